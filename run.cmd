@@ -20,6 +20,6 @@ for /f "tokens=1,*" %%a in ("%*") do set "rest=%%b"
 if "%~1"=="demo" (
     "%python%" -m tofstudio.app --demo %rest%
 ) else (
-    cd /d "%root%" && "%python%" -m pytest %rest%
+    cd /d "%root%" && "%python%" -m pytest -n 4 --dist worksteal %rest%
 )
 exit /b %errorlevel%

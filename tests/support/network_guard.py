@@ -1,7 +1,9 @@
 """Stops this process from sending to anything but loopback. Tests of real addresses run in namespaces."""
 
+import ctypes
 import ipaddress
 import socket
+import struct
 import sys
 
 _attempts = []
@@ -9,6 +11,16 @@ _attempts = []
 
 def install():
     sys.addaudithook(_audit)
+
+
+def use_private_loopback():
+    """Leave the machine's network where that is allowed, so that workers don't hear each other's simulators."""
+    new_network, set_flags, up = 0x40000000, 0x8914, 1  # CLONE_NEWNET, SIOCSIFFLAGS, IFF_UP
+    if sys.platform == "linux" and ctypes.CDLL(None).unshare(new_network) == 0:
+        import fcntl
+
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+            fcntl.ioctl(sock, set_flags, struct.pack("16sH22x", b"lo", up))
 
 
 def take_attempts():
