@@ -24,6 +24,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--port", type=int, metavar="N", help="the control port (default: the factory's, or else a free one)"
     )
     parser.add_argument("--scene", metavar="FILE.npz", help="depth data to replay, or room, wall or wall:MM")
+    parser.add_argument("--lens", metavar="FILE", help="a lens file for the camera to see through")
+    parser.add_argument(
+        "--lens-table",
+        choices=("answer", "refuse", "ignore"),
+        default="answer",
+        help="how it treats a request for its lens table (default: answer)",
+    )
+    parser.add_argument(
+        "--new-destination",
+        choices=("at-once", "after-restart"),
+        default="at-once",
+        help="when the stream follows a new destination: at once (default), or after a save and a restart",
+    )
     parser.add_argument("--host", default="127.0.0.1", help="an address of this computer (default: loopback)")
     parser.add_argument("--stream", metavar="HOST[:PORT]", help="send frames there from the start")
     parser.add_argument(
@@ -43,8 +56,8 @@ def run(options: argparse.Namespace) -> None:
                 f"A simulator on loopback sends only to loopback, so not to {options.stream}. "
                 "Stream to 127.0.0.1, or give --host."
             )
-        for name, raw in destination.items():
-            simulator.registers[name] = raw
+        if destination:
+            simulator.start_with(destination)
         for name in _PACKET_FAULTS:
             setattr(simulator.faults, name, getattr(options, name))
         print(simulator.address, flush=True)
@@ -56,10 +69,10 @@ def run(options: argparse.Namespace) -> None:
 def _start(options: argparse.Namespace) -> Simulator:
     from ...devices.tof._simulator import Simulator
     from ...devices.tof._simulator.models import find_model
-    from ...devices.tof._simulator.scenes import find_scene
 
     model = find_model(options.model)
-    common = {"host": options.host, "scene": find_scene(options.scene), "seed": options.seed}
+    names = ("host", "scene", "seed", "lens", "lens_table", "new_destination")
+    common = {name: getattr(options, name) for name in names}
     if options.port is None:
         with suppress(DeviceError):
             return Simulator(model.name, port=model.default(model.port_register), **common)

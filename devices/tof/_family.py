@@ -37,13 +37,20 @@ def _open_simulator(address: Address) -> Driver:
     from ._connect import open_link
     from ._simulator import Simulator
 
-    address.allow_options(["scene", "seed"])
+    address.allow_options(["scene", "seed", "lens", "lens_table", "new_destination"])
     _refuse_path(address)
     seed, scene = address.options.get("seed", "0"), address.options.get("scene", "room")
     if not (seed.isascii() and seed.isdigit() and len(seed) < 20):
         raise UsageError(f"The seed in {address.text} must be a whole number, such as seed=1.")
     with ExitStack() as on_failure:
-        simulator = Simulator(address.host, host="127.0.0.1", port=None, scene=scene, seed=int(seed))
+        simulator = Simulator(
+            address.host,
+            scene=scene,
+            seed=int(seed),
+            lens=address.options.get("lens"),
+            lens_table=address.options.get("lens_table", "answer"),
+            new_destination=address.options.get("new_destination", "at-once"),
+        )
         on_failure.callback(simulator.close)
         place = parse_address(simulator.address)
         link = on_failure.enter_context(open_link(place.scheme, place.host, place.port, ProtocolLog()))

@@ -31,7 +31,11 @@ class Outlet(Protocol):
 
 class Capture:
     def __init__(
-        self, board: Board, registers: RegisterFile, outlet: Outlet, destination: Callable[[], str]
+        self,
+        board: Board,
+        registers: RegisterFile,
+        outlet: Outlet,
+        destination: Callable[[], tuple[str, int]],
     ) -> None:
         self._board = board
         self._registers = registers
@@ -114,7 +118,7 @@ class Capture:
         registers["CalculationTime"] = min(round(self._sensor.filters.cost_s * 1e5), 0xFFFF)
         self._last_s = at_s
         self._signal(at_s, integration_us)
-        stride, host = registers.get("Eth0UdpStreamStride", 1), self._destination()
+        stride, (host, port) = registers.get("Eth0UdpStreamStride", 1), self._destination()
         streamed = registers["Eth0Config.Streaming"] and stride and self._number % stride == 0
         streamed = streamed and self._outlet.reaches(host)
         steering, segmenting = registers["Mode1.Aec"] and not sequence, registers.get("Mode1.MinMax")
@@ -127,9 +131,7 @@ class Capture:
             self.segments.measure(coded_distance(measurement))
         if streamed:
             datagrams = self._datagrams(measurement, at_s, integration_us, sequence)
-            self._outlet.stream(
-                self._board.faults.mangle(datagrams, self._chance), host, registers["Eth0UdpStreamPort"]
-            )
+            self._outlet.stream(self._board.faults.mangle(datagrams, self._chance), host, port)
 
     def _signal(self, at_s: float, integration_us: int) -> None:
         board, registers = self._board, self._registers

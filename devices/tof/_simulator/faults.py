@@ -7,8 +7,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import Literal
 
 from .._control_codec import Request
+
+LensTable = Literal["answer", "refuse", "ignore"]
+NewDestination = Literal["at-once", "after-restart"]
 
 _FARTHEST_SWAP = 8
 
@@ -50,6 +54,10 @@ class Faults:
     firmware_starts: bool = True
     """False keeps the camera in its bootloader, as firmware does that crashes."""
     settings_flash_fails: bool = False
+    lens_table: LensTable = "answer"
+    """How it treats command 121, which asks for its lens table."""
+    new_destination: NewDestination = "at-once"
+    """When the stream follows its destination registers. With "after-restart", only what was saved counts."""
 
     def fate(self, request: Request) -> Fault | None:
         if self.next_requests:

@@ -25,9 +25,7 @@ class Firmware(Program):
         self, board: Board, version: Version, restart: Callable[[Boot], None], outlet: Outlet
     ) -> None:
         super().__init__(board, version, {}, restart)
-        self.capture = Capture(
-            board, self.registers, outlet, lambda: str(IPv4Address(self.registers["StreamAddress"]))
-        )
+        self.capture = Capture(board, self.registers, outlet, self._destination)
         self._calibration = Calibration(board, self.registers, self.capture)
         self._calibration.report_missing()
         self._commands: dict[str, Callable[[], object]] = {
@@ -40,6 +38,7 @@ class Firmware(Program):
             "MaxLedTemp": self.watch_heat,
         }
         self._load(board.flash.settings)
+        self.take_up_destination()
         self.watch_heat()
 
     def written(self, entry: Entry) -> None:
@@ -51,6 +50,16 @@ class Firmware(Program):
     def watch_heat(self) -> None:
         self.board.heat.update(self.registers, self.capture.fitp)
         self.board.timers.after(_HEAT_INTERVAL_S, self.watch_heat, "heat")
+
+    def take_up_destination(self) -> None:
+        self._first_destination = self._written_destination()
+
+    def _destination(self) -> tuple[str, int]:
+        late = self.board.faults.new_destination == "after-restart"
+        return self._first_destination if late else self._written_destination()
+
+    def _written_destination(self) -> tuple[str, int]:
+        return str(IPv4Address(self.registers["StreamAddress"])), self.registers["Eth0UdpStreamPort"]
 
     def _take(self, name: str) -> int:
         """A command's value, which doesn't stay in its register."""

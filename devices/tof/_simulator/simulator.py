@@ -9,10 +9,10 @@ import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from ipaddress import IPv4Address
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, get_args
 
 from ....frames import UsageError
 from ..._errors import DeviceError
@@ -21,6 +21,7 @@ from .._interfaces import resolve
 from .board import Board
 from .boot import Booter
 from .control import Control
+from .faults import LensTable, NewDestination
 from .firmware import Firmware
 from .models import find_model
 from .ports import Ports
@@ -35,7 +36,8 @@ class Simulator:
     """It runs on one thread of its own from the moment it is made. Any thread may call its methods.
 
     Without a `port` it takes a free one on loopback, and the factory's elsewhere. `seed` decides its noise,
-    serial number and distance offsets.
+    serial number and distance offsets. `lens` is a lens file to see through. `lens_table` and
+    `new_destination` are explained in `Faults`.
     """
 
     def __init__(
@@ -49,10 +51,16 @@ class Simulator:
         firmware: Version | None = None,
         boot_s: float = 0.5,
         readdress: Readdress | None = None,
+        lens: str | os.PathLike[str] | None = None,
+        lens_table: str = "answer",
+        new_destination: str = "at-once",
     ) -> None:
         self.model = find_model(model)
-        self.board = Board(self.model, find_scene(scene), abs(seed), firmware or self.model.firmware)
+        scene = find_scene(scene) if lens is None else find_scene(scene, lens)
+        self.board = Board(self.model, scene, abs(seed), firmware or self.model.firmware)
         self.faults, self.flash = self.board.faults, self.board.flash
+        self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
+        self.faults.new_destination = _one_of(NewDestination, "new_destination", new_destination)
         self.registers = _Backdoor(self)
         self._selector = selectors.DefaultSelector()
         self.ports = self._open_ports(host, port)
@@ -113,6 +121,17 @@ class Simulator:
     def restore_power(self, *, boot_button: bool = False) -> None:
         """With the button held, it stays in its bootloader."""
         self._call(lambda: self._booter.restore_power(Boot.BOOTLOADER if boot_button else Boot.NORMAL))
+
+    def start_with(self, settings: Mapping[str, int]) -> None:
+        """Become a camera that had these raw values in its flash when it was switched on."""
+
+        def adopt(firmware: Firmware) -> None:
+            for name, raw in settings.items():
+                self.registers[name] = raw
+            self.flash.settings = firmware.registers.settings()
+            firmware.take_up_destination()
+
+        self._in_firmware(adopt)
 
     def hardware_trigger(self) -> None:
         """A falling edge at the trigger input."""
@@ -208,6 +227,12 @@ class Simulator:
                 future.set_exception(error)
         self.ports.timers.run_due()
         self.board.timers.run_due()
+
+
+def _one_of(choices: Any, name: str, value: str) -> Any:
+    if value not in get_args(choices):
+        raise UsageError(f"{name} cannot be {value!r}. Choose one of: {', '.join(get_args(choices))}.")
+    return value
 
 
 class _Backdoor:
