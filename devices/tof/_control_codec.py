@@ -22,9 +22,9 @@ FACTORY_HOST = "192.168.0.10"
 HEADER_BYTES = 64
 PREAMBLE = b"\xa1\xec"
 VERSION = 3
-# A reply holds at most the whole address space, and a request at most a firmware file.
+# A reply holds at most the whole address space, unless it is a file, as a request may be too.
 MAX_REPLY_BYTES = 2 * 0x10000
-MAX_REQUEST_BYTES = 64 * 1024 * 1024
+MAX_FILE_BYTES = 64 * 1024 * 1024
 
 crc16: Callable[[bytes], int] = crcmod.predefined.mkCrcFun("xmodem")
 crc32: Callable[[bytes], int] = crcmod.predefined.mkCrcFun("crc-32")
@@ -58,11 +58,15 @@ class Command(IntEnum):
     FLASH_APPLICATION = 0x0C
     FLASH_GENERIC = 0x0D
     FLASH_LENS_CALIBRATION = 0x15
+    READ_LENS_CALIBRATION = 0x79
     DISCOVERY = 0xFD
     KEEP_ALIVE = 0xFE
 
 
 FLASH_COMMANDS = frozenset(command for command in Command if command.name.startswith("FLASH_"))
+# No manual lists these. The vendor's library reads a file with the command that writes it, plus 100.
+_READ_BACK = 100
+FLASH_READS = range(Command.FLASH_BOOTLOADER + _READ_BACK, 150)
 
 
 class Status(IntEnum):
@@ -210,7 +214,8 @@ class _Message:
 
     def _data_checksum(self) -> int:
         # crcmod may be pure Python, which is too slow for a firmware file. zlib gives the same value.
-        return zlib.crc32(self.data) if self.command in FLASH_COMMANDS else crc32(self.data)
+        is_file = self.command in FLASH_COMMANDS or self.command in FLASH_READS
+        return zlib.crc32(self.data) if is_file else crc32(self.data)
 
     def _length_up_to(self, limit: int) -> int:
         if self.length > limit:
@@ -269,6 +274,11 @@ class Request(_Message):
             data=data,
         )
 
+    @classmethod
+    def read_flash(cls, command: int) -> Request:
+        """Asks for the file that `command` writes."""
+        return cls(command + _READ_BACK, checked=True)
+
     def with_callback(self, host: str, port: int) -> Request:
         return replace(self, callback_host=host, callback_port=port)
 
@@ -279,7 +289,7 @@ class Request(_Message):
 
     def _data_bytes(self) -> int:
         # A read's length is that of its reply.
-        return 0 if self.command == Command.READ else self._length_up_to(MAX_REQUEST_BYTES)
+        return 0 if self.command == Command.READ else self._length_up_to(MAX_FILE_BYTES)
 
 
 @dataclass(frozen=True)
@@ -293,7 +303,7 @@ class Reply(_Message):
         return request.packet_number == 0 or self.packet_number in (0, request.packet_number)
 
     def _data_bytes(self) -> int:
-        return self._length_up_to(MAX_REPLY_BYTES)
+        return self._length_up_to(MAX_FILE_BYTES if self.command in FLASH_READS else MAX_REPLY_BYTES)
 
 
 _DISCOVERED = struct.Struct(">6sB4s4s4sB4sHHHHHIIHHH")

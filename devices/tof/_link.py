@@ -6,14 +6,23 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network
 from typing import Self
 
 from .._errors import ConnectionLost, DeviceError, Refused
 from .._events import Exchange, ProtocolLog
 from .._registers.map import RegisterMap
-from ._control_codec import FLASH_COMMANDS, Command, ProtocolError, Reply, Request, Status, status_text
+from ._control_codec import (
+    FLASH_COMMANDS,
+    FLASH_READS,
+    Command,
+    ProtocolError,
+    Reply,
+    Request,
+    Status,
+    status_text,
+)
 from ._interfaces import interfaces_beside
 
 # Well inside one Ethernet frame, and the small buffers that the cameras may have.
@@ -67,11 +76,14 @@ class Link(ABC):
         self.names: RegisterMap | None = None
         """Gives the log and the errors their register names."""
         self.largest_read = MAX_REGISTERS
+        self.largest_write = 1
+        """With `largest_read`, how many registers one request may hold. `identify` sets both."""
         self.greet: Callable[[str], object] | None = None
         """Runs before the first request after a break, and is told its cause. It may send requests."""
         self.answered_at_s = 0.0
         """By the wall clock, which goes on while this computer sleeps."""
         self._lock = threading.RLock()
+        self._file_lock = threading.Lock()
         self._closes_at_s = math.inf
         self._break = ""
         self._greeting = False
@@ -136,6 +148,24 @@ class Link(ABC):
     def write(self, address: int, word: int, *, once: bool = False) -> None:
         """It waits at least the 4 s for a reply that the vendor's library does."""
 
+    def write_run(self, address: int, words: Sequence[int]) -> None:
+        """Write neighbouring registers, lowest first: in one request, or singly where the camera needs that."""
+        if len(words) <= self.largest_write:
+            self.request(Request.write(address, words))
+            return
+        with self._lock:
+            for offset, word in enumerate(words):
+                self.write(address + offset, word)
+
+    def read_flash(self, command: int, *, timeout_s: float) -> bytes:
+        """The file that `command` writes. Other requests go on while the camera looks for it.
+
+        Raises Rejected if the camera has no such file or command. Silence raises NoAnswer, and breaks nothing.
+        """
+        request = Request.read_flash(command)
+        with self._file_lock:
+            return self._try(request, timeout_s, None, once=False).data
+
     def close_within(self, seconds: float) -> None:
         """Let every request fail from that time on, also one that is under way."""
         self._closes_at_s = min(self._closes_at_s, time.monotonic() + seconds)
@@ -161,6 +191,14 @@ class Link(ABC):
 
     @abstractmethod
     def _receive(self, request: Request, timeout_s: float) -> bytes: ...
+
+    @abstractmethod
+    def _set_aside(self, request: Request) -> None:
+        """Keep the reply to the request just sent for `_collect`, and away from later requests."""
+
+    @abstractmethod
+    def _collect(self, request: Request) -> bytes | None:
+        """The reply that was set aside, or None after a short wait. It is called without the lock."""
 
     @abstractmethod
     def _disconnect(self) -> None: ...
@@ -198,14 +236,34 @@ class Link(ABC):
             return error.status in (Status.HEADER_CHECKSUM, Status.DATA_CHECKSUM)
         return not isinstance(error, Closed | PortClosed)
 
+    def _ask_for_file(self, request: Request) -> bytes:
+        with self._lock:
+            self._begin()
+            self._greet_after_break()
+            self._wait_slice(math.inf)
+            frame = self._send(request, self.timeout_s, None)
+            self._set_aside(request)
+            return frame
+
+    def _await_file(self, request: Request, timeout_s: float) -> bytes:
+        deadline_s = time.monotonic() + timeout_s
+        while self._wait_slice(deadline_s):
+            if frame := self._collect(request):
+                return frame
+        raise NoAnswer(f'{self.host} gave no answer to "{self._describe(request)}" in {timeout_s:g} s.')
+
     def _try(self, request: Request, timeout_s: float, sent: Sent | None, once: bool) -> Reply:
         summary, began_s = self._describe(request), time.perf_counter()
         raw_request = raw_reply = b""
         outcome, ok = "Given up", False
         try:
             self._wait_slice(math.inf)
-            raw_request = self._send(request, timeout_s, sent)
-            raw_reply = self._receive(request, timeout_s)
+            if request.command in FLASH_READS:
+                raw_request = self._ask_for_file(request)
+                raw_reply = self._await_file(request, timeout_s)
+            else:
+                raw_request = self._send(request, timeout_s, sent)
+                raw_reply = self._receive(request, timeout_s)
             reply = Reply.decode(raw_reply)
             self.answered_at_s = time.time()
             outcome, ok = self._accept(request, reply, summary), True
@@ -228,10 +286,11 @@ class Link(ABC):
 
     def _accept(self, request: Request, reply: Reply, summary: str) -> str:
         if reply.status != Status.OK:
-            why = f"{status_text(reply.status)} (result code {reply.status})"
+            no_file = request.command in FLASH_READS and reply.status == Status.ILLEGAL_READ
+            why = f"{'it holds no such file' if no_file else status_text(reply.status)} (result code {reply.status})"
             raise Rejected(f'{self.host} refused "{summary}": {why}.', reply.status)
         if request.command != Command.READ:
-            return "OK"
+            return f"{len(reply.data)} bytes" if request.command in FLASH_READS else "OK"
         if len(reply.data) != request.length:
             raise ProtocolError(f"it has {len(reply.data)} data bytes instead of {request.length}")
         return _hex_words(reply.words)

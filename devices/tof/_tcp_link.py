@@ -7,7 +7,7 @@ import selectors
 import socket
 import time
 
-from .._errors import ConnectionLost
+from .._errors import ConnectionLost, DeviceError
 from ._control_codec import HEADER_BYTES, PREAMBLE, ProtocolError, Reply, Request
 from ._link import WAIT_SLICE_S, Busy, Link, NoAnswer, PortClosed, Sent
 from ._winsock import error_text, hear_refusal_soon
@@ -15,6 +15,8 @@ from ._winsock import error_text, hear_refusal_soon
 _PIECE_BYTES = 32 * 1024
 # A camera that has just lost its one client needs a moment before it takes the next.
 _RECONNECT_PAUSE_S = 0.2
+# A camera may read a file before it turns to the next request. So much longer does that one wait.
+_BEHIND_FILE_S = 4.0
 _UNDER_WAY = (0, errno.EINPROGRESS, errno.EWOULDBLOCK)
 _ONE_CLIENT = (
     "The camera serves one control connection at a time, so another program probably holds it. "
@@ -23,7 +25,10 @@ _ONE_CLIENT = (
 
 
 class TcpLink(Link):
-    """Any failure ends the connection, so that a late reply has nowhere to arrive."""
+    """Any failure ends the connection, so that a late reply has nowhere to arrive.
+
+    Only a file may stay owed, since its command tells that reply from all others.
+    """
 
     scheme = "tcp"
     timeout_s = 2.0
@@ -32,23 +37,29 @@ class TcpLink(Link):
     _socket: socket.socket | None = None
     _served = False
     _failed_at_s = 0.0
+    _owed: Request | None = None
+    """The last request for a file on this connection."""
+    _file: bytes | None = None
+    _file_due_s = 0.0
 
     def write(self, address: int, word: int, *, once: bool = False) -> None:
         # A camera may apply a setting before it replies, and a second try would only start that over.
         self.request(Request.write(address, [word]), timeout_s=2 * self.timeout_s, once=once)
 
     def _begin(self) -> None:
-        if self._socket is None:
-            return
-        self._socket.setblocking(False)
-        try:
-            self._socket.recv(1)
-        except BlockingIOError:
-            return
-        except OSError:
-            pass
-        # It has ended, or holds bytes that nobody asked for.
-        self._fail(f"{self.host} dropped the control connection.")
+        while self._socket is not None:
+            self._socket.setblocking(False)
+            try:
+                if self._socket.recv(1, socket.MSG_PEEK) and self._owed is not None:
+                    self._socket.settimeout(WAIT_SLICE_S)
+                    self._next_frame(time.monotonic() + self.timeout_s, self.timeout_s)
+                    continue
+            except BlockingIOError:
+                return
+            except (OSError, DeviceError):
+                pass
+            # It has ended, or holds bytes that nobody asked for.
+            self._fail(f"{self.host} dropped the control connection.")
 
     def _send(self, request: Request, timeout_s: float, sent: Sent | None) -> bytes:
         frame = request.encode()
@@ -74,12 +85,10 @@ class TcpLink(Link):
         return frame
 
     def _receive(self, request: Request, timeout_s: float) -> bytes:
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s = max(time.monotonic(), self._file_due_s) + timeout_s
         try:
             while True:
-                frame = self._read_until(b"", HEADER_BYTES, deadline_s, timeout_s)
-                frame = self._read_until(frame, Reply.frame_bytes(frame), deadline_s, timeout_s)
-                self._served = True
+                frame = self._next_frame(deadline_s, timeout_s)
                 if Reply.decode_header(frame).answers(request):
                     return frame
                 if not self._wait_slice(deadline_s):
@@ -88,10 +97,30 @@ class TcpLink(Link):
             self._fail(str(error))
             raise
 
+    def _set_aside(self, request: Request) -> None:
+        self._owed, self._file, self._file_due_s = request, None, time.monotonic() + _BEHIND_FILE_S
+
+    def _collect(self, request: Request) -> bytes | None:
+        time.sleep(WAIT_SLICE_S / 5)
+        with self._lock:
+            self._begin()
+            frame, self._file = self._file, None
+            if frame is None and self._owed is not request:
+                raise NoAnswer(f"The connection to {self.host} ended before the file had arrived.")
+            return frame
+
+    def _next_frame(self, deadline_s: float, timeout_s: float) -> bytes:
+        frame = self._read_until(b"", HEADER_BYTES, deadline_s, timeout_s)
+        frame = self._read_until(frame, Reply.frame_bytes(frame), deadline_s, timeout_s)
+        self._served, self._file_due_s = True, 0.0
+        if self._owed is not None and Reply.decode_header(frame).answers(self._owed):
+            self._file = frame
+        return frame
+
     def _disconnect(self) -> None:
         if self._socket is not None:
             self._socket.close()
-        self._socket, self._served = None, False
+        self._socket, self._served, self._owed, self._file_due_s = None, False, None, 0.0
 
     def _fail(self, why: str) -> None:
         self._disconnect()

@@ -13,7 +13,7 @@ from .._errors import ConnectionLost
 from .._events import ProtocolLog
 from ._control_codec import ProtocolError, Reply, Request
 from ._interfaces import local_host_for
-from ._link import WAIT_SLICE_S, Link, PortClosed, Sent
+from ._link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Sent
 
 _IP_RECVERR = 11
 # While closing there is little time, so a lost datagram is sent again sooner.
@@ -30,6 +30,7 @@ class UdpLink(Link):
     def __init__(self, host: str, port: int, log: ProtocolLog | None = None) -> None:
         super().__init__(host, port, log)
         self._socket: socket.socket | None = None
+        self._file_socket: socket.socket | None = None
         # Used ports stay bound for a while, so that the system cannot hand them out again.
         self._used: deque[socket.socket] = deque()
 
@@ -84,8 +85,27 @@ class UdpLink(Link):
                     f"No answer from {self.host}:{self.port} (UDP) in {timeout_s:g} s"
                 )
 
+    def _set_aside(self, request: Request) -> None:
+        self._socket, self._file_socket = self._file_socket, self._socket
+        self._begin()
+
+    def _collect(self, request: Request) -> bytes | None:
+        sock = self._file_socket
+        try:
+            if sock is not None:
+                frame, (host, _) = sock.recvfrom(0x10000)
+                return frame if host == self.host and Reply.decode_header(frame).answers(request) else None
+        except TimeoutError:
+            return None
+        except OSError:
+            pass
+        raise NoAnswer(f"The connection to {self.host} ended before the file had arrived.")
+
     def _disconnect(self) -> None:
         self._begin()
+        if self._file_socket is not None:
+            self._used.append(self._file_socket)
+            self._file_socket = None
         while self._used:
             self._used.pop().close()
 

@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
 from ..._registers.entry import Entry
-from .._control_codec import Command, Reply, Request, Status, Version
+from .._control_codec import HEADER_BYTES, Command, Reply, Request, Status, Version
 from .board import Board
 from .register_file import RegisterFile
 from .update import Updater
 
 # Its reads of several registers return wrong values.
 _BAD_READS = Version(1, 7, 5)
+_LARGEST_DATAGRAM = 65_507
 
 
 class Boot(Enum):
@@ -35,7 +36,9 @@ class Program:
         self._updater = Updater(board, self.registers)
         self._started_s = time.perf_counter()
 
-    def answer(self, request: Request) -> Reply:
+    def answer(self, request: Request) -> Reply | None:
+        if request.command == Command.READ_LENS_CALIBRATION:
+            return self._lens_table(request)
         if request.command in self.board.model.flash_commands:
             return request.reply(self._updater.receive(request))
         if request.command in (Command.READ, Command.WRITE):
@@ -55,6 +58,18 @@ class Program:
 
     def written(self, entry: Entry) -> None:
         """Act on a register's new contents."""
+
+    def _lens_table(self, request: Request) -> Reply | None:
+        table, manner = self.board.flash.lens, self.board.faults.lens_table
+        if manner == "ignore":
+            return None
+        if manner == "refuse" or self.registers["Status.Bootloader"]:
+            return request.reply(Status.UNKNOWN_COMMAND)
+        if not table:
+            return request.reply(Status.ILLEGAL_READ)
+        if self.board.model.scheme == "udp" and HEADER_BYTES + len(table) > _LARGEST_DATAGRAM:
+            return request.reply(Status.TOO_LARGE)  # no source says what a real one answers
+        return request.reply(data=table)
 
     def _access(self, request: Request) -> Reply:
         if request.length < 2:

@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -156,3 +157,66 @@ def test_write_may_take_longer_to_be_answered_than_a_read(sim, link):
     sim.faults.next_requests.extend([Fault.LATE_REPLY] * 5)
     link.write(THRESHOLD, 555)
     assert sim.registers[THRESHOLD] == 555
+
+
+LENS = Command.FLASH_LENS_CALIBRATION
+
+
+def asked_for_file(sim):
+    return any(each.command == 121 for each in list(sim.requests))
+
+
+def test_file_is_read_back_where_it_fits_the_transport(sim, link):
+    sim.flash.lens = bytes(range(250)) * 4
+    assert link.read_flash(LENS, timeout_s=10) == sim.flash.lens
+    sim.flash.lens = bytes(range(250)) * 461
+    if link.scheme == "tcp":
+        assert link.read_flash(LENS, timeout_s=10) == sim.flash.lens
+    else:
+        with pytest.raises(Rejected):
+            link.read_flash(LENS, timeout_s=10)
+
+
+@pytest.mark.parametrize(("manner", "status"), [("answer", 0x10), ("refuse", 0xFF)])
+def test_missing_file_and_missing_command_are_refusals(sim, link, manner, status):
+    sim.flash.lens, sim.faults.lens_table = b"", manner
+    with pytest.raises(Rejected) as refusal:
+        link.read_flash(LENS, timeout_s=10)
+    assert refusal.value.status == status
+    assert not link.broken
+
+
+def test_requests_go_on_while_a_file_is_awaited(sim, link):
+    sim.faults.lens_table, sim.registers[THRESHOLD] = "ignore", 777
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(link.read_flash, LENS, timeout_s=60)
+        wait_until(lambda: asked_for_file(sim))
+        assert link.read(THRESHOLD) == [777]
+        assert not reading.done()
+        link.close()
+        assert isinstance(reading.exception(10), ConnectionLost)
+
+
+def test_file_that_comes_too_late_breaks_nothing(sim, link):
+    sim.flash.lens, sim.faults.late_s, sim.registers[THRESHOLD] = b"table", 0.2, 777
+    sim.faults.next_requests.append(Fault.LATE_REPLY)
+    greetings = []
+    link.greet = greetings.append
+    with pytest.raises(ConnectionLost, match="no answer"):
+        link.read_flash(LENS, timeout_s=0.01)
+    wait_until(lambda: asked_for_file(sim))
+    sim.faults.reply_delay_s = 0.3  # so the file comes first
+    assert link.request(Request.read(THRESHOLD), timeout_s=10).words == [777]
+    assert not link.broken
+    assert not greetings
+
+
+def test_file_that_arrives_amid_other_requests_reaches_its_reader(sim, link):
+    sim.flash.lens, sim.faults.late_s, sim.registers[THRESHOLD] = bytes(range(250)) * 200, 0.1, 777
+    sim.faults.next_requests.append(Fault.LATE_REPLY)
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(link.read_flash, LENS, timeout_s=20)
+        wait_until(lambda: asked_for_file(sim))
+        while not reading.done():
+            assert link.read(THRESHOLD) == [777]
+    assert reading.result() == sim.flash.lens

@@ -196,3 +196,12 @@ def test_edge_cases_give_the_librarys_frames_and_those_that_it_loses(shared, siz
             assert np.array_equal(frame["amplitude"], picture["f0_c1_amplitude"]), name
         if frames and name not in better:
             assert_header_agrees(frames[0], theirs[0])
+
+
+def test_lens_table_is_asked_for_as_the_library_does(shared):
+    case = json.loads((shared / "vectors/family/control.json").read_text())["read_lens_table"]
+    request = Request.read_flash(Command.FLASH_LENS_CALIBRATION)
+    assert request.encode().hex() == case["request"]
+    header = bytes.fromhex(case["mock_reply_header"])
+    assert Reply.decode_header(header).answers(request)
+    assert Reply.frame_bytes(header) == 64 + 50 + 32 * 24 * 6
