@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from ._lens import Lens
 
 Array = NDArray[Any]
 MetaValue = bool | int | float | str
@@ -57,6 +60,8 @@ class Frame:
     """Only for channels that are not in their usual unit: see `unit`."""
     extras: Mapping[str, Array] = field(default_factory=dict)
     """Arrays that came with the frame but are not part of its picture."""
+    lens: Lens | None = None
+    """Where each pixel looks, if the device or file knows. `lens_of` always gives a lens."""
 
     def __post_init__(self) -> None:
         for array in (self.reason, *self.channels.values(), *self.extras.values()):

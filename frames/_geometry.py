@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ._errors import UsageError
 from ._frame import Array, Frame
+from ._lens import Lens as RayLens
 
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
 ASSUMED_HFOV_DEG = 90.0
@@ -29,14 +31,16 @@ class Lens:
         return math.tan(math.radians(self.hfov_deg) / 2), math.tan(math.radians(self.vfov_deg) / 2)
 
 
-def lens_of(frame: Frame) -> Lens:
-    """The lens from the frame's `hfov_deg` and `vfov_deg`, or else the factory one with square pixels."""
+def lens_of(frame: Frame) -> RayLens:
+    """The frame's lens. Without one, an approximate pinhole of its `hfov_deg` and `vfov_deg`, or of 90°."""
+    if frame.lens is not None and frame.lens.shape == frame.shape:
+        return frame.lens
+    if len(frame.shape) != 2:
+        raise UsageError("A profile has no lens. Use a frame of a depth camera.")
     hfov, vfov = frame.meta.get("hfov_deg"), frame.meta.get("vfov_deg")
     if isinstance(hfov, int | float) and isinstance(vfov, int | float) and 0 < hfov < 180 and 0 < vfov < 180:
-        return Lens(float(hfov), float(vfov))
-    height, width = frame.shape
-    half_height = math.tan(math.radians(ASSUMED_HFOV_DEG) / 2) * height / width
-    return Lens(ASSUMED_HFOV_DEG, 2 * math.degrees(math.atan(half_height)), assumed=True)
+        return RayLens.pinhole(frame.shape, hfov, vfov)
+    return RayLens.pinhole(frame.shape, ASSUMED_HFOV_DEG)
 
 
 @lru_cache(maxsize=16)
@@ -63,23 +67,53 @@ def has_own_points(frame: Frame) -> bool:
     return "x" in frame and "z" in frame
 
 
+def needs_lens(frame: Frame) -> bool:
+    """Whether the frame's points are computed through its lens."""
+    return has_depth(frame) and not has_own_points(frame)
+
+
+def geometry_caveat(frame: Frame) -> str:
+    """What to say beside the frame's 3D figures, or "" if they rest on the camera's points or on a true lens."""
+    return lens_of(frame).caveat if needs_lens(frame) else ""
+
+
+def has_point(frame: Frame) -> Array:
+    """Which pixels give a point: those that are valid and have a ray."""
+    valid = frame["valid"]
+    if needs_lens(frame) and (lens := lens_of(frame)).pixels_without_ray:
+        valid &= lens.has_ray
+    return valid
+
+
 def points_mm(frame: Frame) -> Array:
-    """float32 points of shape `frame.shape + (3,)`. Those of invalid pixels mean nothing."""
+    """float32 points of shape `frame.shape + (3,)`, with NaN for no ray. Those of invalid pixels mean nothing."""
+    return _points(frame, ...)
+
+
+def point_at(frame: Frame, row: int, column: int) -> Array | None:
+    """One pixel's (x, y, z) in millimetres, or None if it is invalid or has no ray."""
+    point = _points(frame, (row, column))
+    return None if frame.reason[row, column] or np.isnan(point[2]) else point
+
+
+def _points(frame: Frame, where: Any) -> Array:
     if has_own_points(frame):
-        points = np.zeros((*frame.shape, 3), np.float32)  # a scanner's profile lies in y = 0
+        points = np.zeros((*frame.reason[where].shape, 3), np.float32)  # a scanner's profile lies in y = 0
         for axis, name in enumerate("xyz"):
             if name in frame:
-                points[..., axis] = frame[name]
+                points[..., axis] = frame[name][where]
         return points
     if not has_depth(frame):
         raise UsageError(f"No 3D points can be made from {', '.join(frame.channels)}. Choose a depth format.")
-    radial = "distance" in frame
-    depth = frame["distance" if radial else "z"].astype(np.float32)
-    return rays(lens_of(frame), frame.shape, unit_length=radial) * depth[..., None]
+    lens = lens_of(frame)
+    directions, depth = (
+        (lens.rays, frame["distance"]) if "distance" in frame else (lens.rays_to_unit_z, frame["z"])
+    )
+    return directions[where] * np.asarray(depth[where], np.float32)[..., None]
 
 
 def distance_mm(frame: Frame) -> Array:
-    """The radial distance, computed from the points where the format doesn't carry it."""
+    """The radial distance, computed from the points where the format doesn't carry it. No ray gives NaN."""
     if "distance" in frame:
         return frame["distance"]
     points = points_mm(frame)

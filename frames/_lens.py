@@ -1,0 +1,351 @@
+"""Where each pixel looks: a lens as rays, as OpenCV's formulas, and as learned from a camera's own points."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ._errors import UsageError
+from ._frame import Array, Frame
+
+Source = Literal["file", "camera", "learned", "typical", "pinhole"]
+
+_DESCRIPTIONS: dict[str, str] = {
+    "file": "a lens file",
+    "camera": "the camera's lens table",
+    "learned": "rays learned from the camera",
+    "typical": "a typical 19k-S3 lens",
+    "pinhole": "a pinhole",
+}
+_CURE = "Load a lens calibration (--lens-file), or learn it from the camera (tofstudio lens ADDRESS --learn)."
+
+
+class Lens:
+    """A ray for each pixel, and where the rays came from. It never changes, and compares by content.
+
+    `rays` is (height, width, 3) in optical axes. Vectors are scaled to length 1, and a pixel whose vector
+    is zero, NaN or not forward has no ray. `detail` is a few words, such as a file's name.
+    Typical lenses and pinholes are `approximate` unless that says otherwise.
+    """
+
+    def __init__(
+        self, rays: Array, source: Source, detail: str = "", approximate: bool | None = None
+    ) -> None:
+        rays = np.array(rays, np.float32, order="C")
+        if rays.ndim != 3 or rays.shape[2] != 3 or not rays.size:
+            raise UsageError(f"A lens needs rays of the shape (height, width, 3), not {rays.shape}.")
+        if source not in _DESCRIPTIONS:
+            raise UsageError(f"{source!r} is no source of a lens. Use one of: {', '.join(_DESCRIPTIONS)}.")
+        with np.errstate(all="ignore"):
+            length = np.linalg.norm(rays, axis=-1, keepdims=True)
+            # Unit vectors keep their bits, so that a stored lens equals the original.
+            np.divide(rays, length, out=rays, where=abs(length - 1) > 1e-6)
+            has_ray = np.isfinite(rays).all(axis=-1) & (rays[..., 2] > 0)
+        if not has_ray.any():
+            raise UsageError("No pixel of the lens looks forward. The rays must have z forward.")
+        rays[~has_ray] = np.nan
+        rays.flags.writeable = has_ray.flags.writeable = False
+        if approximate is None:
+            approximate = source in ("typical", "pinhole")
+        self._rays, self._has_ray, self._origin = rays, has_ray, (source, detail, bool(approximate))
+
+    @staticmethod
+    def pinhole(
+        shape: tuple[int, ...], hfov_deg: float, vfov_deg: float | None = None, *, approximate: bool = True
+    ) -> Lens:
+        """A lens without distortion, whose angles span the picture's outer edges. Pixels are square by default."""
+        return _pinhole(tuple(shape), hfov_deg, vfov_deg, approximate)
+
+    @staticmethod
+    def typical() -> Lens:
+        """A fit of one real 160×120 lens of the 19k-S3 sensor. Other units differ a little."""
+        return _typical()
+
+    @property
+    def rays(self) -> Array:
+        """Read-only float32 unit vectors, with NaN where a pixel has none."""
+        return self._rays
+
+    @property
+    def has_ray(self) -> Array:
+        return self._has_ray
+
+    @property
+    def source(self) -> Source:
+        return self._origin[0]
+
+    @property
+    def detail(self) -> str:
+        return self._origin[1]
+
+    @property
+    def approximate(self) -> bool:
+        """Whether the rays are a guess, and not a calibration of this camera."""
+        return self._origin[2]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._has_ray.shape
+
+    @property
+    def description(self) -> str:
+        """Where the lens came from, in words that fit inside a sentence."""
+        return _DESCRIPTIONS[self.source] + (f" ({self.detail})" if self.detail else "")
+
+    @property
+    def caveat(self) -> str:
+        """What to tell the user beside 3D figures, or "" if the lens is the camera's own."""
+        return (
+            f"3D figures are approximate: they assume {self.description}. {_CURE}" if self.approximate else ""
+        )
+
+    @cached_property
+    def pixels_without_ray(self) -> int:
+        return int(self._has_ray.size - np.count_nonzero(self._has_ray))
+
+    @cached_property
+    def rays_to_unit_z(self) -> Array:
+        """The rays scaled to z = 1, for frames that carry z in place of the distance."""
+        scaled: Array = self._rays / self._rays[..., 2:]
+        scaled.flags.writeable = False
+        return scaled
+
+    @cached_property
+    def hfov_deg(self) -> float:
+        """The angle between the outer edges of the middle row."""
+        return _span_deg(self.rays_to_unit_z[self.shape[0] // 2, :, 0])
+
+    @cached_property
+    def vfov_deg(self) -> float:
+        """The angle between the outer edges of the middle column."""
+        return _span_deg(self.rays_to_unit_z[:, self.shape[1] // 2, 1])
+
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        return (*self._origin, self.shape, hashlib.sha256(self._rays.tobytes()).digest())
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Lens) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"<Lens {self.shape[1]}×{self.shape[0]}: {self.description}>"
+
+
+def _span_deg(slopes: Array) -> float:
+    known = slopes[np.isfinite(slopes)].astype(float)
+    if len(known) < 2:
+        return 0.0
+    first, last = 1.5 * known[0] - known[1] / 2, 1.5 * known[-1] - known[-2] / 2
+    return abs(math.degrees(math.atan(last) - math.atan(first)))
+
+
+@lru_cache(maxsize=16)
+def _pinhole(shape: tuple[int, ...], hfov_deg: float, vfov_deg: float | None, approximate: bool) -> Lens:
+    height, width = shape
+    if not all(0 < angle < 180 for angle in (hfov_deg, vfov_deg) if angle is not None):
+        raise UsageError("A pinhole's field of view must lie between 0° and 180°.")
+    half_x = math.tan(math.radians(hfov_deg) / 2)
+    half_y = half_x * height / width if vfov_deg is None else math.tan(math.radians(vfov_deg) / 2)
+    rays = np.ones((height, width, 3), np.float32)
+    rays[..., 0] = ((np.arange(width) + 0.5) * 2 / width - 1) * half_x
+    rays[..., 1] = ((np.arange(height)[:, None] + 0.5) * 2 / height - 1) * half_y
+    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+    return Lens(rays, "pinhole", f"{hfov_deg:.0f}° × {2 * math.degrees(math.atan(half_y)):.0f}°", approximate)
+
+
+@lru_cache(maxsize=1)
+def _typical() -> Lens:
+    return Lens(
+        LensModel(89.3, 89.3, 80.5, 59.3, (-0.087, -0.0045, 0, 0, -0.0026)).rays((120, 160)), "typical"
+    )
+
+
+@dataclass(frozen=True)
+class LensModel:
+    """OpenCV's formulas, in which pixel centres are whole numbers.
+
+    `distortion` has OpenCV's order: k1, k2, p1, p2, k3, k4, k5, k6, or k1 to k4 for a fisheye. Missing ones are 0.
+    """
+
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = ()
+    fisheye: bool = False
+
+    def project(self, points: Array) -> Array:
+        """The (column, row) at which each point (x, y, z) appears."""
+        points = np.asarray(points, float)
+        with np.errstate(all="ignore"):
+            x, y = self._distort(points[..., 0] / points[..., 2], points[..., 1] / points[..., 2])
+        return np.stack([self.fx * x + self.cx, self.fy * y + self.cy], axis=-1)
+
+    def rays(self, shape: tuple[int, ...]) -> Array:
+        """A float32 unit ray for each pixel, or NaN where the formula folds over before it reaches the pixel."""
+        rows, columns = np.indices(shape).reshape(2, -1)
+        goal_x, goal_y = (columns - self.cx) / self.fx, (rows - self.cy) / self.fy
+        found = np.full((goal_x.size, 3), np.nan, np.float32)
+        todo, step = np.arange(goal_x.size), 1e-7
+        with np.errstate(all="ignore"):
+            # The radial curve up to its fold gives the start, so that Newton's method stays on the true branch.
+            radii = np.tan(np.linspace(0, math.radians(89.5), 2048))
+            reach = (self._distort(radii, 0 * radii)[0] - self._distort(-radii, 0 * radii)[0]) / 2
+            end = int(np.argmin(np.append(np.diff(reach) > 0, False))) + 1
+            goal = np.maximum(np.hypot(goal_x, goal_y), 1e-12)
+            scale = np.minimum(np.interp(goal, reach[:end], radii[:end]), 0.9 * radii[end - 1]) / goal
+            x, y = goal_x * scale, goal_y * scale
+            for _ in range(30):
+                u, v = self._distort(x, y)
+                (ux, vx), (uy, vy) = self._distort(x + step, y), self._distort(x, y + step)
+                a, b, c, d = (ux - u) / step, (uy - u) / step, (vx - v) / step, (vy - v) / step
+                miss_x, miss_y, determinant = u - goal_x[todo], v - goal_y[todo], a * d - b * c
+                done = np.hypot(miss_x * self.fx, miss_y * self.fy) < 1e-5
+                good = done & (determinant > 0) & (np.hypot(x, y) < 1.1 * radii[end - 1])
+                found[todo[good]] = np.stack([x[good], y[good], np.ones(good.sum())], axis=-1)
+                x = (x - (d * miss_x - b * miss_y) / determinant)[~done]
+                y = (y - (a * miss_y - c * miss_x) / determinant)[~done]
+                if not (todo := todo[~done]).size:
+                    break
+        found /= np.linalg.norm(found, axis=-1, keepdims=True)
+        return found.reshape(*shape, 3)
+
+    def _distort(self, x: Array, y: Array) -> tuple[Array, Array]:
+        k1, k2, p1, p2, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
+        r2 = x * x + y * y
+        if self.fisheye:
+            radius = np.sqrt(np.maximum(r2, 1e-24))
+            angle = np.arctan(radius)
+            gain = angle * np.polyval([p2, p1, k2, k1, 1], angle * angle) / radius
+            return x * gain, y * gain
+        gain = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        return x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x), y * gain + p1 * (
+            r2 + 2 * y * y
+        ) + 2 * p2 * x * y
+
+
+class Residual(NamedTuple):
+    """How far a model puts the rays from their pixels."""
+
+    worst_px: float
+    rms_px: float
+
+
+def fit_model(rays: Array) -> tuple[LensModel, Residual]:
+    """The model that best explains the pixels that have rays.
+
+    It is ROS's usual one with five coefficients, unless the fisheye fits at least twice as well.
+    """
+    rows, columns = np.nonzero(np.isfinite(rays).all(axis=-1))
+    if len(rows) < 20 or len(set(rows.tolist())) < 3 or len(set(columns.tolist())) < 3:
+        raise UsageError(
+            f"A lens model cannot be fitted to these {len(rows)} rays. It needs a whole picture."
+        )
+    points, pixels = rays[rows, columns].astype(float), np.stack([columns, rows], axis=-1)
+    sample = np.random.default_rng(0).permutation(len(rows))[:3000]
+    fits = []
+    for fisheye in (False, True):
+        model = _fit(points[sample], pixels[sample], fisheye)
+        misses = np.linalg.norm(model.project(points) - pixels, axis=-1)
+        fits.append((model, Residual(float(misses.max()), float(np.sqrt(np.mean(misses**2))))))
+    return fits[fits[0][1].rms_px > max(2 * fits[1][1].rms_px, 0.01)]
+
+
+def _fit(points: Array, pixels: Array, fisheye: bool) -> LensModel:
+    """Gauss-Newton. It needs few steps, since the formulas are linear but for the focal lengths."""
+
+    def model(values: Array) -> LensModel:
+        fx, fy, cx, cy, *distortion = values.tolist()
+        return LensModel(fx, fy, cx, cy, tuple(distortion), fisheye)
+
+    values = np.array([1.0, 1, 0, 0, 0, 0, 0, 0] + [0] * (not fisheye))
+    for free in (4, *[len(values)] * 6):
+        now = model(values).project(points).ravel()
+        nudges = np.eye(len(values))[:free]
+        slopes = np.stack([model(values + nudge).project(points).ravel() - now for nudge in nudges], axis=-1)
+        values[:free] += np.linalg.lstsq(slopes, pixels.ravel() - now, rcond=None)[0]
+    return model(values)
+
+
+class RayLearner:
+    """Learns a camera's lens from frames that carry both the distance and the camera's own x, y and z."""
+
+    NEAREST_MM = 500
+    """Coordinates are whole millimetres, so nearer points give too coarse a direction."""
+    _LEAST_COVERAGE = 0.5
+    _WORST_FIT_PX = 0.5
+
+    def __init__(self) -> None:
+        self.count = 0
+        """The frames that were added."""
+        self._sums: Array = np.zeros((3, 1, 1))
+        self._valid: Array = np.zeros((1, 1), bool)
+        self._far: Array = np.zeros((1, 1), bool)
+
+    @staticmethod
+    def accepts(frame: Frame) -> bool:
+        return len(frame.shape) == 2 and all(name in frame for name in ("distance", "x", "y", "z"))
+
+    @property
+    def coverage(self) -> float:
+        """The share of the pixels whose ray has been seen, from 0 to 1."""
+        return float(np.mean(self._sums[2] > 0))
+
+    def add(self, frame: Frame) -> bool:
+        """Whether the frame had the channels to learn from. One of another size starts afresh."""
+        if not self.accepts(frame):
+            return False
+        if frame.shape != self._valid.shape:
+            self.count, self._sums = 0, np.zeros((3, *frame.shape))
+            self._valid, self._far = np.zeros(frame.shape, bool), np.zeros(frame.shape, bool)
+        points = np.array([frame[name] for name in "xyz"], np.float32)
+        distance, valid = frame["distance"], frame["valid"]
+        far = valid & (distance >= self.NEAREST_MM)
+        # A point that is not at its distance has been shifted or clipped, and doesn't lie on the ray.
+        agrees = abs(np.sqrt(np.square(points).sum(axis=0)) - distance) <= 3 + 0.002 * distance
+        self._sums += np.where(far & agrees & (points[2] > 0), points, 0)
+        self._valid |= valid
+        self._far |= far
+        self.count += 1
+        return True
+
+    def lens(self) -> Lens:
+        """The rays seen, and a fitted model's for the other pixels. Raises UsageError if too little was seen."""
+        seen = self._sums[2] > 0
+        if refusal := self._refusal(seen):
+            raise UsageError(f"The lens cannot be learned: {refusal}")
+        rays = np.where(seen[..., None], np.moveaxis(self._sums, 0, -1), np.nan)
+        if seen.all():
+            return Lens(rays, "learned")
+        model, residual = fit_model(rays)
+        if not residual.rms_px <= self._WORST_FIT_PX:
+            raise UsageError(
+                f"The lens cannot be learned: the points miss the best lens model by {residual.rms_px:.1f} px, "
+                "so the invalid pixels cannot be filled in. Try again with every pixel valid, or load a lens file."
+            )
+        rays[~seen] = model.rays(seen.shape)[~seen]
+        return Lens(rays, "learned", f"{np.count_nonzero(~seen):,} of {seen.size:,} fitted")
+
+    def _refusal(self, seen: Array) -> str:
+        aim = "Point the camera at a plain wall 1 to 3 m away that fills the picture, and try again."
+        if not self.count:
+            return "no frame had both distances and coordinates. Set ImageDataFormat to 72."
+        if self._valid.mean() < self._LEAST_COVERAGE:
+            return f"only {self._valid.mean():.0%} of the pixels were valid. {aim}"
+        if self._far.mean() < self._LEAST_COVERAGE:
+            return f"most of the scene is nearer than {self.NEAREST_MM} mm. {aim}"
+        if seen.mean() < self._LEAST_COVERAGE:
+            return "the camera's coordinates don't agree with its distances. Load a lens file instead."
+        for band, height in zip(np.array_split(seen, 3), ("top", "middle", "bottom"), strict=True):
+            for cell, side in zip(np.array_split(band, 3, axis=1), ("left", "centre", "right"), strict=True):
+                if np.count_nonzero(cell) < 0.2 * cell.size:
+                    return f"the {height} {side} of the picture had too few usable pixels. {aim}"
+        return ""
