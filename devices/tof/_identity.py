@@ -15,8 +15,14 @@ from ._link import MAX_REGISTERS, Link
 COMMON_MAP = "tof-common"
 MODELS = {0x9BA6: "argos3d-p310", 0x795C: "tim-up-19k-s3-eth"}
 
+# The vendor's library gives these two types one register in each request, whatever their firmware.
+_TIMS = (0x795C, 0xB620)
+# It names this version as one that returns wrong values for longer reads.
+_BAD_READS = Version(1, 7, 5)
+# From the MAC address to the gateway: registers that stand still, and differ from each other.
+_COMPARED_START, _COMPARED_COUNT = 0x0241, 9
+
 _WHO = (
-    "DeviceType",
     "SerialNumber",
     "Status.Bootloader",
     "UpTime",
@@ -72,22 +78,31 @@ class Uptime:
         return restarted
 
 
-def largest_read(firmware: Version) -> int:
-    """How many registers one request may read."""
-    # TIM firmware 1.7.5 returns wrong values for longer reads.
-    return 1 if firmware == Version(1, 7, 5) else MAX_REGISTERS
-
-
 def identify(link: Link) -> Identity:
-    """Also tells the link how much this firmware can read at once."""
+    """Also tells the link how many registers this camera takes in one request."""
     registers = Registers(load_map(COMMON_MAP), link)
-    try:
-        firmware = Version.from_word(registers.read("FirmwareInfo"))
-    except Refused:
-        firmware = Version(0, 0, 0)
-    link.largest_read = largest_read(firmware)
+    first = {name: registers.read_values([name]).get(name, 0) for name in ("FirmwareInfo", "DeviceType")}
+    firmware = Version.from_word(first["FirmwareInfo"])
+    # A bootloader may not tell its type, and only TIMs are known to be controlled over UDP.
+    if first["DeviceType"] in _TIMS or link.scheme == "udp":
+        link.largest_read = link.largest_write = 1
+        if firmware != _BAD_READS and _long_read_is_right(link):
+            link.largest_read = _COMPARED_COUNT
+    else:
+        link.largest_read = link.largest_write = MAX_REGISTERS
     values = registers.read_values(_WHO)
-    device_type, serial, bootloader, uptime_s, mac, hfov, vfov = (values.get(name, 0) for name in _WHO)
+    serial, bootloader, uptime_s, mac, hfov, vfov = (values.get(name, 0) for name in _WHO)
     lens = {"hfov_deg": hfov / 100, "vfov_deg": vfov / 100} if 0 < hfov < 18000 and 0 < vfov < 18000 else {}
-    erased = serial == 0xFFFFFFFF
+    device_type, erased = first["DeviceType"], serial == 0xFFFFFFFF
     return Identity(firmware, device_type, 0 if erased else serial, bool(bootloader), uptime_s, mac, lens)
+
+
+def _long_read_is_right(link: Link) -> bool:
+    """Whether one request for several registers gives what they give one by one."""
+    together = link.try_read(_COMPARED_START, _COMPARED_COUNT)
+    if together is None or len(set(together)) < 3:  # equal words would hide a mix-up
+        return False
+    try:
+        return together == link.read(_COMPARED_START, _COMPARED_COUNT)
+    except Refused:
+        return False

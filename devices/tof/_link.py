@@ -144,6 +144,15 @@ class Link(ABC):
             words += self.request(request, once=once).words
         return words
 
+    def try_read(self, address: int, count: int) -> list[int] | None:
+        """One try of a single request that the camera may not support. Silence breaks nothing."""
+        with self._lock:
+            self._begin()
+            try:
+                return self._try(Request.read(address, count), self.timeout_s, None, once=False).words
+            except DeviceError:
+                return None
+
     @abstractmethod
     def write(self, address: int, word: int, *, once: bool = False) -> None:
         """It waits at least the 4 s for a reply that the vendor's library does."""

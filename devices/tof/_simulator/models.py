@@ -24,6 +24,8 @@ class Model:
     """Which temperature devices are illumination modules."""
     warming_k_per_fitp: float
     result_clears_on_read: bool
+    unlisted: frozenset[int] = frozenset()
+    """Addresses that its manual lacks and that the vendor's library reads across. They read as 0."""
 
     @property
     def map(self) -> RegisterMap:
@@ -45,6 +47,7 @@ MODELS = {
             light_modules=(2, 3),
             warming_k_per_fitp=0.05,
             result_clears_on_read=True,
+            unlisted=frozenset({0x0002}),
         ),
         Model(
             "tim-up-19k-s3-eth",

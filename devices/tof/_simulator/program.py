@@ -76,7 +76,8 @@ class Program:
             return request.reply(Status.LENGTH_IS_ZERO)
         registers = self.registers
         addresses = range(request.address, request.address + request.length // 2)
-        known = all(address in registers.words for address in addresses)
+        unlisted = self.board.model.unlisted if request.command == Command.READ else ()
+        known = all(address in registers.words or address in unlisted for address in addresses)
         if request.command == Command.READ:
             return request.reply(words=self._read(addresses)) if known else request.reply(Status.REGISTER_END)
         if not known or not all(registers.map.at(address).writable for address in addresses):
@@ -89,8 +90,8 @@ class Program:
 
     def _read(self, addresses: range) -> list[int]:
         self.refresh()
-        words = [self.registers.words[address] for address in addresses]
-        for entry in map(self.registers.map.at, addresses):
+        words = [self.registers.words.get(address, 0) for address in addresses]
+        for entry in (self.registers.map.at(a) for a in addresses if a in self.registers.words):
             if not entry.pollable and self.board.model.result_clears_on_read:
                 self.registers.words[entry.address] = 0
         return (

@@ -12,8 +12,10 @@ from tofstudio.devices._addresses import open_driver
 from tofstudio.devices._errors import ConnectionLost, DeviceError
 from tofstudio.devices.tof._connect import open_link
 from tofstudio.devices.tof._control_codec import Command, ProtocolError, Request
+from tofstudio.devices.tof._identity import identify
 from tofstudio.devices.tof._link import Busy, Closed, Rejected
 from tofstudio.devices.tof._simulator import Fault, Simulator
+from tofstudio.devices.tof._simulator.program import Program
 from tofstudio.frames import UsageError
 
 THRESHOLD = 0x0010
@@ -220,3 +222,36 @@ def test_file_that_arrives_amid_other_requests_reaches_its_reader(sim, link):
         while not reading.done():
             assert link.read(THRESHOLD) == [777]
     assert reading.result() == sim.flash.lens
+
+
+def test_only_a_p310_is_written_several_registers_at_once(sim, link):
+    identify(link)
+    link.write_run(THRESHOLD, [400, 14000])
+    assert link.read(THRESHOLD, 2) == [400, 14000]
+    sent = list(dict.fromkeys((each.address, *each.words) for each in writes(sim)))
+    assert sent == ([(0x10, 400, 14000)] if link.scheme == "tcp" else [(0x10, 400), (0x11, 14000)])
+
+
+@pytest.mark.parametrize("long_reads", ["right", "reversed", "short", "refused", "ignored"])
+def test_tim_gets_longer_reads_only_after_a_comparison_has_shown_them_right(monkeypatch, long_reads):
+    answer = Program.answer
+
+    def awkward(program, request):
+        reply = answer(program, request)
+        if request.command != Command.READ or request.length == 2:
+            return reply
+        return {
+            "right": reply,
+            "reversed": request.reply(words=reply.words[::-1]),
+            "short": request.reply(words=reply.words[:1]),
+            "refused": request.reply(16),
+        }.get(long_reads)
+
+    monkeypatch.setattr(Program, "answer", awkward)
+    with Simulator("tim-up-19k-s3-eth") as sim, open_link("udp", sim.host, sim.port) as link:
+        link.timeout_s = 0.3 if long_reads == "ignored" else 10
+        assert identify(link).serial == sim.registers["SerialNumber"]
+        assert not link.broken
+        sim.requests.clear()
+        assert link.read(THRESHOLD, 2) == [300, 15000]
+        assert {each.length for each in list(sim.requests)} == {4 if long_reads == "right" else 2}

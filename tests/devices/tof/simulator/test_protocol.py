@@ -274,3 +274,10 @@ def test_it_is_silent_without_cable_or_power_and_returns_at_its_address(bench, m
     getattr(simulator, back)()
     wait_until(lambda: simulator.state == "firmware")
     assert (camera["IntegrationTime"] == 900, simulator.address) == (kept, address)
+
+
+def test_p310_answers_the_vendor_librarys_read_across_0x0002():
+    with Simulator("argos3d-p310") as simulator, connect(simulator) as sock:
+        words = ask(sock, Request.read(0x0001, 8)).words
+        assert (words[0], words[1], words[5], words[7]) == (1, 0, 0x9BA6, Version(1, 1, 0).word)
+        assert ask(sock, Request.write(0x0002, [1])).status == Status.ILLEGAL_WRITE
