@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,8 +63,7 @@ class Bench:
             header = PacketHeader(*HEADER.unpack_from(datagram))
             image = (image if header.packet_number else b"") + datagram[HEADER_BYTES:]
             if len(image) == header.image_bytes:
-                lens = self.simulator.board.scene.lens
-                return decode_image(image, 0, {"hfov_deg": lens.hfov_deg, "vfov_deg": lens.vfov_deg})
+                return replace(decode_image(image, 0), lens=self.simulator.board.scene.lens)
 
     def frame(self):
         self["Mode0.Trigger"] = 1

@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 
-from ....frames._geometry import rays
 from .._image_codec import FORMATS
 from .board import Board
 from .capture import Capture
@@ -60,6 +59,8 @@ class Calibration:
         _, data, erased = _COMMANDS[code]
         missing = self._board.flash.missing_calibration
         (missing.add if erased else missing.discard)(data)
+        if data == "NoLens":
+            self._board.flash.lens = b""
         return _DONE
 
     def _calibrate_offset(self) -> int:
@@ -68,7 +69,7 @@ class Calibration:
             return _BAD_FREQUENCY
         if "distance" not in FORMATS[registers["ImageDataFormat"]]:
             return _NEEDS_DISTANCE
-        forward = rays(self._board.scene.lens, SHAPE)[..., 2]
+        forward = self._board.calibrated_lens.rays[..., 2]
         frames = (
             self._capture.measure(registers["IntegrationTime"], time.perf_counter()) for _ in range(_FRAMES)
         )

@@ -14,7 +14,6 @@ from .._stream_codec import split_image
 from .auto_exposure import AutoExposure
 from .board import Board
 from .register_file import RegisterFile
-from .scenes import FACTORY_LENS
 from .segments import Segments
 from .sensor import Measurement, Sensor, channels, coded_distance
 
@@ -41,7 +40,7 @@ class Capture:
         self._registers = registers
         self._outlet = outlet
         self._destination = destination
-        self._sensor = Sensor(registers, board.factory, board.seed)
+        self._sensor = Sensor(registers, board)
         self._exposure = AutoExposure(registers)
         self._chance = random.Random(board.seed)
         self.segments = Segments(registers, board.scene.lens)
@@ -158,6 +157,6 @@ class Capture:
             base_temp_c=registers.physical("BaseboardTemp"),
             sequence=sequence,
         )
-        lens = FACTORY_LENS if registers["CalibrationExtended.NoLens"] else self._board.scene.lens
+        lens = self._board.calibrated_lens
         image = encode_image(header, channels(measurement, header.format, lens))
         return split_image(image, header.counter, checked=not registers["Eth0Config.IgnoreCrc"])

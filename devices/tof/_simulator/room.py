@@ -7,15 +7,17 @@ Lengths are in metres and optical axes: x right, y down, z forward.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from ....frames._frame import Array
-from ....frames._geometry import rays
+from ....frames._lens import Lens
+from .lenses import factory_lens
 from .models import SHAPE
-from .scenes import FACTORY_LENS, View, returned
+from .scenes import View, dark_where_unknown, returned
 
 Point = tuple[float, float, float]
 
@@ -79,20 +81,22 @@ def _moving(time_s: float) -> Iterator[tuple[Point, float, float]]:
 
 
 class Room:
-    lens = FACTORY_LENS
+    def __init__(self, lens: Lens | None = None) -> None:
+        self.lens = lens or factory_lens()
 
     def view(self, time_s: float, number: int) -> View:
-        still_mm, still_amplitude = _furniture()
+        still_mm, still_amplitude = _furniture(self.lens)
         distance_mm, amplitude = still_mm.copy(), still_amplitude.copy()
-        covered = _add_spheres(distance_mm, amplitude, list(_moving(time_s)))
+        covered = _add_spheres(self.lens, distance_mm, amplitude, list(_moving(time_s)))
         edge = np.zeros(SHAPE, bool)
         edge[:, 1:-1] = covered[:, 1:-1] & ~(covered[:, 2:] & covered[:, :-2])
         return View(distance_mm, amplitude, edge)
 
 
-@cache
-def _furniture() -> tuple[Array, Array]:
-    directions = rays(FACTORY_LENS, SHAPE)
+@lru_cache(maxsize=2)
+@np.errstate(divide="ignore", invalid="ignore")  # a ray may be parallel to a surface
+def _furniture(lens: Lens) -> tuple[Array, Array]:
+    directions = lens.rays
     down = directions[..., 1]
     distance = np.where(down > 0, FLOOR / down, np.inf).astype(np.float32)
     tiles = np.floor(directions[..., ::2] * (FLOOR / down)[..., None] / 0.5).sum(axis=-1) % 2
@@ -104,19 +108,22 @@ def _furniture() -> tuple[Array, Array]:
         hit = (near > 0) & (near <= far) & (near < distance)
         distance[hit], albedo[hit] = near[hit], box_albedo
         facing[hit] = np.abs(directions[hit, entries[hit].argmax(axis=-1)])
-    distance_mm = distance * 1000
-    amplitude = returned(albedo, facing, distance_mm)
-    _add_spheres(distance_mm, amplitude, [((0, -1.15, 2.4), 0.17, 0.75), ((-0.92, 0.2, 1.95), 0.1, 0.5)])
+    distance_mm, amplitude = dark_where_unknown(distance * 1000, returned(albedo, facing, distance * 1000))
+    _add_spheres(
+        lens, distance_mm, amplitude, [((0, -1.15, 2.4), 0.17, 0.75), ((-0.92, 0.2, 1.95), 0.1, 0.5)]
+    )
     return distance_mm, amplitude
 
 
-def _add_spheres(distance_mm: Array, amplitude: Array, spheres: list[tuple[Point, float, float]]) -> Array:
+def _add_spheres(
+    lens: Lens, distance_mm: Array, amplitude: Array, spheres: list[tuple[Point, float, float]]
+) -> Array:
     """Draws them into both images, all in one pass, and returns the pixels that they cover."""
-    pixels = [_pixels_around(centre, radius) for centre, radius, _ in spheres]
+    pixels = [_pixels_around(lens, centre, radius) for centre, radius, _ in spheres]
     table = np.array([(*centre, radius, albedo) for centre, radius, albedo in spheres], np.float32)
     index = np.concatenate(pixels)
     x, y, z, radius, albedo = np.repeat(table.T, [len(each) for each in pixels], axis=1)
-    ray_x, ray_y, ray_z = rays(FACTORY_LENS, SHAPE).reshape(-1, 3).take(index, axis=0).T
+    ray_x, ray_y, ray_z = lens.rays.reshape(-1, 3).take(index, axis=0).T
     along = ray_x * x + ray_y * y + ray_z * z
     inside = radius * radius - (x * x + y * y + z * z - along * along)
     hit = inside > 0
@@ -131,12 +138,28 @@ def _add_spheres(distance_mm: Array, amplitude: Array, spheres: list[tuple[Point
 
 
 _INDEX = np.arange(SHAPE[0] * SHAPE[1]).reshape(SHAPE)
-_FOCAL_PIXELS = SHAPE[1] / 2 / FACTORY_LENS.half_extent[0]
 
 
-def _pixels_around(centre: Point, radius: float) -> Array:
+def _pixels_around(lens: Lens, centre: Point, radius: float) -> Array:
+    """A rectangle that holds all the pixels that may see the sphere."""
     x, y, z = centre
-    reach = _FOCAL_PIXELS * radius * math.hypot(x, y, z) / (z * (z - radius)) + 1
-    row, column = SHAPE[0] / 2 + _FOCAL_PIXELS * y / z, SHAPE[1] / 2 + _FOCAL_PIXELS * x / z
-    top, left = max(0, int(row - reach)), max(0, int(column - reach))
-    return _INDEX[top : max(0, int(row + reach)), left : max(0, int(column + reach))].ravel()
+    reach = radius * math.hypot(x, y, z) / (z * (z - radius))
+    columns, rows = (
+        slice(bisect_left(greatest, slope - reach), bisect_right(least, slope + reach))
+        for slope, (least, greatest) in zip((x / z, y / z), _slope_limits(lens), strict=True)
+    )
+    return _INDEX[rows, columns].ravel()
+
+
+@lru_cache(maxsize=16)
+def _slope_limits(lens: Lens) -> list[tuple[list[float], list[float]]]:
+    """For each column, the least x/z from it on and the greatest up to it. Then y/z for each row."""
+    limits = []
+    for axis in (0, 1):
+        slopes = lens.rays[..., axis] / lens.rays[..., 2]
+        least = np.fmin.reduce(slopes, axis, initial=np.inf)
+        greatest = np.fmax.reduce(slopes, axis, initial=-np.inf)
+        limits.append(
+            (np.minimum.accumulate(least[::-1])[::-1].tolist(), np.maximum.accumulate(greatest).tolist())
+        )
+    return limits

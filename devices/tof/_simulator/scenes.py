@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import zipfile
 import zlib
@@ -14,10 +13,11 @@ import numpy as np
 
 from ....frames import FileError, UsageError
 from ....frames._frame import Array
-from ....frames._geometry import Lens, rays
+from ....frames._lens import Lens
+from ....frames._lens_files import read_lens
+from .lenses import factory_lens, lens_of_points
 from .models import SHAPE
 
-FACTORY_LENS = Lens(90.0, 73.74)
 # The amplitude of a white surface at 1 m, facing a camera with its factory settings.
 WHITE_AT_1_M = 20_000.0
 MAX_SCENE_BYTES = 1 << 30
@@ -49,15 +49,20 @@ def returned(albedo: Array | float, facing: Array | float, distance_mm: Array) -
     return (WHITE_AT_1_M * 1e6 * albedo * (0.4 + 0.6 * facing) / np.square(distance_mm)).astype(np.float32)
 
 
+def dark_where_unknown(distance_mm: Array, amplitude: Array) -> tuple[Array, Array]:
+    """A pixel without a distance, such as one that has no ray, gets no light."""
+    known = np.isfinite(distance_mm)
+    return np.where(known, distance_mm, np.float32(1000)), np.where(known, amplitude, np.float32(0))
+
+
 class Wall:
     """Flat, grey, still and square to the optical axis."""
 
-    lens = FACTORY_LENS
-
-    def __init__(self, z_mm: float = _WALL_MM, albedo: float = 0.4) -> None:
-        facing = rays(self.lens, SHAPE)[..., 2]
+    def __init__(self, z_mm: float = _WALL_MM, albedo: float = 0.4, lens: Lens | None = None) -> None:
+        self.lens = lens or factory_lens()
+        facing = self.lens.rays[..., 2]
         distance_mm = (z_mm / facing).astype(np.float32)
-        self._view = View(distance_mm, returned(albedo, facing, distance_mm))
+        self._view = View(*dark_where_unknown(distance_mm, returned(albedo, facing, distance_mm)))
 
     def view(self, time_s: float, number: int) -> View:
         return self._view
@@ -66,9 +71,9 @@ class Wall:
 class Replay:
     """The frames of an exported .npz, one for each capture, round and round."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, lens: Lens | None = None) -> None:
         self._arrays = _read_arrays(path)
-        self.lens = _fitted_lens(self._arrays) or FACTORY_LENS
+        self.lens = lens or _own_lens(self._arrays) or factory_lens()
         self._count = len(next(iter(self._arrays.values())))
         height, width = next(iter(self._arrays.values())).shape[1:]
         self._pixels = np.ix_(_nearest(height, SHAPE[0]), _nearest(width, SHAPE[1]))
@@ -82,29 +87,32 @@ class Replay:
     def _build(self, index: int) -> View:
         with np.errstate(all="ignore"):
             frame = {name: a[index][self._pixels].astype(np.float32) for name, a in self._arrays.items()}
-            forward = rays(self.lens, SHAPE)[..., 2]
+            forward = self.lens.rays[..., 2]
             distance = frame["distance"] if "distance" in frame else frame["z"] / forward
             valid = (distance > 1) & (distance < 0xFFFF) & (frame.get("valid", 1) != 0)
-            distance = np.where(valid, distance, np.float32(1000))
+            distance = np.where(valid & np.isfinite(forward), distance, np.float32(np.nan))
             amplitude = frame["amplitude"] if "amplitude" in frame else returned(0.5, 1.0, distance)
-            return View(distance, np.where(valid, np.nan_to_num(amplitude).clip(0, 1e6), np.float32(0)))
+            return View(*dark_where_unknown(distance, np.nan_to_num(amplitude).clip(0, 1e6)))
 
 
-def find_scene(scene: Scene | str | os.PathLike[str] | None) -> Scene:
-    """From "room", "wall", "wall:MM" or a file's path."""
+def find_scene(
+    scene: Scene | str | os.PathLike[str] | None, lens: str | os.PathLike[str] | None = None
+) -> Scene:
+    """From "room", "wall", "wall:MM" or a file's path, seen through the lens in a lens file if one is named."""
     if scene is not None and not isinstance(scene, str | os.PathLike):
         return scene
+    mounted = read_lens(Path(lens).expanduser(), SHAPE) if lens else None
     text = os.fspath(scene or "room")
     name, colon, distance = text.lower().partition(":")
     if name == "room" and not colon:
         from .room import Room
 
-        return Room()
+        return Room(mounted)
     if name != "wall":
-        return Replay(Path(text).expanduser())
+        return Replay(Path(text).expanduser(), mounted)
     if colon and not (distance.isdecimal() and len(distance) < 6 and 100 <= int(distance) <= 30_000):
         raise UsageError(f"{text!r} is no wall. Give its distance from 100 to 30000 mm, like wall:2000.")
-    return Wall(int(distance) if colon else _WALL_MM)
+    return Wall(int(distance) if colon else _WALL_MM, lens=mounted)
 
 
 def _read_arrays(path: Path) -> dict[str, Array]:
@@ -134,17 +142,10 @@ def _nearest(have: int, want: int) -> Array:
     return ((np.arange(want) + 0.5) * have / want).astype(int)
 
 
-def _fitted_lens(arrays: dict[str, Array]) -> Lens | None:
-    """The field of view that the first frame's points imply."""
+def _own_lens(arrays: dict[str, Array]) -> Lens | None:
+    """The lens that the first frame's points imply."""
     if not arrays.keys() >= {"x", "y", "z"}:
         return None
-    x, y, z = (arrays[name][0].astype(float) for name in "xyz")
-    valid = (z > 1) & (z < 0x7FFF) & np.isfinite(x) & np.isfinite(y)
-    rows, columns = np.nonzero(valid & (arrays["valid"][0] != 0) if "valid" in arrays else valid)
-    angles = []
-    for pixels, size, side in ((columns, z.shape[1], x), (rows, z.shape[0], y)):
-        if len(np.unique(pixels)) < 2:
-            return None
-        slope = np.polyfit((pixels + 0.5) * 2 / size - 1, side[rows, columns] / z[rows, columns], 1)[0]
-        angles.append(round(2 * math.degrees(math.atan(slope)), 2))
-    return Lens(angles[0], angles[1]) if min(angles) > 1 else None
+    points = np.dstack([arrays[name][0].astype(float) for name in "xyz"])
+    valid = (points[..., 2] > 1) & (np.abs(points) < 0x7FFF).all(axis=-1)
+    return lens_of_points(points, valid & (arrays["valid"][0] != 0) if "valid" in arrays else valid)

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from ....frames._frame import Array
-from ....frames._geometry import Lens
+from ....frames._lens import Lens
 from .models import SHAPE
 from .register_file import RegisterFile
 
@@ -19,7 +19,7 @@ _TOO_DARK = 0xFFFF
 class Segments:
     def __init__(self, registers: RegisterFile, lens: Lens) -> None:
         self._registers = registers
-        self._half_height = lens.half_extent[1]
+        self._half_height = math.tan(math.radians(lens.vfov_deg) / 2)
         self._minima: deque[Array] = deque()
 
     def follow(self, written: str) -> None:

@@ -9,15 +9,18 @@ import numpy as np
 
 from ....frames import Reason
 from ....frames._frame import Array
-from ....frames._geometry import Lens, rays
+from ....frames._lens import Lens
 from .._image_codec import DISTANCE_CODES, FORMATS, Z_CODES
 from .._optics import unambiguous_range_mm
+from .board import Board
 from .filters import Filters
 from .models import SHAPE
 from .register_file import RegisterFile
 from .scenes import View
 
 SATURATION = 20_000
+# The values below are codes for invalid pixels.
+LEAST_VALID_MM = 10
 # The variance of a sample: shot noise for each count of amplitude, and the noise that is always there.
 _SHOT, _DARK = 0.12, 40.0
 _WIGGLE_RAD = 0.03
@@ -47,13 +50,14 @@ class Measurement:
 
 
 class Sensor:
-    """Its errors are those that `factory` corrects, so with the factory's registers only noise is left."""
+    """Its errors are those that the factory's registers correct, so with those only noise is left."""
 
-    def __init__(self, registers: RegisterFile, factory: RegisterFile, seed: int) -> None:
+    def __init__(self, registers: RegisterFile, board: Board) -> None:
         self._registers = registers
-        self._factory = factory
-        self._chance = np.random.default_rng(seed)
-        self._fixed_pattern = self._noise()
+        self._board = board
+        self._factory = factory = board.factory
+        self._chance = np.random.default_rng(board.seed)
+        self._fixed_pattern = self._gaussian()
         self._drifts = {
             temperature: [(name, factory.physical(name)) for name in names]
             for temperature, names in _DRIFTS.items()
@@ -132,6 +136,9 @@ class Sensor:
         return drift_mm
 
     def _noise(self) -> Array:
+        return self._gaussian() if self._board.noisy else np.zeros(SHAPE, np.float32)
+
+    def _gaussian(self) -> Array:
         """Unit Gaussian noise. A window into a pool is far cheaper than drawing it anew."""
         start = self._chance.integers(_NOISE_POOL - _PIXELS)
         return _noise_pool()[start : start + _PIXELS].reshape(SHAPE)
@@ -155,20 +162,22 @@ def channels(measurement: Measurement, image_format: int, lens: Lens) -> dict[st
     planes = {"amplitude": measurement.amplitude}
     if "distance" in names:
         planes["distance"] = coded_distance(measurement)
-    directions = rays(lens, SHAPE)
+    directions = lens.rays
     if "z" in names:
         planes["z"] = _coded(measurement.distance * directions[..., 2], measurement, Z_CODES)
+        planes["z"][np.isnan(directions[..., 2])] = Z_CODES[Reason.UNDEREXPOSED]
     if "x" in names:
         distance = np.fmax(measurement.distance, 0)
         planes["x"], planes["y"] = (
-            np.rint(distance * directions[..., n]).clip(-0x7FFF, 0x7FFF) for n in (0, 1)
+            np.rint(np.nan_to_num(distance * directions[..., n], copy=False)).clip(-0x7FFF, 0x7FFF)
+            for n in (0, 1)
         )
     return planes
 
 
 def _coded(values: Array, measurement: Measurement, codes: dict[Reason, int]) -> Array:
     """No valid pixel is left with a value that is a code."""
-    coded = np.fmin(np.fmax(values + 0.5, 2), codes[Reason.UNDEREXPOSED] - 1).astype(np.uint16)
+    coded = np.fmin(np.fmax(values + 0.5, LEAST_VALID_MM), codes[Reason.UNDEREXPOSED] - 1).astype(np.uint16)
     for reason, pixels in measurement.invalid.items():
         coded[pixels] = codes[reason]
     return coded

@@ -83,7 +83,7 @@ def test_every_format_shows_the_same_wall_the_same_way_up(bench, image_format):
     camera["ImageDataFormat"] = image_format
     frame = camera.frame()
     assert frame.meta["format"] == image_format
-    assert points_mm(frame)[:4, :4].mean(axis=(0, 1)) == pytest.approx([-1462, -1087, 1500], abs=20)
+    assert points_mm(frame)[:4, :4].mean(axis=(0, 1)) == pytest.approx([-1505, -1167, 1500], abs=20)
     assert centre(distance_mm(frame), 2).mean() == pytest.approx(1500, abs=4)
 
 
