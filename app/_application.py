@@ -27,7 +27,7 @@ CLOSING_S = 30.0
 _PIXMAP_CACHE_KB = 2048
 
 
-def run(addresses: Sequence[str], screenshot: Path | None) -> int:
+def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | None = None) -> int:
     application = create_application()
     window = MainWindow()
     catch_unexpected(window)
@@ -35,7 +35,9 @@ def run(addresses: Sequence[str], screenshot: Path | None) -> int:
         signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
     taker = Screenshot(window, screenshot) if screenshot else None
     for address in addresses:
-        window.open_address(address)
+        tab = window.open_address(address)
+        if lens_file is not None:
+            tab.opened.connect(lambda tab: tab.workspace.session.driver.lenses.load_later(lens_file))
     window.show()
     application.exec()
     finish_jobs(CLOSING_S)

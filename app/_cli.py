@@ -61,12 +61,14 @@ def command_parser(name: str) -> argparse.ArgumentParser:
 def window_parser(*, with_commands: bool = False) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="tofstudio",
-        usage="tofstudio [ADDRESS ...] [--demo] [--screenshot FILE.png]\n       tofstudio COMMAND ...",
+        usage="tofstudio [ADDRESS ...] [--demo] [--lens-file FILE] [--screenshot FILE.png]\n"
+        "       tofstudio COMMAND ...",
         description="View, configure, record and update measuring cameras.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("addresses", nargs="*", metavar="ADDRESS", help="a device or file to open")
     parser.add_argument("--demo", action="store_true", help="open a simulated camera")
+    parser.add_argument("--lens-file", metavar="FILE", help="compute their points with this lens calibration")
     parser.add_argument("--screenshot", metavar="FILE.png", help="save the window once frames show, and exit")
     parser.add_argument("--force", action="store_true", help="let --screenshot replace an existing file")
     parser.add_argument("--version", action="store_true", help="print the version")

@@ -22,6 +22,10 @@ def run_window(options: argparse.Namespace) -> int:
             raise UsageError(f"--screenshot writes PNG, so {screenshot} must end in .png.")
         if not options.force:
             refuse_existing(screenshot)
+    addresses = [*options.addresses, *[DEMO_ADDRESS] * options.demo]
+    lens_file = Path(options.lens_file).expanduser() if options.lens_file else None
+    if lens_file is not None and not addresses:
+        raise UsageError("--lens-file is for the devices and files that are named with it. Add an address.")
     _check_display()
     try:
         from ._application import run
@@ -29,7 +33,7 @@ def run_window(options: argparse.Namespace) -> int:
         raise StudioError(
             f"The window cannot start: {error}. In a checkout, `./run demo` installs what Qt needs. {_WITHOUT_WINDOW}"
         ) from error
-    return run([*options.addresses, *[DEMO_ADDRESS] * options.demo], screenshot)
+    return run(addresses, screenshot, lens_file)
 
 
 def _check_display() -> None:

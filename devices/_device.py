@@ -20,6 +20,9 @@ from ._pump import pump
 from ._registers.access import Registers
 from ._registers.text import parse
 
+# A script may take only one frame, so that should have the camera's own lens.
+_LENS_WAIT_S = 0.5
+
 
 def open(address: str | os.PathLike[str]) -> Device:
     """Open a camera, simulator or file. What the device has to say goes to the `tofstudio` logger."""
@@ -126,6 +129,7 @@ class Device:
         if self._stop.is_set():
             raise DeviceError(f"{self._driver.address} is closed. Open it again.")
         if self._driver.live and self._thread is None:
+            self._driver.lenses.settle(_LENS_WAIT_S)
             self._driver.start()
             self._thread = threading.Thread(target=self._receive, name="frames", daemon=True)
             self._thread.start()
@@ -143,4 +147,4 @@ class Device:
             except EndOfStream:
                 return
             if frame is not None:
-                yield frame
+                yield self._driver.lenses.apply(frame)

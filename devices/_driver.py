@@ -11,6 +11,7 @@ from typing import Self, TypeVar
 from ..frames import Frame
 from ._errors import DeviceError
 from ._events import Hook, Level, Notices, ProtocolLog, Reading
+from ._lenses import Lenses
 from ._registers.access import Registers
 
 T = TypeVar("T")
@@ -86,6 +87,8 @@ class Driver(ABC):
         self.registers = registers or Registers.none()
         self.log = log or ProtocolLog()
         self.notices = Notices()
+        self.lenses = Lenses(self.notices, live=self.live)
+        """Whoever takes a frame from `read` or `frame_at` passes it through `lenses.apply`."""
         self.actions: dict[str, Action] = {}
         """By name. "trigger" is the software trigger."""
         self.readouts: dict[str, Readout] = {}

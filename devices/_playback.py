@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ..frames import FileError, Frame
 from ..frames._recording.format import Mark
@@ -50,6 +50,10 @@ class FileDriver(Driver):
     @abstractmethod
     def frame_at(self, index: int) -> Frame:
         """Any frame, from any thread, without moving the position. Raises FileError if it is damaged."""
+
+    def frames_in(self, span: range) -> Iterator[Frame]:
+        """Frames as `frame_at` gives them, and with the lens that the user has chosen."""
+        return (self.lenses.apply(self.frame_at(index)) for index in span)
 
     @abstractmethod
     def time_at(self, index: int) -> float:

@@ -15,6 +15,7 @@ RETRY_S = 1.0
 
 def pump(driver: Driver, deliver: Callable[[Frame], object], stop: threading.Event) -> None:
     """Hand each frame of a started driver to `deliver`, until `stop` is set."""
+    driver.lenses.ask()
     while not stop.is_set():
         try:
             frame = driver.read(POLL_S)
@@ -23,7 +24,7 @@ def pump(driver: Driver, deliver: Callable[[Frame], object], stop: threading.Eve
             _reconnect(driver, stop)
             continue
         if frame is not None:
-            deliver(frame)
+            deliver(driver.lenses.apply(frame))
 
 
 def _reconnect(driver: Driver, stop: threading.Event) -> None:

@@ -14,7 +14,8 @@ from ...frames import Frame, UsageError
 from ...frames._export.formats import describe_export, export, format_of
 from ...frames._frame import frames_text
 from .._filter_options import add_filter_arguments, filter_from
-from .._terminal import add_address, add_force, connect, positive_int, progress_line
+from .._lens_options import add_lens_file, connect_with_lens
+from .._terminal import add_address, add_force, positive_int, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     amount.add_argument("--all", action="store_true", help="every frame of a recording")
     parser.add_argument("--start", type=positive_int, metavar="N", help="begin at a recording's Nth frame")
     parser.add_argument("--channel", metavar="NAME", help="for .png and .tiff (default: the main one)")
+    add_lens_file(parser)
     add_force(parser)
     add_filter_arguments(parser)
 
@@ -40,7 +42,7 @@ def run(options: argparse.Namespace) -> None:
     if options.channel and not kind.one_channel:
         raise UsageError(f"--channel is for .png and .tiff. Leave it out for {path.suffix}.")
     apply_filters = filter_from(options)
-    driver = connect(options.address)
+    driver = connect_with_lens(options)
     with Device(driver) as device, progress_line() as progress:
         if isinstance(driver, FileDriver):
             span = _span(driver, options, whole=options.all or kind.archive)

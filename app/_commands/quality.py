@@ -14,8 +14,9 @@ from ...frames import Frame
 from ...frames._quality import FIGURES, Quality, QualityMeter, Target
 from ...frames._quality_map import check_noise_map_path, save_noise_map
 from .._filter_options import add_filter_arguments, filter_from
+from .._lens_options import add_lens_file, connect_with_lens
 from .._target_options import add_target_arguments, target_from
-from .._terminal import add_address, add_force, add_json, connect, print_json, print_table, progress_line
+from .._terminal import add_address, add_force, add_json, print_json, print_table, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--noise-map", type=Path, metavar="FILE", help="save each pixel's temporal noise: .tiff, .npy or .csv"
     )
+    add_lens_file(parser)
     add_force(parser)
     add_json(parser)
     add_filter_arguments(parser)
@@ -33,7 +35,7 @@ def run(options: argparse.Namespace) -> None:
     chain = filter_from(options)
     if options.noise_map:
         check_noise_map_path(options.noise_map, overwrite=options.force)
-    with Device(connect(options.address)) as device:
+    with Device(connect_with_lens(options)) as device:
         quality = _measure(live_frames(device.frames(), chain), options.frames, target_from(options))
     quality = quality.with_filters(chain.settings)
     if options.json:

@@ -19,12 +19,13 @@ from ...devices._playback import FileDriver
 from ...devices._pump import RETRY_S, pump
 from ...frames import Frame, StudioError
 from ...frames._frame import frames_text
+from ...frames._geometry import geometry_caveat
 from ...frames._measure import emptiness
 from ...frames._progress import Progress
+from .._lens_options import add_lens_file, connect_with_lens
 from .._terminal import (
     add_address,
     add_force,
-    connect,
     positive_float,
     positive_int,
     printable,
@@ -57,13 +58,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="leave out the point clouds for ROS tools: a far smaller file",
     )
+    add_lens_file(parser)
     add_force(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     from ...devices.recordings.recorder import Recorder
 
-    with connect(options.address) as driver, progress_line() as progress:
+    with connect_with_lens(options) as driver, progress_line() as progress:
         path = options.file.expanduser()
         recorder = Recorder(driver, path, overwrite=options.force, clouds=not options.no_clouds)
         try:
@@ -91,8 +93,15 @@ def _copy(driver: FileDriver, recorder: Recorder, options: argparse.Namespace, p
         lambda _: driver.position_s < seconds and not recorder.failure, Device(driver).frames()
     )
     for frame in islice(frames, min(options.frames or driver.count, driver.count)):
+        if driver.position == 0:
+            _warn_of_lens(frame)
         recorder.put(frame)
         progress.report(driver.position / driver.count, recorder.status.describe())
+
+
+def _warn_of_lens(frame: Frame) -> None:
+    if caveat := geometry_caveat(frame):
+        print(printable(caveat), file=sys.stderr)
 
 
 class _Live:
@@ -141,6 +150,7 @@ class _Live:
     def _take(self, frame: Frame) -> None:
         if not self._frames:
             self._deadline_s = time.monotonic() + (self._options.seconds or math.inf)
+            _warn_of_lens(frame)
             if why := emptiness(frame):
                 print(f"Warning: The first frame holds no valid measurement: {why}.", file=sys.stderr)
         if time.monotonic() <= self._deadline_s or not self._frames:

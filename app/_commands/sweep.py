@@ -15,6 +15,7 @@ from ...devices._sweep.report import report_paths, save_report
 from ...devices._sweep.result import Result
 from ...devices._sweep.run import Sweep
 from ...frames import FileError
+from .._lens_options import add_lens_file, connect_with_lens
 from .._target_options import add_target_arguments, target_from
 from .._terminal import (
     add_address,
@@ -22,7 +23,6 @@ from .._terminal import (
     add_json,
     add_yes,
     confirm,
-    connect,
     positive_float,
     print_json,
     print_table,
@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_target_arguments(parser, "how many frames to measure for each value")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="save a report, and a CSV beside it")
+    add_lens_file(parser)
     add_force(parser)
     add_yes(parser)
     add_json(parser)
@@ -64,7 +65,7 @@ def run(options: argparse.Namespace) -> None:
         frames=options.frames,
         target=target_from(options),
     )
-    driver = connect(options.address)
+    driver = connect_with_lens(options)
     with Device(driver) as device:
         plan = plan_sweep(driver, request)
         confirm(plan.cautions, options.yes)

@@ -45,7 +45,7 @@ def describe_loss(lost: int) -> str:
 def file_frames(driver: FileDriver, span: range, apply: Filter | None) -> Iterator[Frame]:
     """An average begins with the frames before `span`, where there are some."""
     run_in = min(_run_in(apply), span.start)
-    return _filtered(map(driver.frame_at, range(span.start - run_in, span.stop)), apply, run_in)
+    return _filtered(driver.frames_in(range(span.start - run_in, span.stop)), apply, run_in)
 
 
 def live_frames(frames: Iterable[Frame], apply: Filter | None) -> Iterator[Frame]:

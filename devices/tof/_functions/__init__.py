@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from . import calibration, exposure, readouts, rules, simulated, storage, trigger
+from .lens import CameraLens
 from .watchdog import Watchdog
 
 if TYPE_CHECKING:
@@ -21,5 +22,6 @@ def attach(camera: Camera) -> None:
     readouts.attach(camera)
     rules.attach(camera.registers)
     Watchdog(camera)
+    CameraLens(camera)
     if camera.simulator is not None:
         simulated.attach(camera, camera.simulator)
