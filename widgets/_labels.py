@@ -10,6 +10,7 @@ from PySide6.QtGui import QAction, QFont, QFontDatabase, QKeySequence, QPainter,
 from PySide6.QtWidgets import QFormLayout, QFrame, QLabel, QPushButton, QScrollArea, QToolButton, QWidget
 
 from ..devices._events import Level
+from ..frames._lens import CURE
 from ._icons import icon
 
 LEVEL_ROLES = {Level.INFO: "", Level.WARNING: "warning", Level.ERROR: "error"}
@@ -56,6 +57,11 @@ def set_role(widget: QWidget, role: str) -> None:
 def tooltip(text: str) -> str:
     """Plain text as a tool tip that wraps."""
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def with_window_advice(text: str) -> str:
+    """A text that the command line shows too, with the window's way to a true lens in place of its options."""
+    return text.replace(CURE, "Load or learn the camera's own lens under Tools → Lens.")
 
 
 def without_mnemonics(text: str) -> str:

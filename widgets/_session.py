@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Protocol, TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -13,7 +14,9 @@ from ..devices._driver import Driver
 from ..devices._events import Hook, Level, Notice
 from ..devices._feed import Feed
 from ..frames import Frame, StudioError
+from ..frames._geometry import lens_of
 from ._jobs import attempt, on_gui_thread
+from ._labels import with_window_advice
 from ._notices import Buttons
 from ._registers.model import RegisterModel
 
@@ -65,6 +68,7 @@ class Session(QObject):
         if driver.live:
             self._watchdog.start()
         driver.notices.connect(lambda notice: on_gui_thread(self, lambda: self._relay(notice)))
+        driver.lenses.changed.connect(lambda _: on_gui_thread(self, self._follow_lens))
 
     def submit(
         self,
@@ -97,10 +101,7 @@ class Session(QObject):
         """Filter what the views show. Filters keep state, so this takes a function that makes one."""
         self._new_filter = new_filter
         self._worker.filter = self.make_filter()
-        if self.raw_frame is not None:  # a paused picture shows the change too
-            apply = self.make_filter()
-            self.frame = apply(self.raw_frame) if apply else self.raw_frame
-            self.frame_ready.emit(self.frame)
+        self._show_again()
 
     def make_filter(self) -> Filter | None:
         """A fresh filter like that of the views."""
@@ -110,7 +111,7 @@ class Session(QObject):
         self, key: str, text: str, level: Level = Level.INFO, buttons: Buttons = (), *, brief: bool = False
     ) -> None:
         """Show a notice in place of the one with this key. Empty text withdraws it."""
-        self.noticed.emit(Notice(key, text, level), buttons, brief)
+        self.noticed.emit(Notice(key, with_window_advice(text), level), buttons, brief)
 
     def show_error(self, error: StudioError) -> None:
         self.notify("request", str(error), Level.ERROR)
@@ -136,6 +137,21 @@ class Session(QObject):
             self.closed = True
             self._watchdog.stop()
             self._worker.stop()
+
+    def _show_again(self) -> None:
+        """So that a paused picture shows a change too."""
+        if self.raw_frame is not None:
+            apply = self.make_filter()
+            self.frame = apply(self.raw_frame) if apply else self.raw_frame
+            self.frame_ready.emit(self.frame)
+
+    def _follow_lens(self) -> None:
+        frame, lens = self.raw_frame, self.driver.lenses.current
+        if self.closed or frame is None or lens is None or lens.shape != frame.shape:
+            return
+        if lens != lens_of(frame):
+            self.raw_frame = replace(frame, lens=lens)
+            self._show_again()
 
     def _relay(self, notice: Notice) -> None:
         if notice.key == "link":

@@ -85,7 +85,8 @@ def test_computed_points_say_so(bench, cloud):
     computed = bench(depth_frame(np.full((120, 160), 2000), hfov_deg=60, vfov_deg=45)).workspace.views[
         "cloud"
     ]
-    assert "Computed from the camera's 60° × 45° field of view" in computed.footer.note
+    assert "Computed with a pinhole (60° × 45°)" in computed.footer.note
+    assert "Approximate" in computed.footer.caution and not cloud.footer.caution
 
 
 def test_without_opengl_the_cloud_says_why_and_the_images_work(studio, bench, monkeypatch):

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QMenu
 
 from ...frames import Frame
 from ...frames._frame import Array
-from ...frames._geometry import has_own_points, lens_of, points_mm
+from ...frames._geometry import geometry_caveat, has_own_points, has_point, lens_of, points_mm
 from .._labels import action
 from .._session import Session
 from .base import View
@@ -69,11 +69,11 @@ class CloudView(PointsView):
 
     def show_frame(self, frame: Frame) -> None:
         lens = self.canvas.lens = lens_of(frame)
-        valid = np.flatnonzero(frame.reason == 0)
+        valid = np.flatnonzero(has_point(frame))
         points = points_mm(frame).reshape(-1, 3).take(valid, axis=0)
-        origin = "an assumed" if lens.assumed else "the camera's"
-        computed = f"Computed from {origin} {lens.hfov_deg:.0f}° × {lens.vfov_deg:.0f}° field of view"
-        note = "" if has_own_points(frame) else computed
+        note = "" if has_own_points(frame) else f"Computed with {lens.description}"
+        caveat = geometry_caveat(frame)
+        self.footer.set_caution("Approximate: see Tools → Lens" if caveat else "", caveat)
         self.by_amplitude.setEnabled("amplitude" in frame)
         if self.by_amplitude.isChecked() and "amplitude" in frame:
             self.show_points(points, frame["amplitude"].take(valid), "", note)

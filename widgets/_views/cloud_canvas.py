@@ -17,7 +17,7 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QWidget
 
 from ...frames._frame import Array
-from ...frames._geometry import Lens
+from ...frames._lens import Lens
 from .._labels import tooltip
 from .._theme import theme
 from .cloud_guides import Guides, guides_for

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...frames._frame import Array
-from ...frames._geometry import Lens
+from ...frames._lens import Lens
 from .colour_bar import round_step
+
+_STEPS_A_SIDE = 8
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,18 @@ def guides_for(low: Array, high: Array, lens: Lens | None) -> Guides:
 
 
 def _frustum(lens: Lens, depth: float) -> Array:
-    x, y = lens.half_extent
-    corners = np.array([(-x, -y, 1), (x, -y, 1), (x, y, 1), (-x, y, 1)]) * depth
-    edges = np.stack([np.zeros((4, 3)), corners, corners, np.roll(corners, 1, axis=0)], axis=1)
-    return edges.reshape(-1, 3)
+    """The outline of the picture, as the lens bends it, with a line from the sensor to each corner."""
+    rows, columns = np.nonzero(lens.has_ray)
+    bottom, right = lens.shape[0] - 1, lens.shape[1] - 1
+    corners = np.array([(0, 0), (0, right), (bottom, right), (bottom, 0)])
+    border = np.linspace(corners, np.roll(corners, -1, axis=0), _STEPS_A_SIDE, endpoint=False, axis=1)
+    # A pixel without a ray is stood in for by the nearest that has one.
+    nearest = [
+        np.argmin(np.square(rows - row) + np.square(columns - column))
+        for row, column in border.reshape(-1, 2)
+    ]
+    rays = lens.rays[rows[nearest], columns[nearest]]
+    outline = rays * (depth / np.maximum(rays[:, 2:], 0.2))
+    starts = np.concatenate([outline, np.zeros((4, 3))])
+    ends = np.concatenate([np.roll(outline, 1, axis=0), outline[::_STEPS_A_SIDE]])
+    return np.stack([starts, ends], axis=1).reshape(-1, 3)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import QRect, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtCore import QRect, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from .._labels import tooltip
+from .._labels import tooltip, with_window_advice
 from .._theme import theme
 
 _MARGIN = 8
@@ -17,13 +17,17 @@ _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 
 
 class Footer(QWidget):
-    """One line: the probe while there is one, and otherwise the warning, note and legend."""
+    """One line: the probe while there is one, and otherwise the warning, caution, note and legend."""
+
+    caution_clicked = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.probe = ""
         self.note = ""
         self.warning = ""
+        self.caution = ""
+        self.explanation = ""
         self.legend: Sequence[tuple[str, str]] = ()
         self.setFixedHeight(self.fontMetrics().height() + 8)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -37,9 +41,20 @@ class Footer(QWidget):
     def set_warning(self, text: str) -> None:
         self._set("warning", text)
 
+    def set_caution(self, text: str, explanation: str) -> None:
+        """Why the view is not to be taken at its word. The explanation is in the tool tip."""
+        if text != self.caution:
+            self.setCursor(Qt.CursorShape.PointingHandCursor if text else Qt.CursorShape.ArrowCursor)
+        self._set("caution", text)
+        self._set("explanation", with_window_advice(explanation))
+
     def set_legend(self, entries: Sequence[tuple[str, str]]) -> None:
         """Pairs of a colour and its meaning."""
         self._set("legend", entries)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if self.caution and event.button() == Qt.MouseButton.LeftButton:
+            self.caution_clicked.emit()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         colours, metrics, x = theme(), self.fontMetrics(), _MARGIN
@@ -47,6 +62,7 @@ class Footer(QWidget):
         if self.probe:
             items.append(("", self.probe, colours.text))
         else:
+            items.append(("", self.caution, colours.warning))
             items += [("", self.note, colours.muted), *((s, text, colours.muted) for s, text in self.legend)]
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(colours.canvas))
@@ -65,6 +81,6 @@ class Footer(QWidget):
         if getattr(self, name) != value:
             setattr(self, name, value)
             if name != "probe":
-                lines = (self.warning, self.note, *(text for _, text in self.legend))
+                lines = (self.warning, self.explanation, self.note, *(text for _, text in self.legend))
                 self.setToolTip(tooltip("\n".join(line for line in lines if line)))
             self.update()

@@ -7,7 +7,7 @@ from PySide6.QtCore import QRectF
 
 from ...frames import Frame, Reason
 from ...frames._frame import Array
-from ...frames._geometry import distance_mm, has_depth, has_own_points, lens_of, points_mm
+from ...frames._geometry import distance_mm, geometry_caveat, has_depth, has_own_points, point_at
 from .._labels import action
 from .._session import Session
 from .base import View
@@ -15,6 +15,9 @@ from .colour_bar import ColourBar
 from .colour_maps import REASON_COLOURS, reason_table
 from .colour_scale import ColourScale
 from .image_canvas import ImageCanvas
+
+# Not one of `Reason`, so such a pixel is painted grey and left out of the legend.
+_NO_RAY = np.uint8(255)
 
 
 class ImageView(View):
@@ -106,14 +109,24 @@ class DistanceView(ImageView):
     def values(self, frame: Frame) -> Array:
         source = "XYZ" if has_own_points(frame) else "z"
         self.footer.set_note("" if "distance" in frame else f"Computed from {source}")
+        caveat = "" if "distance" in frame else geometry_caveat(frame)
+        self.footer.set_caution("Approximate: see Tools → Lens" if caveat else "", caveat)
         return distance_mm(frame)
+
+    def show_frame(self, frame: Frame) -> None:
+        values, reasons = self.values(frame), frame.reason
+        if values.dtype.kind == "f" and (blind := np.isnan(values) & (reasons == 0)).any():
+            values, reasons = np.nan_to_num(values), np.where(blind, _NO_RAY, reasons)
+        self.show_values(values, reasons, self.unit(frame))
 
     def probe_text(self, column: int, row: int) -> str:
         text, frame = super().probe_text(column, row), self.frame
         if frame is None or frame.reason[row, column] or not has_depth(frame):
             return text
-        x, y, z = points_mm(frame)[row, column]
-        about = "≈ " if lens_of(frame).assumed and not has_own_points(frame) else ""
+        if (point := point_at(frame, row, column)) is None:
+            return f"{text}    no point: the lens has no ray here"
+        x, y, z = point
+        about = "≈ " if geometry_caveat(frame) else ""
         return f"{text}    {about}x {x:.0f}  y {y:.0f}  z {z:.0f}"
 
 

@@ -22,7 +22,7 @@ from ....frames import Frame
 from ....frames._geometry import has_depth
 from ....frames._measure import measurable
 from ....frames._measure_marks import DistanceMark, LineMark, Mark, PixelMark, RegionMark
-from ..._labels import action, label, tool_button
+from ..._labels import action, label, tool_button, with_window_advice
 from ..._measuring.degrees import degrees_choice
 from ..._measuring.layer import Marks
 from ..._workspace import Workspace
@@ -60,6 +60,7 @@ class MeasurePanel(QWidget):
         self.list.setColumnWidth(0, self.fontMetrics().horizontalAdvance("Distance 10") + 24)
         self.hint = label(_HINT, "muted", wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.caveat = label(role="warning", wrap=True)
         self._session = workspace.session
         self._degrees = degrees_choice(workspace)
         self._frame: Frame | None = None
@@ -137,6 +138,7 @@ class MeasurePanel(QWidget):
         column.addLayout(adders)
         column.addWidget(self.list)
         column.addLayout(tools)
+        column.addWidget(self.caveat)
         column.addWidget(self._pages, 1)
 
     def _follow(self, frame: Frame | None) -> None:
@@ -168,6 +170,7 @@ class MeasurePanel(QWidget):
     def _show_selected(self) -> None:
         mark = self.selected if self._frame else None
         self.drawn.show(self.marks, mark)
+        self.caveat.hide()
         self.hint.setText(_HINT if self._frame else "Measuring needs an image, and none has arrived.")
         self._pages.setCurrentWidget(self.details if mark else self.hint)
         for each in self._editors:
@@ -182,6 +185,8 @@ class MeasurePanel(QWidget):
             if item := self.list.topLevelItem(index):
                 item.setText(1, mark.summary())
         self.details.refresh()
+        self.caveat.setText(with_window_advice(self.selected.caveat) if self.selected else "")
+        self.caveat.setVisible(bool(self.caveat.text()))
 
     def _move_pixel(self, column: int, row: int) -> None:
         if isinstance(mark := self.selected, PixelMark):
@@ -196,6 +201,7 @@ class MeasurePanel(QWidget):
     def _copy(self) -> None:
         if mark := self.selected:
             rows = [(mark.name, mark.summary()), *mark.rows()]
+            rows += [("Note", with_window_advice(mark.caveat))] * bool(mark.caveat)
             QApplication.clipboard().setText("".join(f"{name}\t{value}\n" for name, value in rows))
 
     def _remove(self) -> None:

@@ -15,12 +15,12 @@ from ....frames._quality import FIGURES, Quality
 from ....frames._quality_map import save_noise_map
 from ..._dialogs import choose_file
 from ..._jobs import run_job
-from ..._labels import action, form_layout, label, tool_button, tooltip
+from ..._labels import action, form_layout, label, tool_button, tooltip, with_window_advice
 from ..._measuring.fields import FigureList
 from ..._measuring.target import TargetRows
 from ..._views.image import ImageView
 from ..._workspace import Workspace
-from .watch import Watch, filter_settings
+from .watch import Watch, filter_settings, lens_in_use
 
 REFRESH_MS = 250
 # Not one of `Reason`, so the view paints it grey and leaves it out of its legend.
@@ -89,6 +89,7 @@ class QualityPanel(QWidget):
             choice.target,
             choice.frames,
             filter_settings(self._session),
+            lens_in_use(self._session),
         ):
             if watch is not None:
                 watch.stop()
@@ -101,7 +102,7 @@ class QualityPanel(QWidget):
         self.figures.show_rows(
             [(f.label, quality.text(key) if quality else "–") for key, f in FIGURES.items()]
         )
-        self.notes.setText(" ".join(quality.notes) if quality else str(found or ""))
+        self.notes.setText(with_window_advice(" ".join(quality.notes)) if quality else str(found or ""))
         self.notes.setVisible(bool(self.notes.text()))
         count = f" from {quality.frames} frame{'s' * (quality.frames > 1)}" if quality else ""
         self._heading.setText(f"Figures{count}")

@@ -7,6 +7,7 @@ from collections import deque
 from ....devices._registers.access import Change
 from ....frames import Frame, StudioError, UsageError
 from ....frames._filters import FilterChain, FilterSettings
+from ....frames._lens import Lens
 from ....frames._progress import Progress
 from ....frames._quality import Quality, Target
 from ....frames._quality_live import LiveQuality
@@ -23,12 +24,16 @@ def filter_settings(session: Session) -> FilterSettings:
     return chain.settings if isinstance(chain, FilterChain) else FilterSettings()
 
 
+def lens_in_use(session: Session) -> Lens | None:
+    return session.raw_frame.lens if session.raw_frame else None
+
+
 class Watch:
     """Runs until `stop`. The GUI thread looks at `latest` when it likes."""
 
     def __init__(self, session: Session, target: Target, block_frames: int) -> None:
         self.latest: Quality | StudioError | None = None
-        self.conditions = (target, block_frames, filter_settings(session))
+        self.conditions = (target, block_frames, filter_settings(session), lens_in_use(session))
         self._written = False
         # A paused recording sends nothing, so begin with the frame on display.
         self._waiting = deque([session.raw_frame] if session.raw_frame else [], _BACKLOG_FRAMES)
@@ -51,7 +56,7 @@ class Watch:
         self.latest = error
 
     def _run(self, progress: Progress) -> None:
-        target, block_frames, settings = self.conditions
+        target, block_frames, settings, _ = self.conditions
         live, chain = LiveQuality(target, block_frames), FilterChain(settings)
         while True:
             progress.sleep(0 if self._waiting else _IDLE_S)

@@ -23,7 +23,7 @@ from ....frames._measure_marks import Curve
 from ....frames._quality import FIGURES
 from ..._dialogs import ask, choose_file
 from ..._jobs import run_job
-from ..._labels import button, label, tooltip
+from ..._labels import button, label, tooltip, with_window_advice
 from ..._measuring.plot import Plot
 from ..._session import Session
 
@@ -72,7 +72,7 @@ class Results(QWidget):
         left_out = [step for step in result.steps if step.quality is None]
         first = [f"{result.value_text(step)}: {step.remark.rstrip('.')}." for step in left_out[:1]]
         more = [f"The table has {len(left_out) - 1} more without figures."] if len(left_out) > 1 else []
-        self.remarks.setText(" ".join([*first, *more, *result.remarks]))
+        self.remarks.setText(with_window_advice(" ".join([*first, *more, *result.remarks])))
         self.remarks.setVisible(bool(self.remarks.text()))
         self._use.setEnabled(final and result.best is not None)
         self._save.setEnabled(final)
