@@ -30,7 +30,7 @@ class Board:
         self.scene = scene
         self.seed = seed
         self.noisy = True
-        """Without noise, the frames show the scene to the millimetre."""
+        """Without noise the filters rest too, so that the frames show the scene to the millimetre."""
         self.faults = Faults()
         self.flash = Flash(firmware)
         self.flash.lens = _table_of(scene.lens)

@@ -77,7 +77,9 @@ class Sensor:
         distance = self._distance(view, spread / np.maximum(signal, spread) * self._noise())
         for pixels in invalid.values():
             distance[pixels] = np.nan
-        return Measurement(self.filters.apply(distance), amplitude.astype(np.uint16), invalid)
+        if self._board.noisy:  # otherwise they could only blunt the scene's own detail
+            distance = self.filters.apply(distance)
+        return Measurement(distance, amplitude.astype(np.uint16), invalid)
 
     def _invalid(self, view: View, amplitude: Array, spread: Array) -> dict[Reason, Array]:
         """Where reasons overlap, the later one holds."""

@@ -6,10 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.simulated_tof import MODELS, P310
+from support.simulated_tof import MODELS, P310, TIM
 from tofstudio.devices.tof._simulator.room import Room
 from tofstudio.devices.tof._simulator.scenes import find_scene
 from tofstudio.frames import FileError, UsageError
+from tofstudio.frames._geometry import points_mm
+from tofstudio.frames._lens import Lens, LensModel
+from tofstudio.frames._lens_files import decode_table, encode_table, write_lens
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -35,6 +38,7 @@ def test_real_scene_is_replayed_point_for_point(bench, shared, name):
     for channel in ("x", "y", "z", "amplitude"):
         assert np.median(np.abs(frame[channel].astype(int) - truth[channel][0])[both]) < 20
     assert camera["HorizontalFov"] == pytest.approx(6000, abs=400)
+    assert camera["HardwareConfiguration"] == 60
 
 
 def test_frames_of_any_size_are_replayed_in_turn(bench, tmp_path):
@@ -90,6 +94,69 @@ def test_damaged_file_gives_a_scene_or_our_error(tmp_path, place, junk, compress
         assert find_scene(tmp_path / "scene.npz").view(0, 0).distance_mm.shape == (120, 160)
     except FileError as error:
         assert "scene.npz" in str(error)
+
+
+def xyz_frame(camera):
+    camera["ImageDataFormat"] = 72
+    return camera.frame()
+
+
+def test_built_in_lens_is_neither_a_pinhole_nor_the_typical_one(bench):
+    camera = bench(TIM, "wall:2000", noise=False)
+    distance = camera.frame()["distance"]
+
+    def worst_mm(lens):
+        return np.abs(distance * lens.rays[..., 2] - 2000).max()
+
+    assert camera["HardwareConfiguration"] == 0x5A
+    assert worst_mm(decode_table(camera.simulator.flash.lens)) < 1
+    assert worst_mm(Lens.typical()) > 20
+    assert worst_mm(Lens.pinhole((120, 160), camera["HorizontalFov"] / 100, camera["VerticalFov"] / 100)) > 50
+
+
+def test_table_in_flash_rules_the_coordinates_but_not_the_distances(bench):
+    camera = bench(TIM, noise=False)
+    before, narrow = xyz_frame(camera), Lens.pinhole((120, 160), 60)
+    camera.simulator.flash.lens = encode_table(narrow)
+    after = camera.frame()
+    assert np.array_equal(before["distance"], after["distance"])
+    assert np.abs(points_mm(after) - narrow.rays * after["distance"][..., None]).max() < 1.5
+
+
+@pytest.mark.parametrize("scene", ["wall", "room"])
+def test_pixels_that_a_lens_file_gives_no_ray_stay_dark(bench, tmp_path, scene):
+    folding = Lens(LensModel(91, 91, 79, 60, (-0.04, -0.05)).rays((120, 160)), "file")
+    write_lens(folding, tmp_path / "lens.bin")
+    camera = bench(P310, scene, lens=tmp_path / "lens.bin")
+    valid = xyz_frame(camera)["valid"]
+    assert folding.pixels_without_ray and not valid[~folding.has_ray].any() and valid.mean() > 0.9
+    assert camera["SerialNumber"] != bench(P310, scene)["SerialNumber"]
+
+
+def test_spheres_are_whole_through_any_lens(monkeypatch):
+    scene = Room(Lens(LensModel(103.9, 103.9, 77.2, 59.6, (-0.224, 0.066)).rays((120, 160)), "file"))
+    quick = scene.view(3.0, 0).distance_mm
+    monkeypatch.setattr(f"{Room.__module__}._pixels_around", lambda *_: np.arange(120 * 160))
+    assert np.array_equal(quick, scene.view(3.0, 0).distance_mm)
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_replayed_points_keep_their_distortion_at_any_size(tmp_path, step):
+    lens = LensModel(103.9, 103.9, 77.2, 59.6, (-0.224, 0.066))
+    middle = (step - 1) / 2
+    small = LensModel(
+        103.9 / step, 103.9 / step, (77.2 - middle) / step, (59.6 - middle) / step, lens.distortion
+    )
+    points = np.rint(small.rays((120 // step, 160 // step)) * 3000)
+    points[:20, :20] = 0
+    np.savez(tmp_path / "scene.npz", **{axis: points[..., n] for n, axis in enumerate("xyz")})
+    assert np.abs(find_scene(tmp_path / "scene.npz").lens.rays - lens.rays((120, 160))).max() < 5e-4
+
+
+def test_lens_of_another_size_is_refused(tmp_path):
+    write_lens(Lens.pinhole((12, 16), 90), tmp_path / "small.bin")
+    with pytest.raises(FileError, match=r"small\.bin"):
+        find_scene("wall", tmp_path / "small.bin")
 
 
 @pytest.mark.parametrize("text", ["wall:", "wall:far", "wall:5", "wall:-100"])
