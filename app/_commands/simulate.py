@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="at-once",
         help="when the stream follows a new destination: at once (default), or after a save and a restart",
     )
+    parser.add_argument("--no-noise", dest="noise", action="store_false", help="measure without noise")
     parser.add_argument("--host", default="127.0.0.1", help="an address of this computer (default: loopback)")
     parser.add_argument("--stream", metavar="HOST[:PORT]", help="send frames there from the start")
     parser.add_argument(
@@ -71,7 +72,7 @@ def _start(options: argparse.Namespace) -> Simulator:
     from ...devices.tof._simulator.models import find_model
 
     model = find_model(options.model)
-    names = ("host", "scene", "seed", "lens", "lens_table", "new_destination")
+    names = ("host", "scene", "seed", "lens", "lens_table", "new_destination", "noise")
     common = {name: getattr(options, name) for name in names}
     if options.port is None:
         with suppress(DeviceError):

@@ -22,8 +22,9 @@ from ._contact import Contact, OtherCamera
 from ._control_codec import Request, Version
 from ._identity import COMMON_MAP
 from ._link import Link
+from ._loans import Loans
 from ._receiver import Receiver
-from ._route import ADDRESSES, Destination, Route
+from ._route import ADDRESSES, Destination, Route, offer
 from ._stream_watch import StreamWatch
 
 if TYPE_CHECKING:
@@ -73,8 +74,8 @@ class Camera(Driver):
         self.closing = Hook[None]()
         self.restarted = Hook[None]()
         self._receiver = Receiver(self.notices, lambda sender: sender[0] == self.link.host)
-        # Nobody needs to be told that a demo's stream was fetched.
-        self._route = Route(lambda: self.link, registers, self._receiver, None if simulator else self.notices)
+        loans = None if simulator else self._loans
+        self._route = Route(lambda: self.link, registers, self._receiver, self.notices, loans)
         self._watch = StreamWatch(lambda: self.link, registers, self._receiver, self._route)
         self._started = self._closed = False
         self._retry_at_s = 0.0
@@ -85,6 +86,7 @@ class Camera(Driver):
         self._publish_identity()
         _functions.attach(self)
         _maintenance.attach(self)
+        self._reclaim()
         self._keeper.start()
 
     @property
@@ -109,11 +111,22 @@ class Camera(Driver):
         return self._route.listening
 
     def fetch_stream(self) -> None:
-        """Point the stream straight at this computer, until closing."""
+        """Point the stream straight at this computer, until closing. It is undone if it brings nothing."""
         with self.registers.lock:
             self.start()
-            if not self._route.is_direct or self._route.elsewhere:
-                self._route.borrow("and was asked for here")
+            if not self._route.is_direct or self._route.elsewhere or self._route.out_of_reach:
+                self._route.borrow("and was asked for here", asked=True)
+
+    @contextmanager
+    def streaming_here(self) -> Iterator[tuple[Destination, Destination]]:
+        """A block in which saving keeps this computer as the stream's destination. Gives the old and the new."""
+        with self.registers.lock:
+            try:
+                with self._route.made_own() as change:
+                    yield change
+            finally:
+                if not self._started:
+                    self._receiver.close()  # the port is for whoever shows the picture
 
     def start(self) -> None:
         with self.registers.lock:
@@ -135,16 +148,28 @@ class Camera(Driver):
 
     def silence(self) -> str:
         try:
-            why = _health.why_stopped(self.registers)
+            with self.registers.lock:
+                return _health.why_stopped(self.registers) or self._why_unheard()
         except DeviceError as error:
             return str(error)
-        if not why and (elsewhere := self._route.elsewhere):
-            why = f"Its stream has been sent to {elsewhere}. Open the camera again to fetch it here."
-        if why := why or self._receiver.trouble():
-            return why
+
+    def _why_unheard(self) -> str:
+        route, doctor = self._route, f"`tofstudio doctor {self.link.host}`"
+        if route.elsewhere:
+            return f"Its stream has been sent to {route.elsewhere}. Open the camera again to fetch it here."
+        if trouble := self._receiver.trouble():
+            return trouble
+        if self._watch.stands_still():
+            return "It captures nothing: its FrameCounter stands still. If that lasts, restart it."
+        if route.failures:
+            return f"Sending its stream to this computer brought nothing. {offer(self.link.address)}"
+        if route.out_of_reach:
+            return "Its stream goes where it cannot be received here. It is fetched once the camera captures a frame."
+        if route.has_arrived:
+            return f"Its stream to {route.listening} has stopped arriving. Check the cables, or run {doctor}."
         return (
-            f"It sends to {self._route.listening}, but nothing arrives. A firewall probably blocks that UDP port. "
-            f"Run `tofstudio doctor {self.link.host}`."
+            f"It is set to send to {route.listening}, but nothing arrives. A firewall probably blocks that UDP "
+            f"port, or the camera needs a save and a restart to take up a new destination. Run {doctor}."
         )
 
     def reboot(self) -> None:
@@ -212,9 +237,21 @@ class Camera(Driver):
             if self.registers.borrowed and self.simulator is None:
                 self._route.give_back(link)
         except DeviceError:
-            text = f"{link.host} did not answer, so its stream may go to this computer until it restarts."
+            text = (
+                f"{link.host} did not answer, so its stream may go to this computer until it restarts, "
+                "or is opened here again."
+            )
             self.notices.post("stream", text, Level.WARNING)
+        self._route.close()
         link.close()
+
+    def _loans(self) -> Loans:
+        return Loans(self._contact.who.device_type, self._contact.who.serial)
+
+    def _reclaim(self) -> None:
+        if not self.in_bootloader:
+            with suppress(Refused):
+                self._route.reclaim()
 
     def _open_stream(self, *, afresh: bool) -> None:
         if _STRIDE in self.registers.map:
@@ -282,8 +319,8 @@ class Camera(Driver):
             self._resume()
         elif streaming and self._watch.due:
             self._watch.reroute(afresh=False)
-        elif silent:
-            self._watch.mend()
+        elif streaming:
+            self._watch.tend(silent=silent)
 
     def _lose(self, why: str) -> None:
         self._retry_at_s = time.monotonic() + RETRY_S
@@ -300,6 +337,8 @@ class Camera(Driver):
             self._receiver.restart()
         if self._started and not self.in_bootloader:
             self._open_stream(afresh=restarted)
+        else:
+            self._reclaim()
         self._contact.interruption, self._contact.restarted = "", False
         what = "The camera restarted, so changes that were not saved are gone." if restarted else ""
         self.notices.post("resumed", f"Reconnected at {time.strftime('%H:%M:%S')}. {what}".strip())

@@ -37,16 +37,19 @@ def _open_simulator(address: Address) -> Driver:
     from ._connect import open_link
     from ._simulator import Simulator
 
-    address.allow_options(["scene", "seed", "lens", "lens_table", "new_destination"])
+    address.allow_options(["scene", "seed", "lens", "lens_table", "new_destination", "noise"])
     _refuse_path(address)
     seed, scene = address.options.get("seed", "0"), address.options.get("scene", "room")
     if not (seed.isascii() and seed.isdigit() and len(seed) < 20):
         raise UsageError(f"The seed in {address.text} must be a whole number, such as seed=1.")
+    if (noise := address.options.get("noise", "on")) not in ("on", "off"):
+        raise UsageError(f"The noise in {address.text} must be on or off.")
     with ExitStack() as on_failure:
         simulator = Simulator(
             address.host,
             scene=scene,
             seed=int(seed),
+            noise=noise == "on",
             lens=address.options.get("lens"),
             lens_table=address.options.get("lens_table", "answer"),
             new_destination=address.options.get("new_destination", "at-once"),

@@ -1,4 +1,4 @@
-"""Frames from a stream socket, with the counts and notices that tell how the stream is doing."""
+"""Frames from a stream's sockets, with the counts and notices that tell how the stream is doing."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import socket
 import sys
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Mapping
 
 from ...frames import Frame
 from ...frames._frame import MetaValue
@@ -44,7 +44,7 @@ def sender_text(sender: Sender) -> str:
 
 
 class Receiver:
-    """One thread calls `read`. Any other may give it another socket, or close it."""
+    """One thread calls `read`. Any other may give it more sockets, take them away, or close it."""
 
     def __init__(
         self, notices: Notices, wanted: Callable[[Sender], bool] = lambda _: True, batch: Batch | None = None
@@ -54,10 +54,13 @@ class Receiver:
         self.buffer_bytes = 0
         self.looks = 0
         """How often it has looked for packets, which tells a silent camera from an idle reader."""
+        self.heard = Counter[Hashable]()
+        """How many of the camera's packets have arrived at each place."""
         self._notices = notices
         self._batch = batch
         self._lock = threading.Lock()
-        self._socket: socket.socket | None = None
+        self._sockets: dict[Hashable, socket.socket] = {}
+        """It is replaced and never changed, so that waiting needs no lock."""
         self._images: deque[tuple[Image, int]] = deque()
         self._frames = 0
         self._drained = False
@@ -69,26 +72,34 @@ class Receiver:
         self._dropped_before = 0
         self._overflow_seen = (0, 0.0)
 
-    def listen(self, sock: socket.socket | None) -> None:
-        """Take over this socket, and close the one before."""
+    @property
+    def places(self) -> list[Hashable]:
+        return list(self._sockets)
+
+    def listen(self, sock: socket.socket, place: Hashable = None) -> None:
+        """Take over this socket, and close the one that listened at the same place."""
+        self.leave(place)
         with self._lock:
-            if self._socket is not None:
-                self._count_drops(self._socket)
-                self._dropped_before = self._dropped or 0
-            old, self._socket = self._socket, sock
-            if old is not None:
-                old.close()
-            if sock is not None:
-                self._batch = self._batch or best_batch()
-                self.buffer_bytes = buffer_bytes(sock)
-                self._count_drops(sock)
+            self.heard.setdefault(place, 0)  # so that it never grows on the reading thread
+            self._sockets = self._sockets | {place: sock}
+            self._batch = self._batch or best_batch()
+            self.buffer_bytes = buffer_bytes(sock)
+            self._count_drops()
+
+    def leave(self, place: Hashable) -> None:
+        with self._lock:
+            if (sock := self._sockets.get(place)) is not None:
+                self._dropped_before += dropped_packets(sock) or 0
+                self._sockets = {key: each for key, each in self._sockets.items() if key != place}
+                sock.close()
 
     def restart(self) -> None:
         with self._lock:
             self.sorter.restart()
 
     def close(self) -> None:
-        self.listen(None)
+        for place in self.places:
+            self.leave(place)
 
     def read(self, timeout_s: float) -> Frame | None:
         if not (self._images or self._drained):
@@ -161,51 +172,55 @@ class Receiver:
             self._pace_s = min(max(self._pace_s * (1.15 if count < awaited else 0.98), fastest), slowest)
 
     def _is_readable(self, timeout_s: float) -> bool:
-        sock = self._socket
-        if sock is None:
+        sockets = self._sockets
+        if not sockets:
             time.sleep(timeout_s)
             return False
         try:
             if sys.platform == "win32":
-                return bool(select.select([sock], [], [], timeout_s)[0])
+                return bool(select.select(list(sockets.values()), [], [], timeout_s)[0])
             poll = select.poll()  # select fails for descriptors above 1023
-            poll.register(sock, select.POLLIN)
+            for sock in sockets.values():
+                poll.register(sock, select.POLLIN)
             return bool(poll.poll(timeout_s * 1000))
         except (OSError, ValueError):
-            if sock is self._socket:
+            if sockets is self._sockets:
                 raise
             return False  # it was closed meanwhile
 
     def _take(self) -> int:
         with self._lock:
             self.looks += 1
-            if self._socket is None or self._batch is None:
-                self._drained = True
+            self._drained, total = True, 0
+            if self._batch is None:
                 return 0
-            # One image at a time keeps it in the processor's cache, and lets the sorter take its short cut.
-            limit = self.sorter.awaited or SLOTS
-            count, now_ns = self._batch.fill(self._socket, limit), time.time_ns()
-            if count:
-                for image in self.sorter.sort(self._batch, count, now_ns):
-                    self._images.append((image, now_ns))
-            self._backlog += count
-            self._drained = count < limit
+            for place, sock in self._sockets.items():
+                # One image at a time keeps it in the processor's cache, and lets the sorter take its short cut.
+                limit, before = self.sorter.awaited or SLOTS, self.sorter.packets
+                count, now_ns = self._batch.fill(sock, limit), time.time_ns()
+                if count:
+                    for image in self.sorter.sort(self._batch, count, now_ns):
+                        self._images.append((image, now_ns))
+                    self.heard[place] += self.sorter.packets - before
+                total += count
+                self._drained &= count < limit
+            self._backlog += total
             if self._drained:
                 self._times_full += self._backlog * (HEADER_BYTES + PAYLOAD_BYTES) >= 0.9 * self.buffer_bytes
                 self._backlog = 0
-            return count
+            return total
 
-    def _count_drops(self, sock: socket.socket) -> None:
-        dropped = dropped_packets(sock)
-        self._dropped = None if dropped is None else self._dropped_before + dropped
+    def _count_drops(self) -> None:
+        counts = [each for each in map(dropped_packets, self._sockets.values()) if each is not None]
+        if counts:
+            self._dropped = self._dropped_before + sum(counts)
 
     def _review(self, now_s: float) -> None:
         self._review_at_s = now_s + _REVIEW_S
         with self._lock:
             if self._drained:  # else the rest of a frame may still be waiting
                 self.sorter.expire(time.time_ns())
-            if self._socket is not None:
-                self._count_drops(self._socket)
+            self._count_drops()
         if self.sorter.complaint and self.sorter.counts.unknown_format:
             self._notices.post("format", self.sorter.complaint, Level.ERROR)
         else:

@@ -15,6 +15,7 @@ from ..._registers.access import Change, Registers
 from ..._registers.entry import Keep
 from .._control_codec import FACTORY_HOST
 from .._link import Busy, NoAnswer, PortClosed
+from .._route import STREAM_HERE, STREAM_HERE_LABEL
 
 if TYPE_CHECKING:
     from .._camera import Camera
@@ -69,6 +70,15 @@ def attach(camera: Camera, unsaved: Unsaved) -> None:
         unsaved.clear()
         return "Saved the settings to the camera's flash."
 
+    def stream_here() -> str:
+        with registers.lock:
+            with camera.streaming_here() as (old, new):
+                save()
+            reboot()
+        undo = f"tofstudio network {camera.link.address} --stream-ip {old.host} --stream-port {old.port}"
+        text = f"Saved {new} as the stream's destination. The camera is restarting."
+        return text if old == new else f"{text} To undo it, run `{undo}`."
+
     def reload() -> str:
         _execute(registers, Exec.LOAD, "load its saved settings", "It may have none: save them first.")
         unsaved.clear()
@@ -96,6 +106,13 @@ def attach(camera: Camera, unsaved: Unsaved) -> None:
             "Keep the present settings across reboots.",
             save,
             "This replaces the settings that the camera starts with, its network settings included.",
+        ),
+        STREAM_HERE: Action(
+            STREAM_HERE_LABEL,
+            "Make this computer the stream's saved destination, and restart the camera.",
+            stream_here,
+            "This saves all present settings to flash, with this computer as the stream's destination, and "
+            "restarts the camera. Other computers then no longer get its stream.",
         ),
         "reload": Action(
             "Reload from flash…",

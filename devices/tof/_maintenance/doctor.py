@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import TYPE_CHECKING
 
 from ....frames._progress import Progress
 from ..._addresses import Address
-from ..._errors import DeviceError
+from ..._errors import DeviceError, Refused
 from ..._events import Level
 from ..._registers.access import Registers
 from ..._service.findings import Examiner, Finding, Fix, try_out
@@ -19,11 +20,13 @@ from ..._service.found import FoundDevice
 from .._connect import open_link
 from .._interfaces import interface_to, interfaces, resolve
 from .._link import Link
-from .._route import Destination, write_destination
+from .._loans import Loans
+from .._route import Destination, offer, read_destination, reclaim, write_destination
 from .._stream_codec import STREAM_PORT
-from .._stream_socket import CannotListen
+from .._stream_socket import CannotListen, open_stream_socket
 from . import stream_faults
 from .discovery import discover_on
+from .listen import datagrams
 from .probe import Place, identify, registers_of
 from .settings_faults import NAMES, frame_period_s, settings_faults
 from .stream_faults import Hearing, Way
@@ -150,15 +153,54 @@ class _Visit(_Examination):
     @contextmanager
     def _registers(self) -> Iterator[Registers]:
         with self._link() as link:
-            yield registers_of(link, identify(registers_of(link)).model)
+            who = identify(registers_of(link))
+            if not who.in_bootloader:
+                with suppress(Refused):
+                    reclaim(link, Loans(who.device_type, who.serial))
+            yield registers_of(link, who.model)
 
     def _hear(self, way: Way, seconds: float, progress: Progress) -> Hearing:
         return stream_faults.hear(way, seconds, progress)
 
     def _aim_here(self) -> None:
+        """On trial. If the stream then arrives, it stays as the user's own setting until the camera restarts."""
         with self._link() as link:
-            port = registers_of(link).read("Eth0UdpStreamPort")
-            write_destination(link, Destination(link.local_host, port or STREAM_PORT))
+            who = identify(registers_of(link))
+            registers, loans = registers_of(link, who.model), Loans(who.device_type, who.serial)
+            seconds = _await_capture(registers)
+            own = read_destination(link)
+            ours = Destination(link.local_host, own.port or STREAM_PORT)
+            with open_stream_socket(*ours) as sock, ExitStack() as undo:
+                undo.callback(loans.leave)
+                loans.note(link.address, own, ours)
+                arrived = False
+                try:
+                    write_destination(link, ours)
+                    senders = (host for _, _, host in datagrams([sock], seconds, Progress()))
+                    arrived = link.host in senders
+                finally:
+                    if not arrived:
+                        write_destination(link, own)
+                    loans.settle()
+            if not arrived:
+                raise DeviceError(
+                    f"Sending the stream to {ours} brought nothing, so it goes to {own} again. "
+                    + offer(link.address)
+                )
+
+
+def _await_capture(registers: Registers) -> float:
+    """Raises unless FrameCounter moves. Returns how long to wait for a frame."""
+    values = registers.read_values(each for each in NAMES if each in registers.map)
+    seconds = 2 * max(LISTEN_S, 2.5 * frame_period_s(values))
+    deadline_s = time.monotonic() + seconds
+    while "FrameCounter" in values and registers.read("FrameCounter") == values["FrameCounter"]:
+        if time.monotonic() > deadline_s:
+            raise DeviceError(
+                "The camera captures nothing, so its stream was left where it goes. Make it capture, and try again."
+            )
+        time.sleep(0.05)
+    return seconds
 
 
 class CameraExaminer(_Examination):
@@ -188,4 +230,5 @@ class CameraExaminer(_Examination):
         return Hearing([way.interface.name], lost / (whole + lost)) if whole + lost > 0 else Hearing([])
 
     def _aim_here(self) -> None:
+        _await_capture(self._camera.registers)
         self._camera.fetch_stream()

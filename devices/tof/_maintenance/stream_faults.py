@@ -101,6 +101,8 @@ def why_unheard(way: Way, frames: int, arrived: int | None, aim_here: Fix) -> Fi
     if arrived is not None and arrived < frames * _SMALLEST_FRAME_BYTES / 2:
         text = f"The camera sends it to {way.target}, but next to nothing arrives on {name}. "
         text += "A switch may filter multicast." if group else "Check its gateway, and any router between."
+        if not group:
+            text += " If that destination is new, the camera may take it up only after a save and a restart."
         fix = None if str(way.target) == way.interface.host else aim_here
         return Finding("stream-lost", "The stream does not get to this computer", text, fix=fix)
     evidence = "The camera captures frames" if arrived is None else f"Packets pour in on {name}"

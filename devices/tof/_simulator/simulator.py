@@ -54,6 +54,7 @@ class Simulator:
         lens: str | os.PathLike[str] | None = None,
         lens_table: str = "answer",
         new_destination: str = "at-once",
+        noise: bool = True,
     ) -> None:
         self.model = find_model(model)
         scene = find_scene(scene) if lens is None else find_scene(scene, lens)
@@ -61,6 +62,7 @@ class Simulator:
         self.faults, self.flash = self.board.faults, self.board.flash
         self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
         self.faults.new_destination = _one_of(NewDestination, "new_destination", new_destination)
+        self.board.noisy = noise
         self.registers = _Backdoor(self)
         self._selector = selectors.DefaultSelector()
         self.ports = self._open_ports(host, port)
@@ -122,7 +124,7 @@ class Simulator:
         """With the button held, it stays in its bootloader."""
         self._call(lambda: self._booter.restore_power(Boot.BOOTLOADER if boot_button else Boot.NORMAL))
 
-    def start_with(self, settings: Mapping[str, int]) -> None:
+    def start_with(self, settings: Mapping[str, int] | Mapping[int, int]) -> None:
         """Become a camera that had these raw values in its flash when it was switched on."""
 
         def adopt(firmware: Firmware) -> None:

@@ -101,6 +101,63 @@ def test_multicast_that_does_not_arrive_is_fetched_and_put_back(network, host):
     assert ask(camera, "hex(sim.registers['Eth0UdpStreamIp1'])") == "0xe000"
 
 
+HASTY_VIEWER = """
+    import sys
+    from support.waiting import wait_until
+    from tofstudio import devices
+    from tofstudio.devices.tof import _camera, _route, _stream_watch
+    _camera.TICK_S, _stream_watch.CHECK_S, _route.TRIAL_S = 0.02, 0.1, float(sys.argv[1])
+    with devices.open("192.168.0.10") as device:
+        driver = device._driver
+        notice = lambda: getattr(driver.notices.current.get("stream"), "text", "")
+        def until(condition):
+            return wait_until(lambda: (driver.read(0.02), condition())[1], 30)
+        def frames(count=10):
+            count += driver.stats().frames
+            return until(lambda: driver.stats().frames >= count)
+        driver.start()
+        for line in sys.stdin:
+            print(eval(line))
+"""
+NO_STREAMS = "table ip t { chain c { type filter hook input priority 0; udp dport 10002-10024 drop; }; }"
+WRITES = "sum(each.command == 4 for each in list(sim.requests))"
+DESTINATION = "hex(sim.registers['StreamAddress'])"
+both_kinds = pytest.mark.parametrize("kind", ["at-once", "after-restart"])
+
+
+def plug_kind(network, host, kind):
+    _, camera = plug(network, host)
+    ask(camera, f"setattr(sim.faults, 'new_destination', {kind!r})")
+    return camera
+
+
+@both_kinds
+def test_group_is_still_heard_after_a_firewall_prompt_and_never_redirected_in_a_stall(network, host, kind):
+    camera = plug_kind(network, host, kind)
+    host.nft(NO_STREAMS)
+    viewer = host.start_python(HASTY_VIEWER, 0.2)
+    assert ask(viewer, "until(lambda: 'stream-here' in notice())") == "True"
+    assert ask(camera, DESTINATION) == "0xe0000001"
+    host.nft("flush ruleset")
+    assert ask(viewer, "frames(), until(lambda: not notice())") == "(True, True)"
+    host.nft(NO_STREAMS)
+    assert ask(viewer, "until(lambda: driver._watch._missed > 40)") == "True"
+    assert "has stopped arriving" in ask(viewer, "driver.silence()")
+    host.nft("flush ruleset")
+    assert ask(viewer, "frames(), notice()") == "(True, '')"
+    assert ask(camera, WRITES) == "2"
+
+
+def test_stream_that_comes_to_the_group_during_a_trial_ends_it(network, host):
+    camera = plug_kind(network, host, "after-restart")
+    host.nft(NO_STREAMS)
+    viewer = host.start_python(HASTY_VIEWER, 3600)
+    assert ask(viewer, "until(lambda: 'It now goes to this computer' in notice())") == "True"
+    host.nft("flush ruleset")
+    assert ask(viewer, "frames(), until(lambda: not notice())") == "(True, True)"
+    assert ask(camera, DESTINATION) == "0xe0000001"
+
+
 def test_stream_to_another_computer_is_fetched(network, host):
     _, camera = plug(network, host)
     ask(

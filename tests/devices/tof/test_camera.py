@@ -111,14 +111,14 @@ def test_firmware_that_gets_long_reads_wrong_is_read_one_register_at_a_time():
 
 
 @both
-def test_stream_is_borrowed_in_one_write_and_given_back(sim):
+def test_stream_is_borrowed_once_and_given_back(sim):
     with running(sim.address) as camera:
         await_frames(camera)
         assert destination(sim) == camera.stream_destination != FACTORY
         assert camera.registers.borrowed == FACTORY.words
         assert "went to 224.0.0.1:10002" in camera.notices.current["stream"].text
     assert destination(sim) == FACTORY
-    assert [len(each.words) for each in writes(sim)] == [3, 3]
+    assert sum(len(each.words) for each in writes(sim)) == 6
 
 
 def test_stream_that_already_reaches_us_is_left_alone(sim):

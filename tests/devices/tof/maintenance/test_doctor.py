@@ -163,6 +163,22 @@ def test_switch_that_filters_multicast_is_no_firewall(lab, p310):
     assert "ok" in lab.doctor(IP, "--fix")
 
 
+def test_fix_that_brings_nothing_is_undone_and_offers_to_save_and_restart(lab, p310):
+    p310("sim.start_with({'StreamAddress': 0xC0A8004D}); sim.faults.new_destination = 'after-restart'")
+    assert "stream-here" in lab.cli("doctor", IP, "--fix", status=1).stderr
+    assert p310("sim.registers['StreamAddress']") == 0xC0A8004D
+    assert "--stream-ip 192.168.0.77 --stream-port 10002" in lab.cli("do", IP, "stream-here", "--yes").stdout
+    p310("wait_until(lambda: sim.boots == 2)")
+    assert "ok" in lab.doctor(IP)
+
+
+def test_fix_leaves_the_stream_of_a_camera_that_captures_nothing(lab, p310):
+    p310.set(StreamAddress=IPv4Address("192.168.0.77"))
+    p310("sim.later(0, lambda: sim.board.timers.cancel('video'))")
+    assert "captures nothing" in lab.cli("doctor", IP, "--fix", status=1).stderr
+    assert p310("sum(each.command == 4 for each in list(sim.requests))") == 0
+
+
 def test_stream_port_held(lab, p310):
     p310.set(StreamAddress=IPv4Address("192.168.0.1"))
     holder = lab.host.start_python(
