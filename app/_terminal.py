@@ -7,7 +7,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ..devices._addresses import open_driver
@@ -58,8 +58,21 @@ def positive_float(text: str) -> float:
 def connect(address: str) -> Driver:
     """Open a device whose notices go to stderr. Wrap it in `Device` to iterate its frames."""
     driver = open_driver(address)
-    driver.notices.connect(_print_notice)
+    print_notices(driver)
     return driver
+
+
+def print_notices(driver: Driver) -> Callable[[], object]:
+    """Send a device's notices to stderr, each once while it holds. Returns the function that ends this."""
+    standing: dict[str, str] = {}
+
+    def show(notice: Notice) -> None:
+        known = notice.text in standing.values()
+        standing[notice.key] = notice.text
+        if notice.text and not known:
+            print(printable(notice.text), file=sys.stderr)
+
+    return driver.notices.connect(show)
 
 
 def printable(text: str) -> str:
@@ -117,8 +130,3 @@ def progress_line() -> Iterator[Progress]:
     finally:
         if width:
             print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)
-
-
-def _print_notice(notice: Notice) -> None:
-    if notice.text:
-        print(printable(notice.text), file=sys.stderr)

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...devices import DeviceError
+from ...devices._addresses import open_driver
 from ...devices._registers.access import Caution
 from ...devices._service.backups import lost_settings, restore
 from ...devices._service.commands import studio
@@ -23,8 +24,8 @@ from .._terminal import (
     add_yes,
     ask,
     confirm,
-    connect,
     interactive,
+    print_notices,
     print_table,
     printable,
     progress_line,
@@ -49,13 +50,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     image = _image(options)
-    with connect(options.address) as driver:
+    with open_driver(options.address) as driver:
+        end_notices = print_notices(driver)
         update = Update(driver, image)
         print_table([*identity(driver), *image.facts()])
+        sys.stdout.flush()  # or a pipe that takes both streams would get it last
         overwrite = Caution(
             f"This writes {printable(image.path.name)} to the camera's flash and restarts it."
         )
         confirm([overwrite, *update.review()], options.yes)
+        end_notices()  # the steps and the outcome tell of its restarts
         outcome = _run(update)
         if not outcome.confirmed:
             lines = (f"The update failed. {outcome.text}", outcome.way_back, *update.files())
@@ -77,7 +81,12 @@ def _image(options: argparse.Namespace) -> Image:
 
 
 def _run(update: Update) -> Outcome:
+    announced: set[Step] = set()
+
     def announce(step: Step) -> None:
+        if step in announced:  # a transfer may start over
+            return
+        announced.add(step)
         advice = f" {power_advice(step, update.image.kind)}" if needs_power(step) else ""
         line = f"{update.steps.index(step) + 1}/{len(update.steps)} {step.value}.{advice}"
         print(f"\r{line:<79}" if sys.stderr.isatty() else line, file=sys.stderr)
@@ -85,6 +94,8 @@ def _run(update: Update) -> Outcome:
     with progress_line() as progress, _interrupt_only_when_safe(update):
         update.stepped.connect(announce)
         update.progressed.connect(lambda state: progress.report(*state))
+        if not sys.stderr.isatty():  # where there is no progress line to show it
+            update.stalled.connect(lambda text: print(text, file=sys.stderr))
         return update.run()
 
 

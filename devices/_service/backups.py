@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...frames import UsageError
-from ...frames._files import file_error
+from ...frames._files import file_error, write_whole
 from .._driver import DeviceInfo, Driver
 from .._errors import DeviceError
 from .._folders import data_folder
@@ -39,6 +39,13 @@ def record_path(folder: str, info: DeviceInfo, suffix: str) -> Path:
 def back_up(driver: Driver) -> Path:
     path = record_path("backups", driver.info, ".toml")
     save_profile(capture(driver), path)
+    return path
+
+
+def back_up_calibration(info: DeviceInfo, data: bytes) -> Path:
+    path = record_path("backups", info, ".lens.bin")
+    with write_whole(path, overwrite=False) as stream:
+        stream.write(data)
     return path
 
 

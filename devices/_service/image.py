@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...frames import FileError, UsageError
 from ...frames._files import file_error
+from ...frames._lens_files import decode_table
 
 # The manuals give no limit. This one is ours, and a camera refuses what it has no room for.
 LARGEST_BYTES = 16 << 20
@@ -90,6 +91,11 @@ def load_image(path: Path, kind: Kind, bank: str = BANKS[0], address: int = 0) -
         raise file_error("read", path, error) from error
     if problem := _problem(data, kind):
         raise FileError(f"{path.name} {problem}")
+    if kind is Kind.LENS:
+        try:
+            decode_table(data)
+        except FileError as error:
+            raise FileError(f"{path.name} cannot be written. {error}") from None
     if address + len(data) > 1 << 32:
         raise UsageError(f"{path.name} does not fit at {address:#x}. Give a lower flash address.")
     return Image(path, kind, data, bank, address)

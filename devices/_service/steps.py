@@ -59,6 +59,9 @@ class Reporter(Protocol):
     def report(self, fraction: float | None, text: str) -> None:
         """Raises Cancelled once the user has cancelled."""
 
+    def stall(self, text: str) -> None:
+        """Like `report`, while the device has been silent for longer than usual."""
+
     def note(self, text: str) -> None:
         """A line for the log."""
 
@@ -82,8 +85,8 @@ class Procedure(Protocol):
     def confirm(self) -> str:
         """Find the device running again, and say what it runs."""
 
-    def way_back(self) -> str:
-        """How to recover after a failure."""
+    def recover(self) -> str:
+        """After a failure, start the old firmware if it is whole. Returns the device's state, and what to do."""
 
 
 class Updater(ABC):
@@ -96,6 +99,10 @@ class Updater(ABC):
     @abstractmethod
     def review(self, image: Image) -> list[Caution]:
         """Change nothing. Raises DeviceError if the update could not finish, or returns why to ask first."""
+
+    @abstractmethod
+    def read_calibration(self) -> bytes:
+        """The lens calibration in its flash. Raises DeviceError if the device doesn't hand it out."""
 
     @abstractmethod
     def sample_file(self) -> Path:

@@ -12,20 +12,26 @@ from pathlib import Path
 from ...frames import StudioError, UsageError
 from ...frames._errors import Cancelled
 from ...frames._files import file_error
+from ...frames._lens_files import axes_contradict
 from .._driver import Driver
+from .._errors import DeviceError
 from .._events import Hook
 from .._registers.access import Caution
-from .backups import back_up, newest_backup, record_path
+from .backups import back_up, back_up_calibration, newest_backup, record_path
 from .image import Image, Kind
 from .steps import UNTOUCHED, Procedure, Step, Updater, can_cancel, steps_for
 
 _CAUTIONS = {
     Kind.BOOTLOADER: "A wrong bootloader, or a power cut while it is written, leaves a camera that only its "
     "maker can mend. Write one only when the maker tells you to.",
-    Kind.LENS: "This replaces the lens calibration, which cannot be read back or backed up.",
+    Kind.LENS: "This replaces the lens calibration.",
     Kind.GENERIC: "A generic file overwrites whatever is at its flash address, even the bootloader or the "
     "calibration.",
 }
+_AXES = (
+    "The file's axes field contradicts its vectors. ToF Studio goes by the vectors, but software that goes by "
+    "the field, as the vendor's library does, gets points with swapped axes."
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,11 @@ def updater_of(driver: Driver) -> Updater:
 def identity(driver: Driver) -> list[tuple[str, str]]:
     info = driver.info
     running = "Bootloader" if updater_of(driver).in_bootloader else "Firmware"
-    facts = [("Camera", info.title), ("Serial", info.serial), (running, info.firmware)]
+    facts = [
+        ("Camera", info.title),
+        ("Serial", info.serial),
+        (running, info.firmware.removesuffix(" (bootloader)")),
+    ]
     return [(name, text or "unknown") for name, text in (*facts, ("Address", driver.address))]
 
 
@@ -60,19 +70,30 @@ class Update:
         self.step = self.steps[0]
         self.stepped = Hook[Step]()
         self.progressed = Hook[tuple[float | None, str]]()
+        self.stalled = Hook[str]()
+        """Once for each time that the device falls silent. `progressed` tells of it all along."""
         self.backup: Path | None = None
+        self.calibration_backup: Path | None = None
         self.log: Path | None = None
         self._updater = updater_of(driver)
-        self._cancelled = False
+        self._cancelled = self._in_stall = False
+        self._calibration: bytes | DeviceError | None = None
+        """What came of reading the lens calibration back."""
 
     def review(self) -> list[Caution]:
         """Change nothing. Raises DeviceError if the update could not finish, or returns why to ask first."""
-        own = [Caution(text) for kind, text in _CAUTIONS.items() if kind is self.image.kind]
-        return own + self._updater.review(self.image)
+        kind, theirs = self.image.kind, self._updater.review(self.image)
+        own = [Caution(_CAUTIONS[kind])] if kind in _CAUTIONS else []
+        if not kind.is_program:
+            own = [Caution(f"{_CAUTIONS[kind]} {self._read_calibration()}")]
+        if kind is Kind.LENS and axes_contradict(self.image.data):
+            own.append(Caution(_AXES))
+        return own + theirs
 
     def files(self) -> list[str]:
         """What the last run left on this computer, as lines for the user."""
-        return [f"{name}: {path}" for name, path in (("Backup", self.backup), ("Log", self.log)) if path]
+        paths = {"Backup": self.backup, "Old lens calibration": self.calibration_backup, "Log": self.log}
+        return [f"{name}: {path}" for name, path in paths.items() if path]
 
     def cancel(self) -> bool:
         """From any thread. False if this step must run to its end."""
@@ -90,7 +111,7 @@ class Update:
                     outcome = Outcome(True, self._walk(procedure))
                 except Exception as error:
                     self._cancelled = False
-                    outcome = Outcome(False, self._explain(error), procedure.way_back())
+                    outcome = Outcome(False, self._explain(error), procedure.recover())
         except Exception as error:
             outcome = Outcome(False, self._explain(error), UNTOUCHED if self.step is Step.BACKUP else "")
         self.note(f"{'Confirmed' if outcome.confirmed else 'Failed'}. {outcome.text} {outcome.way_back}")
@@ -99,13 +120,22 @@ class Update:
     def begin(self, step: Step) -> None:
         if step is not Step.WRITE:  # by then the file may have left, and a cancel comes too late
             self._heed_cancel()
-        self.step, self._cancelled = step, False
+        self.step, self._cancelled, self._in_stall = step, False, False
         self.note(f"Step: {step.value}")
         self.stepped.emit(step)
 
     def report(self, fraction: float | None, text: str) -> None:
         self._heed_cancel()
+        self._in_stall = False
         self.progressed.emit((fraction, text))
+
+    def stall(self, text: str) -> None:
+        self._heed_cancel()
+        if not self._in_stall:
+            self._in_stall = True
+            self.note(text)
+            self.stalled.emit(text)
+        self.progressed.emit((None, text))
 
     def note(self, text: str) -> None:
         if self.log is not None:
@@ -151,6 +181,26 @@ class Update:
             stranded = self._updater.in_bootloader
             self.backup = newest_backup(self.driver.info) if stranded else back_up(self.driver)
         self.note(f"Backup: {self.backup or 'none, since a bootloader has no settings'}")
+        if not self.image.kind.is_program and self.calibration_backup is None:
+            if self._calibration is None:
+                self._read_calibration()
+            if isinstance(self._calibration, bytes):
+                self.calibration_backup = back_up_calibration(self.driver.info, self._calibration)
+            self.note(f"Old lens calibration: {self.calibration_backup or f'not read. {self._calibration}'}")
+
+    def _read_calibration(self) -> str:
+        """Returns, for the user, whether there will be a backup of it."""
+        try:
+            self._calibration = self._updater.read_calibration() or DeviceError(
+                "The camera sent an empty file."
+            )
+        except DeviceError as error:
+            self._calibration = error
+        if isinstance(self._calibration, bytes):
+            return "The present lens calibration was read back, and is saved as a backup first."
+        return (
+            f"The present lens calibration could not be read back, so it has no backup. {self._calibration}"
+        )
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, StudioError):

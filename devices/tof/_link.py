@@ -115,7 +115,7 @@ class Link(ABC):
         """The camera's OK reply, or else Rejected, ProtocolError or a kind of ConnectionLost.
 
         `timeout_s` is for each try. With `once`, a single try gets the time of all.
-        `sent` is told how many bytes have left so far, and may raise to give up.
+        `sent` is told how many bytes have left so far, also while none do, and may raise to give up.
         """
         timeout_s, tries = timeout_s or self.timeout_s, tries or self.tries
         if once:

@@ -73,10 +73,10 @@ class TcpLink(Link):
                 except TimeoutError:
                     if not self._wait_slice(deadline_s):
                         raise self._silent(timeout_s) from None
-                    continue
                 except OSError:
                     raise self._hung_up() from None
-                deadline_s = time.monotonic() + timeout_s
+                else:
+                    deadline_s = time.monotonic() + timeout_s
                 if sent is not None:
                     sent(done)
         except BaseException as error:

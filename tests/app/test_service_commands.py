@@ -8,10 +8,9 @@ import sys
 import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
-from support.updating import firmware
-from tofstudio.devices._service.image import LENS_MAGIC
+from support.updating import firmware, lens_table
 from tofstudio.devices.tof._control_codec import Command
-from tofstudio.devices.tof._simulator import Simulator
+from tofstudio.devices.tof._simulator import Fault, Simulator
 
 
 @pytest.fixture
@@ -56,7 +55,7 @@ def test_bad_input_is_refused_before_anything_is_sent(cli, tim, file, content, o
 
 
 def test_lens_calibration_is_written(cli, tim, file):
-    file.write_bytes(LENS_MAGIC + file.read_bytes())
+    file.write_bytes(lens_table())
     cli("flash", tim.address, file, "--lens", "--yes")
     assert (tim.flash.lens, tim.flash.application) == (file.read_bytes(), b"")
 
@@ -64,7 +63,16 @@ def test_lens_calibration_is_written(cli, tim, file):
 def test_failed_flash_exits_with_the_way_back(cli, tim, file):
     tim.faults.update_failure = 6
     result = cli("flash", tim.address, file, "--yes", status=1)
-    assert all(each in result.stderr for each in ("file checksum wrong", "waits in its bootloader", "Log: "))
+    assert all(each in result.stderr for each in ("file checksum wrong", "runs its old firmware", "Log: "))
+
+
+def test_piped_output_tells_of_a_stall_and_says_each_thing_once(cli, tim, file):
+    fates = {3: [Fault.LOSE_REQUEST] * 3}
+    tim.faults.on_request = lambda request: (fates.get(request.packet_number) or [None]).pop()
+    result = cli("flash", tim.address, file, "--yes")
+    lines = (result.stdout + result.stderr).splitlines()
+    assert sum("Still trying" in line for line in lines) == 1
+    assert len(lines) == len(set(lines))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -97,3 +105,11 @@ def test_doctor_passes_a_simulator_and_misses_it_once_it_has_gone(cli, model):
 def test_doctor_tries_any_other_device(cli):
     assert "delivers frames" in cli("doctor", f"sim://{P310}").stdout
     assert "not an IPv4 address" in cli("doctor", "127.0.1", status=2).stderr
+
+
+def test_command_that_flash_gives_for_a_control_port_of_0_mends_it(cli, tim, file):
+    tim.registers["Eth0UdpConfigPort"] = 0
+    refusal = cli("flash", tim.address, file, "--yes", status=1).stderr
+    result = cli(*refusal.split("tofstudio ")[-1].split(), "--yes")
+    assert tim.registers["Eth0UdpConfigPort"] == 10003
+    assert result.stderr.count("being serviced") == 1

@@ -13,6 +13,8 @@ from tofstudio.devices.tof._control_codec import Version
 from tofstudio.devices.tof._maintenance.timing import Timing
 from tofstudio.devices.tof._simulator import Simulator
 from tofstudio.devices.tof._simulator.flash import firmware_file
+from tofstudio.frames._lens import Lens
+from tofstudio.frames._lens_files import encode_table
 
 NEW = Version(2, 3, 4)
 QUICK = Timing(chunk_gap_s=0, reply_s=20, poll_s=0.1, write_s=30, resend_s=0.1, boot_s=30)
@@ -20,6 +22,10 @@ QUICK = Timing(chunk_gap_s=0, reply_s=20, poll_s=0.1, write_s=30, resend_s=0.1, 
 
 def firmware(model, size=6000):
     return Image(Path("new.ldr"), Kind.APPLICATION, firmware_file(model, NEW, size))
+
+
+def lens_table(shape=(120, 160), hfov_deg=80):
+    return encode_table(Lens.pinhole(shape, hfov_deg))
 
 
 def hasten(camera):

@@ -1,23 +1,33 @@
-"""Where a camera's bootloader will answer, and whether this computer can follow it there."""
+"""Where a camera will answer during and after an update, and whether this computer can follow it there."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Address, IPv4Interface
 
 from ....frames._progress import Progress
 from ..._errors import DeviceError
-from ..._registers.access import Caution
+from ..._registers.access import Caution, Registers
 from ..._registers.loader import load_map
 from ..._service import commands
 from ..._service.image import Kind
 from .._control_codec import FACTORY_HOST, Version
-from .._interfaces import interface_to
+from .._interfaces import Interface, interface_to
 from .._link import NoAnswer
 from .discovery import discover_on
-from .probe import FACTORY_PORTS, FACTORY_SUBNET, Identity, Place, beside, is_this_computer, probe
+from .probe import (
+    FACTORY_PORTS,
+    FACTORY_SUBNET,
+    Identity,
+    Place,
+    beside,
+    control_port_name,
+    is_this_computer,
+    probe,
+)
 
 _KEEP_NETWORK = "Mode0.StartBootloaderKeepNetwork"
+_DHCP = "Eth0Config.Dhcp"
 _KEEP_NETWORK_SINCE = Version(1, 0, 1)
 
 
@@ -60,6 +70,48 @@ def check_way(place: Place, who: Identity, model: str, kind: Kind) -> list[Cauti
         raise DeviceError(f"The camera's bootloader answers only at {FACTORY_HOST}, and {obstacle}")
     risk = f"After a power cut during the update, the camera would wait at {FACTORY_HOST}, and {obstacle}"
     return [Caution(risk, advisory=True)] if obstacle else []
+
+
+def check_return(place: Place, registers: Registers) -> tuple[Place, list[Caution]]:
+    """Where the firmware's present settings put it after a restart. Raises DeviceError if that is out of reach."""
+    port_name = control_port_name(place.scheme)
+    names = (port_name, "IpAddress", "SubnetMask", "Gateway", _DHCP)
+    values = registers.read_values(name for name in names if name in registers.map)
+    port = values.get(port_name, place.port)
+    if port == 0:
+        mend = commands.studio("network", str(place), "--control-port", str(FACTORY_PORTS[place.scheme]))
+        raise DeviceError(
+            f"{port_name} is 0, so after the update's restart the camera would have no control port. "
+            f"Give it one first: {mend.text}"
+        )
+    if place.is_loopback or values.get(_DHCP) or not {"IpAddress", "SubnetMask"} <= values.keys():
+        return Place(place.scheme, place.host, port), []
+    home = Place(place.scheme, str(IPv4Address(values["IpAddress"])), port)
+    interface = beside(place.host)
+    if interface is None:  # a router may translate its address
+        doubt = f"The camera's settings name {home}. After its restart it may answer only there."
+        return home, [Caution(doubt)] if home.host != place.host else []
+    if obstacle := _home_obstacle(place, home, interface, values):
+        raise DeviceError(
+            f"The update restarts the camera with network settings that are not in effect yet, and {obstacle}. "
+            f"Correct them first with `tofstudio network {place}`."
+        )
+    return home, []
+
+
+def _home_obstacle(place: Place, home: Place, interface: Interface, values: Mapping[str, int]) -> str:
+    way = beside(home.host)
+    if way is None or way.name != interface.name:
+        return f"this computer cannot reach {home.host} through {interface.name}"
+    if (values["IpAddress"] ^ int(IPv4Address(way.host))) & values["SubnetMask"] and not values.get(
+        "Gateway"
+    ):
+        return f"their subnet mask leaves out this computer's address, {way.host}"
+    if home.host != place.host and (
+        is_this_computer(home.host) or not isinstance(probe(Place("", home.host)), NoAnswer)
+    ):
+        return f"their address, {home.host}, is taken"
+    return ""
 
 
 def _refuse_twins(place: Place) -> None:

@@ -18,7 +18,16 @@ from .._functions.storage import save_settings
 from .._interfaces import interface_to
 from .._link import Link, NoAnswer
 from .._route import Destination, write_destination
-from .probe import Place, beside, control_port_name, identify, is_this_computer, probe, registers_of
+from .probe import (
+    FACTORY_PORTS,
+    Place,
+    beside,
+    control_port_name,
+    identify,
+    is_this_computer,
+    probe,
+    registers_of,
+)
 from .timing import Timing
 from .trail import REMINDERS, Trail
 
@@ -111,7 +120,9 @@ class CameraNetwork(NetworkSetup):
         here = self._here
         if not here.is_loopback:
             return Place(here.scheme, str(new.ip), new.control_port)
-        port = here.port if new.control_port == old.control_port else new.control_port
+        # A simulator's own port stands for the factory's.
+        stands_in = new.control_port == FACTORY_PORTS[here.scheme] and here.port != old.control_port
+        port = here.port if stands_in or new.control_port == old.control_port else new.control_port
         return Place(here.scheme, str(new.ip) if new.ip.is_loopback else here.host, port)
 
     def _store(self, trail: Trail, old: NetworkSettings, new: NetworkSettings) -> None:

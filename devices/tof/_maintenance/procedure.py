@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from ....frames._errors import Cancelled
 from ..._errors import ConnectionLost, DeviceError, Refused
 from ..._registers.access import Registers
 from ..._registers.loader import load_map
@@ -15,7 +16,15 @@ from ..._service.image import Image, Kind
 from ..._service.steps import UNTOUCHED, Reporter
 from .._control_codec import ProtocolError
 from . import transfer
-from .bootloader import bootloader_place, check_way, entry_bit, factory_neighbour, factory_place, places_near
+from .bootloader import (
+    bootloader_place,
+    check_return,
+    check_way,
+    entry_bit,
+    factory_neighbour,
+    factory_place,
+    places_near,
+)
 from .probe import Place, beside, registers_of
 from .trail import REMINDERS, Trail
 
@@ -24,6 +33,8 @@ WRITING = frozenset({8, 9, 10})
 BUSY = WRITING | {7, 21}
 SUCCESS = frozenset({1, 14})
 IDLE = 0
+# From the moment that it has a whole file, the old contents of the flash may be gone.
+_TOUCHED = SUCCESS | set(range(7, 14))
 _WATCHDOG = "CommKeepAliveTimeout"
 
 
@@ -34,13 +45,18 @@ class CameraUpdate:
         """`homes` are the places where its firmware may answer."""
         self._trail = trail
         self._model = model
-        self._homes = homes
+        self._homes = list(homes)
         self._image = image
         self._reporter = reporter
         self._places = places_near(trail.place, homes)
         self._interface = beside(trail.place.host)
         self._stale_success = False
         self._disturbed = False
+        self._touched = False
+        """Whether the camera may have begun to change its flash."""
+        self._sent = False
+        self._missing = False
+        """Whether it was already waited for in vain."""
 
     def check(self) -> None:
         trail = self._trail
@@ -48,7 +64,15 @@ class CameraUpdate:
             self._await(lambda: True, "The camera does not answer")
         trail.settle()
         self._reporter.note(f"Found {trail.who} at {trail.place}, running {self._running()}.")
-        for caution in check_way(trail.place, trail.seen, self._model, self._image.kind):
+        cautions = check_way(trail.place, trail.seen, self._model, self._image.kind)
+        if not trail.seen.in_bootloader:
+            with trail.link() as link:
+                home, doubts = check_return(trail.place, registers_of(link, self._model))
+            cautions += doubts
+            self._homes.append(home)
+            # A bootloader that keeps the network settings takes up an address that the firmware had not yet.
+            self._places += [home, bootloader_place(home, self._model, trail.seen)]
+        for caution in cautions:
             self._reporter.note(caution.text)
 
     def enter_bootloader(self) -> None:
@@ -82,7 +106,8 @@ class CameraUpdate:
 
     def transfer(self) -> None:
         before = self._follow(WRITING)  # an earlier attempt may still be at it
-        self._disturbed = True
+        self._disturbed = self._sent = True
+        self._touched |= self._image.kind is Kind.BOOTLOADER  # no restart is risked once any of one has left
         with self._trail.link() as link:
             self._stop_watchdog(registers_of(link))
             acknowledged = transfer.send(link, self._image, self._reporter, self._trail.timing)
@@ -124,17 +149,40 @@ class CameraUpdate:
             text += " That is the version it had before." if same else f" It had {before.firmware} before."
         return text
 
-    def way_back(self) -> str:
+    def recover(self) -> str:
         trail = self._trail
         if not self._disturbed and not trail.seen.in_bootloader:
             return UNTOUCHED
-        if trail.look([trail.place, *self._places]):
+        whole = not (self._touched or trail.who.in_bootloader)
+        places = [trail.place, *self._places]
+        if whole and not self._missing:  # it may be on its way into the bootloader
+            found = any(True for _ in trail.sightings(places, self._recovering))
+        else:
+            found = trail.look(places)
+        if found and whole and trail.seen.in_bootloader and self._firmware_is_whole():
+            self._reporter.note("The old firmware is whole. Starting it again.")
+            with suppress(DeviceError):
+                trail.reset()
+                if trail.await_restart([*self._homes, *places], self._recovering, self._interface):
+                    return (
+                        f"The camera was restarted, and runs its old {self._running()} at {trail.place}. "
+                        "You can run the update again."
+                    )
+            found = trail.look(places)
+        if found and self._touched and self._image.kind is Kind.BOOTLOADER and trail.seen.in_bootloader:
+            return (
+                f"The camera waits in its bootloader at {trail.place}. Do not restart it or switch it off, "
+                "since the bootloader in its flash may not be whole. Run the update again there."
+            )
+        if found:
             if trail.seen.in_bootloader:
                 return (
                     f"The camera waits in its bootloader at {trail.place}. Run the update again there. "
                     "A restart brings back its old firmware only if that is still whole."
                 )
             return f"The camera runs {self._running()} at {trail.place}. You can run the update again."
+        if whole and not self._sent:
+            return f"{UNTOUCHED} Check its cable, and switch it off and on to start its firmware again."
         factory = factory_place(trail.place)
         text = (
             "Check the camera's power and cable, and run the update again. "
@@ -145,6 +193,20 @@ class CameraUpdate:
             text += " To reach it there, run:\n" + "\n".join(command.text for command in steps)
         return text
 
+    def _firmware_is_whole(self) -> bool:
+        """By the bootloader's own account. A restart without firmware would cost it the address that it kept."""
+        try:
+            with self._trail.link() as link:
+                values = registers_of(link, self._model).read_values(
+                    ["FileUpdateStatus", "ApplicationVersion"]
+                )
+        except DeviceError:
+            return False
+        if not self._sent:
+            return True
+        told = values.get("FileUpdateStatus")
+        return told is not None and told not in _TOUCHED and values.get("ApplicationVersion") != 0
+
     def _stop_watchdog(self, registers: Registers) -> None:
         """Nothing feeds it while the firmware writes a file. The restart at the end brings it back."""
         if not self._trail.seen.in_bootloader and registers.read_values([_WATCHDOG]).get(_WATCHDOG):
@@ -153,8 +215,9 @@ class CameraUpdate:
 
     def _await(self, arrived: Callable[[], bool], failure: str) -> None:
         trail = self._trail
-        if any(arrived() for _ in trail.sightings(self._places, self._waiting)):
+        if any(arrived() for _ in trail.sightings(self._places, self._waiting, self._interface)):
             return
+        self._missing = True
         tried = " or ".join(map(str, dict.fromkeys(self._places)))
         others = "".join(
             f" At {place} is {who}, which was left alone." for place, who in trail.strangers.items()
@@ -171,6 +234,7 @@ class CameraUpdate:
                     registers = registers_of(link)
                     while time.monotonic() - began_s < trail.timing.write_s:
                         previous, status = status, registers.read("FileUpdateStatus")
+                        self._touched |= self._sent and status in _TOUCHED
                         if status != previous:
                             self._reporter.note(f"Status: {self._words(status)}.")
                         if status not in busy:
@@ -186,7 +250,7 @@ class CameraUpdate:
                 ) from None
             except (ConnectionLost, ProtocolError) as error:
                 self._reporter.note(str(error))
-                self._reporter.report(None, "No answer. The camera may be busy: leave it switched on.")
+                self._reporter.stall(transfer.NO_ANSWER)
                 time.sleep(trail.timing.poll_s)
                 trail.look([trail.place, *self._places])  # a power cut sends it to the factory address
             if time.monotonic() - began_s >= trail.timing.write_s:
@@ -203,4 +267,12 @@ class CameraUpdate:
         return f"{'bootloader' if seen.in_bootloader else 'firmware'} {seen.firmware}"
 
     def _waiting(self, waited_s: float) -> None:
-        self._reporter.report(None, f"Waiting for the camera, {waited_s:.0f} s so far")
+        text = f"Waiting for the camera, {waited_s:.0f} s so far"
+        if waited_s > self._trail.timing.boot_s / 3:
+            self._reporter.stall(text)
+        else:
+            self._reporter.report(None, text)
+
+    def _recovering(self, waited_s: float) -> None:
+        with suppress(Cancelled):  # the update has ended already
+            self._waiting(waited_s)

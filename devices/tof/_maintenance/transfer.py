@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 import zlib
 from collections.abc import Callable
@@ -17,6 +18,7 @@ CHUNK_BYTES = 768
 DAMAGED_TRIES = 6
 RESTARTS = 2
 
+NO_ANSWER = "No answer. The camera may be busy: leave it switched on."
 _COMMANDS = {
     Kind.APPLICATION: Command.FLASH_APPLICATION,
     Kind.BOOTLOADER: Command.FLASH_BOOTLOADER,
@@ -58,13 +60,19 @@ def send(link: Link, image: Image, reporter: Reporter, timing: Timing) -> bool:
 
 def _send_frame(link: Link, request: Request, reporter: Reporter, timing: Timing) -> bool:
     show, all_sent = _meter(request.length, reporter), False
+    last_bytes, moved_s = 0, time.monotonic()
+    overdue = threading.Timer(10 * timing.resend_s, reporter.stall, [NO_ANSWER])
 
     def sent(frame_bytes: int) -> None:
-        nonlocal all_sent
+        nonlocal all_sent, last_bytes, moved_s
         all_sent = frame_bytes == HEADER_BYTES + request.length
         if all_sent:
             reporter.begin(Step.WRITE)
-        else:
+            overdue.start()
+        elif frame_bytes == last_bytes and (silent_s := time.monotonic() - moved_s) > 4 * timing.resend_s:
+            reporter.stall(_stalled(silent_s))
+        elif frame_bytes != last_bytes:
+            last_bytes, moved_s = frame_bytes, time.monotonic()
             show(max(0, frame_bytes - HEADER_BYTES))
 
     try:
@@ -74,6 +82,8 @@ def _send_frame(link: Link, request: Request, reporter: Reporter, timing: Timing
             raise
         reporter.note(f"No reply to the file: {error}")
         return False
+    finally:
+        overdue.cancel()
     return True
 
 
@@ -112,10 +122,14 @@ def _send_chunk(link: Link, request: Request, reporter: Reporter, timing: Timing
                 raise NoAnswer(f"The camera has not answered {name} for {silent_s:.0f} s.") from None
             reporter.note(f"No reply to {name}: {error}")
             if silent_s > 4 * timing.resend_s:
-                reporter.report(None, f"No answer for {silent_s:.0f} s. Still trying: check the cable.")
+                reporter.stall(_stalled(silent_s))
             if not isinstance(error, NoAnswer) or silent_s < wait_s:
                 time.sleep(timing.resend_s)  # it failed at once, as without a route
             maybe_taken, wait_s = True, min(2 * wait_s, 10 * timing.resend_s)
+
+
+def _stalled(silent_s: float) -> str:
+    return f"No answer for {silent_s:.0f} s. Still trying: check the cable."
 
 
 def _meter(total_bytes: int, reporter: Reporter) -> Callable[[int], None]:

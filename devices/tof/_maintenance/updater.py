@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 
 from ....frames import FileError
 from ....frames._files import write_whole
+from ....frames._lens_files import decode_table
 from ..._registers.access import Caution
-from ..._service.image import Image
+from ..._service.image import Image, Kind
 from ..._service.steps import Procedure, Reporter, Updater
-from .._control_codec import Version
-from .bootloader import check_way
+from .._control_codec import Command, Version
+from .._identity import MODELS
+from .bootloader import check_return, check_way
 from .probe import Identity, Place, control_port_name, identify
 from .procedure import CameraUpdate
 from .timing import Timing
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from .._camera import Camera
 
 _SAMPLE_BYTES = 200_000
+_SENSOR_SHAPE = (120, 160)
 
 
 class CameraUpdater(Updater):
@@ -40,11 +43,22 @@ class CameraUpdater(Updater):
 
     def review(self, image: Image) -> list[Caution]:
         camera, place = self._camera, Place.of(self._camera.link)
-        cautions = check_way(place, identify(camera.registers), camera.model, image.kind)
+        who = identify(camera.registers)
+        cautions = check_way(place, who, camera.model, image.kind)
+        if not who.in_bootloader:
+            cautions += check_return(place, camera.registers)[1]
+        if image.kind is Kind.LENS and camera.model in MODELS.values():
+            _check_lens_size(image)
+        # Whatever runs now writes such a file. Of a bootloader that has yet to start, nothing can be asked.
+        if not image.kind.is_program and not camera.registers.read_values(["FileUpdateStatus"]):
+            cautions.append(Caution("The camera has no FileUpdateStatus, so it cannot confirm the file."))
         if place.scheme == "tcp" and not image.kind.is_program:
             text = f"The manual of the {camera.info.title} lists no command for a {image.kind.label}."
             cautions.append(Caution(f"{text} The camera may refuse it.", advisory=True))
         return cautions
+
+    def read_calibration(self) -> bytes:
+        return self._camera.link.read_flash(Command.FLASH_LENS_CALIBRATION, timeout_s=self.timing.read_back_s)
 
     def sample_file(self) -> Path:
         from ..._service.backups import made_folder
@@ -70,6 +84,14 @@ class CameraUpdater(Updater):
             finally:
                 self._factory_mac = trail.who.factory_mac
                 camera.move_to(trail.place.scheme, trail.place.host, trail.place.port)
+
+
+def _check_lens_size(image: Image) -> None:
+    if (shape := decode_table(image.data).shape) != _SENSOR_SHAPE:
+        raise FileError(
+            f"{image.path.name} is for {shape[1]}×{shape[0]} pixels, and this camera has "
+            f"{_SENSOR_SHAPE[1]}×{_SENSOR_SHAPE[0]}. Choose the file that is made for it."
+        )
 
 
 def _saved_home(place: Place, backup: Path | None) -> Iterator[Place]:

@@ -133,7 +133,7 @@ def test_stopped_transfer_can_be_started_again(simulator, studio, file):
     press(studio, wizard, "Cancel")
     studio.answer()
     go_on.set()
-    studio.until(lambda: "cancelled" in words(wizard) and "waits in its bootloader" in words(wizard))
+    studio.until(lambda: "cancelled" in words(wizard) and "runs its old firmware" in words(wizard))
     assert not wizard.button(QWizard.WizardButton.NextButton).isEnabled()
     studio.press(wizard, "Try again")
     studio.until(lambda: wizard.currentPage() is wizard.result_page)

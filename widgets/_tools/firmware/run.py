@@ -121,7 +121,9 @@ class RunPage(QWizardPage):
         else:
             self._show_step(self.job.step, failed=True)
             _say(self.detail, outcome.text, "error")
-            _say(self.advice, outcome.way_back, "")
+            saved = self.job.calibration_backup
+            kept = f"\nThe old lens calibration is in {saved}." if saved else ""
+            _say(self.advice, outcome.way_back + kept, "")
 
 
 class ResultPage(QWizardPage):

@@ -39,7 +39,10 @@ class UpdateWizard(QWizard):
         if not page.running:
             super().reject()
         elif page.can_cancel:
-            text = "The camera may stay in its bootloader, without a picture, until an update has finished."
+            text = (
+                "The camera is restarted with its old firmware if that is still whole. "
+                "Otherwise it stays in its bootloader, without a picture, until an update has finished."
+            )
             ask(self, "Stop the update?", text, "Stop", self._cancel)
         else:
             tell(self, "Cannot stop now", page.reason_to_stay)

@@ -5,16 +5,18 @@ from pathlib import Path
 import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
-from support.updating import NEW, bench, firmware, give_up_soon
+from support.updating import NEW, bench, firmware, give_up_soon, lens_table
 from support.waiting import wait_until
 from tofstudio.devices._addresses import open_driver
+from tofstudio.devices._errors import DeviceError
 from tofstudio.devices._service.backups import lost_settings, restore
-from tofstudio.devices._service.image import LENS_MAGIC, Image, Kind
-from tofstudio.devices._service.steps import Step
+from tofstudio.devices._service.image import LENS_MAGIC, Image, Kind, load_image
+from tofstudio.devices._service.steps import Step, Updater
 from tofstudio.devices._service.update import Update
-from tofstudio.devices.tof._control_codec import FLASH_COMMANDS, Version
+from tofstudio.devices.tof._control_codec import FLASH_COMMANDS, Command, Version
 from tofstudio.devices.tof._maintenance.transfer import requests_for
 from tofstudio.devices.tof._simulator import Fault, Simulator
+from tofstudio.frames import FileError
 
 both = pytest.mark.parametrize("model", MODELS)
 NOISE = random.Random(0).randbytes(2000)
@@ -67,8 +69,9 @@ def test_update_goes_through_the_bootloader_and_ends_with_a_picture(model):
     [(P310, Kind.BOOTLOADER), (TIM, Kind.BOOTLOADER), (TIM, Kind.LENS), (TIM, Kind.GENERIC)],
 )
 def test_every_other_flash_command_asks_first_and_writes_its_file(model, kind):
-    data = LENS_MAGIC + NOISE
+    data = lens_table() if kind is Kind.LENS else NOISE
     with bench(model) as (simulator, camera):
+        simulator.flash.lens = b""
         update = Update(camera, Image(Path("f"), kind, data, "parallel", 0x200000))
         assert not update.review()[0].advisory
         assert update.run().confirmed
@@ -84,7 +87,7 @@ def test_every_other_flash_command_asks_first_and_writes_its_file(model, kind):
 
 def test_lens_file_that_a_p310_refuses_is_no_success():
     with bench(P310) as (_, camera):
-        update = Update(camera, Image(Path("f"), Kind.LENS, LENS_MAGIC + NOISE))
+        update = Update(camera, Image(Path("f"), Kind.LENS, lens_table()))
         assert "lists no command" in update.review()[-1].text
         outcome = update.run()
         assert not outcome.confirmed and "doesn't know the command" in outcome.text
@@ -119,7 +122,7 @@ def test_checksum_errors_that_persist_end_with_the_way_back(model, number):
         at_chunk(simulator, number, *[Fault.DAMAGE_REQUEST] * 50)
         outcome = Update(camera, firmware(model)).run()
         assert not outcome.confirmed and "wrong checksum" in outcome.text
-        assert "waits in its bootloader" in outcome.way_back
+        assert "runs its old firmware" in outcome.way_back and simulator.state == "firmware"
 
 
 def test_lost_reply_to_a_whole_file_is_settled_by_the_status():
@@ -152,6 +155,9 @@ def test_failure_that_the_camera_reports_is_named_and_a_second_try_recovers(mode
         update = Update(camera, firmware(model))
         outcome = update.run()
         assert not outcome.confirmed and f"FileUpdateStatus {status}" in outcome.text
+        erased = status in (11, 12, 13)
+        assert simulator.state == ("bootloader" if erased else "firmware")
+        assert ("waits in its bootloader" if erased else "runs its old firmware") in outcome.way_back
         assert "Failed." in update.log.read_text(encoding="utf-8")
         assert update.run().confirmed
         assert simulator.flash.application == update.image.data
@@ -274,3 +280,80 @@ def test_nothing_is_sent_when_the_backup_cannot_be_written(private_home):
         outcome = Update(camera, firmware(P310)).run()
         assert not outcome.confirmed and "Cannot write" in outcome.text
         assert (simulator.boots, simulator.state) == (1, "firmware")
+
+
+@pytest.mark.parametrize(("model", "port"), [(P310, "Eth0TcpConfigPort"), (TIM, "Eth0UdpConfigPort")])
+def test_control_port_of_0_is_refused_before_the_first_write(model, port):
+    with bench(model) as (simulator, camera):
+        simulator.registers[port] = 0
+        update = Update(camera, firmware(model))
+        with pytest.raises(DeviceError, match=f"{port} is 0.*--control-port"):
+            update.review()
+        outcome = update.run()
+        assert (outcome.confirmed, outcome.way_back) == (False, "Nothing was written to the camera.")
+        assert {each.command for each in simulator.requests} <= {Command.READ, Command.KEEP_ALIVE}
+
+
+@both
+def test_cancel_on_the_way_into_the_bootloader_starts_the_firmware_again(model):
+    with bench(model) as (simulator, camera):
+        update = Update(camera, firmware(model))
+        update.stepped.connect(lambda step: step is Step.FIND and update.cancel())
+        outcome = update.run()
+        assert "cancelled" in outcome.text and "runs its old firmware" in outcome.way_back
+        assert (simulator.state, simulator.boots, camera.in_bootloader) == ("firmware", 3, False)
+
+
+@pytest.mark.parametrize("status", [6, 12])
+def test_camera_is_never_restarted_after_a_bootloader_file_has_failed(status):
+    with bench(TIM) as (simulator, camera):
+        simulator.faults.update_failure = status
+        assert "Do not restart it" in Update(camera, Image(Path("f"), Kind.BOOTLOADER, NOISE)).run().way_back
+        assert Command.RESET not in {each.command for each in simulator.requests}
+
+
+@pytest.mark.parametrize("kind", [Kind.LENS, Kind.GENERIC])
+def test_calibration_is_saved_before_it_is_overwritten(kind):
+    with bench(TIM) as (simulator, camera):
+        old = simulator.flash.lens = lens_table((24, 32))  # one that fits a datagram
+        simulator.faults.update_failure = 12
+        update = Update(camera, Image(Path("f"), kind, LENS_MAGIC + NOISE))
+        assert not update.run().confirmed
+        assert update.run().confirmed
+        assert update.calibration_backup.read_bytes() == old
+        assert f"Old lens calibration: {update.calibration_backup}" in update.files()
+
+
+@pytest.mark.parametrize("manner", ["answer", "refuse", "ignore"])
+def test_review_says_whether_the_calibration_will_have_a_backup(manner):
+    with bench(P310) as (simulator, camera):
+        simulator.flash.lens, simulator.faults.lens_table = lens_table(), manner
+        camera.capability(Updater).timing.read_back_s = 0.1 if manner == "ignore" else 20
+        text = Update(camera, Image(Path("f"), Kind.LENS, lens_table())).review()[0].text
+        assert ("saved as a backup" if manner == "answer" else "has no backup") in text
+
+
+def test_vendors_own_lens_file_is_warned_of_for_its_axes_field(shared):
+    theirs = load_image(shared / "data/lens/19k-S3_S30.bin", Kind.LENS)
+    with bench(TIM) as (_, camera):
+        for image, warned in ((theirs, True), (Image(Path("f"), Kind.LENS, lens_table()), False)):
+            assert any("axes field" in each.text for each in Update(camera, image).review()) == warned
+
+
+def test_lens_file_that_is_cut_short_or_of_another_size_is_refused(tmp_path):
+    (tmp_path / "short.bin").write_bytes(lens_table()[:50_000])
+    with pytest.raises(FileError, match="cut short"):
+        load_image(tmp_path / "short.bin", Kind.LENS)
+    with bench(TIM) as (_, camera), pytest.raises(FileError, match="is for 32×24 pixels"):
+        Update(camera, Image(Path("f"), Kind.LENS, lens_table((24, 32)))).review()
+
+
+def test_p310_that_does_not_answer_its_file_is_reported_as_stalled():
+    with bench(P310) as (simulator, camera):
+        update, stalls = Update(camera, firmware(P310)), []
+        at_chunk(simulator, 0, Fault.LOSE_REPLY)
+        update.stalled.connect(stalls.append)
+        update.stalled.connect(lambda _: (simulator.cut_power(), simulator.restore_power()))
+        update.stalled.connect(lambda _: give_up_soon(camera))
+        update.run()
+        assert "leave it switched on" in stalls[0]

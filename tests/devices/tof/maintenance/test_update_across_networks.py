@@ -83,3 +83,12 @@ def test_update_outlasts_ten_percent_loss_each_way(lab, file, model):
         if lab.cli("flash", "192.168.0.10", path, "--yes", status=None, timeout=170).returncode == 0:
             break
     assert camera(FLASHED) == digest(path) and camera("sim.state") == "firmware"
+
+
+def test_address_that_is_not_in_effect_yet_is_refused_if_out_of_reach_and_else_followed(lab, file):
+    camera, path = at_home(lab, TIM), file(TIM)
+    camera.set(IpAddress=0x0A090007)
+    refusal = lab.cli("flash", HOME, path, "--yes", status=1).stderr
+    assert "cannot reach 10.9.0.7" in refusal and camera("sim.boots") == 1
+    camera.set(IpAddress=0x0A010008)
+    assert "runs firmware 2.3.4 at udp://10.1.0.8" in lab.cli("flash", HOME, path, "--yes").stdout
