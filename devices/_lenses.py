@@ -126,8 +126,7 @@ class Lenses:
                 self._load_waiting(self._waiting_file)
             if RayLearner.accepts(frame):
                 self._study(frame)
-            lens = self._current
-        return frame if lens == own else replace(frame, lens=lens)
+            return replace(frame, lens=self._current) if self._known else frame
 
     def ask(self) -> None:
         """Begin to ask the camera, in the background. Only the first call does."""
