@@ -55,6 +55,7 @@ def test_approximate_cloud_leads_to_the_tool_and_a_file_cures_the_still_picture(
     panel = load(studio, workspace, lens_file)
     assert "mine.bin" in panel.source.text() and "100 have no ray" in panel.pixels.text()
     assert not cloud.footer.caution and not panel.learn.isEnabled()
+    assert np.ptp(cloud.canvas.guides.frustum[:, 0]) < 1.2 * cloud.canvas.guides.frustum[:, 2].max()
     assert len(cloud.canvas._points) == 120 * 160 - 100
     assert distance.probe_text(159, 60).endswith("  x 995  y 6  z 1735")
     assert "no point" in distance.probe_text(0, 0)

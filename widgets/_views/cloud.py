@@ -68,6 +68,7 @@ class CloudView(PointsView):
         self.title_actions.insert(1, self.by_amplitude)
 
     def show_frame(self, frame: Frame) -> None:
+        before = self.canvas.lens
         lens = self.canvas.lens = lens_of(frame)
         valid = np.flatnonzero(has_point(frame))
         points = points_mm(frame).reshape(-1, 3).take(valid, axis=0)
@@ -79,3 +80,5 @@ class CloudView(PointsView):
             self.show_points(points, frame["amplitude"].take(valid), "", note)
         else:
             self.show_points(points, points[:, 2], "z mm", note)
+        if before not in (None, lens):
+            self.canvas.fit(keep_users_view=True)  # the grid and the frustum were those of the old lens
