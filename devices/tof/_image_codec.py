@@ -10,7 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...frames import Frame, Reason
+from ...frames import Frame
+from ...frames._codes import DISTANCE_CODES as DISTANCE_CODES
+from ...frames._codes import Z_CODES as Z_CODES
+from ...frames._codes import invalid_reasons as invalid_reasons
 from ...frames._frame import Array, MetaValue
 from .._errors import DeviceError
 from ._control_codec import Version
@@ -35,10 +38,6 @@ FORMATS: Mapping[int, tuple[str, ...]] = {
 _ORDER = ("distance", "x", "y", "z", "amplitude", "test0", "test1", "test2", "test3")
 _SIGNED = frozenset("xyz")
 _NEGATED = frozenset("xy")
-
-# What stands in an invalid pixel. In the XYZ formats, x and y are 0 there.
-DISTANCE_CODES = {Reason.UNDEREXPOSED: 0xFFFF, Reason.OVEREXPOSED: 0, Reason.INCONSISTENT: 1}
-Z_CODES = {Reason.UNDEREXPOSED: 0x7FFF, Reason.OVEREXPOSED: 0, Reason.INCONSISTENT: 1}
 
 _HEADER = struct.Struct(
     ">"
@@ -67,7 +66,6 @@ _MAGICS = (0x3331, 0xCC32)
 _TEMPERATURE_OFFSET_C = 50
 _NO_SENSOR = 0xFF
 _U16, _I16 = np.dtype("<u2"), np.dtype("<i2")
-_TWO, _THREE = np.array(2, np.uint16), np.array(3, np.uint8)
 _CLOCK_AT = slice(0x0C, 0x12)
 _CLOCK = struct.Struct(">12xIH")  # the timestamp and the counter: all that differs from frame to frame
 
@@ -163,21 +161,6 @@ def _meta(steady: bytes) -> dict[str, MetaValue]:
     return meta
 
 
-def invalid_reasons(channels: Mapping[str, Array]) -> Array:
-    """A `Reason` for each pixel, from the codes in its distance or else its z."""
-    if "distance" in channels:
-        # The codes 0xFFFF, 0 and 1 become 1, 2 and 3, which are their reasons. All else ends as 4 or 0.
-        shifted = channels["distance"] + _TWO
-        reason = np.minimum(shifted, _fours(shifted.shape), out=shifted).astype(np.uint8)
-        reason &= _THREE
-        return reason
-    reason = np.zeros(next(iter(channels.values())).shape, np.uint8)
-    if "z" in channels:
-        for why, code in Z_CODES.items():
-            reason[channels["z"] == code] = why
-    return reason
-
-
 @lru_cache(maxsize=32)
 def _layout(fields: bytes, image_bytes: int) -> _Layout:
     version, width, height, _, _, format = struct.unpack(">HHHBBH", fields)
@@ -197,11 +180,6 @@ def _layout(fields: bytes, image_bytes: int) -> _Layout:
         (name, _I16 if name in _SIGNED else _U16, HEADER_BYTES + names.index(name) * plane_bytes)
         for name in sorted(names, key=_ORDER.index)
     ]
-
-
-@lru_cache(maxsize=2)
-def _fours(shape: tuple[int, ...]) -> Array:
-    return np.full(shape, 4, np.uint16)  # numpy's `minimum` is vectorised only between arrays
 
 
 def _temperature_byte(temp_c: float | None) -> int:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._codes import DISTANCE_CODES, Z_CODES, invalid_reasons
 from .._errors import UsageError
 from .._frame import Array, Frame, MetaValue, Reason
 from .._source import Damage
@@ -62,10 +63,7 @@ _TEMPERATURES = ("main_temp_c", "led_temp_c", "base_temp_c")
 _LENS, _FLAGS = 1, 2  # what the vendor's library gives each channel of these cameras
 
 # The library leaves the camera's codes in invalid pixels, and the file has no other mask.
-_CODES = {
-    "distance": {Reason.UNDEREXPOSED: 0xFFFF, Reason.OVEREXPOSED: 0, Reason.INCONSISTENT: 1},
-    "z": {Reason.UNDEREXPOSED: 0x7FFF, Reason.OVEREXPOSED: 0, Reason.INCONSISTENT: 1},
-}
+_CODES = {"distance": DISTANCE_CODES, "z": Z_CODES}
 
 
 @dataclass(frozen=True)
@@ -219,23 +217,13 @@ def _assemble(
         (channels if values.shape == shape else extras)[name] = values
     if shape is None:
         raise Damage("it holds no image of plain numbers")
-    return Frame(channels, _reasons(channels, shape), counter, time_us, 0, meta, units, extras), left_out
-
-
-def _reasons(channels: dict[str, Array], shape: tuple[int, ...]) -> Array:
-    reason = np.zeros(shape, np.uint8)
-    name = next((name for name in _CODES if name in channels), None)
-    if name is not None:
-        for why, code in _CODES[name].items():
-            reason[channels[name] == code] = why
-        reason[~np.isfinite(channels[name])] = Reason.NO_RETURN
-    return reason
+    return Frame(channels, invalid_reasons(channels), counter, time_us, 0, meta, units, extras), left_out
 
 
 def _with_codes(frame: Frame) -> dict[str, Array]:
     """A pixel that a filter removed must be invalid in the file too, so it becomes an inconsistent one."""
     channels = dict(frame.channels)
-    uncoded = (frame.reason != 0) & (_reasons(channels, frame.shape) == 0)
+    uncoded = (frame.reason != 0) & (invalid_reasons(channels) == 0)
     if uncoded.any():
         for name in channels.keys() & _LENGTHS:
             code = _CODES[name][Reason.INCONSISTENT] if name in _CODES else 0

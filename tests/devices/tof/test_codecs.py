@@ -90,11 +90,13 @@ def test_unknown_format_is_named():
         decode_image(sealed(bytes(data)), 0)
 
 
-def test_only_the_three_codes_make_a_distance_invalid():
+def test_only_the_codes_make_a_distance_invalid():
     every = np.arange(0x10000, dtype=np.uint16).reshape(256, 256)
     reason = decode_image(encode_image(ImageHeader(format=96), {"distance": every}), 0).reason.ravel()
     invalid = {int(code): reason[code] for code in np.flatnonzero(reason)}
-    assert invalid == {0: Reason.OVEREXPOSED, 1: Reason.INCONSISTENT, 0xFFFF: Reason.UNDEREXPOSED}
+    assert invalid == {0: Reason.OVEREXPOSED, 0xFFFF: Reason.UNDEREXPOSED} | dict.fromkeys(
+        range(1, 10), Reason.INCONSISTENT
+    )
 
 
 def test_points_without_distance_take_their_reason_from_z():
