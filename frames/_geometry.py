@@ -2,36 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ._errors import UsageError
 from ._frame import Array, Frame
-from ._lens import Lens as RayLens
+from ._lens import Lens
 
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
 ASSUMED_HFOV_DEG = 90.0
 
 
-@dataclass(frozen=True)
-class Lens:
-    """A pinhole without distortion, whose angles span the outer edges of the picture."""
-
-    hfov_deg: float
-    vfov_deg: float
-    assumed: bool = False
-
-    @property
-    def half_extent(self) -> tuple[float, float]:
-        """Half the picture's width and height on the plane z = 1."""
-        return math.tan(math.radians(self.hfov_deg) / 2), math.tan(math.radians(self.vfov_deg) / 2)
-
-
-def lens_of(frame: Frame) -> RayLens:
+def lens_of(frame: Frame) -> Lens:
     """The frame's lens. Without one, an approximate pinhole of its `hfov_deg` and `vfov_deg`, or of 90°."""
     if frame.lens is not None and frame.lens.shape == frame.shape:
         return frame.lens
@@ -39,22 +22,8 @@ def lens_of(frame: Frame) -> RayLens:
         raise UsageError("A profile has no lens. Use a frame of a depth camera.")
     hfov, vfov = frame.meta.get("hfov_deg"), frame.meta.get("vfov_deg")
     if isinstance(hfov, int | float) and isinstance(vfov, int | float) and 0 < hfov < 180 and 0 < vfov < 180:
-        return RayLens.pinhole(frame.shape, hfov, vfov)
-    return RayLens.pinhole(frame.shape, ASSUMED_HFOV_DEG)
-
-
-@lru_cache(maxsize=16)
-def rays(lens: Lens, shape: tuple[int, ...], *, unit_length: bool = True) -> Array:
-    """The direction of each pixel's centre as (height, width, 3): of length 1, or else with z = 1."""
-    height, width = shape
-    half_x, half_y = lens.half_extent
-    directions = np.ones((height, width, 3), np.float32)
-    directions[..., 0] = ((np.arange(width) + 0.5) * 2 / width - 1) * half_x
-    directions[..., 1] = ((np.arange(height)[:, None] + 0.5) * 2 / height - 1) * half_y
-    if unit_length:
-        directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
-    directions.flags.writeable = False
-    return directions
+        return Lens.pinhole(frame.shape, hfov, vfov)
+    return Lens.pinhole(frame.shape, ASSUMED_HFOV_DEG)
 
 
 def has_depth(frame: Frame) -> bool:
@@ -75,6 +44,11 @@ def needs_lens(frame: Frame) -> bool:
 def geometry_caveat(frame: Frame) -> str:
     """What to say beside the frame's 3D figures, or "" if they rest on the camera's points or on a true lens."""
     return lens_of(frame).caveat if needs_lens(frame) else ""
+
+
+def geometry_origin(frame: Frame) -> str:
+    """What the frame's points rest on, in words that fit inside a sentence."""
+    return lens_of(frame).description if needs_lens(frame) else "the device's own coordinates"
 
 
 def has_point(frame: Frame) -> Array:

@@ -22,7 +22,7 @@ _DESCRIPTIONS: dict[str, str] = {
     "typical": "a typical 19k-S3 lens",
     "pinhole": "a pinhole",
 }
-_CURE = "Load a lens calibration (--lens-file), or learn it from the camera (tofstudio lens ADDRESS --learn)."
+CURE = "Load a lens calibration (--lens-file), or learn it from the camera (tofstudio lens ADDRESS --learn)."
 
 
 class Lens:
@@ -101,7 +101,7 @@ class Lens:
     def caveat(self) -> str:
         """What to tell the user beside 3D figures, or "" if the lens is the camera's own."""
         return (
-            f"3D figures are approximate: they assume {self.description}. {_CURE}" if self.approximate else ""
+            f"3D figures are approximate: they assume {self.description}. {CURE}" if self.approximate else ""
         )
 
     @cached_property
@@ -209,7 +209,9 @@ class LensModel:
                 a, b, c, d = (ux - u) / step, (uy - u) / step, (vx - v) / step, (vy - v) / step
                 miss_x, miss_y, determinant = u - goal_x[todo], v - goal_y[todo], a * d - b * c
                 done = np.hypot(miss_x * self.fx, miss_y * self.fy) < 1e-5
-                good = done & (determinant > 0) & (np.hypot(x, y) < 1.1 * radii[end - 1])
+                # On the fold itself a pixel covers over ten times the usual solid angle, and has no one ray.
+                sharp = determinant * (1 + x * x + y * y) ** 1.5 > 0.1
+                good = done & sharp & (np.hypot(x, y) < 1.1 * radii[end - 1])
                 found[todo[good]] = np.stack([x[good], y[good], np.ones(good.sum())], axis=-1)
                 x = (x - (d * miss_x - b * miss_y) / determinant)[~done]
                 y = (y - (a * miss_y - c * miss_x) / determinant)[~done]
@@ -346,6 +348,6 @@ class RayLearner:
             return "the camera's coordinates don't agree with its distances. Load a lens file instead."
         for band, height in zip(np.array_split(seen, 3), ("top", "middle", "bottom"), strict=True):
             for cell, side in zip(np.array_split(band, 3, axis=1), ("left", "centre", "right"), strict=True):
-                if np.count_nonzero(cell) < 0.2 * cell.size:
+                if np.count_nonzero(cell) < 0.2 * cell.size and (height, side) != ("middle", "centre"):
                     return f"the {height} {side} of the picture had too few usable pixels. {aim}"
         return ""

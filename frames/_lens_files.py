@@ -34,6 +34,8 @@ _TABLE = struct.Struct(
     "30x"
 )
 _DIVISOR = 32767
+# A saved guess must not come back as a calibration. The vendor's library ignores what follows a table.
+_GUESS_MARK = "tofstudio_approximate"
 _MODEL_MAGIC = b"BGTL"
 _MODEL_BYTES = {1: 356, 2: 236}
 _MOST_PIXELS = 4096 * 2160
@@ -63,13 +65,16 @@ def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None) -> Lens
         if data.startswith(_TABLE_MAGIC):
             rays = _table_rays(data)[0]
             _check_size(rays.shape[:2], shape)
+            guess = data.endswith(_GUESS_MARK.encode())
+        elif data.startswith(_MODEL_MAGIC):
+            rays, guess = _model_rays(*_vendor_model(data), shape), False
         else:
-            model, size = _vendor_model(data) if data.startswith(_MODEL_MAGIC) else _yaml_model(path)
-            rays = _model_rays(model, size, shape)
+            fields = _yaml_fields(path)
+            rays, guess = _model_rays(*_yaml_model(fields), shape), fields.get(_plain(_GUESS_MARK)) == "true"
     except _Fault as fault:
         raise FileError(f"{path} {fault}") from None
     # A name that the file system could not decode would fail wherever the lens is described.
-    return Lens(rays, "file", path.name.encode(errors="replace").decode())
+    return Lens(rays, "file", path.name.encode(errors="replace").decode(), guess)
 
 
 def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = False) -> str:
@@ -85,7 +90,8 @@ def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = Fa
         if lost := np.count_nonzero(lens.has_ray & np.isnan(model.rays(lens.shape)[..., 2])):
             message += f" It gives no ray for {lost} of the outer pixels; a .bin table keeps them."
     else:
-        data, message = encode_table(lens), f"Saved {path} as a lens table."
+        data = encode_table(lens) + _GUESS_MARK.encode() * lens.approximate
+        message = f"Saved {path} as a lens table."
     with write_whole(path, overwrite=overwrite) as stream:
         stream.write(data)
     return f"{message} The lens is approximate: it is {lens.description}." if lens.approximate else message
@@ -163,9 +169,7 @@ def _vendor_model(data: bytes) -> tuple[LensModel, _Shape]:
     return LensModel(fx, fy, cx, cy, distortion, bool(kind)), (height, width)
 
 
-def _yaml_model(path: Path) -> tuple[LensModel, _Shape | None]:
-    fields = _yaml_fields(path)
-
+def _yaml_model(fields: dict[str, Any]) -> tuple[LensModel, _Shape | None]:
     def numbers(*names: str) -> list[float] | None:
         name = next((name for name in names if name in fields), None)
         return None if name is None else _numbers(name, fields[name])
@@ -209,8 +213,8 @@ def _yaml_fields(path: Path) -> dict[str, Any]:
         raise FileError(f"{error} {_KINDS}") from None
     if "\0" in text:
         raise _Fault(f"is not a lens file. {_KINDS}")
-    # OpenCV's first line is not YAML, and neither are the tabs that an editor may add.
-    text = re.sub(r"(?m)^%YAML.*", "", text).replace("\t", "  ")
+    # OpenCV's first line is not YAML, and neither are the tabs and hard spaces of pasted text.
+    text = re.sub(r"(?m)^%YAML.*", "", text).replace("\t", "  ").replace("\N{NO-BREAK SPACE}", " ")
     try:
         # The base loader builds no objects, so that it passes over tags such as !!opencv-matrix.
         fields = next(yaml.load_all(text, yaml.BaseLoader), None)
@@ -290,11 +294,12 @@ def _ros_yaml(model: LensModel, lens: Lens) -> str:
 
     fx, fy, cx, cy = model.fx, model.fy, model.cx, model.cy
     return (
-        f"# Fitted by ToF Studio to {json.dumps(lens.description)}{', which is approximate' * lens.approximate}\n"
+        f"# Fitted by ToF Studio to {json.dumps(lens.description)}\n"
         f"image_width: {lens.shape[1]}\nimage_height: {lens.shape[0]}\ncamera_name: tof\n"
         + matrix("camera_matrix", 3, fx, 0, cx, 0, fy, cy, 0, 0, 1)
         + f"distortion_model: {'equidistant' if model.fisheye else 'plumb_bob'}\n"
         + matrix("distortion_coefficients", 1, *model.distortion)
         + matrix("rectification_matrix", 3, 1, 0, 0, 0, 1, 0, 0, 0, 1)
         + matrix("projection_matrix", 3, fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0)
+        + f"{_GUESS_MARK}: true\n" * lens.approximate
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._errors import UsageError
 from ._frame import Array, Frame, Reason
-from ._geometry import distance_mm, has_depth, points_mm
+from ._geometry import distance_mm, has_depth, point_at
 
 Pixel = tuple[int, int]
 """(column, row), from the top left."""
@@ -116,12 +116,15 @@ def emptiness(frame: Frame) -> str:
 
 def offset_mm(frame: Frame, start: Pixel, end: Pixel) -> tuple[float, float, float]:
     """The way from one pixel's point to another's. Raises UsageError if either has none."""
+    points = []
     for column, row in (start, end):
         if not Region(column, row, 1, 1).fits(frame.shape):
             raise UsageError(f"Pixel {column}, {row} is outside the image. Move that end.")
         if frame.reason[row, column] != Reason.VALID:
             why = reason_text(frame.reason[row, column])
             raise UsageError(f"Pixel {column}, {row} has no distance ({why}). Move that end.")
-    points = points_mm(frame)
-    x, y, z = map(float, points[end[1], end[0]] - points[start[1], start[0]])
+        if (point := point_at(frame, row, column)) is None:
+            raise UsageError(f"The lens has no ray for pixel {column}, {row}. Move that end.")
+        points.append(point)
+    x, y, z = map(float, points[1] - points[0])
     return x, y, z

@@ -15,7 +15,7 @@ from ._csv import safe_cell
 from ._degrees import CELSIUS, Unit
 from ._errors import UsageError
 from ._frame import Array, Frame
-from ._geometry import has_depth, has_own_points, lens_of
+from ._geometry import geometry_caveat, lens_of, needs_lens
 from ._measure import (
     Pixel,
     Region,
@@ -79,14 +79,21 @@ class Mark(ABC):
             self.follow(*self._last)
 
     def follow(self, frame: Frame, channel: str) -> None:
-        if self._last is not None and self._quantity(*self._last) != self._quantity(frame, channel):
+        if self._last is not None and self._basis(*self._last) != self._basis(frame, channel):
             self._history.clear()
         self._last = frame, channel
         self._history.add(frame, self._sample(frame, channel))
 
+    @property
+    def caveat(self) -> str:
+        """Why the figures are approximate and how to cure that, or ""."""
+        return geometry_caveat(self._last[0]) if self._last and self._uses_lens(*self._last) else ""
+
     def summary(self) -> str:
         """The main figure in a few characters."""
-        return self._show(self._history.latest)
+        return "≈ " * bool(self.caveat and math.isfinite(self._history.latest)) + self._show(
+            self._history.latest
+        )
 
     @abstractmethod
     def rows(self) -> Rows:
@@ -106,6 +113,13 @@ class Mark(ABC):
     def _quantity(self, frame: Frame, channel: str) -> tuple[str, str]:
         """The name and unit of the samples."""
         return channel, frame.unit(channel)
+
+    def _uses_lens(self, frame: Frame, channel: str) -> bool:
+        return channel not in frame and needs_lens(frame)
+
+    def _basis(self, frame: Frame, channel: str) -> object:
+        """Samples are comparable for as long as this stays the same."""
+        return self._quantity(frame, channel), lens_of(frame) if self._uses_lens(frame, channel) else None
 
     def _shown_unit(self) -> Unit:
         """Only temperatures are converted."""
@@ -174,7 +188,8 @@ class LineMark(Mark):
 
     def summary(self) -> str:
         found = statistics(self._profile()[1])
-        return f"{self._show(found.lowest).split()[0]} to {self._show(found.highest)}" if found.valid else "–"
+        span = f"{self._show(found.lowest).split()[0]} to {self._show(found.highest)}"
+        return "≈ " * bool(self.caveat) + span if found.valid else "–"
 
     def rows(self) -> Rows:
         return self._statistics_rows(statistics(self._profile()[1]), "pixels")
@@ -211,11 +226,6 @@ class DistanceMark(Mark):
 
     title = "Distance"
 
-    def summary(self) -> str:
-        frame = self._current()[0]
-        guessed = has_depth(frame) and not has_own_points(frame) and lens_of(frame).assumed
-        return "≈ " * (guessed and math.isfinite(self._history.latest)) + super().summary()
-
     def rows(self) -> Rows:
         mean, _, deviation, *_, valid = self._history_rows()
         try:
@@ -233,3 +243,6 @@ class DistanceMark(Mark):
 
     def _quantity(self, frame: Frame, channel: str) -> tuple[str, str]:
         return "length", "mm"
+
+    def _uses_lens(self, frame: Frame, channel: str) -> bool:
+        return needs_lens(frame)

@@ -11,7 +11,7 @@ import numpy as np
 from ._errors import UsageError
 from ._filters import FilterSettings
 from ._frame import Array, Frame
-from ._geometry import distance_mm, has_depth, has_own_points, lens_of, points_mm
+from ._geometry import distance_mm, geometry_caveat, geometry_origin, has_depth, points_mm
 from ._measure import Region
 from ._quality_plane import FEWEST_PLANE_PIXELS, plane_figures
 
@@ -110,6 +110,10 @@ class Quality:
     noise_map_mm: Array
     """The temporal noise of each pixel of the whole image, and NaN where it has under two valid samples."""
     notes: tuple[str, ...]
+    lens: str = ""
+    """What the points rest on."""
+    caveat: str = ""
+    """Why the plane's figures are approximate, if they are. It is among the notes too."""
 
     def text(self, key: str) -> str:
         """A figure with its unit, or why there is none."""
@@ -128,6 +132,8 @@ class Quality:
             "known_distance_mm": self.known_distance_mm,
             "frames": self.frames,
             "region": asdict(self.region),
+            "lens": self.lens,
+            "approximate": bool(self.caveat),
             "missing": dict(self.missing),
             "notes": list(self.notes),
         }
@@ -143,6 +149,8 @@ class QualityMeter:
         self._region = target.region_in(first)
         self._totals = dict.fromkeys(FIGURES, (0.0, 0))
         self._burst_places: set[object] = set()
+        self._origins: dict[str, None] = {}
+        self._caveat = ""
         self._counts, self._means, self._squares = np.zeros((3, *first.shape))
         self.add(first)
 
@@ -153,11 +161,13 @@ class QualityMeter:
     def add(self, frame: Frame) -> None:
         self.frames += 1
         self._burst_places.add(frame.meta.get("sequence"))
-        points, radial = points_mm(frame), distance_mm(frame)
-        valid = frame["valid"] & np.isfinite(radial) & np.isfinite(points[..., 2])
+        self._origins[geometry_origin(frame)] = None
+        self._caveat = geometry_caveat(frame) or self._caveat
+        points, radial = self._region.cut(points_mm(frame)), distance_mm(frame)
+        valid = frame["valid"] & np.isfinite(radial)
         self._add_noise(radial, valid)
         inside = self._region.cut(valid)
-        figures = plane_figures(self._region.cut(points), inside, self._target.known_distance_mm)
+        figures = plane_figures(points, inside & np.isfinite(points[..., 2]), self._target.known_distance_mm)
         figures["fill_rate"] = float(inside.mean())
         if "amplitude" in frame and inside.any():
             figures["amplitude"] = float(self._region.cut(frame["amplitude"])[inside].mean())
@@ -182,6 +192,8 @@ class QualityMeter:
             known,
             noise_map.astype(np.float32),
             self._notes(figures),
+            ", then ".join(self._origins),
+            self._caveat,
         )
 
     def _add_noise(self, radial: Array, valid: Array) -> None:
@@ -206,11 +218,7 @@ class QualityMeter:
         return f"A plane takes {FEWEST_PLANE_PIXELS} valid pixels that are not in one line."
 
     def _notes(self, figures: Mapping[str, float | None]) -> tuple[str, ...]:
-        notes = []
-        if not has_own_points(self._first) and (lens := lens_of(self._first)).assumed:
-            notes.append(
-                f"The frames don't name their lens, so the plane assumes a {lens.hfov_deg:g}° field of view."
-            )
+        notes = [self._caveat] if self._caveat else []
         if len(self._burst_places) > 1:
             notes.append("The figures mix the exposures of a burst. Turn bursts off to judge one of them.")
         rms, distance = figures["plane_rms_mm"], figures["distance_mm"]

@@ -128,6 +128,7 @@ def _conditions(result: Result) -> list[tuple[str, str]]:
         ("Address", result.address),
         ("Serial", result.device.serial),
         ("Firmware", result.device.firmware),
+        ("Points from", result.lens),
         ("Heat budget", str(result.plan.budget or "")),
         ("Region", next((f"{step.quality.region} (pixels)" for step in result.steps if step.quality), "")),
         ("Frames for each value", str(request.frames)),

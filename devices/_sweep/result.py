@@ -80,10 +80,20 @@ class Result:
 
     @property
     def remarks(self) -> list[str]:
-        """The sweep's own notes, and those that hold for every measurement."""
+        """The sweep's own notes, and those that hold for every measurement, and any caveat on the lens."""
         measured = [step.quality.notes for step in self.steps if step.quality and step.figure("plane_rms_mm")]
         common = [note for notes in measured[:1] for note in notes if all(note in each for each in measured)]
-        return [*self.notes, *common]
+        return list(dict.fromkeys(filter(None, [*self.notes, self.caveat, *common])))
+
+    @property
+    def caveat(self) -> str:
+        """Why the plane's figures are approximate at some value, or ""."""
+        return next((step.quality.caveat for step in self.steps if step.quality and step.quality.caveat), "")
+
+    @property
+    def lens(self) -> str:
+        """What the points rest on."""
+        return "; ".join(dict.fromkeys(step.quality.lens for step in self.steps if step.quality))
 
     @property
     def heat_label(self) -> str:
@@ -135,6 +145,7 @@ class Result:
                 "frames": step.quality.frames if step.quality else 0,
                 "recommended": step is best,
                 "remark": step.remark,
+                "approximate": bool(step.quality and step.quality.caveat),
             }
             for step in self.steps
         ]

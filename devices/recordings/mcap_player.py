@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
-from ...frames import FileError, Frame, UsageError
+from ...frames import FileError, Frame, Lens, UsageError, lens_of
+from ...frames._geometry import has_depth
 from ...frames._recording.format import MarkKind
 from ...frames._recording.reader import RecordingReader
 from .._events import Level, Reading
@@ -13,6 +16,8 @@ from .._playback import FileDriver
 from .._registers.access import MemoryBus, Registers
 from .._registers.loader import load_map
 from .identity import from_metadata
+
+_HARDWARE_CONFIGURATION, _TYPICAL_LENS_ID = 0x000B, 0x5A
 
 
 class McapPlayer(FileDriver):
@@ -37,7 +42,10 @@ class McapPlayer(FileDriver):
         return self._reader.count
 
     def frame_at(self, index: int) -> Frame:
-        return self._reader.frame_at(index)
+        frame = self._reader.frame_at(index)
+        if self._reader.version == 1 and has_depth(frame):
+            return replace(frame, lens=self._unrecorded_lens(frame, index))
+        return frame
 
     def time_at(self, index: int) -> float:
         return self._reader.time_at(index)
@@ -64,3 +72,15 @@ class McapPlayer(FileDriver):
 
     def close(self) -> None:
         self._reader.close()
+
+    def _unrecorded_lens(self, frame: Frame, index: int) -> Lens:
+        """Format 1 stored no lens. The simulators of its time saw through exactly the pinhole that they named."""
+        if self.info.simulated:
+            return _exact(lens_of(frame)) if "hfov_deg" in frame.meta else lens_of(frame)
+        typical = self._reader.words_at(index).get(_HARDWARE_CONFIGURATION) == _TYPICAL_LENS_ID
+        return Lens.typical() if typical and frame.shape == Lens.typical().shape else lens_of(frame)
+
+
+@lru_cache(maxsize=4)
+def _exact(pinhole: Lens) -> Lens:
+    return Lens(pinhole.rays, "pinhole", pinhole.detail, approximate=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._errors import UsageError
 from .._frame import Array, Frame
-from .._geometry import has_depth, has_own_points, points_mm
+from .._geometry import geometry_caveat, geometry_origin, has_depth, has_own_points, has_point, points_mm
 from .job import Job
 
 _AXES = "metres; x right, y down, z forward"
@@ -29,7 +30,7 @@ def check_cloud(frame: Frame) -> None:
 
 
 def cloud_of(frame: Frame) -> tuple[tuple[str, ...], Array]:
-    """The names of the fields, and their float32 values for each pixel. An invalid pixel's point is NaN."""
+    """The names of the fields, and their float32 values for each pixel. Where there is no point, it is NaN."""
     intensity = next((frame[name] for name in ("amplitude", "intensity") if name in frame), None)
     fields = ("x", "y", "z") if intensity is None else ("x", "y", "z", "intensity")
     cloud = np.empty((*frame.shape, len(fields)), "<f4")
@@ -42,12 +43,23 @@ def cloud_of(frame: Frame) -> tuple[tuple[str, ...], Array]:
     return fields, cloud
 
 
+def _origin(frame: Frame) -> str:
+    """One line of ASCII, which is all that the readers of these headers take."""
+    text = geometry_caveat(frame) or f"Points from {geometry_origin(frame)}."
+    return re.sub(r"[^ -~]|end_header", "_", text.replace("°", " deg").replace("×", "x"))[:250]
+
+
 def write_ply(stream: BinaryIO, frames: Iterator[Frame], job: Job) -> None:
     frame = next(frames)
     fields, cloud = cloud_of(frame)
-    points = cloud[frame["valid"]]
-    lines = ["ply", "format binary_little_endian 1.0", f"comment {_AXES}", f"element vertex {len(points)}"]
-    lines += [*(f"property float {name}" for name in fields), "end_header", ""]
+    points = cloud[has_point(frame)]
+    lines = ["ply", "format binary_little_endian 1.0", f"comment {_AXES}", f"comment {_origin(frame)}"]
+    lines += [
+        f"element vertex {len(points)}",
+        *(f"property float {name}" for name in fields),
+        "end_header",
+        "",
+    ]
     stream.write("\n".join(lines).encode() + points.tobytes())
 
 
@@ -57,6 +69,7 @@ def write_pcd(stream: BinaryIO, frames: Iterator[Frame], job: Job) -> None:
     height, width = (1, *frame.shape)[-2:]
     lines = [
         f"# .PCD v0.7 - {_AXES}",
+        f"# {_origin(frame)}",
         "VERSION 0.7",
         "FIELDS " + " ".join(fields),
         "SIZE" + " 4" * len(fields),

@@ -16,10 +16,11 @@ from .._bltstream.writer import write_bltstream
 from .._errors import FileError, UsageError
 from .._files import file_error, refuse_existing, write_whole
 from .._frame import Frame, frames_text
+from .._geometry import geometry_caveat
 from .._measure import emptiness
 from .._scratch import scratch_folder
 from .clouds import check_cloud, write_pcd, write_ply
-from .images import check_image, write_png, write_tiff
+from .images import check_image, is_computed, write_png, write_tiff
 from .job import Job
 from .tables import write_csv, write_npz
 
@@ -124,16 +125,18 @@ def export(frames: Iterable[Frame], job: Job) -> int:
         raise UsageError(f"One export to {job.path.suffix} takes at most {most} frames. Ask for fewer.")
     _check_targets(job)
     written = empty = 0
-    why_empty = ""
+    why_empty = caveat = ""
 
     def counted() -> Iterator[Frame]:
-        nonlocal written, empty, why_empty
+        nonlocal written, empty, why_empty, caveat
         for frame in islice(frames, job.count):
             job.progress.report(written / job.count, f"Frame {written + 1} of {job.count}")
             kind.check(frame)
             written += 1
             if why := emptiness(frame):
                 empty, why_empty = empty + 1, why
+            if kind.check is check_cloud or (kind.one_channel and is_computed(frame, job.channel)):
+                caveat = geometry_caveat(frame) or caveat
             yield frame
         if not written:
             raise FileError(f"There is no frame to write to {job.path}.")
@@ -146,9 +149,9 @@ def export(frames: Iterable[Frame], job: Job) -> int:
         with write_whole(job.path, overwrite=job.overwrite) as stream:
             kind.write(stream, source, job)
             job.progress.check()
-    if empty:
-        which = "The frame" if written == 1 else f"{empty} of the {written} frames"
-        job.warn(f"{which} held no valid measurement: {why_empty}.")
+    which = "The frame" if written == 1 else f"{empty} of the {written} frames"
+    if warning := (f"{which} held no valid measurement: {why_empty}. " * bool(empty) + caveat).strip():
+        job.warn(warning)
     return written
 
 

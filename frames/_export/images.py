@@ -10,6 +10,8 @@ import numpy as np
 
 from .._errors import UsageError
 from .._frame import Array, Frame
+from .._geometry import distance_mm, geometry_caveat, geometry_origin, has_depth, has_point, points_mm
+from .clouds import has_cloud
 from .job import Job
 
 _MAIN_CHANNELS = ("distance", "z", "temperature")
@@ -24,6 +26,11 @@ def check_image(frame: Frame) -> None:
 
 def main_channel(frame: Frame) -> str:
     return next(name for name in (*_MAIN_CHANNELS, *frame.channels, "valid") if name in frame)
+
+
+def is_computed(frame: Frame, name: str | None) -> bool:
+    """Whether `name` is a length that the frame lacks, and that its points give."""
+    return name in _COORDINATES and name not in frame and has_depth(frame) and has_cloud(frame)
 
 
 def write_png(stream: BinaryIO, frames: Iterator[Frame], job: Job) -> None:
@@ -66,12 +73,18 @@ def write_tiff(stream: BinaryIO, frames: Iterator[Frame], job: Job) -> None:
 def _channel(frame: Frame, job: Job) -> tuple[str, Array, Array]:
     """The name, the values, and the pixels to blank: an image has no mask to say that they are invalid."""
     name = job.channel or main_channel(frame)
+    if is_computed(frame, name):
+        values = distance_mm(frame) if name == "distance" else points_mm(frame)[..., "xyz".index(name)]
+        return name, values, ~has_point(frame)
     if name not in frame:
-        raise UsageError(f"There is no channel {name!r}. Choose from: {', '.join(frame.channels)}, valid.")
+        names = dict.fromkeys([*frame.channels, *(each for each in _COORDINATES if is_computed(frame, each))])
+        raise UsageError(f"There is no channel {name!r}. Choose from: {', '.join(names)}, valid.")
     measured = name in _COORDINATES or frame.unit(name) == "°C"
     return name, frame[name], ~frame["valid"] if measured else np.zeros(frame.shape, bool)
 
 
 def _description(frame: Frame, name: str, scale: float, offset: float) -> str:
     facts = {"channel": name, "unit": frame.unit(name), "scale": scale, "offset": offset}
+    if is_computed(frame, name):
+        facts |= {"lens": geometry_origin(frame), "caveat": geometry_caveat(frame)}
     return json.dumps(facts | {"counter": int(frame.counter), "timestamp_us": int(frame.timestamp_us)})

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import lz4.frame
 from mcap.opcode import Opcode
 
-from .._frame import Frame
+from .._frame import Array, Frame
 from .._source import Damage, Source
 from . import messages, ros
 from .format import (
@@ -22,6 +22,7 @@ from .format import (
     MESSAGE,
     RECORD,
     REGISTERS_CHANNEL,
+    LensNote,
     Mark,
 )
 
@@ -106,9 +107,13 @@ class Chunk:
     def times_ns(self) -> list[int]:
         return [entry.time_ns for entry in self._entries]
 
-    def frame(self, index: int) -> Frame:
+    def frame(self, index: int) -> tuple[Frame, LensNote | None]:
         entry = self._entry(index)
         return messages.parse_frame(entry.description, entry.images)
+
+    def rays(self, index: int) -> Array:
+        entry = self._entry(index)
+        return messages.parse_rays(entry.description, entry.images)
 
     def words(self, index: int) -> dict[int, int]:
         """The registers as they were at a frame. It is the same object for as long as they stay the same."""

@@ -11,8 +11,9 @@ from enum import StrEnum
 import numpy as np
 
 from .._frame import Frame
+from .._lens import Source
 
-VERSION = 1
+VERSION = 2
 
 MAGIC = b"\x89MCAP0\r\n"
 LIBRARY = "tofstudio"
@@ -22,6 +23,9 @@ COMPRESSION = "lz4"
 
 # These channels have fixed ids, so that a chunk can be read without those before it.
 FRAME_CHANNEL, REGISTERS_CHANNEL, EVENTS_CHANNEL = 1, 2, 3
+
+# The rays are stored with one frame, and again after this many, so that damage doesn't cost them for good.
+LENS_REPEAT_FRAMES = 1000
 
 LARGEST_FRAME_BYTES = 32 << 20
 LARGEST_CHUNK_BYTES = 64 << 20
@@ -71,6 +75,19 @@ class Words:
     by_address: Mapping[int, int]
     names: Mapping[int, str] = field(default_factory=dict)
     """By address, for people who read the file with another program."""
+
+
+@dataclass(frozen=True)
+class LensNote:
+    """What a frame's description says of its lens."""
+
+    source: Source
+    detail: str
+    approximate: bool
+    crc: int
+    """The CRC-32 of the rays."""
+    frame: int
+    """The index of the frame whose last image is the rays: this one, or an earlier one."""
 
 
 Item = Frame | Words | Mark

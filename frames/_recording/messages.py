@@ -6,14 +6,15 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
 from .._frame import Array, Frame, Reason
+from .._lens import Source
 from .._source import Damage
 from . import ros
-from .format import Mark, MarkKind
+from .format import LensNote, Mark, MarkKind
 
 T = TypeVar("T")
 
@@ -30,7 +31,7 @@ def arrays_of(frame: Frame) -> list[tuple[str, Array]]:
     ]
 
 
-def describe_frame(frame: Frame) -> str:
+def describe_frame(frame: Frame, lens: LensNote | None = None) -> str:
     description = {
         "counter": frame.counter,
         "timestamp_us": frame.timestamp_us,
@@ -40,12 +41,13 @@ def describe_frame(frame: Frame) -> str:
         "extras": {name: [array.dtype.str, array.shape] for name, array in frame.extras.items()},
         "units": dict(frame.units),
         "meta": dict(frame.meta),
+        "lens": lens and vars(lens),
     }
     return _ENCODER.encode(description)
 
 
-def parse_frame(message: memoryview, images: Sequence[memoryview]) -> Frame:
-    """`images` are the messages after the description, which may be more than it needs."""
+def parse_frame(message: memoryview, images: Sequence[memoryview]) -> tuple[Frame, LensNote | None]:
+    """The frame still lacks its lens. `images` are the messages after the description, and may be too many."""
     found = _table(ros.read_string(message))
     shape = _shape(found.get("shape"))
     if len(shape) not in (1, 2) or 0 in shape:
@@ -70,7 +72,7 @@ def parse_frame(message: memoryview, images: Sequence[memoryview]) -> Frame:
         raise Damage("a frame's description is malformed")
     clocks = ("counter", "timestamp_us", "host_time_ns")
     counter, timestamp_us, host_time_ns = (_whole(found.get(key), -(2**63)) for key in clocks)
-    return Frame(
+    frame = Frame(
         {name: take(layout) for name, layout in layouts.items()},
         reason,
         counter,
@@ -80,6 +82,32 @@ def parse_frame(message: memoryview, images: Sequence[memoryview]) -> Frame:
         units={name: _typed(unit, str) for name, unit in units.items()},
         extras={name: take(layout) for name, layout in extra_layouts.items()},
     )
+    return frame, _lens_note(found.get("lens"))
+
+
+def parse_rays(message: memoryview, images: Sequence[memoryview]) -> Array:
+    """The rays that follow a frame's own arrays."""
+    frame, _ = parse_frame(message, images)
+    place = len(arrays_of(frame))
+    if place >= len(images):
+        raise Damage("a frame lacks its lens")
+    return ros.read_image(images[place], np.dtype("<f4"), (*frame.shape, 3))
+
+
+def _lens_note(value: object) -> LensNote | None:
+    match value:
+        case None:
+            return None
+        case {
+            "source": source,
+            "detail": str(detail),
+            "approximate": bool(approximate),
+            "crc": crc,
+            "frame": frame,
+        }:
+            if source in get_args(Source):
+                return LensNote(source, detail, approximate, _whole(crc), _whole(frame))
+    raise Damage("a frame's lens is malformed")
 
 
 def describe_words(words: Mapping[int, int], names: Mapping[int, str]) -> str:

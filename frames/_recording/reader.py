@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import threading
+import zlib
 from bisect import bisect_right
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from mcap.opcode import Opcode
 
-from .._errors import FileError
+from .._errors import FileError, UsageError
 from .._frame import Frame, frames_text
+from .._geometry import lens_of
+from .._lens import Lens
 from .._source import Damage, Source
 from .chunks import Chunk, Fields, listed_times, record_at
-from .format import LARGEST_TEXT_BYTES, LIBRARY, MAGIC, VERSION
+from .format import LARGEST_TEXT_BYTES, LENS_REPEAT_FRAMES, LIBRARY, MAGIC, VERSION, LensNote
 from .index import Index, has_footer, read_index, walk
 
 T = TypeVar("T")
@@ -35,8 +39,9 @@ class RecordingReader:
         self._lock = threading.Lock()
         self._chunks: dict[int, Chunk | str] = {}
         self._times: tuple[int, list[int]] = (-1, [])
+        self._lens: tuple[LensNote, Lens] | None = None
         try:
-            self.device, start = self._read_head()
+            self.device, self.version, start = self._read_head()
             index = self._find_frames(start)
         except BaseException:
             self.close()
@@ -47,7 +52,12 @@ class RecordingReader:
         self._firsts = index.rows["first_frame"]
 
     def frame_at(self, index: int) -> Frame:
-        return self._from_chunk(index, Chunk.frame)
+        frame, note = self._from_chunk(index, Chunk.frame)
+        return (
+            frame
+            if note is None or len(frame.shape) != 2
+            else replace(frame, lens=self._lens_of(frame, note))
+        )
 
     def words_at(self, index: int) -> dict[int, int]:
         """Register contents by address."""
@@ -75,7 +85,24 @@ class RecordingReader:
         self._source.close()
         self._chunks = {}
 
-    def _read_head(self) -> tuple[dict[str, str], int]:
+    def _lens_of(self, frame: Frame, note: LensNote) -> Lens:
+        last = self._lens
+        if last is not None and last[0] == note and last[1].shape == frame.shape:
+            return last[1]
+        for index in (note.frame, note.frame + LENS_REPEAT_FRAMES, note.frame - LENS_REPEAT_FRAMES):
+            with suppress(FileError, IndexError, UsageError):
+                rays = self._from_chunk(index, Chunk.rays)
+                if rays.shape[:2] == frame.shape and zlib.crc32(rays.tobytes()) == note.crc:
+                    lens = Lens(rays, note.source, note.detail, note.approximate)
+                    break
+        else:
+            lens = Lens(lens_of(frame).rays, "pinhole", "the recorded lens is damaged")
+        if last is not None and last[1] == lens:
+            lens = last[1]
+        self._lens = note, lens
+        return lens
+
+    def _read_head(self) -> tuple[dict[str, str], int, int]:
         head = self._source.read(0, 16)
         if not head:
             raise FileError(f"{self.path} is empty. Check that it is the right file.")
@@ -106,7 +133,7 @@ class RecordingReader:
                 f"{self.path} has recording format {version}, and this program knows only up to {VERSION}. "
                 "Open it with a newer ToF Studio."
             )
-        return device, offset
+        return device, int(version), offset
 
     def _text_record(self, offset: int, opcode: Opcode) -> tuple[Fields, int]:
         record = record_at(self._source, offset)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +13,7 @@ from typing import BinaryIO
 from .._errors import FileError
 from .._export.clouds import cloud_of, has_cloud
 from .._frame import Frame
+from .._lens import Lens
 from . import messages, ros
 from .container import Container
 from .format import (
@@ -19,9 +21,11 @@ from .format import (
     FRAME_CHANNEL,
     INDEX_NAME,
     LARGEST_FRAME_BYTES,
+    LENS_REPEAT_FRAMES,
     REGISTERS_CHANNEL,
     VERSION,
     Item,
+    LensNote,
     Marks,
     Words,
     size_of,
@@ -47,6 +51,7 @@ class RecordingWriter:
         self._began_ns = self._time_ns = _loggable(began_ns)
         self._words: dict[int, int] = {}
         self._all_words: ros.Parts | None = None
+        self._stored_lens: tuple[Lens, LensNote] | None = None
         self._marks = Marks()
         self._rows = bytearray()
         self._chunk_began_ns: int | None = None
@@ -88,7 +93,8 @@ class RecordingWriter:
             self._container.close()
 
     def _add_frame(self, frame: Frame, cloud: bool) -> None:
-        if size_of(frame) > LARGEST_FRAME_BYTES:
+        lens = frame.lens if frame.lens and frame.lens.shape == frame.shape else None
+        if size_of(frame) + (lens.rays.nbytes if lens else 0) > LARGEST_FRAME_BYTES:
             self.flush()
             raise FileError(
                 f"A frame is larger than the {LARGEST_FRAME_BYTES >> 20} MiB that can be recorded."
@@ -99,16 +105,32 @@ class RecordingWriter:
         encoded = [
             (topic, ros.IMAGE, ros.image(array, time_ns)) for topic, array in messages.arrays_of(frame)
         ]
+        note = lens and self._note_of(lens)
+        if lens and note and note.frame == self.frames:
+            encoded.append(
+                ("/tofstudio/rays", ros.IMAGE, ros.image(lens.rays.reshape(lens.shape[0], -1), time_ns))
+            )
         if cloud and has_cloud(frame) and frame.reason.size <= _MOST_CLOUD_POINTS:
             encoded.append(("/tf", ros.TRANSFORMS, ros.upright(time_ns)))
             encoded.append(("/tofstudio/points", ros.CLOUD, ros.point_cloud(*cloud_of(frame), time_ns)))
-        description = ros.string(messages.describe_frame(frame))
+        description = ros.string(messages.describe_frame(frame, note))
+        if lens and note:
+            self._stored_lens = lens, note
         self._time_ns = time_ns
         self._enter_chunk()
         self._container.add(FRAME_CHANNEL, time_ns, description)
         for topic, message_type, message in encoded:
             self._container.add(self._container.channel(topic, message_type), time_ns, message)
         self.frames += 1
+
+    def _note_of(self, lens: Lens) -> LensNote:
+        if self._stored_lens is not None:
+            stored, note = self._stored_lens
+            if stored == lens and self.frames - note.frame < LENS_REPEAT_FRAMES:
+                return note
+        return LensNote(
+            lens.source, lens.detail, lens.approximate, zlib.crc32(lens.rays.tobytes()), self.frames
+        )
 
     def _enter_chunk(self) -> None:
         if self._chunk_began_ns is not None and self._time_ns - self._chunk_began_ns >= CHUNK_SPAN_NS:

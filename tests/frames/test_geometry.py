@@ -15,7 +15,7 @@ def test_points_from_radial_distance_are_right_down_and_forward():
 
 def test_without_a_field_of_view_the_factory_lens_is_assumed_and_said():
     lens = lens_of(depth_frame(np.ones((120, 160)), hfov_deg=0, vfov_deg=0))
-    assert lens.assumed and (lens.hfov_deg, lens.vfov_deg) == (90, pytest.approx(73.74, abs=0.01))
+    assert lens.approximate and (lens.hfov_deg, lens.vfov_deg) == pytest.approx((90, 73.74), abs=0.01)
 
 
 def test_distance_is_computed_from_points_without_overflow():

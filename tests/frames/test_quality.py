@@ -100,7 +100,10 @@ def test_real_office_is_said_not_to_be_flat(shared):
 
 
 def test_assumed_lens_is_mentioned():
-    assert "assumes a 90°" in measure([frame_of(distance=Plane().radial_mm)]).notes[0]
+    assert (
+        "approximate: they assume a pinhole (90° × 74°)"
+        in measure([frame_of(distance=Plane().radial_mm)]).notes[0]
+    )
 
 
 @pytest.mark.parametrize(

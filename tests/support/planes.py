@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tofstudio.frames import Frame, Reason
+from tofstudio.frames import Frame, Lens, Reason
 
 WIDTH, HEIGHT, FOCAL_PX = 160, 120, 110.0
 LENS = {
@@ -15,16 +15,19 @@ LENS = {
 _ROWS, _COLUMNS = np.mgrid[:HEIGHT, :WIDTH]
 _AHEAD = np.dstack([_COLUMNS - (WIDTH - 1) / 2, _ROWS - (HEIGHT - 1) / 2, np.full(_ROWS.shape, FOCAL_PX)])
 RAYS = _AHEAD / np.linalg.norm(_AHEAD, axis=2, keepdims=True)
+TRUE_LENS = Lens(RAYS, "camera")
 CENTRE = np.s_[36:84, 48:112]
 """40 % of each side."""
 
 
-def frame_of(counter=0, invalid=False, meta=None, **channels):
+def frame_of(counter=0, invalid=False, meta=None, lens=None, **channels):
     """Frames are 25 ms apart."""
     channels = {name: np.array(values) for name, values in channels.items()}
     shape = next(iter(channels.values())).shape
     reason = np.where(np.broadcast_to(invalid, shape), Reason.UNDEREXPOSED, 0).astype(np.uint8)
-    return Frame(channels, reason, counter, counter * 25_000, 10**18 + counter * 25_000_000, meta or {})
+    return Frame(
+        channels, reason, counter, counter * 25_000, 10**18 + counter * 25_000_000, meta or {}, lens=lens
+    )
 
 
 @dataclass
@@ -52,7 +55,7 @@ class Plane:
     def perpendicular_noise_mm(self):
         return self.noise_mm * math.sqrt(np.mean((RAYS[CENTRE] @ self.normal) ** 2))
 
-    def frame(self, counter=0, channels=("distance", "amplitude"), meta=None):
+    def frame(self, counter=0, channels=("distance", "amplitude"), meta=None, lens=TRUE_LENS):
         """In whole millimetres, and with the cameras' code in each hole."""
         random = np.random.default_rng(counter)
         radial = self.radial_mm + random.normal(0, self.noise_mm, RAYS.shape[:2])
@@ -65,7 +68,9 @@ class Plane:
             "amplitude": np.where(invalid, 10, 2000).astype(np.uint16),
             **dict(zip("xyz", np.moveaxis(points, 2, 0), strict=True)),
         }
-        return frame_of(counter, invalid, LENS | (meta or {}), **{name: every[name] for name in channels})
+        return frame_of(
+            counter, invalid, LENS | (meta or {}), lens, **{name: every[name] for name in channels}
+        )
 
     def frames(self, count, **options):
         return [self.frame(counter, **options) for counter in range(count)]

@@ -7,11 +7,13 @@ from xml.etree import ElementTree
 
 import pytest
 
+from support.planes import Plane
 from support.swept_camera import SweptCamera
 from tofstudio.devices._sweep import report
 from tofstudio.devices._sweep.report import report_html, save_report
 from tofstudio.devices._sweep.result import Step
 from tofstudio.frames import FileError, UsageError
+from tofstudio.frames._quality import QualityMeter, Target
 
 MARKUP = '<i>"Café" & co</i>'
 
@@ -105,3 +107,12 @@ def test_wrong_suffix_and_missing_folder_are_named(result, tmp_path):
         save_report(result, tmp_path / "a.csv")
     with pytest.raises(FileError, match="no folder"):
         save_report(result, tmp_path / "gone" / "a.html")
+
+
+def test_one_value_through_a_guessed_lens_makes_the_report_say_approximate(result):
+    assert "approximate" not in Page(report_html(result)).text
+    quality = QualityMeter(Target(), Plane().frame(lens=None)).result()
+    guessed = replace(result, steps=(replace(result.steps[0], quality=quality), *result.steps[1:]))
+    text = Page(report_html(guessed)).text
+    assert text.count("3D figures are approximate") == 1 and "the camera's lens table" in text
+    assert [record["approximate"] for record in guessed.records()][:2] == [True, False]

@@ -119,8 +119,8 @@ def test_another_programs_mcap_names_that_program(path):
 
 
 def test_a_newer_format_is_refused(path):
-    with pytest.raises(FileError, match=r"format 2.*newer ToF Studio"):
-        RecordingReader(write_recording(path, FRAMES, version="2"))
+    with pytest.raises(FileError, match=r"format 3.*newer ToF Studio"):
+        RecordingReader(write_recording(path, FRAMES, version="3"))
 
 
 @pytest.mark.parametrize("field", [1, 25], ids=["record length", "plain size"])
@@ -184,7 +184,7 @@ def test_any_description_under_a_right_checksum_gives_a_value_or_damage(changes)
     message = memoryview(b"".join(ros.string(text)))
     images = [memoryview(b"".join(ros.image(array, 0))) for _, array in messages.arrays_of(frame)] * 2
     with suppress(Damage):
-        assert messages.parse_frame(message, images).reason.size == frame.reason.size
+        assert messages.parse_frame(message, images)[0].reason.size == frame.reason.size
     with suppress(Damage):
         assert all(word >= 0 for word in messages.parse_words(message).values())
     with suppress(Damage):
