@@ -105,7 +105,7 @@ class RecordingWriter:
         encoded = [
             (topic, ros.IMAGE, ros.image(array, time_ns)) for topic, array in messages.arrays_of(frame)
         ]
-        note = lens and self._note_of(lens)
+        note = self._note_of(lens) if lens else None
         if lens and note and note.frame == self.frames:
             encoded.append(
                 ("/tofstudio/rays", ros.IMAGE, ros.image(lens.rays.reshape(lens.shape[0], -1), time_ns))

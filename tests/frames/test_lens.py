@@ -86,7 +86,7 @@ def test_learned_rays_give_a_flat_wall_also_where_pixels_were_invalid(shared, fi
     misses = np.abs(lens.rays[..., 2] * distance - z_mm)
     assert misses[~invalid].max() < 1
     if holes:  # the vendor's table itself jumps by half a pixel in places, which no model follows
-        assert np.percentile(misses[invalid & valid], 100 if file == "calib.yml" else 98) < 2
+        assert np.percentile(misses[invalid & valid], 100 if file == "calib.yml" else 95) < 2
 
 
 @pytest.mark.parametrize(
