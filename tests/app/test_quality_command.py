@@ -13,12 +13,12 @@ def quality(cli, *arguments):
 @pytest.mark.parametrize("model", ["argos3d-p310", "tim-up-19k-s3-eth"])
 def test_simulated_wall_is_found_where_it_stands(cli, tmp_path, model):
     path = tmp_path / "noise map.npy"
+    if model.startswith("tim"):  # its lens table does not fit into a datagram
+        cli("lens", f"sim://{model}?scene=wall:1200", "--learn")
     found = quality(
         cli, f"sim://{model}?scene=wall:1200", "--frames", 8, "--distance", "1,1 m", "--noise-map", path
     )
-    assert (found["fill_rate"], found["frames"]) == (1, 8)
-    # The TIM's lens table does not fit into a datagram, so it is seen through the typical lens.
-    assert ["approximate" in note for note in found["notes"]] == [True] * model.startswith("tim")
+    assert (found["fill_rate"], found["frames"], found["notes"]) == (1, 8, [])
     assert (found["distance_mm"], found["error_mm"]) == pytest.approx((1200, 100), abs=3)
     assert found["tilt_deg"] < 0.5
     assert found["plane_rms_mm"] == pytest.approx(found["temporal_noise_mm"], rel=0.15)
