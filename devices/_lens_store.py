@@ -35,7 +35,8 @@ class LensStore:
             with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
                 if int(stored["version"]) > VERSION:
                     raise FileError(f"{path} is from a newer ToF Studio. Update this one to use that lens.")
-                return Lens(stored["rays"], source, str(stored["detail"])), float(stored["coverage"])
+                lens = Lens(stored["rays"], source, str(stored["detail"]), bool(stored["approximate"]))
+                return lens, float(stored["coverage"])
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
@@ -51,7 +52,12 @@ class LensStore:
             path.parent.mkdir(parents=True, exist_ok=True)
         with write_whole(path, overwrite=True) as stream:
             np.savez_compressed(
-                stream, version=VERSION, rays=lens.rays, detail=lens.detail, coverage=coverage
+                stream,
+                version=VERSION,
+                rays=lens.rays,
+                detail=lens.detail,
+                approximate=lens.approximate,
+                coverage=coverage,
             )
 
     def remove(self) -> None:

@@ -18,7 +18,7 @@ def run(capsys, monkeypatch, tmp_path):
     """Runs a command in this process, in a folder that holds two lens files."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("tofstudio.app._cli._unwind_on_signals", lambda: None)
-    write_lens(Lens.pinhole((120, 160), 20), "narrow.bin")
+    write_lens(Lens.pinhole((120, 160), 20, approximate=False), "narrow.bin")
     write_lens(Lens.pinhole((24, 32), 20), "small.bin")
 
     def run(*arguments, status=0):
@@ -45,7 +45,9 @@ def test_learning_loading_and_forgetting_last_from_command_to_command(run):
     assert source(run, WALL, "--load", "learned.yaml") == "file"
     assert "32×24" in run("lens", WALL, "--load", "small.bin", status=1).err
     assert source(run, WALL) == "file"
-    assert source(run, WALL, "--forget") == "typical"
+    assert source(run, WALL, "--forget", "--save", "guess.bin") == "typical"
+    run("lens", WALL, "--load", "guess.bin")
+    assert "are approximate" in run("lens", WALL).err, "a guess stays one when it is saved and kept"
 
 
 @pytest.mark.parametrize(
