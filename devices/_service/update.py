@@ -186,7 +186,9 @@ class Update:
                 self._read_calibration()
             if isinstance(self._calibration, bytes):
                 self.calibration_backup = back_up_calibration(self.driver.info, self._calibration)
-            self.note(f"Old lens calibration: {self.calibration_backup or f'not read. {self._calibration}'}")
+                self.note(f"Old lens calibration: {self.calibration_backup}")
+            else:
+                self.note(f"The lens calibration was not read back. {self._calibration}")
 
     def _read_calibration(self) -> str:
         """Returns, for the user, whether there will be a backup of it."""

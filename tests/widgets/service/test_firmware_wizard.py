@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtWidgets import QLabel, QMessageBox, QWizard
 
 from support.simulated_tof import MODELS, TIM
-from support.updating import NEW, firmware, hasten
+from support.updating import NEW, firmware, hasten, lens_table
 from tofstudio.devices._service.steps import Step
 from tofstudio.devices.tof._control_codec import FLASH_COMMANDS
 
@@ -158,3 +158,20 @@ def test_camera_in_its_bootloader_is_offered_the_wizard_and_a_second_file(simula
     press(studio, wizard, "Commit")
     studio.until(lambda: "no backup" in words(wizard))
     studio.frame(workspace)
+
+
+@pytest.mark.parametrize("simulator", [TIM], indirect=True)
+def test_review_refuses_a_lost_control_port_and_warns_of_a_lens_file(simulator, studio, tmp_path):
+    table = bytearray(lens_table())
+    table[18] = 0  # its axes field now says forward, left, up
+    (tmp_path / "lens.bin").write_bytes(table)
+    _, wizard = open_wizard(studio, simulator)
+    simulator.registers["Eth0UdpConfigPort"] = 0
+    wizard.file_page.kind.setCurrentText("Lens calibration")
+    choose(studio, wizard, tmp_path / "lens.bin")
+    studio.until(lambda: "Eth0UdpConfigPort is 0" in words(wizard))
+    assert not wizard.review_page.isComplete()
+    simulator.registers["Eth0UdpConfigPort"] = 10003
+    studio.press(wizard, "Check again")
+    studio.until(lambda: "axes field" in words(wizard) and "has no backup" in words(wizard))
+    assert not wizard.review_page.isComplete()
