@@ -75,7 +75,8 @@ def offer(address: str) -> str:
     """What to do about a redirect that brought nothing."""
     return (
         "These cameras may take a new stream destination only after a save and a restart. For that, press "
-        f'"{STREAM_HERE_LABEL.rstrip("…")}", or run `tofstudio do {address} {STREAM_HERE}`. '
+        f'"{STREAM_HERE_LABEL.rstrip("…")}" under Settings → Save and reset, '
+        f"or run `tofstudio do {address} {STREAM_HERE}`. "
         f"A firewall can also be the cause: `tofstudio doctor {address}` tells."
     )
 
@@ -197,9 +198,11 @@ class Route:
         link = self._link()
         own = self._own or read_destination(link)
         ours = self._listen_privately(link.local_host)
+        proven = self._own is not None and self.trial is None and ours == self._lent
         # Noted first, since a write whose reply is lost may have been carried out.
         self._lend(own, ours, why)
-        self.trial = None if self.has_arrived else _Trial(time.monotonic(), asked)
+        self.trial = None if proven else _Trial(time.monotonic(), asked)
+        self._marks = self._receiver.heard.copy()
         try:
             self._write(link, ours)
         except Refused as error:

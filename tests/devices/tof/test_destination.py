@@ -136,6 +136,15 @@ def test_redirect_that_brings_nothing_is_given_back_and_the_offer_brings_the_pic
     assert not list(private_home.glob("borrowed/*"))
 
 
+@pytest.mark.parametrize("kind", ["after-restart"])
+def test_offer_is_made_when_a_factory_reset_has_taken_the_stream_away(sim):
+    sim.start_with(Destination("127.0.0.1", free_port()).words)
+    with running(sim.address) as camera:
+        await_frames(camera)
+        camera.actions["factory-reset"].run()
+        wait_until(lambda: "stream-here" in notice(camera), 30)
+
+
 def test_offer_whose_save_fails_changes_nothing(sim):
     sim.faults.settings_flash_fails = True
     with open_driver(sim.address) as camera:
