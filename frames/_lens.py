@@ -284,6 +284,7 @@ class RayLearner:
     """Coordinates are whole millimetres, so nearer points give too coarse a direction."""
     _LEAST_COVERAGE = 0.5
     _WORST_FIT_PX = 0.5
+    _MOST_GUESSED = 0.02
 
     def __init__(self) -> None:
         self.count = 0
@@ -334,7 +335,10 @@ class RayLearner:
                 "so the invalid pixels cannot be filled in. Try again with every pixel valid, or load a lens file."
             )
         rays[~seen] = model.rays(seen.shape)[~seen]
-        return Lens(rays, "learned", f"{np.count_nonzero(~seen):,} of {seen.size:,} fitted")
+        # The model bridges single pixels well, but inside a large gap it can miss a real lens by centimetres.
+        beside_seen = np.lib.stride_tricks.sliding_window_view(np.pad(seen, 2), (5, 5)).any(axis=(2, 3))
+        guessed = bool(np.mean(~beside_seen) > self._MOST_GUESSED)
+        return Lens(rays, "learned", f"{np.count_nonzero(~seen):,} of {seen.size:,} fitted", guessed)
 
     def _refusal(self, seen: Array) -> str:
         aim = "Point the camera at a plain wall 1 to 3 m away that fills the picture, and try again."

@@ -82,7 +82,7 @@ def test_learned_rays_give_a_flat_wall_also_where_pixels_were_invalid(shared, fi
     assert learner.add(sent(true.rays, distance, invalid))
     assert learner.count == 1 and learner.coverage == (true.has_ray & ~invalid).mean()
     lens = learner.lens()
-    assert (lens.source, lens.approximate) == ("learned", False)
+    assert (lens.source, lens.approximate) == ("learned", holes), "a gap of 5 % of the picture is a guess"
     misses = np.abs(lens.rays[..., 2] * distance - z_mm)
     assert misses[~invalid].max() < 1
     if holes:  # the vendor's table itself jumps by half a pixel in places, which no model follows
@@ -104,6 +104,13 @@ def test_learning_refuses_a_poor_scene_and_says_why(distance, invalid, shift_mm,
     learner.add(sent(RAYS, np.full(mask.shape, distance), mask, shift_mm))
     with pytest.raises(UsageError, match=cause):
         learner.lens()
+
+
+def test_scattered_invalid_pixels_leave_learned_rays_trusted():
+    mask, learner = np.zeros((120, 160), bool), RayLearner()
+    mask[::3, ::3] = True
+    learner.add(sent(RAYS, np.full(mask.shape, 2000), mask))
+    assert not learner.lens().approximate
 
 
 def test_nothing_is_learned_without_coordinates():
