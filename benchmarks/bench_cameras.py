@@ -14,8 +14,8 @@ from sender import Senders, free_ports
 
 from support.stage import close, open_workspace, run_for, run_until, start_application
 from tofstudio import devices
-from tofstudio.app._window import MainWindow
-from tofstudio.widgets._tools.recording import RecordingBar
+from tofstudio.app.window.main_window import MainWindow
+from tofstudio.widgets.tools.recording import RecordingBar
 
 CAMERAS = 8
 FPS = 40

@@ -14,7 +14,7 @@ from result import Result
 from sender import Senders, free_ports
 
 from support.stage import SIZE, close, open_workspace, run_for, start_application
-from tofstudio.app._window import MainWindow
+from tofstudio.app.window.main_window import MainWindow
 from tofstudio.frames import Frame
 from tofstudio.frames._geometry import points_mm
 from tofstudio.widgets._workspace import Workspace

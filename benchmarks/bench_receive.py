@@ -15,11 +15,10 @@ import numpy as np
 from result import Result
 from sender import Senders, free_ports
 
-from tofstudio.devices._events import Notices
-from tofstudio.devices.tof._batch import Batch, best_batch
-from tofstudio.devices.tof._image_codec import decode_image
-from tofstudio.devices.tof._receiver import Receiver
-from tofstudio.devices.tof._stream_socket import buffer_bytes, open_stream_socket
+from tofstudio.devices.kit._events import Notices
+from tofstudio.devices.tof.protocol.image import decode_image
+from tofstudio.devices.tof.stream.receiver import StreamReceiver
+from tofstudio.devices.tof.stream.sockets import Batch, best_batch, buffer_bytes, open_stream_socket
 
 PACKETS = 55
 FRAME_BYTES = PACKETS * 1432
@@ -56,7 +55,7 @@ def plain(sock: socket.socket, *, decode: bool = True) -> Read:
 
 
 def ours(sock: socket.socket, batch: Batch | None = None) -> Read:
-    receiver = Receiver(Notices(), batch=batch or best_batch())
+    receiver = StreamReceiver(Notices(), batch=batch or best_batch())
     receiver.listen(sock)
     return lambda: receiver.read(SILENCE_S)
 

@@ -10,7 +10,7 @@ from result import Result
 
 from support.camera_process import camera_process
 from support.stage import close, open_workspace, run_for, run_until, start_application
-from tofstudio.app._window import MainWindow
+from tofstudio.app.window.main_window import MainWindow
 
 
 def run(quick: bool) -> list[Result]:

@@ -16,13 +16,13 @@ from result import Result
 
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._driver import Driver
-from tofstudio.devices._playback import FileDriver
-from tofstudio.devices.recordings.recorder import Recorder
+from tofstudio.devices.kit._driver import Driver
+from tofstudio.devices.kit._playback import FileDriver
 from tofstudio.frames import Frame
-from tofstudio.frames._export.formats import export
-from tofstudio.frames._export.job import Job
-from tofstudio.frames._recording.writer import RecordingWriter
+from tofstudio.frames.formats.export.formats import export
+from tofstudio.frames.formats.export.job import ExportJob
+from tofstudio.frames.formats.mcap.writer import RecordingWriter
+from tofstudio.tasks.recording.recorder import Recorder
 
 CAMERAS, RATE = 8, 40
 ABOUT_THE_SAME = 1.5
@@ -80,7 +80,7 @@ def _length(scene: list[Frame], folder: Path, count: int) -> Iterator[Result]:
     yield from _playing(f".mcap, {what}", list(counts))
     vendors = [path.with_suffix(".bltstream") for path in counts]
     for path, frames in zip(vendors, counts.values(), strict=True):
-        export(_stream(scene, frames), Job(path, frames))
+        export(_stream(scene, frames), ExportJob(path, frames))
     yield from _playing(f".bltstream, {what}", vendors)
     for path in counts:
         with path.open("r+b") as stream:

@@ -10,14 +10,14 @@ from itertools import islice, pairwise
 from result import Result
 
 from tofstudio import devices
-from tofstudio.devices.scanner._fifo import FifoDecoder, ProfileField
-from tofstudio.devices.scanner._framing import profile_frame
-from tofstudio.devices.scanner._head import POWER_BIT, Register
-from tofstudio.devices.scanner._receiver import POLL_S
-from tofstudio.devices.scanner._sequence import FIELD_US
-from tofstudio.devices.scanner._simulator.card import SimulatedCard
-from tofstudio.devices.scanner._simulator.scene import Conveyor
-from tofstudio.devices.scanner._status import Eprom
+from tofstudio.devices.scanner.fifo import FifoDecoder, ProfileField
+from tofstudio.devices.scanner.framing import profile_frame
+from tofstudio.devices.scanner.head import POWER_BIT, Register
+from tofstudio.devices.scanner.receiver import POLL_S
+from tofstudio.devices.scanner.sequence import FIELD_US
+from tofstudio.devices.scanner.simulator.card import SimulatedCard
+from tofstudio.devices.scanner.simulator.scene import Conveyor
+from tofstudio.devices.scanner.status import Eprom
 
 STREAM_S = 10
 TARGET_RATIO = 100

@@ -17,7 +17,7 @@ from support.display import use_private_display
 FIRST_FRAME = """
 import os, sys
 from PySide6.QtCore import QTimer
-from tofstudio.app._cli import main
+from tofstudio.app.cli.dispatch import main
 def hook(event, arguments):
     if event == "import" and arguments[0] == "OpenGL":  # the cloud is being painted
         QTimer.singleShot(0, lambda: os._exit(0))

@@ -26,9 +26,8 @@ from typing import Self
 import numpy as np
 
 from tofstudio import devices
-from tofstudio.devices.tof._image_codec import HEADER_BYTES as IMAGE_HEADER_BYTES
-from tofstudio.devices.tof._image_codec import ImageHeader, encode_image
-from tofstudio.devices.tof._stream_codec import HEADER_BYTES, split_image
+from tofstudio.devices.tof.protocol.image import IMAGE_HEADER_BYTES, ImageHeader, encode_image
+from tofstudio.devices.tof.protocol.packets import PACKET_HEADER_BYTES, split_image
 
 HEADER = ImageHeader(integration_time_us=1500, modulation_hz=20_000_000, main_temp_c=39, led_temp_c=47)
 PICTURES = 16
@@ -140,7 +139,7 @@ def _serve(path: str, ports: list[int], trickle: bool) -> None:
 def _stamp(packets: list[bytearray], counter: int) -> None:
     for packet in packets:
         struct.pack_into(">H", packet, 2, counter)
-    header = memoryview(packets[0])[HEADER_BYTES : HEADER_BYTES + IMAGE_HEADER_BYTES]
+    header = memoryview(packets[0])[PACKET_HEADER_BYTES : PACKET_HEADER_BYTES + IMAGE_HEADER_BYTES]
     struct.pack_into(">IH", header, 0x0C, time.monotonic_ns() // 1000 & 0xFFFFFFFF, counter)
     struct.pack_into(">H", header, 0x3E, crc_hqx(header[2:0x3E], 0))
 

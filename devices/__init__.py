@@ -1,7 +1,7 @@
 """Open a camera, a simulator or a recording by its address."""
 
 from ..frames import FileError, StudioError, UsageError
+from ..frames._errors import DeviceError
 from ._device import Device, open
-from ._errors import DeviceError
 
 __all__ = ["Device", "DeviceError", "FileError", "StudioError", "UsageError", "open"]

@@ -4,79 +4,24 @@ from __future__ import annotations
 
 import importlib
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import parse_qsl, unquote, urlsplit
 
 from ..frames import FileError, UsageError
-from ._driver import Driver
+from .kit._driver import Driver
+from .kit._family import Address, Demo, Family, FileKind, parse_address
 
 if TYPE_CHECKING:
-    from ..frames._progress import Progress
-    from ._service.findings import Finding
-    from ._service.found import FoundDevice
+    pass
 
+_OWN_FAMILIES = ("tof", "thermal", "scanner", "files")
 _HOST = re.compile(r"[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:\d+)?")
-
-
-@dataclass(frozen=True)
-class Address:
-    """`scheme://host:port/path?options`, taken apart. A bare host has the scheme ""."""
-
-    text: str
-    scheme: str
-    host: str
-    port: int | None = None
-    path: str = ""
-    options: Mapping[str, str] = field(default_factory=dict)
-
-    def allow_options(self, known: Collection[str]) -> None:
-        """Refuse any other option, since a misspelt one would silently do nothing."""
-        for name in self.options:
-            if name not in known:
-                choices = f"It takes: {', '.join(known)}." if known else "It takes none."
-                raise UsageError(f"{self.text} has the unknown option {name!r}. {choices}")
-
-
-@dataclass(frozen=True)
-class Demo:
-    """A simulator: `sim://MODEL`, and a card on the start page."""
-
-    title: str
-    blurb: str
-    icon: str
-    open: Callable[[Address], Driver]
-
-
-@dataclass(frozen=True)
-class FileKind:
-    label: str
-    open: Callable[[Path], Driver]
-
-
-@dataclass(frozen=True)
-class Family:
-    """Every program start imports each `_family.py`, so its functions import their drivers when called."""
-
-    order: int
-    schemes: Mapping[str, Callable[[Address], Driver]] = field(default_factory=dict)
-    examples: tuple[str, ...] = ()
-    demos: Mapping[str, Demo] = field(default_factory=dict)
-    files: Mapping[str, FileKind] = field(default_factory=dict)
-    """By lower-case suffix, with its dot."""
-    discover: Callable[[Collection[str], Progress], list[FoundDevice]] | None = None
-    """Looks for devices on the named network interfaces, or on all when none is named."""
-    diagnose: Callable[[Address | None, Progress], list[Finding]] | None = None
-    """Why an address of `schemes` gives no picture. Without one, it examines what it can find."""
 
 
 @cache
 def families() -> tuple[Family, ...]:
-    folders = (path.parent.name for path in Path(__file__).parent.glob("*/_family.py"))
-    found = (importlib.import_module(f".{name}._family", __package__).FAMILY for name in folders)
+    found = (importlib.import_module(f".{name}.family", __package__).FAMILY for name in _OWN_FAMILIES)
     return tuple(sorted(found, key=lambda family: family.order))
 
 
@@ -112,20 +57,6 @@ def locate(text: str) -> Address | Path:
         if not _HOST.fullmatch(text):
             raise _not_an_address(text)
     return parse_address(text)
-
-
-def parse_address(text: str) -> Address:
-    try:
-        parts = urlsplit(text if "://" in text else f"//{text}")
-    except ValueError:
-        raise _not_an_address(text) from None
-    try:
-        port = parts.port
-    except ValueError:
-        raise UsageError(f"The port in {text} must be a number from 1 to 65535.") from None
-    query = parse_qsl(parts.query.replace("+", "%2B"), keep_blank_values=True)
-    options = {name.lower(): value for name, value in query}
-    return Address(text, parts.scheme, parts.hostname or "", port, unquote(parts.path), options)
 
 
 def _is_file(path: Path) -> bool:

@@ -11,14 +11,14 @@ from types import TracebackType
 from typing import Self
 
 from ..frames import Frame, UsageError
+from ..frames._errors import DeviceError, EndOfStream
 from ._addresses import open_driver
-from ._driver import DeviceInfo, Driver, Stats
-from ._errors import DeviceError, EndOfStream
-from ._events import Notice
 from ._feed import Feed
 from ._pump import pump
-from ._registers.access import Registers
-from ._registers.text import parse
+from .kit._driver import DeviceInfo, Driver, Stats
+from .kit._events import Notice
+from .registers.access import Registers
+from .registers.text import parse
 
 # A script may take only one frame, so that should have the camera's own lens.
 _LENS_WAIT_S = 0.5

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Iterator
 
 from ..frames import Frame
-from ._driver import Driver
-from ._errors import DeviceError
+from ..frames._errors import DeviceError
+from .kit._driver import Driver
 
 # Six seconds at the cameras' full rate, and under 45 MB in their largest format.
 BACKLOG_FRAMES = 256

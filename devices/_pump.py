@@ -6,8 +6,8 @@ import threading
 from collections.abc import Callable
 
 from ..frames import Frame
-from ._driver import Driver
-from ._errors import ConnectionLost, DeviceError
+from ..frames._errors import ConnectionLost, DeviceError
+from .kit._driver import Driver
 
 POLL_S = 0.1
 RETRY_S = 1.0

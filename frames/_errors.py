@@ -1,5 +1,9 @@
 """Errors whose message is meant for the user: what failed, why, and what to do."""
 
+from __future__ import annotations
+
+import logging
+
 
 class StudioError(Exception):
     """The base of every error that ToF Studio raises on purpose."""
@@ -18,3 +22,28 @@ class Cancelled(StudioError):
 
     def __init__(self, message: str = "Cancelled.") -> None:
         super().__init__(message)
+
+
+class DeviceError(StudioError):
+    """A device cannot be reached, refused a request, or sent something wrong."""
+
+
+class Refused(DeviceError):
+    """The device answered, and its answer was no. The link itself works."""
+
+
+class ConnectionLost(DeviceError):
+    """The device is gone. It may come back, so `Driver.reconnect` is worth trying."""
+
+
+class EndOfStream(DeviceError):
+    """A recording has delivered its last frame."""
+
+
+def as_user_error(error: Exception) -> StudioError:
+    if isinstance(error, StudioError):
+        return error
+    logging.getLogger("tofstudio").error("Unexpected error", exc_info=error)
+    return StudioError(
+        f"Something unexpected went wrong ({type(error).__name__}: {error}). It is in the log."
+    )

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import errno
 import os
+import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -79,3 +81,62 @@ def read_typed_text(path: Path, limit_bytes: int) -> str:
         # Notepad's "ANSI". Only µ and ° matter to us, and the Windows code pages agree on them.
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """Raises OSError where `parent` cannot be written. There, on Windows, `tempfile` tries other names for hours."""
+    folder = parent / f".{os.urandom(6).hex()}.part"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+class PieceReader:
+    """Not memory-mapped: that would crash the program when a disk is pulled or the file shrinks."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = threading.Lock()
+        try:
+            self._stream = path.open("rb")
+            self.size = os.fstat(self._stream.fileno()).st_size
+        except OSError as error:
+            raise file_error("read", path, error) from error
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Fewer bytes where the file ends first."""
+        count = min(count, self.size - offset)
+        if offset < 0 or count <= 0:
+            return b""
+        with self._lock:
+            if self._stream.closed:
+                raise FileError(f"{self.path} is closed. Open it again.")
+            try:
+                self._stream.seek(offset)
+                return self._stream.read(count)
+            except OSError as error:
+                raise file_error("read", self.path, error) from error
+
+    def close(self) -> None:
+        with self._lock:
+            self._stream.close()
+
+
+class Damage(Exception):
+    """What is wrong with some bytes. The reader that knows the file and the frame makes a FileError of it."""
+
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def safe_cell(value: object) -> str:
+    """A cell for `csv.writer`, which does the quoting. Numbers stay numbers, and None is empty."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    # OWASP's advice on CSV injection. Spreadsheets skip leading white space before they look for a formula.
+    if value.startswith(("\t", "\r", "\n")) or value.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + value
+    return value

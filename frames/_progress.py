@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Callable
+from typing import Generic, TypeVar
 
 from ._errors import Cancelled
+
+T = TypeVar("T")
 
 
 class Progress:
@@ -32,3 +36,23 @@ class Progress:
 
     def cancel(self) -> None:
         self._cancelled.set()
+
+
+class Hook(Generic[T]):
+    """A list of callbacks. One that fails is logged, and neither stops the others nor the device."""
+
+    def __init__(self) -> None:
+        self._callbacks: dict[object, Callable[[T], object]] = {}
+
+    def connect(self, callback: Callable[[T], object]) -> Callable[[], object]:
+        """Returns the function that disconnects `callback` again."""
+        key = object()
+        self._callbacks[key] = callback
+        return lambda: self._callbacks.pop(key, None)
+
+    def emit(self, value: T) -> None:
+        for callback in self._callbacks.copy().values():
+            try:
+                callback(value)
+            except Exception:
+                logging.getLogger("tofstudio").exception("A listener failed")

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from importlib import metadata
 
-from tofstudio.app._cli import command_names, command_parser, window_parser
+from tofstudio.app.cli.dispatch import command_names, command_parser, window_parser
 
 _ENDING = r""".SH EXIT STATUS
 0 when done, 1 when a device or a file failed, and 2 for wrong usage.

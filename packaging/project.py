@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import runpy
 import shutil
 import subprocess
 import tomllib
@@ -13,7 +14,7 @@ ROOT = HERE.parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tofstudio-packaging"
 
 _PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-VERSION: str = _PYPROJECT["project"]["version"]
+VERSION: str = runpy.run_path(str(ROOT / "tofstudio" / "__init__.py"))["__version__"]
 SUMMARY: str = _PYPROJECT["project"]["description"]
 DEPENDENCIES: list[str] = _PYPROJECT["project"]["dependencies"]
 TEST_DEPENDENCIES: list[str] = _PYPROJECT["project"]["optional-dependencies"]["test"]

@@ -1,5 +1,6 @@
 """Makes the pictures of docs/images from the real window on simulators. The options are for looking it over."""
 
+# ruff: noqa: E402
 from __future__ import annotations
 
 import argparse
@@ -13,18 +14,18 @@ from typing import TypeVar
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
-from PIL import Image  # noqa: E402
-from PySide6.QtWidgets import QDialog, QLineEdit, QWidget, QWizard  # noqa: E402
+from PIL import Image
+from PySide6.QtWidgets import QDialog, QLineEdit, QWidget, QWizard
 
-from support.stage import close, open_workspace, run_for, run_until, start_application  # noqa: E402
-from tofstudio.app._cli import main as command  # noqa: E402
-from tofstudio.app._window import MainWindow  # noqa: E402
-from tofstudio.devices.tof._control_codec import Version  # noqa: E402
-from tofstudio.devices.tof._simulator.flash import firmware_file  # noqa: E402
-from tofstudio.frames._measure_marks import DistanceMark, LineMark, RegionMark  # noqa: E402
-from tofstudio.widgets._theme import apply_theme  # noqa: E402
-from tofstudio.widgets._tools.recording import RecordingBar  # noqa: E402
-from tofstudio.widgets._workspace import Workspace  # noqa: E402
+from support.stage import close, open_workspace, run_for, run_until, start_application
+from tofstudio.app.cli.dispatch import main as command
+from tofstudio.app.window.main_window import MainWindow
+from tofstudio.devices.tof.protocol.control import Version
+from tofstudio.devices.tof.simulator.flash import firmware_file
+from tofstudio.frames.measure.marks import DistanceMark, LineMark, RegionMark
+from tofstudio.widgets._workspace import Workspace
+from tofstudio.widgets.parts.themes import apply_theme
+from tofstudio.widgets.tools.recording import RecordingBar
 
 T = TypeVar("T", bound=QWidget)
 CAMERA = "sim://argos3d-p310"

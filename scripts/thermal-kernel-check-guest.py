@@ -22,9 +22,9 @@ import numpy as np
 
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._driver import Driver
-from tofstudio.devices._errors import ConnectionLost
+from tofstudio.devices.kit._driver import Driver
 from tofstudio.frames import Frame
+from tofstudio.frames._errors import ConnectionLost
 
 SINGLE_PLANE, MULTI_PLANE, WEBCAM = "/dev/video0", "/dev/video1", "/dev/video2"
 # Two HDMI inputs that crop to any size, and a webcam, which cannot.

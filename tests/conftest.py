@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from support import network_guard
 from support.display import use_private_display
-from tofstudio.devices.scanner import _linux_ports, _windows_ports
+from tofstudio.devices.scanner import linux_ports, windows_ports
 
 pytest_plugins = ["support.fixtures"]
 
@@ -45,5 +45,5 @@ def no_real_ports(monkeypatch):
     def refuse(*_):
         pytest.fail("the test reached for real I/O ports")
 
-    monkeypatch.setattr(_linux_ports, "ioperm", refuse)
-    monkeypatch.setattr(_windows_ports, "load_library", refuse)
+    monkeypatch.setattr(linux_ports, "ioperm", refuse)
+    monkeypatch.setattr(windows_ports, "load_library", refuse)

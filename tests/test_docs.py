@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from tofstudio.app._cli import command_names, command_parser
-from tofstudio.devices._profiles.file import parse_profile
-from tofstudio.devices._registers import loader
-from tofstudio.widgets._manual import Manual, heading_anchor
+from tofstudio.app.cli.dispatch import command_names, command_parser
+from tofstudio.app.window.manual import Manual, heading_anchor
+from tofstudio.devices.registers import loader
+from tofstudio.tasks.profiles.file import parse_profile
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

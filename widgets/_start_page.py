@@ -20,13 +20,14 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..devices._addresses import Demo, demos, families, file_kinds
-from ..devices._events import Level, Notice
-from ._dialogs import choose_file
-from ._icons import application_icon, icon
-from ._labels import button, label, scrolled, tooltip
-from ._notices import NoticeBar
-from ._settings import remember, remembered_names
+from ..devices._addresses import demos, families, file_kinds
+from ..devices.kit._events import Level, Notice
+from ..devices.kit._family import Demo
+from .parts.dialogs import choose_file
+from .parts.labels import button, label, scrolled, tooltip
+from .parts.notices import NoticeBar
+from .parts.settings import remember, remembered_names
+from .parts.themes import application_icon, icon
 
 RECENT_COUNT = 8
 _CARDS_IN_A_ROW = 3

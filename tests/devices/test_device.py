@@ -12,9 +12,9 @@ from support.bench_device import BenchDevice, depth_frame
 from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices._addresses import demos
-from tofstudio.devices._errors import ConnectionLost
 from tofstudio.devices._feed import BACKLOG_FRAMES
 from tofstudio.frames import Reason
+from tofstudio.frames._errors import ConnectionLost
 
 
 @pytest.fixture(params=[(model, kind) for model in demos() for kind in ("live", "recorded")], ids="-".join)
@@ -57,7 +57,7 @@ def test_the_public_surface_is_what_was_promised():
 
 def test_scripts_load_no_qt():
     script = (
-        "import sys; from tofstudio import devices; from tofstudio.app._cli import main, window_parser\n"
+        "import sys; from tofstudio import devices; from tofstudio.app.cli.dispatch import main, window_parser\n"
         "window_parser(with_commands=True); main(['get', 'sim://argos3d-p310', 'Framerate'])\n"
         "print([name for name in sys.modules if name.startswith(('PySide6', 'pyqtgraph', 'OpenGL'))])"
     )

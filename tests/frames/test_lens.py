@@ -6,7 +6,7 @@ import pytest
 from support.planes import RAYS, frame_of
 from tofstudio.frames import Lens, UsageError
 from tofstudio.frames._lens import LensModel, RayLearner, fit_model
-from tofstudio.frames._lens_files import read_lens
+from tofstudio.frames.formats.lens_files import read_lens
 
 SHAPE = (60, 80)
 MODELS = {

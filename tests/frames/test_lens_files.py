@@ -11,9 +11,15 @@ import yaml
 
 from support.planes import frame_of
 from tofstudio.frames import FileError, Lens, has_point, points_mm
-from tofstudio.frames._bltstream.reader import BltstreamReader
 from tofstudio.frames._lens import LensModel
-from tofstudio.frames._lens_files import axes_contradict, decode_table, encode_table, read_lens, write_lens
+from tofstudio.frames.formats.bltstream.reader import BltstreamReader
+from tofstudio.frames.formats.lens_files import (
+    axes_contradict,
+    decode_table,
+    encode_table,
+    read_lens,
+    write_lens,
+)
 
 ROS = """# Kamera für 90°
 image_width: 32

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tofstudio.app._cli import command_names, command_parser, main, window_parser
+from tofstudio.app.cli.dispatch import command_names, command_parser, main, window_parser
 
 DATA = Path(__file__).parents[2] / "packaging/linux"
 

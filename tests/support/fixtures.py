@@ -45,10 +45,10 @@ def studio(qtbot):
 def bench(studio, monkeypatch):
     """Opens a `BenchDevice` in the window, and gives it with its `workspace`."""
     from support.bench_device import BenchDevice
-    from tofstudio.app import _worker
+    from tofstudio.widgets.session import worker
 
-    devices, real = {}, _worker.open_driver
-    monkeypatch.setattr(_worker, "open_driver", lambda address: devices.get(address) or real(address))
+    devices, real = {}, worker.open_driver
+    monkeypatch.setattr(worker, "open_driver", lambda address: devices.get(address) or real(address))
 
     def open_device(frame=None, model="argos3d-p310"):
         device = BenchDevice(model, f"bench://{len(devices) + 1}")

@@ -48,7 +48,7 @@ class Lab(Network):
     def json(self, *arguments, **options):
         return json.loads(self.cli(*arguments, "--json", **options).stdout)
 
-    def doctor(self, *arguments):
+    def examine(self, *arguments):
         """The findings by key. The exit status must agree with them."""
         result = self.cli("doctor", *arguments, "--json", status=None)
         findings = {each["key"]: each for each in json.loads(result.stdout)}
@@ -84,7 +84,7 @@ class RemoteCamera:
 
 def serve():
     from support.waiting import wait_until
-    from tofstudio.devices.tof._simulator import Simulator
+    from tofstudio.devices.tof.simulator import Simulator
 
     def readdress(ip, mask, gateway):
         lines = ["address flush dev eth0", f"address add {ip}/{mask} broadcast + dev eth0"]
@@ -103,15 +103,17 @@ def serve():
 
 
 def hasty_main():
-    from tofstudio.app._cli import main
-    from tofstudio.devices.tof._maintenance import discovery, doctor, moving, timing, updater
-    from tofstudio.devices.tof._udp_link import UdpLink
+    from tofstudio.app.cli.dispatch import main
+    from tofstudio.devices.tof.control.udp import UdpLink
+    from tofstudio.devices.tof.service import discovery, following, network
+    from tofstudio.devices.tof.service.doctor import examine
+    from tofstudio.devices.tof.service.firmware import updater
 
     boot_s = float(sys.argv[1])
-    quick = timing.Timing(
+    quick = following.Timing(
         chunk_gap_s=0, reply_s=boot_s, poll_s=0.2, write_s=boot_s, resend_s=0.1, boot_s=boot_s
     )
     UdpLink.timeout_s, UdpLink.tries = 0.2, 12
-    doctor.LISTEN_S, discovery.ROUND_S = 0.6, 0.15
-    moving.Timing = updater.Timing = lambda: quick
+    examine.LISTEN_S, discovery.ROUND_S = 0.6, 0.15
+    network.Timing = updater.Timing = lambda: quick
     sys.exit(main(sys.argv[2:]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tofstudio import devices
 from tofstudio.frames import Frame
-from tofstudio.frames._recording.writer import RecordingWriter
+from tofstudio.frames.formats.mcap.writer import RecordingWriter
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 BEGAN_NS = 1_750_000_000 * 10**9

@@ -3,10 +3,10 @@
 from itertools import islice
 
 from tofstudio.devices import Device
-from tofstudio.devices._addresses import parse_address
-from tofstudio.devices.scanner._open import Request, open_head
-from tofstudio.devices.scanner._simulator.card import SimulatedCard
-from tofstudio.devices.scanner._simulator.scene import Conveyor
+from tofstudio.devices.kit._family import parse_address
+from tofstudio.devices.scanner.open import HeadOptions, open_head
+from tofstudio.devices.scanner.simulator.card import SimulatedCard
+from tofstudio.devices.scanner.simulator.scene import Conveyor
 
 RESOLUTION_MM = 60 / 4095
 """One count of z."""
@@ -37,7 +37,7 @@ class WatchedCard(SimulatedCard):
 def open_on(card, options=""):
     """A head of `card`, opened as a real one is."""
     address = parse_address(f"isa://{card.base:#x}?{options}")
-    return Device(open_head(address, Request.of(address), card, card.base))
+    return Device(open_head(address, HeadOptions.of(address), card, card.base))
 
 
 def take(device, count):

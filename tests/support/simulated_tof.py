@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tofstudio.devices._registers.access import Registers
-from tofstudio.devices.tof._connect import open_link
-from tofstudio.devices.tof._control_codec import Request
-from tofstudio.devices.tof._image_codec import decode_image
-from tofstudio.devices.tof._simulator import Simulator
-from tofstudio.devices.tof._stream_codec import HEADER, HEADER_BYTES, PacketHeader
+from tofstudio.devices.registers.access import Registers
+from tofstudio.devices.tof.control.connect import open_link
+from tofstudio.devices.tof.protocol.control import ControlRequest
+from tofstudio.devices.tof.protocol.image import decode_image
+from tofstudio.devices.tof.protocol.packets import HEADER, PACKET_HEADER_BYTES, PacketHeader
+from tofstudio.devices.tof.simulator import Simulator
 from tofstudio.frames._geometry import points_mm
 
 P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"
@@ -32,7 +32,7 @@ class Bench:
             self.socket.bind(("127.0.0.1", 0))
             self.registers = Registers(self.simulator.model.map, self.link)
             self["Mode0.VideoMode"] = 0
-            self.link.request(Request.write(0x024C, [1, 0x7F00, self.socket.getsockname()[1]]))
+            self.link.request(ControlRequest.write(0x024C, [1, 0x7F00, self.socket.getsockname()[1]]))
             self.close = stack.pop_all().close
 
     def __getitem__(self, name):
@@ -61,7 +61,7 @@ class Bench:
         while True:
             datagram = self.socket.recv(2048)
             header = PacketHeader(*HEADER.unpack_from(datagram))
-            image = (image if header.packet_number else b"") + datagram[HEADER_BYTES:]
+            image = (image if header.packet_number else b"") + datagram[PACKET_HEADER_BYTES:]
             if len(image) == header.image_bytes:
                 return replace(decode_image(image, 0), lens=self.simulator.board.scene.lens)
 

@@ -9,10 +9,10 @@ from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
 from support.display import use_private_display
-from tofstudio.app._application import create_application
-from tofstudio.app._window import MainWindow
-from tofstudio.app._worker import finish_workers
+from tofstudio.app.window.application import create_application
+from tofstudio.app.window.main_window import MainWindow
 from tofstudio.widgets._workspace import Workspace
+from tofstudio.widgets.session.worker import finish_workers
 
 SIZE = (1400, 900)
 

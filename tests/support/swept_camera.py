@@ -3,13 +3,13 @@
 import itertools
 
 from support.planes import Plane
-from tofstudio.devices._driver import DeviceInfo, Driver, Stats
-from tofstudio.devices._registers.access import Registers
-from tofstudio.devices._registers.loader import load_map
-from tofstudio.devices._sweep.exposure import Exposure
-from tofstudio.devices._sweep.plan import Request, plan_sweep
-from tofstudio.devices._sweep.run import Sweep
+from tofstudio.devices.kit._capabilities import Exposure
+from tofstudio.devices.kit._driver import DeviceInfo, Driver, Stats
+from tofstudio.devices.registers.access import Registers
+from tofstudio.devices.registers.loader import load_map
 from tofstudio.frames._progress import Progress
+from tofstudio.tasks.sweep.plan import SweepOptions, plan_sweep
+from tofstudio.tasks.sweep.run import Sweep
 
 FITP = Exposure(
     "FITP",
@@ -69,7 +69,7 @@ class SweptCamera(Driver):
         pass
 
     def prepare(self, register="IntegrationTime", values="", frames=8, **request):
-        plan = plan_sweep(self, Request(register, values, frames=frames, **request))
+        plan = plan_sweep(self, SweepOptions(register, values, frames=frames, **request))
         return Sweep(self, plan, lambda timeout_s: iter(lambda: self.read(timeout_s), None))
 
     def sweep(self, *arguments, **request):

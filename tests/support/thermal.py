@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tofstudio.devices._addresses import parse_address
-from tofstudio.devices.thermal._simulator.module import SimulatedModule
-from tofstudio.devices.thermal._simulator.opening import open_simulator
-from tofstudio.devices.thermal._simulator.video import SimulatedVideo
+from tofstudio.devices.kit._family import parse_address
+from tofstudio.devices.thermal.simulator.module import SimulatedModule
+from tofstudio.devices.thermal.simulator.opening import open_simulator
+from tofstudio.devices.thermal.simulator.video import SimulatedVideo
 
 
 class Clock:

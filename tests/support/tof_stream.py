@@ -6,9 +6,9 @@ import struct
 import numpy as np
 import pytest
 
-from tofstudio.devices.tof._batch import NAME_BYTES, SLOT_BYTES, SLOTS, Batch
-from tofstudio.devices.tof._image_codec import ImageHeader, decode_image, encode_image
-from tofstudio.devices.tof._stream_codec import split_image
+from tofstudio.devices.tof.protocol.image import ImageHeader, decode_image, encode_image
+from tofstudio.devices.tof.protocol.packets import split_image
+from tofstudio.devices.tof.stream.sockets import NAME_BYTES, SLOT_BYTES, SLOTS, Batch
 
 CAMERA = ("192.168.0.10", 10002)
 PERIOD_US = 25_000

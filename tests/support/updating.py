@@ -6,22 +6,21 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._service.image import Image, Kind
-from tofstudio.devices._service.network import NetworkSetup
-from tofstudio.devices._service.steps import Updater
-from tofstudio.devices.tof._control_codec import Version
-from tofstudio.devices.tof._maintenance.timing import Timing
-from tofstudio.devices.tof._simulator import Simulator
-from tofstudio.devices.tof._simulator.flash import firmware_file
+from tofstudio.devices.kit._firmware import FlashImage, ImageKind, Updater
+from tofstudio.devices.kit._network import NetworkSetup
+from tofstudio.devices.tof.protocol.control import Version
+from tofstudio.devices.tof.service.following import Timing
+from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.flash import firmware_file
 from tofstudio.frames._lens import Lens
-from tofstudio.frames._lens_files import encode_table
+from tofstudio.frames.formats.lens_files import encode_table
 
 NEW = Version(2, 3, 4)
 QUICK = Timing(chunk_gap_s=0, reply_s=20, poll_s=0.1, write_s=30, resend_s=0.1, boot_s=30)
 
 
 def firmware(model, size=6000):
-    return Image(Path("new.ldr"), Kind.APPLICATION, firmware_file(model, NEW, size))
+    return FlashImage(Path("new.ldr"), ImageKind.APPLICATION, firmware_file(model, NEW, size))
 
 
 def lens_table(shape=(120, 160), hfov_deg=80):

@@ -17,10 +17,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tofstudio.app._window import MainWindow
-from tofstudio.app._worker import finish_workers
-from tofstudio.widgets._jobs import finish_jobs
-from tofstudio.widgets._theme import apply_theme
+from tofstudio.app.window.main_window import MainWindow
+from tofstudio.widgets.parts.jobs import finish_jobs
+from tofstudio.widgets.parts.themes import apply_theme
+from tofstudio.widgets.session.worker import finish_workers
 
 PATIENCE_MS = 30_000
 

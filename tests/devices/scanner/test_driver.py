@@ -9,9 +9,9 @@ from support.scanner import RESOLUTION_MM, WatchedCard, first, open_on, take
 from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices import DeviceError, UsageError
-from tofstudio.devices.scanner._head import Register
-from tofstudio.devices.scanner._simulator.card import SimulatedCard
-from tofstudio.frames._profile import Contour
+from tofstudio.devices.scanner.head import Register
+from tofstudio.devices.scanner.simulator.card import SimulatedCard
+from tofstudio.frames.measure.scan_lines import Contour
 
 
 @pytest.fixture

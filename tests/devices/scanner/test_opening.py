@@ -13,7 +13,7 @@ import pytest
 from support.scanner import WatchedCard, first, open_on
 from tofstudio import devices
 from tofstudio.devices import DeviceError, UsageError
-from tofstudio.devices.scanner import _linux_ports, _open, _windows_ports
+from tofstudio.devices.scanner import linux_ports, open, windows_ports
 
 PORTS = range(0x300, 0x304)
 
@@ -73,7 +73,7 @@ def test_other_hardware_at_the_address_is_not_written_to(word):
 
 def test_head_can_be_open_only_once_and_other_heads_and_cards_beside_it(monkeypatch):
     cards = {base: WatchedCard(base=base) for base in (0x300, 0x308)}
-    monkeypatch.setattr(_open, "system_ports", lambda ports: cards[ports.start & ~7])
+    monkeypatch.setattr(open, "system_ports", lambda ports: cards[ports.start & ~7])
     with (
         devices.open("isa://0x300?laser=on"),
         devices.open("isa://0x300?head=2"),
@@ -105,12 +105,12 @@ def linux(monkeypatch, tmp_path):
         ctypes.memmove(buffer, kernel.card.read_words(port, count), 2 * count)
 
     stand_ins = map(permitted, (read_words, kernel.card.write_byte, kernel.card.write_word))
-    instructions = _linux_ports.Instructions(*stand_ins)
-    monkeypatch.setattr(_linux_ports, "ioperm", ioperm)
-    monkeypatch.setattr(_linux_ports, "load_instructions", lambda: instructions)
-    monkeypatch.setattr(_linux_ports, "IOPORTS", kernel.table)
-    monkeypatch.setattr(_linux_ports.platform, "machine", lambda: "x86_64")
-    monkeypatch.setattr(_open, "system_ports", _linux_ports.LinuxPorts)
+    instructions = linux_ports.Instructions(*stand_ins)
+    monkeypatch.setattr(linux_ports, "ioperm", ioperm)
+    monkeypatch.setattr(linux_ports, "load_instructions", lambda: instructions)
+    monkeypatch.setattr(linux_ports, "IOPORTS", kernel.table)
+    monkeypatch.setattr(linux_ports.platform, "machine", lambda: "x86_64")
+    monkeypatch.setattr(open, "system_ports", linux_ports.LinuxPorts)
     return kernel
 
 
@@ -139,14 +139,14 @@ def test_linux_keeps_off_ports_that_a_kernel_driver_has(linux):
 
 
 def test_linux_needs_x86(linux, monkeypatch):
-    monkeypatch.setattr(_linux_ports.platform, "machine", lambda: "aarch64")
+    monkeypatch.setattr(linux_ports.platform, "machine", lambda: "aarch64")
     with pytest.raises(DeviceError, match="x86 PC"):
         devices.open("isa://0x300")
 
 
 def test_linux_refuses_a_port_of_another_head(linux):
     with pytest.raises(DeviceError, match="0x304"):
-        _linux_ports.LinuxPorts(PORTS).write_byte(0x304, 0)
+        linux_ports.LinuxPorts(PORTS).write_byte(0x304, 0)
 
 
 @pytest.mark.parametrize(
@@ -172,9 +172,9 @@ def test_linux_refuses_a_port_of_another_head(linux):
     ],
 )
 def test_machine_code_disassembles_to_the_intended_instructions(tmp_path, bits, listings):
-    if sys.platform != "linux" or _linux_ports.platform.machine() != "x86_64" or not shutil.which("objdump"):
+    if sys.platform != "linux" or linux_ports.platform.machine() != "x86_64" or not shutil.which("objdump"):
         pytest.skip("needs GNU objdump for x86")
-    for code, expected in zip(_linux_ports.MACHINE_CODE[bits], listings, strict=True):
+    for code, expected in zip(linux_ports.MACHINE_CODE[bits], listings, strict=True):
         (tmp_path / "code").write_bytes(bytes.fromhex(code))
         machine = "i386:x86-64" if bits == 64 else "i386"
         command = ["objdump", "-D", "-b", "binary", "-M", "intel", "-m", machine, tmp_path / "code"]
@@ -184,14 +184,14 @@ def test_machine_code_disassembles_to_the_intended_instructions(tmp_path, bits, 
 
 
 def test_loader_calls_machine_code_with_its_arguments_in_place(monkeypatch):
-    if sys.platform != "linux" or _linux_ports.platform.machine() != "x86_64" or sys.maxsize < 2**32:
+    if sys.platform != "linux" or linux_ports.platform.machine() != "x86_64" or sys.maxsize < 2**32:
         pytest.skip("needs x86-64 Linux")
     # The real read, with `mov eax, edx; rep stosw` for `rep insw`: it fills the buffer with the port's number.
-    harmless = _linux_ports.MACHINE_CODE[64][0].replace("66f36d", "89d0 66f3ab")
+    harmless = linux_ports.MACHINE_CODE[64][0].replace("66f36d", "89d0 66f3ab")
     assert "6d" not in harmless
-    monkeypatch.setattr(_linux_ports, "MACHINE_CODE", {64: (harmless, "c3", "c3")})
+    monkeypatch.setattr(linux_ports, "MACHINE_CODE", {64: (harmless, "c3", "c3")})
     buffer = ctypes.create_string_buffer(8)
-    instructions = _linux_ports.load_instructions.__wrapped__()
+    instructions = linux_ports.load_instructions.__wrapped__()
     instructions.read_words(0x304, buffer, 3)
     assert buffer.raw == b"\x04\x03" * 3 + b"\0\0"
 
@@ -205,8 +205,8 @@ def inpout(monkeypatch):
         DlPortWritePortUchar=card.write_byte,
         DlPortWritePortUshort=card.write_word,
     )
-    monkeypatch.setattr(_windows_ports, "load_library", lambda: library)
-    monkeypatch.setattr(_open, "system_ports", _windows_ports.WindowsPorts)
+    monkeypatch.setattr(windows_ports, "load_library", lambda: library)
+    monkeypatch.setattr(open, "system_ports", windows_ports.WindowsPorts)
     return library
 
 
@@ -225,6 +225,6 @@ def test_windows_without_inpout_says_what_to_install(inpout, monkeypatch):
     def missing():
         raise FileNotFoundError
 
-    monkeypatch.setattr(_windows_ports, "load_library", missing)
+    monkeypatch.setattr(windows_ports, "load_library", missing)
     with pytest.raises(DeviceError, match="Install InpOut"):
         devices.open("isa://0x300")

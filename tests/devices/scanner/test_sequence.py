@@ -1,4 +1,4 @@
-from tofstudio.devices.scanner._sequence import Sequence
+from tofstudio.devices.scanner.sequence import Sequence
 
 
 def run(*fields, triggered=False):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from tofstudio.devices.scanner._fifo import FifoDecoder
-from tofstudio.devices.scanner._simulator.card import SimulatedCard
-from tofstudio.devices.scanner._simulator.head import FIFO_BYTES
-from tofstudio.devices.scanner._simulator.scene import Conveyor
+from tofstudio.devices.scanner.fifo import FifoDecoder
+from tofstudio.devices.scanner.simulator.card import SimulatedCard
+from tofstudio.devices.scanner.simulator.head import FIFO_BYTES
+from tofstudio.devices.scanner.simulator.scene import Conveyor
 
 FIELD_BYTES = 16 + 290 * 5
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from support.scanner import header
-from tofstudio.devices.scanner._exposure import shutter_ms
-from tofstudio.devices.scanner._fifo import FifoDecoder, Header, ImageField
-from tofstudio.devices.scanner._framing import Interlacer, profile_frame
-from tofstudio.devices.scanner._status import HOURS, Eprom, StatusCycle, number, temperature_c
+from tofstudio.devices.scanner.exposure import shutter_ms
+from tofstudio.devices.scanner.fifo import FifoDecoder, Header, ImageField
+from tofstudio.devices.scanner.framing import Interlacer, profile_frame
+from tofstudio.devices.scanner.status import HOURS, Eprom, StatusCycle, number, temperature_c
 
 # By hand: 752 × 582 pixels, serial 1234567, from 53.0 mm for 60.0 mm, 30.0 to 40.0 mm wide, full scale 16383 and 8191.
 EPROM_BYTES = bytes.fromhex("7005 4604 072d4b00 1204 5804 2c02 1003 7f7f 7f3f 0000 0000 0000 0000 00 0000 01")

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tofstudio.devices import DeviceError
-from tofstudio.devices._registers.loader import load_map
-from tofstudio.devices.thermal._codec import Decoder, WrongSize, unpack
-from tofstudio.devices.thermal._models import MODELS, Model
-from tofstudio.devices.thermal._state import Format, State, Window, read_state
-from tofstudio.devices.thermal._video import Layout
+from tofstudio.devices.registers.loader import load_map
+from tofstudio.devices.thermal.codec import Decoder, WrongSize, unpack
+from tofstudio.devices.thermal.models import MODELS, Model
+from tofstudio.devices.thermal.state import Format, State, Window, read_state
+from tofstudio.devices.thermal.video import Layout
 from tofstudio.frames import Reason
 
 TINY = Model("tiny", 0, 2, 2)

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from support.thermal import Bench, slope
 from tofstudio.devices import DeviceError
-from tofstudio.devices._errors import ConnectionLost, Refused
-from tofstudio.devices.thermal._bus import I2cBus
-from tofstudio.devices.thermal._driver import ThermalDriver
+from tofstudio.devices.thermal.bus import I2cBus
+from tofstudio.devices.thermal.driver import ThermalDriver
 from tofstudio.frames import Reason, UsageError
+from tofstudio.frames._errors import ConnectionLost, Refused
 
 MANUAL = {"CONTROL2.AutoScaleMetering": 0, "TEMP_WINDOW_MAX": 3232, "TEMP_WINDOW_MIN": 2832}
 DEPTH = "OUTPUT_CONTROL.TemperatureResolution"

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from support.thermal import Bench
-from tofstudio.devices._registers.loader import load_map
+from tofstudio.devices.registers.loader import load_map
 
 MODELS = ["vm-050", "vm-051"]
 

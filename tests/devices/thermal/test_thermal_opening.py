@@ -12,11 +12,11 @@ import pytest
 
 from support.thermal import Bench
 from tofstudio import devices
-from tofstudio.devices._profiles.plan import apply, plan
-from tofstudio.devices._profiles.profile import capture
-from tofstudio.devices.thermal import _hardware
-from tofstudio.devices.thermal._nodes import node_error
+from tofstudio.devices.thermal import hardware
+from tofstudio.devices.thermal.nodes import node_error
 from tofstudio.frames import FileError, UsageError
+from tofstudio.tasks.profiles.file import capture
+from tofstudio.tasks.profiles.loading import apply, plan
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="hardware addresses need Linux")
 
@@ -25,7 +25,7 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="hardware addres
 def module(monkeypatch):
     """A simulated module in the place of smbus2, whatever the bus."""
     module = Bench("sim://vm-051", start=False).module
-    monkeypatch.setattr(_hardware, "_open_smbus", lambda node: module)
+    monkeypatch.setattr(hardware, "_open_smbus", lambda node: module)
     return module
 
 
@@ -91,7 +91,7 @@ def test_no_permission_names_the_group(tmp_path):
 
 
 def test_on_windows_a_hardware_address_says_what_works_instead(module, monkeypatch):
-    monkeypatch.setattr(_hardware, "sys", type("Windows", (), {"platform": "win32"}))
+    monkeypatch.setattr(hardware, "sys", type("Windows", (), {"platform": "win32"}))
     with pytest.raises(devices.DeviceError, match=r"needs Linux.*sim://vm-050"):
         devices.open("thermal:///dev/video0?i2c=1")
 
@@ -101,7 +101,7 @@ def test_the_simulator_needs_no_display_and_nothing_of_linux():
         "import sys; sys.modules.update(dict.fromkeys(['PySide6', 'smbus2', 'videodev2']))\n"
         "from tofstudio import devices\n"
         "with devices.open('sim://vm-051') as module: print(next(module.frames(60)).shape)\n"
-        "assert 'tofstudio.devices.thermal._v4l2' not in sys.modules"
+        "assert 'tofstudio.devices.thermal.v4l2' not in sys.modules"
     )
     environment = {name: value for name, value in os.environ.items() if name != "DISPLAY"}
     result = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)

@@ -8,7 +8,7 @@ from support.netns import Network
 
 CAMERA = """
     import sys
-    from tofstudio.devices.tof._simulator import Simulator
+    from tofstudio.devices.tof.simulator import Simulator
     with Simulator(sys.argv[1], host=sys.argv[2], scene="wall:" + sys.argv[3]) as sim:
         print("ready")
         for line in sys.stdin:
@@ -105,7 +105,8 @@ HASTY_VIEWER = """
     import sys
     from support.waiting import wait_until
     from tofstudio import devices
-    from tofstudio.devices.tof import _camera, _route, _stream_watch
+    from tofstudio.devices.tof import camera as _camera
+    from tofstudio.devices.tof.stream import destination as _route, watch as _stream_watch
     _camera.TICK_S, _stream_watch.CHECK_S, _route.TRIAL_S = 0.02, 0.1, float(sys.argv[1])
     with devices.open("192.168.0.10") as device:
         driver = device._driver

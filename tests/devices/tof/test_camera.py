@@ -11,13 +11,13 @@ from support.tof_stream import free_port, packets, require_second_loopback, udp_
 from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._errors import DeviceError
-from tofstudio.devices._events import Level
 from tofstudio.devices._pump import pump
-from tofstudio.devices.tof import _identity, _link
-from tofstudio.devices.tof._control_codec import Command, Version
-from tofstudio.devices.tof._route import ADDRESSES, Destination
-from tofstudio.devices.tof._simulator import Fault, Simulator
+from tofstudio.devices.kit._events import Level
+from tofstudio.devices.tof.control import identity, link
+from tofstudio.devices.tof.protocol.control import Command, Version
+from tofstudio.devices.tof.simulator import Fault, Simulator
+from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
+from tofstudio.frames._errors import DeviceError
 
 P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"
 FACTORY = Destination("224.0.0.1", 10002)
@@ -96,7 +96,7 @@ def test_camera_that_is_not_started_is_only_read(sim):
 
 
 def test_unknown_device_type_opens_with_the_common_registers_and_says_so(sim, monkeypatch):
-    monkeypatch.delitem(_identity.MODELS, 0x9BA6)
+    monkeypatch.delitem(identity.MODELS, 0x9BA6)
     with running(sim.address) as camera:
         await_frames(camera)
         assert camera.info.model == "tof-common"
@@ -267,7 +267,7 @@ def test_waking_from_suspend_checks_the_camera_and_goes_on(sim, camera, monkeypa
         monotonic = time.monotonic
         time = staticmethod(lambda now=time.time: now() + 3600)
 
-    monkeypatch.setattr(_link, "time", Later)
+    monkeypatch.setattr(link, "time", Later)
     wait_until(lambda: camera.links == [False, True])
     await_frames(camera)
 

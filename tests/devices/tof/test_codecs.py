@@ -8,17 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.tof_stream import image
-from tofstudio.devices.tof._control_codec import (
+from tofstudio.devices.tof.protocol.control import (
+    ControlReply,
+    ControlRequest,
     Discovered,
     ProtocolError,
-    Reply,
-    Request,
     Status,
     crc16,
     crc32,
     status_text,
 )
-from tofstudio.devices.tof._image_codec import (
+from tofstudio.devices.tof.protocol.image import (
     ImageError,
     ImageHeader,
     UnknownFormat,
@@ -53,25 +53,25 @@ def test_each_result_code_has_its_own_words():
 
 @given(st.binary(max_size=200), changes, st.booleans())
 def test_any_bytes_give_a_control_frame_or_our_error(tail, changes, plausible):
-    data = patched(Request.read(6).reply(words=[1]).encode(), changes) + tail if plausible else tail
-    for decode in (Reply.decode, Request.decode, Reply.frame_bytes, Discovered.decode):
+    data = patched(ControlRequest.read(6).reply(words=[1]).encode(), changes) + tail if plausible else tail
+    for decode in (ControlReply.decode, ControlRequest.decode, ControlReply.frame_bytes, Discovered.decode):
         with contextlib.suppress(ProtocolError):
             decode(data)
 
 
 @given(st.lists(st.integers(0, 0xFFFF), min_size=1, max_size=64), st.data())
 def test_reply_with_a_flipped_bit_is_refused(words, data):
-    frame = bytearray(Request.read(1, len(words)).reply(words=words).encode())
-    assert Reply.decode(bytes(frame)).words == words
+    frame = bytearray(ControlRequest.read(1, len(words)).reply(words=words).encode())
+    assert ControlReply.decode(bytes(frame)).words == words
     frame[data.draw(st.integers(0, len(frame) - 1))] ^= 1 << data.draw(st.integers(0, 7))
     with pytest.raises(ProtocolError):
-        Reply.decode(bytes(frame))
+        ControlReply.decode(bytes(frame))
 
 
 def test_reply_that_claims_four_gigabytes_is_refused_from_its_header():
-    header = patched(Request.read(6).reply().encode(), [(at, 0xFF) for at in range(8, 12)])
+    header = patched(ControlRequest.read(6).reply().encode(), [(at, 0xFF) for at in range(8, 12)])
     with pytest.raises(ProtocolError, match="4294967295 data bytes"):
-        Reply.frame_bytes(header)
+        ControlReply.frame_bytes(header)
 
 
 @given(changes, st.integers(0, 5000))

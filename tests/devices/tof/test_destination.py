@@ -11,16 +11,18 @@ import pytest
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._errors import DeviceError
 from tofstudio.devices._pump import pump
-from tofstudio.devices._service.findings import diagnose
-from tofstudio.devices.tof import _camera, _route, _stream_watch
-from tofstudio.devices.tof._control_codec import Command
-from tofstudio.devices.tof._functions import storage
-from tofstudio.devices.tof._route import ADDRESSES, Destination
-from tofstudio.devices.tof._simulator import Simulator
+from tofstudio.devices.tof import camera as _camera
+from tofstudio.devices.tof.functions import storage
+from tofstudio.devices.tof.protocol.control import Command
+from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.stream import destination as _route
+from tofstudio.devices.tof.stream import watch
+from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
 from tofstudio.frames import UsageError
+from tofstudio.frames._errors import DeviceError
 from tofstudio.frames._progress import Progress
+from tofstudio.tasks._doctor import diagnose
 
 P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"
 FACTORY = Destination("224.0.0.1", 10002)
@@ -54,8 +56,8 @@ def sim(model, kind, monkeypatch):
     monkeypatch.setattr(_camera, "TICK_S", 0.02)
     monkeypatch.setattr(_camera, "RETRY_S", 0.1)
     monkeypatch.setattr(_route, "TRIAL_S", 0.2)
-    monkeypatch.setattr(_stream_watch, "CHECK_S", 0.1)
-    monkeypatch.setattr(_stream_watch, "RETRIES_S", ())
+    monkeypatch.setattr(watch, "CHECK_S", 0.1)
+    monkeypatch.setattr(watch, "RETRIES_S", ())
     monkeypatch.setattr(storage, "BEFORE_RESULT_S", 0.1)
     with Simulator(model, scene="wall", boot_s=0.05, new_destination=kind) as simulator:
         yield simulator
@@ -169,7 +171,7 @@ def test_stream_out_of_reach_is_tried_again_after_a_late_start(sim, monkeypatch)
         wait_until(lambda: "brought nothing" in notice(camera), 30)
         assert destination(sim) == FACTORY
         sim.faults.loss = 0
-        monkeypatch.setattr(_stream_watch, "RETRIES_S", (0.0,) * 9)
+        monkeypatch.setattr(watch, "RETRIES_S", (0.0,) * 9)
         await_frames(camera)
         wait_until(lambda: "It now goes to this computer" in notice(camera))
 

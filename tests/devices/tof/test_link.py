@@ -9,14 +9,14 @@ import pytest
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._errors import ConnectionLost, DeviceError
-from tofstudio.devices.tof._connect import open_link
-from tofstudio.devices.tof._control_codec import Command, ProtocolError, Request
-from tofstudio.devices.tof._identity import identify
-from tofstudio.devices.tof._link import Busy, Closed, Rejected
-from tofstudio.devices.tof._simulator import Fault, Simulator
-from tofstudio.devices.tof._simulator.program import Program
+from tofstudio.devices.tof.control.connect import open_link
+from tofstudio.devices.tof.control.identity import identify
+from tofstudio.devices.tof.control.link import Busy, Closed, Rejected
+from tofstudio.devices.tof.protocol.control import Command, ControlRequest, ProtocolError
+from tofstudio.devices.tof.simulator import Fault, Simulator
+from tofstudio.devices.tof.simulator.program import Program
 from tofstudio.frames import UsageError
+from tofstudio.frames._errors import ConnectionLost, DeviceError
 
 THRESHOLD = 0x0010
 
@@ -46,10 +46,10 @@ def test_late_reply_is_not_taken_for_the_next_one(sim, link):
     sim.faults.late_s = 0.7
     sim.faults.next_requests.append(Fault.LATE_REPLY)
     with pytest.raises(ConnectionLost):
-        link.request(Request.read(THRESHOLD), tries=1)
+        link.request(ControlRequest.read(THRESHOLD), tries=1)
     sim.registers[THRESHOLD] = 777
     sim.faults.reply_delay_s = 0.6  # so the stale reply comes first
-    assert link.request(Request.read(THRESHOLD), timeout_s=5).words == [777]
+    assert link.request(ControlRequest.read(THRESHOLD), timeout_s=5).words == [777]
 
 
 def test_duplicated_reply_is_not_taken_for_the_next_one(sim, link):
@@ -91,7 +91,7 @@ def test_closing_ends_a_request_that_would_wait_for_ever(sim, link):
     closer = threading.Thread(target=lambda: (wait_until(lambda: len(sim.requests) > heard), link.close()))
     closer.start()
     with pytest.raises(Closed):
-        link.request(Request.read(THRESHOLD), timeout_s=3600)
+        link.request(ControlRequest.read(THRESHOLD), timeout_s=3600)
     closer.join()
 
 
@@ -208,7 +208,7 @@ def test_file_that_comes_too_late_breaks_nothing(sim, link):
         link.read_flash(LENS, timeout_s=0.01)
     wait_until(lambda: asked_for_file(sim))
     sim.faults.reply_delay_s = 0.3  # so the file comes first
-    assert link.request(Request.read(THRESHOLD), timeout_s=10).words == [777]
+    assert link.request(ControlRequest.read(THRESHOLD), timeout_s=10).words == [777]
     assert not link.broken
     assert not greetings
 

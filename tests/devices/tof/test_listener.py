@@ -10,16 +10,16 @@ from support.tof_stream import assert_is, free_port, packets, require_second_loo
 from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._errors import DeviceError
-from tofstudio.devices.tof import _receiver, _stream_socket
-from tofstudio.devices.tof._batch import Batch
+from tofstudio.devices.tof.stream import receiver, sockets
+from tofstudio.devices.tof.stream.sockets import Batch
 from tofstudio.frames import UsageError
+from tofstudio.frames._errors import DeviceError
 
 
 @pytest.fixture(params=["best", "portable"], autouse=True)
 def way(request, monkeypatch):
     if request.param == "portable":
-        monkeypatch.setattr(_receiver, "best_batch", Batch)
+        monkeypatch.setattr(receiver, "best_batch", Batch)
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def test_flood_does_not_keep_read_from_returning(port, send):
 
 def overflow(port, send, monkeypatch):
     """Two packets go missing on the way, and then more come at once than the buffer holds."""
-    monkeypatch.setattr(_stream_socket, "BUFFER_BYTES", 64 * 1024)
+    monkeypatch.setattr(sockets, "BUFFER_BYTES", 64 * 1024)
     with open_driver(f"stream://127.0.0.1:{port}") as driver:
         send(packets(0) + packets(1)[:2] + packets(2))
         assert len(drain(driver)) == 2
@@ -105,7 +105,7 @@ def test_network_loss_is_told_from_our_own_overflow(port, send, monkeypatch):
 
 
 def test_overflow_is_inferred_where_the_system_does_not_count_it(port, send, monkeypatch):
-    monkeypatch.setattr(_receiver, "dropped_packets", lambda _: None)
+    monkeypatch.setattr(receiver, "dropped_packets", lambda _: None)
     before, after, _ = overflow(port, send, monkeypatch)
     assert (before["Missing packets"], before["Times our buffer was full"]) == (2, 0)
     assert after["Times our buffer was full"] == 1

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
-from tofstudio.devices._registers.entry import Hazard
-from tofstudio.devices._registers.loader import load_map
+from tofstudio.devices.registers.entry import Hazard
+from tofstudio.devices.registers.loader import load_map
 
 # docs/tof-cameras.md gives the reasons.
 DEFAULTS_READ_AS_DECIMAL = {(TIM, "IntTimeSeq1")}

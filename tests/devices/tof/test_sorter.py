@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.tof_stream import CAMERA, PERIOD_US, assert_is, image, packets, sort
-from tofstudio.devices.tof._reassembly import Counts
-from tofstudio.devices.tof._sorter import Sorter
-from tofstudio.devices.tof._stream_codec import HEADER, split_image
+from tofstudio.devices.tof.protocol.packets import HEADER, split_image
+from tofstudio.devices.tof.protocol.reassembly import Counts
+from tofstudio.devices.tof.stream.sorter import Sorter
 
 SECOND = 10**9
 

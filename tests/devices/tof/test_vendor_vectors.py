@@ -10,10 +10,16 @@ import numpy as np
 import pytest
 
 from support.tof_stream import sort, vendor_datagrams
-from tofstudio.devices.tof._connect import new_link
-from tofstudio.devices.tof._control_codec import Command, Discovered, ProtocolError, Reply, Request
-from tofstudio.devices.tof._link import Rejected
-from tofstudio.devices.tof._sorter import Sorter
+from tofstudio.devices.tof.control.connect import new_link
+from tofstudio.devices.tof.control.link import Rejected
+from tofstudio.devices.tof.protocol.control import (
+    Command,
+    ControlReply,
+    ControlRequest,
+    Discovered,
+    ProtocolError,
+)
+from tofstudio.devices.tof.stream.sorter import Sorter
 
 
 @pytest.fixture(scope="module")
@@ -32,12 +38,12 @@ def as_the_library_sends(request, theirs):
 
 
 REQUESTS = {
-    "open_keepalive": Request.keep_alive(),
-    "read_one": Request.read(0x0006),
-    "read_multi": Request.read(0x0244, 4),
-    "write_one": Request.write(0x0005, [1234]),
-    "write_multi": Request.write(0x0100, [0x1234, 0xABCD, 0x00FF]),
-    "reset": Request.reset(),
+    "open_keepalive": ControlRequest.keep_alive(),
+    "read_one": ControlRequest.read(0x0006),
+    "read_multi": ControlRequest.read(0x0244, 4),
+    "write_one": ControlRequest.write(0x0005, [1234]),
+    "write_multi": ControlRequest.write(0x0100, [0x1234, 0xABCD, 0x00FF]),
+    "reset": ControlRequest.reset(),
 }
 REQUESTS |= {
     f"{name.removeprefix('open_')}_crc": replace(each, checked=True)
@@ -56,10 +62,10 @@ def test_request_is_the_librarys_byte_for_byte(cases, transport, name):
 def test_flash_requests_are_the_librarys(cases):
     whole = sent(cases["tcp_flash_application"])
     file = whole[64:]
-    assert Request.flash(Command.FLASH_APPLICATION, file).encode() == whole
+    assert ControlRequest.flash(Command.FLASH_APPLICATION, file).encode() == whole
     for index, start in enumerate(range(0, len(file), 768)):
         chunk = file[start : start + 768]
-        ours = Request.flash(
+        ours = ControlRequest.flash(
             Command.FLASH_APPLICATION,
             chunk,
             packet_number=index + 1,
@@ -73,10 +79,10 @@ def test_flash_requests_are_the_librarys(cases):
 @pytest.mark.parametrize(("name", "device_type"), [("discovery_48", 0), ("discovery_54", 0x795C)])
 def test_discovery_agrees_with_the_library(cases, name, device_type):
     case, result = cases[name], cases[name]["library_result"]
-    asked = Request.decode(sent(case)).address
+    asked = ControlRequest.decode(sent(case)).address
     assert asked in (0, device_type)
-    assert as_the_library_sends(Request.discovery(asked), sent(case)) == sent(case)
-    found = Discovered.decode(Reply.decode(bytes.fromhex(case["exchanges"][0]["mock_reply"])).data)
+    assert as_the_library_sends(ControlRequest.discovery(asked), sent(case)) == sent(case)
+    found = Discovered.decode(ControlReply.decode(bytes.fromhex(case["exchanges"][0]["mock_reply"])).data)
     ours = (
         found.mac,
         found.host,
@@ -99,7 +105,7 @@ def test_discovery_agrees_with_the_library(cases, name, device_type):
 def test_every_request_of_the_library_survives_our_codec(cases):
     requests = [bytes.fromhex(each["request"]) for case in cases.values() for each in case["exchanges"]]
     assert len(requests) > 100
-    assert [Request.decode(each).encode() for each in requests] == requests
+    assert [ControlRequest.decode(each).encode() for each in requests] == requests
 
 
 def through_a_link(case, request):
@@ -131,9 +137,9 @@ def through_a_link(case, request):
 @pytest.mark.parametrize("name", ["read_one", "read_multi", "reply_bad_data_crc_ignored"])
 def test_link_reads_the_values_that_the_library_read(cases, transport, name):
     case = cases[f"{transport}_{name}"]
-    reply, heard = through_a_link(case, REQUESTS.get(name, Request.read(0x0006)))
+    reply, heard = through_a_link(case, REQUESTS.get(name, ControlRequest.read(0x0006)))
     assert reply.words == case["library_result"]["values"]
-    assert as_the_library_sends(Request.decode(heard), sent(case)) == sent(case)
+    assert as_the_library_sends(ControlRequest.decode(heard), sent(case)) == sent(case)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +154,7 @@ def test_link_reads_the_values_that_the_library_read(cases, transport, name):
 def test_link_refuses_what_the_library_refused(cases, name, error, words):
     assert cases[name]["library_result"]["status"] != 0
     with pytest.raises(error, match=words):
-        through_a_link(cases[name], Request.decode(sent(cases[name])))
+        through_a_link(cases[name], ControlRequest.decode(sent(cases[name])))
 
 
 def assert_header_agrees(frame, theirs):
@@ -200,8 +206,8 @@ def test_edge_cases_give_the_librarys_frames_and_those_that_it_loses(shared, siz
 
 def test_lens_table_is_asked_for_as_the_library_does(shared):
     case = json.loads((shared / "vectors/family/control.json").read_text())["read_lens_table"]
-    request = Request.read_flash(Command.FLASH_LENS_CALIBRATION)
+    request = ControlRequest.read_flash(Command.FLASH_LENS_CALIBRATION)
     assert request.encode().hex() == case["request"]
     header = bytes.fromhex(case["mock_reply_header"])
-    assert Reply.decode_header(header).answers(request)
-    assert Reply.frame_bytes(header) == 64 + 50 + 32 * 24 * 6
+    assert ControlReply.decode_header(header).answers(request)
+    assert ControlReply.frame_bytes(header) == 64 + 50 + 32 * 24 * 6

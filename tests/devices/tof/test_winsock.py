@@ -3,8 +3,8 @@ import socket
 
 import pytest
 
-from tofstudio.devices.tof._stream_socket import CannotListen, open_stream_socket
-from tofstudio.devices.tof._winsock import error_text
+from tofstudio.devices.tof.host import error_text
+from tofstudio.devices.tof.stream.sockets import CannotListen, open_stream_socket
 
 
 def test_a_socket_error_is_told_in_words():

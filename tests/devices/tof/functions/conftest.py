@@ -1,7 +1,7 @@
 import pytest
 
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.tof._functions import storage
+from tofstudio.devices.tof.functions import storage
 
 
 @pytest.fixture

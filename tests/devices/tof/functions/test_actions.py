@@ -3,9 +3,9 @@ import pytest
 from support.simulated_tof import MODELS, TIM
 from support.waiting import wait_until
 from tofstudio.devices import DeviceError
-from tofstudio.devices.tof._control_codec import Command
-from tofstudio.devices.tof._functions import storage
-from tofstudio.devices.tof._simulator import Fault
+from tofstudio.devices.tof.functions import storage
+from tofstudio.devices.tof.protocol.control import Command
+from tofstudio.devices.tof.simulator import Fault
 from tofstudio.frames import UsageError
 
 FACTORY_DESTINATION = [0x0001, 0xE000, 10002]

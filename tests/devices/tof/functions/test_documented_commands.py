@@ -5,9 +5,9 @@ import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
 from support.waiting import wait_until
-from tofstudio.app import _cli
-from tofstudio.devices.tof._functions import storage
-from tofstudio.devices.tof._simulator import Simulator
+from tofstudio.app.cli import dispatch
+from tofstudio.devices.tof.functions import storage
+from tofstudio.devices.tof.simulator import Simulator
 
 PAGE = Path(__file__).parents[4] / "docs/tof-cameras.md"
 
@@ -15,7 +15,7 @@ PAGE = Path(__file__).parents[4] / "docs/tof-cameras.md"
 @pytest.mark.parametrize("model", MODELS)
 def test_every_command_in_the_table_of_functions_works(model, monkeypatch, capsys):
     monkeypatch.setattr(storage, "BEFORE_RESULT_S", 0.01)
-    monkeypatch.setattr(_cli, "_unwind_on_signals", lambda: None)
+    monkeypatch.setattr(dispatch, "_unwind_on_signals", lambda: None)
     other = {P310: "(TIM)", TIM: "(P310)"}[model]
     rows = [
         line
@@ -27,6 +27,6 @@ def test_every_command_in_the_table_of_functions_works(model, monkeypatch, capsy
     with Simulator(model, scene="wall", boot_s=0.05) as simulator:
         for verb, rest in commands:
             wait_until(lambda: simulator.state == "firmware")
-            status = _cli.main([verb, simulator.address, *rest.split(), *["--yes"] * (verb != "get")])
+            status = dispatch.main([verb, simulator.address, *rest.split(), *["--yes"] * (verb != "get")])
             assert status == 0, f"{verb} {rest}: {capsys.readouterr().err}"
         wait_until(lambda: simulator.boots == 3)

@@ -2,9 +2,9 @@ import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._events import Level
-from tofstudio.devices._sweep.exposure import Exposure
-from tofstudio.devices.tof._simulator import Simulator
+from tofstudio.devices.kit._capabilities import Exposure
+from tofstudio.devices.kit._events import Level
+from tofstudio.devices.tof.simulator import Simulator
 from tofstudio.frames import UsageError
 
 

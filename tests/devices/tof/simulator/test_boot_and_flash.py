@@ -8,12 +8,12 @@ import pytest
 from support.simulated_tof import MODELS, TIM
 from support.updating import firmware
 from support.waiting import wait_until
-from tofstudio.devices._errors import ConnectionLost
-from tofstudio.devices._service.image import Image, Kind
-from tofstudio.devices.tof._connect import open_link
-from tofstudio.devices.tof._link import Rejected
-from tofstudio.devices.tof._maintenance.transfer import requests_for
-from tofstudio.devices.tof._simulator import Simulator
+from tofstudio.devices.kit._firmware import FlashImage, ImageKind
+from tofstudio.devices.tof.control.connect import open_link
+from tofstudio.devices.tof.control.link import Rejected
+from tofstudio.devices.tof.service.firmware.transfer import requests_for
+from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.frames._errors import ConnectionLost
 
 
 def send(simulator, requests):
@@ -41,7 +41,7 @@ def test_half_written_firmware_leaves_the_camera_in_its_bootloader(model):
 
 def test_half_written_bootloader_never_starts():
     with Simulator(TIM, scene="wall", boot_s=0) as simulator:
-        cut_while_writing(simulator, Image(Path("f"), Kind.BOOTLOADER, bytes(range(200))))
+        cut_while_writing(simulator, FlashImage(Path("f"), ImageKind.BOOTLOADER, bytes(range(200))))
         with pytest.raises(ConnectionLost):
             open_link("udp", simulator.host, simulator.port, tries=1)
         assert simulator.boots == 1
@@ -53,6 +53,6 @@ def test_gap_in_the_chunks_and_a_wrong_file_checksum_are_reported():
         with pytest.raises(Rejected, match="result code 248"):
             send(simulator, [chunks[0], chunks[2]])
         assert simulator.registers["FileUpdateStatus"] == 15
-        other = requests_for(Image(Path("f"), Kind.APPLICATION, bytes(6000)), "udp")
+        other = requests_for(FlashImage(Path("f"), ImageKind.APPLICATION, bytes(6000)), "udp")
         send(simulator, [other[0], *chunks[1:]])
         assert (simulator.registers["FileUpdateStatus"], simulator.flash.application) == (6, b"")

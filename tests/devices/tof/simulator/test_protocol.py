@@ -15,12 +15,12 @@ from support.netns import Network
 from support.simulated_tof import MODELS, P310, TIM
 from support.waiting import wait_until
 from tofstudio.devices import DeviceError
-from tofstudio.devices.tof._control_codec import Command, Reply, Request, Status, Version
-from tofstudio.devices.tof._simulator import Fault, Simulator
-from tofstudio.devices.tof._stream_codec import HEADER
+from tofstudio.devices.tof.protocol.control import Command, ControlReply, ControlRequest, Status, Version
+from tofstudio.devices.tof.protocol.packets import HEADER
+from tofstudio.devices.tof.simulator import Fault, Simulator
 from tofstudio.frames import UsageError
 
-ALIVE = Request.keep_alive()
+ALIVE = ControlRequest.keep_alive()
 
 
 def connect(simulator, timeout_s=15):
@@ -36,14 +36,14 @@ def connect(simulator, timeout_s=15):
 
 def ask(sock, request):
     sock.sendall(request if isinstance(request, bytes) else request.encode())
-    return Reply.decode(sock.recv(4096))
+    return ControlReply.decode(sock.recv(4096))
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_vendors_reads_writes_and_keep_alives_are_answered(shared, model):
     def requests(node):
         if isinstance(node, dict) and isinstance(node.get("request"), str):
-            yield Request.decode(bytes.fromhex(node["request"])), bytes.fromhex(node["request"])
+            yield ControlRequest.decode(bytes.fromhex(node["request"])), bytes.fromhex(node["request"])
         elif isinstance(node, dict | list):
             for child in node.values() if isinstance(node, dict) else node:
                 yield from requests(child)
@@ -65,17 +65,17 @@ def test_vendors_reads_writes_and_keep_alives_are_answered(shared, model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_wrong_requests_get_the_manuals_result_codes_and_change_nothing(model):
-    write = replace(Request.write(0x0005, [900]), checked=True).encode()
+    write = replace(ControlRequest.write(0x0005, [900]), checked=True).encode()
     cases = [
-        (Request.write(0x0006, [1]), Status.ILLEGAL_WRITE),
-        (Request.write(0x0005, [900, 1]), Status.ILLEGAL_WRITE),
-        (Request.write(0x7000, [1]), Status.ILLEGAL_WRITE),
-        (Request.read(0x7000), Status.REGISTER_END),
-        (Request.read(0x0001, 0x7FFFFFFF), Status.REGISTER_END),
-        (Request.read(0x0001, 0), Status.LENGTH_IS_ZERO),
-        (Request(Command.RESET, length=2, data=b"ab"), Status.LENGTH_NOT_ZERO),
-        (Request(Command.WRITE, length=0xFFFFFFFF), Status.TOO_LARGE),
-        (Request(0x55), Status.UNKNOWN_COMMAND),
+        (ControlRequest.write(0x0006, [1]), Status.ILLEGAL_WRITE),
+        (ControlRequest.write(0x0005, [900, 1]), Status.ILLEGAL_WRITE),
+        (ControlRequest.write(0x7000, [1]), Status.ILLEGAL_WRITE),
+        (ControlRequest.read(0x7000), Status.REGISTER_END),
+        (ControlRequest.read(0x0001, 0x7FFFFFFF), Status.REGISTER_END),
+        (ControlRequest.read(0x0001, 0), Status.LENGTH_IS_ZERO),
+        (ControlRequest(Command.RESET, length=2, data=b"ab"), Status.LENGTH_NOT_ZERO),
+        (ControlRequest(Command.WRITE, length=0xFFFFFFFF), Status.TOO_LARGE),
+        (ControlRequest(0x55), Status.UNKNOWN_COMMAND),
         (ALIVE.encode()[:-1] + b"?", Status.HEADER_CHECKSUM),
         (write[:-1] + b"?", Status.DATA_CHECKSUM),
     ]
@@ -93,7 +93,7 @@ def lasting(request):
 @given(
     junk=st.binary(max_size=200)
     | st.builds(
-        lambda command, address, data: Request(
+        lambda command, address, data: ControlRequest(
             command, length=len(data), header_data=address << 16, data=data
         ).encode(),
         st.sampled_from([3, 4, 5, 0xFD, 0xFE]),
@@ -112,12 +112,12 @@ def test_any_bytes_leave_it_answering(lasting, caplog, junk):
 def test_tcp_requests_may_come_in_pieces_and_several_at_once():
     with Simulator(P310) as simulator, connect(simulator) as sock:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        frames = Request.write(0x0005, [321]).encode() + Request.read(0x0005).encode()
+        frames = ControlRequest.write(0x0005, [321]).encode() + ControlRequest.read(0x0005).encode()
         sock.sendall(frames[:30])
         assert simulator.registers["IntegrationTime"] == 1500
         sock.sendall(frames[30:])
         with sock.makefile("rb") as replies:
-            assert Reply.decode(replies.read(64 + 66)[64:]).words == [321]
+            assert ControlReply.decode(replies.read(64 + 66)[64:]).words == [321]
 
 
 def test_p310_serves_one_client_and_hangs_up_on_an_idle_one():
@@ -136,16 +136,16 @@ def test_tim_replies_to_the_callback_and_old_firmware_only_there():
         connect(simulator) as sock,
         connect(simulator) as other,
     ):
-        sock.send(Request.read(0x0005).encode())
+        sock.send(ControlRequest.read(0x0005).encode())
         sock.send(ALIVE.with_callback(*other.getsockname()).encode())
-        assert Reply.decode(other.recv(4096)).command == Command.KEEP_ALIVE
-        assert ask(sock, Request.read(0x000A).with_callback(*sock.getsockname())).address == 0x000A
+        assert ControlReply.decode(other.recv(4096)).command == Command.KEEP_ALIVE
+        assert ask(sock, ControlRequest.read(0x000A).with_callback(*sock.getsockname())).address == 0x000A
 
 
 def test_tim_firmware_1_7_5_gets_longer_reads_wrong():
     with Simulator(TIM, firmware=Version(1, 7, 5)) as simulator, connect(simulator) as sock:
-        assert ask(sock, Request.read(0x0011)).words == [15000]
-        assert ask(sock, Request.read(0x0010, 2)).words != [300, 15000]
+        assert ask(sock, ControlRequest.read(0x0011)).words == [15000]
+        assert ask(sock, ControlRequest.read(0x0010, 2)).words != [300, 15000]
 
 
 def test_eight_run_side_by_side_and_leave_no_thread():
@@ -154,7 +154,9 @@ def test_eight_run_side_by_side_and_leave_no_thread():
         simulators = [stack.enter_context(Simulator(MODELS[n % 2], seed=n)) for n in range(8)]
         for simulator in simulators:
             with connect(simulator) as sock:
-                assert ask(sock, Request.read(0x000C)).words == [simulator.registers["SerialNumberLowWord"]]
+                assert ask(sock, ControlRequest.read(0x000C)).words == [
+                    simulator.registers["SerialNumberLowWord"]
+                ]
         assert len({simulator.address for simulator in simulators}) == 8
     assert threading.active_count() <= threads
     with pytest.raises(DeviceError, match="closed"):
@@ -183,7 +185,7 @@ def test_on_loopback_nothing_leaves_by_another_interface():
             import socket, sys
             from ipaddress import IPv4Address
             from support.simulated_tof import Bench, TIM
-            from tofstudio.devices.tof._control_codec import Request
+            from tofstudio.devices.tof.protocol.control import ControlRequest as Request
             targets = set()
             sys.addaudithook(lambda event, args: event == "socket.sendto" and targets.add(args[1][0]))
             camera = Bench(TIM)
@@ -230,9 +232,9 @@ def test_stream_loses_reorders_and_duplicates_on_request(bench):
 def test_each_fault_befalls_one_request(fault, statuses, written):
     with Simulator(TIM) as simulator, connect(simulator) as sock:
         simulator.faults.next_requests.append(fault)
-        sock.send(Request.write(0x0005, [900]).encode())
-        sock.send(Request.read(0x0005).encode())
-        *before, last = (Reply.decode(sock.recv(4096)) for _ in range(len(statuses) + 1))
+        sock.send(ControlRequest.write(0x0005, [900]).encode())
+        sock.send(ControlRequest.read(0x0005).encode())
+        *before, last = (ControlReply.decode(sock.recv(4096)) for _ in range(len(statuses) + 1))
         assert [reply.status for reply in before] == statuses
         assert last.words == [900 if written else 500]
 
@@ -242,7 +244,7 @@ def test_late_reply_comes_late():
         simulator.faults.late_s = 0.3
         simulator.faults.next_requests.append(Fault.LATE_REPLY)
         began_s = time.monotonic()
-        assert ask(sock, Request.read(0x0005)).words == [500]
+        assert ask(sock, ControlRequest.read(0x0005)).words == [500]
         assert time.monotonic() - began_s >= 0.29
 
 
@@ -250,10 +252,10 @@ def test_dropped_connection_can_be_made_again():
     with Simulator(P310) as simulator:
         simulator.faults.next_requests.append(Fault.DROP_CONNECTION)
         with connect(simulator) as sock:
-            sock.sendall(Request.write(0x0005, [900]).encode())
+            sock.sendall(ControlRequest.write(0x0005, [900]).encode())
             assert sock.recv(1) == b""
         with connect(simulator) as sock:
-            assert ask(sock, Request.read(0x0005)).words == [900]
+            assert ask(sock, ControlRequest.read(0x0005)).words == [900]
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -278,6 +280,6 @@ def test_it_is_silent_without_cable_or_power_and_returns_at_its_address(bench, m
 
 def test_p310_answers_the_vendor_librarys_read_across_0x0002():
     with Simulator("argos3d-p310") as simulator, connect(simulator) as sock:
-        words = ask(sock, Request.read(0x0001, 8)).words
+        words = ask(sock, ControlRequest.read(0x0001, 8)).words
         assert (words[0], words[1], words[5], words[7]) == (1, 0, 0x9BA6, Version(1, 1, 0).word)
-        assert ask(sock, Request.write(0x0002, [1])).status == Status.ILLEGAL_WRITE
+        assert ask(sock, ControlRequest.write(0x0002, [1])).status == Status.ILLEGAL_WRITE

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.simulated_tof import MODELS, P310, TIM
-from tofstudio.devices.tof._simulator.room import Room
-from tofstudio.devices.tof._simulator.scenes import find_scene
+from tofstudio.devices.tof.simulator.room import Room
+from tofstudio.devices.tof.simulator.scenes import find_scene
 from tofstudio.frames import FileError, UsageError
 from tofstudio.frames._geometry import points_mm
 from tofstudio.frames._lens import Lens, LensModel
-from tofstudio.frames._lens_files import decode_table, encode_table, write_lens
+from tofstudio.frames.formats.lens_files import decode_table, encode_table, write_lens
 
 
 @pytest.mark.parametrize("model", MODELS)

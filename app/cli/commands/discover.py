@@ -1,0 +1,38 @@
+"""Find the cameras on every network interface."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import asdict
+
+from ....devices.kit._findings import COLUMNS, NOTHING_FOUND
+from ....tasks._discover import discover
+from ..terminal import add_json, print_json, print_table, progress_line
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--interface",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="look only on this interface, by name or address; may be repeated",
+    )
+    add_json(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    with progress_line() as progress:
+        found = discover(progress, options.interface)
+    if options.json:
+        print_json([asdict(device) for device in found])
+    elif found:
+        print_table([COLUMNS, *(device.row() for device in found)])
+    if not found:
+        print(f"{NOTHING_FOUND} `tofstudio doctor` tells what else to try.", file=sys.stderr)
+    for device in found:
+        if not device.opens:
+            print(f"`tofstudio doctor {device.ip}` tells how to reach it.", file=sys.stderr)
+        elif device.in_bootloader:
+            print(f"`tofstudio flash {device.address} FILE` recovers it.", file=sys.stderr)

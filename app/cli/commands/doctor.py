@@ -1,0 +1,66 @@
+"""Find out why there is no picture.
+
+It changes nothing without --fix, and exits with 1 when it finds a fault.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import textwrap
+from dataclasses import asdict
+
+from ....devices.kit._findings import Finding
+from ....tasks._doctor import diagnose
+from ..terminal import add_json, print_json, printable, progress_line
+
+_MARKS = ("ok", "warning", "fault")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "address", nargs="?", metavar="ADDRESS", help="leave it out to examine every camera that can be found"
+    )
+    parser.add_argument(
+        "--fix", action="store_true", help="mend what a camera's settings can mend, until it restarts"
+    )
+    add_json(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    applied: set[tuple[str, str]] = set()
+    while True:  # one fault can hide another
+        with progress_line() as progress:
+            findings = diagnose(options.address, progress)
+        fixes = {(each.title, each.fix.label): each.fix for each in findings if each.fix and each.is_fault}
+        if not options.fix or fixes.keys() <= applied:
+            break
+        for key in [key for key in fixes if key not in applied]:
+            fixes[key].apply()
+            applied.add(key)
+            print(printable("{}. Done: {}.".format(*key)), file=sys.stderr)
+    if options.json:
+        print_json([_as_json(finding) for finding in findings])
+    else:
+        print(printable("\n\n".join(map(_as_text, findings))))
+    return int(any(finding.is_fault for finding in findings))
+
+
+def _as_text(finding: Finding) -> str:
+    lines = textwrap.wrap(finding.text, 96, break_on_hyphens=False)
+    if finding.fix is not None and finding.is_fault:
+        lines.append(f"--fix will do this: {finding.fix.label}.")
+    for command in finding.commands:
+        lines += [f"{command.note}:"] * bool(command.note) + [f"  {command.text}"]
+    return "\n  ".join((f"{_MARKS[finding.level].upper()}: {finding.title}", *lines))
+
+
+def _as_json(finding: Finding) -> dict[str, object]:
+    return {
+        "key": finding.key,
+        "level": _MARKS[finding.level],
+        "title": finding.title,
+        "text": finding.text,
+        "fix": finding.fix.label if finding.fix else None,
+        "commands": [asdict(command) for command in finding.commands],
+    }

@@ -1,0 +1,25 @@
+"""Read registers."""
+
+from __future__ import annotations
+
+import argparse
+
+from ....devices.registers.text import hex_text, show
+from ..terminal import add_address, add_json, connect, print_json, print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_address(parser)
+    parser.add_argument("names", nargs="+", metavar="REGISTER", help="a name, Name.Field or 0x address")
+    add_json(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    with connect(options.address) as driver:
+        entries = {name: driver.registers.map.find(name) for name in options.names}
+        values = {name: driver.registers.read(entry) for name, entry in entries.items()}
+    if options.json:
+        print_json(values)
+        return
+    rows = ((entries[name], raw) for name, raw in values.items())
+    print_table([(entry.name, str(raw), hex_text(entry, raw), show(entry, raw)) for entry, raw in rows])

@@ -1,0 +1,76 @@
+"""Show a camera's network settings, or move it to another address.
+
+New settings are checked, written and saved to flash. Then the camera is restarted and looked for.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from ....devices.kit._network import LABELS, SAVES_ALL, NetworkSettings, NetworkSetup
+from ....devices.registers.access import Caution
+from ....frames import UsageError
+from ..terminal import (
+    add_address,
+    add_json,
+    add_yes,
+    confirm,
+    connect,
+    print_json,
+    print_table,
+    progress_line,
+)
+
+_HELP = {
+    "ip": ("IP", "the camera's address"),
+    "mask": ("MASK", "as 255.255.255.0 or 24"),
+    "gateway": ("IP", "or none"),
+    "control_port": ("PORT", "TCP or UDP, as the model has it"),
+    "stream_ip": ("IP", "a computer or a multicast group"),
+    "stream_port": ("PORT", "UDP"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_address(parser)
+    for name, (metavar, text) in _HELP.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    parser.add_argument("--dhcp", action=argparse.BooleanOptionalAction, help="where the model has it")
+    add_yes(parser)
+    add_json(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    texts = {name: text for name in LABELS if (text := getattr(options, name)) is not None}
+    with connect(options.address) as driver:
+        setup = driver.capability(NetworkSetup)
+        if setup is None:
+            raise UsageError(f"{options.address} has no network settings. Name a ToF camera.")
+        old = setup.read()
+        if not texts and options.dhcp is None:
+            _show(old, options.json)
+            return
+        new = old.edited(texts, options.dhcp)
+        cautions = setup.review(new)
+        for line in new.changes_from(old):
+            print(line, file=sys.stderr)
+        confirm([*cautions, Caution(SAVES_ALL)], options.yes)
+        with progress_line() as progress:
+            arrival = setup.apply(new, progress)
+    steps = [command.text for command in arrival.commands]
+    if options.json:
+        print_json(
+            {"reached": arrival.reached, "address": arrival.address, "text": arrival.text, "commands": steps}
+        )
+    else:
+        print("\n  ".join((arrival.text, *steps)))
+
+
+def _show(settings: NetworkSettings, as_json: bool) -> None:
+    if as_json:
+        ports = {"control_port": settings.control_port, "stream_port": settings.stream_port}
+        print_json({**settings.texts(), **ports, "dhcp": settings.dhcp})
+        return
+    rows = [(LABELS[name], text) for name, text in settings.texts().items()]
+    print_table(rows + ([] if settings.dhcp is None else [("DHCP", "on" if settings.dhcp else "off")]))

@@ -1,0 +1,48 @@
+"""Write registers, and show what the device took."""
+
+from __future__ import annotations
+
+import argparse
+
+from ....devices import DeviceError
+from ....devices.registers.text import parse
+from ....frames import UsageError
+from ..terminal import add_address, add_yes, confirm, connect
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_address(parser)
+    parser.add_argument(
+        "assignments",
+        nargs="+",
+        metavar="REGISTER=VALUE",
+        help="a raw value (1500, 0x5DC), a quantity (1.5ms), or the name of a choice",
+    )
+    add_yes(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    pairs = _pairs(options.assignments)
+    with connect(options.address) as driver:
+        registers = driver.registers
+        writes = [(entry := registers.map.find(name), parse(entry, text)) for name, text in pairs]
+        confirm(registers.review(writes), options.yes)
+        for entry, raw in writes:
+            change = registers.write(entry, raw, reviewed=True)
+            if not change.taken:
+                raise DeviceError(change.describe())
+            print(change.describe())
+
+
+def _pairs(words: list[str]) -> list[tuple[str, str]]:
+    """The shell splits an unquoted `Name=1.5 ms`, so a word without = joins the value before it."""
+    pairs: list[tuple[str, str]] = []
+    for word in words:
+        name, equals, value = word.partition("=")
+        if equals and name:
+            pairs.append((name, value))
+        elif pairs and not equals:
+            pairs[-1] = (pairs[-1][0], f"{pairs[-1][1]} {word}")
+        else:
+            raise UsageError(f"{word!r} is not REGISTER=VALUE. Write it like IntegrationTime=1500.")
+    return pairs

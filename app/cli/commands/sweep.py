@@ -1,0 +1,107 @@
+"""Step a register over values, and recommend the one with the best depth quality.
+
+The camera is restored afterwards, also after an error or Ctrl+C.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from ....devices import Device
+from ....frames import FileError
+from ....tasks.sweep.plan import SweepOptions, plan_sweep
+from ....tasks.sweep.report import report_paths, save_report
+from ....tasks.sweep.result import SweepResult
+from ....tasks.sweep.run import Sweep
+from ..options import add_lens_file, add_target_arguments, connect_with_lens, target_from
+from ..terminal import (
+    add_address,
+    add_force,
+    add_json,
+    add_yes,
+    confirm,
+    positive_float,
+    print_json,
+    print_table,
+    printable,
+    progress_line,
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_address(parser)
+    parser.add_argument("register", metavar="REGISTER", help="such as IntegrationTime or ModulationFrequency")
+    parser.add_argument(
+        "values",
+        nargs="*",
+        metavar="VALUE",
+        help="values as for `set`, or ranges: 200..1500, or 0.2..1.5ms step 0.1. "
+        "Without any: each choice, or a range up to the heat budget",
+    )
+    parser.add_argument(
+        "--budget",
+        type=positive_float,
+        metavar="FITP",
+        help="the most heat allowed, as integration ms × frames/s × 4 (that of the factory settings)",
+    )
+    add_target_arguments(parser, "how many frames to measure for each value")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="save a report, and a CSV beside it")
+    add_lens_file(parser)
+    add_force(parser)
+    add_yes(parser)
+    add_json(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.report:
+        report_paths(options.report, overwrite=options.force)
+    request = SweepOptions(
+        options.register,
+        " ".join(options.values),
+        budget=options.budget,
+        frames=options.frames,
+        target=target_from(options),
+    )
+    driver = connect_with_lens(options)
+    with Device(driver) as device:
+        plan = plan_sweep(driver, request)
+        confirm(plan.cautions, options.yes)
+        sweep = Sweep(driver, plan, device.frames)
+        try:
+            with progress_line() as progress:
+                sweep.run(progress)
+        except BaseException:
+            if sweep.result.steps:
+                try:
+                    _hand_over(sweep.result, options)
+                except (FileError, OSError) as error:  # it must not hide why the sweep stopped
+                    print(error, file=sys.stderr)
+            raise
+    _hand_over(sweep.result, options)
+
+
+def _hand_over(result: SweepResult, options: argparse.Namespace) -> None:
+    _print(result, options.json)
+    if options.report:
+        page, table = save_report(result, options.report, overwrite=options.force)
+        print(f"Saved {page} and {table}.", file=sys.stderr)
+
+
+def _print(result: SweepResult, as_json: bool) -> None:
+    budget, best = result.plan.budget, result.best
+    if as_json:
+        print_json(
+            {
+                "register": result.plan.entry.name,
+                "recommended": best.raw if best else None,
+                "heat_budget": budget.limit if budget else None,
+                "steps": result.records(),
+                "notes": result.remarks,
+            }
+        )
+        return
+    print_table(result.table())
+    lines = [*([f"Heat budget: {budget}."] if budget else []), *result.remarks, result.verdict]
+    print("", *map(printable, lines), sep="\n")

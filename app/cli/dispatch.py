@@ -1,0 +1,158 @@
+"""The `tofstudio` command: a sub-command from `commands`, or else the window."""
+
+from __future__ import annotations
+
+import argparse
+import ctypes
+import difflib
+import importlib
+import io
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from types import ModuleType
+
+from ...frames import StudioError, UsageError
+from ...frames._files import refuse_existing
+from .. import _system
+from .._system import ending_signals
+from . import commands
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 the device or a file failed, 2 wrong usage."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    _prepare_streams()
+    _system.sharpen_timer()
+    try:
+        if arguments and arguments[0] in command_names():
+            _unwind_on_signals()
+            options = command_parser(arguments[0]).parse_args(arguments[1:])
+            status = int(_command(arguments[0]).run(options) or 0)
+            sys.stdout.flush()  # a closed pipe must show here, and not as Python ends
+            return status
+        return _window(arguments)
+    except StudioError as error:
+        print(error, file=sys.stderr)
+        _system.show_without_console(str(error))
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        if not _system.is_broken_pipe(error):
+            raise
+        # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def command_names() -> list[str]:
+    return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    module = _command(name)
+    parser = argparse.ArgumentParser(prog=f"tofstudio {name}", description=module.__doc__)
+    module.add_arguments(parser)
+    return parser
+
+
+def window_parser(*, with_commands: bool = False) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tofstudio",
+        usage="tofstudio [ADDRESS ...] [--demo] [--lens-file FILE] [--screenshot FILE.png]\n"
+        "       tofstudio COMMAND ...",
+        description="View, configure, record and update measuring cameras.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("addresses", nargs="*", metavar="ADDRESS", help="a device or file to open")
+    parser.add_argument("--demo", action="store_true", help="open a simulated camera")
+    parser.add_argument("--lens-file", metavar="FILE", help="compute their points with this lens calibration")
+    parser.add_argument("--screenshot", metavar="FILE.png", help="save the window once frames show, and exit")
+    parser.add_argument("--force", action="store_true", help="let --screenshot replace an existing file")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    if with_commands:  # this imports every command, so only the help does it
+        lines = (f"  {name:<10} {str(_command(name).__doc__).splitlines()[0]}" for name in command_names())
+        parser.epilog = "commands (each has --help):\n" + "\n".join(lines)
+    return parser
+
+
+def _command(name: str) -> ModuleType:
+    return importlib.import_module(f"{commands.__name__}.{name}")
+
+
+def _window(arguments: list[str]) -> int:
+    parser = window_parser(with_commands=bool({"-h", "--help"} & set(arguments)))
+    if arguments and arguments[0].isalpha() and not os.path.exists(arguments[0]):
+        for meant in difflib.get_close_matches(arguments[0].lower(), command_names(), n=1, cutoff=0.75):
+            parser.error(f"no command {arguments[0]!r}. Did you mean {meant}? Name a host as tcp://HOST.")
+    options = parser.parse_intermixed_args(arguments)
+    if options.version:
+        from ... import __version__
+
+        print(f"ToF Studio {__version__}")
+        return 0
+
+    return run_window(options)
+
+
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # pythonw has no console
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
+            # On Windows, pipes and files would get a code page that lacks → and most of the world's file names.
+            stream.reconfigure(encoding="utf-8" if sys.platform == "win32" else None, errors="replace")
+
+
+def _unwind_on_signals() -> None:
+    """`kill` and a closed terminal unwind like Ctrl+C, so that files are finished and devices left as they were."""
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
+
+
+DEMO_ADDRESS = "sim://argos3d-p310"
+_WITHOUT_WINDOW = "The commands in `tofstudio --help` work without a window."
+
+
+def run_window(options: argparse.Namespace) -> int:
+    screenshot = Path(options.screenshot) if options.screenshot else None
+    if screenshot is not None:
+        if screenshot.suffix.lower() != ".png":
+            raise UsageError(f"--screenshot writes PNG, so {screenshot} must end in .png.")
+        if not options.force:
+            refuse_existing(screenshot)
+    addresses = [*options.addresses, *[DEMO_ADDRESS] * options.demo]
+    lens_file = Path(options.lens_file).expanduser() if options.lens_file else None
+    if lens_file is not None and not addresses:
+        raise UsageError("--lens-file is for the devices and files that are named with it. Add an address.")
+    _check_display()
+    try:
+        from ..window.application import run
+    except ImportError as error:
+        raise StudioError(
+            f"The window cannot start: {error}. In a checkout, `./run demo` installs what Qt needs. {_WITHOUT_WINDOW}"
+        ) from error
+    return run(addresses, screenshot, lens_file)
+
+
+def _check_display() -> None:
+    """Qt aborts in these cases, with a message that names neither."""
+    if sys.platform != "linux" or os.environ.get("QT_QPA_PLATFORM") or os.environ.get("WAYLAND_DISPLAY"):
+        return
+    if not os.environ.get("DISPLAY"):
+        raise StudioError(
+            f"There is no display: DISPLAY is not set. Use a desktop or `ssh -X`. {_WITHOUT_WINDOW}"
+        )
+    try:
+        ctypes.CDLL("libxcb-cursor.so.0")
+    except OSError:
+        raise StudioError(
+            "Qt needs libxcb-cursor.so.0. Install it, as with `apt install libxcb-cursor0`."
+        ) from None

@@ -1,0 +1,151 @@
+"""The options that several commands share: the filters, the flat target and the lens."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import sys
+import time
+from contextlib import ExitStack
+from dataclasses import fields
+from pathlib import Path
+
+from ...devices.kit._driver import Driver
+from ...devices.kit._playback import FileDriver
+from ...frames import Frame, UsageError
+from ...frames._errors import DeviceError
+from ...frames._filters import MEDIAN_SIZES, FilterChain, FilterSettings
+from ...frames._geometry import has_depth, has_own_points
+from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Target
+from ...frames.measure.regions import Region
+from .terminal import connect, positive_float, positive_int, printable
+
+
+def add_filter_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("filters, which run on this computer in this order")
+    for option, name, metavar, text in (
+        ("--min-amplitude", "min_amplitude", "N", "remove darker pixels"),
+        ("--max-amplitude", "max_amplitude", "N", "remove brighter pixels"),
+        ("--min-range", "min_range_mm", "MM", "remove nearer pixels"),
+        ("--max-range", "max_range_mm", "MM", "remove further pixels"),
+        ("--flying", "flying_mm", "MM", "remove pixels this far from the neighbours on both sides"),
+    ):
+        group.add_argument(option, dest=name, type=_zero_or_more, metavar=metavar, help=text)
+    group.add_argument(
+        "--median",
+        dest="median_size",
+        type=int,
+        choices=MEDIAN_SIZES,
+        help="median over this many pixels a side",
+    )
+    group.add_argument(
+        "--average", dest="average_frames", type=positive_int, metavar="N", help="average the last N frames"
+    )
+
+
+def filter_from(options: argparse.Namespace) -> FilterChain:
+    """With no filter option given, the chain returns each frame as it is."""
+    settings = FilterSettings(
+        **{field.name: getattr(options, field.name) for field in fields(FilterSettings)}
+    )
+    return FilterChain(settings, lambda text: print(f"Warning: {printable(text)}", file=sys.stderr))
+
+
+def _zero_or_more(text: str) -> float:
+    return 0.0 if text.strip() == "0" else positive_float(text)
+
+
+_MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000}
+# Nearer than any camera measures, so a smaller number was most likely meant as metres.
+_NEAREST_MM = 20
+
+
+def add_target_arguments(parser: argparse.ArgumentParser, frames_help: str) -> None:
+    parser.add_argument(
+        "--frames", type=positive_int, default=USUAL_FRAMES, metavar="N", help=f"{frames_help} (%(default)s)"
+    )
+    parser.add_argument(
+        "--region",
+        type=_region,
+        default=REGION_FRACTION,
+        help=f"the centred share of each side ({REGION_FRACTION:.0%}%), or LEFT,TOP,WIDTH,HEIGHT in pixels",
+    )
+    parser.add_argument(
+        "--distance",
+        type=_length_mm,
+        metavar="MM",
+        help="the known distance to the target along the optical axis, such as 1500 or 1.5m",
+    )
+
+
+def target_from(options: argparse.Namespace) -> Target:
+    return Target(options.region, options.distance)
+
+
+def _region(text: str) -> Region | float:
+    if match := re.fullmatch(r"(\d{1,5}),(\d{1,5}),(\d{1,5}),(\d{1,5})", text.replace(" ", "")):
+        region = Region(*map(int, match.groups()))
+        if region.width and region.height:
+            return region
+    elif (match := re.fullmatch(r"(\d{1,3}(?:\.\d+)?) ?%?", text.strip())) and 1 <= float(match[1]) <= 100:
+        return float(match[1]) / 100
+    raise argparse.ArgumentTypeError(f"{text!r} is neither 1% to 100% nor pixels like 48,36,64,48")
+
+
+def _length_mm(text: str) -> float:
+    match = re.fullmatch(r"([\d.,]+) ?(mm|cm|m|)", text.strip().lower())
+    length_mm = positive_float(match[1]) * _MM_PER_UNIT[match[2]] if match else 0
+    if length_mm < _NEAREST_MM:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not {_NEAREST_MM} mm or more. Write it like 1500 or 1.5m"
+        )
+    return length_mm
+
+
+_FIRST_FRAME_S = 5.0
+
+
+def add_lens_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--lens-file",
+        type=Path,
+        metavar="FILE",
+        help="compute points with this calibration: the vendor's table or model, or ROS or OpenCV YAML",
+    )
+
+
+def connect_with_lens(options: argparse.Namespace) -> Driver:
+    with ExitStack() as on_failure:
+        driver = on_failure.enter_context(connect(options.address))
+        if options.lens_file is None:
+            driver.lenses.settle()
+        else:
+            if driver.lenses.shape is None:
+                _warn_of_own_points(first_depth_frame(driver))
+            driver.lenses.load(options.lens_file, keep=False)
+        on_failure.pop_all()
+    return driver
+
+
+def first_depth_frame(driver: Driver) -> Frame:
+    """Shows `driver.lenses` the size of the pictures, and the lens that they come with."""
+    frame = driver.frame_at(0) if isinstance(driver, FileDriver) else _receive_one(driver)
+    if not has_depth(frame):
+        raise UsageError(f"{driver.address} gives no depth images, so it has no lens. Name a ToF camera.")
+    return driver.lenses.apply(frame)
+
+
+def _receive_one(driver: Driver) -> Frame:
+    driver.start()
+    deadline_s = time.monotonic() + _FIRST_FRAME_S
+    while (frame := driver.read(0.1)) is None:
+        if time.monotonic() > deadline_s:
+            raise DeviceError(f"No frame from {driver.address} in {_FIRST_FRAME_S:g} s. {driver.silence()}")
+    return frame
+
+
+def _warn_of_own_points(frame: Frame) -> None:
+    if has_own_points(frame):
+        print(
+            "These frames hold the camera's own points, which the lens file does not change.", file=sys.stderr
+        )

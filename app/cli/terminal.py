@@ -1,0 +1,132 @@
+"""What the sub-commands share: opening a device, asking first, and showing progress."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from ...devices._addresses import open_driver
+from ...devices.kit._driver import Driver
+from ...devices.kit._events import Notice
+from ...devices.registers.access import Caution
+from ...devices.registers.text import two_readings
+from ...frames import UsageError
+from ...frames._errors import Cancelled
+from ...frames._progress import Progress
+from .._system import is_terminal
+
+
+def add_address(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("address", metavar="ADDRESS", help="a device, sim://MODEL or a file")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_yes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--yes", "-y", action="store_true", help="go ahead without asking")
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace an existing file")
+
+
+def positive_int(text: str) -> int:
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
+
+
+def positive_float(text: str) -> float:
+    if doubt := two_readings(text):
+        raise argparse.ArgumentTypeError(doubt)
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
+def connect(address: str) -> Driver:
+    """Open a device whose notices go to stderr. Wrap it in `Device` to iterate its frames."""
+    driver = open_driver(address)
+    print_notices(driver)
+    return driver
+
+
+def print_notices(driver: Driver) -> Callable[[], object]:
+    """Send a device's notices to stderr, each once while it holds. Returns the function that ends this."""
+    standing: dict[str, str] = {}
+
+    def show(notice: Notice) -> None:
+        known = notice.text in standing.values()
+        standing[notice.key] = notice.text
+        if notice.text and not known:
+            print(printable(notice.text), file=sys.stderr)
+
+    return driver.notices.connect(show)
+
+
+def printable(text: str) -> str:
+    """A device's or file's text, without the control characters that a terminal would obey."""
+    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(
+            printable("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+        )
+
+
+def interactive() -> bool:
+    return sys.stdin is not None and is_terminal(sys.stdin)
+
+
+def ask(question: str) -> bool:
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def confirm(cautions: Sequence[Caution], yes: bool) -> None:
+    """Return only if the user agrees. Without a terminal, only advisory cautions pass without --yes."""
+    if not yes and not interactive() and not all(caution.advisory for caution in cautions):
+        reasons = " ".join(caution.text for caution in cautions)
+        raise UsageError(f"{reasons} Nothing was changed. Add --yes to go ahead.")
+    for caution in cautions:
+        print(f"Warning: {caution.text}", file=sys.stderr)
+    if cautions and not yes and interactive() and not ask("Go ahead?"):
+        raise Cancelled("Nothing was changed.")
+
+
+@contextmanager
+def progress_line() -> Iterator[Progress]:
+    """Progress as one line on a terminal, and silent elsewhere."""
+    shown_at = 0.0
+    width = 0
+
+    def show(fraction: float | None, text: str) -> None:
+        nonlocal shown_at, width
+        if time.monotonic() - shown_at > 0.1:
+            line = text if fraction is None else f"{fraction:4.0%} {text}"
+            print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
+            shown_at, width = time.monotonic(), len(line)
+
+    try:
+        yield Progress(show if sys.stderr.isatty() else None)
+    finally:
+        if width:
+            print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""The main window, with its tabs, menus and help."""

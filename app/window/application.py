@@ -1,0 +1,115 @@
+"""The Qt application: its start, the --screenshot run, and its end."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, QObject, QTimer
+from PySide6.QtGui import QPixmapCache
+from PySide6.QtWidgets import QApplication
+
+from ...frames import FileError, StudioError
+from ...frames._files import write_whole
+from ...widgets.parts.jobs import finish_jobs
+from ...widgets.parts.settings import remembered
+from ...widgets.parts.themes import apply_theme
+from ...widgets.session.worker import finish_workers
+from .._system import ending_signals
+from .errors import catch_unexpected
+from .garbage import collect_garbage_on_gui_thread
+from .main_window import MainWindow
+
+# Long enough to finish a recording on a slow disk. The window is gone by then.
+CLOSING_S = 30.0
+_PIXMAP_CACHE_KB = 2048
+
+
+def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | None = None) -> int:
+    application = create_application()
+    window = MainWindow()
+    catch_unexpected(window)
+    for number in ending_signals():
+        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
+    taker = Screenshot(window, screenshot) if screenshot else None
+    for address in addresses:
+        tab = window.open_address(address)
+        if lens_file is not None:
+            tab.opened.connect(lambda tab: tab.workspace.session.driver.lenses.load_later(lens_file))
+    window.show()
+    application.exec()
+    finish_jobs(CLOSING_S)
+    failure = taker.failure if taker else None
+    if not finish_workers(CLOSING_S):  # one still waits for an address, and Qt aborts over a running thread
+        print(failure or "", end="", file=sys.stderr, flush=True)
+        os._exit(1 if failure else 0)
+    if failure:
+        raise failure
+    return 0
+
+
+def create_application() -> QApplication:
+    application = QApplication(["tofstudio"])
+    application.setApplicationName("ToF Studio")
+    application.setDesktopFileName("tofstudio")
+    apply_theme(remembered("theme", "system"))
+    # A receiving thread that wants the GIL back waits this long for a busy GUI thread. Python's default is 5 ms.
+    sys.setswitchinterval(0.001)
+    # The style caches a picture of each editor, also of those long closed, up to this limit.
+    QPixmapCache.setCacheLimit(_PIXMAP_CACHE_KB)
+    collect_garbage_on_gui_thread(application)
+    return application
+
+
+# After the first frame, so that the frame rate and status are filled in. Not in seconds, since starting
+# OpenGL can keep the window busy for longer than that.
+SETTLE_TICKS = 26
+PATIENCE_S = 20.0
+
+
+class Screenshot(QObject):
+    def __init__(self, window: MainWindow, path: Path) -> None:
+        super().__init__(window)
+        self.failure: StudioError | None = None
+        self._window, self._path = window, path
+        self._began_s, self._ticks = time.monotonic(), 0
+        self._timer = QTimer(self, interval=50)
+        self._timer.timeout.connect(self._check)
+        self._timer.start()
+        window.failed.connect(self._end)
+
+    def _check(self) -> None:
+        self._ticks += 1
+        silent = [
+            tab for tab in self._window.device_tabs if not tab.workspace or not tab.workspace.session.frame
+        ]
+        if silent:
+            self._ticks = 0
+            if time.monotonic() - self._began_s > PATIENCE_S:
+                why = silent[0].workspace.notices.text() if silent[0].workspace else ""
+                self._end(StudioError(f"No frame from {silent[0].address} in {PATIENCE_S:g} s. {why}"))
+        elif self._ticks > SETTLE_TICKS:
+            self._save()
+
+    def _save(self) -> None:
+        if len(self._window.device_tabs) > 1 and not self._window.overview.isVisible():
+            self._window.tabs.setCurrentWidget(self._window.overview)
+            return
+        picture = QBuffer()
+        self._window.grab().save(picture, "PNG")
+        try:
+            with write_whole(self._path, overwrite=True) as stream:
+                stream.write(picture.data().data())
+        except FileError as error:
+            self._end(error)
+        else:
+            self._end(None)
+
+    def _end(self, failure: StudioError | None) -> None:
+        self.failure = self.failure or failure
+        self._timer.stop()
+        self._window.close()

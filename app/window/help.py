@@ -1,0 +1,126 @@
+"""The Help menu's entries: the manual, the diagnostics and the version."""
+
+from __future__ import annotations
+
+import platform
+import sys
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import ifaddr
+from PySide6.QtCore import qVersion
+from PySide6.QtGui import QGuiApplication
+from PySide6.QtWidgets import QMessageBox
+
+from ... import __version__
+from ...devices.kit._driver import Driver
+from ...devices.kit._events import Level, Notice
+from ...devices.kit._folders import data_folder
+from ...frames import FileError
+from ...frames._files import write_whole
+from ...widgets.parts.dialogs import choose_file, tell
+from ...widgets.parts.themes import application_icon
+from ...widgets.views.cloud_renderer import NoOpenGL, renderer
+
+if TYPE_CHECKING:
+    from .main_window import MainWindow
+
+
+def log_path() -> Path:
+    return data_folder("logs") / "tofstudio.log"
+
+
+_LIBRARIES = ("PySide6-Essentials", "pyqtgraph", "PyOpenGL", "numpy", "crcmod", "mcap", "smbus2")
+_LAST_EXCHANGES = 100
+_LAST_LOG_LINES = 500
+
+
+def diagnostics(drivers: Sequence[Driver]) -> str:
+    """It talks to no device, so it also works when one hangs."""
+    sections = [("Versions", _versions()), ("Display", _display()), ("Network interfaces", _interfaces())]
+    sections += [(f"Device {driver.address}", _device(driver)) for driver in drivers]
+    sections.append(("Log", _log()))
+    return "\n".join(f"== {title}\n" + "".join(f"{line}\n" for line in lines) for title, lines in sections)
+
+
+def _versions() -> Iterator[str]:
+    yield f"ToF Studio {__version__}, at {datetime.now().astimezone().isoformat(timespec='seconds')}"
+    yield platform.platform()
+    yield f"Python {sys.version}"
+    yield f"Qt {qVersion()}"
+    for name in _LIBRARIES:
+        try:
+            yield f"{name} {metadata.version(name)}"
+        except metadata.PackageNotFoundError:
+            yield f"{name} is not installed"
+
+
+def _display() -> Iterator[str]:
+    yield f"Platform {QGuiApplication.platformName()}"
+    for screen in QGuiApplication.screens():
+        yield f"Screen {screen.size().width()} × {screen.size().height()}, scale {screen.devicePixelRatio():g}"
+    engine = renderer()
+    yield f"No OpenGL: {engine}" if isinstance(engine, NoOpenGL) else f"OpenGL {engine.description}"
+
+
+def _interfaces() -> Iterator[str]:
+    for adapter in ifaddr.get_adapters(include_unconfigured=True):
+        addresses = ", ".join(f"{ip.ip}/{ip.network_prefix}" for ip in adapter.ips if ip.is_IPv4)
+        yield f"{adapter.nice_name}: {addresses or 'no IPv4 address'}"
+
+
+def _device(driver: Driver) -> Iterator[str]:
+    yield str(driver.info)
+    yield str(driver.stats())
+    yield from (notice.text for notice in driver.notices.current.copy().values())
+    for each in driver.log.since()[0][-_LAST_EXCHANGES:]:
+        time = datetime.fromtimestamp(each.time_s).time().isoformat("milliseconds")
+        yield f"{time} {each.duration_s * 1000:7.1f} ms  {each.summary} → {each.outcome}"
+
+
+def _log() -> Iterator[str]:
+    try:
+        yield from log_path().read_text(encoding="utf-8", errors="replace").splitlines()[-_LAST_LOG_LINES:]
+    except OSError as error:
+        yield f"There is none: {error.strerror}"
+
+
+def show_manual(window: MainWindow) -> None:
+    from .manual import Manual
+
+    manual = window.findChild(Manual) or Manual(window)
+    manual.show()
+    manual.raise_()
+
+
+def save_diagnostics(window: MainWindow) -> None:
+
+    def save(path: Path) -> None:
+        drivers = [tab.workspace.session.driver for tab in window.device_tabs if tab.workspace]
+        try:
+            with write_whole(path, overwrite=True) as stream:
+                stream.write(diagnostics(drivers).encode(errors="replace"))
+        except FileError as error:
+            window.notices.post(Notice("diagnostics", str(error), Level.ERROR))
+        else:
+            window.notices.post(
+                Notice("diagnostics", f"Saved {path}. Nothing was sent anywhere."), brief=True
+            )
+
+    choose_file(window, "Save diagnostics", "Text (*.txt)", save, save_as="tofstudio-diagnostics.txt")
+
+
+def show_about(window: MainWindow) -> QMessageBox:
+    from ... import __version__
+
+    box = tell(
+        window,
+        "About ToF Studio",
+        f"ToF Studio {__version__}\n\nA viewer and configurator for measuring cameras, under the MIT licence.\n\n"
+        "It uses Qt and PySide6 under the LGPL, version 3. The installers carry the licences of all their parts.",
+    )
+    box.setIconPixmap(application_icon().pixmap(64, 64))
+    return box

@@ -1,0 +1,174 @@
+"""The main window: the start page, and a tab for each open device."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QTabBar, QTabWidget, QVBoxLayout, QWidget
+
+from ...frames import StudioError
+from ...widgets._start_page import StartPage
+from ...widgets._workspace import Workspace
+from ...widgets.parts.dialogs import tell
+from ...widgets.parts.labels import action, tool_button, tooltip, without_mnemonics
+from ...widgets.parts.notices import NoticeBar
+from ...widgets.parts.settings import remember_state, remembered_state, save_settings
+from ...widgets.parts.themes import application_icon, icon
+from ...widgets.session.session import Session
+from ...widgets.tools import install_start_tools
+from .device_tab import DeviceTab
+from .menus import Menus
+from .overview import Overview
+
+_FIRST_SIZE = QSize(1400, 900)
+_FRAME_SIZE = QSize(16, 48)  # what a window manager may add
+
+
+class MainWindow(QMainWindow):
+    opened = Signal(object)
+    """A Workspace."""
+    failed = Signal(object)
+    """The StudioError of an address that did not open."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowIcon(application_icon())
+        self.setAcceptDrops(True)
+        self.start_page = StartPage()
+        self.overview = Overview()
+        self.notices = NoticeBar()
+        self.tabs = QTabWidget(documentMode=True, elideMode=Qt.TextElideMode.ElideMiddle)
+        self.tabs.addTab(self.start_page, icon("home"), "Start")
+        self.tabs.addTab(self.overview, icon("grid"), "All devices")
+        centre = QWidget()
+        column = QVBoxLayout(centre)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.notices)
+        column.addWidget(self.tabs, 1)
+        self.setCentralWidget(centre)
+        self.menus = Menus(self)
+        self.start_page.open_requested.connect(self.open_address)
+        self.overview.chosen.connect(self._show_session)
+        self.tabs.currentChanged.connect(self._follow_tabs)
+        install_start_tools(self.start_page)
+        self._follow_tabs()
+        if not self.restoreGeometry(remembered_state("window/geometry")):
+            room = self.screen().availableSize() - _FRAME_SIZE
+            self.resize(room.boundedTo(_FIRST_SIZE))
+        self.start_page.setFocus()
+
+    @property
+    def device_tabs(self) -> list[DeviceTab]:
+        return [
+            tab for index in range(self.tabs.count()) if isinstance(tab := self.tabs.widget(index), DeviceTab)
+        ]
+
+    @property
+    def workspace(self) -> Workspace | None:
+        """That of the tab in front."""
+        tab = self.tabs.currentWidget()
+        return tab.workspace if isinstance(tab, DeviceTab) else None
+
+    def open_address(self, address: str) -> DeviceTab:
+        """A device that is already open comes to the front. Each simulator is a new one."""
+        self.start_page.notices.withdraw("failure")
+        tab = next((tab for tab in self.device_tabs if tab.address == address and not tab.is_demo), None)
+        if tab is None:
+            tab = DeviceTab(address)
+            tab.opened.connect(self._tab_opened)
+            tab.moved.connect(self._name_tab)
+            tab.failed.connect(self._tab_failed)
+            tab.cancelled.connect(self.close_tab)
+            index = self.tabs.addTab(tab, without_mnemonics(address))
+            closer = tool_button(action(tab, "Close", lambda: self.close_tab(tab), icon_name="close"))
+            closer.setFixedSize(20, 20)
+            closer.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # or Space would close the device
+            self.tabs.tabBar().setTabButton(index, QTabBar.ButtonPosition.RightSide, closer)
+        self.tabs.setCurrentWidget(tab)
+        tab.setFocus()
+        return tab
+
+    def close_tab(self, tab: QWidget | None) -> bool:
+        if not isinstance(tab, DeviceTab) or self._refuses_to_close([tab]):
+            return False
+        tab.end()
+        if self.tabs.currentWidget() is tab and len(self.device_tabs) == 1:
+            self.show_start()
+        self.tabs.removeTab(self.tabs.indexOf(tab))
+        self._follow_tabs()
+        tab.deleteLater()
+        return True
+
+    def show_start(self) -> None:
+        self.tabs.setCurrentWidget(self.start_page)
+        self.start_page.setFocus()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self._refuses_to_close(self.device_tabs):
+            event.ignore()
+            return
+        remember_state("window/geometry", self.saveGeometry())
+        for tab in self.device_tabs:
+            self.close_tab(tab)
+        save_settings()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        for url in event.mimeData().urls():
+            path = Path(url.toLocalFile())
+            if self.workspace and path.suffix.lower() in self.workspace.dropped:
+                self.workspace.dropped[path.suffix.lower()](path)
+            elif url.isLocalFile():
+                self.open_address(str(path))
+
+    def _refuses_to_close(self, tabs: list[DeviceTab]) -> bool:
+        reasons = [tab.workspace.session.held for tab in tabs if tab.workspace and tab.workspace.session.held]
+        if reasons:
+            tell(self, "Cannot close now", "\n\n".join(reasons))
+        return bool(reasons)
+
+    def _name_tab(self, tab: DeviceTab) -> None:
+        taken = {other.title for other in self.device_tabs if other is not tab}
+        tab.title = next(name for n in range(1, 999) if (name := tab.title + f" {n}" * (n > 1)) not in taken)
+        index = self.tabs.indexOf(tab)
+        self.tabs.setTabText(index, without_mnemonics(tab.title))
+        self.tabs.setTabToolTip(index, tooltip(tab.address))
+        self.start_page.add_recent(tab.address)
+        self._follow_tabs()
+
+    def _tab_opened(self, tab: DeviceTab) -> None:
+        assert tab.workspace is not None
+        tab.workspace.open_requested.connect(self.open_address)
+        tab.workspace.reopen_requested.connect(lambda address: self._reopen(tab, address))
+        tab.workspace.actions_changed.connect(self.menus.rebuild)
+        self._name_tab(tab)
+        self.opened.emit(tab.workspace)
+
+    def _tab_failed(self, tab: DeviceTab, error: StudioError) -> None:
+        self.close_tab(tab)
+        self.show_start()
+        self.start_page.show_failure(tab.address, str(error))
+        self.failed.emit(error)
+
+    def _reopen(self, tab: DeviceTab, address: str) -> None:
+        if self.close_tab(tab):
+            self.open_address(address)
+
+    def _show_session(self, session: Session) -> None:
+        for tab in self.device_tabs:
+            if tab.workspace and tab.workspace.session is session:
+                self.tabs.setCurrentWidget(tab)
+
+    def _follow_tabs(self) -> None:
+        sessions = [(tab.workspace.session, tab.title) for tab in self.device_tabs if tab.workspace]
+        self.overview.show_sessions(sessions)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.overview), len(sessions) > 1)
+        tab = self.tabs.currentWidget()
+        self.setWindowTitle(f"{tab.title} – ToF Studio" if isinstance(tab, DeviceTab) else "ToF Studio")
+        self.menus.rebuild()

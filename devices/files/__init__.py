@@ -1,0 +1,1 @@
+"""Players of recordings: files that open as devices."""

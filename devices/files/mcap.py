@@ -1,0 +1,110 @@
+"""One of our recordings as a device, whose registers follow the position."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from ...frames import FileError, Frame, Lens, UsageError, lens_of
+from ...frames._geometry import has_depth
+from ...frames.formats.mcap.messages import MarkKind
+from ...frames.formats.mcap.reader import RecordingReader
+from ..kit._driver import DeviceInfo, Driver
+from ..kit._events import Level, Reading
+from ..kit._playback import FileDriver
+from ..registers.access import MemoryBus, Registers
+from ..registers.loader import load_map
+
+_DETAIL = "detail."
+
+
+def to_metadata(driver: Driver) -> dict[str, str]:
+    info = driver.info
+    facts = {"model": info.model, "title": info.title, "serial": info.serial, "firmware": info.firmware}
+    facts["simulated"] = str(info.simulated).lower()
+    facts["registers"] = str(bool(driver.registers.map.registers)).lower()
+    facts |= {_DETAIL + label: text for label, text in info.details.items()}
+    return {key: text.encode(errors="replace").decode() for key, text in facts.items()}
+
+
+def from_metadata(facts: Mapping[str, str]) -> DeviceInfo:
+    return DeviceInfo(
+        facts.get("model", ""),
+        facts.get("title") or "Recording",
+        facts.get("serial", ""),
+        facts.get("firmware", ""),
+        facts.get("simulated") == "true",
+        {key.removeprefix(_DETAIL): text for key, text in facts.items() if key.startswith(_DETAIL)},
+    )
+
+
+_HARDWARE_CONFIGURATION, _TYPICAL_LENS_ID = 0x000B, 0x5A
+
+
+class McapPlayer(FileDriver):
+    def __init__(self, path: Path) -> None:
+        self._reader = RecordingReader(path)
+        self._bus = MemoryBus()
+        self._recorded: dict[int, int] = {}
+        super().__init__(str(path), from_metadata(self._reader.device))
+        self.marks = self._reader.marks
+        if self._reader.warning:
+            self.notices.post("cut", self._reader.warning, Level.WARNING)
+        if self._reader.device.get("registers") == "true":
+            try:
+                self.registers = Registers(load_map(self.info.model), self._bus, read_only=True)
+            except UsageError as error:
+                self.notices.post("map", f"The recorded registers cannot be shown. {error}")
+        with suppress(FileError):  # playing it will say so
+            self.arrive_at(0)
+
+    @property
+    def count(self) -> int:
+        return self._reader.count
+
+    def frame_at(self, index: int) -> Frame:
+        frame = self._reader.frame_at(index)
+        if self._reader.version == 1 and has_depth(frame):
+            return replace(frame, lens=self._unrecorded_lens(frame, index))
+        return frame
+
+    def time_at(self, index: int) -> float:
+        return self._reader.time_at(index)
+
+    def arrive_at(self, index: int) -> None:
+        recorded = self._reader.words_at(index)
+        if recorded != self._recorded:
+            self._recorded = recorded
+            known = self.registers.map
+            self._bus.words = {
+                address: word & ((1 << known.word_bits) - 1)
+                for address, word in recorded.items()
+                if 0 <= address < 1 << known.address_bits
+            }
+            self.registers.seen.emit(dict(self._bus.words))
+
+    def status(self) -> list[Reading]:
+        readings = super().status()
+        if gaps := {mark.frame for mark in self.marks if mark.kind is not MarkKind.CHANGE}:
+            readings.append(Reading("Gaps", str(len(gaps)), Level.WARNING))
+        if self._reader.warning:
+            readings.append(Reading("Complete", "No", Level.WARNING))
+        return readings
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _unrecorded_lens(self, frame: Frame, index: int) -> Lens:
+        """Format 1 stored no lens. The simulators of its time saw through exactly the pinhole that they named."""
+        if self.info.simulated:
+            return _exact(lens_of(frame)) if "hfov_deg" in frame.meta else lens_of(frame)
+        typical = self._reader.words_at(index).get(_HARDWARE_CONFIGURATION) == _TYPICAL_LENS_ID
+        return Lens.typical() if typical and frame.shape == Lens.typical().shape else lens_of(frame)
+
+
+@lru_cache(maxsize=4)
+def _exact(pinhole: Lens) -> Lens:
+    return Lens(pinhole.rays, "pinhole", pinhole.detail, approximate=False)

@@ -1,0 +1,81 @@
+"""How a family of devices says which addresses, simulators and files it opens."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from ...frames import UsageError
+from ._driver import Driver
+
+if TYPE_CHECKING:
+    from ...frames._progress import Progress
+    from ._findings import Finding, FoundDevice
+
+
+@dataclass(frozen=True)
+class Address:
+    """`scheme://host:port/path?options`, taken apart. A bare host has the scheme ""."""
+
+    text: str
+    scheme: str
+    host: str
+    port: int | None = None
+    path: str = ""
+    options: Mapping[str, str] = field(default_factory=dict)
+
+    def allow_options(self, known: Collection[str]) -> None:
+        """Refuse any other option, since a misspelt one would silently do nothing."""
+        for name in self.options:
+            if name not in known:
+                choices = f"It takes: {', '.join(known)}." if known else "It takes none."
+                raise UsageError(f"{self.text} has the unknown option {name!r}. {choices}")
+
+
+@dataclass(frozen=True)
+class Demo:
+    """A simulator: `sim://MODEL`, and a card on the start page."""
+
+    title: str
+    blurb: str
+    icon: str
+    open: Callable[[Address], Driver]
+
+
+@dataclass(frozen=True)
+class FileKind:
+    label: str
+    open: Callable[[Path], Driver]
+
+
+@dataclass(frozen=True)
+class Family:
+    """Every program start imports each `_family.py`, so its functions import their drivers when called."""
+
+    order: int
+    schemes: Mapping[str, Callable[[Address], Driver]] = field(default_factory=dict)
+    examples: tuple[str, ...] = ()
+    demos: Mapping[str, Demo] = field(default_factory=dict)
+    files: Mapping[str, FileKind] = field(default_factory=dict)
+    """By lower-case suffix, with its dot."""
+    discover: Callable[[Collection[str], Progress], list[FoundDevice]] | None = None
+    """Looks for devices on the named network interfaces, or on all when none is named."""
+    diagnose: Callable[[Address | None, Progress], list[Finding]] | None = None
+    """Why an address of `schemes` gives no picture. Without one, it examines what it can find."""
+
+
+def parse_address(text: str) -> Address:
+    try:
+        parts = urlsplit(text if "://" in text else f"//{text}")
+    except ValueError:
+        raise UsageError(f"{text!r} is not an address. Give a file, or one like 192.168.0.10.") from None
+    try:
+        port = parts.port
+    except ValueError:
+        raise UsageError(f"The port in {text} must be a number from 1 to 65535.") from None
+    query = parse_qsl(parts.query.replace("+", "%2B"), keep_blank_values=True)
+    options = {name.lower(): value for name, value in query}
+    return Address(text, parts.scheme, parts.hostname or "", port, unquote(parts.path), options)

@@ -1,0 +1,255 @@
+"""A file for a device's flash memory, the steps of an update, and what a family implements for them."""
+
+from __future__ import annotations
+
+import hashlib
+import zlib
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from enum import Enum, StrEnum
+from pathlib import Path
+from typing import Protocol
+
+from ...frames import FileError, UsageError
+from ...frames._files import file_error
+from ...frames.formats.lens_files import decode_table
+from ..registers.access import Caution
+
+# The manuals give no limit. This one is ours, and a camera refuses what it has no room for.
+LARGEST_BYTES = 16 << 20
+LENS_MAGIC = bytes.fromhex("11f0adb1")  # the little-endian words 0xF011, 0xB1AD
+BANKS = ("spi", "parallel")
+
+_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+_SAMPLED_CHARACTERS = 50_000
+_UNPACK = "Unpack it, and choose the file inside."
+_OTHER = "Choose the file that the camera's maker supplied."
+# No signature is shorter than three bytes, since nothing is known of how real firmware begins.
+_FOREIGN = (
+    (b"PK\x03\x04", "a ZIP archive", _UNPACK),
+    (b"PK\x05\x06", "a ZIP archive", _UNPACK),
+    (b"\x1f\x8b\x08", "a gzip archive", _UNPACK),
+    (b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive", _UNPACK),
+    (b"Rar!\x1a\x07", "a RAR archive", _UNPACK),
+    (b"\xfd7zXZ\x00", "an xz archive", _UNPACK),
+    (b"%PDF-", "a PDF document", _OTHER),
+    (b"\x89PNG\r\n", "a PNG picture", _OTHER),
+    (b"\xff\xd8\xff", "a JPEG picture", _OTHER),
+    (b"\x89MCAP", "a recording", _OTHER),
+    (b"\x7fELF", "a Linux program", _OTHER),
+    (b"MZ\x90\x00", "a Windows program", _OTHER),
+    (b"\xd0\xcf\x11\xe0", "a Windows installer or Office document", _OTHER),
+)
+
+
+class ImageKind(StrEnum):
+    APPLICATION = "application"
+    BOOTLOADER = "bootloader"
+    LENS = "lens"
+    GENERIC = "generic"
+
+    @property
+    def label(self) -> str:
+        return {"application": "firmware", "lens": "lens calibration", "generic": "generic file"}.get(
+            self.value, self.value
+        )
+
+    @property
+    def is_program(self) -> bool:
+        return self in (ImageKind.APPLICATION, ImageKind.BOOTLOADER)
+
+
+@dataclass(frozen=True)
+class FlashImage:
+    """The bytes are read once, so what was checked and shown is what is sent."""
+
+    path: Path
+    kind: ImageKind
+    data: bytes = field(repr=False)
+    bank: str = BANKS[0]
+    address: int = 0
+    """With `bank`, where a generic file goes."""
+
+    def facts(self) -> list[tuple[str, str]]:
+        place = f", {self.bank} flash at {self.address:#010x}" if self.kind is ImageKind.GENERIC else ""
+        return [
+            ("File", self.path.name),
+            ("Written as", self.kind.label + place),
+            ("Size", f"{len(self.data):,} bytes"),
+            ("CRC-32", f"{zlib.crc32(self.data):08X}"),
+            ("SHA-256", hashlib.sha256(self.data).hexdigest()),
+        ]
+
+
+def load_image(path: Path, kind: ImageKind, bank: str = BANKS[0], address: int = 0) -> FlashImage:
+    """Raises FileError for a file that is empty, too large, or plainly something else."""
+    if "\0" in str(path):
+        raise FileError(f"{str(path)!r} is not a file's name. Check the path.")
+    try:
+        if path.exists() and not path.is_file():
+            raise FileError(f"{path} is not a file. {_OTHER}")
+        with path.open("rb") as stream:
+            data = stream.read(LARGEST_BYTES + 1)
+    except OSError as error:
+        raise file_error("read", path, error) from error
+    if problem := _problem(data, kind):
+        raise FileError(f"{path.name} {problem}")
+    if kind is ImageKind.LENS:
+        try:
+            decode_table(data)
+        except FileError as error:
+            raise FileError(f"{path.name} cannot be written. {error}") from None
+    if address + len(data) > 1 << 32:
+        raise UsageError(f"{path.name} does not fit at {address:#x}. Give a lower flash address.")
+    return FlashImage(path, kind, data, bank, address)
+
+
+def parse_flash_address(text: str) -> int:
+    try:
+        address = int(text, 0)
+    except ValueError:
+        address = -1
+    if not 0 <= address < 1 << 32:
+        raise UsageError(f"{text!r} is not a flash address. Give one from 0x0 to 0xFFFFFFFF.")
+    return address
+
+
+def _problem(data: bytes, kind: ImageKind) -> str:
+    if not data:
+        return "is empty. Download it again."
+    if len(data) > LARGEST_BYTES:
+        return f"is larger than {LARGEST_BYTES >> 20} MiB, too large for a camera. {_OTHER}"
+    for signature, what, step in _FOREIGN:
+        if data.startswith(signature):
+            return f"is {what}. {step}"
+    if data[257:262] == b"ustar":
+        return f"is a tar archive. {_UNPACK}"
+    if kind is not ImageKind.GENERIC and data.count(data[0]) == len(data):
+        return f"holds nothing but the byte {data[0]:#04x}. Download it again."
+    if _is_text(data):
+        return f"is a text file. {_OTHER}"
+    if kind.is_program and data.startswith(LENS_MAGIC):
+        return "is a lens calibration. Write it as one."
+    if kind is ImageKind.LENS and not data.startswith(LENS_MAGIC):
+        return f"does not begin like a lens calibration. {_OTHER}"
+    return ""
+
+
+def _is_text(data: bytes) -> bool:
+    """Stray bytes and control codes are allowed for: in random data, they are more than half."""
+    for encoding in _ENCODINGS:
+        text = data.decode(encoding, errors="replace")
+        sample = text[:: 1 + len(text) // _SAMPLED_CHARACTERS]
+        plain = sum(char != "\ufffd" and (char.isprintable() or char in "\t\r\n\ufeff") for char in sample)
+        # Nearly any bytes decode to something in the other encodings, but not to Latin letters.
+        latin = encoding == "utf-8" or sum(map(str.isascii, sample)) > 0.8 * len(sample)
+        if latin and plain >= 0.9 * len(sample):
+            return True
+    return False
+
+
+UNTOUCHED = "Nothing was written to the camera."
+
+
+class UpdateStep(Enum):
+    """In their order. The value is what the user reads."""
+
+    BACKUP = "Back up the settings"
+    CHECK = "Check the camera and the network"
+    ENTER = "Enter the bootloader"
+    FIND = "Find the camera in its bootloader"
+    TRANSFER = "Transfer the file"
+    WRITE = "Wait while the camera writes its flash"
+    REBOOT = "Restart the camera"
+    CONFIRM = "Confirm the version"
+
+
+def steps_for(kind: ImageKind) -> tuple[UpdateStep, ...]:
+    """Programs are written by the bootloader, and data by whatever runs."""
+    return tuple(
+        step for step in UpdateStep if kind.is_program or step not in (UpdateStep.ENTER, UpdateStep.FIND)
+    )
+
+
+def can_cancel(step: UpdateStep, kind: ImageKind) -> bool:
+    """A device may write while it receives, and a bootloader that is half written cannot be mended."""
+    if step is UpdateStep.TRANSFER:
+        return kind is not ImageKind.BOOTLOADER
+    return step in (UpdateStep.BACKUP, UpdateStep.CHECK, UpdateStep.FIND)
+
+
+def needs_power(step: UpdateStep) -> bool:
+    return step in (UpdateStep.TRANSFER, UpdateStep.WRITE)
+
+
+def power_advice(step: UpdateStep, kind: ImageKind) -> str:
+    if not needs_power(step):
+        return "Unplugging the camera now would do it no harm."
+    if kind is ImageKind.BOOTLOADER:
+        return "Do not unplug the camera. Without its bootloader, only its maker can mend it."
+    return "Do not unplug the camera. If its power fails, run the update again."
+
+
+class Reporter(Protocol):
+    """What a procedure tells, and how it learns that the user has cancelled."""
+
+    def begin(self, step: UpdateStep) -> None: ...
+
+    def report(self, fraction: float | None, text: str) -> None:
+        """Raises Cancelled once the user has cancelled."""
+
+    def stall(self, text: str) -> None:
+        """Like `report`, while the device has been silent for longer than usual."""
+
+    def note(self, text: str) -> None:
+        """A line for the log."""
+
+
+class Procedure(Protocol):
+    """One attempt, on a device that the driver has let go of. Each step raises DeviceError if it fails."""
+
+    def check(self) -> None: ...
+
+    def enter_bootloader(self) -> None: ...
+
+    def find_bootloader(self) -> None: ...
+
+    def transfer(self) -> None: ...
+
+    def await_write(self) -> None:
+        """Returns only when the device says that it has written the file."""
+
+    def reboot(self) -> None: ...
+
+    def confirm(self) -> str:
+        """Find the device running again, and say what it runs."""
+
+    def recover(self) -> str:
+        """After a failure, start the old firmware if it is whole. Returns the device's state, and what to do."""
+
+
+class Updater(ABC):
+    """The capability of a device to take files into its flash memory."""
+
+    @property
+    @abstractmethod
+    def in_bootloader(self) -> bool: ...
+
+    @abstractmethod
+    def review(self, image: FlashImage) -> list[Caution]:
+        """Change nothing. Raises DeviceError if the update could not finish, or returns why to ask first."""
+
+    @abstractmethod
+    def read_calibration(self) -> bytes:
+        """The lens calibration in its flash. Raises DeviceError if the device doesn't hand it out."""
+
+    @abstractmethod
+    def sample_file(self) -> Path:
+        """Firmware for a simulated device, which is written to the user's folder."""
+
+    @abstractmethod
+    def procedure(
+        self, image: FlashImage, reporter: Reporter, backup: Path | None
+    ) -> AbstractContextManager[Procedure]:
+        """Takes the device from its driver, and hands it back at the end, wherever it is by then."""

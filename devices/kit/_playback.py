@@ -1,0 +1,140 @@
+"""A file of frames as a device."""
+
+from __future__ import annotations
+
+import threading
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+
+from ...frames import FileError, Frame
+from ...frames._errors import EndOfStream
+from ...frames.formats.mcap.messages import Mark
+from ..registers.access import Registers
+from ._driver import DeviceInfo, Driver, Stats
+from ._events import Level, Reading
+
+# A longer pause in a recording, or a clock that jumped, is shortened to this.
+LONGEST_PAUSE_S = 2.0
+# The pace where a file's clock stands still or runs backwards, as at the end of a loop.
+FALLBACK_PERIOD_S = 0.04
+
+
+class FileDriver(Driver):
+    """Delivers each frame once, as fast as it is asked for, until `pace` turns it into a player."""
+
+    live = False
+
+    def __init__(self, address: str, info: DeviceInfo, registers: Registers | None = None) -> None:
+        super().__init__(address, info, registers)
+        self.speed = 1.0
+        self.loop = False
+        self.playing = True
+        self.position = -1
+        """The index of the frame that was delivered last."""
+        self.position_s = 0.0
+        """Its `time_at`, for the GUI thread."""
+        self.marks: Sequence[Mark] = ()
+        """What a timeline shows besides the frames, in their order."""
+        self._paced = False
+        self._changed = threading.Condition()
+        self._wanted: int | None = None
+        self._shown_at_s = 0.0
+        self._delivered = 0
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """How many frames the file holds: at least one."""
+
+    @abstractmethod
+    def frame_at(self, index: int) -> Frame:
+        """Any frame, from any thread, without moving the position. Raises FileError if it is damaged."""
+
+    def frames_in(self, span: range) -> Iterator[Frame]:
+        """Frames as `frame_at` gives them, and with the lens that the user has chosen."""
+        return (self.lenses.apply(self.frame_at(index)) for index in span)
+
+    @abstractmethod
+    def time_at(self, index: int) -> float:
+        """Seconds from the first frame to this one. It never raises FileError."""
+
+    def arrive_at(self, index: int) -> None:
+        """Called as `read` delivers a frame: the place to bring recorded registers up to date."""
+
+    def stats(self) -> Stats:
+        return Stats(self._delivered)
+
+    def status(self) -> list[Reading]:
+        return [
+            Reading("Recorded frames", str(self.count)),
+            Reading("Duration", f"{self.time_at(self.count - 1):.2f} s"),
+        ]
+
+    def pace(self) -> None:
+        """From now on, `read` keeps the recorded pace, and waits at the end."""
+        self._paced = True
+
+    def play(self, playing: bool) -> None:
+        with self._changed:
+            if playing and self.position >= self.count - 1:
+                self._wanted = 0
+            self.playing = playing
+            self._shown_at_s = time.monotonic()
+            self._changed.notify_all()
+
+    def seek(self, index: int) -> None:
+        """Deliver this frame next, also while paused."""
+        with self._changed:
+            self._wanted = min(max(index, 0), self.count - 1)
+            self._changed.notify_all()
+
+    def step(self, frames: int) -> None:
+        with self._changed:
+            self.playing = False
+            self.seek((self.position if self._wanted is None else self._wanted) + frames)
+
+    def read(self, timeout_s: float) -> Frame | None:
+        with self._changed:
+            index = self._await_turn(timeout_s)
+            if index is None:
+                return None
+            self.position = index
+        try:
+            self.position_s = self.time_at(index)
+            frame = self.frame_at(index)
+            self.arrive_at(index)
+        except FileError as error:
+            if not self._paced:
+                raise
+            self.notices.post("damage", str(error), Level.WARNING)
+            return None
+        self._delivered += 1
+        return frame
+
+    def _await_turn(self, timeout_s: float) -> int | None:
+        deadline = time.monotonic() + timeout_s
+        while True:
+            now = time.monotonic()
+            index = self.position + 1
+            if self._wanted is not None:
+                index, self._wanted, self._shown_at_s = self._wanted, None, now
+                return index
+            if not self._paced or index == 0:
+                if index >= self.count:
+                    raise EndOfStream(f"{self.address} has no more frames.")
+                self._shown_at_s = now
+                return index
+            if index >= self.count and not (self.loop and self.count > 1):
+                self.playing = False
+            due = self._shown_at_s + self._gap_before(index) / self.speed if self.playing else float("inf")
+            if now >= due:
+                self._shown_at_s = max(due, now - 0.1)  # catch up a little, but never race after a stall
+                return index % self.count
+            if now >= deadline:
+                return None
+            self._changed.wait(min(due, deadline) - now)
+
+    def _gap_before(self, index: int) -> float:
+        gap = self.time_at(index) - self.time_at(index - 1) if 0 < index < self.count else 0
+        return min(gap, LONGEST_PAUSE_S) if gap > 0 else FALLBACK_PERIOD_S

@@ -1,0 +1,266 @@
+"""Safe reads and writes: limits first, other fields kept, and the result read back."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from ...frames import UsageError
+from ...frames._errors import DeviceError, Refused
+from ...frames._progress import Hook
+from .entry import WARNINGS, Entry, Hazard
+from .map import RegisterMap
+from .text import check, show
+
+Name = str | int | Entry
+
+
+class Bus(Protocol):
+    """A family's way to its registers. `once` marks a request that must not be repeated blindly."""
+
+    def read(self, address: int, count: int, *, once: bool = False) -> Sequence[int]:
+        """`count` neighbouring registers. Raises Refused if the device doesn't have one of them."""
+
+    def write(self, address: int, word: int, *, once: bool = False) -> None: ...
+
+
+class MemoryBus:
+    """Registers that were recorded, and can only be read."""
+
+    def __init__(self, words: Mapping[int, int] | None = None) -> None:
+        self.words = dict(words or {})
+
+    def read(self, address: int, count: int, *, once: bool = False) -> list[int]:
+        try:
+            return [self.words[address + offset] for offset in range(count)]
+        except KeyError as error:
+            raise Refused(f"The recording doesn't hold register {error.args[0]:#06x}.") from None
+
+    def write(self, address: int, word: int, *, once: bool = False) -> None:
+        raise Refused("The registers of a recording cannot be changed.")
+
+
+@dataclass(frozen=True)
+class Change:
+    """A write that happened.
+
+    `before` is the device's own value, never a borrowed one. It is None for a command, and where it is unknown.
+    """
+
+    entry: Entry
+    before: int | None
+    asked: int
+    after: int
+
+    @property
+    def taken(self) -> bool:
+        """Whether the device holds what was asked, apart from bits that it controls itself."""
+        if self.entry.volatile:
+            return True
+        own = sum(f.parts[0].mask for f in self.entry.fields if f.is_command or f.volatile or not f.writable)
+        return (self.after ^ self.asked) & ~own == 0
+
+    def describe(self) -> str:
+        name, after = self.entry.name, show(self.entry, self.after)
+        if self.taken:
+            return f"{name} = {after}"
+        return f"{name} was set to {show(self.entry, self.asked)}, but the device took {after}."
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A reason to ask before writing."""
+
+    text: str
+    advisory: bool = False
+    """Nothing is known to go wrong, so a script that cannot be asked is warned and goes on."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A condition across registers, looked at whenever a write changes one of `needs`."""
+
+    needs: tuple[str, ...]
+    judge: Callable[[Mapping[str, int], Mapping[str, int]], Caution | None]
+    """Given the raw values before and after. Raises UsageError to refuse the write."""
+
+
+class Registers:
+    """A device's registers, for any thread."""
+
+    def __init__(self, register_map: RegisterMap, bus: Bus, *, read_only: bool = False) -> None:
+        self.map = register_map
+        self.read_only = read_only
+        self.rules: list[Rule] = []
+        self.borrowed: dict[int, int] = {}
+        """The device's own contents of registers that the driver changed for this connection only."""
+        self.seen = Hook[Mapping[int, int]]()
+        """Register contents by address, whenever they were read or written."""
+        self.changed = Hook[Change]()
+        self.lock = threading.RLock()
+        """Hold it across a sequence that no other request may interrupt."""
+        self._bus = bus
+        self._last_written: dict[int, int] = {}
+        self._held_before: set[tuple[str, int]] = set()
+
+    @classmethod
+    def none(cls) -> Registers:
+        return cls(RegisterMap("", ""), MemoryBus(), read_only=True)
+
+    def read(self, name: Name) -> int:
+        """One raw value. Only this reads a register that clears on read."""
+        entry = self.map.find(name)
+        with self.lock:
+            raw = entry.extract(self._fetch(entry.addresses))
+        if raw is None:
+            raise DeviceError(f"{entry.name} is write-only, and nothing has been written to it yet.")
+        return raw
+
+    def read_words(self, names: Iterable[Name] | None = None) -> dict[int, int]:
+        """The contents of the registers behind `names`, or of all, by address.
+
+        Left out are those that clear on read, that the device refuses, and write-only ones never written.
+        """
+        entries = self.map.registers if names is None else map(self.map.find, names)
+        addresses = {address for entry in entries for address in entry.addresses}
+        words = {a: self._last_written[a] for a in addresses if a in self._last_written}
+        if words:
+            self.seen.emit(dict(words))
+        safe = (a for a in addresses if self.map.at(a).pollable and self._asks_bus(a))
+        for start, count in _runs(safe):
+            words |= self._read_run(start, count)
+        return words
+
+    def read_values(self, names: Iterable[Name]) -> dict[str, int]:
+        """Raw values by name, for those that `read_words` could get."""
+        entries = [self.map.find(name) for name in names]
+        return _values(entries, self.read_words(entries))
+
+    def review(self, writes: Sequence[tuple[Entry, int]]) -> list[Caution]:
+        """Check writes as a whole without making them. Raises UsageError, or returns why to ask first."""
+        writes = [(entry, self._checked(entry, value)) for entry, value in writes]
+        touched = {address for entry, _ in writes for address in entry.addresses}
+        every_rule = ((rule, [self.map.find(name) for name in rule.needs]) for rule in self.rules)
+        rules = [(rule, needs) for rule, needs in every_rule if any(touched & {*n.addresses} for n in needs)]
+        before = self.read_words(
+            [entry for entry, _ in writes if entry.fields] + [n for _, ns in rules for n in ns]
+        )
+        after = dict(before)
+        cautions: list[Caution] = []
+        for entry, raw in writes:
+            cautions += self._hazards(entry, raw, after)
+            after |= entry.insert(after, raw)
+        for rule, needs in rules:
+            old, new = (_values(needs, self.map.defaults() | words) for words in (before, after))
+            if len(old) == len(needs) and old != new and (caution := rule.judge(old, new)):
+                cautions.append(caution)
+        return list(dict.fromkeys(cautions))
+
+    def write(self, name: Name, value: int, *, reviewed: bool = False) -> Change:
+        """Write and read back. It never asks: callers who can, call `review` first and say so."""
+        entry = self.map.find(name)
+        raw = self._checked(entry, value)
+        if self.rules and not reviewed:
+            self.review([(entry, raw)])
+        acting = (
+            [entry]
+            if entry.is_command
+            else [f for f, bits in entry.field_values(raw) if f.is_command and bits]
+        )
+        with self.lock:
+            whole = all(part.width == self.map.at(part.address).width for part in entry.parts)
+            old = {} if whole and (entry.is_command or not entry.pollable) else self._fetch(entry.addresses)
+            before = None if acting else entry.extract(old | self.borrowed)
+            if before is not None:
+                self._held_before.add((entry.name, before))
+            for password in dict.fromkeys(each.unlock for each in (entry, *acting) if each.unlock):
+                self._bus.write(self.map.find(password[0]).address, password[1])
+            kept = {
+                a: self._without_commands(a, old.get(a, self.map.at(a).default or 0)) for a in entry.addresses
+            }
+            for address, word in entry.insert(kept, raw).items():
+                self._bus.write(address, word, once=bool(acting))
+                if not self.map.at(address).readable:
+                    self._last_written[address] = word
+            # A command may have rebooted the device, and its bits don't stay set anyway.
+            after = raw if acting or not entry.pollable else self._read_back(entry, raw)
+        change = Change(entry, before, raw, after)
+        self.changed.emit(change)
+        return change
+
+    def forget_written(self) -> None:
+        """After a reset, what was last written to write-only registers no longer holds."""
+        self._last_written.clear()
+
+    def _checked(self, entry: Entry, value: int) -> int:
+        if self.read_only:
+            raise UsageError("The registers of a recording cannot be changed. Open the device itself.")
+        if not entry.writable:
+            raise UsageError(f"{entry.name} is read-only.")
+        if (entry.name, value) in self._held_before:  # undoing may go back to a value outside the limits
+            return value
+        raw = check(entry, value)
+        for field, bits in entry.field_values(raw):
+            if field.writable and bits != field.default:  # some factory values break their own limits
+                check(field, bits)
+        return raw
+
+    def _hazards(self, entry: Entry, raw: int, words: Mapping[int, int]) -> Iterator[Caution]:
+        altered = [(entry, raw)] + [
+            (f, bits) for f, bits in entry.field_values(raw) if bits != f.extract(words)
+        ]
+        for each, bits in altered:
+            hazards = each.hazards if each is entry else each.hazards - entry.hazards
+            # Turning a laser off, or leaving a command's bit clear, is always safe.
+            if bits or not (Hazard.LASER in hazards or (each.is_command and each.is_field)):
+                for hazard in sorted(hazards & WARNINGS.keys()):
+                    yield Caution(f"{each.name} {each.warning or WARNINGS[hazard]}.")
+
+    def _asks_bus(self, address: int) -> bool:
+        return self.read_only or self.map.at(address).readable
+
+    def _without_commands(self, address: int, word: int) -> int:
+        return word & ~sum(field.parts[0].mask for field in self.map.at(address).fields if field.is_command)
+
+    def _fetch(self, addresses: Iterable[int]) -> dict[int, int]:
+        addresses = set(addresses)
+        words = {a: self._last_written[a] for a in addresses if a in self._last_written}
+        for start, count in _runs(a for a in addresses if self._asks_bus(a)):
+            once = not all(self.map.at(start + offset).pollable for offset in range(count))
+            words |= zip(range(start, start + count), self._bus.read(start, count, once=once), strict=True)
+        self.seen.emit(words)
+        return words
+
+    def _read_run(self, start: int, count: int) -> dict[int, int]:
+        try:
+            with self.lock:
+                return self._fetch(range(start, start + count))
+        except Refused:
+            if count == 1:
+                return {}
+        half = count // 2  # older firmware lacks some registers, and refuses any run that holds one
+        return self._read_run(start, half) | self._read_run(start + half, count - half)
+
+    def _read_back(self, entry: Entry, raw: int) -> int:
+        deadline = time.monotonic() + entry.settle_ms / 1000
+        while (after := self.read(entry)) != raw and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return after
+
+
+def _values(entries: Iterable[Entry], words: Mapping[int, int]) -> dict[str, int]:
+    return {entry.name: raw for entry in entries if (raw := entry.extract(words)) is not None}
+
+
+def _runs(addresses: Iterable[int]) -> list[tuple[int, int]]:
+    """Neighbouring addresses as (start, count)."""
+    runs: list[tuple[int, int]] = []
+    for address in sorted(addresses):
+        if runs and sum(runs[-1]) == address:
+            runs[-1] = (runs[-1][0], runs[-1][1] + 1)
+        else:
+            runs.append((address, 1))
+    return runs

@@ -1,0 +1,155 @@
+"""The actions and derived figures of the panels."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+
+from ...frames import UsageError
+from ...frames._errors import DeviceError
+from ..kit._driver import Action, Readout
+from ..kit._events import Level
+from ..registers.access import Change, Registers
+from ..registers.text import show
+from .models import DEPTH_BITS, EMBEDDED_ROWS, MAX_DEAD_PIXELS, Capture, Metering, Model
+
+POWER_PAUSE_S = 0.1
+RESET_S = 0.2
+RESET_TIMEOUT_S = 3.0
+
+DEAD_PIXEL_ENTRIES = ("CONTROL3.DeadPixelCount", *(f"DEAD_PIX_ADDR_{n:02}" for n in range(MAX_DEAD_PIXELS)))
+_DEPTH = "OUTPUT_CONTROL.TemperatureResolution"
+_TIMING = "CONTROL1.SensorInterfacePerformance"
+_SAMPLING = "CONTROL1.SensorEnableSampling"
+
+
+def dead_pixels(values: Mapping[str, int]) -> list[int]:
+    """Their numbers, from the values of DEAD_PIXEL_ENTRIES."""
+    count, *names = DEAD_PIXEL_ENTRIES
+    return [values[name] for name in names[: values.get(count, 0)] if name in values]
+
+
+class Functions:
+    def __init__(self, model: Model, registers: Registers) -> None:
+        self._model, self._registers = model, registers
+        registers.changed.connect(self._resume_sampling)
+
+    def actions(self) -> dict[str, Action]:
+        return {
+            "trigger": Action("Trigger", "Take one frame, in software trigger mode.", self._trigger),
+            "hold-window": Action(
+                "Hold this window", "Turn to manual scaling, with the window as it is now.", self._hold_window
+            ),
+            "full-image": Action(
+                "Whole image", "Send every pixel, without the embedded rows.", lambda: self._whole_image(0)
+            ),
+            "embed-rows": Action(
+                "Whole image with embedded rows",
+                "Send every pixel, and two rows of the module's own information.",
+                lambda: self._whole_image(EMBEDDED_ROWS),
+            ),
+            "switch-timing": Action(
+                "Switch the sensor timing",
+                "Change between fast and conservative timing, with the sensor off meanwhile.",
+                self._switch_timing,
+            ),
+            "reset-sensor": Action(
+                "Reset the sensor", "Restart the sensor. The settings stay.", lambda: self._reset("Sensor")
+            ),
+            "reset": Action(
+                "Reset the module…",
+                "Restart the module with its factory settings.",
+                lambda: self._reset("Module"),
+                "The module restarts and forgets all its settings.",
+            ),
+        }
+
+    def readouts(self) -> dict[str, Readout]:
+        timing = self._registers.map.find(_TIMING)
+        return {
+            "step": Readout(
+                "Step",
+                ("TEMP_WINDOW_MIN", "TEMP_WINDOW_MAX", _DEPTH),
+                _step,
+                "The temperature from one pixel number to the next.",
+            ),
+            "dead": Readout(
+                "At", DEAD_PIXEL_ENTRIES, self._dead, "Column and row on the sensor, before any flip."
+            ),
+            "timing": Readout(
+                timing.label,
+                (_TIMING,),
+                lambda values: (show(timing, values[_TIMING]), Level.INFO),
+                timing.help,
+            ),
+        }
+
+    def _dead(self, values: Mapping[str, int]) -> tuple[str, Level]:
+        places = (divmod(number, self._model.width) for number in dead_pixels(values))
+        return ", ".join(f"({column}, {row})" for row, column in places) or "none", Level.INFO
+
+    def _trigger(self) -> str:
+        if self._registers.read("CONTROL2.SnapshotMode") != Capture.SOFTWARE_TRIGGER:
+            raise UsageError(
+                "The module is not waiting for a software trigger. Set CONTROL2.SnapshotMode to 2."
+            )
+        self._registers.write(_SAMPLING, 1)
+        return "Triggered."
+
+    def _resume_sampling(self, change: Change) -> None:
+        """The software trigger clears the sampling bit, so without this no other mode would start again."""
+        mode = self._registers.map.find("CONTROL2.SnapshotMode")
+        if change.before is None or change.entry.address != mode.address:
+            return
+        before, after = (mode.extract(change.entry.insert({}, raw)) for raw in (change.before, change.after))
+        if before == Capture.SOFTWARE_TRIGGER != after:
+            self._registers.write(_SAMPLING, 1)
+
+    def _hold_window(self) -> str:
+        self._registers.write("CONTROL2.AutoScaleMetering", Metering.MANUAL)
+        return "Scaling is manual now."
+
+    def _whole_image(self, more_rows: int) -> str:
+        width, height = self._model.width, self._model.height
+        for name, value in (
+            ("OFFSET_X", 0),
+            ("OFFSET_Y", 0),
+            ("RES_X", width),
+            ("RES_Y", height + more_rows),
+        ):
+            self._registers.write(name, value, reviewed=True)
+        return f"The module sends {width}×{height} pixels" + (" and the embedded rows." if more_rows else ".")
+
+    def _switch_timing(self) -> str:
+        registers, power = self._registers, "CONTROL1.SensorPowerOn"
+        powered = registers.read(power)
+        registers.write(power, 0)
+        try:
+            time.sleep(POWER_PAUSE_S)
+            change = registers.write(_TIMING, 1 - registers.read(_TIMING))
+        finally:
+            registers.write(power, powered)
+        return change.describe()
+
+    def _reset(self, part: str) -> str:
+        bit = f"CONTROL1.{part}Reset"
+        self._registers.write(bit, 1)
+        deadline = time.monotonic() + RESET_TIMEOUT_S
+        while time.monotonic() < deadline:
+            time.sleep(RESET_S)
+            with suppress(DeviceError):  # a restarting module doesn't answer
+                if not self._registers.read(bit):
+                    return f"The {part.lower()} has restarted."
+        raise DeviceError(
+            f"The {part.lower()} is not back after {RESET_TIMEOUT_S:g} s. Turn the board off and on."
+        )
+
+
+def _step(values: Mapping[str, int]) -> tuple[str, Level]:
+    bits, span_dk = DEPTH_BITS.get(values[_DEPTH]), values["TEMP_WINDOW_MAX"] - values["TEMP_WINDOW_MIN"]
+    if bits == 16:
+        return "0.1 K, whatever the window", Level.INFO
+    if bits is None or span_dk <= 0:
+        return "unknown", Level.WARNING
+    return f"{span_dk / 10 / ((1 << bits) - 1):.2g} K", Level.INFO

@@ -1,0 +1,113 @@
+"""What the registers say about a frame."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...frames._errors import DeviceError
+from ..registers.map import RegisterMap
+from .models import DEPTH_BITS, fixed_ends
+
+
+@dataclass(frozen=True)
+class Window:
+    """The temperatures that the pixel numbers are spread over."""
+
+    low_dk: int
+    high_dk: int
+    factor: float
+
+    def step_dk(self, depth_bits: int) -> float | None:
+        """From one pixel number to the next, or None if the factor and the ends contradict each other.
+
+        The manual doesn't say whether the factor multiplies or divides, so the ends decide.
+        """
+        span, top = self.high_dk - self.low_dk, (1 << depth_bits) - 1
+        if span <= 0 or not 1e-9 < self.factor < 1e9:
+            return None
+        step = min(self.factor, 1 / self.factor, key=lambda each: abs(each * top - span))
+        return step if abs(step * top - span) <= 1.01 * step else None
+
+
+@dataclass(frozen=True)
+class Format:
+    """The settings that the video node must follow."""
+
+    width: int
+    height: int
+    depth_bits: int
+
+
+@dataclass(frozen=True)
+class State:
+    format: Format
+    window: Window
+    lowest_dk: int
+    highest_dk: int
+    mean_dk: int
+    overflow: bool = False
+    left: int = 0
+    top: int = 0
+    flip: int = 0
+    pattern: int = 0
+    capture: int = 0
+    metering: int = 0
+    scaling: int = 1
+    torn: bool = False
+    """The window changed while it was being read."""
+
+    @property
+    def fixed_ends(self) -> tuple[bool, bool]:
+        return fixed_ends(self.metering, self.scaling)
+
+    @property
+    def automatic(self) -> bool:
+        return not all(self.fixed_ends)
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        """What the user has set, of all that gives a pixel its place and meaning."""
+        low, high = self.fixed_ends
+        ends = (low and self.window.low_dk, high and self.window.high_dk)
+        return (self.format, self.left, self.top, self.flip, self.pattern, self.metering, self.scaling, ends)
+
+
+def read_state(register_map: RegisterMap, peek: Callable[[int], int]) -> State:
+    """What changes with each frame is read first, and the window again at the end."""
+    words: dict[int, int] = {}
+
+    def value(name: str) -> int:
+        entry = register_map.find(name)
+        words.update({address: peek(address) for address in entry.addresses if address not in words})
+        return entry.extract(words) or 0
+
+    def window() -> tuple[int, int, int]:
+        return value("TEMP_WINDOW_MIN"), value("TEMP_WINDOW_MAX"), value("TEMP_WINDOW_SCALE_FACTOR")
+
+    low, high, factor = first = window()
+    lowest, highest, mean = value("TEMP_MIN"), value("TEMP_MAX"), value("TEMP_MEAN")
+    overflow, depth = value("OUTPUT_CONTROL.OverflowFlag"), value("OUTPUT_CONTROL.TemperatureResolution")
+    words.clear()
+    torn = window() != first
+    if depth not in DEPTH_BITS:
+        raise DeviceError(
+            f"OUTPUT_CONTROL.TemperatureResolution is {depth}, which is no depth. Set it again."
+        )
+    return State(
+        Format(value("RES_X"), value("RES_Y"), DEPTH_BITS[depth]),
+        Window(low, high, struct.unpack(">f", factor.to_bytes(4))[0]),
+        lowest,
+        highest,
+        mean,
+        bool(overflow),
+        left=value("OFFSET_X"),
+        top=value("OFFSET_Y"),
+        flip=value("CONTROL3.FlipImage"),
+        pattern=value("CONTROL3.TestPattern"),
+        capture=value("CONTROL2.SnapshotMode"),
+        metering=value("CONTROL2.AutoScaleMetering"),
+        scaling=value("CONTROL2.AutoScaleMode"),
+        torn=torn,
+    )

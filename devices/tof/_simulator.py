@@ -1,0 +1,5 @@
+"""The path under which the simulator was first documented."""
+
+from .simulator import Fault, Simulator
+
+__all__ = ["Fault", "Simulator"]

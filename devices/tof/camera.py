@@ -1,0 +1,348 @@
+"""A ToF camera: its registers, its stream, and a thread that keeps both alive."""
+
+from __future__ import annotations
+
+import atexit
+import logging
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...frames import Frame
+from ...frames._errors import ConnectionLost, DeviceError, Refused
+from ...frames._progress import Hook
+from ..kit._driver import Driver, Stats
+from ..kit._events import Level, Reading
+from ..registers.access import Change, Registers
+from . import functions, service
+from .control import health
+from .control.connect import new_link
+from .control.identity import COMMON_MAP, CheckedLink, OtherCamera
+from .control.link import Link
+from .protocol.control import ControlRequest, Version
+from .stream.destination import ADDRESSES, Destination, Route, offer
+from .stream.loans import Loans
+from .stream.receiver import StreamReceiver
+from .stream.watch import StreamWatch
+
+if TYPE_CHECKING:
+    from .simulator import Simulator
+
+RETRY_S = 1.0
+TICK_S = 0.25
+# How long closing waits for a request under way, and then for the stream's destination to be put back.
+_CLOSE_WAIT_S = 0.3
+_CLOSE_S = 1.0
+_SLOW_WRITE_S = 4.0
+_STRIDE = 0x024F  # Eth0UdpStreamStride
+_logger = logging.getLogger("tofstudio")
+
+
+class _Bus:
+    """The registers' way to whichever link is the present one."""
+
+    def __init__(self, camera: Camera) -> None:
+        self._camera = camera
+
+    def read(self, address: int, count: int, *, once: bool = False) -> list[int]:
+        words = self._camera.link.read(address, count, once=once)
+        self._camera._watch.after_read(address, words)
+        return words
+
+    def write(self, address: int, word: int, *, once: bool = False) -> None:
+        self._camera._watch.before_write(address, word)
+        if self._camera.registers.map.at(address).settle_ms and not once:
+            # It takes a while to apply, and so would each early repeat.
+            self._camera.link.request(ControlRequest.write(address, [word]), timeout_s=_SLOW_WRITE_S, tries=2)
+        else:
+            self._camera.link.write(address, word, once=once)
+
+
+class Camera(Driver):
+    """It heals itself, so `read` never raises ConnectionLost. Frames and requests share no lock."""
+
+    def __init__(self, address: str, link: Link, simulator: Simulator | None = None) -> None:
+        """Takes over a link that has been answered, and the simulator behind it."""
+        self._contact = CheckedLink(link)
+        registers = Registers(self._contact.map, _Bus(self))
+        super().__init__(
+            address, self._contact.who.info(link, simulated=simulator is not None), registers, link.log
+        )
+        self.simulator = simulator
+        self.closing = Hook[None]()
+        self.restarted = Hook[None]()
+        self._receiver = StreamReceiver(self.notices, lambda sender: sender[0] == self.link.host)
+        loans = None if simulator else self._loans
+        self._route = Route(lambda: self.link, registers, self._receiver, self.notices, loans)
+        self._watch = StreamWatch(lambda: self.link, registers, self._receiver, self._route)
+        self._started = self._closed = False
+        self._retry_at_s = 0.0
+        self._stop = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="keep-alive", daemon=True)
+        registers.seen.connect(self._note_stride)
+        registers.changed.connect(self._follow_destination)
+        self._publish_identity()
+        functions.attach(self)
+        service.attach(self)
+        self._reclaim()
+        self._keeper.start()
+
+    @property
+    def link(self) -> Link:
+        return self._contact.link
+
+    @property
+    def model(self) -> str:
+        return self.registers.map.model
+
+    @property
+    def firmware(self) -> Version:
+        return self._contact.who.firmware
+
+    @property
+    def in_bootloader(self) -> bool:
+        return self._contact.who.in_bootloader
+
+    @property
+    def stream_destination(self) -> Destination | None:
+        """Where we listen, once started."""
+        return self._route.listening
+
+    def fetch_stream(self) -> None:
+        """Point the stream straight at this computer, until closing. It is undone if it brings nothing."""
+        with self.registers.lock:
+            self.start()
+            if not self._route.is_direct or self._route.elsewhere or self._route.out_of_reach:
+                self._route.borrow("and was asked for here", asked=True)
+
+    @contextmanager
+    def streaming_here(self) -> Iterator[tuple[Destination, Destination]]:
+        """A block in which saving keeps this computer as the stream's destination. Gives the old and the new."""
+        with self.registers.lock:
+            try:
+                with self._route.made_own() as change:
+                    yield change
+            finally:
+                if not self._started:
+                    self._receiver.close()  # the port is for whoever shows the picture
+
+    def start(self) -> None:
+        with self.registers.lock:
+            if self._started:
+                return
+            atexit.register(self.close)  # a script that forgets to close still gives the stream back
+            if not self.in_bootloader:
+                self._open_stream(afresh=True)
+            self._started = True
+
+    def read(self, timeout_s: float) -> Frame | None:
+        return self._receiver.read(timeout_s)
+
+    def stats(self) -> Stats:
+        return self._receiver.stats()
+
+    def status(self) -> list[Reading]:
+        return health.readings(self.registers)
+
+    def silence(self) -> str:
+        try:
+            with self.registers.lock:
+                return health.why_stopped(self.registers) or self._why_unheard()
+        except DeviceError as error:
+            return str(error)
+
+    def _why_unheard(self) -> str:
+        route, doctor = self._route, f"`tofstudio doctor {self.link.host}`"
+        if route.elsewhere:
+            return f"Its stream has been sent to {route.elsewhere}. Open the camera again to fetch it here."
+        if trouble := self._receiver.trouble():
+            return trouble
+        if self._watch.stands_still():
+            return "It captures nothing: its FrameCounter stands still. If that lasts, restart it."
+        if route.failures:
+            return f"Sending its stream to this computer brought nothing. {offer(self.link.address)}"
+        if route.out_of_reach:
+            return "Its stream goes where it cannot be received here. It is fetched once the camera captures a frame."
+        if route.has_arrived:
+            return f"Its stream to {route.listening} has stopped arriving. Check the cables, or run {doctor}."
+        return (
+            f"It is set to send to {route.listening}, but nothing arrives. A firewall probably blocks that UDP "
+            f"port, or the camera needs a save and a restart to take up a new destination. Run {doctor}."
+        )
+
+    def reboot(self) -> None:
+        """Returns once the camera has the command. The link comes back by itself."""
+        with self.registers.lock:
+            self._contact.reset(why := "The camera is restarting.")
+            self._lose(why)
+
+    @contextmanager
+    def suspended(self) -> Iterator[None]:
+        """Leave the camera to others for a while, with its own destination and a free control port."""
+        why = "The camera is being serviced."
+        with self.registers.lock:
+            with suppress(ConnectionLost):
+                self._route.give_back(self.link)
+            self._contact.refusal = f"{why} Try again when that has finished."
+            self.link.interrupt(why)
+            self.set_link(False, why)
+            self.notices.post("link", why, Level.INFO)
+        try:
+            yield
+        finally:
+            self._contact.refusal, self._retry_at_s = "", 0.0
+            self._tend()
+
+    def move_to(self, scheme: str, host: str, port: int | None = None) -> None:
+        """From now on the same camera answers there."""
+        with self.registers.lock:
+            link = new_link(scheme, host, port, self.log)
+            if link.address == self.link.address or self._closed:
+                return
+            self.link.close()
+            link.interrupt(f"The camera has moved to {host}.")
+            self._contact.adopt(link)
+            self._receiver.sorter.sender = None
+            self._contact.restarted = True
+            if self.simulator is None:
+                self.address = link.address
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        atexit.unregister(self.close)
+        self._stop.set()
+        self.closing.emit(None)
+        if not self.registers.lock.acquire(timeout=_CLOSE_WAIT_S):
+            self.link.close()  # which ends the request that is under way
+            self._give_back(new_link(self.link.scheme, self.link.host, self.link.port, self.log))
+        else:
+            try:
+                self._give_back(self.link)
+            finally:
+                self.registers.lock.release()
+        if self._keeper is not threading.current_thread():
+            self._keeper.join(_CLOSE_S)
+        self._receiver.close()
+        if self.simulator is not None:
+            self.simulator.close()
+
+    def _give_back(self, link: Link) -> None:
+        link.largest_read = self.link.largest_read
+        link.close_within(_CLOSE_S)
+        try:
+            if self.registers.borrowed and self.simulator is None:
+                self._route.give_back(link)
+        except DeviceError:
+            text = (
+                f"{link.host} did not answer, so its stream may go to this computer until it restarts, "
+                "or is opened here again."
+            )
+            self.notices.post("stream", text, Level.WARNING)
+        self._route.close()
+        link.close()
+
+    def _loans(self) -> Loans:
+        return Loans(self._contact.who.device_type, self._contact.who.serial)
+
+    def _reclaim(self) -> None:
+        if not self.in_bootloader:
+            with suppress(Refused):
+                self._route.reclaim()
+
+    def _open_stream(self, *, afresh: bool) -> None:
+        if _STRIDE in self.registers.map:
+            self.registers.read_words([_STRIDE])
+        self._watch.reroute(afresh=afresh)
+
+    def _note_stride(self, words: Mapping[int, int]) -> None:
+        if _STRIDE in words and _STRIDE in self.registers.map:
+            self._receiver.sorter.stride = max(1, words[_STRIDE])
+
+    def _follow_destination(self, change: Change) -> None:
+        if self._started and set(change.entry.addresses) & set(ADDRESSES):
+            with self.registers.lock, suppress(ConnectionLost):
+                self._route.follow_user(change.entry.addresses)
+
+    def _publish_identity(self) -> None:
+        self.info = replace(
+            self._contact.who.info(self.link, simulated=self.simulator is not None), model=self.model
+        )
+        self._receiver.lens = self._contact.who.lens
+        if self.in_bootloader:
+            text = "The camera is in its bootloader, and sends no frames. Restart it, or update its firmware."
+            self.notices.post("bootloader", text, Level.WARNING)
+        else:
+            self.notices.withdraw("bootloader")
+        if self.model != self._contact.who.model:  # its bootloader did not tell the type
+            self.notices.post("model", f"This is a {self.info.title}. Open it again for all its registers.")
+        elif self.model == COMMON_MAP:
+            self.notices.post(
+                "model",
+                f"DeviceType 0x{self._contact.who.device_type:04X} is neither an Argos3D-P310 nor a TIM-UP-19K-S3-ETH. "
+                "It opens with the registers that those two share, whose limits may not be its own.",
+                Level.WARNING,
+            )
+
+    def _keep(self) -> None:
+        while not self._stop.wait(TICK_S):
+            try:
+                self._tend()
+            except Exception:
+                _logger.exception("Keeping %s alive failed", self.address)
+                self._retry_at_s = time.monotonic() + RETRY_S
+
+    def _tend(self) -> None:
+        with self.registers.lock:
+            if self._contact.refusal or self._closed or time.monotonic() < self._retry_at_s:
+                return
+            try:
+                self._check()
+            except Refused as error:
+                self.notices.post("stream", str(error), Level.ERROR)
+                self._retry_at_s = time.monotonic() + RETRY_S
+            except DeviceError as error:
+                if not self._closed:
+                    self.link.interrupt(str(error))
+                    self._lose(str(error))
+                    if isinstance(error, OtherCamera):
+                        self.set_link(False, str(error))
+
+    def _check(self) -> None:
+        streaming = self._started and not self.in_bootloader
+        silent = streaming and self._watch.is_silent()
+        self._contact.check(suspicious=silent)
+        if self._contact.interruption or self._contact.restarted:
+            self._resume()
+        elif streaming and self._watch.due:
+            self._watch.reroute(afresh=False)
+        elif streaming:
+            self._watch.tend(silent=silent)
+
+    def _lose(self, why: str) -> None:
+        self._retry_at_s = time.monotonic() + RETRY_S
+        if self.linked:  # the first cause is the telling one
+            self.set_link(False, f"{why} Reconnecting…")
+
+    def _resume(self) -> None:
+        why, restarted = self._contact.interruption or "The camera has restarted.", self._contact.restarted
+        self._lose(why)
+        self._retry_at_s = 0.0
+        self._publish_identity()
+        if restarted:
+            self.registers.forget_written()
+            self._receiver.restart()
+        if self._started and not self.in_bootloader:
+            self._open_stream(afresh=restarted)
+        else:
+            self._reclaim()
+        self._contact.interruption, self._contact.restarted = "", False
+        what = "The camera restarted, so changes that were not saved are gone." if restarted else ""
+        self.notices.post("resumed", f"Reconnected at {time.strftime('%H:%M:%S')}. {what}".strip())
+        self.set_link(True)
+        if restarted:
+            self.restarted.emit(None)

@@ -1,0 +1,181 @@
+"""A Wireshark capture of a camera's stream, as a recording."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, cast
+
+from ...frames import FileError, Frame
+from ...frames._files import file_error
+from ..kit._driver import DeviceInfo, Stats
+from ..kit._events import Level
+from ..kit._playback import FileDriver
+from .capture_file import Broken, Position, Reader
+from .protocol.image import decode_image
+from .protocol.packets import parse_header
+from .protocol.reassembly import Reassembler
+from .stream.receiver import frame_losses, sender_text
+from .stream.sockets import Sender
+
+MAX_SENDERS = 256
+
+
+class _Place(NamedTuple):
+    """Where a whole image lies. Other packets may lie between its own."""
+
+    first: Position
+    last_offset: int
+    sender: Sender
+    counter: int
+    time_ns: int
+
+
+@dataclass
+class _Stream:
+    reassembler: Reassembler = field(default_factory=Reassembler)
+    places: list[_Place] = field(default_factory=list)
+
+
+class CapturePlayer(FileDriver):
+    """It reads the file once to find the frames, and keeps only their places."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        try:
+            self._file = path.open("rb")
+        except OSError as error:
+            raise file_error("read", path, error) from None
+        try:
+            self._reader = Reader(self._file)
+            streams, fault = self._scan()
+            chosen = _one_camera(streams)
+            self._places = [place for stream in chosen for place in stream.places]
+            self._counts = [stream.reassembler.counts for stream in chosen]
+            firmware = str(self.frame_at(0).meta["firmware"])
+        except BaseException:
+            self._file.close()
+            raise
+        host = self._places[0].sender[0]
+        super().__init__(
+            str(path), DeviceInfo("tof-stream", "ToF capture", "", firmware, False, {"Camera": host})
+        )
+        if fault:
+            self.notices.post(
+                "cut-off",
+                f"{path.name} {fault}. Its {self.count} whole frames before that are shown.",
+                Level.WARNING,
+            )
+        if others := [
+            sender_text(each.places[0].sender) for each in streams if not any(each is c for c in chosen)
+        ]:
+            self.notices.post(
+                "senders",
+                f"{path.name} holds several streams. This is {sender_text(self._places[0].sender)}, which has the "
+                f"most frames. For another ({', '.join(others[:8])}), filter the capture by ip.src in Wireshark.",
+            )
+
+    @property
+    def count(self) -> int:
+        return len(self._places)
+
+    def time_at(self, index: int) -> float:
+        return (self._places[index].time_ns - self._places[0].time_ns) / 1e9
+
+    def frame_at(self, index: int) -> Frame:
+        place, reassembler = self._places[index], Reassembler()
+        try:
+            with self._lock:
+                for datagram in self._reader.datagrams(place.first):
+                    if datagram.position.offset > place.last_offset:
+                        break
+                    header = parse_header(datagram.data) if datagram.sender == place.sender else None
+                    ours = header is not None and header.frame_counter == place.counter
+                    if header and ours and (image := reassembler.add(header, datagram.data, 0)):
+                        return decode_image(image.data, place.time_ns)
+        except OSError as error:
+            raise file_error("read", self._path, error) from None
+        except (Broken, ValueError):
+            pass
+        raise FileError(f"{self._path} has changed or was closed since it was opened. Open it again.")
+
+    def stats(self) -> Stats:
+        losses = [
+            frame_losses(counts) | {"Missing packets": counts.missing_packets} for counts in self._counts
+        ]
+        details = {label: sum(each[label] for each in losses) for label in losses[0]}
+        return Stats(super().stats().frames, sum(counts.lost for counts in self._counts), details)
+
+    def close(self) -> None:
+        with self._lock:
+            self._file.close()
+
+    def _scan(self) -> tuple[list[_Stream], str]:
+        """The streams that have frames, and what ended the file early, if anything."""
+        streams: dict[Sender, _Stream] = {}
+        fault, clipped, now_ns = "", 0, 0
+        try:
+            for position, now_ns, sender, data, is_clipped in self._reader.datagrams(self._reader.first()):
+                clipped += is_clipped
+                header = parse_header(data)
+                if header is None or (sender not in streams and not _make_room(streams, sender)):
+                    continue
+                if image := streams[sender].reassembler.add(header, data, now_ns, position):
+                    place = _Place(cast(Position, image.mark), position.offset, sender, image.counter, now_ns)
+                    streams[sender].places.append(place)
+        except Broken as error:
+            fault = str(error)
+        except OSError as error:
+            raise file_error("read", self._path, error) from None
+        for stream in streams.values():
+            stream.reassembler.expire(now_ns)  # not the frame that the end of the capture cut short
+        if whole := [stream for stream in streams.values() if stream.places]:
+            return whole, fault
+        raise FileError(f"{self._path} {self._why_empty(list(streams.values()), fault, clipped)}")
+
+    def _why_empty(self, streams: list[_Stream], fault: str, clipped: int) -> str:
+        if fault:
+            return f"{fault}, so no frame can be read. Open it in Wireshark and save it as pcapng, or capture again."
+        if clipped:
+            return "keeps only the beginning of each packet. Capture again without a snapshot length."
+        if complaint := next((s.reassembler.complaint for s in streams if s.reassembler.complaint), ""):
+            return f"holds no frame that can be shown. {complaint}"
+        if streams:
+            return (
+                "holds packets of a ToF stream, but no whole frame. Capture for longer, with a larger buffer."
+            )
+        if self._reader.unknown_links:
+            return f"has link type {min(self._reader.unknown_links)}. Capture on an Ethernet interface."
+        return (
+            f"holds no ToF stream among its {self._reader.packets} packets. "
+            "Capture on the camera's interface while it streams, usually to UDP port 10002."
+        )
+
+
+def _make_room(streams: dict[Sender, _Stream], sender: Sender) -> bool:
+    if len(streams) >= MAX_SENDERS:
+        idle = next((each for each, stream in streams.items() if not stream.places), None)
+        if idle is None:
+            return False
+        del streams[idle]
+    streams[sender] = _Stream()
+    return True
+
+
+def _one_camera(streams: list[_Stream]) -> list[_Stream]:
+    """The longest stream, with those before and after it from other ports of its host, as after a restart."""
+    chosen: list[_Stream] = []
+    for stream in sorted(streams, key=lambda each: -len(each.places)):
+        first, last = stream.places[0], stream.places[-1]
+        if all(
+            first.sender[0] == other.places[0].sender[0]
+            and (
+                last.last_offset < other.places[0].first.offset
+                or other.places[-1].last_offset < first.first.offset
+            )
+            for other in chosen
+        ):
+            chosen.append(stream)
+    return sorted(chosen, key=lambda each: each.places[0].last_offset)

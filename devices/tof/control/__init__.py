@@ -1,0 +1,1 @@
+"""A camera's control port: the TCP and UDP links, and who answers there."""

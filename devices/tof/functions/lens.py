@@ -1,0 +1,143 @@
+"""What a ToF camera tells of its lens: its table, its lens identifier, and frames to learn from."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from ipaddress import IPv4Address
+from typing import TYPE_CHECKING
+
+from ....frames import StudioError
+from ....frames._errors import Cancelled, DeviceError, Refused
+from ....frames._lens import Lens
+from ....frames.formats.lens_files import decode_table
+from ...kit._events import Level
+from ...kit._lens_store import LensStore
+from ..control.identity import COMMON_MAP
+
+if TYPE_CHECKING:
+    from ..camera import Camera
+
+_SHAPE = (120, 160)
+_LENS_TABLE = 21
+_TYPICAL_LENS = 0x5A
+_FORMAT, _WITH_POINTS = "ImageDataFormat", 72
+_NO_LENS = "CalibrationExtended.NoLens"
+TABLE_S = 10.0
+_TRIGGER_EVERY_S = 0.1
+_RESTORE_S = 1.0
+_NOTICE = "lens-table"
+
+
+class CameraLens:
+    """The camera's `LensSource`. Making it sends nothing."""
+
+    def __init__(self, camera: Camera) -> None:
+        self._camera = camera
+        self._store = _store_of(camera)
+        self._closing = self._unanswered = False
+        self._restored = threading.Event()
+        self._restored.set()
+        if camera.model != COMMON_MAP:
+            camera.lenses.shape = _SHAPE
+        camera.lenses.attach(self, self._store)
+        camera.restarted.connect(lambda _: camera.lenses.ask_again())
+        camera.closing.connect(self._close)
+
+    def guess(self) -> None:
+        lenses, registers = self._camera.lenses, self._camera.registers
+        with suppress(DeviceError):  # a camera that is gone is reported elsewhere
+            values = registers.read_values(
+                ("HardwareConfiguration", "HorizontalFov", "VerticalFov", _NO_LENS)
+            )
+            lenses.trusts_points = not values.get(_NO_LENS)
+            angles = [values.get(name, 0) / 100 for name in ("HorizontalFov", "VerticalFov")]
+            if values.get("HardwareConfiguration") == _TYPICAL_LENS:
+                lenses.offer(Lens.typical())
+            else:
+                lenses.withdraw("typical")
+            if lenses.shape is not None and all(0 < angle < 180 for angle in angles):
+                lenses.offer(Lens.pinhole(lenses.shape, *angles))
+
+    def read_table(self) -> None:
+        # No manual has this request. If it should make a camera restart, it must not do so again and again.
+        if self._closing or self._unanswered or self._camera.in_bootloader:
+            return
+        self._unanswered = True
+        try:
+            data = self._camera.link.read_flash(_LENS_TABLE, timeout_s=TABLE_S)
+        except Refused:
+            data = b""
+        except DeviceError:
+            return
+        self._unanswered = False
+        self._offer_table(data)
+        if self._store is not None:
+            self._store.ignores_table = False
+
+    @contextmanager
+    def sending_points(self) -> Iterator[Callable[[], None]]:
+        registers = self._camera.registers
+        if registers.read_values([_NO_LENS]).get(_NO_LENS):
+            raise DeviceError(
+                "The camera reports that it holds no lens calibration, so its points teach nothing. "
+                "Load a lens file instead."
+            )
+        before, triggered = registers.read(_FORMAT), not registers.read("Mode0.VideoMode")
+        trigger_at_s = 0.0
+
+        def next_frame() -> None:
+            nonlocal trigger_at_s
+            if self._closing:
+                raise Cancelled("The camera was closed before its lens was learned.")
+            if triggered and time.monotonic() >= trigger_at_s:
+                registers.write("Mode0.Trigger", 1)
+                trigger_at_s = time.monotonic() + _TRIGGER_EVERY_S
+
+        self._restored.clear()
+        try:
+            if before != _WITH_POINTS and not (change := registers.write(_FORMAT, _WITH_POINTS)).taken:
+                raise DeviceError(f"The lens cannot be learned. {change.describe()}")
+            yield next_frame
+        finally:
+            try:
+                if before != _WITH_POINTS:
+                    self._restore(before)
+            finally:
+                self._restored.set()
+
+    def _restore(self, before: int) -> None:
+        try:
+            change = self._camera.registers.write(_FORMAT, before)
+            if not change.taken:
+                raise DeviceError(change.describe())
+        except DeviceError as error:
+            raise DeviceError(
+                f"The image format could not be put back. {error} Set {_FORMAT} to {before}, or restart the camera."
+            ) from error
+
+    def _offer_table(self, data: bytes) -> None:
+        camera = self._camera
+        camera.notices.withdraw(_NOTICE)
+        try:
+            if data.strip(b"\xff\0"):  # otherwise that part of its flash is empty
+                camera.lenses.offer(decode_table(data))
+                return
+        except StudioError as error:
+            camera.notices.post(_NOTICE, f"The camera's own lens table is not used. {error}", Level.WARNING)
+        camera.lenses.withdraw("camera")
+
+    def _close(self, _: None) -> None:
+        self._closing = True
+        self._restored.wait(_RESTORE_S)
+        self._camera.lenses.finish()
+
+
+def _store_of(camera: Camera) -> LensStore | None:
+    """Simulators have names of their own, since a real camera may have the same serial number."""
+    if not camera.info.serial:
+        return None
+    simulated = camera.info.simulated or IPv4Address(camera.link.host).is_loopback
+    return LensStore(f"{'simulated-' * simulated}{camera.model}-{camera.info.serial}")

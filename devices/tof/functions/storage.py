@@ -1,0 +1,178 @@
+"""The settings in flash, and rebooting."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from enum import IntEnum
+from ipaddress import IPv4Address
+from typing import TYPE_CHECKING
+
+from ....frames._errors import DeviceError, Refused
+from ...kit._driver import Action, Readout
+from ...kit._events import Level
+from ...registers.access import Change, Registers
+from ...registers.entry import Keep
+from ..control.link import Busy, NoAnswer, PortClosed
+from ..protocol.control import FACTORY_HOST
+from ..stream.destination import STREAM_HERE, STREAM_HERE_LABEL
+
+if TYPE_CHECKING:
+    from ..camera import Camera
+
+# As the vendor's library waits. The TIM's result is not said to clear, so an earlier read could be the last one's.
+AFTER_PASSWORD_S = 0.2
+BEFORE_RESULT_S = 1.0
+RESULT_S = 30.0
+_PASSWORD = 0x4877
+_SUCCESS = 1
+
+
+class Exec(IntEnum):
+    SAVE = 0xDD9E
+    LOAD = 0x9E20
+    LOAD_FACTORY = 0x909A
+    ERASE = 0xC2AE
+
+
+class Unsaved:
+    """The settings that this connection changed since the last save. The flash itself cannot be read."""
+
+    def __init__(self, registers: Registers) -> None:
+        self._first_values: dict[str, int] = {}
+        self._factory_loaded = False
+        registers.changed.connect(self.note)
+
+    def note(self, change: Change) -> None:
+        if change.before is not None and change.entry.keep is not Keep.NEVER:
+            first = self._first_values.pop(change.entry.name, change.before)
+            if first != change.after:
+                self._first_values[change.entry.name] = first
+
+    def clear(self, *, factory_loaded: bool = False) -> None:
+        self._first_values.clear()
+        self._factory_loaded = factory_loaded
+
+    def describe(self, _: Mapping[str, int]) -> tuple[str, Level]:
+        names = ["the factory settings"] * self._factory_loaded + list(self._first_values)
+        if not names:
+            return "nothing changed here", Level.INFO
+        return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else ""), Level.WARNING
+
+
+def attach(camera: Camera, unsaved: Unsaved) -> None:
+    registers = camera.registers
+    camera.restarted.connect(lambda _: unsaved.clear())
+
+    def save() -> str:
+        # The camera's bus gives a borrowed stream destination back around this command.
+        _execute(registers, Exec.SAVE, "save its settings")
+        unsaved.clear()
+        return "Saved the settings to the camera's flash."
+
+    def stream_here() -> str:
+        with registers.lock:
+            with camera.streaming_here() as (old, new):
+                save()
+            reboot()
+        undo = f"tofstudio network {camera.link.address} --stream-ip {old.host} --stream-port {old.port}"
+        text = f"Saved {new} as the stream's destination. The camera is restarting."
+        return text if old == new else f"{text} To undo it, run `{undo}`."
+
+    def reload() -> str:
+        _execute(registers, Exec.LOAD, "load its saved settings", "It may have none: save them first.")
+        unsaved.clear()
+        return "Loaded the saved settings."
+
+    def load_factory() -> str:
+        _execute(registers, Exec.LOAD_FACTORY, "load its factory settings")
+        unsaved.clear(factory_loaded=True)
+        return "Loaded the factory settings. Saved ones stay in flash, and return with a reboot."
+
+    def factory_reset() -> str:
+        _execute(registers, Exec.ERASE, "erase its saved settings")
+        reboot()
+        where = "" if IPv4Address(camera.link.host).is_loopback else f", at {FACTORY_HOST}"
+        return f"Erased the saved settings. The camera is restarting with the factory's{where}."
+
+    def reboot() -> str:
+        camera.reboot()
+        return "The camera is restarting."
+
+    lost = "Settings that are not saved are lost."
+    camera.actions |= {
+        "save": Action(
+            "Save to flash…",
+            "Keep the present settings across reboots.",
+            save,
+            "This replaces the settings that the camera starts with, its network settings included.",
+        ),
+        STREAM_HERE: Action(
+            STREAM_HERE_LABEL,
+            "Make this computer the stream's saved destination, and restart the camera.",
+            stream_here,
+            "This saves all present settings to flash, with this computer as the stream's destination, and "
+            "restarts the camera. Other computers then no longer get its stream.",
+        ),
+        "reload": Action(
+            "Reload from flash…",
+            "Go back to the saved settings.",
+            reload,
+            f"This loads the settings that were last saved to flash. {lost}",
+        ),
+        "load-factory": Action(
+            "Load factory settings…",
+            "Use the factory settings until the next reboot, and keep the saved ones.",
+            load_factory,
+            f"This loads the factory settings, the network's too, and leaves the flash as it is. {lost}",
+        ),
+        "factory-reset": Action(
+            "Factory reset…",
+            "Erase the saved settings and reboot.",
+            factory_reset,
+            "This erases the saved settings, your distance offsets included, and reboots the camera. "
+            f"It then answers at its factory address, {FACTORY_HOST}.",
+        ),
+        "reboot": Action("Reboot…", "Restart the camera.", reboot, f"This restarts the camera. {lost}"),
+    }
+    camera.readouts["unsaved"] = Readout(
+        "Not saved",
+        ("UpTime",),  # only so that it is worked out anew each second
+        unsaved.describe,
+        "What you changed through this connection since the last save, load or reboot.",
+    )
+
+
+def save_settings(registers: Registers) -> None:
+    """Over a bare link, which doesn't pause after the password as a camera's bus does."""
+    with registers.lock:
+        registers.write("CmdEnablePasswd", _PASSWORD)
+        time.sleep(AFTER_PASSWORD_S)
+        _execute(registers, Exec.SAVE, "save its settings")
+
+
+def _execute(
+    registers: Registers, command: Exec, what: str, hint: str = "Try again, or reboot it first."
+) -> None:
+    with registers.lock:
+        registers.read("CmdExecResult")  # clears an earlier command's
+        registers.write("CmdExec", command)
+        time.sleep(BEFORE_RESULT_S)
+        deadline_s = time.monotonic() + RESULT_S
+        while not (result := _result(registers)):
+            if time.monotonic() > deadline_s:
+                raise DeviceError(
+                    f"The camera was asked to {what}, and has not confirmed it in {RESULT_S:g} s. Try again."
+                )
+            time.sleep(0.1)
+    if result != _SUCCESS:
+        raise Refused(f"The camera could not {what} (CmdExecResult {result}). {hint}")
+
+
+def _result(registers: Registers) -> int:
+    """0 while the camera is at work, during which it may not answer at all."""
+    try:
+        registers.read("Status")  # first, since an answer that came too late would take the result with it
+    except (NoAnswer, Busy, PortClosed):
+        return 0
+    return registers.read("CmdExecResult")

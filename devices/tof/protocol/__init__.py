@@ -1,0 +1,1 @@
+"""The cameras' wire formats. Nothing here does I/O."""

@@ -1,0 +1,1 @@
+"""Why a ToF camera gives no picture."""

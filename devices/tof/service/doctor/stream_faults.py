@@ -1,0 +1,155 @@
+"""The doctor's findings about the way from a camera that streams to this computer."""
+
+from __future__ import annotations
+
+import socket
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from .....frames._progress import Progress
+from ....kit import _host_commands
+from ....kit._events import Level
+from ....kit._findings import Finding, Fix
+from ...host import Interface, interface_to, interfaces
+from ...protocol.packets import FACTORY_GROUP
+from ...stream.sockets import BUFFER_BYTES, CannotListen, buffer_bytes, open_stream_socket
+from ..discovery import listen, one_for_each, stream_socket
+from ..probe import is_this_computer
+
+# Three of the largest frames.
+LEAST_BUFFER_BYTES = 450 * 1024
+WORST_LOSS = 0.1
+_SMALLEST_FRAME_BYTES = 160 * 120 * 2
+
+
+@dataclass(frozen=True)
+class Way:
+    """From a camera to where it sends its stream."""
+
+    camera: str
+    interface: Interface
+    """The one that the control connection uses."""
+    target: IPv4Address
+    port: int
+
+    @property
+    def is_broadcast(self) -> bool:
+        return int(self.target) == 0xFFFFFFFF or self.target == self.interface.network.broadcast_address
+
+    @property
+    def is_for_us(self) -> bool:
+        own = is_this_computer(str(self.target)) and self.target.is_loopback == self.interface.is_loopback
+        return own or self.target.is_multicast or self.is_broadcast
+
+    @property
+    def is_routed(self) -> bool:
+        return IPv4Address(self.camera) not in self.interface.network
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """What came of a camera's stream while we listened."""
+
+    interfaces: Sequence[str]
+    """Those on which it arrived."""
+    loss: float = 0.0
+    """The share of its frames that were not whole."""
+
+
+def hear(way: Way, seconds: float, progress: Progress) -> Hearing:
+    """A group is listened to on every interface, unless the camera is on loopback. Raises CannotListen."""
+    others = [each for each in interfaces() if not (each.is_loopback or way.interface.is_loopback)]
+    # A local program that has not bound its socket sends from 127.0.0.1.
+    senders = {way.camera, way.interface.host if way.interface.is_loopback else way.camera}
+    with ExitStack() as stack:
+
+        def open_on(interface: Interface) -> socket.socket:
+            return stack.enter_context(stream_socket(interface, str(way.target), way.port))
+
+        sockets = {open_on(way.interface): way.interface}
+        for interface in one_for_each([way.interface, *others])[1:] if way.target.is_multicast else ():
+            with suppress(CannotListen):  # it has no multicast
+                sockets[open_on(interface)] = interface
+        heard = [each for each in listen(sockets, seconds, progress) if each.host in senders]
+    return Hearing([each.interface.name for each in heard], min((each.loss for each in heard), default=0))
+
+
+def aimed_elsewhere(way: Way, aim_here: Fix) -> Finding:
+    text = f"It streams to {way.target}, port {way.port}, and this computer is {way.interface.host}. "
+    text += "Whoever receives it there loses it if it is sent here."
+    return Finding("stream-elsewhere", "The stream goes to another computer", text, fix=aim_here)
+
+
+def port_taken(port: int, error: CannotListen) -> Finding:
+    title = f"The stream's UDP port {port} cannot be opened"
+    return Finding("stream-port-held", title, str(error), commands=_host_commands.who_listens(port))
+
+
+def why_unheard(way: Way, frames: int, arrived: int | None, aim_here: Fix) -> Finding:
+    """The camera sent about this many frames, and no packet of them reached us. `arrived` is in bytes."""
+    name, group = way.interface.name, way.target.is_multicast
+    if group and way.is_routed:
+        text = f"The camera is reached through a router on {name}, and its multicast to {way.target} "
+        text += "stays in its own network, where this computer has no interface."
+        return Finding(
+            "multicast-interface", "The multicast stream is on another network", text, fix=aim_here
+        )
+    if arrived is not None and arrived < frames * _SMALLEST_FRAME_BYTES / 2:
+        text = f"The camera sends it to {way.target}, but next to nothing arrives on {name}. "
+        text += "A switch may filter multicast." if group else "Check its gateway, and any router between."
+        if not group:
+            text += " If that destination is new, the camera may take it up only after a save and a restart."
+        fix = None if str(way.target) == way.interface.host else aim_here
+        return Finding("stream-lost", "The stream does not get to this computer", text, fix=fix)
+    evidence = "The camera captures frames" if arrived is None else f"Packets pour in on {name}"
+    text = f"{evidence}, but none reaches UDP port {way.port}. Let the camera's packets in."
+    steps = _host_commands.allow_udp(IPv4Address(way.camera), way.port, way.port)
+    return Finding("firewall", "A firewall blocks the stream", text, commands=steps)
+
+
+def multicast_faults(way: Way, hearing: Hearing, aim_here: Fix) -> Iterator[Finding]:
+    names = hearing.interfaces
+    if not way.target.is_multicast or way.interface.is_loopback:
+        return
+    title, route = "The multicast stream is on another interface", interface_to(str(way.target))
+    if way.interface.name not in names:
+        text = f"It arrives on {names[0]}, while requests reach the camera through {way.interface.name}."
+        steps = _host_commands.add_route(names[0], IPv4Address(way.camera))
+        yield Finding("multicast-interface", title, text, fix=aim_here, commands=steps)
+    elif route and route.name not in names and (str(way.target), sys.platform) != (FACTORY_GROUP, "linux"):
+        text = f"It arrives on {names[0]}, but this computer joins {way.target} on {route.name} unless a "
+        text += "program says otherwise. ToF Studio does, and gets the stream. Other programs may not."
+        steps = _host_commands.add_route(names[0], way.target)
+        yield Finding("multicast-interface", title, text, Level.WARNING, commands=steps)
+
+
+def reception_faults(interface: Interface, loss: float) -> Iterator[Finding]:
+    with open_stream_socket(interface.host, 0) as sock:
+        granted = buffer_bytes(sock)
+    lossy, lost = loss > WORST_LOSS, f"{loss:.0%} of the frames are lost"
+    if granted < LEAST_BUFFER_BYTES:
+        text = f"The system grants {granted // 1024} KiB, which is full within a few frames. "
+        text += f"{lost}." if lossy else "Frames will be lost whenever this computer is busy."
+        level, steps = (
+            Level.ERROR if lossy else Level.WARNING,
+            _host_commands.raise_receive_buffer(BUFFER_BYTES),
+        )
+        yield Finding("receive-buffer", "The receive buffer is too small", text, level, commands=steps)
+    elif lossy:
+        text = "One missing packet costs a whole frame. Use a cable rather than Wi-Fi, try another cable or "
+        text += "switch, or lower Framerate."
+        yield Finding("packet-loss", lost, text, commands=_host_commands.link_errors(interface.name))
+
+
+def received_bytes(interface: Interface) -> int | None:
+    """All that the interface has taken in, before any firewall. Only Linux tells."""
+    with suppress(OSError):
+        for line in Path("/proc/net/dev").read_text(errors="replace").splitlines():
+            name, _, counts = line.partition(":")
+            if name.strip() == interface.name.partition(":")[0]:
+                return int(counts.split()[0])
+    return None

@@ -1,0 +1,94 @@
+"""From a received frame to its reply, with the faults that were asked for."""
+
+from __future__ import annotations
+
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
+
+from ..protocol.control import Command, ControlReply, ControlRequest, ProtocolError, Status, Version
+from .boot import Booter
+from .faults import Fault, Faults
+from .ports import Peer, Ports
+from .program import Program
+from .whereabouts import Whereabouts
+
+_REPLIES_TO_SENDER_SINCE = Version(1, 6, 0)
+_ARRIVALS: dict[Fault | None, int] = {Fault.LOSE_REQUEST: 0, Fault.DUPLICATE_REQUEST: 2}
+
+
+class Control:
+    def __init__(self, ports: Ports, booter: Booter, whereabouts: Whereabouts, faults: Faults) -> None:
+        self._ports = ports
+        self._booter = booter
+        self._whereabouts = whereabouts
+        self._faults = faults
+        self.requests: deque[ControlRequest] = deque(maxlen=10_000)
+
+    def receive(self, frame: bytes, peer: Peer) -> None:
+        program = self._booter.program
+        if program is None:
+            return
+        try:
+            request = ControlRequest.decode(frame)
+        except ProtocolError as error:
+            if error.status is not None and not peer.discovery_only:
+                request = _salvage(frame)
+                self._send(program, request, request.reply(error.status), peer, None)
+            return
+        if peer.discovery_only and request.command != Command.DISCOVERY:
+            return
+        self.requests.append(request)
+        fault = self._faults.fate(request)
+        for _ in range(_ARRIVALS.get(fault, 1)):
+            # Deciding its fate may have cut the power or pulled the cable.
+            if self._booter.program is program and self._ports.reaches(peer.host):
+                damaged = fault is Fault.DAMAGE_REQUEST
+                reply = (
+                    request.reply(Status.DATA_CHECKSUM) if damaged else self._answer(program, request, peer)
+                )
+                if reply is not None:
+                    self._send(program, request, reply, peer, fault)
+
+    def _answer(self, program: Program, request: ControlRequest, peer: Peer) -> ControlReply | None:
+        if peer.connection is not None:
+            return program.answer(request)
+        if request.callback_ip_version != 4:
+            return request.reply(Status.IP_VERSION)
+        if request.command != Command.DISCOVERY:
+            return program.answer(request)
+        if request.address not in (0, program.registers["DeviceType"]):
+            return None
+        program.refresh()
+        found = self._whereabouts.describe(program.registers, self._ports.host, self._ports.port)
+        return request.reply(data=found.encode())
+
+    def _send(
+        self, program: Program, request: ControlRequest, reply: ControlReply, peer: Peer, fault: Fault | None
+    ) -> None:
+        if peer.connection is None:
+            host = "" if request.callback_host == "0.0.0.0" else request.callback_host
+            too_old = (
+                program.version < _REPLIES_TO_SENDER_SINCE and not program.registers["Status.Bootloader"]
+            )
+            if too_old and not (host and request.callback_port):
+                return
+            peer = replace(peer, host=host or peer.host, port=request.callback_port or peer.port)
+        if fault is Fault.DROP_CONNECTION:
+            self._ports.drop_connection()
+        if fault in (Fault.LOSE_REPLY, Fault.DROP_CONNECTION):
+            return
+        frame = reply.encode()
+        delay_s = self._faults.late_s if fault is Fault.LATE_REPLY else self._faults.reply_delay_s
+        for _ in range(2 if fault is Fault.DUPLICATE_REPLY else 1):
+            if delay_s:
+                self._ports.timers.after(delay_s, lambda: self._ports.reply(frame, peer))
+            else:
+                self._ports.reply(frame, peer)
+
+
+def _salvage(frame: bytes) -> ControlRequest:
+    """As much of a damaged request as its reply can repeat."""
+    with suppress(ProtocolError):
+        return ControlRequest.decode_header(frame)
+    return ControlRequest(frame[3], header_data=int.from_bytes(frame[12:16], "big"))

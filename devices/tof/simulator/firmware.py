@@ -1,0 +1,130 @@
+"""The camera's firmware: what each written register sets off."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from ipaddress import IPv4Address
+
+from ...registers.entry import Entry
+from ..protocol.control import Version
+from .board import Board
+from .calibration import Calibration
+from .capture import Capture, Outlet
+from .program import Boot, Program
+
+_FLASH_PASSWORD, _TEST_PASSWORD = 0x4877, 0x5E6B
+_SAVE, _LOAD, _LOAD_FACTORY, _ERASE = 0xDD9E, 0x9E20, 0x909A, 0xC2AE
+_SUCCESS, _FAILURE = 1, 2
+_FOOD = 0xCA82
+_COMMAND_S = 0.05
+_HEAT_INTERVAL_S = 0.25
+
+
+class Firmware(Program):
+    def __init__(
+        self, board: Board, version: Version, restart: Callable[[Boot], None], outlet: Outlet
+    ) -> None:
+        super().__init__(board, version, {}, restart)
+        self.capture = Capture(board, self.registers, outlet, self._destination)
+        self._calibration = Calibration(board, self.registers, self.capture)
+        self._calibration.report_missing()
+        self._commands: dict[str, Callable[[], object]] = {
+            "Mode0": self._mode,
+            "CmdExec": self._settings_command,
+            "CalibrationCommand": self._calibration_command,
+            "CommKeepAliveTimeout": self._wind_watchdog,
+            "CommKeepAliveReset": self._feed_watchdog,
+            "TestConfig": self._self_test,
+            "MaxLedTemp": self.watch_heat,
+        }
+        self._load(board.flash.settings)
+        self.take_up_destination()
+        self.watch_heat()
+
+    def written(self, entry: Entry) -> None:
+        if entry.name in self._commands:
+            self._commands[entry.name]()
+        self.capture.segments.follow(entry.name)
+        self.capture.plan()
+
+    def watch_heat(self) -> None:
+        self.board.heat.update(self.registers, self.capture.fitp)
+        self.board.timers.after(_HEAT_INTERVAL_S, self.watch_heat, "heat")
+
+    def take_up_destination(self) -> None:
+        self._first_destination = self._written_destination()
+
+    def _destination(self) -> tuple[str, int]:
+        late = self.board.faults.new_destination == "after-restart"
+        return self._first_destination if late else self._written_destination()
+
+    def _written_destination(self) -> tuple[str, int]:
+        return str(IPv4Address(self.registers["StreamAddress"])), self.registers["Eth0UdpStreamPort"]
+
+    def _take(self, name: str) -> int:
+        """A command's value, which doesn't stay in its register."""
+        raw = self.registers.get(name)
+        self.registers.update({name: 0})
+        return raw
+
+    def _unlocked(self, password: int) -> bool:
+        return self._take("CmdEnablePasswd") == password
+
+    def _mode(self) -> None:
+        if self._take("Mode0.Trigger"):
+            self.capture.trigger()
+        if self._take("Mode0.ClearStatus"):
+            self.registers["Status"] = 0
+            self._calibration.report_missing()
+            self.watch_heat()
+        plain, keep_network = (
+            self._take("Mode0.StartBootloader"),
+            self._take("Mode0.StartBootloaderKeepNetwork"),
+        )
+        if (plain or keep_network) and self._unlocked(_TEST_PASSWORD):
+            self._restart(Boot.BOOTLOADER_KEEP_NETWORK if keep_network else Boot.BOOTLOADER)
+
+    def _settings_command(self) -> None:
+        command, unlocked = self._take("CmdExec"), self._unlocked(_FLASH_PASSWORD)
+
+        def run() -> None:
+            self.registers["CmdExecResult"] = _SUCCESS if unlocked and self._execute(command) else _FAILURE
+
+        if command:
+            self.registers["CmdExecResult"] = 0
+            self.board.timers.after(_COMMAND_S, run)
+
+    def _execute(self, command: int) -> bool:
+        flash = self.board.flash
+        if command in (_SAVE, _ERASE) and not self.board.faults.settings_flash_fails:
+            flash.settings = self.registers.settings() if command == _SAVE else None
+        elif command == _LOAD_FACTORY or (command == _LOAD and flash.settings):
+            self._load(flash.settings if command == _LOAD else None)
+        else:
+            return False
+        return True
+
+    def _load(self, saved: Mapping[int, int] | None) -> None:
+        self.registers.words.update(saved or self.board.factory.settings())
+        self.registers["Status.FactorySettings"] = not saved
+        if "TopRow" in self.registers.map:
+            self.capture.segments.follow("TopRow")
+            self.capture.segments.follow("BottomRow")
+        self.board.timers.cancel("watchdog")  # a loaded timeout waits for its first feeding
+        self.capture.plan()
+
+    def _calibration_command(self) -> None:
+        self._calibration.start(self._take("CalibrationCommand.Code"))
+
+    def _feed_watchdog(self) -> None:
+        if self._take("CommKeepAliveReset") == _FOOD:
+            self._wind_watchdog()
+
+    def _wind_watchdog(self) -> None:
+        self.board.timers.cancel("watchdog")
+        if timeout_s := self.registers["CommKeepAliveTimeout"]:
+            self.board.timers.after(timeout_s, lambda: self._restart(Boot.NORMAL), "watchdog")
+
+    def _self_test(self) -> None:
+        if self._take("TestConfig.WatchdogTest") and self._unlocked(_TEST_PASSWORD):
+            self._restart(Boot.NORMAL)

@@ -1,0 +1,186 @@
+"""From the true scene to a frame's channels: light, noise, the unit's own errors, and their corrections."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ....frames import Reason
+from ....frames._codes import DISTANCE_CODES, Z_CODES
+from ....frames._frame import Array
+from ....frames._lens import Lens
+from ..protocol.image import FORMATS
+from ..protocol.optics import unambiguous_range_mm
+from .board import Board
+from .filters import Filters
+from .models import SHAPE
+from .register_file import RegisterFile
+from .scenes import View
+
+SATURATION = 20_000
+# The values below are codes for invalid pixels.
+LEAST_VALID_MM = 10
+# The variance of a sample: shot noise for each count of amplitude, and the noise that is always there.
+_SHOT, _DARK = 0.12, 40.0
+_WIGGLE_RAD = 0.03
+_PIXEL_ERROR_MM = 25
+_UNCALIBRATED_ERROR_MM = 120
+_PHASE_COUNTS = 16384
+_NOISE_POOL = 1 << 19
+_PIXELS = SHAPE[0] * SHAPE[1]
+# Each temperature, and its linear, square and cubic coefficient.
+_DRIFTS = {
+    temperature: [f"TempCompGradient{power}{part}" for power in ("", "2", "3")]
+    for temperature, part in (
+        ("LedboardTemp", "Lim"),
+        ("MainboardTemp", "Tim"),
+        ("BaseboardTemp", "Baseboard"),
+    )
+}
+_DRIFT_FREE_C = 25
+
+
+@dataclass(frozen=True)
+class Measurement:
+    distance: Array
+    """float32. NaN where `invalid` has the pixel."""
+    amplitude: Array
+    invalid: dict[Reason, Array]
+
+
+class Sensor:
+    """Its errors are those that the factory's registers correct, so with those only noise is left."""
+
+    def __init__(self, registers: RegisterFile, board: Board) -> None:
+        self._registers = registers
+        self._board = board
+        self._factory = factory = board.factory
+        self._chance = np.random.default_rng(board.seed)
+        self._fixed_pattern = self._gaussian()
+        self._drifts = {
+            temperature: [(name, factory.physical(name)) for name in names]
+            for temperature, names in _DRIFTS.items()
+        }
+        self.filters = Filters(registers)
+
+    def measure(self, view: View, integration_us: int, light: float) -> Measurement:
+        """`light` is the share of the LEDs that shine."""
+        registers = self._registers
+        signal = view.amplitude * (light * integration_us / self._factory["IntegrationTime"])
+        spread = np.sqrt(_SHOT * np.minimum(signal, SATURATION) + _DARK)
+        amplitude = signal + spread * self._noise()
+        if registers["CalibrationExtended.NoFpn"]:
+            amplitude += 60 * self._fixed_pattern
+        amplitude = np.abs(amplitude).clip(max=SATURATION)
+        invalid = self._invalid(view, amplitude, spread)
+        distance = self._distance(view, spread / np.maximum(signal, spread) * self._noise())
+        for pixels in invalid.values():
+            distance[pixels] = np.nan
+        if self._board.noisy:  # otherwise they could only blunt the scene's own detail
+            distance = self.filters.apply(distance)
+        return Measurement(distance, amplitude.astype(np.uint16), invalid)
+
+    def _invalid(self, view: View, amplitude: Array, spread: Array) -> dict[Reason, Array]:
+        """Where reasons overlap, the later one holds."""
+        registers, invalid = self._registers, {}
+        if registers["ImgProcConfig.Plausibility"]:
+            mismatch = 0.15 * spread
+            if view.moving_edge is not None:
+                mismatch[view.moving_edge] += 0.01 * amplitude[view.moving_edge]
+            mismatch *= np.abs(self._noise())
+            invalid[Reason.INCONSISTENT] = mismatch > registers["AkfPlausibilityCheckAmpLimit"]
+        invalid[Reason.UNDEREXPOSED] = amplitude < registers["ConfidenceThresLow"]
+        invalid[Reason.OVEREXPOSED] = amplitude >= min(registers["ConfidenceThresHigh"] + 1, SATURATION)
+        return invalid
+
+    def _distance(self, view: View, phase_noise: Array) -> Array:
+        registers, factory = self._registers, self._factory
+        range_mm = unambiguous_range_mm(registers["ModulationFrequency"])
+        mm_per_rad = range_mm / (2 * np.pi)
+        distance = view.distance_mm + phase_noise * mm_per_rad
+        true = self._wiggle(factory)
+        removed = self._wiggle(registers) if registers["ImgProcConfig.Wiggling"] else (0.0, 0.0)
+        if removed != true:
+            for sign, (size, shift) in ((1, true), (-1, removed)):
+                distance += sign * size * mm_per_rad * np.sin(view.distance_mm * (4 / mm_per_rad) + shift)
+        if not registers["ImgProcConfig.Fppn"] or registers["CalibrationExtended.NoFppn"]:
+            distance += _PIXEL_ERROR_MM * self._fixed_pattern
+        offset = registers.offset_register
+        distance += self._drift_mm() + (-factory.physical(offset) if offset else _UNCALIBRATED_ERROR_MM)
+        if registers["ImgProcConfig.Gradient"]:
+            distance *= registers.physical("DistCalibGradient")
+        if registers["CalibrationExtended.NoDistance"]:
+            distance *= 1.04
+        if registers["ImgProcConfig.Offset"] and offset:
+            distance += registers.physical(offset)
+        distance -= np.floor(distance * (1 / range_mm)) * range_mm
+        if not registers["ImgProcConfig.FrequencyScaling"]:
+            distance *= registers["ModulationFrequency"] / factory["ModulationFrequency"]
+        if not registers["ImgProcConfig.Millimetres"]:
+            distance *= _PHASE_COUNTS / range_mm
+        return distance
+
+    @staticmethod
+    def _wiggle(registers: RegisterFile) -> tuple[float, float]:
+        """The size and phase, in radians, of the wiggling that these registers remove."""
+        size, shift = (registers.physical(f"Linearization{name}") for name in ("Amplitude", "PhaseShift"))
+        return _WIGGLE_RAD + size, shift
+
+    def _drift_mm(self) -> float:
+        registers, drift_mm = self._registers, 0.0
+        compensated = registers["ImgProcConfig.TemperatureCompensation"]
+        for temperature, coefficients in self._drifts.items():
+            temp_c = registers.physical(temperature)
+            for power, (name, true) in enumerate(coefficients, 1):
+                left = true - registers.physical(name) if compensated else true
+                drift_mm += left * (temp_c**power - _DRIFT_FREE_C**power)
+        return drift_mm
+
+    def _noise(self) -> Array:
+        return self._gaussian() if self._board.noisy else np.zeros(SHAPE, np.float32)
+
+    def _gaussian(self) -> Array:
+        """Unit Gaussian noise. A window into a pool is far cheaper than drawing it anew."""
+        start = self._chance.integers(_NOISE_POOL - _PIXELS)
+        return _noise_pool()[start : start + _PIXELS].reshape(SHAPE)
+
+
+@cache
+def _noise_pool() -> Array:
+    return np.random.default_rng(0).standard_normal(_NOISE_POOL, np.float32)
+
+
+def coded_distance(measurement: Measurement) -> Array:
+    return _coded(measurement.distance, measurement, DISTANCE_CODES)
+
+
+def channels(measurement: Measurement, image_format: int, lens: Lens) -> dict[str, Array]:
+    """As `encode_image` takes them."""
+    names = FORMATS[image_format]
+    if "test0" in names:
+        index = np.arange(_PIXELS, dtype=np.uint16).reshape(SHAPE)
+        return dict(zip(names, (index, np.full_like(index, 0xBEEF), index * index, index * 0), strict=True))
+    planes = {"amplitude": measurement.amplitude}
+    if "distance" in names:
+        planes["distance"] = coded_distance(measurement)
+    directions = lens.rays
+    if "z" in names:
+        planes["z"] = _coded(measurement.distance * directions[..., 2], measurement, Z_CODES)
+        planes["z"][np.isnan(directions[..., 2])] = Z_CODES[Reason.UNDEREXPOSED]
+    if "x" in names:
+        distance = np.fmax(measurement.distance, 0)
+        planes["x"], planes["y"] = (
+            np.rint(np.nan_to_num(distance * directions[..., n], copy=False)).clip(-0x7FFF, 0x7FFF)
+            for n in (0, 1)
+        )
+    return planes
+
+
+def _coded(values: Array, measurement: Measurement, codes: dict[Reason, int]) -> Array:
+    """No valid pixel is left with a value that is a code."""
+    coded = np.fmin(np.fmax(values + 0.5, LEAST_VALID_MM), codes[Reason.UNDEREXPOSED] - 1).astype(np.uint16)
+    for reason, pixels in measurement.invalid.items():
+        coded[pixels] = codes[reason]
+    return coded

@@ -1,0 +1,260 @@
+"""A simulated camera as its user sees it: an address, a power switch, a cable and some pins."""
+
+from __future__ import annotations
+
+import logging
+import os
+import selectors
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from ipaddress import IPv4Address
+from typing import Any, Self, TypeVar, get_args
+
+from ....frames import UsageError
+from ....frames._errors import DeviceError
+from ..host import resolve
+from ..protocol.control import Version
+from .board import Board
+from .boot import Booter
+from .control import Control
+from .faults import LensTable, NewDestination
+from .firmware import Firmware
+from .models import find_model
+from .ports import Ports
+from .program import Boot, Program
+from .scenes import Scene, find_scene
+from .whereabouts import Readdress, Whereabouts
+
+T = TypeVar("T")
+
+
+class Simulator:
+    """It runs on one thread of its own from the moment it is made. Any thread may call its methods.
+
+    Without a `port` it takes a free one on loopback, and the factory's elsewhere. `seed` decides its noise,
+    serial number and distance offsets. `lens` is a lens file to see through. `lens_table` and
+    `new_destination` are explained in `Faults`.
+    """
+
+    def __init__(
+        self,
+        model: str,
+        *,
+        host: str = "127.0.0.1",
+        port: int | None = None,
+        scene: Scene | str | os.PathLike[str] | None = None,
+        seed: int = 0,
+        firmware: Version | None = None,
+        boot_s: float = 0.5,
+        readdress: Readdress | None = None,
+        lens: str | os.PathLike[str] | None = None,
+        lens_table: str = "answer",
+        new_destination: str = "at-once",
+        noise: bool = True,
+    ) -> None:
+        self.model = find_model(model)
+        scene = find_scene(scene) if lens is None else find_scene(scene, lens)
+        self.board = Board(self.model, scene, abs(seed), firmware or self.model.firmware)
+        self.faults, self.flash = self.board.faults, self.board.flash
+        self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
+        self.faults.new_destination = _one_of(NewDestination, "new_destination", new_destination)
+        self.board.noisy = noise
+        self.registers = _Backdoor(self)
+        self._selector = selectors.DefaultSelector()
+        self.ports = self._open_ports(host, port)
+        whereabouts = Whereabouts(self.model, self.host, self.port, readdress)
+        self.flash.settings = whereabouts.settings_for_home(self.board.factory)
+        self._booter = Booter(self.board, self.ports, whereabouts, boot_s)
+        control = Control(self.ports, self._booter, whereabouts, self.faults)
+        self.ports.on_frame = control.receive
+        self.requests = control.requests
+        """The latest that arrived."""
+        self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
+        self._calling = threading.Lock()
+        self._closed = False
+        self._bell, self._ear = socket.socketpair()
+        self._selector.register(self._ear, selectors.EVENT_READ, lambda: self._ear.recv(256))
+        self._booter.start()
+        self._thread = threading.Thread(target=self._run, name=f"simulated {self.model.name}", daemon=True)
+        self._thread.start()
+
+    @property
+    def host(self) -> str:
+        return self.ports.host
+
+    @property
+    def port(self) -> int:
+        return self.ports.port
+
+    @property
+    def address(self) -> str:
+        """Where it answers now, as `devices.open` takes it."""
+        return f"{self.model.scheme}://{self.host}:{self.port}"
+
+    @property
+    def state(self) -> str:
+        """One of "firmware", "bootloader", "starting" and "off"."""
+        program = self._booter.program
+        if program is None:
+            return "starting" if self._booter.powered else "off"
+        return "firmware" if isinstance(program, Firmware) else "bootloader"
+
+    @property
+    def boots(self) -> int:
+        """How often it has come up, the first time included."""
+        return self._booter.boots
+
+    def pull_cable(self) -> None:
+        self._call(lambda: self.ports.set_cable(False))
+
+    def plug_cable(self) -> None:
+        self._call(lambda: self.ports.set_cable(True))
+
+    def drop_connection(self) -> None:
+        self._call(self.ports.drop_connection)
+
+    def cut_power(self) -> None:
+        self._call(self._booter.cut_power)
+
+    def restore_power(self, *, boot_button: bool = False) -> None:
+        """With the button held, it stays in its bootloader."""
+        self._call(lambda: self._booter.restore_power(Boot.BOOTLOADER if boot_button else Boot.NORMAL))
+
+    def start_with(self, settings: Mapping[str, int] | Mapping[int, int]) -> None:
+        """Become a camera that had these raw values in its flash when it was switched on."""
+
+        def adopt(firmware: Firmware) -> None:
+            for name, raw in settings.items():
+                self.registers[name] = raw
+            self.flash.settings = firmware.registers.settings()
+            firmware.take_up_destination()
+
+        self._in_firmware(adopt)
+
+    def hardware_trigger(self) -> None:
+        """A falling edge at the trigger input."""
+        self._in_firmware(lambda firmware: firmware.capture.trigger())
+
+    def set_led_temperature(self, temp_c: float) -> None:
+        """It warms or cools from there."""
+        self._call(lambda: setattr(self.board.heat, "led_c", temp_c))
+        self._in_firmware(Firmware.watch_heat)
+
+    def later(self, delay_s: float, call: Callable[[], object]) -> None:
+        """Call it on the simulator's thread, unless that is closed first."""
+        self._call(lambda: self.ports.timers.after(delay_s, call))
+
+    def close(self) -> None:
+        with self._calling:
+            if self._closed:
+                return
+            self._closed = True
+            self._bell.close()
+        if threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open_ports(self, host: str, port: int | None) -> Ports:
+        try:
+            address = IPv4Address(resolve(host))
+            if address.is_unspecified or address.is_multicast or address.is_reserved:
+                raise UsageError(f"A camera cannot have the address {host}. Give one of this computer's own.")
+            if port is None:
+                port = 0 if address.is_loopback else self.model.default(self.model.port_register)
+            if not 0 <= port <= 0xFFFF:
+                raise UsageError("The port must be a number from 1 to 65535, or 0 for any free one.")
+            ports = Ports(self.model.scheme, str(address), port, self._selector)
+        except BaseException as error:
+            self._selector.close()
+            if not isinstance(error, OSError):
+                raise
+            raise DeviceError(
+                f"The simulator cannot listen at {host}:{port}: {error.strerror}. "
+                "Choose another port, and an address that this computer has."
+            ) from None
+        if self.model.scheme == "udp":
+            ports.answer_discovery()
+        return ports
+
+    def _in_firmware(self, act: Callable[[Firmware], object]) -> None:
+        self._call(lambda: isinstance(program := self._booter.program, Firmware) and act(program))
+
+    def _in_program(self, act: Callable[[Program], T]) -> T:
+        def run() -> T:
+            if self._booter.program is None:
+                raise DeviceError(f"The simulated camera is {self.state}, so it has no registers.")
+            return act(self._booter.program)
+
+        return self._call(run)
+
+    def _call(self, call: Callable[[], T]) -> T:
+        if threading.current_thread() is self._thread:
+            return call()
+        future: Future[T] = Future()
+        with self._calling:
+            if self._closed:
+                raise DeviceError("The simulator is closed.")
+            self._calls.append((call, future))
+            self._bell.send(b"!")
+        return future.result()
+
+    def _run(self) -> None:
+        while not self._closed or self._calls:
+            try:
+                self._turn()
+            except Exception:
+                logging.getLogger("tofstudio").exception("The simulated camera failed")
+        self.ports.close()
+        self._selector.close()
+        self._ear.close()
+
+    def _turn(self) -> None:
+        wait_s = min(self.board.timers.next_s, self.ports.timers.next_s) - time.perf_counter()
+        for key, _ in self._selector.select(min(max(wait_s, 0), 1)):
+            key.data()
+        while self._calls:
+            call, future = self._calls.popleft()
+            try:
+                future.set_result(call())
+            except BaseException as error:
+                future.set_exception(error)
+        self.ports.timers.run_due()
+        self.board.timers.run_due()
+
+
+def _one_of(choices: Any, name: str, value: str) -> Any:
+    if value not in get_args(choices):
+        raise UsageError(f"{name} cannot be {value!r}. Choose one of: {', '.join(get_args(choices))}.")
+    return value
+
+
+class _Backdoor:
+    """Raw register values without the protocol: reading clears nothing, and read-only ones can be set."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+
+    def __getitem__(self, name: str | int) -> int:
+        def read(program: Program) -> int:
+            program.refresh()
+            return program.registers[name]
+
+        return self._simulator._in_program(read)
+
+    def __setitem__(self, name: str | int, raw: int) -> None:
+        def write(program: Program) -> None:
+            registers = program.registers
+            registers[name] = raw
+            for address in registers.map.find(name).addresses:
+                program.written(registers.map.at(address))
+
+        self._simulator._in_program(write)

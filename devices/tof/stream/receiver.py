@@ -1,0 +1,240 @@
+"""Frames from a stream's sockets, with the counts and notices that tell how the stream is doing."""
+
+from __future__ import annotations
+
+import select
+import socket
+import sys
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Mapping
+
+from ....frames import Frame
+from ....frames._frame import MetaValue
+from ...kit._driver import Stats
+from ...kit._events import Level, Notices
+from ..protocol.image import decode_image
+from ..protocol.packets import PACKET_HEADER_BYTES, PAYLOAD_BYTES
+from ..protocol.reassembly import Counts, Image
+from .sockets import BUFFER_BYTES, SLOTS, Batch, Sender, best_batch, buffer_bytes, dropped_packets
+from .sorter import Sorter
+
+# A packet takes 120 µs on Fast Ethernet, and a few on loopback.
+_PACE_LIMITS_S = (2e-6, 130e-6)
+_SHORTEST_NAP_S = 200e-6
+_WAIT_SLICE_S = 0.1
+_REVIEW_S = 0.25
+# A notice of overflow goes away after this long without another.
+_OVERFLOW_SHOWN_S = 30.0
+
+
+def frame_losses(counts: Counts) -> dict[str, int]:
+    return {
+        "Incomplete frames": counts.incomplete,
+        "Damaged frames": counts.damaged,
+        "Frames in an unknown format": counts.unknown_format,
+        "Duplicate or late packets": counts.spare_packets,
+    }
+
+
+def sender_text(sender: Sender) -> str:
+    return f"{sender[0]}:{sender[1]}"
+
+
+class StreamReceiver:
+    """One thread calls `read`. Any other may give it more sockets, take them away, or close it."""
+
+    def __init__(
+        self, notices: Notices, wanted: Callable[[Sender], bool] = lambda _: True, batch: Batch | None = None
+    ) -> None:
+        self.sorter = Sorter(wanted)
+        self.lens: Mapping[str, MetaValue] = {}
+        self.buffer_bytes = 0
+        self.looks = 0
+        """How often it has looked for packets, which tells a silent camera from an idle reader."""
+        self.heard = Counter[Hashable]()
+        """How many of the camera's packets have arrived at each place."""
+        self._notices = notices
+        self._batch = batch
+        self._lock = threading.Lock()
+        self._sockets: dict[Hashable, socket.socket] = {}
+        """It is replaced and never changed, so that waiting needs no lock."""
+        self._images: deque[tuple[Image, int]] = deque()
+        self._frames = 0
+        self._drained = False
+        self._pace_s = _PACE_LIMITS_S[0]
+        self._review_at_s = 0.0
+        self._backlog = 0
+        self._times_full = 0
+        self._dropped: int | None = None
+        self._dropped_before = 0
+        self._overflow_seen = (0, 0.0)
+
+    @property
+    def places(self) -> list[Hashable]:
+        return list(self._sockets)
+
+    def listen(self, sock: socket.socket, place: Hashable = None) -> None:
+        """Take over this socket, and close the one that listened at the same place."""
+        self.leave(place)
+        with self._lock:
+            self.heard.setdefault(place, 0)  # so that it never grows on the reading thread
+            self._sockets = self._sockets | {place: sock}
+            self._batch = self._batch or best_batch()
+            self.buffer_bytes = buffer_bytes(sock)
+            self._count_drops()
+
+    def leave(self, place: Hashable) -> None:
+        with self._lock:
+            if (sock := self._sockets.get(place)) is not None:
+                self._dropped_before += dropped_packets(sock) or 0
+                self._sockets = {key: each for key, each in self._sockets.items() if key != place}
+                sock.close()
+
+    def restart(self) -> None:
+        with self._lock:
+            self.sorter.restart()
+
+    def close(self) -> None:
+        for place in self.places:
+            self.leave(place)
+
+    def read(self, timeout_s: float) -> Frame | None:
+        if not (self._images or self._drained):
+            self._take()
+        if not self._images and not self._await_image(timeout_s):
+            return None
+        if not self._frames % 64:  # under overload, it never gets to wait
+            self._review(time.monotonic())
+        image, arrived_ns = self._images.popleft()
+        self._frames += 1
+        return decode_image(image.data, arrived_ns, self.lens)
+
+    def stats(self) -> Stats:
+        sorter, counts = self.sorter, self.sorter.counts
+        details = frame_losses(counts)
+        if self._dropped is None:
+            details |= {
+                "Missing packets": counts.missing_packets,
+                "Times our buffer was full": self._times_full,
+            }
+        else:
+            details["Packets lost on the network"] = max(0, counts.missing_packets - self._dropped)
+            details["Packets lost in our buffer"] = self._dropped
+        details |= {"Packets of other cameras": sorter.other_packets, "Foreign datagrams": sorter.foreign}
+        return Stats(self._frames, counts.lost, details)
+
+    def trouble(self) -> str:
+        """Why what does arrive gives no frames, or "" if there is no such sign."""
+        sorter = self.sorter
+        if sorter.complaint:
+            return sorter.complaint
+        if self._frames:
+            return ""
+        if sorter.counts.lost:
+            return (
+                f"Packets arrive, but none of {sorter.counts.lost} frames was whole. Check the cable and the "
+                "switch, and don't use Wi-Fi."
+            )
+        if others := sorter.others.copy():
+            return f"A stream arrives only from {', '.join(map(sender_text, others))}."
+        if sorter.foreign:
+            return (
+                f"{sorter.foreign} datagrams arrived that are not a ToF camera's stream, or not of its protocol "
+                "version 1. Check the port."
+            )
+        return ""
+
+    def _await_image(self, timeout_s: float) -> bool:
+        now_s = time.monotonic()
+        deadline_s = now_s + timeout_s
+        while True:
+            if self._drained:
+                self._wait(max(0.0, min(deadline_s - now_s, _WAIT_SLICE_S)))
+            else:
+                self._take()
+            now_s = time.monotonic()
+            if now_s >= self._review_at_s:
+                self._review(now_s)
+            if self._images or now_s >= deadline_s:
+                return bool(self._images)
+
+    def _wait(self, timeout_s: float) -> None:
+        """Once an image begins to arrive, sleep until it is probably whole: waking costs more than a packet."""
+        awaited = self.sorter.awaited if self._is_readable(timeout_s) else 0
+        if (nap_s := min(awaited * self._pace_s, timeout_s)) >= _SHORTEST_NAP_S:
+            time.sleep(nap_s)
+        count = self._take()
+        if awaited:
+            fastest, slowest = _PACE_LIMITS_S
+            self._pace_s = min(max(self._pace_s * (1.15 if count < awaited else 0.98), fastest), slowest)
+
+    def _is_readable(self, timeout_s: float) -> bool:
+        sockets = self._sockets
+        if not sockets:
+            time.sleep(timeout_s)
+            return False
+        try:
+            if sys.platform == "win32":
+                return bool(select.select(list(sockets.values()), [], [], timeout_s)[0])
+            poll = select.poll()  # select fails for descriptors above 1023
+            for sock in sockets.values():
+                poll.register(sock, select.POLLIN)
+            return bool(poll.poll(timeout_s * 1000))
+        except (OSError, ValueError):
+            if sockets is self._sockets:
+                raise
+            return False  # it was closed meanwhile
+
+    def _take(self) -> int:
+        with self._lock:
+            self.looks += 1
+            self._drained, total = True, 0
+            if self._batch is None:
+                return 0
+            for place, sock in self._sockets.items():
+                # One image at a time keeps it in the processor's cache, and lets the sorter take its short cut.
+                limit, before = self.sorter.awaited or SLOTS, self.sorter.packets
+                count, now_ns = self._batch.fill(sock, limit), time.time_ns()
+                if count:
+                    for image in self.sorter.sort(self._batch, count, now_ns):
+                        self._images.append((image, now_ns))
+                    self.heard[place] += self.sorter.packets - before
+                total += count
+                self._drained &= count < limit
+            self._backlog += total
+            if self._drained:
+                self._times_full += (
+                    self._backlog * (PACKET_HEADER_BYTES + PAYLOAD_BYTES) >= 0.9 * self.buffer_bytes
+                )
+                self._backlog = 0
+            return total
+
+    def _count_drops(self) -> None:
+        counts = [each for each in map(dropped_packets, self._sockets.values()) if each is not None]
+        if counts:
+            self._dropped = self._dropped_before + sum(counts)
+
+    def _review(self, now_s: float) -> None:
+        self._review_at_s = now_s + _REVIEW_S
+        with self._lock:
+            if self._drained:  # else the rest of a frame may still be waiting
+                self.sorter.expire(time.time_ns())
+            self._count_drops()
+        if self.sorter.complaint and self.sorter.counts.unknown_format:
+            self._notices.post("format", self.sorter.complaint, Level.ERROR)
+        else:
+            self._notices.withdraw("format")
+        overflows = min(self._times_full, self.sorter.counts.lost) if self._dropped is None else self._dropped
+        if overflows != self._overflow_seen[0]:
+            self._overflow_seen = (overflows, now_s)
+            self._notices.post("overflow", self._overflow_text(), Level.WARNING)
+        elif now_s - self._overflow_seen[1] > _OVERFLOW_SHOWN_S:
+            self._notices.withdraw("overflow")
+
+    def _overflow_text(self) -> str:
+        text = "This computer did not take the packets in time, and its receive buffer ran full. "
+        if sys.platform == "linux" and self.buffer_bytes < BUFFER_BYTES // 4:
+            return text + f"For a larger buffer, run `sudo sysctl -w net.core.rmem_max={BUFFER_BYTES}`."
+        return text + "Close other programs, or lower the frame rate."

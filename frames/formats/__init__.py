@@ -1,0 +1,1 @@
+"""The files that hold frames and lenses."""

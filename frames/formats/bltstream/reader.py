@@ -1,0 +1,163 @@
+"""Any frame of a .bltstream, which has no index."""
+
+from __future__ import annotations
+
+import re
+import time
+from array import array
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ..._errors import FileError
+from ..._files import Damage, PieceReader
+from ..._frame import Frame, frames_text
+from .codec import LARGEST_FRAME_BYTES, SEPARATOR, decode_frame
+
+_LONGEST_HEADER = 16384
+_LENGTH_FIELDS = 8
+_PROBES = 16
+# The camera's clock wraps after 71 minutes, so it is read at least this often to follow it.
+_MOST_FRAMES_BETWEEN_ANCHORS = 4096
+_WRAP_US = 1 << 32
+_ASSUMED_PERIOD_US = 40_000
+
+
+class BltstreamReader:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.warning = ""
+        """Why the file holds less than was recorded."""
+        self.left_out: list[str] = []
+        """Channels of the latest frame that are not plain numbers."""
+        self._source = PieceReader(path)
+        self._stamps: dict[int, int | None] = {}
+        self._latest: tuple[int, Frame] | None = None
+        try:
+            self.header, start = self._read_header()
+            self._offsets = self._find_frames(start)
+            self.count = len(self._offsets)
+            self._stride = min(-(-self.count // _PROBES), _MOST_FRAMES_BETWEEN_ANCHORS)
+            self._anchors = {0: 0}
+            if self._stamp(0) is None and self._stamp(self.count - 1) is None:
+                self._decode(0)  # names the cause
+        except BaseException:
+            self.close()
+            raise
+
+    def frame_at(self, index: int) -> Frame:
+        frame = self._decode(index)
+        return replace(frame, host_time_ns=self._began_ns + self._time_us(index) * 1000)
+
+    def time_at(self, index: int) -> float:
+        return self._time_us(index) / 1e6
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _read_header(self) -> tuple[dict[str, str], int]:
+        head = self._source.read(0, _LONGEST_HEADER)
+        end = re.search(SEPARATOR.encode() + rb"\r?\n", head)
+        lines = head[: end.start() if end else None].decode(errors="replace").splitlines()
+        header = {key: value.strip() for key, _, value in (line.partition(":") for line in lines)}
+        version = header.get("File format")
+        if version is None:
+            what = "lacks the text header of a BltStream" if head else "is empty"
+            raise FileError(f"{self.path} {what}. Check that it is the right file.")
+        if end is None:
+            raise FileError(f"{self.path} is cut off or damaged within its header, so no frame can be read.")
+        if version != "v2":
+            raise FileError(
+                f"{self.path} has BltStream format {version[:20]!r}, and only v2 is known. "
+                "Play and grab it again with the vendor's program."
+            )
+        self._began_ns = 0
+        with suppress(ValueError, OverflowError):
+            self._began_ns = int(time.mktime(time.strptime(lines[0].strip(), "%Y-%m-%d %H:%M:%S"))) * 10**9
+        return header, end.end()
+
+    def _find_frames(self, start: int) -> Sequence[int]:
+        offsets = self._evenly_spaced(start) or self._walk(start)
+        end = offsets[-1] + self._record_size(offsets[-1]) if offsets else start
+        claimed = int.from_bytes(self._source.read(end, 4), "little")
+        rest = self._source.size - end
+        # A record that is not whole, although the file has room for it, is damage and not a cut.
+        damaged = claimed > LARGEST_FRAME_BYTES or rest >= claimed + _LENGTH_FIELDS
+        if not offsets:
+            why = (
+                f"its first is damaged (it claims {claimed} bytes)"
+                if damaged
+                else "it was cut off before one"
+            )
+            raise FileError(f"{self.path} holds no complete frame: {why}.")
+        stated = self.header.get("Total frame count", "").lstrip("0")
+        if damaged:
+            self.warning = f"{self.path.name} is damaged after frame {len(offsets)}, and ends there."
+        elif rest or stated != str(len(offsets)):
+            held = frames_text(len(offsets), "complete frame")
+            self.warning = f"{self.path.name} was cut off. It holds {held}."
+        return offsets
+
+    def _evenly_spaced(self, start: int) -> Sequence[int]:
+        """Frames of one format and without compression have one size, so a few probes find them all."""
+        size = self._record_size(start)
+        if not size:
+            return ()
+        offsets = range(start, self._source.size - size + 1, size)
+        probes = [*offsets[:: len(offsets) // _PROBES + 1], offsets[-1]]
+        more = self._record_size(offsets[-1] + size)
+        return offsets if not more and all(self._record_size(each) == size for each in probes) else ()
+
+    def _walk(self, offset: int) -> Sequence[int]:
+        offsets = array("Q")
+        while size := self._record_size(offset):
+            offsets.append(offset)
+            offset += size
+        return offsets
+
+    def _record_size(self, offset: int) -> int:
+        """0 unless a frame stands there between two equal lengths."""
+        field = self._source.read(offset, 4)
+        length = int.from_bytes(field, "little")
+        whole = 0 < length <= LARGEST_FRAME_BYTES and self._source.read(offset + 4 + length, 4) == field
+        return length + _LENGTH_FIELDS if whole else 0
+
+    def _decode(self, index: int) -> Frame:
+        latest = self._latest
+        if latest is not None and latest[0] == index:
+            return latest[1]
+        offset = self._offsets[index]
+        try:
+            if not (size := self._record_size(offset)):
+                raise Damage("the lengths before and after it differ")
+            frame, self.left_out = decode_frame(self._source.read(offset + 4, size - _LENGTH_FIELDS))
+        except Damage as damage:
+            raise FileError(f"Frame {index + 1} of {self.path} cannot be read: {damage}.") from None
+        self._latest = (index, frame)
+        return frame
+
+    def _stamp(self, index: int) -> int | None:
+        """The camera's clock. That of an anchor is remembered."""
+        if index in self._stamps:
+            return self._stamps[index]
+        stamp = None
+        with suppress(FileError):
+            stamp = self._decode(index).timestamp_us
+        if index % self._stride == 0:
+            self._stamps[index] = stamp
+        return stamp
+
+    def _time_us(self, index: int) -> int:
+        anchor = index - index % self._stride
+        for each in range(len(self._anchors) * self._stride, anchor + 1, self._stride):
+            self._anchors[each] = self._anchors[each - self._stride] + self._between(
+                each - self._stride, each
+            )
+        return self._anchors[anchor] + self._between(anchor, index)
+
+    def _between(self, first: int, last: int) -> int:
+        began, ended = self._stamp(first), self._stamp(last)
+        if began is None or ended is None or (ended - began) % _WRAP_US >= _WRAP_US // 2:  # a reboot
+            return (last - first) * _ASSUMED_PERIOD_US
+        return (ended - began) % _WRAP_US

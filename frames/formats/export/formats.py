@@ -1,0 +1,201 @@
+"""The table from suffix to writer, and writing a range so that a failure leaves nothing behind."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO
+
+from ..._errors import FileError, UsageError
+from ..._files import file_error, refuse_existing, scratch_folder, write_whole
+from ..._frame import Frame, frames_text
+from ..._geometry import geometry_caveat
+from ...measure.regions import emptiness
+from ..bltstream.codec import check_frame
+from .bltstream import write_bltstream
+from .clouds import check_cloud, write_pcd, write_ply
+from .images import check_image, is_computed, write_png, write_tiff
+from .job import ExportJob
+from .tables import write_csv, write_npz
+
+MOST_FILES = 1_000_000
+_MOST_FRAMES = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Format:
+    label: str
+    help: str
+    write: Callable[[BinaryIO, Iterator[Frame], ExportJob], None]
+    check: Callable[[Frame], None] = lambda frame: None
+    """Raises UsageError for a frame that the format cannot hold."""
+    file_per_frame: bool = False
+    one_channel: bool = False
+    archive: bool = False
+    """It is meant for whole recordings, so all frames of a file are exported unless a count is given."""
+
+
+FORMATS = {
+    ".npz": Format("NumPy arrays", "Every channel, exactly, for Python.", write_npz, archive=True),
+    ".ply": Format(
+        "PLY point cloud",
+        "The valid points in metres, for MeshLab, CloudCompare and Open3D.",
+        write_ply,
+        check_cloud,
+        file_per_frame=True,
+    ),
+    ".pcd": Format(
+        "PCD point cloud",
+        "A point for each pixel in metres, NaN where invalid, for PCL and Open3D.",
+        write_pcd,
+        check_cloud,
+        file_per_frame=True,
+    ),
+    ".png": Format(
+        "16-bit PNG",
+        "One channel's values, not its colours: distances in mm, temperatures in 0.1 K.",
+        write_png,
+        check_image,
+        file_per_frame=True,
+        one_channel=True,
+    ),
+    ".tiff": Format(
+        "TIFF",
+        "One channel's values, not its colours: distances in mm, temperatures in °C.",
+        write_tiff,
+        check_image,
+        file_per_frame=True,
+        one_channel=True,
+    ),
+    ".csv": Format("CSV table", "A row for each pixel, for spreadsheets.", write_csv),
+    ".bltstream": Format(
+        "BltStream recording",
+        "For the camera vendor's own programs.",
+        write_bltstream,
+        check_frame,
+        archive=True,
+    ),
+}
+
+
+def format_of(path: Path) -> Format:
+    suffix = path.suffix.lower()
+    if suffix == ".mcap":
+        raise UsageError(f"{path} would be a recording. Make it with `tofstudio record`.")
+    try:
+        return FORMATS[".tiff" if suffix == ".tif" else suffix]
+    except KeyError:
+        raise UsageError(f"{path} names no export format. End it with one of: {' '.join(FORMATS)}") from None
+
+
+def formats_for(frame: Frame) -> list[str]:
+    """The suffixes of the formats that can hold it."""
+    usable = []
+    for suffix, kind in FORMATS.items():
+        with suppress(UsageError):
+            kind.check(frame)
+            usable.append(suffix)
+    return usable
+
+
+def describe_export(path: Path, count: int, written: int) -> str:
+    names = islice(targets(path, count), written)
+    place = " … ".join([str(next(names)), *(last.name for last in deque(names, maxlen=1))])
+    return f"Exported {frames_text(written)} to {place}"
+
+
+def targets(path: Path, count: int) -> Iterator[Path]:
+    """The files that an export of `count` frames makes."""
+    if count == 1 or not format_of(path).file_per_frame:
+        return iter([path])
+    digits = max(4, len(str(count - 1)))
+    return (path.with_stem(f"{path.stem}_{number:0{digits}}") for number in range(count))
+
+
+def export(frames: Iterable[Frame], job: ExportJob) -> int:
+    """Write `job.count` frames, or fewer if they end before that. Returns how many it wrote."""
+    kind = format_of(job.path)
+    if job.count > (most := MOST_FILES if kind.file_per_frame else _MOST_FRAMES):
+        raise UsageError(f"One export to {job.path.suffix} takes at most {most} frames. Ask for fewer.")
+    _check_targets(job)
+    written = empty = 0
+    why_empty = caveat = ""
+
+    def counted() -> Iterator[Frame]:
+        nonlocal written, empty, why_empty, caveat
+        for frame in islice(frames, job.count):
+            job.progress.report(written / job.count, f"Frame {written + 1} of {job.count}")
+            kind.check(frame)
+            written += 1
+            if why := emptiness(frame):
+                empty, why_empty = empty + 1, why
+            if kind.check is check_cloud or (kind.one_channel and is_computed(frame, job.channel)):
+                caveat = geometry_caveat(frame) or caveat
+            yield frame
+        if not written:
+            raise FileError(f"There is no frame to write to {job.path}.")
+
+    source = counted()
+    source = chain([next(source)], source)
+    if kind.file_per_frame and job.count > 1:
+        _write_series(kind, source, job)
+    else:
+        with write_whole(job.path, overwrite=job.overwrite) as stream:
+            kind.write(stream, source, job)
+            job.progress.check()
+    which = "The frame" if written == 1 else f"{empty} of the {written} frames"
+    if warning := (f"{which} held no valid measurement: {why_empty}. " * bool(empty) + caveat).strip():
+        job.warn(warning)
+    return written
+
+
+def _check_targets(job: ExportJob) -> None:
+    try:
+        if not job.path.parent.is_dir():
+            raise FileError(f"There is no folder {job.path.parent}. Check the path.")
+        for target in targets(job.path, job.count):
+            job.progress.check()
+            if target.is_dir():
+                raise FileError(f"{target} is a folder. Choose another name.")
+            if not job.overwrite:
+                refuse_existing(target)
+    except OSError as error:
+        raise file_error("write", job.path, error) from error
+
+
+def _write_series(kind: Format, frames: Iterator[Frame], job: ExportJob) -> None:
+    """The files get their names only when all are written."""
+    try:
+        with scratch_folder(job.path.parent) as folder:
+            count = 0
+            for count, frame in enumerate(frames, 1):
+                with (folder / str(count)).open("w+b") as stream:
+                    kind.write(stream, iter([frame]), job)
+            _check_targets(job)
+            _publish(folder, count, job)
+    except OSError as error:
+        raise file_error("write", job.path, error) from error
+
+
+def _publish(folder: Path, count: int, job: ExportJob) -> None:
+    def names(count: int) -> Iterator[tuple[Path, Path, Path]]:
+        for number, target in enumerate(islice(targets(job.path, job.count), count), 1):
+            yield folder / str(number), target, folder / f"{number}.old"
+
+    try:
+        for new, target, old in names(count):
+            if target.exists():
+                os.replace(target, old)
+            os.replace(new, target)
+    except BaseException:  # such as a file that another program holds open: put everything back
+        for new, target, old in names(count):
+            if old.exists():
+                os.replace(old, target)
+            elif not new.exists():
+                target.unlink()
+        raise

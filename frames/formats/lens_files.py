@@ -1,0 +1,305 @@
+"""Lens calibrations on disk: the ToF vendor's tables and models, and ROS's and OpenCV's YAML."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+import struct
+import zlib
+from binascii import crc_hqx
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import FileError
+from .._files import file_error, read_typed_text, write_whole
+from .._frame import Array
+from .._lens import Lens, LensModel, Source, fit_model
+
+_Shape = tuple[int, ...]
+
+_TABLE_MAGIC = b"\x11\xf0\xad\xb1"
+_TABLE = struct.Struct(
+    "<"
+    "4s"
+    "H"  # 4 version
+    "HH"  # 6 hardware configuration, lens id
+    "HH"  # 10 width, height
+    "H"  # 14 bytes of a component
+    "H"  # 16 divisor
+    "H"  # 18 axes: 0 is forward, left, up; all else is optical
+    "30x"
+)
+_DIVISOR = 32767
+# A saved guess must not come back as a calibration. The vendor's library ignores what follows a table.
+_GUESS_MARK = "tofstudio_approximate"
+_MODEL_MAGIC = b"BGTL"
+_MODEL_BYTES = {1: 356, 2: 236}
+_MOST_PIXELS = 4096 * 2160
+_YAML_BYTES = 1 << 20
+_YAML_SUFFIXES = (".yaml", ".yml")
+_KINDS = "Give the vendor's lens table or lens model, or a ROS or OpenCV calibration in YAML."
+_AGAIN = "Copy or export the file again."
+
+
+class _Fault(FileError):
+    """What is wrong with a lens, as the end of a sentence whose subject the caller knows."""
+
+
+def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None) -> Lens:
+    """The lens in a file of any known kind. With the pictures' (height, width), another size is refused."""
+    path = Path(path)
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(4)
+            if data in (_TABLE_MAGIC, _MODEL_MAGIC):
+                data += stream.read(6 * _MOST_PIXELS + _TABLE.size)
+    except OSError as error:
+        raise file_error("read", path, error) from error
+    try:
+        if not data:
+            raise _Fault(f"is empty. {_AGAIN}")
+        if data.startswith(_TABLE_MAGIC):
+            rays = _table_rays(data)[0]
+            _check_size(rays.shape[:2], shape)
+            guess = data.endswith(_GUESS_MARK.encode())
+        elif data.startswith(_MODEL_MAGIC):
+            rays, guess = _model_rays(*_vendor_model(data), shape), False
+        else:
+            fields = _yaml_fields(path)
+            rays, guess = _model_rays(*_yaml_model(fields), shape), fields.get(_plain(_GUESS_MARK)) == "true"
+    except _Fault as fault:
+        raise FileError(f"{path} {fault}") from None
+    # A name that the file system could not decode would fail wherever the lens is described.
+    return Lens(rays, "file", path.name.encode(errors="replace").decode(), guess)
+
+
+def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = False) -> str:
+    """Saves ROS YAML if the name ends in .yaml or .yml, and else the vendor's table. Returns what to tell the user."""
+    path = Path(path)
+    if path.suffix.lower() in _YAML_SUFFIXES:
+        model, residual = fit_model(lens.rays)
+        data = _ros_yaml(model, lens).encode()
+        message = (
+            f"Saved {path} as a ROS calibration. Its formula fits the rays within {residual.worst_px:.2f} px "
+            f"({residual.rms_px:.2f} px RMS)."
+        )
+        if lost := np.count_nonzero(lens.has_ray & np.isnan(model.rays(lens.shape)[..., 2])):
+            message += f" It gives no ray for {lost} of the outer pixels; a .bin table keeps them."
+    else:
+        data = encode_table(lens) + _GUESS_MARK.encode() * lens.approximate
+        message = f"Saved {path} as a lens table."
+    with write_whole(path, overwrite=overwrite) as stream:
+        stream.write(data)
+    return f"{message} The lens is approximate: it is {lens.description}." if lens.approximate else message
+
+
+def decode_table(data: bytes, source: Source = "camera", detail: str = "") -> Lens:
+    """The lens in the vendor's table, as command 121 returns it. Raises FileError with the cause."""
+    try:
+        return Lens(_table_rays(data)[0], source, detail)
+    except _Fault as fault:
+        raise FileError(f"The lens table {fault}") from None
+
+
+def encode_table(lens: Lens, *, hardware_configuration: int = 0, lens_id: int = 0) -> bytes:
+    """The vendor's table in optical axes. A pixel without a ray gets a zero vector."""
+    height, width = lens.shape
+    header = _TABLE.pack(_TABLE_MAGIC, 1, hardware_configuration, lens_id, width, height, 2, _DIVISOR, 1)
+    return header + np.rint(np.nan_to_num(lens.rays) * _DIVISOR).astype("<i2").tobytes()
+
+
+def axes_contradict(data: bytes) -> bool:
+    """Whether `data` is a sound lens table whose axes field disagrees with its vectors."""
+    try:
+        return _table_rays(data)[1]
+    except _Fault:
+        return False
+
+
+def _table_rays(data: bytes) -> tuple[Array, bool]:
+    """The vectors in optical axes, and whether the axes field is wrong, as it is in the vendor's own file."""
+    if not data.startswith(_TABLE_MAGIC):
+        raise _Fault("does not begin as the vendor's tables do.")
+    _need_bytes(data, _TABLE.size)
+    _, version, _, _, width, height, component_bytes, divisor, axes = _TABLE.unpack_from(data)
+    if version not in (1, 2):
+        raise _Fault(f"has version {version}, and only lens tables 1 and 2 are known. {_KINDS}")
+    if component_bytes != 2 or not (divisor and width and height):
+        raise _Fault(f"has a damaged header. {_AGAIN}")
+    _need_bytes(data, _TABLE.size + 6 * width * height)
+    vectors = np.frombuffer(data, "<i2", 3 * width * height, _TABLE.size).reshape(height, width, 3) / divisor
+    lengths = np.linalg.norm(vectors, axis=-1)
+    given = lengths > 0
+    if wrong := np.count_nonzero(given & (abs(lengths - 1) > 0.01)) if given.any() else given.size:
+        raise _Fault(f"does not hold unit vectors: {wrong:,} of {given.size:,} have another length. {_AGAIN}")
+    mean = vectors[given].mean(axis=0)
+    forward = int(np.argmax(abs(mean)))
+    if forward == 1 or mean[forward] <= 0:
+        raise _Fault(f"has vectors that don't look forward in either of the vendor's axes. {_AGAIN}")
+    if forward == 0:
+        vectors = vectors[..., [1, 2, 0]] * [-1, -1, 1]
+    return vectors, (forward == 0) != (axes == 0)
+
+
+def _need_bytes(data: bytes, count: int) -> None:
+    if len(data) < count:
+        raise _Fault(f"is cut short: it has {len(data):,} bytes, and needs {count:,}. {_AGAIN}")
+
+
+def _vendor_model(data: bytes) -> tuple[LensModel, _Shape]:
+    _need_bytes(data, 64)
+    version, _, _, width, height, kind, contents, contents_v1 = struct.unpack_from("<8H", data, 4)
+    if version not in _MODEL_BYTES:
+        raise _Fault(f"has version {version}, and only lens models 1 and 2 are known. {_KINDS}")
+    _need_bytes(data, _MODEL_BYTES[version])
+    header_crc, file_crc = int.from_bytes(data[62:64], "little"), int.from_bytes(data[-4:], "little")
+    if crc_hqx(data[:62], 0) != header_crc or zlib.crc32(data[:-4]) != file_crc:
+        raise _Fault(f"is damaged: its checksum is wrong. {_AGAIN}")
+    if version == 1:
+        contents, kind = contents_v1, contents_v1 >> 2 & 1
+    if not contents & 1 or kind > 1:
+        raise _Fault(f"holds no pinhole or fisheye model of the depth sensor. {_KINDS}")
+    fx, fy, cx, cy = struct.unpack_from("<4f", data, 64)
+    k1, k2, k3, k4, k5, k6, p1, p2 = struct.unpack_from("<8f", data, 96 if version == 1 else 80)
+    distortion = (k1, k2, k3, k4) if kind else (k1, k2, p1, p2, k3, k4, k5, k6)
+    return LensModel(fx, fy, cx, cy, distortion, bool(kind)), (height, width)
+
+
+def _yaml_model(fields: dict[str, Any]) -> tuple[LensModel, _Shape | None]:
+    def numbers(*names: str) -> list[float] | None:
+        name = next((name for name in names if name in fields), None)
+        return None if name is None else _numbers(name, fields[name])
+
+    matrix = numbers("cameramatrix", "k", "intrinsicmatrix", "intrinsics", "mtx")
+    if matrix is None:
+        raise _Fault(f"has no camera_matrix, so it is not a lens calibration, or is cut short. {_KINDS}")
+    distortion = numbers("distortioncoefficients", "d", "dist", "distcoeffs", "distcoeff", "distortion")
+    if distortion is None:
+        raise _Fault("has no distortion_coefficients. If it is not cut short, add them, as zeros for none.")
+    if len(matrix) != 9 or any(matrix[at] for at in (1, 3, 6, 7)) or matrix[8] != 1:
+        raise _Fault("has a camera_matrix that is not [fx, 0, cx, 0, fy, cy, 0, 0, 1]. Correct it.")
+    kind = str(fields.get("distortionmodel") or "plumb_bob")
+    fisheye = _plain(kind) in ("equidistant", "fisheye") or fields.get("fisheyemodel") in ("1", "true")
+    if not fisheye and _plain(kind) not in ("plumbbob", "rationalpolynomial", "brownconrady", "radtan"):
+        raise _Fault(
+            f"has the distortion_model {kind[:40]!r}. Use plumb_bob, rational_polynomial or equidistant."
+        )
+    most = 4 if fisheye else 8
+    if any(distortion[most:]) or 0 < len(distortion) < 4:
+        raise _Fault(
+            f"has {len(distortion)} distortion coefficients. Calibrate with 4, 5 or 8, or with 4 for a fisheye."
+        )
+    size = numbers("imgsize", "imagesize", "resolution") or [
+        *(numbers("imagewidth", "width") or ()),
+        *(numbers("imageheight", "height") or ()),
+    ]
+    if size and (len(size) != 2 or not all(side.is_integer() for side in size)):
+        raise _Fault("does not give its size as two whole numbers. Correct image_width and image_height.")
+    model = LensModel(matrix[0], matrix[4], matrix[2], matrix[5], tuple(distortion[:most]), fisheye)
+    return model, (int(size[1]), int(size[0])) if size else None
+
+
+def _yaml_fields(path: Path) -> dict[str, Any]:
+    """The top-level values as text, lists and mappings, by their `_plain` names."""
+    import yaml
+
+    try:
+        text = read_typed_text(path, _YAML_BYTES)
+    except FileError as error:
+        raise FileError(f"{error} {_KINDS}") from None
+    if "\0" in text:
+        raise _Fault(f"is not a lens file. {_KINDS}")
+    # OpenCV's first line is not YAML, and neither are the tabs and hard spaces of pasted text.
+    text = re.sub(r"(?m)^%YAML.*", "", text).replace("\t", "  ").replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        # The base loader builds no objects, so that it passes over tags such as !!opencv-matrix.
+        fields = next(yaml.load_all(text, yaml.BaseLoader), None)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f" at line {mark.line + 1}" if mark else ""
+        raise _Fault(f"is cut short or is not valid YAML{where}. {_KINDS}") from None
+    if not isinstance(fields, dict):
+        raise _Fault(f"is not a lens file. {_KINDS}")
+    return {_plain(name): value for name, value in fields.items()}
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def _numbers(name: str, value: Any) -> list[float]:
+    """From a number, a list, a list of rows, or a matrix with `data`."""
+    expected = None
+    try:
+        if isinstance(value, dict):
+            if "rows" in value and "cols" in value:
+                expected = int(value["rows"]) * int(value["cols"])
+            value = value["data"]
+        rows = value if isinstance(value, list) else [value]
+        if len(rows) > 16:
+            raise ValueError
+        numbers = [float(item) for row in rows for item in (row if isinstance(row, list) else [row])]
+    except (KeyError, TypeError, ValueError):
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)) or expected not in (None, len(numbers)):
+        raise _Fault(f"is cut short or has wrong numbers in {_FIELD_NAMES.get(name, name)}. Correct them.")
+    return numbers
+
+
+_FIELD_NAMES = {
+    _plain(name): name for name in ("camera_matrix", "distortion_coefficients", "image_width", "image_height")
+}
+
+
+def _check_size(size: _Shape, shape: _Shape | None) -> None:
+    if shape is not None and tuple(shape) != size:
+        pictures = "×".join(map(str, reversed(shape)))
+        raise _Fault(
+            f"is for {size[1]}×{size[0]} pixels, but the pictures have {pictures}. Use this camera's calibration."
+        )
+
+
+def _model_rays(model: LensModel, size: _Shape | None, shape: _Shape | None) -> Array:
+    stated = size is not None
+    if (size := size or shape) is None:
+        raise _Fault("does not say its picture's size. Add image_width and image_height.")
+    _check_size(size := tuple(size), shape)
+    height, width = size
+    if min(size) < 1 or height * width > _MOST_PIXELS:
+        raise _Fault(f"is for {width}×{height} pixels, which no depth camera has. Correct its size.")
+    if not (0 < model.fx < 1e6 and 0 < model.fy < 1e6):
+        raise _Fault("has no usable focal length, as happens before a camera is calibrated. Calibrate it.")
+    # Without a stated size, only the centre can show that the file is for another one.
+    margin = 0.5 if stated else 0.15
+    if not (abs(model.cx / width - 0.5) < margin and abs(model.cy / height - 0.5) < margin):
+        raise _Fault(
+            f"has its centre at ({model.cx:g}, {model.cy:g}), so it is not for {width}×{height} pixels. "
+            "Use this camera's calibration, with its image_width and image_height."
+        )
+    rays = model.rays(size)
+    if np.isnan(rays[..., 2]).mean() > 0.5:
+        raise _Fault("gives no ray for most pixels. Check its distortion coefficients and their order.")
+    return rays
+
+
+def _ros_yaml(model: LensModel, lens: Lens) -> str:
+    def matrix(name: str, rows: int, *values: float) -> str:
+        # YAML 1.1 takes 1e-05 for text, so there are no exponents.
+        data = ", ".join(np.format_float_positional(value, 12, trim="0") for value in map(float, values))
+        return f"{name}:\n  rows: {rows}\n  cols: {len(values) // rows}\n  data: [{data}]\n"
+
+    fx, fy, cx, cy = model.fx, model.fy, model.cx, model.cy
+    return (
+        f"# Fitted by ToF Studio to {json.dumps(lens.description)}\n"
+        f"image_width: {lens.shape[1]}\nimage_height: {lens.shape[0]}\ncamera_name: tof\n"
+        + matrix("camera_matrix", 3, fx, 0, cx, 0, fy, cy, 0, 0, 1)
+        + f"distortion_model: {'equidistant' if model.fisheye else 'plumb_bob'}\n"
+        + matrix("distortion_coefficients", 1, *model.distortion)
+        + matrix("rectification_matrix", 3, 1, 0, 0, 0, 1, 0, 0, 0, 1)
+        + matrix("projection_matrix", 3, fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0)
+        + f"{_GUESS_MARK}: true\n" * lens.approximate
+    )

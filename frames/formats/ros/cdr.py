@@ -1,0 +1,135 @@
+"""The few standard ROS 2 messages that a recording holds, in little-endian CDR. No I/O."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._files import Damage
+from ..._frame import Array
+
+STRING, IMAGE = "std_msgs/msg/String", "sensor_msgs/msg/Image"
+CLOUD, TRANSFORMS = "sensor_msgs/msg/PointCloud2", "tf2_msgs/msg/TFMessage"
+BODY_FRAME, OPTICAL_FRAME = "tofstudio_link", "tofstudio_optical"
+
+_FIELDS = {
+    "builtin_interfaces/Time": "int32 sec;uint32 nanosec",
+    "std_msgs/Header": "builtin_interfaces/Time stamp;string frame_id",
+    "std_msgs/String": "string data",
+    "sensor_msgs/Image": (
+        "std_msgs/Header header;uint32 height;uint32 width;string encoding;uint8 is_bigendian;uint32 step;"
+        "uint8[] data"
+    ),
+    "sensor_msgs/PointField": (
+        "uint8 INT8=1;uint8 UINT8=2;uint8 INT16=3;uint8 UINT16=4;uint8 INT32=5;uint8 UINT32=6;uint8 FLOAT32=7;"
+        "uint8 FLOAT64=8;string name;uint32 offset;uint8 datatype;uint32 count"
+    ),
+    "sensor_msgs/PointCloud2": (
+        "std_msgs/Header header;uint32 height;uint32 width;sensor_msgs/PointField[] fields;bool is_bigendian;"
+        "uint32 point_step;uint32 row_step;uint8[] data;bool is_dense"
+    ),
+    "geometry_msgs/Vector3": "float64 x;float64 y;float64 z",
+    "geometry_msgs/Quaternion": "float64 x;float64 y;float64 z;float64 w",
+    "geometry_msgs/Transform": "geometry_msgs/Vector3 translation;geometry_msgs/Quaternion rotation",
+    "geometry_msgs/TransformStamped": (
+        "std_msgs/Header header;string child_frame_id;geometry_msgs/Transform transform"
+    ),
+    "tf2_msgs/TFMessage": "geometry_msgs/TransformStamped[] transforms",
+}
+_ENCODINGS = {
+    "u1": "8UC1",
+    "i1": "8SC1",
+    "u2": "16UC1",
+    "i2": "16SC1",
+    "i4": "32SC1",
+    "f4": "32FC1",
+    "f8": "64FC1",
+}
+_LITTLE_ENDIAN_CDR = b"\0\1\0\0"
+_FLOAT32 = 7
+_BODY_TO_OPTICAL = (-0.5, 0.5, -0.5, 0.5)  # REP 103: from x forward, y left, z up
+
+Parts = Sequence[bytes | bytearray | memoryview]
+"""A message in pieces, so that pixels are copied only once, into the chunk."""
+
+
+def definition(message_type: str) -> str:
+    """The text of a `ros2msg` schema: the type's fields, and then each type that it needs."""
+    names = [message_type.replace("/msg/", "/")]
+    for name in names:
+        names += [each for each in _FIELDS if each not in names and _uses(name, each)]
+    texts = [_FIELDS[name].replace(";", "\n") + "\n" for name in names]
+    needed = (f"{'=' * 80}\nMSG: {name}\n{text}" for name, text in zip(names[1:], texts[1:], strict=True))
+    return texts[0] + "".join(needed)
+
+
+def string(text: str) -> Parts:
+    return [_Cdr().text(text).data]
+
+
+def read_string(message: memoryview) -> bytes:
+    if len(message) < 9 or int.from_bytes(message[4:8], "little") != len(message) - 8:
+        raise Damage("a text message has a wrong length")
+    return bytes(message[8:-1])
+
+
+def image(array: Array, time_ns: int) -> Parts:
+    """The array's own bytes. A type that ROS has no encoding for becomes that many bytes a pixel."""
+    height, width = math.prod(array.shape[:-1]), math.prod(array.shape[-1:])
+    encoding = _ENCODINGS.get(array.dtype.str[1:], f"8UC{array.itemsize}")
+    head = _Cdr().header(time_ns, OPTICAL_FRAME).put("I", height, width).text(encoding)
+    head.put("B", array.dtype.str[0] == ">").put("I", width * array.itemsize, array.nbytes)
+    return [head.data, _bytes_of(array)]
+
+
+def read_image(message: memoryview, dtype: np.dtype, shape: Sequence[int]) -> Array:
+    """The pixels end the message, after their length."""
+    size = math.prod(shape) * dtype.itemsize
+    start = len(message) - size
+    if start < 8 or int.from_bytes(message[start - 4 : start], "little") != size:
+        raise Damage("an image has another size than its frame says")
+    return np.frombuffer(bytes(message[start:]), dtype).reshape(shape)
+
+
+def point_cloud(fields: Sequence[str], cloud: Array, time_ns: int) -> Parts:
+    height, width = (1, *cloud.shape[:-1])[-2:]
+    head = _Cdr().header(time_ns, OPTICAL_FRAME).put("I", height, width, len(fields))
+    for index, name in enumerate(fields):
+        head.text(name).put("I", 4 * index).put("B", _FLOAT32).put("I", 1)
+    head.put("B", False).put("I", 4 * len(fields), 4 * len(fields) * width, cloud.nbytes)
+    return [head.data, _bytes_of(cloud), b"\0"]  # not dense: invalid points are NaN
+
+
+def upright(time_ns: int) -> Parts:
+    """The transform that lets a viewer, whose z is up, show the optical axes the right way round."""
+    message = _Cdr().put("I", 1).header(time_ns, BODY_FRAME).text(OPTICAL_FRAME)
+    return [message.put("d", 0, 0, 0, *_BODY_TO_OPTICAL).data]
+
+
+class _Cdr:
+    def __init__(self) -> None:
+        self.data = bytearray(_LITTLE_ENDIAN_CDR)
+
+    def put(self, code: str, *values: float) -> _Cdr:
+        padding = (len(_LITTLE_ENDIAN_CDR) - len(self.data)) % struct.calcsize(code)
+        self.data += struct.pack(f"<{padding}x{len(values)}{code}", *values)
+        return self
+
+    def text(self, text: str) -> _Cdr:
+        encoded = text.encode() + b"\0"
+        self.put("I", len(encoded)).data += encoded
+        return self
+
+    def header(self, time_ns: int, frame_id: str) -> _Cdr:
+        return self.put("I", *divmod(time_ns, 10**9)).text(frame_id)
+
+
+def _uses(name: str, other: str) -> bool:
+    return any(field.split()[0].removesuffix("[]") == other for field in _FIELDS[name].split(";"))
+
+
+def _bytes_of(array: Array) -> memoryview:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data

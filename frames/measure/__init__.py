@@ -1,0 +1,1 @@
+"""Figures from frames: regions, marks, depth quality and scan lines."""

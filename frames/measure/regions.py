@@ -1,0 +1,130 @@
+"""Figures from a part of a frame: a region, a line, a pixel, or two points."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import UsageError
+from .._frame import Array, Frame, Reason
+from .._geometry import distance_mm, has_depth, point_at
+
+Pixel = tuple[int, int]
+"""(column, row), from the top left."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """A rectangle of whole pixels, from the top left."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+
+    @classmethod
+    def centred(cls, shape: tuple[int, ...], fraction: float) -> Region:
+        height, width = (max(1, round(side * fraction)) for side in shape)
+        return cls((shape[1] - width) // 2, (shape[0] - height) // 2, width, height)
+
+    def __str__(self) -> str:
+        return f"{self.width}×{self.height} at {self.left}, {self.top}"
+
+    def fits(self, shape: tuple[int, ...]) -> bool:
+        return 0 <= self.left <= shape[1] - self.width and 0 <= self.top <= shape[0] - self.height
+
+    def cut(self, image: Array) -> Array:
+        """The part of the region that lies inside `image`."""
+        rows = slice(max(self.top, 0), max(self.top + self.height, 0))
+        return image[rows, max(self.left, 0) : max(self.left + self.width, 0)]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Of valid samples alone. A figure is None where there are too few."""
+
+    samples: int
+    valid: int
+    mean: float | None = None
+    median: float | None = None
+    deviation: float | None = None
+    """The sample standard deviation, which divides by n − 1."""
+    lowest: float | None = None
+    highest: float | None = None
+
+
+def measurable(frame: Frame) -> list[str]:
+    """The channels of an image that can be measured. Points give a distance even where the format has none."""
+    names = list(frame.channels) if len(frame.shape) == 2 else []
+    return ["distance", *names] if has_depth(frame) and "distance" not in frame else names
+
+
+def readings(frame: Frame, channel: str) -> Array:
+    """A channel as floats, with NaN for each invalid pixel."""
+    values = distance_mm(frame) if channel == "distance" else frame[channel]
+    return np.where(frame["valid"], values, np.float64(np.nan))
+
+
+def statistics(values: Array) -> Statistics:
+    """Of any part of `readings`."""
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return Statistics(values.size, 0)
+    deviation = float(known.std(ddof=1)) if known.size > 1 else None
+    mean, median = float(known.mean()), float(np.median(known))
+    return Statistics(
+        values.size, known.size, mean, median, deviation, float(known.min()), float(known.max())
+    )
+
+
+def line_profile(values: Array, start: Pixel, end: Pixel) -> tuple[Array, Array]:
+    """Positions in pixels from `start`, and the nearest pixel's reading at each.
+
+    Nothing is interpolated, since that would invent a surface between the two sides of an edge.
+    """
+    count = max(abs(end[0] - start[0]), abs(end[1] - start[1])) + 1
+    columns, rows = np.rint(np.linspace(start, end, count)).astype(np.intp).T
+    inside = (columns >= 0) & (columns < values.shape[1]) & (rows >= 0) & (rows < values.shape[0])
+    profile = np.full(count, np.nan)
+    profile[inside] = values[rows[inside], columns[inside]]
+    return np.linspace(0, math.dist(start, end), count), profile
+
+
+def pixel_reading(frame: Frame, channel: str, pixel: Pixel) -> float:
+    """One pixel of `readings`, and NaN outside the image."""
+    column, row = pixel
+    if not Region(column, row, 1, 1).fits(frame.shape) or frame.reason[row, column] != Reason.VALID:
+        return math.nan
+    return float((distance_mm(frame) if channel == "distance" else frame[channel])[row, column])
+
+
+def reason_text(code: int) -> str:
+    """A recording from a later release may hold reasons that this one doesn't know."""
+    return Reason(code).label if code in list(Reason) else "invalid"
+
+
+def emptiness(frame: Frame) -> str:
+    """Why the frame has no valid pixel, or "" if it has one."""
+    if not frame.reason.size or not frame.reason.all():
+        return ""
+    if frame.meta.get("laser") is False:
+        return "the laser is off (laser=on in the address turns it on)"
+    return reason_text(int(np.bincount(frame.reason.ravel()).argmax()))
+
+
+def offset_mm(frame: Frame, start: Pixel, end: Pixel) -> tuple[float, float, float]:
+    """The way from one pixel's point to another's. Raises UsageError if either has none."""
+    points = []
+    for column, row in (start, end):
+        if not Region(column, row, 1, 1).fits(frame.shape):
+            raise UsageError(f"Pixel {column}, {row} is outside the image. Move that end.")
+        if frame.reason[row, column] != Reason.VALID:
+            why = reason_text(frame.reason[row, column])
+            raise UsageError(f"Pixel {column}, {row} has no distance ({why}). Move that end.")
+        if (point := point_at(frame, row, column)) is None:
+            raise UsageError(f"The lens has no ray for pixel {column}, {row}. Move that end.")
+        points.append(point)
+    x, y, z = map(float, points[1] - points[0])
+    return x, y, z

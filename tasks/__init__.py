@@ -1,0 +1,1 @@
+"""All that the commands and the window do, for scripts too. Nothing here prints or loads Qt."""

@@ -1,0 +1,1 @@
+"""Recording a device, and saving its last seconds after the fact."""

@@ -1,0 +1,175 @@
+"""Running a sweep, and leaving the device as it was found."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+
+from ...devices.kit._driver import Driver
+from ...devices.registers.entry import Entry
+from ...devices.registers.text import show
+from ...frames import Frame, UsageError
+from ...frames._errors import DeviceError, Refused
+from ...frames._progress import Hook, Progress
+from ...frames.measure.quality import Quality, QualityMeter
+from .plan import SweepPlan
+from .result import SweepResult, SweepStep
+
+FRAME_TIMEOUT_S = 5.0
+# The manuals say only that a new modulation frequency may take a while.
+ECHO_TIMEOUT_S = 10.0
+SETTLE_S = 0.5
+SETTLE_FRAMES = 3
+RESTORE_TIMEOUT_S = 10.0
+
+FreshFrames = Callable[[float], Iterator[Frame]]
+"""Each frame from now on, like `Device.frames`: the seconds without one after which it raises DeviceError."""
+
+
+class NotRestored(DeviceError):
+    """The device may still hold a value of the sweep."""
+
+
+class _NotMeasured(Exception):
+    """This value gives no figures, and the sweep goes on to the next."""
+
+
+class Sweep:
+    """`result` holds what was measured so far, also after `run` has raised."""
+
+    def __init__(self, driver: Driver, plan: SweepPlan, frames: FreshFrames) -> None:
+        self.result = SweepResult(plan, driver.address, driver.info, datetime.now().astimezone())
+        self.advanced = Hook[SweepResult]()
+        self._driver = driver
+        self._registers = driver.registers
+        self._plan = plan
+        self._frames = frames
+
+    def run(self, progress: Progress) -> SweepResult:
+        plan = self._plan
+        progress.report(0, "Waiting for a frame")
+        plan.request.target.region_in(next(self._fresh(progress)))
+        self.result = replace(self.result, settings=self._settings())
+        originals: list[tuple[Entry, int]] = []
+        try:
+            if plan.automatic is not None and self._registers.read(plan.automatic):
+                originals.append((plan.automatic, 1))
+                if not (change := self._registers.write(plan.automatic, 0, reviewed=True)).taken:
+                    raise DeviceError(f"{change.describe()} A sweep needs automatic exposure off.")
+                self._note("Automatic exposure was off during the sweep.")
+            originals.append((plan.entry, self._registers.read(plan.entry)))
+            for raw in plan.values:
+                step = self._step(raw, progress)
+                self.result = replace(self.result, steps=(*self.result.steps, step))
+                self.advanced.emit(self.result)
+        finally:
+            try:
+                self._restore(originals)
+            finally:
+                if (done := len(self.result.steps)) < len(plan.values):
+                    self._note(f"The sweep stopped after {done} of {len(plan.values)} values.")
+        return self.result
+
+    def _step(self, raw: int, progress: Progress) -> SweepStep:
+        entry, budget = self._plan.entry, self._plan.budget
+        self._report(progress, raw, 0)
+        heat = None
+        try:
+            with self._registers.lock:  # the frame rate may have been changed since the plan was made
+                if budget is not None:
+                    words = self._registers.read_words(budget.exposure.needs)
+                    heat = budget.heat(entry, raw, self._driver, words)
+                    if not budget.allows(heat):
+                        return SweepStep(raw, heat, remark="Not tried: beyond the heat budget")
+                # The change's own `taken` trusts a register that the device may also move by itself.
+                held = self._registers.write(entry, raw, reviewed=True)
+            if not held.taken or (held.after != raw and not entry.fields):
+                return SweepStep(raw, heat, remark=f"The device took {show(entry, held.after)} instead")
+            return SweepStep(raw, heat, self._measure(raw, progress))
+        except (Refused, UsageError, _NotMeasured) as error:
+            return SweepStep(raw, heat, remark=str(error))
+
+    def _measure(self, raw: int, progress: Progress) -> Quality:
+        request, frames = self._plan.request, self._fresh(progress)
+        self._settle(raw, frames)
+        meter = QualityMeter(request.target, next(frames))
+        for frame in itertools.islice(frames, request.frames - 1):
+            if not meter.accepts(frame) or self._echoes(frame, raw) is False:
+                raise _NotMeasured("Something else changed the settings meanwhile")
+            meter.add(frame)
+            self._report(progress, raw, meter.frames / request.frames)
+        return meter.result()
+
+    def _settle(self, raw: int, frames: Iterator[Frame]) -> None:
+        """Use up the frames that may have been taken with the old value."""
+        start = time.monotonic()
+        for count, frame in enumerate(frames, 1):
+            echoed, waited_s = self._echoes(frame, raw), time.monotonic() - start
+            if echoed or (echoed is None and count >= SETTLE_FRAMES and waited_s >= SETTLE_S):
+                return
+            if echoed is False and waited_s > ECHO_TIMEOUT_S:
+                raise _NotMeasured(f"No frame's header showed this value in {ECHO_TIMEOUT_S:g} s")
+
+    def _echoes(self, frame: Frame, raw: int) -> bool | None:
+        """Whether the frame was taken with this value, or None if its header doesn't say."""
+        headers = self._plan.budget.exposure.headers if self._plan.budget else {}
+        key, factor = headers.get(self._plan.entry.name, ("", 0))
+        return frame.meta[key] == raw * factor if key in frame.meta else None
+
+    def _fresh(self, progress: Progress) -> Iterator[Frame]:
+        """Of a burst, only the first frame: the others have exposures of their own."""
+        first_place = math.inf
+        for frame in self._frames(FRAME_TIMEOUT_S):
+            progress.check()
+            place = float(frame.meta.get("sequence", 0))
+            first_place = min(first_place, place)
+            if place == first_place:
+                yield frame
+            else:
+                self._note("The camera took bursts, and only the first frame of each was measured.")
+        progress.check()
+        raise DeviceError(f"{self._driver.address} was closed during the sweep.")
+
+    def _report(self, progress: Progress, raw: int, share: float) -> None:
+        entry = self._plan.entry
+        done = (len(self.result.steps) + share) / len(self._plan.values)
+        progress.report(done, f"{entry.name} = {show(entry, raw)}")
+
+    def _settings(self) -> tuple[tuple[str, str], ...]:
+        names = [self._plan.entry.name]
+        if self._plan.budget is not None:
+            names += [*self._plan.budget.exposure.needs, *self._plan.budget.exposure.headers]
+        values = self._registers.read_values(name for name in names if name in self._registers.map)
+        return tuple((name, show(self._registers.map.find(name), raw)) for name, raw in values.items())
+
+    def _note(self, text: str) -> None:
+        if text not in self.result.notes:
+            self.result = replace(self.result, notes=(*self.result.notes, text))
+
+    def _restore(self, originals: list[tuple[Entry, int]]) -> None:
+        """Put back in reverse order. It outlasts a short loss of the link, and an impatient second Ctrl+C."""
+        deadline, why = time.monotonic() + RESTORE_TIMEOUT_S, "It was interrupted."
+        while originals:
+            with suppress(KeyboardInterrupt):
+                try:
+                    entry, raw = originals[-1]
+                    change = self._registers.write(entry, raw, reviewed=True)
+                    if not change.taken:
+                        raise Refused(change.describe())
+                    originals.pop()
+                    continue
+                except DeviceError as error:
+                    why = str(error)
+                time.sleep(0.2)
+            if time.monotonic() > deadline:
+                values = " ".join(f"{entry.name}={raw}" for entry, raw in reversed(originals))
+                self._note(f"The device could not be restored to {values}.")
+                raise NotRestored(
+                    f"The sweep could not restore the device. {why} "
+                    f"When it answers again, set {values}, or turn it off and on: nothing was saved to flash."
+                )

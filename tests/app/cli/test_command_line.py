@@ -1,0 +1,117 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+from support.camera_process import STUDIO
+from support.waiting import wait_until
+from tofstudio.app.cli.dispatch import command_names
+from tofstudio.devices.tof.simulator import Simulator
+
+
+@pytest.fixture
+def camera():
+    with Simulator("argos3d-p310") as simulator:
+        yield simulator
+
+
+def test_info_says_who_the_camera_is(cli, camera):
+    info = json.loads(cli("info", camera.address, "--json").stdout)
+    assert (info["model"], info["serial"]) == ("argos3d-p310", str(camera.registers["SerialNumber"]))
+    assert "°C" in cli("info", camera.address).stdout
+
+
+def test_get_gives_raw_values_by_name_field_and_address(cli, camera):
+    output = cli("get", camera.address, "integrationtime", "Mode0.VideoMode", "0x000A", "--json").stdout
+    assert json.loads(output) == {"integrationtime": 1500, "Mode0.VideoMode": 1, "0x000A": 40}
+
+
+def test_set_writes_values_as_typed(cli, camera):
+    output = cli("set", camera.address, "IntegrationTime=0,8", "ms", "framerate=0x14").stdout
+    assert output.splitlines() == ["IntegrationTime = 800 µs", "Framerate = 20 Hz"]
+    assert (camera.registers["IntegrationTime"], camera.registers["Framerate"]) == (800, 20)
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        ("IntegrationTime=99ms", "1 µs to 25000 µs"),
+        ("IntegrationTim=5", "Did you mean IntegrationTime"),
+        ("Status=1", "read-only"),
+        ("IpAddress=127.0.0.9", "--yes"),
+    ],
+)
+def test_set_writes_nothing_if_one_assignment_is_wrong(cli, camera, second, message):
+    assert message in cli("set", camera.address, "Framerate=5", second, status=2).stderr
+    assert camera.registers["Framerate"] == 40
+
+
+def test_a_script_is_warned_of_heat_and_goes_on(cli, camera):
+    assert "Warning" in cli("set", camera.address, "IntegrationTime=3000").stderr
+    assert camera.registers["IntegrationTime"] == 3000
+
+
+def test_profile_save_diff_and_load(cli, camera, tmp_path):
+    path = tmp_path / "a.toml"
+    cli("profile", "save", camera.address, path)
+    assert "already exists" in cli("profile", "save", camera.address, path, status=1).stderr
+    camera.registers["Framerate"], camera.registers["DistOffset0"] = 5, 9
+    differences = json.loads(cli("profile", "diff", camera.address, path, "--json").stdout)
+    assert differences["Framerate"] == {"file": 40, "device": 5, "default": 40} and len(differences) == 2
+    assert "calibration settings: DistOffset0" in cli("profile", "load", camera.address, path).stdout
+    assert (camera.registers["Framerate"], camera.registers["DistOffset0"]) == (40, 9)
+    assert "for the Argos3D-P310" in cli("profile", "load", "sim://vm-050", path, status=1).stderr
+
+
+def test_an_unreachable_camera_is_status_1_with_one_message(cli):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        result = cli("info", f"tcp://127.0.0.1:{unused.getsockname()[1]}", status=1)
+    assert result.stdout == "" and "127.0.0.1" in result.stderr and result.stderr.count("\n") == 1
+
+
+def test_help_lists_each_command_and_a_misspelt_one_gets_a_hint(cli):
+    listing = cli("--help").stdout
+    assert all(f"\n  {name} " in listing for name in command_names())
+    assert "Did you mean record" in cli("recrod", status=2).stderr
+
+
+@pytest.mark.parametrize("scale", [1, 2])
+def test_the_demo_saves_a_screenshot_at_the_screens_resolution(cli, tmp_path, scale):
+    cli("--demo", "--screenshot", tmp_path / "a.png", env=os.environ | {"QT_SCALE_FACTOR": str(scale)})
+    picture = Image.open(tmp_path / "a.png")
+    assert picture.width >= 1000 and len(picture.getcolors(1 << 24)) > 500
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="X11")
+def test_without_a_display_the_window_says_so(cli):
+    bare = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "QT_QPA_PLATFORM")}
+    assert "no display" in cli("--demo", status=1, env=bare).stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+def test_a_terminated_window_gives_the_stream_back(camera):
+    before = camera.registers["StreamAddress"]
+    with subprocess.Popen([*STUDIO, camera.address]) as window:
+        try:
+            wait_until(lambda: camera.registers["StreamAddress"] != before, 60)
+            window.send_signal(signal.SIGTERM)
+            assert window.wait(60) == 0
+        finally:
+            window.kill()
+    assert camera.registers["StreamAddress"] == before
+
+
+def test_output_that_nobody_reads_is_no_error():
+    reader, writer = os.pipe()
+    os.close(reader)
+    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    command = [*STUDIO, "get", "sim://vm-050", "TEMP_MIN"]
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=buffered, timeout=120)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (0, b"")

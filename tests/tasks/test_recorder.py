@@ -1,0 +1,220 @@
+"""Recording devices: every frame, their registers, and whatever goes wrong meanwhile."""
+
+import threading
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mcap.reader import make_reader
+
+from support.bench_device import BenchDevice
+from support.recordings import assert_same_frames, noisy_frame, plain_frame, played
+from support.waiting import wait_until
+from tofstudio.devices._addresses import open_driver
+from tofstudio.devices._pump import pump
+from tofstudio.devices.kit._driver import Stats
+from tofstudio.frames import FileError, UsageError
+from tofstudio.frames._progress import Progress
+from tofstudio.frames.formats.mcap.messages import MarkKind
+from tofstudio.frames.formats.mcap.writer import RecordingWriter
+from tofstudio.tasks.recording import history as history_module
+from tofstudio.tasks.recording import recorder as recorder_module
+from tofstudio.tasks.recording.history import History, save_history
+from tofstudio.tasks.recording.recorder import Recorder
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "Prüfung 1.mcap"
+
+
+@contextmanager
+def recording(driver, path):
+    """Gives the list of the frames that the device has delivered."""
+    driver.start()
+    recorder, stop, delivered = Recorder(driver, path), threading.Event(), []
+
+    def deliver(frame):
+        recorder.put(frame)
+        delivered.append(frame)
+
+    thread = threading.Thread(target=pump, args=(driver, deliver, stop))
+    thread.start()
+    try:
+        yield delivered
+    finally:
+        stop.set()
+        thread.join()
+        recorder.finish()
+
+
+def more(delivered, count=3):
+    wanted = len(delivered) + count
+    wait_until(lambda: len(delivered) >= wanted, 60)
+
+
+def marks_in(path):
+    with open_driver(str(path)) as player:
+        return [(mark.kind, mark.frame, mark.text) for mark in player.marks]
+
+
+def values_in(path, name):
+    """The register's value at each frame."""
+    with open_driver(str(path)) as player:
+        return [player.read(1) and player.registers.read(name) for _ in range(player.count)]
+
+
+def point_clouds(path):
+    with path.open("rb") as stream:
+        return len(list(make_reader(stream).iter_messages("/tofstudio/points")))
+
+
+@pytest.mark.parametrize(
+    ("address", "name", "values", "trait"),
+    [
+        ("argos3d-p310", "ImageDataFormat", (32, 88, 96), lambda frame: tuple(frame.channels)),
+        ("tim-up-19k-s3-eth", "ImageDataFormat", (24, 72, 80), lambda frame: tuple(frame.channels)),
+        ("vm-050", "OUTPUT_CONTROL.TemperatureResolution", (4,), lambda frame: frame.meta["depth_bits"]),
+        ("vm-051", "OUTPUT_CONTROL.TemperatureResolution", (4,), lambda frame: frame.meta["depth_bits"]),
+        ("m2df-isa?laser=on", "Output", (1,), lambda frame: len(frame.shape)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_model_replays_bit_for_bit_across_changes_of_format(path, address, name, values, trait):
+    with open_driver(f"sim://{address}") as driver, recording(driver, path) as delivered:
+        for value in values:
+            more(delivered)
+            before = trait(delivered[-1])
+            driver.registers.write(name, value)
+            wait_until(lambda before=before: trait(delivered[-1]) != before, 60)
+        more(delivered, 1)
+    assert_same_frames(played(path), delivered)
+    assert values_in(path, name)[-1] == values[-1] != values_in(path, name)[0]
+    with open_driver(str(path)) as player:
+        assert player.info == driver.info
+    assert [kind for kind, _, _ in marks_in(path)].count(MarkKind.CHANGE) >= len(values)
+
+
+def test_a_recording_goes_on_after_the_cable_was_pulled_and_marks_the_gap(path):
+    with open_driver("sim://argos3d-p310") as driver, recording(driver, path) as delivered:
+        more(delivered)
+        driver.simulator.pull_cable()
+        wait_until(lambda: not driver.linked, 60)
+        before = len(delivered)
+        driver.simulator.registers["IntegrationTime"] = 777
+        seen = {}
+        driver.registers.seen.connect(seen.update)
+        driver.simulator.plug_cable()
+        wait_until(lambda: seen.get(5) == 777, 60)
+        more(delivered)
+    assert_same_frames(played(path), delivered)
+    assert (MarkKind.GAP, before, "The connection was lost") in marks_in(path)
+    assert values_in(path, "IntegrationTime")[-1] == 777
+
+
+def test_registers_change_at_the_frame_where_they_were_written_and_are_read_only(path):
+    device = BenchDevice()
+    recorder = Recorder(device, path)
+    for index in range(4):
+        if index == 2:
+            device.registers.write("IntegrationTime", 800)
+        recorder.put(noisy_frame(index))
+    assert recorder.finish().frames == 4
+    assert values_in(path, "IntegrationTime") == [1500, 1500, 800, 800]
+    with open_driver(str(path)) as player, pytest.raises(UsageError, match="cannot be changed"):
+        player.registers.write("IntegrationTime", 900)
+
+
+def test_silence_and_lost_frames_are_marked_but_a_slow_rate_only_once(path):
+    device = BenchDevice()
+    recorder = Recorder(device, path)
+    for index in (0, 1, 201, 401, 402):  # 5 s between the middle ones
+        device.stats = lambda index=index: Stats(lost=10 + 3 * (index == 402))
+        recorder.put(noisy_frame(index))
+    assert recorder.finish().gaps == 2
+    assert marks_in(path) == [("gap", 2, "No frames for 5.0 s"), ("loss", 4, "Frames lost on the way: 3")]
+
+
+def test_frames_reach_the_file_while_it_is_still_being_recorded(path):
+    recorder = Recorder(BenchDevice(), path)
+    recorder.put(noisy_frame(0))
+    wait_until(lambda: recorder.status.frames)
+    assert_same_frames(played(path), [noisy_frame(0)])
+    assert recorder.status.size_bytes == path.stat().st_size and recorder.status.free_bytes > 0
+    recorder.finish()
+
+
+def test_a_stalled_disk_costs_bounded_memory_and_the_loss_is_marked(path, monkeypatch):
+    disk, flush = threading.Event(), RecordingWriter.flush
+    monkeypatch.setattr(recorder_module, "BACKLOG_BYTES", 30_000)
+    monkeypatch.setattr(RecordingWriter, "flush", lambda writer: disk.wait(60) and flush(writer))
+    recorder = Recorder(BenchDevice(), path)
+    for index in range(100):
+        recorder.put(noisy_frame(index, period_ms=1))
+    disk.set()
+    status = recorder.finish()
+    assert status.frames + status.dropped == 100 and status.frames == len(played(path)) <= 20
+    assert sum(int(text.split()[-1]) for _, _, text in marks_in(path)) == status.dropped
+
+
+def test_a_frame_that_cannot_be_encoded_is_logged_and_the_recording_goes_on(path, caplog):
+    recorder = Recorder(BenchDevice(), path)
+    odd = replace(noisy_frame(1), meta={(1, 2): "JSON takes no such key"})
+    for frame in (noisy_frame(0), odd, noisy_frame(2)):
+        recorder.put(frame)
+    assert recorder.finish().dropped == 1 and "could not be recorded" in caplog.text
+    assert_same_frames(played(path), [noisy_frame(0), noisy_frame(2)])
+
+
+def test_a_frame_above_the_limit_ends_it_and_what_came_before_is_kept(path):
+    recorder = Recorder(BenchDevice(), path)
+    recorder.put(noisy_frame(0))
+    recorder.put(plain_frame(raw=np.zeros((4096, 4096), np.uint16)))
+    with pytest.raises(FileError, match="larger than the 32 MiB"):
+        recorder.finish()
+    assert_same_frames(played(path), [noisy_frame(0)])
+
+
+def test_without_a_frame_not_even_force_touches_the_old_file(path):
+    path.write_text("mine")
+    with pytest.raises(FileError, match="already exists"):
+        Recorder(BenchDevice(), path)
+    with pytest.raises(FileError, match="No frame arrived"):
+        Recorder(BenchDevice(), path, overwrite=True).finish()
+    assert path.read_text() == "mine"
+
+
+def test_many_recorders_share_the_clouds_and_each_keeps_all_frames(tmp_path):
+    recorders = [Recorder(BenchDevice(), tmp_path / f"{number}.mcap") for number in range(4)]
+    for recorder in recorders:
+        for index in range(8):
+            recorder.put(noisy_frame(index))
+    wait_until(lambda: all(recorder.status.frames == 8 for recorder in recorders))
+    for recorder in recorders:
+        recorder.finish()
+        assert (len(played(recorder.path)), point_clouds(recorder.path)) == (8, 2)
+
+
+def test_history_saves_ten_seconds_with_the_registers_as_they_were(path):
+    device = BenchDevice()
+    history = History(device)
+    frames = [noisy_frame(index, period_ms=1000) for index in range(30)]
+    for frame in frames:
+        if frame.counter in (5, 25):
+            device.registers.write("IntegrationTime", frame.counter * 100)
+        history.put(frame)
+    items = history.snapshot()
+    device.registers.write("IntegrationTime", 99)  # while the user chooses a name
+    assert save_history(device, items, path, Progress(), clouds=False).seconds == 10
+    assert_same_frames(played(path), frames[19:])
+    assert values_in(path, "IntegrationTime") == [500] * 6 + [2500] * 5
+    assert values_in(path, "DeviceType")[0] == 0x9BA6 and point_clouds(path) == 0
+
+
+def test_history_has_a_limit_in_bytes(monkeypatch):
+    monkeypatch.setattr(history_module, "HISTORY_BYTES", 5000)
+    history = History(BenchDevice())
+    for index in range(50):
+        history.put(noisy_frame(index))
+    assert [frame.counter for frame in history.snapshot()[1:]] == [45, 46, 47, 48, 49]

@@ -1,0 +1,16 @@
+"""The offer to save and restart, in the real window."""
+
+from tofstudio.devices.tof.stream import destination, watch
+
+
+def test_button_that_the_notice_names_brings_the_picture(studio, monkeypatch):
+    monkeypatch.setattr(destination, "TRIAL_S", 0.2)
+    monkeypatch.setattr(watch, "CHECK_S", 0.1)
+    workspace = studio.open("sim://argos3d-p310?scene=wall&new_destination=after-restart", frames=False)
+    panel, notices = studio.panel(workspace, "Save and reset"), workspace.session.driver.notices.current
+    studio.until(lambda: "stream" in notices)
+    assert studio.control(panel, "!stream-here").text().rstrip("…") in notices["stream"].text
+    studio.edit(panel, "!stream-here", None)
+    assert "restarts the camera" in studio.answer()
+    studio.frame(workspace)
+    studio.until(lambda: "stream" not in notices)

@@ -1,0 +1,6 @@
+"""ToF Studio: view, configure, record and update measuring cameras.
+
+A script begins with `from tofstudio import devices, frames, tasks`. A Qt program also uses `widgets`.
+"""
+
+__version__ = "0.2.0"

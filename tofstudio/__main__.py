@@ -1,0 +1,5 @@
+import sys
+
+from .app.cli.dispatch import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The editors and forms that are bound to a device's registers."""

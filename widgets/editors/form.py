@@ -1,0 +1,93 @@
+"""A form from a list of rows: it names entries, readouts and actions, and the map supplies the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QPushButton, QWidget
+
+from ...devices.kit._driver import Driver, Readout
+from ...devices.registers.map import Panel
+from ..parts.labels import LEVEL_ROLES, button, form_layout, label, set_role, tooltip, without_mnemonics
+from ..session.registers import RegisterModel
+from ..session.session import Session
+from .editors import UNKNOWN, make_editor
+
+
+def available_rows(driver: Driver, rows: Sequence[str]) -> list[str]:
+    """The rows that this device has, without headings that are left with nothing under them."""
+    kept = [row for row in rows if _has(driver, row)]
+    following = [*kept[1:], "#"]
+    return [row for row, after in zip(kept, following, strict=False) if not row[0] == after[0] == "#"]
+
+
+def available_panels(driver: Driver) -> list[Panel]:
+    """A panel's first row is the function that it is about, so a device without that row has no such panel."""
+
+    def shown(panel: Panel) -> bool:
+        return _has(driver, next(row for row in panel.rows if not row.startswith("#")))
+
+    return [panel for panel in driver.registers.map.panels if shown(panel)]
+
+
+class RegisterForm(QWidget):
+    """Each control's object name is its row."""
+
+    def __init__(self, session: Session, rows: Sequence[str]) -> None:
+        super().__init__()
+        self._form = form_layout(self)
+        self._form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
+        model, driver = session.registers, session.driver
+        for row in available_rows(driver, rows):
+            name = row[1:].strip()
+            if row.startswith("#"):
+                self._form.addRow(label(name, "heading"))
+            elif row.startswith("@"):
+                self._add(row, driver.readouts[name].label, _readout(model, driver.readouts[name]))
+            elif row.startswith("!"):
+                self._add(row, "", _action_button(session, name))
+            else:
+                entry = model.map.find(row)
+                self._add(row, entry.label, make_editor(model, entry))
+
+    def _add(self, row: str, text: str, control: QWidget) -> None:
+        control.setObjectName(row)
+        if isinstance(control, QCheckBox):
+            control.setText(without_mnemonics(text))
+        if isinstance(control, QCheckBox | QPushButton):
+            self._form.addRow(control)
+            return
+        caption = label(text, "muted")
+        caption.setToolTip(control.toolTip())
+        self._form.addRow(caption, control)
+
+
+def _has(driver: Driver, row: str) -> bool:
+    if row.startswith("@"):
+        readout = driver.readouts.get(row[1:])
+        return readout is not None and all(name in driver.registers.map for name in readout.needs)
+    if row.startswith("!"):
+        return row[1:] in driver.actions
+    return row.startswith("#") or row in driver.registers.map
+
+
+def _action_button(session: Session, name: str) -> QPushButton:
+    action = session.driver.actions[name]
+    result = button(without_mnemonics(action.label), lambda: session.registers.run_action(name))
+    result.setToolTip(tooltip(action.help))
+    return result
+
+
+def _readout(model: RegisterModel, readout: Readout) -> QLabel:
+    shown = label(UNKNOWN, wrap=True)
+    shown.setToolTip(tooltip(readout.help))
+
+    def update() -> None:
+        values = {name: raw for name in readout.needs if (raw := model.value(name)) is not None}
+        if len(values) == len(readout.needs):
+            text, level = readout.compute(values)
+            shown.setText(text)
+            set_role(shown, LEVEL_ROLES[level])
+
+    model.bind(shown, readout.needs, update)
+    return shown

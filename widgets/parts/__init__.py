@@ -1,0 +1,1 @@
+"""Small parts that all views and tools share."""

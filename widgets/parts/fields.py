@@ -1,0 +1,71 @@
+"""Number fields, and a list of live figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QFocusEvent, QWheelEvent
+from PySide6.QtWidgets import QDoubleSpinBox, QLabel, QWidget
+
+from .labels import form_layout, label
+
+
+class NumberBox(QDoubleSpinBox):
+    """It reports a typed number once it is complete, and the wheel passes it by unless it has the focus."""
+
+    def __init__(self, name: str, low: float, high: float, unit: str = "", *, decimals: int = 0) -> None:
+        super().__init__()
+        self.setObjectName(name)
+        self.setAccessibleName(name)
+        self.setDecimals(decimals)
+        self.setRange(low, high)
+        self.setSuffix(f" {unit}".rstrip())
+        self.setKeyboardTracking(False)
+        self.setCorrectionMode(QDoubleSpinBox.CorrectionMode.CorrectToNearestValue)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def show_value(self, value: float) -> None:
+        """Set it without a signal."""
+        if value != self.value():
+            self.blockSignals(True)
+            self.setValue(value)
+            self.blockSignals(False)
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        super().focusInEvent(event)
+        if self.text() == self.specialValueText():  # no digit can be typed into the middle of words
+            QTimer.singleShot(0, self, self.selectAll)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        if self.hasFocus():
+            super().wheelEvent(event)
+        else:
+            event.ignore()
+
+
+class FigureList(QWidget):
+    """Labels and values. A row without a label is a sentence across both columns."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.values: dict[str, QLabel] = {}
+        self._form = form_layout(self)
+        self._form.setVerticalSpacing(3)
+
+    def show_rows(self, rows: Sequence[tuple[str, str]]) -> None:
+        if [name for name, _ in rows] != list(self.values):
+            while self._form.rowCount():
+                self._form.removeRow(0)
+            self.values = {name: self._add_row(name) for name, _ in rows}
+        for name, text in rows:
+            self.values[name].setText(text)
+
+    def _add_row(self, name: str) -> QLabel:
+        if not name:
+            sentence = label(role="warning", wrap=True)
+            self._form.addRow(sentence)
+            return sentence
+        value = label(wrap=True, selectable=True)
+        self._form.addRow(label(name, "muted"), value)
+        return value

@@ -1,0 +1,136 @@
+"""Small parts in the theme's style. Their text is never taken for markup, whoever wrote it."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject, QSize, Qt
+from PySide6.QtGui import QAction, QFont, QFontDatabase, QKeySequence, QPainter, QPaintEvent
+from PySide6.QtWidgets import QFormLayout, QFrame, QLabel, QPushButton, QScrollArea, QToolButton, QWidget
+
+from ...devices.kit._events import Level
+from ...frames._lens import CURE
+from .themes import icon
+
+LEVEL_ROLES = {Level.INFO: "", Level.WARNING: "warning", Level.ERROR: "error"}
+
+
+def label(text: str = "", role: str = "", *, wrap: bool = False, selectable: bool = False) -> QLabel:
+    """Roles: muted, heading, strong, title, display, good, warning, error."""
+    result = QLabel()
+    result.setTextFormat(Qt.TextFormat.PlainText)
+    result.setText(text)
+    result.setWordWrap(wrap)
+    result.setProperty("role", role)
+    if selectable:
+        result.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return result
+
+
+class ElidedLabel(QLabel):
+    """One line that takes the room it is given, and drops its middle if that is too little."""
+
+    def __init__(self, role: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+
+    def shown_text(self) -> str:
+        return self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, self.width())
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(0, super().minimumSizeHint().height())
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment(), self.shown_text())
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    if widget.property("role") != role:
+        widget.setProperty("role", role)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+
+
+def tooltip(text: str) -> str:
+    """Plain text as a tool tip that wraps."""
+    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def with_window_advice(text: str) -> str:
+    """A text that the command line shows too, with the window's way to a true lens in place of its options."""
+    return text.replace(CURE, "Load or learn the camera's own lens under Tools → Lens.")
+
+
+def without_mnemonics(text: str) -> str:
+    """For tabs, menus and buttons, which would swallow an &."""
+    return text.replace("&", "&&")
+
+
+def button(text: str, clicked: Callable[[], object], role: str = "", icon_name: str = "") -> QPushButton:
+    result = QPushButton(text)
+    result.setProperty("role", role)
+    if icon_name:
+        result.setIcon(icon(icon_name))
+    result.clicked.connect(lambda: clicked())
+    return result
+
+
+def action(
+    parent: QObject,
+    text: str,
+    triggered: Callable[[], object] | None = None,
+    *,
+    icon_name: str = "",
+    shortcut: str = "",
+    tip: str = "",
+    checkable: bool = False,
+) -> QAction:
+    result = QAction(text, parent)
+    result.setCheckable(checkable)
+    if icon_name:
+        result.setIcon(icon(icon_name))
+    if shortcut:
+        result.setShortcut(QKeySequence(shortcut))
+    result.setToolTip(tooltip((tip or result.iconText()) + (f" ({shortcut})" if shortcut else "")))
+    if triggered is not None:
+        result.triggered.connect(lambda: triggered())
+    return result
+
+
+def tool_button(shown: QAction) -> QToolButton:
+    """The action's icon as a flat button, which opens the action's menu if it has one."""
+    result = QToolButton()
+    result.setDefaultAction(shown)
+    result.setAccessibleName(shown.iconText())
+    result.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    result.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    return result
+
+
+def form_layout(parent: QWidget | None = None) -> QFormLayout:
+    form = QFormLayout(parent)
+    form.setContentsMargins(0, 0, 0, 0)
+    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    form.setLabelAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
+    form.setHorizontalSpacing(10)
+    form.setVerticalSpacing(5)
+    return form
+
+
+def scrolled(content: QWidget, min_width: int = 0) -> QScrollArea:
+    area = QScrollArea()
+    if min_width:
+        area.setMinimumWidth(min_width + area.verticalScrollBar().sizeHint().width())
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidgetResizable(True)
+    area.setWidget(content)
+    return area
+
+
+def fixed_font() -> QFont:
+    font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
+    font.setPointSizeF(QFont().pointSizeF())
+    return font

@@ -1,0 +1,276 @@
+"""The one copy of a device's registers that all editors share, so that they always agree."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QEvent, QObject, QTimer, Signal
+from PySide6.QtWidgets import QApplication, QWidget
+
+from ...devices.kit._events import Level
+from ...devices.registers.access import Caution, Change, Name
+from ...devices.registers.entry import Entry
+from ...frames import StudioError
+from ...frames._errors import ConnectionLost
+from ..parts.dialogs import ask
+from ..parts.jobs import on_gui_thread
+
+if TYPE_CHECKING:
+    from .session import Session
+
+Writes = Sequence[tuple[Entry, int]]
+
+POLL_MS = 1000
+KEPT_CHANGES = 1000
+
+
+@dataclass(frozen=True)
+class _Binding:
+    entries: Callable[[], Iterable[Entry]]
+    update: Callable[[], object]
+
+
+class RegisterModel(QObject):
+    changed = Signal(object)
+    """The set of addresses whose contents are new."""
+    history_changed = Signal()
+    written = Signal()
+    """`changes` has grown."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.map = session.driver.registers.map
+        self.read_only = session.driver.registers.read_only
+        self.words: dict[int, int] = {}
+        self.undo_steps: list[Sequence[Change]] = []
+        self.redo_steps: list[Sequence[Change]] = []
+        self.changes: deque[Change] = deque(maxlen=KEPT_CHANGES)
+        """The latest writes, whichever tool made them."""
+        self._session = session
+        self._registers = session.driver.registers
+        self._bindings: dict[QObject, _Binding] = {}
+        self._arrived: dict[int, int] = {}
+        self._arrived_lock = threading.Lock()
+        self._polling = False
+        self._writing = 0
+        self._after_writing: deque[Callable[[], object]] = deque()
+        self._ask_advisories = True
+        self._registers.seen.connect(self._collect)
+        self._registers.changed.connect(lambda change: on_gui_thread(self, lambda: self._note(change)))
+        self._timer = QTimer(self, interval=POLL_MS)
+        self._timer.timeout.connect(self._poll)
+        self._timer.start()
+        self._soon = QTimer(self, interval=0, singleShot=True)
+        self._soon.timeout.connect(self._poll)
+
+    @property
+    def address(self) -> str:
+        return self._session.driver.address
+
+    def value(self, name: Name) -> int | None:
+        """The raw value as last seen, or None if it has not been read."""
+        return self.map.find(name).extract(self.words)
+
+    def bind(
+        self,
+        widget: QWidget,
+        names: Sequence[Name] | Callable[[], Iterable[Entry]],
+        update: Callable[[], object],
+    ) -> None:
+        """Keep `names` fresh while `widget` is visible, and call `update` now and when one changes."""
+        entries = [] if callable(names) else [self.map.find(name) for name in names]
+        self._bindings[widget] = _Binding(names if callable(names) else lambda: entries, update)
+        bindings = self._bindings
+        widget.destroyed.connect(lambda: bindings.pop(widget, None))
+        widget.installEventFilter(self)
+        update()
+        self.poll_soon()
+
+    def poll_soon(self) -> None:
+        self._soon.start()
+
+    def refresh(self, names: Iterable[Name] | None = None, done: Callable[[], object] | None = None) -> None:
+        """Read these, or all. Registers that clear on read are left out."""
+        wanted = None if names is None else list(names)
+        self._session.submit(lambda: self._registers.read_words(wanted), lambda _: done and done())
+
+    def refresh_known(self) -> None:
+        """Read again all that was ever read, after something that may have changed any of it."""
+        known = [address for address in self.words if address in self.map]
+        self._session.submit(lambda: self._registers.read_words(known), failed=lambda _: None)
+
+    def read(self, name: Name, done: Callable[[int], object] | None = None) -> None:
+        """Read one entry because the user asked, even one that clears on read."""
+        self._session.submit(lambda: self._registers.read(name), done)
+
+    def write(self, name: Name, raw: int) -> None:
+        self.write_many([(self.map.find(name), raw)])
+
+    def write_many(self, writes: Writes, done: Callable[[], object] | None = None) -> None:
+        """Check, ask where there is a hazard, and write: one step to undo. `done` follows a success."""
+
+        def finished(changes: Sequence[Change], complete: bool) -> None:
+            self.record(changes)
+            if complete and done is not None:
+                done()
+
+        self._review_and_write(writes, finished)
+
+    def record(self, changes: Sequence[Change]) -> None:
+        """Make writes one step to undo."""
+        if step := [change for change in changes if change.before not in (None, change.after)]:
+            self.undo_steps.append(step)
+            self.redo_steps.clear()
+            self.history_changed.emit()
+
+    def undo(self) -> None:
+        self._revert(self.undo_steps, self.redo_steps)
+
+    def redo(self) -> None:
+        self._revert(self.redo_steps, self.undo_steps)
+
+    def run_action(self, name: str) -> None:
+        """One of the driver's actions, after asking if it has a warning."""
+        action, session = self._session.driver.actions[name], self._session
+
+        def finished(outcome: str) -> None:
+            session.notify("request", outcome, brief=True)
+            self.refresh_known()
+
+        def run() -> None:
+            session.submit(action.run, finished)
+
+        if action.warning:
+            ask(self._dialog_parent(), action.label, action.warning, action.label.rstrip("…"), run)
+        else:
+            run()
+
+    def report(self, error: StudioError) -> None:
+        self._session.show_error(error)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Show and watched in self._bindings:
+            self._bindings[watched].update()
+            self.poll_soon()
+        return False
+
+    def _revert(self, source: list[Sequence[Change]], target: list[Sequence[Change]]) -> None:
+        if self._writing:  # the step that is meant is not in the history yet
+            self._after_writing.append(lambda: self._revert(source, target))
+            return
+        if not source:
+            return
+        step = source.pop()
+
+        def finished(changes: Sequence[Change], _: bool) -> None:
+            if changes:
+                target.append(changes)
+            if rest := step[: len(step) - len(changes)]:
+                source.append(rest)
+            self.history_changed.emit()
+
+        self._review_and_write(
+            [(c.entry, c.before) for c in reversed(step) if c.before is not None], finished
+        )
+
+    def _review_and_write(self, writes: Writes, finished: Callable[[Sequence[Change], bool], object]) -> None:
+        changes: list[Change] = []
+
+        def perform() -> list[Caution]:
+            for entry, raw in writes:
+                changes.append(self._registers.write(entry, raw, reviewed=True))
+            return []
+
+        def review() -> list[Caution]:
+            cautions = self._registers.review(writes)
+            return [each for each in cautions if self._ask_advisories or not each.advisory] or perform()
+
+        def end(complete: bool) -> None:
+            self._writing -= 1
+            finished(changes, complete)
+            self._announce({address for entry, _ in writes for address in entry.addresses})
+            self.poll_soon()
+            if not complete:  # there may be nothing to undo, and an earlier step was not meant
+                self._after_writing.clear()
+            while self._after_writing and not self._writing:
+                self._after_writing.popleft()()
+
+        def failed(error: StudioError) -> None:
+            if isinstance(error, ConnectionLost):  # this notice outlasts the one about the link
+                error = ConnectionLost(f"Writing {writes[len(changes)][0].name} failed. {error}")
+            self.report(error)
+            end(False)
+
+        def reviewed(cautions: list[Caution]) -> None:
+            if cautions:
+                self._confirm(
+                    cautions, lambda: self._session.submit(perform, reviewed, failed), lambda: end(False)
+                )
+                return
+            altered = " ".join(change.describe() for change in changes if not change.taken)
+            self._session.notify("request", altered, Level.WARNING)
+            end(True)
+
+        self._writing += 1
+        self._session.submit(review, reviewed, failed)
+
+    def _confirm(self, cautions: list[Caution], yes: Callable[[], object], no: Callable[[], object]) -> None:
+        def stop_asking() -> None:
+            self._ask_advisories = False
+
+        text = "\n\n".join(caution.text for caution in cautions)
+        always = stop_asking if all(caution.advisory for caution in cautions) else None
+        ask(self._dialog_parent(), "Write to the device?", text, "Write", yes, no, always=always)
+
+    def _dialog_parent(self) -> QWidget:
+        workspace = self._session.parent()
+        assert isinstance(workspace, QWidget)
+        return QApplication.activeModalWidget() or workspace
+
+    def _note(self, change: Change) -> None:
+        self.changes.append(change)
+        self.written.emit()
+
+    def _collect(self, words: Mapping[int, int]) -> None:
+        """On the thread that read them. Some drivers read with each frame, so only news is passed on."""
+        with self._arrived_lock:
+            idle = not self._arrived
+            self._arrived |= {a: w for a, w in words.items() if self._arrived.get(a, self.words.get(a)) != w}
+            if idle and self._arrived:
+                on_gui_thread(self, self._take_arrived)
+
+    def _take_arrived(self) -> None:
+        with self._arrived_lock:
+            arrived, self._arrived = self._arrived, {}
+            self.words |= arrived
+        self._announce(set(arrived))
+
+    def _announce(self, addresses: set[int]) -> None:
+        for binding in self._visible():
+            if any(addresses.intersection(entry.addresses) for entry in binding.entries()):
+                binding.update()
+        self.changed.emit(addresses)
+
+    def _visible(self) -> list[_Binding]:
+        return [
+            b for widget, b in self._bindings.items() if isinstance(widget, QWidget) and widget.isVisible()
+        ]
+
+    def _poll(self) -> None:
+        if self._polling or self._session.closed or self._session.held or not self._session.driver.linked:
+            return
+        entries = {
+            entry for binding in self._visible() for entry in binding.entries() if not entry.is_command
+        }
+        if not entries:
+            return
+
+        def finished(_: object) -> None:  # a lost link has its own notice
+            self._polling = False
+
+        self._polling = True
+        self._session.submit(lambda: self._registers.read_words(entries), finished, finished)

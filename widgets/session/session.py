@@ -1,0 +1,179 @@
+"""An open device, as the GUI thread sees it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from ...devices._feed import Feed
+from ...devices.kit._driver import Driver
+from ...devices.kit._events import Level, Notice
+from ...frames import Frame, StudioError
+from ...frames._geometry import lens_of
+from ...frames._progress import Hook
+from ..parts.jobs import attempt, on_gui_thread
+from ..parts.labels import with_window_advice
+from ..parts.notices import Buttons
+from .registers import RegisterModel
+
+T = TypeVar("T")
+Filter = Callable[[Frame], Frame]
+
+STALE_AFTER_S = 2.5
+
+
+class Worker(Protocol):
+    """The threads behind a session."""
+
+    sinks: Hook[Frame]
+    finalisers: Hook[None]
+    filter: Filter | None
+
+    def request(self, work: Callable[[], object]) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+class Session(QObject):
+    """Use `driver` here only for its attributes. Whatever talks to the device goes through `submit`."""
+
+    frame_ready = Signal(object)
+    """The newest frame, filtered. Frames are skipped while the GUI thread is busy."""
+    stale_changed = Signal(bool)
+    noticed = Signal(object, object, bool)
+    closing = Signal()
+    """The last moment at which `submit` still works."""
+
+    def __init__(self, driver: Driver, worker: Worker) -> None:
+        super().__init__()
+        self.driver = driver
+        self.frame: Frame | None = None
+        self.raw_frame: Frame | None = None
+        self.stale = False
+        """A live device has sent nothing for a while."""
+        self.silence_buttons: list[tuple[str, Callable[[], object]]] = []
+        """Offered with the notice that no frames arrive."""
+        self.closed = False
+        self._worker = worker
+        self._new_filter: Callable[[], Filter] | None = None
+        self._holds: dict[object, str] = {}
+        self._frame_at_s = time.monotonic()
+        self.registers = RegisterModel(self)
+        self._watchdog = QTimer(self, interval=500)
+        self._watchdog.timeout.connect(self._check_stale)
+        if driver.live:
+            self._watchdog.start()
+        driver.notices.connect(lambda notice: on_gui_thread(self, lambda: self._relay(notice)))
+        driver.lenses.changed.connect(lambda _: on_gui_thread(self, self._follow_lens))
+
+    def submit(
+        self,
+        work: Callable[[], T],
+        done: Callable[[T], object] | None = None,
+        failed: Callable[[StudioError], object] | None = None,
+    ) -> None:
+        """Run `work` on the request thread, in order. A failure becomes a notice unless `failed` takes it."""
+        self._worker.request(lambda: attempt(self, work, done, failed or self.show_error))
+
+    def add_sink(self, sink: Callable[[Frame], object]) -> Callable[[], object]:
+        """`sink` gets every frame unfiltered, on the worker thread, so keep it quick. Returns its remover."""
+        return self._worker.sinks.connect(sink)
+
+    def before_close(self, finish: Callable[[], object]) -> Callable[[], object]:
+        """`finish` runs on the worker thread while the device is still open, and the program waits for it."""
+        return self._worker.finalisers.connect(lambda _: finish())
+
+    @contextmanager
+    def listen(self) -> Iterator[Feed]:
+        """Every unfiltered frame from now on, for work on another thread."""
+        feed = Feed(self.driver)
+        remove = self.add_sink(feed.put)
+        try:
+            yield feed
+        finally:
+            remove()
+
+    def set_filter(self, new_filter: Callable[[], Filter] | None) -> None:
+        """Filter what the views show. Filters keep state, so this takes a function that makes one."""
+        self._new_filter = new_filter
+        self._worker.filter = self.make_filter()
+        self._show_again()
+
+    def make_filter(self) -> Filter | None:
+        """A fresh filter like that of the views."""
+        return self._new_filter() if self._new_filter else None
+
+    def notify(
+        self, key: str, text: str, level: Level = Level.INFO, buttons: Buttons = (), *, brief: bool = False
+    ) -> None:
+        """Show a notice in place of the one with this key. Empty text withdraws it."""
+        self.noticed.emit(Notice(key, with_window_advice(text), level), buttons, brief)
+
+    def show_error(self, error: StudioError) -> None:
+        self.notify("request", str(error), Level.ERROR)
+
+    def hold(self, reason: str) -> Callable[[], object]:
+        """Refuse to close, with this reason, until the result is called."""
+        key = object()
+        self._holds[key] = reason
+        return lambda: self._holds.pop(key, None)
+
+    @property
+    def held(self) -> str:
+        return " ".join(self._holds.values())
+
+    def deliver(self, raw: Frame, filtered: Frame) -> None:
+        self.raw_frame, self.frame, self._frame_at_s = raw, filtered, time.monotonic()
+        self._set_stale(False)
+        self.frame_ready.emit(filtered)
+
+    def close(self) -> None:
+        if not self.closed:
+            self.closing.emit()
+            self.closed = True
+            self._watchdog.stop()
+            self._worker.stop()
+
+    def _show_again(self) -> None:
+        """So that a paused picture shows a change too."""
+        if self.raw_frame is not None:
+            apply = self.make_filter()
+            self.frame = apply(self.raw_frame) if apply else self.raw_frame
+            self.frame_ready.emit(self.frame)
+
+    def _follow_lens(self) -> None:
+        frame, lens = self.raw_frame, self.driver.lenses.current
+        if self.closed or frame is None or lens is None or lens.shape != frame.shape:
+            return
+        if lens != lens_of(frame):
+            self.raw_frame = replace(frame, lens=lens)
+            self._show_again()
+
+    def _relay(self, notice: Notice) -> None:
+        if notice.key == "link":
+            self.notify("silence", "")
+            if not notice.text:
+                self.registers.refresh_known()
+        self.notify(notice.key, notice.text, notice.level)
+
+    def _check_stale(self) -> None:
+        self._set_stale(time.monotonic() - self._frame_at_s > STALE_AFTER_S)
+
+    def _set_stale(self, stale: bool) -> None:
+        if stale == self.stale:
+            return
+        self.stale = stale
+        self.stale_changed.emit(stale)
+        if stale:
+            self.submit(self.driver.silence, self._explain_silence, lambda _: None)
+        else:
+            self.notify("silence", "")
+
+    def _explain_silence(self, why: str) -> None:
+        if self.stale and self.driver.linked and not self.held:
+            self.notify("silence", f"No frames arrive. {why}", Level.WARNING, self.silence_buttons)

@@ -1,0 +1,122 @@
+"""Beside the views: who the device is, its state, and the settings that are changed most."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Sequence
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
+
+from ...devices.kit._events import Level, Reading
+from .._workspace import Workspace
+from ..editors.form import RegisterForm, available_rows
+from ..parts.labels import LEVEL_ROLES, form_layout, label, scrolled, set_role
+from ..session.session import Session
+
+ORDER = 0
+
+
+def install(workspace: Workspace) -> None:
+    workspace.add_dock(
+        "device",
+        "Device",
+        lambda: scrolled(DevicePanel(workspace.session), min_width=250),
+        area="left",
+        icon_name="info",
+        shown=True,
+    )
+
+
+class ReadingList(QWidget):
+    def __init__(self, *, long_labels: bool = False) -> None:
+        """With `long_labels`, they wrap and the values don't."""
+        super().__init__()
+        self._long_labels = long_labels
+        self.values: dict[str, QLabel] = {}
+        self._form = form_layout(self)
+
+    def show_readings(self, readings: Sequence[Reading]) -> None:
+        by_label = {reading.label: reading for reading in readings}
+        if list(by_label) != list(self.values):
+            while self._form.rowCount():
+                self._form.removeRow(0)
+            self.values = {name: label(wrap=not self._long_labels, selectable=True) for name in by_label}
+            for name, value in self.values.items():
+                self._form.addRow(label(name, "muted", wrap=self._long_labels), value)
+        for name, reading in by_label.items():
+            self.values[name].setText(reading.text)
+            set_role(self.values[name], LEVEL_ROLES[reading.level])
+
+
+class DevicePanel(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._asking = False
+        self._counts: deque[tuple[float, int]] = deque(maxlen=4)
+        self.identity, self.stream, self.status = ReadingList(), ReadingList(long_labels=True), ReadingList()
+        self._title, self._state = label(role="title", wrap=True), label(wrap=True)
+        self._status_heading = label("Status", "heading")
+        self._status_heading.hide()
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 2, 10, 10)
+        column.setSpacing(5)
+        column.addWidget(self._title)
+        column.addWidget(self._state)
+        column.addWidget(self.identity)
+        if rows := available_rows(session.driver, session.registers.map.quick):
+            column.addWidget(label("Controls" if session.driver.live else "Recorded settings", "heading"))
+            column.addWidget(RegisterForm(session, rows))
+        for widget in (label("Stream", "heading"), self.stream, self._status_heading, self.status):
+            column.addWidget(widget)
+        column.addStretch()
+        timer = QTimer(self, interval=1000)
+        timer.timeout.connect(self._update)
+        timer.start()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._counts.clear()
+        QTimer.singleShot(0, self, self._update)
+
+    def _update(self) -> None:
+        session, driver = self._session, self._session.driver
+        if not self.isVisible() or session.closed:
+            return
+        info = driver.info
+        self._title.setText(info.title)
+        state, role = self._state_in_words()
+        self._state.setText(f"● {state}" + ", simulated" * info.simulated)
+        set_role(self._state, role)
+        facts = {"Serial": info.serial, "Firmware": info.firmware, **info.details}
+        self.identity.show_readings([Reading(name, text) for name, text in facts.items() if text])
+        self.stream.show_readings(self._stream_readings())
+        if not self._asking and driver.linked and not session.held:
+            self._asking = True
+            session.submit(driver.status, self._show_status, lambda _: self._show_status([]))
+
+    def _state_in_words(self) -> tuple[str, str]:
+        if not self._session.driver.live:
+            return "Playback", "muted"
+        if not self._session.driver.linked:
+            return "Connection lost", "error"
+        return ("No frames", "warning") if self._session.stale else ("Live", "good")
+
+    def _stream_readings(self) -> list[Reading]:
+        stats = self._session.driver.stats()
+        self._counts.append((time.monotonic(), stats.frames))
+        (began_s, first), (now_s, last) = self._counts[0], self._counts[-1]
+        rate = f"{(last - first) / (now_s - began_s):.1f} frames/s" if now_s - began_s > 0.5 else "–"
+        return [
+            Reading("Frame rate", rate),
+            Reading("Frames", str(stats.frames)),
+            Reading("Lost frames", str(stats.lost), Level.WARNING if stats.lost else Level.INFO),
+            *(Reading(name, str(count)) for name, count in stats.details.items() if count),
+        ]
+
+    def _show_status(self, readings: Sequence[Reading]) -> None:
+        self._asking = False
+        self._status_heading.setVisible(bool(readings))
+        self.status.show_readings(readings)

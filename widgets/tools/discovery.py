@@ -1,0 +1,90 @@
+"""Finding cameras from the start page. Nothing is sent until the button is pressed."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+
+from ...devices.kit._findings import COLUMNS, NOTHING_FOUND, FoundDevice
+from ...frames import StudioError
+from ...tasks._discover import discover
+from ..parts.jobs import in_background
+from ..parts.labels import button, label, set_role
+from .doctor import OFFER, examine_address
+
+if TYPE_CHECKING:
+    from .._start_page import StartPage
+
+ORDER = 40
+
+
+def install_start(page: StartPage) -> None:
+    found = FoundList(page)
+    page.buttons.insertWidget(2, found.search)
+    page.sections.addWidget(found)
+
+
+class FoundList(QWidget):
+    def __init__(self, page: StartPage) -> None:
+        super().__init__()
+        self._page = page
+        self.search = button("Find cameras", self._start, icon_name="search")
+        self.search.setToolTip("Ask on every network interface")
+        self.status = label(wrap=True)
+        self._why = button(OFFER, lambda: examine_address(page, None))
+        self._table = QWidget()
+        line = QHBoxLayout()
+        line.addWidget(self.status, 1)
+        line.addWidget(self._why)
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.addWidget(label("Cameras on your networks", "heading"))
+        self._column.addLayout(line)
+        self._column.addWidget(self._table)
+        self.hide()
+
+    def _start(self) -> None:
+        self.search.setEnabled(False)
+        self._say("Looking for cameras…", "muted")
+        self._why.hide()
+        self._table.hide()
+        self.show()
+        in_background(self, discover, self._show, self._fail)
+
+    def _say(self, text: str, role: str) -> None:
+        self.status.setText(text)
+        self.status.setVisible(bool(text))
+        set_role(self.status, role)
+
+    def _fail(self, error: StudioError) -> None:
+        self.search.setEnabled(True)
+        self._say(str(error), "error")
+
+    def _show(self, devices: list[FoundDevice]) -> None:
+        self.search.setEnabled(True)
+        self._say("" if devices else NOTHING_FOUND, "warning")
+        self._why.setVisible(not devices)
+        self._table.deleteLater()
+        self._table = QWidget()
+        grid = QGridLayout(self._table)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setHorizontalSpacing(16)
+        for place, name in enumerate(COLUMNS if devices else ()):
+            grid.addWidget(label(name, "muted"), 0, place)
+        for row, device in enumerate(devices, 1):
+            *cells, state = device.row()
+            for place, text in enumerate(cells):
+                grid.addWidget(label(text, selectable=True), row, place)
+            ready = device.opens and not device.in_bootloader
+            grid.addWidget(label(state, "good" if ready else "warning", wrap=True), row, len(cells))
+            grid.addWidget(self._next_step(device), row, len(COLUMNS))
+        grid.setColumnStretch(len(COLUMNS) - 1, 1)
+        self._column.addWidget(self._table)
+
+    def _next_step(self, device: FoundDevice) -> QPushButton:
+        if not device.opens:
+            return button("How to reach it…", partial(examine_address, self._page, device.address))
+        text = "Recover…" if device.in_bootloader else "Open"
+        return button(text, partial(self._page.open_requested.emit, device.address))

@@ -1,0 +1,86 @@
+"""A view as it looks, with its colour bar, for a report."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, QIODevice, Qt
+from PySide6.QtGui import QGuiApplication, QImage
+from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QLabel, QVBoxLayout
+
+from ....frames import UsageError
+from ....frames._files import write_whole
+from ..._workspace import Workspace
+from ...parts.dialogs import choose_file
+from ...parts.jobs import in_background
+from ...parts.labels import label
+
+_PREVIEW = (440, 300)
+
+
+class PictureDialog(QDialog):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.setWindowTitle("Save a picture")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._workspace = workspace
+        self._image = QImage()
+        self.view = QComboBox()
+        self.view.setAccessibleName("View")
+        for key, view in workspace.views.items():
+            self.view.addItem(view.windowTitle(), key)
+        self.view.currentIndexChanged.connect(self._grab)
+        self._preview = QLabel(alignment=Qt.AlignmentFlag.AlignCenter)
+        self._preview.setMinimumSize(*_PREVIEW)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons.addButton("Save…", QDialogButtonBox.ButtonRole.AcceptRole).clicked.connect(self._save)
+        buttons.addButton("Copy", QDialogButtonBox.ButtonRole.ActionRole).clicked.connect(self._copy)
+        buttons.rejected.connect(self.reject)
+        column = QVBoxLayout(self)
+        note = label("A picture holds colours. For measured values, use Export.", "muted")
+        for widget in (self.view, self._preview, note, buttons):
+            column.addWidget(widget)
+        self._grab()
+
+    def _grab(self) -> None:
+        view = self._workspace.views.get(self.view.currentData())
+        if view is None:  # the format has changed meanwhile
+            self.reject()
+            return
+        self._workspace.area.docks[self.view.currentData()].reveal()  # a hidden view has drawn nothing
+        picture = view.picture()
+        self._image = picture.toImage()
+        self._preview.setPixmap(
+            picture.scaled(
+                *_PREVIEW, Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
+            )
+        )
+
+    def _copy(self) -> None:
+        QGuiApplication.clipboard().setImage(self._image)
+        self.accept()
+
+    def _save(self) -> None:
+        workspace, session, image = self._workspace, self._workspace.session, self._image
+
+        def save(path: Path) -> None:
+            in_background(
+                workspace,
+                lambda _: _write(image, path),
+                lambda _: session.notify("export", f"Saved {path}", brief=True),
+                session.show_error,
+            )
+
+        name = f"{self.view.currentData()}-picture.png"
+        self.accept()
+        choose_file(workspace, "Save a picture", "Pictures (*.png *.jpg)", save, save_as=name)
+
+
+def _write(image: QImage, path: Path) -> None:
+    buffer = QBuffer()
+    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+    kind = path.suffix[1:].upper()
+    if kind not in ("PNG", "JPG", "JPEG") or not image.save(buffer, kind):  # type: ignore[call-overload]
+        raise UsageError(f"A picture cannot be saved as {path.name}. End the name with .png or .jpg.")
+    with write_whole(path, overwrite=True) as stream:  # the file dialog has asked
+        stream.write(buffer.data().data())

@@ -1,0 +1,140 @@
+"""The host-side filters. They change what the views show and what is exported, and never a recording."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
+
+from ...frames import UsageError
+from ...frames._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, FilterSettings, usable_filters
+from .._workspace import Workspace
+from ..parts.fields import NumberBox
+from ..parts.labels import button, label, scrolled, tooltip
+from .measuring.availability import offer_for
+
+ORDER = 21
+
+
+@dataclass(frozen=True)
+class _Row:
+    filter: str
+    """As `usable_filters` names it."""
+    label: str
+    help: str
+    first: int
+    """The value before the user has chosen one."""
+    step: int
+    unit: str = ""
+    limits: tuple[int, int] = (0, 65535)
+
+
+# By the fields of FilterSettings.
+_ROWS = {
+    "min_amplitude": _Row("amplitude", "Lowest amplitude", "Removes darker pixels.", 500, 50),
+    "max_amplitude": _Row("amplitude", "Highest amplitude", "Removes brighter pixels.", 10000, 500),
+    "min_range_mm": _Row("range", "Nearest", "Removes nearer pixels.", 500, 100, "mm"),
+    "max_range_mm": _Row("range", "Furthest", "Removes further pixels.", 3000, 100, "mm"),
+    "flying_mm": _Row(
+        "flying",
+        "Flying pixels",
+        "Removes a pixel that is this far from its neighbours on both sides, as happens at an object's edge.",
+        100,
+        10,
+        "mm",
+        (1, 65535),
+    ),
+    "median_size": _Row(
+        "median", "Median", "Smooths the picture and keeps its edges.", 3, 2, "pixels a side", MEDIAN_SIZES
+    ),
+    "average_frames": _Row(
+        "average",
+        "Temporal average",
+        "Lowers the noise of a still scene, and smears what moves.",
+        8,
+        1,
+        "frames",
+        (2, MOST_AVERAGED_FRAMES),
+    ),
+}
+
+
+def install(workspace: Workspace) -> None:
+    dock = workspace.add_dock(
+        "filters",
+        "Filters",
+        lambda: scrolled(FilterPanel(workspace)),
+        icon_name="filter",
+        shortcut="Ctrl+4",
+        tip="Filter the views and exports on this computer",
+    )
+    offer_for(workspace, dock, usable_filters)
+
+
+class FilterPanel(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.switches: dict[str, QCheckBox] = {}
+        self.boxes: dict[str, NumberBox] = {}
+        self.problem = label(role="error", wrap=True)
+        self._session = workspace.session
+        self._off = button("Turn all off", self.turn_off)
+        grid = QGridLayout()
+        for index, (name, row) in enumerate(_ROWS.items()):
+            switch = self.switches[name] = QCheckBox(row.label)
+            box = self.boxes[name] = NumberBox(row.label, *row.limits, row.unit)
+            box.setSingleStep(row.step)
+            box.setValue(row.first)
+            switch.clicked.connect(self._apply)
+            box.valueChanged.connect(partial(self._turn_on, name))
+            grid.addWidget(switch, index, 0)
+            grid.addWidget(box, index, 1)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 2, 10, 10)
+        text = (
+            "They run on this computer, from top to bottom. Views, measurements and exports get the result. "
+        )
+        column.addWidget(label(text + "Recordings and sweeps never do.", "muted", wrap=True))
+        column.addLayout(grid)
+        column.addWidget(self._off)
+        column.addWidget(self.problem)
+        column.addStretch()
+        workspace.area.views_changed.connect(self._offer_usable)
+        self._offer_usable()
+        self._off.setEnabled(False)
+
+    def turn_off(self) -> None:
+        for switch in self.switches.values():
+            switch.setChecked(False)
+        self._apply()
+
+    def _turn_on(self, name: str, _value: float) -> None:
+        self.switches[name].setChecked(True)
+        self._apply()
+
+    def _apply(self) -> None:
+        chosen = {
+            name: int(box.value()) for name, box in self.boxes.items() if self.switches[name].isChecked()
+        }
+        self._off.setEnabled(bool(chosen))
+        try:
+            settings = FilterSettings(**chosen)
+        except UsageError as error:
+            self.problem.setText(f"{error} Until then, the filters stay as they were.")
+            return
+        self.problem.clear()
+        self._session.set_filter(partial(FilterChain, settings) if settings.active else None)
+        # The dock may be closed, and a filtered picture must not pass for the camera's own.
+        text = f"Filtered: {settings.describe()}." if settings.active else ""
+        self._session.notify("filters", text, buttons=[("Turn off", self.turn_off)])
+
+    def _offer_usable(self) -> None:
+        frame = self._session.raw_frame
+        for name, row in _ROWS.items():
+            usable = frame is None or row.filter in usable_filters(frame)
+            for control in (self.switches[name], self.boxes[name]):
+                control.setEnabled(usable)
+                control.setToolTip(
+                    tooltip(row.help if usable else "These frames hold nothing for this filter.")
+                )

@@ -1,0 +1,34 @@
+"""The firmware update wizard, and its offer to a device that sits in its bootloader."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QTimer
+
+from ....devices.kit._firmware import Updater
+
+if TYPE_CHECKING:
+    from ..._workspace import Workspace
+
+ORDER = 43
+
+
+def install(workspace: Workspace) -> None:
+    updater = workspace.session.driver.capability(Updater)
+    if updater is None:
+        return
+    show = partial(open_wizard, workspace)
+    tip = "Write firmware or a calibration to the device"
+    workspace.add_action("Device", "Update firmware…", show, icon_name="firmware", tip=tip)
+    if updater.in_bootloader:
+        QTimer.singleShot(0, workspace, show)
+
+
+def open_wizard(workspace: Workspace) -> None:
+    from .wizard import UpdateWizard
+
+    wizard = workspace.findChild(UpdateWizard) or UpdateWizard(workspace)
+    wizard.show()
+    wizard.raise_()

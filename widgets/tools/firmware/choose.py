@@ -1,0 +1,195 @@
+"""The wizard's pages before anything is sent: the file, and a last look at it beside the camera."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget, QWizardPage
+
+from ....devices.kit._driver import Driver
+from ....devices.kit._firmware import BANKS, FlashImage, ImageKind, load_image, parse_flash_address
+from ....devices.registers.access import Caution
+from ....frames import StudioError
+from ....tasks._flash import Update, identity, updater_of
+from ...parts.dialogs import choose_file
+from ...parts.jobs import in_background
+from ...parts.labels import button, form_layout, label, scrolled, set_role
+
+if TYPE_CHECKING:
+    from ...session.session import Session
+
+_FILTERS = "All files (*);;Firmware (*.ldr *.bin)"
+_RECOVERY = "This camera sits in its bootloader, so it gives no picture. Writing its firmware recovers it."
+_SIMULATED = "This camera is simulated: any binary file will do, and nothing real is changed."
+
+
+class FilePage(QWizardPage):
+    def __init__(self, driver: Driver) -> None:
+        super().__init__()
+        self.setTitle("Choose the file")
+        self.image: FlashImage | None = None
+        self._updater, self._just_loaded = updater_of(driver), False
+        self._recovery = label(_RECOVERY, "warning", wrap=True)
+        self.path = QLineEdit(placeholderText="The file from the camera's maker, unpacked")
+        self.path.setAccessibleName("File")
+        self.kind, self.bank = QComboBox(), QComboBox()
+        self.kind.addItems([kind.label.capitalize() for kind in ImageKind])
+        self.bank.addItems(["SPI flash", "Parallel flash"])
+        self.flash_address = QLineEdit(placeholderText="such as 0x200000")
+        self.problem = label(role="error", wrap=True, selectable=True)
+        chooser = QHBoxLayout()
+        chooser.addWidget(self.path, 1)
+        chooser.addWidget(button("Browse…", self._browse, icon_name="folder"))
+        if driver.info.simulated:
+            chooser.addWidget(button("Use a sample", self._use_sample))
+        self._fields = QWidget()
+        self._form = form_layout(self._fields)
+        self._form.addRow("File", chooser)
+        self._form.addRow("It holds", self.kind)
+        self._form.addRow("Write it to", self.bank)
+        self._form.addRow("Flash address", self.flash_address)
+        column = QVBoxLayout(self)
+        column.setSpacing(12)
+        column.addWidget(self._recovery)
+        column.addWidget(label("Nothing is sent until you press Update on the next page.", wrap=True))
+        if driver.info.simulated:
+            column.addWidget(label(_SIMULATED, "muted", wrap=True))
+        column.addWidget(self._fields)
+        column.addWidget(self.problem)
+        column.addStretch()
+        for changed in (self.path.textChanged, self.flash_address.textChanged, self.kind.currentIndexChanged):
+            changed.connect(lambda _: self._edited())
+        self._edited()
+
+    def initializePage(self) -> None:
+        self._recovery.setVisible(self._updater.in_bootloader)
+
+    def isComplete(self) -> bool:
+        return bool(self.path.text().strip())
+
+    def validatePage(self) -> bool:
+        """The file is read on another thread, which then turns the page."""
+        if self._just_loaded:
+            return True
+        kind, bank, address = self._kind(), BANKS[self.bank.currentIndex()], self.flash_address.text()
+        path = Path(os.path.expanduser(self.path.text().strip().strip('"')))
+
+        def load(_: object) -> FlashImage:
+            return load_image(
+                path, kind, bank, parse_flash_address(address) if kind is ImageKind.GENERIC else 0
+            )
+
+        self._fields.setEnabled(False)
+        in_background(self, load, self._loaded, self._refuse)
+        return False
+
+    def _loaded(self, image: FlashImage) -> None:
+        self._fields.setEnabled(True)
+        if self.wizard().currentPage() is self:
+            self.image, self._just_loaded = image, True
+            self.wizard().next()
+            self._just_loaded = False
+
+    def _refuse(self, error: StudioError) -> None:
+        self._fields.setEnabled(True)
+        self.problem.setText(str(error))
+
+    def _use_sample(self) -> None:
+        sample = self._updater.sample_file
+        in_background(self, lambda _: sample(), lambda path: self.path.setText(str(path)), self._refuse)
+
+    def _kind(self) -> ImageKind:
+        return list(ImageKind)[self.kind.currentIndex()]
+
+    def _browse(self) -> None:
+        choose_file(self, "Choose the file", _FILTERS, lambda path: self.path.setText(str(path)))
+
+    def _edited(self) -> None:
+        self.problem.clear()
+        for field in (self.bank, self.flash_address):
+            self._form.setRowVisible(field, self._kind() is ImageKind.GENERIC)
+        self.completeChanged.emit()
+
+
+class ReviewPage(QWizardPage):
+    def __init__(self, session: Session, file_page: FilePage) -> None:
+        super().__init__()
+        self.setTitle("Check the camera and the file")
+        self.setCommitPage(True)
+        self.job: Update | None = None
+        self._session, self._file_page = session, file_page
+        self._cautions: list[Caution] | None = None
+        self._facts = scrolled(QWidget())
+        self.verdict = label(wrap=True, selectable=True)
+        self.agree = QCheckBox("I understand the risk, and want to write this file")
+        self.agree.toggled.connect(self.completeChanged)
+        self.again = button("Check again", self._review, icon_name="refresh")
+        last = QHBoxLayout()
+        last.addWidget(self.agree)
+        last.addWidget(self.again)
+        last.addStretch()
+        column = QVBoxLayout(self)
+        column.addWidget(self._facts, 1)
+        column.addWidget(self.verdict)
+        column.addLayout(last)
+
+    def initializePage(self) -> None:
+        assert self._file_page.image is not None
+        self.job = Update(self._session.driver, self._file_page.image)
+        both = QWidget()
+        row = QHBoxLayout(both)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(_fact_list("The camera", identity(self._session.driver)), 1)
+        row.addWidget(_fact_list("The file", self.job.image.facts()), 1)
+        self._facts.setWidget(both)
+        self._review()
+
+    def isComplete(self) -> bool:
+        return self._cautions is not None and (self.agree.isHidden() or self.agree.isChecked())
+
+    def validatePage(self) -> bool:
+        if self._session.held:
+            self._refuse(self.job, StudioError(f"Not now. {self._session.held}"))
+        return not self._session.held
+
+    def _review(self) -> None:
+        job = self.job
+        assert job is not None
+        self._show(None, "Checking the camera and the network…", "muted")
+        in_background(self, lambda _: job.review(), partial(self._pass, job), partial(self._refuse, job))
+
+    def _pass(self, job: Update, cautions: list[Caution]) -> None:
+        if job is self.job:  # or the user has gone back, and chosen another file
+            fine = "The camera is ready. Its settings are backed up first, and it restarts at the end."
+            grave = job.image.kind in (ImageKind.BOOTLOADER, ImageKind.GENERIC)
+            role = "error" if grave else "warning" if cautions else "good"
+            self._show(cautions, "\n\n".join(caution.text for caution in cautions) or fine, role)
+
+    def _refuse(self, job: Update | None, error: StudioError) -> None:
+        if job is self.job:
+            self._show(None, str(error), "error")
+            self.again.show()
+
+    def _show(self, cautions: list[Caution] | None, text: str, role: str) -> None:
+        self._cautions = cautions
+        self.verdict.setText(text)
+        set_role(self.verdict, role)
+        self.agree.setChecked(False)
+        self.agree.setVisible(any(not caution.advisory for caution in cautions or ()))
+        self.again.setVisible(any(caution.advisory for caution in cautions or ()))
+        self.completeChanged.emit()
+
+
+def _fact_list(heading: str, facts: Iterable[tuple[str, str]]) -> QWidget:
+    widget = QWidget()
+    form = form_layout(widget)
+    form.addRow(label(heading, "heading"))
+    for name, text in facts:
+        # A checksum or a long file name has no space at which to wrap.
+        lines = text if " " in text else "\n".join(text[at : at + 32] for at in range(0, len(text), 32))
+        form.addRow(label(name, "muted"), label(lines, wrap=True, selectable=True))
+    return widget

@@ -1,0 +1,219 @@
+"""The lens that turns distances into points: where it came from, and how to get a better one."""
+
+from __future__ import annotations
+
+import threading
+from pathlib import Path
+
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
+
+from ...devices.kit._events import Level
+from ...frames import Frame, StudioError
+from ...frames._errors import Cancelled
+from ...frames._geometry import has_depth, has_own_points, lens_of
+from ...frames._lens import Lens
+from ...frames._progress import Progress
+from ...frames.formats.lens_files import write_lens
+from .._workspace import Workspace
+from ..parts.dialogs import ask, choose_file
+from ..parts.jobs import in_background
+from ..parts.labels import button, form_layout, label, scrolled, set_role, tooltip
+from ..views.base import View
+from .measuring.availability import offer_for
+
+ORDER = 24
+
+_FILES = "Lens files (*.bin *.yml *.yaml);;All files (*)"
+
+
+def install(workspace: Workspace) -> None:
+    def link(view: View) -> None:
+        view.footer.caution_clicked.connect(lambda: workspace.show_dock("lens"))
+
+    dock = workspace.add_dock(
+        "lens",
+        "Lens",
+        lambda: scrolled(LensPanel(workspace)),
+        icon_name="lens",
+        shortcut="Ctrl+8",
+        tip="Load, learn or save the lens that 3D points are computed with",
+    )
+    offer_for(workspace, dock, has_depth)
+    workspace.view_added.connect(link)
+
+
+class LensPanel(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.lens: Lens | None = None
+        """The one on display."""
+        self.verdict = label(wrap=True)
+        self.source, self.field, self.pixels = (label(wrap=True, selectable=True) for _ in range(3))
+        self.outcome = label(wrap=True, selectable=True)
+        self.load = button("Load file…", self._choose_file, icon_name="folder")
+        self.learn = button("Learn", self._learn, icon_name="lens")
+        self.save = button("Save…", self._choose_name, icon_name="save")
+        self.forget = button("Forget", self._ask_to_forget, icon_name="trash")
+        self._session, self._lenses = workspace.session, workspace.session.driver.lenses
+        self._own_points = False
+        self._learning: Progress | None = None
+        self._bar = QProgressBar(textVisible=False)
+        self._running = QWidget()
+        self._lay_out()
+        self._session.frame_ready.connect(self._follow)
+        self._session.closing.connect(self._cancel)
+        self._show()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._follow(self._session.frame)
+
+    def _lay_out(self) -> None:
+        form = form_layout()
+        form.addRow("Source", self.source)
+        form.addRow("Field of view", self.field)
+        form.addRow("Pixels", self.pixels)
+        tips = {
+            self.load: "Use the vendor's lens table or model, or a ROS or OpenCV calibration.",
+            self.learn: "Switch the camera to an XYZ format for a moment, and take each pixel's ray from it."
+            if self._lenses.can_learn
+            else "Only a connected camera can be asked for its rays.",
+            self.save: "Write this lens to a file, for another computer or an older recording.",
+            self.forget: "Stop using a loaded or learned lens.",
+        }
+        buttons = QGridLayout()
+        for index, (each, tip) in enumerate(tips.items()):
+            each.setToolTip(tooltip(tip))
+            buttons.addWidget(each, *divmod(index, 2))
+        running = QHBoxLayout(self._running)
+        running.setContentsMargins(0, 0, 0, 0)
+        running.addWidget(self._bar, 1)
+        running.addWidget(button("Cancel", self._cancel))
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 2, 10, 10)
+        column.setSpacing(10)
+        purpose = "The lens gives each pixel its direction. The cloud, measurements and exports all use it."
+        column.addWidget(label(purpose, "muted", wrap=True))
+        column.addLayout(form)
+        column.addWidget(self.verdict)
+        column.addLayout(buttons)
+        column.addWidget(self._running)
+        column.addWidget(self.outcome)
+        column.addStretch()
+
+    def _follow(self, frame: Frame | None) -> None:
+        if not self.isVisible():
+            return
+        lens = lens_of(frame) if frame is not None and has_depth(frame) else self._lenses.current
+        own_points = frame is not None and has_own_points(frame)
+        if lens is not self.lens or own_points != self._own_points:
+            self.lens, self._own_points = lens, own_points
+            self._show()
+
+    def _show(self) -> None:
+        lens, idle = self.lens, self._learning is None
+        self._running.setVisible(not idle)
+        self.load.setEnabled(idle)
+        self.learn.setEnabled(idle and self._lenses.can_learn)
+        self.save.setEnabled(idle and lens is not None and not lens.approximate)
+        self.forget.setEnabled(idle and self._lenses.can_forget)
+        if lens is None:
+            for each in (self.source, self.field, self.pixels):
+                each.setText("–")
+            self.verdict.setText("No depth frame has arrived.")
+            return
+        blind = lens.pixels_without_ray
+        self.source.setText(lens.description[:1].upper() + lens.description[1:])
+        self.field.setText(f"{lens.hfov_deg:.1f}° × {lens.vfov_deg:.1f}°")
+        size = f"{lens.shape[1]} × {lens.shape[0]}"
+        self.pixels.setText(size + f", of which {blind} have no ray and give no point" * bool(blind))
+        set_role(self.verdict, "warning" if lens.approximate and not self._own_points else "good")
+        if self._own_points:
+            self.verdict.setText("These frames carry the camera's own x, y and z, so they need no lens.")
+        elif lens.approximate:
+            cure = "Press Learn, or load" if self._lenses.can_learn else "Load"
+            self.verdict.setText(f"3D points are approximate. {cure} this camera's lens file.")
+        else:
+            self.verdict.setText("3D points are computed with this calibration.")
+
+    def _report(self, text: str, role: str = "") -> None:
+        set_role(self.outcome, role)
+        self.outcome.setText(text)
+        self._show()
+
+    def _fail(self, error: StudioError) -> None:
+        self._report(str(error), "error")
+
+    def _choose_file(self) -> None:
+        kept = self._lenses.can_keep
+        until = "It is remembered for this camera." if kept else "It is used until this tab is closed."
+
+        def load(path: Path) -> None:
+            self._session.submit(
+                lambda: self._lenses.load(path),
+                lambda _: self._report(f"Loaded {path.name}. {until}"),
+                self._fail,
+            )
+
+        choose_file(self, "Load a lens file", _FILES, load)
+
+    def _choose_name(self) -> None:
+        if (lens := self.lens) is None:
+            return
+
+        def save(path: Path) -> None:
+            in_background(self, lambda _: write_lens(lens, path, overwrite=True), self._report, self._fail)
+
+        info = self._session.driver.info
+        name = "-".join(filter(None, ("lens", info.model, info.serial)))
+        choose_file(
+            self,
+            "Save the lens",
+            "Lens table (*.bin);;ROS calibration (*.yaml *.yml)",
+            save,
+            save_as=f"{name}.bin",
+        )
+
+    def _ask_to_forget(self) -> None:
+        def forget() -> None:
+            self._session.submit(self._lenses.forget, lambda _: self._report("Forgot the lens."), self._fail)
+
+        text = "Stop using the lens that was loaded or learned? The camera's own calibration is not touched."
+        ask(self, "Forget the lens?", text, "Forget", forget)
+
+    def _learn(self) -> None:
+        over, session = threading.Event(), self._session
+        release = session.before_close(over.wait)  # the device stays open until its format is restored
+
+        def work(progress: Progress) -> None:
+            try:
+                self._lenses.learn(progress)
+            finally:
+                over.set()
+
+        def show(fraction: float | None, text: str) -> None:
+            if self._learning is not None:
+                self._bar.setMaximum(0 if fraction is None else 100)
+                self._bar.setValue(round(100 * (fraction or 0)))
+                self._report(text)
+
+        def end(error: StudioError | None) -> None:
+            release()
+            self._learning = None
+            if error is None:
+                better = self._lenses.current
+                unused = better is not None and better.source != "learned"
+                self._report("Learned the rays." + " The better source above stays in use." * unused)
+            elif isinstance(error, Cancelled):
+                self._report("Learning was cancelled.")
+            else:
+                self._fail(error)
+                if not self.isVisible():
+                    session.notify("lens-learning", str(error), Level.ERROR)
+
+        self._learning = in_background(self, work, end, end, show)
+        show(None, "Learning the lens")
+
+    def _cancel(self) -> None:
+        if self._learning is not None:
+            self._learning.cancel()

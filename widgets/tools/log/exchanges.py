@@ -1,0 +1,196 @@
+"""Requests and replies, decoded and in hex."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, QTimer
+from PySide6.QtGui import QColor, QShowEvent
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QHBoxLayout,
+    QHeaderView,
+    QLineEdit,
+    QPlainTextEdit,
+    QSplitter,
+    QTableView,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ....devices.kit._events import LOG_LENGTH, Exchange, ProtocolLog
+from ....frames._files import safe_cell, write_whole
+from ...parts.dialogs import choose_file
+from ...parts.jobs import run_job
+from ...parts.labels import button, fixed_font
+from ...parts.themes import theme
+
+Index = QModelIndex | QPersistentModelIndex
+
+_COLUMNS = ("Time", "ms", "Request", "Reply")
+_ROOT = QModelIndex()
+
+
+class _Table(QAbstractTableModel):
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[Exchange] = []
+
+    def replace(self, rows: list[Exchange]) -> None:
+        self.beginResetModel()
+        self.rows = rows
+        self.endResetModel()
+
+    def append(self, rows: Sequence[Exchange]) -> None:
+        if rows:
+            self.beginInsertRows(_ROOT, len(self.rows), len(self.rows) + len(rows) - 1)
+            self.rows += rows
+            self.endInsertRows()
+        if (excess := len(self.rows) - LOG_LENGTH) > 0:
+            self.beginRemoveRows(_ROOT, 0, excess - 1)
+            del self.rows[:excess]
+            self.endRemoveRows()
+
+    def rowCount(self, parent: Index = _ROOT) -> int:
+        return len(self.rows)
+
+    def columnCount(self, parent: Index = _ROOT) -> int:
+        return len(_COLUMNS)
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> object:
+        named = orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole
+        return _COLUMNS[section] if named else None
+
+    def data(self, index: Index, role: int = 0) -> object:
+        each = self.rows[index.row()]
+        if role == Qt.ItemDataRole.DisplayRole:
+            time = datetime.fromtimestamp(each.time_s).time().isoformat("milliseconds")
+            return (time, f"{each.duration_s * 1000:.1f}", each.summary, each.outcome)[index.column()]
+        return QColor(theme().error) if role == Qt.ItemDataRole.ForegroundRole and not each.ok else None
+
+
+class ExchangeList(QWidget):
+    def __init__(self, log: ProtocolLog) -> None:
+        super().__init__()
+        self._log = log
+        self._mark = self._cleared_at = 0
+        self.table = _Table()
+        self.filter = QLineEdit(placeholderText="Filter, such as: write framerate", clearButtonEnabled=True)
+        self.filter.setAccessibleName("Filter the log")
+        self.only_failures = QCheckBox("Only failures")
+        self.paused = QCheckBox("Pause")
+        self.view = QTableView()
+        self.bytes = QPlainTextEdit(readOnly=True)
+        self.bytes.setFont(fixed_font())
+        self.bytes.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self._set_up_view()
+        self._lay_out()
+        self.filter.textChanged.connect(self._refill)
+        self.only_failures.toggled.connect(self._refill)
+        timer = QTimer(self, interval=300)
+        timer.timeout.connect(self._catch_up)
+        timer.start()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._catch_up()
+
+    def _set_up_view(self) -> None:
+        view, metrics = self.view, self.fontMetrics()
+        view.setModel(self.table)
+        view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        view.setSelectionMode(QTableView.SelectionMode.SingleSelection)
+        view.setShowGrid(False)
+        view.setWordWrap(False)
+        view.setTabKeyNavigation(False)
+        view.verticalHeader().hide()
+        view.verticalHeader().setDefaultSectionSize(metrics.height() + 4)
+        for column in (2, 3):
+            view.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
+        view.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        for column, digits in enumerate((12, 6)):
+            view.setColumnWidth(column, digits * metrics.horizontalAdvance("0"))
+        view.selectionModel().currentRowChanged.connect(self._show_bytes)
+
+    def _lay_out(self) -> None:
+        top = QHBoxLayout()
+        top.addWidget(self.filter, 1)
+        for each in (
+            self.only_failures,
+            self.paused,
+            button("Clear", self._clear),
+            button("Save…", self._save),
+        ):
+            top.addWidget(each)
+        halves = QSplitter()
+        halves.addWidget(self.view)
+        halves.addWidget(self.bytes)
+        halves.setSizes([600, 400])
+        self.bytes.hide()
+        self.view.setToolTip("Choose a request to see its bytes.")
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 6, 10, 6)
+        column.addLayout(top)
+        column.addWidget(halves, 1)
+
+    def _matching(self, exchanges: Sequence[Exchange]) -> list[Exchange]:
+        words, failures = self.filter.text().lower().split(), self.only_failures.isChecked()
+        return [
+            each
+            for each in exchanges
+            if not (failures and each.ok)
+            and all(word in f"{each.summary} {each.outcome}".lower() for word in words)
+        ]
+
+    def _catch_up(self) -> None:
+        if self.isVisible() and not self.paused.isChecked():
+            bar = self.view.verticalScrollBar()
+            at_end = bar.value() == bar.maximum()
+            fresh, self._mark = self._log.since(self._mark)
+            self.table.append(self._matching(fresh))
+            if at_end and fresh:
+                self.view.scrollToBottom()
+
+    def _refill(self) -> None:
+        kept, self._mark = self._log.since(self._cleared_at)
+        self.table.replace(self._matching(kept))
+        self.view.scrollToBottom()
+
+    def _clear(self) -> None:
+        self._cleared_at = self._log.since(self._mark)[1]
+        self.bytes.hide()
+        self._refill()
+
+    def _show_bytes(self, index: QModelIndex) -> None:
+        if index.isValid():
+            each = self.table.rows[index.row()]
+            parts = (each.summary, _dump(each.request), "", each.outcome, _dump(each.reply))
+            self.bytes.setPlainText("\n".join(parts))
+            self.bytes.show()
+
+    def _save(self) -> None:
+        rows = list(self.table.rows)
+
+        def save(path: Path) -> None:
+            run_job(self, "Saving the log", lambda _: _write_csv(rows, path))
+
+        choose_file(self, "Save the protocol log", "CSV (*.csv)", save, save_as="protocol-log.csv")
+
+
+def _dump(data: bytes) -> str:
+    return "\n".join(f"{at:04x} {data[at : at + 16].hex(' ', -2)}" for at in range(0, len(data), 16))
+
+
+def _write_csv(exchanges: Sequence[Exchange], path: Path) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(("time", "duration_ms", "ok", "request", "reply", "request_hex", "reply_hex"))
+    for each in exchanges:
+        time = datetime.fromtimestamp(each.time_s).astimezone().isoformat(timespec="milliseconds")
+        words = (each.summary, each.outcome, each.request.hex(" "), each.reply.hex(" "))
+        writer.writerow(map(safe_cell, (time, round(each.duration_s * 1000, 3), int(each.ok), *words)))
+    with write_whole(path, overwrite=True) as stream:
+        stream.write(text.getvalue().encode("utf-8-sig"))

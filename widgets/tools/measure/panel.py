@@ -1,0 +1,214 @@
+"""The list of marks, and the buttons that add them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import partial
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QAction, QHideEvent, QShowEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QComboBox,
+    QHBoxLayout,
+    QStackedWidget,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ....frames import Frame
+from ....frames._geometry import has_depth
+from ....frames.measure.marks import DistanceMark, LineMark, Mark, PixelMark, RegionMark
+from ....frames.measure.regions import measurable
+from ..._workspace import Workspace
+from ...parts.labels import action, label, tool_button, with_window_advice
+from ...views.degrees import degrees_choice
+from ...views.mark_layer import Marks
+from .details import Details
+
+REFRESH_MS = 200
+
+# Each kind's icon, its tip, and where the first one starts out, in shares of the image.
+_KINDS: dict[type[Mark], tuple[str, str, tuple[tuple[float, float], ...]]] = {
+    RegionMark: ("region", "Add a rectangle, for its statistics", ((0.38, 0.38), (0.62, 0.62))),
+    LineMark: ("line", "Add a line, for the profile along it", ((0.1, 0.72), (0.9, 0.72))),
+    PixelMark: ("point", "Add a pixel, for its history. A click on an image moves it", ((0.5, 0.5),)),
+    DistanceMark: (
+        "ruler",
+        "Add two points, for the distance between them in 3D",
+        ((0.25, 0.22), (0.75, 0.22)),
+    ),
+}
+_HINT = "Add a region, line, pixel or distance, and drag it into place on an image."
+
+
+class MeasurePanel(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.marks: list[Mark] = []
+        self.drawn = Marks(self, workspace)
+        self.details = Details(workspace.session)
+        self.channel = QComboBox()
+        self.channel.setAccessibleName("Channel")
+        self.channel.setToolTip("The channel to measure")
+        self.list = QTreeWidget(columnCount=2)
+        self.list.setHeaderHidden(True)
+        self.list.setRootIsDecorated(False)
+        self.list.setAccessibleName("Marks")
+        self.list.setColumnWidth(0, self.fontMetrics().horizontalAdvance("Distance 10") + 24)
+        self.hint = label(_HINT, "muted", wrap=True)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.caveat = label(role="warning", wrap=True)
+        self._session = workspace.session
+        self._degrees = degrees_choice(workspace)
+        self._frame: Frame | None = None
+        self._added: Counter[type[Mark]] = Counter()
+        self._adders = {
+            kind: action(self, kind.title, partial(self.add, kind), icon_name=icon, tip=tip)
+            for kind, (icon, tip, _) in _KINDS.items()
+        }
+        self._editors = self._make_editors()
+        self._pages = QStackedWidget()
+        self._lay_out()
+        self._refresh_soon = QTimer(self, interval=REFRESH_MS, singleShot=True)
+        self._refresh_soon.timeout.connect(self._refresh)
+        self.list.currentItemChanged.connect(self._show_selected)
+        self.channel.activated.connect(lambda: self._follow(self._session.frame))
+        self.details.moved.connect(self._show_selected)
+        self.drawn.moved.connect(self._show_selected)
+        self.drawn.picked.connect(self._select)
+        self.drawn.clicked_beside.connect(self._move_pixel)
+        self._degrees.changed.connect(self._refresh)
+        self._session.frame_ready.connect(self._follow)
+
+    @property
+    def selected(self) -> Mark | None:
+        index = self.list.currentIndex().row()
+        return self.marks[index] if 0 <= index < len(self.marks) else None
+
+    def add(self, kind: type[Mark]) -> None:
+        assert self._frame is not None
+        height, width = self._frame.shape
+        aside = 0.05 * (self._added[kind] % 5)  # so that it doesn't hide the one before
+        self._added[kind] += 1
+        pixels = [(int(x * width), int((y + aside) * height)) for x, y in _KINDS[kind][2]]
+        mark = kind(f"{kind.title} {self._added[kind]}", pixels)
+        mark.follow(self._frame, self.channel.currentText())
+        self.marks.append(mark)
+        self.list.addTopLevelItem(QTreeWidgetItem([mark.name]))
+        self._select(mark)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._follow(self._session.frame)
+        for mark in self.marks:  # nothing was kept while the panel was hidden
+            mark.restart()
+        self._show_selected()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._refresh_soon.stop()
+
+    def _make_editors(self) -> list[QAction]:
+        remove = action(self, "Remove", self._remove, icon_name="trash", shortcut="Del")
+        remove.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        self.list.addAction(remove)
+        return [
+            action(self, "Start the history again", self._restart, icon_name="refresh"),
+            action(self, "Copy the figures", self._copy, icon_name="copy"),
+            action(self, "Save the curve as CSV", self.details.save_curve, icon_name="save"),
+            remove,
+        ]
+
+    def _lay_out(self) -> None:
+        adders, tools = QHBoxLayout(), QHBoxLayout()
+        for each in self._adders.values():
+            adder = tool_button(each)
+            adder.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+            adders.addWidget(adder)
+        tools.addWidget(label("Channel"))
+        tools.addWidget(self.channel, 1)
+        for each in self._editors:
+            tools.addWidget(tool_button(each))
+        self.list.setFixedHeight(self.fontMetrics().height() * 6 + 8)
+        self._pages.addWidget(self.hint)
+        self._pages.addWidget(self.details)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 2, 10, 10)
+        column.addLayout(adders)
+        column.addWidget(self.list)
+        column.addLayout(tools)
+        column.addWidget(self.caveat)
+        column.addWidget(self._pages, 1)
+
+    def _follow(self, frame: Frame | None) -> None:
+        if not self.isVisible():
+            return
+        channels = measurable(frame) if frame is not None else []
+        before, self._frame = self._frame, frame if channels else None
+        if before is None or channels != measurable(before) or (frame and frame.shape != before.shape):
+            self._offer(channels)
+        if self._frame is not None and self.marks:
+            for mark in self.marks:
+                mark.follow(self._frame, self.channel.currentText())
+            if not self._refresh_soon.isActive():
+                self._refresh_soon.start()
+
+    def _offer(self, channels: list[str]) -> None:
+        chosen, frame = self.channel.currentText(), self._frame
+        self.channel.clear()
+        self.channel.addItems(channels)
+        self.channel.setCurrentText(chosen)
+        for kind, adder in self._adders.items():
+            adder.setEnabled(frame is not None and (kind is not DistanceMark or has_depth(frame)))
+        self._show_selected()
+
+    def _select(self, mark: Mark) -> None:
+        if mark in self.marks:
+            self.list.setCurrentIndex(self.list.model().index(self.marks.index(mark), 0))
+
+    def _show_selected(self) -> None:
+        mark = self.selected if self._frame else None
+        self.drawn.show(self.marks, mark)
+        self.caveat.hide()
+        self.hint.setText(_HINT if self._frame else "Measuring needs an image, and none has arrived.")
+        self._pages.setCurrentWidget(self.details if mark else self.hint)
+        for each in self._editors:
+            each.setEnabled(mark is not None)
+        if mark is not None and self._frame is not None:
+            self.details.show_place(mark, self._frame.shape)
+            self._refresh()
+
+    def _refresh(self) -> None:
+        for index, mark in enumerate(self.marks):
+            mark.degrees = self._degrees.unit
+            if item := self.list.topLevelItem(index):
+                item.setText(1, mark.summary())
+        self.details.refresh()
+        self.caveat.setText(with_window_advice(self.selected.caveat) if self.selected else "")
+        self.caveat.setVisible(bool(self.caveat.text()))
+
+    def _move_pixel(self, column: int, row: int) -> None:
+        if isinstance(mark := self.selected, PixelMark):
+            mark.move([(column, row)])
+            self._show_selected()
+
+    def _restart(self) -> None:
+        if mark := self.selected:
+            mark.restart()
+            self._refresh()
+
+    def _copy(self) -> None:
+        if mark := self.selected:
+            rows = [(mark.name, mark.summary()), *mark.rows()]
+            rows += [("Note", with_window_advice(mark.caveat))] * bool(mark.caveat)
+            QApplication.clipboard().setText("".join(f"{name}\t{value}\n" for name, value in rows))
+
+    def _remove(self) -> None:
+        if mark := self.selected:
+            index = self.marks.index(mark)
+            self.list.blockSignals(True)
+            self.list.takeTopLevelItem(index)
+            self.list.blockSignals(False)
+            del self.marks[index]
+            self._show_selected()

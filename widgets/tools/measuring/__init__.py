@@ -1,0 +1,1 @@
+"""Parts that the measuring tools share: Measure, Filters, Quality and Sweep."""

@@ -1,0 +1,94 @@
+"""The panels for the tasks, as the device's register map lays them out."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Protocol
+
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
+
+from .._workspace import Workspace
+from ..editors.form import RegisterForm, available_panels
+from ..parts.labels import label, scrolled
+from ..parts.settings import remember, remembered
+
+ORDER = 10
+
+
+class Overlay(Protocol):
+    def remove(self) -> None: ...
+
+
+def install(workspace: Workspace) -> None:
+    if available_panels(workspace.session.driver):
+        workspace.add_dock(
+            "panels",
+            "Settings",
+            lambda: Panels(workspace),
+            icon_name="sliders",
+            shortcut="Ctrl+1",
+            tip="The device's functions, task by task",
+            toolbar=True,
+        )
+
+
+class Panels(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._panels = available_panels(workspace.session.driver)
+        self._key = f"panel/{workspace.session.registers.map.model}"
+        self.overlays: dict[str, Overlay] = {}
+        """By the key of the view that they are drawn on."""
+        self.chooser = QComboBox()
+        self.chooser.setAccessibleName("Panel")
+        self.chooser.setMaxVisibleItems(30)
+        self.chooser.addItems([panel.name for panel in self._panels])
+        self.chooser.setCurrentText(remembered(self._key, ""))
+        self._scroll = scrolled(QWidget(), min_width=300)
+        top = QVBoxLayout()
+        top.setContentsMargins(10, 2, 10, 0)
+        top.addWidget(self.chooser)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addLayout(top)
+        column.addWidget(self._scroll, 1)
+        self.chooser.currentIndexChanged.connect(self._build)
+        workspace.area.views_changed.connect(self._draw_overlays)
+        self._build()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._draw_overlays()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._remove_overlays()
+
+    def _build(self) -> None:
+        panel = self._panels[self.chooser.currentIndex()]
+        remember(self._key, panel.name)
+        page = QWidget()
+        column = QVBoxLayout(page)
+        column.setContentsMargins(10, 2, 10, 10)
+        column.addWidget(label(panel.help, "muted", wrap=True))
+        column.addSpacing(4)
+        column.addWidget(RegisterForm(self._workspace.session, panel.rows))
+        column.addStretch()
+        self._scroll.setWidget(page)
+        self._draw_overlays()
+
+    def _draw_overlays(self) -> None:
+        from ..views.image import ImageView
+
+        self._remove_overlays()
+        parameters = self._panels[self.chooser.currentIndex()].overlay
+        if not parameters or not self.isVisible():
+            return
+        kind = importlib.import_module(f"..overlays.{parameters['kind']}", __package__).Overlay
+        for key, view in self._workspace.views.items():
+            if isinstance(view, ImageView):
+                self.overlays[key] = kind(view, self._workspace.session, parameters)
+
+    def _remove_overlays(self) -> None:
+        while self.overlays:
+            self.overlays.popitem()[1].remove()

@@ -1,0 +1,192 @@
+"""The timeline of a recording or capture."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+
+from PySide6.QtCore import QEvent, QRectF, Qt, QTimer
+from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
+
+from ...devices.kit._playback import FileDriver
+from ...frames.formats.mcap.messages import Mark, MarkKind
+from ...tasks.recording.recorder import clock_text
+from .._workspace import Workspace
+from ..parts.labels import label, tool_button, tooltip
+from ..parts.themes import icon
+
+ORDER = 30
+
+SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
+_MISSING, _CHANGED = QColor("#e5484d"), QColor("#d99a1e")
+_NEAR_PX = 4
+_MOST_LINES_IN_A_TIP = 8
+_REFRESH_MS = 50
+
+
+def install(workspace: Workspace) -> None:
+    if isinstance(workspace.session.driver, FileDriver):
+        workspace.add_bar(PlaybackBar(workspace, workspace.session.driver))
+
+
+class Timeline(QSlider):
+    """Jumps to where it is clicked, and shows gaps and register changes, which a tool tip explains."""
+
+    def __init__(self, count: int, marks: Sequence[Mark]) -> None:
+        super().__init__(Qt.Orientation.Horizontal)
+        self.setMaximum(count - 1)
+        self.setPageStep(max(count // 20, 1))
+        self.setAccessibleName("Position")
+        self.setMinimumSize(120, 26)
+        self._marks = marks
+
+    def x_of(self, frame: int) -> int:
+        start, span = self._track()
+        return start + QStyle.sliderPositionFromValue(0, self.maximum(), min(frame, self.maximum()), span)
+
+    def marks_near(self, x: int) -> list[Mark]:
+        return [mark for mark in self._marks if abs(self.x_of(mark.frame) - x) <= _NEAR_PX]
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.setSliderDown(True)
+            self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.isSliderDown():
+            start, span = self._track()
+            self.setSliderPosition(
+                QStyle.sliderValueFromPosition(0, self.maximum(), round(event.position().x()) - start, span)
+            )
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self.setSliderDown(False)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        start, span = self._track()
+        scale = span / max(self.maximum(), 1)
+        places = {(start + min(round(m.frame * scale), span), m.kind is MarkKind.CHANGE) for m in self._marks}
+        with QPainter(self) as painter:
+            for x, change in places:  # above and below, so that they differ without their colours too
+                top = self.height() - 6 if change else 0
+                painter.fillRect(QRectF(x - 1, top, 3, 6), _CHANGED if change else _MISSING)
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip:
+            near = self.marks_near(event.pos().x())[:_MOST_LINES_IN_A_TIP]
+            lines = (f"Before frame {mark.frame + 1}: {mark.text}" for mark in near)
+            QToolTip.showText(event.globalPos(), tooltip("\n".join(lines)), self)
+            return True
+        return super().event(event)
+
+    def _track(self) -> tuple[int, int]:
+        """Where the handle's centre starts, and how far it travels."""
+        option = QStyleOptionSlider()
+        self.initStyleOption(option)
+        handle = self.style().subControlRect(
+            QStyle.ComplexControl.CC_Slider, option, QStyle.SubControl.SC_SliderHandle, self
+        )
+        return handle.width() // 2, max(self.width() - handle.width(), 1)
+
+
+class PlaybackBar(QWidget):
+    def __init__(self, workspace: Workspace, driver: FileDriver) -> None:
+        super().__init__()
+        self._driver = driver
+        self._duration_s = 0.0
+        self._marked = sorted({min(mark.frame, driver.count - 1) for mark in driver.marks})
+        add = workspace.add_action
+        self.play = add(
+            "Device", "Pause", self._toggle, icon_name="pause", shortcut="Space", tip="Play or pause"
+        )
+        back = add("Device", "Previous frame", lambda: self._step(-1), icon_name="previous", shortcut=",")
+        forward = add("Device", "Next frame", lambda: self._step(1), icon_name="next", shortcut=".")
+        if self._marked:
+            add("Device", "Previous gap or change", lambda: self._skip(forward=False), shortcut="Ctrl+,")
+            add("Device", "Next gap or change", lambda: self._skip(forward=True), shortcut="Ctrl+.")
+        self.loop = add("Device", "Loop", self._set_loop, icon_name="loop", checkable=True)
+        self.timeline = Timeline(driver.count, driver.marks)
+        self.timeline.valueChanged.connect(driver.seek)
+        self.timeline.sliderPressed.connect(self._grab)
+        self.timeline.sliderReleased.connect(self._let_go)
+        self._resume = False
+        self.clock = label()
+        self.speed = QComboBox()
+        self.speed.setAccessibleName("Speed")
+        self.speed.setToolTip("Speed")
+        self.speed.addItems([f"{speed:g}×" for speed in SPEEDS])
+        self.speed.setCurrentIndex(SPEEDS.index(1))
+        self.speed.currentIndexChanged.connect(lambda index: setattr(driver, "speed", SPEEDS[index]))
+        row = QHBoxLayout(self)
+        row.setContentsMargins(6, 3, 6, 3)
+        row.setSpacing(4)
+        for shown in (back, self.play, forward):
+            row.addWidget(tool_button(shown))
+        row.addWidget(self.timeline, 1)
+        for widget in (self.clock, self.speed, tool_button(self.loop)):
+            row.addSpacing(4)
+            row.addWidget(widget)
+        self._timer = QTimer(self, interval=_REFRESH_MS)
+        self._timer.timeout.connect(self._follow)
+        workspace.session.frame_ready.connect(self._wake)
+        workspace.session.submit(lambda: driver.time_at(driver.count - 1), self._set_duration)
+
+    def _set_duration(self, duration_s: float) -> None:
+        self._duration_s = duration_s
+        widest = self._clock_text(self._driver.count - 1, duration_s)
+        self.clock.setMinimumWidth(self.clock.fontMetrics().horizontalAdvance(widest) + 6)
+        self._follow()
+
+    def _toggle(self) -> None:
+        self._driver.play(not self._driver.playing)
+        self._wake()
+        self._follow()
+
+    def _step(self, frames: int) -> None:
+        self._driver.step(frames)
+        self._wake()
+
+    def _skip(self, *, forward: bool) -> None:
+        position = self._driver.position
+        index = bisect_right(self._marked, position) if forward else bisect_left(self._marked, position) - 1
+        if 0 <= index < len(self._marked):
+            self._driver.play(False)
+            self._driver.seek(self._marked[index])
+
+    def _set_loop(self) -> None:
+        self._driver.loop = self.loop.isChecked()
+
+    def _grab(self) -> None:
+        self._resume = self._driver.playing
+        self._driver.play(False)
+
+    def _let_go(self) -> None:
+        if self._resume and self.timeline.value() < self.timeline.maximum():
+            self._driver.play(True)
+            self._driver.seek(self.timeline.value())
+        self._wake()
+
+    def _wake(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def _follow(self) -> None:
+        """By a timer that rests while paused, since a capture may have a thousand frames a second."""
+        driver = self._driver
+        playing, position = driver.playing, max(driver.position, 0)
+        if not self.timeline.isSliderDown():
+            self.timeline.blockSignals(True)
+            self.timeline.setValue(position)
+            self.timeline.blockSignals(False)
+        self.clock.setText(self._clock_text(position, driver.position_s))
+        if self.play.text() != (text := "Pause" if playing else "Play"):
+            self.play.setText(text)
+            self.play.setIcon(icon(text.lower()))
+        if not playing:
+            self._timer.stop()
+
+    def _clock_text(self, position: int, time_s: float) -> str:
+        now, end = (clock_text(each, decimals=2) for each in (time_s, self._duration_s))
+        return f"{now} / {end} · {position + 1} of {self._driver.count}"

@@ -1,0 +1,30 @@
+"""Depth quality on a flat target, live."""
+
+from __future__ import annotations
+
+from PySide6.QtWidgets import QWidget
+
+from ....frames._geometry import has_depth
+from ..._workspace import Workspace
+from ...parts.labels import scrolled
+from ..measuring.availability import offer_for
+
+ORDER = 22
+
+
+def install(workspace: Workspace) -> None:
+    def build() -> QWidget:
+        from .panel import QualityPanel
+
+        return scrolled(QualityPanel(workspace))
+
+    dock = workspace.add_dock(
+        "quality",
+        "Quality",
+        build,
+        icon_name="target",
+        shortcut="Ctrl+5",
+        tip="Fill rate, noise, flatness and error on a flat target",
+        toolbar=True,
+    )
+    offer_for(workspace, dock, has_depth)

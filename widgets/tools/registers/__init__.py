@@ -1,0 +1,75 @@
+"""Every register of the device as a tree, values plotted over time, and undo."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QWidget
+
+from ....devices.registers.access import Change
+from ....devices.registers.entry import Entry
+from ..._workspace import Workspace
+
+ORDER = 11
+
+
+def install(workspace: Workspace) -> None:
+    model = workspace.session.registers
+    if not model.map.registers:
+        return
+
+    def browser() -> QWidget:
+        from .browser import RegisterBrowser
+
+        return RegisterBrowser(model, watch)
+
+    def plots() -> QWidget:
+        from .watch import Watch
+
+        return Watch(workspace.session)
+
+    def watch(entry: Entry) -> None:
+        from .watch import Watch
+
+        shown = workspace.show_dock("watch")
+        assert isinstance(shown, Watch)
+        shown.add(entry)
+
+    tip = "Every register, with its meaning"
+    workspace.add_dock(
+        "registers",
+        "Registers",
+        browser,
+        icon_name="chip",
+        shortcut="Ctrl+2",
+        tip=tip,
+        toolbar=True,
+        size=480,
+    )
+    workspace.add_dock("watch", "Watched values", plots, area="bottom", icon_name="chart")
+    if not model.read_only:
+        _install_undo(workspace)
+
+
+def _install_undo(workspace: Workspace) -> None:
+    model = workspace.session.registers
+    undo = workspace.add_action("Edit", "Undo", model.undo, icon_name="undo", shortcut="Ctrl+Z")
+    redo = workspace.add_action("Edit", "Redo", model.redo, icon_name="redo", shortcut="Ctrl+Shift+Z")
+    redo.setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
+
+    def update() -> None:
+        _name_step(undo, "Undo", model.undo_steps)
+        _name_step(redo, "Redo", model.redo_steps)
+
+    model.history_changed.connect(update)
+    update()
+
+
+def _name_step(entry: QAction, verb: str, steps: Sequence[Sequence[Change]]) -> None:
+    entry.setEnabled(bool(steps))
+    if steps:
+        step = steps[-1]
+        entry.setText(f"{verb} {step[0].entry.name if len(step) == 1 else f'{len(step)} settings'}")
+    else:
+        entry.setText(verb)

@@ -1,0 +1,130 @@
+"""The Registers dock: the tree with its search and filters, the current entry's help, and raw access."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QShortcut
+from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+
+from ....devices.registers.entry import WARNINGS, Entry
+from ...editors.editors import facts, value_menu
+from ...parts.labels import action, label, scrolled, tool_button
+from ...parts.settings import remember, remembered_names
+from ...session.registers import RegisterModel
+from .raw import RawAccess
+from .tree import RegisterTree, bits_text, differs_from_default
+
+_ACCESS = {"r": "read-only", "w": "write-only", "rw": "read and write"}
+_HINT = "Choose a row to edit it and to see what it means. Bold rows differ from the factory setting."
+
+
+class RegisterBrowser(QWidget):
+    def __init__(self, model: RegisterModel, watch: Callable[[Entry], object]) -> None:
+        super().__init__()
+        self._model = model
+        self._key = f"favourites/{model.map.model}"
+        self.tree = RegisterTree(model)
+        self.tree.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.favourites = {name for name in remembered_names(self._key) if name in self.tree.rows}
+        self.search = QLineEdit(placeholderText="Search names, addresses and help", clearButtonEnabled=True)
+        self.search.setAccessibleName("Search registers")
+        self.only_favourites = action(self, "Only favourites", self._narrow, icon_name="star", checkable=True)
+        self.only_changed = action(
+            self,
+            "Only what differs from the factory setting",
+            self._reread,
+            icon_name="differs",
+            checkable=True,
+        )
+        self.read_all = action(self, "Read all registers", self._reread, icon_name="refresh", shortcut="F5")
+        self.favourite = action(self, "Favourite", self._toggle_favourite, icon_name="star", checkable=True)
+        self.watch = action(
+            self, "Plot over time", lambda: self.tree.entry and watch(self.tree.entry), icon_name="chart"
+        )
+        self.title = label(role="strong", wrap=True)
+        self.help = label(wrap=True, selectable=True)
+        self.raw = RawAccess(model)
+        self._nothing = label("No register matches.", "muted")
+        self._lay_out()
+        for name in self.favourites:
+            self.tree.mark_favourite(name, True)
+        self.search.textChanged.connect(self._narrow)
+        self.tree.chosen.connect(self._describe)
+        self.tree.customContextMenuRequested.connect(self._show_menu)
+        QShortcut("Ctrl+F", self, self.search.setFocus)
+        self._describe(None)
+        model.refresh()
+
+    def _lay_out(self) -> None:
+        top, heading = QHBoxLayout(), QHBoxLayout()
+        for row, first, buttons in (
+            (top, self.search, (self.only_favourites, self.only_changed, self.read_all)),
+            (heading, self.title, (self.favourite, self.watch)),
+        ):
+            row.setSpacing(2)
+            row.addWidget(first, 1)
+            for each in buttons:
+                row.addWidget(tool_button(each))
+        self.help.setAlignment(Qt.AlignmentFlag.AlignTop)
+        explanation = scrolled(self.help)
+        explanation.setFixedHeight(5 * self.fontMetrics().lineSpacing())
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 2, 10, 8)
+        column.setSpacing(4)
+        column.addLayout(top)
+        column.addWidget(self._nothing)
+        column.addWidget(self.tree, 1)
+        column.addLayout(heading)
+        column.addWidget(explanation)
+        column.addWidget(self.raw)
+        self._nothing.hide()
+
+    def _reread(self) -> None:
+        self._narrow()
+        self._model.refresh(done=self._narrow if self.only_changed.isChecked() else None)
+
+    def _narrow(self) -> None:
+        search = self.search.text().strip()
+        favourites, changed = self.only_favourites.isChecked(), self.only_changed.isChecked()
+
+        def keep(entry: Entry) -> bool:
+            return (
+                (not favourites or entry.name in self.favourites)
+                and (not changed or differs_from_default(self._model, entry))
+                and self._model.map.matches(entry, search)
+            )
+
+        narrowed = bool(search or favourites or changed)
+        count = self.tree.narrow(keep if narrowed else None)
+        self._nothing.setVisible(narrowed and not count)
+
+    def _describe(self, entry: Entry | None) -> None:
+        self.favourite.setEnabled(entry is not None)
+        self.favourite.setChecked(entry is not None and entry.name in self.favourites)
+        self.watch.setEnabled(entry is not None and entry.readable and entry.pollable)
+        if entry is None:
+            self.title.setText("")
+            self.help.setText(_HINT)
+            return
+        places = ", ".join(map(self._model.map.hex_address, entry.addresses))
+        where = f"{places}, {bits_text(entry)}" if entry.is_field else places
+        self.title.setText(f"{entry.name}  ({where}, {_ACCESS[entry.access]})")
+        warnings = (entry.warning or WARNINGS[hazard] for hazard in sorted(entry.hazards & WARNINGS.keys()))
+        cautions = (f"Writing asks first: it {text}." for text in dict.fromkeys(warnings))
+        self.help.setText(" ".join((facts(entry), *cautions)))
+        self.raw.address.setText(self._model.map.hex_address(entry.address))
+
+    def _toggle_favourite(self) -> None:
+        if (entry := self.tree.entry) is not None:
+            self.favourites ^= {entry.name}
+            self.tree.mark_favourite(entry.name, entry.name in self.favourites)
+            remember(self._key, sorted(self.favourites))
+
+    def _show_menu(self, at: QPoint) -> None:
+        if (entry := self.tree.entry) is not None:
+            menu = value_menu(self, self._model, entry)
+            menu.addSeparator()
+            menu.addActions([self.favourite, self.watch])
+            menu.popup(self.tree.viewport().mapToGlobal(at))

@@ -1,0 +1,195 @@
+"""The register map as a tree. The current row holds its editor, and only rows on the screen are polled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+
+from PySide6.QtCore import QPoint, QSize, Qt, Signal
+from PySide6.QtGui import QIcon, QKeyEvent, QShowEvent
+from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
+
+from ....devices.registers.entry import Entry
+from ....devices.registers.text import hex_text
+from ...editors.editors import make_editor, shown_value
+from ...parts.labels import fixed_font
+from ...parts.themes import icon
+from ...session.registers import RegisterModel
+
+NAME, VALUE, RAW, ADDRESS = range(4)
+_ROW_PX = 24
+
+
+def differs_from_default(model: RegisterModel, entry: Entry) -> bool:
+    if entry.fields:  # a register may also hold flags that the device sets by itself
+        return any(differs_from_default(model, field) for field in entry.fields)
+    known = None not in (entry.default, model.value(entry))
+    return known and entry.writable and not entry.is_command and model.value(entry) != entry.default
+
+
+class Row(QTreeWidgetItem):
+    def __init__(self, parent: QTreeWidgetItem, entry: Entry) -> None:
+        super().__init__(parent)
+        self.entry = entry
+
+
+class RegisterTree(QTreeWidget):
+    chosen = Signal(object)
+    """The current row's Entry, or None."""
+
+    def __init__(self, model: RegisterModel) -> None:
+        super().__init__()
+        self.rows: dict[str, Row] = {}
+        self._model = model
+        self._by_address: dict[int, list[Row]] = {}
+        self._edited: Row | None = None
+        self._font = fixed_font()
+        self._drawn: dict[str, object] = {}
+        self.setAccessibleName("Registers")
+        self.setHeaderLabels(["Name", "Value", "Raw", "Address"])
+        self.setUniformRowHeights(True)
+        self.setIndentation(14)
+        self._build()
+        header, digit = self.header(), self.fontMetrics().horizontalAdvance("0")
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
+        for column, digits in ((VALUE, 16), (RAW, 8), (ADDRESS, 8)):
+            header.resizeSection(column, digits * digit)
+        self.currentItemChanged.connect(self._follow_current)
+        self.itemExpanded.connect(model.poll_soon)
+        model.changed.connect(self._show_words)
+        model.bind(self, self._on_screen, lambda: None)
+
+    @property
+    def entry(self) -> Entry | None:
+        row = self.currentItem()
+        return row.entry if isinstance(row, Row) else None
+
+    def mark_favourite(self, name: str, favourite: bool) -> None:
+        self.rows[name].setIcon(NAME, icon("star", "#e0a030", filled=True) if favourite else QIcon())
+
+    def narrow(self, keep: Callable[[Entry], bool] | None) -> int:
+        """Show only the rows that `keep` takes, with the way to them, and count them. None shows all."""
+        count = 0
+
+        def visit(item: QTreeWidgetItem, under_a_match: bool) -> bool:
+            nonlocal count
+            match = keep is not None and isinstance(item, Row) and keep(item.entry)
+            count += match
+            below = [visit(child, under_a_match or match) for child in _children(item)]
+            item.setHidden(keep is not None and not (match or under_a_match or any(below)))
+            item.setExpanded(any(below) and not match)
+            return match or any(below)
+
+        for group in _children(self.invisibleRootItem()):
+            visit(group, False)
+        if keep is None:
+            self._open_first()
+        self._model.poll_soon()
+        return count
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._show_words(self._by_address)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        editor = self.itemWidget(self._edited, VALUE) if self._edited else None
+        if editor and self.hasFocus() and event.key() in (Qt.Key.Key_F2, Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            editor.setFocus(Qt.FocusReason.TabFocusReason)
+        else:
+            super().keyPressEvent(event)
+
+    def _build(self) -> None:
+        register_map = self._model.map
+        groups: dict[str, QTreeWidgetItem] = {}
+        spans = {part: span for span in reversed(register_map.spans) for part in span.parts}
+
+        def place(entry: Entry) -> Row:
+            if entry.group not in groups:
+                group = groups[entry.group] = QTreeWidgetItem(self, [entry.group or "Other"])
+                group.setFirstColumnSpanned(True)
+                group.setSizeHint(NAME, QSize(0, _ROW_PX))
+                font = self.font()
+                font.setBold(True)
+                group.setFont(NAME, font)
+            return self.rows.get(entry.name) or self._add(groups[entry.group], entry)
+
+        for register in register_map.registers:
+            span = spans.get(register.parts[0])
+            row = self._add(place(span), register) if span else place(register)
+            for field in register.fields:
+                self._add(row, field)
+        for span in register_map.spans:  # those that are made of fields
+            place(span)
+        self._open_first()
+
+    def _open_first(self) -> None:
+        if (current := self.currentItem()) is not None:
+            self.scrollToItem(current)
+        else:
+            self.expandItem(_children(self.invisibleRootItem())[0])
+
+    def _add(self, parent: QTreeWidgetItem, entry: Entry) -> Row:
+        row = self.rows[entry.name] = Row(parent, entry)
+        row.setText(NAME, entry.name.rpartition(".")[2])
+        row.setToolTip(NAME, entry.name)
+        row.setText(
+            ADDRESS, bits_text(entry) if entry.is_field else self._model.map.hex_address(entry.address)
+        )
+        row.setFont(RAW, self._font)
+        row.setFont(ADDRESS, self._font)
+        for address in entry.addresses:
+            self._by_address.setdefault(address, []).append(row)
+        return row
+
+    def _show_words(self, addresses: Iterable[int]) -> None:
+        if self.isVisible():
+            for row in {row.entry: row for a in addresses for row in self._by_address.get(a, ())}.values():
+                self._show(row)
+
+    def _show(self, row: Row) -> None:
+        entry, raw = row.entry, self._model.value(row.entry)
+        state = (raw, row is self._edited)
+        if self._drawn.get(entry.name) == state:
+            return
+        self._drawn[entry.name] = state
+        unread = "clears on read" if raw is None and not entry.pollable else ""
+        text = "command" if entry.is_command and entry.is_field else unread or shown_value(self._model, entry)
+        row.setText(VALUE, "" if row is self._edited else text)
+        row.setToolTip(VALUE, text)
+        row.setText(RAW, "" if raw is None else hex_text(entry, raw))
+        row.setToolTip(RAW, row.text(RAW))
+        if (bold := differs_from_default(self._model, entry)) != row.font(VALUE).bold():
+            font = self.font()
+            font.setBold(bold)
+            row.setFont(NAME, font)
+            row.setFont(VALUE, font)
+
+    def _follow_current(self) -> None:
+        before, row = self._edited, self.currentItem()
+        editable = isinstance(row, Row) and (row.entry.writable or not row.entry.pollable)
+        self._edited = row if isinstance(row, Row) and editable and not self._model.read_only else None
+        if before is not None:
+            self.removeItemWidget(before, VALUE)
+            self._show(before)
+        if self._edited is not None:
+            self.setItemWidget(self._edited, VALUE, make_editor(self._model, self._edited.entry))
+            self._show(self._edited)
+        self.chosen.emit(self.entry)
+
+    def _on_screen(self) -> Iterator[Entry]:
+        item = self.itemAt(QPoint(0, 0))
+        for _ in range(self.viewport().height() // _ROW_PX + 2):
+            if item is None:
+                return
+            if isinstance(item, Row):
+                yield item.entry
+            item = self.itemBelow(item)
+
+
+def bits_text(field: Entry) -> str:
+    part = field.parts[0]
+    return f"bit {part.shift}" if part.width == 1 else f"{part.shift + part.width - 1}…{part.shift}"
+
+
+def _children(item: QTreeWidgetItem) -> list[QTreeWidgetItem]:
+    return [child for index in range(item.childCount()) if (child := item.child(index)) is not None]

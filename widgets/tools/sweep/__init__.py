@@ -1,0 +1,27 @@
+"""Stepping a register over values, to find the one with the best depth quality."""
+
+from __future__ import annotations
+
+from PySide6.QtWidgets import QWidget
+
+from ....frames._geometry import has_depth
+from ..._workspace import Workspace
+from ...parts.labels import scrolled
+from ..measuring.availability import offer_for
+
+ORDER = 23
+
+
+def install(workspace: Workspace) -> None:
+    driver = workspace.session.driver
+    if not driver.live or driver.registers.read_only:
+        return
+
+    def build() -> QWidget:
+        from .panel import SweepPanel
+
+        return scrolled(SweepPanel(workspace))
+
+    tip = "Step a register over values, and find the one with the best depth"
+    dock = workspace.add_dock("sweep", "Sweep", build, icon_name="chart", shortcut="Ctrl+6", tip=tip)
+    offer_for(workspace, dock, has_depth)

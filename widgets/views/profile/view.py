@@ -1,0 +1,174 @@
+"""The profile at true aspect, coloured by intensity."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import QEvent, QPointF, QRectF, QTimer
+from PySide6.QtGui import QGuiApplication, QPixmap
+from PySide6.QtWidgets import QGridLayout, QMenu
+
+from ....frames import Frame
+from ....frames._frame import Array
+from ....frames.measure.scan_lines import Contour, range_outline
+from ...parts.labels import action, without_mnemonics
+from ...parts.themes import theme
+from ...session.session import Session
+from ..base import View
+from ..colour_bar import ColourBar
+from ..colour_scale import ColourScale
+from .measuring import Measuring, length_text
+from .others import Others
+from .plot import DeviationPlot, ProfilePlot
+
+# Scanners send faster than a screen shows, or an eye reads figures.
+PAINT_MS = 30
+OTHERS_COLOUR = "#c65cf0"  # not in the colour map of the intensity
+
+
+class ProfileView(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.contour: Contour | None = None
+        self.reference: Contour | None = None
+        self.scale = ColourScale(self, "profile", "turbo")
+        self.scale.set_levels(0, 255)
+        self.bar = ColourBar(self.scale)
+        self.plot = ProfilePlot()
+        self.view_box = self.plot.view_box
+        self.deviation = DeviationPlot(self.plot)
+        self.deviation.hide()
+        self.measuring = Measuring(self.plot)
+        self.others = Others(self, session)
+        self.reference_menu = QMenu(self)
+        self.reference_menu.aboutToShow.connect(self._fill_reference_menu)
+        compare = action(self, "Reference", icon_name="differs", tip="Compare with a reference profile")
+        compare.setMenu(self.reference_menu)
+        self.title_actions = [
+            compare,
+            self.others.title_action,
+            action(self, "Copy the results", self._copy, icon_name="copy"),
+            *self.bar.title_actions,
+            action(self, "Fit", self.plot.fit, icon_name="fit", tip="Show the whole range. The wheel zooms."),
+        ]
+        grid = QGridLayout()
+        grid.setSpacing(0)
+        grid.addWidget(self.plot, 0, 0)
+        grid.addWidget(self.deviation, 1, 0)
+        grid.addWidget(self.bar, 0, 1, 2, 1)
+        self.body.addWidget(self.measuring)
+        self.body.addLayout(grid, 1)
+        self.setMinimumSize(280, 240)
+        self._seen = QRectF()
+        self._pause = QTimer(self, interval=PAINT_MS, singleShot=True)
+        self._pause.timeout.connect(self._catch_up)
+        for source in (self.scale, self.measuring, self.others):
+            source.changed.connect(self.redraw)
+        self.plot.scene().sigMouseMoved.connect(self._probe)
+
+    def offer(self, frame: Frame) -> None:
+        self._newest = frame
+        if self.isVisible() and not self._pause.isActive():
+            self._pause.start()
+            self.redraw()
+
+    def set_reference(self, reference: Contour | None) -> None:
+        self.reference = reference
+        self.redraw()
+
+    def show_frame(self, frame: Frame) -> None:
+        contour, colours = Contour.of(frame), theme()
+        if self.contour is None or contour.unit != self.contour.unit:
+            self._seen = QRectF()
+            self.plot.name_axis("bottom", f"x ({frame.unit('x')})")
+            self.plot.name_axis("left", f"z ({contour.unit})")
+            self.plot.fit()
+        self.contour = contour
+        self.plot.dots.set_points(contour.x, contour.z, self.scale.colours(contour.intensity))
+        overlays = self.others.overlays(contour.unit)
+        beside = np.hstack([np.zeros((2, 0)), *([other.x, other.z] for _, other in overlays)])
+        self.plot.others.set_points(beside[0], beside[1], OTHERS_COLOUR)
+        self._frame_range(range_outline(frame), contour, beside.T)
+        self.plot.set_lines([*self.measuring.measure(contour), *self._compare(contour)])
+        legend = [(colours.muted, "reference")] if self.deviation.isVisibleTo(self) else []
+        self.footer.set_legend(legend + [(OTHERS_COLOUR, name) for name, _ in overlays])
+        self.footer.set_note(_note(frame, len(contour.x)))
+
+    def picture(self) -> QPixmap:
+        return self.grab(self.rect().adjusted(0, self.measuring.height(), 0, 0))
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.footer.set_probe("")
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange:
+            QTimer.singleShot(0, self, self.redraw)
+
+    def _catch_up(self) -> None:
+        if self._newest is not None and self._newest is not self.frame:
+            self.offer(self._newest)
+
+    def _frame_range(self, outline: Array | None, contour: Contour, beside: Array) -> None:
+        """Show the measuring range, or else all that was seen so far, so that the axes stand still."""
+        self.plot.set_outline(outline)
+        own = np.column_stack([contour.x, contour.z]) if outline is None else outline
+        points = np.vstack([own, beside])
+        if len(points):
+            low, high = np.floor(points.min(axis=0)), np.floor(points.max(axis=0)) + 1
+            area = QRectF(QPointF(*low), QPointF(*high))
+            self._seen = self._seen.united(area) if outline is None or len(beside) else area
+            self.plot.set_home(self._seen)
+
+    def _compare(self, contour: Contour) -> list[str]:
+        reference = self.reference
+        comparable = reference is not None and reference.unit == contour.unit
+        if comparable != self.deviation.isVisibleTo(self):
+            self.deviation.setVisible(comparable)
+            self.deviation.view_box.setXRange(*self.view_box.viewRange()[0], padding=0)
+        if reference is None or not comparable:
+            self.plot.reference.clear()
+            return [] if reference is None else [f"The reference is in {reference.unit}"]
+        self.plot.reference.set_points(reference.x, reference.z, theme().muted)
+        deviation = contour.deviation_from(reference)
+        known = np.isfinite(deviation)
+        deviation = deviation[known]
+        self.deviation.show_deviation(contour.x[known], deviation, contour.unit)
+        if not len(deviation):
+            return ["No point in common with the reference"]
+        largest, rms = deviation[np.abs(deviation).argmax()], np.sqrt(np.mean(deviation**2))
+        return [
+            f"Largest deviation {length_text(largest, contour.unit)}",
+            f"RMS deviation {length_text(rms, contour.unit)}",
+        ]
+
+    def _fill_reference_menu(self) -> None:
+        menu, contour = self.reference_menu, self.contour
+        menu.clear()
+        take = menu.addAction("Use this profile as the reference", lambda: self.set_reference(self.contour))
+        take.setEnabled(contour is not None and len(contour.x) > 1)
+        for name, other in self.others.contours(contour.unit) if contour else ():
+            text = without_mnemonics(f"Use the profile of {name}")
+            menu.addAction(text, partial(self.set_reference, other)).setEnabled(len(other.x) > 1)
+        clear = menu.addAction("Remove the reference", lambda: self.set_reference(None))
+        clear.setEnabled(self.reference is not None)
+
+    def _copy(self) -> None:
+        if self.plot.lines:
+            QGuiApplication.clipboard().setText("\n".join(self.plot.lines))
+        else:
+            self.session.notify("request", "Choose a measurement or a reference first.", brief=True)
+
+    def _probe(self, position: QPointF) -> None:
+        contour, at = self.contour, self.view_box.mapSceneToView(position)
+        if contour is None or not len(contour.x):
+            return
+        index = int(np.hypot(contour.x - at.x(), contour.z - at.y()).argmin())
+        x, z = (length_text(values[index], contour.unit) for values in (contour.x, contour.z))
+        self.footer.set_probe(f"Nearest point: x {x}  z {z}  intensity {contour.intensity[index]:g}")
+
+
+def _note(frame: Frame, valid: int) -> str:
+    if not valid:
+        return "No points: the laser is off" if frame.meta.get("laser") is False else "No points in range"
+    return f"{valid} of {frame.shape[0]} points" + " · pixels, not linearised" * (frame.unit("z") == "px")

@@ -1,0 +1,159 @@
+"""The one stack of a session, which both views show, and its controls."""
+
+from __future__ import annotations
+
+from collections import deque
+from pathlib import Path
+
+from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QSpinBox, QWidget, QWidgetAction
+
+from ....frames import Frame, UsageError
+from ....frames.measure.scan_lines import ProfileStack, Travel
+from ...parts.dialogs import choose_file
+from ...parts.jobs import run_job
+from ...parts.labels import action, form_layout
+from ...parts.settings import remember, remembered
+from ...session.session import Session
+
+REFRESH_MS = 125
+LONGEST_STACK = 6000
+
+
+class StackModel(QObject):
+    changed = Signal()
+
+    @classmethod
+    def of(cls, session: Session) -> StackModel:
+        return session.findChild(cls) or cls(session)
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.stack = ProfileStack()
+        self._session = session
+        # The views skip profiles, so the stack takes each one from the worker's thread.
+        self._arrived: deque[Frame] = deque(maxlen=LONGEST_STACK)
+        session.closing.connect(session.add_sink(self._receive))
+        if session.raw_frame is not None and not session.driver.live:  # a paused file sends no other
+            self.stack.add(session.raw_frame)
+        self._refresh = QTimer(self, interval=REFRESH_MS, singleShot=True)
+        self._refresh.timeout.connect(self._take_arrived)
+        session.frame_ready.connect(self._schedule)
+        self.hold = action(self, "Hold", icon_name="pause", tip="Stop adding profiles", checkable=True)
+        self.hold.toggled.connect(self._follow_hold)
+        self.spacing = QComboBox()
+        self.spacing.addItems(["By speed", "By encoder"])
+        self.spacing.setCurrentIndex(remembered("stack/by_encoder", False))
+        self.speed = _number("stack/speed_mm_s", Travel.speed_mm_s, " mm/s", 2)
+        self.pitch = _number("stack/mm_per_count", Travel.mm_per_count, " mm", 6)
+        self.length = QSpinBox(minimum=10, maximum=LONGEST_STACK, singleStep=100)
+        self.length.setValue(min(max(remembered("stack/length", self.stack.length), 0), LONGEST_STACK))
+        self.menu = self._build_menu()
+        travel = action(
+            self, "Travel", icon_name="sliders", tip="How the profiles are spaced, and saving the stack"
+        )
+        travel.setMenu(self.menu)
+        self.actions: list[QAction] = [travel, self.hold]
+        self._apply()
+        self.spacing.currentIndexChanged.connect(self._apply)
+        for box in (self.speed, self.pitch, self.length):
+            box.setKeyboardTracking(False)
+            box.valueChanged.connect(self._apply)
+
+    def note(self) -> str:
+        travel = self.stack.travel
+        if self.stack.base_z() is None:
+            return "No points yet"
+        if travel.by_encoder and not self.stack.positions_mm().any():
+            return "The encoder does not move: choose spacing by speed under Travel"
+        spacing = (
+            f"{travel.mm_per_count:g} mm a count" if travel.by_encoder else f"{travel.speed_mm_s:g} mm/s"
+        )
+        return f"{len(self.stack)} profiles at {spacing}"
+
+    def clear(self) -> None:
+        self._arrived.clear()
+        self.stack.clear()
+        self.changed.emit()
+
+    def _build_menu(self) -> QMenu:
+        editor = QWidget()
+        form = form_layout(editor)
+        form.setContentsMargins(10, 6, 10, 6)
+        form.addRow("Spacing", self.spacing)
+        form.addRow("Speed", self.speed)
+        form.addRow("Travel per count", self.pitch)
+        form.addRow("Profiles kept", self.length)
+        menu = QMenu(self._workspace())
+        holder = QWidgetAction(menu)
+        holder.setDefaultWidget(editor)
+        menu.addAction(holder)
+        menu.addSeparator()
+        menu.addAction("Clear, and zero the height", self.clear)
+        menu.addAction("Save the stack…", self._choose_file)
+        return menu
+
+    def _workspace(self) -> QWidget:
+        workspace = self._session.parent()
+        assert isinstance(workspace, QWidget)
+        return workspace
+
+    def _apply(self) -> None:
+        travel = self.stack.travel = Travel(
+            bool(self.spacing.currentIndex()), self.speed.value(), self.pitch.value()
+        )
+        self.stack.resize(self.length.value())
+        self.speed.setEnabled(not travel.by_encoder)
+        self.pitch.setEnabled(travel.by_encoder)
+        for name, value in {**vars(travel), "length": self.stack.length}.items():
+            remember(f"stack/{name}", value)
+        self.changed.emit()
+
+    def _receive(self, frame: Frame) -> None:
+        if len(frame.shape) == 1:
+            self._arrived.append(frame)
+
+    def _follow_hold(self, held: bool) -> None:
+        if not held:  # what passed meanwhile is missing
+            self.clear()
+
+    def _schedule(self) -> None:
+        if not self._refresh.isActive():
+            self._refresh.start()
+
+    def _take_arrived(self) -> None:
+        frames = [self._arrived.popleft() for _ in range(len(self._arrived))]
+        if frames and not self.hold.isChecked():
+            for frame in frames:
+                self.stack.add(frame)
+            self.changed.emit()
+
+    def _choose_file(self) -> None:
+        from ....frames.formats.export.formats import export
+        from ....frames.formats.export.job import ExportJob
+
+        if self.stack.base_z() is None:
+            self._session.show_error(
+                UsageError("The stack holds no points yet, so there is nothing to save.")
+            )
+            return
+        cloud, parent = self.stack.cloud(), self._workspace()
+
+        def save(path: Path) -> None:
+            run_job(
+                parent,
+                "Saving the stack",
+                lambda progress: export([cloud], ExportJob(path, overwrite=True, progress=progress)),
+                lambda _: self._session.notify("request", f"Saved {path}.", brief=True),
+            )
+
+        choose_file(parent, "Save the stack", "Points (*.ply *.pcd *.npz *.csv)", save, save_as="stack.ply")
+
+
+def _number(key: str, default: float, suffix: str, decimals: int) -> QDoubleSpinBox:
+    """Negative values turn the travel round."""
+    box = QDoubleSpinBox(decimals=decimals, minimum=-1e5, maximum=1e5, suffix=suffix)
+    box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+    box.setValue(remembered(key, default))
+    return box
