@@ -113,7 +113,7 @@ def run(quick: bool) -> list[Result]:
     with Senders(free_ports(1), fps=1000 / PERIOD_MS) as senders:
         workspace = open_workspace(window, senders.addresses[0])
         window.watch(workspace)
-        remove = workspace.session.add_sink(frames.append)
+        remove = workspace.session.device.subscribe(frames.append)
         run_for(2)
         remove()
         first = senders.sent() + 1

@@ -19,7 +19,7 @@ def run(quick: bool) -> list[Result]:
     samples: list[tuple[float, int]] = []
     with camera_process() as address:
         for _ in range(count):
-            driver = open_workspace(window, address).session.driver
+            driver = open_workspace(window, address).session.device
             run_for(0.1)
             closed: list[None] = []
             driver.closing.connect(closed.append)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import importlib
 import re
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..frames import FileError, UsageError
+from ..frames._progress import Progress
 from .kit._driver import Driver
 from .kit._family import Address, Demo, Family, FileKind, parse_address
 
@@ -33,10 +35,11 @@ def file_kinds() -> dict[str, FileKind]:
     return {suffix: kind for family in families() for suffix, kind in family.files.items()}
 
 
-def open_driver(text: str) -> Driver:
+def open_driver(text: str, progress: Progress | None = None) -> Driver:
     address = locate(text)
     if isinstance(address, Path):
         return _open_file(address)
+    address = replace(address, progress=progress or Progress())
     if address.scheme == "sim":
         if address.host not in demos():
             raise UsageError(f"There is no simulator {address.host!r}. Choose from: {', '.join(demos())}.")

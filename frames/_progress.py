@@ -25,6 +25,10 @@ class Progress:
         if self._show is not None:
             self._show(fraction, text)
 
+    @property
+    def cancelled(self) -> bool:
+        return self._cancelled.is_set()
+
     def check(self) -> None:
         if self._cancelled.is_set():
             raise Cancelled

@@ -77,7 +77,7 @@ def profile(scene: Scene) -> QWidget:
     command(["profile", "save", CAMERA, str(path)])
     workspace = scene.open()
     for name, raw in {"IntegrationTime": 600, "Framerate": 25, "Mode1.MinMax": 1, "DistOffset2": 14}.items():
-        workspace.session.driver.registers.write(name, raw)
+        workspace.session.device.registers.write(name, raw)
     workspace.dropped[".toml"](path)
     scene.dialog(QDialog).resize(700, 330)
     return scene.dialog(QDialog)

@@ -8,7 +8,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from ..devices.kit._driver import DeviceInfo, Driver
+from ..devices._device import Device
+from ..devices.kit._driver import DeviceInfo
 from ..devices.kit._folders import data_folder
 from ..devices.registers.entry import Keep
 from ..devices.registers.text import check
@@ -35,9 +36,9 @@ def record_path(folder: str, info: DeviceInfo, suffix: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def back_up(driver: Driver) -> Path:
-    path = record_path("backups", driver.info, ".toml")
-    save_profile(capture(driver), path)
+def back_up(device: Device) -> Path:
+    path = record_path("backups", device.info, ".toml")
+    save_profile(capture(device), path)
     return path
 
 
@@ -53,18 +54,18 @@ def newest_backup(info: DeviceInfo) -> Path | None:
     return max(data_folder("backups").glob(f"{_prefix(info)}*.toml"), default=None) if info.serial else None
 
 
-def lost_settings(driver: Driver, backup: Path) -> list[str]:
-    return [row.entry.name for row in _lost(driver, load_profile(backup))]
+def lost_settings(device: Device, backup: Path) -> list[str]:
+    return [row.entry.name for row in _lost(device, load_profile(backup))]
 
 
-def restore(driver: Driver, backup: Path, *, save: bool) -> str:
+def restore(device: Device, backup: Path, *, save: bool) -> str:
     """Returns what happened, in words. With `save`, the device keeps the settings in its flash."""
     profile = load_profile(backup)
     # A camera may have held a value outside the manual's limits, which must not cost the other settings.
-    unwritable = [row.entry for row in _lost(driver, profile) if not _within_limits(row)]
+    unwritable = [row.entry for row in _lost(device, profile) if not _within_limits(row)]
     rest = {entry: raw for entry, raw in profile.values.items() if entry not in unwritable}
-    steps = plan(driver, replace(profile, values=rest), network=True, calibration=True)
-    outcome = apply(driver, steps)
+    steps = plan(device, replace(profile, values=rest), network=True, calibration=True)
+    outcome = apply(device, steps)
     if not outcome.complete:
         raise DeviceError(f"{outcome.describe()}\nNothing was saved to flash. The backup is {backup}.")
     lines = [outcome.describe(), *steps.remarks()]
@@ -72,15 +73,15 @@ def restore(driver: Driver, backup: Path, *, save: bool) -> str:
         lines.append(
             f"Outside their limits, so not restored: {', '.join(entry.name for entry in unwritable)}."
         )
-    lines.append(driver.actions["save"].run() if save else "They last until the camera restarts.")
+    lines.append(device.actions["save"].run() if save else "They last until the camera restarts.")
     if save and any(step.entry.keep is Keep.NETWORK for step in steps.steps):
         lines.append("A restored address or control port takes effect at the next restart.")
     return " ".join(lines)
 
 
-def _lost(driver: Driver, backup: Profile) -> list[Comparison]:
+def _lost(device: Device, backup: Profile) -> list[Comparison]:
     # It is this very device's, so its address and calibration belong to it too.
-    return steps_of(compare(driver, backup), network=True, calibration=True)
+    return steps_of(compare(device, backup), network=True, calibration=True)
 
 
 def _within_limits(row: Comparison) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from ..devices.kit._driver import Driver
+from ..devices._device import Device
 from ..devices.kit._events import Level
 from ..devices.kit._playback import FileDriver
 from ..frames import Frame, StudioError
@@ -24,28 +24,28 @@ _NOTICE = "export-warning"
 
 
 def job_for(
-    driver: Driver, path: Path, count: int, *, overwrite: bool, channel: str | None, progress: Progress
+    device: Device, path: Path, count: int, *, overwrite: bool, channel: str | None, progress: Progress
 ) -> ExportJob:
     """It may ask the device for its type, so keep it off the GUI thread."""
-    refuse_source(driver, path)
+    refuse_source(device, path)
     device_type = 0
     if path.suffix.lower() == ".bltstream":
         with suppress(StudioError, ValueError):
-            stated = driver.info.details.get("Device type")
-            device_type = int(stated, 16) if stated else driver.registers.read("DeviceType")
-    driver.notices.withdraw(_NOTICE)
-    warn = partial(driver.notices.post, _NOTICE, level=Level.WARNING)
-    return ExportJob(path, count, overwrite, channel, driver.info.serial, device_type, progress, warn)
+            stated = device.info.details.get("Device type")
+            device_type = int(stated, 16) if stated else device.registers.read("DeviceType")
+    device.notices.withdraw(_NOTICE)
+    warn = partial(device.notices.post, _NOTICE, level=Level.WARNING)
+    return ExportJob(path, count, overwrite, channel, device.info.serial, device_type, progress, warn)
 
 
 def describe_loss(lost: int) -> str:
     return f"The export lost {frames_text(lost)} meanwhile. Record first, and export the recording."
 
 
-def file_frames(driver: FileDriver, span: range, apply: Filter | None) -> Iterator[Frame]:
+def file_frames(device: FileDriver, span: range, apply: Filter | None) -> Iterator[Frame]:
     """An average begins with the frames before `span`, where there are some."""
     run_in = min(_run_in(apply), span.start)
-    return _filtered(driver.frames_in(range(span.start - run_in, span.stop)), apply, run_in)
+    return _filtered(device.frames_in(range(span.start - run_in, span.stop)), apply, run_in)
 
 
 def live_frames(frames: Iterable[Frame], apply: Filter | None) -> Iterator[Frame]:

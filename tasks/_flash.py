@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..devices.kit._driver import Driver
+from ..devices._device import Device
 from ..devices.kit._firmware import (
     UNTOUCHED,
     FlashImage,
@@ -49,29 +49,29 @@ class FlashResult:
     way_back: str = ""
 
 
-def updater_of(driver: Driver) -> Updater:
-    updater = driver.capability(Updater)
+def updater_of(device: Device) -> Updater:
+    updater = device.capability(Updater)
     if updater is None:
-        raise UsageError(f"{driver.address} takes no firmware. Name a ToF camera by its control address.")
+        raise UsageError(f"{device.address} takes no firmware. Name a ToF camera by its control address.")
     return updater
 
 
-def identity(driver: Driver) -> list[tuple[str, str]]:
-    info = driver.info
-    running = "Bootloader" if updater_of(driver).in_bootloader else "Firmware"
+def identity(device: Device) -> list[tuple[str, str]]:
+    info = device.info
+    running = "Bootloader" if updater_of(device).in_bootloader else "Firmware"
     facts = [
         ("Camera", info.title),
         ("Serial", info.serial),
         (running, info.firmware.removesuffix(" (bootloader)")),
     ]
-    return [(name, text or "unknown") for name, text in (*facts, ("Address", driver.address))]
+    return [(name, text or "unknown") for name, text in (*facts, ("Address", device.address))]
 
 
 class Update:
     """After a failure, `run` may be called again. A listener that fails does not disturb it."""
 
-    def __init__(self, driver: Driver, image: FlashImage) -> None:
-        self.driver = driver
+    def __init__(self, device: Device, image: FlashImage) -> None:
+        self.device = device
         self.image = image
         self.steps = steps_for(image.kind)
         self.step = self.steps[0]
@@ -82,7 +82,7 @@ class Update:
         self.backup: Path | None = None
         self.calibration_backup: Path | None = None
         self.log: Path | None = None
-        self._updater = updater_of(driver)
+        self._updater = updater_of(device)
         self._cancelled = self._in_stall = False
         self._calibration: bytes | DeviceError | None = None
         """What came of reading the lens calibration back."""
@@ -175,26 +175,26 @@ class Update:
             raise Cancelled("The update was cancelled.")
 
     def _start_log(self) -> None:
-        path = record_path("logs", self.driver.info, ".update.log")
+        path = record_path("logs", self.device.info, ".update.log")
         try:
             path.touch()
         except OSError as error:
             raise file_error("write", path, error) from error
         self.log = path
-        for name, text in (*identity(self.driver), *self.image.facts()):
+        for name, text in (*identity(self.device), *self.image.facts()):
             self.note(f"{name}: {text}")
 
     def _back_up(self) -> None:
         """The first attempt's backup is kept, since a later one may hold only factory settings."""
         if self.backup is None:
             stranded = self._updater.in_bootloader
-            self.backup = newest_backup(self.driver.info) if stranded else back_up(self.driver)
+            self.backup = newest_backup(self.device.info) if stranded else back_up(self.device)
         self.note(f"Backup: {self.backup or 'none, since a bootloader has no settings'}")
         if not self.image.kind.is_program and self.calibration_backup is None:
             if self._calibration is None:
                 self._read_calibration()
             if isinstance(self._calibration, bytes):
-                self.calibration_backup = back_up_calibration(self.driver.info, self._calibration)
+                self.calibration_backup = back_up_calibration(self.device.info, self._calibration)
                 self.note(f"Old lens calibration: {self.calibration_backup}")
             else:
                 self.note(f"The lens calibration was not read back. {self._calibration}")

@@ -151,7 +151,7 @@ class Workspace(QMainWindow):
         self._column.addWidget(self.area, 1)
         self.setCentralWidget(centre)
         self._places: dict[str, tuple[str, bool, int]] = {}
-        self._layout_key = f"tools/{session.driver.info.model or 'stream'}"
+        self._layout_key = f"tools/{session.device.info.model or 'stream'}"
         session.noticed.connect(self.notices.post)
         session.closing.connect(lambda: remember_state(self._layout_key, self.saveState()))
         self.area.view_added.connect(self.view_added)

@@ -39,7 +39,7 @@ def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | Non
     for address in addresses:
         tab = window.open_address(address)
         if lens_file is not None:
-            tab.opened.connect(lambda tab: tab.workspace.session.driver.lenses.load_later(lens_file))
+            tab.opened.connect(lambda tab: tab.workspace.session.device.lenses.load_later(lens_file))
     window.show()
     application.exec()
     finish_jobs(CLOSING_S)

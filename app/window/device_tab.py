@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import threading
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QProgressBar, QVBoxLayout, QWidget
 
-from ...devices.kit._driver import Driver
+from ...devices._device import Device, open
 from ...frames import StudioError
+from ...frames._progress import Progress
 from ...widgets._workspace import Workspace
-from ...widgets.parts.jobs import on_gui_thread
+from ...widgets.parts.jobs import in_background, on_gui_thread
 from ...widgets.parts.labels import button, label
 from ...widgets.session.session import Session
-from ...widgets.session.worker import DeviceWorker
 from ...widgets.tools import install_tools
+from .garbage import collect_all_soon
 
 
 class DeviceTab(QWidget):
@@ -28,8 +30,9 @@ class DeviceTab(QWidget):
 
     def __init__(self, address: str) -> None:
         super().__init__()
-        self.address = self.title = self._driver_address = address
+        self.address = self.title = self._device_address = address
         self.workspace: Workspace | None = None
+        self._device: Device | None = None
         self._waiting = QWidget()
         busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
         busy.setFixedSize(260, 6)
@@ -42,49 +45,57 @@ class DeviceTab(QWidget):
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(0, 0, 0, 0)
         self._column.addWidget(self._waiting)
-        self._worker: DeviceWorker | None = DeviceWorker(address)
-        self._worker.opened.connect(self._show_workspace)
-        self._worker.failed.connect(self._fail)
-        self._worker.start()
+        self._ended = False
+        self._opening = in_background(self, self._open, self._show_workspace, self._fail)
 
     def end(self) -> None:
+        self._ended = True
+        self._opening.cancel()
         if self.workspace is not None:
             self.workspace.session.close()
-        elif self._worker is not None:
-            self._worker.stop()
-        self._worker = None
+            collect_all_soon()
+        elif self._device is not None:
+            threading.Thread(target=self._device.close, name="closing").start()
+
+    def _open(self, progress: Progress) -> Device:
+        device = self._device = open(self.address, progress)
+        if progress.cancelled:
+            device.close()
+        return device
 
     def _fail(self, error: StudioError) -> None:
-        if self._worker is not None:
-            self._worker = None
+        if not self._ended:
             self.failed.emit(self, error)
 
-    def _show_workspace(self, session: Session) -> None:
+    def _show_workspace(self, device: Device) -> None:
+        if self._ended:
+            return
+        session = Session(device, owns=True)
         self._waiting.hide()
         self._waiting.deleteLater()
         self.workspace = Workspace(session)
         install_tools(self.workspace)
         self._column.addWidget(self.workspace)
-        self._take_name(session.driver)
-        session.driver.link_changed.connect(
-            lambda _: on_gui_thread(self, lambda: self._follow(session.driver))
+        self._take_name(session.device)
+        session.device.link_changed.connect(
+            lambda _: on_gui_thread(self, lambda: self._follow(session.device))
         )
         self.opened.emit(self)
 
-    def _take_name(self, driver: Driver) -> None:
-        self._driver_address = driver.address
-        if not driver.live:
-            self.address = str(Path(driver.address).absolute())
+    def _take_name(self, device: Device) -> None:
+        self._device_address = device.address
+        if not device.live:
+            self.address = str(Path(device.address).absolute())
             self.title = Path(self.address).name
         else:
             self.title = (
-                f"{driver.info.title} · {'simulated' if self.is_demo else self.address.split('://')[-1]}"
+                f"{device.info.title} · {'simulated' if self.is_demo else self.address.split('://')[-1]}"
             )
 
-    def _follow(self, driver: Driver) -> None:
-        if self._worker is not None and driver.address != self._driver_address:
-            self.address = driver.address
-            self._take_name(driver)
+    def _follow(self, device: Device) -> None:
+        if not self._ended and device.address != self._device_address:
+            self.address = device.address
+            self._take_name(device)
             self.moved.emit(self)
 
     @property

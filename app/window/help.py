@@ -16,7 +16,7 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QMessageBox
 
 from ... import __version__
-from ...devices.kit._driver import Driver
+from ...devices._device import Device
 from ...devices.kit._events import Level, Notice
 from ...devices.kit._folders import data_folder
 from ...frames import FileError
@@ -38,10 +38,10 @@ _LAST_EXCHANGES = 100
 _LAST_LOG_LINES = 500
 
 
-def diagnostics(drivers: Sequence[Driver]) -> str:
+def diagnostics(devices: Sequence[Device]) -> str:
     """It talks to no device, so it also works when one hangs."""
     sections = [("Versions", _versions()), ("Display", _display()), ("Network interfaces", _interfaces())]
-    sections += [(f"Device {driver.address}", _device(driver)) for driver in drivers]
+    sections += [(f"Device {device.address}", _device(device)) for device in devices]
     sections.append(("Log", _log()))
     return "\n".join(f"== {title}\n" + "".join(f"{line}\n" for line in lines) for title, lines in sections)
 
@@ -72,11 +72,11 @@ def _interfaces() -> Iterator[str]:
         yield f"{adapter.nice_name}: {addresses or 'no IPv4 address'}"
 
 
-def _device(driver: Driver) -> Iterator[str]:
-    yield str(driver.info)
-    yield str(driver.stats())
-    yield from (notice.text for notice in driver.notices.current.copy().values())
-    for each in driver.log.since()[0][-_LAST_EXCHANGES:]:
+def _device(device: Device) -> Iterator[str]:
+    yield str(device.info)
+    yield str(device.stats)
+    yield from (notice.text for notice in device.notices.current.copy().values())
+    for each in device.log.since()[0][-_LAST_EXCHANGES:]:
         time = datetime.fromtimestamp(each.time_s).time().isoformat("milliseconds")
         yield f"{time} {each.duration_s * 1000:7.1f} ms  {each.summary} → {each.outcome}"
 
@@ -99,10 +99,10 @@ def show_manual(window: MainWindow) -> None:
 def save_diagnostics(window: MainWindow) -> None:
 
     def save(path: Path) -> None:
-        drivers = [tab.workspace.session.driver for tab in window.device_tabs if tab.workspace]
+        devices = [tab.workspace.session.device for tab in window.device_tabs if tab.workspace]
         try:
             with write_whole(path, overwrite=True) as stream:
-                stream.write(diagnostics(drivers).encode(errors="replace"))
+                stream.write(diagnostics(devices).encode(errors="replace"))
         except FileError as error:
             window.notices.post(Notice("diagnostics", str(error), Level.ERROR))
         else:

@@ -85,11 +85,10 @@ class Driver(ABC):
     ) -> None:
         self.address = address
         self.info = info
-        self.registers = registers or Registers.none()
+        self.registers = Registers.none() if registers is None else registers
         self.log = log or ProtocolLog()
         self.notices = Notices()
         self.lenses = Lenses(self.notices, live=self.live)
-        """Whoever takes a frame from `read` or `frame_at` passes it through `lenses.apply`."""
         self.actions: dict[str, Action] = {}
         """By name. "trigger" is the software trigger."""
         self.readouts: dict[str, Readout] = {}
@@ -107,6 +106,10 @@ class Driver(ABC):
     def reconnect(self) -> None:
         """Try once to resume after `read` raised ConnectionLost. Raises DeviceError if it is too early."""
         raise DeviceError("Close the device and open it again.")
+
+    def frames_per_trigger(self) -> int:
+        """How many frames the action "trigger" causes now, or 0 while the device doesn't wait for it."""
+        return 1
 
     def silence(self) -> str:
         """Why no frame may be coming, and what to do about it."""

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from ...frames import UsageError
+from ...frames._progress import Progress
 from ._driver import Driver
 
 if TYPE_CHECKING:
-    from ...frames._progress import Progress
     from ._findings import Finding, FoundDevice
 
 
@@ -26,6 +26,8 @@ class Address:
     port: int | None = None
     path: str = ""
     options: Mapping[str, str] = field(default_factory=dict)
+    progress: Progress = field(default_factory=Progress, compare=False, repr=False)
+    """An opening that takes long checks it, and cleans up when that raises Cancelled."""
 
     def allow_options(self, known: Collection[str]) -> None:
         """Refuse any other option, since a misspelt one would silently do nothing."""

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 
 from ...frames import FileError, Frame
-from ...frames._errors import EndOfStream
+from ...frames._errors import EndOfStream, UsageError
 from ...frames.formats.mcap.messages import Mark
 from ..registers.access import Registers
 from ._driver import DeviceInfo, Driver, Stats
@@ -21,26 +21,16 @@ FALLBACK_PERIOD_S = 0.04
 
 
 class FileDriver(Driver):
-    """Delivers each frame once, as fast as it is asked for, until `pace` turns it into a player."""
+    """What a family implements for a file: its frames by their index."""
 
     live = False
 
     def __init__(self, address: str, info: DeviceInfo, registers: Registers | None = None) -> None:
         super().__init__(address, info, registers)
-        self.speed = 1.0
-        self.loop = False
-        self.playing = True
-        self.position = -1
-        """The index of the frame that was delivered last."""
-        self.position_s = 0.0
-        """Its `time_at`, for the GUI thread."""
+        self.playback = Playback(self)
         self.marks: Sequence[Mark] = ()
         """What a timeline shows besides the frames, in their order."""
-        self._paced = False
-        self._changed = threading.Condition()
-        self._wanted: int | None = None
-        self._shown_at_s = 0.0
-        self._delivered = 0
+        self.delivered = 0
 
     @property
     @abstractmethod
@@ -51,10 +41,6 @@ class FileDriver(Driver):
     def frame_at(self, index: int) -> Frame:
         """Any frame, from any thread, without moving the position. Raises FileError if it is damaged."""
 
-    def frames_in(self, span: range) -> Iterator[Frame]:
-        """Frames as `frame_at` gives them, and with the lens that the user has chosen."""
-        return (self.lenses.apply(self.frame_at(index)) for index in span)
-
     @abstractmethod
     def time_at(self, index: int) -> float:
         """Seconds from the first frame to this one. It never raises FileError."""
@@ -63,7 +49,7 @@ class FileDriver(Driver):
         """Called as `read` delivers a frame: the place to bring recorded registers up to date."""
 
     def stats(self) -> Stats:
-        return Stats(self._delivered)
+        return Stats(self.delivered)
 
     def status(self) -> list[Reading]:
         return [
@@ -71,30 +57,75 @@ class FileDriver(Driver):
             Reading("Duration", f"{self.time_at(self.count - 1):.2f} s"),
         ]
 
-    def pace(self) -> None:
-        """From now on, `read` keeps the recorded pace, and waits at the end."""
-        self._paced = True
+    def read(self, timeout_s: float) -> Frame | None:
+        return self.playback._read(timeout_s)
+
+
+class Playback:
+    """A recording's frames by their index, and the position from which `Device.frames` goes on."""
+
+    def __init__(self, file: FileDriver) -> None:
+        self.paced = False
+        """Whether frames come at the recorded pace, as in the window, and not as fast as they are asked for."""
+        self.speed = 1.0
+        self.loop = False
+        self.playing = True
+        self.position = -1
+        """The index of the frame that was delivered last."""
+        self.position_s = 0.0
+        """Its `time_at`."""
+        self._file = file
+        self._changed = threading.Condition()
+        self._wanted: int | None = None
+        self._shown_at_s = 0.0
+
+    def __len__(self) -> int:
+        return self._file.count
+
+    def __getitem__(self, index: int) -> Frame:
+        """Any frame, without moving the position."""
+        return self._file.lenses.apply(self._file.frame_at(self._checked(index)))
+
+    def __iter__(self) -> Iterator[Frame]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<Playback of {len(self)} frames, at {self.position}>"
+
+    @property
+    def marks(self) -> Sequence[Mark]:
+        return self._file.marks
+
+    def time_at(self, index: int) -> float:
+        """Seconds from the first frame to this one."""
+        return self._file.time_at(self._checked(index))
+
+    def _checked(self, index: int) -> int:
+        if not -len(self) <= index < len(self):
+            raise _NoSuchFrame(f"There is no frame {index}. {self._file.address} has 0 to {len(self) - 1}.")
+        return index % len(self)
 
     def play(self, playing: bool) -> None:
         with self._changed:
-            if playing and self.position >= self.count - 1:
+            if playing and self.position >= len(self) - 1:
                 self._wanted = 0
             self.playing = playing
             self._shown_at_s = time.monotonic()
             self._changed.notify_all()
 
     def seek(self, index: int) -> None:
-        """Deliver this frame next, also while paused."""
+        """Deliver this frame next, also while paused. The first is 0, and the last is also -1."""
         with self._changed:
-            self._wanted = min(max(index, 0), self.count - 1)
+            self._wanted = self._checked(index)
             self._changed.notify_all()
 
     def step(self, frames: int) -> None:
         with self._changed:
             self.playing = False
-            self.seek((self.position if self._wanted is None else self._wanted) + frames)
+            index = (self.position if self._wanted is None else self._wanted) + frames
+            self.seek(min(max(index, 0), len(self) - 1))
 
-    def read(self, timeout_s: float) -> Frame | None:
+    def _read(self, timeout_s: float) -> Frame | None:
         with self._changed:
             index = self._await_turn(timeout_s)
             if index is None:
@@ -102,14 +133,14 @@ class FileDriver(Driver):
             self.position = index
         try:
             self.position_s = self.time_at(index)
-            frame = self.frame_at(index)
-            self.arrive_at(index)
+            frame = self._file.frame_at(index)
+            self._file.arrive_at(index)
         except FileError as error:
-            if not self._paced:
+            if not self.paced:
                 raise
-            self.notices.post("damage", str(error), Level.WARNING)
+            self._file.notices.post("damage", str(error), Level.WARNING)
             return None
-        self._delivered += 1
+        self._file.delivered += 1
         return frame
 
     def _await_turn(self, timeout_s: float) -> int | None:
@@ -120,21 +151,25 @@ class FileDriver(Driver):
             if self._wanted is not None:
                 index, self._wanted, self._shown_at_s = self._wanted, None, now
                 return index
-            if not self._paced or index == 0:
-                if index >= self.count:
-                    raise EndOfStream(f"{self.address} has no more frames.")
+            if not self.paced or index == 0:
+                if index >= len(self):
+                    raise EndOfStream(f"{self._file.address} has no more frames.")
                 self._shown_at_s = now
                 return index
-            if index >= self.count and not (self.loop and self.count > 1):
+            if index >= len(self) and not (self.loop and len(self) > 1):
                 self.playing = False
             due = self._shown_at_s + self._gap_before(index) / self.speed if self.playing else float("inf")
             if now >= due:
                 self._shown_at_s = max(due, now - 0.1)  # catch up a little, but never race after a stall
-                return index % self.count
+                return index % len(self)
             if now >= deadline:
                 return None
             self._changed.wait(min(due, deadline) - now)
 
     def _gap_before(self, index: int) -> float:
-        gap = self.time_at(index) - self.time_at(index - 1) if 0 < index < self.count else 0
+        gap = self.time_at(index) - self.time_at(index - 1) if 0 < index < len(self) else 0
         return min(gap, LONGEST_PAUSE_S) if gap > 0 else FALLBACK_PERIOD_S
+
+
+class _NoSuchFrame(UsageError, IndexError):
+    pass

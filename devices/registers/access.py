@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ from ...frames._errors import DeviceError, Refused
 from ...frames._progress import Hook
 from .entry import WARNINGS, Entry, Hazard
 from .map import RegisterMap
-from .text import check, show
+from .text import check, parse, show
 
 Name = str | int | Entry
 
@@ -88,8 +89,19 @@ class Rule:
     """Given the raw values before and after. Raises UsageError to refuse the write."""
 
 
-class Registers:
-    """A device's registers, for any thread."""
+def heed(cautions: Sequence[Caution], yes: bool) -> None:
+    """Unless the caller has said yes, refuse a hazard, and log an advisory caution as a warning."""
+    if yes:
+        return
+    if not all(caution.advisory for caution in cautions):
+        reasons = " ".join(caution.text for caution in cautions)
+        raise UsageError(f"{reasons} Nothing was changed. Pass yes=True to go ahead.")
+    for caution in cautions:
+        logging.getLogger("tofstudio").warning("%s", caution.text)
+
+
+class Registers(Mapping[str, int]):
+    """A device's registers, for any thread: raw values by the manual's name, `Name.Field` or address."""
 
     def __init__(self, register_map: RegisterMap, bus: Bus, *, read_only: bool = False) -> None:
         self.map = register_map
@@ -109,6 +121,31 @@ class Registers:
     @classmethod
     def none(cls) -> Registers:
         return cls(RegisterMap("", ""), MemoryBus(), read_only=True)
+
+    def __getitem__(self, name: Name) -> int:
+        return self.read(name)
+
+    def __setitem__(self, name: Name, value: int | str) -> None:
+        """Write a raw number, or text as people type it. It warns of heat, but never asks."""
+        entry = self.map.find(name)
+        raw = parse(entry, str(int(value) if isinstance(value, bool) else value))
+        if self.rules:
+            heed([caution for caution in self.review([(entry, raw)]) if caution.advisory], yes=False)
+        if not (change := self.write(entry, raw, reviewed=True)).taken:
+            raise DeviceError(change.describe())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.map
+
+    def __iter__(self) -> Iterator[str]:
+        # Only what is safe to read in bulk, since `dict(registers)` reads all of it.
+        return (entry.name for entry in self.map.registers if entry.pollable and entry.readable)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return f"<Registers of {self.map.title or 'no model'}: {len(self.map.registers)}>"
 
     def read(self, name: Name) -> int:
         """One raw value. Only this reads a register that clears on read."""

@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ...devices.kit._driver import Driver
+from ...devices._device import Device
 from ...devices.registers.entry import Entry, Form, Keep
 from ...devices.registers.loader import load_map
 from ...devices.registers.map import RegisterMap
@@ -43,25 +43,25 @@ def is_kept(entry: Entry) -> bool:
     return entry.writable and entry.pollable and not entry.is_command and entry.keep is not Keep.NEVER
 
 
-def own_values(driver: Driver, entries: list[Entry]) -> dict[Entry, int]:
-    """What the device holds, without what the driver changed for this connection only."""
-    words = driver.registers.read_words(entries) | driver.registers.borrowed
+def own_values(device: Device, entries: list[Entry]) -> dict[Entry, int]:
+    """What the device holds, without what the device changed for this connection only."""
+    words = device.registers.read_words(entries) | device.registers.borrowed
     return {entry: raw for entry in entries if (raw := entry.extract(words)) is not None}
 
 
-def capture(driver: Driver) -> Profile:
-    entries = kept_entries(driver.registers.map)
+def capture(device: Device) -> Profile:
+    entries = kept_entries(device.registers.map)
     if not entries:
-        raise UsageError(f"{driver.address} has no settings. Open the device itself.")
-    values = own_values(driver, entries)
+        raise UsageError(f"{device.address} has no settings. Open the device itself.")
+    values = own_values(device, entries)
     if not values:
-        raise DeviceError(f"{driver.address} gave none of its settings. It may be in its bootloader.")
+        raise DeviceError(f"{device.address} gave none of its settings. It may be in its bootloader.")
     about = {
-        "serial": driver.info.serial,
-        "firmware": driver.info.firmware,
+        "serial": device.info.serial,
+        "firmware": device.info.firmware,
         "saved": datetime.now().astimezone().isoformat(timespec="seconds"),
     }
-    return Profile(driver.registers.map, values, {key: text for key, text in about.items() if text})
+    return Profile(device.registers.map, values, {key: text for key, text in about.items() if text})
 
 
 FORMAT = "tofstudio-profile"

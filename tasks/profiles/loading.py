@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...devices.kit._driver import Driver
+from ...devices._device import Device
 from ...devices.registers.access import Caution, Change
 from ...devices.registers.entry import Entry, Keep
 from ...devices.registers.text import show
@@ -94,14 +94,14 @@ class ProfileResult:
         return "\n".join(lines + [f"Not written: {', '.join(names)}."] * bool(names))
 
 
-def compare(driver: Driver, profile: Profile) -> list[Comparison]:
-    own = driver.registers.map
+def compare(device: Device, profile: Profile) -> list[Comparison]:
+    own = device.registers.map
     if profile.map.model != own.model:
         here = f"the {own.title}" if own.registers else "a source without registers"
         raise FileError(
-            f"This profile is for the {profile.map.title}, but {driver.address} is {here}. Nothing was written."
+            f"This profile is for the {profile.map.title}, but {device.address} is {here}. Nothing was written."
         )
-    held = own_values(driver, list(profile.values))
+    held = own_values(device, list(profile.values))
     return [Comparison(entry, raw, held.get(entry)) for entry, raw in profile.values.items()]
 
 
@@ -114,31 +114,31 @@ def steps_of(rows: Sequence[Comparison], *, network: bool, calibration: bool) ->
 
 
 def plan(
-    driver: Driver, profile: Profile, *, network: bool = False, calibration: bool = False
+    device: Device, profile: Profile, *, network: bool = False, calibration: bool = False
 ) -> ProfilePlan:
     """Checks every value, and writes none."""
-    differing = [each for each in compare(driver, profile) if each.differs]
+    differing = [each for each in compare(device, profile) if each.differs]
     steps = steps_of(differing, network=network, calibration=calibration)
     try:
-        cautions = driver.registers.review([(each.entry, each.file) for each in steps])
+        cautions = device.registers.review([(each.entry, each.file) for each in steps])
     except UsageError as error:
         raise FileError(
             f"The profile cannot be applied. {error} Nothing was written. Correct or delete that line."
         ) from None
     serial = profile.about.get("serial", "")
-    if serial != driver.info.serial and any(each.entry.keep is not Keep.SETTING for each in steps):
+    if serial != device.info.serial and any(each.entry.keep is not Keep.SETTING for each in steps):
         source = f"the device with serial {serial}" if serial else "an unknown device"
         text = f"This profile comes from {source}. Its addresses and calibration may not fit this one."
         cautions.insert(0, Caution(text))
     return ProfilePlan(steps, [each for each in differing if each not in steps], cautions)
 
 
-def apply(driver: Driver, plan: ProfilePlan) -> ProfileResult:
+def apply(device: Device, plan: ProfilePlan) -> ProfileResult:
     """Stops at the first failure or at Ctrl+C, which it reports and doesn't raise."""
     changes: list[Change] = []
     for index, step in enumerate(plan.steps):
         try:
-            changes.append(driver.registers.write(step.entry, step.file, reviewed=True))
+            changes.append(device.registers.write(step.entry, step.file, reviewed=True))
         except StudioError as error:
             return ProfileResult(changes, plan.steps[index:], error)
         except KeyboardInterrupt:

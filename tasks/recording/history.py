@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...devices._device import Device
 from ...devices.files.mcap import to_metadata
-from ...devices.kit._driver import Driver
 from ...frames import FileError, Frame
 from ...frames._files import write_whole
 from ...frames._progress import Progress
@@ -24,13 +24,13 @@ _MOST_ITEMS = 50_000
 
 
 class History:
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, device: Device) -> None:
         self._lock = threading.Lock()
         self._items: deque[Item] = deque()
         self._words: dict[int, int] = {}
         """The registers before the oldest item."""
         self._bytes = self._newest_ns = 0
-        self._tap = DeviceJournal(driver, self._keep)
+        self._tap = DeviceJournal(device, self._keep)
 
     def put(self, frame: Frame) -> None:
         self._tap.put(frame)
@@ -65,16 +65,16 @@ class History:
 
 
 def save_history(
-    driver: Driver, items: Sequence[Item], path: Path, progress: Progress, *, clouds: bool
+    device: Device, items: Sequence[Item], path: Path, progress: Progress, *, clouds: bool
 ) -> RecordingStatus:
     """Write a snapshot, in place of any file at `path`. It reads the device's registers."""
     first = next((item for item in items if isinstance(item, Frame)), None)
     if first is None:
         raise FileError("No frame has arrived yet, so there is nothing to save.")
-    check_target(driver, path, overwrite=True)
+    check_target(device, path, overwrite=True)
     # A register that nobody had read at the start is taken to have held what was first seen in it.
     now: list[Item] = []
-    tap = DeviceJournal(driver, now.append)
+    tap = DeviceJournal(device, now.append)
     tap.read_registers()
     tap.close()
     words: dict[int, int] = {}
@@ -82,9 +82,9 @@ def save_history(
         if isinstance(item, Words):
             words |= item.by_address
     with write_whole(path, overwrite=True) as stream:
-        writer = RecordingWriter(stream, path.parent, to_metadata(driver), first.host_time_ns)
+        writer = RecordingWriter(stream, path.parent, to_metadata(device), first.host_time_ns)
         try:
-            writer.add(Words(words, {entry.address: entry.name for entry in driver.registers.map.registers}))
+            writer.add(Words(words, {entry.address: entry.name for entry in device.registers.map.registers}))
             for index, item in enumerate(items):
                 progress.report(index / len(items))
                 writer.add(item, cloud=clouds)

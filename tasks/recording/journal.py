@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
-from ...devices.kit._driver import Driver
+from ...devices._device import Device
 from ...devices.kit._playback import FileDriver
 from ...devices.registers.access import Change
 from ...frames import Frame, StudioError
@@ -20,8 +20,8 @@ _GAP_FACTOR = 3
 class DeviceJournal:
     """Listens to registers and link by itself. Frames come through `put`, from whoever receives them."""
 
-    def __init__(self, driver: Driver, emit: Callable[[Item], object]) -> None:
-        self._driver = driver
+    def __init__(self, device: Device, emit: Callable[[Item], object]) -> None:
+        self._device = device
         self._emit = emit
         self._lock = threading.Lock()
         self._words: dict[int, int] = {}
@@ -29,15 +29,15 @@ class DeviceJournal:
         self._last_ns: int | None = None
         self._interval_s = 0.0
         self._disconnects = [
-            driver.registers.seen.connect(self._see),
-            driver.registers.changed.connect(self._note_change),
-            driver.link_changed.connect(self._note_link),
+            device.registers.seen.connect(self._see),
+            device.registers.changed.connect(self._note_change),
+            device.link_changed.connect(self._note_link),
         ]
 
     def put(self, frame: Frame) -> None:
-        if isinstance(self._driver, FileDriver):
-            for mark in self._driver.marks:
-                if mark.frame == self._driver.position:
+        if isinstance(self._device, FileDriver):
+            for mark in self._device.marks:
+                if mark.frame == self._device.position:
                     self._emit(mark)
         else:
             self._note_missing(frame)
@@ -46,14 +46,14 @@ class DeviceJournal:
     def read_registers(self) -> None:
         """It talks to the device. Frames are worth recording even when that doesn't answer."""
         with suppress(StudioError):
-            self._driver.registers.read_words()
+            self._device.registers.read_words()
 
     def close(self) -> None:
         for disconnect in self._disconnects:
             disconnect()
 
     def _note_missing(self, frame: Frame) -> None:
-        lost = self._driver.stats().lost
+        lost = self._device.stats.lost
         if self._lost is not None and lost > self._lost:
             self._emit(Mark(MarkKind.LOSS, f"Frames lost on the way: {lost - self._lost}"))
         if self._last_ns is not None:
@@ -68,7 +68,7 @@ class DeviceJournal:
             news = {address: word for address, word in words.items() if self._words.get(address) != word}
             if news:
                 self._words |= news
-                known = self._driver.registers.map
+                known = self._device.registers.map
                 self._emit(Words(news, {each: known.at(each).name for each in news if each in known}))
 
     def _note_change(self, change: Change) -> None:

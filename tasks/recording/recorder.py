@@ -13,8 +13,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...devices._device import Device
 from ...devices.files.mcap import to_metadata
-from ...devices.kit._driver import Driver
 from ...frames import FileError, Frame, StudioError, UsageError
 from ...frames._files import file_error, refuse_existing, scratch_folder
 from ...frames._frame import frames_text
@@ -71,11 +71,11 @@ def clock_text(seconds: float, decimals: int = 0) -> str:
     return f"{text}.{fraction:0{decimals}}" if decimals else text
 
 
-def check_target(driver: Driver, path: Path, *, overwrite: bool) -> None:
+def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
     """Find out now what would fail at the first frame, without touching the file."""
     if path.suffix.lower() != ".mcap":
         raise UsageError(f"{path} must end with .mcap. For other formats, use `tofstudio export`.")
-    refuse_source(driver, path)
+    refuse_source(device, path)
     try:
         if path.is_dir():
             raise FileError(f"{path} is a folder. Choose another name.")
@@ -87,10 +87,10 @@ def check_target(driver: Driver, path: Path, *, overwrite: bool) -> None:
         raise file_error("write", path, error) from error
 
 
-def refuse_source(driver: Driver, path: Path) -> None:
+def refuse_source(device: Device, path: Path) -> None:
     """Not even --force may replace the file that the frames come from."""
     with suppress(OSError):
-        if not driver.live and os.path.samefile(driver.address, path):
+        if not device.live and os.path.samefile(device.address, path):
             raise UsageError(f"{path} is the file that the frames come from. Choose another name.")
 
 
@@ -126,14 +126,14 @@ def _turn() -> Iterator[None]:
 class Recorder:
     """Give it each frame through `put`, and call `finish`. The file is made when the first frame comes."""
 
-    def __init__(self, driver: Driver, path: Path, *, overwrite: bool = False, clouds: bool = True) -> None:
+    def __init__(self, device: Device, path: Path, *, overwrite: bool = False, clouds: bool = True) -> None:
         """It reads the device's registers, so keep it off the GUI thread."""
-        check_target(driver, path, overwrite=overwrite)
+        check_target(device, path, overwrite=overwrite)
         self.path = path
         self.status = RecordingStatus(free_bytes=free_bytes(path))
         self.failure: StudioError | None = None
         """Why it ended by itself."""
-        self._driver, self._overwrite, self._clouds = driver, overwrite, clouds
+        self._device, self._overwrite, self._clouds = device, overwrite, clouds
         self._writer: RecordingWriter | None = None
         self._waiting: deque[Item] = deque()
         self._changed = threading.Condition()
@@ -141,7 +141,7 @@ class Recorder:
         self._backlog_bytes = self._unmarked = self._dropped = self._gaps = 0
         self._began_s: float | None = None
         self._first: Frame | None = None
-        self._tap = DeviceJournal(driver, self._queue)
+        self._tap = DeviceJournal(device, self._queue)
         try:
             self._tap.read_registers()
         except BaseException:
@@ -181,7 +181,7 @@ class Recorder:
             self._began_s, self._first = time.monotonic(), frame
         if self._backlog_bytes >= BACKLOG_BYTES // 8:
             self._changed.notify_all()
-            while not self._driver.live and self._backlog_bytes >= BACKLOG_BYTES // 4 and not self._ending:
+            while not self._device.live and self._backlog_bytes >= BACKLOG_BYTES // 4 and not self._ending:
                 self._changed.wait()
         if self._backlog_bytes >= BACKLOG_BYTES:
             self._unmarked += 1
@@ -203,7 +203,7 @@ class Recorder:
             while self._write_batch():
                 pass
             if self._writer is None:
-                raise FileError(f"No frame arrived, so {self.path} was not made. {self._driver.silence()}")
+                raise FileError(f"No frame arrived, so {self.path} was not made. {self._device.silence()}")
             self._writer.finish()
             self._update_status()
         except OSError as error:
@@ -247,7 +247,7 @@ class Recorder:
     def _open(self, first: Frame) -> RecordingWriter:
         stream = self.path.open("wb" if self._overwrite else "xb")
         try:
-            return RecordingWriter(stream, self.path.parent, to_metadata(self._driver), first.host_time_ns)
+            return RecordingWriter(stream, self.path.parent, to_metadata(self._device), first.host_time_ns)
         except BaseException:
             with suppress(OSError):
                 stream.close()
@@ -278,14 +278,14 @@ class Recorder:
 
     def _wants_cloud(self, index: int) -> bool:
         """A cloud costs several times its frame and only repeats it, so it gives way first."""
-        if self._driver.live and self._backlog_bytes >= BACKLOG_BYTES // 4:
+        if self._device.live and self._backlog_bytes >= BACKLOG_BYTES // 4:
             return False
         sharing = len(_running)
         return self._clouds and (sharing <= _MOST_RECORDERS_WITH_ALL_CLOUDS or index % sharing == 0)
 
     def _update_status(self) -> None:
         assert self._writer is not None and self._began_s is not None
-        seconds = time.monotonic() - self._began_s if self._driver.live else self._writer.seconds
+        seconds = time.monotonic() - self._began_s if self._device.live else self._writer.seconds
         written = (self._writer.frames, self._writer.size)
         self.status = RecordingStatus(*written, seconds, free_bytes(self.path), self._gaps, self._dropped)
 

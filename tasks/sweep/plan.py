@@ -7,8 +7,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ...devices._device import Device
 from ...devices.kit._capabilities import Exposure
-from ...devices.kit._driver import Driver
 from ...devices.registers.access import Caution
 from ...devices.registers.entry import Entry, Form, Hazard
 from ...devices.registers.text import check, show
@@ -45,9 +45,9 @@ class Budget:
     limit: float
     factory: float | None
 
-    def heat(self, entry: Entry, raw: int, driver: Driver, words: Mapping[int, int]) -> float:
+    def heat(self, entry: Entry, raw: int, device: Device, words: Mapping[int, int]) -> float:
         """The heat that writing `raw` would lead to, where the registers now hold `words`."""
-        heat = _heat(self.exposure, driver, {**words, **entry.insert(words, raw)})
+        heat = _heat(self.exposure, device, {**words, **entry.insert(words, raw)})
         if heat is None:
             needs = " and ".join(self.exposure.needs)
             raise DeviceError(f"The device did not tell {needs}, so the heat budget cannot be kept.")
@@ -74,7 +74,7 @@ class SweepPlan:
     """Reasons to ask the user first."""
 
 
-def why_unfit(driver: Driver, entry: Entry) -> str:
+def why_unfit(device: Device, entry: Entry) -> str:
     """Why this register cannot be swept, or "" if it can."""
     if not entry.writable:
         return "is read-only"
@@ -85,54 +85,54 @@ def why_unfit(driver: Driver, entry: Entry) -> str:
         return "cannot be read, so it could not be restored"
     if entry.form not in (Form.NUMBER, Form.FLAG, Form.HEX):
         return "is neither a whole number nor a choice"
-    automatic = _automatic(driver)
+    automatic = _automatic(device)
     if automatic is not None and (entry is automatic or automatic in entry.fields):
         return "turns on automatic exposure, which keeps no heat budget"
     return ""
 
 
-def sweepable(driver: Driver) -> list[Entry]:
+def sweepable(device: Device) -> list[Entry]:
     """The entries that can be swept, with those of the exposure first."""
-    exposure = driver.capability(Exposure)
+    exposure = device.capability(Exposure)
     first = [*exposure.headers, *exposure.needs] if exposure else []
-    entries = (entry for entry in driver.registers.map if not why_unfit(driver, entry))
+    entries = (entry for entry in device.registers.map if not why_unfit(device, entry))
     return sorted(entries, key=lambda entry: first.index(entry.name) if entry.name in first else len(first))
 
 
-def factory_heat(driver: Driver) -> float | None:
-    exposure = driver.capability(Exposure)
-    return None if exposure is None else _heat(exposure, driver, driver.registers.map.defaults())
+def factory_heat(device: Device) -> float | None:
+    exposure = device.capability(Exposure)
+    return None if exposure is None else _heat(exposure, device, device.registers.map.defaults())
 
 
-def plan_sweep(driver: Driver, request: SweepOptions) -> SweepPlan:
+def plan_sweep(device: Device, request: SweepOptions) -> SweepPlan:
     """Reads registers and writes none. Raises UsageError for a sweep that cannot run."""
-    registers = driver.registers
-    if not driver.live or registers.read_only:
+    registers = device.registers
+    if not device.live or registers.read_only:
         raise UsageError(
-            f"A sweep changes registers, and those of {driver.address} cannot be. Open a camera."
+            f"A sweep changes registers, and those of {device.address} cannot be. Open a camera."
         )
     entry = registers.map.find(request.register)
-    if why := why_unfit(driver, entry):
+    if why := why_unfit(device, entry):
         raise UsageError(f"{entry.name} {why}. Choose another register to sweep.")
     if request.frames < 2:
         raise UsageError("Temporal noise takes two frames or more for each value.")
-    budget = _budget(driver, request.budget)
+    budget = _budget(device, request.budget)
     words = registers.read_words(budget.exposure.needs) if budget else {}
     if budget and entry.name in budget.exposure.needs and not (request.values.strip() or entry.choices):
-        values = _up_to_budget(driver, entry, budget, words)
+        values = _up_to_budget(device, entry, budget, words)
     else:
         values = parse_values(entry, request.values, in_unit=request.in_unit)
     _check_restorable(entry, registers.read(entry))
     written = values
     if budget:
-        heats = {raw: budget.heat(entry, raw, driver, words) for raw in values}
+        heats = {raw: budget.heat(entry, raw, device, words) for raw in values}
         written = sorted((raw for raw in values if budget.allows(heats[raw])), key=heats.__getitem__)
         if not written:
             raise UsageError(
                 f"Every value is beyond the heat budget ({budget}): the coolest gives {min(heats.values()):g}. "
                 f"Lower {' or '.join(budget.exposure.needs)}, or raise the budget if the cooling allows it."
             )
-    automatic = _automatic(driver)
+    automatic = _automatic(device)
     manual = [(automatic, 0)] if automatic else []
     # Cautions that differ only in their figures are said once, for the hottest value.
     cautions = {
@@ -143,22 +143,22 @@ def plan_sweep(driver: Driver, request: SweepOptions) -> SweepPlan:
     return SweepPlan(request, entry, tuple(values), budget, automatic, tuple(cautions.values()))
 
 
-def _automatic(driver: Driver) -> Entry | None:
-    exposure, register_map = driver.capability(Exposure), driver.registers.map
+def _automatic(device: Device) -> Entry | None:
+    exposure, register_map = device.capability(Exposure), device.registers.map
     return register_map.find(exposure.automatic) if exposure and exposure.automatic in register_map else None
 
 
-def _heat(exposure: Exposure, driver: Driver, words: Mapping[int, int]) -> float | None:
-    read = ((name, driver.registers.map.find(name).extract(words)) for name in exposure.needs)
+def _heat(exposure: Exposure, device: Device, words: Mapping[int, int]) -> float | None:
+    read = ((name, device.registers.map.find(name).extract(words)) for name in exposure.needs)
     values = {name: raw for name, raw in read if raw is not None}
     return exposure.heat(values) if len(values) == len(exposure.needs) else None
 
 
-def _budget(driver: Driver, limit: float | None) -> Budget | None:
-    exposure, factory = driver.capability(Exposure), factory_heat(driver)
+def _budget(device: Device, limit: float | None) -> Budget | None:
+    exposure, factory = device.capability(Exposure), factory_heat(device)
     if exposure is None:
         if limit is not None:
-            raise UsageError(f"The {driver.info.title} has no figure for heat. Leave the budget out.")
+            raise UsageError(f"The {device.info.title} has no figure for heat. Leave the budget out.")
         return None
     limit = factory if limit is None else limit
     if limit is None:
@@ -166,11 +166,11 @@ def _budget(driver: Driver, limit: float | None) -> Budget | None:
     return Budget(exposure, limit, factory)
 
 
-def _up_to_budget(driver: Driver, entry: Entry, budget: Budget, words: Mapping[int, int]) -> list[int]:
+def _up_to_budget(device: Device, entry: Entry, budget: Budget, words: Mapping[int, int]) -> list[int]:
     low, high = entry.limits
     numbers = range(low, high + 1, entry.step)
     within = bisect.bisect(
-        numbers, False, key=lambda raw: not budget.allows(budget.heat(entry, raw, driver, words))
+        numbers, False, key=lambda raw: not budget.allows(budget.heat(entry, raw, device, words))
     )
     top = numbers[max(within - 1, 0)]
     return spread(entry, numbers[min(bisect.bisect_left(numbers, top / USUAL_STEPS), len(numbers) - 1)], top)

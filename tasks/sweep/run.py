@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
-from ...devices.kit._driver import Driver
+from ...devices._device import Device
 from ...devices.registers.entry import Entry
 from ...devices.registers.text import show
 from ...frames import Frame, UsageError
@@ -42,11 +42,11 @@ class _NotMeasured(Exception):
 class Sweep:
     """`result` holds what was measured so far, also after `run` has raised."""
 
-    def __init__(self, driver: Driver, plan: SweepPlan, frames: FreshFrames) -> None:
-        self.result = SweepResult(plan, driver.address, driver.info, datetime.now().astimezone())
+    def __init__(self, device: Device, plan: SweepPlan, frames: FreshFrames) -> None:
+        self.result = SweepResult(plan, device.address, device.info, datetime.now().astimezone())
         self.advanced = Hook[SweepResult]()
-        self._driver = driver
-        self._registers = driver.registers
+        self._device = device
+        self._registers = device.registers
         self._plan = plan
         self._frames = frames
 
@@ -83,7 +83,7 @@ class Sweep:
             with self._registers.lock:  # the frame rate may have been changed since the plan was made
                 if budget is not None:
                     words = self._registers.read_words(budget.exposure.needs)
-                    heat = budget.heat(entry, raw, self._driver, words)
+                    heat = budget.heat(entry, raw, self._device, words)
                     if not budget.allows(heat):
                         return SweepStep(raw, heat, remark="Not tried: beyond the heat budget")
                 # The change's own `taken` trusts a register that the device may also move by itself.
@@ -133,7 +133,7 @@ class Sweep:
             else:
                 self._note("The camera took bursts, and only the first frame of each was measured.")
         progress.check()
-        raise DeviceError(f"{self._driver.address} was closed during the sweep.")
+        raise DeviceError(f"{self._device.address} was closed during the sweep.")
 
     def _report(self, progress: Progress, raw: int, share: float) -> None:
         entry = self._plan.entry

@@ -12,7 +12,7 @@ from support.bench_device import BenchDevice, depth_frame
 from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices._addresses import demos
-from tofstudio.devices._feed import BACKLOG_FRAMES
+from tofstudio.devices._receiver import BACKLOG_FRAMES
 from tofstudio.frames import Reason
 from tofstudio.frames._errors import ConnectionLost
 

@@ -1,7 +1,10 @@
 """Fixtures that tests of every folder use."""
 
+import io
+import signal
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -18,11 +21,38 @@ def shared():
 
 
 @pytest.fixture
-def cli():
+def cli(monkeypatch):
+    """Runs a command in this process, as if its streams were pipes, and checks its exit status."""
+    from tofstudio.app.cli.dispatch import main
+
+    def run(*arguments, status=0, cwd=".", env=None, input=""):
+        out, err = io.StringIO(), io.StringIO()
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        with monkeypatch.context() as patch, chdir(cwd), redirect_stdout(out), redirect_stderr(err):
+            patch.setattr(sys, "stdin", io.StringIO(input))
+            for name, value in (env or {}).items():
+                patch.setenv(name, value)
+            try:
+                code = main(list(map(str, arguments)))
+            except SystemExit as ended:
+                code = ended.code or 0
+            finally:
+                for number, handler in handlers.items():
+                    signal.signal(number, handler)
+        result = subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
+        assert "Traceback" not in result.stderr, result.stderr
+        assert code == status, result.stdout + result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture
+def cli_process():
     """Runs the real command in another process, and checks its exit status and that it shows no traceback."""
 
     def run(*arguments, status=0, **options):
-        command = [sys.executable, "-m", "tofstudio.app", *map(str, arguments)]
+        command = [sys.executable, "-m", "tofstudio", *map(str, arguments)]
         options.setdefault("stdin", subprocess.DEVNULL)
         result = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, **options)
         assert "Traceback" not in result.stderr, result.stderr
@@ -45,10 +75,12 @@ def studio(qtbot):
 def bench(studio, monkeypatch):
     """Opens a `BenchDevice` in the window, and gives it with its `workspace`."""
     from support.bench_device import BenchDevice
-    from tofstudio.widgets.session import worker
+    from tofstudio.devices import _device
 
-    devices, real = {}, worker.open_driver
-    monkeypatch.setattr(worker, "open_driver", lambda address: devices.get(address) or real(address))
+    devices, real = {}, _device.open_driver
+    monkeypatch.setattr(
+        _device, "open_driver", lambda address, progress: devices.get(address) or real(address, progress)
+    )
 
     def open_device(frame=None, model="argos3d-p310"):
         device = BenchDevice(model, f"bench://{len(devices) + 1}")

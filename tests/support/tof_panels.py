@@ -6,7 +6,7 @@ class OpenPanel:
         self.studio = studio
         self.workspace = studio.open(f"sim://{model}?scene={scene}")
         self.session = self.workspace.session
-        self.simulator = self.session.driver.simulator
+        self.simulator = self.session.device.simulator
         self.widget = studio.panel(self.workspace, name)
 
     def edit(self, row, value=None):

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QPushButton, QWidget
 
-from ...devices.kit._driver import Driver, Readout
+from ...devices._device import Device
+from ...devices.kit._driver import Readout
 from ...devices.registers.map import Panel
 from ..parts.labels import LEVEL_ROLES, button, form_layout, label, set_role, tooltip, without_mnemonics
 from ..session.registers import RegisterModel
@@ -14,20 +15,20 @@ from ..session.session import Session
 from .editors import UNKNOWN, make_editor
 
 
-def available_rows(driver: Driver, rows: Sequence[str]) -> list[str]:
+def available_rows(device: Device, rows: Sequence[str]) -> list[str]:
     """The rows that this device has, without headings that are left with nothing under them."""
-    kept = [row for row in rows if _has(driver, row)]
+    kept = [row for row in rows if _has(device, row)]
     following = [*kept[1:], "#"]
     return [row for row, after in zip(kept, following, strict=False) if not row[0] == after[0] == "#"]
 
 
-def available_panels(driver: Driver) -> list[Panel]:
+def available_panels(device: Device) -> list[Panel]:
     """A panel's first row is the function that it is about, so a device without that row has no such panel."""
 
     def shown(panel: Panel) -> bool:
-        return _has(driver, next(row for row in panel.rows if not row.startswith("#")))
+        return _has(device, next(row for row in panel.rows if not row.startswith("#")))
 
-    return [panel for panel in driver.registers.map.panels if shown(panel)]
+    return [panel for panel in device.registers.map.panels if shown(panel)]
 
 
 class RegisterForm(QWidget):
@@ -37,13 +38,13 @@ class RegisterForm(QWidget):
         super().__init__()
         self._form = form_layout(self)
         self._form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
-        model, driver = session.registers, session.driver
-        for row in available_rows(driver, rows):
+        model, device = session.registers, session.device
+        for row in available_rows(device, rows):
             name = row[1:].strip()
             if row.startswith("#"):
                 self._form.addRow(label(name, "heading"))
             elif row.startswith("@"):
-                self._add(row, driver.readouts[name].label, _readout(model, driver.readouts[name]))
+                self._add(row, device.readouts[name].label, _readout(model, device.readouts[name]))
             elif row.startswith("!"):
                 self._add(row, "", _action_button(session, name))
             else:
@@ -62,17 +63,17 @@ class RegisterForm(QWidget):
         self._form.addRow(caption, control)
 
 
-def _has(driver: Driver, row: str) -> bool:
+def _has(device: Device, row: str) -> bool:
     if row.startswith("@"):
-        readout = driver.readouts.get(row[1:])
-        return readout is not None and all(name in driver.registers.map for name in readout.needs)
+        readout = device.readouts.get(row[1:])
+        return readout is not None and all(name in device.registers.map for name in readout.needs)
     if row.startswith("!"):
-        return row[1:] in driver.actions
-    return row.startswith("#") or row in driver.registers.map
+        return row[1:] in device.actions
+    return row.startswith("#") or row in device.registers.map
 
 
 def _action_button(session: Session, name: str) -> QPushButton:
-    action = session.driver.actions[name]
+    action = session.device.actions[name]
     result = button(without_mnemonics(action.label), lambda: session.registers.run_action(name))
     result.setToolTip(tooltip(action.help))
     return result

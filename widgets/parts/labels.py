@@ -7,7 +7,16 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QSize, Qt
 from PySide6.QtGui import QAction, QFont, QFontDatabase, QKeySequence, QPainter, QPaintEvent
-from PySide6.QtWidgets import QFormLayout, QFrame, QLabel, QPushButton, QScrollArea, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QFormLayout,
+    QFrame,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QToolButton,
+    QWidget,
+)
 
 from ...devices.kit._events import Level
 from ...frames._lens import CURE
@@ -134,3 +143,10 @@ def fixed_font() -> QFont:
     font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
     font.setPointSizeF(QFont().pointSizeF())
     return font
+
+
+def python_button(snippet: Callable[[], str]) -> QPushButton:
+    """Copies what a tool is set to do as a script."""
+    copier = button("Copy as Python", lambda: QApplication.clipboard().setText(snippet()))
+    copier.setToolTip("Copy a script that does the same")
+    return copier

@@ -43,15 +43,15 @@ class RegisterModel(QObject):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.map = session.driver.registers.map
-        self.read_only = session.driver.registers.read_only
+        self.map = session.device.registers.map
+        self.read_only = session.device.registers.read_only
         self.words: dict[int, int] = {}
         self.undo_steps: list[Sequence[Change]] = []
         self.redo_steps: list[Sequence[Change]] = []
         self.changes: deque[Change] = deque(maxlen=KEPT_CHANGES)
         """The latest writes, whichever tool made them."""
         self._session = session
-        self._registers = session.driver.registers
+        self._registers = session.device.registers
         self._bindings: dict[QObject, _Binding] = {}
         self._arrived: dict[int, int] = {}
         self._arrived_lock = threading.Lock()
@@ -69,7 +69,7 @@ class RegisterModel(QObject):
 
     @property
     def address(self) -> str:
-        return self._session.driver.address
+        return self._session.device.address
 
     def value(self, name: Name) -> int | None:
         """The raw value as last seen, or None if it has not been read."""
@@ -134,8 +134,8 @@ class RegisterModel(QObject):
         self._revert(self.redo_steps, self.undo_steps)
 
     def run_action(self, name: str) -> None:
-        """One of the driver's actions, after asking if it has a warning."""
-        action, session = self._session.driver.actions[name], self._session
+        """One of the device's actions, after asking if it has a warning."""
+        action, session = self._session.device.actions[name], self._session
 
         def finished(outcome: str) -> None:
             session.notify("request", outcome, brief=True)
@@ -236,7 +236,7 @@ class RegisterModel(QObject):
         self.written.emit()
 
     def _collect(self, words: Mapping[int, int]) -> None:
-        """On the thread that read them. Some drivers read with each frame, so only news is passed on."""
+        """On the thread that read them. Some devices read with each frame, so only news is passed on."""
         with self._arrived_lock:
             idle = not self._arrived
             self._arrived |= {a: w for a, w in words.items() if self._arrived.get(a, self.words.get(a)) != w}
@@ -261,7 +261,7 @@ class RegisterModel(QObject):
         ]
 
     def _poll(self) -> None:
-        if self._polling or self._session.closed or self._session.held or not self._session.driver.linked:
+        if self._polling or self._session.closed or self._session.held or not self._session.device.linked:
             return
         entries = {
             entry for binding in self._visible() for entry in binding.entries() if not entry.is_command

@@ -2,45 +2,31 @@
 
 from __future__ import annotations
 
+import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from ...devices._feed import Feed
-from ...devices.kit._driver import Driver
+from ...devices._device import Device, open
 from ...devices.kit._events import Level, Notice
 from ...frames import Frame, StudioError
 from ...frames._geometry import lens_of
-from ...frames._progress import Hook
 from ..parts.jobs import attempt, on_gui_thread
 from ..parts.labels import with_window_advice
 from ..parts.notices import Buttons
 from .registers import RegisterModel
+from .worker import DeviceWorker, Filter
 
 T = TypeVar("T")
-Filter = Callable[[Frame], Frame]
 
 STALE_AFTER_S = 2.5
 
 
-class Worker(Protocol):
-    """The threads behind a session."""
-
-    sinks: Hook[Frame]
-    finalisers: Hook[None]
-    filter: Filter | None
-
-    def request(self, work: Callable[[], object]) -> None: ...
-
-    def stop(self) -> None: ...
-
-
 class Session(QObject):
-    """Use `driver` here only for its attributes. Whatever talks to the device goes through `submit`."""
+    """The Qt face of a Device. Use `device` here only for its attributes: what talks to it goes through `submit`."""
 
     frame_ready = Signal(object)
     """The newest frame, filtered. Frames are skipped while the GUI thread is busy."""
@@ -49,9 +35,13 @@ class Session(QObject):
     closing = Signal()
     """The last moment at which `submit` still works."""
 
-    def __init__(self, driver: Driver, worker: Worker) -> None:
-        super().__init__()
-        self.driver = driver
+    def __init__(
+        self, source: Device | str | os.PathLike[str], parent: QObject | None = None, *, owns: bool = False
+    ) -> None:
+        """An address is opened now, and closed with the session. An open Device stays open, unless it `owns` it."""
+        super().__init__(parent)
+        self.device = device = source if isinstance(source, Device) else open(source)
+        worker = DeviceWorker(device, owns=owns or device is not source)
         self.frame: Frame | None = None
         self.raw_frame: Frame | None = None
         self.stale = False
@@ -64,12 +54,17 @@ class Session(QObject):
         self._holds: dict[object, str] = {}
         self._frame_at_s = time.monotonic()
         self.registers = RegisterModel(self)
+        worker.frame_waiting.connect(self._take_frame)
+        self.destroyed.connect(lambda: worker.stop())
+        QTimer.singleShot(
+            0, worker.begin
+        )  # once the views exist, or a file's first frames would be played to nobody
         self._watchdog = QTimer(self, interval=500)
         self._watchdog.timeout.connect(self._check_stale)
-        if driver.live:
+        if device.live:
             self._watchdog.start()
-        driver.notices.connect(lambda notice: on_gui_thread(self, lambda: self._relay(notice)))
-        driver.lenses.changed.connect(lambda _: on_gui_thread(self, self._follow_lens))
+        device.notices.connect(lambda notice: on_gui_thread(self, lambda: self._relay(notice)))
+        device.lenses.changed.connect(lambda _: on_gui_thread(self, self._follow_lens))
 
     def submit(
         self,
@@ -79,24 +74,6 @@ class Session(QObject):
     ) -> None:
         """Run `work` on the request thread, in order. A failure becomes a notice unless `failed` takes it."""
         self._worker.request(lambda: attempt(self, work, done, failed or self.show_error))
-
-    def add_sink(self, sink: Callable[[Frame], object]) -> Callable[[], object]:
-        """`sink` gets every frame unfiltered, on the worker thread, so keep it quick. Returns its remover."""
-        return self._worker.sinks.connect(sink)
-
-    def before_close(self, finish: Callable[[], object]) -> Callable[[], object]:
-        """`finish` runs on the worker thread while the device is still open, and the program waits for it."""
-        return self._worker.finalisers.connect(lambda _: finish())
-
-    @contextmanager
-    def listen(self) -> Iterator[Feed]:
-        """Every unfiltered frame from now on, for work on another thread."""
-        feed = Feed(self.driver)
-        remove = self.add_sink(feed.put)
-        try:
-            yield feed
-        finally:
-            remove()
 
     def set_filter(self, new_filter: Callable[[], Filter] | None) -> None:
         """Filter what the views show. Filters keep state, so this takes a function that makes one."""
@@ -127,10 +104,11 @@ class Session(QObject):
     def held(self) -> str:
         return " ".join(self._holds.values())
 
-    def deliver(self, raw: Frame, filtered: Frame) -> None:
-        self.raw_frame, self.frame, self._frame_at_s = raw, filtered, time.monotonic()
-        self._set_stale(False)
-        self.frame_ready.emit(filtered)
+    def _take_frame(self) -> None:
+        if (frames := self._worker.take_frames()) and not self.closed:
+            (self.raw_frame, self.frame), self._frame_at_s = frames, time.monotonic()
+            self._set_stale(False)
+            self.frame_ready.emit(self.frame)
 
     def close(self) -> None:
         if not self.closed:
@@ -147,7 +125,7 @@ class Session(QObject):
             self.frame_ready.emit(self.frame)
 
     def _follow_lens(self) -> None:
-        frame, lens = self.raw_frame, self.driver.lenses.current
+        frame, lens = self.raw_frame, self.device.lenses.current
         if self.closed or frame is None or lens is None or lens.shape != frame.shape:
             return
         if lens != lens_of(frame):
@@ -170,10 +148,10 @@ class Session(QObject):
         self.stale = stale
         self.stale_changed.emit(stale)
         if stale:
-            self.submit(self.driver.silence, self._explain_silence, lambda _: None)
+            self.submit(self.device.silence, self._explain_silence, lambda _: None)
         else:
             self.notify("silence", "")
 
     def _explain_silence(self, why: str) -> None:
-        if self.stale and self.driver.linked and not self.held:
+        if self.stale and self.device.linked and not self.held:
             self.notify("silence", f"No frames arrive. {why}", Level.WARNING, self.silence_buttons)

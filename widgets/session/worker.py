@@ -8,18 +8,13 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QThread, Signal
 
-from ...app.window.garbage import collect_all_soon
-from ...devices._addresses import open_driver
-from ...devices._pump import pump
-from ...devices.kit._driver import Driver
+from ...devices._device import Device
 from ...devices.kit._events import Level
-from ...devices.kit._playback import FileDriver
-from ...frames import Frame
 from ...frames._errors import as_user_error
-from ...frames._progress import Hook
-from .session import Filter, Session
+from ...frames._frame import Frame
 
-RESTART_S = 2.0
+Filter = Callable[[Frame], Frame]
+
 # How long requests that were made before closing may still take.
 DRAIN_S = 1.0
 
@@ -28,113 +23,92 @@ _alive: set[DeviceWorker] = set()
 
 
 class DeviceWorker(QThread):
-    """Opens an address, and then either `opened` gives its Session or `failed` says why not."""
+    """Runs the Device's receive loop, filters each frame, and keeps the newest for the GUI thread."""
 
-    opened = Signal(object)
-    failed = Signal(object)
-    _connected = Signal()
-    _frame_waiting = Signal()
+    frame_waiting = Signal()
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, device: Device, *, owns: bool) -> None:
         super().__init__()
-        self.address = address
-        self.sinks = Hook[Frame]()
-        self.finalisers = Hook[None]()
         self.filter: Filter | None = None
-        self.driver: Driver | None = None
-        self._session: Session | None = None
-        self._stop = threading.Event()
-        self._listened_to = threading.Event()
+        self._device, self._owns = device, owns
+        self._loop = device.take_loop() if owns or not device.live else None
+        self._unsubscribe = device.subscribe(self._deliver)
         self._requests: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
+        self._server = threading.Thread(target=self._serve, name="requests", daemon=True)
+        self._closer = threading.Thread(target=self._close, name="closing", daemon=True)
+        self._closed = threading.Event()
+        self._stopping = False
         self._slot: tuple[Frame, Frame] | None = None
         self._slot_lock = threading.Lock()
-        self._connected.connect(self._make_session)
-        self._frame_waiting.connect(self._take_frame)
         self.finished.connect(self._forget)
-        _alive.add(self)
+        self._server.start()
+
+    def begin(self) -> None:
+        if not self.isRunning() and not self.isFinished():
+            _alive.add(self)
+            self.start()
 
     def request(self, work: Callable[[], object]) -> None:
         self._requests.put(work)
 
+    def take_frames(self) -> tuple[Frame, Frame] | None:
+        """The newest frame as it came, and filtered."""
+        with self._slot_lock:
+            frames, self._slot = self._slot, None
+        return frames
+
     def stop(self) -> None:
-        self._stop.set()
-        self._listened_to.set()
-        self._requests.put(None)
+        """It returns at once. The thread ends when the device is closed."""
+        if not self._stopping:
+            self._stopping = True
+            self._unsubscribe()
+            self._requests.put(None)
+            self._closer.start()
+            self.begin()
 
     def run(self) -> None:
-        try:
-            self.driver = open_driver(self.address)
-        except Exception as error:
-            self.failed.emit(as_user_error(error))
-            return
-        requests = threading.Thread(target=self._serve, name="requests", daemon=True)
-        requests.start()
-        try:
-            self._connected.emit()
-            if isinstance(self.driver, FileDriver):
-                self.driver.pace()
-                self._listened_to.wait()  # or the first frames would be played to nobody
-            self._receive(self.driver)
-            self.finalisers.emit(None)
-            requests.join(DRAIN_S)
-        finally:
-            self.driver.close()
-
-    def _receive(self, driver: Driver) -> None:
-        while not self._stop.is_set():
-            try:
-                driver.start()
-                driver.notices.withdraw("receiving")
-                pump(driver, self._deliver, self._stop)
-            except Exception as error:
-                driver.notices.post("receiving", str(as_user_error(error)), Level.ERROR)
-                self._stop.wait(RESTART_S)
+        if self._loop is not None and self._owns:
+            self._loop()
+        elif self._loop is not None:  # the user's recording outlasts us
+            threading.Thread(target=self._loop, name="frames", daemon=True).start()
+        self._closed.wait()
 
     def _serve(self) -> None:
         while (work := self._requests.get()) is not None:
             work()
 
+    def _close(self) -> None:
+        try:
+            self._server.join(DRAIN_S)
+            if self._owns:
+                self._device.close()
+        finally:
+            self._closed.set()
+
     def _deliver(self, raw: Frame) -> None:
-        self.sinks.emit(raw)
         filtered = raw
         if (apply := self.filter) is not None:
             try:
                 filtered = apply(raw)
-            except Exception as error:  # a recording must not depend on a filter
+            except Exception as error:
                 self.filter = None
-                assert self.driver is not None
-                self.driver.notices.post(
+                self._device.notices.post(
                     "filter", f"The filters are off. {as_user_error(error)}", Level.ERROR
                 )
         with self._slot_lock:
             was_empty, self._slot = self._slot is None, (raw, filtered)
         if was_empty:  # one signal at most is ever queued, however slow the views are
-            self._frame_waiting.emit()
-
-    def _make_session(self) -> None:
-        if self.driver is not None and not self._stop.is_set():
-            self._session = Session(self.driver, self)
-            self.opened.emit(self._session)
-        self._listened_to.set()
-
-    def _take_frame(self) -> None:
-        with self._slot_lock:
-            frames, self._slot = self._slot, None
-        if frames is not None and self._session is not None and not self._session.closed:
-            self._session.deliver(*frames)
+            self.frame_waiting.emit()
 
     def _forget(self) -> None:
         self.wait()
         _alive.discard(self)
-        self._session = self.driver = None
-        self.deleteLater()
-        collect_all_soon()
 
 
 def finish_workers(timeout_s: float) -> bool:
-    """Wait for open devices to be closed, but hardly for an address that doesn't answer. True if all ended."""
+    """Close every session's device, and wait for that. True if all are closed."""
     workers = list(_alive)
     for worker in workers:
         worker.stop()
-    ended = [worker.wait(round(1000 * (timeout_s if worker.driver else 0.2))) for worker in workers]
+    ended = [worker.wait(round(1000 * timeout_s)) for worker in workers]
     return all(ended)

@@ -9,7 +9,7 @@ ORDER = 5
 
 
 def install(workspace: Workspace) -> None:
-    companion = workspace.session.driver.capability(Companion)
+    companion = workspace.session.device.capability(Companion)
     if companion is not None:
         workspace.add_action(
             "Device", companion.label, lambda: workspace.open_requested.emit(companion.address)

@@ -67,8 +67,8 @@ class DevicePanel(QWidget):
         column.addWidget(self._title)
         column.addWidget(self._state)
         column.addWidget(self.identity)
-        if rows := available_rows(session.driver, session.registers.map.quick):
-            column.addWidget(label("Controls" if session.driver.live else "Recorded settings", "heading"))
+        if rows := available_rows(session.device, session.registers.map.quick):
+            column.addWidget(label("Controls" if session.device.live else "Recorded settings", "heading"))
             column.addWidget(RegisterForm(session, rows))
         for widget in (label("Stream", "heading"), self.stream, self._status_heading, self.status):
             column.addWidget(widget)
@@ -82,10 +82,10 @@ class DevicePanel(QWidget):
         QTimer.singleShot(0, self, self._update)
 
     def _update(self) -> None:
-        session, driver = self._session, self._session.driver
+        session, device = self._session, self._session.device
         if not self.isVisible() or session.closed:
             return
-        info = driver.info
+        info = device.info
         self._title.setText(info.title)
         state, role = self._state_in_words()
         self._state.setText(f"● {state}" + ", simulated" * info.simulated)
@@ -93,19 +93,19 @@ class DevicePanel(QWidget):
         facts = {"Serial": info.serial, "Firmware": info.firmware, **info.details}
         self.identity.show_readings([Reading(name, text) for name, text in facts.items() if text])
         self.stream.show_readings(self._stream_readings())
-        if not self._asking and driver.linked and not session.held:
+        if not self._asking and device.linked and not session.held:
             self._asking = True
-            session.submit(driver.status, self._show_status, lambda _: self._show_status([]))
+            session.submit(device.status, self._show_status, lambda _: self._show_status([]))
 
     def _state_in_words(self) -> tuple[str, str]:
-        if not self._session.driver.live:
+        if not self._session.device.live:
             return "Playback", "muted"
-        if not self._session.driver.linked:
+        if not self._session.device.linked:
             return "Connection lost", "error"
         return ("No frames", "warning") if self._session.stale else ("Live", "good")
 
     def _stream_readings(self) -> list[Reading]:
-        stats = self._session.driver.stats()
+        stats = self._session.device.stats
         self._counts.append((time.monotonic(), stats.frames))
         (began_s, first), (now_s, last) = self._counts[0], self._counts[-1]
         rate = f"{(last - first) / (now_s - began_s):.1f} frames/s" if now_s - began_s > 0.5 else "–"

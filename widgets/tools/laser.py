@@ -65,15 +65,15 @@ class LaserSwitch(QObject):
 
     def _add_strip(self) -> None:
         """In the window and not in the tab, since the laser shines whichever tab is in front."""
-        window, driver = self._workspace.window(), self._workspace.session.driver
+        window, device = self._workspace.window(), self._workspace.session.device
         assert isinstance(window, QMainWindow)
         self._strip = strip = QFrame()
         strip.setObjectName(_STRIP)
         strip.setStyleSheet(f"#{_STRIP} {{ background: {_RED}; }} QLabel {{ color: white; }}")
         row = QHBoxLayout(strip)
         row.setContentsMargins(10, 2, 4, 2)
-        row.addWidget(label("LASER ON" + " (simulated)" * driver.info.simulated, "strong"))
-        address = label(driver.address)
+        row.addWidget(label("LASER ON" + " (simulated)" * device.info.simulated, "strong"))
+        address = label(device.address)
         address.setMinimumWidth(1)
         row.addWidget(address, 1)
         row.addWidget(button("Turn off", lambda: self._model.write(self._entry, 0)))

@@ -55,7 +55,7 @@ class LensPanel(QWidget):
         self.learn = button("Learn", self._learn, icon_name="lens")
         self.save = button("Save…", self._choose_name, icon_name="save")
         self.forget = button("Forget", self._ask_to_forget, icon_name="trash")
-        self._session, self._lenses = workspace.session, workspace.session.driver.lenses
+        self._session, self._lenses = workspace.session, workspace.session.device.lenses
         self._own_points = False
         self._learning: Progress | None = None
         self._bar = QProgressBar(textVisible=False)
@@ -164,7 +164,7 @@ class LensPanel(QWidget):
         def save(path: Path) -> None:
             in_background(self, lambda _: write_lens(lens, path, overwrite=True), self._report, self._fail)
 
-        info = self._session.driver.info
+        info = self._session.device.info
         name = "-".join(filter(None, ("lens", info.model, info.serial)))
         choose_file(
             self,

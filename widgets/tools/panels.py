@@ -21,7 +21,7 @@ class Overlay(Protocol):
 
 
 def install(workspace: Workspace) -> None:
-    if available_panels(workspace.session.driver):
+    if available_panels(workspace.session.device):
         workspace.add_dock(
             "panels",
             "Settings",
@@ -37,7 +37,7 @@ class Panels(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self._panels = available_panels(workspace.session.driver)
+        self._panels = available_panels(workspace.session.device)
         self._key = f"panel/{workspace.session.registers.map.model}"
         self.overlays: dict[str, Overlay] = {}
         """By the key of the view that they are drawn on."""

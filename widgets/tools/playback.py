@@ -9,7 +9,7 @@ from PySide6.QtCore import QEvent, QRectF, Qt, QTimer
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
 
-from ...devices.kit._playback import FileDriver
+from ...devices.kit._playback import Playback
 from ...frames.formats.mcap.messages import Mark, MarkKind
 from ...tasks.recording.recorder import clock_text
 from .._workspace import Workspace
@@ -26,8 +26,8 @@ _REFRESH_MS = 50
 
 
 def install(workspace: Workspace) -> None:
-    if isinstance(workspace.session.driver, FileDriver):
-        workspace.add_bar(PlaybackBar(workspace, workspace.session.driver))
+    if workspace.session.device.playback is not None:
+        workspace.add_bar(PlaybackBar(workspace, workspace.session.device.playback))
 
 
 class Timeline(QSlider):
@@ -92,11 +92,11 @@ class Timeline(QSlider):
 
 
 class PlaybackBar(QWidget):
-    def __init__(self, workspace: Workspace, driver: FileDriver) -> None:
+    def __init__(self, workspace: Workspace, playback: Playback) -> None:
         super().__init__()
-        self._driver = driver
+        self._playback = playback
         self._duration_s = 0.0
-        self._marked = sorted({min(mark.frame, driver.count - 1) for mark in driver.marks})
+        self._marked = sorted({min(mark.frame, len(playback) - 1) for mark in playback.marks})
         add = workspace.add_action
         self.play = add(
             "Device", "Pause", self._toggle, icon_name="pause", shortcut="Space", tip="Play or pause"
@@ -107,8 +107,8 @@ class PlaybackBar(QWidget):
             add("Device", "Previous gap or change", lambda: self._skip(forward=False), shortcut="Ctrl+,")
             add("Device", "Next gap or change", lambda: self._skip(forward=True), shortcut="Ctrl+.")
         self.loop = add("Device", "Loop", self._set_loop, icon_name="loop", checkable=True)
-        self.timeline = Timeline(driver.count, driver.marks)
-        self.timeline.valueChanged.connect(driver.seek)
+        self.timeline = Timeline(len(playback), playback.marks)
+        self.timeline.valueChanged.connect(playback.seek)
         self.timeline.sliderPressed.connect(self._grab)
         self.timeline.sliderReleased.connect(self._let_go)
         self._resume = False
@@ -118,7 +118,7 @@ class PlaybackBar(QWidget):
         self.speed.setToolTip("Speed")
         self.speed.addItems([f"{speed:g}×" for speed in SPEEDS])
         self.speed.setCurrentIndex(SPEEDS.index(1))
-        self.speed.currentIndexChanged.connect(lambda index: setattr(driver, "speed", SPEEDS[index]))
+        self.speed.currentIndexChanged.connect(lambda index: setattr(playback, "speed", SPEEDS[index]))
         row = QHBoxLayout(self)
         row.setContentsMargins(6, 3, 6, 3)
         row.setSpacing(4)
@@ -131,41 +131,41 @@ class PlaybackBar(QWidget):
         self._timer = QTimer(self, interval=_REFRESH_MS)
         self._timer.timeout.connect(self._follow)
         workspace.session.frame_ready.connect(self._wake)
-        workspace.session.submit(lambda: driver.time_at(driver.count - 1), self._set_duration)
+        workspace.session.submit(lambda: playback.time_at(len(playback) - 1), self._set_duration)
 
     def _set_duration(self, duration_s: float) -> None:
         self._duration_s = duration_s
-        widest = self._clock_text(self._driver.count - 1, duration_s)
+        widest = self._clock_text(len(self._playback) - 1, duration_s)
         self.clock.setMinimumWidth(self.clock.fontMetrics().horizontalAdvance(widest) + 6)
         self._follow()
 
     def _toggle(self) -> None:
-        self._driver.play(not self._driver.playing)
+        self._playback.play(not self._playback.playing)
         self._wake()
         self._follow()
 
     def _step(self, frames: int) -> None:
-        self._driver.step(frames)
+        self._playback.step(frames)
         self._wake()
 
     def _skip(self, *, forward: bool) -> None:
-        position = self._driver.position
+        position = self._playback.position
         index = bisect_right(self._marked, position) if forward else bisect_left(self._marked, position) - 1
         if 0 <= index < len(self._marked):
-            self._driver.play(False)
-            self._driver.seek(self._marked[index])
+            self._playback.play(False)
+            self._playback.seek(self._marked[index])
 
     def _set_loop(self) -> None:
-        self._driver.loop = self.loop.isChecked()
+        self._playback.loop = self.loop.isChecked()
 
     def _grab(self) -> None:
-        self._resume = self._driver.playing
-        self._driver.play(False)
+        self._resume = self._playback.playing
+        self._playback.play(False)
 
     def _let_go(self) -> None:
         if self._resume and self.timeline.value() < self.timeline.maximum():
-            self._driver.play(True)
-            self._driver.seek(self.timeline.value())
+            self._playback.play(True)
+            self._playback.seek(self.timeline.value())
         self._wake()
 
     def _wake(self) -> None:
@@ -174,13 +174,13 @@ class PlaybackBar(QWidget):
 
     def _follow(self) -> None:
         """By a timer that rests while paused, since a capture may have a thousand frames a second."""
-        driver = self._driver
-        playing, position = driver.playing, max(driver.position, 0)
+        playback = self._playback
+        playing, position = playback.playing, max(playback.position, 0)
         if not self.timeline.isSliderDown():
             self.timeline.blockSignals(True)
             self.timeline.setValue(position)
             self.timeline.blockSignals(False)
-        self.clock.setText(self._clock_text(position, driver.position_s))
+        self.clock.setText(self._clock_text(position, playback.position_s))
         if self.play.text() != (text := "Pause" if playing else "Play"):
             self.play.setText(text)
             self.play.setIcon(icon(text.lower()))
@@ -189,4 +189,4 @@ class PlaybackBar(QWidget):
 
     def _clock_text(self, position: int, time_s: float) -> str:
         now, end = (clock_text(each, decimals=2) for each in (time_s, self._duration_s))
-        return f"{now} / {end} · {position + 1} of {self._driver.count}"
+        return f"{now} / {end} · {position + 1} of {len(self._playback)}"

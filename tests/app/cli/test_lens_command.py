@@ -100,7 +100,7 @@ def test_a_bare_stream_takes_a_lens_file(run):
 def test_the_windows_lens_file_waits_for_a_frame_and_a_bad_one_is_a_notice(run, studio, tmp_path):
     assert "Add an address" in run("--lens-file", "narrow.bin", status=2).err
     workspace = studio.open(WALL)
-    driver = workspace.session.driver
+    driver = workspace.session.device
     driver.lenses.load_later(tmp_path / "narrow.bin")
     studio.frame(workspace, lambda frame: frame.lens and frame.lens.detail == "narrow.bin")
     driver.lenses.load_later(tmp_path / "small.bin")

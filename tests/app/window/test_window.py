@@ -91,7 +91,7 @@ def test_the_window_works_and_closes_while_an_address_does_not_answer(studio, mo
 def test_each_device_has_its_own_worker_thread_and_a_tile(studio, bench):
     devices, threads = [bench(depth_frame([[1000 * n]])) for n in (1, 2)], set()
     for device in devices:
-        device.workspace.session.add_sink(lambda frame: threads.add(QThread.currentThread()))
+        device.workspace.session.device.subscribe(lambda frame: threads.add(QThread.currentThread()))
         device.frames.put(device.workspace.session.frame)
     studio.until(lambda: len(threads) == 2)
     assert all(isinstance(thread, worker.DeviceWorker) for thread in threads)
@@ -106,7 +106,7 @@ def test_each_device_has_its_own_worker_thread_and_a_tile(studio, bench):
 
 def test_a_busy_window_skips_frames_but_sinks_get_them_all(studio, bench):
     device, sunk, shown, done = bench(), [], [], threading.Event()
-    device.workspace.session.add_sink(
+    device.workspace.session.device.subscribe(
         lambda frame: (sunk.append(frame.counter), frame.counter == 50 and done.set())
     )
     device.workspace.session.frame_ready.connect(lambda frame: shown.append(frame.counter))
@@ -120,7 +120,7 @@ def test_a_busy_window_skips_frames_but_sinks_get_them_all(studio, bench):
 def test_reading_all_registers_of_a_slow_camera_loses_no_frame_and_holds_nothing_up(studio):
     workspace = studio.open("sim://tim-up-19k-s3-eth")
     session, counters, finished = workspace.session, [], []
-    session.add_sink(lambda frame: counters.append(frame.counter))
+    session.device.subscribe(lambda frame: counters.append(frame.counter))
 
     def answer_after_a_painted_frame(_):  # so the reading can only end if frames and the window go on
         painted.clear()
@@ -128,11 +128,11 @@ def test_reading_all_registers_of_a_slow_camera_loses_no_frame_and_holds_nothing
 
     painted, waited = threading.Event(), []
     session.frame_ready.connect(lambda: painted.set())
-    stop = session.driver.registers.seen.connect(answer_after_a_painted_frame)
+    stop = session.device.registers.seen.connect(answer_after_a_painted_frame)
     session.registers.refresh(done=lambda: finished.append(stop()))
     studio.until(lambda: finished, 120_000)
     assert len(waited) > 20 and all(waited) and len(session.registers.words) > 200
-    assert counters == list(range(counters[0], counters[-1] + 1)) and session.driver.stats().lost == 0
+    assert counters == list(range(counters[0], counters[-1] + 1)) and session.device.stats.lost == 0
 
 
 def test_a_lost_connection_is_said_and_then_withdrawn(studio, bench):
@@ -144,7 +144,7 @@ def test_a_lost_connection_is_said_and_then_withdrawn(studio, bench):
 
 def test_a_pulled_cable_is_said_and_the_picture_comes_back(studio):
     workspace = studio.open("sim://argos3d-p310")
-    simulator, notices = workspace.session.driver.simulator, workspace.notices.notices
+    simulator, notices = workspace.session.device.simulator, workspace.notices.notices
     simulator.pull_cable()
     assert studio.until(lambda: notices.get("link")).level is Level.ERROR
     simulator.plug_cable()

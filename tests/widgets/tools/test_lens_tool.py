@@ -122,7 +122,7 @@ def test_cancelling_or_closing_while_learning_restores_the_format(studio, monkey
     monkeypatch.setattr("tofstudio.devices.kit._lenses.LEARN_FRAMES", 10**6)
     workspace = studio.open(CAMERA)
     written = []
-    workspace.session.driver.registers.changed.connect(lambda change: written.append(change.after))
+    workspace.session.device.registers.changed.connect(lambda change: written.append(change.after))
     panel = workspace.show_dock("lens").widget()
     studio.press(panel, "Learn")
     studio.frame(workspace, lambda frame: frame.meta["format"] == 72)

@@ -59,7 +59,7 @@ def playback(studio, tmp_path):
     """The workspace of a recording, paused at its first frame."""
     items = [Words({5: 1500}), *FRAMES[:30], Words({5: 800}), Mark(MarkKind.GAP, "<b>gone"), *FRAMES[30:]]
     workspace = studio.open(write_recording(tmp_path / "a.mcap", items))
-    workspace.session.driver.step(-99)
+    workspace.session.device.step(-99)
     shows(studio, workspace, 0)
     return workspace
 
@@ -92,7 +92,7 @@ def test_a_recording_is_unfiltered_shows_its_size_and_can_be_played(studio, reco
 
 
 def test_it_outlasts_a_lost_link_and_unexpected_exceptions_and_closing_finishes_it(studio, recording, caplog):
-    recording.workspace.session.add_sink(lambda frame: 1 / 0)
+    recording.workspace.session.device.subscribe(lambda frame: 1 / 0)
     send(studio, recording, FRAMES[1], ConnectionLost("Gone."), KeyError("a bug"), FRAMES[2])
     assert len(studio.errors) == 3
     studio.errors.clear()
@@ -159,7 +159,7 @@ def test_the_timeline_shows_a_gap_where_it_is(playback):
 
 
 def test_play_stops_at_the_end_unless_it_loops(studio, playback):
-    bar, driver = playback.findChild(PlaybackBar), playback.session.driver
+    bar, driver = playback.findChild(PlaybackBar), playback.session.device
     bar.speed.setCurrentText("10×")
     studio.until(lambda: bar.play.text() == "Play")
     studio.window.activateWindow()
@@ -232,9 +232,9 @@ def test_closing_a_live_device_ends_its_export_without_waiting_for_frames(studio
 
 
 def test_cancel_leaves_no_file(studio, playback, tmp_path, monkeypatch):
-    go_on, frame_at = threading.Event(), playback.session.driver.frame_at
+    go_on, frame_at = threading.Event(), playback.session.device.frame_at
     monkeypatch.setattr(
-        playback.session.driver, "frame_at", lambda n: (n < 5 or go_on.wait(60)) and frame_at(n)
+        playback.session.device, "frame_at", lambda n: (n < 5 or go_on.wait(60)) and frame_at(n)
     )
     export(studio, tmp_path / "a.csv", frames_from(1, 60))
     studio.until(lambda: list(tmp_path.glob(".*.part")))

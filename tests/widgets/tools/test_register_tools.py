@@ -289,5 +289,5 @@ def test_changes_are_copied_as_a_command_and_as_python_that_run(studio, cli):
     exec(QApplication.clipboard().text() + "    taken = camera.registers[5]", names)
     assert names["taken"] == 800
     studio.until(
-        lambda: any("IntegrationTime" in each.summary for each in workspace.session.driver.log.since()[0])
+        lambda: any("IntegrationTime" in each.summary for each in workspace.session.device.log.since()[0])
     )

@@ -7,7 +7,7 @@ def test_button_that_the_notice_names_brings_the_picture(studio, monkeypatch):
     monkeypatch.setattr(destination, "TRIAL_S", 0.2)
     monkeypatch.setattr(watch, "CHECK_S", 0.1)
     workspace = studio.open("sim://argos3d-p310?scene=wall&new_destination=after-restart", frames=False)
-    panel, notices = studio.panel(workspace, "Save and reset"), workspace.session.driver.notices.current
+    panel, notices = studio.panel(workspace, "Save and reset"), workspace.session.device.notices.current
     studio.until(lambda: "stream" in notices)
     assert studio.control(panel, "!stream-here").text().rstrip("…") in notices["stream"].text
     studio.edit(panel, "!stream-here", None)

@@ -76,7 +76,7 @@ def test_burst(studio):
     studio.answer()
     panel.shows("@heat", "70")
     times = []
-    panel.session.add_sink(lambda frame: times.append(frame.meta["integration_time_us"]))
+    panel.session.device.subscribe(lambda frame: times.append(frame.meta["integration_time_us"]))
     studio.until(lambda: times[-4:] in ([500, 200] * 2, [200, 500] * 2))
 
 
@@ -207,7 +207,7 @@ def test_save_and_reset(studio, model):
         studio.answer()
         studio.settle(panel.workspace)
         if button in ("!reboot", "!factory-reset"):
-            studio.until(lambda: panel.simulator.state == "firmware" and panel.session.driver.linked)
+            studio.until(lambda: panel.simulator.state == "firmware" and panel.session.device.linked)
         panel.frame(lambda frame: frame.meta["integration_time_us"] == then_us)
 
     studio.edit(panel.workspace, "IntegrationTime", 400)
@@ -227,7 +227,7 @@ def test_simulated_faults(studio, monkeypatch):
     monkeypatch.setattr(simulated, "_OUTAGE_S", 0.5)
     panel = OpenPanel(studio, P310, "Simulated faults")
     panel.edit("!lose-packets")
-    studio.until(lambda: panel.session.driver.stats().lost > 3)
+    studio.until(lambda: panel.session.device.stats.lost > 3)
     panel.edit("!lose-packets")
     panel.edit("!overheat")
     panel.holds("Status.LedOverTemperature", 1)

@@ -143,7 +143,7 @@ def test_camera_image_replaces_the_profile_and_gives_way_again(studio):
 
 def test_laser_asks_first_shows_on_every_tab_and_goes_off_on_close(studio):
     workspace = studio.open("sim://m2df-isa")
-    head = workspace.session.driver.capability(SimulatedCard).heads[0]
+    head = workspace.session.device.capability(SimulatedCard).heads[0]
     studio.until(lambda: "laser is off" in workspace.notices.text())
     studio.menu("Device", "Laser")
     studio.answer(yes=False)
@@ -163,13 +163,13 @@ def test_strip_turns_the_laser_off_without_asking(studio):
     workspace, view = open_scanner(studio, "")
     studio.press(studio.until(lambda: strips(studio))[0], "Turn off")
     studio.until(lambda: not strips(studio) and "laser is off" in view.footer.note)
-    assert workspace.session.driver.capability(SimulatedCard).heads[0].control == 0
+    assert workspace.session.device.capability(SimulatedCard).heads[0].control == 0
 
 
 def test_fault_turns_the_indicator_off_and_says_why(studio):
     workspace, _ = open_scanner(studio, "")
     studio.until(lambda: strips(studio))
-    workspace.session.driver.capability(SimulatedCard).heads[0].plugged = False
+    workspace.session.device.capability(SimulatedCard).heads[0].plugged = False
     studio.until(
         lambda: not strips(studio) and "turned off after a fault" in workspace.notices.text(), 90_000
     )

@@ -31,7 +31,7 @@ def workspace(studio, tmp_path):
     np.savez(tmp_path / "scene.npz", temperature=scene())
     workspace = studio.open(f"sim://vm-050?scene={tmp_path / 'scene.npz'}&dead=1")
     # A busy machine reads frames late, and only a fixed window keeps those exact.
-    registers = workspace.session.driver.registers
+    registers = workspace.session.device.registers
     for name, raw in (
         ("CONTROL2.AutoScaleMetering", 0),
         ("TEMP_WINDOW_MIN", 2732),
@@ -48,7 +48,7 @@ def view(workspace):
 
 
 def look_at(workspace, image):
-    workspace.session.driver.capability(SimulatedModule).scene = lambda *_: image
+    workspace.session.device.capability(SimulatedModule).scene = lambda *_: image
 
 
 def colour_at(studio, view, column, row, shift=0):
@@ -237,7 +237,7 @@ def test_every_panel_opens_and_those_for_the_format_change_the_frames(studio, wo
 @pytest.mark.parametrize("flip", [1, 2])
 def test_a_click_puts_a_channel_on_the_pixel_that_is_shown_there(studio, workspace, view, flip):
     look_at(workspace, slope() + np.arange(32)[:, None] * 0.5)
-    registers = workspace.session.driver.registers
+    registers = workspace.session.device.registers
     for name, raw in (
         ("CONTROL3.FlipImage", flip),
         ("RES_X", 20),
@@ -265,16 +265,16 @@ def test_pins_fill_up_move_free_themselves_and_leave_with_their_panel(studio, wo
     studio.until(lambda: near(pins[1].caption.toPlainText().replace("–", "0 -"), "1:", 50.05, "°C"))
     studio.click_pixel(view, 5, 13)
     studio.until(lambda: not pins[2].isVisible())
-    assert workspace.session.driver.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0
+    assert workspace.session.device.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0
     studio.panel(workspace, SCALING)
     studio.click_pixel(view, 20, 20)
     studio.settle(workspace)
-    assert workspace.session.driver.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0
+    assert workspace.session.device.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0
     assert all(pin.scene() is None for pin in pins)
 
 
 def test_the_window_says_that_a_module_is_unplugged_and_carries_on(studio, workspace):
-    module = workspace.session.driver.capability(SimulatedModule)
+    module = workspace.session.device.capability(SimulatedModule)
     module.plug(False)
     studio.until(lambda: "plugged" in workspace.notices.text())
     module.plug(True)

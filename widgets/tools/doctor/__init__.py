@@ -21,7 +21,7 @@ OFFER = "Find out why…"
 
 
 def install(workspace: Workspace) -> None:
-    examiner = workspace.session.driver.capability(Examiner)
+    examiner = workspace.session.device.capability(Examiner)
     if examiner is None:
         return
 
@@ -30,12 +30,12 @@ def install(workspace: Workspace) -> None:
         from .dialog import DoctorDialog
 
         def recover(address: str) -> None:
-            if address == workspace.session.driver.address:
+            if address == workspace.session.device.address:
                 open_wizard(workspace)
             else:
                 workspace.reopen_requested.emit(address)
 
-        DoctorDialog(workspace, workspace.session.driver.address, examiner.examine, recover).show()
+        DoctorDialog(workspace, workspace.session.device.address, examiner.examine, recover).show()
 
     tip = "Find out why there is no picture"
     workspace.add_action("Device", "Connection doctor…", show, icon_name="doctor", tip=tip)

@@ -74,7 +74,7 @@ class ExportDialog(QDialog):
         self._explain()
 
     def _range_row(self) -> QHBoxLayout:
-        driver = self._workspace.session.driver
+        device = self._workspace.session.device
         row = QHBoxLayout()
         row.setSpacing(8)
         self.first, self.last = QSpinBox(self), QSpinBox(self)
@@ -82,11 +82,11 @@ class ExportDialog(QDialog):
             box.setMinimum(1)
             box.setKeyboardTracking(False)
             box.setAccessibleName(name)
-        if isinstance(driver, FileDriver):
+        if isinstance(device, FileDriver):
             self.several = QRadioButton("From")
-            self.first.setMaximum(driver.count)
-            self.last.setMaximum(driver.count)
-            self.last.setValue(driver.count)
+            self.first.setMaximum(device.count)
+            self.last.setMaximum(device.count)
+            self.last.setValue(device.count)
             self.first.valueChanged.connect(lambda value: self.last.setValue(max(self.last.value(), value)))
             self.last.valueChanged.connect(lambda value: self.first.setValue(min(self.first.value(), value)))
             parts = [self.several, self.first, label("to"), self.last]
@@ -113,12 +113,12 @@ class ExportDialog(QDialog):
 
     def _choose_file(self) -> None:
         workspace, suffix = self._workspace, self.format.currentData()
-        driver, kind, filtered = workspace.session.driver, FORMATS[suffix], self.filtered.isChecked()
+        device, kind, filtered = workspace.session.device, FORMATS[suffix], self.filtered.isChecked()
         span = range(self.first.value() - 1, self.last.value())
         shown = self._shown if filtered else self._raw
         channel = self.channel.currentText() if kind.one_channel else None
         request = ExportChoice(span if self.several.isChecked() else shown, channel, filtered)
-        source = (driver.info.model or "stream") if driver.live else Path(driver.address).stem
+        source = (device.info.model or "stream") if device.live else Path(device.address).stem
         parts = (source, channel, "frames" if self.several.isChecked() else str(shown.counter))
         remember("export/format", suffix)
         self.accept()

@@ -53,23 +53,23 @@ def start_export(workspace: Workspace, request: ExportChoice, path: Path) -> Non
 
 
 def _run(workspace: Workspace, request: ExportChoice, path: Path) -> None:
-    session, driver, chosen = workspace.session, workspace.session.driver, request.frames
+    session, device, chosen = workspace.session, workspace.session.device, request.frames
     apply = session.make_filter() if request.filtered else None
 
     def work(progress: Progress) -> tuple[int, int]:
-        job = job_for(driver, path, request.count, overwrite=True, channel=request.channel, progress=progress)
+        job = job_for(device, path, request.count, overwrite=True, channel=request.channel, progress=progress)
         if isinstance(chosen, Frame):
             return export([chosen], job), 0
-        if isinstance(driver, FileDriver):
-            return export(file_frames(driver, chosen, apply), job), 0
+        if isinstance(device, FileDriver):
+            return export(file_frames(device, chosen, apply), job), 0
         with session.listen() as feed:
-            lost = driver.stats().lost
-            release = session.before_close(lambda: feed.end(Cancelled("The device was closed.")))
+            lost = device.stats.lost
+            release = session.device.closing.connect(lambda _: feed.end(Cancelled("The device was closed.")))
             try:
                 written = export(live_frames(feed.frames(_LONGEST_SILENCE_S), apply), job)
             finally:
                 release()
-            return written, feed.dropped + driver.stats().lost - lost
+            return written, feed.dropped + device.stats.lost - lost
 
     def done(result: tuple[int, int]) -> None:
         written, lost = result

@@ -16,7 +16,7 @@ ORDER = 43
 
 
 def install(workspace: Workspace) -> None:
-    updater = workspace.session.driver.capability(Updater)
+    updater = workspace.session.device.capability(Updater)
     if updater is None:
         return
     show = partial(open_wizard, workspace)

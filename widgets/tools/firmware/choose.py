@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget, QWizardPage
 
-from ....devices.kit._driver import Driver
+from ....devices._device import Device
 from ....devices.kit._firmware import BANKS, FlashImage, ImageKind, load_image, parse_flash_address
 from ....devices.registers.access import Caution
 from ....frames import StudioError
@@ -28,11 +28,11 @@ _SIMULATED = "This camera is simulated: any binary file will do, and nothing rea
 
 
 class FilePage(QWizardPage):
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, device: Device) -> None:
         super().__init__()
         self.setTitle("Choose the file")
         self.image: FlashImage | None = None
-        self._updater, self._just_loaded = updater_of(driver), False
+        self._updater, self._just_loaded = updater_of(device), False
         self._recovery = label(_RECOVERY, "warning", wrap=True)
         self.path = QLineEdit(placeholderText="The file from the camera's maker, unpacked")
         self.path.setAccessibleName("File")
@@ -44,7 +44,7 @@ class FilePage(QWizardPage):
         chooser = QHBoxLayout()
         chooser.addWidget(self.path, 1)
         chooser.addWidget(button("Browse…", self._browse, icon_name="folder"))
-        if driver.info.simulated:
+        if device.info.simulated:
             chooser.addWidget(button("Use a sample", self._use_sample))
         self._fields = QWidget()
         self._form = form_layout(self._fields)
@@ -56,7 +56,7 @@ class FilePage(QWizardPage):
         column.setSpacing(12)
         column.addWidget(self._recovery)
         column.addWidget(label("Nothing is sent until you press Update on the next page.", wrap=True))
-        if driver.info.simulated:
+        if device.info.simulated:
             column.addWidget(label(_SIMULATED, "muted", wrap=True))
         column.addWidget(self._fields)
         column.addWidget(self.problem)
@@ -139,11 +139,11 @@ class ReviewPage(QWizardPage):
 
     def initializePage(self) -> None:
         assert self._file_page.image is not None
-        self.job = Update(self._session.driver, self._file_page.image)
+        self.job = Update(self._session.device, self._file_page.image)
         both = QWidget()
         row = QHBoxLayout(both)
         row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(_fact_list("The camera", identity(self._session.driver)), 1)
+        row.addWidget(_fact_list("The camera", identity(self._session.device)), 1)
         row.addWidget(_fact_list("The file", self.job.image.facts()), 1)
         self._facts.setWidget(both)
         self._review()

@@ -158,7 +158,7 @@ class ResultPage(QWizardPage):
             self._show("There is no backup of its settings, since it was found in its bootloader.", "")
         else:
             self._show("Comparing its settings with the backup…", "muted")
-            self._session.submit(partial(lost_settings, job.driver, job.backup), self._offer, self._fail)
+            self._session.submit(partial(lost_settings, job.device, job.backup), self._offer, self._fail)
 
     def _show(self, text: str, role: str, *, offer: bool = False) -> None:
         _say(self.settings, text, role)
@@ -175,7 +175,7 @@ class ResultPage(QWizardPage):
         job = self._run_page.job
         assert job.backup is not None
         self._show("Restoring the settings…", "muted")
-        work = partial(restore, job.driver, job.backup, save=self.keep.isChecked())
+        work = partial(restore, job.device, job.backup, save=self.keep.isChecked())
         self._session.submit(work, self._restored, self._fail)
 
     def _restored(self, text: str) -> None:

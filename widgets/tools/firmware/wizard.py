@@ -27,7 +27,7 @@ class UpdateWizard(QWizard):
         self.setButtonText(QWizard.WizardButton.CommitButton, "Update")
         self.resize(720, 440)
         session = workspace.session
-        self.file_page = FilePage(session.driver)
+        self.file_page = FilePage(session.device)
         self.review_page = ReviewPage(session, self.file_page)
         self.run_page = RunPage(session, self.review_page)
         self.result_page = ResultPage(session, self.run_page)

@@ -17,11 +17,11 @@ def install(workspace: Workspace) -> None:
         from .exchanges import ExchangeList
 
         tabs = QTabWidget(documentMode=True)
-        tabs.addTab(ExchangeList(session.driver.log), "Requests")
+        tabs.addTab(ExchangeList(session.device.log), "Requests")
         tabs.addTab(ChangeList(session.registers), "Changes")
         return tabs
 
-    if session.driver.live and session.registers.map.registers:
+    if session.device.live and session.registers.map.registers:
         workspace.add_dock(
             "log", "Protocol log", build, area="bottom", icon_name="log", shortcut="Ctrl+7", size=270
         )

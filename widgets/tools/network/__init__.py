@@ -13,7 +13,7 @@ ORDER = 42
 
 
 def install(workspace: Workspace) -> None:
-    setup = workspace.session.driver.capability(NetworkSetup)
+    setup = workspace.session.device.capability(NetworkSetup)
     if setup is None:
         return
 

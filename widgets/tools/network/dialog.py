@@ -66,7 +66,7 @@ class NetworkDialog(QDialog):
         buttons.addStretch()
         buttons.addWidget(self.apply)
         buttons.addWidget(button("Close", self.reject))
-        info = self._session.driver.info
+        info = self._session.device.info
         self._column = QVBoxLayout(self)
         self._column.setSpacing(10)
         for part in (label(f"{info.title}, serial {info.serial}", "title"), self._form, self.status):

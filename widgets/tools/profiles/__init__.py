@@ -45,7 +45,7 @@ def _save(workspace: Workspace, path: Path) -> None:
     session = workspace.session
 
     def save() -> str:
-        profile = capture(session.driver)
+        profile = capture(session.device)
         save_profile(profile, path, overwrite=True)
         return f"Saved {len(profile.values)} settings to {path}."
 
@@ -59,6 +59,6 @@ def _open(workspace: Workspace, path: Path) -> None:
 
     session = workspace.session
     session.submit(
-        lambda: (profile := load_profile(path), compare(session.driver, profile)),
+        lambda: (profile := load_profile(path), compare(session.device, profile)),
         lambda found: Preview(workspace, path, *found).open(),
     )

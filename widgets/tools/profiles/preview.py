@@ -94,7 +94,7 @@ class Preview(QDialog):
         workspace, profile, options = self._workspace, self._profile, self._options()
         self.accept()
         workspace.session.submit(
-            lambda: plan(workspace.session.driver, profile, **options),
+            lambda: plan(workspace.session.device, profile, **options),
             lambda planned: _confirm(workspace, planned),
         )
 
@@ -103,7 +103,7 @@ def _confirm(workspace: Workspace, planned: ProfilePlan) -> None:
     session = workspace.session
 
     def write() -> None:
-        session.submit(lambda: apply(session.driver, planned), lambda outcome: _report(workspace, outcome))
+        session.submit(lambda: apply(session.device, planned), lambda outcome: _report(workspace, outcome))
 
     if planned.cautions:
         ask(

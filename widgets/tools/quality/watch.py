@@ -37,8 +37,8 @@ class Watch:
         # A paused recording sends nothing, so begin with the frame on display.
         self._waiting = deque([session.raw_frame] if session.raw_frame else [], _BACKLOG_FRAMES)
         self._disconnect = (
-            session.add_sink(self._waiting.append),
-            session.driver.registers.changed.connect(self._notice_write),
+            session.device.subscribe(self._waiting.append),
+            session.device.registers.changed.connect(self._notice_write),
         )
         self._progress = in_background(session, self._run, None, self._fail)
 

@@ -13,7 +13,7 @@ ORDER = 30
 
 
 def install(workspace: Workspace) -> None:
-    if not workspace.session.driver.live:
+    if not workspace.session.device.live:
         return
     workspace.add_bar(RecordingBar(workspace, lambda: clouds.isChecked()))
     LastSeconds(workspace, lambda: clouds.isChecked())

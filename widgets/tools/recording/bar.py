@@ -66,10 +66,10 @@ class RecordingBar(QWidget):
         def begin() -> tuple[Recorder, Callable[[], object]]:
             from ....tasks.recording.recorder import Recorder
 
-            recorder = Recorder(session.driver, path, overwrite=True, clouds=clouds)
+            recorder = Recorder(session.device, path, overwrite=True, clouds=clouds)
             removers = [
-                session.add_sink(recorder.put),
-                session.before_close(lambda: _finish_unseen(recorder)),
+                session.device.subscribe(recorder.put),
+                session.device.closing.connect(lambda _: _finish_unseen(recorder)),
             ]
             if session.closed:
                 _finish_unseen(recorder)

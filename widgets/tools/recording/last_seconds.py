@@ -42,9 +42,9 @@ class LastSeconds:
         if self._history is not None:
             self._remove_sink()
             self._history.close()
-        self._history = History(self._session.driver) if wanted else None
+        self._history = History(self._session.device) if wanted else None
         if self._history is not None:
-            self._remove_sink = self._session.add_sink(self._history.put)
+            self._remove_sink = self._session.device.subscribe(self._history.put)
         self._save.setEnabled(wanted)
 
     def _choose(self) -> None:
@@ -62,11 +62,11 @@ class LastSeconds:
     def _write(self, items: Sequence[Item], path: Path) -> None:
         from ....tasks.recording.history import save_history
 
-        workspace, driver, clouds = self._workspace, self._session.driver, self._with_clouds()
+        workspace, device, clouds = self._workspace, self._session.device, self._with_clouds()
 
         def work(progress: Progress) -> RecordingStatus | FileError | UsageError:
             try:
-                return save_history(driver, items, path, progress, clouds=clouds)
+                return save_history(device, items, path, progress, clouds=clouds)
             except (FileError, UsageError) as error:
                 return error
 

@@ -23,7 +23,7 @@ def option(workspace: Workspace, text: str, key: str) -> QAction:
 
 
 def new_name(workspace: Workspace) -> str:
-    return f"{workspace.session.driver.info.model or 'stream'}-{time.strftime('%Y%m%d-%H%M%S')}.mcap"
+    return f"{workspace.session.device.info.model or 'stream'}-{time.strftime('%Y%m%d-%H%M%S')}.mcap"
 
 
 def announce(workspace: Workspace, path: Path, status: RecordingStatus) -> None:

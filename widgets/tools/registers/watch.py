@@ -97,12 +97,12 @@ class Watch(QWidget):
         session, names = self._session, list(self.traces)
         if self._asking or session.closed:
             return
-        if session.held or not session.driver.linked:
+        if session.held or not session.device.linked:
             self._record({})
             return
         self._asking = True
         session.submit(
-            lambda: session.driver.registers.read_values(names), self._record, lambda _: self._record({})
+            lambda: session.device.registers.read_values(names), self._record, lambda _: self._record({})
         )
 
     def _record(self, values: Mapping[str, int]) -> None:

@@ -13,8 +13,8 @@ ORDER = 23
 
 
 def install(workspace: Workspace) -> None:
-    driver = workspace.session.driver
-    if not driver.live or driver.registers.read_only:
+    device = workspace.session.device
+    if not device.live or device.registers.read_only:
         return
 
     def build() -> QWidget:

@@ -30,12 +30,12 @@ class SweepJob(QObject):
         """`window` outlives the device's tab, and is told if the device could not be restored."""
         super().__init__(session)
         self._session, self._window = session, window
-        self._feed = Feed(session.driver)
+        self._feed = Feed(session.device)
         self._over = threading.Event()
-        self._sweep = Sweep(session.driver, plan, self._frames)
+        self._sweep = Sweep(session.device, plan, self._frames)
         self._sweep.advanced.connect(lambda result: on_gui_thread(self, lambda: self.advanced.emit(result)))
         self._disconnect: list[Callable[[], object]] = [
-            session.add_sink(self._feed.put),
+            session.device.subscribe(self._feed.put),
             session.before_close(self._cancel_and_wait),
         ]
         self._progress = in_background(

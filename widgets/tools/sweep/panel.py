@@ -36,7 +36,7 @@ class SweepPanel(QWidget):
         super().__init__()
         self.job: SweepJob | None = None
         self._workspace, self._session = workspace, workspace.session
-        self._exposure = self._session.driver.capability(Exposure)
+        self._exposure = self._session.device.capability(Exposure)
         self.register = self._make_register_list()
         self.values = QLineEdit()
         self.values.setAccessibleName("Values")
@@ -76,14 +76,14 @@ class SweepPanel(QWidget):
         names = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
         names.setAccessibleName("Register")
         names.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        names.addItems([entry.name for entry in sweepable(self._session.driver)])
+        names.addItems([entry.name for entry in sweepable(self._session.device)])
         if (completer := names.completer()) is not None:
             completer.setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
             completer.setFilterMode(Qt.MatchFlag.MatchContains)
         return names
 
     def _prepare_budget(self, exposure: Exposure) -> None:
-        factory = factory_heat(self._session.driver)
+        factory = factory_heat(self._session.device)
         self.budget.setPrefix(f"{exposure.heat_label} ")
         self.budget.setSingleStep(10)
         self.budget.setValue(factory or 0)
@@ -119,7 +119,7 @@ class SweepPanel(QWidget):
             target=self.target.choice.target,
         )
         self._set_busy(True)
-        self._session.submit(lambda: plan_sweep(self._session.driver, request), self._confirm, self._refuse)
+        self._session.submit(lambda: plan_sweep(self._session.device, request), self._confirm, self._refuse)
 
     def _refuse(self, error: StudioError) -> None:
         self._set_busy(False)

@@ -22,10 +22,10 @@ def _forget(session: Session) -> None:
 
 
 def name_of(session: Session) -> str:
-    if not session.driver.live:
-        return Path(session.driver.address).name
+    if not session.device.live:
+        return Path(session.device.address).name
     head = session.frame.meta.get("head") if session.frame else None
-    return f"head {head}" if head else session.driver.info.title
+    return f"head {head}" if head else session.device.info.title
 
 
 class Others(QObject):
@@ -61,7 +61,7 @@ class Others(QObject):
         found = []
         for session in _open:
             frame = session.frame
-            if session is self._session or frame is None or (session.stale and not session.driver.linked):
+            if session is self._session or frame is None or (session.stale and not session.device.linked):
                 continue
             if any(kind.key == "profile" for kind in views_for(frame)) and frame.unit("z") == unit:
                 found.append((name_of(session), Contour.of(frame)))

@@ -34,8 +34,8 @@ class StackModel(QObject):
         self._session = session
         # The views skip profiles, so the stack takes each one from the worker's thread.
         self._arrived: deque[Frame] = deque(maxlen=LONGEST_STACK)
-        session.closing.connect(session.add_sink(self._receive))
-        if session.raw_frame is not None and not session.driver.live:  # a paused file sends no other
+        session.closing.connect(session.device.subscribe(self._receive))
+        if session.raw_frame is not None and not session.device.live:  # a paused file sends no other
             self.stack.add(session.raw_frame)
         self._refresh = QTimer(self, interval=REFRESH_MS, singleShot=True)
         self._refresh.timeout.connect(self._take_arrived)

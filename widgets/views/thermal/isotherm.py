@@ -123,7 +123,7 @@ class Isotherm(QWidget):
         self._watch = watch
         if self._session.raw_frame is not None:
             look(self._session.raw_frame)
-        self._stops.append(self._session.add_sink(look))
+        self._stops.append(self._session.device.subscribe(look))
 
     def _announce(self, watch: Watch, state: str, extreme: Temperature, time_s: float) -> None:
         if watch is not self._watch:  # the user has changed the limit since

@@ -12,7 +12,7 @@ from tofstudio.frames.measure.regions import Region
 def test_filter_changes_the_views_and_not_what_a_recorder_gets(studio, bench):
     device, recorded = bench(frame_of(distance=[[500, 2000]])), []
     workspace, view = device.workspace, device.workspace.views["distance"]
-    workspace.session.add_sink(recorded.append)
+    workspace.session.device.subscribe(recorded.append)
     panel = workspace.show_dock("filters").widget()
     assert not panel.switches["min_amplitude"].isEnabled()
     studio.type(panel.boxes["max_range_mm"], 1000)

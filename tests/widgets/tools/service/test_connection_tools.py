@@ -84,7 +84,7 @@ def test_doctor_hands_a_camera_in_its_bootloader_to_the_wizard(simulator, studio
 
 def test_network_settings_are_checked_as_typed_then_saved_and_followed(simulator, studio, qtbot):
     workspace = studio.open(simulator.address)
-    hasten(workspace.session.driver)
+    hasten(workspace.session.device)
     studio.menu("Device", "Network settings")
     dialog = studio.dialog(NetworkDialog)
     studio.until(dialog.apply.isEnabled)

@@ -18,7 +18,7 @@ def file(simulator, tmp_path):
 
 def open_wizard(studio, simulator):
     workspace = studio.open(simulator.address)
-    hasten(workspace.session.driver)
+    hasten(workspace.session.device)
     studio.menu("Device", "Update firmware")
     return workspace, studio.dialog(QWizard)
 
@@ -60,7 +60,7 @@ def test_wizard_leads_from_the_file_to_the_restored_settings(simulator, studio, 
     studio.choose_file(file)
     press(studio, wizard, "Next")
     studio.until(wizard.review_page.isComplete)
-    info = workspace.session.driver.info
+    info = workspace.session.device.info
     assert all(each in words(wizard) for each in (info.serial, info.firmware, "6,000 bytes", file.name))
     assert simulator.boots == 1
     press(studio, wizard, "Commit")
@@ -75,7 +75,7 @@ def test_wizard_leads_from_the_file_to_the_restored_settings(simulator, studio, 
 
 def test_demo_is_updated_with_a_sample_file(studio):
     workspace = studio.open("sim://argos3d-p310")
-    hasten(workspace.session.driver)
+    hasten(workspace.session.device)
     studio.menu("Device", "Update firmware")
     wizard = studio.dialog(QWizard)
     studio.press(wizard, "Use a sample")
@@ -148,7 +148,7 @@ def test_camera_in_its_bootloader_is_offered_the_wizard_and_a_second_file(simula
     simulator.restore_power()
     studio.until(lambda: simulator.state == "bootloader")
     workspace = studio.open(simulator.address, frames=False)
-    hasten(workspace.session.driver)
+    hasten(workspace.session.device)
     wizard = studio.dialog(QWizard)
     assert "sits in its bootloader" in words(wizard)
     (tmp_path / "other.ldr").write_bytes(firmware(TIM).data)

@@ -1,0 +1,173 @@
+"""The one receive loop: it takes a driver's frames, and gives each to every reader and subscriber."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from weakref import WeakSet
+
+from ..frames._errors import ConnectionLost, DeviceError, EndOfStream, as_user_error
+from ..frames._frame import Frame
+from ..frames._progress import Hook, Progress
+from .kit._driver import Driver
+from .kit._events import Level
+
+# Six seconds at the cameras' full rate, and under 45 MB in their largest format.
+BACKLOG_FRAMES = 256
+# No wait is longer, so that closing and cancelling are prompt, and so that Ctrl+C works on Windows.
+POLL_S = 0.1
+RETRY_S = 1.0
+# How long a trigger waits for the frames of the one before it, which may have been lost.
+EARLIER_FRAMES_S = 2.0
+# A script may take only one frame, so that should have the camera's own lens.
+_LENS_WAIT_S = 0.5
+
+
+class Receiver:
+    """It has one rule for errors: report the error, wait, and resume."""
+
+    def __init__(self, driver: Driver) -> None:
+        self.driver = driver
+        self.subscribers = Hook[Frame]()
+        self.queues: WeakSet[FrameQueue] = WeakSet()
+        self.changed = threading.Condition()
+        self.dropped = 0
+        self.claimed = self.ended = False
+        """Whether a thread runs the loop, and whether no frame will ever come again."""
+        self._stop = threading.Event()
+        self._starting = threading.Lock()
+        self._running = threading.RLock()
+        self._started = False
+        self._empty_reads = 0
+        self._owed = -1
+        """How many frames of the last trigger are still to come. Below 0, frames came that nobody triggered."""
+
+    def start(self) -> None:
+        """Start a thread for a live device, unless one runs the loop already. A failure to start is raised."""
+        with self._starting:
+            if self.driver.live and not self.claimed:
+                self.driver.lenses.settle(_LENS_WAIT_S)
+                self.driver.start()
+                self._started = self.claimed = True
+                threading.Thread(target=self.run, name="frames", daemon=True).start()
+
+    def run(self) -> None:
+        driver, lost = self.driver, False
+        with self._running:
+            while not self._stop.is_set():
+                try:
+                    if not self._started:
+                        driver.start()
+                        driver.lenses.ask()
+                        self._started = True
+                    elif lost:
+                        driver.reconnect()
+                    if lost:
+                        lost = False
+                        driver.set_link(True)
+                    self.step()
+                    driver.notices.withdraw("receiving")
+                except EndOfStream:
+                    break
+                except Exception as error:
+                    if isinstance(error, ConnectionLost) and not lost:  # the first cause is the telling one
+                        lost = True
+                        driver.set_link(False, f"{error} Reconnecting…")
+                    elif not (lost and isinstance(error, DeviceError)):
+                        driver.notices.post("receiving", str(as_user_error(error)), Level.ERROR)
+                    self._stop.wait(RETRY_S)
+        self._end()
+
+    def step(self) -> None:
+        """Read once, and hand out what came."""
+        frame = self.driver.read(POLL_S)
+        if frame is not None:
+            frame = self.driver.lenses.apply(frame)
+            self.subscribers.emit(frame)
+        with self.changed:
+            if frame is None:
+                self._empty_reads += 1
+            else:
+                self._empty_reads, self._owed = 0, self._owed - 1
+                for queue in self.queues:
+                    queue.put(frame)
+            self.changed.notify_all()
+
+    def expect(self, count: int) -> None:
+        """Wait until all earlier frames are in, and note that a trigger is about to cause `count` more."""
+        with self.changed:
+            if count:
+                # Of two empty reads, one began after this moment. Then nothing is on its way any more.
+                self._empty_reads, deadline_s = 0, time.monotonic() + EARLIER_FRAMES_S
+                while self._owed > 0 or (self._owed < 0 and self._empty_reads < 2):
+                    if self.ended or time.monotonic() > deadline_s:
+                        break
+                    self.changed.wait(POLL_S)
+            self._owed = count or -1
+
+    def silence(self) -> str:
+        known = self.driver.notices.current
+        notice = known.get("link") or known.get("receiving")
+        return notice.text if notice else self.driver.silence()
+
+    def stop(self) -> None:
+        self._stop.set()
+        with self._running:
+            self._end()
+
+    def _end(self) -> None:
+        with self.changed:
+            self.ended = True
+            self.changed.notify_all()
+
+
+class FrameQueue(Iterator[Frame]):
+    """One reader's frames. It keeps the newest `BACKLOG_FRAMES`, and goes on after it has raised an error."""
+
+    def __init__(self, receiver: Receiver) -> None:
+        self.timeout_s: float | None = None
+        self.progress: Progress | None = None
+        self.owner: object = None
+        """It keeps the Device alive for as long as its frames are read."""
+        self._receiver = receiver
+        self._frames: deque[Frame] = deque(maxlen=BACKLOG_FRAMES)
+        self._overflow = 0
+        self._closed = False
+        with receiver.changed:
+            receiver.queues.add(self)
+
+    def put(self, frame: Frame) -> None:
+        self._overflow += len(self._frames) == BACKLOG_FRAMES
+        self._frames.append(frame)
+
+    def close(self) -> None:
+        with self._receiver.changed:
+            self._receiver.queues.discard(self)
+            self._frames.clear()
+            self._closed = True
+
+    def __next__(self) -> Frame:
+        receiver, began_s = self._receiver, time.monotonic()
+        check: Callable[[], object] = self.progress.check if self.progress else bool
+        while True:
+            check()
+            with receiver.changed:
+                if self._frames:  # an overflow counts only now, since a queue that nobody reads loses nothing
+                    receiver.dropped, self._overflow = receiver.dropped + self._overflow, 0
+                    return self._frames.popleft()
+                if receiver.ended or self._closed:
+                    raise StopIteration
+                if receiver.claimed:
+                    left_s = POLL_S if self.timeout_s is None else began_s + self.timeout_s - time.monotonic()
+                    if left_s <= 0:
+                        break
+                    receiver.changed.wait(min(left_s, POLL_S))
+                    continue
+            try:
+                receiver.step()  # a file's frames wait for their reader
+            except EndOfStream:
+                raise StopIteration from None
+        address = receiver.driver.address
+        raise DeviceError(f"No frame from {address} in {self.timeout_s:g} s. {receiver.silence()}")
