@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,8 +25,8 @@ _BRIGHTNESS = ("amplitude", "intensity")
 
 
 @dataclass(frozen=True)
-class FilterSettings:
-    """None turns a filter off. They run in the order in which they stand here."""
+class Filters:
+    """Cleans frames on this computer. None turns a filter off. They run in the order in which they stand here."""
 
     min_amplitude: float | None = None
     max_amplitude: float | None = None
@@ -48,10 +50,21 @@ class FilterSettings:
             raise UsageError(f"The jump of a flying pixel must be above 0 mm, not {self.flying_mm:g}.")
         if self.median_size not in (None, *MEDIAN_SIZES):
             raise UsageError(f"The median takes a size of 3 or 5 pixels, not {self.median_size}.")
-        if self.average_frames is not None and not 1 <= self.average_frames <= MOST_AVERAGED_FRAMES:
+        if self.average_frames not in (None, *range(1, MOST_AVERAGED_FRAMES + 1)):
             raise UsageError(
                 f"The average takes 1 to {MOST_AVERAGED_FRAMES} frames, not {self.average_frames}."
             )
+
+    def __repr__(self) -> str:
+        return f"Filters({', '.join(f'{name}={on!r}' for name, on in vars(self).items() if on is not None)})"
+
+    def apply(self, frames: Iterable[Frame], warn: Callable[[str], object] | None = None) -> Iterator[Frame]:
+        """The frames, filtered. An average gives its first frame once it is full.
+
+        `warn` hears of filters that have nothing to work on. Without it, they are logged.
+        """
+        chain = FilterChain(self, warn or logging.getLogger("tofstudio").warning)
+        return islice(map(chain, frames), int(self.average_frames or 1) - 1, None)
 
     @property
     def active(self) -> bool:
@@ -85,9 +98,9 @@ def usable_filters(frame: Frame) -> set[str]:
 
 
 class FilterChain:
-    """Frame in, frame out. The average remembers frames, so each stream needs a chain of its own."""
+    """Filters at work: frame in, frame out. The average remembers frames, so each stream needs a chain of its own."""
 
-    def __init__(self, settings: FilterSettings, warn: Callable[[str], object] | None = None) -> None:
+    def __init__(self, settings: Filters, warn: Callable[[str], object] | None = None) -> None:
         """`warn` hears, once for each format, of filters that are on and have nothing to work on."""
         self.settings = settings
         self._warn = warn

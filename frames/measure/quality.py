@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from .._errors import UsageError
-from .._filters import FilterSettings, frames_between
+from .._filters import Filters, frames_between
 from .._frame import Array, Frame
 from .._geometry import distance_mm, geometry_caveat, geometry_origin, has_depth, points_mm
 from .regions import Region
@@ -173,7 +173,7 @@ class Quality:
     def with_note(self, note: str) -> Quality:
         return replace(self, notes=(*self.notes, note))
 
-    def with_filters(self, settings: FilterSettings) -> Quality:
+    def with_filters(self, settings: Filters) -> Quality:
         """Figures of filtered frames must say so."""
         return self.with_note(f"Filtered: {settings.describe()}.") if settings.active else self
 

@@ -8,11 +8,11 @@ from hypothesis.extra.numpy import arrays
 
 from support.planes import LENS, Plane, frame_of, real_scene
 from tofstudio.frames import Reason, UsageError
-from tofstudio.frames._filters import FilterChain, FilterSettings
+from tofstudio.frames._filters import FilterChain, Filters
 
 
 def filtered(frame, **settings):
-    return FilterChain(FilterSettings(**settings))(frame)
+    return FilterChain(Filters(**settings))(frame)
 
 
 def test_no_filter_gives_the_frame_itself():
@@ -82,7 +82,7 @@ def test_median_is_a_middle_value_of_the_valid_neighbours(distance, invalid, siz
 
 @pytest.mark.parametrize("settings", [{"median_size": 3}, {"average_frames": 9}])
 def test_smoothing_lowers_the_noise_and_points_still_agree_with_distance(settings):
-    plane, chain = Plane(tilt_deg=5, noise_mm=30, holes=0.05), FilterChain(FilterSettings(**settings))
+    plane, chain = Plane(tilt_deg=5, noise_mm=30, holes=0.05), FilterChain(Filters(**settings))
     *_, result = map(chain, plane.frames(12, channels=("distance", "x", "y", "z")))
     valid = result["valid"]
     errors = (result["distance"] - plane.radial_mm)[valid]
@@ -94,7 +94,7 @@ def test_smoothing_lowers_the_noise_and_points_still_agree_with_distance(setting
 
 
 def averages(*frames, length=3):
-    chain = FilterChain(FilterSettings(average_frames=length))
+    chain = FilterChain(Filters(average_frames=length))
     return [int(chain(frame)["distance"][0, 0]) for frame in frames]
 
 
@@ -130,7 +130,7 @@ def test_thermal_image_and_scanner_profile_are_filtered_too():
 
 def test_filter_with_nothing_to_work_on_is_reported_once():
     warnings = []
-    chain = FilterChain(FilterSettings(min_amplitude=5, max_range_mm=10), warnings.append)
+    chain = FilterChain(Filters(min_amplitude=5, max_range_mm=10), warnings.append)
     results = [chain(frame_of(n, meta=LENS, distance=[[5, 20]])) for n in range(3)]
     assert warnings == ["Not applied to frames of distance: amplitude from 5."]
     assert results[-1]["valid"].tolist() == [[True, False]]
@@ -148,4 +148,4 @@ def test_filter_with_nothing_to_work_on_is_reported_once():
 )
 def test_impossible_settings_are_refused(settings, why):
     with pytest.raises(UsageError, match=why):
-        FilterSettings(**settings)
+        Filters(**settings)

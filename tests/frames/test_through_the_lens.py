@@ -12,7 +12,7 @@ from pypcd4 import PointCloud
 from support.planes import frame_of
 from tofstudio.frames import Lens, Reason, UsageError, has_point, points_mm
 from tofstudio.frames._codes import invalid_reasons
-from tofstudio.frames._filters import FilterChain, FilterSettings
+from tofstudio.frames._filters import FilterChain, Filters
 from tofstudio.frames._geometry import geometry_caveat, point_at
 from tofstudio.frames.formats.export.formats import export
 from tofstudio.frames.formats.export.job import ExportJob
@@ -42,7 +42,7 @@ def test_the_cameras_own_points_need_no_lens():
 
 
 def test_filters_keep_the_lens():
-    assert FilterChain(FilterSettings(median_size=3, average_frames=2))(WALL).lens is WALL.lens
+    assert FilterChain(Filters(median_size=3, average_frames=2))(WALL).lens is WALL.lens
 
 
 def test_quality_finds_the_wall_flat_and_says_what_it_rests_on():

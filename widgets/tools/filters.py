@@ -8,7 +8,7 @@ from functools import partial
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 
 from ...frames import UsageError
-from ...frames._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, FilterSettings, usable_filters
+from ...frames._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, usable_filters
 from .._workspace import Workspace
 from ..parts.fields import NumberBox
 from ..parts.labels import button, label, scrolled, tooltip
@@ -30,7 +30,7 @@ class _Row:
     limits: tuple[int, int] = (0, 65535)
 
 
-# By the fields of FilterSettings.
+# By the fields of Filters.
 _ROWS = {
     "min_amplitude": _Row("amplitude", "Lowest amplitude", "Removes darker pixels.", 500, 50),
     "max_amplitude": _Row("amplitude", "Highest amplitude", "Removes brighter pixels.", 10000, 500),
@@ -119,7 +119,7 @@ class FilterPanel(QWidget):
         }
         self._off.setEnabled(bool(chosen))
         try:
-            settings = FilterSettings(**chosen)
+            settings = Filters(**chosen)
         except UsageError as error:
             self.problem.setText(f"{error} Until then, the filters stay as they were.")
             return

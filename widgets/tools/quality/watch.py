@@ -6,7 +6,7 @@ from collections import deque
 
 from ....devices.registers.access import Change
 from ....frames import Frame, StudioError, UsageError
-from ....frames._filters import FilterChain, FilterSettings
+from ....frames._filters import FilterChain, Filters
 from ....frames._lens import Lens
 from ....frames._progress import Progress
 from ....frames.measure.quality import LiveQuality, Quality, Target
@@ -18,9 +18,9 @@ _BACKLOG_FRAMES = 32
 _IDLE_S = 0.05
 
 
-def filter_settings(session: Session) -> FilterSettings:
+def filter_settings(session: Session) -> Filters:
     chain = session.make_filter()
-    return chain.settings if isinstance(chain, FilterChain) else FilterSettings()
+    return chain.settings if isinstance(chain, FilterChain) else Filters()
 
 
 def lens_in_use(session: Session) -> Lens | None:
