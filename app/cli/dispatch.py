@@ -20,6 +20,7 @@ from ...frames._files import refuse_existing
 from .. import _system
 from .._system import ending_signals
 from . import commands
+from .terminal import printed_warnings
 
 INTERRUPTED = 130
 
@@ -33,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments and arguments[0] in command_names():
             _unwind_on_signals()
             options = command_parser(arguments[0]).parse_args(arguments[1:])
-            status = int(_command(arguments[0]).run(options) or 0)
+            with printed_warnings():
+                status = int(_command(arguments[0]).run(options) or 0)
             sys.stdout.flush()  # a closed pipe must show here, and not as Python ends
             return status
         return _window(arguments)

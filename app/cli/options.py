@@ -5,20 +5,17 @@ from __future__ import annotations
 import argparse
 import re
 import sys
-import time
 from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
 
-from ...devices.kit._driver import Driver
-from ...devices.kit._playback import FileDriver
+from ...devices import Device
 from ...frames import Frame, UsageError
-from ...frames._errors import DeviceError
-from ...frames._filters import MEDIAN_SIZES, FilterChain, FilterSettings
+from ...frames._filters import MEDIAN_SIZES, Filters
 from ...frames._geometry import has_depth, has_own_points
 from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Target
 from ...frames.measure.regions import Region
-from .terminal import connect, positive_float, positive_int, printable
+from .terminal import connect, positive_float, positive_int
 
 
 def add_filter_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,18 +40,15 @@ def add_filter_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def filter_from(options: argparse.Namespace) -> FilterChain:
-    """With no filter option given, the chain returns each frame as it is."""
-    settings = FilterSettings(
-        **{field.name: getattr(options, field.name) for field in fields(FilterSettings)}
-    )
-    return FilterChain(settings, lambda text: print(f"Warning: {printable(text)}", file=sys.stderr))
+def filter_from(options: argparse.Namespace) -> Filters:
+    return Filters(**{field.name: getattr(options, field.name) for field in fields(Filters) if field.init})
 
 
 def _zero_or_more(text: str) -> float:
     return 0.0 if text.strip() == "0" else positive_float(text)
 
 
+_OWN_POINTS = "These frames hold the camera's own points, which the lens file does not change."
 _MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000}
 # Nearer than any camera measures, so a smaller number was most likely meant as metres.
 _NEAREST_MM = 20
@@ -102,9 +96,6 @@ def _length_mm(text: str) -> float:
     return length_mm
 
 
-_FIRST_FRAME_S = 5.0
-
-
 def add_lens_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--lens-file",
@@ -114,38 +105,22 @@ def add_lens_file(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def connect_with_lens(options: argparse.Namespace) -> Driver:
+def connect_with_lens(options: argparse.Namespace) -> Device:
     with ExitStack() as on_failure:
-        driver = on_failure.enter_context(connect(options.address))
+        device = on_failure.enter_context(connect(options.address))
         if options.lens_file is None:
-            driver.lenses.settle()
+            device.lenses.settle()
         else:
-            if driver.lenses.shape is None:
-                _warn_of_own_points(first_depth_frame(driver))
-            driver.lenses.load(options.lens_file, keep=False)
+            if device.lenses.shape is None and has_own_points(first_depth_frame(device)):
+                print(_OWN_POINTS, file=sys.stderr)
+            device.lenses.load(options.lens_file, keep=False)
         on_failure.pop_all()
-    return driver
+    return device
 
 
-def first_depth_frame(driver: Driver) -> Frame:
-    """Shows `driver.lenses` the size of the pictures, and the lens that they come with."""
-    frame = driver.frame_at(0) if isinstance(driver, FileDriver) else _receive_one(driver)
+def first_depth_frame(device: Device) -> Frame:
+    """Shows `device.lenses` the size of the pictures, and the lens that they come with."""
+    frame = next(device.frames()) if device.playback is None else device.playback[0]
     if not has_depth(frame):
-        raise UsageError(f"{driver.address} gives no depth images, so it has no lens. Name a ToF camera.")
-    return driver.lenses.apply(frame)
-
-
-def _receive_one(driver: Driver) -> Frame:
-    driver.start()
-    deadline_s = time.monotonic() + _FIRST_FRAME_S
-    while (frame := driver.read(0.1)) is None:
-        if time.monotonic() > deadline_s:
-            raise DeviceError(f"No frame from {driver.address} in {_FIRST_FRAME_S:g} s. {driver.silence()}")
+        raise UsageError(f"{device.address} gives no depth images, so it has no lens. Name a ToF camera.")
     return frame
-
-
-def _warn_of_own_points(frame: Frame) -> None:
-    if has_own_points(frame):
-        print(
-            "These frames hold the camera's own points, which the lens file does not change.", file=sys.stderr
-        )

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
-from ...devices._addresses import open_driver
-from ...devices.kit._driver import Driver
-from ...devices.kit._events import Notice
+from ...devices import Device
+from ...devices import open as open_device
 from ...devices.registers.access import Caution
 from ...devices.registers.text import two_readings
 from ...frames import UsageError
 from ...frames._errors import Cancelled
 from ...frames._progress import Progress
+from ...tasks._task import Task
 from .._system import is_terminal
+
+R = TypeVar("R")
 
 
 def add_address(parser: argparse.ArgumentParser) -> None:
@@ -55,24 +59,35 @@ def positive_float(text: str) -> float:
     return value
 
 
-def connect(address: str) -> Driver:
-    """Open a device whose notices go to stderr. Wrap it in `Device` to iterate its frames."""
-    driver = open_driver(address)
-    print_notices(driver)
-    return driver
+def connect(address: str) -> Device:
+    return open_device(address)
 
 
-def print_notices(driver: Driver) -> Callable[[], object]:
-    """Send a device's notices to stderr, each once while it holds. Returns the function that ends this."""
-    standing: dict[str, str] = {}
+class Warnings(logging.Handler):
+    """Prints to stderr what devices and tasks log: their notices and warnings."""
 
-    def show(notice: Notice) -> None:
-        known = notice.text in standing.values()
-        standing[notice.key] = notice.text
-        if notice.text and not known:
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._notices: dict[str, str] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (notice := getattr(record, "notice", None)) is None:
+            print(f"Warning: {printable(self.format(record))}", file=sys.stderr)
+            return
+        self._notices.pop(notice.key, None)
+        if notice.text not in self._notices.values():  # two parts of a device may report one cause
             print(printable(notice.text), file=sys.stderr)
+        self._notices[notice.key] = notice.text
 
-    return driver.notices.connect(show)
+
+@contextmanager
+def printed_warnings() -> Iterator[None]:
+    logger, handler = logging.getLogger("tofstudio"), Warnings()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def printable(text: str) -> str:
@@ -110,6 +125,13 @@ def confirm(cautions: Sequence[Caution], yes: bool) -> None:
         print(f"Warning: {caution.text}", file=sys.stderr)
     if cautions and not yes and interactive() and not ask("Go ahead?"):
         raise Cancelled("Nothing was changed.")
+
+
+def run_task(task: Task[R], yes: bool) -> R:
+    """Ask about the task's cautions, and run it with the progress line."""
+    confirm(task.cautions, yes)
+    with progress_line() as progress:
+        return task.run(yes=True, progress=progress)
 
 
 @contextmanager
