@@ -7,7 +7,7 @@ from support import network_guard
 from support.display import use_private_display
 from tofstudio.devices.scanner import linux_ports, windows_ports
 
-pytest_plugins = ["support.fixtures"]
+pytest_plugins = ["support.desk", "support.fixtures"]
 
 # The properties are seeded. `--hypothesis-profile fuzz` runs them far longer, on new inputs each time.
 _patient = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}

@@ -1,7 +1,10 @@
-"""Driving the real window as a user does. The `studio` fixture gives a `Studio`."""
+"""Driving the real window as a user does. The `desk` fixture gives a `Desk`, and `studio` a `Studio`."""
 
 import gc
+import importlib
 import logging
+import time
+from functools import cache
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, Qt
@@ -13,65 +16,110 @@ from PySide6.QtWidgets import (
     QComboBox,
     QFileDialog,
     QLineEdit,
+    QMainWindow,
     QMessageBox,
     QWidget,
 )
 
+from support.bench_device import BenchDevice
 from tofstudio.app.window.main_window import MainWindow
+from tofstudio.devices import Device
+from tofstudio.widgets._workspace import Workspace
 from tofstudio.widgets.parts.jobs import finish_jobs
-from tofstudio.widgets.parts.themes import apply_theme
+from tofstudio.widgets.parts.themes import apply_theme, theme
+from tofstudio.widgets.session.session import Session
 from tofstudio.widgets.session.worker import finish_workers
+from tofstudio.widgets.tools import install_tools
 
 PATIENCE_MS = 30_000
 
 
-class Studio(logging.Handler):
-    """A shown main window. Anything logged as an unexpected error fails the test, unless it is taken from `errors`."""
+@cache
+def _dark_theme():
+    apply_theme("dark")
+    return theme()
 
-    def __init__(self, qtbot):
+
+class Desk(logging.Handler):
+    """A plain window for views and tools. An unexpected error fails the test, unless it is taken from `errors`."""
+
+    def __init__(self, qtbot, make_window=QMainWindow):
         # Windows' own dialogs cannot be driven.
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
         super().__init__(logging.ERROR)
         self.qtbot = qtbot
         self.errors = []
+        self.sessions = []
         logging.getLogger("tofstudio").addHandler(self)
         gc.disable()  # as in the program, widgets are only ever collected on the GUI thread
-        apply_theme("dark")
-        self.window = MainWindow()
-        self.window.show()
-        qtbot.waitExposed(self.window)
+        gc.freeze()  # so the collection at the end looks only at what this test made
+        if _dark_theme() != theme():
+            apply_theme("dark")
+        self.window = make_window()
 
     def emit(self, record):
         self.errors.append(self.format(record))
 
     def end(self):
-        for tab in self.window.device_tabs:
-            tab.end()
+        for session in self.sessions:
+            session.close()
         finish_jobs(30)
-        ended = finish_workers(30) or self.until(lambda: finish_workers(30))
+        ended = finish_workers(30)
         self.window.hide()
         self.window.deleteLater()
         QApplication.processEvents()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         logging.getLogger("tofstudio").removeHandler(self)
+        self.__dict__.update(window=None, sessions=[])
         gc.collect()
         gc.enable()
         assert ended and not self.errors, "\n".join(self.errors)
 
     def until(self, condition, timeout_ms=PATIENCE_MS):
         """Runs the event loop until `condition()` is true, and returns what it gave."""
-        found = []
-        self.qtbot.waitUntil(lambda: bool(found.append(condition()) or found[-1]), timeout=timeout_ms)
-        return found[-1]
+        deadline_s = time.monotonic() + timeout_ms / 1000
+        while not (found := condition()):
+            assert time.monotonic() < deadline_s, f"still waiting after {timeout_ms} ms"
+            self.qtbot.wait(2)
+        return found
 
-    def open(self, address, frames=True):
-        """The workspace of `address`, once it shows frames."""
-        tab = self.window.open_address(str(address))
-        self.until(lambda: tab.workspace or tab not in self.window.device_tabs)
-        assert tab.workspace, self.window.start_page.notices.text()
+    def session(self, source):
+        """A Session of an address, a Device or a driver. It is closed with the desk."""
+        if hasattr(source, "read"):
+            source = Device(source)
+        self.sessions.append(Session(source, self.window, owns=True))
+        return self.sessions[-1]
+
+    def show(self, widget, size=(1000, 700)):
+        """Puts a widget into the window, in place of the one before."""
+        if (old := self.window.takeCentralWidget()) is not None:
+            old.setParent(self.window)
+        self.window.setCentralWidget(widget)
+        self.window.resize(*size)
+        self.window.show()
+        widget.show()
+        self.until(self.window.windowHandle().isExposed)
+        return widget
+
+    def open(self, source, frames=True, tools=None):
+        """A workspace with the named tools, or with all of them, once it shows frames."""
+        workspace = Workspace(self.session(source))
+        if tools is None:
+            install_tools(workspace)
+        for name in tools or ():
+            importlib.import_module(f"tofstudio.widgets.tools.{name}").install(workspace)
+        self.show(workspace, (1400, 850))
         if frames:
-            self.until(lambda: any(view.frame for view in tab.workspace.views.values()))
-        return tab.workspace
+            self.until(lambda: any(view.frame for view in workspace.views.values()))
+        return workspace
+
+    def bench(self, frame=None, model="argos3d-p310", tools=()):
+        """A `BenchDevice`, which sends only the frames that the test puts, with its `workspace`."""
+        device = BenchDevice(model, f"bench://{len(self.sessions) + 1}")
+        if frame is not None:
+            device.frames.put(frame)
+        device.workspace = self.open(device, frame is not None, tools)
+        return device
 
     def frame(self, workspace, condition=lambda frame: True):
         """The next frame that meets `condition`."""
@@ -86,10 +134,12 @@ class Studio(logging.Handler):
 
     def menu(self, name, text):
         """Triggers the entry of a menu that starts with `text`."""
-        entries = self.window.menus.by_name[name].actions()
-        entry = next(each for each in entries if each.text().startswith(text))
+        entry = next(each for each in self.entries(name) if each.text().startswith(text))
         assert entry.isEnabled()
         entry.trigger()
+
+    def entries(self, menu):
+        return self.window.centralWidget().menu_actions[menu]
 
     def panel(self, workspace, name):
         """Opens a panel of the Settings dock, and returns the dock's content."""
@@ -160,6 +210,32 @@ class Studio(logging.Handler):
     def click_pixel(self, view, column, row):
         at = self.position(view, column, row)
         self.qtbot.mouseClick(view.canvas.viewport(), Qt.MouseButton.LeftButton, pos=at)
+
+
+class Studio(Desk):
+    """The real main window, shown."""
+
+    def __init__(self, qtbot):
+        super().__init__(qtbot, MainWindow)
+        self.window.show()
+        self.until(self.window.windowHandle().isExposed)
+
+    def end(self):
+        for tab in self.window.device_tabs:
+            tab.end()
+        super().end()
+
+    def open(self, address, frames=True):
+        """The workspace of `address`, once it shows frames."""
+        tab = self.window.open_address(str(address))
+        self.until(lambda: tab.workspace or tab not in self.window.device_tabs)
+        assert tab.workspace, self.window.start_page.notices.text()
+        if frames:
+            self.until(lambda: any(view.frame for view in tab.workspace.views.values()))
+        return tab.workspace
+
+    def entries(self, menu):
+        return self.window.menus.by_name[menu].actions()
 
 
 def pixels(widget):
