@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,7 @@ from ..kit._driver import Driver, Stats
 from ..kit._events import Level, Reading
 from ..registers.access import Change, Registers
 from . import functions, service
+from .clock import CLOCK
 from .control import health
 from .control.connect import new_link
 from .control.identity import COMMON_MAP, CheckedLink, OtherCamera
@@ -140,6 +142,13 @@ class Camera(Driver):
 
     def read(self, timeout_s: float) -> Frame | None:
         return self._receiver.read(timeout_s)
+
+    def frames_per_trigger(self) -> int:
+        """With a stride it is the most that can come, since no register tells which frame is sent next."""
+        names = ("Mode0.VideoMode", "NofSequ", "Eth0UdpStreamStride")
+        values = self.registers.read_values(name for name in names if name in self.registers.map)
+        video, captured, stride = (values.get(name, 0) for name in names)
+        return 0 if video else math.ceil(max(captured, 1) / max(stride, 1))
 
     def stats(self) -> Stats:
         return self._receiver.stats()
@@ -289,22 +298,22 @@ class Camera(Driver):
             )
 
     def _keep(self) -> None:
-        while not self._stop.wait(TICK_S):
+        while not CLOCK.sleep(TICK_S, self._stop):
             try:
                 self._tend()
             except Exception:
                 _logger.exception("Keeping %s alive failed", self.address)
-                self._retry_at_s = time.monotonic() + RETRY_S
+                self._retry_at_s = CLOCK.now() + RETRY_S
 
     def _tend(self) -> None:
         with self.registers.lock:
-            if self._contact.refusal or self._closed or time.monotonic() < self._retry_at_s:
+            if self._contact.refusal or self._closed or CLOCK.now() < self._retry_at_s:
                 return
             try:
                 self._check()
             except Refused as error:
                 self.notices.post("stream", str(error), Level.ERROR)
-                self._retry_at_s = time.monotonic() + RETRY_S
+                self._retry_at_s = CLOCK.now() + RETRY_S
             except DeviceError as error:
                 if not self._closed:
                     self.link.interrupt(str(error))
@@ -324,7 +333,7 @@ class Camera(Driver):
             self._watch.tend(silent=silent)
 
     def _lose(self, why: str) -> None:
-        self._retry_at_s = time.monotonic() + RETRY_S
+        self._retry_at_s = CLOCK.now() + RETRY_S
         if self.linked:  # the first cause is the telling one
             self.set_link(False, f"{why} Reconnecting…")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,6 +9,7 @@ from ....frames._errors import ConnectionLost, DeviceError, Refused
 from ...kit._driver import DeviceInfo
 from ...registers.access import Registers
 from ...registers.loader import load_map
+from ..clock import CLOCK
 from ..protocol.control import ControlRequest, Version
 from .link import MAX_REGISTERS, Link, NoAnswer
 
@@ -67,15 +67,14 @@ class Uptime:
     def __init__(self, uptime_s: int) -> None:
         self.runs = False
         """Whether it was seen to advance. Until then, only a smaller one means a restart."""
-        self._uptime_s, self._at_s = uptime_s, time.monotonic()
+        self._uptime_s, self._at_s = uptime_s, CLOCK.now()
 
-    def shows_restart(self, uptime_s: int) -> bool:
-        """Takes note of a fresh reading."""
-        now_s = time.monotonic()
-        passed_s = max(0.0, 0.99 * (now_s - self._at_s) - 1.5)  # it has whole seconds, and clocks drift
+    def shows_restart(self, uptime_s: int, asked_s: float) -> bool:
+        """Takes note of a fresh reading. It counts from when it was asked for, so a slow reply is no restart."""
+        passed_s = max(0.0, 0.99 * (asked_s - self._at_s) - 1.5)  # it has whole seconds, and clocks drift
         restarted = uptime_s < self._uptime_s + passed_s * self.runs
         self.runs |= uptime_s > self._uptime_s
-        self._uptime_s, self._at_s = uptime_s, now_s
+        self._uptime_s, self._at_s = uptime_s, CLOCK.now()
         return restarted
 
 
@@ -137,14 +136,15 @@ class CheckedLink:
     def check(self, *, suspicious: bool) -> None:
         """A keep-alive, if one is due. Raises ConnectionLost."""
         link = self.link
-        if not (suspicious or link.broken or abs(time.time() - link.answered_at_s) >= KEEP_ALIVE_S):
+        if not (suspicious or link.broken or abs(CLOCK.wall() - link.answered_at_s) >= KEEP_ALIVE_S):
             return
         with suppress(Refused):
             link.request(ControlRequest.keep_alive(), tries=2)
         # Over UDP, a quick restart breaks nothing, and only the uptime tells of it.
         if suspicious or not self._uptime.runs:
             with suppress(Refused):
-                if self._uptime.shows_restart(Registers(self.map, link).read("UpTime")):
+                asked_s = CLOCK.now()
+                if self._uptime.shows_restart(Registers(self.map, link).read("UpTime"), asked_s):
                     self.restarted = True
                     self._identify()
 
@@ -164,14 +164,14 @@ class CheckedLink:
         self.interruption = why
 
     def _identify(self) -> None:
-        who, before = identify(self.link), self.who
+        asked_s, before, who = CLOCK.now(), self.who, identify(self.link)
         if who.is_other_than(before):
             raise OtherCamera(
                 f"{self.link.host} is now another camera, with serial {who.serial} instead of {before.serial}. "
                 "Open it anew to use it."
             )
         self.restarted |= (
-            self._uptime.shows_restart(who.uptime_s) or who.in_bootloader != before.in_bootloader
+            self._uptime.shows_restart(who.uptime_s, asked_s) or who.in_bootloader != before.in_bootloader
         )
         self.who = replace(
             who, serial=who.serial or before.serial, device_type=who.device_type or before.device_type

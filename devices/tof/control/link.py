@@ -13,6 +13,7 @@ from typing import Self
 from ....frames._errors import ConnectionLost, DeviceError, Refused
 from ...kit._events import Exchange, ProtocolLog
 from ...registers.map import RegisterMap
+from ..clock import CLOCK
 from ..host import interfaces_beside
 from ..protocol.control import (
     FLASH_COMMANDS,
@@ -214,10 +215,9 @@ class Link(ABC):
 
     def _wait_slice(self, deadline_s: float) -> float:
         """How long to block next: 0 once the deadline has passed. Raises Closed."""
-        now = time.monotonic()
-        if now >= self._closes_at_s:
+        if time.monotonic() >= self._closes_at_s:
             raise Closed(f"The connection to {self.host} is closed. Open the camera again.")
-        return max(0.0, min(WAIT_SLICE_S, deadline_s - now))
+        return max(0.0, min(WAIT_SLICE_S, deadline_s - CLOCK.now()))
 
     def _unreachable(self, what: str) -> NoAnswer:
         if interfaces_beside(self.host):
@@ -229,7 +229,7 @@ class Link(ABC):
     def _greet_after_break(self) -> None:
         if self.greet is None or self._greeting:
             return
-        if not self._break and self.answered_at_s and time.time() - self.answered_at_s > LONGEST_IDLE_S:
+        if not self._break and self.answered_at_s and CLOCK.wall() - self.answered_at_s > LONGEST_IDLE_S:
             self._break = "The connection was interrupted, as when this computer sleeps."
         if self._break:
             self._greeting = True
@@ -255,7 +255,7 @@ class Link(ABC):
             return frame
 
     def _await_file(self, request: ControlRequest, timeout_s: float) -> bytes:
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s = CLOCK.now() + timeout_s
         while self._wait_slice(deadline_s):
             if frame := self._collect(request):
                 return frame
@@ -274,7 +274,7 @@ class Link(ABC):
                 raw_request = self._send(request, timeout_s, sent)
                 raw_reply = self._receive(request, timeout_s)
             reply = ControlReply.decode(raw_reply)
-            self.answered_at_s = time.time()
+            self.answered_at_s = CLOCK.wall()
             outcome, ok = self._accept(request, reply, summary), True
             return reply
         except ProtocolError as error:

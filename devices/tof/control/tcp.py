@@ -5,9 +5,9 @@ from __future__ import annotations
 import errno
 import selectors
 import socket
-import time
 
 from ....frames._errors import ConnectionLost, DeviceError
+from ..clock import CLOCK
 from ..host import error_text, hear_refusal_soon
 from ..protocol.control import HEADER_BYTES, PREAMBLE, ControlReply, ControlRequest, ProtocolError
 from .link import WAIT_SLICE_S, Busy, Link, NoAnswer, PortClosed, Sent
@@ -52,7 +52,7 @@ class TcpLink(Link):
             try:
                 if self._socket.recv(1, socket.MSG_PEEK) and self._owed is not None:
                     self._socket.settimeout(WAIT_SLICE_S)
-                    self._next_frame(time.monotonic() + self.timeout_s, self.timeout_s)
+                    self._next_frame(CLOCK.now() + self.timeout_s, self.timeout_s)
                     continue
             except BlockingIOError:
                 return
@@ -63,7 +63,7 @@ class TcpLink(Link):
 
     def _send(self, request: ControlRequest, timeout_s: float, sent: Sent | None) -> bytes:
         frame = request.encode()
-        done, deadline_s = 0, time.monotonic() + timeout_s
+        done, deadline_s = 0, CLOCK.now() + timeout_s
         try:
             sock = self._socket or self._connect(min(timeout_s, self.timeout_s * self.tries))
             sock.settimeout(WAIT_SLICE_S)
@@ -76,7 +76,7 @@ class TcpLink(Link):
                 except OSError:
                     raise self._hung_up() from None
                 else:
-                    deadline_s = time.monotonic() + timeout_s
+                    deadline_s = CLOCK.now() + timeout_s
                 if sent is not None:
                     sent(done)
         except BaseException as error:
@@ -85,7 +85,7 @@ class TcpLink(Link):
         return frame
 
     def _receive(self, request: ControlRequest, timeout_s: float) -> bytes:
-        deadline_s = max(time.monotonic(), self._file_due_s) + timeout_s
+        deadline_s = max(CLOCK.now(), self._file_due_s) + timeout_s
         try:
             while True:
                 frame = self._next_frame(deadline_s, timeout_s)
@@ -98,10 +98,10 @@ class TcpLink(Link):
             raise
 
     def _set_aside(self, request: ControlRequest) -> None:
-        self._owed, self._file, self._file_due_s = request, None, time.monotonic() + _BEHIND_FILE_S
+        self._owed, self._file, self._file_due_s = request, None, CLOCK.now() + _BEHIND_FILE_S
 
     def _collect(self, request: ControlRequest) -> bytes | None:
-        time.sleep(WAIT_SLICE_S / 5)
+        CLOCK.sleep(WAIT_SLICE_S / 5)
         with self._lock:
             self._begin()
             frame, self._file = self._file, None
@@ -124,12 +124,12 @@ class TcpLink(Link):
 
     def _fail(self, why: str) -> None:
         self._disconnect()
-        self._break, self._failed_at_s = why or "A request was given up.", time.monotonic()
+        self._break, self._failed_at_s = why or "A request was given up.", CLOCK.now()
 
     def _connect(self, timeout_s: float) -> socket.socket:
         while pause_s := self._wait_slice(self._failed_at_s + _RECONNECT_PAUSE_S):
-            time.sleep(pause_s)
-        deadline_s = time.monotonic() + timeout_s
+            CLOCK.sleep(pause_s)
+        deadline_s = CLOCK.now() + timeout_s
         sock = self._socket = socket.socket()
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         sock.setblocking(False)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import socket
 import sys
-import time
 from collections import deque
 from contextlib import suppress
 
 from ....frames._errors import ConnectionLost
 from ...kit._events import ProtocolLog
+from ..clock import CLOCK
 from ..host import local_host_for
 from ..protocol.control import ControlReply, ControlRequest, ProtocolError
 from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Sent
@@ -61,7 +61,7 @@ class UdpLink(Link):
     def _receive(self, request: ControlRequest, timeout_s: float) -> bytes:
         assert self._socket is not None
         hurried = self._closes_at_s < math.inf
-        deadline_s = time.monotonic() + (min(timeout_s, _HURRIED_TIMEOUT_S) if hurried else timeout_s)
+        deadline_s = CLOCK.now() + (min(timeout_s, _HURRIED_TIMEOUT_S) if hurried else timeout_s)
         wrong: ProtocolError | None = None
         while True:
             last_look = not self._wait_slice(deadline_s)

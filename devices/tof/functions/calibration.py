@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 
 from ....frames import UsageError
@@ -11,6 +10,7 @@ from ...kit._driver import Action, Driver, Readout
 from ...kit._events import Level
 from ...registers.access import Change, Registers
 from ...registers.text import show
+from ..clock import CLOCK
 from ..protocol.image import FORMATS
 from .storage import Unsaved
 
@@ -76,16 +76,16 @@ def _check_setup(registers: Registers, calibrated_frequency: bool) -> None:
 
 def _run(registers: Registers) -> None:
     registers.write("CalibrationCommand", _CALIBRATE_OFFSET)
-    time.sleep(_BEGIN_S)
-    deadline_s = time.monotonic() + _LONGEST_S
+    CLOCK.sleep(_BEGIN_S)
+    deadline_s = CLOCK.now() + _LONGEST_S
     while (
         registers.read("Status.Calibrating") or (state := registers.read("CalibrationExtended.State")) < _DONE
     ):
-        if time.monotonic() > deadline_s:
+        if CLOCK.now() > deadline_s:
             raise DeviceError(
                 f"The calibration has not ended in {_LONGEST_S:g} s. Check that frames are captured."
             )
-        time.sleep(0.1)
+        CLOCK.sleep(0.1)
     if state != _DONE:
         why = show(registers.map.find("CalibrationExtended.State"), state)
         raise Refused(

@@ -14,7 +14,7 @@ from ....frames._errors import Cancelled, DeviceError, Refused
 from ....frames._lens import Lens
 from ....frames.formats.lens_files import decode_table
 from ...kit._events import Level
-from ...kit._lens_store import LensStore
+from ...kit._lenses import LensStore
 from ..control.identity import COMMON_MAP
 
 if TYPE_CHECKING:

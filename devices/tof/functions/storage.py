@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 from enum import IntEnum
 from ipaddress import IPv4Address
@@ -13,6 +12,7 @@ from ...kit._driver import Action, Readout
 from ...kit._events import Level
 from ...registers.access import Change, Registers
 from ...registers.entry import Keep
+from ..clock import CLOCK
 from ..control.link import Busy, NoAnswer, PortClosed
 from ..protocol.control import FACTORY_HOST
 from ..stream.destination import STREAM_HERE, STREAM_HERE_LABEL
@@ -147,7 +147,7 @@ def save_settings(registers: Registers) -> None:
     """Over a bare link, which doesn't pause after the password as a camera's bus does."""
     with registers.lock:
         registers.write("CmdEnablePasswd", _PASSWORD)
-        time.sleep(AFTER_PASSWORD_S)
+        CLOCK.sleep(AFTER_PASSWORD_S)
         _execute(registers, Exec.SAVE, "save its settings")
 
 
@@ -157,14 +157,14 @@ def _execute(
     with registers.lock:
         registers.read("CmdExecResult")  # clears an earlier command's
         registers.write("CmdExec", command)
-        time.sleep(BEFORE_RESULT_S)
-        deadline_s = time.monotonic() + RESULT_S
+        CLOCK.sleep(BEFORE_RESULT_S)
+        deadline_s = CLOCK.now() + RESULT_S
         while not (result := _result(registers)):
-            if time.monotonic() > deadline_s:
+            if CLOCK.now() > deadline_s:
                 raise DeviceError(
                     f"The camera was asked to {what}, and has not confirmed it in {RESULT_S:g} s. Try again."
                 )
-            time.sleep(0.1)
+            CLOCK.sleep(0.1)
     if result != _SUCCESS:
         raise Refused(f"The camera could not {what} (CmdExecResult {result}). {hint}")
 

@@ -16,6 +16,7 @@ from ....frames._errors import DeviceError
 from ...kit._driver import Action, Readout
 from ...kit._events import Level
 from ...registers.access import Change
+from ..clock import CLOCK
 
 if TYPE_CHECKING:
     from ..camera import Camera
@@ -82,7 +83,7 @@ class Watchdog:
             ).start()
 
     def _run(self, stop: threading.Event, pause_s: float) -> None:
-        while not stop.wait(pause_s):
+        while not CLOCK.sleep(pause_s, stop):
             if self._camera.linked:  # otherwise the camera reconnects by itself, or is being serviced
                 with suppress(DeviceError):
                     self._feed()

@@ -8,6 +8,7 @@ from collections import deque
 
 from ....frames._lens import Lens
 from ....frames.formats.lens_files import encode_table
+from ..clock import Clock
 from ..protocol.control import Version
 from ..protocol.optics import fitp
 from .faults import Faults
@@ -25,7 +26,8 @@ _MAC_PREFIX = 0x02_54_4F << 24
 
 
 class Board:
-    def __init__(self, model: Model, scene: Scene, seed: int, firmware: Version) -> None:
+    def __init__(self, model: Model, scene: Scene, seed: int, firmware: Version, clock: Clock) -> None:
+        self.clock = clock
         self.model = model
         self.scene = scene
         self.seed = seed
@@ -35,14 +37,20 @@ class Board:
         self.flash = Flash(firmware)
         self.flash.lens = _table_of(scene.lens)
         self.factory = _factory_registers(model, scene, seed)
-        self.heat = Heat(model, fitp([model.default("IntegrationTime")], model.default("Framerate")))
-        self.timers = Timers()
+        self.heat = Heat(model, fitp([model.default("IntegrationTime")], model.default("Framerate")), clock)
+        self.timers = Timers(clock)
         """Those of the running program. A restart clears them."""
+        self.frame_timers = Timers(Clock())
+        """Likewise, but in real time: a hurried clock brings no more frames than a computer can take."""
         self.inputs = 0
         """The levels at the general-purpose inputs, a bit each."""
         self.status_led = False
         self.trigger_output: deque[tuple[float, bool]] = deque(maxlen=64)
-        """Its latest edges: the `time.perf_counter` of each, and the level after it."""
+        """Its latest edges: the real time of each, and the level after it."""
+
+    def stop_timers(self) -> None:
+        self.timers.clear()
+        self.frame_timers.clear()
 
     @property
     def calibrated_lens(self) -> Lens:

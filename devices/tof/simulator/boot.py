@@ -61,7 +61,7 @@ class Booter:
                 a: registers.words[a] for name in _NETWORK for a in registers.map.find(name).addresses
             }
         self.program = None
-        self._board.timers.clear()
+        self._board.stop_timers()
         self._board.timers.after(_LAST_WORDS_S, lambda: self._reset(boot))
 
     def _reset(self, boot: Boot) -> None:
@@ -72,5 +72,5 @@ class Booter:
 
     def _halt(self) -> None:
         self.program = None
-        self._board.timers.clear()
+        self._board.stop_timers()
         self._ports.shut()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 from ..protocol.image import FORMATS
@@ -71,7 +69,8 @@ class Calibration:
             return _NEEDS_DISTANCE
         forward = self._board.calibrated_lens.rays[..., 2]
         frames = (
-            self._capture.measure(registers["IntegrationTime"], time.perf_counter()) for _ in range(_FRAMES)
+            self._capture.measure(registers["IntegrationTime"], self._board.frame_timers.now())
+            for _ in range(_FRAMES)
         )
         z_mm = np.array([(frame.distance * forward)[_CENTRE] for frame in frames])
         if np.isnan(z_mm).mean() > 0.5:

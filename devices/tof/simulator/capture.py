@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import random
-import time
 from collections.abc import Callable
 from typing import Protocol
 
@@ -37,6 +36,7 @@ class Capture:
         destination: Callable[[], tuple[str, int]],
     ) -> None:
         self._board = board
+        self._timers = board.frame_timers
         self._registers = registers
         self._outlet = outlet
         self._destination = destination
@@ -44,7 +44,7 @@ class Capture:
         self._exposure = AutoExposure(registers)
         self._chance = random.Random(board.seed)
         self.segments = Segments(registers, board.scene.lens)
-        self._started_s = self._last_s = self._due_s = self._busy_until_s = time.perf_counter()
+        self._started_s = self._last_s = self._due_s = self._busy_until_s = self._timers.now()
         self._number = 0
         self._video_period_s = 0.0
 
@@ -60,18 +60,18 @@ class Capture:
         """Start, stop or re-time video mode, after its registers may have changed."""
         period_s = self._period_s() if self._registers["Mode0.VideoMode"] else 0.0
         if not period_s:
-            self._board.timers.cancel("video")
+            self._timers.cancel("video")
         elif period_s != self._video_period_s:
-            self._await_video(max(self._last_s + period_s, time.perf_counter()))
+            self._await_video(max(self._last_s + period_s, self._timers.now()))
         self._video_period_s = period_s
 
     def trigger(self) -> None:
         """It is ignored in video mode, and while the last trigger is still being served."""
-        now_s = time.perf_counter()
+        now_s = self._timers.now()
         if not self._registers["Mode0.VideoMode"] and now_s >= self._busy_until_s:
             delay_s = self._registers["TriggerDelay"] / 1000
             self._busy_until_s = now_s + delay_s
-            self._board.timers.after(delay_s, lambda: self._burst(now_s + delay_s))
+            self._timers.after(delay_s, lambda: self._burst(now_s + delay_s))
 
     def measure(self, integration_us: int, at_s: float) -> Measurement:
         view = self._board.scene.view(at_s - self._started_s, self._number)
@@ -93,12 +93,12 @@ class Capture:
 
     def _await_video(self, due_s: float) -> None:
         self._due_s = due_s
-        self._board.timers.after(due_s - time.perf_counter(), self._video, "video")
+        self._timers.after(due_s - self._timers.now(), self._video, "video")
 
     def _video(self) -> None:
         self._burst(self._due_s)
         self._video_period_s = self._period_s()
-        self._await_video(max(self._due_s + self._video_period_s, time.perf_counter() - _CATCH_UP_S))
+        self._await_video(max(self._due_s + self._video_period_s, self._timers.now() - _CATCH_UP_S))
 
     def _burst(self, at_s: float) -> None:
         if self._halted:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import time
 
+from ..clock import Clock
 from ..protocol.optics import light_share
 from .models import Model
 from .register_file import RegisterFile
@@ -19,11 +19,12 @@ _NO_SENSOR = 0xFFFF
 class Heat:
     """It belongs to the hardware, so it outlasts a reboot."""
 
-    def __init__(self, model: Model, fitp: float) -> None:
+    def __init__(self, model: Model, fitp: float, clock: Clock) -> None:
         self._model = model
+        self._clock = clock
         self.ambient_c = 25.0
         self.led_c = self.ambient_c + _IDLE_RISE_K + model.warming_k_per_fitp * fitp
-        self._updated_s = time.perf_counter()
+        self._updated_s = self._clock.now()
 
     def light(self, registers: RegisterFile) -> float:
         """The share of all LEDs that is switched on."""
@@ -32,7 +33,7 @@ class Heat:
 
     def update(self, registers: RegisterFile, fitp: float) -> None:
         """Advance to now, as if `fitp` had held since the last call, and set the registers."""
-        now_s = time.perf_counter()
+        now_s = self._clock.now()
         rise_k = _IDLE_RISE_K + self._model.warming_k_per_fitp * fitp * self.light(registers)
         settled_c = self.ambient_c + rise_k * (1 - _FULL_FAN_REMOVES * self._fan(registers))
         self.led_c += (settled_c - self.led_c) * -math.expm1((self._updated_s - now_s) / _TIME_CONSTANT_S)

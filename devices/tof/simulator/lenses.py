@@ -9,7 +9,8 @@ import numpy as np
 
 from ....frames import FileError, UsageError
 from ....frames._frame import Array
-from ....frames._lens import Lens, LensModel, RayLearner, fit_model
+from ....frames._lens import Lens, LensModel
+from ....frames._lens_learning import RayLearner, fit_model
 from ....frames.formats.lens_files import decode_table
 from .models import SHAPE
 

@@ -32,9 +32,11 @@ class Peer:
 class Ports:
     """The control port stays bound while the camera is down, so that no other program takes it meanwhile."""
 
-    def __init__(self, scheme: str, host: str, port: int, selector: selectors.BaseSelector) -> None:
+    def __init__(
+        self, scheme: str, host: str, port: int, selector: selectors.BaseSelector, timers: Timers
+    ) -> None:
         self.on_frame: Callable[[bytes, Peer], None] = lambda frame, peer: None
-        self.timers = Timers()
+        self.timers = timers
         self.idle_s = IDLE_S
         self._tcp = scheme == "tcp"
         self._loopback = _is_loopback(host)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
@@ -34,7 +33,7 @@ class Program:
         self.registers["ApplicationVersion"] = board.flash.version.word if board.flash.version else 0
         self._restart = restart
         self._updater = Updater(board, self.registers)
-        self._started_s = time.perf_counter()
+        self._started_s = self.board.clock.now()
 
     def answer(self, request: ControlRequest) -> ControlReply | None:
         if request.command == Command.READ_LENS_CALIBRATION:
@@ -53,7 +52,7 @@ class Program:
 
     def refresh(self) -> None:
         """Bring the registers up to date that are only worked out when someone looks."""
-        self.registers["UpTime"] = int(time.perf_counter() - self._started_s)
+        self.registers["UpTime"] = int(self.board.clock.now() - self._started_s)
         self.registers["IOstate0"] = self.registers["IOstate0"] & 0xFF00 | self.board.inputs
 
     def written(self, entry: Entry) -> None:

@@ -7,15 +7,16 @@ import os
 import selectors
 import socket
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import Any, Self, TypeVar, get_args
 
 from ....frames import UsageError
 from ....frames._errors import DeviceError
+from ..clock import CLOCK, Clock
 from ..host import resolve
 from ..protocol.control import Version
 from .board import Board
@@ -27,6 +28,7 @@ from .models import find_model
 from .ports import Ports
 from .program import Boot, Program
 from .scenes import Scene, find_scene
+from .timers import Timers
 from .whereabouts import Readdress, Whereabouts
 
 T = TypeVar("T")
@@ -37,7 +39,7 @@ class Simulator:
 
     Without a `port` it takes a free one on loopback, and the factory's elsewhere. `seed` decides its noise,
     serial number and distance offsets. `lens` is a lens file to see through. `lens_table` and
-    `new_destination` are explained in `Faults`.
+    `new_destination` are explained in `Faults`. `clock` times its heat, uptime and delays, but not its frames.
     """
 
     def __init__(
@@ -55,10 +57,11 @@ class Simulator:
         lens_table: str = "answer",
         new_destination: str = "at-once",
         noise: bool = True,
+        clock: Clock = CLOCK,
     ) -> None:
         self.model = find_model(model)
         scene = find_scene(scene) if lens is None else find_scene(scene, lens)
-        self.board = Board(self.model, scene, abs(seed), firmware or self.model.firmware)
+        self.board = Board(self.model, scene, abs(seed), firmware or self.model.firmware, clock)
         self.faults, self.flash = self.board.faults, self.board.flash
         self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
         self.faults.new_destination = _one_of(NewDestination, "new_destination", new_destination)
@@ -81,6 +84,7 @@ class Simulator:
         self._booter.start()
         self._thread = threading.Thread(target=self._run, name=f"simulated {self.model.name}", daemon=True)
         self._thread.start()
+        self._leave_clock = clock.skipped.connect(self._catch_up)
 
     @property
     def host(self) -> str:
@@ -154,6 +158,7 @@ class Simulator:
                 return
             self._closed = True
             self._bell.close()
+        self._leave_clock()
         if threading.current_thread() is not self._thread:
             self._thread.join()
 
@@ -172,7 +177,7 @@ class Simulator:
                 port = 0 if address.is_loopback else self.model.default(self.model.port_register)
             if not 0 <= port <= 0xFFFF:
                 raise UsageError("The port must be a number from 1 to 65535, or 0 for any free one.")
-            ports = Ports(self.model.scheme, str(address), port, self._selector)
+            ports = Ports(self.model.scheme, str(address), port, self._selector, Timers(self.board.clock))
         except BaseException as error:
             self._selector.close()
             if not isinstance(error, OSError):
@@ -184,6 +189,10 @@ class Simulator:
         if self.model.scheme == "udp":
             ports.answer_discovery()
         return ports
+
+    def _catch_up(self, _: None) -> None:
+        with suppress(DeviceError):  # it has just been closed
+            self._call(bool)
 
     def _in_firmware(self, act: Callable[[Firmware], object]) -> None:
         self._call(lambda: isinstance(program := self._booter.program, Firmware) and act(program))
@@ -218,7 +227,8 @@ class Simulator:
         self._ear.close()
 
     def _turn(self) -> None:
-        wait_s = min(self.board.timers.next_s, self.ports.timers.next_s) - time.perf_counter()
+        timers = (self.ports.timers, self.board.timers, self.board.frame_timers)
+        wait_s = min(each.wait_s for each in timers)
         for key, _ in self._selector.select(min(max(wait_s, 0), 1)):
             key.data()
         while self._calls:
@@ -227,8 +237,8 @@ class Simulator:
                 future.set_result(call())
             except BaseException as error:
                 future.set_exception(error)
-        self.ports.timers.run_due()
-        self.board.timers.run_due()
+        for each in timers:
+            each.run_due()
 
 
 def _one_of(choices: Any, name: str, value: str) -> Any:

@@ -1,22 +1,22 @@
-"""Calls that are due later, on the simulator's one thread.
-
-Its clock is `perf_counter`, since on Windows `monotonic` moves in steps of 16 ms, most of a frame.
-"""
+"""Calls that are due later, on the simulator's one thread."""
 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Hashable
+
+from ..clock import Clock
 
 
 class Timers:
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self.now = clock.now
+        self._clock = clock
         self._pending: dict[Hashable, tuple[float, Callable[[], object]]] = {}
 
     def after(self, delay_s: float, call: Callable[[], object], key: Hashable = None) -> None:
         """It replaces a pending call with the same `key`."""
-        self._pending[key or object()] = (time.perf_counter() + delay_s, call)
+        self._pending[key or object()] = (self.now() + delay_s, call)
 
     def cancel(self, key: Hashable) -> None:
         self._pending.pop(key, None)
@@ -25,12 +25,14 @@ class Timers:
         self._pending.clear()
 
     @property
-    def next_s(self) -> float:
-        return min((due_s for due_s, _ in self._pending.values()), default=math.inf)
+    def wait_s(self) -> float:
+        """The real time until the next call is due."""
+        next_s = min((due_s for due_s, _ in self._pending.values()), default=math.inf)
+        return (next_s - self.now()) / self._clock.speed
 
     def run_due(self) -> None:
         """Calls that these add wait for the next round, so that requests are served in between."""
-        now_s = time.perf_counter()
+        now_s = self.now()
         for key, timer in sorted(self._pending.items(), key=lambda item: item[1][0]):
             if timer[0] <= now_s and self._pending.get(key) is timer:
                 del self._pending[key]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import socket
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import IPv4Address
@@ -12,6 +11,7 @@ from typing import NamedTuple
 from ....frames._errors import DeviceError, Refused
 from ...kit._events import Level, Notices
 from ...registers.access import Registers
+from ..clock import CLOCK
 from ..control.link import Link
 from ..host import interface_to, interfaces
 from ..protocol.packets import STREAM_PORT
@@ -90,7 +90,7 @@ class _Trial(NamedTuple):
 
     @property
     def is_over(self) -> bool:
-        return time.monotonic() - self.since_s >= TRIAL_S
+        return CLOCK.now() - self.since_s >= TRIAL_S
 
 
 class Route:
@@ -201,7 +201,7 @@ class Route:
         proven = self._own is not None and self.trial is None and ours == self._lent
         # Noted first, since a write whose reply is lost may have been carried out.
         self._lend(own, ours, why)
-        self.trial = None if proven else _Trial(time.monotonic(), asked)
+        self.trial = None if proven else _Trial(CLOCK.now(), asked)
         self._marks = self._receiver.heard.copy()
         try:
             self._write(link, ours)

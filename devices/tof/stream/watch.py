@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 
 from ...registers.access import Registers
+from ..clock import CLOCK
 from ..control.health import WAITS_FOR_TRIGGER, why_stopped
 from ..control.link import Link
 from .destination import Route
@@ -33,7 +33,7 @@ class StreamWatch:
         self._receiver = receiver
         self._route = route
         self._packets = self._looks = 0
-        self._checked_at_s = time.monotonic()
+        self._checked_at_s = CLOCK.now()
         self._counter: int | None = None
         """FrameCounter, as last read during this silence."""
         self._counted_at_s = 0.0
@@ -48,11 +48,11 @@ class StreamWatch:
 
     @property
     def due(self) -> bool:
-        return self._changed and time.monotonic() >= self._saving_until_s
+        return self._changed and CLOCK.now() >= self._saving_until_s
 
     def is_silent(self) -> bool:
         """True once a `CHECK_S`, for as long as someone looks for the camera's packets and none comes."""
-        now_s, packets, looks = time.monotonic(), self._receiver.sorter.packets, self._receiver.looks
+        now_s, packets, looks = CLOCK.now(), self._receiver.sorter.packets, self._receiver.looks
         if packets != self._packets or now_s < self._saving_until_s:
             self._packets, self._looks, self._checked_at_s = packets, looks, now_s
             self._count_anew()
@@ -90,7 +90,7 @@ class StreamWatch:
         elif route.trial is not None:
             if missed_before >= enough and route.trial.is_over:
                 route.give_up()
-                self._gave_up_at_s = time.monotonic()
+                self._gave_up_at_s = CLOCK.now()
                 self._count_anew()
         elif self._missed >= enough and not (
             route.has_arrived or route.borrowing or route.is_direct or route.failures
@@ -102,14 +102,14 @@ class StreamWatch:
         """Whether FrameCounter has not moved during this silence, for longer than the frame rate explains."""
         self._count()
         rate = self._registers.read_values(["Framerate"]).get("Framerate") or 1
-        return time.monotonic() - self._counted_at_s >= max(CHECK_S / 2, 2 / rate)
+        return CLOCK.now() - self._counted_at_s >= max(CHECK_S / 2, 2 / rate)
 
     @property
     def _may_fetch(self) -> bool:
         route, pauses_s = self._route, (0.0, *RETRIES_S)
         if not route.out_of_reach or route.elsewhere or route.failures >= len(pauses_s):
             return False
-        return time.monotonic() >= max(self._gave_up_at_s + pauses_s[route.failures], self._saving_until_s)
+        return CLOCK.now() >= max(self._gave_up_at_s + pauses_s[route.failures], self._saving_until_s)
 
     def _fetch(self) -> None:
         self._route.check()
@@ -126,7 +126,7 @@ class StreamWatch:
             counter = (self._counter or 0) + 2 * self._receiver.sorter.stride
         if counter != self._counter:
             self._missed += 0 if self._counter is None else (counter - self._counter) % 0x10000
-            self._counter, self._counted_at_s = counter, time.monotonic()
+            self._counter, self._counted_at_s = counter, CLOCK.now()
 
     def before_write(self, address: int, word: int) -> None:
         if address == _MODE and word & _TRIGGER and self._may_fetch:
@@ -137,10 +137,10 @@ class StreamWatch:
             self._changed |= self._route.borrowing
             # No manual says whether the password outlasts other writes.
             self._link().write(_PASSWORD, _FLASH_PASSWORD)
-        time.sleep(_PASSWORD_PAUSE_S)  # as the vendor's library waits
+        CLOCK.sleep(_PASSWORD_PAUSE_S)  # as the vendor's library waits
         self._changed |= word != _SAVE and self._route.elsewhere is None  # loading settings replaces it
-        self._saving_until_s = time.monotonic() + SAVE_S
+        self._saving_until_s = CLOCK.now() + SAVE_S
 
     def after_read(self, address: int, words: list[int]) -> None:
-        if address <= _RESULT < address + len(words) and time.monotonic() < self._saving_until_s:
-            self._saving_until_s = 0.0 if words[_RESULT - address] else time.monotonic() + SAVE_S
+        if address <= _RESULT < address + len(words) and CLOCK.now() < self._saving_until_s:
+            self._saving_until_s = 0.0 if words[_RESULT - address] else CLOCK.now() + SAVE_S
