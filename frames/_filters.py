@@ -63,6 +63,8 @@ class Filters:
 
         `warn` hears of filters that have nothing to work on. Without it, they are logged.
         """
+        if isinstance(frames, Frame):
+            raise UsageError("This takes several frames. Put a single one into a list.")
         chain = FilterChain(self, warn or logging.getLogger("tofstudio").warning)
         return islice(map(chain, frames), int(self.average_frames or 1) - 1, None)
 

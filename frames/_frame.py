@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from ._lens import Lens
+from ._lens import Lens
 
 Array = NDArray[Any]
 MetaValue = bool | int | float | str
@@ -38,8 +37,8 @@ class Reason(IntEnum):
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Frame:
-    """Named, read-only arrays of one shape, in physical units.
+class Frame(Mapping[str, Array]):
+    """Named, read-only arrays of one shape, in physical units: a mapping of its channels and "valid".
 
     Invalid pixels keep whatever the device sent for them, so mask with `frame["valid"]`.
     Points follow the optical convention: x right, y down, z forward.
@@ -77,6 +76,15 @@ class Frame:
 
     def __contains__(self, name: object) -> bool:
         return name == "valid" or name in self.channels
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*self.channels, "valid"))
+
+    def __len__(self) -> int:
+        return len(self.channels) + 1
+
+    # A mapping compares its values, which arrays cannot answer with a yes or no. A frame equals only itself.
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __repr__(self) -> str:
         return f"<Frame {self.counter}: {', '.join(self.channels)} {self.shape}>"

@@ -13,15 +13,22 @@ T = TypeVar("T")
 
 
 class Progress:
-    """Passed to long work. The window and the command line each supply their own `show`."""
+    """The way to watch and to cancel long work. `show` gets the fraction that is done, and a few words."""
 
     def __init__(self, show: Callable[[float | None, str], None] | None = None) -> None:
         self._show = show
+        self._latest: tuple[float | None, str] = (None, "")
         self._cancelled = threading.Event()
+
+    def __repr__(self) -> str:
+        fraction, text = self._latest
+        said = ["" if fraction is None else f"{fraction:.0%}", text, "cancelled" * self.cancelled]
+        return f"<Progress: {', '.join(filter(None, said)) or 'nothing yet'}>"
 
     def report(self, fraction: float | None, text: str = "") -> None:
         """Show how far the work is (None: unknown). Raises Cancelled once the user has cancelled."""
         self.check()
+        self._latest = (fraction, text)
         if self._show is not None:
             self._show(fraction, text)
 

@@ -1,24 +1,101 @@
-"""Which lens a device's frames carry: the best of those that are known."""
+"""Which lens a device's frames carry: the best of those that it tells of, or that this computer keeps for it."""
 
 from __future__ import annotations
 
 import logging
+import re
 import threading
 import time
+import zipfile
+import zlib
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from ...frames import FileError, Frame, StudioError, UsageError
 from ...frames._errors import DeviceError
+from ...frames._files import file_error, write_whole
 from ...frames._geometry import has_depth, lens_of
-from ...frames._lens import Lens, RayLearner
+from ...frames._lens import Lens, Source
+from ...frames._lens_learning import RayLearner
 from ...frames._progress import Hook, Progress
 from ...frames.formats.lens_files import read_lens
 from ._events import Level, Notices
-from ._lens_store import KEPT_SOURCES, LensStore
+from ._folders import data_folder
+
+VERSION = 1
+KEPT_SOURCES: tuple[Source, ...] = ("file", "learned")
+
+
+class LensStore:
+    """One lens from each of `KEPT_SOURCES`, under a name that only this camera has."""
+
+    def __init__(self, name: str) -> None:
+        self._stem = data_folder("lenses") / re.sub(r"[^\w-]", "_", name)
+
+    def path(self, source: str) -> Path:
+        return self._stem.with_suffix(f".{source}.npz")
+
+    def read(self, source: Source) -> tuple[Lens, float] | None:
+        """The lens, and the share of its rays that were measured. Raises FileError."""
+        path = self.path(source)
+        try:
+            with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
+                if int(stored["version"]) > VERSION:
+                    raise FileError(f"{path} is from a newer ToF Studio. Update this one to use that lens.")
+                lens = Lens(stored["rays"], source, str(stored["detail"]), bool(stored["approximate"]))
+                return lens, float(stored["coverage"])
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise file_error("read", path, error) from error
+        except (ValueError, TypeError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+            raise FileError(
+                f"The stored lens {path} is damaged, and is not used. Load or learn the lens again."
+            ) from None
+
+    def write(self, lens: Lens, coverage: float = 1.0) -> None:
+        path = self.path(lens.source)
+        with suppress(OSError):  # writing will name the cause
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with write_whole(path, overwrite=True) as stream:
+            np.savez_compressed(
+                stream,
+                version=VERSION,
+                rays=lens.rays,
+                detail=lens.detail,
+                approximate=lens.approximate,
+                coverage=coverage,
+            )
+
+    def remove(self) -> None:
+        for path in map(self.path, KEPT_SOURCES):
+            try:
+                path.unlink(missing_ok=True)
+            except OSError as error:
+                raise file_error("delete", path, error) from error
+
+    @property
+    def ignores_table(self) -> bool:
+        """Whether the camera left the last request for its lens table unanswered. It is only a hint."""
+        with suppress(OSError):
+            return self._stem.with_suffix(".silent").exists()
+        return False
+
+    @ignores_table.setter
+    def ignores_table(self, ignores: bool) -> None:
+        mark = self._stem.with_suffix(".silent")
+        with suppress(OSError):
+            if ignores:
+                mark.parent.mkdir(parents=True, exist_ok=True)
+                mark.touch()
+            else:
+                mark.unlink(missing_ok=True)
+
 
 BEST_FIRST = ("file", "camera", "learned", "typical", "pinhole")
 LEARN_FRAMES = 20
@@ -180,18 +257,22 @@ class Lenses:
             self._notices.withdraw(_NOTICE)
             self._choose()
 
+    def check_can_learn(self) -> LensSource:
+        if self._source is None:
+            raise UsageError("Only a ToF camera that is opened by its own address can learn its lens.")
+        return self._source
+
     def learn(self, progress: Progress | None = None) -> Lens:
         """Learn and keep the rays, while another thread receives frames. The format is always put back."""
         progress, lesson = progress or Progress(), _Lesson()
-        if self._source is None:
-            raise UsageError("Only a ToF camera that is opened by its own address can learn its lens.")
+        source = self.check_can_learn()
         with self._lock:
             if self._lesson is not None:
                 raise UsageError("The lens is being learned already. Wait until that has finished.")
             self._lesson = lesson
         try:
             progress.report(0.0, "Learning the lens")
-            with self._source.sending_points() as next_frame:
+            with source.sending_points() as next_frame:
                 while (count := lesson.frames) < LEARN_FRAMES:
                     progress.report(count / LEARN_FRAMES, "Learning the lens")
                     lesson.await_more_than(count, next_frame, progress)

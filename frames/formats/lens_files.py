@@ -17,7 +17,8 @@ import numpy as np
 from .._errors import FileError
 from .._files import file_error, read_typed_text, write_whole
 from .._frame import Array
-from .._lens import Lens, LensModel, Source, fit_model
+from .._lens import Lens, LensModel, Source
+from .._lens_learning import fit_model
 
 _Shape = tuple[int, ...]
 

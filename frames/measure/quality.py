@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from .._errors import UsageError
 from .._filters import Filters, frames_between
-from .._frame import Array, Frame
+from .._frame import Array, Frame, frames_text
 from .._geometry import distance_mm, geometry_caveat, geometry_origin, has_depth, points_mm
+from ..formats.export.noise_map import save_noise_map
 from .regions import Region
 
 # At each end, as in RealSense's Depth Quality Tool.
@@ -69,6 +72,7 @@ def _fit(cloud: Array, pixels: Array) -> tuple[Array, Array] | None:
 # These follow RealSense's Depth Quality Tool, so that figures can be compared.
 REGION_FRACTION = 0.4
 USUAL_FRAMES = 40
+_Number = int | float | np.number
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,16 @@ class Target:
     """Pixels, or the centred share of each side."""
     known_distance_mm: float | None = None
 
+    def __post_init__(self) -> None:
+        region, known = self.region, self.known_distance_mm
+        if isinstance(region, Region):
+            if min(region.width, region.height) < 1:
+                raise UsageError(f"The region {region} is empty. Give it a width and a height.")
+        elif not (isinstance(region, _Number) and 0 < region <= 1):
+            raise UsageError(f"The region must be a Region, or a share of each side up to 1, not {region!r}.")
+        if known is not None and not (isinstance(known, _Number) and 0 < known < math.inf):
+            raise UsageError(f"The known distance must be a number of millimetres above 0, not {known!r}.")
+
     def region_in(self, frame: Frame) -> Region:
         """Raises UsageError if the target cannot be measured in frames like this one."""
         if not has_depth(frame):
@@ -151,8 +165,15 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    figures: Mapping[str, float | None]
-    """By the keys of FIGURES."""
+    """The figures of one measurement. Each is None where it cannot be had."""
+
+    fill_rate: float | None
+    temporal_noise_mm: float | None
+    plane_rms_mm: float | None
+    distance_mm: float | None
+    tilt_deg: float | None
+    error_mm: float | None
+    amplitude: float | None
     missing: Mapping[str, str]
     """Why, for each figure that is None."""
     frames: int
@@ -165,6 +186,20 @@ class Quality:
     """What the points rest on."""
     caveat: str = ""
     """Why the plane's figures are approximate, if they are. It is among the notes too."""
+
+    def __repr__(self) -> str:
+        known = (
+            f"{FIGURES[key].label.lower()} {self.text(key)}" for key in FIGURES if key not in self.missing
+        )
+        return f"<Quality of {frames_text(self.frames)}: {' '.join([', '.join(known) + '.', *self.notes])}>"
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        return {key: getattr(self, key) for key in FIGURES}
+
+    def save_noise_map(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """As .tiff, .npy or .csv."""
+        save_noise_map(self.noise_map_mm, Path(path), overwrite=overwrite)
 
     def text(self, key: str) -> str:
         """A figure with its unit, or why there is none."""
@@ -234,17 +269,16 @@ class QualityMeter:
         noises = self._region.cut(noise_map)[self._region.cut(enough)]
         figures["temporal_noise_mm"] = float(np.median(noises)) if noises.size else None
         missing = {key: self._why_missing(key, figures) for key, value in figures.items() if value is None}
-        known = self._target.known_distance_mm
         return Quality(
-            figures,
-            missing,
-            self.frames,
-            self._region,
-            known,
-            noise_map.astype(np.float32),
-            self._notes(figures),
-            ", then ".join(self._origins),
-            self._caveat,
+            **figures,
+            missing=missing,
+            frames=self.frames,
+            region=self._region,
+            known_distance_mm=self._target.known_distance_mm,
+            noise_map_mm=noise_map.astype(np.float32),
+            notes=self._notes(figures),
+            lens=", then ".join(self._origins),
+            caveat=self._caveat,
         )
 
     def _add_noise(self, radial: Array, valid: Array) -> None:
@@ -279,6 +313,8 @@ class QualityMeter:
 
 
 class LiveQuality:
+    """Measures one block of frames after another."""
+
     def __init__(self, target: Target, block_frames: int) -> None:
         self._target = target
         self._block_frames = block_frames

@@ -1,21 +1,136 @@
-"""Everything about a sweep that is decided and checked before the first write."""
+"""The values of a sweep, and everything else that is decided and checked before the first write."""
 
 from __future__ import annotations
 
 import bisect
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
 
 from ...devices._device import Device
 from ...devices.kit._capabilities import Exposure
 from ...devices.registers.access import Caution
 from ...devices.registers.entry import Entry, Form, Hazard
-from ...devices.registers.text import check, show
+from ...devices.registers.text import allowed, check, parse, show
 from ...frames import UsageError
 from ...frames._errors import DeviceError
-from ...frames.measure.quality import USUAL_FRAMES, Target
-from .values import USUAL_STEPS, parse_values, spread
+from ...frames.measure.quality import Target
+
+MOST_VALUES = 200
+USUAL_STEPS = 8
+
+_LONGEST_TEXT = 4000
+# What stands between the first value, the last and the step. A hyphen may also be a sign, as in "5 -5" or "1e-3".
+_WITHIN_RANGE = re.compile(
+    r" ?(?:\.\.\.?|[…:]) ?| (?:to|step|[-–]) |(?<=[\dsmz])[-–](?=\.?\d)", re.IGNORECASE
+)
+_BEFORE_NUMBER = re.compile(r" (?=[+-]?\.?\d)")
+_QUANTITY = re.compile(r"[+-]?[\d.]+ ?([^\d. ]+)")
+_PLAIN_NUMBER = re.compile(r"[+-]?[\d.]+")
+_DOUBTFUL_COMMA = re.compile(r"(?<![\d,])\d{1,2},\d{3}(?![\d,])|\d+,\d{1,2} ?[^\d ,;.:]+")
+
+
+def parse_values(entry: Entry, text: str, *, in_unit: bool = False) -> list[int]:
+    """Raw values, each checked against the limits, from "0.5, 1 ms", "200..2000", "200..2000 step 100" or "all".
+
+    A unit after the last value holds for all that have none. Otherwise such a number is raw, unless `in_unit`.
+    """
+    if len(text) > _LONGEST_TEXT:
+        raise _too_many()
+    text = " ".join(text.split())
+    if text.lower() in ("", "all"):
+        return every_choice(entry)
+    if doubtful := _DOUBTFUL_COMMA.search(text):
+        raise UsageError(
+            f"{doubtful[0]!r} could be one value or two. Write a decimal point, or a space after the comma."
+        )
+    if " step " in text.lower() and not _WITHIN_RANGE.search(text.lower().split(" step ")[0]):
+        raise UsageError("A step needs a range before it, as in 200..2000 step 100.")
+    items = [
+        item for piece in re.split("[,;]", text) if piece.strip() for item in _items(entry, piece.strip())
+    ]
+    last_unit = _unit(items[-1]) if items else ""
+    found = (_item_values(entry, item, _unit(item) or last_unit, in_unit) for item in items)
+    values = list(dict.fromkeys(raw for each in found for raw in each))
+    if len(values) > MOST_VALUES:
+        raise _too_many()
+    return values or every_choice(entry)
+
+
+def _listed_values(entry: Entry, values: Iterable[float | str], in_unit: bool) -> list[int]:
+    if not isinstance(values, Iterable) or not (listed := list(islice(values, MOST_VALUES + 1))):
+        raise UsageError(
+            f"{values!r} holds no values to sweep. Give a list, a range, or text such as 200..2000."
+        )
+    if len(listed) > MOST_VALUES:
+        raise _too_many()
+    texts = (str(int(value) if isinstance(value, bool) else value) for value in listed)
+    return list(dict.fromkeys(parse(entry, text, in_unit=in_unit) for text in texts))
+
+
+def every_choice(entry: Entry) -> list[int]:
+    if entry.form is Form.FLAG:
+        return [0, 1]
+    if not entry.choices:
+        raise UsageError(
+            f"Give the values of {entry.name} to try, as FIRST..LAST. It takes {allowed(entry)}."
+        )
+    return list(entry.choices)
+
+
+def spread(entry: Entry, first: int, last: int) -> list[int]:
+    """USUAL_STEPS allowed values from one number to another, or all of them if there are fewer."""
+    gaps = (last - first) / entry.step / (USUAL_STEPS - 1)
+    numbers = (first + round(index * gaps) * entry.step for index in range(USUAL_STEPS))
+    return list(dict.fromkeys(_raw(entry, number) for number in numbers))
+
+
+def _items(entry: Entry, piece: str) -> list[list[str]]:
+    """Each a single value, or the two or three parts of a range."""
+    if piece.lower() in (name.lower() for name in entry.choices.values()):
+        return [[piece]]
+    return [word.split(":", 2) for word in _BEFORE_NUMBER.split(_WITHIN_RANGE.sub(":", piece))]
+
+
+def _unit(item: list[str]) -> str:
+    """That of a single value, or of a range's end."""
+    match = _QUANTITY.fullmatch(item[:2][-1])
+    return match[1] if match and not match[0].lower().startswith("0x") else ""
+
+
+def _item_values(entry: Entry, item: list[str], unit: str, in_unit: bool) -> list[int]:
+    parts = [f"{text} {unit}".strip() if _PLAIN_NUMBER.fullmatch(text) else text for text in item]
+    if len(parts) == 1:
+        return [parse(entry, parts[0], in_unit=in_unit)]
+    return _range(entry, parts[0], parts[1], "".join(parts[2:]), in_unit)
+
+
+def _range(entry: Entry, start: str, end: str, step: str, in_unit: bool) -> list[int]:
+    first, last = (entry.number(parse(entry, text, in_unit=in_unit)) for text in (start, end))
+    if entry.only_choices or (first in entry.choices and last in entry.choices and not step):
+        if step:
+            raise UsageError(f"{entry.name} takes only {allowed(entry)}. Leave the step out.")
+        between = (raw for raw in entry.choices if min(first, last) <= raw <= max(first, last))
+        return sorted(between, reverse=last < first)
+    if not step:
+        return spread(entry, first, last)
+    # A step is a difference, so neither the limits nor the offset apply to it.
+    difference = Entry(f"The step of {entry.name}", entry.parts, unit=entry.unit, scale=entry.scale, min=1)
+    size = parse(difference, step, in_unit=in_unit)
+    if abs(last - first) // size >= MOST_VALUES:
+        raise _too_many()
+    direction = 1 if last >= first else -1
+    return [_raw(entry, number) for number in range(first, last + direction, size * direction)]
+
+
+def _raw(entry: Entry, number: int) -> int:
+    return parse(replace(entry, indexed=False), str(number))
+
+
+def _too_many() -> UsageError:
+    return UsageError(f"A sweep takes at most {MOST_VALUES} values. Choose a larger step or a shorter range.")
+
 
 _UNFIT = {
     Hazard.COMMAND: "is a command, not a setting",
@@ -23,20 +138,6 @@ _UNFIT = {
     Hazard.FLASH: "writes to flash memory",
     Hazard.CLEARS_ON_READ: "clears when it is read",
 }
-
-
-@dataclass(frozen=True)
-class SweepOptions:
-    """What the user asked for."""
-
-    register: str
-    values: str = ""
-    in_unit: bool = False
-    """Whether a plain number is in the register's unit, rather than raw."""
-    budget: float | None = None
-    """None stands for the heat of the factory settings."""
-    frames: int = USUAL_FRAMES
-    target: Target = Target()  # noqa: RUF009 (it is frozen)
 
 
 @dataclass(frozen=True)
@@ -63,10 +164,11 @@ class Budget:
 
 @dataclass(frozen=True)
 class SweepPlan:
-    request: SweepOptions
     entry: Entry
     values: tuple[int, ...]
     """All that were asked for. Those beyond the budget are listed in the result, and never written."""
+    frames: int
+    target: Target
     budget: Budget | None
     automatic: Entry | None
     """The flag of automatic exposure, where the device has one."""
@@ -104,24 +206,34 @@ def factory_heat(device: Device) -> float | None:
     return None if exposure is None else _heat(exposure, device, device.registers.map.defaults())
 
 
-def plan_sweep(device: Device, request: SweepOptions) -> SweepPlan:
+def plan_sweep(
+    device: Device,
+    register: str,
+    wanted: str | Iterable[float | str],
+    in_unit: bool,
+    limit: float | None,
+    frames: int,
+    target: Target,
+) -> SweepPlan:
     """Reads registers and writes none. Raises UsageError for a sweep that cannot run."""
     registers = device.registers
     if not device.live or registers.read_only:
         raise UsageError(
             f"A sweep changes registers, and those of {device.address} cannot be. Open a camera."
         )
-    entry = registers.map.find(request.register)
+    entry = registers.map.find(register)
     if why := why_unfit(device, entry):
         raise UsageError(f"{entry.name} {why}. Choose another register to sweep.")
-    if request.frames < 2:
+    if not frames >= 2 or frames % 1:
         raise UsageError("Temporal noise takes two frames or more for each value.")
-    budget = _budget(device, request.budget)
+    budget = _budget(device, limit)
     words = registers.read_words(budget.exposure.needs) if budget else {}
-    if budget and entry.name in budget.exposure.needs and not (request.values.strip() or entry.choices):
+    if not isinstance(wanted, str):
+        values = _listed_values(entry, wanted, in_unit)
+    elif budget and entry.name in budget.exposure.needs and not (wanted.strip() or entry.choices):
         values = _up_to_budget(device, entry, budget, words)
     else:
-        values = parse_values(entry, request.values, in_unit=request.in_unit)
+        values = parse_values(entry, wanted, in_unit=in_unit)
     _check_restorable(entry, registers.read(entry))
     written = values
     if budget:
@@ -140,7 +252,7 @@ def plan_sweep(device: Device, request: SweepOptions) -> SweepPlan:
         for raw in written
         for caution in registers.review([*manual, (entry, raw)])
     }
-    return SweepPlan(request, entry, tuple(values), budget, automatic, tuple(cautions.values()))
+    return SweepPlan(entry, tuple(values), int(frames), target, budget, automatic, tuple(cautions.values()))
 
 
 def _automatic(device: Device) -> Entry | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -13,11 +13,12 @@ from datetime import datetime
 from ...devices._device import Device
 from ...devices.registers.entry import Entry
 from ...devices.registers.text import show
-from ...frames import Frame, UsageError
+from ...frames import Frame, Region, UsageError
 from ...frames._errors import DeviceError, Refused
-from ...frames._progress import Hook, Progress
-from ...frames.measure.quality import Quality, QualityMeter
-from .plan import SweepPlan
+from ...frames._progress import Progress
+from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
+from .._task import Task
+from .plan import plan_sweep
 from .result import SweepResult, SweepStep
 
 FRAME_TIMEOUT_S = 5.0
@@ -26,9 +27,6 @@ ECHO_TIMEOUT_S = 10.0
 SETTLE_S = 0.5
 SETTLE_FRAMES = 3
 RESTORE_TIMEOUT_S = 10.0
-
-FreshFrames = Callable[[float], Iterator[Frame]]
-"""Each frame from now on, like `Device.frames`: the seconds without one after which it raises DeviceError."""
 
 
 class NotRestored(DeviceError):
@@ -39,21 +37,39 @@ class _NotMeasured(Exception):
     """This value gives no figures, and the sweep goes on to the next."""
 
 
-class Sweep:
-    """`result` holds what was measured so far, also after `run` has raised."""
+class Sweep(Task[SweepResult]):
+    """Steps a register over values, measures depth quality at each, and restores the device.
 
-    def __init__(self, device: Device, plan: SweepPlan, frames: FreshFrames) -> None:
-        self.result = SweepResult(plan, device.address, device.info, datetime.now().astimezone())
-        self.advanced = Hook[SweepResult]()
-        self._device = device
+    `values` is a sequence, or text as people type it. Plain numbers are raw, unless `in_unit`.
+    `budget` is the most heat allowed, by default that of the factory settings.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        register: str,
+        values: str | Iterable[float | str] = "",
+        *,
+        in_unit: bool = False,
+        budget: float | None = None,
+        distance_mm: float | None = None,
+        frames: int = USUAL_FRAMES,
+        region: Region | float = REGION_FRACTION,
+    ) -> None:
+        super().__init__(device)
         self._registers = device.registers
-        self._plan = plan
-        self._frames = frames
+        self._plan = plan_sweep(
+            device, register, values, in_unit, budget, frames, Target(region, distance_mm)
+        )
+        self.cautions, self.result = self._plan.cautions, self._new_result()
 
-    def run(self, progress: Progress) -> SweepResult:
-        plan = self._plan
+    def _new_result(self) -> SweepResult:
+        return SweepResult(self._plan, self.device.address, self.device.info, datetime.now().astimezone())
+
+    def _run(self, progress: Progress) -> None:
+        plan, self.result = self._plan, self._new_result()
         progress.report(0, "Waiting for a frame")
-        plan.request.target.region_in(next(self._fresh(progress)))
+        plan.target.region_in(next(self._fresh(progress)))
         self.result = replace(self.result, settings=self._settings())
         originals: list[tuple[Entry, int]] = []
         try:
@@ -66,14 +82,12 @@ class Sweep:
             for raw in plan.values:
                 step = self._step(raw, progress)
                 self.result = replace(self.result, steps=(*self.result.steps, step))
-                self.advanced.emit(self.result)
         finally:
             try:
                 self._restore(originals)
             finally:
                 if (done := len(self.result.steps)) < len(plan.values):
                     self._note(f"The sweep stopped after {done} of {len(plan.values)} values.")
-        return self.result
 
     def _step(self, raw: int, progress: Progress) -> SweepStep:
         entry, budget = self._plan.entry, self._plan.budget
@@ -83,7 +97,7 @@ class Sweep:
             with self._registers.lock:  # the frame rate may have been changed since the plan was made
                 if budget is not None:
                     words = self._registers.read_words(budget.exposure.needs)
-                    heat = budget.heat(entry, raw, self._device, words)
+                    heat = budget.heat(entry, raw, self.device, words)
                     if not budget.allows(heat):
                         return SweepStep(raw, heat, remark="Not tried: beyond the heat budget")
                 # The change's own `taken` trusts a register that the device may also move by itself.
@@ -95,14 +109,14 @@ class Sweep:
             return SweepStep(raw, heat, remark=str(error))
 
     def _measure(self, raw: int, progress: Progress) -> Quality:
-        request, frames = self._plan.request, self._fresh(progress)
+        plan, frames = self._plan, self._fresh(progress)
         self._settle(raw, frames)
-        meter = QualityMeter(request.target, next(frames))
-        for frame in itertools.islice(frames, request.frames - 1):
+        meter = QualityMeter(plan.target, next(frames))
+        for frame in itertools.islice(frames, plan.frames - 1):
             if not meter.accepts(frame) or self._echoes(frame, raw) is False:
                 raise _NotMeasured("Something else changed the settings meanwhile")
             meter.add(frame)
-            self._report(progress, raw, meter.frames / request.frames)
+            self._report(progress, raw, meter.frames / plan.frames)
         return meter.result()
 
     def _settle(self, raw: int, frames: Iterator[Frame]) -> None:
@@ -124,8 +138,7 @@ class Sweep:
     def _fresh(self, progress: Progress) -> Iterator[Frame]:
         """Of a burst, only the first frame: the others have exposures of their own."""
         first_place = math.inf
-        for frame in self._frames(FRAME_TIMEOUT_S):
-            progress.check()
+        for frame in self.device.frames(FRAME_TIMEOUT_S, progress):
             place = float(frame.meta.get("sequence", 0))
             first_place = min(first_place, place)
             if place == first_place:
@@ -133,7 +146,7 @@ class Sweep:
             else:
                 self._note("The camera took bursts, and only the first frame of each was measured.")
         progress.check()
-        raise DeviceError(f"{self._device.address} was closed during the sweep.")
+        raise DeviceError(f"{self.device.address} was closed during the sweep.")
 
     def _report(self, progress: Progress, raw: int, share: float) -> None:
         entry = self._plan.entry

@@ -5,7 +5,8 @@ import pytest
 
 from support.planes import RAYS, frame_of
 from tofstudio.frames import Lens, UsageError
-from tofstudio.frames._lens import LensModel, RayLearner, fit_model
+from tofstudio.frames._lens import LensModel
+from tofstudio.frames._lens_learning import RayLearner, fit_model
 from tofstudio.frames.formats.lens_files import read_lens
 
 SHAPE = (60, 80)

@@ -3,13 +3,12 @@
 import itertools
 
 from support.planes import Plane
+from tofstudio.devices import Device
 from tofstudio.devices.kit._capabilities import Exposure
 from tofstudio.devices.kit._driver import DeviceInfo, Driver, Stats
 from tofstudio.devices.registers.access import Registers
 from tofstudio.devices.registers.loader import load_map
-from tofstudio.frames._progress import Progress
-from tofstudio.tasks.sweep.plan import SweepOptions, plan_sweep
-from tofstudio.tasks.sweep.run import Sweep
+from tofstudio.tasks import Sweep
 
 FITP = Exposure(
     "FITP",
@@ -46,6 +45,7 @@ class SweptCamera(Driver):
         info = DeviceInfo(**{"model": "argos3d-p310", "title": "Camera", **info})
         super().__init__("test://camera", info, Registers(self.map, Bus()))
         self.capabilities.append(FITP)
+        self.device = _Unthreaded(self)
 
     def read(self, timeout_s):
         self.on_frame()
@@ -68,9 +68,15 @@ class SweptCamera(Driver):
     def close(self):
         pass
 
-    def prepare(self, register="IntegrationTime", values="", frames=8, **request):
-        plan = plan_sweep(self, SweepOptions(register, values, frames=frames, **request))
-        return Sweep(self, plan, lambda timeout_s: iter(lambda: self.read(timeout_s), None))
+    def prepare(self, register="IntegrationTime", values="", frames=8, **options):
+        return Sweep(self.device, register, values, frames=frames, **options)
 
-    def sweep(self, *arguments, **request):
-        return self.prepare(*arguments, **request).run(Progress())
+    def sweep(self, *arguments, **options):
+        return self.prepare(*arguments, **options).run()
+
+
+class _Unthreaded(Device):
+    """It reads on the sweep's own thread, so that a test decides what happens at each frame."""
+
+    def frames(self, timeout_s=None, progress=None):
+        return iter(lambda: self._driver.read(timeout_s), None)

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import threading
 from pathlib import Path
 
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
 from ...devices.kit._events import Level
-from ...frames import Frame, StudioError
-from ...frames._errors import Cancelled
+from ...frames import Cancelled, Frame, Lens, Progress, StudioError, write_lens
 from ...frames._geometry import has_depth, has_own_points, lens_of
-from ...frames._lens import Lens
-from ...frames._progress import Progress
-from ...frames.formats.lens_files import write_lens
+from ...tasks._lens import LensLearning, current_lens, forget_lens, load_lens
+from ...tasks._snippets import python_for
 from .._workspace import Workspace
 from ..parts.dialogs import ask, choose_file
 from ..parts.jobs import in_background
-from ..parts.labels import button, form_layout, label, scrolled, set_role, tooltip
+from ..parts.labels import button, form_layout, label, python_button, scrolled, set_role, tooltip
 from ..views.base import View
 from .measuring.availability import offer_for
 
@@ -56,6 +53,9 @@ class LensPanel(QWidget):
         self.save = button("Save…", self._choose_name, icon_name="save")
         self.forget = button("Forget", self._ask_to_forget, icon_name="trash")
         self._session, self._lenses = workspace.session, workspace.session.device.lenses
+        self._device = workspace.session.device
+        self._snippet = python_for(self._device.address, current_lens)
+        self._python = python_button(lambda: self._snippet)
         self._own_points = False
         self._learning: Progress | None = None
         self._bar = QProgressBar(textVisible=False)
@@ -80,6 +80,7 @@ class LensPanel(QWidget):
             else "Only a connected camera can be asked for its rays.",
             self.save: "Write this lens to a file, for another computer or an older recording.",
             self.forget: "Stop using a loaded or learned lens.",
+            self._python: "Copy a script that does what you last did here, or else shows the lens.",
         }
         buttons = QGridLayout()
         for index, (each, tip) in enumerate(tips.items()):
@@ -149,8 +150,9 @@ class LensPanel(QWidget):
         until = "It is remembered for this camera." if kept else "It is used until this tab is closed."
 
         def load(path: Path) -> None:
+            self._snippet = python_for(self._device.address, load_lens, path, keep=kept)
             self._session.submit(
-                lambda: self._lenses.load(path),
+                lambda: load_lens(self._device, path, keep=kept),
                 lambda _: self._report(f"Loaded {path.name}. {until}"),
                 self._fail,
             )
@@ -164,32 +166,25 @@ class LensPanel(QWidget):
         def save(path: Path) -> None:
             in_background(self, lambda _: write_lens(lens, path, overwrite=True), self._report, self._fail)
 
-        info = self._session.device.info
-        name = "-".join(filter(None, ("lens", info.model, info.serial)))
-        choose_file(
-            self,
-            "Save the lens",
-            "Lens table (*.bin);;ROS calibration (*.yaml *.yml)",
-            save,
-            save_as=f"{name}.bin",
-        )
+        name = "-".join(filter(None, ("lens", self._device.info.model, self._device.info.serial)))
+        kinds = "Lens table (*.bin);;ROS calibration (*.yaml *.yml)"
+        choose_file(self, "Save the lens", kinds, save, save_as=f"{name}.bin")
 
     def _ask_to_forget(self) -> None:
         def forget() -> None:
-            self._session.submit(self._lenses.forget, lambda _: self._report("Forgot the lens."), self._fail)
+            self._snippet = python_for(self._device.address, forget_lens)
+            self._session.submit(
+                lambda: forget_lens(self._device), lambda _: self._report("Forgot the lens."), self._fail
+            )
 
         text = "Stop using the lens that was loaded or learned? The camera's own calibration is not touched."
         ask(self, "Forget the lens?", text, "Forget", forget)
 
     def _learn(self) -> None:
-        over, session = threading.Event(), self._session
-        release = session.before_close(over.wait)  # the device stays open until its format is restored
+        self._snippet = python_for(self._device.address, LensLearning)
 
         def work(progress: Progress) -> None:
-            try:
-                self._lenses.learn(progress)
-            finally:
-                over.set()
+            LensLearning(self._device).run(progress=progress)
 
         def show(fraction: float | None, text: str) -> None:
             if self._learning is not None:
@@ -198,7 +193,6 @@ class LensPanel(QWidget):
                 self._report(text)
 
         def end(error: StudioError | None) -> None:
-            release()
             self._learning = None
             if error is None:
                 better = self._lenses.current
@@ -209,7 +203,7 @@ class LensPanel(QWidget):
             else:
                 self._fail(error)
                 if not self.isVisible():
-                    session.notify("lens-learning", str(error), Level.ERROR)
+                    self._session.notify("lens-learning", str(error), Level.ERROR)
 
         self._learning = in_background(self, work, end, end, show)
         show(None, "Learning the lens")

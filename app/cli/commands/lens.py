@@ -11,22 +11,10 @@ import sys
 from pathlib import Path
 
 from ....devices import Device
-from ....devices.kit._driver import Driver
-from ....frames import UsageError
+from ....frames import Lens, write_lens
 from ....frames._files import refuse_existing
-from ....frames._lens import Lens
-from ....frames.formats.lens_files import write_lens
-from ..options import first_depth_frame
-from ..terminal import (
-    add_address,
-    add_force,
-    add_json,
-    connect,
-    print_json,
-    print_table,
-    printable,
-    progress_line,
-)
+from ....tasks._lens import LensLearning, current_lens, forget_lens, load_lens
+from ..terminal import add_address, add_force, add_json, connect, print_json, print_table, printable, run_task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,17 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.save and not options.force:
         refuse_existing(options.save.expanduser())
-    driver = connect(options.address)
-    with Device(driver) as device:
-        driver.lenses.ask()
-        if driver.lenses.shape is None:
-            first_depth_frame(driver)
-        _change(driver, device, options)
-        driver.lenses.settle(patient=not (options.learn or options.load or options.forget))
-        if driver.lenses.current is None:
-            first_depth_frame(driver)
-        lens = driver.lenses.current
-    assert lens is not None
+    with connect(options.address) as device:
+        _change(device, options)
+        lens = current_lens(device, patient=not (options.learn or options.load or options.forget))
     if options.learn and lens.source != "learned":
         _say(f"Points still come from {lens.description}, which ranks before learned rays.")
     if options.save:
@@ -73,45 +53,26 @@ def run(options: argparse.Namespace) -> None:
     _print(lens, options.json)
 
 
-def _change(driver: Driver, device: Device, options: argparse.Namespace) -> None:
-    lenses = driver.lenses
-    whose = f"serial number {driver.info.serial}"
-    if (options.forget or (options.load and not options.save)) and not lenses.can_keep:
-        raise UsageError(
-            f"No lens is kept for {driver.address}, since that takes a connected camera with a serial number. "
-            "Add --lens-file FILE to the command that computes the points."
-        )
+def _change(device: Device, options: argparse.Namespace) -> None:
+    can_keep, whose = device.lenses.can_keep, f"serial number {device.info.serial}"
     if options.learn:
-        if lenses.can_learn:
-            device.frames()  # which begins to receive
-        with progress_line() as progress:
-            lenses.learn(progress)
-        _say(f"Learned the lens, and kept it for {whose}." if lenses.can_keep else "Learned the lens.")
+        run_task(LensLearning(device), yes=False)
+        _say(f"Learned the lens, and kept it for {whose}." if can_keep else "Learned the lens.")
     elif options.load:
-        lenses.load(options.load)
-        if lenses.can_keep:
+        load_lens(device, options.load, keep=can_keep or not options.save)
+        if can_keep:
             _say(f"Loaded {options.load}, and kept it for {whose}.")
     elif options.forget:
-        had_one = lenses.can_forget
-        lenses.forget()
+        had_one = forget_lens(device)
         _say(f"Forgot the lens that was kept for {whose}." if had_one else f"No lens was kept for {whose}.")
 
 
 def _print(lens: Lens, as_json: bool) -> None:
     height, width = lens.shape
     if as_json:
-        print_json(
-            {
-                "source": lens.source,
-                "description": lens.description,
-                "approximate": lens.approximate,
-                "width": width,
-                "height": height,
-                "hfov_deg": lens.hfov_deg,
-                "vfov_deg": lens.vfov_deg,
-                "pixels_without_ray": lens.pixels_without_ray,
-            }
-        )
+        origin = {"source": lens.source, "description": lens.description, "approximate": lens.approximate}
+        field = {"width": width, "height": height, "hfov_deg": lens.hfov_deg, "vfov_deg": lens.vfov_deg}
+        print_json(origin | field | {"pixels_without_ray": lens.pixels_without_ray})
     else:
         print_table(
             [

@@ -9,24 +9,20 @@ import argparse
 import sys
 from pathlib import Path
 
-from ....devices import Device
 from ....frames import FileError
-from ....tasks.sweep.plan import SweepOptions, plan_sweep
-from ....tasks.sweep.report import report_paths, save_report
-from ....tasks.sweep.result import SweepResult
+from ....tasks.sweep.result import SweepResult, report_paths
 from ....tasks.sweep.run import Sweep
-from ..options import add_lens_file, add_target_arguments, connect_with_lens, target_from
+from ..options import add_lens_file, add_target_arguments, connect_with_lens
 from ..terminal import (
     add_address,
     add_force,
     add_json,
     add_yes,
-    confirm,
     positive_float,
     print_json,
     print_table,
     printable,
-    progress_line,
+    run_task,
 )
 
 
@@ -57,21 +53,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.report:
         report_paths(options.report, overwrite=options.force)
-    request = SweepOptions(
-        options.register,
-        " ".join(options.values),
-        budget=options.budget,
-        frames=options.frames,
-        target=target_from(options),
-    )
-    driver = connect_with_lens(options)
-    with Device(driver) as device:
-        plan = plan_sweep(driver, request)
-        confirm(plan.cautions, options.yes)
-        sweep = Sweep(driver, plan, device.frames)
+    with connect_with_lens(options) as device:
+        sweep = Sweep(
+            device,
+            options.register,
+            " ".join(options.values),
+            budget=options.budget,
+            distance_mm=options.distance,
+            frames=options.frames,
+            region=options.region,
+        )
         try:
-            with progress_line() as progress:
-                sweep.run(progress)
+            run_task(sweep, options.yes)
         except BaseException:
             if sweep.result.steps:
                 try:
@@ -85,7 +78,7 @@ def run(options: argparse.Namespace) -> None:
 def _hand_over(result: SweepResult, options: argparse.Namespace) -> None:
     _print(result, options.json)
     if options.report:
-        page, table = save_report(result, options.report, overwrite=options.force)
+        page, table = result.save_report(options.report, overwrite=options.force)
         print(f"Saved {page} and {table}.", file=sys.stderr)
 
 

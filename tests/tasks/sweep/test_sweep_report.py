@@ -11,16 +11,17 @@ from support.planes import Plane
 from support.swept_camera import SweptCamera
 from tofstudio.frames import FileError, UsageError
 from tofstudio.frames.measure.quality import QualityMeter, Target
-from tofstudio.tasks.sweep import report
-from tofstudio.tasks.sweep.report import report_html, save_report
-from tofstudio.tasks.sweep.result import SweepStep
+from tofstudio.tasks.sweep import result as report
+from tofstudio.tasks.sweep.result import SweepStep, report_html
 
 MARKUP = '<i>"Café" & co</i>'
 
 
 @pytest.fixture(scope="module")
 def result():
-    measured = SweptCamera(title=MARKUP, serial=MARKUP).sweep(values="300 600 1200 2400")
+    camera = SweptCamera(title=MARKUP, serial=MARKUP)
+    with camera.device:
+        measured = camera.sweep(values="300 600 1200 2400")
     return replace(measured, steps=(*measured.steps, SweepStep(1, 0.16, remark=f"=1+1,\n{MARKUP}")))
 
 
@@ -39,7 +40,7 @@ class Page(HTMLParser):
 
 
 def test_report_needs_no_other_file_and_carries_its_csv(result, tmp_path):
-    page, table = save_report(result, tmp_path / "Messung für Jörg.html")
+    page, table = result.save_report(tmp_path / "Messung für Jörg.html")
     text = page.read_text("utf-8")
     (link,) = Page(text).links
     assert base64.b64decode(link.removeprefix("data:text/csv;base64,")) == table.read_bytes()
@@ -54,7 +55,7 @@ def test_devices_text_stays_text_in_the_page(result):
 
 
 def test_csv_has_a_row_for_each_value(result, tmp_path):
-    with save_report(result, tmp_path / "a.html")[1].open(encoding="utf-8-sig", newline="") as stream:
+    with result.save_report(tmp_path / "a.html")[1].open(encoding="utf-8-sig", newline="") as stream:
         rows = list(csv.DictReader(stream))
     assert [(row["value"], row["unit"], row["recommended"]) for row in rows[1:3]] == [
         ("600", "µs", "False"),
@@ -88,7 +89,7 @@ def test_sweep_without_any_figure_still_gives_a_report(result):
 def test_neither_file_is_replaced_silently(result, tmp_path, existing):
     (tmp_path / existing).write_text("mine")
     with pytest.raises(FileError, match="already exists"):
-        save_report(result, tmp_path / "a.html")
+        result.save_report(tmp_path / "a.html")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
@@ -98,15 +99,15 @@ def test_failed_save_leaves_no_file(result, tmp_path, monkeypatch):
 
     monkeypatch.setattr(report, "report_csv", full)
     with pytest.raises(FileError, match="Free some space"):
-        save_report(result, tmp_path / "a.html")
+        result.save_report(tmp_path / "a.html")
     assert list(tmp_path.iterdir()) == []
 
 
 def test_wrong_suffix_and_missing_folder_are_named(result, tmp_path):
     with pytest.raises(UsageError, match=r"doesn't end in \.html"):
-        save_report(result, tmp_path / "a.csv")
+        result.save_report(tmp_path / "a.csv")
     with pytest.raises(FileError, match="no folder"):
-        save_report(result, tmp_path / "gone" / "a.html")
+        result.save_report(tmp_path / "gone" / "a.html")
 
 
 def test_one_value_through_a_guessed_lens_makes_the_report_say_approximate(result):

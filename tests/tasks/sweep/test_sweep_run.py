@@ -1,17 +1,20 @@
+import itertools
+
+import numpy as np
 import pytest
 
 from support.swept_camera import SweptCamera
 from tofstudio.frames import UsageError
 from tofstudio.frames._errors import Cancelled, ConnectionLost, DeviceError, Refused
-from tofstudio.frames._progress import Progress
-from tofstudio.frames.measure.quality import Target
 from tofstudio.tasks.sweep import run
 from tofstudio.tasks.sweep.plan import sweepable
 
 
 @pytest.fixture
 def camera():
-    return SweptCamera()
+    camera = SweptCamera()
+    with camera.device:
+        yield camera
 
 
 def written(camera, name="IntegrationTime"):
@@ -26,6 +29,12 @@ def test_each_value_is_measured_only_once_it_has_taken_effect(camera):
     camera.lag_frames = 30
     assert noises(camera.sweep(values="200 1200 400", frames=30)) == pytest.approx([30, 5, 15], rel=0.05)
     assert written(camera) == [200, 1200, 400, 1500]
+
+
+@pytest.mark.parametrize("values", [[200, "0.4 ms", 200], np.array([200, 400]), np.linspace(200, 400, 2)])
+def test_values_may_be_any_sequence_and_a_second_run_starts_afresh(camera, values):
+    sweep = camera.prepare(values=values, frames=2)
+    assert [[step.raw for step in sweep.run().steps] for _ in range(2)] == [[200, 400]] * 2
 
 
 def test_register_that_no_header_shows_gets_frames_and_time_to_settle(camera, monkeypatch):
@@ -54,7 +63,7 @@ def test_value_beyond_the_budget_is_never_written(camera):
 def test_budget_is_kept_when_the_frame_rate_rises_after_planning(camera):
     sweep = camera.prepare(values="500 1500")
     camera.registers.write("Framerate", 50)
-    assert sweep.run(Progress()).best.raw == 500
+    assert sweep.run().best.raw == 500
 
 
 def test_without_values_it_goes_up_to_the_factory_heat(camera):
@@ -78,7 +87,7 @@ def test_of_equally_good_values_the_coolest_wins(camera):
 
 
 def test_nothing_is_recommended_when_no_value_finds_the_known_distance(camera):
-    result = camera.sweep(values="500", target=Target(known_distance_mm=3000))
+    result = camera.sweep(values="500", distance_mm=3000)
     assert result.best is None
     assert "known distance" in result.verdict
 
@@ -106,7 +115,7 @@ def test_camera_is_restored_however_the_sweep_ends(camera, failure):
 
     camera.on_frame = fail_at_second_value
     with pytest.raises(failure):
-        sweep.run(Progress())
+        sweep.run()
     assert camera.words == before
     assert [step.raw for step in sweep.result.steps] == [200]
     assert "stopped after 1 of 3" in sweep.result.notes[-1]
@@ -150,6 +159,11 @@ def test_camera_that_cannot_be_restored_gets_instructions(camera, monkeypatch):
         ({"values": "500 99999"}, "1 µs to 25000 µs"),
         ({"values": "2000 3000"}, "Every value is beyond the heat budget"),
         ({"values": "500", "frames": 1}, "two frames"),
+        ({"values": [500, 99999]}, "1 µs to 25000 µs"),
+        ({"values": range(900, 200)}, "holds no values"),
+        ({"values": 500}, "holds no values"),
+        ({"values": itertools.count(1)}, "at most 200"),
+        ({"values": [500], "region": 40}, "share of each side"),
     ],
 )
 def test_impossible_sweep_is_refused_before_any_write(camera, arguments, why):
@@ -159,6 +173,6 @@ def test_impossible_sweep_is_refused_before_any_write(camera, arguments, why):
 
 
 def test_exposure_registers_are_offered_first(camera):
-    names = [entry.name for entry in sweepable(camera)]
+    names = [entry.name for entry in sweepable(camera.device)]
     assert names[:3] == ["IntegrationTime", "ModulationFrequency", "Framerate"]
     assert "DeviceType" not in names

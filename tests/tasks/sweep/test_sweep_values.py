@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.devices.registers.text import check
 from tofstudio.frames import UsageError
-from tofstudio.tasks.sweep.values import MOST_VALUES, parse_values
+from tofstudio.tasks.sweep.plan import MOST_VALUES, parse_values
 
 ARGOS, TIM = load_map("argos3d-p310"), load_map("tim-up-19k-s3-eth")
 TIME, FREQUENCY = ARGOS.find("IntegrationTime"), ARGOS.find("ModulationFrequency")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QComboBox, QFormLayout, QWidget
@@ -25,6 +26,14 @@ class TargetChoice(QObject):
         super().__init__(workspace)
         self.target = Target()
         self.frames = USUAL_FRAMES
+
+    def options(self) -> dict[str, Any]:
+        """As the tasks take it."""
+        return {
+            "distance_mm": self.target.known_distance_mm,
+            "frames": self.frames,
+            "region": self.target.region,
+        }
 
     def choose(self, target: Target, frames: int) -> None:
         if (target, frames) != (self.target, self.frames):

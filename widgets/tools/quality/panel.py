@@ -1,8 +1,9 @@
-"""The figures, and the map of each pixel's noise."""
+"""The live figures of depth quality, and the map of each pixel's noise."""
 
 from __future__ import annotations
 
 import json
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,93 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QFormLayout, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from ....frames import Frame, StudioError
-from ....frames.formats.export.noise_map import save_noise_map
-from ....frames.measure.quality import FIGURES, Quality
+from ....devices.registers.access import Change
+from ....frames import Frame, StudioError, UsageError
+from ....frames._filters import FilterChain, Filters
+from ....frames._frame import frames_text
+from ....frames._lens import Lens
+from ....frames._progress import Progress
+from ....frames.measure.quality import FIGURES, LiveQuality, Quality, Target
+from ....tasks._quality import measure_quality
+from ....tasks._snippets import python_for
 from ..._workspace import Workspace
 from ...parts.dialogs import choose_file
 from ...parts.fields import FigureList
-from ...parts.jobs import run_job
-from ...parts.labels import action, form_layout, label, tool_button, tooltip, with_window_advice
+from ...parts.jobs import in_background, run_job
+from ...parts.labels import (
+    action,
+    form_layout,
+    label,
+    python_button,
+    tool_button,
+    tooltip,
+    with_window_advice,
+)
+from ...session.session import Session
 from ...views.image import ImageView
 from ..measuring.target import TargetRows
-from .watch import Watch, filter_settings, lens_in_use
+
+# A slow computer leaves frames out rather than falling behind.
+_BACKLOG_FRAMES = 32
+_IDLE_S = 0.05
+
+
+def filter_settings(session: Session) -> Filters:
+    chain = session.make_filter()
+    return chain.settings if isinstance(chain, FilterChain) else Filters()
+
+
+def lens_in_use(session: Session) -> Lens | None:
+    return session.raw_frame.lens if session.raw_frame else None
+
+
+class LiveMeasurement:
+    """Measures every frame on a thread of its own until `stop`. The GUI thread looks at `latest` when it likes."""
+
+    def __init__(self, session: Session, target: Target, block_frames: int) -> None:
+        self.latest: Quality | StudioError | None = None
+        self.conditions = (target, block_frames, filter_settings(session), lens_in_use(session))
+        self._written = False
+        # A paused recording sends nothing, so begin with the frame on display.
+        self._waiting = deque([session.raw_frame] if session.raw_frame else [], _BACKLOG_FRAMES)
+        self._disconnect = (
+            session.device.subscribe(self._waiting.append),
+            session.device.registers.changed.connect(self._notice_write),
+        )
+        self._progress = in_background(session, self._run, None, self._fail)
+
+    def stop(self) -> None:
+        self._progress.cancel()
+        for disconnect in self._disconnect:
+            disconnect()
+
+    def _notice_write(self, change: Change) -> None:
+        if change.before not in (None, change.after):
+            self._written = True
+
+    def _fail(self, error: StudioError) -> None:
+        self.latest = error
+
+    def _run(self, progress: Progress) -> None:
+        target, block_frames, settings, _ = self.conditions
+        live, chain = LiveQuality(target, block_frames), FilterChain(settings)
+        while True:
+            progress.sleep(0 if self._waiting else _IDLE_S)
+            if self._written:  # frames from before and after a new setting would differ like noise
+                self._written, live = False, LiveQuality(target, block_frames)
+                self._waiting.clear()
+            if self._waiting:
+                self._measure(live, chain, self._waiting.popleft())
+
+    def _measure(self, live: LiveQuality, chain: FilterChain, frame: Frame) -> None:
+        try:
+            quality = live.add(chain(frame))
+        except UsageError as error:
+            self.latest = error
+            return
+        if quality is not None:
+            self.latest = quality.with_filters(chain.settings)
+
 
 REFRESH_MS = 250
 # Not one of `Reason`, so the view paints it grey and leaves it out of its legend.
@@ -33,7 +110,7 @@ class QualityPanel(QWidget):
         self.quality: Quality | None = None
         """The figures on display."""
         self._session = workspace.session
-        self._watch: Watch | None = None
+        self._watch: LiveMeasurement | None = None
         form = form_layout()
         self.target = TargetRows(self, workspace, form)
         self.figures = FigureList()
@@ -76,6 +153,12 @@ class QualityPanel(QWidget):
         heading = label("Temporal noise of each pixel", "heading")
         column.addLayout(_title_row(heading, [*self.noise_map.title_actions, self._save]))
         column.addWidget(self.noise_map, 1)
+        column.addWidget(python_button(self._snippet))
+
+    def _snippet(self) -> str:
+        filters, options = filter_settings(self._session), self.target.choice.options()
+        options["filters"] = filters if filters.active else None
+        return python_for(self._session.device.address, measure_quality, **options)
 
     def _stop(self) -> None:
         self._timer.stop()
@@ -93,7 +176,7 @@ class QualityPanel(QWidget):
         ):
             if watch is not None:
                 watch.stop()
-            self._watch = Watch(self._session, choice.target, choice.frames)
+            self._watch = LiveMeasurement(self._session, choice.target, choice.frames)
         elif (latest := watch.latest) is not None and latest is not self.quality:
             self._show(latest)
 
@@ -104,7 +187,7 @@ class QualityPanel(QWidget):
         )
         self.notes.setText(with_window_advice(" ".join(quality.notes)) if quality else str(found or ""))
         self.notes.setVisible(bool(self.notes.text()))
-        count = f" from {quality.frames} frame{'s' * (quality.frames > 1)}" if quality else ""
+        count = f" from {frames_text(quality.frames)}" if quality else ""
         self._heading.setText(f"Figures{count}")
         for each in (self._copy, self._save):
             each.setEnabled(quality is not None)
@@ -119,15 +202,15 @@ class QualityPanel(QWidget):
             QApplication.clipboard().setText(json.dumps(self.quality.as_json(), indent=2))
 
     def _save_map(self) -> None:
-        if self.quality is None:
+        if (quality := self.quality) is None:
             return
-        title, noise = "Save the noise map", self.quality.noise_map_mm
+        title = "Save the noise map"
 
         def save(path: Path) -> None:
             run_job(
                 self,
                 title,
-                lambda _: save_noise_map(noise, path, overwrite=True),
+                lambda _: quality.save_noise_map(path, overwrite=True),
                 lambda _: self._session.notify("quality", f"Saved {path}.", brief=True),
             )
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import logging
+from typing import Any
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QComboBox,
@@ -17,24 +20,25 @@ from ....devices.kit._capabilities import Exposure
 from ....devices.kit._events import Level
 from ....devices.registers.entry import Form
 from ....devices.registers.text import allowed
-from ....frames import StudioError
-from ....frames._errors import Cancelled
-from ....tasks.sweep.plan import SweepOptions, SweepPlan, factory_heat, plan_sweep, sweepable
+from ....frames import Cancelled, Progress, StudioError
+from ....tasks._snippets import python_for
+from ....tasks.sweep.plan import factory_heat, sweepable
 from ....tasks.sweep.result import SweepResult
-from ....tasks.sweep.run import NotRestored
+from ....tasks.sweep.run import NotRestored, Sweep
 from ..._workspace import Workspace
-from ...parts.dialogs import ask
+from ...parts.dialogs import ask, tell
 from ...parts.fields import NumberBox
-from ...parts.labels import button, form_layout, label, set_role, tooltip
+from ...parts.jobs import in_background, on_gui_thread
+from ...parts.labels import button, form_layout, label, python_button, set_role, tooltip
 from ..measuring.target import TargetRows
-from .job import SweepJob
 from .results import Results
 
 
 class SweepPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self.job: SweepJob | None = None
+        self.job: Progress | None = None
+        """That of the running sweep."""
         self._workspace, self._session = workspace, workspace.session
         self._exposure = self._session.device.capability(Exposure)
         self.register = self._make_register_list()
@@ -51,6 +55,7 @@ class SweepPanel(QWidget):
         self.target = TargetRows(self, workspace, form)
         self.start = button("Start", self._plan, "primary")
         self.cancel = button("Cancel", self._cancel)
+        self._python = python_button(self._snippet)
         self.bar = QProgressBar(maximum=100)
         self.status = label(
             "Aim at a wall or a board. The camera is restored afterwards.", "muted", wrap=True
@@ -58,7 +63,7 @@ class SweepPanel(QWidget):
         self.results = Results(self._session)
         self.results.hide()
         controls = QHBoxLayout()
-        for control in (self.start, self.cancel, self.bar):
+        for control in (self.start, self.cancel, self.bar, self._python):
             controls.addWidget(control)
         column = QVBoxLayout(self)
         column.setContentsMargins(10, 2, 10, 10)
@@ -69,6 +74,7 @@ class SweepPanel(QWidget):
         column.addStretch()
         self.values.returnPressed.connect(self._plan)
         self.register.currentTextChanged.connect(self._describe_values)
+        self._session.closing.connect(self._cancel)
         self._describe_values()
         self._set_busy(False)
 
@@ -109,65 +115,76 @@ class SweepPanel(QWidget):
         forms = "Write a list (A, B, C), a range (FIRST..LAST), or FIRST..LAST step SIZE."
         self.values.setToolTip(tooltip(f"{forms}\n{entry.name} takes {allowed(entry)}."))
 
+    def _options(self) -> dict[str, Any]:
+        named = {"register": self.register.currentText(), "values": self.values.text(), "in_unit": True}
+        return {
+            **named,
+            "budget": self.budget.value() if self._exposure else None,
+            **self.target.choice.options(),
+        }
+
+    def _snippet(self) -> str:
+        return python_for(self._session.device.address, Sweep, **self._options())
+
     def _plan(self) -> None:
-        request = SweepOptions(
-            self.register.currentText(),
-            self.values.text(),
-            in_unit=True,
-            budget=self.budget.value() if self._exposure else None,
-            frames=self.target.choice.frames,
-            target=self.target.choice.target,
-        )
+        options = self._options()
         self._set_busy(True)
-        self._session.submit(lambda: plan_sweep(self._session.device, request), self._confirm, self._refuse)
+        self._session.submit(lambda: Sweep(self._session.device, **options), self._confirm, self._refuse)
 
     def _refuse(self, error: StudioError) -> None:
         self._set_busy(False)
         self._say(str(error), "error")
 
-    def _confirm(self, plan: SweepPlan) -> None:
-        if plan.cautions:
-            text = "\n\n".join(caution.text for caution in plan.cautions)
+    def _confirm(self, sweep: Sweep) -> None:
+        if text := "\n\n".join(caution.text for caution in sweep.cautions):
             ask(
                 self,
                 "Start the sweep?",
                 text,
                 "Start",
-                lambda: self._run(plan),
+                lambda: self._run(sweep),
                 lambda: self._set_busy(False),
             )
         else:
-            self._run(plan)
+            self._run(sweep)
 
-    def _run(self, plan: SweepPlan) -> None:
+    def _run(self, sweep: Sweep) -> None:
         if self._session.closed:
             return
         if self._session.held:
             self._refuse(StudioError(f"A sweep cannot start now. {self._session.held}"))
             return
-        self.job = SweepJob(self._session, plan, self._workspace.window())
-        self.job.progressed.connect(self._show_progress)
-        self.job.advanced.connect(self._show_steps)
-        self.job.ended.connect(self._finish)
+        window = self._workspace.window()  # it outlives the device's tab
+
+        def work(progress: Progress) -> None:
+            try:
+                sweep.run(yes=True, progress=progress)
+            except NotRestored as error:
+                text = str(error)
+                logging.getLogger("tofstudio").warning("%s", text)
+                on_gui_thread(window, lambda: tell(window, "The camera was not restored", text))
+                raise
+
+        def show(fraction: float | None, text: str) -> None:
+            self.bar.setValue(round((fraction or 0) * 100))
+            self.bar.setFormat(text)
+            if self.job is not None and sweep.result.steps and sweep.result is not self.results.result:
+                self.results.show_result(sweep.result, final=False)
+
+        def end(error: StudioError | None) -> None:
+            self._finish(sweep.result, error)
+
+        self.job = in_background(self, work, end, end, show)
         self._set_busy(True)
         self._say("")
         # The dock may be closed meanwhile, and the picture then changes for no visible reason.
-        self._session.notify(
-            "sweep", f"A sweep is changing {plan.entry.name}.", buttons=[("Cancel", self._cancel)]
-        )
+        text = f"A sweep is changing {sweep.result.plan.entry.name}."
+        self._session.notify("sweep", text, buttons=[("Cancel", self._cancel)])
 
     def _cancel(self) -> None:
         if self.job is not None:
             self.job.cancel()
             self._say("Restoring the camera…")
-
-    def _show_progress(self, fraction: float | None, text: str) -> None:
-        self.bar.setValue(round((fraction or 0) * 100))
-        self.bar.setFormat(text)
-
-    def _show_steps(self, result: SweepResult) -> None:
-        self.results.show_result(result, final=False)
-        self.results.show()
 
     def _finish(self, result: SweepResult, error: StudioError | None) -> None:
         self.job = None
@@ -191,6 +208,7 @@ class SweepPanel(QWidget):
         self.start.setVisible(not running)
         self.cancel.setVisible(running)
         self.bar.setVisible(running)
+        self._python.setVisible(not running)
         self.bar.setValue(0)
 
     def _say(self, text: str, role: str = "muted") -> None:

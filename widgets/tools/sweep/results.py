@@ -19,7 +19,6 @@ from PySide6.QtWidgets import (
 
 from ....frames.measure.marks import Curve
 from ....frames.measure.quality import FIGURES
-from ....tasks.sweep.report import save_report
 from ....tasks.sweep.result import RULE, SweepResult
 from ...parts.dialogs import ask, choose_file
 from ...parts.jobs import run_job
@@ -67,6 +66,7 @@ class Results(QWidget):
 
     def show_result(self, result: SweepResult, *, final: bool) -> None:
         self.result = result
+        self.show()
         self.verdict.setText(result.verdict)
         self.verdict.setVisible(final)
         left_out = [step for step in result.steps if step.quality is None]
@@ -113,7 +113,7 @@ class Results(QWidget):
             return
 
         def save(path: Path) -> None:
-            run_job(self, _SAVE, lambda _: save_report(result, path, overwrite=True), self._saved)
+            run_job(self, _SAVE, lambda _: result.save_report(path, overwrite=True), self._saved)
 
         def chosen(path: Path) -> None:
             table = path.with_suffix(".csv")  # the file dialog has asked only about the page

@@ -80,7 +80,7 @@ def test_camera_is_restored_when_a_pulled_cable_is_plugged_in_again(studio, simu
     monkeypatch.setattr(run, "FRAME_TIMEOUT_S", 2)
     start_long(studio, panel, simulator)
     simulator.pull_cable()
-    studio.until(lambda: not panel.job._session.device.linked)
+    studio.until(lambda: not panel._session.device.linked)
     simulator.plug_cable()
     studio.until(lambda: "No frame" in panel.status.text())
     assert simulator.registers["IntegrationTime"] == 1500

@@ -1,0 +1,46 @@
+"""Measuring depth quality on a flat target."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+from ..devices._device import Device
+from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError
+from ..frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Target
+
+
+def measure_quality(
+    source: Device | Iterable[Frame],
+    *,
+    distance_mm: float | None = None,
+    frames: int = USUAL_FRAMES,
+    region: Region | float = REGION_FRACTION,
+    filters: Filters | None = None,
+    progress: Progress | None = None,
+) -> Quality:
+    """The figures of a device's next frames, or of those given. A number as `region` is a share of each side."""
+    target, filters, progress = Target(region, distance_mm), filters or Filters(), progress or Progress()
+    if not frames >= 1 or frames % 1:
+        raise UsageError(f"A measurement takes a whole number of frames, 1 or more, not {frames}.")
+    with ExitStack() as stack:
+        why = "no more were given"
+        if isinstance(source, Device):
+            stack.enter_context(source.running(progress))
+            source, why = source.frames(progress=progress), "the file ends there"
+        filtered = filters.apply(source)
+        if (first := next(filtered, None)) is None:
+            raise DeviceError(
+                "There is no frame, or fewer than the average takes. Choose a longer recording."
+            )
+        meter = QualityMeter(target, first)
+        while meter.frames < frames and (frame := next(filtered, None)) is not None:
+            if not meter.accepts(frame):
+                why = "the format changes there"
+                break
+            meter.add(frame)
+            progress.report(meter.frames / frames, "Measuring")
+    quality = meter.result()
+    if meter.frames < frames:
+        quality = quality.with_note(f"Measured {meter.frames} of {frames} frames: {why}.")
+    return quality.with_filters(filters)
