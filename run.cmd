@@ -18,7 +18,7 @@ set "stamp=%root%.venv\installed-%~1"
 )
 for /f "tokens=1,*" %%a in ("%*") do set "rest=%%b"
 if "%~1"=="demo" (
-    "%python%" -m tofstudio.app --demo %rest%
+    "%python%" -m tofstudio --demo %rest%
 ) else (
     cd /d "%root%" && "%python%" -m pytest -n 4 --dist worksteal %rest%
 )

@@ -6,6 +6,8 @@ import os
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 
+from ..devices.kit._driver import Action
+
 
 def python_for(
     address: str | None, task: Callable[..., object], *arguments: object, **options: object
@@ -21,6 +23,15 @@ def python_for(
         lines = [f"with devices.open({address!r}) as device:", f"    {lines[0]}"]
     packages = ["devices"] * (address is not None) + ["frames"] * ("frames." in call) + ["tasks"]
     return "\n".join([f"from tofstudio import {', '.join(packages)}", "", *lines, ""])
+
+
+def python_for_action(address: str, name: str, action: Action) -> str:
+    """A script that runs one of a device's actions. Its warning stands above it."""
+    warning = f"    # {' '.join(action.warning.split())}\n" if action.warning else ""
+    call = f"print(device.do({name!r}{', yes=True' * bool(warning)}))"
+    return (
+        f"from tofstudio import devices\n\nwith devices.open({address!r}) as device:\n{warning}    {call}\n"
+    )
 
 
 def _literal(value: object) -> str:

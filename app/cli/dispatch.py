@@ -17,8 +17,7 @@ from types import ModuleType
 
 from ...frames import StudioError, UsageError
 from ...frames._files import refuse_existing
-from .. import _system
-from .._system import ending_signals
+from .._system import ending_signals, is_broken_pipe, sharpen_timer, show_without_console
 from . import commands
 from .terminal import printed_warnings
 
@@ -29,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 the device or a file failed, 2 wrong usage."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     _prepare_streams()
-    _system.sharpen_timer()
+    sharpen_timer()
     try:
         if arguments and arguments[0] in command_names():
             _unwind_on_signals()
@@ -41,12 +40,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _window(arguments)
     except StudioError as error:
         print(error, file=sys.stderr)
-        _system.show_without_console(str(error))
+        show_without_console(str(error))
         return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
-        if not _system.is_broken_pipe(error):
+        if not is_broken_pipe(error):
             raise
         # The reader, such as `head`, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import argparse
 import re
-import sys
 from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
 
 from ...devices import Device
-from ...frames import Frame, UsageError
 from ...frames._filters import MEDIAN_SIZES, Filters
-from ...frames._geometry import has_depth, has_own_points
-from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Target
+from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
 from ...frames.measure.regions import Region
+from ...tasks._lens import load_lens
 from .terminal import connect, positive_float, positive_int
 
 
@@ -48,7 +46,6 @@ def _zero_or_more(text: str) -> float:
     return 0.0 if text.strip() == "0" else positive_float(text)
 
 
-_OWN_POINTS = "These frames hold the camera's own points, which the lens file does not change."
 _MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000}
 # Nearer than any camera measures, so a smaller number was most likely meant as metres.
 _NEAREST_MM = 20
@@ -70,10 +67,6 @@ def add_target_arguments(parser: argparse.ArgumentParser, frames_help: str) -> N
         metavar="MM",
         help="the known distance to the target along the optical axis, such as 1500 or 1.5m",
     )
-
-
-def target_from(options: argparse.Namespace) -> Target:
-    return Target(options.region, options.distance)
 
 
 def _region(text: str) -> Region | float:
@@ -111,16 +104,6 @@ def connect_with_lens(options: argparse.Namespace) -> Device:
         if options.lens_file is None:
             device.lenses.settle()
         else:
-            if device.lenses.shape is None and has_own_points(first_depth_frame(device)):
-                print(_OWN_POINTS, file=sys.stderr)
-            device.lenses.load(options.lens_file, keep=False)
+            load_lens(device, options.lens_file)
         on_failure.pop_all()
     return device
-
-
-def first_depth_frame(device: Device) -> Frame:
-    """Shows `device.lenses` the size of the pictures, and the lens that they come with."""
-    frame = next(device.frames()) if device.playback is None else device.playback[0]
-    if not has_depth(frame):
-        raise UsageError(f"{device.address} gives no depth images, so it has no lens. Name a ToF camera.")
-    return frame

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import tofstudio
-from tofstudio import devices
+from tofstudio import devices, tasks
 
 MODELS = ("argos3d-p310", "tim-up-19k-s3-eth", "vm-050", "vm-051", "m2df-isa")
 FRAMES = 5
@@ -39,6 +39,8 @@ def main(version: str, command: str, picture: str) -> None:
     assert run("--version").split()[-1] == version
     assert "record" in run("--help")
     assert files("tofstudio.docs").joinpath("index.md").is_file()
+    assert files("tofstudio").joinpath("py.typed").is_file()
+    assert all(getattr(tasks, name) for name in tasks.__all__)  # they are found through the package's source
     assert subprocess.run([command, "get"], stderr=subprocess.DEVNULL).returncode == 2
     with tempfile.TemporaryDirectory(prefix="Größe 測定 ") as name:
         folder = Path(name)

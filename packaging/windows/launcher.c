@@ -1,4 +1,4 @@
-/* tofstudio.exe and tofstudiow.exe: they run `python -m tofstudio.app` within their own process,
+/* tofstudio.exe and tofstudiow.exe: they run `python -m tofstudio` within their own process,
  * so that the task bar, the Task Manager and the firewall see ToF Studio and not Python. */
 #include <stdio.h>
 #include <stdlib.h>
@@ -32,7 +32,7 @@ int wmain(int count, wchar_t **given)
     HMODULE python = LoadLibraryExW(wcscat(path, L"\\python311.dll"), NULL, LOAD_WITH_ALTERED_SEARCH_PATH);
     int (*run)(int, wchar_t **) = python ? (void *)GetProcAddress(python, "Py_Main") : NULL;
 
-    wchar_t *ours[] = {given[0], L"-B", L"-m", L"tofstudio.app"};
+    wchar_t *ours[] = {given[0], L"-B", L"-m", L"tofstudio"};
     wchar_t **arguments = calloc(ARRAYSIZE(ours) + count, sizeof *arguments);
     if (!run || !arguments)
         return fail(path);

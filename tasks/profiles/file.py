@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -21,14 +22,27 @@ from ...frames import FileError, UsageError
 from ...frames._errors import DeviceError
 from ...frames._files import read_typed_text, write_whole
 
+FORMAT = "tofstudio-profile"
+VERSION = 1
+LIMIT_BYTES = 256 * 1024
+
+_SECTIONS = {Keep.SETTING: "settings", Keep.NETWORK: "network", Keep.CALIBRATION: "calibration"}
+_ABOUT = ("serial", "firmware", "saved")
+_BARE_VALUE = re.compile(r"""^([ \t]*[\w."]{1,100}[ \t]*=)([^"'#\[{\n]{1,100})(?=#|$)""", re.MULTILINE)
+
 
 @dataclass(frozen=True)
 class Profile:
+    """The settings of one model, as a file holds them."""
+
     map: RegisterMap
     values: Mapping[Entry, int]
     """Raw values."""
     about: Mapping[str, str] = field(default_factory=dict)
     """Where and when it was taken: `serial`, `firmware` and `saved`."""
+
+    def __repr__(self) -> str:
+        return f"<Profile of the {self.map.title}: {len(self.values)} settings>"
 
 
 def kept_entries(register_map: RegisterMap) -> list[Entry]:
@@ -44,7 +58,7 @@ def is_kept(entry: Entry) -> bool:
 
 
 def own_values(device: Device, entries: list[Entry]) -> dict[Entry, int]:
-    """What the device holds, without what the device changed for this connection only."""
+    """What the device holds, without what was changed for this connection only."""
     words = device.registers.read_words(entries) | device.registers.borrowed
     return {entry: raw for entry in entries if (raw := entry.extract(words)) is not None}
 
@@ -64,23 +78,17 @@ def capture(device: Device) -> Profile:
     return Profile(device.registers.map, values, {key: text for key, text in about.items() if text})
 
 
-FORMAT = "tofstudio-profile"
-VERSION = 1
-LIMIT_BYTES = 256 * 1024
-
-_SECTIONS = {Keep.SETTING: "settings", Keep.NETWORK: "network", Keep.CALIBRATION: "calibration"}
-_ABOUT = ("serial", "firmware", "saved")
-_BARE_VALUE = re.compile(r"""^([ \t]*[\w."]{1,100}[ \t]*=)([^"'#\[{\n]{1,100})(?=#|$)""", re.MULTILINE)
-
-
-def save_profile(profile: Profile, path: Path, overwrite: bool = False) -> None:
-    with write_whole(path, overwrite=overwrite) as stream:
+def save_profile(device: Device, path: str | os.PathLike[str], *, overwrite: bool = False) -> Profile:
+    """Write all of the device's settings to a file."""
+    profile = capture(device)
+    with write_whole(Path(path), overwrite=overwrite) as stream:
         stream.write(profile_text(profile).encode())
+    return profile
 
 
-def load_profile(path: Path) -> Profile:
+def read_profile(path: str | os.PathLike[str]) -> Profile:
     try:
-        return parse_profile(read_typed_text(path, LIMIT_BYTES))
+        return parse_profile(read_typed_text(Path(path), LIMIT_BYTES))
     except UsageError as error:
         raise FileError(f"{path}: {error}") from None
 

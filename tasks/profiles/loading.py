@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...devices._device import Device
 from ...devices.registers.access import Caution, Change
 from ...devices.registers.entry import Entry, Keep
 from ...devices.registers.text import show
 from ...frames import FileError, StudioError, UsageError
-from ...frames._errors import Cancelled, Refused
-from .file import Profile, own_values
+from ...frames._errors import Cancelled, DeviceError, Refused
+from ...frames._progress import Progress
+from .._task import Task
+from .file import Profile, own_values, read_profile
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """One setting's raw value in a profile and in a device."""
+
     entry: Entry
     file: int
     device: int | None
@@ -34,67 +39,55 @@ class Comparison:
         values = (self.file, self.device, self.entry.default)
         return (self.entry.name, *("–" if raw is None else show(self.entry, raw) for raw in values))
 
-
-@dataclass(frozen=True)
-class ProfilePlan:
-    steps: Sequence[Comparison]
-    """In the order of writing."""
-    left_alone: Sequence[Comparison]
-    """They differ too, but were not asked for or the device lacks them."""
-    cautions: Sequence[Caution]
-
-    def remarks(self) -> list[str]:
-        """What is left alone, in words."""
-        reasons: dict[str, list[str]] = {}
-        for each in self.left_alone:
-            reason = "The device lacks" if each.missing else f"Left alone as {each.entry.keep} settings"
-            reasons.setdefault(reason, []).append(each.entry.name)
-        return [f"{reason}: {', '.join(names)}." for reason, names in reasons.items()]
+    def __repr__(self) -> str:
+        return "<Comparison of {}: {} in the file, {} in the device>".format(*self.cells())
 
 
-@dataclass(frozen=True)
+@dataclass
 class ProfileResult:
-    changes: Sequence[Change]
-    unwritten: Sequence[Comparison] = ()
+    """How far loading a profile got."""
+
+    unwritten: list[Comparison]
     """Beginning with the one that failed."""
+    changes: list[Change] = field(default_factory=list)
     failure: StudioError | None = None
+    in_doubt: bool = False
+    """The failed write may have arrived, or a part of it."""
 
     @property
     def complete(self) -> bool:
-        return self.failure is None and all(change.taken for change in self.changes)
+        return not self.unwritten and all(change.taken for change in self.changes)
 
     @property
     def undo_writes(self) -> list[tuple[Entry, int]]:
         """What puts the device back as it was."""
         writes = [(change.entry, change.before) for change in self.changes]
-        if self._in_doubt:
+        if self.in_doubt:
             writes.append((self.unwritten[0].entry, self.unwritten[0].device))
         return [(entry, raw) for entry, raw in reversed(writes) if raw is not None]
 
-    @property
-    def _in_doubt(self) -> bool:
-        """The failed write may have arrived, or a part of it."""
-        if not self.unwritten or isinstance(self.failure, UsageError):
-            return False
-        return not isinstance(self.failure, Refused) or len(self.unwritten[0].entry.parts) > 1
-
     def describe(self) -> str:
-        if self.failure is None:
+        if not self.unwritten:
             altered = (change.describe() for change in self.changes if not change.taken)
             count = len(self.changes)
             done = f"Wrote {count} setting{'s' * (count != 1)}." if count else "Nothing needed to be written."
             return " ".join((done, *altered))
         names = [each.entry.name for each in self.unwritten]
         lines = [
-            f"Stopped at {names[0]}: {self.failure}",
+            f"Stopped at {names[0]}: {self.failure}" if self.failure else "Not finished.",
             f"Written: {'; '.join(change.describe().rstrip('.') for change in self.changes) or 'nothing'}.",
         ]
-        if self._in_doubt:
+        if self.in_doubt:
             lines.append(f"May or may not be written: {names.pop(0)}.")
         return "\n".join(lines + [f"Not written: {', '.join(names)}."] * bool(names))
 
+    def __repr__(self) -> str:
+        return f"<ProfileResult: {self.describe()}>"
 
-def compare(device: Device, profile: Profile) -> list[Comparison]:
+
+def compare_profile(device: Device, profile: Profile | str | os.PathLike[str]) -> list[Comparison]:
+    """Each setting of a profile or its file, beside what the device holds."""
+    profile = profile if isinstance(profile, Profile) else read_profile(profile)
     own = device.registers.map
     if profile.map.model != own.model:
         here = f"the {own.title}" if own.registers else "a source without registers"
@@ -113,41 +106,72 @@ def steps_of(rows: Sequence[Comparison], *, network: bool, calibration: bool) ->
     )
 
 
-def plan(
-    device: Device, profile: Profile, *, network: bool = False, calibration: bool = False
-) -> ProfilePlan:
-    """Checks every value, and writes none."""
-    differing = [each for each in compare(device, profile) if each.differs]
-    steps = steps_of(differing, network=network, calibration=calibration)
-    try:
-        cautions = device.registers.review([(each.entry, each.file) for each in steps])
-    except UsageError as error:
-        raise FileError(
-            f"The profile cannot be applied. {error} Nothing was written. Correct or delete that line."
-        ) from None
-    serial = profile.about.get("serial", "")
-    if serial != device.info.serial and any(each.entry.keep is not Keep.SETTING for each in steps):
-        source = f"the device with serial {serial}" if serial else "an unknown device"
-        text = f"This profile comes from {source}. Its addresses and calibration may not fit this one."
-        cautions.insert(0, Caution(text))
-    return ProfilePlan(steps, [each for each in differing if each not in steps], cautions)
+class ProfileLoad(Task[ProfileResult]):
+    """Writes the settings of a profile or its file that differ. Addresses and calibration only on request."""
 
-
-def apply(device: Device, plan: ProfilePlan) -> ProfileResult:
-    """Stops at the first failure or at Ctrl+C, which it reports and doesn't raise."""
-    changes: list[Change] = []
-    for index, step in enumerate(plan.steps):
+    def __init__(
+        self,
+        device: Device,
+        profile: Profile | str | os.PathLike[str],
+        *,
+        network: bool = False,
+        calibration: bool = False,
+    ) -> None:
+        super().__init__(device)
+        profile = profile if isinstance(profile, Profile) else read_profile(profile)
+        differing = [each for each in compare_profile(device, profile) if each.differs]
+        self.steps = steps_of(differing, network=network, calibration=calibration)
+        """What `run` writes, in its order."""
+        self.remarks = _remarks([each for each in differing if each not in self.steps])
+        """What differs too but is left alone, in words."""
+        self.result = ProfileResult(list(self.steps))
         try:
-            changes.append(device.registers.write(step.entry, step.file, reviewed=True))
+            self.cautions = device.registers.review([(each.entry, each.file) for each in self.steps])
+        except UsageError as error:
+            raise FileError(
+                f"The profile cannot be applied. {error} Nothing was written. Correct or delete that line."
+            ) from None
+        serial = profile.about.get("serial", "")
+        if serial != device.info.serial and any(each.entry.keep is not Keep.SETTING for each in self.steps):
+            source = f"the device with serial {serial}" if serial else "an unknown device"
+            text = f"This profile comes from {source}. Its addresses and calibration may not fit this one."
+            self.cautions = [Caution(text), *self.cautions]
+
+    def undo(self) -> None:
+        """Put back what `run` wrote, also after it has failed halfway."""
+        with self.device.running():
+            for entry, raw in self.result.undo_writes:
+                if not (change := self.device.registers.write(entry, raw, reviewed=True)).taken:
+                    raise DeviceError(change.describe())
+
+    def _run(self, progress: Progress) -> None:
+        result = self.result = ProfileResult(list(self.steps))
+        try:
+            for index, step in enumerate(self.steps):
+                progress.report(index / len(self.steps), step.entry.name)
+                result.in_doubt = True
+                result.changes.append(self.device.registers.write(step.entry, step.file, reviewed=True))
+                result.unwritten, result.in_doubt = self.steps[index + 1 :], False
+        except (Cancelled, KeyboardInterrupt):
+            result.failure = Cancelled("It was interrupted.")
+            raise
         except StudioError as error:
-            return ProfileResult(changes, plan.steps[index:], error)
-        except KeyboardInterrupt:
-            return ProfileResult(changes, plan.steps[index:], Cancelled("It was interrupted."))
-    return ProfileResult(changes)
+            refused_whole = isinstance(error, Refused) and len(step.entry.parts) == 1
+            result.failure, result.in_doubt = error, not (refused_whole or isinstance(error, UsageError))
+        if not result.complete:
+            raise DeviceError(result.describe()) from result.failure
+
+
+def _remarks(left_alone: Sequence[Comparison]) -> list[str]:
+    reasons: dict[str, list[str]] = {}
+    for each in left_alone:
+        reason = "The device lacks" if each.missing else f"Left alone as {each.entry.keep} settings"
+        reasons.setdefault(reason, []).append(each.entry.name)
+    return [f"{reason}: {', '.join(names)}." for reason, names in reasons.items()]
 
 
 def _place(step: Comparison) -> tuple[int, bool, int]:
-    # Among equals, what falls goes before what rises, so that a product such as heat never overshoots.
+    # Values that fall are written first, so that a product such as heat never overshoots.
     entry = step.entry
     return (
         entry.order,

@@ -1,5 +1,6 @@
 import re
 import subprocess
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -31,11 +32,20 @@ def test_pins_satisfy_pyproject(recipe, system, markers):
             assert re.fullmatch(r".+==(\S+) --hash=sha256:[0-9a-f]{64}", pin)[1] in wanted.specifier
 
 
-def test_the_version_stands_only_in_pyproject(recipe):
+def test_the_version_stands_only_in_the_package(recipe):
     project = recipe("project")
     spelt_out = re.compile(rf"(?<![\d.]){re.escape(project.VERSION)}(?![\d.])")
-    paths = [*RECIPES, ROOT / "docs/installing.md", *ROOT.glob("app/*.py")]
+    paths = [*RECIPES, ROOT / "docs/installing.md", *ROOT.glob("app/**/*.py")]
     assert [path for path in paths if spelt_out.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_the_wheel_takes_each_file_of_the_source_folders(recipe):
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    folders = [ROOT / setup["package-dir"][package] for package in setup["packages"]]
+    assert {path.parent for path in ROOT.glob("*/__init__.py")} <= set(folders)
+    present = {path for f in folders for path in recipe("project").files_in(f) if path.suffix != ".pyc"}
+    taken = {path for f in folders for pattern in setup["package-data"]["*"] for path in f.glob(pattern)}
+    assert ROOT / "tofstudio/py.typed" in taken and present - taken == set()
 
 
 def test_a_package_without_a_licence_text_stops_the_build(recipe, tmp_path):

@@ -78,4 +78,4 @@ def test_launcher_finds_its_python_through_a_link_and_keeps_arguments_whole(reci
     recipe("project").write(program / "python/bin/python", '#!/bin/sh\nprintf "%s\\n" "$@"\n', 0o755)
     shutil.copy(DATA / "tofstudio", program)
     (tmp_path / "link").symlink_to(program / "tofstudio")
-    assert output(tmp_path / "link", "a b", "*").splitlines()[-3:] == ["tofstudio.app", "a b", "*"]
+    assert output(tmp_path / "link", "a b", "*").splitlines()[-3:] == ["tofstudio", "a b", "*"]

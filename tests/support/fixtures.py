@@ -23,11 +23,12 @@ def shared():
 @pytest.fixture
 def cli(monkeypatch):
     """Runs a command in this process, as if its streams were pipes, and checks its exit status."""
+    from tofstudio.app._system import ending_signals
     from tofstudio.app.cli.dispatch import main
 
     def run(*arguments, status=0, cwd=".", env=None, input=""):
         out, err = io.StringIO(), io.StringIO()
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        handlers = {number: signal.getsignal(number) for number in ending_signals()}
         with monkeypatch.context() as patch, chdir(cwd), redirect_stdout(out), redirect_stderr(err):
             patch.setattr(sys, "stdin", io.StringIO(input))
             for name, value in (env or {}).items():

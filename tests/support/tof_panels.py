@@ -1,12 +1,16 @@
-"""One panel of a simulated ToF camera, open in the real window."""
+"""One panel of a simulated ToF camera, open in a workspace."""
+
+from support.window import Studio
 
 
 class OpenPanel:
     def __init__(self, studio, model, name, scene="wall"):
         self.studio = studio
-        self.workspace = studio.open(f"sim://{model}?scene={scene}")
+        address = f"sim://{model}?scene={scene}"
+        whole = isinstance(studio, Studio)
+        self.workspace = studio.open(address) if whole else studio.open(address, tools=["device", "panels"])
         self.session = self.workspace.session
-        self.simulator = self.session.device.simulator
+        self.simulator = self.session.device._driver.simulator
         self.widget = studio.panel(self.workspace, name)
 
     def edit(self, row, value=None):

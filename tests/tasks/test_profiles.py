@@ -6,21 +6,33 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.bench_device import BenchDevice
+from tofstudio import devices
 from tofstudio.app.cli.commands import profile as profile_command
-from tofstudio.app.cli.dispatch import command_parser
 from tofstudio.devices import DeviceError, FileError, UsageError
-from tofstudio.devices._addresses import demos, open_driver
+from tofstudio.devices._addresses import demos
+from tofstudio.frames import Cancelled, Progress
 from tofstudio.tasks._backups import back_up, lost_settings, restore
-from tofstudio.tasks.profiles.file import capture, load_profile, parse_profile, profile_text, save_profile
-from tofstudio.tasks.profiles.loading import apply, compare, plan
+from tofstudio.tasks.profiles.file import capture, parse_profile, profile_text, read_profile, save_profile
+from tofstudio.tasks.profiles.loading import ProfileLoad, compare_profile
 
 HEAD = 'format = "tofstudio-profile"\nversion = 1\nmodel = "argos3d-p310"\nserial = "4711"\n[settings]\n'
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "profile-v1"
 
 
+def on_bench(model="argos3d-p310"):
+    device = devices.Device(driver := BenchDevice(model))
+    device.bus = driver.bus
+    return device
+
+
 @pytest.fixture
 def device():
-    return BenchDevice()
+    with on_bench() as device:
+        yield device
+
+
+def load(device, lines):
+    return ProfileLoad(device, parse_profile(HEAD + lines))
 
 
 def values(profile):
@@ -33,29 +45,28 @@ def written(device):
 
 @pytest.mark.parametrize("model", demos())
 def test_a_saved_profile_loads_equal_and_agrees_with_its_device(model, tmp_path):
-    with open_driver(f"sim://{model}") as driver:
-        profile = capture(driver)
-        save_profile(profile, tmp_path / "réglage 1.toml")
-        loaded = load_profile(tmp_path / "réglage 1.toml")
+    with devices.open(f"sim://{model}") as device:
+        profile = save_profile(device, tmp_path / "réglage 1.toml")
+        loaded = read_profile(tmp_path / "réglage 1.toml")
         assert len(loaded.values) > 5 and loaded.values == profile.values
-        assert not [row for row in compare(driver, loaded) if row.differs]
+        assert not [row for row in compare_profile(device, loaded) if row.differs]
 
 
 @pytest.mark.parametrize("model", demos())
 def test_profiles_of_version_1_still_load_whole(model):
     path = FIXTURES / f"{model}.toml"
     lines = path.read_text(encoding="utf-8").partition("[settings]")[2].splitlines()
-    with open_driver(f"sim://{model}") as driver:
-        profile = load_profile(path)
+    with devices.open(f"sim://{model}") as device:
+        profile = read_profile(path)
         assert len(profile.values) == sum(" = " in line for line in lines)
-        assert apply(driver, plan(driver, profile)).complete
+        assert ProfileLoad(device, path).run(yes=True).complete
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_a_profile_saved_by_notepad_loads_like_a_clean_one(device, tmp_path, encoding):
     text = profile_text(capture(device)).replace("IntegrationTime = 1500", 'IntegrationTime = "1500 µs"')
     (tmp_path / "a.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert load_profile(tmp_path / "a.toml").values == capture(device).values
+    assert read_profile(tmp_path / "a.toml").values == capture(device).values
 
 
 @pytest.mark.parametrize("typed", ["1500", "0x5DC", '"1.5 ms"', "1.5 ms", "1,5 MS  # bright", "“1,5 ms”"])
@@ -83,38 +94,38 @@ def test_values_in_a_profile_are_taken_as_people_type_them(typed):
 def test_a_faulty_profile_names_its_file_and_fault(tmp_path, text, message):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(FileError, match=rf"a\.toml: .*{message}"):
-        load_profile(tmp_path / "a.toml")
+        read_profile(tmp_path / "a.toml")
 
 
 def test_a_profile_for_another_model_is_refused_by_name(device):
     with pytest.raises(FileError, match=r"for the TIM-UP-19K-S3-ETH, but .* is the Argos3D-P310"):
-        plan(device, capture(BenchDevice("tim-up-19k-s3-eth")))
+        ProfileLoad(device, capture(BenchDevice("tim-up-19k-s3-eth")))
 
 
 def test_one_value_out_of_range_keeps_all_from_being_written(device):
     with pytest.raises(FileError, match="1 µs to 25000 µs"):
-        plan(device, parse_profile(HEAD + "Framerate = 5\nIntegrationTime = 30000"))
+        ProfileLoad(device, parse_profile(HEAD + "Framerate = 5\nIntegrationTime = 30000"))
     assert device.bus.writes == []
 
 
 def test_a_whole_register_never_sets_off_its_commands(device):
-    apply(device, plan(device, parse_profile(HEAD + "Mode0 = 0x0110")))
+    load(device, "Mode0 = 0x0110").run()
     assert device.bus.writes == [(0x0001, 0x0000)]
 
 
 def test_network_and_calibration_are_left_alone_unless_asked(device):
     profile = parse_profile(HEAD + 'IpAddress = "10.0.0.1"\nDistOffset0 = -3\nFramerate = 5')
-    planned = plan(device, profile)
-    apply(device, planned)
+    planned = ProfileLoad(device, profile)
+    planned.run()
     assert written(device) == ["Framerate"]
-    assert "IpAddress" in planned.remarks()[0] and "DistOffset0" in planned.remarks()[1]
-    apply(device, plan(device, profile, network=True, calibration=True))
+    assert "IpAddress" in planned.remarks[0] and "DistOffset0" in planned.remarks[1]
+    ProfileLoad(device, profile, network=True, calibration=True).run(yes=True)
     assert written(device)[1:] == ["DistOffset0", "Eth0Ip0", "Eth0Ip1"]
 
 
 def test_another_devices_calibration_is_pointed_out(device):
     profile = parse_profile(HEAD.replace("4711", "99") + "DistOffset0 = -3")
-    assert "serial 99" in plan(device, profile, calibration=True).cautions[0].text
+    assert "serial 99" in ProfileLoad(device, profile, calibration=True).cautions[0].text
 
 
 @pytest.mark.parametrize(
@@ -122,7 +133,7 @@ def test_another_devices_calibration_is_pointed_out(device):
     [(5, 12000, ["Framerate", "IntegrationTime"]), (50, 500, ["IntegrationTime", "Framerate"])],
 )
 def test_heat_never_overshoots_on_the_way(device, rate, time, order):
-    apply(device, plan(device, parse_profile(f"{HEAD}IntegrationTime = {time}\nFramerate = {rate}")))
+    load(device, f"IntegrationTime = {time}\nFramerate = {rate}").run()
     assert written(device) == order
 
 
@@ -134,24 +145,37 @@ def test_a_stream_destination_borrowed_for_this_connection_is_not_saved(device):
 
 def test_a_register_that_the_device_lacks_is_skipped_and_named(device):
     del device.bus.words[0x000A]
-    planned = plan(device, parse_profile(HEAD + "Framerate = 5\nIntegrationTime = 100"))
-    assert apply(device, planned).complete and planned.remarks() == ["The device lacks: Framerate."]
+    planned = ProfileLoad(device, parse_profile(HEAD + "Framerate = 5\nIntegrationTime = 100"))
+    assert planned.run().complete and planned.remarks == ["The device lacks: Framerate."]
 
 
 def test_a_load_that_fails_halfway_says_what_was_written_and_can_be_undone(device):
     before = dict(device.bus.words)
     device.bus.refused.add(0x000A)
-    outcome = apply(
-        device, plan(device, parse_profile(HEAD + "IntegrationTime = 9\nFramerate = 5\nMode0.VideoMode = 0"))
-    )
-    assert outcome.describe().splitlines() == [
+    task = load(device, "IntegrationTime = 9\nFramerate = 5\nMode0.VideoMode = 0")
+    with pytest.raises(DeviceError) as raised:
+        task.run()
+    assert str(raised.value).splitlines() == [
         "Stopped at Framerate: The device refused to write 0x000a.",
         "Written: IntegrationTime = 9 µs.",
         "Not written: Framerate, Mode0.VideoMode.",
     ]
-    for entry, raw in outcome.undo_writes:
-        device.registers.write(entry, raw)
-    assert not outcome.complete and device.bus.words == before
+    task.undo()
+    assert not task.result.complete and device.bus.words == before
+
+
+def test_a_value_that_the_device_alters_fails_the_load_after_the_rest_is_written(device):
+    device.bus.ceilings[0x0005] = 8
+    with pytest.raises(DeviceError, match=r"Wrote 2 settings\. .* took 8 µs"):
+        load(device, "IntegrationTime = 9\nFramerate = 5").run()
+
+
+def test_a_cancelled_load_stops_between_two_writes(device):
+    task = load(device, "IntegrationTime = 9\nFramerate = 5")
+    progress = Progress(lambda *_: progress.cancel())
+    with pytest.raises(Cancelled):
+        task.run(progress=progress)
+    assert task.result.describe().endswith("Written: IntegrationTime = 9 µs.\nNot written: Framerate.")
 
 
 def test_a_write_without_an_answer_is_reported_as_uncertain_and_undone_too(device, monkeypatch):
@@ -159,16 +183,17 @@ def test_a_write_without_an_answer_is_reported_as_uncertain_and_undone_too(devic
         raise DeviceError("No answer.")
 
     monkeypatch.setattr(device.bus, "write", unanswered)
-    outcome = apply(device, plan(device, parse_profile(HEAD + "Framerate = 5")))
-    assert "May or may not be written: Framerate." in outcome.describe()
-    assert [(entry.name, raw) for entry, raw in outcome.undo_writes] == [("Framerate", 40)]
+    task = load(device, "Framerate = 5")
+    with pytest.raises(DeviceError, match="May or may not be written: Framerate"):
+        task.run()
+    assert [(entry.name, raw) for entry, raw in task.result.undo_writes] == [("Framerate", 40)]
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "a.toml").open("wb") as stream:
         stream.truncate(1 << 28)
     with pytest.raises(FileError, match="larger than"):
-        load_profile(tmp_path / "a.toml")
+        read_profile(tmp_path / "a.toml")
 
 
 @given(
@@ -181,7 +206,7 @@ def test_any_damage_gives_a_profile_or_our_own_error(at, cut, insert, repeat):
         assert all(0 <= raw < 1 << entry.width for entry, raw in profile.values.items())
 
 
-def test_ctrl_c_during_a_load_says_what_was_written(device, monkeypatch, tmp_path, capsys):
+def test_ctrl_c_during_a_load_says_what_was_written(device, monkeypatch, tmp_path, cli):
     def write(address, word, once=False):
         if device.bus.writes:
             raise KeyboardInterrupt
@@ -191,24 +216,33 @@ def test_ctrl_c_during_a_load_says_what_was_written(device, monkeypatch, tmp_pat
     monkeypatch.setattr(device.bus, "write", write)
     monkeypatch.setattr(profile_command, "connect", lambda _: device)
     (path := tmp_path / "a.toml").write_text(HEAD + "IntegrationTime = 9\nFramerate = 5")
-    with pytest.raises(KeyboardInterrupt):
-        profile_command.run(command_parser("profile").parse_args(["load", "bench://1", str(path), "-y"]))
-    said = capsys.readouterr().err
+    said = cli("profile", "load", "bench://1", path, "-y", status=130).stderr
     assert "Written: IntegrationTime = 9 µs." in said and "Framerate=40 IntegrationTime=1500" in said
 
 
 def test_a_folder_is_refused_as_the_file(device, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(FileError, match="Cannot write"):
-        save_profile(capture(device), Path(), overwrite=True)
+        save_profile(device, Path(), overwrite=True)
     assert not list(tmp_path.glob(".*.part"))
 
 
 def test_a_value_that_a_camera_held_outside_its_limits_does_not_spoil_its_backup():
-    device = BenchDevice("tim-up-19k-s3-eth")
-    device.bus.words |= {0x0005: 700, 0x0009: 1234, 0x000A: 99}
-    backup = back_up(device)
-    device.bus.words |= device.registers.map.defaults()
-    assert set(lost_settings(device, backup)) == {"IntegrationTime", "ModulationFrequency", "Framerate"}
-    assert "not restored: ModulationFrequency, Framerate." in restore(device, backup, save=False)
-    assert device.bus.writes == [(0x0005, 700)]
+    with on_bench("tim-up-19k-s3-eth") as device:
+        device.bus.words |= {0x0005: 700, 0x0009: 1234, 0x000A: 99}
+        backup = back_up(device)
+        device.bus.words |= device.registers.map.defaults()
+        assert set(lost_settings(device, backup)) == {"IntegrationTime", "ModulationFrequency", "Framerate"}
+        assert "not restored: ModulationFrequency, Framerate." in restore(device, backup, save=False)
+        assert device.bus.writes == [(0x0005, 700)]
+
+
+def test_the_command_offers_to_undo_a_load_that_failed(device, monkeypatch, tmp_path, cli):
+    before = dict(device.bus.words)
+    device.bus.refused.add(0x000A)
+    monkeypatch.setattr(profile_command, "connect", lambda _: device)
+    monkeypatch.setattr(profile_command, "interactive", lambda: True)
+    (path := tmp_path / "a.toml").write_text(HEAD + "IntegrationTime = 9\nFramerate = 5")
+    said = cli("profile", "load", "bench://1", path, input="y\ny\n", status=1).stderr
+    assert said.count("Written: IntegrationTime = 9 µs.") == 1 and "as it was before" in said
+    assert device.bus.words == before

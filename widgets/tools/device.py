@@ -10,6 +10,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
 
+from ...devices.kit._capabilities import Companion
 from ...devices.kit._events import Level, Reading
 from .._workspace import Workspace
 from ..editors.form import RegisterForm, available_rows
@@ -28,6 +29,10 @@ def install(workspace: Workspace) -> None:
         icon_name="info",
         shown=True,
     )
+    if (
+        other := workspace.session.device.capability(Companion)
+    ) is not None:  # a second sensor gets its own tab
+        workspace.add_action("Device", other.label, lambda: workspace.open_requested.emit(other.address))
 
 
 class ReadingList(QWidget):

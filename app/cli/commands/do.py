@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 
 from ....devices.registers.access import Caution
-from ....frames import UsageError
 from ..terminal import add_address, add_yes, confirm, connect, print_table
 
 
@@ -18,16 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    with connect(options.address) as driver:
-        if not driver.actions:
-            raise UsageError(f"{options.address} has no actions. Name a live device.")
-        if options.action is None:
-            print_table([(name, action.help) for name, action in driver.actions.items()])
+    with connect(options.address) as device:
+        if options.action is None and device.actions:
+            print_table([(name, action.help) for name, action in device.actions.items()])
             return
-        action = driver.actions.get(options.action.lower())
-        if action is None:
-            raise UsageError(
-                f"There is no action {options.action!r}. Choose from: {', '.join(driver.actions)}."
-            )
-        confirm([Caution(action.warning)] if action.warning else [], options.yes)
-        print(action.run())
+        name = (options.action or "").lower()
+        if name in device.actions and (warning := device.actions[name].warning):
+            confirm([Caution(warning)], options.yes)
+        print(device.do(options.action or "", yes=True))

@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    with connect(options.address) as driver:
-        entries = {name: driver.registers.map.find(name) for name in options.names}
-        values = {name: driver.registers.read(entry) for name, entry in entries.items()}
+    with connect(options.address) as device:
+        entries = {name: device.registers.map.find(name) for name in options.names}
+        values = {name: device.registers.read(entry) for name, entry in entries.items()}
     if options.json:
         print_json(values)
         return

@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    with connect(options.address) as driver:
-        info, status = driver.info, driver.status()
+    with connect(options.address) as device:
+        info, status = device.info, device.status()
     if options.json:
         print_json(
             {

@@ -8,23 +8,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ....devices import DeviceError
-from ....devices.kit._driver import Driver
 from ....devices.registers.snippets import as_command
 from ....frames._errors import Cancelled
 from ....frames._files import refuse_existing
-from ....tasks.profiles.file import capture, load_profile, save_profile
-from ....tasks.profiles.loading import Comparison, ProfileResult, apply, compare, plan
+from ....tasks.profiles.file import read_profile, save_profile
+from ....tasks.profiles.loading import Comparison, ProfileLoad, compare_profile
 from ..terminal import (
     add_address,
     add_force,
     add_json,
     add_yes,
     ask,
-    confirm,
     connect,
     interactive,
     print_json,
     print_table,
+    run_task,
 )
 
 
@@ -52,16 +51,15 @@ def run(options: argparse.Namespace) -> None:
 def _save(options: argparse.Namespace) -> None:
     if not options.force:
         refuse_existing(options.file)
-    with connect(options.address) as driver:
-        profile = capture(driver)
-    save_profile(profile, options.file, options.force)
+    with connect(options.address) as device:
+        profile = save_profile(device, options.file, overwrite=options.force)
     print(f"Saved {len(profile.values)} settings to {options.file}.")
 
 
 def _diff(options: argparse.Namespace) -> None:
-    profile = load_profile(options.file)
-    with connect(options.address) as driver:
-        rows = [each for each in compare(driver, profile) if each.differs or options.all]
+    profile = read_profile(options.file)
+    with connect(options.address) as device:
+        rows = [each for each in compare_profile(device, profile) if each.differs or options.all]
     if options.json:
         print_json(
             {r.entry.name: {"file": r.file, "device": r.device, "default": r.entry.default} for r in rows}
@@ -73,38 +71,37 @@ def _diff(options: argparse.Namespace) -> None:
 
 
 def _load(options: argparse.Namespace) -> None:
-    profile = load_profile(options.file)
-    with connect(options.address) as driver:
-        planned = plan(driver, profile, network=options.network, calibration=options.calibration)
-        if planned.steps:
-            _print_rows(planned.steps)
-        for remark in planned.remarks():
+    profile = read_profile(options.file)
+    with connect(options.address) as device:
+        load = ProfileLoad(device, profile, network=options.network, calibration=options.calibration)
+        if load.steps:
+            _print_rows(load.steps)
+        for remark in load.remarks:
             print(remark)
-        confirm(planned.cautions, options.yes)
-        unasked = planned.steps and not planned.cautions and not options.yes
-        if unasked and interactive() and not ask("Apply these?"):
+        can_ask = interactive() and not options.yes
+        if can_ask and load.steps and not load.cautions and not ask("Apply these?"):
             raise Cancelled("Nothing was changed.")
-        outcome = apply(driver, planned)
-        if not outcome.complete:
-            print(outcome.describe(), file=sys.stderr)
-            if isinstance(outcome.failure, Cancelled):
-                print(_offer_undo(driver, outcome, can_ask=False), file=sys.stderr)
-                raise KeyboardInterrupt
-            raise DeviceError(_offer_undo(driver, outcome, interactive() and not options.yes))
-    print(outcome.describe())
+        try:
+            print(run_task(load, options.yes).describe())
+        except DeviceError as error:
+            raise DeviceError(_offer_undo(load, can_ask)) from error
+        except KeyboardInterrupt:
+            if load.result.failure is not None:
+                print(_offer_undo(load, can_ask=False), file=sys.stderr)
+            raise
 
 
-def _offer_undo(driver: Driver, outcome: ProfileResult, can_ask: bool) -> str:
-    writes = outcome.undo_writes
-    if not writes:
+def _offer_undo(load: ProfileLoad, can_ask: bool) -> str:
+    print(load.result.describe(), file=sys.stderr)
+    if not (writes := load.result.undo_writes):
         return "The profile was not applied."
     if can_ask and ask("Undo what was written?"):
         try:
-            if all(driver.registers.write(entry, raw, reviewed=True).taken for entry, raw in writes):
-                return "The profile was not applied, and the device is as it was before."
+            load.undo()
+            return "The profile was not applied, and the device is as it was before."
         except DeviceError as error:
             print(f"Undoing failed too: {error}", file=sys.stderr)
-    return f"The profile was applied in part. To undo it: {as_command(driver.address, writes)}"
+    return f"The profile was applied in part. To undo it: {as_command(load.device.address, writes)}"
 
 
 def _print_rows(rows: Sequence[Comparison]) -> None:

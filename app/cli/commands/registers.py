@@ -17,12 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     search = " ".join(options.search)
-    with connect(options.address) as driver:
-        register_map = driver.registers.map
+    with connect(options.address) as device:
+        register_map = device.registers.map
         entries = [entry for entry in register_map if register_map.matches(entry, search)]
         if not entries:
             raise UsageError(f"No register of {options.address} matches {search!r}. Try a shorter word.")
-        words = driver.registers.read_words(entries)
+        words = device.registers.read_words(entries)
 
     def row(entry: Entry) -> tuple[str, ...]:
         raw = entry.extract(words)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from ....devices import DeviceError
-from ....devices.registers.text import parse
 from ....frames import UsageError
-from ..terminal import add_address, add_yes, confirm, connect
+from ....tasks._registers import RegisterWrite
+from ..terminal import add_address, add_yes, connect, run_task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,15 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     pairs = _pairs(options.assignments)
-    with connect(options.address) as driver:
-        registers = driver.registers
-        writes = [(entry := registers.map.find(name), parse(entry, text)) for name, text in pairs]
-        confirm(registers.review(writes), options.yes)
-        for entry, raw in writes:
-            change = registers.write(entry, raw, reviewed=True)
-            if not change.taken:
-                raise DeviceError(change.describe())
-            print(change.describe())
+    with connect(options.address) as device:
+        write = RegisterWrite(device, pairs)
+        try:
+            run_task(write, options.yes)
+        finally:
+            for change in write.result:
+                if change.taken:  # the error tells of the other
+                    print(change.describe())
 
 
 def _pairs(words: list[str]) -> list[tuple[str, str]]:

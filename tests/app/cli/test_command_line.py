@@ -1,5 +1,6 @@
 import json
 import os
+import runpy
 import signal
 import socket
 import subprocess
@@ -8,9 +9,13 @@ import sys
 import pytest
 from PIL import Image
 
+from support.bench_device import BenchDevice
 from support.camera_process import STUDIO
 from support.waiting import wait_until
+from tofstudio import __version__
+from tofstudio.app.cli import terminal
 from tofstudio.app.cli.dispatch import command_names
+from tofstudio.devices import Device
 from tofstudio.devices.tof.simulator import Simulator
 
 
@@ -52,8 +57,44 @@ def test_set_writes_nothing_if_one_assignment_is_wrong(cli, camera, second, mess
 
 
 def test_a_script_is_warned_of_heat_and_goes_on(cli, camera):
-    assert "Warning" in cli("set", camera.address, "IntegrationTime=3000").stderr
+    assert cli("set", camera.address, "IntegrationTime=3000").stderr.count("Warning") == 1
     assert camera.registers["IntegrationTime"] == 3000
+
+
+def test_set_stops_at_a_value_that_the_device_does_not_take(cli, monkeypatch):
+    driver = BenchDevice()
+    driver.bus.ceilings[0x000A] = 4
+    monkeypatch.setattr(terminal, "open_device", lambda _: Device(driver))
+    result = cli("set", "bench://1", "IntegrationTime=9", "Framerate=5", "TriggerDelay=1", status=1)
+    assert result.stdout == "IntegrationTime = 9 µs\n" and "the device took 4 Hz" in result.stderr
+    assert len(driver.bus.writes) == 2
+
+
+def test_each_notice_is_printed_once_from_opening_to_closing(cli, monkeypatch):
+    def talkative(_):
+        driver = BenchDevice()
+        driver.notices.post("opening", "It is \x1bold.")
+        driver.notices.post("again", "It is \x1bold.")
+        driver.close = lambda: driver.notices.post("closing", "The laser may still be on.")
+        return Device(driver)
+
+    monkeypatch.setattr(terminal, "open_device", talkative)
+    for _ in range(2):
+        assert cli("get", "bench://1", "Framerate").stderr == "It is ?old.\nThe laser may still be on.\n"
+
+
+@pytest.mark.parametrize("module", ["tofstudio", "tofstudio.app"])
+def test_the_program_starts_as_a_module(module, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [module, "--version"])
+    with pytest.raises(SystemExit) as ended:
+        runpy.run_module(module, run_name="__main__")
+    assert (ended.value.code, capsys.readouterr().out) == (0, f"ToF Studio {__version__}\n")
+
+
+def test_the_script_of_an_earlier_installation_still_starts(capsys):
+    from tofstudio.app._cli import main
+
+    assert main(["--version"]) == 0 and __version__ in capsys.readouterr().out
 
 
 def test_profile_save_diff_and_load(cli, camera, tmp_path):
@@ -82,15 +123,17 @@ def test_help_lists_each_command_and_a_misspelt_one_gets_a_hint(cli):
 
 
 @pytest.mark.parametrize("scale", [1, 2])
-def test_the_demo_saves_a_screenshot_at_the_screens_resolution(cli, tmp_path, scale):
-    cli("--demo", "--screenshot", tmp_path / "a.png", env=os.environ | {"QT_SCALE_FACTOR": str(scale)})
+def test_the_demo_saves_a_screenshot_at_the_screens_resolution(cli_process, tmp_path, scale):
+    cli_process(
+        "--demo", "--screenshot", tmp_path / "a.png", env=os.environ | {"QT_SCALE_FACTOR": str(scale)}
+    )
     picture = Image.open(tmp_path / "a.png")
     assert picture.width >= 1000 and len(picture.getcolors(1 << 24)) > 500
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="X11")
 def test_without_a_display_the_window_says_so(cli):
-    bare = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "QT_QPA_PLATFORM")}
+    bare = dict.fromkeys(("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"), "")
     assert "no display" in cli("--demo", status=1, env=bare).stderr
 
 

@@ -11,15 +11,17 @@ from PySide6.QtWidgets import QApplication, QLineEdit
 from tofstudio.devices.kit._events import Exchange
 from tofstudio.frames._errors import ConnectionLost
 from tofstudio.widgets.parts.settings import remembered_names
-from tofstudio.widgets.tools.profiles.preview import Preview
+from tofstudio.widgets.tools.profiles import Preview
 from tofstudio.widgets.tools.registers.tree import RAW, VALUE
+
+TOOLS = ["device", "registers", "profiles", "log"]
 
 
 @pytest.fixture
-def device(studio, bench):
-    device = bench()
+def device(desk):
+    device = desk.bench(tools=TOOLS)
     device.browser = device.workspace.show_dock("registers")
-    studio.settle(device.workspace)
+    desk.settle(device.workspace)
     return device
 
 
@@ -27,10 +29,10 @@ def choose(device, name):
     device.browser.tree.setCurrentItem(device.browser.tree.rows[name])
 
 
-def edit(studio, device, name, value):
+def edit(desk, device, name, value):
     choose(device, name)
-    studio.edit(device.browser, name, value)
-    studio.settle(device.workspace)
+    desk.edit(device.browser, name, value)
+    desk.settle(device.workspace)
 
 
 def listed(device):
@@ -54,113 +56,114 @@ def test_the_tree_has_a_row_for_everything_in_the_map(device):
         ("ModulationFrequency", "10 MHz", [(0x0009, 1000)]),
     ],
 )
-def test_each_kind_of_editor_writes(studio, device, name, value, writes):
-    edit(studio, device, name, value)
+def test_each_kind_of_editor_writes(desk, device, name, value, writes):
+    edit(desk, device, name, value)
     assert device.bus.writes == writes
 
 
-def test_a_hazardous_write_asks_first(studio, device):
+def test_a_hazardous_write_asks_first(desk, device):
     for yes in (False, True):
-        edit(studio, device, "IpAddress", "10.1.2.3")
-        assert device.bus.writes == [] and "IpAddress" in studio.answer(yes)
-        studio.settle(device.workspace)
-        assert studio.control(device.browser, "IpAddress").text() == ("10.1.2.3" if yes else "192.168.0.10")
+        edit(desk, device, "IpAddress", "10.1.2.3")
+        assert device.bus.writes == [] and "IpAddress" in desk.answer(yes)
+        desk.settle(device.workspace)
+        assert desk.control(device.browser, "IpAddress").text() == ("10.1.2.3" if yes else "192.168.0.10")
 
 
-def test_a_value_out_of_range_gets_the_range_and_is_not_written(studio, device):
-    edit(studio, device, "IntegrationTime", "99 ms")
+def test_a_value_out_of_range_gets_the_range_and_is_not_written(desk, device):
+    edit(desk, device, "IntegrationTime", "99 ms")
     assert "1 µs to 25000 µs" in device.workspace.notices.text() and device.bus.writes == []
-    assert studio.control(device.browser, "IntegrationTime").text() == "1500 µs"
+    assert desk.control(device.browser, "IntegrationTime").text() == "1500 µs"
 
 
-def test_all_editors_of_a_value_show_what_the_device_took(studio, device):
+def test_all_editors_of_a_value_show_what_the_device_took(desk, device):
     device.bus.ceilings[0x000A] = 30
-    edit(studio, device, "Framerate", "35")
+    edit(desk, device, "Framerate", "35")
     assert "the device took 30 Hz" in device.workspace.notices.text()
     for parent in (device.browser, device.workspace.docks["device"]):
-        assert studio.control(parent, "Framerate").text() == "30 Hz"
+        assert desk.control(parent, "Framerate").text() == "30 Hz"
 
 
-def test_scrolling_past_a_value_does_not_change_it(studio, device):
+def test_scrolling_past_a_value_does_not_change_it(desk, device):
     keys = (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False)
     for name in ("Framerate", "ImageDataFormat"):
-        editor = studio.control(device.workspace.docks["device"], name)
+        editor = desk.control(device.workspace.docks["device"], name)
         editor.clearFocus()
         wheel = QWheelEvent(QPointF(5, 5), QPointF(5, 5), QPoint(), QPoint(0, -120), *keys)
         QApplication.sendEvent(editor, wheel)
         assert not wheel.isAccepted()
-    studio.settle(device.workspace)
+    desk.settle(device.workspace)
     assert device.bus.writes == []
 
 
-def test_undo_and_redo_walk_through_the_writes(studio, device):
-    edit(studio, device, "IntegrationTime", "800")
-    edit(studio, device, "Framerate", "10")
+def test_undo_and_redo_walk_through_the_writes(desk, device):
+    edit(desk, device, "IntegrationTime", "800")
+    edit(desk, device, "Framerate", "10")
     for entry, expected in (
         ("Undo Framerate", (800, 40)),
         ("Undo Integ", (1500, 40)),
         ("Redo Integ", (800, 40)),
     ):
-        studio.menu("Edit", entry)
-        studio.settle(device.workspace)
+        desk.menu("Edit", entry)
+        desk.settle(device.workspace)
         assert (device.bus.words[0x0005], device.bus.words[0x000A]) == expected
 
 
-def test_undo_during_a_slow_write_takes_back_that_write(studio, device):
-    edit(studio, device, "IntegrationTime", "800")
+def test_undo_during_a_slow_write_takes_back_that_write(desk, device):
+    edit(desk, device, "IntegrationTime", "800")
     answer = threading.Event()
     device.workspace.session.submit(lambda: answer.wait(30))
     device.workspace.session.registers.write("Framerate", 10)
-    studio.menu("Edit", "Undo")
+    desk.menu("Edit", "Undo")
     answer.set()
-    studio.until(lambda: len(device.bus.writes) == 3)
+    desk.until(lambda: len(device.bus.writes) == 3)
     assert device.bus.writes[1:] == [(0x000A, 10), (0x000A, 40)]
 
 
-def test_undo_restores_a_value_that_the_device_held_outside_the_limits(studio, device):
+def test_undo_restores_a_value_that_the_device_held_outside_the_limits(desk, device):
     device.bus.words[0x0050] = 0
-    edit(studio, device, "SegmentCount", "8")
-    studio.menu("Edit", "Undo SegmentCount")
-    studio.settle(device.workspace)
+    edit(desk, device, "SegmentCount", "8")
+    desk.menu("Edit", "Undo SegmentCount")
+    desk.settle(device.workspace)
     assert device.bus.writes == [(0x0050, 8), (0x0050, 0)]
 
 
 @pytest.mark.parametrize(
     ("name", "write"), [("Framerate", (0x000A, 10)), ("ModulationFrequency", (0x0009, 1000))]
 )
-def test_turning_to_another_window_does_not_write_half_a_number(studio, device, name, write):
+def test_turning_to_another_window_does_not_write_half_a_number(desk, device, name, write):
     choose(device, name)
-    editor = studio.control(device.browser, name)
+    editor = desk.control(device.browser, name)
     editor.findChild(QLineEdit).selectAll()
-    studio.qtbot.keyClicks(editor, "10")
+    desk.qtbot.keyClicks(editor, "10")
     for reason, writes in (
         (Qt.FocusReason.ActiveWindowFocusReason, []),
         (Qt.FocusReason.TabFocusReason, [write]),
     ):
         QApplication.sendEvent(editor, QFocusEvent(QEvent.Type.FocusOut, reason))
-        studio.settle(device.workspace)
+        desk.settle(device.workspace)
         assert device.bus.writes == writes
 
 
 @pytest.mark.parametrize("name", ["Framerate", "ModulationFrequency"])
-def test_an_editor_with_nothing_typed_leaves_ctrl_z_to_the_window(studio, device, name):
-    edit(studio, device, name, "10")
+def test_an_editor_with_nothing_typed_leaves_ctrl_z_to_the_window(desk, device, name):
+    edit(desk, device, name, "10")
     offer = QKeyEvent(QEvent.Type.ShortcutOverride, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     offer.ignore()
-    studio.control(device.browser, name).event(offer)
+    desk.control(device.browser, name).event(offer)
     assert not offer.isAccepted()
 
 
-def test_a_write_that_gets_no_answer_is_named(studio, device, monkeypatch):
+def test_a_write_that_gets_no_answer_is_named(desk, device, monkeypatch):
     def unanswered(address, word, once=False):
         raise ConnectionLost("No answer.")
 
     monkeypatch.setattr(device.bus, "write", unanswered)
-    edit(studio, device, "Framerate", "10")
+    edit(desk, device, "Framerate", "10")
     assert "Writing Framerate failed. No answer." in device.workspace.notices.text()
 
 
-def test_tab_and_copied_commands_follow_a_device_to_its_new_address(studio, device):
+def test_tab_and_copied_commands_follow_a_device_to_its_new_address(studio, bench):
+    device = bench()
     device.address = "bench://2"
     device.set_link(False, "It is moving.")
     device.set_link(True)
@@ -169,13 +172,13 @@ def test_tab_and_copied_commands_follow_a_device_to_its_new_address(studio, devi
 
 
 def test_a_file_name_with_a_decimal_point_gets_its_suffix_and_replaces_nothing_unasked(
-    studio, device, tmp_path
+    desk, device, tmp_path
 ):
     (path := tmp_path / "wall 1.5m.toml").write_text("old")
-    studio.menu("File", "Save profile")
-    studio.choose_file(tmp_path / "wall 1.5m")
-    assert "already exists" in studio.answer(True)
-    studio.until(lambda: "IntegrationTime" in path.read_text(encoding="utf-8"))
+    desk.menu("File", "Save profile")
+    desk.choose_file(tmp_path / "wall 1.5m")
+    assert "already exists" in desk.answer(True)
+    desk.until(lambda: "IntegrationTime" in path.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("search", ["integrationtime", "0x5", "exposure time overexposes"])
@@ -184,110 +187,127 @@ def test_search_finds_by_name_address_and_description(device, search):
     assert "IntegrationTime" in listed(device) and "Framerate" not in listed(device)
 
 
-def test_only_what_differs_from_the_factory_setting_can_be_listed(studio, device):
+def test_only_what_differs_from_the_factory_setting_can_be_listed(desk, device):
     device.bus.words[0x000A] = 7
     device.browser.only_changed.trigger()
-    studio.until(lambda: listed(device) == {"Framerate"})
+    desk.until(lambda: listed(device) == {"Framerate"})
 
 
-def test_favourites_are_remembered_for_the_model(studio, bench, device):
+def test_favourites_are_remembered_for_the_model(desk, device):
     choose(device, "Framerate")
     device.browser.favourite.trigger()
-    other = bench()
+    other = desk.bench(tools=TOOLS)
     other.browser = other.workspace.show_dock("registers")
     other.browser.only_favourites.trigger()
     assert listed(other) == {"Framerate"}
 
 
-def test_a_register_that_clears_on_read_is_read_only_on_request(studio, device):
+def test_a_register_that_clears_on_read_is_read_only_on_request(desk, device):
     entry = next(each for each in device.registers.map.registers if not each.pollable)
     choose(device, entry.name)
     device.browser.read_all.trigger()
-    polls = device.bus.reads.count(0x0005)
-    studio.until(lambda: device.bus.reads.count(0x0005) > polls + 2)
+    polls, model = device.bus.reads.count(0x0005), device.workspace.session.registers
+    desk.until(lambda: model.poll_soon() or device.bus.reads.count(0x0005) > polls + 2)
     assert entry.address not in device.bus.reads and not device.browser.watch.isEnabled()
-    studio.press(device.browser, "Read and clear")
-    studio.settle(device.workspace)
+    desk.press(device.browser, "Read and clear")
+    desk.settle(device.workspace)
     assert device.bus.reads.count(entry.address) == 1
 
 
-def test_raw_access_reaches_an_address_that_the_manual_lacks(studio, device):
+def test_raw_access_reaches_an_address_that_the_manual_lacks(desk, device):
     raw = device.browser.raw
     device.bus.words[0x7001] = 0xBEEF
-    studio.type(raw.address, "0x7001")
-    studio.until(lambda: raw.value.text() == "0xBEEF")
+    desk.type(raw.address, "0x7001")
+    desk.until(lambda: raw.value.text() == "0xBEEF")
     raw.value.setText("0x12")
-    studio.press(raw, "Write")
-    assert "not in the manual" in studio.answer()
-    studio.until(lambda: device.bus.words[0x7001] == 0x12)
+    desk.press(raw, "Write")
+    assert "not in the manual" in desk.answer()
+    desk.until(lambda: device.bus.words[0x7001] == 0x12)
 
 
-def test_a_watched_value_is_plotted_in_its_unit(studio, device):
+def test_a_watched_value_is_plotted_in_its_unit(desk, device):
     choose(device, "MaxLedTemp")
     device.browser.watch.trigger()
     trace = device.workspace.docks["watch"].content().traces["MaxLedTemp"]
-    studio.until(lambda: trace.values)
+    desk.until(lambda: trace.values)
     device.bus.words[trace.entry.address] = 5550
-    studio.until(lambda: (trace.values[0], trace.values[-1]) == (70, 55.5))
+    desk.until(lambda: (trace.values[0], trace.values[-1]) == (70, 55.5))
 
 
-def test_a_profile_is_saved_previewed_and_applied_as_one_step(studio, device, tmp_path):
-    studio.menu("File", "Save profile")
-    studio.choose_file(tmp_path / "a.toml")
-    studio.settle(device.workspace)
+def test_a_profile_is_saved_previewed_and_applied_as_one_step(desk, device, tmp_path):
+    desk.menu("File", "Save profile")
+    desk.choose_file(tmp_path / "a.toml")
+    desk.settle(device.workspace)
     device.bus.words |= {0x0005: 100, 0x000A: 5, 0x0244: 99}
-    studio.menu("File", "Load profile")
-    studio.choose_file(tmp_path / "a.toml")
-    preview = studio.dialog(Preview)
+    desk.menu("File", "Load profile")
+    desk.choose_file(tmp_path / "a.toml")
+    preview = desk.dialog(Preview)
     rows = [[preview.table.topLevelItem(row).text(column) for column in range(5)] for row in range(3)]
     assert rows[0] == ["IntegrationTime", "1500 µs", "100 µs", "1500 µs", "written"]
     assert (rows[2][0], rows[2][4], device.bus.writes) == ("IpAddress", "left alone", [])
-    studio.press(preview, "Apply")
-    studio.until(lambda: "Wrote 2 settings" in device.workspace.notices.text())
+    desk.press(preview, "Apply")
+    desk.until(lambda: "Wrote 2 settings" in device.workspace.notices.text())
     assert device.bus.writes == [(0x0005, 1500), (0x000A, 40)]
-    studio.menu("Edit", "Undo 2 settings")
-    studio.until(lambda: (device.bus.words[0x0005], device.bus.words[0x000A]) == (100, 5))
+    desk.menu("Edit", "Undo 2 settings")
+    desk.until(lambda: (device.bus.words[0x0005], device.bus.words[0x000A]) == (100, 5))
 
 
-def test_a_profile_that_fails_halfway_offers_to_undo(studio, device, tmp_path):
+def test_a_profile_that_fails_halfway_offers_to_undo(desk, device, tmp_path):
     path = tmp_path / "a.toml"
     path.write_text(
         'format="tofstudio-profile"\nversion=1\nmodel="argos3d-p310"\n[settings]\nIntegrationTime=9\nFramerate=5'
     )
     device.bus.refused.add(0x000A)
     device.workspace.dropped[".toml"](path)
-    studio.press(studio.dialog(Preview), "Apply")
-    studio.until(lambda: "Written: IntegrationTime = 9 µs" in device.workspace.notices.text())
-    studio.press(device.workspace.notices, "Undo")
-    studio.until(lambda: device.bus.words[0x0005] == 1500)
+    desk.press(desk.dialog(Preview), "Apply")
+    desk.until(lambda: "Written: IntegrationTime = 9 µs" in device.workspace.notices.text())
+    desk.press(device.workspace.notices, "Undo")
+    desk.until(lambda: device.bus.words[0x0005] == 1500)
 
 
-def test_the_log_filters_shows_bytes_and_saves_text_as_text(studio, device, tmp_path):
+def test_the_log_filters_shows_bytes_and_saves_text_as_text(desk, device, tmp_path):
     device.log.add(Exchange("Read Status", "0x0040", b"\xa1\xec", b"", 0.001))
     device.log.add(Exchange("Write Framerate", "=cmd|calc", b"\xa1\xec\x03\x04", b"\xff", 0.0025, ok=False))
     log = device.workspace.show_dock("log").widget(0)
-    studio.until(lambda: len(log.table.rows) == 2)
+    desk.until(lambda: len(log.table.rows) == 2)
     log.filter.setText("WRITE frame")
     log.view.selectRow(0)
     assert "a1ec 0304" in log.bytes.toPlainText()
-    studio.press(log, "Save")
-    studio.choose_file(tmp_path / "log.csv")
-    studio.until((tmp_path / "log.csv").exists)
+    desk.press(log, "Save")
+    desk.choose_file(tmp_path / "log.csv")
+    desk.until((tmp_path / "log.csv").exists)
     (row,) = csv.DictReader((tmp_path / "log.csv").read_text(encoding="utf-8-sig").splitlines())
     assert (row["reply"], row["duration_ms"], row["request_hex"]) == ("'=cmd|calc", "2.5", "a1 ec 03 04")
 
 
-def test_changes_are_copied_as_a_command_and_as_python_that_run(studio, cli):
-    workspace = studio.open("sim://argos3d-p310")
-    studio.edit(workspace.docks["device"], "IntegrationTime", "0.8 ms")
+def test_changes_are_copied_as_a_command_and_as_python_that_run(desk, cli):
+    workspace = desk.open("sim://argos3d-p310", frames=False, tools=TOOLS)
+    desk.edit(workspace.docks["device"], "IntegrationTime", "0.8 ms")
     tabs = workspace.show_dock("log")
     tabs.setCurrentIndex(1)
-    studio.press(tabs, "Copy as command")
+    desk.press(tabs, "Copy as command")
     assert "IntegrationTime = 800 µs" in cli(*QApplication.clipboard().text().split()[1:]).stdout
-    studio.press(tabs, "Copy as Python")
+    desk.press(tabs, "Copy as Python")
     names = {}
     exec(QApplication.clipboard().text() + "    taken = camera.registers[5]", names)
     assert names["taken"] == 800
-    studio.until(
+    desk.until(
         lambda: any("IntegrationTime" in each.summary for each in workspace.session.device.log.since()[0])
     )
+
+
+def test_saving_and_loading_a_profile_are_copied_as_python_that_runs(desk, tmp_path, capsys):
+    workspace, path = (
+        desk.open("sim://argos3d-p310", frames=False, tools=["profiles"]),
+        tmp_path / "it's.toml",
+    )
+    desk.menu("File", "Save profile")
+    desk.choose_file(path)
+    desk.press(workspace.notices, "Copy as Python")
+    path.write_text("")
+    exec(QApplication.clipboard().text(), {})
+    path.write_text(path.read_text("utf-8").replace("Framerate = 40", "Framerate = 7"), "utf-8")
+    workspace.dropped[".toml"](path)
+    desk.press(desk.dialog(Preview), "Copy as Python")
+    exec(QApplication.clipboard().text(), {})
+    assert "Wrote 1 setting." in capsys.readouterr().out

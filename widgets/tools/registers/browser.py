@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 from PySide6.QtCore import QPoint, Qt
@@ -9,15 +10,63 @@ from PySide6.QtGui import QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
 from ....devices.registers.entry import WARNINGS, Entry
+from ....devices.registers.text import hex_text, parse
+from ....frames import UsageError
 from ...editors.editors import facts, value_menu
-from ...parts.labels import action, label, scrolled, tool_button
+from ...parts.labels import action, button, fixed_font, label, scrolled, tool_button
 from ...parts.settings import remember, remembered_names
 from ...session.registers import RegisterModel
-from .raw import RawAccess
 from .tree import RegisterTree, bits_text, differs_from_default
 
 _ACCESS = {"r": "read-only", "w": "write-only", "rw": "read and write"}
 _HINT = "Choose a row to edit it and to see what it means. Bold rows differ from the factory setting."
+
+
+class RawAccess(QWidget):
+    """Reading and writing any address, whether the manual lists it or not."""
+
+    def __init__(self, model: RegisterModel) -> None:
+        super().__init__()
+        self._model = model
+        self.address = QLineEdit(placeholderText="0x address")
+        self.value = QLineEdit(placeholderText="value")
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(label("Raw", "muted"))
+        for name, field in (("Raw address", self.address), ("Raw value", self.value)):
+            field.setAccessibleName(name)
+            field.setFont(fixed_font())
+            row.addWidget(field, 1)
+        row.addWidget(button("Read", self._read))
+        if not model.read_only:
+            row.addWidget(button("Write", self._write))
+        self.address.returnPressed.connect(self._read)
+        self.address.textChanged.connect(self.value.clear)
+
+    def _entry(self) -> Entry:
+        text = self.address.text().strip()
+        if not text or re.fullmatch(r"\d+", text):  # the manuals count in hex, so 100 could mean either
+            raise UsageError("Give the address in hex with its 0x, such as 0x0005.")
+        return self._model.map.find(text)
+
+    def _read(self) -> None:
+        try:
+            entry = self._entry()
+        except UsageError as error:
+            self._model.report(error)
+        else:
+            self._model.read(entry, lambda raw: self.value.setText(hex_text(entry, raw)))
+
+    def _write(self) -> None:
+        def show_taken() -> None:
+            if (raw := self._model.value(entry)) is not None:
+                self.value.setText(hex_text(entry, raw))
+
+        try:
+            entry = self._entry()
+            self._model.write_many([(entry, parse(entry, self.value.text()))], show_taken)
+        except UsageError as error:
+            self._model.report(UsageError(f"{error} Nothing was written."))
 
 
 class RegisterBrowser(QWidget):

@@ -1,4 +1,4 @@
-"""A profile beside the device and the factory settings, before anything is written."""
+"""Saving the settings to a profile, and showing one beside the device's before it is applied."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
+    QApplication,
     QCheckBox,
     QDialog,
     QDialogButtonBox,
@@ -17,13 +18,56 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
-from ....devices.kit._events import Level
-from ....devices.registers.entry import Keep
-from ....tasks.profiles.file import Profile
-from ....tasks.profiles.loading import Comparison, ProfilePlan, ProfileResult, apply, plan, steps_of
-from ..._workspace import Workspace
-from ...parts.dialogs import ask
-from ...parts.labels import label
+from ...devices.kit._events import Level
+from ...devices.registers.entry import Keep
+from ...frames import StudioError
+from ...tasks._snippets import python_for
+from ...tasks.profiles.file import Profile, read_profile, save_profile
+from ...tasks.profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
+from .._workspace import Workspace
+from ..parts.dialogs import ask, choose_file
+from ..parts.labels import label, python_button
+
+ORDER = 12
+_FILTER = "Profiles (*.toml);;All files (*)"
+
+
+def install(workspace: Workspace) -> None:
+    session, model = workspace.session, workspace.session.registers
+    if not model.map.registers:
+        return
+
+    def save(path: Path) -> None:
+        def saved(profile: Profile) -> None:
+            script = python_for(session.device.address, save_profile, path, overwrite=True)
+            copy = ("Copy as Python", lambda: QApplication.clipboard().setText(script))
+            text = f"Saved {len(profile.values)} settings to {path}."
+            session.notify("request", text, buttons=[copy], brief=True)
+
+        session.submit(lambda: save_profile(session.device, path, overwrite=True), saved)
+
+    def preview(path: Path) -> None:
+        session.submit(
+            lambda: (profile := read_profile(path), compare_profile(session.device, profile)),
+            lambda found: Preview(workspace, path, *found).open(),
+        )
+
+    workspace.add_action(
+        "File",
+        "Save profile…",
+        lambda: choose_file(workspace, "Save profile", _FILTER, save, save_as=f"{model.map.model}.toml"),
+        icon_name="save",
+        shortcut="Ctrl+S",
+        tip="Save the device's settings to a file",
+    )
+    workspace.add_action(
+        "File",
+        "Compare with a profile…" if model.read_only else "Load profile…",
+        lambda: choose_file(workspace, "Open profile", _FILTER, preview),
+        icon_name="file",
+        shortcut="Ctrl+Shift+O",
+    )
+    workspace.dropped[".toml"] = preview
 
 
 class Preview(QDialog):
@@ -31,7 +75,7 @@ class Preview(QDialog):
         self, workspace: Workspace, path: Path, profile: Profile, rows: Sequence[Comparison]
     ) -> None:
         super().__init__(workspace)
-        self._workspace, self._profile, self._rows = workspace, profile, rows
+        self._workspace, self._path, self._profile, self._rows = workspace, path, profile, rows
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("Profile")
         self.table = QTreeWidget()
@@ -47,6 +91,8 @@ class Preview(QDialog):
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self._apply = buttons.addButton("Apply", QDialogButtonBox.ButtonRole.AcceptRole)
         self._apply.setProperty("role", "primary")
+        buttons.addButton(python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
+        self._apply.setDefault(True)
         buttons.accepted.connect(self._plan_and_apply)
         buttons.rejected.connect(self.reject)
         options = QHBoxLayout()
@@ -74,6 +120,12 @@ class Preview(QDialog):
     def _options(self) -> dict[str, bool]:
         return {"network": self.network.isChecked(), "calibration": self.calibration.isChecked()}
 
+    def _script(self) -> str:
+        device = self._workspace.session.device
+        if device.registers.read_only:
+            return python_for(device.address, compare_profile, self._path)
+        return python_for(device.address, ProfileLoad, self._path, **self._options())
+
     def _fill(self) -> None:
         steps = steps_of(self._rows, **self._options())
         others = [
@@ -94,34 +146,30 @@ class Preview(QDialog):
         workspace, profile, options = self._workspace, self._profile, self._options()
         self.accept()
         workspace.session.submit(
-            lambda: plan(workspace.session.device, profile, **options),
-            lambda planned: _confirm(workspace, planned),
+            lambda: ProfileLoad(workspace.session.device, profile, **options),
+            lambda load: _apply(workspace, load),
         )
 
 
-def _confirm(workspace: Workspace, planned: ProfilePlan) -> None:
-    session = workspace.session
+def _apply(workspace: Workspace, load: ProfileLoad) -> None:
+    session, model = workspace.session, workspace.session.registers
 
     def write() -> None:
-        session.submit(lambda: apply(session.device, planned), lambda outcome: _report(workspace, outcome))
+        session.submit(lambda: load.run(yes=True), lambda _: report(None), report)
 
-    if planned.cautions:
-        ask(
-            workspace, "Apply the profile?", "\n".join(each.text for each in planned.cautions), "Apply", write
-        )
-    else:
-        write()
-
-
-def _report(workspace: Workspace, outcome: ProfileResult) -> None:
-    session, model = workspace.session, workspace.session.registers
-    model.record(outcome.changes)
-    if outcome.complete:
-        session.notify("profile", outcome.describe(), brief=True)
-        return
+    def report(error: StudioError | None) -> None:
+        result = load.result
+        model.record(result.changes)
+        if error is None:
+            session.notify("profile", result.describe(), brief=True)
+        else:
+            level = Level.ERROR if result.unwritten else Level.WARNING
+            session.notify("profile", str(error), level, [("Undo", undo)] if result.undo_writes else ())
 
     def undo() -> None:
-        model.write_many(outcome.undo_writes, lambda: session.notify("profile", "Undone.", brief=True))
+        model.write_many(load.result.undo_writes, lambda: session.notify("profile", "Undone.", brief=True))
 
-    level = Level.WARNING if outcome.failure is None else Level.ERROR
-    session.notify("profile", outcome.describe(), level, [("Undo", undo)] if outcome.undo_writes else ())
+    if load.cautions:
+        ask(workspace, "Apply the profile?", "\n".join(each.text for each in load.cautions), "Apply", write)
+    else:
+        write()

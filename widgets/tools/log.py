@@ -1,38 +1,62 @@
-"""Requests and replies, decoded and in hex."""
+"""The protocol log: each request with its reply, and each change as a command to paste."""
 
 from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, QTimer
 from PySide6.QtGui import QColor, QShowEvent
 from PySide6.QtWidgets import (
+    QApplication,
     QCheckBox,
     QHBoxLayout,
     QHeaderView,
     QLineEdit,
+    QListWidget,
     QPlainTextEdit,
     QSplitter,
     QTableView,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from ....devices.kit._events import LOG_LENGTH, Exchange, ProtocolLog
-from ....frames._files import safe_cell, write_whole
-from ...parts.dialogs import choose_file
-from ...parts.jobs import run_job
-from ...parts.labels import button, fixed_font
-from ...parts.themes import theme
+from ...devices.kit._events import LOG_LENGTH, Exchange, ProtocolLog
+from ...devices.registers.access import Change
+from ...devices.registers.snippets import as_command, as_python
+from ...devices.registers.text import show
+from ...frames._files import safe_cell, write_whole
+from .._workspace import Workspace
+from ..parts.dialogs import choose_file
+from ..parts.jobs import run_job
+from ..parts.labels import button, fixed_font, label
+from ..parts.themes import theme
+from ..session.registers import RegisterModel, Writes
 
 Index = QModelIndex | QPersistentModelIndex
 
+ORDER = 45
 _COLUMNS = ("Time", "ms", "Request", "Reply")
 _ROOT = QModelIndex()
+
+
+def install(workspace: Workspace) -> None:
+    session = workspace.session
+
+    def build() -> QWidget:
+        tabs = QTabWidget(documentMode=True)
+        tabs.addTab(ExchangeList(session.device.log), "Requests")
+        tabs.addTab(ChangeList(session.registers), "Changes")
+        return tabs
+
+    if session.device.live and session.registers.map.registers:
+        workspace.add_dock(
+            "log", "Protocol log", build, area="bottom", icon_name="log", shortcut="Ctrl+7", size=270
+        )
 
 
 class _Table(QAbstractTableModel):
@@ -74,6 +98,8 @@ class _Table(QAbstractTableModel):
 
 
 class ExchangeList(QWidget):
+    """Requests and replies, decoded and in hex."""
+
     def __init__(self, log: ProtocolLog) -> None:
         super().__init__()
         self._log = log
@@ -178,6 +204,53 @@ class ExchangeList(QWidget):
             run_job(self, "Saving the log", lambda _: _write_csv(rows, path))
 
         choose_file(self, "Save the protocol log", "CSV (*.csv)", save, save_as="protocol-log.csv")
+
+
+class ChangeList(QWidget):
+    """What was written to the device, to copy into a script."""
+
+    def __init__(self, model: RegisterModel) -> None:
+        super().__init__()
+        self._model = model
+        self._shown: list[Change] = []
+        self.list = QListWidget()
+        self.list.setAccessibleName("Changes")
+        self.list.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
+        self._hint = label(role="muted")
+        self._buttons = (
+            button("Copy as command", lambda: self._copy(as_command), icon_name="copy"),
+            button("Copy as Python", lambda: self._copy(as_python), icon_name="copy"),
+        )
+        top = QHBoxLayout()
+        top.addWidget(self._hint, 1)
+        for each in self._buttons:
+            top.addWidget(each)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(10, 6, 10, 6)
+        column.addLayout(top)
+        column.addWidget(self.list, 1)
+        model.written.connect(self._refill)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._refill()
+
+    def _refill(self) -> None:
+        if not self.isVisible():
+            return
+        self._shown = list(self._model.changes)
+        self.list.clear()
+        for change in self._shown:
+            was = "" if change.before is None else f"    (was {show(change.entry, change.before)})"
+            self.list.addItem(change.describe() + was)
+        self.list.scrollToBottom()
+        self._hint.setText("Copies the selected rows, or all." if self._shown else "Nothing was written yet.")
+        for each in self._buttons:
+            each.setEnabled(bool(self._shown))
+
+    def _copy(self, spell: Callable[[str, Writes], str]) -> None:
+        rows = sorted(index.row() for index in self.list.selectedIndexes()) or range(len(self._shown))
+        writes = [(self._shown[row].entry, self._shown[row].after) for row in rows]
+        QApplication.clipboard().setText(spell(self._model.address, writes))
 
 
 def _dump(data: bytes) -> str:
