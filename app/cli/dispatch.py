@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 
+from ... import __version__
 from ...frames import StudioError, UsageError
 from ...frames._files import refuse_existing
 from .._system import ending_signals, is_broken_pipe, sharpen_timer, show_without_console
@@ -22,6 +23,8 @@ from . import commands
 from .terminal import printed_warnings
 
 INTERRUPTED = 130
+DEMO_ADDRESS = "sim://argos3d-p310"
+_WITHOUT_WINDOW = "The commands in `tofstudio --help` work without a window."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,7 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     sharpen_timer()
     try:
         if arguments and arguments[0] in command_names():
-            _unwind_on_signals()
+            # `kill` and a closed terminal unwind like Ctrl+C, so files are finished and devices left as they were.
+            for number in ending_signals():
+                signal.signal(number, signal.default_int_handler)
             options = command_parser(arguments[0]).parse_args(arguments[1:])
             with printed_warnings():
                 status = int(_command(arguments[0]).run(options) or 0)
@@ -76,7 +81,9 @@ def window_parser(*, with_commands: bool = False) -> argparse.ArgumentParser:
     parser.add_argument("--lens-file", metavar="FILE", help="compute their points with this lens calibration")
     parser.add_argument("--screenshot", metavar="FILE.png", help="save the window once frames show, and exit")
     parser.add_argument("--force", action="store_true", help="let --screenshot replace an existing file")
-    parser.add_argument("--version", action="store_true", help="print the version")
+    parser.add_argument(
+        "--version", action="version", version=f"ToF Studio {__version__}", help="print the version"
+    )
     if with_commands:  # this imports every command, so only the help does it
         lines = (f"  {name:<10} {str(_command(name).__doc__).splitlines()[0]}" for name in command_names())
         parser.epilog = "commands (each has --help):\n" + "\n".join(lines)
@@ -92,14 +99,7 @@ def _window(arguments: list[str]) -> int:
     if arguments and arguments[0].isalpha() and not os.path.exists(arguments[0]):
         for meant in difflib.get_close_matches(arguments[0].lower(), command_names(), n=1, cutoff=0.75):
             parser.error(f"no command {arguments[0]!r}. Did you mean {meant}? Name a host as tcp://HOST.")
-    options = parser.parse_intermixed_args(arguments)
-    if options.version:
-        from ... import __version__
-
-        print(f"ToF Studio {__version__}")
-        return 0
-
-    return run_window(options)
+    return _run_window(parser.parse_intermixed_args(arguments))
 
 
 def _prepare_streams() -> None:
@@ -112,17 +112,7 @@ def _prepare_streams() -> None:
             stream.reconfigure(encoding="utf-8" if sys.platform == "win32" else None, errors="replace")
 
 
-def _unwind_on_signals() -> None:
-    """`kill` and a closed terminal unwind like Ctrl+C, so that files are finished and devices left as they were."""
-    for number in ending_signals():
-        signal.signal(number, signal.default_int_handler)
-
-
-DEMO_ADDRESS = "sim://argos3d-p310"
-_WITHOUT_WINDOW = "The commands in `tofstudio --help` work without a window."
-
-
-def run_window(options: argparse.Namespace) -> int:
+def _run_window(options: argparse.Namespace) -> int:
     screenshot = Path(options.screenshot) if options.screenshot else None
     if screenshot is not None:
         if screenshot.suffix.lower() != ".png":

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLabel, QWidget
 
 from ...devices.kit._capabilities import Companion
 from ...devices.kit._events import Level, Reading
 from .._workspace import Workspace
 from ..editors.form import RegisterForm, available_rows
 from ..parts.labels import LEVEL_ROLES, form_layout, label, scrolled, set_role
+from ..parts.layouts import DOWN, arrange
 from ..session.session import Session
 
 ORDER = 0
@@ -66,18 +67,12 @@ class DevicePanel(QWidget):
         self._title, self._state = label(role="title", wrap=True), label(wrap=True)
         self._status_heading = label("Status", "heading")
         self._status_heading.hide()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 2, 10, 10)
-        column.setSpacing(5)
-        column.addWidget(self._title)
-        column.addWidget(self._state)
-        column.addWidget(self.identity)
+        parts: list[QWidget] = [self._title, self._state, self.identity]
         if rows := available_rows(session.device, session.registers.map.quick):
-            column.addWidget(label("Controls" if session.device.live else "Recorded settings", "heading"))
-            column.addWidget(RegisterForm(session, rows))
-        for widget in (label("Stream", "heading"), self.stream, self._status_heading, self.status):
-            column.addWidget(widget)
-        column.addStretch()
+            heading = "Controls" if session.device.live else "Recorded settings"
+            parts += [label(heading, "heading"), RegisterForm(session, rows)]
+        parts += [label("Stream", "heading"), self.stream, self._status_heading, self.status]
+        arrange(DOWN, *parts, None, on=self, margins=(10, 2, 10, 10), spacing=5)
         timer = QTimer(self, interval=1000)
         timer.timeout.connect(self._update)
         timer.start()

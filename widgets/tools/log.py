@@ -13,7 +13,6 @@ from PySide6.QtGui import QColor, QShowEvent
 from PySide6.QtWidgets import (
     QApplication,
     QCheckBox,
-    QHBoxLayout,
     QHeaderView,
     QLineEdit,
     QListWidget,
@@ -21,7 +20,6 @@ from PySide6.QtWidgets import (
     QSplitter,
     QTableView,
     QTabWidget,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -34,6 +32,7 @@ from .._workspace import Workspace
 from ..parts.dialogs import choose_file
 from ..parts.jobs import run_job
 from ..parts.labels import button, fixed_font, label
+from ..parts.layouts import ACROSS, DOWN, arrange
 from ..parts.themes import theme
 from ..session.registers import RegisterModel, Writes
 
@@ -41,6 +40,7 @@ Index = QModelIndex | QPersistentModelIndex
 
 ORDER = 45
 _COLUMNS = ("Time", "ms", "Request", "Reply")
+_MARGINS = (10, 6, 10, 6)
 _ROOT = QModelIndex()
 
 
@@ -109,12 +109,19 @@ class ExchangeList(QWidget):
         self.filter.setAccessibleName("Filter the log")
         self.only_failures = QCheckBox("Only failures")
         self.paused = QCheckBox("Pause")
-        self.view = QTableView()
+        self.view = QTableView(toolTip="Choose a request to see its bytes.")
         self.bytes = QPlainTextEdit(readOnly=True)
         self.bytes.setFont(fixed_font())
         self.bytes.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self._set_up_view()
-        self._lay_out()
+        halves = QSplitter()
+        halves.addWidget(self.view)
+        halves.addWidget(self.bytes)
+        halves.setSizes([600, 400])
+        self.bytes.hide()
+        buttons = (button("Clear", self._clear), button("Save…", self._save))
+        top = arrange(ACROSS, self.filter, self.only_failures, self.paused, *buttons, grow=self.filter)
+        arrange(DOWN, top, halves, on=self, grow=halves, margins=_MARGINS)
         self.filter.textChanged.connect(self._refill)
         self.only_failures.toggled.connect(self._refill)
         timer = QTimer(self, interval=300)
@@ -140,27 +147,6 @@ class ExchangeList(QWidget):
         for column, digits in enumerate((12, 6)):
             view.setColumnWidth(column, digits * metrics.horizontalAdvance("0"))
         view.selectionModel().currentRowChanged.connect(self._show_bytes)
-
-    def _lay_out(self) -> None:
-        top = QHBoxLayout()
-        top.addWidget(self.filter, 1)
-        for each in (
-            self.only_failures,
-            self.paused,
-            button("Clear", self._clear),
-            button("Save…", self._save),
-        ):
-            top.addWidget(each)
-        halves = QSplitter()
-        halves.addWidget(self.view)
-        halves.addWidget(self.bytes)
-        halves.setSizes([600, 400])
-        self.bytes.hide()
-        self.view.setToolTip("Choose a request to see its bytes.")
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 6, 10, 6)
-        column.addLayout(top)
-        column.addWidget(halves, 1)
 
     def _matching(self, exchanges: Sequence[Exchange]) -> list[Exchange]:
         words, failures = self.filter.text().lower().split(), self.only_failures.isChecked()
@@ -221,14 +207,8 @@ class ChangeList(QWidget):
             button("Copy as command", lambda: self._copy(as_command), icon_name="copy"),
             button("Copy as Python", lambda: self._copy(as_python), icon_name="copy"),
         )
-        top = QHBoxLayout()
-        top.addWidget(self._hint, 1)
-        for each in self._buttons:
-            top.addWidget(each)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 6, 10, 6)
-        column.addLayout(top)
-        column.addWidget(self.list, 1)
+        top = arrange(ACROSS, self._hint, *self._buttons, grow=self._hint)
+        arrange(DOWN, top, self.list, on=self, grow=self.list, margins=_MARGINS)
         model.written.connect(self._refill)
 
     def showEvent(self, event: QShowEvent) -> None:

@@ -6,11 +6,12 @@ import importlib
 from typing import Protocol
 
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QWidget
 
 from .._workspace import Workspace
 from ..editors.form import RegisterForm, available_panels
 from ..parts.labels import label, scrolled
+from ..parts.layouts import DOWN, arrange
 from ..parts.settings import remember, remembered
 
 ORDER = 10
@@ -47,13 +48,8 @@ class Panels(QWidget):
         self.chooser.addItems([panel.name for panel in self._panels])
         self.chooser.setCurrentText(remembered(self._key, ""))
         self._scroll = scrolled(QWidget(), min_width=300)
-        top = QVBoxLayout()
-        top.setContentsMargins(10, 2, 10, 0)
-        top.addWidget(self.chooser)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addLayout(top)
-        column.addWidget(self._scroll, 1)
+        top = arrange(DOWN, self.chooser, margins=(10, 2, 10, 0))
+        arrange(DOWN, top, self._scroll, on=self, grow=self._scroll, margins=(0, 0, 0, 0))
         self.chooser.currentIndexChanged.connect(self._build)
         workspace.area.views_changed.connect(self._draw_overlays)
         self._build()
@@ -67,13 +63,9 @@ class Panels(QWidget):
     def _build(self) -> None:
         panel = self._panels[self.chooser.currentIndex()]
         remember(self._key, panel.name)
-        page = QWidget()
-        column = QVBoxLayout(page)
-        column.setContentsMargins(10, 2, 10, 10)
-        column.addWidget(label(panel.help, "muted", wrap=True))
-        column.addSpacing(4)
-        column.addWidget(RegisterForm(self._workspace.session, panel.rows))
-        column.addStretch()
+        page, form = QWidget(), RegisterForm(self._workspace.session, panel.rows)
+        about = label(panel.help, "muted", wrap=True)
+        arrange(DOWN, about, form, None, on=page, margins=(10, 2, 10, 10)).insertSpacing(1, 4)
         self._scroll.setWidget(page)
         self._draw_overlays()
 

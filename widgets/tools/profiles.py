@@ -11,11 +11,9 @@ from PySide6.QtWidgets import (
     QCheckBox,
     QDialog,
     QDialogButtonBox,
-    QHBoxLayout,
     QHeaderView,
     QTreeWidget,
     QTreeWidgetItem,
-    QVBoxLayout,
 )
 
 from ...devices.kit._events import Level
@@ -27,6 +25,7 @@ from ...tasks.profiles.loading import Comparison, ProfileLoad, compare_profile, 
 from .._workspace import Workspace
 from ..parts.dialogs import ask, choose_file
 from ..parts.labels import label, python_button
+from ..parts.layouts import ACROSS, DOWN, arrange
 
 ORDER = 12
 _FILTER = "Profiles (*.toml);;All files (*)"
@@ -95,21 +94,14 @@ class Preview(QDialog):
         self._apply.setDefault(True)
         buttons.accepted.connect(self._plan_and_apply)
         buttons.rejected.connect(self.reject)
-        options = QHBoxLayout()
-        for box in (self.everything, self.network, self.calibration):
+        for box in (boxes := (self.everything, self.network, self.calibration)):
             box.toggled.connect(self._fill)
-            options.addWidget(box)
-        options.addStretch()
         for box, keep in ((self.network, Keep.NETWORK), (self.calibration, Keep.CALIBRATION)):
             box.setEnabled(any(row.differs and row.entry.keep is keep for row in rows))
         origin = ", ".join(f"{key} {text}" for key, text in profile.about.items())
-        column = QVBoxLayout(self)
-        column.addWidget(label(path.name, "title"))
-        column.addWidget(label(", ".join(filter(None, (profile.map.title, origin))), "muted", wrap=True))
-        column.addWidget(self.table, 1)
-        column.addWidget(self.summary)
-        column.addLayout(options)
-        column.addWidget(buttons)
+        about = label(", ".join(filter(None, (profile.map.title, origin))), "muted", wrap=True)
+        below = (self.summary, arrange(ACROSS, *boxes, None), buttons)
+        arrange(DOWN, label(path.name, "title"), about, self.table, *below, on=self, grow=self.table)
         if workspace.session.registers.read_only:
             for each in (self._apply, self.network, self.calibration):
                 each.hide()

@@ -94,7 +94,9 @@ def test_the_program_starts_as_a_module(module, monkeypatch, capsys):
 def test_the_script_of_an_earlier_installation_still_starts(capsys):
     from tofstudio.app._cli import main
 
-    assert main(["--version"]) == 0 and __version__ in capsys.readouterr().out
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert __version__ in capsys.readouterr().out
 
 
 def test_profile_save_diff_and_load(cli, camera, tmp_path):

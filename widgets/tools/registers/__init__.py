@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QWidget
 
-from ....devices.registers.access import Change
 from ....devices.registers.entry import Entry
 from ..._workspace import Workspace
 
@@ -59,17 +56,11 @@ def _install_undo(workspace: Workspace) -> None:
     redo.setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
 
     def update() -> None:
-        _name_step(undo, "Undo", model.undo_steps)
-        _name_step(redo, "Redo", model.redo_steps)
+        for entry, verb, steps in ((undo, "Undo", model.undo_steps), (redo, "Redo", model.redo_steps)):
+            last = steps[-1] if steps else ()
+            what = f" {len(last)} settings" if len(last) > 1 else f" {last[0].entry.name}" if last else ""
+            entry.setText(verb + what)
+            entry.setEnabled(bool(steps))
 
     model.history_changed.connect(update)
     update()
-
-
-def _name_step(entry: QAction, verb: str, steps: Sequence[Sequence[Change]]) -> None:
-    entry.setEnabled(bool(steps))
-    if steps:
-        step = steps[-1]
-        entry.setText(f"{verb} {step[0].entry.name if len(step) == 1 else f'{len(step)} settings'}")
-    else:
-        entry.setText(verb)

@@ -7,13 +7,14 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QShortcut
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ....devices.registers.entry import WARNINGS, Entry
 from ....devices.registers.text import hex_text, parse
 from ....frames import UsageError
 from ...editors.editors import facts, value_menu
 from ...parts.labels import action, button, fixed_font, label, scrolled, tool_button
+from ...parts.layouts import ACROSS, DOWN, arrange
 from ...parts.settings import remember, remembered_names
 from ...session.registers import RegisterModel
 from .tree import RegisterTree, bits_text, differs_from_default
@@ -30,9 +31,7 @@ class RawAccess(QWidget):
         self._model = model
         self.address = QLineEdit(placeholderText="0x address")
         self.value = QLineEdit(placeholderText="value")
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(label("Raw", "muted"))
+        row = arrange(ACROSS, label("Raw", "muted"), on=self, margins=(0, 0, 0, 0))
         for name, field in (("Raw address", self.address), ("Raw value", self.value)):
             field.setAccessibleName(name)
             field.setFont(fixed_font())
@@ -107,27 +106,15 @@ class RegisterBrowser(QWidget):
         model.refresh()
 
     def _lay_out(self) -> None:
-        top, heading = QHBoxLayout(), QHBoxLayout()
-        for row, first, buttons in (
-            (top, self.search, (self.only_favourites, self.only_changed, self.read_all)),
-            (heading, self.title, (self.favourite, self.watch)),
-        ):
-            row.setSpacing(2)
-            row.addWidget(first, 1)
-            for each in buttons:
-                row.addWidget(tool_button(each))
+        filters = map(tool_button, (self.only_favourites, self.only_changed, self.read_all))
+        top = arrange(ACROSS, self.search, *filters, grow=self.search, spacing=2)
+        uses = map(tool_button, (self.favourite, self.watch))
+        heading = arrange(ACROSS, self.title, *uses, grow=self.title, spacing=2)
         self.help.setAlignment(Qt.AlignmentFlag.AlignTop)
         explanation = scrolled(self.help)
         explanation.setFixedHeight(5 * self.fontMetrics().lineSpacing())
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 2, 10, 8)
-        column.setSpacing(4)
-        column.addLayout(top)
-        column.addWidget(self._nothing)
-        column.addWidget(self.tree, 1)
-        column.addLayout(heading)
-        column.addWidget(explanation)
-        column.addWidget(self.raw)
+        parts = (top, self._nothing, self.tree, heading, explanation, self.raw)
+        arrange(DOWN, *parts, on=self, grow=self.tree, margins=(10, 2, 10, 8), spacing=4)
         self._nothing.hide()
 
     def _reread(self) -> None:

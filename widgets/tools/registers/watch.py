@@ -8,11 +8,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from PySide6.QtCore import QEvent, Qt, QTimer
-from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from ....devices.registers.entry import Entry
 from ....devices.registers.text import quantity, show
 from ...parts.labels import action, label, scrolled, tool_button
+from ...parts.layouts import ACROSS, DOWN, arrange
 from ...parts.plots import ThemedPlot
 from ...parts.themes import theme
 from ...session.session import Session
@@ -33,14 +34,9 @@ class Trace(QWidget):
         self._plot.invertX(True)
         self._plot.showGrid(y=True, alpha=0.2)
         self._curve = self._plot.plot(connect="finite", autoDownsample=True)
-        top = QHBoxLayout()
-        top.addWidget(self.reading, 1)
-        top.addWidget(tool_button(action(self, "Stop watching", remove, icon_name="trash")))
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addLayout(top)
-        column.addWidget(self._plot, 1)
+        stop = tool_button(action(self, "Stop watching", remove, icon_name="trash"))
+        top = arrange(ACROSS, self.reading, stop, grow=self.reading)
+        arrange(DOWN, top, self._plot, on=self, grow=self._plot, margins=(0, 0, 0, 0), spacing=0)
         self.setMinimumWidth(230)
         self._apply_theme()
 
@@ -71,12 +67,8 @@ class Watch(QWidget):
         self._hint = label("To plot a value over time, right-click it in Registers.", "muted")
         self._hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         strip = QWidget()
-        self._row = QHBoxLayout(strip)
-        self._row.setContentsMargins(10, 0, 10, 6)
-        self._row.addWidget(self._hint)
-        outer = QVBoxLayout(self)
-        outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(scrolled(strip))
+        self._row = arrange(ACROSS, self._hint, on=strip, margins=(10, 0, 10, 6))
+        arrange(DOWN, scrolled(strip), on=self, margins=(0, 0, 0, 0))
         self._timer = QTimer(self, interval=SAMPLE_MS)
         self._timer.timeout.connect(self._sample)
 

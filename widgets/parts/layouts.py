@@ -1,0 +1,31 @@
+"""Rows and columns of widgets in one call."""
+
+from __future__ import annotations
+
+from PySide6.QtWidgets import QBoxLayout, QLayout, QWidget
+
+Part = QWidget | QLayout | None
+ACROSS, DOWN = QBoxLayout.Direction.LeftToRight, QBoxLayout.Direction.TopToBottom
+
+
+def arrange(
+    direction: QBoxLayout.Direction,
+    *parts: Part,
+    on: QWidget | None = None,
+    grow: QWidget | None = None,
+    margins: tuple[int, int, int, int] | None = None,
+    spacing: int = -1,
+) -> QBoxLayout:
+    """The spare room goes to `grow`, or to a gap where a part is None."""
+    layout = QBoxLayout(direction, on)
+    layout.setSpacing(spacing)
+    if margins is not None:
+        layout.setContentsMargins(*margins)
+    for part in parts:
+        if part is None:
+            layout.addStretch()
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part, int(part is grow))
+    return layout
