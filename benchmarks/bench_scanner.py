@@ -11,10 +11,9 @@ from result import Result
 
 from tofstudio import devices
 from tofstudio.devices.scanner.fifo import FifoDecoder, ProfileField
-from tofstudio.devices.scanner.framing import profile_frame
+from tofstudio.devices.scanner.framing import FIELD_US, profile_frame
 from tofstudio.devices.scanner.head import POWER_BIT, Register
-from tofstudio.devices.scanner.receiver import POLL_S
-from tofstudio.devices.scanner.sequence import FIELD_US
+from tofstudio.devices.scanner.reader import POLL_S
 from tofstudio.devices.scanner.simulator.card import SimulatedCard
 from tofstudio.devices.scanner.simulator.scene import Conveyor
 from tofstudio.devices.scanner.status import Eprom

@@ -1,30 +1,72 @@
-"""From an address to its driver. Each family's folder says in `_family.py` which addresses it opens."""
+"""From an address to its driver, through our own families and those of other packages."""
 
 from __future__ import annotations
 
+import difflib
 import importlib
+import os
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..frames import FileError, UsageError
 from ..frames._progress import Progress
 from .kit._driver import Driver
+from .kit._events import Level, Notices, log_notice
 from .kit._family import Address, Demo, Family, FileKind, parse_address
-
-if TYPE_CHECKING:
-    pass
+from .registers.loader import MAP_FINDERS
 
 _OWN_FAMILIES = ("tof", "thermal", "scanner", "files")
 _HOST = re.compile(r"[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:\d+)?")
+# No host's name ends in one of these, so a missing file of such a kind is not looked up on the network.
+_OTHER_SUFFIXES = "bag bin csv db3 html jpg json ldr log npy npz pcd ply png tif tiff toml txt yaml"
+
+plug_in_notices = Notices()
+"""Names each plug-in that was skipped, once `families` has been called."""
+plug_in_notices.connect(log_notice)
 
 
 @cache
 def families() -> tuple[Family, ...]:
-    found = (importlib.import_module(f".{name}.family", __package__).FAMILY for name in _OWN_FAMILIES)
+    """Ours, and then the plug-ins. Reading those takes time, so what can do without them asks `_each_family`."""
+    from importlib.metadata import EntryPoint, entry_points
+
+    points = sorted(entry_points(group="tofstudio.families"), key=lambda point: point.name)
+    # A family may also be a folder beside ours, with its FAMILY in `_family.py`.
+    folders = sorted({path.parent.name for path in Path(__file__).parent.glob("*/_family.py")} - {"kit"})
+    points += [EntryPoint(name, f"{__package__}.{name}._family:FAMILY", "") for name in folders]
+    found = list(_own_families())
+    for point in points:
+        try:
+            if not isinstance(family := point.load(), Family):
+                raise TypeError("it is not a kit.Family")
+            if taken := _claims(family) & {"sim://"}.union(*map(_claims, found)):
+                raise ValueError(f"it claims {', '.join(sorted(taken))}, which is taken")
+            found.append(family)
+        except (Exception, SystemExit) as error:
+            text = f"The plug-in {point.name} ({point.value}) was skipped: {error}. Update or uninstall it."
+            plug_in_notices.post(f"plug-in {point.value}", text, Level.WARNING)
     return tuple(sorted(found, key=lambda family: family.order))
+
+
+MAP_FINDERS.append(lambda: (Path(path) for family in families() for path in family.maps))
+
+
+def _own_families() -> Iterator[Family]:
+    return (importlib.import_module(f".{name}.family", __package__).FAMILY for name in _OWN_FAMILIES)
+
+
+def _each_family() -> Iterator[Family]:
+    """For a search that stops at its first match, which then reads no plug-in if one of ours has it."""
+    yield from _own_families()
+    yield from families()
+
+
+def _claims(family: Family) -> set[str]:
+    models = [*family.demos, *(Path(path).stem for path in family.maps)]
+    return {*(f"{scheme}://" for scheme in family.schemes), *family.files, *models}
 
 
 def demos() -> dict[str, Demo]:
@@ -35,18 +77,19 @@ def file_kinds() -> dict[str, FileKind]:
     return {suffix: kind for family in families() for suffix, kind in family.files.items()}
 
 
-def open_driver(text: str, progress: Progress | None = None) -> Driver:
-    address = locate(text)
+def open_driver(text: str | os.PathLike[str], progress: Progress | None = None) -> Driver:
+    address = locate(text) if isinstance(text, str) else Path(text).expanduser()
     if isinstance(address, Path):
         return _open_file(address)
     address = replace(address, progress=progress or Progress())
-    if address.scheme == "sim":
-        if address.host not in demos():
-            raise UsageError(f"There is no simulator {address.host!r}. Choose from: {', '.join(demos())}.")
-        return demos()[address.host].open(address)
-    for family in families():
+    address.progress.check()
+    for family in _each_family():
+        if address.scheme == "sim" and address.host in family.demos:
+            return family.demos[address.host].open(address)
         if address.scheme in family.schemes:
             return family.schemes[address.scheme](address)
+    if address.scheme == "sim":
+        raise UsageError(f"There is no simulator {address.host!r}. Choose from: {', '.join(demos())}.")
     raise _not_an_address(address.text)
 
 
@@ -55,11 +98,19 @@ def locate(text: str) -> Address | Path:
     text = text.strip().strip('"')  # Explorer's "Copy as path" adds the quotes
     if "://" not in text:
         path = Path(text).expanduser() if text.startswith(("~/", "~\\")) else Path(text)
-        if path.suffix.lower() in file_kinds() or re.search(r"[/\\]", text) or (text and _is_file(path)):
+        if re.search(r"[/\\]", text) or (text and _is_file(path)) or _names_a_file(path.suffix.lower()[1:]):
             return path
         if not _HOST.fullmatch(text):
             raise _not_an_address(text)
     return parse_address(text)
+
+
+def _names_a_file(suffix: str) -> bool:
+    """Whether a name's last part is that of a kind of file, or a slip of the hand away from one that opens."""
+    if not re.fullmatch(r"[a-z]\w*", suffix):
+        return False
+    known = [each[1:] for each in file_kinds()]
+    return suffix in _OTHER_SUFFIXES.split() or bool(difflib.get_close_matches(suffix, known, cutoff=0.75))
 
 
 def _is_file(path: Path) -> bool:
@@ -70,9 +121,11 @@ def _is_file(path: Path) -> bool:
 
 
 def _open_file(path: Path) -> Driver:
+    suffix = path.suffix.lower()
+    kind = next((family.files[suffix] for family in _each_family() if suffix in family.files), None)
     if not _is_file(path):
-        raise FileError(f"There is no file {path}. Check the path.")
-    kind = file_kinds().get(path.suffix.lower())
+        kinds = "" if kind else f" These kinds of file open: {', '.join(file_kinds())}."
+        raise FileError(f"There is no file {path}. Check the path.{kinds}")
     if kind is None:
         raise FileError(f"{path} is not a kind of file that opens here. These do: {', '.join(file_kinds())}.")
     return kind.open(path)

@@ -9,7 +9,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import islice
 from typing import Self, TypeVar
@@ -18,9 +18,9 @@ from ..frames._errors import Cancelled, DeviceError, UsageError
 from ..frames._frame import Frame
 from ..frames._progress import Hook, Progress
 from ._addresses import open_driver
-from ._receiver import FrameQueue, Receiver
+from ._receiver import POLL_S, FrameQueue, Receiver
 from .kit._driver import DeviceInfo, Driver, Stats
-from .kit._events import Notice, Reading
+from .kit._events import Level, Reading, log_notice
 from .kit._playback import FileDriver
 from .registers.access import Caution, heed
 
@@ -32,9 +32,13 @@ _unclosed: set[Receiver] = set()
 def open(address: str | os.PathLike[str], progress: Progress | None = None) -> Device:
     """Open a camera, simulator or file. Cancelling `progress` gives up, and leaves the device as it was."""
     progress = progress or Progress()
-    device = Device(open_driver(os.fspath(address), progress))
+    device = Device(open_driver(address, progress))
     if progress.cancelled:
+        before = device.notices.current.copy()
         device.close()
+        for key, notice in device.notices.current.items():  # nobody else will ever see this device's notices
+            if notice.level is Level.ERROR and notice is not before.get(key):
+                raise DeviceError(notice.text) from Cancelled()
         raise Cancelled
     return device
 
@@ -56,12 +60,13 @@ class Device:
         self._receiver = Receiver(driver)
         self._triggered: FrameQueue | None = None
         self._triggering = threading.Lock()
-        self._closing = threading.RLock()
+        self._closer: threading.Thread | None = None
+        self._shut = threading.Event()
         self._tasks: list[tuple[Progress, threading.Thread]] = []
         self._tasks_changed = threading.Condition()
-        text = f"{driver.address} was never closed. Use a `with` block, or call close()."
-        self._reminder = weakref.finalize(self, warnings.warn, text, ResourceWarning)
-        self._stop_logging = self.notices.connect(_log)
+        self._reminder = weakref.finalize(self, warnings.warn, _never_closed(driver), ResourceWarning)
+        self._reminder.atexit = False
+        self._stop_logging = self.notices.connect(log_notice)
         _unclosed.add(self._receiver)
 
     @property
@@ -102,7 +107,8 @@ class Device:
         It raises DeviceError after `timeout_s` without a frame, and Cancelled once `progress` is cancelled.
         """
         self._check_open()
-        queue, self._triggered = self._triggered or FrameQueue(self._receiver), None
+        with self._receiver.changed:
+            queue, self._triggered = self._triggered or FrameQueue(self._receiver), None
         queue.timeout_s, queue.progress, queue.owner = timeout_s, progress, self
         self._receiver.start()
         return queue
@@ -110,15 +116,18 @@ class Device:
     def subscribe(self, callback: Callable[[Frame], object]) -> Callable[[], object]:
         """Give each frame to `callback` on the receiving thread, until the result is called. Keep it quick."""
         self._check_open()
-        self._receiver.start()
-        return self._receiver.subscribers.connect(callback)
+        with ExitStack() as undo:
+            unsubscribe = undo.callback(self._receiver.subscribers.connect(callback))
+            self._receiver.start()
+            undo.pop_all()
+        return unsubscribe
 
     def trigger(self) -> None:
         """Capture once, on a device in software trigger mode. The next `frames()` delivers the result."""
         with self._triggering:
-            self._receiver.expect(self._frames_per_trigger())
-            self._triggered = self._triggered or FrameQueue(self._receiver)
-            self.actions["trigger"].run()
+            queue = self._trigger(self._frames_per_trigger())
+            with self._receiver.changed:
+                self._triggered = self._triggered or queue
 
     def capture(self, timeout_s: float | None = 5.0) -> list[Frame]:
         """Trigger, and return all the frames of that trigger and no others."""
@@ -127,10 +136,8 @@ class Device:
                 raise UsageError(
                     f"{self.address} does not wait for a software trigger. Put it into trigger mode, or use frames()."
                 )
-            self._receiver.expect(count)
-            queue = FrameQueue(self._receiver)
+            queue = self._trigger(count)
             queue.timeout_s = timeout_s
-            self.actions["trigger"].run()
             frames = list(islice(queue, count))
         if len(frames) < count:
             self._check_open()
@@ -144,6 +151,8 @@ class Device:
         if (action := self.actions.get(name.lower())) is None:
             raise UsageError(f"There is no action {name!r}. Choose from: {', '.join(self.actions)}.")
         heed([Caution(action.warning)] if action.warning else [], yes)
+        if name.lower() == "trigger" and self._receiver.claimed:  # so that no `capture` takes its frames
+            self._receiver.expect(self._driver.frames_per_trigger())
         return action.run()
 
     def take_loop(self) -> Callable[[], None] | None:
@@ -151,9 +160,8 @@ class Device:
 
         A recording then plays at its own pace.
         """
-        if self._receiver.claimed:
+        if not self._receiver.claim():
             return None
-        self._receiver.claimed = True
         if self.playback is not None:
             self.playback.paced = True
         return self._receiver.run
@@ -174,16 +182,22 @@ class Device:
 
     def close(self) -> None:
         """Cancel the running tasks, wait for them, and leave the device safe. It may be repeated."""
-        with self._closing:
-            if not self._reminder.detach():
-                return
-            try:
-                self._end_tasks()
-                self.closing.emit(None)
-            finally:
-                self.closed = True
-                _shut(self._receiver)
-                self._stop_logging()
+        caller = threading.current_thread()
+        with self._tasks_changed:
+            closer, self._closer = self._closer, self._closer or caller
+            awaited = [closer, self._receiver.thread, *(thread for _, thread in self._tasks)]
+        if closer is not None:
+            while caller not in awaited and not self._shut.wait(POLL_S):  # the first caller waits for those
+                pass
+            return
+        self._reminder.detach()
+        with ExitStack() as last:  # these run last to first, whatever fails or interrupts
+            last.callback(self._shut.set)
+            last.callback(self._stop_logging)
+            last.callback(_shut, self._receiver)
+            last.callback(setattr, self, "closed", True)
+            self._end_tasks()
+            self.closing.emit(None)
 
     def __enter__(self) -> Self:
         return self
@@ -202,7 +216,14 @@ class Device:
                 if all(thread is threading.current_thread() for _, thread in self._tasks):
                     self.closed = True
                     return
-                self._tasks_changed.wait(0.1)
+                self._tasks_changed.wait(POLL_S)
+
+    def _trigger(self, count: int) -> FrameQueue:
+        """Trigger, and give a queue that begins with the `count` frames of that trigger."""
+        self._receiver.expect(count)
+        queue = FrameQueue(self._receiver)
+        self.actions["trigger"].run()
+        return queue
 
     def _frames_per_trigger(self) -> int:
         self._check_open()
@@ -216,9 +237,8 @@ class Device:
             raise DeviceError(f"{self.address} is closed. Open it again.")
 
 
-def _log(notice: Notice) -> None:
-    if notice.text:
-        logging.getLogger("tofstudio").warning("%s", notice.text, extra={"notice": notice})
+def _never_closed(driver: Driver) -> str:
+    return f"{driver.address} was never closed. Use a `with` block, or call close()."
 
 
 def _shut(receiver: Receiver) -> None:
@@ -232,5 +252,7 @@ def _shut(receiver: Receiver) -> None:
 @atexit.register
 def _shut_all() -> None:
     """A script that forgets to close still turns its laser off, and gives a borrowed stream back."""
-    for receiver in list(_unclosed):
-        _shut(receiver)
+    with ExitStack() as each:
+        for receiver in list(_unclosed):
+            logging.getLogger("tofstudio").warning("%s", _never_closed(receiver.driver))
+            each.callback(_shut, receiver)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from weakref import WeakSet
 
 from ..frames._errors import ConnectionLost, DeviceError, EndOfStream, as_user_error
@@ -26,7 +26,7 @@ _LENS_WAIT_S = 0.5
 
 
 class Receiver:
-    """It has one rule for errors: report the error, wait, and resume."""
+    """Reads one driver. It has one rule for errors: report the error, wait, and resume."""
 
     def __init__(self, driver: Driver) -> None:
         self.driver = driver
@@ -36,8 +36,9 @@ class Receiver:
         self.dropped = 0
         self.claimed = self.ended = False
         """Whether a thread runs the loop, and whether no frame will ever come again."""
+        self.thread: threading.Thread | None = None
         self._stop = threading.Event()
-        self._starting = threading.Lock()
+        self._starting = threading.RLock()
         self._running = threading.RLock()
         self._started = False
         self._empty_reads = 0
@@ -47,14 +48,20 @@ class Receiver:
     def start(self) -> None:
         """Start a thread for a live device, unless one runs the loop already. A failure to start is raised."""
         with self._starting:
-            if self.driver.live and not self.claimed:
+            if self.driver.live and not self.claimed and not self._stop.is_set():
                 self.driver.lenses.settle(_LENS_WAIT_S)
                 self.driver.start()
                 self._started = self.claimed = True
                 threading.Thread(target=self.run, name="frames", daemon=True).start()
 
+    def claim(self) -> bool:
+        """Whether the caller may call `run`, because nobody else does."""
+        with self._starting:
+            free, self.claimed = not self.claimed, True
+            return free
+
     def run(self) -> None:
-        driver, lost = self.driver, False
+        driver, lost, self.thread = self.driver, False, threading.current_thread()
         with self._running:
             while not self._stop.is_set():
                 try:
@@ -95,9 +102,20 @@ class Receiver:
                     queue.put(frame)
             self.changed.notify_all()
 
+    def pull(self) -> None:
+        """Read a file on its reader's thread: one reader at a time, and never while it is being closed."""
+        with self._running:
+            if not self.ended:
+                self.step()
+
     def expect(self, count: int) -> None:
         """Wait until all earlier frames are in, and note that a trigger is about to cause `count` more."""
         with self.changed:
+            if (
+                count and threading.current_thread() is self.thread
+            ):  # a subscriber cannot wait for its own loop
+                self._owed = max(self._owed, 1) + count
+                return
             if count:
                 # Of two empty reads, one began after this moment. Then nothing is on its way any more.
                 self._empty_reads, deadline_s = 0, time.monotonic() + EARLIER_FRAMES_S
@@ -114,6 +132,8 @@ class Receiver:
 
     def stop(self) -> None:
         self._stop.set()
+        with self._starting:  # a start that is under way ends first
+            pass
         with self._running:
             self._end()
 
@@ -150,9 +170,9 @@ class FrameQueue(Iterator[Frame]):
 
     def __next__(self) -> Frame:
         receiver, began_s = self._receiver, time.monotonic()
-        check: Callable[[], object] = self.progress.check if self.progress else bool
         while True:
-            check()
+            if self.progress is not None:
+                self.progress.check()
             with receiver.changed:
                 if self._frames:  # an overflow counts only now, since a queue that nobody reads loses nothing
                     receiver.dropped, self._overflow = receiver.dropped + self._overflow, 0
@@ -166,7 +186,7 @@ class FrameQueue(Iterator[Frame]):
                     receiver.changed.wait(min(left_s, POLL_S))
                     continue
             try:
-                receiver.step()  # a file's frames wait for their reader
+                receiver.pull()  # a file's frames wait for their reader
             except EndOfStream:
                 raise StopIteration from None
         address = receiver.driver.address

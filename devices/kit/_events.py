@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from collections import deque
@@ -36,6 +37,12 @@ class Notice:
     key: str
     text: str
     level: Level = Level.INFO
+
+
+def log_notice(notice: Notice) -> None:
+    """Tell a script, through the logger "tofstudio"."""
+    if notice.text:
+        logging.getLogger("tofstudio").warning("%s", notice.text, extra={"notice": notice})
 
 
 class Notices(Hook[Notice]):

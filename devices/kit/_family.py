@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from ...frames import UsageError
@@ -14,6 +14,8 @@ from ._driver import Driver
 
 if TYPE_CHECKING:
     from ._findings import Finding, FoundDevice
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,16 @@ class Address:
                 choices = f"It takes: {', '.join(known)}." if known else "It takes none."
                 raise UsageError(f"{self.text} has the unknown option {name!r}. {choices}")
 
+    def choice(self, name: str, choices: Mapping[str, T], default: T) -> T:
+        """What the option's text stands for in `choices`, in any letter case."""
+        if (given := self.options.get(name)) is None:
+            return default
+        if given.lower() not in choices:
+            names = list(choices)
+            allowed = f"{names[0]} to {names[-1]}" if len(names) > 9 else " or ".join(choices)
+            raise UsageError(f"The option {name} takes {allowed}, not {given!r}.")
+        return choices[given.lower()]
+
 
 @dataclass(frozen=True)
 class Demo:
@@ -55,14 +67,18 @@ class FileKind:
 
 @dataclass(frozen=True)
 class Family:
-    """Every program start imports each `_family.py`, so its functions import their drivers when called."""
+    """What a family opens. The window's start imports each one, so import a slow driver only when it is called."""
 
-    order: int
+    order: int = 100
     schemes: Mapping[str, Callable[[Address], Driver]] = field(default_factory=dict)
     examples: tuple[str, ...] = ()
     demos: Mapping[str, Demo] = field(default_factory=dict)
     files: Mapping[str, FileKind] = field(default_factory=dict)
     """By lower-case suffix, with its dot."""
+    maps: tuple[Path, ...] = ()
+    """A plug-in's register maps, each named MODEL.toml, so that its recordings and profiles find them."""
+    acting_options: tuple[str, ...] = ()
+    """Options that act on the device as it opens, such as `laser`. Lists of recent addresses leave them out."""
     discover: Callable[[Collection[str], Progress], list[FoundDevice]] | None = None
     """Looks for devices on the named network interfaces, or on all when none is named."""
     diagnose: Callable[[Address | None, Progress], list[Finding]] | None = None

@@ -64,6 +64,9 @@ class Change:
         own = sum(f.parts[0].mask for f in self.entry.fields if f.is_command or f.volatile or not f.writable)
         return (self.after ^ self.asked) & ~own == 0
 
+    def __repr__(self) -> str:
+        return f"<Change: {self.describe()}>"
+
     def describe(self) -> str:
         name, after = self.entry.name, show(self.entry, self.after)
         if self.taken:

@@ -1,13 +1,16 @@
-"""Reads the TOML maps in resources/maps. docs/adding-a-device.md describes their keys."""
+"""Reads register maps from TOML. docs/adding-a-device.md describes their keys."""
 
 from __future__ import annotations
 
+import difflib
 import re
 import tomllib
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import fields, replace
 from functools import cache
 from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path
 from typing import Any
 
 from ...frames import UsageError
@@ -18,11 +21,31 @@ Table = dict[str, Any]
 
 # What a field takes from its register, and a spanning value from its first register, unless it has its own.
 _INHERITED = ("group", "access", "hazards", "warning", "volatile", "keep", "order", "unlock", "settle_ms")
+_MAP_KEYS = ("title", "extends", "word_bits", "address_bits", "quick", "registers", "values", "panels")
+_PANEL_KEYS = ("help", "order", "overlay", "rows")
+_ENTRY_KEYS = {each.name for each in fields(Entry)} - {"name", "parts", "fields", "is_field"}
+
+MAP_FINDERS: list[Callable[[], Iterable[Path]]] = []
+"""Each lists the maps of other packages. They are asked only for a model that is not one of ours."""
 
 
 @cache
-def load_map(model: str) -> RegisterMap:
-    document = _document(model)
+def load_map(model: str | Path) -> RegisterMap:
+    """The map of a model, or the one in a file named MODEL.toml. A fault in it raises UsageError."""
+    name = model.stem if isinstance(model, Path) else model
+    try:
+        return _build(name, _document(model))
+    except UsageError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+        why = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise UsageError(f"The register map {name!r} cannot be used: {why}. Correct its file.") from error
+
+
+def _build(model: str, document: Table) -> RegisterMap:
+    _allow_keys("the map", document, _MAP_KEYS)
+    for name, table in document.get("panels", {}).items():
+        _allow_keys(f"the panel {name}", table, _PANEL_KEYS)
     word_bits = document.get("word_bits", 16)
     tables = dict(_expand(document.get("registers", {})))
     aliases = {alias: name for name, table in tables.items() for alias in table.pop("aliases", ())}
@@ -48,15 +71,31 @@ def load_map(model: str) -> RegisterMap:
     )
 
 
-def _document(model: str) -> Table:
-    source = files("tofstudio.resources") / "maps" / f"{model}.toml"
-    if not re.fullmatch(r"[a-z0-9-]{1,64}", model) or not source.is_file():
-        raise UsageError(f"There is no register map for {model!r}. A newer ToF Studio may have it.")
-    own = tomllib.loads(source.read_text(encoding="utf-8"))
+def _document(model: str | Path) -> Table:
+    own = tomllib.loads((model if isinstance(model, Path) else _find(model)).read_text(encoding="utf-8"))
     merged: Table = {}
     for base in own.pop("extends", ()):
         merged = _merge(merged, _document(base))
     return _merge(merged, own)
+
+
+def _find(model: str) -> Traversable:
+    ours = files("tofstudio.resources") / "maps" / f"{model}.toml"
+    if re.fullmatch(r"[a-z0-9-]{1,64}", model) and ours.is_file():
+        return ours
+    for path in (path for finder in MAP_FINDERS for path in finder()):
+        if path.stem == model:
+            return path
+    raise UsageError(
+        f"There is no register map for {model!r}. A newer ToF Studio, or a plug-in, may have it."
+    )
+
+
+def _allow_keys(owner: str, table: Table, known: Collection[str]) -> None:
+    for key in table:
+        if key not in known:
+            hint = "".join(f" (is it {each!r}?)" for each in difflib.get_close_matches(key, known, n=1))
+            raise ValueError(f"{owner} has the unknown key {key!r}{hint}")
 
 
 def _merge(base: Table, own: Table) -> Table:
@@ -93,16 +132,18 @@ def _number(value: Any, n: int) -> Any:
 
 
 def _register(name: str, table: Table, word_bits: int) -> Entry:
+    _allow_keys(name, table, {*_ENTRY_KEYS, "address", "width", "fields"})
     table = dict(table)
-    fields = table.pop("fields", {})
-    if fields:
+    specs = table.pop("fields", {})
+    if specs:
         table.setdefault("form", "hex")
     register = _entry(name, (Part(table.pop("address"), 0, table.pop("width", word_bits)),), table)
-    built = (_field(register, each, spec) for each, spec in fields.items())
+    built = (_field(register, each, spec) for each, spec in specs.items())
     return replace(register, fields=tuple(sorted(built, key=lambda each: each.parts[0].shift)))
 
 
 def _field(register: Entry, name: str, table: Table) -> Entry:
+    _allow_keys(f"{register.name}.{name}", table, {*_ENTRY_KEYS, "bits"})
     table = {"label": _words(name), **table}
     bits = table.pop("bits")
     low, high = (bits, bits) if isinstance(bits, int) else sorted(bits)
@@ -116,6 +157,7 @@ def _field(register: Entry, name: str, table: Table) -> Entry:
 
 
 def _span(name: str, table: Table, entries: dict[str, Entry]) -> Entry:
+    _allow_keys(name, table, {*_ENTRY_KEYS, "registers"})
     table = dict(table)
     members = [entries[member] for member in table.pop("registers")]
     span = _entry(name, tuple(member.parts[0] for member in members), table, members[0])

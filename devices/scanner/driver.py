@@ -1,24 +1,92 @@
-"""One head of a card as a device."""
+"""One head of a card as a device, with the bus that puts the register map's addresses on it."""
 
 from __future__ import annotations
 
-import atexit
-import logging
 import queue
+import time
 
 from ...frames import Frame, UsageError
-from ...frames._errors import ConnectionLost, DeviceError
+from ...frames._errors import ConnectionLost, DeviceError, Refused
+from ...frames._progress import Progress
 from ..kit._driver import Action, DeviceInfo, Driver, Stats
-from ..kit._events import Level, ProtocolLog, Reading
+from ..kit._events import Exchange, Level, ProtocolLog, Reading
 from ..registers.access import Change, Registers
 from ..registers.loader import load_map
+from ..registers.map import RegisterMap
 from . import status
-from .bus import LASER, ScannerBus
 from .exposure import READOUTS, RULES
-from .head import POWER_BIT, TRIGGER_BIT, Head, Register
-from .probe import Found
-from .receiver import Receiver
+from .head import COMMANDS, INTERRUPT_BIT, POWER_BIT, TRIGGER_BIT, Found, Head, Register, laser_may_be_on
+from .reader import FifoReader
 from .status import Eprom, State
+
+# The manual numbers both sets from 0, so the map moves the status registers up.
+STATUS_BASE = 0x40
+LASER = 0x80
+INTERRUPT = 0x81
+CONFIRM_S = 2.0
+
+_CARD_BITS = {LASER: POWER_BIT, INTERRUPT: INTERRUPT_BIT}
+
+
+class ScannerBus:
+    def __init__(self, head: Head, reader: FifoReader, register_map: RegisterMap, log: ProtocolLog) -> None:
+        self._head = head
+        self._reader = reader
+        self._map = register_map
+        self._log = log
+
+    def read(self, address: int, count: int, *, once: bool = False) -> list[int]:
+        return [self._read(each) for each in range(address, address + count)]
+
+    def write(self, address: int, word: int, *, once: bool = False) -> None:
+        began_s = time.perf_counter()
+        sent = self._write(address, word)
+        if not sent:
+            raise DeviceError(f"The connection to {self._head} is closed. Open it again.")
+        summary = f"Write {self._map.at(address).name} = {word:#04x}"
+        self._log.add(Exchange(summary, "Sent", sent, b"", time.perf_counter() - began_s))
+
+    def _read(self, address: int) -> int:
+        reader = self._reader
+        if address in _CARD_BITS:
+            return int(bool(self._head.control & _CARD_BITS[address]))
+        if address == Register.STATUS_SELECT:
+            return reader.status.selected
+        if address not in self._map or address < STATUS_BASE:
+            raise _no_register(address)
+        register = address - STATUS_BASE
+
+        def settled() -> bool:
+            silent = reader.triggered or reader.unpowered or reader.failure is not None
+            return silent or register not in reader.status.wanted
+
+        with reader.changed:
+            reader.changed.wait_for(settled, CONFIRM_S)
+            return reader.status.values[register]
+
+    def _write(self, address: int, word: int) -> bytes:
+        reader = self._reader
+        if address in _CARD_BITS:
+            sent = self._head.switch(_CARD_BITS[address], bool(word))
+            reader.doubt_state()
+            return sent
+        if address > Register.RESET_HEAD:
+            # On related heads, such numbers erase and program the EPROM with the calibration.
+            raise _no_register(address)
+        if address == Register.RESET_FIFO:
+            return reader.reset_fifo()
+        if address == Register.RESET_HEAD:
+            return reader.reset_head()
+        if address in COMMANDS:
+            return self._head.send(address)
+        return reader.write(address, word)
+
+
+def _no_register(address: int) -> Refused:
+    return Refused(
+        f"The head has no register {address:#04x} to read or write. `tofstudio registers` lists them."
+    )
+
 
 MODEL = "m2df-isa"
 IDENTIFY_S = 15.0
@@ -44,11 +112,13 @@ _STANDARD = (
 
 
 class ScannerDriver(Driver):
-    def __init__(self, address: str, head: Head, found: Found, *, simulated: bool) -> None:
+    def __init__(
+        self, address: str, head: Head, found: Found, progress: Progress, *, simulated: bool
+    ) -> None:
         register_map, log = load_map(MODEL), ProtocolLog()
         self._head = head
-        self._receiver = Receiver(head, found.needs_laser_power, self._fail)
-        registers = Registers(register_map, ScannerBus(head, self._receiver, register_map, log))
+        self.reader = FifoReader(head, found.needs_laser_power, self._fail)
+        registers = Registers(register_map, ScannerBus(head, self.reader, register_map, log))
         super().__init__(address, DeviceInfo(MODEL, register_map.title, simulated=simulated), registers, log)
         self._delivered = 0
         registers.rules += RULES
@@ -68,69 +138,70 @@ class ScannerDriver(Driver):
                 "The head forgets all settings, and the laser goes off.",
             ),
         }
-        atexit.register(self.close)  # a script that forgets to close must not leave the laser on
         try:
-            self._receiver.start()
-            self._identify()
+            self.reader.start()
+            self._identify(progress)
             self._adopt_modes(found.modes)
         except BaseException:
-            self.close()
+            self.reader.stop()
             raise
 
     def start(self) -> None:
-        if self._receiver.frames is None:
-            self._receiver.frames = queue.SimpleQueue()
+        self.reader.wanted = True
 
     def read(self, timeout_s: float) -> Frame | None:
         self.start()
-        assert self._receiver.frames is not None
         try:
-            frame = self._receiver.frames.get(timeout=timeout_s)
+            frame = self.reader.frames.get(timeout=timeout_s)
         except queue.Empty:
-            if (failure := self._receiver.failure) is not None:
+            if (failure := self.reader.failure) is not None:
                 raise ConnectionLost(str(failure)) from None
             return None
         self._delivered += 1
         return frame
 
     def reconnect(self) -> None:
-        """The receiver never stops listening, so this only asks whether the head is back."""
-        if (failure := self._receiver.failure) is not None:
+        """The reader never stops listening, so this only asks whether the head is back."""
+        if (failure := self.reader.failure) is not None:
             raise DeviceError(str(failure))
-        self._identify()
+        self._identify(Progress())
+
+    def frames_per_trigger(self) -> int:
+        """A trigger gives three fields, of which the first is stale. A camera image takes both the others."""
+        return 0 if not self.reader.triggered else 1 if self.reader.imaging else 2
 
     def silence(self) -> str:
-        if self._receiver.unpowered:
+        if self.reader.unpowered:
             return "This head only runs while its laser is on."
-        if self._receiver.triggered:
+        if self.reader.triggered:
             return "The head waits for a trigger. Send one, or set Trigger to continuous."
-        if self._receiver.imaging and self._receiver.interlacer.misfits:
+        if self.reader.imaging and self.reader.interlacer.misfits:
             return (
                 "The camera images have an unexpected size. Set the read-out window, or return to profiles."
             )
         return "Check the head's cable."
 
     def stats(self) -> Stats:
-        receiver = self._receiver
+        reader = self.reader
         details = {
-            "Damaged fields": receiver.decoder.damaged + receiver.interlacer.misfits,
-            "Stale fields": receiver.sequence.stale,
-            "Not read in time": receiver.dropped,
+            "Damaged fields": reader.decoder.damaged + reader.interlacer.misfits,
+            "Stale fields": reader.sequence.stale,
+            "Not read in time": reader.dropped,
         }
-        return Stats(self._delivered, receiver.sequence.lost + receiver.dropped, details)
+        return Stats(self._delivered, reader.sequence.lost + reader.dropped, details)
 
     def status(self) -> list[Reading]:
-        receiver = self._receiver
-        with receiver.changed:
-            values, written = dict(receiver.status.values), dict(receiver.written)
-            current = status.STATE not in receiver.status.wanted
+        reader = self.reader
+        with reader.changed:
+            values, written = dict(reader.status.values), dict(reader.written)
+            current = status.STATE not in reader.status.wanted
         hours = status.number(values, status.HOURS) * status.HOURS_TICK_S / 3600
         readings = [
             Reading("Laser", "ON", Level.ERROR) if self._head.laser else Reading("Laser", "off"),
             Reading("Head temperature", f"{status.temperature_c(values[status.TEMPERATURE])} °C"),
             Reading("Operating time", f"{hours:.1f} h"),
             Reading("Power-ons", str(status.number(values, status.POWER_ONS))),
-            Reading("Data format", f"version {receiver.version}"),
+            Reading("Data format", f"version {reader.version}"),
         ]
         refused = [
             self.registers.map.at(register).name
@@ -142,13 +213,13 @@ class ScannerDriver(Driver):
         return readings
 
     def close(self) -> None:
-        atexit.unregister(self.close)
+        self.notices.withdraw("laser-fault")  # so that one which still holds is said again
         self._turn_laser_off()
-        self._receiver.stop()
+        self.reader.stop()
         try:
             self._head.close()
-        except Exception:
-            logging.getLogger("tofstudio").exception("Closing %s failed", self._head)
+        except DeviceError as error:
+            self.notices.post("laser-fault", str(error), Level.ERROR)
 
     def write_standard(self) -> str:
         for entry in map(self.registers.map.find, _STANDARD):
@@ -156,13 +227,14 @@ class ScannerDriver(Driver):
             self.registers.write(entry, entry.default, reviewed=True)
         return "The head has the standard settings."
 
-    def _identify(self) -> None:
-        receiver = self._receiver
-        with receiver.changed:
-            receiver.changed.wait_for(lambda: receiver.eprom or receiver.failure, IDENTIFY_S)
-            eprom, values = receiver.eprom, dict(receiver.status.values)
+    def _identify(self, progress: Progress) -> None:
+        reader = self.reader
+        with reader.changed:
+            reader.changed.wait_for(lambda: reader.eprom or reader.failure or progress.cancelled, IDENTIFY_S)
+            eprom, values = reader.eprom, dict(reader.status.values)
+        progress.check()
         if eprom is None:
-            raise receiver.failure or DeviceError(
+            raise reader.failure or DeviceError(
                 f"Profiles come from {self._head}, but it does not answer status requests. Check the head's cable."
             )
         details = {
@@ -185,7 +257,7 @@ class ScannerDriver(Driver):
     def _adopt_modes(self, earlier: dict[int, int]) -> None:
         """Write back what the head says it holds, so that the write-only registers show it."""
         modes = _modes_of(self.registers.read("State")) | earlier
-        for register, value in {Register.FORMAT: self._receiver.version - 1, **modes}.items():
+        for register, value in {Register.FORMAT: self.reader.version - 1, **modes}.items():
             self.registers.write(register, value, reviewed=True)
 
     def _note_change(self, change: Change) -> None:
@@ -197,7 +269,7 @@ class ScannerDriver(Driver):
             self._adopt_modes({})
 
     def _trigger(self) -> str:
-        if not self._receiver.triggered:
+        if not self.reader.triggered:
             raise UsageError("The head measures continuously. Set Trigger to 'On trigger' first.")
         self.registers.write("Shot", 1)
         return "Triggered."
@@ -217,8 +289,7 @@ class ScannerDriver(Driver):
         try:
             self._head.switch(POWER_BIT, False)
         except Exception as error:
-            text = f"The laser could not be turned off, and may still be on: {error} Switch the computer off."
-            self.notices.post("laser-fault", text, Level.ERROR)
+            self.notices.post("laser-fault", laser_may_be_on(error), Level.ERROR)
             return False
         self.registers.seen.emit({LASER: 0})
         return True

@@ -1,11 +1,16 @@
-"""One head's two ports: commands and FIFO on the first, laser power and interrupt on the second."""
+"""One head's two ports, and the probe that finds out what is there and brings it to send profiles."""
 
 from __future__ import annotations
 
+import atexit
+import logging
 import threading
-from enum import IntEnum
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
 
-from .fifo import EMPTY
+from ...frames._errors import DeviceError
+from ...frames._progress import Progress
+from .fifo import EMPTY, LONGEST_PROFILE, VERSIONS, FifoDecoder, ImageField, ProfileField
 from .ports import Ports, head_ports
 
 DATA_BIT = 0x80
@@ -16,6 +21,10 @@ TRIGGER_BIT = 0x08
 _BLOCK_WORDS = 256
 # A port that never runs empty must not keep a reader for ever.
 _MOST_BLOCKS = 256
+
+LISTEN_S = 0.3
+POWER_UP_S = 3.0
+_POLL_S = 0.01
 
 
 class Register(IntEnum):
@@ -49,7 +58,7 @@ COMMANDS = frozenset(
 
 
 class Head:
-    """For any thread."""
+    """Commands and the FIFO on the first port, laser power and interrupt on the second. Any thread may call it."""
 
     def __init__(self, ports: Ports, base: int, number: int) -> None:
         self.base = base
@@ -62,6 +71,9 @@ class Head:
         self._lock = threading.RLock()
         self._closed = False
         self._touched = False
+        atexit.register(
+            self._close_at_exit
+        )  # a script that ends, even while opening, must not leave the laser on
 
     def __str__(self) -> str:
         return f"head {self.number} of the card at {self.base:#x}"
@@ -104,13 +116,124 @@ class Head:
         return self._ports.read_words(self._control_port, 1) != EMPTY * 2
 
     def close(self) -> None:
-        """Turns the laser and the interrupt off, and no later call can turn them on again."""
+        """Turn the laser and the interrupt off for good. A failure raises DeviceError."""
         with self._lock:
             if self._closed:
                 return
             try:
                 if self._touched:
                     self.switch(POWER_BIT | INTERRUPT_BIT, False)
+            except Exception as error:
+                raise DeviceError(laser_may_be_on(error)) from error
             finally:
                 self._closed = True
+                atexit.unregister(self._close_at_exit)
                 self._ports.close()
+
+    def _close_at_exit(self) -> None:
+        try:
+            self.close()
+        except DeviceError as error:
+            logging.getLogger("tofstudio").error("%s", error)
+
+
+class _Heard(Enum):
+    NOTHING = auto()
+    NOISE = auto()
+    PROFILES = auto()
+    IMAGES = auto()
+    UNKNOWN_VERSION = auto()
+
+
+@dataclass(frozen=True)
+class Found:
+    modes: dict[int, int]
+    """The registers that had to change for profiles to come, with what they held."""
+    needs_laser_power: bool
+    """The head sends nothing while its laser is off."""
+
+
+def laser_may_be_on(error: Exception) -> str:
+    return f"The laser could not be turned off, and may still be on: {error} Switch the computer off."
+
+
+def unknown_version(head: Head, version: int | None) -> DeviceError:
+    return DeviceError(
+        f"The data of {head} has the unknown format version {version}. Versions {VERSIONS[0]} to {VERSIONS[-1]} "
+        f"can be read: add the option format={VERSIONS[-1]} to the address to ask the head for that one."
+    )
+
+
+def probe(head: Head, progress: Progress, *, may_use_laser: bool, version: int | None) -> Found:
+    """Leaves the head sending profiles, or raises DeviceError. It listens before it writes anything."""
+    decoder = FifoDecoder()
+
+    def listen_afresh() -> _Heard:
+        if version is not None:
+            head.send(Register.FORMAT, version - 1)
+        head.send(Register.RESET_FIFO)
+        decoder.restart()
+        decoder.unknown_version = None
+        return _listen(head, decoder, LISTEN_S, progress)
+
+    if _listen(head, decoder, LISTEN_S, progress) is _Heard.NOISE:
+        raise DeviceError(
+            f"Something answers at {head.base:#x}, but it sends no scanner data, so nothing was written to it. "
+            "Check the base address against the card's jumpers."
+        )
+    head.switch(POWER_BIT, False)
+    modes: dict[int, int] = {}
+    heard = listen_afresh()
+    if heard is _Heard.NOTHING:
+        head.send(Register.TRIGGER, 0)
+        heard = listen_afresh()
+        if heard is not _Heard.NOTHING:
+            modes[Register.TRIGGER] = TRIGGER_BIT
+    needs_laser_power = heard is _Heard.NOTHING and may_use_laser
+    if needs_laser_power:
+        head.switch(POWER_BIT, True)
+        if _listen(head, decoder, POWER_UP_S, progress) is not _Heard.NOTHING:
+            heard = listen_afresh()
+    if heard is _Heard.IMAGES:
+        modes[Register.IMAGE] = 1
+        head.send(Register.IMAGE, 0)
+        heard = listen_afresh()
+    if heard is _Heard.PROFILES:
+        return Found(modes, needs_laser_power)
+    if heard is _Heard.UNKNOWN_VERSION:
+        raise unknown_version(head, decoder.unknown_version)
+    if heard is _Heard.NOTHING:
+        raise _silent(head, may_use_laser)
+    raise DeviceError(f"The data of {head} holds no whole profile. Check the head's cable.")
+
+
+def _listen(head: Head, decoder: FifoDecoder, duration_s: float, progress: Progress) -> _Heard:
+    # It counts polls, not seconds, so that a computer that stalls does not take the head for dead.
+    received, syncs = 0, decoder.syncs
+    for _ in range(round(duration_s / _POLL_S)):
+        data = head.drain()
+        received += len(data)
+        kinds = {type(field) for field in decoder.feed(data)}
+        if ImageField in kinds:
+            return _Heard.IMAGES
+        if ProfileField in kinds:
+            return _Heard.PROFILES
+        progress.sleep(_POLL_S)
+    if decoder.unknown_version is not None:
+        return _Heard.UNKNOWN_VERSION
+    # A little may be left over from a head that now waits for a trigger.
+    leftover = received <= LONGEST_PROFILE or decoder.syncs > syncs
+    return _Heard.NOTHING if leftover and decoder.syncs - syncs < 3 else _Heard.NOISE
+
+
+def _silent(head: Head, tried_laser: bool) -> DeviceError:
+    power = "" if tried_laser else " A head that takes all its power from the laser switch needs laser=on."
+    if head.card_answers():
+        return DeviceError(
+            f"No head answers on connector {head.number} of the card at {head.base:#x}. "
+            f"Check its cable, or try head={3 - head.number}.{power}"
+        )
+    return DeviceError(
+        f"No card answers at {head.base:#x}: every read gives 0xFF. Check the base address against the card's "
+        f"jumpers, that its green LED blinks, and that a head is on connector {head.number}.{power}"
+    )

@@ -1,11 +1,15 @@
-"""The narrow way to I/O ports, and where on them a card may be."""
+"""The narrow way to I/O ports, where on them a card may be, and the lock that gives a head one reader."""
 
 from __future__ import annotations
 
 import re
+import sys
 from typing import Protocol
 
 from ...frames import UsageError
+from ...frames._errors import DeviceError
+from ...frames._files import file_error
+from ..kit._folders import data_folder
 
 CARD_PORTS = 8
 HEAD_PORTS = 4
@@ -51,3 +55,48 @@ def parse_base(text: str) -> int:
                 f"The base address {base:#x} belongs to {owner} in a PC. Check the card's jumpers."
             )
     return base
+
+
+class ClaimedPorts:
+    """Ports with a lock file, which the system releases even if the program crashes."""
+
+    def __init__(self, ports: Ports, first: int) -> None:
+        self._ports = ports
+        path = data_folder("locks") / f"isa-{first:03x}.lock"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("ab")
+        except OSError as error:
+            ports.close()
+            raise file_error("write", path, error) from error
+        try:
+            _lock(self._file.fileno())
+        except OSError:
+            self.close()
+            raise DeviceError(
+                f"The head at {first:#x} is already open, here or in another ToF Studio. Close it there first."
+            ) from None
+
+    def read_words(self, port: int, count: int) -> bytes:
+        return self._ports.read_words(port, count)
+
+    def write_byte(self, port: int, value: int) -> None:
+        self._ports.write_byte(port, value)
+
+    def write_word(self, port: int, value: int) -> None:
+        self._ports.write_word(port, value)
+
+    def close(self) -> None:
+        self._ports.close()
+        self._file.close()
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

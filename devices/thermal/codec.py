@@ -14,8 +14,7 @@ import numpy as np
 from ...frames import Reason
 from ...frames._errors import DeviceError
 from ...frames._frame import Array, MetaValue
-from .models import EMBEDDED_ROWS, ZERO_CELSIUS_DK, Model, flipped
-from .state import State
+from .state import EMBEDDED_ROWS, ZERO_CELSIUS_DK, Model, State, flipped
 from .video import Layout
 
 # How far, beyond one step, the pixels may lie from the module's own readings.

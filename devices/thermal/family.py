@@ -5,8 +5,6 @@ from __future__ import annotations
 from ..kit._driver import Driver
 from ..kit._family import Address, Demo, Family
 
-EXAMPLE = "thermal:///dev/video0?i2c=1&address=0x4a"
-
 
 def _open_hardware(address: Address) -> Driver:
     from .hardware import open_hardware
@@ -23,7 +21,7 @@ def _open_simulator(address: Address) -> Driver:
 FAMILY = Family(
     order=20,
     schemes={"thermal": _open_hardware},
-    examples=(EXAMPLE,),
+    examples=("thermal:///dev/video0?i2c=1&address=0x4a",),
     demos={
         "vm-050": Demo("VM-050", "Thermal module, 32 × 32", "thermometer", _open_simulator),
         "vm-051": Demo("VM-051", "Thermal module, 80 × 64", "thermometer", _open_simulator),

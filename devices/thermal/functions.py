@@ -1,18 +1,19 @@
-"""The actions and derived figures of the panels."""
+"""The actions and derived figures of the panels, and the manual's conditions that span registers."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 
 from ...frames import UsageError
 from ...frames._errors import DeviceError
 from ..kit._driver import Action, Readout
 from ..kit._events import Level
-from ..registers.access import Change, Registers
+from ..registers.access import Caution, Change, Registers, Rule
 from ..registers.text import show
-from .models import DEPTH_BITS, EMBEDDED_ROWS, MAX_DEAD_PIXELS, Capture, Metering, Model
+from .state import DEPTH_BITS, EMBEDDED_ROWS, MAX_DEAD_PIXELS, Capture, Metering, Model, fixed_ends
 
 POWER_PAUSE_S = 0.1
 RESET_S = 0.2
@@ -20,11 +21,15 @@ RESET_TIMEOUT_S = 3.0
 
 DEAD_PIXEL_ENTRIES = ("CONTROL3.DeadPixelCount", *(f"DEAD_PIX_ADDR_{n:02}" for n in range(MAX_DEAD_PIXELS)))
 _DEPTH = "OUTPUT_CONTROL.TemperatureResolution"
-_TIMING = "CONTROL1.SensorInterfacePerformance"
 _SAMPLING = "CONTROL1.SensorEnableSampling"
+_POWER, _TIMING = "CONTROL1.SensorPowerOn", "CONTROL1.SensorInterfacePerformance"
+_METERING, _SCALING = "CONTROL2.AutoScaleMetering", "CONTROL2.AutoScaleMode"
+_ENDS = ("TEMP_WINDOW_MIN", "TEMP_WINDOW_MAX")
+
+Values = Mapping[str, int]
 
 
-def dead_pixels(values: Mapping[str, int]) -> list[int]:
+def dead_pixels(values: Values) -> list[int]:
     """Their numbers, from the values of DEAD_PIXEL_ENTRIES."""
     count, *names = DEAD_PIXEL_ENTRIES
     return [values[name] for name in names[: values.get(count, 0)] if name in values]
@@ -70,7 +75,7 @@ class Functions:
         return {
             "step": Readout(
                 "Step",
-                ("TEMP_WINDOW_MIN", "TEMP_WINDOW_MAX", _DEPTH),
+                (*_ENDS, _DEPTH),
                 _step,
                 "The temperature from one pixel number to the next.",
             ),
@@ -85,7 +90,7 @@ class Functions:
             ),
         }
 
-    def _dead(self, values: Mapping[str, int]) -> tuple[str, Level]:
+    def _dead(self, values: Values) -> tuple[str, Level]:
         places = (divmod(number, self._model.width) for number in dead_pixels(values))
         return ", ".join(f"({column}, {row})" for row, column in places) or "none", Level.INFO
 
@@ -107,29 +112,25 @@ class Functions:
             self._registers.write(_SAMPLING, 1)
 
     def _hold_window(self) -> str:
-        self._registers.write("CONTROL2.AutoScaleMetering", Metering.MANUAL)
+        self._registers.write(_METERING, Metering.MANUAL)
         return "Scaling is manual now."
 
     def _whole_image(self, more_rows: int) -> str:
         width, height = self._model.width, self._model.height
-        for name, value in (
-            ("OFFSET_X", 0),
-            ("OFFSET_Y", 0),
-            ("RES_X", width),
-            ("RES_Y", height + more_rows),
-        ):
+        window = {"OFFSET_X": 0, "OFFSET_Y": 0, "RES_X": width, "RES_Y": height + more_rows}
+        for name, value in window.items():
             self._registers.write(name, value, reviewed=True)
         return f"The module sends {width}×{height} pixels" + (" and the embedded rows." if more_rows else ".")
 
     def _switch_timing(self) -> str:
-        registers, power = self._registers, "CONTROL1.SensorPowerOn"
-        powered = registers.read(power)
-        registers.write(power, 0)
+        registers = self._registers
+        powered = registers.read(_POWER)
+        registers.write(_POWER, 0)
         try:
             time.sleep(POWER_PAUSE_S)
             change = registers.write(_TIMING, 1 - registers.read(_TIMING))
         finally:
-            registers.write(power, powered)
+            registers.write(_POWER, powered)
         return change.describe()
 
     def _reset(self, part: str) -> str:
@@ -146,10 +147,56 @@ class Functions:
         )
 
 
-def _step(values: Mapping[str, int]) -> tuple[str, Level]:
+def _step(values: Values) -> tuple[str, Level]:
     bits, span_dk = DEPTH_BITS.get(values[_DEPTH]), values["TEMP_WINDOW_MAX"] - values["TEMP_WINDOW_MIN"]
     if bits == 16:
         return "0.1 K, whatever the window", Level.INFO
     if bits is None or span_dk <= 0:
         return "unknown", Level.WARNING
     return f"{span_dk / 10 / ((1 << bits) - 1):.2g} K", Level.INFO
+
+
+def rules(model: Model) -> list[Rule]:
+    return [
+        Rule(("RES_X", "OFFSET_X", "RES_Y", "OFFSET_Y"), partial(_image_fits, model)),
+        Rule((_POWER, _TIMING), _timing_changes_unpowered),
+        Rule((*_ENDS, _METERING, _SCALING), _window_holds),
+    ]
+
+
+def _image_fits(model: Model, _: Values, after: Values) -> None:
+    if after["RES_Y"] > model.height and (after["RES_X"] != model.width or after["OFFSET_Y"]):
+        raise UsageError(
+            f"The embedded rows (RES_Y = {after['RES_Y']}) need the whole image: RES_X = {model.width} and "
+            f"no offsets. For a smaller image, set RES_Y to {model.height} or less first."
+        )
+    for axis, room, unit in (("X", model.width, "columns"), ("Y", model.height, "rows")):
+        size, offset = min(after[f"RES_{axis}"], room), after[f"OFFSET_{axis}"]
+        if offset + size > room:
+            raise UsageError(
+                f"OFFSET_{axis} = {offset} and RES_{axis} = {size} reach beyond the sensor's {room} {unit}. "
+                "Lower the other one first."
+            )
+
+
+def _timing_changes_unpowered(before: Values, after: Values) -> None:
+    if before[_TIMING] != after[_TIMING] and before[_POWER]:
+        raise UsageError(
+            f"{_TIMING} may only change while the sensor is off. Turn {_POWER} off first, "
+            "or use the action switch-timing, which does it all."
+        )
+
+
+def _window_holds(before: Values, after: Values) -> Caution | None:
+    low, high = (after[name] for name in _ENDS)
+    moved = [before[name] != after[name] for name in _ENDS]
+    if any(moved) and after[_METERING] == Metering.MANUAL and low >= high:
+        raise UsageError("TEMP_WINDOW_MIN must stay below TEMP_WINDOW_MAX. Move the other end first.")
+    fixed = fixed_ends(after[_METERING], after[_SCALING])
+    if lost := [name for name, moves, stays in zip(_ENDS, moved, fixed, strict=True) if moves and not stays]:
+        return Caution(
+            f"Scaling is automatic, so the module overwrites {' and '.join(lost)} with its next frame. "
+            f"To keep a window, set {_METERING} to Manual.",
+            advisory=True,
+        )
+    return None

@@ -10,9 +10,9 @@ from ...frames._errors import ConnectionLost, DeviceError
 from ..kit._family import Address
 from .bus import ADDRESSES, I2cBus, Smbus
 from .driver import ThermalDriver
-from .family import EXAMPLE
-from .nodes import node_error
+from .video import node_error
 
+EXAMPLE = "thermal:///dev/video0?i2c=1&address=0x4a"
 _ADDRESS_LIST = ", ".join(f"{each:#04x}" for each in ADDRESSES)
 
 

@@ -14,8 +14,7 @@ from typing import Any
 import videodev2 as v4l2
 
 from ...frames._errors import ConnectionLost, DeviceError
-from .nodes import node_error
-from .video import Buffer, Layout
+from .video import Buffer, Layout, node_error
 
 BUFFERS = 8
 

@@ -1,12 +1,14 @@
 """Simulated scanners for tests, and FIFO bytes that are put together by hand."""
 
+from dataclasses import replace
 from itertools import islice
 
 from tofstudio.devices import Device
 from tofstudio.devices.kit._family import parse_address
-from tofstudio.devices.scanner.open import HeadOptions, open_head
+from tofstudio.devices.scanner.opening import HeadOptions, open_head
 from tofstudio.devices.scanner.simulator.card import SimulatedCard
 from tofstudio.devices.scanner.simulator.scene import Conveyor
+from tofstudio.frames import Progress
 
 RESOLUTION_MM = 60 / 4095
 """One count of z."""
@@ -19,6 +21,7 @@ class WatchedCard(SimulatedCard):
         super().__init__(Conveyor(part=part), **options)
         self.writes = []
         self.read_failure = None
+        self.on_switch = lambda laser: None
 
     def read_words(self, port, count):
         if self.read_failure:
@@ -30,13 +33,14 @@ class WatchedCard(SimulatedCard):
         super().write_byte(port, value)
 
     def write_word(self, port, value):
+        self.on_switch(bool(value & 1))
         self.writes.append((port, value))
         super().write_word(port, value)
 
 
-def open_on(card, options=""):
+def open_on(card, options="", progress=None):
     """A head of `card`, opened as a real one is."""
-    address = parse_address(f"isa://{card.base:#x}?{options}")
+    address = replace(parse_address(f"isa://{card.base:#x}?{options}"), progress=progress or Progress())
     return Device(open_head(address, HeadOptions.of(address), card, card.base))
 
 

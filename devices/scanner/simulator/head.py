@@ -6,10 +6,9 @@ import math
 
 import numpy as np
 
-from ..fifo import COUNTER_PERIOD, SYNC
+from ..fifo import COUNTER_PERIOD, SYNC, VERSION_1_POINTS
 from ..framing import WINDOW_STEP_PX
 from ..head import DATA_BIT, POWER_BIT, TRIGGER_BIT, Register
-from ..points import VERSION_1_POINTS
 from ..status import State
 from . import camera, scene
 

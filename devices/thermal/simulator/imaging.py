@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....frames._frame import Array
-from ..models import Metering, Scaling
+from ..state import Metering, Scaling
 
 # Accelerated output scales a frame with the window of the one before, so that window leaves room for noise.
 HEADROOM_DK = 5

@@ -17,7 +17,7 @@ import numpy as np
 from ....frames._frame import Array
 from ...registers.loader import load_map
 from ..bus import ADDRESSES, swap_bytes
-from ..models import (
+from ..state import (
     DEPTH_BITS,
     EMBEDDED_ROWS,
     TRACKING_CHANNELS,

@@ -13,7 +13,7 @@ import numpy as np
 from ....frames import FileError
 from ....frames._files import file_error
 from ....frames._frame import Array
-from ..models import Model
+from ..state import Model
 
 Scene = Callable[[int, float], Array]
 """From the frame's number and its time in seconds."""

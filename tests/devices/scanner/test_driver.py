@@ -82,6 +82,7 @@ raise RuntimeError
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
     assert result.stdout.split("\n")[:2] == ["control 1", "control 0"]
+    assert "sim://m2df-isa?laser=on was never closed" in result.stderr
 
 
 @pytest.mark.parametrize("failure", [DeviceError("The port failed."), OSError("The port failed")])
@@ -116,7 +117,7 @@ def test_head_that_runs_only_with_laser_power_is_explained_and_works(card):
     with open_on(card, "laser=on") as scanner:
         scanner.registers["Gain"] = 800
         scanner.registers["Laser"] = 0
-        wait_until(lambda: scanner._driver._receiver._asleep)
+        wait_until(lambda: scanner._driver.reader._asleep)
         assert "laser is on" in scanner._driver.silence()
         scanner.registers["Laser"] = 1
         wait_until(lambda: card.heads[0].pairs[Register.GAIN_HIGH] == 800)

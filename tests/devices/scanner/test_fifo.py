@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.scanner import header
-from tofstudio.devices.scanner.fifo import LONGEST_IMAGE, FifoDecoder, ImageField
-from tofstudio.devices.scanner.points import unpack_points
+from tofstudio.devices.scanner.fifo import LONGEST_IMAGE, FifoDecoder, ImageField, unpack_points
 
 # Worked out on paper from the manual's tables: version, linearised, bytes, (X, Z, intensity).
 POINTS = [

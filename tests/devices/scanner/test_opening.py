@@ -13,7 +13,8 @@ import pytest
 from support.scanner import WatchedCard, first, open_on
 from tofstudio import devices
 from tofstudio.devices import DeviceError, UsageError
-from tofstudio.devices.scanner import linux_ports, open, windows_ports
+from tofstudio.devices.scanner import head, linux_ports, opening, windows_ports
+from tofstudio.frames import Cancelled, Progress
 
 PORTS = range(0x300, 0x304)
 
@@ -54,12 +55,53 @@ def test_missing_hardware_is_named(fault, message):
         devices.open(f"sim://m2df-isa?fault={fault}")
 
 
-def test_failed_opening_leaves_the_laser_off():
+def test_failed_opening_leaves_the_laser_off(monkeypatch):
+    monkeypatch.setattr(head, "POWER_UP_S", 0.05)
     card = WatchedCard()
     card.heads[0].plugged = False
     with pytest.raises(DeviceError, match="No head"):
         open_on(card, "laser=on")
     assert card.heads[0].control == 0
+
+
+@pytest.mark.parametrize("stuck", [False, True], ids=["goes off", "stuck"])
+@pytest.mark.parametrize("stage", ["powering up", "identifying", "interrupted"])
+def test_cancelled_opening_turns_the_laser_off_or_says_that_it_could_not(stage, stuck, monkeypatch):
+    monkeypatch.setattr(head, "POWER_UP_S", 3600)  # so that only the cancelling can end it
+    card, progress, threads = WatchedCard(), Progress(), set(threading.enumerate())
+    card.heads[0].needs_laser_power, card.heads[0].plugged = True, stage == "identifying"
+    read_words = card.read_words
+
+    def read_and_cancel(port, count):
+        if card.heads[0].control and stage == "interrupted":
+            raise KeyboardInterrupt
+        if card.heads[0].control and (stage == "powering up" or threading.current_thread() not in threads):
+            progress.cancel()
+        return read_words(port, count)
+
+    def stick(laser):
+        if stuck and card.heads[0].control and not laser:
+            raise DeviceError("The port failed.")
+
+    card.read_words, card.on_switch = read_and_cancel, stick
+    with pytest.raises((DeviceError, Cancelled, KeyboardInterrupt)) as raised:
+        open_on(card, "laser=on", progress)
+    assert (0x302, 1) in card.writes and card.heads[0].control == stuck
+    assert raised.type is (
+        DeviceError if stuck else KeyboardInterrupt if stage == "interrupted" else Cancelled
+    )
+    assert ("may still be on: The port failed." in str(raised.value)) == stuck
+    assert set(threading.enumerate()) <= threads
+
+
+def test_laser_that_stays_on_at_closing_is_logged(caplog):
+    def fail(laser):
+        raise OSError("The port failed.")
+
+    card = WatchedCard()
+    with open_on(card, "laser=on"):
+        card.on_switch = fail
+    assert len(caplog.messages) == 1 and "may still be on" in caplog.text
 
 
 @pytest.mark.parametrize("word", [b"\x42\x13", b"\x00\x00", b"\x50\xff"])
@@ -73,7 +115,7 @@ def test_other_hardware_at_the_address_is_not_written_to(word):
 
 def test_head_can_be_open_only_once_and_other_heads_and_cards_beside_it(monkeypatch):
     cards = {base: WatchedCard(base=base) for base in (0x300, 0x308)}
-    monkeypatch.setattr(open, "system_ports", lambda ports: cards[ports.start & ~7])
+    monkeypatch.setattr(opening, "system_ports", lambda ports: cards[ports.start & ~7])
     with (
         devices.open("isa://0x300?laser=on"),
         devices.open("isa://0x300?head=2"),
@@ -110,7 +152,7 @@ def linux(monkeypatch, tmp_path):
     monkeypatch.setattr(linux_ports, "load_instructions", lambda: instructions)
     monkeypatch.setattr(linux_ports, "IOPORTS", kernel.table)
     monkeypatch.setattr(linux_ports.platform, "machine", lambda: "x86_64")
-    monkeypatch.setattr(open, "system_ports", linux_ports.LinuxPorts)
+    monkeypatch.setattr(opening, "system_ports", linux_ports.LinuxPorts)
     return kernel
 
 
@@ -206,7 +248,7 @@ def inpout(monkeypatch):
         DlPortWritePortUshort=card.write_word,
     )
     monkeypatch.setattr(windows_ports, "load_library", lambda: library)
-    monkeypatch.setattr(open, "system_ports", windows_ports.WindowsPorts)
+    monkeypatch.setattr(opening, "system_ports", windows_ports.WindowsPorts)
     return library
 
 

@@ -1,9 +1,9 @@
-from tofstudio.devices.scanner.sequence import Sequence
+from tofstudio.devices.scanner.framing import FieldCounter
 
 
 def run(*fields, triggered=False):
     """Each field is its counter and the host's time in ms."""
-    sequence = Sequence()
+    sequence = FieldCounter()
     kept = [counter for counter, ms in fields if sequence.accept(counter, ms * 1000, triggered=triggered)]
     return kept, sequence
 

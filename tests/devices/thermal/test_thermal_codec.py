@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from tofstudio.devices import DeviceError
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.devices.thermal.codec import Decoder, WrongSize, unpack
-from tofstudio.devices.thermal.models import MODELS, Model
-from tofstudio.devices.thermal.state import Format, State, Window, read_state
+from tofstudio.devices.thermal.state import MODELS, Format, Model, State, Window, read_state
 from tofstudio.devices.thermal.video import Layout
 from tofstudio.frames import Reason
 

@@ -13,10 +13,10 @@ import pytest
 from support.thermal import Bench
 from tofstudio import devices
 from tofstudio.devices.thermal import hardware
-from tofstudio.devices.thermal.nodes import node_error
+from tofstudio.devices.thermal.video import node_error
 from tofstudio.frames import FileError, UsageError
 from tofstudio.tasks.profiles.file import capture
-from tofstudio.tasks.profiles.loading import apply, plan
+from tofstudio.tasks.profiles.loading import ProfileLoad
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="hardware addresses need Linux")
 
@@ -155,5 +155,6 @@ def test_a_profile_carries_the_window_and_the_image_to_another_module():
         "OFFSET_X": 20,
     }
     first.set(settings)
-    assert apply(second.driver, plan(second.driver, capture(first.driver))).complete
-    assert second.settled().shape == (32, 9) and second.registers.read_values(settings) == settings
+    with devices.Device(first.driver) as source, devices.Device(second.driver) as target:
+        assert ProfileLoad(target, capture(source)).run(yes=True).complete
+        assert second.settled().shape == (32, 9) and second.registers.read_values(settings) == settings

@@ -3,35 +3,21 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TypeVar
 from urllib.parse import urlencode
 
 from ...frames import UsageError
 from ...frames._errors import DeviceError
 from ..kit._capabilities import Companion
 from ..kit._family import Address
-from .claim import ClaimedPorts
 from .driver import ScannerDriver
 from .fifo import VERSIONS
-from .head import Head
-from .ports import Ports, head_ports, parse_base
-from .probe import probe
-
-T = TypeVar("T")
+from .head import Head, probe
+from .ports import ClaimedPorts, Ports, head_ports, parse_base
 
 OPTIONS = ("head", "laser", "format")
 SWITCH = {"off": False, "on": True}
-
-
-def choice(address: Address, name: str, choices: Mapping[str, T], default: T) -> T:
-    if name not in address.options:
-        return default
-    given = address.options[name]
-    if given.lower() not in choices:
-        raise UsageError(f"The option {name} takes {' or '.join(choices)}, not {given!r}.")
-    return choices[given.lower()]
 
 
 @dataclass(frozen=True)
@@ -46,9 +32,9 @@ class HeadOptions:
             raise UsageError(f"{address.text} has a port or path. Choose the head as in isa://0x300?head=2.")
         versions: dict[str, int | None] = {str(version): version for version in VERSIONS}
         return cls(
-            choice(address, "head", {"1": 1, "2": 2}, 1),
-            choice(address, "laser", SWITCH, False),
-            choice(address, "format", versions, None),
+            address.choice("head", {"1": 1, "2": 2}, 1),
+            address.choice("laser", SWITCH, False),
+            address.choice("format", versions, None),
         )
 
 
@@ -72,23 +58,21 @@ def system_ports(ports: range) -> Ports:
 
 
 def open_head(address: Address, request: HeadOptions, ports: Ports, base: int) -> ScannerDriver:
-    """Takes `ports` over, and closes them if it fails."""
-    head = Head(ports, base, request.head)
-    try:
-        found = probe(head, may_use_laser=request.laser, version=request.version)
-        driver = ScannerDriver(address.text, head, found, simulated=address.scheme == "sim")
-    except BaseException:
-        head.close()
-        raise
-    other = 3 - request.head
-    options = {name: value for name, value in address.options.items() if name != "laser"} | {"head": other}
-    driver.capabilities.append(
-        Companion(f"Open head {other}", f"{address.scheme}://{address.host}?{urlencode(options)}")
-    )
-    try:
+    """Takes `ports` over. If it fails or is cancelled, the laser is off, or else the error says that it isn't."""
+    head, progress = Head(ports, base, request.head), address.progress
+    with ExitStack() as undo:
+        undo.callback(head.close)
+        found = probe(head, progress, may_use_laser=request.laser, version=request.version)
+        driver = ScannerDriver(address.text, head, found, progress, simulated=address.scheme == "sim")
+        undo.callback(driver.reader.stop)
+        if address.scheme == "sim":
+            driver.write_standard()
+        progress.check()
         if request.laser:
             driver.registers.write("Laser", 1)
-    except BaseException:
-        driver.close()
-        raise
+        undo.pop_all()
+    other = 3 - request.head
+    options = {name: value for name, value in address.options.items() if name != "laser"} | {"head": other}
+    companion = Companion(f"Open head {other}", f"{address.scheme}://{address.host}?{urlencode(options)}")
+    driver.capabilities.append(companion)
     return driver

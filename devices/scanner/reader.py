@@ -15,10 +15,8 @@ from ...frames._errors import DeviceError
 from ...frames._frame import MetaValue
 from . import status
 from .fifo import Field, FifoDecoder, ProfileField
-from .framing import Interlacer, profile_frame
-from .head import Head, Register
-from .probe import POWER_UP_S, unknown_version
-from .sequence import Sequence
+from .framing import FieldCounter, Interlacer, profile_frame
+from .head import POWER_UP_S, Head, Register, unknown_version
 from .status import Eprom, StatusCycle
 
 POLL_S = 0.005
@@ -31,10 +29,10 @@ BACKLOG_FRAMES = 1000
 BACKLOG_IMAGES = 20
 
 
-class Receiver:
+class FifoReader:
     def __init__(self, head: Head, needs_laser_power: bool, failed: Callable[[DeviceError], object]) -> None:
         self.decoder = FifoDecoder()
-        self.sequence = Sequence()
+        self.sequence = FieldCounter()
         self.interlacer = Interlacer()
         self.status = StatusCycle()
         self.eprom: Eprom | None = None
@@ -43,7 +41,8 @@ class Receiver:
         """The head's settings by register, as far as we know them."""
         self.failure: DeviceError | None = None
         """It holds until the head sends again."""
-        self.frames: queue.SimpleQueue[Frame] | None = None
+        self.frames = queue.SimpleQueue[Frame]()
+        self.wanted = False
         self.dropped = 0
         self.changed = threading.Condition()
         """Guards all of the above, and is notified after each poll."""
@@ -192,12 +191,12 @@ class Receiver:
             "head_temperature_c": status.temperature_c(self.status.values[status.TEMPERATURE]),
         }
         if isinstance(field, ProfileField):
-            if self.frames is None:
+            if not self.wanted:
                 self.sequence.restart()  # nothing is lost while nobody wants it
-            if self.sequence.accept(counter, round(now_s * 1e6), triggered=self.triggered) and self.frames:
+            if self.sequence.accept(counter, round(now_s * 1e6), triggered=self.triggered) and self.wanted:
                 frame = profile_frame(field, eprom, self.sequence.time_us, time.time_ns(), meta)
                 self._put(frame, BACKLOG_FRAMES)
-        elif self.imaging:
+        elif self.imaging and self.wanted:
             window = self.written.get(Register.WINDOW_BEGIN, 0), self.written.get(Register.WINDOW_END, 0x7F)
             picture = self.interlacer.add(field, eprom, window)
             if picture is not None:
@@ -208,8 +207,6 @@ class Receiver:
                 self._put(frame, BACKLOG_IMAGES)
 
     def _put(self, frame: Frame, backlog: int) -> None:
-        if self.frames is None:
-            return
         if self.frames.qsize() < backlog:
             self.frames.put(frame)
         else:
