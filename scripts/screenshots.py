@@ -21,7 +21,7 @@ from support.stage import close, open_workspace, run_for, run_until, start_appli
 from tofstudio.app.cli.dispatch import main as command
 from tofstudio.app.window.main_window import MainWindow
 from tofstudio.devices.tof.protocol.control import Version
-from tofstudio.devices.tof.simulator.flash import firmware_file
+from tofstudio.devices.tof.simulator.board import firmware_file
 from tofstudio.frames.measure.marks import DistanceMark, LineMark, RegionMark
 from tofstudio.widgets._workspace import Workspace
 from tofstudio.widgets.parts.themes import apply_theme

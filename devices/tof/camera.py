@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import logging
 import math
 import threading
@@ -18,29 +17,30 @@ from ...frames._progress import Hook
 from ..kit._driver import Driver, Stats
 from ..kit._events import Level, Reading
 from ..registers.access import Change, Registers
-from . import functions, service
+from ..registers.loader import load_map
 from .clock import CLOCK
-from .control import health
 from .control.connect import new_link
-from .control.identity import COMMON_MAP, CheckedLink, OtherCamera
+from .control.connection import Connection, OtherCamera, State
+from .control.health import WAITS_FOR_TRIGGER, readings, why_stopped
+from .control.identity import identify
 from .control.link import Link
+from .models import COMMON_MAP
 from .protocol.control import ControlRequest, Version
-from .stream.destination import ADDRESSES, Destination, Route, offer
+from .stream.destination import ADDRESSES, Destination, offer
 from .stream.loans import Loans
 from .stream.receiver import StreamReceiver
+from .stream.route import Route
 from .stream.watch import StreamWatch
 
 if TYPE_CHECKING:
     from .simulator import Simulator
 
-RETRY_S = 1.0
 TICK_S = 0.25
 # How long closing waits for a request under way, and then for the stream's destination to be put back.
 _CLOSE_WAIT_S = 0.3
 _CLOSE_S = 1.0
 _SLOW_WRITE_S = 4.0
 _STRIDE = 0x024F  # Eth0UdpStreamStride
-_logger = logging.getLogger("tofstudio")
 
 
 class _Bus:
@@ -64,37 +64,40 @@ class _Bus:
 
 
 class Camera(Driver):
-    """It heals itself, so `read` never raises ConnectionLost. Frames and requests share no lock."""
+    """A live ToF camera. It heals itself, so `read` never raises ConnectionLost.
+
+    Frames and requests share no lock.
+    """
 
     def __init__(self, address: str, link: Link, simulator: Simulator | None = None) -> None:
         """Takes over a link that has been answered, and the simulator behind it."""
-        self._contact = CheckedLink(link)
-        registers = Registers(self._contact.map, _Bus(self))
-        super().__init__(
-            address, self._contact.who.info(link, simulated=simulator is not None), registers, link.log
-        )
+        who = identify(link)
+        info = who.info(link, simulated=simulator is not None)
+        super().__init__(address, info, Registers(load_map(who.model), _Bus(self)), link.log)
+        self._connection = Connection(self, link, who)
         self.simulator = simulator
         self.closing = Hook[None]()
         self.restarted = Hook[None]()
         self._receiver = StreamReceiver(self.notices, lambda sender: sender[0] == self.link.host)
-        loans = None if simulator else self._loans
-        self._route = Route(lambda: self.link, registers, self._receiver, self.notices, loans)
-        self._watch = StreamWatch(lambda: self.link, registers, self._receiver, self._route)
-        self._started = self._closed = False
-        self._retry_at_s = 0.0
-        self._stop = threading.Event()
+        loans = (
+            None
+            if simulator
+            else lambda: Loans(self._connection.who.device_type, self._connection.who.serial)
+        )
+        self._route = Route(lambda: self.link, self.registers, self._receiver, self.notices, loans)
+        self._watch = StreamWatch(lambda: self.link, self.registers, self._receiver, self._route)
+        self._started = False
+        self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="keep-alive", daemon=True)
-        registers.seen.connect(self._note_stride)
-        registers.changed.connect(self._follow_destination)
+        self.registers.seen.connect(self._note_stride)
+        self.registers.changed.connect(self._follow_destination)
         self._publish_identity()
-        functions.attach(self)
-        service.attach(self)
         self._reclaim()
         self._keeper.start()
 
     @property
     def link(self) -> Link:
-        return self._contact.link
+        return self._connection.link
 
     @property
     def model(self) -> str:
@@ -102,11 +105,11 @@ class Camera(Driver):
 
     @property
     def firmware(self) -> Version:
-        return self._contact.who.firmware
+        return self._connection.who.firmware
 
     @property
     def in_bootloader(self) -> bool:
-        return self._contact.who.in_bootloader
+        return self._connection.who.in_bootloader
 
     @property
     def stream_destination(self) -> Destination | None:
@@ -135,7 +138,6 @@ class Camera(Driver):
         with self.registers.lock:
             if self._started:
                 return
-            atexit.register(self.close)  # a script that forgets to close still gives the stream back
             if not self.in_bootloader:
                 self._open_stream(afresh=True)
             self._started = True
@@ -154,14 +156,19 @@ class Camera(Driver):
         return self._receiver.stats()
 
     def status(self) -> list[Reading]:
-        return health.readings(self.registers)
+        return readings(self.registers)
 
     def silence(self) -> str:
         try:
             with self.registers.lock:
-                return health.why_stopped(self.registers) or self._why_unheard()
+                why = why_stopped(self.registers) or self._why_unheard()
         except DeviceError as error:
             return str(error)
+        if why == WAITS_FOR_TRIGGER and (stride := self._receiver.sorter.stride) > 1:
+            return (
+                f"It waits for triggers, and sends only one frame in {stride}. Set Eth0UdpStreamStride to 1."
+            )
+        return why
 
     def _why_unheard(self) -> str:
         route, doctor = self._route, f"`tofstudio doctor {self.link.host}`"
@@ -185,46 +192,36 @@ class Camera(Driver):
     def reboot(self) -> None:
         """Returns once the camera has the command. The link comes back by itself."""
         with self.registers.lock:
-            self._contact.reset(why := "The camera is restarting.")
-            self._lose(why)
+            self._connection.reset()
 
     @contextmanager
     def suspended(self) -> Iterator[None]:
         """Leave the camera to others for a while, with its own destination and a free control port."""
-        why = "The camera is being serviced."
         with self.registers.lock:
             with suppress(ConnectionLost):
                 self._route.give_back(self.link)
-            self._contact.refusal = f"{why} Try again when that has finished."
-            self.link.interrupt(why)
-            self.set_link(False, why)
-            self.notices.post("link", why, Level.INFO)
+            self._connection.suspend()
         try:
             yield
         finally:
-            self._contact.refusal, self._retry_at_s = "", 0.0
+            self._connection.release()
             self._tend()
 
     def move_to(self, scheme: str, host: str, port: int | None = None) -> None:
         """From now on the same camera answers there."""
         with self.registers.lock:
             link = new_link(scheme, host, port, self.log)
-            if link.address == self.link.address or self._closed:
+            if link.address == self.link.address or self._closed.is_set():
                 return
-            self.link.close()
-            link.interrupt(f"The camera has moved to {host}.")
-            self._contact.adopt(link)
+            self._connection.move(link)
             self._receiver.sorter.sender = None
-            self._contact.restarted = True
             if self.simulator is None:
                 self.address = link.address
 
     def close(self) -> None:
-        if self._closed:
+        if self._closed.is_set():
             return
-        self._closed = True
-        atexit.unregister(self.close)
-        self._stop.set()
+        self._closed.set()
         self.closing.emit(None)
         if not self.registers.lock.acquire(timeout=_CLOSE_WAIT_S):
             self.link.close()  # which ends the request that is under way
@@ -255,9 +252,6 @@ class Camera(Driver):
         self._route.close()
         link.close()
 
-    def _loans(self) -> Loans:
-        return Loans(self._contact.who.device_type, self._contact.who.serial)
-
     def _reclaim(self) -> None:
         if not self.in_bootloader:
             with suppress(Refused):
@@ -278,80 +272,67 @@ class Camera(Driver):
                 self._route.follow_user(change.entry.addresses)
 
     def _publish_identity(self) -> None:
-        self.info = replace(
-            self._contact.who.info(self.link, simulated=self.simulator is not None), model=self.model
-        )
-        self._receiver.lens = self._contact.who.lens
+        who = self._connection.who
+        self.info = replace(who.info(self.link, simulated=self.simulator is not None), model=self.model)
+        self._receiver.lens = who.lens
         if self.in_bootloader:
             text = "The camera is in its bootloader, and sends no frames. Restart it, or update its firmware."
             self.notices.post("bootloader", text, Level.WARNING)
         else:
             self.notices.withdraw("bootloader")
-        if self.model != self._contact.who.model:  # its bootloader did not tell the type
+        if self.model != who.model:  # its bootloader did not tell the type
             self.notices.post("model", f"This is a {self.info.title}. Open it again for all its registers.")
         elif self.model == COMMON_MAP:
             self.notices.post(
                 "model",
-                f"DeviceType 0x{self._contact.who.device_type:04X} is neither an Argos3D-P310 nor a TIM-UP-19K-S3-ETH. "
-                "It opens with the registers that those two share, whose limits may not be its own.",
+                f"DeviceType 0x{who.device_type:04X} is no model that ToF Studio knows. It opens with the "
+                "registers that the known ones share, whose limits may not be its own.",
                 Level.WARNING,
             )
 
     def _keep(self) -> None:
-        while not CLOCK.sleep(TICK_S, self._stop):
+        while not CLOCK.sleep(TICK_S, self._closed):
             try:
                 self._tend()
             except Exception:
-                _logger.exception("Keeping %s alive failed", self.address)
-                self._retry_at_s = CLOCK.now() + RETRY_S
+                logging.getLogger("tofstudio").exception("Keeping %s alive failed", self.address)
+                self._connection.pause()
 
     def _tend(self) -> None:
         with self.registers.lock:
-            if self._contact.refusal or self._closed or CLOCK.now() < self._retry_at_s:
+            if self._closed.is_set() or not self._connection.due:
                 return
             try:
                 self._check()
             except Refused as error:
                 self.notices.post("stream", str(error), Level.ERROR)
-                self._retry_at_s = CLOCK.now() + RETRY_S
+                self._connection.pause()
             except DeviceError as error:
-                if not self._closed:
-                    self.link.interrupt(str(error))
-                    self._lose(str(error))
-                    if isinstance(error, OtherCamera):
-                        self.set_link(False, str(error))
+                if not self._closed.is_set():
+                    self._connection.lose(str(error), for_good=isinstance(error, OtherCamera))
 
     def _check(self) -> None:
         streaming = self._started and not self.in_bootloader
         silent = streaming and self._watch.is_silent()
-        self._contact.check(suspicious=silent)
-        if self._contact.interruption or self._contact.restarted:
+        self._connection.check(suspicious=silent)
+        if self._connection.state is State.BACK:
             self._resume()
         elif streaming and self._watch.due:
             self._watch.reroute(afresh=False)
         elif streaming:
             self._watch.tend(silent=silent)
 
-    def _lose(self, why: str) -> None:
-        self._retry_at_s = CLOCK.now() + RETRY_S
-        if self.linked:  # the first cause is the telling one
-            self.set_link(False, f"{why} Reconnecting…")
-
     def _resume(self) -> None:
-        why, restarted = self._contact.interruption or "The camera has restarted.", self._contact.restarted
-        self._lose(why)
-        self._retry_at_s = 0.0
-        self._publish_identity()
-        if restarted:
-            self.registers.forget_written()
-            self._receiver.restart()
-        if self._started and not self.in_bootloader:
-            self._open_stream(afresh=restarted)
-        else:
-            self._reclaim()
-        self._contact.interruption, self._contact.restarted = "", False
-        what = "The camera restarted, so changes that were not saved are gone." if restarted else ""
-        self.notices.post("resumed", f"Reconnected at {time.strftime('%H:%M:%S')}. {what}".strip())
-        self.set_link(True)
+        with self._connection.resuming() as restarted:
+            self._publish_identity()
+            if restarted:
+                self.registers.forget_written()
+                self._receiver.restart()
+            if self._started and not self.in_bootloader:
+                self._open_stream(afresh=restarted)
+            else:
+                self._reclaim()
+            what = " The camera restarted, so changes that were not saved are gone." * restarted
+            self.notices.post("resumed", f"Reconnected at {time.strftime('%H:%M:%S')}.{what}")
         if restarted:
             self.restarted.emit(None)

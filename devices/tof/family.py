@@ -10,30 +10,43 @@ from ...frames import UsageError
 from ..kit._driver import Driver
 from ..kit._events import ProtocolLog
 from ..kit._family import Address, Demo, Family, FileKind, parse_address
+from .models import MODELS
 
 if TYPE_CHECKING:
     from pathlib import Path
 
     from ...frames._progress import Progress
     from ..kit._findings import Finding, FoundDevice
+    from .simulator import Simulator
 
 
-def _open_camera(address: Address) -> Driver:
+def _connect(address: Address, place: Address, simulator: Simulator | None = None) -> Driver:
+    """Build the camera, and then attach what it knows nothing of."""
     from .camera import Camera
     from .control.connect import open_link
+    from .functions.actions import attach_actions
+    from .functions.lens import CameraLens
+    from .functions.readouts import attach_readouts
+    from .service.attaching import attach_service
 
-    address.allow_options([])
-    _refuse_path(address)
     with ExitStack() as on_failure:
-        link = on_failure.enter_context(open_link(address.scheme, address.host, address.port, ProtocolLog()))
-        camera = Camera(address.text, link)
+        if simulator is not None:
+            on_failure.enter_context(simulator)
+        link = open_link(place.scheme, place.host, place.port, ProtocolLog(), progress=address.progress)
+        camera = on_failure.enter_context(Camera(address.text, on_failure.enter_context(link), simulator))
+        for attach in (attach_actions, attach_readouts, CameraLens, attach_service):
+            attach(camera)
         on_failure.pop_all()
     return camera
 
 
+def _open_camera(address: Address) -> Driver:
+    address.allow_options([])
+    _refuse_path(address)
+    return _connect(address, address)
+
+
 def _open_simulator(address: Address) -> Driver:
-    from .camera import Camera
-    from .control.connect import open_link
     from .simulator import Simulator
 
     address.allow_options(["scene", "seed", "lens", "lens_table", "new_destination", "noise"])
@@ -43,22 +56,16 @@ def _open_simulator(address: Address) -> Driver:
         raise UsageError(f"The seed in {address.text} must be a whole number, such as seed=1.")
     if (noise := address.options.get("noise", "on")) not in ("on", "off"):
         raise UsageError(f"The noise in {address.text} must be on or off.")
-    with ExitStack() as on_failure:
-        simulator = Simulator(
-            address.host,
-            scene=scene,
-            seed=int(seed),
-            noise=noise == "on",
-            lens=address.options.get("lens"),
-            lens_table=address.options.get("lens_table", "answer"),
-            new_destination=address.options.get("new_destination", "at-once"),
-        )
-        on_failure.callback(simulator.close)
-        place = parse_address(simulator.address)
-        link = on_failure.enter_context(open_link(place.scheme, place.host, place.port, ProtocolLog()))
-        camera = Camera(address.text, link, simulator)
-        on_failure.pop_all()
-    return camera
+    simulator = Simulator(
+        address.host,
+        scene=scene,
+        seed=int(seed),
+        noise=noise == "on",
+        lens=address.options.get("lens"),
+        lens_table=address.options.get("lens_table", "answer"),
+        new_destination=address.options.get("new_destination", "at-once"),
+    )
+    return _connect(address, parse_address(simulator.address), simulator)
 
 
 def _open_stream(address: Address) -> Driver:
@@ -75,13 +82,13 @@ def _open_capture(path: Path) -> Driver:
 
 
 def _discover(interfaces: Collection[str], progress: Progress) -> list[FoundDevice]:
-    from .service import discover
+    from .service.discovery import discover
 
     return discover(interfaces, progress)
 
 
 def _diagnose(address: Address | None, progress: Progress) -> list[Finding]:
-    from .service import diagnose
+    from .service.doctor.examine import diagnose
 
     return diagnose(address, progress)
 
@@ -99,12 +106,7 @@ FAMILY = Family(
     order=10,
     schemes={"": _open_camera, "tcp": _open_camera, "udp": _open_camera, "stream": _open_stream},
     examples=("192.168.0.10", "udp://192.168.0.10:10003", "stream://224.0.0.1", "sim://argos3d-p310"),
-    demos={
-        "argos3d-p310": Demo("Argos3D-P310", "ToF camera, 160×120 at 40 frames/s", "camera", _open_simulator),
-        "tim-up-19k-s3-eth": Demo(
-            "TIM-UP-19K-S3-ETH", "ToF module, 160×120 at 25 frames/s", "chip", _open_simulator
-        ),
-    },
+    demos={name: Demo(each.title, each.blurb, each.icon, _open_simulator) for name, each in MODELS.items()},
     files={".pcap": _CAPTURE, ".pcapng": _CAPTURE},
     discover=_discover,
     diagnose=_diagnose,

@@ -1,17 +1,21 @@
 """A simulated ToF camera with a bare client, which does nothing behind a test's back."""
 
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import numpy as np
 
+from support.waiting import wait_until
+from tofstudio.devices import Device
+from tofstudio.devices._addresses import open_driver
 from tofstudio.devices.registers.access import Registers
 from tofstudio.devices.tof.control.connect import open_link
-from tofstudio.devices.tof.protocol.control import ControlRequest
+from tofstudio.devices.tof.protocol.control import Command, ControlRequest
 from tofstudio.devices.tof.protocol.image import decode_image
 from tofstudio.devices.tof.protocol.packets import HEADER, PACKET_HEADER_BYTES, PacketHeader
 from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
 from tofstudio.frames._geometry import points_mm
 
 P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"
@@ -82,3 +86,27 @@ def centre(image, reach=5):
 def depth_mm(frame):
     """Along the optical axis, in the middle of the picture."""
     return float(centre(points_mm(frame)[..., 2]).mean())
+
+
+@contextmanager
+def running(address):
+    """The driver of a Device that receives. Its `frames` and `links` fill as they would in the window."""
+    camera = open_driver(address)
+    with Device(camera) as device:
+        camera.frames, camera.links = [], []
+        camera.link_changed.connect(camera.links.append)
+        device.subscribe(camera.frames.append)
+        yield camera
+
+
+def await_frames(camera, count=3):
+    count += len(camera.frames)
+    wait_until(lambda: len(camera.frames) >= count, 30)
+
+
+def destination(simulator):
+    return Destination.of(*(simulator.registers[address] for address in ADDRESSES))
+
+
+def writes(simulator):
+    return [each for each in list(simulator.requests) if each.command == Command.WRITE]

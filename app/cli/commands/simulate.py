@@ -6,20 +6,12 @@ import argparse
 import sys
 import time
 from contextlib import suppress
-from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
-
-from ....devices import DeviceError
-from ....frames import UsageError
-
-if TYPE_CHECKING:
-    from ....devices.tof.simulator import Simulator
 
 _PACKET_FAULTS = {"loss": "lost", "reordering": "delayed behind later ones", "duplicates": "sent twice"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="argos3d-p310 or tim-up-19k-s3-eth")
+    parser.add_argument("model", metavar="MODEL", help="such as argos3d-p310 or tim-up-19k-s3-eth")
     parser.add_argument(
         "--port", type=int, metavar="N", help="the control port (default: the factory's, or else a free one)"
     )
@@ -50,44 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    destination = _destination(options.stream) if options.stream else {}
-    with suppress(KeyboardInterrupt), _start(options) as simulator:
-        if destination and not simulator.ports.reaches(str(IPv4Address(destination["StreamAddress"]))):
-            raise UsageError(
-                f"A simulator on loopback sends only to loopback, so not to {options.stream}. "
-                "Stream to 127.0.0.1, or give --host."
-            )
-        if destination:
-            simulator.start_with(destination)
-        for name in _PACKET_FAULTS:
-            setattr(simulator.faults, name, getattr(options, name))
+    from ....tasks._simulate import simulate  # only now, since each start of the program imports this file
+
+    names = ("host", "port", "stream", "scene", "lens", "lens_table", "new_destination", "noise", "seed")
+    given = {name: getattr(options, name) for name in (*names, *_PACKET_FAULTS)}
+    with suppress(KeyboardInterrupt), simulate(options.model, **given) as simulator:
         print(simulator.address, flush=True)
         print(f"Open it with `tofstudio {simulator.address}`. Ctrl+C ends it.", file=sys.stderr, flush=True)
         while True:
             time.sleep(1)  # unlike waiting on a lock, Ctrl+C ends this on Windows too
-
-
-def _start(options: argparse.Namespace) -> Simulator:
-    from ....devices.tof.simulator import Simulator
-    from ....devices.tof.simulator.models import find_model
-
-    model = find_model(options.model)
-    names = ("host", "scene", "seed", "lens", "lens_table", "new_destination", "noise")
-    common = {name: getattr(options, name) for name in names}
-    if options.port is None:
-        with suppress(DeviceError):
-            return Simulator(model.name, port=model.default(model.port_register), **common)
-    return Simulator(model.name, port=options.port or 0, **common)
-
-
-def _destination(text: str) -> dict[str, int]:
-    from ....devices.tof.host import resolve
-    from ....devices.tof.protocol.packets import STREAM_PORT
-
-    host, colon, port = text.partition(":")
-    if colon and not (port.isdecimal() and len(port) < 6 and 0 < int(port) <= 0xFFFF):
-        raise UsageError(f"The port in {text} must be a number from 1 to 65535.")
-    return {"StreamAddress": int(IPv4Address(resolve(host))), "Eth0UdpStreamPort": int(port or STREAM_PORT)}
 
 
 def _share(text: str) -> float:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from ipaddress import IPv4Address
 
 from ....frames import UsageError
+from ....frames._progress import Progress
 from ...kit._events import ProtocolLog
 from ..host import resolve
 from ..protocol.control import TCP_PORT, UDP_PORT, ControlRequest
-from .link import Link, NoAnswer, PortClosed, Rejected
+from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Rejected
 from .tcp import TcpLink
 from .udp import UdpLink
 
@@ -28,6 +29,7 @@ def open_link(
     *,
     timeout_s: float | None = None,
     tries: int | None = None,
+    progress: Progress | None = None,
 ) -> Link:
     """A link whose first keep-alive was answered. With the scheme "", TCP and UDP are tried at once."""
     host = resolve(host)
@@ -48,7 +50,11 @@ def open_link(
     with ThreadPoolExecutor(len(links), "connect") as pool:
         attempts = [pool.submit(hail, link) for link in links]
         try:
-            found = next((each.result() for each in as_completed(attempts) if not each.exception()), None)
+            pending, progress = set(attempts), progress or Progress()
+            while pending and found is None:
+                progress.check()
+                done, pending = wait(pending, WAIT_SLICE_S, FIRST_COMPLETED)
+                found = next((each.result() for each in done if not each.exception()), None)
         finally:
             for link in links:
                 if link is not found:

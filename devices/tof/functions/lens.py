@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
 
 from ....frames import StudioError
 from ....frames._errors import Cancelled, DeviceError, Refused
@@ -15,12 +14,9 @@ from ....frames._lens import Lens
 from ....frames.formats.lens_files import decode_table
 from ...kit._events import Level
 from ...kit._lenses import LensStore
-from ..control.identity import COMMON_MAP
+from ..camera import Camera
+from ..models import MODELS
 
-if TYPE_CHECKING:
-    from ..camera import Camera
-
-_SHAPE = (120, 160)
 _LENS_TABLE = 21
 _TYPICAL_LENS = 0x5A
 _FORMAT, _WITH_POINTS = "ImageDataFormat", 72
@@ -40,8 +36,8 @@ class CameraLens:
         self._closing = self._unanswered = False
         self._restored = threading.Event()
         self._restored.set()
-        if camera.model != COMMON_MAP:
-            camera.lenses.shape = _SHAPE
+        if camera.model in MODELS:
+            camera.lenses.shape = MODELS[camera.model].shape
         camera.lenses.attach(self, self._store)
         camera.restarted.connect(lambda _: camera.lenses.ask_again())
         camera.closing.connect(self._close)

@@ -5,20 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from enum import IntEnum
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
 
 from ....frames._errors import DeviceError, Refused
 from ...kit._driver import Action, Readout
 from ...kit._events import Level
 from ...registers.access import Change, Registers
 from ...registers.entry import Keep
+from ..camera import Camera
 from ..clock import CLOCK
 from ..control.link import Busy, NoAnswer, PortClosed
 from ..protocol.control import FACTORY_HOST
 from ..stream.destination import STREAM_HERE, STREAM_HERE_LABEL
-
-if TYPE_CHECKING:
-    from ..camera import Camera
 
 # As the vendor's library waits. The TIM's result is not said to clear, so an earlier read could be the last one's.
 AFTER_PASSWORD_S = 0.2
@@ -60,7 +57,7 @@ class Unsaved:
         return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else ""), Level.WARNING
 
 
-def attach(camera: Camera, unsaved: Unsaved) -> None:
+def attach_storage(camera: Camera, unsaved: Unsaved) -> None:
     registers = camera.registers
     camera.restarted.connect(lambda _: unsaved.clear())
 

@@ -1,24 +1,197 @@
-"""One simulated camera's hardware: all that outlasts a reboot."""
+"""One simulated camera's hardware: its timers, registers, heat and flash, and firmware files to try on it."""
 
 from __future__ import annotations
 
+import math
 import random
+import re
 import zlib
 from collections import deque
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 
 from ....frames._lens import Lens
 from ....frames.formats.lens_files import encode_table
+from ...registers.entry import Keep
+from ...registers.map import RegisterMap
 from ..clock import Clock
+from ..models import Model
 from ..protocol.control import Version
-from ..protocol.optics import fitp
+from ..protocol.optics import fitp, light_share
 from .faults import Faults
-from .flash import Flash
-from .heat import Heat
-from .lenses import factory_lens, lens_in_table, uncalibrated_lens
-from .models import SHAPE, Model
-from .register_file import RegisterFile
-from .scenes import Scene
-from .timers import Timers
+from .scenes import Scene, factory_lens, lens_in_table
+
+
+class Timers:
+    """Calls that are due later, on the simulator's one thread."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.now = clock.now
+        self._clock = clock
+        self._pending: dict[Hashable, tuple[float, Callable[[], object]]] = {}
+
+    def after(self, delay_s: float, call: Callable[[], object], key: Hashable = None) -> None:
+        """It replaces a pending call with the same `key`."""
+        self._pending[key or object()] = (self.now() + delay_s, call)
+
+    def cancel(self, key: Hashable) -> None:
+        self._pending.pop(key, None)
+
+    def clear(self) -> None:
+        self._pending.clear()
+
+    @property
+    def wait_s(self) -> float:
+        """The real time until the next call is due."""
+        next_s = min((due_s for due_s, _ in self._pending.values()), default=math.inf)
+        return (next_s - self.now()) / self._clock.speed
+
+    def run_due(self) -> None:
+        """Calls that these add wait for the next round, so that requests are served in between."""
+        now_s = self.now()
+        for key, timer in sorted(self._pending.items(), key=lambda item: item[1][0]):
+            if timer[0] <= now_s and self._pending.get(key) is timer:
+                del self._pending[key]
+                timer[1]()
+
+
+class RegisterFile:
+    """Raw values by any name of the map, without side effects or checks."""
+
+    def __init__(self, register_map: RegisterMap, words: Mapping[int, int] | None = None) -> None:
+        self.map = register_map
+        self.words = {entry.address: entry.default or 0 for entry in register_map.registers}
+        self.words.update(words or {})
+
+    def __getitem__(self, name: str | int) -> int:
+        return self.map.find(name).extract(self.words) or 0
+
+    def __setitem__(self, name: str | int, raw: int) -> None:
+        self.words.update(self.map.find(name).insert(self.words, raw))
+
+    def update(self, values: Mapping[str, int]) -> None:
+        """Names that this model lacks are left out."""
+        for name, raw in values.items():
+            if name in self.map:
+                self[name] = raw
+
+    def get(self, name: str, absent: int = 0) -> int:
+        return self[name] if name in self.map else absent
+
+    def physical(self, name: str) -> float:
+        entry = self.map.find(name)
+        return entry.physical(entry.extract(self.words) or 0)
+
+    def settings(self) -> dict[int, int]:
+        """The words that a save to flash keeps."""
+        kept = (e for e in self.map.registers if e.writable and not e.is_command and not e.volatile)
+        return {e.address: self.words[e.address] for e in kept if Keep.NEVER is not e.keep}
+
+    @property
+    def offset_register(self) -> str | None:
+        """The DistOffset of the present modulation frequency, or None where that is not a calibrated one."""
+        choices, frequency = list(self.map.find("ModulationFrequency").choices), self["ModulationFrequency"]
+        return f"DistOffset{choices.index(frequency)}" if frequency in choices else None
+
+
+_IDLE_RISE_K = 10.0
+_TIME_CONSTANT_S = 40.0
+_RESUME_BELOW_K = 1.0
+_FULL_FAN_REMOVES = 0.3
+_NO_SENSOR = 0xFFFF
+
+
+class Heat:
+    """Temperatures that follow the light, and the over-temperature protection. The figures are made up."""
+
+    def __init__(self, model: Model, fitp: float, clock: Clock) -> None:
+        self._model = model
+        self._clock = clock
+        self.ambient_c = 25.0
+        self.led_c = self.ambient_c + _IDLE_RISE_K + model.warming_k_per_fitp * fitp
+        self._updated_s = self._clock.now()
+
+    def light(self, registers: RegisterFile) -> float:
+        """The share of all LEDs that is switched on."""
+        modules = self._model.light_modules
+        return sum(light_share(registers[f"TempDevConfig{n}"]) for n in modules) / len(modules)
+
+    def update(self, registers: RegisterFile, fitp: float) -> None:
+        """Advance to now, as if `fitp` had held since the last call, and set the registers."""
+        now_s = self._clock.now()
+        rise_k = _IDLE_RISE_K + self._model.warming_k_per_fitp * fitp * self.light(registers)
+        settled_c = self.ambient_c + rise_k * (1 - _FULL_FAN_REMOVES * self._fan(registers))
+        self.led_c += (settled_c - self.led_c) * -math.expm1((self._updated_s - now_s) / _TIME_CONSTANT_S)
+        self._updated_s = now_s
+        self._report(registers)
+
+    def _fan(self, registers: RegisterFile) -> float:
+        if any(registers[f"TempDevConfig{n}.Fan"] for n in self._model.light_modules):
+            return 1.0
+        if "PWM50Temp" not in registers.map:
+            return 0.0
+        half_c, full_c = registers.physical("PWM50Temp"), registers.physical("PWM100Temp")
+        return min(max(0.5 + 0.5 * (self.led_c - half_c) / max(full_c - half_c, 0.01), 0), 1)
+
+    def _report(self, registers: RegisterFile) -> None:
+        led, main, base = (
+            round(100 * (self.ambient_c + share * (self.led_c - self.ambient_c))) for share in (1, 0.65, 0.4)
+        )
+        devices = dict.fromkeys(self._model.light_modules, led)
+        devices |= zip([n for n in range(4) if n not in devices], (base, main), strict=True)
+        limit_c = registers.physical("MaxLedTemp")
+        margin_k = _RESUME_BELOW_K * registers["Status.LedOverTemperature"]
+        shut_down = self.led_c > limit_c + registers["TempDevMaxIllTempOffset"]
+        registers.update(
+            {"LedboardTemp": led, "MainboardTemp": main, "BaseboardTemp": base}
+            | {"Status.LedOverTemperature": self.led_c > limit_c - margin_k}
+            | {f"TempDevTemperature{n}": devices.get(n, _NO_SENSOR) for n in range(16)}
+        )
+        for n in self._model.light_modules:
+            registers.update(
+                {
+                    f"TempDevStatus{n}.AutoControl": not registers[f"TempDevConfig{n}.Fan"],
+                    f"TempDevStatus{n}.OverTemperature": shut_down,
+                    f"TempDevSysStatus{n}.DeviceError": shut_down,
+                }
+            )
+
+
+FLASH_BYTES = 8 * 1024 * 1024
+_LABEL = re.compile(rb"SIMULATED FIRMWARE ([a-z0-9-]{1,40}) (\d{1,2})\.(\d{1,2})\.(\d{1,2});")
+
+
+@dataclass
+class Flash:
+    version: Version | None
+    """Of the application, or None while there is no whole one."""
+    bootloader_version: Version | None = Version(1, 0, 0)  # noqa: RUF009
+    application: bytes = b""
+    """Like the next three: what was last flashed, as far as it got."""
+    bootloader: bytes = b""
+    lens: bytes = b""
+    generic: dict[tuple[int, int], bytes] = field(default_factory=dict)
+    """By sub-command and address."""
+    settings: dict[int, int] | None = None
+    missing_calibration: set[str] = field(default_factory=set)
+    """Fields of CalibrationExtended."""
+    updates: int = 0
+    """How many files were written to their end."""
+
+
+def firmware_file(model: str, version: Version, size: int = 20_000) -> bytes:
+    """Noise with a label, from which a simulator takes its model and version. No real camera can run it."""
+    label = f"SIMULATED FIRMWARE {model} {version};".encode()
+    noise = random.Random(label).randbytes(max(size - len(label), 16))
+    return noise[:16] + label + noise[16:]
+
+
+def label_of(data: bytes) -> tuple[str, Version] | None:
+    match = _LABEL.search(data[:256])
+    if match is None:
+        return None
+    return match[1].decode(), Version.from_word(Version(*map(int, match.groups()[1:])).word & 0xFFFF)
+
 
 _FIRST_SERIAL = 100_001
 # Locally administered, so that it is no real device's.
@@ -56,7 +229,7 @@ class Board:
     def calibrated_lens(self) -> Lens:
         """What the firmware computes coordinates with. After a wrong table was flashed, it is not the mounted lens."""
         missing = "NoLens" in self.flash.missing_calibration
-        return uncalibrated_lens() if missing else lens_in_table(self.flash.lens)
+        return lens_in_table(b"" if missing else self.flash.lens, self.model.shape)
 
 
 def _lens_id(lens: Lens) -> int:
@@ -72,15 +245,15 @@ def _factory_registers(model: Model, scene: Scene, seed: int) -> RegisterFile:
     """The manual's defaults, and made-up values for those that differ from unit to unit."""
     registers, chance = RegisterFile(model.map), random.Random(seed)
     serial = _FIRST_SERIAL + seed % 100_000 + (model.scheme == "udp") * 100_000
-    if (
-        scene.lens != factory_lens()
-    ):  # another lens makes another unit, since lenses are kept by serial number
+    # Another lens makes another unit, since lenses are kept by serial number.
+    if scene.lens != factory_lens(model.shape):
         serial += (1 + zlib.crc32(_table_of(scene.lens)) % 14_000) * 1000
+    registers["DeviceType"] = model.device_type
     registers.update({"SerialNumber": serial, "TimSerial": serial + 500_000, "DeviceInfo": 2})
     registers.update(dict.fromkeys(("FactoryMacAddress", "MacAddress"), _MAC_PREFIX | serial))
     registers.update({"FactoryYear": 2016, "FactoryMonthDay": 0x0104, "FactoryHourMinute": 0x1E09})
     registers.update({"BuildYearMonth": 2015 << 4 | 12, "BuildDayHour": 18 << 5 | 10})
-    registers.update({"CPLDversion": Version(1, 0, 0).word, "BottomRow": SHAPE[0] - 1})
+    registers.update({"CPLDversion": Version(1, 0, 0).word, "BottomRow": model.shape[0] - 1})
     registers.update({"HardwareConfiguration": _lens_id(scene.lens)})
     registers.update({"HorizontalFov": round(scene.lens.hfov_deg * 100)})
     registers.update({"VerticalFov": round(scene.lens.vfov_deg * 100)})

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import random
+from collections import deque
 from collections.abc import Callable
-from typing import Protocol
 
+import numpy as np
+
+from ....frames._frame import Array
+from ....frames._lens import Lens
 from ..protocol.control import Version
 from ..protocol.image import ImageHeader, encode_image
 from ..protocol.optics import PHASES, fitp
 from ..protocol.packets import split_image
-from .auto_exposure import AutoExposure
-from .board import Board
-from .register_file import RegisterFile
-from .segments import Segments
+from .board import Board, RegisterFile
+from .ports import Ports
 from .sensor import Measurement, Sensor, channels, coded_distance
 
 _READOUT_S = 0.004
@@ -21,24 +24,18 @@ _READOUT_S = 0.004
 _CATCH_UP_S = 0.1
 
 
-class Outlet(Protocol):
-    def reaches(self, host: str) -> bool: ...
-
-    def stream(self, datagrams: list[bytes], host: str, port: int) -> None: ...
-
-
 class Capture:
     def __init__(
         self,
         board: Board,
         registers: RegisterFile,
-        outlet: Outlet,
+        ports: Ports,
         destination: Callable[[], tuple[str, int]],
     ) -> None:
         self._board = board
         self._timers = board.frame_timers
         self._registers = registers
-        self._outlet = outlet
+        self._ports = ports
         self._destination = destination
         self._sensor = Sensor(registers, board)
         self._exposure = AutoExposure(registers)
@@ -119,7 +116,7 @@ class Capture:
         self._signal(at_s, integration_us)
         stride, (host, port) = registers.get("Eth0UdpStreamStride", 1), self._destination()
         streamed = registers["Eth0Config.Streaming"] and stride and self._number % stride == 0
-        streamed = streamed and self._outlet.reaches(host)
+        streamed = streamed and self._ports.reaches(host)
         steering, segmenting = registers["Mode1.Aec"] and not sequence, registers.get("Mode1.MinMax")
         if not (streamed or steering or segmenting):
             return  # nobody would see it
@@ -130,7 +127,7 @@ class Capture:
             self.segments.measure(coded_distance(measurement))
         if streamed:
             datagrams = self._datagrams(measurement, at_s, integration_us, sequence)
-            self._outlet.stream(self._board.faults.mangle(datagrams, self._chance), host, port)
+            self._ports.stream(self._board.faults.mangle(datagrams, self._chance), host, port)
 
     def _signal(self, at_s: float, integration_us: int) -> None:
         board, registers = self._board, self._registers
@@ -160,3 +157,89 @@ class Capture:
         lens = self._board.calibrated_lens
         image = encode_image(header, channels(measurement, header.format, lens))
         return split_image(image, header.counter, checked=not registers["Eth0Config.IgnoreCrc"])
+
+
+_GRID = 5
+_WEIGHTS = [f"AecAvgWeight{area // 4}.Area{area + 1}" for area in range(_GRID**2)]
+
+
+class AutoExposure:
+    """The manuals name its registers but not its algorithm, so this is a plain PID controller."""
+
+    def __init__(self, registers: RegisterFile) -> None:
+        self._registers = registers
+        self._sum = self._previous = 0.0
+
+    def steer(self, amplitude: Array) -> None:
+        registers = self._registers
+        weights = np.array([registers[name] for name in _WEIGHTS])
+        if not weights.any():
+            return
+        rows, columns = (size // _GRID for size in amplitude.shape)
+        areas = amplitude[: rows * _GRID, : columns * _GRID].reshape(_GRID, rows, _GRID, -1).mean(axis=(1, 3))
+        mean = np.average(areas.ravel(), weights=weights)
+        error = math.log(max(registers["AecAmpTarget"], 1) / max(mean, 1))
+        self._sum = 0.5 * self._sum + error  # it leaks, so that it doesn't wind up at a limit
+        terms = {"AecKp": error, "AecKi": self._sum, "AecKd": error - self._previous}
+        self._previous = error
+        largest = registers["AecTintStepMax"] / 100
+        step = min(max(sum(registers[gain] / 100 * term for gain, term in terms.items()), -largest), largest)
+        now_us, shortest_us = registers["IntegrationTime"], registers.map.find("IntegrationTime").limits[0]
+        registers["IntegrationTime"] = max(
+            min(now_us + int(now_us * step), registers["AecTintMax"]), shortest_us
+        )
+
+
+_MOST = 32
+_TOO_DARK = 0xFFFF
+
+
+class Segments:
+    """The P310's least and greatest distance in each of up to 32 columns."""
+
+    def __init__(self, registers: RegisterFile, lens: Lens) -> None:
+        self._registers = registers
+        self._rows = lens.shape[0]
+        self._half_height = math.tan(math.radians(lens.vfov_deg) / 2)
+        self._minima: deque[Array] = deque()
+
+    def follow(self, written: str) -> None:
+        """An edge can be given as a row or as an angle, and the other follows."""
+        registers, half = self._registers, self._rows / 2
+        for edge, outer in (("Top", 0), ("Bottom", 1)):
+            row, angle = f"{edge}Row", f"{edge}OpeningAngle"
+            if written == angle:
+                slope = math.tan(math.radians(min(max(registers.physical(angle), -89), 89)))
+                registers[row] = min(
+                    max(round(half * (1 - slope / self._half_height)) - outer, 0), self._rows - 1
+                )
+            elif written == row:
+                slope = (1 - (registers[row] + outer) / half) * self._half_height
+                registers[angle] = round(100 * math.degrees(math.atan(slope)))
+
+    def measure(self, coded_distance: Array) -> None:
+        registers = self._registers
+        top, bottom = sorted((registers["TopRow"], registers["BottomRow"]))
+        band, count = coded_distance[top : bottom + 1], registers["SegmentCount"]
+        edges = np.arange(count + 1) * band.shape[1] // count
+        valid = (band > 1) & (band < _TOO_DARK)
+        minima = np.minimum.reduceat(np.where(valid, band, _TOO_DARK).min(axis=0), edges[:-1])
+        maxima = np.maximum.reduceat(np.where(valid, band, 0).max(axis=0), edges[:-1])
+        for values, code, name in ((minima, 0, "Min"), (maxima, _TOO_DARK, "Max")):
+            coded = np.add.reduceat((band == code).sum(axis=0), edges[:-1])
+            percent = 100 * coded / (np.diff(edges) * len(band))
+            values[(coded > 0) & (percent >= registers.physical(f"Segment{name}CountThreshold"))] = code
+        for name, values in (("SegMinDistance0", self._steadied(minima)), ("SegMaxDistance0", maxima)):
+            first = registers.map.find(name).address
+            registers.words.update(enumerate([*map(int, values), *[0] * (_MOST - count)], first))
+
+    def _steadied(self, minima: Array) -> Array:
+        if self._minima and len(self._minima[0]) != len(minima):
+            self._minima.clear()
+        self._minima.append(minima)
+        window = (
+            self._registers["SegMinSlidingMedianWindowSize"] if self._registers["Mode1.SlidingMedian"] else 1
+        )
+        while len(self._minima) > window:
+            self._minima.popleft()
+        return np.sort(self._minima, axis=0)[len(self._minima) // 2]

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from ipaddress import IPv4Address
 
+import numpy as np
+
 from ...registers.entry import Entry
 from ..protocol.control import Version
-from .board import Board
-from .calibration import Calibration
-from .capture import Capture, Outlet
+from ..protocol.image import FORMATS
+from .board import Board, RegisterFile
+from .capture import Capture
+from .ports import Ports
 from .program import Boot, Program
 
 _FLASH_PASSWORD, _TEST_PASSWORD = 0x4877, 0x5E6B
@@ -21,11 +24,9 @@ _HEAT_INTERVAL_S = 0.25
 
 
 class Firmware(Program):
-    def __init__(
-        self, board: Board, version: Version, restart: Callable[[Boot], None], outlet: Outlet
-    ) -> None:
+    def __init__(self, board: Board, version: Version, restart: Callable[[Boot], None], ports: Ports) -> None:
         super().__init__(board, version, {}, restart)
-        self.capture = Capture(board, self.registers, outlet, self._destination)
+        self.capture = Capture(board, self.registers, ports, self._destination)
         self._calibration = Calibration(board, self.registers, self.capture)
         self._calibration.report_missing()
         self._commands: dict[str, Callable[[], object]] = {
@@ -128,3 +129,85 @@ class Firmware(Program):
     def _self_test(self) -> None:
         if self._take("TestConfig.WatchdogTest") and self._unlocked(_TEST_PASSWORD):
             self._restart(Boot.NORMAL)
+
+
+_DURATION_S = 0.3
+_OFFSET = 19
+_DONE, _NEEDS_DISTANCE, _BAD_FREQUENCY, _FAILED = 161, 246, 248, 255
+_FRAMES = 8
+# By command: the state while it runs, the data that it concerns, and whether that is missing afterwards.
+_CALIBRATIONS = {
+    1: (1, "NoFpn", False),
+    2: (3, "", False),
+    3: (3, "", False),
+    4: (6, "NoDistance", False),
+    13: (19, "NoFppn", False),
+    14: (18, "NoDistance", False),
+    15: (20, "NoFpn", True),
+    16: (20, "NoFppn", True),
+    17: (20, "NoDistance", True),
+    18: (20, "NoLens", True),
+    _OFFSET: (0, "", False),
+}
+
+
+class Calibration:
+    """The commands of CalibrationCommand."""
+
+    def __init__(self, board: Board, registers: RegisterFile, capture: Capture) -> None:
+        self._board = board
+        self._registers = registers
+        self._capture = capture
+
+    def start(self, code: int) -> None:
+        if code not in self._registers.map.find("CalibrationCommand.Code").choices:
+            self._end(_FAILED)
+        elif code:
+            self._registers.update({"CalibrationExtended.State": _CALIBRATIONS[code][0]})
+            self._registers.update({"CalibrationExtended.Error": 0, "Status.Calibrating": 1})
+            self._board.timers.after(_DURATION_S, lambda: self._end(self._run(code)), "calibration")
+
+    def report_missing(self) -> None:
+        missing = self._board.flash.missing_calibration
+        for name in ("NoFpn", "NoFppn", "NoDistance", "NoLens"):
+            self._registers[f"CalibrationExtended.{name}"] = name in missing
+        self._registers["Status.CalibrationMissing"] = bool(missing)
+
+    def _run(self, code: int) -> int:
+        if code == _OFFSET:
+            return self._calibrate_offset()
+        _, data, erased = _CALIBRATIONS[code]
+        missing = self._board.flash.missing_calibration
+        (missing.add if erased else missing.discard)(data)
+        if data == "NoLens":
+            self._board.flash.lens = b""
+        return _DONE
+
+    def _calibrate_offset(self) -> int:
+        registers, offset = self._registers, self._registers.offset_register
+        if offset is None:
+            return _BAD_FREQUENCY
+        if "distance" not in FORMATS[registers["ImageDataFormat"]]:
+            return _NEEDS_DISTANCE
+        forward = self._board.calibrated_lens.rays[..., 2]
+        frames = (
+            self._capture.measure(registers["IntegrationTime"], self._board.frame_timers.now())
+            for _ in range(_FRAMES)
+        )
+        centre = tuple(slice(size // 2 - 5, size // 2 + 5) for size in forward.shape)
+        z_mm = np.array([(frame.distance * forward)[centre] for frame in frames])
+        if np.isnan(z_mm).mean() > 0.5:
+            return _FAILED
+        applied_mm = registers.physical(offset) * registers["ImgProcConfig.Offset"]
+        offset_mm = round(applied_mm + registers["RealWorldXcoordinate"] - float(np.nanmean(z_mm)))
+        if abs(offset_mm) > 0x7FFF:
+            return _FAILED
+        registers[offset] = offset_mm
+        return _DONE
+
+    def _end(self, state: int) -> None:
+        self._registers.update(
+            {"CalibrationExtended.State": state, "CalibrationExtended.Error": state != _DONE}
+        )
+        self._registers["Status.Calibrating"] = 0
+        self.report_missing()

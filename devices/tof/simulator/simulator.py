@@ -18,24 +18,22 @@ from ....frames import UsageError
 from ....frames._errors import DeviceError
 from ..clock import CLOCK, Clock
 from ..host import resolve
+from ..models import find_model
 from ..protocol.control import Version
-from .board import Board
-from .boot import Booter
-from .control import Control
+from ..protocol.packets import STREAM_PORT
+from .board import Board, Timers
+from .control import Booter, Control
 from .faults import LensTable, NewDestination
 from .firmware import Firmware
-from .models import find_model
-from .ports import Ports
+from .ports import Ports, Readdress, Whereabouts
 from .program import Boot, Program
 from .scenes import Scene, find_scene
-from .timers import Timers
-from .whereabouts import Readdress, Whereabouts
 
 T = TypeVar("T")
 
 
 class Simulator:
-    """It runs on one thread of its own from the moment it is made. Any thread may call its methods.
+    """A simulated ToF camera. It runs on a thread of its own until closed, and any thread may call it.
 
     Without a `port` it takes a free one on loopback, and the factory's elsewhere. `seed` decides its noise,
     serial number and distance offsets. `lens` is a lens file to see through. `lens_table` and
@@ -60,7 +58,7 @@ class Simulator:
         clock: Clock = CLOCK,
     ) -> None:
         self.model = find_model(model)
-        scene = find_scene(scene) if lens is None else find_scene(scene, lens)
+        scene = find_scene(scene, lens, self.model.shape)
         self.board = Board(self.model, scene, abs(seed), firmware or self.model.firmware, clock)
         self.faults, self.flash = self.board.faults, self.board.flash
         self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
@@ -139,6 +137,20 @@ class Simulator:
 
         self._in_firmware(adopt)
 
+    def stream_to(self, place: str) -> None:
+        """Become a camera that has saved this `HOST[:PORT]` as its stream's destination."""
+        host, colon, port = place.partition(":")
+        if colon and not (port.isdecimal() and len(port) < 6 and 0 < int(port) <= 0xFFFF):
+            raise UsageError(f"The port in {place} must be a number from 1 to 65535.")
+        if not self.ports.reaches(host := resolve(host)):
+            raise UsageError(
+                f"A simulator on loopback sends only to loopback, so not to {place}. "
+                "Stream to 127.0.0.1, or give --host."
+            )
+        self.start_with(
+            {"StreamAddress": int(IPv4Address(host)), "Eth0UdpStreamPort": int(port or STREAM_PORT)}
+        )
+
     def hardware_trigger(self) -> None:
         """A falling edge at the trigger input."""
         self._in_firmware(lambda firmware: firmware.capture.trigger())
@@ -161,6 +173,9 @@ class Simulator:
         self._leave_clock()
         if threading.current_thread() is not self._thread:
             self._thread.join()
+
+    def __repr__(self) -> str:
+        return f"<Simulator {self.model.title} at {self.address}{', closed' * self._closed}>"
 
     def __enter__(self) -> Self:
         return self

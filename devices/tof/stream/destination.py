@@ -1,34 +1,26 @@
-"""Where a camera's stream goes: listening there, or else borrowing the destination and giving it back."""
+"""Where a camera's stream goes, and whether this computer can receive it there."""
 
 from __future__ import annotations
 
 import socket
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from ....frames._errors import DeviceError, Refused
-from ...kit._events import Level, Notices
-from ...registers.access import Registers
-from ..clock import CLOCK
 from ..control.link import Link
 from ..host import interface_to, interfaces
 from ..protocol.packets import STREAM_PORT
 from .loans import Loans, behind
-from .receiver import StreamReceiver
 from .sockets import CannotListen, open_stream_socket
 
 ADDRESSES = (0x024C, 0x024D, 0x024E)  # Eth0UdpStreamIp0, Eth0UdpStreamIp1, Eth0UdpStreamPort
-# The ports that the vendor's installer opens in the Windows firewall, and then any.
-_PORTS = (STREAM_PORT, *range(10004, 10025), 0)
-# How long a redirect has for its first packet.
-TRIAL_S = 3.0
+# The ports that the vendor's installer opens in the Windows firewall.
+_PORTS = (STREAM_PORT, *range(10004, 10025))
 STREAM_HERE = "stream-here"
 STREAM_HERE_LABEL = "Save stream to here and restart…"
 # Nobody receives a stream that goes to these, so fetching it robs nobody.
-_NOWHERE = "which is nowhere"
-_NOT_SENT = "which a simulator on loopback doesn't send to"
+NOWHERE = "which is nowhere"
+NOT_SENT = "which a simulator on loopback doesn't send to"
 
 
 class Destination(NamedTuple):
@@ -43,6 +35,10 @@ class Destination(NamedTuple):
     def words(self) -> dict[int, int]:
         high, low = divmod(int(IPv4Address(self.host)), 0x10000)
         return dict(zip(ADDRESSES, (low, high, self.port), strict=True))
+
+    @property
+    def is_group(self) -> bool:
+        return IPv4Address(self.host).is_multicast
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
@@ -81,334 +77,29 @@ def offer(address: str) -> str:
     )
 
 
-class _Trial(NamedTuple):
-    """A redirect that has brought no packet yet."""
-
-    since_s: float
-    asked: bool
-    """By the user, who wants it even if the stream does arrive at the old place."""
-
-    @property
-    def is_over(self) -> bool:
-        return CLOCK.now() - self.since_s >= TRIAL_S
-
-
-class Route:
-    """Its callers hold `registers.lock`. It listens at an old place until the stream arrives at the new one."""
-
-    def __init__(
-        self,
-        link: Callable[[], Link],
-        registers: Registers,
-        receiver: StreamReceiver,
-        notices: Notices,
-        loans: Callable[[], Loans] | None,
-    ) -> None:
-        """Without `loans` it is a demo's, which ends with us, and whose borrowing is no news."""
-        self.listening: Destination | None = None
-        self.elsewhere: Destination | None = None
-        """Where the user or another program has sent the stream since. We don't fight over it."""
-        self.out_of_reach = ""
-        """Why the stream cannot be received where it goes now, for as long as it is not borrowed."""
-        self.trial: _Trial | None = None
-        self.failures = 0
-        """How many redirects in a row have brought nothing."""
-        self._link = link
-        self._registers = registers
-        self._receiver = receiver
-        self._notices = notices
-        self._open_loans = loans
-        self._loans: Loans | None = None
-        self._known: Destination | None = None
-        """What the camera's registers hold, unless someone else has written them."""
-        self._own: Destination | None = None
-        self._lent: Destination | None = None
-        self._marks = receiver.heard.copy()
-        """What had been heard when the stream last moved."""
-        self._torn = False
-        """A write of the destination was broken off, so the camera may hold any part of it."""
-        self._keeping = False
-        self._why = ""
-        self._local_host = ""
-
-    @property
-    def borrowing(self) -> bool:
-        return self._own is not None
-
-    @property
-    def is_direct(self) -> bool:
-        """Whether the camera already sends straight to us, so that borrowing could not help."""
-        return self.listening is not None and self.listening.host == self._link().local_host
-
-    @property
-    def has_arrived(self) -> bool:
-        """Whether the stream has ever come where we listen. Then a silence is not the destination's fault."""
-        return self._receiver.heard[self.listening] > 0
-
-    def reclaim(self) -> None:
-        """Give back what a killed program left borrowed."""
-        if self._open_loans is not None:
-            self._loans = self._loans or self._open_loans()
-            if own := reclaim(self._link(), self._loans):
-                self._registers.seen.emit(own.words)
-                text = (
-                    f"An earlier run ended without giving the camera's stream back. It goes to {own} again."
-                )
-                self._notices.post("reclaimed", text)
-
-    def check(self) -> None:
-        """`establish`, if someone has changed the destination."""
-        if read_destination(self._link()) == self._known:
-            self.elsewhere = None
-        else:
-            self.establish()
-
-    def rejoin(self) -> None:
-        """A membership ends with its adapter, and one that is plugged in again is a new adapter."""
-        if self.listening is not None and IPv4Address(self.listening.host).is_multicast:
-            self._local_host = ""
-            self._listen(self.listening)
-
-    def establish(self, *, afresh: bool = False) -> None:
-        """Listen where the stream goes, or see to its borrowing. `afresh` overrules whoever directed it since."""
-        link = self._link()
-        if self._own is None:
-            self.reclaim()
-        if self._torn:
-            self.give_back(link)
-        now = read_destination(link)
-        if self._own is not None and now == self._lent:
-            if now.host != link.local_host and self.elsewhere is None:
-                self.borrow(self._why)  # such as when this computer's address has changed
-            return
-        moved = self._known is not None and now not in (self._known, self._own)
-        if not afresh and (now == self.elsewhere or (moved and not IPv4Address(now.host).is_multicast)):
-            self.elsewhere = now
-        elif now == self._own and self.trial is None:
-            self.borrow(self._why)  # it has worked, and a save or a restart has put it back
-        else:
-            if now != self._known:
-                self.failures = 0
-            self._follow(now)
-            if self.out_of_reach in (_NOWHERE, _NOT_SENT) and not self.failures:
-                self.borrow(self.out_of_reach)
-
-    def borrow(self, why: str, *, asked: bool = False) -> None:
-        """Point the stream at this computer, on trial until a packet of it comes."""
-        link = self._link()
-        own = self._own or read_destination(link)
-        ours = self._listen_privately(link.local_host)
-        proven = self._own is not None and self.trial is None and ours == self._lent
-        # Noted first, since a write whose reply is lost may have been carried out.
-        self._lend(own, ours, why)
-        self.trial = None if proven else _Trial(CLOCK.now(), asked)
-        self._marks = self._receiver.heard.copy()
-        try:
-            self._write(link, ours)
-        except Refused as error:
-            with suppress(Refused):
-                self.give_back(link)
-            self._end_trial(own)
-            raise DeviceError(
-                f"The stream goes to {own}, {why}, and cannot be pointed here. {error}"
-            ) from None
-        self._registers.seen.emit(ours.words)
-        if not self.failures:  # else the offer stays, until this attempt has worked
-            self._announce()
-
-    def review(self) -> None:
-        """Draw the conclusion from where packets have arrived."""
-        arrived = self._receiver.heard - self._marks
-        if self.listening in arrived:
-            for place in self._receiver.places:
-                if place != self.listening:
-                    self._receiver.leave(place)
-            if self.failures:
-                self.failures = 0
-                self._announce()
-            self.trial = None
-        elif self.trial is not None and self._own in arrived and (not self.trial.asked or self.trial.is_over):
-            self._take_back()  # it was only late, or the camera has not followed
-
-    def give_up(self) -> None:
-        """The redirect has brought nothing."""
-        own, ours, why = self._own, self._lent, self._why
-        self._take_back()
-        self.failures += 1
-        self._notices.post(
-            "stream",
-            f"The camera's stream goes to {own}, {why}. Sending it to {ours} brought nothing, "
-            f"so that was undone. {offer(self._link().address)}",
-            Level.WARNING,
-        )
-
-    def give_back(self, link: Link) -> None:
-        """Put the camera's own destination back, if it still has ours. `establish` borrows it again."""
-        if self._own is not None:
-            now = self._lent if self._torn else read_destination(link)
-            if now == self._lent:
-                self._write(link, self._own)
-                self._registers.seen.emit(self._own.words)
-            # Else another program has it, and will give it back to where we listened.
-            if now in (self._lent, self._own) and self._loans is not None:
-                self._loans.settle()
-        self._registers.borrowed.clear()
-
-    def before_save(self) -> bool:
-        """Keep any borrowed destination out of the flash. Returns whether it wrote to the camera."""
-        if self._keeping:
-            return False
-        link, borrowed = self._link(), bool(self._registers.borrowed)
-        if self._loans is not None and (notes := self._loans.of_others()):
-            now = read_destination(link)
-            if any(
-                each.alive for each in behind(self._own if self._own and now == self._lent else now, notes)
-            ):
-                raise Refused(
-                    "Another ToF Studio has borrowed this camera's stream, and saving would store that "
-                    "destination. Save from that one, or close it first."
-                )
-            self.give_back(link)
-            self.reclaim()
-            return True
-        if borrowed:
-            self.give_back(link)
-        return borrowed
-
-    @contextmanager
-    def made_own(self) -> Iterator[tuple[Destination, Destination]]:
-        """The old destination and this computer's, which the block saves. If it fails, the old is put back."""
-        link = self._link()
-        self.before_save()
-        own = read_destination(link)
-        # The camera's own port is kept where that is on this computer, and free.
-        ours = own if own.host == link.local_host and not self._listen(own) else None
-        ours = ours or self._listen_privately(link.local_host)
-        self._lend(own, ours, "and was asked for here")
-        self._keeping = True
-        try:
-            self._write(link, ours)
-            yield own, ours
-        except BaseException:
-            with suppress(DeviceError):
-                self._take_back()
-            raise
-        finally:
-            self._keeping = False
-        self.failures = 0
-        self._follow(ours)
-        self._registers.seen.emit(ours.words)
-
-    def follow_user(self, written: tuple[int, ...]) -> None:
-        """The user has written some of the destination, which is then the camera's own."""
-        now, own, why = read_destination(self._link()), self._own, self._why
-        self.failures = 0
-        self._follow(now)
-        unreachable, self.out_of_reach = self.out_of_reach, ""
-        if own is not None:
-            own = Destination.of(*(own.words | {a: now.words[a] for a in written if a in ADDRESSES}).values())
-            if own != now:
-                self._lend(own, now, why)
-        if unreachable:
-            self.elsewhere, self._known = now, self.listening or own
-
-    def close(self) -> None:
-        if self._loans is not None:
-            self._loans.leave()
-
-    def _write(self, link: Link, destination: Destination) -> None:
-        self._torn = True
-        write_destination(link, destination)
-        self._torn = False
-
-    def _lend(self, own: Destination, lent: Destination, why: str) -> None:
-        if self._loans is not None:
-            self._loans.note(self._link().address, own, lent)
-        self._own, self._lent, self._known, self._why = own, lent, lent, why
-        self.elsewhere, self.out_of_reach = None, ""
-        self._registers.borrowed.update(own.words)
-
-    def _take_back(self) -> None:
-        own = self._own
-        self.give_back(self._link())
-        if own is not None:
-            self._end_trial(own)
-
-    def _end_trial(self, own: Destination) -> None:
-        if self.listening != own:
-            self._receiver.leave(self.listening)
-        self.listening = None
-        self._follow(own)
-
-    def _follow(self, own: Destination) -> None:
-        """The camera has this destination of its own, and nothing is borrowed."""
-        if self._loans is not None:
-            self._loans.settle()
-        self._own = self._lent = self.elsewhere = self.trial = None
-        self._known, self._why, self._torn = own, "", False
-        self._registers.borrowed.clear()
-        self.out_of_reach = self._listen(own)
-        if not self.failures:
-            self._announce()
-
-    def _announce(self) -> None:
-        if self._own is None or self._open_loans is None:
-            self._notices.withdraw("stream")
-        else:
-            self._notices.post(
-                "stream",
-                f"The camera's stream went to {self._own}, {self._why}. It now goes to this computer, "
-                f"at {self._lent}. That is not saved, and is put back on closing.",
-            )
-
-    def _listen(self, destination: Destination) -> str:
-        """Returns why the stream cannot be received there, or "" if we now listen."""
-        link, (host, port) = self._link(), destination
-        way, address = interface_to(link.host), IPv4Address(host)
-        broadcast = host == "255.255.255.255" or (
-            way is not None and address == way.network.broadcast_address
-        )
-        if not port or address.is_unspecified:
-            return _NOWHERE
-        if address.is_multicast or broadcast:
-            if IPv4Address(link.host).is_loopback:
-                return _NOT_SENT
-            if way is not None and IPv4Address(link.host) not in way.network:
-                return "which doesn't pass the router between the camera and this computer"
-        elif address.is_loopback != IPv4Address(link.host).is_loopback or not _is_local(address):
-            return "which is not this computer"
-        sock, joined = None, not address.is_multicast or link.local_host == self._local_host
-        if destination not in self._receiver.places or not joined:
-            try:
-                sock = open_stream_socket("0.0.0.0" if broadcast else host, port, [link.local_host])
-            except CannotListen as error:
-                return f"but {error.cause}"
-        self._use(sock, destination)
+def why_out_of_reach(destination: Destination, camera_host: str) -> str:
+    """Why this computer cannot receive a stream that goes there, as the end of a sentence, or "" if it can."""
+    address, camera = IPv4Address(destination.host), IPv4Address(camera_host)
+    if not destination.port or address.is_unspecified:
+        return NOWHERE
+    if address.is_multicast or is_broadcast(destination.host, camera_host):
+        if camera.is_loopback:
+            return NOT_SENT
+        if (way := interface_to(camera_host)) is not None and camera not in way.network:
+            return "which doesn't pass the router between the camera and this computer"
         return ""
-
-    def _listen_privately(self, host: str) -> Destination:
-        if self.listening is not None and self.listening.host == host:
-            return self.listening
-        *preferred, last = (0,) if IPv4Address(host).is_loopback else _PORTS
-        for port in preferred:
-            try:
-                sock = open_stream_socket(host, port)
-                break
-            except CannotListen:
-                continue
-        else:
-            sock = open_stream_socket(host, last)
-        ours = Destination(*sock.getsockname())
-        self._use(sock, ours)
-        return ours
-
-    def _use(self, sock: socket.socket | None, destination: Destination) -> None:
-        if sock is not None:
-            self._receiver.listen(sock, destination)
-        if destination != self.listening:
-            self._marks = self._receiver.heard.copy()
-        self.listening, self._local_host = destination, self._link().local_host
+    local = address.is_loopback or any(each.host == destination.host for each in interfaces())
+    return "" if local and address.is_loopback == camera.is_loopback else "which is not this computer"
 
 
-def _is_local(address: IPv4Address) -> bool:
-    return address.is_loopback or any(each.host == str(address) for each in interfaces())
+def is_broadcast(host: str, camera_host: str) -> bool:
+    way = interface_to(camera_host)
+    return host == "255.255.255.255" or (way is not None and host == str(way.network.broadcast_address))
+
+
+def open_private_socket(host: str) -> socket.socket:
+    """A socket for a borrowed stream, at a port that a firewall is likely to let through."""
+    for port in () if IPv4Address(host).is_loopback else _PORTS:
+        with suppress(CannotListen):
+            return open_stream_socket(host, port)
+    return open_stream_socket(host, 0)

@@ -8,8 +8,8 @@ from ...registers.access import Registers
 from ..clock import CLOCK
 from ..control.health import WAITS_FOR_TRIGGER, why_stopped
 from ..control.link import Link
-from .destination import Route
 from .receiver import StreamReceiver
+from .route import Route
 
 CHECK_S = 1.0
 # The pauses before further redirects of a stream that is out of reach: a firewall may have been asking.
@@ -23,7 +23,7 @@ _MODE, _TRIGGER = 0x0001, 0x0010  # Mode0, and its bit
 
 
 class StreamWatch:
-    """Its callers hold `registers.lock`, except for `is_silent`."""
+    """Decides when a silent stream is fetched. Its callers hold `registers.lock`, except for `is_silent`."""
 
     def __init__(
         self, link: Callable[[], Link], registers: Registers, receiver: StreamReceiver, route: Route

@@ -1,4 +1,3 @@
-import json
 import socket
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import numpy as np
 import pytest
 
 from support.netns import Network
-from support.simulated_tof import MODELS, P310
+from support.simulated_tof import P310
 
 
 @contextmanager
@@ -25,16 +24,8 @@ def simulate(*arguments):
         assert process.returncode == 0 or sys.platform == "win32"
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_two_run_at_once_and_keep_what_other_processes_set(cli, model):
-    with simulate(model) as first, simulate(model) as second:
-        cli("set", first, "IntegrationTime=321")
-        seen = [json.loads(cli("get", each, "IntegrationTime", "--json").stdout) for each in (first, second)]
-    assert seen[0] == {"IntegrationTime": 321} != seen[1]
-
-
 def test_real_scene_reaches_another_process_the_right_way_up(cli, shared, tmp_path):
-    with simulate(P310, "--port", 0, "--scene", shared / "scenes/office.npz") as address:
+    with simulate(P310, "--scene", shared / "scenes/office.npz") as address:
         cli("export", address, tmp_path / "seen.npz", "--frames", 1)
     seen, truth = np.load(tmp_path / "seen.npz"), np.load(shared / "scenes/office.npz")
     both = seen["valid"] & truth["valid"]

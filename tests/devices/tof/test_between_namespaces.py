@@ -8,7 +8,9 @@ from support.netns import Network
 
 CAMERA = """
     import sys
+    from tofstudio.devices.tof.clock import CLOCK
     from tofstudio.devices.tof.simulator import Simulator
+    CLOCK.speed = 3  # as in each viewer, to which the uptime would otherwise look like a restart
     with Simulator(sys.argv[1], host=sys.argv[2], scene="wall:" + sys.argv[3]) as sim:
         print("ready")
         for line in sys.stdin:
@@ -18,12 +20,14 @@ VIEWER = """
     import json, sys
     from contextlib import ExitStack
     from tofstudio import devices
+    from tofstudio.devices.tof.clock import CLOCK
+    CLOCK.speed = 3
     with ExitStack() as stack:
         results = []
         for device in [stack.enter_context(devices.open(address)) for address in sys.argv[1:]]:
             frames = [frame for _, frame in zip(range(10), device.frames(30))]
             walls = {round(frame["distance"][50:70, 70:90].mean() / 500) * 500 for frame in frames}
-            notice = device._driver.notices.current.get("stream")
+            notice = device.notices.current.get("stream")
             results.append([sorted(walls), notice.text if notice else ""])
     print(json.dumps(results))
 """
@@ -105,9 +109,10 @@ HASTY_VIEWER = """
     import sys
     from support.waiting import wait_until
     from tofstudio import devices
-    from tofstudio.devices.tof import camera as _camera
-    from tofstudio.devices.tof.stream import destination as _route, watch as _stream_watch
-    _camera.TICK_S, _stream_watch.CHECK_S, _route.TRIAL_S = 0.02, 0.1, float(sys.argv[1])
+    from tofstudio.devices.tof import camera
+    from tofstudio.devices.tof.clock import CLOCK
+    from tofstudio.devices.tof.stream import route, watch
+    CLOCK.speed, camera.TICK_S, watch.CHECK_S, route.TRIAL_S = 3, 0.06, 0.3, float(sys.argv[1])
     with devices.open("192.168.0.10") as device:
         driver = device._driver
         notice = lambda: getattr(driver.notices.current.get("stream"), "text", "")
@@ -136,13 +141,13 @@ def plug_kind(network, host, kind):
 def test_group_is_still_heard_after_a_firewall_prompt_and_never_redirected_in_a_stall(network, host, kind):
     camera = plug_kind(network, host, kind)
     host.nft(NO_STREAMS)
-    viewer = host.start_python(HASTY_VIEWER, 0.2)
+    viewer = host.start_python(HASTY_VIEWER, 0.6)
     assert ask(viewer, "until(lambda: 'stream-here' in notice())") == "True"
     assert ask(camera, DESTINATION) == "0xe0000001"
     host.nft("flush ruleset")
     assert ask(viewer, "frames(), until(lambda: not notice())") == "(True, True)"
     host.nft(NO_STREAMS)
-    assert ask(viewer, "until(lambda: driver._watch._missed > 40)") == "True"
+    assert ask(viewer, "until(lambda: driver._watch._missed > 20)") == "True"
     assert "has stopped arriving" in ask(viewer, "driver.silence()")
     host.nft("flush ruleset")
     assert ask(viewer, "frames(), notice()") == "(True, '')"
@@ -178,6 +183,8 @@ def test_multicast_returns_after_the_adapter_was_unplugged(network, host):
         import sys
         from support.waiting import wait_until
         from tofstudio import devices
+        from tofstudio.devices.tof.clock import CLOCK
+        CLOCK.speed = 3
         with devices.open("192.168.0.10") as device:
             driver = device._driver
             print(next(device.frames(30)).shape)

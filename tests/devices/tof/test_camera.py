@@ -1,25 +1,28 @@
 import subprocess
 import sys
 import threading
-import time
-from contextlib import contextmanager
 
 import psutil
 import pytest
 
+from support.simulated_tof import P310, TIM, await_frames, destination, running, writes
 from support.tof_stream import free_port, packets, require_second_loopback, udp_socket
 from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._pump import pump
 from tofstudio.devices.kit._events import Level
-from tofstudio.devices.tof.control import identity, link
+from tofstudio.devices.tof.clock import CLOCK
+from tofstudio.devices.tof.control.connection import State
+from tofstudio.devices.tof.control.tcp import TcpLink
+from tofstudio.devices.tof.control.udp import UdpLink
+from tofstudio.devices.tof.models import MODELS
 from tofstudio.devices.tof.protocol.control import Command, Version
 from tofstudio.devices.tof.simulator import Fault, Simulator
 from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
-from tofstudio.frames._errors import DeviceError
+from tofstudio.frames._errors import Cancelled, DeviceError
+from tofstudio.frames._progress import Progress
 
-P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"
+pytestmark = pytest.mark.usefixtures("hurry")
 FACTORY = Destination("224.0.0.1", 10002)
 both = pytest.mark.parametrize("sim", [P310, TIM], indirect=True)
 
@@ -30,22 +33,6 @@ def sim(request):
         yield simulator
 
 
-@contextmanager
-def running(address):
-    """A started camera, whose `frames` and `links` fill as they would in the window."""
-    with open_driver(address) as camera:
-        camera.frames, camera.links, stop = [], [], threading.Event()
-        camera.link_changed.connect(camera.links.append)
-        camera.start()
-        thread = threading.Thread(target=pump, args=(camera, camera.frames.append, stop))
-        thread.start()
-        try:
-            yield camera
-        finally:
-            stop.set()
-            thread.join()
-
-
 @pytest.fixture
 def camera(sim):
     with running(sim.address) as camera:
@@ -53,22 +40,9 @@ def camera(sim):
         yield camera
 
 
-def await_frames(camera, count=3):
-    count += len(camera.frames)
-    wait_until(lambda: len(camera.frames) >= count, 30)
-
-
-def destination(sim):
-    return Destination.of(*(sim.registers[address] for address in ADDRESSES))
-
-
 def direct(sim, where):
     for address, word in where.words.items():
         sim.registers[address] = word
-
-
-def writes(sim):
-    return [each for each in list(sim.requests) if each.command == Command.WRITE]
 
 
 @pytest.mark.parametrize("model", [P310, TIM])
@@ -96,7 +70,7 @@ def test_camera_that_is_not_started_is_only_read(sim):
 
 
 def test_unknown_device_type_opens_with_the_common_registers_and_says_so(sim, monkeypatch):
-    monkeypatch.delitem(identity.MODELS, 0x9BA6)
+    monkeypatch.delitem(MODELS, P310)
     with running(sim.address) as camera:
         await_frames(camera)
         assert camera.info.model == "tof-common"
@@ -201,7 +175,7 @@ def test_second_camera_on_our_port_never_shows(camera):
 
 @both
 def test_slow_register_request_costs_no_frames(sim, camera):
-    sim.faults.reply_delay_s = 0.5
+    sim.faults.reply_delay_s, camera.link.timeout_s = 2.5, 60
     before = len(camera.frames)
     camera.registers.write("ConfidenceThresLow", 444)
     assert len(camera.frames) > before
@@ -240,7 +214,7 @@ def test_pulled_cable_is_announced_and_healed(sim, camera):
 @pytest.mark.parametrize("how", ["power", "command"])
 def test_restart_is_announced_and_the_stream_is_borrowed_again(sim, camera, how):
     if how == "power":
-        wait_until(lambda: camera._contact._uptime.runs and sim.registers["UpTimeLow"] >= 3)
+        wait_until(lambda: camera._connection._uptime.runs and sim.registers["UpTimeLow"] >= 3)
         sim.cut_power()
         sim.restore_power()
     else:
@@ -262,12 +236,8 @@ def test_dropped_control_connection_is_announced_and_costs_no_frames(sim, camera
 
 @both
 def test_waking_from_suspend_checks_the_camera_and_goes_on(sim, camera, monkeypatch):
-    class Later:  # the wall clock jumps, and the monotonic one has stood still
-        perf_counter = time.perf_counter
-        monotonic = time.monotonic
-        time = staticmethod(lambda now=time.time: now() + 3600)
-
-    monkeypatch.setattr(link, "time", Later)
+    # The wall clock jumps, and the other has stood still.
+    monkeypatch.setattr(CLOCK, "wall", lambda wall=CLOCK.wall: wall() + 3600)
     wait_until(lambda: camera.links == [False, True])
     await_frames(camera)
 
@@ -413,7 +383,48 @@ def test_save_waits_for_a_camera_that_is_silent_while_it_writes_its_flash(sim):
 @both
 def test_modulation_frequency_is_not_written_again_while_the_camera_applies_it(sim):
     with open_driver(sim.address) as camera:
-        sim.faults.reply_delay_s = 1.0
+        sim.faults.reply_delay_s = 1.5
         camera.link.tries = 10
         camera.registers.write("ModulationFrequency", 1500, reviewed=True)
         assert len(writes(sim)) == 1
+
+
+@pytest.mark.parametrize(
+    ("sim", "settings", "count"),
+    [(P310, {}, 1), (TIM, {}, 1), (TIM, {"NofSequ": 2}, 2), (P310, {"Eth0UdpStreamStride": 3}, 1)],
+    indirect=["sim"],
+)
+def test_frames_per_trigger_follows_the_mode_and_the_burst(sim, settings, count):
+    sim.start_with(settings)
+    with open_driver(sim.address) as camera:
+        assert camera.frames_per_trigger() == 0
+        camera.registers.write("Mode0.VideoMode", 0)
+        assert camera.frames_per_trigger() == count
+
+
+def test_trigger_whose_frame_a_stride_holds_back_is_explained(sim):
+    sim.start_with({"Mode0.VideoMode": 0, "Eth0UdpStreamStride": 1000})
+    with devices.open(sim.address) as device, pytest.raises(DeviceError, match="only one frame in 1000"):
+        device.capture(0.1)
+
+
+@pytest.mark.parametrize("sim", [TIM], indirect=True)
+def test_slow_reply_with_the_uptime_is_no_restart(sim):
+    with open_driver(sim.address) as camera:
+        connection = camera._connection
+        wait_until(lambda: connection._uptime.runs)
+        with camera.registers.lock:
+            camera.link.timeout_s, sim.faults.late_s = 60, 4
+            sim.faults.next_requests.extend([None, Fault.LATE_REPLY])
+            connection.check(suspicious=True)
+            assert connection.state is State.UP
+
+
+@both
+def test_opening_a_silent_camera_can_be_cancelled(sim, monkeypatch):
+    progress = Progress()
+    for kind in (TcpLink, UdpLink):
+        monkeypatch.setattr(kind, "timeout_s", 3600)
+    sim.faults.on_request = lambda _: (progress.cancel(), Fault.LOSE_REQUEST)[1]
+    with pytest.raises(Cancelled):
+        devices.open(sim.address, progress)

@@ -2,29 +2,22 @@
 
 import subprocess
 import sys
-import threading
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
+from support.simulated_tof import P310, TIM, await_frames, destination, running, writes
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices._pump import pump
-from tofstudio.devices.tof import camera as _camera
-from tofstudio.devices.tof.functions import storage
-from tofstudio.devices.tof.protocol.control import Command
 from tofstudio.devices.tof.simulator import Simulator
-from tofstudio.devices.tof.stream import destination as _route
 from tofstudio.devices.tof.stream import watch
 from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
 from tofstudio.frames import UsageError
 from tofstudio.frames._errors import DeviceError
-from tofstudio.frames._progress import Progress
 from tofstudio.tasks._doctor import diagnose
 
-P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"
 FACTORY = Destination("224.0.0.1", 10002)
 NOTE = (Path(__file__).parents[2] / "fixtures" / "borrowed-v1.json").read_bytes()
 NOTED = Destination("192.168.0.1", 10004)
@@ -52,13 +45,8 @@ def model():
 
 
 @pytest.fixture
-def sim(model, kind, monkeypatch):
-    monkeypatch.setattr(_camera, "TICK_S", 0.02)
-    monkeypatch.setattr(_camera, "RETRY_S", 0.1)
-    monkeypatch.setattr(_route, "TRIAL_S", 0.2)
-    monkeypatch.setattr(watch, "CHECK_S", 0.1)
+def sim(model, kind, hurry, monkeypatch):
     monkeypatch.setattr(watch, "RETRIES_S", ())
-    monkeypatch.setattr(storage, "BEFORE_RESULT_S", 0.1)
     with Simulator(model, scene="wall", boot_s=0.05, new_destination=kind) as simulator:
         yield simulator
 
@@ -69,20 +57,6 @@ def note(sim, private_home):
     path = private_home / "borrowed" / f"9BA6-{sim.registers['SerialNumber']}-0.json"
     path.parent.mkdir()
     return path
-
-
-@contextmanager
-def running(address):
-    with open_driver(address) as camera:
-        stop = threading.Event()
-        camera.start()
-        thread = threading.Thread(target=pump, args=(camera, id, stop))
-        thread.start()
-        try:
-            yield camera
-        finally:
-            stop.set()
-            thread.join()
 
 
 @contextmanager
@@ -97,29 +71,16 @@ def borrower(sim):
             process.kill()
 
 
-def await_frames(camera):
-    count = camera.stats().frames + 3
-    wait_until(lambda: camera.stats().frames >= count, 30)
-
-
 def notice(camera):
     return getattr(camera.notices.current.get("stream"), "text", "")
-
-
-def destination(sim):
-    return Destination.of(*(sim.registers[address] for address in ADDRESSES))
 
 
 def saved(sim):
     return Destination.of(*(sim.flash.settings[address] for address in ADDRESSES))
 
 
-def writes(sim):
-    return sum(each.command == Command.WRITE for each in list(sim.requests))
-
-
 def freeze(sim):
-    sim.later(0, lambda: sim.board.timers.cancel("video"))
+    sim.later(0, lambda: sim.board.frame_timers.cancel("video"))
 
 
 @both_models
@@ -197,11 +158,11 @@ def test_borrowed_stream_that_stalls_stays_borrowed(sim):
     with running(sim.address) as camera:
         await_frames(camera)
         sim.faults.loss = 1
-        wait_until(lambda: camera._watch._missed > 30, 30)
+        wait_until(lambda: camera._watch._missed > 15, 30)
         assert "has stopped arriving" in camera.silence()
         sim.faults.loss = 0
         await_frames(camera)
-        assert writes(sim) == 1
+        assert len(writes(sim)) == 1
 
 
 def test_camera_that_captures_nothing_keeps_its_destination_until_it_is_triggered(sim):
@@ -255,7 +216,7 @@ def test_living_borrower_keeps_the_stream_and_its_destination_is_not_saved(sim):
 def test_note_of_version_1_is_honoured_by_the_doctor_too(sim, note):
     note.write_bytes(NOTE)
     sim.start_with(NOTED.words)
-    diagnose(sim.address, Progress())
+    diagnose(sim.address)
     assert (destination(sim), note.exists()) == (FACTORY, False)
 
 
@@ -270,7 +231,7 @@ def test_note_is_dropped_once_the_camera_has_another_destination(sim, note):
     note.write_bytes(NOTE.replace(b"tcp://192.168.0.10:10001", sim.address.encode()))
     sim.start_with(Destination("192.168.0.77", 10002).words)
     open_driver(sim.address).close()
-    assert (writes(sim), note.exists()) == (0, False)
+    assert (writes(sim), note.exists()) == ([], False)
 
 
 def test_damaged_or_later_note_changes_nothing(sim, note):

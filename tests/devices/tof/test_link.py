@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support.simulated_tof import writes
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
 from tofstudio.devices._addresses import open_driver
@@ -18,12 +19,13 @@ from tofstudio.devices.tof.simulator.program import Program
 from tofstudio.frames import UsageError
 from tofstudio.frames._errors import ConnectionLost, DeviceError
 
+pytestmark = pytest.mark.usefixtures("hurry")
 THRESHOLD = 0x0010
 
 
 @pytest.fixture(params=["argos3d-p310", "tim-up-19k-s3-eth"])
 def sim(request):
-    with Simulator(request.param) as simulator:
+    with Simulator(request.param, scene="wall") as simulator:
         yield simulator
 
 
@@ -34,21 +36,17 @@ def link(sim):
         yield link
 
 
-def writes(sim):
-    return [each for each in list(sim.requests) if each.command == Command.WRITE]
-
-
 def test_bare_address_finds_the_transport(sim, link):
     assert link.address == sim.address
 
 
 def test_late_reply_is_not_taken_for_the_next_one(sim, link):
-    sim.faults.late_s = 0.7
+    sim.faults.late_s = 2
     sim.faults.next_requests.append(Fault.LATE_REPLY)
     with pytest.raises(ConnectionLost):
         link.request(ControlRequest.read(THRESHOLD), tries=1)
     sim.registers[THRESHOLD] = 777
-    sim.faults.reply_delay_s = 0.6  # so the stale reply comes first
+    sim.faults.reply_delay_s = 2  # so the stale reply comes first
     assert link.request(ControlRequest.read(THRESHOLD), timeout_s=5).words == [777]
 
 
@@ -129,7 +127,7 @@ def test_web_server_is_not_taken_for_a_camera():
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=serve, daemon=True).start()
         with pytest.raises(ProtocolError, match=r"not a ToF camera's.*HTTP"):
-            open_link("tcp", *server.getsockname(), tries=1)
+            open_link("tcp", *server.getsockname(), timeout_s=100, tries=1)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +189,7 @@ def test_missing_file_and_missing_command_are_refusals(sim, link, manner, status
 def test_requests_go_on_while_a_file_is_awaited(sim, link):
     sim.faults.lens_table, sim.registers[THRESHOLD] = "ignore", 777
     with ThreadPoolExecutor(1) as pool:
-        reading = pool.submit(link.read_flash, LENS, timeout_s=60)
+        reading = pool.submit(link.read_flash, LENS, timeout_s=600)
         wait_until(lambda: asked_for_file(sim))
         assert link.read(THRESHOLD) == [777]
         assert not reading.done()
@@ -200,14 +198,14 @@ def test_requests_go_on_while_a_file_is_awaited(sim, link):
 
 
 def test_file_that_comes_too_late_breaks_nothing(sim, link):
-    sim.flash.lens, sim.faults.late_s, sim.registers[THRESHOLD] = b"table", 0.2, 777
+    sim.flash.lens, sim.faults.late_s, sim.registers[THRESHOLD] = b"table", 2, 777
     sim.faults.next_requests.append(Fault.LATE_REPLY)
     greetings = []
     link.greet = greetings.append
     with pytest.raises(ConnectionLost, match="no answer"):
         link.read_flash(LENS, timeout_s=0.01)
     wait_until(lambda: asked_for_file(sim))
-    sim.faults.reply_delay_s = 0.3  # so the file comes first
+    sim.faults.reply_delay_s = 2  # so the file comes first
     assert link.request(ControlRequest.read(THRESHOLD), timeout_s=10).words == [777]
     assert not link.broken
     assert not greetings

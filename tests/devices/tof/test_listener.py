@@ -2,12 +2,11 @@
 
 import socket
 import sys
-import threading
+import time
 
 import pytest
 
 from support.tof_stream import assert_is, free_port, packets, require_second_loopback, udp_socket
-from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
 from tofstudio.devices.tof.stream import receiver, sockets
@@ -60,23 +59,21 @@ def test_foreign_datagrams_of_any_size_are_counted_and_named(port, send):
         assert driver.stats().details["Foreign datagrams"] == 8
 
 
-def test_flood_does_not_keep_read_from_returning(port, send):
-    done = threading.Event()
+def test_flood_does_not_keep_read_from_returning(port, send, monkeypatch):
+    batch = receiver.best_batch()
+    fill, give_up_s = batch.fill, time.monotonic() + 20
 
-    def flood():
-        while not done.is_set():
-            send([b"noise"] * 100)
+    def flooded(sock, limit):
+        """The socket never runs dry, however fast it is read."""
+        assert time.monotonic() < give_up_s, "read does not return"
+        send([b"noise"] * limit)
+        return fill(sock, limit)
 
+    monkeypatch.setattr(batch, "fill", flooded)
+    monkeypatch.setattr(receiver, "best_batch", lambda: batch)
     with open_driver(f"stream://127.0.0.1:{port}") as driver:
-        thread = threading.Thread(target=flood)
-        thread.start()
-        try:
-            wait_until(
-                lambda: driver.read(0.05) is None and driver.stats().details["Foreign datagrams"] > 1000
-            )
-        finally:
-            done.set()
-            thread.join()
+        assert driver.read(0.05) is None
+        assert driver.stats().details["Foreign datagrams"] >= sockets.SLOTS
 
 
 def overflow(port, send, monkeypatch):

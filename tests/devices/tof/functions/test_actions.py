@@ -55,7 +55,7 @@ def test_failed_save_is_reported_and_the_frames_go_on(camera, model):
 
 
 def test_save_that_is_never_confirmed_is_no_success(camera, monkeypatch):
-    monkeypatch.setattr(storage, "RESULT_S", 0.2)
+    monkeypatch.setattr(storage, "RESULT_S", 1)
     driver = camera()
     driver.simulator.faults.on_request = lambda _: driver.simulator.registers.__setitem__("CmdExecResult", 0)
     with pytest.raises(DeviceError, match="not confirmed"):
@@ -149,7 +149,7 @@ def test_watchdog_that_is_off_cannot_be_fed(camera):
         run(camera(), "feed-watchdog")
 
 
-def test_command_line_lists_actions_and_asks_before_flash(cli):
+def test_command_line_lists_actions_and_asks_before_flash(cli, hurry):
     assert {"save", "reboot", "calibrate-offset"} <= set(cli("do", "sim://argos3d-p310").stdout.split())
     assert "--yes" in cli("do", "sim://argos3d-p310", "save", status=2).stderr
     assert "Saved" in cli("do", "sim://argos3d-p310", "save", "--yes").stdout

@@ -5,17 +5,13 @@ import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
 from support.waiting import wait_until
-from tofstudio.app.cli import dispatch
-from tofstudio.devices.tof.functions import storage
 from tofstudio.devices.tof.simulator import Simulator
 
 PAGE = Path(__file__).parents[4] / "docs/tof-cameras.md"
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_every_command_in_the_table_of_functions_works(model, monkeypatch, capsys):
-    monkeypatch.setattr(storage, "BEFORE_RESULT_S", 0.01)
-    monkeypatch.setattr(dispatch, "_unwind_on_signals", lambda: None)
+def test_every_command_in_the_table_of_functions_works(model, hurry, cli):
     other = {P310: "(TIM)", TIM: "(P310)"}[model]
     rows = [
         line
@@ -27,6 +23,5 @@ def test_every_command_in_the_table_of_functions_works(model, monkeypatch, capsy
     with Simulator(model, scene="wall", boot_s=0.05) as simulator:
         for verb, rest in commands:
             wait_until(lambda: simulator.state == "firmware")
-            status = dispatch.main([verb, simulator.address, *rest.split(), *["--yes"] * (verb != "get")])
-            assert status == 0, f"{verb} {rest}: {capsys.readouterr().err}"
+            cli(verb, simulator.address, *rest.split(), *["--yes"] * (verb != "get"))
         wait_until(lambda: simulator.boots == 3)

@@ -263,7 +263,7 @@ def test_erased_calibration_stays_missing_across_a_power_cut_until_it_is_made_ag
     assert not camera["Status.CalibrationMissing"]
 
 
-def test_saved_watchdog_sleeps_after_its_reboot_until_it_is_fed(bench):
+def test_saved_watchdog_sleeps_after_its_reboot_until_it_is_fed(bench, hurry):
     camera = bench()
     simulator = camera.simulator
     simulator.flash.settings = simulator.board.factory.settings() | {0x004E: 1}

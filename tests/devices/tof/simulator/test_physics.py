@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.simulated_tof import MODELS, P310, TIM, centre, depth_mm
-from tofstudio.devices.tof.simulator.filters import _median
+from tofstudio.devices.tof.simulator.sensor import _median
 from tofstudio.frames import Reason
 from tofstudio.frames._geometry import distance_mm, points_mm
 

@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.simulated_tof import MODELS, P310, TIM
-from tofstudio.devices.tof.simulator.room import Room
-from tofstudio.devices.tof.simulator.scenes import find_scene
+from tofstudio.devices.tof.simulator.scenes import Room, find_scene
 from tofstudio.frames import FileError, UsageError
 from tofstudio.frames._geometry import points_mm
 from tofstudio.frames._lens import Lens, LensModel

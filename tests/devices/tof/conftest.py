@@ -1,0 +1,3 @@
+from support.hurry import hurry
+
+__all__ = ["hurry"]
