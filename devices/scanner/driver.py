@@ -30,10 +30,7 @@ _CARD_BITS = {LASER: POWER_BIT, INTERRUPT: INTERRUPT_BIT}
 
 class ScannerBus:
     def __init__(self, head: Head, reader: FifoReader, register_map: RegisterMap, log: ProtocolLog) -> None:
-        self._head = head
-        self._reader = reader
-        self._map = register_map
-        self._log = log
+        self._head, self._reader, self._map, self._log = head, reader, register_map, log
 
     def read(self, address: int, count: int, *, once: bool = False) -> list[int]:
         return [self._read(each) for each in range(address, address + count)]

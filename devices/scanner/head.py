@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import logging
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
@@ -60,12 +61,12 @@ COMMANDS = frozenset(
 class Head:
     """Commands and the FIFO on the first port, laser power and interrupt on the second. Any thread may call it."""
 
-    def __init__(self, ports: Ports, base: int, number: int) -> None:
+    def __init__(self, ports: Ports, base: int, number: int, release: Callable[[], object]) -> None:
         self.base = base
         self.number = number
         self.control = 0
         """What was last written to the second port, which cannot be read back."""
-        self._ports = ports
+        self._ports, self._release = ports, release
         self._data_port = head_ports(base, number).start
         self._control_port = self._data_port + 2
         self._lock = threading.RLock()
@@ -128,7 +129,7 @@ class Head:
             finally:
                 self._closed = True
                 atexit.unregister(self._close_at_exit)
-                self._ports.close()
+                self._release()
 
     def _close_at_exit(self) -> None:
         try:

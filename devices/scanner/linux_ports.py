@@ -71,9 +71,6 @@ class LinuxPorts:
         self._permit(port)
         self._run.write_word(port, value)
 
-    def close(self) -> None:
-        """Nothing to give back: a permission ends with its thread."""
-
     def _permit(self, port: int) -> None:
         """Each thread needs its own permission. An instruction without one would end the process."""
         if port not in self._ports:

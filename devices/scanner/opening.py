@@ -14,7 +14,7 @@ from ..kit._family import Address
 from .driver import ScannerDriver
 from .fifo import VERSIONS
 from .head import Head, probe
-from .ports import ClaimedPorts, Ports, head_ports, parse_base
+from .ports import Ports, claim, head_ports, parse_base
 
 OPTIONS = ("head", "laser", "format")
 SWITCH = {"off": False, "on": True}
@@ -42,7 +42,7 @@ def open_card(address: Address) -> ScannerDriver:
     address.allow_options(OPTIONS)
     base, request = parse_base(address.host), HeadOptions.of(address)
     ports = head_ports(base, request.head)
-    return open_head(address, request, ClaimedPorts(system_ports(ports), ports.start), base)
+    return open_head(address, request, Head(system_ports(ports), base, request.head, claim(ports.start)))
 
 
 def system_ports(ports: range) -> Ports:
@@ -57,9 +57,9 @@ def system_ports(ports: range) -> Ports:
     raise DeviceError("The ISA card can only be reached from Linux or Windows on an x86 PC.")
 
 
-def open_head(address: Address, request: HeadOptions, ports: Ports, base: int) -> ScannerDriver:
-    """Takes `ports` over. If it fails or is cancelled, the laser is off, or else the error says that it isn't."""
-    head, progress = Head(ports, base, request.head), address.progress
+def open_head(address: Address, request: HeadOptions, head: Head) -> ScannerDriver:
+    """Takes `head` over. If it fails or is cancelled, the laser is off, or else the error says that it isn't."""
+    progress = address.progress
     with ExitStack() as undo:
         undo.callback(head.close)
         found = probe(head, progress, may_use_laser=request.laser, version=request.version)

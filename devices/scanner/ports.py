@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Callable
 from typing import Protocol
 
 from ...frames import UsageError
@@ -31,8 +32,6 @@ class Ports(Protocol):
 
     def write_word(self, port: int, value: int) -> None: ...
 
-    def close(self) -> None: ...
-
 
 def head_ports(base: int, head: int) -> range:
     return range(base + (head - 1) * HEAD_PORTS, base + head * HEAD_PORTS)
@@ -57,46 +56,29 @@ def parse_base(text: str) -> int:
     return base
 
 
-class ClaimedPorts:
-    """Ports with a lock file, which the system releases even if the program crashes."""
+def claim(first: int) -> Callable[[], None]:
+    """Lock a head until the result is called, or the program ends in any way.
 
-    def __init__(self, ports: Ports, first: int) -> None:
-        self._ports = ports
-        path = data_folder("locks") / f"isa-{first:03x}.lock"
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("ab")
-        except OSError as error:
-            ports.close()
-            raise file_error("write", path, error) from error
-        try:
-            _lock(self._file.fileno())
-        except OSError:
-            self.close()
-            raise DeviceError(
-                f"The head at {first:#x} is already open, here or in another ToF Studio. Close it there first."
-            ) from None
+    A second reader would take bytes out of the first one's profiles, and switch its laser.
+    """
+    path = data_folder("locks") / f"isa-{first:03x}.lock"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("ab")
+    except OSError as error:
+        raise file_error("write", path, error) from error
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-    def read_words(self, port: int, count: int) -> bytes:
-        return self._ports.read_words(port, count)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
 
-    def write_byte(self, port: int, value: int) -> None:
-        self._ports.write_byte(port, value)
-
-    def write_word(self, port: int, value: int) -> None:
-        self._ports.write_word(port, value)
-
-    def close(self) -> None:
-        self._ports.close()
-        self._file.close()
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        file.close()
+        raise DeviceError(
+            f"The head at {first:#x} is already open, here or in another ToF Studio. Close it there first."
+        ) from None
+    return file.close

@@ -59,9 +59,6 @@ class WindowsPorts:
         self._check(port)
         self._write_word(port, value)
 
-    def close(self) -> None:
-        """The library stays loaded, since other heads may use it."""
-
     def _check(self, port: int) -> None:
         if port not in self._ports:
             raise DeviceError(f"Port {port:#x} is not one of this head's.")

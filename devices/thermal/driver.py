@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Sequence
 
 from ...frames import Frame
 from ...frames._errors import ConnectionLost, DeviceError
 from ..kit._driver import DeviceInfo, Driver, Stats
-from ..kit._events import Level, Notices, Reading
+from ..kit._events import Level, Reading
 from ..registers.access import Registers
 from ..registers.loader import load_map
 from ..registers.text import show
@@ -29,109 +28,6 @@ LONG_BACKLOG = 3
 _KERNEL_WRITES = ("CONTROL2", "CONTROL3", "OUTPUT_CONTROL", "OFFSET_X", "OFFSET_Y", "TEMP_WINDOW_MIN")
 _READINGS = ("TEMP_MIN", "TEMP_MAX", "TEMP_MEAN", "TEMP_CENTER")
 _CHANNELS = tuple(f"TRACK_TEMP{n}" for n in range(TRACKING_CHANNELS))
-
-
-class Stream:
-    """Keeps the video node in step with the registers. Only the thread that reads frames uses it."""
-
-    def __init__(self, model: Model, bus: I2cBus, video: Video | None, notices: Notices) -> None:
-        self.dead_pixels: Sequence[int] = ()
-        self._model, self._map, self._bus = model, bus.names, bus
-        self._video, self._notices = video, notices
-        self._decoder: Decoder | None = None
-        self._state: State | None = None
-        self._looked_s = 0.0
-        self._unsettled = 0
-        self._backlog = 0
-        self._sequence: int | None = None
-        self._counter = -1
-        self._frames = 0
-        self._counts = Counter(dict.fromkeys(("Wrong size", "Damaged frames", "Approximate frames"), 0))
-
-    def stats(self) -> Stats:
-        return Stats(self._frames, self._counter + 1 - self._frames, dict(self._counts))
-
-    def start(self) -> None:
-        self._decoder, self._sequence = None, None
-        if self._video is None:
-            return
-        self._video.stop()
-        state = self._state = read_state(self._map, self._bus.peek)
-        kept = {name: self._bus.peek(self._map.find(name).address) for name in _KERNEL_WRITES}
-        try:
-            layout = self._video.start(state.format.width, state.format.height, state.format.depth_bits)
-        finally:
-            self._restore(kept)
-        self._decoder = Decoder(self._model, layout, self.dead_pixels)
-        self._notices.withdraw("video")
-
-    def read(self, timeout_s: float) -> Frame | None:
-        buffer = None
-        if self._video is not None and self._decoder is not None:
-            buffer = self._video.grab(timeout_s)
-        else:
-            time.sleep(timeout_s)
-        if buffer is None and time.monotonic() - self._looked_s < LOOK_S:
-            return None
-        self._looked_s, arrived_ns = time.monotonic(), time.time_ns()
-        try:
-            return self._follow(buffer, arrived_ns)
-        except ConnectionLost:
-            raise
-        except DeviceError as error:  # the user can still put the registers right
-            self._notices.post("video", str(error), Level.ERROR)
-            return None
-
-    def _follow(self, buffer: Buffer | None, arrived_ns: int) -> Frame | None:
-        if self._video is None:
-            self._bus.peek(0)
-            return None
-        before, state = self._state, read_state(self._map, self._bus.peek)
-        if self._decoder is None or before is None or state.format != before.format:
-            self.start()
-            return None
-        self._state = state
-        if state.settings != before.settings:
-            # A triggered frame starts with its trigger, and so after the settings that came before it.
-            self._unsettled = SHADOWED_FRAMES if state.capture == Capture.CONTINUOUS else 0
-        if buffer is None:
-            return None
-        waiting = self._video.waiting()
-        late = waiting or self._backlog >= LONG_BACKLOG
-        self._backlog = self._backlog + 1 if waiting else 0
-        changed = self._unsettled > 0
-        if not late:  # frames that wait in the queue are older than the change
-            self._unsettled = max(0, self._unsettled - 1)
-        gap = 1 if self._sequence is None else (buffer.sequence - self._sequence) % (1 << 32)
-        self._counter += gap if 0 < gap < 1 << 31 else 1  # some nodes don't count
-        self._sequence = buffer.sequence
-        if buffer.damaged:
-            self._counts["Damaged frames"] += 1
-            raise DeviceError(
-                "The video node reports damaged frames. Check the cable, and the pixel clock's edge."
-            )
-        try:
-            picture = self._decoder.decode(buffer.data, state, late=late, changed=changed)
-        except WrongSize:
-            self._counts["Wrong size"] += 1
-            raise
-        self._notices.withdraw("video")
-        self._frames += 1
-        self._counts["Approximate frames"] += picture.meta["doubt"] not in ("", PATTERN)
-        channels = {"temperature": picture.temperature, "raw": picture.raw}
-        times = buffer.timestamp_us, arrived_ns
-        return Frame(channels, picture.reason, self._counter, *times, picture.meta, {}, picture.extras)
-
-    def _restore(self, kept: dict[str, int]) -> None:
-        assert self._state is not None
-        low_is_set = self._state.fixed_ends[0]
-        for name, word in kept.items():
-            entry = self._map.find(name)
-            mask = sum(field.parts[0].mask for field in entry.fields if field.writable) or 0xFFFF
-            now = self._bus.peek(entry.address)
-            if (now ^ word) & mask and (low_is_set or not entry.volatile):
-                self._bus.write(entry.address, now & ~mask | word & mask)
-                self._unsettled = SHADOWED_FRAMES
 
 
 def identify(bus: I2cBus) -> Model:
@@ -163,14 +59,51 @@ class ThermalDriver(Driver):
         functions = Functions(self._model, registers)
         self.actions |= functions.actions()
         self.readouts |= functions.readouts()
-        self._stream = Stream(self._model, bus, video, self.notices)
+        self._dead_pixels: list[int] = []
+        self._decoder: Decoder | None = None
+        self._state: State | None = None
+        self._looked_s = 0.0
+        self._unsettled = 0
+        self._backlog = 0
+        self._sequence: int | None = None
+        self._counter = -1
+        self._frames = 0
+        self._counts = Counter(dict.fromkeys(("Wrong size", "Damaged frames", "Approximate frames"), 0))
 
     def start(self) -> None:
-        self._stream.dead_pixels = dead_pixels(self.registers.read_values(DEAD_PIXEL_ENTRIES))
-        self._stream.start()
+        self._dead_pixels = dead_pixels(self.registers.read_values(DEAD_PIXEL_ENTRIES))
+        self._start_video()
+
+    def _start_video(self) -> None:
+        self._decoder, self._sequence = None, None
+        if self._video is None:
+            return
+        self._video.stop()
+        state = self._state = read_state(self.registers.map, self._bus.peek)
+        kept = {name: self._bus.peek(self.registers.map.find(name).address) for name in _KERNEL_WRITES}
+        try:
+            layout = self._video.start(state.format.width, state.format.height, state.format.depth_bits)
+        finally:
+            self._restore(kept)
+        self._decoder = Decoder(self._model, layout, self._dead_pixels)
+        self.notices.withdraw("video")
 
     def read(self, timeout_s: float) -> Frame | None:
-        return self._stream.read(timeout_s)
+        buffer = None
+        if self._video is not None and self._decoder is not None:
+            buffer = self._video.grab(timeout_s)
+        else:
+            time.sleep(timeout_s)
+        if buffer is None and time.monotonic() - self._looked_s < LOOK_S:
+            return None
+        self._looked_s, arrived_ns = time.monotonic(), time.time_ns()
+        try:
+            return self._follow(buffer, arrived_ns)
+        except ConnectionLost:
+            raise
+        except DeviceError as error:  # the user can still put the registers right
+            self.notices.post("video", str(error), Level.ERROR)
+            return None
 
     def reconnect(self) -> None:
         if self._video is not None:
@@ -199,7 +132,7 @@ class ThermalDriver(Driver):
         )
 
     def stats(self) -> Stats:
-        return self._stream.stats()
+        return Stats(self._frames, self._counter + 1 - self._frames, dict(self._counts))
 
     def status(self) -> list[Reading]:
         find = self.registers.map.find
@@ -231,6 +164,57 @@ class ThermalDriver(Driver):
         if self._video is not None:
             self._video.close()
         self._bus.close()
+
+    def _follow(self, buffer: Buffer | None, arrived_ns: int) -> Frame | None:
+        if self._video is None:
+            self._bus.peek(0)
+            return None
+        before, state = self._state, read_state(self.registers.map, self._bus.peek)
+        if self._decoder is None or before is None or state.format != before.format:
+            self._start_video()
+            return None
+        self._state = state
+        if state.settings != before.settings:
+            # A triggered frame starts with its trigger, and so after the settings that came before it.
+            self._unsettled = SHADOWED_FRAMES if state.capture == Capture.CONTINUOUS else 0
+        if buffer is None:
+            return None
+        waiting = self._video.waiting()
+        late = waiting or self._backlog >= LONG_BACKLOG
+        self._backlog = self._backlog + 1 if waiting else 0
+        changed = self._unsettled > 0
+        if not late:  # frames that wait in the queue are older than the change
+            self._unsettled = max(0, self._unsettled - 1)
+        gap = 1 if self._sequence is None else (buffer.sequence - self._sequence) % (1 << 32)
+        self._counter += gap if 0 < gap < 1 << 31 else 1  # some nodes don't count
+        self._sequence = buffer.sequence
+        if buffer.damaged:
+            self._counts["Damaged frames"] += 1
+            raise DeviceError(
+                "The video node reports damaged frames. Check the cable, and the pixel clock's edge."
+            )
+        try:
+            picture = self._decoder.decode(buffer.data, state, late=late, changed=changed)
+        except WrongSize:
+            self._counts["Wrong size"] += 1
+            raise
+        self.notices.withdraw("video")
+        self._frames += 1
+        self._counts["Approximate frames"] += picture.meta["doubt"] not in ("", PATTERN)
+        channels = {"temperature": picture.temperature, "raw": picture.raw}
+        times = buffer.timestamp_us, arrived_ns
+        return Frame(channels, picture.reason, self._counter, *times, picture.meta, {}, picture.extras)
+
+    def _restore(self, kept: dict[str, int]) -> None:
+        assert self._state is not None
+        low_is_set = self._state.fixed_ends[0]
+        for name, word in kept.items():
+            entry = self.registers.map.find(name)
+            mask = sum(field.parts[0].mask for field in entry.fields if field.writable) or 0xFFFF
+            now = self._bus.peek(entry.address)
+            if (now ^ word) & mask and (low_is_set or not entry.volatile):
+                self._bus.write(entry.address, now & ~mask | word & mask)
+                self._unsettled = SHADOWED_FRAMES
 
     def _idle(self) -> str:
         """Why the module takes no frames by itself, or ""."""

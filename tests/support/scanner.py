@@ -5,6 +5,7 @@ from itertools import islice
 
 from tofstudio.devices import Device
 from tofstudio.devices.kit._family import parse_address
+from tofstudio.devices.scanner.head import Head
 from tofstudio.devices.scanner.opening import HeadOptions, open_head
 from tofstudio.devices.scanner.simulator.card import SimulatedCard
 from tofstudio.devices.scanner.simulator.scene import Conveyor
@@ -41,7 +42,8 @@ class WatchedCard(SimulatedCard):
 def open_on(card, options="", progress=None):
     """A head of `card`, opened as a real one is."""
     address = replace(parse_address(f"isa://{card.base:#x}?{options}"), progress=progress or Progress())
-    return Device(open_head(address, HeadOptions.of(address), card, card.base))
+    request = HeadOptions.of(address)
+    return Device(open_head(address, request, Head(card, card.base, request.head, lambda: None)))
 
 
 def take(device, count):

@@ -41,7 +41,7 @@ class Bench:
             if (frame := self.driver.read(0.2)) is not None and condition(frame):
                 return frame
             if frame is None:
-                self.driver._stream._looked_s = 0  # the driver's own clock is the real one
+                self.driver._looked_s = 0  # the driver's own clock is the real one
         raise AssertionError(f"no such frame: {self.driver.notices.current}")
 
     def settled(self, values=None):

@@ -7,10 +7,12 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from ....frames import UsageError
 from ...kit._family import Address
 from ..driver import ScannerDriver
+from ..head import Head
 from ..opening import OPTIONS, SWITCH, HeadOptions, open_head
 from ..ports import CARD_PORTS, HEAD_PORTS
 from .head import SimulatedHead
@@ -55,9 +57,6 @@ class SimulatedCard:
             else:
                 self.write_byte(port, value & 0xFF)
 
-    def close(self) -> None:
-        """The card runs on, as a real one does."""
-
     def pulse(self) -> None:
         """An edge on the sync input of both heads."""
         with self.lock:
@@ -90,27 +89,12 @@ _slots: list[_Slot] = []
 _lock = threading.RLock()
 
 
-class _Connector:
-    """The ports of one head. The card goes when its last head is closed."""
-
-    def __init__(self, slot: _Slot, head: int) -> None:
-        self._slot, self._head = slot, head
-        slot.open_heads.add(head)
-
-    def read_words(self, port: int, count: int) -> bytes:
-        return self._slot.card.read_words(port, count)
-
-    def write_byte(self, port: int, value: int) -> None:
-        self._slot.card.write_byte(port, value)
-
-    def write_word(self, port: int, value: int) -> None:
-        self._slot.card.write_word(port, value)
-
-    def close(self) -> None:
-        with _lock:
-            self._slot.open_heads.discard(self._head)
-            if not self._slot.open_heads:
-                _slots.remove(self._slot)
+def _release(slot: _Slot, head: int) -> None:
+    """The card goes when its last head is closed."""
+    with _lock:
+        slot.open_heads.discard(head)
+        if not slot.open_heads:
+            _slots.remove(slot)
 
 
 def open_simulator(address: Address) -> ScannerDriver:
@@ -122,8 +106,9 @@ def open_simulator(address: Address) -> ScannerDriver:
         slot = next((s for s in _slots if s.options == options and request.head not in s.open_heads), None)
         if slot is None:
             _slots.append(slot := _Slot(options, _card(address)))
-        connector = _Connector(slot, request.head)
-    driver = open_head(address, request, connector, slot.card.base)
+        slot.open_heads.add(request.head)
+    head = Head(slot.card, slot.card.base, request.head, partial(_release, slot, request.head))
+    driver = open_head(address, request, head)
     driver.capabilities.append(slot.card)
     return driver
 

@@ -54,8 +54,7 @@ class SimulatedVideo:
             self._module.output = None
             self._queue.clear()
 
-    def close(self) -> None:
-        self.stop()
+    close = stop
 
     def _receive(self, numbers: Array, depth_bits: int, number: int, time_s: float) -> None:
         # A receiver waits for the start of a frame of its own format, and drops frames when it is full.

@@ -9,6 +9,7 @@ from support.scanner import RESOLUTION_MM, WatchedCard, first, open_on, take
 from support.waiting import wait_until
 from tofstudio import devices
 from tofstudio.devices import DeviceError, UsageError
+from tofstudio.devices.scanner import reader
 from tofstudio.devices.scanner.head import Register
 from tofstudio.devices.scanner.simulator.card import SimulatedCard
 from tofstudio.frames.measure.scan_lines import Contour
@@ -92,13 +93,15 @@ def test_laser_goes_off_on_an_error_even_when_nobody_reads_frames(card, scanner,
     assert not laser(card) and scanner.registers["Laser"] == 0
 
 
-def test_laser_goes_off_when_the_format_turns_unknown(card, scanner):
+def test_laser_goes_off_when_the_format_turns_unknown(card, scanner, monkeypatch):
+    monkeypatch.setattr(reader, "SILENCE_S", 0.2)
     card.heads[0].announced_version = 7
     wait_until(lambda: "unknown format version 7" in str(scanner._driver.notices.current))
     assert not laser(card)
 
 
-def test_head_that_comes_back_gets_its_settings_but_not_its_laser(card, scanner):
+def test_head_that_comes_back_gets_its_settings_but_not_its_laser(card, scanner, monkeypatch):
+    monkeypatch.setattr(reader, "SILENCE_S", 0.2)
     scanner.registers["Gain"] = 700
     take(scanner, 1)
     card.heads[0].plugged = False

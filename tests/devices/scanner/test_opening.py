@@ -50,7 +50,8 @@ def test_bad_address_is_refused_before_any_port_is_touched(address, message):
         ("version", "format version 9"),
     ],
 )
-def test_missing_hardware_is_named(fault, message):
+def test_missing_hardware_is_named(fault, message, monkeypatch):
+    monkeypatch.setattr(head, "LISTEN_S", 0.1)
     with pytest.raises(DeviceError, match=message):
         devices.open(f"sim://m2df-isa?fault={fault}")
 
@@ -105,7 +106,8 @@ def test_laser_that_stays_on_at_closing_is_logged(caplog):
 
 
 @pytest.mark.parametrize("word", [b"\x42\x13", b"\x00\x00", b"\x50\xff"])
-def test_other_hardware_at_the_address_is_not_written_to(word):
+def test_other_hardware_at_the_address_is_not_written_to(word, monkeypatch):
+    monkeypatch.setattr(head, "LISTEN_S", 0.05)
     card = WatchedCard()
     card.read_words = lambda port, count: word * count
     with pytest.raises(DeviceError, match="no scanner data"):
