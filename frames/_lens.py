@@ -26,6 +26,7 @@ _DESCRIPTIONS: dict[str, str] = {
 CURE = "Load a lens calibration (--lens-file), or learn it from the camera (tofstudio lens ADDRESS --learn)."
 
 
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Lens:
     """A ray for each pixel, and where the rays came from. It never changes, and compares by content.
 
@@ -33,6 +34,14 @@ class Lens:
     is zero, NaN or not forward has no ray. `detail` is a few words, such as a file's name.
     Typical lenses and pinholes are `approximate` unless that says otherwise.
     """
+
+    rays: Array
+    """Read-only float32 unit vectors, with NaN where a pixel has none."""
+    has_ray: Array
+    source: Source
+    detail: str
+    approximate: bool
+    """Whether the rays are a guess, and not a calibration of this camera."""
 
     def __init__(
         self, rays: Array, source: Source, detail: str = "", approximate: bool | None = None
@@ -53,7 +62,9 @@ class Lens:
         rays.flags.writeable = has_ray.flags.writeable = False
         if approximate is None:
             approximate = source in ("typical", "pinhole")
-        self._rays, self._has_ray, self._origin = rays, has_ray, (source, detail, bool(approximate))
+        vars(self).update(
+            rays=rays, has_ray=has_ray, source=source, detail=detail, approximate=bool(approximate)
+        )
 
     @staticmethod
     def pinhole(
@@ -63,35 +74,15 @@ class Lens:
         return _pinhole(tuple(shape), hfov_deg, vfov_deg, approximate)
 
     @staticmethod
+    @lru_cache(maxsize=1)
     def typical() -> Lens:
         """A fit of one real 160×120 lens of the 19k-S3 sensor. Other units differ a little."""
-        return _typical()
-
-    @property
-    def rays(self) -> Array:
-        """Read-only float32 unit vectors, with NaN where a pixel has none."""
-        return self._rays
-
-    @property
-    def has_ray(self) -> Array:
-        return self._has_ray
-
-    @property
-    def source(self) -> Source:
-        return self._origin[0]
-
-    @property
-    def detail(self) -> str:
-        return self._origin[1]
-
-    @property
-    def approximate(self) -> bool:
-        """Whether the rays are a guess, and not a calibration of this camera."""
-        return self._origin[2]
+        model = LensModel(89.3, 89.3, 80.5, 59.3, (-0.087, -0.0045, 0, 0, -0.0026))
+        return Lens(model.rays((120, 160)), "typical")
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._has_ray.shape
+        return self.has_ray.shape
 
     @property
     def description(self) -> str:
@@ -107,12 +98,12 @@ class Lens:
 
     @cached_property
     def pixels_without_ray(self) -> int:
-        return int(self._has_ray.size - np.count_nonzero(self._has_ray))
+        return int(self.has_ray.size - np.count_nonzero(self.has_ray))
 
     @cached_property
     def rays_to_unit_z(self) -> Array:
         """The rays scaled to z = 1, for frames that carry z in place of the distance."""
-        scaled: Array = self._rays / self._rays[..., 2:]
+        scaled: Array = self.rays / self.rays[..., 2:]
         scaled.flags.writeable = False
         return scaled
 
@@ -128,7 +119,7 @@ class Lens:
 
     @cached_property
     def _key(self) -> tuple[object, ...]:
-        return (*self._origin, self.shape, hashlib.sha256(self._rays.tobytes()).digest())
+        return self.source, self.detail, self.approximate, self.shape, hashlib.sha256(self.rays.data).digest()
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Lens) and self._key == other._key)
@@ -160,13 +151,6 @@ def _pinhole(shape: tuple[int, ...], hfov_deg: float, vfov_deg: float | None, ap
     rays[..., 1] = ((np.arange(height)[:, None] + 0.5) * 2 / height - 1) * half_y
     rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
     return Lens(rays, "pinhole", f"{hfov_deg:.0f}° × {2 * math.degrees(math.atan(half_y)):.0f}°", approximate)
-
-
-@lru_cache(maxsize=1)
-def _typical() -> Lens:
-    return Lens(
-        LensModel(89.3, 89.3, 80.5, 59.3, (-0.087, -0.0045, 0, 0, -0.0026)).rays((120, 160)), "typical"
-    )
 
 
 @dataclass(frozen=True)
@@ -230,6 +214,5 @@ class LensModel:
             gain = angle * np.polyval([p2, p1, k2, k1, 1], angle * angle) / radius
             return x * gain, y * gain
         gain = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
-        return x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x), y * gain + p1 * (
-            r2 + 2 * y * y
-        ) + 2 * p2 * x * y
+        u = x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
+        return u, y * gain + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y

@@ -10,7 +10,8 @@ import pytest
 import yaml
 
 from support.planes import frame_of
-from tofstudio.frames import FileError, Lens, has_point, points_mm
+from tofstudio.frames import FileError, Lens, points_mm
+from tofstudio.frames._geometry import has_point
 from tofstudio.frames._lens import LensModel
 from tofstudio.frames.formats.bltstream.reader import BltstreamReader
 from tofstudio.frames.formats.lens_files import (

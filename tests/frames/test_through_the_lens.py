@@ -10,12 +10,12 @@ from plyfile import PlyData
 from pypcd4 import PointCloud
 
 from support.planes import frame_of
-from tofstudio.frames import Lens, Reason, UsageError, has_point, points_mm
+from tofstudio.frames import Lens, Reason, UsageError, points_mm
 from tofstudio.frames._codes import invalid_reasons
 from tofstudio.frames._filters import FilterChain, Filters
-from tofstudio.frames._geometry import geometry_caveat, point_at
-from tofstudio.frames.formats.export.formats import export
-from tofstudio.frames.formats.export.job import ExportJob
+from tofstudio.frames._geometry import geometry_caveat, has_point, point_at
+from tofstudio.frames.formats.export.formats import write_frames
+from tofstudio.frames.formats.export.writers import ExportJob
 from tofstudio.frames.measure.marks import DistanceMark, RegionMark
 from tofstudio.frames.measure.quality import QualityMeter, Target
 from tofstudio.frames.measure.regions import offset_mm
@@ -66,7 +66,7 @@ def test_a_ruler_is_marked_approximate_and_forgets_its_lengths_with_a_new_lens()
 
 def exported(frame, path, channel=None):
     warnings = []
-    export([frame], ExportJob(path, channel=channel, overwrite=True, warn=warnings.append))
+    write_frames([frame], ExportJob(path, channel=channel, overwrite=True, warn=warnings.append))
     return warnings
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication
 
 from support.bench_device import depth_frame
 from support.recordings import write_recording
@@ -30,108 +31,121 @@ def lens_file(lens, tmp_path):
 
 
 @pytest.fixture
-def workspace(bench):
+def workspace(desk):
     """It has shown one frame without a lens, and no other will come."""
-    return bench(depth_frame(np.full(SHAPE, 2000))).workspace
+    return desk.bench(depth_frame(np.full(SHAPE, 2000)), tools=["lens", "measure", "quality"]).workspace
 
 
-def load(studio, workspace, path):
+def load(desk, workspace, path):
     panel = workspace.show_dock("lens").widget()
     before = panel.outcome.text()
-    studio.press(panel, "Load file")
-    studio.choose_file(path)
-    studio.until(lambda: panel.outcome.text() != before)
+    desk.press(panel, "Load file")
+    desk.choose_file(path)
+    desk.until(lambda: panel.outcome.text() != before)
     return panel
 
 
+def run_copied(desk, panel, capsys):
+    desk.press(panel, "Copy as Python")
+    exec(QApplication.clipboard().text(), {})
+    return capsys.readouterr().out
+
+
 def test_approximate_cloud_leads_to_the_tool_and_a_file_cures_the_still_picture(
-    studio, qtbot, workspace, lens_file
+    desk, qtbot, workspace, lens_file
 ):
     cloud, distance = workspace.views["cloud"], workspace.views["distance"]
     assert "Tools → Lens" in cloud.footer.explanation and "--lens-file" not in cloud.footer.explanation
     assert "≈ x" in distance.probe_text(159, 60)
     qtbot.mouseClick(cloud.footer, Qt.MouseButton.LeftButton)
     assert workspace.docks["lens"].isVisible()
-    panel = load(studio, workspace, lens_file)
+    panel = load(desk, workspace, lens_file)
     assert "mine.bin" in panel.source.text() and "100 have no ray" in panel.pixels.text()
     assert not cloud.footer.caution and not panel.learn.isEnabled()
     assert np.ptp(cloud.canvas.guides.frustum[:, 0]) < 1.2 * cloud.canvas.guides.frustum[:, 2].max()
     assert len(cloud.canvas._points) == 120 * 160 - 100
     assert distance.probe_text(159, 60).endswith("  x 995  y 6  z 1735")
     assert "no point" in distance.probe_text(0, 0)
-    studio.press(panel, "Forget")
-    studio.answer()
-    studio.until(lambda: cloud.footer.caution)
+    desk.press(panel, "Forget")
+    desk.answer()
+    desk.until(lambda: cloud.footer.caution)
     assert "approximate" in panel.verdict.text() and not panel.forget.isEnabled()
 
 
-def test_damaged_file_is_named_and_the_lens_stays(studio, workspace, lens_file, tmp_path):
-    load(studio, workspace, lens_file)
+def test_damaged_file_is_named_and_the_lens_stays(desk, workspace, lens_file, tmp_path):
+    load(desk, workspace, lens_file)
     (tmp_path / "cut.bin").write_bytes(lens_file.read_bytes()[:5000])
-    panel = load(studio, workspace, tmp_path / "cut.bin")
+    panel = load(desk, workspace, tmp_path / "cut.bin")
     assert "cut.bin" in panel.outcome.text() and panel.outcome.property("role") == "error"
     assert "mine.bin" in panel.source.text()
 
 
-def test_ruler_and_quality_say_approximate_until_a_lens_is_loaded(studio, workspace, lens_file):
+def test_ruler_and_quality_say_approximate_until_a_lens_is_loaded(desk, workspace, lens_file):
     measure = workspace.show_dock("measure")
     measure = measure if hasattr(measure, "marks") else measure.widget()
     measure.add(DistanceMark)
     guessed = measure.selected.summary()
     assert guessed.startswith("≈") and "Tools → Lens" in measure.caveat.text()
     quality = workspace.show_dock("quality").widget()
-    studio.until(lambda: "Tools → Lens" in quality.notes.text())
-    load(studio, workspace, lens_file)
+    desk.until(lambda: "Tools → Lens" in quality.notes.text())
+    load(desk, workspace, lens_file)
     workspace.show_dock("quality")
-    studio.until(lambda: quality.quality and "approximate" not in quality.notes.text())
+    desk.until(lambda: quality.quality and "approximate" not in quality.notes.text())
     workspace.show_dock("measure")
-    studio.until(lambda: not measure.caveat.text())
+    desk.until(lambda: not measure.caveat.text())
     assert float(measure.selected.summary().split()[0]) == pytest.approx(1080, abs=1)
 
 
-def test_distances_from_z_leave_out_pixels_without_a_ray(studio, bench, lens):
+def test_distances_from_z_leave_out_pixels_without_a_ray(desk, lens):
     frame = depth_frame(np.full(SHAPE, 2000))
     frame = type(frame)({"z": frame["distance"]}, frame.reason, 0, 0, 0, lens=lens)
-    view = bench(frame).workspace.views["distance"]
+    view = desk.bench(frame).workspace.views["distance"]
     assert 2000 <= view.scale.levels[0] < view.scale.levels[1] < 2500
     assert "nan" not in view.probe_text(0, 0) and "no ray" in view.probe_text(0, 0)
 
 
-def test_recording_takes_a_lens_file(studio, lens_file, tmp_path):
+def test_recording_takes_a_lens_file(desk, lens_file, tmp_path, capsys):
     write_recording(tmp_path / "old.mcap", [depth_frame(np.full(SHAPE, 2000))])
-    workspace = studio.open(tmp_path / "old.mcap")
-    panel = load(studio, workspace, lens_file)
-    studio.until(lambda: not workspace.views["cloud"].footer.caution)
+    workspace = desk.open(tmp_path / "old.mcap", tools=["lens"])
+    panel = load(desk, workspace, lens_file)
+    desk.until(lambda: not workspace.views["cloud"].footer.caution)
     assert "until this tab is closed" in panel.outcome.text()
+    assert "a lens file (mine.bin)" in run_copied(desk, panel, capsys)
 
 
-def test_learned_rays_can_be_saved(studio, tmp_path):
-    workspace = studio.open(CAMERA)
+def test_learned_rays_can_be_saved_and_each_step_copied(desk, tmp_path, capsys):
+    workspace = desk.open(CAMERA, tools=["lens"])
     panel = workspace.show_dock("lens").widget()
-    studio.until(lambda: "typical" in panel.source.text())
-    studio.press(panel, "Learn")
-    studio.until(lambda: "learned" in panel.source.text() and panel.save.isEnabled())
-    studio.press(panel, "Save")
-    studio.choose_file(tmp_path / "learned.yaml")
-    studio.until(lambda: "Saved" in panel.outcome.text())
+    desk.until(lambda: "typical" in panel.source.text())
+    assert "a typical" in run_copied(desk, panel, capsys)
+    desk.press(panel, "Learn")
+    desk.until(lambda: "learned" in panel.source.text() and panel.save.isEnabled())
+    desk.press(panel, "Save")
+    desk.choose_file(tmp_path / "learned.yaml")
+    desk.until(lambda: "Saved" in panel.outcome.text())
     assert np.abs(read_lens(tmp_path / "learned.yaml").rays - panel.lens.rays).max() < 1e-3
+    assert "rays learned" in run_copied(desk, panel, capsys)
+    desk.press(panel, "Forget")
+    desk.answer()
+    desk.until(lambda: "Forgot" in panel.outcome.text())
+    assert run_copied(desk, panel, capsys) == "False\n", "the tool has left nothing to forget"
 
 
 @pytest.mark.parametrize("closing", [False, True])
-def test_cancelling_or_closing_while_learning_restores_the_format(studio, monkeypatch, closing):
+def test_cancelling_or_closing_while_learning_restores_the_format(desk, monkeypatch, closing):
     monkeypatch.setattr("tofstudio.devices.kit._lenses.LEARN_FRAMES", 10**6)
-    workspace = studio.open(CAMERA)
+    workspace = desk.open(CAMERA, tools=["lens"])
     written = []
     workspace.session.device.registers.changed.connect(lambda change: written.append(change.after))
     panel = workspace.show_dock("lens").widget()
-    studio.press(panel, "Learn")
-    studio.frame(workspace, lambda frame: frame.meta["format"] == 72)
+    desk.press(panel, "Learn")
+    desk.frame(workspace, lambda frame: frame.meta["format"] == 72)
     if closing:
-        studio.window.device_tabs[0].end()
+        workspace.session.close()
     else:
-        studio.press(panel, "Cancel")
-        studio.until(lambda: "cancelled" in panel.outcome.text() and panel.learn.isEnabled())
-    studio.until(lambda: written[:2] == [72, 0])
+        desk.press(panel, "Cancel")
+        desk.until(lambda: "cancelled" in panel.outcome.text() and panel.learn.isEnabled())
+    desk.until(lambda: written[:2] == [72, 0])
 
 
 def test_frustum_follows_the_rays_and_survives_missing_corners(lens):

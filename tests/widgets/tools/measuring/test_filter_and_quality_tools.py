@@ -1,4 +1,5 @@
 import json
+import re
 import threading
 
 import pytest
@@ -9,30 +10,34 @@ from support.planes import Plane, frame_of
 from tofstudio.frames.measure.regions import Region
 
 
-def test_filter_changes_the_views_and_not_what_a_recorder_gets(studio, bench):
-    device, recorded = bench(frame_of(distance=[[500, 2000]])), []
+def bench(desk, frame):
+    return desk.bench(frame, tools=["filters", "quality", "sweep"])
+
+
+def test_filter_changes_the_views_and_not_what_a_recorder_gets(desk):
+    device, recorded = bench(desk, frame_of(distance=[[500, 2000]])), []
     workspace, view = device.workspace, device.workspace.views["distance"]
     workspace.session.device.subscribe(recorded.append)
     panel = workspace.show_dock("filters").widget()
     assert not panel.switches["min_amplitude"].isEnabled()
-    studio.type(panel.boxes["max_range_mm"], 1000)
+    desk.type(panel.boxes["max_range_mm"], 1000)
     assert view.frame["valid"].tolist() == [[True, False]]
     device.frames.put(frame_of(1, distance=[[1500, 600]]))
-    studio.until(lambda: view.frame.counter == 1)
+    desk.until(lambda: view.frame.counter == 1)
     assert view.frame["valid"].tolist() == [[False, True]]
     assert recorded[0]["valid"].all()
     workspace.docks["filters"].close()
     assert "Filtered: range up to 1000 mm." in workspace.notices.text()
-    studio.press(workspace.notices, "Turn off")
+    desk.press(workspace.notices, "Turn off")
     assert view.frame["valid"].all()
     assert "Filtered" not in workspace.notices.text()
 
 
-def test_crossed_limits_are_explained_and_not_applied(studio, bench):
-    workspace = bench(frame_of(distance=[[500, 2000]])).workspace
+def test_crossed_limits_are_explained_and_not_applied(desk):
+    workspace = bench(desk, frame_of(distance=[[500, 2000]])).workspace
     panel = workspace.show_dock("filters").widget()
-    studio.type(panel.boxes["max_range_mm"], 1000)
-    studio.type(panel.boxes["min_range_mm"], 1500)
+    desk.type(panel.boxes["max_range_mm"], 1000)
+    desk.type(panel.boxes["min_range_mm"], 1500)
     assert "Swap them" in panel.problem.text()
     assert workspace.session.frame["valid"].tolist() == [[True, False]]
 
@@ -41,61 +46,73 @@ def shown(panel, name):
     return float(panel.figures.values[name].text().split()[0].rstrip("°"))
 
 
-def test_quality_shows_the_truth_of_a_tilted_plane_and_saves_its_noise(studio, bench, tmp_path):
+def test_quality_shows_the_truth_of_a_tilted_plane_and_saves_its_noise(desk, tmp_path):
     plane = Plane(1500, 20, noise_mm=8, holes=0.1)
-    device = bench(plane.frame())
+    device = bench(desk, plane.frame())
     panel = device.workspace.show_dock("quality").widget()
-    studio.type(panel.target.distance, 1450)
-    studio.type(panel.target.frames, 30)
-    studio.until(lambda: panel.quality and panel.quality.known_distance_mm)
-    studio.until(lambda: panel._watch.conditions[1] == 30)
+    desk.type(panel.target.distance, 1450)
+    desk.type(panel.target.frames, 30)
+    desk.until(lambda: panel.quality and panel.quality.known_distance_mm)
+    desk.until(lambda: panel._watch.conditions[1] == 30)
     for counter in range(1, 30):
         device.frames.put(plane.frame(counter))
-    studio.until(lambda: panel.quality.frames == 30)
+    desk.until(lambda: panel.quality.frames == 30)
     names = ("Fill rate", "Temporal noise", "Plane-fit RMS", "Distance", "Tilt", "Error")
     truth = (90, 8, plane.perpendicular_noise_mm, 1500, 20, 50)
     assert [shown(panel, name) for name in names] == pytest.approx(truth, rel=0.05)
-    studio.press(panel, "Copy")
+    desk.press(panel, "Copy the figures")
     assert json.loads(QApplication.clipboard().text())["frames"] == 30
-    studio.press(panel, "Save the noise map")
-    studio.choose_file(tmp_path / "noise.tiff")
-    studio.until(lambda: "Saved" in device.workspace.notices.text())
+    desk.press(panel, "Save the noise map")
+    desk.choose_file(tmp_path / "noise.tiff")
+    desk.until(lambda: "Saved" in device.workspace.notices.text())
     assert (tifffile.imread(tmp_path / "noise.tiff") == panel.noise_map.shown).all()
 
 
-def test_quality_follows_the_filters_and_the_region_while_no_frame_comes(studio, bench):
-    workspace = bench(Plane(1500).frame()).workspace
-    studio.type(workspace.show_dock("filters").widget().boxes["max_range_mm"], 1520)
+def test_quality_follows_the_filters_and_the_region_while_no_frame_comes(desk):
+    workspace = bench(desk, Plane(1500).frame()).workspace
+    desk.type(workspace.show_dock("filters").widget().boxes["max_range_mm"], 1520)
     panel = workspace.show_dock("quality").widget()
-    studio.until(lambda: panel.quality)
+    desk.until(lambda: panel.quality)
     assert shown(panel, "Fill rate") < 50
     assert "Filtered: range up to 1520 mm." in panel.notes.text()
     (mark,) = panel.target.marks.all
     mark.move([(75, 55), (84, 64)])
     panel.target.marks.moved.emit(mark)
-    studio.until(lambda: panel.quality.region == Region(75, 55, 10, 10))
+    desk.until(lambda: panel.quality.region == Region(75, 55, 10, 10))
     assert shown(panel, "Fill rate") == 100
     assert workspace.show_dock("sweep").widget().target.region.currentText() == "10×10 at 75, 55"
 
 
-def test_quality_explains_a_format_without_depth_and_recovers(studio, bench):
-    device = bench(Plane().frame())
+def test_quality_explains_a_format_without_depth_and_recovers(desk):
+    device = bench(desk, Plane().frame())
     panel = device.workspace.show_dock("quality").widget()
     device.frames.put(Plane().frame(1, channels=["amplitude"]))
-    studio.until(lambda: "needs depth images" in panel.notes.text())
+    desk.until(lambda: "needs depth images" in panel.notes.text())
     assert panel.figures.values["Fill rate"].text() == "–"
     device.frames.put(Plane(900).frame(2))
-    studio.until(lambda: panel.quality)
+    desk.until(lambda: panel.quality)
     assert shown(panel, "Distance") == 900
 
 
-def test_hidden_quality_tool_runs_no_thread(studio, bench):
+def test_hidden_quality_tool_runs_no_thread(desk):
     def jobs():
         return sum(thread.name == "job" for thread in threading.enumerate())
 
-    workspace = bench(Plane().frame()).workspace
+    workspace = bench(desk, Plane().frame()).workspace
     before = jobs()
     workspace.show_dock("quality")
     assert jobs() == before + 1
     workspace.docks["quality"].close()
-    studio.until(lambda: jobs() == before)
+    desk.until(lambda: jobs() == before)
+
+
+def test_copied_script_measures_as_the_tool_is_set(desk, capsys):
+    workspace = desk.open("sim://argos3d-p310?scene=wall:1500", tools=["filters", "quality"])
+    desk.type(workspace.show_dock("filters").widget().boxes["max_range_mm"], 2900)
+    panel = workspace.show_dock("quality").widget()
+    desk.type(panel.target.frames, 3)
+    desk.type(panel.target.distance, 1000)
+    desk.press(panel, "Copy as Python")
+    workspace.session.close()
+    exec(QApplication.clipboard().text(), {})
+    assert re.match(r"<Quality of 3 frames: .*error (49|50)\d\.\d mm.*up to 2900 mm", capsys.readouterr().out)

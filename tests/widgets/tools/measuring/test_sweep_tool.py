@@ -1,5 +1,5 @@
 import pytest
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtWidgets import QApplication, QMessageBox
 
 from support.planes import Plane
 from tofstudio.devices.tof.simulator import Simulator
@@ -13,8 +13,8 @@ def simulator():
 
 
 @pytest.fixture
-def workspace(simulator, studio):
-    return studio.open(simulator.address)
+def workspace(simulator, desk):
+    return desk.open(simulator.address, tools=["sweep"])
 
 
 @pytest.fixture
@@ -22,67 +22,77 @@ def panel(workspace):
     return workspace.show_dock("sweep").widget()
 
 
-def start(studio, panel, values, frames=4):
-    studio.type(panel.target.frames, frames)
-    studio.type(panel.values, values)
+def start(desk, panel, values, frames=4):
+    desk.type(panel.target.frames, frames)
+    desk.type(panel.values, values)
 
 
-def start_long(studio, panel, simulator):
-    start(studio, panel, "300", frames=1000)
-    studio.until(lambda: simulator.registers["IntegrationTime"] == 300)
+def start_long(desk, panel, simulator):
+    start(desk, panel, "300", frames=1000)
+    desk.until(lambda: simulator.registers["IntegrationTime"] == 300)
 
 
-def test_sweep_is_plotted_saved_and_its_best_value_used(studio, simulator, workspace, panel, tmp_path):
-    start(studio, panel, "900, 300, 5000")
-    studio.until(lambda: panel.status.text().startswith("Done"))
+def test_sweep_is_plotted_saved_and_its_best_value_used(desk, simulator, workspace, panel, tmp_path):
+    start(desk, panel, "900, 300, 5000")
+    desk.until(lambda: panel.status.text().startswith("Done"))
     results = panel.results
     assert simulator.registers["IntegrationTime"] == 1500
     assert results.verdict.text().startswith("Recommended: IntegrationTime = 900 µs")
     assert results.plot.curve.x.tolist() == [300, 900, 5000]
     assert results.plot.curve.y[0] > results.plot.curve.y[1]
     (tmp_path / "wall.csv").write_text("mine")
-    studio.press(results, "Save report")
-    studio.choose_file(tmp_path / "wall.html")
-    assert "wall.csv already exists" in studio.answer()
-    studio.until(lambda: "Saved" in workspace.notices.text())
+    desk.press(results, "Save report")
+    desk.choose_file(tmp_path / "wall.html")
+    assert "wall.csv already exists" in desk.answer()
+    desk.until(lambda: "Saved" in workspace.notices.text())
     assert results.verdict.text() in (tmp_path / "wall.html").read_text("utf-8")
-    studio.press(results, "Use this value")
-    studio.until(lambda: simulator.registers["IntegrationTime"] == 900)
+    desk.press(results, "Use this value")
+    desk.until(lambda: simulator.registers["IntegrationTime"] == 900)
 
 
-def test_choices_without_a_scale_are_plotted_by_name(studio, panel):
+def test_choices_without_a_scale_are_plotted_by_name(desk, panel):
     panel.register.setCurrentText("ImgProcConfig.Median")
-    start(studio, panel, "")
-    studio.until(lambda: panel.status.text().startswith("Done"))
+    start(desk, panel, "")
+    desk.until(lambda: panel.status.text().startswith("Done"))
     assert [panel.results.table.topLevelItem(row).text(0) for row in range(2)] == ["off", "on"]
     assert panel.results.verdict.text().startswith("Recommended: ImgProcConfig.Median = on")
 
 
-def test_cancel_restores_the_camera(studio, simulator, panel):
-    start_long(studio, panel, simulator)
-    studio.press(panel, "Cancel")
-    studio.until(lambda: panel.status.text().startswith("Cancelled"))
+def test_cancel_restores_the_camera(desk, simulator, panel):
+    start_long(desk, panel, simulator)
+    desk.press(panel, "Cancel")
+    desk.until(lambda: panel.status.text().startswith("Cancelled"))
     assert simulator.registers["IntegrationTime"] == 1500
     assert panel.start.isEnabled()
 
 
 @pytest.mark.parametrize("what", ["tab", "window"])
-def test_closing_restores_the_camera(studio, simulator, panel, what):
-    start_long(studio, panel, simulator)
+def test_closing_restores_the_camera(studio, simulator, what):
+    start_long(studio, studio.open(simulator.address).show_dock("sweep").widget(), simulator)
     assert (
         studio.window.close() if what == "window" else studio.window.close_tab(studio.window.device_tabs[0])
     )
     studio.until(lambda: simulator.registers["IntegrationTime"] == 1500)
 
 
-def test_camera_is_restored_when_a_pulled_cable_is_plugged_in_again(studio, simulator, panel, monkeypatch):
+def test_copied_script_sweeps_as_the_tool_is_set(desk, workspace, panel, capsys):
+    desk.type(panel.target.frames, 3)
+    panel.values.setText("0.3, 0.9 ms")
+    desk.press(panel, "Copy as Python")
+    workspace.session.close()
+    desk.until(lambda: workspace.session.device.closed)
+    exec(QApplication.clipboard().text(), {})
+    assert "2 of 2 values. Recommended: IntegrationTime = 900 µs" in capsys.readouterr().out
+
+
+def test_camera_is_restored_when_a_pulled_cable_is_plugged_in_again(desk, simulator, panel, monkeypatch):
     monkeypatch.setattr(run, "RESTORE_TIMEOUT_S", 60)
     monkeypatch.setattr(run, "FRAME_TIMEOUT_S", 2)
-    start_long(studio, panel, simulator)
+    start_long(desk, panel, simulator)
     simulator.pull_cable()
-    studio.until(lambda: not panel._session.device.linked)
+    desk.until(lambda: not panel._session.device.linked)
     simulator.plug_cable()
-    studio.until(lambda: "No frame" in panel.status.text())
+    desk.until(lambda: "No frame" in panel.status.text())
     assert simulator.registers["IntegrationTime"] == 1500
 
 
@@ -99,12 +109,12 @@ def test_user_is_told_when_the_camera_stays_changed_even_after_its_tab_has_close
     assert "set IntegrationTime=1500" in studio.dialog(QMessageBox).text()
 
 
-def test_more_heat_than_the_factorys_is_asked_about_and_bad_values_are_explained(studio, simulator, panel):
-    start(studio, panel, "fast")
-    studio.until(lambda: "not 'fast'" in panel.status.text())
-    studio.type(panel.budget, 1000)
-    start(studio, panel, "3000")
-    assert "may need more cooling" in studio.answer(yes=False)
+def test_more_heat_than_the_factorys_is_asked_about_and_bad_values_are_explained(desk, simulator, panel):
+    start(desk, panel, "fast")
+    desk.until(lambda: "not 'fast'" in panel.status.text())
+    desk.type(panel.budget, 1000)
+    start(desk, panel, "3000")
+    assert "may need more cooling" in desk.answer(yes=False)
     assert panel.start.isEnabled()
     assert panel.job is None
     assert simulator.registers["IntegrationTime"] == 1500
