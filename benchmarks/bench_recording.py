@@ -16,11 +16,10 @@ from result import Result
 
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit._driver import Driver
 from tofstudio.devices.kit._playback import FileDriver
 from tofstudio.frames import Frame
-from tofstudio.frames.formats.export.formats import export
-from tofstudio.frames.formats.export.job import ExportJob
+from tofstudio.frames.formats.export.formats import write_frames
+from tofstudio.frames.formats.export.writers import ExportJob
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.tasks.recording.recorder import Recorder
 
@@ -45,10 +44,11 @@ def _stream(scene: list[Frame], count: int) -> Iterator[Frame]:
 
 
 def _cost(scene: list[Frame], folder: Path, seconds: int) -> Iterator[Result]:
-    with open_driver("sim://argos3d-p310") as driver:
-        driver.registers.write("Mode0.VideoMode", 0)  # or the simulator's rendering would be counted
+    with devices.open("sim://argos3d-p310") as device:
+        device.registers.write("Mode0.VideoMode", 0)  # or the simulator's rendering would be counted
+        device.take_loop()  # and never run it: the only frames are those of the scene
         for cameras in (1, CAMERAS):
-            cpu_s, size = _record(driver, scene, folder, cameras, seconds * RATE)
+            cpu_s, size = _record(device, scene, folder, cameras, seconds * RATE)
             share, rate = cpu_s / seconds, size / seconds / 1e6
             yield Result(
                 f"recording {cameras} × {RATE} frames/s of distance and amplitude",
@@ -58,13 +58,16 @@ def _cost(scene: list[Frame], folder: Path, seconds: int) -> Iterator[Result]:
             )
 
 
-def _record(driver: Driver, scene: list[Frame], folder: Path, cameras: int, count: int) -> tuple[float, int]:
-    recorders = [Recorder(driver, folder / f"{number}.mcap", overwrite=True) for number in range(cameras)]
+def _record(
+    device: devices.Device, scene: list[Frame], folder: Path, cameras: int, count: int
+) -> tuple[float, int]:
+    recorders = [
+        Recorder(device, folder / f"{number}.mcap", clouds=True, overwrite=True) for number in range(cameras)
+    ]
     began_s, cpu_s = time.monotonic(), time.process_time()
     for frame in _stream(scene, count):
         time.sleep(max(began_s + frame.counter / RATE - time.monotonic(), 0))
-        for recorder in recorders:
-            recorder.put(frame)
+        device._receiver.subscribers.emit(frame)
     results = [recorder.finish() for recorder in recorders]
     cpu_s = time.process_time() - cpu_s
     if any(status.frames != count for status in results):
@@ -80,7 +83,7 @@ def _length(scene: list[Frame], folder: Path, count: int) -> Iterator[Result]:
     yield from _playing(f".mcap, {what}", list(counts))
     vendors = [path.with_suffix(".bltstream") for path in counts]
     for path, frames in zip(vendors, counts.values(), strict=True):
-        export(_stream(scene, frames), ExportJob(path, frames))
+        write_frames(_stream(scene, frames), ExportJob(path, frames))
     yield from _playing(f".bltstream, {what}", vendors)
     for path in counts:
         with path.open("r+b") as stream:

@@ -6,11 +6,12 @@ import codecs
 import errno
 import os
 import shutil
+import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ._errors import FileError
 
@@ -127,6 +128,28 @@ class PieceReader:
 
 class Damage(Exception):
     """What is wrong with some bytes. The reader that knows the file and the frame makes a FileError of it."""
+
+
+class Fields:
+    """The fields of a binary record, one after another."""
+
+    def __init__(self, data: bytes | memoryview) -> None:
+        self.rest = memoryview(data)
+
+    def take(self, size: int) -> memoryview:
+        if size > len(self.rest):
+            raise Damage(f"a field of {size} bytes runs past the end of its record")
+        taken, self.rest = self.rest[:size], self.rest[size:]
+        return taken
+
+    def unpack(self, layout: struct.Struct) -> tuple[Any, ...]:
+        return layout.unpack(self.take(layout.size))
+
+    def number(self, size: int) -> int:
+        return int.from_bytes(self.take(size), "little")
+
+    def text(self) -> str:
+        return str(self.take(self.number(4)), "utf-8", "replace")
 
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")

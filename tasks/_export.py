@@ -1,61 +1,131 @@
-"""What an export takes from a device, for the window and the command line alike."""
+"""Exporting frames, from a device or as they are given, to files that other programs open."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from functools import partial
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import Literal
 
 from ..devices._device import Device
-from ..devices.kit._events import Level
-from ..devices.kit._playback import FileDriver
-from ..frames import Frame, StudioError
-from ..frames._filters import FilterChain
+from ..frames import Frame, StudioError, UsageError
+from ..frames._filters import FilterChain, Filters
 from ..frames._frame import frames_text
 from ..frames._progress import Progress
-from ..frames.formats.export.job import ExportJob
-from .recording.recorder import refuse_source
-
-Filter = Callable[[Frame], Frame]
-
-_NOTICE = "export-warning"
+from ..frames.formats.export.formats import format_of, targets, write_frames
+from ..frames.formats.export.writers import ExportJob
+from ..frames.measure.regions import emptiness
+from .recording.journal import check_count, refuse_source
 
 
-def job_for(
-    device: Device, path: Path, count: int, *, overwrite: bool, channel: str | None, progress: Progress
-) -> ExportJob:
-    """It may ask the device for its type, so keep it off the GUI thread."""
-    refuse_source(device, path)
-    device_type = 0
+@dataclass(frozen=True)
+class ExportResult:
+    """What an export wrote."""
+
+    path: Path
+    frames: int
+    lost: int = 0
+    """Frames of a live device that are missing between those that were written."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> list[Path]:
+        return list(targets(self.path, self.frames))
+
+    def describe(self) -> str:
+        first, *others = self.files
+        last = f" … {others[-1].name}" if others else ""
+        return f"Exported {frames_text(self.frames)} to {first}{last}"
+
+
+def export(
+    source: Device | Frame | Iterable[Frame],
+    path: str | os.PathLike[str],
+    *,
+    frames: int | Literal["all"] | None = None,
+    start: int | None = None,
+    channel: str | None = None,
+    filters: Filters | None = None,
+    overwrite: bool = False,
+    device: Device | None = None,
+    progress: Progress | None = None,
+) -> ExportResult:
+    """Write frames in the format that the suffix of `path` names. A failure leaves the folder as it was.
+
+    Without `frames`, it takes all frames that are given, all of a recording for .npz and .bltstream, and else
+    one. `start` is an index into a recording. `device` is where given frames came from, which a .bltstream names.
+    """
+    path, filters, warnings = Path(path).expanduser(), filters or Filters(), list[str]()
+    kind = format_of(path)
+    if channel and not kind.one_channel:
+        raise UsageError(f"A channel is for .png and .tiff. Leave it out for {path.suffix}.")
+    count = None if frames == "all" else frames
+    check_count(count)
+    device = source if isinstance(source, Device) else device
+    live = source is device and device.live
+    with device.running(progress) if device else nullcontext(progress or Progress()) as watched:
+        # An average is filled with the frames before the first exported one, as far as there are some.
+        run_in = int(filters.average_frames or 1) - 1
+        if isinstance(source, Device) and (playback := source.playback) is not None:
+            span = _span(source, start or 0, count or (None if frames or kind.archive else 1), warnings)
+            count, run_in = len(span), min(run_in, span.start)
+            given: Iterable[Frame] = (playback[index] for index in range(span.start - run_in, span.stop))
+        elif start is not None or (live and frames == "all"):
+            raise UsageError("A start, and all frames, are for recordings. Give only a number of frames.")
+        elif isinstance(source, Device):
+            count, given = count or 1, _on_demand(source, watched)
+        else:
+            given = [source] if isinstance(source, Frame) else source
+            if isinstance(given, Sized) and len(given):
+                run_in = min(run_in, len(given) - 1)
+                count = min(count or len(given), len(given) - run_in)
+        job = ExportJob(path, count, overwrite, channel, progress=watched, warn=warnings.append)
+        if device is not None:
+            refuse_source(device, path)
+            job = replace(job, serial=device.info.serial, device_type=_type_of(device, path))
+        lost_before = device.stats.lost if device else 0
+        chain = FilterChain(filters, lambda text: warnings.append(f"Warning: {text}"))
+        empty = Counter[str]()
+        written = write_frames(_noting_empty(islice(map(chain, given), run_in, None), empty), job)
+        lost = device.stats.lost - lost_before if device and live and written > 1 else 0
+    if empty:
+        which = "The frame" if written == 1 else f"{empty.total()} of the {written} frames"
+        warnings.insert(0, f"{which} held no valid measurement: {empty.most_common()[0][0]}.")
+    if lost:
+        warnings.append(
+            f"The export lost {frames_text(lost)} meanwhile. Record first, and export the recording."
+        )
+    return ExportResult(path, written, lost, tuple(warnings))
+
+
+def _span(recording: Device, start: int, count: int | None, warnings: list[str]) -> range:
+    length = len(recording.playback or ())
+    if not 0 <= start < length:
+        raise UsageError(f"{recording.address} has {frames_text(length)}. Start at one of them.")
+    if start + (count or 0) > length:
+        warnings.append(f"{recording.address} ends after {frames_text(length)}.")
+    return range(start, length)[:count]
+
+
+def _noting_empty(frames: Iterable[Frame], causes: Counter[str]) -> Iterator[Frame]:
+    for frame in frames:
+        if why := emptiness(frame):
+            causes[why] += 1
+        yield frame
+
+
+def _on_demand(device: Device, progress: Progress) -> Iterator[Frame]:
+    """The stream starts only once the target is known to be free."""
+    yield from device.frames(progress=progress)
+
+
+def _type_of(device: Device, path: Path) -> int:
     if path.suffix.lower() == ".bltstream":
         with suppress(StudioError, ValueError):
             stated = device.info.details.get("Device type")
-            device_type = int(stated, 16) if stated else device.registers.read("DeviceType")
-    device.notices.withdraw(_NOTICE)
-    warn = partial(device.notices.post, _NOTICE, level=Level.WARNING)
-    return ExportJob(path, count, overwrite, channel, device.info.serial, device_type, progress, warn)
-
-
-def describe_loss(lost: int) -> str:
-    return f"The export lost {frames_text(lost)} meanwhile. Record first, and export the recording."
-
-
-def file_frames(device: FileDriver, span: range, apply: Filter | None) -> Iterator[Frame]:
-    """An average begins with the frames before `span`, where there are some."""
-    run_in = min(_run_in(apply), span.start)
-    return _filtered(device.frames_in(range(span.start - run_in, span.stop)), apply, run_in)
-
-
-def live_frames(frames: Iterable[Frame], apply: Filter | None) -> Iterator[Frame]:
-    """An average gives its first frame only once it is full."""
-    return _filtered(frames, apply, _run_in(apply))
-
-
-def _run_in(apply: Filter | None) -> int:
-    return (apply.settings.average_frames or 1) - 1 if isinstance(apply, FilterChain) else 0
-
-
-def _filtered(frames: Iterable[Frame], apply: Filter | None, run_in: int) -> Iterator[Frame]:
-    return islice(frames if apply is None else map(apply, frames), run_in, None)
+            return int(stated, 16) if stated else device.registers.read("DeviceType")
+    return 0

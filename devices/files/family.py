@@ -9,13 +9,13 @@ from ..kit._family import Family, FileKind
 
 
 def _open_recording(path: Path) -> Driver:
-    from .mcap import McapPlayer
+    from .players import McapPlayer
 
     return McapPlayer(path)
 
 
 def _open_bltstream(path: Path) -> Driver:
-    from .bltstream import BltstreamPlayer
+    from .players import BltstreamPlayer
 
     return BltstreamPlayer(path)
 

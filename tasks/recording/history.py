@@ -1,94 +1,123 @@
-"""The last seconds of a live device, kept so that they can be saved after the fact."""
+"""The last seconds of a device, kept so that they can be saved after the fact."""
 
 from __future__ import annotations
 
+import copy
+import os
 import threading
 from collections import deque
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Self
 
 from ...devices._device import Device
-from ...devices.files.mcap import to_metadata
+from ...devices.files.players import to_metadata
 from ...frames import FileError, Frame
 from ...frames._files import write_whole
+from ...frames._frame import frames_text
 from ...frames._progress import Progress
 from ...frames.formats.mcap.messages import Item, Words, size_of
 from ...frames.formats.mcap.writer import RecordingWriter
-from .journal import DeviceJournal
-from .recorder import RecordingStatus, check_target
+from .journal import DeviceJournal, RecordingStatus, check_seconds, check_target
 
 HISTORY_S = 10
-# Ten seconds of the cameras' largest format at their full rate just fit.
-HISTORY_BYTES = 72 << 20
-_MOST_ITEMS = 50_000
+# The cameras' largest format at their full rate just fits.
+BYTES_PER_S = 7.2 * 2**20
+_MOST_ITEMS_PER_S = 5000
 
 
-class History:
-    def __init__(self, device: Device) -> None:
+class LastSeconds:
+    """Keeps a device's last `seconds` in memory, from now until `close` or the end of its `with` block."""
+
+    def __init__(self, device: Device, seconds: float = HISTORY_S) -> None:
+        check_seconds(seconds)
+        self.device, self.seconds = device, seconds
+        self.frames = 0
+        """How many it holds."""
         self._lock = threading.Lock()
         self._items: deque[Item] = deque()
         self._words: dict[int, int] = {}
         """The registers before the oldest item."""
         self._bytes = self._newest_ns = 0
-        self._tap = DeviceJournal(device, self._keep)
+        self._journal = DeviceJournal(device, self._keep)
+        self._journal.follow(self._journal.put)
 
-    def put(self, frame: Frame) -> None:
-        self._tap.put(frame)
-
-    def snapshot(self) -> list[Item]:
-        """What it holds at this moment, for `save_history`."""
+    def snapshot(self) -> Self:
+        """A copy that stays as this is now, to be saved later."""
         with self._lock:
-            return [Words(dict(self._words)), *self._items]
+            held = copy.copy(self)
+            held._items, held._words = self._items.copy(), self._words.copy()
+        return held
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        clouds: bool = False,
+        overwrite: bool = False,
+        progress: Progress | None = None,
+    ) -> RecordingStatus:
+        """Write what it holds as a recording. It reads the device's registers."""
+        path, device, held = Path(path).expanduser(), self.device, self.snapshot()
+        if not held.frames:
+            raise FileError("No frame has arrived yet, so there is nothing to save.")
+        check_target(device, path, overwrite=overwrite)
+        with device.running(progress) as watched, write_whole(path, overwrite=overwrite) as stream:
+            first = next(item for item in held._items if isinstance(item, Frame))
+            facts = to_metadata(device.info, device.registers)
+            writer = RecordingWriter(stream, path.parent, facts, first.host_time_ns)
+            try:
+                writer.add(held._first_words())
+                for index, item in enumerate(held._items):
+                    watched.report(index / len(held._items))
+                    writer.add(item, cloud=clouds)
+                writer.finish()
+            finally:
+                writer.abandon()
+        return RecordingStatus(writer.frames, writer.size, writer.seconds)
 
     def close(self) -> None:
-        self._tap.close()
-        with self._lock:
-            self._items.clear()
+        """Keep no further frames. Those that it holds can still be saved."""
+        self._journal.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<LastSeconds: {frames_text(self.frames)} of {self.device.address}>"
+
+    def _first_words(self) -> Words:
+        """A register that nobody had read at the start is taken to have held what was first seen in it."""
+        now: list[Item] = []
+        journal = DeviceJournal(self.device, now.append)
+        journal.read_registers()
+        journal.close()
+        words: dict[int, int] = {}
+        for item in reversed([Words(self._words), *self._items, *now]):
+            if isinstance(item, Words):
+                words |= item.by_address
+        return Words(words, {entry.address: entry.name for entry in self.device.registers.map.registers})
 
     def _keep(self, item: Item) -> None:
         with self._lock:
             self._items.append(item)
             if isinstance(item, Frame):
+                self.frames += 1
                 self._bytes += size_of(item)
                 self._newest_ns = item.host_time_ns
             while self._items and self._outlived(self._items[0]):
                 oldest = self._items.popleft()
                 if isinstance(oldest, Frame):
+                    self.frames -= 1
                     self._bytes -= size_of(oldest)
                 elif isinstance(oldest, Words):
                     self._words |= oldest.by_address
 
     def _outlived(self, oldest: Item) -> bool:
-        if not isinstance(oldest, Frame) or self._bytes > HISTORY_BYTES or len(self._items) > _MOST_ITEMS:
+        if not isinstance(oldest, Frame):
             return True
-        return abs(self._newest_ns - oldest.host_time_ns) > HISTORY_S * 10**9
-
-
-def save_history(
-    device: Device, items: Sequence[Item], path: Path, progress: Progress, *, clouds: bool
-) -> RecordingStatus:
-    """Write a snapshot, in place of any file at `path`. It reads the device's registers."""
-    first = next((item for item in items if isinstance(item, Frame)), None)
-    if first is None:
-        raise FileError("No frame has arrived yet, so there is nothing to save.")
-    check_target(device, path, overwrite=True)
-    # A register that nobody had read at the start is taken to have held what was first seen in it.
-    now: list[Item] = []
-    tap = DeviceJournal(device, now.append)
-    tap.read_registers()
-    tap.close()
-    words: dict[int, int] = {}
-    for item in reversed([*items, *now]):
-        if isinstance(item, Words):
-            words |= item.by_address
-    with write_whole(path, overwrite=True) as stream:
-        writer = RecordingWriter(stream, path.parent, to_metadata(device), first.host_time_ns)
-        try:
-            writer.add(Words(words, {entry.address: entry.name for entry in device.registers.map.registers}))
-            for index, item in enumerate(items):
-                progress.report(index / len(items))
-                writer.add(item, cloud=clouds)
-            writer.finish()
-        finally:
-            writer.abandon()
-    return RecordingStatus(writer.frames, writer.size, writer.seconds)
+        filled_s = max(self._bytes / BYTES_PER_S, len(self._items) / _MOST_ITEMS_PER_S)
+        age_s = abs(self._newest_ns - oldest.host_time_ns) / 1e9
+        return age_s > self.seconds or filled_s > max(self.seconds, HISTORY_S)

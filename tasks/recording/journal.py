@@ -1,15 +1,20 @@
-"""All that a recording holds of a device, in the order in which it happens."""
+"""What both ways of recording share: a device's journal, the status of a recording, and the checks before one."""
 
 from __future__ import annotations
 
+import os
+import shutil
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 from ...devices._device import Device
-from ...devices.kit._playback import FileDriver
 from ...devices.registers.access import Change
-from ...frames import Frame, StudioError
+from ...frames import FileError, Frame, StudioError, UsageError
+from ...frames._files import file_error, refuse_existing, scratch_folder
+from ...frames._frame import frames_text
 from ...frames.formats.mcap.messages import Item, Mark, MarkKind, Words
 
 # A silence is a gap when it is longer than this, and this many times the interval before it.
@@ -18,7 +23,7 @@ _GAP_FACTOR = 3
 
 
 class DeviceJournal:
-    """Listens to registers and link by itself. Frames come through `put`, from whoever receives them."""
+    """Turns a device's register values, link and frames into the items of a recording, and gives each to `emit`."""
 
     def __init__(self, device: Device, emit: Callable[[Item], object]) -> None:
         self._device = device
@@ -34,10 +39,20 @@ class DeviceJournal:
             device.link_changed.connect(self._note_link),
         ]
 
+    def follow(self, take: Callable[[Frame], object], *, after_registers: bool = False) -> None:
+        """Give each frame to `take` until `close`. It passes those that it wants on to `put`."""
+        try:
+            if after_registers:
+                self.read_registers()
+            self._disconnects.append(self._device.subscribe(take))
+        except BaseException:
+            self.close()
+            raise
+
     def put(self, frame: Frame) -> None:
-        if isinstance(self._device, FileDriver):
-            for mark in self._device.marks:
-                if mark.frame == self._device.position:
+        if (playback := self._device.playback) is not None:
+            for mark in playback.marks:
+                if mark.frame == playback.position:
                     self._emit(mark)
         else:
             self._note_missing(frame)
@@ -79,3 +94,87 @@ class DeviceJournal:
             threading.Thread(target=self.read_registers, name="registers", daemon=True).start()
         else:
             self._emit(Mark(MarkKind.GAP, "The connection was lost"))
+
+
+@dataclass(frozen=True)
+class RecordingStatus:
+    """How much a recording holds."""
+
+    frames: int = 0
+    size_bytes: int = 0
+    seconds: float = 0
+    free_bytes: int | None = None
+    gaps: int = 0
+    """Places where frames are missing, for any cause."""
+    dropped: int = 0
+    """Frames that arrived and could not be written."""
+
+    def describe(self) -> str:
+        gaps = f", {self.gaps} gap{'s' * (self.gaps != 1)}" if self.gaps else ""
+        return f"{clock_text(self.seconds)}, {frames_text(self.frames)}, {size_text(self.size_bytes)}{gaps}"
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Until the disk is full, at the rate so far."""
+        if self.free_bytes is None or self.seconds < 1 or not self.size_bytes:
+            return None
+        return self.free_bytes / self.size_bytes * self.seconds
+
+    def describe_space(self) -> str:
+        if self.free_bytes is None:
+            return ""
+        left_s = self.seconds_left
+        lasts = "" if left_s is None or left_s > 36_000 else f", enough for {clock_text(left_s)}"
+        return f"{size_text(self.free_bytes)} free{lasts}"
+
+
+def size_text(size_bytes: int) -> str:
+    unit, scale = ("GB", 1e9) if size_bytes >= 1e9 else ("MB", 1e6) if size_bytes >= 1e6 else ("kB", 1e3)
+    return f"{size_bytes / scale:.1f} {unit}"
+
+
+def clock_text(seconds: float, decimals: int = 0) -> str:
+    whole, fraction = divmod(round(max(seconds, 0) * 10**decimals), 10**decimals)
+    minutes, rest = divmod(whole, 60)
+    text = f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    return f"{text}.{fraction:0{decimals}}" if decimals else text
+
+
+def check_count(frames: int | None) -> None:
+    if frames is not None and not (hasattr(frames, "__index__") and frames >= 1):
+        raise UsageError(f"The number of frames must be a whole number of 1 or more, not {frames!r}.")
+
+
+def check_seconds(seconds: float | None) -> None:
+    if seconds is not None and not (hasattr(seconds, "__float__") and seconds > 0):
+        raise UsageError(f"A time must be a number of seconds above 0, not {seconds!r}.")
+
+
+def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
+    """Find out now what would fail at the first frame, without touching the file."""
+    if path.suffix.lower() != ".mcap":
+        raise UsageError(f"{path} must end with .mcap. For other formats, use `tofstudio export`.")
+    refuse_source(device, path)
+    try:
+        if path.is_dir():
+            raise FileError(f"{path} is a folder. Choose another name.")
+        if not overwrite:
+            refuse_existing(path)
+        with scratch_folder(path.parent):
+            pass
+    except OSError as error:
+        raise file_error("write", path, error) from error
+
+
+def refuse_source(device: Device, path: Path) -> None:
+    """Not even --force may replace the file that the frames come from."""
+    with suppress(OSError):
+        if not device.live and os.path.samefile(device.address, path):
+            raise UsageError(f"{path} is the file that the frames come from. Choose another name.")
+
+
+def free_bytes(path: Path) -> int | None:
+    try:
+        return shutil.disk_usage(path.parent).free
+    except OSError:
+        return None

@@ -3,103 +3,29 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
-import shutil
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from ...devices._device import Device
-from ...devices.files.mcap import to_metadata
-from ...frames import FileError, Frame, StudioError, UsageError
-from ...frames._files import file_error, refuse_existing, scratch_folder
+from ...devices.files.players import to_metadata
+from ...devices.kit._events import Level
+from ...frames import DeviceError, FileError, Frame, StudioError
+from ...frames._errors import Cancelled, as_user_error
+from ...frames._files import file_error
 from ...frames._frame import frames_text
+from ...frames._geometry import geometry_caveat
+from ...frames._progress import Progress
 from ...frames.formats.mcap.messages import Item, Mark, MarkKind, size_of
 from ...frames.formats.mcap.writer import RecordingWriter
-from .journal import DeviceJournal
-
-
-@dataclass(frozen=True)
-class RecordingStatus:
-    frames: int = 0
-    size_bytes: int = 0
-    seconds: float = 0
-    free_bytes: int | None = None
-    gaps: int = 0
-    """Places where frames are missing, for any cause."""
-    dropped: int = 0
-    """Frames that arrived and could not be written."""
-
-    def describe(self) -> str:
-        parts = [
-            clock_text(self.seconds),
-            frames_text(self.frames),
-            size_text(self.size_bytes),
-        ]
-        if self.gaps:
-            parts.append(f"{self.gaps} gap{'s' * (self.gaps != 1)}")
-        return ", ".join(parts)
-
-    @property
-    def seconds_left(self) -> float | None:
-        """Until the disk is full, at the rate so far."""
-        if self.free_bytes is None or self.seconds < 1 or not self.size_bytes:
-            return None
-        return self.free_bytes / self.size_bytes * self.seconds
-
-    def describe_space(self) -> str:
-        if self.free_bytes is None:
-            return ""
-        left_s = self.seconds_left
-        lasts = "" if left_s is None or left_s > 36_000 else f", enough for {clock_text(left_s)}"
-        return f"{size_text(self.free_bytes)} free{lasts}"
-
-
-def size_text(size_bytes: int) -> str:
-    unit, scale = ("GB", 1e9) if size_bytes >= 1e9 else ("MB", 1e6) if size_bytes >= 1e6 else ("kB", 1e3)
-    return f"{size_bytes / scale:.1f} {unit}"
-
-
-def clock_text(seconds: float, decimals: int = 0) -> str:
-    whole, fraction = divmod(round(max(seconds, 0) * 10**decimals), 10**decimals)
-    minutes, rest = divmod(whole, 60)
-    text = f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
-    return f"{text}.{fraction:0{decimals}}" if decimals else text
-
-
-def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
-    """Find out now what would fail at the first frame, without touching the file."""
-    if path.suffix.lower() != ".mcap":
-        raise UsageError(f"{path} must end with .mcap. For other formats, use `tofstudio export`.")
-    refuse_source(device, path)
-    try:
-        if path.is_dir():
-            raise FileError(f"{path} is a folder. Choose another name.")
-        if not overwrite:
-            refuse_existing(path)
-        with scratch_folder(path.parent):
-            pass
-    except OSError as error:
-        raise file_error("write", path, error) from error
-
-
-def refuse_source(device: Device, path: Path) -> None:
-    """Not even --force may replace the file that the frames come from."""
-    with suppress(OSError):
-        if not device.live and os.path.samefile(device.address, path):
-            raise UsageError(f"{path} is the file that the frames come from. Choose another name.")
-
-
-def free_bytes(path: Path) -> int | None:
-    try:
-        return shutil.disk_usage(path.parent).free
-    except OSError:
-        return None
-
+from ...frames.measure.regions import emptiness
+from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, check_target, free_bytes
 
 # What a kill can cost. Writing in batches also spares the receiving thread a wake-up for each frame.
 FLUSH_S = 0.25
@@ -107,6 +33,7 @@ FLUSH_S = 0.25
 BACKLOG_BYTES = 64 << 20
 _FRAME_OVERHEAD_BYTES = 2048
 _MOST_RECORDERS_WITH_ALL_CLOUDS = 2
+_POLL_S = 0.05
 
 _running: set[Recorder] = set()
 _writing = threading.Lock()
@@ -123,62 +50,164 @@ def _turn() -> Iterator[None]:
             _writing.release()
 
 
-class Recorder:
-    """Give it each frame through `put`, and call `finish`. The file is made when the first frame comes."""
+def record(
+    device: Device,
+    path: str | os.PathLike[str],
+    *,
+    seconds: float | None = None,
+    frames: int | None = None,
+    clouds: bool = False,
+    overwrite: bool = False,
+    wait_s: float = 5.0,
+    progress: Progress | None = None,
+) -> RecordingStatus:
+    """Record until a limit or the end of a file. Cancelling `progress` ends it sooner, and keeps the recording."""
+    recorder = Recorder(
+        device, path, seconds=seconds, frames=frames, clouds=clouds, overwrite=overwrite, wait_s=wait_s
+    )
+    with recorder, suppress(Cancelled):
+        recorder.wait(progress)
+    return recorder.status
 
-    def __init__(self, device: Device, path: Path, *, overwrite: bool = False, clouds: bool = True) -> None:
-        """It reads the device's registers, so keep it off the GUI thread."""
-        check_target(device, path, overwrite=overwrite)
-        self.path = path
-        self.status = RecordingStatus(free_bytes=free_bytes(path))
+
+class Recorder:
+    """Records a device in the background, until `finish`, the end of its `with` block, or the device's closing.
+
+    The file is made when the first frame comes, and `seconds` count from then. `wait_s` is how long `wait`, and
+    the end of the block, wait for that frame. `clouds` adds point clouds for ROS tools.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        path: str | os.PathLike[str],
+        *,
+        seconds: float | None = None,
+        frames: int | None = None,
+        clouds: bool = False,
+        overwrite: bool = False,
+        wait_s: float = 5.0,
+    ) -> None:
+        check_count(frames)
+        check_seconds(seconds)
+        check_seconds(wait_s)
+        self.path = Path(path).expanduser()
+        check_target(device, self.path, overwrite=overwrite)
+        self.status = RecordingStatus(free_bytes=free_bytes(self.path))
         self.failure: StudioError | None = None
         """Why it ended by itself."""
-        self._device, self._overwrite, self._clouds = device, overwrite, clouds
+        self._device, self._overwrite, self._clouds, self._wait_s = device, overwrite, clouds, wait_s
+        self._seconds, self._frames_left = seconds or math.inf, frames or math.inf
         self._writer: RecordingWriter | None = None
         self._waiting: deque[Item] = deque()
         self._changed = threading.Condition()
         self._ending = self._in_gap = self._logged = False
         self._backlog_bytes = self._unmarked = self._dropped = self._gaps = 0
-        self._began_s: float | None = None
+        self._began_s = math.inf
         self._first: Frame | None = None
-        self._tap = DeviceJournal(device, self._queue)
-        try:
-            self._tap.read_registers()
-        except BaseException:
-            self._tap.close()
-            raise
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
-        _running.add(self)
-        self._thread.start()
+        with device.running():
+            self._journal = DeviceJournal(device, self._queue)
+            self._journal.follow(self._take, after_registers=True)
+            self._release = device.closing.connect(self._finish_unasked)
+            _running.add(self)
+            self._thread.start()
 
-    def put(self, frame: Frame) -> None:
-        """It waits for the disk only when the frames come from a file."""
-        self._tap.put(frame)
+    def wait(self, progress: Progress | None = None) -> None:
+        """Return at a limit or a failure. A file is played to its end. However it returns, the recording ends."""
+        device, playback = self._device, self._device.playback
+        try:
+            with device.running(progress) as watched:
+                played = iter(()) if playback is None else device.frames(progress=watched)
+                next(played, None)
+                self._await_first(watched)
+                self._warn_of_first()
+                while not (self._ending or self._overdue()):
+                    if playback is None:
+                        watched.report(None, f"{self.status.describe()}; {self.status.describe_space()}.")
+                        watched.sleep(_POLL_S)
+                    elif next(played, None) is None:
+                        break
+                    else:
+                        watched.report(playback.position / len(playback), self.status.describe())
+        finally:
+            self._end()
 
     def finish(self) -> RecordingStatus:
         """Write what waits, and close the file. It may be repeated. Raises `failure`."""
         self._end()
         self._thread.join()
+        self._release()
         if self.failure is not None:
             raise self.failure
         return self.status
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            if kind is None:
+                self._await_first(Progress())  # a block may be shorter than the time between two frames
+                self.finish()
+        finally:
+            with suppress(StudioError):  # an earlier error is the telling one
+                self.finish()
+
+    def __repr__(self) -> str:
+        return f"<Recorder to {self.path}: {self.status.describe()}>"
+
+    def _await_first(self, progress: Progress) -> None:
+        device, deadline_s = self._device, time.monotonic() + self._wait_s
+        while device.live and self._first is None and not self._ending:
+            if time.monotonic() > deadline_s:
+                raise DeviceError(f"No frame from {device.address} in {self._wait_s:g} s. {device.silence()}")
+            progress.sleep(_POLL_S)
+
+    def _warn_of_first(self) -> None:
+        if (first := self._first) is not None:
+            why = self._device.live and emptiness(first)
+            empty = f"Warning: The first frame holds no valid measurement: {why}." if why else ""
+            if text := f"{geometry_caveat(first)}\n{empty}".strip():
+                self._device.notices.post("recording", text, Level.WARNING)
+
+    def _finish_unasked(self, _: None) -> None:
+        try:
+            self.finish()
+        except StudioError as error:
+            self._device.notices.post("recording", str(error), Level.ERROR)
+
     def _end(self) -> None:
-        self._tap.close()
+        self._journal.close()
         with self._changed:
             self._ending = True
             self._changed.notify_all()
 
+    def _now_s(self) -> float:
+        playback = self._device.playback
+        return time.monotonic() if playback is None else playback.position_s
+
+    def _overdue(self) -> bool:
+        return self._now_s() - self._began_s >= self._seconds
+
+    def _take(self, frame: Frame) -> None:
+        """It waits for the disk only when the frames come from a file."""
+        if self._frames_left and not self._overdue():
+            self._journal.put(frame)
+            self._frames_left -= 1
+        if not self._frames_left or self._overdue():
+            self._end()
+
     def _queue(self, item: Item) -> None:
         with self._changed:
-            if isinstance(item, Frame) and not self._admit(item):
+            if self._ending or (isinstance(item, Frame) and not self._admit(item)):
                 return
-            if not self._ending:
+            if not self._ending:  # admitting may have waited
                 self._waiting.append(item)
 
     def _admit(self, frame: Frame) -> bool:
-        if self._began_s is None:
-            self._began_s, self._first = time.monotonic(), frame
+        if self._first is None:
+            self._began_s, self._first = self._now_s(), frame
         if self._backlog_bytes >= BACKLOG_BYTES // 8:
             self._changed.notify_all()
             while not self._device.live and self._backlog_bytes >= BACKLOG_BYTES // 4 and not self._ending:
@@ -212,13 +241,8 @@ class Recorder:
             self.failure = FileError(
                 f"{file_error('write', self.path, error)} The recording has ended.{kept}"
             )
-        except StudioError as error:
-            self.failure = error
         except Exception as error:
-            logging.getLogger("tofstudio").exception("The recorder failed")
-            self.failure = FileError(
-                f"The recording to {self.path} has ended ({type(error).__name__}: {error})."
-            )
+            self.failure = as_user_error(error)
         finally:
             self._end()
             self._waiting.clear()
@@ -233,8 +257,8 @@ class Recorder:
             ending = self._ending
             if ending:
                 self._mark_dropped()
-            count, first, self._first = len(self._waiting), self._first, None
-        if first is not None:
+            count, first = len(self._waiting), self._first
+        if first is not None and self._writer is None:
             self._writer = self._open(first)
         if self._writer is not None:
             with _turn():
@@ -247,7 +271,8 @@ class Recorder:
     def _open(self, first: Frame) -> RecordingWriter:
         stream = self.path.open("wb" if self._overwrite else "xb")
         try:
-            return RecordingWriter(stream, self.path.parent, to_metadata(self._device), first.host_time_ns)
+            facts = to_metadata(self._device.info, self._device.registers)
+            return RecordingWriter(stream, self.path.parent, facts, first.host_time_ns)
         except BaseException:
             with suppress(OSError):
                 stream.close()
@@ -284,7 +309,7 @@ class Recorder:
         return self._clouds and (sharing <= _MOST_RECORDERS_WITH_ALL_CLOUDS or index % sharing == 0)
 
     def _update_status(self) -> None:
-        assert self._writer is not None and self._began_s is not None
+        assert self._writer is not None
         seconds = time.monotonic() - self._began_s if self._device.live else self._writer.seconds
         written = (self._writer.frames, self._writer.size)
         self.status = RecordingStatus(*written, seconds, free_bytes(self.path), self._gaps, self._dropped)

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSlider, QStyle, QStyleOpt
 
 from ...devices.kit._playback import Playback
 from ...frames.formats.mcap.messages import Mark, MarkKind
-from ...tasks.recording.recorder import clock_text
+from ...tasks.recording.journal import clock_text
 from .._workspace import Workspace
 from ..parts.labels import label, tool_button, tooltip
 from ..parts.themes import icon

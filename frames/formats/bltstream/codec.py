@@ -8,13 +8,12 @@ import re
 import struct
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 import numpy as np
 
 from ..._codes import DISTANCE_CODES, Z_CODES, invalid_reasons
 from ..._errors import UsageError
-from ..._files import Damage
+from ..._files import Damage, Fields
 from ..._frame import Array, Frame, MetaValue, Reason
 
 LARGEST_FRAME_BYTES = 64 << 20
@@ -40,7 +39,7 @@ _CHANNEL = struct.Struct(
 )
 _CHANNEL_END = struct.Struct("<BIBf")  # version 5: lens, flags, place in a sequence, gain
 _PACKED = struct.Struct("<HIBI")  # preamble, plain length, and LZMA's properties: lc/lp/pb, dictionary size
-_U8, _U32, _METADATA = struct.Struct("<B"), struct.Struct("<I"), struct.Struct("<II")
+_U32, _METADATA = struct.Struct("<I"), struct.Struct("<II")
 
 _COLOUR = 0x1000
 _NAMES = {
@@ -75,43 +74,30 @@ class _Channel:
     meta: dict[str, MetaValue]
 
 
-class _Cursor:
-    def __init__(self, data: bytes) -> None:
-        self._data, self._at = memoryview(data), 0
-
-    def take(self, size: int) -> memoryview:
-        if self._at + size > len(self._data):
-            raise Damage(f"a field of {size} bytes runs past the frame's end")
-        self._at += size
-        return self._data[self._at - size : self._at]
-
-    def unpack(self, layout: struct.Struct) -> tuple[Any, ...]:
-        return layout.unpack(self.take(layout.size))
-
-    def skip_metadata(self) -> None:
-        for _ in range(self.unpack(_U32)[0]):
-            self.take(self.unpack(_METADATA)[1])
+def _skip_metadata(fields: Fields) -> None:
+    for _ in range(fields.number(4)):
+        fields.take(fields.unpack(_METADATA)[1])
 
 
 def decode_frame(data: bytes) -> tuple[Frame, list[str]]:
     """The frame, whose host time is 0, and the names of the channels that had to be left out."""
     if data[:2] == _COMPRESSED.to_bytes(2, "little"):
         data = _decompress(data)
-    cursor = _Cursor(data)
-    preamble, version, patch, minor, major, *temperatures, counter, time_us, channels = cursor.unpack(_FRAME)
+    fields = Fields(data)
+    preamble, version, patch, minor, major, *temperatures, counter, time_us, channels = fields.unpack(_FRAME)
     if preamble != _PLAIN:
         raise Damage(f"it begins with {preamble:#06x}, which marks no frame")
     if version not in _VERSIONS:
         raise Damage(f"it has frame version {version}, and only 3 to 5 are known")
-    found = [_decode_channel(cursor, version) for _ in range(channels)]
+    found = [_decode_channel(fields, version) for _ in range(channels)]
     meta: dict[str, MetaValue] = {"firmware": f"{major}.{minor}.{patch}"}
     meta |= {
         key: value for key, value in zip(_TEMPERATURES, temperatures, strict=True) if math.isfinite(value)
     }
-    if version < 5 and (sequence := cursor.unpack(_U8)[0]):
+    if version < 5 and (sequence := fields.number(1)):
         meta["sequence"] = sequence
     if version > 3:
-        cursor.skip_metadata()
+        _skip_metadata(fields)
     return _assemble(found, counter, time_us, meta)
 
 
@@ -155,7 +141,7 @@ def firmware_of(frame: Frame) -> tuple[int, ...]:
 
 
 def _decompress(data: bytes) -> bytes:
-    _, size, properties, _ = _Cursor(data).unpack(_PACKED)
+    _, size, properties, _ = Fields(data).unpack(_PACKED)
     if size > LARGEST_FRAME_BYTES:
         raise Damage(f"it claims {size} bytes, and the limit is {LARGEST_FRAME_BYTES >> 20} MiB")
     # No dictionary need be larger than the frame, whatever the file asks for.
@@ -175,12 +161,12 @@ def _decompress(data: bytes) -> bytes:
     return plain
 
 
-def _decode_channel(cursor: _Cursor, version: int) -> _Channel:
-    id, width, height, data_format, unit, integration_us, modulation_hz, size = cursor.unpack(_CHANNEL)
-    data = cursor.take(size)
-    cursor.skip_metadata()
+def _decode_channel(fields: Fields, version: int) -> _Channel:
+    id, width, height, data_format, unit, integration_us, modulation_hz, size = fields.unpack(_CHANNEL)
+    data = fields.take(size)
+    _skip_metadata(fields)
     meta: dict[str, MetaValue] = {"integration_time_us": integration_us, "modulation_hz": modulation_hz}
-    if version == 5 and (sequence := cursor.unpack(_CHANNEL_END)[2]):
+    if version == 5 and (sequence := fields.unpack(_CHANNEL_END)[2]):
         meta["sequence"] = sequence
     if data_format not in _DTYPES or not size:
         return _Channel(id, None, unit, meta)

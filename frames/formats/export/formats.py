@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
 from ..._errors import FileError, UsageError
 from ..._files import file_error, refuse_existing, scratch_folder, write_whole
-from ..._frame import Frame, frames_text
+from ..._frame import Frame
 from ..._geometry import geometry_caveat
-from ...measure.regions import emptiness
 from ..bltstream.codec import check_frame
-from .bltstream import write_bltstream
-from .clouds import check_cloud, write_pcd, write_ply
-from .images import check_image, is_computed, write_png, write_tiff
-from .job import ExportJob
-from .tables import write_csv, write_npz
+from .writers import (
+    ExportJob,
+    check_cloud,
+    check_image,
+    is_computed,
+    write_bltstream,
+    write_csv,
+    write_npz,
+    write_pcd,
+    write_ply,
+    write_png,
+    write_tiff,
+)
 
 MOST_FILES = 1_000_000
 _MOST_FRAMES = 1_000_000_000
@@ -103,12 +109,6 @@ def formats_for(frame: Frame) -> list[str]:
     return usable
 
 
-def describe_export(path: Path, count: int, written: int) -> str:
-    names = islice(targets(path, count), written)
-    place = " … ".join([str(next(names)), *(last.name for last in deque(names, maxlen=1))])
-    return f"Exported {frames_text(written)} to {place}"
-
-
 def targets(path: Path, count: int) -> Iterator[Path]:
     """The files that an export of `count` frames makes."""
     if count == 1 or not format_of(path).file_per_frame:
@@ -117,23 +117,21 @@ def targets(path: Path, count: int) -> Iterator[Path]:
     return (path.with_stem(f"{path.stem}_{number:0{digits}}") for number in range(count))
 
 
-def export(frames: Iterable[Frame], job: ExportJob) -> int:
+def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
     """Write `job.count` frames, or fewer if they end before that. Returns how many it wrote."""
     kind = format_of(job.path)
-    if job.count > (most := MOST_FILES if kind.file_per_frame else _MOST_FRAMES):
+    if (job.count or 0) > (most := MOST_FILES if kind.file_per_frame else _MOST_FRAMES):
         raise UsageError(f"One export to {job.path.suffix} takes at most {most} frames. Ask for fewer.")
     _check_targets(job)
-    written = empty = 0
-    why_empty = caveat = ""
+    written, caveat = 0, ""
 
     def counted() -> Iterator[Frame]:
-        nonlocal written, empty, why_empty, caveat
+        nonlocal written, caveat
         for frame in islice(frames, job.count):
-            job.progress.report(written / job.count, f"Frame {written + 1} of {job.count}")
+            of = f" of {job.count}" if job.count else ""
+            job.progress.report(job.count and written / job.count, f"Frame {written + 1}{of}")
             kind.check(frame)
             written += 1
-            if why := emptiness(frame):
-                empty, why_empty = empty + 1, why
             if kind.check is check_cloud or (kind.one_channel and is_computed(frame, job.channel)):
                 caveat = geometry_caveat(frame) or caveat
             yield frame
@@ -142,15 +140,14 @@ def export(frames: Iterable[Frame], job: ExportJob) -> int:
 
     source = counted()
     source = chain([next(source)], source)
-    if kind.file_per_frame and job.count > 1:
+    if kind.file_per_frame and job.count != 1:
         _write_series(kind, source, job)
     else:
         with write_whole(job.path, overwrite=job.overwrite) as stream:
             kind.write(stream, source, job)
             job.progress.check()
-    which = "The frame" if written == 1 else f"{empty} of the {written} frames"
-    if warning := (f"{which} held no valid measurement: {why_empty}. " * bool(empty) + caveat).strip():
-        job.warn(warning)
+    if caveat:
+        job.warn(caveat)
     return written
 
 
@@ -158,7 +155,7 @@ def _check_targets(job: ExportJob) -> None:
     try:
         if not job.path.parent.is_dir():
             raise FileError(f"There is no folder {job.path.parent}. Check the path.")
-        for target in targets(job.path, job.count):
+        for target in targets(job.path, job.count or 2):  # a series is checked again once its length is known
             job.progress.check()
             if target.is_dir():
                 raise FileError(f"{target} is a folder. Choose another name.")
@@ -176,24 +173,24 @@ def _write_series(kind: Format, frames: Iterator[Frame], job: ExportJob) -> None
             for count, frame in enumerate(frames, 1):
                 with (folder / str(count)).open("w+b") as stream:
                     kind.write(stream, iter([frame]), job)
-            _check_targets(job)
-            _publish(folder, count, job)
+            _check_targets(replace(job, count=count))
+            _publish(folder, count, job.path)
     except OSError as error:
         raise file_error("write", job.path, error) from error
 
 
-def _publish(folder: Path, count: int, job: ExportJob) -> None:
-    def names(count: int) -> Iterator[tuple[Path, Path, Path]]:
-        for number, target in enumerate(islice(targets(job.path, job.count), count), 1):
+def _publish(folder: Path, count: int, path: Path) -> None:
+    def names() -> Iterator[tuple[Path, Path, Path]]:
+        for number, target in enumerate(targets(path, count), 1):
             yield folder / str(number), target, folder / f"{number}.old"
 
     try:
-        for new, target, old in names(count):
+        for new, target, old in names():
             if target.exists():
                 os.replace(target, old)
             os.replace(new, target)
     except BaseException:  # such as a file that another program holds open: put everything back
-        for new, target, old in names(count):
+        for new, target, old in names():
             if old.exists():
                 os.replace(old, target)
             elif not new.exists():

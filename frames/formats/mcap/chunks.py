@@ -1,31 +1,22 @@
-"""Reading MCAP records and chunks, without trusting any length in them."""
+"""Reading MCAP records and chunks, and finding the frames in them, without trusting any length in the file."""
 
 from __future__ import annotations
 
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import lz4.frame
+import numpy as np
 from mcap.opcode import Opcode
 
-from ..._files import Damage, PieceReader
+from ..._files import Damage, Fields, PieceReader
 from ..._frame import Array, Frame
-from ..ros import cdr
+from ..ros.cdr import read_string
 from . import messages
-from .messages import (
-    CHUNK,
-    COMPRESSION,
-    EVENTS_CHANNEL,
-    FRAME_CHANNEL,
-    LARGEST_CHUNK_BYTES,
-    MESSAGE,
-    RECORD,
-    REGISTERS_CHANNEL,
-    LensNote,
-    Mark,
-)
+from .messages import CHUNK, INDEX_ROW, LARGEST_CHUNK_BYTES, MAGIC, MESSAGE, RECORD, LensNote, Mark, Marks
 
 
 @dataclass(frozen=True)
@@ -35,14 +26,8 @@ class Record:
     opcode: int
     start: int
     length: int
-
-    @property
-    def body(self) -> int:
-        return self.start + RECORD.size
-
-    @property
-    def end(self) -> int:
-        return self.body + self.length
+    body: int
+    end: int
 
 
 def record_at(source: PieceReader, offset: int) -> Record | None:
@@ -50,26 +35,7 @@ def record_at(source: PieceReader, offset: int) -> Record | None:
     if len(head) < RECORD.size:
         return None
     opcode, length = RECORD.unpack(head)
-    return Record(opcode, offset, length)
-
-
-class Fields:
-    """The fields of a record, one after another."""
-
-    def __init__(self, data: bytes | memoryview) -> None:
-        self.rest = memoryview(data)
-
-    def take(self, size: int) -> memoryview:
-        if size > len(self.rest):
-            raise Damage("a field runs past the end of its record")
-        taken, self.rest = self.rest[:size], self.rest[size:]
-        return taken
-
-    def number(self, size: int) -> int:
-        return int.from_bytes(self.take(size), "little")
-
-    def text(self) -> str:
-        return str(self.take(self.number(4)), "utf-8", "replace")
+    return Record(opcode, offset, length, offset + RECORD.size, offset + RECORD.size + length)
 
 
 @dataclass
@@ -89,11 +55,11 @@ class Chunk:
         self._events: list[memoryview] = []
         plain, whole = _unpack(source, offset)
         for channel, time_ns, message in _messages(plain):
-            if channel == FRAME_CHANNEL:
+            if channel == messages.FRAME_CHANNEL:
                 self._entries.append(_Entry(time_ns, message, len(self._words)))
-            elif channel == REGISTERS_CHANNEL:
+            elif channel == messages.REGISTERS_CHANNEL:
                 self._words.append(message)
-            elif channel == EVENTS_CHANNEL:
+            elif channel == messages.EVENTS_CHANNEL:
                 self._events.append(message)
             elif self._entries:
                 self._entries[-1].images.append(message)
@@ -126,7 +92,7 @@ class Chunk:
         return words
 
     def marks(self) -> list[Mark]:
-        return [messages.parse_mark(cdr.read_string(message)) for message in self._events]
+        return [messages.parse_mark(read_string(message)) for message in self._events]
 
     def _entry(self, index: int) -> _Entry:
         if index >= len(self._entries):
@@ -140,9 +106,9 @@ def _unpack(source: PieceReader, offset: int) -> tuple[bytes, bool]:
         raise Damage("no chunk stands where the index says")
     _check_size(record.length)
     fields = Fields(source.read(record.body, record.length))
-    _, _, size, crc = CHUNK.unpack(fields.take(CHUNK.size))
+    _, _, size, crc = fields.unpack(CHUNK)
     _check_size(size)
-    if (compression := fields.text()) != COMPRESSION:
+    if (compression := fields.text()) != messages.COMPRESSION:
         raise Damage(
             f"a chunk's compression is {compression[:20]!r}, so another program may have rewritten it"
         )
@@ -179,6 +145,99 @@ def listed_times(source: PieceReader, record: Record | None) -> list[int]:
     if record is None or record.opcode != Opcode.MESSAGE_INDEX or record.length > LARGEST_CHUNK_BYTES:
         return []
     body = source.read(record.body, record.length)
-    if len(body) % 16 != 6 or body[:6] != struct.pack("<HI", FRAME_CHANNEL, len(body) - 6):
+    if len(body) % 16 != 6 or body[:6] != struct.pack("<HI", messages.FRAME_CHANNEL, len(body) - 6):
         return []
     return [time_ns for time_ns, _ in struct.iter_unpack("<QQ", body[6:])]
+
+
+# The last summary offset, which is that of the attachment's index, and the footer.
+_TAIL = struct.Struct("<BQ BQQ BQ QQI 8s")
+# Marks stand inside chunks, so a walk must unpack those. This keeps it short.
+_MOST_CHUNKS_UNPACKED = 200
+
+
+@dataclass(frozen=True)
+class Index:
+    rows: Array
+    """Of INDEX_ROW."""
+    marks: Marks
+    damaged: bool = False
+    """The walk ended before the data did."""
+
+    @property
+    def count(self) -> int:
+        return int(self.rows["first_frame"][-1])
+
+
+def has_footer(source: PieceReader) -> bool:
+    return source.size >= _TAIL.size and source.read(source.size - len(MAGIC), len(MAGIC)) == MAGIC
+
+
+def read_index(source: PieceReader) -> Index:
+    """Raises Damage."""
+    if not has_footer(source):
+        raise Damage("the footer is missing")
+    _, _, opcode, place, *_ = Fields(source.read(source.size - _TAIL.size, _TAIL.size)).unpack(_TAIL)
+    record = record_at(source, Fields(source.read(place + RECORD.size, 8)).number(8))
+    if opcode != Opcode.ATTACHMENT_INDEX or record is None or not 4 < record.length <= LARGEST_CHUNK_BYTES:
+        raise Damage("the index is missing")
+    body = memoryview(source.read(record.body, record.length))
+    fields = Fields(body)
+    fields.take(16)
+    if fields.text() != messages.INDEX_NAME or zlib.crc32(body[:-4]) != int.from_bytes(body[-4:], "little"):
+        raise Damage("the index's checksum is wrong")
+    fields.text()
+    data = Fields(fields.take(fields.number(8)))
+    table = data.take(data.number(8))
+    if len(table) % INDEX_ROW.itemsize or len(table) < 2 * INDEX_ROW.itemsize:
+        raise Damage("the index is empty")
+    rows = np.frombuffer(table, INDEX_ROW)
+    firsts = rows["first_frame"]
+    if firsts[0] or firsts[-1] > source.size or (firsts[1:] <= firsts[:-1]).any():
+        raise Damage("the index is out of order")
+    marks = Marks()
+    for line in bytes(data.rest).splitlines():
+        marks.add(messages.parse_mark(line))
+    return Index(rows, marks)
+
+
+def walk(source: PieceReader, offset: int) -> Index:
+    """It reads only the message index after each chunk, and unpacks a chunk that lacks one."""
+    rows, marks = bytearray(), Marks()
+    count = last_ns = unpacked = 0
+    chunk = None
+    while (record := record_at(source, offset)) and record.opcode in (Opcode.CHUNK, Opcode.MESSAGE_INDEX):
+        if record.opcode == Opcode.CHUNK:
+            chunk = record
+            times, with_marks = _frame_times(source, chunk)
+            if times:
+                rows += struct.pack("<QQQ", offset, count, times[0])
+                count, last_ns = count + len(times), times[-1]
+        else:
+            with_marks = source.read(record.body, 2) == messages.EVENTS_CHANNEL.to_bytes(2, "little")
+        if with_marks and chunk is not None and unpacked < _MOST_CHUNKS_UNPACKED:
+            unpacked += 1
+            with suppress(Damage):
+                for mark in Chunk(source, chunk.start).marks():
+                    marks.add(mark)
+            chunk = None
+        if record.length > LARGEST_CHUNK_BYTES:
+            break
+        offset = record.end
+    rows += struct.pack("<QQQ", 0, count, last_ns)
+    if record is None:
+        damaged = has_footer(source)
+    else:  # after a power cut, a file may end in zeros
+        damaged = record.opcode != Opcode.ATTACHMENT and any(source.read(source.size - 64, 64))
+    return Index(np.frombuffer(rows, INDEX_ROW), marks, damaged)
+
+
+def _frame_times(source: PieceReader, chunk: Record) -> tuple[list[int], bool]:
+    """And whether the chunk had to be unpacked for them, because no whole message index follows it."""
+    after = record_at(source, chunk.end)
+    if after is not None and after.opcode == Opcode.MESSAGE_INDEX and after.end <= source.size:
+        return listed_times(source, after), False
+    try:
+        return Chunk(source, chunk.start).times_ns, True
+    except Damage:
+        return [], False

@@ -17,7 +17,7 @@ import numpy as np
 from ..._files import Damage
 from ..._frame import Array, Frame, Reason
 from ..._lens import Source
-from ..ros import cdr
+from ..ros.cdr import read_image, read_string
 
 VERSION = 2
 
@@ -135,7 +135,7 @@ def describe_frame(frame: Frame, lens: LensNote | None = None) -> str:
 
 def parse_frame(message: memoryview, images: Sequence[memoryview]) -> tuple[Frame, LensNote | None]:
     """The frame still lacks its lens. `images` are the messages after the description, and may be too many."""
-    found = _table(cdr.read_string(message))
+    found = _table(read_string(message))
     shape = _shape(found.get("shape"))
     if len(shape) not in (1, 2) or 0 in shape:
         raise Damage(f"a frame has the shape {shape}")
@@ -148,7 +148,7 @@ def parse_frame(message: memoryview, images: Sequence[memoryview]) -> tuple[Fram
     def take(layout: object) -> Array:
         match layout:
             case [str(dtype), size] if _DTYPE.fullmatch(dtype):
-                return cdr.read_image(next(waiting), np.dtype(dtype), _shape(size))
+                return read_image(next(waiting), np.dtype(dtype), _shape(size))
         raise Damage("an array has an unknown type")
 
     reason = take(("|u1", shape))
@@ -178,7 +178,7 @@ def parse_rays(message: memoryview, images: Sequence[memoryview]) -> Array:
     place = len(arrays_of(frame))
     if place >= len(images):
         raise Damage("a frame lacks its lens")
-    return cdr.read_image(images[place], np.dtype("<f4"), (*frame.shape, 3))
+    return read_image(images[place], np.dtype("<f4"), (*frame.shape, 3))
 
 
 def _lens_note(value: object) -> LensNote | None:
@@ -208,7 +208,7 @@ def describe_words(words: Mapping[int, int], names: Mapping[int, str]) -> str:
 
 
 def parse_words(message: memoryview) -> dict[int, int]:
-    words = _typed(_table(cdr.read_string(message)).get("words"), dict)
+    words = _typed(_table(read_string(message)).get("words"), dict)
     try:
         return {int(address, 16): _whole(word) for address, word in words.items()}
     except ValueError:

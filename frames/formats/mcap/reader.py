@@ -14,12 +14,11 @@ from typing import TypeVar
 from mcap.opcode import Opcode
 
 from ..._errors import FileError, UsageError
-from ..._files import Damage, PieceReader
+from ..._files import Damage, Fields, PieceReader
 from ..._frame import Frame, frames_text
 from ..._geometry import lens_of
 from ..._lens import Lens
-from .chunks import Chunk, Fields, listed_times, record_at
-from .index import Index, has_footer, read_index, walk
+from .chunks import Chunk, Index, has_footer, listed_times, read_index, record_at, walk
 from .messages import LARGEST_TEXT_BYTES, LENS_REPEAT_FRAMES, LIBRARY, MAGIC, VERSION, LensNote
 
 T = TypeVar("T")
@@ -53,11 +52,9 @@ class RecordingReader:
 
     def frame_at(self, index: int) -> Frame:
         frame, note = self._from_chunk(index, Chunk.frame)
-        return (
-            frame
-            if note is None or len(frame.shape) != 2
-            else replace(frame, lens=self._lens_of(frame, note))
-        )
+        if note is None or len(frame.shape) != 2:
+            return frame
+        return replace(frame, lens=self._lens_of(frame, note))
 
     def words_at(self, index: int) -> dict[int, int]:
         """Register contents by address."""

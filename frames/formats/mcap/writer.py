@@ -20,29 +20,21 @@ from mcap.opcode import Opcode
 from ..._errors import FileError
 from ..._frame import Frame
 from ..._lens import Lens
-from ..export.clouds import cloud_of, has_cloud
-from ..ros import cdr
-from . import messages
-from .messages import (
-    CHUNK,
-    COMPRESSION,
-    EVENTS_CHANNEL,
-    FRAME_CHANNEL,
-    INDEX_NAME,
-    LARGEST_FRAME_BYTES,
-    LENS_REPEAT_FRAMES,
-    LIBRARY,
-    MAGIC,
-    MESSAGE,
-    RECORD,
-    REGISTERS_CHANNEL,
-    VERSION,
-    Item,
-    LensNote,
-    Marks,
-    Words,
-    size_of,
+from ..export.writers import cloud_of, has_cloud
+from ..ros.cdr import (
+    CLOUD,
+    IMAGE,
+    STRING,
+    TRANSFORMS,
+    Parts,
+    definition_of,
+    encode_cloud,
+    encode_image,
+    encode_string,
+    encode_upright,
 )
+from . import messages
+from .messages import CHUNK, COMPRESSION, LIBRARY, MAGIC, MESSAGE, RECORD, Item, LensNote, Marks, Words
 
 _SPOOL_BYTES = 1 << 16
 
@@ -78,7 +70,7 @@ class Container:
                     id=len(self._schemas) + 1,
                     name=message_type,
                     encoding="ros2msg",
-                    data=cdr.definition(message_type).encode(),
+                    data=definition_of(message_type).encode(),
                 )
                 self._declarations.append(self._schemas[message_type])
             self._channels[topic] = records.Channel(
@@ -91,7 +83,7 @@ class Container:
             self._declarations.append(self._channels[topic])
         return self._channels[topic].id
 
-    def add(self, channel: int, time_ns: int, message: cdr.Parts) -> None:
+    def add(self, channel: int, time_ns: int, message: Parts) -> None:
         """Times must not fall."""
         if self._declarations:
             self._append([_encode(self._declarations)])
@@ -187,7 +179,7 @@ class Container:
             message_end_time=self._last_ns,
         )
 
-    def _append(self, parts: cdr.Parts) -> None:
+    def _append(self, parts: Parts) -> None:
         self._parts += parts
         self.pending_bytes += sum(map(len, parts))
 
@@ -219,12 +211,12 @@ class RecordingWriter:
     def __init__(self, stream: BinaryIO, folder: Path, device: Mapping[str, str], began_ns: int) -> None:
         """`began_ns` is the first frame's host time, which whatever precedes that frame gets too."""
         self.frames = 0
-        self._container = Container(stream, folder, {"version": str(VERSION), **device})
+        self._container = Container(stream, folder, {"version": str(messages.VERSION), **device})
         for topic in ("frame", "registers", "events"):  # in the order of their fixed ids
-            self._container.channel(f"/tofstudio/{topic}", cdr.STRING)
+            self._container.channel(f"/tofstudio/{topic}", STRING)
         self._began_ns = self._time_ns = _loggable(began_ns)
         self._words: dict[int, int] = {}
-        self._all_words: cdr.Parts | None = None
+        self._all_words: Parts | None = None
         self._stored_lens: tuple[Lens, LensNote] | None = None
         self._marks = Marks()
         self._rows = bytearray()
@@ -246,7 +238,9 @@ class RecordingWriter:
         else:
             mark = replace(item, frame=self.frames)
             self._marks.add(mark)
-            self._container.add(EVENTS_CHANNEL, self._time_ns, cdr.string(messages.describe_mark(mark)))
+            self._container.add(
+                messages.EVENTS_CHANNEL, self._time_ns, encode_string(messages.describe_mark(mark))
+            )
         if self._container.pending_bytes >= CHUNK_BYTES:
             self.flush()
 
@@ -259,7 +253,7 @@ class RecordingWriter:
         self.flush()
         rows = self._rows + _ROW.pack(self.size, self.frames, self._time_ns)
         marks = "\n".join(map(messages.describe_mark, self._marks)).encode()
-        self._container.finish(INDEX_NAME, struct.pack("<Q", len(rows)) + rows + marks)
+        self._container.finish(messages.INDEX_NAME, struct.pack("<Q", len(rows)) + rows + marks)
         self._container.close()
 
     def abandon(self) -> None:
@@ -268,31 +262,29 @@ class RecordingWriter:
 
     def _add_frame(self, frame: Frame, cloud: bool) -> None:
         lens = frame.lens if frame.lens and frame.lens.shape == frame.shape else None
-        if size_of(frame) + (lens.rays.nbytes if lens else 0) > LARGEST_FRAME_BYTES:
+        if messages.size_of(frame) + (lens.rays.nbytes if lens else 0) > messages.LARGEST_FRAME_BYTES:
             self.flush()
             raise FileError(
-                f"A frame is larger than the {LARGEST_FRAME_BYTES >> 20} MiB that can be recorded."
+                f"A frame is larger than the {messages.LARGEST_FRAME_BYTES >> 20} MiB that can be recorded."
             )
         # Other programs sort and pair messages by time, so it rises even when the computer's clock is set back.
         time_ns = max(_loggable(frame.host_time_ns), self._time_ns + bool(self.frames))
         # All is encoded before anything is added, so that a failure leaves no half frame.
-        encoded = [
-            (topic, cdr.IMAGE, cdr.image(array, time_ns)) for topic, array in messages.arrays_of(frame)
-        ]
+        encoded = [(topic, IMAGE, encode_image(array, time_ns)) for topic, array in messages.arrays_of(frame)]
         note = self._note_of(lens) if lens else None
         if lens and note and note.frame == self.frames:
             encoded.append(
-                ("/tofstudio/rays", cdr.IMAGE, cdr.image(lens.rays.reshape(lens.shape[0], -1), time_ns))
+                ("/tofstudio/rays", IMAGE, encode_image(lens.rays.reshape(lens.shape[0], -1), time_ns))
             )
         if cloud and has_cloud(frame) and frame.reason.size <= _MOST_CLOUD_POINTS:
-            encoded.append(("/tf", cdr.TRANSFORMS, cdr.upright(time_ns)))
-            encoded.append(("/tofstudio/points", cdr.CLOUD, cdr.point_cloud(*cloud_of(frame), time_ns)))
-        description = cdr.string(messages.describe_frame(frame, note))
+            encoded.append(("/tf", TRANSFORMS, encode_upright(time_ns)))
+            encoded.append(("/tofstudio/points", CLOUD, encode_cloud(*cloud_of(frame), time_ns)))
+        description = encode_string(messages.describe_frame(frame, note))
         if lens and note:
             self._stored_lens = lens, note
         self._time_ns = time_ns
         self._enter_chunk()
-        self._container.add(FRAME_CHANNEL, time_ns, description)
+        self._container.add(messages.FRAME_CHANNEL, time_ns, description)
         for topic, message_type, message in encoded:
             self._container.add(self._container.channel(topic, message_type), time_ns, message)
         self.frames += 1
@@ -300,7 +292,7 @@ class RecordingWriter:
     def _note_of(self, lens: Lens) -> LensNote:
         if self._stored_lens is not None:
             stored, note = self._stored_lens
-            if stored == lens and self.frames - note.frame < LENS_REPEAT_FRAMES:
+            if stored == lens and self.frames - note.frame < messages.LENS_REPEAT_FRAMES:
                 return note
         return LensNote(
             lens.source, lens.detail, lens.approximate, zlib.crc32(lens.rays.tobytes()), self.frames
@@ -313,8 +305,8 @@ class RecordingWriter:
             self._chunk_began_ns = self._time_ns
             self._rows += _ROW.pack(self.size, self.frames, self._time_ns)
             if self._words:  # all of them again, so that a seek needs no earlier chunk
-                self._all_words = self._all_words or cdr.string(messages.describe_words(self._words, {}))
-                self._container.add(REGISTERS_CHANNEL, self._time_ns, self._all_words)
+                self._all_words = self._all_words or encode_string(messages.describe_words(self._words, {}))
+                self._container.add(messages.REGISTERS_CHANNEL, self._time_ns, self._all_words)
 
     def _add_words(self, words: Words) -> None:
         news = {
@@ -323,8 +315,8 @@ class RecordingWriter:
         if news:
             self._words |= news
             self._all_words = None
-            message = cdr.string(messages.describe_words(news, words.names))
-            self._container.add(REGISTERS_CHANNEL, self._time_ns, message)
+            message = encode_string(messages.describe_words(news, words.names))
+            self._container.add(messages.REGISTERS_CHANNEL, self._time_ns, message)
 
 
 def _loggable(time_ns: int) -> int:

@@ -56,7 +56,7 @@ Parts = Sequence[bytes | bytearray | memoryview]
 """A message in pieces, so that pixels are copied only once, into the chunk."""
 
 
-def definition(message_type: str) -> str:
+def definition_of(message_type: str) -> str:
     """The text of a `ros2msg` schema: the type's fields, and then each type that it needs."""
     names = [message_type.replace("/msg/", "/")]
     for name in names:
@@ -66,7 +66,7 @@ def definition(message_type: str) -> str:
     return texts[0] + "".join(needed)
 
 
-def string(text: str) -> Parts:
+def encode_string(text: str) -> Parts:
     return [_Cdr().text(text).data]
 
 
@@ -76,7 +76,7 @@ def read_string(message: memoryview) -> bytes:
     return bytes(message[8:-1])
 
 
-def image(array: Array, time_ns: int) -> Parts:
+def encode_image(array: Array, time_ns: int) -> Parts:
     """The array's own bytes. A type that ROS has no encoding for becomes that many bytes a pixel."""
     height, width = math.prod(array.shape[:-1]), math.prod(array.shape[-1:])
     encoding = _ENCODINGS.get(array.dtype.str[1:], f"8UC{array.itemsize}")
@@ -94,7 +94,7 @@ def read_image(message: memoryview, dtype: np.dtype, shape: Sequence[int]) -> Ar
     return np.frombuffer(bytes(message[start:]), dtype).reshape(shape)
 
 
-def point_cloud(fields: Sequence[str], cloud: Array, time_ns: int) -> Parts:
+def encode_cloud(fields: Sequence[str], cloud: Array, time_ns: int) -> Parts:
     height, width = (1, *cloud.shape[:-1])[-2:]
     head = _Cdr().header(time_ns, OPTICAL_FRAME).put("I", height, width, len(fields))
     for index, name in enumerate(fields):
@@ -103,7 +103,7 @@ def point_cloud(fields: Sequence[str], cloud: Array, time_ns: int) -> Parts:
     return [head.data, _bytes_of(cloud), b"\0"]  # not dense: invalid points are NaN
 
 
-def upright(time_ns: int) -> Parts:
+def encode_upright(time_ns: int) -> Parts:
     """The transform that lets a viewer, whose z is up, show the optical axes the right way round."""
     message = _Cdr().put("I", 1).header(time_ns, BODY_FRAME).text(OPTICAL_FRAME)
     return [message.put("d", 0, 0, 0, *_BODY_TO_OPTICAL).data]

@@ -13,8 +13,7 @@ from rosbags.highlevel import AnyReader
 from support.bench_device import BenchDevice
 from support.recordings import assert_same_frames, noisy_frame, played, write_recording
 from support.waiting import wait_until
-from tofstudio.app.cli import terminal
-from tofstudio.app.cli.dispatch import main
+from tofstudio.devices import _device, _receiver
 from tofstudio.frames import FileError
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -34,7 +33,7 @@ def running_recorder(path):
         with suppress(FileError):
             return len(played(path)) >= 3
 
-    command = [sys.executable, "-m", "tofstudio.app", "record", "sim://vm-050", str(path)]
+    command = [sys.executable, "-m", "tofstudio", "record", "sim://vm-050", str(path)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             wait_until(begun, 90)
@@ -67,8 +66,8 @@ def test_a_device_is_exported_and_recorded_for_other_programs(cli, tmp_path, add
 
 
 def test_seconds_limit_a_recording(cli, tmp_path):
-    cli("record", "sim://argos3d-p310", tmp_path / "a.mcap", "--seconds", "0,5", "--no-clouds")
-    assert 0 < len(played(tmp_path / "a.mcap")) < 100
+    cli("record", "sim://argos3d-p310", tmp_path / "a.mcap", "--seconds", "0,2", "--no-clouds")
+    assert 0 < len(played(tmp_path / "a.mcap")) < 50
     assert b"/tofstudio/points" not in (tmp_path / "a.mcap").read_bytes()
 
 
@@ -94,28 +93,27 @@ def test_a_killed_recording_opens_says_so_and_can_be_made_whole(cli, tmp_path):
 
 
 @posix
-def test_a_full_disk_ends_it_with_the_cause_and_keeps_the_frames(cli, tmp_path):
+def test_a_full_disk_ends_it_with_the_cause_and_keeps_the_frames(cli_process, tmp_path):
     import resource
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (6_000_000, 6_000_000))
 
-    said = cli("record", "sim://argos3d-p310", tmp_path / "a.mcap", status=1, preexec_fn=limit).stderr
+    said = cli_process("record", "sim://argos3d-p310", tmp_path / "a.mcap", status=1, preexec_fn=limit).stderr
     assert "File too large" in said and "has ended" in said
     assert len(played(tmp_path / "a.mcap")) >= max(14, int(re.search(r"at least (\d+)", said)[1]))
 
 
-def test_an_unexpected_exception_in_the_driver_does_not_end_a_recording(tmp_path, monkeypatch, capsys):
+def test_an_unexpected_exception_in_the_driver_does_not_end_a_recording(cli, tmp_path, monkeypatch):
     device = BenchDevice()
     for each in (FRAMES[0], ZeroDivisionError("a bug"), FRAMES[1]):
         device.frames.put(each)
-    monkeypatch.setattr(terminal, "open_driver", lambda address: device)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-    assert main(["record", "bench", str(tmp_path / "a.mcap"), "--frames", "2"]) == 0
-    assert "a bug" in capsys.readouterr().err
+    monkeypatch.setattr(_device, "open_driver", lambda *_: device)
+    monkeypatch.setattr(_receiver, "RETRY_S", 0.01)
+    assert "a bug" in cli("record", "bench", tmp_path / "a.mcap", "--frames", 2).stderr
     assert_same_frames(played(tmp_path / "a.mcap"), FRAMES[:2])
-    assert main(["record", "bench", str(tmp_path / "b.mcap"), "--wait", "0.1"]) == 1
-    assert "No frame from" in capsys.readouterr().err and not (tmp_path / "b.mcap").exists()
+    assert "No frame from" in cli("record", "bench", tmp_path / "b.mcap", "--wait", 0.1, status=1).stderr
+    assert not (tmp_path / "b.mcap").exists()
 
 
 def test_a_range_is_exported_with_filters_whose_average_is_already_full(cli, source, tmp_path):
@@ -147,11 +145,11 @@ def test_bad_input_names_the_cause_and_changes_nothing(cli, source, tmp_path, ar
 
 @pytest.mark.parametrize(("command", "name"), [("export", "a.ply"), ("record", "a.mcap")])
 @pytest.mark.parametrize("laser", ["off", "on"])
-def test_frames_without_any_measurement_are_not_saved_silently(command, name, laser, tmp_path, capsys):
-    assert main([command, f"sim://m2df-isa?laser={laser}", str(tmp_path / name), "--frames", "1"]) == 0
-    assert ("no valid measurement: the laser is off" in capsys.readouterr().err) == (laser == "off")
+def test_frames_without_any_measurement_are_not_saved_silently(command, name, laser, tmp_path, cli):
+    said = cli(command, f"sim://m2df-isa?laser={laser}", tmp_path / name, "--frames", 1).stderr
+    assert ("no valid measurement: the laser is off" in said) == (laser == "off")
 
 
-def test_an_export_says_when_the_filters_left_nothing(source, tmp_path, capsys):
-    assert main(["export", str(source), str(tmp_path / "a.npz"), "--max-range", "0.5"]) == 0
-    assert "6 of the 6 frames held no valid measurement: filtered" in capsys.readouterr().err
+def test_an_export_says_when_the_filters_left_nothing(cli, source, tmp_path):
+    said = cli("export", source, tmp_path / "a.npz", "--max-range", "0.5").stderr
+    assert "6 of the 6 frames held no valid measurement: filtered" in said

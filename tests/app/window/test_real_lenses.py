@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tofstudio.app.cli.dispatch import main
-from tofstudio.widgets.tools.export.dialog import ExportDialog
+from tofstudio.widgets.tools.export import ExportDialog
 
 
 @dataclass(frozen=True)

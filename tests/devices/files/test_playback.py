@@ -14,7 +14,7 @@ from tofstudio.devices.kit import _playback
 def player(tmp_path):
     frames = [noisy_frame(index) for index in (0, 1, 2, 4, 4000)]
     with open_driver(str(write_recording(tmp_path / "a.mcap", frames))) as player:
-        player.pace()
+        player.playback.paced = True
         yield player
 
 
@@ -33,35 +33,35 @@ def clock(player, monkeypatch):
 
     clock = Clock()
     monkeypatch.setattr(_playback, "time", clock)
-    monkeypatch.setattr(player._changed, "wait", clock.wait)
+    monkeypatch.setattr(player.playback._changed, "wait", clock.wait)
     return clock
 
 
 @pytest.mark.parametrize("speed", [1, 4, 0.5])
 def test_it_keeps_the_recorded_pace_and_shortens_a_long_gap(player, clock, speed):
-    player.speed = speed
+    player.playback.speed = speed
     times = [player.read(60) and clock.now_s for _ in range(5)]
     assert [(each - times[1]) * speed for each in times[2:]] == pytest.approx([0.025, 0.075, 2.075], abs=1e-4)
-    assert player.position_s == 100
+    assert player.playback.position_s == 100
 
 
 def test_it_pauses_at_the_end_and_plays_again_from_the_start(player, clock):
-    player.seek(99)
+    player.playback.seek(-1)
     assert player.read(60).counter == 4000
-    assert player.read(60) is None and not player.playing
-    player.play(True)
+    assert player.read(60) is None and not player.playback.playing
+    player.playback.play(True)
     assert player.read(60).counter == 0
 
 
 def test_it_loops(player, clock):
-    player.loop = True
+    player.playback.loop = True
     assert [player.read(60).counter for _ in range(7)] == [0, 1, 2, 4, 4000, 0, 1]
 
 
 def test_steps_add_up_and_pause(player, clock):
     player.read(60)
     for frames in (1, 1, 1, -1):
-        player.step(frames)
+        player.playback.step(frames)
     assert player.read(60).counter == 2 and player.read(60) is None
 
 

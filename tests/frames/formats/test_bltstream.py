@@ -1,6 +1,7 @@
 """The vendor's recordings, against files that the vendor's library wrote."""
 
 import json
+import lzma
 import struct
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -17,14 +18,14 @@ from tofstudio.frames import FileError, Reason, UsageError
 from tofstudio.frames._files import Damage
 from tofstudio.frames.formats.bltstream.codec import SEPARATOR, decode_frame, encode_frame
 from tofstudio.frames.formats.bltstream.reader import BltstreamReader
-from tofstudio.frames.formats.export.formats import export
-from tofstudio.frames.formats.export.job import ExportJob
+from tofstudio.frames.formats.export.formats import write_frames
+from tofstudio.frames.formats.export.writers import ExportJob
 
 VECTORS = ["v3_dist_amp_40x30", "v5_dist_amp_160x120", "v5_lzma_dist_amp_40x30", "v5_xyz_amp_40x30"]
 
 
 def written(folder, frames):
-    export(frames, ExportJob(folder / "a.bltstream", len(frames), overwrite=True))
+    write_frames(frames, ExportJob(folder / "a.bltstream", len(frames), overwrite=True))
     return folder / "a.bltstream"
 
 
@@ -165,8 +166,33 @@ def test_any_damage_gives_frames_or_our_error(tmp_path, edits, kept):
         assert all(frame.reason.size for frame in played(path))
 
 
-@given(data=st.binary(max_size=80), start=st.integers(0, 70), compressed=st.booleans())
-def test_any_bytes_give_a_frame_or_damage(data, start, compressed):
-    head = b"\xbc\x5c\x40\0\0\0" if compressed else encode_frame(noisy_frame(0, (1, 2)))[:start]
-    with suppress(Damage):
-        assert decode_frame(head + data)[0].channels
+def compressed(plain):
+    """As the vendor's library packs a frame: raw LZMA with lc=3, lp=0 and pb=2."""
+    packed = lzma.compress(plain, lzma.FORMAT_RAW, filters=[{"id": lzma.FILTER_LZMA1, "dict_size": 4096}])
+    return struct.pack("<HIBI", 0x5CBC, len(plain), 93, 4096) + packed
+
+
+SMALL = noisy_frame(0, (1, 2))
+WHOLE = encode_frame(SMALL)
+
+
+@pytest.mark.parametrize("packing", ["plain", "edited, then packed", "packed, then edited"])
+def test_any_bytes_give_a_frame_or_damage(packing):
+    """Each byte of a whole frame is changed in turn, and the frame is cut at each place."""
+    whole = compressed(WHOLE) if packing.startswith("packed") else WHOLE
+    pack = compressed if packing.startswith("edited") else bytes
+    assert decode_frame(pack(whole))[0]["amplitude"].tolist() == SMALL["amplitude"].tolist()
+    outcomes = set()
+    for at in range(len(whole)):
+        for data in (
+            whole[:at],
+            *(whole[:at] + bytes([new]) + whole[at + 1 :] for new in (0, 1, 0x34, 0xFF)),
+        ):
+            try:
+                frame = decode_frame(pack(data))[0]
+            except Damage:
+                outcomes.add("damage")
+            else:
+                assert {array.shape for array in frame.channels.values()} == {frame.reason.shape}
+                outcomes.add("frame")
+    assert outcomes == {"frame", "damage"}

@@ -16,8 +16,8 @@ from support.recordings import noisy_frame, plain_frame
 from tofstudio.frames import FileError, UsageError
 from tofstudio.frames._errors import Cancelled
 from tofstudio.frames._progress import Progress
-from tofstudio.frames.formats.export.formats import FORMATS, export, formats_for
-from tofstudio.frames.formats.export.job import ExportJob
+from tofstudio.frames.formats.export.formats import FORMATS, formats_for, write_frames
+from tofstudio.frames.formats.export.writers import ExportJob
 
 # The top left pixel is up and to the left, and the one beside it is underexposed.
 XYZ = plain_frame(
@@ -39,7 +39,7 @@ PROFILE = plain_frame(
 @pytest.fixture
 def saved(tmp_path):
     def save(name, *frames, **options):
-        export(frames, ExportJob(tmp_path / name, len(frames), **options))
+        write_frames(frames, ExportJob(tmp_path / name, len(frames), **options))
         return tmp_path / name
 
     return save
@@ -166,7 +166,7 @@ def test_a_cancelled_or_failed_export_leaves_the_folder_as_it_was(tmp_path, suff
         yield XYZ
 
     with pytest.raises(failure):
-        export(frames(), ExportJob(path, 5, overwrite=True, progress=progress))
+        write_frames(frames(), ExportJob(path, 5, overwrite=True, progress=progress))
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
 
 

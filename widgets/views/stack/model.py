@@ -6,22 +6,26 @@ from collections import deque
 from pathlib import Path
 
 from PySide6.QtCore import QObject, QTimer, Signal
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QSpinBox, QWidget, QWidgetAction
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QSpinBox, QWidget
+from shiboken6 import isValid
 
-from ....frames import Frame, UsageError
+from ....devices.kit._events import Level
+from ....frames import Frame
 from ....frames.measure.scan_lines import ProfileStack, Travel
 from ...parts.dialogs import choose_file
 from ...parts.jobs import run_job
-from ...parts.labels import action, form_layout
+from ...parts.labels import action, add_form
 from ...parts.settings import remember, remembered
 from ...session.session import Session
+from ..kinds import is_profile
 
 REFRESH_MS = 125
 LONGEST_STACK = 6000
 
 
 class StackModel(QObject):
+    """The one stack of a session, and its controls."""
+
     changed = Signal()
 
     @classmethod
@@ -34,9 +38,11 @@ class StackModel(QObject):
         self._session = session
         # The views skip profiles, so the stack takes each one from the worker's thread.
         self._arrived: deque[Frame] = deque(maxlen=LONGEST_STACK)
-        session.closing.connect(session.device.subscribe(self._receive))
-        if session.raw_frame is not None and not session.device.live:  # a paused file sends no other
-            self.stack.add(session.raw_frame)
+        unsubscribe = session.device.subscribe(self._receive)
+        session.closing.connect(unsubscribe)
+        self.destroyed.connect(lambda: unsubscribe())
+        if (frame := session.raw_frame) and is_profile(frame) and not session.device.live:
+            self.stack.add(frame)  # a paused file sends no other
         self._refresh = QTimer(self, interval=REFRESH_MS, singleShot=True)
         self._refresh.timeout.connect(self._take_arrived)
         session.frame_ready.connect(self._schedule)
@@ -49,12 +55,16 @@ class StackModel(QObject):
         self.pitch = _number("stack/mm_per_count", Travel.mm_per_count, " mm", 6)
         self.length = QSpinBox(minimum=10, maximum=LONGEST_STACK, singleStep=100)
         self.length.setValue(min(max(remembered("stack/length", self.stack.length), 0), LONGEST_STACK))
-        self.menu = self._build_menu()
-        travel = action(
-            self, "Travel", icon_name="sliders", tip="How the profiles are spaced, and saving the stack"
-        )
-        travel.setMenu(self.menu)
-        self.actions: list[QAction] = [travel, self.hold]
+        self.menu = QMenu()
+        self.destroyed.connect(self.menu.deleteLater)
+        fields = {"Spacing": self.spacing, "Speed": self.speed, "Travel per count": self.pitch}
+        add_form(self.menu, fields | {"Profiles kept": self.length})
+        self.menu.addSeparator()
+        self.menu.addAction("Clear, and zero the height", self.clear)
+        self.menu.addAction("Save the stack…", self._choose_file)
+        tip = "How the profiles are spaced, and saving the stack"
+        self.actions = [action(self, "Travel", icon_name="sliders", tip=tip, menu=self.menu), self.hold]
+        self.views: list[QWidget] = []
         self._apply()
         self.spacing.currentIndexChanged.connect(self._apply)
         for box in (self.speed, self.pitch, self.length):
@@ -77,28 +87,6 @@ class StackModel(QObject):
         self.stack.clear()
         self.changed.emit()
 
-    def _build_menu(self) -> QMenu:
-        editor = QWidget()
-        form = form_layout(editor)
-        form.setContentsMargins(10, 6, 10, 6)
-        form.addRow("Spacing", self.spacing)
-        form.addRow("Speed", self.speed)
-        form.addRow("Travel per count", self.pitch)
-        form.addRow("Profiles kept", self.length)
-        menu = QMenu(self._workspace())
-        holder = QWidgetAction(menu)
-        holder.setDefaultWidget(editor)
-        menu.addAction(holder)
-        menu.addSeparator()
-        menu.addAction("Clear, and zero the height", self.clear)
-        menu.addAction("Save the stack…", self._choose_file)
-        return menu
-
-    def _workspace(self) -> QWidget:
-        workspace = self._session.parent()
-        assert isinstance(workspace, QWidget)
-        return workspace
-
     def _apply(self) -> None:
         travel = self.stack.travel = Travel(
             bool(self.spacing.currentIndex()), self.speed.value(), self.pitch.value()
@@ -111,7 +99,7 @@ class StackModel(QObject):
         self.changed.emit()
 
     def _receive(self, frame: Frame) -> None:
-        if len(frame.shape) == 1:
+        if is_profile(frame):
             self._arrived.append(frame)
 
     def _follow_hold(self, held: bool) -> None:
@@ -134,18 +122,18 @@ class StackModel(QObject):
         from ....frames.formats.export.job import ExportJob
 
         if self.stack.base_z() is None:
-            self._session.show_error(
-                UsageError("The stack holds no points yet, so there is nothing to save.")
+            self._session.notify(
+                "view", "The stack holds no points yet, so there is nothing to save.", Level.ERROR
             )
             return
-        cloud, parent = self.stack.cloud(), self._workspace()
+        cloud, parent = self.stack.cloud(), max(filter(isValid, self.views), key=QWidget.isVisible)
 
         def save(path: Path) -> None:
             run_job(
                 parent,
                 "Saving the stack",
                 lambda progress: export([cloud], ExportJob(path, overwrite=True, progress=progress)),
-                lambda _: self._session.notify("request", f"Saved {path}.", brief=True),
+                lambda _: self._session.notify("view", f"Saved {path}.", brief=True),
             )
 
         choose_file(parent, "Save the stack", "Points (*.ply *.pcd *.npz *.csv)", save, save_as="stack.ply")

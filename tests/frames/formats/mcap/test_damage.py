@@ -182,8 +182,8 @@ def test_any_description_under_a_right_checksum_gives_a_value_or_damage(changes)
     frame = FRAMES[0]
     good = json.loads(messages.describe_frame(frame)) | {"words": {}, "kind": "gap", "frame": 1, "text": ""}
     text = json.dumps(good | changes)
-    message = memoryview(b"".join(cdr.string(text)))
-    images = [memoryview(b"".join(cdr.image(array, 0))) for _, array in messages.arrays_of(frame)] * 2
+    message = memoryview(b"".join(cdr.encode_string(text)))
+    images = [memoryview(b"".join(cdr.encode_image(array, 0))) for _, array in messages.arrays_of(frame)] * 2
     with suppress(Damage):
         assert messages.parse_frame(message, images)[0].reason.size == frame.reason.size
     with suppress(Damage):

@@ -7,7 +7,7 @@ from mcap.reader import make_reader
 from support.recordings import FIXTURES, noisy_frame, played, write_recording
 from tofstudio.frames import Lens, has_point, lens_of, points_mm
 from tofstudio.frames._lens import LensModel
-from tofstudio.frames.formats.mcap import reader, writer
+from tofstudio.frames.formats.mcap import messages, reader
 from tofstudio.frames.formats.mcap.messages import Words
 
 GUESS = Lens.pinhole((12, 16), 90)
@@ -42,7 +42,7 @@ def test_the_rays_are_stored_only_when_they_change(tmp_path):
 def test_damaged_rays_come_from_the_next_copy_or_else_the_lens_says_that_it_is_a_guess(
     tmp_path, monkeypatch, repeat
 ):
-    for module in (reader, writer):
+    for module in (reader, messages):
         monkeypatch.setattr(module, "LENS_REPEAT_FRAMES", repeat)
     path = write_recording(tmp_path / "a.mcap", frames([TRUE] * 50))
     data = bytearray(path.read_bytes())

@@ -148,7 +148,7 @@ def test_rosbags_finds_the_cloud_in_metres_and_the_right_way_up(tmp_path):
 @pytest.mark.parametrize("name", [cdr.STRING, cdr.IMAGE, cdr.CLOUD, cdr.TRANSFORMS])
 def test_the_schemas_are_those_of_ros(name):
     standard = get_typestore(Stores.ROS2_JAZZY).fielddefs
-    for each, (_, fields) in get_types_from_msg(cdr.definition(name), name).items():
+    for each, (_, fields) in get_types_from_msg(cdr.definition_of(name), name).items():
         assert fields == standard[each][1]
 
 

@@ -1,4 +1,4 @@
-"""One of our recordings as a device, whose registers follow the position."""
+"""Recordings as devices: our own, whose registers follow the position, and the camera vendor's, which have none."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from pathlib import Path
 
 from ...frames import FileError, Frame, Lens, UsageError, lens_of
 from ...frames._geometry import has_depth
+from ...frames.formats.bltstream.reader import BltstreamReader
 from ...frames.formats.mcap.messages import MarkKind
 from ...frames.formats.mcap.reader import RecordingReader
-from ..kit._driver import DeviceInfo, Driver
+from ..kit._driver import DeviceInfo
 from ..kit._events import Level, Reading
 from ..kit._playback import FileDriver
 from ..registers.access import MemoryBus, Registers
@@ -21,11 +22,10 @@ from ..registers.loader import load_map
 _DETAIL = "detail."
 
 
-def to_metadata(driver: Driver) -> dict[str, str]:
-    info = driver.info
+def to_metadata(info: DeviceInfo, registers: Registers) -> dict[str, str]:
     facts = {"model": info.model, "title": info.title, "serial": info.serial, "firmware": info.firmware}
     facts["simulated"] = str(info.simulated).lower()
-    facts["registers"] = str(bool(driver.registers.map.registers)).lower()
+    facts["registers"] = str(bool(registers.map.registers)).lower()
     facts |= {_DETAIL + label: text for label, text in info.details.items()}
     return {key: text.encode(errors="replace").decode() for key, text in facts.items()}
 
@@ -108,3 +108,45 @@ class McapPlayer(FileDriver):
 @lru_cache(maxsize=4)
 def _exact(pinhole: Lens) -> Lens:
     return Lens(pinhole.rays, "pinhole", pinhole.detail, approximate=False)
+
+
+_MODELS = ("argos3d-p310", "tim-up-19k-s3-eth")
+
+
+class BltstreamPlayer(FileDriver):
+    def __init__(self, path: Path) -> None:
+        self._reader = BltstreamReader(path)
+        super().__init__(str(path), _identity(self._reader.header))
+        if self._reader.warning:
+            self.notices.post("cut", self._reader.warning, Level.WARNING)
+
+    @property
+    def count(self) -> int:
+        return self._reader.count
+
+    def frame_at(self, index: int) -> Frame:
+        frame = self._reader.frame_at(index)
+        if left_out := ", ".join(self._reader.left_out):
+            self.notices.post("channels", f"Left out, because they are not plain numbers: {left_out}.")
+        return frame
+
+    def time_at(self, index: int) -> float:
+        return self._reader.time_at(index)
+
+    def close(self) -> None:
+        self._reader.close()
+
+
+def _identity(header: dict[str, str]) -> DeviceInfo:
+    device_type = header.get("Device type", "")[:20]
+    maps = (load_map(model) for model in _MODELS)
+    known = next(
+        (each for each in maps if f"{each.find('DeviceType').default:#x}" == device_type.lower()), None
+    )
+    return DeviceInfo(
+        known.model if known else "",
+        known.title if known else "ToF camera",
+        header.get("Serial number", ""),
+        header.get("Firmware", "").removeprefix("v"),
+        details={"Device type": device_type},
+    )

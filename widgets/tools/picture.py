@@ -1,4 +1,4 @@
-"""A view as it looks, with its colour bar, for a report."""
+"""A view as it looks, with its colour bar, for a report. It is no export, since a picture holds no values."""
 
 from __future__ import annotations
 
@@ -8,14 +8,28 @@ from PySide6.QtCore import QBuffer, QIODevice, Qt
 from PySide6.QtGui import QGuiApplication, QImage
 from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QLabel, QVBoxLayout
 
-from ....frames import UsageError
-from ....frames._files import write_whole
-from ..._workspace import Workspace
-from ...parts.dialogs import choose_file
-from ...parts.jobs import in_background
-from ...parts.labels import label
+from ...frames import UsageError
+from ...frames._files import write_whole
+from .._workspace import Workspace
+from ..parts.dialogs import choose_file
+from ..parts.jobs import in_background
+from ..parts.labels import label
+
+ORDER = 32
 
 _PREVIEW = (440, 300)
+
+
+def install(workspace: Workspace) -> None:
+    action = workspace.add_action(
+        "File",
+        "Save a picture of a view…",
+        lambda: PictureDialog(workspace).open(),
+        icon_name="picture",
+        shortcut="Ctrl+Shift+E",
+    )
+    workspace.area.views_changed.connect(lambda: action.setEnabled(bool(workspace.views)))
+    action.setEnabled(bool(workspace.views))
 
 
 class PictureDialog(QDialog):

@@ -1,0 +1,213 @@
+"""Exporting the frame on display, a range of a recording, or the next frames of a live device."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QHBoxLayout,
+    QRadioButton,
+    QSpinBox,
+    QVBoxLayout,
+)
+
+from ...devices.kit._events import Level
+from ...frames._filters import FilterChain
+from ...frames._progress import Progress
+from ...frames.formats.export.formats import FORMATS, MOST_FILES, formats_for, targets
+from ...frames.formats.export.writers import main_channel
+from ...tasks._export import ExportResult, export
+from ...tasks._snippets import python_for
+from .._workspace import Workspace
+from ..parts.dialogs import ask, choose_file
+from ..parts.jobs import run_job
+from ..parts.labels import form_layout, label, python_button
+from ..parts.settings import remember, remembered
+
+ORDER = 31
+
+
+def install(workspace: Workspace) -> None:
+    action = workspace.add_action(
+        "File",
+        "Export…",
+        lambda: ExportDialog(workspace).open(),
+        icon_name="export",
+        shortcut="Ctrl+E",
+        tip="Export frames as point clouds, images, arrays or tables",
+        toolbar=True,
+    )
+
+    def first_frame() -> None:
+        workspace.session.frame_ready.disconnect(first_frame)
+        action.setEnabled(True)
+
+    workspace.session.frame_ready.connect(first_frame)
+    action.setEnabled(workspace.session.frame is not None)
+
+
+class ExportDialog(QDialog):
+    """Chooses what to export. It offers only the formats that can hold the frame on display."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.setWindowTitle("Export")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setMinimumWidth(480)
+        self._workspace = workspace
+        session = workspace.session
+        assert session.frame is not None and session.raw_frame is not None
+        self._shown, self._raw = session.frame, session.raw_frame  # as they were when the user asked
+        self._position = None if (playback := session.device.playback) is None else playback.position
+        self._filters = chain.settings if isinstance(chain := session.make_filter(), FilterChain) else None
+        self.format = QComboBox()
+        for suffix in formats_for(self._shown):
+            self.format.addItem(f"{FORMATS[suffix].label} ({suffix})", suffix)
+        self.format.setCurrentIndex(max(self.format.findData(remembered("export/format", "")), 0))
+        self.channel = QComboBox()
+        self.channel.addItems([*self._shown.channels, "valid"])
+        self.channel.setCurrentText(main_channel(self._shown))
+        self.single = QRadioButton("The frame on display")
+        self.single.setChecked(True)
+        self.filtered = QCheckBox("Apply the filters, as in the views")
+        self._help = label(role="muted", wrap=True)
+        self._help.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self._help.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._form = form_layout()
+        self._form.addRow("Frames", self.single)
+        self._form.addRow("", self._range_row())
+        self._form.addRow("Format", self.format)
+        self._form.addRow("Channel", self.channel)
+        self._form.addRow("Filters", self.filtered)
+        self._form.addRow("", self._help)
+        self.filtered.setChecked(True)
+        self._form.setRowVisible(self.filtered, self._filters is not None)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons.addButton("Export…", QDialogButtonBox.ButtonRole.AcceptRole)
+        buttons.addButton(python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
+        buttons.accepted.connect(self._choose_file)
+        buttons.rejected.connect(self.reject)
+        column = QVBoxLayout(self)
+        column.addLayout(self._form)
+        column.addStretch()
+        column.addWidget(buttons)
+        for before, after in pairwise((self.single, self.several, self.first, self.last, self.format)):
+            self.setTabOrder(before, after)
+        self.format.currentIndexChanged.connect(self._explain)
+        self.several.toggled.connect(self._explain)
+        self._explain()
+
+    def _range_row(self) -> QHBoxLayout:
+        playback = self._workspace.session.device.playback
+        row = QHBoxLayout()
+        row.setSpacing(8)
+        self.first, self.last = QSpinBox(self), QSpinBox(self)
+        for box, name in ((self.first, "First frame"), (self.last, "Last frame")):
+            box.setMinimum(1)
+            box.setKeyboardTracking(False)
+            box.setAccessibleName(name)
+        if playback is not None:
+            self.several = QRadioButton("From")
+            self.first.setMaximum(len(playback))
+            self.last.setMaximum(len(playback))
+            self.last.setValue(len(playback))
+            self.first.valueChanged.connect(lambda value: self.last.setValue(max(self.last.value(), value)))
+            self.last.valueChanged.connect(lambda value: self.first.setValue(min(self.first.value(), value)))
+            parts = [self.several, self.first, label("to"), self.last]
+        else:
+            self.several = QRadioButton("The next")
+            self.first.hide()
+            self.last.setMaximum(MOST_FILES)
+            self.last.setValue(40)
+            self.last.setAccessibleName("Number of frames")
+            parts = [self.several, self.last, label("frames")]
+        for part in parts:
+            row.addWidget(part)
+        row.addStretch()
+        return row
+
+    def _explain(self) -> None:
+        kind, several = FORMATS[self.format.currentData()], self.several.isChecked()
+        self.channel.setEnabled(kind.one_channel)
+        self.first.setEnabled(several)
+        self.last.setEnabled(several)
+        self._help.setText(
+            kind.help + " Each frame gets a numbered file." * (several and kind.file_per_frame)
+        )
+
+    def _options(self) -> dict[str, Any]:
+        """The choices, as arguments of `export`."""
+        first, several = self.first.value() - 1, self.several.isChecked()
+        return {
+            "frames": self.last.value() - first if several else 1,
+            "start": first if several and self._position is not None else self._position,
+            "channel": self.channel.currentText() if self.channel.isEnabled() else None,
+            "filters": self._filters if self.filtered.isChecked() else None,
+        }
+
+    def _name(self) -> str:
+        device = self._workspace.session.device
+        source = (device.info.model or "stream") if device.live else Path(device.address).stem
+        which = "frames" if self.several.isChecked() else str(self._shown.counter)
+        return "-".join(filter(None, (source, self._options()["channel"], which))) + str(
+            self.format.currentData()
+        )
+
+    def _script(self) -> str:
+        return python_for(self._workspace.session.device.address, export, self._name(), **self._options())
+
+    def _choose_file(self) -> None:
+        workspace, suffix, options, name = (
+            self._workspace,
+            self.format.currentData(),
+            self._options(),
+            self._name(),
+        )
+        if self.several.isChecked():
+            task = partial(export, workspace.session.device, **options)
+        else:
+            shown = self._shown if self.filtered.isChecked() else self._raw
+            task = partial(export, shown, channel=options["channel"], device=workspace.session.device)
+        remember("export/format", suffix)
+        self.accept()
+        start = partial(_start, workspace, task, options["frames"])
+        choose_file(workspace, "Export", f"{FORMATS[suffix].label} (*{suffix})", start, save_as=name)
+
+
+def _start(workspace: Workspace, task: Callable[..., ExportResult], count: int, path: Path) -> None:
+    """The file dialog has asked about `path` itself, but not about the numbered files of a series."""
+
+    def existing(progress: Progress) -> int:
+        found = 0
+        for target in targets(path, count):
+            progress.check()
+            found += target != path and target.exists()
+        return found
+
+    def confirm(found: int) -> None:
+        if found:
+            text = f"{found} of the numbered files from {next(targets(path, count)).name} on already exist."
+            ask(workspace, "Replace files?", text, "Replace", run)
+        else:
+            run()
+
+    def run() -> None:
+        run_job(
+            workspace, f"Exporting {path.name}", lambda each: task(path, overwrite=True, progress=each), done
+        )
+
+    def done(result: ExportResult) -> None:
+        level = Level.WARNING if result.warnings else Level.INFO
+        text = ". ".join(filter(None, (result.describe(), " ".join(result.warnings))))
+        workspace.session.notify("export", text, level, brief=not result.warnings)
+
+    run_job(workspace, "Export", existing, confirm)
