@@ -64,7 +64,7 @@ def connect(address: str) -> Device:
 
 
 class Warnings(logging.Handler):
-    """Prints to stderr what devices and tasks log: their notices and warnings."""
+    """Prints to stderr what devices and tasks log: their notices and warnings, and no traceback."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -72,7 +72,7 @@ class Warnings(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if (notice := getattr(record, "notice", None)) is None:
-            print(f"Warning: {printable(self.format(record))}", file=sys.stderr)
+            print(f"Warning: {printable(record.getMessage())}", file=sys.stderr)
             return
         self._notices.pop(notice.key, None)
         if notice.text not in self._notices.values():  # two parts of a device may report one cause

@@ -11,7 +11,7 @@ from tofstudio.app.cli.commands import profile as profile_command
 from tofstudio.devices import DeviceError, FileError, UsageError
 from tofstudio.devices._addresses import demos
 from tofstudio.frames import Cancelled, Progress
-from tofstudio.tasks._backups import back_up, lost_settings, restore
+from tofstudio.tasks._backups import lost_settings, restore_settings
 from tofstudio.tasks.profiles.file import capture, parse_profile, profile_text, read_profile, save_profile
 from tofstudio.tasks.profiles.loading import ProfileLoad, compare_profile
 
@@ -227,13 +227,13 @@ def test_a_folder_is_refused_as_the_file(device, tmp_path, monkeypatch):
     assert not list(tmp_path.glob(".*.part"))
 
 
-def test_a_value_that_a_camera_held_outside_its_limits_does_not_spoil_its_backup():
+def test_a_value_that_a_camera_held_outside_its_limits_does_not_spoil_its_backup(tmp_path):
     with on_bench("tim-up-19k-s3-eth") as device:
         device.bus.words |= {0x0005: 700, 0x0009: 1234, 0x000A: 99}
-        backup = back_up(device)
+        save_profile(device, backup := tmp_path / "backup.toml")
         device.bus.words |= device.registers.map.defaults()
         assert set(lost_settings(device, backup)) == {"IntegrationTime", "ModulationFrequency", "Framerate"}
-        assert "not restored: ModulationFrequency, Framerate." in restore(device, backup, save=False)
+        assert "not restored: ModulationFrequency, Framerate." in restore_settings(device, backup, save=False)
         assert device.bus.writes == [(0x0005, 700)]
 
 

@@ -14,7 +14,8 @@ from ...devices.kit._capabilities import Companion
 from ...devices.kit._events import Level, Reading
 from .._workspace import Workspace
 from ..editors.form import RegisterForm, available_rows
-from ..parts.labels import LEVEL_ROLES, form_layout, label, scrolled, set_role
+from ..parts.fields import FigureList
+from ..parts.labels import LEVEL_ROLES, label, scrolled, set_role
 from ..parts.layouts import DOWN, arrange
 from ..session.session import Session
 
@@ -36,25 +37,19 @@ def install(workspace: Workspace) -> None:
         workspace.add_action("Device", other.label, lambda: workspace.open_requested.emit(other.address))
 
 
-class ReadingList(QWidget):
-    def __init__(self, *, long_labels: bool = False) -> None:
-        """With `long_labels`, they wrap and the values don't."""
-        super().__init__()
-        self._long_labels = long_labels
-        self.values: dict[str, QLabel] = {}
-        self._form = form_layout(self)
-
+class ReadingList(FigureList):
     def show_readings(self, readings: Sequence[Reading]) -> None:
-        by_label = {reading.label: reading for reading in readings}
-        if list(by_label) != list(self.values):
-            while self._form.rowCount():
-                self._form.removeRow(0)
-            self.values = {name: label(wrap=not self._long_labels, selectable=True) for name in by_label}
-            for name, value in self.values.items():
-                self._form.addRow(label(name, "muted", wrap=self._long_labels), value)
-        for name, reading in by_label.items():
-            self.values[name].setText(reading.text)
-            set_role(self.values[name], LEVEL_ROLES[reading.level])
+        self.show_rows(list({reading.label: reading.text for reading in readings}.items()))
+        for reading in readings:
+            set_role(self.values[reading.label], LEVEL_ROLES[reading.level])
+
+
+class CountList(ReadingList):
+    """Its labels are long and its values short, so the labels wrap."""
+
+    def _add_row(self, name: str) -> QLabel:
+        self._form.addRow(label(name, "muted", wrap=True), value := label(selectable=True))
+        return value
 
 
 class DevicePanel(QWidget):
@@ -63,7 +58,7 @@ class DevicePanel(QWidget):
         self._session = session
         self._asking = False
         self._counts: deque[tuple[float, int]] = deque(maxlen=4)
-        self.identity, self.stream, self.status = ReadingList(), ReadingList(long_labels=True), ReadingList()
+        self.identity, self.stream, self.status = ReadingList(), CountList(), ReadingList()
         self._title, self._state = label(role="title", wrap=True), label(wrap=True)
         self._status_heading = label("Status", "heading")
         self._status_heading.hide()

@@ -109,7 +109,7 @@ class ExchangeList(QWidget):
         self.filter.setAccessibleName("Filter the log")
         self.only_failures = QCheckBox("Only failures")
         self.paused = QCheckBox("Pause")
-        self.view = QTableView(toolTip="Choose a request to see its bytes.")
+        self.view = QTableView()
         self.bytes = QPlainTextEdit(readOnly=True)
         self.bytes.setFont(fixed_font())
         self.bytes.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
@@ -134,6 +134,7 @@ class ExchangeList(QWidget):
     def _set_up_view(self) -> None:
         view, metrics = self.view, self.fontMetrics()
         view.setModel(self.table)
+        view.setToolTip("Choose a request to see its bytes.")
         view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         view.setSelectionMode(QTableView.SelectionMode.SingleSelection)
         view.setShowGrid(False)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from typing import Protocol
 
 from PySide6.QtGui import QHideEvent, QShowEvent
@@ -70,13 +69,14 @@ class Panels(QWidget):
         self._draw_overlays()
 
     def _draw_overlays(self) -> None:
+        from ..overlays.drawn import OVERLAYS
         from ..views.image import ImageView
 
         self._remove_overlays()
         parameters = self._panels[self.chooser.currentIndex()].overlay
         if not parameters or not self.isVisible():
             return
-        kind = importlib.import_module(f"..overlays.{parameters['kind']}", __package__).Overlay
+        kind = OVERLAYS[parameters["kind"]]
         for key, view in self._workspace.views.items():
             if isinstance(view, ImageView):
                 self.overlays[key] = kind(view, self._workspace.session, parameters)

@@ -90,8 +90,8 @@ class Preview(QDialog):
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self._apply = buttons.addButton("Apply", QDialogButtonBox.ButtonRole.AcceptRole)
         self._apply.setProperty("role", "primary")
-        buttons.addButton(python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
-        self._apply.setDefault(True)
+        buttons.addButton(copier := python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
+        copier.setAutoDefault(False)
         buttons.accepted.connect(self._plan_and_apply)
         buttons.rejected.connect(self.reject)
         for box in (boxes := (self.everything, self.network, self.calibration)):
