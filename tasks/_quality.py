@@ -1,4 +1,4 @@
-"""Measuring depth quality on a flat target."""
+"""Measuring depth quality on a flat target, once or block after block."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 from ..devices._device import Device
 from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError
+from ..frames._filters import frames_between
 from ..frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Target
 
 
@@ -44,3 +45,34 @@ def measure_quality(
     if meter.frames < frames:
         quality = quality.with_note(f"Measured {meter.frames} of {frames} frames: {why}.")
     return quality.with_filters(filters)
+
+
+class LiveQuality:
+    """Measures one block of frames after another."""
+
+    def __init__(self, target: Target, block_frames: int) -> None:
+        self._target = target
+        self._block_frames = block_frames
+        self._meter: QualityMeter | None = None
+        self._last: Frame | None = None
+        self._had_full_block = False
+
+    def add(self, frame: Frame) -> Quality | None:
+        """New figures at the end of each block, and with every frame until the first block is full.
+
+        A change of format or a seek starts afresh. Raises UsageError for a frame that cannot be measured.
+        """
+        last, self._last = self._last, frame
+        if last is not None and (last.counter, last.host_time_ns) == (frame.counter, frame.host_time_ns):
+            return None  # counting a frame twice would lower the noise
+        step = None if last is None else frames_between(last, frame)
+        meter = self._meter
+        if meter is None or step is None or step > self._block_frames or not meter.accepts(frame):
+            self._meter, self._had_full_block = None, False
+        if self._meter is None or self._meter.frames == self._block_frames:
+            self._meter = QualityMeter(self._target, frame)
+        else:
+            self._meter.add(frame)
+        full = self._meter.frames == self._block_frames
+        self._had_full_block |= full
+        return self._meter.result() if full or not self._had_full_block else None

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from .._errors import UsageError
-from .._filters import Filters, frames_between
+from .._files import refuse_existing, write_whole
+from .._filters import Filters
 from .._frame import Array, Frame, frames_text
 from .._geometry import distance_mm, geometry_caveat, geometry_origin, has_depth, points_mm
-from ..formats.export.noise_map import save_noise_map
 from .regions import Region
 
 # At each end, as in RealSense's Depth Quality Tool.
@@ -199,7 +200,9 @@ class Quality:
 
     def save_noise_map(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """As .tiff, .npy or .csv."""
-        save_noise_map(self.noise_map_mm, Path(path), overwrite=overwrite)
+        check_noise_map_path(path := Path(path), overwrite=overwrite)
+        with write_whole(path, overwrite=overwrite) as stream:
+            _WRITERS[path.suffix.lower()](stream, self.noise_map_mm)
 
     def text(self, key: str) -> str:
         """A figure with its unit, or why there is none."""
@@ -312,32 +315,29 @@ class QualityMeter:
         return tuple(notes)
 
 
-class LiveQuality:
-    """Measures one block of frames after another."""
+def _write_tiff(stream: BinaryIO, noise_mm: Array) -> None:
+    from PIL import Image
 
-    def __init__(self, target: Target, block_frames: int) -> None:
-        self._target = target
-        self._block_frames = block_frames
-        self._meter: QualityMeter | None = None
-        self._last: Frame | None = None
-        self._had_full_block = False
+    Image.fromarray(noise_mm).save(stream, "TIFF")
 
-    def add(self, frame: Frame) -> Quality | None:
-        """New figures at the end of each block, and with every frame until the first block is full.
 
-        A change of format or a seek starts afresh. Raises UsageError for a frame that cannot be measured.
-        """
-        last, self._last = self._last, frame
-        if last is not None and (last.counter, last.host_time_ns) == (frame.counter, frame.host_time_ns):
-            return None  # counting a frame twice would lower the noise
-        step = None if last is None else frames_between(last, frame)
-        meter = self._meter
-        if meter is None or step is None or step > self._block_frames or not meter.accepts(frame):
-            self._meter, self._had_full_block = None, False
-        if self._meter is None or self._meter.frames == self._block_frames:
-            self._meter = QualityMeter(self._target, frame)
-        else:
-            self._meter.add(frame)
-        full = self._meter.frames == self._block_frames
-        self._had_full_block |= full
-        return self._meter.result() if full or not self._had_full_block else None
+def _write_csv(stream: BinaryIO, noise_mm: Array) -> None:
+    for row in noise_mm.tolist():
+        stream.write(",".join(f"{value:.3f}" for value in row).replace("nan", "").encode() + b"\r\n")
+
+
+_WRITERS: dict[str, Callable[[BinaryIO, Array], None]] = {
+    ".tiff": _write_tiff,
+    ".tif": _write_tiff,
+    ".npy": np.save,
+    ".csv": _write_csv,
+}
+
+
+def check_noise_map_path(path: Path, *, overwrite: bool) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise UsageError(
+            f"A noise map cannot be saved as {path.name}. End the name in {', '.join(_WRITERS)}."
+        )
+    if not overwrite:
+        refuse_existing(path)

@@ -6,8 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ....frames.formats.export.noise_map import check_noise_map_path
-from ....frames.measure.quality import FIGURES
+from ....frames.measure.quality import FIGURES, check_noise_map_path
 from ....tasks._quality import measure_quality
 from ..options import (
     add_filter_arguments,

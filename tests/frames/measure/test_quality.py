@@ -7,9 +7,9 @@ import tifffile
 
 from support.planes import CENTRE, LENS, Plane, frame_of, real_scene
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames.formats.export.noise_map import save_noise_map
-from tofstudio.frames.measure.quality import LiveQuality, QualityMeter, Target
+from tofstudio.frames.measure.quality import QualityMeter, Target
 from tofstudio.frames.measure.regions import Region
+from tofstudio.tasks._quality import LiveQuality
 
 
 def measure(frames, **target):
@@ -149,10 +149,10 @@ def test_live_figures_start_afresh_after_a_seek_or_a_new_format():
     ],
 )
 def test_other_readers_get_the_noise_maps_true_values(tmp_path, suffix, read):
-    noise = measure(Plane(noise_mm=5, holes=0.6).frames(4)).noise_map_mm
-    path = tmp_path / f"Rauschen ü{suffix}"
-    save_noise_map(noise, path)
+    quality = measure(Plane(noise_mm=5, holes=0.6).frames(4))
+    noise, path = quality.noise_map_mm, tmp_path / f"Rauschen ü{suffix}"
+    quality.save_noise_map(path)
     assert np.isnan(noise).any()
     np.testing.assert_allclose(read(path), noise, atol=0.001)
     with pytest.raises(FileError, match="already exists"):
-        save_noise_map(noise, path)
+        quality.save_noise_map(path)

@@ -32,8 +32,8 @@ from ...parts.jobs import run_job
 from ...parts.labels import action, form_layout, label, tool_button, with_window_advice
 from ...parts.plots import Plot
 from ...session.session import Session
-from ...views.degrees import degrees_choice
 from ...views.mark_layer import Marks
+from ...views.temperatures import degrees_choice
 
 
 class Details(QWidget):
@@ -142,7 +142,7 @@ class MeasurePanel(QWidget):
         self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.caveat = label(role="warning", wrap=True)
         self._session = workspace.session
-        self._degrees = degrees_choice(workspace)
+        self._degrees = degrees_choice(workspace.session)
         self._frame: Frame | None = None
         self._added: Counter[type[Mark]] = Counter()
         self._adders = {

@@ -17,8 +17,8 @@ from ....frames._filters import FilterChain, Filters
 from ....frames._frame import frames_text
 from ....frames._lens import Lens
 from ....frames._progress import Progress
-from ....frames.measure.quality import FIGURES, LiveQuality, Quality, Target
-from ....tasks._quality import measure_quality
+from ....frames.measure.quality import FIGURES, Quality, Target
+from ....tasks._quality import LiveQuality, measure_quality
 from ....tasks._snippets import python_for
 from ..._workspace import Workspace
 from ...parts.dialogs import choose_file
