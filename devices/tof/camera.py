@@ -27,7 +27,6 @@ from .control.link import Link
 from .models import COMMON_MAP
 from .protocol.control import ControlRequest, Version
 from .stream.destination import ADDRESSES, Destination, offer
-from .stream.loans import Loans
 from .stream.receiver import StreamReceiver
 from .stream.route import Route
 from .stream.watch import StreamWatch
@@ -79,13 +78,8 @@ class Camera(Driver):
         self.closing = Hook[None]()
         self.restarted = Hook[None]()
         self._receiver = StreamReceiver(self.notices, lambda sender: sender[0] == self.link.host)
-        loans = (
-            None
-            if simulator
-            else lambda: Loans(self._connection.who.device_type, self._connection.who.serial)
-        )
-        self._route = Route(lambda: self.link, self.registers, self._receiver, self.notices, loans)
-        self._watch = StreamWatch(lambda: self.link, self.registers, self._receiver, self._route)
+        self._route = Route(self, self._connection, self._receiver)
+        self._watch = StreamWatch(self._connection, self.registers, self._receiver, self._route)
         self._started = False
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="keep-alive", daemon=True)
@@ -309,7 +303,7 @@ class Camera(Driver):
                 self._connection.pause()
             except DeviceError as error:
                 if not self._closed.is_set():
-                    self._connection.lose(str(error), for_good=isinstance(error, OtherCamera))
+                    self._connection.lose(str(error), overrule=isinstance(error, OtherCamera))
 
     def _check(self) -> None:
         streaming = self._started and not self.in_bootloader

@@ -112,12 +112,8 @@ class Reader:
         (interface,) = layout.interfaces
         while head := self._read(16, or_end=True):
             seconds, ticks, length, _ = struct.unpack(layout.order + "4I", head)
-            yield (
-                Position(offset, layout),
-                interface,
-                seconds * interface.ticks_per_s + ticks,
-                self._read(length),
-            )
+            ticks += seconds * interface.ticks_per_s
+            yield Position(offset, layout), interface, ticks, self._read(length)
             offset += 16 + length
 
     def _blocks(self, offset: int, layout: Layout) -> Iterator[tuple[Position, _Interface, int, bytes]]:
@@ -130,18 +126,13 @@ class Reader:
             block = head + self._read(max(0, length - 12))
             if length < 12 or block[-4:] != head[4:8]:
                 raise Broken(f"is damaged at byte {offset}")
-            body = block[8:-4]
+            position, body = Position(offset, layout), block[8:-4]
             try:
                 if kind == _PACKET:
                     number, high, low, kept = struct.unpack_from(layout.order + "4I", body)
-                    yield (
-                        Position(offset, layout),
-                        layout.interfaces[number],
-                        high << 32 | low,
-                        body[20 : 20 + kept],
-                    )
+                    yield position, layout.interfaces[number], high << 32 | low, body[20 : 20 + kept]
                 elif kind == _SIMPLE_PACKET:
-                    yield Position(offset, layout), layout.interfaces[0], 0, body[4:]
+                    yield position, layout.interfaces[0], 0, body[4:]
                 elif kind == _INTERFACE and len(layout.interfaces) < MAX_INTERFACES:
                     layout = replace(layout, interfaces=(*layout.interfaces, _interface(body, layout.order)))
             except (struct.error, IndexError):

@@ -32,10 +32,14 @@ class _Place(NamedTuple):
     time_ns: int
 
 
-@dataclass
+@dataclass(eq=False)
 class _Stream:
     reassembler: Reassembler = field(default_factory=Reassembler)
     places: list[_Place] = field(default_factory=list)
+
+    def follows(self, other: _Stream) -> bool:
+        first, last = self.places[0], other.places[-1]
+        return first.sender[0] == last.sender[0] and last.last_offset < first.first.offset
 
 
 class CapturePlayer(FileDriver):
@@ -68,9 +72,7 @@ class CapturePlayer(FileDriver):
                 f"{path.name} {fault}. Its {self.count} whole frames before that are shown.",
                 Level.WARNING,
             )
-        if others := [
-            sender_text(each.places[0].sender) for each in streams if not any(each is c for c in chosen)
-        ]:
+        if others := [sender_text(each.places[0].sender) for each in streams if each not in chosen]:
             self.notices.post(
                 "senders",
                 f"{path.name} holds several streams. This is {sender_text(self._places[0].sender)}, which has the "
@@ -168,14 +170,6 @@ def _one_camera(streams: list[_Stream]) -> list[_Stream]:
     """The longest stream, with those before and after it from other ports of its host, as after a restart."""
     chosen: list[_Stream] = []
     for stream in sorted(streams, key=lambda each: -len(each.places)):
-        first, last = stream.places[0], stream.places[-1]
-        if all(
-            first.sender[0] == other.places[0].sender[0]
-            and (
-                last.last_offset < other.places[0].first.offset
-                or other.places[-1].last_offset < first.first.offset
-            )
-            for other in chosen
-        ):
+        if all(stream.follows(other) or other.follows(stream) for other in chosen):
             chosen.append(stream)
     return sorted(chosen, key=lambda each: each.places[0].last_offset)

@@ -80,13 +80,14 @@ class Connection:
                     self._restarted = True
                     self._greet("The camera has restarted.")
 
-    def lose(self, why: str, *, for_good: bool = False) -> None:
+    def lose(self, why: str, *, overrule: bool = False) -> None:
+        """The first cause is the telling one, unless this one is to `overrule` it."""
         self.link.interrupt(why)
         self.pause()
         if self.state is not State.SUSPENDED:
             self.state = State.LOST
-        if for_good or self._driver.linked:  # else the first cause is the telling one
-            self._driver.set_link(False, why if for_good else f"{why} Reconnecting…")
+        if overrule or self._driver.linked:
+            self._driver.set_link(False, why if overrule else f"{why} Reconnecting…")
 
     def reset(self) -> None:
         self.link.request(ControlRequest.keep_alive())  # so that silence after the reset means it was sent

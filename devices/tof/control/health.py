@@ -55,14 +55,9 @@ def readings(registers: Registers) -> list[Reading]:
             lines.append(Reading(entry.label, text, Level.WARNING if hot else Level.INFO))
     if "Status.Bootloader" in values:
         flags = [flag for name, flag in _FLAGS.items() if values[name]] or [("No faults", Level.INFO)]
-        lines.append(
-            Reading("Status", ", ".join(text for text, _ in flags), max(level for _, level in flags))
-        )
-        lines.append(
-            Reading(
-                "Started with", "factory settings" if values["Status.FactorySettings"] else "saved settings"
-            )
-        )
+        texts, levels = zip(*flags, strict=True)
+        settings = "factory settings" if values["Status.FactorySettings"] else "saved settings"
+        lines += [Reading("Status", ", ".join(texts), max(levels)), Reading("Started with", settings)]
     if "UpTime" in values:
         minutes, seconds = divmod(values["UpTime"], 60)
         lines.append(Reading("Uptime", f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"))

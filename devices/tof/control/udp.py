@@ -94,11 +94,8 @@ class UdpLink(Link):
         try:
             if sock is not None:
                 frame, (host, _) = sock.recvfrom(0x10000)
-                return (
-                    frame
-                    if host == self.host and ControlReply.decode_header(frame).answers(request)
-                    else None
-                )
+                ours = host == self.host and ControlReply.decode_header(frame).answers(request)
+                return frame if ours else None
         except TimeoutError:
             return None
         except OSError:

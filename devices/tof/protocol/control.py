@@ -250,29 +250,9 @@ class ControlRequest(_Message):
         return cls(Command.DISCOVERY, sub_command=1, checked=True, header_data=device_type << 16)
 
     @classmethod
-    def flash(
-        cls,
-        command: int,
-        data: bytes,
-        *,
-        sub_command: int = 0,
-        flash_address: int = 0,
-        packet_number: int = 0,
-        file_size: int = 0,
-        file_crc32: int = 0,
-    ) -> ControlRequest:
-        """A whole file for TCP, or with the last three fields, one chunk of it for UDP."""
-        return cls(
-            command,
-            sub_command,
-            checked=True,
-            length=len(data),
-            header_data=flash_address,
-            packet_number=packet_number,
-            file_size=file_size,
-            file_crc32=file_crc32,
-            data=data,
-        )
+    def flash(cls, command: int, data: bytes, *, flash_address: int = 0, **fields: Any) -> ControlRequest:
+        """A whole file for TCP, or with `packet_number`, `file_size` and `file_crc32`, one chunk for UDP."""
+        return cls(command, checked=True, length=len(data), header_data=flash_address, data=data, **fields)
 
     @classmethod
     def read_flash(cls, command: int) -> ControlRequest:

@@ -148,13 +148,9 @@ class Heat:
             | {f"TempDevTemperature{n}": devices.get(n, _NO_SENSOR) for n in range(16)}
         )
         for n in self._model.light_modules:
-            registers.update(
-                {
-                    f"TempDevStatus{n}.AutoControl": not registers[f"TempDevConfig{n}.Fan"],
-                    f"TempDevStatus{n}.OverTemperature": shut_down,
-                    f"TempDevSysStatus{n}.DeviceError": shut_down,
-                }
-            )
+            flags = (f"TempDevStatus{n}.OverTemperature", f"TempDevSysStatus{n}.DeviceError")
+            registers.update(dict.fromkeys(flags, shut_down))
+            registers.update({f"TempDevStatus{n}.AutoControl": not registers[f"TempDevConfig{n}.Fan"]})
 
 
 FLASH_BYTES = 8 * 1024 * 1024
@@ -199,6 +195,8 @@ _MAC_PREFIX = 0x02_54_4F << 24
 
 
 class Board:
+    """All of a simulated camera that outlasts a reboot."""
+
     def __init__(self, model: Model, scene: Scene, seed: int, firmware: Version, clock: Clock) -> None:
         self.clock = clock
         self.model = model

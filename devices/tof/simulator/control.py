@@ -8,17 +8,19 @@ from dataclasses import replace
 
 from ..protocol.control import Command, ControlReply, ControlRequest, ProtocolError, Status, Version
 from .board import Board
-from .faults import Fault, Faults
+from .faults import Fault
 from .firmware import Firmware
 from .ports import Peer, Ports, Whereabouts
 from .program import Boot, Program
 
 _LAST_WORDS_S = 0.02
 _NETWORK = ("IpAddress", "SubnetMask", "Gateway", "MacAddress")
+_REPLIES_TO_SENDER_SINCE = Version(1, 6, 0)
+_ARRIVALS: dict[Fault | None, int] = {Fault.LOSE_REQUEST: 0, Fault.DUPLICATE_REQUEST: 2}
 
 
-class Booter:
-    """Power, restarts, and the choice between firmware and bootloader."""
+class Control:
+    """Powers and restarts the camera, and takes each request to its reply, with the faults asked for."""
 
     def __init__(self, board: Board, ports: Ports, whereabouts: Whereabouts, boot_s: float) -> None:
         self._board = board
@@ -29,6 +31,8 @@ class Booter:
         """None while it is off or starting."""
         self.powered = True
         self.boots = 0
+        self.requests: deque[ControlRequest] = deque(maxlen=10_000)
+        ports.on_frame = self.receive
         self._kept: dict[int, int] = {}
         """The network settings that the TIM's bootloader was asked to keep. A power cut loses them."""
 
@@ -82,23 +86,8 @@ class Booter:
         self._board.stop_timers()
         self._ports.shut()
 
-
-_REPLIES_TO_SENDER_SINCE = Version(1, 6, 0)
-_ARRIVALS: dict[Fault | None, int] = {Fault.LOSE_REQUEST: 0, Fault.DUPLICATE_REQUEST: 2}
-
-
-class Control:
-    """Takes a received frame to its reply, with the faults that were asked for."""
-
-    def __init__(self, ports: Ports, booter: Booter, whereabouts: Whereabouts, faults: Faults) -> None:
-        self._ports = ports
-        self._booter = booter
-        self._whereabouts = whereabouts
-        self._faults = faults
-        self.requests: deque[ControlRequest] = deque(maxlen=10_000)
-
     def receive(self, frame: bytes, peer: Peer) -> None:
-        program = self._booter.program
+        program = self.program
         if program is None:
             return
         try:
@@ -111,10 +100,10 @@ class Control:
         if peer.discovery_only and request.command != Command.DISCOVERY:
             return
         self.requests.append(request)
-        fault = self._faults.fate(request)
+        fault = self._board.faults.fate(request)
         for _ in range(_ARRIVALS.get(fault, 1)):
             # Deciding its fate may have cut the power or pulled the cable.
-            if self._booter.program is program and self._ports.reaches(peer.host):
+            if self.program is program and self._ports.reaches(peer.host):
                 damaged = fault is Fault.DAMAGE_REQUEST
                 reply = (
                     request.reply(Status.DATA_CHECKSUM) if damaged else self._answer(program, request, peer)
@@ -151,7 +140,7 @@ class Control:
         if fault in (Fault.LOSE_REPLY, Fault.DROP_CONNECTION):
             return
         frame = reply.encode()
-        delay_s = self._faults.late_s if fault is Fault.LATE_REPLY else self._faults.reply_delay_s
+        delay_s = self._board.faults.late_s if fault is Fault.LATE_REPLY else self._board.faults.reply_delay_s
         for _ in range(2 if fault is Fault.DUPLICATE_REPLY else 1):
             if delay_s:
                 self._ports.timers.after(delay_s, lambda: self._ports.reply(frame, peer))

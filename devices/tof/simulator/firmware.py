@@ -10,7 +10,7 @@ import numpy as np
 from ...registers.entry import Entry
 from ..protocol.control import Version
 from ..protocol.image import FORMATS
-from .board import Board, RegisterFile
+from .board import Board
 from .capture import Capture
 from .ports import Ports
 from .program import Boot, Program
@@ -21,14 +21,31 @@ _SUCCESS, _FAILURE = 1, 2
 _FOOD = 0xCA82
 _COMMAND_S = 0.05
 _HEAT_INTERVAL_S = 0.25
+_CALIBRATION_S = 0.3
+_OFFSET = 19
+_DONE, _NEEDS_DISTANCE, _BAD_FREQUENCY, _FAILED = 161, 246, 248, 255
+_FRAMES = 8
+# By command: the state while it runs, the data that it concerns, and whether that is missing afterwards.
+_CALIBRATIONS = {
+    1: (1, "NoFpn", False),
+    2: (3, "", False),
+    3: (3, "", False),
+    4: (6, "NoDistance", False),
+    13: (19, "NoFppn", False),
+    14: (18, "NoDistance", False),
+    15: (20, "NoFpn", True),
+    16: (20, "NoFppn", True),
+    17: (20, "NoDistance", True),
+    18: (20, "NoLens", True),
+    _OFFSET: (0, "", False),
+}
 
 
 class Firmware(Program):
     def __init__(self, board: Board, version: Version, restart: Callable[[Boot], None], ports: Ports) -> None:
         super().__init__(board, version, {}, restart)
         self.capture = Capture(board, self.registers, ports, self._destination)
-        self._calibration = Calibration(board, self.registers, self.capture)
-        self._calibration.report_missing()
+        self._report_missing()
         self._commands: dict[str, Callable[[], object]] = {
             "Mode0": self._mode,
             "CmdExec": self._settings_command,
@@ -76,12 +93,10 @@ class Firmware(Program):
             self.capture.trigger()
         if self._take("Mode0.ClearStatus"):
             self.registers["Status"] = 0
-            self._calibration.report_missing()
+            self._report_missing()
             self.watch_heat()
-        plain, keep_network = (
-            self._take("Mode0.StartBootloader"),
-            self._take("Mode0.StartBootloaderKeepNetwork"),
-        )
+        plain = self._take("Mode0.StartBootloader")
+        keep_network = self._take("Mode0.StartBootloaderKeepNetwork")
         if (plain or keep_network) and self._unlocked(_TEST_PASSWORD):
             self._restart(Boot.BOOTLOADER_KEEP_NETWORK if keep_network else Boot.BOOTLOADER)
 
@@ -114,9 +129,6 @@ class Firmware(Program):
         self.board.timers.cancel("watchdog")  # a loaded timeout waits for its first feeding
         self.capture.plan()
 
-    def _calibration_command(self) -> None:
-        self._calibration.start(self._take("CalibrationCommand.Code"))
-
     def _feed_watchdog(self) -> None:
         if self._take("CommKeepAliveReset") == _FOOD:
             self._wind_watchdog()
@@ -130,68 +142,42 @@ class Firmware(Program):
         if self._take("TestConfig.WatchdogTest") and self._unlocked(_TEST_PASSWORD):
             self._restart(Boot.NORMAL)
 
-
-_DURATION_S = 0.3
-_OFFSET = 19
-_DONE, _NEEDS_DISTANCE, _BAD_FREQUENCY, _FAILED = 161, 246, 248, 255
-_FRAMES = 8
-# By command: the state while it runs, the data that it concerns, and whether that is missing afterwards.
-_CALIBRATIONS = {
-    1: (1, "NoFpn", False),
-    2: (3, "", False),
-    3: (3, "", False),
-    4: (6, "NoDistance", False),
-    13: (19, "NoFppn", False),
-    14: (18, "NoDistance", False),
-    15: (20, "NoFpn", True),
-    16: (20, "NoFppn", True),
-    17: (20, "NoDistance", True),
-    18: (20, "NoLens", True),
-    _OFFSET: (0, "", False),
-}
-
-
-class Calibration:
-    """The commands of CalibrationCommand."""
-
-    def __init__(self, board: Board, registers: RegisterFile, capture: Capture) -> None:
-        self._board = board
-        self._registers = registers
-        self._capture = capture
-
-    def start(self, code: int) -> None:
-        if code not in self._registers.map.find("CalibrationCommand.Code").choices:
-            self._end(_FAILED)
+    def _calibration_command(self) -> None:
+        code = self._take("CalibrationCommand.Code")
+        if code not in self.registers.map.find("CalibrationCommand.Code").choices:
+            self._end_calibration(_FAILED)
         elif code:
-            self._registers.update({"CalibrationExtended.State": _CALIBRATIONS[code][0]})
-            self._registers.update({"CalibrationExtended.Error": 0, "Status.Calibrating": 1})
-            self._board.timers.after(_DURATION_S, lambda: self._end(self._run(code)), "calibration")
+            self.registers.update({"CalibrationExtended.State": _CALIBRATIONS[code][0]})
+            self.registers.update({"CalibrationExtended.Error": 0, "Status.Calibrating": 1})
+            self.board.timers.after(
+                _CALIBRATION_S, lambda: self._end_calibration(self._calibrate(code)), "calibration"
+            )
 
-    def report_missing(self) -> None:
-        missing = self._board.flash.missing_calibration
+    def _report_missing(self) -> None:
+        missing = self.board.flash.missing_calibration
         for name in ("NoFpn", "NoFppn", "NoDistance", "NoLens"):
-            self._registers[f"CalibrationExtended.{name}"] = name in missing
-        self._registers["Status.CalibrationMissing"] = bool(missing)
+            self.registers[f"CalibrationExtended.{name}"] = name in missing
+        self.registers["Status.CalibrationMissing"] = bool(missing)
 
-    def _run(self, code: int) -> int:
+    def _calibrate(self, code: int) -> int:
         if code == _OFFSET:
             return self._calibrate_offset()
         _, data, erased = _CALIBRATIONS[code]
-        missing = self._board.flash.missing_calibration
+        missing = self.board.flash.missing_calibration
         (missing.add if erased else missing.discard)(data)
         if data == "NoLens":
-            self._board.flash.lens = b""
+            self.board.flash.lens = b""
         return _DONE
 
     def _calibrate_offset(self) -> int:
-        registers, offset = self._registers, self._registers.offset_register
+        registers, offset = self.registers, self.registers.offset_register
         if offset is None:
             return _BAD_FREQUENCY
         if "distance" not in FORMATS[registers["ImageDataFormat"]]:
             return _NEEDS_DISTANCE
-        forward = self._board.calibrated_lens.rays[..., 2]
+        forward = self.board.calibrated_lens.rays[..., 2]
         frames = (
-            self._capture.measure(registers["IntegrationTime"], self._board.frame_timers.now())
+            self.capture.measure(registers["IntegrationTime"], self.board.frame_timers.now())
             for _ in range(_FRAMES)
         )
         centre = tuple(slice(size // 2 - 5, size // 2 + 5) for size in forward.shape)
@@ -205,9 +191,9 @@ class Calibration:
         registers[offset] = offset_mm
         return _DONE
 
-    def _end(self, state: int) -> None:
-        self._registers.update(
+    def _end_calibration(self, state: int) -> None:
+        self.registers.update(
             {"CalibrationExtended.State": state, "CalibrationExtended.Error": state != _DONE}
         )
-        self._registers["Status.Calibrating"] = 0
-        self.report_missing()
+        self.registers["Status.Calibrating"] = 0
+        self._report_missing()

@@ -21,8 +21,9 @@ from ..host import resolve
 from ..models import find_model
 from ..protocol.control import Version
 from ..protocol.packets import STREAM_PORT
+from ..stream.destination import Destination
 from .board import Board, Timers
-from .control import Booter, Control
+from .control import Control
 from .faults import LensTable, NewDestination
 from .firmware import Firmware
 from .ports import Ports, Readdress, Whereabouts
@@ -69,17 +70,15 @@ class Simulator:
         self.ports = self._open_ports(host, port)
         whereabouts = Whereabouts(self.model, self.host, self.port, readdress)
         self.flash.settings = whereabouts.settings_for_home(self.board.factory)
-        self._booter = Booter(self.board, self.ports, whereabouts, boot_s)
-        control = Control(self.ports, self._booter, whereabouts, self.faults)
-        self.ports.on_frame = control.receive
-        self.requests = control.requests
+        self._control = Control(self.board, self.ports, whereabouts, boot_s)
+        self.requests = self._control.requests
         """The latest that arrived."""
         self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._calling = threading.Lock()
         self._closed = False
         self._bell, self._ear = socket.socketpair()
         self._selector.register(self._ear, selectors.EVENT_READ, lambda: self._ear.recv(256))
-        self._booter.start()
+        self._control.start()
         self._thread = threading.Thread(target=self._run, name=f"simulated {self.model.name}", daemon=True)
         self._thread.start()
         self._leave_clock = clock.skipped.connect(self._catch_up)
@@ -100,15 +99,15 @@ class Simulator:
     @property
     def state(self) -> str:
         """One of "firmware", "bootloader", "starting" and "off"."""
-        program = self._booter.program
+        program = self._control.program
         if program is None:
-            return "starting" if self._booter.powered else "off"
+            return "starting" if self._control.powered else "off"
         return "firmware" if isinstance(program, Firmware) else "bootloader"
 
     @property
     def boots(self) -> int:
         """How often it has come up, the first time included."""
-        return self._booter.boots
+        return self._control.boots
 
     def pull_cable(self) -> None:
         self._call(lambda: self.ports.set_cable(False))
@@ -120,11 +119,11 @@ class Simulator:
         self._call(self.ports.drop_connection)
 
     def cut_power(self) -> None:
-        self._call(self._booter.cut_power)
+        self._call(self._control.cut_power)
 
     def restore_power(self, *, boot_button: bool = False) -> None:
         """With the button held, it stays in its bootloader."""
-        self._call(lambda: self._booter.restore_power(Boot.BOOTLOADER if boot_button else Boot.NORMAL))
+        self._call(lambda: self._control.restore_power(Boot.BOOTLOADER if boot_button else Boot.NORMAL))
 
     def start_with(self, settings: Mapping[str, int] | Mapping[int, int]) -> None:
         """Become a camera that had these raw values in its flash when it was switched on."""
@@ -147,9 +146,7 @@ class Simulator:
                 f"A simulator on loopback sends only to loopback, so not to {place}. "
                 "Stream to 127.0.0.1, or give --host."
             )
-        self.start_with(
-            {"StreamAddress": int(IPv4Address(host)), "Eth0UdpStreamPort": int(port or STREAM_PORT)}
-        )
+        self.start_with(Destination(host, int(port or STREAM_PORT)).words)
 
     def hardware_trigger(self) -> None:
         """A falling edge at the trigger input."""
@@ -210,13 +207,13 @@ class Simulator:
             self._call(bool)
 
     def _in_firmware(self, act: Callable[[Firmware], object]) -> None:
-        self._call(lambda: isinstance(program := self._booter.program, Firmware) and act(program))
+        self._call(lambda: isinstance(program := self._control.program, Firmware) and act(program))
 
     def _in_program(self, act: Callable[[Program], T]) -> T:
         def run() -> T:
-            if self._booter.program is None:
+            if self._control.program is None:
                 raise DeviceError(f"The simulated camera is {self.state}, so it has no registers.")
-            return act(self._booter.program)
+            return act(self._control.program)
 
         return self._call(run)
 

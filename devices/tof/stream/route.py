@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from ....frames._errors import DeviceError, Refused
-from ...kit._events import Level, Notices
-from ...registers.access import Registers
+from ...kit._driver import Driver
+from ...kit._events import Level
 from ..clock import CLOCK
+from ..control.connection import Connection
 from ..control.link import Link
 from .destination import (
     ADDRESSES,
     NOT_SENT,
     NOWHERE,
     Destination,
+    Loans,
+    behind,
     is_broadcast,
     offer,
     open_private_socket,
@@ -25,7 +28,6 @@ from .destination import (
     why_out_of_reach,
     write_destination,
 )
-from .loans import Loans, behind
 from .receiver import StreamReceiver
 from .sockets import CannotListen, open_stream_socket
 
@@ -51,15 +53,7 @@ class Route:
     It listens at an old place until the stream arrives at the new one.
     """
 
-    def __init__(
-        self,
-        link: Callable[[], Link],
-        registers: Registers,
-        receiver: StreamReceiver,
-        notices: Notices,
-        loans: Callable[[], Loans] | None,
-    ) -> None:
-        """Without `loans` it is a demo's, which ends with us, and whose borrowing is no news."""
+    def __init__(self, camera: Driver, connection: Connection, receiver: StreamReceiver) -> None:
         self.listening: Destination | None = None
         self.elsewhere: Destination | None = None
         """Where the user or another program has sent the stream since. We don't fight over it."""
@@ -68,11 +62,11 @@ class Route:
         self.trial: _Trial | None = None
         self.failures = 0
         """How many redirects in a row have brought nothing."""
-        self._link = link
-        self._registers = registers
+        self._connection = connection
+        self._registers, self._notices = camera.registers, camera.notices
         self._receiver = receiver
-        self._notices = notices
-        self._open_loans = loans
+        self._demo = camera.info.simulated
+        """A demo's camera ends with us, so its borrowing needs no note, and is no news."""
         self._loans: Loans | None = None
         self._known: Destination | None = None
         """What the camera's registers hold, unless someone else has written them."""
@@ -93,7 +87,7 @@ class Route:
     @property
     def is_direct(self) -> bool:
         """Whether the camera already sends straight to us, so that borrowing could not help."""
-        return self.listening is not None and self.listening.host == self._link().local_host
+        return self.listening is not None and self.listening.host == self._connection.link.local_host
 
     @property
     def has_arrived(self) -> bool:
@@ -102,16 +96,18 @@ class Route:
 
     def reclaim(self) -> None:
         """Give back what a killed program left borrowed."""
-        if self._open_loans is not None:
-            self._loans = self._loans or self._open_loans()
-            if own := reclaim(self._link(), self._loans):
-                self._registers.seen.emit(own.words)
-                text = f"An earlier run ended without giving the stream back. It goes to {own} again."
-                self._notices.post("reclaimed", text)
+        if self._demo:
+            return
+        who = self._connection.who
+        self._loans = self._loans or Loans(who.device_type, who.serial)
+        if own := reclaim(self._connection.link, self._loans):
+            self._registers.seen.emit(own.words)
+            text = f"An earlier run ended without giving the camera's stream back. It goes to {own} again."
+            self._notices.post("reclaimed", text)
 
     def check(self) -> None:
         """`establish`, if someone has changed the destination."""
-        if read_destination(self._link()) == self._known:
+        if read_destination(self._connection.link) == self._known:
             self.elsewhere = None
         else:
             self.establish()
@@ -124,7 +120,7 @@ class Route:
 
     def establish(self, *, afresh: bool = False) -> None:
         """Listen where the stream goes, or see to its borrowing. `afresh` overrules whoever directed it since."""
-        link = self._link()
+        link = self._connection.link
         if self._own is None:
             self.reclaim()
         if self._torn:
@@ -148,7 +144,7 @@ class Route:
 
     def borrow(self, why: str, *, asked: bool = False) -> None:
         """Point the stream at this computer, on trial until a packet of it comes."""
-        link = self._link()
+        link = self._connection.link
         own = self._own or read_destination(link)
         ours = self._listen_privately(link.local_host)
         proven = self._own is not None and self.trial is None and ours == self._lent
@@ -191,7 +187,7 @@ class Route:
         self._notices.post(
             "stream",
             f"The camera's stream goes to {own}, {why}. Sending it to {ours} brought nothing, "
-            f"so that was undone. {offer(self._link().address)}",
+            f"so that was undone. {offer(self._connection.link.address)}",
             Level.WARNING,
         )
 
@@ -211,7 +207,7 @@ class Route:
         """Keep any borrowed destination out of the flash. Returns whether it wrote to the camera."""
         if self._keeping:
             return False
-        link, borrowed = self._link(), bool(self._registers.borrowed)
+        link, borrowed = self._connection.link, bool(self._registers.borrowed)
         if self._loans is not None and (notes := self._loans.of_others()):
             now = read_destination(link)
             place = self._own if self._own and now == self._lent else now
@@ -230,7 +226,7 @@ class Route:
     @contextmanager
     def made_own(self) -> Iterator[tuple[Destination, Destination]]:
         """The old destination and this computer's, which the block saves. If it fails, the old is put back."""
-        link = self._link()
+        link = self._connection.link
         self.before_save()
         own = read_destination(link)
         # The camera's own port is kept where that is on this computer, and free.
@@ -253,7 +249,7 @@ class Route:
 
     def follow_user(self, written: tuple[int, ...]) -> None:
         """The user has written some of the destination, which is then the camera's own."""
-        now, own, why = read_destination(self._link()), self._own, self._why
+        now, own, why = read_destination(self._connection.link), self._own, self._why
         self.failures = 0
         self._follow(now)
         unreachable, self.out_of_reach = self.out_of_reach, ""
@@ -275,14 +271,14 @@ class Route:
 
     def _lend(self, own: Destination, lent: Destination, why: str) -> None:
         if self._loans is not None:
-            self._loans.note(self._link().address, own, lent)
+            self._loans.note(self._connection.link.address, own, lent)
         self._own, self._lent, self._known, self._why = own, lent, lent, why
         self.elsewhere, self.out_of_reach = None, ""
         self._registers.borrowed.update(own.words)
 
     def _take_back(self) -> None:
         own = self._own
-        self.give_back(self._link())
+        self.give_back(self._connection.link)
         if own is not None:
             self._end_trial(own)
 
@@ -304,7 +300,7 @@ class Route:
             self._announce()
 
     def _announce(self) -> None:
-        if self._own is None or self._open_loans is None:
+        if self._own is None or self._demo:
             self._notices.withdraw("stream")
         else:
             self._notices.post(
@@ -315,7 +311,7 @@ class Route:
 
     def _listen(self, destination: Destination) -> str:
         """Returns why the stream cannot be received there, or "" if we now listen."""
-        link, sock = self._link(), None
+        link, sock = self._connection.link, None
         if why := why_out_of_reach(destination, link.host):
             return why
         joined = not destination.is_group or link.local_host == self._local_host
@@ -341,4 +337,4 @@ class Route:
             self._receiver.listen(sock, destination)
         if destination != self.listening:
             self._marks = self._receiver.heard.copy()
-        self.listening, self._local_host = destination, self._link().local_host
+        self.listening, self._local_host = destination, self._connection.link.local_host

@@ -128,9 +128,7 @@ class Batch:
         self.lengths = np.zeros(SLOTS, np.uint32)
         # One element a slot: numpy copies so few elements without releasing the GIL.
         self.headers: np.ndarray = np.ndarray(SLOTS, "V12", self.data, 0, (SLOT_BYTES,))  # up to the checksum
-        self.flags: np.ndarray = np.ndarray(
-            SLOTS, np.uint8, self.data, 0x13, (SLOT_BYTES,)
-        )  # their last byte
+        self.flags: np.ndarray = np.ndarray(SLOTS, np.uint8, self.data, 0x13, (SLOT_BYTES,))  # the last byte
         self.payloads: np.ndarray = np.ndarray(
             SLOTS, f"V{PAYLOAD_BYTES}", self.data, PACKET_HEADER_BYTES, (SLOT_BYTES,)
         )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from ...registers.access import Registers
 from ..clock import CLOCK
+from ..control.connection import Connection
 from ..control.health import WAITS_FOR_TRIGGER, why_stopped
-from ..control.link import Link
 from .receiver import StreamReceiver
 from .route import Route
 
@@ -26,9 +24,9 @@ class StreamWatch:
     """Decides when a silent stream is fetched. Its callers hold `registers.lock`, except for `is_silent`."""
 
     def __init__(
-        self, link: Callable[[], Link], registers: Registers, receiver: StreamReceiver, route: Route
+        self, connection: Connection, registers: Registers, receiver: StreamReceiver, route: Route
     ) -> None:
-        self._link = link
+        self._connection = connection
         self._registers = registers
         self._receiver = receiver
         self._route = route
@@ -136,7 +134,7 @@ class StreamWatch:
         if word == _SAVE and self._route.before_save():
             self._changed |= self._route.borrowing
             # No manual says whether the password outlasts other writes.
-            self._link().write(_PASSWORD, _FLASH_PASSWORD)
+            self._connection.link.write(_PASSWORD, _FLASH_PASSWORD)
         CLOCK.sleep(_PASSWORD_PAUSE_S)  # as the vendor's library waits
         self._changed |= word != _SAVE and self._route.elsewhere is None  # loading settings replaces it
         self._saving_until_s = CLOCK.now() + SAVE_S

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
 import psutil
 import pytest
@@ -70,7 +71,7 @@ def test_camera_that_is_not_started_is_only_read(sim):
 
 
 def test_unknown_device_type_opens_with_the_common_registers_and_says_so(sim, monkeypatch):
-    monkeypatch.delitem(MODELS, P310)
+    monkeypatch.setitem(MODELS, P310, replace(MODELS[P310], device_type=1))
     with running(sim.address) as camera:
         await_frames(camera)
         assert camera.info.model == "tof-common"
