@@ -1,32 +1,38 @@
-"""An update from its first step to its last. The wizard and the command line both drive this."""
+"""Writing firmware or a calibration to a device, from the backup of its settings to their restoring."""
 
 from __future__ import annotations
 
+import itertools
 import logging
+import os
+import re
 import time
 import traceback
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..devices._device import Device
+from ..devices.kit._driver import DeviceInfo
 from ..devices.kit._firmware import (
-    UNTOUCHED,
+    NOTHING_WRITTEN,
     FlashImage,
     ImageKind,
-    Procedure,
     Updater,
     UpdateStep,
-    can_cancel,
-    steps_for,
+    load_flash_image,
 )
+from ..devices.kit._folders import data_folder
 from ..devices.registers.access import Caution
-from ..frames import StudioError, UsageError
-from ..frames._errors import Cancelled, DeviceError
-from ..frames._files import file_error
-from ..frames._progress import Hook
+from ..devices.registers.entry import Keep
+from ..devices.registers.text import check
+from ..frames._errors import Cancelled, DeviceError, FileError, StudioError, UsageError, as_user_error
+from ..frames._files import file_error, write_whole
+from ..frames._progress import Progress
 from ..frames.formats.lens_files import axes_contradict
-from ._backups import back_up, back_up_calibration, newest_backup, record_path
+from ._task import Task
+from .profiles.file import Profile, read_profile, save_profile
+from .profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
 
 _CAUTIONS = {
     ImageKind.BOOTLOADER: "A wrong bootloader, or a power cut while it is written, leaves a camera that only its "
@@ -41,181 +47,264 @@ _AXES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class FlashResult:
-    confirmed: bool
+    """How far an update has come. It is kept up to date while the update runs."""
+
+    confirmed: bool = False
     """The device said that it wrote the file, and was then found running."""
-    text: str
-    way_back: str = ""
+    text: str = NOTHING_WRITTEN
+    way_back: str = field(default="", repr=False)
+    """After a failure: the state of the device, and what to do."""
+    restored: str = ""
+    """What came of restoring the settings."""
+    step: UpdateStep = field(default=UpdateStep.BACKUP, repr=False)
+    can_cancel: bool = field(default=True, repr=False)
+    stalled: bool = field(default=False, repr=False)
+    """The device has been silent for longer than usual."""
+    backup: Path | None = None
+    calibration_backup: Path | None = field(default=None, repr=False)
+    log: Path | None = field(default=None, repr=False)
+
+    def files(self) -> list[str]:
+        """What the update left on this computer, as lines for the user."""
+        paths = {"Backup": self.backup, "Old lens calibration": self.calibration_backup, "Log": self.log}
+        return [f"{name}: {path}" for name, path in paths.items() if path]
 
 
 def updater_of(device: Device) -> Updater:
-    updater = device.capability(Updater)
-    if updater is None:
+    if (updater := device.capability(Updater)) is None:
         raise UsageError(f"{device.address} takes no firmware. Name a ToF camera by its control address.")
     return updater
 
 
-def identity(device: Device) -> list[tuple[str, str]]:
-    info = device.info
-    running = "Bootloader" if updater_of(device).in_bootloader else "Firmware"
-    facts = [
-        ("Camera", info.title),
-        ("Serial", info.serial),
-        (running, info.firmware.removesuffix(" (bootloader)")),
-    ]
-    return [(name, text or "unknown") for name, text in (*facts, ("Address", device.address))]
+def camera_facts(device: Device) -> list[tuple[str, str]]:
+    """What the user should see of a camera before it is updated."""
+    info, running = device.info, "Bootloader" if updater_of(device).in_bootloader else "Firmware"
+    version = info.firmware.removesuffix(" (bootloader)")
+    facts = {"Camera": info.title, "Serial": info.serial, running: version, "Address": device.address}
+    return [(name, text or "unknown") for name, text in facts.items()]
 
 
-class Update:
-    """After a failure, `run` may be called again. A listener that fails does not disturb it."""
+class Flash(Task[FlashResult]):
+    """Writes a file to a camera's flash. After a failure, `run` may be called again.
 
-    def __init__(self, device: Device, image: FlashImage) -> None:
-        self.device = device
+    `kind` is "application", "bootloader", "lens" or "generic". A generic file goes to `flash_address` in `bank`.
+    With `restore`, settings that the update has reset are put back and saved.
+    A cancel takes effect in the next step that can be stopped safely. If none follows, the update is finished.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        file: FlashImage | str | os.PathLike[str],
+        *,
+        kind: str = "application",
+        flash_address: int | str | None = None,
+        bank: str | None = None,
+        restore: bool = False,
+    ) -> None:
+        super().__init__(device)
+        self._updater, self._restore = updater_of(device), restore
+        image = file if isinstance(file, FlashImage) else load_flash_image(file, kind, bank, flash_address)
         self.image = image
-        self.steps = steps_for(image.kind)
-        self.step = self.steps[0]
-        self.stepped = Hook[UpdateStep]()
-        self.progressed = Hook[tuple[float | None, str]]()
-        self.stalled = Hook[str]()
-        """Once for each time that the device falls silent. `progressed` tells of it all along."""
-        self.backup: Path | None = None
-        self.calibration_backup: Path | None = None
-        self.log: Path | None = None
-        self._updater = updater_of(device)
-        self._cancelled = self._in_stall = False
-        self._calibration: bytes | DeviceError | None = None
-        """What came of reading the lens calibration back."""
+        self.steps = UpdateStep.for_kind(image.kind)
+        self.result = FlashResult()
+        self._calibration = b""
+        theirs = self._updater.review(image)
+        texts = [f"This writes {image.path.name} to the camera's flash and restarts it."]
+        if image.kind in _CAUTIONS:
+            texts.append(_CAUTIONS[image.kind] + ("" if image.kind.is_program else self._read_calibration()))
+        if image.kind is ImageKind.LENS and axes_contradict(image.data):
+            texts.append(_AXES)
+        self.cautions = [*map(Caution, texts), *theirs]
 
-    def review(self) -> list[Caution]:
-        """Change nothing. Raises DeviceError if the update could not finish, or returns why to ask first."""
-        kind, theirs = self.image.kind, self._updater.review(self.image)
-        own = [Caution(_CAUTIONS[kind])] if kind in _CAUTIONS else []
-        if not kind.is_program:
-            own = [Caution(f"{_CAUTIONS[kind]} {self._read_calibration()}")]
-        if kind is ImageKind.LENS and axes_contradict(self.image.data):
-            own.append(Caution(_AXES))
-        return own + theirs
+    def lost_settings(self) -> list[str]:
+        """After the update: the names of the settings that differ from the backup."""
+        return lost_settings(self.device, self.result.backup) if self.result.backup else []
 
-    def files(self) -> list[str]:
-        """What the last run left on this computer, as lines for the user."""
-        paths = {"Backup": self.backup, "Old lens calibration": self.calibration_backup, "Log": self.log}
-        return [f"{name}: {path}" for name, path in paths.items() if path]
+    def restore_settings(self, *, save: bool = True) -> str:
+        """Put the backup back, and return what happened. With `save`, it outlasts a restart."""
+        if self.result.backup is None:
+            raise UsageError("There is no backup of the camera's settings. Load a profile instead.")
+        self.result.restored = restore_settings(self.device, self.result.backup, save=save)
+        return self.result.restored
 
-    def cancel(self) -> bool:
-        """From any thread. False if this step must run to its end."""
-        self._cancelled = can_cancel(self.step, self.image.kind)
-        return self._cancelled
-
-    def run(self) -> FlashResult:
-        self.step, self._cancelled = self.steps[0], False
+    def _run(self, progress: Progress) -> None:
+        # The first attempt's backups are kept, since a later one may find only factory settings.
+        last = self.result
+        result = self.result = FlashResult(backup=last.backup, calibration_backup=last.calibration_backup)
+        reporter = _Reporter(result, self.image.kind, progress)
         try:
-            self._start_log()
-            self.begin(UpdateStep.BACKUP)
-            self._back_up()
-            with self._updater.procedure(self.image, self, self.backup) as procedure:
+            self._back_up(reporter)
+            with self._updater.procedure(self.image, reporter, backed_up_values(result.backup)) as procedure:
                 try:
-                    outcome = FlashResult(True, self._walk(procedure))
-                except Exception as error:
-                    self._cancelled = False
-                    outcome = FlashResult(False, self._explain(error), procedure.recover())
+                    for step in self.steps[1:]:
+                        if step is not result.step:  # the transfer itself begins WRITE, with the file's end
+                            reporter.begin(step)
+                        result.text = procedure.take(step) or ""
+                except Exception:
+                    result.can_cancel = False
+                    result.way_back = procedure.recover()
+                    raise
         except Exception as error:
-            outcome = FlashResult(
-                False, self._explain(error), UNTOUCHED if self.step is UpdateStep.BACKUP else ""
-            )
-        self.note(f"{'Confirmed' if outcome.confirmed else 'Failed'}. {outcome.text} {outcome.way_back}")
-        return outcome
+            if not isinstance(error, StudioError):
+                reporter.note(traceback.format_exc())
+            result.text = str(as_user_error(error))
+            if result.step is UpdateStep.BACKUP:
+                result.way_back = NOTHING_WRITTEN
+            reporter.note(f"Failed. {result.text} {result.way_back}")
+            lines = filter(None, (f"The update failed. {result.text}", result.way_back, *result.files()))
+            raise (Cancelled if isinstance(error, Cancelled) else DeviceError)("\n".join(lines)) from error
+        result.confirmed = True
+        reporter.note(f"Confirmed. {result.text}")
+        if self._restore and self.lost_settings():
+            self.restore_settings()
+
+    def _back_up(self, reporter: _Reporter) -> None:
+        result, info = self.result, self.device.info
+        result.log = _keep(record_path("logs", info, ".update.log"), b"")
+        for name, text in (*camera_facts(self.device), *self.image.facts()):
+            reporter.note(f"{name}: {text}")
+        for caution in self.cautions[1:]:
+            reporter.note(caution.text)
+        reporter.begin(UpdateStep.BACKUP)
+        if result.backup is None and self._updater.in_bootloader:
+            result.backup = newest_backup(info)
+        elif result.backup is None:
+            save_profile(self.device, path := record_path("backups", info, ".toml"))
+            result.backup = path
+        reporter.note(f"Backup: {result.backup or 'none, since a bootloader has no settings'}")
+        if self._calibration and result.calibration_backup is None:
+            result.calibration_backup = _keep(record_path("backups", info, ".lens.bin"), self._calibration)
+            reporter.note(f"Old lens calibration: {result.calibration_backup}")
+
+    def _read_calibration(self) -> str:
+        """Returns, for the user, whether there will be a backup of it."""
+        why = "The camera sent an empty file."
+        try:
+            self._calibration = self._updater.read_calibration()
+        except DeviceError as error:
+            why = str(error)
+        if self._calibration:
+            return " The present lens calibration was read back, and is saved as a backup first."
+        return f" The present lens calibration could not be read back, so it has no backup. {why}"
+
+
+@dataclass
+class _Reporter:
+    """Passes a procedure's news on to the result, the log and the progress, and a cancel back where it is safe."""
+
+    result: FlashResult
+    kind: ImageKind
+    progress: Progress
 
     def begin(self, step: UpdateStep) -> None:
         if step is not UpdateStep.WRITE:  # by then the file may have left, and a cancel comes too late
             self._heed_cancel()
-        self.step, self._cancelled, self._in_stall = step, False, False
+        self.result.step, self.result.can_cancel = step, step.can_cancel(self.kind)
         self.note(f"Step: {step.value}")
-        self.stepped.emit(step)
+        self._show(None, step.value, stalled=False)
 
     def report(self, fraction: float | None, text: str) -> None:
         self._heed_cancel()
-        self._in_stall = False
-        self.progressed.emit((fraction, text))
+        self._show(fraction, text, stalled=False)
 
     def stall(self, text: str) -> None:
         self._heed_cancel()
-        if not self._in_stall:
-            self._in_stall = True
+        if not self.result.stalled:
             self.note(text)
-            self.stalled.emit(text)
-        self.progressed.emit((None, text))
+        self._show(None, text, stalled=True)
 
     def note(self, text: str) -> None:
-        if self.log is not None:
-            with (
-                suppress(OSError),
-                self.log.open("a", encoding="utf-8") as stream,
-            ):  # a full disk ends no flash
+        if log := self.result.log:
+            with suppress(OSError), log.open("a", encoding="utf-8") as stream:  # a full disk ends no flash
                 stream.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text.rstrip()}\n")
 
-    def _walk(self, procedure: Procedure) -> str:
-        for step, take in (
-            (UpdateStep.CHECK, procedure.check),
-            (UpdateStep.ENTER, procedure.enter_bootloader),
-            (UpdateStep.FIND, procedure.find_bootloader),
-            (UpdateStep.TRANSFER, procedure.transfer),
-            (UpdateStep.WRITE, procedure.await_write),
-            (UpdateStep.REBOOT, procedure.reboot),
-        ):
-            if step in self.steps:
-                if step is not self.step:
-                    self.begin(step)
-                take()
-        self.begin(UpdateStep.CONFIRM)
-        return procedure.confirm()
-
     def _heed_cancel(self) -> None:
-        if self._cancelled and can_cancel(self.step, self.image.kind):
+        if self.progress.cancelled and self.result.can_cancel:
             raise Cancelled("The update was cancelled.")
 
-    def _start_log(self) -> None:
-        path = record_path("logs", self.device.info, ".update.log")
+    def _show(self, fraction: float | None, text: str, *, stalled: bool) -> None:
+        self.result.stalled = stalled
         try:
-            path.touch()
-        except OSError as error:
-            raise file_error("write", path, error) from error
-        self.log = path
-        for name, text in (*identity(self.device), *self.image.facts()):
-            self.note(f"{name}: {text}")
+            with suppress(Cancelled):
+                self.progress.report(fraction, text)
+        except Exception:  # nor does a watcher that fails
+            logging.getLogger("tofstudio").exception("Showing the progress failed")
 
-    def _back_up(self) -> None:
-        """The first attempt's backup is kept, since a later one may hold only factory settings."""
-        if self.backup is None:
-            stranded = self._updater.in_bootloader
-            self.backup = newest_backup(self.device.info) if stranded else back_up(self.device)
-        self.note(f"Backup: {self.backup or 'none, since a bootloader has no settings'}")
-        if not self.image.kind.is_program and self.calibration_backup is None:
-            if self._calibration is None:
-                self._read_calibration()
-            if isinstance(self._calibration, bytes):
-                self.calibration_backup = back_up_calibration(self.device.info, self._calibration)
-                self.note(f"Old lens calibration: {self.calibration_backup}")
-            else:
-                self.note(f"The lens calibration was not read back. {self._calibration}")
 
-    def _read_calibration(self) -> str:
-        """Returns, for the user, whether there will be a backup of it."""
-        try:
-            self._calibration = self._updater.read_calibration() or DeviceError(
-                "The camera sent an empty file."
-            )
-        except DeviceError as error:
-            self._calibration = error
-        if isinstance(self._calibration, bytes):
-            return "The present lens calibration was read back, and is saved as a backup first."
-        return (
-            f"The present lens calibration could not be read back, so it has no backup. {self._calibration}"
-        )
+def _keep(path: Path, data: bytes) -> Path:
+    with write_whole(path, overwrite=False) as stream:
+        stream.write(data)
+    return path
 
-    def _explain(self, error: Exception) -> str:
-        if isinstance(error, StudioError):
-            return str(error)
-        logging.getLogger("tofstudio").error("Unexpected error", exc_info=error)
-        self.note("".join(traceback.format_exception(error)))
-        return f"Something unexpected went wrong ({type(error).__name__}: {error})."
+
+def made_folder(name: str) -> Path:
+    place = data_folder(name)
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise file_error("write", place, error) from error
+    return place
+
+
+def record_path(folder: str, info: DeviceInfo, suffix: str) -> Path:
+    """A new name in one of the user's folders. A device's names sort by age."""
+    place, stem = made_folder(folder), _prefix(info) + time.strftime("%Y%m%d-%H%M%S")
+    paths = (place / f"{stem}-{number}{suffix}" for number in itertools.count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def backed_up_values(backup: Path | None) -> dict[str, int]:
+    """By name. A backup that cannot be read has none, since it must not stop a recovery."""
+    try:
+        return {entry.name: raw for entry, raw in read_profile(backup).values.items()} if backup else {}
+    except FileError:
+        return {}
+
+
+def newest_backup(info: DeviceInfo) -> Path | None:
+    """Only a serial tells whose a backup is."""
+    return max(data_folder("backups").glob(f"{_prefix(info)}*.toml"), default=None) if info.serial else None
+
+
+def lost_settings(device: Device, backup: Path) -> list[str]:
+    return [row.entry.name for row in _lost(device, read_profile(backup))]
+
+
+def restore_settings(device: Device, backup: Path, *, save: bool) -> str:
+    """Returns what happened, in words. With `save`, the device keeps the settings in its flash."""
+    profile = read_profile(backup)
+    # A camera may have held a value outside the manual's limits, which must not cost the other settings.
+    unwritable = [row.entry for row in _lost(device, profile) if not _within_limits(row)]
+    rest = {entry: raw for entry, raw in profile.values.items() if entry not in unwritable}
+    load = ProfileLoad(device, replace(profile, values=rest), network=True, calibration=True)
+    try:
+        lines = [load.run(yes=True).describe(), *load.remarks]
+    except DeviceError as error:
+        raise DeviceError(f"{error}\nNothing was saved to flash. The backup is {backup}.") from error
+    if unwritable:
+        names = ", ".join(entry.name for entry in unwritable)
+        lines.append(f"Outside their limits, so not restored: {names}.")
+    lines.append(device.actions["save"].run() if save else "They last until the camera restarts.")
+    if save and any(step.entry.keep is Keep.NETWORK for step in load.steps):
+        lines.append("A restored address or control port takes effect at the next restart.")
+    return " ".join(lines)
+
+
+def _lost(device: Device, backup: Profile) -> list[Comparison]:
+    # It is this very device's, so its address and calibration belong to it too.
+    return steps_of(compare_profile(device, backup), network=True, calibration=True)
+
+
+def _within_limits(row: Comparison) -> bool:
+    try:
+        check(row.entry, row.file)
+    except UsageError:
+        return False
+    return True
+
+
+def _prefix(info: DeviceInfo) -> str:
+    return re.sub(r"[^\w-]", "_", f"{info.model}-{info.serial or 'unknown'}-")

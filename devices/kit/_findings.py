@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...frames._progress import Progress
 from ._events import Level
 from ._host_commands import HostCommand
 
-NOTHING_FOUND = "No camera was found. Check its power and its cable."
+NO_CAMERA_FOUND = "No camera was found. Check its power and its cable."
 
 
 @dataclass(frozen=True)
 class FoundDevice:
     """What a device told about itself. What it didn't tell is ""."""
+
+    COLUMNS = ("Model", "Serial", "Firmware", "Address", "Interface", "State")
 
     address: str
     """As `devices.open` takes it."""
@@ -36,16 +38,12 @@ class FoundDevice:
 
     @property
     def state(self) -> str:
-        notes = [
-            text
-            for holds, text in (
-                (self.in_bootloader, "in its bootloader"),
-                (self.other_subnet, "on another subnet"),
-                (not self.answers and not self.other_subnet, "busy or out of reach"),
-            )
-            if holds
-        ]
-        return ", ".join(notes) or "ready"
+        notes = {
+            "in its bootloader": self.in_bootloader,
+            "on another subnet": self.other_subnet,
+            "busy or out of reach": not self.answers and not self.other_subnet,
+        }
+        return ", ".join(text for text, holds in notes.items() if holds) or "ready"
 
     @property
     def opens(self) -> bool:
@@ -57,15 +55,12 @@ class FoundDevice:
         return tuple(cell or "?" for cell in cells)
 
 
-COLUMNS = ("Model", "Serial", "Firmware", "Address", "Interface", "State")
-
-
 @dataclass(frozen=True)
 class Fix:
     """A remedy that the program can apply itself. None of them changes what a device has stored."""
 
     label: str
-    apply: Callable[[], object]
+    apply: Callable[[], object] = field(repr=False)
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum
@@ -17,9 +19,9 @@ from ...frames.formats.lens_files import decode_table
 from ..registers.access import Caution
 
 # The manuals give no limit. This one is ours, and a camera refuses what it has no room for.
-LARGEST_BYTES = 16 << 20
+LARGEST_IMAGE_BYTES = 16 << 20
 LENS_MAGIC = bytes.fromhex("11f0adb1")  # the little-endian words 0xF011, 0xB1AD
-BANKS = ("spi", "parallel")
+FLASH_BANKS = ("spi", "parallel")
 
 _ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _SAMPLED_CHARACTERS = 50_000
@@ -51,9 +53,8 @@ class ImageKind(StrEnum):
 
     @property
     def label(self) -> str:
-        return {"application": "firmware", "lens": "lens calibration", "generic": "generic file"}.get(
-            self.value, self.value
-        )
+        labels = {"application": "firmware", "lens": "lens calibration", "generic": "generic file"}
+        return labels.get(self.value, self.value)
 
     @property
     def is_program(self) -> bool:
@@ -67,7 +68,7 @@ class FlashImage:
     path: Path
     kind: ImageKind
     data: bytes = field(repr=False)
-    bank: str = BANKS[0]
+    bank: str = FLASH_BANKS[0]
     address: int = 0
     """With `bank`, where a generic file goes."""
 
@@ -82,15 +83,24 @@ class FlashImage:
         ]
 
 
-def load_image(path: Path, kind: ImageKind, bank: str = BANKS[0], address: int = 0) -> FlashImage:
+def load_flash_image(
+    file: str | os.PathLike[str], kind: str, bank: str | None = None, flash_address: int | str | None = None
+) -> FlashImage:
     """Raises FileError for a file that is empty, too large, or plainly something else."""
+    for name, given, choices in (("kind", kind, tuple(ImageKind)), ("bank", bank or "spi", FLASH_BANKS)):
+        if given not in choices:
+            raise UsageError(f"There is no {name} {given!r}. Choose from: {', '.join(choices)}.")
+    path, kind = Path(file), ImageKind(kind)
+    if (kind is ImageKind.GENERIC) == (flash_address is None) or (bank and flash_address is None):
+        raise UsageError("A generic file needs a flash_address, and no other kind takes that or a bank.")
+    address = 0 if flash_address is None else parse_flash_address(str(flash_address))
     if "\0" in str(path):
         raise FileError(f"{str(path)!r} is not a file's name. Check the path.")
     try:
         if path.exists() and not path.is_file():
             raise FileError(f"{path} is not a file. {_OTHER}")
         with path.open("rb") as stream:
-            data = stream.read(LARGEST_BYTES + 1)
+            data = stream.read(LARGEST_IMAGE_BYTES + 1)
     except OSError as error:
         raise file_error("read", path, error) from error
     if problem := _problem(data, kind):
@@ -102,7 +112,7 @@ def load_image(path: Path, kind: ImageKind, bank: str = BANKS[0], address: int =
             raise FileError(f"{path.name} cannot be written. {error}") from None
     if address + len(data) > 1 << 32:
         raise UsageError(f"{path.name} does not fit at {address:#x}. Give a lower flash address.")
-    return FlashImage(path, kind, data, bank, address)
+    return FlashImage(path, kind, data, bank or FLASH_BANKS[0], address)
 
 
 def parse_flash_address(text: str) -> int:
@@ -118,8 +128,8 @@ def parse_flash_address(text: str) -> int:
 def _problem(data: bytes, kind: ImageKind) -> str:
     if not data:
         return "is empty. Download it again."
-    if len(data) > LARGEST_BYTES:
-        return f"is larger than {LARGEST_BYTES >> 20} MiB, too large for a camera. {_OTHER}"
+    if len(data) > LARGEST_IMAGE_BYTES:
+        return f"is larger than {LARGEST_IMAGE_BYTES >> 20} MiB, too large for a camera. {_OTHER}"
     for signature, what, step in _FOREIGN:
         if data.startswith(signature):
             return f"is {what}. {step}"
@@ -149,7 +159,7 @@ def _is_text(data: bytes) -> bool:
     return False
 
 
-UNTOUCHED = "Nothing was written to the camera."
+NOTHING_WRITTEN = "Nothing was written to the camera."
 
 
 class UpdateStep(Enum):
@@ -164,34 +174,30 @@ class UpdateStep(Enum):
     REBOOT = "Restart the camera"
     CONFIRM = "Confirm the version"
 
+    @classmethod
+    def for_kind(cls, kind: ImageKind) -> tuple[UpdateStep, ...]:
+        """Programs are written by the bootloader, and data by whatever runs."""
+        return tuple(step for step in cls if kind.is_program or step not in (cls.ENTER, cls.FIND))
 
-def steps_for(kind: ImageKind) -> tuple[UpdateStep, ...]:
-    """Programs are written by the bootloader, and data by whatever runs."""
-    return tuple(
-        step for step in UpdateStep if kind.is_program or step not in (UpdateStep.ENTER, UpdateStep.FIND)
-    )
+    @property
+    def needs_power(self) -> bool:
+        return self in (UpdateStep.TRANSFER, UpdateStep.WRITE)
 
+    def can_cancel(self, kind: ImageKind) -> bool:
+        """A device may write while it receives, and a bootloader that is half written cannot be mended."""
+        if self is UpdateStep.TRANSFER:
+            return kind is not ImageKind.BOOTLOADER
+        return self in (UpdateStep.BACKUP, UpdateStep.CHECK, UpdateStep.FIND)
 
-def can_cancel(step: UpdateStep, kind: ImageKind) -> bool:
-    """A device may write while it receives, and a bootloader that is half written cannot be mended."""
-    if step is UpdateStep.TRANSFER:
-        return kind is not ImageKind.BOOTLOADER
-    return step in (UpdateStep.BACKUP, UpdateStep.CHECK, UpdateStep.FIND)
-
-
-def needs_power(step: UpdateStep) -> bool:
-    return step in (UpdateStep.TRANSFER, UpdateStep.WRITE)
-
-
-def power_advice(step: UpdateStep, kind: ImageKind) -> str:
-    if not needs_power(step):
-        return "Unplugging the camera now would do it no harm."
-    if kind is ImageKind.BOOTLOADER:
-        return "Do not unplug the camera. Without its bootloader, only its maker can mend it."
-    return "Do not unplug the camera. If its power fails, run the update again."
+    def power_advice(self, kind: ImageKind) -> str:
+        if not self.needs_power:
+            return "Unplugging the camera now would do it no harm."
+        if kind is ImageKind.BOOTLOADER:
+            return "Do not unplug the camera. Without its bootloader, only its maker can mend it."
+        return "Do not unplug the camera. If its power fails, run the update again."
 
 
-class Reporter(Protocol):
+class UpdateReporter(Protocol):
     """What a procedure tells, and how it learns that the user has cancelled."""
 
     def begin(self, step: UpdateStep) -> None: ...
@@ -206,24 +212,11 @@ class Reporter(Protocol):
         """A line for the log."""
 
 
-class Procedure(Protocol):
-    """One attempt, on a device that the driver has let go of. Each step raises DeviceError if it fails."""
+class UpdateProcedure(Protocol):
+    """One attempt, on a device that the driver has let go of."""
 
-    def check(self) -> None: ...
-
-    def enter_bootloader(self) -> None: ...
-
-    def find_bootloader(self) -> None: ...
-
-    def transfer(self) -> None: ...
-
-    def await_write(self) -> None:
-        """Returns only when the device says that it has written the file."""
-
-    def reboot(self) -> None: ...
-
-    def confirm(self) -> str:
-        """Find the device running again, and say what it runs."""
+    def take(self, step: UpdateStep) -> str | None:
+        """Carry out a step after BACKUP, or raise DeviceError. CONFIRM returns what the device runs now."""
 
     def recover(self) -> str:
         """After a failure, start the old firmware if it is whole. Returns the device's state, and what to do."""
@@ -245,11 +238,14 @@ class Updater(ABC):
         """The lens calibration in its flash. Raises DeviceError if the device doesn't hand it out."""
 
     @abstractmethod
-    def sample_file(self) -> Path:
-        """Firmware for a simulated device, which is written to the user's folder."""
+    def sample_file(self, folder: Path) -> Path:
+        """Write firmware for a simulated device into `folder`."""
 
     @abstractmethod
     def procedure(
-        self, image: FlashImage, reporter: Reporter, backup: Path | None
-    ) -> AbstractContextManager[Procedure]:
-        """Takes the device from its driver, and hands it back at the end, wherever it is by then."""
+        self, image: FlashImage, reporter: UpdateReporter, backed_up: Mapping[str, int]
+    ) -> AbstractContextManager[UpdateProcedure]:
+        """Takes the device from its driver, and hands it back at the end, wherever it is by then.
+
+        `backed_up` has the raw values of the backup by name, which tell where its firmware will answer.
+        """

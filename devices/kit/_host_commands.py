@@ -34,7 +34,7 @@ def quoted(word: str) -> str:
     return "'" + re.sub("(['‘’‚‛])", r"\1\1", word) + "'"  # PowerShell takes curly quotes for straight ones
 
 
-def studio(*words: str, note: str = "") -> HostCommand:
+def tofstudio_command(*words: str, note: str = "") -> HostCommand:
     """One of our own commands."""
     return HostCommand(" ".join(("tofstudio", *map(quoted, words))), note)
 

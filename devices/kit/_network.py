@@ -15,8 +15,8 @@ from ..registers.access import Caution
 from ._host_commands import HostCommand
 
 NO_GATEWAY = IPv4Address(0)
-SAVES_ALL = "The camera saves all its present settings to flash with these, and restarts."
-LABELS = {
+SAVES_ALL_SETTINGS = "The camera saves all its present settings to flash with these, and restarts."
+NETWORK_LABELS = {
     "ip": "IP address",
     "mask": "Subnet mask",
     "gateway": "Gateway",
@@ -44,8 +44,8 @@ class NetworkSettings:
         return IPv4Network((self.ip, int(self.mask).bit_count()), strict=False)
 
     def texts(self) -> dict[str, str]:
-        """The values under the keys of `LABELS`, as `edited` takes them."""
-        return {name: str(getattr(self, name)) for name in LABELS}
+        """The values under the keys of `NETWORK_LABELS`, as `edited` takes them."""
+        return {name: str(getattr(self, name)) for name in NETWORK_LABELS}
 
     def edited(self, texts: Mapping[str, str], dhcp: bool | None = None) -> NetworkSettings:
         """With what the user typed. Raises UsageError unless a device could work with the result."""
@@ -59,7 +59,9 @@ class NetworkSettings:
     def changes_from(self, old: NetworkSettings) -> list[str]:
         before = old.texts()
         lines = [
-            f"{LABELS[n]}: {before[n]} → {text}" for n, text in self.texts().items() if text != before[n]
+            f"{NETWORK_LABELS[n]}: {before[n]} → {text}"
+            for n, text in self.texts().items()
+            if text != before[n]
         ]
         return lines + ([f"DHCP: {'on' if self.dhcp else 'off'}"] if self.dhcp != old.dhcp else [])
 
@@ -86,19 +88,16 @@ class NetworkSettings:
 
     def stream_caution(self) -> list[Caution]:
         stream = self.stream_ip
-        local = (
-            stream in self.subnet or stream.is_multicast or stream.is_loopback or int(stream) == 0xFFFFFFFF
-        )
-        if local or self.gateway != NO_GATEWAY or self.dhcp:
+        everyone = stream.is_multicast or int(stream) == 0xFFFFFFFF
+        if everyone or stream in self.subnet or stream.is_loopback or self.gateway != NO_GATEWAY or self.dhcp:
             return []
-        return [
-            Caution(f"The stream cannot get to {stream}: that is outside {self.subnet}, with no gateway.")
-        ]
+        text = f"The stream cannot get to {stream}: that is outside {self.subnet}, with no gateway."
+        return [Caution(text)]
 
 
 @dataclass(frozen=True)
-class Arrival:
-    """How a change of settings ended. The device has saved them in either case."""
+class NetworkResult:
+    """How a change of settings ended. `reached` says whether the device was found again, at `address`."""
 
     reached: bool
     address: str
@@ -118,12 +117,15 @@ class NetworkSetup(ABC):
         """Look at the network without changing anything. Raises UsageError, or returns why to ask first."""
 
     @abstractmethod
-    def apply(self, settings: NetworkSettings, progress: Progress) -> Arrival:
+    def apply(self, settings: NetworkSettings, progress: Progress) -> NetworkResult:
         """Write, save and restart, then follow the device to its new address."""
 
 
 def _parse(name: str, text: str) -> IPv4Address | int:
-    label = LABELS[name]
+    if (label := NETWORK_LABELS.get(name)) is None:
+        raise UsageError(
+            f"There is no network setting {name!r}. Choose from: {', '.join(NETWORK_LABELS)}, dhcp."
+        )
     if name.endswith("_port"):
         if not re.fullmatch(r"[0-9]{1,5}", text) or not 1 <= int(text) <= 0xFFFF:
             raise UsageError(f"{label} takes a number from 1 to 65535, not {text!r}.")

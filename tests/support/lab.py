@@ -3,18 +3,25 @@
 eth0 is the cameras' interface. eth1 leads to an office, and has the default route.
 """
 
+import ctypes
+import io
 import json
+import multiprocessing
+import os
 import shlex
 import subprocess
-import sys
+import traceback
+from contextlib import redirect_stderr, redirect_stdout
 
-from support.netns import Network
+from support.netns import Network, _environment
 
 TEN_PERCENT_LOSS = (
     "table inet lossy { chain in { type filter hook input priority 0; numgen random mod 10 0 drop; }; }"
 )
-_CAMERA = "from support.lab import serve; serve()"
-_HASTY = "from support.lab import hasty_main; hasty_main()"
+_PRELOADED = [
+    "pytest",
+    "support.lab_preload",
+]
 
 
 class Lab(Network):
@@ -39,10 +46,14 @@ class Lab(Network):
         self.host.ip(f"route add default via {gateway} dev eth1")
         return space
 
-    def cli(self, *arguments, boot_s=30, **options):
-        """The real command on the host, with shorter waits for a camera."""
-        result = self.host.python(_HASTY, boot_s, *arguments, **options)
+    def cli(self, *arguments, status=0, first="pass"):
+        """The real command in a new process on the host, with shorter waits. `first` is Python to run before."""
+        program = Remote(self.host)
+        program(first)
+        result = subprocess.CompletedProcess(arguments, *program(f"command({list(map(str, arguments))})"))
+        program.kill()
         assert "Traceback" not in result.stderr, result.stderr
+        assert status in (None, result.returncode), result.stdout + result.stderr
         return result
 
     def json(self, *arguments, **options):
@@ -62,17 +73,41 @@ class Lab(Network):
         self.host.run(*words[1:])
 
 
-class RemoteCamera:
-    """Call it with Python to run beside its simulator, `sim`. An expression's value comes back."""
+class Remote:
+    """A process in a namespace. Call it with Python to run there, and an expression's value comes back.
 
-    def __init__(self, space, model, ip, seed=0):
-        self.space = space
-        self._process = space.start_python(_CAMERA, model, ip, seed)
-        self.serial = str(self("sim.registers['SerialNumber']"))
+    It is forked from a server that has imported the program already, which saves most of a start.
+    """
+
+    def __init__(self, space):
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(_PRELOADED)
+        os.environ.setdefault("PYTHONPATH", _environment()["PYTHONPATH"])  # for the server to find `support`
+        self.space, (self._pipe, theirs) = space, context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs, space.pid, _environment()), daemon=True)
+        self._process.start()
+        theirs.close()
+        space.at_close.append(self.kill)
 
     def __call__(self, code):
-        print(json.dumps(code), file=self._process.stdin, flush=True)
-        return json.loads(self._process.stdout.readline())
+        self._pipe.send(code)
+        failure, value = self._pipe.recv()
+        assert not failure, failure
+        return json.loads(value)
+
+    def kill(self):
+        self._process.kill()
+        self._process.join()
+        self._pipe.close()
+
+
+class RemoteCamera(Remote):
+    """The Python runs beside its simulator, `sim`."""
+
+    def __init__(self, space, model, ip, seed=0):
+        super().__init__(space)
+        self(f"sim = simulate({model!r}, {ip!r}, {seed})")
+        self.serial = str(self("sim.registers['SerialNumber']"))
 
     def set(self, **values):
         for name, raw in values.items():
@@ -82,8 +117,28 @@ class RemoteCamera:
         self(f"wait_until(lambda: sim.state == {state!r})")
 
 
-def serve():
+def _serve(pipe, holder_pid, environment):
     from support.waiting import wait_until
+
+    with open(f"/proc/{holder_pid}/ns/net") as space:
+        if ctypes.CDLL(None).setns(space.fileno(), 0) != 0:
+            raise SystemExit("could not enter the namespace")
+    os.environ.update(environment)
+    _shorten_waits()
+    names = {"command": _command, "simulate": _simulate, "wait_until": wait_until}
+    while True:
+        code = pipe.recv()
+        try:
+            compiled = compile(code, "test", "eval")
+        except SyntaxError:
+            compiled = compile(code, "test", "exec")
+        try:
+            pipe.send(("", json.dumps(eval(compiled, names))))
+        except Exception:
+            pipe.send((traceback.format_exc(), None))
+
+
+def _simulate(model, ip, seed):
     from tofstudio.devices.tof.simulator import Simulator
 
     def readdress(ip, mask, gateway):
@@ -91,29 +146,26 @@ def serve():
         lines += [f"route replace default via {gateway}"] * (gateway != "0.0.0.0")
         subprocess.run(["ip", "-batch", "-"], input="\n".join(lines), text=True, check=True)
 
-    model, ip, seed = sys.argv[1:]
-    with Simulator(model, host=ip, seed=int(seed), scene="wall", boot_s=0.1, readdress=readdress) as sim:
-        names = {"sim": sim, "wait_until": wait_until}
-        for code in map(json.loads, sys.stdin):
-            try:
-                compiled = compile(code, "test", "eval")
-            except SyntaxError:
-                compiled = compile(code, "test", "exec")
-            print(json.dumps(eval(compiled, names)), flush=True)
+    port = 10003 if ip == "127.0.0.1" else None  # the TIM's own, as `simulate` takes it
+    return Simulator(model, host=ip, port=port, seed=seed, scene="wall", boot_s=0.1, readdress=readdress)
 
 
-def hasty_main():
+def _command(arguments):
     from tofstudio.app.cli.dispatch import main
+
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+        return main(arguments), out.getvalue(), err.getvalue()
+
+
+def _shorten_waits():
+    from tofstudio.devices.tof.control.tcp import TcpLink
     from tofstudio.devices.tof.control.udp import UdpLink
     from tofstudio.devices.tof.service import discovery, following, network
     from tofstudio.devices.tof.service.doctor import examine
     from tofstudio.devices.tof.service.firmware import updater
+    from tofstudio.tasks import _doctor
 
-    boot_s = float(sys.argv[1])
-    quick = following.Timing(
-        chunk_gap_s=0, reply_s=boot_s, poll_s=0.2, write_s=boot_s, resend_s=0.1, boot_s=boot_s
-    )
-    UdpLink.timeout_s, UdpLink.tries = 0.2, 12
-    examine.LISTEN_S, discovery.ROUND_S = 0.6, 0.15
+    quick = following.Timing(chunk_gap_s=0, reply_s=30, poll_s=0.2, write_s=30, resend_s=0.1, boot_s=30)
+    UdpLink.timeout_s, UdpLink.tries, TcpLink.timeout_s = 0.12, 12, 0.7
+    examine.LISTEN_S, discovery.ROUND_S, _doctor.FIRST_FRAME_S = 0.4, 0.08, 0.5
     network.Timing = updater.Timing = lambda: quick
-    sys.exit(main(sys.argv[2:]))

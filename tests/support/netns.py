@@ -33,6 +33,7 @@ class Namespace:
     def __init__(self, name):
         self.name = name
         self._processes = []
+        self.at_close = []
         self._holder = subprocess.Popen(
             ["unshare", "--net", "sh", "-c", "echo ready; exec cat"],
             stdin=subprocess.PIPE,
@@ -107,6 +108,8 @@ class Namespace:
         self.ip(f"link set {interface} up")
 
     def close(self):
+        for end in self.at_close:
+            end()
         for process in (*self._processes, self._holder):
             process.kill()
             with process:  # closes its pipes, and waits

@@ -1,22 +1,25 @@
 """Updating a simulated camera on loopback, with its waits cut short."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
 
-from tofstudio.devices._addresses import open_driver
+from support.hurry import hurried
+from tofstudio import devices, tasks
 from tofstudio.devices.kit._firmware import FlashImage, ImageKind, Updater
 from tofstudio.devices.kit._network import NetworkSetup
 from tofstudio.devices.tof.protocol.control import Version
 from tofstudio.devices.tof.service.following import Timing
 from tofstudio.devices.tof.simulator import Simulator
-from tofstudio.devices.tof.simulator.flash import firmware_file
+from tofstudio.devices.tof.simulator.board import firmware_file
+from tofstudio.frames import StudioError
 from tofstudio.frames._lens import Lens
+from tofstudio.frames._progress import Hook, Progress
 from tofstudio.frames.formats.lens_files import encode_table
 
 NEW = Version(2, 3, 4)
-QUICK = Timing(chunk_gap_s=0, reply_s=20, poll_s=0.1, write_s=30, resend_s=0.1, boot_s=30)
+QUICK = Timing(chunk_gap_s=0, reply_s=120, poll_s=0.2, write_s=120, resend_s=0.2, boot_s=120)
 
 
 def firmware(model, size=6000):
@@ -35,15 +38,41 @@ def hasten(camera):
 
 
 def give_up_soon(camera):
-    vars(camera.capability(Updater).timing).update(reply_s=1, write_s=2, boot_s=1)
+    vars(camera.capability(Updater).timing).update(reply_s=2, write_s=3, boot_s=2)
 
 
 @contextmanager
-def bench(model, **options):
-    """A simulator, and the camera that is open on it."""
+def bench(model, hurry=True, **options):
+    """A simulator, and the camera that is open on it, on a hurried clock."""
     with (
-        Simulator(model, scene="wall", boot_s=0.05, **options) as simulator,
-        open_driver(simulator.address) as camera,
+        Simulator(model, scene="wall", boot_s=0.05, noise=False, **options) as simulator,
+        devices.open(simulator.address) as camera,
+        hurried() if hurry else nullcontext(),
     ):
         hasten(camera)
         yield simulator, camera
+
+
+class Update(tasks.Flash):
+    """A Flash whose progress is sorted into steps, reports and stalls."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.stepped, self.progressed, self.stalled = Hook(), Hook(), Hook()
+
+    def attempt(self):
+        """Returns the result of a failure too. Exactly those must raise."""
+
+        def show(fraction, text):
+            if text == self.result.step.value:
+                self.stepped.emit(self.result.step)
+            elif self.result.stalled:
+                self.stalled.emit(text)
+            else:
+                self.progressed.emit((fraction, text))
+
+        self.progress, returned = Progress(show), None
+        with suppress(StudioError):
+            returned = self.run(yes=True, progress=self.progress)
+        assert (returned is self.result) == self.result.confirmed
+        return self.result

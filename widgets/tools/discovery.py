@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from ...devices.kit._findings import COLUMNS, NOTHING_FOUND, FoundDevice
+from ...devices.kit._findings import NO_CAMERA_FOUND, FoundDevice
 from ...frames import StudioError
-from ...tasks._discover import discover
+from ...tasks._doctor import discover
+from ...tasks._snippets import python_for
 from ..parts.jobs import in_background
-from ..parts.labels import button, label, set_role
+from ..parts.labels import button, label, python_button, set_role
 from .doctor import OFFER, examine_address
 
 if TYPE_CHECKING:
@@ -36,12 +37,13 @@ class FoundList(QWidget):
         self._why = button(OFFER, lambda: examine_address(page, None))
         self._table = QWidget()
         line = QHBoxLayout()
-        line.addWidget(self.status, 1)
+        line.addWidget(label("Cameras on your networks", "heading"), 1)
         line.addWidget(self._why)
+        line.addWidget(python_button(lambda: python_for(None, discover)))
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(0, 0, 0, 0)
-        self._column.addWidget(label("Cameras on your networks", "heading"))
         self._column.addLayout(line)
+        self._column.addWidget(self.status)
         self._column.addWidget(self._table)
         self.hide()
 
@@ -51,7 +53,7 @@ class FoundList(QWidget):
         self._why.hide()
         self._table.hide()
         self.show()
-        in_background(self, discover, self._show, self._fail)
+        in_background(self, lambda progress: discover(progress=progress), self._show, self._fail)
 
     def _say(self, text: str, role: str) -> None:
         self.status.setText(text)
@@ -64,14 +66,14 @@ class FoundList(QWidget):
 
     def _show(self, devices: list[FoundDevice]) -> None:
         self.search.setEnabled(True)
-        self._say("" if devices else NOTHING_FOUND, "warning")
+        self._say("" if devices else NO_CAMERA_FOUND, "warning")
         self._why.setVisible(not devices)
         self._table.deleteLater()
         self._table = QWidget()
         grid = QGridLayout(self._table)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setHorizontalSpacing(16)
-        for place, name in enumerate(COLUMNS if devices else ()):
+        for place, name in enumerate(FoundDevice.COLUMNS if devices else ()):
             grid.addWidget(label(name, "muted"), 0, place)
         for row, device in enumerate(devices, 1):
             *cells, state = device.row()
@@ -79,8 +81,8 @@ class FoundList(QWidget):
                 grid.addWidget(label(text, selectable=True), row, place)
             ready = device.opens and not device.in_bootloader
             grid.addWidget(label(state, "good" if ready else "warning", wrap=True), row, len(cells))
-            grid.addWidget(self._next_step(device), row, len(COLUMNS))
-        grid.setColumnStretch(len(COLUMNS) - 1, 1)
+            grid.addWidget(self._next_step(device), row, len(FoundDevice.COLUMNS))
+        grid.setColumnStretch(len(FoundDevice.COLUMNS) - 1, 1)
         self._column.addWidget(self._table)
 
     def _next_step(self, device: FoundDevice) -> QPushButton:

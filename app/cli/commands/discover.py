@@ -6,8 +6,8 @@ import argparse
 import sys
 from dataclasses import asdict
 
-from ....devices.kit._findings import COLUMNS, NOTHING_FOUND
-from ....tasks._discover import discover
+from ....devices.kit._findings import NO_CAMERA_FOUND, FoundDevice
+from ....tasks._doctor import discover
 from ..terminal import add_json, print_json, print_table, progress_line
 
 
@@ -24,13 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     with progress_line() as progress:
-        found = discover(progress, options.interface)
+        found = discover(options.interface, progress=progress)
     if options.json:
         print_json([asdict(device) for device in found])
     elif found:
-        print_table([COLUMNS, *(device.row() for device in found)])
+        print_table([FoundDevice.COLUMNS, *(device.row() for device in found)])
     if not found:
-        print(f"{NOTHING_FOUND} `tofstudio doctor` tells what else to try.", file=sys.stderr)
+        print(f"{NO_CAMERA_FOUND} `tofstudio doctor` tells what else to try.", file=sys.stderr)
     for device in found:
         if not device.opens:
             print(f"`tofstudio doctor {device.ip}` tells how to reach it.", file=sys.stderr)

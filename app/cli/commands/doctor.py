@@ -28,17 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    applied: set[tuple[str, str]] = set()
-    while True:  # one fault can hide another
-        with progress_line() as progress:
-            findings = diagnose(options.address, progress)
-        fixes = {(each.title, each.fix.label): each.fix for each in findings if each.fix and each.is_fault}
-        if not options.fix or fixes.keys() <= applied:
-            break
-        for key in [key for key in fixes if key not in applied]:
-            fixes[key].apply()
-            applied.add(key)
-            print(printable("{}. Done: {}.".format(*key)), file=sys.stderr)
+    with progress_line() as progress:
+        findings = diagnose(options.address, fix=options.fix, progress=progress)
+    while findings[0].key == "fixed":
+        print(printable(findings.pop(0).text), file=sys.stderr)
     if options.json:
         print_json([_as_json(finding) for finding in findings])
     else:

@@ -7,20 +7,11 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import asdict
 
-from ....devices.kit._network import LABELS, SAVES_ALL, NetworkSettings, NetworkSetup
-from ....devices.registers.access import Caution
-from ....frames import UsageError
-from ..terminal import (
-    add_address,
-    add_json,
-    add_yes,
-    confirm,
-    connect,
-    print_json,
-    print_table,
-    progress_line,
-)
+from ....devices.kit._network import NETWORK_LABELS, NetworkSettings
+from ....tasks._network import NetworkChange, network_settings
+from ..terminal import add_address, add_json, add_yes, connect, print_json, print_table, run_task
 
 _HELP = {
     "ip": ("IP", "the camera's address"),
@@ -42,29 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    texts = {name: text for name in LABELS if (text := getattr(options, name)) is not None}
-    with connect(options.address) as driver:
-        setup = driver.capability(NetworkSetup)
-        if setup is None:
-            raise UsageError(f"{options.address} has no network settings. Name a ToF camera.")
-        old = setup.read()
+    texts = {name: text for name in NETWORK_LABELS if (text := getattr(options, name)) is not None}
+    with connect(options.address) as device:
         if not texts and options.dhcp is None:
-            _show(old, options.json)
+            _show(network_settings(device), options.json)
             return
-        new = old.edited(texts, options.dhcp)
-        cautions = setup.review(new)
-        for line in new.changes_from(old):
+        change = NetworkChange(device, dhcp=options.dhcp, **texts)
+        for line in change.changes:
             print(line, file=sys.stderr)
-        confirm([*cautions, Caution(SAVES_ALL)], options.yes)
-        with progress_line() as progress:
-            arrival = setup.apply(new, progress)
-    steps = [command.text for command in arrival.commands]
+        result = run_task(change, options.yes)
+    steps = [command.text for command in result.commands]
     if options.json:
-        print_json(
-            {"reached": arrival.reached, "address": arrival.address, "text": arrival.text, "commands": steps}
-        )
+        print_json({**asdict(result), "commands": steps})
     else:
-        print("\n  ".join((arrival.text, *steps)))
+        print("\n  ".join((result.text, *steps)))
 
 
 def _show(settings: NetworkSettings, as_json: bool) -> None:
@@ -72,5 +54,5 @@ def _show(settings: NetworkSettings, as_json: bool) -> None:
         ports = {"control_port": settings.control_port, "stream_port": settings.stream_port}
         print_json({**settings.texts(), **ports, "dhcp": settings.dhcp})
         return
-    rows = [(LABELS[name], text) for name, text in settings.texts().items()]
+    rows = [(NETWORK_LABELS[name], text) for name, text in settings.texts().items()]
     print_table(rows + ([] if settings.dhcp is None else [("DHCP", "on" if settings.dhcp else "off")]))

@@ -17,7 +17,6 @@ from ....frames._progress import Progress
 from ...kit._findings import FoundDevice
 from ...registers.loader import load_map
 from ..host import Interface, interfaces
-from ..protocol import packets as stream
 from ..protocol.control import (
     DISCOVERY_PORT,
     FACTORY_HOST,
@@ -28,7 +27,13 @@ from ..protocol.control import (
     ProtocolError,
     Version,
 )
-from ..protocol.packets import FACTORY_GROUP, STREAM_PORT
+from ..protocol.packets import (
+    FACTORY_GROUP,
+    PACKET_HEADER_BYTES,
+    STREAM_PORT,
+    PacketHeader,
+    parse_header,
+)
 from ..stream.sockets import CannotListen, open_stream_socket
 from .probe import Place, ProbedCamera, beside, probe_all
 
@@ -50,7 +55,7 @@ class Heard:
     _payload_bytes: int = 1
     _packets: Counter[int] = field(default_factory=Counter)
 
-    def add(self, header: stream.PacketHeader, payload: bytes) -> None:
+    def add(self, header: PacketHeader, payload: bytes) -> None:
         self._packets[header.frame_counter] += 1
         self._payload_bytes = max(self._payload_bytes, header.payload_bytes)
         self.image_bytes = header.image_bytes
@@ -101,11 +106,8 @@ def datagrams(
 
 
 def note_stream(heard: dict[tuple[str, str], Heard], interface: Interface, data: bytes, host: str) -> None:
-    if len(data) < stream.HEADER_BYTES:
-        return
-    header = stream.PacketHeader(*stream.HEADER.unpack_from(data))
-    payload = data[stream.HEADER_BYTES :]
-    if header.version != stream.VERSION or not 0 < header.payload_bytes <= len(payload):
+    header, payload = parse_header(data), data[PACKET_HEADER_BYTES:]
+    if header is None or not 0 < header.payload_bytes <= len(payload):
         return
     key = (interface.name, host)
     if key in heard or len(heard) < MOST_SENDERS:
@@ -127,7 +129,8 @@ ROUND_S = 0.3
 _EVERYONE = "255.255.255.255"
 
 
-def discover_named(names: Collection[str], progress: Progress) -> list[FoundDevice]:
+def discover(names: Collection[str], progress: Progress) -> list[FoundDevice]:
+    """Look on the interfaces with these names or addresses, or on all when none is named."""
     known = interfaces()
     for name in names:
         if not any(name in (each.name, each.host) for each in known):

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from ....frames._errors import ConnectionLost, DeviceError
 from ....frames._progress import Progress
 from ...kit._events import ProtocolLog
+from ..clock import CLOCK
 from ..control.connect import new_link
 from ..control.link import Link
 from ..host import Interface
@@ -70,7 +70,7 @@ class CameraFollower:
             link.timeout_s, link.tries = resend_s, round(_UDP_PATIENCE_S / resend_s)
 
         def greet(_: str) -> None:
-            if link.scheme == "udp" and 0 <= time.time() - link.answered_at_s < 2 * resend_s:
+            if link.scheme == "udp" and 0 <= CLOCK.wall() - link.answered_at_s < 2 * resend_s:
                 return  # one lost datagram, which leaves no time for a restart
             now = identify(registers)
             if not self._is_ours(self.place, now):
@@ -101,21 +101,21 @@ class CameraFollower:
         self, places: Iterable[Place], waiting: Waiting, around: Interface | None = None
     ) -> Iterator[float]:
         """Each answer within the boot time, as the seconds waited. Discovery on `around` adds to the places."""
-        places, began_s = list(places), time.monotonic()
+        places, began_s = list(places), CLOCK.now()
         while True:
-            waiting(time.monotonic() - began_s)
+            waiting(CLOCK.now() - began_s)
             found = self.look(places)
-            waited_s = time.monotonic() - began_s
+            waited_s = CLOCK.now() - began_s
             if found:
                 yield waited_s
             if waited_s >= self.timing.boot_s:
                 return
             if not found and around is not None and not around.is_loopback:
                 places += self._discovered(around)
-            time.sleep(self.timing.poll_s / 4)
+            CLOCK.sleep(self.timing.poll_s / 4)
 
     def reset(self) -> None:
-        self._reset_at_s, self._reset_heard = time.monotonic(), False
+        self._reset_at_s, self._reset_heard = CLOCK.now(), False
         try:
             with self.link() as link:
                 link.request(ControlRequest.reset(), tries=1)
@@ -132,17 +132,17 @@ class CameraFollower:
         or_bootloader: bool = False,
     ) -> bool:
         """After `reset`: whether its firmware runs again in time. A reset that got lost is repeated."""
-        time.sleep(self.timing.poll_s)
+        CLOCK.sleep(self.timing.poll_s)
         reminders, before = REMINDERS, (self.place, self.seen.in_bootloader)
         for _ in self.sightings([*places, self.place], waiting, around):
-            since_s = time.monotonic() - self._reset_at_s
+            since_s = CLOCK.now() - self._reset_at_s
             fresh = self.seen.uptime_s <= since_s + 1 or (self.place, self.seen.in_bootloader) != before
             if fresh and (not self.seen.in_bootloader or (or_bootloader and self._reset_heard)):
                 return True
             if not (fresh and self._reset_heard) and reminders and since_s > 3 * self.timing.poll_s:
                 reminders -= 1
                 self.reset()
-                time.sleep(self.timing.poll_s)
+                CLOCK.sleep(self.timing.poll_s)
         return False
 
     def _is_ours(self, place: Place, other: ProbedCamera) -> bool:

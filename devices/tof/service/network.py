@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import time
 from contextlib import suppress
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
 
 from ....frames import UsageError
-from ....frames._errors import ConnectionLost, DeviceError
+from ....frames._errors import Cancelled, ConnectionLost, DeviceError
 from ....frames._progress import Progress
-from ...kit import _host_commands
-from ...kit._host_commands import HostCommand
-from ...kit._network import Arrival, NetworkSettings, NetworkSetup
+from ...kit._host_commands import HostCommand, add_address, spare_address
+from ...kit._network import NetworkResult, NetworkSettings, NetworkSetup
 from ...registers.access import Caution, Registers
+from ..camera import Camera
+from ..clock import CLOCK
 from ..control.link import Link, NoAnswer
 from ..functions.storage import save_settings
 from ..host import interface_to
@@ -26,14 +25,12 @@ from .probe import (
     control_port_name,
     identify,
     is_this_computer,
-    probe,
+    occupant,
     registers_of,
 )
 
-if TYPE_CHECKING:
-    from ..camera import Camera
-
 _DHCP = "Eth0Config.Dhcp"
+_SAVED = "The camera has saved the settings"
 _BY_DHCP = (
     "With DHCP, the server picks the address. `tofstudio discover` finds it while it streams to 224.0.0.1."
 )
@@ -72,44 +69,37 @@ class CameraNetwork(NetworkSetup):
             return cautions
         if is_this_computer(ip):
             raise UsageError(f"{ip} is this computer's own address. Give the camera another.")
-        if ip != here.host and beside(ip) and not isinstance(answer := probe(Place("", ip)), NoAnswer):
-            occupant = "Another device" if isinstance(answer, DeviceError) else str(answer[1]).capitalize()
-            raise UsageError(f"{occupant} already has the address {ip}. Choose another.")
-        if self._may_be_routed(settings) and not self._is_direct(settings):
-            cautions.append(
-                Caution(f"This computer will reach it only through its gateway {settings.gateway}.")
-            )
-        elif not self._is_direct(settings):
-            text, steps = self._way_there(settings)
-            cautions.append(
-                Caution(
-                    "\n".join(
-                        (f"This computer will be cut off from it. {text}", *(step.text for step in steps))
-                    )
-                )
-            )
-        return cautions
+        if ip != here.host and beside(ip) and (other := occupant(ip)):
+            raise UsageError(f"{other.capitalize()} already has the address {ip}. Choose another.")
+        if self._is_direct(settings):
+            return cautions
+        text, steps = self._way_there(settings)
+        lines = [f"This computer will be cut off from it. {text}", *(step.text for step in steps)]
+        if self._may_be_routed(settings):
+            lines = [f"This computer will reach it only through its gateway {settings.gateway}."]
+        return [*cautions, Caution("\n".join(lines))]
 
-    def apply(self, settings: NetworkSettings, progress: Progress) -> Arrival:
+    def apply(self, settings: NetworkSettings, progress: Progress) -> NetworkResult:
         camera, old = self._camera, self.read()
-        trail = CameraFollower(identify(camera.registers), self._here, camera.log, self.timing)
+        follower = CameraFollower(identify(camera.registers), self._here, camera.log, self.timing)
         there = self._there(old, settings)
         progress.report(None, "Writing the settings, and saving them…")
         with camera.suspended():
-            self._store(trail, old, settings)
-            reached = self._follow(trail, there, settings, progress)
+            self._store(follower, old, settings)
             text, steps = self._way_there(settings)
-            place = trail.place if reached else there
+            try:
+                reached = self._follow(follower, there, settings, progress)
+            except Cancelled:  # only the waiting can be given up
+                reached, text = False, text if steps or settings.dhcp else f"Look for it at {there}."
+            place = follower.place if reached else there
             camera.move_to(place.scheme, place.host, place.port)
         if not reached:
-            return Arrival(
-                False, str(place), f"The camera has saved the settings, and restarts. {text}", steps
-            )
+            return NetworkResult(False, str(place), f"{_SAVED}, and restarts. {text}", steps)
         if place != there and not settings.dhcp:
             raise DeviceError(f"The camera confirmed the save, but came back at {place} instead of {there}.")
         stays = place.is_loopback and not settings.ip.is_loopback
         note = f" A simulator stays on loopback, which stands for {settings.ip}." if stays else ""
-        return Arrival(True, str(place), f"The camera has saved the settings, and answers at {place}.{note}")
+        return NetworkResult(True, str(place), f"{_SAVED}, and answers at {place}.{note}")
 
     @property
     def _here(self) -> Place:
@@ -124,8 +114,8 @@ class CameraNetwork(NetworkSetup):
         port = here.port if stands_in or new.control_port == old.control_port else new.control_port
         return Place(here.scheme, str(new.ip) if new.ip.is_loopback else here.host, port)
 
-    def _store(self, trail: CameraFollower, old: NetworkSettings, new: NetworkSettings) -> None:
-        with trail.link() as link:
+    def _store(self, follower: CameraFollower, old: NetworkSettings, new: NetworkSettings) -> None:
+        with follower.link() as link:
             registers, saving = registers_of(link, self._camera.model), False
             try:
                 _write(link, registers, old, new)
@@ -143,19 +133,19 @@ class CameraNetwork(NetworkSetup):
                 raise
 
     def _follow(
-        self, trail: CameraFollower, there: Place, settings: NetworkSettings, progress: Progress
+        self, follower: CameraFollower, there: Place, settings: NetworkSettings, progress: Progress
     ) -> bool:
         def waiting(waited_s: float) -> None:
             progress.report(None, f"Waiting for the camera at {there}, {waited_s:.0f} s so far")
 
-        here = trail.place
+        here = follower.place
         if here.is_loopback or settings.dhcp or self._may_be_routed(settings) or self._is_direct(settings):
-            trail.reset()
-            return trail.await_restart([there], waiting, beside(here.host) if settings.dhcp else None)
+            follower.reset()
+            return follower.await_restart([there], waiting, beside(here.host) if settings.dhcp else None)
         for _ in range(1 + REMINDERS):  # all that can be seen is that it has left
-            trail.reset()
-            time.sleep(self.timing.poll_s)
-            if not trail.look([here]):
+            follower.reset()
+            CLOCK.sleep(self.timing.poll_s)
+            if not follower.look([here]):
                 break
         return False
 
@@ -173,18 +163,16 @@ class CameraNetwork(NetworkSetup):
         if settings.dhcp:
             return _BY_DHCP, ()
         if self._here.is_loopback or self._is_direct(settings):
-            return (
-                f"It did not answer in {self.timing.boot_s:g} s. Switch it off and on, then open it again.",
-                (),
-            )
+            waited = f"It did not answer in {self.timing.boot_s:g} s."
+            return f"{waited} Switch it off and on, then open it again.", ()
         now, then = beside(self._here.host), beside(str(settings.ip))
         if now is None:
             return f"Only a router that leads to {settings.subnet} lets this computer reach it.", ()
         if then and then.name != now.name:
             return f"To reach it at {settings.ip}, plug it into the network of {then.name}.", ()
-        address = _host_commands.spare_address(settings.subnet, [settings.ip, settings.gateway])
+        address = spare_address(settings.subnet, [settings.ip, settings.gateway])
         text = f"To reach it at {settings.ip}, move it to that network, or give {now.name} an address there:"
-        return text, _host_commands.add_address(now.name, address)
+        return text, add_address(now.name, address)
 
 
 def _save(link: Link, registers: Registers) -> None:

@@ -12,9 +12,9 @@ from ...kit._family import parse_address
 from ...registers.access import Registers
 from ...registers.loader import load_map
 from ..control.connect import open_link
-from ..control.identity import COMMON_MAP, MODELS
-from ..control.link import Link
+from ..control.link import Link, NoAnswer
 from ..host import Interface, interface_to, interfaces
+from ..models import COMMON_MAP, map_name
 from ..protocol.control import FACTORY_HOST, TCP_PORT, UDP_PORT, Version
 
 FACTORY_SUBNET = IPv4Network((FACTORY_HOST, 24), strict=False)
@@ -65,7 +65,7 @@ class ProbedCamera:
 
     @property
     def model(self) -> str:
-        return MODELS.get(self.device_type, COMMON_MAP)
+        return map_name(self.device_type)
 
     @property
     def anonymous(self) -> bool:
@@ -105,10 +105,10 @@ def identify(registers: Registers) -> ProbedCamera:
     )
 
 
-def probe(place: Place, tries: int = 2) -> tuple[Place, ProbedCamera] | DeviceError:
+def probe(place: Place) -> tuple[Place, ProbedCamera] | DeviceError:
     """Who is there and by which transport, or why nobody answered. It leaves the control port free."""
     try:
-        with open_link(place.scheme, place.host, place.port, timeout_s=PROBE_S, tries=tries) as link:
+        with open_link(place.scheme, place.host, place.port, timeout_s=PROBE_S, tries=2) as link:
             return Place.of(link), identify(registers_of(link))
     except DeviceError as error:
         return error
@@ -118,6 +118,13 @@ def probe_all(places: Iterable[Place]) -> dict[Place, tuple[Place, ProbedCamera]
     places = list(dict.fromkeys(places))
     with ThreadPoolExecutor(16, "probe") as pool:
         return dict(zip(places, pool.map(probe, places), strict=True))
+
+
+def occupant(host: str) -> str:
+    """Who answers at this address, in words, or "" if it is free."""
+    if isinstance(answer := probe(Place("", host)), DeviceError):
+        return "" if isinstance(answer, NoAnswer) else "another device"
+    return str(answer[1])
 
 
 def beside(host: str) -> Interface | None:

@@ -1,12 +1,13 @@
-"""`flash`, `network` and `doctor` on loopback. tests/devices/tof/maintenance runs them across networks."""
+"""`flash`, `network` and `doctor` on loopback. tests/devices/tof/service runs them across networks."""
 
 import json
+import os
 import signal
-import subprocess
 import sys
 
 import pytest
 
+from support.hurry import hurried
 from support.simulated_tof import MODELS, P310, TIM
 from support.updating import firmware, lens_table
 from tofstudio.devices.tof.protocol.control import Command
@@ -15,7 +16,7 @@ from tofstudio.devices.tof.simulator import Fault, Simulator
 
 @pytest.fixture
 def tim():
-    with Simulator(TIM, scene="wall", boot_s=0.05) as simulator:
+    with Simulator(TIM, scene="wall", boot_s=0.05, noise=False) as simulator, hurried():
         yield simulator
 
 
@@ -76,12 +77,10 @@ def test_piped_output_tells_of_a_stall_and_says_each_thing_once(cli, tim, file):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_interrupt_does_not_stop_a_camera_that_writes(tim, file):
-    command = [sys.executable, "-m", "tofstudio.app", "flash", tim.address, file, "--yes"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        tim.faults.on_step = lambda step: step == "erase" and process.send_signal(signal.SIGINT)
-        out, err = process.communicate(timeout=120)
-    assert "cannot be stopped safely" in err and "runs firmware 2.3.4" in out and process.returncode == 0
+def test_interrupt_does_not_stop_a_camera_that_writes(cli, tim, file):
+    tim.faults.on_step = lambda step: step == "erase" and os.kill(os.getpid(), signal.SIGINT)
+    result = cli("flash", tim.address, file, "--yes")
+    assert "cannot be stopped safely" in result.stderr and "runs firmware 2.3.4" in result.stdout
 
 
 def test_device_without_firmware_or_network_says_so(cli, file):

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tofstudio.devices.kit._firmware import (
-    LARGEST_BYTES,
+    LARGEST_IMAGE_BYTES,
     LENS_MAGIC,
     FlashImage,
     ImageKind,
-    load_image,
+    load_flash_image,
     parse_flash_address,
 )
 from tofstudio.frames import FileError, UsageError
@@ -61,33 +61,33 @@ def test_plainly_wrong_file_is_refused_by_what_it_is(tmp_path, name):
     data, words = WRONG[name]
     (tmp_path / "app.ldr").write_bytes(data)
     with pytest.raises(FileError, match=f"app.ldr .*{words}"):
-        load_image(tmp_path / "app.ldr", ImageKind.APPLICATION)
+        load_flash_image(tmp_path / "app.ldr", ImageKind.APPLICATION)
 
 
 def test_oversized_file_is_refused(tmp_path):
     with (tmp_path / "big").open("wb") as stream:
-        stream.truncate(LARGEST_BYTES + 1)
+        stream.truncate(LARGEST_IMAGE_BYTES + 1)
     with pytest.raises(FileError, match="larger than 16 MiB"):
-        load_image(tmp_path / "big", ImageKind.APPLICATION)
+        load_flash_image(tmp_path / "big", ImageKind.APPLICATION)
 
 
 @pytest.mark.parametrize("name", ["", "missing", "a\0b"])
 def test_what_is_no_file_is_refused(tmp_path, name):
     with pytest.raises(FileError):
-        load_image(tmp_path / name, ImageKind.APPLICATION)
+        load_flash_image(tmp_path / name, ImageKind.APPLICATION)
 
 
 def test_firmware_is_not_taken_for_a_lens_calibration(tmp_path):
     (tmp_path / "f").write_bytes(BINARY)
     with pytest.raises(FileError, match="does not begin like a lens calibration"):
-        load_image(tmp_path / "f", ImageKind.LENS)
+        load_flash_image(tmp_path / "f", ImageKind.LENS)
 
 
 def test_binary_files_pass_unchanged(tmp_path):
     for seed in range(300):
         data = random.Random(seed).randbytes(64 + seed)
         (tmp_path / "f").write_bytes(data)
-        assert load_image(tmp_path / "f", ImageKind.APPLICATION).data == data
+        assert load_flash_image(tmp_path / "f", ImageKind.APPLICATION).data == data
 
 
 def test_checksum_is_the_one_of_the_crc_catalogue(tmp_path):
@@ -98,7 +98,7 @@ def test_checksum_is_the_one_of_the_crc_catalogue(tmp_path):
 def test_generic_file_must_end_inside_the_address_space(tmp_path):
     (tmp_path / "f").write_bytes(BINARY)
     with pytest.raises(UsageError, match="does not fit"):
-        load_image(tmp_path / "f", ImageKind.GENERIC, "spi", 0xFFFFFF00)
+        load_flash_image(tmp_path / "f", ImageKind.GENERIC, "spi", 0xFFFFFF00)
 
 
 @pytest.mark.parametrize("text", ["", "-1", "0x100000000", "1e3", "two"])
@@ -111,6 +111,6 @@ def test_bad_flash_address_is_refused(text):
 def test_any_bytes_give_an_image_or_our_error(tmp_path, data, kind):
     (tmp_path / "f").write_bytes(data)
     try:
-        assert load_image(tmp_path / "f", kind).data == data
+        assert load_flash_image(tmp_path / "f", kind, None, 0 if kind == "generic" else None).data == data
     except FileError as error:
         assert str(error).startswith("f ")

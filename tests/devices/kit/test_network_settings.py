@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tofstudio.devices.kit._network import LABELS, NetworkSettings
+from tofstudio.devices.kit._network import NETWORK_LABELS, NetworkSettings
 from tofstudio.frames import UsageError
 
 FACTORY = NetworkSettings(
@@ -60,7 +60,7 @@ def test_stream_to_another_subnet_needs_a_gateway():
     assert not FACTORY.edited({"stream_ip": "10.0.0.5", "gateway": "192.168.0.1"}).stream_caution()
 
 
-@given(st.dictionaries(st.sampled_from(list(LABELS)), st.text() | st.ip_addresses(v=4).map(str)))
+@given(st.dictionaries(st.sampled_from(list(NETWORK_LABELS)), st.text() | st.ip_addresses(v=4).map(str)))
 def test_any_text_gives_settings_or_our_error(texts):
     try:
         settings = FACTORY.edited(texts)

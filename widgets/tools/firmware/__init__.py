@@ -29,6 +29,6 @@ def install(workspace: Workspace) -> None:
 def open_wizard(workspace: Workspace) -> None:
     from .wizard import UpdateWizard
 
-    wizard = workspace.findChild(UpdateWizard) or UpdateWizard(workspace)
+    wizard = workspace.findChild(UpdateWizard) or UpdateWizard(workspace.session, workspace)
     wizard.show()
     wizard.raise_()

@@ -5,22 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget, QWizardPage
 
 from ....devices._device import Device
-from ....devices.kit._firmware import BANKS, FlashImage, ImageKind, load_image, parse_flash_address
-from ....devices.registers.access import Caution
+from ....devices.kit._firmware import FLASH_BANKS, FlashImage, ImageKind, load_flash_image
 from ....frames import StudioError
-from ....tasks._flash import Update, identity, updater_of
+from ....tasks._flash import Flash, camera_facts, made_folder, updater_of
+from ....tasks._snippets import python_for
 from ...parts.dialogs import choose_file
 from ...parts.jobs import in_background
-from ...parts.labels import button, form_layout, label, scrolled, set_role
-
-if TYPE_CHECKING:
-    from ...session.session import Session
+from ...parts.labels import button, form_layout, label, python_button, scrolled, set_role
+from ...session.session import Session
 
 _FILTERS = "All files (*);;Firmware (*.ldr *.bin)"
 _RECOVERY = "This camera sits in its bootloader, so it gives no picture. Writing its firmware recovers it."
@@ -75,16 +71,11 @@ class FilePage(QWizardPage):
         """The file is read on another thread, which then turns the page."""
         if self._just_loaded:
             return True
-        kind, bank, address = self._kind(), BANKS[self.bank.currentIndex()], self.flash_address.text()
-        path = Path(os.path.expanduser(self.path.text().strip().strip('"')))
-
-        def load(_: object) -> FlashImage:
-            return load_image(
-                path, kind, bank, parse_flash_address(address) if kind is ImageKind.GENERIC else 0
-            )
-
+        kind, path = self._kind(), os.path.expanduser(self.path.text().strip().strip('"'))
+        bank, address = FLASH_BANKS[self.bank.currentIndex()], self.flash_address.text()
+        place = (bank, address) if kind is ImageKind.GENERIC else (None, None)
         self._fields.setEnabled(False)
-        in_background(self, load, self._loaded, self._refuse)
+        in_background(self, lambda _: load_flash_image(path, kind, *place), self._loaded, self._refuse)
         return False
 
     def _loaded(self, image: FlashImage) -> None:
@@ -99,8 +90,8 @@ class FilePage(QWizardPage):
         self.problem.setText(str(error))
 
     def _use_sample(self) -> None:
-        sample = self._updater.sample_file
-        in_background(self, lambda _: sample(), lambda path: self.path.setText(str(path)), self._refuse)
+        write, show = self._updater.sample_file, self.path.setText
+        in_background(self, lambda _: str(write(made_folder("samples"))), show, self._refuse)
 
     def _kind(self) -> ImageKind:
         return list(ImageKind)[self.kind.currentIndex()]
@@ -120,9 +111,8 @@ class ReviewPage(QWizardPage):
         super().__init__()
         self.setTitle("Check the camera and the file")
         self.setCommitPage(True)
-        self.job: Update | None = None
+        self.job: Flash | None = None
         self._session, self._file_page = session, file_page
-        self._cautions: list[Caution] | None = None
         self._facts = scrolled(QWidget())
         self.verdict = label(wrap=True, selectable=True)
         self.agree = QCheckBox("I understand the risk, and want to write this file")
@@ -132,55 +122,68 @@ class ReviewPage(QWizardPage):
         last.addWidget(self.agree)
         last.addWidget(self.again)
         last.addStretch()
+        last.addWidget(python_button(self._snippet))
         column = QVBoxLayout(self)
         column.addWidget(self._facts, 1)
         column.addWidget(self.verdict)
         column.addLayout(last)
 
-    def initializePage(self) -> None:
+    @property
+    def _image(self) -> FlashImage:
         assert self._file_page.image is not None
-        self.job = Update(self._session.device, self._file_page.image)
+        return self._file_page.image
+
+    def initializePage(self) -> None:
         both = QWidget()
         row = QHBoxLayout(both)
         row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(_fact_list("The camera", identity(self._session.device)), 1)
-        row.addWidget(_fact_list("The file", self.job.image.facts()), 1)
+        row.addWidget(_fact_list("The camera", camera_facts(self._session.device)), 1)
+        row.addWidget(_fact_list("The file", self._image.facts()), 1)
         self._facts.setWidget(both)
         self._review()
 
     def isComplete(self) -> bool:
-        return self._cautions is not None and (self.agree.isHidden() or self.agree.isChecked())
+        return self.job is not None and (self.agree.isHidden() or self.agree.isChecked())
 
     def validatePage(self) -> bool:
         if self._session.held:
-            self._refuse(self.job, StudioError(f"Not now. {self._session.held}"))
+            self._refuse(self._image, StudioError(f"Not now. {self._session.held}"))
         return not self._session.held
 
+    def _snippet(self) -> str:
+        image = self._image
+        place = (
+            {"flash_address": hex(image.address), "bank": image.bank}
+            if image.kind is ImageKind.GENERIC
+            else {}
+        )
+        address = self._session.device.address
+        return python_for(address, Flash, image.path, kind=image.kind.value, **place, restore=True, yes=True)
+
     def _review(self) -> None:
-        job = self.job
-        assert job is not None
+        device, image = self._session.device, self._image
         self._show(None, "Checking the camera and the network…", "muted")
-        in_background(self, lambda _: job.review(), partial(self._pass, job), partial(self._refuse, job))
+        in_background(self, lambda _: Flash(device, image), self._pass, partial(self._refuse, image))
 
-    def _pass(self, job: Update, cautions: list[Caution]) -> None:
-        if job is self.job:  # or the user has gone back, and chosen another file
+    def _pass(self, job: Flash) -> None:
+        if job.image is self._image:  # or the user has gone back, and chosen another file
             fine = "The camera is ready. Its settings are backed up first, and it restarts at the end."
+            text = "\n\n".join(caution.text for caution in job.cautions[1:])
             grave = job.image.kind in (ImageKind.BOOTLOADER, ImageKind.GENERIC)
-            role = "error" if grave else "warning" if cautions else "good"
-            self._show(cautions, "\n\n".join(caution.text for caution in cautions) or fine, role)
+            self._show(job, text or fine, "error" if grave else "warning" if text else "good")
 
-    def _refuse(self, job: Update | None, error: StudioError) -> None:
-        if job is self.job:
+    def _refuse(self, image: FlashImage, error: StudioError) -> None:
+        if image is self._image:
             self._show(None, str(error), "error")
             self.again.show()
 
-    def _show(self, cautions: list[Caution] | None, text: str, role: str) -> None:
-        self._cautions = cautions
+    def _show(self, job: Flash | None, text: str, role: str) -> None:
+        self.job, cautions = job, job.cautions[1:] if job else ()  # the Update button answers the first
         self.verdict.setText(text)
         set_role(self.verdict, role)
         self.agree.setChecked(False)
-        self.agree.setVisible(any(not caution.advisory for caution in cautions or ()))
-        self.again.setVisible(any(caution.advisory for caution in cautions or ()))
+        self.agree.setVisible(any(not caution.advisory for caution in cautions))
+        self.again.setVisible(any(caution.advisory for caution in cautions))
         self.completeChanged.emit()
 
 

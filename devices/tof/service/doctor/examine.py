@@ -2,42 +2,53 @@
 
 from __future__ import annotations
 
-import time
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
 
 from .....frames._errors import DeviceError, Refused
 from .....frames._progress import Progress
-from .....tasks._doctor import try_out
 from ....kit._events import Level
 from ....kit._family import Address
 from ....kit._findings import Examiner, Finding, Fix, FoundDevice
 from ....registers.access import Registers
+from ...camera import Camera
+from ...clock import CLOCK
 from ...control.connect import open_link
 from ...control.link import Link
 from ...host import interface_to, interfaces, resolve
 from ...protocol.packets import STREAM_PORT
-from ...stream.destination import Destination, offer, read_destination, reclaim, write_destination
-from ...stream.loans import Loans
+from ...stream.destination import Destination, Loans, offer, read_destination, reclaim, write_destination
 from ...stream.sockets import CannotListen, open_stream_socket
 from ..discovery import datagrams, discover_on
 from ..probe import Place, identify, registers_of
-from . import stream_faults
-from .settings_faults import NAMES, frame_period_s, settings_faults
-from .stream_faults import Hearing, Way
+from .faults import (
+    NAMES,
+    Hearing,
+    StreamPath,
+    aimed_elsewhere,
+    frame_period_s,
+    hear,
+    multicast_faults,
+    port_taken,
+    received_bytes,
+    reception_faults,
+    settings_faults,
+    why_unheard,
+)
 from .unreachable import in_bootloader, nothing_found, why_unreachable
-
-if TYPE_CHECKING:
-    from ...camera import Camera
 
 LISTEN_S = 1.5
 
 
-def diagnose_all(progress: Progress) -> list[Finding]:
+def diagnose(address: Address | None, progress: Progress) -> list[Finding]:
+    """Examine the camera at `address`, or all that discovery finds."""
+    if address is not None:
+        if address.scheme == "stream":  # it has no control port to ask
+            return []
+        address.allow_options([])
+        return _Visit(Place(address.scheme, resolve(address.host), address.port)).examine(progress)
     found = discover_on(interfaces(), progress)
     findings = []
     for device in found:
@@ -50,29 +61,11 @@ def diagnose_all(progress: Progress) -> list[Finding]:
     return findings or [nothing_found()]
 
 
-def diagnose_address(address: Address, progress: Progress) -> list[Finding]:
-    if address.scheme == "stream":
-        finding = try_out(address.text, progress)
-        alone = not finding.is_fault or IPv4Address(resolve(address.host)).is_loopback
-        return [finding, *([] if alone else diagnose_all(progress))]
-    address.allow_options([])
-    return _Visit(Place(address.scheme, resolve(address.host), address.port)).examine(progress)
+class _Visit(Examiner):
+    """The examination of a camera that is not open, over a link of its own, which it closes again."""
 
-
-class _Examination(Examiner, ABC):
-    """The same for a camera that is open and one that is not."""
-
-    place: Place
-    _found: Sequence[FoundDevice] | None = None
-
-    @abstractmethod
-    def _registers(self) -> AbstractContextManager[Registers]: ...
-
-    @abstractmethod
-    def _hear(self, way: Way, seconds: float, progress: Progress) -> Hearing: ...
-
-    @abstractmethod
-    def _aim_here(self) -> None: ...
+    def __init__(self, place: Place, found: Sequence[FoundDevice] | None = None) -> None:
+        self.place, self._found = place, found
 
     def examine(self, progress: Progress) -> list[Finding]:
         progress.report(None, f"Asking {self.place.host}…")
@@ -93,12 +86,12 @@ class _Examination(Examiner, ABC):
         if interface is None or not {"StreamAddress", "Eth0UdpStreamPort"} <= values.keys():
             text = "So its stream could not be examined."
             return [*findings, Finding("no-frames", f"{name} does not tell where it streams", text)]
-        way = Way(
+        way = StreamPath(
             self.place.host, interface, IPv4Address(values["StreamAddress"]), values["Eth0UdpStreamPort"]
         )
         aim_here = Fix("Send the stream to this computer", self._aim_here)
         if not (way.is_for_us and way.port):
-            findings.append(stream_faults.aimed_elsewhere(way, aim_here))
+            findings.append(aimed_elsewhere(way, aim_here))
         if findings:
             return findings
         findings = self._stream(way, registers, values, aim_here, progress)
@@ -108,18 +101,23 @@ class _Examination(Examiner, ABC):
         return findings
 
     def _stream(
-        self, way: Way, registers: Registers, values: Mapping[str, int], aim_here: Fix, progress: Progress
+        self,
+        way: StreamPath,
+        registers: Registers,
+        values: Mapping[str, int],
+        aim_here: Fix,
+        progress: Progress,
     ) -> list[Finding]:
         progress.report(None, f"Listening at {way.target}:{way.port}…")
-        before = stream_faults.received_bytes(way.interface)
+        before = received_bytes(way.interface)
         try:
             hearing = self._hear(way, max(LISTEN_S, 2.5 * frame_period_s(values)), progress)
         except CannotListen as error:
-            return [stream_faults.port_taken(way.port, error)]
-        after = stream_faults.received_bytes(way.interface)
+            return [port_taken(way.port, error)]
+        after = received_bytes(way.interface)
         if hearing.interfaces:
-            reception = stream_faults.reception_faults(way.interface, hearing.loss)
-            return [*stream_faults.multicast_faults(way, hearing, aim_here), *reception]
+            reception = reception_faults(way.interface, hearing.loss)
+            return [*multicast_faults(way, hearing, aim_here), *reception]
         captured = (registers.read("FrameCounter") - values.get("FrameCounter", 0)) % 0x10000
         if not captured:
             text = "Its settings ask for frames, but FrameCounter stands still. If it is not calibrating, restart it."
@@ -129,20 +127,13 @@ class _Examination(Examiner, ABC):
             return [Finding("ok", "The camera answers, and captures frames", text, Level.INFO)]
         arrived = None if before is None or after is None else after - before
         sent = captured // values.get("Eth0UdpStreamStride", 1)
-        return [stream_faults.why_unheard(way, max(1, sent), arrived, aim_here)]
+        return [why_unheard(way, max(1, sent), arrived, aim_here)]
 
     def _write(self, name: str, value: int) -> None:
         with self._registers() as registers:
             change = registers.write(name, value, reviewed=True)
         if not change.taken:
             raise DeviceError(change.describe())
-
-
-class _Visit(_Examination):
-    """Over a link of its own, which it closes again."""
-
-    def __init__(self, place: Place, found: Sequence[FoundDevice] | None = None) -> None:
-        self.place, self._found = place, found
 
     def _link(self) -> Link:
         link = open_link(self.place.scheme, self.place.host, self.place.port)
@@ -158,8 +149,8 @@ class _Visit(_Examination):
                     reclaim(link, Loans(who.device_type, who.serial))
             yield registers_of(link, who.model)
 
-    def _hear(self, way: Way, seconds: float, progress: Progress) -> Hearing:
-        return stream_faults.hear(way, seconds, progress)
+    def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> Hearing:
+        return hear(way, seconds, progress)
 
     def _aim_here(self) -> None:
         """On trial. If the stream then arrives, it stays as the user's own setting until the camera restarts."""
@@ -192,20 +183,21 @@ def _await_capture(registers: Registers) -> float:
     """Raises unless FrameCounter moves. Returns how long to wait for a frame."""
     values = registers.read_values(each for each in NAMES if each in registers.map)
     seconds = 2 * max(LISTEN_S, 2.5 * frame_period_s(values))
-    deadline_s = time.monotonic() + seconds
+    deadline_s = CLOCK.now() + seconds
     while "FrameCounter" in values and registers.read("FrameCounter") == values["FrameCounter"]:
-        if time.monotonic() > deadline_s:
+        if CLOCK.now() > deadline_s:
             raise DeviceError(
                 "The camera captures nothing, so its stream was left where it goes. Make it capture, and try again."
             )
-        time.sleep(0.05)
+        CLOCK.sleep(0.05)
     return seconds
 
 
-class CameraExaminer(_Examination):
+class CameraExaminer(_Visit):
     """The open camera holds the control port and the stream's, so it is asked in their place."""
 
     def __init__(self, camera: Camera) -> None:
+        super().__init__(Place.of(camera.link))
         self._camera = camera
 
     def examine(self, progress: Progress) -> list[Finding]:
@@ -219,9 +211,9 @@ class CameraExaminer(_Examination):
     def _registers(self) -> Iterator[Registers]:
         yield self._camera.registers
 
-    def _hear(self, way: Way, seconds: float, progress: Progress) -> Hearing:
+    def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> Hearing:
         if self._camera.stream_destination != (str(way.target), way.port):
-            return stream_faults.hear(way, seconds, progress)
+            return super()._hear(way, seconds, progress)
         before = self._camera.stats()
         progress.sleep(seconds)
         after = self._camera.stats()

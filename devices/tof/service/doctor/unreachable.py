@@ -8,10 +8,18 @@ from ipaddress import IPv4Address, IPv4Network
 
 from .....frames._errors import DeviceError
 from .....frames._progress import Progress
-from ....kit import _host_commands
 from ....kit._events import Level
 from ....kit._findings import Finding, FoundDevice
-from ....kit._host_commands import HostCommand
+from ....kit._host_commands import (
+    HostCommand,
+    add_address,
+    add_route,
+    allow_outgoing,
+    allow_udp,
+    spare_address,
+    tofstudio_command,
+    who_connects,
+)
 from ...control.link import Busy, NoAnswer, PortClosed
 from ...host import Interface, interface_to, interfaces
 from ...protocol.control import DISCOVERY_PORT, FACTORY_HOST, TCP_PORT, UDP_PORT, ControlRequest
@@ -30,10 +38,10 @@ def join_subnet(host: str, mask: str, names: Sequence[str]) -> tuple[HostCommand
         subnet = IPv4Network(f"{host}/{mask or 24}", strict=False)
     except ValueError:
         subnet = IPv4Network((host, 24), strict=False)
-    address = _host_commands.spare_address(subnet, [IPv4Address(host)])
+    address = spare_address(subnet, [IPv4Address(host)])
     steps: list[HostCommand] = []
     for name in names:
-        first, *rest = _host_commands.add_address(name, address)
+        first, *rest = add_address(name, address)
         which = f"If the camera is on {name}. " if len(names) > 1 else ""
         steps += [HostCommand(first.text, which + first.note), *rest]
     return tuple(steps)
@@ -45,7 +53,7 @@ def in_bootloader(address: str, name: str) -> Finding:
         f"{name} sits in its bootloader",
         "A bootloader sends no picture. An update did not finish, or the BOOT button was held. "
         "Restart the camera, and if it stays there, write its firmware again.",
-        commands=(_host_commands.studio("flash", address, "FILE", note="With its firmware file"),),
+        commands=(tofstudio_command("flash", address, "FILE", note="With its firmware file"),),
         recover=address,
     )
 
@@ -54,8 +62,8 @@ def nothing_found() -> Finding:
     adapters = one_for_each(real_interfaces())
     steps = () if beside(FACTORY_HOST) else join_subnet(FACTORY_HOST, "", [each.name for each in adapters])
     for subnet in dict.fromkeys(each.network for each in adapters):
-        steps += _host_commands.allow_udp(subnet, STREAM_PORT, STREAM_PORT)
-        steps += _host_commands.allow_udp(subnet, DISCOVERY_PORT, REPLY_PORTS[-1])
+        steps += allow_udp(subnet, STREAM_PORT, STREAM_PORT)
+        steps += allow_udp(subnet, DISCOVERY_PORT, REPLY_PORTS[-1])
     looked = ", ".join(f"{each.name} ({each.host})" for each in adapters) or "none, since none has an address"
     return Finding(
         "nothing-found",
@@ -84,7 +92,7 @@ def why_unreachable(
             findings.append(in_bootloader(device.address, name))
         else:
             text = f"It is on {device.interface}, and is {device.state}. Is that the one you meant?"
-            step = _host_commands.studio("doctor", device.address)
+            step = tofstudio_command("doctor", device.address)
             findings.append(Finding("other-camera", f"There is a {name}", text, Level.INFO, commands=(step,)))
     return findings
 
@@ -105,11 +113,11 @@ def _heard_but_silent(place: Place, error: DeviceError, seen: FoundDevice) -> Fi
             f"Requests to {host} leave by the wrong interface",
             f"The camera is on {seen.interface}, but this computer sends to it through {route.name}. "
             "That happens when two interfaces, or a VPN, share a subnet.",
-            commands=_host_commands.add_route(seen.interface, host),
+            commands=add_route(seen.interface, host),
         )
     if isinstance(error, PortClosed) and seen.answers and str(place) not in (seen.ip, seen.address):
         text = f"The camera is there, and takes requests at {seen.address}."
-        step = _host_commands.studio(seen.address, note="Opens it")
+        step = tofstudio_command(seen.address, note="Opens it")
         return Finding("wrong-port", f"{place} is not the camera's control port", text, commands=(step,))
     if isinstance(error, PortClosed):
         return _held(place, " If none does, the camera has another control port: name it as tcp://HOST:PORT.")
@@ -139,7 +147,7 @@ def _not_heard(place: Place, error: DeviceError) -> Finding:
     steps = () if beside(FACTORY_HOST) else join_subnet(FACTORY_HOST, "", [route.name])
     text += ", which needs the first command below." if steps else "."
     text += " A firewall that drops all that the camera sends looks the same."
-    steps += _host_commands.allow_udp(host, 1024, 65535)
+    steps += allow_udp(host, 1024, 65535)
     return Finding("no-answer", f"Nothing answers at {host}", text, commands=steps)
 
 
@@ -149,7 +157,7 @@ def _held(place: Place, otherwise: str = "") -> Finding:
         f"Another program holds the control port of {place.host}",
         "The camera serves one control connection at a time. Close the other program, on this or another "
         f"computer. The camera drops a connection that is idle for 10 s.{otherwise}",
-        commands=_host_commands.who_connects(IPv4Address(place.host), place.port or TCP_PORT),
+        commands=who_connects(IPv4Address(place.host), place.port or TCP_PORT),
     )
 
 
@@ -160,7 +168,7 @@ def _firewall(place: Place, evidence: str) -> Finding:
         f"A firewall blocks the control port of {host}",
         f"{evidence} Allow traffic with the camera in both directions. Its control port is TCP {TCP_PORT} "
         f"or UDP {UDP_PORT} unless it was changed.",
-        commands=_host_commands.allow_outgoing(host) + _host_commands.allow_udp(host, 1024, 65535),
+        commands=allow_outgoing(host) + allow_udp(host, 1024, 65535),
     )
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import threading
-import time
 import zlib
 from collections.abc import Callable
 
 from .....frames._errors import ConnectionLost, DeviceError
-from ....kit._firmware import BANKS, FlashImage, ImageKind, Reporter, UpdateStep
+from ....kit._firmware import FLASH_BANKS, FlashImage, ImageKind, UpdateReporter, UpdateStep
+from ...clock import CLOCK
 from ...control.link import Link, NoAnswer, Rejected
 from ...protocol.control import HEADER_BYTES, Command, ControlRequest, ProtocolError, Status
 from ..following import Timing
@@ -33,7 +33,7 @@ class OutOfStep(DeviceError):
 def requests_for(image: FlashImage, scheme: str) -> list[ControlRequest]:
     command, data = _COMMANDS[image.kind], image.data
     generic = image.kind is ImageKind.GENERIC
-    place = {"sub_command": BANKS.index(image.bank), "flash_address": image.address} if generic else {}
+    place = {"sub_command": FLASH_BANKS.index(image.bank), "flash_address": image.address} if generic else {}
     if scheme == "tcp":
         return [ControlRequest.flash(command, data, **place)]
     whole = {"file_size": len(data), "file_crc32": zlib.crc32(data)}
@@ -45,7 +45,7 @@ def requests_for(image: FlashImage, scheme: str) -> list[ControlRequest]:
     ]
 
 
-def send(link: Link, image: FlashImage, reporter: Reporter, timing: Timing) -> bool:
+def send(link: Link, image: FlashImage, reporter: UpdateReporter, timing: Timing) -> bool:
     """Whether the camera acknowledged the end of the file. With that end, the step WRITE begins."""
     requests = requests_for(image, link.scheme)
     if link.scheme == "tcp":
@@ -59,21 +59,25 @@ def send(link: Link, image: FlashImage, reporter: Reporter, timing: Timing) -> b
     return _send_chunks(link, requests, reporter, timing)
 
 
-def _send_frame(link: Link, request: ControlRequest, reporter: Reporter, timing: Timing) -> bool:
+def _send_frame(link: Link, request: ControlRequest, reporter: UpdateReporter, timing: Timing) -> bool:
     show, all_sent = _meter(request.length, reporter), False
-    last_bytes, moved_s = 0, time.monotonic()
-    overdue = threading.Timer(10 * timing.resend_s, reporter.stall, [NO_ANSWER])
+    last_bytes, moved_s = 0, CLOCK.now()
+    answered = threading.Event()
+
+    def await_answer() -> None:
+        if not CLOCK.sleep(10 * timing.resend_s, answered):
+            reporter.stall(NO_ANSWER)
 
     def sent(frame_bytes: int) -> None:
         nonlocal all_sent, last_bytes, moved_s
         all_sent = frame_bytes == HEADER_BYTES + request.length
         if all_sent:
             reporter.begin(UpdateStep.WRITE)
-            overdue.start()
-        elif frame_bytes == last_bytes and (silent_s := time.monotonic() - moved_s) > 4 * timing.resend_s:
+            threading.Thread(target=await_answer, name="overdue", daemon=True).start()
+        elif frame_bytes == last_bytes and (silent_s := CLOCK.now() - moved_s) > 4 * timing.resend_s:
             reporter.stall(_stalled(silent_s))
         elif frame_bytes != last_bytes:
-            last_bytes, moved_s = frame_bytes, time.monotonic()
+            last_bytes, moved_s = frame_bytes, CLOCK.now()
             show(max(0, frame_bytes - HEADER_BYTES))
 
     try:
@@ -84,25 +88,27 @@ def _send_frame(link: Link, request: ControlRequest, reporter: Reporter, timing:
         reporter.note(f"No reply to the file: {error}")
         return False
     finally:
-        overdue.cancel()
+        answered.set()
     return True
 
 
-def _send_chunks(link: Link, requests: list[ControlRequest], reporter: Reporter, timing: Timing) -> bool:
+def _send_chunks(
+    link: Link, requests: list[ControlRequest], reporter: UpdateReporter, timing: Timing
+) -> bool:
     show = _meter(requests[0].file_size, reporter)
     for number, request in enumerate(requests[:-1], 1):
         _send_chunk(link, request, reporter, timing, timing.resend_s)
         show(number * CHUNK_BYTES)
-        time.sleep(timing.chunk_gap_s)
+        CLOCK.sleep(timing.chunk_gap_s)
     reporter.begin(UpdateStep.WRITE)
     # The camera may write its flash before it answers the last one, so that gets the longest wait.
     return _send_chunk(link, requests[-1], reporter, timing, 10 * timing.resend_s)
 
 
 def _send_chunk(
-    link: Link, request: ControlRequest, reporter: Reporter, timing: Timing, wait_s: float
+    link: Link, request: ControlRequest, reporter: UpdateReporter, timing: Timing, wait_s: float
 ) -> bool:
-    name, began_s = f"chunk {request.packet_number}", time.monotonic()
+    name, began_s = f"chunk {request.packet_number}", CLOCK.now()
     maybe_taken, damaged = False, 0
     while True:
         try:
@@ -120,14 +126,14 @@ def _send_chunk(
                 raise
             reporter.note(f"The camera found {name} damaged. Sending it again.")
         except (ConnectionLost, ProtocolError) as error:
-            silent_s = time.monotonic() - began_s
+            silent_s = CLOCK.now() - began_s
             if silent_s >= timing.reply_s:
                 raise NoAnswer(f"The camera has not answered {name} for {silent_s:.0f} s.") from None
             reporter.note(f"No reply to {name}: {error}")
             if silent_s > 4 * timing.resend_s:
                 reporter.stall(_stalled(silent_s))
             if not isinstance(error, NoAnswer) or silent_s < wait_s:
-                time.sleep(timing.resend_s)  # it failed at once, as without a route
+                CLOCK.sleep(timing.resend_s)  # it failed at once, as without a route
             maybe_taken, wait_s = True, min(2 * wait_s, 10 * timing.resend_s)
 
 
@@ -135,12 +141,12 @@ def _stalled(silent_s: float) -> str:
     return f"No answer for {silent_s:.0f} s. Still trying: check the cable."
 
 
-def _meter(total_bytes: int, reporter: Reporter) -> Callable[[int], None]:
-    began_s = time.monotonic()
+def _meter(total_bytes: int, reporter: UpdateReporter) -> Callable[[int], None]:
+    began_s = CLOCK.now()
 
     def show(done_bytes: int) -> None:
         text = f"{done_bytes // 1024:,} of {-(-total_bytes // 1024):,} KiB"
-        spent_s = time.monotonic() - began_s
+        spent_s = CLOCK.now() - began_s
         if done_bytes and spent_s > 0.3:
             minutes, seconds = divmod(round(spent_s * (total_bytes / done_bytes - 1)), 60)
             text += f", about {f'{minutes} min ' if minutes else ''}{seconds} s left"

@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from .....frames import FileError
 from .....frames._files import write_whole
 from .....frames.formats.lens_files import decode_table
-from ....kit._firmware import FlashImage, ImageKind, Procedure, Reporter, Updater
+from ....kit._firmware import FlashImage, ImageKind, UpdateProcedure, Updater, UpdateReporter
 from ....registers.access import Caution
-from ...control.identity import MODELS
+from ...camera import Camera
+from ...models import MODELS, Shape
 from ...protocol.control import Command, Version
 from ..following import CameraFollower, Timing
 from ..probe import Place, ProbedCamera, control_port_name, identify
-from .bootloader import check_return, check_way
 from .procedure import CameraUpdate
-
-if TYPE_CHECKING:
-    from ...camera import Camera
+from .reach import check_return, check_way
 
 _SAMPLE_BYTES = 200_000
-_SENSOR_SHAPE = (120, 160)
 
 
 class CameraUpdater(Updater):
@@ -45,8 +41,8 @@ class CameraUpdater(Updater):
         cautions = check_way(place, who, camera.model, image.kind)
         if not who.in_bootloader:
             cautions += check_return(place, camera.registers)[1]
-        if image.kind is ImageKind.LENS and camera.model in MODELS.values():
-            _check_lens_size(image)
+        if image.kind is ImageKind.LENS and camera.model in MODELS:
+            _check_lens_size(image, MODELS[camera.model].shape)
         # Whatever runs now writes such a file. Of a bootloader that has yet to start, nothing can be asked.
         if not image.kind.is_program and not camera.registers.read_values(["FileUpdateStatus"]):
             cautions.append(Caution("The camera has no FileUpdateStatus, so it cannot confirm the file."))
@@ -58,46 +54,39 @@ class CameraUpdater(Updater):
     def read_calibration(self) -> bytes:
         return self._camera.link.read_flash(Command.FLASH_LENS_CALIBRATION, timeout_s=self.timing.read_back_s)
 
-    def sample_file(self) -> Path:
-        from .....tasks._backups import made_folder
-        from ...simulator.flash import firmware_file
+    def sample_file(self, folder: Path) -> Path:
+        from ...simulator.board import firmware_file
 
         model, version = self._camera.model, Version(2, 0, 0)
-        path = made_folder("samples") / f"simulated-{model}-{version}.ldr"
+        path = folder / f"simulated-{model}-{version}.ldr"
         with write_whole(path, overwrite=True) as stream:
             stream.write(firmware_file(model, version, _SAMPLE_BYTES))
         return path
 
     @contextmanager
-    def procedure(self, image: FlashImage, reporter: Reporter, backup: Path | None) -> Iterator[Procedure]:
+    def procedure(
+        self, image: FlashImage, reporter: UpdateReporter, backed_up: Mapping[str, int]
+    ) -> Iterator[UpdateProcedure]:
         camera, place = self._camera, Place.of(self._camera.link)
-        who = ProbedCamera(
-            0, int(camera.info.serial or 0), self._factory_mac, camera.firmware, self.in_bootloader, 0
-        )
-        trail = CameraFollower(who, place, camera.log, self.timing)
-        self._homes = list(dict.fromkeys([*self._homes, place, *_saved_home(place, backup)]))
+        serial = int(camera.info.serial or 0)
+        who = ProbedCamera(0, serial, self._factory_mac, camera.firmware, self.in_bootloader, 0)
+        follower = CameraFollower(who, place, camera.log, self.timing)
+        homes = [*self._homes, place]
+        if "IpAddress" in backed_up and not place.is_loopback:  # for a camera that is met in its bootloader
+            host = str(IPv4Address(backed_up["IpAddress"]))
+            homes.append(Place(place.scheme, host, backed_up.get(control_port_name(place.scheme))))
+        self._homes = list(dict.fromkeys(homes))
         with camera.suspended():
             try:
-                yield CameraUpdate(trail, camera.model, self._homes, image, reporter)
+                yield CameraUpdate(follower, camera.model, self._homes, image, reporter)
             finally:
-                self._factory_mac = trail.who.factory_mac
-                camera.move_to(trail.place.scheme, trail.place.host, trail.place.port)
+                self._factory_mac = follower.who.factory_mac
+                camera.move_to(follower.place.scheme, follower.place.host, follower.place.port)
 
 
-def _check_lens_size(image: FlashImage) -> None:
-    if (shape := decode_table(image.data).shape) != _SENSOR_SHAPE:
+def _check_lens_size(image: FlashImage, sensor: Shape) -> None:
+    if (shape := decode_table(image.data).shape) != sensor:
         raise FileError(
             f"{image.path.name} is for {shape[1]}×{shape[0]} pixels, and this camera has "
-            f"{_SENSOR_SHAPE[1]}×{_SENSOR_SHAPE[0]}. Choose the file that is made for it."
+            f"{sensor[1]}×{sensor[0]}. Choose the file that is made for it."
         )
-
-
-def _saved_home(place: Place, backup: Path | None) -> Iterator[Place]:
-    """Where a camera that is met in its bootloader will answer once it has firmware again."""
-    from .....tasks.profiles.file import load_profile
-
-    if backup is not None and not place.is_loopback:
-        with suppress(FileError, KeyError):
-            values = {entry.name: raw for entry, raw in load_profile(backup).values.items()}
-            host = str(IPv4Address(values["IpAddress"]))
-            yield Place(place.scheme, host, values.get(control_port_name(place.scheme)))

@@ -1,11 +1,10 @@
 import json
-import sys
 from ipaddress import IPv4Address
 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.lab import TEN_PERCENT_LOSS
+from support.lab import TEN_PERCENT_LOSS, RemoteCamera
 from support.simulated_tof import P310, TIM
 from tofstudio.devices.tof.host import Interface
 from tofstudio.devices.tof.protocol.control import ControlRequest
@@ -75,9 +74,9 @@ def test_camera_that_two_interfaces_hear_is_listed_once(lab):
 
 
 def test_simulator_on_loopback_is_found(lab):
-    lab.host.start(sys.executable, "-m", "tofstudio.app", "simulate", TIM).stdout.readline()
+    RemoteCamera(lab.host, TIM, "127.0.0.1")
     assert facts(lab.json("discover"), "address", "interface", "answers") == [("udp://127.0.0.1", "lo", True)]
-    assert "ok" in lab.doctor()
+    assert "ok" in lab.examine()
 
 
 def test_discovery_outlasts_ten_percent_loss(lab):

@@ -1,31 +1,14 @@
 """Each fault is made between network namespaces, is told from the others, and is mended as the doctor says."""
 
-import json
 from ipaddress import IPv4Address
 
 import pytest
 
-from support.lab import RemoteCamera
+from support.lab import Remote, RemoteCamera
 from support.simulated_tof import MODELS, P310, TIM
 
 IP = "192.168.0.10"
-OPEN_CAMERA = """
-    import json, sys, threading
-    from tofstudio.devices._addresses import open_driver
-    from tofstudio.devices._pump import pump
-    from tofstudio.devices.kit._findings import Examiner
-    from tofstudio.frames._progress import Progress
-
-    with open_driver("192.168.0.10") as camera:
-        camera.start()
-        threading.Thread(target=pump, args=(camera, id, threading.Event()), daemon=True).start()
-        print("open")
-        for line in sys.stdin:
-            findings = camera.capability(Examiner).examine(Progress())
-            if line == "fix\\n":
-                findings[0].fix.apply()
-            print(json.dumps([[each.key for each in findings if each.is_fault], bool(camera.registers.borrowed)]))
-"""
+OPEN_CAMERA = f"from tofstudio import devices, tasks; camera = devices.open({IP!r}); camera.subscribe(id)"
 
 
 def firewall(hook, rule):
@@ -37,14 +20,14 @@ def faults(findings):
 
 
 def only_fault(lab, key, address=IP):
-    findings = lab.doctor(address)
+    findings = lab.examine(address)
     assert faults(findings) == [key], findings
     return findings[key]
 
 
 def mend(lab, finding, containing="", address=IP):
     lab.obey(next(each["text"] for each in finding["commands"] if containing in each["text"]))
-    findings = lab.doctor(address)
+    findings = lab.examine(address)
     assert "ok" in findings and not faults(findings), findings
     return findings
 
@@ -65,7 +48,7 @@ def test_sound_camera_is_found_without_an_address_and_left_unchanged(lab, model)
 
 def test_no_camera_at_all(lab):
     lab.office()
-    finding = lab.doctor()["nothing-found"]
+    finding = lab.examine()["nothing-found"]
     assert "eth1 (10.9.0.1)" in finding["text"]
     assert finding["commands"][0]["text"] == "sudo ip address add 192.168.0.250/24 dev eth1"
 
@@ -95,13 +78,12 @@ def test_camera_that_is_off(lab, p310):
 
 
 def test_wrong_address_beside_a_camera(lab, p310):
-    findings = lab.doctor("192.168.0.11")
+    findings = lab.examine("192.168.0.11")
     assert faults(findings) == ["no-answer"] and p310.serial in findings["other-camera"]["title"]
 
 
 def test_control_port_held(lab, p310):
-    holder = lab.host.start_python(OPEN_CAMERA)
-    assert holder.stdout.readline() == "open\n"
+    Remote(lab.host)(OPEN_CAMERA)
     assert only_fault(lab, "control-port-held")["commands"][0]["text"] == f"sudo ss -tnp dst {IP}:10001"
 
 
@@ -118,7 +100,7 @@ def test_control_port_held(lab, p310):
 def test_setting_that_stops_the_picture(lab, p310, key, values):
     p310.set(**values)
     assert only_fault(lab, key)["fix"]
-    assert "ok" in lab.doctor(IP, "--fix")
+    assert "ok" in lab.examine(IP, "--fix")
     assert p310("sim.flash.settings") is None
 
 
@@ -129,7 +111,7 @@ def test_stream_to_our_other_interface_which_the_camera_cannot_reach(lab, p310):
 
 def test_multicast_joined_on_the_wrong_interface(lab, p310):
     p310.set(StreamAddress=IPv4Address("239.1.2.3"))
-    finding = lab.doctor(IP)["multicast-interface"]
+    finding = lab.examine(IP)["multicast-interface"]
     assert "arrives on eth0" in finding["text"] and "on eth1" in finding["text"]
     assert "multicast-interface" not in mend(lab, finding)
 
@@ -142,7 +124,7 @@ def test_multicast_that_stays_behind_a_router(lab):
     RemoteCamera(space, TIM, IP)
     space.ip("route add default via 192.168.0.254")
     only_fault(lab, "multicast-interface")
-    assert "ok" in lab.doctor(IP, "--fix")
+    assert "ok" in lab.examine(IP, "--fix")
 
 
 def test_firewall_blocks_the_stream(lab, p310):
@@ -160,7 +142,7 @@ def test_firewall_blocks_the_requests(lab, p310):
 def test_switch_that_filters_multicast_is_no_firewall(lab, p310):
     p310.space.nft(firewall("output", "ip daddr 224.0.0.1 drop"))
     only_fault(lab, "stream-lost")
-    assert "ok" in lab.doctor(IP, "--fix")
+    assert "ok" in lab.examine(IP, "--fix")
 
 
 def test_fix_that_brings_nothing_is_undone_and_offers_to_save_and_restart(lab, p310):
@@ -169,42 +151,33 @@ def test_fix_that_brings_nothing_is_undone_and_offers_to_save_and_restart(lab, p
     assert p310("sim.registers['StreamAddress']") == 0xC0A8004D
     assert "--stream-ip 192.168.0.77 --stream-port 10002" in lab.cli("do", IP, "stream-here", "--yes").stdout
     p310("wait_until(lambda: sim.boots == 2)")
-    assert "ok" in lab.doctor(IP)
+    assert "ok" in lab.examine(IP)
 
 
 def test_fix_leaves_the_stream_of_a_camera_that_captures_nothing(lab, p310):
     p310.set(StreamAddress=IPv4Address("192.168.0.77"))
-    p310("sim.later(0, lambda: sim.board.timers.cancel('video'))")
+    p310("sim.later(0, lambda: sim.board.frame_timers.cancel('video'))")
     assert "captures nothing" in lab.cli("doctor", IP, "--fix", status=1).stderr
     assert p310("sum(each.command == 4 for each in list(sim.requests))") == 0
 
 
 def test_stream_port_held(lab, p310):
     p310.set(StreamAddress=IPv4Address("192.168.0.1"))
-    holder = lab.host.start_python(
-        "import socket; s = socket.socket(2, 2); s.bind(('', 10002)); print(); input()"
-    )
-    holder.stdout.readline()
+    Remote(lab.host)("import socket; s = socket.socket(2, 2); s.bind(('', 10002))")
     only_fault(lab, "stream-port-held")
 
 
 def test_receive_buffer_too_small(lab, p310):
     # net.core.rmem_max belongs to the whole machine, so the request is lowered in its place.
-    code = """
-        import sys
-        from tofstudio.app.cli.dispatch import main
-        from tofstudio.devices.tof.stream import sockets as _stream_socket
-        _stream_socket.BUFFER_BYTES = 4096
-        main(sys.argv[1:])
-    """
-    finding, *_ = json.loads(lab.host.python(code, "doctor", IP, "--json").stdout)
+    lower = "from tofstudio.devices.tof.stream import sockets; sockets.BUFFER_BYTES = 4096"
+    finding, *_ = lab.json("doctor", IP, first=lower, status=None)
     assert finding["key"] == "receive-buffer" and "grants 4 KiB" in finding["text"]
     assert finding["commands"][0]["text"].startswith("sudo sysctl -w net.core.rmem_max=")
 
 
 def test_ten_percent_loss(lab, p310):
     lab.host.nft(firewall("input", "udp dport 10002 numgen random mod 10 0 drop"))
-    (finding,) = (each for each in lab.doctor(IP).values() if each["level"] == "fault")
+    (finding,) = (each for each in lab.examine(IP).values() if each["level"] == "fault")
     assert finding["key"] in ("packet-loss", "receive-buffer")  # the second where rmem_max is small too
     assert "% of the frames are lost" in finding["title"] + finding["text"]
 
@@ -222,20 +195,22 @@ def test_bootloader(lab, p310):
 
 def test_silent_stream_address_leads_to_the_camera(lab, p310):
     p310.set(Mode0_VideoMode=0)
-    assert faults(lab.doctor("stream://224.0.0.1")) == ["no-frames", "trigger-mode"]
+    assert faults(lab.examine("stream://224.0.0.1")) == ["no-frames", "trigger-mode"]
 
 
 def test_open_camera_is_examined_through_its_own_connection(lab, p310):
-    program = lab.host.start_python(OPEN_CAMERA)
-    assert program.stdout.readline() == "open\n"
+    program = Remote(lab.host)
+    program(OPEN_CAMERA)
 
-    def examine(line=""):
-        print(line, file=program.stdin, flush=True)
-        return json.loads(program.stdout.readline())
+    def examine(fix=False):
+        program("faults = [each for each in tasks.diagnose(camera) if each.is_fault]")
+        if fix:
+            program("faults[0].fix.apply()")
+        return program("[[each.key for each in faults], bool(camera.registers.borrowed)]")
 
     assert examine() == [[], False]
     p310.set(StreamAddress=IPv4Address("192.168.0.77"))
-    assert examine("fix") == [["stream-elsewhere"], True]
+    assert examine(fix=True) == [["stream-elsewhere"], True]
     assert examine() == [[], True]
     lab.host.nft(firewall("input", "udp dport 10002 drop"))
     examine()  # it may still count the last frames

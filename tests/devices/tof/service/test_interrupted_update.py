@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support.hurry import hurried
 from support.simulated_tof import MODELS
-from support.updating import NEW, bench, firmware, give_up_soon, hasten
+from support.updating import NEW, Update, bench, firmware, give_up_soon, hasten
 from support.waiting import wait_until
 from tofstudio.devices.kit._firmware import UpdateStep
-from tofstudio.tasks._flash import Update
+from tofstudio.devices.tof.clock import CLOCK
 
 # Our own steps as each begins, the middle of the file, and the camera's steps as each begins.
 MOMENTS = [*UpdateStep, "mid-file", "boot", "erase", "write", "verify", "done"]
@@ -17,10 +18,10 @@ MISHAPS = {"power": ("cut_power", "restore_power"), "link": ("pull_cable", "plug
 
 
 def survive(model, mishap, lasting, moment):
-    with bench(model, seed=MOMENTS.index(moment) + 100 * len(mishap)) as (simulator, camera):
+    with bench(model, hurry=False, seed=MOMENTS.index(moment) + 100 * len(mishap)) as (simulator, camera):
         strike, relent = (getattr(simulator, name) for name in MISHAPS[mishap])
         update, struck = Update(camera, firmware(model, 70_000 if "p310" in model else 6000)), []
-        timer = threading.Timer(0.3, relent)
+        timer = threading.Thread(target=lambda: (CLOCK.sleep(0.6), relent()))
 
         def reach(now):
             if now == moment and not struck:
@@ -31,7 +32,7 @@ def survive(model, mishap, lasting, moment):
         update.stepped.connect(reach)
         update.progressed.connect(lambda state: (state[0] or 0) > 0.4 and reach("mid-file"))
         simulator.faults.on_step = reach
-        outcome = update.run()
+        outcome = update.attempt()
         assert struck, f"{moment} never came: {outcome}"
         assert not (lasting and outcome.confirmed), f"{moment}: confirmed by a camera that is gone"
         if not outcome.confirmed:
@@ -39,7 +40,7 @@ def survive(model, mishap, lasting, moment):
             relent() if lasting else timer.join()
             wait_until(lambda: simulator.state in ("firmware", "bootloader"))
             hasten(camera)
-            outcome = update.run()
+            outcome = update.attempt()
         assert outcome.confirmed, (moment, outcome)
         assert simulator.flash.application == update.image.data, moment
         assert (simulator.state, simulator.registers["FirmwareInfo"]) == ("firmware", NEW.word), moment
@@ -48,7 +49,7 @@ def survive(model, mishap, lasting, moment):
 @pytest.mark.parametrize("lasting", [True, False], ids=["for good", "for a moment"])
 @pytest.mark.parametrize("model", MODELS)
 def test_camera_is_recovered_from_a_mishap_at_any_step(model, lasting):
-    with ThreadPoolExecutor(len(MOMENTS) * len(MISHAPS)) as pool:  # they mostly wait
+    with hurried(), ThreadPoolExecutor(len(MISHAPS)) as pool:
         runs = [
             pool.submit(survive, model, mishap, lasting, moment) for moment in MOMENTS for mishap in MISHAPS
         ]

@@ -7,18 +7,18 @@ from support.simulated_tof import MODELS, P310, TIM
 from support.updating import bench
 from support.waiting import wait_until
 from tofstudio.devices import DeviceError
-from tofstudio.devices.kit._network import NetworkSetup
 from tofstudio.devices.tof.protocol.control import Command
 from tofstudio.devices.tof.simulator import Fault
+from tofstudio.frames._errors import Cancelled
 from tofstudio.frames._progress import Progress
+from tofstudio.tasks import NetworkChange, network_settings
 
 IP = "192.168.0.10"
 both = pytest.mark.parametrize("model", MODELS)
 
 
 def move(camera, **texts):
-    setup = camera.capability(NetworkSetup)
-    return setup.apply(setup.read().edited(texts), Progress())
+    return NetworkChange(camera, **texts).run(yes=True)
 
 
 @both
@@ -82,23 +82,25 @@ def test_move_outlasts_ten_percent_loss(lab):
 @both
 def test_open_camera_streams_on_and_its_borrowed_destination_is_not_saved(model):
     with bench(model) as (simulator, camera):
-        camera.start()
+        camera.subscribe(id)
         assert camera.registers.borrowed
-        assert move(camera, ip="127.0.0.9").reached and simulator.host == camera.link.host == "127.0.0.9"
+        assert move(camera, ip="127.0.0.9").reached and simulator.host == "127.0.0.9"
+        assert "//127.0.0.9:" in camera.address
         assert [simulator.flash.settings[address] for address in (0x024C, 0x024D, 0x024E)] == [
             1,
             0xE000,
             10002,
         ]
-        frames = camera.stats().frames
-        wait_until(lambda: camera.read(0.1) and camera.stats().frames > frames + 5)
+        frames = camera.stats.frames
+        wait_until(lambda: camera.stats.frames > frames + 5)
 
 
 def test_destination_that_equals_the_borrowed_one_is_saved_when_asked_for():
     with bench(P310) as (simulator, camera):
-        camera.start()
-        host, port = camera.stream_destination
-        move(camera, stream_ip=host, stream_port=str(port))
+        camera.subscribe(id)
+        host, port = IPv4Address(camera.registers["StreamAddress"]), camera.registers["Eth0UdpStreamPort"]
+        assert port != network_settings(camera).stream_port
+        move(camera, stream_ip=host, stream_port=port)
         assert [simulator.flash.settings[address] for address in (0x024D, 0x024E)] == [0x7F00, port]
 
 
@@ -123,10 +125,18 @@ def test_lost_save_command_is_repeated():
 
 def test_dhcp_is_saved_after_a_warning():
     with bench(P310) as (simulator, camera):
-        setup = camera.capability(NetworkSetup)
-        settings = setup.read().edited({}, dhcp=True)
-        assert "DHCP" in setup.review(settings)[0].text
-        assert setup.apply(settings, Progress()).reached and simulator.flash.settings[0x0240] == 0x0007
+        change = NetworkChange(camera, dhcp=True)
+        assert "DHCP" in change.cautions[0].text
+        assert change.run(yes=True).reached and simulator.flash.settings[0x0240] == 0x0007
+
+
+def test_cancel_after_the_save_says_where_the_camera_went_and_follows_it():
+    with bench(TIM) as (simulator, camera):
+        change = NetworkChange(camera, ip="127.0.0.9")
+        progress = Progress(lambda _, text: "Waiting" in text or progress.cancel())
+        with pytest.raises(Cancelled, match=r"has saved.*127\.0\.0\.9"):
+            change.run(yes=True, progress=progress)
+        assert change.result.address == camera.address == simulator.address
 
 
 def test_failed_save_puts_the_old_settings_back():

@@ -5,17 +5,21 @@ from pathlib import Path
 import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
-from support.updating import NEW, bench, firmware, give_up_soon, lens_table
+from support.updating import NEW, Update, bench, firmware, give_up_soon, hasten, lens_table
 from support.waiting import wait_until
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit._firmware import LENS_MAGIC, FlashImage, ImageKind, Updater, UpdateStep, load_image
+from tofstudio import devices
+from tofstudio.devices.kit._firmware import (
+    FlashImage,
+    ImageKind,
+    Updater,
+    UpdateStep,
+    load_flash_image,
+)
 from tofstudio.devices.tof.protocol.control import FLASH_COMMANDS, Command, Version
 from tofstudio.devices.tof.service.firmware.transfer import requests_for
 from tofstudio.devices.tof.simulator import Fault, Simulator
 from tofstudio.frames import FileError
 from tofstudio.frames._errors import DeviceError
-from tofstudio.tasks._backups import lost_settings, restore
-from tofstudio.tasks._flash import Update
 
 both = pytest.mark.parametrize("model", MODELS)
 NOISE = random.Random(0).randbytes(2000)
@@ -48,18 +52,19 @@ def test_flash_requests_are_the_vendor_librarys_bytes(shared, scheme, kind):
 @both
 def test_update_goes_through_the_bootloader_and_ends_with_a_picture(model):
     with bench(model) as (simulator, camera):
-        camera.start()
+        camera.subscribe(id)
         before, update, states = camera.info.firmware, Update(camera, firmware(model)), {}
         update.stepped.connect(lambda step: states.setdefault(step, simulator.state))
-        outcome = update.run()
+        outcome = update.attempt()
         assert outcome.confirmed, outcome
         assert (list(states), states[UpdateStep.TRANSFER]) == (list(UpdateStep), "bootloader")
         assert simulator.flash.application == update.image.data
         assert f"runs firmware {NEW}" in outcome.text and f"had {before}" in outcome.text
-        assert wait_until(lambda: camera.read(0.1) and camera.info.firmware == str(NEW))
-        log = update.log.read_text(encoding="utf-8")
+        assert next(camera.frames(30)) and wait_until(lambda: camera.info.firmware == str(NEW))
+        log = update.result.log.read_text(encoding="utf-8")
         assert all(
-            words in log for words in ("SHA-256", "FileUpdateStatus 14", "Confirmed.", str(update.backup))
+            words in log
+            for words in ("SHA-256", "FileUpdateStatus 14", "Confirmed.", str(update.result.backup))
         )
 
 
@@ -77,8 +82,8 @@ def test_every_other_flash_command_asks_first_and_writes_its_file(model, kind):
     with bench(model) as (simulator, camera):
         simulator.flash.lens = b""
         update = Update(camera, FlashImage(Path("f"), kind, data, "parallel", 0x200000))
-        assert not update.review()[0].advisory
-        assert update.run().confirmed
+        assert not update.cautions[1].advisory
+        assert update.attempt().confirmed
         flash = simulator.flash
         held = {
             ImageKind.BOOTLOADER: flash.bootloader,
@@ -92,8 +97,8 @@ def test_every_other_flash_command_asks_first_and_writes_its_file(model, kind):
 def test_lens_file_that_a_p310_refuses_is_no_success():
     with bench(P310) as (_, camera):
         update = Update(camera, FlashImage(Path("f"), ImageKind.LENS, lens_table()))
-        assert "lists no command" in update.review()[-1].text
-        outcome = update.run()
+        assert "lists no command" in update.cautions[-1].text
+        outcome = update.attempt()
         assert not outcome.confirmed and "doesn't know the command" in outcome.text
 
 
@@ -104,7 +109,7 @@ def test_armed_watchdog_is_stopped_while_the_firmware_writes_a_file():
         simulator.faults.on_step = lambda step: (
             step == "write" and seen.append(simulator.registers["CommKeepAliveTimeout"])
         )
-        assert Update(camera, FlashImage(Path("f"), ImageKind.LENS, LENS_MAGIC + NOISE)).run().confirmed
+        assert Update(camera, FlashImage(Path("f"), ImageKind.LENS, lens_table())).attempt().confirmed
         assert seen == [0]
 
 
@@ -112,10 +117,10 @@ def test_armed_watchdog_is_stopped_while_the_firmware_writes_a_file():
 @pytest.mark.parametrize("fate", [each for each in Fault if each is not Fault.DROP_CONNECTION])
 def test_mishap_with_a_chunk_is_mended_on_the_way(number, fate):
     with bench(TIM) as (simulator, camera):
-        simulator.faults.late_s = 0.3
+        simulator.faults.late_s = 0.6
         left = at_chunk(simulator, number, fate)
         update = Update(camera, firmware(TIM, 8 * 768))
-        outcome = update.run()
+        outcome = update.attempt()
         assert outcome.confirmed and not left, outcome
         assert (simulator.flash.application, simulator.flash.updates) == (update.image.data, 1)
 
@@ -124,7 +129,7 @@ def test_mishap_with_a_chunk_is_mended_on_the_way(number, fate):
 def test_checksum_errors_that_persist_end_with_the_way_back(model, number):
     with bench(model) as (simulator, camera):
         at_chunk(simulator, number, *[Fault.DAMAGE_REQUEST] * 50)
-        outcome = Update(camera, firmware(model)).run()
+        outcome = Update(camera, firmware(model)).attempt()
         assert not outcome.confirmed and "wrong checksum" in outcome.text
         assert "runs its old firmware" in outcome.way_back and simulator.state == "firmware"
 
@@ -132,7 +137,7 @@ def test_checksum_errors_that_persist_end_with_the_way_back(model, number):
 def test_lost_reply_to_a_whole_file_is_settled_by_the_status():
     with bench(P310) as (simulator, camera):
         at_chunk(simulator, 0, Fault.DROP_CONNECTION)
-        assert Update(camera, firmware(P310)).run().confirmed
+        assert Update(camera, firmware(P310)).attempt().confirmed
 
 
 def test_success_of_an_earlier_file_is_not_taken_for_this_one():
@@ -146,7 +151,7 @@ def test_success_of_an_earlier_file_is_not_taken_for_this_one():
 
         update.stepped.connect(lose_it)
         at_chunk(simulator, 0, Fault.LOSE_REQUEST)
-        outcome = update.run()
+        outcome = update.attempt()
         assert not outcome.confirmed and "earlier update" in outcome.text
 
 
@@ -157,19 +162,19 @@ def test_failure_that_the_camera_reports_is_named_and_a_second_try_recovers(mode
     with bench(model) as (simulator, camera):
         simulator.faults.update_failure = status
         update = Update(camera, firmware(model))
-        outcome = update.run()
+        outcome = update.attempt()
         assert not outcome.confirmed and f"FileUpdateStatus {status}" in outcome.text
         erased = status in (11, 12, 13)
         assert simulator.state == ("bootloader" if erased else "firmware")
         assert ("waits in its bootloader" if erased else "runs its old firmware") in outcome.way_back
-        assert "Failed." in update.log.read_text(encoding="utf-8")
-        assert update.run().confirmed
+        assert "Failed." in update.result.log.read_text(encoding="utf-8")
+        assert update.attempt().confirmed
         assert simulator.flash.application == update.image.data
 
 
 def test_firmware_of_the_other_model_is_no_success():
     with bench(TIM) as (_, camera):
-        outcome = Update(camera, firmware(P310)).run()
+        outcome = Update(camera, firmware(P310)).attempt()
         assert not outcome.confirmed and "wrong firmware identifier" in outcome.text
 
 
@@ -179,7 +184,7 @@ def test_firmware_that_does_not_start_is_no_success(model):
         simulator.faults.firmware_starts = False
         update = Update(camera, firmware(model))
         update.stepped.connect(lambda step: step is UpdateStep.REBOOT and give_up_soon(camera))
-        outcome = update.run()
+        outcome = update.attempt()
         assert not outcome.confirmed and "stays in its bootloader" in outcome.text
 
 
@@ -191,7 +196,7 @@ def test_bootloader_that_tells_no_serial_is_followed():
                 simulator.registers["SerialNumber"] = simulator.registers["FactoryMacAddress"] = 0
 
         simulator.faults.on_step = forget
-        assert Update(camera, firmware(P310)).run().confirmed
+        assert Update(camera, firmware(P310)).attempt().confirmed
 
 
 def test_another_camera_at_the_address_is_sent_nothing():
@@ -200,11 +205,12 @@ def test_another_camera_at_the_address_is_sent_nothing():
 
         def swap(step):
             if step is UpdateStep.TRANSFER:
+                give_up_soon(camera)
                 simulator.close()
                 others.append(Simulator(TIM, port=simulator.port, seed=7, scene="wall"))
 
         update.stepped.connect(swap)
-        outcome = update.run()
+        outcome = update.attempt()
         with others[0] as other:
             assert not outcome.confirmed and "is now the camera with serial" in outcome.text
             assert not [each for each in other.requests if each.command in FLASH_COMMANDS]
@@ -213,14 +219,16 @@ def test_another_camera_at_the_address_is_sent_nothing():
 @pytest.mark.parametrize("version", [Version(1, 0, 0), Version(1, 7, 5)])
 def test_tim_with_odd_firmware_is_updated(version):
     with bench(TIM, firmware=version) as (_, camera):
-        assert Update(camera, firmware(TIM)).run().confirmed
+        assert Update(camera, firmware(TIM)).attempt().confirmed
 
 
 def test_transfer_can_be_cancelled_but_the_writing_cannot():
     with bench(TIM) as (simulator, camera):
         update = Update(camera, firmware(TIM))
-        disconnect = update.progressed.connect(lambda state: (state[0] or 0) > 0.3 and update.cancel())
-        outcome = update.run()
+        disconnect = update.progressed.connect(
+            lambda state: (state[0] or 0) > 0.3 and update.progress.cancel()
+        )
+        outcome = update.attempt()
         assert (outcome.confirmed, outcome.text, simulator.flash.updates) == (
             False,
             "The update was cancelled.",
@@ -228,36 +236,42 @@ def test_transfer_can_be_cancelled_but_the_writing_cannot():
         )
         disconnect()
         granted = []
-        update.stepped.connect(lambda step: step is UpdateStep.WRITE and granted.append(update.cancel()))
-        assert update.run().confirmed and granted == [False]
+
+        def cancel_the_writing(step):
+            if step is UpdateStep.WRITE:
+                granted.append(update.result.can_cancel)
+                update.progress.cancel()
+
+        update.stepped.connect(cancel_the_writing)
+        assert update.attempt().confirmed and granted == [False]
 
 
 def test_transfer_tells_its_progress_and_the_time_left():
     with bench(TIM) as (simulator, camera):
         update, shown = Update(camera, firmware(TIM, 30_000)), []
         update.stepped.connect(
-            lambda step: setattr(simulator.faults, "reply_delay_s", 0.015 * (step is UpdateStep.TRANSFER))
+            lambda step: setattr(simulator.faults, "reply_delay_s", 0.03 * (step is UpdateStep.TRANSFER))
         )
         update.progressed.connect(lambda state: state[0] is not None and shown.append(state))
-        assert update.run().confirmed
+        assert update.attempt().confirmed
         assert shown == sorted(shown) and shown[-1][0] > 0.95 and shown[-1][1].endswith("s left")
 
 
 @both
 def test_settings_that_an_update_resets_are_restored_and_saved(model):
     with bench(model) as (simulator, camera):
-        camera.start()  # which borrows the stream's destination
+        camera.subscribe(id)  # which borrows the stream's destination
         for name, raw in {"IntegrationTime": 321, "DistOffset2": 17, "Eth0Config.IgnoreCrc": 0}.items():
             camera.registers.write(name, raw)
         update = Update(camera, firmware(model))
-        assert update.run().confirmed
-        assert set(lost_settings(camera, update.backup)) == {
+        assert update.attempt().confirmed
+        assert set(update.lost_settings()) == {
             "IntegrationTime",
             "DistOffset2",
             "Eth0Config.IgnoreCrc",
         }
-        assert "next restart" in restore(camera, update.backup, save=True)
-        assert lost_settings(camera, update.backup) == []
+        assert "next restart" in update.restore_settings()
+        assert update.lost_settings() == []
         saved = simulator.flash.settings
         assert (saved[0x0005], saved[0x00C3], saved[0x024D], saved[0x024C]) == (321, 17, 0xE000, 0x0001)
 
@@ -268,20 +282,21 @@ def test_camera_met_in_its_bootloader_gets_the_backup_of_the_failed_run(model):
         camera.registers.write("IntegrationTime", 321)
         simulator.faults.update_failure = 12
         first = Update(camera, firmware(model))
-        assert not first.run().confirmed
+        assert not first.attempt().confirmed
         camera.close()
-        with open_driver(simulator.address) as stranded:
-            assert stranded.in_bootloader
+        with devices.open(simulator.address) as stranded:
+            hasten(stranded)
+            assert stranded.capability(Updater).in_bootloader
             second = Update(stranded, firmware(model))
-            assert second.run().confirmed
-            assert second.backup == first.backup
-            assert lost_settings(stranded, second.backup) == ["IntegrationTime"]
+            assert second.attempt().confirmed
+            assert second.result.backup == first.result.backup
+            assert second.lost_settings() == ["IntegrationTime"]
 
 
 def test_nothing_is_sent_when_the_backup_cannot_be_written(private_home):
     (private_home / "backups").write_text("in the way")
     with bench(P310) as (simulator, camera):
-        outcome = Update(camera, firmware(P310)).run()
+        outcome = Update(camera, firmware(P310)).attempt()
         assert not outcome.confirmed and "Cannot write" in outcome.text
         assert (simulator.boots, simulator.state) == (1, "firmware")
 
@@ -289,11 +304,11 @@ def test_nothing_is_sent_when_the_backup_cannot_be_written(private_home):
 @pytest.mark.parametrize(("model", "port"), [(P310, "Eth0TcpConfigPort"), (TIM, "Eth0UdpConfigPort")])
 def test_control_port_of_0_is_refused_before_the_first_write(model, port):
     with bench(model) as (simulator, camera):
-        simulator.registers[port] = 0
         update = Update(camera, firmware(model))
+        simulator.registers[port] = 0
         with pytest.raises(DeviceError, match=f"{port} is 0.*--control-port"):
-            update.review()
-        outcome = update.run()
+            Update(camera, firmware(model))
+        outcome = update.attempt()
         assert (outcome.confirmed, outcome.way_back) == (False, "Nothing was written to the camera.")
         assert {each.command for each in simulator.requests} <= {Command.READ, Command.KEEP_ALIVE}
 
@@ -302,10 +317,14 @@ def test_control_port_of_0_is_refused_before_the_first_write(model, port):
 def test_cancel_on_the_way_into_the_bootloader_starts_the_firmware_again(model):
     with bench(model) as (simulator, camera):
         update = Update(camera, firmware(model))
-        update.stepped.connect(lambda step: step is UpdateStep.FIND and update.cancel())
-        outcome = update.run()
+        update.stepped.connect(lambda step: step is UpdateStep.FIND and update.progress.cancel())
+        outcome = update.attempt()
         assert "cancelled" in outcome.text and "runs its old firmware" in outcome.way_back
-        assert (simulator.state, simulator.boots, camera.in_bootloader) == ("firmware", 3, False)
+        assert (simulator.state, simulator.boots, camera.capability(Updater).in_bootloader) == (
+            "firmware",
+            3,
+            False,
+        )
 
 
 @pytest.mark.parametrize("status", [6, 12])
@@ -314,7 +333,7 @@ def test_camera_is_never_restarted_after_a_bootloader_file_has_failed(status):
         simulator.faults.update_failure = status
         assert (
             "Do not restart it"
-            in Update(camera, FlashImage(Path("f"), ImageKind.BOOTLOADER, NOISE)).run().way_back
+            in Update(camera, FlashImage(Path("f"), ImageKind.BOOTLOADER, NOISE)).attempt().way_back
         )
         assert Command.RESET not in {each.command for each in simulator.requests}
 
@@ -324,11 +343,13 @@ def test_calibration_is_saved_before_it_is_overwritten(kind):
     with bench(TIM) as (simulator, camera):
         old = simulator.flash.lens = lens_table((24, 32))  # one that fits a datagram
         simulator.faults.update_failure = 12
-        update = Update(camera, FlashImage(Path("f"), kind, LENS_MAGIC + NOISE))
-        assert not update.run().confirmed
-        assert update.run().confirmed
-        assert update.calibration_backup.read_bytes() == old
-        assert f"Old lens calibration: {update.calibration_backup}" in update.files()
+        update = Update(
+            camera, FlashImage(Path("f"), kind, lens_table() if kind is ImageKind.LENS else NOISE)
+        )
+        assert not update.attempt().confirmed
+        assert update.attempt().confirmed
+        assert update.result.calibration_backup.read_bytes() == old
+        assert f"Old lens calibration: {update.result.calibration_backup}" in update.result.files()
 
 
 @pytest.mark.parametrize("manner", ["answer", "refuse", "ignore"])
@@ -336,23 +357,23 @@ def test_review_says_whether_the_calibration_will_have_a_backup(manner):
     with bench(P310) as (simulator, camera):
         simulator.flash.lens, simulator.faults.lens_table = lens_table(), manner
         camera.capability(Updater).timing.read_back_s = 0.1 if manner == "ignore" else 20
-        text = Update(camera, FlashImage(Path("f"), ImageKind.LENS, lens_table())).review()[0].text
+        text = Update(camera, FlashImage(Path("f"), ImageKind.LENS, lens_table())).cautions[1].text
         assert ("saved as a backup" if manner == "answer" else "has no backup") in text
 
 
 def test_vendors_own_lens_file_is_warned_of_for_its_axes_field(shared):
-    theirs = load_image(shared / "data/lens/19k-S3_S30.bin", ImageKind.LENS)
+    theirs = load_flash_image(shared / "data/lens/19k-S3_S30.bin", ImageKind.LENS)
     with bench(TIM) as (_, camera):
         for image, warned in ((theirs, True), (FlashImage(Path("f"), ImageKind.LENS, lens_table()), False)):
-            assert any("axes field" in each.text for each in Update(camera, image).review()) == warned
+            assert any("axes field" in each.text for each in Update(camera, image).cautions) == warned
 
 
 def test_lens_file_that_is_cut_short_or_of_another_size_is_refused(tmp_path):
     (tmp_path / "short.bin").write_bytes(lens_table()[:50_000])
     with pytest.raises(FileError, match="cut short"):
-        load_image(tmp_path / "short.bin", ImageKind.LENS)
+        load_flash_image(tmp_path / "short.bin", ImageKind.LENS)
     with bench(TIM) as (_, camera), pytest.raises(FileError, match="is for 32×24 pixels"):
-        Update(camera, FlashImage(Path("f"), ImageKind.LENS, lens_table((24, 32)))).review()
+        Update(camera, FlashImage(Path("f"), ImageKind.LENS, lens_table((24, 32))))
 
 
 def test_p310_that_does_not_answer_its_file_is_reported_as_stalled():
@@ -362,5 +383,5 @@ def test_p310_that_does_not_answer_its_file_is_reported_as_stalled():
         update.stalled.connect(stalls.append)
         update.stalled.connect(lambda _: (simulator.cut_power(), simulator.restore_power()))
         update.stalled.connect(lambda _: give_up_soon(camera))
-        update.run()
+        update.attempt()
         assert "leave it switched on" in stalls[0]

@@ -80,7 +80,7 @@ def test_update_outlasts_ten_percent_loss_each_way(lab, file, model):
         space.nft(TEN_PERCENT_LOSS)
     # A request can be lost on each of its tries. That must end in a clear failure, and another run mends it.
     for _ in range(4):
-        if lab.cli("flash", "192.168.0.10", path, "--yes", status=None, timeout=170).returncode == 0:
+        if lab.cli("flash", "192.168.0.10", path, "--yes", status=None).returncode == 0:
             break
     assert camera(FLASHED) == digest(path) and camera("sim.state") == "firmware"
 

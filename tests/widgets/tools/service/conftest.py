@@ -7,5 +7,5 @@ from tofstudio.devices.tof.simulator import Simulator
 @pytest.fixture
 def simulator(request):
     """A P310, unless the test names a model. Ask for it before `studio`, so that it outlasts the window."""
-    with Simulator(getattr(request, "param", P310), scene="wall", boot_s=0.05) as simulator:
+    with Simulator(getattr(request, "param", P310), scene="wall", boot_s=0.05, noise=False) as simulator:
         yield simulator

@@ -1,12 +1,15 @@
 import threading
 
 import pytest
+from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QLabel, QMessageBox, QWizard
 
+from support.hurry import hurried
 from support.simulated_tof import MODELS, TIM
 from support.updating import NEW, firmware, hasten, lens_table
 from tofstudio.devices.kit._firmware import UpdateStep
 from tofstudio.devices.tof.protocol.control import FLASH_COMMANDS
+from tofstudio.tasks._flash import _Reporter
 
 
 @pytest.fixture
@@ -45,11 +48,18 @@ def dismiss(studio):
     return text
 
 
-def pause_at(wizard, step):
+@pytest.fixture
+def pause_at(monkeypatch):
     """Holds the update at the start of a step, until the result is set."""
-    go_on = threading.Event()
-    wizard.review_page.job.stepped.connect(lambda now: now is step and go_on.wait(60))
-    return go_on
+
+    def pause(step):
+        go_on, begin = threading.Event(), _Reporter.begin
+        monkeypatch.setattr(
+            _Reporter, "begin", lambda self, now: (begin(self, now), now is step and go_on.wait(60))
+        )
+        return go_on
+
+    return pause
 
 
 @pytest.mark.parametrize("simulator", MODELS, indirect=True)
@@ -84,6 +94,17 @@ def test_demo_is_updated_with_a_sample_file(studio):
     studio.until(lambda: "runs firmware 2.0.0" in words(wizard) and "as they were" in words(wizard))
 
 
+def test_copied_script_writes_the_file(simulator, studio, file):
+    workspace, wizard = open_wizard(studio, simulator)
+    choose(studio, wizard, file)
+    studio.press(wizard, "Copy as Python")
+    studio.until(wizard.review_page.isComplete)
+    workspace.session.device.close()  # a P310 serves one connection
+    with hurried():
+        exec(QGuiApplication.clipboard().text(), {})
+    assert simulator.flash.application == file.read_bytes()
+
+
 def test_wrong_file_is_refused_on_the_first_page(simulator, studio, file):
     _, wizard = open_wizard(studio, simulator)
     file.write_bytes(b"PK\x03\x04" + bytes(range(99)))
@@ -105,15 +126,15 @@ def test_bootloader_is_written_only_after_the_warning_is_ticked(simulator, studi
     assert (simulator.flash.bootloader, simulator.flash.application) == (file.read_bytes(), b"")
 
 
-def test_nothing_closes_while_the_camera_writes(simulator, studio, file):
+def test_nothing_closes_while_the_camera_writes(simulator, studio, file, pause_at):
     workspace, wizard = open_wizard(studio, simulator)
     choose(studio, wizard, file)
     studio.until(wizard.review_page.isComplete)
-    go_on = pause_at(wizard, UpdateStep.WRITE)
+    go_on = pause_at(UpdateStep.WRITE)
     press(studio, wizard, "Commit")
     try:
         studio.until(
-            lambda: wizard.run_page.job.step is UpdateStep.WRITE and "Do not unplug" in words(wizard)
+            lambda: wizard.run_page.job.result.step is UpdateStep.WRITE and "Do not unplug" in words(wizard)
         )
         for window in (wizard, studio.window):
             assert not window.close()
@@ -125,13 +146,13 @@ def test_nothing_closes_while_the_camera_writes(simulator, studio, file):
 
 
 @pytest.mark.parametrize("simulator", [TIM], indirect=True)
-def test_stopped_transfer_can_be_started_again(simulator, studio, file):
+def test_stopped_transfer_can_be_started_again(simulator, studio, file, pause_at):
     _, wizard = open_wizard(studio, simulator)
     choose(studio, wizard, file)
     studio.until(wizard.review_page.isComplete)
-    go_on = pause_at(wizard, UpdateStep.TRANSFER)
+    go_on = pause_at(UpdateStep.TRANSFER)
     press(studio, wizard, "Commit")
-    studio.until(lambda: wizard.run_page.job.step is UpdateStep.TRANSFER)
+    studio.until(lambda: wizard.run_page.job.result.step is UpdateStep.TRANSFER)
     press(studio, wizard, "Cancel")
     studio.answer()
     go_on.set()

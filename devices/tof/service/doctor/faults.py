@@ -1,24 +1,86 @@
-"""The doctor's findings about the way from a camera that streams to this computer."""
+"""The doctor's findings for a camera that answers: its settings, and the way of its stream to this computer."""
 
 from __future__ import annotations
 
 import socket
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
 
 from .....frames._progress import Progress
-from ....kit import _host_commands
 from ....kit._events import Level
 from ....kit._findings import Finding, Fix
+from ....kit._host_commands import add_route, allow_udp, link_errors, raise_receive_buffer, who_listens
 from ...host import Interface, interface_to, interfaces
 from ...protocol.packets import FACTORY_GROUP
 from ...stream.sockets import BUFFER_BYTES, CannotListen, buffer_bytes, open_stream_socket
 from ..discovery import listen, one_for_each, stream_socket
 from ..probe import is_this_computer
+
+Write = Callable[[str, int], object]
+
+NAMES = (
+    "Eth0Config.Streaming",
+    "Eth0UdpStreamStride",
+    "Eth0UdpStreamPort",
+    "StreamAddress",
+    "Mode0.VideoMode",
+    "Mode0.Sleep",
+    "Framerate",
+    "FrameCounter",
+    "Status.LedOverTemperature",
+    "LedboardTemp",
+    "MaxLedTemp",
+)
+SLOWEST_PERIOD_S = 3.0
+_NO_SENSOR = 0xFFFF
+
+
+def frame_period_s(values: Mapping[str, int]) -> float:
+    return max(1, values.get("Eth0UdpStreamStride", 1)) / max(1, values.get("Framerate", 1))
+
+
+def settings_faults(values: Mapping[str, int], write: Write) -> Iterator[Finding]:
+    """`values` holds those of `NAMES` that the camera has."""
+
+    def fix(label: str, name: str, value: int) -> Fix:
+        return Fix(label, lambda: write(name, value))
+
+    if values.get("Eth0Config.Streaming") == 0:
+        turn_on = fix("Turn the stream on", "Eth0Config.Streaming", 1)
+        yield Finding("stream-off", "The stream is off", "Eth0Config.Streaming is 0.", fix=turn_on)
+    stride = values.get("Eth0UdpStreamStride", 1)
+    if stride == 0 or frame_period_s(values) > SLOWEST_PERIOD_S:
+        often = f"one frame every {frame_period_s(values):.0f} s" if stride else "no frame"
+        every = fix("Stream every frame", "Eth0UdpStreamStride", 1)
+        yield Finding(
+            "stream-off", f"The camera sends {often}", f"Eth0UdpStreamStride is {stride}.", fix=every
+        )
+    if values.get("Mode0.Sleep"):
+        wake = fix("Wake the camera", "Mode0.Sleep", 0)
+        yield Finding("asleep", "The camera is asleep", "Mode0.Sleep is 1, so it captures nothing.", fix=wake)
+    if values.get("Mode0.VideoMode") == 0:
+        text = "It sends one frame for each hardware or software trigger, and none otherwise."
+        video = fix("Switch to video mode", "Mode0.VideoMode", 1)
+        yield Finding("trigger-mode", "The camera waits for a trigger", text, fix=video)
+    if too_hot := _over_temperature(values):
+        yield too_hot
+
+
+def _over_temperature(values: Mapping[str, int]) -> Finding | None:
+    now, limit = values.get("LedboardTemp", _NO_SENSOR), values.get("MaxLedTemp")
+    if now == _NO_SENSOR or limit is None or now & 0x8000:  # no sensor, or below freezing
+        hot, facts = bool(values.get("Status.LedOverTemperature")), "Its status says so."
+    else:
+        # The status bit may stay set after it has cooled, so that alone is no fault.
+        hot = now > limit or (bool(values.get("Status.LedOverTemperature")) and now > limit - 200)
+        facts = f"Its LED board is at {now / 100:.1f} °C, and its limit is {limit / 100:.1f} °C."
+    advice = "It streams again once it has cooled. Give it air, and lower IntegrationTime or Framerate."
+    return Finding("over-temperature", "The camera is too hot", f"{facts} {advice}") if hot else None
+
 
 # Three of the largest frames.
 LEAST_BUFFER_BYTES = 450 * 1024
@@ -27,7 +89,7 @@ _SMALLEST_FRAME_BYTES = 160 * 120 * 2
 
 
 @dataclass(frozen=True)
-class Way:
+class StreamPath:
     """From a camera to where it sends its stream."""
 
     camera: str
@@ -60,7 +122,7 @@ class Hearing:
     """The share of its frames that were not whole."""
 
 
-def hear(way: Way, seconds: float, progress: Progress) -> Hearing:
+def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
     """A group is listened to on every interface, unless the camera is on loopback. Raises CannotListen."""
     others = [each for each in interfaces() if not (each.is_loopback or way.interface.is_loopback)]
     # A local program that has not bound its socket sends from 127.0.0.1.
@@ -78,7 +140,7 @@ def hear(way: Way, seconds: float, progress: Progress) -> Hearing:
     return Hearing([each.interface.name for each in heard], min((each.loss for each in heard), default=0))
 
 
-def aimed_elsewhere(way: Way, aim_here: Fix) -> Finding:
+def aimed_elsewhere(way: StreamPath, aim_here: Fix) -> Finding:
     text = f"It streams to {way.target}, port {way.port}, and this computer is {way.interface.host}. "
     text += "Whoever receives it there loses it if it is sent here."
     return Finding("stream-elsewhere", "The stream goes to another computer", text, fix=aim_here)
@@ -86,10 +148,10 @@ def aimed_elsewhere(way: Way, aim_here: Fix) -> Finding:
 
 def port_taken(port: int, error: CannotListen) -> Finding:
     title = f"The stream's UDP port {port} cannot be opened"
-    return Finding("stream-port-held", title, str(error), commands=_host_commands.who_listens(port))
+    return Finding("stream-port-held", title, str(error), commands=who_listens(port))
 
 
-def why_unheard(way: Way, frames: int, arrived: int | None, aim_here: Fix) -> Finding:
+def why_unheard(way: StreamPath, frames: int, arrived: int | None, aim_here: Fix) -> Finding:
     """The camera sent about this many frames, and no packet of them reached us. `arrived` is in bytes."""
     name, group = way.interface.name, way.target.is_multicast
     if group and way.is_routed:
@@ -107,23 +169,23 @@ def why_unheard(way: Way, frames: int, arrived: int | None, aim_here: Fix) -> Fi
         return Finding("stream-lost", "The stream does not get to this computer", text, fix=fix)
     evidence = "The camera captures frames" if arrived is None else f"Packets pour in on {name}"
     text = f"{evidence}, but none reaches UDP port {way.port}. Let the camera's packets in."
-    steps = _host_commands.allow_udp(IPv4Address(way.camera), way.port, way.port)
+    steps = allow_udp(IPv4Address(way.camera), way.port, way.port)
     return Finding("firewall", "A firewall blocks the stream", text, commands=steps)
 
 
-def multicast_faults(way: Way, hearing: Hearing, aim_here: Fix) -> Iterator[Finding]:
+def multicast_faults(way: StreamPath, hearing: Hearing, aim_here: Fix) -> Iterator[Finding]:
     names = hearing.interfaces
     if not way.target.is_multicast or way.interface.is_loopback:
         return
     title, route = "The multicast stream is on another interface", interface_to(str(way.target))
     if way.interface.name not in names:
         text = f"It arrives on {names[0]}, while requests reach the camera through {way.interface.name}."
-        steps = _host_commands.add_route(names[0], IPv4Address(way.camera))
+        steps = add_route(names[0], IPv4Address(way.camera))
         yield Finding("multicast-interface", title, text, fix=aim_here, commands=steps)
     elif route and route.name not in names and (str(way.target), sys.platform) != (FACTORY_GROUP, "linux"):
         text = f"It arrives on {names[0]}, but this computer joins {way.target} on {route.name} unless a "
         text += "program says otherwise. ToF Studio does, and gets the stream. Other programs may not."
-        steps = _host_commands.add_route(names[0], way.target)
+        steps = add_route(names[0], way.target)
         yield Finding("multicast-interface", title, text, Level.WARNING, commands=steps)
 
 
@@ -136,13 +198,13 @@ def reception_faults(interface: Interface, loss: float) -> Iterator[Finding]:
         text += f"{lost}." if lossy else "Frames will be lost whenever this computer is busy."
         level, steps = (
             Level.ERROR if lossy else Level.WARNING,
-            _host_commands.raise_receive_buffer(BUFFER_BYTES),
+            raise_receive_buffer(BUFFER_BYTES),
         )
         yield Finding("receive-buffer", "The receive buffer is too small", text, level, commands=steps)
     elif lossy:
         text = "One missing packet costs a whole frame. Use a cable rather than Wi-Fi, try another cable or "
         text += "switch, or lower Framerate."
-        yield Finding("packet-loss", lost, text, commands=_host_commands.link_errors(interface.name))
+        yield Finding("packet-loss", lost, text, commands=link_errors(interface.name))
 
 
 def received_bytes(interface: Interface) -> int | None:

@@ -7,11 +7,10 @@ from ipaddress import IPv4Address, IPv4Interface
 
 from .....frames._errors import DeviceError
 from .....frames._progress import Progress
-from ....kit import _host_commands
 from ....kit._firmware import ImageKind
+from ....kit._host_commands import add_address, add_route, spare_address, tofstudio_command
 from ....registers.access import Caution, Registers
 from ....registers.loader import load_map
-from ...control.link import NoAnswer
 from ...host import Interface, interface_to
 from ...protocol.control import FACTORY_HOST, Version
 from ..discovery import discover_on
@@ -23,7 +22,7 @@ from ..probe import (
     beside,
     control_port_name,
     is_this_computer,
-    probe,
+    occupant,
 )
 
 _KEEP_NETWORK = "Mode0.StartBootloaderKeepNetwork"
@@ -42,10 +41,8 @@ def factory_place(place: Place) -> Place:
 
 
 def bootloader_place(place: Place, model: str, who: ProbedCamera) -> Place:
-    factory = factory_place(place)
-    return (
-        Place(place.scheme, place.host, factory.port) if entry_bit(model, who) == _KEEP_NETWORK else factory
-    )
+    factory, keeps = factory_place(place), entry_bit(model, who) == _KEEP_NETWORK
+    return Place(place.scheme, place.host, factory.port) if keeps else factory
 
 
 def places_near(place: Place, homes: Iterable[Place]) -> list[Place]:
@@ -55,7 +52,7 @@ def places_near(place: Place, homes: Iterable[Place]) -> list[Place]:
 
 
 def factory_neighbour() -> IPv4Interface:
-    return _host_commands.spare_address(FACTORY_SUBNET, [])
+    return spare_address(FACTORY_SUBNET, [])
 
 
 def check_way(place: Place, who: ProbedCamera, model: str, kind: ImageKind) -> list[Caution]:
@@ -79,9 +76,7 @@ def check_return(place: Place, registers: Registers) -> tuple[Place, list[Cautio
     values = registers.read_values(name for name in names if name in registers.map)
     port = values.get(port_name, place.port)
     if port == 0:
-        mend = _host_commands.studio(
-            "network", str(place), "--control-port", str(FACTORY_PORTS[place.scheme])
-        )
+        mend = tofstudio_command("network", str(place), "--control-port", str(FACTORY_PORTS[place.scheme]))
         raise DeviceError(
             f"{port_name} is 0, so after the update's restart the camera would have no control port. "
             f"Give it one first: {mend.text}"
@@ -105,13 +100,10 @@ def _home_obstacle(place: Place, home: Place, interface: Interface, values: Mapp
     way = beside(home.host)
     if way is None or way.name != interface.name:
         return f"this computer cannot reach {home.host} through {interface.name}"
-    if (values["IpAddress"] ^ int(IPv4Address(way.host))) & values["SubnetMask"] and not values.get(
-        "Gateway"
-    ):
+    apart = (values["IpAddress"] ^ int(IPv4Address(way.host))) & values["SubnetMask"]
+    if apart and not values.get("Gateway"):
         return f"their subnet mask leaves out this computer's address, {way.host}"
-    if home.host != place.host and (
-        is_this_computer(home.host) or not isinstance(probe(Place("", home.host)), NoAnswer)
-    ):
+    if home.host != place.host and (is_this_computer(home.host) or occupant(home.host)):
         return f"their address, {home.host}, is taken"
     return ""
 
@@ -135,13 +127,10 @@ def _obstacle(place: Place) -> str:
     if is_this_computer(FACTORY_HOST):
         return "that is this computer's own address. Give the computer another."
     if way is None or way.name != interface.name or not beside(FACTORY_HOST):
-        steps = _host_commands.add_address(interface.name, factory_neighbour())
+        steps = add_address(interface.name, factory_neighbour())
         if beside(FACTORY_HOST):  # another interface has that subnet, and would keep winning
-            steps += _host_commands.add_route(interface.name, IPv4Address(FACTORY_HOST))
+            steps += add_route(interface.name, IPv4Address(FACTORY_HOST))
         lines = "\n".join(command.text for command in steps)
         return f"this computer cannot reach that through {interface.name}. To change that, run:\n{lines}"
-    answer = probe(Place("", FACTORY_HOST))
-    if isinstance(answer, NoAnswer):
-        return ""
-    occupant = "another device" if isinstance(answer, DeviceError) else str(answer[1])
-    return f"{occupant} has that address. Unplug it or move it first."
+    other = occupant(FACTORY_HOST)
+    return other and f"{other} has that address. Unplug it or move it first."

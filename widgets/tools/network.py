@@ -1,24 +1,46 @@
-"""The network settings as a form, which is checked as it is typed."""
+"""Moving a device to another address, in a form that is checked as it is typed."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QDialog, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
-from ....devices.kit._network import LABELS, SAVES_ALL, Arrival, NetworkSettings, NetworkSetup
-from ....devices.registers.access import Caution
-from ....frames import StudioError, UsageError
-from ...parts.dialogs import ask, tell
-from ...parts.host_commands import CommandList
-from ...parts.jobs import in_background
-from ...parts.labels import button, form_layout, label, set_role
+from ...devices.kit._network import (
+    NETWORK_LABELS,
+    SAVES_ALL_SETTINGS,
+    NetworkResult,
+    NetworkSettings,
+    NetworkSetup,
+)
+from ...frames import StudioError, UsageError
+from ...tasks._network import NetworkChange, network_settings
+from ...tasks._snippets import python_for
+from ..parts.dialogs import ask, tell
+from ..parts.host_commands import CommandList
+from ..parts.jobs import in_background
+from ..parts.labels import button, form_layout, label, python_button, set_role
+from ..session.session import Session
 
 if TYPE_CHECKING:
-    from ..._workspace import Workspace
+    from .._workspace import Workspace
+
+ORDER = 42
+
+
+def install(workspace: Workspace) -> None:
+    if workspace.session.device.capability(NetworkSetup) is None:
+        return
+
+    def show() -> None:
+        (workspace.findChild(NetworkDialog) or NetworkDialog(workspace.session, workspace)).show()
+
+    tip = "The device's address, ports and stream destination"
+    workspace.add_action("Device", "Network settings…", show, icon_name="network", tip=tip)
+
 
 _HOLD = "The camera is saving its network settings and restarting. Wait until it is back."
 _HINTS = {
@@ -29,15 +51,15 @@ _HINTS = {
 
 
 class NetworkDialog(QDialog):
-    def __init__(self, workspace: Workspace, setup: NetworkSetup) -> None:
-        super().__init__(workspace)
+    def __init__(self, session: Session, parent: QWidget) -> None:
+        super().__init__(parent)
         self.setWindowTitle("Network settings")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(560, 420)
-        self._session, self._setup = workspace.session, setup
+        self._session = session
         self._old: NetworkSettings | None = None
         self._release: Callable[[], object] | None = None
-        self.fields = {name: QLineEdit(placeholderText=_HINTS.get(name, "")) for name in LABELS}
+        self.fields = {name: QLineEdit(placeholderText=_HINTS.get(name, "")) for name in NETWORK_LABELS}
         self.dhcp = QCheckBox("Ask a DHCP server for the address")
         self.status = label("Reading the settings…", "muted", wrap=True, selectable=True)
         self.apply = button("Save and restart…", self._review, "primary")
@@ -45,7 +67,7 @@ class NetworkDialog(QDialog):
         self._commands: QWidget = QWidget()
         self._lay_out()
         self._set_editable(False)
-        self._session.submit(setup.read, self._fill, self._fail)
+        session.submit(partial(network_settings, session.device), self._fill, self._fail)
 
     def reject(self) -> None:
         if self._release is None:
@@ -56,13 +78,14 @@ class NetworkDialog(QDialog):
     def _lay_out(self) -> None:
         form = form_layout(self._form)
         for name, field in self.fields.items():
-            field.setAccessibleName(LABELS[name])
+            field.setAccessibleName(NETWORK_LABELS[name])
             field.textEdited.connect(lambda _: self._check())
-            form.addRow(LABELS[name], field)
+            form.addRow(NETWORK_LABELS[name], field)
         form.addRow("", self.dhcp)
         self.dhcp.hide()
         self.dhcp.clicked.connect(lambda: self._check())
         buttons = QHBoxLayout()
+        buttons.addWidget(python_button(self._snippet))
         buttons.addStretch()
         buttons.addWidget(self.apply)
         buttons.addWidget(button("Close", self.reject))
@@ -92,38 +115,48 @@ class NetworkDialog(QDialog):
         self._set_editable(True)
         self._check()
 
-    def _check(self) -> NetworkSettings | None:
+    def _edits(self) -> dict[str, Any]:
+        """What the user has changed, as NetworkChange takes it."""
+        if self._old is None:
+            return {}
+        old = self._old.texts()
+        texts = {name: field.text() for name, field in self.fields.items() if field.text() != old[name]}
+        return {
+            **texts,
+            **({} if self.dhcp.isChecked() == bool(self._old.dhcp) else {"dhcp": self.dhcp.isChecked()}),
+        }
+
+    def _snippet(self) -> str:
+        address, edits = self._session.device.address, self._edits()
+        return python_for(address, NetworkChange if edits else network_settings, yes=True, **edits)
+
+    def _check(self) -> None:
         assert self._old is not None
-        texts = {name: field.text() for name, field in self.fields.items()}
+        edits = self._edits()
         try:
-            settings = self._old.edited(texts, None if self._old.dhcp is None else self.dhcp.isChecked())
+            changes = self._old.edited(edits, edits.pop("dhcp", None)).changes_from(self._old)
         except UsageError as error:
             self._say(str(error), "error")
             self.apply.setEnabled(False)
-            return None
-        self._say("\n".join(settings.changes_from(self._old)) or SAVES_ALL, "muted")
-        self.apply.setEnabled(True)
-        return settings
+        else:
+            self._say("\n".join(changes) or SAVES_ALL_SETTINGS, "muted")
+            self.apply.setEnabled(True)
 
     def _review(self) -> None:
-        if (settings := self._check()) is not None:
-            self._set_editable(False)
-            self._say("Checking the network…", "muted")
-            in_background(
-                self, lambda _: self._setup.review(settings), partial(self._ask, settings), self._fail
-            )
+        self._set_editable(False)
+        self._say("Checking the network…", "muted")
+        device, edits = self._session.device, self._edits()
+        in_background(self, lambda _: NetworkChange(device, **edits), self._ask, self._fail)
 
-    def _ask(self, settings: NetworkSettings, cautions: list[Caution]) -> None:
+    def _ask(self, change: NetworkChange) -> None:
         self._set_editable(True)
         self._check()
-        text = "\n\n".join(filter(None, (self._changes(settings), *(c.text for c in cautions), SAVES_ALL)))
-        ask(self, "Network settings", text, "Save and restart", partial(self._start, settings))
+        text = "\n\n".join(
+            filter(None, ("\n".join(change.changes), *(each.text for each in change.cautions)))
+        )
+        ask(self, "Network settings", text, "Save and restart", partial(self._start, change))
 
-    def _changes(self, settings: NetworkSettings) -> str:
-        assert self._old is not None
-        return "\n".join(settings.changes_from(self._old))
-
-    def _start(self, settings: NetworkSettings) -> None:
+    def _start(self, change: NetworkChange) -> None:
         if self._session.held:
             self._say(f"Not now. {self._session.held}", "error")
             return
@@ -134,24 +167,25 @@ class NetworkDialog(QDialog):
             if self._release is not None:
                 self._say(text, "muted")
 
-        work = partial(self._setup.apply, settings)
-        in_background(self, work, partial(self._arrive, settings), self._fail, show)
+        in_background(
+            self, partial(change.run, True), partial(self._arrive, change.settings), self._fail, show
+        )
 
     def _let_go(self) -> None:
         if self._release is not None:
             self._release()
             self._release = None
 
-    def _arrive(self, settings: NetworkSettings, arrival: Arrival) -> None:
+    def _arrive(self, settings: NetworkSettings, result: NetworkResult) -> None:
         self._let_go()
         self._old = settings
-        self._form.setEnabled(arrival.reached)
-        self._say(arrival.text, "good" if arrival.reached else "warning")
-        commands = CommandList(arrival.commands)
+        self._form.setEnabled(result.reached)
+        self._say(result.text, "good" if result.reached else "warning")
+        commands = CommandList(result.commands)
         self._column.replaceWidget(self._commands, commands)
         self._commands.deleteLater()
         self._commands = commands
-        if arrival.reached:
+        if result.reached:
             self._session.registers.refresh_known()
 
     def _fail(self, error: StudioError) -> None:

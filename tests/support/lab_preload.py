@@ -1,0 +1,16 @@
+"""What the lab's fork server loads once, so that each of its processes need not."""
+
+import importlib
+
+from support.simulated_tof import MODELS
+from tofstudio.devices._addresses import families
+from tofstudio.devices.registers.loader import load_map
+from tofstudio.devices.tof.models import COMMON_MAP
+
+for name in ("dispatch", "commands.discover", "commands.doctor", "commands.flash", "commands.network"):
+    importlib.import_module(f"tofstudio.app.cli.{name}")
+for name in ("support.lab", "ifaddr", "tofstudio.devices.tof.service.attaching"):
+    importlib.import_module(name)
+for model in (*MODELS, COMMON_MAP):
+    load_map(model)
+families()
