@@ -4,7 +4,6 @@ import re
 import shlex
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -39,18 +38,20 @@ def test_the_command_line_examples_run(cli, tmp_path):
 
 
 @pytest.mark.parametrize("code", blocks("python.md", "python"), ids=lambda code: str(len(code)))
-def test_the_python_examples_run(code):
-    assert re.findall(r'open\("(\w+)', code) == ["sim"]
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=120)
+def test_the_python_examples_run(code, tmp_path):
+    for address in re.findall(r'(?:open|Session|diagnose)\("([^"]*)', code):
+        assert address.startswith("sim://") or address.endswith(".mcap"), (
+            "only simulators and files may be opened"
+        )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, cwd=tmp_path, timeout=120)
     assert result.returncode == 0 and result.stdout, result.stderr
 
 
-def test_the_example_profile_and_map_load(monkeypatch):
+def test_the_example_profile_and_map_load(tmp_path):
     assert len(parse_profile(blocks("file-formats.md", "toml")[0]).values) == 4
-    example = tomllib.loads(blocks("adding-a-device.md", "toml")[0])
-    merged = loader._merge(loader._document(*example["extends"]), example)
-    monkeypatch.setattr(loader, "_document", lambda model: merged)
-    assert loader.load_map.__wrapped__("example").find("gain").physical(240) == 24
+    (example,) = (code for code in blocks("adding-a-device.md", "toml") if "extends =" in code)
+    (tmp_path / "example.toml").write_text(example, encoding="utf-8")
+    assert loader.load_map(tmp_path / "example.toml").find("gain").physical(240) == 24
 
 
 def test_each_command_in_a_code_block_parses():
