@@ -128,9 +128,7 @@ def run(quick: bool) -> list[Result]:
     for _ in range(3):
         window.show()
         run_for(0.3)
-        ours = _rate(
-            lambda frame: workspace.session.deliver(frame, frame), lambda: window.paints, frames, seconds
-        )
+        ours = _rate(workspace.session.frame_ready.emit, lambda: window.paints, frames, seconds)
         window.hide()
         pairs.append((ours, _plain_rate(frames, seconds)))
     close(window)

@@ -20,11 +20,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..devices._addresses import demos, families, file_kinds
+from ..devices._addresses import demos, families, file_kinds, plug_in_notices
 from ..devices.kit._events import Level, Notice
 from ..devices.kit._family import Demo
 from .parts.dialogs import choose_file
-from .parts.labels import button, label, scrolled, tooltip
+from .parts.jobs import listen
+from .parts.labels import button, label, scrolled, stacked, tooltip
 from .parts.notices import NoticeBar
 from .parts.settings import remember, remembered_names
 from .parts.themes import application_icon, icon
@@ -65,6 +66,7 @@ class StartPage(QWidget):
         self._lay_out()
         self._show_recent()
         self.setFocusProxy(self.address)
+        listen(self, plug_in_notices, self.notices.post)
 
     def choose_file(self) -> None:
         kinds = file_kinds()
@@ -75,8 +77,9 @@ class StartPage(QWidget):
     def add_recent(self, address: str) -> None:
         if "://" in address:  # a click in the list must never turn a laser on
             place, _, query = address.partition("?")
+            acting = {"", *(name for family in families() for name in family.acting_options)}
             options = [
-                each for each in query.split("&") if each and not unquote(each).lower().startswith("laser=")
+                each for each in query.split("&") if unquote(each).partition("=")[0].lower() not in acting
             ]
             address = f"{place}?{'&'.join(options)}" if options else place
         if not address.startswith("sim://") or "?" in address:
@@ -119,10 +122,9 @@ class StartPage(QWidget):
         column.addWidget(label("Connect", "heading"))
         column.addLayout(self.buttons)
         examples = [example for family in families() for example in family.examples]
+        # Qt would break a line inside an address.
         lines = textwrap.wrap("For example:  " + "    ".join(examples), 100, break_on_hyphens=False)
-        column.addWidget(
-            label("\n".join(lines), "muted", selectable=True)
-        )  # Qt would break inside an address
+        column.addWidget(label("\n".join(lines), "muted", selectable=True))
         column.addWidget(self.notices)
         column.addLayout(self.sections)
         column.addWidget(label("No hardware at hand? Try a simulated device", "heading"))
@@ -141,9 +143,7 @@ class StartPage(QWidget):
         for index, (row, col) in enumerate(((1, 1), (0, 100), (2, 1))):
             centred.setRowStretch(index, row)
             centred.setColumnStretch(index, col)
-        outer = QVBoxLayout(self)
-        outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(scrolled(page))
+        stacked(self, scrolled(page))
 
 
 def _masthead() -> QGridLayout:

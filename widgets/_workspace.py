@@ -8,21 +8,22 @@ from pathlib import Path
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QToolBar, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QToolBar, QWidget
 
 from ..frames import Frame
 from .parts.dock import Dock
-from .parts.labels import action, label
+from .parts.labels import action, label, stacked
 from .parts.notices import NoticeBar
 from .parts.settings import remember_state, remembered_state
 from .session.session import Session
-from .views.base import View
-from .views.kinds import ViewKind, views_for
+from .views.base import View, ViewKind, views_for
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 
 
 class ViewArea(QMainWindow):
+    """The views that the frames call for, each in a dock."""
+
     view_added = Signal(object)
     views_changed = Signal()
 
@@ -116,6 +117,7 @@ _AREAS = {
 class Workspace(QMainWindow):
     view_added = Signal(object)
     """A View, once frames have arrived that call for it. It is deleted when they no longer do."""
+    views_changed = Signal()
     actions_changed = Signal()
     open_requested = Signal(str)
     """Open this address in another tab."""
@@ -127,6 +129,8 @@ class Workspace(QMainWindow):
         self.setWindowFlags(Qt.WindowType.Widget)
         self.session = session
         session.setParent(self)
+        session.in_workspace = True
+        session.registers.dialog_parents.append(self)
         self.docks: dict[str, Dock] = {}
         self.menu_actions: dict[str, list[QAction]] = {name: [] for name in MENUS}
         self.dropped: dict[str, Callable[[Path], object]] = {}
@@ -144,18 +148,15 @@ class Workspace(QMainWindow):
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
         centre = QWidget()
-        self._column = QVBoxLayout(centre)
-        self._column.setContentsMargins(0, 0, 0, 0)
-        self._column.setSpacing(0)
-        self._column.addWidget(self.notices)
-        self._column.addWidget(self.area, 1)
+        self._column = stacked(centre, self.notices, self.area)
         self.setCentralWidget(centre)
         self._places: dict[str, tuple[str, bool, int]] = {}
         self._layout_key = f"tools/{session.device.info.model or 'stream'}"
         session.noticed.connect(self.notices.post)
         session.closing.connect(lambda: remember_state(self._layout_key, self.saveState()))
         self.area.view_added.connect(self.view_added)
-        self.area.views_changed.connect(self.actions_changed)
+        self.area.views_changed.connect(self.views_changed)
+        self.views_changed.connect(self.actions_changed)
 
     @property
     def views(self) -> dict[str, View]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import gc
 import signal
 import sys
 import time
@@ -13,15 +13,17 @@ from PySide6.QtCore import QBuffer, QObject, QTimer
 from PySide6.QtGui import QPixmapCache
 from PySide6.QtWidgets import QApplication
 
+from ...devices.kit._events import Level
 from ...frames import FileError, StudioError
 from ...frames._files import write_whole
+from ...widgets._host import prepare
+from ...widgets.parts.dialogs import tell
 from ...widgets.parts.jobs import finish_jobs
-from ...widgets.parts.settings import remembered
+from ...widgets.parts.settings import remembered, use_settings
 from ...widgets.parts.themes import apply_theme
 from ...widgets.session.worker import finish_workers
 from .._system import ending_signals
-from .errors import catch_unexpected
-from .garbage import collect_garbage_on_gui_thread
+from .help import catch_unexpected
 from .main_window import MainWindow
 
 # Long enough to finish a recording on a slow disk. The window is gone by then.
@@ -32,9 +34,16 @@ _PIXMAP_CACHE_KB = 2048
 def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | None = None) -> int:
     application = create_application()
     window = MainWindow()
-    catch_unexpected(window)
+    catch_unexpected(window.notices, window.save_diagnostics)
+    unattended = screenshot is not None
+
+    def end_by_signal(*_: object) -> None:
+        nonlocal unattended
+        unattended = True
+        QTimer.singleShot(0, application.closeAllWindows if window.isHidden() else window.close)
+
     for number in ending_signals():
-        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
+        signal.signal(number, end_by_signal)
     taker = Screenshot(window, screenshot) if screenshot else None
     for address in addresses:
         tab = window.open_address(address)
@@ -43,25 +52,29 @@ def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | Non
     window.show()
     application.exec()
     finish_jobs(CLOSING_S)
-    failure = taker.failure if taker else None
-    if not finish_workers(CLOSING_S):  # one still waits for an address, and Qt aborts over a running thread
-        print(failure or "", end="", file=sys.stderr, flush=True)
-        os._exit(1 if failure else 0)
-    if failure:
-        raise failure
-    return 0
+    if not finish_workers(CLOSING_S):
+        print("A device is still closing. ToF Studio waits for it.", file=sys.stderr, flush=True)
+        finish_workers()
+    last_words = list(window.last_words.values())
+    if text := "\n\n".join(notice.text for notice in last_words):
+        print(text, file=sys.stderr, flush=True)
+        if not unattended:  # a program that was started by a click has no terminal
+            tell(None, "ToF Studio has closed", text).exec()
+    if taker and taker.failure:
+        raise taker.failure
+    return int(any(notice.level is Level.ERROR for notice in last_words))
 
 
 def create_application() -> QApplication:
     application = QApplication(["tofstudio"])
     application.setApplicationName("ToF Studio")
     application.setDesktopFileName("tofstudio")
+    prepare(application)
+    gc.freeze()  # what the imports made stays anyway
+    use_settings()
     apply_theme(remembered("theme", "system"))
-    # A receiving thread that wants the GIL back waits this long for a busy GUI thread. Python's default is 5 ms.
-    sys.setswitchinterval(0.001)
     # The style caches a picture of each editor, also of those long closed, up to this limit.
     QPixmapCache.setCacheLimit(_PIXMAP_CACHE_KB)
-    collect_garbage_on_gui_thread(application)
     return application
 
 
@@ -72,6 +85,8 @@ PATIENCE_S = 20.0
 
 
 class Screenshot(QObject):
+    """Saves a picture of the window once all devices show frames, and closes it."""
+
     def __init__(self, window: MainWindow, path: Path) -> None:
         super().__init__(window)
         self.failure: StudioError | None = None

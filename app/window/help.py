@@ -1,19 +1,23 @@
-"""The Help menu's entries: the manual, the diagnostics and the version."""
+"""Help with faults: the log of unexpected errors, the diagnostics and the version."""
 
 from __future__ import annotations
 
+import contextlib
+import logging
 import platform
 import sys
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from importlib import metadata
+from logging.handlers import RotatingFileHandler
 from pathlib import Path
-from typing import TYPE_CHECKING
+from types import TracebackType
 
 import ifaddr
 from PySide6.QtCore import qVersion
 from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtWidgets import QMessageBox, QWidget
 
 from ... import __version__
 from ...devices._device import Device
@@ -22,11 +26,10 @@ from ...devices.kit._folders import data_folder
 from ...frames import FileError
 from ...frames._files import write_whole
 from ...widgets.parts.dialogs import choose_file, tell
+from ...widgets.parts.jobs import on_gui_thread
+from ...widgets.parts.notices import NoticeBar
 from ...widgets.parts.themes import application_icon
 from ...widgets.views.cloud_renderer import NoOpenGL, renderer
-
-if TYPE_CHECKING:
-    from .main_window import MainWindow
 
 
 def log_path() -> Path:
@@ -88,7 +91,7 @@ def _log() -> Iterator[str]:
         yield f"There is none: {error.strerror}"
 
 
-def show_manual(window: MainWindow) -> None:
+def show_manual(window: QWidget) -> None:
     from .manual import Manual
 
     manual = window.findChild(Manual) or Manual(window)
@@ -96,26 +99,20 @@ def show_manual(window: MainWindow) -> None:
     manual.raise_()
 
 
-def save_diagnostics(window: MainWindow) -> None:
-
+def save_diagnostics(window: QWidget, devices: Sequence[Device], notices: NoticeBar) -> None:
     def save(path: Path) -> None:
-        devices = [tab.workspace.session.device for tab in window.device_tabs if tab.workspace]
         try:
             with write_whole(path, overwrite=True) as stream:
                 stream.write(diagnostics(devices).encode(errors="replace"))
         except FileError as error:
-            window.notices.post(Notice("diagnostics", str(error), Level.ERROR))
+            notices.post(Notice("diagnostics", str(error), Level.ERROR))
         else:
-            window.notices.post(
-                Notice("diagnostics", f"Saved {path}. Nothing was sent anywhere."), brief=True
-            )
+            notices.post(Notice("diagnostics", f"Saved {path}. Nothing was sent anywhere."), brief=True)
 
     choose_file(window, "Save diagnostics", "Text (*.txt)", save, save_as="tofstudio-diagnostics.txt")
 
 
-def show_about(window: MainWindow) -> QMessageBox:
-    from ... import __version__
-
+def show_about(window: QWidget) -> QMessageBox:
     box = tell(
         window,
         "About ToF Studio",
@@ -124,3 +121,42 @@ def show_about(window: MainWindow) -> QMessageBox:
     )
     box.setIconPixmap(application_icon().pixmap(64, 64))
     return box
+
+
+_logger = logging.getLogger("tofstudio")
+
+
+class _Shown(logging.Handler):
+    def __init__(self, notices: NoticeBar, save: Callable[[], object]) -> None:
+        super().__init__(logging.ERROR)
+        self._notices, self._buttons = notices, [("Save diagnostics…", save)]
+
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        what = f"{type(error).__name__}: {error}" if error else record.getMessage()
+        text = f"Something unexpected went wrong ({what}). Recordings and updates go on. Please report it."
+        on_gui_thread(self._notices, lambda: self._show(Notice("unexpected", text, Level.ERROR)))
+
+    def _show(self, notice: Notice) -> None:
+        if self._notices.notices.get(notice.key) != notice:
+            self._notices.post(notice, self._buttons)
+
+
+def catch_unexpected(notices: NoticeBar, save_diagnostics: Callable[[], object]) -> None:
+    """An unexpected exception is logged and shown, and the program goes on."""
+
+    def log(kind: type[BaseException], error: BaseException | None, trace: TracebackType | None) -> None:
+        _logger.error("Unexpected error", exc_info=error)
+
+    sys.excepthook = log
+    threading.excepthook = lambda caught: log(caught.exc_type, caught.exc_value, caught.exc_traceback)
+    _logger.setLevel(logging.INFO)
+    _logger.addHandler(_Shown(notices, save_diagnostics))
+    console = logging.StreamHandler()
+    console.setLevel(logging.ERROR)
+    _logger.addHandler(console)
+    with contextlib.suppress(OSError):  # a read-only home is no reason not to start
+        log_path().parent.mkdir(parents=True, exist_ok=True)
+        file = RotatingFileHandler(log_path(), maxBytes=1_000_000, backupCount=1, encoding="utf-8")
+        file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(threadName)s %(message)s"))
+        _logger.addHandler(file)

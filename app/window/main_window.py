@@ -1,26 +1,35 @@
-"""The main window: the start page, and a tab for each open device."""
+"""The main window: its menus, the start page, and a tab for each open device."""
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QMainWindow, QTabBar, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
+from ...devices.kit._events import Level, Notice
 from ...frames import StudioError
 from ...widgets._start_page import StartPage
-from ...widgets._workspace import Workspace
+from ...widgets._toolbox import install_start_tools
+from ...widgets._workspace import MENUS, Workspace
 from ...widgets.parts.dialogs import tell
-from ...widgets.parts.labels import action, tool_button, tooltip, without_mnemonics
+from ...widgets.parts.jobs import on_gui_thread
+from ...widgets.parts.labels import action, stacked, tool_button, tooltip, without_mnemonics
 from ...widgets.parts.notices import NoticeBar
-from ...widgets.parts.settings import remember_state, remembered_state, save_settings
-from ...widgets.parts.themes import application_icon, icon
+from ...widgets.parts.settings import (
+    remember,
+    remember_state,
+    remembered,
+    remembered_state,
+    save_settings,
+    use_settings,
+)
+from ...widgets.parts.themes import application_icon, apply_theme, icon
 from ...widgets.session.session import Session
-from ...widgets.tools import install_start_tools
-from .device_tab import DeviceTab
-from .menus import Menus
-from .overview import Overview
+from .help import save_diagnostics, show_about, show_manual
+from .tabs import DeviceTab, Overview
 
 _FIRST_SIZE = QSize(1400, 900)
 _FRAME_SIZE = QSize(16, 48)  # what a window manager may add
@@ -34,6 +43,9 @@ class MainWindow(QMainWindow):
 
     def __init__(self) -> None:
         super().__init__()
+        use_settings()
+        self.last_words: dict[str, Notice] = {}
+        """The warnings of devices that were closing, which the user may not have seen."""
         self.setWindowIcon(application_icon())
         self.setAcceptDrops(True)
         self.start_page = StartPage()
@@ -43,11 +55,7 @@ class MainWindow(QMainWindow):
         self.tabs.addTab(self.start_page, icon("home"), "Start")
         self.tabs.addTab(self.overview, icon("grid"), "All devices")
         centre = QWidget()
-        column = QVBoxLayout(centre)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self.notices)
-        column.addWidget(self.tabs, 1)
+        stacked(centre, self.notices, self.tabs)
         self.setCentralWidget(centre)
         self.menus = Menus(self)
         self.start_page.open_requested.connect(self.open_address)
@@ -77,7 +85,7 @@ class MainWindow(QMainWindow):
         self.start_page.notices.withdraw("failure")
         tab = next((tab for tab in self.device_tabs if tab.address == address and not tab.is_demo), None)
         if tab is None:
-            tab = DeviceTab(address)
+            tab = DeviceTab(address, self._report_closing)
             tab.opened.connect(self._tab_opened)
             tab.moved.connect(self._name_tab)
             tab.failed.connect(self._tab_failed)
@@ -106,6 +114,10 @@ class MainWindow(QMainWindow):
         self.tabs.setCurrentWidget(self.start_page)
         self.start_page.setFocus()
 
+    def save_diagnostics(self) -> None:
+        devices = [tab.workspace.session.device for tab in self.device_tabs if tab.workspace]
+        save_diagnostics(self, devices, self.notices)
+
     def closeEvent(self, event: QCloseEvent) -> None:
         if self._refuses_to_close(self.device_tabs):
             event.ignore()
@@ -126,6 +138,18 @@ class MainWindow(QMainWindow):
                 self.workspace.dropped[path.suffix.lower()](path)
             elif url.isLocalFile():
                 self.open_address(str(path))
+
+    def _report_closing(self, notice: Notice) -> None:
+        """From any thread. It is shown above the tabs, or at the program's end if the window is gone."""
+
+        def show() -> None:
+            if self.isVisible() and notice.level > Level.INFO:
+                self.last_words.pop(notice.key, None)
+            self.notices.post(notice, brief=notice.level is Level.INFO)
+
+        if notice.level > Level.INFO:
+            self.last_words[notice.key] = notice
+        on_gui_thread(self, show)
 
     def _refuses_to_close(self, tabs: list[DeviceTab]) -> bool:
         reasons = [tab.workspace.session.held for tab in tabs if tab.workspace and tab.workspace.session.held]
@@ -172,3 +196,72 @@ class MainWindow(QMainWindow):
         tab = self.tabs.currentWidget()
         self.setWindowTitle(f"{tab.title} – ToF Studio" if isinstance(tab, DeviceTab) else "ToF Studio")
         self.menus.rebuild()
+
+
+class Menus:
+    """The menu bar: the window's own entries, and those of the device in front."""
+
+    def __init__(self, window: MainWindow) -> None:
+        self._window = window
+        self.by_name = {name: window.menuBar().addMenu(f"&{name}") for name in (*MENUS, "Help")}
+        self._close = action(
+            window, "Close tab", lambda: window.close_tab(window.tabs.currentWidget()), shortcut="Ctrl+W"
+        )
+        self._reset = action(window, "Reset layout", self._reset_layout)
+        connect = action(window, "Connect…", window.show_start, icon_name="camera", shortcut="Ctrl+N")
+        choose = action(
+            window, "Open a file…", window.start_page.choose_file, icon_name="folder", shortcut="Ctrl+O"
+        )
+        self._first = {"File": [connect, choose]}
+        self._last = {
+            "File": [self._close, action(window, "Quit", window.close, shortcut="Ctrl+Q")],
+            "View": [
+                self._reset,
+                action(window, "Full screen", self._toggle_full_screen, shortcut="F11"),
+                self._themes(),
+            ],
+            "Help": [
+                action(window, "Manual", lambda: show_manual(window), icon_name="help", shortcut="F1"),
+                action(window, "Save diagnostics…", window.save_diagnostics),
+                action(window, "About ToF Studio", lambda: show_about(window)),
+            ],
+        }
+
+    def rebuild(self) -> None:
+        workspace = self._window.workspace
+        self._close.setEnabled(self._window.tabs.currentWidget() in self._window.device_tabs)
+        self._reset.setEnabled(workspace is not None)
+        for name, menu in self.by_name.items():
+            own = list(workspace.menu_actions.get(name, ())) if workspace else []
+            if workspace and name == "View":
+                own += [workspace.area.docks[key].toggleViewAction() for key in workspace.views]
+            menu.clear()
+            for group in (self._first.get(name), own, self._last.get(name)):
+                if group:
+                    menu.addSeparator()
+                    menu.addActions(group)
+            menu.menuAction().setVisible(not menu.isEmpty())
+
+    def _reset_layout(self) -> None:
+        if self._window.workspace is not None:
+            self._window.workspace.reset_layout()
+
+    def _toggle_full_screen(self) -> None:
+        if self._window.isFullScreen():
+            self._window.showNormal()
+        else:
+            self._window.showFullScreen()
+
+    def _themes(self) -> QAction:
+        menu = QMenu("Theme", self._window)
+        group = QActionGroup(menu)
+        for name, text in (("system", "Like the system"), ("light", "Light"), ("dark", "Dark")):
+            choice = group.addAction(action(menu, text, partial(_choose_theme, name), checkable=True))
+            menu.addAction(choice)
+            choice.setChecked(remembered("theme", "system") == name)
+        return menu.menuAction()
+
+
+def _choose_theme(name: str) -> None:
+    remember("theme", name)
+    apply_theme(name)

@@ -24,12 +24,13 @@ from PySide6.QtWidgets import (
 from support.bench_device import BenchDevice
 from tofstudio.app.window.main_window import MainWindow
 from tofstudio.devices import Device
+from tofstudio.widgets._toolbox import install_tools
 from tofstudio.widgets._workspace import Workspace
 from tofstudio.widgets.parts.jobs import finish_jobs
+from tofstudio.widgets.parts.settings import use_settings
 from tofstudio.widgets.parts.themes import apply_theme, theme
 from tofstudio.widgets.session.session import Session
 from tofstudio.widgets.session.worker import finish_workers
-from tofstudio.widgets.tools import install_tools
 
 PATIENCE_MS = 30_000
 
@@ -55,6 +56,7 @@ class Desk(logging.Handler):
         gc.freeze()  # so the collection at the end looks only at what this test made
         if _dark_theme() != theme():
             apply_theme("dark")
+        use_settings()
         self.window = make_window()
 
     def emit(self, record):

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLabel, QPushButton, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication, QCheckBox, QFormLayout, QLabel, QPushButton, QWidget
 
 from ...devices._device import Device
 from ...devices.kit._driver import Readout
 from ...devices.registers.map import Panel
+from ...frames import UsageError
+from ...tasks._snippets import python_for_action
 from ..parts.labels import LEVEL_ROLES, button, form_layout, label, set_role, tooltip, without_mnemonics
+from ..parts.notices import VIEW_NOTICES, NoticeBar
+from ..parts.themes import style_roles
 from ..session.registers import RegisterModel
 from ..session.session import Session
 from .editors import UNKNOWN, make_editor
@@ -32,10 +37,13 @@ def available_panels(device: Device) -> list[Panel]:
 
 
 class RegisterForm(QWidget):
-    """Each control's object name is its row."""
+    """Editors for a device's registers, which show what it holds and write what the user enters."""
 
-    def __init__(self, session: Session, rows: Sequence[str]) -> None:
-        super().__init__()
+    def __init__(self, session: Session, rows: Sequence[str], parent: QWidget | None = None) -> None:
+        """A row is a register's name, "@readout", "!action" or "#Heading". It is its control's object name too."""
+        if not session.in_workspace:
+            _check_rows(session.device, rows)
+        super().__init__(parent)
         self._form = form_layout(self)
         self._form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
         model, device = session.registers, session.device
@@ -50,6 +58,12 @@ class RegisterForm(QWidget):
             else:
                 entry = model.map.find(row)
                 self._add(row, entry.label, make_editor(model, entry))
+        if not session.in_workspace:
+            notices = NoticeBar(lambda key: key not in VIEW_NOTICES)
+            session.noticed.connect(notices.post)
+            model.dialog_parents.append(self)
+            self._form.addRow(notices)
+            style_roles(self)
 
     def _add(self, row: str, text: str, control: QWidget) -> None:
         control.setObjectName(row)
@@ -61,6 +75,18 @@ class RegisterForm(QWidget):
         caption = label(text, "muted")
         caption.setToolTip(control.toolTip())
         self._form.addRow(caption, control)
+
+
+def _check_rows(device: Device, rows: Sequence[str]) -> None:
+    """A map's panel serves several models, and leaves out what one lacks. In a user's list, that is a mistake."""
+    if isinstance(rows, str):
+        raise UsageError(f"Give the rows as a list, such as [{rows!r}].")
+    for row in rows:
+        if not row.startswith(("#", "@", "!")):
+            device.registers.map.find(row)
+        elif not _has(device, row):
+            known = [*(f"@{name}" for name in device.readouts), *(f"!{name}" for name in device.actions)]
+            raise UsageError(f"{device.info.title} has no {row!r}. It has: {', '.join(known) or 'none'}.")
 
 
 def _has(device: Device, row: str) -> bool:
@@ -76,6 +102,10 @@ def _action_button(session: Session, name: str) -> QPushButton:
     action = session.device.actions[name]
     result = button(without_mnemonics(action.label), lambda: session.registers.run_action(name))
     result.setToolTip(tooltip(action.help))
+    result.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+    result.addAction("Copy as Python").triggered.connect(
+        lambda: QApplication.clipboard().setText(python_for_action(session.device.address, name, action))
+    )
     return result
 
 

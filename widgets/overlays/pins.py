@@ -19,13 +19,12 @@ from ...frames.measure.degrees import UNITS
 from ...frames.measure.regions import Pixel, Region
 from ..session.session import Session
 from ..views.image import ImageView
-from ..views.thermal.marker import Marker
-from ..views.thermal.readings import Temperature
+from ..views.temperatures import Marker, Temperature
 
 _COLOUR = "#7dffb0"
 
 
-class Overlay:
+class Pins:
     def __init__(self, view: ImageView, session: Session, parameters: Mapping[str, Any]) -> None:
         self._view, self._session, self._parameters = view, session, parameters
         self._model = session.registers

@@ -12,14 +12,14 @@ from PySide6.QtWidgets import QCheckBox, QFileDialog, QMessageBox, QWidget
 from .settings import remember, remembered
 
 
-def tell(parent: QWidget, title: str, text: str) -> QMessageBox:
+def tell(parent: QWidget | None, title: str, text: str) -> QMessageBox:
     box = _box(parent, title, text)
     box.open()
     return box
 
 
 def ask(
-    parent: QWidget,
+    parent: QWidget | None,
     title: str,
     text: str,
     verb: str,
@@ -68,9 +68,8 @@ def choose_file(
         if not save_as or re.fullmatch(r"\.[A-Za-z]\w*", path.suffix):
             chosen(path)
             return
-        path = path.with_name(
-            path.name + Path(save_as).suffix
-        )  # Qt takes the end of "wall 1.5m" for a suffix
+        # Qt takes the end of "wall 1.5m" for a suffix.
+        path = path.with_name(path.name + Path(save_as).suffix)
         if path.exists():
             ask(parent, title, f"{path.name} already exists.", "Replace", lambda: chosen(path))
         else:
@@ -81,7 +80,7 @@ def choose_file(
     return dialog
 
 
-def _box(parent: QWidget, title: str, text: str) -> QMessageBox:
+def _box(parent: QWidget | None, title: str, text: str) -> QMessageBox:
     box = QMessageBox(QMessageBox.Icon.Warning, title, "", parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setText(text)

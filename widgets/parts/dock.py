@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QSize
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QSizePolicy, QWidget
 
-from .labels import action, label, tool_button
+from .labels import action, label, stacked, tool_button
 
 
 class _Holder(QWidget):
@@ -27,8 +27,7 @@ class Dock(QDockWidget):
         self._build = build
         self._content: QWidget | None = None
         holder = _Holder(size)
-        self._holder = QVBoxLayout(holder)
-        self._holder.setContentsMargins(0, 0, 0, 0)
+        self._holder = stacked(holder)
         self.setWidget(holder)
         bar = QWidget()
         self._buttons = QHBoxLayout(bar)
@@ -37,14 +36,10 @@ class Dock(QDockWidget):
         caption = label(title, "strong")
         caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._buttons.addWidget(caption, 1)
-        self.add_title_actions(
-            [
-                action(
-                    self, "Undock or dock", lambda: self.setFloating(not self.isFloating()), icon_name="float"
-                ),
-                action(self, "Close", self.close, icon_name="close"),
-            ]
+        undock = action(
+            self, "Undock or dock", lambda: self.setFloating(not self.isFloating()), icon_name="float"
         )
+        self.add_title_actions([undock, action(self, "Close", self.close, icon_name="close")])
         self.setTitleBarWidget(bar)
         self.visibilityChanged.connect(self._follow)
 

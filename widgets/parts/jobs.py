@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import threading
 from collections.abc import Callable
 from typing import TypeVar
@@ -12,7 +13,7 @@ from shiboken6 import isValid
 
 from ...frames import StudioError
 from ...frames._errors import Cancelled, as_user_error
-from ...frames._progress import Progress
+from ...frames._progress import Hook, Progress
 from .dialogs import tell
 from .labels import label
 
@@ -40,6 +41,12 @@ _running: dict[threading.Thread, Progress] = {}
 def on_gui_thread(owner: QObject, call: Callable[[], object]) -> None:
     """From any thread: run `call` on the GUI thread soon, unless `owner` is gone by then."""
     _courier.sent.emit(owner, call)
+
+
+def listen(owner: QObject, hook: Hook[T], call: Callable[[T], object]) -> None:
+    """Hear a device's hook on the GUI thread, for as long as `owner` lives."""
+    disconnect = hook.connect(lambda value: on_gui_thread(owner, lambda: call(value)))
+    owner.destroyed.connect(lambda: disconnect())
 
 
 def attempt(
@@ -97,8 +104,9 @@ def in_background(
     return progress
 
 
-def finish_jobs(timeout_s: float) -> None:
-    """Cancel all background work, and let it remove its half-written files."""
+@atexit.register
+def finish_jobs(timeout_s: float = 30.0) -> None:
+    """Cancel all background work, and let it clean up: a half-written file, or a half-opened device."""
     running = _running.copy()
     for progress in running.values():
         progress.cancel()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from PySide6.QtCore import QObject, QSize, Qt
 from PySide6.QtGui import QAction, QFont, QFontDatabase, QKeySequence, QPainter, QPaintEvent
@@ -12,10 +12,13 @@ from PySide6.QtWidgets import (
     QFormLayout,
     QFrame,
     QLabel,
+    QMenu,
     QPushButton,
     QScrollArea,
     QToolButton,
+    QVBoxLayout,
     QWidget,
+    QWidgetAction,
 )
 
 from ...devices.kit._events import Level
@@ -96,6 +99,7 @@ def action(
     shortcut: str = "",
     tip: str = "",
     checkable: bool = False,
+    menu: QMenu | None = None,
 ) -> QAction:
     result = QAction(text, parent)
     result.setCheckable(checkable)
@@ -104,6 +108,8 @@ def action(
     if shortcut:
         result.setShortcut(QKeySequence(shortcut))
     result.setToolTip(tooltip((tip or result.iconText()) + (f" ({shortcut})" if shortcut else "")))
+    if menu is not None:
+        result.setMenu(menu)
     if triggered is not None:
         result.triggered.connect(lambda: triggered())
     return result
@@ -127,6 +133,27 @@ def form_layout(parent: QWidget | None = None) -> QFormLayout:
     form.setHorizontalSpacing(10)
     form.setVerticalSpacing(5)
     return form
+
+
+def add_form(menu: QMenu, rows: Mapping[str, QWidget]) -> None:
+    """Put fields with their labels into a menu."""
+    editor, holder = QWidget(), QWidgetAction(menu)
+    form = form_layout(editor)
+    form.setContentsMargins(10, 6, 10, 6)
+    for text, field in rows.items():
+        form.addRow(text, field)
+    holder.setDefaultWidget(editor)
+    menu.addAction(holder)
+
+
+def stacked(parent: QWidget, *parts: QWidget) -> QVBoxLayout:
+    """A column without margins or gaps, whose last part takes the spare room."""
+    column = QVBoxLayout(parent)
+    column.setContentsMargins(0, 0, 0, 0)
+    column.setSpacing(0)
+    for part in parts:
+        column.addWidget(part, int(part is parts[-1]))
+    return column
 
 
 def scrolled(content: QWidget, min_width: int = 0) -> QScrollArea:

@@ -5,30 +5,32 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QWidget
 
 from ...devices.kit._events import Level, Notice
-from .labels import action, button, label, tool_button
+from .labels import action, button, label, stacked, tool_button
 
 Buttons = Sequence[tuple[str, Callable[[], object]]]
 
 BRIEF_MS = 6000
+# Without a workspace, the views show the notices with these keys, and the forms all others.
+VIEW_NOTICES = ("view", "alarm")
 
 
 class NoticeBar(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, wanted: Callable[[str], bool] = lambda key: True) -> None:
         super().__init__()
+        self._wanted = wanted
         self.notices: dict[str, Notice] = {}
         self._rows: dict[str, QFrame] = {}
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column = stacked(self)
         self._column.setSpacing(1)
         self.hide()
 
     def post(self, notice: Notice, buttons: Buttons = (), brief: bool = False) -> None:
         """Show it in place of the one with its key. A brief one goes away by itself."""
         self.withdraw(notice.key)
-        if not notice.text:
+        if not notice.text or not self._wanted(notice.key):
             return
         row = QFrame()
         row.setProperty("role", "notice")

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QSize
-from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ...frames.measure.marks import Curve
+from .labels import stacked
 from .themes import theme
 
 
@@ -64,9 +65,7 @@ class Plot(QWidget):
         self._points, self._chosen = pg.ScatterPlotItem(pen=None), pg.ScatterPlotItem(pen=None, size=13)
         for points in (self._points, self._chosen):
             self._item.addItem(points)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self._widget)
+        stacked(self, self._widget)
         self._widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(180, 150)
         self._apply_theme()

@@ -15,20 +15,29 @@ T = TypeVar("T")
 
 FORMAT_VERSION = 1
 
+_in_use = False
+
+
+def use_settings() -> None:
+    """Until the window calls this, nothing is read or written, so views in a user's program leave the file alone."""
+    global _in_use
+    _in_use = True
+
 
 def remembered(key: str, default: T) -> T:
     """The stored value, or `default` if there is none of its type."""
     try:
-        value = json.loads(str(_store(settings_folder()).value(key)))
+        value = json.loads(str(_store(settings_folder()).value(key))) if _in_use else default
     except (ValueError, RecursionError):
         return default
     return value if isinstance(value, type(default)) else default
 
 
 def remember(key: str, value: object) -> None:
-    store = _store(settings_folder())
-    store.setValue("version", FORMAT_VERSION)
-    store.setValue(key, json.dumps(value))
+    if _in_use:
+        store = _store(settings_folder())
+        store.setValue("version", FORMAT_VERSION)
+        store.setValue(key, json.dumps(value))
 
 
 def remembered_names(key: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -10,7 +11,7 @@ from importlib.resources import files
 from PySide6.QtCore import QByteArray, Qt
 from PySide6.QtGui import QColor, QGuiApplication, QIcon, QPainter, QPalette, QPixmap
 from PySide6.QtSvg import QSvgRenderer
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ THEMES = {
     ),
 }
 
-# A label's or button's "role" property picks its style: see _labels.py.
+# A label's or button's "role" property picks its style: see labels.py.
 _STYLE = """
 QToolBar {{ border: 0; border-bottom: 1px solid {border}; padding: 3px 6px; spacing: 2px; }}
 QToolBar::separator {{ background: {border}; width: 1px; margin: 5px 6px; }}
@@ -113,8 +114,20 @@ def theme() -> Theme:
     return _current
 
 
+def follow_palette(application: QApplication) -> None:
+    """Paint light or dark, like a user's own program, whose style stays as it is."""
+    global _current
+    _current = THEMES["light" if application.palette().window().color().lightness() > 127 else "dark"]
+
+
+def style_roles(widget: QWidget) -> None:
+    """Give one widget the styles of headings, warnings and notices, where the application lacks our theme."""
+    rules = re.findall(r"^(?:QLabel|QFrame)\[role.*", _STYLE, re.MULTILINE)
+    widget.setStyleSheet("\n".join(rules).format(**asdict(_current)))
+
+
 def apply_theme(name: str) -> None:
-    """ "light" or "dark". Any other name follows the system, and is dark where that has no preference."""
+    """Style the whole application "light" or "dark". Any other name follows the system, or else is dark."""
     global _current
     if name not in THEMES:
         name = "light" if QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Light else "dark"

@@ -6,21 +6,20 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QWidget
+from shiboken6 import isValid
 
+from ...devices._device import Device
 from ...devices.kit._events import Level
 from ...devices.registers.access import Caution, Change, Name
 from ...devices.registers.entry import Entry
 from ...frames import StudioError
 from ...frames._errors import ConnectionLost
 from ..parts.dialogs import ask
-from ..parts.jobs import on_gui_thread
-
-if TYPE_CHECKING:
-    from .session import Session
+from ..parts.jobs import listen, on_gui_thread
 
 Writes = Sequence[tuple[Entry, int]]
 
@@ -41,17 +40,27 @@ class RegisterModel(QObject):
     written = Signal()
     """`changes` has grown."""
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self.map = session.device.registers.map
-        self.read_only = session.device.registers.read_only
+    def __init__(
+        self,
+        device: Device,
+        submit: Callable[..., Any],
+        notify: Callable[..., Any],
+        parent: QObject | None = None,
+    ) -> None:
+        """`submit` and `notify` are those of a Session."""
+        super().__init__(parent)
+        self.map, self.read_only = device.registers.map, device.registers.read_only
+        self.paused = False
+        """Nothing is polled meanwhile."""
+        self.dialog_parents: list[QWidget] = []
+        """A question appears over the first of these that is visible."""
         self.words: dict[int, int] = {}
         self.undo_steps: list[Sequence[Change]] = []
         self.redo_steps: list[Sequence[Change]] = []
         self.changes: deque[Change] = deque(maxlen=KEPT_CHANGES)
         """The latest writes, whichever tool made them."""
-        self._session = session
-        self._registers = session.device.registers
+        self._device, self._registers = device, device.registers
+        self._submit, self._notify = submit, notify
         self._bindings: dict[QObject, _Binding] = {}
         self._arrived: dict[int, int] = {}
         self._arrived_lock = threading.Lock()
@@ -59,8 +68,9 @@ class RegisterModel(QObject):
         self._writing = 0
         self._after_writing: deque[Callable[[], object]] = deque()
         self._ask_advisories = True
-        self._registers.seen.connect(self._collect)
-        self._registers.changed.connect(lambda change: on_gui_thread(self, lambda: self._note(change)))
+        disconnect = self._registers.seen.connect(self._collect)
+        self.destroyed.connect(lambda: disconnect())
+        listen(self, self._registers.changed, self._note)
         self._timer = QTimer(self, interval=POLL_MS)
         self._timer.timeout.connect(self._poll)
         self._timer.start()
@@ -69,7 +79,7 @@ class RegisterModel(QObject):
 
     @property
     def address(self) -> str:
-        return self._session.device.address
+        return self._device.address
 
     def value(self, name: Name) -> int | None:
         """The raw value as last seen, or None if it has not been read."""
@@ -96,16 +106,16 @@ class RegisterModel(QObject):
     def refresh(self, names: Iterable[Name] | None = None, done: Callable[[], object] | None = None) -> None:
         """Read these, or all. Registers that clear on read are left out."""
         wanted = None if names is None else list(names)
-        self._session.submit(lambda: self._registers.read_words(wanted), lambda _: done and done())
+        self._submit(lambda: self._registers.read_words(wanted), lambda _: done and done())
 
     def refresh_known(self) -> None:
         """Read again all that was ever read, after something that may have changed any of it."""
         known = [address for address in self.words if address in self.map]
-        self._session.submit(lambda: self._registers.read_words(known), failed=lambda _: None)
+        self._submit(lambda: self._registers.read_words(known), failed=lambda _: None)
 
     def read(self, name: Name, done: Callable[[int], object] | None = None) -> None:
         """Read one entry because the user asked, even one that clears on read."""
-        self._session.submit(lambda: self._registers.read(name), done)
+        self._submit(lambda: self._registers.read(name), done)
 
     def write(self, name: Name, raw: int) -> None:
         self.write_many([(self.map.find(name), raw)])
@@ -135,14 +145,14 @@ class RegisterModel(QObject):
 
     def run_action(self, name: str) -> None:
         """One of the device's actions, after asking if it has a warning."""
-        action, session = self._session.device.actions[name], self._session
+        action = self._device.actions[name]
 
         def finished(outcome: str) -> None:
-            session.notify("request", outcome, brief=True)
+            self._notify("request", outcome, brief=True)
             self.refresh_known()
 
         def run() -> None:
-            session.submit(action.run, finished)
+            self._submit(action.run, finished)
 
         if action.warning:
             ask(self._dialog_parent(), action.label, action.warning, action.label.rstrip("…"), run)
@@ -150,7 +160,7 @@ class RegisterModel(QObject):
             run()
 
     def report(self, error: StudioError) -> None:
-        self._session.show_error(error)
+        self._notify("request", str(error), Level.ERROR)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Show and watched in self._bindings:
@@ -207,16 +217,14 @@ class RegisterModel(QObject):
 
         def reviewed(cautions: list[Caution]) -> None:
             if cautions:
-                self._confirm(
-                    cautions, lambda: self._session.submit(perform, reviewed, failed), lambda: end(False)
-                )
+                self._confirm(cautions, lambda: self._submit(perform, reviewed, failed), lambda: end(False))
                 return
             altered = " ".join(change.describe() for change in changes if not change.taken)
-            self._session.notify("request", altered, Level.WARNING)
+            self._notify("request", altered, Level.WARNING)
             end(True)
 
         self._writing += 1
-        self._session.submit(review, reviewed, failed)
+        self._submit(review, reviewed, failed)
 
     def _confirm(self, cautions: list[Caution], yes: Callable[[], object], no: Callable[[], object]) -> None:
         def stop_asking() -> None:
@@ -226,10 +234,9 @@ class RegisterModel(QObject):
         always = stop_asking if all(caution.advisory for caution in cautions) else None
         ask(self._dialog_parent(), "Write to the device?", text, "Write", yes, no, always=always)
 
-    def _dialog_parent(self) -> QWidget:
-        workspace = self._session.parent()
-        assert isinstance(workspace, QWidget)
-        return QApplication.activeModalWidget() or workspace
+    def _dialog_parent(self) -> QWidget | None:
+        alive = sorted(filter(isValid, self.dialog_parents), key=lambda widget: not widget.isVisible())
+        return QApplication.activeModalWidget() or next(iter(alive), None)
 
     def _note(self, change: Change) -> None:
         self.changes.append(change)
@@ -261,7 +268,7 @@ class RegisterModel(QObject):
         ]
 
     def _poll(self) -> None:
-        if self._polling or self._session.closed or self._session.held or not self._session.device.linked:
+        if self._polling or self.paused or not self._device.linked:
             return
         entries = {
             entry for binding in self._visible() for entry in binding.entries() if not entry.is_command
@@ -273,4 +280,4 @@ class RegisterModel(QObject):
             self._polling = False
 
         self._polling = True
-        self._session.submit(lambda: self._registers.read_words(entries), finished, finished)
+        self._submit(lambda: self._registers.read_words(entries), finished, finished)

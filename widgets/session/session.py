@@ -14,7 +14,7 @@ from ...devices._device import Device, open
 from ...devices.kit._events import Level, Notice
 from ...frames import Frame, StudioError
 from ...frames._geometry import lens_of
-from ..parts.jobs import attempt, on_gui_thread
+from ..parts.jobs import attempt, listen
 from ..parts.labels import with_window_advice
 from ..parts.notices import Buttons
 from .registers import RegisterModel
@@ -26,12 +26,16 @@ STALE_AFTER_S = 2.5
 
 
 class Session(QObject):
-    """The Qt face of a Device. Use `device` here only for its attributes: what talks to it goes through `submit`."""
+    """The Qt face of a Device, which views and forms share. It ends with its parent, or with the program.
+
+    A call that talks to `device` may take seconds, so the GUI thread gives it to `submit`.
+    """
 
     frame_ready = Signal(object)
     """The newest frame, filtered. Frames are skipped while the GUI thread is busy."""
     stale_changed = Signal(bool)
     noticed = Signal(object, object, bool)
+    """A Notice, the buttons that go with it, and whether it is brief."""
     closing = Signal()
     """The last moment at which `submit` still works."""
 
@@ -39,9 +43,12 @@ class Session(QObject):
         self, source: Device | str | os.PathLike[str], parent: QObject | None = None, *, owns: bool = False
     ) -> None:
         """An address is opened now, and closed with the session. An open Device stays open, unless it `owns` it."""
-        super().__init__(parent)
-        self.device = device = source if isinstance(source, Device) else open(source)
+        device = source if isinstance(source, Device) else open(source)
         worker = DeviceWorker(device, owns=owns or device is not source)
+        super().__init__(parent)
+        self.device = device
+        self.in_workspace = False
+        """A workspace feeds the views, and shows their buttons and the notices. Without one, they do that."""
         self.frame: Frame | None = None
         self.raw_frame: Frame | None = None
         self.stale = False
@@ -53,18 +60,17 @@ class Session(QObject):
         self._new_filter: Callable[[], Filter] | None = None
         self._holds: dict[object, str] = {}
         self._frame_at_s = time.monotonic()
-        self.registers = RegisterModel(self)
+        self.registers = RegisterModel(device, self.submit, self.notify, self)
         worker.frame_waiting.connect(self._take_frame)
         self.destroyed.connect(lambda: worker.stop())
-        QTimer.singleShot(
-            0, worker.begin
-        )  # once the views exist, or a file's first frames would be played to nobody
+        # Once the views exist, or a file's first frames would be played to nobody.
+        QTimer.singleShot(0, worker.begin)
         self._watchdog = QTimer(self, interval=500)
         self._watchdog.timeout.connect(self._check_stale)
         if device.live:
             self._watchdog.start()
-        device.notices.connect(lambda notice: on_gui_thread(self, lambda: self._relay(notice)))
-        device.lenses.changed.connect(lambda _: on_gui_thread(self, self._follow_lens))
+        listen(self, device.notices, self._relay)
+        listen(self, device.lenses.changed, lambda _: self._follow_lens())
 
     def submit(
         self,
@@ -97,8 +103,13 @@ class Session(QObject):
     def hold(self, reason: str) -> Callable[[], object]:
         """Refuse to close, with this reason, until the result is called."""
         key = object()
-        self._holds[key] = reason
-        return lambda: self._holds.pop(key, None)
+        self._holds[key], self.registers.paused = reason, True
+
+        def release() -> None:
+            self._holds.pop(key, None)
+            self.registers.paused = self.closed or bool(self._holds)
+
+        return release
 
     @property
     def held(self) -> str:
@@ -111,9 +122,10 @@ class Session(QObject):
             self.frame_ready.emit(self.frame)
 
     def close(self) -> None:
+        """End the session now. A device that it owns is closed in the background."""
         if not self.closed:
             self.closing.emit()
-            self.closed = True
+            self.closed = self.registers.paused = True
             self._watchdog.stop()
             self._worker.stop()
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import queue
 import threading
 from collections.abc import Callable
 
-from PySide6.QtCore import QThread, Signal
+from PySide6.QtCore import QDeadlineTimer, QThread, Signal
 
 from ...devices._device import Device
 from ...devices.kit._events import Level
@@ -36,17 +37,20 @@ class DeviceWorker(QThread):
         self._requests: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._server = threading.Thread(target=self._serve, name="requests", daemon=True)
         self._closer = threading.Thread(target=self._close, name="closing", daemon=True)
-        self._closed = threading.Event()
-        self._stopping = False
+        self._may_run, self._stopping = threading.Event(), threading.Event()
         self._slot: tuple[Frame, Frame] | None = None
         self._slot_lock = threading.Lock()
         self.finished.connect(self._forget)
-        self._server.start()
+        _alive.add(self)
+        for thread in (
+            self._server,
+            self._closer,
+            self,
+        ):  # all now, since none may start at the program's end
+            thread.start()
 
     def begin(self) -> None:
-        if not self.isRunning() and not self.isFinished():
-            _alive.add(self)
-            self.start()
+        self._may_run.set()
 
     def request(self, work: Callable[[], object]) -> None:
         self._requests.put(work)
@@ -59,31 +63,28 @@ class DeviceWorker(QThread):
 
     def stop(self) -> None:
         """It returns at once. The thread ends when the device is closed."""
-        if not self._stopping:
-            self._stopping = True
-            self._unsubscribe()
-            self._requests.put(None)
-            self._closer.start()
-            self.begin()
+        self._unsubscribe()
+        self._requests.put(None)
+        self._stopping.set()
+        self._may_run.set()
 
     def run(self) -> None:
-        if self._loop is not None and self._owns:
-            self._loop()
-        elif self._loop is not None:  # the user's recording outlasts us
+        self._may_run.wait()
+        if self._loop is not None and not self._owns:  # the user's recording outlasts us
             threading.Thread(target=self._loop, name="frames", daemon=True).start()
-        self._closed.wait()
+        elif self._loop is not None and not self._stopping.is_set():
+            self._loop()
+        self._closer.join()
 
     def _serve(self) -> None:
         while (work := self._requests.get()) is not None:
             work()
 
     def _close(self) -> None:
-        try:
-            self._server.join(DRAIN_S)
-            if self._owns:
-                self._device.close()
-        finally:
-            self._closed.set()
+        self._stopping.wait()
+        self._server.join(DRAIN_S)
+        if self._owns:
+            close_device(self._device)
 
     def _deliver(self, raw: Frame) -> None:
         filtered = raw
@@ -92,9 +93,8 @@ class DeviceWorker(QThread):
                 filtered = apply(raw)
             except Exception as error:
                 self.filter = None
-                self._device.notices.post(
-                    "filter", f"The filters are off. {as_user_error(error)}", Level.ERROR
-                )
+                text = f"The filters are off. {as_user_error(error)}"
+                self._device.notices.post("filter", text, Level.ERROR)
         with self._slot_lock:
             was_empty, self._slot = self._slot is None, (raw, filtered)
         if was_empty:  # one signal at most is ever queued, however slow the views are
@@ -105,10 +105,19 @@ class DeviceWorker(QThread):
         _alive.discard(self)
 
 
-def finish_workers(timeout_s: float) -> bool:
-    """Close every session's device, and wait for that. True if all are closed."""
+def close_device(device: Device) -> None:
+    """Close it where nobody could catch an error, so a failure becomes a notice."""
+    try:
+        device.close()
+    except Exception as error:
+        device.notices.post("closing", f"Closing failed. {as_user_error(error)}", Level.ERROR)
+
+
+@atexit.register
+def finish_workers(timeout_s: float | None = None) -> bool:
+    """End every session, and wait until its device is closed. True if all are."""
     workers = list(_alive)
     for worker in workers:
         worker.stop()
-    ended = [worker.wait(round(1000 * timeout_s)) for worker in workers]
-    return all(ended)
+    deadline = QDeadlineTimer(-1 if timeout_s is None else round(1000 * timeout_s))
+    return all(worker.wait(deadline) for worker in workers)

@@ -1,16 +1,20 @@
-"""The strip under a view. It paints its own text, since labels would lay the window out again at each frame."""
+"""What all views share, and which views a frame gets. That depends on its channels, never on its device."""
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from PySide6.QtCore import QRect, Qt, Signal
+from PySide6.QtCore import QRect, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent
-from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from ...frames import Frame
-from ..parts.labels import tooltip, with_window_advice
-from ..parts.themes import theme
+from ...frames._geometry import has_depth
+from ..parts.labels import label, stacked, tool_button, tooltip, with_window_advice
+from ..parts.notices import VIEW_NOTICES, NoticeBar
+from ..parts.themes import style_roles, theme
 from ..session.session import Session
 
 _MARGIN = 8
@@ -19,17 +23,16 @@ _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 
 
 class Footer(QWidget):
-    """One line: the probe while there is one, and otherwise the warning, caution, note and legend."""
+    """The line under a view: the probe while there is one, and otherwise the warning, caution, note and legend.
+
+    It paints its own text, since labels would lay the window out again at each frame.
+    """
 
     caution_clicked = Signal()
 
     def __init__(self) -> None:
         super().__init__()
-        self.probe = ""
-        self.note = ""
-        self.warning = ""
-        self.caution = ""
-        self.explanation = ""
+        self.probe = self.note = self.warning = self.caution = self.explanation = ""
         self.legend: Sequence[tuple[str, str]] = ()
         self.setFixedHeight(self.fontMetrics().height() + 8)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -48,7 +51,7 @@ class Footer(QWidget):
         if text != self.caution:
             self.setCursor(Qt.CursorShape.PointingHandCursor if text else Qt.CursorShape.ArrowCursor)
         self._set("caution", text)
-        self._set("explanation", with_window_advice(explanation))
+        self._set("explanation", explanation)
 
     def set_legend(self, entries: Sequence[tuple[str, str]]) -> None:
         """Pairs of a colour and its meaning."""
@@ -89,25 +92,42 @@ class Footer(QWidget):
 
 
 class View(QWidget):
-    """Subclasses put their widgets into `body`, and implement `show_frame`."""
+    """A picture of a session's frames. Subclasses fill `body`, and implement `lacks` and `show_frame`."""
 
-    def __init__(self, session: Session) -> None:
-        super().__init__()
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
         self.session = session
         self.frame: Frame | None = None
         """The frame on display."""
         self.title_actions: list[QAction] = []
-        """Shown as buttons in the dock's title bar. Each needs an icon, and may have a menu."""
+        """Buttons for the dock's title bar, or else for beside the footer. Each needs an icon."""
         self.footer = Footer()
+        self.lacking = label(role="muted", wrap=True)
+        """Stands in for the picture while the frames are not of this view's kind."""
+        self.lacking.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._content, self._foot = QWidget(), QHBoxLayout()
         self.body = QVBoxLayout()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addLayout(self.body, 1)
-        column.addWidget(self.footer)
+        self._foot.addWidget(self.footer, 1)
+        inner = stacked(self._content)
+        inner.addLayout(self.body, 1)
+        inner.addLayout(self._foot)
+        column = stacked(self, self._content)
+        column.addWidget(self.lacking, 1)
+        self.lacking.hide()
         self._newest: Frame | None = None
         self.setMinimumSize(200, 140)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         session.stale_changed.connect(self._mark_stale)
+        if not session.in_workspace:
+            notices = NoticeBar(VIEW_NOTICES.__contains__)
+            column.insertWidget(0, notices)
+            session.noticed.connect(notices.post)
+            session.frame_ready.connect(self._follow)
+            style_roles(self)
+            QTimer.singleShot(0, self, self._stand_alone)  # by then the subclass is complete
+
+    def sizeHint(self) -> QSize:
+        return super().sizeHint() if self.session.in_workspace else QSize(480, 360)
 
     def place(self, canvas: QWidget, bar: QWidget) -> None:
         """Fill `body` with a canvas, and its colour bar to the right."""
@@ -117,8 +137,19 @@ class View(QWidget):
         row.addWidget(bar)
         self.body.addLayout(row, 1)
 
+    def lacks(self, frame: Frame) -> str:
+        """What this view needs and `frame` doesn't have, in words, or else nothing."""
+        raise NotImplementedError
+
     def show_frame(self, frame: Frame) -> None:
         raise NotImplementedError
+
+    def show_caveat(self, caveat: str) -> None:
+        """Say why the geometry is approximate, or with no text, that it isn't."""
+        caution = "Approximate: see Tools → Lens" if self.session.in_workspace else "Approximate lens"
+        self.footer.set_caution(
+            caveat and caution, with_window_advice(caveat) if self.session.in_workspace else caveat
+        )
 
     def offer(self, frame: Frame) -> None:
         """A frame with the channels that this view was chosen for."""
@@ -137,5 +168,66 @@ class View(QWidget):
     def showEvent(self, event: QShowEvent) -> None:
         self.redraw()
 
+    def _stand_alone(self) -> None:
+        for each in self.title_actions:
+            self._foot.addWidget(tool_button(each))
+        self._mark_stale(self.session.stale)
+        if self.session.frame is not None:
+            self._follow(self.session.frame)
+
+    def _follow(self, frame: Frame) -> None:
+        if needed := self.lacks(frame):
+            self.frame = self._newest = None
+            self.lacking.setText(f"This view needs {needed}. The frames hold: {', '.join(frame.channels)}.")
+        self._content.setVisible(not needed)
+        self.lacking.setVisible(bool(needed))
+        if not needed:
+            self.offer(frame)
+
     def _mark_stale(self, stale: bool) -> None:
         self.footer.set_warning("No new frames" if stale else "")
+
+
+@dataclass(frozen=True)
+class ViewKind:
+    key: str
+    title: str
+    source: str
+    """`module.Class` in this package, imported when it is first needed."""
+    arguments: tuple[str, ...] = ()
+    column: int = 0
+    """Where it starts out. Views of one column stand above each other."""
+
+    def build(self, session: Session) -> View:
+        module, name = self.source.split(".")
+        kind = getattr(importlib.import_module(f".{module}", __package__), name)
+        view: View = kind(session, *self.arguments)
+        return view
+
+
+def is_profile(frame: Frame) -> bool:
+    return len(frame.shape) == 1 and "x" in frame and "z" in frame
+
+
+def views_for(frame: Frame) -> tuple[ViewKind, ...]:
+    """The main view comes first."""
+    if is_profile(frame):
+        return (
+            ViewKind("profile", "Profile", "profile.ProfileView"),
+            ViewKind("height-map", "Height map", "stack.HeightMapView", column=1),
+            ViewKind("stack", "3D stack", "stack.StackCloudView", column=1),
+        )
+    if len(frame.shape) == 1:
+        return ()
+    if "temperature" in frame:
+        return (ViewKind("thermal", "Temperature", "thermal.ThermalView"),)
+    depth = has_depth(frame)
+    plain = [name for name in frame.channels if not (depth and name in ("distance", "x", "y", "z"))]
+    images = tuple(
+        ViewKind(name, name.capitalize(), "image.ImageView", (name,), column=0 if depth else index % 2)
+        for index, name in enumerate(plain)
+    )
+    if not depth:
+        return images
+    distance = ViewKind("distance", "Distance", "image.DistanceView")
+    return (distance, *images, ViewKind("cloud", "Point cloud", "cloud.CloudView", column=1))

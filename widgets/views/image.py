@@ -1,29 +1,143 @@
-"""One channel as a picture, with its colour bar, a pixel probe, and invalid pixels marked by reason."""
+"""One channel as a picture to zoom and pan, with a pixel probe, and invalid pixels marked by reason."""
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
-from PySide6.QtCore import QRectF
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QImage, QPainter, QResizeEvent
+from PySide6.QtWidgets import QGraphicsView, QWidget
 
 from ...frames import Frame, Reason
 from ...frames._frame import Array
 from ...frames._geometry import distance_mm, geometry_caveat, has_depth, has_own_points, point_at
 from ..parts.labels import action
+from ..parts.themes import theme
 from ..session.session import Session
 from .base import View
-from .colour_bar import ColourBar
-from .colour_scale import REASON_COLOURS, ColourScale, reason_table
-from .image_canvas import ImageCanvas
+from .colours import REASON_COLOURS, ColourBar, ColourScale, reason_table
+
+
+class _Picture(pg.GraphicsObject):
+    """Ready colours, painted as they are. Qt scales its native RGB32 several times faster than ImageItem's formats."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.smooth = False
+        self.area = QRectF()
+        self._colours: Array | None = None
+        self._image = QImage()
+
+    def set_colours(self, colours: Array, area: QRectF) -> None:
+        if area != self.area:
+            self.prepareGeometryChange()
+            self.area = area
+            self.informViewBoundsChanged()
+        height, width = colours.shape
+        self._colours = colours  # the image only borrows this memory
+        self._image = QImage(colours.data, width, height, 4 * width, QImage.Format.Format_RGB32)
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self.area
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, self.smooth)
+        painter.drawImage(self.area, self._image)
+
+
+class ImageCanvas(pg.GraphicsView):
+    """Add pyqtgraph items to `view_box` to draw on the picture, with `ignoreBounds=True`."""
+
+    hovered = Signal(object)
+    """The (column, row) under the mouse, or None."""
+    clicked = Signal(int, int)
+
+    def __init__(self) -> None:
+        super().__init__(background=theme().canvas)
+        self.view_box = pg.ViewBox(lockAspect=True, invertY=True, enableMenu=False, defaultPadding=0.015)
+        self.setCentralItem(self.view_box)
+        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.BoundingRectViewportUpdate)
+        self._picture = _Picture()
+        self._picture.setZValue(-100)
+        self._shape = (0, 0)
+        self._zoomed = False
+        self.view_box.addItem(self._picture)
+        self.view_box.disableAutoRange()
+        self.view_box.sigRangeChangedManually.connect(self._zoom_by_hand)
+        self.scene().sigMouseMoved.connect(self._moved)
+        self.scene().sigMouseClicked.connect(self._clicked)
+
+    def set_colours(self, colours: Array, area: QRectF | None = None) -> None:
+        """Show 0xAARRGGBB values. `area` places them in other coordinates than pixels."""
+        self._shape = colours.shape
+        area = area or QRectF(0, 0, colours.shape[1], colours.shape[0])
+        moved = area != self._picture.area
+        self._picture.set_colours(colours, area)
+        if moved and not self._zoomed:
+            self.fit()
+
+    def set_smooth(self, smooth: bool) -> None:
+        self._picture.smooth = smooth
+        self._picture.update()
+
+    def fit(self) -> None:
+        self._zoomed = False
+        if not self._picture.area.isEmpty():
+            self.view_box.setRange(self._picture.area, padding=0.015)
+
+    def pixel_at(self, scene_position: QPointF) -> tuple[int, int] | None:
+        area, (height, width) = self._picture.area, self._shape
+        if area.isEmpty():
+            return None
+        point = self.view_box.mapSceneToView(scene_position)
+        column = math.floor((point.x() - area.left()) / area.width() * width)
+        row = math.floor((point.y() - area.top()) / area.height() * height)
+        return (column, row) if 0 <= column < width and 0 <= row < height else None
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if not getattr(self, "_zoomed", True):  # pyqtgraph's constructor already calls this
+            self.fit()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        super().leaveEvent(event)
+        self.hovered.emit(None)
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange:
+            self.setBackground(theme().canvas)
+        super().changeEvent(event)
+
+    def _zoom_by_hand(self) -> None:
+        self._zoomed = True
+
+    def _moved(self, position: QPointF) -> None:
+        self.hovered.emit(self.pixel_at(position))
+
+    def _clicked(self, event: Any) -> None:
+        if event.isAccepted() or event.button() != Qt.MouseButton.LeftButton:
+            return
+        if event.double():
+            self.fit()
+        elif (pixel := self.pixel_at(event.scenePos())) is not None:
+            self.clicked.emit(*pixel)
+
 
 # Not one of `Reason`, so such a pixel is painted grey and left out of the legend.
 _NO_RAY = np.uint8(255)
 
 
 class ImageView(View):
-    """Subclasses change what is shown through `values` and `unit`, or call `show_values` themselves."""
+    """One channel, such as "amplitude", as a picture. A subclass may call `show_values` with something else."""
 
-    def __init__(self, session: Session, channel: str, colour_map: str = "grey") -> None:
-        super().__init__(session)
+    def __init__(
+        self, session: Session, channel: str, colour_map: str = "grey", parent: QWidget | None = None
+    ) -> None:
+        super().__init__(session, parent)
         self.channel = channel
         self.shown: Array | None = None
         """The values on display, in `scale.unit`."""
@@ -45,14 +159,11 @@ class ImageView(View):
         self.scale.measured.connect(self._update_legend)
         self.canvas.hovered.connect(self._hover)
 
-    def values(self, frame: Frame) -> Array:
-        return frame[self.channel]
-
-    def unit(self, frame: Frame) -> str:
-        return frame.unit(self.channel)
+    def lacks(self, frame: Frame) -> str:
+        return "" if len(frame.shape) == 2 and self.channel in frame else f"an image of {self.channel}"
 
     def show_frame(self, frame: Frame) -> None:
-        self.show_values(self.values(frame), frame.reason, self.unit(frame))
+        self.show_values(frame[self.channel], frame.reason, frame.unit(self.channel))
 
     def show_values(self, values: Array, reasons: Array, unit: str, area: QRectF | None = None) -> None:
         if unit != self.scale.unit:
@@ -81,14 +192,10 @@ class ImageView(View):
         self._update_probe()
 
     def _update_probe(self) -> None:
-        pixel, shown = self._probed, self.shown
-        inside = (
-            pixel is not None
-            and shown is not None
-            and pixel[1] < shown.shape[0]
-            and pixel[0] < shown.shape[1]
+        pixel, (height, width) = self._probed, (0, 0) if self.shown is None else self.shown.shape
+        self.footer.set_probe(
+            self.probe_text(*pixel) if pixel and pixel[0] < width and pixel[1] < height else ""
         )
-        self.footer.set_probe(self.probe_text(*pixel) if inside and pixel else "")
 
     def _update_legend(self) -> None:
         if self._reasons is None or not self.mark_invalid.isChecked():
@@ -102,21 +209,23 @@ class ImageView(View):
 
 
 class DistanceView(ImageView):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "distance", "viridis")
+    """The radial distance as a picture. Where the frames hold only points, it is computed from those."""
 
-    def values(self, frame: Frame) -> Array:
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "distance", "viridis", parent)
+
+    def lacks(self, frame: Frame) -> str:
+        return "" if len(frame.shape) == 2 and has_depth(frame) else "a depth image"
+
+    def show_frame(self, frame: Frame) -> None:
         source = "XYZ" if has_own_points(frame) else "z"
         self.footer.set_note("" if "distance" in frame else f"Computed from {source}")
         caveat = "" if "distance" in frame else geometry_caveat(frame)
-        self.footer.set_caution("Approximate: see Tools → Lens" if caveat else "", caveat)
-        return distance_mm(frame)
-
-    def show_frame(self, frame: Frame) -> None:
-        values, reasons = self.values(frame), frame.reason
+        self.show_caveat(caveat)
+        values, reasons = distance_mm(frame), frame.reason
         if values.dtype.kind == "f" and (blind := np.isnan(values) & (reasons == 0)).any():
             values, reasons = np.nan_to_num(values), np.where(blind, _NO_RAY, reasons)
-        self.show_values(values, reasons, self.unit(frame))
+        self.show_values(values, reasons, frame.unit("distance"))
 
     def probe_text(self, column: int, row: int) -> str:
         text, frame = super().probe_text(column, row), self.frame

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QLineF, QObject, QPointF, QRectF, Qt, Signal
@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 
 from ...frames.measure.marks import DistanceMark, Mark, RegionMark
 from ...frames.measure.regions import Pixel
-from .._workspace import Workspace
+from .base import View
 from .image import ImageView
 
 _HANDLE_PX = 3.5
@@ -22,6 +22,15 @@ _SHADOW = QColor(0, 0, 0, 170)
 _PLAIN, _SELECTED = QColor("#ffffff"), QColor("#ffb347")
 
 
+class ViewHolder(Protocol):
+    """A workspace, as far as marks need it."""
+
+    views_changed: Any
+
+    @property
+    def views(self) -> Mapping[str, View]: ...
+
+
 class Marks(QObject):
     """A tool's marks. They are on every image view while the tool's widget is visible."""
 
@@ -29,7 +38,8 @@ class Marks(QObject):
     picked = Signal(object)
     clicked_beside = Signal(int, int)
 
-    def __init__(self, tool: QWidget, workspace: Workspace) -> None:
+    def __init__(self, tool: QWidget, workspace: ViewHolder | None = None) -> None:
+        """Without a workspace, `tool` is itself the one view."""
         super().__init__(tool)
         self.all: Sequence[Mark] = ()
         self.selected: Mark | None = None
@@ -37,7 +47,8 @@ class Marks(QObject):
         self.layers: dict[ImageView, Layer] = {}
         self._tool, self._workspace = tool, workspace
         tool.installEventFilter(self)
-        workspace.area.views_changed.connect(self._follow_views)
+        if workspace is not None:
+            workspace.views_changed.connect(self._follow_views)
 
     def show(self, marks: Sequence[Mark], selected: Mark | None = None) -> None:
         self.all, self.selected = marks, selected
@@ -53,14 +64,16 @@ class Marks(QObject):
         return False
 
     def _follow_views(self) -> None:
-        frame, views = self._workspace.session.frame, self._workspace.views.values()
-        images = frame is not None and len(frame.shape) == 2
+        views = [self._tool] if self._workspace is None else list(self._workspace.views.values())
         self.layers = {view: layer for view, layer in self.layers.items() if view in views}
         for view in views:
-            if images and isinstance(view, ImageView) and view not in self.layers:
-                self.layers[view] = Layer(self, view)
-        for layer in self.layers.values():
-            layer.setVisible(images and self._tool.isVisible())
+            if isinstance(view, ImageView):
+                if view not in self.layers:
+                    self.layers[view] = Layer(self, view)
+                frame = view.session.frame
+                self.layers[view].setVisible(
+                    self._tool.isVisible() and (frame is None or len(frame.shape) == 2)
+                )
 
 
 class Layer(pg.GraphicsObject):

@@ -11,11 +11,12 @@ from PySide6.QtWidgets import QPushButton
 
 from support.bench_device import depth_frame
 from support.window import Studio, pixels
-from tofstudio.app.window import errors
+from tofstudio.app.window.help import catch_unexpected, log_path
 from tofstudio.devices._addresses import demos
 from tofstudio.devices.kit._events import Level
 from tofstudio.devices.tof.simulator import Simulator
 from tofstudio.frames._errors import ConnectionLost, DeviceError
+from tofstudio.widgets.parts.jobs import finish_jobs
 from tofstudio.widgets.parts.settings import remember, remembered
 from tofstudio.widgets.session import worker
 from tofstudio.widgets.tools.device import DevicePanel
@@ -76,16 +77,18 @@ def test_an_address_that_does_not_open_names_the_cause_and_keeps_what_was_typed(
 def test_the_window_works_and_closes_while_an_address_does_not_answer(studio, monkeypatch):
     answered = threading.Event()
 
-    def hanging(address):
+    def hanging(address, progress):
         answered.wait(60)
         raise DeviceError("No answer.")
 
-    monkeypatch.setattr(worker, "open_driver", hanging)
+    monkeypatch.setattr("tofstudio.app.window.tabs.open", hanging)
     studio.press(studio.window.open_address("tcp://127.0.0.1:1"), "Cancel")
     assert not studio.window.device_tabs
     studio.window.open_address("tcp://127.0.0.1:2")
     assert studio.window.close()
     answered.set()
+    finish_jobs()
+    assert not studio.window.last_words  # the user gave up, so the failure no longer matters
 
 
 def test_each_device_has_its_own_worker_thread_and_a_tile(studio, bench):
@@ -144,7 +147,7 @@ def test_a_lost_connection_is_said_and_then_withdrawn(studio, bench):
 
 def test_a_pulled_cable_is_said_and_the_picture_comes_back(studio):
     workspace = studio.open("sim://argos3d-p310")
-    simulator, notices = workspace.session.device.simulator, workspace.notices.notices
+    simulator, notices = workspace.session.device._driver.simulator, workspace.notices.notices
     simulator.pull_cable()
     assert studio.until(lambda: notices.get("link")).level is Level.ERROR
     simulator.plug_cable()
@@ -158,7 +161,7 @@ def test_an_unexpected_exception_is_logged_and_shown_and_the_recording_goes_on(s
     monkeypatch.setattr(logger, "handlers", list(logger.handlers))
     for module in (sys, threading):
         monkeypatch.setattr(module, "excepthook", module.excepthook)
-    errors.catch_unexpected(studio.window)
+    catch_unexpected(studio.window.notices, studio.window.save_diagnostics)
     workspace = studio.open("sim://argos3d-p310")
     bar = workspace.findChild(RecordingBar)
     bar.start(tmp_path / "a.mcap")
@@ -167,7 +170,7 @@ def test_an_unexpected_exception_is_logged_and_shown_and_the_recording_goes_on(s
     assert "KeyError: '<b>fault</b>'" in studio.until(studio.window.notices.text)
     frames = recorder.status.frames
     studio.until(lambda: recorder.status.frames > frames + 3)
-    assert "Traceback" in errors.log_path().read_text(encoding="utf-8") and studio.errors.pop()
+    assert "Traceback" in log_path().read_text(encoding="utf-8") and studio.errors.pop()
 
 
 def test_the_layout_and_theme_are_remembered(studio, qtbot):

@@ -10,7 +10,7 @@ from support.recordings import write_recording
 from tofstudio.frames._lens import Lens
 from tofstudio.frames.formats.lens_files import read_lens, write_lens
 from tofstudio.frames.measure.marks import DistanceMark
-from tofstudio.widgets.views.cloud_guides import guides_for
+from tofstudio.widgets.views.cloud_geometry import guides_for
 
 SHAPE = (120, 160)
 CAMERA = "sim://tim-up-19k-s3-eth?scene=wall&lens_table=refuse"

@@ -90,7 +90,7 @@ def test_computed_points_say_so(bench, cloud):
 
 
 def test_without_opengl_the_cloud_says_why_and_the_images_work(studio, bench, monkeypatch):
-    monkeypatch.setattr("tofstudio.widgets.views.cloud_canvas.renderer", renderer.__wrapped__)
+    monkeypatch.setattr("tofstudio.widgets.views.cloud.renderer", renderer.__wrapped__)
     monkeypatch.setenv("TOFSTUDIO_NO_OPENGL", "1")
     views = bench(block_before_wall()).workspace.views
     assert "needs OpenGL 2.1, but TOFSTUDIO_NO_OPENGL is set" in studio.until(

@@ -9,8 +9,8 @@ from support.window import pixels
 from tofstudio.devices.thermal.simulator.module import SimulatedModule
 from tofstudio.frames import Frame, Reason
 from tofstudio.frames.measure.degrees import UNITS
-from tofstudio.widgets.views.thermal.isotherm import Watch
-from tofstudio.widgets.views.thermal.readings import summarise
+from tofstudio.widgets.views.temperatures import summarise
+from tofstudio.widgets.views.thermal_meters import Watch
 
 SCALING = "Scaling and temperature window"
 

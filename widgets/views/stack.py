@@ -1,23 +1,27 @@
-"""The one stack of a session, which both views show, and its controls."""
+"""Successive profiles as a height map and as a cloud. Both show the session's one stack of all profiles."""
 
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 from pathlib import Path
 
-from PySide6.QtCore import QObject, QTimer, Signal
+import numpy as np
+from PySide6.QtCore import QObject, QRectF, QTimer, Signal
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QSpinBox, QWidget
 from shiboken6 import isValid
 
-from ....devices.kit._events import Level
-from ....frames import Frame
-from ....frames.measure.scan_lines import ProfileStack, Travel
-from ...parts.dialogs import choose_file
-from ...parts.jobs import run_job
-from ...parts.labels import action, add_form
-from ...parts.settings import remember, remembered
-from ...session.session import Session
-from ..kinds import is_profile
+from ...devices.kit._events import Level
+from ...frames import Frame, Reason
+from ...frames.measure.scan_lines import HeightMap, ProfileStack, Travel
+from ..parts.dialogs import choose_file
+from ..parts.jobs import run_job
+from ..parts.labels import action, add_form
+from ..parts.settings import remember, remembered
+from ..session.session import Session
+from .base import View, is_profile
+from .cloud import PointsView
+from .image import ImageView
 
 REFRESH_MS = 125
 LONGEST_STACK = 6000
@@ -118,8 +122,8 @@ class StackModel(QObject):
             self.changed.emit()
 
     def _choose_file(self) -> None:
-        from ....frames.formats.export.formats import export
-        from ....frames.formats.export.job import ExportJob
+        from ...frames.formats.export.formats import export
+        from ...frames.formats.export.job import ExportJob
 
         if self.stack.base_z() is None:
             self._session.notify(
@@ -145,3 +149,85 @@ def _number(key: str, default: float, suffix: str, decimals: int) -> QDoubleSpin
     box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
     box.setValue(remembered(key, default))
     return box
+
+
+# More would only slow the window down: a saved stack holds them all.
+MOST_CLOUD_PROFILES = 200
+
+
+class _StackView(View):
+    """It follows the model, which sees every profile, and not the newest frame."""
+
+    def join_stack(self) -> None:
+        self.model = StackModel.of(self.session)
+        self.model.views.append(self)
+        self.model.changed.connect(self.redraw)
+        self.title_actions[:0] = self.model.actions
+
+    def lacks(self, frame: Frame) -> str:
+        return "" if is_profile(frame) else "a line scanner's profiles"
+
+    def offer(self, frame: Frame) -> None:
+        self._newest = frame
+        if self.frame is None:
+            self.redraw()
+
+
+class HeightMapView(_StackView, ImageView):
+    """Successive profiles seen from the head, with the travel to the right and x upwards."""
+
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        ImageView.__init__(self, session, "height", "viridis", parent)
+        self.map: HeightMap | None = None
+        self.join_stack()
+
+    def show_frame(self, frame: Frame) -> None:
+        stack = self.model.stack
+        self.map = stack.height_map()
+        self.footer.set_note(self.model.note())
+        if self.map is None:
+            heights, area = np.full((1, 4), np.nan, np.float32), QRectF()
+        else:
+            (left, right), (first, last) = self.map.x_range, self.map.travel_range
+            heights = np.ascontiguousarray(self.map.heights.T[::-1])
+            area = QRectF(first, -right, last - first, right - left)
+        reasons = np.isnan(heights).view(np.uint8) * np.uint8(Reason.NO_RETURN)
+        self.show_values(heights, reasons, stack.unit, area)
+
+    def probe_text(self, column: int, row: int) -> str:
+        if self.map is None or self.shown is None:
+            return ""
+        (rows, columns), unit = self.shown.shape, self.model.stack.unit
+        travel = np.interp(column + 0.5, (0, columns), self.map.travel_range)
+        x = np.interp(rows - row - 0.5, (0, rows), self.map.x_range)
+        height = self.shown[row, column]
+        measured = "no return" if np.isnan(height) else f"height {height:z.2f} {unit}"
+        return f"travel {travel:z.1f} mm  x {x:.1f} {unit}  {measured}"
+
+
+class StackCloudView(_StackView, PointsView):
+    """Successive profiles as points in 3D."""
+
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        PointsView.__init__(self, session, "stack", parent)
+        self.canvas.orbit.elevation_deg = 35.0
+        self._fitted_size = np.zeros(3)
+        self.join_stack()
+
+    def show_frame(self, frame: Frame) -> None:
+        stack = self.model.stack
+        base_z, points = stack.base_z(), np.zeros((0, 3), np.float32)
+        if base_z is not None:
+            cloud = stack.cloud(MOST_CLOUD_PROFILES)
+            valid = cloud["valid"]
+            # The canvas has its floor under +y, which is where a belt lies when the head looks down.
+            points = np.column_stack([cloud["y"][valid], cloud["z"][valid] - base_z, cloud["x"][valid]])
+        self.show_points(points, -points[:, 1], stack.unit, self.model.note())
+        size = np.ptp(points[::16], axis=0) if len(points) else np.zeros(3)
+        # It follows the stack closely while that grows, but not each part that passes.
+        if (np.abs(size - self._fitted_size) > np.array([0.01, 0.2, 0.2]) * size.max()).any():
+            self._fitted_size = size
+            self.canvas.fit(keep_users_view=True)
+        if stack.unit != "mm" and self.canvas.guides is not None:
+            self.canvas.guides = replace(self.canvas.guides, labels=())
+            self.footer.set_note(f"Not to scale: x and z are in {stack.unit}")

@@ -7,61 +7,44 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QPixmap
-from PySide6.QtWidgets import QComboBox, QToolBar
+from PySide6.QtWidgets import QComboBox, QToolBar, QWidget
 
-from ....frames import Frame, Reason
-from ....frames.measure.degrees import UNITS, Unit
-from ....frames.measure.regions import Region
-from ..._workspace import Workspace
-from ...parts.labels import action
-from ...parts.settings import remember, remembered
-from ...session.session import Session
-from ..degrees import degrees_choice
-from ..image import ImageView
-from ..mark_layer import Marks
-from .isotherm import Isotherm
-from .marker import Marker
-from .meters import Meters
-from .readings import summarise
+from ...frames import Frame, Reason
+from ...frames.measure.degrees import UNITS, Unit
+from ...frames.measure.regions import Region
+from ..parts.labels import action
+from ..parts.settings import remember, remembered
+from ..session.session import Session
+from .image import ImageView
+from .mark_layer import Marks
+from .temperatures import Marker, degrees_choice, summarise
+from .thermal_meters import Isotherm, Meters
 
 
 class ThermalView(ImageView):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "temperature", "ironbow")
+    """Temperatures as a picture, with the hot and the cold spot, meters and an isotherm."""
+
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "temperature", "ironbow", parent)
         self.scale.clip_percent = 0  # a hot spot of one pixel is what users look for
         self.hot = Marker(self.view_box, "t1", "#ff8a7a")
         self.cold = Marker(self.view_box, "t", "#8fd0ff")
         self.isotherm = Isotherm(session, self.view_box)
-        workspace = session.parent()
-        assert isinstance(workspace, Workspace)
-        self.meters = Meters(Marks(self, workspace))
+        self.meters = Meters(Marks(self))
         self.units = QComboBox()
         self.units.setAccessibleName("Unit")
         self.units.addItems(list(UNITS))
-        self._degrees = degrees_choice(workspace)
-        self.units.setCurrentText(self.degrees.symbol)
+        self._degrees = degrees_choice(session)
         self.smooth = self._switch("smooth", "Smooth", "Blend the pixels into one another", False)
         self.extremes = self._switch("extremes", "Hot, cold", "Mark the hottest and the coldest pixel", True)
-        self.add_spot = action(
-            self,
-            "Spot",
-            partial(self.meters.add, area=False),
-            icon_name="point",
-            tip="Add a meter for one pixel",
-        )
-        self.add_area = action(
-            self,
-            "Area",
-            partial(self.meters.add, area=True),
-            icon_name="region",
-            tip="Add a meter for a rectangle",
-        )
+        spot, area = partial(self.meters.add, area=False), partial(self.meters.add, area=True)
+        self.add_spot = action(self, "Spot", spot, icon_name="point", tip="Add a meter for one pixel")
+        self.add_area = action(self, "Area", area, icon_name="region", tip="Add a meter for a rectangle")
         self._locked_c: tuple[float, ...] | None = None
         """A locked range, kept while the picture is in another unit or holds no temperatures."""
         self._controls = self._tool_bar()
         self.body.insertWidget(0, self._controls)
         self.body.addWidget(self.meters)
-        self.body.setSpacing(0)
         self.units.currentTextChanged.connect(self._degrees.choose)
         self._degrees.changed.connect(self._apply_unit)
         self.isotherm.changed.connect(self.redraw)
@@ -129,6 +112,7 @@ class ThermalView(ImageView):
         return bar
 
     def _apply_unit(self) -> None:
+        self.units.setCurrentText(self.degrees.symbol)
         self.isotherm.set_unit(self.degrees)
         self.meters.unit = self.degrees
         self.meters.refresh()

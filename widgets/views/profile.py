@@ -1,26 +1,76 @@
-"""The profile at true aspect, coloured by intensity."""
+"""A line scanner's profile at true aspect, with a reference and the profiles of other open heads."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QEvent, QPointF, QRectF, QTimer
+from PySide6.QtCore import QEvent, QObject, QPointF, QRectF, QTimer, Signal
 from PySide6.QtGui import QGuiApplication, QPixmap
-from PySide6.QtWidgets import QGridLayout, QMenu
+from PySide6.QtWidgets import QDoubleSpinBox, QGridLayout, QMenu, QWidget
 
-from ....frames import Frame
-from ....frames._frame import Array
-from ....frames.measure.scan_lines import Contour, range_outline
-from ...parts.labels import action, without_mnemonics
-from ...parts.themes import theme
-from ...session.session import Session
-from ..base import View
-from ..colour_bar import ColourBar
-from ..colour_scale import ColourScale
-from .measuring import Measuring, length_text
-from .others import Others
-from .plot import DeviationPlot, ProfilePlot
+from ...frames import Frame
+from ...frames._frame import Array
+from ...frames.measure.scan_lines import Contour, range_outline
+from ..parts.labels import action, add_form, without_mnemonics
+from ..parts.themes import theme
+from ..session.session import Session
+from .base import View, is_profile
+from .colours import ColourBar, ColourScale
+from .profile_plot import DeviationPlot, Measuring, ProfilePlot, length_text
+
+_open: list[Session] = []
+
+
+def name_of(session: Session) -> str:
+    if not session.device.live:
+        return Path(session.device.address).name
+    head = session.frame.meta.get("head") if session.frame else None
+    return f"head {head}" if head else session.device.info.title
+
+
+class Others(QObject):
+    """The profiles of other open heads and recordings, to draw into this one's plot."""
+
+    changed = Signal()
+
+    def __init__(self, parent: QWidget, session: Session) -> None:
+        super().__init__(parent)
+        self._session = session
+        if session not in _open:
+            _open.append(session)
+            session.destroyed.connect(lambda: _open.remove(session))
+        self.shown = action(self, "Show other open profiles", self.changed.emit, checkable=True)
+        self.shown.setChecked(True)
+        self.shifts = [QDoubleSpinBox(minimum=-9999, maximum=9999) for _ in "xz"]
+        for box in self.shifts:
+            box.setKeyboardTracking(False)
+            box.valueChanged.connect(self.changed)
+        menu = QMenu(parent)
+        menu.addAction(self.shown)
+        add_form(menu, {"Shift them in x": self.shifts[0], "Shift them in z": self.shifts[1]})
+        tip = "Other open heads and recordings"
+        self.title_action = action(self, "Other heads", icon_name="laser", tip=tip, menu=menu)
+
+    def contours(self, unit: str) -> list[tuple[str, Contour]]:
+        """The newest profile of each other source in this unit, with the source's name."""
+        found = []
+        for session in _open:
+            frame = session.frame
+            gone = session.closed or (session.stale and not session.device.linked)
+            if session is self._session or frame is None or gone:
+                continue
+            if is_profile(frame) and frame.unit("z") == unit:
+                found.append((name_of(session), Contour.of(frame)))
+        return found
+
+    def overlays(self, unit: str) -> list[tuple[str, Contour]]:
+        dx, dz = (box.value() for box in self.shifts)
+        found = self.contours(unit) if self.shown.isChecked() else []
+        return [(name, replace(contour, x=contour.x + dx, z=contour.z + dz)) for name, contour in found]
+
 
 # Scanners send faster than a screen shows, or an eye reads figures.
 PAINT_MS = 30
@@ -28,8 +78,10 @@ OTHERS_COLOUR = "#c65cf0"  # not in the colour map of the intensity
 
 
 class ProfileView(View):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
+    """A line scanner's profile, coloured by intensity, with cursors, fits and a reference."""
+
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, parent)
         self.contour: Contour | None = None
         self.reference: Contour | None = None
         self.scale = ColourScale(self, "profile", "turbo")
@@ -66,6 +118,9 @@ class ProfileView(View):
         for source in (self.scale, self.measuring, self.others):
             source.changed.connect(self.redraw)
         self.plot.scene().sigMouseMoved.connect(self._probe)
+
+    def lacks(self, frame: Frame) -> str:
+        return "" if is_profile(frame) else "a line scanner's profile"
 
     def offer(self, frame: Frame) -> None:
         self._newest = frame
@@ -157,7 +212,7 @@ class ProfileView(View):
         if self.plot.lines:
             QGuiApplication.clipboard().setText("\n".join(self.plot.lines))
         else:
-            self.session.notify("request", "Choose a measurement or a reference first.", brief=True)
+            self.session.notify("view", "Choose a measurement or a reference first.", brief=True)
 
     def _probe(self, position: QPointF) -> None:
         contour, at = self.contour, self.view_box.mapSceneToView(position)

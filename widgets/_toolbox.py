@@ -1,0 +1,57 @@
+"""Finds the modules in tools/, and installs each in a workspace or on the start page."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import pkgutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from itertools import groupby
+from types import ModuleType
+
+from ._start_page import StartPage
+from ._workspace import Workspace
+
+
+def install_tools(workspace: Workspace) -> None:
+    for _, group in groupby(_tools(), lambda tool: _order(tool) // 10):
+        workspace.toolbar.addSeparator()
+        for tool in group:
+            _call(tool, "install", workspace)
+    workspace.tidy_toolbar()
+    workspace.restore_layout()
+
+
+def install_start_tools(page: StartPage) -> None:
+    for tool in _tools():
+        _call(tool, "install_start", page)
+
+
+def _call(tool: ModuleType, name: str, argument: object) -> None:
+    if hasattr(tool, name):
+        with _isolated(tool.__name__):
+            getattr(tool, name)(argument)
+
+
+@contextmanager
+def _isolated(tool: str) -> Iterator[None]:
+    """One broken tool must not keep a device from opening."""
+    try:
+        yield
+    except Exception:
+        logging.getLogger("tofstudio").exception("The tool %s failed", tool)
+
+
+def _order(tool: ModuleType) -> int:
+    return int(getattr(tool, "ORDER", 50))
+
+
+@cache
+def _tools() -> list[ModuleType]:
+    found, package = [], importlib.import_module(".tools", __package__)
+    for module in pkgutil.iter_modules(package.__path__):
+        with _isolated(module.name):
+            found.append(importlib.import_module(f".{module.name}", package.__name__))
+    return sorted(found, key=_order)

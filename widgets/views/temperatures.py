@@ -1,0 +1,123 @@
+"""Temperatures as views and tools show them: the chosen unit, how exact each is, and a marker for one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QObject, Signal
+
+from ...frames import Frame, Reason
+from ...frames._frame import Array
+from ...frames.measure.degrees import CELSIUS, UNITS, Unit
+from ...frames.measure.regions import Pixel, Region
+from ..parts.settings import remember, remembered
+from ..session.session import Session
+
+_KEY = "thermal/unit"
+
+
+class DegreesChoice(QObject):
+    """The unit of temperature that a session's views and tools share."""
+
+    changed = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.unit = UNITS.get(remembered(_KEY, CELSIUS.symbol), CELSIUS)
+
+    def choose(self, symbol: str) -> None:
+        self.unit = UNITS[symbol]
+        remember(_KEY, symbol)
+        self.changed.emit()
+
+
+def degrees_choice(session: Session) -> DegreesChoice:
+    return session.findChild(DegreesChoice) or DegreesChoice(session)
+
+
+# What stands before a temperature that is not exact. A pixel with any other reason tells nothing.
+_SIGNS = {Reason.VALID: "", Reason.BELOW_WINDOW: "≤", Reason.ABOVE_WINDOW: "≥", Reason.UNKNOWN_SCALE: "≈"}
+_TELLS = np.isin(np.arange(256), list(_SIGNS))
+
+
+@dataclass(frozen=True)
+class Temperature:
+    celsius: float = math.nan
+    sign: str = ""
+    pixel: Pixel = (0, 0)
+
+    @property
+    def known(self) -> bool:
+        return math.isfinite(self.celsius)
+
+    def text(self, unit: Unit) -> str:
+        text = f"{self.sign} {unit.from_celsius(self.celsius):z.1f} {unit.symbol}"
+        return text.lstrip() if self.known else "–"
+
+
+@dataclass(frozen=True)
+class Summary:
+    lowest: Temperature = Temperature()
+    mean: Temperature = Temperature()
+    highest: Temperature = Temperature()
+
+
+def telling(frame: Frame) -> Array:
+    """The pixels that say something about a temperature, be it only a bound or an estimate."""
+    return _TELLS[frame.reason] & np.isfinite(frame["temperature"])
+
+
+def summarise(frame: Frame, region: Region | None = None) -> Summary:
+    """Of the whole frame, or of the part of `region` that lies in it."""
+    region = region or Region(0, 0, frame.shape[1], frame.shape[0])
+    rows, columns = np.nonzero(region.cut(telling(frame)))
+    if not rows.size:
+        return Summary()
+    rows, columns = rows + region.top, columns + region.left
+    values, reasons = frame["temperature"][rows, columns], frame.reason[rows, columns]
+
+    def extreme(pick: Array, beyond: Reason) -> Temperature:
+        # Of pixels that read the same, one beyond the window is the more extreme.
+        index = next(iter(np.flatnonzero(pick & (reasons == beyond))), pick.argmax())
+        return Temperature(
+            float(values[index]), _SIGNS[reasons[index]], (int(columns[index]), int(rows[index]))
+        )
+
+    signs = {_SIGNS[reason] for reason in np.unique(reasons)} - {""}
+    mean = Temperature(float(values.mean(dtype=np.float64)), "≈" if len(signs) > 1 else "".join(signs))
+    lowest = extreme(values == values.min(), Reason.BELOW_WINDOW)
+    return Summary(lowest, mean, extreme(values == values.max(), Reason.ABOVE_WINDOW))
+
+
+_GAP_PX = 9
+
+
+class Marker(pg.TargetItem):
+    """`symbol` is one of pyqtgraph's, such as "t1". It keeps its size at any zoom."""
+
+    def __init__(self, view_box: pg.ViewBox, symbol: str, colour: str, *, movable: bool = False) -> None:
+        outline = pg.mkPen("#000000", width=1.2)
+        super().__init__(size=13, symbol=symbol, pen=outline, brush=colour, hoverBrush="w", movable=movable)
+        self.caption = pg.TextItem(color=colour, fill=(0, 0, 0, 180))
+        self.caption.textItem.document().setDocumentMargin(2)
+        self.caption.setParentItem(self)
+        self.setZValue(20 if movable else 5)
+        self.hide()
+        view_box.addItem(self, ignoreBounds=True)
+
+    @property
+    def pixel(self) -> Pixel:
+        return math.floor(self.pos().x()), math.floor(self.pos().y())
+
+    def show_at(self, pixel: Pixel, text: str, shape: tuple[int, ...]) -> None:
+        if not self.moving:
+            self.setPos(pixel[0] + 0.5, pixel[1] + 0.5)
+        if text != self.caption.toPlainText():
+            self.caption.setText(text)
+        gap = _GAP_PX / max(self.caption.boundingRect().width(), 1)
+        across = 1 + gap if pixel[0] > 0.7 * shape[1] else -gap
+        self.caption.setAnchor((across, 0.0 if pixel[1] < 0.9 * shape[0] else 1.0))
+        self.show()
