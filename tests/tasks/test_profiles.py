@@ -11,7 +11,7 @@ from tofstudio.app.cli.commands import profile as profile_command
 from tofstudio.devices import DeviceError, FileError, UsageError
 from tofstudio.devices._addresses import demos
 from tofstudio.frames import Cancelled, Progress
-from tofstudio.tasks._backups import lost_settings, restore_settings
+from tofstudio.tasks._flash import lost_settings, restore_settings
 from tofstudio.tasks.profiles.file import capture, parse_profile, profile_text, read_profile, save_profile
 from tofstudio.tasks.profiles.loading import ProfileLoad, compare_profile
 

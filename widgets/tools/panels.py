@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Protocol, cast
 
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QComboBox, QWidget
@@ -79,7 +79,7 @@ class Panels(QWidget):
         kind = OVERLAYS[parameters["kind"]]
         for key, view in self._workspace.views.items():
             if isinstance(view, ImageView):
-                self.overlays[key] = kind(view, self._workspace.session, parameters)
+                self.overlays[key] = cast(Overlay, kind(view, self._workspace.session, parameters))
 
     def _remove_overlays(self) -> None:
         while self.overlays:
