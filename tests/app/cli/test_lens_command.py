@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from plyfile import PlyData
 
-from tofstudio.app.cli.dispatch import main
 from tofstudio.devices.tof.simulator import Simulator
 from tofstudio.frames._lens import Lens
 from tofstudio.frames.formats.lens_files import write_lens
@@ -14,23 +13,20 @@ WALL = "sim://argos3d-p310?scene=wall:1500&lens_table=refuse"
 
 
 @pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
+def run(cli, monkeypatch, tmp_path):
     """Runs a command in this process, in a folder that holds two lens files."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("tofstudio.app.cli.dispatch._unwind_on_signals", lambda: None)
     write_lens(Lens.pinhole((120, 160), 20, approximate=False), "narrow.bin")
     write_lens(Lens.pinhole((24, 32), 20), "small.bin")
-
-    def run(*arguments, status=0):
-        result, printed = main(list(map(str, arguments))), capsys.readouterr()
-        assert result == status, printed
-        return printed
-
-    return run
+    return cli
 
 
 def source(run, address, *options):
-    return json.loads(run("lens", address, "--json", *options).out)["source"]
+    return json.loads(run("lens", address, "--json", *options).stdout)["source"]
+
+
+def said(result):
+    return result.stdout + result.stderr
 
 
 def half_angle_deg(path):
@@ -39,15 +35,15 @@ def half_angle_deg(path):
 
 
 def test_learning_loading_and_forgetting_last_from_command_to_command(run):
-    assert "approximate" in run("lens", WALL).err
+    assert "approximate" in run("lens", WALL).stderr
     assert source(run, WALL, "--learn", "--save", "learned.yaml") == "learned"
-    assert "approximate" not in run("export", WALL, "a.ply").err
+    assert "approximate" not in run("export", WALL, "a.ply").stderr
     assert source(run, WALL, "--load", "learned.yaml") == "file"
-    assert "32×24" in run("lens", WALL, "--load", "small.bin", status=1).err
+    assert "32×24" in run("lens", WALL, "--load", "small.bin", status=1).stderr
     assert source(run, WALL) == "file"
     assert source(run, WALL, "--forget", "--save", "guess.bin") == "typical"
     run("lens", WALL, "--load", "guess.bin")
-    assert "are approximate" in run("lens", WALL).err, "a guess stays one when it is saved and kept"
+    assert "are approximate" in run("lens", WALL).stderr, "a guess stays one when it is saved and kept"
 
 
 @pytest.mark.parametrize(
@@ -61,9 +57,9 @@ def test_learning_loading_and_forgetting_last_from_command_to_command(run):
     ids=lambda command: command[0],
 )
 def test_commands_say_once_that_figures_are_approximate_unless_given_a_lens(run, tmp_path, command):
-    assert "".join(run(*command)).count("are approximate") == 1
-    assert "approximate" not in "".join(run(*command, "--force", "--lens-file", "narrow.bin"))
-    assert "32×24" in run(*command, "--force", "--lens-file", "small.bin", status=1).err
+    assert said(run(*command)).count("are approximate") == 1
+    assert "approximate" not in said(run(*command, "--force", "--lens-file", "narrow.bin"))
+    assert "32×24" in run(*command, "--force", "--lens-file", "small.bin", status=1).stderr
     assert source(run, WALL) == "typical"
 
 
@@ -76,13 +72,14 @@ def test_a_recording_has_its_lens_and_takes_another(run):
     run("export", "b.mcap", "copy.ply")
     assert half_angle_deg("own.ply") > 40
     assert [half_angle_deg("other.ply"), half_angle_deg("copy.ply")] == pytest.approx([10, 10], abs=0.1)
-    assert "--lens-file" in run("lens", "a.mcap", "--load", "narrow.bin", status=2).err
-    assert "Only a ToF camera" in run("lens", "a.mcap", "--learn", status=2).err
+    assert "--lens-file" in run("lens", "a.mcap", "--load", "narrow.bin", status=2).stderr
+    assert "Only a ToF camera" in run("lens", "a.mcap", "--learn", status=2).stderr
 
 
 def test_a_device_without_depth_has_no_lens(run):
     assert (
-        "no depth images" in run("export", "sim://vm-050", "a.npz", "--lens-file", "narrow.bin", status=2).err
+        "no depth images"
+        in run("export", "sim://vm-050", "a.npz", "--lens-file", "narrow.bin", status=2).stderr
     )
 
 
@@ -98,7 +95,7 @@ def test_a_bare_stream_takes_a_lens_file(run):
 
 
 def test_the_windows_lens_file_waits_for_a_frame_and_a_bad_one_is_a_notice(run, studio, tmp_path):
-    assert "Add an address" in run("--lens-file", "narrow.bin", status=2).err
+    assert "Add an address" in run("--lens-file", "narrow.bin", status=2).stderr
     workspace = studio.open(WALL)
     driver = workspace.session.device
     driver.lenses.load_later(tmp_path / "narrow.bin")
