@@ -61,6 +61,8 @@ def export(
     """
     path, filters, warnings = Path(path).expanduser(), filters or Filters(), list[str]()
     kind = format_of(path)
+    if isinstance(source, str | os.PathLike):
+        raise UsageError(f"Open {source} with devices.open, and export the device that it gives.")
     if channel and not kind.one_channel:
         raise UsageError(f"A channel is for .png and .tiff. Leave it out for {path.suffix}.")
     count = None if frames == "all" else frames

@@ -44,15 +44,31 @@ def from_metadata(facts: Mapping[str, str]) -> DeviceInfo:
 _HARDWARE_CONFIGURATION, _TYPICAL_LENS_ID = 0x000B, 0x5A
 
 
-class McapPlayer(FileDriver):
+class _Player(FileDriver):
+    def __init__(self, reader: RecordingReader | BltstreamReader, info: DeviceInfo) -> None:
+        super().__init__(str(reader.path), info)
+        self._file = reader
+        if reader.warning:
+            self.notices.post("cut", reader.warning, Level.WARNING)
+
+    @property
+    def count(self) -> int:
+        return self._file.count
+
+    def time_at(self, index: int) -> float:
+        return self._file.time_at(index)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class McapPlayer(_Player):
     def __init__(self, path: Path) -> None:
         self._reader = RecordingReader(path)
         self._bus = MemoryBus()
         self._recorded: dict[int, int] = {}
-        super().__init__(str(path), from_metadata(self._reader.device))
+        super().__init__(self._reader, from_metadata(self._reader.device))
         self.marks = self._reader.marks
-        if self._reader.warning:
-            self.notices.post("cut", self._reader.warning, Level.WARNING)
         if self._reader.device.get("registers") == "true":
             try:
                 self.registers = Registers(load_map(self.info.model), self._bus, read_only=True)
@@ -61,18 +77,11 @@ class McapPlayer(FileDriver):
         with suppress(FileError):  # playing it will say so
             self.arrive_at(0)
 
-    @property
-    def count(self) -> int:
-        return self._reader.count
-
     def frame_at(self, index: int) -> Frame:
         frame = self._reader.frame_at(index)
         if self._reader.version == 1 and has_depth(frame):
             return replace(frame, lens=self._unrecorded_lens(frame, index))
         return frame
-
-    def time_at(self, index: int) -> float:
-        return self._reader.time_at(index)
 
     def arrive_at(self, index: int) -> None:
         recorded = self._reader.words_at(index)
@@ -94,9 +103,6 @@ class McapPlayer(FileDriver):
             readings.append(Reading("Complete", "No", Level.WARNING))
         return readings
 
-    def close(self) -> None:
-        self._reader.close()
-
     def _unrecorded_lens(self, frame: Frame, index: int) -> Lens:
         """Format 1 stored no lens. The simulators of its time saw through exactly the pinhole that they named."""
         if self.info.simulated:
@@ -113,28 +119,16 @@ def _exact(pinhole: Lens) -> Lens:
 _MODELS = ("argos3d-p310", "tim-up-19k-s3-eth")
 
 
-class BltstreamPlayer(FileDriver):
+class BltstreamPlayer(_Player):
     def __init__(self, path: Path) -> None:
         self._reader = BltstreamReader(path)
-        super().__init__(str(path), _identity(self._reader.header))
-        if self._reader.warning:
-            self.notices.post("cut", self._reader.warning, Level.WARNING)
-
-    @property
-    def count(self) -> int:
-        return self._reader.count
+        super().__init__(self._reader, _identity(self._reader.header))
 
     def frame_at(self, index: int) -> Frame:
         frame = self._reader.frame_at(index)
         if left_out := ", ".join(self._reader.left_out):
             self.notices.post("channels", f"Left out, because they are not plain numbers: {left_out}.")
         return frame
-
-    def time_at(self, index: int) -> float:
-        return self._reader.time_at(index)
-
-    def close(self) -> None:
-        self._reader.close()
 
 
 def _identity(header: dict[str, str]) -> DeviceInfo:

@@ -200,9 +200,7 @@ class Recorder:
 
     def _queue(self, item: Item) -> None:
         with self._changed:
-            if self._ending or (isinstance(item, Frame) and not self._admit(item)):
-                return
-            if not self._ending:  # admitting may have waited
+            if not self._ending and (not isinstance(item, Frame) or self._admit(item)):
                 self._waiting.append(item)
 
     def _admit(self, frame: Frame) -> bool:

@@ -11,10 +11,11 @@ import pytest
 from mcap.reader import make_reader
 
 from support.bench_device import BenchDevice
+from support.hurry import hurried
 from support.recordings import assert_same_frames, noisy_frame, plain_frame, played
 from support.waiting import wait_until
 from tofstudio import devices
-from tofstudio.devices import Device
+from tofstudio.devices import Device, _receiver
 from tofstudio.devices._addresses import open_driver
 from tofstudio.devices.kit._driver import Stats
 from tofstudio.frames import FileError, UsageError
@@ -106,17 +107,20 @@ def test_each_model_replays_bit_for_bit_across_changes_of_format(path, address, 
     assert [kind for kind, _, _ in marks_in(path)].count(MarkKind.CHANGE) >= len(values)
 
 
-def test_a_recording_goes_on_after_the_cable_was_pulled_and_marks_the_gap(path):
+def test_a_recording_goes_on_after_the_cable_was_pulled_and_marks_the_gap(path, monkeypatch):
+    monkeypatch.setattr(_receiver, "RETRY_S", 0.02)
     with open_driver("sim://argos3d-p310") as driver, recording(driver, path) as delivered:
         more(delivered)
         driver.simulator.pull_cable()
-        wait_until(lambda: not driver.linked, 60)
+        with hurried():
+            wait_until(lambda: not driver.linked, 60)
         before = len(delivered)
         driver.simulator.registers["IntegrationTime"] = 777
         seen = {}
         driver.registers.seen.connect(seen.update)
         driver.simulator.plug_cable()
-        wait_until(lambda: seen.get(5) == 777, 60)
+        with hurried():
+            wait_until(lambda: seen.get(5) == 777, 60)
         more(delivered)
     assert_same_frames(played(path), delivered)
     assert (MarkKind.GAP, before, "The connection was lost") in marks_in(path)

@@ -51,13 +51,14 @@ def running_recorder(path):
     ],
 )
 def test_a_device_is_exported_and_recorded_for_other_programs(cli, tmp_path, address, arrays, shape):
-    cli("export", f"sim://{address}", tmp_path / "live.npz", "--frames", 3)
-    cli("record", f"sim://{address}", tmp_path / "é 1.mcap", "--frames", 3)
+    count = shape[0] if shape else 20  # a scanner's first profiles are dark
+    cli("export", f"sim://{address}", tmp_path / "live.npz", "--frames", count)
+    cli("record", f"sim://{address}", tmp_path / "é 1.mcap", "--frames", count)
     cli("export", tmp_path / "é 1.mcap", tmp_path / "played.npz")
     for name in ("live.npz", "played.npz"):
         with np.load(tmp_path / name) as found:
             assert set(found) == arrays | {"valid", "counter", "timestamp_us"}
-            assert found["valid"].shape == (shape or (3, found["x"].shape[1])) and found["valid"].any()
+            assert found["valid"].shape == (shape or (count, found["x"].shape[1])) and found["valid"].any()
     with AnyReader([tmp_path / "é 1.mcap"]) as bag, np.load(tmp_path / "played.npz") as found:
         for name in arrays:
             messages = bag.messages(bag.topics[f"/tofstudio/image/{name}"].connections)
@@ -108,7 +109,10 @@ def test_an_unexpected_exception_in_the_driver_does_not_end_a_recording(cli, tmp
     device = BenchDevice()
     for each in (FRAMES[0], ZeroDivisionError("a bug"), FRAMES[1]):
         device.frames.put(each)
-    monkeypatch.setattr(_device, "open_driver", lambda *_: device)
+    real = _device.open_driver
+    monkeypatch.setattr(
+        _device, "open_driver", lambda name, *rest: device if name == "bench" else real(name, *rest)
+    )
     monkeypatch.setattr(_receiver, "RETRY_S", 0.01)
     assert "a bug" in cli("record", "bench", tmp_path / "a.mcap", "--frames", 2).stderr
     assert_same_frames(played(tmp_path / "a.mcap"), FRAMES[:2])
