@@ -26,7 +26,7 @@ from ..devices.kit._family import Demo
 from .parts.dialogs import choose_file
 from .parts.jobs import listen
 from .parts.labels import button, label, scrolled, stacked, tooltip
-from .parts.notices import NoticeBar
+from .parts.panes import NoticeBar
 from .parts.settings import remember, remembered_names
 from .parts.themes import application_icon, icon
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QToolBar, QWidget
 
 from ..frames import Frame
-from .parts.dock import Dock
 from .parts.labels import action, label, stacked
-from .parts.notices import NoticeBar
+from .parts.panes import Dock, NoticeBar
 from .parts.settings import remember_state, remembered_state
 from .session.session import Session
 from .views.base import View, ViewKind, views_for
@@ -164,21 +164,11 @@ class Workspace(QMainWindow):
         return self.area.views
 
     def add_action(
-        self,
-        menu: str,
-        text: str,
-        triggered: Callable[[], object] | None = None,
-        *,
-        icon_name: str = "",
-        shortcut: str = "",
-        tip: str = "",
-        checkable: bool = False,
-        toolbar: bool = False,
+        self, menu: str, text: str, triggered: Callable[[], object] | None = None, **looks: Any
     ) -> QAction:
-        """An entry in one of MENUS. The toolbar has room for about twelve short words in all."""
-        added = action(
-            self, text, triggered, icon_name=icon_name, shortcut=shortcut, tip=tip, checkable=checkable
-        )
+        """An entry in one of MENUS, with the keywords of `action`. `toolbar=True` also gives it a button."""
+        toolbar = looks.pop("toolbar", False)
+        added = action(self, text, triggered, **looks)
         self.menu_actions[menu].append(added)
         if toolbar:
             self.toolbar.addAction(added)
@@ -193,18 +183,14 @@ class Workspace(QMainWindow):
         build: Callable[[], QWidget],
         *,
         area: str = "right",
-        icon_name: str = "",
-        shortcut: str = "",
-        tip: str = "",
-        toolbar: bool = False,
         shown: bool = False,
         size: int = 0,
+        **looks: Any,
     ) -> Dock:
-        """A tool's dock at the "left", "right" or "bottom", with its entry in the Tools menu."""
+        """A tool's dock at the "left", "right" or "bottom", and its entry in Tools, with `add_action`'s keywords."""
         size = size or _AREAS[area][2]
-        dock = self.docks[key] = Dock(
-            key, title, build, QSize(700, size) if area == "bottom" else QSize(size, 500)
-        )
+        wish = QSize(700, size) if area == "bottom" else QSize(size, 500)
+        dock = self.docks[key] = Dock(key, title, build, wish)
         self._places[key] = (area, shown, size)
         self._place(key)
 
@@ -214,16 +200,7 @@ class Workspace(QMainWindow):
             else:
                 dock.close()
 
-        switch = self.add_action(
-            "Tools",
-            title,
-            toggle,
-            icon_name=icon_name,
-            shortcut=shortcut,
-            tip=tip,
-            checkable=True,
-            toolbar=toolbar,
-        )
+        switch = self.add_action("Tools", title, toggle, checkable=True, **looks)
         dock.visibilityChanged.connect(switch.setChecked)
         return dock
 

@@ -83,7 +83,7 @@ class DeviceTab(QWidget):
     def _hear_out(self, device: Device) -> None:
         """Report its notices from now on. Those that stand already, which `connect` repeats, go with the tab."""
         earlier = list(device.notices.current.copy().values())
-        device.notices.connect(lambda new: any(new is old for old in earlier) or self._pass_on(new))
+        device.notices.connect(lambda new: None if any(new is old for old in earlier) else self._pass_on(new))
 
     def _pass_on(self, notice: Notice) -> None:
         if notice.text and notice.key not in _MOOT_WHEN_CLOSED:

@@ -113,6 +113,7 @@ class Desk(logging.Handler):
         self.show(workspace, (1400, 850))
         if frames:
             self.until(lambda: any(view.frame for view in workspace.views.values()))
+        self.qtbot.wait(2)  # the docks take their places
         return workspace
 
     def bench(self, frame=None, model="argos3d-p310", tools=()):

@@ -13,7 +13,7 @@ from ...devices.registers.map import Panel
 from ...frames import UsageError
 from ...tasks._snippets import python_for_action
 from ..parts.labels import LEVEL_ROLES, button, form_layout, label, set_role, tooltip, without_mnemonics
-from ..parts.notices import VIEW_NOTICES, NoticeBar
+from ..parts.panes import VIEW_NOTICES, NoticeBar
 from ..parts.themes import style_roles
 from ..session.registers import RegisterModel
 from ..session.session import Session

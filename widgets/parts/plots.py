@@ -7,12 +7,37 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QSize
+from PySide6.QtCore import QEvent, QObject, QRectF, QSize
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ...frames.measure.marks import Curve
 from .labels import stacked
 from .themes import theme
+
+
+class Fitter(QObject):
+    """Keeps an area in view, also when that or the widget changes, until the user zooms or pans."""
+
+    def __init__(self, view_box: pg.ViewBox, padding: float) -> None:
+        super().__init__(view_box)
+        self.area = QRectF()
+        self._view_box, self._padding, self._zoomed = view_box, padding, False
+        view_box.disableAutoRange()
+        view_box.sigRangeChangedManually.connect(lambda: setattr(self, "_zoomed", True))
+        view_box.sigResized.connect(self._follow)
+
+    def set_area(self, area: QRectF) -> None:
+        if area != self.area:
+            self.area = area
+            self._follow()
+
+    def fit(self) -> None:
+        self._zoomed = False
+        self._follow()
+
+    def _follow(self) -> None:
+        if not self._zoomed and not self.area.isEmpty():
+            self._view_box.setRange(self.area, padding=self._padding)
 
 
 class ThemedPlot(pg.PlotWidget):

@@ -16,7 +16,7 @@ from ...frames import Frame, StudioError
 from ...frames._geometry import lens_of
 from ..parts.jobs import attempt, listen
 from ..parts.labels import with_window_advice
-from ..parts.notices import Buttons
+from ..parts.panes import Buttons
 from .registers import RegisterModel
 from .worker import DeviceWorker, Filter
 

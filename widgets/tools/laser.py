@@ -18,11 +18,9 @@ _STRIP = "laser-strip"
 
 def install(workspace: Workspace) -> None:
     model = workspace.session.registers
-    entry = next(
-        (each for each in model.map if Hazard.LASER in each.hazards and each.form is Form.FLAG), None
-    )
-    if entry is not None and not model.read_only:
-        LaserSwitch(workspace, entry)
+    switches = [each for each in model.map if Hazard.LASER in each.hazards and each.form is Form.FLAG]
+    if switches and not model.read_only:
+        LaserSwitch(workspace, switches[0])
 
 
 class LaserSwitch(QObject):
@@ -32,15 +30,9 @@ class LaserSwitch(QObject):
         self._model = workspace.session.registers
         self._strip: QFrame | None = None
         self._on: bool | None = None
+        looks = {"icon_name": "laser", "shortcut": "Ctrl+L", "tip": "Turn the laser on or off"}
         self._action = workspace.add_action(
-            "Device",
-            "Laser",
-            self._toggle,
-            icon_name="laser",
-            shortcut="Ctrl+L",
-            tip="Turn the laser on or off",
-            checkable=True,
-            toolbar=True,
+            "Device", "Laser", self._toggle, checkable=True, toolbar=True, **looks
         )
         self._model.changed.connect(self._update)
         workspace.session.closing.connect(self._remove_strip)

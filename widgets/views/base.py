@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 from ...frames import Frame
 from ...frames._geometry import has_depth
 from ..parts.labels import label, stacked, tool_button, tooltip, with_window_advice
-from ..parts.notices import VIEW_NOTICES, NoticeBar
+from ..parts.panes import VIEW_NOTICES, NoticeBar
 from ..parts.themes import style_roles, theme
 from ..session.session import Session
 

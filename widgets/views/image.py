@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QImage, QPainter, QResizeEvent
+from PySide6.QtGui import QImage, QPainter
 from PySide6.QtWidgets import QGraphicsView, QWidget
 
 from ...frames import Frame, Reason
 from ...frames._frame import Array
 from ...frames._geometry import distance_mm, geometry_caveat, has_depth, has_own_points, point_at
 from ..parts.labels import action
+from ..parts.plots import Fitter
 from ..parts.themes import theme
 from ..session.session import Session
 from .base import View
@@ -64,30 +65,22 @@ class ImageCanvas(pg.GraphicsView):
         self._picture = _Picture()
         self._picture.setZValue(-100)
         self._shape = (0, 0)
-        self._zoomed = False
+        self._fitter = Fitter(self.view_box, 0.015)
+        self.fit = self._fitter.fit
         self.view_box.addItem(self._picture)
-        self.view_box.disableAutoRange()
-        self.view_box.sigRangeChangedManually.connect(self._zoom_by_hand)
-        self.scene().sigMouseMoved.connect(self._moved)
+        self.scene().sigMouseMoved.connect(lambda position: self.hovered.emit(self.pixel_at(position)))
         self.scene().sigMouseClicked.connect(self._clicked)
 
     def set_colours(self, colours: Array, area: QRectF | None = None) -> None:
         """Show 0xAARRGGBB values. `area` places them in other coordinates than pixels."""
         self._shape = colours.shape
         area = area or QRectF(0, 0, colours.shape[1], colours.shape[0])
-        moved = area != self._picture.area
         self._picture.set_colours(colours, area)
-        if moved and not self._zoomed:
-            self.fit()
+        self._fitter.set_area(area)
 
     def set_smooth(self, smooth: bool) -> None:
         self._picture.smooth = smooth
         self._picture.update()
-
-    def fit(self) -> None:
-        self._zoomed = False
-        if not self._picture.area.isEmpty():
-            self.view_box.setRange(self._picture.area, padding=0.015)
 
     def pixel_at(self, scene_position: QPointF) -> tuple[int, int] | None:
         area, (height, width) = self._picture.area, self._shape
@@ -98,11 +91,6 @@ class ImageCanvas(pg.GraphicsView):
         row = math.floor((point.y() - area.top()) / area.height() * height)
         return (column, row) if 0 <= column < width and 0 <= row < height else None
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        super().resizeEvent(event)
-        if not getattr(self, "_zoomed", True):  # pyqtgraph's constructor already calls this
-            self.fit()
-
     def leaveEvent(self, event: QEvent) -> None:
         super().leaveEvent(event)
         self.hovered.emit(None)
@@ -111,12 +99,6 @@ class ImageCanvas(pg.GraphicsView):
         if event.type() == QEvent.Type.PaletteChange:
             self.setBackground(theme().canvas)
         super().changeEvent(event)
-
-    def _zoom_by_hand(self) -> None:
-        self._zoomed = True
-
-    def _moved(self, position: QPointF) -> None:
-        self.hovered.emit(self.pixel_at(position))
 
     def _clicked(self, event: Any) -> None:
         if event.isAccepted() or event.button() != Qt.MouseButton.LeftButton:

@@ -102,7 +102,13 @@ class ProfileView(View):
             self.others.title_action,
             action(self, "Copy the results", self._copy, icon_name="copy"),
             *self.bar.title_actions,
-            action(self, "Fit", self.plot.fit, icon_name="fit", tip="Show the whole range. The wheel zooms."),
+            action(
+                self,
+                "Fit",
+                self.plot.fitter.fit,
+                icon_name="fit",
+                tip="Show the whole range. The wheel zooms.",
+            ),
         ]
         grid = QGridLayout()
         grid.setSpacing(0)
@@ -138,7 +144,7 @@ class ProfileView(View):
             self._seen = QRectF()
             self.plot.name_axis("bottom", f"x ({frame.unit('x')})")
             self.plot.name_axis("left", f"z ({contour.unit})")
-            self.plot.fit()
+            self.plot.fitter.fit()
         self.contour = contour
         self.plot.dots.set_points(contour.x, contour.z, self.scale.colours(contour.intensity))
         overlays = self.others.overlays(contour.unit)
@@ -173,7 +179,7 @@ class ProfileView(View):
             low, high = np.floor(points.min(axis=0)), np.floor(points.max(axis=0)) + 1
             area = QRectF(QPointF(*low), QPointF(*high))
             self._seen = self._seen.united(area) if outline is None or len(beside) else area
-            self.plot.set_home(self._seen)
+            self.plot.fitter.set_area(self._seen)
 
     def _compare(self, contour: Contour) -> list[str]:
         reference = self.reference

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
-from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen, QResizeEvent
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGraphicsView, QHBoxLayout, QWidget
 
 from ...frames._frame import Array
 from ...frames.measure.scan_lines import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
 from ..parts.labels import tooltip
-from ..parts.plots import ThemedPlot
+from ..parts.plots import Fitter, ThemedPlot
 from ..parts.themes import theme
 
 _AXIS_WIDTH = 52
@@ -88,10 +88,8 @@ class ProfilePlot(_LengthPlot):
             self.add(item, layer)
         self.lines: Sequence[str] = ()
         """The results, which stand in the top left corner."""
-        self.home = QRectF()
-        self._zoomed = False
+        self.fitter = Fitter(self.view_box, 0.04)
         self._outline_key: object = None
-        self.view_box.sigRangeChangedManually.connect(self._zoom_by_hand)
 
     def set_outline(self, corners: Array | None) -> None:
         key = (None if corners is None else corners.tobytes(), theme())
@@ -100,22 +98,10 @@ class ProfilePlot(_LengthPlot):
             closed = np.zeros((0, 2)) if corners is None else np.vstack([corners, corners[:1]])
             self.outline.setData(*closed.T, pen=pg.mkPen(theme().muted, style=Qt.PenStyle.DashLine))
 
-    def set_home(self, area: QRectF) -> None:
-        """What `fit` shows. The plot follows it until the user zooms."""
-        if area != self.home:
-            self.home = area
-            if not self._zoomed:
-                self.fit()
-
     def set_lines(self, lines: Sequence[str]) -> None:
         if lines != self.lines:
             self.lines = lines
             self.viewport().update()
-
-    def fit(self) -> None:
-        self._zoomed = False
-        if not self.home.isEmpty():
-            self.view_box.setRange(self.home, padding=0.04)
 
     def drawForeground(self, painter: QPainter, _: QRectF) -> None:
         metrics, backing = self.fontMetrics(), QColor(theme().canvas)
@@ -128,16 +114,8 @@ class ProfilePlot(_LengthPlot):
             painter.fillRect(area, backing)
             painter.drawText(area, Qt.AlignmentFlag.AlignCenter, line)
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        super().resizeEvent(event)
-        if not vars(self).get("_zoomed", True):  # pyqtgraph's constructor already calls this
-            self.fit()
-
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        self.fit()
-
-    def _zoom_by_hand(self) -> None:
-        self._zoomed = True
+        self.fitter.fit()
 
 
 class DeviationPlot(_LengthPlot):
@@ -242,7 +220,7 @@ class Measuring(QWidget):
         return box
 
     def _place_cursors(self, unit: str) -> None:
-        home = self._plot.home
+        home = self._plot.fitter.area
         if home.isEmpty():
             return
         self._unit = unit

@@ -122,8 +122,7 @@ class StackModel(QObject):
             self.changed.emit()
 
     def _choose_file(self) -> None:
-        from ...frames.formats.export.formats import export
-        from ...frames.formats.export.job import ExportJob
+        from ...tasks._export import export
 
         if self.stack.base_z() is None:
             self._session.notify(
@@ -136,7 +135,7 @@ class StackModel(QObject):
             run_job(
                 parent,
                 "Saving the stack",
-                lambda progress: export([cloud], ExportJob(path, overwrite=True, progress=progress)),
+                lambda progress: export(cloud, path, overwrite=True, progress=progress),
                 lambda _: self._session.notify("view", f"Saved {path}.", brief=True),
             )
 

@@ -232,9 +232,8 @@ class Isotherm(QWidget):
         self._session, self._unit = session, CELSIUS
         self._watch: Watch | None = None
         self._last_alarm = ""
-        stops: list[Callable[[], object]] = []
-        self._stops = stops
-        self.destroyed.connect(lambda: [stop() for stop in stops])
+        self._unsubscribe: Callable[[], object] = lambda: None
+        self.destroyed.connect(lambda: self._unsubscribe())
         row = QHBoxLayout(self)
         row.setContentsMargins(4, 0, 4, 0)
         for control in (self.side, self.limit, self.alarm):
@@ -267,8 +266,7 @@ class Isotherm(QWidget):
         self.layer.setVisible(bool(side))
         self.limit.setEnabled(bool(side))
         self.alarm.setEnabled(bool(side))
-        while self._stops:
-            self._stops.pop()()
+        self._unsubscribe()
         if self._watch is not None:
             self._session.notify("alarm", "")
         self._watch, self._last_alarm = None, ""
@@ -285,7 +283,7 @@ class Isotherm(QWidget):
         self._watch = watch
         if self._session.raw_frame is not None:
             look(self._session.raw_frame)
-        self._stops.append(self._session.device.subscribe(look))
+        self._unsubscribe = self._session.device.subscribe(look)
 
     def _announce(self, watch: Watch, state: str, extreme: Temperature, time_s: float) -> None:
         if watch is not self._watch:  # the user has changed the limit since

@@ -28,10 +28,10 @@ def centres(view):
 
 
 @pytest.fixture
-def cloud(bench):
+def cloud(desk):
     if isinstance(renderer(), NoOpenGL):
         pytest.skip(f"needs OpenGL: {renderer()}")
-    return bench(block_before_wall()).workspace.views["cloud"]
+    return desk.bench(block_before_wall()).workspace.views["cloud"]
 
 
 def look(cloud, viewpoint):
@@ -71,29 +71,29 @@ def test_the_mouse_orbits_and_pans(qtbot, cloud):
     assert cloud.canvas.orbit.azimuth_deg > azimuth
 
 
-def test_a_cloud_survives_undocking_and_a_second_cloud(studio, bench, cloud):
+def test_a_cloud_survives_undocking_and_a_second_cloud(desk, cloud):
     look(cloud, "From the sensor")
-    studio.window.workspace.area.docks["cloud"].setFloating(True)
-    second = bench(block_before_wall()).workspace.views["cloud"]
+    cloud.session.parent().area.docks["cloud"].setFloating(True)
+    second = desk.bench(block_before_wall()).workspace.views["cloud"]
     assert centres(second)[0][0] > 0
     block, wall = centres(cloud)
     assert block[1] < wall[1]
 
 
-def test_computed_points_say_so(bench, cloud):
+def test_computed_points_say_so(desk, cloud):
     assert "Computed" not in cloud.footer.note
-    computed = bench(depth_frame(np.full((120, 160), 2000), hfov_deg=60, vfov_deg=45)).workspace.views[
+    computed = desk.bench(depth_frame(np.full((120, 160), 2000), hfov_deg=60, vfov_deg=45)).workspace.views[
         "cloud"
     ]
     assert "Computed with a pinhole (60° × 45°)" in computed.footer.note
     assert "Approximate" in computed.footer.caution and not cloud.footer.caution
 
 
-def test_without_opengl_the_cloud_says_why_and_the_images_work(studio, bench, monkeypatch):
+def test_without_opengl_the_cloud_says_why_and_the_images_work(desk, monkeypatch):
     monkeypatch.setattr("tofstudio.widgets.views.cloud.renderer", renderer.__wrapped__)
     monkeypatch.setenv("TOFSTUDIO_NO_OPENGL", "1")
-    views = bench(block_before_wall()).workspace.views
-    assert "needs OpenGL 2.1, but TOFSTUDIO_NO_OPENGL is set" in studio.until(
+    views = desk.bench(block_before_wall()).workspace.views
+    assert "needs OpenGL 2.1, but TOFSTUDIO_NO_OPENGL is set" in desk.until(
         lambda: views["cloud"].canvas.failure
     )
     assert (pixels(views["amplitude"].canvas) == 255).all(axis=-1).sum() > 500

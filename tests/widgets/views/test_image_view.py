@@ -14,20 +14,20 @@ NEAR, FAR = (68, 1, 84), (253, 231, 37)
 
 
 @pytest.fixture
-def device(bench):
+def device(desk):
     """A near block at the top left of a far wall, with one underexposed block at the bottom right."""
     distance, reason = np.full((120, 160), 3000), np.zeros((120, 160))
     distance[10:40, 10:50] = 1000
     distance[90:110, 120:150], reason[90:110, 120:150] = 65535, Reason.UNDEREXPOSED
-    return bench(depth_frame(distance, np.where(distance == 1000, 9000, 500), reason))
+    return desk.bench(depth_frame(distance, np.where(distance == 1000, 9000, 500), reason))
 
 
-def colour_at(studio, view, column, row):
-    at = studio.position(view, column, row)
+def colour_at(desk, view, column, row):
+    at = desk.position(view, column, row)
     return pixels(view.canvas.viewport())[at.y(), at.x()]
 
 
-def test_images_are_neither_mirrored_nor_upside_down(studio, device):
+def test_images_are_neither_mirrored_nor_upside_down(desk, device):
     for key, block, wall in (("distance", NEAR, FAR), ("amplitude", (255,) * 3, (0,) * 3)):
         picture = pixels(device.workspace.views[key].canvas.viewport())
         (rows, columns), (wall_rows, wall_columns) = (
@@ -36,9 +36,9 @@ def test_images_are_neither_mirrored_nor_upside_down(studio, device):
         assert rows.max() < wall_rows.mean() and columns.max() < wall_columns.mean()
 
 
-def test_invalid_pixels_have_their_reasons_colour_and_do_not_stretch_the_range(studio, device):
+def test_invalid_pixels_have_their_reasons_colour_and_do_not_stretch_the_range(desk, device):
     view, colour = device.workspace.views["distance"], REASON_COLOURS[Reason.UNDEREXPOSED]
-    assert tuple(colour_at(studio, view, 130, 100)) == QColor(colour).getRgb()[:3]
+    assert tuple(colour_at(desk, view, 130, 100)) == QColor(colour).getRgb()[:3]
     assert view.footer.legend == [(colour, "underexposed 3 %")]
     assert view.scale.levels == (1000, 3000) and view.scale.unit == "mm"
 
@@ -46,13 +46,13 @@ def test_invalid_pixels_have_their_reasons_colour_and_do_not_stretch_the_range(s
 @pytest.mark.parametrize(
     ("pixel", "text"), [((20, 30), "(20, 30)  1000 mm"), ((130, 100), "(130, 100)  underexposed")]
 )
-def test_the_probe_names_the_pixel_under_the_mouse(studio, device, pixel, text):
+def test_the_probe_names_the_pixel_under_the_mouse(desk, device, pixel, text):
     view = device.workspace.views["distance"]
-    view.canvas.scene().sigMouseMoved.emit(view.canvas.mapToScene(studio.position(view, *pixel)))
+    view.canvas.scene().sigMouseMoved.emit(view.canvas.mapToScene(desk.position(view, *pixel)))
     assert view.footer.probe.startswith(text)
 
 
-def test_a_range_dragged_by_hand_holds_until_a_double_click(studio, qtbot, device):
+def test_a_range_dragged_by_hand_holds_until_a_double_click(desk, qtbot, device):
     view = device.workspace.views["distance"]
     qtbot.mousePress(view.bar, Qt.MouseButton.LeftButton, pos=QPoint(30, 30))
     qtbot.mouseMove(view.bar, QPoint(30, view.bar.height() // 2))
@@ -60,24 +60,24 @@ def test_a_range_dragged_by_hand_holds_until_a_double_click(studio, qtbot, devic
     held = view.scale.levels
     assert held[0] == 1000 and 1700 < held[1] < 2300
     device.frames.put(depth_frame(np.tile(np.arange(5000, 5160), (120, 1))))
-    studio.frame(device.workspace)
+    desk.frame(device.workspace)
     assert view.scale.levels == held
     qtbot.mouseDClick(view.bar, Qt.MouseButton.LeftButton)
     qtbot.mouseRelease(view.bar, Qt.MouseButton.LeftButton)  # or Qt holds the button down for later tests
     assert view.scale.levels[0] >= 5000
 
 
-def test_the_automatic_range_rides_out_a_passer_by_but_follows_a_new_scene(studio, device):
+def test_the_automatic_range_rides_out_a_passer_by_but_follows_a_new_scene(desk, device):
     view = device.workspace.views["distance"]
     for farthest, expected in ((2600, 3000), (1300, 1300)):
         measured = []
         view.scale.measured.connect(lambda seen=measured: seen.append(view.shown.max()))
         device.frames.put(depth_frame(np.tile(np.repeat([1000, farthest], 80), (120, 1))))
-        studio.until(lambda seen=measured, wanted=farthest: wanted in seen)
+        desk.until(lambda seen=measured, wanted=farthest: wanted in seen)
         assert view.scale.levels == (1000, expected)
 
 
-def test_the_wheel_zooms_and_fit_goes_back(studio, device):
+def test_the_wheel_zooms_and_fit_goes_back(desk, device):
     view = device.workspace.views["distance"]
     whole, at = view.view_box.viewRect().width(), QPointF(view.canvas.rect().center())
     keys = (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False)
@@ -88,21 +88,22 @@ def test_the_wheel_zooms_and_fit_goes_back(studio, device):
     assert view.view_box.viewRect().width() == pytest.approx(whole)
 
 
-def test_views_follow_the_channels(studio, device):
+def test_views_follow_the_channels(desk, device):
     assert list(device.workspace.views) == ["distance", "amplitude", "cloud"]
     channels = {f"test{n}": np.full((120, 160), n, np.uint16) for n in range(4)}
     device.frames.put(Frame(channels, np.zeros((120, 160), np.uint8), 1, 0, 0))
-    studio.until(lambda: list(device.workspace.views) == list(channels))
+    desk.until(lambda: list(device.workspace.views) == list(channels))
 
 
-def test_a_frame_without_a_valid_pixel_is_shown_as_such(studio, device):
+def test_a_frame_without_a_valid_pixel_is_shown_as_such(desk, device):
     device.frames.put(depth_frame(np.zeros((120, 160)), reason=np.full((120, 160), Reason.OVEREXPOSED)))
     views = device.workspace.views
-    studio.until(lambda: [text for _, text in views["distance"].footer.legend] == ["overexposed 100 %"])
+    desk.until(lambda: [text for _, text in views["distance"].footer.legend] == ["overexposed 100 %"])
     assert views["cloud"].footer.note == "No valid points"
 
 
-def test_a_hidden_view_does_no_work_and_catches_up_when_shown(studio, device):
+def test_a_hidden_view_does_no_work_and_catches_up_when_shown(studio, bench):
+    device = bench(depth_frame(np.ones((120, 160))))
     view, dock = device.workspace.views["amplitude"], device.workspace.area.docks["amplitude"]
     dock.close()
     device.frames.put(depth_frame(np.ones((120, 160)), counter=5))

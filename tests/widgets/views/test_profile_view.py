@@ -1,4 +1,4 @@
-"""The scanner through the real window."""
+"""The scanner in its views."""
 
 import re
 
@@ -9,12 +9,13 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QFrame
 
 from support.scanner import RESOLUTION_MM
-from support.window import pixels
+from support.window import Studio, pixels
 from tofstudio.devices.scanner.simulator.card import SimulatedCard
 
 
 def open_scanner(studio, options):
-    workspace = studio.open(f"sim://m2df-isa?laser=on&{options}")
+    address = f"sim://m2df-isa?laser=on&{options}"
+    workspace = studio.open(address) if isinstance(studio, Studio) else studio.open(address, tools=["panels"])
     view = workspace.views["profile"]
     studio.until(lambda: view.contour and len(view.contour.x))
     return workspace, view
@@ -51,35 +52,35 @@ def choose(menu, text):
     next(each for each in menu.actions() if each.text().startswith(text)).trigger()
 
 
-def test_step_of_5_mm_measures_right(studio):
-    _, view = open_scanner(studio, "part=step")
-    measure(studio, view, "Height, width, angle", 15, 25)
-    assert readings(studio, view, "Height") == pytest.approx(5, abs=RESOLUTION_MM)
+def test_step_of_5_mm_measures_right(desk):
+    _, view = open_scanner(desk, "part=step")
+    measure(desk, view, "Height, width, angle", 15, 25)
+    assert readings(desk, view, "Height") == pytest.approx(5, abs=RESOLUTION_MM)
     assert shown(view, "Width") == 10
 
 
-def test_radius_of_10_mm_measures_right(studio):
-    _, view = open_scanner(studio, "part=cylinder")
-    measure(studio, view, "Fit a circle", 11, 29)
-    assert readings(studio, view, "Radius") == pytest.approx(10, abs=RESOLUTION_MM)
+def test_radius_of_10_mm_measures_right(desk):
+    _, view = open_scanner(desk, "part=cylinder")
+    measure(desk, view, "Fit a circle", 11, 29)
+    assert readings(desk, view, "Radius") == pytest.approx(10, abs=RESOLUTION_MM)
 
 
-def test_wedge_of_30_degrees_measures_right_and_is_no_circle(studio):
-    _, view = open_scanner(studio, "part=wedge")
-    measure(studio, view, "Fit a line", 12, 28)
+def test_wedge_of_30_degrees_measures_right_and_is_no_circle(desk):
+    _, view = open_scanner(desk, "part=wedge")
+    measure(desk, view, "Fit a line", 12, 28)
     assert shown(view, "Angle") == pytest.approx(30, abs=0.05)
     view.measuring.mode.setCurrentText("Fit a circle")
     assert view.plot.lines == ["No arc between the cursors"]
 
 
-def test_profile_is_painted_at_true_aspect_and_a_cursor_can_be_dragged(studio, qtbot):
-    _, view = open_scanner(studio, "part=step")
+def test_profile_is_painted_at_true_aspect_and_a_cursor_can_be_dragged(desk, qtbot):
+    _, view = open_scanner(desk, "part=step")
     origin, corner = on_screen(view, 0, 60), on_screen(view, 40, 100)
     assert corner.x() - origin.x() == pytest.approx(corner.y() - origin.y(), abs=2)
     picture = pixels(view.plot.viewport())
     belt, top, air = (picture[at.y(), at.x()] for at in (on_screen(view, 10, z) for z in (100, 95, 80)))
     assert (top == air).all() and np.ptp(belt) > 80
-    measure(studio, view, "Height, width, angle", 5, 15)
+    measure(desk, view, "Height, width, angle", 5, 15)
     port = view.plot.viewport()
 
     def hovers():
@@ -88,11 +89,9 @@ def test_profile_is_painted_at_true_aspect_and_a_cursor_can_be_dragged(studio, q
             qtbot.mouseMove(port.window().windowHandle(), port.mapTo(port.window(), on_screen(view, 15, z)))
         return view.measuring.cursors[1].mouseHovering
 
-    studio.until(hovers)
+    desk.until(hovers)
     qtbot.mousePress(port, Qt.MouseButton.LeftButton, pos=on_screen(view, 15, 81))
-    studio.until(
-        lambda: qtbot.mouseMove(port, on_screen(view, 30, 81)) or view.measuring.boxes[1].value() > 29
-    )
+    desk.until(lambda: qtbot.mouseMove(port, on_screen(view, 30, 81)) or view.measuring.boxes[1].value() > 29)
     qtbot.mouseRelease(port, Qt.MouseButton.LeftButton, pos=on_screen(view, 30, 81))
     assert shown(view, "Height") == pytest.approx(5, abs=0.05)
 
@@ -123,21 +122,21 @@ def test_second_head_opens_with_its_laser_off_and_shows_in_the_same_plot(studio)
     assert [name for _, name in view.footer.legend] == ["head 2"]
 
 
-def test_pixels_are_labelled_as_pixels(studio):
-    workspace, view = open_scanner(studio, "part=step")
+def test_pixels_are_labelled_as_pixels(desk):
+    workspace, view = open_scanner(desk, "part=step")
     view.measuring.mode.setCurrentText("Height, width, angle")
-    studio.edit(studio.panel(workspace, "Read-out"), "Linearise", False)
-    studio.until(lambda: view.contour.unit == "px")
+    desk.edit(desk.panel(workspace, "Read-out"), "Linearise", False)
+    desk.until(lambda: view.contour.unit == "px")
     assert view.plot.getAxis("left").labelText == "z (px)" and view.plot.lines[0].endswith(" px")
 
 
-def test_camera_image_replaces_the_profile_and_gives_way_again(studio):
-    workspace, _ = open_scanner(studio, "part=step")
-    panel = studio.panel(workspace, "Read-out")
-    studio.edit(panel, "Output", "Camera image")
-    studio.until(lambda: list(workspace.views) == ["intensity"])
-    studio.edit(panel, "Output", "Profiles")
-    studio.until(lambda: "height-map" in workspace.views and workspace.views["height-map"].map)
+def test_camera_image_replaces_the_profile_and_gives_way_again(desk):
+    workspace, _ = open_scanner(desk, "part=step")
+    panel = desk.panel(workspace, "Read-out")
+    desk.edit(panel, "Output", "Camera image")
+    desk.until(lambda: list(workspace.views) == ["intensity"])
+    desk.edit(panel, "Output", "Profiles")
+    desk.until(lambda: "height-map" in workspace.views and workspace.views["height-map"].map)
     assert list(workspace.views) == ["profile", "height-map", "stack"]
 
 
@@ -176,12 +175,12 @@ def test_fault_turns_the_indicator_off_and_says_why(studio):
 
 
 @pytest.mark.parametrize("spacing", ["By speed", "By encoder"])
-def test_stack_shows_the_step_at_its_true_length_and_can_be_saved(studio, tmp_path, spacing):
-    workspace, _ = open_scanner(studio, "speed=100&encoder=on")
+def test_stack_shows_the_step_at_its_true_length_and_can_be_saved(desk, tmp_path, spacing):
+    workspace, _ = open_scanner(desk, "speed=100&encoder=on")
     view = workspace.views["height-map"]
     view.model.spacing.setCurrentText(spacing)
     view.model.speed.setValue(100)
-    studio.until(lambda: len(view.model.stack) == 300 and view.map and len(view.map.heights) == 300)
+    desk.until(lambda: len(view.model.stack) == 300 and view.map and len(view.map.heights) == 300)
     view.model.hold.trigger()
     heights = view.map.heights
     on_step = np.abs(heights[:, 230] - heights[:, 20] - 5) < 0.1
@@ -189,16 +188,16 @@ def test_stack_shows_the_step_at_its_true_length_and_can_be_saved(studio, tmp_pa
     assert np.ptp(edges, axis=1).max() * np.ptp(view.map.travel_range) / 300 == pytest.approx(30, abs=1.1)
     assert workspace.views["stack"].canvas.guides is not None
     choose(view.model.menu, "Save")
-    studio.choose_file(tmp_path / "stack.ply")
-    studio.until(lambda: "Saved" in workspace.notices.text())
+    desk.choose_file(tmp_path / "stack.ply")
+    desk.until(lambda: "Saved" in workspace.notices.text())
     assert np.ptp(PlyData.read(tmp_path / "stack.ply")["vertex"]["y"]) == pytest.approx(0.299, abs=1e-4)
 
 
-def test_stack_says_when_the_encoder_does_not_move(studio):
-    workspace, _ = open_scanner(studio, "")
+def test_stack_says_when_the_encoder_does_not_move(desk):
+    workspace, _ = open_scanner(desk, "")
     view = workspace.views["height-map"]
     view.model.spacing.setCurrentText("By encoder")
-    studio.until(lambda: "encoder does not move" in view.footer.note)
+    desk.until(lambda: "encoder does not move" in view.footer.note)
 
 
 def test_recording_gets_the_same_views_and_no_laser_switch(studio, cli, tmp_path):

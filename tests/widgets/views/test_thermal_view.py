@@ -1,4 +1,4 @@
-"""The thermal view, its panels and its pins, in the real window."""
+"""The thermal view, its panels and its pins."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from support.window import pixels
 from tofstudio.devices.thermal.simulator.module import SimulatedModule
 from tofstudio.frames import Frame, Reason
 from tofstudio.frames.measure.degrees import UNITS
+from tofstudio.widgets.tools import measure
 from tofstudio.widgets.views.temperatures import summarise
 from tofstudio.widgets.views.thermal_meters import Watch
 
@@ -27,9 +28,9 @@ def near(text, sign, value, symbol):
 
 
 @pytest.fixture
-def workspace(studio, tmp_path):
+def workspace(desk, tmp_path):
     np.savez(tmp_path / "scene.npz", temperature=scene())
-    workspace = studio.open(f"sim://vm-050?scene={tmp_path / 'scene.npz'}&dead=1")
+    workspace = desk.open(f"sim://vm-050?scene={tmp_path / 'scene.npz'}&dead=1", tools=["panels"])
     # A busy machine reads frames late, and only a fixed window keeps those exact.
     registers = workspace.session.device.registers
     for name, raw in (
@@ -38,7 +39,7 @@ def workspace(studio, tmp_path):
         ("TEMP_WINDOW_MAX", 3332),
     ):
         registers.write(name, raw)
-    studio.frame(workspace, lambda frame: frame.meta["window_max_c"] == 60.05 and frame["valid"].any())
+    desk.frame(workspace, lambda frame: frame.meta["window_max_c"] == 60.05 and frame["valid"].any())
     return workspace
 
 
@@ -51,55 +52,56 @@ def look_at(workspace, image):
     workspace.session.device.capability(SimulatedModule).scene = lambda *_: image
 
 
-def colour_at(studio, view, column, row, shift=0):
-    at = studio.position(view, column, row)
+def colour_at(desk, view, column, row, shift=0):
+    at = desk.position(view, column, row)
     return tuple(pixels(view.canvas.viewport())[at.y(), at.x() + shift])
 
 
-def drag(studio, view, start, end):
+def drag(desk, view, start, end):
     viewport, left = view.canvas.viewport(), Qt.MouseButton.LeftButton
-    a, b = studio.position(view, *start), studio.position(view, *end)
-    studio.qtbot.mouseMove(viewport, a)
-    studio.qtbot.wait(30)  # pyqtgraph ignores moves that follow each other too closely
-    studio.qtbot.mousePress(viewport, left, pos=a)
+    a, b = desk.position(view, *start), desk.position(view, *end)
+    desk.qtbot.mouseMove(viewport, a)
+    desk.qtbot.wait(30)  # pyqtgraph ignores moves that follow each other too closely
+    desk.qtbot.mousePress(viewport, left, pos=a)
     for at in (a + QPoint(8, 8), b):
-        studio.qtbot.wait(30)
-        studio.qtbot.mouseMove(viewport, at)
-    studio.qtbot.mouseRelease(viewport, left, pos=b)
+        desk.qtbot.wait(30)
+        desk.qtbot.mouseMove(viewport, at)
+    desk.qtbot.mouseRelease(viewport, left, pos=b)
 
 
-def test_the_picture_is_ironbow_with_its_extremes_and_dead_pixel_marked(studio, view):
+def test_the_picture_is_ironbow_with_its_extremes_and_dead_pixel_marked(desk, view):
     assert view.scale.colour_map == "ironbow"
     assert (view.hot.pixel, view.cold.pixel) == ((25, 4), (6, 27))
     assert near(view.hot.caption.toPlainText(), "", 50.05, "°C")
-    assert sum(colour_at(studio, view, 20, 16)) > sum(colour_at(studio, view, 10, 16))
+    assert sum(colour_at(desk, view, 20, 16)) > sum(colour_at(desk, view, 10, 16))
     (row,), (column,) = np.nonzero(view.frame.reason == Reason.DEAD)
     view.extremes.trigger()
     assert not view.hot.isVisible()
-    assert colour_at(studio, view, column, row) == (0, 229, 255)
+    assert colour_at(desk, view, column, row) == (0, 229, 255)
     assert view.probe_text(column, row).endswith("dead")
 
 
 @pytest.mark.parametrize(
     ("symbol", "hot", "levels"), [("°F", 122.09, (59, 95)), ("K", 323.2, (288.15, 308.15))]
 )
-def test_a_unit_changes_every_figure_and_keeps_a_locked_range(studio, view, symbol, hot, levels):
+def test_a_unit_changes_every_figure_and_keeps_a_locked_range(desk, view, symbol, hot, levels):
     view.scale.set_levels(15, 35)
     view.add_spot.trigger()
-    before = colour_at(studio, view, 10, 10)
+    before = colour_at(desk, view, 10, 10)
     view.units.setCurrentText(symbol)
     assert view.scale.levels == pytest.approx(levels) and not view.scale.automatic
-    assert colour_at(studio, view, 10, 10) == before
+    assert colour_at(desk, view, 10, 10) == before
     assert near(view.hot.caption.toPlainText(), "", hot, symbol)
     assert near(view.probe_text(25, 4).split(")")[1], "", hot, symbol)
     assert view.meters.table.topLevelItem(0).text(1).endswith(symbol)
     assert view.isotherm.limit.value() == pytest.approx(UNITS[symbol].from_celsius(30), abs=0.06)
 
 
-def test_measure_follows_the_unit_of_the_view(studio, workspace, view):
+def test_measure_follows_the_unit_of_the_view(desk, workspace, view):
+    measure.install(workspace)
     view.units.setCurrentText("K")
     panel = workspace.show_dock("measure").widget()
-    studio.press(panel, "Pixel")
+    desk.press(panel, "Pixel")
     assert near(panel.details.figures.values["Mean"].text(), "", 303.2, "K")
     view.units.setCurrentText("°F")
     assert near(panel.details.figures.values["Mean"].text(), "", 86.1, "°F")
@@ -112,28 +114,28 @@ def test_a_picture_has_the_controls_only_while_they_explain_an_isotherm(view):
     assert view.picture().height() - plain >= view.units.height()
 
 
-def test_smooth_blends_an_edge_that_blocky_keeps(studio, view):
+def test_smooth_blends_an_edge_that_blocky_keeps(desk, view):
     def colours_across_the_edge():
-        return len({colour_at(studio, view, 15, 16, shift) for shift in range(0, 14, 2)})
+        return len({colour_at(desk, view, 15, 16, shift) for shift in range(0, 14, 2)})
 
     assert colours_across_the_edge() <= 2
     view.smooth.trigger()
     assert colours_across_the_edge() > 4
 
 
-def test_meters_measure_move_plot_and_go(studio, workspace, view):
+def test_meters_measure_move_plot_and_go(desk, workspace, view):
     view.add_area.trigger()
     view.add_spot.trigger()
     area, spot = view.meters.all
-    studio.frame(workspace)
+    desk.frame(workspace)
     inside = area.mark.region.cut(scene())
     texts = [view.meters.table.topLevelItem(0).text(column) for column in (1, 2, 3)]
     assert all(near(t, "", v, "°C") for t, v in zip(texts, (inside.mean(), 20.05, 30.05), strict=True))
-    drag(studio, view, spot.mark.pixels[0], (25, 4))
+    drag(desk, view, spot.mark.pixels[0], (25, 4))
     assert spot.mark.pixels == ((25, 4),)
     assert near(view.meters.table.topLevelItem(1).text(1), "", 50.05, "°C")
     look_at(workspace, scene() - 5)
-    studio.until(lambda: spot.line.yData[-1] < 46)
+    desk.until(lambda: spot.line.yData[-1] < 46)
     assert spot.line.yData[0] == pytest.approx(50.05, abs=0.1) and spot.line.xData[0] < 0
     view.meters.remove.trigger()
     assert view.meters.all == [area]
@@ -141,30 +143,30 @@ def test_meters_measure_move_plot_and_go(studio, workspace, view):
     assert not view.meters.isVisible()
 
 
-def test_the_isotherm_colours_one_side_of_its_limit(studio, view):
+def test_the_isotherm_colours_one_side_of_its_limit(desk, view):
     def green(column):
-        red, green, blue = colour_at(studio, view, column, 16)
+        red, green, blue = colour_at(desk, view, column, 16)
         return green > 220 and red < 200 and blue < 40
 
     assert not green(10) and not green(20)
     view.isotherm.side.setCurrentText("Above")
-    studio.type(view.isotherm.limit, 25)
+    desk.type(view.isotherm.limit, 25)
     assert green(20) and not green(10)
     view.isotherm.side.setCurrentText("Below")
     assert green(10) and not green(20)
 
 
-def test_the_alarm_rings_for_a_hidden_view_and_leaves_a_note(studio, workspace, view):
+def test_the_alarm_rings_for_a_hidden_view_and_leaves_a_note(desk, workspace, view):
     view.isotherm.side.setCurrentText("Above")
-    studio.type(view.isotherm.limit, 55)
+    desk.type(view.isotherm.limit, 55)
     view.isotherm.alarm.click()
-    studio.frame(workspace)
+    desk.frame(workspace)
     assert "alarm" not in workspace.notices.notices
     workspace.area.docks["thermal"].hide()
     look_at(workspace, scene() + 7)
-    studio.until(lambda: "Alarm: pixel (25, 4) read 57." in workspace.notices.text())
+    desk.until(lambda: "Alarm: pixel (25, 4) read 57." in workspace.notices.text())
     look_at(workspace, scene())
-    studio.until(lambda: "The alarm is over" in workspace.notices.text())
+    desk.until(lambda: "The alarm is over" in workspace.notices.text())
     view.isotherm.alarm.click()
     assert "alarm" not in workspace.notices.notices
 
@@ -201,41 +203,41 @@ def test_an_approximate_frame_is_drawn_with_a_warning(view):
     assert view.footer.warning.startswith("Approximate") and view.probe_text(1, 0) == "(1, 0)  ≈ 30.0 °C"
 
 
-def test_a_narrow_window_from_the_panel_marks_the_overflow_and_is_undone(studio, workspace, view):
-    panel = studio.panel(workspace, SCALING)
-    studio.edit(panel, "TEMP_WINDOW_MAX", "104.1 °F")
-    studio.frame(workspace, lambda frame: frame.reason[4, 25] == Reason.ABOVE_WINDOW)
+def test_a_narrow_window_from_the_panel_marks_the_overflow_and_is_undone(desk, workspace, view):
+    panel = desk.panel(workspace, SCALING)
+    desk.edit(panel, "TEMP_WINDOW_MAX", "104.1 °F")
+    desk.frame(workspace, lambda frame: frame.reason[4, 25] == Reason.ABOVE_WINDOW)
     assert near(view.hot.caption.toPlainText(), "≥", 40.05, "°C")
-    studio.until(lambda: studio.control(panel, "@step").text() == "0.039 K")
+    desk.until(lambda: desk.control(panel, "@step").text() == "0.039 K")
     workspace.session.registers.undo()
-    studio.frame(workspace, lambda frame: frame["valid"][4, 25] and frame["temperature"][4, 25] > 49)
+    desk.frame(workspace, lambda frame: frame["valid"][4, 25] and frame["temperature"][4, 25] > 49)
 
 
-def test_a_test_pattern_shows_as_numbers_and_the_locked_range_returns(studio, workspace, view):
+def test_a_test_pattern_shows_as_numbers_and_the_locked_range_returns(desk, workspace, view):
     view.scale.set_levels(15, 35)
-    panel = studio.panel(workspace, "Test patterns")
-    studio.edit(panel, "CONTROL3.TestPattern", "Incrementing")
-    studio.frame(workspace, lambda frame: frame["raw"][1, 0] == 32)
+    panel = desk.panel(workspace, "Test patterns")
+    desk.edit(panel, "CONTROL3.TestPattern", "Incrementing")
+    desk.frame(workspace, lambda frame: frame["raw"][1, 0] == 32)
     assert "Test pattern" in view.footer.warning and not view.hot.isVisible()
     assert view.probe_text(0, 1) == "(0, 1)  32"
-    studio.edit(panel, "CONTROL3.TestPattern", "Off")
-    studio.frame(workspace, lambda frame: frame["valid"].any())
+    desk.edit(panel, "CONTROL3.TestPattern", "Off")
+    desk.frame(workspace, lambda frame: frame["valid"].any())
     assert view.scale.levels == (15, 35) and not view.footer.warning
 
 
-def test_every_panel_opens_and_those_for_the_format_change_the_frames(studio, workspace):
+def test_every_panel_opens_and_those_for_the_format_change_the_frames(desk, workspace):
     for panel in workspace.session.registers.map.panels:
-        studio.control(studio.panel(workspace, panel.name), next(row for row in panel.rows if row[0] != "#"))
-    studio.edit(studio.panel(workspace, "Windowing and flip"), "RES_X", 20)
-    studio.frame(workspace, lambda frame: frame.shape == (32, 20))
-    panel = studio.panel(workspace, "Output format")
-    studio.edit(panel, "OUTPUT_CONTROL.TemperatureResolution", "16 bit")
-    studio.edit(panel, "!embed-rows")
-    studio.frame(workspace, lambda frame: frame.extras and frame["raw"][4, 25] == 3232)
+        desk.control(desk.panel(workspace, panel.name), next(row for row in panel.rows if row[0] != "#"))
+    desk.edit(desk.panel(workspace, "Windowing and flip"), "RES_X", 20)
+    desk.frame(workspace, lambda frame: frame.shape == (32, 20))
+    panel = desk.panel(workspace, "Output format")
+    desk.edit(panel, "OUTPUT_CONTROL.TemperatureResolution", "16 bit")
+    desk.edit(panel, "!embed-rows")
+    desk.frame(workspace, lambda frame: frame.extras and frame["raw"][4, 25] == 3232)
 
 
 @pytest.mark.parametrize("flip", [1, 2])
-def test_a_click_puts_a_channel_on_the_pixel_that_is_shown_there(studio, workspace, view, flip):
+def test_a_click_puts_a_channel_on_the_pixel_that_is_shown_there(desk, workspace, view, flip):
     look_at(workspace, slope() + np.arange(32)[:, None] * 0.5)
     registers = workspace.session.device.registers
     for name, raw in (
@@ -246,49 +248,49 @@ def test_a_click_puts_a_channel_on_the_pixel_that_is_shown_there(studio, workspa
         ("OFFSET_Y", 5),
     ):
         registers.write(name, raw)
-    pin = studio.panel(workspace, "Tracking").overlays["thermal"].pins[0]
-    frame = studio.frame(workspace, lambda f: f.shape == (24, 20) and f.meta["top"] == 5 and f["valid"].any())
-    studio.click_pixel(view, 4, 9)
-    studio.until(lambda: pin.isVisible() and "°C" in pin.caption.toPlainText())
+    pin = desk.panel(workspace, "Tracking").overlays["thermal"].pins[0]
+    frame = desk.frame(workspace, lambda f: f.shape == (24, 20) and f.meta["top"] == 5 and f["valid"].any())
+    desk.click_pixel(view, 4, 9)
+    desk.until(lambda: pin.isVisible() and "°C" in pin.caption.toPlainText())
     assert pin.pixel == (4, 9) and near(pin.caption.toPlainText(), "0:", frame["temperature"][9, 4], "°C")
 
 
-def test_pins_fill_up_move_free_themselves_and_leave_with_their_panel(studio, workspace, view):
-    pins = studio.panel(workspace, "Tracking").overlays["thermal"].pins
+def test_pins_fill_up_move_free_themselves_and_leave_with_their_panel(desk, workspace, view):
+    pins = desk.panel(workspace, "Tracking").overlays["thermal"].pins
     for channel, pin in enumerate(pins):
-        studio.click_pixel(view, 5, 3 + 5 * channel)
-        studio.until(pin.isVisible)
-    studio.click_pixel(view, 20, 20)
+        desk.click_pixel(view, 5, 3 + 5 * channel)
+        desk.until(pin.isVisible)
+    desk.click_pixel(view, 20, 20)
     assert "All 4 channels" in workspace.notices.text()
-    studio.frame(workspace)
-    drag(studio, view, (5, 8), (25, 4))
-    studio.until(lambda: near(pins[1].caption.toPlainText().replace("–", "0 -"), "1:", 50.05, "°C"))
-    studio.click_pixel(view, 5, 13)
-    studio.until(lambda: not pins[2].isVisible())
+    desk.frame(workspace)
+    drag(desk, view, (5, 8), (25, 4))
+    desk.until(lambda: near(pins[1].caption.toPlainText().replace("–", "0 -"), "1:", 50.05, "°C"))
+    desk.click_pixel(view, 5, 13)
+    desk.until(lambda: not pins[2].isVisible())
     assert workspace.session.device.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0
-    studio.panel(workspace, SCALING)
-    studio.click_pixel(view, 20, 20)
-    studio.settle(workspace)
+    desk.panel(workspace, SCALING)
+    desk.click_pixel(view, 20, 20)
+    desk.settle(workspace)
     assert workspace.session.device.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0
     assert all(pin.scene() is None for pin in pins)
 
 
-def test_the_window_says_that_a_module_is_unplugged_and_carries_on(studio, workspace):
+def test_the_window_says_that_a_module_is_unplugged_and_carries_on(desk, workspace):
     module = workspace.session.device.capability(SimulatedModule)
     module.plug(False)
-    studio.until(lambda: "plugged" in workspace.notices.text())
+    desk.until(lambda: "plugged" in workspace.notices.text())
     module.plug(True)
-    studio.until(lambda: "link" not in workspace.notices.notices)
-    studio.frame(workspace)
+    desk.until(lambda: "link" not in workspace.notices.notices)
+    desk.frame(workspace)
 
 
-def test_a_recording_gets_the_same_view(studio, cli, tmp_path):
+def test_a_recording_gets_the_same_view(desk, cli, tmp_path):
     np.savez(tmp_path / "scene.npz", temperature=scene())
     cli("record", f"sim://vm-050?scene={tmp_path / 'scene.npz'}", tmp_path / "a.mcap", "--frames", 5)
-    workspace = studio.open(tmp_path / "a.mcap")
+    workspace = desk.open(tmp_path / "a.mcap", tools=["panels"])
     view = workspace.views["thermal"]
     view.add_spot.trigger()
     assert view.hot.pixel == (25, 4) and view.meters.all[0].summary.mean.celsius == pytest.approx(
         30.05, abs=0.1
     )
-    assert not studio.panel(workspace, "Tracking").overlays["thermal"].pins[0].movable
+    assert not desk.panel(workspace, "Tracking").overlays["thermal"].pins[0].movable

@@ -1,0 +1,122 @@
+"""What surrounds the views: the bar of notices, and the docks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from PySide6.QtCore import QSize, QTimer
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QDockWidget, QFrame, QHBoxLayout, QSizePolicy, QWidget
+
+from ...devices.kit._events import Level, Notice
+from .labels import action, button, label, stacked, tool_button
+
+Buttons = Sequence[tuple[str, Callable[[], object]]]
+
+BRIEF_MS = 6000
+# Without a workspace, the views show the notices with these keys, and the forms all others.
+VIEW_NOTICES = ("view", "alarm")
+
+
+class NoticeBar(QWidget):
+    """Messages that stay until they no longer hold, or the user closes them."""
+
+    def __init__(self, wanted: Callable[[str], bool] = lambda key: True) -> None:
+        super().__init__()
+        self._wanted = wanted
+        self.notices: dict[str, Notice] = {}
+        self._rows: dict[str, QFrame] = {}
+        self._column = stacked(self)
+        self._column.setSpacing(1)
+        self.hide()
+
+    def post(self, notice: Notice, buttons: Buttons = (), brief: bool = False) -> None:
+        """Show it in place of the one with its key. A brief one goes away by itself."""
+        self.withdraw(notice.key)
+        if not notice.text or not self._wanted(notice.key):
+            return
+        row = QFrame()
+        row.setProperty("role", "notice")
+        row.setProperty("level", int(notice.level))
+        layout = QHBoxLayout(row)
+        layout.setContentsMargins(10, 4, 4, 4)
+        layout.addWidget(label(notice.text, wrap=True, selectable=True), 1)
+        for text, clicked in buttons:
+            layout.addWidget(button(text, clicked))
+        layout.addWidget(
+            tool_button(action(row, "Dismiss", lambda: self.withdraw(notice.key), icon_name="close"))
+        )
+        if brief:
+            QTimer.singleShot(BRIEF_MS, row, lambda: self.withdraw(notice.key))  # ends with its row
+        self.notices[notice.key], self._rows[notice.key] = notice, row
+        self._column.insertWidget(0 if notice.level is Level.ERROR else -1, row)
+        self.show()
+
+    def withdraw(self, key: str) -> None:
+        if self.notices.pop(key, None) is not None:
+            row = self._rows.pop(key)
+            row.hide()
+            row.deleteLater()
+            self.setVisible(bool(self._rows))
+
+    def text(self) -> str:
+        return "\n".join(notice.text for notice in self.notices.values())
+
+
+class _Holder(QWidget):
+    def __init__(self, wish: QSize | None) -> None:
+        super().__init__()
+        self._wish = wish
+
+    def sizeHint(self) -> QSize:
+        return super().sizeHint() if self._wish is None else self._wish
+
+
+class Dock(QDockWidget):
+    """A dock with a slim title bar, whose content is built when it is first shown."""
+
+    def __init__(self, key: str, title: str, build: Callable[[], QWidget], size: QSize | None = None) -> None:
+        super().__init__(title)
+        self.setObjectName(key)
+        self._build = build
+        self._content: QWidget | None = None
+        holder = _Holder(size)
+        self._holder = stacked(holder)
+        self.setWidget(holder)
+        bar = QWidget()
+        self._buttons = QHBoxLayout(bar)
+        self._buttons.setContentsMargins(10, 2, 4, 2)
+        self._buttons.setSpacing(0)
+        caption = label(title, "strong")
+        caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._buttons.addWidget(caption, 1)
+        undock = action(
+            self, "Undock or dock", lambda: self.setFloating(not self.isFloating()), icon_name="float"
+        )
+        self.add_title_actions([undock, action(self, "Close", self.close, icon_name="close")])
+        self.setTitleBarWidget(bar)
+        self.visibilityChanged.connect(self._follow)
+
+    def add_title_actions(self, actions: Sequence[QAction]) -> None:
+        for index, each in enumerate(actions):
+            shown = tool_button(each)
+            shown.setIconSize(QSize(16, 16))
+            self._buttons.insertWidget(1 + index, shown)
+
+    def content(self) -> QWidget:
+        if self._content is None:
+            self._content = self._build()
+            self._holder.addWidget(self._content)
+        return self._content
+
+    def reveal(self) -> QWidget:
+        """Bring it to the front, and return its content."""
+        content = self.content()
+        self.show()
+        self.raise_()
+        return content
+
+    def _follow(self, in_front: bool) -> None:
+        # Qt only moves a dock behind another tab off the screen. Hiding its content lets that rest.
+        if in_front or self._content is not None:
+            self.content().setVisible(in_front)
