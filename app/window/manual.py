@@ -10,15 +10,14 @@ from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QColor, QDesktopServices, QFont, QImage, QTextCursor, QTextDocument, QTextTable
 from PySide6.QtWidgets import (
     QDialog,
-    QHBoxLayout,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
     QTextBrowser,
-    QVBoxLayout,
     QWidget,
 )
 
+from ...widgets.parts.layouts import ACROSS, DOWN, arrange
 from ...widgets.parts.themes import theme
 
 _PICTURE_WIDTH = 700
@@ -82,12 +81,7 @@ class Manual(QDialog):
             QListWidgetItem(title, self.contents)
         self.page = _Page(self._folder)
         self.page.setFont(QFont(self.font().family(), self.font().pointSize() + 1))
-        left = QVBoxLayout()
-        left.addWidget(self.search)
-        left.addWidget(self.contents)
-        row = QHBoxLayout(self)
-        row.addLayout(left)
-        row.addWidget(self.page, 1)
+        arrange(ACROSS, arrange(DOWN, self.search, self.contents), self.page, on=self, grow=self.page)
         self.contents.currentRowChanged.connect(lambda row: self.show_page(list(self._titles)[row]))
         self.page.anchorClicked.connect(self._follow)
         self.search.textChanged.connect(self._narrow)

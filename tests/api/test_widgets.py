@@ -71,6 +71,14 @@ def test_a_session_ends_with_its_parent_and_closes_only_what_it_opened(desk):
         assert not camera.closed and "distance" in next(camera.frames(30))
 
 
+def test_a_frame_that_arrives_while_the_session_is_made_does_not_stall_it(desk, monkeypatch):
+    with devices.open(CAMERA) as camera:
+        subscribe, frame = camera.subscribe, next(camera.frames(30))
+        monkeypatch.setattr(camera, "subscribe", lambda callback: callback(frame) or subscribe(callback))
+        session = widgets.Session(camera, parent=desk.window)
+        desk.until(lambda: session.frame and session.frame is not frame)
+
+
 PROGRAM = """
 import atexit, sys
 from PySide6.QtWidgets import QApplication, QVBoxLayout, QWidget

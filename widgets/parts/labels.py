@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, QSize, Qt
 from PySide6.QtGui import QAction, QFont, QFontDatabase, QKeySequence, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QApplication,
+    QBoxLayout,
     QFormLayout,
     QFrame,
     QLabel,
@@ -16,13 +17,13 @@ from PySide6.QtWidgets import (
     QPushButton,
     QScrollArea,
     QToolButton,
-    QVBoxLayout,
     QWidget,
     QWidgetAction,
 )
 
 from ...devices.kit._events import Level
 from ...frames._lens import CURE
+from .layouts import DOWN, arrange
 from .themes import icon
 
 LEVEL_ROLES = {Level.INFO: "", Level.WARNING: "warning", Level.ERROR: "error"}
@@ -146,14 +147,11 @@ def add_form(menu: QMenu, rows: Mapping[str, QWidget]) -> None:
     menu.addAction(holder)
 
 
-def stacked(parent: QWidget, *parts: QWidget) -> QVBoxLayout:
+def stacked(parent: QWidget, *parts: QWidget) -> QBoxLayout:
     """A column without margins or gaps, whose last part takes the spare room."""
-    column = QVBoxLayout(parent)
-    column.setContentsMargins(0, 0, 0, 0)
-    column.setSpacing(0)
-    for part in parts:
-        column.addWidget(part, int(part is parts[-1]))
-    return column
+    return arrange(
+        DOWN, *parts, on=parent, grow=parts[-1] if parts else None, margins=(0, 0, 0, 0), spacing=0
+    )
 
 
 def scrolled(content: QWidget, min_width: int = 0) -> QScrollArea:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QSize, QTimer
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QDockWidget, QFrame, QHBoxLayout, QSizePolicy, QWidget
+from PySide6.QtWidgets import QDockWidget, QFrame, QSizePolicy, QWidget
 
 from ...devices.kit._events import Level, Notice
 from .labels import action, button, label, stacked, tool_button
+from .layouts import ACROSS, arrange
 
 Buttons = Sequence[tuple[str, Callable[[], object]]]
 
@@ -38,14 +39,10 @@ class NoticeBar(QWidget):
         row = QFrame()
         row.setProperty("role", "notice")
         row.setProperty("level", int(notice.level))
-        layout = QHBoxLayout(row)
-        layout.setContentsMargins(10, 4, 4, 4)
-        layout.addWidget(label(notice.text, wrap=True, selectable=True), 1)
-        for text, clicked in buttons:
-            layout.addWidget(button(text, clicked))
-        layout.addWidget(
-            tool_button(action(row, "Dismiss", lambda: self.withdraw(notice.key), icon_name="close"))
-        )
+        words = label(notice.text, wrap=True, selectable=True)
+        dismiss = tool_button(action(row, "Dismiss", lambda: self.withdraw(notice.key), icon_name="close"))
+        offers = [button(text, clicked) for text, clicked in buttons]
+        arrange(ACROSS, words, *offers, dismiss, on=row, grow=words, margins=(10, 4, 4, 4))
         if brief:
             QTimer.singleShot(BRIEF_MS, row, lambda: self.withdraw(notice.key))  # ends with its row
         self.notices[notice.key], self._rows[notice.key] = notice, row
@@ -83,13 +80,9 @@ class Dock(QDockWidget):
         holder = _Holder(size)
         self._holder = stacked(holder)
         self.setWidget(holder)
-        bar = QWidget()
-        self._buttons = QHBoxLayout(bar)
-        self._buttons.setContentsMargins(10, 2, 4, 2)
-        self._buttons.setSpacing(0)
-        caption = label(title, "strong")
+        bar, caption = QWidget(), label(title, "strong")
         caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self._buttons.addWidget(caption, 1)
+        self._buttons = arrange(ACROSS, caption, on=bar, grow=caption, margins=(10, 2, 4, 2), spacing=0)
         undock = action(
             self, "Undock or dock", lambda: self.setFloating(not self.isFloating()), icon_name="float"
         )

@@ -62,6 +62,7 @@ class Session(QObject):
         self._frame_at_s = time.monotonic()
         self.registers = RegisterModel(device, self.submit, self.notify, self)
         worker.frame_waiting.connect(self._take_frame)
+        QTimer.singleShot(0, self, self._take_frame)  # a running device may have signalled already
         self.destroyed.connect(lambda: worker.stop())
         # Once the views exist, or a file's first frames would be played to nobody.
         QTimer.singleShot(0, worker.begin)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from PySide6.QtCore import QObject, QTimer
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QMainWindow
+from PySide6.QtWidgets import QFrame, QMainWindow
 
 from ...devices.registers.entry import Entry, Form, Hazard
 from .._workspace import Workspace
 from ..parts.labels import button, label
+from ..parts.layouts import ACROSS, arrange
 from ..parts.themes import NEUTRAL, icon
 
 ORDER = 5
@@ -62,13 +63,10 @@ class LaserSwitch(QObject):
         self._strip = strip = QFrame()
         strip.setObjectName(_STRIP)
         strip.setStyleSheet(f"#{_STRIP} {{ background: {_RED}; }} QLabel {{ color: white; }}")
-        row = QHBoxLayout(strip)
-        row.setContentsMargins(10, 2, 4, 2)
-        row.addWidget(label("LASER ON" + " (simulated)" * device.info.simulated, "strong"))
-        address = label(device.address)
+        warning = label("LASER ON" + " (simulated)" * device.info.simulated, "strong")
+        address, off = label(device.address), button("Turn off", lambda: self._model.write(self._entry, 0))
         address.setMinimumWidth(1)
-        row.addWidget(address, 1)
-        row.addWidget(button("Turn off", lambda: self._model.write(self._entry, 0)))
+        arrange(ACROSS, warning, address, off, on=strip, grow=address, margins=(10, 2, 4, 2))
         window.statusBar().setSizeGripEnabled(False)
         window.statusBar().addPermanentWidget(strip, 1)
         window.statusBar().show()

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 from PySide6.QtCore import QRect, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent
-from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ...frames import Frame
 from ...frames._geometry import has_depth
 from ..parts.labels import label, stacked, tool_button, tooltip, with_window_advice
+from ..parts.layouts import ACROSS, arrange
 from ..parts.panes import VIEW_NOTICES, NoticeBar
 from ..parts.themes import style_roles, theme
 from ..session.session import Session
@@ -105,9 +106,8 @@ class View(QWidget):
         self.lacking = label(role="muted", wrap=True)
         """Stands in for the picture while the frames are not of this view's kind."""
         self.lacking.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._content, self._foot = QWidget(), QHBoxLayout()
-        self.body = QVBoxLayout()
-        self._foot.addWidget(self.footer, 1)
+        self._content, self.body = QWidget(), QVBoxLayout()
+        self._foot = arrange(ACROSS, self.footer, grow=self.footer)
         inner = stacked(self._content)
         inner.addLayout(self.body, 1)
         inner.addLayout(self._foot)
@@ -131,11 +131,7 @@ class View(QWidget):
 
     def place(self, canvas: QWidget, bar: QWidget) -> None:
         """Fill `body` with a canvas, and its colour bar to the right."""
-        row = QHBoxLayout()
-        row.setSpacing(0)
-        row.addWidget(canvas, 1)
-        row.addWidget(bar)
-        self.body.addLayout(row, 1)
+        self.body.addLayout(arrange(ACROSS, canvas, bar, grow=canvas, spacing=0), 1)
 
     def lacks(self, frame: Frame) -> str:
         """What this view needs and `frame` doesn't have, in words, or else nothing."""

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QEvent, QObject, QPointF, QRectF, QTimer, Signal
 from PySide6.QtGui import QGuiApplication, QPixmap
-from PySide6.QtWidgets import QDoubleSpinBox, QGridLayout, QMenu, QWidget
+from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
 from ...frames import Frame
 from ...frames._frame import Array
 from ...frames.measure.scan_lines import Contour, range_outline
 from ..parts.labels import action, add_form, without_mnemonics
+from ..parts.layouts import DOWN, arrange
 from ..parts.themes import theme
 from ..session.session import Session
 from .base import View, is_profile
@@ -110,13 +111,10 @@ class ProfileView(View):
                 tip="Show the whole range. The wheel zooms.",
             ),
         ]
-        grid = QGridLayout()
-        grid.setSpacing(0)
-        grid.addWidget(self.plot, 0, 0)
-        grid.addWidget(self.deviation, 1, 0)
-        grid.addWidget(self.bar, 0, 1, 2, 1)
+        plots = QWidget()
+        arrange(DOWN, self.plot, self.deviation, on=plots, grow=self.plot, margins=(0, 0, 0, 0), spacing=0)
         self.body.addWidget(self.measuring)
-        self.body.addLayout(grid, 1)
+        self.place(plots, self.bar)
         self.setMinimumSize(280, 240)
         self._seen = QRectF()
         self._pause = QTimer(self, interval=PAINT_MS, singleShot=True)

@@ -8,11 +8,12 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGraphicsView, QHBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGraphicsView, QWidget
 
 from ...frames._frame import Array
 from ...frames.measure.scan_lines import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
 from ..parts.labels import tooltip
+from ..parts.layouts import ACROSS, arrange
 from ..parts.plots import Fitter, ThemedPlot
 from ..parts.themes import theme
 
@@ -169,12 +170,7 @@ class Measuring(QWidget):
         self.cursors: list[pg.InfiniteLine] = []
         self._plot = plot
         self._unit: str | None = None
-        row = QHBoxLayout(self)
-        row.setContentsMargins(8, 2, 8, 4)
-        row.addWidget(self.mode)
-        for name in "AB":
-            row.addWidget(self._add_cursor(name))
-        row.addStretch()
+        arrange(ACROSS, self.mode, *map(self._add_cursor, "AB"), None, on=self, margins=(8, 2, 8, 4))
         self.mode.currentIndexChanged.connect(self._choose)
         self._choose()
 

@@ -16,11 +16,9 @@ from PySide6.QtWidgets import (
     QApplication,
     QCheckBox,
     QComboBox,
-    QHBoxLayout,
     QHeaderView,
     QTreeWidget,
     QTreeWidgetItem,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -32,6 +30,7 @@ from ...frames.measure.regions import Region
 from ..parts.fields import NumberBox
 from ..parts.jobs import on_gui_thread
 from ..parts.labels import action, tool_button, tooltip
+from ..parts.layouts import ACROSS, DOWN, arrange
 from ..parts.plots import Chart
 from ..session.session import Session
 from .mark_layer import Marks
@@ -142,16 +141,9 @@ class Meters(QWidget):
         self.refresh()
 
     def _lay_out(self) -> None:
-        tools = QVBoxLayout()
-        tools.addWidget(tool_button(self.remove))
-        tools.addWidget(tool_button(self.restart))
-        tools.addStretch()
+        tools = arrange(DOWN, tool_button(self.remove), tool_button(self.restart), None, spacing=4)
         self.table.setMaximumWidth(4 * self.fontMetrics().horizontalAdvance("≈ 000.0 °F  "))
-        row = QHBoxLayout(self)
-        row.setContentsMargins(4, 4, 0, 0)
-        row.setSpacing(4)
-        row.addLayout(tools)
-        row.addWidget(self.table, 1)
+        row = arrange(ACROSS, tools, self.table, on=self, grow=self.table, margins=(4, 4, 0, 0), spacing=4)
         row.addWidget(self.plot, 1)
         self.setFixedHeight(9 * self.fontMetrics().height() + 8)
 
@@ -234,10 +226,7 @@ class Isotherm(QWidget):
         self._last_alarm = ""
         self._unsubscribe: Callable[[], object] = lambda: None
         self.destroyed.connect(lambda: self._unsubscribe())
-        row = QHBoxLayout(self)
-        row.setContentsMargins(4, 0, 4, 0)
-        for control in (self.side, self.limit, self.alarm):
-            row.addWidget(control)
+        arrange(ACROSS, self.side, self.limit, self.alarm, on=self, margins=(4, 0, 4, 0))
         self.side.currentIndexChanged.connect(self._apply)
         self.limit.valueChanged.connect(self._take_limit)
         self.alarm.toggled.connect(self._apply)
