@@ -33,13 +33,13 @@ class DeviceWorker(QThread):
         self.filter: Filter | None = None
         self._device, self._owns = device, owns
         self._loop = device.take_loop() if owns or not device.live else None
-        self._unsubscribe = device.subscribe(self._deliver)
         self._requests: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._server = threading.Thread(target=self._serve, name="requests", daemon=True)
         self._closer = threading.Thread(target=self._close, name="closing", daemon=True)
         self._may_run, self._stopping = threading.Event(), threading.Event()
         self._slot: tuple[Frame, Frame] | None = None
         self._slot_lock = threading.Lock()
+        self._unsubscribe = device.subscribe(self._deliver)
         self.finished.connect(self._forget)
         _alive.add(self)
         for thread in (
