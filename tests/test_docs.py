@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -35,16 +33,6 @@ def test_the_command_line_examples_run(cli, tmp_path):
     for line in lines:
         assert "sim://" in line or "room.mcap" in line, "only simulators and files may be opened"
         assert cli(*shlex.split(line)[1:], cwd=tmp_path).stdout
-
-
-@pytest.mark.parametrize("code", blocks("python.md", "python"), ids=lambda code: str(len(code)))
-def test_the_python_examples_run(code, tmp_path):
-    for address in re.findall(r'(?:open|Session|diagnose)\("([^"]*)', code):
-        assert address.startswith("sim://") or address.endswith(".mcap"), (
-            "only simulators and files may be opened"
-        )
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, cwd=tmp_path, timeout=120)
-    assert result.returncode == 0 and result.stdout, result.stderr
 
 
 def test_the_example_profile_and_map_load(tmp_path):

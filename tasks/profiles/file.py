@@ -87,6 +87,7 @@ def save_profile(device: Device, path: str | os.PathLike[str], *, overwrite: boo
 
 
 def read_profile(path: str | os.PathLike[str]) -> Profile:
+    """The profile in a file, with each name and value checked."""
     try:
         return parse_profile(read_typed_text(Path(path), LIMIT_BYTES))
     except UsageError as error:

@@ -36,6 +36,8 @@ RULE = (
 
 @dataclass(frozen=True)
 class SweepStep:
+    """One value of a sweep, with its quality, or a remark on why it has none."""
+
     raw: int
     heat: float | None
     quality: Quality | None = None
@@ -48,6 +50,8 @@ class SweepStep:
 
 @dataclass(frozen=True)
 class SweepResult:
+    """The figures of each value that was tried, and the value that is recommended."""
+
     plan: SweepPlan
     address: str
     device: DeviceInfo
