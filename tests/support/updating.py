@@ -19,7 +19,7 @@ from tofstudio.frames._progress import Hook, Progress
 from tofstudio.frames.formats.lens_files import encode_table
 
 NEW = Version(2, 3, 4)
-QUICK = Timing(chunk_gap_s=0, reply_s=120, poll_s=0.2, write_s=120, resend_s=0.2, boot_s=120)
+QUICK = Timing(chunk_gap_s=0, reply_s=20, poll_s=0.2, write_s=60, resend_s=0.2, boot_s=60)
 
 
 def firmware(model, size=6000):
@@ -38,7 +38,7 @@ def hasten(camera):
 
 
 def give_up_soon(camera):
-    vars(camera.capability(Updater).timing).update(reply_s=2, write_s=3, boot_s=2)
+    vars(camera.capability(Updater).timing).update(reply_s=1, write_s=2, boot_s=1)
 
 
 @contextmanager

@@ -10,16 +10,20 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFrame, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
-from ...devices._addresses import families, locate
-from ...devices._device import Device
-from ...devices.kit._findings import Examiner, Finding, Fix
-from ...frames import StudioError, UsageError
-from ...frames._progress import Progress
-from ...tasks._doctor import diagnose
-from ...tasks._snippets import python_for
-from ..parts.host_commands import CommandList
-from ..parts.jobs import in_background
-from ..parts.labels import button, label, python_button, scrolled, set_role, without_mnemonics
+from ...devices import Device, families, locate
+from ...devices.kit import Examiner, Finding, Fix
+from ...frames import Progress, StudioError, UsageError
+from ...tasks import diagnose, python_for
+from ..parts import (
+    CommandList,
+    button,
+    in_background,
+    label,
+    python_button,
+    scrolled,
+    set_role,
+    without_mnemonics,
+)
 from .firmware import open_wizard
 
 if TYPE_CHECKING:
@@ -82,6 +86,7 @@ class DoctorDialog(QDialog):
         title = label("Examining " + (address or "this computer's networks"), "title", wrap=True)
         self.status = label(wrap=True, selectable=True)
         self.again = button("Check again", self._start, icon_name="refresh")
+        self.again.setDefault(True)
         self._busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
         self._busy.setFixedHeight(6)
         self._cards = scrolled(QWidget())

@@ -9,21 +9,11 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QDialog, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
-from ...devices.kit._network import (
-    NETWORK_LABELS,
-    SAVES_ALL_SETTINGS,
-    NetworkResult,
-    NetworkSettings,
-    NetworkSetup,
-)
+from ...devices.kit import NETWORK_LABELS, SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
 from ...frames import StudioError, UsageError
-from ...tasks._network import NetworkChange, network_settings
-from ...tasks._snippets import python_for
-from ..parts.dialogs import ask, tell
-from ..parts.host_commands import CommandList
-from ..parts.jobs import in_background
-from ..parts.labels import button, form_layout, label, python_button, set_role
-from ..session.session import Session
+from ...tasks import NetworkChange, network_settings, python_for
+from ..parts import CommandList, ask, button, form_layout, in_background, label, python_button, set_role, tell
+from ..session import Session
 
 if TYPE_CHECKING:
     from .._workspace import Workspace
@@ -63,6 +53,7 @@ class NetworkDialog(QDialog):
         self.dhcp = QCheckBox("Ask a DHCP server for the address")
         self.status = label("Reading the settings…", "muted", wrap=True, selectable=True)
         self.apply = button("Save and restart…", self._review, "primary")
+        self.apply.setDefault(True)
         self._form = QWidget()
         self._commands: QWidget = QWidget()
         self._lay_out()

@@ -19,6 +19,7 @@ MISHAPS = {"power": ("cut_power", "restore_power"), "link": ("pull_cable", "plug
 
 def survive(model, mishap, lasting, moment):
     with bench(model, hurry=False, seed=MOMENTS.index(moment) + 100 * len(mishap)) as (simulator, camera):
+        simulator.registers["Mode0.VideoMode"] = 0  # frames would only cost time
         strike, relent = (getattr(simulator, name) for name in MISHAPS[mishap])
         update, struck = Update(camera, firmware(model, 70_000 if "p310" in model else 6000)), []
         timer = threading.Thread(target=lambda: (CLOCK.sleep(0.6), relent()))
@@ -49,7 +50,7 @@ def survive(model, mishap, lasting, moment):
 @pytest.mark.parametrize("lasting", [True, False], ids=["for good", "for a moment"])
 @pytest.mark.parametrize("model", MODELS)
 def test_camera_is_recovered_from_a_mishap_at_any_step(model, lasting):
-    with hurried(), ThreadPoolExecutor(len(MISHAPS)) as pool:
+    with hurried(), ThreadPoolExecutor(8) as pool:  # they mostly wait
         runs = [
             pool.submit(survive, model, mishap, lasting, moment) for moment in MOMENTS for mishap in MISHAPS
         ]
