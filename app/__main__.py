@@ -1,5 +1,5 @@
 import sys
 
-from .cli.dispatch import main
+from .cli import main
 
 sys.exit(main())

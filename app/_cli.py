@@ -1,3 +1,3 @@
 """Where the `tofstudio` script of an earlier installation looks for the program."""
 
-from .cli.dispatch import main as main
+from .cli import main as main

@@ -6,15 +6,14 @@ from .._exports import lazily
 
 if TYPE_CHECKING:
     from ..frames import DeviceError, FileError, StudioError, UsageError
+    from ._addresses import demos, families, file_kinds, locate, plug_in_notices
     from ._device import Device, open
-    from .kit._driver import Action, DeviceInfo, Stats
-    from .kit._events import Notice
-    from .kit._playback import Playback
-    from .registers.access import Caution
+    from .kit import Action, DeviceInfo, Notice, Playback, Stats
+    from .registers import Caution
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
     "Action", "Caution", "Device", "DeviceError", "DeviceInfo", "FileError", "Notice", "Playback", "Stats",
-    "StudioError", "UsageError", "open",
+    "StudioError", "UsageError", "demos", "families", "file_kinds", "locate", "open", "plug_in_notices",
 ]

@@ -11,12 +11,9 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from ..frames import FileError, UsageError
-from ..frames._progress import Progress
-from .kit._driver import Driver
-from .kit._events import Level, Notices, log_notice
-from .kit._family import Address, Demo, Family, FileKind, parse_address
-from .registers.loader import MAP_FINDERS
+from ..frames import FileError, Progress, UsageError
+from .kit import Address, Demo, Driver, Family, FileKind, Level, Notices, log_notice, parse_address
+from .registers import MAP_FINDERS
 
 _OWN_FAMILIES = ("tof", "thermal", "scanner", "files")
 _HOST = re.compile(r"[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:\d+)?")

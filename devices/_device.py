@@ -14,15 +14,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import Self, TypeVar
 
-from ..frames._errors import Cancelled, DeviceError, UsageError
-from ..frames._frame import Frame
-from ..frames._progress import Hook, Progress
+from ..frames import Cancelled, DeviceError, Frame, Hook, Progress, UsageError
 from ._addresses import open_driver
 from ._receiver import POLL_S, FrameQueue, Receiver
-from .kit._driver import DeviceInfo, Driver, Stats
-from .kit._events import Level, Reading, log_notice
-from .kit._playback import FileDriver
-from .registers.access import Caution, heed
+from .kit import DeviceInfo, Driver, FileDriver, Level, Reading, Stats, log_notice
+from .registers import Caution, heed
 
 T = TypeVar("T")
 

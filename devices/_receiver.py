@@ -8,11 +8,8 @@ from collections import deque
 from collections.abc import Iterator
 from weakref import WeakSet
 
-from ..frames._errors import ConnectionLost, DeviceError, EndOfStream, as_user_error
-from ..frames._frame import Frame
-from ..frames._progress import Hook, Progress
-from .kit._driver import Driver
-from .kit._events import Level
+from ..frames import ConnectionLost, DeviceError, EndOfStream, Frame, Hook, Progress, as_user_error
+from .kit import Driver, Level
 
 # Six seconds at the cameras' full rate, and under 45 MB in their largest format.
 BACKLOG_FRAMES = 256

@@ -5,17 +5,31 @@ from typing import TYPE_CHECKING
 from .._exports import lazily
 
 if TYPE_CHECKING:
-    from ._errors import Cancelled, DeviceError, FileError, StudioError, UsageError
-    from ._frame import Frame, Reason
-    from ._geometry import distance_mm, lens_of, points_mm
-    from ._lens import Lens
-    from ._progress import Progress
-    from .measure.quality import Quality
-    from .measure.regions import Region
+    from ._codes import DISTANCE_CODES, Z_CODES, invalid_reasons
+    from ._errors import (
+        Cancelled, ConnectionLost, DeviceError, EndOfStream, FileError, Refused, StudioError, UsageError,
+        as_user_error,
+    )
+    from ._files import file_error, read_typed_text, refuse_existing, safe_cell, scratch_folder, write_whole
+    from ._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, frames_between, usable_filters
+    from ._frame import Array, Frame, MetaValue, Reason, frames_text
+    from ._geometry import (
+        distance_mm, geometry_caveat, has_depth, has_own_points, has_point, lens_of, point_at, points_mm,
+    )
+    from ._lens import CURE, Lens, LensModel, Source
+    from ._lens_learning import RayLearner, fit_model
+    from ._progress import Hook, Progress
+    from .formats import read_lens, write_lens
+    from .measure import Quality, Region
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "Cancelled", "DeviceError", "FileError", "Frame", "Lens", "Progress", "Quality", "Reason", "Region",
-    "StudioError", "UsageError", "distance_mm", "lens_of", "points_mm",
+    "CURE", "DISTANCE_CODES", "MEDIAN_SIZES", "MOST_AVERAGED_FRAMES", "Z_CODES", "Array", "Cancelled",
+    "ConnectionLost", "DeviceError", "EndOfStream", "FileError", "FilterChain", "Filters", "Frame", "Hook",
+    "Lens", "LensModel", "MetaValue", "Progress", "Quality", "RayLearner", "Reason", "Refused", "Region",
+    "Source", "StudioError", "UsageError", "as_user_error", "distance_mm", "file_error", "fit_model",
+    "frames_between", "frames_text", "geometry_caveat", "has_depth", "has_own_points", "has_point",
+    "invalid_reasons", "lens_of", "point_at", "points_mm", "read_lens", "read_typed_text", "refuse_existing",
+    "safe_cell", "scratch_folder", "usable_filters", "write_lens", "write_whole",
 ]

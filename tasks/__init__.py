@@ -1,1 +1,31 @@
 """All that the commands and the window do, for scripts too. Nothing here prints or loads Qt."""
+
+from typing import TYPE_CHECKING
+
+from .._exports import lazily
+
+if TYPE_CHECKING:
+    from ._doctor import diagnose, discover
+    from ._export import ExportResult, export
+    from ._flash import Flash, FlashResult, camera_facts, made_folder, updater_of
+    from ._lens import LensLearning, current_lens, forget_lens, load_lens
+    from ._network import NetworkChange, network_settings
+    from ._quality import LiveQuality, measure_quality
+    from ._registers import RegisterWrite
+    from ._simulate import simulate
+    from ._snippets import python_for, python_for_action
+    from ._task import Task
+    from .profiles import Comparison, Profile, ProfileLoad, ProfileResult, compare_profile, read_profile, save_profile
+    from .recording import LastSeconds, Recorder, RecordingStatus, record
+    from .sweep import NotRestored, Sweep, SweepResult, SweepStep
+else:
+    __getattr__, __dir__ = lazily(__name__)
+
+__all__ = [
+    "Comparison", "ExportResult", "Flash", "FlashResult", "LastSeconds", "LensLearning", "LiveQuality",
+    "NetworkChange", "NotRestored", "Profile", "ProfileLoad", "ProfileResult", "Recorder", "RecordingStatus",
+    "RegisterWrite", "Sweep", "SweepResult", "SweepStep", "Task", "camera_facts", "compare_profile",
+    "current_lens", "diagnose", "discover", "export", "forget_lens", "load_lens", "made_folder",
+    "measure_quality", "network_settings", "python_for", "python_for_action", "read_profile", "record",
+    "save_profile", "simulate", "updater_of",
+]

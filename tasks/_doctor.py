@@ -8,12 +8,9 @@ from collections.abc import Collection
 from contextlib import nullcontext
 from pathlib import Path
 
-from ..devices._addresses import families, locate
-from ..devices._device import Device, open
-from ..devices.kit._events import Level
-from ..devices.kit._findings import Examiner, Finding, FoundDevice
-from ..frames._errors import DeviceError
-from ..frames._progress import Progress
+from ..devices import Device, families, locate, open
+from ..devices.kit import Examiner, Finding, FoundDevice, Level
+from ..frames import DeviceError, Progress
 
 FIRST_FRAME_S = 5.0
 

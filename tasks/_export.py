@@ -11,15 +11,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal
 
-from ..devices._device import Device
-from ..frames import Frame, StudioError, UsageError
-from ..frames._filters import FilterChain, Filters
-from ..frames._frame import frames_text
-from ..frames._progress import Progress
-from ..frames.formats.export.formats import format_of, targets, write_frames
-from ..frames.formats.export.writers import ExportJob
-from ..frames.measure.regions import emptiness
-from .recording.journal import check_count, refuse_source
+from ..devices import Device
+from ..frames import FilterChain, Filters, Frame, Progress, StudioError, UsageError, frames_text
+from ..frames.formats.export import ExportJob, format_of, targets, write_frames
+from ..frames.measure import emptiness
+from .recording import check_count, refuse_source
 
 
 @dataclass(frozen=True)

@@ -12,27 +12,32 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..devices._device import Device
-from ..devices.kit._driver import DeviceInfo
-from ..devices.kit._firmware import (
+from ..devices import Device
+from ..devices.kit import (
     NOTHING_WRITTEN,
+    DeviceInfo,
     FlashImage,
     ImageKind,
     Updater,
     UpdateStep,
+    data_folder,
     load_flash_image,
 )
-from ..devices.kit._folders import data_folder
-from ..devices.registers.access import Caution
-from ..devices.registers.entry import Keep
-from ..devices.registers.text import check
-from ..frames._errors import Cancelled, DeviceError, FileError, StudioError, UsageError, as_user_error
-from ..frames._files import file_error, write_whole
-from ..frames._progress import Progress
-from ..frames.formats.lens_files import axes_contradict
+from ..devices.registers import Caution, Keep, check
+from ..frames import (
+    Cancelled,
+    DeviceError,
+    FileError,
+    Progress,
+    StudioError,
+    UsageError,
+    as_user_error,
+    file_error,
+    write_whole,
+)
+from ..frames.formats import axes_contradict
 from ._task import Task
-from .profiles.file import Profile, read_profile, save_profile
-from .profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
+from .profiles import Comparison, Profile, ProfileLoad, compare_profile, read_profile, save_profile, steps_of
 
 _CAUTIONS = {
     ImageKind.BOOTLOADER: "A wrong bootloader, or a power cut while it is written, leaves a camera that only its "

@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from ..devices._device import Device
-from ..devices.kit._events import Level
-from ..frames import DeviceError, Frame, Lens, Progress, UsageError
-from ..frames._geometry import has_depth, has_own_points, lens_of
+from ..devices import Device
+from ..devices.kit import Level
+from ..frames import DeviceError, Frame, Lens, Progress, UsageError, has_depth, has_own_points, lens_of
 from ._task import Task
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from ..devices._device import Device
-from ..devices.kit._network import SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
-from ..devices.registers.access import Caution
-from ..frames._errors import Cancelled, DeviceError, UsageError
-from ..frames._progress import Progress
+from ..devices import Device
+from ..devices.kit import SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
+from ..devices.registers import Caution
+from ..frames import Cancelled, DeviceError, Progress, UsageError
 from ._task import Task
 
 

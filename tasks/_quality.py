@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from ..devices._device import Device
-from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError
-from ..frames._filters import frames_between
-from ..frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Target
+from ..devices import Device
+from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError, frames_between
+from ..frames.measure import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Target
 
 
 def measure_quality(

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from ..devices._device import Device
-from ..devices.registers.access import Change
-from ..devices.registers.text import parse
-from ..frames._errors import DeviceError
-from ..frames._progress import Progress
+from ..devices import Device
+from ..devices.registers import Change, parse
+from ..frames import DeviceError, Progress
 from ._task import Task
 
 

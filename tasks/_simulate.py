@@ -6,9 +6,9 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from os import PathLike
 
-from ..devices.tof.models import find_model
+from ..devices.tof import find_model
 from ..devices.tof.simulator import Simulator
-from ..frames._errors import DeviceError, UsageError
+from ..frames import DeviceError, UsageError
 
 
 def simulate(

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 
-from ..devices.kit._driver import Action
+from ..devices.kit import Action
 
 
 def python_for(

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from ..devices._device import Device
-from ..devices.registers.access import Caution, heed
-from ..frames._progress import Progress
+from ..devices import Device
+from ..devices.registers import Caution, heed
+from ..frames import Progress
 
 R = TypeVar("R")
 

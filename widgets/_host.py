@@ -12,7 +12,7 @@ import sys
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
-from .parts.themes import follow_palette
+from .parts import follow_palette
 
 _TICK_MS = 500
 # A full collection holds every thread up for tens of milliseconds, so it waits until there is much to look at.

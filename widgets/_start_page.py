@@ -20,15 +20,22 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..devices._addresses import demos, families, file_kinds, plug_in_notices
-from ..devices.kit._events import Level, Notice
-from ..devices.kit._family import Demo
-from .parts.dialogs import choose_file
-from .parts.jobs import listen
-from .parts.labels import button, label, scrolled, stacked, tooltip
-from .parts.panes import NoticeBar
-from .parts.settings import remember, remembered_names
-from .parts.themes import application_icon, icon
+from ..devices import demos, families, file_kinds, plug_in_notices
+from ..devices.kit import Demo, Level, Notice
+from .parts import (
+    NoticeBar,
+    application_icon,
+    button,
+    choose_file,
+    icon,
+    label,
+    listen,
+    remember,
+    remembered_names,
+    scrolled,
+    stacked,
+    tooltip,
+)
 
 RECENT_COUNT = 8
 _CARDS_IN_A_ROW = 3

@@ -12,11 +12,9 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QToolBar, QWidget
 
 from ..frames import Frame
-from .parts.labels import action, label, stacked
-from .parts.panes import Dock, NoticeBar
-from .parts.settings import remember_state, remembered_state
-from .session.session import Session
-from .views.base import View, ViewKind, views_for
+from .parts import Dock, NoticeBar, action, label, remember_state, remembered_state, stacked
+from .session import Session
+from .views import View, ViewKind, views_for
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 

@@ -16,8 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 from ... import __version__
-from ...frames import StudioError, UsageError
-from ...frames._files import refuse_existing
+from ...frames import StudioError, UsageError, refuse_existing
 from .._system import ending_signals, is_broken_pipe, sharpen_timer, show_without_console
 from . import commands
 from .terminal import printed_warnings
@@ -125,7 +124,7 @@ def _run_window(options: argparse.Namespace) -> int:
         raise UsageError("--lens-file is for the devices and files that are named with it. Add an address.")
     _check_display()
     try:
-        from ..window.application import run
+        from ..window import run
     except ImportError as error:
         raise StudioError(
             f"The window cannot start: {error}. In a checkout, `./run demo` installs what Qt needs. {_WITHOUT_WINDOW}"

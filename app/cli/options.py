@@ -9,10 +9,9 @@ from dataclasses import fields
 from pathlib import Path
 
 from ...devices import Device
-from ...frames._filters import MEDIAN_SIZES, Filters
-from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
-from ...frames.measure.regions import Region
-from ...tasks._lens import load_lens
+from ...frames import MEDIAN_SIZES, Filters
+from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Region
+from ...tasks import load_lens
 from .terminal import connect, positive_float, positive_int
 
 

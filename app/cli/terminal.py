@@ -14,12 +14,9 @@ from typing import TypeVar
 
 from ...devices import Device
 from ...devices import open as open_device
-from ...devices.registers.access import Caution
-from ...devices.registers.text import two_readings
-from ...frames import UsageError
-from ...frames._errors import Cancelled
-from ...frames._progress import Progress
-from ...tasks._task import Task
+from ...devices.registers import Caution, two_readings
+from ...frames import Cancelled, Progress, UsageError
+from ...tasks import Task
 from .._system import is_terminal
 
 R = TypeVar("R")

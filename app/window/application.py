@@ -13,15 +13,11 @@ from PySide6.QtCore import QBuffer, QObject, QTimer
 from PySide6.QtGui import QPixmapCache
 from PySide6.QtWidgets import QApplication
 
-from ...devices.kit._events import Level
-from ...frames import FileError, StudioError
-from ...frames._files import write_whole
-from ...widgets._host import prepare
-from ...widgets.parts.dialogs import tell
-from ...widgets.parts.jobs import finish_jobs
-from ...widgets.parts.settings import remembered, use_settings
-from ...widgets.parts.themes import apply_theme
-from ...widgets.session.worker import finish_workers
+from ...devices.kit import Level
+from ...frames import FileError, StudioError, write_whole
+from ...widgets import prepare
+from ...widgets.parts import apply_theme, finish_jobs, remembered, tell, use_settings
+from ...widgets.session import finish_workers
 from .._system import ending_signals
 from .help import catch_unexpected
 from .main_window import MainWindow

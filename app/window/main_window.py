@@ -9,25 +9,29 @@ from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
-from ...devices.kit._events import Level, Notice
+from ...devices.kit import Level, Notice
 from ...frames import StudioError
-from ...widgets._start_page import StartPage
-from ...widgets._toolbox import install_start_tools
-from ...widgets._workspace import MENUS, Workspace
-from ...widgets.parts.dialogs import tell
-from ...widgets.parts.jobs import on_gui_thread
-from ...widgets.parts.labels import action, stacked, tool_button, tooltip, without_mnemonics
-from ...widgets.parts.panes import NoticeBar
-from ...widgets.parts.settings import (
+from ...widgets import MENUS, StartPage, Workspace, install_start_tools
+from ...widgets.parts import (
+    NoticeBar,
+    action,
+    application_icon,
+    apply_theme,
+    icon,
+    on_gui_thread,
     remember,
     remember_state,
     remembered,
     remembered_state,
     save_settings,
+    stacked,
+    tell,
+    tool_button,
+    tooltip,
     use_settings,
+    without_mnemonics,
 )
-from ...widgets.parts.themes import application_icon, apply_theme, icon
-from ...widgets.session.session import Session
+from ...widgets.session import Session
 from .help import save_diagnostics, show_about, show_manual
 from .tabs import DeviceTab, Overview
 

@@ -17,8 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...widgets.parts.layouts import ACROSS, DOWN, arrange
-from ...widgets.parts.themes import theme
+from ...widgets.parts import ACROSS, DOWN, arrange, theme
 
 _PICTURE_WIDTH = 700
 

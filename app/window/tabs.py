@@ -9,19 +9,13 @@ from pathlib import Path
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QGridLayout, QProgressBar, QVBoxLayout, QWidget
 
-from ...devices._device import Device, open
-from ...devices.kit._events import Level, Notice
-from ...frames import StudioError
-from ...frames._errors import Cancelled
-from ...frames._progress import Progress
-from ...widgets._host import collect_all_soon
-from ...widgets._toolbox import install_tools
-from ...widgets._workspace import Workspace
-from ...widgets.parts.jobs import in_background, listen
-from ...widgets.parts.labels import button, label, stacked, without_mnemonics
-from ...widgets.session.session import Session
-from ...widgets.session.worker import close_device
-from ...widgets.views.base import View, ViewKind, views_for
+from ...devices import Device, open
+from ...devices.kit import Level, Notice
+from ...frames import Cancelled, Progress, StudioError
+from ...widgets import Workspace, collect_all_soon, install_tools
+from ...widgets.parts import button, in_background, label, listen, stacked, without_mnemonics
+from ...widgets.session import Session, close_device
+from ...widgets.views import View, ViewKind, views_for
 
 _MOOT_WHEN_CLOSED = ("link", "receiving", "silence")
 

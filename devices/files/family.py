@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..kit._driver import Driver
-from ..kit._family import Family, FileKind
+from ..kit import Driver, Family, FileKind
 
 
 def _open_recording(path: Path) -> Driver:

@@ -8,16 +8,11 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from ...frames import FileError, Frame, Lens, UsageError, lens_of
-from ...frames._geometry import has_depth
-from ...frames.formats.bltstream.reader import BltstreamReader
-from ...frames.formats.mcap.messages import MarkKind
-from ...frames.formats.mcap.reader import RecordingReader
-from ..kit._driver import DeviceInfo
-from ..kit._events import Level, Reading
-from ..kit._playback import FileDriver
-from ..registers.access import MemoryBus, Registers
-from ..registers.loader import load_map
+from ...frames import FileError, Frame, Lens, UsageError, has_depth, lens_of
+from ...frames.formats.bltstream import BltstreamReader
+from ...frames.formats.mcap import MarkKind, RecordingReader
+from ..kit import DeviceInfo, FileDriver, Level, Reading
+from ..registers import MemoryBus, Registers, load_map
 
 _DETAIL = "detail."
 

@@ -7,10 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Self, TypeVar
 
-from ...frames import Frame
-from ...frames._errors import DeviceError
-from ...frames._progress import Hook
-from ..registers.access import Registers
+from ...frames import DeviceError, Frame, Hook
+from ..registers import Registers
 from ._events import Level, Notices, ProtocolLog, Reading
 from ._lenses import Lenses
 
@@ -128,12 +126,12 @@ class Driver(ABC):
     def capability(self, kind: type[T]) -> T | None:
         return next((each for each in self.capabilities if isinstance(each, kind)), None)
 
-    def set_link(self, linked: bool, why: str = "") -> None:
+    def set_link(self, linked: bool, why: str = "", level: Level = Level.ERROR) -> None:
         """Announce that the device is gone, or back."""
         if linked:
             self.notices.withdraw("link")
         else:
-            self.notices.post("link", why, Level.ERROR)
+            self.notices.post("link", why, level)
         if linked != self.linked:
             self.linked = linked
             self.link_changed.emit(linked)

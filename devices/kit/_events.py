@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from ...frames._progress import Hook
+from ...frames import Hook
 
 LOG_LENGTH = 5000
 

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from ...frames import UsageError
-from ...frames._progress import Progress
+from ...frames import Progress, UsageError
 from ._driver import Driver
 
 if TYPE_CHECKING:

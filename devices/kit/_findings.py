@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ...frames._progress import Progress
+from ...frames import Progress
 from ._events import Level
 from ._host_commands import HostCommand
 

@@ -13,10 +13,9 @@ from enum import Enum, StrEnum
 from pathlib import Path
 from typing import Protocol
 
-from ...frames import FileError, UsageError
-from ...frames._files import file_error
-from ...frames.formats.lens_files import decode_table
-from ..registers.access import Caution
+from ...frames import FileError, UsageError, file_error
+from ...frames.formats import decode_table
+from ..registers import Caution
 
 # The manuals give no limit. This one is ours, and a camera refuses what it has no room for.
 LARGEST_IMAGE_BYTES = 16 << 20

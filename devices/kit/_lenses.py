@@ -16,14 +16,23 @@ from typing import Protocol
 
 import numpy as np
 
-from ...frames import FileError, Frame, StudioError, UsageError
-from ...frames._errors import DeviceError
-from ...frames._files import file_error, write_whole
-from ...frames._geometry import has_depth, lens_of
-from ...frames._lens import Lens, Source
-from ...frames._lens_learning import RayLearner
-from ...frames._progress import Hook, Progress
-from ...frames.formats.lens_files import read_lens
+from ...frames import (
+    DeviceError,
+    FileError,
+    Frame,
+    Hook,
+    Lens,
+    Progress,
+    RayLearner,
+    Source,
+    StudioError,
+    UsageError,
+    file_error,
+    has_depth,
+    lens_of,
+    write_whole,
+)
+from ...frames.formats import read_lens
 from ._events import Level, Notices
 from ._folders import data_folder
 

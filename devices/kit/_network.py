@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv4Network
 from typing import Any
 
-from ...frames import UsageError
-from ...frames._progress import Progress
-from ..registers.access import Caution
+from ...frames import Progress, UsageError
+from ..registers import Caution
 from ._host_commands import HostCommand
 
 NO_GATEWAY = IPv4Address(0)

@@ -7,10 +7,9 @@ import time
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 
-from ...frames import FileError, Frame
-from ...frames._errors import EndOfStream, UsageError
-from ...frames.formats.mcap.messages import Mark
-from ..registers.access import Registers
+from ...frames import EndOfStream, FileError, Frame, UsageError
+from ...frames.formats.mcap import Mark
+from ..registers import Registers
 from ._driver import DeviceInfo, Driver, Stats
 from ._events import Level, Reading
 

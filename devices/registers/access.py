@@ -9,9 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ...frames import UsageError
-from ...frames._errors import DeviceError, Refused
-from ...frames._progress import Hook
+from ...frames import DeviceError, Hook, Refused, UsageError
 from .entry import WARNINGS, Entry, Hazard
 from .map import RegisterMap
 from .text import check, parse, show

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ...frames import UsageError
-from ..kit._driver import Readout
-from ..kit._events import Level
-from ..registers.access import Rule
+from ..kit import Level, Readout
+from ..registers import Rule
 from .framing import WINDOW_STEP_PX
 
 LONGEST_SHUTTER_MS = 10 * 286 / 256

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...frames import Frame, Reason
-from ...frames._frame import Array, MetaValue
+from ...frames import Array, Frame, MetaValue, Reason
 from .fifo import COUNTER_PERIOD, ENCODER_BYTES, VERSION_1_FULL_SCALE, ImageField, ProfileField
 from .status import Eprom
 

@@ -9,8 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
-from ...frames._errors import DeviceError
-from ...frames._progress import Progress
+from ...frames import DeviceError, Progress
 from .fifo import EMPTY, LONGEST_PROFILE, VERSIONS, FifoDecoder, ImageField, ProfileField
 from .ports import Ports, head_ports
 

@@ -18,7 +18,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ...frames._errors import DeviceError
+from ...frames import DeviceError
 
 IOPORTS = Path("/proc/ioports")
 

@@ -7,10 +7,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
-from ...frames import UsageError
-from ...frames._errors import DeviceError
-from ..kit._capabilities import Companion
-from ..kit._family import Address
+from ...frames import DeviceError, UsageError
+from ..kit import Address, Companion
 from .driver import ScannerDriver
 from .fifo import VERSIONS
 from .head import Head, probe

@@ -7,10 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import Protocol
 
-from ...frames import UsageError
-from ...frames._errors import DeviceError
-from ...frames._files import file_error
-from ..kit._folders import data_folder
+from ...frames import DeviceError, UsageError, file_error
+from ..kit import data_folder
 
 CARD_PORTS = 8
 HEAD_PORTS = 4

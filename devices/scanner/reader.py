@@ -10,9 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...frames import Frame
-from ...frames._errors import DeviceError
-from ...frames._frame import MetaValue
+from ...frames import DeviceError, Frame, MetaValue
 from . import status
 from .fifo import Field, FifoDecoder, ProfileField
 from .framing import FieldCounter, Interlacer, profile_frame

@@ -11,9 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...frames import Reason
-from ...frames._errors import DeviceError
-from ...frames._frame import Array, MetaValue
+from ...frames import Array, DeviceError, MetaValue, Reason
 from .state import EMBEDDED_ROWS, ZERO_CELSIUS_DK, Model, State, flipped
 from .video import Layout
 

@@ -5,13 +5,9 @@ from __future__ import annotations
 import time
 from collections import Counter
 
-from ...frames import Frame
-from ...frames._errors import ConnectionLost, DeviceError
-from ..kit._driver import DeviceInfo, Driver, Stats
-from ..kit._events import Level, Reading
-from ..registers.access import Registers
-from ..registers.loader import load_map
-from ..registers.text import show
+from ...frames import ConnectionLost, DeviceError, Frame
+from ..kit import DeviceInfo, Driver, Level, Reading, Stats
+from ..registers import Registers, load_map, show
 from .bus import I2cBus
 from .codec import PATTERN, Decoder, WrongSize
 from .functions import DEAD_PIXEL_ENTRIES, Functions, dead_pixels, rules

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from ..kit._driver import Driver
-from ..kit._family import Address, Demo, Family
+from ..kit import Address, Demo, Driver, Family
 
 
 def _open_hardware(address: Address) -> Driver:
@@ -13,7 +12,7 @@ def _open_hardware(address: Address) -> Driver:
 
 
 def _open_simulator(address: Address) -> Driver:
-    from .simulator.opening import open_simulator
+    from .simulator import open_simulator
 
     return open_simulator(address)
 

@@ -7,12 +7,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 
-from ...frames import UsageError
-from ...frames._errors import DeviceError
-from ..kit._driver import Action, Readout
-from ..kit._events import Level
-from ..registers.access import Caution, Change, Registers, Rule
-from ..registers.text import show
+from ...frames import DeviceError, UsageError
+from ..kit import Action, Level, Readout
+from ..registers import Caution, Change, Registers, Rule, show
 from .state import DEPTH_BITS, EMBEDDED_ROWS, MAX_DEAD_PIXELS, Capture, Metering, Model, fixed_ends
 
 POWER_PAUSE_S = 0.1

@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 import sys
 
-from ...frames import UsageError
-from ...frames._errors import ConnectionLost, DeviceError
-from ..kit._family import Address
+from ...frames import ConnectionLost, DeviceError, UsageError
+from ..kit import Address
 from .bus import ADDRESSES, I2cBus, Smbus
 from .driver import ThermalDriver
 from .video import node_error

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...frames._errors import DeviceError
-from ...frames._frame import Array
-from ..registers.map import RegisterMap
+from ...frames import Array, DeviceError
+from ..registers import RegisterMap
 
 EMBEDDED_ROWS = 2
 MAX_DEAD_PIXELS = 24

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from ...frames._errors import DeviceError
+from ...frames import DeviceError
 
 
 @dataclass(frozen=True)

@@ -11,25 +11,24 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...frames import Frame
-from ...frames._errors import ConnectionLost, DeviceError, Refused
-from ...frames._progress import Hook
-from ..kit._driver import Driver, Stats
-from ..kit._events import Level, Reading
-from ..registers.access import Change, Registers
-from ..registers.loader import load_map
+from ...frames import ConnectionLost, DeviceError, Frame, Hook, Refused
+from ..kit import Driver, Level, Reading, Stats
+from ..registers import Change, Registers, load_map
 from .clock import CLOCK
-from .control.connect import new_link
-from .control.connection import Connection, OtherCamera, State
-from .control.health import WAITS_FOR_TRIGGER, readings, why_stopped
-from .control.identity import identify
-from .control.link import Link
+from .control import (
+    WAITS_FOR_TRIGGER,
+    Connection,
+    Link,
+    OtherCamera,
+    State,
+    identify,
+    new_link,
+    readings,
+    why_stopped,
+)
 from .models import COMMON_MAP
-from .protocol.control import ControlRequest, Version
-from .stream.destination import ADDRESSES, Destination, offer
-from .stream.receiver import StreamReceiver
-from .stream.route import Route
-from .stream.watch import StreamWatch
+from .protocol import ControlRequest, Version
+from .stream import ADDRESSES, Destination, Route, StreamReceiver, StreamWatch, offer
 
 if TYPE_CHECKING:
     from .simulator import Simulator

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import BinaryIO, NamedTuple
 
-from .stream.sockets import Sender
+from .stream import Sender
 
 # Wireshark's own limit for a block. A packet has 256 KiB at most.
 MAX_RECORD_BYTES = 16 * 1024 * 1024

@@ -7,17 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from ...frames import FileError, Frame
-from ...frames._files import file_error
-from ..kit._driver import DeviceInfo, Stats
-from ..kit._events import Level
-from ..kit._playback import FileDriver
+from ...frames import FileError, Frame, file_error
+from ..kit import DeviceInfo, FileDriver, Level, Stats
 from .capture_file import Broken, Position, Reader
-from .protocol.image import decode_image
-from .protocol.packets import parse_header
-from .protocol.reassembly import Reassembler
-from .stream.receiver import frame_losses, sender_text
-from .stream.sockets import Sender
+from .protocol import Reassembler, decode_image, parse_header
+from .stream import Sender, frame_losses, sender_text
 
 MAX_SENDERS = 256
 

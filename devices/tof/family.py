@@ -7,27 +7,23 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from ...frames import UsageError
-from ..kit._driver import Driver
-from ..kit._events import ProtocolLog
-from ..kit._family import Address, Demo, Family, FileKind, parse_address
+from ..kit import Address, Demo, Driver, Family, FileKind, ProtocolLog, parse_address
 from .models import MODELS
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from ...frames._progress import Progress
-    from ..kit._findings import Finding, FoundDevice
+    from ...frames import Progress
+    from ..kit import Finding, FoundDevice
     from .simulator import Simulator
 
 
 def _connect(address: Address, place: Address, simulator: Simulator | None = None) -> Driver:
     """Build the camera, and then attach what it knows nothing of."""
     from .camera import Camera
-    from .control.connect import open_link
-    from .functions.actions import attach_actions
-    from .functions.lens import CameraLens
-    from .functions.readouts import attach_readouts
-    from .service.attaching import attach_service
+    from .control import open_link
+    from .functions import CameraLens, attach_actions, attach_readouts
+    from .service import attach_service
 
     with ExitStack() as on_failure:
         if simulator is not None:
@@ -82,13 +78,13 @@ def _open_capture(path: Path) -> Driver:
 
 
 def _discover(interfaces: Collection[str], progress: Progress) -> list[FoundDevice]:
-    from .service.discovery import discover
+    from .service import discover
 
     return discover(interfaces, progress)
 
 
 def _diagnose(address: Address | None, progress: Progress) -> list[Finding]:
-    from .service.doctor.examine import diagnose
+    from .service.doctor import diagnose
 
     return diagnose(address, progress)
 

@@ -10,8 +10,7 @@ import sys
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
-from ...frames import UsageError
-from ...frames._errors import DeviceError
+from ...frames import DeviceError, UsageError
 
 
 @dataclass(frozen=True)

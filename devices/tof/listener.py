@@ -6,13 +6,10 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 
 from ...frames import Frame, UsageError
-from ..kit._driver import DeviceInfo, Driver, Stats
-from ..kit._events import Reading
-from ..kit._family import Address, parse_address
+from ..kit import Address, DeviceInfo, Driver, Reading, Stats, parse_address
 from .host import interfaces, resolve
-from .protocol.packets import STREAM_PORT
-from .stream.receiver import StreamReceiver, sender_text
-from .stream.sockets import open_stream_socket
+from .protocol import STREAM_PORT
+from .stream import StreamReceiver, open_stream_socket, sender_text
 
 _TEMPERATURES = {"main_temp_c": "ToF sensor", "led_temp_c": "Illumination", "base_temp_c": "Baseboard"}
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...frames import UsageError
-from ..registers.loader import load_map
-from ..registers.map import RegisterMap
-from .protocol.control import FLASH_COMMANDS, Command, Version
+from ..registers import RegisterMap, load_map
+from .protocol import FLASH_COMMANDS, Command, Version
 
 Shape = tuple[int, int]
 

@@ -1,1 +1,27 @@
 """Figures from frames: regions, marks, depth quality and scan lines."""
+
+from typing import TYPE_CHECKING
+
+from ..._exports import lazily
+
+if TYPE_CHECKING:
+    from .degrees import CELSIUS, UNITS, Unit
+    from .marks import Curve, DistanceMark, FigureHistory, LineMark, Mark, PixelMark, RegionMark
+    from .quality import (
+        FIGURES, REGION_FRACTION, USUAL_FRAMES, Figure, Quality, QualityMeter, Target, check_noise_map_path,
+    )
+    from .regions import Pixel, Region, emptiness, measurable
+    from .scan_lines import (
+        Circle, Contour, HeightMap, Line, ProfileStack, Span, Travel, fit_circle, fit_line, range_outline,
+        span_between,
+    )
+else:
+    __getattr__, __dir__ = lazily(__name__)
+
+__all__ = [
+    "CELSIUS", "FIGURES", "REGION_FRACTION", "UNITS", "USUAL_FRAMES", "Circle", "Contour", "Curve",
+    "DistanceMark", "Figure", "FigureHistory", "HeightMap", "Line", "LineMark", "Mark", "Pixel", "PixelMark",
+    "ProfileStack", "Quality", "QualityMeter", "Region", "RegionMark", "Span", "Target", "Travel", "Unit",
+    "check_noise_map_path", "emptiness", "fit_circle", "fit_line", "measurable", "range_outline",
+    "span_between",
+]

@@ -6,13 +6,9 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...devices._device import Device
-from ...devices.registers.access import Caution, Change
-from ...devices.registers.entry import Entry, Keep
-from ...devices.registers.text import show
-from ...frames import FileError, StudioError, UsageError
-from ...frames._errors import Cancelled, DeviceError, Refused
-from ...frames._progress import Progress
+from ...devices import Device
+from ...devices.registers import Caution, Change, Entry, Keep, show
+from ...frames import Cancelled, DeviceError, FileError, Progress, Refused, StudioError, UsageError
 from .._task import Task
 from .file import Profile, own_values, read_profile
 

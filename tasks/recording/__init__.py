@@ -1,1 +1,17 @@
 """Recording a device, and saving its last seconds after the fact."""
+
+from typing import TYPE_CHECKING
+
+from ..._exports import lazily
+
+if TYPE_CHECKING:
+    from .history import HISTORY_S, LastSeconds
+    from .journal import RecordingStatus, check_count, clock_text, refuse_source
+    from .recorder import Recorder, record
+else:
+    __getattr__, __dir__ = lazily(__name__)
+
+__all__ = [
+    "HISTORY_S", "LastSeconds", "Recorder", "RecordingStatus", "check_count", "clock_text", "record",
+    "refuse_source",
+]

@@ -9,14 +9,10 @@ from collections import deque
 from pathlib import Path
 from typing import Self
 
-from ...devices._device import Device
-from ...devices.files.players import to_metadata
-from ...frames import FileError, Frame
-from ...frames._files import write_whole
-from ...frames._frame import frames_text
-from ...frames._progress import Progress
-from ...frames.formats.mcap.messages import Item, Words, size_of
-from ...frames.formats.mcap.writer import RecordingWriter
+from ...devices import Device
+from ...devices.files import to_metadata
+from ...frames import FileError, Frame, Progress, frames_text, write_whole
+from ...frames.formats.mcap import Item, RecordingWriter, Words, size_of
 from .journal import DeviceJournal, RecordingStatus, check_seconds, check_target
 
 HISTORY_S = 10

@@ -10,12 +10,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...devices._device import Device
-from ...devices.registers.access import Change
-from ...frames import FileError, Frame, StudioError, UsageError
-from ...frames._files import file_error, refuse_existing, scratch_folder
-from ...frames._frame import frames_text
-from ...frames.formats.mcap.messages import Item, Mark, MarkKind, Words
+from ...devices import Device
+from ...devices.registers import Change
+from ...frames import (
+    FileError,
+    Frame,
+    StudioError,
+    UsageError,
+    file_error,
+    frames_text,
+    refuse_existing,
+    scratch_folder,
+)
+from ...frames.formats.mcap import Item, Mark, MarkKind, Words
 
 # A silence is a gap when it is longer than this, and this many times the interval before it.
 SHORTEST_GAP_S = 2.0

@@ -13,18 +13,23 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from ...devices._device import Device
-from ...devices.files.players import to_metadata
-from ...devices.kit._events import Level
-from ...frames import DeviceError, FileError, Frame, StudioError
-from ...frames._errors import Cancelled, as_user_error
-from ...frames._files import file_error
-from ...frames._frame import frames_text
-from ...frames._geometry import geometry_caveat
-from ...frames._progress import Progress
-from ...frames.formats.mcap.messages import Item, Mark, MarkKind, size_of
-from ...frames.formats.mcap.writer import RecordingWriter
-from ...frames.measure.regions import emptiness
+from ...devices import Device
+from ...devices.files import to_metadata
+from ...devices.kit import Level
+from ...frames import (
+    Cancelled,
+    DeviceError,
+    FileError,
+    Frame,
+    Progress,
+    StudioError,
+    as_user_error,
+    file_error,
+    frames_text,
+    geometry_caveat,
+)
+from ...frames.formats.mcap import Item, Mark, MarkKind, RecordingWriter, size_of
+from ...frames.measure import emptiness
 from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, check_target, free_bytes
 
 # What a kill can cost. Writing in batches also spares the receiving thread a wake-up for each frame.

@@ -1,1 +1,16 @@
 """Stepping a register over values, and judging the depth at each."""
+
+from typing import TYPE_CHECKING
+
+from ..._exports import lazily
+
+if TYPE_CHECKING:
+    from .plan import factory_heat, sweepable
+    from .result import RULE, SweepResult, SweepStep, report_paths
+    from .run import NotRestored, Sweep
+else:
+    __getattr__, __dir__ = lazily(__name__)
+
+__all__ = [
+    "RULE", "NotRestored", "Sweep", "SweepResult", "SweepStep", "factory_heat", "report_paths", "sweepable",
+]

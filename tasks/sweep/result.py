@@ -14,12 +14,10 @@ from datetime import datetime
 from html import escape
 from pathlib import Path
 
-from ...devices.kit._driver import DeviceInfo
-from ...devices.registers.entry import Form
-from ...devices.registers.text import show
-from ...frames import FileError, UsageError
-from ...frames._files import refuse_existing, safe_cell, write_whole
-from ...frames.measure.quality import FIGURES, Figure, Quality
+from ...devices.kit import DeviceInfo
+from ...devices.registers import Form, show
+from ...frames import FileError, UsageError, refuse_existing, safe_cell, write_whole
+from ...frames.measure import FIGURES, Figure, Quality
 from .plan import SweepPlan
 
 DISTANCE_TOLERANCE = 0.05

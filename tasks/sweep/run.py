@@ -10,13 +10,10 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
-from ...devices._device import Device
-from ...devices.registers.entry import Entry
-from ...devices.registers.text import show
-from ...frames import Frame, Region, UsageError
-from ...frames._errors import DeviceError, Refused
-from ...frames._progress import Progress
-from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
+from ...devices import Device
+from ...devices.registers import Entry, show
+from ...frames import DeviceError, Frame, Progress, Refused, Region, UsageError
+from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
 from .._task import Task
 from .plan import plan_sweep
 from .result import SweepResult, SweepStep

@@ -14,12 +14,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.registers.entry import Entry, Form
-from ...devices.registers.snippets import as_command, as_python
-from ...devices.registers.text import allowed, parse, show
+from ...devices.registers import Entry, Form, allowed, as_command, as_python, parse, show
 from ...frames import UsageError
-from ..parts.labels import button, label, tooltip
-from ..session.registers import RegisterModel, Writes
+from ..parts import button, label, tooltip
+from ..session import RegisterModel, Writes
 
 
 def value_menu(parent: QWidget, model: RegisterModel, entry: Entry) -> QMenu:

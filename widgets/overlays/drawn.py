@@ -12,11 +12,10 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QColor, QPainter, QPen
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsSceneWheelEvent, QWidget
 
-from ...devices.registers.text import show
-from ..editors.editors import STEP_PAUSE_MS, UNKNOWN
-from ..session.registers import Writes
-from ..session.session import Session
-from ..views.image import ImageView
+from ...devices.registers import show
+from ..editors import STEP_PAUSE_MS, UNKNOWN
+from ..session import Session, Writes
+from ..views import ImageView
 from .pins import Pins
 
 # They lie on the picture, so they are the same in both themes.

@@ -8,7 +8,7 @@ from functools import partial
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
-from ...devices.kit._host_commands import HostCommand
+from ...devices.kit import HostCommand
 from .labels import button, fixed_font, label, tooltip
 
 

@@ -11,9 +11,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QProgressDialog, QWidget
 from shiboken6 import isValid
 
-from ...frames import StudioError
-from ...frames._errors import Cancelled, as_user_error
-from ...frames._progress import Hook, Progress
+from ...frames import Cancelled, Hook, Progress, StudioError, as_user_error
 from .dialogs import tell
 from .labels import label
 

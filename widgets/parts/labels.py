@@ -21,8 +21,8 @@ from PySide6.QtWidgets import (
     QWidgetAction,
 )
 
-from ...devices.kit._events import Level
-from ...frames._lens import CURE
+from ...devices.kit import Level
+from ...frames import CURE
 from .layouts import DOWN, arrange
 from .themes import icon
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from PySide6.QtCore import QByteArray, QSettings
 
-from ...devices.kit._folders import settings_folder
+from ...devices.kit import settings_folder
 
 T = TypeVar("T")
 

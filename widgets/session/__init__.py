@@ -1,1 +1,7 @@
 """An open Device as the GUI thread sees it: its threads, its newest frame and its registers."""
+
+from .registers import RegisterModel, Writes
+from .session import Session
+from .worker import close_device, finish_workers
+
+__all__ = ["RegisterModel", "Session", "Writes", "close_device", "finish_workers"]

@@ -12,14 +12,11 @@ from PySide6.QtCore import QEvent, QObject, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QWidget
 from shiboken6 import isValid
 
-from ...devices._device import Device
-from ...devices.kit._events import Level
-from ...devices.registers.access import Caution, Change, Name
-from ...devices.registers.entry import Entry
-from ...frames import StudioError
-from ...frames._errors import ConnectionLost
-from ..parts.dialogs import ask
-from ..parts.jobs import listen, on_gui_thread
+from ...devices import Device
+from ...devices.kit import Level
+from ...devices.registers import Caution, Change, Entry, Name
+from ...frames import ConnectionLost, StudioError
+from ..parts import ask, listen, on_gui_thread
 
 Writes = Sequence[tuple[Entry, int]]
 

@@ -10,13 +10,10 @@ from typing import TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from ...devices._device import Device, open
-from ...devices.kit._events import Level, Notice
-from ...frames import Frame, StudioError
-from ...frames._geometry import lens_of
-from ..parts.jobs import attempt, listen
-from ..parts.labels import with_window_advice
-from ..parts.panes import Buttons
+from ...devices import Device, open
+from ...devices.kit import Level, Notice
+from ...frames import Frame, StudioError, lens_of
+from ..parts import Buttons, attempt, listen, with_window_advice
 from .registers import RegisterModel
 from .worker import DeviceWorker, Filter
 

@@ -9,10 +9,9 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QDeadlineTimer, QThread, Signal
 
-from ...devices._device import Device
-from ...devices.kit._events import Level
-from ...frames._errors import as_user_error
-from ...frames._frame import Frame
+from ...devices import Device
+from ...devices.kit import Level
+from ...frames import Frame, as_user_error
 
 Filter = Callable[[Frame], Frame]
 

@@ -10,14 +10,11 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
-from ...devices.kit._capabilities import Companion
-from ...devices.kit._events import Level, Reading
+from ...devices.kit import Companion, Level, Reading
 from .._workspace import Workspace
-from ..editors.form import RegisterForm, available_rows
-from ..parts.fields import FigureList
-from ..parts.labels import LEVEL_ROLES, label, scrolled, set_role
-from ..parts.layouts import DOWN, arrange
-from ..session.session import Session
+from ..editors import RegisterForm, available_rows
+from ..parts import DOWN, LEVEL_ROLES, FigureList, arrange, label, scrolled, set_role
+from ..session import Session
 
 ORDER = 0
 

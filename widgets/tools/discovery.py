@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from ...devices.kit._findings import NO_CAMERA_FOUND, FoundDevice
+from ...devices.kit import NO_CAMERA_FOUND, FoundDevice
 from ...frames import StudioError
-from ...tasks._doctor import discover
-from ...tasks._snippets import python_for
-from ..parts.jobs import in_background
-from ..parts.labels import button, label, python_button, set_role
+from ...tasks import discover, python_for
+from ..parts import button, in_background, label, python_button, set_role
 from .doctor import OFFER, examine_address
 
 if TYPE_CHECKING:

@@ -20,18 +20,12 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
-from ...devices.kit._events import Level
-from ...frames._filters import FilterChain
-from ...frames._progress import Progress
-from ...frames.formats.export.formats import FORMATS, MOST_FILES, formats_for, targets
-from ...frames.formats.export.writers import main_channel
-from ...tasks._export import ExportResult, export
-from ...tasks._snippets import python_for
+from ...devices.kit import Level
+from ...frames import FilterChain, Progress
+from ...frames.formats.export import FORMATS, MOST_FILES, formats_for, main_channel, targets
+from ...tasks import ExportResult, export, python_for
 from .._workspace import Workspace
-from ..parts.dialogs import ask, choose_file
-from ..parts.jobs import run_job
-from ..parts.labels import form_layout, label, python_button
-from ..parts.settings import remember, remembered
+from ..parts import ask, choose_file, form_layout, label, python_button, remember, remembered, run_job
 
 ORDER = 31
 

@@ -7,12 +7,10 @@ from functools import partial
 
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 
-from ...frames import UsageError
-from ...frames._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, usable_filters
+from ...frames import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, UsageError, usable_filters
 from .._workspace import Workspace
-from ..parts.fields import NumberBox
-from ..parts.labels import button, label, scrolled, tooltip
-from .measuring.availability import offer_for
+from ..parts import NumberBox, button, label, scrolled, tooltip
+from .measuring import offer_for
 
 ORDER = 21
 

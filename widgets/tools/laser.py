@@ -5,11 +5,9 @@ from __future__ import annotations
 from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QFrame, QMainWindow
 
-from ...devices.registers.entry import Entry, Form, Hazard
+from ...devices.registers import Entry, Form, Hazard
 from .._workspace import Workspace
-from ..parts.labels import button, label
-from ..parts.layouts import ACROSS, arrange
-from ..parts.themes import NEUTRAL, icon
+from ..parts import ACROSS, NEUTRAL, arrange, button, icon, label
 
 ORDER = 5
 

@@ -7,17 +7,34 @@ from pathlib import Path
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
-from ...devices.kit._events import Level
-from ...frames import Cancelled, Frame, Lens, Progress, StudioError, write_lens
-from ...frames._geometry import has_depth, has_own_points, lens_of
-from ...tasks._lens import LensLearning, current_lens, forget_lens, load_lens
-from ...tasks._snippets import python_for
+from ...devices.kit import Level
+from ...frames import (
+    Cancelled,
+    Frame,
+    Lens,
+    Progress,
+    StudioError,
+    has_depth,
+    has_own_points,
+    lens_of,
+    write_lens,
+)
+from ...tasks import LensLearning, current_lens, forget_lens, load_lens, python_for
 from .._workspace import Workspace
-from ..parts.dialogs import ask, choose_file
-from ..parts.jobs import in_background
-from ..parts.labels import button, form_layout, label, python_button, scrolled, set_role, tooltip
-from ..views.base import View
-from .measuring.availability import offer_for
+from ..parts import (
+    ask,
+    button,
+    choose_file,
+    form_layout,
+    in_background,
+    label,
+    python_button,
+    scrolled,
+    set_role,
+    tooltip,
+)
+from ..views import View
+from .measuring import offer_for
 
 ORDER = 24
 

@@ -23,18 +23,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.kit._events import LOG_LENGTH, Exchange, ProtocolLog
-from ...devices.registers.access import Change
-from ...devices.registers.snippets import as_command, as_python
-from ...devices.registers.text import show
-from ...frames._files import safe_cell, write_whole
+from ...devices.kit import LOG_LENGTH, Exchange, ProtocolLog
+from ...devices.registers import Change, as_command, as_python, show
+from ...frames import safe_cell, write_whole
 from .._workspace import Workspace
-from ..parts.dialogs import choose_file
-from ..parts.jobs import run_job
-from ..parts.labels import button, fixed_font, label
-from ..parts.layouts import ACROSS, DOWN, arrange
-from ..parts.themes import theme
-from ..session.registers import RegisterModel, Writes
+from ..parts import ACROSS, DOWN, arrange, button, choose_file, fixed_font, label, run_job, theme
+from ..session import RegisterModel, Writes
 
 Index = QModelIndex | QPersistentModelIndex
 

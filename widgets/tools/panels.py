@@ -8,10 +8,8 @@ from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from .._workspace import Workspace
-from ..editors.form import RegisterForm, available_panels
-from ..parts.labels import label, scrolled
-from ..parts.layouts import DOWN, arrange
-from ..parts.settings import remember, remembered
+from ..editors import RegisterForm, available_panels
+from ..parts import DOWN, arrange, label, remember, remembered, scrolled
 
 ORDER = 10
 
@@ -69,8 +67,8 @@ class Panels(QWidget):
         self._draw_overlays()
 
     def _draw_overlays(self) -> None:
-        from ..overlays.drawn import OVERLAYS
-        from ..views.image import ImageView
+        from ..overlays import OVERLAYS
+        from ..views import ImageView
 
         self._remove_overlays()
         parameters = self._panels[self.chooser.currentIndex()].overlay

@@ -8,12 +8,9 @@ from PySide6.QtCore import QBuffer, QIODevice, Qt
 from PySide6.QtGui import QGuiApplication, QImage
 from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QLabel, QVBoxLayout
 
-from ...frames import UsageError
-from ...frames._files import write_whole
+from ...frames import UsageError, write_whole
 from .._workspace import Workspace
-from ..parts.dialogs import choose_file
-from ..parts.jobs import in_background
-from ..parts.labels import label
+from ..parts import choose_file, in_background, label
 
 ORDER = 32
 

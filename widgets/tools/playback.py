@@ -9,12 +9,11 @@ from PySide6.QtCore import QEvent, QRectF, Qt, QTimer
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
 
-from ...devices.kit._playback import Playback
-from ...frames.formats.mcap.messages import Mark, MarkKind
-from ...tasks.recording.journal import clock_text
+from ...devices.kit import Playback
+from ...frames.formats.mcap import Mark, MarkKind
+from ...tasks.recording import clock_text
 from .._workspace import Workspace
-from ..parts.labels import label, tool_button, tooltip
-from ..parts.themes import icon
+from ..parts import icon, label, tool_button, tooltip
 
 ORDER = 30
 

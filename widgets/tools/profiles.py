@@ -16,16 +16,21 @@ from PySide6.QtWidgets import (
     QTreeWidgetItem,
 )
 
-from ...devices.kit._events import Level
-from ...devices.registers.entry import Keep
+from ...devices.kit import Level
+from ...devices.registers import Keep
 from ...frames import StudioError
-from ...tasks._snippets import python_for
-from ...tasks.profiles.file import Profile, read_profile, save_profile
-from ...tasks.profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
+from ...tasks import python_for
+from ...tasks.profiles import (
+    Comparison,
+    Profile,
+    ProfileLoad,
+    compare_profile,
+    read_profile,
+    save_profile,
+    steps_of,
+)
 from .._workspace import Workspace
-from ..parts.dialogs import ask, choose_file
-from ..parts.labels import label, python_button
-from ..parts.layouts import ACROSS, DOWN, arrange
+from ..parts import ACROSS, DOWN, arrange, ask, choose_file, label, python_button
 
 ORDER = 12
 _FILTER = "Profiles (*.toml);;All files (*)"

@@ -11,20 +11,25 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QSizePolicy, QWidget
 
-from ...devices.kit._events import Level
-from ...frames import FileError, StudioError, UsageError
-from ...frames._frame import frames_text
-from ...frames._progress import Progress
-from ...tasks._snippets import python_for
-from ...tasks.recording.history import HISTORY_S, LastSeconds
-from ...tasks.recording.journal import RecordingStatus
-from ...tasks.recording.recorder import Recorder, record
+from ...devices.kit import Level
+from ...frames import FileError, Progress, StudioError, UsageError, frames_text
+from ...tasks import python_for
+from ...tasks.recording import HISTORY_S, LastSeconds, Recorder, RecordingStatus, record
 from .._workspace import Workspace
-from ..parts.dialogs import ask, choose_file
-from ..parts.jobs import in_background, run_job
-from ..parts.labels import ElidedLabel, button, label, set_role, tooltip
-from ..parts.settings import remember, remembered
-from ..parts.themes import icon
+from ..parts import (
+    ElidedLabel,
+    ask,
+    button,
+    choose_file,
+    icon,
+    in_background,
+    label,
+    remember,
+    remembered,
+    run_job,
+    set_role,
+    tooltip,
+)
 
 ORDER = 30
 

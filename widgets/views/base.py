@@ -10,13 +10,21 @@ from PySide6.QtCore import QRect, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from ...frames import Frame
-from ...frames._geometry import has_depth
-from ..parts.labels import label, stacked, tool_button, tooltip, with_window_advice
-from ..parts.layouts import ACROSS, arrange
-from ..parts.panes import VIEW_NOTICES, NoticeBar
-from ..parts.themes import style_roles, theme
-from ..session.session import Session
+from ...frames import Frame, has_depth
+from ..parts import (
+    ACROSS,
+    VIEW_NOTICES,
+    NoticeBar,
+    arrange,
+    label,
+    stacked,
+    style_roles,
+    theme,
+    tool_button,
+    tooltip,
+    with_window_advice,
+)
+from ..session import Session
 
 _MARGIN = 8
 _SWATCH = 9

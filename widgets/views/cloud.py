@@ -9,13 +9,19 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
-from ...frames import Frame
-from ...frames._frame import Array
-from ...frames._geometry import geometry_caveat, has_depth, has_own_points, has_point, lens_of, points_mm
-from ...frames._lens import Lens
-from ..parts.labels import action, tooltip
-from ..parts.themes import theme
-from ..session.session import Session
+from ...frames import (
+    Array,
+    Frame,
+    Lens,
+    geometry_caveat,
+    has_depth,
+    has_own_points,
+    has_point,
+    lens_of,
+    points_mm,
+)
+from ..parts import action, theme, tooltip
+from ..session import Session
 from .base import View
 from .cloud_geometry import VIEWPOINTS, Guides, Orbit, focal_length, guides_for, length_text
 from .cloud_renderer import NoOpenGL, renderer, vertices

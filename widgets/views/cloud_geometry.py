@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...frames._frame import Array
-from ...frames._lens import Lens
+from ...frames import Array, Lens
 from .colours import round_step
 
 FIELD_OF_VIEW_DEG = 40.0

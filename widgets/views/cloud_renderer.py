@@ -18,7 +18,7 @@ from PySide6.QtCore import QSize
 from PySide6.QtGui import QColor, QGuiApplication, QImage, QOffscreenSurface, QOpenGLContext
 from PySide6.QtOpenGL import QOpenGLFramebufferObject, QOpenGLShader, QOpenGLShaderProgram
 
-from ...frames._frame import Array
+from ...frames import Array
 
 _VERTEX_SHADER = """#version 120
 attribute vec3 position;

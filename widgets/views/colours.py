@@ -12,11 +12,8 @@ from PySide6.QtCore import QObject, QPointF, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QIcon, QImage, QMouseEvent, QPainter, QPixmap, QPolygonF
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
-from ...frames import Reason
-from ...frames._frame import Array
-from ..parts.labels import action, add_form, tooltip
-from ..parts.settings import remember, remembered
-from ..parts.themes import theme
+from ...frames import Array, Reason
+from ..parts import action, add_form, remember, remembered, theme, tooltip
 
 COLOUR_MAPS = ("viridis", "turbo", "inferno", "plasma", "cividis", "ironbow", "grey")
 _OWN = {

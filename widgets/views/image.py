@@ -11,13 +11,9 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QImage, QPainter
 from PySide6.QtWidgets import QGraphicsView, QWidget
 
-from ...frames import Frame, Reason
-from ...frames._frame import Array
-from ...frames._geometry import distance_mm, geometry_caveat, has_depth, has_own_points, point_at
-from ..parts.labels import action
-from ..parts.plots import Fitter
-from ..parts.themes import theme
-from ..session.session import Session
+from ...frames import Array, Frame, Reason, distance_mm, geometry_caveat, has_depth, has_own_points, point_at
+from ..parts import Fitter, action, theme
+from ..session import Session
 from .base import View
 from .colours import REASON_COLOURS, ColourBar, ColourScale, reason_table
 

@@ -10,8 +10,7 @@ from PySide6.QtCore import QEvent, QLineF, QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, QPen, QTransform
 from PySide6.QtWidgets import QWidget
 
-from ...frames.measure.marks import DistanceMark, Mark, RegionMark
-from ...frames.measure.regions import Pixel
+from ...frames.measure import DistanceMark, Mark, Pixel, RegionMark
 from .base import View
 from .image import ImageView
 

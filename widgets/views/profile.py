@@ -11,13 +11,10 @@ from PySide6.QtCore import QEvent, QObject, QPointF, QRectF, QTimer, Signal
 from PySide6.QtGui import QGuiApplication, QPixmap
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
-from ...frames import Frame
-from ...frames._frame import Array
-from ...frames.measure.scan_lines import Contour, range_outline
-from ..parts.labels import action, add_form, without_mnemonics
-from ..parts.layouts import DOWN, arrange
-from ..parts.themes import theme
-from ..session.session import Session
+from ...frames import Array, Frame
+from ...frames.measure import Contour, range_outline
+from ..parts import DOWN, action, add_form, arrange, theme, without_mnemonics
+from ..session import Session
 from .base import View, is_profile
 from .colours import ColourBar, ColourScale
 from .profile_plot import DeviationPlot, Measuring, ProfilePlot, length_text

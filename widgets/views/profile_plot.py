@@ -10,12 +10,9 @@ from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGraphicsView, QWidget
 
-from ...frames._frame import Array
-from ...frames.measure.scan_lines import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
-from ..parts.labels import tooltip
-from ..parts.layouts import ACROSS, arrange
-from ..parts.plots import Fitter, ThemedPlot
-from ..parts.themes import theme
+from ...frames import Array
+from ...frames.measure import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
+from ..parts import ACROSS, Fitter, ThemedPlot, arrange, theme, tooltip
 
 _AXIS_WIDTH = 52
 

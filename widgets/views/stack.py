@@ -11,14 +11,11 @@ from PySide6.QtCore import QObject, QRectF, QTimer, Signal
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QSpinBox, QWidget
 from shiboken6 import isValid
 
-from ...devices.kit._events import Level
+from ...devices.kit import Level
 from ...frames import Frame, Reason
-from ...frames.measure.scan_lines import HeightMap, ProfileStack, Travel
-from ..parts.dialogs import choose_file
-from ..parts.jobs import run_job
-from ..parts.labels import action, add_form
-from ..parts.settings import remember, remembered
-from ..session.session import Session
+from ...frames.measure import HeightMap, ProfileStack, Travel
+from ..parts import action, add_form, choose_file, remember, remembered, run_job
+from ..session import Session
 from .base import View, is_profile
 from .cloud import PointsView
 from .image import ImageView
@@ -122,7 +119,7 @@ class StackModel(QObject):
             self.changed.emit()
 
     def _choose_file(self) -> None:
-        from ...tasks._export import export
+        from ...tasks import export
 
         if self.stack.base_z() is None:
             self._session.notify(

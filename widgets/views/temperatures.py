@@ -9,12 +9,10 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QObject, Signal
 
-from ...frames import Frame, Reason
-from ...frames._frame import Array
-from ...frames.measure.degrees import CELSIUS, UNITS, Unit
-from ...frames.measure.regions import Pixel, Region
-from ..parts.settings import remember, remembered
-from ..session.session import Session
+from ...frames import Array, Frame, Reason
+from ...frames.measure import CELSIUS, UNITS, Pixel, Region, Unit
+from ..parts import remember, remembered
+from ..session import Session
 
 _KEY = "thermal/unit"
 

@@ -10,11 +10,9 @@ from PySide6.QtGui import QAction, QPixmap
 from PySide6.QtWidgets import QComboBox, QToolBar, QWidget
 
 from ...frames import Frame, Reason
-from ...frames.measure.degrees import UNITS, Unit
-from ...frames.measure.regions import Region
-from ..parts.labels import action
-from ..parts.settings import remember, remembered
-from ..session.session import Session
+from ...frames.measure import UNITS, Region, Unit
+from ..parts import action, remember, remembered
+from ..session import Session
 from .image import ImageView
 from .mark_layer import Marks
 from .temperatures import Marker, degrees_choice, summarise

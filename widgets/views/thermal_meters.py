@@ -22,17 +22,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.kit._events import Level
+from ...devices.kit import Level
 from ...frames import Frame
-from ...frames.measure.degrees import CELSIUS, Unit
-from ...frames.measure.marks import FigureHistory, Mark, PixelMark, RegionMark
-from ...frames.measure.regions import Region
-from ..parts.fields import NumberBox
-from ..parts.jobs import on_gui_thread
-from ..parts.labels import action, tool_button, tooltip
-from ..parts.layouts import ACROSS, DOWN, arrange
-from ..parts.plots import Chart
-from ..session.session import Session
+from ...frames.measure import CELSIUS, FigureHistory, Mark, PixelMark, Region, RegionMark, Unit
+from ..parts import ACROSS, DOWN, Chart, NumberBox, action, arrange, on_gui_thread, tool_button, tooltip
+from ..session import Session
 from .mark_layer import Marks
 from .temperatures import Summary, Temperature, summarise, telling
 

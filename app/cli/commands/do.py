@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ....devices.registers.access import Caution
+from ....devices.registers import Caution
 from ..terminal import add_address, add_yes, confirm, connect, print_table
 
 

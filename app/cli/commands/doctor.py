@@ -10,8 +10,8 @@ import sys
 import textwrap
 from dataclasses import asdict
 
-from ....devices.kit._findings import Finding
-from ....tasks._doctor import diagnose
+from ....devices.kit import Finding
+from ....tasks import diagnose
 from ..terminal import add_json, print_json, printable, progress_line
 
 _MARKS = ("ok", "warning", "fault")

@@ -6,8 +6,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from ....frames.formats.export.formats import format_of
-from ....tasks._export import export
+from ....frames.formats.export import format_of
+from ....tasks import export
 from ..options import add_filter_arguments, add_lens_file, connect_with_lens, filter_from
 from ..terminal import add_address, add_force, positive_int, printable, progress_line
 

@@ -11,11 +11,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ....devices.kit._firmware import FLASH_BANKS, FlashImage, UpdateStep, load_flash_image
-from ....devices.kit._host_commands import tofstudio_command
-from ....frames._errors import StudioError, UsageError
-from ....frames._progress import Progress
-from ....tasks._flash import Flash, camera_facts
+from ....devices.kit import FLASH_BANKS, FlashImage, UpdateStep, load_flash_image, tofstudio_command
+from ....frames import Progress, StudioError, UsageError
+from ....tasks import Flash, camera_facts
 from ..._system import ending_signals
 from ..terminal import (
     add_address,

@@ -11,9 +11,8 @@ import sys
 from pathlib import Path
 
 from ....devices import Device
-from ....frames import Lens, write_lens
-from ....frames._files import refuse_existing
-from ....tasks._lens import LensLearning, current_lens, forget_lens, load_lens
+from ....frames import Lens, refuse_existing, write_lens
+from ....tasks import LensLearning, current_lens, forget_lens, load_lens
 from ..terminal import add_address, add_force, add_json, connect, print_json, print_table, printable, run_task
 
 

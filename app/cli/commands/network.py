@@ -9,8 +9,8 @@ import argparse
 import sys
 from dataclasses import asdict
 
-from ....devices.kit._network import NETWORK_LABELS, NetworkSettings
-from ....tasks._network import NetworkChange, network_settings
+from ....devices.kit import NETWORK_LABELS, NetworkSettings
+from ....tasks import NetworkChange, network_settings
 from ..terminal import add_address, add_json, add_yes, connect, print_json, print_table, run_task
 
 _HELP = {

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ....devices import DeviceError
-from ....devices.registers.snippets import as_command
-from ....frames._errors import Cancelled
-from ....frames._files import refuse_existing
-from ....tasks.profiles.file import read_profile, save_profile
-from ....tasks.profiles.loading import Comparison, ProfileLoad, compare_profile
+from ....devices.registers import as_command
+from ....frames import Cancelled, refuse_existing
+from ....tasks.profiles import Comparison, ProfileLoad, compare_profile, read_profile, save_profile
 from ..terminal import (
     add_address,
     add_force,

@@ -6,8 +6,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from ....frames.measure.quality import FIGURES, check_noise_map_path
-from ....tasks._quality import measure_quality
+from ....frames.measure import FIGURES, check_noise_map_path
+from ....tasks import measure_quality
 from ..options import (
     add_filter_arguments,
     add_lens_file,

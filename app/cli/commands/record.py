@@ -7,8 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from ....frames._frame import frames_text
-from ....frames._progress import Progress
+from ....frames import Progress, frames_text
 from ..options import add_lens_file, connect_with_lens
 from ..terminal import add_address, add_force, positive_float, positive_int, progress_line
 
@@ -38,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ....tasks.recording.recorder import Recorder
+    from ....tasks.recording import Recorder
 
     with connect_with_lens(options) as device, progress_line() as line:
         recorder = Recorder(

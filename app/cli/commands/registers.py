@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ....devices.registers.entry import Entry
-from ....devices.registers.text import allowed, show
+from ....devices.registers import Entry, allowed, show
 from ....frames import UsageError
 from ..terminal import add_address, connect, print_table
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ....frames import UsageError
-from ....tasks._registers import RegisterWrite
+from ....tasks import RegisterWrite
 from ..terminal import add_address, add_yes, connect, run_task
 
 

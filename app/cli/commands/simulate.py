@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ....tasks._simulate import simulate  # only now, since each start of the program imports this file
+    from ....tasks import simulate
 
     names = ("host", "port", "stream", "scene", "lens", "lens_table", "new_destination", "noise", "seed")
     given = {name: getattr(options, name) for name in (*names, *_PACKET_FAULTS)}

@@ -10,8 +10,7 @@ import sys
 from pathlib import Path
 
 from ....frames import FileError
-from ....tasks.sweep.result import SweepResult, report_paths
-from ....tasks.sweep.run import Sweep
+from ....tasks.sweep import Sweep, SweepResult, report_paths
 from ..options import add_lens_file, add_target_arguments, connect_with_lens
 from ..terminal import (
     add_address,

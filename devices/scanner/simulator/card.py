@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from ....frames import UsageError
-from ...kit._family import Address
+from ...kit import Address
 from ..driver import ScannerDriver
 from ..head import Head
 from ..opening import OPTIONS, SWITCH, HeadOptions, open_head

@@ -5,8 +5,7 @@ from __future__ import annotations
 import time
 from pathlib import Path
 
-from ...kit._driver import Action
-from ...kit._family import Address
+from ...kit import Action, Address
 from ..bus import I2cBus
 from ..driver import ThermalDriver
 from ..state import MAX_DEAD_PIXELS, MODELS

@@ -10,9 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....frames import FileError
-from ....frames._files import file_error
-from ....frames._frame import Array
+from ....frames import Array, FileError, file_error
 from ..state import Model
 
 Scene = Callable[[int, float], Array]

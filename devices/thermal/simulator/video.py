@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 
-from ....frames._errors import ConnectionLost
-from ....frames._frame import Array
+from ....frames import Array, ConnectionLost
 from ..video import Buffer, Layout
 from .module import SimulatedModule
 

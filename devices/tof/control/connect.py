@@ -6,11 +6,10 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from ipaddress import IPv4Address
 
-from ....frames import UsageError
-from ....frames._progress import Progress
-from ...kit._events import ProtocolLog
+from ....frames import Progress, UsageError
+from ...kit import ProtocolLog
 from ..host import resolve
-from ..protocol.control import TCP_PORT, UDP_PORT, ControlRequest
+from ..protocol import TCP_PORT, UDP_PORT, ControlRequest
 from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Rejected
 from .tcp import TcpLink
 from .udp import UdpLink

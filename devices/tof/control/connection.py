@@ -15,12 +15,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import Enum, auto
 
-from ....frames._errors import ConnectionLost, DeviceError, Refused
-from ...kit._driver import Driver
-from ...kit._events import Level
-from ...registers.access import Registers
+from ....frames import ConnectionLost, DeviceError, Refused
+from ...kit import Driver, Level
+from ...registers import Registers
 from ..clock import CLOCK
-from ..protocol.control import ControlRequest
+from ..protocol import ControlRequest
 from .identity import Identity, identify
 from .link import Link, NoAnswer
 
@@ -105,8 +104,7 @@ class Connection:
     def suspend(self) -> None:
         self.state = State.SUSPENDED
         self.link.interrupt(_SERVICED)
-        self._driver.set_link(False, _SERVICED)
-        self._driver.notices.post("link", _SERVICED, Level.INFO)
+        self._driver.set_link(False, _SERVICED, Level.INFO)
 
     def release(self) -> None:
         self.state, self._retry_at_s = State.LOST, 0.0

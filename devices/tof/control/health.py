@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from ...kit._events import Level, Reading
-from ...registers.access import Registers
-from ...registers.text import show
+from ...kit import Level, Reading
+from ...registers import Registers, show
 
 _TEMPERATURES = ("MainboardTemp", "LedboardTemp", "BaseboardTemp")
 # The LEDs' temperature shows as a warning from this far below their limit, in 0.01 K.

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ....frames._errors import Refused
-from ...kit._driver import DeviceInfo
-from ...registers.access import Registers
-from ...registers.loader import load_map
+from ....frames import Refused
+from ...kit import DeviceInfo
+from ...registers import Registers, load_map
 from ..models import BAD_READS, COMMON_MAP, MODELS, map_name
-from ..protocol.control import Version
+from ..protocol import Version
 from .link import MAX_REGISTERS, Link
 
 # The vendor's library gives this type one register in each request, like the TIM, whatever its firmware.

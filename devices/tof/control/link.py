@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network
 from typing import Self
 
-from ....frames._errors import ConnectionLost, DeviceError, Refused
-from ...kit._events import Exchange, ProtocolLog
-from ...registers.map import RegisterMap
+from ....frames import ConnectionLost, DeviceError, Refused
+from ...kit import Exchange, ProtocolLog
+from ...registers import RegisterMap
 from ..clock import CLOCK
 from ..host import interfaces_beside
-from ..protocol.control import (
+from ..protocol import (
     FLASH_COMMANDS,
     FLASH_READS,
     Command,

@@ -8,11 +8,11 @@ import sys
 from collections import deque
 from contextlib import suppress
 
-from ....frames._errors import ConnectionLost
-from ...kit._events import ProtocolLog
+from ....frames import ConnectionLost
+from ...kit import ProtocolLog
 from ..clock import CLOCK
 from ..host import local_host_for
-from ..protocol.control import ControlReply, ControlRequest, ProtocolError
+from ..protocol import ControlReply, ControlRequest, ProtocolError
 from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Sent
 
 _IP_RECVERR = 11

@@ -7,15 +7,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ....frames import UsageError
-from ....frames._errors import DeviceError, Refused
-from ...kit._driver import Action, Driver, Readout
-from ...kit._events import Level
-from ...registers.access import Change, Registers
-from ...registers.text import show
+from ....frames import DeviceError, Refused, UsageError
+from ...kit import Action, Driver, Level, Readout
+from ...registers import Change, Registers, show
 from ..camera import Camera
 from ..clock import CLOCK
-from ..protocol.image import FORMATS
+from ..protocol import FORMATS
 from .storage import Unsaved, attach_storage
 
 if TYPE_CHECKING:

@@ -8,12 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import IPv4Address
 
-from ....frames import StudioError
-from ....frames._errors import Cancelled, DeviceError, Refused
-from ....frames._lens import Lens
-from ....frames.formats.lens_files import decode_table
-from ...kit._events import Level
-from ...kit._lenses import LensStore
+from ....frames import Cancelled, DeviceError, Lens, Refused, StudioError
+from ....frames.formats import decode_table
+from ...kit import LensStore, Level
 from ..camera import Camera
 from ..models import MODELS
 

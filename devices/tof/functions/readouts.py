@@ -6,12 +6,9 @@ from collections.abc import Mapping
 from functools import partial
 
 from ....frames import UsageError
-from ...kit._capabilities import Exposure
-from ...kit._driver import Driver, Readout
-from ...kit._events import Level
-from ...registers.access import Caution, Registers, Rule
-from ...registers.map import RegisterMap
-from ..protocol.optics import fitp, light_share, unambiguous_range_mm
+from ...kit import Driver, Exposure, Level, Readout
+from ...registers import Caution, RegisterMap, Registers, Rule
+from ..protocol import fitp, light_share, unambiguous_range_mm
 
 Values = Mapping[str, int]
 

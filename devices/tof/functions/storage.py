@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from enum import IntEnum
 from ipaddress import IPv4Address
 
-from ....frames._errors import DeviceError, Refused
-from ...kit._driver import Action, Readout
-from ...kit._events import Level
-from ...registers.access import Change, Registers
-from ...registers.entry import Keep
+from ....frames import DeviceError, Refused
+from ...kit import Action, Level, Readout
+from ...registers import Change, Keep, Registers
 from ..camera import Camera
 from ..clock import CLOCK
-from ..control.link import Busy, NoAnswer, PortClosed
-from ..protocol.control import FACTORY_HOST
-from ..stream.destination import STREAM_HERE, STREAM_HERE_LABEL
+from ..control import Busy, NoAnswer, PortClosed
+from ..protocol import FACTORY_HOST
+from ..stream import STREAM_HERE, STREAM_HERE_LABEL
 
 # As the vendor's library waits. The TIM's result is not said to clear, so an earlier read could be the last one's.
 AFTER_PASSWORD_S = 0.2

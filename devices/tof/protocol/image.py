@@ -10,10 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....frames import Frame
-from ....frames._codes import invalid_reasons
-from ....frames._errors import DeviceError
-from ....frames._frame import Array, MetaValue
+from ....frames import Array, DeviceError, Frame, MetaValue, invalid_reasons
 from .control import Version
 
 Buffer = bytes | bytearray | memoryview | Array

@@ -11,30 +11,26 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
 
-from ....frames import UsageError
-from ....frames._errors import DeviceError
-from ....frames._progress import Progress
-from ...kit._findings import FoundDevice
-from ...registers.loader import load_map
+from ....frames import DeviceError, Progress, UsageError
+from ...kit import FoundDevice
+from ...registers import load_map
 from ..host import Interface, interfaces
-from ..protocol.control import (
+from ..protocol import (
     DISCOVERY_PORT,
+    FACTORY_GROUP,
     FACTORY_HOST,
+    PACKET_HEADER_BYTES,
+    STREAM_PORT,
     Command,
     ControlReply,
     ControlRequest,
     Discovered,
+    PacketHeader,
     ProtocolError,
     Version,
-)
-from ..protocol.packets import (
-    FACTORY_GROUP,
-    PACKET_HEADER_BYTES,
-    STREAM_PORT,
-    PacketHeader,
     parse_header,
 )
-from ..stream.sockets import CannotListen, open_stream_socket
+from ..stream import CannotListen, open_stream_socket
 from .probe import Place, ProbedCamera, beside, probe_all
 
 MOST_SENDERS = 256

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from ....frames._errors import ConnectionLost, DeviceError
-from ....frames._progress import Progress
-from ...kit._events import ProtocolLog
+from ....frames import ConnectionLost, DeviceError, Progress
+from ...kit import ProtocolLog
 from ..clock import CLOCK
-from ..control.connect import new_link
-from ..control.link import Link
+from ..control import Link, new_link
 from ..host import Interface
-from ..protocol.control import ControlRequest, ProtocolError
+from ..protocol import ControlRequest, ProtocolError
 from .discovery import discover_on
 from .probe import Place, ProbedCamera, identify, probe_all, registers_of
 

@@ -5,18 +5,15 @@ from __future__ import annotations
 from contextlib import suppress
 from ipaddress import IPv4Address
 
-from ....frames import UsageError
-from ....frames._errors import Cancelled, ConnectionLost, DeviceError
-from ....frames._progress import Progress
-from ...kit._host_commands import HostCommand, add_address, spare_address
-from ...kit._network import NetworkResult, NetworkSettings, NetworkSetup
-from ...registers.access import Caution, Registers
+from ....frames import Cancelled, ConnectionLost, DeviceError, Progress, UsageError
+from ...kit import HostCommand, NetworkResult, NetworkSettings, NetworkSetup, add_address, spare_address
+from ...registers import Caution, Registers
 from ..camera import Camera
 from ..clock import CLOCK
-from ..control.link import Link, NoAnswer
-from ..functions.storage import save_settings
+from ..control import Link, NoAnswer
+from ..functions import save_settings
 from ..host import interface_to
-from ..stream.destination import Destination, write_destination
+from ..stream import Destination, write_destination
 from .following import REMINDERS, CameraFollower, Timing
 from .probe import (
     FACTORY_PORTS,

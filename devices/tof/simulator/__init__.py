@@ -1,6 +1,14 @@
 """Both ToF cameras, simulated on real sockets. docs/simulators.md says what they model."""
 
-from .faults import Fault
-from .simulator import Simulator
+from typing import TYPE_CHECKING
 
-__all__ = ["Fault", "Simulator"]
+from ...._exports import lazily
+
+if TYPE_CHECKING:
+    from .board import firmware_file
+    from .faults import Fault
+    from .simulator import Simulator
+else:
+    __getattr__, __dir__ = lazily(__name__)
+
+__all__ = ["Fault", "Simulator", "firmware_file"]

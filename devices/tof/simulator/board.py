@@ -10,14 +10,12 @@ from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 
-from ....frames._lens import Lens
-from ....frames.formats.lens_files import encode_table
-from ...registers.entry import Keep
-from ...registers.map import RegisterMap
+from ....frames import Lens
+from ....frames.formats import encode_table
+from ...registers import Keep, RegisterMap
 from ..clock import Clock
 from ..models import Model
-from ..protocol.control import Version
-from ..protocol.optics import fitp, light_share
+from ..protocol import Version, fitp, light_share
 from .faults import Faults
 from .scenes import Scene, factory_lens, lens_in_table
 

@@ -9,12 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....frames._frame import Array
-from ....frames._lens import Lens
-from ..protocol.control import Version
-from ..protocol.image import ImageHeader, encode_image
-from ..protocol.optics import PHASES, fitp
-from ..protocol.packets import split_image
+from ....frames import Array, Lens
+from ..protocol import PHASES, ImageHeader, Version, encode_image, fitp, split_image
 from .board import Board, RegisterFile
 from .ports import Ports
 from .sensor import Measurement, Sensor, channels, coded_distance

@@ -7,9 +7,8 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
-from ...registers.entry import Entry
-from ..protocol.control import Version
-from ..protocol.image import FORMATS
+from ...registers import Entry
+from ..protocol import FORMATS, Version
 from .board import Board
 from .capture import Capture
 from .ports import Ports

@@ -13,14 +13,7 @@ from functools import lru_cache
 from ipaddress import IPv4Address
 
 from ..models import Model
-from ..protocol.control import (
-    DISCOVERY_PORT,
-    HEADER_BYTES,
-    ControlRequest,
-    Discovered,
-    ProtocolError,
-    Version,
-)
+from ..protocol import DISCOVERY_PORT, HEADER_BYTES, ControlRequest, Discovered, ProtocolError, Version
 from .board import RegisterFile, Timers
 
 IDLE_S = 10.0

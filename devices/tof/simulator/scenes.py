@@ -16,11 +16,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ....frames import FileError, UsageError
-from ....frames._frame import Array
-from ....frames._lens import Lens, LensModel
-from ....frames._lens_learning import RayLearner, fit_model
-from ....frames.formats.lens_files import decode_table, read_lens
+from ....frames import Array, FileError, Lens, LensModel, RayLearner, UsageError, fit_model
+from ....frames.formats import decode_table, read_lens
 from ..models import USUAL_SHAPE, Shape
 
 # The amplitude of a white surface at 1 m, facing a camera with its factory settings.

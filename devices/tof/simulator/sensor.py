@@ -9,12 +9,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from ....frames import Reason
-from ....frames._codes import DISTANCE_CODES, Z_CODES
-from ....frames._frame import Array
-from ....frames._lens import Lens
-from ..protocol.image import FORMATS
-from ..protocol.optics import unambiguous_range_mm
+from ....frames import DISTANCE_CODES, Z_CODES, Array, Lens, Reason
+from ..protocol import FORMATS, unambiguous_range_mm
 from .board import Board, RegisterFile
 from .scenes import View, pixel_numbers
 

@@ -1,1 +1,16 @@
 """A camera's frames on their way here: the socket, the receiver, and the stream's destination."""
+
+from .destination import (
+    ADDRESSES, STREAM_HERE, STREAM_HERE_LABEL, Destination, Loans, offer, read_destination, reclaim,
+    write_destination,
+)
+from .receiver import StreamReceiver, frame_losses, sender_text
+from .route import Route
+from .sockets import BUFFER_BYTES, CannotListen, Sender, buffer_bytes, open_stream_socket
+from .watch import StreamWatch
+
+__all__ = [
+    "ADDRESSES", "BUFFER_BYTES", "STREAM_HERE", "STREAM_HERE_LABEL", "CannotListen", "Destination", "Loans",
+    "Route", "Sender", "StreamReceiver", "StreamWatch", "buffer_bytes", "frame_losses", "offer",
+    "open_stream_socket", "read_destination", "reclaim", "sender_text", "write_destination",
+]

@@ -13,10 +13,10 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from ...kit._folders import data_folder
-from ..control.link import Link
+from ...kit import data_folder
+from ..control import Link
 from ..host import interface_to, interfaces
-from ..protocol.packets import STREAM_PORT
+from ..protocol import STREAM_PORT
 from .sockets import CannotListen, open_stream_socket
 
 ADDRESSES = (0x024C, 0x024D, 0x024E)  # Eth0UdpStreamIp0, Eth0UdpStreamIp1, Eth0UdpStreamPort

@@ -10,13 +10,9 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Mapping
 
-from ....frames import Frame
-from ....frames._frame import MetaValue
-from ...kit._driver import Stats
-from ...kit._events import Level, Notices
-from ..protocol.image import decode_image
-from ..protocol.packets import PACKET_HEADER_BYTES, PAYLOAD_BYTES
-from ..protocol.reassembly import Counts, Image
+from ....frames import Frame, MetaValue
+from ...kit import Level, Notices, Stats
+from ..protocol import PACKET_HEADER_BYTES, PAYLOAD_BYTES, Counts, Image, decode_image
 from .sockets import BUFFER_BYTES, SLOTS, Batch, Sender, best_batch, buffer_bytes, dropped_packets
 from .sorter import Sorter
 

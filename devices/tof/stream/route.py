@@ -7,12 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ....frames._errors import DeviceError, Refused
-from ...kit._driver import Driver
-from ...kit._events import Level
+from ....frames import DeviceError, Refused
+from ...kit import Driver, Level
 from ..clock import CLOCK
-from ..control.connection import Connection
-from ..control.link import Link
+from ..control import Connection, Link
 from .destination import (
     ADDRESSES,
     NOT_SENT,

@@ -6,15 +6,17 @@ import struct
 from collections.abc import Callable
 from functools import lru_cache
 
-from ..protocol.packets import (
+from ..protocol import (
     NO_CHECKSUM,
     PACKET_HEADER_BYTES,
     PAYLOAD_BYTES,
     VERSION,
+    Counts,
+    Image,
     PacketHeader,
+    Reassembler,
     parse_header,
 )
-from ..protocol.reassembly import Counts, Image, Reassembler
 from .sockets import NAME_BYTES, SLOT_BYTES, SLOTS, Batch, Sender, sender_of
 
 MAX_SENDERS = 8

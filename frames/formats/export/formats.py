@@ -14,7 +14,7 @@ from ..._errors import FileError, UsageError
 from ..._files import file_error, refuse_existing, scratch_folder, write_whole
 from ..._frame import Frame
 from ..._geometry import geometry_caveat
-from ..bltstream.codec import check_frame
+from ..bltstream import check_frame
 from .writers import (
     ExportJob,
     check_cloud,

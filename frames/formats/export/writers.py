@@ -31,7 +31,7 @@ from ..._geometry import (
     points_mm,
 )
 from ..._progress import Progress
-from ..bltstream.codec import SEPARATOR, encode_frame, firmware_of
+from ..bltstream import SEPARATOR, encode_frame, firmware_of
 
 
 @dataclass(frozen=True)

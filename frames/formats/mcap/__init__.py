@@ -1,1 +1,14 @@
 """Recordings as MCAP files of ROS 2 messages. docs/file-formats.md describes the format."""
+
+from typing import TYPE_CHECKING
+
+from ...._exports import lazily
+
+if TYPE_CHECKING:
+    from .messages import Item, Mark, MarkKind, Words, size_of
+    from .reader import RecordingReader
+    from .writer import RecordingWriter
+else:
+    __getattr__, __dir__ = lazily(__name__)
+
+__all__ = ["Item", "Mark", "MarkKind", "RecordingReader", "RecordingWriter", "Words", "size_of"]

@@ -14,7 +14,7 @@ from mcap.opcode import Opcode
 
 from ..._files import Damage, Fields, PieceReader
 from ..._frame import Array, Frame
-from ..ros.cdr import read_string
+from ..ros import read_string
 from . import messages
 from .messages import CHUNK, INDEX_ROW, LARGEST_CHUNK_BYTES, MAGIC, MESSAGE, RECORD, LensNote, Mark, Marks
 

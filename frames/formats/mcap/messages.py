@@ -17,7 +17,7 @@ import numpy as np
 from ..._files import Damage
 from ..._frame import Array, Frame, Reason
 from ..._lens import Source
-from ..ros.cdr import read_image, read_string
+from ..ros import read_image, read_string
 
 VERSION = 2
 

@@ -20,8 +20,8 @@ from mcap.opcode import Opcode
 from ..._errors import FileError
 from ..._frame import Frame
 from ..._lens import Lens
-from ..export.writers import cloud_of, has_cloud
-from ..ros.cdr import (
+from ..export import cloud_of, has_cloud
+from ..ros import (
     CLOUD,
     IMAGE,
     STRING,

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer
 
-from ....devices.kit._firmware import Updater
+from ....devices.kit import Updater
 
 if TYPE_CHECKING:
     from ..._workspace import Workspace
+
+__all__ = ["open_wizard"]
 
 ORDER = 43
 

@@ -19,14 +19,11 @@ from PySide6.QtWidgets import (
     QWizardPage,
 )
 
-from ....devices.kit._firmware import UpdateStep
-from ....frames import StudioError
-from ....frames._progress import Progress
-from ....tasks._flash import Flash
-from ...parts.dialogs import ask, tell
-from ...parts.jobs import in_background
-from ...parts.labels import button, label, set_role
-from ...session.session import Session
+from ....devices.kit import UpdateStep
+from ....frames import Progress, StudioError
+from ....tasks import Flash
+from ...parts import ask, button, in_background, label, set_role, tell
+from ...session import Session
 from .choose import FilePage, ReviewPage
 
 _HOLD = "A firmware update is under way. Ending it now could leave the camera without firmware."

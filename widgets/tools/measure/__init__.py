@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QWidget
 
-from ....frames.measure.regions import measurable
+from ....frames.measure import measurable
 from ..._workspace import Workspace
-from ...parts.labels import scrolled
-from ..measuring.availability import offer_for
+from ...parts import scrolled
+from ..measuring import offer_for
 
 ORDER = 20
 

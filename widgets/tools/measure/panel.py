@@ -19,21 +19,23 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ....frames import Frame
-from ....frames._files import write_whole
-from ....frames._geometry import has_depth
-from ....frames._progress import Progress
-from ....frames.measure.marks import DistanceMark, LineMark, Mark, PixelMark, RegionMark
-from ....frames.measure.regions import measurable
+from ....frames import Frame, Progress, has_depth, write_whole
+from ....frames.measure import DistanceMark, LineMark, Mark, PixelMark, RegionMark, measurable
 from ..._workspace import Workspace
-from ...parts.dialogs import choose_file
-from ...parts.fields import FigureList, NumberBox
-from ...parts.jobs import run_job
-from ...parts.labels import action, form_layout, label, tool_button, with_window_advice
-from ...parts.plots import Plot
-from ...session.session import Session
-from ...views.mark_layer import Marks
-from ...views.temperatures import degrees_choice
+from ...parts import (
+    FigureList,
+    NumberBox,
+    Plot,
+    action,
+    choose_file,
+    form_layout,
+    label,
+    run_job,
+    tool_button,
+    with_window_advice,
+)
+from ...session import Session
+from ...views import Marks, degrees_choice
 
 
 class Details(QWidget):

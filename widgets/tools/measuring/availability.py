@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ....frames import Frame
     from ..._workspace import Workspace
-    from ...parts.panes import Dock
+    from ...parts import Dock
 
 
 def offer_for(workspace: Workspace, dock: Dock, fits: Callable[[Frame], object]) -> None:

@@ -8,13 +8,10 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QComboBox, QFormLayout, QWidget
 
-from ....frames.measure.marks import RegionMark
-from ....frames.measure.quality import USUAL_FRAMES, Target
-from ....frames.measure.regions import Region
+from ....frames.measure import USUAL_FRAMES, Region, RegionMark, Target
 from ..._workspace import Workspace
-from ...parts.fields import NumberBox
-from ...parts.labels import tooltip
-from ...views.mark_layer import Marks
+from ...parts import NumberBox, tooltip
+from ...views import Marks
 
 _SHARES = (0.2, 0.4, 0.6, 0.8, 1.0)
 

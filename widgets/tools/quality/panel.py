@@ -11,31 +11,27 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QFormLayout, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from ....devices.registers.access import Change
-from ....frames import Frame, StudioError, UsageError
-from ....frames._filters import FilterChain, Filters
-from ....frames._frame import frames_text
-from ....frames._lens import Lens
-from ....frames._progress import Progress
-from ....frames.measure.quality import FIGURES, Quality, Target
-from ....tasks._quality import LiveQuality, measure_quality
-from ....tasks._snippets import python_for
+from ....devices.registers import Change
+from ....frames import FilterChain, Filters, Frame, Lens, Progress, StudioError, UsageError, frames_text
+from ....frames.measure import FIGURES, Quality, Target
+from ....tasks import LiveQuality, measure_quality, python_for
 from ..._workspace import Workspace
-from ...parts.dialogs import choose_file
-from ...parts.fields import FigureList
-from ...parts.jobs import in_background, run_job
-from ...parts.labels import (
+from ...parts import (
+    FigureList,
     action,
+    choose_file,
     form_layout,
+    in_background,
     label,
     python_button,
+    run_job,
     tool_button,
     tooltip,
     with_window_advice,
 )
-from ...session.session import Session
-from ...views.image import ImageView
-from ..measuring.target import TargetRows
+from ...session import Session
+from ...views import ImageView
+from ..measuring import TargetRows
 
 # A slow computer leaves frames out rather than falling behind.
 _BACKLOG_FRAMES = 32

@@ -5,7 +5,7 @@ from __future__ import annotations
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QWidget
 
-from ....devices.registers.entry import Entry
+from ....devices.registers import Entry
 from ..._workspace import Workspace
 
 ORDER = 11

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QWidget
 
-from ....frames._geometry import has_depth
+from ....frames import has_depth
 from ..._workspace import Workspace
-from ...parts.labels import scrolled
-from ..measuring.availability import offer_for
+from ...parts import scrolled
+from ..measuring import offer_for
 
 ORDER = 23
 

@@ -22,25 +22,32 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ....devices.kit._capabilities import Exposure
-from ....devices.kit._events import Level
-from ....devices.registers.entry import Form
-from ....devices.registers.text import allowed
+from ....devices.kit import Exposure, Level
+from ....devices.registers import Form, allowed
 from ....frames import Cancelled, Progress, StudioError
-from ....frames.measure.marks import Curve
-from ....frames.measure.quality import FIGURES
-from ....tasks._snippets import python_for
-from ....tasks.sweep.plan import factory_heat, sweepable
-from ....tasks.sweep.result import RULE, SweepResult
-from ....tasks.sweep.run import NotRestored, Sweep
+from ....frames.measure import FIGURES, Curve
+from ....tasks import python_for
+from ....tasks.sweep import RULE, NotRestored, Sweep, SweepResult, factory_heat, sweepable
 from ..._workspace import Workspace
-from ...parts.dialogs import ask, choose_file, tell
-from ...parts.fields import NumberBox
-from ...parts.jobs import in_background, on_gui_thread, run_job
-from ...parts.labels import button, form_layout, label, python_button, set_role, tooltip, with_window_advice
-from ...parts.plots import Plot
-from ...session.session import Session
-from ..measuring.target import TargetRows
+from ...parts import (
+    NumberBox,
+    Plot,
+    ask,
+    button,
+    choose_file,
+    form_layout,
+    in_background,
+    label,
+    on_gui_thread,
+    python_button,
+    run_job,
+    set_role,
+    tell,
+    tooltip,
+    with_window_advice,
+)
+from ...session import Session
+from ..measuring import TargetRows
 
 _SAVE = "Save the report"
 

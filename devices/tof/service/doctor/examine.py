@@ -7,20 +7,24 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from ipaddress import IPv4Address
 
-from .....frames._errors import DeviceError, Refused
-from .....frames._progress import Progress
-from ....kit._events import Level
-from ....kit._family import Address
-from ....kit._findings import Examiner, Finding, Fix, FoundDevice
-from ....registers.access import Registers
+from .....frames import DeviceError, Progress, Refused
+from ....kit import Address, Examiner, Finding, Fix, FoundDevice, Level
+from ....registers import Registers
 from ...camera import Camera
 from ...clock import CLOCK
-from ...control.connect import open_link
-from ...control.link import Link
+from ...control import Link, open_link
 from ...host import interface_to, interfaces, resolve
-from ...protocol.packets import STREAM_PORT
-from ...stream.destination import Destination, Loans, offer, read_destination, reclaim, write_destination
-from ...stream.sockets import CannotListen, open_stream_socket
+from ...protocol import STREAM_PORT
+from ...stream import (
+    CannotListen,
+    Destination,
+    Loans,
+    offer,
+    open_stream_socket,
+    read_destination,
+    reclaim,
+    write_destination,
+)
 from ..discovery import datagrams, discover_on
 from ..probe import Place, identify, registers_of
 from .faults import (

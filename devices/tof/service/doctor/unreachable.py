@@ -6,12 +6,12 @@ import socket
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 
-from .....frames._errors import DeviceError
-from .....frames._progress import Progress
-from ....kit._events import Level
-from ....kit._findings import Finding, FoundDevice
-from ....kit._host_commands import (
+from .....frames import DeviceError, Progress
+from ....kit import (
+    Finding,
+    FoundDevice,
     HostCommand,
+    Level,
     add_address,
     add_route,
     allow_outgoing,
@@ -20,10 +20,9 @@ from ....kit._host_commands import (
     tofstudio_command,
     who_connects,
 )
-from ...control.link import Busy, NoAnswer, PortClosed
+from ...control import Busy, NoAnswer, PortClosed
 from ...host import Interface, interface_to, interfaces
-from ...protocol.control import DISCOVERY_PORT, FACTORY_HOST, TCP_PORT, UDP_PORT, ControlRequest
-from ...protocol.packets import STREAM_PORT
+from ...protocol import DISCOVERY_PORT, FACTORY_HOST, STREAM_PORT, TCP_PORT, UDP_PORT, ControlRequest
 from ..discovery import REPLY_PORTS, discover_on, one_for_each
 from ..probe import Place, beside, is_this_computer
 

@@ -1,1 +1,5 @@
 """Updating a ToF camera."""
+
+from .updater import CameraUpdater
+
+__all__ = ["CameraUpdater"]
