@@ -92,7 +92,7 @@ class Remote:
     def __call__(self, code):
         self._pipe.send(code)
         failure, value = self._pipe.recv()
-        assert not failure, failure
+        assert not failure, f"{code}\n{failure}"
         return json.loads(value)
 
     def kill(self):
@@ -167,5 +167,5 @@ def _shorten_waits():
 
     quick = following.Timing(chunk_gap_s=0, reply_s=30, poll_s=0.2, write_s=30, resend_s=0.1, boot_s=30)
     UdpLink.timeout_s, UdpLink.tries, TcpLink.timeout_s = 0.12, 12, 0.7
-    examine.LISTEN_S, discovery.ROUND_S, _doctor.FIRST_FRAME_S = 0.4, 0.08, 0.5
+    examine.LISTEN_S, discovery.ROUND_S, _doctor.FIRST_FRAME_S = 0.6, 0.08, 0.5
     network.Timing = updater.Timing = lambda: quick

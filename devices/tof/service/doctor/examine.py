@@ -218,6 +218,9 @@ class CameraExaminer(_Visit):
     def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> Hearing:
         if self._camera.stream_destination != (str(way.target), way.port):
             return super()._hear(way, seconds, progress)
+        progress.sleep(
+            seconds / 4
+        )  # frames that went elsewhere before a fix count as lost when the next arrives
         before = self._camera.stats()
         progress.sleep(seconds)
         after = self._camera.stats()
