@@ -6,7 +6,6 @@ import argparse
 import re
 from contextlib import ExitStack
 from dataclasses import fields
-from pathlib import Path
 
 from ...devices import Device
 from ...frames import MEDIAN_SIZES, Filters
@@ -86,15 +85,6 @@ def _length_mm(text: str) -> float:
             f"{text!r} is not {_NEAREST_MM} mm or more. Write it like 1500 or 1.5m"
         )
     return length_mm
-
-
-def add_lens_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--lens-file",
-        type=Path,
-        metavar="FILE",
-        help="compute points with this calibration: the vendor's table or model, or ROS or OpenCV YAML",
-    )
 
 
 def connect_with_lens(options: argparse.Namespace) -> Device:

@@ -10,7 +10,8 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 from ...devices import Device
 from ...devices import open as open_device
@@ -21,21 +22,23 @@ from .._system import is_terminal
 
 R = TypeVar("R")
 
+_SHARED: dict[str, dict[str, Any]] = {
+    "address": {"metavar": "ADDRESS", "help": "a device, sim://MODEL or a file"},
+    "--json": {"action": "store_true", "help": "print JSON"},
+    "--yes": {"action": "store_true", "help": "go ahead without asking"},
+    "--force": {"action": "store_true", "help": "replace an existing file"},
+    "--lens-file": {
+        "type": Path,
+        "metavar": "FILE",
+        "help": "compute points with this calibration: the vendor's table or model, or ROS or OpenCV YAML",
+    },
+}
 
-def add_address(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("address", metavar="ADDRESS", help="a device, sim://MODEL or a file")
 
-
-def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON")
-
-
-def add_yes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--yes", "-y", action="store_true", help="go ahead without asking")
-
-
-def add_force(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--force", action="store_true", help="replace an existing file")
+def add_shared(parser: argparse.ArgumentParser, *names: str) -> None:
+    """Give a command these of the arguments that mean the same everywhere."""
+    for name in names:
+        parser.add_argument(name, *["-y"] if name == "--yes" else [], **_SHARED[name])
 
 
 def positive_int(text: str) -> int:
@@ -69,11 +72,11 @@ class Warnings(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if (notice := getattr(record, "notice", None)) is None:
-            print(f"Warning: {printable(record.getMessage())}", file=sys.stderr)
+            say(f"Warning: {record.getMessage()}")
             return
         self._notices.pop(notice.key, None)
         if notice.text not in self._notices.values():  # two parts of a device may report one cause
-            print(printable(notice.text), file=sys.stderr)
+            say(notice.text)
         self._notices[notice.key] = notice.text
 
 
@@ -90,6 +93,11 @@ def printed_warnings() -> Iterator[None]:
 def printable(text: str) -> str:
     """A device's or file's text, without the control characters that a terminal would obey."""
     return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+
+
+def say(text: str) -> None:
+    """Print a remark to stderr, where it stays out of the results."""
+    print(printable(text), file=sys.stderr)
 
 
 def print_json(value: object) -> None:

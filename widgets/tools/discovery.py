@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
-from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from ...devices.kit import NO_CAMERA_FOUND, FoundDevice
 from ...frames import StudioError
 from ...tasks import discover, python_for
-from ..parts import button, in_background, label, python_button, set_role
+from .._start_page import StartPage
+from ..parts import ACROSS, DOWN, arrange, button, in_background, label, python_button, set_role
 from .doctor import OFFER, examine_address
-
-if TYPE_CHECKING:
-    from .._start_page import StartPage
 
 ORDER = 40
 
@@ -34,15 +31,10 @@ class FoundList(QWidget):
         self.status = label(wrap=True)
         self._why = button(OFFER, lambda: examine_address(page, None))
         self._table = QWidget()
-        line = QHBoxLayout()
-        line.addWidget(label("Cameras on your networks", "heading"), 1)
-        line.addWidget(self._why)
-        line.addWidget(python_button(lambda: python_for(None, discover)))
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 0, 0, 0)
-        self._column.addLayout(line)
-        self._column.addWidget(self.status)
-        self._column.addWidget(self._table)
+        heading = label("Cameras on your networks", "heading")
+        python = python_button(lambda: python_for(None, discover))
+        line = arrange(ACROSS, heading, self._why, python, grow=heading)
+        self._column = arrange(DOWN, line, self.status, self._table, on=self, margins=(0, 0, 0, 0))
         self.hide()
 
     def _start(self) -> None:

@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFrame, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QFrame, QProgressBar, QWidget
 
 from ...devices import Device, families, locate
 from ...devices.kit import Examiner, Finding, Fix
 from ...frames import Progress, StudioError, UsageError
 from ...tasks import diagnose, python_for
+from .._start_page import StartPage
+from .._workspace import Workspace
 from ..parts import (
+    ACROSS,
+    DOWN,
     CommandList,
+    arrange,
     button,
     in_background,
     label,
@@ -25,10 +29,6 @@ from ..parts import (
     without_mnemonics,
 )
 from .firmware import open_wizard
-
-if TYPE_CHECKING:
-    from .._start_page import StartPage
-    from .._workspace import Workspace
 
 ORDER = 41
 OFFER = "Find out why…"
@@ -90,16 +90,9 @@ class DoctorDialog(QDialog):
         self._busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
         self._busy.setFixedHeight(6)
         self._cards = scrolled(QWidget())
-        buttons = QHBoxLayout()
-        buttons.addWidget(python_button(lambda: python_for(None, diagnose, *filter(None, [address]))))
-        buttons.addStretch()
-        buttons.addWidget(self.again)
-        buttons.addWidget(button("Close", self.reject))
-        column = QVBoxLayout(self)
-        for part in (title, self.status, self._busy):
-            column.addWidget(part)
-        column.addWidget(self._cards, 1)
-        column.addLayout(buttons)
+        python = python_button(lambda: python_for(None, diagnose, *filter(None, [address])))
+        buttons = arrange(ACROSS, python, None, self.again, button("Close", self.reject))
+        arrange(DOWN, title, self.status, self._busy, self._cards, buttons, on=self, grow=self._cards)
         self._start()
 
     def _start(self, fix: Fix | None = None) -> None:
@@ -128,11 +121,7 @@ class DoctorDialog(QDialog):
     def _show(self, findings: list[Finding]) -> None:
         self.findings = findings
         page = QWidget()
-        column = QVBoxLayout(page)
-        column.setContentsMargins(0, 0, 0, 0)
-        for finding in findings:
-            column.addWidget(self._card(finding))
-        column.addStretch()
+        arrange(DOWN, *map(self._card, findings), None, on=page, margins=(0, 0, 0, 0))
         self._cards.takeWidget().deleteLater()
         self._cards.setWidget(page)
         faults = sum(finding.is_fault for finding in findings)
@@ -143,9 +132,8 @@ class DoctorDialog(QDialog):
         card = QFrame()
         card.setProperty("role", "notice")
         card.setProperty("level", int(finding.level))
-        column = QVBoxLayout(card)
-        column.addWidget(label(finding.title, "strong", wrap=True))
-        column.addWidget(label(finding.text, wrap=True, selectable=True))
+        title = label(finding.title, "strong", wrap=True)
+        column = arrange(DOWN, title, label(finding.text, wrap=True, selectable=True), on=card)
         offers = [(finding.fix.label, partial(self._start, finding.fix))] if finding.fix else []
         if finding.recover:
             offers.append(("Recover…", partial(self._hand_over, finding.recover)))

@@ -4,19 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QDialog, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QWidget
 
 from ...devices.kit import NETWORK_LABELS, SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
 from ...frames import StudioError, UsageError
 from ...tasks import NetworkChange, network_settings, python_for
-from ..parts import CommandList, ask, button, form_layout, in_background, label, python_button, set_role, tell
+from .._workspace import Workspace
+from ..parts import (
+    ACROSS,
+    DOWN,
+    CommandList,
+    arrange,
+    ask,
+    button,
+    form_layout,
+    in_background,
+    label,
+    python_button,
+    set_role,
+    tell,
+)
 from ..session import Session
-
-if TYPE_CHECKING:
-    from .._workspace import Workspace
 
 ORDER = 42
 
@@ -75,19 +86,11 @@ class NetworkDialog(QDialog):
         form.addRow("", self.dhcp)
         self.dhcp.hide()
         self.dhcp.clicked.connect(lambda: self._check())
-        buttons = QHBoxLayout()
-        buttons.addWidget(python_button(self._snippet))
-        buttons.addStretch()
-        buttons.addWidget(self.apply)
-        buttons.addWidget(button("Close", self.reject))
+        close = button("Close", self.reject)
+        buttons = arrange(ACROSS, python_button(self._snippet), None, self.apply, close)
         info = self._session.device.info
-        self._column = QVBoxLayout(self)
-        self._column.setSpacing(10)
-        for part in (label(f"{info.title}, serial {info.serial}", "title"), self._form, self.status):
-            self._column.addWidget(part)
-        self._column.addWidget(self._commands)
-        self._column.addStretch()
-        self._column.addLayout(buttons)
+        parts = (label(f"{info.title}, serial {info.serial}", "title"), self._form, self.status)
+        self._column = arrange(DOWN, *parts, self._commands, None, buttons, on=self, spacing=10)
 
     def _say(self, text: str, role: str = "") -> None:
         self.status.setText(text)
@@ -112,10 +115,8 @@ class NetworkDialog(QDialog):
             return {}
         old = self._old.texts()
         texts = {name: field.text() for name, field in self.fields.items() if field.text() != old[name]}
-        return {
-            **texts,
-            **({} if self.dhcp.isChecked() == bool(self._old.dhcp) else {"dhcp": self.dhcp.isChecked()}),
-        }
+        dhcp = self.dhcp.isChecked()
+        return texts if dhcp == bool(self._old.dhcp) else {**texts, "dhcp": dhcp}
 
     def _snippet(self) -> str:
         address, edits = self._session.device.address, self._edits()

@@ -8,7 +8,7 @@ from dataclasses import asdict
 
 from ....devices.kit import NO_CAMERA_FOUND, FoundDevice
 from ....tasks import discover
-from ..terminal import add_json, print_json, print_table, progress_line
+from ..terminal import add_shared, print_json, print_table, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="look only on this interface, by name or address; may be repeated",
     )
-    add_json(parser)
+    add_shared(parser, "--json")
 
 
 def run(options: argparse.Namespace) -> None:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import argparse
 
 from ....devices.registers import Caution
-from ..terminal import add_address, add_yes, confirm, connect, print_table
+from ..terminal import add_shared, confirm, connect, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument(
         "action", nargs="?", metavar="ACTION", help="leave it out to list the device's actions"
     )
-    add_yes(parser)
+    add_shared(parser, "--yes")
 
 
 def run(options: argparse.Namespace) -> None:

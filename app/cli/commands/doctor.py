@@ -6,13 +6,12 @@ It changes nothing without --fix, and exits with 1 when it finds a fault.
 from __future__ import annotations
 
 import argparse
-import sys
 import textwrap
 from dataclasses import asdict
 
 from ....devices.kit import Finding
 from ....tasks import diagnose
-from ..terminal import add_json, print_json, printable, progress_line
+from ..terminal import add_shared, print_json, printable, progress_line, say
 
 _MARKS = ("ok", "warning", "fault")
 
@@ -24,14 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fix", action="store_true", help="mend what a camera's settings can mend, until it restarts"
     )
-    add_json(parser)
+    add_shared(parser, "--json")
 
 
 def run(options: argparse.Namespace) -> int:
     with progress_line() as progress:
         findings = diagnose(options.address, fix=options.fix, progress=progress)
     while findings[0].key == "fixed":
-        print(printable(findings.pop(0).text), file=sys.stderr)
+        say(findings.pop(0).text)
     if options.json:
         print_json([_as_json(finding) for finding in findings])
     else:

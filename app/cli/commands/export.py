@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 
 from ....frames.formats.export import format_of
 from ....tasks import export
-from ..options import add_filter_arguments, add_lens_file, connect_with_lens, filter_from
-from ..terminal import add_address, add_force, positive_int, printable, progress_line
+from ..options import add_filter_arguments, connect_with_lens, filter_from
+from ..terminal import add_shared, positive_int, progress_line, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument("file", type=Path, metavar="FILE", help="its suffix chooses the format")
     amount = parser.add_mutually_exclusive_group()
     amount.add_argument(
@@ -25,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     amount.add_argument("--all", action="store_true", help="every frame of a recording")
     parser.add_argument("--start", type=positive_int, metavar="N", help="begin at a recording's Nth frame")
     parser.add_argument("--channel", metavar="NAME", help="for .png and .tiff (default: the main one)")
-    add_lens_file(parser)
-    add_force(parser)
+    add_shared(parser, "--lens-file", "--force")
     add_filter_arguments(parser)
 
 
@@ -45,5 +43,5 @@ def run(options: argparse.Namespace) -> None:
             progress=progress,
         )
     for warning in result.warnings:
-        print(printable(warning), file=sys.stderr)
+        say(warning)
     print(result.describe())

@@ -15,25 +15,15 @@ from ....devices.kit import FLASH_BANKS, FlashImage, UpdateStep, load_flash_imag
 from ....frames import Progress, StudioError, UsageError
 from ....tasks import Flash, camera_facts
 from ..._system import ending_signals
-from ..terminal import (
-    add_address,
-    add_yes,
-    ask,
-    confirm,
-    connect,
-    interactive,
-    print_table,
-    printable,
-    progress_line,
-)
+from ..terminal import add_shared, ask, confirm, connect, interactive, print_table, printable, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument(
         "file", metavar="FILE", type=Path, help="the firmware, unless an option says otherwise"
     )
-    add_yes(parser)
+    add_shared(parser, "--yes")
     kinds = parser.add_mutually_exclusive_group()
     kinds.add_argument("--bootloader", action="store_true", help="FILE is a bootloader; a failure is final")
     kinds.add_argument("--lens", action="store_true", help="FILE is a lens calibration")
@@ -119,12 +109,5 @@ def _offer_restore(flash: Flash, options: argparse.Namespace) -> None:
     if options.restore or (may_ask and ask("Restore them, and save them to flash?")):
         print(flash.restore_settings())
     else:
-        load = (
-            "profile",
-            "load",
-            flash.device.address,
-            str(flash.result.backup),
-            "--network",
-            "--calibration",
-        )
-        print(f"To restore them: {tofstudio_command(*load).text}")
+        load = ("load", flash.device.address, str(flash.result.backup), "--network", "--calibration")
+        print(f"To restore them: {tofstudio_command('profile', *load).text}")

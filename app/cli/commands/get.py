@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 
 from ....devices.registers import hex_text, show
-from ..terminal import add_address, add_json, connect, print_json, print_table
+from ..terminal import add_shared, connect, print_json, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument("names", nargs="+", metavar="REGISTER", help="a name, Name.Field or 0x address")
-    add_json(parser)
+    add_shared(parser, "--json")
 
 
 def run(options: argparse.Namespace) -> None:

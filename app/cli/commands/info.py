@@ -5,12 +5,11 @@ from __future__ import annotations
 import argparse
 import re
 
-from ..terminal import add_address, add_json, connect, print_json, print_table
+from ..terminal import add_shared, connect, print_json, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
-    add_json(parser)
+    add_shared(parser, "address", "--json")
 
 
 def run(options: argparse.Namespace) -> None:

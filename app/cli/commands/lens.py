@@ -7,17 +7,16 @@ The camera's own calibration is never changed.
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 
 from ....devices import Device
 from ....frames import Lens, refuse_existing, write_lens
 from ....tasks import LensLearning, current_lens, forget_lens, load_lens
-from ..terminal import add_address, add_force, add_json, connect, print_json, print_table, printable, run_task
+from ..terminal import add_shared, connect, print_json, print_table, run_task, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     change = parser.add_mutually_exclusive_group()
     change.add_argument(
         "--learn", action="store_true", help="learn the rays from the camera, aimed at a wall 1 to 3 m away"
@@ -35,8 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the lens in use: .yaml for ROS, or else the vendor's table",
     )
-    add_force(parser)
-    add_json(parser)
+    add_shared(parser, "--force", "--json")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -46,9 +44,9 @@ def run(options: argparse.Namespace) -> None:
         _change(device, options)
         lens = current_lens(device, patient=not (options.learn or options.load or options.forget))
     if options.learn and lens.source != "learned":
-        _say(f"Points still come from {lens.description}, which ranks before learned rays.")
+        say(f"Points still come from {lens.description}, which ranks before learned rays.")
     if options.save:
-        _say(write_lens(lens, options.save.expanduser(), overwrite=options.force))
+        say(write_lens(lens, options.save.expanduser(), overwrite=options.force))
     _print(lens, options.json)
 
 
@@ -56,14 +54,14 @@ def _change(device: Device, options: argparse.Namespace) -> None:
     can_keep, whose = device.lenses.can_keep, f"serial number {device.info.serial}"
     if options.learn:
         run_task(LensLearning(device), yes=False)
-        _say(f"Learned the lens, and kept it for {whose}." if can_keep else "Learned the lens.")
+        say(f"Learned the lens, and kept it for {whose}." if can_keep else "Learned the lens.")
     elif options.load:
         load_lens(device, options.load, keep=can_keep or not options.save)
         if can_keep:
-            _say(f"Loaded {options.load}, and kept it for {whose}.")
+            say(f"Loaded {options.load}, and kept it for {whose}.")
     elif options.forget:
         had_one = forget_lens(device)
-        _say(f"Forgot the lens that was kept for {whose}." if had_one else f"No lens was kept for {whose}.")
+        say(f"Forgot the lens that was kept for {whose}." if had_one else f"No lens was kept for {whose}.")
 
 
 def _print(lens: Lens, as_json: bool) -> None:
@@ -83,8 +81,4 @@ def _print(lens: Lens, as_json: bool) -> None:
             ]
         )
     if lens.caveat:
-        _say(lens.caveat)
-
-
-def _say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+        say(lens.caveat)

@@ -11,7 +11,7 @@ from dataclasses import asdict
 
 from ....devices.kit import NETWORK_LABELS, NetworkSettings
 from ....tasks import NetworkChange, network_settings
-from ..terminal import add_address, add_json, add_yes, connect, print_json, print_table, run_task
+from ..terminal import add_shared, connect, print_json, print_table, run_task
 
 _HELP = {
     "ip": ("IP", "the camera's address"),
@@ -24,12 +24,11 @@ _HELP = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     for name, (metavar, text) in _HELP.items():
         parser.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
     parser.add_argument("--dhcp", action=argparse.BooleanOptionalAction, help="where the model has it")
-    add_yes(parser)
-    add_json(parser)
+    add_shared(parser, "--yes", "--json")
 
 
 def run(options: argparse.Namespace) -> None:

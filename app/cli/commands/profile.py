@@ -11,18 +11,7 @@ from ....devices import DeviceError
 from ....devices.registers import as_command
 from ....frames import Cancelled, refuse_existing
 from ....tasks.profiles import Comparison, ProfileLoad, compare_profile, read_profile, save_profile
-from ..terminal import (
-    add_address,
-    add_force,
-    add_json,
-    add_yes,
-    ask,
-    connect,
-    interactive,
-    print_json,
-    print_table,
-    run_task,
-)
+from ..terminal import add_shared, ask, connect, interactive, print_json, print_table, run_task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,15 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     load = verbs.add_parser("load", help="show what FILE would change, and apply it")
     diff = verbs.add_parser("diff", help="compare FILE, the device and the factory settings")
     for verb, action in ((save, _save), (load, _load), (diff, _diff)):
-        add_address(verb)
+        add_shared(verb, "address")
         verb.add_argument("file", metavar="FILE", type=Path)
         verb.set_defaults(action=action)
-    add_force(save)
+    add_shared(save, "--force")
     load.add_argument("--network", action="store_true", help="also apply addresses and ports")
     load.add_argument("--calibration", action="store_true", help="also apply calibration values")
-    add_yes(load)
+    add_shared(load, "--yes")
     diff.add_argument("--all", action="store_true", help="also list the settings that agree")
-    add_json(diff)
+    add_shared(diff, "--json")
 
 
 def run(options: argparse.Namespace) -> None:

@@ -8,25 +8,17 @@ from pathlib import Path
 
 from ....frames.measure import FIGURES, check_noise_map_path
 from ....tasks import measure_quality
-from ..options import (
-    add_filter_arguments,
-    add_lens_file,
-    add_target_arguments,
-    connect_with_lens,
-    filter_from,
-)
-from ..terminal import add_address, add_force, add_json, print_json, print_table, progress_line
+from ..options import add_filter_arguments, add_target_arguments, connect_with_lens, filter_from
+from ..terminal import add_shared, print_json, print_table, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     add_target_arguments(parser, "how many frames to measure")
     parser.add_argument(
         "--noise-map", type=Path, metavar="FILE", help="save each pixel's temporal noise: .tiff, .npy or .csv"
     )
-    add_lens_file(parser)
-    add_force(parser)
-    add_json(parser)
+    add_shared(parser, "--lens-file", "--force", "--json")
     add_filter_arguments(parser)
 
 

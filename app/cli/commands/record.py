@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from contextlib import suppress
 from pathlib import Path
 
 from ....frames import Progress, frames_text
-from ..options import add_lens_file, connect_with_lens
-from ..terminal import add_address, add_force, positive_float, positive_int, progress_line
+from ..options import connect_with_lens
+from ..terminal import add_shared, positive_float, positive_int, progress_line, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument("file", type=Path, metavar="FILE.mcap")
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--frames", type=positive_int, metavar="N", help="stop after this many")
@@ -32,8 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="leave out the point clouds for ROS tools: a far smaller file",
     )
-    add_lens_file(parser)
-    add_force(parser)
+    add_shared(parser, "--lens-file", "--force")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -55,8 +53,5 @@ def run(options: argparse.Namespace) -> None:
             )
     status = recorder.status
     if status.dropped:
-        print(
-            f"{frames_text(status.dropped)} could not be written. Try --no-clouds, or a faster disk.",
-            file=sys.stderr,
-        )
+        say(f"{frames_text(status.dropped)} could not be written. Try --no-clouds, or a faster disk.")
     print(f"Recorded {recorder.path}: {status.describe()}")

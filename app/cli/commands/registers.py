@@ -6,11 +6,11 @@ import argparse
 
 from ....devices.registers import Entry, allowed, show
 from ....frames import UsageError
-from ..terminal import add_address, connect, print_table
+from ..terminal import add_shared, connect, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument("search", nargs="*", metavar="WORD", help="part of a name, address or description")
 
 

@@ -6,18 +6,18 @@ import argparse
 
 from ....frames import UsageError
 from ....tasks import RegisterWrite
-from ..terminal import add_address, add_yes, connect, run_task
+from ..terminal import add_shared, connect, run_task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument(
         "assignments",
         nargs="+",
         metavar="REGISTER=VALUE",
         help="a raw value (1500, 0x5DC), a quantity (1.5ms), or the name of a choice",
     )
-    add_yes(parser)
+    add_shared(parser, "--yes")
 
 
 def run(options: argparse.Namespace) -> None:

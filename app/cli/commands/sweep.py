@@ -11,22 +11,12 @@ from pathlib import Path
 
 from ....frames import FileError
 from ....tasks.sweep import Sweep, SweepResult, report_paths
-from ..options import add_lens_file, add_target_arguments, connect_with_lens
-from ..terminal import (
-    add_address,
-    add_force,
-    add_json,
-    add_yes,
-    positive_float,
-    print_json,
-    print_table,
-    printable,
-    run_task,
-)
+from ..options import add_target_arguments, connect_with_lens
+from ..terminal import add_shared, positive_float, print_json, print_table, printable, run_task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    add_shared(parser, "address")
     parser.add_argument("register", metavar="REGISTER", help="such as IntegrationTime or ModulationFrequency")
     parser.add_argument(
         "values",
@@ -43,10 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_target_arguments(parser, "how many frames to measure for each value")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="save a report, and a CSV beside it")
-    add_lens_file(parser)
-    add_force(parser)
-    add_yes(parser)
-    add_json(parser)
+    add_shared(parser, "--lens-file", "--force", "--yes", "--json")
 
 
 def run(options: argparse.Namespace) -> None:

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer
 
 from ....devices.kit import Updater
-
-if TYPE_CHECKING:
-    from ..._workspace import Workspace
+from ..._workspace import Workspace
 
 __all__ = ["open_wizard"]
 

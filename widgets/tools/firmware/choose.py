@@ -6,13 +6,25 @@ import os
 from collections.abc import Iterable
 from functools import partial
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget, QWizardPage
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget, QWizardPage
 
 from ....devices import Device
 from ....devices.kit import FLASH_BANKS, FlashImage, ImageKind, load_flash_image
 from ....frames import StudioError
 from ....tasks import Flash, camera_facts, made_folder, python_for, updater_of
-from ...parts import button, choose_file, form_layout, in_background, label, python_button, scrolled, set_role
+from ...parts import (
+    ACROSS,
+    DOWN,
+    arrange,
+    button,
+    choose_file,
+    form_layout,
+    in_background,
+    label,
+    python_button,
+    scrolled,
+    set_role,
+)
 from ...session import Session
 
 _FILTERS = "All files (*);;Firmware (*.ldr *.bin)"
@@ -34,9 +46,8 @@ class FilePage(QWizardPage):
         self.bank.addItems(["SPI flash", "Parallel flash"])
         self.flash_address = QLineEdit(placeholderText="such as 0x200000")
         self.problem = label(role="error", wrap=True, selectable=True)
-        chooser = QHBoxLayout()
-        chooser.addWidget(self.path, 1)
-        chooser.addWidget(button("Browse…", self._browse, icon_name="folder"))
+        browse = button("Browse…", self._browse, icon_name="folder")
+        chooser = arrange(ACROSS, self.path, browse, grow=self.path)
         if device.info.simulated:
             chooser.addWidget(button("Use a sample", self._use_sample))
         self._fields = QWidget()
@@ -45,15 +56,10 @@ class FilePage(QWizardPage):
         self._form.addRow("It holds", self.kind)
         self._form.addRow("Write it to", self.bank)
         self._form.addRow("Flash address", self.flash_address)
-        column = QVBoxLayout(self)
-        column.setSpacing(12)
-        column.addWidget(self._recovery)
-        column.addWidget(label("Nothing is sent until you press Update on the next page.", wrap=True))
+        notes = [self._recovery, label("Nothing is sent until you press Update on the next page.", wrap=True)]
         if device.info.simulated:
-            column.addWidget(label(_SIMULATED, "muted", wrap=True))
-        column.addWidget(self._fields)
-        column.addWidget(self.problem)
-        column.addStretch()
+            notes.append(label(_SIMULATED, "muted", wrap=True))
+        arrange(DOWN, *notes, self._fields, self.problem, None, on=self, spacing=12)
         for changed in (self.path.textChanged, self.flash_address.textChanged, self.kind.currentIndexChanged):
             changed.connect(lambda _: self._edited())
         self._edited()
@@ -115,15 +121,8 @@ class ReviewPage(QWizardPage):
         self.agree = QCheckBox("I understand the risk, and want to write this file")
         self.agree.toggled.connect(self.completeChanged)
         self.again = button("Check again", self._review, icon_name="refresh")
-        last = QHBoxLayout()
-        last.addWidget(self.agree)
-        last.addWidget(self.again)
-        last.addStretch()
-        last.addWidget(python_button(self._snippet))
-        column = QVBoxLayout(self)
-        column.addWidget(self._facts, 1)
-        column.addWidget(self.verdict)
-        column.addLayout(last)
+        last = arrange(ACROSS, self.agree, self.again, None, python_button(self._snippet))
+        arrange(DOWN, self._facts, self.verdict, last, on=self, grow=self._facts)
 
     @property
     def _image(self) -> FlashImage:
@@ -132,8 +131,7 @@ class ReviewPage(QWizardPage):
 
     def initializePage(self) -> None:
         both = QWidget()
-        row = QHBoxLayout(both)
-        row.setContentsMargins(0, 0, 0, 0)
+        row = arrange(ACROSS, on=both, margins=(0, 0, 0, 0))
         row.addWidget(_fact_list("The camera", camera_facts(self._session.device)), 1)
         row.addWidget(_fact_list("The file", self._image.facts()), 1)
         self._facts.setWidget(both)

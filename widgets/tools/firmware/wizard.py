@@ -8,21 +8,12 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QHBoxLayout,
-    QLabel,
-    QProgressBar,
-    QVBoxLayout,
-    QWidget,
-    QWizard,
-    QWizardPage,
-)
+from PySide6.QtWidgets import QCheckBox, QLabel, QProgressBar, QWidget, QWizard, QWizardPage
 
 from ....devices.kit import UpdateStep
 from ....frames import Progress, StudioError
 from ....tasks import Flash
-from ...parts import ask, button, in_background, label, set_role, tell
+from ...parts import ACROSS, DOWN, arrange, ask, button, in_background, label, set_role, tell
 from ...session import Session
 from .choose import FilePage, ReviewPage
 
@@ -72,18 +63,11 @@ class RunPage(QWizardPage):
         self.retry = button("Try again", self._start, "primary")
         self._other_file = button("Choose another file", lambda: self.wizard().restart())
         self._log = button("Show the log", lambda: _show_file(self.job.result.log))
-        buttons = QHBoxLayout()
-        for each in (self.retry, self._other_file, self._log):
-            buttons.addWidget(each)
-        buttons.addStretch()
-        column = QVBoxLayout(self)
-        for row in self._rows.values():
-            column.addWidget(row)
-        column.addSpacing(8)
-        for part in (self.bar, self.detail, self.advice):
-            column.addWidget(part)
-        column.addLayout(buttons)
-        column.addStretch()
+        buttons = arrange(ACROSS, self.retry, self._other_file, self._log, None)
+        column = arrange(
+            DOWN, *self._rows.values(), self.bar, self.detail, self.advice, buttons, None, on=self
+        )
+        column.insertSpacing(len(self._rows), 8)
 
     @property
     def running(self) -> bool:
@@ -180,10 +164,7 @@ class ResultPage(QWizardPage):
         self.keep.setChecked(True)
         self.restore = button("Restore the settings", self._restore, "primary")
         left = Qt.AlignmentFlag.AlignLeft
-        column = QVBoxLayout(self)
-        column.setSpacing(10)
-        for part in (self.summary, self.settings, self.keep):
-            column.addWidget(part)
+        column = arrange(DOWN, self.summary, self.settings, self.keep, on=self, spacing=10)
         column.addWidget(self.restore, 0, left)
         column.addStretch()
         column.addWidget(self._files)
