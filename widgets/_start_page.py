@@ -8,15 +8,14 @@ from functools import partial
 from urllib.parse import unquote
 
 from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import (
     QGridLayout,
-    QHBoxLayout,
     QLabel,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
     QPushButton,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -24,17 +23,19 @@ from ..devices import demos, families, file_kinds, plug_in_notices
 from ..devices.kit import Demo, Level, Notice
 from .parts import (
     NoticeBar,
+    across,
     application_icon,
     button,
     choose_file,
+    down,
     icon,
     label,
     listen,
     remember,
     remembered_names,
     scrolled,
+    set_tip,
     stacked,
-    tooltip,
 )
 
 RECENT_COUNT = 8
@@ -54,12 +55,11 @@ class StartPage(QWidget):
         self.address.setPlaceholderText("A camera's address, such as 192.168.0.10")
         self.address.setMinimumHeight(30)
         self.address.returnPressed.connect(self._connect)
-        self.buttons = QHBoxLayout()
+        connect = button("Connect", self._connect, "primary")
+        browse = button("Open a file…", self.choose_file, icon_name="folder")
+        self.buttons = across(self.address, connect, browse, grow=self.address)
         """The row with the address. Tools may add a button to it."""
-        self.buttons.addWidget(self.address, 1)
-        self.buttons.addWidget(button("Connect", self._connect, "primary"))
-        self.buttons.addWidget(button("Open a file…", self.choose_file, icon_name="folder"))
-        self.sections = QVBoxLayout()
+        self.sections = down()
         """Under the address. Tools may add a widget to it."""
         self.recent = QListWidget()
         self.recent.setAccessibleName("Recent")
@@ -122,9 +122,9 @@ class StartPage(QWidget):
     def _lay_out(self) -> None:
         content = QWidget()
         content.setMaximumWidth(880)
-        column = QVBoxLayout(content)
-        column.setSpacing(8)
-        column.addLayout(_masthead())
+        motto = label("See, tune, measure, record and update your measuring cameras.", "muted")
+        logo = application_icon().pixmap(60, 60)
+        column = down(_captioned(logo, label("ToF Studio", "display"), motto, (14, 0)), on=content, spacing=8)
         column.addSpacing(14)
         column.addWidget(label("Connect", "heading"))
         column.addLayout(self.buttons)
@@ -153,15 +153,14 @@ class StartPage(QWidget):
         stacked(self, scrolled(page))
 
 
-def _masthead() -> QGridLayout:
-    logo = QLabel()
-    logo.setPixmap(application_icon().pixmap(60, 60))
+def _captioned(picture: QPixmap, title: QLabel, text: QLabel, gaps: tuple[int, int]) -> QGridLayout:
+    """A picture with two lines beside it. The gaps are the one after the picture and the one between the lines."""
     grid = QGridLayout()
-    grid.setHorizontalSpacing(14)
-    grid.setVerticalSpacing(0)
-    grid.addWidget(logo, 0, 0, 2, 1)
-    grid.addWidget(label("ToF Studio", "display"), 0, 1)
-    grid.addWidget(label("See, tune, measure, record and update your measuring cameras.", "muted"), 1, 1)
+    grid.setHorizontalSpacing(gaps[0])
+    grid.setVerticalSpacing(gaps[1])
+    grid.addWidget(QLabel(pixmap=picture), 0, 0, 2, 1)
+    grid.addWidget(title, 0, 1)
+    grid.addWidget(text, 1, 1)
     grid.setColumnStretch(1, 1)
     return grid
 
@@ -169,20 +168,13 @@ def _masthead() -> QGridLayout:
 def _card(demo: Demo, clicked: Callable[[], object]) -> QPushButton:
     card = button("", clicked, "card")
     card.setAccessibleName(demo.title)
-    card.setToolTip(tooltip(f"Open a simulated {demo.title}"))
+    set_tip(card, f"Open a simulated {demo.title}")
     card.setCursor(Qt.CursorShape.PointingHandCursor)
     card.setMinimumSize(230, 3 * card.fontMetrics().lineSpacing() + 30)
-    picture = QLabel()
-    picture.setPixmap(icon(demo.icon, "#3d8fe0").pixmap(34, 34))
     blurb = label(demo.blurb, "muted", wrap=True)
     blurb.setAlignment(Qt.AlignmentFlag.AlignTop)
-    grid = QGridLayout(card)
+    grid = _captioned(icon(demo.icon, "#3d8fe0").pixmap(34, 34), label(demo.title, "strong"), blurb, (12, 2))
     grid.setContentsMargins(12, 10, 10, 8)
-    grid.setHorizontalSpacing(12)
-    grid.setVerticalSpacing(2)
-    grid.addWidget(picture, 0, 0, 2, 1)
-    grid.addWidget(label(demo.title, "strong"), 0, 1)
-    grid.addWidget(blurb, 1, 1)
-    grid.setColumnStretch(1, 1)
     grid.setRowStretch(1, 1)
+    card.setLayout(grid)
     return card

@@ -183,9 +183,13 @@ class Workspace(QMainWindow):
         area: str = "right",
         shown: bool = False,
         size: int = 0,
+        fits: Callable[[Frame], object] | None = None,
         **looks: Any,
-    ) -> Dock:
-        """A tool's dock at the "left", "right" or "bottom", and its entry in Tools, with `add_action`'s keywords."""
+    ) -> None:
+        """A tool's dock at the "left", "right" or "bottom", and its entry in Tools, with `add_action`'s keywords.
+
+        With `fits`, its button and entry show only while the frames are of a kind that it can work on.
+        """
         size = size or _AREAS[area][2]
         wish = QSize(700, size) if area == "bottom" else QSize(size, 500)
         dock = self.docks[key] = Dock(key, title, build, wish)
@@ -198,9 +202,13 @@ class Workspace(QMainWindow):
             else:
                 dock.close()
 
+        def follow() -> None:
+            frame = self.session.frame
+            switch.setVisible(not fits or frame is None or bool(fits(frame)) or not dock.isHidden())
+
         switch = self.add_action("Tools", title, toggle, checkable=True, **looks)
         dock.visibilityChanged.connect(switch.setChecked)
-        return dock
+        self.area.views_changed.connect(follow)
 
     def show_dock(self, key: str) -> QWidget:
         """Bring a dock to the front, and return its content."""

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import QApplication
 from ...devices.kit import Level
 from ...frames import FileError, StudioError, write_whole
 from ...widgets import prepare
-from ...widgets.parts import apply_theme, finish_jobs, remembered, tell, use_settings
+from ...widgets.parts import apply_theme, finish_jobs, make_timer, remembered, tell, use_settings
 from ...widgets.session import finish_workers
 from .._system import ending_signals
 from .help import catch_unexpected
@@ -88,8 +88,7 @@ class Screenshot(QObject):
         self.failure: StudioError | None = None
         self._window, self._path = window, path
         self._began_s, self._ticks = time.monotonic(), 0
-        self._timer = QTimer(self, interval=50)
-        self._timer.timeout.connect(self._check)
+        self._timer = make_timer(self, 50, self._check)
         self._timer.start()
         window.failed.connect(self._end)
 

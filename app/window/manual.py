@@ -8,16 +8,9 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QColor, QDesktopServices, QFont, QImage, QTextCursor, QTextDocument, QTextTable
-from PySide6.QtWidgets import (
-    QDialog,
-    QLineEdit,
-    QListWidget,
-    QListWidgetItem,
-    QTextBrowser,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QLineEdit, QListWidget, QListWidgetItem, QTextBrowser, QWidget
 
-from ...widgets.parts import ACROSS, DOWN, arrange, theme
+from ...widgets.parts import across, down, theme
 
 _PICTURE_WIDTH = 700
 
@@ -80,7 +73,7 @@ class Manual(QDialog):
             QListWidgetItem(title, self.contents)
         self.page = _Page(self._folder)
         self.page.setFont(QFont(self.font().family(), self.font().pointSize() + 1))
-        arrange(ACROSS, arrange(DOWN, self.search, self.contents), self.page, on=self, grow=self.page)
+        across(down(self.search, self.contents), self.page, on=self, grow=self.page)
         self.contents.currentRowChanged.connect(lambda row: self.show_page(list(self._titles)[row]))
         self.page.anchorClicked.connect(self._follow)
         self.search.textChanged.connect(self._narrow)

@@ -6,14 +6,23 @@ import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QGridLayout, QProgressBar, QVBoxLayout, QWidget
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from ...devices import Device, open
 from ...devices.kit import Level, Notice
 from ...frames import Cancelled, Progress, StudioError
 from ...widgets import Workspace, collect_all_soon, install_tools
-from ...widgets.parts import button, in_background, label, listen, stacked, without_mnemonics
+from ...widgets.parts import (
+    button,
+    down,
+    in_background,
+    label,
+    listen,
+    make_timer,
+    stacked,
+    without_mnemonics,
+)
 from ...widgets.session import Session, close_device
 from ...widgets.views import View, ViewKind, views_for
 
@@ -39,9 +48,7 @@ class DeviceTab(QWidget):
         self._waiting = QWidget()
         busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
         busy.setFixedSize(260, 6)
-        column = QVBoxLayout(self._waiting)
-        column.setSpacing(14)
-        column.addStretch()
+        column = down(None, on=self._waiting, spacing=14)
         for part in (label(f"Opening {address}…"), busy, button("Cancel", lambda: self.cancelled.emit(self))):
             column.addWidget(part, 0, Qt.AlignmentFlag.AlignHCenter)
         column.addStretch()
@@ -168,8 +175,7 @@ class Overview(QWidget):
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(4, 4, 4, 4)
         self._grid.setSpacing(4)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._catch_up)
+        self._timer = make_timer(self, 0, self._catch_up)
 
     def showEvent(self, event: object) -> None:
         self._timer.start()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from PySide6.QtCore import QEvent, QSize, Qt, QTimer
+from PySide6.QtCore import QEvent, QSize, Qt
 from PySide6.QtGui import QFocusEvent, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 
 from ...devices.registers import Entry, Form, allowed, as_command, as_python, parse, show
 from ...frames import UsageError
-from ..parts import button, label, tooltip
+from ..parts import button, label, make_timer, set_tip
 from ..session import RegisterModel, Writes
 
 
@@ -63,7 +63,7 @@ def make_editor(model: RegisterModel, entry: Entry) -> QWidget:
         editor = ValueEditor(model, entry)
     editor.setObjectName(entry.name)
     editor.setAccessibleName(entry.label)
-    editor.setToolTip(tooltip(f"{entry.name}\n{facts(entry)}"))
+    set_tip(editor, f"{entry.name}\n{facts(entry)}")
     editor.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
     editor.customContextMenuRequested.connect(
         lambda at: value_menu(editor, model, entry).popup(editor.mapToGlobal(at))
@@ -148,8 +148,7 @@ class ValueEditor(QAbstractSpinBox):
         super().__init__()
         self._model, self._entry = model, entry
         self._typed = False  # Qt clears the line's own mark before it reports Enter
-        self._pause = QTimer(self, interval=STEP_PAUSE_MS, singleShot=True)
-        self._pause.timeout.connect(self._commit)
+        self._pause = make_timer(self, STEP_PAUSE_MS, self._commit, once=True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         if entry.form is not Form.NUMBER:

@@ -20,8 +20,8 @@ from ..parts import (
     form_layout,
     label,
     set_role,
+    set_tip,
     style_roles,
-    tooltip,
     without_mnemonics,
 )
 from ..session import RegisterModel, Session
@@ -109,7 +109,7 @@ def _has(device: Device, row: str) -> bool:
 def _action_button(session: Session, name: str) -> QPushButton:
     action = session.device.actions[name]
     result = button(without_mnemonics(action.label), lambda: session.registers.run_action(name))
-    result.setToolTip(tooltip(action.help))
+    set_tip(result, action.help)
     result.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
     result.addAction("Copy as Python").triggered.connect(
         lambda: QApplication.clipboard().setText(python_for_action(session.device.address, name, action))
@@ -119,7 +119,7 @@ def _action_button(session: Session, name: str) -> QPushButton:
 
 def _readout(model: RegisterModel, readout: Readout) -> QLabel:
     shown = label(UNKNOWN, wrap=True)
-    shown.setToolTip(tooltip(readout.help))
+    set_tip(shown, readout.help)
 
     def update() -> None:
         values = {name: raw for name in readout.needs if (raw := model.value(name)) is not None}

@@ -8,12 +8,13 @@ from itertools import pairwise
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, QTimer
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsSceneWheelEvent, QWidget
 
 from ...devices.registers import show
 from ..editors import STEP_PAUSE_MS, UNKNOWN
+from ..parts import make_timer
 from ..session import Session, Writes
 from ..views import ImageView
 from .pins import Pins
@@ -116,8 +117,7 @@ class Weights(RegisterOverlay):
         self._sent: dict[int, int] = {}
         """On their way to the device."""
         self._wheel = 0
-        self._pause = QTimer(self, interval=STEP_PAUSE_MS, singleShot=True)
-        self._pause.timeout.connect(self._write)
+        self._pause = make_timer(self, STEP_PAUSE_MS, self._write, once=True)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     def weight(self, cell: int) -> int | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import QStandardPaths, Qt
-from PySide6.QtWidgets import QCheckBox, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QFileDialog, QMessageBox, QWidget
 
 from .settings import remember, remembered
 
@@ -86,3 +86,14 @@ def _box(parent: QWidget | None, title: str, text: str) -> QMessageBox:
     box.setText(text)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     return box
+
+
+class Dialog(QDialog):
+    """It is deleted when it closes. Its `buttons` start out with the one that dismisses it."""
+
+    def __init__(self, parent: QWidget, title: str, dismiss: QDialogButtonBox.StandardButton) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.buttons = QDialogButtonBox(dismiss)
+        self.buttons.rejected.connect(self.reject)

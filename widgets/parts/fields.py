@@ -1,14 +1,30 @@
-"""Number fields, and a list of live figures."""
+"""Number fields, choices, and lists."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QFocusEvent, QWheelEvent
-from PySide6.QtWidgets import QDoubleSpinBox, QLabel, QWidget
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QTreeWidget, QWidget
 
 from .labels import form_layout, label
+
+
+def drop_down(name: str = "", items: Iterable[str] = ()) -> QComboBox:
+    """A choice among texts. `name` is what a screen reader says where no label stands beside it."""
+    box = QComboBox()
+    box.setAccessibleName(name)
+    box.addItems(list(items))
+    return box
+
+
+def flat_list(name: str = "", headings: Sequence[str] = ()) -> QTreeWidget:
+    table = QTreeWidget()
+    table.setRootIsDecorated(False)
+    table.setAccessibleName(name)
+    table.setHeaderLabels(headings)
+    return table
 
 
 class NumberBox(QDoubleSpinBox):
@@ -28,9 +44,8 @@ class NumberBox(QDoubleSpinBox):
     def show_value(self, value: float) -> None:
         """Set it without a signal."""
         if value != self.value():
-            self.blockSignals(True)
-            self.setValue(value)
-            self.blockSignals(False)
+            with QSignalBlocker(self):
+                self.setValue(value)
 
     def focusInEvent(self, event: QFocusEvent) -> None:
         super().focusInEvent(event)

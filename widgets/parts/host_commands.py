@@ -6,31 +6,26 @@ from collections.abc import Iterable
 from functools import partial
 
 from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ...devices.kit import HostCommand
-from .labels import button, fixed_font, label, tooltip
+from .labels import button, fixed_font, label, set_tip
+from .layouts import across, down
 
 
 class CommandList(QWidget):
     def __init__(self, commands: Iterable[HostCommand]) -> None:
         super().__init__()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(3)
+        column = down(on=self, margins=(0, 0, 0, 0), spacing=3)
+        clipboard = QGuiApplication.clipboard()
         for command in commands:
             if command.note:
                 column.addWidget(label(f"{command.note}:", "muted", wrap=True))
             line = QLineEdit(command.text, readOnly=True)
             line.setAccessibleName("Command")
             line.setFont(fixed_font())
-            line.setToolTip(tooltip(command.text))
+            set_tip(line, command.text)
             line.setCursorPosition(0)
-            copy = button(
-                "Copy", partial(QGuiApplication.clipboard().setText, command.text), icon_name="copy"
-            )
+            copy = button("Copy", partial(clipboard.setText, command.text), icon_name="copy")
             copy.setAutoDefault(False)
-            row = QHBoxLayout()
-            row.addWidget(line, 1)
-            row.addWidget(copy)
-            column.addLayout(row)
+            column.addLayout(across(line, copy, grow=line))

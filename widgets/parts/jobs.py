@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
-from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QProgressDialog, QWidget
 from shiboken6 import isValid
 
@@ -146,3 +146,10 @@ def run_job(
     progress = in_background(dialog, work, finished, failed, show)
     dialog.canceled.connect(lambda: progress.cancel())
     return dialog
+
+
+def make_timer(parent: QObject, interval_ms: int, due: Callable[[], object], *, once: bool = False) -> QTimer:
+    """A timer that calls `due`. It waits to be started."""
+    timer = QTimer(parent, interval=interval_ms, singleShot=once)
+    timer.timeout.connect(due)
+    return timer

@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
 
 from ...devices.kit import Level
 from ...frames import CURE
-from .layouts import DOWN, arrange
+from .layouts import down
 from .themes import icon
 
 LEVEL_ROLES = {Level.INFO: "", Level.WARNING: "warning", Level.ERROR: "error"}
@@ -70,6 +70,10 @@ def set_role(widget: QWidget, role: str) -> None:
 def tooltip(text: str) -> str:
     """Plain text as a tool tip that wraps."""
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def set_tip(widget: QWidget, text: str) -> None:
+    widget.setToolTip(tooltip(text))
 
 
 def with_window_advice(text: str) -> str:
@@ -126,32 +130,29 @@ def tool_button(shown: QAction) -> QToolButton:
     return result
 
 
-def form_layout(parent: QWidget | None = None) -> QFormLayout:
+def form_layout(parent: QWidget | None = None, rows: Mapping[str, QWidget] | None = None) -> QFormLayout:
     form = QFormLayout(parent)
     form.setContentsMargins(0, 0, 0, 0)
     form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     form.setLabelAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
     form.setHorizontalSpacing(10)
     form.setVerticalSpacing(5)
+    for text, field in (rows or {}).items():
+        form.addRow(text, field)
     return form
 
 
 def add_form(menu: QMenu, rows: Mapping[str, QWidget]) -> None:
     """Put fields with their labels into a menu."""
     editor, holder = QWidget(), QWidgetAction(menu)
-    form = form_layout(editor)
-    form.setContentsMargins(10, 6, 10, 6)
-    for text, field in rows.items():
-        form.addRow(text, field)
+    form_layout(editor, rows).setContentsMargins(10, 6, 10, 6)
     holder.setDefaultWidget(editor)
     menu.addAction(holder)
 
 
 def stacked(parent: QWidget, *parts: QWidget) -> QBoxLayout:
     """A column without margins or gaps, whose last part takes the spare room."""
-    return arrange(
-        DOWN, *parts, on=parent, grow=parts[-1] if parts else None, margins=(0, 0, 0, 0), spacing=0
-    )
+    return down(*parts, on=parent, grow=parts[-1] if parts else None, margins=(0, 0, 0, 0), spacing=0)
 
 
 def scrolled(content: QWidget, min_width: int = 0) -> QScrollArea:

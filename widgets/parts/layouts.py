@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from PySide6.QtWidgets import QBoxLayout, QLayout, QWidget
 
 Part = QWidget | QLayout | None
@@ -29,3 +31,6 @@ def arrange(
         else:
             layout.addWidget(part, int(part is grow))
     return layout
+
+
+across, down = partial(arrange, ACROSS), partial(arrange, DOWN)

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QDockWidget, QFrame, QSizePolicy, QWidget
 
 from ...devices.kit import Level, Notice
 from .labels import action, button, label, stacked, tool_button
-from .layouts import ACROSS, arrange
+from .layouts import across
 
 Buttons = Sequence[tuple[str, Callable[[], object]]]
 
@@ -42,7 +42,7 @@ class NoticeBar(QWidget):
         words = label(notice.text, wrap=True, selectable=True)
         dismiss = tool_button(action(row, "Dismiss", lambda: self.withdraw(notice.key), icon_name="close"))
         offers = [button(text, clicked) for text, clicked in buttons]
-        arrange(ACROSS, words, *offers, dismiss, on=row, grow=words, margins=(10, 4, 4, 4))
+        across(words, *offers, dismiss, on=row, grow=words, margins=(10, 4, 4, 4))
         if brief:
             QTimer.singleShot(BRIEF_MS, row, lambda: self.withdraw(notice.key))  # ends with its row
         self.notices[notice.key], self._rows[notice.key] = notice, row
@@ -82,7 +82,7 @@ class Dock(QDockWidget):
         self.setWidget(holder)
         bar, caption = QWidget(), label(title, "strong")
         caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self._buttons = arrange(ACROSS, caption, on=bar, grow=caption, margins=(10, 2, 4, 2), spacing=0)
+        self._buttons = across(caption, on=bar, grow=caption, margins=(10, 2, 4, 2), spacing=0)
         undock = action(
             self, "Undock or dock", lambda: self.setFloating(not self.isFloating()), icon_name="float"
         )

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from PySide6.QtCore import QEvent, QObject, QTimer, Signal
+from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtWidgets import QApplication, QWidget
 from shiboken6 import isValid
 
@@ -16,7 +16,7 @@ from ...devices import Device
 from ...devices.kit import Level
 from ...devices.registers import Caution, Change, Entry, Name
 from ...frames import ConnectionLost, StudioError
-from ..parts import ask, listen, on_gui_thread
+from ..parts import ask, listen, make_timer, on_gui_thread
 
 Writes = Sequence[tuple[Entry, int]]
 
@@ -68,11 +68,9 @@ class RegisterModel(QObject):
         disconnect = self._registers.seen.connect(self._collect)
         self.destroyed.connect(lambda: disconnect())
         listen(self, self._registers.changed, self._note)
-        self._timer = QTimer(self, interval=POLL_MS)
-        self._timer.timeout.connect(self._poll)
+        self._timer = make_timer(self, POLL_MS, self._poll)
         self._timer.start()
-        self._soon = QTimer(self, interval=0, singleShot=True)
-        self._soon.timeout.connect(self._poll)
+        self._soon = make_timer(self, 0, self._poll, once=True)
 
     @property
     def address(self) -> str:

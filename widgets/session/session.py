@@ -13,7 +13,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from ...devices import Device, open
 from ...devices.kit import Level, Notice
 from ...frames import Frame, StudioError, lens_of
-from ..parts import Buttons, attempt, listen, with_window_advice
+from ..parts import Buttons, attempt, listen, make_timer, with_window_advice
 from .registers import RegisterModel
 from .worker import DeviceWorker, Filter
 
@@ -63,8 +63,7 @@ class Session(QObject):
         self.destroyed.connect(lambda: worker.stop())
         # Once the views exist, or a file's first frames would be played to nobody.
         QTimer.singleShot(0, worker.begin)
-        self._watchdog = QTimer(self, interval=500)
-        self._watchdog.timeout.connect(self._check_stale)
+        self._watchdog = make_timer(self, 500, self._check_stale)
         if device.live:
             self._watchdog.start()
         listen(self, device.notices, self._relay)

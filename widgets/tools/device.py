@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QLabel, QWidget
 from ...devices.kit import Companion, Level, Reading
 from .._workspace import Workspace
 from ..editors import RegisterForm, available_rows
-from ..parts import DOWN, LEVEL_ROLES, FigureList, arrange, label, scrolled, set_role
+from ..parts import LEVEL_ROLES, FigureList, down, label, make_timer, scrolled, set_role
 from ..session import Session
 
 ORDER = 0
@@ -28,9 +28,8 @@ def install(workspace: Workspace) -> None:
         icon_name="info",
         shown=True,
     )
-    if (
-        other := workspace.session.device.capability(Companion)
-    ) is not None:  # a second sensor gets its own tab
+    other = workspace.session.device.capability(Companion)
+    if other is not None:  # a second sensor gets its own tab
         workspace.add_action("Device", other.label, lambda: workspace.open_requested.emit(other.address))
 
 
@@ -64,10 +63,8 @@ class DevicePanel(QWidget):
             heading = "Controls" if session.device.live else "Recorded settings"
             parts += [label(heading, "heading"), RegisterForm(session, rows)]
         parts += [label("Stream", "heading"), self.stream, self._status_heading, self.status]
-        arrange(DOWN, *parts, None, on=self, margins=(10, 2, 10, 10), spacing=5)
-        timer = QTimer(self, interval=1000)
-        timer.timeout.connect(self._update)
-        timer.start()
+        down(*parts, None, on=self, margins=(10, 2, 10, 10), spacing=5)
+        make_timer(self, 1000, self._update).start()
 
     def showEvent(self, event: QShowEvent) -> None:
         self._counts.clear()

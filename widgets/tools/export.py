@@ -9,23 +9,27 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QComboBox,
-    QDialog,
-    QDialogButtonBox,
-    QHBoxLayout,
-    QRadioButton,
-    QSpinBox,
-    QVBoxLayout,
-)
+from PySide6.QtWidgets import QBoxLayout, QCheckBox, QComboBox, QDialogButtonBox, QRadioButton, QSpinBox
 
 from ...devices.kit import Level
 from ...frames import FilterChain, Progress
 from ...frames.formats.export import FORMATS, MOST_FILES, formats_for, main_channel, targets
 from ...tasks import ExportResult, export, python_for
 from .._workspace import Workspace
-from ..parts import ask, choose_file, form_layout, label, python_button, remember, remembered, run_job
+from ..parts import (
+    Dialog,
+    across,
+    ask,
+    choose_file,
+    down,
+    drop_down,
+    form_layout,
+    label,
+    python_button,
+    remember,
+    remembered,
+    run_job,
+)
 
 ORDER = 31
 
@@ -49,13 +53,11 @@ def install(workspace: Workspace) -> None:
     action.setEnabled(workspace.session.frame is not None)
 
 
-class ExportDialog(QDialog):
+class ExportDialog(Dialog):
     """Chooses what to export. It offers only the formats that can hold the frame on display."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self.setWindowTitle("Export")
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        super().__init__(workspace, "Export", QDialogButtonBox.StandardButton.Cancel)
         self.setMinimumWidth(480)
         self._workspace = workspace
         session = workspace.session
@@ -67,8 +69,7 @@ class ExportDialog(QDialog):
         for suffix in formats_for(self._shown):
             self.format.addItem(f"{FORMATS[suffix].label} ({suffix})", suffix)
         self.format.setCurrentIndex(max(self.format.findData(remembered("export/format", "")), 0))
-        self.channel = QComboBox()
-        self.channel.addItems([*self._shown.channels, "valid"])
+        self.channel = drop_down(items=[*self._shown.channels, "valid"])
         self.channel.setCurrentText(main_channel(self._shown))
         self.single = QRadioButton("The frame on display")
         self.single.setChecked(True)
@@ -85,25 +86,18 @@ class ExportDialog(QDialog):
         self._form.addRow("", self._help)
         self.filtered.setChecked(True)
         self._form.setRowVisible(self.filtered, self._filters is not None)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        buttons.addButton("Export…", QDialogButtonBox.ButtonRole.AcceptRole)
-        buttons.addButton(python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
-        buttons.accepted.connect(self._choose_file)
-        buttons.rejected.connect(self.reject)
-        column = QVBoxLayout(self)
-        column.addLayout(self._form)
-        column.addStretch()
-        column.addWidget(buttons)
+        self.buttons.addButton("Export…", QDialogButtonBox.ButtonRole.AcceptRole)
+        self.buttons.addButton(python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
+        self.buttons.accepted.connect(self._choose_file)
+        down(self._form, None, self.buttons, on=self)
         for before, after in pairwise((self.single, self.several, self.first, self.last, self.format)):
             self.setTabOrder(before, after)
         self.format.currentIndexChanged.connect(self._explain)
         self.several.toggled.connect(self._explain)
         self._explain()
 
-    def _range_row(self) -> QHBoxLayout:
+    def _range_row(self) -> QBoxLayout:
         playback = self._workspace.session.device.playback
-        row = QHBoxLayout()
-        row.setSpacing(8)
         self.first, self.last = QSpinBox(self), QSpinBox(self)
         for box, name in ((self.first, "First frame"), (self.last, "Last frame")):
             box.setMinimum(1)
@@ -116,18 +110,13 @@ class ExportDialog(QDialog):
             self.last.setValue(len(playback))
             self.first.valueChanged.connect(lambda value: self.last.setValue(max(self.last.value(), value)))
             self.last.valueChanged.connect(lambda value: self.first.setValue(min(self.first.value(), value)))
-            parts = [self.several, self.first, label("to"), self.last]
-        else:
-            self.several = QRadioButton("The next")
-            self.first.hide()
-            self.last.setMaximum(MOST_FILES)
-            self.last.setValue(40)
-            self.last.setAccessibleName("Number of frames")
-            parts = [self.several, self.last, label("frames")]
-        for part in parts:
-            row.addWidget(part)
-        row.addStretch()
-        return row
+            return across(self.several, self.first, label("to"), self.last, None, spacing=8)
+        self.several = QRadioButton("The next")
+        self.first.hide()
+        self.last.setMaximum(MOST_FILES)
+        self.last.setValue(40)
+        self.last.setAccessibleName("Number of frames")
+        return across(self.several, self.last, label("frames"), None, spacing=8)
 
     def _explain(self) -> None:
         kind, several = FORMATS[self.format.currentData()], self.several.isChecked()
@@ -152,20 +141,15 @@ class ExportDialog(QDialog):
         device = self._workspace.session.device
         source = (device.info.model or "stream") if device.live else Path(device.address).stem
         which = "frames" if self.several.isChecked() else str(self._shown.counter)
-        return "-".join(filter(None, (source, self._options()["channel"], which))) + str(
-            self.format.currentData()
-        )
+        stem = "-".join(filter(None, (source, self._options()["channel"], which)))
+        return f"{stem}{self.format.currentData()}"
 
     def _script(self) -> str:
         return python_for(self._workspace.session.device.address, export, self._name(), **self._options())
 
     def _choose_file(self) -> None:
-        workspace, suffix, options, name = (
-            self._workspace,
-            self.format.currentData(),
-            self._options(),
-            self._name(),
-        )
+        workspace, suffix = self._workspace, self.format.currentData()
+        options, name = self._options(), self._name()
         if self.several.isChecked():
             task = partial(export, workspace.session.device, **options)
         else:

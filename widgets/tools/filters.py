@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
-from PySide6.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from ...frames import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, UsageError, usable_filters
 from .._workspace import Workspace
-from ..parts import NumberBox, button, label, scrolled, tooltip
-from .measuring import offer_for
+from ..parts import NumberBox, button, down, label, scrolled, set_tip
 
 ORDER = 21
 
@@ -59,15 +58,15 @@ _ROWS = {
 
 
 def install(workspace: Workspace) -> None:
-    dock = workspace.add_dock(
+    workspace.add_dock(
         "filters",
         "Filters",
         lambda: scrolled(FilterPanel(workspace)),
         icon_name="filter",
         shortcut="Ctrl+4",
         tip="Filter the views and exports on this computer",
+        fits=usable_filters,
     )
-    offer_for(workspace, dock, usable_filters)
 
 
 class FilterPanel(QWidget):
@@ -88,16 +87,9 @@ class FilterPanel(QWidget):
             box.valueChanged.connect(partial(self._turn_on, name))
             grid.addWidget(switch, index, 0)
             grid.addWidget(box, index, 1)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 2, 10, 10)
-        text = (
-            "They run on this computer, from top to bottom. Views, measurements and exports get the result. "
-        )
-        column.addWidget(label(text + "Recordings and sweeps never do.", "muted", wrap=True))
-        column.addLayout(grid)
-        column.addWidget(self._off)
-        column.addWidget(self.problem)
-        column.addStretch()
+        text = "They run on this computer, from top to bottom. Views, measurements and exports get the result"
+        hint = label(f"{text}. Recordings and sweeps never do.", "muted", wrap=True)
+        down(hint, grid, self._off, self.problem, None, on=self, margins=(10, 2, 10, 10))
         workspace.area.views_changed.connect(self._offer_usable)
         self._offer_usable()
         self._off.setEnabled(False)
@@ -133,6 +125,4 @@ class FilterPanel(QWidget):
             usable = frame is None or row.filter in usable_filters(frame)
             for control in (self.switches[name], self.boxes[name]):
                 control.setEnabled(usable)
-                control.setToolTip(
-                    tooltip(row.help if usable else "These frames hold nothing for this filter.")
-                )
+                set_tip(control, row.help if usable else "These frames hold nothing for this filter.")

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFrame, QMainWindow
 
 from ...devices.registers import Entry, Form, Hazard
 from .._workspace import Workspace
-from ..parts import ACROSS, NEUTRAL, arrange, button, icon, label
+from ..parts import NEUTRAL, across, button, icon, label
 
 ORDER = 5
 
@@ -64,7 +64,7 @@ class LaserSwitch(QObject):
         warning = label("LASER ON" + " (simulated)" * device.info.simulated, "strong")
         address, off = label(device.address), button("Turn off", lambda: self._model.write(self._entry, 0))
         address.setMinimumWidth(1)
-        arrange(ACROSS, warning, address, off, on=strip, grow=address, margins=(10, 2, 4, 2))
+        across(warning, address, off, on=strip, grow=address, margins=(10, 2, 4, 2))
         window.statusBar().setSizeGripEnabled(False)
         window.statusBar().addPermanentWidget(strip, 1)
         window.statusBar().show()

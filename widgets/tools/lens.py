@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from ...devices.kit import Level
 from ...frames import (
@@ -22,19 +22,20 @@ from ...frames import (
 from ...tasks import LensLearning, current_lens, forget_lens, load_lens, python_for
 from .._workspace import Workspace
 from ..parts import (
+    across,
     ask,
     button,
     choose_file,
+    down,
     form_layout,
     in_background,
     label,
     python_button,
     scrolled,
     set_role,
-    tooltip,
+    set_tip,
 )
 from ..views import View
-from .measuring import offer_for
 
 ORDER = 24
 
@@ -45,15 +46,15 @@ def install(workspace: Workspace) -> None:
     def link(view: View) -> None:
         view.footer.caution_clicked.connect(lambda: workspace.show_dock("lens"))
 
-    dock = workspace.add_dock(
+    workspace.add_dock(
         "lens",
         "Lens",
         lambda: scrolled(LensPanel(workspace)),
         icon_name="lens",
         shortcut="Ctrl+8",
         tip="Load, learn or save the lens that 3D points are computed with",
+        fits=has_depth,
     )
-    offer_for(workspace, dock, has_depth)
     workspace.view_added.connect(link)
 
 
@@ -86,10 +87,7 @@ class LensPanel(QWidget):
         self._follow(self._session.frame)
 
     def _lay_out(self) -> None:
-        form = form_layout()
-        form.addRow("Source", self.source)
-        form.addRow("Field of view", self.field)
-        form.addRow("Pixels", self.pixels)
+        form = form_layout(rows={"Source": self.source, "Field of view": self.field, "Pixels": self.pixels})
         tips = {
             self.load: "Use the vendor's lens table or model, or a ROS or OpenCV calibration.",
             self.learn: "Switch the camera to an XYZ format for a moment, and take each pixel's ray from it."
@@ -101,23 +99,13 @@ class LensPanel(QWidget):
         }
         buttons = QGridLayout()
         for index, (each, tip) in enumerate(tips.items()):
-            each.setToolTip(tooltip(tip))
+            set_tip(each, tip)
             buttons.addWidget(each, *divmod(index, 2))
-        running = QHBoxLayout(self._running)
-        running.setContentsMargins(0, 0, 0, 0)
-        running.addWidget(self._bar, 1)
-        running.addWidget(button("Cancel", self._cancel))
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 2, 10, 10)
-        column.setSpacing(10)
+        cancel = button("Cancel", self._cancel)
+        across(self._bar, cancel, on=self._running, grow=self._bar, margins=(0, 0, 0, 0))
         purpose = "The lens gives each pixel its direction. The cloud, measurements and exports all use it."
-        column.addWidget(label(purpose, "muted", wrap=True))
-        column.addLayout(form)
-        column.addWidget(self.verdict)
-        column.addLayout(buttons)
-        column.addWidget(self._running)
-        column.addWidget(self.outcome)
-        column.addStretch()
+        parts = label(purpose, "muted", wrap=True), form, self.verdict, buttons, self._running, self.outcome
+        down(*parts, None, on=self, margins=(10, 2, 10, 10), spacing=10)
 
     def _follow(self, frame: Frame | None) -> None:
         if not self.isVisible():

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, QTimer
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtGui import QColor, QShowEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -27,7 +27,7 @@ from ...devices.kit import LOG_LENGTH, Exchange, ProtocolLog
 from ...devices.registers import Change, as_command, as_python, show
 from ...frames import safe_cell, write_whole
 from .._workspace import Workspace
-from ..parts import ACROSS, DOWN, arrange, button, choose_file, fixed_font, label, run_job, theme
+from ..parts import across, button, choose_file, down, fixed_font, label, make_timer, run_job, theme
 from ..session import RegisterModel, Writes
 
 Index = QModelIndex | QPersistentModelIndex
@@ -114,13 +114,11 @@ class ExchangeList(QWidget):
         halves.setSizes([600, 400])
         self.bytes.hide()
         buttons = (button("Clear", self._clear), button("Save…", self._save))
-        top = arrange(ACROSS, self.filter, self.only_failures, self.paused, *buttons, grow=self.filter)
-        arrange(DOWN, top, halves, on=self, grow=halves, margins=_MARGINS)
+        top = across(self.filter, self.only_failures, self.paused, *buttons, grow=self.filter)
+        down(top, halves, on=self, grow=halves, margins=_MARGINS)
         self.filter.textChanged.connect(self._refill)
         self.only_failures.toggled.connect(self._refill)
-        timer = QTimer(self, interval=300)
-        timer.timeout.connect(self._catch_up)
-        timer.start()
+        make_timer(self, 300, self._catch_up).start()
 
     def showEvent(self, event: QShowEvent) -> None:
         self._catch_up()
@@ -202,8 +200,8 @@ class ChangeList(QWidget):
             button("Copy as command", lambda: self._copy(as_command), icon_name="copy"),
             button("Copy as Python", lambda: self._copy(as_python), icon_name="copy"),
         )
-        top = arrange(ACROSS, self._hint, *self._buttons, grow=self._hint)
-        arrange(DOWN, top, self.list, on=self, grow=self.list, margins=_MARGINS)
+        top = across(self._hint, *self._buttons, grow=self._hint)
+        down(top, self.list, on=self, grow=self.list, margins=_MARGINS)
         model.written.connect(self._refill)
 
     def showEvent(self, event: QShowEvent) -> None:

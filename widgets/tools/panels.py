@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Protocol, cast
 
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtWidgets import QWidget
 
 from .._workspace import Workspace
 from ..editors import RegisterForm, available_panels
-from ..parts import DOWN, arrange, label, remember, remembered, scrolled
+from ..parts import down, drop_down, label, remember, remembered, scrolled
 
 ORDER = 10
 
@@ -39,14 +39,12 @@ class Panels(QWidget):
         self._key = f"panel/{workspace.session.registers.map.model}"
         self.overlays: dict[str, Overlay] = {}
         """By the key of the view that they are drawn on."""
-        self.chooser = QComboBox()
-        self.chooser.setAccessibleName("Panel")
+        self.chooser = drop_down("Panel", [panel.name for panel in self._panels])
         self.chooser.setMaxVisibleItems(30)
-        self.chooser.addItems([panel.name for panel in self._panels])
         self.chooser.setCurrentText(remembered(self._key, ""))
         self._scroll = scrolled(QWidget(), min_width=300)
-        top = arrange(DOWN, self.chooser, margins=(10, 2, 10, 0))
-        arrange(DOWN, top, self._scroll, on=self, grow=self._scroll, margins=(0, 0, 0, 0))
+        top = down(self.chooser, margins=(10, 2, 10, 0))
+        down(top, self._scroll, on=self, grow=self._scroll, margins=(0, 0, 0, 0))
         self.chooser.currentIndexChanged.connect(self._build)
         workspace.area.views_changed.connect(self._draw_overlays)
         self._build()
@@ -62,7 +60,7 @@ class Panels(QWidget):
         remember(self._key, panel.name)
         page, form = QWidget(), RegisterForm(self._workspace.session, panel.rows)
         about = label(panel.help, "muted", wrap=True)
-        arrange(DOWN, about, form, None, on=page, margins=(10, 2, 10, 10)).insertSpacing(1, 4)
+        down(about, form, None, on=page, margins=(10, 2, 10, 10)).insertSpacing(1, 4)
         self._scroll.setWidget(page)
         self._draw_overlays()
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from PySide6.QtCore import QBuffer, QIODevice, Qt
 from PySide6.QtGui import QGuiApplication, QImage
-from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QLabel, QVBoxLayout
+from PySide6.QtWidgets import QDialogButtonBox, QLabel
 
 from ...frames import UsageError, write_whole
 from .._workspace import Workspace
-from ..parts import choose_file, in_background, label
+from ..parts import Dialog, choose_file, down, drop_down, in_background, label
 
 ORDER = 32
 
@@ -29,28 +29,21 @@ def install(workspace: Workspace) -> None:
     action.setEnabled(bool(workspace.views))
 
 
-class PictureDialog(QDialog):
+class PictureDialog(Dialog):
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self.setWindowTitle("Save a picture")
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        super().__init__(workspace, "Save a picture", QDialogButtonBox.StandardButton.Cancel)
         self._workspace = workspace
         self._image = QImage()
-        self.view = QComboBox()
-        self.view.setAccessibleName("View")
+        self.view = drop_down("View")
         for key, view in workspace.views.items():
             self.view.addItem(view.windowTitle(), key)
         self.view.currentIndexChanged.connect(self._grab)
         self._preview = QLabel(alignment=Qt.AlignmentFlag.AlignCenter)
         self._preview.setMinimumSize(*_PREVIEW)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        buttons.addButton("Save…", QDialogButtonBox.ButtonRole.AcceptRole).clicked.connect(self._save)
-        buttons.addButton("Copy", QDialogButtonBox.ButtonRole.ActionRole).clicked.connect(self._copy)
-        buttons.rejected.connect(self.reject)
-        column = QVBoxLayout(self)
+        self.buttons.addButton("Save…", QDialogButtonBox.ButtonRole.AcceptRole).clicked.connect(self._save)
+        self.buttons.addButton("Copy", QDialogButtonBox.ButtonRole.ActionRole).clicked.connect(self._copy)
         note = label("A picture holds colours. For measured values, use Export.", "muted")
-        for widget in (self.view, self._preview, note, buttons):
-            column.addWidget(widget)
+        down(self.view, self._preview, note, self.buttons, on=self)
         self._grab()
 
     def _grab(self) -> None:
@@ -61,11 +54,8 @@ class PictureDialog(QDialog):
         self._workspace.area.docks[self.view.currentData()].reveal()  # a hidden view has drawn nothing
         picture = view.picture()
         self._image = picture.toImage()
-        self._preview.setPixmap(
-            picture.scaled(
-                *_PREVIEW, Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
-            )
-        )
+        how = Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
+        self._preview.setPixmap(picture.scaled(*_PREVIEW, *how))
 
     def _copy(self) -> None:
         QGuiApplication.clipboard().setImage(self._image)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
-from PySide6.QtCore import QEvent, QRectF, Qt, QTimer
+from PySide6.QtCore import QEvent, QRectF, QSignalBlocker, Qt
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
+from PySide6.QtWidgets import QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
 
 from ...devices.kit import Playback
 from ...frames.formats.mcap import Mark, MarkKind
 from ...tasks.recording import clock_text
 from .._workspace import Workspace
-from ..parts import icon, label, tool_button, tooltip
+from ..parts import across, drop_down, icon, label, make_timer, tool_button, tooltip
 
 ORDER = 30
 
@@ -105,30 +105,24 @@ class PlaybackBar(QWidget):
         if self._marked:
             add("Device", "Previous gap or change", lambda: self._skip(forward=False), shortcut="Ctrl+,")
             add("Device", "Next gap or change", lambda: self._skip(forward=True), shortcut="Ctrl+.")
-        self.loop = add("Device", "Loop", self._set_loop, icon_name="loop", checkable=True)
+        self.loop = add("Device", "Loop", icon_name="loop", checkable=True)
+        self.loop.triggered.connect(lambda: setattr(playback, "loop", self.loop.isChecked()))
         self.timeline = Timeline(len(playback), playback.marks)
         self.timeline.valueChanged.connect(playback.seek)
         self.timeline.sliderPressed.connect(self._grab)
         self.timeline.sliderReleased.connect(self._let_go)
         self._resume = False
         self.clock = label()
-        self.speed = QComboBox()
-        self.speed.setAccessibleName("Speed")
+        self.speed = drop_down("Speed", [f"{speed:g}×" for speed in SPEEDS])
         self.speed.setToolTip("Speed")
-        self.speed.addItems([f"{speed:g}×" for speed in SPEEDS])
         self.speed.setCurrentIndex(SPEEDS.index(1))
         self.speed.currentIndexChanged.connect(lambda index: setattr(playback, "speed", SPEEDS[index]))
-        row = QHBoxLayout(self)
-        row.setContentsMargins(6, 3, 6, 3)
-        row.setSpacing(4)
-        for shown in (back, self.play, forward):
-            row.addWidget(tool_button(shown))
-        row.addWidget(self.timeline, 1)
+        parts = *map(tool_button, (back, self.play, forward)), self.timeline
+        row = across(*parts, on=self, grow=self.timeline, margins=(6, 3, 6, 3), spacing=4)
         for widget in (self.clock, self.speed, tool_button(self.loop)):
             row.addSpacing(4)
             row.addWidget(widget)
-        self._timer = QTimer(self, interval=_REFRESH_MS)
-        self._timer.timeout.connect(self._follow)
+        self._timer = make_timer(self, _REFRESH_MS, self._follow)
         workspace.session.frame_ready.connect(self._wake)
         workspace.session.submit(lambda: playback.time_at(len(playback) - 1), self._set_duration)
 
@@ -154,9 +148,6 @@ class PlaybackBar(QWidget):
             self._playback.play(False)
             self._playback.seek(self._marked[index])
 
-    def _set_loop(self) -> None:
-        self._playback.loop = self.loop.isChecked()
-
     def _grab(self) -> None:
         self._resume = self._playback.playing
         self._playback.play(False)
@@ -176,9 +167,8 @@ class PlaybackBar(QWidget):
         playback = self._playback
         playing, position = playback.playing, max(playback.position, 0)
         if not self.timeline.isSliderDown():
-            self.timeline.blockSignals(True)
-            self.timeline.setValue(position)
-            self.timeline.blockSignals(False)
+            with QSignalBlocker(self.timeline):
+                self.timeline.setValue(position)
         self.clock.setText(self._clock_text(position, playback.position_s))
         if self.play.text() != (text := "Pause" if playing else "Play"):
             self.play.setText(text)

@@ -5,16 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import (
-    QApplication,
-    QCheckBox,
-    QDialog,
-    QDialogButtonBox,
-    QHeaderView,
-    QTreeWidget,
-    QTreeWidgetItem,
-)
+from PySide6.QtWidgets import QApplication, QCheckBox, QDialogButtonBox, QHeaderView, QTreeWidgetItem
 
 from ...devices.kit import Level
 from ...devices.registers import Keep
@@ -30,7 +21,7 @@ from ...tasks.profiles import (
     steps_of,
 )
 from .._workspace import Workspace
-from ..parts import ACROSS, DOWN, arrange, ask, choose_file, label, python_button
+from ..parts import Dialog, across, ask, choose_file, down, flat_list, label, python_button
 
 ORDER = 12
 _FILTER = "Profiles (*.toml);;All files (*)"
@@ -74,39 +65,33 @@ def install(workspace: Workspace) -> None:
     workspace.dropped[".toml"] = preview
 
 
-class Preview(QDialog):
+class Preview(Dialog):
     def __init__(
         self, workspace: Workspace, path: Path, profile: Profile, rows: Sequence[Comparison]
     ) -> None:
-        super().__init__(workspace)
+        super().__init__(workspace, "Profile", QDialogButtonBox.StandardButton.Close)
         self._workspace, self._path, self._profile, self._rows = workspace, path, profile, rows
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setWindowTitle("Profile")
-        self.table = QTreeWidget()
-        self.table.setRootIsDecorated(False)
+        self.table = flat_list(headings=["Setting", "Profile", "Device", "Factory", "Will be"])
         self.table.setUniformRowHeights(True)
-        self.table.setHeaderLabels(["Setting", "Profile", "Device", "Factory", "Will be"])
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.setStyleSheet("QTreeView::item { padding: 3px 14px 3px 2px; }")
         self.summary = label(wrap=True)
         self.network = QCheckBox("Include network settings")
         self.calibration = QCheckBox("Include calibration")
         self.everything = QCheckBox("List what agrees too")
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        self._apply = buttons.addButton("Apply", QDialogButtonBox.ButtonRole.AcceptRole)
+        self._apply = self.buttons.addButton("Apply", QDialogButtonBox.ButtonRole.AcceptRole)
         self._apply.setProperty("role", "primary")
-        buttons.addButton(copier := python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
+        self.buttons.addButton(copier := python_button(self._script), QDialogButtonBox.ButtonRole.ResetRole)
         copier.setAutoDefault(False)
-        buttons.accepted.connect(self._plan_and_apply)
-        buttons.rejected.connect(self.reject)
+        self.buttons.accepted.connect(self._plan_and_apply)
         for box in (boxes := (self.everything, self.network, self.calibration)):
             box.toggled.connect(self._fill)
         for box, keep in ((self.network, Keep.NETWORK), (self.calibration, Keep.CALIBRATION)):
             box.setEnabled(any(row.differs and row.entry.keep is keep for row in rows))
         origin = ", ".join(f"{key} {text}" for key, text in profile.about.items())
         about = label(", ".join(filter(None, (profile.map.title, origin))), "muted", wrap=True)
-        below = (self.summary, arrange(ACROSS, *boxes, None), buttons)
-        arrange(DOWN, label(path.name, "title"), about, self.table, *below, on=self, grow=self.table)
+        below = (self.summary, across(*boxes, None), self.buttons)
+        down(label(path.name, "title"), about, self.table, *below, on=self, grow=self.table)
         if workspace.session.registers.read_only:
             for each in (self._apply, self.network, self.calibration):
                 each.hide()

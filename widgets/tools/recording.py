@@ -7,9 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QApplication, QHBoxLayout, QSizePolicy, QWidget
+from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from ...devices.kit import Level
 from ...frames import FileError, Progress, StudioError, UsageError, frames_text
@@ -18,17 +17,19 @@ from ...tasks.recording import HISTORY_S, LastSeconds, Recorder, RecordingStatus
 from .._workspace import Workspace
 from ..parts import (
     ElidedLabel,
+    across,
     ask,
     button,
     choose_file,
     icon,
     in_background,
     label,
+    make_timer,
     remember,
     remembered,
     run_job,
     set_role,
-    tooltip,
+    set_tip,
 )
 
 ORDER = 30
@@ -73,16 +74,10 @@ class RecordingBar(QWidget):
         )
         self._progress, self._space, self._name = label(), ElidedLabel("muted"), ElidedLabel("muted")
         self._name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(10, 3, 6, 3)
-        row.setSpacing(12)
-        row.addWidget(label("● Recording", "error"))
-        row.addWidget(self._progress)
-        row.addWidget(self._space)
-        row.addWidget(self._name, 1)
-        row.addWidget(button("Stop", self.stop, icon_name="stop"))
-        self._timer = QTimer(self, interval=250)
-        self._timer.timeout.connect(self._follow)
+        stop = button("Stop", self.stop, icon_name="stop")
+        parts = label("● Recording", "error"), self._progress, self._space, self._name, stop
+        across(*parts, on=self, grow=self._name, margins=(10, 3, 6, 3), spacing=12)
+        self._timer = make_timer(self, 250, self._follow)
         self.hide()
 
     def start(self, path: Path) -> None:
@@ -92,7 +87,7 @@ class RecordingBar(QWidget):
         def begun(recorder: Recorder) -> None:
             self.recorder = recorder
             self._name.setText(path.name)
-            self.setToolTip(tooltip(str(path)))
+            set_tip(self, str(path))
             self._show_state()
             self._follow()
 
@@ -176,9 +171,8 @@ class _LastSecondsMenu:
 
     def _choose(self) -> None:
         if self._last is not None and self._last.frames:
-            self._ask_for_name(
-                self._last.snapshot()
-            )  # now, because choosing a name takes as long as it lasts
+            held = self._last.snapshot()  # now, because choosing a name takes as long as it lasts
+            self._ask_for_name(held)
         else:
             self._session.notify("recording", "No frame has been kept yet, so there is nothing to save.")
 

@@ -12,16 +12,15 @@ from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ...frames import Frame, has_depth
 from ..parts import (
-    ACROSS,
     VIEW_NOTICES,
     NoticeBar,
-    arrange,
+    across,
     label,
+    set_tip,
     stacked,
     style_roles,
     theme,
     tool_button,
-    tooltip,
     with_window_advice,
 )
 from ..session import Session
@@ -96,7 +95,7 @@ class Footer(QWidget):
             setattr(self, name, value)
             if name != "probe":
                 lines = (self.warning, self.explanation, self.note, *(text for _, text in self.legend))
-                self.setToolTip(tooltip("\n".join(line for line in lines if line)))
+                set_tip(self, "\n".join(line for line in lines if line))
             self.update()
 
 
@@ -115,7 +114,7 @@ class View(QWidget):
         """Stands in for the picture while the frames are not of this view's kind."""
         self.lacking.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._content, self.body = QWidget(), QVBoxLayout()
-        self._foot = arrange(ACROSS, self.footer, grow=self.footer)
+        self._foot = across(self.footer, grow=self.footer)
         inner = stacked(self._content)
         inner.addLayout(self.body, 1)
         inner.addLayout(self._foot)
@@ -139,7 +138,7 @@ class View(QWidget):
 
     def place(self, canvas: QWidget, bar: QWidget) -> None:
         """Fill `body` with a canvas, and its colour bar to the right."""
-        self.body.addLayout(arrange(ACROSS, canvas, bar, grow=canvas, spacing=0), 1)
+        self.body.addLayout(across(canvas, bar, grow=canvas, spacing=0), 1)
 
     def lacks(self, frame: Frame) -> str:
         """What this view needs and `frame` doesn't have, in words, or else nothing."""

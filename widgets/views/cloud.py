@@ -20,7 +20,7 @@ from ...frames import (
     lens_of,
     points_mm,
 )
-from ..parts import action, theme, tooltip
+from ..parts import action, set_tip, theme
 from ..session import Session
 from .base import View
 from .cloud_geometry import VIEWPOINTS, Guides, Orbit, focal_length, guides_for, length_text
@@ -55,9 +55,7 @@ class CloudCanvas(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAccessibleName("Point cloud")
-        self.setToolTip(
-            tooltip("Drag to orbit, right-drag or Shift-drag to pan, wheel to zoom, double-click to fit.")
-        )
+        set_tip(self, "Drag to orbit, right-drag or Shift-drag to pan, wheel to zoom, double-click to fit.")
 
     def set_points(self, points: Array, colours: Array) -> None:
         """(n, 3) points with their 0xAARRGGBB colours. The first ones set the viewpoint and grid: see `fit`."""

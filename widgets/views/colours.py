@@ -8,12 +8,12 @@ from functools import cache, partial
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QObject, QPointF, QRectF, Qt, QTimer, Signal
+from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QAction, QColor, QIcon, QImage, QMouseEvent, QPainter, QPixmap, QPolygonF
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
 from ...frames import Array, Reason
-from ..parts import action, add_form, remember, remembered, theme, tooltip
+from ..parts import action, add_form, make_timer, remember, remembered, set_tip, theme
 
 COLOUR_MAPS = ("viridis", "turbo", "inferno", "plasma", "cividis", "ironbow", "grey")
 _OWN = {
@@ -82,8 +82,7 @@ class ColourScale(QObject):
         self._fresh = True
         self._recent: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_RANGES)
         self._unmeasured: tuple[Array, Array | None] | None = None
-        self._pause = QTimer(self, interval=FOLLOW_MS, singleShot=True)
-        self._pause.timeout.connect(self._catch_up)
+        self._pause = make_timer(self, FOLLOW_MS, self._catch_up, once=True)
 
     def set_colour_map(self, name: str) -> None:
         self.colour_map = name
@@ -186,7 +185,7 @@ class ColourBar(QWidget):
         self.setFixedWidth(_TEXT_LEFT + self.fontMetrics().horizontalAdvance("00000") + 3)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setCursor(Qt.CursorShape.SizeVerCursor)
-        self.setToolTip(tooltip("Drag an end to set the range. Double-click for the automatic range."))
+        set_tip(self, "Drag an end to set the range. Double-click for the automatic range.")
         self.automatic = action(self, "Automatic range", icon_name="auto", checkable=True)
         self.automatic.setChecked(True)
         self.automatic.triggered.connect(scale.set_automatic)

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
 from ...frames import Array, Frame
 from ...frames.measure import Contour, range_outline
-from ..parts import DOWN, action, add_form, arrange, theme, without_mnemonics
+from ..parts import action, add_form, down, make_timer, theme, without_mnemonics
 from ..session import Session
 from .base import View, is_profile
 from .colours import ColourBar, ColourScale
@@ -109,13 +109,12 @@ class ProfileView(View):
             ),
         ]
         plots = QWidget()
-        arrange(DOWN, self.plot, self.deviation, on=plots, grow=self.plot, margins=(0, 0, 0, 0), spacing=0)
+        down(self.plot, self.deviation, on=plots, grow=self.plot, margins=(0, 0, 0, 0), spacing=0)
         self.body.addWidget(self.measuring)
         self.place(plots, self.bar)
         self.setMinimumSize(280, 240)
         self._seen = QRectF()
-        self._pause = QTimer(self, interval=PAINT_MS, singleShot=True)
-        self._pause.timeout.connect(self._catch_up)
+        self._pause = make_timer(self, PAINT_MS, self._catch_up, once=True)
         for source in (self.scale, self.measuring, self.others):
             source.changed.connect(self.redraw)
         self.plot.scene().sigMouseMoved.connect(self._probe)

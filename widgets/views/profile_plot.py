@@ -8,11 +8,11 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGraphicsView, QWidget
+from PySide6.QtWidgets import QDoubleSpinBox, QGraphicsView, QWidget
 
 from ...frames import Array
 from ...frames.measure import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
-from ..parts import ACROSS, Fitter, ThemedPlot, arrange, theme, tooltip
+from ..parts import Fitter, ThemedPlot, across, drop_down, set_tip, theme
 
 _AXIS_WIDTH = 52
 
@@ -156,18 +156,14 @@ class Measuring(QWidget):
     def __init__(self, plot: ProfilePlot) -> None:
         super().__init__()
         self.result: Span | Line | Circle | None = None
-        self.mode = QComboBox()
-        self.mode.addItems(MODES)
-        self.mode.setAccessibleName("Measurement")
+        self.mode = drop_down("Measurement", MODES)
         self.mode.setMinimumWidth(90)
-        self.mode.setToolTip(
-            tooltip("Drag the cursors A and B, or type their x. A fit takes the points between them.")
-        )
+        set_tip(self.mode, "Drag the cursors A and B, or type their x. A fit takes the points between them.")
         self.boxes: list[QDoubleSpinBox] = []
         self.cursors: list[pg.InfiniteLine] = []
         self._plot = plot
         self._unit: str | None = None
-        arrange(ACROSS, self.mode, *map(self._add_cursor, "AB"), None, on=self, margins=(8, 2, 8, 4))
+        across(self.mode, *map(self._add_cursor, "AB"), None, on=self, margins=(8, 2, 8, 4))
         self.mode.currentIndexChanged.connect(self._choose)
         self._choose()
 

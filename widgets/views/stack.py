@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QObject, QRectF, QTimer, Signal
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QMenu, QSpinBox, QWidget
+from PySide6.QtCore import QObject, QRectF, Signal
+from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QSpinBox, QWidget
 from shiboken6 import isValid
 
 from ...devices.kit import Level
 from ...frames import Frame, Reason
 from ...frames.measure import HeightMap, ProfileStack, Travel
-from ..parts import action, add_form, choose_file, remember, remembered, run_job
+from ..parts import action, add_form, choose_file, drop_down, make_timer, remember, remembered, run_job
 from ..session import Session
 from .base import View, is_profile
 from .cloud import PointsView
@@ -44,13 +44,11 @@ class StackModel(QObject):
         self.destroyed.connect(lambda: unsubscribe())
         if (frame := session.raw_frame) and is_profile(frame) and not session.device.live:
             self.stack.add(frame)  # a paused file sends no other
-        self._refresh = QTimer(self, interval=REFRESH_MS, singleShot=True)
-        self._refresh.timeout.connect(self._take_arrived)
+        self._refresh = make_timer(self, REFRESH_MS, self._take_arrived, once=True)
         session.frame_ready.connect(self._schedule)
         self.hold = action(self, "Hold", icon_name="pause", tip="Stop adding profiles", checkable=True)
         self.hold.toggled.connect(self._follow_hold)
-        self.spacing = QComboBox()
-        self.spacing.addItems(["By speed", "By encoder"])
+        self.spacing = drop_down(items=["By speed", "By encoder"])
         self.spacing.setCurrentIndex(remembered("stack/by_encoder", False))
         self.speed = _number("stack/speed_mm_s", Travel.speed_mm_s, " mm/s", 2)
         self.pitch = _number("stack/mm_per_count", Travel.mm_per_count, " mm", 6)

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QPixmap
-from PySide6.QtWidgets import QComboBox, QToolBar, QWidget
+from PySide6.QtWidgets import QToolBar, QWidget
 
 from ...frames import Frame, Reason
 from ...frames.measure import UNITS, Region, Unit
-from ..parts import action, remember, remembered
+from ..parts import action, drop_down, remember, remembered
 from ..session import Session
 from .image import ImageView
 from .mark_layer import Marks
@@ -29,9 +29,7 @@ class ThermalView(ImageView):
         self.cold = Marker(self.view_box, "t", "#8fd0ff")
         self.isotherm = Isotherm(session, self.view_box)
         self.meters = Meters(Marks(self))
-        self.units = QComboBox()
-        self.units.setAccessibleName("Unit")
-        self.units.addItems(list(UNITS))
+        self.units = drop_down("Unit", UNITS)
         self._degrees = degrees_choice(session)
         self.smooth = self._switch("smooth", "Smooth", "Blend the pixels into one another", False)
         self.extremes = self._switch("extremes", "Hot, cold", "Mark the hottest and the coldest pixel", True)

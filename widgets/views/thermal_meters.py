@@ -10,22 +10,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Qt, QTimer, Signal
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QColor, QPixmap
-from PySide6.QtWidgets import (
-    QApplication,
-    QCheckBox,
-    QComboBox,
-    QHeaderView,
-    QTreeWidget,
-    QTreeWidgetItem,
-    QWidget,
-)
+from PySide6.QtWidgets import QApplication, QCheckBox, QHeaderView, QTreeWidgetItem, QWidget
 
 from ...devices.kit import Level
 from ...frames import Frame
 from ...frames.measure import CELSIUS, FigureHistory, Mark, PixelMark, Region, RegionMark, Unit
-from ..parts import ACROSS, DOWN, Chart, NumberBox, action, arrange, on_gui_thread, tool_button, tooltip
+from ..parts import (
+    Chart,
+    NumberBox,
+    across,
+    action,
+    down,
+    drop_down,
+    flat_list,
+    make_timer,
+    on_gui_thread,
+    set_tip,
+    tool_button,
+)
 from ..session import Session
 from .mark_layer import Marks
 from .temperatures import Summary, Temperature, summarise, telling
@@ -62,10 +66,7 @@ class Meters(QWidget):
         super().__init__()
         self.all: list[Meter] = []
         self.unit = CELSIUS
-        self.table = QTreeWidget()
-        self.table.setRootIsDecorated(False)
-        self.table.setAccessibleName("Meters")
-        self.table.setHeaderLabels(["Meter", "Mean", "Lowest", "Highest"])
+        self.table = flat_list("Meters", ["Meter", "Mean", "Lowest", "Highest"])
         self.table.header().setStretchLastSection(False)
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -78,8 +79,7 @@ class Meters(QWidget):
         self._marks = marks
         self._frame: Frame | None = None
         self._numbers = itertools.count(1)
-        self._soon = QTimer(self, interval=REFRESH_MS, singleShot=True)
-        self._soon.timeout.connect(self.refresh)
+        self._soon = make_timer(self, REFRESH_MS, self.refresh, once=True)
         self._lay_out()
         self.table.currentItemChanged.connect(self._show_marks)
         marks.picked.connect(self._select)
@@ -135,9 +135,9 @@ class Meters(QWidget):
         self.refresh()
 
     def _lay_out(self) -> None:
-        tools = arrange(DOWN, tool_button(self.remove), tool_button(self.restart), None, spacing=4)
+        tools = down(tool_button(self.remove), tool_button(self.restart), None, spacing=4)
         self.table.setMaximumWidth(4 * self.fontMetrics().horizontalAdvance("≈ 000.0 °F  "))
-        row = arrange(ACROSS, tools, self.table, on=self, grow=self.table, margins=(4, 4, 0, 0), spacing=4)
+        row = across(tools, self.table, on=self, grow=self.table, margins=(4, 4, 0, 0), spacing=4)
         row.addWidget(self.plot, 1)
         self.setFixedHeight(9 * self.fontMetrics().height() + 8)
 
@@ -205,13 +205,11 @@ class Isotherm(QWidget):
     def __init__(self, session: Session, view_box: pg.ViewBox) -> None:
         super().__init__()
         self.limit_c = 30.0
-        self.side = QComboBox()
-        self.side.setAccessibleName("Isotherm")
-        self.side.setToolTip(tooltip("Colour all that is above or below a temperature"))
-        self.side.addItems(list(_SIDES))
+        self.side = drop_down("Isotherm", _SIDES)
+        set_tip(self.side, "Colour all that is above or below a temperature")
         self.limit = NumberBox("Isotherm limit", *_RANGE_C, decimals=1)
         self.alarm = QCheckBox("Alarm")
-        self.alarm.setToolTip(tooltip("Sound and show an alarm when any pixel reaches the limit"))
+        set_tip(self.alarm, "Sound and show an alarm when any pixel reaches the limit")
         self.layer = pg.ImageItem(axisOrder="row-major")
         self.layer.setZValue(-50)
         view_box.addItem(self.layer, ignoreBounds=True)
@@ -220,7 +218,7 @@ class Isotherm(QWidget):
         self._last_alarm = ""
         self._unsubscribe: Callable[[], object] = lambda: None
         self.destroyed.connect(lambda: self._unsubscribe())
-        arrange(ACROSS, self.side, self.limit, self.alarm, on=self, margins=(4, 0, 4, 0))
+        across(self.side, self.limit, self.alarm, on=self, margins=(4, 0, 4, 0))
         self.side.currentIndexChanged.connect(self._apply)
         self.limit.valueChanged.connect(self._take_limit)
         self.alarm.toggled.connect(self._apply)
@@ -228,11 +226,10 @@ class Isotherm(QWidget):
 
     def set_unit(self, unit: Unit) -> None:
         self._unit = unit
-        self.limit.blockSignals(True)
-        self.limit.setRange(*(unit.from_celsius(end) for end in _RANGE_C))
-        self.limit.setSuffix(f" {unit.symbol}")
-        self.limit.setValue(unit.from_celsius(self.limit_c))
-        self.limit.blockSignals(False)
+        with QSignalBlocker(self.limit):
+            self.limit.setRange(*(unit.from_celsius(end) for end in _RANGE_C))
+            self.limit.setSuffix(f" {unit.symbol}")
+            self.limit.setValue(unit.from_celsius(self.limit_c))
 
     def draw(self, frame: Frame) -> None:
         if side := _SIDES[self.side.currentText()]:

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QWidget
 from ....frames.measure import measurable
 from ..._workspace import Workspace
 from ...parts import scrolled
-from ..measuring import offer_for
 
 ORDER = 20
 
@@ -18,7 +17,7 @@ def install(workspace: Workspace) -> None:
 
         return scrolled(MeasurePanel(workspace))
 
-    dock = workspace.add_dock(
+    workspace.add_dock(
         "measure",
         "Measure",
         build,
@@ -26,5 +25,5 @@ def install(workspace: Workspace) -> None:
         shortcut="Ctrl+3",
         tip="Regions, line profiles, a pixel's history, and distances in 3D",
         toolbar=True,
+        fits=measurable,
     )
-    offer_for(workspace, dock, measurable)

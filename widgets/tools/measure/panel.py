@@ -6,18 +6,9 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
-from PySide6.QtWidgets import (
-    QApplication,
-    QComboBox,
-    QHBoxLayout,
-    QStackedWidget,
-    QTreeWidget,
-    QTreeWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QApplication, QStackedWidget, QTreeWidgetItem, QWidget
 
 from ....frames import Frame, Progress, has_depth, write_whole
 from ....frames.measure import DistanceMark, LineMark, Mark, PixelMark, RegionMark, measurable
@@ -26,10 +17,15 @@ from ...parts import (
     FigureList,
     NumberBox,
     Plot,
+    across,
     action,
     choose_file,
+    down,
+    drop_down,
+    flat_list,
     form_layout,
     label,
+    make_timer,
     run_job,
     tool_button,
     with_window_advice,
@@ -53,18 +49,11 @@ class Details(QWidget):
         self._places.setVerticalSpacing(2)
         self._names = [label(), label()]
         for name, pair in zip(self._names, self.boxes, strict=True):
-            line = QHBoxLayout()
-            line.setSpacing(6)
             for box, prefix in zip(pair, ("column ", "row "), strict=True):
                 box.setPrefix(prefix)
                 box.valueChanged.connect(self._move)
-                line.addWidget(box)
-            self._places.addRow(name, line)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addLayout(self._places)
-        column.addWidget(self.figures)
-        column.addWidget(self.plot, 1)
+            self._places.addRow(name, across(*pair, spacing=6))
+        down(self._places, self.figures, self.plot, on=self, grow=self.plot, margins=(0, 0, 0, 0))
 
     def show_place(self, mark: Mark, shape: tuple[int, ...]) -> None:
         self.mark = mark
@@ -72,10 +61,9 @@ class Details(QWidget):
         for index, (name, pixel) in enumerate(zip(mark.point_names, mark.pixels, strict=True)):
             self._names[index].setText(name)
             for box, value, size in zip(self.boxes[index], pixel, shape[::-1], strict=True):
-                box.blockSignals(True)
-                box.setMaximum(max(size - 1, value))
-                box.show_value(value)
-                box.blockSignals(False)
+                with QSignalBlocker(box):
+                    box.setMaximum(max(size - 1, value))
+                    box.show_value(value)
 
     def refresh(self) -> None:
         if self.mark is not None:
@@ -93,12 +81,8 @@ class Details(QWidget):
                 with write_whole(path, overwrite=True) as stream:
                     stream.write(curve.as_csv())
 
-            run_job(
-                self,
-                "Save the curve",
-                write,
-                lambda _: self._session.notify("measure", f"Saved {path}.", brief=True),
-            )
+            saved = partial(self._session.notify, "measure", f"Saved {path}.", brief=True)
+            run_job(self, "Save the curve", write, lambda _: saved())
 
         name = f"{self.mark.name.lower().replace(' ', '-')}.csv"
         choose_file(self, "Save the curve", "CSV (*.csv)", save, save_as=name)
@@ -132,13 +116,10 @@ class MeasurePanel(QWidget):
         self.marks: list[Mark] = []
         self.drawn = Marks(self, workspace)
         self.details = Details(workspace.session)
-        self.channel = QComboBox()
-        self.channel.setAccessibleName("Channel")
+        self.channel = drop_down("Channel")
         self.channel.setToolTip("The channel to measure")
-        self.list = QTreeWidget(columnCount=2)
+        self.list = flat_list("Marks", ["Mark", "Figure"])
         self.list.setHeaderHidden(True)
-        self.list.setRootIsDecorated(False)
-        self.list.setAccessibleName("Marks")
         self.list.setColumnWidth(0, self.fontMetrics().horizontalAdvance("Distance 10") + 24)
         self.hint = label(_HINT, "muted", wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -154,8 +135,7 @@ class MeasurePanel(QWidget):
         self._editors = self._make_editors()
         self._pages = QStackedWidget()
         self._lay_out()
-        self._refresh_soon = QTimer(self, interval=REFRESH_MS, singleShot=True)
-        self._refresh_soon.timeout.connect(self._refresh)
+        self._refresh_soon = make_timer(self, REFRESH_MS, self._refresh, once=True)
         self.list.currentItemChanged.connect(self._show_selected)
         self.channel.activated.connect(lambda: self._follow(self._session.frame))
         self.details.moved.connect(self._show_selected)
@@ -203,25 +183,16 @@ class MeasurePanel(QWidget):
         ]
 
     def _lay_out(self) -> None:
-        adders, tools = QHBoxLayout(), QHBoxLayout()
-        for each in self._adders.values():
-            adder = tool_button(each)
+        adders = [tool_button(each) for each in self._adders.values()]
+        for adder in adders:
             adder.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-            adders.addWidget(adder)
-        tools.addWidget(label("Channel"))
-        tools.addWidget(self.channel, 1)
-        for each in self._editors:
-            tools.addWidget(tool_button(each))
+        editors = map(tool_button, self._editors)
+        tools = across(label("Channel"), self.channel, *editors, grow=self.channel)
         self.list.setFixedHeight(self.fontMetrics().height() * 6 + 8)
         self._pages.addWidget(self.hint)
         self._pages.addWidget(self.details)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 2, 10, 10)
-        column.addLayout(adders)
-        column.addWidget(self.list)
-        column.addLayout(tools)
-        column.addWidget(self.caveat)
-        column.addWidget(self._pages, 1)
+        parts = across(*adders), self.list, tools, self.caveat, self._pages
+        down(*parts, on=self, grow=self._pages, margins=(10, 2, 10, 10))
 
     def _follow(self, frame: Frame | None) -> None:
         if not self.isVisible():
@@ -289,8 +260,7 @@ class MeasurePanel(QWidget):
     def _remove(self) -> None:
         if mark := self.selected:
             index = self.marks.index(mark)
-            self.list.blockSignals(True)
-            self.list.takeTopLevelItem(index)
-            self.list.blockSignals(False)
+            with QSignalBlocker(self.list):
+                self.list.takeTopLevelItem(index)
             del self.marks[index]
             self._show_selected()

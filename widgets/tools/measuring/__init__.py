@@ -1,13 +1,12 @@
-"""Parts that the measuring tools share: Measure, Filters, Quality and Sweep."""
+"""Parts that the measuring tools share: Quality and Sweep."""
 
 from typing import TYPE_CHECKING
 
 from ...._exports import lazily
 
 if TYPE_CHECKING:
-    from .availability import offer_for
     from .target import TargetRows
 else:
     __getattr__, __dir__ = lazily(__name__)
 
-__all__ = ["TargetRows", "offer_for"]
+__all__ = ["TargetRows"]

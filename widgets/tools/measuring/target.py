@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QComboBox, QFormLayout, QWidget
+from PySide6.QtWidgets import QFormLayout, QWidget
 
 from ....frames.measure import USUAL_FRAMES, Region, RegionMark, Target
 from ..._workspace import Workspace
-from ...parts import NumberBox, tooltip
+from ...parts import NumberBox, drop_down, set_tip
 from ...views import Marks
 
 _SHARES = (0.2, 0.4, 0.6, 0.8, 1.0)
@@ -46,26 +46,21 @@ class TargetRows(QObject):
         self.choice = workspace.findChild(TargetChoice) or TargetChoice(workspace)
         self.marks = Marks(tool, workspace)
         self._session = workspace.session
-        self.region = QComboBox()
-        self.region.setToolTip(
-            tooltip("The pixels that see the flat target. You can also drag it on an image.")
-        )
-        self.region.addItems([f"Centre, {share * 100:.0f} % of each side" for share in _SHARES])
+        self.region = drop_down(items=[f"Centre, {share * 100:.0f} % of each side" for share in _SHARES])
+        set_tip(self.region, "The pixels that see the flat target. You can also drag it on an image.")
         self.distance = NumberBox("Known distance", 0, 65000, "mm")
         self.distance.setSpecialValueText("not known")
         self.distance.setSingleStep(100)
-        self.distance.setToolTip(
-            tooltip("To the target, along the optical axis. Type 0 if you don't know it.")
-        )
+        set_tip(self.distance, "To the target, along the optical axis. Type 0 if you don't know it.")
         self.frames = NumberBox("Frames", 2, 1000)
-        self.frames.setToolTip(tooltip("How many frames each measurement takes"))
+        set_tip(self.frames, "How many frames each measurement takes")
         form.addRow("Region", self.region)
         form.addRow("Known distance", self.distance)
         form.addRow("Frames", self.frames)
         self.region.activated.connect(self._choose_share)
         self.distance.valueChanged.connect(self._choose_numbers)
         self.frames.valueChanged.connect(self._choose_numbers)
-        self.marks.moved.connect(self._choose_dragged)
+        self.marks.moved.connect(lambda mark: self._choose_region(mark.region))
         self.choice.changed.connect(self._show_choice)
         workspace.area.views_changed.connect(self._show_choice)
         self._show_choice()
@@ -73,9 +68,6 @@ class TargetRows(QObject):
     def _choose_share(self, index: int) -> None:
         if index < len(_SHARES):
             self._choose_region(_SHARES[index])
-
-    def _choose_dragged(self, mark: RegionMark) -> None:
-        self._choose_region(mark.region)
 
     def _choose_region(self, region: Region | float) -> None:
         self.choice.choose(replace(self.choice.target, region=region), self.choice.frames)

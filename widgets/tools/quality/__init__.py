@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QWidget
 from ....frames import has_depth
 from ..._workspace import Workspace
 from ...parts import scrolled
-from ..measuring import offer_for
 
 ORDER = 22
 
@@ -18,7 +17,7 @@ def install(workspace: Workspace) -> None:
 
         return scrolled(QualityPanel(workspace))
 
-    dock = workspace.add_dock(
+    workspace.add_dock(
         "quality",
         "Quality",
         build,
@@ -26,5 +25,5 @@ def install(workspace: Workspace) -> None:
         shortcut="Ctrl+5",
         tip="Fill rate, noise, flatness and error on a flat target",
         toolbar=True,
+        fits=has_depth,
     )
-    offer_for(workspace, dock, has_depth)

@@ -7,9 +7,8 @@ from collections import deque
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
-from PySide6.QtWidgets import QApplication, QFormLayout, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QBoxLayout, QFormLayout, QSizePolicy, QWidget
 
 from ....devices.registers import Change
 from ....frames import FilterChain, Filters, Frame, Lens, Progress, StudioError, UsageError, frames_text
@@ -18,15 +17,18 @@ from ....tasks import LiveQuality, measure_quality, python_for
 from ..._workspace import Workspace
 from ...parts import (
     FigureList,
+    across,
     action,
     choose_file,
+    down,
     form_layout,
     in_background,
     label,
+    make_timer,
     python_button,
     run_job,
+    set_tip,
     tool_button,
-    tooltip,
     with_window_advice,
 )
 from ...session import Session
@@ -118,16 +120,12 @@ class QualityPanel(QWidget):
         self._heading = label(role="heading")
         self._copy = action(self, "Copy the figures as JSON", self._copy_figures, icon_name="copy")
         self._save = action(self, "Save the noise map", self._save_map, icon_name="save")
-        self._sweep = action(
-            self, "Sweep a register…", lambda: workspace.show_dock("sweep"), icon_name="chart"
-        )
-        self._lay_out(form, can_sweep="sweep" in workspace.docks)
-        self._timer = QTimer(self, interval=REFRESH_MS)
-        self._timer.timeout.connect(self._refresh)
+        self._lay_out(form, workspace)
+        self._timer = make_timer(self, REFRESH_MS, self._refresh)
         self._session.closing.connect(self._stop)
         self._show(None)
         for figure in FIGURES.values():
-            self.figures.values[figure.label].setToolTip(tooltip(figure.meaning))
+            set_tip(self.figures.values[figure.label], figure.meaning)
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self._session.closed:
@@ -137,18 +135,14 @@ class QualityPanel(QWidget):
     def hideEvent(self, event: QHideEvent) -> None:
         self._stop()
 
-    def _lay_out(self, form: QFormLayout, *, can_sweep: bool) -> None:
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 2, 10, 6)
-        column.setSpacing(4)
-        column.addWidget(label("Fill the target region with a wall or a board.", "muted", wrap=True))
-        column.addLayout(form)
-        column.addLayout(_title_row(self._heading, [self._sweep] * can_sweep + [self._copy]))
-        column.addWidget(self.figures)
-        column.addWidget(self.notes)
+    def _lay_out(self, form: QFormLayout, workspace: Workspace) -> None:
+        sweep = action(self, "Sweep a register…", lambda: workspace.show_dock("sweep"), icon_name="chart")
+        hint = label("Fill the target region with a wall or a board.", "muted", wrap=True)
+        title = _title_row(self._heading, [sweep, self._copy] if "sweep" in workspace.docks else [self._copy])
         heading = label("Temporal noise of each pixel", "heading")
-        column.addLayout(_title_row(heading, [*self.noise_map.title_actions, self._save]))
-        column.addWidget(self.noise_map, 1)
+        map_title = _title_row(heading, [*self.noise_map.title_actions, self._save])
+        parts = hint, form, title, self.figures, self.notes, map_title, self.noise_map
+        column = down(*parts, on=self, grow=self.noise_map, margins=(10, 2, 10, 6), spacing=4)
         column.addWidget(python_button(self._snippet))
 
     def _snippet(self) -> str:
@@ -215,10 +209,5 @@ class QualityPanel(QWidget):
         )
 
 
-def _title_row(heading: QWidget, actions: list[QAction]) -> QHBoxLayout:
-    row = QHBoxLayout()
-    row.setSpacing(0)
-    row.addWidget(heading, 1)
-    for each in actions:
-        row.addWidget(tool_button(each))
-    return row
+def _title_row(heading: QWidget, actions: list[QAction]) -> QBoxLayout:
+    return across(heading, *map(tool_button, actions), grow=heading, spacing=0)

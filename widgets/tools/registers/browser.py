@@ -13,11 +13,10 @@ from ....devices.registers import WARNINGS, Entry, hex_text, parse
 from ....frames import UsageError
 from ...editors import facts, value_menu
 from ...parts import (
-    ACROSS,
-    DOWN,
+    across,
     action,
-    arrange,
     button,
+    down,
     fixed_font,
     label,
     remember,
@@ -40,7 +39,7 @@ class RawAccess(QWidget):
         self._model = model
         self.address = QLineEdit(placeholderText="0x address")
         self.value = QLineEdit(placeholderText="value")
-        row = arrange(ACROSS, label("Raw", "muted"), on=self, margins=(0, 0, 0, 0))
+        row = across(label("Raw", "muted"), on=self, margins=(0, 0, 0, 0))
         for name, field in (("Raw address", self.address), ("Raw value", self.value)):
             field.setAccessibleName(name)
             field.setFont(fixed_font())
@@ -116,14 +115,14 @@ class RegisterBrowser(QWidget):
 
     def _lay_out(self) -> None:
         filters = map(tool_button, (self.only_favourites, self.only_changed, self.read_all))
-        top = arrange(ACROSS, self.search, *filters, grow=self.search, spacing=2)
+        top = across(self.search, *filters, grow=self.search, spacing=2)
         uses = map(tool_button, (self.favourite, self.watch))
-        heading = arrange(ACROSS, self.title, *uses, grow=self.title, spacing=2)
+        heading = across(self.title, *uses, grow=self.title, spacing=2)
         self.help.setAlignment(Qt.AlignmentFlag.AlignTop)
         explanation = scrolled(self.help)
         explanation.setFixedHeight(5 * self.fontMetrics().lineSpacing())
         parts = (top, self._nothing, self.tree, heading, explanation, self.raw)
-        arrange(DOWN, *parts, on=self, grow=self.tree, margins=(10, 2, 10, 8), spacing=4)
+        down(*parts, on=self, grow=self.tree, margins=(10, 2, 10, 8), spacing=4)
         self._nothing.hide()
 
     def _reread(self) -> None:

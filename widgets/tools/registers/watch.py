@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from PySide6.QtCore import QEvent, Qt, QTimer
+from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QWidget
 
 from ....devices.registers import Entry, quantity, show
-from ...parts import ACROSS, DOWN, ThemedPlot, action, arrange, label, scrolled, theme, tool_button
+from ...parts import ThemedPlot, across, action, down, label, make_timer, scrolled, theme, tool_button
 from ...session import Session
 
 SAMPLE_MS = 250
@@ -31,8 +31,8 @@ class Trace(QWidget):
         self._plot.showGrid(y=True, alpha=0.2)
         self._curve = self._plot.plot(connect="finite", autoDownsample=True)
         stop = tool_button(action(self, "Stop watching", remove, icon_name="trash"))
-        top = arrange(ACROSS, self.reading, stop, grow=self.reading)
-        arrange(DOWN, top, self._plot, on=self, grow=self._plot, margins=(0, 0, 0, 0), spacing=0)
+        top = across(self.reading, stop, grow=self.reading)
+        down(top, self._plot, on=self, grow=self._plot, margins=(0, 0, 0, 0), spacing=0)
         self.setMinimumWidth(230)
         self._apply_theme()
 
@@ -63,10 +63,9 @@ class Watch(QWidget):
         self._hint = label("To plot a value over time, right-click it in Registers.", "muted")
         self._hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         strip = QWidget()
-        self._row = arrange(ACROSS, self._hint, on=strip, margins=(10, 0, 10, 6))
-        arrange(DOWN, scrolled(strip), on=self, margins=(0, 0, 0, 0))
-        self._timer = QTimer(self, interval=SAMPLE_MS)
-        self._timer.timeout.connect(self._sample)
+        self._row = across(self._hint, on=strip, margins=(10, 0, 10, 6))
+        down(scrolled(strip), on=self, margins=(0, 0, 0, 0))
+        self._timer = make_timer(self, SAMPLE_MS, self._sample)
 
     def add(self, entry: Entry) -> None:
         if entry.name not in self.traces:

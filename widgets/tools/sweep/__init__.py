@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QWidget
 from ....frames import has_depth
 from ..._workspace import Workspace
 from ...parts import scrolled
-from ..measuring import offer_for
 
 ORDER = 23
 
@@ -23,5 +22,4 @@ def install(workspace: Workspace) -> None:
         return scrolled(SweepPanel(workspace))
 
     tip = "Step a register over values, and find the one with the best depth"
-    dock = workspace.add_dock("sweep", "Sweep", build, icon_name="chart", shortcut="Ctrl+6", tip=tip)
-    offer_for(workspace, dock, has_depth)
+    workspace.add_dock("sweep", "Sweep", build, icon_name="chart", shortcut="Ctrl+6", tip=tip, fits=has_depth)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,10 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import (
     QComboBox,
     QCompleter,
-    QHBoxLayout,
     QLineEdit,
     QProgressBar,
     QTabWidget,
-    QTreeWidget,
     QTreeWidgetItem,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -32,9 +30,13 @@ from ..._workspace import Workspace
 from ...parts import (
     NumberBox,
     Plot,
+    across,
     ask,
     button,
     choose_file,
+    down,
+    drop_down,
+    flat_list,
     form_layout,
     in_background,
     label,
@@ -42,8 +44,8 @@ from ...parts import (
     python_button,
     run_job,
     set_role,
+    set_tip,
     tell,
-    tooltip,
     with_window_advice,
 )
 from ...session import Session
@@ -59,18 +61,15 @@ class Results(QWidget):
         super().__init__()
         self.result: SweepResult | None = None
         self._session = session
-        self.figure = QComboBox()
-        self.figure.setAccessibleName("Figure")
+        self.figure = drop_down("Figure")
         for key, figure in FIGURES.items():
             self.figure.addItem(figure.label, key)
         self.figure.setCurrentIndex(self.figure.findData("temporal_noise_mm"))
         self.figure.currentIndexChanged.connect(self._draw)
         self.plot = Plot(dots=True)
-        self.table = QTreeWidget()
-        self.table.setRootIsDecorated(False)
-        self.table.setAccessibleName("Values")
+        self.table = flat_list("Values")
         self.verdict = label(role="strong", wrap=True, selectable=True)
-        self.verdict.setToolTip(tooltip(RULE))
+        set_tip(self.verdict, RULE)
         self.remarks = label(role="muted", wrap=True)
         self._use = button("Use this value", self._use_best)
         self._save = button("Save report…", self._choose_report, icon_name="save")
@@ -79,15 +78,8 @@ class Results(QWidget):
         tabs.addTab(self.table, "Table")
         tabs.setCornerWidget(self.figure)
         tabs.currentChanged.connect(lambda index: self.figure.setEnabled(index == 0))
-        buttons = QHBoxLayout()
-        buttons.addWidget(self._use)
-        buttons.addWidget(self._save)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(tabs, 1)
-        column.addWidget(self.verdict)
-        column.addWidget(self.remarks)
-        column.addLayout(buttons)
+        buttons = across(self._use, self._save)
+        down(tabs, self.verdict, self.remarks, buttons, on=self, grow=tabs, margins=(0, 0, 0, 0))
 
     def show_result(self, result: SweepResult, *, final: bool) -> None:
         self.result = result
@@ -168,9 +160,7 @@ class SweepPanel(QWidget):
         self.values.setAccessibleName("Values")
         self.budget = NumberBox("Heat budget", 0.1, 100_000, decimals=1)
         self.inputs = QWidget()
-        form = form_layout(self.inputs)
-        form.addRow("Register", self.register)
-        form.addRow("Values", self.values)
+        form = form_layout(self.inputs, {"Register": self.register, "Values": self.values})
         if self._exposure is not None:
             self._prepare_budget(self._exposure)
             form.addRow("Heat budget", self.budget)
@@ -184,16 +174,9 @@ class SweepPanel(QWidget):
         )
         self.results = Results(self._session)
         self.results.hide()
-        controls = QHBoxLayout()
-        for control in (self.start, self.cancel, self.bar, self._python):
-            controls.addWidget(control)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 2, 10, 10)
-        column.addWidget(self.inputs)
-        column.addLayout(controls)
-        column.addWidget(self.status)
-        column.addWidget(self.results, 1)
-        column.addStretch()
+        controls = across(self.start, self.cancel, self.bar, self._python)
+        parts = self.inputs, controls, self.status, self.results, None
+        down(*parts, on=self, grow=self.results, margins=(10, 2, 10, 10))
         self.values.returnPressed.connect(self._plan)
         self.register.currentTextChanged.connect(self._describe_values)
         self._session.closing.connect(self._cancel)
@@ -215,12 +198,10 @@ class SweepPanel(QWidget):
         self.budget.setPrefix(f"{exposure.heat_label} ")
         self.budget.setSingleStep(10)
         self.budget.setValue(factory or 0)
-        known = (
-            f" The factory settings give {factory:g}. Go higher only if the cooling allows it."
-            if factory
-            else ""
-        )
-        self.budget.setToolTip(tooltip(f"Values that would heat the camera more are never written.{known}"))
+        tip = "Values that would heat the camera more are never written."
+        if factory:
+            tip += f" The factory settings give {factory:g}. Go higher only if the cooling allows it."
+        set_tip(self.budget, tip)
 
     def _describe_values(self) -> None:
         name, register_map = self.register.currentText(), self._session.registers.map
@@ -235,15 +216,12 @@ class SweepPanel(QWidget):
         if entry.form is Form.FLAG:
             self.values.setPlaceholderText("off and on")
         forms = "Write a list (A, B, C), a range (FIRST..LAST), or FIRST..LAST step SIZE."
-        self.values.setToolTip(tooltip(f"{forms}\n{entry.name} takes {allowed(entry)}."))
+        set_tip(self.values, f"{forms}\n{entry.name} takes {allowed(entry)}.")
 
     def _options(self) -> dict[str, Any]:
         named = {"register": self.register.currentText(), "values": self.values.text(), "in_unit": True}
-        return {
-            **named,
-            "budget": self.budget.value() if self._exposure else None,
-            **self.target.choice.options(),
-        }
+        budget = self.budget.value() if self._exposure else None
+        return {**named, "budget": budget, **self.target.choice.options()}
 
     def _snippet(self) -> str:
         return python_for(self._session.device.address, Sweep, **self._options())
@@ -259,14 +237,8 @@ class SweepPanel(QWidget):
 
     def _confirm(self, sweep: Sweep) -> None:
         if text := "\n\n".join(caution.text for caution in sweep.cautions):
-            ask(
-                self,
-                "Start the sweep?",
-                text,
-                "Start",
-                lambda: self._run(sweep),
-                lambda: self._set_busy(False),
-            )
+            give_up = partial(self._set_busy, False)
+            ask(self, "Start the sweep?", text, "Start", lambda: self._run(sweep), give_up)
         else:
             self._run(sweep)
 
