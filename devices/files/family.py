@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-from ..kit import Family, FileKind
-from .players import BltstreamPlayer, McapPlayer
+from pathlib import Path
+
+from ..kit import Driver, Family, FileKind
+
+
+def _open_recording(path: Path) -> Driver:
+    from .players import McapPlayer
+
+    return McapPlayer(path)
+
+
+def _open_bltstream(path: Path) -> Driver:
+    from .players import BltstreamPlayer
+
+    return BltstreamPlayer(path)
+
 
 FAMILY = Family(
     order=90,
     files={
-        ".mcap": FileKind("Recording", McapPlayer),
-        ".bltstream": FileKind("BltStream recording", BltstreamPlayer),
+        ".mcap": FileKind("Recording", _open_recording),
+        ".bltstream": FileKind("BltStream recording", _open_bltstream),
     },
 )

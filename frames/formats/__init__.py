@@ -1,5 +1,12 @@
 """The files that hold frames and lenses."""
 
-from .lens_files import axes_contradict, decode_table, encode_table, read_lens, write_lens
+from typing import TYPE_CHECKING
+
+from ..._exports import lazily
+
+if TYPE_CHECKING:
+    from .lens_files import axes_contradict, decode_table, encode_table, read_lens, write_lens
+else:
+    __getattr__, __dir__ = lazily(__name__)
 
 __all__ = ["axes_contradict", "decode_table", "encode_table", "read_lens", "write_lens"]

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from ...devices import Device
 from ...devices.files import to_metadata
@@ -56,13 +56,21 @@ def _turn() -> Iterator[None]:
 
 
 def record(
-    device: Device, path: str | os.PathLike[str], *, progress: Progress | None = None, **options: Any
+    device: Device,
+    path: str | os.PathLike[str],
+    *,
+    seconds: float | None = None,
+    frames: int | None = None,
+    clouds: bool = False,
+    overwrite: bool = False,
+    wait_s: float = 5.0,
+    progress: Progress | None = None,
 ) -> RecordingStatus:
-    """Record until a limit or the end of a file. Cancelling `progress` ends it sooner, and keeps the recording.
-
-    The options are those of `Recorder`: `seconds`, `frames`, `clouds`, `overwrite` and `wait_s`.
-    """
-    with Recorder(device, path, **options) as recorder, suppress(Cancelled):
+    """Record until a limit or the end of a file. Cancelling `progress` ends it sooner, and keeps the recording."""
+    recorder = Recorder(
+        device, path, seconds=seconds, frames=frames, clouds=clouds, overwrite=overwrite, wait_s=wait_s
+    )
+    with recorder, suppress(Cancelled):
         recorder.wait(progress)
     return recorder.status
 
