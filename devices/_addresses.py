@@ -12,13 +12,25 @@ from functools import cache
 from pathlib import Path
 
 from ..frames import FileError, Progress, UsageError
-from .kit import Address, Demo, Driver, Family, FileKind, Level, Notices, log_notice, parse_address
+from .kit import (
+    Address,
+    Demo,
+    Driver,
+    Family,
+    FileKind,
+    Level,
+    Notices,
+    file_address,
+    log_notice,
+    parse_address,
+    split_file_address,
+)
 from .registers import MAP_FINDERS
 
 _OWN_FAMILIES = ("tof", "thermal", "scanner", "files")
 _HOST = re.compile(r"[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:\d+)?")
 # No host's name ends in one of these, so a missing file of such a kind is not looked up on the network.
-_OTHER_SUFFIXES = "bag bin csv db3 html jpg json ldr log npy npz pcd ply png tif tiff toml txt yaml"
+_OTHER_SUFFIXES = "bag bin csv db3 gz html jpg json ldr log npy npz pcd ply png tif tiff toml txt yaml"
 
 plug_in_notices = Notices()
 """Names each plug-in that was skipped, once `families` has been called."""
@@ -71,13 +83,14 @@ def demos() -> dict[str, Demo]:
 
 
 def file_kinds() -> dict[str, FileKind]:
-    return {suffix: kind for family in families() for suffix, kind in family.files.items()}
+    """The kinds of file that open, by suffix. Folders are not among them."""
+    return {suffix: kind for family in families() for suffix, kind in family.files.items() if suffix != "/"}
 
 
 def open_driver(text: str | os.PathLike[str], progress: Progress | None = None) -> Driver:
     address = locate(text) if isinstance(text, str) else Path(text).expanduser()
     if isinstance(address, Path):
-        return _open_file(address)
+        return _open_file(address, progress or Progress())
     address = replace(address, progress=progress or Progress())
     address.progress.check()
     for family in _each_family():
@@ -94,9 +107,13 @@ def locate(text: str) -> Address | Path:
     """What the user typed, as a device's address or a file's path."""
     text = text.strip().strip('"')  # Explorer's "Copy as path" adds the quotes
     if "://" not in text:
-        path = Path(text).expanduser() if text.startswith(("~/", "~\\")) else Path(text)
-        if re.search(r"[/\\]", text) or (text and _is_file(path)) or _names_a_file(path.suffix.lower()[1:]):
-            return path
+        path, options = split_file_address(os.path.expanduser(text) if text[:2] in ("~/", "~\\") else text)
+        if (
+            re.search(r"[/\\]", text)
+            or (text and os.path.exists(path))
+            or _names_a_file(path.suffix.lower()[1:])
+        ):
+            return Path(file_address(path, options))
         if not _HOST.fullmatch(text):
             raise _not_an_address(text)
     return parse_address(text)
@@ -110,21 +127,20 @@ def _names_a_file(suffix: str) -> bool:
     return suffix in _OTHER_SUFFIXES.split() or bool(difflib.get_close_matches(suffix, known, cutoff=0.75))
 
 
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
-
-
-def _open_file(path: Path) -> Driver:
-    suffix = path.suffix.lower()
-    kind = next((family.files[suffix] for family in _each_family() if suffix in family.files), None)
-    if not _is_file(path):
+def _open_file(given: Path, progress: Progress) -> Driver:
+    path, options = split_file_address(given)
+    name = path.name.lower()
+    suffixes = ["/"] if os.path.isdir(path) else ["".join(Path(name).suffixes[-2:]), Path(name).suffix]
+    kind = next((each.files[end] for each in _each_family() for end in suffixes if end in each.files), None)
+    if not (os.path.isfile(path) or os.path.isdir(path)):
         kinds = "" if kind else f" These kinds of file open: {', '.join(file_kinds())}."
         raise FileError(f"There is no file {path}. Check the path.{kinds}")
     if kind is None:
         raise FileError(f"{path} is not a kind of file that opens here. These do: {', '.join(file_kinds())}.")
+    address = Address(file_address(path, options), "file", "", None, str(path), options, progress)
+    if kind.open_with is not None:
+        return kind.open_with(path, address)
+    address.allow_options([])
     return kind.open(path)
 
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from ._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, frames_between, usable_filters
     from ._frame import Array, Frame, MetaValue, Reason, frames_text
     from ._geometry import (
-        distance_mm, geometry_caveat, has_depth, has_own_points, has_point, lens_of, point_at, points_mm,
+        NO_LENS, can_make_points, distance_mm, geometry_caveat, has_depth, has_own_points, has_point,
+        lacks_lens, lens_of, point_at, points_mm,
     )
     from ._lens import CURE, Lens, LensModel, Source
     from ._lens_learning import RayLearner, fit_model
@@ -25,11 +26,12 @@ else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "CURE", "DISTANCE_CODES", "MEDIAN_SIZES", "MOST_AVERAGED_FRAMES", "Z_CODES", "Array", "Cancelled",
-    "ConnectionLost", "DeviceError", "EndOfStream", "FileError", "FilterChain", "Filters", "Frame", "Hook",
-    "Lens", "LensModel", "MetaValue", "Progress", "Quality", "RayLearner", "Reason", "Refused", "Region",
-    "Source", "StudioError", "UsageError", "as_user_error", "distance_mm", "file_error", "fit_model",
-    "frames_between", "frames_text", "geometry_caveat", "has_depth", "has_own_points", "has_point",
-    "invalid_reasons", "lens_of", "point_at", "points_mm", "read_lens", "read_typed_text", "refuse_existing",
-    "safe_cell", "scratch_folder", "usable_filters", "write_lens", "write_whole",
+    "CURE", "DISTANCE_CODES", "MEDIAN_SIZES", "MOST_AVERAGED_FRAMES", "NO_LENS", "Z_CODES", "Array",
+    "Cancelled", "ConnectionLost", "DeviceError", "EndOfStream", "FileError", "FilterChain", "Filters",
+    "Frame", "Hook", "Lens", "LensModel", "MetaValue", "Progress", "Quality", "RayLearner", "Reason",
+    "Refused", "Region", "Source", "StudioError", "UsageError", "as_user_error", "can_make_points",
+    "distance_mm", "file_error", "fit_model", "frames_between", "frames_text", "geometry_caveat", "has_depth",
+    "has_own_points", "has_point", "invalid_reasons", "lacks_lens", "lens_of", "point_at", "points_mm",
+    "read_lens", "read_typed_text", "refuse_existing", "safe_cell", "scratch_folder", "usable_filters",
+    "write_lens", "write_whole",
 ]

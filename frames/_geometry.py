@@ -12,12 +12,21 @@ from ._lens import Lens
 
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
 ASSUMED_HFOV_DEG = 90.0
+NO_LENS = (
+    "This depth image comes without a lens, so it gives no 3D points. "
+    "Load the camera's calibration with --lens-file FILE, or in the window's Lens panel."
+)
 
 
 def lens_of(frame: Frame) -> Lens:
-    """The frame's lens. Without one, an approximate pinhole of its `hfov_deg` and `vfov_deg`, or of 90°."""
+    """The frame's lens. Without one, an approximate pinhole of its `hfov_deg` and `vfov_deg`, or of 90°.
+
+    Another maker's lens is never guessed: a frame with `meta["lens_unknown"]` and no lens raises UsageError.
+    """
     if frame.lens is not None and frame.lens.shape == frame.shape:
         return frame.lens
+    if lacks_lens(frame):
+        raise UsageError(NO_LENS)
     if len(frame.shape) != 2:
         raise UsageError("A profile has no lens. Use a frame of a depth camera.")
     hfov, vfov = frame.meta.get("hfov_deg"), frame.meta.get("vfov_deg")
@@ -26,8 +35,18 @@ def lens_of(frame: Frame) -> Lens:
     return Lens.pinhole(frame.shape, ASSUMED_HFOV_DEG)
 
 
+def lacks_lens(frame: Frame) -> bool:
+    """Whether the frame is another maker's, and nobody has told of its lens."""
+    return bool(frame.meta.get("lens_unknown")) and (frame.lens is None or frame.lens.shape != frame.shape)
+
+
+def can_make_points(frame: Frame) -> bool:
+    """Whether `points_mm` works: the frame has its own points, or depth and a lens."""
+    return has_own_points(frame) or (has_depth(frame) and not lacks_lens(frame))
+
+
 def has_depth(frame: Frame) -> bool:
-    """Whether the frame is an image from which `points_mm` can make points."""
+    """Whether the frame is a depth image. `can_make_points` says whether its lens is known too."""
     return len(frame.shape) == 2 and ("distance" in frame or "z" in frame)
 
 
@@ -43,18 +62,22 @@ def needs_lens(frame: Frame) -> bool:
 
 def geometry_caveat(frame: Frame) -> str:
     """What to say beside the frame's 3D figures, or "" if they rest on the camera's points or on a true lens."""
-    return lens_of(frame).caveat if needs_lens(frame) else ""
+    if not needs_lens(frame):
+        return ""
+    return NO_LENS if lacks_lens(frame) else lens_of(frame).caveat
 
 
 def geometry_origin(frame: Frame) -> str:
     """What the frame's points rest on, in words that fit inside a sentence."""
-    return lens_of(frame).description if needs_lens(frame) else "the device's own coordinates"
+    if not needs_lens(frame):
+        return "the device's own coordinates"
+    return "an unknown lens" if lacks_lens(frame) else lens_of(frame).description
 
 
 def has_point(frame: Frame) -> Array:
     """Which pixels give a point: those that are valid and have a ray."""
     valid = frame["valid"]
-    if needs_lens(frame) and (lens := lens_of(frame)).pixels_without_ray:
+    if needs_lens(frame) and not lacks_lens(frame) and (lens := lens_of(frame)).pixels_without_ray:
         valid &= lens.has_ray
     return valid
 
@@ -65,7 +88,9 @@ def points_mm(frame: Frame) -> Array:
 
 
 def point_at(frame: Frame, row: int, column: int) -> Array | None:
-    """One pixel's (x, y, z) in millimetres, or None if it is invalid or has no ray."""
+    """One pixel's (x, y, z) in millimetres, or None if it is invalid or has no ray, as without a lens."""
+    if needs_lens(frame) and lacks_lens(frame):
+        return None
     point = _points(frame, (row, column))
     return None if frame.reason[row, column] or np.isnan(point[2]) else point
 

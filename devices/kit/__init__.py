@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._contract import check_contract
     from ._driver import Action, DeviceInfo, Driver, Readout, Stats
     from ._events import LOG_LENGTH, Exchange, Level, Notice, Notices, ProtocolLog, Reading, log_notice
-    from ._family import Address, Demo, Family, FileKind, parse_address
+    from ._family import Address, Demo, Family, FileKind, file_address, parse_address, split_file_address
     from ._findings import NO_CAMERA_FOUND, Examiner, Finding, Fix, FoundDevice
     from ._firmware import (
         FLASH_BANKS, NOTHING_WRITTEN, FlashImage, ImageKind, UpdateProcedure, Updater, UpdateReporter,
@@ -39,7 +39,8 @@ __all__ = [
     "ImageKind", "LensStore", "Level", "NetworkResult", "NetworkSettings", "NetworkSetup", "Notice",
     "Notices", "Playback", "Progress", "ProtocolLog", "Reading", "Readout", "Reason", "Refused", "Registers",
     "Rule", "Stats", "UpdateProcedure", "Updater", "UpdateReporter", "UpdateStep", "UsageError",
-    "add_address", "add_route", "allow_outgoing", "allow_udp", "check_contract", "data_folder", "link_errors",
-    "load_flash_image", "load_map", "log_notice", "parse_address", "raise_receive_buffer", "settings_folder",
-    "spare_address", "tofstudio_command", "who_connects", "who_listens",
+    "add_address", "add_route", "allow_outgoing", "allow_udp", "check_contract", "data_folder",
+    "file_address", "link_errors", "load_flash_image", "load_map", "log_notice", "parse_address",
+    "raise_receive_buffer", "settings_folder", "spare_address", "split_file_address", "tofstudio_command",
+    "who_connects", "who_listens",
 ]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
-from urllib.parse import parse_qsl, unquote, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 from ...frames import Progress, UsageError
 from ._driver import Driver
@@ -60,8 +62,12 @@ class Demo:
 
 @dataclass(frozen=True)
 class FileKind:
+    """A kind of file that opens as a device."""
+
     label: str
     open: Callable[[Path], Driver]
+    open_with: Callable[[Path, Address], Driver] | None = None
+    """For a kind that takes options, as in `run.bag?topic=/depth`. It is called in place of `open`."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ class Family:
     examples: tuple[str, ...] = ()
     demos: Mapping[str, Demo] = field(default_factory=dict)
     files: Mapping[str, FileKind] = field(default_factory=dict)
-    """By lower-case suffix, with its dot."""
+    """By lower-case suffix, with its dot. It may have two parts, such as `.pcap.gz`. The suffix "/" is a folder."""
     maps: tuple[Path, ...] = ()
     """A plug-in's register maps, each named MODEL.toml, so that its recordings and profiles find them."""
     acting_options: tuple[str, ...] = ()
@@ -93,6 +99,24 @@ def parse_address(text: str) -> Address:
         port = parts.port
     except ValueError:
         raise UsageError(f"The port in {text} must be a number from 1 to 65535.") from None
-    query = parse_qsl(parts.query.replace("+", "%2B"), keep_blank_values=True)
-    options = {name.lower(): value for name, value in query}
-    return Address(text, parts.scheme, parts.hostname or "", port, unquote(parts.path), options)
+    return Address(text, parts.scheme, parts.hostname or "", port, unquote(parts.path), _options(parts.query))
+
+
+def _options(query: str) -> dict[str, str]:
+    pairs = parse_qsl(query.replace("+", "%2B"), keep_blank_values=True)
+    return {name.lower(): value for name, value in pairs}
+
+
+def split_file_address(text: str | os.PathLike[str]) -> tuple[Path, dict[str, str]]:
+    """The path and the options of an address such as `run.bag?topic=/depth`. A file's own name may hold a "?"."""
+    text = os.fspath(text)
+    match = re.fullmatch(r"(.+)\?(\w+=[^?]*)", text, re.DOTALL)
+    if match is None or os.path.exists(text):
+        return Path(text), {}
+    return Path(match[1]), _options(match[2])
+
+
+def file_address(path: Path, options: Mapping[str, str]) -> str:
+    """The reverse of `split_file_address`. It escapes slashes, so that the result survives being made a Path."""
+    query = urlencode(options, quote_via=quote, errors="surrogateescape")
+    return f"{path}?{query}" if query else str(path)

@@ -29,6 +29,7 @@ from ...frames import (
     UsageError,
     file_error,
     has_depth,
+    lacks_lens,
     lens_of,
     write_whole,
 )
@@ -204,7 +205,7 @@ class Lenses:
         if not has_depth(frame):
             return frame
         with self._lock:
-            own = lens_of(frame)
+            own = None if lacks_lens(frame) else lens_of(frame)
             if frame.shape != self.shape or own != self._own:
                 self.shape, self._own = frame.shape, own
                 self._choose()
