@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     )
     from ._lens import CURE, Lens, LensModel, Source
     from ._lens_learning import RayLearner, fit_model
+    from ._pose import POSE_LIMITS, Pose
     from ._progress import Hook, Progress
     from .formats import read_lens, write_lens
     from .measure import Quality, Region
@@ -26,10 +27,10 @@ else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "CURE", "DISTANCE_CODES", "MEDIAN_SIZES", "MOST_AVERAGED_FRAMES", "NO_LENS", "Z_CODES", "Array",
-    "Cancelled", "ConnectionLost", "DeviceError", "EndOfStream", "FileError", "FilterChain", "Filters",
-    "Frame", "Hook", "Lens", "LensModel", "MetaValue", "Progress", "Quality", "RayLearner", "Reason",
-    "Refused", "Region", "Source", "StudioError", "UsageError", "as_user_error", "can_make_points",
+    "CURE", "DISTANCE_CODES", "MEDIAN_SIZES", "MOST_AVERAGED_FRAMES", "NO_LENS", "POSE_LIMITS", "Z_CODES",
+    "Array", "Cancelled", "ConnectionLost", "DeviceError", "EndOfStream", "FileError", "FilterChain",
+    "Filters", "Frame", "Hook", "Lens", "LensModel", "MetaValue", "Pose", "Progress", "Quality", "RayLearner",
+    "Reason", "Refused", "Region", "Source", "StudioError", "UsageError", "as_user_error", "can_make_points",
     "distance_mm", "file_error", "fit_model", "frames_between", "frames_text", "geometry_caveat", "has_depth",
     "has_own_points", "has_point", "invalid_reasons", "lacks_lens", "lens_of", "point_at", "points_mm",
     "read_lens", "read_typed_text", "refuse_existing", "safe_cell", "scratch_folder", "usable_filters",

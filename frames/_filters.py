@@ -26,7 +26,10 @@ _BRIGHTNESS = ("amplitude", "intensity")
 
 @dataclass(frozen=True)
 class Filters:
-    """Cleans frames on this computer. None turns a filter off. They run in the order in which they stand here."""
+    """Cleans frames on this computer. None turns a filter off. They run in the order in which they stand here.
+
+    The one exception is `min_confidence`, which runs first.
+    """
 
     min_amplitude: float | None = None
     max_amplitude: float | None = None
@@ -36,9 +39,12 @@ class Filters:
     """Remove a pixel that is further than this from both of two opposite neighbours."""
     median_size: int | None = None
     average_frames: int | None = None
+    min_confidence: float | None = None
+    """Remove a pixel whose `confidence` channel is lower than this."""
 
     def __post_init__(self) -> None:
         for name, low, high in (
+            ("confidence", self.min_confidence, None),
             ("amplitude", self.min_amplitude, self.max_amplitude),
             ("range", self.min_range_mm, self.max_range_mm),
         ):
@@ -75,6 +81,7 @@ class Filters:
     def steps(self) -> dict[str, str]:
         """The filters that are on, in words, by the names that `usable_filters` gives."""
         words = {
+            "confidence": _limits_text("confidence", self.min_confidence, None, ""),
             "amplitude": _limits_text("amplitude", self.min_amplitude, self.max_amplitude, ""),
             "range": _limits_text("range", self.min_range_mm, self.max_range_mm, " mm"),
             "flying": f"flying pixels over {self.flying_mm:g} mm" if self.flying_mm else "",
@@ -89,7 +96,7 @@ class Filters:
 
 def usable_filters(frame: Frame) -> set[str]:
     """The filters that have something to work on in this frame's format."""
-    usable = set()
+    usable = {"confidence"} if "confidence" in frame else set()
     if _present(frame, _BRIGHTNESS):
         usable |= {"amplitude", "average"}
     if "distance" in frame or "z" in frame:
@@ -129,7 +136,8 @@ class FilterChain:
         return replace(frame, channels=channels, reason=reason)
 
     def _follow_format(self, frame: Frame) -> None:
-        layout = [(name, array.dtype, frame.unit(name)) for name, array in frame.channels.items()]
+        # The colour is left out: it may be missing from single frames, which must not restart the average.
+        layout = [(name, frame[name].dtype, frame.unit(name)) for name in frame.channels if name != "colour"]
         current = (frame.shape, layout, frame.meta.get("modulation_hz"))
         if current == self._format:
             return
@@ -145,6 +153,8 @@ class FilterChain:
         for array in frame.channels.values():
             if array.dtype.kind == "f":
                 keep &= np.isfinite(array)
+        if "confidence" in self._usable:
+            keep &= _within(frame["confidence"], settings.min_confidence, None)
         if "amplitude" in self._usable:
             brightness = frame[_present(frame, _BRIGHTNESS)[0]]
             keep &= _within(brightness, settings.min_amplitude, settings.max_amplitude)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._flash import Flash, FlashResult, camera_facts, made_folder, updater_of
     from ._lens import LensLearning, current_lens, forget_lens, load_lens
     from ._network import NetworkChange, network_settings
+    from ._pose import forget_pose, mounting_name, pose_of, set_pose
     from ._quality import LiveQuality, measure_quality
     from ._registers import RegisterWrite
     from ._simulate import simulate
@@ -25,7 +26,7 @@ __all__ = [
     "Comparison", "ExportResult", "Flash", "FlashResult", "LastSeconds", "LensLearning", "LiveQuality",
     "NetworkChange", "NotRestored", "Profile", "ProfileLoad", "ProfileResult", "Recorder", "RecordingStatus",
     "RegisterWrite", "Sweep", "SweepResult", "SweepStep", "Task", "camera_facts", "compare_profile",
-    "current_lens", "diagnose", "discover", "export", "forget_lens", "load_lens", "made_folder",
-    "measure_quality", "network_settings", "python_for", "python_for_action", "read_profile", "record",
-    "save_profile", "simulate", "updater_of",
+    "current_lens", "diagnose", "discover", "export", "forget_lens", "forget_pose", "load_lens",
+    "made_folder", "measure_quality", "mounting_name", "network_settings", "pose_of", "python_for",
+    "python_for_action", "read_profile", "record", "save_profile", "set_pose", "simulate", "updater_of",
 ]

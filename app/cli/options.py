@@ -17,6 +17,7 @@ from .terminal import connect, positive_float, positive_int
 def add_filter_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("filters, which run on this computer in this order")
     for option, name, metavar, text in (
+        ("--min-confidence", "min_confidence", "N", "remove pixels with a lower confidence"),
         ("--min-amplitude", "min_amplitude", "N", "remove darker pixels"),
         ("--max-amplitude", "max_amplitude", "N", "remove brighter pixels"),
         ("--min-range", "min_range_mm", "MM", "remove nearer pixels"),

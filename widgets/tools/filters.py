@@ -29,6 +29,9 @@ class _Row:
 
 # By the fields of Filters.
 _ROWS = {
+    "min_confidence": _Row(
+        "confidence", "Lowest confidence", "Removes pixels that the camera is less sure of.", 128, 10
+    ),
     "min_amplitude": _Row("amplitude", "Lowest amplitude", "Removes darker pixels.", 500, 50),
     "max_amplitude": _Row("amplitude", "Highest amplitude", "Removes brighter pixels.", 10000, 500),
     "min_range_mm": _Row("range", "Nearest", "Removes nearer pixels.", 500, 100, "mm"),
