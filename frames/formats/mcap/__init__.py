@@ -7,8 +7,11 @@ from ...._exports import lazily
 if TYPE_CHECKING:
     from .messages import Item, Mark, MarkKind, Words, size_of
     from .reader import RecordingReader
+    from .topics import is_our_recording
     from .writer import RecordingWriter
 else:
     __getattr__, __dir__ = lazily(__name__)
 
-__all__ = ["Item", "Mark", "MarkKind", "RecordingReader", "RecordingWriter", "Words", "size_of"]
+__all__ = [
+    "Item", "Mark", "MarkKind", "RecordingReader", "RecordingWriter", "Words", "is_our_recording", "size_of",
+]

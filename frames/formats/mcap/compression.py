@@ -1,0 +1,78 @@
+"""Making a recording small without losing a bit: the chunks' compression, and the packing of smooth images."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._errors import FileError
+from ..._files import Damage
+from ..._frame import Array
+
+# Level 3 takes seven times as long, for files that are a tenth smaller.
+_ZSTD_LEVEL = 1
+
+
+def choose_compression() -> tuple[str, Callable[[bytes], bytes]]:
+    """MCAP's name for the best one that is installed, and a function for one thread that applies it."""
+    try:
+        import zstandard
+    except ImportError:
+        import lz4.frame
+
+        return "lz4", partial(lz4.frame.compress)
+    return "zstd", zstandard.ZstdCompressor(_ZSTD_LEVEL).compress
+
+
+def decompress(compression: str, data: memoryview, size: int) -> bytes:
+    """At most `size` bytes, and fewer if the data is cut off."""
+    if not compression:
+        return bytes(data[:size])
+    if compression == "lz4":
+        import lz4.frame
+
+        try:
+            return bytes(lz4.frame.decompress_chunk(lz4.frame.create_decompression_context(), data, size)[0])
+        except RuntimeError:
+            raise Damage("a chunk cannot be unpacked") from None
+    if compression != "zstd":
+        raise Damage(f"a chunk has the unknown compression {compression[:20]!r}")
+    try:
+        import zstandard
+    except ImportError:
+        raise MissingZstd(
+            "This recording is compressed with zstd, which is not installed. Run `pip install zstandard`."
+        ) from None
+    try:
+        return (
+            zstandard.ZstdDecompressor().stream_reader(io.BytesIO(data), read_across_frames=True).read(size)
+        )
+    except zstandard.ZstdError:
+        raise Damage("a chunk cannot be unpacked") from None
+
+
+class MissingZstd(FileError):
+    """The file is sound, but cannot be read on this computer."""
+
+
+def pack(array: Array) -> Array:
+    """Byte planes of each pixel's difference from the one before, which compress far better than the pixels."""
+    size = array.itemsize
+    values = np.ascontiguousarray(array).reshape(-1).view(f"<i{size}")
+    steps = values.copy()
+    steps[1:] -= values[:-1]
+    zigzag = ((steps << 1) ^ (steps >> (8 * size - 1))).astype(f"<i{size}", copy=False)
+    return np.ascontiguousarray(zigzag.view(np.uint8).reshape(-1, size).T).reshape(size, *array.shape)
+
+
+def unpack(planes: Array, dtype: np.dtype, shape: Sequence[int]) -> Array:
+    """The array that `pack` was given."""
+    size = dtype.itemsize
+    zigzag = np.zeros(planes.size // size, f"<u{size}")
+    for place, plane in enumerate(planes.reshape(size, -1)):
+        zigzag.view(np.uint8)[place::size] = plane
+    steps = (zigzag >> 1) ^ -(zigzag & 1)
+    return np.cumsum(steps, dtype=zigzag.dtype).view(dtype).reshape(shape)
