@@ -23,6 +23,8 @@ def simulate(
     new_destination: str = "at-once",
     noise: bool = True,
     seed: int = 0,
+    speed: float = 1,
+    drift: float | None = None,
     loss: float = 0,
     reordering: float = 0,
     duplicates: float = 0,
@@ -37,7 +39,7 @@ def simulate(
             raise UsageError(f"{name} cannot be {share}. Give a share from 0 to 1, such as 0.01.")
     row, simulator = find_model(model), None
     start = partial(Simulator, model, host=host, scene=scene, lens=lens, noise=noise, seed=seed)
-    start = partial(start, lens_table=lens_table, new_destination=new_destination)
+    start = partial(start, lens_table=lens_table, new_destination=new_destination, speed=speed, drift=drift)
     if port is None:
         with suppress(DeviceError):
             simulator = start(port=row.default(row.port_register))

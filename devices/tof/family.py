@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...frames import UsageError
 from ..kit import Address, Demo, Driver, Family, FileKind, ProtocolLog, parse_address
@@ -45,7 +45,9 @@ def _open_camera(address: Address) -> Driver:
 def _open_simulator(address: Address) -> Driver:
     from .simulator import Simulator
 
-    address.allow_options(["scene", "seed", "lens", "lens_table", "new_destination", "noise"])
+    address.allow_options(
+        ["scene", "seed", "lens", "lens_table", "new_destination", "noise", "speed", "drift"]
+    )
     _refuse_path(address)
     seed, scene = address.options.get("seed", "0"), address.options.get("scene", "room")
     if not (seed.isascii() and seed.isdigit() and len(seed) < 20):
@@ -60,8 +62,16 @@ def _open_simulator(address: Address) -> Driver:
         lens=address.options.get("lens"),
         lens_table=address.options.get("lens_table", "answer"),
         new_destination=address.options.get("new_destination", "at-once"),
+        **{name: _number(address, name) for name in ("speed", "drift") if name in address.options},
     )
     return _connect(address, parse_address(simulator.address), simulator)
+
+
+def _number(address: Address, name: str) -> Any:
+    try:
+        return float(address.options[name].replace(",", "."))
+    except ValueError:
+        raise UsageError(f"The {name} in {address.text} must be a number, such as {name}=2.") from None
 
 
 def _open_stream(address: Address) -> Driver:

@@ -30,6 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="when the stream follows a new destination: at once (default), or after a save and a restart",
     )
     parser.add_argument("--no-noise", dest="noise", action="store_false", help="measure without noise")
+    parser.add_argument(
+        "--speed", type=float, default=1, metavar="N", help="warm up, and count time, N times as fast"
+    )
+    parser.add_argument(
+        "--drift", type=float, metavar="MM_PER_K", help="how distances follow the temperature (default: 0.5)"
+    )
     parser.add_argument("--host", default="127.0.0.1", help="an address of this computer (default: loopback)")
     parser.add_argument("--stream", metavar="HOST[:PORT]", help="send frames there from the start")
     parser.add_argument(
@@ -45,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
     from ....tasks import simulate
 
     names = ("host", "port", "stream", "scene", "lens", "lens_table", "new_destination", "noise", "seed")
-    given = {name: getattr(options, name) for name in (*names, *_PACKET_FAULTS)}
+    given = {name: getattr(options, name) for name in (*names, "speed", "drift", *_PACKET_FAULTS)}
     with suppress(KeyboardInterrupt), simulate(options.model, **given) as simulator:
         print(simulator.address, flush=True)
         print(f"Open it with `tofstudio {simulator.address}`. Ctrl+C ends it.", file=sys.stderr, flush=True)

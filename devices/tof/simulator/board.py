@@ -92,36 +92,63 @@ class RegisterFile:
         return f"DistOffset{choices.index(frequency)}" if frequency in choices else None
 
 
-_IDLE_RISE_K = 10.0
-_TIME_CONSTANT_S = 40.0
+WARMUP_K = 10.0
+WARMUP_S = 600.0
+"""The whole camera warms by `WARMUP_K` after it is switched on, with this time constant."""
+_LIGHT_S = 40.0
+# How much of the LEDs' own heat reaches the main board, which carries the ToF sensor, and the baseboard.
+_MAIN_SHARE, _BASE_SHARE = 0.65, 0.4
 _RESUME_BELOW_K = 1.0
 _FULL_FAN_REMOVES = 0.3
 _NO_SENSOR = 0xFFFF
 
 
 class Heat:
-    """Temperatures that follow the light, and the over-temperature protection. The figures are made up."""
+    """The slow warm-up, the quick heat of the light, and the over-temperature protection. The figures are made up."""
 
-    def __init__(self, model: Model, fitp: float, clock: Clock) -> None:
+    def __init__(self, model: Model, factory: RegisterFile, clock: Clock) -> None:
         self._model = model
         self._clock = clock
+        self.speed = 1.0
+        """How much faster than its clock it warms."""
         self.ambient_c = 25.0
-        self.led_c = self.ambient_c + _IDLE_RISE_K + model.warming_k_per_fitp * fitp
-        self._updated_s = self._clock.now()
+        self._housing_k = self._light_k = 0.0
+        time_us = factory["IntegrationTime"] + factory.get("IllPreheatingTime")
+        self._light_k = self._first_light_k = self._settled_k(factory, fitp([time_us], factory["Framerate"]))
+        self._began_s = self._updated_s = clock.now()
+
+    @property
+    def led_c(self) -> float:
+        return self.ambient_c + self._housing_k + self._light_k
+
+    @led_c.setter
+    def led_c(self, temp_c: float) -> None:
+        self._light_k += temp_c - self.led_c
+
+    @property
+    def sensor_rise_k(self) -> float:
+        """How much warmer the ToF sensor is than at the start."""
+        return self._housing_k + _MAIN_SHARE * (self._light_k - self._first_light_k)
 
     def light(self, registers: RegisterFile) -> float:
         """The share of all LEDs that is switched on."""
         modules = self._model.light_modules
         return sum(light_share(registers[f"TempDevConfig{n}"]) for n in modules) / len(modules)
 
-    def update(self, registers: RegisterFile, fitp: float) -> None:
-        """Advance to now, as if `fitp` had held since the last call, and set the registers."""
-        now_s = self._clock.now()
-        rise_k = _IDLE_RISE_K + self._model.warming_k_per_fitp * fitp * self.light(registers)
-        settled_c = self.ambient_c + rise_k * (1 - _FULL_FAN_REMOVES * self._fan(registers))
-        self.led_c += (settled_c - self.led_c) * -math.expm1((self._updated_s - now_s) / _TIME_CONSTANT_S)
-        self._updated_s = now_s
+    def update(self, registers: RegisterFile, fitp: float, ago_s: float = 0) -> None:
+        """Advance to now, or to a moment ago, as if `fitp` had held since the last call, and set the registers."""
+        now_s = self._clock.now() - ago_s
+        passed_s, age_s = (max(now_s - then_s, 0) * self.speed for then_s in (self._updated_s, self._began_s))
+        self._light_k += (self._settled_k(registers, fitp) - self._light_k) * -math.expm1(
+            -passed_s / _LIGHT_S
+        )
+        self._housing_k = WARMUP_K * -math.expm1(-age_s / WARMUP_S)
+        self._updated_s = max(now_s, self._updated_s)
         self._report(registers)
+
+    def _settled_k(self, registers: RegisterFile, fitp: float) -> float:
+        rise_k = self._model.warming_k_per_fitp * fitp * self.light(registers)
+        return rise_k * (1 - _FULL_FAN_REMOVES * self._fan(registers))
 
     def _fan(self, registers: RegisterFile) -> float:
         if any(registers[f"TempDevConfig{n}.Fan"] for n in self._model.light_modules):
@@ -133,7 +160,8 @@ class Heat:
 
     def _report(self, registers: RegisterFile) -> None:
         led, main, base = (
-            round(100 * (self.ambient_c + share * (self.led_c - self.ambient_c))) for share in (1, 0.65, 0.4)
+            round(100 * (self.ambient_c + self._housing_k + share * self._light_k))
+            for share in (1, _MAIN_SHARE, _BASE_SHARE)
         )
         devices = dict.fromkeys(self._model.light_modules, led)
         devices |= zip([n for n in range(4) if n not in devices], (base, main), strict=True)
@@ -202,11 +230,13 @@ class Board:
         self.seed = seed
         self.noisy = True
         """Without noise the filters rest too, so that the frames show the scene to the millimetre."""
+        self.drift_mm_per_k = 0.0
+        """What the temperature compensation leaves over."""
         self.faults = Faults()
         self.flash = Flash(firmware)
         self.flash.lens = _table_of(scene.lens)
         self.factory = _factory_registers(model, scene, seed)
-        self.heat = Heat(model, fitp([model.default("IntegrationTime")], model.default("Framerate")), clock)
+        self.heat = Heat(model, self.factory, clock)
         self.timers = Timers(clock)
         """Those of the running program. A restart clears them."""
         self.frame_timers = Timers(Clock())

@@ -116,6 +116,8 @@ class Capture:
         steering, segmenting = registers["Mode1.Aec"] and not sequence, registers.get("Mode1.MinMax")
         if not (streamed or steering or segmenting):
             return  # nobody would see it
+        if self._board.heat.speed != 1:  # the usual few updates a second would be minutes apart
+            self._board.heat.update(registers, self.fitp, ago_s=self._timers.now() - at_s)
         measurement = self.measure(integration_us, at_s)
         if steering:
             self._exposure.steer(measurement.amplitude)
@@ -141,7 +143,7 @@ class Capture:
         header = ImageHeader(
             format=registers["ImageDataFormat"],
             counter=registers["FrameCounter"],
-            timestamp_us=round((at_s - self._started_s) * 1e6),
+            timestamp_us=round((at_s - self._started_s) * self._board.heat.speed * 1e6),
             firmware=Version.from_word(registers["FirmwareInfo"]),
             integration_time_us=integration_us,
             modulation_hz=registers["ModulationFrequency"] * 10_000,

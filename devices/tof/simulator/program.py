@@ -52,7 +52,7 @@ class Program:
 
     def refresh(self) -> None:
         """Bring the registers up to date that are only worked out when someone looks."""
-        self.registers["UpTime"] = int(self.board.clock.now() - self._started_s)
+        self.registers["UpTime"] = int((self.board.clock.now() - self._started_s) * self.board.heat.speed)
         self.registers["IOstate0"] = self.registers["IOstate0"] & 0xFF00 | self.board.inputs
 
     def written(self, entry: Entry) -> None:

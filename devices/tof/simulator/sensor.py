@@ -33,7 +33,6 @@ _DRIFTS = {
         ("BaseboardTemp", "Baseboard"),
     )
 }
-_DRIFT_FREE_C = 25
 
 
 @dataclass(frozen=True)
@@ -123,13 +122,13 @@ class Sensor:
         return _WIGGLE_RAD + size, shift
 
     def _drift_mm(self) -> float:
-        registers, drift_mm = self._registers, 0.0
+        registers, drift_mm = self._registers, self._board.drift_mm_per_k * self._board.heat.sensor_rise_k
         compensated = registers["ImgProcConfig.TemperatureCompensation"]
         for temperature, coefficients in self._drifts.items():
             temp_c = registers.physical(temperature)
             for power, (name, true) in enumerate(coefficients, 1):
                 left = true - registers.physical(name) if compensated else true
-                drift_mm += left * (temp_c**power - _DRIFT_FREE_C**power)
+                drift_mm += left * temp_c**power
         return drift_mm
 
     def _noise(self) -> Array:

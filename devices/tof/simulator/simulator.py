@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from ipaddress import IPv4Address
+from numbers import Real
 from typing import Any, Self, TypeVar, get_args
 
 from ....frames import DeviceError, UsageError
@@ -30,6 +31,11 @@ from .scenes import Scene, find_scene
 
 T = TypeVar("T")
 
+DRIFT_MM_PER_K = 0.5
+# At one frame a second, a higher speed would let the timestamp wrap between two frames.
+_FASTEST = 3600
+_MOST_DRIFT = 100
+
 
 class Simulator:
     """A simulated ToF camera. It runs on a thread of its own until closed, and any thread may call it.
@@ -37,6 +43,7 @@ class Simulator:
     Without a `port` it takes a free one on loopback, and the factory's elsewhere. `seed` decides its noise,
     serial number and distance offsets. `lens` is a lens file to see through. `lens_table` and
     `new_destination` are explained in `Faults`. `clock` times its heat, uptime and delays, but not its frames.
+    `speed` hurries only its warming, timestamps and uptime. `drift` is in millimetres per kelvin.
     """
 
     def __init__(
@@ -54,6 +61,8 @@ class Simulator:
         lens_table: str = "answer",
         new_destination: str = "at-once",
         noise: bool = True,
+        speed: float = 1,
+        drift: float | None = None,
         clock: Clock = CLOCK,
     ) -> None:
         self.model = find_model(model)
@@ -63,6 +72,9 @@ class Simulator:
         self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
         self.faults.new_destination = _one_of(NewDestination, "new_destination", new_destination)
         self.board.noisy = noise
+        self.board.heat.speed = _within("speed", speed, 1, _FASTEST)
+        drift = DRIFT_MM_PER_K * noise if drift is None else drift
+        self.board.drift_mm_per_k = _within("drift", drift, -_MOST_DRIFT, _MOST_DRIFT)
         self.registers = _Backdoor(self)
         self._selector = selectors.DefaultSelector()
         self.ports = self._open_ports(host, port)
@@ -249,6 +261,12 @@ class Simulator:
                 future.set_exception(error)
         for each in timers:
             each.run_due()
+
+
+def _within(name: str, value: float, low: int, high: int) -> float:
+    if not (isinstance(value, Real) and low <= value <= high):
+        raise UsageError(f"{name} cannot be {value!r}. Give a number from {low} to {high}.")
+    return value
 
 
 def _one_of(choices: Any, name: str, value: str) -> Any:
