@@ -29,7 +29,7 @@ def invalid_reasons(channels: Mapping[str, Array]) -> Array:
     if distance is not None and distance.dtype == np.uint16:
         return _stream_reasons(distance)
     values = channels.get("z") if distance is None else distance
-    reason = np.zeros((next(iter(channels.values())) if values is None else values).shape, np.uint8)
+    reason = np.zeros((next(iter(channels.values())) if values is None else values).shape[:2], np.uint8)
     if values is not None:
         first, codes = (_FIRST_Z_CODE, Z_CODES) if distance is None else (0, DISTANCE_CODES)
         if (coded := values < first + _CODE_COUNT).any():

@@ -42,6 +42,7 @@ class Frame(Mapping[str, Array]):
 
     Invalid pixels keep whatever the device sent for them, so mask with `frame["valid"]`.
     Points follow the optical convention: x right, y down, z forward.
+    Only "colour" may have a size of its own: it is RGB of shape (height, width, 3).
     """
 
     channels: Mapping[str, Array]

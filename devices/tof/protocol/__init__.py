@@ -4,19 +4,25 @@ from .control import (
     DISCOVERY_PORT, FACTORY_HOST, FLASH_COMMANDS, FLASH_READS, HEADER_BYTES, PREAMBLE, TCP_PORT, UDP_PORT,
     Command, ControlReply, ControlRequest, Discovered, ProtocolError, Status, Version, status_text,
 )
-from .image import FORMATS, ImageHeader, decode_image, encode_image
+from .image import check_image, decode_frames, decode_image, encode_image
+from .image3 import IMAGE_HEADER_BYTES
+from .image4 import encode_image4
+from .image_header import FORMATS, ImageError, ImageHeader, UnknownFormat
 from .optics import PHASES, fitp, light_share, unambiguous_range_mm
 from .packets import (
-    FACTORY_GROUP, NO_CHECKSUM, PACKET_HEADER_BYTES, PAYLOAD_BYTES, STREAM_PORT, VERSION, PacketHeader,
-    parse_header, split_image,
+    CHECKS_HEADER, CHECKS_PACKET, FACTORY_GROUP, NO_CHECKSUM, PACKET_HEADER_BYTES, PAYLOAD_BYTES, STREAM_PORT,
+    VERSION, PacketHeader, as_resent, checksum_holds, gone_notice, parse_header, split_image, split_image2,
+    unknown_header,
 )
 from .reassembly import Counts, Image, Reassembler
 
 __all__ = [
-    "DISCOVERY_PORT", "FACTORY_GROUP", "FACTORY_HOST", "FLASH_COMMANDS", "FLASH_READS", "FORMATS",
-    "HEADER_BYTES", "NO_CHECKSUM", "PACKET_HEADER_BYTES", "PAYLOAD_BYTES", "PHASES", "PREAMBLE",
-    "STREAM_PORT", "TCP_PORT", "UDP_PORT", "VERSION", "Command", "ControlReply", "ControlRequest", "Counts",
-    "Discovered", "Image", "ImageHeader", "PacketHeader", "ProtocolError", "Reassembler", "Status", "Version",
-    "decode_image", "encode_image", "fitp", "light_share", "parse_header", "split_image", "status_text",
-    "unambiguous_range_mm",
+    "CHECKS_HEADER", "CHECKS_PACKET", "DISCOVERY_PORT", "FACTORY_GROUP", "FACTORY_HOST", "FLASH_COMMANDS",
+    "FLASH_READS", "FORMATS", "HEADER_BYTES", "IMAGE_HEADER_BYTES", "NO_CHECKSUM", "PACKET_HEADER_BYTES",
+    "PAYLOAD_BYTES", "PHASES", "PREAMBLE", "STREAM_PORT", "TCP_PORT", "UDP_PORT", "VERSION", "Command",
+    "ControlReply", "ControlRequest", "Counts", "Discovered", "Image", "ImageError", "ImageHeader",
+    "PacketHeader", "ProtocolError", "Reassembler", "Status", "UnknownFormat", "Version", "as_resent",
+    "check_image", "checksum_holds", "decode_frames", "decode_image", "encode_image", "encode_image4", "fitp",
+    "gone_notice", "light_share", "parse_header", "split_image", "split_image2", "status_text",
+    "unambiguous_range_mm", "unknown_header",
 ]

@@ -59,6 +59,7 @@ class Command(IntEnum):
     FLASH_GENERIC = 0x0D
     FLASH_LENS_CALIBRATION = 0x15
     READ_LENS_CALIBRATION = 0x79
+    RESEND = 0xF1
     DISCOVERY = 0xFD
     KEEP_ALIVE = 0xFE
 
@@ -258,6 +259,18 @@ class ControlRequest(_Message):
     def read_flash(cls, command: int) -> ControlRequest:
         """Asks for the file that `command` writes."""
         return cls(command + _READ_BACK, checked=True)
+
+    @classmethod
+    def resend(cls, frame_counter: int, numbers: Sequence[int], host: str, port: int) -> ControlRequest:
+        """Asks for these packets of a frame again, for the stream that goes to this host and port."""
+        data = struct.pack(f"<{len(numbers)}H", *numbers)
+        request = cls(Command.RESEND, length=len(data), header_data=frame_counter << 16, data=data)
+        return request.with_callback(host, port)
+
+    @property
+    def missing_packets(self) -> list[int]:
+        """The packets that a resend request asks for. Their frame's counter is its `address`."""
+        return list(struct.unpack_from(f"<{len(self.data) // 2}H", self.data))
 
     def with_callback(self, host: str, port: int) -> ControlRequest:
         return replace(self, callback_host=host, callback_port=port)

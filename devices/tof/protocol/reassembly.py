@@ -6,7 +6,9 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .image import IMAGE_HEADER_BYTES, ImageError, UnknownFormat, check_header, has_checksum
+from .image import check_image as check_header
+from .image3 import IMAGE_HEADER_BYTES
+from .image_header import ImageError, UnknownFormat
 from .packets import PACKET_HEADER_BYTES, PAYLOAD_BYTES, PacketHeader, is_intact
 
 MAX_PENDING = 8
@@ -117,7 +119,11 @@ class Reassembler:
     def add_next(self, data: memoryview, now_ns: int) -> Image | None:
         """A short cut for the whole image that `next_counter` names. None leaves it to the other ways."""
         counter, header = self.next_counter, data[:IMAGE_HEADER_BYTES].tobytes()
-        if counter is None or header[:12] != self._last_header[:12] or not has_checksum(header):
+        if counter is None or header[:12] != self._last_header[:12]:
+            return None
+        try:
+            check_header(data, len(data))
+        except ImageError:
             return None
         self._last, self._last_header, self._last_ns = counter, header, now_ns
         self.next_counter = (counter + 1) % _COUNTERS
@@ -193,7 +199,7 @@ class Reassembler:
             if data is None:
                 raise ImageError("The packets of an image don't add up to its size.")
             header = bytes(data[:IMAGE_HEADER_BYTES])
-            check_header(header, len(data))
+            check_header(data, len(data))
         except ImageError as error:
             self.complaint = str(error)
             self._give_up(counter, error)

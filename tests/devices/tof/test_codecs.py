@@ -85,8 +85,8 @@ def test_any_image_gives_a_frame_or_our_error(changes, length):
 
 def test_unknown_format_is_named():
     data = bytearray(image(1))
-    struct.pack_into(">H", data, 0x0A, 8)
-    with pytest.raises(UnknownFormat, match=r"ImageDataFormat 8 \(mode 1\)"):
+    struct.pack_into(">H", data, 0x0A, 2040)
+    with pytest.raises(UnknownFormat, match=r"ImageDataFormat 2040 \(mode 255\)"):
         decode_image(sealed(bytes(data)), 0)
 
 

@@ -185,10 +185,10 @@ def test_claims_of_huge_frames_from_many_senders_take_little_memory():
 def test_unknown_format_is_counted_and_named_until_a_good_frame_comes():
     sorter = Sorter()
     data = bytearray(image(1))
-    struct.pack_into(">H", data, 0x0A, 8)
+    struct.pack_into(">H", data, 0x0A, 2040)
     struct.pack_into(">H", data, 0x3E, crc_hqx(data[2:0x3E], 0))
     assert sort(sorter, split_image(bytes(data), 1)) == []
-    assert "ImageDataFormat 8" in sorter.complaint
+    assert "ImageDataFormat 2040" in sorter.complaint
     assert sorter.counts == Counts(lost=1, unknown_format=1)
     sort(sorter, stream([2]))
     assert not sorter.complaint

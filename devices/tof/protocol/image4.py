@@ -1,0 +1,215 @@
+"""Images with header 4, which describes each of its channels. Little-endian, but for the version. No I/O."""
+
+from __future__ import annotations
+
+import struct
+from binascii import crc_hqx
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....frames import Array, Frame, MetaValue
+from ....frames._colour_codings import encode_colour
+from ....frames._vendor_channels import (
+    CHANNEL_NAMES,
+    COLOUR_FORMATS,
+    COLOUR_ID,
+    LENGTHS,
+    MILLIMETRES,
+    NO_UNIT,
+    NUMBER_FORMATS,
+    NUMBER_TYPES,
+    VendorChannel,
+    assemble_frame,
+    channel_id,
+    holds_its_pixels,
+)
+from .control import Version
+from .image_header import FORMATS, Buffer, ImageError, Pictures, Stamp, UnknownFormat, wire_type
+
+_FRAME, _TOF, _COLOUR, _ALIVE, _METADATA = 1, 2, 4, 5, 6
+_DESCRIPTOR = struct.Struct("<HHI")  # type, its own length, bytes of its data
+_FIELDS = {
+    _FRAME: struct.Struct("<HIhhhH"),  # counter, µs, main, LED and base temperature in 0.01 °C, firmware
+    # lens, flags, id, width, height, data format, unit, sequence, integration time in µs, modulation in 10 kHz
+    _TOF: struct.Struct("<BBIHHHBBHH"),
+    _COLOUR: struct.Struct("<BBHHHHH"),  # lens, flags, width, height, data format, gain, integration time
+    _ALIVE: struct.Struct(""),
+    _METADATA: struct.Struct("<BB2xI"),  # lens, flags, id
+}
+_FIRST_DESCRIPTOR = 6
+_END_MARK = b"\xfe\xff"
+_OPTICAL = 0x02
+_X, _Y, _Z = 0x04, 0x08, 0x10
+_TO_OPTICAL = {_X: _Z, _Y: _X, _Z: _Y}  # forward, left, up become z, −x, −y
+_TEMPERATURES = ("main_temp_c", "led_temp_c", "base_temp_c")
+# No source says how a missing sensor is marked, so what no sensor can read is left out.
+_PLAUSIBLE_C = (-100, 200)
+_NO_SENSOR = 0x7FFF
+# Each colour may unpack to many times its bytes.
+_MOST_DESCRIPTORS, _MOST_COLOURS = 256, 4
+
+
+class _Descriptor(NamedTuple):
+    kind: int
+    fields: tuple[int, ...]
+    offset: int
+    size: int
+
+
+def encode_image4(parts: Sequence[Pictures]) -> bytes:
+    """One image with the channels of several lenses or sequences. The first header gives the clocks."""
+    first = parts[0][0]
+    temperatures = [getattr(first, key) for key in _TEMPERATURES]
+    clocks = (first.counter & 0xFFFF, first.timestamp_us & 0xFFFFFFFF)
+    hundredths = [_NO_SENSOR if each is None else round(each * 100) for each in temperatures]
+    entries = [(_FRAME, (*clocks, *hundredths, first.firmware.word), b"")]
+    colour_lens = max(header.lens_index for header, _ in parts) + 1
+    for header, channels in parts:
+        for name in (each for each in FORMATS[header.format] if each in channels):
+            height, width = channels[name].shape[:2]
+            if name == "colour":
+                data = encode_colour(channels[name], header.colour_coding)
+                data_format = COLOUR_FORMATS[header.colour_coding]
+                entries.append((_COLOUR, (colour_lens, 0, width, height, data_format, 0, 0), data))
+                continue
+            plane = channels[name].astype(wire_type(name, header.format), copy=False)
+            fields = (
+                *(
+                    header.lens_index,
+                    _OPTICAL,
+                    channel_id(name) or 0,
+                    width,
+                    height,
+                    NUMBER_FORMATS[plane.dtype],
+                ),
+                MILLIMETRES if name in LENGTHS else NO_UNIT,
+                *(header.sequence, header.integration_time_us, header.modulation_hz // 10_000),
+            )
+            entries.append((_TOF, fields, plane.tobytes()))
+    descriptors = b"".join(
+        _DESCRIPTOR.pack(kind, _DESCRIPTOR.size + _FIELDS[kind].size, len(data)) + _FIELDS[kind].pack(*fields)
+        for kind, fields, data in entries
+    )
+    sealed = (
+        b"\x00\x04"
+        + (_FIRST_DESCRIPTOR + len(descriptors) + 4).to_bytes(2, "little")
+        + descriptors
+        + _END_MARK
+    )
+    checksum = crc_hqx(sealed, 0).to_bytes(2, "little")
+    return b"".join([b"\xff\xff", sealed, checksum, *(data for _, _, data in entries)])
+
+
+def check_image4(start: Buffer, image_bytes: int) -> Stamp:
+    descriptors, info = _checked(start, image_bytes)
+    return Stamp(info[1], info[5], any(each.size and _is_readable(each) for each in descriptors))
+
+
+def decode_image4(image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue]) -> list[Frame]:
+    descriptors, (counter, timestamp_us, *hundredths, firmware) = _checked(image, len(image))
+    meta: dict[str, MetaValue] = {"firmware": str(Version.from_word(firmware))}
+    for key, value in zip(_TEMPERATURES, hundredths, strict=True):
+        if _PLAUSIBLE_C[0] < value / 100 < _PLAUSIBLE_C[1]:
+            meta[key] = value / 100
+    groups, unknown = _groups(image, descriptors)
+    frames, first_lens = [], min(groups, default=(0, 0))[0]
+    for (lens_index, sequence), channels in groups.items():
+        # The camera's field of view and lens table are those of its first lens.
+        optics = lens if lens_index == first_lens else {"lens_unknown": True}
+        own = {**meta, **optics, "lens_index": lens_index, "sequence": sequence}
+        frame, left_out = assemble_frame(channels, counter, timestamp_us, host_time_ns, own)
+        unknown += left_out
+        if frame is not None:
+            frames.append(frame)
+    text = ", ".join(list(dict.fromkeys(unknown))[:8])
+    if text and not frames:
+        raise ImageError(f"No channel of the image can be read: {text}.")
+    return [replace(each, meta={**each.meta, "left_out": text}) for each in frames] if text else frames
+
+
+def _checked(start: Buffer, image_bytes: int) -> tuple[list[_Descriptor], tuple[int, ...]]:
+    """The descriptors, and the fields of the one for the whole frame."""
+    descriptors = list(_descriptors(start, image_bytes))
+    kinds = [each.kind for each in descriptors]
+    if len(kinds) > _MOST_DESCRIPTORS or kinds.count(_COLOUR) > _MOST_COLOURS:
+        raise ImageError(f"The image header describes {len(kinds)} channels, which no camera has.")
+    if set(kinds) == {_ALIVE}:
+        return [], (0,) * 6
+    if kinds.count(_FRAME) != 1:
+        raise ImageError("The image header does not have exactly one frame counter and timestamp.")
+    filled = [each for each in descriptors if each.size and each.kind != _METADATA]
+    if filled and not any(map(_is_readable, filled)):
+        raise UnknownFormat("The camera sends only channels of an unknown kind. Choose another image mode.")
+    return descriptors, descriptors[kinds.index(_FRAME)].fields
+
+
+def _descriptors(start: Buffer, image_bytes: int) -> Iterator[_Descriptor]:
+    length = int.from_bytes(bytes(start[4:6]), "little")
+    header = bytes(start[:length])
+    if len(header) < max(length, _FIRST_DESCRIPTOR + 4):
+        raise ImageError(f"The image header claims {length} bytes, which the image does not hold.")
+    if crc_hqx(header[2:-2], 0) != int.from_bytes(header[-2:], "little"):
+        raise ImageError("The image header's checksum is wrong.")
+    at, offset, end = _FIRST_DESCRIPTOR, length, length - 4
+    while at + _DESCRIPTOR.size <= end:
+        kind, own, size = _DESCRIPTOR.unpack_from(header, at)
+        layout = _FIELDS.get(kind, _FIELDS[_ALIVE])
+        if not _DESCRIPTOR.size + layout.size <= own <= end - at:
+            break
+        fields = layout.unpack_from(header, at + _DESCRIPTOR.size)
+        if kind in (_TOF, _COLOUR):
+            width, height, data_format = fields[3:6] if kind == _TOF else fields[2:5]
+            if not holds_its_pixels(data_format, width, height, size):
+                raise ImageError(f"A channel of {width}×{height} pixels claims {size} bytes.")
+        yield _Descriptor(kind, fields, offset, size)
+        at, offset = at + own, offset + size
+    if at != end or header[end:-2] != _END_MARK:
+        raise ImageError("The descriptors in the image header overlap, or overrun it.")
+    if offset != image_bytes:
+        raise ImageError(f"The image header describes {offset} bytes, and the image has {image_bytes}.")
+
+
+def _is_readable(descriptor: _Descriptor) -> bool:
+    kind, fields = descriptor[:2]
+    return kind == _COLOUR or (kind == _TOF and fields[2] in CHANNEL_NAMES and fields[5] in NUMBER_TYPES)
+
+
+def _groups(
+    image: Buffer, descriptors: list[_Descriptor]
+) -> tuple[dict[tuple[int, int], list[VendorChannel]], list[str]]:
+    """The channels by lens and sequence, and those that are unknown."""
+    groups: dict[tuple[int, int], list[VendorChannel]] = {}
+    colours, unknown = [], []
+    for kind, fields, offset, size in (each for each in descriptors if each.size):
+        data: Array = np.ndarray(size, np.uint8, image, offset)
+        if kind == _COLOUR:
+            colours.append(
+                (fields[0], VendorChannel(COLOUR_ID, fields[2], fields[3], fields[4], NO_UNIT, data))
+            )
+        elif kind == _TOF and fields[2] in CHANNEL_NAMES:
+            groups.setdefault((fields[0], fields[7]), []).append(_tof_channel(fields, data))
+        elif kind == _TOF:
+            unknown.append(f"channel {fields[2]:#x} (its id is unknown)")
+        elif kind not in _FIELDS:
+            unknown.append(f"descriptor {kind} (its type is unknown)")
+    for channels in groups.values():
+        channels.sort(key=lambda each: {0x01: 0, _X: 1, _Y: 2, _Z: 3}.get(each.id, 4))
+    # A colour goes with the first sequence of its own lens, or else of the first lens that has none yet.
+    free = {lens: (lens, sequence) for lens, sequence in sorted(groups, reverse=True)}
+    for lens, colour in sorted(colours, key=lambda each: each[0] not in free):
+        key = free.pop(lens if lens in free else min(free)) if free else (lens, 0)
+        groups.setdefault(key, []).append(colour)
+    return groups, unknown
+
+
+def _tof_channel(fields: tuple[int, ...], data: Array) -> VendorChannel:
+    _, flags, id, width, height, data_format, unit, _, integration_us, modulation = fields
+    if not flags & _OPTICAL and id in _TO_OPTICAL:
+        id = _TO_OPTICAL[id]
+        if id != _Z and data_format in NUMBER_TYPES:
+            data = (-data.view(NUMBER_TYPES[data_format])).view(np.uint8)
+    meta = {"integration_time_us": integration_us, "modulation_hz": modulation * 10_000}
+    return VendorChannel(id, width, height, data_format, unit, data, meta)
