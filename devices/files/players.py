@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from ...frames import FileError, Frame, Lens, UsageError, has_depth, lens_of
+from ...frames import FileError, Frame, Lens, MetaValue, UsageError, has_depth, lens_of
 from ...frames.formats.bltstream import BltstreamReader
-from ...frames.formats.mcap import MarkKind, RecordingReader
+from ...frames.formats.mcap import RecordingReader
 from ..kit import DeviceInfo, FileDriver, Level, Reading
-from ..registers import MemoryBus, Registers, load_map
+from ..registers import MemoryBus, RegisterMap, Registers, load_map
 
 _DETAIL = "detail."
 
@@ -36,7 +36,13 @@ def from_metadata(facts: Mapping[str, str]) -> DeviceInfo:
     )
 
 
-_HARDWARE_CONFIGURATION, _TYPICAL_LENS_ID = 0x000B, 0x5A
+_HARDWARE_CONFIGURATION, _TYPICAL_LENS_ID, _DEVICE_TYPE = 0x000B, 0x5A, 0x0006
+_MOST_SEQUENCES = 4
+# What a frame's header tells: the register of the first sequence, that of a later one, and their unit.
+_IN_HEADERS = {
+    "integration_time_us": ("IntegrationTime", "IntTimeSeq{}", 1),
+    "modulation_hz": ("ModulationFrequency", "ModFreqSeq{}", 10_000),
+}
 
 
 class _Player(FileDriver):
@@ -62,9 +68,10 @@ class McapPlayer(_Player):
         self._reader = RecordingReader(path)
         self._bus = MemoryBus()
         self._recorded: dict[int, int] = {}
-        super().__init__(self._reader, from_metadata(self._reader.device))
+        facts = self._reader.device if "model" in self._reader.device else self._facts_from_registers()
+        super().__init__(self._reader, from_metadata(facts))
         self.marks = self._reader.marks
-        if self._reader.device.get("registers") == "true":
+        if facts.get("registers") == "true":
             try:
                 self.registers = Registers(load_map(self.info.model), self._bus, read_only=True)
             except UsageError as error:
@@ -74,12 +81,14 @@ class McapPlayer(_Player):
 
     def frame_at(self, index: int) -> Frame:
         frame = self._reader.frame_at(index)
+        if left_out := ", ".join(sorted(self._reader.left_out)):
+            self.notices.post("channels", f"Another program has removed from this recording: {left_out}.")
         if self._reader.version == 1 and has_depth(frame):
             return replace(frame, lens=self._unrecorded_lens(frame, index))
         return frame
 
     def arrive_at(self, index: int) -> None:
-        recorded = self._reader.words_at(index)
+        recorded = self._reader.words_at(index) | self._header_words(index)
         if recorded != self._recorded:
             self._recorded = recorded
             known = self.registers.map
@@ -92,11 +101,38 @@ class McapPlayer(_Player):
 
     def status(self) -> list[Reading]:
         readings = super().status()
-        if gaps := {mark.frame for mark in self.marks if mark.kind is not MarkKind.CHANGE}:
+        if gaps := {mark.frame for mark in self.marks if mark.is_gap}:
             readings.append(Reading("Gaps", str(len(gaps)), Level.WARNING))
         if self._reader.warning:
             readings.append(Reading("Complete", "No", Level.WARNING))
         return readings
+
+    def _header_words(self, index: int) -> dict[int, int]:
+        """The exposure that a frame really had. The recorded registers miss what the camera changed by itself."""
+        words: dict[int, int] = {}
+        known, meta = self.registers.map, self._reader.meta_at(index)
+        for each in [*self._earlier_in_burst(index), meta]:
+            sequence = each.get("sequence")
+            for key, (first, later, unit) in _IN_HEADERS.items():
+                name, value = later.format(sequence) if sequence else first, each.get(key)
+                if name in known and isinstance(value, int) and value > 0:
+                    words[known.find(name).address] = value // unit
+        return words
+
+    def _earlier_in_burst(self, index: int) -> list[dict[str, MetaValue]]:
+        """The frames that tell of the other sequences, so that their registers don't flicker back."""
+        if "IntTimeSeq1" not in self.registers.map:
+            return []
+        with suppress(FileError):
+            return [self._reader.meta_at(each) for each in range(max(index - _MOST_SEQUENCES + 1, 0), index)]
+        return []
+
+    def _facts_from_registers(self) -> dict[str, str]:
+        """A copy of format 1 may have lost its metadata. The registers still tell the model of a ToF camera."""
+        with suppress(FileError):
+            if known := _map_of_type(f"{self._reader.words_at(0).get(_DEVICE_TYPE, 0):#x}"):
+                return {"model": known.model, "title": known.title, "registers": "true"}
+        return {}
 
     def _unrecorded_lens(self, frame: Frame, index: int) -> Lens:
         """Format 1 stored no lens. The simulators of its time saw through exactly the pinhole that they named."""
@@ -126,12 +162,16 @@ class BltstreamPlayer(_Player):
         return frame
 
 
-def _identity(header: dict[str, str]) -> DeviceInfo:
-    device_type = header.get("Device type", "")[:20]
+def _map_of_type(device_type: str) -> RegisterMap | None:
     maps = (load_map(model) for model in _MODELS)
-    known = next(
+    return next(
         (each for each in maps if f"{each.find('DeviceType').default:#x}" == device_type.lower()), None
     )
+
+
+def _identity(header: dict[str, str]) -> DeviceInfo:
+    device_type = header.get("Device type", "")[:20]
+    known = _map_of_type(device_type)
     return DeviceInfo(
         known.model if known else "",
         known.title if known else "ToF camera",

@@ -8,10 +8,11 @@ if TYPE_CHECKING:
     from .history import HISTORY_S, LastSeconds
     from .journal import RecordingStatus, check_count, clock_text, refuse_source
     from .recorder import Recorder, record
+    from .timeline import find_marks, seek_start
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "HISTORY_S", "LastSeconds", "Recorder", "RecordingStatus", "check_count", "clock_text", "record",
-    "refuse_source",
+    "HISTORY_S", "LastSeconds", "Recorder", "RecordingStatus", "check_count", "clock_text", "find_marks",
+    "record", "refuse_source", "seek_start",
 ]

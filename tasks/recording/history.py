@@ -69,7 +69,8 @@ class LastSeconds:
                 writer.finish()
             finally:
                 writer.abandon()
-        return RecordingStatus(writer.frames, writer.size, writer.seconds)
+        fit = writer.fit.describe() if writer.fit else ""
+        return RecordingStatus(writer.frames, writer.size, writer.seconds, lens_fit=fit)
 
     def close(self) -> None:
         """Keep no further frames. Those that it holds can still be saved."""

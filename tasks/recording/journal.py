@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...devices import Device
+from ...devices.kit import split_file_address
 from ...devices.registers import Change
 from ...frames import (
     FileError,
@@ -115,6 +116,8 @@ class RecordingStatus:
     """Places where frames are missing, for any cause."""
     dropped: int = 0
     """Frames that arrived and could not be written."""
+    lens_fit: str = ""
+    """How well the CameraInfo for ROS tools fits the lens, as a sentence. It is empty if there is none."""
 
     def describe(self) -> str:
         gaps = f", {self.gaps} gap{'s' * (self.gaps != 1)}" if self.gaps else ""
@@ -176,7 +179,7 @@ def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
 def refuse_source(device: Device, path: Path) -> None:
     """Not even --force may replace the file that the frames come from."""
     with suppress(OSError):
-        if not device.live and os.path.samefile(device.address, path):
+        if not device.live and os.path.samefile(split_file_address(device.address)[0], path):
             raise UsageError(f"{path} is the file that the frames come from. Choose another name.")
 
 

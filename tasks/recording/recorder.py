@@ -31,6 +31,7 @@ from ...frames import (
 from ...frames.formats.mcap import Item, Mark, MarkKind, RecordingWriter, size_of
 from ...frames.measure import emptiness
 from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, check_target, free_bytes
+from .timeline import seek_start
 
 # What a kill can cost. Writing in batches also spares the receiving thread a wake-up for each frame.
 FLUSH_S = 0.25
@@ -39,6 +40,7 @@ BACKLOG_BYTES = 64 << 20
 _FRAME_OVERHEAD_BYTES = 2048
 _MOST_RECORDERS_WITH_ALL_CLOUDS = 2
 _POLL_S = 0.05
+_SLACK_S = 1e-9  # against rounding, where a frame of a file lies exactly at the limit
 
 _running: set[Recorder] = set()
 _writing = threading.Lock()
@@ -61,6 +63,8 @@ def record(
     *,
     seconds: float | None = None,
     frames: int | None = None,
+    start: int | None = None,
+    start_s: float | None = None,
     clouds: bool = False,
     overwrite: bool = False,
     wait_s: float = 5.0,
@@ -68,7 +72,15 @@ def record(
 ) -> RecordingStatus:
     """Record until a limit or the end of a file. Cancelling `progress` ends it sooner, and keeps the recording."""
     recorder = Recorder(
-        device, path, seconds=seconds, frames=frames, clouds=clouds, overwrite=overwrite, wait_s=wait_s
+        device,
+        path,
+        seconds=seconds,
+        frames=frames,
+        start=start,
+        start_s=start_s,
+        clouds=clouds,
+        overwrite=overwrite,
+        wait_s=wait_s,
     )
     with recorder, suppress(Cancelled):
         recorder.wait(progress)
@@ -79,7 +91,8 @@ class Recorder:
     """Records a device in the background, until `finish`, the end of its `with` block, or the device's closing.
 
     The file is made when the first frame comes, and `seconds` count from then. `wait_s` is how long `wait`, and
-    the end of the block, wait for that frame. `clouds` adds point clouds for ROS tools.
+    the end of the block, wait for that frame. `clouds` adds point clouds for ROS tools. A file is recorded from
+    the frame of the index `start`, or from `start_s` seconds after its beginning, or else from its position.
     """
 
     def __init__(
@@ -89,6 +102,8 @@ class Recorder:
         *,
         seconds: float | None = None,
         frames: int | None = None,
+        start: int | None = None,
+        start_s: float | None = None,
         clouds: bool = False,
         overwrite: bool = False,
         wait_s: float = 5.0,
@@ -98,6 +113,7 @@ class Recorder:
         check_seconds(wait_s)
         self.path = Path(path).expanduser()
         check_target(device, self.path, overwrite=overwrite)
+        seek_start(device, start, start_s)
         self.status = RecordingStatus(free_bytes=free_bytes(self.path))
         self.failure: StudioError | None = None
         """Why it ended by itself."""
@@ -193,7 +209,7 @@ class Recorder:
         return time.monotonic() if playback is None else playback.position_s
 
     def _overdue(self) -> bool:
-        return self._now_s() - self._began_s >= self._seconds
+        return self._now_s() - self._began_s >= self._seconds - _SLACK_S
 
     def _take(self, frame: Frame) -> None:
         """It waits for the disk only when the frames come from a file."""
@@ -297,7 +313,7 @@ class Recorder:
         else:
             if isinstance(item, Frame):
                 self._in_gap = False
-            elif isinstance(item, Mark) and item.kind is not MarkKind.CHANGE and not self._in_gap:
+            elif isinstance(item, Mark) and item.is_gap and not self._in_gap:
                 self._gaps, self._in_gap = self._gaps + 1, True
         if isinstance(item, Frame):
             with self._changed:
@@ -315,7 +331,10 @@ class Recorder:
         assert self._writer is not None
         seconds = time.monotonic() - self._began_s if self._device.live else self._writer.seconds
         written = (self._writer.frames, self._writer.size)
-        self.status = RecordingStatus(*written, seconds, free_bytes(self.path), self._gaps, self._dropped)
+        fit = self._writer.fit.describe() if self._writer.fit else ""
+        self.status = RecordingStatus(
+            *written, seconds, free_bytes(self.path), self._gaps, self._dropped, fit
+        )
 
 
 def _cost(frame: Frame) -> int:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from functools import partial
 
 from PySide6.QtCore import QEvent, QRectF, QSignalBlocker, Qt
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
 
 from ...devices.kit import Playback
-from ...frames.formats.mcap import Mark, MarkKind
-from ...tasks.recording import clock_text
+from ...frames.formats.mcap import Mark
+from ...tasks.recording import clock_text, find_marks
 from .._workspace import Workspace
-from ..parts import across, drop_down, icon, label, make_timer, tool_button, tooltip
+from ..parts import across, drop_down, icon, in_background, label, make_timer, tool_button, tooltip
 
 ORDER = 30
 
@@ -30,7 +31,7 @@ def install(workspace: Workspace) -> None:
 
 
 class Timeline(QSlider):
-    """Jumps to where it is clicked, and shows gaps and register changes, which a tool tip explains."""
+    """Jumps to where it is clicked, and shows gaps and changes, which a tool tip explains."""
 
     def __init__(self, count: int, marks: Sequence[Mark]) -> None:
         super().__init__(Qt.Orientation.Horizontal)
@@ -39,6 +40,10 @@ class Timeline(QSlider):
         self.setAccessibleName("Position")
         self.setMinimumSize(120, 26)
         self._marks = marks
+
+    def set_marks(self, marks: Sequence[Mark]) -> None:
+        self._marks = marks
+        self.update()
 
     def x_of(self, frame: int) -> int:
         start, span = self._track()
@@ -66,7 +71,7 @@ class Timeline(QSlider):
         super().paintEvent(event)
         start, span = self._track()
         scale = span / max(self.maximum(), 1)
-        places = {(start + min(round(m.frame * scale), span), m.kind is MarkKind.CHANGE) for m in self._marks}
+        places = {(start + min(round(m.frame * scale), span), not m.is_gap) for m in self._marks}
         with QPainter(self) as painter:
             for x, change in places:  # above and below, so that they differ without their colours too
                 top = self.height() - 6 if change else 0
@@ -95,16 +100,17 @@ class PlaybackBar(QWidget):
         super().__init__()
         self._playback = playback
         self._duration_s = 0.0
-        self._marked = sorted({min(mark.frame, len(playback) - 1) for mark in playback.marks})
+        self._marked: list[int] = []
         add = workspace.add_action
         self.play = add(
             "Device", "Pause", self._toggle, icon_name="pause", shortcut="Space", tip="Play or pause"
         )
         back = add("Device", "Previous frame", lambda: self._step(-1), icon_name="previous", shortcut=",")
         forward = add("Device", "Next frame", lambda: self._step(1), icon_name="next", shortcut=".")
-        if self._marked:
-            add("Device", "Previous gap or change", lambda: self._skip(forward=False), shortcut="Ctrl+,")
-            add("Device", "Next gap or change", lambda: self._skip(forward=True), shortcut="Ctrl+.")
+        self._skips = (
+            add("Device", "Previous gap or change", lambda: self._skip(forward=False), shortcut="Ctrl+,"),
+            add("Device", "Next gap or change", lambda: self._skip(forward=True), shortcut="Ctrl+."),
+        )
         self.loop = add("Device", "Loop", icon_name="loop", checkable=True)
         self.loop.triggered.connect(lambda: setattr(playback, "loop", self.loop.isChecked()))
         self.timeline = Timeline(len(playback), playback.marks)
@@ -125,6 +131,15 @@ class PlaybackBar(QWidget):
         self._timer = make_timer(self, _REFRESH_MS, self._follow)
         workspace.session.frame_ready.connect(self._wake)
         workspace.session.submit(lambda: playback.time_at(len(playback) - 1), self._set_duration)
+        self._set_marks(playback.marks)
+        # It fails only when the device closes meanwhile.
+        in_background(self, partial(find_marks, workspace.session.device), self._set_marks, lambda _: None)
+
+    def _set_marks(self, marks: Sequence[Mark]) -> None:
+        self._marked = sorted({min(mark.frame, len(self._playback) - 1) for mark in marks})
+        self.timeline.set_marks(marks)
+        for action in self._skips:
+            action.setVisible(bool(marks))
 
     def _set_duration(self, duration_s: float) -> None:
         self._duration_s = duration_s

@@ -52,7 +52,9 @@ def install(workspace: Workspace) -> None:
     if workspace.session.device.live:
         workspace.add_bar(RecordingBar(workspace, lambda: clouds.isChecked()))
         _LastSecondsMenu(workspace, lambda: clouds.isChecked())
-        clouds: QAction = _option(workspace, "Record point clouds for ROS tools too", "recording/clouds")
+        clouds: QAction = _option(
+            workspace, "Record point clouds for ROS tools too", "recording/clouds", False
+        )
 
 
 class RecordingBar(QWidget):
@@ -158,7 +160,7 @@ class _LastSecondsMenu:
         self._save = workspace.add_action(
             "File", f"{_SAVE_LAST}…", self._choose, icon_name="history", shortcut="Ctrl+Shift+R"
         )
-        keep = _option(workspace, f"Keep the last {HISTORY_S} seconds in memory", "recording/history")
+        keep = _option(workspace, f"Keep the last {HISTORY_S} seconds in memory", "recording/history", True)
         keep.toggled.connect(lambda wanted: self._keep(wanted))
         self._session.closing.connect(lambda: self._keep(False))
         self._keep(keep.isChecked())
@@ -199,9 +201,9 @@ class _LastSecondsMenu:
         run_job(workspace, f"Saving {path.name}", work, done)
 
 
-def _option(workspace: Workspace, text: str, key: str) -> QAction:
+def _option(workspace: Workspace, text: str, key: str, default: bool) -> QAction:
     switch = workspace.add_action("File", text, lambda: remember(key, switch.isChecked()), checkable=True)
-    switch.setChecked(remembered(key, True))
+    switch.setChecked(remembered(key, default))
     return switch
 
 
@@ -216,7 +218,7 @@ def _announce(
     dropped = f" {frames_text(status.dropped)} could not be written." if status.dropped else ""
     workspace.session.notify(
         "recording",
-        f"Saved {path.name}: {status.describe()}.{dropped}",
+        f"Saved {path.name}: {status.describe()}.{dropped} {status.lens_fit}".rstrip(),
         Level.WARNING if status.gaps else Level.INFO,
         [
             ("Play", lambda: workspace.open_requested.emit(str(path))),

@@ -1,8 +1,9 @@
-"""Record every frame and the registers to an .mcap file, until Ctrl+C or a limit."""
+"""Record every frame and the registers to an .mcap file, or trim or convert a file."""
 
 from __future__ import annotations
 
 import argparse
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,13 @@ from ..terminal import add_shared, positive_float, positive_int, progress_line, 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address")
     parser.add_argument("file", type=Path, metavar="FILE.mcap")
+    parser.add_argument(
+        "--start",
+        type=_start,
+        default={},
+        metavar="N|TIME",
+        help="begin at a file's Nth frame, or at a time in it such as 2.5s or 1:30",
+    )
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--frames", type=positive_int, metavar="N", help="stop after this many")
     limit.add_argument(
@@ -27,9 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how long to wait for the first (default: 5)",
     )
     parser.add_argument(
-        "--no-clouds",
-        action="store_true",
-        help="leave out the point clouds for ROS tools: a far smaller file",
+        "--clouds",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="add point clouds for ROS tools, as is the default, or leave them out for a far smaller file",
     )
     add_shared(parser, "--lens-file", "--force")
 
@@ -43,9 +52,10 @@ def run(options: argparse.Namespace) -> None:
             options.file,
             seconds=options.seconds,
             frames=options.frames,
-            clouds=not options.no_clouds,
+            clouds=options.clouds,
             overwrite=options.force,
             wait_s=options.wait,
+            **options.start,
         )
         with recorder, suppress(KeyboardInterrupt):  # the usual way to end it
             recorder.wait(
@@ -54,4 +64,24 @@ def run(options: argparse.Namespace) -> None:
     status = recorder.status
     if status.dropped:
         say(f"{frames_text(status.dropped)} could not be written. Try --no-clouds, or a faster disk.")
+    if status.lens_fit:
+        say(status.lens_fit)
     print(f"Recorded {recorder.path}: {status.describe()}")
+
+
+_SECONDS_PER_UNIT = {"ms": 0.001, "s": 1, "min": 60}
+
+
+def _start(text: str) -> dict[str, float]:
+    """As the argument of `Recorder` that it stands for."""
+    typed = text.strip().lower()
+    if typed.isdecimal() and int(typed):
+        return {"start": int(typed) - 1}
+    if match := re.fullmatch(r"(\d[\d.,]*)\s?(ms|s|min)", typed):
+        number = positive_float(match[1]) if match[1].strip("0.,") else 0
+        return {"start_s": number * _SECONDS_PER_UNIT[match[2]]}
+    if match := re.fullmatch(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)", typed):
+        return {"start_s": int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))}
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is neither a frame's number, from 1, nor a time like 2.5s or 1:30"
+    )

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from ...._exports import lazily
 
 if TYPE_CHECKING:
-    from .messages import Item, Mark, MarkKind, Words, size_of
+    from .depth import LensFit
+    from .marks import ExposureWatch, Mark, MarkKind, Marks
+    from .messages import Item, Words, size_of
     from .reader import RecordingReader
     from .topics import is_our_recording
     from .writer import RecordingWriter
@@ -13,5 +15,6 @@ else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "Item", "Mark", "MarkKind", "RecordingReader", "RecordingWriter", "Words", "is_our_recording", "size_of",
+    "ExposureWatch", "Item", "LensFit", "Mark", "MarkKind", "Marks", "RecordingReader", "RecordingWriter",
+    "Words", "is_our_recording", "size_of",
 ]

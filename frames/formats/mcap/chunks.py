@@ -1,41 +1,132 @@
-"""Reading MCAP records and chunks, and finding the frames in them, without trusting any length in the file."""
+"""Finding the frames in a file that has our own layout, at the cost of one chunk for each."""
 
 from __future__ import annotations
 
 import struct
+import threading
 import zlib
-from collections.abc import Iterator
+from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-import lz4.frame
 import numpy as np
 from mcap.opcode import Opcode
 
+from ..._errors import FileError
 from ..._files import Damage, Fields, PieceReader
-from ..._frame import Array, Frame
+from ..._frame import Array, frames_text
 from ..ros import read_string
 from . import messages
-from .messages import CHUNK, INDEX_ROW, LARGEST_CHUNK_BYTES, MAGIC, MESSAGE, RECORD, LensNote, Mark, Marks
+from .marks import Mark, Marks
+from .messages import INDEX_ROW, LensNote, Take
+from .records import (
+    LARGEST_CHUNK_BYTES,
+    RECORD,
+    Record,
+    has_footer,
+    parse_message,
+    record_at,
+    records_in,
+    unpack_chunk,
+)
+
+_CACHED_CHUNKS = 3  # the player's, an export's and a search's
 
 
-@dataclass(frozen=True)
-class Record:
-    """Where one stands in the file. It may claim to end after the file does."""
-
-    opcode: int
-    start: int
-    length: int
-    body: int
-    end: int
+class Rewritten(Exception):
+    """The file's layout is another program's."""
 
 
-def record_at(source: PieceReader, offset: int) -> Record | None:
-    head = source.read(offset, RECORD.size)
-    if len(head) < RECORD.size:
-        return None
-    opcode, length = RECORD.unpack(head)
-    return Record(opcode, offset, length, offset + RECORD.size, offset + RECORD.size + length)
+class IndexedFile:
+    """For any thread."""
+
+    def __init__(self, source: PieceReader, start: int) -> None:
+        """`start` is the offset of the first chunk. Raises Rewritten."""
+        self.warning = ""
+        self._source = source
+        self._lock = threading.Lock()
+        self._chunks: dict[int, Chunk | str] = {}
+        self._times: tuple[int, list[int]] = (-1, [])
+        try:
+            index = read_index(source)
+        except Damage:
+            index = self._without_index(start)
+        self.count = index.count
+        self.marks = index.marks
+        self.marks[:] = [mark for mark in index.marks if mark.frame <= index.count]
+        self._rows = index.rows
+        self._firsts = index.rows["first_frame"]
+
+    def messages_at(self, index: int) -> tuple[memoryview, Take]:
+        row, place = self._locate(index)
+        return self._chunk(row).messages_at(place)
+
+    def words_at(self, index: int) -> dict[int, int]:
+        row, place = self._locate(index)
+        return self._chunk(row).words(place)
+
+    def time_at(self, index: int) -> float:
+        """Where the file is damaged, it is estimated."""
+        row, place = self._locate(index)
+        cached, times = self._times
+        if cached != row:
+            times = []
+            with suppress(FileError):
+                chunk = record_at(self._source, int(self._rows["offset"][row]))
+                times = listed_times(self._source, chunk and record_at(self._source, chunk.end))
+            self._times = (row, times)
+        start, end = map(int, self._rows["time_ns"][row : row + 2])
+        if place < len(times) and start <= times[place] <= end:
+            time_ns = times[place]
+        else:
+            steps = int(self._firsts[row + 1] - self._firsts[row]) - (row + 2 == len(self._rows))
+            time_ns = start + (end - start) * place // max(steps, 1)
+        return (time_ns - int(self._rows["time_ns"][0])) / 1e9
+
+    def frames_with_rays(self, index: int, note: LensNote) -> list[int]:
+        return [note.frame + step * messages.LENS_REPEAT_FRAMES for step in (0, 1, -1)]
+
+    def neighbours_of(self, index: int) -> tuple[int, int]:
+        """The range of frames that share this one's chunk, and so its damage."""
+        row, _ = self._locate(index)
+        return int(self._firsts[row]), int(self._firsts[row + 1])
+
+    def close(self) -> None:
+        self._chunks = {}
+
+    def _without_index(self, start: int) -> Index:
+        index, path = walk(self._source, start), self._source.path
+        if not index.count:
+            why = "damaged" if index.damaged else "cut off"
+            raise FileError(f"{path} holds no complete frame: it is {why} before the first one.")
+        if index.damaged:
+            self.warning = f"{path.name} is damaged after frame {index.count}, and ends there."
+        elif has_footer(self._source):
+            found = frames_text(index.count)
+            self.warning = f"The index of {path.name} is damaged. Reading without it found {found}."
+        else:
+            self.warning = (
+                f"{path.name} was cut off, or is still being recorded. "
+                f"It holds {frames_text(index.count, 'complete frame')}."
+            )
+        return index
+
+    def _locate(self, index: int) -> tuple[int, int]:
+        row = bisect_right(self._firsts, index) - 1
+        return row, index - int(self._firsts[row])
+
+    def _chunk(self, row: int) -> Chunk:
+        with self._lock:
+            chunk = self._chunks.pop(row, None)
+            if chunk is None:
+                try:
+                    chunk = Chunk(self._source, int(self._rows["offset"][row]))
+                except Damage as damage:
+                    chunk = str(damage)
+            self._chunks = dict([*self._chunks.items(), (row, chunk)][-_CACHED_CHUNKS:])
+        if isinstance(chunk, str):
+            raise Damage(chunk)
+        return chunk
 
 
 @dataclass
@@ -53,8 +144,13 @@ class Chunk:
         self._entries: list[_Entry] = []
         self._words: list[memoryview] = []
         self._events: list[memoryview] = []
-        plain, whole = _unpack(source, offset)
-        for channel, time_ns, message in _messages(plain):
+        record = record_at(source, offset)
+        if record is None or record.opcode != Opcode.CHUNK:
+            raise Damage("no chunk stands where the index says")
+        records = records_in(unpack_chunk(source, record))
+        for channel, time_ns, message in (
+            parse_message(body) for code, body in records if code == Opcode.MESSAGE
+        ):
             if channel == messages.FRAME_CHANNEL:
                 self._entries.append(_Entry(time_ns, message, len(self._words)))
             elif channel == messages.REGISTERS_CHANNEL:
@@ -63,9 +159,9 @@ class Chunk:
                 self._events.append(message)
             elif self._entries:
                 self._entries[-1].images.append(message)
-        if self._entries and not whole:
+        if self._entries and record.end > source.size:
             try:
-                self.frame(-1)
+                messages.parse_frame(*self.messages_at(-1))
             except Damage:
                 self._entries.pop()
         self._state: tuple[int, dict[int, int]] = (0, {})
@@ -74,13 +170,17 @@ class Chunk:
     def times_ns(self) -> list[int]:
         return [entry.time_ns for entry in self._entries]
 
-    def frame(self, index: int) -> tuple[Frame, LensNote | None]:
+    def messages_at(self, index: int) -> tuple[memoryview, Take]:
+        """Topics are declared only in the first chunk that uses them, so here the order tells them apart."""
         entry = self._entry(index)
-        return messages.parse_frame(entry.description, entry.images)
+        waiting = iter(entry.images)
 
-    def rays(self, index: int) -> Array:
-        entry = self._entry(index)
-        return messages.parse_rays(entry.description, entry.images)
+        def take(_: str) -> memoryview:
+            if (message := next(waiting, None)) is None:
+                raise Damage("a frame lacks some of its images")
+            return message
+
+        return entry.description, take
 
     def words(self, index: int) -> dict[int, int]:
         """The registers as they were at a frame. It is the same object for as long as they stay the same."""
@@ -98,46 +198,6 @@ class Chunk:
         if index >= len(self._entries):
             raise Damage("a chunk holds fewer frames than the index says")
         return self._entries[index]
-
-
-def _unpack(source: PieceReader, offset: int) -> tuple[bytes, bool]:
-    record = record_at(source, offset)
-    if record is None or record.opcode != Opcode.CHUNK:
-        raise Damage("no chunk stands where the index says")
-    _check_size(record.length)
-    fields = Fields(source.read(record.body, record.length))
-    _, _, size, crc = fields.unpack(CHUNK)
-    _check_size(size)
-    if (compression := fields.text()) != messages.COMPRESSION:
-        raise Damage(
-            f"a chunk's compression is {compression[:20]!r}, so another program may have rewritten it"
-        )
-    fields.take(8)
-    try:
-        plain = lz4.frame.decompress_chunk(lz4.frame.create_decompression_context(), fields.rest, size)[0]
-    except RuntimeError:
-        raise Damage("a chunk cannot be unpacked") from None
-    whole = record.end <= source.size
-    if (whole or len(plain) == size) and (len(plain) != size or zlib.crc32(plain) != crc):
-        raise Damage("a chunk's checksum is wrong")
-    return plain, whole
-
-
-def _check_size(size: int) -> None:
-    if size > LARGEST_CHUNK_BYTES:
-        raise Damage(f"a chunk claims {size} bytes, and the limit is {LARGEST_CHUNK_BYTES >> 20} MiB")
-
-
-def _messages(plain: bytes) -> Iterator[tuple[int, int, memoryview]]:
-    view, at = memoryview(plain), 0
-    while at + RECORD.size <= len(plain):
-        opcode, length = RECORD.unpack_from(plain, at)
-        start, at = at + RECORD.size, at + RECORD.size + length
-        if at > len(plain) or not opcode:
-            return
-        if opcode == Opcode.MESSAGE and length >= MESSAGE.size:
-            channel, _, time_ns, _ = MESSAGE.unpack_from(plain, start)
-            yield channel, time_ns, view[start + MESSAGE.size : at]
 
 
 def listed_times(source: PieceReader, record: Record | None) -> list[int]:
@@ -169,22 +229,21 @@ class Index:
         return int(self.rows["first_frame"][-1])
 
 
-def has_footer(source: PieceReader) -> bool:
-    return source.size >= _TAIL.size and source.read(source.size - len(MAGIC), len(MAGIC)) == MAGIC
-
-
 def read_index(source: PieceReader) -> Index:
-    """Raises Damage."""
-    if not has_footer(source):
+    """Raises Damage or Rewritten."""
+    if not has_footer(source) or source.size < _TAIL.size:
         raise Damage("the footer is missing")
     _, _, opcode, place, *_ = Fields(source.read(source.size - _TAIL.size, _TAIL.size)).unpack(_TAIL)
     record = record_at(source, Fields(source.read(place + RECORD.size, 8)).number(8))
     if opcode != Opcode.ATTACHMENT_INDEX or record is None or not 4 < record.length <= LARGEST_CHUNK_BYTES:
-        raise Damage("the index is missing")
+        raise Rewritten
     body = memoryview(source.read(record.body, record.length))
     fields = Fields(body)
     fields.take(16)
-    if fields.text() != messages.INDEX_NAME or zlib.crc32(body[:-4]) != int.from_bytes(body[-4:], "little"):
+    crc = int.from_bytes(body[-4:], "little")
+    if fields.text() != messages.INDEX_NAME or not crc:  # other programs may leave checksums out
+        raise Rewritten
+    if zlib.crc32(body[:-4]) != crc:
         raise Damage("the index's checksum is wrong")
     fields.text()
     data = Fields(fields.take(fields.number(8)))
@@ -192,6 +251,8 @@ def read_index(source: PieceReader) -> Index:
     if len(table) % INDEX_ROW.itemsize or len(table) < 2 * INDEX_ROW.itemsize:
         raise Damage("the index is empty")
     rows = np.frombuffer(table, INDEX_ROW)
+    if rows["offset"][-1] != record.start:  # it was copied along, and its offsets are stale
+        raise Rewritten
     firsts = rows["first_frame"]
     if firsts[0] or firsts[-1] > source.size or (firsts[1:] <= firsts[:-1]).any():
         raise Damage("the index is out of order")

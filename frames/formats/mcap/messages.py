@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import json
 import re
-import struct
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from enum import StrEnum
-from functools import lru_cache
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, get_args
 
 import numpy as np
 
 from ..._files import Damage
-from ..._frame import Array, Frame, Reason
-from ..._lens import Source
-from ..ros import read_image, read_string
+from ..._frame import Array, Frame, MetaValue, Reason
+from ..._lens import LensModel, Source
+from ..ros import BYTES, IMAGE, Parts, encode_bytes, encode_image, read_image, read_string
+from . import topics
+from .compression import pack, unpack
+from .depth import LensFit, place_of
+from .marks import Mark, MarkKind
 
 VERSION = 2
 
-MAGIC = b"\x89MCAP0\r\n"
 LIBRARY = "tofstudio"
 """In the MCAP header, and the name of the metadata record that follows it."""
 INDEX_NAME = "tofstudio.index"
-COMPRESSION = "lz4"
 
 # These channels have fixed ids, so that a chunk can be read without those before it.
 FRAME_CHANNEL, REGISTERS_CHANNEL, EVENTS_CHANNEL = 1, 2, 3
@@ -34,44 +32,9 @@ FRAME_CHANNEL, REGISTERS_CHANNEL, EVENTS_CHANNEL = 1, 2, 3
 LENS_REPEAT_FRAMES = 1000
 
 LARGEST_FRAME_BYTES = 32 << 20
-LARGEST_CHUNK_BYTES = 64 << 20
-LARGEST_TEXT_BYTES = 1 << 20
-MOST_MARKS_OF_A_KIND = 500
 
-RECORD = struct.Struct("<BQ")  # opcode, length
-MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
-CHUNK = struct.Struct("<QQQI")  # first and last log time, plain size, CRC-32 of the plain records
 INDEX_ROW = np.dtype([("offset", "<u8"), ("first_frame", "<u8"), ("time_ns", "<u8")])
 """One for each chunk that holds frames, and a last one whose `first_frame` is the count."""
-
-
-class MarkKind(StrEnum):
-    GAP = "gap"
-    LOSS = "loss"
-    CHANGE = "change"
-
-
-@dataclass(frozen=True)
-class Mark:
-    """Something that happened between two frames."""
-
-    kind: MarkKind
-    text: str
-    frame: int = 0
-    """The index of the frame after it. The writer fills it in."""
-
-
-class Marks(list[Mark]):
-    """Those that a timeline shows. A flood of one kind must not push out the others."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._counts = Counter[MarkKind]()
-
-    def add(self, mark: Mark) -> None:
-        self._counts[mark.kind] += 1
-        if self._counts[mark.kind] <= MOST_MARKS_OF_A_KIND:
-            self.append(mark)
 
 
 @dataclass(frozen=True)
@@ -93,10 +56,25 @@ class LensNote:
     crc: int
     """The CRC-32 of the rays."""
     frame: int
-    """The index of the frame whose last image is the rays: this one, or an earlier one."""
+    """The index of the frame that carries the rays: this one, or an earlier one."""
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A frame that still lacks its lens, and what its description says besides."""
+
+    frame: Frame
+    lens: LensNote | None
+    fit: LensFit | None
+    left_out: list[str]
+    """The channels and extras whose topics a filter has removed."""
 
 
 Item = Frame | Words | Mark
+Message = tuple[str, str, Parts]
+"""Its topic, type and data."""
+Take = Callable[[str], memoryview | None]
+"""Gives a frame's next message on a topic, or None if the file lacks that topic. Raises Damage."""
 
 
 def size_of(frame: Frame) -> int:
@@ -109,76 +87,155 @@ _DTYPE = re.compile(r"\|[bui]1|[<>][uif][248]")
 _MOST_DIMENSIONS = 8
 
 
-def arrays_of(frame: Frame) -> list[tuple[str, Array]]:
-    """With their topics, in the order in which they follow the frame's description."""
-    return [
-        ("/tofstudio/reason", frame.reason),
-        *((f"/tofstudio/image/{_topic(name)}", array) for name, array in frame.channels.items()),
-        *((f"/tofstudio/extra/{_topic(name)}", array) for name, array in frame.extras.items()),
-    ]
+# As images, ROS tools would take these for depth. They are also the smooth ones, which packing suits.
+_PACKED = ("distance", "raw_distance", "x", "y", "z")
+_COLOUR = "colour"
 
 
-def describe_frame(frame: Frame, lens: LensNote | None = None) -> str:
+def encode_arrays(frame: Frame, time_ns: int) -> list[Message]:
+    """In the order in which they follow the frame's description."""
+    frame_id, packed = place_of(frame)[1], _packed_of(frame)
+    encoded: list[Message] = [(topics.REASON, IMAGE, encode_image(frame.reason, time_ns, frame_id))]
+    for name, array in frame.channels.items():
+        rgb = name == _COLOUR and _is_rgb(array)
+        if array.shape != frame.shape and not rgb:
+            raise ValueError(f"{name} has the shape {array.shape} in a frame of {frame.shape}")
+        if name in packed:
+            encoded.append(encode_packed(topics.topic_of("packed", name), array))
+        else:
+            image = encode_image(array, time_ns, frame_id, rgb=rgb)
+            encoded.append((topics.topic_of("image", name), IMAGE, image))
+    for name, array in frame.extras.items():
+        encoded.append((topics.topic_of("extra", name), IMAGE, encode_image(array, time_ns, frame_id)))
+    return encoded
+
+
+def encode_packed(topic: str, array: Array) -> Message:
+    return topic, BYTES, encode_bytes(pack(array), ("byte", "row", "column", "axis"))
+
+
+def _is_rgb(array: Array) -> bool:
+    return array.shape[2:] == (3,) and array.dtype == np.uint8
+
+
+def _packed_of(frame: Frame) -> list[str]:
+    return [name for name in frame.channels if name in _PACKED and len(frame.shape) == 2]
+
+
+def describe_frame(frame: Frame, lens: LensNote | None = None, fit: LensFit | None = None) -> str:
     description = {
         "counter": frame.counter,
         "timestamp_us": frame.timestamp_us,
         "host_time_ns": frame.host_time_ns,
         "shape": frame.shape,
-        "channels": {name: array.dtype.str for name, array in frame.channels.items()},
+        "channels": {
+            name: array.dtype.str if array.shape == frame.shape else [array.dtype.str, array.shape]
+            for name, array in frame.channels.items()
+        },
+        "packed": _packed_of(frame),
         "extras": {name: [array.dtype.str, array.shape] for name, array in frame.extras.items()},
         "units": dict(frame.units),
         "meta": dict(frame.meta),
         "lens": lens and vars(lens),
+        "camera_info": fit and vars(fit) | {"model": vars(fit.model)},
     }
     return _ENCODER.encode(description)
 
 
-def parse_frame(message: memoryview, images: Sequence[memoryview]) -> tuple[Frame, LensNote | None]:
-    """The frame still lacks its lens. `images` are the messages after the description, and may be too many."""
+def parse_frame(message: memoryview, take: Take) -> Parsed:
     found = _table(read_string(message))
     shape = _shape(found.get("shape"))
     if len(shape) not in (1, 2) or 0 in shape:
         raise Damage(f"a frame has the shape {shape}")
-    layouts = {name: (dtype, shape) for name, dtype in _typed(found.get("channels"), dict).items()}
-    extra_layouts = _typed(found.get("extras"), dict)
-    if len(images) < 1 + len(layouts) + len(extra_layouts):
-        raise Damage("a frame lacks some of its images")
-    waiting = iter(images)
+    packed, left_out = _typed(found.get("packed", []), list), []
 
-    def take(layout: object) -> Array:
-        match layout:
-            case [str(dtype), size] if _DTYPE.fullmatch(dtype):
-                return read_image(next(waiting), np.dtype(dtype), _shape(size))
-        raise Damage("an array has an unknown type")
+    def arrays(group: str, layouts: dict[str, Any]) -> dict[str, Array]:
+        taken = {}
+        for name, layout in layouts.items():
+            is_packed = group == "image" and name in packed
+            if (data := take(topics.topic_of("packed" if is_packed else group, name))) is None:
+                left_out.append(name)
+            else:
+                taken[name] = _array(data, layout, packed=is_packed)
+        return taken
 
-    reason = take(("|u1", shape))
+    reason = _array(take(topics.REASON), ("|u1", shape))
     if reason.max() > max(Reason):
         raise Damage("a pixel is invalid for an unknown reason")
-    meta, units = _typed(found.get("meta"), dict), _typed(found.get("units"), dict)
-    if not layouts or not all(isinstance(value, int | float | str) for value in meta.values()):
-        raise Damage("a frame's description is malformed")
+    layouts = {
+        name: layout if name == _COLOUR and isinstance(layout, list) else (layout, shape)
+        for name, layout in _typed(found.get("channels"), dict).items()
+    }
     clocks = ("counter", "timestamp_us", "host_time_ns")
     counter, timestamp_us, host_time_ns = (_whole(found.get(key), -(2**63)) for key in clocks)
     frame = Frame(
-        {name: take(layout) for name, layout in layouts.items()},
+        arrays("image", layouts),
         reason,
         counter,
         timestamp_us,
         host_time_ns,
-        meta=meta,
-        units={name: _typed(unit, str) for name, unit in units.items()},
-        extras={name: take(layout) for name, layout in extra_layouts.items()},
+        meta=_meta(found),
+        units={name: _typed(unit, str) for name, unit in _typed(found.get("units"), dict).items()},
+        extras=arrays("extra", _typed(found.get("extras"), dict)),
     )
-    return frame, _lens_note(found.get("lens"))
+    colour = frame.channels.get(_COLOUR, reason)
+    if colour.shape != frame.shape and not _is_rgb(colour):
+        raise Damage("a frame's colour is malformed")
+    if {"distance", "z"} & set(left_out) and not {"distance", "z"} & set(frame.channels):
+        frame = _with_depth_image(frame, take)
+    if layouts and not frame.channels:
+        raise Damage("all of a frame's images were left out")
+    return Parsed(frame, _lens_note(found.get("lens")), _lens_fit(found.get("camera_info")), left_out)
 
 
-def parse_rays(message: memoryview, images: Sequence[memoryview]) -> Array:
+def parse_meta(message: memoryview) -> dict[str, MetaValue]:
+    return _meta(_table(read_string(message)))
+
+
+def parse_rays(message: memoryview, take: Take) -> Array:
     """The rays that follow a frame's own arrays."""
-    frame, _ = parse_frame(message, images)
-    place = len(arrays_of(frame))
-    if place >= len(images):
-        raise Damage("a frame lacks its lens")
-    return read_image(images[place], np.dtype("<f4"), (*frame.shape, 3))
+    shape = parse_frame(message, take).frame.shape
+    return _array(take(topics.RAYS), ("<f4", [*shape, 3]), packed=True)
+
+
+def _with_depth_image(frame: Frame, take: Take) -> Frame:
+    """Where a filter has removed the exact lengths, the depth image for ROS stands in for them."""
+    if (data := take(place_of(frame)[0] + topics.DEPTH)) is None:
+        return frame
+    z = _array(data, ("<u2", list(frame.shape)))
+    reason = np.where((frame.reason == 0) & (z == 0), np.uint8(Reason.NO_RETURN), frame.reason)
+    return replace(frame, channels={"z": z, **frame.channels}, reason=reason)
+
+
+def _array(data: memoryview | None, layout: object, *, packed: bool = False) -> Array:
+    if data is None:
+        raise Damage("a frame lacks some of its images")
+    match layout:
+        case [str(name), size] if _DTYPE.fullmatch(name):
+            dtype, shape = np.dtype(name), _shape(size)
+            if packed:
+                return unpack(read_image(data, np.dtype("u1"), (dtype.itemsize, *shape)), dtype, shape)
+            return read_image(data, dtype, shape)
+    raise Damage("an array has an unknown type")
+
+
+def _meta(description: dict[str, Any]) -> dict[str, MetaValue]:
+    meta = _typed(description.get("meta"), dict)
+    if not all(isinstance(value, int | float | str) for value in meta.values()):
+        raise Damage("a frame's description is malformed")
+    return meta
+
+
+def _lens_fit(value: Any) -> LensFit | None:
+    if value is None:
+        return None
+    try:
+        model = value["model"]
+        fx, fy, cx, cy = (float(model[key]) for key in ("fx", "fy", "cx", "cy"))
+        model = LensModel(fx, fy, cx, cy, tuple(map(float, model["distortion"])), bool(model["fisheye"]))
+        return LensFit(model, float(value["worst_px"]), float(value["rms_px"]), bool(value["approximate"]))
+    except (LookupError, TypeError, ValueError, OverflowError):
+        raise Damage("a frame's camera model is malformed") from None
 
 
 def _lens_note(value: object) -> LensNote | None:
@@ -215,6 +272,14 @@ def parse_words(message: memoryview) -> dict[int, int]:
         raise Damage("a register has no address") from None
 
 
+def describe_device(facts: Mapping[str, str]) -> str:
+    return _ENCODER.encode(facts)
+
+
+def parse_device(message: memoryview) -> dict[str, str]:
+    return {key: _typed(text, str) for key, text in _table(read_string(message)).items()}
+
+
 def describe_mark(mark: Mark) -> str:
     return _ENCODER.encode({"kind": mark.kind, "frame": mark.frame, "text": mark.text})
 
@@ -231,12 +296,6 @@ def _plain(value: object) -> object:
 
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"), default=_plain)
-
-
-@lru_cache(maxsize=64)
-def _topic(name: str) -> str:
-    """As ROS allows it in a topic."""
-    return re.sub(r"^(?![A-Za-z])", "n", re.sub(r"[^A-Za-z0-9]+", "_", name))
 
 
 def _table(text: bytes) -> dict[str, Any]:

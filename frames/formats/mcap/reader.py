@@ -1,29 +1,28 @@
-"""Any frame of a recording, at the cost of one chunk."""
+"""Any frame of a recording, whether the file is as we wrote it or as another program rewrote it."""
 
 from __future__ import annotations
 
-import threading
 import zlib
-from bisect import bisect_right
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from mcap.opcode import Opcode
 
 from ..._errors import FileError, UsageError
 from ..._files import Damage, Fields, PieceReader
-from ..._frame import Frame, frames_text
-from ..._geometry import lens_of
+from ..._frame import Frame, MetaValue
 from ..._lens import Lens
-from .chunks import Chunk, Index, has_footer, listed_times, read_index, record_at, walk
-from .messages import LARGEST_TEXT_BYTES, LENS_REPEAT_FRAMES, LIBRARY, MAGIC, VERSION, LensNote
+from . import messages
+from .chunks import IndexedFile, Rewritten
+from .messages import LIBRARY, VERSION, LensNote, Parsed
+from .records import MAGIC, body_of, parse_metadata, record_at
+from .rewritten import RewrittenFile
 
-T = TypeVar("T")
-
-_CACHED_CHUNKS = 2  # the player's, and an export's beside it
+_CACHED_LENSES = 8
+_GUESSED_HFOV_DEG = 90
+_NOT_OURS_FIRST = (Opcode.ATTACHMENT, Opcode.METADATA, Opcode.SCHEMA, Opcode.CHANNEL)
 _OTHER_KINDS = {b"#ROSBAG": "a ROS 1 bag", b"SQLite format": "an SQLite database", b"PK\3\4": "a ZIP archive"}
 
 
@@ -32,74 +31,82 @@ class RecordingReader:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.warning = ""
-        """Why the file holds less than was recorded."""
+        self.device: dict[str, str] = {}
+        self.version = 1
+        """Only a copy of format 1 can have lost the statement of its version."""
+        self.left_out: set[str] = set()
+        """The channels and extras that the frames so far lacked, because a filter has removed their topics."""
         self._source = PieceReader(path)
-        self._lock = threading.Lock()
-        self._chunks: dict[int, Chunk | str] = {}
-        self._times: tuple[int, list[int]] = (-1, [])
-        self._lens: tuple[LensNote, Lens] | None = None
+        self._lenses: dict[LensNote, Lens] = {}
         try:
-            self.device, self.version, start = self._read_head()
-            index = self._find_frames(start)
+            self._file = self._open()
         except BaseException:
-            self.close()
+            self._source.close()
             raise
-        self.count = index.count
-        self.marks = [mark for mark in index.marks if mark.frame <= index.count]
-        self._rows = index.rows
-        self._firsts = index.rows["first_frame"]
+        self.count, self.marks = self._file.count, self._file.marks
+        self.warning = self._file.warning
+        """Why the file holds less than was recorded."""
+        # In a file without its index, not all marks are found.
+        self.marks.with_exposure |= self.version > 1 and not self.warning
 
     def frame_at(self, index: int) -> Frame:
-        frame, note = self._from_chunk(index, Chunk.frame)
-        if note is None or len(frame.shape) != 2:
-            return frame
-        return replace(frame, lens=self._lens_of(frame, note))
+        with self._reading(index):
+            parsed = messages.parse_frame(*self._file.messages_at(index))
+        if parsed.left_out:
+            self.left_out = self.left_out | set(parsed.left_out)
+        if parsed.lens is None or len(parsed.frame.shape) != 2:
+            return parsed.frame
+        return replace(parsed.frame, lens=self._lens_of(index, parsed, parsed.lens))
+
+    def meta_at(self, index: int) -> dict[str, MetaValue]:
+        """A frame's `meta`, without the cost of its images."""
+        with self._reading(index):
+            return messages.parse_meta(self._file.messages_at(index)[0])
 
     def words_at(self, index: int) -> dict[int, int]:
         """Register contents by address."""
-        return self._from_chunk(index, Chunk.words)
+        with self._reading(index):
+            return self._file.words_at(index)
 
     def time_at(self, index: int) -> float:
-        """Seconds since the first frame. Where the file is damaged, it is estimated."""
-        row, place = self._locate(index)
-        cached, times = self._times
-        if cached != row:
-            times = []
-            with suppress(FileError):
-                chunk = record_at(self._source, int(self._rows["offset"][row]))
-                times = listed_times(self._source, chunk and record_at(self._source, chunk.end))
-            self._times = (row, times)
-        start, end = map(int, self._rows["time_ns"][row : row + 2])
-        if place < len(times) and start <= times[place] <= end:
-            time_ns = times[place]
-        else:
-            steps = int(self._firsts[row + 1] - self._firsts[row]) - (row + 2 == len(self._rows))
-            time_ns = start + (end - start) * place // max(steps, 1)
-        return (time_ns - int(self._rows["time_ns"][0])) / 1e9
+        """Seconds since the first frame."""
+        with self._reading(index):
+            return self._file.time_at(index)
 
     def close(self) -> None:
         self._source.close()
-        self._chunks = {}
+        self._file.close()
 
-    def _lens_of(self, frame: Frame, note: LensNote) -> Lens:
-        last = self._lens
-        if last is not None and last[0] == note and last[1].shape == frame.shape:
-            return last[1]
-        for index in (note.frame, note.frame + LENS_REPEAT_FRAMES, note.frame - LENS_REPEAT_FRAMES):
-            with suppress(FileError, IndexError, UsageError):
-                rays = self._from_chunk(index, Chunk.rays)
-                if rays.shape[:2] == frame.shape and zlib.crc32(rays.tobytes()) == note.crc:
-                    lens = Lens(rays, note.source, note.detail, note.approximate)
-                    break
-        else:
-            lens = Lens(lens_of(frame).rays, "pinhole", "the recorded lens is damaged")
-        if last is not None and last[1] == lens:
-            lens = last[1]
-        self._lens = note, lens
+    @contextmanager
+    def _reading(self, index: int) -> Iterator[None]:
+        if not 0 <= index < self.count:
+            raise IndexError(index)
+        try:
+            yield
+        except Damage as damage:
+            before, last = self._file.neighbours_of(index)
+            raise FileError(
+                f"{self.path} is damaged in frames {before + 1} to {last}: {damage}. "
+                "Play or export the frames around them."
+            ) from None
+
+    def _lens_of(self, index: int, parsed: Parsed, note: LensNote) -> Lens:
+        known, shape = self._lenses, parsed.frame.shape
+        if (lens := known.get(note)) is None or lens.shape != shape:
+            lens = self._stored_lens(index, note, shape) or _stand_in(parsed, note)
+            lens = next((each for each in known.values() if each == lens), lens)
+            self._lenses = dict([*known.items(), (note, lens)][-_CACHED_LENSES:])
         return lens
 
-    def _read_head(self) -> tuple[dict[str, str], int, int]:
+    def _stored_lens(self, index: int, note: LensNote, shape: tuple[int, ...]) -> Lens | None:
+        for carrier in self._file.frames_with_rays(index, note):
+            with suppress(FileError, IndexError, UsageError), self._reading(carrier):
+                rays = messages.parse_rays(*self._file.messages_at(carrier))
+                if rays.shape[:2] == shape and zlib.crc32(rays.tobytes()) == note.crc:
+                    return Lens(rays, note.source, note.detail, note.approximate)
+        return None
+
+    def _open(self) -> IndexedFile | RewrittenFile:
         head = self._source.read(0, 16)
         if not head:
             raise FileError(f"{self.path} is empty. Check that it is the right file.")
@@ -107,80 +114,51 @@ class RecordingReader:
             kind = next((f"{name}, " for start, name in _OTHER_KINDS.items() if head.startswith(start)), "")
             raise FileError(f"{self.path} is {kind}not an MCAP file. Check that it is the right file.")
         try:
-            header, offset = self._text_record(len(MAGIC), Opcode.HEADER)
-            header.text()
-            if (library := header.text()) != LIBRARY:
-                raise FileError(
-                    f"{self.path} is an MCAP file that {library[:60]!r} wrote, and not a recording of ToF Studio. "
-                    "Open it in Foxglove or with the ROS tools."
-                )
-            metadata, offset = self._text_record(offset, Opcode.METADATA)
-            metadata.text()
-            pairs, device = Fields(metadata.take(metadata.number(4))), {}
-            while pairs.rest:
-                key = pairs.text()
-                device[key] = pairs.text()
-            version = device.pop("version", "")
-            if not (version.isascii() and version.isdecimal() and len(version) < 10 and int(version)):
-                raise Damage("it states no format version")
+            with suppress(Rewritten):
+                return IndexedFile(self._source, self._read_head())
+            file = RewrittenFile(self._source)
+            self._adopt({"version": "1"} | file.device)
         except Damage as damage:
             raise FileError(f"The start of {self.path} is cut off or damaged: {damage}.") from None
+        return file
+
+    def _read_head(self) -> int:
+        """Returns where the first chunk stands. Raises Damage or Rewritten."""
+        header = record_at(self._source, len(MAGIC))
+        if header is None or header.opcode != Opcode.HEADER:
+            raise Damage("its header is missing")
+        fields = Fields(body_of(self._source, header))
+        fields.text()
+        if fields.text() != LIBRARY:
+            raise Rewritten
+        metadata = record_at(self._source, header.end)
+        if metadata is None or metadata.opcode != Opcode.METADATA:
+            raise Rewritten
+        name, facts = parse_metadata(body_of(self._source, metadata))
+        if name != LIBRARY:
+            raise Rewritten
+        self._adopt(facts)
+        if (first := record_at(self._source, metadata.end)) and first.opcode in _NOT_OURS_FIRST:
+            raise Rewritten
+        return metadata.end
+
+    def _adopt(self, facts: dict[str, str]) -> None:
+        version = facts.pop("version", "")
+        if not (version.isascii() and version.isdecimal() and len(version) < 10 and int(version)):
+            raise Damage("it states no format version")
         if int(version) > VERSION:
             raise FileError(
                 f"{self.path} has recording format {version}, and this program knows only up to {VERSION}. "
                 "Open it with a newer ToF Studio."
             )
-        return device, int(version), offset
+        self.device, self.version = facts, int(version)
 
-    def _text_record(self, offset: int, opcode: Opcode) -> tuple[Fields, int]:
-        record = record_at(self._source, offset)
-        if record is None or record.opcode != opcode:
-            raise Damage(f"its {opcode.name.lower()} record is missing")
-        if record.length > LARGEST_TEXT_BYTES:
-            raise Damage(f"its {opcode.name.lower()} record claims {record.length} bytes")
-        return Fields(self._source.read(record.body, record.length)), record.end
 
-    def _find_frames(self, start: int) -> Index:
-        with suppress(Damage):
-            return read_index(self._source)
-        index = walk(self._source, start)
-        if not index.count:
-            why = "damaged" if index.damaged else "cut off"
-            raise FileError(f"{self.path} holds no complete frame: it is {why} before the first one.")
-        if index.damaged:
-            self.warning = f"{self.path.name} is damaged after frame {index.count}, and ends there."
-        elif has_footer(self._source):
-            found = frames_text(index.count)
-            self.warning = f"The index of {self.path.name} is damaged. Reading without it found {found}."
-        else:
-            self.warning = (
-                f"{self.path.name} was cut off, or is still being recorded. "
-                f"It holds {frames_text(index.count, 'complete frame')}."
-            )
-        return index
-
-    def _locate(self, index: int) -> tuple[int, int]:
-        if not 0 <= index < self.count:
-            raise IndexError(index)
-        row = bisect_right(self._firsts, index) - 1
-        return row, index - int(self._firsts[row])
-
-    def _from_chunk(self, index: int, take: Callable[[Chunk, int], T]) -> T:
-        row, place = self._locate(index)
-        with self._lock:
-            chunk = self._chunks.pop(row, None)
-            if chunk is None:
-                try:
-                    chunk = Chunk(self._source, int(self._rows["offset"][row]))
-                except Damage as damage:
-                    chunk = str(damage)
-            self._chunks = dict([*self._chunks.items(), (row, chunk)][-_CACHED_CHUNKS:])
-        try:
-            if isinstance(chunk, str):
-                raise Damage(chunk)
-            return take(chunk, place)
-        except Damage as damage:
-            first, last = int(self._firsts[row]) + 1, int(self._firsts[row + 1])
-            raise FileError(
-                f"{self.path} is damaged in frames {first} to {last}: {damage}. Play or export the frames around them."
-            ) from None
+def _stand_in(parsed: Parsed, note: LensNote) -> Lens:
+    """For rays that were damaged or trimmed away: the model that was fitted to them, or else a guess."""
+    shape = parsed.frame.shape
+    if (fit := parsed.fit) is not None:
+        with suppress(UsageError):
+            detail = f"{note.detail}, " * bool(note.detail) + f"as a model that fits to {fit.worst_px:.2f} px"
+            return Lens(fit.model.rays(shape), note.source, detail, note.approximate or not fit.close)
+    return Lens(Lens.pinhole(shape, _GUESSED_HFOV_DEG).rays, "pinhole", "the recorded lens is damaged")

@@ -17,8 +17,9 @@ from .records import MAGIC, contents_of, parse_channel, records_from, summary_to
 
 ROOT = "/tofstudio/"
 FRAME, REGISTERS, EVENTS, DEVICE = (ROOT + name for name in ("frame", "registers", "events", "device"))
-REASON, RAYS, POINTS = (ROOT + name for name in ("reason", "rays", "points"))
-DEPTH, CAMERA_INFO = "depth/image_raw", "depth/camera_info"
+REASON, RAYS = ROOT + "reason", ROOT + "rays"
+# These three follow the root, or that of a further lens.
+DEPTH, CAMERA_INFO, POINTS = "depth/image_raw", "depth/camera_info", "points"
 
 _OUR_HEADER = b"\4\0\0\0ros2\x09\0\0\0tofstudio"
 _MOST_RECORDS_SEARCHED = 64
@@ -37,8 +38,8 @@ def is_our_recording(path: str | os.PathLike[str]) -> bool:
     """
     with suppress(FileError), closing(PieceReader(Path(path))) as source:
         head = source.read(0, 64)
-        if not head.startswith(MAGIC):
-            return False
+        if not head.startswith(MAGIC) or source.size < len(head):
+            return True  # it is nobody's, and the reader says what it is instead
         topics = set()
         with suppress(Damage):
             topics = set(summary_topics(source).values())

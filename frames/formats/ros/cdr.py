@@ -10,9 +10,11 @@ import numpy as np
 
 from ..._files import Damage
 from ..._frame import Array
+from ..._lens import LensModel
 
 STRING, IMAGE = "std_msgs/msg/String", "sensor_msgs/msg/Image"
 CLOUD, TRANSFORMS = "sensor_msgs/msg/PointCloud2", "tf2_msgs/msg/TFMessage"
+CAMERA_INFO, BYTES = "sensor_msgs/msg/CameraInfo", "std_msgs/msg/UInt8MultiArray"
 BODY_FRAME, OPTICAL_FRAME = "tofstudio_link", "tofstudio_optical"
 
 _FIELDS = {
@@ -23,6 +25,14 @@ _FIELDS = {
         "std_msgs/Header header;uint32 height;uint32 width;string encoding;uint8 is_bigendian;uint32 step;"
         "uint8[] data"
     ),
+    "sensor_msgs/RegionOfInterest": "uint32 x_offset;uint32 y_offset;uint32 height;uint32 width;bool do_rectify",
+    "sensor_msgs/CameraInfo": (
+        "std_msgs/Header header;uint32 height;uint32 width;string distortion_model;float64[] d;float64[9] k;"
+        "float64[9] r;float64[12] p;uint32 binning_x;uint32 binning_y;sensor_msgs/RegionOfInterest roi"
+    ),
+    "std_msgs/MultiArrayDimension": "string label;uint32 size;uint32 stride",
+    "std_msgs/MultiArrayLayout": "std_msgs/MultiArrayDimension[] dim;uint32 data_offset",
+    "std_msgs/UInt8MultiArray": "std_msgs/MultiArrayLayout layout;uint8[] data",
     "sensor_msgs/PointField": (
         "uint8 INT8=1;uint8 UINT8=2;uint8 INT16=3;uint8 UINT16=4;uint8 INT32=5;uint8 UINT32=6;uint8 FLOAT32=7;"
         "uint8 FLOAT64=8;string name;uint32 offset;uint8 datatype;uint32 count"
@@ -76,17 +86,39 @@ def read_string(message: memoryview) -> bytes:
     return bytes(message[8:-1])
 
 
-def encode_image(array: Array, time_ns: int) -> Parts:
+def encode_image(array: Array, time_ns: int, frame_id: str = OPTICAL_FRAME, *, rgb: bool = False) -> Parts:
     """The array's own bytes. A type that ROS has no encoding for becomes that many bytes a pixel."""
-    height, width = math.prod(array.shape[:-1]), math.prod(array.shape[-1:])
-    encoding = _ENCODINGS.get(array.dtype.str[1:], f"8UC{array.itemsize}")
-    head = _Cdr().header(time_ns, OPTICAL_FRAME).put("I", height, width).text(encoding)
-    head.put("B", array.dtype.str[0] == ">").put("I", width * array.itemsize, array.nbytes)
+    height, width = array.shape[:2] if rgb else (math.prod(array.shape[:-1]), math.prod(array.shape[-1:]))
+    encoding = "rgb8" if rgb else _ENCODINGS.get(array.dtype.str[1:], f"8UC{array.itemsize}")
+    head = _Cdr().header(time_ns, frame_id).put("I", height, width).text(encoding)
+    head.put("B", array.dtype.str[0] == ">").put("I", width * (3 if rgb else array.itemsize), array.nbytes)
     return [head.data, _bytes_of(array)]
 
 
+def encode_bytes(array: Array, labels: Sequence[str]) -> Parts:
+    """A uint8 array with a label for each dimension, which no tool takes for a picture."""
+    head = _Cdr().put("I", array.ndim)
+    for axis in range(array.ndim):
+        head.text(labels[axis]).put("I", array.shape[axis], math.prod(array.shape[axis:]))
+    return [head.put("I", 0, array.size).data, _bytes_of(array)]
+
+
+def encode_camera_info(model: LensModel, shape: Sequence[int], time_ns: int, frame_id: str) -> Parts:
+    """For the whole, unrectified picture of a single camera."""
+    name, count = ("equidistant", 4) if model.fisheye else ("plumb_bob", 5)
+    if len(model.distortion) > 5:
+        name, count = "rational_polynomial", 8
+    fx, fy, cx, cy = model.fx, model.fy, model.cx, model.cy
+    message = _Cdr().header(time_ns, frame_id).put("I", *shape).text(name)
+    message.put("I", count).put("d", *(*model.distortion, *[0] * count)[:count])
+    message.put("d", fx, 0, cx, 0, fy, cy, 0, 0, 1)  # k
+    message.put("d", 1, 0, 0, 0, 1, 0, 0, 0, 1)  # r
+    message.put("d", fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0)  # p
+    return [message.put("I", *[0] * 6).put("B", False).data]  # no binning, no region
+
+
 def read_image(message: memoryview, dtype: np.dtype, shape: Sequence[int]) -> Array:
-    """The pixels end the message, after their length."""
+    """Of an image or a byte array: in both, the data ends the message, after its length."""
     size = math.prod(shape) * dtype.itemsize
     start = len(message) - size
     if start < 8 or int.from_bytes(message[start - 4 : start], "little") != size:
@@ -94,18 +126,18 @@ def read_image(message: memoryview, dtype: np.dtype, shape: Sequence[int]) -> Ar
     return np.frombuffer(bytes(message[start:]), dtype).reshape(shape)
 
 
-def encode_cloud(fields: Sequence[str], cloud: Array, time_ns: int) -> Parts:
+def encode_cloud(fields: Sequence[str], cloud: Array, time_ns: int, frame_id: str = OPTICAL_FRAME) -> Parts:
     height, width = (1, *cloud.shape[:-1])[-2:]
-    head = _Cdr().header(time_ns, OPTICAL_FRAME).put("I", height, width, len(fields))
+    head = _Cdr().header(time_ns, frame_id).put("I", height, width, len(fields))
     for index, name in enumerate(fields):
         head.text(name).put("I", 4 * index).put("B", _FLOAT32).put("I", 1)
     head.put("B", False).put("I", 4 * len(fields), 4 * len(fields) * width, cloud.nbytes)
     return [head.data, _bytes_of(cloud), b"\0"]  # not dense: invalid points are NaN
 
 
-def encode_upright(time_ns: int) -> Parts:
+def encode_upright(time_ns: int, frame_id: str = OPTICAL_FRAME) -> Parts:
     """The transform that lets a viewer, whose z is up, show the optical axes the right way round."""
-    message = _Cdr().put("I", 1).header(time_ns, BODY_FRAME).text(OPTICAL_FRAME)
+    message = _Cdr().put("I", 1).header(time_ns, BODY_FRAME).text(frame_id)
     return [message.put("d", 0, 0, 0, *_BODY_TO_OPTICAL).data]
 
 

@@ -14,9 +14,9 @@ from mcap.writer import Writer
 from support.recordings import assert_same_frames, essence, noisy_frame, played, write_recording
 from tofstudio.frames import FileError
 from tofstudio.frames._files import Damage
-from tofstudio.frames.formats.mcap import messages
-from tofstudio.frames.formats.mcap.messages import MAGIC, Mark, MarkKind, Words
+from tofstudio.frames.formats.mcap import Mark, MarkKind, Words, messages
 from tofstudio.frames.formats.mcap.reader import RecordingReader
+from tofstudio.frames.formats.mcap.records import MAGIC
 from tofstudio.frames.formats.ros import cdr
 
 FRAMES = [noisy_frame(index, (3, 4), period_ms=125) for index in range(12)]  # three chunks of four
@@ -111,11 +111,11 @@ def test_a_foreign_file_names_the_cause(path, content, cause):
         RecordingReader(path)
 
 
-def test_another_programs_mcap_names_that_program(path):
+def test_another_programs_empty_mcap_says_so(path):
     writer = Writer(str(path))
     writer.start("ros2", "libmcap 1.4")
     writer.finish()
-    with pytest.raises(FileError, match=r"libmcap 1\.4.*not a recording of ToF Studio"):
+    with pytest.raises(FileError, match=r"not a recording of ToF Studio"):
         RecordingReader(path)
 
 
@@ -166,6 +166,8 @@ KEYS = [
     "shape",
     "channels",
     "extras",
+    "packed",
+    "camera_info",
     "meta",
     "units",
     "counter",
@@ -183,9 +185,9 @@ def test_any_description_under_a_right_checksum_gives_a_value_or_damage(changes)
     good = json.loads(messages.describe_frame(frame)) | {"words": {}, "kind": "gap", "frame": 1, "text": ""}
     text = json.dumps(good | changes)
     message = memoryview(b"".join(cdr.encode_string(text)))
-    images = [memoryview(b"".join(cdr.encode_image(array, 0))) for _, array in messages.arrays_of(frame)] * 2
+    images = {topic: memoryview(b"".join(parts)) for topic, _, parts in messages.encode_arrays(frame, 0)}
     with suppress(Damage):
-        assert messages.parse_frame(message, images)[0].reason.size == frame.reason.size
+        assert messages.parse_frame(message, images.get).frame.reason.size == frame.reason.size
     with suppress(Damage):
         assert all(word >= 0 for word in messages.parse_words(message).values())
     with suppress(Damage):

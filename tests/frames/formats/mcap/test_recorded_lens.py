@@ -32,18 +32,15 @@ def test_each_frame_gets_its_lens_back_in_any_order(tmp_path, finish):
     recording.close()
 
 
-def test_the_rays_are_stored_only_when_they_change(tmp_path):
-    found = summary(write_recording(tmp_path / "a.mcap", frames([GUESS] * 30 + [TRUE] * 30)))
+def test_each_lens_is_stored_once_even_when_two_take_turns(tmp_path):
+    found = summary(write_recording(tmp_path / "a.mcap", frames([GUESS, TRUE] * 30)))
     (rays,) = (id for id, channel in found.channels.items() if channel.topic == "/tofstudio/rays")
     assert found.statistics.channel_message_counts[rays] == 2
 
 
 @pytest.mark.parametrize("repeat", [30, 1000])
-def test_damaged_rays_come_from_the_next_copy_or_else_the_lens_says_that_it_is_a_guess(
-    tmp_path, monkeypatch, repeat
-):
-    for module in (reader, messages):
-        monkeypatch.setattr(module, "LENS_REPEAT_FRAMES", repeat)
+def test_damaged_rays_come_from_the_next_copy_or_else_from_the_fitted_model(tmp_path, monkeypatch, repeat):
+    monkeypatch.setattr(messages, "LENS_REPEAT_FRAMES", repeat)
     path = write_recording(tmp_path / "a.mcap", frames([TRUE] * 50))
     data = bytearray(path.read_bytes())
     data[summary(path).chunk_indexes[0].chunk_start_offset + 3000] ^= 0xFF
@@ -51,7 +48,8 @@ def test_damaged_rays_come_from_the_next_copy_or_else_the_lens_says_that_it_is_a
     recording = reader.RecordingReader(path)
     lens = recording.frame_at(25).lens
     recording.close()
-    assert lens == TRUE if repeat == 30 else "the recorded lens is damaged" in lens.caveat
+    assert lens == TRUE if repeat == 30 else "Tür.yml, as a model that fits to 0.00 px" in lens.description
+    assert np.allclose(lens.rays, TRUE.rays, atol=1e-4, equal_nan=True)
 
 
 def test_the_fixture_of_version_2_opens_with_its_lenses():

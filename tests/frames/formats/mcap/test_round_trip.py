@@ -17,7 +17,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from support.recordings import BEGAN_NS, assert_same_frames, noisy_frame, plain_frame, played, write_recording
 from tofstudio.frames import Frame
-from tofstudio.frames.formats.mcap.messages import MOST_MARKS_OF_A_KIND, Mark, MarkKind, Words
+from tofstudio.frames.formats.mcap.marks import MOST_MARKS_OF_A_KIND, Mark, MarkKind
+from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.reader import RecordingReader
 from tofstudio.frames.formats.ros import cdr
 
@@ -112,10 +113,10 @@ def test_rosbags_reads_images_registers_and_events(tmp_path):
     items = [Words({5: 1500}, {5: "IntegrationTime"}), *frames, Mark(MarkKind.GAP, "gone")]
     found = ros_messages(write_recording(tmp_path / "a.mcap", items))
     for frame, image, text in zip(
-        frames, found["/tofstudio/image/distance"], found["/tofstudio/frame"], strict=True
+        frames, found["/tofstudio/image/amplitude"], found["/tofstudio/frame"], strict=True
     ):
         assert (image.encoding, image.height, image.width, image.step) == ("16UC1", 12, 16, 32)
-        assert np.array_equal(image.data.view("<u2").reshape(12, 16), frame["distance"])
+        assert np.array_equal(image.data.view("<u2").reshape(12, 16), frame["amplitude"])
         assert image.header.stamp.sec * 10**9 + image.header.stamp.nanosec == frame.host_time_ns
         assert json.loads(text.data)["counter"] == frame.counter
     assert json.loads(found["/tofstudio/registers"][0].data)["named"] == {"IntegrationTime": 1500}
@@ -145,7 +146,9 @@ def test_rosbags_finds_the_cloud_in_metres_and_the_right_way_up(tmp_path):
     assert np.allclose(turned, [[0, -1, 0], [0, 0, -1], [1, 0, 0]])  # in forward, left, up
 
 
-@pytest.mark.parametrize("name", [cdr.STRING, cdr.IMAGE, cdr.CLOUD, cdr.TRANSFORMS])
+@pytest.mark.parametrize(
+    "name", [cdr.STRING, cdr.IMAGE, cdr.CLOUD, cdr.TRANSFORMS, cdr.CAMERA_INFO, cdr.BYTES]
+)
 def test_the_schemas_are_those_of_ros(name):
     standard = get_typestore(Stores.ROS2_JAZZY).fielddefs
     for each, (_, fields) in get_types_from_msg(cdr.definition_of(name), name).items():
@@ -164,7 +167,7 @@ def test_the_mcap_library_accepts_checksums_indexes_and_schemas(tmp_path):
     counted = reader.get_summary().statistics.message_count
     stream.seek(0)
     records = StreamReader(stream, validate_crcs=True).records
-    assert counted == sum(type(record).__name__ == "Message" for record in records) == 50 * 6
+    assert counted == sum(type(record).__name__ == "Message" for record in records) == 50 * 8 + 3
 
 
 def test_log_times_rise_when_the_clock_is_set_back(tmp_path):

@@ -1,0 +1,90 @@
+"""What ROS tools need in place of a point cloud: a depth image as REP 118 defines it, and a camera model for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..._errors import UsageError
+from ..._frame import Array, Frame
+from ..._geometry import has_depth, lacks_lens, lens_of
+from ..._lens import Lens, LensModel
+from ..._lens_learning import fit_model
+from .topics import ROOT
+
+_MOST_PIXELS = 1 << 22
+_FARTHEST_MM = 65535
+# A model that is further than this from a ray puts its point into the wrong pixel's place.
+_CLOSE_PX = 1.0
+
+
+@dataclass(frozen=True)
+class LensFit:
+    """The model in a CameraInfo, and how far it puts the lens's rays from their pixels."""
+
+    model: LensModel
+    worst_px: float
+    rms_px: float
+    approximate: bool
+    """The lens itself is a guess."""
+
+    @property
+    def close(self) -> bool:
+        return self.worst_px <= _CLOSE_PX
+
+    def describe(self) -> str:
+        lens = "an approximate lens" if self.approximate else "the lens"
+        text = f"CameraInfo fits {lens} to {self.rms_px:.2f} px RMS and {self.worst_px:.2f} px at worst."
+        return text if self.close else f"{text} For exact points in ROS tools, record point clouds too."
+
+
+def depth_image(frame: Frame) -> Array | None:
+    """z in whole millimetres as uint16, with 0 where there is none. None if the frame cannot tell z."""
+    name = "z" if "z" in frame else "distance"
+    if not has_depth(frame) or frame.unit(name) != "mm" or frame.reason.size > _MOST_PIXELS:
+        return None
+    if name == "distance" and lacks_lens(frame):
+        return None
+    with np.errstate(all="ignore"):
+        z = frame[name].astype(np.float32)
+        if name == "distance":
+            z *= _forward_parts(lens_of(frame))
+        z += 0.5
+        known = (frame.reason == 0) & (z >= 1) & (z < _FARTHEST_MM + 1)
+        return z.astype("<u2") * known
+
+
+def place_of(frame: Frame) -> tuple[str, str]:
+    """How the frame's depth topics begin, and its ROS frame. Each further lens is a camera of its own to ROS."""
+    index = frame.meta.get("lens_index")
+    if isinstance(index, int | np.integer) and 0 < index < 256:
+        return f"{ROOT}lens{index:d}/", f"tofstudio_lens{index:d}_optical"
+    return ROOT, "tofstudio_optical"
+
+
+def fit_of(frame: Frame) -> LensFit | None:
+    """For a frame with depth. None if its lens is unknown, or has too few rays for a model."""
+    return None if lacks_lens(frame) else _fit(lens_of(frame))
+
+
+@lru_cache(maxsize=16)
+def _fit(lens: Lens) -> LensFit | None:
+    try:
+        with np.errstate(all="ignore"):
+            model, residual = fit_model(lens.rays)
+    except (UsageError, np.linalg.LinAlgError):
+        return None
+    if not np.isfinite(residual.worst_px):
+        return None
+    # Tools take any distortion as a reason to rectify, so a pinhole's must be exactly zero.
+    distortion = tuple(round(each, 9) if abs(each) > 1e-6 else 0.0 for each in model.distortion)
+    fx, fy, cx, cy = (round(each, 5) for each in (model.fx, model.fy, model.cx, model.cy))
+    model = LensModel(fx, fy, cx, cy, distortion, model.fisheye)
+    return LensFit(model, round(residual.worst_px, 4), round(residual.rms_px, 4), lens.approximate)
+
+
+@lru_cache(maxsize=16)
+def _forward_parts(lens: Lens) -> Array:
+    return np.ascontiguousarray(lens.rays[..., 2])

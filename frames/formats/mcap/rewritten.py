@@ -1,0 +1,229 @@
+"""Finding the frames in a recording that another program has copied, trimmed, filtered or recompressed.
+
+Nothing of our layout is left in such a file. Messages belong together by their topics and log times.
+"""
+
+from __future__ import annotations
+
+import threading
+from bisect import bisect_left, bisect_right
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+from mcap.opcode import Opcode
+
+from ..._errors import FileError
+from ..._files import Damage, PieceReader
+from ..._frame import frames_text
+from ..ros import read_string
+from . import messages, topics
+from .marks import ExposureWatch, Mark, MarkKind, Marks
+from .messages import LensNote, Take
+from .records import (
+    MAGIC,
+    Record,
+    contents_of,
+    has_footer,
+    parse_channel,
+    parse_message,
+    parse_metadata,
+    records_from,
+    summary_topics,
+)
+
+_CACHED_RECORDS = 3
+_MOST_RAYS_TRIED = 8
+_NOT_OF_A_FRAME = (topics.ROOT + topics.POINTS, topics.REGISTERS)
+_Messages = dict[tuple[int, str], list[memoryview]]
+
+
+class RewrittenFile:
+    """It reads the file once as it opens, and keeps only where each frame is. For any thread."""
+
+    def __init__(self, source: PieceReader) -> None:
+        self.device: dict[str, str] = {}
+        self.marks = Marks()
+        self.warning = ""
+        self._source = source
+        self._topics: dict[int, str] = {}
+        self._present: set[str] = set()
+        self._places: dict[int, list[Record]] = {}
+        self._times: list[int] = []
+        self._rays: list[int] = []
+        self._changes: list[tuple[int, dict[int, int]]] = []
+        self._lock = threading.Lock()
+        self._state: tuple[int, dict[int, int]] = (-1, {})
+        self._messages_in = lru_cache(_CACHED_RECORDS)(self._read)
+        with suppress(Damage):
+            self._topics = summary_topics(source)
+        damage = self._scan()
+        self._check(damage)
+
+    @property
+    def count(self) -> int:
+        return len(self._times)
+
+    def messages_at(self, index: int) -> tuple[memoryview, Take]:
+        time_ns = self._times[index]
+        found = [self._messages_in(record) for record in self._places[time_ns]]
+        taken: dict[str, int] = {}
+
+        def take(topic: str) -> memoryview | None:
+            if topic not in self._present:
+                return None
+            mine = [message for each in found for message in each.get((time_ns, topic), ())]
+            place = taken[topic] = taken.get(topic, -1) + 1
+            if place >= len(mine):
+                raise Damage("a frame lacks some of its images")
+            return mine[place]
+
+        description = take(topics.FRAME)
+        assert description is not None
+        return description, take
+
+    def words_at(self, index: int) -> dict[int, int]:
+        wanted = bisect_right(self._changes, index, key=lambda change: change[0])
+        with self._lock:
+            applied, words = self._state
+            if applied != wanted:
+                applied, words = (applied, dict(words)) if 0 <= applied < wanted else (0, {})
+                for _, news in self._changes[applied:wanted]:
+                    words |= news
+                self._state = wanted, words
+            return words
+
+    def time_at(self, index: int) -> float:
+        return (self._times[index] - self._times[0]) / 1e9
+
+    def frames_with_rays(self, index: int, note: LensNote) -> list[int]:
+        """The note's own index is of no use, because frames may have been taken out."""
+        carriers = {bisect_left(self._times, time_ns) for time_ns in self._rays}
+        return sorted(carriers, key=lambda each: (each > index, abs(each - index)))[:_MOST_RAYS_TRIED]
+
+    def neighbours_of(self, index: int) -> tuple[int, int]:
+        return index, index + 1
+
+    def close(self) -> None:
+        self._messages_in.cache_clear()
+
+    def _scan(self) -> str:
+        """Returns what was wrong with the first part that it had to pass over."""
+        damage = ""
+        texts: list[tuple[tuple[int, int], str, bytes]] = []
+        frames: dict[int, int] = {}  # by log time, its place among all messages
+        exposures: list[tuple[int, Mark]] = []
+        watch, last_words, order = ExposureWatch(), b"", 0
+        for record in records_from(self._source, len(MAGIC)):
+            try:
+                for opcode, body in contents_of(self._source, record):
+                    if opcode == Opcode.CHANNEL:
+                        self._topics.update([parse_channel(body)])
+                    elif opcode == Opcode.METADATA and parse_metadata(body)[0] == messages.LIBRARY:
+                        self.device = parse_metadata(body)[1]
+                    elif opcode == Opcode.MESSAGE:
+                        channel, time_ns, data = parse_message(body)
+                        topic, order = self._topics.get(channel, ""), order + 1
+                        self._present.add(topic)
+                        if topic == topics.DEVICE:
+                            self.device = self.device or messages.parse_device(data)
+                        elif topic == topics.EVENTS or (topic == topics.REGISTERS and data != last_words):
+                            texts.append(((time_ns, order), topic, bytes(data)))
+                            last_words = bytes(data) if topic == topics.REGISTERS else last_words
+                        elif topic.startswith(topics.ROOT) and topic not in _NOT_OF_A_FRAME:
+                            self._place(time_ns, topic, record)
+                        if topic == topics.FRAME:
+                            frames[time_ns] = order
+                            if mark := watch.see(messages.parse_meta(data), 0):
+                                exposures.append((time_ns, mark))
+            except Damage as error:
+                damage = damage or str(error)
+        self._times = sorted(frames)
+        self._drop_partial_ends()
+        self._place_texts(sorted(texts), [(time_ns, frames[time_ns]) for time_ns in self._times], exposures)
+        return damage
+
+    def _place(self, time_ns: int, topic: str, record: Record) -> None:
+        places = self._places.setdefault(time_ns, [])
+        if record not in places[-1:]:
+            places.append(record)
+        if topic == topics.RAYS:
+            self._rays.append(time_ns)
+
+    def _drop_partial_ends(self) -> None:
+        """A cut, or a split into several files, may run through a frame."""
+        for end in (-1, 0) if topics.REASON in self._present else ():
+            if self._times:
+                try:
+                    messages.parse_frame(*self.messages_at(end))
+                except Damage:
+                    self._times.pop(end)
+
+    def _place_texts(
+        self,
+        texts: list[tuple[tuple[int, int], str, bytes]],
+        frames: list[tuple[int, int]],
+        exposures: list[tuple[int, Mark]],
+    ) -> None:
+        marks = [replace(mark, frame=bisect_left(self._times, time_ns)) for time_ns, mark in exposures]
+        words: dict[int, int] = {}
+        first: dict[int, int] = {}
+        for key, topic, data in texts:
+            index = bisect_left(frames, key)
+            with suppress(Damage):
+                if topic == topics.REGISTERS:
+                    found = messages.parse_words(memoryview(data))
+                    first = found | first
+                    if news := {
+                        address: word for address, word in found.items() if words.get(address) != word
+                    }:
+                        words |= news
+                        self._changes.append((index, news))
+                elif (
+                    mark := messages.parse_mark(read_string(memoryview(data)))
+                ).kind is not MarkKind.EXPOSURE:
+                    marks.append(replace(mark, frame=index))
+        # A trim may have taken the first values away. Each register then has the one that was first seen in it.
+        self._changes.insert(0, (0, first))
+        self.marks.with_exposure = True
+        for mark in sorted(marks, key=lambda each: each.frame):
+            self.marks.add(mark)
+        if topics.REGISTERS not in self._present:
+            self.device["registers"] = "false"
+
+    def _check(self, damage: str) -> None:
+        path, whole = self._source.path, has_footer(self._source)
+        ours = any(topic.startswith(topics.ROOT) for topic in self._present)
+        lacking = " and ".join(topic for topic in (topics.FRAME, topics.REASON) if topic not in self._present)
+        if damage and (lacking or not self._times):
+            raise FileError(f"{path} holds no complete frame: {damage}. Copy the file again.")
+        if whole and not ours:
+            raise FileError(
+                f"{path} is an MCAP file without frames, and not a recording of ToF Studio. "
+                "Check that it is the right file."
+            )
+        if whole and lacking:
+            raise FileError(
+                f"{path} comes from a recording of ToF Studio, but lacks {lacking}, without which its images "
+                f"cannot be read. Filter the original again, and keep {topics.FRAME} and {topics.REASON}."
+            )
+        if lacking or not self._times:
+            why = "its images were left out" if whole else "it is cut off before the first one"
+            raise FileError(f"{path} holds no complete frame: {why}. Copy the original again.")
+        try:
+            messages.parse_frame(*self.messages_at(0))
+        except Damage as error:
+            raise FileError(f"{path} cannot be played: {error}. Copy the original again.") from None
+        held = frames_text(self.count, "complete frame")
+        if damage:
+            self.warning = f"Part of {path.name} is damaged, and left out: {damage}. It holds {held}."
+        elif not whole:
+            self.warning = f"{path.name} was cut off. It holds {held}."
+
+    def _read(self, record: Record) -> _Messages:
+        found: _Messages = {}
+        for opcode, body in contents_of(self._source, record):
+            if opcode == Opcode.MESSAGE:
+                channel, time_ns, data = parse_message(body)
+                found.setdefault((time_ns, self._topics.get(channel, "")), []).append(data)
+        return found

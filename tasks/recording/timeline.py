@@ -1,0 +1,55 @@
+"""Places in a recording: the frame at a time, and the marks of its timeline."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from contextlib import suppress
+
+from ...devices import Device
+from ...frames import FileError, Progress, UsageError, frames_text
+from ...frames.formats.mcap import ExposureWatch, Mark, MarkKind, Marks
+from .journal import clock_text
+
+# Times are differences of nanoseconds in floats, so that the frame at 0.3 s may lie a hair before it.
+_SLACK_S = 1e-6
+
+
+def seek_start(device: Device, start: int | None = None, start_s: float | None = None) -> None:
+    """Make a file go on from the frame of that index, or from the first one that many seconds after its beginning."""
+    if start is None and start_s is None:
+        return
+    if (playback := device.playback) is None:
+        raise UsageError(f"{device.address} is live, and only a file can start later. Leave the start out.")
+    if start is not None and start_s is not None:
+        raise UsageError("The start is given both as a frame and as a time. Leave one out.")
+    if start_s is not None:
+        if not (hasattr(start_s, "__float__") and start_s >= 0):
+            raise UsageError(f"The start must be a number of seconds from 0, not {start_s!r}.")
+        start = bisect_left(range(len(playback)), start_s - _SLACK_S, key=playback.time_at)
+    if start is None or not (hasattr(start, "__index__") and start >= 0):
+        raise UsageError(f"The start must be a frame's index, from 0, not {start!r}.")
+    if start >= len(playback):
+        length = f"{frames_text(len(playback))} in {clock_text(playback.time_at(-1), decimals=2)}"
+        raise UsageError(
+            f"The start lies after the end of {device.address}, which has {length}. Start sooner."
+        )
+    playback.seek(start)
+
+
+def find_marks(device: Device, progress: Progress | None = None) -> list[Mark]:
+    """A file's gaps and changes, in order. Where it doesn't list its changes of exposure, every frame is read."""
+    if (playback := device.playback) is None:
+        raise UsageError(f"{device.address} is live. Name a recording.")
+    if isinstance(playback.marks, Marks) and playback.marks.with_exposure:
+        return list(playback.marks)
+    found, watch = Marks(), ExposureWatch()
+    with device.running(progress) as watched:
+        for index in range(len(playback)):
+            watched.report(index / len(playback))
+            with suppress(FileError):  # playing it will say so
+                if mark := watch.see(playback[index].meta, index):
+                    found.add(mark)
+                if not watch.has_seen_any or found.is_full(MarkKind.EXPOSURE):
+                    break
+    others = [mark for mark in playback.marks if mark.kind is not MarkKind.EXPOSURE]
+    return sorted(others + found, key=lambda mark: mark.frame)
