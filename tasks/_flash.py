@@ -79,7 +79,10 @@ class FlashResult:
 
 def updater_of(device: Device) -> Updater:
     if (updater := device.capability(Updater)) is None:
-        raise UsageError(f"{device.address} takes no firmware. Name a ToF camera by its control address.")
+        raise UsageError(
+            device.out_of_reach
+            or f"{device.address} takes no firmware. Name a ToF camera by its control address."
+        )
     return updater
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from os import PathLike
 
 from ..devices.tof import find_model
-from ..devices.tof.simulator import Simulator
+from ..devices.tof.simulator import Simulator, Wire
 from ..frames import DeviceError, UsageError
 
 
@@ -25,6 +25,14 @@ def simulate(
     seed: int = 0,
     speed: float = 1,
     drift: float | None = None,
+    format: int | None = None,
+    packet_header: int | None = None,
+    image_header: float | str | None = None,
+    payload: int = Wire.payload,
+    checksum: str | None = None,
+    resend: bool = False,
+    colour: str = Wire.colour,
+    colour_every: int = 1,
     loss: float = 0,
     reordering: float = 0,
     duplicates: float = 0,
@@ -40,6 +48,8 @@ def simulate(
     row, simulator = find_model(model), None
     start = partial(Simulator, model, host=host, scene=scene, lens=lens, noise=noise, seed=seed)
     start = partial(start, lens_table=lens_table, new_destination=new_destination, speed=speed, drift=drift)
+    wire = Wire(packet_header, image_header, payload, checksum, resend, colour, colour_every)
+    start = partial(start, format=format, wire=wire)
     if port is None:
         with suppress(DeviceError):
             simulator = start(port=row.default(row.port_register))

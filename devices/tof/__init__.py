@@ -1,5 +1,5 @@
-"""The Argos3D-P310 and TIM-UP-19K-S3-ETH time-of-flight cameras."""
+"""The Argos3D-P310, the TIM-UP-19K-S3-ETH, and the other time-of-flight cameras of their family."""
 
-from .models import find_model
+from .models import COMMON_MAP, find_model, model_of, once_common
 
-__all__ = ["find_model"]
+__all__ = ["COMMON_MAP", "find_model", "model_of", "once_common"]

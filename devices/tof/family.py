@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...frames import UsageError
 from ..kit import Address, Demo, Driver, Family, FileKind, ProtocolLog, parse_address
-from .models import MODELS
+from .models import simulated_models
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -22,7 +22,7 @@ def _connect(address: Address, place: Address, simulator: Simulator | None = Non
     """Build the camera, and then attach what it knows nothing of."""
     from .camera import Camera
     from .control import open_link
-    from .functions import CameraLens, attach_actions, attach_readouts
+    from .functions import CameraLens, adopt_own_list, attach_actions, attach_readouts, mark_unchecked
     from .service import attach_service
 
     with ExitStack() as on_failure:
@@ -30,7 +30,14 @@ def _connect(address: Address, place: Address, simulator: Simulator | None = Non
             on_failure.enter_context(simulator)
         link = open_link(place.scheme, place.host, place.port, ProtocolLog(), progress=address.progress)
         camera = on_failure.enter_context(Camera(address.text, on_failure.enter_context(link), simulator))
-        for attach in (attach_actions, attach_readouts, CameraLens, attach_service):
+        for attach in (
+            adopt_own_list,
+            attach_actions,
+            attach_readouts,
+            CameraLens,
+            attach_service,
+            mark_unchecked,
+        ):
             attach(camera)
         on_failure.pop_all()
     return camera
@@ -43,33 +50,44 @@ def _open_camera(address: Address) -> Driver:
 
 
 def _open_simulator(address: Address) -> Driver:
-    from .simulator import Simulator
+    from .simulator import Simulator, Wire
 
-    address.allow_options(
-        ["scene", "seed", "lens", "lens_table", "new_destination", "noise", "speed", "drift"]
-    )
+    address.allow_options([*_SIMULATOR_OPTIONS, *_WIRE_OPTIONS])
     _refuse_path(address)
-    seed, scene = address.options.get("seed", "0"), address.options.get("scene", "room")
-    if not (seed.isascii() and seed.isdigit() and len(seed) < 20):
-        raise UsageError(f"The seed in {address.text} must be a whole number, such as seed=1.")
-    if (noise := address.options.get("noise", "on")) not in ("on", "off"):
-        raise UsageError(f"The noise in {address.text} must be on or off.")
-    simulator = Simulator(
-        address.host,
-        scene=scene,
-        seed=int(seed),
-        noise=noise == "on",
-        lens=address.options.get("lens"),
-        lens_table=address.options.get("lens_table", "answer"),
-        new_destination=address.options.get("new_destination", "at-once"),
-        **{name: _number(address, name) for name in ("speed", "drift") if name in address.options},
+    own, wire = (
+        {name: _option(address, name, kind) for name, kind in kinds.items() if name in address.options}
+        for kinds in (_SIMULATOR_OPTIONS, _WIRE_OPTIONS)
     )
+    simulator = Simulator(address.host, wire=Wire(**wire), **own)
     return _connect(address, parse_address(simulator.address), simulator)
 
 
-def _number(address: Address, name: str) -> Any:
+_SIMULATOR_OPTIONS: dict[str, type] = {
+    **dict.fromkeys(("scene", "lens", "lens_table", "new_destination"), str),
+    "seed": int,
+    "noise": bool,
+    "speed": float,
+    "drift": float,
+    "format": int,
+}
+_WIRE_OPTIONS: dict[str, type] = {
+    **dict.fromkeys(("packet_header", "image_header", "checksum", "colour"), str),
+    "payload": int,
+    "resend": bool,
+    "colour_every": int,
+}
+
+
+def _option(address: Address, name: str, kind: type) -> Any:
+    text = address.options[name]
+    if kind is bool:
+        if text not in ("on", "off"):
+            raise UsageError(f"The {name} in {address.text} must be on or off.")
+        return text == "on"
+    if kind is int and not (text.isascii() and text.isdigit() and len(text) < 20):
+        raise UsageError(f"The {name} in {address.text} must be a whole number.")
     try:
-        return float(address.options[name].replace(",", "."))
+        return kind(text.replace(",", ".") if kind is float else text)
     except ValueError:
         raise UsageError(f"The {name} in {address.text} must be a number, such as {name}=2.") from None
 
@@ -112,8 +130,11 @@ FAMILY = Family(
     order=10,
     schemes={"": _open_camera, "tcp": _open_camera, "udp": _open_camera, "stream": _open_stream},
     examples=("192.168.0.10", "udp://192.168.0.10:10003", "stream://224.0.0.1", "sim://argos3d-p310"),
-    demos={name: Demo(each.title, each.blurb, each.icon, _open_simulator) for name, each in MODELS.items()},
-    files={".pcap": _CAPTURE, ".pcapng": _CAPTURE},
+    demos={
+        name: Demo(each.title, each.blurb, each.icon, _open_simulator)
+        for name, each in simulated_models().items()
+    },
+    files=dict.fromkeys((".pcap", ".pcapng", ".cap", ".pcap.gz", ".pcapng.gz"), _CAPTURE),
     discover=_discover,
     diagnose=_diagnose,
 )

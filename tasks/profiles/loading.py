@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from ...devices import Device
 from ...devices.registers import Caution, Change, Entry, Keep, show
+from ...devices.tof import COMMON_MAP, once_common
 from ...frames import Cancelled, DeviceError, FileError, Progress, Refused, StudioError, UsageError
 from .._task import Task
 from .file import Profile, own_values, read_profile
@@ -85,7 +86,7 @@ def compare_profile(device: Device, profile: Profile | str | os.PathLike[str]) -
     """Each setting of a profile or its file, beside what the device holds."""
     profile = profile if isinstance(profile, Profile) else read_profile(profile)
     own = device.registers.map
-    if profile.map.model != own.model:
+    if profile.map.model != own.model and not (profile.map.model == COMMON_MAP and once_common(own.model)):
         here = f"the {own.title}" if own.registers else "a source without registers"
         raise FileError(
             f"This profile is for the {profile.map.title}, but {device.address} is {here}. Nothing was written."

@@ -8,10 +8,21 @@ import time
 from contextlib import suppress
 
 _PACKET_FAULTS = {"loss": "lost", "reordering": "delayed behind later ones", "duplicates": "sent twice"}
+_STREAM = {
+    "format": ("N", int, "the ImageDataFormat that it starts with"),
+    "packet_header": ("1|2", int, "the version of the packet header"),
+    "image_header": ("3.1|3.2|3.3|4", str, "the version of the image header"),
+    "payload": ("BYTES", int, "of each packet (default: 1400; 8940 fills a jumbo frame)"),
+    "checksum": ("none|header|packet", str, "what each packet's checksum covers"),
+    "colour": ("CODING", str, "rgb565 (default), jpeg, yuv422, yuv444 or off"),
+    "colour_every": ("N", int, "only every Nth frame has colour"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="such as argos3d-p310 or tim-up-19k-s3-eth")
+    parser.add_argument(
+        "model", metavar="MODEL", help="argos3d-p310, tim-up-19k-s3-eth, argos3d-p320 or argos3d-p33x"
+    )
     parser.add_argument(
         "--port", type=int, metavar="N", help="the control port (default: the factory's, or else a free one)"
     )
@@ -41,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="another unit: its noise, serial number and offsets"
     )
+    for name, (metavar, kind, text) in _STREAM.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
+    parser.add_argument("--resend", action="store_true", help="send lost packets again on request")
     for name, fate in _PACKET_FAULTS.items():
         parser.add_argument(
             f"--{name}", type=_share, default=0, metavar="PERCENT", help=f"stream packets that are {fate}"
@@ -51,7 +65,11 @@ def run(options: argparse.Namespace) -> None:
     from ....tasks import simulate
 
     names = ("host", "port", "stream", "scene", "lens", "lens_table", "new_destination", "noise", "seed")
-    given = {name: getattr(options, name) for name in (*names, "speed", "drift", *_PACKET_FAULTS)}
+    given = {
+        name: getattr(options, name)
+        for name in (*names, "speed", "drift", "resend", *_STREAM, *_PACKET_FAULTS)
+    }
+    given = {name: value for name, value in given.items() if value is not None}
     with suppress(KeyboardInterrupt), simulate(options.model, **given) as simulator:
         print(simulator.address, flush=True)
         print(f"Open it with `tofstudio {simulator.address}`. Ctrl+C ends it.", file=sys.stderr, flush=True)

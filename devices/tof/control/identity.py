@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from ....frames import Refused
 from ...kit import DeviceInfo
 from ...registers import Registers, load_map
-from ..models import BAD_READS, COMMON_MAP, MODELS, map_name
+from ..models import BAD_READS, COMMON_MAP, map_name, model_of
 from ..protocol import Version
 from .link import MAX_REGISTERS, Link
 
-# The vendor's library gives this type one register in each request, like the TIM, whatever its firmware.
-_LIKE_A_TIM = 0xB620
 # From the MAC address to the gateway: registers that stand still, and differ from each other.
 _COMPARED_START, _COMPARED_COUNT = 0x0241, 9
 
@@ -53,8 +51,7 @@ def identify(link: Link) -> Identity:
     first = {name: registers.read_values([name]).get(name, 0) for name in ("FirmwareInfo", "DeviceType")}
     firmware = Version.from_word(first["FirmwareInfo"])
     # A bootloader may not tell its type, and only TIMs are known to be controlled over UDP.
-    tims = [_LIKE_A_TIM, *(model.device_type for model in MODELS.values() if model.scheme == "udp")]
-    if first["DeviceType"] in tims or link.scheme == "udp":
+    if model_of(first["DeviceType"]).single_registers or link.scheme == "udp":
         link.largest_read = link.largest_write = 1
         if firmware != BAD_READS and _long_read_is_right(link):
             link.largest_read = _COMPARED_COUNT

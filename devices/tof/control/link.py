@@ -15,6 +15,7 @@ from ...kit import Exchange, ProtocolLog
 from ...registers import RegisterMap
 from ..clock import CLOCK
 from ..host import interfaces_beside
+from ..models import SHARED_FORMATS
 from ..protocol import (
     FLASH_COMMANDS,
     FLASH_READS,
@@ -59,6 +60,18 @@ class Rejected(Refused):
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
         self.status = status
+
+
+_FORMAT = 0x0004  # ImageDataFormat
+REFUSAL_S = 2.0
+
+
+def _applied(request: ControlRequest, reply: ControlReply) -> ControlReply:
+    """A camera may seem to take a mode that it lacks. As in the vendor's library, reading back waits for that."""
+    is_format = request.command == Command.WRITE and request.address == _FORMAT
+    if is_format and request.words[0] not in SHARED_FORMATS:
+        CLOCK.sleep(REFUSAL_S)
+    return reply
 
 
 class Link(ABC):
@@ -128,7 +141,7 @@ class Link(ABC):
                     tries -= 1
                     self._greet_after_break()
                     try:
-                        return self._try(request, timeout_s, sent, once)
+                        return _applied(request, self._try(request, timeout_s, sent, once))
                     except DeviceError as error:
                         if not (tries and self._worth_repeating(error)):
                             if isinstance(error, ConnectionLost):
@@ -157,6 +170,10 @@ class Link(ABC):
     @abstractmethod
     def write(self, address: int, word: int, *, once: bool = False) -> None:
         """It waits at least the 4 s for a reply that the vendor's library does."""
+
+    @abstractmethod
+    def tell(self, request: ControlRequest) -> bool:
+        """Send a request that has no reply, without waiting. False if the link is busy or broken."""
 
     def write_run(self, address: int, words: Sequence[int]) -> None:
         """Write neighbouring registers, lowest first: in one request, or singly where the camera needs that."""

@@ -36,6 +36,8 @@ class TcpLink(Link):
 
     _socket: socket.socket | None = None
     _served = False
+    _told = False
+    """Whether a request went out whose reply, if the camera sends one, nobody waits for."""
     _failed_at_s = 0.0
     _owed: ControlRequest | None = None
     """The last request for a file on this connection."""
@@ -46,11 +48,26 @@ class TcpLink(Link):
         # A camera may apply a setting before it replies, and a second try would only start that over.
         self.request(ControlRequest.write(address, [word]), timeout_s=2 * self.timeout_s, once=once)
 
+    def tell(self, request: ControlRequest) -> bool:
+        if not self._lock.acquire(blocking=False):
+            return False
+        try:
+            self._begin()
+            if self._socket is None:
+                return False
+            self._told = True
+            self._send(request, WAIT_SLICE_S, None)
+            return True
+        except DeviceError:
+            return False
+        finally:
+            self._lock.release()
+
     def _begin(self) -> None:
         while self._socket is not None:
             self._socket.setblocking(False)
             try:
-                if self._socket.recv(1, socket.MSG_PEEK) and self._owed is not None:
+                if self._socket.recv(1, socket.MSG_PEEK) and (self._owed is not None or self._told):
                     self._socket.settimeout(WAIT_SLICE_S)
                     self._next_frame(CLOCK.now() + self.timeout_s, self.timeout_s)
                     continue

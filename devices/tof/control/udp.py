@@ -38,6 +38,13 @@ class UdpLink(Link):
         # A camera may apply a setting before it replies. The reply to any try counts.
         self.request(ControlRequest.write(address, [word]), tries=self.tries + 1, once=once)
 
+    def tell(self, request: ControlRequest) -> bool:
+        # From a port of its own, and with the request's own callback.
+        with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as sock:
+            sock.sendto(request.encode(), (self.host, self.port))
+            return True
+        return False
+
     def _begin(self) -> None:
         if self._socket is not None:
             self._used.append(self._socket)

@@ -24,7 +24,7 @@ def attach_actions(camera: Camera) -> None:
     unsaved = Unsaved(camera.registers)
     _attach_trigger(camera)
     attach_storage(camera, unsaved)
-    _attach_calibration(camera, unsaved)
+    _attach_calibration(camera)
     Watchdog(camera)
     if camera.simulator is not None:
         _attach_simulated(camera, camera.simulator)
@@ -60,7 +60,7 @@ _BEGIN_S = 0.4
 _LONGEST_S = 30.0
 
 
-def _attach_calibration(camera: Driver, unsaved: Unsaved) -> None:
+def _attach_calibration(camera: Driver) -> None:
     """The distance offset of the present modulation frequency."""
     registers = camera.registers
     frequencies = registers.map.find("ModulationFrequency").choices
@@ -80,13 +80,13 @@ def _attach_calibration(camera: Driver, unsaved: Unsaved) -> None:
             before = registers.read(entry)
             _calibrate(registers)
             after = registers.read(entry)
-        unsaved.note(Change(entry, before, after, after))
+        registers.changed.emit(Change(entry, before, after, after))
         return (
             f"At {frequencies[frequency]}, {entry.name} went from {show(entry, before)} to {show(entry, after)}. "
-            "Save to flash to keep it."
+            "Save to the camera to keep it."
         )
 
-    if not offsets:  # a camera of unknown type: nobody knows which register belongs to which frequency
+    if not offsets:  # without a modulation list, nobody knows which register belongs to which frequency
         return
     camera.readouts["offset"] = Readout(
         "Offset",

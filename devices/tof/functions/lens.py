@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from ....frames import Cancelled, DeviceError, Lens, Refused, StudioError
 from ....frames.formats import decode_table
 from ...kit import LensStore, Level
 from ..camera import Camera
-from ..models import MODELS
+from ..models import COMMON_MAP, MODELS, UNKNOWN, once_common
 
 _LENS_TABLE = 21
 _TYPICAL_LENS = 0x5A
@@ -33,8 +34,7 @@ class CameraLens:
         self._closing = self._unanswered = False
         self._restored = threading.Event()
         self._restored.set()
-        if camera.model in MODELS:
-            camera.lenses.shape = MODELS[camera.model].shape
+        camera.lenses.shape = MODELS.get(camera.model, UNKNOWN).shape
         camera.lenses.attach(self, self._store)
         camera.restarted.connect(lambda _: camera.lenses.ask_again())
         camera.closing.connect(self._close)
@@ -133,4 +133,11 @@ def _store_of(camera: Camera) -> LensStore | None:
     if not camera.info.serial:
         return None
     simulated = camera.info.simulated or IPv4Address(camera.link.host).is_loopback
-    return LensStore(f"{'simulated-' * simulated}{camera.model}-{camera.info.serial}")
+    own, former = (
+        LensStore(f"{'simulated-' * simulated}{model}-{camera.info.serial}")
+        for model in (camera.model, COMMON_MAP)
+    )
+    kept = once_common(camera.model) and any(
+        os.path.exists(former.path(each)) for each in ("file", "learned")
+    )
+    return former if kept else own

@@ -114,9 +114,12 @@ def _attach_heat(camera: Driver) -> None:
             return None
         cause = "Automatic exposure may raise" if after[_AEC] else "This raises"
         cure = " AecTintMax bounds it." if after[_AEC] else ""
+        times_us = [after["AecTintMax" if after[_AEC] else "IntegrationTime"], after.get("IntTimeSeq1", 0)]
+        time_ms = sum(times_us[: max(after.get("NofSequ", 1), 1)]) / 1000
         return Caution(
-            f"{cause} the heat (frame rate × integration time, FITP) to {_figure(highest)}. The factory setting's "
-            f"is {_figure(factory)}, and above that the camera may need more cooling.{cure}",
+            f"{cause} the heat (FITP) to {_figure(highest)}: {after['Framerate']} frames/s × {time_ms:g} ms of "
+            f"integration time × 4 phases. The factory setting's is {_figure(factory)}, and above that the camera "
+            f"may need more cooling.{cure}",
             advisory=True,
         )
 

@@ -97,7 +97,7 @@ def attach_storage(camera: Camera, unsaved: Unsaved) -> None:
     lost = "Settings that are not saved are lost."
     camera.actions |= {
         "save": Action(
-            "Save to flash…",
+            "Save to camera…",
             "Keep the present settings across reboots.",
             save,
             "This replaces the settings that the camera starts with, its network settings included.",

@@ -13,6 +13,8 @@ from ..clock import CLOCK
 from ..control import Link, NoAnswer
 from ..functions import save_settings
 from ..host import interface_to
+from ..models import MODELS, UNKNOWN
+from ..sibling_maps import no_manual
 from ..stream import Destination, write_destination
 from .following import REMINDERS, CameraFollower, Timing
 from .probe import (
@@ -62,6 +64,10 @@ class CameraNetwork(NetworkSetup):
     def review(self, settings: NetworkSettings) -> list[Caution]:
         here, ip = self._here, str(settings.ip)
         cautions = settings.stream_caution() + ([Caution(_BY_DHCP)] if settings.dhcp else [])
+        if not (model := MODELS.get(self._camera.model, UNKNOWN)).has_manual:
+            cautions.append(
+                Caution(f"This saves the camera's settings and restarts it. {no_manual(model.title)}.")
+            )
         if here.is_loopback or settings.dhcp:
             return cautions
         if is_this_computer(ip):

@@ -14,10 +14,11 @@ from ....frames import Lens
 from ....frames.formats import encode_table
 from ...registers import Keep, RegisterMap
 from ..clock import Clock
-from ..models import Model
+from ..models import CHOSEN_CHANNELS, Model
 from ..protocol import Version, fitp, light_share
 from .faults import Faults
 from .scenes import Scene, factory_lens, lens_in_table
+from .wire import Wire
 
 
 class Timers:
@@ -51,6 +52,9 @@ class Timers:
             if timer[0] <= now_s and self._pending.get(key) is timer:
                 del self._pending[key]
                 timer[1]()
+
+
+_LIST_LENGTH = 15
 
 
 class RegisterFile:
@@ -89,6 +93,8 @@ class RegisterFile:
     def offset_register(self) -> str | None:
         """The DistOffset of the present modulation frequency, or None where that is not a calibrated one."""
         choices, frequency = list(self.map.find("ModulationFrequency").choices), self["ModulationFrequency"]
+        if "ModulationList0" in self.map:
+            choices = [self[f"ModulationList{index}"] for index in range(_LIST_LENGTH)]
         return f"DistOffset{choices.index(frequency)}" if frequency in choices else None
 
 
@@ -215,6 +221,7 @@ def label_of(data: bytes) -> tuple[str, Version] | None:
     return match[1].decode(), Version.from_word(Version(*map(int, match.groups()[1:])).word & 0xFFFF)
 
 
+_SIBLING_FREQUENCY = 2000
 _FIRST_SERIAL = 100_001
 # Locally administered, so that it is no real device's.
 _MAC_PREFIX = 0x02_54_4F << 24
@@ -232,6 +239,7 @@ class Board:
         """Without noise the filters rest too, so that the frames show the scene to the millimetre."""
         self.drift_mm_per_k = 0.0
         """What the temperature compensation leaves over."""
+        self.wire = Wire()
         self.faults = Faults()
         self.flash = Flash(firmware)
         self.flash.lens = _table_of(scene.lens)
@@ -247,6 +255,12 @@ class Board:
         self.trigger_output: deque[tuple[float, bool]] = deque(maxlen=64)
         """Its latest edges: the real time of each, and the level after it."""
 
+    @property
+    def formats(self) -> frozenset[int]:
+        """The values of ImageDataFormat that it takes. Only image header 4 can describe chosen channels."""
+        choosy = self.wire.image_version == "4" and not self.model.has_manual
+        return self.model.formats | {CHOSEN_CHANNELS} if choosy else self.model.formats
+
     def stop_timers(self) -> None:
         self.timers.clear()
         self.frame_timers.clear()
@@ -255,7 +269,7 @@ class Board:
     def calibrated_lens(self) -> Lens:
         """What the firmware computes coordinates with. After a wrong table was flashed, it is not the mounted lens."""
         missing = "NoLens" in self.flash.missing_calibration
-        return lens_in_table(b"" if missing else self.flash.lens, self.model.shape)
+        return lens_in_table(b"" if missing else self.flash.lens, self.model.sensor)
 
 
 def _lens_id(lens: Lens) -> int:
@@ -269,21 +283,28 @@ def _table_of(lens: Lens) -> bytes:
 
 def _factory_registers(model: Model, scene: Scene, seed: int) -> RegisterFile:
     """The manual's defaults, and made-up values for those that differ from unit to unit."""
-    registers, chance = RegisterFile(model.map), random.Random(seed)
+    registers, chance = RegisterFile(model.firmware_map), random.Random(seed)
     serial = _FIRST_SERIAL + seed % 100_000 + (model.scheme == "udp") * 100_000
+    serial += 0 if model.has_manual else model.device_type * 1000
     # Another lens makes another unit, since lenses are kept by serial number.
-    if scene.lens != factory_lens(model.shape):
+    if scene.lens != factory_lens(model.sensor):
         serial += (1 + zlib.crc32(_table_of(scene.lens)) % 14_000) * 1000
     registers["DeviceType"] = model.device_type
     registers.update({"SerialNumber": serial, "TimSerial": serial + 500_000, "DeviceInfo": 2})
     registers.update(dict.fromkeys(("FactoryMacAddress", "MacAddress"), _MAC_PREFIX | serial))
     registers.update({"FactoryYear": 2016, "FactoryMonthDay": 0x0104, "FactoryHourMinute": 0x1E09})
     registers.update({"BuildYearMonth": 2015 << 4 | 12, "BuildDayHour": 18 << 5 | 10})
-    registers.update({"CPLDversion": Version(1, 0, 0).word, "BottomRow": model.shape[0] - 1})
+    registers.update({"CPLDversion": Version(1, 0, 0).word, "BottomRow": model.sensor[0] - 1})
     registers.update({"HardwareConfiguration": _lens_id(scene.lens)})
     registers.update({"HorizontalFov": round(scene.lens.hfov_deg * 100)})
     registers.update({"VerticalFov": round(scene.lens.vfov_deg * 100)})
-    registers.update({f"DistOffset{index}": -chance.randrange(30, 90) for index in range(9)})
+    registers.update({f"DistOffset{index}": -chance.randrange(30, 90) for index in range(_LIST_LENGTH)})
+    registers.update({f"ModulationList{index}": raw for index, raw in enumerate(model.frequencies)})
+    registers.update({"ChannelSelection0": 1, "ChannelSelection1": 2, "ImageDataFormat": model.first_format})
+    if not model.has_manual:
+        registers["ModulationFrequency"] = min(
+            model.frequencies, key=lambda raw: abs(raw - _SIBLING_FREQUENCY)
+        )
     registers.update({"TempCompGradientLim": 1500, "TempCompGradient2Lim": 20})
     registers.update({"TempCompGradientTim": 900, "TempCompGradientBaseboard": -300})
     return registers

@@ -10,14 +10,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ....frames import Array, Lens
-from ..protocol import PHASES, ImageHeader, Version, encode_image, fitp, split_image
+from ..models import CHOSEN_CHANNELS
+from ..protocol import FORMATS, PHASES, ControlRequest, ImageHeader, Version, fitp, unambiguous_range_mm
 from .board import Board, RegisterFile
+from .pictures import channels, coded_distance, colour
 from .ports import Ports
-from .sensor import Measurement, Sensor, channels, coded_distance
+from .sensor import Measurement, Sensor
+from .wire import Packer
 
 _READOUT_S = 0.004
 # A busy computer is caught up with, as long as it is no farther behind than this.
 _CATCH_UP_S = 0.1
+# The values of ChannelSelection that it has a channel for. An overlay is colour for each pixel.
+_CHOSEN = {1: "distance", 2: "amplitude", 3: "x", 4: "y", 5: "z", 6: "confidence", 9: "colour", 10: "overlay"}
 
 
 class Capture:
@@ -38,7 +43,8 @@ class Capture:
         self._chance = random.Random(board.seed)
         self.segments = Segments(registers, board.scene.lens)
         self._started_s = self._last_s = self._due_s = self._busy_until_s = self._timers.now()
-        self._number = 0
+        self._packer = Packer(board.wire)
+        self._format = self._number = 0
         self._video_period_s = 0.0
 
     @property
@@ -48,6 +54,18 @@ class Capture:
             return 0.0
         preheating_us = self._registers.get("IllPreheatingTime")
         return fitp([each + preheating_us for each in self._times_us()], 1 / self._period_s())
+
+    @property
+    def format(self) -> int:
+        """The latest ImageDataFormat that it has a mode for."""
+        if (written := self._registers["ImageDataFormat"]) in self._board.formats:
+            self._format = written
+        return self._format
+
+    def resend(self, request: ControlRequest) -> None:
+        again = self._packer.again(request.address, request.missing_packets)
+        datagrams = self._board.faults.mangle(again, self._chance)
+        self._ports.stream(datagrams, request.callback_host, request.callback_port)
 
     def plan(self) -> None:
         """Start, stop or re-time video mode, after its registers may have changed."""
@@ -141,7 +159,7 @@ class Capture:
     ) -> list[bytes]:
         registers = self._registers
         header = ImageHeader(
-            format=registers["ImageDataFormat"],
+            format=self.format,
             counter=registers["FrameCounter"],
             timestamp_us=round((at_s - self._started_s) * self._board.heat.speed * 1e6),
             firmware=Version.from_word(registers["FirmwareInfo"]),
@@ -152,9 +170,26 @@ class Capture:
             base_temp_c=registers.physical("BaseboardTemp"),
             sequence=sequence,
         )
-        lens = self._board.calibrated_lens
-        image = encode_image(header, channels(measurement, header.format, lens))
-        return split_image(image, header.counter, checked=not registers["Eth0Config.IgnoreCrc"])
+        pictures = self._pictures(measurement, header.format)
+        return self._packer.pack(header, pictures, checked=not registers["Eth0Config.IgnoreCrc"])
+
+    def _pictures(self, measurement: Measurement, image_format: int) -> dict[str, Array]:
+        registers, wire = self._registers, self._board.wire
+        if image_format == CHOSEN_CHANNELS:
+            names = tuple(_CHOSEN.get(registers[f"ChannelSelection{n}"], "") for n in range(8))
+            for_each_pixel = "overlay" in names
+        else:
+            names = FORMATS[image_format]
+            for_each_pixel = "z" in names
+        range_mm = unambiguous_range_mm(registers["ModulationFrequency"])
+        pictures = channels(measurement, names, self._board.calibrated_lens, range_mm)
+        if (
+            {"colour", "overlay"} & {*names}
+            and wire.colour != "off"
+            and self._number % wire.colour_every == 0
+        ):
+            pictures["colour"] = colour(measurement.view, for_each_pixel=for_each_pixel)
+        return pictures
 
 
 _GRID = 5

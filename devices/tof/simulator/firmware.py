@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 import numpy as np
 
 from ...registers import Entry
-from ..protocol import FORMATS, Version
+from ..protocol import FORMATS, Command, ControlReply, ControlRequest, Version
 from .board import Board
 from .capture import Capture
 from .ports import Ports
@@ -19,6 +19,7 @@ _SAVE, _LOAD, _LOAD_FACTORY, _ERASE = 0xDD9E, 0x9E20, 0x909A, 0xC2AE
 _SUCCESS, _FAILURE = 1, 2
 _FOOD = 0xCA82
 _COMMAND_S = 0.05
+_REFUSAL_S = 0.5
 _HEAT_INTERVAL_S = 0.25
 _CALIBRATION_S = 0.3
 _OFFSET = 19
@@ -47,6 +48,7 @@ class Firmware(Program):
         self._report_missing()
         self._commands: dict[str, Callable[[], object]] = {
             "Mode0": self._mode,
+            "ImageDataFormat": self._check_format,
             "CmdExec": self._settings_command,
             "CalibrationCommand": self._calibration_command,
             "CommKeepAliveTimeout": self._wind_watchdog,
@@ -55,8 +57,15 @@ class Firmware(Program):
             "MaxLedTemp": self.watch_heat,
         }
         self._load(board.flash.settings)
+        self._check_format()
         self.take_up_destination()
         self.watch_heat()
+
+    def answer(self, request: ControlRequest) -> ControlReply | None:
+        if request.command != Command.RESEND or not self.board.wire.resend:
+            return super().answer(request)
+        self.capture.resend(request)
+        return None
 
     def written(self, entry: Entry) -> None:
         if entry.name in self._commands:
@@ -86,6 +95,15 @@ class Firmware(Program):
 
     def _unlocked(self, password: int) -> bool:
         return self._take("CmdEnablePasswd") == password
+
+    def _check_format(self) -> None:
+        """A mode that it lacks is refused without a word, and even reads back for a moment."""
+
+        def settle() -> None:
+            self.registers["ImageDataFormat"] = self.capture.format
+
+        if self.capture.format != self.registers["ImageDataFormat"]:
+            self.board.timers.after(_REFUSAL_S, settle, "format")
 
     def _mode(self) -> None:
         if self._take("Mode0.Trigger"):
@@ -172,7 +190,7 @@ class Firmware(Program):
         registers, offset = self.registers, self.registers.offset_register
         if offset is None:
             return _BAD_FREQUENCY
-        if "distance" not in FORMATS[registers["ImageDataFormat"]]:
+        if "distance" not in FORMATS.get(self.capture.format, ()):
             return _NEEDS_DISTANCE
         forward = self.board.calibrated_lens.rays[..., 2]
         frames = (

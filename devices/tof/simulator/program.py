@@ -28,7 +28,7 @@ class Program:
     ) -> None:
         self.board = board
         self.version = version
-        self.registers = RegisterFile(board.model.map, {**board.factory.words, **words})
+        self.registers = RegisterFile(board.model.firmware_map, {**board.factory.words, **words})
         self.registers["FirmwareInfo"] = version.word
         self.registers["ApplicationVersion"] = board.flash.version.word if board.flash.version else 0
         self._restart = restart
@@ -77,6 +77,9 @@ class Program:
         addresses = range(request.address, request.address + request.length // 2)
         unlisted = self.board.model.unlisted if request.command == Command.READ else ()
         known = all(address in registers.words or address in unlisted for address in addresses)
+        known = known and not any(
+            registers.map.at(a).name.startswith(self.board.model.lacks) for a in addresses
+        )
         if request.command == Command.READ:
             return request.reply(words=self._read(addresses)) if known else request.reply(Status.REGISTER_END)
         if not known or not all(registers.map.at(address).writable for address in addresses):

@@ -37,6 +37,8 @@ class View:
     """With the factory settings, and without noise."""
     moving_edge: Array | None = None
     """Pixels that see two surfaces within one capture."""
+    albedo: Array | None = None
+    """In whole percent, which also picks a surface's colour. Without it, the scene is grey."""
 
 
 class Scene(Protocol):
@@ -261,40 +263,40 @@ class Room:
         self.lens = lens or factory_lens()
 
     def view(self, time_s: float, number: int) -> View:
-        still_mm, still_amplitude = _furniture(self.lens)
-        distance_mm, amplitude = still_mm.copy(), still_amplitude.copy()
-        covered = _add_spheres(self.lens, distance_mm, amplitude, list(_moving(time_s)))
+        distance_mm, amplitude, albedo = (image.copy() for image in _furniture(self.lens))
+        covered = _add_spheres(self.lens, (distance_mm, amplitude, albedo), list(_moving(time_s)))
         edge = np.zeros_like(covered)
         edge[:, 1:-1] = covered[:, 1:-1] & ~(covered[:, 2:] & covered[:, :-2])
-        return View(distance_mm, amplitude, edge)
+        return View(distance_mm, amplitude, edge, albedo)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 @np.errstate(divide="ignore", invalid="ignore")  # a ray may be parallel to a surface
-def _furniture(lens: Lens) -> tuple[Array, Array]:
+def _furniture(lens: Lens) -> tuple[Array, Array, Array]:
     directions = lens.rays
     down = directions[..., 1]
     distance = np.where(down > 0, FLOOR / down, np.inf).astype(np.float32)
     tiles = np.floor(directions[..., ::2] * (FLOOR / down)[..., None] / 0.5).sum(axis=-1) % 2
     albedo, facing = 0.5 + 0.15 * tiles, np.abs(down)
+    planes = np.ascontiguousarray(np.moveaxis(directions, -1, 0))
     for low, high, box_albedo in _boxes():
-        one, other = np.array(low) / directions, np.array(high) / directions
+        one, other = (np.array(corner, np.float32)[:, None, None] / planes for corner in (low, high))
         entries = np.minimum(one, other)
-        near, far = entries.max(axis=-1), np.maximum(one, other).min(axis=-1)
+        near, far = entries.max(axis=0), np.maximum(one, other).min(axis=0)
         hit = (near > 0) & (near <= far) & (near < distance)
         distance[hit], albedo[hit] = near[hit], box_albedo
-        facing[hit] = np.abs(directions[hit, entries[hit].argmax(axis=-1)])
+        facing[hit] = np.abs(directions[hit, entries[:, hit].argmax(axis=0)])
     distance_mm, amplitude = dark_where_unknown(distance * 1000, returned(albedo, facing, distance * 1000))
-    _add_spheres(
-        lens, distance_mm, amplitude, [((0, -1.15, 2.4), 0.17, 0.75), ((-0.92, 0.2, 1.95), 0.1, 0.5)]
-    )
-    return distance_mm, amplitude
+    images = distance_mm, amplitude, np.rint(np.nan_to_num(albedo) * 100).astype(np.uint8)
+    _add_spheres(lens, images, [((0, -1.15, 2.4), 0.17, 0.75), ((-0.92, 0.2, 1.95), 0.1, 0.5)])
+    return images
 
 
 def _add_spheres(
-    lens: Lens, distance_mm: Array, amplitude: Array, spheres: list[tuple[Point, float, float]]
+    lens: Lens, images: tuple[Array, Array, Array], spheres: list[tuple[Point, float, float]]
 ) -> Array:
-    """Draws them into both images, all in one pass, and returns the pixels that they cover."""
+    """Draws them into the distances, amplitudes and albedos in one pass, and returns the pixels that they cover."""
+    distance_mm, amplitude, albedo_percent = images
     pixels = [_pixels_around(lens, centre, radius) for centre, radius, _ in spheres]
     table = np.array([(*centre, radius, albedo) for centre, radius, albedo in spheres], np.float32)
     index = np.concatenate(pixels)
@@ -308,6 +310,7 @@ def _add_spheres(
     np.minimum.at(distance_mm.reshape(-1), index, hit_mm)
     front = distance_mm.reshape(-1)[index] == hit_mm
     amplitude.reshape(-1)[index[front]] = returned(albedo[hit], half_chord / radius[hit], hit_mm)[front]
+    albedo_percent.reshape(-1)[index[front]] = np.rint(albedo[hit][front] * 100)
     covered = np.zeros(lens.shape, bool)
     covered.reshape(-1)[index[front]] = True
     return covered

@@ -9,14 +9,12 @@ from functools import cache, partial
 
 import numpy as np
 
-from ....frames import DISTANCE_CODES, Z_CODES, Array, Lens, Reason
-from ..protocol import FORMATS, unambiguous_range_mm
+from ....frames import Array, Reason
+from ..protocol import unambiguous_range_mm
 from .board import Board, RegisterFile
-from .scenes import View, pixel_numbers
+from .scenes import View
 
 SATURATION = 20_000
-# The values below are codes for invalid pixels.
-LEAST_VALID_MM = 10
 # The variance of a sample: shot noise for each count of amplitude, and the noise that is always there.
 _SHOT, _DARK = 0.12, 40.0
 _WIGGLE_RAD = 0.03
@@ -41,6 +39,9 @@ class Measurement:
     """float32. NaN where `invalid` has the pixel."""
     amplitude: Array
     invalid: dict[Reason, Array]
+    raw_mm: Array
+    """The distance with its noise, before any correction, filter or code."""
+    view: View
 
 
 class Sensor:
@@ -68,12 +69,14 @@ class Sensor:
             amplitude += 60 * self._fixed_pattern
         amplitude = np.abs(amplitude).clip(max=SATURATION)
         invalid = self._invalid(view, amplitude, spread)
-        distance = self._distance(view, spread / np.maximum(signal, spread) * self._noise())
+        mm_per_rad = unambiguous_range_mm(registers["ModulationFrequency"]) / (2 * np.pi)
+        raw_mm = view.distance_mm + spread / np.maximum(signal, spread) * self._noise() * mm_per_rad
+        distance = self._distance(view, raw_mm.copy())
         for pixels in invalid.values():
             distance[pixels] = np.nan
         if self._board.noisy:  # otherwise they could only blunt the scene's own detail
             distance = self.filters.apply(distance)
-        return Measurement(distance, amplitude.astype(np.uint16), invalid)
+        return Measurement(distance, amplitude.astype(np.uint16), invalid, raw_mm, view)
 
     def _invalid(self, view: View, amplitude: Array, spread: Array) -> dict[Reason, Array]:
         """Where reasons overlap, the later one holds."""
@@ -88,11 +91,10 @@ class Sensor:
         invalid[Reason.OVEREXPOSED] = amplitude >= min(registers["ConfidenceThresHigh"] + 1, SATURATION)
         return invalid
 
-    def _distance(self, view: View, phase_noise: Array) -> Array:
+    def _distance(self, view: View, distance: Array) -> Array:
         registers, factory = self._registers, self._factory
         range_mm = unambiguous_range_mm(registers["ModulationFrequency"])
         mm_per_rad = range_mm / (2 * np.pi)
-        distance = view.distance_mm + phase_noise * mm_per_rad
         true = self._wiggle(factory)
         removed = self._wiggle(registers) if registers["ImgProcConfig.Wiggling"] else (0.0, 0.0)
         if removed != true:
@@ -132,11 +134,11 @@ class Sensor:
         return drift_mm
 
     def _noise(self) -> Array:
-        return self._gaussian() if self._board.noisy else np.zeros(self._board.model.shape, np.float32)
+        return self._gaussian() if self._board.noisy else np.zeros(self._board.model.sensor, np.float32)
 
     def _gaussian(self) -> Array:
         """Unit Gaussian noise. A window into a pool is far cheaper than drawing it anew."""
-        height, width = self._board.model.shape
+        height, width = self._board.model.sensor
         start = self._chance.integers(_NOISE_POOL - height * width)
         return _noise_pool()[start : start + height * width].reshape(height, width)
 
@@ -144,40 +146,6 @@ class Sensor:
 @cache
 def _noise_pool() -> Array:
     return np.random.default_rng(0).standard_normal(_NOISE_POOL, np.float32)
-
-
-def coded_distance(measurement: Measurement) -> Array:
-    return _coded(measurement.distance, measurement, DISTANCE_CODES)
-
-
-def channels(measurement: Measurement, image_format: int, lens: Lens) -> dict[str, Array]:
-    """As `encode_image` takes them."""
-    names = FORMATS[image_format]
-    if "test0" in names:
-        index = pixel_numbers(lens.shape).astype(np.uint16)
-        return dict(zip(names, (index, np.full_like(index, 0xBEEF), index * index, index * 0), strict=True))
-    planes = {"amplitude": measurement.amplitude}
-    if "distance" in names:
-        planes["distance"] = coded_distance(measurement)
-    directions = lens.rays
-    if "z" in names:
-        planes["z"] = _coded(measurement.distance * directions[..., 2], measurement, Z_CODES)
-        planes["z"][np.isnan(directions[..., 2])] = Z_CODES[Reason.UNDEREXPOSED]
-    if "x" in names:
-        distance = np.fmax(measurement.distance, 0)
-        planes["x"], planes["y"] = (
-            np.rint(np.nan_to_num(distance * directions[..., n], copy=False)).clip(-0x7FFF, 0x7FFF)
-            for n in (0, 1)
-        )
-    return planes
-
-
-def _coded(values: Array, measurement: Measurement, codes: dict[Reason, int]) -> Array:
-    """No valid pixel is left with a value that is a code."""
-    coded = np.fmin(np.fmax(values + 0.5, LEAST_VALID_MM), codes[Reason.UNDEREXPOSED] - 1).astype(np.uint16)
-    for reason, pixels in measurement.invalid.items():
-        coded[pixels] = codes[reason]
-    return coded
 
 
 # Further passes still cost the simulated camera its time, but not this computer.

@@ -28,6 +28,7 @@ from .firmware import Firmware
 from .ports import Ports, Readdress, Whereabouts
 from .program import Boot, Program
 from .scenes import Scene, find_scene
+from .wire import Wire
 
 T = TypeVar("T")
 
@@ -44,6 +45,7 @@ class Simulator:
     serial number and distance offsets. `lens` is a lens file to see through. `lens_table` and
     `new_destination` are explained in `Faults`. `clock` times its heat, uptime and delays, but not its frames.
     `speed` hurries only its warming, timestamps and uptime. `drift` is in millimetres per kelvin.
+    `format` is the ImageDataFormat that it leaves the factory with.
     """
 
     def __init__(
@@ -63,10 +65,12 @@ class Simulator:
         noise: bool = True,
         speed: float = 1,
         drift: float | None = None,
+        format: int | None = None,
+        wire: Wire | None = None,
         clock: Clock = CLOCK,
     ) -> None:
         self.model = find_model(model)
-        scene = find_scene(scene, lens, self.model.shape)
+        scene = find_scene(scene, lens, self.model.sensor)
         self.board = Board(self.model, scene, abs(seed), firmware or self.model.firmware, clock)
         self.faults, self.flash = self.board.faults, self.board.flash
         self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
@@ -75,6 +79,12 @@ class Simulator:
         self.board.heat.speed = _within("speed", speed, 1, _FASTEST)
         drift = DRIFT_MM_PER_K * noise if drift is None else drift
         self.board.drift_mm_per_k = _within("drift", drift, -_MOST_DRIFT, _MOST_DRIFT)
+        self.board.wire = wire or Wire()
+        if format is not None:
+            if format not in self.board.formats:
+                choices = ", ".join(map(str, sorted(self.board.formats)))
+                raise UsageError(f"This simulator has no format {format!r}. Choose one of: {choices}.")
+            self.board.factory["ImageDataFormat"] = format
         self.registers = _Backdoor(self)
         self._selector = selectors.DefaultSelector()
         self.ports = self._open_ports(host, port)

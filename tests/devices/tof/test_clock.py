@@ -24,9 +24,9 @@ def test_skip_ends_a_sleep_and_so_does_its_stop():
 def test_simulator_warms_up_by_its_own_clock(way):
     clock = Clock(speed=2000 if way == "speed" else 1)
     with Simulator(P310, scene="wall", clock=clock) as simulator:
-        settled = simulator.registers["LedboardTemp"]
+        first = simulator.registers["LedboardTemp"]
         simulator.set_led_temperature(20)
         if way == "skip":
             clock.skip(600)
         wait_until(lambda: simulator.registers["UpTime"] >= 600)
-        wait_until(lambda: abs(simulator.registers["LedboardTemp"] - settled) < 300)
+        wait_until(lambda: simulator.registers["LedboardTemp"] > first + 600)

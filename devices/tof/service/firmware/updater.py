@@ -12,8 +12,9 @@ from .....frames.formats import decode_table
 from ....kit import FlashImage, ImageKind, UpdateProcedure, Updater, UpdateReporter
 from ....registers import Caution
 from ...camera import Camera
-from ...models import MODELS, Shape
+from ...models import MODELS, UNKNOWN
 from ...protocol import Command, Version
+from ...sibling_maps import no_manual
 from ..following import CameraFollower, Timing
 from ..probe import Place, ProbedCamera, control_port_name, identify
 from .procedure import CameraUpdate
@@ -40,12 +41,15 @@ class CameraUpdater(Updater):
         cautions = check_way(place, who, camera.model, image.kind)
         if not who.in_bootloader:
             cautions += check_return(place, camera.registers)[1]
-        if image.kind is ImageKind.LENS and camera.model in MODELS:
-            _check_lens_size(image, MODELS[camera.model].shape)
+        if image.kind is ImageKind.LENS and camera.lenses.shape:
+            _check_lens_size(image, camera.lenses.shape)
+        if not (model := MODELS.get(camera.model, UNKNOWN)).has_manual:
+            text = f"The update follows the steps of related cameras. {no_manual(model.title)}."
+            cautions.append(Caution(f"{text} If it fails, only the camera's maker may be able to mend it."))
         # Whatever runs now writes such a file. Of a bootloader that has yet to start, nothing can be asked.
         if not image.kind.is_program and not camera.registers.read_values(["FileUpdateStatus"]):
             cautions.append(Caution("The camera has no FileUpdateStatus, so it cannot confirm the file."))
-        if place.scheme == "tcp" and not image.kind.is_program:
+        if model.has_manual and place.scheme == "tcp" and not image.kind.is_program:
             text = f"The manual of the {camera.info.title} lists no command for a {image.kind.label}."
             cautions.append(Caution(f"{text} The camera may refuse it.", advisory=True))
         return cautions
@@ -83,7 +87,7 @@ class CameraUpdater(Updater):
                 camera.move_to(follower.place.scheme, follower.place.host, follower.place.port)
 
 
-def _check_lens_size(image: FlashImage, sensor: Shape) -> None:
+def _check_lens_size(image: FlashImage, sensor: tuple[int, ...]) -> None:
     if (shape := decode_table(image.data).shape) != sensor:
         raise FileError(
             f"{image.path.name} is for {shape[1]}×{shape[0]} pixels, and this camera has "

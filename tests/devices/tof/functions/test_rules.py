@@ -17,8 +17,8 @@ def review(driver, writes):
     [
         (P310, {"IntegrationTime": 1501}, "240.2"),
         (P310, {"Framerate": 50}, "300"),
-        (P310, {"Mode1.Aec": 1}, "may raise the heat (frame rate × integration time, FITP) to 1600"),
-        (TIM, {"NofSequ": 2}, "to 100. The factory setting's is 50"),
+        (P310, {"Mode1.Aec": 1}, "may raise the heat (FITP) to 1600: 40 frames/s × 10 ms"),
+        (TIM, {"NofSequ": 2}, "to 100: 25 frames/s × 1 ms of integration time × 4 phases"),
         (P310, {"ModulationFrequency": 1234}, "no calibration for 12.34 MHz"),
         (P310, {"ConfidenceThresLow": 20_000}, "no pixel can be valid"),
     ],
