@@ -9,24 +9,28 @@ if TYPE_CHECKING:
     from ._export import ExportResult, export
     from ._flash import Flash, FlashResult, camera_facts, made_folder, updater_of
     from ._lens import LensLearning, current_lens, forget_lens, load_lens
+    from ._merge import MergeResult, merge_clouds
     from ._network import NetworkChange, network_settings
-    from ._pose import forget_pose, mounting_name, pose_of, set_pose
+    from ._pose import find_pose, forget_pose, mounting_name, placed_like, pose_of, set_pose
     from ._quality import LiveQuality, measure_quality
     from ._registers import RegisterWrite
     from ._simulate import simulate
     from ._snippets import python_for, python_for_action
     from ._task import Task
+    from ._unsaved import UnsavedSettings
     from .profiles import Comparison, Profile, ProfileLoad, ProfileResult, compare_profile, read_profile, save_profile
     from .recording import LastSeconds, Recorder, RecordingStatus, record
+    from .serving import Server, serve
     from .sweep import NotRestored, Sweep, SweepResult, SweepStep
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
     "Comparison", "ExportResult", "Flash", "FlashResult", "LastSeconds", "LensLearning", "LiveQuality",
-    "NetworkChange", "NotRestored", "Profile", "ProfileLoad", "ProfileResult", "Recorder", "RecordingStatus",
-    "RegisterWrite", "Sweep", "SweepResult", "SweepStep", "Task", "camera_facts", "compare_profile",
-    "current_lens", "diagnose", "discover", "export", "forget_lens", "forget_pose", "load_lens",
-    "made_folder", "measure_quality", "mounting_name", "network_settings", "pose_of", "python_for",
-    "python_for_action", "read_profile", "record", "save_profile", "set_pose", "simulate", "updater_of",
+    "MergeResult", "NetworkChange", "NotRestored", "Profile", "ProfileLoad", "ProfileResult", "Recorder",
+    "RecordingStatus", "RegisterWrite", "Server", "Sweep", "SweepResult", "SweepStep", "Task",
+    "UnsavedSettings", "camera_facts", "compare_profile", "current_lens", "diagnose", "discover", "export",
+    "find_pose", "forget_lens", "forget_pose", "load_lens", "made_folder", "measure_quality", "merge_clouds",
+    "mounting_name", "network_settings", "placed_like", "pose_of", "python_for", "python_for_action",
+    "read_profile", "record", "save_profile", "serve", "set_pose", "simulate", "updater_of",
 ]

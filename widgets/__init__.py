@@ -6,17 +6,20 @@ from .._exports import lazily
 
 if TYPE_CHECKING:
     from ._host import collect_all_soon, prepare
-    from ._start_page import StartPage
+    from ._start_page import StartPage, without_token
     from ._toolbox import install_start_tools, install_tools
     from ._workspace import MENUS, Workspace
     from .editors import RegisterForm
     from .session import Session
-    from .views import CloudView, DistanceView, HeightMapView, ImageView, ProfileView, StackCloudView, ThermalView
+    from .views import (
+        CloudView, ColourView, DistanceView, HeightMapView, ImageView, ProfileView, StackCloudView,
+        ThermalView,
+    )
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "MENUS", "CloudView", "DistanceView", "HeightMapView", "ImageView", "ProfileView", "RegisterForm",
-    "Session", "StackCloudView", "StartPage", "ThermalView", "Workspace", "collect_all_soon",
-    "install_start_tools", "install_tools", "prepare",
+    "MENUS", "CloudView", "ColourView", "DistanceView", "HeightMapView", "ImageView", "ProfileView",
+    "RegisterForm", "Session", "StackCloudView", "StartPage", "ThermalView", "Workspace", "collect_all_soon",
+    "install_start_tools", "install_tools", "prepare", "without_token",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Callable
 from functools import partial
@@ -10,23 +11,27 @@ from urllib.parse import unquote
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import (
+    QBoxLayout,
     QGridLayout,
     QLabel,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
+    QMenu,
     QPushButton,
     QWidget,
 )
 
-from ..devices import demos, families, file_kinds, plug_in_notices
-from ..devices.kit import Demo, Level, Notice
+from ..devices import families, file_kinds, plug_in_notices
+from ..devices.kit import Level, Notice
 from .parts import (
     NoticeBar,
     across,
+    action,
     application_icon,
     button,
     choose_file,
+    choose_folder,
     down,
     icon,
     label,
@@ -36,14 +41,24 @@ from .parts import (
     scrolled,
     set_tip,
     stacked,
+    without_mnemonics,
 )
 
 RECENT_COUNT = 8
 _CARDS_IN_A_ROW = 3
+_CARDS_OF_A_FAMILY = 2
+_WALL = "sim://argos3d-p310?scene=wall"
+
+
+def without_token(address: str) -> str:
+    """An address that may be shown: whoever has a served device's token can use that device."""
+    return re.sub(r"(?i)(?<=[?&])token=[^&]*&?", "", address).rstrip("?&") if "://" in address else address
 
 
 class StartPage(QWidget):
     open_requested = Signal(str)
+    tool_requested = Signal(str, str)
+    """Open this address, and in it the tool with this key."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -57,7 +72,9 @@ class StartPage(QWidget):
         self.address.returnPressed.connect(self._connect)
         connect = button("Connect", self._connect, "primary")
         browse = button("Open a file…", self.choose_file, icon_name="folder")
-        self.buttons = across(self.address, connect, browse, grow=self.address)
+        folder = button("Open a folder…", self.choose_folder)
+        folder.setToolTip("A ROS 2 bag, or a folder of depth images")
+        self.buttons = across(self.address, connect, browse, folder, grow=self.address)
         """The row with the address. Tools may add a button to it."""
         self.sections = down()
         """Under the address. Tools may add a widget to it."""
@@ -76,10 +93,19 @@ class StartPage(QWidget):
         listen(self, plug_in_notices, self.notices.post)
 
     def choose_file(self) -> None:
-        kinds = file_kinds()
-        filters = [f"Recordings and captures ({' '.join('*' + suffix for suffix in kinds)})"]
-        filters += [f"{kind.label} (*{suffix})" for suffix, kind in kinds.items()]
+        patterns: dict[str, list[str]] = {"All that can be opened": []}
+        for suffix, kind in file_kinds().items():
+            for name in ("All that can be opened", kind.label):
+                patterns.setdefault(name, []).append(f"*{suffix}")
+        filters = [f"{name} ({' '.join(each)})" for name, each in patterns.items()]
         choose_file(self, "Open a file", ";;".join(filters), lambda path: self.open_requested.emit(str(path)))
+
+    def choose_folder(self) -> None:
+        choose_folder(
+            self,
+            "Open a ROS 2 bag or a folder of depth images",
+            lambda path: self.open_requested.emit(str(path)),
+        )
 
     def add_recent(self, address: str) -> None:
         if "://" in address:  # a click in the list must never turn a laser on
@@ -89,7 +115,7 @@ class StartPage(QWidget):
                 each for each in query.split("&") if unquote(each).partition("=")[0].lower() not in acting
             ]
             address = f"{place}?{'&'.join(options)}" if options else place
-        if not address.startswith("sim://") or "?" in address:
+        if address != _WALL and (not address.startswith("sim://") or "?" in address):
             others = [each for each in remembered_names("recent") if each != address]
             remember("recent", [address, *others][:RECENT_COUNT])
             self._show_recent()
@@ -106,14 +132,15 @@ class StartPage(QWidget):
             self.notices.post(Notice("failure", "Type an address first, or try a simulated device below."))
 
     def _open_recent(self, item: QListWidgetItem) -> None:
-        self.open_requested.emit(item.text())
+        self.open_requested.emit(item.data(Qt.ItemDataRole.UserRole))
 
     def _show_recent(self) -> None:
         addresses = remembered_names("recent")
         self.recent.clear()
         for address in addresses:
-            is_file = address.lower().endswith(tuple(file_kinds()))
-            item = QListWidgetItem(icon("file" if is_file else "camera"), address, self.recent)
+            is_file = "://" not in address and bool(re.search(r"[/\\]", address))
+            item = QListWidgetItem(icon("file" if is_file else "camera"), without_token(address), self.recent)
+            item.setData(Qt.ItemDataRole.UserRole, address)
             item.setSizeHint(QSize(0, 26))
         self.recent.setFixedHeight(26 * len(addresses) + 4)
         self.recent.setVisible(bool(addresses))
@@ -134,14 +161,7 @@ class StartPage(QWidget):
         column.addWidget(label("\n".join(lines), "muted", selectable=True))
         column.addWidget(self.notices)
         column.addLayout(self.sections)
-        column.addWidget(label("No hardware at hand? Try a simulated device", "heading"))
-        cards = QGridLayout()
-        for index, (model, demo) in enumerate(demos().items()):
-            card = _card(demo, partial(self.open_requested.emit, f"sim://{model}"))
-            card.setObjectName(model)
-            cards.addWidget(card, *divmod(index, _CARDS_IN_A_ROW))
-            cards.setColumnStretch(index % _CARDS_IN_A_ROW, 1)
-        column.addLayout(cards)
+        self._add_demos(column)
         column.addWidget(self._recent_heading)
         column.addWidget(self.recent)
         page = QWidget()
@@ -151,6 +171,32 @@ class StartPage(QWidget):
             centred.setRowStretch(index, row)
             centred.setColumnStretch(index, col)
         stacked(self, scrolled(page))
+
+    def _add_demos(self, column: QBoxLayout) -> None:
+        """Cards for the first simulators of each family, and a menu for their siblings."""
+        cards, siblings = [], QMenu(self)
+        for family in families():
+            for index, (model, demo) in enumerate(family.demos.items()):
+                chosen = partial(self.open_requested.emit, f"sim://{model}")
+                if index < _CARDS_OF_A_FAMILY:
+                    cards.append(_card(model, demo.title, demo.blurb, demo.icon, chosen))
+                else:
+                    text = without_mnemonics(f"{demo.title}\t{demo.blurb}")
+                    siblings.addAction(action(siblings, text, chosen, icon_name=demo.icon))
+        blurb = "A wall at 1.5 m, with the Quality tool open"
+        cards.append(
+            _card("wall", "Flat wall", blurb, "target", partial(self.tool_requested.emit, _WALL, "quality"))
+        )
+        grid = QGridLayout()
+        for index, card in enumerate(cards):
+            grid.addWidget(card, *divmod(index, _CARDS_IN_A_ROW))
+            grid.setColumnStretch(index % _CARDS_IN_A_ROW, 1)
+        more = QPushButton("More simulated devices")
+        more.setMenu(siblings)
+        column.addLayout(across(label("No hardware at hand? Try a simulated device", "heading"), None, more))
+        column.addLayout(grid)
+        if siblings.isEmpty():
+            more.hide()
 
 
 def _captioned(picture: QPixmap, title: QLabel, text: QLabel, gaps: tuple[int, int]) -> QGridLayout:
@@ -165,15 +211,16 @@ def _captioned(picture: QPixmap, title: QLabel, text: QLabel, gaps: tuple[int, i
     return grid
 
 
-def _card(demo: Demo, clicked: Callable[[], object]) -> QPushButton:
+def _card(name: str, title: str, text: str, icon_name: str, clicked: Callable[[], object]) -> QPushButton:
     card = button("", clicked, "card")
-    card.setAccessibleName(demo.title)
-    set_tip(card, f"Open a simulated {demo.title}")
+    card.setObjectName(name)
+    card.setAccessibleName(title)
+    set_tip(card, f"Open a simulated {title}")
     card.setCursor(Qt.CursorShape.PointingHandCursor)
     card.setMinimumSize(230, 3 * card.fontMetrics().lineSpacing() + 30)
-    blurb = label(demo.blurb, "muted", wrap=True)
+    blurb = label(text, "muted", wrap=True)
     blurb.setAlignment(Qt.AlignmentFlag.AlignTop)
-    grid = _captioned(icon(demo.icon, "#3d8fe0").pixmap(34, 34), label(demo.title, "strong"), blurb, (12, 2))
+    grid = _captioned(icon(icon_name, "#3d8fe0").pixmap(34, 34), label(title, "strong"), blurb, (12, 2))
     grid.setContentsMargins(12, 10, 10, 8)
     grid.setRowStretch(1, 1)
     card.setLayout(grid)

@@ -17,7 +17,7 @@ from ._workspace import Workspace
 
 def install_tools(workspace: Workspace) -> None:
     for _, group in groupby(_tools(), lambda tool: _order(tool) // 10):
-        workspace.toolbar.addSeparator()
+        workspace.begin_group()
         for tool in group:
             _call(tool, "install", workspace)
     workspace.tidy_toolbar()

@@ -3,106 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QToolBar, QWidget
+from PySide6.QtCore import QEvent, QSize, Qt, Signal
+from PySide6.QtGui import QAction, QKeyEvent, QResizeEvent, QShowEvent
+from PySide6.QtWidgets import QAbstractButton, QMainWindow, QTabWidget, QToolBar, QWidget
 
 from ..frames import Frame
-from .parts import Dock, NoticeBar, action, label, remember_state, remembered_state, stacked
+from ._view_area import ViewArea
+from .parts import (
+    Dock,
+    NoticeBar,
+    action,
+    remember,
+    remember_layout,
+    remembered_layout,
+    remembered_names,
+    stacked,
+)
 from .session import Session
-from .views import View, ViewKind, views_for
-
-_LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
-
-
-class ViewArea(QMainWindow):
-    """The views that the frames call for, each in a dock."""
-
-    view_added = Signal(object)
-    views_changed = Signal()
-
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.setWindowFlags(Qt.WindowType.Widget)
-        self.setDockNestingEnabled(True)
-        self.views: dict[str, View] = {}
-        self.docks: dict[str, Dock] = {}
-        self._session = session
-        self._kinds: tuple[ViewKind, ...] = ()
-        self._channels: object = None
-        self._waiting = label("Waiting for the first frame…", "muted")
-        self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.setCentralWidget(self._waiting)
-        session.frame_ready.connect(self._show_frame)
-        session.closing.connect(self._save_layout)
-
-    def arrange(self) -> None:
-        """The first layout: columns side by side, and the views of each above one another."""
-        columns: dict[int, list[QDockWidget]] = {}
-        for kind in self._kinds:
-            dock = self.docks[kind.key]
-            dock.setFloating(False)
-            self.removeDockWidget(dock)
-            columns.setdefault(kind.column, []).append(dock)
-        tops = [column[0] for column in columns.values()]
-        for top in tops:
-            self.addDockWidget(_LEFT, top, Qt.Orientation.Horizontal)
-            top.show()
-        for column in columns.values():
-            for above, below in pairwise(column):
-                self.splitDockWidget(above, below, Qt.Orientation.Vertical)
-                below.show()
-            self.resizeDocks(column, [1000] * len(column), Qt.Orientation.Vertical)
-        self.resizeDocks(tops, [1000] * len(tops), Qt.Orientation.Horizontal)
-
-    def _show_frame(self, frame: Frame) -> None:
-        channels = (len(frame.shape), *frame.channels)
-        if channels != self._channels:
-            self._channels = channels
-            self._choose_views(views_for(frame))
-        for view in self.views.values():
-            view.offer(frame)
-
-    def _choose_views(self, kinds: tuple[ViewKind, ...]) -> None:
-        self._waiting.setText("These frames hold nothing that can be shown.")
-        self._waiting.setVisible(not kinds)
-        if kinds == self._kinds:
-            return
-        self._save_layout()
-        self._kinds = kinds
-        for key in self.views.keys() - {kind.key for kind in kinds}:
-            del self.views[key]
-            self.removeDockWidget(self.docks[key])
-            self.docks.pop(key).deleteLater()
-        added = [self._add(kind) for kind in kinds if kind.key not in self.views]
-        self.views = {kind.key: self.views[kind.key] for kind in kinds}
-        self.arrange()
-        self.restoreState(remembered_state(self._layout_key()))
-        for view in added:
-            self.view_added.emit(view)
-        self.views_changed.emit()
-
-    def _add(self, kind: ViewKind) -> View:
-        view = self.views[kind.key] = kind.build(self._session)
-        view.setObjectName(kind.key)
-        view.setWindowTitle(kind.title)
-        dock = self.docks[kind.key] = Dock(kind.key, kind.title, lambda: view)
-        dock.content()
-        dock.add_title_actions(view.title_actions)
-        self.addDockWidget(_LEFT, dock)
-        return view
-
-    def _layout_key(self) -> str:
-        return "views/" + "-".join(kind.key for kind in self._kinds)
-
-    def _save_layout(self) -> None:
-        if self._kinds:
-            remember_state(self._layout_key(), self.saveState())
-
+from .views import View
 
 MENUS = ("File", "Edit", "Device", "View", "Tools")
 _AREAS = {
@@ -110,6 +31,8 @@ _AREAS = {
     "right": (Qt.DockWidgetArea.RightDockWidgetArea, Qt.Orientation.Horizontal, 390),
     "bottom": (Qt.DockWidgetArea.BottomDockWidgetArea, Qt.Orientation.Vertical, 230),
 }
+# Two columns of pictures with their colour bars need this. With less, the left docks make way for a tool.
+_USABLE_PX = 600
 
 
 class Workspace(QMainWindow):
@@ -117,6 +40,7 @@ class Workspace(QMainWindow):
     """A View, once frames have arrived that call for it. It is deleted when they no longer do."""
     views_changed = Signal()
     actions_changed = Signal()
+    unsaved_changed = Signal()
     open_requested = Signal(str)
     """Open this address in another tab."""
     reopen_requested = Signal(str)
@@ -133,6 +57,10 @@ class Workspace(QMainWindow):
         self.menu_actions: dict[str, list[QAction]] = {name: [] for name in MENUS}
         self.dropped: dict[str, Callable[[Path], object]] = {}
         """By lower-case suffix, what a tool does with a file that is dropped on the window."""
+        self.closing_questions: list[Callable[[Callable[[], object]], bool]] = []
+        """Each gets a function that goes on closing. It returns True if it has asked the user, and calls that later."""
+        self.title = session.device.info.title
+        self.unsaved = False
         self.notices = NoticeBar()
         self.area = ViewArea(session)
         self.toolbar = QToolBar("Tools")
@@ -151,7 +79,12 @@ class Workspace(QMainWindow):
         self._places: dict[str, tuple[str, bool, int]] = {}
         self._layout_key = f"tools/{session.device.info.model or 'stream'}"
         session.noticed.connect(self.notices.post)
-        session.closing.connect(lambda: remember_state(self._layout_key, self.saveState()))
+        self._aside: list[str] = []
+        self._restore_when_shown = self._was_shown = False
+        self._tabbed_to: QWidget | None = None
+        session.closing.connect(self._save_layout)
+        session.frozen_changed.connect(self._name_docks)
+        self.area.views_changed.connect(self._name_docks)
         self.area.view_added.connect(self.view_added)
         self.area.views_changed.connect(self.views_changed)
         self.views_changed.connect(self.actions_changed)
@@ -160,6 +93,24 @@ class Workspace(QMainWindow):
     def views(self) -> dict[str, View]:
         """By key, such as "distance", with the main view first. It is empty until the first frame."""
         return self.area.views
+
+    def set_title(self, title: str) -> None:
+        """What its tab is called, and so its pop-out docks and its questions."""
+        self.title = title
+        self._name_docks()
+
+    def set_unsaved(self, unsaved: bool) -> None:
+        if unsaved != self.unsaved:
+            self.unsaved = unsaved
+            self.unsaved_changed.emit()
+
+    def begin_group(self) -> None:
+        """Set the buttons and menu entries that follow apart from those before."""
+        self.toolbar.addSeparator()
+        for entries in self.menu_actions.values():
+            if entries and not entries[-1].isSeparator():
+                entries.append(QAction(self))
+                entries[-1].setSeparator(True)
 
     def add_action(
         self, menu: str, text: str, triggered: Callable[[], object] | None = None, **looks: Any
@@ -194,6 +145,7 @@ class Workspace(QMainWindow):
         wish = QSize(700, size) if area == "bottom" else QSize(size, 500)
         dock = self.docks[key] = Dock(key, title, build, wish)
         self._places[key] = (area, shown, size)
+        dock.set_owner(self.title)
         self._place(key)
 
         def toggle() -> None:
@@ -208,21 +160,26 @@ class Workspace(QMainWindow):
 
         switch = self.add_action("Tools", title, toggle, checkable=True, **looks)
         dock.visibilityChanged.connect(switch.setChecked)
+        dock.toggleViewAction().toggled.connect(self._return_aside, Qt.ConnectionType.QueuedConnection)
+        dock.topLevelChanged.connect(self._return_aside, Qt.ConnectionType.QueuedConnection)
         self.area.views_changed.connect(follow)
 
     def show_dock(self, key: str) -> QWidget:
         """Bring a dock to the front, and return its content."""
-        dock = self.docks[key]
-        area = self.dockWidgetArea(dock)
-        others = [d for d in self.docks.values() if d is not dock and not d.isHidden() and not d.isFloating()]
-        neighbours = [other for other in others if self.dockWidgetArea(other) == area]
+        dock, (place, _, size) = self.docks[key], self._places[key]
+        neighbours = [self.docks[other] for other in self._docked(self.dockWidgetArea(dock)) if other != key]
         opening = dock.isHidden() and not dock.isFloating()
+        self._restore_when_shown = False
+        if key in self._aside:
+            self._aside.remove(key)
+        elif opening and not neighbours and place == "right":
+            self._make_way(size)
         content = dock.reveal()
         if opening and neighbours:
             self.tabifyDockWidget(neighbours[0], dock)
             dock.raise_()
         elif opening:
-            place, _, size = self._places[key]
+            size = min(size, self.height() * 2 // 5) if place == "bottom" else size
             self.resizeDocks([dock], [size], _AREAS[place][1])
         return content
 
@@ -231,7 +188,7 @@ class Workspace(QMainWindow):
         self._column.addWidget(bar)
 
     def tidy_toolbar(self) -> None:
-        """Keep a separator only between groups that show a button."""
+        """Keep a separator only between groups that show a button, and as many buttons' texts as fit."""
         pending, any_before = None, False
         for each in self.toolbar.actions():
             if each.isSeparator():
@@ -241,14 +198,78 @@ class Workspace(QMainWindow):
                 if pending is not None:
                     pending.setVisible(True)
                 pending, any_before = None, True
+        buttons = [each for each in self.toolbar.actions() if each.isVisible() and not each.icon().isNull()]
+        spare = self.width() - self.toolbar.sizeHint().width()
+        for each in buttons:  # count as if all had their texts
+            spare -= self._text_px(each) * (each.priority() == QAction.Priority.LowPriority)
+        for each in reversed(buttons):
+            each.setPriority(QAction.Priority.LowPriority if spare < 0 else QAction.Priority.NormalPriority)
+            spare += self._text_px(each)
 
     def restore_layout(self) -> None:
-        self.restoreState(remembered_state(self._layout_key))
+        """Qt squeezes a layout into the size of the moment, so it is restored again once that is the real one."""
+        self._restore_when_shown = not self._was_shown
+        if self.restoreState(remembered_layout(self._layout_key)):
+            self._aside = [key for key in remembered_names(f"aside/{self._layout_key}") if key in self.docks]
 
     def reset_layout(self) -> None:
+        self._aside = []
         for key in self.docks:
             self._place(key)
         self.area.arrange()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._was_shown = True
+        if self._restore_when_shown:
+            self.restore_layout()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self.tidy_toolbar()
+
+    def event(self, event: QEvent) -> bool:
+        """Space is a shortcut, except for a button or check box that the user has reached with Tab."""
+        if isinstance(event, QKeyEvent):
+            focused = self.focusWidget()
+            if event.type() == QEvent.Type.KeyRelease and event.key() in (Qt.Key.Key_Tab, Qt.Key.Key_Backtab):
+                self._tabbed_to = focused
+            elif event.type() == QEvent.Type.ShortcutOverride and event.key() == Qt.Key.Key_Space:
+                event.setAccepted(isinstance(focused, QAbstractButton) and focused is self._tabbed_to)
+                return event.isAccepted()
+        return super().event(event)
+
+    def _text_px(self, shown: QAction) -> int:
+        return self.fontMetrics().horizontalAdvance(f" {shown.iconText()} ") + 4
+
+    def _docked(self, area: Qt.DockWidgetArea) -> list[str]:
+        shown = (
+            (key, dock) for key, dock in self.docks.items() if not dock.isHidden() and not dock.isFloating()
+        )
+        return [key for key, dock in shown if self.dockWidgetArea(dock) == area]
+
+    def _make_way(self, needed_px: int) -> None:
+        left = self._docked(_AREAS["left"][0])
+        taken_px = max(
+            (self.docks[key].width() if self._was_shown else self._places[key][2] for key in left), default=0
+        )
+        if self.width() - taken_px - needed_px < _USABLE_PX:
+            for key in left:
+                self._aside.append(key)
+                self.docks[key].close()
+
+    def _return_aside(self) -> None:
+        if self._aside and not self.session.closed and not self._docked(_AREAS["right"][0]):
+            for key in list(self._aside):
+                self.show_dock(key)
+
+    def _name_docks(self) -> None:
+        for dock in (*self.docks.values(), *self.area.docks.values()):
+            dock.set_owner(self.title + " · frozen" * self.session.frozen)
+
+    def _save_layout(self) -> None:
+        if self._was_shown:
+            remember_layout(self._layout_key, self.saveState(), self)
+            remember(f"aside/{self._layout_key}", self._aside)
 
     def _place(self, key: str) -> None:
         dock, (place, shown, size) = self.docks[key], self._places[key]

@@ -36,7 +36,7 @@ def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | Non
     def end_by_signal(*_: object) -> None:
         nonlocal unattended
         unattended = True
-        QTimer.singleShot(0, application.closeAllWindows if window.isHidden() else window.close)
+        QTimer.singleShot(0, application.closeAllWindows if window.isHidden() else window.close_unasked)
 
     for number in ending_signals():
         signal.signal(number, end_by_signal)
@@ -122,4 +122,4 @@ class Screenshot(QObject):
     def _end(self, failure: StudioError | None) -> None:
         self.failure = self.failure or failure
         self._timer.stop()
-        self._window.close()
+        self._window.close_unasked()

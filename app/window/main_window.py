@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtCore import QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
 from ...devices.kit import Level, Notice
 from ...frames import StudioError
-from ...widgets import MENUS, StartPage, Workspace, install_start_tools
+from ...widgets import MENUS, StartPage, Workspace, install_start_tools, without_token
 from ...widgets.parts import (
     NoticeBar,
     action,
@@ -20,9 +21,9 @@ from ...widgets.parts import (
     icon,
     on_gui_thread,
     remember,
-    remember_state,
+    remember_layout,
     remembered,
-    remembered_state,
+    remembered_layout,
     save_settings,
     stacked,
     tell,
@@ -33,7 +34,8 @@ from ...widgets.parts import (
 )
 from ...widgets.session import Session
 from .help import save_diagnostics, show_about, show_manual
-from .tabs import DeviceTab, Overview
+from .overview import Overview
+from .tabs import DeviceTab
 
 _FIRST_SIZE = QSize(1400, 900)
 _FRAME_SIZE = QSize(16, 48)  # what a window manager may add
@@ -50,6 +52,7 @@ class MainWindow(QMainWindow):
         use_settings()
         self.last_words: dict[str, Notice] = {}
         """The warnings of devices that were closing, which the user may not have seen."""
+        self._agreed = False
         self.setWindowIcon(application_icon())
         self.setAcceptDrops(True)
         self.start_page = StartPage()
@@ -63,13 +66,16 @@ class MainWindow(QMainWindow):
         self.setCentralWidget(centre)
         self.menus = Menus(self)
         self.start_page.open_requested.connect(self.open_address)
+        self.start_page.tool_requested.connect(self._open_with_tool)
         self.overview.chosen.connect(self._show_session)
         self.tabs.currentChanged.connect(self._follow_tabs)
         install_start_tools(self.start_page)
         self._follow_tabs()
-        if not self.restoreGeometry(remembered_state("window/geometry")):
+        if not self.restoreGeometry(remembered_layout("window/geometry")):
             room = self.screen().availableSize() - _FRAME_SIZE
             self.resize(room.boundedTo(_FIRST_SIZE))
+            if room.width() < _FIRST_SIZE.width():  # a small screen has no room to spare
+                self.setWindowState(Qt.WindowState.WindowMaximized)
         self.start_page.setFocus()
 
     @property
@@ -94,8 +100,9 @@ class MainWindow(QMainWindow):
             tab.moved.connect(self._name_tab)
             tab.failed.connect(self._tab_failed)
             tab.cancelled.connect(self.close_tab)
-            index = self.tabs.addTab(tab, without_mnemonics(address))
-            closer = tool_button(action(tab, "Close", lambda: self.close_tab(tab), icon_name="close"))
+            index = self.tabs.addTab(tab, without_mnemonics(tab.title))
+            closer = tool_button(action(tab, "Close", lambda: self.ask_to_close(tab), icon_name="close"))
+            closer.setParent(self.tabs.tabBar())  # before PySide6 6.9, setTabButton does not keep it alive
             closer.setFixedSize(20, 20)
             closer.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # or Space would close the device
             self.tabs.tabBar().setTabButton(index, QTabBar.ButtonPosition.RightSide, closer)
@@ -103,8 +110,21 @@ class MainWindow(QMainWindow):
         tab.setFocus()
         return tab
 
+    def ask_to_close(self, tab: QWidget | None) -> None:
+        """Close a tab for the user, who is first asked about what would be lost."""
+        if isinstance(tab, DeviceTab) and not self._refuses_to_close([tab]):
+            close = partial(self.close_tab, tab)
+            if not self._asks([tab], close):
+                close()
+
+    def close_unasked(self) -> None:
+        """Close the window without a question, for when nobody is there to answer."""
+        self._agreed = True
+        self.close()
+        self._agreed = False
+
     def close_tab(self, tab: QWidget | None) -> bool:
-        if not isinstance(tab, DeviceTab) or self._refuses_to_close([tab]):
+        if not isinstance(tab, DeviceTab) or tab not in self.device_tabs or self._refuses_to_close([tab]):
             return False
         tab.end()
         if self.tabs.currentWidget() is tab and len(self.device_tabs) == 1:
@@ -117,16 +137,18 @@ class MainWindow(QMainWindow):
     def show_start(self) -> None:
         self.tabs.setCurrentWidget(self.start_page)
         self.start_page.setFocus()
+        self.start_page.address.selectAll()
 
     def save_diagnostics(self) -> None:
         devices = [tab.workspace.session.device for tab in self.device_tabs if tab.workspace]
         save_diagnostics(self, devices, self.notices)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self._refuses_to_close(self.device_tabs):
+        tabs = self.device_tabs
+        if self._refuses_to_close(tabs) or (not self._agreed and self._asks(tabs, self.close_unasked)):
             event.ignore()
             return
-        remember_state("window/geometry", self.saveGeometry())
+        remember_layout("window/geometry", self.saveGeometry(), self)
         for tab in self.device_tabs:
             self.close_tab(tab)
         save_settings()
@@ -155,6 +177,23 @@ class MainWindow(QMainWindow):
             self.last_words[notice.key] = notice
         on_gui_thread(self, show)
 
+    def _asks(self, tabs: list[DeviceTab], close: Callable[[], object]) -> bool:
+        """Put the tabs' questions one after the other, and `close` after the last. False if there is none."""
+        questions = [(tab, each) for tab in tabs if tab.workspace for each in tab.workspace.closing_questions]
+
+        def ask_next() -> bool:
+            while questions:
+                tab, question = questions.pop(0)
+                if tab in self.device_tabs and question(go_on):
+                    self.tabs.setCurrentWidget(tab)
+                    return True
+            return False
+
+        def go_on() -> None:  # once the question's box is gone
+            QTimer.singleShot(0, self, lambda: ask_next() or close())
+
+        return ask_next()
+
     def _refuses_to_close(self, tabs: list[DeviceTab]) -> bool:
         reasons = [tab.workspace.session.held for tab in tabs if tab.workspace and tab.workspace.session.held]
         if reasons:
@@ -164,17 +203,30 @@ class MainWindow(QMainWindow):
     def _name_tab(self, tab: DeviceTab) -> None:
         taken = {other.title for other in self.device_tabs if other is not tab}
         tab.title = next(name for n in range(1, 999) if (name := tab.title + f" {n}" * (n > 1)) not in taken)
-        index = self.tabs.indexOf(tab)
-        self.tabs.setTabText(index, without_mnemonics(tab.title))
-        self.tabs.setTabToolTip(index, tooltip(tab.address))
+        if tab.workspace is not None:
+            tab.workspace.set_title(tab.title)
+        self._label_tab(tab)
         self.start_page.add_recent(tab.address)
         self._follow_tabs()
+
+    def _label_tab(self, tab: DeviceTab) -> None:
+        index, unsaved = self.tabs.indexOf(tab), bool(tab.workspace and tab.workspace.unsaved)
+        self.tabs.setTabText(index, "● " * unsaved + without_mnemonics(tab.title))
+        self.tabs.setTabToolTip(
+            index, tooltip(without_token(tab.address) + "\nIt has unsaved settings." * unsaved)
+        )
+
+    def _open_with_tool(self, address: str, key: str) -> None:
+        self.open_address(address).opened.connect(
+            lambda tab: key in tab.workspace.docks and tab.workspace.show_dock(key)
+        )
 
     def _tab_opened(self, tab: DeviceTab) -> None:
         assert tab.workspace is not None
         tab.workspace.open_requested.connect(self.open_address)
         tab.workspace.reopen_requested.connect(lambda address: self._reopen(tab, address))
         tab.workspace.actions_changed.connect(self.menus.rebuild)
+        tab.workspace.unsaved_changed.connect(lambda: self._label_tab(tab))
         self._name_tab(tab)
         self.opened.emit(tab.workspace)
 
@@ -209,14 +261,15 @@ class Menus:
         self._window = window
         self.by_name = {name: window.menuBar().addMenu(f"&{name}") for name in (*MENUS, "Help")}
         self._close = action(
-            window, "Close tab", lambda: window.close_tab(window.tabs.currentWidget()), shortcut="Ctrl+W"
+            window, "Close tab", lambda: window.ask_to_close(window.tabs.currentWidget()), shortcut="Ctrl+W"
         )
         self._reset = action(window, "Reset layout", self._reset_layout)
         connect = action(window, "Connect…", window.show_start, icon_name="camera", shortcut="Ctrl+N")
         choose = action(
             window, "Open a file…", window.start_page.choose_file, icon_name="folder", shortcut="Ctrl+O"
         )
-        self._first = {"File": [connect, choose]}
+        folder = action(window, "Open a folder…", window.start_page.choose_folder)
+        self._first = {"File": [connect, choose, folder]}
         self._last = {
             "File": [self._close, action(window, "Quit", window.close, shortcut="Ctrl+Q")],
             "View": [
@@ -237,10 +290,10 @@ class Menus:
         self._reset.setEnabled(workspace is not None)
         for name, menu in self.by_name.items():
             own = list(workspace.menu_actions.get(name, ())) if workspace else []
-            if workspace and name == "View":
-                own += [workspace.area.docks[key].toggleViewAction() for key in workspace.views]
+            views = workspace.area.docks if workspace and name == "View" else {}
+            switches = [dock.toggleViewAction() for dock in views.values()]
             menu.clear()
-            for group in (self._first.get(name), own, self._last.get(name)):
+            for group in (self._first.get(name), own, switches, self._last.get(name)):
                 if group:
                     menu.addSeparator()
                     menu.addActions(group)

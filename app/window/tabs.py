@@ -1,30 +1,25 @@
-"""The window's tabs: one for each address, and one that shows all devices side by side."""
+"""The window's tab for one address."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QGridLayout, QProgressBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QWidget
 
 from ...devices import Device, open
-from ...devices.kit import Level, Notice
+from ...devices.kit import Level, Notice, file_address, split_file_address
 from ...frames import Cancelled, Progress, StudioError
-from ...widgets import Workspace, collect_all_soon, install_tools
+from ...widgets import Workspace, collect_all_soon, install_tools, without_token
 from ...widgets.parts import (
     button,
     down,
     in_background,
     label,
     listen,
-    make_timer,
     stacked,
-    without_mnemonics,
 )
 from ...widgets.session import Session, close_device
-from ...widgets.views import View, ViewKind, views_for
 
 _MOOT_WHEN_CLOSED = ("link", "receiving", "silence")
 
@@ -42,14 +37,19 @@ class DeviceTab(QWidget):
         """`report` gets what the device has to say after `end`, on any thread."""
         super().__init__()
         self._report = report
-        self.address = self.title = self._device_address = address
+        self.address = self._device_address = address
+        self.title = without_token(address)
         self.workspace: Workspace | None = None
         self._device: Device | None = None
         self._waiting = QWidget()
         busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
         busy.setFixedSize(260, 6)
         column = down(None, on=self._waiting, spacing=14)
-        for part in (label(f"Opening {address}…"), busy, button("Cancel", lambda: self.cancelled.emit(self))):
+        for part in (
+            label(f"Opening {self.title}…"),
+            busy,
+            button("Cancel", lambda: self.cancelled.emit(self)),
+        ):
             column.addWidget(part, 0, Qt.AlignmentFlag.AlignHCenter)
         column.addStretch()
         self._column = stacked(self, self._waiting)
@@ -101,6 +101,7 @@ class DeviceTab(QWidget):
         self._waiting.hide()
         self._waiting.deleteLater()
         self.workspace = Workspace(session)
+        self.workspace.resize(self.size())
         install_tools(self.workspace)
         self._column.addWidget(self.workspace)
         self._take_name(device)
@@ -110,12 +111,11 @@ class DeviceTab(QWidget):
     def _take_name(self, device: Device) -> None:
         self._device_address = device.address
         if not device.live:
-            self.address = str(Path(device.address).absolute())
-            self.title = Path(self.address).name
+            path, options = split_file_address(device.address)
+            self.address, self.title = file_address(path.absolute(), options), path.absolute().name
         else:
-            self.title = (
-                f"{device.info.title} · {'simulated' if self.is_demo else self.address.split('://')[-1]}"
-            )
+            place = "simulated" if self.is_demo else without_token(self.address).split("://")[-1]
+            self.title = f"{device.info.title} · {place}"
 
     def _follow(self, device: Device) -> None:
         if not self._ended and device.address != self._device_address:
@@ -132,79 +132,3 @@ def _is_failed_clean_up(error: BaseException) -> bool:
     """Whether it arose while a cancelled opening cleaned up. Any other failure no longer matters to the user."""
     cause = error.__cause__ or error.__context__
     return cause is not None and (isinstance(cause, Cancelled) or _is_failed_clean_up(cause))
-
-
-# Tiles are drawn together, and many of them less often, which leaves time for input and for recorders.
-TILES_A_SECOND = 160
-
-
-class Tile(QWidget):
-    def __init__(self, session: Session, heading: QWidget) -> None:
-        super().__init__()
-        self.view: View | None = None
-        self._session = session
-        self._kind: ViewKind | None = None
-        self._column = stacked(self)
-        self._column.addWidget(heading)
-        self._column.addStretch()
-
-    def showEvent(self, event: object) -> None:
-        self.catch_up()
-
-    def catch_up(self) -> None:
-        frame = self._session.frame
-        if frame is None or (self.view and self.view.frame is frame) or not (kinds := views_for(frame)):
-            return
-        if self.view is None or kinds[0] != self._kind:
-            if self.view is not None:
-                self.view.deleteLater()
-            self._kind, self.view = kinds[0], kinds[0].build(self._session)
-            self._column.insertWidget(1, self.view, 1)
-            self.view.show()
-        self.view.offer(frame)
-
-
-class Overview(QWidget):
-    """The main view of each open device, side by side."""
-
-    chosen = Signal(object)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.tiles: dict[Session, Tile] = {}
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(4, 4, 4, 4)
-        self._grid.setSpacing(4)
-        self._timer = make_timer(self, 0, self._catch_up)
-
-    def showEvent(self, event: object) -> None:
-        self._timer.start()
-
-    def hideEvent(self, event: object) -> None:
-        self._timer.stop()
-
-    def show_sessions(self, sessions: Sequence[tuple[Session, str]]) -> None:
-        """Each with its title."""
-        for gone in self.tiles.keys() - {session for session, _ in sessions}:
-            tile = self.tiles.pop(gone)
-            tile.hide()
-            tile.deleteLater()
-        self._timer.setInterval(max(4, len(sessions)) * 1000 // TILES_A_SECOND)
-        columns = max(1, math.ceil(math.sqrt(len(sessions))))
-        for index in range(max(self._grid.columnCount(), self._grid.rowCount(), columns)):
-            self._grid.setColumnStretch(index, int(index < columns))
-            self._grid.setRowStretch(index, int(index * columns < len(sessions)))
-        for index, (session, title) in enumerate(sessions):
-            if session not in self.tiles:
-                self.tiles[session] = Tile(session, self._heading(session, title))
-            self._grid.addWidget(self.tiles[session], *divmod(index, columns))
-
-    def _catch_up(self) -> None:
-        for tile in self.tiles.values():
-            tile.catch_up()
-
-    def _heading(self, session: Session, title: str) -> QWidget:
-        heading = button(without_mnemonics(title), lambda: self.chosen.emit(session))
-        heading.setFlat(True)
-        heading.setToolTip("Go to this device")
-        return heading

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, Qt
 from PySide6.QtGui import QImage
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import (
     QAbstractButton,
     QApplication,
@@ -188,6 +189,18 @@ class Desk(logging.Handler):
             )
 
         self.until(find).click()
+
+    def click(self, parent, text):
+        """Like `press`, but with the mouse."""
+        found = self.until(
+            lambda: [b for b in parent.findChildren(QAbstractButton) if b.isVisible() and b.text() == text]
+        )
+        self.qtbot.mouseClick(found[0], Qt.MouseButton.LeftButton)
+
+    def key(self, key, modifier=Qt.KeyboardModifier.NoModifier):
+        """Presses a key as a keyboard does, so that shortcuts and the focus decide who gets it."""
+        self.until(lambda: self.window.activateWindow() or self.window.isActiveWindow())
+        QTest.keyClick(self.window.windowHandle(), key, modifier)
 
     def dialog(self, kind):
         return self.until(lambda: next((w for w in self.window.findChildren(kind) if w.isVisible()), None))

@@ -2,14 +2,34 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import QStandardPaths, Qt
-from PySide6.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QMessageBox,
+    QToolButton,
+    QWidget,
+)
 
 from .settings import remember, remembered
+from .themes import icon
+
+# Qt's own file dialog has black icons on these buttons, which a dark theme hides.
+_DIALOG_ICONS = {
+    "backButton": "left",
+    "forwardButton": "right",
+    "toParentButton": "up",
+    "newFolderButton": "new-folder",
+    "listModeButton": "grid",
+    "detailModeButton": "list",
+}
 
 
 def tell(parent: QWidget | None, title: str, text: str) -> QMessageBox:
@@ -52,9 +72,7 @@ def choose_file(
     parent: QWidget, title: str, filters: str, chosen: Callable[[Path], object], *, save_as: str = ""
 ) -> QFileDialog:
     """Choose a file to open, or with `save_as`, a name to save under. The dialog asks before it replaces one."""
-    documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
-    dialog = QFileDialog(parent, title, remembered("folder", documents), filters)
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog = _file_dialog(parent, title, filters)
     if save_as:
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(Path(save_as).suffix)
@@ -76,7 +94,37 @@ def choose_file(
             chosen(path)
 
     dialog.accepted.connect(accepted)
-    dialog.open()
+    return _open(dialog)
+
+
+def choose_folder(parent: QWidget, title: str, chosen: Callable[[Path], object]) -> QFileDialog:
+    dialog = _file_dialog(parent, title, "")
+    dialog.setFileMode(QFileDialog.FileMode.Directory)
+
+    def accepted() -> None:
+        path = Path(dialog.selectedFiles()[0])
+        remember("folder", str(path.parent))
+        chosen(path)
+
+    dialog.accepted.connect(accepted)
+    return _open(dialog)
+
+
+def _file_dialog(parent: QWidget, title: str, filters: str) -> QFileDialog:
+    documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
+    folder = next(filter(os.path.isdir, (remembered("folder", ""), documents)), str(Path.home()))
+    dialog = QFileDialog(parent, title, folder, filters)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    return dialog
+
+
+def _open(dialog: QFileDialog) -> QFileDialog:
+    dialog.open()  # only now is it known whether the desktop's dialog or Qt's own is used
+    for each in dialog.findChildren(QToolButton):
+        if name := _DIALOG_ICONS.get(each.objectName()):
+            each.setIcon(icon(name))
+    if (places := dialog.findChild(QWidget, "sidebar")) is not None:
+        places.setMinimumWidth(120)
     return dialog
 
 

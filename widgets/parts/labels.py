@@ -144,7 +144,7 @@ def form_layout(parent: QWidget | None = None, rows: Mapping[str, QWidget] | Non
 
 def add_form(menu: QMenu, rows: Mapping[str, QWidget]) -> None:
     """Put fields with their labels into a menu."""
-    editor, holder = QWidget(), QWidgetAction(menu)
+    editor, holder = QWidget(menu), QWidgetAction(menu)
     form_layout(editor, rows).setContentsMargins(10, 6, 10, 6)
     holder.setDefaultWidget(editor)
     menu.addAction(holder)

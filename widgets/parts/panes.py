@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QSize, QTimer
-from PySide6.QtGui import QAction
+from PySide6.QtGui import QAction, QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QDockWidget, QFrame, QSizePolicy, QWidget
 
 from ...devices.kit import Level, Notice
-from .labels import action, button, label, stacked, tool_button
+from .labels import ElidedLabel, action, button, label, stacked, tool_button
 from .layouts import across
+from .themes import theme
 
 Buttons = Sequence[tuple[str, Callable[[], object]]]
 
@@ -70,17 +71,23 @@ class _Holder(QWidget):
 
 
 class Dock(QDockWidget):
-    """A dock with a slim title bar, whose content is built when it is first shown."""
+    """A dock with a slim title bar, whose content is built when it is first shown.
+
+    Out of the window it has a frame, and names its device.
+    """
 
     def __init__(self, key: str, title: str, build: Callable[[], QWidget], size: QSize | None = None) -> None:
         super().__init__(title)
         self.setObjectName(key)
+        self._title, self._owner = title, ""
         self._build = build
         self._content: QWidget | None = None
         holder = _Holder(size)
         self._holder = stacked(holder)
         self.setWidget(holder)
-        bar, caption = QWidget(), label(title, "strong")
+        bar, caption = QWidget(self), ElidedLabel("strong")
+        self.caption = caption
+        caption.setText(title)
         caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._buttons = across(caption, on=bar, grow=caption, margins=(10, 2, 4, 2), spacing=0)
         undock = action(
@@ -89,6 +96,18 @@ class Dock(QDockWidget):
         self.add_title_actions([undock, action(self, "Close", self.close, icon_name="close")])
         self.setTitleBarWidget(bar)
         self.visibilityChanged.connect(self._follow)
+        self.topLevelChanged.connect(self._name)
+
+    def set_owner(self, owner: str) -> None:
+        """The name of the device that it belongs to."""
+        self._owner = owner
+        self._name()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.isFloating():  # with a title bar of its own, the desktop gives it no frame
+            with QPainter(self) as painter:
+                painter.fillRect(self.rect(), QColor(theme().accent))
+                painter.fillRect(self.rect().adjusted(2, 2, -2, -2), self.palette().window())
 
     def add_title_actions(self, actions: Sequence[QAction]) -> None:
         for index, each in enumerate(actions):
@@ -108,6 +127,11 @@ class Dock(QDockWidget):
         self.show()
         self.raise_()
         return content
+
+    def _name(self) -> None:
+        name = f"{self._title} – {self._owner}" if self.isFloating() and self._owner else self._title
+        self.caption.setText(name)
+        self.setWindowTitle(name)
 
     def _follow(self, in_front: bool) -> None:
         # Qt only moves a dock behind another tab off the screen. Hiding its content lets that rest.

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from PySide6.QtCore import QByteArray, QSettings
+from PySide6.QtGui import QGuiApplication, QScreen
+from PySide6.QtWidgets import QDockWidget, QWidget
 
 from ...devices.kit import settings_folder
 
@@ -45,13 +47,23 @@ def remembered_names(key: str) -> list[str]:
     return [each for each in stored if isinstance(each, str)]
 
 
-def remembered_state(key: str) -> QByteArray:
-    """One of Qt's own layouts or geometries. It is empty if there is none."""
+def remembered_layout(key: str) -> QByteArray:
+    """One of Qt's own layouts or geometries. It is empty if there is none, or if a screen that it used is gone."""
+    present = {_describe(screen) for screen in QGuiApplication.screens()}
+    if not present.issuperset(remembered_names(f"screens/{key}")):
+        return QByteArray()
     return QByteArray.fromBase64(QByteArray(remembered(key, "").encode()))
 
 
-def remember_state(key: str, state: QByteArray) -> None:
+def remember_layout(key: str, state: QByteArray, widget: QWidget) -> None:
+    """With the screens that `widget` and its own pop-out docks are on."""
+    docks = [dock for dock in widget.children() if isinstance(dock, QDockWidget) and dock.isFloating()]
     remember(key, bytes(state.toBase64().data()).decode())
+    remember(f"screens/{key}", sorted({_describe(each.screen()) for each in (widget, *docks)}))
+
+
+def _describe(screen: QScreen) -> str:
+    return f"{screen.name()} {screen.size().width()}x{screen.size().height()}"
 
 
 def save_settings() -> None:

@@ -70,6 +70,7 @@ QToolButton:focus {{ border-color: {accent}; }}
 QToolButton::menu-indicator {{ image: none; }}
 QMainWindow::separator {{ background: {border}; width: 1px; height: 1px; }}
 QMainWindow::separator:hover {{ background: {accent}; }}
+QDockWidget {{ border: 3px solid {accent}; }}
 QTabWidget::pane {{ border: 0; border-top: 1px solid {border}; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ padding: 6px 11px; color: {muted}; border: 0; border-bottom: 2px solid transparent; }}
@@ -174,7 +175,10 @@ _SVG = (
 
 @cache
 def icon(name: str, colour: str = NEUTRAL, *, filled: bool = False) -> QIcon:
-    svg = _SVG.format(path=_paths()[name], colour=colour, fill=colour if filled else "none")
+    """One of icons.toml. A name that it lacks, as a plug-in may give, gets a plain one."""
+    svg = _SVG.format(
+        path=_paths().get(name) or _paths()["tool"], colour=colour, fill=colour if filled else "none"
+    )
     return _render(svg.encode(), (16, 32, 72))
 
 

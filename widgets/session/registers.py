@@ -14,14 +14,15 @@ from shiboken6 import isValid
 
 from ...devices import Device
 from ...devices.kit import Level
-from ...devices.registers import Caution, Change, Entry, Name
+from ...devices.registers import Caution, Change, Entry, Form, Hazard, Name, show
 from ...frames import ConnectionLost, StudioError
-from ..parts import ask, listen, make_timer, on_gui_thread
+from ..parts import ask, listen, make_timer, on_gui_thread, without_mnemonics
 
 Writes = Sequence[tuple[Entry, int]]
 
 POLL_MS = 1000
 KEPT_CHANGES = 1000
+_LONGEST_VALUE = 24
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,31 @@ class _Binding:
     update: Callable[[], object]
 
 
+def act_of(writes: Writes) -> str:
+    """What these writes do, as the words on the button that agrees to them."""
+    parts = [part for entry, raw in writes for part in ((entry, raw), *entry.field_values(raw))]
+    if any(Hazard.LASER in entry.hazards and entry.form is Form.FLAG and raw for entry, raw in parts):
+        return "Turn the laser on"
+    if len(writes) != 1:
+        return f"Change {len(writes)} settings"
+    entry, raw = writes[0]
+    name = entry.label or entry.name
+    if entry.is_command:
+        return f"Run “{entry.choices.get(raw, name)}”"
+    if entry.form is Form.FLAG:
+        return f"Turn “{name}” {'on' if raw else 'off'}"
+    value = show(entry, raw)
+    return f"Set {name} to {value}" if len(value) <= _LONGEST_VALUE else f"Change {name}"
+
+
 class RegisterModel(QObject):
     changed = Signal(object)
     """The set of addresses whose contents are new."""
     history_changed = Signal()
     written = Signal()
     """`changes` has grown."""
+    acted = Signal(str)
+    """The action with this name has succeeded."""
 
     def __init__(
         self,
@@ -145,6 +165,7 @@ class RegisterModel(QObject):
         def finished(outcome: str) -> None:
             self._notify("request", outcome, brief=True)
             self.refresh_known()
+            self.acted.emit(name)
 
         def run() -> None:
             self._submit(action.run, finished)
@@ -212,7 +233,10 @@ class RegisterModel(QObject):
 
         def reviewed(cautions: list[Caution]) -> None:
             if cautions:
-                self._confirm(cautions, lambda: self._submit(perform, reviewed, failed), lambda: end(False))
+                act = act_of(writes)
+                self._confirm(
+                    act, cautions, lambda: self._submit(perform, reviewed, failed), lambda: end(False)
+                )
                 return
             altered = " ".join(change.describe() for change in changes if not change.taken)
             self._notify("request", altered, Level.WARNING)
@@ -221,13 +245,15 @@ class RegisterModel(QObject):
         self._writing += 1
         self._submit(review, reviewed, failed)
 
-    def _confirm(self, cautions: list[Caution], yes: Callable[[], object], no: Callable[[], object]) -> None:
+    def _confirm(
+        self, act: str, cautions: list[Caution], yes: Callable[[], object], no: Callable[[], object]
+    ) -> None:
         def stop_asking() -> None:
             self._ask_advisories = False
 
         text = "\n\n".join(caution.text for caution in cautions)
         always = stop_asking if all(caution.advisory for caution in cautions) else None
-        ask(self._dialog_parent(), "Write to the device?", text, "Write", yes, no, always=always)
+        ask(self._dialog_parent(), f"{act}?", text, without_mnemonics(act), yes, no, always=always)
 
     def _dialog_parent(self) -> QWidget | None:
         alive = sorted(filter(isValid, self.dialog_parents), key=lambda widget: not widget.isVisible())

@@ -12,10 +12,11 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from ...devices import Device, open
 from ...devices.kit import Level, Notice
-from ...frames import Frame, StudioError, lens_of
+from ...frames import Frame, StudioError, can_make_points, lens_of
 from ..parts import Buttons, attempt, listen, make_timer, with_window_advice
+from .reel import LENS, Filter, Still
 from .registers import RegisterModel
-from .worker import DeviceWorker, Filter
+from .worker import DeviceWorker
 
 T = TypeVar("T")
 
@@ -31,6 +32,9 @@ class Session(QObject):
     frame_ready = Signal(object)
     """The newest frame, filtered. Frames are skipped while the GUI thread is busy."""
     stale_changed = Signal(bool)
+    frozen_changed = Signal(bool)
+    sources_changed = Signal()
+    """The stream has other lenses or sequences than before, or another one was chosen."""
     noticed = Signal(object, object, bool)
     """A Notice, the buttons that go with it, and whether it is brief."""
     closing = Signal()
@@ -48,17 +52,25 @@ class Session(QObject):
         """A workspace feeds the views, and shows their buttons and the notices. Without one, they do that."""
         self.frame: Frame | None = None
         self.raw_frame: Frame | None = None
+        self.sources = worker.sources
+        self.stills: list[Still] = []
+        """While the picture is frozen, the last seconds before that, oldest first."""
+        self.position = 0
+        """Which of `stills` is shown."""
         self.stale = False
         """A live device has sent nothing for a while."""
         self.silence_buttons: list[tuple[str, Callable[[], object]]] = []
         """Offered with the notice that no frames arrive."""
         self.closed = False
         self._worker = worker
+        self._still: Still | None = None
+        self._missed: Still | None = None
         self._new_filter: Callable[[], Filter] | None = None
         self._holds: dict[object, str] = {}
         self._frame_at_s = time.monotonic()
         self.registers = RegisterModel(device, self.submit, self.notify, self)
         worker.frame_waiting.connect(self._take_frame)
+        worker.sources_changed.connect(self.sources_changed)
         QTimer.singleShot(0, self, self._take_frame)  # a running device may have signalled already
         self.destroyed.connect(lambda: worker.stop())
         # Once the views exist, or a file's first frames would be played to nobody.
@@ -77,6 +89,46 @@ class Session(QObject):
     ) -> None:
         """Run `work` on the request thread, in order. A failure becomes a notice unless `failed` takes it."""
         self._worker.request(lambda: attempt(self, work, done, failed or self.show_error))
+
+    def subscribe(self, callback: Callable[[Frame], object]) -> Callable[[], object]:
+        """Like `Device.subscribe`, but only for the chosen lens and sequence, and not while the picture is frozen."""
+        return self.device.subscribe(
+            lambda frame: not self.stills and self.sources.wants(frame) and callback(frame)
+        )
+
+    @property
+    def frozen(self) -> bool:
+        return bool(self.stills)
+
+    def freeze(self, frozen: bool = True) -> None:
+        """Hold a live device's picture in all views, or let it go on. The device and a recording go on anyway."""
+        if frozen == self.frozen or self._still is None or not self.device.live:
+            return
+        self.stills = [*self._worker.reel.before(self._still), self._still] if frozen else []
+        self.position = max(len(self.stills) - 1, 0)
+        self.frozen_changed.emit(frozen)
+        still, self._missed = self._missed or self._still, None
+        self._show_earlier(still)
+
+    def step(self, frames: int) -> None:
+        """Freeze, and go this many frames on through the last seconds. A negative number goes back."""
+        self.freeze()
+        if self.stills:
+            self.position = min(max(self.position + frames, 0), len(self.stills) - 1)
+            self._show_earlier(self.stills[self.position])
+
+    def choose_source(self, key: str, number: int | None) -> None:
+        """Show one "lens_index" or "sequence" of a stream that has several. It ends a freeze."""
+        self.freeze(False)
+        self.sources.chosen.pop(key, None)
+        if number is not None:
+            self.sources.chosen[key] = number
+        self._worker.filter = self.make_filter()
+        self._worker.reel.clear()
+        self._worker.take_still()
+        if (frame := self.sources.newest()) is not None:
+            self._show_earlier(Still(frame, frame, None))
+        self.sources_changed.emit()
 
     def set_filter(self, new_filter: Callable[[], Filter] | None) -> None:
         """Filter what the views show. Filters keep state, so this takes a function that makes one."""
@@ -113,9 +165,22 @@ class Session(QObject):
         return " ".join(self._holds.values())
 
     def _take_frame(self) -> None:
-        if (frames := self._worker.take_frames()) and not self.closed:
-            (self.raw_frame, self.frame), self._frame_at_s = frames, time.monotonic()
-            self._set_stale(False)
+        if (still := self._worker.take_still()) is None or self.closed:
+            return
+        self._frame_at_s = time.monotonic()
+        self._set_stale(False)
+        if self.frozen:
+            self._missed = still
+        else:
+            self._still, self.raw_frame, self.frame = still, still.raw, still.shown
+            self.frame_ready.emit(self.frame)
+
+    def _show_earlier(self, still: Still) -> None:
+        """With the filters and the lens of now."""
+        self._still, self.raw_frame, self.frame = still, still.raw, still.shown
+        if self._take_lens() or still.filter is not self._worker.filter:
+            self._show_again()
+        else:
             self.frame_ready.emit(self.frame)
 
     def close(self) -> None:
@@ -134,12 +199,18 @@ class Session(QObject):
             self.frame_ready.emit(self.frame)
 
     def _follow_lens(self) -> None:
+        if self._take_lens():
+            self._show_again()
+
+    def _take_lens(self) -> bool:
+        """Give the frame on display the device's lens. True if it had another."""
         frame, lens = self.raw_frame, self.device.lenses.current
         if self.closed or frame is None or lens is None or lens.shape != frame.shape:
-            return
-        if lens != lens_of(frame):
-            self.raw_frame = replace(frame, lens=lens)
-            self._show_again()
+            return False
+        if len(self.sources.offered[LENS]) > 1 or (can_make_points(frame) and lens == lens_of(frame)):
+            return False
+        self.raw_frame = replace(frame, lens=lens)
+        return True
 
     def _relay(self, notice: Notice) -> None:
         if notice.key == "link":

@@ -12,8 +12,7 @@ from PySide6.QtCore import QDeadlineTimer, QThread, Signal
 from ...devices import Device
 from ...devices.kit import Level
 from ...frames import Frame, as_user_error
-
-Filter = Callable[[Frame], Frame]
+from .reel import Filter, Reel, Sources, Still
 
 # How long requests that were made before closing may still take.
 DRAIN_S = 1.0
@@ -26,17 +25,19 @@ class DeviceWorker(QThread):
     """Runs the Device's receive loop, filters each frame, and keeps the newest for the GUI thread."""
 
     frame_waiting = Signal()
+    sources_changed = Signal()
 
     def __init__(self, device: Device, *, owns: bool) -> None:
         super().__init__()
         self.filter: Filter | None = None
+        self.reel, self.sources = Reel(), Sources()
         self._device, self._owns = device, owns
         self._loop = device.take_loop() if owns or not device.live else None
         self._requests: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._server = threading.Thread(target=self._serve, name="requests", daemon=True)
         self._closer = threading.Thread(target=self._close, name="closing", daemon=True)
         self._may_run, self._stopping = threading.Event(), threading.Event()
-        self._slot: tuple[Frame, Frame] | None = None
+        self._slot: Still | None = None
         self._slot_lock = threading.Lock()
         self._unsubscribe = device.subscribe(self._deliver)
         self.finished.connect(self._forget)
@@ -54,11 +55,11 @@ class DeviceWorker(QThread):
     def request(self, work: Callable[[], object]) -> None:
         self._requests.put(work)
 
-    def take_frames(self) -> tuple[Frame, Frame] | None:
-        """The newest frame as it came, and filtered."""
+    def take_still(self) -> Still | None:
+        """The newest, unless it was taken already."""
         with self._slot_lock:
-            frames, self._slot = self._slot, None
-        return frames
+            still, self._slot = self._slot, None
+        return still
 
     def stop(self) -> None:
         """It returns at once. The thread ends when the device is closed."""
@@ -74,6 +75,7 @@ class DeviceWorker(QThread):
         elif self._loop is not None and not self._stopping.is_set():
             self._loop()
         self._closer.join()
+        self.reel.clear()
 
     def _serve(self) -> None:
         while (work := self._requests.get()) is not None:
@@ -86,6 +88,12 @@ class DeviceWorker(QThread):
             close_device(self._device)
 
     def _deliver(self, raw: Frame) -> None:
+        if self.sources.note(raw):
+            self.sources_changed.emit()
+        playback = self._device.playback
+        # A paused recording shows the very frame that its timeline names.
+        if not self.sources.wants(raw) and (playback is None or playback.playing):
+            return
         filtered = raw
         if (apply := self.filter) is not None:
             try:
@@ -94,8 +102,11 @@ class DeviceWorker(QThread):
                 self.filter = None
                 text = f"The filters are off. {as_user_error(error)}"
                 self._device.notices.post("filter", text, Level.ERROR)
+        still = Still(raw, filtered, apply)
+        if self._device.live:
+            self.reel.add(still)
         with self._slot_lock:
-            was_empty, self._slot = self._slot is None, (raw, filtered)
+            was_empty, self._slot = self._slot is None, still
         if was_empty:  # one signal at most is ever queued, however slow the views are
             self.frame_waiting.emit()
 

@@ -91,6 +91,8 @@ class DevicePanel(QWidget):
             return "Playback", "muted"
         if not self._session.device.linked:
             return "Connection lost", "error"
+        if self._session.frozen and not self._session.stale:
+            return "Picture frozen", "warning"
         return ("No frames", "warning") if self._session.stale else ("Live", "good")
 
     def _stream_readings(self) -> list[Reading]:

@@ -12,7 +12,6 @@ from PySide6.QtWidgets import QPushButton
 from support.bench_device import depth_frame
 from support.window import Studio, pixels
 from tofstudio.app.window.help import catch_unexpected, log_path
-from tofstudio.devices._addresses import demos
 from tofstudio.devices.kit._events import Level
 from tofstudio.devices.tof.simulator import Simulator
 from tofstudio.frames._errors import ConnectionLost, DeviceError
@@ -23,7 +22,7 @@ from tofstudio.widgets.tools.device import DevicePanel
 from tofstudio.widgets.tools.recording import RecordingBar
 
 
-@pytest.mark.parametrize("model", demos())
+@pytest.mark.parametrize("model", ["argos3d-p310", "tim-up-19k-s3-eth", "vm-050", "vm-051", "m2df-isa"])
 def test_each_demo_opens_from_its_card_and_all_its_tools_fit_a_small_screen(studio, model):
     studio.window.start_page.findChild(QPushButton, model).click()
     workspace = studio.until(lambda: studio.window.workspace)
@@ -56,7 +55,7 @@ def test_a_typed_address_shows_the_camera_and_its_controls_act(studio, model):
         studio.until(lambda: any("°C" in value.text() for value in panel.status.values.values()))
         assert panel.identity.values["Serial"].text() == str(camera.registers["SerialNumber"])
         assert studio.window.start_page.recent.item(0).text() == camera.address
-        studio.window.close()
+        studio.window.close_unasked()
 
 
 def test_no_button_or_setting_has_the_keyboard_when_a_device_opens(studio):

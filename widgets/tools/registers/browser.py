@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QShortcut
+from PySide6.QtCore import QEvent, QObject, QPoint, Qt
+from PySide6.QtGui import QKeyEvent, QShortcut
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ....devices.registers import WARNINGS, Entry, hex_text, parse
@@ -25,7 +25,7 @@ from ...parts import (
     tool_button,
 )
 from ...session import RegisterModel
-from .tree import RegisterTree, bits_text, differs_from_default
+from .tree import RegisterTree, Row, bits_text, differs_from_default
 
 _ACCESS = {"r": "read-only", "w": "write-only", "rw": "read and write"}
 _HINT = "Choose a row to edit it and to see what it means. Bold rows differ from the factory setting."
@@ -107,11 +107,33 @@ class RegisterBrowser(QWidget):
         for name in self.favourites:
             self.tree.mark_favourite(name, True)
         self.search.textChanged.connect(self._narrow)
+        self.search.installEventFilter(self)
         self.tree.chosen.connect(self._describe)
         self.tree.customContextMenuRequested.connect(self._show_menu)
         QShortcut("Ctrl+F", self, self.search.setFocus)
         self._describe(None)
         model.refresh()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Down and Enter lead from the search field to its best match."""
+        keys = (Qt.Key.Key_Down, Qt.Key.Key_Return, Qt.Key.Key_Enter)
+        if not (
+            isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress and event.key() in keys
+        ):
+            return False
+        search = self.search.text().strip().lower()
+
+        def rank(row: Row) -> tuple[bool, bool]:
+            name = row.entry.name.lower()
+            return search not in (name, name.rpartition(".")[2]), search not in name
+
+        if self.tree.matches:
+            best = min(self.tree.matches, key=rank)
+            self.tree.setCurrentItem(best)
+            self.tree.scrollToItem(best)
+        if self.tree.matches or not search:
+            self.tree.setFocus()
+        return True
 
     def _lay_out(self) -> None:
         filters = map(tool_button, (self.only_favourites, self.only_changed, self.read_all))

@@ -37,6 +37,8 @@ class RegisterTree(QTreeWidget):
     def __init__(self, model: RegisterModel) -> None:
         super().__init__()
         self.rows: dict[str, Row] = {}
+        self.matches: list[Row] = []
+        """The rows that the last `narrow` took, from the top."""
         self._model = model
         self._by_address: dict[int, list[Row]] = {}
         self._edited: Row | None = None
@@ -67,12 +69,12 @@ class RegisterTree(QTreeWidget):
 
     def narrow(self, keep: Callable[[Entry], bool] | None) -> int:
         """Show only the rows that `keep` takes, with the way to them, and count them. None shows all."""
-        count = 0
+        self.matches = []
 
         def visit(item: QTreeWidgetItem, under_a_match: bool) -> bool:
-            nonlocal count
             match = keep is not None and isinstance(item, Row) and keep(item.entry)
-            count += match
+            if match and isinstance(item, Row):
+                self.matches.append(item)
             below = [visit(child, under_a_match or match) for child in _children(item)]
             item.setHidden(keep is not None and not (match or under_a_match or any(below)))
             item.setExpanded(any(below) and not match)
@@ -83,7 +85,7 @@ class RegisterTree(QTreeWidget):
         if keep is None:
             self._open_first()
         self._model.poll_soon()
-        return count
+        return len(self.matches)
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)

@@ -1,0 +1,192 @@
+"""The tab that shows all devices side by side, with one colour scale if the user wants it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QWidget
+from shiboken6 import isValid
+
+from ...widgets._view_area import ViewChoice
+from ...widgets.parts import (
+    across,
+    button,
+    down,
+    make_timer,
+    remember,
+    remembered,
+    stacked,
+    without_mnemonics,
+)
+from ...widgets.session import Session
+from ...widgets.views import View, ViewKind
+
+if TYPE_CHECKING:
+    from ...widgets.views import ImageView
+
+# Tiles are drawn together, and many of them less often, which leaves time for input and for recorders.
+TILES_A_SECOND = 160
+_SHARE_MS = 250
+_SAMPLES = 5000
+_SHARED_KEY = "overview/shared-scale"
+
+
+class Tile(QWidget):
+    def __init__(self, session: Session, heading: QPushButton) -> None:
+        super().__init__()
+        self.view: View | None = None
+        self.title = ""
+        self._session, self._heading = session, heading
+        self._choice = ViewChoice()
+        self._kind: ViewKind | None = None
+        self._seen: object = None
+        self._column = stacked(self)
+        self._column.addWidget(heading)
+        self._column.addStretch()
+
+    def showEvent(self, event: object) -> None:
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        self._heading.setText(without_mnemonics(self.title) + " · frozen" * self._session.frozen)
+        frame = self._session.frame
+        if frame is None or frame is self._seen:
+            return
+        self._seen = frame
+        self._choice.follow(frame)
+        if not (kinds := self._choice.kinds) or kinds[0].key in self._choice.missing:
+            return
+        if self.view is None or kinds[0] != self._kind:
+            if self.view is not None:
+                self.view.deleteLater()
+            self._kind, self.view = kinds[0], kinds[0].build(self._session)
+            self._column.insertWidget(1, self.view, 1)
+            self.view.show()
+        self.view.offer(frame)
+
+
+class SharedScale:
+    """Gives pictures of one quantity and unit the same colours. A range that is set on one is held on all."""
+
+    def __init__(self, views: Sequence[ImageView]) -> None:
+        self.views = views
+        self._held: tuple[float, float] | None = None
+        self._given: tuple[float, float] | None = None
+
+    def follow(self) -> None:
+        for scale in (view.scale for view in self.views if self._given):
+            if scale.automatic or scale.levels != self._given:  # the user's doing
+                self._held = None if scale.automatic else scale.levels
+        if (levels := self._held or self._range()) is None:
+            return
+        self._given = levels
+        colour_map = self.views[0].scale.colour_map
+        for scale in (view.scale for view in self.views):
+            if scale.automatic or (scale.levels, scale.colour_map) != (levels, colour_map):
+                scale.colour_map = colour_map
+                scale.set_levels(*levels)
+
+    def release(self) -> None:
+        for view in filter(isValid, self.views):
+            view.scale.set_automatic(True)
+
+    def _range(self) -> tuple[float, float] | None:
+        """It spans what each picture's own automatic range would."""
+        ends = [end for view in self.views for end in _ends(view)]
+        if not ends:
+            return None
+        low, high = min(ends), max(ends)
+        low, high = (low, high) if low < high else (low - 5, high + 5)
+        if self._given and max(abs(low - self._given[0]), abs(high - self._given[1])) < 0.04 * (high - low):
+            return self._given  # noise alone must not make the colours flicker
+        return low, high
+
+
+def _ends(view: ImageView) -> list[float]:
+    values, frame = view.shown, view.frame
+    if values is None or frame is None:
+        return []
+    sample = values[frame["valid"]] if values.shape == frame.shape else values.ravel()
+    sample = sample[:: (len(sample) // _SAMPLES) | 1]
+    sample, clip = sample[np.isfinite(sample)], view.scale.clip_percent
+    return list(map(float, np.percentile(sample, (clip, 100 - clip)))) if len(sample) else []
+
+
+class Overview(QWidget):
+    """The main view of each open device, side by side."""
+
+    chosen = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.tiles: dict[Session, Tile] = {}
+        self.share = QCheckBox("One colour scale for all")
+        self.share.setToolTip(
+            "Pictures of the same quantity get the same colours. Drag any colour bar to set all."
+        )
+        self.share.setChecked(remembered(_SHARED_KEY, False))
+        self.share.toggled.connect(partial(remember, _SHARED_KEY))
+        self.share.toggled.connect(self._share_scales)
+        self._scales: list[SharedScale] = []
+        self._grid = QGridLayout()
+        self._grid.setSpacing(4)
+        down(across(None, self.share), on=self, margins=(4, 4, 4, 4), spacing=2).addLayout(self._grid, 1)
+        self._timer = make_timer(self, 0, self._catch_up)
+        self._sharing = make_timer(self, _SHARE_MS, self._share_scales)
+
+    def showEvent(self, event: object) -> None:
+        self._timer.start()
+        self._sharing.start()
+
+    def hideEvent(self, event: object) -> None:
+        self._timer.stop()
+        self._sharing.stop()
+
+    def show_sessions(self, sessions: Sequence[tuple[Session, str]]) -> None:
+        """Each with its title."""
+        for gone in self.tiles.keys() - {session for session, _ in sessions}:
+            tile = self.tiles.pop(gone)
+            tile.hide()
+            tile.deleteLater()
+        self._timer.setInterval(max(4, len(sessions)) * 1000 // TILES_A_SECOND)
+        columns = max(1, math.ceil(math.sqrt(len(sessions))))
+        for index in range(max(self._grid.columnCount(), self._grid.rowCount(), columns)):
+            self._grid.setColumnStretch(index, int(index < columns))
+            self._grid.setRowStretch(index, int(index * columns < len(sessions)))
+        for index, (session, title) in enumerate(sessions):
+            if session not in self.tiles:
+                self.tiles[session] = Tile(session, self._heading(session))
+            self.tiles[session].title = title
+            self._grid.addWidget(self.tiles[session], *divmod(index, columns))
+        if not sessions:
+            self._scales.clear()
+
+    def _catch_up(self) -> None:
+        for tile in self.tiles.values():
+            tile.catch_up()
+
+    def _share_scales(self) -> None:
+        from ...widgets.views import ImageView
+
+        alike: dict[tuple[str, str], list[ImageView]] = {}
+        for tile in self.tiles.values() if self.share.isChecked() else ():
+            if isinstance(view := tile.view, ImageView):
+                alike.setdefault((view.channel, view.scale.unit), []).append(view)
+        groups = [views for views in alike.values() if len(views) > 1]
+        if groups != [scale.views for scale in self._scales]:
+            for scale in self._scales:
+                scale.release()
+            self._scales = [SharedScale(views) for views in groups]
+        for scale in self._scales:
+            scale.follow()
+
+    def _heading(self, session: Session) -> QPushButton:
+        heading = button("", lambda: self.chosen.emit(session))
+        heading.setFlat(True)
+        heading.setToolTip("Go to this device")
+        return heading
