@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from ._errors import UsageError
 
 Array = NDArray[Any]
-Source = Literal["file", "camera", "learned", "typical", "pinhole"]
+Source = Literal["file", "camera", "camera_info", "learned", "typical", "pinhole"]
 
 _DESCRIPTIONS: dict[str, str] = {
     "file": "a lens file",
     "camera": "the camera's lens table",
+    "camera_info": "the recorded CameraInfo",
     "learned": "rays learned from the camera",
     "typical": "a typical 19k-S3 lens",
     "pinhole": "a pinhole",
@@ -42,9 +43,17 @@ class Lens:
     detail: str
     approximate: bool
     """Whether the rays are a guess, and not a calibration of this camera."""
+    model: LensModel | None
+    """The formula that the rays were computed from, if there was one."""
 
     def __init__(
-        self, rays: Array, source: Source, detail: str = "", approximate: bool | None = None
+        self,
+        rays: Array,
+        source: Source,
+        detail: str = "",
+        approximate: bool | None = None,
+        *,
+        model: LensModel | None = None,
     ) -> None:
         rays = np.array(rays, np.float32, order="C")
         if rays.ndim != 3 or rays.shape[2] != 3 or not rays.size:
@@ -63,7 +72,12 @@ class Lens:
         if approximate is None:
             approximate = source in ("typical", "pinhole")
         vars(self).update(
-            rays=rays, has_ray=has_ray, source=source, detail=detail, approximate=bool(approximate)
+            rays=rays,
+            has_ray=has_ray,
+            source=source,
+            detail=detail,
+            approximate=bool(approximate),
+            model=model,
         )
 
     @staticmethod
@@ -166,6 +180,11 @@ class LensModel:
     cy: float
     distortion: tuple[float, ...] = ()
     fisheye: bool = False
+
+    def scaled(self, across: float, down: float) -> LensModel:
+        """For the same view with so many times the pixels. The picture's edges stay, not its pixels' centres."""
+        cx, cy = (self.cx + 0.5) * across - 0.5, (self.cy + 0.5) * down - 0.5
+        return LensModel(self.fx * across, self.fy * down, cx, cy, self.distortion, self.fisheye)
 
     def project(self, points: Array) -> Array:
         """The (column, row) at which each point (x, y, z) appears."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sized
@@ -12,10 +13,13 @@ from pathlib import Path
 from typing import Literal
 
 from ..devices import Device
-from ..frames import FilterChain, Filters, Frame, Progress, StudioError, UsageError, frames_text
-from ..frames.formats.export import ExportJob, format_of, targets, write_frames
-from ..frames.measure import emptiness
+from ..frames import FilterChain, Filters, Frame, Pose, Progress, StudioError, UsageError, frames_text
+from ..frames.formats.export import DEPTH_KINDS, ExportJob, format_of, main_channel, targets, write_frames
+from ..frames.measure import ProfileStack, Travel, emptiness
+from ._pose import pose_of
 from .recording import check_count, refuse_source
+
+_LIVE_STACK, _LONGEST_STACK = 300, 50_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,10 @@ class ExportResult:
     lost: int = 0
     """Frames of a live device that are missing between those that were written."""
     warnings: tuple[str, ...] = ()
+    holds: str = ""
+    """Which kind of depth the images hold, or which axes the points are in."""
+    profiles: int = 0
+    """How many were stacked into its one frame."""
 
     @property
     def files(self) -> list[Path]:
@@ -35,7 +43,8 @@ class ExportResult:
     def describe(self) -> str:
         first, *others = self.files
         last = f" … {others[-1].name}" if others else ""
-        return f"Exported {frames_text(self.frames)} to {first}{last}"
+        what = frames_text(self.profiles, "stacked profile") if self.profiles else frames_text(self.frames)
+        return f"Exported {what} to {first}{last}" + f" ({self.holds})" * bool(self.holds)
 
 
 def export(
@@ -49,11 +58,21 @@ def export(
     overwrite: bool = False,
     device: Device | None = None,
     progress: Progress | None = None,
+    colour_by: str | None = None,
+    mesh: bool = False,
+    posed: bool | Pose = False,
+    stack: bool = False,
+    speed_mm_s: float | None = None,
+    mm_per_count: float | None = None,
 ) -> ExportResult:
     """Write frames in the format that the suffix of `path` names. A failure leaves the folder as it was.
 
     Without `frames`, it takes all frames that are given, all of a recording for .npz and .bltstream, and else
     one. `start` is an index into a recording. `device` is where given frames came from, which a .bltstream names.
+
+    A cloud takes `colour_by`, a channel's name, and a .ply also `mesh`. `posed` writes it in the room's axes, with
+    the device's pose or a given one. `stack` joins a scanner's profiles into one cloud, which are spaced by
+    `speed_mm_s` or by the encoder's `mm_per_count`.
     """
     path, filters, warnings = Path(path).expanduser(), filters or Filters(), list[str]()
     kind = format_of(path)
@@ -61,43 +80,114 @@ def export(
         raise UsageError(f"Open {source} with devices.open, and export the device that it gives.")
     if channel and not kind.one_channel:
         raise UsageError(f"A channel is for .png and .tiff. Leave it out for {path.suffix}.")
+    if (colour_by or posed) and not kind.is_cloud:
+        raise UsageError(f"Colours and the pose are for .ply and .pcd. Leave them out for {path.suffix}.")
+    if mesh and path.suffix.lower() != ".ply":
+        raise UsageError(f"A mesh is for .ply. Leave it out for {path.suffix}.")
+    travel = _travel(stack, speed_mm_s, mm_per_count, warnings)
     count = None if frames == "all" else frames
     check_count(count)
     device = source if isinstance(source, Device) else device
+    pose = _pose(posed, device)
     live = source is device and device.live
     with device.running(progress) if device else nullcontext(progress or Progress()) as watched:
         # An average is filled with the frames before the first exported one, as far as there are some.
         run_in = int(filters.average_frames or 1) - 1
         if isinstance(source, Device) and (playback := source.playback) is not None:
-            span = _span(source, start or 0, count or (None if frames or kind.archive else 1), warnings)
+            span = _span(
+                source, start or 0, count or (None if frames or kind.archive or stack else 1), warnings
+            )
             count, run_in = len(span), min(run_in, span.start)
             given: Iterable[Frame] = (playback[index] for index in range(span.start - run_in, span.stop))
         elif start is not None or (live and frames == "all"):
             raise UsageError("A start, and all frames, are for recordings. Give only a number of frames.")
         elif isinstance(source, Device):
-            count, given = count or 1, _on_demand(source, watched)
+            count, given = count or (_LIVE_STACK if stack else 1), _on_demand(source, watched)
         else:
             given = [source] if isinstance(source, Frame) else source
             if isinstance(given, Sized) and len(given):
                 run_in = min(run_in, len(given) - 1)
                 count = min(count or len(given), len(given) - run_in)
         job = ExportJob(path, count, overwrite, channel, progress=watched, warn=warnings.append)
+        job = replace(job, colour_by=colour_by, mesh=mesh, pose=pose)
         if device is not None:
             refuse_source(device, path)
             job = replace(job, serial=device.info.serial, device_type=_type_of(device, path))
         lost_before = device.stats.lost if device else 0
         chain = FilterChain(filters, lambda text: warnings.append(f"Warning: {text}"))
-        empty = Counter[str]()
-        written = write_frames(_noting_empty(islice(map(chain, given), run_in, None), empty), job)
-        lost = device.stats.lost - lost_before if device and live and written > 1 else 0
-    if empty:
-        which = "The frame" if written == 1 else f"{empty.total()} of the {written} frames"
+        seen = _Seen()
+        taken = seen.noting(islice(map(chain, given), run_in, None))
+        if travel is not None:
+            taken, job = _stacked(islice(taken, count), count, travel, watched), replace(job, count=1)
+        written = write_frames(taken, job)
+        lost = device.stats.lost - lost_before if device and live and seen.count > 1 else 0
+    if empty := seen.empty:
+        which = "The frame" if seen.count == 1 else f"{empty.total()} of the {seen.count} frames"
         warnings.insert(0, f"{which} held no valid measurement: {empty.most_common()[0][0]}.")
     if lost:
         warnings.append(
             f"The export lost {frames_text(lost)} meanwhile. Record first, and export the recording."
         )
-    return ExportResult(path, written, lost, tuple(warnings))
+    holds = ""
+    if kind.is_cloud:
+        holds = f"world axes: {pose.describe()}" if pose else "optical axes: x right, y down, z forward"
+    elif kind.one_channel:
+        names = [channel] if channel else seen.main_channels
+        holds = "; ".join(f"{name}: {DEPTH_KINDS[name]}" for name in names if name in DEPTH_KINDS)
+    return ExportResult(path, written, lost, tuple(warnings), holds, seen.count * stack)
+
+
+def _pose(posed: bool | Pose, device: Device | None) -> Pose | None:
+    if isinstance(posed, Pose) or not posed:
+        return posed or None
+    if device is None:
+        raise UsageError("Frames don't know their camera's pose. Give the `device`, or a Pose as `posed`.")
+    if (pose := pose_of(device)) is None:
+        raise UsageError(
+            f"{device.address} has no pose. Give it one with `tofstudio pose`, or leave out --posed."
+        )
+    return pose
+
+
+def _travel(
+    stack: bool, speed_mm_s: float | None, mm_per_count: float | None, warnings: list[str]
+) -> Travel | None:
+    given = [value for value in (speed_mm_s, mm_per_count) if value is not None]
+    if len(given) > stack:
+        raise UsageError("A stack is spaced by a speed or by the encoder. Give --stack, and one of the two.")
+    if not all(value and math.isfinite(value) for value in given):
+        raise UsageError("The speed, or the travel per count, must be a number other than 0.")
+    if stack and not given:
+        warnings.append(
+            f"Lengths along the travel (y) assume {Travel.speed_mm_s:g} mm/s. Give --speed or --mm-per-count."
+        )
+    travel = Travel(bool(mm_per_count), speed_mm_s or Travel.speed_mm_s, mm_per_count or Travel.mm_per_count)
+    return travel if stack else None
+
+
+def _stacked(
+    profiles: Iterable[Frame], count: int | None, travel: Travel, progress: Progress
+) -> Iterator[Frame]:
+    """The one frame that the profiles make. They are read only once the target is known to be free."""
+    stack = ProfileStack(_LONGEST_STACK)
+    stack.travel = travel
+    for number, frame in enumerate(profiles, 1):
+        progress.report(count and number / count, f"Profile {number}")
+        if len(frame.shape) != 1 or "x" not in frame or "z" not in frame:
+            raise UsageError("Only a line scanner's profiles can be stacked. Leave out --stack.")
+        if max(number, count or 0) > _LONGEST_STACK:
+            raise UsageError(
+                f"A stack holds at most {_LONGEST_STACK} profiles. Choose a part with --start and --frames."
+            )
+        if not stack.goes_on_with(frame):
+            raise UsageError(
+                f"The format or the clock starts anew at profile {number}. Stack each part by itself."
+            )
+        stack.add(frame)
+    if travel.by_encoder and len(stack) and not stack.positions_mm().any():
+        raise UsageError("The encoder did not move. Space the profiles with --speed.")
+    if len(stack):
+        yield stack.cloud()
 
 
 def _span(recording: Device, start: int, count: int | None, warnings: list[str]) -> range:
@@ -109,11 +199,21 @@ def _span(recording: Device, start: int, count: int | None, warnings: list[str])
     return range(start, length)[:count]
 
 
-def _noting_empty(frames: Iterable[Frame], causes: Counter[str]) -> Iterator[Frame]:
-    for frame in frames:
-        if why := emptiness(frame):
-            causes[why] += 1
-        yield frame
+class _Seen:
+    """What the frames that passed were like, for the report."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.empty = Counter[str]()
+        self.main_channels: dict[str, None] = {}
+
+    def noting(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            self.count += 1
+            self.main_channels[main_channel(frame)] = None
+            if why := emptiness(frame):
+                self.empty[why] += 1
+            yield frame
 
 
 def _on_demand(device: Device, progress: Progress) -> Iterator[Frame]:

@@ -17,14 +17,19 @@ def current_lens(device: Device, *, patient: bool = True) -> Lens:
     return device.lenses.current or lens_of(_first_depth_frame(device))
 
 
-def load_lens(device: Device, path: str | os.PathLike[str], *, keep: bool = False) -> Lens:
-    """Use a calibration until the device is closed. With `keep`, this computer uses it for this camera for good."""
+def load_lens(
+    device: Device, path: str | os.PathLike[str], *, keep: bool = False, scale: bool = False
+) -> Lens:
+    """Use a calibration until the device is closed. With `keep`, this computer uses it for this camera for good.
+
+    `scale` accepts one that was made for another size of the same view, as before binning.
+    """
     if keep:
         _check_can_keep(device)
     if device.lenses.shape is None and has_own_points(_first_depth_frame(device)):
         text = "These frames hold the camera's own points, which the lens file does not change."
         device.notices.post("lens-file", text, Level.WARNING)
-    return device.lenses.load(Path(path), keep=keep)
+    return device.lenses.load(Path(path), keep=keep, scale=scale)
 
 
 def forget_lens(device: Device) -> bool:

@@ -153,7 +153,7 @@ class Lenses:
         self._known: dict[str, Lens] = {}
         self._own: Lens | None = None
         self._current: Lens | None = None
-        self._waiting_file: Path | None = None
+        self._waiting_file: tuple[Path, bool] | None = None
         self._asking: threading.Thread | None = None
         self._guessed = threading.Event()
         self._lesson: _Lesson | None = None
@@ -210,7 +210,7 @@ class Lenses:
                 self.shape, self._own = frame.shape, own
                 self._choose()
             if self._waiting_file is not None:
-                self._load_waiting(self._waiting_file)
+                self._load_waiting(*self._waiting_file)
             if RayLearner.accepts(frame):
                 self._study(frame)
             return replace(frame, lens=self._current) if self._known else frame
@@ -241,20 +241,20 @@ class Lenses:
         if asking.is_alive() and store is not None and timeout_s >= SETTLE_S:
             store.ignores_table = True
 
-    def load(self, path: Path, *, keep: bool = True) -> Lens:
+    def load(self, path: Path, *, keep: bool = True, scale: bool = False) -> Lens:
         """Use the user's file, and with `keep` also in future if `can_keep`. An error changes nothing."""
         if self.shape is None:
             raise UsageError("No depth image has arrived yet. Load the lens once the picture shows.")
-        lens = read_lens(Path(path).expanduser(), self.shape)
+        lens = read_lens(Path(path).expanduser(), self.shape, scale=scale)
         if keep and self._store is not None:
             self._store.write(lens)
         self._notices.withdraw(_NOTICE)
         self.offer(lens)
         return lens
 
-    def load_later(self, path: Path) -> None:
+    def load_later(self, path: Path, *, scale: bool = False) -> None:
         """Use the user's file from the next depth frame on, without keeping it. An error becomes a notice."""
-        self._waiting_file = path
+        self._waiting_file = path, scale
 
     def forget(self) -> None:
         """Drop the user's file and the learned rays, also from this computer's disk."""
@@ -323,10 +323,10 @@ class Lenses:
             self._current = best
             self.changed.emit(best)
 
-    def _load_waiting(self, path: Path) -> None:
+    def _load_waiting(self, path: Path, scale: bool) -> None:
         self._waiting_file = None
         try:
-            self.load(path, keep=False)
+            self.load(path, keep=False, scale=scale)
         except StudioError as error:
             self._notices.post(_NOTICE, f"The lens file is not used. {error}", Level.ERROR)
 

@@ -50,8 +50,15 @@ class _Fault(FileError):
     """What is wrong with a lens, as the end of a sentence whose subject the caller knows."""
 
 
-def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None) -> Lens:
-    """The lens in a file of any known kind. With the pictures' (height, width), another size is refused."""
+class NeedsScaling(_Fault):
+    """A calibration is for the pictures' proportions, but for another size."""
+
+
+def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None, *, scale: bool = False) -> Lens:
+    """The lens in a file of any known kind. With the pictures' (height, width), another size is refused.
+
+    `scale` fits a calibration of another size to the pictures, which must then show the same view.
+    """
     path = Path(path)
     try:
         with path.open("rb") as stream:
@@ -63,19 +70,29 @@ def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None) -> Lens
     try:
         if not data:
             raise _Fault(f"is empty. {_AGAIN}")
+        # A name that the file system could not decode would fail wherever the lens is described.
+        name = path.name.encode(errors="replace").decode()
         if data.startswith(_TABLE_MAGIC):
-            rays = _table_rays(data)[0]
-            _check_size(rays.shape[:2], shape)
-            guess = data.endswith(_GUESS_MARK.encode())
-        elif data.startswith(_MODEL_MAGIC):
-            rays, guess = _model_rays(*_vendor_model(data), shape), False
-        else:
-            fields = _yaml_fields(path)
-            rays, guess = _model_rays(*_yaml_model(fields), shape), fields.get(_plain(_GUESS_MARK)) == "true"
+            rays, guess = _table_rays(data)[0], data.endswith(_GUESS_MARK.encode())
+            if not _is_scaled(rays.shape[:2], shape, scale):
+                return Lens(rays, "file", name, guess)
+            table = Lens(rays, "file")
+            return _model_lens(fit_model(table.rays)[0], table.shape, shape, scale, "file", name, guess)
+        if data.startswith(_MODEL_MAGIC):
+            return _model_lens(*_vendor_model(data), shape, scale, "file", name)
+        fields = _yaml_fields(path)
+        guess = fields.get(_plain(_GUESS_MARK)) == "true"
+        return _model_lens(*_yaml_model(fields), shape, scale, "file", name, guess)
     except _Fault as fault:
-        raise FileError(f"{path} {fault}") from None
-    # A name that the file system could not decode would fail wherever the lens is described.
-    return Lens(rays, "file", path.name.encode(errors="replace").decode(), guess)
+        raise type(fault)(f"{path} {fault}") from None
+
+
+def lens_of_camera_info(fields: dict[str, Any], shape: _Shape, topic: str, *, scale: bool = False) -> Lens:
+    """The lens in the `k`, `d`, `distortionmodel`, `width` and `height` of a ROS message. Raises FileError."""
+    try:
+        return _model_lens(*_yaml_model(fields), shape, scale, "camera_info", topic)
+    except _Fault as fault:
+        raise FileError(f"The CameraInfo on {topic} {fault}") from None
 
 
 def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = False) -> str:
@@ -256,19 +273,36 @@ _FIELD_NAMES = {
 }
 
 
-def _check_size(size: _Shape, shape: _Shape | None) -> None:
-    if shape is not None and tuple(shape) != size:
-        pictures = "×".join(map(str, reversed(shape)))
-        raise _Fault(
-            f"is for {size[1]}×{size[0]} pixels, but the pictures have {pictures}. Use this camera's calibration."
+def _is_scaled(size: _Shape, shape: _Shape | None, scale: bool) -> bool:
+    """Whether a calibration for `size` has to be scaled. It raises unless that is possible and was asked for."""
+    if shape is None or tuple(shape) == size:
+        return False
+    alike = len(shape) == 2 and min(size) > 0 and abs(size[1] * shape[0] / size[0] - shape[1]) < 1
+    if alike and scale:
+        return True
+    fault = f"is for {size[1]}×{size[0]} pixels, but the pictures have {'×'.join(map(str, reversed(shape)))}."
+    if alike:
+        raise NeedsScaling(
+            f"{fault} Use this camera's calibration, or add --scale-lens if the pictures show the same view."
         )
+    raise _Fault(f"{fault} {'Other proportions cannot be scaled. ' * scale}Use this camera's calibration.")
 
 
-def _model_rays(model: LensModel, size: _Shape | None, shape: _Shape | None) -> Array:
+def _model_lens(
+    model: LensModel,
+    size: _Shape | None,
+    shape: _Shape | None,
+    scale: bool,
+    source: Source,
+    detail: str,
+    guess: bool = False,
+) -> Lens:
     stated = size is not None
     if (size := size or shape) is None:
         raise _Fault("does not say its picture's size. Add image_width and image_height.")
-    _check_size(size := tuple(size), shape)
+    if _is_scaled(size := tuple(size), shape, scale) and shape is not None:
+        detail += f", scaled from {size[1]}×{size[0]}"
+        model, size = model.scaled(shape[1] / size[1], shape[0] / size[0]), tuple(shape)
     height, width = size
     if min(size) < 1 or height * width > _MOST_PIXELS:
         raise _Fault(f"is for {width}×{height} pixels, which no depth camera has. Correct its size.")
@@ -284,7 +318,7 @@ def _model_rays(model: LensModel, size: _Shape | None, shape: _Shape | None) -> 
     rays = model.rays(size)
     if np.isnan(rays[..., 2]).mean() > 0.5:
         raise _Fault("gives no ray for most pixels. Check its distortion coefficients and their order.")
-    return rays
+    return Lens(rays, source, detail, guess, model=model)
 
 
 def _ros_yaml(model: LensModel, lens: Lens) -> str:

@@ -235,23 +235,27 @@ class ProfileStack:
         self._layers.clear()
         self._base_z = self._x_range = None
 
+    def goes_on_with(self, frame: Frame) -> bool:
+        """Whether a profile is of the same kind as the newest, and not from an earlier time."""
+        last = self._layers[-1].frame if self._layers else frame
+        alike = (frame.shape, frame.unit("z")) == (last.shape, last.unit("z"))
+        return alike and frame.timestamp_us >= last.timestamp_us
+
     def add(self, frame: Frame) -> None:
         """A profile of another kind, or from an earlier time as after seeking, begins a new stack."""
         if len(frame.shape) != 1 or "x" not in frame or "z" not in frame:
             return
         count = _encoder(frame)
+        if not self.goes_on_with(frame):
+            self.clear()
         if self._layers:
             last = self._layers[-1]
-            alike = (frame.shape, frame.unit("z")) == (last.frame.shape, last.frame.unit("z"))
-            if alike and frame.timestamp_us == last.frame.timestamp_us:
+            if frame.timestamp_us == last.frame.timestamp_us:
                 return
-            if alike and frame.timestamp_us > last.frame.timestamp_us:
-                half = ENCODER_PERIOD // 2
-                count = last.count + (count - last.count + half) % ENCODER_PERIOD - half
-                if self.travel.by_encoder and count == last.count:
-                    self._layers.pop()  # a belt that stands must not push the part out of the stack
-            else:
-                self.clear()
+            half = ENCODER_PERIOD // 2
+            count = last.count + (count - last.count + half) % ENCODER_PERIOD - half
+            if self.travel.by_encoder and count == last.count:
+                self._layers.pop()  # a belt that stands must not push the part out of the stack
         self._layers.append(_Layer(frame, count))
 
     def positions_mm(self) -> Array:
@@ -290,7 +294,9 @@ class ProfileStack:
         channels["y"] = np.repeat(travel[:, None], frames[0].shape[0], axis=1)
         reason, last = np.array([frame.reason for frame in frames]), frames[-1]
         reason[(reason == 0) & ~np.isfinite(channels["x"] + channels["z"])] = Reason.NO_RETURN
-        return Frame(channels, reason, last.counter, last.timestamp_us, last.host_time_ns, units=last.units)
+        spacing = "mm_per_count" if self.travel.by_encoder else "speed_mm_s"
+        meta = {**last.meta, "stacked_profiles": len(frames), spacing: getattr(self.travel, spacing)}
+        return Frame(channels, reason, last.counter, last.timestamp_us, last.host_time_ns, meta, last.units)
 
     def height_map(self) -> HeightMap | None:
         """None until something was seen and has travelled. Lost profiles leave a gap, and are not filled in."""

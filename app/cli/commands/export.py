@@ -19,11 +19,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--frames",
         type=positive_int,
         metavar="N",
-        help="how many (default: one, or all of a recording for .npz and .bltstream)",
+        help="how many (default: one, or all of a recording for .npz, .bltstream and --stack)",
     )
     amount.add_argument("--all", action="store_true", help="every frame of a recording")
     parser.add_argument("--start", type=positive_int, metavar="N", help="begin at a recording's Nth frame")
-    parser.add_argument("--channel", metavar="NAME", help="for .png and .tiff (default: the main one)")
+    parser.add_argument(
+        "--channel",
+        metavar="NAME",
+        help="for .png and .tiff, such as distance (radial) or z (for ROS and Open3D); default: the main one",
+    )
+    clouds = parser.add_argument_group("point clouds")
+    clouds.add_argument(
+        "--colour-by", metavar="NAME", help="a channel that colours the points, such as amplitude"
+    )
+    clouds.add_argument("--mesh", action="store_true", help="join neighbouring points of a .ply by triangles")
+    clouds.add_argument("--posed", action="store_true", help="use the room's axes, by the camera's pose")
+    clouds.add_argument("--stack", action="store_true", help="join a scanner's profiles into one cloud")
+    spacing = clouds.add_mutually_exclusive_group()
+    spacing.add_argument("--speed", type=float, metavar="MM_S", help="space the stack by this speed in mm/s")
+    spacing.add_argument("--mm-per-count", type=float, metavar="MM", help="space the stack by the encoder")
     add_shared(parser, "--lens-file", "--force")
     add_filter_arguments(parser)
 
@@ -41,6 +55,12 @@ def run(options: argparse.Namespace) -> None:
             filters=filters,
             overwrite=options.force,
             progress=progress,
+            colour_by=options.colour_by,
+            mesh=options.mesh,
+            posed=options.posed,
+            stack=options.stack,
+            speed_mm_s=options.speed,
+            mm_per_count=options.mm_per_count,
         )
     for warning in result.warnings:
         say(warning)

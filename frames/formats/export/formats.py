@@ -15,20 +15,15 @@ from ..._files import file_error, refuse_existing, scratch_folder, write_whole
 from ..._frame import Frame
 from ..._geometry import geometry_caveat
 from ..bltstream import check_frame
-from .writers import (
-    ExportJob,
-    check_cloud,
-    check_image,
-    is_computed,
-    write_bltstream,
-    write_csv,
-    write_npz,
-    write_pcd,
-    write_ply,
-    write_png,
-    write_tiff,
-)
+from .clouds import check_cloud, write_pcd, write_ply
+from .images import check_image, write_png, write_tiff
+from .tables import write_csv, write_npz
+from .writers import ExportJob, is_computed, write_bltstream
 
+DEPTH_KINDS = {
+    "distance": "the radial distance from the lens, as a ToF camera measures it",
+    "z": "the depth along the optical axis, which ROS, Open3D and OpenCV expect",
+}
 MOST_FILES = 1_000_000
 _MOST_FRAMES = 1_000_000_000
 
@@ -44,6 +39,10 @@ class Format:
     one_channel: bool = False
     archive: bool = False
     """It is meant for whole recordings, so all frames of a file are exported unless a count is given."""
+
+    @property
+    def is_cloud(self) -> bool:
+        return self.check is check_cloud
 
 
 FORMATS = {
@@ -132,7 +131,7 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
             job.progress.report(job.count and written / job.count, f"Frame {written + 1}{of}")
             kind.check(frame)
             written += 1
-            if kind.check is check_cloud or (kind.one_channel and is_computed(frame, job.channel)):
+            if kind.is_cloud or (kind.one_channel and is_computed(frame, job.channel)):
                 caveat = geometry_caveat(frame) or caveat
             yield frame
         if not written:

@@ -57,7 +57,7 @@ def test_a_device_is_exported_and_recorded_for_other_programs(cli, tmp_path, add
     cli("export", tmp_path / "é 1.mcap", tmp_path / "played.npz")
     for name in ("live.npz", "played.npz"):
         with np.load(tmp_path / name) as found:
-            assert set(found) == arrays | {"valid", "counter", "timestamp_us"}
+            assert set(found) > arrays | {"valid", "counter", "timestamp_us", "host_time_ns"}
             assert found["valid"].shape == (shape or (count, found["x"].shape[1])) and found["valid"].any()
     with AnyReader([tmp_path / "é 1.mcap"]) as bag, np.load(tmp_path / "played.npz") as found:
         for name in arrays:

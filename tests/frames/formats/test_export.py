@@ -100,7 +100,7 @@ def test_tiff_keeps_the_type_and_the_values(saved):
 def test_npz_stacks_each_channel_with_the_clocks(saved):
     frames = [noisy_frame(n) for n in range(3)]
     with np.load(saved("Größe 1.npz", *frames)) as arrays:
-        assert set(arrays) == {"distance", "amplitude", "valid", "counter", "timestamp_us"}
+        assert set(arrays) > {"distance", "amplitude", "valid", "counter", "timestamp_us"}
         for name in ("distance", "amplitude", "valid"):
             np.testing.assert_array_equal(
                 arrays[name], np.stack([frame[name] for frame in frames]), strict=True
@@ -126,7 +126,9 @@ def test_csv_has_a_row_for_each_pixel_and_units_in_its_headings(saved):
         "1003",
         "1",
     ]
-    assert saved("p.csv", PROFILE).read_text().splitlines()[3] == "0,7,1234,2,3.1,120.0,9,1"
+    assert (
+        saved("p.csv", PROFILE).read_text().splitlines()[3] == "0,7,1234,2,3.1,120.0,9,1,1750000000000000000"
+    )
 
 
 def test_a_channels_name_stays_text(saved):

@@ -1,0 +1,177 @@
+"""Every channel of a range of frames in one file: NumPy's .npz, or a CSV table."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import tempfile
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain, repeat
+from typing import IO, Any, BinaryIO
+
+import numpy as np
+
+from ..._errors import FileError
+from ..._files import safe_cell
+from ..._frame import Array, Frame
+from ..._geometry import needs_lens
+from ..._lens import Lens
+from .clouds import has_matching_colour
+from .facts import VERSION, VERSION_KEY, clocks_of, formula_of, known_lens, lens_names, meta_of
+from .writers import ExportJob
+
+_COPY_BYTES = 1 << 20
+# What a table repeats in each row, of all that a frame's header says.
+CONDITIONS = re.compile(r"integration_time_us|modulation_hz|\w+_temp(erature)?_c|sequence|lens_index|encoder")
+
+
+def write_npz(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
+    """A ZIP holds one array after another, so each is gathered in a file of its own first."""
+    spools: dict[str, tuple[IO[bytes], Array]] = {}
+    columns = defaultdict[str, dict[int, Any]](dict)
+    lenses: dict[Lens, int] = {}
+    with ExitStack() as stack:
+        count = 0
+        for frame in _alike(frames, job):
+            for name, array in _arrays(frame).items():
+                if name not in spools:
+                    # Beside the target, because the system's temporary folder may be in memory.
+                    spools[name] = stack.enter_context(tempfile.TemporaryFile(dir=job.path.parent)), array
+                spools[name][0].seek(count * array.nbytes)  # a colour image that is missing stays black
+                spools[name][0].write(array.tobytes())
+            values = {**clocks_of(frame), **meta_of(frame.meta), "has_colour": "colour" in frame}
+            if (lens := known_lens(frame)) is not None:
+                values["rays_index"] = lenses.setdefault(lens, len(lenses))
+                values.pop("lens_unknown", None)
+            for name, value in values.items():
+                columns[name][count] = value
+            count += 1
+        if "colour" not in spools:
+            del columns["has_colour"]
+        small = {name: _column(name, values, count) for name, values in columns.items() if name not in spools}
+        with zipfile.ZipFile(stream, "w") as archive:
+            for name, (spool, array) in spools.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    header = {
+                        "descr": array.dtype.str,
+                        "fortran_order": False,
+                        "shape": (count, *array.shape),
+                    }
+                    np.lib.format.write_array_header_1_0(member, header)
+                    _move(spool, count * array.nbytes, member, name, job)
+            for name, array in (
+                small | _lens_arrays(list(lenses)) | {VERSION_KEY: np.array(VERSION)}
+            ).items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _arrays(frame: Frame) -> dict[str, Array]:
+    units = {f"{name}_unit": np.array(unit) for name, unit in frame.units.items()}
+    channels = {re.sub(r"\W", "_", name): array for name, array in {**frame.channels, **units}.items()}
+    return {**channels, "valid": frame["valid"], "reason": frame.reason}
+
+
+def _column(name: str, values: dict[int, Any], count: int) -> Array:
+    """A value for each frame. Where a frame has none, it is NaN or empty."""
+    if any(isinstance(value, str) for value in values.values()):
+        return np.array([str(values.get(index, "")) for index in range(count)])
+    column = np.array([values.get(index, -1 if name == "rays_index" else np.nan) for index in range(count)])
+    return column.astype({"i": np.int64, "O": float}.get(column.dtype.kind, column.dtype))
+
+
+def _lens_arrays(lenses: list[Lens]) -> dict[str, Array]:
+    if not lenses:
+        return {}
+    facts = [lens_names(lens) | formula_of(lens) for lens in lenses]
+    arrays = {key: [each[key] for each in facts] for key in facts[0] if all(key in each for each in facts)}
+    if "camera_matrix" in arrays:
+        longest = max(map(len, coefficients := arrays["distortion_coefficients"]))
+        arrays["distortion_coefficients"] = [np.pad(each, (0, longest - len(each))) for each in coefficients]
+        arrays["camera_matrix"] = [np.reshape(each, (3, 3)) for each in arrays["camera_matrix"]]
+    return {
+        name: np.array(each) for name, each in (arrays | {"rays": [lens.rays for lens in lenses]}).items()
+    }
+
+
+def _move(spool: IO[bytes], size: int, member: IO[bytes], name: str, job: ExportJob) -> None:
+    spool.truncate(size)
+    spool.seek(0)
+    while block := spool.read(_COPY_BYTES):
+        job.progress.report(spool.tell() / size, f"Packing {name}")
+        member.write(block)
+    spool.close()
+
+
+def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
+    first = next(frames)
+    names = [name for name in first.channels if name != "colour"]
+    place = ["row", "column"] if len(first.shape) == 2 else ["point"]
+    indices = [axis.ravel().tolist() for axis in np.indices(first.shape)]
+    conditions = [key for key in meta_of(first.meta) if CONDITIONS.fullmatch(key)]
+    with_colour, with_rays = has_matching_colour(first), needs_lens(first) and known_lens(first) is not None
+    if "colour" in first and not with_colour:
+        job.warn(
+            "The colour image has another size, and is left out. Export it as .png with --channel colour."
+        )
+    headings = ["frame", "counter", "timestamp_us", *place, *(_heading(n, first.unit(n)) for n in names)]
+    headings += ["valid", "host_time_ns", *conditions, *["red", "green", "blue"] * with_colour]
+    _write_rows(stream, iter([(*headings, *["ray_x", "ray_y", "ray_z", "lens_approximate"] * with_rays)]))
+    shown: Lens | None = None
+    rays: list[Any] = [repeat("")] * 4 * with_rays
+    for number, frame in enumerate(_alike(chain([first], frames), job)):
+        cells: list[Any] = [*map(repeat, (number, frame.counter, frame.timestamp_us)), *indices]
+        cells += [*(_cells(frame[name]) for name in names), _cells(frame["valid"].view(np.uint8))]
+        cells += [repeat(frame.host_time_ns), *(repeat(safe_cell(frame.meta.get(key))) for key in conditions)]
+        if with_colour:
+            cells += [_cells(frame["colour"][..., i]) if "colour" in frame else repeat("") for i in range(3)]
+        if with_rays and (lens := known_lens(frame)) is not None and lens != shown:
+            shown, rays = (
+                lens,
+                [*(_cells(lens.rays[..., i]) for i in range(3)), repeat(int(lens.approximate))],
+            )
+        _write_rows(stream, zip(*cells, *rays, strict=False))
+
+
+def _alike(frames: Iterator[Frame], job: ExportJob) -> Iterator[Frame]:
+    """The frames, as long as they have one format. Any of them may lack its colour."""
+
+    def layout(frame: Frame) -> dict[str, object]:
+        arrays = {name: (a.dtype, a.shape) for name, a in frame.channels.items() if name != "colour"}
+        return {**arrays, "": (frame.shape, dict(frame.units))}
+
+    def describe(frame: Frame) -> str:
+        channels = ", ".join(f"{name} ({array.dtype})" for name, array in frame.channels.items())
+        return f"{'×'.join(map(str, reversed(frame.shape)))} {channels}"
+
+    first, colour_shapes = next(frames), set()
+    expected = layout(first)
+    for number, frame in enumerate(chain([first], frames)):
+        if "colour" in frame:
+            colour_shapes.add(frame["colour"].shape)
+        if layout(frame) != expected or len(colour_shapes) > 1:
+            raise FileError(
+                f"The format changes at frame {number + 1} of this range, from {describe(first)} to {describe(frame)}, "
+                f"and {job.path.name} can hold only one. Export each part by itself."
+            )
+        yield frame
+
+
+def _heading(name: str, unit: str) -> str:
+    # A recording may name its channels anything.
+    return safe_cell(f"{name}_{unit.replace('°', '').lower()}" if unit else name)
+
+
+def _cells(array: Array) -> list[object]:
+    # As text, a float32 has its shortest exact digits, where Python's float would add eight of noise.
+    return (array.astype(str) if array.dtype.kind == "f" else array).ravel().tolist()
+
+
+def _write_rows(stream: BinaryIO, rows: Iterator[tuple[object, ...]]) -> None:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    stream.write(text.getvalue().encode(errors="replace"))
