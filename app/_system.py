@@ -1,4 +1,4 @@
-"""What differs between systems: the signals that end the program, and Windows' console and timer."""
+"""What differs between systems: the signals that end the program, and Windows' console."""
 
 from __future__ import annotations
 
@@ -19,12 +19,6 @@ def ending_signals() -> list[signal.Signals]:
 
 
 _ERROR_ICON = 0x10
-
-
-def sharpen_timer() -> None:
-    """Each wait, also for the GIL, would take 16 ms or more, and frames' arrival times would be as coarse."""
-    if sys.platform == "win32":
-        ctypes.WinDLL("winmm").timeBeginPeriod(1)  # it ends with the process
 
 
 def show_without_console(message: str) -> None:

@@ -17,7 +17,7 @@ from types import ModuleType
 
 from ... import __version__
 from ...frames import StudioError, UsageError, refuse_existing
-from .._system import ending_signals, is_broken_pipe, sharpen_timer, show_without_console
+from .._system import ending_signals, is_broken_pipe, show_without_console
 from . import commands
 from .terminal import printed_warnings
 
@@ -30,7 +30,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 the device or a file failed, 2 wrong usage."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     _prepare_streams()
-    sharpen_timer()
     try:
         if arguments and arguments[0] in command_names():
             # `kill` and a closed terminal unwind like Ctrl+C, so files are finished and devices left as they were.

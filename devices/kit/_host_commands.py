@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import re
 import shlex
 import shutil
@@ -23,6 +24,15 @@ class HostCommand:
 
 def _windows() -> bool:
     return sys.platform == "win32"
+
+
+def _program() -> str:
+    """The file that Windows' firewall sees running. In a virtual environment, that is the base interpreter."""
+    if sys.platform != "win32":
+        return sys.executable
+    path = ctypes.create_unicode_buffer(32768)
+    ctypes.WinDLL("kernel32").GetModuleFileNameW(None, path, len(path))
+    return path.value
 
 
 def quoted(word: str) -> str:
@@ -75,7 +85,16 @@ def allow_udp(source: IPv4Address | IPv4Network, first: int, last: int) -> tuple
     ports = str(first) if first == last else f"{first}-{last}"
     if _windows():
         rule = f"dir=in action=allow protocol=UDP localport={ports} remoteip={source}"
-        return (HostCommand(f"netsh advfirewall firewall add rule name=ToFStudio {rule}", _WINDOWS_SHELL),)
+        blocking = "Where-Object { $_.Direction -eq 'Inbound' -and $_.Action -eq 'Block' }"
+        return (
+            HostCommand(
+                f"Get-NetFirewallApplicationFilter -Program {quoted(_program())} -ErrorAction SilentlyContinue"
+                f" | Get-NetFirewallRule | {blocking} | Disable-NetFirewallRule",
+                f"{_WINDOWS_SHELL}. A cancelled firewall prompt leaves rules that block this program, and these "
+                "win over any rule that allows. This turns them off",
+            ),
+            HostCommand(f"netsh advfirewall firewall add rule name=ToFStudio {rule}"),
+        )
     span = ports.replace("-", ":")
     rich = f"rule family=ipv4 source address={source} port port={ports} protocol=udp accept"
     by_tool = {

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
 from ...frames import DeviceError, Progress
+from ..kit import close_with_console
 from .fifo import EMPTY, LONGEST_PROFILE, VERSIONS, FifoDecoder, ImageField, ProfileField
 from .ports import Ports, head_ports
 
@@ -71,9 +72,9 @@ class Head:
         self._lock = threading.RLock()
         self._closed = False
         self._touched = False
-        atexit.register(
-            self._close_at_exit
-        )  # a script that ends, even while opening, must not leave the laser on
+        # A script that ends, even while opening, must not leave the laser on.
+        atexit.register(self._close_at_exit)
+        close_with_console(self.close, urgent=True)
 
     def __str__(self) -> str:
         return f"head {self.number} of the card at {self.base:#x}"

@@ -29,8 +29,9 @@ class Interface:
 def interfaces() -> list[Interface]:
     import ifaddr
 
+    # On Windows, the adapter's own name describes its hardware. netsh and PowerShell want that of the address.
     return [
-        Interface(adapter.nice_name, ip.ip, IPv4Network((ip.ip, ip.network_prefix), strict=False))
+        Interface(ip.nice_name, ip.ip, IPv4Network((ip.ip, ip.network_prefix), strict=False))
         for adapter in ifaddr.get_adapters()
         for ip in adapter.ips
         if isinstance(ip.ip, str)

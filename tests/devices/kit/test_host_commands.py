@@ -3,9 +3,11 @@
 import shlex
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network
 
+import ifaddr
 import pytest
 
 from tofstudio.devices.kit import _host_commands
+from tofstudio.devices.tof.host import interfaces
 
 
 @pytest.fixture
@@ -27,8 +29,24 @@ def test_interface_name_stays_one_word_in_powershell(system):
 
 def test_windows_firewall_rule_is_limited_to_the_camera(system):
     system("windows")
-    (command,) = _host_commands.allow_udp(IPv4Address("192.168.0.10"), 10002, 10002)
+    _, command = _host_commands.allow_udp(IPv4Address("192.168.0.10"), 10002, 10002)
     assert command.text.endswith("dir=in action=allow protocol=UDP localport=10002 remoteip=192.168.0.10")
+
+
+def test_windows_advice_first_turns_off_the_rules_that_block_this_program(system, monkeypatch):
+    system("windows")
+    monkeypatch.setattr(_host_commands, "_program", lambda: r"C:\Program Files\ToF Studio\bin\tofstudio.exe")
+    text = _host_commands.allow_udp(IPv4Address("192.168.0.10"), 10002, 10002)[0].text
+    assert text.startswith(
+        r"Get-NetFirewallApplicationFilter -Program 'C:\Program Files\ToF Studio\bin\tofstudio.exe' "
+    )
+    assert "$_.Action -eq 'Block'" in text and text.endswith("| Disable-NetFirewallRule")
+
+
+def test_an_adapter_has_the_name_that_netsh_takes_and_not_its_description(monkeypatch):
+    adapter = ifaddr.Adapter("{GUID}", "Intel(R) Ethernet I219-LM", [ifaddr.IP("10.1.2.3", 24, "Ethernet 2")])
+    monkeypatch.setattr(ifaddr, "get_adapters", lambda: [adapter])
+    assert [each.name for each in interfaces()] == ["Ethernet 2"]
 
 
 @pytest.mark.parametrize("prefix", range(8, 31))

@@ -1,0 +1,57 @@
+"""What an open device needs on Windows: a fine timer, and an orderly end when the console window is closed."""
+
+from __future__ import annotations
+
+import ctypes
+import logging
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from weakref import WeakMethod
+
+# The console is closed, the user logs off, or the computer shuts down. Ctrl+C and Ctrl+Break are Python's.
+_FINAL_EVENTS = (2, 5, 6)
+
+_closers: dict[WeakMethod[Callable[[], object]], bool] = {}
+
+
+def close_with_console(close: Callable[[], object], *, urgent: bool = False) -> None:
+    """Have this method called if the console is closed while its object lives. Urgent ones, as for a laser, go first.
+
+    Windows then ends the process within about five seconds, without any signal handler, `finally` or `atexit`.
+    """
+    _closers[WeakMethod(close, lambda dead: _closers.pop(dead, None))] = urgent
+    prepare_windows()
+
+
+@cache
+def prepare_windows() -> object:
+    """It lasts until the process ends. The cache keeps the handler alive."""
+    if sys.platform != "win32":
+        return None
+    # Each wait, also for the GIL, would take 16 ms or more, and frames' arrival times would be as coarse.
+    ctypes.WinDLL("winmm").timeBeginPeriod(1)
+    handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint32)(_handle)
+    ctypes.WinDLL("kernel32").SetConsoleCtrlHandler(handler, True)
+    return handler
+
+
+def _handle(event: int) -> bool:
+    """Windows calls it on a thread of its own. False passes the event on, and so ends the process."""
+    if event in _FINAL_EVENTS:
+        for turn in (True, False):  # side by side, so that a slow device uses up nobody else's time
+            closers = (method() for method, urgent in _closers.copy().items() if urgent == turn)
+            threads = [threading.Thread(target=_try, args=(close,)) for close in closers if close]
+            for thread in threads:
+                thread.start()
+            for thread in threads:
+                thread.join()
+    return False
+
+
+def _try(close: Callable[[], object]) -> None:
+    try:
+        close()
+    except Exception as error:
+        logging.getLogger("tofstudio").error("%s", error)
