@@ -25,9 +25,10 @@ X_PACKAGES = (
 _FOR_LICENCES = ("base-files", "libicu72", "libqt6core6")
 _PACKAGES = (*PYTHON_PACKAGES, *X_PACKAGES, *_FOR_LICENCES)
 
-# Without the other extension modules Python needs no OpenSSL, SQLite, curses or readline (which is GPL).
+# Without the other extension modules Python needs no SQLite, curses or readline (which is GPL).
+# websockets imports ssl even for plain connections, and rosbags imports bz2.
 _UNUSED_EXTENSIONS = (
-    *("_bz2", "_crypt", "_ctypes_test", "_curses*", "_dbm", "_hashlib", "_sqlite3", "_ssl", "_test*", "_uuid"),
+    *("_crypt", "_ctypes_test", "_curses*", "_dbm", "_hashlib", "_sqlite3", "_test*", "_uuid"),
     *("_xx*", "audioop", "nis", "ossaudiodev", "readline", "xx*"),
 )  # fmt: skip
 _UNUSED_MODULES = (

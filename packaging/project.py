@@ -16,8 +16,11 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tofs
 _PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 VERSION: str = runpy.run_path(str(ROOT / "tofstudio" / "__init__.py"))["__version__"]
 SUMMARY: str = _PYPROJECT["project"]["description"]
-DEPENDENCIES: list[str] = _PYPROJECT["project"]["dependencies"]
-TEST_DEPENDENCIES: list[str] = _PYPROJECT["project"]["optional-dependencies"]["test"]
+DEPENDENCIES: list[str] = [each for group in _PYPROJECT["tool"]["tofstudio"].values() for each in group]
+_EXTRAS = _PYPROJECT["project"]["optional-dependencies"]
+TEST_DEPENDENCIES: list[str] = [
+    each for each in _EXTRAS["runner"] + _EXTRAS["test"] if "tofstudio" not in each
+]
 SOURCE_FOLDERS: list[str] = list(_PYPROJECT["tool"]["setuptools"]["package-dir"].values())
 PUBLISHER = "The ToF Studio contributors"
 ICON = ROOT / "resources" / "tofstudio.svg"

@@ -108,7 +108,7 @@ def _unpack_project(site: Path) -> None:
         copy = Path(name)
         for folder in SOURCE_FOLDERS:
             shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
-        for file in ("pyproject.toml", "README.md", "LICENSE"):
+        for file in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
             shutil.copy(ROOT / file, copy)
         pip("wheel", "--no-deps", "--wheel-dir", copy, copy)
         with zipfile.ZipFile(next(copy.glob("*.whl"))) as wheel:

@@ -16,9 +16,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - name: The tag names the version in pyproject.toml
+      - name: The tag names the version in the source
         if: github.ref_type == 'tag'
-        run: grep -Fx "version = \"${GITHUB_REF_NAME#v}\"" pyproject.toml
+        run: grep -Fx "__version__ = \"${GITHUB_REF_NAME#v}\"" tofstudio/__init__.py
       - run: |
           sudo apt-get update
           sudo apt-get install -y debootstrap debian-archive-keyring nsis gcc-mingw-w64-x86-64-win32 librsvg2-bin
@@ -36,14 +36,16 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        check: [deb, portable, pip, checkout]
+        check: [deb, portable, pip, checkout, armhf]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/download-artifact@v4
         with:
           name: installers
           path: dist
-      - run: sudo apt-get update && sudo apt-get install -y debootstrap debian-archive-keyring xvfb
+      - run: sudo apt-get update && sudo apt-get install -y debootstrap debian-archive-keyring xvfb mmdebstrap qemu-user-static
+      - if: matrix.check == 'armhf'
+        run: ./run test --version  # which installs the window for this computer
       - run: sudo packaging/checks/${{ matrix.check }}
       - uses: actions/upload-artifact@v4
         if: always()
@@ -66,6 +68,8 @@ jobs:
       - run: python packaging/checks/windows.py dist/*-setup.exe build/checks
         shell: bash
       - run: .\run.cmd demo --screenshot build\checks\checkout.png
+        shell: cmd
+      - run: .\run.cmd test
         shell: cmd
       - uses: actions/upload-artifact@v4
         if: always()

@@ -5,7 +5,7 @@ set -euo pipefail
 project=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/tofstudio-packaging
 pictures=$project/build/checks
-version=$(sed -n 's/^version = "\(.*\)"/\1/p' "$project/pyproject.toml")
+version=$(sed -n 's/^__version__ = "\(.*\)"/\1/p' "$project/tofstudio/__init__.py")
 export version
 
 fail() { echo "FAILED: $*" >&2; exit 1; }

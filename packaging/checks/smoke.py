@@ -15,7 +15,7 @@ import numpy as np
 import tofstudio
 from tofstudio import devices, tasks
 
-MODELS = ("argos3d-p310", "tim-up-19k-s3-eth", "vm-050", "vm-051", "m2df-isa")
+MODELS = ("argos3d-p310", "tim-up-19k-s3-eth", "vm-050", "vm-051", "m2df-isa", "argos3d-p320")
 FRAMES = 5
 
 
@@ -52,6 +52,10 @@ def main(version: str, command: str, picture: str) -> None:
             run("export", folder / f"{MODELS[0]}.mcap", folder / f"room.{suffix}", "--frames", 1)
         with np.load(folder / "room.npz") as arrays:
             assert arrays["distance"].shape == (1, 120, 160) and arrays["valid"].any()
+    with devices.open("sim://vm-050") as module, tasks.serve(module, port=0) as server:
+        assert "VM-050" in run("info", server.address)
+    for library in ("rosbags.highlevel", "yaml", "zstandard"):  # we import these only when a file needs them
+        importlib.import_module(library)
     import_every_module()
     run("--demo", "--screenshot", picture, "--force")
 

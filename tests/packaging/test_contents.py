@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import tomllib
 from pathlib import Path
@@ -30,6 +31,27 @@ def test_pins_satisfy_pyproject(recipe, system, markers):
         assert bool(pin) == (not wanted.marker or wanted.marker.evaluate(markers)), wanted
         if pin:
             assert re.fullmatch(r".+==(\S+) --hash=sha256:[0-9a-f]{64}", pin)[1] in wanted.specifier
+
+
+@pytest.mark.parametrize(
+    ("bits", "kernel", "with_qt"),
+    [
+        (64, "x86_64", True),
+        (64, "aarch64", True),
+        (32, "aarch64", False),
+        (32, "x86_64", False),
+        (64, "armv7l", False),
+    ],
+)
+def test_qt_is_required_only_where_it_has_wheels(bits, kernel, with_qt):
+    """The last case is a wheel that was built on a desktop, and is installed on a board."""
+    wanted = map(Requirement, runpy.run_path(str(ROOT / "setup.py"))["requirements"](bits))
+    names = {
+        each.name for each in wanted if not each.marker or each.marker.evaluate({"platform_machine": kernel})
+    }
+    assert {"numpy", "websockets"} <= names and ("PySide6-Essentials" in names) == (
+        "rosbags" in names
+    ) == with_qt
 
 
 def test_the_version_stands_only_in_the_package(recipe):
