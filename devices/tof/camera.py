@@ -26,7 +26,6 @@ from .control import (
     readings,
     why_stopped,
 )
-from .models import COMMON_MAP
 from .protocol import ControlRequest, Version
 from .stream import ADDRESSES, Destination, Route, StreamReceiver, StreamWatch, offer
 
@@ -76,7 +75,9 @@ class Camera(Driver):
         self.simulator = simulator
         self.closing = Hook[None]()
         self.restarted = Hook[None]()
-        self._receiver = StreamReceiver(self.notices, lambda sender: sender[0] == self.link.host)
+        self._receiver = StreamReceiver(
+            self.notices, lambda sender: sender[0] == self.link.host, ask=self._ask_again
+        )
         self._route = Route(self, self._connection, self._receiver)
         self._watch = StreamWatch(self._connection, self.registers, self._receiver, self._route)
         self._started = False
@@ -137,6 +138,15 @@ class Camera(Driver):
 
     def read(self, timeout_s: float) -> Frame | None:
         return self._receiver.read(timeout_s)
+
+    @property
+    def unknown_stream(self) -> str:
+        """Which header or mode of the stream we don't know, if that is why it gives no frames."""
+        return self._receiver.sorter.complaint if self._receiver.sorter.is_unknown else ""
+
+    def _ask_again(self, counter: int, numbers: list[int]) -> bool:
+        stream = self._route.listening
+        return stream is not None and self.link.tell(ControlRequest.resend(counter, numbers, *stream))
 
     def frames_per_trigger(self) -> int:
         """With a stride it is the most that can come, since no register tells which frame is sent next."""
@@ -275,13 +285,6 @@ class Camera(Driver):
             self.notices.withdraw("bootloader")
         if self.model != who.model:  # its bootloader did not tell the type
             self.notices.post("model", f"This is a {self.info.title}. Open it again for all its registers.")
-        elif self.model == COMMON_MAP:
-            self.notices.post(
-                "model",
-                f"DeviceType 0x{who.device_type:04X} is no model that ToF Studio knows. It opens with the "
-                "registers that the known ones share, whose limits may not be its own.",
-                Level.WARNING,
-            )
 
     def _keep(self) -> None:
         while not CLOCK.sleep(TICK_S, self._closed):

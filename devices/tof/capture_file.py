@@ -5,17 +5,27 @@ The libraries for this give no file positions to come back to, and read whatever
 
 from __future__ import annotations
 
+import gzip
 import socket
 import struct
+import tempfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from ...frames import FileError
 from .stream import Sender
 
 # Wireshark's own limit for a block. A packet has 256 KiB at most.
 MAX_RECORD_BYTES = 16 * 1024 * 1024
 MAX_INTERFACES = 1024
+# A compressed capture is unpacked into a temporary file. A stream's noise lets it shrink by far less than this.
+MAX_UNPACKED_BYTES = 4 << 30
+MAX_GROWTH, ANY_GROWTH_BYTES = 200, 32 << 20
+_GZIP = b"\x1f\x8b"
+_MOST_SPLIT_DATAGRAMS = 64
 
 # By a file's first bytes: the byte order, and the clock's ticks a second.
 _PCAP = {
@@ -40,7 +50,7 @@ _LINKS: dict[int, tuple[int | None, int]] = {
     276: (0, 20),  # "any", version 2
 }
 _IPV4, _VLAN_TAGS = b"\x08\x00", (b"\x81\x00", b"\x88\xa8")
-_IP = struct.Struct(">B5xHxB2x4s4x")  # version and header length, fragment, protocol, source
+_IP = struct.Struct(">BxHHHxB2x4s4x")  # version and header length, length, id, fragment, protocol, source
 _UDP = struct.Struct(">H2xH2x")  # source port, length
 
 
@@ -77,6 +87,45 @@ class Datagram(NamedTuple):
     """The capture kept only its beginning."""
 
 
+def open_capture(path: Path) -> tuple[BinaryIO, str]:
+    """The capture, unpacked if it is in gzip, and what ended the unpacking early. Raises OSError and FileError."""
+    with path.open("rb") as packed:
+        if packed.read(2) != _GZIP:
+            return path.open("rb"), ""
+        packed.seek(0)
+        plain = tempfile.TemporaryFile()  # noqa: SIM115
+        try:
+            return plain, _unpack(path, packed, plain)
+        except BaseException:
+            plain.close()
+            raise
+
+
+def _unpack(path: Path, packed: BinaryIO, plain: BinaryIO) -> str:
+    try:
+        with gzip.GzipFile(fileobj=packed) as source:
+            while piece := source.read1(1 << 20):
+                size = plain.tell() + len(piece)
+                if size > min(MAX_UNPACKED_BYTES, max(ANY_GROWTH_BYTES, MAX_GROWTH * packed.tell())):
+                    raise FileError(
+                        f"{path} unpacks past the limit, which is {MAX_UNPACKED_BYTES >> 30} GiB or {MAX_GROWTH} "
+                        "times its size. If you trust it, unpack it with gunzip and open the result."
+                    )
+                try:
+                    plain.write(piece)
+                except OSError as error:
+                    raise FileError(
+                        f"Cannot unpack {path} into {tempfile.gettempdir()}: {error.strerror}. Make room there, "
+                        "or unpack it with gunzip and open the result."
+                    ) from None
+    except EOFError:
+        return "is cut off"
+    except (gzip.BadGzipFile, zlib.error):
+        # The checksum is at the very end, so any of the bytes before it may be wrong.
+        raise FileError(f"{path} is damaged: its gzip data cannot be unpacked. Copy it again.") from None
+    return ""
+
+
 class Reader:
     def __init__(self, file: BinaryIO) -> None:
         self.packets = 0
@@ -89,8 +138,6 @@ class Reader:
         if magic == _SECTION:
             return Position(0, Layout("<", (), in_blocks=True))
         if magic not in _PCAP:
-            if magic.startswith(b"\x1f\x8b"):
-                raise Broken("is compressed with gzip")
             raise Broken("is not a pcap or pcapng capture" if magic else "is empty")
         order, ticks_per_s = _PCAP[magic]
         (link_type,) = struct.unpack(order + "16xI", self._read(20))
@@ -100,13 +147,22 @@ class Reader:
         """From `start` to the end. Raises Broken."""
         self._file.seek(start.offset)
         records = self._blocks if start.layout.in_blocks else self._records
+        fragments = _Fragments()
         for position, interface, ticks, packet in records(*start):
             self.packets += 1
             if interface.link_type not in _LINKS:
                 self.unknown_links.add(interface.link_type)
-            elif udp := _udp(packet, *_LINKS[interface.link_type]):
-                time_ns = ticks * 10**9 // interface.ticks_per_s + interface.offset_s * 10**9
-                yield Datagram(position, time_ns if 0 <= time_ns < 2**63 else 0, *udp)
+            elif (ip := _udp_in_ip(packet, *_LINKS[interface.link_type])) and (
+                whole := fragments.add(position, ip)
+            ):
+                position, data = whole
+                if len(data) >= _UDP.size:
+                    port, length = _UDP.unpack_from(data)
+                    time_ns = ticks * 10**9 // interface.ticks_per_s + interface.offset_s * 10**9
+                    time_ns = time_ns if 0 <= time_ns < 2**63 else 0
+                    yield Datagram(
+                        position, time_ns, (ip.source, port), data[_UDP.size : length], len(data) < length
+                    )
 
     def _records(self, offset: int, layout: Layout) -> Iterator[tuple[Position, _Interface, int, bytes]]:
         (interface,) = layout.interfaces
@@ -161,7 +217,40 @@ def _interface(body: bytes, order: str) -> _Interface:
     return interface
 
 
-def _udp(packet: bytes, type_at: int | None, at: int) -> tuple[Sender, bytes, bool] | None:
+class _IpPacket(NamedTuple):
+    source: str
+    id: int
+    offset: int
+    more: bool
+    data: bytes
+
+
+class _Fragments:
+    """Puts together the datagrams that were larger than the network's frames."""
+
+    def __init__(self) -> None:
+        self._open: dict[tuple[str, int], tuple[Position, dict[int, _IpPacket]]] = {}
+
+    def add(self, position: Position, packet: _IpPacket) -> tuple[Position, bytes] | None:
+        """The datagram that the packet completes, and where that began."""
+        if not (packet.offset or packet.more):
+            return position, packet.data
+        key = (packet.source, packet.id)
+        first, pieces = self._open.setdefault(key, (position, {}))
+        pieces[packet.offset] = packet
+        ordered = [pieces[offset] for offset in sorted(pieces)]
+        ends = [each.offset + len(each.data) for each in ordered]
+        if not ordered[-1].more and sorted(pieces) == [0, *ends[:-1]]:
+            del self._open[key]
+            return first, b"".join(each.data for each in ordered)
+        if len(pieces) > 128 or sum(len(each.data) for each in ordered) > 0xFFFF:
+            del self._open[key]
+        elif len(self._open) > _MOST_SPLIT_DATAGRAMS:
+            del self._open[next(iter(self._open))]
+        return None
+
+
+def _udp_in_ip(packet: bytes, type_at: int | None, at: int) -> _IpPacket | None:
     if type_at is not None:
         while packet[type_at : type_at + 2] in _VLAN_TAGS:
             type_at, at = at + 2, at + 4
@@ -169,10 +258,9 @@ def _udp(packet: bytes, type_at: int | None, at: int) -> tuple[Sender, bytes, bo
             return None
     if len(packet) < at + _IP.size:
         return None
-    first, fragment, protocol, source = _IP.unpack_from(packet, at)
-    at += 4 * (first & 0x0F)
-    # The cameras' datagrams fit an Ethernet frame, so a fragment is something else's.
-    if first >> 4 != 4 or protocol != socket.IPPROTO_UDP or fragment & 0x3FFF or len(packet) < at + _UDP.size:
+    first, length, id, fragment, protocol, source = _IP.unpack_from(packet, at)
+    if first >> 4 != 4 or protocol != socket.IPPROTO_UDP:
         return None
-    port, length = _UDP.unpack_from(packet, at)
-    return (socket.inet_ntoa(source), port), packet[at + _UDP.size : at + length], len(packet) < at + length
+    # Where an adapter splits packets by itself, a capture may show no length.
+    data = packet[at + 4 * (first & 0x0F) : at + length if length else None]
+    return _IpPacket(socket.inet_ntoa(source), id, 8 * (fragment & 0x1FFF), bool(fragment & 0x2000), data)

@@ -9,9 +9,18 @@ from typing import NamedTuple, cast
 
 from ...frames import FileError, Frame, file_error
 from ..kit import DeviceInfo, FileDriver, Level, Stats
-from .capture_file import Broken, Position, Reader
-from .protocol import Reassembler, decode_image, parse_header
-from .stream import Sender, frame_losses, sender_text
+from .capture_file import Broken, Position, Reader, open_capture
+from .protocol import (
+    ASKING_HOLD_NS,
+    Image,
+    ImageError,
+    Reassembler,
+    count_frames,
+    decode_frames,
+    parse_header,
+    unknown_header,
+)
+from .stream import Sender, frame_losses, left_out_text, sender_text
 
 MAX_SENDERS = 256
 
@@ -24,12 +33,26 @@ class _Place(NamedTuple):
     sender: Sender
     counter: int
     time_ns: int
+    part: int
+    """Which of the image's frames it is."""
 
 
 @dataclass(eq=False)
 class _Stream:
-    reassembler: Reassembler = field(default_factory=Reassembler)
+    reassembler: Reassembler = field(default_factory=lambda: Reassembler(hold_ns=ASKING_HOLD_NS))
     places: list[_Place] = field(default_factory=list)
+
+    def note(self, images: list[Image], sender: Sender, offset: int, now_ns: int) -> None:
+        for image in images:
+            try:
+                parts = range(count_frames(image.data))
+            except ImageError as error:
+                self.reassembler.complaint = error
+                self.reassembler.counts.lost += 1
+                self.reassembler.counts.damaged += 1
+            else:
+                first = cast(Position, image.mark)
+                self.places += [_Place(first, offset, sender, image.counter, now_ns, part) for part in parts]
 
     def follows(self, other: _Stream) -> bool:
         first, last = self.places[0], other.places[-1]
@@ -43,7 +66,7 @@ class CapturePlayer(FileDriver):
         self._path = path
         self._lock = threading.Lock()
         try:
-            self._file = path.open("rb")
+            self._file, self._unpacking_fault = open_capture(path)
         except OSError as error:
             raise file_error("read", path, error) from None
         try:
@@ -52,7 +75,7 @@ class CapturePlayer(FileDriver):
             chosen = _one_camera(streams)
             self._places = [place for stream in chosen for place in stream.places]
             self._counts = [stream.reassembler.counts for stream in chosen]
-            firmware = str(self.frame_at(0).meta["firmware"])
+            firmware = str(self._decode(0).meta["firmware"])
         except BaseException:
             self._file.close()
             raise
@@ -81,6 +104,12 @@ class CapturePlayer(FileDriver):
         return (self._places[index].time_ns - self._places[0].time_ns) / 1e9
 
     def frame_at(self, index: int) -> Frame:
+        frame = self._decode(index)
+        if text := left_out_text(frame):
+            self.notices.post("channels", text, Level.WARNING)
+        return frame
+
+    def _decode(self, index: int) -> Frame:
         place, reassembler = self._places[index], Reassembler()
         try:
             with self._lock:
@@ -89,11 +118,11 @@ class CapturePlayer(FileDriver):
                         break
                     header = parse_header(datagram.data) if datagram.sender == place.sender else None
                     ours = header is not None and header.frame_counter == place.counter
-                    if header and ours and (image := reassembler.add(header, datagram.data, 0)):
-                        return decode_image(image.data, place.time_ns)
+                    if header and ours and (images := reassembler.add(header, datagram.data, 0)):
+                        return decode_frames(images[0].data, place.time_ns)[place.part]
         except OSError as error:
             raise file_error("read", self._path, error) from None
-        except (Broken, ValueError):
+        except (Broken, ValueError, IndexError, ImageError):
             pass
         raise FileError(f"{self._path} has changed or was closed since it was opened. Open it again.")
 
@@ -101,7 +130,7 @@ class CapturePlayer(FileDriver):
         losses = [
             frame_losses(counts) | {"Missing packets": counts.missing_packets} for counts in self._counts
         ]
-        details = {label: sum(each[label] for each in losses) for label in losses[0]}
+        details = {label: sum(each.get(label, 0) for each in losses) for some in losses for label in some}
         return Stats(super().stats().frames, sum(counts.lost for counts in self._counts), details)
 
     def close(self) -> None:
@@ -111,27 +140,30 @@ class CapturePlayer(FileDriver):
     def _scan(self) -> tuple[list[_Stream], str]:
         """The streams that have frames, and what ended the file early, if anything."""
         streams: dict[Sender, _Stream] = {}
-        fault, clipped, now_ns = "", 0, 0
+        fault, unknown, clipped, now_ns, offset = "", "", 0, 0, 0
         try:
             for position, now_ns, sender, data, is_clipped in self._reader.datagrams(self._reader.first()):
                 clipped += is_clipped
-                header = parse_header(data)
+                header, offset = parse_header(data), position.offset
+                unknown = unknown or (unknown_header(data) if header is None else "")
                 if header is None or (sender not in streams and not _make_room(streams, sender)):
                     continue
-                if image := streams[sender].reassembler.add(header, data, now_ns, position):
-                    place = _Place(cast(Position, image.mark), position.offset, sender, image.counter, now_ns)
-                    streams[sender].places.append(place)
+                stream = streams[sender]
+                stream.note(stream.reassembler.add(header, data, now_ns, position), sender, offset, now_ns)
         except Broken as error:
             fault = str(error)
         except OSError as error:
             raise file_error("read", self._path, error) from None
-        for stream in streams.values():
-            stream.reassembler.expire(now_ns)  # not the frame that the end of the capture cut short
+        fault = self._unpacking_fault or fault
+        for sender, stream in streams.items():
+            stream.reassembler.hold_ns = 0
+            # That does not count the frame that the end of the capture cut short.
+            stream.note(stream.reassembler.expire(now_ns), sender, offset, now_ns)
         if whole := [stream for stream in streams.values() if stream.places]:
             return whole, fault
-        raise FileError(f"{self._path} {self._why_empty(list(streams.values()), fault, clipped)}")
+        raise FileError(f"{self._path} {self._why_empty(list(streams.values()), fault, clipped, unknown)}")
 
-    def _why_empty(self, streams: list[_Stream], fault: str, clipped: int) -> str:
+    def _why_empty(self, streams: list[_Stream], fault: str, clipped: int, unknown: str) -> str:
         if fault:
             return f"{fault}, so no frame can be read. Open it in Wireshark and save it as pcapng, or capture again."
         if clipped:
@@ -142,6 +174,8 @@ class CapturePlayer(FileDriver):
             return (
                 "holds packets of a ToF stream, but no whole frame. Capture for longer, with a larger buffer."
             )
+        if unknown:
+            return f"holds no frame that can be shown. {unknown}"
         if self._reader.unknown_links:
             return f"has link type {min(self._reader.unknown_links)}. Capture on an Ethernet interface."
         return (

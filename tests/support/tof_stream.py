@@ -6,7 +6,7 @@ import struct
 import numpy as np
 import pytest
 
-from tofstudio.devices.tof.protocol.image import ImageHeader, decode_image, encode_image
+from tofstudio.devices.tof.protocol.image import ImageHeader, decode_frames, encode_image
 from tofstudio.devices.tof.protocol.packets import split_image
 from tofstudio.devices.tof.stream.sockets import NAME_BYTES, SLOT_BYTES, SLOTS, Batch
 
@@ -56,7 +56,11 @@ def sort(sorter, datagrams, now_ns=1, size=None):
                 host
             )
             batch.lengths[slot] = len(data)
-        frames += [decode_image(each.data, now_ns) for each in sorter.sort(batch, len(part), now_ns)]
+        frames += [
+            frame
+            for each in sorter.sort(batch, len(part), now_ns)
+            for frame in decode_frames(each.data, now_ns)
+        ]
     return frames
 
 

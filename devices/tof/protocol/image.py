@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ....frames import Array, Frame, MetaValue
-from .image3 import check_image3, decode_image3, encode_image3
-from .image4 import check_image4, decode_image4, encode_image4
+from .image3 import check_image3, decode_image3, encode_image3, sure_frames3
+from .image4 import check_image4, decode_image4, encode_image4, sure_frames4
 from .image_header import Buffer, ImageError, ImageHeader, Stamp, UnknownFormat
 
 
@@ -32,6 +32,12 @@ def decode_frames(
     "left_out" names the channels that could not be read.
     """
     return (decode_image3 if _version(image) == 3 else decode_image4)(image, host_time_ns, lens or {})
+
+
+def count_frames(image: Buffer) -> int:
+    """How many frames `decode_frames` gives. It unpacks colour only where that is a frame by itself."""
+    count = (sure_frames3 if _version(image) == 3 else sure_frames4)(image)
+    return count or len(decode_frames(image, 0))
 
 
 def decode_image(image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue] | None = None) -> Frame:

@@ -142,6 +142,11 @@ def check_image3(start: Buffer, image_bytes: int) -> Stamp:
     return Stamp(*_STAMP.unpack_from(header))
 
 
+def sure_frames3(image: Buffer) -> int:
+    """The number of frames, or 0 where it takes decoding to know."""
+    return int(bool(_checked_layout(bytes(image[:IMAGE_HEADER_BYTES]), len(image)).planes))
+
+
 def decode_image3(image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue]) -> list[Frame]:
     header = bytes(image[:IMAGE_HEADER_BYTES])
     shape, planes, colour, meta = _checked_layout(header, len(image))

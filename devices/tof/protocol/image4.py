@@ -108,6 +108,13 @@ def check_image4(start: Buffer, image_bytes: int) -> Stamp:
     return Stamp(info[1], info[5], any(each.size and _is_readable(each) for each in descriptors))
 
 
+def sure_frames4(image: Buffer) -> int:
+    """The number of frames, or 0 where it takes decoding to know."""
+    groups = _groups(image, _checked(image, len(image))[0])[0].values()
+    sure = all(any(each.data_format in NUMBER_TYPES for each in channels) for channels in groups)
+    return len(groups) * sure
+
+
 def decode_image4(image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue]) -> list[Frame]:
     descriptors, (counter, timestamp_us, *hundredths, firmware) = _checked(image, len(image))
     meta: dict[str, MetaValue] = {"firmware": str(Version.from_word(firmware))}

@@ -2,25 +2,36 @@
 
 from __future__ import annotations
 
+import struct
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from .image import check_image as check_header
+from .image import check_image
 from .image3 import IMAGE_HEADER_BYTES
 from .image_header import ImageError, UnknownFormat
-from .packets import PACKET_HEADER_BYTES, PAYLOAD_BYTES, PacketHeader, is_intact
+from .packets import PACKET_HEADER_BYTES, PacketHeader, is_intact
+from .partial import Partial
 
 MAX_PENDING = 8
 # How long an unfinished image waits for its next packet, and a finished one's stragglers are expected.
 PATIENCE_NS = 1_000_000_000
+# How long whole images wait behind one whose packets may be sent again, if we ask for them and if we don't.
+ASKING_HOLD_NS, LISTENING_HOLD_NS = 400_000_000, 60_000_000
 # A counter further than this from the last one means an outage or a restart, and not reordering.
 NEAR = 64
+# The vendor's library also asks six times, 50 ms apart.
+_ASKS, _ASK_AGAIN_NS = 6, 50_000_000
+_MOST_ASKED = 600  # so that a request fits one Ethernet frame
+_MOST_HELD = 24
 _COUNTERS = 0x10000
 _CLOCK_US = 1 << 32
 _CLOCKS_AGREE_US = 5_000_000
 _SHORTEST_PERIOD_US = 100
-_TIMESTAMP = slice(0x0C, 0x10)
+
+Ask = Callable[[int, list[int]], bool]
+"""Asks the camera for these packets of the frame with this counter. False if it cannot just now."""
 
 
 @dataclass
@@ -34,6 +45,8 @@ class Counts:
     missing_packets: int = 0
     spare_packets: int = 0
     """Duplicates, and those that came after their frame was given up."""
+    resent_packets: int = 0
+    """Those that filled a gap."""
 
 
 class Image(NamedTuple):
@@ -43,108 +56,110 @@ class Image(NamedTuple):
     """What came with its first packet."""
 
 
-@dataclass(slots=True)
-class _Partial:
-    image_bytes: int
-    heard_ns: int
-    mark: object
-    chunks: dict[int, bytes | memoryview] = field(default_factory=dict)
-    numbers: int = 0
-    """A bit for each packet that it has."""
-    filled: int = 0
-    payload_bytes: int = 0
-    damaged: int = 0
+class _Last(NamedTuple):
+    """The latest image that was delivered."""
 
-    @property
-    def packets(self) -> int:
-        # With only its short last packet at hand, the usual size is the better guess.
-        size = self.payload_bytes if self.numbers.bit_count() > 1 else max(self.payload_bytes, PAYLOAD_BYTES)
-        return -(-self.image_bytes // size)
-
-    def join(self) -> memoryview | None:
-        """None unless the packets are numbered from 0 or 1 without a hole, and add up."""
-        numbers = self.numbers if self.numbers & 1 else self.numbers >> 1
-        if numbers & (numbers + 1) or self.filled != self.image_bytes:
-            return None
-        if len(self.chunks) == 1:
-            return memoryview(*self.chunks.values())
-        return memoryview(b"".join([self.chunks[number] for number in sorted(self.chunks)]))
+    counter: int
+    start: bytes
+    timestamp_us: int
+    at_ns: int
 
 
 class Reassembler:
-    def __init__(self, counts: Counts | None = None) -> None:
+    def __init__(self, counts: Counts | None = None, hold_ns: int = LISTENING_HOLD_NS) -> None:
         self.counts = counts or Counts()
+        self.hold_ns = hold_ns
         self.stride = 1
         """The camera sends only every nth frame, so such steps of the counter are no loss."""
-        self.complaint = ""
-        """Why the latest whole image could not be used, or "" if it could."""
-        self.pending: dict[int, _Partial] = {}
+        self.complaint: ImageError | None = None
+        """Why the latest whole image could not be used."""
+        self.pending: dict[int, Partial] = {}
         self.next_counter: int | None = None
         """That of the image that is due, while nothing else is under way."""
-        self._given_up: deque[int] = deque(maxlen=2 * MAX_PENDING)
+        self._given_up: deque[int] = deque(maxlen=_MOST_HELD)
         self._written_off = 0
         self._fresh = True
-        self._last: int | None = None
-        self._last_header = b""
-        self._last_ns = 0
+        self._last: _Last | None = None
 
     def add(
         self, header: PacketHeader, datagram: bytes | memoryview, now_ns: int, mark: object = None
-    ) -> Image | None:
-        """Take any packet. Returns the image that it completes."""
-        payload = bytes(datagram[PACKET_HEADER_BYTES:])
-        partial = self._partial(header, payload, now_ns, mark)
-        if partial is None or partial.numbers >> header.packet_number & 1:
+    ) -> list[Image]:
+        """Take any packet. Returns the image that it completes, and those that waited for it."""
+        payload, intact = bytes(datagram[PACKET_HEADER_BYTES:]), is_intact(header, datagram)
+        if header.is_notice:
+            return self._hear_notice(header.frame_counter, payload, now_ns) if intact else []
+        stray = header.frame_counter not in self.pending and (
+            header.is_resent or not (intact or self._is_near(header.frame_counter))
+        )
+        partial = None if stray else self._partial(header, payload, now_ns, mark)
+        if partial is None or partial.whole or partial.numbers >> header.packet_number & 1:
             self.counts.spare_packets += 1
-        elif header.image_bytes == partial.image_bytes and is_intact(header, datagram):
-            return self._store(partial, header, 1, payload, now_ns)
+        elif intact and partial.fits(header):
+            self.counts.resent_packets += header.is_resent
+            if partial.store(header, 1, payload, now_ns):
+                return self._finish(header.frame_counter, partial, now_ns)
         else:
             partial.damaged += 1
-        return None
+        return []
 
     def takes_run(self, header: PacketHeader, count: int, now_ns: int) -> bool:
         """Whether `add_run` may have these packets, since none is a duplicate or late."""
         partial = self.pending.get(header.frame_counter)
         if partial is None:
             return not self._is_over(header.frame_counter, now_ns)
-        fits = partial.image_bytes == header.image_bytes
-        return fits and not partial.numbers >> header.packet_number & ((1 << count) - 1)
+        known = partial.whole or partial.numbers >> header.packet_number & ((1 << count) - 1)
+        return partial.fits(header) and not known
 
-    def add_run(self, header: PacketHeader, count: int, payloads: memoryview, now_ns: int) -> Image | None:
+    def add_run(self, header: PacketHeader, count: int, payloads: memoryview, now_ns: int) -> list[Image]:
         """Take `count` intact packets in a row, of which `header` is the first."""
         partial = self._partial(header, b"", now_ns, None)
-        assert partial is not None
-        return self._store(partial, header, count, payloads, now_ns)
+        if partial is None or not partial.store(header, count, payloads, now_ns):
+            return []
+        return self._finish(header.frame_counter, partial, now_ns)
 
     def add_next(self, data: memoryview, now_ns: int) -> Image | None:
         """A short cut for the whole image that `next_counter` names. None leaves it to the other ways."""
-        counter, header = self.next_counter, data[:IMAGE_HEADER_BYTES].tobytes()
-        if counter is None or header[:12] != self._last_header[:12]:
-            return None
+        counter, start = self.next_counter, data[:IMAGE_HEADER_BYTES].tobytes()
         try:
-            check_header(data, len(data))
+            stamp = check_image(data, len(data))
         except ImageError:
             return None
-        self._last, self._last_header, self._last_ns = counter, header, now_ns
+        if counter is None or not stamp.has_pictures:
+            return None
+        self._last = _Last(counter, start, stamp.timestamp_us, now_ns)
         self.next_counter = (counter + 1) % _COUNTERS
         return Image(data, counter, None)
 
     def is_idle(self, now_ns: int) -> bool:
-        return not self.pending and abs(now_ns - self._last_ns) > PATIENCE_NS
+        return not self.pending and (self._last is None or abs(now_ns - self._last.at_ns) > PATIENCE_NS)
 
     def successor(self) -> Reassembler:
         """For the same camera on another port. It counts the frames in between as lost."""
-        heir = Reassembler(self.counts)
-        heir._last, heir._last_header, heir._last_ns = self._last, self._last_header, self._last_ns
-        heir._written_off = self._written_off
+        heir = Reassembler(self.counts, self.hold_ns)
+        heir._last, heir._written_off = self._last, self._written_off
         return heir
 
-    def expire(self, now_ns: int) -> None:
+    def expire(self, now_ns: int) -> list[Image]:
+        """Give up the images that are overdue. Returns those that waited for them."""
+        images = self._release(now_ns)
         for counter, partial in list(self.pending.items()):
-            if abs(now_ns - partial.heard_ns) > PATIENCE_NS:
+            if not partial.whole and abs(now_ns - partial.heard_ns) > PATIENCE_NS:
                 self._give_up(counter)
+        return images
 
-    def _partial(self, header: PacketHeader, payload: bytes, now_ns: int, mark: object) -> _Partial | None:
+    def chase(self, ask: Ask, now_ns: int, *, drained: bool) -> None:
+        """Ask for missing packets. Silence counts only when `drained`, as the answer may be waiting unread."""
+        newest = next(reversed(self.pending), None)
+        for counter, partial in self.pending.items():
+            if not partial.can_be_mended or partial.asks >= _ASKS:
+                continue
+            ended = counter != newest or partial.numbers >> (partial.packets - 1)
+            silent = drained and abs(now_ns - max(partial.heard_ns, partial.asked_ns)) >= _ASK_AGAIN_NS
+            due = silent or (ended and not partial.asks)
+            if due and (missing := partial.missing()) and ask(counter, missing[:_MOST_ASKED]):
+                partial.asks, partial.asked_ns = partial.asks + 1, now_ns
+
+    def _partial(self, header: PacketHeader, payload: bytes, now_ns: int, mark: object) -> Partial | None:
         counter = header.frame_counter
         partial = self.pending.get(counter)
         if partial is not None and abs(now_ns - partial.heard_ns) > PATIENCE_NS:
@@ -154,78 +169,94 @@ class Reassembler:
         if partial is None:
             if self._is_over(counter, now_ns) and not self._reuses_counter(header, payload):
                 return None
-            if len(self.pending) >= MAX_PENDING:
+            if len(self.pending) >= (_MOST_HELD if header.can_resend else MAX_PENDING):
                 self._give_up(next(iter(self.pending)))
-            partial = self.pending[counter] = _Partial(header.image_bytes, now_ns, mark)
+            partial = self.pending[counter] = Partial(header, now_ns, mark)
             self.next_counter = None
         return partial
 
     def _is_over(self, counter: int, now_ns: int) -> bool:
-        return counter in self._given_up or (
-            self._is_behind(counter) and abs(now_ns - self._last_ns) < PATIENCE_NS
-        )
+        recent = self._last is not None and abs(now_ns - self._last.at_ns) < PATIENCE_NS
+        return counter in self._given_up or (recent and self._is_behind(counter))
 
     def _is_behind(self, counter: int) -> bool:
-        return self._last is not None and (self._last - counter) % _COUNTERS < NEAR
+        return self._last is not None and (self._last.counter - counter) % _COUNTERS < NEAR
+
+    def _is_near(self, counter: int) -> bool:
+        """If not, and its packet is damaged, then the counter probably is too."""
+        latest = next(reversed(self.pending), self._last.counter if self._last else counter)
+        return (counter - latest + NEAR) % _COUNTERS <= 2 * NEAR
 
     def _reuses_counter(self, header: PacketHeader, payload: bytes) -> bool:
         """Whether another image begins under the last one's counter, as those of a burst might."""
-        if header.frame_counter != self._last or header.packet_number > 1:
+        if self._last is None or header.frame_counter != self._last.counter or header.packet_number > 1:
             return False
         try:
-            check_header(payload[:IMAGE_HEADER_BYTES], header.image_bytes)
+            check_image(payload, header.image_bytes)
         except ImageError:
             return False
-        return payload[:IMAGE_HEADER_BYTES] != self._last_header
+        return payload[:IMAGE_HEADER_BYTES] != self._last.start
 
-    def _store(
-        self, partial: _Partial, header: PacketHeader, count: int, payloads: bytes | memoryview, now_ns: int
-    ) -> Image | None:
-        partial.chunks[header.packet_number] = payloads
-        partial.numbers |= ((1 << count) - 1) << header.packet_number
-        partial.filled += len(payloads)
-        partial.heard_ns = now_ns
-        if header.payload_bytes > partial.payload_bytes:
-            partial.payload_bytes = header.payload_bytes
-        return (
-            self._finish(header.frame_counter, partial, now_ns)
-            if partial.filled >= partial.image_bytes
-            else None
-        )
+    def _hear_notice(self, counter: int, payload: bytes, now_ns: int) -> list[Image]:
+        partial, gone = self.pending.get(counter), struct.unpack_from(f"<{len(payload) // 2}H", payload)
+        if partial is not None and partial.can_be_mended and not set(gone).isdisjoint(partial.missing()):
+            self._give_up(counter)
+        return self._release(now_ns)
 
-    def _finish(self, counter: int, partial: _Partial, now_ns: int) -> Image | None:
-        data = partial.join()
+    def _finish(self, counter: int, partial: Partial, now_ns: int) -> list[Image]:
         try:
-            if data is None:
-                raise ImageError("The packets of an image don't add up to its size.")
-            header = bytes(data[:IMAGE_HEADER_BYTES])
-            check_header(data, len(data))
+            data = partial.join()
+            stamp = check_image(data, len(data))
         except ImageError as error:
-            self.complaint = str(error)
+            self.complaint = error.with_traceback(None)
             self._give_up(counter, error)
-            return None
-        del self.pending[counter]
-        if self.pending:
-            for other in [each for each in self.pending if (each - counter) % _COUNTERS > NEAR]:
+        else:
+            if stamp.has_pictures:
+                partial.whole = (data, stamp)
+            else:  # a sign of life, which may or may not use up a counter
+                del self.pending[counter]
+                self._written_off += 1
+        return self._release(now_ns)
+
+    def _release(self, now_ns: int) -> list[Image]:
+        """The whole images, oldest first, up to one that is still being mended."""
+        images = []
+        while whole := [counter for counter, partial in self.pending.items() if partial.whole]:
+            counter = min(whole, key=lambda each: (each - whole[0] + NEAR) % _COUNTERS)
+            earlier = [each for each in self.pending if (each - counter) % _COUNTERS > NEAR]
+            if any(
+                (counter - each) % _COUNTERS <= NEAR and self._is_awaited(each, now_ns) for each in earlier
+            ):
+                break
+            for other in earlier:
                 self._give_up(other)
-        if self._last is not None and (step := (counter - self._last) % _COUNTERS) != 1:
-            unseen = step // self.stride - 1 - self._written_off
-            if unseen > 0 and (step <= NEAR or self._ran_on(step, header, now_ns)):
+            images.append(self._deliver(counter, now_ns))
+        return images
+
+    def _is_awaited(self, counter: int, now_ns: int) -> bool:
+        partial = self.pending[counter]
+        return partial.can_be_mended and abs(now_ns - partial.heard_ns) < self.hold_ns
+
+    def _deliver(self, counter: int, now_ns: int) -> Image:
+        partial, last = self.pending.pop(counter), self._last
+        assert partial.whole is not None
+        data, stamp = partial.whole
+        # While this one was mended, later ones may have been given up. They belong to the next step.
+        later = [
+            each
+            for each in self._given_up
+            if partial.header.can_resend and 0 < (each - counter) % _COUNTERS <= NEAR
+        ]
+        if last is not None and (step := (counter - last.counter) % _COUNTERS) != 1:
+            unseen = step // self.stride - 1 - (self._written_off - len(later))
+            if unseen > 0 and (step <= NEAR or _ran_on(last, step, stamp.timestamp_us, now_ns)):
                 self.counts.lost += unseen
                 self.counts.missing_packets += unseen * partial.packets
-        self._last, self._last_header, self._last_ns = counter, header, now_ns
-        self._written_off, self._fresh, self.complaint = 0, False, ""
-        self._given_up.clear()
-        self.next_counter = None if self.pending else (counter + 1) % _COUNTERS
+        self._last = _Last(counter, data[:IMAGE_HEADER_BYTES].tobytes(), stamp.timestamp_us, now_ns)
+        self._written_off, self._fresh, self.complaint = len(later), False, None
+        self._given_up = deque(later, _MOST_HELD)
+        self.next_counter = None if self.pending or later else (counter + 1) % _COUNTERS
         return Image(data, counter, partial.mark)
-
-    def _ran_on(self, step: int, header: bytes, now_ns: int) -> bool:
-        """Whether the camera's clock kept pace with ours across a jump of its counter. If not, it restarted."""
-        its_us = (
-            int.from_bytes(header[_TIMESTAMP]) - int.from_bytes(self._last_header[_TIMESTAMP])
-        ) % _CLOCK_US
-        our_us = (now_ns - self._last_ns) // 1000
-        return abs(its_us - our_us) < _CLOCKS_AGREE_US and step * _SHORTEST_PERIOD_US <= its_us
 
     def _give_up(self, counter: int, error: ImageError | None = None) -> None:
         partial, counts = self.pending.pop(counter), self.counts
@@ -245,5 +276,11 @@ class Reassembler:
             counts.damaged += 1
         else:
             counts.incomplete += 1
-        if error is None:
+        if error is None and partial.numbers:
             counts.missing_packets += max(0, partial.packets - partial.numbers.bit_count() - partial.damaged)
+
+
+def _ran_on(last: _Last, step: int, timestamp_us: int, now_ns: int) -> bool:
+    """Whether the camera's clock kept pace with ours across a jump of its counter. If not, it restarted."""
+    its_us, our_us = (timestamp_us - last.timestamp_us) % _CLOCK_US, (now_ns - last.at_ns) // 1000
+    return abs(its_us - our_us) < _CLOCKS_AGREE_US and step * _SHORTEST_PERIOD_US <= its_us

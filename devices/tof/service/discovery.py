@@ -25,17 +25,20 @@ from ..protocol import (
     ControlReply,
     ControlRequest,
     Discovered,
+    ImageError,
     PacketHeader,
     ProtocolError,
+    UnknownFormat,
     Version,
+    check_image,
     parse_header,
+    unknown_header,
 )
 from ..stream import CannotListen, open_stream_socket
 from .probe import Place, ProbedCamera, beside, probe_all
 
 MOST_SENDERS = 256
-_IMAGE_MARK = b"\xff\xff\x00\x03"
-_FIRMWARE_AT = 0x1C
+_IMAGE_MARK = b"\xff\xff\x00"
 
 
 @dataclass
@@ -48,23 +51,38 @@ class Heard:
     image_bytes: int = 0
     image_starts: set[int] = field(default_factory=set)
     """The hash of each image's first packet, which tells one camera from another."""
+    unknown: str = ""
+    """Which of its headers or modes we don't know, as a message."""
     _payload_bytes: int = 1
     _packets: Counter[int] = field(default_factory=Counter)
+    _sizes: dict[int, PacketHeader] = field(default_factory=dict)
 
     def add(self, header: PacketHeader, payload: bytes) -> None:
         self._packets[header.frame_counter] += 1
         self._payload_bytes = max(self._payload_bytes, header.payload_bytes)
-        self.image_bytes = header.image_bytes
-        if header.packet_number <= 1 and payload.startswith(_IMAGE_MARK):
+        self.image_bytes, self._sizes[header.frame_counter] = header.image_bytes, header
+        if header.packet_number == 0 or (header.packet_number == 1 and payload.startswith(_IMAGE_MARK)):
             self.image_starts.add(hash(payload))
-            self.firmware = Version.from_word(int.from_bytes(payload[_FIRMWARE_AT : _FIRMWARE_AT + 2]))
+            try:
+                stamp = check_image(payload, header.image_bytes)
+            except UnknownFormat as error:
+                self.unknown = str(error)
+            except ImageError:
+                pass
+            else:
+                self.unknown = ""
+                self.firmware = (
+                    Version.from_word(stamp.firmware_word) if stamp.has_pictures else self.firmware
+                )
 
     @property
     def loss(self) -> float:
         """The share of frames that lack a packet, apart from those that the listening cut short."""
-        counts = list(self._packets.values())[1:-1]
-        whole = -(-self.image_bytes // self._payload_bytes)
-        return sum(count < whole for count in counts) / max(1, len(counts))
+        short = [
+            self._packets[counter] < (header.packets or -(-header.image_bytes // self._payload_bytes))
+            for counter, header in list(self._sizes.items())[1:-1]
+        ]
+        return sum(short) / max(1, len(short))
 
 
 def one_for_each(interfaces: Iterable[Interface]) -> list[Interface]:
@@ -103,11 +121,13 @@ def datagrams(
 
 def note_stream(heard: dict[tuple[str, str], Heard], interface: Interface, data: bytes, host: str) -> None:
     header, payload = parse_header(data), data[PACKET_HEADER_BYTES:]
-    if header is None or not 0 < header.payload_bytes <= len(payload):
-        return
     key = (interface.name, host)
-    if key in heard or len(heard) < MOST_SENDERS:
+    if key not in heard and len(heard) >= MOST_SENDERS:
+        return
+    if header is not None and not header.is_notice and header.payload_bytes <= len(payload):
         heard.setdefault(key, Heard(interface, host)).add(header, payload)
+    elif (unknown := unknown_header(data)) and key not in heard:
+        heard[key] = Heard(interface, host, unknown=unknown)
 
 
 def listen(sockets: Mapping[socket.socket, Interface], seconds: float, progress: Progress) -> list[Heard]:

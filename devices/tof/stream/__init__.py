@@ -4,13 +4,13 @@ from .destination import (
     ADDRESSES, STREAM_HERE, STREAM_HERE_LABEL, Destination, Loans, offer, read_destination, reclaim,
     write_destination,
 )
-from .receiver import StreamReceiver, frame_losses, sender_text
+from .receiver import StreamReceiver, frame_losses, left_out_text, sender_text
 from .route import Route
 from .sockets import BUFFER_BYTES, CannotListen, Sender, buffer_bytes, open_stream_socket
 from .watch import StreamWatch
 
 __all__ = [
     "ADDRESSES", "BUFFER_BYTES", "STREAM_HERE", "STREAM_HERE_LABEL", "CannotListen", "Destination", "Loans",
-    "Route", "Sender", "StreamReceiver", "StreamWatch", "buffer_bytes", "frame_losses", "offer",
-    "open_stream_socket", "read_destination", "reclaim", "sender_text", "write_destination",
+    "Route", "Sender", "StreamReceiver", "StreamWatch", "buffer_bytes", "frame_losses", "left_out_text",
+    "offer", "open_stream_socket", "read_destination", "reclaim", "sender_text", "write_destination",
 ]

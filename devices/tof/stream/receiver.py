@@ -12,7 +12,16 @@ from collections.abc import Callable, Hashable, Mapping
 
 from ....frames import Frame, MetaValue
 from ...kit import Level, Notices, Stats
-from ..protocol import PACKET_HEADER_BYTES, PAYLOAD_BYTES, Counts, Image, decode_image
+from ..protocol import (
+    ASKING_HOLD_NS,
+    PACKET_HEADER_BYTES,
+    PAYLOAD_BYTES,
+    Ask,
+    Counts,
+    Image,
+    ImageError,
+    decode_frames,
+)
 from .sockets import BUFFER_BYTES, SLOTS, Batch, Sender, best_batch, buffer_bytes, dropped_packets
 from .sorter import Sorter
 
@@ -20,9 +29,10 @@ from .sorter import Sorter
 _PACE_LIMITS_S = (2e-6, 130e-6)
 _SHORTEST_NAP_S = 200e-6
 _WAIT_SLICE_S = 0.1
+_MENDING_SLICE_S = 0.01
 _REVIEW_S = 0.25
-# A notice of overflow goes away after this long without another.
-_OVERFLOW_SHOWN_S = 30.0
+# A notice of overflow or of a channel left out goes away after this long without another.
+_SHOWN_S = 30.0
 
 
 def frame_losses(counts: Counts) -> dict[str, int]:
@@ -31,7 +41,12 @@ def frame_losses(counts: Counts) -> dict[str, int]:
         "Damaged frames": counts.damaged,
         "Frames in an unknown format": counts.unknown_format,
         "Duplicate or late packets": counts.spare_packets,
-    }
+    } | ({"Packets sent again": counts.resent_packets} if counts.resent_packets else {})
+
+
+def left_out_text(frame: Frame) -> str:
+    """What to tell the user if the frame lacks some of its image's channels, or else ""."""
+    return f"Frames are shown without {frame.meta['left_out']}." if "left_out" in frame.meta else ""
 
 
 def sender_text(sender: Sender) -> str:
@@ -42,9 +57,16 @@ class StreamReceiver:
     """One thread calls `read`. Any other may give it more sockets, take them away, or close it."""
 
     def __init__(
-        self, notices: Notices, wanted: Callable[[Sender], bool] = lambda _: True, batch: Batch | None = None
+        self,
+        notices: Notices,
+        wanted: Callable[[Sender], bool] = lambda _: True,
+        batch: Batch | None = None,
+        ask: Ask | None = None,
     ) -> None:
         self.sorter = Sorter(wanted)
+        self._ask = ask
+        if ask is not None:
+            self.sorter.hold_ns = ASKING_HOLD_NS
         self.lens: Mapping[str, MetaValue] = {}
         self.buffer_bytes = 0
         self.looks = 0
@@ -57,6 +79,9 @@ class StreamReceiver:
         self._sockets: dict[Hashable, socket.socket] = {}
         """It is replaced and never changed, so that waiting needs no lock."""
         self._images: deque[tuple[Image, int]] = deque()
+        self._decoded: deque[Frame] = deque()
+        self._undecodable = ""
+        self._left_out = ("", 0.0)
         self._frames = 0
         self._drained = False
         self._pace_s = _PACE_LIMITS_S[0]
@@ -97,15 +122,19 @@ class StreamReceiver:
             self.leave(place)
 
     def read(self, timeout_s: float) -> Frame | None:
-        if not (self._images or self._drained):
-            self._take()
-        if not self._images and not self._await_image(timeout_s):
-            return None
-        if not self._frames % 64:  # under overload, it never gets to wait
-            self._review(time.monotonic())
-        image, arrived_ns = self._images.popleft()
+        deadline_s = time.monotonic() + timeout_s
+        while not self._decoded:
+            if not (self._images or self._drained):
+                self._take()
+            if not self._images and not self._await_image(deadline_s):
+                return None
+            if not self._frames % 64:  # under overload, it never gets to wait
+                self._review(time.monotonic())
+            self._decode(*self._images.popleft())
+            if not self._decoded and time.monotonic() >= deadline_s:
+                return None
         self._frames += 1
-        return decode_image(image.data, arrived_ns, self.lens)
+        return self._decoded.popleft()
 
     def stats(self) -> Stats:
         sorter, counts = self.sorter, self.sorter.counts
@@ -124,8 +153,8 @@ class StreamReceiver:
     def trouble(self) -> str:
         """Why what does arrive gives no frames, or "" if there is no such sign."""
         sorter = self.sorter
-        if sorter.complaint:
-            return sorter.complaint
+        if sorter.complaint or self._undecodable:
+            return sorter.complaint or self._undecodable
         if self._frames:
             return ""
         if sorter.counts.lost:
@@ -136,18 +165,30 @@ class StreamReceiver:
         if others := sorter.others.copy():
             return f"A stream arrives only from {', '.join(map(sender_text, others))}."
         if sorter.foreign:
-            return (
-                f"{sorter.foreign} datagrams arrived that are not a ToF camera's stream, or not of its protocol "
-                "version 1. Check the port."
-            )
+            return f"{sorter.foreign} datagrams arrived that are not a ToF camera's stream. Check the port."
         return ""
 
-    def _await_image(self, timeout_s: float) -> bool:
+    def _decode(self, image: Image, arrived_ns: int) -> None:
+        try:
+            frames = decode_frames(image.data, arrived_ns, self.lens)
+        except ImageError as error:
+            self.sorter.counts.lost += 1
+            self.sorter.counts.damaged += 1
+            self._undecodable = str(error)
+            return
+        self._undecodable = ""
+        self._decoded += frames
+        if frames and (text := left_out_text(frames[0])):
+            if text != self._left_out[0]:
+                self._notices.post("channels", text, Level.WARNING)
+            self._left_out = (text, time.monotonic())
+
+    def _await_image(self, deadline_s: float) -> bool:
         now_s = time.monotonic()
-        deadline_s = now_s + timeout_s
         while True:
             if self._drained:
-                self._wait(max(0.0, min(deadline_s - now_s, _WAIT_SLICE_S)))
+                slice_s = _MENDING_SLICE_S if self.sorter.is_mending else _WAIT_SLICE_S
+                self._wait(max(0.0, min(deadline_s - now_s, slice_s)))
             else:
                 self._take()
             now_s = time.monotonic()
@@ -205,7 +246,19 @@ class StreamReceiver:
                     self._backlog * (PACKET_HEADER_BYTES + PAYLOAD_BYTES) >= 0.9 * self.buffer_bytes
                 )
                 self._backlog = 0
+            if self.sorter.is_mending:
+                self._mend()
             return total
+
+    def _mend(self) -> None:
+        if self._ask is not None:
+            self.sorter.chase(self._ask, time.time_ns(), drained=self._drained)
+        self._expire()
+
+    def _expire(self) -> None:
+        if self._drained:  # else the rest of a frame may still be waiting
+            now_ns = time.time_ns()
+            self._images += [(image, now_ns) for image in self.sorter.expire(now_ns)]
 
     def _count_drops(self) -> None:
         counts = [each for each in map(dropped_packets, self._sockets.values()) if each is not None]
@@ -215,18 +268,20 @@ class StreamReceiver:
     def _review(self, now_s: float) -> None:
         self._review_at_s = now_s + _REVIEW_S
         with self._lock:
-            if self._drained:  # else the rest of a frame may still be waiting
-                self.sorter.expire(time.time_ns())
+            self._expire()
             self._count_drops()
-        if self.sorter.complaint and self.sorter.counts.unknown_format:
+        if self.sorter.is_unknown:
             self._notices.post("format", self.sorter.complaint, Level.ERROR)
         else:
             self._notices.withdraw("format")
+        if self._left_out[0] and now_s - self._left_out[1] > _SHOWN_S:
+            self._left_out = ("", 0.0)
+            self._notices.withdraw("channels")
         overflows = min(self._times_full, self.sorter.counts.lost) if self._dropped is None else self._dropped
         if overflows != self._overflow_seen[0]:
             self._overflow_seen = (overflows, now_s)
             self._notices.post("overflow", self._overflow_text(), Level.WARNING)
-        elif now_s - self._overflow_seen[1] > _OVERFLOW_SHOWN_S:
+        elif now_s - self._overflow_seen[1] > _SHOWN_S:
             self._notices.withdraw("overflow")
 
     def _overflow_text(self) -> str:

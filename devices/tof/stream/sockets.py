@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import errno
+import mmap
 import socket
 import struct
 import sys
@@ -16,7 +17,6 @@ import numpy as np
 
 from ....frames import DeviceError
 from ..host import claim_alone
-from ..protocol import PACKET_HEADER_BYTES, PAYLOAD_BYTES
 
 # Over a second of the cameras' fastest stream. Linux grants no more than net.core.rmem_max.
 BUFFER_BYTES = 8 * 1024 * 1024
@@ -104,10 +104,10 @@ def _explain(error: OSError, host: str, port: int) -> tuple[str, str]:
 
 
 SLOTS = 128
-# More than an Ethernet frame holds. A datagram that fills its slot is not a camera's.
-SLOT_BYTES = 1536
-NAME_BYTES = 16  # a sockaddr_in
 _LARGEST_DATAGRAM = 0x10000
+# Packet header 2 allows any size. The rest keeps the slots from sharing lines of the processor's cache.
+SLOT_BYTES = _LARGEST_DATAGRAM + 1536
+NAME_BYTES = 16  # a sockaddr_in
 
 Sender = tuple[str, int]
 
@@ -120,19 +120,30 @@ class Batch:
     """Slots that `fill` overwrites. It makes one `recvfrom` a datagram, which every system has."""
 
     def __init__(self) -> None:
-        # With room for the largest datagram behind any slot, Windows never fails with WSAEMSGSIZE.
-        self._memory = (c_char * (SLOTS * SLOT_BYTES + _LARGEST_DATAGRAM))()
+        # Mapped memory costs only the pages that datagrams reach.
+        self._memory = (c_char * (SLOTS * SLOT_BYTES)).from_buffer(mmap.mmap(-1, SLOTS * SLOT_BYTES))
         self._names = (c_char * (SLOTS * NAME_BYTES))()
         self.data = memoryview(self._memory).cast("B")
         self.names = memoryview(self._names).cast("B")
         self.lengths = np.zeros(SLOTS, np.uint32)
-        # One element a slot: numpy copies so few elements without releasing the GIL.
-        self.headers: np.ndarray = np.ndarray(SLOTS, "V12", self.data, 0, (SLOT_BYTES,))  # up to the checksum
-        self.flags: np.ndarray = np.ndarray(SLOTS, np.uint8, self.data, 0x13, (SLOT_BYTES,))  # the last byte
-        self.payloads: np.ndarray = np.ndarray(
-            SLOTS, f"V{PAYLOAD_BYTES}", self.data, PACKET_HEADER_BYTES, (SLOT_BYTES,)
-        )
+        self._columns: dict[tuple[int, int | str], np.ndarray] = {}
+        self.headers = self.column(0, 12)  # up to the checksum
+        self.flags = self.column(0x13, "u1")  # the last byte of header 1's
         self._prepare()
+
+    def datagram(self, slot: int) -> memoryview:
+        return self.data[slot * SLOT_BYTES : slot * SLOT_BYTES + self.lengths.item(slot)]
+
+    def column(self, offset: int, kind: int | str) -> np.ndarray:
+        """The same field of each slot, given its number of bytes or its numpy type."""
+        column = self._columns.get((offset, kind))
+        if column is None:
+            if len(self._columns) >= SLOTS:
+                self._columns.clear()
+            # One element a slot: numpy copies so few elements without releasing the GIL.
+            dtype = kind if isinstance(kind, str) else f"V{kind}"
+            column = self._columns[offset, kind] = np.ndarray(SLOTS, dtype, self.data, offset, (SLOT_BYTES,))
+        return column
 
     def fill(self, sock: socket.socket, limit: int = SLOTS) -> int:
         """How many waiting datagrams it took. An error only ends the batch, since none of UDP's lasts."""

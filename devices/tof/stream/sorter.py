@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Callable
-from functools import lru_cache
 
 from ..protocol import (
-    NO_CHECKSUM,
-    PACKET_HEADER_BYTES,
-    PAYLOAD_BYTES,
-    VERSION,
+    LISTENING_HOLD_NS,
+    Ask,
     Counts,
     Image,
-    PacketHeader,
     Reassembler,
+    UnknownFormat,
     parse_header,
+    unknown_header,
 )
-from .sockets import NAME_BYTES, SLOT_BYTES, SLOTS, Batch, Sender, sender_of
+from .runs import Usual, usual_of
+from .sockets import NAME_BYTES, SLOTS, Batch, Sender, sender_of
 
 MAX_SENDERS = 8
-_HEAD = struct.Struct(">HH")  # the version and the frame counter
-_FLAGGED = bytes(range(1, 256, 2))  # last bytes of the flags that say that there is no checksum
 
 
 class Sorter:
@@ -37,15 +33,20 @@ class Sorter:
         self.others: dict[Sender, None] = {}
         """The first few other cameras."""
         self.stride = 1
+        self.hold_ns = LISTENING_HOLD_NS
         self.complaint = ""
+        """Why what arrived last gave no image."""
+        self.is_unknown = False
+        """Whether the complaint is of a header or mode that we don't know, and not of damage."""
+        self.can_resend = False
         self.awaited = 0
-        """How many packets would complete the next image, or 0 where that is not known."""
+        """How many packets would complete the next image or a batch, or 0 where that is not known."""
         self._wanted = wanted
         self._name = b""
         self._reassemblers: dict[bytes, Reassembler] = {}
         self._idle = False
         self._heard_beside: set[Sender] = set()
-        self._usual: _Usual | None = None
+        self._usual: Usual | None = None
 
     def sort(self, batch: Batch, count: int, now_ns: int) -> list[Image]:
         usual = self._usual
@@ -53,39 +54,31 @@ class Sorter:
             return [image]
         images, slot, strangers = [], 0, self.foreign + self.other_packets
         while slot < count:
-            length, start = batch.lengths.item(slot), slot * SLOT_BYTES
-            datagram = batch.data[start : start + length]
-            header = parse_header(datagram) if length < SLOT_BYTES else None
+            datagram, taken = batch.datagram(slot), 1
+            header = parse_header(datagram)
             name = batch.names[slot * NAME_BYTES : (slot + 1) * NAME_BYTES].tobytes()
-            taken = 1
             if header is None:
-                self.foreign += 1
+                self._hear_foreign(datagram, name)
             elif (reassembler := self._reassembler(name)) is None:
                 self.other_packets += 1
             else:
-                first, usual = header.packet_number, _usual_of(header, name)
-                run = min(count - slot, usual.packets - first) if usual else 0
-                if (
-                    usual
-                    and run > 1
-                    and usual.matches(batch, slot, header.frame_counter, first, run)
-                    and reassembler.takes_run(header, run, now_ns)
-                ):
-                    image, taken = (
-                        reassembler.add_run(header, run, usual.payloads(batch, slot, first, run), now_ns),
-                        run,
-                    )
+                first, usual = header.packet_number, usual_of(header, name)
+                run = usual.run_at(batch, slot, count - slot, header) if usual else 0
+                if usual and run and reassembler.takes_run(header, run, now_ns):
+                    taken, payloads = run, usual.payloads(batch, slot, first, run)
+                    whole = reassembler.add_run(header, run, payloads, now_ns)
                 else:
-                    image = reassembler.add(header, datagram, now_ns)
+                    whole = reassembler.add(header, datagram, now_ns)
                 self.packets += taken
-                self.complaint = reassembler.complaint
-                self.awaited = (
-                    (usual.packets - first - taken) % usual.packets or usual.packets if usual else 0
-                )
-                if image is not None:
-                    images.append(image)
+                self.can_resend = header.can_resend
+                self.complaint = str(reassembler.complaint or "")
+                self.is_unknown = isinstance(reassembler.complaint, UnknownFormat)
+                left = (usual.packets - first - taken) % usual.packets or usual.packets if usual else 0
+                self.awaited = min(left, SLOTS)
+                if whole:
+                    images += whole
                     self._follow(name, reassembler)
-                    self._usual = usual if usual and usual.image_bytes == len(image.data) else None
+                    self._usual = usual if usual and usual.image_bytes == len(whole[-1].data) else None
                 elif usual is not self._usual:
                     self._usual = None
             slot += taken
@@ -93,17 +86,30 @@ class Sorter:
             self.awaited = 0
         return images
 
-    def expire(self, now_ns: int) -> None:
-        """Call it now and then, when no datagram is waiting."""
+    @property
+    def is_mending(self) -> bool:
+        """Whether an unfinished image may get its packets again, so that `chase` and `expire` are due soon."""
+        return self.can_resend and any(each.pending for each in list(self._reassemblers.values()))
+
+    def chase(self, ask: Ask, now_ns: int, *, drained: bool) -> None:
         for reassembler in self._reassemblers.values():
-            reassembler.expire(now_ns)
+            reassembler.chase(ask, now_ns, drained=drained)
+
+    def expire(self, now_ns: int) -> list[Image]:
+        """Call it now and then, when no datagram is waiting. Returns the images that waited for a lost one."""
+        images = []
+        for name, reassembler in self._reassemblers.items():
+            if name in self._reassemblers and (whole := reassembler.expire(now_ns)):
+                images += whole
+                self._follow(name, reassembler)
         self._idle = bool(self._name) and self._reassemblers[self._name].is_idle(now_ns)
+        return images
 
     def restart(self) -> None:
         """The camera has restarted, so its counter begins anew, perhaps from another port."""
         self._name, self._reassemblers, self._usual = b"", {}, None
 
-    def _next_image(self, batch: Batch, usual: _Usual, now_ns: int) -> Image | None:
+    def _next_image(self, batch: Batch, usual: Usual, now_ns: int) -> Image | None:
         """The short cut for a batch that is just the image that is due."""
         reassembler = self._reassemblers[usual.name]
         counter = reassembler.next_counter
@@ -112,9 +118,18 @@ class Sorter:
         image = reassembler.add_next(usual.payloads(batch, 0, 0, usual.packets), now_ns)
         if image is not None:
             self.packets += usual.packets
-            self.awaited = usual.packets
+            self.awaited, self.complaint, self.is_unknown = usual.packets, "", False
             self._hear_followed()
         return image
+
+    def _hear_foreign(self, datagram: memoryview, name: bytes) -> None:
+        self.foreign += 1
+        if (
+            (self._idle or not self._name)
+            and (text := unknown_header(datagram))
+            and self._wanted(sender_of(name))
+        ):
+            self.complaint, self.is_unknown = text, True
 
     def _hear_followed(self) -> None:
         self._idle = False
@@ -139,7 +154,7 @@ class Sorter:
             if len(self._reassemblers) >= MAX_SENDERS:
                 del self._reassemblers[next(each for each in self._reassemblers if each != self._name)]
             followed = self._reassemblers.get(self._name)
-            reassembler = followed.successor() if followed else Reassembler(self.counts)
+            reassembler = followed.successor() if followed else Reassembler(self.counts, self.hold_ns)
             self._reassemblers[name] = reassembler
         reassembler.stride = self.stride
         return reassembler
@@ -149,39 +164,3 @@ class Sorter:
             return False
         # After a break, a camera may send from a new port. One that was heard beside it is another camera.
         return (self._idle or not self._name) and sender not in self._heard_beside
-
-
-class _Usual:
-    """The packets of an image as the cameras send them: full, in order and without checksums.
-
-    That is nearly always so, and four comparisons of bytes then check a whole run of them.
-    """
-
-    def __init__(self, name: bytes, image_bytes: int) -> None:
-        sizes = [min(PAYLOAD_BYTES, image_bytes - start) for start in range(0, image_bytes, PAYLOAD_BYTES)]
-        self.name, self.image_bytes, self.packets = name, image_bytes, len(sizes)
-        self._tails = [struct.pack(">HHI", number, size, image_bytes) for number, size in enumerate(sizes)]
-        self._lengths = struct.pack(f"={len(sizes)}I", *(PACKET_HEADER_BYTES + size for size in sizes))
-
-    def matches(self, batch: Batch, slot: int, counter: int, first: int, run: int) -> bool:
-        head, end = _HEAD.pack(VERSION, counter), slot + run
-        return (
-            batch.headers[slot:end].tobytes() == head + head.join(self._tails[first : first + run])
-            and not batch.flags[slot:end].tobytes().strip(_FLAGGED)
-            and batch.names[slot * NAME_BYTES : end * NAME_BYTES].tobytes() == self.name * run
-            and batch.lengths[slot:end].tobytes() == self._lengths[4 * first : 4 * (first + run)]
-        )
-
-    def payloads(self, batch: Batch, slot: int, first: int, run: int) -> memoryview:
-        return memoryview(batch.payloads[slot : slot + run].tobytes())[
-            : self.image_bytes - first * PAYLOAD_BYTES
-        ]
-
-
-_cached_usual = lru_cache(maxsize=32)(_Usual)
-
-
-def _usual_of(header: PacketHeader, name: bytes) -> _Usual | None:
-    if header.flags & NO_CHECKSUM and header.image_bytes <= SLOTS * PAYLOAD_BYTES:
-        return _cached_usual(name, header.image_bytes)
-    return None

@@ -6,8 +6,6 @@ import lzma
 import math
 import re
 import struct
-from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
@@ -15,19 +13,29 @@ from ..._codes import DISTANCE_CODES, Z_CODES, invalid_reasons
 from ..._errors import UsageError
 from ..._files import Damage, Fields
 from ..._frame import Array, Frame, MetaValue, Reason
+from ..._vendor_channels import (
+    COLOUR_FORMATS,
+    LENGTHS,
+    MILLIMETRES,
+    NO_UNIT,
+    NUMBER_FORMATS,
+    VendorChannel,
+    assemble_frame,
+    channel_id,
+    holds_its_pixels,
+)
 
 LARGEST_FRAME_BYTES = 64 << 20
 SEPARATOR = "-" * 94
 
 _PLAIN, _COMPRESSED = 0xB105, 0x5CBC
-_VERSIONS = (3, 4, 5)
+_VERSIONS = (1, 3, 4, 5)  # the vendor's own reader of version 2 is broken
 _FRAME = struct.Struct(
     "<"
     "HB"  # preamble, version
     "BBB"  # firmware, with the patch number first
     "fff"  # main, LED and base temperature
     "II"  # counter, timestamp in µs
-    "B"  # channels
 )
 _CHANNEL = struct.Struct(
     "<"
@@ -35,43 +43,17 @@ _CHANNEL = struct.Struct(
     "HH"  # width, height
     "II"  # data format, unit
     "II"  # integration time in µs, modulation frequency in Hz
-    "I"  # length of the data
 )
 _CHANNEL_END = struct.Struct("<BIBf")  # version 5: lens, flags, place in a sequence, gain
 _PACKED = struct.Struct("<HIBI")  # preamble, plain length, and LZMA's properties: lc/lp/pb, dictionary size
 _U32, _METADATA = struct.Struct("<I"), struct.Struct("<II")
 
-_COLOUR = 0x1000
-_NAMES = {
-    0x001: "distance",
-    0x004: "x",
-    0x008: "y",
-    0x010: "z",
-    0x002: "amplitude",
-    0x020: "confidence",
-    0x040: "flags",
-    0x800: "test",
-    _COLOUR: "colour",
-}
-_IDS = {name: id for id, name in _NAMES.items()}
-_DTYPES = {0x11: "u1", 0x12: "<u2", 0x14: "<u4", 0x22: "<i2", 0x24: "<i4", 0x34: "<f4", 0x38: "<f8"}
-_FORMATS = {np.dtype(dtype): code for code, dtype in _DTYPES.items()}
-_NO_UNIT, _METRES, _MILLIMETRES = 0, 1, 3
-_LENGTHS = ("distance", "x", "y", "z")
 _TEMPERATURES = ("main_temp_c", "led_temp_c", "base_temp_c")
-_LENS, _FLAGS = 1, 2  # what the vendor's library gives each channel of these cameras
+# The lens and flags that the vendor's library gives the channels of a camera with one ToF sensor.
+_LENS, _FLAGS, _COLOUR_LENS = 1, 2, 2
 
 # The library leaves the camera's codes in invalid pixels, and the file has no other mask.
 _CODES = {"distance": DISTANCE_CODES, "z": Z_CODES}
-
-
-@dataclass(frozen=True)
-class _Channel:
-    id: int
-    values: Array | None
-    """None in a data format that is not plain numbers, such as JPEG."""
-    unit: int
-    meta: dict[str, MetaValue]
 
 
 def _skip_metadata(fields: Fields) -> None:
@@ -83,31 +65,53 @@ def decode_frame(data: bytes) -> tuple[Frame, list[str]]:
     """The frame, whose host time is 0, and the names of the channels that had to be left out."""
     if data[:2] == _COMPRESSED.to_bytes(2, "little"):
         data = _decompress(data)
-    fields = Fields(data)
-    preamble, version, patch, minor, major, *temperatures, counter, time_us, channels = fields.unpack(_FRAME)
+    found, counter, time_us, meta = _parse(Fields(data))
+    frame, left_out = assemble_frame(found, counter, time_us, 0, meta)
+    if frame is None:
+        raise Damage(f"it holds no picture{' but ' * bool(left_out)}{', '.join(left_out[:8])}")
+    return frame, left_out
+
+
+def begins_frame(start: bytes) -> bool:
+    """Whether these three bytes may begin a plain frame."""
+    return len(start) == 3 and int.from_bytes(start[:2], "little") == _PLAIN and start[2] in _VERSIONS
+
+
+def frame_bytes(data: bytes) -> int:
+    """The length of the plain frame with which `data` begins. Raises Damage, also if it ends too early."""
+    _parse(fields := Fields(data))
+    return len(data) - len(fields.rest)
+
+
+def _parse(fields: Fields) -> tuple[list[VendorChannel], int, int, dict[str, MetaValue]]:
+    preamble, version, patch, minor, major, *temperatures, counter, time_us = fields.unpack(_FRAME)
     if preamble != _PLAIN:
         raise Damage(f"it begins with {preamble:#06x}, which marks no frame")
     if version not in _VERSIONS:
-        raise Damage(f"it has frame version {version}, and only 3 to 5 are known")
-    found = [_decode_channel(fields, version) for _ in range(channels)]
+        raise Damage(f"it has frame version {version}, and only 1 and 3 to 5 are known")
     meta: dict[str, MetaValue] = {"firmware": f"{major}.{minor}.{patch}"}
     meta |= {
         key: value for key, value in zip(_TEMPERATURES, temperatures, strict=True) if math.isfinite(value)
     }
-    if version < 5 and (sequence := fields.number(1)):
+    sequence = fields.number(1) if version == 1 else 0
+    found = [_decode_channel(fields, version) for _ in range(fields.number(1))]
+    if sequence := fields.number(1) if version in (3, 4) else sequence:
         meta["sequence"] = sequence
     if version > 3:
         _skip_metadata(fields)
-    return _assemble(found, counter, time_us, meta)
+    return found, counter, time_us, meta
 
 
 def check_frame(frame: Frame) -> None:
     """Raises UsageError unless `encode_frame` can write it."""
     for name, array in frame.channels.items():
+        is_picture = array.ndim == 2 or (
+            name == "colour" and array.shape[2:] == (3,) and array.dtype == np.uint8
+        )
         if (
-            array.ndim != 2
-            or _id_of(name) is None
-            or array.dtype not in _FORMATS
+            not is_picture
+            or channel_id(name) is None
+            or array.dtype not in NUMBER_FORMATS
             or max(array.shape) > 0xFFFF
         ):
             raise UsageError(
@@ -118,20 +122,27 @@ def check_frame(frame: Frame) -> None:
 
 def encode_frame(frame: Frame) -> bytes:
     """In frame version 5."""
-    height, width = frame.shape
     temperatures = [_number(frame, key, -1e6, 1e6, math.nan) for key in _TEMPERATURES]
     clocks = (frame.counter & 0xFFFFFFFF, frame.timestamp_us & 0xFFFFFFFF)
     exposure = [
         int(_number(frame, key, 0, 0xFFFFFFFF, 0)) for key in ("integration_time_us", "modulation_hz")
     ]
-    end = _U32.pack(0) + _CHANNEL_END.pack(_LENS, _FLAGS, int(_number(frame, "sequence", 0, 255, 0)), 0)
-    parts = [_FRAME.pack(_PLAIN, 5, *firmware_of(frame)[::-1], *temperatures, *clocks, len(frame.channels))]
+    lens, sequence = (
+        int(_number(frame, "lens_index", 0, 255, _LENS)),
+        int(_number(frame, "sequence", 0, 255, 0)),
+    )
+    parts = [
+        _FRAME.pack(_PLAIN, 5, *firmware_of(frame)[::-1], *temperatures, *clocks),
+        bytes([len(frame.channels)]),
+    ]
     for name, array in _with_codes(frame).items():
-        unit = _MILLIMETRES if frame.unit(name) == "mm" else _NO_UNIT
-        head = _CHANNEL.pack(
-            _id_of(name), width, height, _FORMATS[array.dtype], unit, *exposure, array.nbytes
-        )
-        parts += [head, array.tobytes(), end]
+        height, width = array.shape[:2]
+        data_format, data, end = NUMBER_FORMATS[array.dtype], array, (lens, _FLAGS, sequence, 0)
+        if array.ndim == 3:
+            data_format, data, end = *_colour_as_sent(frame), (_COLOUR_LENS, 0, sequence, 0)
+        unit = MILLIMETRES if frame.unit(name) == "mm" else NO_UNIT
+        head = _CHANNEL.pack(channel_id(name), width, height, data_format, unit, *exposure)
+        parts += [head, _U32.pack(data.nbytes), data.tobytes(), _U32.pack(0), _CHANNEL_END.pack(*end)]
     return b"".join([*parts, _U32.pack(0)])
 
 
@@ -161,49 +172,27 @@ def _decompress(data: bytes) -> bytes:
     return plain
 
 
-def _decode_channel(fields: Fields, version: int) -> _Channel:
-    id, width, height, data_format, unit, integration_us, modulation_hz, size = fields.unpack(_CHANNEL)
-    data = fields.take(size)
-    _skip_metadata(fields)
+def _decode_channel(fields: Fields, version: int) -> VendorChannel:
+    id, width, height, data_format, unit, integration_us, modulation_hz = fields.unpack(_CHANNEL)
+    size = width * height * (data_format & 0xF) if version == 1 else fields.number(4)
+    data = np.frombuffer(fields.take(size), np.uint8).copy()
     meta: dict[str, MetaValue] = {"integration_time_us": integration_us, "modulation_hz": modulation_hz}
-    if version == 5 and (sequence := fields.unpack(_CHANNEL_END)[2]):
-        meta["sequence"] = sequence
-    if data_format not in _DTYPES or not size:
-        return _Channel(id, None, unit, meta)
-    dtype = np.dtype(_DTYPES[data_format])
-    if size != width * height * dtype.itemsize:
+    if version > 1:
+        _skip_metadata(fields)
+    if version == 5:
+        lens, _, sequence, _ = fields.unpack(_CHANNEL_END)
+        meta |= ({"sequence": sequence} if sequence else {}) | ({"lens_index": lens} if lens > _LENS else {})
+    if not holds_its_pixels(data_format, width, height, size):
         raise Damage(f"a channel of {width}×{height} pixels has {size} bytes")
-    return _Channel(id, np.frombuffer(data, dtype).reshape(height, width).copy(), unit, meta)
+    return VendorChannel(id, width, height, data_format, unit, data, meta)
 
 
-def _assemble(
-    found: list[_Channel], counter: int, time_us: int, meta: dict[str, MetaValue]
-) -> tuple[Frame, list[str]]:
-    channels: dict[str, Array] = {}
-    extras: dict[str, Array] = {}
-    units: dict[str, str] = {}
-    left_out: list[str] = []
-    shape = None
-    for channel in sorted(found, key=lambda each: each.id == _COLOUR):
-        kind = _NAMES.get(channel.id, f"channel_{channel.id:x}_")
-        names = (f"{kind}{n}" if n or kind == "test" else kind.rstrip("_") for n in count())
-        name = next(each for each in names if each not in channels and each not in extras)
-        values = channel.values
-        if values is None:
-            left_out.append(name)
-            continue
-        if shape is None:
-            shape, meta = values.shape, meta | channel.meta
-        if channel.unit == _METRES:
-            with np.errstate(all="ignore"):
-                values = values * np.float32(1000)
-        unit = "mm" if channel.unit in (_METRES, _MILLIMETRES) else ""
-        if unit != ("mm" if name in _LENGTHS else ""):
-            units[name] = unit
-        (channels if values.shape == shape else extras)[name] = values
-    if shape is None:
-        raise Damage("it holds no image of plain numbers")
-    return Frame(channels, invalid_reasons(channels), counter, time_us, 0, meta, units, extras), left_out
+def _colour_as_sent(frame: Frame) -> tuple[int, Array]:
+    """The data format and the bytes: the camera's own where the frame still has them."""
+    coding = str(frame.meta.get("colour_coding"))
+    if coding in COLOUR_FORMATS and "colour_data" in frame.extras:
+        return COLOUR_FORMATS[coding], frame.extras["colour_data"]
+    return COLOUR_FORMATS["rgb24"], frame["colour"]
 
 
 def _with_codes(frame: Frame) -> dict[str, Array]:
@@ -211,16 +200,10 @@ def _with_codes(frame: Frame) -> dict[str, Array]:
     channels = dict(frame.channels)
     uncoded = (frame.reason != 0) & (invalid_reasons(channels) == 0)
     if uncoded.any():
-        for name in channels.keys() & _LENGTHS:
+        for name in channels.keys() & LENGTHS:
             code = _CODES[name][Reason.INCONSISTENT] if name in _CODES else 0
             channels[name] = np.where(uncoded, channels[name].dtype.type(code), channels[name])
     return channels
-
-
-def _id_of(name: str) -> int | None:
-    if unnamed := re.fullmatch(r"channel_([0-9a-f]{1,8})(_\d+)?", name):
-        return int(unnamed[1], 16)
-    return _IDS.get(name.rstrip("0123456789"))
 
 
 def _number(frame: Frame, key: str, low: float, high: float, missing: float) -> float:

@@ -13,10 +13,10 @@ from pathlib import Path
 from ..._errors import FileError
 from ..._files import Damage, PieceReader
 from ..._frame import Frame, frames_text
-from .codec import LARGEST_FRAME_BYTES, SEPARATOR, decode_frame
+from .codec import LARGEST_FRAME_BYTES, SEPARATOR, begins_frame, decode_frame, frame_bytes
 
 _LONGEST_HEADER = 16384
-_LENGTH_FIELDS = 8
+_LENGTH_BYTES = 4
 _PROBES = 16
 # The camera's clock wraps after 71 minutes, so it is read at least this often to follow it.
 _MOST_FRAMES_BETWEEN_ANCHORS = 4096
@@ -30,7 +30,7 @@ class BltstreamReader:
         self.warning = ""
         """Why the file holds less than was recorded."""
         self.left_out: list[str] = []
-        """Channels of the latest frame that are not plain numbers."""
+        """Channels of the latest frame that could not be read, each with its cause."""
         self._source = PieceReader(path)
         self._stamps: dict[int, int | None] = {}
         self._latest: tuple[int, Frame] | None = None
@@ -67,11 +67,14 @@ class BltstreamReader:
             raise FileError(f"{self.path} {what}. Check that it is the right file.")
         if end is None:
             raise FileError(f"{self.path} is cut off or damaged within its header, so no frame can be read.")
-        if version != "v2":
+        if version not in ("v1", "v2"):
             raise FileError(
-                f"{self.path} has BltStream format {version[:20]!r}, and only v2 is known. "
+                f"{self.path} has BltStream format {version[:20]!r}, and only v1 and v2 are known. "
                 "Play and grab it again with the vendor's program."
             )
+        # Format 2 has each frame's length before and after it, and format 1 only after it.
+        self._lead = _LENGTH_BYTES * (version == "v2")
+        self._window = 1 << 16
         self._began_ns = 0
         with suppress(ValueError, OverflowError):
             self._began_ns = int(time.mktime(time.strptime(lines[0].strip(), "%Y-%m-%d %H:%M:%S"))) * 10**9
@@ -83,13 +86,13 @@ class BltstreamReader:
         claimed = int.from_bytes(self._source.read(end, 4), "little")
         rest = self._source.size - end
         # A record that is not whole, although the file has room for it, is damage and not a cut.
-        damaged = claimed > LARGEST_FRAME_BYTES or rest >= claimed + _LENGTH_FIELDS
+        damaged = claimed > LARGEST_FRAME_BYTES or rest >= claimed + 2 * _LENGTH_BYTES
+        if not self._lead:
+            usual = end - offsets[-1] if offsets else self._source.size
+            damaged = rest >= usual or (rest >= 3 and not begins_frame(self._source.read(end, 3)))
         if not offsets:
-            why = (
-                f"its first is damaged (it claims {claimed} bytes)"
-                if damaged
-                else "it was cut off before one"
-            )
+            why = "its first is damaged" if damaged else "it was cut off before one"
+            why += f" (it claims {claimed} bytes)" if damaged and self._lead else ""
             raise FileError(f"{self.path} holds no complete frame: {why}.")
         stated = self.header.get("Total frame count", "").lstrip("0")
         if damaged:
@@ -117,11 +120,28 @@ class BltstreamReader:
         return offsets
 
     def _record_size(self, offset: int) -> int:
-        """0 unless a frame stands there between two equal lengths."""
-        field = self._source.read(offset, 4)
-        length = int.from_bytes(field, "little")
-        whole = 0 < length <= LARGEST_FRAME_BYTES and self._source.read(offset + 4 + length, 4) == field
-        return length + _LENGTH_FIELDS if whole else 0
+        """0 unless a frame stands there, whose length is repeated after it."""
+        length = (
+            int.from_bytes(self._source.read(offset, 4), "little")
+            if self._lead
+            else self._parsed_length(offset)
+        )
+        if not 0 < length <= LARGEST_FRAME_BYTES:
+            return 0
+        whole = self._source.read(offset + self._lead + length, _LENGTH_BYTES) == length.to_bytes(4, "little")
+        return self._lead + length + _LENGTH_BYTES if whole else 0
+
+    def _parsed_length(self, offset: int) -> int:
+        window = self._window
+        while begins_frame(self._source.read(offset, 3)):
+            with suppress(Damage):
+                length = frame_bytes(self._source.read(offset, window))
+                self._window = window
+                return length
+            if window >= min(LARGEST_FRAME_BYTES, self._source.size - offset):
+                break
+            window *= 2
+        return 0
 
     def _decode(self, index: int) -> Frame:
         latest = self._latest
@@ -131,7 +151,9 @@ class BltstreamReader:
         try:
             if not (size := self._record_size(offset)):
                 raise Damage("the lengths before and after it differ")
-            frame, self.left_out = decode_frame(self._source.read(offset + 4, size - _LENGTH_FIELDS))
+            frame, self.left_out = decode_frame(
+                self._source.read(offset + self._lead, size - self._lead - _LENGTH_BYTES)
+            )
         except Damage as damage:
             raise FileError(f"Frame {index + 1} of {self.path} cannot be read: {damage}.") from None
         self._latest = (index, frame)

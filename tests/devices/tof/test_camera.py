@@ -74,7 +74,7 @@ def test_unknown_device_type_opens_with_the_common_registers_and_says_so(sim, mo
     monkeypatch.setitem(MODELS, P310, replace(MODELS[P310], device_type=1))
     with running(sim.address) as camera:
         await_frames(camera)
-        assert camera.info.model == "tof-common"
+        assert camera.info.model == "tof-unknown"
         assert "DeviceType 0x9BA6" in camera.notices.current["model"].text
 
 

@@ -1,6 +1,7 @@
 """Captures are written by dpkt and converted by Wireshark's editcap, so the format is not our reading of it."""
 
 import contextlib
+import gzip
 import io
 import shutil
 import socket
@@ -13,9 +14,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.tof_stream import CAMERA, assert_is, packets, vendor_datagrams
+from support.tof_stream import CAMERA, assert_is, image, packets, picture, vendor_datagrams
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
+from tofstudio.devices.tof.protocol import ImageHeader, as_resent, encode_image4, split_image2
 from tofstudio.frames import FileError
 
 START_S = 1_700_000_000
@@ -132,7 +134,7 @@ def test_cut_off_capture_says_so_and_keeps_its_whole_frames(save, kind):
     [
         (b"", "is empty"),
         (b"PK\x03\x04 something else", "is not a pcap"),
-        (b"\x1f\x8b\x08\x00", "gzip"),
+        (b"\x1f\x8b\x08\x00", "is cut off"),
         (capture(stream([1]))[:2000], "is cut off"),
         (capture([b"noise"] * 3), "no ToF stream among its 3 packets"),
         (capture(packets(1)[:3]), "no whole frame"),
@@ -175,3 +177,59 @@ def test_any_bytes_give_frames_or_our_error(tmp_path, sample, changes, length):
     (tmp_path / "a.pcap").write_bytes(data[:length])
     with contextlib.suppress(FileError), open_driver(str(tmp_path / "a.pcap")) as driver:
         assert all(driver.frame_at(index).shape == (2, 2) for index in range(driver.count))
+
+
+@pytest.mark.parametrize("kind", ["pcap.gz", "pcapng.gz", "cap"])
+def test_compressed_capture_and_the_suffix_cap_open(save, kind):
+    data = capture(stream([1, 2, 3]), "pcapng" if "ng" in kind else "pcap")
+    with devices.open(save(gzip.compress(data) if "gz" in kind else data, kind)) as device:
+        assert len(device.playback) == 3
+        assert_is(device.playback[2], 3)
+
+
+def test_compressed_capture_that_is_cut_gives_its_whole_frames_and_a_damaged_one_is_refused(save):
+    data = gzip.compress(capture(stream([1, 2, 3])), 0)
+    with devices.open(save(data[:-2000], "pcap.gz")) as device:
+        assert len(device.playback) == 2
+        assert any("is cut off" in each.text for each in device.notices.current.values())
+    with pytest.raises(FileError, match="is damaged"):
+        devices.open(save(data[:900] + b"??" + data[902:], "pcap.gz"))
+
+
+def test_capture_that_unpacks_past_the_limit_is_refused(save):
+    with pytest.raises(FileError, match="past the limit, which is 4 GiB or 200 times"):
+        devices.open(save(gzip.compress(capture([])) + gzip.compress(bytes(1 << 20)) * 8000, "pcap.gz"))
+
+
+def test_resent_packets_and_several_sequences_are_replayed_in_order(save):
+    def sent(number):
+        parts = [(ImageHeader(96, number, sequence=n), {"distance": picture(number + n)}) for n in (0, 1)]
+        return split_image2(encode_image4(parts), number, can_resend=True)
+
+    with devices.open(save(capture([*sent(1), *sent(2)[1:], *sent(3), as_resent(sent(2)[0])]))) as device:
+        frames = [device.playback[index] for index in range(len(device.playback))]
+    assert [(each.counter, each.meta["sequence"]) for each in frames] == [
+        (n, s) for n in (1, 2, 3) for s in (0, 1)
+    ]
+    assert all(
+        np.array_equal(each["distance"], picture(each.counter + each.meta["sequence"])) for each in frames
+    )
+
+
+def test_jumbo_datagrams_that_the_network_has_split_are_joined(save):
+    writer = dpkt.pcap.Writer(file := io.BytesIO(), linktype=101)
+    for number in (1, 2):
+        (data,) = split_image2(image(number), number, payload_bytes=9000)
+        udp = bytes(dpkt.udp.UDP(sport=1, dport=10002, ulen=8 + len(data), data=data))
+        for at in range(0, len(udp), 1480)[:: 1 if number == 1 else -1]:
+            ip = dpkt.ip.IP(id=number, p=17, data=udp[at : at + 1480])
+            ip.offset, ip.mf = at // 8, at + 1480 < len(udp)
+            writer.writepkt(bytes(ip), START_S)
+    with devices.open(save(file.getvalue())) as device:
+        assert_is(device.playback[0], 1)
+        assert_is(device.playback[1], 2)
+
+
+def test_capture_with_an_unknown_packet_header_says_so(save):
+    with pytest.raises(FileError, match="packet header version 3, which is unknown"):
+        devices.open(save(capture([b"\x00\x03" + each[2:] for each in packets(1)])))

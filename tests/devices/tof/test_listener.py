@@ -4,11 +4,13 @@ import socket
 import sys
 import time
 
+import numpy as np
 import pytest
 
-from support.tof_stream import assert_is, free_port, packets, require_second_loopback, udp_socket
+from support.tof_stream import assert_is, free_port, packets, picture, require_second_loopback, udp_socket
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
+from tofstudio.devices.tof.protocol import ImageHeader, encode_image, split_image2
 from tofstudio.devices.tof.stream import receiver, sockets
 from tofstudio.devices.tof.stream.sockets import Batch
 from tofstudio.frames import UsageError
@@ -50,7 +52,7 @@ def test_full_size_frames_arrive_and_stay_as_they_were(port, send):
 
 def test_foreign_datagrams_of_any_size_are_counted_and_named(port, send):
     with open_driver(f"stream://127.0.0.1:{port}") as driver:
-        send([b"", b"hello", bytes(1536), packets(1)[0] + bytes(9000)])
+        send([b"", b"hello", bytes(1536), bytes(60_000)])
         assert driver.read(0.3) is None
         assert "4 datagrams arrived that are not a ToF camera's" in driver.silence()
         for packet in packets(1):
@@ -159,3 +161,23 @@ def test_port_in_use_is_named_and_free_again_after_closing(port):
 def test_wrong_address_is_explained(address, words):
     with pytest.raises(UsageError, match=words):
         open_driver(address)
+
+
+def test_jumbo_image_gives_its_known_channels_and_a_notice_of_the_rest(port, send):
+    channels = {"distance": picture(1, (90, 90)), "colour": np.zeros((4, 4, 3), np.uint8)}
+    data = encode_image(ImageHeader(48, version="4", colour_coding="jpeg"), channels).replace(
+        b"\xff\xd8\xff", b"???"
+    )
+    with open_driver(f"stream://127.0.0.1:{port}") as driver:
+        send(split_image2(data, 0, payload_bytes=9000))
+        assert np.array_equal(driver.read(5)["distance"], channels["distance"])
+        assert any(
+            "without colour (its JPEG is damaged)" in each.text for each in driver.notices.current.values()
+        )
+
+
+def test_unknown_packet_header_is_named_and_not_blamed_on_the_port(port, send):
+    with open_driver(f"stream://127.0.0.1:{port}") as driver:
+        send([b"\x00\x03" + each[2:] for each in packets(1)])
+        assert driver.read(0.1) is None
+        assert "packet header version 3" in driver.silence()

@@ -2,6 +2,7 @@
 
 import json
 import lzma
+import random
 import struct
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -13,9 +14,10 @@ from hypothesis import strategies as st
 
 from support.recordings import noisy_frame, plain_frame, played
 from tofstudio import devices
-from tofstudio.devices.tof.protocol.image import invalid_reasons
-from tofstudio.frames import FileError, Reason, UsageError
+from tofstudio.devices.tof.protocol import FORMATS, ImageHeader, decode_image, encode_image
+from tofstudio.frames import FileError, Reason, UsageError, invalid_reasons
 from tofstudio.frames._files import Damage
+from tofstudio.frames.formats.bltstream import check_frame
 from tofstudio.frames.formats.bltstream.codec import SEPARATOR, decode_frame, encode_frame
 from tofstudio.frames.formats.bltstream.reader import BltstreamReader
 from tofstudio.frames.formats.export.formats import write_frames
@@ -102,11 +104,15 @@ def test_time_follows_the_cameras_clock_through_its_wrap(tmp_path):
         assert [reader.time_at(n) for n in (199, 0, 1, 72, 150)] == [199 * 60, 0, 60, 72 * 60, 150 * 60]
 
 
-def test_metres_become_millimetres_and_a_jpeg_is_left_out():
+def test_metres_become_millimetres_and_a_colour_of_unknown_coding_is_left_out():
     head = struct.pack("<HB3B3fIIB", 0xB105, 4, 0, 0, 1, 0, 0, 0, 9, 9, 2)
     metres = channel(1, 2, 1, 0x34, 1, struct.pack("<2f", 1.5, float("nan")))
-    frame, left_out = decode_frame(head + channel(0x1000, 640, 480, 0x82, 0, b"JFIF") + metres + bytes(5))
-    assert (frame["distance"][0, 0], frame["valid"].tolist(), left_out) == (1500, [[True, False]], ["colour"])
+    frame, left_out = decode_frame(head + channel(0x1000, 640, 480, 0x5F, 0, b"JFIF") + metres + bytes(5))
+    assert (frame["distance"][0, 0], frame["valid"].tolist(), left_out) == (
+        1500,
+        [[True, False]],
+        ["colour (its coding is unknown)"],
+    )
 
 
 def test_a_cut_file_gives_its_whole_frames_and_says_so(tmp_path):
@@ -196,3 +202,52 @@ def test_any_bytes_give_a_frame_or_damage(packing):
                 assert {array.shape for array in frame.channels.values()} == {frame.reason.shape}
                 outcomes.add("frame")
     assert outcomes == {"frame", "damage"}
+
+
+@pytest.mark.parametrize("name", ["file1_frame1", "file2_frame1"])
+def test_old_versions_give_the_vendors_values(shared, name):
+    theirs = np.load(shared / "vectors/family/streams.npz")
+    with devices.open(shared / f"vectors/family/{name}.bltstream") as device:
+        assert (len(device.playback), "cut-off" in device.notices.current) == (2, False)
+        for frame in (device.playback[0], device.playback[1]):
+            assert np.array_equal(frame["distance"], theirs["p2_image3_c0_distance"])
+            assert np.array_equal(frame["amplitude"], theirs["p2_image3_c1_amplitude"])
+            assert (frame.meta["integration_time_us"], frame.meta["main_temp_c"]) == (1500, 38)
+
+
+def test_format_1_that_is_cut_or_patched_gives_frames_or_our_error(shared, tmp_path):
+    sound, path, chance = (
+        (shared / "vectors/family/file1_frame1.bltstream").read_bytes(),
+        tmp_path / "a.bltstream",
+        random.Random(1),
+    )
+    path.write_bytes(sound[:-100])
+    with closing(BltstreamReader(path)) as reader:
+        assert (reader.count, "was cut off" in reader.warning) == (1, True)
+    for _ in range(200):
+        data = bytearray(sound)
+        data[chance.choice([265, 3417]) + chance.randrange(52)] = chance.randrange(256)
+        path.write_bytes(data)
+        with suppress(FileError), closing(BltstreamReader(path)) as reader:
+            assert reader.count == 2 or reader.warning
+            reader.frame_at(reader.count - 1)
+
+
+@pytest.mark.parametrize("coding", ["rgb565", "jpeg", "yuv422", None])
+def test_each_mode_comes_back_bit_for_bit(coding):
+    chance = np.random.default_rng(1)
+    for format, names in FORMATS.items():
+        sent = {
+            name: chance.integers(0, 256, (6, 8, 3) if name == "colour" else (3, 4), np.uint8)
+            for name in names
+        }
+        header = ImageHeader(format, version="4", colour_coding=coding or "rgb565", lens_index=3, sequence=1)
+        frame = decode_image(encode_image(header, sent), 0)
+        check_frame(frame)
+        back, left_out = decode_frame(encode_frame(frame if coding else replace(frame, extras={})))
+        assert ([*back.channels], back.units, left_out) == ([*frame.channels], {}, [])
+        assert all(
+            np.array_equal(back[name], frame[name]) and back[name].dtype == frame[name].dtype
+            for name in names
+        )
+        assert names == ("colour",) or (back.meta["lens_index"], back.meta["sequence"]) == (3, 1)

@@ -119,6 +119,8 @@ class _Visit(Examiner):
         except CannotListen as error:
             return [port_taken(way.port, error)]
         after = received_bytes(way.interface)
+        if hearing.unknown:
+            return [Finding("unknown-format", "The stream arrives, in an unknown format", hearing.unknown)]
         if hearing.interfaces:
             reception = reception_faults(way.interface, hearing.loss)
             return [*multicast_faults(way, hearing, aim_here), *reception]
@@ -224,6 +226,8 @@ class CameraExaminer(_Visit):
         before = self._camera.stats()
         progress.sleep(seconds)
         after = self._camera.stats()
+        if unknown := self._camera.unknown_stream:
+            return Hearing([way.interface.name], unknown=unknown)
         whole, lost = after.frames - before.frames, after.lost - before.lost
         return Hearing([way.interface.name], lost / (whole + lost)) if whole + lost > 0 else Hearing([])
 

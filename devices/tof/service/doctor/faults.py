@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import socket
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,6 +14,7 @@ from pathlib import Path
 from .....frames import Progress
 from ....kit import Finding, Fix, Level, add_route, allow_udp, link_errors, raise_receive_buffer, who_listens
 from ...host import Interface, interface_to, interfaces
+from ...models import USUAL_SHAPE
 from ...protocol import FACTORY_GROUP
 from ...stream import BUFFER_BYTES, CannotListen, buffer_bytes, open_stream_socket
 from ..discovery import listen, one_for_each, stream_socket
@@ -83,7 +85,7 @@ def _over_temperature(values: Mapping[str, int]) -> Finding | None:
 # Three of the largest frames.
 LEAST_BUFFER_BYTES = 450 * 1024
 WORST_LOSS = 0.1
-_SMALLEST_FRAME_BYTES = 160 * 120 * 2
+_SMALLEST_FRAME_BYTES = math.prod(USUAL_SHAPE) * 2
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,8 @@ class Hearing:
     """Those on which it arrived."""
     loss: float = 0.0
     """The share of its frames that were not whole."""
+    unknown: str = ""
+    """Which of its headers or modes we don't know, as a message."""
 
 
 def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
@@ -135,7 +139,10 @@ def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
             with suppress(CannotListen):  # it has no multicast
                 sockets[open_on(interface)] = interface
         heard = [each for each in listen(sockets, seconds, progress) if each.host in senders]
-    return Hearing([each.interface.name for each in heard], min((each.loss for each in heard), default=0))
+    loss = min((each.loss for each in heard), default=0)
+    return Hearing(
+        [each.interface.name for each in heard], loss, max((each.unknown for each in heard), default="")
+    )
 
 
 def aimed_elsewhere(way: StreamPath, aim_here: Fix) -> Finding:
