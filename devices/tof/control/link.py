@@ -66,12 +66,11 @@ _FORMAT = 0x0004  # ImageDataFormat
 REFUSAL_S = 2.0
 
 
-def _applied(request: ControlRequest, reply: ControlReply) -> ControlReply:
+def _await_refusal(request: ControlRequest) -> None:
     """A camera may seem to take a mode that it lacks. As in the vendor's library, reading back waits for that."""
     is_format = request.command == Command.WRITE and request.address == _FORMAT
     if is_format and request.words[0] not in SHARED_FORMATS:
         CLOCK.sleep(REFUSAL_S)
-    return reply
 
 
 class Link(ABC):
@@ -141,7 +140,8 @@ class Link(ABC):
                     tries -= 1
                     self._greet_after_break()
                     try:
-                        return _applied(request, self._try(request, timeout_s, sent, once))
+                        reply = self._try(request, timeout_s, sent, once)
+                        break
                     except DeviceError as error:
                         if not (tries and self._worth_repeating(error)):
                             if isinstance(error, ConnectionLost):
@@ -150,6 +150,8 @@ class Link(ABC):
             finally:
                 if self._closes_at_s <= time.monotonic():
                     self._disconnect()
+        _await_refusal(request)  # without the lock, so that the watchdog can be fed meanwhile
+        return reply
 
     def read(self, address: int, count: int = 1, *, once: bool = False) -> list[int]:
         words: list[int] = []

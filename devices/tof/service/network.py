@@ -65,9 +65,7 @@ class CameraNetwork(NetworkSetup):
         here, ip = self._here, str(settings.ip)
         cautions = settings.stream_caution() + ([Caution(_BY_DHCP)] if settings.dhcp else [])
         if not (model := MODELS.get(self._camera.model, UNKNOWN)).has_manual:
-            cautions.append(
-                Caution(f"This saves the camera's settings and restarts it. {no_manual(model.title)}.")
-            )
+            cautions.append(Caution(f"{no_manual(model.title)}."))
         if here.is_loopback or settings.dhcp:
             return cautions
         if is_this_computer(ip):

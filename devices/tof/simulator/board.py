@@ -291,7 +291,7 @@ def _factory_registers(model: Model, scene: Scene, seed: int) -> RegisterFile:
         serial += (1 + zlib.crc32(_table_of(scene.lens)) % 14_000) * 1000
     registers["DeviceType"] = model.device_type
     registers.update({"SerialNumber": serial, "TimSerial": serial + 500_000, "DeviceInfo": 2})
-    registers.update(dict.fromkeys(("FactoryMacAddress", "MacAddress"), _MAC_PREFIX | serial))
+    registers.update(dict.fromkeys(("FactoryMacAddress", "MacAddress"), _MAC_PREFIX | serial & 0xFFFFFF))
     registers.update({"FactoryYear": 2016, "FactoryMonthDay": 0x0104, "FactoryHourMinute": 0x1E09})
     registers.update({"BuildYearMonth": 2015 << 4 | 12, "BuildDayHour": 18 << 5 | 10})
     registers.update({"CPLDversion": Version(1, 0, 0).word, "BottomRow": model.sensor[0] - 1})

@@ -158,3 +158,11 @@ def test_new_model_is_one_map_and_one_row(monkeypatch, tmp_path, like, shape, sc
     assert frame["valid"].mean() > 0.5
     if scene == "wall":
         assert np.nanmedian(frames.points_mm(frame)[..., 2]) == pytest.approx(1500, rel=0.05)
+
+
+def test_sibling_takes_firmware_only_after_a_yes(hurry, tmp_path):
+    (file := tmp_path / "new.ldr").write_bytes(firmware_file(P320, Version(2, 0, 0)))
+    with devices.open(f"sim://{P320}?scene=wall") as camera:
+        with pytest.raises(frames.UsageError, match="no manual"):
+            tasks.Flash(camera, file).run()
+        assert "firmware 2.0.0" in tasks.Flash(camera, file).run(yes=True).text
