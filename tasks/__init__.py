@@ -21,16 +21,22 @@ if TYPE_CHECKING:
     from .profiles import Comparison, Profile, ProfileLoad, ProfileResult, compare_profile, read_profile, save_profile
     from .recording import LastSeconds, Recorder, RecordingStatus, record
     from .serving import Server, serve
+    from .studies import (
+        OffsetCorrection, SettingsComparison, Study, compare, measure_linearity, measure_precision,
+        measure_scene, measure_warmup,
+    )
     from .sweep import NotRestored, Sweep, SweepResult, SweepStep
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
     "Comparison", "ExportResult", "Flash", "FlashResult", "LastSeconds", "LensLearning", "LiveQuality",
-    "MergeResult", "NetworkChange", "NotRestored", "Profile", "ProfileLoad", "ProfileResult", "Recorder",
-    "RecordingStatus", "RegisterWrite", "Server", "Sweep", "SweepResult", "SweepStep", "Task",
-    "UnsavedSettings", "camera_facts", "compare_profile", "current_lens", "diagnose", "discover", "export",
-    "find_pose", "forget_lens", "forget_pose", "load_lens", "made_folder", "measure_quality", "merge_clouds",
-    "mounting_name", "network_settings", "placed_like", "pose_of", "python_for", "python_for_action",
-    "read_profile", "record", "save_profile", "serve", "set_pose", "simulate", "updater_of",
+    "MergeResult", "NetworkChange", "NotRestored", "OffsetCorrection", "Profile", "ProfileLoad",
+    "ProfileResult", "Recorder", "RecordingStatus", "RegisterWrite", "Server", "SettingsComparison", "Study",
+    "Sweep", "SweepResult", "SweepStep", "Task", "UnsavedSettings", "camera_facts", "compare",
+    "compare_profile", "current_lens", "diagnose", "discover", "export", "find_pose", "forget_lens",
+    "forget_pose", "load_lens", "made_folder", "measure_linearity", "measure_precision", "measure_quality",
+    "measure_scene", "measure_warmup", "merge_clouds", "mounting_name", "network_settings", "placed_like",
+    "pose_of", "python_for", "python_for_action", "read_profile", "record", "save_profile", "serve",
+    "set_pose", "simulate", "updater_of",
 ]

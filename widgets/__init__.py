@@ -6,7 +6,7 @@ from .._exports import lazily
 
 if TYPE_CHECKING:
     from ._host import collect_all_soon, prepare
-    from ._start_page import StartPage, without_token
+    from ._start_page import StartPage
     from ._toolbox import install_start_tools, install_tools
     from ._workspace import MENUS, Workspace
     from .editors import RegisterForm
@@ -21,5 +21,5 @@ else:
 __all__ = [
     "MENUS", "CloudView", "ColourView", "DistanceView", "HeightMapView", "ImageView", "ProfileView",
     "RegisterForm", "Session", "StackCloudView", "StartPage", "ThermalView", "Workspace", "collect_all_soon",
-    "install_start_tools", "install_tools", "prepare", "without_token",
+    "install_start_tools", "install_tools", "prepare",
 ]

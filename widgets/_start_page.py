@@ -24,6 +24,7 @@ from PySide6.QtWidgets import (
 
 from ..devices import families, file_kinds, plug_in_notices
 from ..devices.kit import Level, Notice
+from ..frames import without_token
 from .parts import (
     NoticeBar,
     across,
@@ -48,11 +49,6 @@ RECENT_COUNT = 8
 _CARDS_IN_A_ROW = 3
 _CARDS_OF_A_FAMILY = 2
 _WALL = "sim://argos3d-p310?scene=wall"
-
-
-def without_token(address: str) -> str:
-    """An address that may be shown: whoever has a served device's token can use that device."""
-    return re.sub(r"(?i)(?<=[?&])token=[^&]*&?", "", address).rstrip("?&") if "://" in address else address
 
 
 class StartPage(QWidget):
@@ -109,7 +105,7 @@ class StartPage(QWidget):
 
     def add_recent(self, address: str) -> None:
         if "://" in address:  # a click in the list must never turn a laser on
-            place, _, query = address.partition("?")
+            place, _, query = without_token(address).partition("?")
             acting = {"", *(name for family in families() for name in family.acting_options)}
             options = [
                 each for each in query.split("&") if unquote(each).partition("=")[0].lower() not in acting
@@ -122,7 +118,7 @@ class StartPage(QWidget):
 
     def show_failure(self, address: str, why: str) -> None:
         offers = [offer for make in self.failure_buttons if (offer := make(address))]
-        self.address.setText(address)
+        self.address.setText(without_token(address))
         self.notices.post(Notice("failure", why, Level.ERROR), offers)
 
     def _connect(self) -> None:
@@ -132,15 +128,14 @@ class StartPage(QWidget):
             self.notices.post(Notice("failure", "Type an address first, or try a simulated device below."))
 
     def _open_recent(self, item: QListWidgetItem) -> None:
-        self.open_requested.emit(item.data(Qt.ItemDataRole.UserRole))
+        self.open_requested.emit(item.text())
 
     def _show_recent(self) -> None:
         addresses = remembered_names("recent")
         self.recent.clear()
         for address in addresses:
             is_file = "://" not in address and bool(re.search(r"[/\\]", address))
-            item = QListWidgetItem(icon("file" if is_file else "camera"), without_token(address), self.recent)
-            item.setData(Qt.ItemDataRole.UserRole, address)
+            item = QListWidgetItem(icon("file" if is_file else "camera"), address, self.recent)
             item.setSizeHint(QSize(0, 26))
         self.recent.setFixedHeight(26 * len(addresses) + 4)
         self.recent.setVisible(bool(addresses))

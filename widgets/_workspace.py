@@ -249,10 +249,8 @@ class Workspace(QMainWindow):
 
     def _make_way(self, needed_px: int) -> None:
         left = self._docked(_AREAS["left"][0])
-        taken_px = max(
-            (self.docks[key].width() if self._was_shown else self._places[key][2] for key in left), default=0
-        )
-        if self.width() - taken_px - needed_px < _USABLE_PX:
+        widths = [self.docks[key].width() if self._was_shown else self._places[key][2] for key in left]
+        if self.width() - max(widths, default=0) - needed_px < _USABLE_PX:
             for key in left:
                 self._aside.append(key)
                 self.docks[key].close()

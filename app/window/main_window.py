@@ -11,8 +11,8 @@ from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QDragEnterEvent, Q
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
 from ...devices.kit import Level, Notice
-from ...frames import StudioError
-from ...widgets import MENUS, StartPage, Workspace, install_start_tools, without_token
+from ...frames import StudioError, without_token
+from ...widgets import MENUS, StartPage, Workspace, install_start_tools
 from ...widgets.parts import (
     NoticeBar,
     action,
@@ -93,7 +93,8 @@ class MainWindow(QMainWindow):
     def open_address(self, address: str) -> DeviceTab:
         """A device that is already open comes to the front. Each simulator is a new one."""
         self.start_page.notices.withdraw("failure")
-        tab = next((tab for tab in self.device_tabs if tab.address == address and not tab.is_demo), None)
+        shown = without_token(address)
+        tab = next((tab for tab in self.device_tabs if tab.address == shown and not tab.is_demo), None)
         if tab is None:
             tab = DeviceTab(address, self._report_closing)
             tab.opened.connect(self._tab_opened)
@@ -212,14 +213,14 @@ class MainWindow(QMainWindow):
     def _label_tab(self, tab: DeviceTab) -> None:
         index, unsaved = self.tabs.indexOf(tab), bool(tab.workspace and tab.workspace.unsaved)
         self.tabs.setTabText(index, "● " * unsaved + without_mnemonics(tab.title))
-        self.tabs.setTabToolTip(
-            index, tooltip(without_token(tab.address) + "\nIt has unsaved settings." * unsaved)
-        )
+        self.tabs.setTabToolTip(index, tooltip(tab.address + "\nIt has unsaved settings." * unsaved))
 
     def _open_with_tool(self, address: str, key: str) -> None:
-        self.open_address(address).opened.connect(
-            lambda tab: key in tab.workspace.docks and tab.workspace.show_dock(key)
-        )
+        def show_tool(tab: DeviceTab) -> None:
+            if tab.workspace is not None and key in tab.workspace.docks:
+                tab.workspace.show_dock(key)
+
+        self.open_address(address).opened.connect(show_tool)
 
     def _tab_opened(self, tab: DeviceTab) -> None:
         assert tab.workspace is not None

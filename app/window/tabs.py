@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 
 from ...devices import Device, open
 from ...devices.kit import Level, Notice, file_address, split_file_address
-from ...frames import Cancelled, Progress, StudioError
-from ...widgets import Workspace, collect_all_soon, install_tools, without_token
+from ...frames import Cancelled, Progress, StudioError, without_token
+from ...widgets import Workspace, collect_all_soon, install_tools
 from ...widgets.parts import (
     button,
     down,
@@ -37,8 +37,8 @@ class DeviceTab(QWidget):
         """`report` gets what the device has to say after `end`, on any thread."""
         super().__init__()
         self._report = report
-        self.address = self._device_address = address
-        self.title = without_token(address)
+        self._typed = address  # it may hold a token, which is never shown or stored
+        self.address = self.title = self._device_address = without_token(address)
         self.workspace: Workspace | None = None
         self._device: Device | None = None
         self._waiting = QWidget()
@@ -71,7 +71,7 @@ class DeviceTab(QWidget):
 
     def _open(self, progress: Progress) -> Device:
         try:
-            device = self._device = open(self.address, progress)
+            device = self._device = open(self._typed, progress)
         except StudioError as error:
             if _is_failed_clean_up(error):
                 self._pass_on(Notice("opening", str(error), Level.ERROR))
@@ -114,7 +114,7 @@ class DeviceTab(QWidget):
             path, options = split_file_address(device.address)
             self.address, self.title = file_address(path.absolute(), options), path.absolute().name
         else:
-            place = "simulated" if self.is_demo else without_token(self.address).split("://")[-1]
+            place = "simulated" if self.is_demo else self.address.split("://")[-1]
             self.title = f"{device.info.title} · {place}"
 
     def _follow(self, device: Device) -> None:
