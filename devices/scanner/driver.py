@@ -65,6 +65,8 @@ class ScannerBus:
         if address > Register.RESET_HEAD:
             # On related heads, such numbers erase and program the EPROM with the calibration.
             raise _no_register(address)
+        if address == Register.WITHOUT_FIFO:
+            raise Refused("Register 0x18 makes the head run without its FIFO, so ToF Studio never writes it.")
         if address == Register.RESET_FIFO:
             return reader.reset_fifo()
         if address == Register.RESET_HEAD:

@@ -61,7 +61,6 @@ LONGEST_PROFILE = 1024 * 5
 LONGEST_IMAGE = 2048 * 1024
 # So many fields in a row must agree on a new length, or on an unknown version, before we believe it.
 _WITNESSES = 3
-_VERSION_1_BYTES = HEADER_BYTES + VERSION_1_POINTS * 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,17 +124,17 @@ class FifoDecoder:
 
     def flush(self) -> list[Field]:
         """The head has paused, as after a trigger, so no header will vouch for the last field."""
-        header = self._header
-        if header is None:
-            return []
-        count = VERSION_1_POINTS if header.version == 1 else self.points
-        if count is None or len(self._buffer) != header.size + count * point_bytes(header.version):
-            return []
-        field = self._profile(header, len(self._buffer))
-        if field is None:
-            return []
-        self.restart()
-        return [field]
+        fields: list[Field] = []
+        while (header := self._header) is not None:
+            whole = len(self._buffer) == self._length_of(header)
+            if whole and (field := self._profile(header, len(self._buffer))):
+                fields.append(field)
+                self.restart()
+            elif header.version == 1 or not self._search(
+                fields
+            ):  # shorter fields may wait for the known length
+                break
+        return fields
 
     def restart(self) -> None:
         """The FIFO was reset, so the next bytes do not continue the last ones."""
@@ -144,21 +143,28 @@ class FifoDecoder:
     def _advance(self, fields: list[Field]) -> bool:
         """Move on to the next header, if it has arrived."""
         header = self._header
-        if header is not None and header.version == 1:
-            # Two points without an echo are eight zeros in version 1, so only its fixed length can be trusted.
-            if len(self._buffer) < _VERSION_1_BYTES + HEADER_BYTES:
+        if header is not None and (length := self._length_of(header)):
+            # Two points without an echo can be eight zeros too, so the known length is trusted first.
+            if len(self._buffer) < length + HEADER_BYTES:
                 return False
-            following = self._header_at(_VERSION_1_BYTES)
+            following = self._header_at(length)
             # Such zeros recur in a still scene, but the "counter" after them stands still too.
             counting = following is not None and (following.counter != header.counter or not header.counter)
-            if counting and (field := self._profile(header, _VERSION_1_BYTES)):
+            if counting and (field := self._profile(header, length)):
                 fields.append(field)
-                self._begin(_VERSION_1_BYTES, following)
+                self._begin(length, following)
                 return True
-        at = self._find_sync()
+        return self._search(fields)
+
+    def _search(self, fields: list[Field]) -> bool:
+        """Move on to the next run of zeros, if one has arrived."""
+        header, at = self._header, self._find_sync()
         if at is None:
             return False
         following = self._header_at(at)
+        if self._is_gap(header, at, following):
+            self._searched = at + len(SYNC)
+            return True
         self._note_version(self._buffer[at + len(SYNC)])
         start = 0 if header is None else HEADER_BYTES
         if following is not None and LONGEST_PROFILE + ENCODER_BYTES < at - start <= LONGEST_IMAGE:
@@ -169,8 +175,27 @@ class FifoDecoder:
             self.damaged += 1
         self._begin(at, following)
         if following is None:  # the zeros of its encoder would pass for another header, and hide its version
-            self._searched = HEADER_BYTES + ENCODER_BYTES
+            self._searched = HEADER_BYTES + 1
         return True
+
+    def _length_of(self, header: Header) -> int | None:
+        count = VERSION_1_POINTS if header.version == 1 else self.points
+        return None if count is None else header.size + count * point_bytes(header.version)
+
+    def _is_gap(self, header: Header | None, at: int, following: Header | None) -> bool:
+        """Whether the zeros at `at` are points without an echo, inside a profile of five bytes a point.
+
+        A header begins where a point ends. The last eight zeros of a gap begin two bytes into a point, or three
+        if the next point's first byte is 0. With no header to count from, the number of zeros still tells.
+        """
+        if header is None or header.version == 1 or at - header.size >= LONGEST_PROFILE:
+            zeros = at + len(SYNC) - len(self._buffer[:at].rstrip(b"\0"))
+            return following is not None and following.version > 1 and zeros % point_bytes(2) == 0
+        into_point = (at - header.size) % point_bytes(header.version)
+        if following is None:
+            return into_point != 0
+        is_next = following.counter == (header.counter + 1) % COUNTER_PERIOD
+        return self.points is None and into_point in (2, 3) and not is_next
 
     def _find_sync(self) -> int | None:
         """Where the last eight zeros of the next run begin, once the rest of a header is there too."""

@@ -47,6 +47,7 @@ class Register(IntEnum):
     TRIGGER = 0x14
     SHUTTER_CONTROL = 0x15
     LINEARISE = 0x16
+    WITHOUT_FIFO = 0x18
     RESET_FIFO = 0x1C
     SHOT = 0x1D
     RESET_HEAD = 0x1E

@@ -17,6 +17,9 @@ EPROM = range(32, 64)
 ALL = (*range(INPUTS + 1), *EPROM)
 CHANGING = (TEMPERATURE, STATE, *HOURS, INPUTS)
 
+# The last registers of the two counters have fewer bits, and the manual does not say what the others hold.
+_USED_BITS = {HOURS[-1]: 0x0F, POWER_ONS[-1]: 0x07}
+
 HOURS_TICK_S = 0.25
 # From this value of its lowest byte on, the hours counter may carry while we collect the other bytes.
 _NEAR_CARRY = 112
@@ -85,6 +88,7 @@ class StatusCycle:
         self._hours: dict[int, int] = {}
 
     def take(self, register: int, value: int) -> None:
+        value &= _USED_BITS.get(register, 0xFF)
         if register in HOURS and register not in self.wanted:
             self._take_hours(register, value)
         else:

@@ -68,7 +68,7 @@ def measure(
 
 def pack_points(x: Array, z: Array, intensity: Array, version: int, linear: bool) -> bytes:
     if version > 1:
-        columns = [x & 0x7F, x >> 7, z & 0x7F, z >> 7, np.maximum(intensity, 1)]
+        columns = [x & 0x7F, x >> 7, z & 0x7F, z >> 7, intensity]
     elif linear:
         columns = [
             x & 0x7F,

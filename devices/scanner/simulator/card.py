@@ -73,7 +73,7 @@ class SimulatedCard:
         return self.heads[index] if inside and place == offset else None
 
 
-_CARD_OPTIONS = ("part", "speed", "encoder", "fault")
+_CARD_OPTIONS = ("part", "speed", "encoder", "no_echo", "fault")
 _FAULTS = ("no-card", "no-head", "version", "overflow")
 _FASTEST_MM_S = 2000
 
@@ -119,6 +119,7 @@ def _card(address: Address) -> SimulatedCard:
     fault = address.choice("fault", {fault: fault for fault in _FAULTS}, "")
     card.present = fault != "no-card"
     for head in card.heads:
+        head.least_intensity = address.choice("no_echo", {"zeros": 0, "dim": 1}, 0)
         head.plugged = fault != "no-head"
         if fault == "version":
             head.announced_version = 9

@@ -54,6 +54,8 @@ class SimulatedHead:
         """A fault: the version byte, whatever the format is."""
         self.overflow_every = 0
         """A fault: one field in so many finds the FIFO full half-way."""
+        self.least_intensity = 0
+        """That of a point without an echo, which no source tells."""
         self._conveyor = conveyor
         self._has_encoder = encoder
         self._random = np.random.default_rng(number)
@@ -142,7 +144,8 @@ class SimulatedHead:
         if not self.registers[Register.IMAGE] & 1:
             count = VERSION_1_POINTS if self._version == 1 else camera.ROWS // 2
             line = scene.illuminate(section, self.number, count)
-            points = camera.measure(line, settings, self._linear, self._random)
+            x, z, intensity = camera.measure(line, settings, self._linear, self._random)
+            points = x, z, np.maximum(intensity, self.least_intensity)
             data = self._header(time_s) + self._encoder(time_s)
             data += camera.pack_points(*points, self._version, self._linear)
             if self.overflow_every and self._next_field % self.overflow_every == 0:
@@ -201,4 +204,6 @@ class SimulatedHead:
         ticks = round((1234.5 * 3600 + time_s) * 4)
         state = sum(flag for flag, on in flags.items() if on)
         values = [0x80 | temperature, state, 35, 21, *_sevens(ticks, 5), *_sevens(417, 3)]
+        values[8] |= 0x70  # the manual gives these bits no meaning
+        values[11] |= 0x78
         return values[selector] if selector < len(values) else 0

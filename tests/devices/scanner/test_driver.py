@@ -281,3 +281,20 @@ def test_export_has_a_row_for_each_profile(cli, tmp_path):
     cli("export", "sim://m2df-isa?laser=on", tmp_path / "a.npz", "--frames", 4)
     with np.load(tmp_path / "a.npz") as arrays:
         assert {arrays[name].shape for name in ("x", "z", "intensity", "valid")} == {(4, 290)}
+
+
+@pytest.mark.parametrize("no_echo", ["zeros", "dim"])
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_head_opens_and_measures_whatever_a_point_without_echo_looks_like(version, no_echo):
+    with devices.open(f"sim://m2df-isa?format={version}&no_echo={no_echo}&part=cylinder&laser=on") as scanner:
+        frame = next(frame for frame in scanner.frames(60) if frame["valid"].any())
+        assert frame.shape == (290,) and (~frame["valid"][1:] & ~frame["valid"][:-1]).any()
+
+
+def test_counters_ignore_their_unused_bits_and_the_fifo_cannot_be_switched_off():
+    with open_on(card := WatchedCard()) as scanner:
+        assert scanner.registers["PowerOns"] == 417
+        assert scanner.registers["OperatingTime"] / 4 / 3600 == pytest.approx(1234.5, abs=0.1)
+        with pytest.raises(devices.DeviceError, match="without its FIFO"):
+            scanner.registers[0x18] = 1
+        assert 0x18 not in [value for _, value in card.writes]

@@ -178,3 +178,21 @@ def test_any_bytes_are_survived_and_good_fields_follow(garbage, data, version):
     parts = data.draw(good_fields(version, 8))
     fields, _ = decode(garbage, *parts)
     assert counters(fields)[-3:] == [part[10] for part in parts[-3:]]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("known", [None, 291])
+@pytest.mark.parametrize(
+    "after",
+    [WIDE, *map(bytes.fromhex, ("02 05 34 24 c8", "03 05 09 24 c8", "00 02 34 24 c8", "01 05 34 24 c8"))],
+)
+@pytest.mark.parametrize(("first", "count"), [(0, 2), (100, 2), (100, 57), (288, 2), (289, 2), (0, 291)])
+def test_neighbouring_points_of_all_zeros_are_not_taken_for_a_header(version, known, after, first, count):
+    """The point after them may even begin like one. The data starts in the middle of a profile."""
+    body = (WIDE * first + bytes(5 * count) + after * 291)[: 5 * 291]
+    stream = b"".join(header(version, counter) + body for counter in range(20, 30))
+    fields, decoder = decode(stream[300:], points=known)
+    assert counters(fields)[-8:] == list(range(22, 30)) and decoder.unknown_version is None
+    assert all(len(field.points.x) == 291 for field in fields[-8:])
+    assert not fields[-1].points.z[first : first + count].any()
+    assert not any(isinstance(field, ImageField) for field in fields)
