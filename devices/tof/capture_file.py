@@ -26,6 +26,8 @@ MAX_UNPACKED_BYTES = 4 << 30
 MAX_GROWTH, ANY_GROWTH_BYTES = 200, 32 << 20
 _GZIP = b"\x1f\x8b"
 _MOST_SPLIT_DATAGRAMS = 64
+# A datagram's fragments lie closer together in the file than this. Further on, its id is another datagram's.
+_FRAGMENTS_WITHIN_BYTES = 1 << 20
 
 # By a file's first bytes: the byte order, and the clock's ticks a second.
 _PCAP = {
@@ -236,6 +238,8 @@ class _Fragments:
         if not (packet.offset or packet.more):
             return position, packet.data
         key = (packet.source, packet.id)
+        if key in self._open and position.offset - self._open[key][0].offset > _FRAGMENTS_WITHIN_BYTES:
+            del self._open[key]
         first, pieces = self._open.setdefault(key, (position, {}))
         pieces[packet.offset] = packet
         ordered = [pieces[offset] for offset in sorted(pieces)]

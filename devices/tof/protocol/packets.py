@@ -36,6 +36,7 @@ HEADER2 = struct.Struct(
 CHECKS_HEADER, CHECKS_PACKET, CAN_RESEND, IS_RESENT = 0x01, 0x02, 0x04, 0x08
 GONE = 0xFFFF
 """The packet number of a notice, whose payload lists the packets that the camera cannot send again."""
+_SMALLEST_FULL_PACKET = 512  # other protocols' short messages often begin with a small number too
 _CHECKSUM_FLAGS = {"none": 0, "header": CHECKS_HEADER, "packet": CHECKS_PACKET}
 
 Datagram = bytes | bytearray | memoryview
@@ -131,7 +132,7 @@ def parse_header(datagram: Datagram) -> PacketHeader | None:
 
 def unknown_header(datagram: Datagram) -> str:
     """What to tell the user if the datagram looks like a camera's packet with a later header, or else ""."""
-    if len(datagram) <= PACKET_HEADER_BYTES or datagram[0] or not 2 < datagram[1] < 16:
+    if len(datagram) < _SMALLEST_FULL_PACKET or datagram[0] or not 2 < datagram[1] < 16:
         return ""
     return (
         f"The stream has packet header version {datagram[1]}, which is unknown. ToF Studio reads versions 1 and 2. "

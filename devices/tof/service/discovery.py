@@ -55,12 +55,12 @@ class Heard:
     """Which of its headers or modes we don't know, as a message."""
     _payload_bytes: int = 1
     _packets: Counter[int] = field(default_factory=Counter)
-    _sizes: dict[int, PacketHeader] = field(default_factory=dict)
+    _headers: dict[int, PacketHeader] = field(default_factory=dict)
 
     def add(self, header: PacketHeader, payload: bytes) -> None:
         self._packets[header.frame_counter] += 1
         self._payload_bytes = max(self._payload_bytes, header.payload_bytes)
-        self.image_bytes, self._sizes[header.frame_counter] = header.image_bytes, header
+        self.image_bytes, self._headers[header.frame_counter] = header.image_bytes, header
         if header.packet_number == 0 or (header.packet_number == 1 and payload.startswith(_IMAGE_MARK)):
             self.image_starts.add(hash(payload))
             try:
@@ -76,11 +76,15 @@ class Heard:
                 )
 
     @property
+    def can_resend(self) -> bool:
+        return any(header.can_resend for header in self._headers.values())
+
+    @property
     def loss(self) -> float:
         """The share of frames that lack a packet, apart from those that the listening cut short."""
         short = [
             self._packets[counter] < (header.packets or -(-header.image_bytes // self._payload_bytes))
-            for counter, header in list(self._sizes.items())[1:-1]
+            for counter, header in list(self._headers.items())[1:-1]
         ]
         return sum(short) / max(1, len(short))
 

@@ -233,3 +233,18 @@ def test_jumbo_datagrams_that_the_network_has_split_are_joined(save):
 def test_capture_with_an_unknown_packet_header_says_so(save):
     with pytest.raises(FileError, match="packet header version 3, which is unknown"):
         devices.open(save(capture([b"\x00\x03" + each[2:] for each in packets(1)])))
+
+
+def test_fragment_that_was_left_over_does_not_complete_a_later_datagram_with_its_id(save):
+    def fragment(number, at):
+        (data,) = split_image2(image(number), number, payload_bytes=9000)
+        udp = bytes(dpkt.udp.UDP(sport=1, dport=10002, ulen=8 + len(data), data=data))
+        ip = dpkt.ip.IP(id=7, p=17, data=udp[at : at + 2480])
+        ip.offset, ip.mf = at // 8, not at
+        return bytes(ip)
+
+    writer = dpkt.pcap.Writer(file := io.BytesIO(), linktype=101)
+    for packet in [fragment(1, 2480), *[bytes(60_000)] * 20, fragment(2, 0), fragment(2, 2480)]:
+        writer.writepkt(packet, START_S)
+    with devices.open(save(file.getvalue())) as device:
+        assert_is(device.playback[0], 2)

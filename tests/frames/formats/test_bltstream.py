@@ -208,7 +208,7 @@ def test_any_bytes_give_a_frame_or_damage(packing):
 def test_old_versions_give_the_vendors_values(shared, name):
     theirs = np.load(shared / "vectors/family/streams.npz")
     with devices.open(shared / f"vectors/family/{name}.bltstream") as device:
-        assert (len(device.playback), "cut-off" in device.notices.current) == (2, False)
+        assert (len(device.playback), "cut" in device.notices.current) == (2, False)
         for frame in (device.playback[0], device.playback[1]):
             assert np.array_equal(frame["distance"], theirs["p2_image3_c0_distance"])
             assert np.array_equal(frame["amplitude"], theirs["p2_image3_c1_amplitude"])

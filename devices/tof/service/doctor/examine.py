@@ -122,7 +122,7 @@ class _Visit(Examiner):
         if hearing.unknown:
             return [Finding("unknown-format", "The stream arrives, in an unknown format", hearing.unknown)]
         if hearing.interfaces:
-            reception = reception_faults(way.interface, hearing.loss)
+            reception = reception_faults(way.interface, hearing.loss, hearing.unasked)
             return [*multicast_faults(way, hearing, aim_here), *reception]
         captured = (registers.read("FrameCounter") - values.get("FrameCounter", 0)) % 0x10000
         if not captured:

@@ -122,6 +122,8 @@ class Hearing:
     """The share of its frames that were not whole."""
     unknown: str = ""
     """Which of its headers or modes we don't know, as a message."""
+    unasked: bool = False
+    """The camera can resend packets, and nobody asked it to."""
 
 
 def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
@@ -139,9 +141,11 @@ def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
             with suppress(CannotListen):  # it has no multicast
                 sockets[open_on(interface)] = interface
         heard = [each for each in listen(sockets, seconds, progress) if each.host in senders]
-    loss = min((each.loss for each in heard), default=0)
     return Hearing(
-        [each.interface.name for each in heard], loss, max((each.unknown for each in heard), default="")
+        [each.interface.name for each in heard],
+        min((each.loss for each in heard), default=0),
+        max((each.unknown for each in heard), default=""),
+        any(each.can_resend for each in heard),
     )
 
 
@@ -194,10 +198,10 @@ def multicast_faults(way: StreamPath, hearing: Hearing, aim_here: Fix) -> Iterat
         yield Finding("multicast-interface", title, text, Level.WARNING, commands=steps)
 
 
-def reception_faults(interface: Interface, loss: float) -> Iterator[Finding]:
+def reception_faults(interface: Interface, loss: float, unasked: bool = False) -> Iterator[Finding]:
     with open_stream_socket(interface.host, 0) as sock:
         granted = buffer_bytes(sock)
-    lossy, lost = loss > WORST_LOSS, f"{loss:.0%} of the frames are lost"
+    lossy, lost = loss > WORST_LOSS, f"{loss:.0%} of the frames {'lack a packet' if unasked else 'are lost'}"
     if granted < LEAST_BUFFER_BYTES:
         text = f"The system grants {granted // 1024} KiB, which is full within a few frames. "
         text += f"{lost}." if lossy else "Frames will be lost whenever this computer is busy."
@@ -206,6 +210,10 @@ def reception_faults(interface: Interface, loss: float) -> Iterator[Finding]:
             raise_receive_buffer(BUFFER_BYTES),
         )
         yield Finding("receive-buffer", "The receive buffer is too small", text, level, commands=steps)
+    elif lossy and unasked:
+        text = "The camera sends those again when it is opened by its address, which delays the frames. "
+        text += "Use a cable rather than Wi-Fi, or try another cable or switch."
+        yield Finding("packet-loss", lost, text, Level.WARNING, commands=link_errors(interface.name))
     elif lossy:
         text = "One missing packet costs a whole frame. Use a cable rather than Wi-Fi, try another cable or "
         text += "switch, or lower Framerate."
