@@ -158,7 +158,7 @@ class BltstreamPlayer(_Player):
     def frame_at(self, index: int) -> Frame:
         frame = self._reader.frame_at(index)
         if left_out := ", ".join(self._reader.left_out):
-            self.notices.post("channels", f"Left out, because they are not plain numbers: {left_out}.")
+            self.notices.post("channels", f"Frames are shown without {left_out}.")
         return frame
 
 

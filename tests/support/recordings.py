@@ -46,6 +46,18 @@ def played(path):
         return list(recording.frames())
 
 
+def ros_messages(path):
+    """By topic, decoded with the message definitions of ROS 2 Jazzy, not with those in the file."""
+    from rosbags.highlevel import AnyReader
+    from rosbags.typesys import Stores, get_typestore
+
+    store, found = get_typestore(Stores.ROS2_JAZZY), {}
+    with AnyReader([path]) as bag:
+        for connection, _, data in bag.messages():
+            found.setdefault(connection.topic, []).append(store.deserialize_cdr(data, connection.msgtype))
+    return found
+
+
 def essence(frame):
     """All of a frame, in a form that is equal only where each bit and type is."""
 

@@ -19,7 +19,7 @@ from tofstudio.devices import Device, _receiver
 from tofstudio.devices._addresses import open_driver
 from tofstudio.devices.kit._driver import Stats
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames.formats.mcap.messages import MarkKind
+from tofstudio.frames.formats.mcap import MarkKind
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.tasks.recording import history as history_module
 from tofstudio.tasks.recording import recorder as recorder_module
@@ -132,7 +132,7 @@ def test_registers_change_at_the_frame_where_they_were_written_and_are_read_only
     for index in range(4):
         if index == 2:
             device.registers.write("IntegrationTime", 800)
-        deliver(device, noisy_frame(index))
+        deliver(device, replace(noisy_frame(index), meta={}))
     assert recorder.finish().frames == 4
     assert values_in(path, "IntegrationTime") == [1500, 1500, 800, 800]
     with open_driver(str(path)) as player, pytest.raises(UsageError, match="cannot be changed"):
@@ -208,7 +208,7 @@ def test_many_recorders_share_the_clouds_and_each_keeps_all_frames(device, tmp_p
 
 def test_history_saves_ten_seconds_with_the_registers_as_they_were(device, path):
     history = LastSeconds(device)
-    frames = [noisy_frame(index, period_ms=1000) for index in range(30)]
+    frames = [replace(noisy_frame(index, period_ms=1000), meta={}) for index in range(30)]
     for frame in frames:
         if frame.counter in (5, 25):
             device.registers.write("IntegrationTime", frame.counter * 100)
@@ -244,3 +244,8 @@ def test_a_finished_recorder_lets_go_of_the_device(device, path):
     del recorder
     gc.collect()
     assert released() is None
+
+
+def test_a_live_device_has_no_later_start(device, path):
+    with pytest.raises(UsageError, match="is live"):
+        Recorder(device, path, start=3)

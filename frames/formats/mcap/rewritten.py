@@ -182,7 +182,8 @@ class RewrittenFile:
                 elif (
                     mark := messages.parse_mark(read_string(memoryview(data)))
                 ).kind is not MarkKind.EXPOSURE:
-                    marks.append(replace(mark, frame=index))
+                    # It has the time of the frame before it, and a copy may reorder messages of one time.
+                    marks.append(replace(mark, frame=mark.frame and bisect_right(self._times, key[0])))
         # A trim may have taken the first values away. Each register then has the one that was first seen in it.
         self._changes.insert(0, (0, first))
         self.marks.with_exposure = True

@@ -60,10 +60,18 @@ def test_a_device_is_exported_and_recorded_for_other_programs(cli, tmp_path, add
             assert set(found) > arrays | {"valid", "counter", "timestamp_us", "host_time_ns"}
             assert found["valid"].shape == (shape or (count, found["x"].shape[1])) and found["valid"].any()
     with AnyReader([tmp_path / "é 1.mcap"]) as bag, np.load(tmp_path / "played.npz") as found:
-        for name in arrays:
+        assert ("/tofstudio/depth/image_raw" in bag.topics) is address.startswith(("argos", "tim"))
+        for name in arrays - ({"distance", "x", "y", "z"} if address.startswith(("argos", "tim")) else set()):
             messages = bag.messages(bag.topics[f"/tofstudio/image/{name}"].connections)
             data = [bag.deserialize(raw, each.msgtype).data.tobytes() for each, _, raw in messages]
             assert b"".join(data) == found[name].tobytes()
+
+
+@pytest.mark.parametrize(("start", "first"), [("3", 2), ("0,1 s", 4), ("50ms", 2), ("0:00.15", 6), ("0s", 0)])
+def test_a_recording_is_trimmed_from_a_frame_or_a_time(cli, tmp_path, start, first):
+    whole = write_recording(tmp_path / "whole.mcap", [noisy_frame(index) for index in range(9)], cloud=False)
+    cli("record", whole, tmp_path / "a.mcap", "--start", start, "--frames", 2)
+    assert [frame.counter for frame in played(tmp_path / "a.mcap")] == [first, first + 1]
 
 
 def test_seconds_limit_a_recording(cli, tmp_path):

@@ -2,6 +2,7 @@
 
 import errno
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,12 +10,19 @@ from PIL import Image
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication, QLabel, QProgressDialog
 
-from support.recordings import assert_same_frames, noisy_frame, plain_frame, played, write_recording
+from support.recordings import (
+    assert_same_frames,
+    noisy_frame,
+    plain_frame,
+    played,
+    ros_messages,
+    write_recording,
+)
 from support.window import pixels
 from tofstudio.devices import _receiver
 from tofstudio.frames._errors import ConnectionLost
 from tofstudio.frames._filters import FilterChain, Filters
-from tofstudio.frames.formats.mcap.messages import Mark, MarkKind, Words
+from tofstudio.frames.formats.mcap import Mark, MarkKind, Words
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.widgets.parts.labels import ElidedLabel
 from tofstudio.widgets.tools.export import ExportDialog
@@ -63,7 +71,8 @@ def recording(desk, bench, tmp_path):
 @pytest.fixture
 def playback(desk, tmp_path):
     """The workspace of a recording, paused at its first frame."""
-    items = [Words({5: 1500}), *FRAMES[:30], Words({5: 800}), Mark(MarkKind.GAP, "<b>gone"), *FRAMES[30:]]
+    bare = [replace(frame, meta={}) for frame in FRAMES]  # so that only the registers tell the exposure
+    items = [Words({5: 1500}), *bare[:30], Words({5: 800}), Mark(MarkKind.GAP, "<b>gone"), *bare[30:]]
     workspace = desk.open(write_recording(tmp_path / "a.mcap", items, cloud=False), tools=TOOLS)
     workspace.session.device.playback.step(-99)
     shows(desk, workspace, 0)
@@ -92,7 +101,7 @@ def test_a_recording_is_unfiltered_shows_its_size_and_can_be_played(desk, record
     desk.press(recording.bar, "Stop")
     notice(desk, recording.workspace, "Saved Lauf ä.mcap")
     assert_same_frames(played(recording.path), FRAMES[1:4])
-    assert not recording.bar.isVisible()
+    assert not recording.bar.isVisible() and "/tofstudio/points" not in ros_messages(recording.path)
     with desk.qtbot.waitSignal(recording.workspace.open_requested) as asked:
         desk.press(recording.workspace.notices, "Play")
     assert asked.args == [str(recording.path)]
@@ -320,3 +329,17 @@ def test_a_picture_is_the_view_with_its_colour_bar(desk, playback, tmp_path, key
         place = part.geometry()
         cut = picture[place.top() : place.bottom(), place.left() : place.right()]
         assert len(np.unique(cut.reshape(-1, 3), axis=0)) > 50
+
+
+def test_the_timeline_finds_a_change_of_exposure_that_an_old_recording_does_not_list(
+    desk, tmp_path, monkeypatch
+):
+    frames = [
+        replace(frame, meta={"integration_time_us": 400 + 100 * (frame.counter == 4)}) for frame in FRAMES[:9]
+    ]
+    with monkeypatch.context() as old:
+        old.setattr(RecordingWriter, "_add_mark", lambda *_: None)
+        path = write_recording(tmp_path / "a.mcap", frames, cloud=False, version="1")
+    timeline = desk.open(path, tools=TOOLS).findChild(PlaybackBar).timeline
+    (mark,) = desk.until(lambda: timeline.marks_near(timeline.x_of(5)))
+    assert (mark.frame, mark.text) == (5, "Integration time 500 → 400 µs")

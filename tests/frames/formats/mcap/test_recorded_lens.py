@@ -53,10 +53,10 @@ def test_damaged_rays_come_from_the_next_copy_or_else_from_the_fitted_model(tmp_
 
 
 def test_the_fixture_of_version_2_opens_with_its_lenses():
-    first, _, wall, _ = played(FIXTURES / "recording-v2.mcap")
+    first, _, wall, last = played(FIXTURES / "recording-v2.mcap")
     assert (first.lens.source, first.lens.approximate) == ("pinhole", True)
     assert (wall.lens.description, wall.lens.approximate) == ("a lens file (barrel.yml)", False)
-    assert wall["valid"].all() and 250 < has_point(wall).sum() < 300
+    assert has_point(wall).all() and last["colour"].ravel().tolist() == list(range(72))
     assert np.abs(points_mm(wall)[has_point(wall), 2] - 2000).max() < 1
 
 

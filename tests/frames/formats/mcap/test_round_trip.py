@@ -12,10 +12,17 @@ from hypothesis.extra import numpy as arrays
 from mcap.reader import make_reader
 from mcap.stream_reader import StreamReader
 from mcap_ros2.decoder import DecoderFactory
-from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from support.recordings import BEGAN_NS, assert_same_frames, noisy_frame, plain_frame, played, write_recording
+from support.recordings import (
+    BEGAN_NS,
+    assert_same_frames,
+    noisy_frame,
+    plain_frame,
+    played,
+    ros_messages,
+    write_recording,
+)
 from tofstudio.frames import Frame
 from tofstudio.frames.formats.mcap.marks import MOST_MARKS_OF_A_KIND, Mark, MarkKind
 from tofstudio.frames.formats.mcap.messages import Words
@@ -45,15 +52,6 @@ def any_frames(draw):
             )
         ),
     )
-
-
-def ros_messages(path):
-    """By topic, decoded with the message definitions of ROS 2 Jazzy, not with those in the file."""
-    store, found = get_typestore(Stores.ROS2_JAZZY), {}
-    with AnyReader([path]) as bag:
-        for connection, _, data in bag.messages():
-            found.setdefault(connection.topic, []).append(store.deserialize_cdr(data, connection.msgtype))
-    return found
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
