@@ -17,7 +17,7 @@ from typing import Self, TypeVar
 from ..frames import Cancelled, DeviceError, Frame, Hook, Progress, UsageError
 from ._addresses import open_driver
 from ._receiver import POLL_S, FrameQueue, Receiver
-from .kit import DeviceInfo, Driver, FileDriver, Level, Reading, Stats, log_notice
+from .kit import DeviceInfo, Driver, FileDriver, Level, Reading, Stats, close_with_console, log_notice
 from .registers import Caution, heed
 
 T = TypeVar("T")
@@ -64,6 +64,7 @@ class Device:
         self._reminder.atexit = False
         self._stop_logging = self.notices.connect(log_notice)
         _unclosed.add(self._receiver)
+        close_with_console(self.close)
 
     @property
     def address(self) -> str:
@@ -84,6 +85,11 @@ class Device:
         """How many `frames` arrived, and how many were `lost` on the way or to a slow reader."""
         stats = self._driver.stats()
         return replace(stats, lost=stats.lost + self._receiver.dropped)
+
+    @property
+    def out_of_reach(self) -> str:
+        """Why its firmware and network settings cannot be changed from here, if they can be elsewhere."""
+        return self._driver.out_of_reach
 
     def status(self) -> list[Reading]:
         """Temperatures and flags, in words. It asks the device."""
@@ -121,14 +127,14 @@ class Device:
     def trigger(self) -> None:
         """Capture once, on a device in software trigger mode. The next `frames()` delivers the result."""
         with self._triggering:
-            queue = self._trigger(self._frames_per_trigger())
+            queue = self._trigger(self.frames_per_trigger())
             with self._receiver.changed:
                 self._triggered = self._triggered or queue
 
     def capture(self, timeout_s: float | None = 5.0) -> list[Frame]:
         """Trigger, and return all the frames of that trigger and no others."""
         with self._triggering:
-            if not (count := self._frames_per_trigger()):
+            if not (count := self.frames_per_trigger()):
                 raise UsageError(
                     f"{self.address} does not wait for a software trigger. Put it into trigger mode, or use frames()."
                 )
@@ -138,6 +144,14 @@ class Device:
         if len(frames) < count:
             self._check_open()
         return frames
+
+    def frames_per_trigger(self) -> int:
+        """How many frames a trigger causes now, or 0 while the device doesn't wait for one."""
+        self._check_open()
+        if "trigger" not in self.actions:
+            raise UsageError(f"{self.info.title} has no software trigger.")
+        self._receiver.start()
+        return self._driver.frames_per_trigger()
 
     def do(self, name: str, yes: bool = False) -> str:
         """Run one of `actions`, and return what happened. One with a warning is refused without `yes`."""
@@ -220,13 +234,6 @@ class Device:
         queue = FrameQueue(self._receiver)
         self.actions["trigger"].run()
         return queue
-
-    def _frames_per_trigger(self) -> int:
-        self._check_open()
-        if "trigger" not in self.actions:
-            raise UsageError(f"{self.info.title} has no software trigger.")
-        self._receiver.start()
-        return self._driver.frames_per_trigger()
 
     def _check_open(self) -> None:
         if self.closed:

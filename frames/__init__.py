@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ._codes import DISTANCE_CODES, Z_CODES, invalid_reasons
     from ._errors import (
         Cancelled, ConnectionLost, DeviceError, EndOfStream, FileError, Refused, StudioError, UsageError,
-        as_user_error,
+        as_user_error, without_token,
     )
     from ._files import file_error, read_typed_text, refuse_existing, safe_cell, scratch_folder, write_whole
     from ._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, frames_between, usable_filters
@@ -22,17 +22,19 @@ if TYPE_CHECKING:
     from ._pose import POSE_LIMITS, Pose
     from ._progress import Hook, Progress
     from .formats import read_lens, write_lens
-    from .measure import Quality, Region
+    from .measure import FloorFit, Quality, Region
+    from .measure.studies import Findings, Linearity, Precision, Scene, SideBySide, Warmup
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
     "CURE", "DISTANCE_CODES", "MEDIAN_SIZES", "MOST_AVERAGED_FRAMES", "NO_LENS", "POSE_LIMITS", "Z_CODES",
     "Array", "Cancelled", "ConnectionLost", "DeviceError", "EndOfStream", "FileError", "FilterChain",
-    "Filters", "Frame", "Hook", "Lens", "LensModel", "MetaValue", "Pose", "Progress", "Quality", "RayLearner",
-    "Reason", "Refused", "Region", "Source", "StudioError", "UsageError", "as_user_error", "can_make_points",
-    "distance_mm", "file_error", "fit_model", "frames_between", "frames_text", "geometry_caveat", "has_depth",
+    "Filters", "Findings", "FloorFit", "Frame", "Hook", "Lens", "LensModel", "Linearity", "MetaValue", "Pose",
+    "Precision", "Progress", "Quality", "RayLearner", "Reason", "Refused", "Region", "Scene", "SideBySide",
+    "Source", "StudioError", "UsageError", "Warmup", "as_user_error", "can_make_points", "distance_mm",
+    "file_error", "fit_model", "frames_between", "frames_text", "geometry_caveat", "has_depth",
     "has_own_points", "has_point", "invalid_reasons", "lacks_lens", "lens_of", "point_at", "points_mm",
     "read_lens", "read_typed_text", "refuse_existing", "safe_cell", "scratch_folder", "usable_filters",
-    "write_lens", "write_whole",
+    "without_token", "write_lens", "write_whole",
 ]

@@ -3,10 +3,29 @@
 from __future__ import annotations
 
 import logging
+import re
+
+# On a remote address, any option but `token-file` may be a misspelt token. A sentence's punctuation is not part of it.
+_REMOTE_OPTIONS = re.compile(r"""(remote://[^\s?]*)\?(?!token=…)([^\s'"]*[^\s'".,:])""", re.IGNORECASE)
+_TOKEN = re.compile(r"""[?&/;]token=[^\s&'"…]*[^\s&'"….,:]""", re.IGNORECASE)
+
+
+def without_token(text: str) -> str:
+    """An address, or a text with addresses in it, as it may be shown and stored."""
+
+    def clean(match: re.Match[str]) -> str:
+        kept = [each for each in match[2].split("&") if each.lower().startswith("token-file=")]
+        return match[1] + "?" * bool(kept) + "&".join(kept)
+
+    return _TOKEN.sub("", _REMOTE_OPTIONS.sub(clean, text))
 
 
 class StudioError(Exception):
     """The base of every error that ToF Studio raises on purpose."""
+
+    def __init__(self, *args: object) -> None:
+        # Many messages repeat the address as it was typed.
+        super().__init__(*(without_token(each) if isinstance(each, str) else each for each in args))
 
 
 class UsageError(StudioError, ValueError):

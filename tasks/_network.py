@@ -40,5 +40,7 @@ class NetworkChange(Task[NetworkResult]):
 
 def _setup_of(device: Device) -> NetworkSetup:
     if (setup := device.capability(NetworkSetup)) is None:
-        raise UsageError(f"{device.address} has no network settings. Name a ToF camera.")
+        raise UsageError(
+            device.out_of_reach or f"{device.address} has no network settings. Name a ToF camera."
+        )
     return setup

@@ -9,7 +9,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from ...frames import Reason
+from ...frames import Reason, without_token
 
 _FRAMES = 4
 
@@ -27,17 +27,21 @@ def check_contract(address: str | os.PathLike[str], timeout_s: float = 10.0) -> 
     started = set(threading.enumerate()) - threads
     for thread in started:
         thread.join(timeout_s)
-    channels = [(frame, each) for frame in frames for each in frame.channels.values()]
+    channels = [(frame, name, each) for frame in frames for name, each in frame.channels.items()]
+    # One image gives a frame for each of its lenses and sequences.
+    images = {(frame.counter, frame.meta.get("lens_index"), frame.meta.get("sequence")) for frame in frames}
     promises = {
         "info has a title": device.info.title,
         "info.model names its map": not registers.map.registers or registers.map.model == device.info.model,
         "stats counts each frame": counted >= len(frames),
-        "each frame has a new counter": len({frame.counter for frame in frames}) == len(frames),
+        "each frame has a new counter": len(images) == len(frames),
         "host time never runs backwards": all(a.host_time_ns <= b.host_time_ns for a, b in pairwise(frames)),
         "each reason is a Reason": all(set(np.unique(frame.reason)) <= set(Reason) for frame in frames),
-        "each channel has its frame's shape": all(each.shape == frame.shape for frame, each in channels),
-        "channels are read-only": not any(each.flags.writeable for _, each in channels),
+        "each channel has its frame's shape": all(
+            each.shape == frame.shape or name == "colour" for frame, name, each in channels
+        ),
+        "channels are read-only": not any(each.flags.writeable for *_, each in channels),
         "close ends its threads": not any(thread.is_alive() for thread in started),
     }
     if broken := [promise for promise, kept in promises.items() if not kept]:
-        raise AssertionError(f"{address} breaks these promises: {'; '.join(broken)}.")
+        raise AssertionError(f"{without_token(str(address))} breaks these promises: {'; '.join(broken)}.")

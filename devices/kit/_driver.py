@@ -72,6 +72,8 @@ class Driver(ABC):
 
     live = True
     """False for a file, whose frames wait for their reader."""
+    out_of_reach = ""
+    """Why its firmware and network settings cannot be changed from here, if they can be elsewhere."""
 
     def __init__(
         self,

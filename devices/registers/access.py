@@ -16,6 +16,8 @@ from .text import check, parse, show
 
 Name = str | int | Entry
 
+_URGENT_S = 0.2
+
 
 class Bus(Protocol):
     """A family's way to its registers. `once` marks a request that must not be repeated blindly."""
@@ -130,7 +132,7 @@ class Registers(Mapping[str, int]):
         """Write a raw number, or text as people type it. It warns of heat, but never asks."""
         entry = self.map.find(name)
         raw = parse(entry, str(int(value) if isinstance(value, bool) else value))
-        if self.rules:
+        if self.has_rules:
             heed([caution for caution in self.review([(entry, raw)]) if caution.advisory], yes=False)
         if not (change := self.write(entry, raw, reviewed=True)).taken:
             raise DeviceError(change.describe())
@@ -147,6 +149,10 @@ class Registers(Mapping[str, int]):
 
     def __repr__(self) -> str:
         return f"<Registers of {self.map.title or 'no model'}: {len(self.map.registers)}>"
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.rules)
 
     def read(self, name: Name) -> int:
         """One raw value. Only this reads a register that clears on read."""
@@ -228,6 +234,21 @@ class Registers(Mapping[str, int]):
         change = Change(entry, before, raw, after)
         self.changed.emit(change)
         return change
+
+    def switch_off(self, entry: Entry) -> None:
+        """Write 0 now, for safety: past the rules, and past a slow request where no other bits must be kept."""
+        alone = [part.width for part in entry.parts] == [
+            self.map.at(entry.address).width
+        ] and not entry.unlock
+        if not self.lock.acquire(timeout=_URGENT_S if alone else -1):
+            self._bus.write(entry.address, 0)
+            self.lock.acquire()
+        try:
+            change = self.write(entry, 0, reviewed=True)
+        finally:
+            self.lock.release()
+        if not change.taken:
+            raise DeviceError(change.describe())
 
     def forget_written(self) -> None:
         """After a reset, what was last written to write-only registers no longer holds."""

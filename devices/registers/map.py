@@ -53,11 +53,10 @@ class RegisterMap:
         """The rows that stand beside the views at all times."""
         self.word_bits = word_bits
         self.address_bits = address_bits
+        self.aliases = dict(aliases or {})
         self._by_address = {entry.address: entry for entry in self.registers}
         self._by_name = {entry.name.lower(): entry for entry in self}
-        self._by_name |= {
-            alias.lower(): self._by_name[name.lower()] for alias, name in (aliases or {}).items()
-        }
+        self._by_name |= {alias.lower(): self._by_name[name.lower()] for alias, name in self.aliases.items()}
 
     def __iter__(self) -> Iterator[Entry]:
         for register in self.registers:

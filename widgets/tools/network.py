@@ -34,6 +34,9 @@ ORDER = 42
 
 def install(workspace: Workspace) -> None:
     if workspace.session.device.capability(NetworkSetup) is None:
+        if why := workspace.session.device.out_of_reach:
+            explain = partial(workspace.session.notify, "request", why)
+            workspace.add_action("Device", "Network settings…", explain, icon_name="network", tip=why)
         return
 
     def show() -> None:

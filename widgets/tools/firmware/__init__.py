@@ -17,6 +17,9 @@ ORDER = 43
 def install(workspace: Workspace) -> None:
     updater = workspace.session.device.capability(Updater)
     if updater is None:
+        if why := workspace.session.device.out_of_reach:
+            explain = partial(workspace.session.notify, "request", why)
+            workspace.add_action("Device", "Update firmware…", explain, icon_name="firmware", tip=why)
         return
     show = partial(open_wizard, workspace)
     tip = "Write firmware or a calibration to the device"

@@ -1,0 +1,16 @@
+"""The address of a device on another computer."""
+
+from __future__ import annotations
+
+from ..kit import Address, Driver, Family
+
+
+def _open(address: Address) -> Driver:
+    from .driver import RemoteDriver
+
+    return RemoteDriver(address)
+
+
+FAMILY = Family(
+    order=40, schemes={"remote": _open}, examples=("remote://board:7450",), acting_options=("token",)
+)

@@ -1,0 +1,52 @@
+"""Where the secret comes from that a server asks of each client."""
+
+from __future__ import annotations
+
+import os
+import re
+import secrets
+from pathlib import Path
+
+from ...frames import UsageError, file_error
+
+VARIABLE, FILE_VARIABLE = "TOFSTUDIO_TOKEN", "TOFSTUDIO_TOKEN_FILE"
+SHORTEST, LONGEST = 16, 256
+
+
+def new_token() -> str:
+    return secrets.token_hex(16)
+
+
+def find_token(token: str | None, file: str | os.PathLike[str] | None, *, create: bool = False) -> str | None:
+    """The given token, or that of the file, or that of the environment. With `create`, a missing file is made."""
+    if token is not None and file is not None:
+        raise UsageError("Give a token or a token file, not both.")
+    if token is not None:
+        return _checked(token, "The token")
+    if file is None and (kept := os.environ.get(VARIABLE)):
+        return _checked(kept, f"The token in {VARIABLE}")
+    if not (file := file or os.environ.get(FILE_VARIABLE)):
+        return None
+    path = Path(file).expanduser()
+    try:
+        if create and not path.exists():
+            with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
+                stream.write(new_token() + "\n")
+        with path.open("rb") as stored:
+            data = stored.read(16 * LONGEST)
+    except OSError as error:
+        raise file_error("read or make" if create else "read", path, error) from error
+    # Windows PowerShell's `>` writes UTF-16.
+    coding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    return _checked(data.decode(coding, "replace"), f"The token in {path}")
+
+
+def _checked(token: object, what: str) -> str:
+    if not isinstance(token, str) or not re.fullmatch(
+        rf"[A-Za-z0-9_-]{{{SHORTEST},{LONGEST}}}", token.strip()
+    ):
+        raise UsageError(
+            f"{what} is wrong: a token is {SHORTEST} to {LONGEST} letters, digits, - or _. "
+            "Copy all of it, and nothing else."
+        )
+    return token.strip()
