@@ -45,7 +45,7 @@ class ViewChoice:
         present = {kind.key for kind in self._wanted}
         shown = {kind.key for kind in self.kinds}
         self._formats |= dict.fromkeys(present, layout)
-        self._unsteady |= {key for key in present if 0 < self.missing.get(key, 0) <= _BRIEFLY_FRAMES}
+        self._unsteady |= {key for key in present - shown if 0 < self.missing.get(key, 0) <= _BRIEFLY_FRAMES}
         self.missing = {key: self.missing.get(key, 0) + 1 for key in (shown | self.missing.keys()) - present}
         gone = {key for key, count in self.missing.items() if count > _BRIEFLY_FRAMES}
         self._unsteady -= gone
