@@ -168,7 +168,7 @@ def typed(kind: Any, data: Any) -> Any:
         kinds = parts if origin is tuple and parts[-1] is not ... else parts[:1] * len(data)
         return origin(typed(each, value) for each, value in zip(kinds, data, strict=True))
     if origin is None and is_dataclass(kind):
-        hints = _hints(kind)
+        hints = _hints(kind)  # type: ignore[arg-type]
         return kind(**{name: typed(hints[name], value) for name, value in data.items() if name in hints})  # type: ignore[operator]
     if origin is None and issubclass(kind, Enum):
         return kind(data)

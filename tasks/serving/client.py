@@ -132,7 +132,7 @@ class Client:
             tuple(device.notices.current.copy().values()),
             {name: (each.label, each.help, each.warning) for name, each in device.actions.items()},
             {name: (each.label, each.needs, each.help) for name, each in device.readouts.items()},
-            heat and (heat.heat_label, heat.needs, heat.automatic, heat.headers),
+            (heat.heat_label, heat.needs, heat.automatic, heat.headers) if heat else None,
             device.lenses.can_learn,
             device.lenses.shape,
         )
