@@ -1,0 +1,61 @@
+"""Fit noise against amplitude in a still scene, and predict the range on dark things."""
+
+from __future__ import annotations
+
+import argparse
+
+from ....frames.measure.studies import CENTRE_SHARE, USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision
+from ....tasks import measure_precision
+from ..findings import add_measuring_arguments, add_modulation_argument, hand_over, open_study
+from ..options import connect_with_lens
+from ..terminal import add_shared, positive_float, progress_line
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_shared(parser, "address")
+    parser.add_argument(
+        "--reflectivity",
+        type=_fraction,
+        default=USUAL_REFLECTIVITY,
+        metavar="PERCENT",
+        help=f"of the surface whose range is predicted ({USUAL_REFLECTIVITY:.0%}%)",
+    )
+    parser.add_argument(
+        "--noise",
+        type=lambda text: positive_float(text.removesuffix("mm")),
+        default=USUAL_NOISE_MM,
+        metavar="MM",
+        help="the standard deviation that is allowed there (%(default)g)",
+    )
+    parser.add_argument(
+        "--target-reflectivity",
+        type=_fraction,
+        metavar="PERCENT",
+        help=f"of what is in the region ({WHITE:.0%}%)",
+    )
+    add_modulation_argument(parser)
+    add_measuring_arguments(parser, CENTRE_SHARE)
+
+
+def run(options: argparse.Namespace) -> None:
+    def measure() -> Precision:
+        with connect_with_lens(options) as device, progress_line() as progress:
+            return measure_precision(
+                device,
+                reflectivity=options.reflectivity,
+                noise_mm=options.noise,
+                target_reflectivity=options.target_reflectivity,
+                frames=options.frames,
+                region=options.region,
+                modulation_hz=options.modulation,
+                progress=progress,
+            )
+
+    hand_over(options, open_study(options), measure)
+
+
+def _fraction(text: str) -> float:
+    percent = positive_float(text.removesuffix("%"))
+    if percent > 100 or (percent <= 1 and not text.endswith("%")):
+        raise argparse.ArgumentTypeError(f"{text!r} is no clear percentage up to 100. Write it like 18%")
+    return percent / 100

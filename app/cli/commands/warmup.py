@@ -1,0 +1,58 @@
+"""Log distance and temperatures from a cold start, and give the warm-up time and the drift.
+
+Ctrl+C ends the log early, and keeps what was measured.
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+
+from ....frames.measure.studies import CENTRE_SHARE, USUAL_TOLERANCE_MM, Warmup
+from ....tasks import measure_warmup
+from ..findings import add_measuring_arguments, hand_over, open_study
+from ..options import connect_with_lens
+from ..terminal import add_shared, positive_float, progress_line
+
+_SAVE_EVERY_S = 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_shared(parser, "address")
+    parser.add_argument(
+        "--seconds",
+        type=positive_float,
+        metavar="S",
+        help="how long to log (an hour, or the whole recording)",
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=lambda text: positive_float(text.removesuffix("mm")),
+        default=USUAL_TOLERANCE_MM,
+        metavar="MM",
+        help="how near to its final distance a warm camera stays (%(default)g)",
+    )
+    add_measuring_arguments(parser, CENTRE_SHARE, frames=False)
+
+
+def run(options: argparse.Namespace) -> None:
+    study, saved_s = open_study(options), time.monotonic()
+
+    def save(so_far: Warmup) -> None:  # so that a power cut costs a minute, and not hours
+        nonlocal saved_s
+        if time.monotonic() - saved_s > _SAVE_EVERY_S:
+            study.add(so_far)
+            saved_s = time.monotonic()
+
+    def measure() -> Warmup:
+        with connect_with_lens(options) as device, progress_line() as progress:
+            return measure_warmup(
+                device,
+                seconds=options.seconds,
+                tolerance_mm=options.tolerance,
+                region=options.region,
+                watch=save if options.study else None,
+                progress=progress,
+            )
+
+    hand_over(options, study, measure)

@@ -1,0 +1,26 @@
+"""The arithmetic of the studies: warm-up, linearity, precision and comparison. docs/studies.md defines them."""
+
+from typing import TYPE_CHECKING
+
+from ...._exports import lazily
+
+if TYPE_CHECKING:
+    from .differences import SideBySide, compare_scenes, one_side
+    from .drift import USUAL_TOLERANCE_MM, Warmup, WarmupLog
+    from .findings import (
+        PALETTES, Cell, Estimate, Findings, Graph, Origin, Picture, checked_number, distinct, duration_text,
+        picture, series,
+    )
+    from .noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision, RangeWish, fit_precision
+    from .scene import CENTRE_SHARE, Scene, checked_region
+    from .wiggling import Linearity, Station, fit_linearity, parse_distance, station_of
+else:
+    __getattr__, __dir__ = lazily(__name__)
+
+__all__ = [
+    "CENTRE_SHARE", "PALETTES", "USUAL_NOISE_MM", "USUAL_REFLECTIVITY", "USUAL_TOLERANCE_MM", "WHITE", "Cell",
+    "Estimate", "Findings", "Graph", "Linearity", "Origin", "Picture", "Precision", "RangeWish", "Scene",
+    "SideBySide", "Station", "Warmup", "WarmupLog", "checked_number", "checked_region", "compare_scenes",
+    "distinct", "duration_text", "fit_linearity", "fit_precision", "one_side", "parse_distance", "picture",
+    "series", "station_of",
+]

@@ -1,0 +1,201 @@
+"""Comparing two still scenes: the same figures side by side, and whether they differ by more than noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._errors import UsageError
+from ..._frame import Array
+from .findings import Estimate, Findings, Picture, distinct, picture, student_t
+from .scene import Sampled, Scene
+
+WITHIN_NOISE = "within the noise"
+_FIGURES = {
+    "distance_mm": ("Distance", "mm"),
+    "temporal_noise_mm": ("Temporal noise", "mm"),
+    "roughness_mm": ("Roughness", "mm"),
+    "fill_rate": ("Fill rate", "%"),
+    "amplitude": ("Amplitude", ""),
+}
+
+METHOD = (
+    "Both sides are measured alike, in the region. The distance is read from a smooth surface through it, and the "
+    "roughness is the RMS of one frame around that surface. The temporal noise is the mean of the pixels' standard "
+    "deviations, corrected for the number of frames. A difference B − A is within the noise if its 95 % interval, by "
+    "Welch's method, includes 0. That covers noise from frame to frame, but neither drift nor a change of place "
+    "between the two measurements."
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SideBySide(Findings):
+    """Two cameras, recordings or settings. Its `figures` are the differences B − A."""
+
+    within_noise: dict[str, bool | None]
+    """For each figure; None where that cannot be told."""
+    difference_mm: Array | None = field(compare=False)
+    """Each pixel's mean distance in B minus that in A, or None if the images cannot be subtracted."""
+
+    def as_json(self) -> dict[str, object]:
+        sides = {name: {str(row[0]): row[self.columns.index(name)] for row in self.rows} for name in "ab"}
+        return {**super().as_json(), **sides, "within_noise": self.within_noise}
+
+
+def _interval(side: Sampled | None) -> tuple[float | None, float | None]:
+    if side is None:
+        return None, None
+    return side.value, None if side.error is None else student_t(side.freedom) * side.error
+
+
+def _difference(a: Sampled | None, b: Sampled | None) -> tuple[float | None, float | None]:
+    if a is None or b is None:
+        return None, None
+    if a.error is None or b.error is None:
+        return b.value - a.value, None
+    variance, parts = a.error**2 + b.error**2, a.error**4 / a.freedom + b.error**4 / b.freedom
+    return b.value - a.value, student_t(variance**2 / parts if parts else math.inf) * math.sqrt(variance)
+
+
+def compare_scenes(a: Scene, b: Scene) -> SideBySide:
+    if a is b or (a.fingerprint, a.frames) == (b.fingerprint, b.frames):
+        raise UsageError(
+            "Both sides hold the same frames: one recording was given twice. Choose two different ones."
+        )
+    moved = bool(a.movement or b.movement)
+    estimates, rows, within = [], [], {}
+    table: list[tuple[str, ...]] = [("Figure", "A", "B", "B − A", "Verdict")]
+    for key, (label, unit) in _FIGURES.items():
+        sides = a.figure(key), b.figure(key)
+        value, spread = _difference(*sides)
+        same = None if value is None or spread is None or moved else abs(value) <= spread + 1e-9
+        if value is None:
+            remark = "not measured on both sides"
+        elif same is None:
+            remark = "the scene moved" if moved else "too few frames to tell"
+        else:
+            remark = WITHIN_NOISE if same else f"B is {'higher' if value > 0 else 'lower'}"
+        within[key] = same
+        estimates.append(Estimate(key, label, value, spread, unit, remark))
+        shown = (Estimate(key, label, *_interval(side), unit).number for side in sides)
+        table.append((label, *shown, estimates[-1].number, remark))
+        rows.append((key, *_interval(sides[0]), *_interval(sides[1]), value, spread, same))
+    pictures = [*_on_one_scale("Distance", a.mean_mm, b.mean_mm, from_zero=False)]
+    pictures += _on_one_scale("Noise", np.sqrt(a.variance_mm2), np.sqrt(b.variance_mm2), from_zero=True)
+    notes, difference = _notes(a, b), None
+    verdict = _verdict(estimates, within, moved)
+    if a.counts.shape != b.counts.shape:
+        sizes = " and ".join(f"{scene.counts.shape[1]}×{scene.counts.shape[0]}" for scene in (a, b))
+        notes.append(f"The images are {sizes} pixels, so there is no difference image.")
+    elif _is_radial(a) != _is_radial(b):
+        notes.append("One side has radial distances and the other only z, so there is no difference image.")
+    elif np.isfinite(difference := b.mean_mm - a.mean_mm).any():
+        reach = max(float(np.nanquantile(np.abs(difference), 0.98)), 0.1)
+        pictures.append(picture("Distance, B − A", difference, -reach, reach, signed=True))
+        if not moved and (share := _share_beyond_noise(a, b, difference)) is not None:
+            verdict += (
+                f" {share * 100:.0f} % of the pixels differ by more than their noise, where chance gives 5 %."
+            )
+        if a.view.origin.serial != b.view.origin.serial:
+            notes.append(
+                "The difference image pairs pixels by their place, and two cameras never see quite the same."
+            )
+    return SideBySide(
+        kind="compare",
+        title="Comparison",
+        verdict=verdict,
+        estimates=tuple(estimates),
+        notes=distinct(notes),
+        camera=" and ".join(distinct(scene.view.origin.name for scene in (a, b))),
+        method=METHOD,
+        conditions=(*_changed_settings(a, b), *a.conditions("A: "), *b.conditions("B: ")),
+        pictures=tuple(pictures),
+        table=tuple(table),
+        rows=tuple(rows),
+        within_noise=within,
+        difference_mm=difference,
+        columns=(
+            "figure",
+            "a",
+            "a_uncertainty",
+            "b",
+            "b_uncertainty",
+            "difference",
+            "uncertainty",
+            "within_noise",
+        ),
+    )
+
+
+def _is_radial(scene: Scene) -> bool:
+    return scene.view.has_lens or "distance" in scene.view.first
+
+
+def _verdict(estimates: list[Estimate], within: dict[str, bool | None], moved: bool) -> str:
+    if all(same is None for same in within.values()):
+        why = "the scene moved" if moved else "that takes two frames or more on each side"
+        return f"The differences cannot be told from noise: {why}."
+    differing = [f"{each.label.lower()} by {each.number}" for each in estimates if within[each.key] is False]
+    if not differing:
+        return "Every difference in the region is within the noise."
+    return f"B differs from A in {', '.join(differing)}." + " The rest is within the noise." * any(
+        within.values()
+    )
+
+
+def _notes(a: Scene, b: Scene) -> list[str]:
+    uneven = "The region is not flat, so its distance and roughness describe the scene more than the camera."
+    first, second = (
+        distinct([*s.notes(), uneven * (not s.flat), *s.view.origin.filter_notes()]) for s in (a, b)
+    )
+    notes = [
+        n if n in first and n in second else f"{'A' if n in first else 'B'}: {n}" for n in (*first, *second)
+    ]
+    if (exposures := [scene.view.origin.exposure for scene in (a, b)])[0] != exposures[1] and all(exposures):
+        notes.append(f"The exposures differ: A has {exposures[0]}, and B {exposures[1]}.")
+    return notes
+
+
+def _changed_settings(a: Scene, b: Scene) -> list[tuple[str, str]]:
+    before = dict(a.view.origin.settings)
+    changes = [
+        f"{n}: {before[n]} → {value}" for n, value in b.view.origin.settings if before.get(n, value) != value
+    ]
+    return [("Settings that differ", ", ".join(changes))] if changes else []
+
+
+def _on_one_scale(name: str, a: Array, b: Array, *, from_zero: bool) -> list[Picture]:
+    if not (np.isfinite(a).any() and np.isfinite(b).any()):
+        return []
+    ends = np.array([np.nanquantile(side, [0.01, 0.95 if from_zero else 0.99]) for side in (a, b)])
+    low = 0.0 if from_zero else float(ends.min())
+    high = max(float(ends.max()), low + 0.1)
+    return [picture(f"{name}, {side}", values, low, high) for side, values in (("A", a), ("B", b))]
+
+
+def _share_beyond_noise(a: Scene, b: Scene, difference: Array) -> float | None:
+    whole = (a.counts == a.frames) & (b.counts == b.frames)
+    if min(a.frames, b.frames) < 2 or not whole.any():
+        return None
+    error = np.sqrt(a.variance_mm2 / a.frames + b.variance_mm2 / b.frames)[whole]
+    freedom = 2 * a.frames - 2 if a.frames == b.frames else min(a.frames, b.frames) - 1
+    return float(np.mean(np.abs(difference[whole]) > student_t(freedom) * error))
+
+
+def one_side(a: Scene) -> Findings:
+    """What is left of a comparison whose second side was never measured."""
+    estimates = tuple(
+        Estimate(key, label, *_interval(a.figure(key)), unit) for key, (label, unit) in _FIGURES.items()
+    )
+    return Findings(
+        kind="scene",
+        title="Comparison, side A alone",
+        verdict="Only A was measured.",
+        estimates=estimates,
+        notes=distinct([*a.notes(), *a.view.origin.filter_notes()]),
+        camera=a.view.origin.name,
+        conditions=a.conditions(),
+        method=METHOD,
+    )

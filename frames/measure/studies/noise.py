@@ -1,0 +1,310 @@
+"""Precision against amplitude: the curve of noise that one still scene gives, and the range that it predicts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._errors import UsageError
+from ..._frame import Array
+from .findings import (
+    Estimate,
+    FigureOf,
+    Findings,
+    Graph,
+    checked_number,
+    distinct,
+    number_rows,
+    series,
+    student_t,
+)
+from .scene import Scene, unambiguous_range_mm
+
+USUAL_REFLECTIVITY, USUAL_NOISE_MM, WHITE = 0.1, 10.0, 0.9
+_FEWEST_PIXELS = 200
+_BINS, _TILES_A_SIDE = 24, 12
+_MISFIT = 0.15
+
+METHOD = (
+    "Each pixel that is valid in all frames gives a mean amplitude A and a standard deviation σ of distance. "
+    "They are fitted with σ = k·√(α·A + β) / A, where k = c₀/4πf for the modulation frequency f, α is shot noise, "
+    "and β is dark and ambient noise. Pixels far above the curve, such as edges, are left out, and so is the noise "
+    "of rounding to millimetres. The range assumes that amplitude grows with reflectivity and falls with the square "
+    "of distance, starting from the target in the region. It holds for a matt surface that faces the camera in that "
+    "part of the image, with the same exposure and ambient light. "
+    "Its uncertainty leaves out that of the reflectivities."
+)
+
+
+class _NoiseCurve:
+    """The variance a / A + b / A² in mm², fitted to a scene's pixels."""
+
+    def __init__(self, scene: Scene) -> None:
+        first = scene.view.first
+        if "amplitude" not in first:
+            raise UsageError(
+                "Precision needs amplitudes, and these frames have none. Choose a format with both."
+            )
+        if scene.frames < 2:
+            raise UsageError(" ".join(["Noise takes two frames or more, and there is one.", *scene.remarks]))
+        whole = (scene.counts == scene.frames) & (scene.amplitude > 0)
+        if whole.sum() < _FEWEST_PIXELS:
+            raise UsageError(
+                f"Only {whole.sum()} pixels were valid in all frames, and the curve takes {_FEWEST_PIXELS}. "
+                "Aim at a nearer scene, or change the integration time."
+            )
+        self.scene, self.amplitudes, self._variances = (
+            scene,
+            scene.amplitude[whole],
+            scene.variance_mm2[whole],
+        )
+        if np.mean(self._variances > 0) < 0.1:
+            raise UsageError(
+                "The frames show no noise: they are copies of one, or made without it. Record anew."
+            )
+        self._rounding = (first["distance" if "distance" in first else "z"].dtype.kind in "iu") / 12
+        rows, columns = np.nonzero(whole)
+        tiles = (
+            rows * _TILES_A_SIDE // whole.shape[0] * _TILES_A_SIDE + columns * _TILES_A_SIDE // whole.shape[1]
+        )
+        self.low, self.high = map(float, np.quantile(self.amplitudes, [0.002, 0.998]))
+        places = np.digitize(self.amplitudes, np.geomspace(self.low, self.high, _BINS + 1)[1:-1])
+        self._fit(places, tiles, scene.frames - 1)
+        counts = np.bincount(places[self.kept], minlength=_BINS)
+        full = counts >= min(20, counts.max())
+        sums = (
+            np.bincount(places[self.kept], each[self.kept], _BINS)
+            for each in (self.amplitudes, self._variances)
+        )
+        self.bin_amplitudes, variances = (each[full] / counts[full] for each in sums)
+        self.bin_noises, self.bin_counts = np.sqrt(np.maximum(variances - self._rounding, 0)), counts[full]
+
+    def _fit(self, places: Array, tiles: Array, freedom: int) -> None:
+        def quantile(normal: float) -> float:  # of χ² / freedom, by Wilson and Hilferty
+            return (1 - 2 / (9 * freedom) + normal * math.sqrt(2 / (9 * freedom))) ** 3
+
+        # The medians of pixels of like amplitude give a start that outliers cannot spoil.
+        medians = [np.median(self._variances[places == n]) if n in places else 0 for n in range(_BINS)]
+        expected = np.maximum(np.array(medians)[places] / quantile(0), 0.25)
+        terms, own = self._terms(self.amplitudes), self._variances - self._rounding
+        for _ in range(6):
+            self.kept = self._variances <= expected * quantile(4.5)
+            scaled = terms[self.kept] / expected[self.kept, None]
+            solver = np.linalg.pinv(scaled)
+            self.weights = solver @ (own / expected)[self.kept]
+            if self.weights.min() < 0:  # no noise is negative, so the other kind explains it all
+                alone = self.weights > 0
+                self.weights = alone * (np.linalg.pinv(scaled * alone) @ (own / expected)[self.kept])
+            expected = np.maximum(terms @ self.weights, float(own[self.kept].mean()) / 1000) + self._rounding
+        # Filters make neighbours alike, so the scatter is taken between tiles of the image, not between pixels.
+        pulls = solver * (self._variances / expected - 1)[self.kept]
+        by_tile = np.array([np.bincount(tiles[self.kept], pull) for pull in pulls])
+        leverage = np.bincount(tiles[self.kept], (solver * scaled.T).sum(axis=0))
+        by_tile /= np.maximum(1 - leverage, 0.2)  # the curve bends towards a tile that weighs much
+        count = max(np.unique(tiles[self.kept]).size, 3)
+        self._covariance, self._t = by_tile @ by_tile.T * count / (count - 2), student_t(count - 2)
+
+    @staticmethod
+    def _terms(amplitude: Array | float) -> Array:
+        return np.stack([1 / np.asarray(amplitude), 1 / np.square(amplitude)], axis=-1)
+
+    def noise_mm(self, amplitude: Array | float) -> Array:
+        return np.sqrt(np.maximum(self._terms(amplitude) @ self.weights, 0))
+
+    def spread(self, gradient: Array) -> float:
+        return self._t * math.sqrt(max(gradient @ self._covariance @ gradient, 0))
+
+    def noise_at(self, amplitude: float) -> tuple[float, float]:
+        noise = float(self.noise_mm(amplitude))
+        return noise, self.spread(self._terms(amplitude)) / (2 * noise or 1)
+
+    def amplitude_for(self, noise_mm: float) -> tuple[float, float] | None:
+        """The amplitude that gives this noise, with its uncertainty as a share of it."""
+        a, b = map(float, self.weights)
+        if (square := a * a + 4 * noise_mm**2 * b) <= 0 or a + math.sqrt(square) <= 0:
+            return None
+        amplitude = (a + math.sqrt(square)) / (2 * noise_mm**2)
+        return amplitude, self.spread(self._terms(amplitude)) / (a / amplitude + 2 * b / amplitude**2)
+
+    @property
+    def misfit(self) -> float:
+        """How far the groups of like amplitude typically lie from the curve, beyond chance, as a share."""
+        apart = np.abs(self.bin_noises / np.maximum(self.noise_mm(self.bin_amplitudes), 1e-6) - 1)
+        return float(np.quantile(apart - 3 / np.sqrt(2 * self.bin_counts * (self.scene.frames - 1)), 0.8))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Precision(Findings):
+    """A camera's noise against amplitude. A figure is None where the scene cannot give it."""
+
+    _curve: _NoiseCurve = field(compare=False)
+    _modulation_hz: float | None
+
+    alpha = FigureOf()
+    beta = FigureOf()
+    range_mm = FigureOf()
+
+    def noise_at(self, amplitude: float) -> float:
+        """The curve's noise in millimetres."""
+        return float(self._curve.noise_mm(checked_number("The amplitude", amplitude)))
+
+    def predict(
+        self, reflectivity: float, noise_mm: float, target_reflectivity: float | None = None
+    ) -> Precision:
+        """The same study with the range for another surface, or another allowed noise."""
+        wish = RangeWish(reflectivity, noise_mm, target_reflectivity)
+        return replace(_findings(self._curve, wish, self._modulation_hz), began=self.began)
+
+
+@dataclass(frozen=True)
+class RangeWish:
+    """What a range is predicted for. Reflectivities are fractions."""
+
+    reflectivity: float
+    noise_mm: float
+    target_reflectivity: float | None
+    """That of the target in the region, or None to assume a white one."""
+
+    def __post_init__(self) -> None:
+        checked_number("The reflectivity, as a fraction,", self.reflectivity, 1)
+        checked_number("The allowed noise", self.noise_mm, 1e6)
+        if self.target_reflectivity is not None:
+            checked_number("The target's reflectivity, as a fraction,", self.target_reflectivity, 1)
+
+
+def fit_precision(scene: Scene, wish: RangeWish, modulation_hz: float | None = None) -> Precision:
+    """`modulation_hz` stands in where the frames do not tell it."""
+    return _findings(_NoiseCurve(scene), wish, scene.view.modulation_hz or modulation_hz)
+
+
+def _findings(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Precision:
+    scene, origin = curve.scene, curve.scene.view.origin
+    notes = [*scene.notes(), *origin.filter_notes()]
+    doubt = ""
+    if (left_out := 1 - curve.kept.mean()) > 0.05:
+        notes.append(
+            f"{left_out * 100:.0f} % of the pixels are far noisier than the rest, as on edges or moving "
+            "things. They are left out."
+        )
+    if curve.misfit > _MISFIT:
+        doubt = "the curve fits badly"
+        notes.append(
+            f"The noise lies {curve.misfit * 100:.0f} % or more off the curve, so the camera or the scene "
+            "does not follow the model. Trust the dots, not the curve."
+        )
+    if narrow := curve.high < 2 * curve.low:
+        notes.append(
+            f"The amplitudes span only {curve.low:.0f} to {curve.high:.0f}, too little to tell shot noise "
+            "from dark noise. Put dark and bright things into the scene."
+        )
+    if not hertz:
+        notes.append(
+            "The modulation frequency is not known, so the range may lie beyond where distances wrap around."
+        )
+    typical = float(f"{np.median(curve.amplitudes):.2g}")
+    estimates = [
+        Estimate("noise_mm", f"Noise at amplitude {typical:g}", *curve.noise_at(typical), "mm", doubt)
+    ]
+    for index, (key, label) in enumerate((("alpha", "Shot noise α"), ("beta", "Dark noise β"))):
+        if hertz and not narrow:
+            square = (unambiguous_range_mm(hertz) / (2 * math.pi)) ** 2
+            found = float(curve.weights[index]) / square, curve.spread(np.eye(2)[index]) / square
+            estimates.append(Estimate(key, label, *found, remark=doubt))
+        else:
+            why = "the amplitudes span too little" if narrow else "the modulation frequency is not known"
+            estimates.append(Estimate(key, label, None, remark=why))
+    reach = _range(curve, wish, hertz)
+    reach = replace(reach, remark="; ".join(distinct([doubt, reach.remark])))
+    if scene.movement:  # movement passes for noise
+        *estimates, reach = (
+            replace(each, value=None, uncertainty=None, remark="the scene moved")
+            for each in (*estimates, reach)
+        )
+    if reach.value is None:
+        verdict = f"No range can be predicted: {reach.remark}."
+    else:
+        surface = f"On {wish.reflectivity * 100:g} % reflectivity"
+        verdict = f"{surface}, noise stays below {wish.noise_mm:g} mm up to {reach.text}."
+        if wish.target_reflectivity is None:
+            notes.append(
+                f"The range assumes that the target in the region is white ({WHITE * 100:g} %). "
+                "Give its reflectivity if it is not."
+            )
+        if not scene.flat:
+            notes.append(
+                "The region is not flat, so the range rests on a mix of surfaces. Fill it with one board."
+            )
+    fine = np.geomspace(curve.low, curve.high, 80)
+    drawn = [
+        series("Measured", "dots", curve.bin_amplitudes, curve.bin_noises),
+        series("Fit", "line", fine, curve.noise_mm(fine)),
+    ]
+    if wish.noise_mm < 2 * curve.bin_noises.max():
+        drawn.append(series("Allowed", "guide", fine[[0, -1]], [wish.noise_mm] * 2))
+    target = (
+        f"{(wish.target_reflectivity or WHITE) * 100:g} %{', assumed' * (wish.target_reflectivity is None)}"
+    )
+    return Precision(
+        kind="precision",
+        title="Precision against amplitude",
+        verdict=verdict,
+        estimates=(*estimates, reach),
+        notes=distinct(notes),
+        camera=origin.name,
+        conditions=(*scene.conditions(), ("Target's reflectivity", target)),
+        method=METHOD,
+        graphs=(Graph("Noise", "Amplitude", "Noise (mm)", tuple(drawn)), *_over_distance(curve, wish, reach)),
+        columns=("amplitude", "noise_mm", "fitted_noise_mm", "pixels"),
+        rows=number_rows(
+            [curve.bin_amplitudes, curve.bin_noises, curve.noise_mm(curve.bin_amplitudes), curve.bin_counts]
+        ),
+        _curve=curve,
+        _modulation_hz=hertz,
+    )
+
+
+def _brightness(scene: Scene, wish: RangeWish) -> float | None:
+    """Amplitude times squared distance, for the surface that is asked about."""
+    products = scene.view.region.cut(scene.amplitude * scene.mean_mm**2)
+    if np.isfinite(products).mean() < 0.5:
+        return None
+    return float(np.nanmedian(products)) * wish.reflectivity / (wish.target_reflectivity or WHITE)
+
+
+def _range(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Estimate:
+    brightness, needed = _brightness(curve.scene, wish), curve.amplitude_for(wish.noise_mm)
+    estimate = Estimate("range_mm", "Range", None, unit="mm")
+    if not brightness:
+        return replace(estimate, remark="under half of the region is valid, so aim it at a white board")
+    if needed is None:
+        return replace(estimate, remark="the curve never reaches that noise")
+    amplitude, share = needed
+    lowest = curve.scene.view.origin.lowest_amplitude or 0
+    reach = math.sqrt(brightness / max(amplitude, lowest))
+    if hertz and reach > (wrap := unambiguous_range_mm(hertz)):
+        return replace(estimate, value=wrap, remark="where distances wrap around")
+    if amplitude < lowest:
+        return replace(
+            estimate, value=reach, remark=f"beyond it the camera drops amplitudes under {lowest:g}"
+        )
+    outside = not curve.low / 1.2 <= amplitude <= curve.high * 1.2
+    remark = f"extrapolated to amplitude {amplitude:.0f}, which the scene lacks" * outside
+    return replace(estimate, value=reach, uncertainty=reach * share / 2, remark=remark)
+
+
+def _over_distance(curve: _NoiseCurve, wish: RangeWish, reach: Estimate) -> list[Graph]:
+    if reach.value is None or not (brightness := _brightness(curve.scene, wish)):
+        return []
+    distances = np.linspace(reach.value / 5, reach.value, 50)
+    drawn = (
+        series(
+            f"{wish.reflectivity * 100:g} % reflectivity",
+            "line",
+            distances,
+            curve.noise_mm(brightness / distances**2),
+        ),
+        series("Allowed", "guide", distances[[0, -1]], [wish.noise_mm] * 2),
+    )
+    return [Graph("Predicted noise", "Distance (mm)", "Noise (mm)", drawn)]

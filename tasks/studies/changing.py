@@ -1,0 +1,126 @@
+"""The studies' tasks that change a camera: correcting its offset, and comparing two settings."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ...devices import Device
+from ...devices.registers import Caution, Entry, parse, show
+from ...frames import DeviceError, Progress, Region, UsageError
+from ...frames.measure import REGION_FRACTION, USUAL_FRAMES
+from ...frames.measure.studies import Linearity, SideBySide, compare_scenes, one_side
+from .._registers import RegisterWrite
+from .._task import Task
+from ..sweep import NotRestored, sweepable
+from .measuring import keeping, measure_scene
+from .sources import offset_register
+
+SETTLE_S = 0.5
+_SETTLE_FRAMES = 3
+
+
+class OffsetCorrection(RegisterWrite):
+    """Takes a linearity study's offset out of the camera's offset register, until the camera restarts."""
+
+    def __init__(self, device: Device, linearity: Linearity) -> None:
+        if (offset_mm := linearity.offset_mm) is None:
+            raise UsageError(f"There is no offset to write. {linearity.verdict}")
+        station, registers = linearity.stations[0], device.registers
+        if not device.live or registers.read_only:
+            raise UsageError(f"The registers of {device.address} cannot be changed. Open the camera itself.")
+        if station.origin.serial and station.origin.serial != device.info.serial:
+            raise UsageError(
+                f"The study measured the camera with serial {station.origin.serial}, and this is "
+                f"{device.info.serial or 'another'}. Open the one that was measured."
+            )
+        if (name := offset_register(device, station.modulation_hz)) is None:
+            raise UsageError(
+                f"The {device.info.title} has no offset register for the study's modulation frequency. "
+                f"Subtract {offset_mm:.0f} mm in your own program."
+            )
+        entry, then = registers.map.find(name), dict(station.origin.settings)
+        held = registers.read(entry)
+        if then.get(name, show(entry, held)) != show(entry, held):
+            raise UsageError(
+                f"{name} was {then[name]} during the study, and is {show(entry, held)} now, so the offset may be "
+                "corrected already. Begin another linearity study to check it."
+            )
+        if "ImgProcConfig.Offset" in registers and not registers["ImgProcConfig.Offset"]:
+            raise UsageError(
+                "The camera does not apply its offset. Turn ImgProcConfig.Offset on, and measure again."
+            )
+        wanted = f"{round(entry.physical(held) - offset_mm)} mm"
+        super().__init__(device, {name: wanted})
+        offset, scale = linearity.estimates[:2]
+        text = f"{name} changes from {show(entry, held)} to {wanted}, for an offset of {offset.text}."
+        if abs(offset_mm) <= (offset.uncertainty or 0):
+            text += " That offset is within its own uncertainty."
+        if abs(scale.value or 0) > (scale.uncertainty or 0):
+            text += f" The scale error of {scale.number} stays."
+        if name not in then:
+            text += f" The recordings do not tell what {name} was then, so check that it has not changed."
+        self.cautions = [
+            Caution(f"{text} It lasts until a restart, unless you save the settings."),
+            *self.cautions,
+        ]
+
+
+class SettingsComparison(Task[SideBySide | None]):
+    """Measures a camera as it is (A) and with other values (B), and restores it. Values are as for RegisterWrite."""
+
+    def __init__(
+        self,
+        device: Device,
+        values: Mapping[str, int | str],
+        *,
+        frames: int = USUAL_FRAMES,
+        region: Region | float = REGION_FRACTION,
+    ) -> None:
+        super().__init__(device)
+        if not device.live or device.registers.read_only:
+            raise UsageError(
+                f"The registers of {device.address} cannot be changed. Compare two recordings instead."
+            )
+        if not values:
+            raise UsageError("There is nothing to compare. Name a register and its other value.")
+        self._entries, fit = [device.registers.map.find(name) for name in values], sweepable(device)
+        for entry, value in zip(self._entries, values.values(), strict=True):
+            if entry not in fit:
+                raise UsageError(
+                    f"{entry.name} cannot be changed and restored safely. Choose another register."
+                )
+            parse(entry, str(int(value) if isinstance(value, bool) else value))
+        self._change, self._frames, self._region = RegisterWrite(device, values), frames, region
+        self.cautions, self.result = self._change.cautions, None
+
+    def _run(self, progress: Progress) -> None:
+        device = self.device
+        originals = [(entry, device.registers.read(entry)) for entry in self._entries]
+        a = measure_scene(device, frames=self._frames, region=self._region, progress=progress)
+        with keeping(lambda: one_side(a)):
+            try:
+                self._change.run(yes=True, progress=progress)
+                began_s = time.monotonic()
+                for count, _ in enumerate(device.frames(progress=progress)):
+                    if count >= _SETTLE_FRAMES and time.monotonic() - began_s >= SETTLE_S:
+                        break
+                b = measure_scene(device, frames=self._frames, region=self._region, progress=progress)
+                found = compare_scenes(a, b)
+                changes = ", ".join(f"{e.name} = {show(e, device.registers.read(e))}" for e in self._entries)
+                self.result = replace(found, conditions=(("Set for B", changes), *found.conditions))
+            finally:
+                self._restore(originals)
+
+    def _restore(self, originals: list[tuple[Entry, int]]) -> None:
+        try:
+            for entry, raw in reversed(originals):
+                if not (change := self.device.registers.write(entry, raw, reviewed=True)).taken:
+                    raise DeviceError(change.describe())
+        except DeviceError as error:
+            values = " ".join(f"{entry.name}={raw}" for entry, raw in reversed(originals))
+            raise NotRestored(
+                f"The camera could not be restored. {error} When it answers again, set {values}, "
+                "or turn it off and on: nothing was saved to flash."
+            ) from error

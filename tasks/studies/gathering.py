@@ -1,0 +1,83 @@
+"""Depth quality and sweeps as findings, so that a study can hold them beside its own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from ...devices import Device
+from ...frames.measure import FIGURES, Quality
+from ...frames.measure.studies import Estimate, Findings, Graph, Origin, distinct, picture, series
+from ..sweep import RULE, SweepResult
+from .sources import camera_title, origin_of
+
+
+def quality_findings(quality: Quality, device: Device | None) -> Findings:
+    told: dict[str, Any] = quality.as_json()
+    origin, spreads = replace(origin_of(device), lens=quality.lens), told.get("uncertainty") or {}
+    estimates = tuple(
+        Estimate(key, f.label, told[key], spreads.get(key), f.unit, told["missing"].get(key, "").rstrip("."))
+        for key, f in FIGURES.items()
+    )
+    said = ", ".join(f"{each.label} {each.number}" for each in estimates[:3] if each.value is not None)
+    known, noise = quality.known_distance_mm, quality.noise_map_mm
+    top = float(np.nanquantile(noise, 0.95)) if np.isfinite(noise).any() else 0
+    own = [("Measured", f"{quality.frames} frames, region {quality.region}")]
+    own += [("Known distance", f"{known:g} mm")] if known else []
+    filter_notes = [] if any("filter" in note for note in quality.notes) else origin.filter_notes()
+    return Findings(
+        kind="quality",
+        title="Depth quality",
+        verdict=f"{said}.",
+        estimates=estimates,
+        notes=distinct([*quality.notes, *filter_notes]),
+        camera=origin.name,
+        conditions=(*origin.conditions(), *own),
+        method=" ".join(f"{figure.label}: {figure.meaning}" for figure in FIGURES.values()),
+        pictures=(picture("Temporal noise", noise, 0, top),) if top else (),
+    )
+
+
+def sweep_findings(sweep: SweepResult) -> Findings:
+    info, steps = sweep.device, sorted(sweep.steps, key=lambda step: sweep.position(step.raw))
+    origin = Origin(
+        camera_title(info), info.serial, info.firmware, sweep.address, sweep.lens, settings=sweep.settings
+    )
+    places = [sweep.position(step.raw) for step in steps]
+    names = () if sweep.numeric else tuple(map(sweep.value_text, steps))
+    graphs = []
+    for figure in (f for f in sweep.figures if f.key in ("temporal_noise_mm", "fill_rate")):
+        values = [
+            math.nan if (v := step.figure(figure.key)) is None else round(v * figure.factor, figure.decimals)
+            for step in steps
+        ]
+        drawn = [series("", "dots", places, values), *[series("", "line", places, values)] * sweep.numeric]
+        graphs.append(Graph(figure.label, sweep.axis_label, figure.axis_label, tuple(drawn), names))
+    records = [{key: _cell(value) for key, value in record.items()} for record in sweep.records()]
+    region = next((f", region {step.quality.region}" for step in steps if step.quality), "")
+    conditions = [pair for pair in origin.conditions() if pair[0] != "Camera's filters"]
+    conditions += [("Measured", f"{sweep.plan.frames} frames for each value{region}")]
+    conditions += [("Heat budget", str(sweep.plan.budget))] if sweep.plan.budget else []
+    return Findings(
+        kind="sweep",
+        title=f"Sweep of {sweep.plan.entry.name}",
+        verdict=sweep.verdict,
+        notes=tuple(sweep.remarks),
+        camera=origin.name,
+        conditions=tuple(conditions),
+        method=f"Depth quality is measured at each value. {RULE}",
+        graphs=tuple(graphs),
+        table=tuple(map(tuple, sweep.table())),
+        columns=tuple(records[0]) if records else (),
+        rows=tuple(tuple(record.values()) for record in records),
+        began=sweep.started.isoformat(),
+    )
+
+
+def _cell(value: object) -> str | float | None:
+    if isinstance(value, list | tuple):
+        return " ".join(map(str, value))
+    return cast(float, value) if value is None or isinstance(value, int | float) else str(value)

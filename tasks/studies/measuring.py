@@ -1,0 +1,257 @@
+"""Running the studies that only read: warm-up, linearity, precision and comparison."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from ...frames import Cancelled, DeviceError, Progress, Region, StudioError, UsageError
+from ...frames.measure import REGION_FRACTION, USUAL_FRAMES
+from ...frames.measure.studies import (
+    CENTRE_SHARE,
+    USUAL_NOISE_MM,
+    USUAL_REFLECTIVITY,
+    USUAL_TOLERANCE_MM,
+    Findings,
+    Linearity,
+    Precision,
+    RangeWish,
+    Scene,
+    SideBySide,
+    Warmup,
+    WarmupLog,
+    checked_number,
+    checked_region,
+    compare_scenes,
+    duration_text,
+    fit_linearity,
+    fit_precision,
+    one_side,
+    parse_distance,
+    station_of,
+)
+from .sources import Feed, Source, feed_of, temperatures_c
+
+USUAL_WARMUP_S = 3600
+WATCH_EVERY_S = 1.0
+_READ_TEMPERATURES_EVERY_S = 0.5
+# A setting that was written just now may still change the first frames.
+_UNSETTLED_FRAMES = 4
+
+
+def kept_by(error: BaseException) -> Findings | None:
+    """What a study had measured when this error ended it."""
+    result = getattr(error, "result", None)
+    return result if isinstance(result, Findings) else None
+
+
+def _cause(error: BaseException) -> str:
+    return "It was cancelled." if isinstance(error, Cancelled | KeyboardInterrupt) else str(error)
+
+
+@contextmanager
+def keeping(so_far: Callable[[], Findings | None]) -> Iterator[None]:
+    """Give an error that ends the block the findings so far as its `result`, with a note of the cause."""
+    try:
+        yield
+    except (StudioError, KeyboardInterrupt) as error:
+        result = None
+        with suppress(UsageError):  # too little was measured
+            if result := so_far():
+                result = replace(result, notes=(f"The run ended early. {_cause(error)}", *result.notes))
+        error.result = result  # type: ignore[union-attr]
+        raise
+
+
+def measure_warmup(
+    source: Source,
+    *,
+    seconds: float | None = None,
+    tolerance_mm: float = USUAL_TOLERANCE_MM,
+    region: Region | float = CENTRE_SHARE,
+    watch: Callable[[Warmup], object] | None = None,
+    progress: Progress | None = None,
+) -> Warmup:
+    """Log a still target's distance and the temperatures: for an hour if the device is live, or else to the end.
+
+    `watch` gets the findings so far about once a second. An error that ends the run has them as its `result`.
+    """
+    limit_s = None if seconds is None else checked_number("The duration in seconds", seconds)
+    tolerance_mm, region = checked_number("The tolerance", tolerance_mm), checked_region(region)
+    progress = progress or Progress()
+    with feed_of(source, progress) as feed:
+        frame = feed.first()
+        log = WarmupLog(frame, region, feed.origin(frame), tolerance_mm)
+        limit_s = limit_s or (USUAL_WARMUP_S if feed.live else math.inf)
+        thermometers, watched_s = _Thermometers(feed), -math.inf
+        with keeping(lambda: log.result(*feed.notes)):
+            while True:
+                log.add(frame, thermometers.read(log.elapsed_s))
+                if watch is not None and time.monotonic() - watched_s >= WATCH_EVERY_S:
+                    watch(log.result(*feed.notes))
+                    watched_s = time.monotonic()
+                share = max(log.elapsed_s / limit_s, log.frames / feed.count)
+                progress.report(min(share, 1) or None, f"Logged {duration_text(log.elapsed_s)}")
+                if log.elapsed_s >= limit_s or (following := next(feed, None)) is None:
+                    break
+                frame = following
+    short = seconds is not None and log.elapsed_s < 0.99 * seconds
+    return log.result(*feed.notes, f"The frames end after {duration_text(log.elapsed_s)}." * short)
+
+
+class _Thermometers:
+    """Reads a live device's temperature registers, but not for each frame."""
+
+    def __init__(self, feed: Feed) -> None:
+        self._device, self._read_s = feed.device if feed.live else None, 0.0
+        self._latest = temperatures_c(self._device) if self._device else {}
+        if not self._latest:
+            self._device = None
+
+    def read(self, now_s: float) -> Mapping[str, float] | None:
+        """None if there are no such registers."""
+        if self._device is None:
+            return None
+        if now_s - self._read_s >= _READ_TEMPERATURES_EVERY_S:
+            self._read_s, self._latest = now_s, {}
+            with suppress(DeviceError):  # the frames decide whether the camera is lost
+                self._latest = temperatures_c(self._device) if self._device.linked else {}
+        return self._latest
+
+
+def measure_scene(
+    source: Source,
+    *,
+    frames: int = USUAL_FRAMES,
+    region: Region | float = REGION_FRACTION,
+    progress: Progress | None = None,
+) -> Scene:
+    """Measure a still scene now, to `compare` it later."""
+    *_, scene = _growing(source, frames, region, progress or Progress())
+    return scene
+
+
+def _growing(source: Source, frames: int, region: Region | float, progress: Progress) -> Iterator[Scene]:
+    """The scene after each frame. It ends early where the exposure or the format changes."""
+    if checked_number("The number of frames", frames) % 1:
+        raise UsageError(f"A measurement takes a whole number of frames, not {frames}.")
+    region = checked_region(region)
+    with feed_of(source, progress) as feed:
+        first = feed.first()
+        scene, why = Scene(first, region, feed.origin(first)), "there are no more"
+        yield scene
+        for seen in range(1, int(frames) + _UNSETTLED_FRAMES):
+            if scene.frames >= frames or (frame := next(feed, None)) is None:
+                break
+            if not (change := scene.change_in(frame)):
+                scene.add(frame)
+            elif feed.live and seen <= _UNSETTLED_FRAMES:
+                scene = Scene(frame, region, feed.origin(frame))
+            else:
+                why = change
+                break
+            progress.report(scene.frames / frames, "Measuring")
+            yield scene
+    scene.remarks += feed.notes
+    if scene.frames < frames and (why != "there are no more" or frames != USUAL_FRAMES):
+        scene.remarks.append(f"Measured {scene.frames} of {frames} frames: {why}.")
+
+
+def _checked_hertz(modulation_hz: float | None) -> float | None:
+    if (
+        modulation_hz is not None
+        and checked_number("The modulation frequency in Hz", modulation_hz, 1e10) < 1e5
+    ):
+        raise UsageError(f"{modulation_hz:g} Hz is too low a modulation frequency. For 20 MHz, give 20e6.")
+    return modulation_hz
+
+
+def measure_linearity(
+    targets: Mapping[float | str, Source] | Iterable[tuple[float | str, Source]],
+    *,
+    earlier: Linearity | None = None,
+    frames: int = USUAL_FRAMES,
+    region: Region | float = CENTRE_SHARE,
+    modulation_hz: float | None = None,
+    progress: Progress | None = None,
+) -> Linearity:
+    """Fit the errors at known distances, each given with the recording or device that sees the target there.
+
+    `earlier` is a result to add them to. An error that ends the run has the findings so far as its `result`.
+    """
+    pairs = targets.items() if isinstance(targets, Mapping) else targets
+    places = [(parse_distance(typed), source) for typed, source in pairs]
+    hertz, progress, result = (
+        _checked_hertz(modulation_hz),
+        progress or Progress(),
+        earlier or fit_linearity(),
+    )
+    with keeping(lambda: result if result.stations else None):
+        for index, (known_mm, source) in enumerate(places):
+            part = _part(progress, index, len(places), f"Measuring at {known_mm:g} mm")
+            scene = measure_scene(source, frames=frames, region=region, progress=part)
+            result = result.with_station(station_of(scene, known_mm, hertz))
+    return result
+
+
+class _Part(Progress):
+    """One of several equal parts of some work, which is cancelled with the whole."""
+
+    def __init__(self, whole: Progress, show: Callable[[float | None, str], None]) -> None:
+        super().__init__(show)
+        self._cancelled = whole._cancelled
+
+
+def _part(whole: Progress, index: int, count: int, text: str) -> Progress:
+    return _Part(whole, lambda fraction, _: whole.report((index + (fraction or 0)) / count, text))
+
+
+def measure_precision(
+    source: Source,
+    *,
+    reflectivity: float = USUAL_REFLECTIVITY,
+    noise_mm: float = USUAL_NOISE_MM,
+    target_reflectivity: float | None = None,
+    frames: int = USUAL_FRAMES,
+    region: Region | float = CENTRE_SHARE,
+    modulation_hz: float | None = None,
+    watch: Callable[[Precision], object] | None = None,
+    progress: Progress | None = None,
+) -> Precision:
+    """Fit noise against amplitude in a still scene, and predict the range for a reflectivity and an allowed noise.
+
+    The region holds a target of `target_reflectivity`, which is taken for white if it is not given.
+    `watch` gets the findings so far about once a second. An error that ends the run has them as its `result`.
+    """
+    wish, hertz = RangeWish(reflectivity, noise_mm, target_reflectivity), _checked_hertz(modulation_hz)
+    scene, watched_s = None, time.monotonic()
+    with keeping(lambda: fit_precision(scene, wish, hertz) if scene else None):
+        for scene in _growing(source, frames, region, progress or Progress()):
+            if watch is not None and time.monotonic() - watched_s >= WATCH_EVERY_S:
+                with suppress(UsageError):  # more frames may cure it
+                    watch(fit_precision(scene, wish, hertz))
+                watched_s = time.monotonic()
+    assert scene is not None
+    return fit_precision(scene, wish, hertz)
+
+
+def compare(
+    a: Source | Scene,
+    b: Source | Scene,
+    *,
+    frames: int = USUAL_FRAMES,
+    region: Region | float = REGION_FRACTION,
+    progress: Progress | None = None,
+) -> SideBySide:
+    """Measure two sources alike, one after the other so that neither's light disturbs, and set them side by side."""
+    progress, scenes = progress or Progress(), list[Scene]()
+    with keeping(lambda: one_side(scenes[0]) if scenes else None):
+        for index, side in enumerate((a, b)):
+            if not isinstance(side, Scene):
+                part = _part(progress, index, 2, f"Measuring {'AB'[index]}")
+                side = measure_scene(side, frames=frames, region=region, progress=part)
+            scenes.append(side)
+    return compare_scenes(*scenes)

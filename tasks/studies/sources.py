@@ -1,0 +1,143 @@
+"""Where a study's frames come from, and what their device tells about itself."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+
+from ...devices import Device, DeviceInfo
+from ...devices import open as open_device
+from ...devices.registers import show
+from ...frames import DeviceError, Frame, Progress, UsageError, has_depth
+from ...frames.measure.studies import Origin
+
+FilePath = str | os.PathLike[str]
+Source = Device | FilePath | Iterable[Frame]
+
+# A camera that restarts, or a cable that is plugged in again, should not end a log of hours.
+LOST_AFTER_S = 20.0
+_MOST_FRAMES_WITHOUT_DEPTH = 16
+_SETTINGS = (
+    *("IntegrationTime", "ModulationFrequency", "Framerate", "ConfidenceThresLow", "ConfidenceThresHigh"),
+    *(
+        "DistCalibGradient",
+        "ImgProcConfig.Wiggling",
+        "ImgProcConfig.TemperatureCompensation",
+        "ImgProcConfig.Offset",
+    ),
+)
+_SMOOTHING = tuple(
+    f"ImgProcConfig.{name}" for name in ("Median", "Average", "Gauss", "Bilateral", "SlidingAverage")
+)
+
+
+def offset_register(device: Device, modulation_hz: float | None) -> str | None:
+    """The register that the camera adds to its distances at this frequency, if it has one."""
+    register_map = device.registers.map
+    if modulation_hz and "ModulationFrequency" in register_map:
+        entry = register_map.find("ModulationFrequency")
+        for index, raw in enumerate(entry.choices):
+            if abs(entry.physical(raw) * 1e6 - modulation_hz) < 1e4 and f"DistOffset{index}" in register_map:
+                return f"DistOffset{index}"
+    return None
+
+
+def camera_title(info: DeviceInfo) -> str:
+    return info.title + " (simulated)" * info.simulated
+
+
+def origin_of(device: Device | None, modulation_hz: float | None = None) -> Origin:
+    """Reads the registers that bear on a study's figures."""
+    if device is None:
+        return Origin()
+    find, info = device.registers.map.find, device.info
+    wanted = (*_SETTINGS, offset_register(device, modulation_hz), *_SMOOTHING)
+    values = device.registers.read_values(name for name in wanted if name and name in device.registers.map)
+    filters = {name: values.pop(name) for name in _SMOOTHING if name in values}
+    return Origin(
+        camera_title(info),
+        info.serial,
+        info.firmware,
+        device.address,
+        settings=tuple((name, show(find(name), raw)) for name, raw in values.items()),
+        smoothing=tuple((find(n).label or n).lower() for n, on in filters.items() if on) if filters else None,
+        lowest_amplitude=values.get("ConfidenceThresLow"),
+    )
+
+
+def temperatures_c(device: Device) -> dict[str, float]:
+    """What a live device's thermometers read now. They are finer, and more, than those in a frame's header."""
+    entries = [e for e in device.registers.map.registers if e.unit == "°C" and e.volatile and not e.writable]
+    values = device.registers.read_values(entries)
+    return {
+        entry.label or entry.name: entry.physical(raw)
+        for entry in entries
+        if (raw := values.get(entry.name)) and raw not in entry.special
+    }
+
+
+@dataclass
+class Feed:
+    """The depth frames of one exposure and one lens, from any source."""
+
+    device: Device | None
+    frames: Iterator[Frame]
+    count: float = math.inf
+    """How many frames a recording has."""
+    notes: list[str] = field(default_factory=list)
+    _place: object = None
+
+    @property
+    def live(self) -> bool:
+        return self.device is not None and self.device.live
+
+    def __iter__(self) -> Feed:
+        return self
+
+    def __next__(self) -> Frame:
+        for passed, frame in enumerate(self.frames):
+            if not isinstance(frame, Frame):
+                raise UsageError(f"A study takes a device, an address or frames, not {type(frame).__name__}.")
+            if not has_depth(frame) and passed < _MOST_FRAMES_WITHOUT_DEPTH and self.count > passed + 1:
+                continue
+            place = frame.meta.get("sequence", 0), frame.meta.get("lens_index", 0)
+            if place == (self._place or place):
+                self._place = place
+                return frame
+            if not self.notes:
+                self.notes.append(
+                    "The camera takes several exposures in turn, and only one of them was measured."
+                )
+        raise StopIteration
+
+    def first(self) -> Frame:
+        if (frame := next(self, None)) is None:
+            raise DeviceError("There is no depth frame. Choose a depth camera, or a recording of one.")
+        return frame
+
+    def origin(self, first: Frame) -> Origin:
+        return origin_of(self.device, float(first.meta.get("modulation_hz", 0)))
+
+
+@contextmanager
+def feed_of(source: Source, progress: Progress) -> Iterator[Feed]:
+    """An address is opened and closed again. A recording is read from its start, and its position stays."""
+    with ExitStack() as stack:
+        if isinstance(source, str | os.PathLike):
+            source = stack.enter_context(open_device(source, progress))
+            source.lenses.settle()
+        if isinstance(source, Device):
+            stack.enter_context(source.running(progress))
+            if source.playback is None:
+                yield Feed(source, source.frames(LOST_AFTER_S, progress))
+            else:
+                yield Feed(source, iter(source.playback), len(source.playback))
+        elif isinstance(source, Frame) or not isinstance(source, Iterable):
+            raise UsageError(
+                "A study takes a device, an address or several frames. Put a single one into a list."
+            )
+        else:
+            yield Feed(None, iter(source), len(source) if isinstance(source, list | tuple) else math.inf)

@@ -1,0 +1,87 @@
+import pytest
+
+from support.recordings import write_recording
+from support.studied import wall
+from tofstudio import tasks
+from tofstudio.tasks.studies import measuring
+
+
+@pytest.fixture
+def workspace(desk):
+    return desk.open("sim://argos3d-p310?scene=wall:1100&speed=100", tools=["sweep", "studies"])
+
+
+@pytest.fixture
+def turn_to(workspace):
+    panel = workspace.show_dock("studies")
+
+    def turn(title):
+        panel.setCurrentIndex(list(panel.pages).index(title))
+        page = panel.pages[title]
+        page.frames.setValue(3)
+        compile(page.snippet(), title, "exec")
+        return page
+
+    return turn
+
+
+def test_a_stopped_warmup_is_kept_and_reported_with_the_other_studies(
+    desk, workspace, turn_to, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(measuring, "WATCH_EVERY_S", 0.05)
+    page = turn_to("Warm-up")
+    desk.press(page, "Start")
+    desk.until(lambda: page.results.findings and len(page.results.graphs[0].graph.series[0].x) > 2)
+    desk.press(page, "Stop")
+    desk.until(lambda: page.status.text() == "Stopped. What was measured is kept.")
+    page = turn_to("Precision")
+    desk.press(page, "Measure")
+    desk.until(lambda: page.job is None and "Only 3 frames" in page.results.notes.text())
+    assert "median filter" in page.results.notes.text()
+    desk.type(page.reflectivity, 20)
+    desk.until(lambda: "On 20 %" in page.latest().verdict)
+    page = turn_to("Compare")
+    desk.press(page, "Measure A")
+    desk.press(page, "Measure B")
+    desk.until(lambda: page.results.findings)
+    sweep = workspace.show_dock("sweep").widget()
+    desk.type(sweep.target.frames, 2)
+    desk.type(sweep.values, "900")
+    desk.until(lambda: sweep.status.text().startswith("Done"))
+    workspace.show_dock("studies")
+    page = turn_to("Report")
+    desk.press(page, "Add quality")
+    desk.press(page, "Save report")
+    desk.choose_file(tmp_path / "a.html")
+    desk.until(lambda: "Saved" in workspace.notices.text())
+    kinds = [each.kind for each in tasks.Study(page.held.study.path).findings]
+    assert kinds == ["warmup", "precision", "compare", "sweep", "quality"]
+    assert "It was cancelled" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspace, turn_to, tmp_path):
+    page = turn_to("Linearity")
+    desk.type(page.distance, "1.5")
+    assert "Write it like" in page.status.text()
+    desk.type(page.distance, "1,08 m")
+    desk.until(lambda: page.distance.text() == "1380 mm")
+    report, path = turn_to("Report"), page.held.study.path
+    desk.press(report, "New")
+    assert not page.results.findings
+    desk.press(report, "Open")
+    desk.choose_file(path)
+    desk.until(lambda: page.results.findings)
+    turn_to("Linearity")
+    for mm in (1400, 1700):
+        page.distance.setText(str(mm))
+        desk.press(page, "From file")
+        desk.choose_file(write_recording(tmp_path / f"{mm}.mcap", wall(mm, offset_mm=20), registers="false"))
+        desk.until(lambda mm=mm: page.distance.text() == f"{mm + 300} mm")
+    registers = workspace.session.device.registers
+    before = registers["DistOffset4"]
+    desk.press(page, "Write offset")
+    assert "may hold a part of the wave" in desk.answer()
+    desk.until(lambda: "begin anew" in page.status.text())
+    assert before - registers["DistOffset4"] == round(page.latest().offset_mm)
+    desk.press(page, "Write offset")
+    desk.until(lambda: "corrected already" in page.status.text())

@@ -1,0 +1,155 @@
+"""The dock of the studies, and its last page: the study's file and its report."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from pathlib import Path
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices, QShowEvent
+from PySide6.QtWidgets import QTabWidget, QTreeWidgetItem, QWidget
+
+from ....frames import Progress
+from ....frames.measure import REGION_FRACTION
+from ....frames.measure.studies import Findings
+from ....tasks import SweepResult, measure_quality
+from ....tasks.studies import STUDY_SUFFIX, Study
+from ..._workspace import Workspace
+from ...parts import ElidedLabel, across, ask, button, choose_file, flat_list, label, scrolled, set_tip
+from .page import OpenStudy, Page
+from .pages import ComparePage, LinearityPage, PrecisionPage, WarmupPage
+
+_STUDIES = f"Studies (*{STUDY_SUFFIX})"
+_SAVE_REPORT = "Save the report"
+
+
+class StudiesPanel(QTabWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        window = workspace.window()
+        held = window.findChild(OpenStudy) or OpenStudy(window)
+        kinds = WarmupPage, LinearityPage, PrecisionPage, ComparePage, ReportPage
+        self.pages = {kind.title: kind(workspace, held) for kind in kinds}
+        self.setDocumentMode(True)
+        self.setStyleSheet("QTabBar::tab { padding-left: 7px; padding-right: 7px }")  # all five fit a dock
+        for title, page in self.pages.items():
+            self.addTab(scrolled(page), title)
+
+
+class ReportPage(Page):
+    title = "Report"
+
+    def __init__(self, workspace: Workspace, held: OpenStudy) -> None:
+        guidance = "Each result joins this study, and is saved at once. So does this tab's latest sweep."
+        super().__init__(workspace, held, guidance, REGION_FRACTION)
+        self._workspace = workspace
+        self._gathered: SweepResult | None = None
+        self.file = ElidedLabel()
+        self.entries = flat_list("Results", ["Result", "Time", "Camera"])
+        self.entries.setFixedHeight(140)
+        self.entries.currentItemChanged.connect(self._show_chosen)
+        self._report = button("Save report…", self._choose_report, "primary")
+        self._remove = button("Remove", self._remove_chosen)
+        files = button("New", held.begin), button("Open…", self._open), button("Save as…", self._save_as)
+        quality = label("To add depth quality, fill the region with a wall.", "muted", wrap=True)
+        for row in (self.file, across(*files), self.entries, across(self._report, self._remove), quality):
+            self.form.addRow(row)
+        self.lay_out([button("Add quality", self._add_quality)])
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._gather_sweep()
+
+    def latest(self) -> Findings | None:
+        findings, row = self.held.study.findings, self.entries.currentIndex().row()
+        return findings[row] if 0 <= row < len(findings) else None
+
+    def refresh(self) -> None:
+        study = self.held.study
+        self.file.setText(str(study.path or "Not saved"))
+        set_tip(self.file, self.file.text())
+        self.entries.clear()
+        for each in study.findings:
+            when = f"{datetime.fromisoformat(each.began):%m-%d %H:%M}"
+            self.entries.addTopLevelItem(QTreeWidgetItem([each.title, when, each.camera]))
+        for index in range(3):
+            self.entries.resizeColumnToContents(index)
+        self._report.setEnabled(bool(study.findings))
+        self._show_chosen()
+
+    def snippet(self) -> str:
+        path = str(self.held.study.path or f"bench{STUDY_SUFFIX}")
+        return f'from tofstudio import tasks\n\nprint(tasks.Study({path!r}).save_report("report.html"))\n'
+
+    def _show_chosen(self) -> None:
+        self.results.show_findings(self.latest())
+        self._remove.setEnabled(self.results.findings is not None)
+
+    def _last_sweep(self) -> SweepResult | None:
+        """That of the Sweep dock, if it has ended and is not in the study yet."""
+        dock = self._workspace.docks.get("sweep")
+        for part in dock.findChildren(QWidget) if dock else ():
+            found, running = getattr(part, "result", None), getattr(part.parent(), "job", None)
+            if isinstance(found, SweepResult) and found is not self._gathered and running is None:
+                return found
+        return None
+
+    def _gather_sweep(self) -> None:
+        if self.job is None and (sweep := self._last_sweep()) is not None:
+            self._gathered, study = sweep, self.held.study
+            self.run(lambda _: study.add(sweep))
+
+    def _add_quality(self) -> None:
+        device, study, frames, region = (
+            self.session.device,
+            self.held.study,
+            int(self.frames.value()),
+            self.region,
+        )
+
+        def work(progress: Progress) -> Findings:
+            source = device if device.playback is None else device.playback
+            return study.add(measure_quality(source, frames=frames, region=region, progress=progress), device)
+
+        self.run(
+            work,
+            lambda _: self.entries.setCurrentIndex(self.entries.model().index(len(study.findings) - 1, 0)),
+        )
+
+    def _remove_chosen(self) -> None:
+        if (chosen := self.latest()) is not None:
+            study, text = self.held.study, f"Remove {chosen.title} from the study? That cannot be undone."
+            ask(self, "Remove a result", text, "Remove", lambda: self.run(lambda _: study.remove(chosen)))
+
+    def _open(self) -> None:
+        choose_file(
+            self, "Open a study", _STUDIES, lambda path: self.run(lambda _: Study(path), self.held.replace)
+        )
+
+    def _save_as(self) -> None:
+        def save(path: Path) -> None:
+            study = self.held.study
+            self.run(lambda _: study.save(path, overwrite=True))
+
+        choose_file(self, "Save the study", _STUDIES, save, save_as=f"camera{STUDY_SUFFIX}")
+
+    def _choose_report(self) -> None:
+        study = self.held.study
+        self._gather_sweep()
+
+        def save(path: Path) -> None:
+            self.run(lambda _: study.save_report(path, overwrite=True), self._saved)
+
+        def chosen(path: Path) -> None:
+            table = path.with_suffix(".csv")  # the file dialog has asked only about the page
+            if table != path and table.exists():
+                ask(self, _SAVE_REPORT, f"{table} already exists. Replace it?", "Replace", lambda: save(path))
+            else:
+                save(path)
+
+        name = f"{study.path.stem if study.path else 'study'}.html"
+        choose_file(self, _SAVE_REPORT, "Web page (*.html)", chosen, save_as=name)
+
+    def _saved(self, paths: tuple[Path, Path]) -> None:
+        page, table = paths
+        show = ("Open", lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))))
+        self.session.notify("studies", f"Saved {page} and {table.name}.", buttons=[show])
