@@ -121,6 +121,8 @@ class Recorder:
         self._seconds, self._frames_left = seconds or math.inf, frames or math.inf
         self._writer: RecordingWriter | None = None
         self._waiting: deque[Item] = deque()
+        self._played_at_s: deque[float] = deque()
+        """For each waiting frame of a file, its time since the first."""
         self._changed = threading.Condition()
         self._ending = self._in_gap = self._logged = False
         self._backlog_bytes = self._unmarked = self._dropped = self._gaps = 0
@@ -237,6 +239,7 @@ class Recorder:
             return False
         self._mark_dropped()
         self._backlog_bytes += _cost(frame)
+        self._played_at_s.append(0 if self._device.live else self._now_s() - self._began_s)
         return True
 
     def _mark_dropped(self) -> None:
@@ -299,8 +302,9 @@ class Recorder:
             raise
 
     def _write(self, writer: RecordingWriter, item: Item) -> None:
+        at_s = self._played_at_s.popleft() if isinstance(item, Frame) else 0
         try:
-            writer.add(item, cloud=self._wants_cloud(writer.frames))
+            writer.add(item, cloud=self._wants_cloud(writer.frames), at_s=at_s)
         except Exception as error:  # one odd frame must not end the recording
             if isinstance(error, OSError | StudioError) or not isinstance(item, Frame):
                 raise

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from support.recordings import assert_same_frames, noisy_frame, played, write_recording
 from tofstudio import devices, tasks
@@ -72,3 +74,14 @@ def test_sequences_that_take_turns_are_no_change(tmp_path):
         run.playback.seek(1)
         found = [(run.registers["IntegrationTime"], run.registers["IntTimeSeq1"]) for _ in run.frames()]
         assert found == [(1500, 200)] * 5 and not run.playback.marks
+
+
+def test_pictures_without_a_clock_or_a_lens_are_converted_at_their_pace(tmp_path):
+    (tmp_path / "pictures").mkdir()
+    for index in range(4):
+        Image.fromarray(np.full((6, 8), 1000 + index, np.uint16)).save(tmp_path / f"pictures/{index}.png")
+    with devices.open(tmp_path / "pictures") as pictures:
+        assert tasks.record(pictures, tmp_path / "a.mcap", start=1, clouds=True).lens_fit == ""
+        with devices.open(tmp_path / "a.mcap") as run:
+            assert_same_frames(run.playback, list(pictures.playback)[1:])
+            assert run.playback.time_at(2) == pytest.approx(pictures.playback.time_at(2))

@@ -73,9 +73,10 @@ class RecordingWriter:
     def seconds(self) -> float:
         return (self._time_ns - self._began_ns) / 1e9
 
-    def add(self, item: Item, *, cloud: bool = True) -> None:
+    def add(self, item: Item, *, cloud: bool = True, at_s: float = 0) -> None:
+        """`at_s` is the time since the first frame, for a file whose clock stands still."""
         if isinstance(item, Frame):
-            self._add_frame(item, cloud)
+            self._add_frame(item, cloud, at_s)
         elif isinstance(item, Words):
             self._add_words(item)
         elif item.kind is not MarkKind.EXPOSURE:  # those come from the frames themselves
@@ -99,15 +100,18 @@ class RecordingWriter:
         with suppress(OSError):
             self._container.close()
 
-    def _add_frame(self, frame: Frame, cloud: bool) -> None:
+    def _add_frame(self, frame: Frame, cloud: bool, at_s: float) -> None:
         lens = frame.lens if frame.lens and frame.lens.shape == frame.shape else None
         if messages.size_of(frame) + (lens.rays.nbytes if lens else 0) > messages.LARGEST_FRAME_BYTES:
             self.flush()
             raise FileError(
                 f"A frame is larger than the {messages.LARGEST_FRAME_BYTES >> 20} MiB that can be recorded."
             )
+        time_ns = _loggable(frame.host_time_ns)
+        if time_ns <= self._began_ns:
+            time_ns = _loggable(self._began_ns + round(at_s * 1e9))
         # Other programs sort and pair messages by time, so it rises even when the computer's clock is set back.
-        time_ns = max(_loggable(frame.host_time_ns), self._time_ns + bool(self.frames))
+        time_ns = max(time_ns, self._time_ns + bool(self.frames))
         # All is encoded before anything is added, so that a failure leaves no half frame.
         encoded = messages.encode_arrays(frame, time_ns)
         note = self._note_of(lens) if lens else None
