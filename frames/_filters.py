@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ._errors import UsageError
 from ._frame import Array, Frame, Reason
-from ._geometry import distance_mm, has_depth
+from ._geometry import can_make_points, distance_mm, has_depth
 
 MEDIAN_SIZES = (3, 5)
 MOST_AVERAGED_FRAMES = 100
@@ -159,7 +159,8 @@ class FilterChain:
             brightness = frame[_present(frame, _BRIGHTNESS)[0]]
             keep &= _within(brightness, settings.min_amplitude, settings.max_amplitude)
         if self._usable & {"range", "flying"}:
-            range_mm = distance_mm(frame) if has_depth(frame) or "distance" in frame else frame["z"]
+            radial = "distance" in frame or (has_depth(frame) and can_make_points(frame))
+            range_mm = distance_mm(frame) if radial else frame["z"]
             keep &= _within(range_mm, settings.min_range_mm, settings.max_range_mm)
             if settings.flying_mm:
                 keep &= ~_flying(range_mm, keep, settings.flying_mm)

@@ -6,6 +6,7 @@ from ..._exports import lazily
 
 if TYPE_CHECKING:
     from .degrees import CELSIUS, UNITS, Unit
+    from .floor import MOUNTINGS, STEEPEST_DEG, FloorFit, check_mounting, fit_floor
     from .marks import Curve, DistanceMark, FigureHistory, LineMark, Mark, PixelMark, RegionMark
     from .quality import (
         FIGURES, REGION_FRACTION, USUAL_FRAMES, Figure, Quality, QualityMeter, Target, check_noise_map_path,
@@ -19,9 +20,9 @@ else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "CELSIUS", "FIGURES", "REGION_FRACTION", "UNITS", "USUAL_FRAMES", "Circle", "Contour", "Curve",
-    "DistanceMark", "Figure", "FigureHistory", "HeightMap", "Line", "LineMark", "Mark", "Pixel", "PixelMark",
-    "ProfileStack", "Quality", "QualityMeter", "Region", "RegionMark", "Span", "Target", "Travel", "Unit",
-    "check_noise_map_path", "emptiness", "fit_circle", "fit_line", "measurable", "range_outline",
-    "span_between",
+    "CELSIUS", "FIGURES", "MOUNTINGS", "REGION_FRACTION", "STEEPEST_DEG", "UNITS", "USUAL_FRAMES", "Circle",
+    "Contour", "Curve", "DistanceMark", "Figure", "FigureHistory", "FloorFit", "HeightMap", "Line",
+    "LineMark", "Mark", "Pixel", "PixelMark", "ProfileStack", "Quality", "QualityMeter", "Region",
+    "RegionMark", "Span", "Target", "Travel", "Unit", "check_mounting", "check_noise_map_path", "emptiness",
+    "fit_circle", "fit_floor", "fit_line", "measurable", "range_outline", "span_between",
 ]

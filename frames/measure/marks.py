@@ -15,7 +15,7 @@ import numpy as np
 from .._errors import UsageError
 from .._files import safe_cell
 from .._frame import Array, Frame
-from .._geometry import geometry_caveat, lens_of, needs_lens
+from .._geometry import can_make_points, geometry_caveat, lens_of, needs_lens
 from .degrees import CELSIUS, Unit
 from .regions import (
     Pixel,
@@ -272,4 +272,4 @@ class DistanceMark(Mark):
         return "length", "mm"
 
     def _uses_lens(self, frame: Frame, channel: str) -> bool:
-        return needs_lens(frame)
+        return needs_lens(frame) and can_make_points(frame)

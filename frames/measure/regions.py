@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import UsageError
 from .._frame import Array, Frame, Reason
-from .._geometry import distance_mm, has_depth, point_at
+from .._geometry import NO_LENS, can_make_points, distance_mm, has_depth, point_at
 
 Pixel = tuple[int, int]
 """(column, row), from the top left."""
@@ -57,8 +57,9 @@ class Statistics:
 
 def measurable(frame: Frame) -> list[str]:
     """The channels of an image that can be measured. Points give a distance even where the format has none."""
-    names = list(frame.channels) if len(frame.shape) == 2 else []
-    return ["distance", *names] if has_depth(frame) and "distance" not in frame else names
+    names = [name for name in frame.channels if name != "colour"] if len(frame.shape) == 2 else []
+    computed = has_depth(frame) and can_make_points(frame) and "distance" not in frame
+    return ["distance", *names] if computed else names
 
 
 def readings(frame: Frame, channel: str) -> Array:
@@ -116,6 +117,8 @@ def emptiness(frame: Frame) -> str:
 
 def offset_mm(frame: Frame, start: Pixel, end: Pixel) -> tuple[float, float, float]:
     """The way from one pixel's point to another's. Raises UsageError if either has none."""
+    if has_depth(frame) and not can_make_points(frame):
+        raise UsageError(NO_LENS)
     points = []
     for column, row in (start, end):
         if not Region(column, row, 1, 1).fits(frame.shape):

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen
+from PySide6.QtGui import QColor, QPainter, QPen, QTransform
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsSceneWheelEvent, QWidget
 
 from ...devices.registers import show
@@ -66,16 +66,18 @@ class RegisterOverlay(pg.GraphicsObject):
         self._session.submit(lambda: None, finished)
 
     def draw(self, painter: QPainter, picture: QRectF) -> None:
-        """`painter` works in screen points, in which the picture covers `picture`."""
+        """`painter` works in screen points, in which the picture covers `picture`. It turns with the view."""
         raise NotImplementedError
 
     def boundingRect(self) -> QRectF:
         return self.area
 
     def paint(self, painter: QPainter, *_: object) -> None:
-        picture = painter.worldTransform().mapRect(self.area)
+        turn = self._view.canvas.orientation.transform
+        picture = (painter.worldTransform() * turn.inverted()[0]).mapRect(self.area)
         if not picture.isEmpty():
             painter.resetTransform()
+            painter.setWorldTransform(turn)
             painter.setFont(self._view.font())
             self.draw(painter, picture)
 
@@ -87,14 +89,17 @@ class RegisterOverlay(pg.GraphicsObject):
 
 
 def draw_label(painter: QPainter, room: QRectF, text: str) -> None:
-    """Text on a dark plate in the middle of `room`, legible on any colours."""
+    """Text on a dark plate in the middle of `room`, legible on any colours, and upright in a turned view."""
     plate = QRectF(
         0, 0, painter.fontMetrics().horizontalAdvance(text) + 8, painter.fontMetrics().height() + 2
     )
-    plate.moveCenter(room.center())
+    turn = painter.worldTransform()
+    plate.moveCenter(turn.map(room.center()))
+    painter.setWorldTransform(QTransform())
     painter.fillRect(plate, PLATE)
     painter.setPen(QPen(TEXT))
     painter.drawText(plate, Qt.AlignmentFlag.AlignCenter, text)
+    painter.setWorldTransform(turn)
 
 
 _DIMMEST = 170
@@ -251,9 +256,9 @@ class Segments(RegisterOverlay):
         for y, inwards in ((band.top(), 1), (band.bottom(), -1)):
             painter.fillRect(QRectF(band.left(), y, band.width(), 2 * inwards).normalized(), _EDGE)
             painter.fillRect(QRectF(band.center().x() - 18, y, 36, 6 * inwards).normalized(), _EDGE)
-        draw_label(
-            painter, QRectF(picture.left(), picture.bottom() - 32, picture.width(), 24), self.caption()
-        )
+        seen = painter.worldTransform().mapRect(picture)
+        painter.setWorldTransform(QTransform())
+        draw_label(painter, QRectF(seen.left(), seen.bottom() - 32, seen.width(), 24), self.caption())
 
     def hoverEvent(self, event: Any) -> None:
         hovered = None

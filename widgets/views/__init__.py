@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from .base import View, ViewKind, views_for
     from .cloud import CloudView
     from .cloud_renderer import NoOpenGL, renderer
-    from .image import DistanceView, ImageView
+    from .image import ColourView, DistanceView, ImageView
     from .mark_layer import Marks
+    from .placement import placement_of
     from .profile import ProfileView
     from .stack import HeightMapView, StackCloudView
     from .temperatures import Marker, Temperature, degrees_choice
@@ -18,7 +19,7 @@ else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "CloudView", "DistanceView", "HeightMapView", "ImageView", "Marker", "Marks", "NoOpenGL", "ProfileView",
-    "StackCloudView", "Temperature", "ThermalView", "View", "ViewKind", "degrees_choice", "renderer",
-    "views_for",
+    "CloudView", "ColourView", "DistanceView", "HeightMapView", "ImageView", "Marker", "Marks", "NoOpenGL",
+    "ProfileView", "StackCloudView", "Temperature", "ThermalView", "View", "ViewKind", "degrees_choice",
+    "placement_of", "renderer", "views_for",
 ]

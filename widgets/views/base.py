@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from PySide6.QtCore import QRect, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent
@@ -27,6 +29,8 @@ from ..session import Session
 
 _MARGIN = 8
 _SWATCH = 9
+_GEOMETRY = ("distance", "x", "y", "z")
+_MOST_ABOVE_ANOTHER = 3
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 
 
@@ -154,6 +158,18 @@ class View(QWidget):
             caveat and caution, with_window_advice(caveat) if self.session.in_workspace else caveat
         )
 
+    def lens_request(self) -> str:
+        """Why a depth image gives no points, and what to do."""
+        where = "under Tools → Lens" if self.session.in_workspace else "with tasks.load_lens"
+        return (
+            f"This depth image comes without a lens, so it gives no 3D points. Load its calibration {where}."
+        )
+
+    def ask_for_lens(self) -> None:
+        self.footer.set_caution(
+            "No lens" + ": see Tools → Lens" * self.session.in_workspace, self.lens_request()
+        )
+
     def offer(self, frame: Frame) -> None:
         """A frame with the channels that this view was chosen for."""
         self._newest = frame
@@ -225,12 +241,18 @@ def views_for(frame: Frame) -> tuple[ViewKind, ...]:
     if "temperature" in frame:
         return (ViewKind("thermal", "Temperature", "thermal.ThermalView"),)
     depth = has_depth(frame)
-    plain = [name for name in frame.channels if not (depth and name in ("distance", "x", "y", "z"))]
-    images = tuple(
-        ViewKind(name, name.capitalize(), "image.ImageView", (name,), column=0 if depth else index % 2)
-        for index, name in enumerate(plain)
-    )
+    plain = [name for name in frame.channels if name != "colour" and not (depth and name in _GEOMETRY)]
+    kinds = [ViewKind(name, _title(name), "image.ImageView", (name,)) for name in plain]
+    if "colour" in frame or "colour_coding" in frame.meta:
+        kinds.append(ViewKind("colour", "Colour", "image.ColourView"))
     if not depth:
-        return images
-    distance = ViewKind("distance", "Distance", "image.DistanceView")
-    return (distance, *images, ViewKind("cloud", "Point cloud", "cloud.CloudView", column=1))
+        return tuple(replace(kind, column=index % 2) for index, kind in enumerate(kinds))
+    title = "Depth" if frame.meta.get("lens_unknown") else "Distance"
+    kinds.insert(0, ViewKind("distance", title, "image.DistanceView"))
+    columns = math.ceil(len(kinds) / _MOST_ABOVE_ANOTHER)
+    images = (replace(kind, column=index * columns // len(kinds)) for index, kind in enumerate(kinds))
+    return (*images, ViewKind("cloud", "Point cloud", "cloud.CloudView", column=columns))
+
+
+def _title(channel: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[0-9]+$)", " ", channel).replace("_", " ").capitalize()

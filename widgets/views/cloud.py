@@ -1,183 +1,38 @@
-"""The point cloud, to orbit, pan and zoom."""
+"""The point cloud of one camera or of all posed ones, with its colours and a ruler."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QPointF, Qt
-from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtCore import QLineF, Signal
+from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QPainter, QShowEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
 from ...frames import (
     Array,
     Frame,
-    Lens,
+    can_make_points,
     geometry_caveat,
     has_depth,
     has_own_points,
     has_point,
     lens_of,
+    point_at,
     points_mm,
 )
-from ..parts import action, set_tip, theme
+from ...frames.measure import Pixel, Region
+from ..parts import action, make_timer
 from ..session import Session
 from .base import View
-from .cloud_geometry import VIEWPOINTS, Guides, Orbit, focal_length, guides_for, length_text
-from .cloud_renderer import NoOpenGL, renderer, vertices
-from .colours import ColourBar, ColourScale
-
-LARGEST_POINT_PX = 6
-_ARROWS: dict[int, tuple[int, int]] = {
-    Qt.Key.Key_Left: (-15, 0),
-    Qt.Key.Key_Right: (15, 0),
-    Qt.Key.Key_Up: (0, -15),
-    Qt.Key.Key_Down: (0, 15),
-}
-
-
-class CloudCanvas(QWidget):
-    """Millimetres in optical axes, so "up" on the screen is −y."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.orbit = Orbit()
-        self.lens: Lens | None = None
-        """With a lens, the sensor's frustum is drawn at the origin."""
-        self.guides: Guides | None = None
-        self.failure = ""
-        """Why nothing can be drawn."""
-        self._points = np.zeros((0, 4), np.float32)
-        self._spacing_mm = 10.0
-        self._moved_by_hand = False
-        self._image = QImage()
-        self._mouse = QPointF()
-        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self.setAccessibleName("Point cloud")
-        set_tip(self, "Drag to orbit, right-drag or Shift-drag to pan, wheel to zoom, double-click to fit.")
-
-    def set_points(self, points: Array, colours: Array) -> None:
-        """(n, 3) points with their 0xAARRGGBB colours. The first ones set the viewpoint and grid: see `fit`."""
-        self._points = vertices(points, colours)
-        if self.guides is None:
-            self.fit()
-        self.update()
-
-    def look_from(self, viewpoint: str) -> None:
-        self.orbit.azimuth_deg, self.orbit.elevation_deg = VIEWPOINTS[viewpoint]
-        self.fit()
-
-    def fit(self, *, keep_users_view: bool = False) -> None:
-        """Lay the grid under the present points, and bring them into view."""
-        points = self._points[:: len(self._points) // 4000 + 1, :3]
-        if len(points) < 3:
-            return
-        low, high = np.sort(points, axis=0)[[len(points) // 200, -1 - len(points) // 200]]
-        points = points.clip(low, high)
-        self._spacing_mm = 0.8 * float(np.linalg.norm(high - low)) / len(self._points) ** 0.5
-        if self.lens is not None:
-            low, high = np.minimum(low, 0), np.maximum(high, 0)
-        self.guides = guides_for(low, high, self.lens)
-        if not (keep_users_view and self._moved_by_hand):
-            self.orbit.enclose(np.concatenate([points, self.guides.frustum]), self.width(), self.height())
-            self._moved_by_hand = False
-        self.update()
-
-    def project(self, point: Array, matrix: Array | None = None) -> QPointF | None:
-        """Where a point appears in this widget, or None if it is behind the viewer."""
-        matrix = self.orbit.matrix(self.width(), self.height()) if matrix is None else matrix
-        x, y, _, w = matrix @ (*point, 1)
-        return QPointF((x / w + 1) / 2 * self.width(), (y / w + 1) / 2 * self.height()) if w > 0 else None
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        matrix = self.orbit.matrix(self.width(), self.height())
-        try:
-            self._render(matrix)
-        except NoOpenGL as error:
-            self.failure = (
-                f"The 3D view needs OpenGL 2.1, but {error}. That is common over a remote desktop: "
-                "work at the machine itself, or install its graphics driver. The other views and exports still work."
-            )
-        with QPainter(self) as painter:
-            painter.setPen(QColor(theme().muted))
-            if self.failure:
-                painter.fillRect(self.rect(), QColor(theme().canvas))
-                flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
-                painter.drawText(self.rect().adjusted(24, 0, -24, 0), flags, self.failure)
-                return
-            painter.drawImage(0, 0, self._image)
-            self._paint_labels(painter, matrix)
-
-    def resizeEvent(self, event: object) -> None:
-        if not self._moved_by_hand:
-            self.fit()
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._mouse = event.position()
-
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        step, self._mouse = event.position() - self._mouse, event.position()
-        panning = event.buttons() != Qt.MouseButton.LeftButton or bool(event.modifiers())
-        self._move(step.x(), step.y(), pan=panning)
-
-    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        self.fit()
-
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        self._zoom(event.angleDelta().y() / 120)
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() in _ARROWS:
-            self._move(*_ARROWS[event.key()], pan=bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
-        elif event.text() in ("+", "=", "-"):
-            self._zoom(-1 if event.text() == "-" else 1)
-        else:
-            super().keyPressEvent(event)
-
-    def _move(self, dx: float, dy: float, *, pan: bool) -> None:
-        if pan:
-            self.orbit.pan(dx, dy, self.width(), self.height())
-        else:
-            self.orbit.turn(dx, dy)
-        self._moved_by_hand = True
-        self.update()
-
-    def _zoom(self, notches: float) -> None:
-        self.orbit.zoom(notches)
-        self._moved_by_hand = True
-        self.update()
-
-    def _render(self, matrix: Array) -> None:
-        engine = renderer()
-        if isinstance(engine, NoOpenGL):
-            raise NoOpenGL(str(engine))
-        ratio, colours = self.devicePixelRatioF(), theme()
-        if self._image.size() != self.size() * ratio:
-            self._image = QImage(self.size() * ratio, QImage.Format.Format_RGB32)
-            self._image.setDevicePixelRatio(ratio)
-        lines = np.zeros((0, 4), np.float32)
-        if self.guides is not None:
-            parts = ((self.guides.grid, colours.border), (self.guides.frustum, colours.accent))
-            lines = np.concatenate([vertices(ends, QColor(colour).rgba()) for ends, colour in parts])
-        size = (
-            self._spacing_mm * focal_length(self.width(), self.height()) * ratio,
-            LARGEST_POINT_PX * ratio,
-        )
-        engine.render(self._image, colours.canvas, matrix, self._points, lines, size)
-        self.failure = ""
-
-    def _paint_labels(self, painter: QPainter, matrix: Array) -> None:
-        if self.guides is None:
-            return
-        metrics, previous = self.fontMetrics(), None
-        for point, text in self.guides.labels:
-            at = self.project(point, matrix)
-            if at is None or at.x() < metrics.horizontalAdvance(text) + 5:
-                continue
-            if previous is None or (at - previous).manhattanLength() > 2.2 * metrics.height():
-                painter.drawText(at + QPointF(-metrics.horizontalAdvance(text) - 5, metrics.ascent()), text)
-                previous = at
+from .cloud_canvas import Cloud, CloudCanvas
+from .cloud_geometry import ROOM_TO_CANVAS, VIEWPOINTS, length_text, moved, plane_lines
+from .cloud_renderer import vertices
+from .colours import ColourBar, ColourScale, packed_rgb
+from .pens import PLAIN, SELECTED, draw_span
+from .placement import Placement, placement_of
 
 
 class PointsView(View):
@@ -202,42 +57,281 @@ class PointsView(View):
 
     def show_points(self, points: Array, values: Array, unit: str, note: str = "") -> None:
         """(n, 3) valid points in millimetres, coloured by `values`."""
+        self.canvas.set_points(points, self._scaled(values, unit))
+        self._set_note(note)
+
+    def _scaled(self, values: Array, unit: str) -> Array:
         if unit != self.scale.unit:
             self.scale.unit = unit
             self.scale.set_automatic(True)
-        self.canvas.set_points(points, self.scale.colours(values))
-        guides = self.canvas.guides
-        grid = f"Grid {length_text(guides.step_mm, guides.step_mm)}" if guides else ""
-        self.footer.set_note(
-            " · ".join(part for part in (grid, note) if part) if len(points) else "No valid points"
-        )
+        return self.scale.colours(values)
+
+    def _set_note(self, *notes: str) -> None:
+        guides, floor = self.canvas.guides, "Floor grid" if self.canvas.on_floor else "Grid"
+        grid = f"{floor} {length_text(guides.step_mm, guides.step_mm)}" if guides else ""
+        any_points = any(len(cloud.vertices) for cloud in self.canvas.clouds)
+        self.footer.set_note(" · ".join(filter(None, (grid, *notes))) if any_points else "No valid points")
+
+
+@dataclass(frozen=True, eq=False)
+class _Camera:
+    """One camera's part of the picture."""
+
+    placement: Placement
+    frame: Frame
+    pixels: Array
+    """The flat index of each point's pixel."""
+    points: Array
+    placing: Array
+
+    @classmethod
+    def of(cls, placement: Placement, frame: Frame) -> _Camera:
+        pixels, pose = np.flatnonzero(has_point(frame)), placement.pose
+        placing = placement.orientation.matrix if pose is None else ROOM_TO_CANVAS @ pose.matrix
+        return cls(placement, frame, pixels, points_mm(frame).reshape(-1, 3).take(pixels, axis=0), placing)
+
+    def heights_mm(self) -> Array:
+        heights: Array = self.points @ -self.placing[1, :3].astype(np.float32)
+        heights -= self.placing[1, 3]
+        return heights
+
+
+# What can give the colours, with its entry in the menu.
+_COLOURINGS = {
+    "depth": "By depth",
+    "height": "By height above the floor",
+    "amplitude": "By amplitude",
+    "confidence": "By confidence",
+    "colour": "From the colour picture",
+    "camera": "One colour for each camera",
+}
+_CAMERA_COLOURS = (0xFF3D9BE9, 0xFFE69F00, 0xFF00B386, 0xFFCC79A7, 0xFFD55E00, 0xFF9C8CF0, 0xFFB5B52A)
+# Colour may be empty in any frame. The last picture tints the cloud for this long, so that it doesn't flicker.
+_TINT_LASTS_NS = 1_000_000_000
+_OTHERS_MS = 100
 
 
 class CloudView(PointsView):
-    """A depth image as points in 3D, over a metric grid."""
+    """A depth image as points in 3D, over a metric grid. With a pose, that grid is the floor."""
+
+    spanned = Signal(object, object)
+    """The two pixels between which the user has measured by clicking."""
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "cloud", parent)
-        tip = "Colour by amplitude, not by depth"
-        self.by_amplitude = action(
-            self, "Colour by amplitude", self.redraw, icon_name="picture", tip=tip, checkable=True
+        self.placement = placement_of(session)
+        self.colourings: dict[str, QAction] = {}
+        self.menu, group = QMenu(self), QActionGroup(self)
+        for key, text in _COLOURINGS.items():
+            self.colourings[key] = group.addAction(action(self, text, self._recolour, checkable=True))
+        self.colourings["depth" if self.placement.pose is None else "height"].setChecked(True)
+        self.together = action(self, "Show all posed cameras", checkable=True)
+        self.together.toggled.connect(self._follow_others)
+        self.menu.addActions(group.actions())
+        self.menu.addSeparator()
+        self.menu.addAction(self.together)
+        self.title_actions.insert(
+            1, action(self, "Colouring and cameras", icon_name="layers", menu=self.menu)
         )
-        self.title_actions.insert(1, self.by_amplitude)
+        self.canvas.describe_mouse(" Click two points to measure between them, and press Esc to clear that.")
+        self._cameras: list[_Camera] = []
+        self._ends: list[tuple[Placement, Pixel]] = []
+        self._tints: dict[Placement, Frame] = {}
+        self._layout: object = None
+        self._frame_at_last_look: Frame | None = None
+        self._posed = self.placement.pose is not None
+        self._others_timer = make_timer(self, _OTHERS_MS, self._catch_up)
+        self.placement.changed.connect(self._follow_placement)
+        self.canvas.clicked.connect(self._pick)
+        self.canvas.cleared.connect(self.clear_ruler)
+        self.canvas.decorations.append(self._paint_ruler)
 
     def lacks(self, frame: Frame) -> str:
         return "" if len(frame.shape) == 2 and has_depth(frame) else "a depth image"
 
     def show_frame(self, frame: Frame) -> None:
-        before = self.canvas.lens
-        lens = self.canvas.lens = lens_of(frame)
-        valid = np.flatnonzero(has_point(frame))
-        points = points_mm(frame).reshape(-1, 3).take(valid, axis=0)
-        note = "" if has_own_points(frame) else f"Computed with {lens.description}"
-        self.show_caveat(geometry_caveat(frame))
-        self.by_amplitude.setEnabled("amplitude" in frame)
-        if self.by_amplitude.isChecked() and "amplitude" in frame:
-            self.show_points(points, frame["amplitude"].take(valid), "", note)
+        self.canvas.message = "" if can_make_points(frame) else self.lens_request()
+        self.together.setEnabled(self._posed)
+        if self.canvas.message:
+            self._cameras = []
+            self.bar.hide()
+            self.canvas.set_clouds(())
+            self.footer.set_note("")
+            self.ask_for_lens()
+            return
+        others = self._others()
+        self._cameras = cameras = [self._camera(*each) for each in ((self.placement, frame), *others)]
+        colours, colour_note = self._colours(cameras)
+        self.canvas.on_floor = self._posed
+        self.canvas.set_clouds(
+            [
+                Cloud(vertices(camera.points, shades), camera.placing, lens_of(camera.frame))
+                for camera, shades in zip(cameras, colours, strict=True)
+            ]
+        )
+        layout = [(cloud.lens, cloud.placing.tobytes()) for cloud in self.canvas.clouds]
+        if self._layout not in (None, layout):
+            self.canvas.fit(
+                keep_users_view=True
+            )  # the grid and the frusta were those of another lens or pose
+        self._layout = layout
+        pose = self.placement.pose
+        self.canvas.viewpoints["From the sensor"] = (-pose.yaw_deg, pose.pitch_deg) if pose else (0, 0)
+        self.show_caveat(next(filter(None, (geometry_caveat(camera.frame) for camera in cameras)), ""))
+        self._set_note(
+            self._company_note() if self.together.isChecked() and pose else "",
+            "" if pose else self.placement.orientation.describe(),
+            colour_note,
+            "" if has_own_points(frame) else f"Computed with {lens_of(frame).description}",
+        )
+        self._update_probe()
+
+    def show_plane(self, key: str, corners_mm: Array | None) -> None:
+        """Draw a tool's plane, from its four corners in order and in optical axes. None takes it away."""
+        if corners_mm is None:
+            self.canvas.lines.pop(key, None)
         else:
-            self.show_points(points, points[:, 2], "z mm", note)
-        if before not in (None, lens):
-            self.canvas.fit(keep_users_view=True)  # the grid and the frustum were those of the old lens
+            self.canvas.lines[key] = vertices(plane_lines(np.asarray(corners_mm, float)), SELECTED.rgba())
+        self.canvas.update()
+
+    def point_of(self, pixel: Pixel, placement: Placement | None = None) -> Array | None:
+        """What a pixel sees now, in the canvas's axes."""
+        camera = next((c for c in self._cameras if c.placement is (placement or self.placement)), None)
+        if camera is None or not Region(*pixel, 1, 1).fits(camera.frame.shape):
+            return None
+        point = point_at(camera.frame, pixel[1], pixel[0])
+        return None if point is None else moved(point, camera.placing)
+
+    def clear_ruler(self) -> None:
+        self._ends = []
+        self._update_probe()
+        self.canvas.update()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._follow_others()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._others_timer.stop()
+
+    def _others(self) -> list[tuple[Placement, Frame]]:
+        return self.placement.posed_others() if self._posed and self.together.isChecked() else []
+
+    def _camera(self, placement: Placement, frame: Frame) -> _Camera:
+        """Another camera's points are computed once for each of its frames."""
+        if placement is not self.placement and placement.pose is not None:
+            placing = ROOM_TO_CANVAS @ placement.pose.matrix
+            for old in self._cameras:
+                if old.placement is placement and old.frame is frame and (old.placing == placing).all():
+                    return old
+        return _Camera.of(placement, frame)
+
+    def _company_note(self) -> str:
+        count, silent = len(self._cameras), sum(c.placement.session.stale for c in self._cameras[1:])
+        if count == 1:
+            return "No other open camera has a pose"
+        return f"{count} cameras" + f", {silent} without new frames" * bool(silent)
+
+    def _follow_others(self) -> None:
+        if self.together.isChecked() and self.isVisible():
+            self._others_timer.start()
+        else:
+            self._others_timer.stop()
+        self.redraw()
+
+    def _catch_up(self) -> None:
+        """The other cameras move on, also while this one is paused."""
+        if self.frame is self._frame_at_last_look and self._cameras:
+            self.redraw()
+        self._frame_at_last_look = self.frame
+
+    def _follow_placement(self) -> None:
+        if self._posed != (posed := self.placement.pose is not None):
+            self._posed = posed
+            if self.colourings["depth" if posed else "height"].isChecked():
+                self.colourings["height"].setEnabled(True)
+                self.colourings["height" if posed else "depth"].setChecked(True)
+        self._recolour()
+
+    def _recolour(self) -> None:
+        self.scale.restart()
+        self.redraw()
+
+    def _colours(self, cameras: Sequence[_Camera]) -> tuple[Sequence[Array | int], str]:
+        """For each camera, and what the footer must say of them."""
+        self._tints = {c.placement: tint for c in cameras if (tint := self._tint(c)) is not None}
+        possible = {name: all(name in c.frame for c in cameras) for name in ("amplitude", "confidence")}
+        possible |= {"depth": True, "height": self._posed, "camera": len(cameras) > 1}
+        possible["colour"] = len(self._tints) == len(cameras)
+        for key, entry in self.colourings.items():
+            entry.setEnabled(possible[key])
+        chosen = next(key for key, entry in self.colourings.items() if entry.isChecked())
+        how = chosen if possible[chosen] else "depth"
+        self.bar.setVisible(how not in ("camera", "colour"))
+        legend = [(c, _CAMERA_COLOURS[n % len(_CAMERA_COLOURS)]) for n, c in enumerate(cameras)]
+        self.footer.set_legend([(f"#{rgb:x}", c.placement.title) for c, rgb in legend if how == "camera"])
+        if how == "camera":
+            return [rgb for _, rgb in legend], ""
+        if how == "colour":
+            old = any(self._tints[c.placement] is not c.frame for c in cameras)
+            tints = [packed_rgb(self._tints[c.placement]["colour"]).take(c.pixels) for c in cameras]
+            return tints, "Colour of an earlier frame" * old
+        values = [
+            c.points[:, 2]
+            if how == "depth"
+            else c.heights_mm()
+            if how == "height"
+            else c.frame[how].take(c.pixels)
+            for c in cameras
+        ]
+        unit = {"depth": "z mm", "height": "height mm"}.get(how, "")
+        shades = self._scaled(np.concatenate(values) if len(values) > 1 else values[0], unit)
+        note = "No colour matches the pixels" if chosen == "colour" else ""
+        return np.split(shades, np.cumsum([len(each) for each in values])[:-1]), note
+
+    def _tint(self, camera: _Camera) -> Frame | None:
+        """The newest frame whose colour matches the depth pixel for pixel."""
+        frame = camera.frame
+        tint = frame if "colour" in frame else self._tints.get(camera.placement)
+        if tint is None or tint["colour"].shape[:2] != frame.shape:
+            return None
+        return tint if abs(frame.host_time_ns - tint.host_time_ns) <= _TINT_LASTS_NS else None
+
+    def _pick(self, hit: tuple[int, int] | None) -> None:
+        if hit is None:
+            self.clear_ruler()
+            return
+        camera = self._cameras[hit[0]]
+        row, column = divmod(int(camera.pixels[hit[1]]), camera.frame.shape[1])
+        self._ends = [*self._ends[: len(self._ends) % 2], (camera.placement, (column, row))]
+        self._update_probe()
+        self.canvas.update()
+        if [placement for placement, _ in self._ends] == [self.placement] * 2:
+            self.spanned.emit(*(pixel for _, pixel in self._ends))
+
+    def _ruler(self) -> tuple[list[Array], str]:
+        """The clicked points that are valid now, and the sign that stands before their figures."""
+        points = [self.point_of(pixel, placement) for placement, pixel in self._ends]
+        return [point for point in points if point is not None], "≈ " * bool(self.footer.caution)
+
+    def _update_probe(self) -> None:
+        points, about = self._ruler()
+        if len(points) < len(self._ends):
+            self.footer.set_probe("A clicked pixel has no point in this frame")
+        elif points:
+            # Turning and mirroring change the picture, and never a figure.
+            back = (ROOM_TO_CANVAS if self._posed else self.placement.orientation.matrix)[:3, :3].T
+            x, y, z = way = back @ (points[0] if len(points) == 1 else points[1] - points[0])
+            third = "height" if self._posed else "z"
+            self.footer.set_probe(
+                f"{about}x {x:z.0f}  y {y:z.0f}  {third} {z:z.0f} mm    Click a second point"
+                if len(points) == 1
+                else f"{about}{np.linalg.norm(way):.1f} mm    Δx {x:z.0f}  Δy {y:z.0f}  Δ{third} {z:z.0f}"
+            )
+        else:
+            self.footer.set_probe("")
+
+    def _paint_ruler(self, painter: QPainter) -> None:
+        points, about = self._ruler()
+        if ends := [at for point in points if (at := self.canvas.project(point)) is not None]:
+            text = f"{about}{np.linalg.norm(points[1] - points[0]):.0f} mm" if len(ends) == 2 else ""
+            draw_span(painter, QLineF(ends[0], ends[-1]), text, PLAIN)

@@ -11,6 +11,8 @@ from ...frames import Array, Lens
 from .colours import round_step
 
 FIELD_OF_VIEW_DEG = 40.0
+# A room has y forward and z up.
+ROOM_TO_CANVAS = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 # Turn to the left of the sensor's axis, and height above it, in degrees. All keep the scene's left on the left.
 VIEWPOINTS = {
     "Perspective": (20.0, 20.0),
@@ -92,19 +94,34 @@ def length_text(length_mm: float, step_mm: float) -> str:
     return f"{length_mm / 1000:g} m" if step_mm >= 100 else f"{length_mm:g} mm"
 
 
-def guides_for(low: Array, high: Array, lens: Lens | None) -> Guides:
-    """For a cloud between two corners. The grid lies level with its lowest points."""
+def moved(points: Array, matrix: Array) -> Array:
+    result: Array = points @ matrix[:3, :3].T + matrix[:3, 3]
+    return result
+
+
+def guides_for(low: Array, high: Array, frusta: Array, *, on_floor: bool) -> Guides:
+    """For a cloud between two corners. The grid lies on the floor, or else level with the lowest points."""
     step = round_step(max(high[0] - low[0], high[2] - low[2], 1e-3) / 10)
     xs, zs = (np.arange(math.floor(low[a] / step), math.ceil(high[a] / step) + 1) * step for a in (0, 2))
-    floor = high[1] + 0.02 * step
+    floor = (0 if on_floor else high[1]) + 0.02 * step
     grid = [((x, floor, zs[0]), (x, floor, zs[-1])) for x in xs]
     grid += [((xs[0], floor, z), (xs[-1], floor, z)) for z in zs]
     labels = tuple((np.array([xs[0], floor, z]), length_text(z, step)) for z in zs[:: 1 + len(zs) // 8])
-    frustum = _frustum(lens, 0.14 * high[2]) if lens else np.zeros((0, 3))
-    return Guides(np.reshape(grid, (-1, 3)), frustum, labels, step)
+    return Guides(np.reshape(grid, (-1, 3)), frusta, labels, step)
 
 
-def _frustum(lens: Lens, depth: float) -> Array:
+def plane_lines(corners: Array) -> Array:
+    """Pairs of line ends: a grid between four corners, and its normal towards the sensor."""
+    a, b, c, d = corners
+    starts, ends = np.linspace((a, a), (b, d), 5), np.linspace((d, b), (c, c), 5)
+    centre, normal = corners.mean(axis=0), np.cross(c - a, d - b)
+    normal *= (
+        -np.sign(normal @ centre) * 0.3 * np.linalg.norm(c - a) / max(float(np.linalg.norm(normal)), 1e-9)
+    )
+    return np.concatenate([np.stack([starts, ends], axis=2).reshape(-1, 3), [centre, centre + normal]])
+
+
+def frustum(lens: Lens, depth: float) -> Array:
     """The outline of the picture, as the lens bends it, with a line from the sensor to each corner."""
     rows, columns = np.nonzero(lens.has_ray)
     bottom, right = lens.shape[0] - 1, lens.shape[1] - 1

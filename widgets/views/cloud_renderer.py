@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import os
 import sys
+from collections.abc import Sequence
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -82,12 +83,11 @@ class Renderer:
         self,
         image: QImage,
         background: str,
-        matrix: Array,
-        points: Array,
-        lines: Array,
+        points: Sequence[tuple[Array, Array]],
+        lines: Sequence[tuple[Array, Array]],
         size: tuple[float, float],
     ) -> None:
-        """Fill an RGB32 `image`. `points` and `lines` come from `vertices`, and `size` is as in the shader."""
+        """Fill an RGB32 `image`. `points` and `lines` are pairs of a matrix and `vertices`. `size` is the shader's."""
         gl, width, height = self._gl, image.width(), image.height()
         if not self._context.makeCurrent(self._surface):
             raise NoOpenGL("the OpenGL context was lost")
@@ -96,10 +96,12 @@ class Renderer:
         gl.glViewport(0, 0, width, height)
         gl.glClearColor(colour.redF(), colour.greenF(), colour.blueF(), 1)
         gl.glClear(gl.GL_COLOR_BUFFER_BIT | gl.GL_DEPTH_BUFFER_BIT)
-        gl.glUniformMatrix4fv(self._matrix, 1, True, matrix.astype(np.float32))
         gl.glUniform2f(self._size, *size)
-        for mode, data in ((gl.GL_LINES, lines), (gl.GL_POINTS, points)):
-            if len(data):
+        for mode, batches in ((gl.GL_LINES, lines), (gl.GL_POINTS, points)):
+            for matrix, data in batches:
+                if not len(data):
+                    continue
+                gl.glUniformMatrix4fv(self._matrix, 1, True, matrix.astype(np.float32))
                 gl.glBufferData(
                     gl.GL_ARRAY_BUFFER, data.nbytes, ctypes.c_void_p(data.ctypes.data), gl.GL_STREAM_DRAW
                 )

@@ -52,6 +52,15 @@ def reason_table() -> Array:
     return table
 
 
+def packed_rgb(picture: Array) -> Array:
+    """A (height, width, 3) RGB picture as 0xAARRGGBB values."""
+    height, width, _ = picture.shape
+    rgb = np.ascontiguousarray(picture)
+    image = QImage(rgb.data, width, height, 3 * width, QImage.Format.Format_RGB888)
+    image = image.convertToFormat(QImage.Format.Format_RGB32)
+    return np.frombuffer(image.constBits(), np.uint32).reshape(height, width).copy()
+
+
 HISTOGRAM_BINS = 64
 # The range and histogram follow at this pace, which spares the eye and the CPU.
 FOLLOW_MS = 250

@@ -8,14 +8,26 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QImage, QPainter
+from PySide6.QtGui import QImage, QPainter, QResizeEvent, QTransform
 from PySide6.QtWidgets import QGraphicsView, QWidget
 
-from ...frames import Array, Frame, Reason, distance_mm, geometry_caveat, has_depth, has_own_points, point_at
+from ...frames import (
+    Array,
+    Frame,
+    Reason,
+    Region,
+    can_make_points,
+    distance_mm,
+    geometry_caveat,
+    has_depth,
+    has_own_points,
+    point_at,
+)
 from ..parts import Fitter, action, theme
 from ..session import Session
 from .base import View
-from .colours import REASON_COLOURS, ColourBar, ColourScale, reason_table
+from .colours import REASON_COLOURS, ColourBar, ColourScale, packed_rgb, reason_table
+from .placement import Orientation, Placement, placement_of
 
 
 class _Picture(pg.GraphicsObject):
@@ -56,7 +68,8 @@ class ImageCanvas(pg.GraphicsView):
     def __init__(self) -> None:
         super().__init__(background=theme().canvas)
         self.view_box = pg.ViewBox(lockAspect=True, invertY=True, enableMenu=False, defaultPadding=0.015)
-        self.setCentralItem(self.view_box)
+        self.orientation = Orientation()
+        self.scene().addItem(self.view_box)
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.BoundingRectViewportUpdate)
         self._picture = _Picture()
         self._picture.setZValue(-100)
@@ -73,6 +86,31 @@ class ImageCanvas(pg.GraphicsView):
         area = area or QRectF(0, 0, colours.shape[1], colours.shape[0])
         self._picture.set_colours(colours, area)
         self._fitter.set_area(area)
+
+    def set_orientation(self, orientation: Orientation) -> None:
+        """The whole view box is turned, so all that is drawn in it follows, and keeps the picture's coordinates."""
+        self.orientation, transform = orientation, orientation.transform
+        room = QRectF(0, 0, self.width(), self.height())
+        size = transform.mapRect(room).size()
+        corner = transform.mapRect(QRectF(QPointF(), size)).topLeft()
+        self.view_box.setTransform(transform * QTransform.fromTranslate(-corner.x(), -corner.y()))
+        self.view_box.setGeometry(QRectF(QPointF(), size))
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if "orientation" in vars(self):  # pyqtgraph calls this while it builds the widget
+            self.set_orientation(self.orientation)
+
+    def follow(self, placement: Placement) -> None:
+        """Turn and mirror as the device's mounting says, from now on."""
+        self._placement = placement
+        placement.changed.connect(self._orient)
+        self._orient()
+
+    def _orient(self) -> None:
+        if self._placement.orientation != self.orientation:
+            self.set_orientation(self._placement.orientation)
+            self.fit()
 
     def set_smooth(self, smooth: bool) -> None:
         self._picture.smooth = smooth
@@ -122,6 +160,7 @@ class ImageView(View):
         self.scale = ColourScale(self, channel, colour_map)
         self.bar = ColourBar(self.scale)
         self.canvas = ImageCanvas()
+        self.canvas.follow(placement_of(session))
         self.view_box = self.canvas.view_box
         self._reasons: Array | None = None
         self._probed: tuple[int, int] | None = None
@@ -187,7 +226,10 @@ class ImageView(View):
 
 
 class DistanceView(ImageView):
-    """The radial distance as a picture. Where the frames hold only points, it is computed from those."""
+    """The radial distance as a picture. Where the frames hold only points, it is computed from those.
+
+    Depth without a lens has no known distance, and is shown as the z that it is.
+    """
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "distance", "viridis", parent)
@@ -196,6 +238,11 @@ class DistanceView(ImageView):
         return "" if len(frame.shape) == 2 and has_depth(frame) else "a depth image"
 
     def show_frame(self, frame: Frame) -> None:
+        if "distance" not in frame and not can_make_points(frame):
+            self.footer.set_note("z along the optical axis")
+            self.ask_for_lens()
+            self.show_values(frame["z"], frame.reason, f"z {frame.unit('z')}")
+            return
         source = "XYZ" if has_own_points(frame) else "z"
         self.footer.set_note("" if "distance" in frame else f"Computed from {source}")
         caveat = "" if "distance" in frame else geometry_caveat(frame)
@@ -207,13 +254,60 @@ class DistanceView(ImageView):
 
     def probe_text(self, column: int, row: int) -> str:
         text, frame = super().probe_text(column, row), self.frame
-        if frame is None or frame.reason[row, column] or not has_depth(frame):
+        if frame is None or frame.reason[row, column] or not can_make_points(frame):
             return text
         if (point := point_at(frame, row, column)) is None:
             return f"{text}    no point: the lens has no ray here"
         x, y, z = point
         about = "≈ " if geometry_caveat(frame) else ""
-        return f"{text}    {about}x {x:.0f}  y {y:.0f}  z {z:.0f}"
+        pose = placement_of(self.session).pose
+        height = "" if pose is None else f"  height {pose.apply(point)[2]:z.0f}"
+        return f"{text}    {about}x {x:.0f}  y {y:.0f}  z {z:.0f}{height}"
+
+
+class ColourView(View):
+    """The colour picture, in its own size. Through frames whose colour is empty, it keeps the last one and says so."""
+
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, parent)
+        self.shown: Frame | None = None
+        """The frame whose colour is on display."""
+        self.canvas = ImageCanvas()
+        self.canvas.follow(placement_of(session))
+        self.view_box = self.canvas.view_box
+        self._probed: tuple[int, int] | None = None
+        self.title_actions = [action(self, "Fit", self.canvas.fit, icon_name="fit")]
+        self.body.addWidget(self.canvas, 1)
+        self.canvas.hovered.connect(self._hover)
+        session.frame_ready.connect(self._tell_age)
+        self._tell_age(session.frame)
+
+    def lacks(self, frame: Frame) -> str:
+        return "" if self.shown or "colour" in frame or "colour_coding" in frame.meta else "a colour picture"
+
+    def show_frame(self, frame: Frame) -> None:
+        if "colour" in frame and frame is not self.shown:
+            self.shown = frame
+            self.canvas.set_colours(packed_rgb(frame["colour"]))
+            self._hover(self._probed)
+        self._tell_age(self.session.frame)
+
+    def _tell_age(self, newest: Frame | None) -> None:
+        if self.shown is None:
+            self.footer.set_note("The colour is empty in these frames")
+            return
+        height, width, _ = self.shown["colour"].shape
+        earlier = newest is not None and "colour" not in newest
+        self.footer.set_note(
+            f"{width} × {height}" + f" · from the earlier frame {self.shown.counter}" * earlier
+        )
+
+    def _hover(self, pixel: tuple[int, int] | None) -> None:
+        self._probed, text = pixel, ""
+        if pixel and self.shown and Region(*pixel, 1, 1).fits(self.shown["colour"].shape):
+            red, green, blue = self.shown["colour"][pixel[::-1]]
+            text = f"{pixel}  red {red}  green {green}  blue {blue}"
+        self.footer.set_probe(text)
 
 
 def _reason_label(code: int) -> str:

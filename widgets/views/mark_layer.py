@@ -1,24 +1,23 @@
-"""Marks drawn on the image views, where the mouse can move them."""
+"""Marks on the image views, where the mouse can draw and move them, and distances in the cloud."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QLineF, QObject, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, QPen, QTransform
+from PySide6.QtGui import QPainter, QPainterPath, QPainterPathStroker, QTransform
 from PySide6.QtWidgets import QWidget
 
 from ...frames.measure import DistanceMark, Mark, Pixel, RegionMark
 from .base import View
+from .cloud import CloudView
 from .image import ImageView
+from .pens import PLAIN, SELECTED, draw_handles, draw_outline, draw_span, draw_tag
 
-_HANDLE_PX = 3.5
 _REACH_PX = 8
-# Light on dark shows on every colour map, in either theme.
-_SHADOW = QColor(0, 0, 0, 170)
-_PLAIN, _SELECTED = QColor("#ffffff"), QColor("#ffb347")
 
 
 class ViewHolder(Protocol):
@@ -36,6 +35,8 @@ class Marks(QObject):
     moved = Signal(object)
     picked = Signal(object)
     clicked_beside = Signal(int, int)
+    spanned = Signal(object, object)
+    """Two pixels that the user has clicked in the cloud. It is sent only by a tool that can `begin` marks."""
 
     def __init__(self, tool: QWidget, workspace: ViewHolder | None = None) -> None:
         """Without a workspace, `tool` is itself the one view."""
@@ -43,7 +44,10 @@ class Marks(QObject):
         self.all: Sequence[Mark] = ()
         self.selected: Mark | None = None
         self.movable = True
+        self.begin: Callable[[Pixel], Mark | None] | None = None
+        """Gives the mark to draw, when a drag begins beside all others at this pixel. Without one, the view pans."""
         self.layers: dict[ImageView, Layer] = {}
+        self._clouds: list[CloudView] = []
         self._tool, self._workspace = tool, workspace
         tool.installEventFilter(self)
         if workspace is not None:
@@ -56,6 +60,8 @@ class Marks(QObject):
     def redraw(self) -> None:
         for layer in self.layers.values():
             layer.update()
+        for cloud in self._clouds:
+            cloud.canvas.update()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
@@ -65,6 +71,13 @@ class Marks(QObject):
     def _follow_views(self) -> None:
         views = [self._tool] if self._workspace is None else list(self._workspace.views.values())
         self.layers = {view: layer for view, layer in self.layers.items() if view in views}
+        clouds = [view for view in views if isinstance(view, CloudView)]
+        for cloud in clouds:
+            if cloud not in self._clouds:
+                cloud.canvas.decorations.append(partial(self._paint_in_cloud, cloud))
+                cloud.spanned.connect(self._take_span)
+            cloud.canvas.update()
+        self._clouds = clouds
         for view in views:
             if isinstance(view, ImageView):
                 if view not in self.layers:
@@ -74,15 +87,31 @@ class Marks(QObject):
                     self._tool.isVisible() and (frame is None or len(frame.shape) == 2)
                 )
 
+    def _take_span(self, start: Pixel, end: Pixel) -> None:
+        if self.begin is not None and self._tool.isVisible():
+            for cloud in self._clouds:
+                cloud.clear_ruler()
+            self.spanned.emit(start, end)
+
+    def _paint_in_cloud(self, cloud: CloudView, painter: QPainter) -> None:
+        for mark in self.all if self._tool.isVisible() else ():
+            if isinstance(mark, DistanceMark):
+                points = map(cloud.point_of, mark.pixels)
+                start, end = (None if point is None else cloud.canvas.project(point) for point in points)
+                if start is not None and end is not None:
+                    colour = SELECTED if mark is self.selected else PLAIN
+                    draw_span(painter, QLineF(start, end), mark.summary(), colour)
+
 
 class Layer(pg.GraphicsObject):
-    """All marks on one view. A drag that begins on none of them is left to the view, which pans."""
+    """All marks on one view. A drag that begins on none of them draws a new one, or is left to the view to pan."""
 
     def __init__(self, marks: Marks, view: ImageView) -> None:
         super().__init__()
         self._marks, self._view = marks, view
         self._drag: tuple[Mark, int | None, tuple[Pixel, ...]] | None = None
-        self.setZValue(10)
+        self._origin = QPointF()
+        self.setZValue(10 if marks.begin is None else 9)  # other tools' marks get a drag before it draws
         view.view_box.addItem(self, ignoreBounds=True)
 
     def boundingRect(self) -> QRectF:
@@ -96,24 +125,13 @@ class Layer(pg.GraphicsObject):
         to_screen = painter.transform()
         painter.resetTransform()  # lines and names keep their size at any zoom
         for mark in self._marks.all:
-            colour = _SELECTED if mark is self._marks.selected else _PLAIN
+            colour = SELECTED if mark is self._marks.selected else PLAIN
             outline, handles = to_screen.map(_outline(mark)), _handles(mark, to_screen)
-            style = Qt.PenStyle.DashLine if isinstance(mark, DistanceMark) else Qt.PenStyle.SolidLine
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing, not isinstance(mark, RegionMark))
-            painter.strokePath(outline, QPen(_SHADOW, 3))
-            painter.strokePath(outline, QPen(colour, 1, style))
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setBrush(Qt.BrushStyle.NoBrush)
-            for pen in (QPen(_SHADOW, 3.5), QPen(colour, 1.5)) if self._marks.movable else ():
-                painter.setPen(pen)
-                for handle in handles:
-                    painter.drawEllipse(handle, _HANDLE_PX, _HANDLE_PX)
-            size = painter.fontMetrics().size(0, mark.name)
-            tag = QRectF(0, 0, size.width() + 6, size.height())
-            tag.moveBottomLeft(handles[0] + QPointF(5, -4))
-            painter.fillRect(tag, _SHADOW)
-            painter.setPen(colour)
-            painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, mark.name)
+            region = isinstance(mark, RegionMark)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing, not region)
+            draw_outline(painter, outline, colour, dashed=isinstance(mark, DistanceMark))
+            draw_handles(painter, handles if self._marks.movable else (), colour)
+            draw_tag(painter, outline.boundingRect().topLeft() if region else handles[0], mark.name, colour)
 
     def hoverEvent(self, event: Any) -> None:
         hit = None if event.isExit() else self._hit(event.scenePos())
@@ -136,13 +154,16 @@ class Layer(pg.GraphicsObject):
             left = event.button() == Qt.MouseButton.LeftButton
             hit = self._hit(event.buttonDownScenePos()) if left else None
             self._drag = None if hit is None else (*hit, _grips(hit[0]))
+            self._origin = event.buttonDownPos()
             if hit is not None:
                 self._marks.picked.emit(hit[0])
+            elif left and not event.modifiers():
+                self._begin_mark()
         if self._drag is None or self._view.frame is None:
             return
         event.accept()
         mark, handle, grips = self._drag
-        way, (height, width) = event.pos() - event.buttonDownPos(), self._view.frame.shape
+        way, (height, width) = event.pos() - self._origin, self._view.frame.shape
         # Of a region's four corners, the one that is held and the one opposite define it.
         first = handle // 2 * 2 if handle else 0
         pixels = grips[first : first + 2]
@@ -157,6 +178,18 @@ class Layer(pg.GraphicsObject):
         )
         self._marks.redraw()
         self._marks.moved.emit(mark)
+
+    def _begin_mark(self) -> None:
+        """A drag from beside the picture begins at its edge."""
+        if self._marks.begin is None or self._view.frame is None:
+            return
+        height, width = self._view.frame.shape
+        column, row = (
+            min(max(int(self._origin.x()), 0), width - 1),
+            min(max(int(self._origin.y()), 0), height - 1),
+        )
+        if (mark := self._marks.begin((column, row))) is not None:
+            self._drag, self._origin = (mark, 1, _grips(mark)), QPointF(column + 0.5, row + 0.5)
 
     def _hit(self, position: QPointF, *, inside: bool = True) -> tuple[Mark, int | None] | None:
         """The mark at a place of the scene, and which of its handles. Handles win over lines, lines over areas."""

@@ -99,7 +99,7 @@ def test_export_without_the_lens_is_bent_and_says_so(wall, tmp_path):
 
 
 def cloud_mm(workspace):
-    return workspace.views["cloud"].canvas._points[:, :3].astype(float)
+    return workspace.views["cloud"].canvas.clouds[0].vertices[:, :3].astype(float)
 
 
 @pytest.mark.parametrize("source", ["camera", "file", "learned"])

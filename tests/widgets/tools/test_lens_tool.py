@@ -10,7 +10,7 @@ from support.recordings import write_recording
 from tofstudio.frames._lens import Lens
 from tofstudio.frames.formats.lens_files import read_lens, write_lens
 from tofstudio.frames.measure.marks import DistanceMark
-from tofstudio.widgets.views.cloud_geometry import guides_for
+from tofstudio.widgets.views.cloud_geometry import frustum as frustum_of
 
 SHAPE = (120, 160)
 CAMERA = "sim://tim-up-19k-s3-eth?scene=wall&lens_table=refuse"
@@ -63,7 +63,7 @@ def test_approximate_cloud_leads_to_the_tool_and_a_file_cures_the_still_picture(
     assert "mine.bin" in panel.source.text() and "100 have no ray" in panel.pixels.text()
     assert not cloud.footer.caution and not panel.learn.isEnabled()
     assert np.ptp(cloud.canvas.guides.frustum[:, 0]) < 1.2 * cloud.canvas.guides.frustum[:, 2].max()
-    assert len(cloud.canvas._points) == 120 * 160 - 100
+    assert len(cloud.canvas.clouds[0].vertices) == 120 * 160 - 100
     assert distance.probe_text(159, 60).endswith("  x 995  y 6  z 1735")
     assert "no point" in distance.probe_text(0, 0)
     desk.press(panel, "Forget")
@@ -149,6 +149,6 @@ def test_cancelling_or_closing_while_learning_restores_the_format(desk, monkeypa
 
 
 def test_frustum_follows_the_rays_and_survives_missing_corners(lens):
-    frustum = guides_for(np.zeros(3), np.full(3, 1000.0), lens).frustum
+    frustum = frustum_of(lens, 140.0)
     assert np.isfinite(frustum).all()
     assert frustum[:, 0].max() / frustum[:, 2].max() == pytest.approx(np.tan(np.radians(30)), rel=0.01)

@@ -53,7 +53,7 @@ def test_from_the_top_near_is_below_far(cloud):
 def test_amplitude_can_give_the_colours(cloud):
     look(cloud, "From the sensor")
     block, _ = centres(cloud)
-    cloud.by_amplitude.trigger()
+    cloud.colourings["amplitude"].trigger()
     np.testing.assert_allclose(centres(cloud)[1], block, atol=2)
 
 
@@ -90,7 +90,7 @@ def test_computed_points_say_so(desk, cloud):
 
 
 def test_without_opengl_the_cloud_says_why_and_the_images_work(desk, monkeypatch):
-    monkeypatch.setattr("tofstudio.widgets.views.cloud.renderer", renderer.__wrapped__)
+    monkeypatch.setattr("tofstudio.widgets.views.cloud_canvas.renderer", renderer.__wrapped__)
     monkeypatch.setenv("TOFSTUDIO_NO_OPENGL", "1")
     views = desk.bench(block_before_wall()).workspace.views
     assert "needs OpenGL 2.1, but TOFSTUDIO_NO_OPENGL is set" in desk.until(

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QAction, QHideEvent, QShowEvent
+from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget, QTreeWidgetItem, QWidget
 
 from ....frames import Frame, Progress, has_depth, write_whole
-from ....frames.measure import DistanceMark, LineMark, Mark, PixelMark, RegionMark, measurable
+from ....frames.measure import DistanceMark, LineMark, Mark, Pixel, PixelMark, RegionMark, measurable
 from ..._workspace import Workspace
 from ...parts import (
     FigureList,
@@ -98,16 +99,27 @@ REFRESH_MS = 200
 
 # Each kind's icon, its tip, and where the first one starts out, in shares of the image.
 _KINDS: dict[type[Mark], tuple[str, str, tuple[tuple[float, float], ...]]] = {
-    RegionMark: ("region", "Add a rectangle, for its statistics", ((0.38, 0.38), (0.62, 0.62))),
-    LineMark: ("line", "Add a line, for the profile along it", ((0.1, 0.72), (0.9, 0.72))),
+    RegionMark: (
+        "region",
+        "Add a rectangle, for its statistics. A drag on an image draws it",
+        ((0.38, 0.38), (0.62, 0.62)),
+    ),
+    LineMark: (
+        "line",
+        "Add a line, for the profile along it. A drag on an image draws it",
+        ((0.1, 0.72), (0.9, 0.72)),
+    ),
     PixelMark: ("point", "Add a pixel, for its history. A click on an image moves it", ((0.5, 0.5),)),
     DistanceMark: (
         "ruler",
-        "Add two points, for the distance between them in 3D",
+        "Add two points, for the distance between them in 3D. Drag on an image, or click both in the cloud",
         ((0.25, 0.22), (0.75, 0.22)),
     ),
 }
-_HINT = "Add a region, line, pixel or distance, and drag it into place on an image."
+_HINT = (
+    "Drag on an image to draw the kind of mark that is chosen above. Shift-drag pans meanwhile. "
+    "For a distance, you can also click two points in the cloud."
+)
 
 
 class MeasurePanel(QWidget):
@@ -115,6 +127,7 @@ class MeasurePanel(QWidget):
         super().__init__()
         self.marks: list[Mark] = []
         self.drawn = Marks(self, workspace)
+        self.drawn.begin = self._begin
         self.details = Details(workspace.session)
         self.channel = drop_down("Channel")
         self.channel.setToolTip("The channel to measure")
@@ -129,9 +142,15 @@ class MeasurePanel(QWidget):
         self._frame: Frame | None = None
         self._added: Counter[type[Mark]] = Counter()
         self._adders = {
-            kind: action(self, kind.title, partial(self.add, kind), icon_name=icon, tip=tip)
+            kind: action(self, kind.title, partial(self.add, kind), icon_name=icon, tip=tip, checkable=True)
             for kind, (icon, tip, _) in _KINDS.items()
         }
+        kinds = QActionGroup(self)
+        for adder in self._adders.values():
+            kinds.addAction(adder)
+        self._adders[RegionMark].setChecked(True)
+        self._unplaced: tuple[Mark, tuple[Pixel, ...]] | None = None
+        """The mark that a button has added last, and where."""
         self._editors = self._make_editors()
         self._pages = QStackedWidget()
         self._lay_out()
@@ -142,6 +161,7 @@ class MeasurePanel(QWidget):
         self.drawn.moved.connect(self._show_selected)
         self.drawn.picked.connect(self._select)
         self.drawn.clicked_beside.connect(self._move_pixel)
+        self.drawn.spanned.connect(lambda *ends: self._draw(DistanceMark, ends))
         self._degrees.changed.connect(self._refresh)
         self._session.frame_ready.connect(self._follow)
 
@@ -154,13 +174,34 @@ class MeasurePanel(QWidget):
         assert self._frame is not None
         height, width = self._frame.shape
         aside = 0.05 * (self._added[kind] % 5)  # so that it doesn't hide the one before
-        self._added[kind] += 1
         pixels = [(int(x * width), int((y + aside) * height)) for x, y in _KINDS[kind][2]]
+        mark = self._append(kind, pixels)
+        self._unplaced = mark, mark.pixels
+
+    def _begin(self, pixel: Pixel) -> Mark | None:
+        kind = next(
+            (kind for kind, adder in self._adders.items() if adder.isChecked() and adder.isEnabled()), None
+        )
+        return None if kind is None or kind is PixelMark else self._draw(kind, (pixel, pixel))
+
+    def _draw(self, kind: type[Mark], pixels: Sequence[Pixel]) -> Mark:
+        """Pressing a button and then drawing gives one mark, not two."""
+        (mark, first_place), self._unplaced = self._unplaced or (None, ()), None
+        if mark is not self.selected or not isinstance(mark, kind) or mark.pixels != first_place:
+            return self._append(kind, pixels)
+        mark.move(pixels)
+        self._show_selected()
+        return mark
+
+    def _append(self, kind: type[Mark], pixels: Sequence[Pixel]) -> Mark:
+        assert self._frame is not None
+        self._added[kind] += 1
         mark = kind(f"{kind.title} {self._added[kind]}", pixels)
         mark.follow(self._frame, self.channel.currentText())
         self.marks.append(mark)
         self.list.addTopLevelItem(QTreeWidgetItem([mark.name]))
         self._select(mark)
+        return mark
 
     def showEvent(self, event: QShowEvent) -> None:
         self._follow(self._session.frame)
