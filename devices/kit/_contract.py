@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 import threading
+import time
 from itertools import islice, pairwise
 
 import numpy as np
@@ -25,8 +26,10 @@ def check_contract(address: str | os.PathLike[str], timeout_s: float = 10.0) -> 
         device.status()
     device._driver.close()  # it may be repeated
     started = set(threading.enumerate()) - threads
-    for thread in started:
-        thread.join(timeout_s)
+    deadline_s = time.monotonic() + timeout_s
+    # One that is only just starting cannot be joined yet.
+    while (left := started & set(threading.enumerate())) and time.monotonic() < deadline_s:
+        time.sleep(0.01)
     channels = [(frame, name, each) for frame in frames for name, each in frame.channels.items()]
     # One image gives a frame for each of its lenses and sequences.
     images = {(frame.counter, frame.meta.get("lens_index"), frame.meta.get("sequence")) for frame in frames}
@@ -41,7 +44,7 @@ def check_contract(address: str | os.PathLike[str], timeout_s: float = 10.0) -> 
             each.shape == frame.shape or name == "colour" for frame, name, each in channels
         ),
         "channels are read-only": not any(each.flags.writeable for *_, each in channels),
-        "close ends its threads": not any(thread.is_alive() for thread in started),
+        "close ends its threads": not left,
     }
     if broken := [promise for promise, kept in promises.items() if not kept]:
         raise AssertionError(f"{without_token(str(address))} breaks these promises: {'; '.join(broken)}.")
