@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._merge import MergeResult, merge_clouds
     from ._network import NetworkChange, network_settings
     from ._pose import find_pose, forget_pose, mounting_name, placed_like, pose_of, set_pose
-    from ._quality import LiveQuality, measure_quality
+    from ._quality import LiveQuality, camera_filters, measure_quality
     from ._registers import RegisterWrite
     from ._simulate import simulate
     from ._snippets import python_for, python_for_action
@@ -33,10 +33,10 @@ __all__ = [
     "Comparison", "ExportResult", "Flash", "FlashResult", "LastSeconds", "LensLearning", "LiveQuality",
     "MergeResult", "NetworkChange", "NotRestored", "OffsetCorrection", "Profile", "ProfileLoad",
     "ProfileResult", "Recorder", "RecordingStatus", "RegisterWrite", "Server", "SettingsComparison", "Study",
-    "Sweep", "SweepResult", "SweepStep", "Task", "UnsavedSettings", "camera_facts", "compare",
-    "compare_profile", "current_lens", "diagnose", "discover", "export", "find_pose", "forget_lens",
-    "forget_pose", "load_lens", "made_folder", "measure_linearity", "measure_precision", "measure_quality",
-    "measure_scene", "measure_warmup", "merge_clouds", "mounting_name", "network_settings", "placed_like",
-    "pose_of", "python_for", "python_for_action", "read_profile", "record", "save_profile", "serve",
-    "set_pose", "simulate", "updater_of",
+    "Sweep", "SweepResult", "SweepStep", "Task", "UnsavedSettings", "camera_facts", "camera_filters",
+    "compare", "compare_profile", "current_lens", "diagnose", "discover", "export", "find_pose",
+    "forget_lens", "forget_pose", "load_lens", "made_folder", "measure_linearity", "measure_precision",
+    "measure_quality", "measure_scene", "measure_warmup", "merge_clouds", "mounting_name", "network_settings",
+    "placed_like", "pose_of", "python_for", "python_for_action", "read_profile", "record", "save_profile",
+    "serve", "set_pose", "simulate", "updater_of",
 ]

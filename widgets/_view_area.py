@@ -17,6 +17,7 @@ from .views import View, ViewKind, views_for
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 # A column has one view for each so much of the screen's height, and tabs for the others.
 _ROW_PX = 320
+_LOWEST_PX = 100  # so that notices and bars never push the window off a low screen
 # A channel that is back within this many frames comes and goes. One that stays away longer is said to be missing.
 _BRIEFLY_FRAMES = 12
 _MISSING = "Old picture: the newest frame has none"
@@ -155,6 +156,7 @@ class ViewArea(QMainWindow):
         view = self.views[kind.key] = kind.build(self._session)
         view.setObjectName(kind.key)
         view.setWindowTitle(kind.title)
+        view.setMinimumHeight(_LOWEST_PX)
         dock = self.docks[kind.key] = Dock(kind.key, kind.title, lambda: view)
         dock.content()
         dock.add_title_actions(view.title_actions)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QEvent, QSize, Qt, Signal
+from PySide6.QtCore import QEvent, QObject, QSize, Qt, Signal
 from PySide6.QtGui import QAction, QKeyEvent, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QAbstractButton, QMainWindow, QTabWidget, QToolBar, QWidget
 
@@ -33,6 +33,8 @@ _AREAS = {
 }
 # Two columns of pictures with their colour bars need this. With less, the left docks make way for a tool.
 _USABLE_PX = 600
+# A lower screen has no room for a tool under two rows of pictures, so that tool goes to the right.
+_LOW_SCREEN_PX = 700
 
 
 class Workspace(QMainWindow):
@@ -85,6 +87,7 @@ class Workspace(QMainWindow):
         session.closing.connect(self._save_layout)
         session.frozen_changed.connect(self._name_docks)
         self.area.views_changed.connect(self._name_docks)
+        self.area.view_added.connect(lambda view: self.area.docks[view.objectName()].installEventFilter(self))
         self.area.view_added.connect(self.view_added)
         self.area.views_changed.connect(self.views_changed)
         self.views_changed.connect(self.actions_changed)
@@ -141,6 +144,8 @@ class Workspace(QMainWindow):
 
         With `fits`, its button and entry show only while the frames are of a kind that it can work on.
         """
+        if area == "bottom" and self.screen().availableSize().height() < _LOW_SCREEN_PX:
+            area, size = "right", 480
         size = size or _AREAS[area][2]
         wish = QSize(700, size) if area == "bottom" else QSize(size, 500)
         dock = self.docks[key] = Dock(key, title, build, wish)
@@ -237,6 +242,19 @@ class Workspace(QMainWindow):
                 event.setAccepted(isinstance(focused, QAbstractButton) and focused is self._tabbed_to)
                 return event.isAccepted()
         return super().event(event)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Space in a pop-out view is for its own device, also while another device's tab is in front."""
+        if event.type() != QEvent.Type.ShortcutOverride or self.isVisible():
+            return False
+        if not isinstance(event, QKeyEvent) or event.key() != Qt.Key.Key_Space:
+            return False
+        for entries in self.menu_actions.values():
+            for each in entries:
+                if each.shortcut().toString() == "Space":
+                    each.trigger()
+        event.accept()
+        return True
 
     def _text_px(self, shown: QAction) -> int:
         return self.fontMetrics().horizontalAdvance(f" {shown.iconText()} ") + 4

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QColor
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import (
+    QApplication,
     QCheckBox,
     QComboBox,
     QDockWidget,
@@ -26,7 +28,6 @@ from tofstudio.devices.kit import Action
 from tofstudio.widgets._view_area import ViewChoice
 from tofstudio.widgets.parts import icon, remember, theme
 from tofstudio.widgets.session import reel
-from tofstudio.widgets.tools.device import DevicePanel
 from tofstudio.widgets.tools.export import ExportDialog
 from tofstudio.widgets.tools.freeze import FreezeBar
 from tofstudio.widgets.tools.recording import RecordingBar
@@ -73,7 +74,7 @@ def benches(monkeypatch):
 
 def change_a_setting(studio, address):
     workspace = studio.open(address)
-    studio.edit(workspace.findChild(DevicePanel), "IntegrationTime", "0.4 ms")
+    studio.edit(workspace.docks["device"], "IntegrationTime", "0.4 ms")
     studio.until(lambda: workspace.unsaved)
     return workspace
 
@@ -241,6 +242,17 @@ def test_a_pop_out_view_has_a_frame_and_names_its_camera(studio, bench):
     assert dock.caption.text() == "Amplitude"
 
 
+def test_space_in_a_pop_out_freezes_its_own_camera(studio, bench):
+    behind = bench(flat(1000)).workspace
+    dock = behind.area.docks["amplitude"]
+    studio.click(dock, "Undock or dock")
+    front = bench(flat(2000)).workspace
+    studio.until(lambda: dock.activateWindow() or QApplication.activeWindow() is dock)
+    behind.views["amplitude"].canvas.setFocus()
+    QTest.keyClick(dock.windowHandle(), Key.Key_Space)
+    assert behind.session.frozen and not front.session.frozen and dock.caption.text().endswith("frozen")
+
+
 def layout_of(studio, workspace):
     studio.settle(workspace)
     docks = [dock for dock in workspace.findChildren(QDockWidget) if dock.isVisible()]
@@ -363,7 +375,7 @@ def test_a_question_names_its_act(studio):
     studio.click(studio.dialog(QMessageBox), "Turn the laser on")
     studio.until(lambda: "Laser is on" in [each.text() for each in workspace.menu_actions["Device"]])
     workspace = studio.open("sim://argos3d-p310", frames=False)
-    studio.edit(workspace.findChild(DevicePanel), "IntegrationTime", "2 ms")
+    studio.edit(workspace.docks["device"], "IntegrationTime", "2 ms")
     box = studio.dialog(QMessageBox)
     assert "320: 40 frames/s × 2 ms" in box.text()
     studio.click(box, "Set Integration time to 2000 µs")
