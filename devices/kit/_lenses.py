@@ -202,7 +202,8 @@ class Lenses:
 
     def apply(self, frame: Frame) -> Frame:
         """The frame with the best lens. Call it once for each frame that leaves the driver."""
-        if not has_depth(frame):
+        # A camera's further sensors neither get the lens of its first, nor teach it.
+        if not has_depth(frame) or ("lens_index" in frame.meta and lacks_lens(frame)):
             return frame
         with self._lock:
             own = None if lacks_lens(frame) else lens_of(frame)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -11,10 +12,19 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QBoxLayout, QCheckBox, QComboBox, QDialogButtonBox, QRadioButton, QSpinBox
 
-from ...devices.kit import Level
-from ...frames import FilterChain, Progress
-from ...frames.formats.export import FORMATS, MOST_FILES, formats_for, main_channel, targets
-from ...tasks import ExportResult, export, python_for
+from ...devices.kit import Level, split_file_address
+from ...frames import FilterChain, Progress, StudioError
+from ...frames.formats.export import (
+    DEPTH_KINDS,
+    FORMATS,
+    MOST_FILES,
+    channels_of,
+    formats_for,
+    has_matching_colour,
+    main_channel,
+    targets,
+)
+from ...tasks import ExportResult, export, pose_of, python_for
 from .._workspace import Workspace
 from ..parts import (
     Dialog,
@@ -69,19 +79,23 @@ class ExportDialog(Dialog):
         for suffix in formats_for(self._shown):
             self.format.addItem(f"{FORMATS[suffix].label} ({suffix})", suffix)
         self.format.setCurrentIndex(max(self.format.findData(remembered("export/format", "")), 0))
-        self.channel = drop_down(items=[*self._shown.channels, "valid"])
+        self.channel = drop_down(items=channels_of(self._shown))
         self.channel.setCurrentText(main_channel(self._shown))
+        self._add_cloud_choices()
         self.single = QRadioButton("The frame on display")
         self.single.setChecked(True)
         self.filtered = QCheckBox("Apply the filters, as in the views")
         self._help = label(role="muted", wrap=True)
-        self._help.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self._help.setMinimumHeight(5 * self.fontMetrics().lineSpacing())
         self._help.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._form = form_layout()
         self._form.addRow("Frames", self.single)
         self._form.addRow("", self._range_row())
         self._form.addRow("Format", self.format)
         self._form.addRow("Channel", self.channel)
+        self._form.addRow("Colours", self.colours)
+        self._form.addRow("Mesh", self.mesh)
+        self._form.addRow("Axes", self.posed)
         self._form.addRow("Filters", self.filtered)
         self._form.addRow("", self._help)
         self.filtered.setChecked(True)
@@ -94,7 +108,25 @@ class ExportDialog(Dialog):
             self.setTabOrder(before, after)
         self.format.currentIndexChanged.connect(self._explain)
         self.several.toggled.connect(self._explain)
+        self.channel.currentIndexChanged.connect(self._explain)
+        self.posed.toggled.connect(self._explain)
         self._explain()
+
+    def _add_cloud_choices(self) -> None:
+        self.colours = QComboBox()
+        self.colours.addItem(
+            "The camera's colour image" if has_matching_colour(self._shown) else "None", None
+        )
+        for name in channels_of(self._shown):
+            if name not in ("colour", "valid"):
+                self.colours.addItem(f"By {name}", name)
+        self.mesh = QCheckBox("Join neighbouring points by triangles")
+        self.posed = QCheckBox("Apply the camera's pose")
+        self._has_pose = False
+        with suppress(StudioError):  # the pose's own tool names the cause
+            self._has_pose = pose_of(self._workspace.session.device) is not None
+        if not self._has_pose:
+            self.posed.setText("Apply the camera's pose (it has none yet)")
 
     def _range_row(self) -> QBoxLayout:
         playback = self._workspace.session.device.playback
@@ -120,12 +152,22 @@ class ExportDialog(Dialog):
 
     def _explain(self) -> None:
         kind, several = FORMATS[self.format.currentData()], self.several.isChecked()
-        self.channel.setEnabled(kind.one_channel)
+        meshable = self.format.currentData() == ".ply" and len(self._shown.shape) == 2
+        rows = {self.channel: kind.one_channel, self.colours: kind.is_cloud, self.mesh: meshable}
+        for widget, usable in (rows | {self.posed: kind.is_cloud and self._has_pose}).items():
+            widget.setEnabled(usable)
         self.first.setEnabled(several)
         self.last.setEnabled(several)
-        self._help.setText(
-            kind.help + " Each frame gets a numbered file." * (several and kind.file_per_frame)
-        )
+        lines = [kind.help + " Each frame gets a numbered file." * (several and kind.file_per_frame)]
+        if kind.one_channel and self.channel.currentText() in DEPTH_KINDS:
+            lines += [
+                f"{name} is {use}." for name, use in DEPTH_KINDS.items() if self.channel.findText(name) >= 0
+            ]
+        elif kind.is_cloud and self._options()["posed"]:
+            lines.append("They are in the room's axes: x right, y forward, z up from the floor.")
+        elif kind.is_cloud:
+            lines.append("They are in optical axes: x right, y down, z forward.")
+        self._help.setText("\n".join(lines))
 
     def _options(self) -> dict[str, Any]:
         """The choices, as arguments of `export`."""
@@ -135,11 +177,16 @@ class ExportDialog(Dialog):
             "start": first if several and self._position is not None else self._position,
             "channel": self.channel.currentText() if self.channel.isEnabled() else None,
             "filters": self._filters if self.filtered.isChecked() else None,
+            "colour_by": self.colours.currentData() if self.colours.isEnabled() else None,
+            "mesh": (self.mesh.isEnabled() and self.mesh.isChecked()) or None,
+            "posed": (self.posed.isEnabled() and self.posed.isChecked()) or None,
         }
 
     def _name(self) -> str:
         device = self._workspace.session.device
-        source = (device.info.model or "stream") if device.live else Path(device.address).stem
+        source = (
+            (device.info.model or "stream") if device.live else split_file_address(device.address)[0].stem
+        )
         which = "frames" if self.several.isChecked() else str(self._shown.counter)
         stem = "-".join(filter(None, (source, self._options()["channel"], which)))
         return f"{stem}{self.format.currentData()}"
@@ -149,12 +196,14 @@ class ExportDialog(Dialog):
 
     def _choose_file(self) -> None:
         workspace, suffix = self._workspace, self.format.currentData()
-        options, name = self._options(), self._name()
+        options = {key: value for key, value in self._options().items() if value is not None}
+        name = self._name()
         if self.several.isChecked():
             task = partial(export, workspace.session.device, **options)
         else:
             shown = self._shown if self.filtered.isChecked() else self._raw
-            task = partial(export, shown, channel=options["channel"], device=workspace.session.device)
+            ready: dict[str, Any] = {"start": None, "filters": None, "device": workspace.session.device}
+            task = partial(export, shown, **options | ready)
         remember("export/format", suffix)
         self.accept()
         start = partial(_start, workspace, task, options["frames"])

@@ -16,9 +16,11 @@ from ...frames import (
     StudioError,
     has_depth,
     has_own_points,
+    lacks_lens,
     lens_of,
     write_lens,
 )
+from ...frames.formats import NeedsScaling
 from ...tasks import LensLearning, current_lens, forget_lens, load_lens, python_for
 from .._workspace import Workspace
 from ..parts import (
@@ -110,7 +112,8 @@ class LensPanel(QWidget):
     def _follow(self, frame: Frame | None) -> None:
         if not self.isVisible():
             return
-        lens = lens_of(frame) if frame is not None and has_depth(frame) else self._lenses.current
+        known = frame is not None and has_depth(frame) and not lacks_lens(frame)
+        lens = lens_of(frame) if frame is not None and known else self._lenses.current
         own_points = frame is not None and has_own_points(frame)
         if lens is not self.lens or own_points != self._own_points:
             self.lens, self._own_points = lens, own_points
@@ -126,7 +129,13 @@ class LensPanel(QWidget):
         if lens is None:
             for each in (self.source, self.field, self.pixels):
                 each.setText("–")
-            self.verdict.setText("No depth frame has arrived.")
+            waiting = self._lenses.shape is None
+            set_role(self.verdict, "" if waiting else "warning")
+            self.verdict.setText(
+                "No depth frame has arrived."
+                if waiting
+                else "This file has no lens, so it shows only in 2D. Load the camera's calibration."
+            )
             return
         blind = lens.pixels_without_ray
         self.source.setText(lens.description[:1].upper() + lens.description[1:])
@@ -154,12 +163,23 @@ class LensPanel(QWidget):
         kept = self._lenses.can_keep
         until = "It is remembered for this camera." if kept else "It is used until this tab is closed."
 
-        def load(path: Path) -> None:
-            self._snippet = python_for(self._device.address, load_lens, path, keep=kept)
+        def load(path: Path, scale: bool = False) -> None:
+            def fail(error: StudioError) -> None:
+                if not isinstance(error, NeedsScaling):
+                    self._fail(error)
+                    return
+                cause = str(error).partition(" Use this camera's")[0]
+                self._report(cause, "error")
+                text = (
+                    f"{cause} Scaling is right after binning, which keeps the view, and wrong after cropping."
+                )
+                ask(self, "Scale the calibration?", text, "Scale", lambda: load(path, True))
+
+            self._snippet = python_for(self._device.address, load_lens, path, keep=kept, scale=scale or None)
             self._session.submit(
-                lambda: load_lens(self._device, path, keep=kept),
+                lambda: load_lens(self._device, path, keep=kept, scale=scale),
                 lambda _: self._report(f"Loaded {path.name}. {until}"),
-                self._fail,
+                fail,
             )
 
         choose_file(self, "Load a lens file", _FILES, load)

@@ -1,0 +1,79 @@
+"""Other programs' depth files, and our own exports, as devices."""
+
+from __future__ import annotations
+
+import threading
+from pathlib import Path
+
+from ...frames import Frame
+from ...frames.formats.depth import (
+    SERIES_SUFFIXES,
+    BagReader,
+    Choices,
+    CsvReader,
+    DepthReader,
+    NpzReader,
+    SeriesReader,
+    storage_files,
+)
+from ..kit import Address, DeviceInfo, FileDriver, Level
+
+TOPICS = "Depth topics"
+"""The label in `DeviceInfo.details` under which a bag lists them, with commas between."""
+
+
+class DepthPlayer(FileDriver):
+    def __init__(self, path: Path, address: Address) -> None:
+        self._reader = reader = _reader_for(path, address)
+        self._lock = threading.Lock()
+        self._told: dict[str, str] = {}
+        details = reader.details | ({TOPICS: ", ".join(reader.topics)} if len(reader.topics) > 1 else {})
+        super().__init__(address.text, DeviceInfo("", reader.title, details=details))
+        self._tell()
+
+    @property
+    def count(self) -> int:
+        return self._reader.count
+
+    def frame_at(self, index: int) -> Frame:
+        with self._lock:
+            frame = self._reader.frame_at(index)
+        if frame.meta.get("unit_assumed"):  # also in an export that was made from such a file
+            self._reader.notes.setdefault(
+                "unit", "These lengths came without a unit, and were taken as millimetres."
+            )
+        self._tell()
+        return frame
+
+    def time_at(self, index: int) -> float:
+        return self._reader.time_at(index)
+
+    def close(self) -> None:
+        with self._lock:
+            self._reader.close()
+
+    def _tell(self) -> None:
+        for subject, text in self._reader.notes.copy().items():
+            if self._told.get(subject) != text:
+                self._told[subject] = text
+                self.notices.post(subject, text, Level.WARNING)
+
+
+def _reader_for(path: Path, address: Address) -> DepthReader:
+    suffix = path.suffix.lower()
+    is_bag = bool(storage_files(path)) if path.is_dir() else suffix not in (*SERIES_SUFFIXES, ".npz", ".csv")
+    known = ["unit", "channel"] * (suffix != ".csv") + ["topic", "camera_info", "scale_lens"] * is_bag
+    address.allow_options(known)
+    options = address.options
+    choices = Choices(
+        options.get("topic"),
+        options.get("camera_info"),
+        Choices.parse_unit(options["unit"]) if "unit" in options else None,
+        address.choice("channel", {"z": "z", "distance": "distance"}, None),
+        address.choice("scale_lens", {"yes": True, "no": False}, False),
+    )
+    if is_bag:
+        return BagReader(path, choices, address.progress)
+    if path.is_dir() or suffix in SERIES_SUFFIXES:
+        return SeriesReader(path, choices, address.progress)
+    return NpzReader(path, choices) if suffix == ".npz" else CsvReader(path, choices)

@@ -1,0 +1,238 @@
+"""The depth topic of anybody's ROS bag or MCAP file, with the lens from its CameraInfo."""
+
+from __future__ import annotations
+
+import json
+import re
+import struct
+from bisect import bisect_right
+from contextlib import ExitStack, suppress
+from functools import cache, lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ..._errors import FileError, UsageError
+from ..._files import Damage
+from ..._frame import Frame
+from ..._lens import Lens
+from ..._progress import Progress
+from ..lens_files import lens_of_camera_info
+from .containers import Bag, Entry, Topic
+from .pixels import STEP_MM, decode, encoding_of, may_be_depth
+from .source import Choices, DepthReader, reading
+
+_IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+_CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+_TRANSPORT = re.compile(r"/(compressedDepth|compressed)$")
+# Other images have the encodings of depth too. These words in a topic's name tell them apart.
+_NOT_DEPTH = re.compile(
+    r"(?<![a-z])(ir\d?|infra\w*|amplitudes?|intensity|confidence|disparity|noise|phase\d*|thermal|temperature"
+    r"|gr[ae]y|mono|rgb|colou?r|[xy])(?![a-z])"
+)
+_DEPTH, _RADIAL = re.compile("depth"), re.compile("distance|radial")
+# A CameraInfo may be logged a little after the image that it belongs to.
+_INFO_LAG_NS = 10_000_000
+
+
+class BagReader(DepthReader):
+    title = "ROS depth recording"
+
+    def __init__(self, path: Path, choices: Choices, progress: Progress) -> None:
+        super().__init__(path, choices)
+        if find_spec("rosbags") is None:
+            raise FileError(
+                f"{path} needs the Python package rosbags. Install it with `pip install rosbags`."
+            )
+        with ExitStack() as files, reading(path):
+            self._all = Bag(path, files, progress).topics
+            self._topic = self._choose_topic(progress)
+            self._entries = self._topic.entries
+            self.count, self.details["Topic"] = len(self._entries), self._topic.name
+            self._info = self._choose_info()
+            self._info_at = lru_cache(maxsize=1)(_message)
+            self._step_mm = self._realsense_step_mm()
+            self.frame_at(0)
+            self._files = files.pop_all()
+
+    def frame_at(self, index: int) -> Frame:
+        entry = self._entries[index]
+        with reading(self.path):
+            message, step_mm = _deserialize(entry.read(), self._topic.kind, self._topic.encoding)
+            stored, encoding = decode(message), encoding_of(message)
+            lens = self._lens_at(entry.time_ns, stored.shape)
+        stamp = message.header.stamp
+        clocks = {
+            "counter": getattr(message.header, "seq", 0) or index,
+            "timestamp_us": stamp.sec * 10**6 + stamp.nanosec // 1000,
+            "host_time_ns": entry.time_ns,
+        }
+        step_mm = step_mm or self._step_mm or STEP_MM.get(encoding)
+        radial = _RADIAL.search(self._topic.name.lower())
+        if radial and not self.choices.channel:
+            self.notes["radial"] = (
+                f"By its name, {self._topic.name} is taken as the radial distance. If it holds z, add ?channel=z."
+            )
+        return self.depth_frame(stored, clocks, step_mm, lens, "distance" if radial else "z")
+
+    def time_at(self, index: int) -> float:
+        return (self._entries[index].time_ns - self._entries[0].time_ns) / 1e9
+
+    def close(self) -> None:
+        self._files.close()
+
+    def _of_kind(self, *kinds: str) -> list[Topic]:
+        readable = (each for each in self._all.values() if each.encoding in ("ros1", "cdr"))
+        return [each for each in readable if each.kind in kinds and each.entries]
+
+    def _choose_topic(self, progress: Progress) -> Topic:
+        fitting, damage = [], None
+        for topic in self._of_kind(*_IMAGES):
+            progress.check()
+            try:
+                fitting += [topic.name] * may_be_depth(_first(topic))
+            except Damage as error:  # it matters only if no other topic has depth
+                damage = error
+        self.topics = sorted(
+            filter(_is_named_like_depth, fitting),
+            key=lambda name: (not _DEPTH.search(name.lower()), "_to_" in name, len(name), name),
+        )
+        if (wanted := self.choices.topic) is not None:
+            if (name := _named(wanted, fitting)) is None:
+                others = f"Choose from: {', '.join(self.topics or fitting)}." if fitting else self._contents()
+                raise UsageError(f"{self.path} has no depth images on {wanted}. {others}")
+            self.topics += [name] * (name not in self.topics)
+            return self._all[name]
+        if not self.topics:
+            if damage is not None:
+                raise damage
+            cure = (
+                f" If {fitting[0]} is depth after all, add ?topic={fitting[0]} to the address."
+                if fitting
+                else ""
+            )
+            raise FileError(
+                f"{self.path} has no depth topic: no ROS image in 16UC1, 32FC1, mono16 or compressedDepth. "
+                f"{self._contents()}{cure}"
+            )
+        if others := ", ".join(self.topics[1:]):
+            self.notes["topic"] = (
+                f"This is {self.topics[0]}. For another topic, add ?topic= and one of: {others}."
+            )
+        return self._all[self.topics[0]]
+
+    def _contents(self) -> str:
+        names = [
+            f"{each.name} ({each.kind.rpartition('/')[2] or each.encoding})" for each in self._all.values()
+        ]
+        return f"It holds {', '.join(names[:8]) or 'no messages'}{', …' * (len(names) > 8)}."
+
+    def _choose_info(self) -> Topic | None:
+        """Never one that is only near: that of a colour camera may have the same size, and another lens."""
+        infos = {each.name: each for each in self._of_kind(_CAMERA_INFO)}
+        if (wanted := self.choices.camera_info) is not None:
+            if (name := _named(wanted, list(infos))) is None:
+                raise UsageError(
+                    f"{self.path} has no CameraInfo on {wanted}. It has: {', '.join(infos) or 'none'}."
+                )
+            return infos[name]
+        image = _TRANSPORT.sub("", self._topic.name)
+        beside = re.sub(r"[^/]*$", "camera_info", image, count=1)
+        realsense = re.sub(r"image/data$", "info/camera_info", image)
+        found = [infos[name] for name in (beside, realsense, f"{image}/camera_info") if name in infos][:1]
+        if not found and len(place := _first(self._topic).header.frame_id) > 1:
+            found = [each for each in infos.values() if _first(each).header.frame_id == place]
+        if len(found) != 1 and infos:
+            self.notes["camera_info"] = (
+                f"No CameraInfo clearly belongs to {image}. "
+                f"To use one, add ?camera_info= and one of: {', '.join(infos)}."
+            )
+        return found[0] if len(found) == 1 else None
+
+    def _lens_at(self, time_ns: int, shape: tuple[int, ...]) -> Lens | None:
+        if (topic := self._info) is None:
+            return None
+        index = bisect_right(topic.entries, time_ns + _INFO_LAG_NS, key=lambda entry: entry.time_ns)
+        info = self._info_at(topic.entries[max(index - 1, 0)], topic.kind, topic.encoding)
+        fields = _calibration(info, shape, rectified="rect" in re.split(r"[/_]", self._topic.name))
+        try:
+            return _lens(json.dumps(fields), shape, topic.name, self.choices.scale_lens)
+        except FileError as error:
+            self.notes["camera_info"] = str(error).replace("--scale-lens", "?scale_lens=yes")
+            return None
+
+    def _realsense_step_mm(self) -> float | None:
+        """Intel's recorder keeps the unit as an option of the sensor, in metres."""
+        sensor = self._topic.name.partition("/Depth_")[0]
+        for topic in self._of_kind("std_msgs/msg/Float32"):
+            if re.fullmatch(re.escape(sensor) + r"/option/Depth.Units/value", topic.name):
+                return _step_from_metres(_first(topic).data)
+        return None
+
+
+def _is_named_like_depth(name: str) -> bool:
+    """The last part of the name that says anything decides: `/depth/ir` is not depth, and `/ir/depth` is."""
+    for part in reversed(name.lower().split("/")):
+        other = _NOT_DEPTH.search(re.sub(r"_to_.*", "", part))
+        if other or _DEPTH.search(part) or _RADIAL.search(part):
+            return not other or (other[0] in ("rgb", "color", "colour", "mono") and "depth" in part)
+    return True
+
+
+def _named(wanted: str, names: list[str]) -> str | None:
+    return next((name for name in names if name.strip("/") == wanted.replace("\\", "/").strip("/")), None)
+
+
+def _step_from_metres(metres: float) -> float | None:
+    return float(f"{metres * 1000:.6g}") if 1e-7 <= metres <= 1 else None
+
+
+def _calibration(info: Any, shape: tuple[int, ...], *, rectified: bool) -> dict[str, Any]:
+    """The numbers for the image as it was sent: rectified or not, cropped and binned, as REP 104 defines it."""
+    k, d, p = ([*map(float, getattr(info, n if hasattr(info, n) else n.upper()))] for n in "kdp")
+    model = info.distortion_model
+    if rectified:
+        k, d, model = [*p[:3], *p[4:7], *p[8:11]] if p[0] else k, [], ""
+    if not any(d) and model not in ("equidistant", "fisheye"):
+        d, model = [], ""
+    width, height, roi = info.width, info.height, info.roi
+    across, down = max(info.binning_x, 1), max(info.binning_y, 1)
+    cropped = (roi.height or height) // down, (roi.width or width) // across
+    if cropped == shape != (height, width):
+        k[0], k[2] = k[0] / across, (k[2] - roi.x_offset + 0.5) / across - 0.5
+        k[4], k[5] = k[4] / down, (k[5] - roi.y_offset + 0.5) / down - 0.5
+        height, width = shape
+    size = {"width": width, "height": height} if width and height else {}
+    return {"k": k, "d": d[:16], "distortionmodel": model, **size}
+
+
+@lru_cache(maxsize=4)
+def _lens(fields: str, shape: tuple[int, ...], topic: str, scale: bool) -> Lens:
+    return lens_of_camera_info(json.loads(fields), shape, topic, scale=scale)
+
+
+def _first(topic: Topic) -> Any:
+    return _message(topic.entries[0], topic.kind, topic.encoding)
+
+
+def _message(entry: Entry, kind: str, encoding: str) -> Any:
+    return _deserialize(entry.read(), kind, encoding)[0]
+
+
+def _deserialize(data: bytes, kind: str, encoding: str) -> tuple[Any, float | None]:
+    """The message, and the unit in mm that newer RealSense recorders append to an image."""
+    types = _types(encoding)
+    with suppress(Exception):  # rosbags lets many kinds of error out
+        return (types.deserialize_ros1 if encoding == "ros1" else types.deserialize_cdr)(data, kind), None
+    if encoding == "ros1" and kind == _IMAGES[0]:
+        with suppress(Exception):
+            return types.deserialize_ros1(data[:-4], kind), _step_from_metres(*struct.unpack("<f", data[-4:]))
+    raise Damage(f"a message is not a whole {kind}")
+
+
+@cache
+def _types(encoding: str) -> Any:
+    """The standard definitions. Those in a bag may be missing, or differ in the letter case of their fields."""
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS1_NOETIC if encoding == "ros1" else Stores.ROS2_HUMBLE)

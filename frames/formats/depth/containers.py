@@ -1,0 +1,239 @@
+"""The messages in ROS 1 bags, SQLite databases and MCAP files, by topic and number, in bounded memory.
+
+rosbags indexes the ROS 1 bags. Its readers only go forward and unpack without a limit, and it takes only MCAP
+files of ROS 2, so single messages are fetched here.
+"""
+
+from __future__ import annotations
+
+import bz2
+import io
+import sqlite3
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from pathlib import Path
+from shutil import disk_usage
+from typing import IO, Any, NamedTuple
+
+import lz4.frame
+
+from ..._errors import FileError
+from ..._files import Damage, Fields, PieceReader, read_typed_text
+from ..._progress import Progress
+from ..mcap.records import MESSAGE, RECORD
+from .mcap_index import McapIndex, body_at
+from .source import LARGEST_PIECE_BYTES, check_bytes, natural_order, reading
+
+_ZSTD, _LZ4, _BZ2 = b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18", b"BZh"
+_STORAGE = (".db3", ".mcap", ".bag", ".db3.zstd", ".mcap.zstd")
+# A whole file that is packed goes to the disk, and may grow so many times there.
+_MOST_GROWTH = 1000
+_BLOCK_BYTES = 1 << 20
+
+
+class Entry(NamedTuple):
+    time_ns: int
+    fetch: Callable[[int, int], bytes]
+    place: int
+    offset: int
+
+    def read(self) -> bytes:
+        return self.fetch(self.place, self.offset)
+
+
+@dataclass
+class Topic:
+    name: str
+    kind: str
+    """Such as `sensor_msgs/msg/Image`."""
+    encoding: str
+    """`ros1`, `cdr`, or one that is not ROS's."""
+    finders: list[Callable[[], list[Entry]]] = field(default_factory=list)
+    _entries: list[Entry] | None = None
+
+    @property
+    def entries(self) -> list[Entry]:
+        """In the order in which they were recorded. They are looked up when they are first needed."""
+        if self._entries is None:
+            self._entries = sorted(
+                (each for find in self.finders for each in find()), key=lambda e: e.time_ns
+            )
+        return self._entries
+
+
+def storage_files(folder: Path) -> list[Path]:
+    """The files of a bag that is a folder, in their order."""
+    with reading(folder):
+        found = (path for path in folder.iterdir() if path.name.lower().endswith(_STORAGE))
+        return sorted((path for path in found if not path.name.startswith(".")), key=natural_order)
+
+
+class Bag:
+    """The topics of one file, or of all files in a rosbag2 folder."""
+
+    def __init__(self, path: Path, files: ExitStack, progress: Progress) -> None:
+        self.topics: dict[str, Topic] = {}
+        self._files, self._progress = files, progress
+        # Shared by all files, so that a bag of many parts needs no more memory than one.
+        self._chunk = lru_cache(maxsize=2)(lambda read, source, place: read(source, place))
+        files.callback(self._chunk.cache_clear)
+        for part in _parts(path) if path.is_dir() else [path]:
+            with reading(part):
+                name = part.name.lower().removesuffix(".zstd")
+                plain = self._unpacked(part) if part.suffix.lower() == ".zstd" else part
+                if not plain.stat().st_size:
+                    raise Damage("it is empty")
+                {".bag": self._ros1, ".db3": self._sqlite, ".mcap": self._mcap}[Path(name).suffix](plain)
+
+    def _add(self, name: str, kind: str, encoding: str, find: Callable[[], list[Entry]]) -> None:
+        kind = kind if "/msg/" in kind else kind.replace("/", "/msg/")
+        topic = self.topics.setdefault(name, Topic(name, kind, encoding))
+        if (topic.kind, topic.encoding) == (kind, encoding):
+            topic.finders.append(find)
+
+    def _unpacked(self, path: Path) -> Path:
+        folder = Path(self._files.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+        limit = min(_MOST_GROWTH * path.stat().st_size + _BLOCK_BYTES, disk_usage(folder).free // 2)
+        with path.open("rb") as packed, (folder / path.stem).open("wb") as plain:
+            for block in _blocks(packed):
+                self._progress.report(packed.tell() / path.stat().st_size, f"Unpacking {path.name}")
+                if plain.write(block) and plain.tell() > limit:
+                    raise Damage(
+                        f"it unpacks to more than {limit >> 20} MiB. Unpack it with zstd, and open that"
+                    )
+        return folder / path.stem
+
+    def _ros1(self, path: Path) -> None:
+        from rosbags.rosbag1 import Reader
+
+        source = self._files.enter_context(closing(PieceReader(path)))
+        if source.read(0, 13) != b"#ROSBAG V2.0\n":
+            raise Damage("it does not begin as a ROS 1 bag of version 2.0 does")
+        try:
+            with Reader(path) as bag:
+                spans = {place: (chunk.datapos, chunk.datasize) for place, chunk in bag.chunks.items()}
+                found = [(each.topic, each.msgtype, bag.indexes[each.id]) for each in bag.connections]
+        except Exception as error:  # rosbags also lets errors of assertions and of `struct` out
+            cause = (str(error) or type(error).__name__)[:80]
+            raise Damage(
+                f"it is cut short or damaged ({cause}). `rosbag reindex` repairs a cut bag"
+            ) from None
+
+        def fetch(place: int, offset: int) -> bytes:
+            fields = Fields(memoryview(self._chunk(_ros1_chunk, source, spans[place]))[offset:])
+            while True:  # a connection's record may stand before the message
+                header, data = fields.take(fields.number(4)), fields.take(fields.number(4))
+                if b"\4\0\0\0op=\2" in bytes(header):
+                    return bytes(data)
+
+        def entries(index: list[Any]) -> list[Entry]:
+            return [Entry(each.time, fetch, each.chunk_pos, each.offset) for each in index]
+
+        for name, kind, index in found:
+            self._add(name, kind, "ros1", partial(entries, index))
+
+    def _sqlite(self, path: Path) -> None:
+        def ask(query: str, *values: int) -> list[Any]:
+            try:
+                return database.execute(query, values).fetchall()
+            except sqlite3.DataError:
+                raise Damage(f"a message passes the limit of {LARGEST_PIECE_BYTES >> 20} MiB") from None
+            except sqlite3.Error as error:
+                raise Damage(f"it is cut short, damaged or not a rosbag2 database ({error})") from None
+
+        def fetch(row: int, _: int) -> bytes:
+            ((data,),) = ask("SELECT CAST(data AS BLOB) FROM messages WHERE id = ?", row) or [(b"",)]
+            return _unpack(data or b"")
+
+        def entries(topic: int) -> list[Entry]:
+            rows = ask("SELECT CAST(timestamp AS INTEGER), id FROM messages WHERE topic_id = ?", topic)
+            return [Entry(time_ns or 0, fetch, row, 0) for time_ns, row in rows]
+
+        path.open("rb").close()  # SQLite would not say why it cannot
+        # A recorder that was killed leaves its last messages in a log, which an immutable database ignores.
+        mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+        uri = (
+            path.absolute()
+            .as_uri()
+            .replace("file://", "file:////" if path.drive[:2] == "\\\\" else "file://")
+        )
+        database = sqlite3.connect(f"{uri}?{mode}", uri=True, check_same_thread=False)
+        self._files.callback(database.close)
+        database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, LARGEST_PIECE_BYTES)
+        for number, *names in ask("SELECT id, name, type, serialization_format FROM topics"):
+            name, kind, encoding = map(str, names)
+            self._add(name, kind, encoding, partial(entries, number))
+
+    def _mcap(self, path: Path) -> None:
+        source = self._files.enter_context(closing(PieceReader(path)))
+        index = McapIndex(source, self._progress)
+
+        def fetch(chunk: int, offset: int) -> bytes:
+            if chunk:
+                fields = Fields(memoryview(self._chunk(_mcap_chunk, source, chunk))[offset:])
+                body = fields.take(fields.unpack(RECORD)[1])
+            else:
+                body = memoryview(body_at(source, offset))
+            return _unpack(bytes(body[MESSAGE.size :]))
+
+        def entries(channel: int) -> list[Entry]:
+            return [Entry(time_ns, fetch, chunk, offset) for time_ns, chunk, offset in index.places(channel)]
+
+        for channel, (schema, name, encoding) in index.channels.items():
+            self._add(name, index.schemas.get(schema, ""), encoding, partial(entries, channel))
+
+
+def _parts(folder: Path) -> list[Path]:
+    """Those that rosbag2's metadata names, so that a missing one is noticed. Without it, all that are there."""
+    import yaml
+
+    with suppress(FileError, yaml.YAMLError, KeyError, TypeError, RecursionError):
+        listed = yaml.load(read_typed_text(folder / "metadata.yaml", 16 << 20), yaml.BaseLoader)
+        parts = [
+            folder / Path(name).name for name in listed["rosbag2_bagfile_information"]["relative_file_paths"]
+        ]
+        if parts and all(part.name.lower().endswith(_STORAGE) for part in parts):
+            return parts
+    return storage_files(folder)
+
+
+def _mcap_chunk(source: PieceReader, offset: int) -> bytes:
+    return body_at(source, offset, unpack=True)
+
+
+def _ros1_chunk(source: PieceReader, span: tuple[int, int]) -> bytes:
+    check_bytes(span[1])
+    return _unpack(source.read(*span))
+
+
+def _unpack(data: bytes) -> bytes:
+    """No record or message begins like a packed stream, so what doesn't is taken as it is."""
+    if not data.startswith((_ZSTD, _LZ4, _BZ2)):
+        return data
+    plain = io.BytesIO()
+    for block in _blocks(io.BytesIO(data)):
+        check_bytes(plain.tell() + len(block))
+        plain.write(block)
+    return plain.getvalue()
+
+
+def _blocks(packed: IO[bytes]) -> Iterator[bytes]:
+    magic = packed.read(4)
+    packed.seek(0)
+    try:
+        if magic.startswith((_LZ4, _BZ2)):
+            stream: Any = lz4.frame.LZ4FrameFile(packed) if magic == _LZ4 else bz2.BZ2File(packed)
+        else:
+            import zstandard
+
+            stream = zstandard.ZstdDecompressor().stream_reader(
+                packed, read_across_frames=True, closefd=False
+            )
+        yield from iter(partial(stream.read, _BLOCK_BYTES), b"")
+    except ImportError:
+        raise Damage("it is packed with zstd. Install the Python package zstandard") from None
+    except Exception:  # each of the three has its own errors
+        raise Damage("packed data in it is damaged or cut short") from None

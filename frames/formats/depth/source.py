@@ -1,0 +1,136 @@
+"""What the readers of depth files share: the user's choices, the limits, and the way from stored values to a frame."""
+
+from __future__ import annotations
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._errors import FileError, UsageError
+from ..._files import Damage, file_error
+from ..._frame import Array, Frame
+from ..._lens import Lens
+from ..export.facts import frame_from
+
+MOST_PIXELS = 4096 * 2160
+LARGEST_PIECE_BYTES = 256 << 20
+"""No more than this is unpacked into memory at once."""
+
+_MM_PER_UNIT = {"um": 0.001, "µm": 0.001, "mm": 1.0, "cm": 10.0, "m": 1000.0}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user says about a file, in the options of its address. None leaves it to the file."""
+
+    topic: str | None = None
+    camera_info: str | None = None
+    step_mm: float | None = None
+    """The length that a stored 1 stands for."""
+    channel: str | None = None
+    """ "z" or "distance"."""
+    scale_lens: bool = False
+
+    @staticmethod
+    def parse_unit(text: str) -> float:
+        """Millimetres, from text such as `mm`, `0.25mm` or `1/5000m`."""
+        match = re.fullmatch(r"(\d*\.?\d+)?(?:/(\d*\.?\d+))?([uµmc]?m)", text.lower().replace(" ", ""))
+        divisor = float(match[2] or 1) if match else 0
+        step_mm = float(match[1] or 1) / divisor * _MM_PER_UNIT[match[3]] if match and divisor else 0
+        if not 1e-4 <= step_mm <= 1000:
+            raise UsageError(
+                f"The unit {text!r} is not a length up to 1 m. Write it like mm, m, 0.25mm or 1/5000m."
+            )
+        return step_mm
+
+
+class DepthReader(ABC):
+    """A file's frames by their index, for one thread at a time."""
+
+    title: str
+    count: int
+
+    def __init__(self, path: Path, choices: Choices) -> None:
+        self.path, self.choices = path, choices
+        self.notes: dict[str, str] = {}
+        """What the user must be told, by subject. Reading a frame may add to it."""
+        self.details: dict[str, str] = {}
+        self.topics: list[str] = []
+        """The depth topics to choose from."""
+
+    @abstractmethod
+    def frame_at(self, index: int) -> Frame:
+        """Raises FileError."""
+
+    @abstractmethod
+    def time_at(self, index: int) -> float:
+        """Seconds from the first frame to this one."""
+
+    def close(self) -> None:  # noqa: B027
+        """For a reader that keeps a file open."""
+
+    def depth_frame(
+        self,
+        stored: Array,
+        facts: Mapping[str, Any],
+        step_mm: float | None = None,
+        lens: Lens | None = None,
+        channel: str = "z",
+    ) -> Frame:
+        """Another program's depth image. `step_mm` is the unit that its format states, if it states one."""
+        channel, step_mm = self.choices.channel or channel, self.choices.step_mm or step_mm
+        if step_mm is None and stored.dtype.kind == "f":
+            raise UsageError(
+                f"{self.path} holds fractions, and does not say their unit. Add ?unit=m or ?unit=mm to its address."
+            )
+        if step_mm is None:
+            facts = {**facts, "unit_assumed": True}
+            self.notes["unit"] = (
+                f"{self.path.name} does not say its unit, so its values are taken as millimetres. "
+                "Add ?unit=mm to its address to confirm that, or another unit such as ?unit=0.25mm."
+            )
+        self.details["Unit"] = "1 mm, assumed" if step_mm is None else f"{step_mm:g} mm"
+        self.details["Depth"] = "z, along the optical axis" if channel == "z" else "radial distance"
+        with np.errstate(all="ignore"):
+            exact = stored.dtype == np.uint16 and step_mm in (None, 1)
+            values = stored if exact else (stored * np.float64(step_mm or 1)).astype(np.float32)
+            valid = np.isfinite(values) & (values > 0)
+        if channel == "distance" and stored.dtype == np.uint16:
+            valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel
+        return frame_from({channel: values}, valid, facts, lens)
+
+
+def check_pixels(*sides: int) -> None:
+    if min(sides, default=0) < 1 or math.prod(sides) > MOST_PIXELS:
+        size = "×".join(map(str, reversed(sides)))
+        raise Damage(f"an image claims {size} pixels, and the limits are 1 and 4096×2160")
+
+
+def check_bytes(size: int) -> None:
+    if size > LARGEST_PIECE_BYTES:
+        raise Damage(f"a part of it unpacks to more than the limit of {LARGEST_PIECE_BYTES >> 20} MiB")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Puts what goes wrong with a file into the user's words."""
+    try:
+        yield
+    except Damage as damage:
+        raise FileError(f"Cannot read {path}: {damage}.") from None
+    except OSError as error:
+        raise file_error("read", path, error) from error
+
+
+def natural_order(path: Path) -> list[tuple[str, int]]:
+    """A key that sorts `9.png` before `10.png`, and times such as `5.25.png` before `5.5.png`."""
+    stem = re.sub(r"(?<=\d\.)\d+$", lambda fraction: fraction[0].ljust(9, "0"), path.stem.lower())
+    parts = [(text, int(number or -1)) for text, number in re.findall(r"(\D*)(\d*)", stem)]
+    return [*parts, (path.name, 0)]

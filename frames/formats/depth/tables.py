@@ -1,0 +1,246 @@
+"""Our .npz and .csv exports as frames again. Nothing in an .npz is ever unpickled."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import struct
+import zipfile
+import zlib
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from ..._errors import UsageError
+from ..._files import Damage, PieceReader, read_typed_text
+from ..._frame import Array, Frame, Reason
+from ..._lens import Lens
+from ..export.facts import VERSION_KEY, check_version, frame_from
+from .source import LARGEST_PIECE_BYTES, MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
+
+_LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")
+_DEPTH_NAMES = ("distance", "z", "depth")
+
+
+class _Member:
+    """One array of an .npz. One that is stored plainly stays on the disk, so that it may be larger than memory."""
+
+    def __init__(self, archive: zipfile.ZipFile, info: zipfile.ZipInfo, source: PieceReader) -> None:
+        with archive.open(info) as stream:
+            first = np.lib.format.read_magic(stream) == (1, 0)
+            header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+            self.shape, self._fortran, self.dtype = header(stream)
+            self._start = stream.tell()
+        if self.dtype.kind not in "biufU" or not self.dtype.itemsize:
+            raise Damage(f"its {info.filename} holds Python objects or records, which are never loaded")
+        if min(self.shape, default=0) < 0 or self._start + self.nbytes > info.file_size:
+            raise Damage(f"its {info.filename} is cut short")
+        self.on_disk = info.compress_type == zipfile.ZIP_STORED and not self._fortran and len(self.shape) > 1
+        self._archive, self._info, self._source = archive, info, source
+        self._whole: Array | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return int(math.prod(self.shape) * self.dtype.itemsize)
+
+    def whole(self) -> Array:
+        if self._whole is None:
+            check_bytes(self.nbytes)
+            with self._archive.open(self._info) as stream:
+                values = np.frombuffer(stream.read(self._start + self.nbytes), self.dtype, offset=self._start)
+            self._whole = values.reshape(self.shape, order="F" if self._fortran else "C")
+        return self._whole
+
+    def __getitem__(self, index: int) -> Array:
+        if self.on_disk:
+            check_bytes(size := self.nbytes // self.shape[0])
+            local = self._info.header_offset
+            start = local + 30 + sum(struct.unpack("<HH", self._source.read(local + 26, 4))) + self._start
+            values = np.frombuffer(self._source.read(start + index * size, size), self.dtype)
+            return values.reshape(self.shape[1:]).astype(self.dtype.newbyteorder("="))
+        return np.array(self.whole()[index], self.dtype.newbyteorder("="), order="C")
+
+
+_ZIP_ERRORS = (
+    *(zipfile.BadZipFile, zlib.error, struct.error, TokenError, SyntaxError, EOFError),
+    *(ValueError, KeyError, IndexError, TypeError, RuntimeError),
+)
+
+
+class NpzReader(DepthReader):
+    title = "Exported arrays"
+
+    def __init__(self, path: Path, choices: Choices) -> None:
+        super().__init__(path, choices)
+        self._lens = lru_cache(maxsize=2)(self._read_lens)
+        with ExitStack() as files, reading(path):
+            source = files.enter_context(closing(PieceReader(path)))
+            try:
+                archive = files.enter_context(zipfile.ZipFile(path))
+                listed = [each for each in archive.infolist() if each.filename.endswith(".npy")]
+                if any(
+                    each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in listed
+                ):
+                    raise Damage("it is packed in a way that NumPy does not use")
+                self._arrays = {each.filename[:-4]: _Member(archive, each, source) for each in listed}
+                check_bytes(sum(each.nbytes for each in self._arrays.values() if not each.on_disk))
+                self._survey()
+            except UsageError:
+                raise
+            except _ZIP_ERRORS:
+                raise Damage("it is cut short, damaged or not an .npz file") from None
+            self.frame_at(0)
+            self._files = files.pop_all()
+
+    def _survey(self) -> None:
+        arrays = self._arrays
+        self._ours = {"valid", "counter", "timestamp_us"} <= set(arrays)
+        if VERSION_KEY in arrays:
+            check_version({VERSION_KEY: arrays[VERSION_KEY].whole().item()})
+        if self._ours and self.choices != Choices():
+            raise UsageError(f"{self.path} says its own unit and channel. Leave out the options.")
+        self._main = "valid" if self._ours else next((name for name in _DEPTH_NAMES if name in arrays), "")
+        if (
+            not self._main
+            or len(arrays[self._main].shape) not in (2, 3)
+            or arrays[self._main].dtype.kind == "U"
+        ):
+            raise Damage(
+                f"it has no image named distance, z or depth. It has: {', '.join(arrays)[:200] or 'nothing'}"
+            )
+        whole = arrays[self._main].shape
+        self._single = len(whole) == 2 and not self._ours
+        self.count, self._shape = (1, whole) if self._single else (whole[0], whole[1:])
+        check_pixels(*self._shape)
+        if not self.count:
+            raise Damage("it holds no frames")
+        fitting = {n: each for n, each in arrays.items() if not _LENS_ARRAYS.fullmatch(n)}
+        self._images = [n for n, each in fitting.items() if each.shape == whole and each.dtype.kind != "U"]
+        self._columns = {n: each.whole() for n, each in fitting.items() if each.shape == (self.count,)}
+        clock = self._columns.get("host_time_ns", np.zeros(1))
+        times = clock / 1e9 if clock.any() else self._columns.get("timestamp_us", np.zeros(1)) / 1e6
+        self._times_s = np.nan_to_num(times - times[0]) if times.any() else None
+
+    def time_at(self, index: int) -> float:
+        return index / 10 if self._times_s is None else float(self._times_s[index])
+
+    def frame_at(self, index: int) -> Frame:
+        with reading(self.path):
+            try:
+                return self._frame(index)
+            except UsageError:
+                raise
+            except _ZIP_ERRORS:
+                raise Damage(f"frame {index + 1} is damaged") from None
+
+    def _frame(self, index: int) -> Frame:
+        arrays = self._arrays
+        images: dict[str, Any] = {
+            n: arrays[n].whole() if self._single else arrays[n][index] for n in self._images
+        }
+        if not self._ours:
+            channel = "distance" if self._main == "distance" else "z"
+            frame = self.depth_frame(images[self._main], {"counter": index}, channel=channel)
+            amplitude = {"amplitude": images["amplitude"]} if "amplitude" in images else {}
+            reason = np.where(images.get("valid", True), frame.reason, np.uint8(Reason.NO_RETURN))
+            return replace(frame, channels={**frame.channels, **amplitude}, reason=reason)
+        facts = {name: column[index].item() for name, column in self._columns.items()}
+        units = {name: str(facts.pop(f"{name}_unit")) for name in images if f"{name}_unit" in facts}
+        valid, reason = images.pop("valid").astype(bool), images.pop("reason", None)
+        if (colour := arrays.get("colour")) and len(colour.shape) == 4 and facts.get("has_colour", True):
+            images["colour"] = colour[index].astype(np.uint8)
+        which = int(facts.get("rays_index", -1))
+        frame = frame_from(images, valid, facts, self._lens(which) if which >= 0 else None, units)
+        if reason is None:
+            return frame
+        # `valid` decides, since a user may have changed it.
+        known = ~valid & (reason > 0) & (reason <= max(Reason))
+        return replace(frame, reason=np.where(known, reason, frame.reason).astype(np.uint8))
+
+    def _read_lens(self, which: int) -> Lens:
+        source, detail, approximate = (
+            self._arrays[f"lens_{name}"][which].item() for name in ("source", "detail", "approximate")
+        )
+        if self._arrays["rays"].shape[1:] != (*self._shape, 3):
+            raise Damage("its rays have another size than its images")
+        try:
+            return Lens(self._arrays["rays"][which], source, str(detail), approximate)
+        except UsageError:
+            raise Damage("the lens in it is damaged") from None
+
+    def close(self) -> None:
+        self._files.close()
+
+
+class CsvReader(DepthReader):
+    title = "Exported table"
+
+    def __init__(self, path: Path, choices: Choices) -> None:
+        super().__init__(path, choices)
+        head, _, body = read_typed_text(path, LARGEST_PIECE_BYTES // 4).partition("\n")
+        names = head.split(",")
+        with reading(path):
+            if not head.startswith(
+                ("frame,counter,timestamp_us,row,column,", "frame,counter,timestamp_us,point,")
+            ):
+                raise Damage("only the tables that ToF Studio exported open here")
+            try:
+                layout = [
+                    (n, "i8" if n in ("counter", "timestamp_us", "host_time_ns") else "f8") for n in names
+                ]
+                if not body.strip() or "valid" not in names or not body.endswith("\n"):
+                    raise ValueError
+                filled = re.sub(r",(?=[,\n])", ",nan", body)
+                rows = np.loadtxt(io.BytesIO(filled.encode()), layout, delimiter=",", comments=None, ndmin=1)
+                places = ["row", "column"] if "row" in names else ["point"]
+                shape = [int(rows[name].max()) + 1 for name in places]
+                if not 0 < math.prod(shape) <= MOST_PIXELS:
+                    raise ValueError
+                self._rows = rows.reshape(-1, *shape)
+                if any((self._rows[n] != at).any() for n, at in zip(places, np.indices(shape), strict=True)):
+                    raise ValueError
+            except (ValueError, OverflowError):
+                raise Damage("it is cut short, or its rows were changed") from None
+        self._channels, self._rest = (
+            names[3 + len(places) : names.index("valid")],
+            names[names.index("valid") :],
+        )
+        self.count = len(self._rows)
+        self.frame_at(0)
+
+    def time_at(self, index: int) -> float:
+        clock, per_s = ("host_time_ns", 1e9) if "host_time_ns" in self._rest else ("timestamp_us", 1e6)
+        return (int(self._rows[clock][index].flat[0]) - int(self._rows[clock].flat[0])) / per_s
+
+    def frame_at(self, index: int) -> Frame:
+        rows, channels, units = self._rows[index], {}, {}
+        for heading in self._channels:
+            name, unit = (
+                match.groups() if (match := re.fullmatch(r"(.+)_(mm|c|px)", heading)) else (heading, "")
+            )
+            channels[name] = rows[heading].astype(np.float32)
+            if unit == "px" or (unit == "c" and name != "temperature"):
+                units[name] = "°C" if unit == "c" else unit
+        stacks = {"colour": ("red", "green", "blue"), "rays": ("ray_x", "ray_y", "ray_z", "lens_approximate")}
+        found: dict[str, Any] = {
+            name: np.stack([rows[part] for part in parts], axis=-1)
+            for name, parts in stacks.items()
+            if set(parts) <= set(self._rest)
+        }
+        if "colour" in found and np.isfinite(found["colour"]).all():
+            channels["colour"] = found["colour"].astype(np.uint8)
+        lens = None
+        if (rays := found.get("rays")) is not None and rows.ndim == 2 and (rays[..., 2] > 0).any():
+            lens = Lens(
+                rays[..., :3], "file", self.path.name.encode(errors="replace").decode(), rays[0, 0, 3] != 0
+            )
+        constant = {"counter", "timestamp_us", *self._rest} - {
+            part for parts in stacks.values() for part in parts
+        }
+        return frame_from(channels, rows["valid"] == 1, {n: rows[n].flat[0] for n in constant}, lens, units)

@@ -1,0 +1,340 @@
+"""Other programs' depth files. rosbags, the mcap library, OpenCV and tifffile write what we read."""
+
+import struct
+import tracemalloc
+import zipfile
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+import tifffile
+import zstandard
+from mcap.writer import CompressionType, IndexType
+from mcap.writer import Writer as McapWriter
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+
+from tofstudio import devices, frames, tasks
+
+ROS1, ROS2 = get_typestore(Stores.ROS1_NOETIC), get_typestore(Stores.ROS2_HUMBLE)
+DEPTH = np.random.default_rng(1).integers(500, 4000, (12, 16)).astype(np.uint16)
+DEPTH[2, 3:7] = 0
+K = np.array([[20.0, 0, 7.2], [0, 21, 5.9], [0, 0, 1]])
+D = np.array([-0.1, 0.02, 0.001, -0.002, 0.0])
+TOPIC, INFO = "/cam/depth/image_raw", "/cam/depth/camera_info"
+
+
+def message(store, kind, **fields):
+    stamp = store.types["builtin_interfaces/msg/Time"](7, 5000)
+    header = store.types["std_msgs/msg/Header"](*[0] * (store is ROS1), stamp, "")
+    return store.types[f"sensor_msgs/msg/{kind}"](header, **fields)
+
+
+def image(values, encoding="16UC1", store=ROS2, padding=0):
+    rows = np.pad(values.view(np.uint8).reshape(len(values), -1), ((0, 0), (0, padding)))
+    size = {"height": values.shape[0], "width": values.shape[1], "step": rows.shape[1]}
+    big = values.dtype.byteorder == ">"
+    return message(store, "Image", encoding=encoding, is_bigendian=big, data=rows.ravel(), **size)
+
+
+def packed(text, data):
+    return message(ROS2, "CompressedImage", format=text, data=np.frombuffer(data, np.uint8))
+
+
+def info(store=ROS2, k=K, size=(12, 16), binning=0, p=None):
+    matrices = {"d": D, "k": k.ravel(), "r": np.zeros(9), "p": np.zeros(12) if p is None else p.ravel()}
+    fields = {name.upper() if store is ROS1 else name: value for name, value in matrices.items()}
+    fields |= {"binning_x": binning, "binning_y": binning, "height": size[0], "width": size[1]}
+    roi = store.types["sensor_msgs/msg/RegionOfInterest"](0, 0, 0, 0, False)
+    return message(store, "CameraInfo", distortion_model="plumb_bob", roi=roi, **fields)
+
+
+def bag(path, *messages, compression=None, storage=rosbag2.StoragePlugin.SQLITE3):
+    old = path.suffix == ".bag"
+    store = ROS1 if old else ROS2
+    writer = rosbag1.Writer(path) if old else rosbag2.Writer(path, version=9, storage_plugin=storage)
+    if compression:
+        writer.set_compression(*compression)
+    with writer:
+        links = {}
+        for number, (topic, each) in enumerate(messages):
+            if topic not in links:
+                links[topic] = writer.add_connection(topic, each.__msgtype__, typestore=store)
+            data = (store.serialize_ros1 if old else store.serialize_cdr)(each, each.__msgtype__)
+            writer.write(links[topic], (number + 1) * 10**8, data)
+    return path
+
+
+def plain_mcap(path, datas, encoding="ros1", **options):
+    with path.open("wb") as stream:
+        writer = McapWriter(stream, **options)
+        writer.start(profile="")
+        channel = writer.register_channel(
+            TOPIC, encoding, writer.register_schema("sensor_msgs/Image", "ros1msg", b"")
+        )
+        for number, data in enumerate(datas):
+            writer.add_message(channel, number * 10**8, data, 0)
+        writer.finish()
+    return path
+
+
+def ros1_bytes(values):
+    return bytes(ROS1.serialize_ros1(image(values, store=ROS1), "sensor_msgs/msg/Image"))
+
+
+def read(address):
+    with devices.open(address) as device:
+        return list(device.playback)
+
+
+def by_opencv(k=K, d=D):
+    pixels = np.indices(DEPTH.shape)[::-1].reshape(2, -1).T.astype(float)
+    slopes = cv2.undistortPoints(pixels[:, None], k, d).reshape(*DEPTH.shape, 2)
+    return np.dstack([slopes, np.ones(DEPTH.shape)]) * DEPTH[..., None]
+
+
+ZSTD = rosbag2.CompressionFormat.ZSTD
+
+
+@pytest.mark.parametrize(
+    ("name", "inside", "options"),
+    [
+        ("a.bag", "", {}),
+        ("a.bag", "", {"compression": [rosbag1.Writer.CompressionFormat.BZ2]}),
+        ("a.bag", "", {"compression": [rosbag1.Writer.CompressionFormat.LZ4]}),
+        ("run", "", {}),
+        ("run", "run.db3", {}),
+        ("run", "", {"compression": [rosbag2.CompressionMode.FILE, ZSTD]}),
+        ("run", "", {"compression": [rosbag2.CompressionMode.MESSAGE, ZSTD]}),
+        ("run", "", {"storage": rosbag2.StoragePlugin.MCAP}),
+    ],
+)
+def test_each_container_gives_the_points_that_opencv_does(tmp_path, name, inside, options):
+    store = ROS1 if name.endswith(".bag") else ROS2
+    images = [(TOPIC, image(DEPTH * n, store=store)) for n in (1, 2, 3)]
+    (tmp_path / "made").mkdir()
+    bag(tmp_path / "made" / name, (INFO, info(store)), *images, **options)
+    folder = (tmp_path / "made").rename(tmp_path / "50% #ü")
+    with devices.open(folder / name / inside) as device:
+        last, first = device.playback[2], device.playback[0]
+        assert device.playback.time_at(2) == pytest.approx(0.2)
+    assert (last["z"] == DEPTH * 3).all() and (first["valid"] == (DEPTH > 0)).all()
+    assert (first.timestamp_us, first.host_time_ns) == (7_000_005, 2 * 10**8)
+    assert frames.points_mm(first) == pytest.approx(by_opencv(), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"compression": CompressionType.LZ4, "chunk_size": 100},
+        {"use_chunking": False},
+        {"index_types": IndexType.NONE, "repeat_channels": False, "repeat_schemas": False},
+        {"index_types": IndexType.CHUNK},
+    ],
+)
+def test_an_mcap_of_any_profile_and_layout_opens(tmp_path, options):
+    found = read(plain_mcap(tmp_path / "a.mcap", [ros1_bytes(DEPTH + n) for n in range(3)], **options))
+    assert [frame["z"][0, 0] - DEPTH[0, 0] for frame in found] == [0, 1, 2]
+
+
+def png(values):
+    return cv2.imencode(".png", values)[1].tobytes()
+
+
+def test_each_encoding_gives_millimetres(tmp_path):
+    metres = np.where(DEPTH, DEPTH / 1000, np.nan).astype(np.float32)
+    a, b = 100.0 * 101, 1 - 100.0 * 101 / 10  # image_transport's defaults
+    inverse = np.nan_to_num(a / metres + b).round().astype(np.uint16)
+    kinds = [
+        image(metres, "32FC1"),
+        image(DEPTH.astype(">u2"), padding=6),
+        packed("16UC1; compressedDepth png", bytes(12) + png(DEPTH)),
+        packed("32FC1; compressedDepth", struct.pack("<iff", 0, a, b) + png(inverse)),
+    ]
+    path = bag(tmp_path / "run", *((f"/depth{n}", each) for n, each in enumerate(kinds)))
+    for number in range(len(kinds)):
+        (frame,) = read(f"{path}?topic=/depth{number}")
+        assert (frame["valid"] == (DEPTH > 0)).all()
+        assert np.nan_to_num(frame["z"]) == pytest.approx(DEPTH, abs=1 if number == 3 else 0.001)
+
+
+def test_rvl_as_worked_out_by_hand(tmp_path):
+    # 1 zero, 2 values: +1000 (2000 = octal 3720, lowest digit first) and -1. Then 2 zeros, 1 value: +2.
+    data = bytes(12) + struct.pack("<4I", 3, 2, 0x128AF312, 0x14000000)
+    (frame,) = read(bag(tmp_path / "run", (TOPIC, packed("16UC1; compressedDepth rvl", data))))
+    assert frame["z"].tolist() == [[0, 1000, 999], [0, 0, 1001]]
+    with pytest.raises(devices.FileError, match="RVL image is cut short"):
+        read(bag(tmp_path / "cut", (TOPIC, packed("16UC1; compressedDepth rvl", data[:-4]))))
+
+
+def test_the_depth_topic_is_found_among_others_and_can_be_chosen(tmp_path):
+    names = ["/cam/ir/image_raw", "/cam/aligned_depth_to_color/image_raw", TOPIC]
+    path = bag(tmp_path / "run", *((name, image(DEPTH + n)) for n, name in enumerate(names)))
+    with devices.open(path) as device:
+        assert device.info.details["Depth topics"] == f"{TOPIC}, {names[1]}"
+    with devices.open(f"{path}?topic={names[1]}") as device:
+        assert (read(Path(device.address))[0]["z"] == DEPTH + 1).all()
+    with pytest.raises(devices.UsageError, match=f"Choose from: {TOPIC}"):
+        read(f"{path}?topic=/none")
+
+
+@pytest.mark.parametrize("each", [image(DEPTH.astype(np.uint8), "mono8"), image(DEPTH, "mono16"), info()])
+def test_a_bag_without_depth_says_what_it_holds(tmp_path, each):
+    with pytest.raises(devices.FileError, match=r"no depth topic.*It holds /cam/ir/x"):
+        read(bag(tmp_path / "run", ("/cam/ir/x", each)))
+
+
+def test_the_colour_cameras_lens_is_not_taken_unasked(tmp_path):
+    path = bag(tmp_path / "run", (TOPIC, image(DEPTH)), ("/cam/color/camera_info", info()))
+    with pytest.raises(devices.UsageError, match="without a lens"):
+        frames.points_mm(read(path)[0])
+    assert frames.can_make_points(read(f"{path}?camera_info=/cam/color/camera_info")[0])
+
+
+def test_camera_info_is_applied_to_the_image_as_it_was_sent(tmp_path):
+    double = K * [[2], [2], [1]] + [[0, 0, 0.5], [0, 0, 0.5], [0, 0, 0]]
+    binned = bag(tmp_path / "binned", (TOPIC, image(DEPTH)), (INFO, info(k=double, size=(24, 32), binning=2)))
+    other = bag(tmp_path / "other", (TOPIC, image(DEPTH)), (INFO, info(k=double, size=(24, 32))))
+    assert not frames.can_make_points(read(other)[0])
+    for address in (binned, f"{other}?scale_lens=yes"):
+        assert frames.points_mm(read(address)[0]) == pytest.approx(by_opencv(), abs=0.05)
+    projection = info(k=double, p=np.column_stack([K, np.zeros(3)]))
+    rectified = bag(tmp_path / "rect", ("/cam/depth/image_rect_raw", image(DEPTH)), (INFO, projection))
+    assert frames.points_mm(read(rectified)[0]) == pytest.approx(by_opencv(d=None), abs=0.05)
+
+
+def test_the_unit_that_realsense_appends_to_an_image_is_used(tmp_path):
+    (frame,) = read(plain_mcap(tmp_path / "a.mcap", [ros1_bytes(DEPTH) + struct.pack("<f", 0.00025)]))
+    assert (frame["z"] == DEPTH / 4).all()
+
+
+def test_a_pictures_unit_is_never_assumed_silently(tmp_path, caplog):
+    cv2.imwrite(str(tmp_path / "a.png"), DEPTH)
+    assert (read(f"{tmp_path}/a.png?unit=1/5000m")[0]["z"] == np.float32(DEPTH / 5)).all()
+    assert not caplog.text
+    assert (read(tmp_path / "a.png")[0]["z"] == DEPTH).all()
+    assert "taken as millimetres" in caplog.text
+    tifffile.imwrite(tmp_path / "a.tif", np.float32(DEPTH / 1000))
+    for options, cause in (
+        ("", "does not say their unit"),
+        ("?unit=ft", "not a length"),
+        ("?unti=m", "unknown"),
+    ):
+        with pytest.raises(devices.UsageError, match=cause):
+            read(f"{tmp_path}/a.tif{options}")
+    assert read(f"{tmp_path}/a.tif?unit=m")[0]["z"] == pytest.approx(DEPTH, abs=0.001)
+
+
+@pytest.mark.parametrize("names", [("d9.png", "D10.PNG", "d100.tif"), ("5.25.png", "5.5.png", "10.0.png")])
+def test_a_folder_plays_in_natural_order(tmp_path, names):
+    (folder := tmp_path / "shots").mkdir()
+    for number, name in enumerate(names):
+        cv2.imwrite(str(folder / name), DEPTH + number)
+    assert [frame["z"][0, 0] - DEPTH[0, 0] for frame in read(folder)] == [0, 1, 2]
+    cv2.imwrite(str(folder / "z.png"), DEPTH[:6])
+    with pytest.raises(devices.FileError, match=r"16×12.*z.png has 16×6"):
+        read(folder)
+
+
+def test_the_pages_of_a_tiff_are_frames(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tiff", np.array([DEPTH, DEPTH + 1]), byteorder=">")
+    assert (read(tmp_path / "a.tiff")[1]["z"] == DEPTH + 1).all()
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"), [(DEPTH.astype(np.uint8), "8-bit"), (np.dstack([DEPTH] * 3), "colour picture")]
+)
+def test_a_picture_without_depth_is_refused(tmp_path, values, cause):
+    cv2.imwrite(str(tmp_path / "a.png"), values)
+    with pytest.raises(devices.FileError, match=cause):
+        read(tmp_path / "a.png")
+
+
+def test_cut_files_name_the_cause(tmp_path):
+    cv2.imwrite(str(tmp_path / "a.png"), DEPTH)
+    tifffile.imwrite(tmp_path / "a.tif", DEPTH)
+    np.savez(tmp_path / "a.npz", z=DEPTH)
+    files = [
+        *tmp_path.glob("a.*"),
+        bag(tmp_path / "a.bag", (TOPIC, image(DEPTH, store=ROS1))),
+        bag(tmp_path / "run", (TOPIC, image(DEPTH))) / "run.db3",
+        plain_mcap(tmp_path / "a.mcap", [ros1_bytes(DEPTH)]),
+    ]
+    for path in files:
+        path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+        with pytest.raises(devices.FileError, match="cut"):
+            read(path)
+
+
+class Toucher:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_an_npz_is_never_unpickled(tmp_path):
+    np.savez(tmp_path / "a.npz", z=DEPTH, note=np.array([Toucher(tmp_path / "ran")]))
+    with pytest.raises(devices.FileError, match="Python objects"):
+        read(tmp_path / "a.npz")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_what_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("tofstudio.frames.formats.depth.source.LARGEST_PIECE_BYTES", 1 << 20)
+    monkeypatch.setattr("tofstudio.frames.formats.mcap.records.LARGEST_CHUNK_BYTES", 1 << 20)
+    with (
+        zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_DEFLATED) as archive,
+        archive.open("z.npy", "w") as z,
+    ):
+        np.save(z, np.zeros((2, 1024, 1024), np.uint16))
+    plain_mcap(tmp_path / "chunk.mcap", [bytes(4 << 20)])
+    plain_mcap(tmp_path / "message.mcap", [zstandard.compress(bytes(4 << 20))])
+    cv2.imwrite(str(tmp_path / "a.png"), np.zeros((3000, 3000), np.uint16))
+    for name in ("a.npz", "chunk.mcap", "message.mcap", "a.png"):
+        with pytest.raises(devices.FileError, match="limit"):
+            read(tmp_path / name)
+
+
+def test_a_long_bag_seeks_without_being_loaded(tmp_path):
+    datas = (ros1_bytes(np.full((240, 320), 1000 + n, np.uint16)) for n in range(300))  # 46 MB
+    path = plain_mcap(tmp_path / "a.mcap", datas)
+    devices.open(path).close()  # the imports
+    tracemalloc.start()
+    try:
+        with devices.open(path) as device:
+            assert [device.playback[n]["z"][0, 0] for n in (299, 3, 150)] == [1299, 1003, 1150]
+        assert tracemalloc.get_traced_memory()[1] < 12e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", ["single_depth_color_640x480.bag", "depth_ros2.mcap"])
+def test_a_real_realsense_bag(shared, name):
+    found = read(shared / "data/realsense" / name)
+    assert [(each["valid"].sum(), each["z"][240, 320]) for each in found] == [
+        (286_520, 1536),
+        (286_603, 1540),
+    ]
+    expected = np.array([(320 - 331.388) / 390.431, (240 - 242.187) / 390.431, 1]) * 1536
+    assert frames.points_mm(found[0])[240, 320] == pytest.approx(expected, abs=0.01)
+
+
+def test_real_kinect_pictures_with_their_scaled_calibration(shared):
+    folder = shared / "data/kinect"
+    with devices.open(folder) as device:
+        with pytest.raises(devices.FileError, match=r"1024×1024.*--scale-lens"):
+            tasks.load_lens(device, folder / "calib_ir.yml")
+        tasks.load_lens(device, folder / "calib_ir.yml", scale=True)
+        for frame, valid, axis_mm in zip(device.playback, (97_716, 96_387), (251.3, 250.6), strict=True):
+            assert (frame["valid"].sum(), frame["z"][252, 257], "amplitude" in frame) == (valid, 250, True)
+            board = np.s_[167:297, 151:362]
+            points = frames.points_mm(frame)[board][frame["valid"][board]].astype(float)
+            middle = points.mean(axis=0)
+            normal = np.linalg.eigh(np.cov(points.T))[1][:, 0]
+            assert middle @ normal / normal[2] == pytest.approx(axis_mm, abs=0.1)
+            assert np.degrees(np.arccos(abs(normal[2]))) == pytest.approx(9.4, abs=0.1)
+            assert ((points - middle) @ normal).std() == pytest.approx(0.97, abs=0.02)
