@@ -40,7 +40,7 @@ class Pose:
     def __post_init__(self) -> None:
         for field in fields(self):
             value, limit = getattr(self, field.name), POSE_LIMITS[field.name]
-            if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= limit:
+            if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= limit:
                 raise UsageError(f"{field.name} must be a number from -{limit} to {limit}, not {value!r}.")
             object.__setattr__(self, field.name, float(value) + 0.0)
 

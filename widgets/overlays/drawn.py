@@ -264,7 +264,9 @@ class Segments(RegisterOverlay):
         hovered = None
         if not event.isExit():
             on_edge = self._edge_at(event.pos())
-            self.setCursor(Qt.CursorShape.SizeVerCursor if on_edge else Qt.CursorShape.ArrowCursor)
+            sideways = self._view.canvas.orientation.quarter_turns % 2
+            resizing = Qt.CursorShape.SizeHorCursor if sideways else Qt.CursorShape.SizeVerCursor
+            self.setCursor(resizing if on_edge else Qt.CursorShape.ArrowCursor)
             hovered = next((n for n, (a, b) in enumerate(self.columns()) if a <= event.pos().x() < b), None)
         if hovered != self._hovered:
             self._hovered = hovered

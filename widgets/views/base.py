@@ -249,9 +249,11 @@ def views_for(frame: Frame) -> tuple[ViewKind, ...]:
         return tuple(replace(kind, column=index % 2) for index, kind in enumerate(kinds))
     title = "Depth" if frame.meta.get("lens_unknown") else "Distance"
     kinds.insert(0, ViewKind("distance", title, "image.DistanceView"))
-    columns = math.ceil(len(kinds) / _MOST_ABOVE_ANOTHER)
-    images = (replace(kind, column=index * columns // len(kinds)) for index, kind in enumerate(kinds))
-    return (*images, ViewKind("cloud", "Point cloud", "cloud.CloudView", column=columns))
+    kinds.append(ViewKind("cloud", "Point cloud", "cloud.CloudView"))
+    # The cloud takes the room of two pictures, and has the last column to itself where it can.
+    columns = max(2, math.ceil((len(kinds) + 1) / _MOST_ABOVE_ANOTHER))
+    places = [min(index // _MOST_ABOVE_ANOTHER, columns - 1) for index in range(len(kinds) - 1)]
+    return tuple(replace(kind, column=at) for kind, at in zip(kinds, [*places, columns - 1], strict=True))
 
 
 def _title(channel: str) -> str:

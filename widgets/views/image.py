@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QImage, QPainter, QResizeEvent, QTransform
+from PySide6.QtGui import QImage, QPainter, QPainterPath, QResizeEvent, QTransform
 from PySide6.QtWidgets import QGraphicsView, QWidget
 
 from ...frames import (
@@ -58,6 +58,18 @@ class _Picture(pg.GraphicsObject):
         painter.drawImage(self.area, self._image)
 
 
+class _TurnableBox(pg.ViewBox):
+    """pyqtgraph's own outline, which clips the picture, is right only for a box that is not turned."""
+
+    def boundingRect(self) -> QRectF:
+        return QRectF(self.rect()).adjusted(0, 0, 0.5, 0.5)
+
+    def shape(self) -> QPainterPath:
+        path = QPainterPath()
+        path.addRect(self.boundingRect())
+        return path
+
+
 class ImageCanvas(pg.GraphicsView):
     """Add pyqtgraph items to `view_box` to draw on the picture, with `ignoreBounds=True`."""
 
@@ -67,7 +79,7 @@ class ImageCanvas(pg.GraphicsView):
 
     def __init__(self) -> None:
         super().__init__(background=theme().canvas)
-        self.view_box = pg.ViewBox(lockAspect=True, invertY=True, enableMenu=False, defaultPadding=0.015)
+        self.view_box = _TurnableBox(lockAspect=True, invertY=True, enableMenu=False, defaultPadding=0.015)
         self.orientation = Orientation()
         self.scene().addItem(self.view_box)
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.BoundingRectViewportUpdate)

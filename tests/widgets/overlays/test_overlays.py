@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QApplication
 from support.simulated_tof import P310
 from support.tof_panels import OpenPanel
 from support.window import pixels
+from tofstudio.widgets.views.placement import Orientation, placement_of
 
 LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
 
@@ -31,8 +32,10 @@ def drag(desk, view, start, end):
     desk.qtbot.mouseRelease(viewport, LEFT, pos=other)
 
 
-def test_clicks_and_the_wheel_change_one_weight_and_can_be_undone(desk):
+@pytest.mark.parametrize("orientation", [Orientation(), Orientation(1, mirrored=True)])
+def test_clicks_and_the_wheel_change_one_weight_and_can_be_undone(desk, orientation):
     panel = OpenPanel(desk, P310, "Automatic exposure")
+    placement_of(panel.workspace.session).set_orientation(orientation)
     view, overlay = distance_view(panel)
     desk.until(lambda: overlay.weight(1) == 4)
     viewport, second_area = view.canvas.viewport(), desk.position(view, 40, 5)

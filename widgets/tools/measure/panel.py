@@ -101,12 +101,12 @@ REFRESH_MS = 200
 _KINDS: dict[type[Mark], tuple[str, str, tuple[tuple[float, float], ...]]] = {
     RegionMark: (
         "region",
-        "Add a rectangle, for its statistics. A drag on an image draws it",
+        "Add a rectangle, for its statistics, or drag to draw it",
         ((0.38, 0.38), (0.62, 0.62)),
     ),
     LineMark: (
         "line",
-        "Add a line, for the profile along it. A drag on an image draws it",
+        "Add a line, for the profile along it, or drag to draw it",
         ((0.1, 0.72), (0.9, 0.72)),
     ),
     PixelMark: ("point", "Add a pixel, for its history. A click on an image moves it", ((0.5, 0.5),)),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QApplication
 
 from support.planes import FOCAL_PX, LENS, Plane, frame_of
@@ -27,12 +28,14 @@ def panel(device, qtbot):
     return panel
 
 
-def drag(desk, view, start, end):
+def drag(desk, view, start, end, keys=Qt.KeyboardModifier.NoModifier):
     viewport, (begin, finish) = view.canvas.viewport(), (desk.position(view, *at) for at in (start, end))
-    desk.qtbot.mousePress(viewport, Qt.MouseButton.LeftButton, pos=begin)
+    desk.qtbot.mousePress(viewport, Qt.MouseButton.LeftButton, keys, pos=begin)
     for place in ((begin + finish) / 2, finish):
         desk.qtbot.wait(30)  # pyqtgraph leaves out moves that come faster
-        desk.qtbot.mouseMove(viewport, place)
+        buttons = Qt.MouseButton.NoButton, Qt.MouseButton.LeftButton
+        move = QMouseEvent(QEvent.Type.MouseMove, place, viewport.mapToGlobal(place), *buttons, keys)
+        QApplication.sendEvent(viewport, move)
     desk.qtbot.mouseRelease(viewport, Qt.MouseButton.LeftButton, pos=finish)
 
 
@@ -74,11 +77,11 @@ def test_region_is_moved_and_resized_on_any_image_and_stays_inside(desk, device,
     assert figure(panel, "Lowest") == f"{1000 + region.region.top}.0 mm"
 
 
-def test_drag_beside_the_marks_still_pans(desk, device, panel):
+def test_shift_drag_beside_the_marks_pans(desk, device, panel):
     desk.press(panel, "Region")
     view, before = device.workspace.views["distance"], panel.marks[0].pixels
     left = view.view_box.viewRect().left()
-    drag(desk, view, (10, 100), (40, 100))
+    drag(desk, view, (10, 100), (40, 100), Qt.KeyboardModifier.ShiftModifier)
     assert view.view_box.viewRect().left() == pytest.approx(left - 30, abs=2)
     assert panel.marks[0].pixels == before
 
