@@ -109,7 +109,8 @@ class UnsavedSettings:
 
     def _device_says(self) -> str | None:
         """A driver also knows of saving and reloading by others, and of changes that are no writes."""
-        if (readout := self.device.readouts.get("unsaved")) is None:
+        readout = self.device.readouts.get("unsaved")
+        if readout is None or self.device.address.startswith("remote://"):  # there it would be a request
             return None
         text, level = readout.compute({})
         return text if level > Level.INFO else ""
