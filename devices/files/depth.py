@@ -29,6 +29,7 @@ class DepthPlayer(FileDriver):
         self._told: dict[str, str] = {}
         details = reader.details | ({TOPICS: ", ".join(reader.topics)} if len(reader.topics) > 1 else {})
         super().__init__(address.text, DeviceInfo("", reader.title, details=details))
+        self.lenses.may_scale = reader.choices.scale_lens
         self._tell()
 
     @property
@@ -62,7 +63,7 @@ class DepthPlayer(FileDriver):
 def _reader_for(path: Path, address: Address) -> DepthReader:
     suffix = path.suffix.lower()
     is_bag = bool(storage_files(path)) if path.is_dir() else suffix not in (*SERIES_SUFFIXES, ".npz", ".csv")
-    known = ["unit", "channel"] * (suffix != ".csv") + ["topic", "camera_info", "scale_lens"] * is_bag
+    known = ["unit", "channel"] * (suffix != ".csv") + ["topic", "camera_info"] * is_bag + ["scale_lens"]
     address.allow_options(known)
     options = address.options
     choices = Choices(

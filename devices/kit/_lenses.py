@@ -145,6 +145,8 @@ class Lenses:
         """That of the frames, once it is known."""
         self.trusts_points = True
         """False while the camera computes its points without a calibration, so that they teach nothing."""
+        self.may_scale = False
+        """Whether the address allows a lens file for another image size."""
         self._notices = notices
         self._live = live
         self._source: LensSource | None = None
@@ -246,7 +248,7 @@ class Lenses:
         """Use the user's file, and with `keep` also in future if `can_keep`. An error changes nothing."""
         if self.shape is None:
             raise UsageError("No depth image has arrived yet. Load the lens once the picture shows.")
-        lens = read_lens(Path(path).expanduser(), self.shape, scale=scale)
+        lens = read_lens(Path(path).expanduser(), self.shape, scale=scale or self.may_scale)
         if keep and self._store is not None:
             self._store.write(lens)
         self._notices.withdraw(_NOTICE)

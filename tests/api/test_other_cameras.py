@@ -238,6 +238,16 @@ def test_a_folder_plays_in_natural_order(tmp_path, names):
         read(folder)
 
 
+def test_the_address_can_allow_a_lens_file_of_another_size(tmp_path):
+    cv2.imwrite(str(tmp_path / "a.png"), DEPTH)
+    frames.write_lens(frames.Lens.pinhole((24, 32), 60), tmp_path / "table.bin")
+    frames.write_lens(frames.Lens.pinhole((24, 24), 60), tmp_path / "square.bin")
+    with devices.open(f"{tmp_path}/a.png?scale_lens=yes") as device:
+        assert tasks.load_lens(device, tmp_path / "table.bin").hfov_deg == pytest.approx(60, abs=0.01)
+        with pytest.raises(devices.FileError, match="proportions cannot be scaled"):
+            tasks.load_lens(device, tmp_path / "square.bin")
+
+
 def test_the_pages_of_a_tiff_are_frames(tmp_path):
     tifffile.imwrite(tmp_path / "a.tiff", np.array([DEPTH, DEPTH + 1]), byteorder=">")
     assert (read(tmp_path / "a.tiff")[1]["z"] == DEPTH + 1).all()

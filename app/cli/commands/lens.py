@@ -29,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     change.add_argument("--forget", action="store_true", help="drop the loaded and the learned lens")
     parser.add_argument(
+        "--scale-lens", action="store_true", help="let --load scale a calibration of another size"
+    )
+    parser.add_argument(
         "--save",
         type=Path,
         metavar="FILE",
@@ -56,7 +59,7 @@ def _change(device: Device, options: argparse.Namespace) -> None:
         run_task(LensLearning(device), yes=False)
         say(f"Learned the lens, and kept it for {whose}." if can_keep else "Learned the lens.")
     elif options.load:
-        load_lens(device, options.load, keep=can_keep or not options.save)
+        load_lens(device, options.load, keep=can_keep or not options.save, scale=options.scale_lens)
         if can_keep:
             say(f"Loaded {options.load}, and kept it for {whose}.")
     elif options.forget:

@@ -97,7 +97,7 @@ class SeriesReader(DepthReader):
         return replace(frame, channels={**frame.channels, "amplitude": amplitude})
 
     def _refuse_choices(self) -> None:
-        if self.choices != Choices():
+        if self.choices.step_mm or self.choices.channel:
             raise UsageError(f"{self.path} says its own unit and channel. Leave out the options.")
 
     def _ours(self, stored: Array, facts: Facts, rays: str) -> Frame:
