@@ -69,6 +69,13 @@ def test_an_export_opens_again_with_the_same_points_and_facts(tmp_path, frame, n
         assert frames.lens_of(again).approximate == frames.lens_of(frame).approximate * ("x" not in frame)
 
 
+def test_a_table_opens_as_a_spreadsheet_saves_it(tmp_path):
+    tasks.export(wall(), tmp_path / "a.csv")
+    text = (tmp_path / "a.csv").read_text().replace(",", ";").replace(".", ",").replace("\n", ";\n")
+    (tmp_path / "b.csv").write_text(text + ";;;\n", "utf-8-sig")
+    assert (points(read(tmp_path / "b.csv")[0]) == points(wall())).all()
+
+
 def test_a_series_opens_as_a_folder_at_its_own_pace(tmp_path):
     (folder := tmp_path / "series").mkdir()
     given = [replace(wall(), counter=n, host_time_ns=10**18 + n * 25 * 10**6) for n in range(3)]

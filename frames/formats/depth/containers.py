@@ -141,7 +141,7 @@ class Bag:
                 return database.execute(query, values).fetchall()
             except sqlite3.DataError:
                 raise Damage(f"a message passes the limit of {LARGEST_PIECE_BYTES >> 20} MiB") from None
-            except sqlite3.Error as error:
+            except (sqlite3.Error, UnicodeDecodeError) as error:
                 raise Damage(f"it is cut short, damaged or not a rosbag2 database ({error})") from None
 
         def fetch(row: int, _: int) -> bytes:

@@ -21,7 +21,7 @@ from ..._errors import UsageError
 from ..._files import Damage, PieceReader, read_typed_text
 from ..._frame import Array, Frame, Reason
 from ..._lens import Lens
-from ..export.facts import VERSION_KEY, check_version, frame_from
+from ..export.facts import CLOCKS, VERSION_KEY, check_version, frame_from
 from .source import LARGEST_PIECE_BYTES, MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")
@@ -178,26 +178,32 @@ class NpzReader(DepthReader):
         self._files.close()
 
 
+def _with_plain_commas(text: str) -> str:
+    """A table of numbers, whatever separators, quotes and empty rows a spreadsheet has saved it with."""
+    text = text.translate({ord('"'): None, ord(" "): None})
+    if separator := re.match(r"\w+([;\t])", text):
+        text = text.replace(",", ".").replace(separator[1], ",")
+    return re.sub(r"\n[,\n]*(\n|\Z)", r"\1", text)
+
+
 class CsvReader(DepthReader):
     title = "Exported table"
 
     def __init__(self, path: Path, choices: Choices) -> None:
         super().__init__(path, choices)
-        head, _, body = read_typed_text(path, LARGEST_PIECE_BYTES // 4).partition("\n")
-        names = head.split(",")
+        head, _, body = _with_plain_commas(read_typed_text(path, LARGEST_PIECE_BYTES // 4)).partition("\n")
+        names = head.lower().removesuffix(",").split(",")
         with reading(path):
-            if not head.startswith(
-                ("frame,counter,timestamp_us,row,column,", "frame,counter,timestamp_us,point,")
-            ):
-                raise Damage("only the tables that ToF Studio exported open here")
+            if not re.match("frame,counter,timestamp_us,(row,column|point),", head.lower()):
+                raise Damage("it does not begin with the columns of a table that ToF Studio exported")
             try:
-                layout = [
-                    (n, "i8" if n in ("counter", "timestamp_us", "host_time_ns") else "f8") for n in names
-                ]
-                if not body.strip() or "valid" not in names or not body.endswith("\n"):
+                layout = [(n, "i8" if n in CLOCKS else "f8") for n in names]
+                if not body or "valid" not in names or not all(names):
                     raise ValueError
-                filled = re.sub(r",(?=[,\n])", ",nan", body)
-                rows = np.loadtxt(io.BytesIO(filled.encode()), layout, delimiter=",", comments=None, ndmin=1)
+                filled = io.BytesIO(re.sub(r",(?=[,\n])", ",nan", body + "\n").encode())
+                rows = np.loadtxt(
+                    filled, layout, delimiter=",", comments=None, usecols=range(len(names)), ndmin=1
+                )
                 places = ["row", "column"] if "row" in names else ["point"]
                 shape = [int(rows[name].max()) + 1 for name in places]
                 if not 0 < math.prod(shape) <= MOST_PIXELS:
@@ -206,7 +212,9 @@ class CsvReader(DepthReader):
                 if any((self._rows[n] != at).any() for n, at in zip(places, np.indices(shape), strict=True)):
                     raise ValueError
             except (ValueError, OverflowError):
-                raise Damage("it is cut short, or its rows were changed") from None
+                raise Damage(
+                    "it is cut short, or has a cell that is no plain number, or rows in another order"
+                ) from None
         self._channels, self._rest = (
             names[3 + len(places) : names.index("valid")],
             names[names.index("valid") :],
