@@ -212,9 +212,7 @@ class CsvReader(DepthReader):
                 if any((self._rows[n] != at).any() for n, at in zip(places, np.indices(shape), strict=True)):
                     raise ValueError
             except (ValueError, OverflowError):
-                raise Damage(
-                    "it is cut short, or has a cell that is no plain number, or rows in another order"
-                ) from None
+                raise Damage("it is cut short or reordered, or has a cell that is no plain number") from None
         self._channels, self._rest = (
             names[3 + len(places) : names.index("valid")],
             names[names.index("valid") :],
