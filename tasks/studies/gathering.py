@@ -10,7 +10,7 @@ import numpy as np
 
 from ...devices import Device
 from ...frames.measure import FIGURES, Quality
-from ...frames.measure.studies import Estimate, Findings, Graph, Origin, distinct, picture, series
+from ...frames.measure.studies import Estimate, Findings, Graph, Origin, picture, series
 from ..sweep import RULE, SweepResult
 from .sources import camera_title, origin_of
 
@@ -18,22 +18,23 @@ from .sources import camera_title, origin_of
 def quality_findings(quality: Quality, device: Device | None) -> Findings:
     told: dict[str, Any] = quality.as_json()
     origin, spreads = replace(origin_of(device), lens=quality.lens), told.get("uncertainty") or {}
+    remarks = {key: ", ".join(reasons) for key, reasons in quality.doubtful.items()}
+    remarks |= {key: why.rstrip(".") for key, why in quality.missing.items()}
     estimates = tuple(
-        Estimate(key, f.label, told[key], spreads.get(key), f.unit, told["missing"].get(key, "").rstrip("."))
+        Estimate(key, f.label, told[key], spreads.get(key), f.unit, remarks.get(key, ""))
         for key, f in FIGURES.items()
     )
-    said = ", ".join(f"{each.label} {each.number}" for each in estimates[:3] if each.value is not None)
+    said = ", ".join(f"{each.label} {each.text}" for each in estimates[:3] if each.value is not None)
     known, noise = quality.known_distance_mm, quality.noise_map_mm
     top = float(np.nanquantile(noise, 0.95)) if np.isfinite(noise).any() else 0
     own = [("Measured", f"{quality.frames} frames, region {quality.region}")]
     own += [("Known distance", f"{known:g} mm")] if known else []
-    filter_notes = [] if any("filter" in note for note in quality.notes) else origin.filter_notes()
     return Findings(
         kind="quality",
         title="Depth quality",
         verdict=f"{said}.",
         estimates=estimates,
-        notes=distinct([*quality.notes, *filter_notes]),
+        notes=quality.notes,
         camera=origin.name,
         conditions=(*origin.conditions(), *own),
         method=" ".join(f"{figure.label}: {figure.meaning}" for figure in FIGURES.values()),
@@ -54,7 +55,11 @@ def sweep_findings(sweep: SweepResult) -> Findings:
             math.nan if (v := step.figure(figure.key)) is None else round(v * figure.factor, figure.decimals)
             for step in steps
         ]
-        drawn = [series("", "dots", places, values), *[series("", "line", places, values)] * sweep.numeric]
+        out = np.array([bool(sweep.dropped_out(step)) for step in steps])
+        drawn = [series("", "line", places, values)] * sweep.numeric
+        drawn.append(series("Measured" * bool(out.any()), "dots", places, np.where(out, np.nan, values)))
+        if out.any():
+            drawn.append(series("Dropped out", "dots", places, np.where(out, values, np.nan)))
         graphs.append(Graph(figure.label, sweep.axis_label, figure.axis_label, tuple(drawn), names))
     records = [{key: _cell(value) for key, value in record.items()} for record in sweep.records()]
     region = next((f", region {step.quality.region}" for step in steps if step.quality), "")

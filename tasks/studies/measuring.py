@@ -91,7 +91,7 @@ def measure_warmup(
             while True:
                 log.add(frame, thermometers.read(log.elapsed_s))
                 if watch is not None and time.monotonic() - watched_s >= WATCH_EVERY_S:
-                    watch(log.result(*feed.notes))
+                    watch(log.result("The run has not ended, so these figures may change.", *feed.notes))
                     watched_s = time.monotonic()
                 share = max(log.elapsed_s / limit_s, log.frames / feed.count)
                 progress.report(min(share, 1) or None, f"Logged {duration_text(log.elapsed_s)}")

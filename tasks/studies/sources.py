@@ -13,6 +13,7 @@ from ...devices import open as open_device
 from ...devices.registers import show
 from ...frames import DeviceError, Frame, Progress, UsageError, has_depth
 from ...frames.measure.studies import Origin
+from .._quality import camera_filters
 
 FilePath = str | os.PathLike[str]
 Source = Device | FilePath | Iterable[Frame]
@@ -28,9 +29,6 @@ _SETTINGS = (
         "ImgProcConfig.TemperatureCompensation",
         "ImgProcConfig.Offset",
     ),
-)
-_SMOOTHING = tuple(
-    f"ImgProcConfig.{name}" for name in ("Median", "Average", "Gauss", "Bilateral", "SlidingAverage")
 )
 
 
@@ -54,16 +52,15 @@ def origin_of(device: Device | None, modulation_hz: float | None = None) -> Orig
     if device is None:
         return Origin()
     find, info = device.registers.map.find, device.info
-    wanted = (*_SETTINGS, offset_register(device, modulation_hz), *_SMOOTHING)
+    wanted = (*_SETTINGS, offset_register(device, modulation_hz))
     values = device.registers.read_values(name for name in wanted if name and name in device.registers.map)
-    filters = {name: values.pop(name) for name in _SMOOTHING if name in values}
     return Origin(
         camera_title(info),
         info.serial,
         info.firmware,
         device.address,
         settings=tuple((name, show(find(name), raw)) for name, raw in values.items()),
-        smoothing=tuple((find(n).label or n).lower() for n, on in filters.items() if on) if filters else None,
+        smoothing=camera_filters(device),
         lowest_amplitude=values.get("ConfidenceThresLow"),
     )
 

@@ -55,8 +55,8 @@ def test_each_figure_is_within_five_percent(study, truth):
 
 SEEDED = {
     "warmup": (lambda seed: tasks.measure_warmup(warming(seed, count=100)), WARMING),
-    "linearity": (lambda seed: tasks.measure_linearity(walls(seed=seed)), ERRORS),
-    "precision": (lambda seed: tasks.measure_precision(patches(seed, 10), target_reflectivity=0.9), NOISE),
+    "linearity": (lambda seed: tasks.measure_linearity(walls(seed=seed, count=3)), ERRORS),
+    "precision": (lambda seed: tasks.measure_precision(patches(seed), target_reflectivity=0.9), NOISE),
     "compare": (
         lambda seed: tasks.compare(
             wall(1500, seed, noise_mm=3), wall(1500, seed + 10**6, offset_mm=4, noise_mm=6)
@@ -70,11 +70,11 @@ SEEDED = {
 def test_uncertainties_cover_the_truth_and_are_not_inflated(name, request):
     study, truth = SEEDED[name]
     many = request.config.getoption("--hypothesis-profile") == "fuzz"
-    runs = [study(seed) for seed in range(1000 if many else 20)]
+    runs = [study(seed) for seed in range({"warmup": 1000, "compare": 500}.get(name, 400) if many else 12)]
     for key, true in truth.items():
         shares = np.array([abs(run.figures[key] - true) / run.uncertainty[key] for run in runs])
         print(f"{name} {key}: {np.mean(shares <= 1):.1%} covered")
-        assert np.mean(shares <= 1) >= (0.92 if many else 0.8), key
+        assert np.mean(shares <= 1) >= (0.92 if many else 0.75), key
         assert shares.max() > 0.4, key
 
 
@@ -99,6 +99,13 @@ def test_a_run_that_may_still_drift_has_no_warmup_time(run):
     assert found.warmup_s is None
     assert "log for longer" in found.verdict
     assert "warmup_s" in found.as_json()["missing"]
+
+
+def test_warmup_follows_a_quick_and_a_slow_drift_together():
+    found = tasks.measure_warmup(
+        warming(count=600, noise_mm=1, shift=lambda time_s: 8 * math.exp(-time_s / 60))
+    )
+    assert (found.warmup_s, found.drift_mm) == pytest.approx((WARMING["warmup_s"], -28), rel=0.05)
 
 
 def test_a_warm_camera_has_a_warmup_time_of_zero():

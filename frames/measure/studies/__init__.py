@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from .drift import USUAL_TOLERANCE_MM, Warmup, WarmupLog
     from .findings import (
         PALETTES, Cell, Estimate, Findings, Graph, Origin, Picture, checked_number, distinct, duration_text,
-        picture, series,
+        picture, series, student_t,
     )
     from .noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision, RangeWish, fit_precision
-    from .scene import CENTRE_SHARE, Scene, checked_region
+    from .scene import CENTRE_SHARE, Scene, checked_region, unambiguous_range_mm
     from .wiggling import Linearity, Station, fit_linearity, parse_distance, station_of
 else:
     __getattr__, __dir__ = lazily(__name__)
@@ -22,5 +22,5 @@ __all__ = [
     "Estimate", "Findings", "Graph", "Linearity", "Origin", "Picture", "Precision", "RangeWish", "Scene",
     "SideBySide", "Station", "Warmup", "WarmupLog", "checked_number", "checked_region", "compare_scenes",
     "distinct", "duration_text", "fit_linearity", "fit_precision", "one_side", "parse_distance", "picture",
-    "series", "station_of",
+    "series", "station_of", "student_t", "unambiguous_range_mm",
 ]

@@ -116,19 +116,20 @@ class WarmupLog:
         self._notes.setdefault(key, f"{what} at {duration_text(self.elapsed_s)}. {advice}")
 
     def result(self, *remarks: str) -> Warmup:
-        counts = self._sums["time_s"][0] if self._sums else np.zeros(0)
+        counts = self._sums["distance_mm"][0] if "distance_mm" in self._sums else np.zeros(0)
         used = counts > 0
         with np.errstate(invalid="ignore"):
             means = {name: (sums[1] / sums[0])[used] for name, sums in self._sums.items()}
         time, distance = means.pop("time_s", np.zeros(0)), means.pop("distance_mm", np.zeros(0))
         for name in list(means)[::-1]:  # a camera may offer one thermometer under two names
             if (
-                sum(np.array_equal(means[name], other, equal_nan=True) for other in means.values()) > 1
+                sum(np.allclose(means[name], other, atol=0.05, equal_nan=True) for other in means.values())
+                > 1
                 and name[-1].isdigit()
             ):
                 del means[name]
         notes = [*remarks, *self._notes.values(), *self.view.lens_notes()]
-        end, jump = _first_jump(distance, self._tolerance_mm)
+        end, jump = _first_jump(distance, counts[used], self._tolerance_mm)
         if jump:
             notes.insert(
                 0,
@@ -139,6 +140,7 @@ class WarmupLog:
         drawn = [series("Measured", "line", time / scale, distance)]
         if end < FEWEST_BLOCKS:
             why = "the target moved at once" if jump else "the run is too short"
+            why = why if self.frames else "the region has too few valid pixels"
             estimates = [_estimate(key, remark=why) for key in _LABELS]
             verdict = f"No figures: {why}. Log a still target from a cold start, for about an hour."
         else:
@@ -157,13 +159,12 @@ class WarmupLog:
             estimates = [warmup, drift, *slopes]
             if warmup.value is None:
                 verdict = f"No warm-up time: {warmup.remark}. The drift so far is {drift.text}."
-            else:
+            elif warmup.value:
                 verdict = f"The distance stays within {self._tolerance_mm:g} mm after {warmup.text}."
-                verdict += (
-                    f" It drifts by {drift.number}."
-                    if warmup.value
-                    else " The camera may have been warm already."
-                )
+                verdict += f" It drifts by {drift.number}."
+            else:
+                verdict = f"The distance stays within {self._tolerance_mm:g} mm from the start."
+                verdict += f" It drifts by {drift.text}. The camera may have been warm already."
             if sum(each.value is not None for each in slopes) > 1:
                 notes.append(
                     "The temperatures rise together, so each slope holds the whole drift. Do not add them."
@@ -206,13 +207,15 @@ def _estimate(
     return Estimate(key, label, value, spread, unit, remark)
 
 
-def _first_jump(distance: Array, tolerance_mm: float) -> tuple[int, float]:
+def _first_jump(distance: Array, counts: Array, tolerance_mm: float) -> tuple[int, float]:
     """How many blocks come before the first sudden step, and its size, which is 0 if there is none."""
     if distance.size < FEWEST_BLOCKS:
         return distance.size, 0
     steps = np.diff(distance)
     usual = np.median(sliding_window_view(np.pad(steps, 3, "reflect"), 7), axis=1)
-    limit = np.maximum(max(tolerance_mm, 7 * robust_deviation(steps)), 2 * np.abs(usual))
+    shakiness = np.sqrt(1 / counts[1:] + 1 / counts[:-1])  # a block of few frames is noisier
+    noise = robust_deviation(steps / shakiness) * shakiness
+    limit = np.maximum(np.maximum(tolerance_mm, 7 * noise), 2 * np.abs(usual))
     sudden = np.flatnonzero(np.abs(steps - usual) > limit)
     return (
         (int(sudden[0]) + 1, float(steps[sudden[0] : sudden[0] + 2].sum()))

@@ -76,7 +76,7 @@ class Estimate:
         long = self.unit == "s" and self.value >= 120
         factor, unit = (100, "%") if self.unit == "%" else (1 / 60, "min") if long else (1, self.unit)
         value, spread = self.value * factor, (self.uncertainty or 0) * factor
-        size = spread or max(abs(value) / 100, 0.1)
+        size = spread or (max(abs(value) / 100, 0.1) if value else 10)
         digits = min(max(1 - math.floor(math.log10(size)), 0), 3 if abs(value) < 10 else 2)
         interval = f" ± {max(spread, 10**-digits):.{digits}f}" if spread else ""
         return f"{value:z.{digits}f}{interval} {unit}".rstrip()

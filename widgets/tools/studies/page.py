@@ -27,6 +27,7 @@ from ...parts import (
     form_layout,
     in_background,
     label,
+    make_timer,
     on_gui_thread,
     python_button,
     set_role,
@@ -38,6 +39,7 @@ from .results import Results
 
 T = TypeVar("T")
 
+_REFRESH_MS = 250
 _SHARES = (0.1, 0.2, 0.4, 0.6, 1.0)
 
 
@@ -94,6 +96,8 @@ class Page(QWidget):
         self._guidance, self._marks = label(guidance, "muted", wrap=True), Marks(self, workspace)
         self._running, self._controls = QWidget(), QWidget()
         across(self.bar, button("Stop", self.stop), on=self._running, margins=(0, 0, 0, 0))
+        self._so_far: Findings | None = None
+        self._timer = make_timer(self, _REFRESH_MS, self._show_so_far)
         self._running.hide()
         self.status.hide()
         self._regions.activated.connect(lambda index: self._choose((*_SHARES, self.region)[index]))
@@ -131,8 +135,14 @@ class Page(QWidget):
         set_role(self.status, role)
 
     def watch(self, findings: Findings) -> None:
-        """From any thread: show the findings so far."""
-        on_gui_thread(self, lambda: self.results.show_findings(findings))
+        """From any thread: the findings so far, which are shown soon."""
+        self._so_far = findings
+
+    def _show_so_far(self) -> None:
+        """By a timer, so that a slow computer skips findings rather than queueing them."""
+        findings = self._so_far
+        if findings is not None and findings is not self.results.findings and self.isVisible():
+            self.results.show_findings(findings)
 
     def run(self, work: Callable[[Progress], T], done: Callable[[T], object] | None = None) -> None:
         """Findings go into the study from the working thread, so they are kept even if the tab closes."""
@@ -187,6 +197,11 @@ class Page(QWidget):
 
     def _set_job(self, job: Progress | None) -> None:
         self.job, idle = job, job is None
+        self._so_far = None
+        if idle:
+            self._timer.stop()
+        else:
+            self._timer.start()
         self.inputs.setEnabled(idle)
         self._controls.setVisible(idle)
         self._running.setVisible(not idle)

@@ -269,7 +269,7 @@ class ComparePage(Page):
             here = button(f"Measure {side}", partial(self._measure, side, self.session.device), "primary")
             file = button("File…", partial(self.choose_recording, partial(self._measure, side)))
             file.setAccessibleName(f"Take {side} from a file")
-            self.form.addRow(across(here, file, name, grow=name))
+            self.form.addRow(across(here, file, name, grow=name, spacing=6))
         self.lay_out([])
 
     def refresh(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 from itertools import count
 
 import pyqtgraph as pg
@@ -14,10 +15,15 @@ from ....frames.measure.studies import PALETTES, Findings, Graph, Picture
 from ...parts import Chart, FigureList, down, label, theme, with_window_advice
 
 
+def _looks(graph: Graph) -> list[tuple[str, str]]:
+    return [(each.name, each.style) for each in graph.series]
+
+
 class GraphView(Chart):
     def __init__(self) -> None:
         super().__init__()
         self.graph: Graph | None = None
+        self._items: list[pg.GraphicsObject] = []
         self._legend = pg.LegendItem(colCount=3, verSpacing=-4, labelTextSize="8pt", frame=False)
         self._legend.setParentItem(self.view_box)
         self._legend.anchor((0, 0), (0, 0), (2, -8))
@@ -25,23 +31,11 @@ class GraphView(Chart):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def show_graph(self, graph: Graph) -> None:
-        self.graph, plot, colours, turn = graph, self.getPlotItem(), theme(), count()
-        inks = colours.accent, colours.warning, colours.good, colours.error, "#b07ad9", colours.text
-        plot.clear()
-        self._legend.clear()
-        self._legend.setLabelTextColor(colours.muted)
-        for each in graph.series:
-            ink = colours.muted if each.style == "guide" else inks[next(turn) % len(inks) if each.name else 0]
-            if each.style == "dots":
-                item = pg.ScatterPlotItem(each.x, each.y, pen=None, brush=ink, size=7)
-            else:
-                style = Qt.PenStyle.DashLine if each.style == "guide" else Qt.PenStyle.SolidLine
-                item = pg.PlotDataItem(
-                    list(each.x), list(each.y), pen=pg.mkPen(ink, style=style), antialias=True
-                )
-            plot.addItem(item)
-            if each.name:
-                self._legend.addItem(item, each.name.replace("<", "&lt;"))
+        before, self.graph, plot = self.graph, graph, self.getPlotItem()
+        if before is None or _looks(before) != _looks(graph):
+            self._make_items(graph)
+        for item, each in zip(self._items, graph.series, strict=True):
+            item.setData(list(each.x), list(each.y))
         self.name_axis("bottom", graph.x_label)
         self.name_axis("left", graph.y_label)
         self.setAccessibleName(graph.title)
@@ -49,9 +43,28 @@ class GraphView(Chart):
         plot.setXRange(*graph.span("x"), padding=0.04)
         plot.setYRange(low, high + (high - low) * 0.22 * legend_rows, padding=0.07)
 
+    def _make_items(self, graph: Graph) -> None:
+        self._items, plot, colours, turn = [], self.getPlotItem(), theme(), count()
+        inks = colours.accent, colours.warning, colours.good, colours.error, "#b07ad9", colours.text
+        plot.clear()
+        self._legend.clear()
+        self._legend.setLabelTextColor(colours.muted)
+        for each in graph.series:
+            ink = colours.muted if each.style == "guide" else inks[next(turn) % len(inks) if each.name else 0]
+            if each.style == "dots":
+                item = pg.ScatterPlotItem(pen=None, brush=ink, size=7)
+            else:
+                style = Qt.PenStyle.DashLine if each.style == "guide" else Qt.PenStyle.SolidLine
+                item = pg.PlotDataItem(pen=pg.mkPen(ink, style=style), antialias=True)
+            plot.addItem(item)
+            self._items.append(item)
+            if each.name:
+                self._legend.addItem(item, each.name.replace("<", "&lt;"))
+
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.PaletteChange and (graph := vars(self).get("graph")):
+            self.graph = None
             self.show_graph(graph)
 
 
@@ -91,21 +104,30 @@ class Results(QWidget):
         self.notes = label(role="warning", wrap=True, selectable=True)
         self.figures = FigureList()
         self.graphs = GraphView(), GraphView()
-        self._pictures = QGridLayout()
-        parts = self.verdict, self.graphs[0], self.figures, self.notes, self.graphs[1], self._pictures
+        self._sides, self._pictures = QGridLayout(), QGridLayout()
+        self._sides.setVerticalSpacing(1)
+        parts = (
+            self.verdict,
+            self.graphs[0],
+            self.figures,
+            self._sides,
+            self.notes,
+            self.graphs[1],
+            self._pictures,
+        )
         down(*parts, on=self, margins=(0, 0, 0, 0))
         self.hide()
 
     def show_findings(self, findings: Findings | None) -> None:
-        self.findings = findings
+        before, self.findings = self.findings, findings
         self.setVisible(findings is not None)
-        if findings is None:
+        if findings is None or findings is before:
             return
         self.verdict.setText(findings.verdict)
         self.notes.setText(with_window_advice("\n".join(f"• {note}" for note in findings.notes)))
         self.notes.setVisible(bool(findings.notes))
-        rows = findings.lines() or [(n, f"A {a}\nB {b}\n{said}") for n, a, b, _, said in findings.table[1:]]
-        self.figures.show_rows(rows)
+        self.figures.show_rows(findings.lines())
+        self._show_sides(findings.table if findings.kind == "compare" else ())
         for index, view in enumerate(self.graphs):
             view.setVisible(index < len(findings.graphs))
             if index < len(findings.graphs):
@@ -115,3 +137,16 @@ class Results(QWidget):
             old.deleteLater()
         for index, picture in enumerate(findings.pictures):
             self._pictures.addWidget(PictureView(picture), *divmod(index, 2))
+
+    def _show_sides(self, table: Sequence[Sequence[str]]) -> None:
+        """A beside B, with their difference on a line below, since a dock is too narrow for five columns."""
+        while (item := self._sides.takeAt(0)) is not None:
+            if (old := item.widget()) is not None:
+                old.hide()
+                old.deleteLater()
+        for row, cells in enumerate(table):
+            for column, text in enumerate(cells[:3]):
+                cell = label(text, "" if row and column else "muted", wrap=bool(column), selectable=True)
+                self._sides.addWidget(cell, 2 * row, column)
+            if row:
+                self._sides.addWidget(label(": ".join(cells[3:]), "muted", wrap=True), 2 * row + 1, 1, 1, 2)

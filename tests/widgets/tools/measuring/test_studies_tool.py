@@ -8,7 +8,9 @@ from tofstudio.tasks.studies import measuring
 
 @pytest.fixture
 def workspace(desk):
-    return desk.open("sim://argos3d-p310?scene=wall:1100&speed=100", tools=["sweep", "studies"])
+    workspace = desk.open("sim://argos3d-p310?scene=wall:1100&speed=100", tools=["sweep", "studies"])
+    workspace.area.hide()  # painting the views would take most of the time
+    return workspace
 
 
 @pytest.fixture
@@ -28,7 +30,7 @@ def turn_to(workspace):
 def test_a_stopped_warmup_is_kept_and_reported_with_the_other_studies(
     desk, workspace, turn_to, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(measuring, "WATCH_EVERY_S", 0.05)
+    monkeypatch.setattr(measuring, "WATCH_EVERY_S", 0.2)
     page = turn_to("Warm-up")
     desk.press(page, "Start")
     desk.until(lambda: page.results.findings and len(page.results.graphs[0].graph.series[0].x) > 2)
