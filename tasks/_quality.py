@@ -2,12 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 
 from ..devices import Device
 from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError, frames_between
-from ..frames.measure import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Target
+from ..frames.measure import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Sameness, Target, TargetPlane
+from .recording import seek_start
+
+_CAMERA_FILTERS = tuple(
+    f"ImgProcConfig.{name}" for name in ("Median", "Average", "Gauss", "Bilateral", "SlidingAverage")
+)
+
+
+def camera_filters(device: Device) -> tuple[str, ...] | None:
+    """The camera's own smoothing filters that are on, in words, or None if the device doesn't tell."""
+    register_map = device.registers.map
+    values = device.registers.read_values(name for name in _CAMERA_FILTERS if name in register_map)
+    on = tuple((register_map.find(name).label or name).lower() for name, raw in values.items() if raw)
+    return on if values else None
 
 
 def measure_quality(
@@ -18,32 +32,86 @@ def measure_quality(
     region: Region | float = REGION_FRACTION,
     filters: Filters | None = None,
     progress: Progress | None = None,
+    start: int | None = None,
+    start_s: float | None = None,
 ) -> Quality:
-    """The figures of a device's next frames, or of those given. A number as `region` is a share of each side."""
+    """The figures of a device's next frames, or of those given. A number as `region` is a share of each side.
+
+    A file is measured from the frame of the index `start`, from `start_s` seconds after its beginning, or else
+    from its position. The measurement ends early, with a note, where the format or the exposure changes.
+    """
     target, filters, progress = Target(region, distance_mm), filters or Filters(), progress or Progress()
     if not frames >= 1 or frames % 1:
         raise UsageError(f"A measurement takes a whole number of frames, 1 or more, not {frames}.")
+    if isinstance(source, Frame):
+        raise UsageError("This takes several frames. Put a single one into a list.")
+    if isinstance(source, Device):
+        seek_start(source, start, start_s)
+    elif start is not None or start_s is not None:
+        raise UsageError(
+            "Only a file can start later. Leave the start out, and give the frames that you want."
+        )
     with ExitStack() as stack:
-        why = "no more were given"
         if isinstance(source, Device):
             stack.enter_context(source.running(progress))
-            source, why = source.frames(progress=progress), "the file ends there"
-        filtered = filters.apply(source)
+        stretch = _Stretch(source, progress)
+        filtered = filters.apply(stretch)
         if (first := next(filtered, None)) is None:
             raise DeviceError(
-                "There is no frame, or fewer than the average takes. Choose a longer recording."
+                f"There is no frame, or fewer than the average takes: {stretch.end}. Choose a longer recording."
             )
         meter = QualityMeter(target, first)
         while meter.frames < frames and (frame := next(filtered, None)) is not None:
-            if not meter.accepts(frame):
-                why = "the format changes there"
-                break
             meter.add(frame)
             progress.report(meter.frames / frames, "Measuring")
     quality = meter.result()
     if meter.frames < frames:
-        quality = quality.with_note(f"Measured {meter.frames} of {frames} frames: {why}.")
+        short = f"Measured {meter.frames} of {frames} frames: {stretch.end}."
+        quality = replace(quality, notes=(short, *quality.notes))
+    if stretch.other_lenses:
+        quality = quality.with_note("The camera has several lenses, and only the first one was measured.")
+    if isinstance(source, Device):
+        quality = quality.with_camera_filters(stretch.camera_filters)
     return quality.with_filters(filters)
+
+
+class _Stretch:
+    """A source's frames, for as long as they are taken as the first one was."""
+
+    def __init__(self, source: Device | Iterable[Frame], progress: Progress) -> None:
+        self.camera_filters: tuple[str, ...] | None = None
+        self.other_lenses = False
+        self._device = source if isinstance(source, Device) else None
+        self._playback = self._device.playback if self._device else None
+        self._frames = source.frames(progress=progress) if isinstance(source, Device) else source
+        self.end = "no more were given" if self._device is None else "the file ends there"
+        """Why there are no more frames, as a clause."""
+
+    def __iter__(self) -> Iterator[Frame]:
+        sameness, lens = None, None
+        for frame in self._frames:
+            if sameness is None:
+                sameness, lens = Sameness(frame), frame.meta.get("lens_index")
+                self.camera_filters = self._filters_now()
+            if frame.meta.get("lens_index") != lens:
+                self.other_lenses = True
+                continue
+            change = sameness.change(frame)
+            # A file's registers follow its frames, and cost nothing to read.
+            if self._playback is not None and not change and self._filters_now() != self.camera_filters:
+                change = "the camera's own filters change there"
+            if change:
+                self.end = change + self._advice()
+                return
+            yield frame
+
+    def _filters_now(self) -> tuple[str, ...] | None:
+        return None if self._device is None else camera_filters(self._device)
+
+    def _advice(self) -> str:
+        if self._playback is not None:
+            return f". Start at frame {self._playback.position + 1} to measure what follows"
+        return "" if self._device is None else ". Keep the settings as they are, and automatic exposure off"
 
 
 class LiveQuality:
@@ -56,10 +124,15 @@ class LiveQuality:
         self._last: Frame | None = None
         self._had_full_block = False
 
+    @property
+    def plane(self) -> TargetPlane | None:
+        """That of the latest frame, for aiming."""
+        return self._meter.plane if self._meter else None
+
     def add(self, frame: Frame) -> Quality | None:
         """New figures at the end of each block, and with every frame until the first block is full.
 
-        A change of format or a seek starts afresh. Raises UsageError for a frame that cannot be measured.
+        A seek, or a new format or exposure, starts afresh. Raises UsageError for a frame that cannot be measured.
         """
         last, self._last = self._last, frame
         if last is not None and (last.counter, last.host_time_ns) == (frame.counter, frame.host_time_ns):

@@ -1,11 +1,11 @@
-"""Depth quality on a flat target. docs/measuring.md defines each figure."""
+"""The figures of depth quality on a flat target. docs/measuring.md defines each figure."""
 
 from __future__ import annotations
 
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,65 +15,20 @@ from .._errors import UsageError
 from .._files import refuse_existing, write_whole
 from .._filters import Filters
 from .._frame import Array, Frame, frames_text
-from .._geometry import distance_mm, geometry_caveat, geometry_origin, has_depth, points_mm
+from .._geometry import has_depth
 from .regions import Region
-
-# At each end, as in RealSense's Depth Quality Tool.
-TRIMMED_SHARE = 0.005
-FEWEST_PLANE_PIXELS = 10
-# Beyond this, the optical axis meets the plane so far away that the place means nothing.
-STEEPEST_TILT_DEG = 85.0
-
-
-def plane_figures(points: Array, valid: Array, known_distance_mm: float | None) -> dict[str, float]:
-    """Those that can be had, by the keys of `FIGURES`."""
-    pixels = np.argwhere(valid).astype(np.float64)
-    if len(pixels) < FEWEST_PLANE_PIXELS:
-        return {}
-    cloud = points[valid].astype(np.float64)
-    by_depth = _trimmed(cloud[:, 2])
-    if (rough := _fit(cloud[by_depth], pixels[by_depth])) is None:
-        return {}
-    # Trimming by z takes from a tilted plane's near and far edges, which flattens a small tilt by up to 8 %.
-    by_residual = _trimmed(cloud @ rough[1])
-    centre, normal = _fit(cloud[by_residual], pixels[by_residual]) or rough
-    residuals = (cloud[by_depth] - centre) @ normal
-    figures = {
-        "plane_rms_mm": math.sqrt(float(np.square(residuals).mean())),
-        "tilt_deg": math.degrees(math.atan2(math.hypot(normal[0], normal[1]), normal[2])),
-    }
-    if figures["tilt_deg"] < STEEPEST_TILT_DEG and (on_axis := float(centre @ normal / normal[2])) > 0:
-        figures["distance_mm"] = on_axis
-        if known_distance_mm is not None:
-            figures["error_mm"] = on_axis + float(np.median(residuals)) - known_distance_mm
-    return figures
-
-
-def _trimmed(values: Array) -> Array:
-    """The indices of all but the lowest and the highest."""
-    dropped = int(values.size * TRIMMED_SHARE)
-    return np.argpartition(values, (dropped, values.size - dropped - 1))[dropped : values.size - dropped]
-
-
-def _fit(cloud: Array, pixels: Array) -> tuple[Array, Array] | None:
-    """The centre and unit normal of the plane whose residuals have no trend along rows or columns.
-
-    Noise moves a point along its ray, which would tilt a fit that minimises perpendicular distances.
-    A pixel's position has no noise.
-    """
-    centre = cloud.mean(axis=0)
-    trends = (pixels - pixels.mean(axis=0)).T @ (cloud - centre)
-    normal = np.cross(trends[0], trends[1])
-    length = float(np.linalg.norm(normal))
-    if not length > 1e-9 * float(np.square(trends).sum()):
-        return None
-    return centre, normal * math.copysign(1 / length, normal[2])
-
 
 # These follow RealSense's Depth Quality Tool, so that figures can be compared.
 REGION_FRACTION = 0.4
 USUAL_FRAMES = 40
 _Number = int | float | np.number
+
+NOT_FLAT, MOVED = "not flat", "moved"
+NOISE = "temporal_noise_mm"
+ALIKE_NOTE = (
+    "Each frame resembles the one before, as after averaging over time or with a slow movement. "
+    "The temporal noise is then not that of independent frames, and has no uncertainty."
+)
 
 
 @dataclass(frozen=True)
@@ -91,10 +46,13 @@ class Figure:
     def axis_label(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
-    def show(self, value: float | None) -> str:
+    def show(self, value: float | None, uncertainty: float | None = None) -> str:
         if value is None:
             return "–"
-        return f"{value * self.factor:z.{self.decimals}f}{'' if self.unit in ('', '°') else ' '}{self.unit}"
+        number = f"{value * self.factor:z.{self.decimals}f}"
+        if uncertainty:
+            number += f" ± {max(uncertainty * self.factor, 10**-self.decimals):.{self.decimals}f}"
+        return f"{number}{'' if self.unit in ('', '°') else ' '}{self.unit}"
 
 
 FIGURES = {
@@ -106,7 +64,8 @@ FIGURES = {
             "Temporal noise",
             "mm",
             2,
-            "The median over the region of each pixel's standard deviation of distance.",
+            "The median over the region of each pixel's standard deviation of distance, corrected for the number of "
+            "frames. The ± is its 95 % interval.",
         ),
         Figure(
             "plane_rms_mm",
@@ -187,6 +146,14 @@ class Quality:
     """What the points rest on."""
     caveat: str = ""
     """Why the plane's figures are approximate, if they are. It is among the notes too."""
+    uncertainty: Mapping[str, float] = field(default_factory=dict)
+    """Half the width of the 95 % interval, for the temporal noise where its conditions hold."""
+    doubtful: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each figure whose conditions do not hold, the reasons in a word or two. The notes explain them."""
+    camera_filters: tuple[str, ...] | None = None
+    """The camera's own filters that were on, or None if that is not known."""
+    unambiguous_range_mm: float | None = None
+    """Beyond it, distances wrap around. None if the frames don't tell their modulation frequency."""
 
     def __repr__(self) -> str:
         known = (
@@ -205,15 +172,48 @@ class Quality:
             _WRITERS[path.suffix.lower()](stream, self.noise_map_mm)
 
     def text(self, key: str) -> str:
-        """A figure with its unit, or why there is none."""
-        return f"{FIGURES[key].show(self.figures[key])} {self.missing.get(key, '')}".rstrip()
+        """A figure with its unit, its uncertainty and any doubt, or why there is none."""
+        remark = f"({', '.join(self.doubtful[key])})" if key in self.doubtful else self.missing.get(key, "")
+        return f"{FIGURES[key].show(self.figures[key], self.uncertainty.get(key))} {remark}".rstrip()
+
+    def doubts(self, reason: str) -> bool:
+        """Whether some figure is doubtful for this reason."""
+        return any(reason in reasons for reasons in self.doubtful.values())
 
     def with_note(self, note: str) -> Quality:
-        return replace(self, notes=(*self.notes, note))
+        return self if note in self.notes else replace(self, notes=(*self.notes, note))
+
+    def with_doubt(self, keys: tuple[str, ...], reason: str, note: str, *, sure: bool = False) -> Quality:
+        """Mark those of these figures that have a value. They lose their uncertainty, unless `sure`."""
+        keys = tuple(key for key in keys if key not in self.missing)
+        marks = {key: tuple(dict.fromkeys((*self.doubtful.get(key, ()), reason))) for key in keys}
+        kept = {key: value for key, value in self.uncertainty.items() if sure or key not in keys}
+        return (
+            replace(self, doubtful={**self.doubtful, **marks}, uncertainty=kept).with_note(note)
+            if keys
+            else self
+        )
 
     def with_filters(self, settings: Filters) -> Quality:
         """Figures of filtered frames must say so."""
-        return self.with_note(f"Filtered: {settings.describe()}.") if settings.active else self
+        if not settings.active:
+            return self
+        note, steps = f"Filtered: {settings.describe()}.", settings.steps()
+        return self.with_note(note)._smoothed(note, "average" in steps)
+
+    def with_camera_filters(self, names: tuple[str, ...] | None) -> Quality:
+        """So must those of a camera that filters, or that doesn't tell whether it does."""
+        if names is None:
+            return self.with_note(
+                "The source does not tell whether the camera's own filters, which lower noise, were on."
+            )
+        quality = replace(self, camera_filters=names)
+        note = f"The camera's own filters were on ({', '.join(names)}), so noise is below the sensor's."
+        return quality._smoothed(note, any("sliding" in name for name in names)) if names else quality
+
+    def _smoothed(self, note: str, over_time: bool) -> Quality:
+        quality = self.with_doubt((NOISE, "plane_rms_mm"), "filtered", note, sure=True)
+        return quality.with_doubt((NOISE,), "frames alike", ALIKE_NOTE) if over_time else quality
 
     def as_json(self) -> dict[str, object]:
         return {
@@ -224,95 +224,12 @@ class Quality:
             "lens": self.lens,
             "approximate": bool(self.caveat),
             "missing": dict(self.missing),
+            "uncertainty": dict(self.uncertainty),
+            "doubtful": {key: list(reasons) for key, reasons in self.doubtful.items()},
+            "camera_filters": None if self.camera_filters is None else list(self.camera_filters),
+            "unambiguous_range_mm": self.unambiguous_range_mm,
             "notes": list(self.notes),
         }
-
-
-class QualityMeter:
-    """Takes frames one at a time, and keeps sums rather than frames."""
-
-    def __init__(self, target: Target, first: Frame) -> None:
-        self.frames = 0
-        self._target = target
-        self._first = first
-        self._region = target.region_in(first)
-        self._totals = dict.fromkeys(FIGURES, (0.0, 0))
-        self._burst_places: set[object] = set()
-        self._origins: dict[str, None] = {}
-        self._caveat = ""
-        self._counts, self._means, self._squares = np.zeros((3, *first.shape))
-        self.add(first)
-
-    def accepts(self, frame: Frame) -> bool:
-        """Whether the frame has the format of the first."""
-        return frame.shape == self._first.shape and frame.channels.keys() == self._first.channels.keys()
-
-    def add(self, frame: Frame) -> None:
-        self.frames += 1
-        self._burst_places.add(frame.meta.get("sequence"))
-        self._origins[geometry_origin(frame)] = None
-        self._caveat = geometry_caveat(frame) or self._caveat
-        points, radial = self._region.cut(points_mm(frame)), distance_mm(frame)
-        valid = frame["valid"] & np.isfinite(radial)
-        self._add_noise(radial, valid)
-        inside = self._region.cut(valid)
-        figures = plane_figures(points, inside & np.isfinite(points[..., 2]), self._target.known_distance_mm)
-        figures["fill_rate"] = float(inside.mean())
-        if "amplitude" in frame and inside.any():
-            figures["amplitude"] = float(self._region.cut(frame["amplitude"])[inside].mean())
-        for key, value in figures.items():
-            if math.isfinite(value):
-                total, count = self._totals[key]
-                self._totals[key] = total + value, count + 1
-
-    def result(self) -> Quality:
-        figures = {key: total / count if count else None for key, (total, count) in self._totals.items()}
-        enough = self._counts > 1
-        noise_map = np.where(enough, np.sqrt(self._squares / np.maximum(self._counts - 1, 1)), np.nan)
-        noises = self._region.cut(noise_map)[self._region.cut(enough)]
-        figures["temporal_noise_mm"] = float(np.median(noises)) if noises.size else None
-        missing = {key: self._why_missing(key, figures) for key, value in figures.items() if value is None}
-        return Quality(
-            **figures,
-            missing=missing,
-            frames=self.frames,
-            region=self._region,
-            known_distance_mm=self._target.known_distance_mm,
-            noise_map_mm=noise_map.astype(np.float32),
-            notes=self._notes(figures),
-            lens=", then ".join(self._origins),
-            caveat=self._caveat,
-        )
-
-    def _add_noise(self, radial: Array, valid: Array) -> None:
-        """Welford's method, for each pixel."""
-        self._counts += valid
-        samples = np.where(valid, radial, self._means)
-        before = samples - self._means
-        self._means += before / np.maximum(self._counts, 1)
-        self._squares += before * (samples - self._means)
-
-    def _why_missing(self, key: str, figures: Mapping[str, float | None]) -> str:
-        if key == "error_mm" and self._target.known_distance_mm is None:
-            return "No known distance was given."
-        if key == "amplitude" and "amplitude" not in self._first:
-            return "The format has no amplitude."
-        if not figures["fill_rate"]:
-            return "The region has no valid pixel."
-        if key == "temporal_noise_mm":
-            return "It takes two frames or more." if self.frames < 2 else "No pixel was valid twice."
-        if figures["tilt_deg"] is not None:
-            return "The fitted plane does not face the camera."
-        return f"A plane takes {FEWEST_PLANE_PIXELS} valid pixels that are not in one line."
-
-    def _notes(self, figures: Mapping[str, float | None]) -> tuple[str, ...]:
-        notes = [self._caveat] if self._caveat else []
-        if len(self._burst_places) > 1:
-            notes.append("The figures mix the exposures of a burst. Turn bursts off to judge one of them.")
-        rms, distance = figures["plane_rms_mm"], figures["distance_mm"]
-        if rms is not None and distance and rms > max(3 * (figures["temporal_noise_mm"] or 0), distance / 50):
-            notes.append("The region doesn't look flat. Fill it with a wall or a board.")
-        return tuple(notes)
 
 
 def _write_tiff(stream: BinaryIO, noise_mm: Array) -> None:

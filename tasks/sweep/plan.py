@@ -25,7 +25,8 @@ _WITHIN_RANGE = re.compile(
 _BEFORE_NUMBER = re.compile(r" (?=[+-]?\.?\d)")
 _QUANTITY = re.compile(r"[+-]?[\d.]+ ?([^\d. ]+)")
 _PLAIN_NUMBER = re.compile(r"[+-]?[\d.]+")
-_DOUBTFUL_COMMA = re.compile(r"(?<![\d,])\d{1,2},\d{3}(?![\d,])|\d+,\d{1,2} ?[^\d ,;.:]+")
+# One comma may be a decimal comma, or part thousands. After another comma or a decimal point, it parts a list.
+_DOUBTFUL_COMMA = re.compile(r"(?<![\d,])(?<!\d\.)(?:\d{1,2},\d{3}(?![\d,])|\d+,\d{1,2} ?[^\d ,;.:]+)")
 
 
 def parse_values(entry: Entry, text: str, *, in_unit: bool = False) -> list[int]:
@@ -238,7 +239,7 @@ def plan_sweep(
         written = sorted((raw for raw in values if budget.allows(heats[raw])), key=heats.__getitem__)
         if not written:
             raise UsageError(
-                f"Every value is beyond the heat budget ({budget}): the coolest gives {min(heats.values()):g}. "
+                f"Every value is beyond the heat budget ({budget}): the lowest is {min(heats.values()):g}. "
                 f"Lower {' or '.join(budget.exposure.needs)}, or raise the budget if the cooling allows it."
             )
     automatic = _automatic(device)

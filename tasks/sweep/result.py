@@ -8,16 +8,17 @@ import io
 import math
 import os
 import statistics
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from html import escape
 from pathlib import Path
 
 from ...devices.kit import DeviceInfo
 from ...devices.registers import Form, show
 from ...frames import FileError, UsageError, refuse_existing, safe_cell, write_whole
-from ...frames.measure import FIGURES, Figure, Quality
+from ...frames.measure import FIGURES, MOVED, NOT_FLAT, Figure, Quality
 from .plan import SweepPlan
 
 DISTANCE_TOLERANCE = 0.05
@@ -25,11 +26,14 @@ FILL_TOLERANCE = 0.02
 NOISE_TOLERANCE = 0.05
 
 RULE = (
-    f"Values whose distance is over {DISTANCE_TOLERANCE * 100:g} % from the known one, or else from the median of "
-    f"the sweep, drop out. So do those whose fill rate is over {FILL_TOLERANCE * 100:g} percentage points below the "
-    f"best. Of the rest, those within {NOISE_TOLERANCE * 100:g} % of the lowest temporal noise count as equal, and "
-    "the coolest of them wins. At equal heat, the lower noise wins."
+    "A value drops out if the region was not flat or something in it moved. If that holds for half of the values or "
+    f"more, nothing is recommended. A value also drops out if its distance is over {DISTANCE_TOLERANCE * 100:g} % "
+    "from the known one, or else from the median of the sweep, or if its fill rate is over "
+    f"{FILL_TOLERANCE * 100:g} percentage points below the best. Of the rest, those within "
+    f"{NOISE_TOLERANCE * 100:g} % of the lowest temporal noise count as equal, and the one with the least heat is "
+    "recommended. At equal heat, the one with less noise is."
 )
+_UNFIT_SCENE = {NOT_FLAT: "the region is not flat", MOVED: "something in the region moved"}
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class SweepResult:
     settings: tuple[tuple[str, str], ...] = ()
     """Registers that bear on the figures, as they were before the sweep."""
     notes: tuple[str, ...] = ()
+    range_before_mm: float | None = None
+    """The distance at which the camera wrapped around before the sweep."""
 
     def __repr__(self) -> str:
         return f"<SweepResult, {len(self.steps)} of {len(self.plan.values)} values. {self.verdict}>"
@@ -73,43 +79,50 @@ class SweepResult:
             table.write(report_csv(self))
         return paths
 
+    @cached_property
+    def _judgement(self) -> tuple[dict[int, str], str]:
+        return _judge(self.steps, self.plan.target.known_distance_mm)
+
+    def dropped_out(self, step: SweepStep) -> str:
+        """Why a value that was measured cannot be recommended, or ""."""
+        return self._judgement[0].get(step.raw, "")
+
     @property
     def best(self) -> SweepStep | None:
         """By RULE. Only values within the heat budget were measured at all."""
-        steps = [step for step in self.steps if step.figure("temporal_noise_mm") is not None]
-        distances = [distance for step in steps if (distance := step.figure("distance_mm")) is not None]
-        if distances:
-            true_mm = self.plan.target.known_distance_mm or statistics.median_low(distances)
-            steps = [
-                s for s in steps if abs(_number(s, "distance_mm") - true_mm) <= true_mm * DISTANCE_TOLERANCE
-            ]
-        if not steps:
+        if not (steps := [step for step in self.steps if step.quality and not self.dropped_out(step)]):
             return None
-        fullest = max(_number(step, "fill_rate") for step in steps)
-        steps = [step for step in steps if _number(step, "fill_rate") >= fullest - FILL_TOLERANCE]
         quietest = min(_number(step, "temporal_noise_mm") for step in steps)
         steps = [s for s in steps if _number(s, "temporal_noise_mm") <= quietest * (1 + NOISE_TOLERANCE)]
         return min(steps, key=lambda step: (step.heat or 0, _number(step, "temporal_noise_mm")))
 
     @property
     def verdict(self) -> str:
-        if best := self.best:
-            noise, fill = (FIGURES[key].show(best.figure(key)) for key in ("temporal_noise_mm", "fill_rate"))
-            heat = f", {self.heat_label} {best.heat:g}" if self.heat_label else ""
-            value = f"{self.plan.entry.name} = {self.value_text(best)}"
-            return f"Recommended: {value} (temporal noise {noise}, fill rate {fill}{heat})."
-        if any(step.figure("temporal_noise_mm") is not None for step in self.steps):
-            return "No recommendation: no value measured the known distance. Check it, and the region."
-        return (
-            "No recommendation: no value gave valid depth. Point the camera at a nearer or brighter target."
-        )
+        if (best := self.best) is None or best.quality is None:
+            return f"No recommendation: {self._judgement[1]}"
+        noise, fill = (best.quality.text(key) for key in ("temporal_noise_mm", "fill_rate"))
+        heat = f", {self.heat_label} {best.heat:g}" if self.heat_label else ""
+        value = f"{self.plan.entry.name} = {self.value_text(best)}"
+        text = f"Recommended: {value}, with temporal noise {noise}, fill rate {fill}{heat}."
+        before, after = self.range_before_mm, best.quality.unambiguous_range_mm
+        if before and after and after != before:
+            text += f" The range {'falls' if after < before else 'rises'} from {_metres(before)} to {_metres(after)}"
+            text += ": anything further away wraps around, and reads too near." if after < before else "."
+        return text
 
     @property
     def remarks(self) -> list[str]:
-        """The sweep's own notes, and those that hold for every measurement, and any caveat on the lens."""
-        measured = [step.quality.notes for step in self.steps if step.quality and step.figure("plane_rms_mm")]
-        common = [note for notes in measured[:1] for note in notes if all(note in each for each in measured)]
-        return list(dict.fromkeys(filter(None, [*self.notes, self.caveat, *common])))
+        """The sweep's own notes, and each note of a measurement. One that holds only for some values names them."""
+        measured = {self.value_text(step): step.quality.notes for step in self.steps if step.quality}
+        remarks = list(self.notes)
+        for note in dict.fromkeys(note for notes in measured.values() for note in notes):
+            values = [value for value, notes in measured.items() if note in notes]
+            remarks.append(note if len(values) == len(measured) else f"At {', '.join(values)}: {note}")
+        return remarks
+
+    def remark_on(self, step: SweepStep) -> str:
+        """Why the value has no figures, or why it dropped out, or ""."""
+        return f"Dropped out: {why}" if (why := self.dropped_out(step)) else step.remark
 
     @property
     def caveat(self) -> str:
@@ -151,10 +164,22 @@ class SweepResult:
     def table(self) -> list[list[str]]:
         """For people to read: a row of headings, and one for each value."""
         heat, best, figures = [self.heat_label] if self.heat_label else [], self.best, self.figures
-        rows = [[self.plan.entry.label or self.plan.entry.name, *heat, *(f.label for f in figures), "Remark"]]
+        ranges = (
+            ["Range"] if len({s.quality.unambiguous_range_mm for s in self.steps if s.quality}) > 1 else []
+        )
+        name = self.plan.entry.label or self.plan.entry.name
+        rows = [[name, *heat, *ranges, *(f.label for f in figures), "Remark"]]
         for step in self.steps:
-            cells = [f"{step.heat:g}" for _ in heat] + [f.show(step.figure(f.key)) for f in figures]
-            rows.append([self.value_text(step), *cells, "Recommended" if step is best else step.remark])
+            quality = step.quality
+            cells = [f"{step.heat:g}" for _ in heat]
+            cells += [_metres(quality.unambiguous_range_mm if quality else None) for _ in ranges]
+            cells += [
+                f.show(step.figure(f.key), quality.uncertainty.get(f.key) if quality else None)
+                for f in figures
+            ]
+            rows.append(
+                [self.value_text(step), *cells, "Recommended" if step is best else self.remark_on(step)]
+            )
         return rows
 
     def records(self) -> list[dict[str, object]]:
@@ -172,6 +197,11 @@ class SweepResult:
                 "recommended": step is best,
                 "remark": step.remark,
                 "approximate": bool(step.quality and step.quality.caveat),
+                "dropped_out": self.dropped_out(step),
+                "temporal_noise_uncertainty_mm": step.quality
+                and step.quality.uncertainty.get("temporal_noise_mm"),
+                "unambiguous_range_mm": step.quality and step.quality.unambiguous_range_mm,
+                "notes": " ".join(step.quality.notes) if step.quality else "",
             }
             for step in self.steps
         ]
@@ -179,6 +209,54 @@ class SweepResult:
 
 def _number(step: SweepStep, key: str) -> float:
     return step.figure(key) or 0.0
+
+
+def _metres(length_mm: float | None) -> str:
+    return "–" if length_mm is None else f"{length_mm / 1000:.1f} m"
+
+
+def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int, str], str]:
+    """By RULE: why each raw value drops out, and what to say if none is left."""
+    left = {step.raw: step.quality for step in steps if step.quality}
+    out: dict[int, str] = {}
+
+    def drop(why: Callable[[Quality], str]) -> None:
+        out.update({raw: said for raw, quality in left.items() if (said := why(quality))})
+        for raw in out:
+            left.pop(raw, None)
+
+    if not left:
+        return out, "no value was measured. The remark beside each says why."
+    drop(lambda quality: "no pixel was valid twice" * (quality.temporal_noise_mm is None))
+    if not left:
+        return out, "no value gave valid depth. Point the camera at a nearer or brighter target."
+    drop(lambda quality: "the target is beyond its range" * quality.doubts("wrapped"))
+    faults = [why for reason, why in _UNFIT_SCENE.items() if any(q.doubts(reason) for q in left.values())]
+    judged = dict(left)
+    drop(lambda quality: " and ".join(why for reason, why in _UNFIT_SCENE.items() if quality.doubts(reason)))
+    disturbed = [quality for raw, quality in judged.items() if raw not in left]
+    scene = f"{' and '.join(faults)}. Fill the region with a wall or a board, and keep it still."
+    if faults and len(left) <= len(disturbed):
+        drop(lambda _: "the other values show that the scene is not a flat, still target")
+        return out, scene
+    if distances := [quality.distance_mm for quality in left.values() if quality.distance_mm]:
+        true_mm = known_mm or statistics.median_low(distances)
+        drop(lambda quality: _why_off(quality.distance_mm, true_mm))
+    if not left:
+        return out, "no value measured the known distance. Check it, and the region."
+    # A short exposure may see only one flat thing in a room, so the disturbed values count for the best fill rate.
+    fullest = max(quality.fill_rate or 0 for quality in [*left.values(), *disturbed])
+    too_few = f"its fill rate is below the best, {fullest * 100:.1f} %"
+    drop(lambda quality: too_few * ((quality.fill_rate or 0) < fullest - FILL_TOLERANCE))
+    return out, scene
+
+
+def _why_off(distance_mm: float | None, true_mm: float) -> str:
+    if distance_mm is None:
+        return "it gave no distance"
+    return f"its distance is far from {true_mm:.0f} mm" * (
+        abs(distance_mm - true_mm) > true_mm * DISTANCE_TOLERANCE
+    )
 
 
 _WIDTH, _HEIGHT = 460, 250
@@ -230,7 +308,7 @@ def plot_svg(result: SweepResult, figure: Figure) -> str:
             continue
         up = y.place(value * figure.factor)
         line, pen = f"{line}{pen}{across} {up}", "L" if result.numeric else "M"
-        kind, radius = ("best", 6) if step is best else ("dot", 3.5)
+        kind, radius = ("best", 6) if step is best else ("out" if result.dropped_out(step) else "dot", 3.5)
         tip = escape(f"{result.value_text(step)}: {figure.show(value)}")
         marks.append(
             f'<circle class="{kind}" cx="{across}" cy="{up}" r="{radius}"><title>{tip}</title></circle>'
@@ -271,6 +349,7 @@ figure { margin: 0; break-inside: avoid } figcaption { font-weight: 600 }
 svg text { font-size: 12px; fill: var(--soft) } .grid { stroke: var(--rule) }
 .line { fill: none; stroke: var(--line); stroke-width: 2 } .dot { fill: var(--line) }
 circle.best { fill: var(--best); stroke: var(--paper); stroke-width: 2 } .gap { stroke: var(--soft) }
+.out { fill: var(--paper); stroke: var(--soft); stroke-width: 1.5 }
 .scroll { overflow-x: auto } table { border-collapse: collapse; width: 100%; font-size: 14px }
 th, td { text-align: right; padding: .3em .6em; border-bottom: 1px solid var(--rule); white-space: nowrap }
 th:last-child, td:last-child { text-align: left; white-space: normal } tr.best { background: var(--tint) }
@@ -325,7 +404,8 @@ def report_html(result: SweepResult) -> str:
 <p class="verdict">{escape(result.verdict)}</p>
 {"".join(f"<p>{escape(remark)}</p>" for remark in result.remarks)}
 <h2>Figures</h2>
-<p class="soft">The large dot is the recommended value. A cross marks a value without that figure.</p>
+<p class="soft">A large dot is the recommended value, and a hollow one has dropped out.
+A cross marks a value without that figure.</p>
 <div class="plots">
 {plots}
 </div>

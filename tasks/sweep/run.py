@@ -14,6 +14,7 @@ from ...devices import Device
 from ...devices.registers import Entry, show
 from ...frames import DeviceError, Frame, Progress, Refused, Region, UsageError
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
+from .._quality import camera_filters
 from .._task import Task
 from .plan import plan_sweep
 from .result import SweepResult, SweepStep
@@ -66,8 +67,10 @@ class Sweep(Task[SweepResult]):
     def _run(self, progress: Progress) -> None:
         plan, self.result = self._plan, self._new_result()
         progress.report(0, "Waiting for a frame")
-        plan.target.region_in(next(self._fresh(progress)))
-        self.result = replace(self.result, settings=self._settings())
+        before = QualityMeter(plan.target, next(self._fresh(progress))).result()
+        self.result = replace(
+            self.result, settings=self._settings(), range_before_mm=before.unambiguous_range_mm
+        )
         originals: list[tuple[Entry, int]] = []
         try:
             if plan.automatic is not None and self._registers.read(plan.automatic):
@@ -114,7 +117,7 @@ class Sweep(Task[SweepResult]):
                 raise _NotMeasured("Something else changed the settings meanwhile")
             meter.add(frame)
             self._report(progress, raw, meter.frames / plan.frames)
-        return meter.result()
+        return meter.result().with_camera_filters(camera_filters(self.device))
 
     def _settle(self, raw: int, frames: Iterator[Frame]) -> None:
         """Use up the frames that may have been taken with the old value."""

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 
-from ....frames.measure import FIGURES, check_noise_map_path
+from ....frames.measure import FIGURES, Quality, check_noise_map_path
 from ....tasks import measure_quality
+from ....tasks.studies import Study
+from ..findings import add_study_argument
 from ..options import add_filter_arguments, add_target_arguments, connect_with_lens, filter_from
-from ..terminal import add_shared, print_json, print_table, progress_line
+from ..terminal import add_shared, print_json, print_table, progress_line, say
+from .record import _start
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address")
     add_target_arguments(parser, "how many frames to measure")
+    parser.add_argument(
+        "--start",
+        type=_start,
+        default={},
+        metavar="N|TIME",
+        help="begin at a file's Nth frame, or at a time in it such as 2.5s or 1:30",
+    )
+    add_study_argument(parser)
     parser.add_argument(
         "--noise-map", type=Path, metavar="FILE", help="save each pixel's temporal noise: .tiff, .npy or .csv"
     )
@@ -26,21 +36,30 @@ def run(options: argparse.Namespace) -> None:
     filters = filter_from(options)
     if options.noise_map:
         check_noise_map_path(options.noise_map, overwrite=options.force)
-    with connect_with_lens(options) as device, progress_line() as progress:
-        quality = measure_quality(
-            device,
-            distance_mm=options.distance,
-            frames=options.frames,
-            region=options.region,
-            filters=filters,
-            progress=progress,
-        )
-    if options.json:
+    study = Study(options.study)
+    with connect_with_lens(options) as device:
+        with progress_line() as progress:
+            quality = measure_quality(
+                device,
+                distance_mm=options.distance,
+                frames=options.frames,
+                region=options.region,
+                filters=filters,
+                progress=progress,
+                **options.start,
+            )
+        _print(quality, options.json)
+        if options.noise_map:
+            quality.save_noise_map(options.noise_map, overwrite=options.force)
+        if options.study:
+            study.add(quality, device)
+
+
+def _print(quality: Quality, as_json: bool) -> None:
+    if as_json:
         print_json(quality.as_json())
-    else:
-        rows = [(figure.label, quality.text(key)) for key, figure in FIGURES.items()]
-        print_table([*rows, ("Region", str(quality.region)), ("Frames", str(quality.frames))])
-        for note in quality.notes:
-            print(note, file=sys.stderr)
-    if options.noise_map:
-        quality.save_noise_map(options.noise_map, overwrite=options.force)
+        return
+    rows = [(figure.label, quality.text(key)) for key, figure in FIGURES.items()]
+    print_table([*rows, ("Region", str(quality.region)), ("Frames", str(quality.frames))])
+    for note in quality.notes:
+        say(note)

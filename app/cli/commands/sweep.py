@@ -10,7 +10,9 @@ import sys
 from pathlib import Path
 
 from ....frames import FileError
+from ....tasks.studies import Study
 from ....tasks.sweep import Sweep, SweepResult, report_paths
+from ..findings import add_study_argument
 from ..options import add_target_arguments, connect_with_lens
 from ..terminal import add_shared, positive_float, print_json, print_table, printable, run_task
 
@@ -33,12 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_target_arguments(parser, "how many frames to measure for each value")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="save a report, and a CSV beside it")
+    add_study_argument(parser)
     add_shared(parser, "--lens-file", "--force", "--yes", "--json")
 
 
 def run(options: argparse.Namespace) -> None:
     if options.report:
         report_paths(options.report, overwrite=options.force)
+    study = Study(options.study)
     with connect_with_lens(options) as device:
         sweep = Sweep(
             device,
@@ -54,18 +58,20 @@ def run(options: argparse.Namespace) -> None:
         except BaseException:
             if sweep.result.steps:
                 try:
-                    _hand_over(sweep.result, options)
+                    _hand_over(sweep.result, study, options)
                 except (FileError, OSError) as error:  # it must not hide why the sweep stopped
                     print(error, file=sys.stderr)
             raise
-    _hand_over(sweep.result, options)
+    _hand_over(sweep.result, study, options)
 
 
-def _hand_over(result: SweepResult, options: argparse.Namespace) -> None:
+def _hand_over(result: SweepResult, study: Study, options: argparse.Namespace) -> None:
     _print(result, options.json)
     if options.report:
         page, table = result.save_report(options.report, overwrite=options.force)
         print(f"Saved {page} and {table}.", file=sys.stderr)
+    if options.study:
+        study.add(result)
 
 
 def _print(result: SweepResult, as_json: bool) -> None:
@@ -75,6 +81,7 @@ def _print(result: SweepResult, as_json: bool) -> None:
             {
                 "register": result.plan.entry.name,
                 "recommended": best.raw if best else None,
+                "verdict": result.verdict,
                 "heat_budget": budget.limit if budget else None,
                 "steps": result.records(),
                 "notes": result.remarks,

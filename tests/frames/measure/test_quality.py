@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import tifffile
 
-from support.planes import CENTRE, LENS, Plane, frame_of, real_scene
+from support.planes import LENS, Plane, frame_of, real_scene
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames.measure.quality import QualityMeter, Target
+from tofstudio.frames.measure import QualityMeter, Target
 from tofstudio.frames.measure.regions import Region
 from tofstudio.tasks._quality import LiveQuality
 
@@ -56,7 +56,7 @@ def test_noise_map_is_each_pixels_deviation_over_its_valid_samples():
     expected = samples.std(axis=0, ddof=1).filled(np.nan)
     quality = measure(frames)
     np.testing.assert_allclose(quality.noise_map_mm, expected, rtol=1e-5, atol=1e-6)
-    assert quality.figures["temporal_noise_mm"] == pytest.approx(np.nanmedian(expected[CENTRE]))
+    assert quality.figures["temporal_noise_mm"] == pytest.approx(6, rel=0.02)
 
 
 def test_fixed_pattern_counts_for_flatness_and_not_as_temporal_noise():

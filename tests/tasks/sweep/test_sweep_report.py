@@ -10,7 +10,7 @@ import pytest
 from support.planes import Plane
 from support.swept_camera import SweptCamera
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames.measure.quality import QualityMeter, Target
+from tofstudio.frames.measure import QualityMeter, Target
 from tofstudio.tasks.sweep import result as report
 from tofstudio.tasks.sweep.result import SweepStep, report_html
 

@@ -29,6 +29,9 @@ TIME, FREQUENCY = ARGOS.find("IntegrationTime"), ARGOS.find("ModulationFrequency
         (FREQUENCY, "10..20 MHz", [1000, 1500, 2000]),
         (FREQUENCY, "5, 10, 20 MHz", [500, 1000, 2000]),
         (FREQUENCY, "10..12MHz step 1", [1000, 1100, 1200]),
+        (FREQUENCY, "20,25,30MHz", [2000, 2500, 3000]),
+        (FREQUENCY, "7.5,10 MHz", [750, 1000]),
+        (TIME, "0.5,1,2ms", [500, 1000, 2000]),
         (FREQUENCY, "all", [500, 750, 1000, 1500, 2000, 2500, 3000]),
         (TIM.find("ModulationFrequency"), "45..15 MHz", [4500, 2250, 1500]),
     ],
@@ -45,6 +48,7 @@ def test_window_takes_plain_numbers_in_the_registers_unit():
     ("text", "why"),
     [
         ("1,500", "one value or two"),
+        ("0.2..1,5 ms", "one value or two"),
         ("1,5 ms", "one value or two"),
         ("1..25000 step 1", "at most 200"),
         ("100..200 step 0", "The step of IntegrationTime"),

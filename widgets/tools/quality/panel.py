@@ -11,9 +11,19 @@ from PySide6.QtGui import QAction, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QBoxLayout, QFormLayout, QSizePolicy, QWidget
 
 from ....devices.registers import Change
-from ....frames import FilterChain, Filters, Frame, Lens, Progress, StudioError, UsageError, frames_text
-from ....frames.measure import FIGURES, Quality, Target
-from ....tasks import LiveQuality, measure_quality, python_for
+from ....frames import (
+    DeviceError,
+    FilterChain,
+    Filters,
+    Frame,
+    Lens,
+    Progress,
+    StudioError,
+    UsageError,
+    frames_text,
+)
+from ....frames.measure import FIGURES, Quality, Target, TargetPlane
+from ....tasks import LiveQuality, camera_filters, measure_quality, python_for
 from ..._workspace import Workspace
 from ...parts import (
     FigureList,
@@ -27,6 +37,7 @@ from ...parts import (
     make_timer,
     python_button,
     run_job,
+    set_role,
     set_tip,
     tool_button,
     with_window_advice,
@@ -34,6 +45,7 @@ from ...parts import (
 from ...session import Session
 from ...views import ImageView
 from ..measuring import TargetRows
+from .aim import AimGuide
 
 # A slow computer leaves frames out rather than falling behind.
 _BACKLOG_FRAMES = 32
@@ -54,12 +66,15 @@ class LiveMeasurement:
 
     def __init__(self, session: Session, target: Target, block_frames: int) -> None:
         self.latest: Quality | StudioError | None = None
+        self.plane: TargetPlane | None = None
+        self._device = session.device
+        self._camera_filters: tuple[str, ...] | None = None
         self.conditions = (target, block_frames, filter_settings(session), lens_in_use(session))
         self._written = False
         # A paused recording sends nothing, so begin with the frame on display.
         self._waiting = deque([session.raw_frame] if session.raw_frame else [], _BACKLOG_FRAMES)
         self._disconnect = (
-            session.device.subscribe(self._waiting.append),
+            session.subscribe(self._waiting.append),
             session.device.registers.changed.connect(self._notice_write),
         )
         self._progress = in_background(session, self._run, None, self._fail)
@@ -79,22 +94,33 @@ class LiveMeasurement:
     def _run(self, progress: Progress) -> None:
         target, block_frames, settings, _ = self.conditions
         live, chain = LiveQuality(target, block_frames), FilterChain(settings)
+        self._read_camera_filters()
         while True:
             progress.sleep(0 if self._waiting else _IDLE_S)
             if self._written:  # frames from before and after a new setting would differ like noise
-                self._written, live = False, LiveQuality(target, block_frames)
+                self._written, live, chain = False, LiveQuality(target, block_frames), FilterChain(settings)
+                self._read_camera_filters()
                 self._waiting.clear()
             if self._waiting:
                 self._measure(live, chain, self._waiting.popleft())
+
+    def _read_camera_filters(self) -> None:
+        try:
+            self._camera_filters = camera_filters(self._device)
+        except DeviceError:
+            self._camera_filters = None
 
     def _measure(self, live: LiveQuality, chain: FilterChain, frame: Frame) -> None:
         try:
             quality = live.add(chain(frame))
         except UsageError as error:
-            self.latest = error
+            self.latest, self.plane = error, None
             return
+        self.plane = live.plane
         if quality is not None:
-            self.latest = quality.with_filters(chain.settings)
+            if not self._device.live:  # a recording's registers follow its frames, and nobody writes them
+                self._read_camera_filters()
+            self.latest = quality.with_camera_filters(self._camera_filters).with_filters(chain.settings)
 
 
 REFRESH_MS = 250
@@ -111,6 +137,7 @@ class QualityPanel(QWidget):
         self._watch: LiveMeasurement | None = None
         form = form_layout()
         self.target = TargetRows(self, workspace, form)
+        self.aim = AimGuide(workspace)
         self.figures = FigureList()
         self.notes = label(role="warning", wrap=True)
         self.noise_map = ImageView(self._session, "noise", "plasma")
@@ -137,11 +164,10 @@ class QualityPanel(QWidget):
 
     def _lay_out(self, form: QFormLayout, workspace: Workspace) -> None:
         sweep = action(self, "Sweep a register…", lambda: workspace.show_dock("sweep"), icon_name="chart")
-        hint = label("Fill the target region with a wall or a board.", "muted", wrap=True)
         title = _title_row(self._heading, [sweep, self._copy] if "sweep" in workspace.docks else [self._copy])
         heading = label("Temporal noise of each pixel", "heading")
         map_title = _title_row(heading, [*self.noise_map.title_actions, self._save])
-        parts = hint, form, title, self.figures, self.notes, map_title, self.noise_map
+        parts = form, self.aim.label, title, self.figures, self.notes, map_title, self.noise_map
         column = down(*parts, on=self, grow=self.noise_map, margins=(10, 2, 10, 6), spacing=4)
         column.addWidget(python_button(self._snippet))
 
@@ -155,6 +181,7 @@ class QualityPanel(QWidget):
         if self._watch is not None:
             self._watch.stop()
         self._watch = None
+        self.aim.show_plane(None)
 
     def _refresh(self) -> None:
         choice, watch = self.target.choice, self._watch
@@ -167,14 +194,19 @@ class QualityPanel(QWidget):
             if watch is not None:
                 watch.stop()
             self._watch = LiveMeasurement(self._session, choice.target, choice.frames)
-        elif (latest := watch.latest) is not None and latest is not self.quality:
-            self._show(latest)
+        elif (latest := watch.latest) is not None:
+            self.aim.show_plane(watch.plane)
+            if latest is not self.quality:
+                self._show(latest)
 
     def _show(self, found: Quality | StudioError | None) -> None:
         quality = self.quality = found if isinstance(found, Quality) else None
         self.figures.show_rows(
             [(f.label, quality.text(key) if quality else "–") for key, f in FIGURES.items()]
         )
+        for key, figure in FIGURES.items():
+            doubts = set(quality.doubtful.get(key, ())) - {"filtered"} if quality else set()
+            set_role(self.figures.values[figure.label], "warning" if doubts else "")
         self.notes.setText(with_window_advice(" ".join(quality.notes)) if quality else str(found or ""))
         self.notes.setVisible(bool(self.notes.text()))
         count = f" from {frames_text(quality.frames)}" if quality else ""

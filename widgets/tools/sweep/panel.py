@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import (
@@ -46,12 +47,27 @@ from ...parts import (
     set_role,
     set_tip,
     tell,
+    theme,
     with_window_advice,
 )
 from ...session import Session
 from ..measuring import TargetRows
 
 _SAVE = "Save the report"
+
+
+class SweepPlot(Plot):
+    """It draws the values that dropped out as hollow dots."""
+
+    def __init__(self) -> None:
+        self.hollow = pg.ScatterPlotItem(size=9)
+        super().__init__(dots=True)
+        self._item.addItem(self.hollow)
+
+    def _apply_theme(self) -> None:
+        super()._apply_theme()
+        self.hollow.setPen(theme().muted, width=1.5)
+        self.hollow.setBrush(theme().canvas)
 
 
 class Results(QWidget):
@@ -66,7 +82,7 @@ class Results(QWidget):
             self.figure.addItem(figure.label, key)
         self.figure.setCurrentIndex(self.figure.findData("temporal_noise_mm"))
         self.figure.currentIndexChanged.connect(self._draw)
-        self.plot = Plot(dots=True)
+        self.plot = SweepPlot()
         self.table = flat_list("Values")
         self.verdict = label(role="strong", wrap=True, selectable=True)
         set_tip(self.verdict, RULE)
@@ -89,6 +105,9 @@ class Results(QWidget):
         left_out = [step for step in result.steps if step.quality is None]
         first = [f"{result.value_text(step)}: {step.remark.rstrip('.')}." for step in left_out[:1]]
         more = [f"The table has {len(left_out) - 1} more without figures."] if len(left_out) > 1 else []
+        if dropped := [result.value_text(step) for step in result.steps if result.dropped_out(step)]:
+            which = "Every value" if len(dropped) == len(result.steps) else ", ".join(dropped)
+            more.append(f"{which} dropped out, as the hollow dots show. The table says why.")
         self.remarks.setText(with_window_advice(" ".join([*first, *more, *result.remarks])))
         self.remarks.setVisible(bool(self.remarks.text()))
         self._use.setEnabled(final and result.best is not None)
@@ -111,7 +130,13 @@ class Results(QWidget):
         values = np.array([step.figure(figure.key) for step in steps], float) * figure.factor
         names = [] if result.numeric else list(zip(positions, map(result.value_text, steps), strict=True))
         curve = Curve(result.axis_label, figure.axis_label, np.array(positions, float), values)
+        hollow = [
+            index
+            for index, step in enumerate(steps)
+            if result.dropped_out(step) and np.isfinite(values[index])
+        ]
         self.plot.show_curve(curve, chosen=steps.index(best) if best else None, names=names)
+        self.plot.hollow.setData(curve.x[hollow], curve.y[hollow])
 
     def _use_best(self) -> None:
         if self.result is None or (best := self.result.best) is None:

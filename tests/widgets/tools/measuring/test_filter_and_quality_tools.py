@@ -2,12 +2,15 @@ import json
 import re
 import threading
 
+import numpy as np
 import pytest
 import tifffile
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
 from support.planes import Plane, frame_of
 from tofstudio.frames.measure.regions import Region
+from tofstudio.widgets.tools.quality.panel import QualityPanel
 
 
 def bench(desk, frame):
@@ -116,3 +119,36 @@ def test_copied_script_measures_as_the_tool_is_set(desk, capsys):
     workspace.session.close()
     exec(QApplication.clipboard().text(), {})
     assert re.match(r"<Quality of 3 frames: .*error (49|50)\d\.\d mm.*up to 2900 mm", capsys.readouterr().out)
+
+
+def test_quality_guides_the_aim_and_draws_its_plane_in_the_cloud_while_it_is_open(desk):
+    plane = Plane(1500, 12, azimuth_deg=0, noise_mm=3)
+    device = bench(desk, plane.frame())
+    workspace = device.workspace
+    desk.key(Qt.Key.Key_5, Qt.KeyboardModifier.ControlModifier)
+    panel, lines = (
+        desk.until(lambda: workspace.findChild(QualityPanel)),
+        workspace.views["cloud"].canvas.lines,
+    )
+    desk.until(lambda: panel.aim.label.text() == "Turn the camera 12° to its right.")
+    assert "quality" in lines
+    device.frames.put(Plane(1500, noise_mm=3).frame(1))
+    desk.until(lambda: "squarely" in panel.aim.label.text())
+    step = Plane(1500).frame()["distance"] - np.uint16(600) * (np.arange(160) // 20 % 2).astype(np.uint16)
+    device.frames.put(frame_of(100, lens=Plane().frame().lens, distance=step))
+    desk.until(lambda: "(not flat)" in panel.figures.values["Tilt"].text())
+    assert "flat wall" in panel.aim.label.text() and "quality" not in lines
+    device.frames.put(plane.frame(200))
+    desk.until(lambda: "quality" in lines)
+    workspace.docks["quality"].close()
+    assert "quality" not in lines
+
+
+def test_quality_names_the_cameras_own_filters_and_follows_a_change(desk):
+    device = bench(desk, Plane(noise_mm=3).frame())
+    panel = device.workspace.show_dock("quality").widget()
+    desk.until(lambda: "own filters were on (median filter)" in panel.notes.text())
+    device.workspace.session.device.registers["ImgProcConfig.Median"] = 0
+    counters = iter(range(1, 10**6))
+    desk.until(lambda: device.frames.put(Plane(noise_mm=3).frame(next(counters))) or not panel.notes.text())
+    assert panel.quality.camera_filters == ()
