@@ -350,4 +350,5 @@ def test_the_real_boards(shared):
     precision = tasks.measure_precision(boards)
     assert "Only 2 frames" in said(precision)
     assert "does not follow the model" in said(precision)
+    assert "does not say its unit" in said(precision)
     assert 0.3 < precision.figures["noise_mm"] < 3

@@ -128,7 +128,7 @@ class WarmupLog:
                 and name[-1].isdigit()
             ):
                 del means[name]
-        notes = [*remarks, *self._notes.values(), *self.view.lens_notes()]
+        notes = [*remarks, *self._notes.values(), *self.view.notes()]
         end, jump = _first_jump(distance, counts[used], self._tolerance_mm)
         if jump:
             notes.insert(
@@ -140,6 +140,7 @@ class WarmupLog:
         drawn = [series("Measured", "line", time / scale, distance)]
         if end < FEWEST_BLOCKS:
             why = "the target moved at once" if jump else "the run is too short"
+            why = "the frames tell no time" if self.frames > 1 and not self.elapsed_s else why
             why = why if self.frames else "the region has too few valid pixels"
             estimates = [_estimate(key, remark=why) for key in _LABELS]
             verdict = f"No figures: {why}. Log a still target from a cold start, for about an hour."

@@ -102,7 +102,7 @@ class _NoiseCurve:
         pulls = solver * (self._variances / expected - 1)[self.kept]
         by_tile = np.array([np.bincount(tiles[self.kept], pull) for pull in pulls])
         leverage = np.bincount(tiles[self.kept], (solver * scaled.T).sum(axis=0))
-        by_tile /= np.maximum(1 - leverage, 0.2)  # the curve bends towards a tile that weighs much
+        by_tile = by_tile / np.maximum(1 - leverage, 0.2)  # the curve bends towards a heavy tile
         count = max(np.unique(tiles[self.kept]).size, 3)
         self._covariance, self._t = by_tile @ by_tile.T * count / (count - 2), student_t(count - 2)
 

@@ -80,12 +80,14 @@ class Viewpoint:
     def fits(self, frame: Frame) -> bool:
         return frame.shape == self.first.shape and frame.channels.keys() == self.first.channels.keys()
 
-    def lens_notes(self) -> list[str]:
-        if not self.has_lens:
-            return [
-                "The lens is not known, so the middle of the image stands for the optical axis, and z for distance."
-            ]
-        return [caveat] if (caveat := geometry_caveat(self.first)) else []
+    def notes(self) -> tuple[str, ...]:
+        """What had to be assumed about the frames."""
+        unknown = (
+            "The lens is not known, so the image's middle stands for the optical axis, and z for distance."
+        )
+        unit = "The file does not say its unit, so its values are taken as millimetres."
+        lens = geometry_caveat(self.first) if self.has_lens else unknown
+        return distinct([lens, unit * bool(self.first.meta.get("unit_assumed"))])
 
     def surface_terms(self) -> Array:
         """For each of the region's pixels, the terms of a quadratic surface whose constant lies at the aim."""
@@ -276,7 +278,7 @@ class Scene:
             self.movement and f"{self.movement} during the measurement. Keep the scene still, and repeat it."
         )
         few = f"Only {frames_text(self.frames)}: take {ENOUGH_FRAMES} or more for figures to rely on."
-        return distinct([moved, *self.remarks, few * (self.frames < ENOUGH_FRAMES), *self.view.lens_notes()])
+        return distinct([moved, *self.remarks, few * (self.frames < ENOUGH_FRAMES), *self.view.notes()])
 
     def conditions(self, prefix: str = "") -> Pairs:
         measured = f"{frames_text(self.frames)}, region {self.view.region}"

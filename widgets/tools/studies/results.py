@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import math
 from collections.abc import Sequence
 from itertools import count
 
@@ -39,7 +40,10 @@ class GraphView(Chart):
         self.name_axis("bottom", graph.x_label)
         self.name_axis("left", graph.y_label)
         self.setAccessibleName(graph.title)
-        (low, high), legend_rows = graph.span("y"), (len(self._legend.items) + 2) // 3
+        (low, high), legend_rows = (
+            graph.span("y"),
+            math.ceil(len(self._legend.items) / self._legend.columnCount),
+        )
         plot.setXRange(*graph.span("x"), padding=0.04)
         plot.setYRange(low, high + (high - low) * 0.22 * legend_rows, padding=0.07)
 
@@ -48,6 +52,7 @@ class GraphView(Chart):
         inks = colours.accent, colours.warning, colours.good, colours.error, "#b07ad9", colours.text
         plot.clear()
         self._legend.clear()
+        self._legend.setColumnCount(3 if sum(bool(each.name) for each in graph.series) <= 3 else 2)
         self._legend.setLabelTextColor(colours.muted)
         for each in graph.series:
             ink = colours.muted if each.style == "guide" else inks[next(turn) % len(inks) if each.name else 0]
@@ -146,7 +151,7 @@ class Results(QWidget):
                 old.deleteLater()
         for row, cells in enumerate(table):
             for column, text in enumerate(cells[:3]):
-                cell = label(text, "" if row and column else "muted", wrap=bool(column), selectable=True)
+                cell = label(text, "" if row and column else "muted", wrap=not column, selectable=True)
                 self._sides.addWidget(cell, 2 * row, column)
             if row:
                 self._sides.addWidget(label(": ".join(cells[3:]), "muted", wrap=True), 2 * row + 1, 1, 1, 2)
