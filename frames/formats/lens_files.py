@@ -283,7 +283,8 @@ def _is_scaled(size: _Shape, shape: _Shape | None, scale: bool) -> bool:
     fault = f"is for {size[1]}×{size[0]} pixels, but the pictures have {'×'.join(map(str, reversed(shape)))}."
     if alike:
         raise NeedsScaling(
-            f"{fault} Use this camera's calibration, or add --scale-lens if the pictures show the same view."
+            f"{fault} Use this camera's calibration. If the pictures show the same view, you can have it scaled: "
+            "add ?scale_lens=yes to a depth file's address, or --scale-lens to `export` or `lens`."
         )
     raise _Fault(f"{fault} {'Other proportions cannot be scaled. ' * scale}Use this camera's calibration.")
 

@@ -158,7 +158,7 @@ class BagReader(DepthReader):
         try:
             return _lens(json.dumps(fields), shape, topic.name, self.choices.scale_lens)
         except FileError as error:
-            self.notes["camera_info"] = str(error).replace("--scale-lens", "?scale_lens=yes")
+            self.notes["camera_info"] = str(error).partition(", or --scale-lens")[0].rstrip(".") + "."
             return None
 
     def _realsense_step_mm(self) -> float | None:
