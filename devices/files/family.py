@@ -1,16 +1,24 @@
-"""The files that hold recordings."""
+"""The files that hold recordings, other programs' depth, and our own exports."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-from ..kit import Driver, Family, FileKind
+from ..kit import Address, Driver, Family, FileKind
 
 
-def _open_recording(path: Path) -> Driver:
+def _open_mcap(path: Path, address: Address) -> Driver:
+    """A file or a folder. Our recording is played whole, unless the address picks a topic of it."""
+    from ...frames.formats.depth import storage_files
+    from ...frames.formats.mcap import is_our_recording
     from .players import McapPlayer
 
-    return McapPlayer(path)
+    parts = storage_files(path) if path.is_dir() else [path]
+    alone = len(parts) == 1 and parts[0].suffix.lower() == ".mcap"
+    if not alone or "topic" in address.options or not is_our_recording(parts[0]):
+        return _open_depth(path, address)
+    address.allow_options(["topic"])
+    return McapPlayer(parts[0])
 
 
 def _open_bltstream(path: Path) -> Driver:
@@ -19,10 +27,26 @@ def _open_bltstream(path: Path) -> Driver:
     return BltstreamPlayer(path)
 
 
+def _open_depth(path: Path, address: Address) -> Driver:
+    from .depth import DepthPlayer
+
+    return DepthPlayer(path, address)
+
+
+def _kind(label: str, *suffixes: str) -> dict[str, FileKind]:
+    opener = _open_mcap if suffixes[0] in (".mcap", "/") else _open_depth
+    kind = FileKind(label, lambda path: opener(path, Address(str(path), "file", "")), opener)
+    return dict.fromkeys(suffixes, kind)
+
+
 FAMILY = Family(
     order=90,
     files={
-        ".mcap": FileKind("Recording", _open_recording),
+        **_kind("Recording", ".mcap"),
         ".bltstream": FileKind("BltStream recording", _open_bltstream),
+        **_kind("ROS bag", ".bag", ".db3"),
+        **_kind("Depth image", ".png", ".tif", ".tiff"),
+        **_kind("Export of ToF Studio", ".npz", ".ply", ".pcd", ".csv"),
+        **_kind("Folder", "/"),
     },
 )

@@ -110,6 +110,8 @@ class StackModel(QObject):
             self._refresh.start()
 
     def _take_arrived(self) -> None:
+        if self._session.frozen:
+            return
         frames = [self._arrived.popleft() for _ in range(len(self._arrived))]
         if frames and not self.hold.isChecked():
             for frame in frames:

@@ -28,27 +28,11 @@ RAYS_KEY, RAYS_TAG = "tofstudio.rays", 65000
 Facts = dict[str, Any]
 
 # A frame's `meta` stands beside these keys, so it may not use them.
-_RESERVED = {
-    *CLOCKS,
-    VERSION_KEY,
-    *[
-        "channel",
-        "unit",
-        "scale",
-        "offset",
-        "axes",
-        "pose",
-        "shape",
-        "caveat",
-        "valid",
-        "reason",
-        "rays",
-        "rays_index",
-        "has_colour",
-    ],
-    *["lens", "lens_source", "lens_detail", "lens_approximate", "lens_fit_px"],
-    *["camera_matrix", "distortion_model", "distortion_coefficients"],
-}
+_RESERVED = re.compile(
+    "|".join((*CLOCKS, VERSION_KEY))
+    + "|channel|unit|scale|offset|axes|pose|shape|caveat|valid|reason|rays|rays_index|has_colour"
+    + "|lens|lens_(source|detail|approximate|fit_px)|camera_matrix|distortion_(model|coefficients)"
+)
 # A formula that misses no ray by more than this stands for the rays.
 _EXACT_PX = 0.002
 # Packed rays are rounded to one part in this many, which is 0.04 mm at 10 m.
@@ -61,7 +45,7 @@ def meta_of(values: Mapping[str, Any]) -> dict[str, MetaValue]:
     return {
         key: value
         for key, value in plain.items()
-        if key not in _RESERVED and re.fullmatch(r"[A-Za-z]\w{0,59}", key, re.ASCII)
+        if not _RESERVED.fullmatch(key) and re.fullmatch(r"[A-Za-z]\w{0,59}", key, re.ASCII)
         if isinstance(value, int | str) or (isinstance(value, float) and np.isfinite(value))
     }
 

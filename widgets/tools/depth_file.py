@@ -1,0 +1,88 @@
+"""For another program's depth file: choosing its topic, its unit and its kind of depth."""
+
+from __future__ import annotations
+
+from PySide6.QtWidgets import QComboBox, QWidget
+
+from ...devices.kit import Level, file_address, split_file_address
+from ...frames import StudioError
+from .._workspace import Workspace
+from ..parts import across, button, drop_down, label, set_tip
+
+ORDER = 33
+
+_UNITS = ("1 mm", "0.25 mm", "0.2 mm", "0.1 mm", "1 cm", "1 m")
+
+
+def install(workspace: Workspace) -> None:
+    device = workspace.session.device
+    if not device.live and {"Unit", "Depth"} <= set(device.info.details):
+        workspace.add_bar(DepthFileBar(workspace))
+
+
+class DepthFileBar(QWidget):
+    """Each choice is an option of the address, so the file is opened again with it."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace, details = workspace, workspace.session.device.info.details
+        self.topic = drop_down(items=details.get("Depth topics", details.get("Topic", "")).split(", "))
+        self.topic.setCurrentText(details.get("Topic", ""))
+        self.topic.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.topic.setMinimumContentsLength(12)
+        self._assumed = details["Unit"].endswith("assumed")
+        self.unit = drop_down(items=list(_UNITS))
+        self.unit.setEditable(True)
+        self.unit.setMinimumContentsLength(8)
+        self.unit.setCurrentText(details["Unit"].partition(",")[0])
+        self.kind = drop_down(items=["z", "radial distance"])
+        self.kind.setCurrentIndex(details["Depth"].startswith("radial"))
+        self.apply = button("Apply", self._reopen)
+        self._at_first = self._choices()
+        tips = {
+            self.topic: "The depth topic that is shown.",
+            self.unit: "The length that a stored 1 stands for. You can type another, such as 1/5000 m.",
+            self.kind: "ROS and most cameras store z, along the optical axis. ToF cameras measure radially.",
+            self.apply: "Open the file again with these choices.",
+        }
+        for widget, tip in tips.items():
+            set_tip(widget, tip)
+        for box, name in ((self.topic, "Topic"), (self.unit, "Unit"), (self.kind, "Depth")):
+            box.setAccessibleName(name)
+            box.currentTextChanged.connect(self._follow)
+        unit = label("Unit (assumed)", "warning") if self._assumed else label("Unit")
+        rest = unit, self.unit, label("Depth"), self.kind, self.apply
+        if "Topic" in details:
+            across(
+                label("Topic"), self.topic, *rest, on=self, grow=self.topic, margins=(10, 4, 10, 4), spacing=8
+            )
+        else:
+            across(*rest, None, on=self, margins=(10, 4, 10, 4), spacing=8)
+        self._follow()
+
+    def _choices(self) -> dict[str, str]:
+        return {
+            "topic": self.topic.currentText(),
+            "unit": self.unit.currentText().replace(" ", ""),
+            "channel": ("z", "distance")[self.kind.currentIndex()],
+        }
+
+    def _follow(self) -> None:
+        self.apply.setEnabled(self._assumed or self._choices() != self._at_first)
+
+    def _reopen(self) -> None:
+        from ...frames.formats.depth import Choices
+
+        session, choices = self._workspace.session, self._choices()
+        try:
+            Choices.parse_unit(choices["unit"])
+        except StudioError as error:
+            session.notify("unit", str(error), Level.ERROR)
+            return
+        path, options = split_file_address(session.device.address)
+        changed = {name: text for name, text in choices.items() if text != self._at_first[name]}
+        if "topic" in changed:  # the other options were meant for the old topic
+            options = {}
+        elif self._assumed:
+            changed["unit"] = choices["unit"]
+        self._workspace.reopen_requested.emit(file_address(path, options | changed))
