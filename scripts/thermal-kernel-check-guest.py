@@ -23,6 +23,9 @@ import numpy as np
 from tofstudio import devices
 from tofstudio.devices._addresses import open_driver
 from tofstudio.devices.kit._driver import Driver
+from tofstudio.devices.thermal.codec import LATE
+from tofstudio.devices.thermal.hardware import Linux
+from tofstudio.devices.thermal.media import Graph
 from tofstudio.frames import Frame
 from tofstudio.frames._errors import ConnectionLost
 
@@ -169,10 +172,21 @@ def check_each_depth_against_v4l2_ctl() -> None:
             poke({0x1B: round(dk.min()), 0x1C: round(dk.max()), 0x1D: round(dk.mean())})
             run("v4l2-ctl", "-d", node, "--set-fmt-video=width=128,height=96,pixelformat=RGB3")
             with streaming(node) as driver:
-                frame = next_frame(driver, lambda frame: not frame.meta["doubt"])
+                # On a busy host the emulated processor is always behind vivid.
+                frame = next_frame(driver, lambda frame: frame.meta["doubt"] in ("", LATE))
             assert np.array_equal(frame["raw"], numbers)
             assert np.abs(frame["temperature"] - (dk / 10 - 273.15)).max() < 0.001
             print(f"      {node}, {width}×{height}, {bits} bits: numbers {numbers.min()} to {numbers.max()}")
+
+
+def check_the_media_graph_against_media_ctl() -> None:
+    graph, listing = Graph(Linux(), "/dev/media0"), run("media-ctl", "-d", "/dev/media0", "-p")
+    names = {int(number): name for number, name in re.findall(r"- entity (\d+): (.+) \(\d+ pad", listing)}
+    assert names and names == {number: each.name for number, each in graph.entities.items()}, listing
+    assert len(graph.links) == listing.count("->")
+    for entity in graph.entities.values():
+        assert entity.is_video_node and entity.node == run("media-ctl", "-e", entity.name).strip()
+    fails("thermal://", "knows no thermal module")
 
 
 def check_the_node_follows_the_registers() -> None:

@@ -42,6 +42,12 @@ class Coding:
     def numbers(self, words: Array) -> Array:
         return (words.byteswap() if self.swapped else words) >> self.shift
 
+    def fits(self, words: Array, depth_bits: int) -> bool:
+        """Whether the bits above are empty, and those below are empty or repeat the highest."""
+        numbers, below = self.numbers(words), words & ((1 << self.shift) - 1)
+        repeated = numbers >> max(depth_bits - self.shift, 0)
+        return numbers.max() >> depth_bits == 0 and (not below.any() or np.array_equal(below, repeated))
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -94,7 +100,7 @@ class Decoder:
         extras = {"embedded_rows": embedded} if embedded.size else {}
         depth_bits = state.format.depth_bits
         options = sorted(codings(self._layout, depth_bits), key=lambda each: each != self._proven)
-        options = [each for each in options if each.numbers(words).max() >> depth_bits == 0] or options[:1]
+        options = [each for each in options if each.fits(words, depth_bits)] or options[:1]
         meta: dict[str, MetaValue] = {"depth_bits": depth_bits, "left": state.left, "top": state.top}
         if state.pattern:
             unknown = np.full(words.shape, Reason.UNKNOWN_SCALE, np.uint8)

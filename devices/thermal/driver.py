@@ -4,24 +4,35 @@ from __future__ import annotations
 
 import time
 from collections import Counter
+from collections.abc import Callable, Mapping
 
 from ...frames import ConnectionLost, DeviceError, Frame
-from ..kit import DeviceInfo, Driver, Level, Reading, Stats
-from ..registers import Registers, load_map, show
+from ..kit import DeviceInfo, Driver, Level, Reading, Stats, data_folder
+from ..registers import Change, Registers, load_map, show
 from .bus import I2cBus
 from .codec import PATTERN, Decoder, WrongSize
+from .emissivity import HostRegisters
+from .fixed_window import FixedWindow
 from .functions import DEAD_PIXEL_ENTRIES, Functions, dead_pixels, rules
-from .state import EMBEDDED_ROWS, MODELS, TRACKING_CHANNELS, Capture, Model, State, Tracking, read_state
+from .media import Pipeline
+from .state import (
+    EMBEDDED_ROWS,
+    MODELS,
+    SHADOWED_FRAMES,
+    TRACKING_CHANNELS,
+    Capture,
+    Model,
+    State,
+    Tracking,
+    read_state,
+)
+from .stream import Stream
 from .video import Buffer, Video
 
 # While no frames come, the registers are looked at this often, for a new format or a lost module.
 LOOK_S = 0.5
-# A write reads back at once but applies from the next frame start, which may be behind the next frame's.
-SHADOWED_FRAMES = 2
 # After this many queued frames the queue may have been full, so that even its last is not the module's latest.
 LONG_BACKLOG = 3
-# PHYTEC's kernel driver overwrites these with its own copies when it sets a format or starts to stream.
-_KERNEL_WRITES = ("CONTROL2", "CONTROL3", "OUTPUT_CONTROL", "OFFSET_X", "OFFSET_Y", "TEMP_WINDOW_MIN")
 _READINGS = ("TEMP_MIN", "TEMP_MAX", "TEMP_MEAN", "TEMP_CENTER")
 _CHANNELS = tuple(f"TRACK_TEMP{n}" for n in range(TRACKING_CHANNELS))
 
@@ -43,16 +54,31 @@ def identify(bus: I2cBus) -> Model:
 
 
 class ThermalDriver(Driver):
-    """Without `video`, it has registers and readings but no frames."""
+    """Without `video`, it has registers and readings but no frames. A plain video node has no `pipeline`."""
 
-    def __init__(self, address: str, bus: I2cBus, video: Video | None, *, simulated: bool = False) -> None:
-        self._bus, self._video, self._simulated = bus, video, simulated
+    def __init__(
+        self,
+        address: str,
+        bus: I2cBus,
+        video: Video | None,
+        pipeline: Pipeline | None = None,
+        *,
+        options: Mapping[str, str] | None = None,
+        simulated: bool = False,
+        sleep: Callable[[float], object] = time.sleep,
+    ) -> None:
+        self._bus, self._pipeline, self._simulated = bus, pipeline, simulated
         self._model = identify(bus)
         bus.names = load_map(self._model.name)
-        registers = Registers(bus.names, bus)
-        registers.rules += rules(self._model)
+        self._host = HostRegisters(bus, bus.names)
+        registers = Registers(bus.names, self._host)
+        registers.rules += rules(self._model, pipeline is not None)
         super().__init__(address, self._read_info(registers), registers, bus.log)
-        functions = Functions(self._model, registers)
+        kept = data_folder("emissivity") / f"{self.info.model}-{self.info.serial}.json"
+        self._host.begin(self.notices, None if simulated else kept, options or {})
+        stream = self._stream = Stream(video, pipeline, bus, registers, sleep) if video else None
+        self._window = FixedWindow(bus, registers, self.notices, sleep)
+        functions = Functions(self._model, registers, stream.postpones_trigger if stream else lambda: False)
         self.actions |= functions.actions()
         self.readouts |= functions.readouts()
         self._dead_pixels: list[int] = []
@@ -65,29 +91,34 @@ class ThermalDriver(Driver):
         self._counter = -1
         self._frames = 0
         self._counts = Counter(dict.fromkeys(("Wrong size", "Damaged frames", "Approximate frames"), 0))
+        registers.changed.connect(self._note_write)
+        if not registers.read("CONTROL1.SensorEnableSampling") and not self.frames_per_trigger():
+            self.notices.post("idle", f"The module's own readings are old. {self._idle()}", Level.WARNING)
 
     def start(self) -> None:
         self._dead_pixels = dead_pixels(self.registers.read_values(DEAD_PIXEL_ENTRIES))
         self._start_video()
+        if self._stream is not None:
+            self.notices.withdraw("idle")
+
+    def _note_write(self, change: Change) -> None:
+        self._looked_s = 0.0  # a new format may stop the frames
+        if change.entry.name.startswith("CONTROL1"):
+            self.notices.withdraw("idle")
 
     def _start_video(self) -> None:
         self._decoder, self._sequence = None, None
-        if self._video is None:
+        if self._stream is None:
             return
-        self._video.stop()
-        state = self._state = read_state(self.registers.map, self._bus.peek)
-        kept = {name: self._bus.peek(self.registers.map.find(name).address) for name in _KERNEL_WRITES}
-        try:
-            layout = self._video.start(state.format.width, state.format.height, state.format.depth_bits)
-        finally:
-            self._restore(kept)
+        layout, self._state = self._stream.start()
+        self._unsettled = self._backlog = 0
         self._decoder = Decoder(self._model, layout, self._dead_pixels)
         self.notices.withdraw("video")
 
     def read(self, timeout_s: float) -> Frame | None:
         buffer = None
-        if self._video is not None and self._decoder is not None:
-            buffer = self._video.grab(timeout_s)
+        if self._stream is not None and self._decoder is not None:
+            buffer = self._stream.video.grab(timeout_s)
         else:
             time.sleep(timeout_s)
         if buffer is None and time.monotonic() - self._looked_s < LOOK_S:
@@ -102,8 +133,8 @@ class ThermalDriver(Driver):
             return None
 
     def reconnect(self) -> None:
-        if self._video is not None:
-            self._video.close()
+        if self._stream is not None:
+            self._stream.close()
         self._bus.reopen()
         if identify(self._bus) != self._model:
             why = f"Another model than the {self.info.title} answers now. Close this one and open it again."
@@ -116,9 +147,10 @@ class ThermalDriver(Driver):
         return int(self.registers.read("CONTROL2.SnapshotMode") == Capture.SOFTWARE_TRIGGER)
 
     def silence(self) -> str:
-        if self._video is None:
+        if self._stream is None:
             return (
-                "The address names no video node, so there are only registers and the module's own readings."
+                "There is no video node, so there are only registers and the module's own readings. "
+                "Open thermal:// without i2c to have the node found, or name it, as in thermal:///dev/video0?i2c=1."
             )
         if problem := self.notices.current.get("video"):
             return problem.text
@@ -152,17 +184,19 @@ class ThermalDriver(Driver):
                 readings.append(Reading(f"Channel {number}", f"{limit} {state}", level))
         overflow = find("OUTPUT_CONTROL.OverflowFlag").extract(words)
         readings.append(Reading("Overflow", "yes", Level.WARNING) if overflow else Reading("Overflow", "no"))
+        if model := self._host.surface.model:
+            readings.append(Reading("Pixel model", f"{model}; the readings above are not corrected"))
         if idle := self._idle():
             readings.append(Reading("Old readings", idle, Level.WARNING))
         return readings
 
     def close(self) -> None:
-        if self._video is not None:
-            self._video.close()
+        if self._stream is not None:
+            self._stream.close()
         self._bus.close()
 
     def _follow(self, buffer: Buffer | None, arrived_ns: int) -> Frame | None:
-        if self._video is None:
+        if self._stream is None:
             self._bus.peek(0)
             return None
         before, state = self._state, read_state(self.registers.map, self._bus.peek)
@@ -175,7 +209,8 @@ class ThermalDriver(Driver):
             self._unsettled = SHADOWED_FRAMES if state.capture == Capture.CONTINUOUS else 0
         if buffer is None:
             return None
-        waiting = self._video.waiting()
+        self._window.watch(before, state)
+        waiting = self._stream.video.waiting()
         late = waiting or self._backlog >= LONG_BACKLOG
         self._backlog = self._backlog + 1 if waiting else 0
         changed = self._unsettled > 0
@@ -195,22 +230,12 @@ class ThermalDriver(Driver):
             self._counts["Wrong size"] += 1
             raise
         self.notices.withdraw("video")
+        picture = self._host.surface.correct(picture)
         self._frames += 1
         self._counts["Approximate frames"] += picture.meta["doubt"] not in ("", PATTERN)
         channels = {"temperature": picture.temperature, "raw": picture.raw}
         times = buffer.timestamp_us, arrived_ns
         return Frame(channels, picture.reason, self._counter, *times, picture.meta, {}, picture.extras)
-
-    def _restore(self, kept: dict[str, int]) -> None:
-        assert self._state is not None
-        low_is_set = self._state.fixed_ends[0]
-        for name, word in kept.items():
-            entry = self.registers.map.find(name)
-            mask = sum(field.parts[0].mask for field in entry.fields if field.writable) or 0xFFFF
-            now = self._bus.peek(entry.address)
-            if (now ^ word) & mask and (low_is_set or not entry.volatile):
-                self._bus.write(entry.address, now & ~mask | word & mask)
-                self._unsettled = SHADOWED_FRAMES
 
     def _idle(self) -> str:
         """Why the module takes no frames by itself, or ""."""
@@ -233,6 +258,8 @@ class ThermalDriver(Driver):
             "Sensor": text("SENSOR_TYPE.SensorType"),
             "Bus": f"{bus.address:#04x} on {bus.name}" + ", shared with the kernel's driver" * bus.forced,
         }
+        if self._pipeline is not None:
+            details["Video"] = f"{self._pipeline.video_node}, through {self._pipeline.media_node}"
         serial = f"{registers.read('SERIAL_NO'):08X}"
         return DeviceInfo(
             self._model.name, registers.map.title, serial, text("FIRMWARE"), self._simulated, details

@@ -20,7 +20,7 @@ def _open_simulator(address: Address) -> Driver:
 FAMILY = Family(
     order=20,
     schemes={"thermal": _open_hardware},
-    examples=("thermal:///dev/video0?i2c=1&address=0x4a",),
+    examples=("thermal://", "thermal:///dev/video0?i2c=1&address=0x4a"),
     demos={
         "vm-050": Demo("VM-050", "Thermal module, 32 × 32", "thermometer", _open_simulator),
         "vm-051": Demo("VM-051", "Thermal module, 80 × 64", "thermometer", _open_simulator),

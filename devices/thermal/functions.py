@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
 from ...frames import DeviceError, UsageError
 from ..kit import Action, Level, Readout
 from ..registers import Caution, Change, Registers, Rule, show
-from .state import DEPTH_BITS, EMBEDDED_ROWS, MAX_DEAD_PIXELS, Capture, Metering, Model, fixed_ends
+from .state import (
+    DEPTH_BITS,
+    EMBEDDED_ROWS,
+    MAX_DEAD_PIXELS,
+    POWER_PAUSE_S,
+    Capture,
+    Metering,
+    Model,
+    fixed_ends,
+)
 
-POWER_PAUSE_S = 0.1
 RESET_S = 0.2
 RESET_TIMEOUT_S = 3.0
 
@@ -33,8 +41,8 @@ def dead_pixels(values: Values) -> list[int]:
 
 
 class Functions:
-    def __init__(self, model: Model, registers: Registers) -> None:
-        self._model, self._registers = model, registers
+    def __init__(self, model: Model, registers: Registers, postpones_trigger: Callable[[], bool]) -> None:
+        self._model, self._registers, self._postpones_trigger = model, registers, postpones_trigger
         registers.changed.connect(self._resume_sampling)
 
     def actions(self) -> dict[str, Action]:
@@ -96,7 +104,9 @@ class Functions:
             raise UsageError(
                 "The module is not waiting for a software trigger. Set CONTROL2.SnapshotMode to 2."
             )
-        self._registers.write(_SAMPLING, 1)
+        with self._registers.lock:
+            if not self._postpones_trigger():
+                self._registers.write(_SAMPLING, 1)
         return "Triggered."
 
     def _resume_sampling(self, change: Change) -> None:
@@ -153,8 +163,9 @@ def _step(values: Values) -> tuple[str, Level]:
     return f"{span_dk / 10 / ((1 << bits) - 1):.2g} K", Level.INFO
 
 
-def rules(model: Model) -> list[Rule]:
+def rules(model: Model, on_pipeline: bool) -> list[Rule]:
     return [
+        *[Rule((_DEPTH,), _depth_is_carried)] * on_pipeline,
         Rule(("RES_X", "OFFSET_X", "RES_Y", "OFFSET_Y"), partial(_image_fits, model)),
         Rule((_POWER, _TIMING), _timing_changes_unpowered),
         Rule((*_ENDS, _METERING, _SCALING), _window_holds),
@@ -176,6 +187,14 @@ def _image_fits(model: Model, _: Values, after: Values) -> None:
             )
 
 
+def _depth_is_carried(_: Values, after: Values) -> Caution | None:
+    if DEPTH_BITS.get(after[_DEPTH]) != 16:
+        return None
+    return Caution(
+        "No known kernel for PHYTEC's boards can capture 16 bits. Choose 12 bits instead.", advisory=True
+    )
+
+
 def _timing_changes_unpowered(before: Values, after: Values) -> None:
     if before[_TIMING] != after[_TIMING] and before[_POWER]:
         raise UsageError(
@@ -187,9 +206,9 @@ def _timing_changes_unpowered(before: Values, after: Values) -> None:
 def _window_holds(before: Values, after: Values) -> Caution | None:
     low, high = (after[name] for name in _ENDS)
     moved = [before[name] != after[name] for name in _ENDS]
-    if any(moved) and after[_METERING] == Metering.MANUAL and low >= high:
-        raise UsageError("TEMP_WINDOW_MIN must stay below TEMP_WINDOW_MAX. Move the other end first.")
     fixed = fixed_ends(after[_METERING], after[_SCALING])
+    if any(moved) and all(fixed) and low >= high:
+        raise UsageError("TEMP_WINDOW_MIN must stay below TEMP_WINDOW_MAX. Move the other end first.")
     if lost := [name for name, moves, stays in zip(_ENDS, moved, fixed, strict=True) if moves and not stays]:
         return Caution(
             f"Scaling is automatic, so the module overwrites {' and '.join(lost)} with its next frame. "

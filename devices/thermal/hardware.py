@@ -2,36 +2,68 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
+from contextlib import suppress
+from ctypes import Structure
 
 from ...frames import ConnectionLost, DeviceError, UsageError
 from ..kit import Address
 from .bus import ADDRESSES, I2cBus, Smbus
 from .driver import ThermalDriver
+from .emissivity import OPTIONS
+from .media import Chip, System, bound_chips, find_pipeline
 from .video import node_error
 
 EXAMPLE = "thermal:///dev/video0?i2c=1&address=0x4a"
 _ADDRESS_LIST = ", ".join(f"{each:#04x}" for each in ADDRESSES)
 
 
+class Linux:
+    """This computer's kernel, as a `System`."""
+
+    def names_in(self, folder: str) -> list[str]:
+        with suppress(OSError):
+            return os.listdir(folder)
+        return []
+
+    def resolve(self, path: str) -> str:
+        return os.path.realpath(path)
+
+    def request(self, node: str, code: int, argument: Structure) -> None:
+        import fcntl
+
+        descriptor = os.open(node, os.O_RDWR | os.O_NOCTTY)
+        try:
+            fcntl.ioctl(descriptor, code, argument)
+        finally:
+            os.close(descriptor)
+
+
 def open_hardware(address: Address) -> ThermalDriver:
-    address.allow_options(("i2c", "address"))
+    address.allow_options(("i2c", "address", *OPTIONS))
     if address.host:
         raise UsageError(f"{address.text} needs three slashes before the video node, as in {EXAMPLE}.")
-    node = bus_node(address)
-    chip = chip_address(address.options.get("address", hex(ADDRESSES[0])))
+    number = bus_number(address) if "i2c" in address.options else None
+    place = chip_address(address.options["address"]) if "address" in address.options else None
     if sys.platform != "linux":
         raise DeviceError(
-            "A thermal module needs Linux, for I²C and V4L2. Run `tofstudio record` on the module's board "
-            "and open the recording here, or try sim://vm-050."
+            "A thermal module needs Linux, for I²C and V4L2. Run `tofstudio serve thermal://` on the module's board "
+            "and open its remote:// address here, or try sim://vm-050."
         )
     from .v4l2 import V4l2Video
 
-    bus = I2cBus(lambda: _open_smbus(node), node, chip)
-    video = V4l2Video(address.path) if address.path.strip("/") else None
+    system, path = Linux(), address.path if address.path.strip("/") else ""
+    chip = _choose_chip(system, number, place, path)
+    # A bus without a node asks for the registers alone.
+    pipeline = find_pipeline(system, chip, path) if path or number is None else None
+    path = pipeline.video_node if pipeline else path
+    node = f"/dev/i2c-{chip.bus}"
+    bus = I2cBus(lambda: _open_smbus(node), node, chip.address)
+    video = V4l2Video(path, mirrors_pad=pipeline is not None) if path else None
     try:
-        driver = ThermalDriver(address.text, bus, video)
+        driver = ThermalDriver(address.text, bus, video, pipeline, options=address.options)
         if video is not None:
             video.open()
     except BaseException as error:
@@ -42,10 +74,36 @@ def open_hardware(address: Address) -> ThermalDriver:
     return driver
 
 
-def bus_node(address: Address) -> str:
+def _choose_chip(system: System, bus: int | None, place: int | None, video_node: str) -> Chip:
+    """What the address leaves out comes from the modules that the kernel knows."""
+    chips = [
+        each for each in bound_chips(system) if bus in (None, each.bus) and place in (None, each.address)
+    ]
+    if video_node and len(chips) > 1:
+        chips = [each for each in chips if find_pipeline(system, each, video_node)] or chips
+    if len(chips) == 1:
+        return chips[0]
+    if bus is not None:
+        return Chip(bus, place or ADDRESSES[0])
+    if not chips:
+        where = f" at address {place:#04x}" if place else ""
+        raise DeviceError(
+            f"The kernel knows no thermal module{where}. Check that the module's device tree overlay is on, and "
+            f"`dmesg | grep vm050`. Without PHYTEC's driver, give the number of the I²C bus, as in {EXAMPLE}."
+        )
+    choices = []
+    for chip in chips:
+        pipeline = find_pipeline(system, chip)
+        choices.append(
+            f"thermal://{pipeline.video_node if pipeline else ''}?i2c={chip.bus}&address={chip.address:#04x}"
+        )
+    raise UsageError(f"This board has {len(chips)} thermal modules. Open one of: {', '.join(choices)}")
+
+
+def bus_number(address: Address) -> int:
     text = address.options.get("i2c", "").strip()
     if match := re.fullmatch(r"(?:/dev/)?(?:i2c-)?([0-9]{1,5})", text):
-        return f"/dev/i2c-{int(match[1])}"
+        return int(match[1])
     raise UsageError(
         f"{address.text} needs the number of the I²C bus, as in {EXAMPLE}. `i2cdetect -l` lists the buses. "
         "In a shell, put the address in quotes."

@@ -17,6 +17,9 @@ DEPTH_BITS = {0: 8, 1: 10, 2: 12, 4: 16}
 """By OUTPUT_CONTROL.TemperatureResolution."""
 ZERO_CELSIUS_DK = 2731.5
 """The modules count in 0.1 K, which names here abbreviate as dK."""
+POWER_PAUSE_S = 0.1
+SHADOWED_FRAMES = 2
+"""A write reads back at once but applies from the next frame start, which may be behind the next frame's."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Capture(IntEnum):
 
 
 class Scaling(IntEnum):
+    OFF = 0
     DYNAMIC = 1
     FIXED_MIN = 2
     FIXED_MAX = 3
@@ -60,8 +64,14 @@ class Tracking(IntEnum):
 
 def fixed_ends(metering: int, scaling: int) -> tuple[bool, bool]:
     """Whether the user, and not the module, sets the low and the high end of the temperature window."""
-    manual = metering == Metering.MANUAL
+    # The manual's table and PHYTEC's kernel driver each have their own way to fix both.
+    manual = metering == Metering.MANUAL or scaling == Scaling.OFF
     return manual or scaling == Scaling.FIXED_MIN, manual or scaling == Scaling.FIXED_MAX
+
+
+def longest_frame_s(sample_period: int) -> float:
+    """A generous wait for one frame, from CONTROL5: the sensor's start, and several periods of its sample timer."""
+    return max(0.5, 0.25 + 5 * sample_period / 100_000)
 
 
 def flipped(image: Array, flip: int) -> Array:

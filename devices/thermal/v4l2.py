@@ -17,6 +17,8 @@ from ...frames import ConnectionLost, DeviceError
 from .video import Buffer, Layout, node_error
 
 BUFFERS = 8
+# An i.MX6 node rounds its width up to a multiple of at most this.
+_ROW_ALIGNMENT = 16
 
 # Each pixel format's bits, and whether its high byte comes first. In order of preference.
 _FORMATS = {
@@ -26,7 +28,7 @@ _FORMATS = {
     v4l2.V4L2_PIX_FMT_Y16: (16, False),
     v4l2.V4L2_PIX_FMT_Y16_BE: (16, True),
 }
-# PHYTEC's driver also selects 16 bits through these, for boards that know no other format of two bytes.
+# A plain node may know no other formats of two bytes than these.
 _BYTE_PAIRS = dict.fromkeys((v4l2.V4L2_PIX_FMT_YUYV, v4l2.V4L2_PIX_FMT_UYVY), (16, True))
 
 
@@ -46,8 +48,11 @@ class _Plane(ctypes.Structure):
 
 
 class V4l2Video:
-    def __init__(self, path: str) -> None:
+    """A node that `mirrors_pad` has the format of its pipeline's last pad, perhaps with longer rows."""
+
+    def __init__(self, path: str, *, mirrors_pad: bool = False) -> None:
         self.path = path
+        self._spare_columns = _ROW_ALIGNMENT - 1 if mirrors_pad else 0
         self._fd = -1
         self._planar = False
         self._maps: list[mmap.mmap] = []
@@ -144,13 +149,13 @@ class V4l2Video:
         for code, (bits, big_endian) in (_FORMATS | (_BYTE_PAIRS if depth_bits == 16 else {})).items():
             if bits < depth_bits or (taken := self._set_format(code, width, height)) is None:
                 continue
-            if (taken.width, taken.height) != (width, height):
+            if taken.height != height or not 0 <= taken.width - width <= self._spare_columns:
                 raise DeviceError(
                     f"{self.path} offers {taken.width}×{taken.height}, but the module sends {width}×{height}. "
-                    "Check that it is the module's node, and set its pipeline to that size with media-ctl."
+                    "Check that it is the module's node. On PHYTEC's boards, thermal:// finds it."
                 )
             stride = (taken.plane_fmt[0] if self._planar else taken).bytesperline
-            return Layout(width, height, stride or width * (1 if bits == 8 else 2), bits, big_endian)
+            return Layout(width, height, stride or taken.width * (1 if bits == 8 else 2), bits, big_endian)
         raise DeviceError(
             f"{self.path} has no grey format of {depth_bits} bits. Check that it is the module's node, "
             "or choose another OUTPUT_CONTROL.TemperatureResolution."
@@ -190,7 +195,7 @@ class V4l2Video:
             return self._gone(error)
         return DeviceError(
             f"{self.path} cannot stream {wanted} ({error.strerror}). "
-            "Set each pad of its pipeline to that format with media-ctl."
+            "Check that it is the module's node. `media-ctl -p` shows its pipeline."
         )
 
     def _gone(self, error: OSError) -> ConnectionLost:

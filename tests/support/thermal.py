@@ -47,6 +47,8 @@ class Bench:
     def settled(self, values=None):
         """The first frame that is surely made with these settings, and with a window that has caught up."""
         self.set(values or {})
+        while self.video.waiting():
+            self.frame()
         return [self.frame() for _ in range(6)][-1]
 
     def number_of(self, frame):

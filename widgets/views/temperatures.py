@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, QRectF, Signal
 
 from ...frames import Array, Frame, Reason
 from ...frames.measure import CELSIUS, UNITS, Pixel, Region, Unit
@@ -63,6 +63,14 @@ class Summary:
     highest: Temperature = Temperature()
 
 
+def model_of(frame: Frame, unit: Unit) -> str:
+    """What to say beside temperatures that are corrected for emissivity, or "" if they are as measured."""
+    emissivity, reflected_c = frame.meta.get("emissivity", 1), frame.meta.get("reflected_temp_c")
+    if emissivity == 1 or not (isinstance(emissivity, int | float) and isinstance(reflected_c, int | float)):
+        return ""
+    return f"Model: emissivity {emissivity:g}, reflected {unit.from_celsius(reflected_c):zg} {unit.symbol}."
+
+
 def telling(frame: Frame) -> Array:
     """The pixels that say something about a temperature, be it only a bound or an estimate."""
     return _TELLS[frame.reason] & np.isfinite(frame["temperature"])
@@ -116,6 +124,9 @@ class Marker(pg.TargetItem):
         if text != self.caption.toPlainText():
             self.caption.setText(text)
         gap = _GAP_PX / max(self.caption.boundingRect().width(), 1)
-        across = 1 + gap if pixel[0] > 0.7 * shape[1] else -gap
-        self.caption.setAnchor((across, 0.0 if pixel[1] < 0.9 * shape[0] else 1.0))
+        # By its place on the screen, since the picture may be turned or mirrored.
+        picture = self.getViewBox().mapViewToScene(QRectF(0, 0, shape[1], shape[0]))
+        at, room = self.scenePos(), picture.boundingRect()
+        across = 1 + gap if at.x() > room.left() + 0.7 * room.width() else -gap
+        self.caption.setAnchor((across, 0.0 if at.y() < room.top() + 0.9 * room.height() else 1.0))
         self.show()

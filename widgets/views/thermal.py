@@ -15,7 +15,7 @@ from ..parts import action, drop_down, remember, remembered
 from ..session import Session
 from .image import ImageView
 from .mark_layer import Marks
-from .temperatures import Marker, degrees_choice, summarise
+from .temperatures import Marker, degrees_choice, model_of, summarise
 from .thermal_meters import Isotherm, Meters
 
 
@@ -63,6 +63,7 @@ class ThermalView(ImageView):
         if summary.mean.known or "raw" not in frame or not approximate.any():
             values, symbol = self.degrees.from_celsius(frame["temperature"]), self.degrees.symbol
             warning = f"Approximate. {doubt}." if approximate.any() else ""
+            warning = f"{model_of(frame, self.degrees)} {warning}".strip()
         else:
             values, symbol, warning = frame["raw"], "", f"{doubt}: these are not temperatures."
         self._carry_range(symbol)

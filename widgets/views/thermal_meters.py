@@ -32,7 +32,7 @@ from ..parts import (
 )
 from ..session import Session
 from .mark_layer import Marks
-from .temperatures import Summary, Temperature, summarise, telling
+from .temperatures import Summary, Temperature, model_of, summarise, telling
 
 REFRESH_MS = 250
 # Ten minutes at ten frames a second.
@@ -258,23 +258,23 @@ class Isotherm(QWidget):
         def look(frame: Frame) -> None:
             if "temperature" in frame and (extreme := watch.judge(frame)) is not None:
                 state, time_s = watch.state, frame.host_time_ns / 1e9
-                on_gui_thread(self, lambda: self._announce(watch, state, extreme, time_s))
+                model = model_of(frame, self._unit)
+                on_gui_thread(self, lambda: self._announce(watch, state, extreme, time_s, model))
 
         self._watch = watch
         if self._session.raw_frame is not None:
             look(self._session.raw_frame)
         self._unsubscribe = self._session.device.subscribe(look)
 
-    def _announce(self, watch: Watch, state: str, extreme: Temperature, time_s: float) -> None:
+    def _announce(self, watch: Watch, state: str, extreme: Temperature, time_s: float, model: str) -> None:
         if watch is not self._watch:  # the user has changed the limit since
             return
         limit, reading = Temperature(watch.limit_c).text(self._unit), extreme.text(self._unit)
         if state == "alarm":
             when = time.strftime("%H:%M:%S", time.localtime(time_s))
             side = "above" if watch.side > 0 else "below"
-            self._last_alarm = (
-                f"pixel {extreme.pixel} read {reading} at {when}, which is at or {side} {limit}."
-            )
+            event = f"pixel {extreme.pixel} read {reading} at {when}, which is at or {side} {limit}."
+            self._last_alarm = f"{event} {model}".strip()
             self._session.notify("alarm", f"Alarm: {self._last_alarm}", Level.ERROR)
             QApplication.beep()
             QApplication.alert(self.window())

@@ -75,6 +75,8 @@ class SimulatedModule:
         """Gets each frame's pixel numbers, depth, number and time."""
         self.plugged = True
         self.held_by_kernel = False
+        self.obeys = (True, True)
+        """Whether AutoScaleMetering 0, and whether AutoScaleMode 0, fixes the window."""
         self.strobes = 0
         """Pulses at the STROBE pin so far."""
         self.due_s: float | None = None
@@ -235,7 +237,7 @@ class SimulatedModule:
         fresh = imaging.metered_window(image, metering, scaling, self._get("TRACK_TEMP0"), room_dk)
         low, high = self._last_window if accelerated and self._last_window else fresh
         self._last_window = fresh
-        low_fixed, high_fixed = fixed_ends(metering, scaling)
+        low_fixed, high_fixed = self._fixed_ends(metering, scaling)
         if low_fixed:
             low = self._now("TEMP_WINDOW_MIN")
         if high_fixed:
@@ -243,12 +245,16 @@ class SimulatedModule:
         if high <= low:
             low, high = (high - 1, high) if high_fixed and not low_fixed else (low, low + 1)
         # An end that the user has just taken over keeps what they wrote.
-        low_taken, high_taken = fixed_ends(*map(self._get, modes))
+        low_taken, high_taken = self._fixed_ends(*map(self._get, modes))
         if not low_fixed and not low_taken:
             self._set("TEMP_WINDOW_MIN", low)
         if not high_fixed and not high_taken:
             self._set("TEMP_WINDOW_MAX", high)
         return low, high
+
+    def _fixed_ends(self, metering: int, scaling: int) -> tuple[bool, bool]:
+        by_metering, by_mode = self.obeys
+        return fixed_ends(metering or int(not by_metering), scaling or int(not by_mode))
 
     def _cut(self, numbers: Array) -> Array:
         width, height = self._now("RES_X"), self._now("RES_Y")

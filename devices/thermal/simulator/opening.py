@@ -8,27 +8,45 @@ from pathlib import Path
 from ...kit import Action, Address
 from ..bus import I2cBus
 from ..driver import ThermalDriver
+from ..emissivity import OPTIONS
+from ..media import bound_chips, find_pipeline
 from ..state import MAX_DEAD_PIXELS, MODELS
+from .board import KERNELS, SimulatedBoard
 from .module import Clock, SimulatedModule
 from .scenes import Room, replay
 from .video import SimulatedVideo
 
 # A prime that scatters the dead pixels over both sensors, with none beside another.
 _DEAD_STRIDE = 827
+_OBEYS = {"both": (True, True), "metering": (True, False), "mode": (False, True)}
 
 
 def open_simulator(address: Address, clock: Clock = time) -> ThermalDriver:
-    """The module and its video node are the driver's capabilities, for injecting faults."""
-    address.allow_options(("scene", "dead", "align", "video"))
+    """The module, its board and its video node are the driver's capabilities, for injecting faults."""
+    address.allow_options(("scene", "dead", "align", "video", "board", "fixed", *OPTIONS))
     model, path = MODELS[address.host], address.options.get("scene")
     scene = replay(Path(path).expanduser(), model) if path else Room(model)
     dead = address.choice("dead", {str(n): n for n in range(MAX_DEAD_PIXELS + 1)}, 0 if path else 2)
     pixels = [(n + 1) * _DEAD_STRIDE % (model.width * model.height) for n in range(dead)]
     module = SimulatedModule(model, scene, pixels, clock)
-    video = SimulatedVideo(module, align_high=address.choice("align", {"low": False, "high": True}, False))
+    module.obeys = address.choice("fixed", _OBEYS, _OBEYS["both"])
+    kernel = address.choice("board", {**KERNELS, "plain": None}, KERNELS["imx6-16bit"])
+    board = SimulatedBoard(module, kernel) if kernel else None
+    video = SimulatedVideo(
+        module, board, align_high=address.choice("align", {"low": False, "high": True}, False)
+    )
     connected = address.choice("video", {"on": True, "off": False}, True)
     bus = I2cBus(lambda: module, "a simulated bus", module.address)
-    driver = ThermalDriver(address.text, bus, video if connected else None, simulated=True)
+    pipeline = find_pipeline(board, bound_chips(board)[0]) if board and connected else None
+    driver = ThermalDriver(
+        address.text,
+        bus,
+        video if connected else None,
+        pipeline,
+        options=address.options,
+        simulated=True,
+        sleep=clock.sleep,
+    )
 
     def pulse() -> str:
         module.pulse_trigger()
@@ -37,5 +55,5 @@ def open_simulator(address: Address, clock: Clock = time) -> ThermalDriver:
     driver.actions["hardware-trigger"] = Action(
         "Pulse the trigger input", "Only the simulator has this: it stands for a pulse at CAM_TRIG.", pulse
     )
-    driver.capabilities += [module, video]
+    driver.capabilities += [module, video, *([board] if board else [])]
     return driver

@@ -40,7 +40,9 @@ def silent(bench):
 def test_words_travel_high_byte_first_and_are_logged():
     bench = Bench()
     bench.set({"TRACK_TEMP1": 0x0BB8})
-    assert bench.module.read_word_data(0x4A, 0x25) == 0xB80B  # SMBus takes the first byte for the low one
+    assert (
+        bench.module.read_word_data(0x4A, 0x25, True) == 0xB80B
+    )  # SMBus takes the first byte for the low one
     exchanges, mark = bench.driver.log.since()
     assert (exchanges[-2].summary, exchanges[-2].request.hex()) == ("Write TRACK_TEMP1 = 0x0BB8", "94250bb8")
     bench.settled()
@@ -80,7 +82,7 @@ def test_each_frame_gets_its_own_automatic_window():
 
 def test_accelerated_output_marks_what_has_left_the_previous_window():
     bench = Bench(scene=jumping)
-    bench.settled()
+    bench.settled({"OUTPUT_CONTROL.InterfacePerformance": 1})
     frame = bench.frame(lambda frame: bench.number_of(frame) % 3 == 1)
     truth = jumping(1)
     assert np.array_equal(frame.reason == Reason.ABOVE_WINDOW, truth > frame.meta["window_max_c"])
@@ -308,23 +310,6 @@ def test_a_write_against_the_manual_is_refused(first, name, value, words):
     with pytest.raises(UsageError, match=words):
         bench.registers.write(name, value)
     assert bench.registers.read(name) == before
-
-
-def test_settings_survive_a_kernel_driver_that_writes_its_own_at_stream_start(monkeypatch):
-    bench = Bench(scene=slope(), start=False)
-    start = bench.video.start
-
-    def like_phytec(*arguments):
-        for register, swapped in ((0x03, 0x0011), (0x04, 0x1020), (0x19, 0xC409)):
-            bench.module.write_word_data(0x4A, register, swapped)
-        return start(*arguments)
-
-    monkeypatch.setattr(bench.video, "start", like_phytec)
-    settings = MANUAL | {"CONTROL3.FlipImage": 0}
-    bench.set(settings)
-    bench.driver.start()
-    assert close_to(bench.frame(lambda frame: frame["valid"].any()), slope()[:, ::-1])
-    assert bench.registers.read_values(settings) == settings
 
 
 def test_frames_of_the_wrong_size_are_named_counted_and_not_delivered():

@@ -19,7 +19,8 @@ def manual(shared):
 def test_each_register_of_the_overview_has_its_address_name_and_default(manual, model):
     rows = re.findall(r"^0x([0-9A-F]{2})\t(\w+)\t[^\t]+\t(\S+)$", manual, re.MULTILINE)
     registers = load_map(model)
-    assert [int(address, 16) for address, _, _ in rows] == [each.address for each in registers.registers]
+    assert [int(address, 16) for address, _, _ in rows] == [each.address for each in registers.registers[:-2]]
+    assert [each.name for each in registers.registers[-2:]] == ["EMISSIVITY", "REFLECTED_TEMP"]  # the host's
     assert len(rows) == 0x62
     for address, name, default in rows:
         entry = registers.at(int(address, 16))

@@ -24,7 +24,7 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="hardware addres
 @pytest.fixture
 def module(monkeypatch):
     """A simulated module in the place of smbus2, whatever the bus."""
-    module = Bench("sim://vm-051", start=False).module
+    module = Bench("sim://vm-051?board=plain", start=False).module
     monkeypatch.setattr(hardware, "_open_smbus", lambda node: module)
     return module
 
@@ -46,7 +46,8 @@ def test_each_address_opens_in_each_spelling(module, chip, spellings):
     [
         ("thermal://?i2c=1&address=0x50", "one of 0x4a, 0x4e, 0x5a, 0x5e"),
         ("thermal://?i2c=1&address=94", "could mean 0x94 or 0x5e"),
-        ("thermal:///dev/video0", "number of the I²C bus"),
+        ("sim://vm-050?emissivity=95", "takes 0.1 to 1"),
+        ("sim://vm-050?reflected=warm", "REFLECTED_TEMP takes"),
         ("thermal://?i2c=one", "number of the I²C bus"),
         ("thermal://dev/video0?i2c=1", "three slashes"),
         ("thermal://?i2c=1&adress=0x4a", "unknown option 'adress'"),

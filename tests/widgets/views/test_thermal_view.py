@@ -231,9 +231,9 @@ def test_every_panel_opens_and_those_for_the_format_change_the_frames(desk, work
     desk.edit(desk.panel(workspace, "Windowing and flip"), "RES_X", 20)
     desk.frame(workspace, lambda frame: frame.shape == (32, 20))
     panel = desk.panel(workspace, "Output format")
-    desk.edit(panel, "OUTPUT_CONTROL.TemperatureResolution", "16 bit")
+    desk.edit(panel, "OUTPUT_CONTROL.TemperatureResolution", "12 bit")
     desk.edit(panel, "!embed-rows")
-    desk.frame(workspace, lambda frame: frame.extras and frame["raw"][4, 25] == 3232)
+    desk.frame(workspace, lambda frame: frame.extras and frame["raw"][4, 25] == 4095 * 5 // 6)
 
 
 @pytest.mark.parametrize("flip", [1, 2])
@@ -294,3 +294,10 @@ def test_a_recording_gets_the_same_view(desk, cli, tmp_path):
         30.05, abs=0.1
     )
     assert not desk.panel(workspace, "Tracking").overlays["thermal"].pins[0].movable
+
+
+def test_corrected_temperatures_are_stated_as_a_model(desk, workspace, view):
+    workspace.session.registers.write("EMISSIVITY", 900)
+    desk.until(lambda: view.footer.warning == "Model: emissivity 0.9, reflected 20.05 °C.")
+    view.units.setCurrentText("K")
+    assert view.footer.warning == "Model: emissivity 0.9, reflected 293.2 K."
