@@ -26,7 +26,9 @@ from .writers import ExportJob
 
 _COPY_BYTES = 1 << 20
 # What a table repeats in each row, of all that a frame's header says.
-CONDITIONS = re.compile(r"integration_time_us|modulation_hz|\w+_temp(erature)?_c|sequence|lens_index|encoder")
+CONDITIONS = re.compile(
+    r"integration_time_us|modulation_hz|\w+_temp(erature)?_c|sequence|lens_index|encoder|emissivity"
+)
 
 
 def write_npz(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
