@@ -114,10 +114,13 @@ class SweepResult:
     def remarks(self) -> list[str]:
         """The sweep's own notes, and each note of a measurement. One that holds only for some values names them."""
         measured = {self.value_text(step): step.quality.notes for step in self.steps if step.quality}
+        with_depth = {
+            self.value_text(step) for step in self.steps if step.figure("temporal_noise_mm") is not None
+        }
         remarks = list(self.notes)
         for note in dict.fromkeys(note for notes in measured.values() for note in notes):
             values = [value for value, notes in measured.items() if note in notes]
-            remarks.append(note if len(values) == len(measured) else f"At {', '.join(values)}: {note}")
+            remarks.append(note if with_depth <= set(values) else f"At {', '.join(values)}: {note}")
         return remarks
 
     def remark_on(self, step: SweepStep) -> str:

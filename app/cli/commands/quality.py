@@ -10,20 +10,14 @@ from ....tasks import measure_quality
 from ....tasks.studies import Study
 from ..findings import add_study_argument
 from ..options import add_filter_arguments, add_target_arguments, connect_with_lens, filter_from
+from ..start import add_start_argument
 from ..terminal import add_shared, print_json, print_table, progress_line, say
-from .record import _start
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address")
     add_target_arguments(parser, "how many frames to measure")
-    parser.add_argument(
-        "--start",
-        type=_start,
-        default={},
-        metavar="N|TIME",
-        help="begin at a file's Nth frame, or at a time in it such as 2.5s or 1:30",
-    )
+    add_start_argument(parser)
     add_study_argument(parser)
     parser.add_argument(
         "--noise-map", type=Path, metavar="FILE", help="save each pixel's temporal noise: .tiff, .npy or .csv"

@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import re
 from contextlib import suppress
 from pathlib import Path
 
 from ....frames import Progress, frames_text
 from ..options import connect_with_lens
+from ..start import add_start_argument
 from ..terminal import add_shared, positive_float, positive_int, progress_line, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address")
     parser.add_argument("file", type=Path, metavar="FILE.mcap")
-    parser.add_argument(
-        "--start",
-        type=_start,
-        default={},
-        metavar="N|TIME",
-        help="begin at a file's Nth frame, or at a time in it such as 2.5s or 1:30",
-    )
+    add_start_argument(parser)
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--frames", type=positive_int, metavar="N", help="stop after this many")
     limit.add_argument(
@@ -67,21 +61,3 @@ def run(options: argparse.Namespace) -> None:
     if status.lens_fit:
         say(status.lens_fit)
     print(f"Recorded {recorder.path}: {status.describe()}")
-
-
-_SECONDS_PER_UNIT = {"ms": 0.001, "s": 1, "min": 60}
-
-
-def _start(text: str) -> dict[str, float]:
-    """As the argument of `Recorder` that it stands for."""
-    typed = text.strip().lower()
-    if typed.isdecimal() and int(typed):
-        return {"start": int(typed) - 1}
-    if match := re.fullmatch(r"(\d[\d.,]*)\s?(ms|s|min)", typed):
-        number = positive_float(match[1]) if match[1].strip("0.,") else 0
-        return {"start_s": number * _SECONDS_PER_UNIT[match[2]]}
-    if match := re.fullmatch(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)", typed):
-        return {"start_s": int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))}
-    raise argparse.ArgumentTypeError(
-        f"{text!r} is neither a frame's number, from 1, nor a time like 2.5s or 1:30"
-    )

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from tofstudio import devices, tasks
+from tofstudio import devices, frames, tasks
 
 WALL = "sim://argos3d-p310?scene=wall:1200"
 
@@ -96,14 +96,17 @@ def test_recording_is_measured_only_up_to_a_change_and_from_its_start(cli, tmp_p
 
 
 @pytest.mark.parametrize(("start", "axis_mm"), [(1, 251.3), (2, 250.6)])
-def test_real_kinect_boards_give_their_published_plane(cli, shared, start, axis_mm):
+def test_real_kinect_boards_give_their_published_plane(cli, shared, tmp_path, start, axis_mm):
     folder = shared / "data" / "kinect"
     board = (folder, "--region", "151,167,211,130", "--start", start, "--frames", 1)
-    found = quality(cli, *board, "--lens-file", folder / "calib_ir.yml", "--scale-lens")
+    assert quality(cli, *board)["missing"]["tilt_deg"] == "It takes a lens."
+    with devices.open(folder) as images:
+        tasks.load_lens(images, folder / "calib_ir.yml", scale=True)
+        frames.write_lens(images.playback[0].lens, tmp_path / "halved.yaml")
+    found = quality(cli, *board, "--lens-file", tmp_path / "halved.yaml")
     assert (found["distance_mm"], found["tilt_deg"]) == pytest.approx((axis_mm, 9.4), abs=0.1)
     assert found["plane_rms_mm"] == pytest.approx(0.97, rel=0.05)
     assert (found["doubtful"], found["approximate"]) == ({}, False)
-    assert quality(cli, *board)["missing"]["tilt_deg"] == "It takes a lens."
 
 
 def test_quality_and_a_sweep_join_a_study_with_their_doubts(cli, tmp_path):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from ....frames import Array
 from ....frames.measure import TargetPlane
 from ..._workspace import Workspace
 from ...parts import label, set_tip
 from ...views import CloudView
 
 _FILL = "Fill the target region with a wall or a board."
+_LIFT_SHARE = 0.02
 
 
 class AimGuide:
@@ -21,4 +23,12 @@ class AimGuide:
     def show_plane(self, plane: TargetPlane | None) -> None:
         self.label.setText(plane.aim if plane else _FILL)
         if isinstance(cloud := self._workspace.views.get("cloud"), CloudView):
-            cloud.show_plane("quality", plane.corners_mm if plane and plane.flat else None)
+            cloud.show_plane("quality", _in_front(plane) if plane and plane.flat else None)
+
+
+def _in_front(plane: TargetPlane) -> Array | None:
+    """The plane's corners, lifted off the target, whose points would hide them."""
+    if (corners := plane.corners_mm) is None:
+        return None
+    lifted: Array = corners - plane.normal * (3 * plane.rms_mm + _LIFT_SHARE * plane.centre_mm[2])
+    return lifted

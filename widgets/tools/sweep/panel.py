@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -205,6 +206,8 @@ class SweepPanel(QWidget):
         self.values.returnPressed.connect(self._plan)
         self.register.currentTextChanged.connect(self._describe_values)
         self._session.closing.connect(self._cancel)
+        self._then_close: Callable[[], object] | None = None
+        workspace.closing_questions.insert(0, self._restore_before_closing)
         self._describe_values()
         self._set_busy(False)
 
@@ -305,9 +308,20 @@ class SweepPanel(QWidget):
             self.job.cancel()
             self._say("Restoring the camera…")
 
+    def _restore_before_closing(self, close: Callable[[], object]) -> bool:
+        """Otherwise the window would offer to save the sweep's passing value to the camera."""
+        if self.job is None:
+            return False
+        self._then_close = close
+        self._cancel()
+        return True
+
     def _finish(self, result: SweepResult, error: StudioError | None) -> None:
         self.job = None
         self._set_busy(False)
+        if close := self._then_close:
+            self._then_close = None
+            close()
         if result.steps:
             self.results.show_result(result, final=True)
         if error is None or isinstance(error, Cancelled):

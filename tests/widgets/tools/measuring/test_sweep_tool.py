@@ -69,9 +69,8 @@ def test_cancel_restores_the_camera(desk, simulator, panel):
 @pytest.mark.parametrize("what", ["tab", "window"])
 def test_closing_restores_the_camera(studio, simulator, what):
     start_long(studio, studio.open(simulator.address).show_dock("sweep").widget(), simulator)
-    assert (
-        studio.window.close() if what == "window" else studio.window.close_tab(studio.window.device_tabs[0])
-    )
+    studio.window.close() if what == "window" else studio.window.close_tab(studio.window.device_tabs[0])
+    studio.until(lambda: not studio.window.device_tabs)  # with no offer to save the sweep's value
     studio.until(lambda: simulator.registers["IntegrationTime"] == 1500)
 
 
