@@ -1,5 +1,10 @@
 """Every test runs on a private display, with private settings, and off the real network."""
 
+import support.thrift  # noqa: F401  # isort: skip
+
+import gc
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -22,6 +27,34 @@ def pytest_configure(config):
     network_guard.install()
     use_private_display()  # first, since a display's number is free only if it is free on the whole machine
     network_guard.use_private_loopback()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported stays to the end, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    """Half of the workers begin with the tests in namespaces, which mostly wait, while the others compute.
+
+    Each worker is handed an equal stretch of the list, and one that has finished takes from the end of another's.
+    """
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    if workers == 1:
+        return
+    waiting, rest = [], []
+    for item in items:
+        (waiting if {"lab", "network"} & {*getattr(item, "fixturenames", ())} else rest).append(item)
+    for worker in range(half := workers // 2):
+        start = worker * len(items) // workers
+        rest[start:start] = waiting[worker::half]
+    items[:] = rest
 
 
 @pytest.fixture(autouse=True)

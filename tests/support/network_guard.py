@@ -5,6 +5,7 @@ import ipaddress
 import socket
 import struct
 import sys
+from functools import cache
 
 _attempts = []
 
@@ -40,6 +41,7 @@ def _audit(event, arguments):
     raise PermissionError(f"tests may not send to {target}")
 
 
+@cache
 def _is_loopback(host):
     try:
         return ipaddress.ip_address(host).is_loopback
