@@ -19,7 +19,7 @@ from ... import __version__
 from ...frames import StudioError, UsageError, refuse_existing
 from .._system import ending_signals, is_broken_pipe, show_without_console
 from . import commands
-from .terminal import printed_warnings
+from .terminal import add_shared, printed_warnings
 
 INTERRUPTED = 130
 DEMO_ADDRESS = "sim://argos3d-p310"
@@ -76,7 +76,7 @@ def window_parser(*, with_commands: bool = False) -> argparse.ArgumentParser:
     )
     parser.add_argument("addresses", nargs="*", metavar="ADDRESS", help="a device or file to open")
     parser.add_argument("--demo", action="store_true", help="open a simulated camera")
-    parser.add_argument("--lens-file", metavar="FILE", help="compute their points with this lens calibration")
+    add_shared(parser, "--lens-file")
     parser.add_argument("--screenshot", metavar="FILE.png", help="save the window once frames show, and exit")
     parser.add_argument("--force", action="store_true", help="let --screenshot replace an existing file")
     parser.add_argument(
@@ -118,7 +118,7 @@ def _run_window(options: argparse.Namespace) -> int:
         if not options.force:
             refuse_existing(screenshot)
     addresses = [*options.addresses, *[DEMO_ADDRESS] * options.demo]
-    lens_file = Path(options.lens_file).expanduser() if options.lens_file else None
+    lens_file = options.lens_file.expanduser() if options.lens_file else None
     if lens_file is not None and not addresses:
         raise UsageError("--lens-file is for the devices and files that are named with it. Add an address.")
     _check_display()
@@ -128,7 +128,7 @@ def _run_window(options: argparse.Namespace) -> int:
         raise StudioError(
             f"The window cannot start: {error}. In a checkout, `./run demo` installs what Qt needs. {_WITHOUT_WINDOW}"
         ) from error
-    return run(addresses, screenshot, lens_file)
+    return run(addresses, screenshot, lens_file, scale_lens=options.scale_lens)
 
 
 def _check_display() -> None:

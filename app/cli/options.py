@@ -94,6 +94,6 @@ def connect_with_lens(options: argparse.Namespace) -> Device:
         if options.lens_file is None:
             device.lenses.settle()
         else:
-            load_lens(device, options.lens_file, scale=getattr(options, "scale_lens", False))
+            load_lens(device, options.lens_file, scale=options.scale_lens)
         on_failure.pop_all()
     return device

@@ -32,6 +32,10 @@ _SHARED: dict[str, dict[str, Any]] = {
         "metavar": "FILE",
         "help": "compute points with this calibration: the vendor's table or model, or ROS or OpenCV YAML",
     },
+    "--scale-lens": {
+        "action": "store_true",
+        "help": "scale a calibration that was made for another image size",
+    },
 }
 
 
@@ -39,6 +43,8 @@ def add_shared(parser: argparse.ArgumentParser, *names: str) -> None:
     """Give a command these of the arguments that mean the same everywhere."""
     for name in names:
         parser.add_argument(name, *["-y"] if name == "--yes" else [], **_SHARED[name])
+        if name == "--lens-file":
+            add_shared(parser, "--scale-lens")
 
 
 def positive_int(text: str) -> int:

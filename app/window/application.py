@@ -27,7 +27,13 @@ CLOSING_S = 30.0
 _PIXMAP_CACHE_KB = 2048
 
 
-def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | None = None) -> int:
+def run(
+    addresses: Sequence[str],
+    screenshot: Path | None,
+    lens_file: Path | None = None,
+    *,
+    scale_lens: bool = False,
+) -> int:
     application = create_application()
     window = MainWindow()
     catch_unexpected(window.notices, window.save_diagnostics)
@@ -44,7 +50,9 @@ def run(addresses: Sequence[str], screenshot: Path | None, lens_file: Path | Non
     for address in addresses:
         tab = window.open_address(address)
         if lens_file is not None:
-            tab.opened.connect(lambda tab: tab.workspace.session.device.lenses.load_later(lens_file))
+            tab.opened.connect(
+                lambda tab: tab.workspace.session.device.lenses.load_later(lens_file, scale=scale_lens)
+            )
     window.show()
     application.exec()
     finish_jobs(CLOSING_S)

@@ -39,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     spacing.add_argument("--speed", type=float, metavar="MM_S", help="space the stack by this speed in mm/s")
     spacing.add_argument("--mm-per-count", type=float, metavar="MM", help="space the stack by the encoder")
     add_shared(parser, "--lens-file", "--force")
-    parser.add_argument("--scale-lens", action="store_true", help="scale a lens file of another image size")
     add_filter_arguments(parser)
 
 
