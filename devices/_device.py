@@ -59,6 +59,7 @@ class Device:
         self._closer: threading.Thread | None = None
         self._shut = threading.Event()
         self._tasks: list[tuple[Progress, threading.Thread]] = []
+        self._changing: list[threading.Thread] = []
         self._tasks_changed = threading.Condition()
         self._reminder = weakref.finalize(self, warnings.warn, _never_closed(driver), ResourceWarning)
         self._reminder.atexit = False
@@ -160,6 +161,11 @@ class Device:
             raise UsageError(f"{self.address} has no actions. Name a live device.")
         if (action := self.actions.get(name.lower())) is None:
             raise UsageError(f"There is no action {name!r}. Choose from: {', '.join(self.actions)}.")
+        if action.warning and set(self._changing) - {threading.current_thread()}:
+            # Saving would store the task's passing values for good, and a restart would undo its work.
+            raise UsageError(
+                f"A task is changing {self.address}. Wait for its end, or cancel it, and then try again."
+            )
         heed([Caution(action.warning)] if action.warning else [], yes)
         if name.lower() == "trigger" and self._receiver.claimed:  # so that no `capture` takes its frames
             self._receiver.expect(self._driver.frames_per_trigger())
@@ -177,17 +183,23 @@ class Device:
         return self._receiver.run
 
     @contextmanager
-    def running(self, progress: Progress | None = None) -> Iterator[Progress]:
-        """Mark a task as running, so that `close` cancels it, and waits while it restores the device."""
+    def running(self, progress: Progress | None = None, *, changing: bool = False) -> Iterator[Progress]:
+        """Mark a task as running, so that `close` cancels it, and waits while it restores the device.
+
+        While one is `changing` the device, other threads' hazardous actions are refused.
+        """
         task = (progress or Progress(), threading.current_thread())
         with self._tasks_changed:
             self._check_open()
             self._tasks.append(task)
+            self._changing += [task[1]] * changing
         try:
             yield task[0]
         finally:
             with self._tasks_changed:
                 self._tasks.remove(task)
+                if changing:
+                    self._changing.remove(task[1])
                 self._tasks_changed.notify_all()
 
     def close(self) -> None:

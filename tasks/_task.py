@@ -27,7 +27,7 @@ class Task(ABC, Generic[R]):
     def run(self, yes: bool = False, progress: Progress | None = None) -> R:
         """Without `yes`, a hazard is refused. `progress` watches and cancels, and so does closing the device."""
         heed(self.cautions, yes)
-        with self.device.running(progress) as watched:
+        with self.device.running(progress, changing=True) as watched:
             self._run(watched)
         return self.result
 

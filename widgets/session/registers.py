@@ -168,7 +168,7 @@ class RegisterModel(QObject):
             self.acted.emit(name)
 
         def run() -> None:
-            self._submit(action.run, finished)
+            self._submit(lambda: self._device.do(name, yes=True), finished)
 
         if action.warning:
             ask(self._dialog_parent(), action.label, action.warning, action.label.rstrip("…"), run)
