@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Builds the installers into dist/. It runs on x86-64 Linux, and needs no root. See docs/installing.md."""
+"""Builds the installers into dist/. It runs on x86-64 Linux, and needs no root. See docs/building.md."""
 
 from __future__ import annotations
 

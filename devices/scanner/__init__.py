@@ -1,1 +1,1 @@
-"""MEL's M2DF-ISA laser line scanner. docs/scanner.md says how we read its manual."""
+"""MEL's M2DF-ISA laser line scanner. docs/manual-notes.md says how we read its manual."""

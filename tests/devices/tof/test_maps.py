@@ -9,7 +9,7 @@ from support.simulated_tof import MODELS, P310, TIM
 from tofstudio.devices.registers.entry import Hazard
 from tofstudio.devices.registers.loader import load_map
 
-# docs/tof-cameras.md gives the reasons.
+# docs/manual-notes.md gives the reasons.
 DEFAULTS_READ_AS_DECIMAL = {(TIM, "IntTimeSeq1")}
 ADDED = {P310: set(), TIM: {"FileUpdateStatus"}}
 # Bits that the table of this model leaves out or has in the wrong row.
