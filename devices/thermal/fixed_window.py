@@ -110,5 +110,6 @@ class FixedWindow:
         return not self._registers.read(METERING), not self._registers.read(SCALING)
 
     def _write_ends(self, low_dk: int, high_dk: int) -> None:
-        for name, word in (("TEMP_WINDOW_MIN", low_dk), ("TEMP_WINDOW_MAX", high_dk)):
-            self._bus.write(self._registers.map.find(name).address, word)
+        with self._registers.lock:  # a stream that starts meanwhile would put the trial's window back
+            for name, word in (("TEMP_WINDOW_MIN", low_dk), ("TEMP_WINDOW_MAX", high_dk)):
+                self._bus.write(self._registers.map.find(name).address, word)
