@@ -22,7 +22,10 @@ def opengl(desk):
 
 def tool(desk, workspace, name):
     panel = workspace.show_dock(name).widget()
-    desk.qtbot.wait(5)
+    sizes = []
+    while len(sizes) < 5 or sizes[-5] != sizes[-1]:  # the docks take their places over several turns
+        desk.qtbot.wait(10)
+        sizes.append([view.canvas.size() for view in workspace.views.values()])
     return panel
 
 
