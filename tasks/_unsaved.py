@@ -9,8 +9,7 @@ from ..devices import Device
 from ..devices.kit import Level, Notice
 from ..devices.registers import Change, Entry, Hazard, show
 from ..frames import Hook, UsageError
-from .profiles.file import Profile, is_kept, own_values
-from .profiles.loading import ProfileLoad
+from .profiles import Profile, ProfileLoad, is_kept, own_values
 
 
 class UnsavedSettings:

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._host import collect_all_soon, prepare
     from ._start_page import StartPage
     from ._toolbox import install_start_tools, install_tools
+    from ._view_area import ViewChoice
     from ._workspace import MENUS, Workspace
     from .editors import RegisterForm
     from .session import Session
@@ -20,6 +21,6 @@ else:
 
 __all__ = [
     "MENUS", "CloudView", "ColourView", "DistanceView", "HeightMapView", "ImageView", "ProfileView",
-    "RegisterForm", "Session", "StackCloudView", "StartPage", "ThermalView", "Workspace", "collect_all_soon",
-    "install_start_tools", "install_tools", "prepare",
+    "RegisterForm", "Session", "StackCloudView", "StartPage", "ThermalView", "ViewChoice", "Workspace",
+    "collect_all_soon", "install_start_tools", "install_tools", "prepare",
 ]

@@ -12,7 +12,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QWidget
 from shiboken6 import isValid
 
-from ...widgets._view_area import ViewChoice
+from ...widgets import ViewChoice
 from ...widgets.parts import (
     across,
     button,

@@ -25,22 +25,23 @@ if TYPE_CHECKING:
         HostCommand, add_address, add_route, allow_outgoing, allow_udp, link_errors, raise_receive_buffer,
         spare_address, tofstudio_command, who_connects, who_listens,
     )
-    from ._lenses import LensStore
+    from ._lenses import KEPT_SOURCES, Lenses, LensStore
     from ._network import NETWORK_LABELS, SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
     from ._playback import FileDriver, Playback
+    from ._windows import close_with_console, prepare_windows
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "FLASH_BANKS", "LOG_LENGTH", "NETWORK_LABELS", "NO_CAMERA_FOUND", "NOTHING_WRITTEN", "SAVES_ALL_SETTINGS",
-    "Action", "Address", "Bus", "Cancelled", "Caution", "Companion", "ConnectionLost", "Demo", "DeviceError",
-    "DeviceInfo", "Driver", "EndOfStream", "Examiner", "Exchange", "Exposure", "Family", "FileDriver",
-    "FileError", "FileKind", "Finding", "Fix", "FlashImage", "FoundDevice", "Frame", "HostCommand",
-    "ImageKind", "LensStore", "Level", "NetworkResult", "NetworkSettings", "NetworkSetup", "Notice",
-    "Notices", "Playback", "Progress", "ProtocolLog", "Reading", "Readout", "Reason", "Refused", "Registers",
-    "Rule", "Stats", "UpdateProcedure", "Updater", "UpdateReporter", "UpdateStep", "UsageError",
-    "add_address", "add_route", "allow_outgoing", "allow_udp", "check_contract", "data_folder",
-    "file_address", "link_errors", "load_flash_image", "load_map", "log_notice", "parse_address",
-    "raise_receive_buffer", "settings_folder", "spare_address", "split_file_address", "tofstudio_command",
-    "who_connects", "who_listens",
+    "FLASH_BANKS", "KEPT_SOURCES", "LOG_LENGTH", "NETWORK_LABELS", "NO_CAMERA_FOUND", "NOTHING_WRITTEN",
+    "SAVES_ALL_SETTINGS", "Action", "Address", "Bus", "Cancelled", "Caution", "Companion", "ConnectionLost",
+    "Demo", "DeviceError", "DeviceInfo", "Driver", "EndOfStream", "Examiner", "Exchange", "Exposure",
+    "Family", "FileDriver", "FileError", "FileKind", "Finding", "Fix", "FlashImage", "FoundDevice", "Frame",
+    "HostCommand", "ImageKind", "Lenses", "LensStore", "Level", "NetworkResult", "NetworkSettings",
+    "NetworkSetup", "Notice", "Notices", "Playback", "Progress", "ProtocolLog", "Reading", "Readout",
+    "Reason", "Refused", "Registers", "Rule", "Stats", "UpdateProcedure", "Updater", "UpdateReporter",
+    "UpdateStep", "UsageError", "add_address", "add_route", "allow_outgoing", "allow_udp", "check_contract",
+    "close_with_console", "data_folder", "file_address", "link_errors", "load_flash_image", "load_map",
+    "log_notice", "parse_address", "prepare_windows", "raise_receive_buffer", "settings_folder",
+    "spare_address", "split_file_address", "tofstudio_command", "who_connects", "who_listens",
 ]

@@ -20,6 +20,7 @@ from ..kit import (
     Driver,
     Exchange,
     Exposure,
+    Lenses,
     LensStore,
     Level,
     Notice,
@@ -27,7 +28,6 @@ from ..kit import (
     Readout,
     Stats,
 )
-from ..kit._lenses import Lenses
 from ..registers import Change
 from .link import Link
 from .standins import Figure, RemoteFigures, RemoteLens, RemoteRegisters

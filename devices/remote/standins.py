@@ -8,8 +8,7 @@ from types import NoneType
 from typing import Any
 
 from ...frames import DeviceError, Lens, StudioError, UsageError
-from ..kit import Level
-from ..kit._lenses import KEPT_SOURCES, Lenses
+from ..kit import KEPT_SOURCES, Lenses, Level
 from ..registers import Caution, Change, Entry, MemoryBus, Name, RegisterMap, Registers
 
 Ask = Callable[..., Any]

@@ -16,8 +16,8 @@ from tofstudio.frames._filters import FilterChain, Filters
 from tofstudio.frames._geometry import geometry_caveat, has_point, point_at
 from tofstudio.frames.formats.export.formats import write_frames
 from tofstudio.frames.formats.export.writers import ExportJob
+from tofstudio.frames.measure import QualityMeter, Target
 from tofstudio.frames.measure.marks import DistanceMark, RegionMark
-from tofstudio.frames.measure.quality import QualityMeter, Target
 from tofstudio.frames.measure.regions import offset_mm
 
 RAYS = Lens.typical().rays.copy()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from PySide6.QtWidgets import QComboBox
 
 from .._workspace import Workspace
-from ..session.reel import LENS, SEQUENCE, number_of
+from ..session import LENS, SEQUENCE, number_of
 
 ORDER = 80
 

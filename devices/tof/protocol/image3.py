@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....frames import Array, Frame, MetaValue, invalid_reasons
-from ....frames._colour_codings import BadColour, decode_colour, encode_colour
+from ....frames import Array, BadColour, Frame, MetaValue, decode_colour, encode_colour, invalid_reasons
 from .control import Version
 from .image_header import (
     FORMATS,

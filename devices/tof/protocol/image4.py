@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....frames import Array, Frame, MetaValue
-from ....frames._colour_codings import encode_colour
-from ....frames._vendor_channels import (
+from ....frames import (
     CHANNEL_NAMES,
     COLOUR_FORMATS,
     COLOUR_ID,
@@ -21,9 +19,13 @@ from ....frames._vendor_channels import (
     NO_UNIT,
     NUMBER_FORMATS,
     NUMBER_TYPES,
+    Array,
+    Frame,
+    MetaValue,
     VendorChannel,
     assemble_frame,
     channel_id,
+    encode_colour,
     holds_its_pixels,
 )
 from .control import Version

@@ -10,7 +10,7 @@ from mcap.opcode import Opcode
 
 from ..._files import Damage, Fields, PieceReader
 from ..._progress import Progress
-from ..mcap.records import (
+from ..mcap import (
     LARGEST_CHUNK_BYTES,
     MAGIC,
     MESSAGE,

@@ -15,8 +15,7 @@ from ..._errors import FileError, UsageError
 from ..._files import Damage
 from ..._frame import Array, Frame
 from ..._progress import Progress
-from ..export.facts import RAYS_KEY, RAYS_TAG, Facts, check_version, frame_from, lens_in
-from ..export.images import TIFF_DESCRIPTION
+from ..export import RAYS_KEY, RAYS_TAG, TIFF_DESCRIPTION, Facts, check_version, frame_from, lens_in
 from .pixels import opened_picture, values_of
 from .source import Choices, DepthReader, check_bytes, check_pixels, natural_order, reading
 

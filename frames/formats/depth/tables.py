@@ -21,7 +21,7 @@ from ..._errors import UsageError
 from ..._files import Damage, PieceReader, read_typed_text
 from ..._frame import Array, Frame, Reason
 from ..._lens import Lens
-from ..export.facts import CLOCKS, VERSION_KEY, check_version, frame_from
+from ..export import CLOCKS, VERSION_KEY, check_version, frame_from
 from .source import LARGEST_PIECE_BYTES, MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")

@@ -5,16 +5,20 @@ from typing import TYPE_CHECKING
 from ...._exports import lazily
 
 if TYPE_CHECKING:
-    from .depth import LensFit
     from .marks import ExposureWatch, Mark, MarkKind, Marks
     from .messages import Item, Words, size_of
     from .reader import RecordingReader
+    from .records import (
+        LARGEST_CHUNK_BYTES, MAGIC, MESSAGE, RECORD, body_of, has_footer, record_at, records_from, records_in,
+        unpack_chunk,
+    )
     from .topics import is_our_recording
     from .writer import RecordingWriter
 else:
     __getattr__, __dir__ = lazily(__name__)
 
 __all__ = [
-    "ExposureWatch", "Item", "LensFit", "Mark", "MarkKind", "Marks", "RecordingReader", "RecordingWriter",
-    "Words", "is_our_recording", "size_of",
+    "LARGEST_CHUNK_BYTES", "MAGIC", "MESSAGE", "RECORD", "ExposureWatch", "Item", "Mark", "MarkKind", "Marks",
+    "RecordingReader", "RecordingWriter", "Words", "body_of", "has_footer", "is_our_recording", "record_at",
+    "records_from", "records_in", "size_of", "unpack_chunk",
 ]
