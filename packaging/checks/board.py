@@ -8,13 +8,13 @@ import sys
 
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtWidgets import QComboBox
 
-from support.stage import close, open_workspace, run_for, run_until, start_application
+from support.stage import close, open_workspace, run_until, start_application
 from tofstudio import devices
 from tofstudio.app.window.main_window import MainWindow
 
-REGISTER = "TEMP_WINDOW_MAX"
+REGISTER = "OUTPUT_CONTROL.TemperatureResolution"
 
 
 def main(board: str, picture: str) -> None:
@@ -40,21 +40,17 @@ def main(board: str, picture: str) -> None:
             workspace = open_workspace(window, address, size=(1366, 768))
             session = workspace.session
             run_until(lambda: session.device.stats.frames > 20 and workspace.views["thermal"].frame)
-            editor = next(each for each in workspace.findChildren(QWidget, REGISTER) if each.isVisible())
-            session.submit(
-                lambda: session.device.registers.__setitem__("CONTROL2.AutoScaleMetering", "Manual")
-            )
-            run_for(2)
-            line = editor if isinstance(editor, QLineEdit) else editor.findChild(QLineEdit)
-            line.selectAll()
-            QTest.keyClicks(line, "77")
-            QTest.keyClick(line, Qt.Key.Key_Return)
-            run_for(3)
+            editor = next(each for each in workspace.findChildren(QComboBox, REGISTER) if each.isVisible())
+            before = session.registers.value(REGISTER)
+            editor.setFocus()
+            QTest.keyClick(editor, Qt.Key.Key_Up)
+            run_until(lambda: session.registers.value(REGISTER) != before)
+            chosen, seen = session.registers.value(REGISTER), session.device.stats.frames
+            run_until(lambda: session.device.stats.frames > seen + 10 and session.frame["valid"].any())
             window.grab().save(picture)
             close(window)
             with devices.open(address) as module:
-                held_c = module.registers.map.find(REGISTER).physical(module.registers[REGISTER])
-                assert abs(held_c - 77) < 0.2, held_c
+                assert module.registers[REGISTER] == chosen
         finally:
             server.kill()
 

@@ -50,6 +50,6 @@ def open_workspace(
 
 
 def close(window: MainWindow) -> None:
-    window.close()
+    window.close_unasked()
     finish_workers(60)
     run_for(0.1)
