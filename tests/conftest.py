@@ -4,12 +4,14 @@ import support.thrift  # noqa: F401  # isort: skip
 
 import gc
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from support import network_guard
 from support.display import use_private_display
+from tofstudio.app._system import ending_signals
 from tofstudio.devices.scanner import linux_ports, windows_ports
 
 pytest_plugins = ["support.desk", "support.fixtures"]
@@ -62,6 +64,15 @@ def private_home(tmp_path_factory, monkeypatch):
     home = tmp_path_factory.mktemp("home")
     monkeypatch.setenv("TOFSTUDIO_HOME", str(home))
     return home
+
+
+@pytest.fixture(autouse=True)
+def own_signals():
+    """A command that runs in this process takes over the signals, after which `kill` might not end the tests."""
+    handlers = {number: signal.getsignal(number) for number in ending_signals()}
+    yield
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture(autouse=True)

@@ -69,6 +69,8 @@ def benches(monkeypatch):
         return device
 
     monkeypatch.setattr(_device, "open_driver", open_driver)
+    # On a busy machine the notice that no more frames arrive would come up, and move the views.
+    monkeypatch.setattr("tofstudio.widgets.session.session.STALE_AFTER_S", float("inf"))
     return opened
 
 

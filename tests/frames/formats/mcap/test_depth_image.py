@@ -51,7 +51,8 @@ def test_a_wall_is_rebuilt_through_a_real_lens(shared, tmp_path, record_property
     with np.load(shared / f"data/lens/wall_{z_mm}.npz") as wall:
         frame = replace(plain_frame(~wall["valid"][0], distance=wall["distance"][0]), lens=lens)
     points = rebuilt(ros_messages(write_recording(tmp_path / "a.mcap", [frame], cloud=False)))
-    record_property("worst", worst := worst_miss(points, lens.rays_to_unit_z * z_mm))
+    worst = worst_miss(points, lens.rays_to_unit_z * z_mm)
+    record_property("worst", str(worst))  # a worker cannot send numpy's numbers
     assert worst < 0.01
     assert np.abs(points[frame["valid"] & lens.has_ray, 2] - z_mm).max() <= 1
 
