@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .placement import placement_of
     from .profile import ProfileView
     from .stack import HeightMapView, StackCloudView
-    from .temperatures import Marker, Temperature, degrees_choice
+    from .temperatures import Marker, Temperature, degrees_choice, model_of
     from .thermal import ThermalView
 else:
     __getattr__, __dir__ = lazily(__name__)
@@ -21,5 +21,5 @@ else:
 __all__ = [
     "CloudView", "ColourView", "DistanceView", "HeightMapView", "ImageView", "Marker", "Marks", "NoOpenGL",
     "ProfileView", "StackCloudView", "Temperature", "ThermalView", "View", "ViewKind", "degrees_choice",
-    "placement_of", "renderer", "views_for",
+    "model_of", "placement_of", "renderer", "views_for",
 ]
