@@ -15,20 +15,23 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
 from PIL import Image
-from PySide6.QtWidgets import QDialog, QLineEdit, QWidget, QWizard
+from PySide6.QtWidgets import QDialog, QLineEdit, QPushButton, QWidget, QWizard
 
-from support.stage import close, open_workspace, run_for, run_until, start_application
+from support.stage import open_workspace, run_for, run_until, start_application
 from tofstudio.app.cli.dispatch import main as command
 from tofstudio.app.window.main_window import MainWindow
 from tofstudio.devices.tof.protocol.control import Version
 from tofstudio.devices.tof.simulator.board import firmware_file
 from tofstudio.frames.measure.marks import DistanceMark, LineMark, RegionMark
+from tofstudio.tasks import Study
 from tofstudio.widgets._workspace import Workspace
 from tofstudio.widgets.parts.themes import apply_theme
+from tofstudio.widgets.session.worker import finish_workers
 from tofstudio.widgets.tools.recording import RecordingBar
 
 T = TypeVar("T", bound=QWidget)
 CAMERA = "sim://argos3d-p310"
+WALL = f"{CAMERA}?scene=wall"
 
 
 class Scene:
@@ -36,6 +39,7 @@ class Scene:
 
     def __init__(self, folder: Path, size: tuple[int, int]) -> None:
         os.environ["TOFSTUDIO_HOME"] = str(folder)
+        os.chdir(folder)
         self.folder, self._size = folder, size
         self.window = MainWindow()
         self.window.resize(*size)
@@ -94,6 +98,26 @@ def measure(scene: Scene) -> None:
         panel.add(kind)
 
 
+def quality(scene: Scene) -> None:
+    panel = scene.open(WALL).show_dock("quality").widget()
+    run_until(lambda: getattr(panel, "quality", None))
+    run_for(2)
+
+
+def report(scene: Scene) -> None:
+    studies = scene.open(WALL).show_dock("studies")
+    page = studies.pages["Report"]
+    page.held.replace(Study("wall.tofstudy"))
+    studies.setCurrentIndex(list(studies.pages).index("Report"))
+    next(each for each in page.findChildren(QPushButton) if each.text() == "Add quality").click()
+    run_until(page.latest)
+
+
+def record(scene: Scene) -> None:
+    scene.open().findChild(RecordingBar).start(Path("room.mcap"))
+    run_for(2)
+
+
 def sweep(scene: Scene) -> None:
     panel = scene.open(f"{CAMERA}?scene=wall:2500").show_dock("sweep").widget()
     panel.start.click()
@@ -119,7 +143,6 @@ def doctor(scene: Scene) -> QWidget:
 
 
 def firmware(scene: Scene) -> QWidget:
-    os.chdir(scene.folder)
     Path("firmware.ldr").write_bytes(firmware_file("argos3d-p310", Version(1, 2, 0), 400_000))
     scene.open()
     scene.choose("Device", "Update firmware")
@@ -141,7 +164,7 @@ def scanner(scene: Scene) -> None:
 
 SCENES: tuple[Callable[[Scene], QWidget | None], ...] = (
     *(start, window, registers, profile, exposure, measure),
-    *(sweep, recording, doctor, firmware, thermal, scanner),
+    *(quality, report, record, sweep, recording, doctor, firmware, thermal, scanner),
 )
 
 
@@ -162,10 +185,15 @@ def main() -> None:
             subject = arrange(scene) or scene.window
             run_for(2)
             subject.grab().save(str(path))
-            close(scene.window)
+            scene.window.close_unasked()
+            finish_workers(60)
+            run_for(0.1)
             os.chdir(ROOT)
         with Image.open(path) as picture:
-            picture.convert("RGB").save(path, optimize=True)
+            # A palette makes the file a third of the size.
+            picture.convert("RGB").quantize(
+                method=Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE
+            ).save(path, optimize=True)
         print(path)
 
 

@@ -35,6 +35,15 @@ def test_the_command_line_examples_run(cli, tmp_path):
         assert cli(*shlex.split(line)[1:], cwd=tmp_path).stdout
 
 
+@pytest.mark.parametrize("page", ["../README.md", "first-steps.md"])
+def test_a_newcomers_commands_run_and_end_by_themselves(page, cli, tmp_path):
+    lines = [line for code in blocks(page, "sh") for line in code.splitlines()]
+    assert len(lines) >= 3
+    for line in lines:
+        assert not re.search(r"\d+\.\d+\.\d+\.\d+", line), "only simulators and files may be opened"
+        assert cli(*shlex.split(line)[1:], cwd=tmp_path).stdout
+
+
 def test_the_example_profile_and_map_load(tmp_path):
     assert len(parse_profile(blocks("file-formats.md", "toml")[0]).values) == 4
     (example,) = (code for code in blocks("adding-a-device.md", "toml") if "extends =" in code)
@@ -57,6 +66,13 @@ def test_each_command_and_page_is_listed():
     table = text_of("command-line.md").partition("## Commands")[2]
     assert sorted(re.findall(r"^\| `(\w+)", table, re.M)) == command_names()
     assert all(f"({page.name})" in text_of("index.md") for page in PAGES[1:] if page.name != "index.md")
+
+
+def test_each_picture_is_shown_and_made_by_the_script():
+    shown = {name for page in PAGES for name in re.findall(r"images/(\w+)\.png", page.read_text("utf-8"))}
+    assert shown == {path.stem for path in (ROOT / "docs/images").iterdir()}
+    script = (ROOT / "scripts/screenshots.py").read_text(encoding="utf-8")
+    assert shown == set(re.findall(r"^def (\w+)\(scene: Scene\)", script, re.M))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

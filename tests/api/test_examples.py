@@ -38,6 +38,16 @@ SCRIPTS = {
     "quality": "assert abs(tasks.measure_quality(camera, distance_mm=1500, frames=4).error_mm) < 50",
     "sweep": "assert len(tasks.Sweep(camera, 'IntegrationTime', [500, 1000], frames=3).run().steps) == 2",
     "lens": "assert tasks.current_lens(camera).source == 'camera'",
+    "pose": "tasks.set_pose(camera, frames.Pose(1200, 10, 0)); assert tasks.pose_of(camera).height_mm == 1200",
+    "merge": "tasks.merge_clouds([camera], 'room.ply'); assert os.path.getsize('room.ply') > 100_000",
+    "warmup": "assert tasks.measure_warmup(camera, seconds=0.5).warmup_s is None",
+    "linearity": "assert tasks.measure_linearity({'1.5 m': 'a.mcap'}, frames=3).next_distance_mm != 1500",
+    "precision": "precision = tasks.measure_precision(camera, frames=10); assert precision.noise_at(1000) > 0",
+    "compare": "assert tasks.compare('a.mcap', camera, frames=3).difference_mm.shape == (120, 160)",
+    "study": "tasks.Study('a.tofstudy').add(precision); tasks.Study('a.tofstudy').save_report('a.html')\n"
+    "assert precision.title in open('a.html', encoding='utf-8').read()",
+    "serve": "with tasks.serve(camera, port=0) as server, devices.open(server.address) as far:\n"
+    "    assert far.registers['IntegrationTime'] == 1400",
     "discover": "assert [found.ip for found in tasks.discover()] == ['192.168.0.10']",
     "doctor": "assert not any(finding.is_fault for finding in tasks.diagnose(camera))",
     "network": "assert tasks.NetworkChange(camera, ip='192.168.0.55').run(yes=True).reached",

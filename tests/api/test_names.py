@@ -12,15 +12,18 @@ import tofstudio
 
 PROMISED = {
     "frames": """Frame Reason FileError StudioError UsageError points_mm distance_mm has_point Lens lens_of read_lens
-        write_lens Filters Region Quality Progress Cancelled""",
+        write_lens Filters Region Quality Progress Cancelled can_make_points Pose FloorFit Findings Warmup Linearity
+        Precision SideBySide Scene""",
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
         Playback""",
     "tasks": """Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
         SweepStep NotRestored current_lens load_lens forget_lens LensLearning RegisterWrite save_profile read_profile
         Profile compare_profile Comparison ProfileLoad ProfileResult discover diagnose network_settings NetworkChange
-        Flash FlashResult simulate""",
+        Flash FlashResult simulate serve Server UnsavedSettings pose_of set_pose forget_pose find_pose merge_clouds
+        MergeResult measure_warmup measure_linearity measure_precision measure_scene compare OffsetCorrection
+        SettingsComparison Study""",
     "widgets": """prepare Session DistanceView ImageView CloudView ThermalView ProfileView HeightMapView
-        StackCloudView RegisterForm""",
+        StackCloudView RegisterForm ColourView""",
 }
 PAGE = (Path(__file__).parents[2] / "docs/python.md").read_text(encoding="utf-8")
 
@@ -35,7 +38,8 @@ def test_each_promised_name_is_exported_and_documented(package):
 
 @pytest.mark.parametrize("package", ["frames", "tasks", "widgets"])
 def test_each_name_in_the_manuals_table_is_pinned(package):
-    table = PAGE.partition(f"| in `tofstudio.{package}` |")[2].partition("\n\n")[0]
+    tables = PAGE.split(f"| in `tofstudio.{package}` |")[1:]
+    table = "\n".join(each.partition("\n\n")[0] for each in tables)
     named = {name for cell in re.findall(r"^\|(.*?)\|", table, re.M) for name in re.findall(r"`(\w+)", cell)}
     assert named and named <= set(PROMISED[package].split())
 
