@@ -1,195 +1,181 @@
-"""What it costs to receive and decode a stream, and the highest rate at which nothing is lost."""
+"""What it costs to receive and decode a stream beside receivers in C, and the highest rate with no loss.
+
+Set TOFSTUDIO_VENDOR_LIBRARY to the path of BltTofApi's libbta.so to compare with that too, which needs root.
+"""
 
 from __future__ import annotations
 
-import socket
-import statistics
-import struct
+import ctypes
+import os
+import shutil
+import subprocess
 import sys
-import threading
+import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from statistics import median
+from unittest.mock import patch
 
-import numpy as np
 from result import Result
-from sender import Senders, free_ports
+from sender import COUNTERS, LARGE, SMALL, Senders, free_ports
 
-from tofstudio.devices.kit._events import Notices
-from tofstudio.devices.tof.protocol.image import decode_image
-from tofstudio.devices.tof.stream.receiver import StreamReceiver
-from tofstudio.devices.tof.stream.sockets import Batch, best_batch, buffer_bytes, open_stream_socket
+from tofstudio import devices
+from tofstudio.devices.tof.stream import receiver, sockets
+from tofstudio.frames import DeviceError, Frame
 
-PACKETS = 55
-FRAME_BYTES = PACKETS * 1432
-SILENCE_S = 0.5
-RATES = (40, 80, 160, 320, 640, 1000, 1500, 2000, 3000, 4000, 6000)
+VARIABLE = "TOFSTUDIO_VENDOR_LIBRARY"
+HOST = "127.0.0.2" if sys.platform == "linux" else "127.0.0.1"
+SIZES = {SMALL: "160×120", LARGE: "352×287"}
+PACKETS = {SMALL: 55, LARGE: 289}
+GAPS_S = {"in bursts": 0.0, "paced": 40e-6}
+FPS, WARM_UP, FRAMES = 40, 10, 32
+RATES = (500, 1000, 2000, 3000, 4000, 6000)
+OF_VENDOR, GROWTH = 0.8, 5.3
+_CLONE_NEWNET = 0x40000000
 
-Read = Callable[[], object]
-"""The next frame, or None after `SILENCE_S` without one."""
-Way = Callable[[socket.socket], Read]
-
-
-def plain(sock: socket.socket, *, decode: bool = True) -> Read:
-    """The baseline: one `recv` and `struct.unpack` a packet. It checks nothing, and shares our decoder."""
-    sock.setblocking(True)  # with a time-out, Python would add a `poll` to each packet
-    seconds = struct.pack("ll", 0, int(SILENCE_S * 1e6)) if sys.platform != "win32" else int(SILENCE_S * 1e3)
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, seconds)
-
-    def read() -> object:
-        current, filled, image = -1, 0, bytearray()
-        while True:
-            try:
-                packet = sock.recv(2048)
-            except OSError:
-                return None
-            _, counter, number, length, size = struct.unpack(">HHHHI", packet[:12])
-            if counter != current:
-                current, filled, image = counter, 0, bytearray(size)
-            image[number * 1400 : number * 1400 + length] = packet[32:]
-            filled += length
-            if filled == size:
-                return decode_image(image, time.time_ns()) if decode else image
-
-    return read
-
-
-def ours(sock: socket.socket, batch: Batch | None = None) -> Read:
-    receiver = StreamReceiver(Notices(), batch=batch or best_batch())
-    receiver.listen(sock)
-    return lambda: receiver.read(SILENCE_S)
-
-
-def system_call(sock: socket.socket) -> Read:
-    """Only what the system does for a frame, which no Python code can save."""
-    batch = best_batch()
-    return lambda: batch.fill(sock, PACKETS)
-
-
-WAYS: dict[str, Way] = {
-    "plain": plain,
-    "plain, not decoding": lambda sock: plain(sock, decode=False),
-    "ours": ours,
-    "portable": lambda sock: ours(sock, Batch()),
-}
+Way = Callable[[Senders, int, str], float]
+"""Receives one run at a port, from a model. Gives the whole process's CPU µs for each frame."""
+Costs = dict[str, list[float]]
+"""Each way's µs in each round."""
 
 
 @contextmanager
-def busy_thread() -> Iterator[None]:
-    """Python code that never waits, as a GUI thread at its worst."""
-    done = False
-
-    def spin() -> None:
-        while not done:
-            pass
-
-    thread = threading.Thread(target=spin)
-    thread.start()
-    try:
-        yield
-    finally:
-        done = True
-        thread.join()
+def our_frames(address: str, *, portable: bool) -> Iterator[Iterator[Frame]]:
+    path = patch.object(receiver, "best_batch", sockets.Batch) if portable else nullcontext()
+    with path, devices.open(address) as device:
+        yield device.frames(1.0)
 
 
-def waiting_cost_us(senders: Senders, port: int, way: Way) -> float:
-    """CPU time a frame, for frames that wait in the socket's buffer."""
-    with open_stream_socket("127.0.0.1", port) as sock:
-        read, costs = way(sock), []
-        frames = max(1, min(40, buffer_bytes(sock) // FRAME_BYTES // 2))
-        for _ in range(10):
-            senders.go(10_000, frames)
-            senders.wait()
-            began_ns = time.thread_time_ns()
-            got = sum(read() is not None for _ in range(frames))
-            costs.append((time.thread_time_ns() - began_ns) / got / 1000)
-    return statistics.median(costs)
+def ours(senders: Senders, _port: int, _model: str, *, portable: bool = False) -> float:
+    with our_frames(senders.addresses[0], portable=portable) as frames:
+        senders.go(FPS, WARM_UP + FRAMES)
+        *_, frame = islice(frames, WARM_UP)
+        began_ns, in_order, counter = time.process_time_ns(), 0, frame.counter
+        for frame in islice(frames, FRAMES):
+            in_order += frame.counter == (counter + 1) % COUNTERS
+            counter = frame.counter
+        took_ns = time.process_time_ns() - began_ns
+    total = int(frame["distance"].sum()) + int(frame["amplitude"].sum())
+    return checked_us("ours", senders, took_ns, in_order, counter, total)
 
 
-def live(
-    senders: Senders, port: int, way: Way, fps: float, frames: int
-) -> tuple[int, float, list[float], float]:
-    """How many frames arrive, the CPU µs for each, their delays in ms, and the rate at which they were sent."""
-    with open_stream_socket("127.0.0.1", port) as sock:
-        read, arrivals = way(sock), []
-        first = senders.sent()
-        senders.go(fps, frames)
-        began_ns = time.thread_time_ns()
-        while len(arrivals) < frames and (frame := read()) is not None:
-            arrivals.append((getattr(frame, "counter", 0), time.time_ns()))
-        cost_us = (time.thread_time_ns() - began_ns) / max(1, len(arrivals)) / 1000
-        senders.wait()
-    delays_ms = [(at_ns - senders.sent_ns(0, counter)) / 1e6 for counter, at_ns in arrivals]
-    took_ns = senders.sent_ns(0, (first + frames - 1) & 0xFFFF) - senders.sent_ns(0, first & 0xFFFF)
-    return len(arrivals), cost_us, delays_ms, (frames - 1) / took_ns * 1e9
+def in_c(program: Path, name: str, senders: Senders, port: int, model: str) -> float:
+    arguments = (program, name, port, WARM_UP, FRAMES, PACKETS[model], os.environ.get(VARIABLE, ""))
+    with subprocess.Popen(list(map(str, arguments)), stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout is not None
+        if process.stdout.readline():
+            senders.go(FPS, WARM_UP + FRAMES)
+        report = process.stdout.read()
+    if process.returncode:
+        raise RuntimeError(f"The receiver {name!r} failed.")
+    return checked_us(name, senders, *map(int, report.split()))
 
 
-def highest_rate(senders: Senders, port: int, way: Way, seconds: float) -> tuple[float, str]:
+def checked_us(name: str, senders: Senders, took_ns: int, in_order: int, counter: int, total: int) -> float:
+    senders.wait()
+    if in_order != FRAMES or (name != "limit" and total != senders.pixel_sum(counter)):
+        raise RuntimeError(f"The receiver {name!r} lost frames or changed pixels, so its time says nothing.")
+    return took_ns / FRAMES / 1000
+
+
+def enter_own_network() -> bool:
+    """The vendor's library wants an address that an interface lists, and not 127.0.0.1. So we make a loopback."""
+    if not shutil.which("ip") or ctypes.CDLL(None).unshare(_CLONE_NEWNET):
+        return False
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    subprocess.run(["ip", "address", "add", f"{HOST}/8", "dev", "lo"], check=True)
+    return True
+
+
+def all_ways(folder: Path) -> dict[str, Way]:
+    ways: dict[str, Way] = {"portable": partial(ours, portable=True), "ours": ours}
+    if sys.platform == "linux" and shutil.which("cc"):
+        program, source = folder / "receivers", Path(__file__).with_name("receivers.c")
+        subprocess.run(["cc", "-O2", "-o", program, source, "-ldl"], check=True)
+        names = ["vendor"] * bool(os.environ.get(VARIABLE) and enter_own_network()) + ["plain", "limit"]
+        ways |= {name: partial(in_c, program, name) for name in names}
+    return ways
+
+
+def costs(ways: dict[str, Way], gap_s: float, rounds: int) -> dict[str, Costs]:
+    """For each model. All take turns, so that a slow spell of the machine strikes them alike."""
+    ports = dict(zip(SIZES, free_ports(len(SIZES)), strict=True))
+    found: dict[str, Costs] = {model: {name: [] for name in ways} for model in SIZES}
+    with (
+        Senders([ports[SMALL]], held=True, model=SMALL, gap_s=gap_s, host=HOST) as small,
+        Senders([ports[LARGE]], held=True, model=LARGE, gap_s=gap_s, host=HOST) as large,
+    ):
+        for _ in range(rounds):
+            for model, senders in ((SMALL, small), (LARGE, large)):
+                for name, way in ways.items():
+                    found[model][name].append(way(senders, ports[model], model))
+    return found
+
+
+def ratios(these: list[float], those: list[float]) -> list[float]:
+    return [this / that for this, that in zip(these, those, strict=True)]
+
+
+def compare(case: str, us: Costs) -> list[Result]:
+    what, target = f"CPU for a frame of {case}", f"at most {OF_VENDOR} of the vendor's library"
+    own = f"{median(us['ours']):.0f} µs"
+    if "vendor" in us:
+        each = ratios(us["ours"], us["vendor"])
+        text = f"{median(each):.2f} ({min(each):.2f} to {max(each):.2f}): {own} against {median(us['vendor']):.0f} µs"
+        results = [Result(what, target, text, median(each) <= OF_VENDOR)]
+    else:
+        results = [
+            Result(what, target, f"{own}; not compared, which needs Linux, root, `cc`, `ip` and {VARIABLE}")
+        ]
+    for name, label in (("plain", "plain C"), ("limit", "the limit, a batch in C that decodes nothing")):
+        if name in us:
+            text = f"{median(ratios(us['ours'], us[name])):.2f} of its {median(us[name]):.0f} µs"
+            results.append(Result(f"the same beside {label}", "", text))
+    text = f"{median(us['portable']):.0f} µs"
+    if "vendor" in us:
+        text += f", {median(ratios(us['portable'], us['vendor'])):.2f} of the vendor's library"
+    return [*results, Result("the same on the portable path", "", text)]
+
+
+def highest_rate(senders: Senders, seconds: float, *, portable: bool) -> tuple[float, str]:
     """Frames that come later and later would be lost in a longer run, so that fails a rate too."""
     best = 0.0
     for fps in RATES:
-        frames = int(fps * (seconds if fps > 320 else seconds / 3))
-        got, _, delays_ms, sent_fps = live(senders, port, way, fps, frames)
-        if got < frames or min(delays_ms[-frames // 10 :]) > 100:
+        count, first, delays_ms = int(fps * seconds), senders.sent(), []
+        with our_frames(senders.addresses[0], portable=portable) as frames, suppress(DeviceError):
+            senders.go(fps, count)
+            for frame in islice(frames, count):
+                delays_ms.append((time.time_ns() - senders.sent_ns(0, frame.counter)) / 1e6)
+        senders.wait()
+        if len(delays_ms) < count or min(delays_ms[-count // 10 :]) > 100:
             return best, f"{best:,.0f} frames/s"
+        took_ns = senders.sent_ns(0, (first + count - 1) % COUNTERS) - senders.sent_ns(0, first % COUNTERS)
+        sent_fps = (count - 1) / took_ns * 1e9
         best = max(best, min(fps, round(sent_fps, -1)))
         if sent_fps < 0.9 * fps:
             break
     return best, f"{best:,.0f} frames/s or more (the sender's limit)"
 
 
-def compare(what: str, costs: dict[str, list[float]]) -> list[Result]:
-    us = {name: statistics.median(each) for name, each in costs.items()}
-    ratio = us["ours"] / us["plain"]
-    measured = f"{us['ours']:.0f} µs, {ratio:.2f} of the plain loop's {us['plain']:.0f} µs"
-    measured += f", {us['ours'] / us['plain, not decoding']:.2f} of its receiving alone"
-    if "system" in us:
-        measured += f"; {us['system']:.0f} µs of ours is the system call"
-    portable = f"{us['portable']:.0f} µs, {us['portable'] / us['plain']:.2f} of the plain loop's"
-    return [
-        Result(
-            f"CPU to receive and decode a frame, {what}",
-            "at most 0.5 of a plain loop",
-            measured,
-            ratio <= 0.5,
-        ),
-        Result("the same on the portable path", "", portable),
-    ]
-
-
 def run(quick: bool) -> list[Result]:
-    (port,) = free_ports(1)
-    rounds, seconds = (3, 1.0) if quick else (7, 5.0)
-
-    def costs(ways: dict[str, Way], measure: Callable[[Way], float]) -> dict[str, list[float]]:
-        # In turns, so that a slow spell of the machine strikes all alike.
-        turns = [{name: measure(way) for name, way in ways.items()} for _ in range(rounds)]
-        return {name: [turn[name] for turn in turns] for name in ways}
-
-    with Senders([port], held=True, trickle=True) as senders:
-        paced = costs(WAYS, lambda way: live(senders, port, way, 40, 80)[1])
-    with Senders([port], held=True) as senders:
-        waiting = costs(WAYS | {"system": system_call}, lambda way: waiting_cost_us(senders, port, way))
-        results = compare("from a full buffer", waiting)
-        results += compare("at 40 frames/s and the pace of Fast Ethernet", paced)
-        for name, what in (("ours", ""), ("portable", ", portable path")):
-            fps, text = highest_rate(senders, port, WAYS[name], seconds)
-            results.append(
-                Result(f"highest rate with no loss, headless{what}", "1,000 frames/s", text, fps >= 1000)
-            )
-        with busy_thread():
-            rates = [highest_rate(senders, port, WAYS[name], seconds)[1] for name in ("portable", "plain")]
-            got, _, delays_ms, _ = live(senders, port, WAYS["portable"], 40, frames := int(80 * seconds))
-    return [
-        *results,
-        Result(
-            "highest rate with no loss, portable path beside a busy Python thread",
-            "",
-            f"{rates[0]}; the plain loop {rates[1]}",
-        ),
-        Result(
-            "last packet to decoded at 40 frames/s, portable path beside a busy thread",
-            "",
-            f"p99 {np.percentile(delays_ms, 99):.1f} ms, {frames - got} of {frames} lost",
-        ),
-    ]
+    rounds, seconds = (3, 1.0) if quick else (5, 2.0)
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        ways = all_ways(Path(folder))
+        for pace, gap_s in GAPS_S.items():
+            us = costs(ways, gap_s, rounds)
+            for model, size in SIZES.items():
+                results += compare(f"{size}, {pace}", us[model])
+            growth = median(ratios(us[LARGE]["ours"], us[SMALL]["ours"]))
+            what = f"CPU for {SIZES[LARGE]} over that for {SIZES[SMALL]}, {pace}"
+            results.append(Result(what, f"at most {GROWTH}", f"{growth:.1f}", growth <= GROWTH))
+    with Senders(free_ports(1), held=True) as senders:
+        for portable in (False, True):
+            fps, text = highest_rate(senders, seconds, portable=portable)
+            what = f"highest rate with no loss at {SIZES[SMALL]}, headless{', portable path' * portable}"
+            results.append(Result(what, "1,000 frames/s", text, fps >= 1000))
+    return results

@@ -32,8 +32,9 @@ from tofstudio.devices.tof.protocol.packets import PACKET_HEADER_BYTES, split_im
 HEADER = ImageHeader(integration_time_us=1500, modulation_hz=20_000_000, main_temp_c=39, led_temp_c=47)
 PICTURES = 16
 COUNTERS = 0x10000
-# A full packet with its Ethernet framing, at 100 Mbit/s.
-WIRE_PACKET_S = 120e-6
+SMALL, LARGE = "argos3d-p310", "argos3d-p33x"
+_UDP_SEGMENT = 103
+_SEGMENTS = 45  # as many packets as fit the largest datagram
 
 
 def free_ports(count: int) -> list[int]:
@@ -45,10 +46,11 @@ def free_ports(count: int) -> list[int]:
 
 
 class Senders:
-    """A stream of the simulator's room to each port: 160×120, distance and amplitude, counters from 0.
+    """A stream of the simulator's room to each port: distance and amplitude, with counters from 0.
 
-    `frames` ends each stream after so many. With `held`, nothing is sent before `go`. With `trickle`, packets
-    leave at the pace of Fast Ethernet, as a camera's do, and not in a burst.
+    `frames` ends each stream after so many. With `held`, nothing is sent before `go`. With `gap_s`, packets
+    leave so far apart, as on a wire, and not in a burst. With `bundled`, Linux takes many packets in one call and
+    splits them itself, which leaves more of the processor to the receivers.
     """
 
     def __init__(
@@ -58,13 +60,21 @@ class Senders:
         frames: int | None = None,
         *,
         held: bool = False,
-        trickle: bool = False,
+        model: str = SMALL,
+        gap_s: float = 0.0,
+        bundled: bool = False,
+        host: str = "127.0.0.1",
     ) -> None:
-        self.addresses = [f"stream://127.0.0.1:{port}" for port in ports]
+        self.addresses = [f"stream://{host}:{port}" for port in ports]
         self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         path = Path(self._folder.name, "sent")
-        self._sent = np.memmap(path, np.int64, "w+", shape=(len(ports), COUNTERS + 1))
-        command = [sys.executable, __file__, str(path), json.dumps([list(ports), trickle])]
+        self._sent = np.memmap(path, np.int64, "w+", shape=(len(ports), 2 * COUNTERS + 1))
+        command = [
+            sys.executable,
+            __file__,
+            str(path),
+            json.dumps([host, list(ports), model, gap_s, bundled]),
+        ]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         self._fps, self._frames = fps, frames
         self.wait()
@@ -89,6 +99,10 @@ class Senders:
         """`time.time_ns()` just before the last packet of the latest frame with this counter left."""
         return int(self._sent[stream, counter])
 
+    def pixel_sum(self, counter: int) -> int:
+        """The sum of all distances and amplitudes in the latest frame with this counter."""
+        return int(self._sent[0, COUNTERS + 1 + counter])
+
     def close(self) -> None:
         """`sent` and `sent_ns` still work afterwards."""
         with self._process:
@@ -102,13 +116,16 @@ class Senders:
         self.close()
 
 
-def _serve(path: str, ports: list[int], trickle: bool) -> None:
-    sent = np.memmap(path, np.int64, "r+", shape=(len(ports), COUNTERS + 1))
-    with devices.open("sim://argos3d-p310") as camera:
+def _serve(path: str, host: str, ports: list[int], model: str, gap_s: float, bundled: bool) -> None:
+    sent = np.memmap(path, np.int64, "r+", shape=(len(ports), 2 * COUNTERS + 1))
+    with devices.open(f"sim://{model}") as camera:
         frames = list(itertools.islice(camera.frames(30), PICTURES))
+    frames += frames[-2:0:-1]  # to and fro, so that the scene never jumps
     pictures = [list(map(bytearray, split_image(encode_image(HEADER, f.channels), 0))) for f in frames]
-    pictures += pictures[-2:0:-1]  # to and fro, so that the scene never jumps
+    sums = [int(f["distance"].sum()) + int(f["amplitude"].sum()) for f in frames]
     sockets = [socket.socket(type=socket.SOCK_DGRAM) for _ in ports]
+    for sock in sockets if bundled else ():
+        sock.setsockopt(socket.IPPROTO_UDP, _UDP_SEGMENT, len(pictures[0][0]))
     number = 0
 
     def send(fps: float, count: int | None) -> None:
@@ -117,14 +134,19 @@ def _serve(path: str, ports: list[int], trickle: bool) -> None:
         for _ in range(count) if count else itertools.count():
             counter, packets = number % COUNTERS, pictures[number % len(pictures)]
             _stamp(packets, counter)
+            sent[0, COUNTERS + 1 + counter] = sums[number % len(pictures)]
+            if bundled:
+                starts = range(0, len(packets), _SEGMENTS)
+                packets = [bytearray().join(packets[start : start + _SEGMENTS]) for start in starts]
             for stream, (sock, port) in enumerate(zip(sockets, ports, strict=True)):
                 # Spread over the frame period, as cameras that run freely are.
-                _sleep_until(due_s := began_s + next(turns) / fps / len(ports))
-                target = ("127.0.0.1", port)
-                for place, packet in enumerate(packets[:-1]):
+                _sleep_until(began_s + next(turns) / fps / len(ports))
+                target = (host, port)
+                for packet in packets[:-1]:
+                    next_s = time.perf_counter() + gap_s
                     sock.sendto(packet, target)
-                    if trickle:
-                        _sleep_until(due_s + (place + 1) * WIRE_PACKET_S)
+                    while time.perf_counter() < next_s:  # no sleep is so short
+                        pass
                 sent[stream, counter] = time.time_ns()
                 sock.sendto(packets[-1], target)
                 sent[stream, COUNTERS] += 1
