@@ -80,10 +80,11 @@ class Desk(logging.Handler):
 
     def until(self, condition, timeout_ms=PATIENCE_MS):
         """Runs the event loop until `condition()` is true, and returns what it gave."""
-        deadline_s = time.monotonic() + timeout_ms / 1000
+        began_s = time.monotonic()
         while not (found := condition()):
-            assert time.monotonic() < deadline_s, f"still waiting after {timeout_ms} ms"
-            self.qtbot.wait(2)
+            waited_ms = 1000 * (time.monotonic() - began_s)
+            assert waited_ms < timeout_ms, f"still waiting after {timeout_ms} ms"
+            self.qtbot.wait(2 if waited_ms < 100 else 10)  # looking costs processor time
         return found
 
     def session(self, source):

@@ -44,8 +44,12 @@ def written(device):
 
 
 @pytest.mark.parametrize("model", demos())
-def test_a_saved_profile_loads_equal_and_agrees_with_its_device(model, tmp_path):
+def test_a_saved_profile_loads_equal_and_agrees_with_its_device(model, tmp_path, monkeypatch):
     with devices.open(f"sim://{model}") as device:
+        # A thermal module moves its automatic window with each frame, so its time stands still.
+        monkeypatch.setattr(
+            "tofstudio.devices.thermal.simulator.module.SimulatedModule.advance", lambda *_: None
+        )
         profile = save_profile(device, tmp_path / "réglage 1.toml")
         loaded = read_profile(tmp_path / "réglage 1.toml")
         assert len(loaded.values) > 5 and loaded.values == profile.values
