@@ -39,6 +39,7 @@ class _Page(QTextBrowser):
             if isinstance(frame, QTextTable):
                 style = frame.format()
                 style.setCellPadding(5)
+                style.setBorder(1)
                 style.setBorderCollapse(True)
                 style.setBorderBrush(QColor(theme().border))
                 style.setBottomMargin(10)

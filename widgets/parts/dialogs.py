@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QStandardPaths, Qt
+from PySide6.QtCore import QSize, QStandardPaths, Qt
 from PySide6.QtWidgets import (
     QCheckBox,
     QDialog,
@@ -125,6 +125,7 @@ def _open(dialog: QFileDialog) -> QFileDialog:
             each.setIcon(icon(name))
     if (places := dialog.findChild(QWidget, "sidebar")) is not None:
         places.setMinimumWidth(120)
+        dialog.resize(dialog.size().expandedTo(QSize(760, 440)))
     return dialog
 
 

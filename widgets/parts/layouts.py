@@ -33,4 +33,5 @@ def arrange(
     return layout
 
 
-across, down = partial(arrange, ACROSS), partial(arrange, DOWN)
+# A row within a form would inherit no spacing at all.
+across, down = partial(arrange, ACROSS, spacing=6), partial(arrange, DOWN)

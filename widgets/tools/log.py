@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
-from PySide6.QtGui import QColor, QShowEvent
+from PySide6.QtGui import QColor, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import (
     QApplication,
     QCheckBox,
@@ -27,7 +27,7 @@ from ...devices.kit import LOG_LENGTH, Exchange, ProtocolLog
 from ...devices.registers import Change, as_command, as_python, show
 from ...frames import safe_cell, write_whole
 from .._workspace import Workspace
-from ..parts import across, button, choose_file, down, fixed_font, label, make_timer, run_job, theme
+from ..parts import across, button, choose_file, down, fixed_font, label, make_timer, run_job, theme, tooltip
 from ..session import RegisterModel, Writes
 
 Index = QModelIndex | QPersistentModelIndex
@@ -88,6 +88,8 @@ class _Table(QAbstractTableModel):
         if role == Qt.ItemDataRole.DisplayRole:
             time = datetime.fromtimestamp(each.time_s).time().isoformat("milliseconds")
             return (time, f"{each.duration_s * 1000:.1f}", each.summary, each.outcome)[index.column()]
+        if role == Qt.ItemDataRole.ToolTipRole:
+            return tooltip(f"{each.summary}\n{each.outcome}\nChoose it to see its bytes.")
         return QColor(theme().error) if role == Qt.ItemDataRole.ForegroundRole and not each.ok else None
 
 
@@ -99,7 +101,8 @@ class ExchangeList(QWidget):
         self._log = log
         self._mark = self._cleared_at = 0
         self.table = _Table()
-        self.filter = QLineEdit(placeholderText="Filter, such as: write framerate", clearButtonEnabled=True)
+        self.filter = QLineEdit(placeholderText="Filter", clearButtonEnabled=True)
+        self.filter.setToolTip("Show only the rows with all of these words, such as: write framerate")
         self.filter.setAccessibleName("Filter the log")
         self.only_failures = QCheckBox("Only failures")
         self.paused = QCheckBox("Pause")
@@ -123,10 +126,13 @@ class ExchangeList(QWidget):
     def showEvent(self, event: QShowEvent) -> None:
         self._catch_up()
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """A request is longer than its reply, so a narrow dock gives it most of the room."""
+        self.view.setColumnWidth(3, max(self.width() // 2 - 140, 80))
+
     def _set_up_view(self) -> None:
         view, metrics = self.view, self.fontMetrics()
         view.setModel(self.table)
-        view.setToolTip("Choose a request to see its bytes.")
         view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         view.setSelectionMode(QTableView.SelectionMode.SingleSelection)
         view.setShowGrid(False)
@@ -134,8 +140,7 @@ class ExchangeList(QWidget):
         view.setTabKeyNavigation(False)
         view.verticalHeader().hide()
         view.verticalHeader().setDefaultSectionSize(metrics.height() + 4)
-        for column in (2, 3):
-            view.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
+        view.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
         view.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         for column, digits in enumerate((12, 6)):
             view.setColumnWidth(column, digits * metrics.horizontalAdvance("0"))

@@ -47,7 +47,7 @@ class FilePage(QWizardPage):
         self.flash_address = QLineEdit(placeholderText="such as 0x200000")
         self.problem = label(role="error", wrap=True, selectable=True)
         browse = button("Browse…", self._browse, icon_name="folder")
-        chooser = arrange(ACROSS, self.path, browse, grow=self.path)
+        chooser = arrange(ACROSS, self.path, browse, grow=self.path, spacing=6)
         if device.info.simulated:
             chooser.addWidget(button("Use a sample", self._use_sample))
         self._fields = QWidget()

@@ -32,7 +32,7 @@ from ...parts import (
     with_window_advice,
 )
 from ...session import Session
-from ...views import Marks, degrees_choice
+from ...views import Marks, degrees_choice, model_of
 
 
 class Details(QWidget):
@@ -229,11 +229,25 @@ class MeasurePanel(QWidget):
             adder.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         editors = map(tool_button, self._editors)
         tools = across(label("Channel"), self.channel, *editors, grow=self.channel)
-        self.list.setFixedHeight(self.fontMetrics().height() * 6 + 8)
+        self._fit_list()
         self._pages.addWidget(self.hint)
         self._pages.addWidget(self.details)
         parts = across(*adders), self.list, tools, self.caveat, self._pages
         down(*parts, on=self, grow=self._pages, margins=(10, 2, 10, 10))
+
+    def _fit_list(self) -> None:
+        """The list grows with its marks, so that a low screen has room for the plot."""
+        rows = min(max(len(self.marks), 2), 6)
+        self.list.setFixedHeight(max(self.list.sizeHintForRow(0), self.fontMetrics().height()) * rows + 8)
+
+    def _model(self, frame: Frame | None) -> str:
+        """The correction for emissivity that the measured channel has had, or ""."""
+        corrected = self.channel.currentText() == "temperature"
+        return model_of(frame, self._degrees.unit) if frame is not None and corrected else ""
+
+    def _note(self) -> str:
+        caveat = with_window_advice(self.selected.caveat) if self.selected else ""
+        return f"{self._model(self._frame)} {caveat}".strip()
 
     def _follow(self, frame: Frame | None) -> None:
         if not self.isVisible():
@@ -245,6 +259,10 @@ class MeasurePanel(QWidget):
         if self._frame is not None and self.marks:
             for mark in self.marks:
                 mark.follow(self._frame, self.channel.currentText())
+                if self._model(before) != self._model(
+                    frame
+                ):  # the step would pass for a change of temperature
+                    mark.restart()
             if not self._refresh_soon.isActive():
                 self._refresh_soon.start()
 
@@ -264,6 +282,7 @@ class MeasurePanel(QWidget):
     def _show_selected(self) -> None:
         mark = self.selected if self._frame else None
         self.drawn.show(self.marks, mark)
+        self._fit_list()
         self.caveat.hide()
         self.hint.setText(_HINT if self._frame else "Measuring needs an image, and none has arrived.")
         self._pages.setCurrentWidget(self.details if mark else self.hint)
@@ -279,7 +298,7 @@ class MeasurePanel(QWidget):
             if item := self.list.topLevelItem(index):
                 item.setText(1, mark.summary())
         self.details.refresh()
-        self.caveat.setText(with_window_advice(self.selected.caveat) if self.selected else "")
+        self.caveat.setText(self._note() if self.selected else "")
         self.caveat.setVisible(bool(self.caveat.text()))
 
     def _move_pixel(self, column: int, row: int) -> None:
@@ -295,7 +314,7 @@ class MeasurePanel(QWidget):
     def _copy(self) -> None:
         if mark := self.selected:
             rows = [(mark.name, mark.summary()), *mark.rows()]
-            rows += [("Note", with_window_advice(mark.caveat))] * bool(mark.caveat)
+            rows += [("Note", self._note())] * bool(self._note())
             QApplication.clipboard().setText("".join(f"{name}\t{value}\n" for name, value in rows))
 
     def _remove(self) -> None:

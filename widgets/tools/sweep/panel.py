@@ -184,7 +184,7 @@ class SweepPanel(QWidget):
         self.register = self._make_register_list()
         self.values = QLineEdit()
         self.values.setAccessibleName("Values")
-        self.budget = NumberBox("Heat budget", 0.1, 100_000, decimals=1)
+        self.budget = NumberBox("Heat budget", 0, 100_000, decimals=1)
         self.inputs = QWidget()
         form = form_layout(self.inputs, {"Register": self.register, "Values": self.values})
         if self._exposure is not None:
@@ -226,6 +226,7 @@ class SweepPanel(QWidget):
         self.budget.setPrefix(f"{exposure.heat_label} ")
         self.budget.setSingleStep(10)
         self.budget.setValue(factory or 0)
+        self.budget.setSpecialValueText("as the factory settings" if factory else "not set")
         tip = "Values that would heat the camera more are never written."
         if factory:
             tip += f" The factory settings give {factory:g}. Go higher only if the cooling allows it."
@@ -248,7 +249,7 @@ class SweepPanel(QWidget):
 
     def _options(self) -> dict[str, Any]:
         named = {"register": self.register.currentText(), "values": self.values.text(), "in_unit": True}
-        budget = self.budget.value() if self._exposure else None
+        budget = self.budget.value() or None
         return {**named, "budget": budget, **self.target.choice.options()}
 
     def _snippet(self) -> str:

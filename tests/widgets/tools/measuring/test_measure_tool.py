@@ -158,3 +158,20 @@ def test_thermal_image_is_measured_in_degrees_and_has_no_depth_tools(desk):
     assert figure(panel, "Mean").endswith(" °C")
     offered = {each.text() for each in workspace.menu_actions["Tools"] if each.isVisible()}
     assert offered & {"Measure", "Filters", "Quality", "Sweep"} == {"Measure", "Filters"}
+
+
+def test_corrected_temperatures_name_their_model_and_start_a_new_history(desk):
+    workspace = desk.open("sim://vm-050", tools=["measure"])
+    panel = workspace.show_dock("measure").widget()
+    desk.press(panel, "Region")
+    desk.until(lambda: panel.selected.curve().x.size > 2)
+    assert not panel.caveat.isVisible()
+    sizes = []
+    workspace.session.frame_ready.connect(
+        lambda frame: frame.meta.get("emissivity") == 0.9 and sizes.append(panel.selected.curve().x.size)
+    )
+    workspace.session.registers.write("EMISSIVITY", 900)
+    desk.until(lambda: panel.caveat.isVisible() and "Model: emissivity 0.9, reflected" in panel.caveat.text())
+    assert sizes[0] == 1
+    desk.press(panel, "Copy the figures")
+    assert "Note\tModel: emissivity 0.9" in QApplication.clipboard().text()

@@ -117,3 +117,10 @@ def test_more_heat_than_the_factorys_is_asked_about_and_bad_values_are_explained
     assert panel.start.isEnabled()
     assert panel.job is None
     assert simulator.registers["IntegrationTime"] == 1500
+
+
+def test_no_heat_budget_is_made_up_for_a_camera_whose_factory_heat_is_unknown(desk):
+    panel = desk.open("sim://argos3d-p320", tools=["sweep"]).show_dock("sweep").widget()
+    assert panel.budget.text() == "not set"
+    start(desk, panel, "300")
+    desk.until(lambda: "is not known. Set a heat budget." in panel.status.text())
