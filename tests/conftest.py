@@ -27,7 +27,7 @@ def pytest_configure(config):
     if config.getoption("numprocesses", None):
         return  # this process only hands the tests out to the workers
     network_guard.install()
-    use_private_display()  # first, since a display's number is free only if it is free on the whole machine
+    use_private_display()
     network_guard.use_private_loopback()
 
 

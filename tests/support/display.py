@@ -14,12 +14,26 @@ def use_private_display():
     if shutil.which("Xvfb") is None:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
         return
+    # Xvfb's own choice overlooks servers in other network namespaces, and would take their socket file away.
+    display = f":{100 + os.getpid()}"
     server = subprocess.Popen(
-        ["Xvfb", "-displayfd", "1", "-screen", "0", "1600x1000x24", "-nolisten", "tcp", "-terminate"],
+        [
+            "Xvfb",
+            display,
+            "-displayfd",
+            "1",
+            "-screen",
+            "0",
+            "1600x1000x24",
+            "-nolisten",
+            "tcp",
+            "-terminate",
+        ],
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
     )
-    os.environ["DISPLAY"] = ":" + server.stdout.readline().decode().strip()
+    server.stdout.readline()  # it is ready
+    os.environ["DISPLAY"] = display
     os.environ["QT_QPA_PLATFORM"] = "xcb"
     # The server ends with its last client. Qt aborts if that happens first, so this one lasts until we exit.
     xlib = ctypes.CDLL("libX11.so.6")

@@ -242,10 +242,18 @@ def test_loader_calls_machine_code_with_its_arguments_in_place(monkeypatch):
 
 @pytest.fixture
 def inpout(monkeypatch):
-    card = WatchedCard()
+    """The card's time passes only when its FIFO is empty, since a busy machine could not keep up word by word."""
+    time = SimpleNamespace(now_s=0.0)
+    card = WatchedCard(clock=lambda: time.now_s)
+
+    def read_word(port):
+        word = int.from_bytes(card.read_words(port, 1), "little")
+        time.now_s += 0.007 * (word == 0xFFFF)
+        return word
+
     library = SimpleNamespace(
         IsInpOutDriverOpen=lambda: 1,
-        DlPortReadPortUshort=lambda port: int.from_bytes(card.read_words(port, 1), "little"),
+        DlPortReadPortUshort=read_word,
         DlPortWritePortUchar=card.write_byte,
         DlPortWritePortUshort=card.write_word,
     )
