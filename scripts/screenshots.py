@@ -14,6 +14,7 @@ from typing import TypeVar
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
+import numpy as np
 from PIL import Image
 from PySide6.QtWidgets import QDialog, QLineEdit, QPushButton, QWidget, QWizard
 
@@ -139,6 +140,7 @@ def doctor(scene: Scene) -> QWidget:
     scene.open().session.registers.write("Mode0.VideoMode", 0)
     scene.choose("Device", "Connection doctor")
     run_for(5)
+    scene.dialog(QDialog).resize(700, 240)
     return scene.dialog(QDialog)
 
 
@@ -158,8 +160,10 @@ def thermal(scene: Scene) -> None:
 
 
 def scanner(scene: Scene) -> None:
-    scene.open("sim://m2df-isa?laser=on")
+    session = scene.open("sim://m2df-isa?laser=on").session
     run_for(5)
+    run_until(lambda: np.ptp(session.frame["z"][session.frame["valid"]]) > 8)  # an object is under the laser
+    session.freeze(True)
 
 
 SCENES: tuple[Callable[[Scene], QWidget | None], ...] = (
@@ -190,7 +194,7 @@ def main() -> None:
             run_for(0.1)
             os.chdir(ROOT)
         with Image.open(path) as picture:
-            # A palette makes the file a third of the size.
+            # A palette makes the file less than half the size.
             picture.convert("RGB").quantize(
                 method=Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE
             ).save(path, optimize=True)
