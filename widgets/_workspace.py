@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QEvent, QObject, QSize, Qt, Signal
+from PySide6.QtCore import QChildEvent, QEvent, QObject, QSize, Qt, Signal
 from PySide6.QtGui import QAction, QKeyEvent, QResizeEvent, QShowEvent
-from PySide6.QtWidgets import QAbstractButton, QMainWindow, QTabWidget, QToolBar, QWidget
+from PySide6.QtWidgets import QAbstractButton, QMainWindow, QTabBar, QTabWidget, QToolBar, QWidget
 
 from ..frames import Frame
 from ._view_area import ViewArea
@@ -242,6 +242,12 @@ class Workspace(QMainWindow):
                 event.setAccepted(isinstance(focused, QAbstractButton) and focused is self._tabbed_to)
                 return event.isAccepted()
         return super().event(event)
+
+    def childEvent(self, event: QChildEvent) -> None:
+        """With many tools open, their tabs scroll. Qt would shorten them to "Sw…" and "Stu…"."""
+        if event.polished() and isinstance(bar := event.child(), QTabBar):
+            bar.setElideMode(Qt.TextElideMode.ElideNone)
+        super().childEvent(event)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Space in a pop-out view is for its own device, also while another device's tab is in front."""

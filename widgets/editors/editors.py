@@ -116,7 +116,7 @@ class ChoiceEditor(QComboBox):
         event.ignore()  # each notch would be a write
 
     def event(self, event: QEvent) -> bool:
-        if _claims_undo(event) and (line := self.lineEdit()) is not None and not line.isModified():
+        if _is_shortcut(event) and (line := self.lineEdit()) is not None and not line.isModified():
             return False
         return super().event(event)
 
@@ -192,7 +192,7 @@ class ValueEditor(QAbstractSpinBox):
             event.ignore()  # scrolling past a value must not change it
 
     def event(self, event: QEvent) -> bool:
-        return False if _claims_undo(event) and not self._typed else super().event(event)
+        return False if _is_shortcut(event) and not self._typed else super().event(event)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape and self._typed:
@@ -223,13 +223,12 @@ class ValueEditor(QAbstractSpinBox):
             self.lineEdit().setText("" if raw is None else show(self._entry, raw))
 
 
-def _claims_undo(event: QEvent) -> bool:
-    """Whether a text field is offered the keys that, with nothing typed, mean the last write."""
-    return (
-        event.type() == QEvent.Type.ShortcutOverride
-        and isinstance(event, QKeyEvent)
-        and any(map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)))
-    )
+def _is_shortcut(event: QEvent) -> bool:
+    """Whether a text field is offered a key that, with nothing typed, is the window's: undo, redo or Space."""
+    if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+        return False
+    keys = QKeySequence.StandardKey
+    return event.key() == Qt.Key.Key_Space or event.matches(keys.Undo) or event.matches(keys.Redo)
 
 
 def _write_text(model: RegisterModel, entry: Entry, text: str) -> bool:

@@ -16,6 +16,7 @@ from .themes import theme
 Buttons = Sequence[tuple[str, Callable[[], object]]]
 
 BRIEF_MS = 6000
+_LONGEST_NAME_PX = 400
 # Without a workspace, the views show the notices with these keys, and the forms all others.
 VIEW_NOTICES = ("view", "alarm")
 
@@ -132,6 +133,13 @@ class Dock(QDockWidget):
         name = f"{self._title} – {self._owner}" if self.isFloating() and self._owner else self._title
         self.caption.setText(name)
         self.setWindowTitle(name)
+        if self.isFloating():  # wide enough for the name, which would lose just the device's part
+            self.caption.ensurePolished()
+            needed = min(self.caption.fontMetrics().horizontalAdvance(name) + 4, _LONGEST_NAME_PX)
+            self.caption.setMinimumWidth(needed)
+            self.resize(max(self.width(), self._buttons.minimumSize().width() + 8), self.height())
+        else:
+            self.caption.setMinimumWidth(0)
 
     def _follow(self, in_front: bool) -> None:
         # Qt only moves a dock behind another tab off the screen. Hiding its content lets that rest.

@@ -99,7 +99,7 @@ class ExchangeList(QWidget):
     def __init__(self, log: ProtocolLog) -> None:
         super().__init__()
         self._log = log
-        self._mark = self._cleared_at = 0
+        self._mark = self._cleared_at = self._end = 0
         self.table = _Table()
         self.filter = QLineEdit(placeholderText="Filter", clearButtonEnabled=True)
         self.filter.setToolTip("Show only the rows with all of these words, such as: write framerate")
@@ -144,6 +144,7 @@ class ExchangeList(QWidget):
         view.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         for column, digits in enumerate((12, 6)):
             view.setColumnWidth(column, digits * metrics.horizontalAdvance("0"))
+        view.verticalScrollBar().rangeChanged.connect(self._keep_to_end)
         view.selectionModel().currentRowChanged.connect(self._show_bytes)
 
     def _matching(self, exchanges: Sequence[Exchange]) -> list[Exchange]:
@@ -157,12 +158,14 @@ class ExchangeList(QWidget):
 
     def _catch_up(self) -> None:
         if self.isVisible() and not self.paused.isChecked():
-            bar = self.view.verticalScrollBar()
-            at_end = bar.value() == bar.maximum()
             fresh, self._mark = self._log.since(self._mark)
             self.table.append(self._matching(fresh))
-            if at_end and fresh:
-                self.view.scrollToBottom()
+
+    def _keep_to_end(self, _: int, end: int) -> None:
+        """It follows new rows, also through a change of size, until the user scrolls back."""
+        bar, before, self._end = self.view.verticalScrollBar(), self._end, end
+        if bar.value() >= before:
+            bar.setValue(end)
 
     def _refill(self) -> None:
         kept, self._mark = self._log.since(self._cleared_at)

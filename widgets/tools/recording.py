@@ -216,9 +216,10 @@ def _announce(
 ) -> None:
     """The `script` gets a new file name, so that it spares this recording."""
     dropped = f" {frames_text(status.dropped)} could not be written." if status.dropped else ""
+    fit = f" For ROS tools: {status.lens_fit}" if status.lens_fit else ""
     workspace.session.notify(
         "recording",
-        f"Saved {path.name}: {status.describe()}.{dropped} {status.lens_fit}".rstrip(),
+        f"Saved {path.name}: {status.describe()}.{dropped}{fit}",
         Level.WARNING if status.gaps else Level.INFO,
         [
             ("Play", lambda: workspace.open_requested.emit(str(path))),

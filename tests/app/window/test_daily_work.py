@@ -8,6 +8,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import (
+    QAbstractSpinBox,
     QApplication,
     QCheckBox,
     QComboBox,
@@ -26,7 +27,7 @@ from tofstudio import devices
 from tofstudio.devices import _device
 from tofstudio.devices.kit import Action
 from tofstudio.widgets._view_area import ViewChoice
-from tofstudio.widgets.parts import icon, remember, theme
+from tofstudio.widgets.parts import NumberBox, icon, remember, theme
 from tofstudio.widgets.session import reel
 from tofstudio.widgets.tools.export import ExportDialog
 from tofstudio.widgets.tools.freeze import FreezeBar
@@ -183,6 +184,23 @@ def test_space_ticks_a_box_that_tab_has_reached_but_not_one_that_was_clicked(stu
     assert workspace.session.frozen and second.isChecked()
 
 
+def test_space_freezes_after_a_number_was_entered_but_not_while_it_is_typed(studio):
+    workspace = studio.open("sim://argos3d-p310")
+    setting = workspace.docks["device"].findChild(QAbstractSpinBox, "IntegrationTime")
+    number = NumberBox("Nearest", 0, 5000, "mm")
+    workspace.add_bar(number)
+    for field, typed, shown in ((setting, "1 ms", "1000 µs"), (number, "70", "70 mm")):
+        field.setFocus()
+        field.selectAll()
+        QTest.keyClicks(field, typed)
+        studio.key(Key.Key_Return)
+        studio.until(lambda: field.text() == shown)  # noqa: B023
+        assert not workspace.session.frozen
+        studio.key(Key.Key_Space)
+        assert workspace.session.frozen and field.text() == shown
+        studio.key(Key.Key_Space)
+
+
 def test_the_last_seconds_are_bounded_in_time_and_in_memory(monkeypatch):
     def kept(period_s):
         stills, frames = (
@@ -242,6 +260,16 @@ def test_a_pop_out_view_has_a_frame_and_names_its_camera(studio, bench):
         assert (edge == QColor(theme().accent).getRgb()[:3]).all()
     studio.click(dock, "Undock or dock")
     assert dock.caption.text() == "Amplitude"
+
+
+def test_a_narrow_view_pops_out_wide_enough_to_name_its_camera(studio, bench):
+    workspace = bench(flat(1000)).workspace
+    workspace.set_title("The camera above the second conveyor")
+    studio.window.resize(800, 600)
+    dock = workspace.area.docks["distance"]
+    studio.until(lambda: dock.width() < 400)
+    studio.click(dock, "Undock or dock")
+    studio.until(lambda: dock.caption.shown_text() == "Distance – The camera above the second conveyor")
 
 
 def test_space_in_a_pop_out_freezes_its_own_camera(studio, bench):

@@ -280,6 +280,25 @@ def test_the_log_filters_shows_bytes_and_saves_text_as_text(desk, device, tmp_pa
     assert (row["reply"], row["duration_ms"], row["request_hex"]) == ("'=cmd|calc", "2.5", "a1 ec 03 04")
 
 
+def test_the_log_follows_new_rows_through_a_resize_until_it_is_scrolled_back(desk, device):
+    log = device.workspace.show_dock("log").widget(0)
+    bar = log.view.verticalScrollBar()
+
+    def add_rows():
+        before = bar.maximum()
+        for _ in range(40):
+            device.log.add(Exchange("Read Status", "0x0040", b"", b"", 0.001))
+        desk.until(lambda: bar.maximum() > before + 20)
+
+    add_rows()
+    log.view.setFixedHeight(70)
+    add_rows()
+    assert bar.value() == bar.maximum()
+    bar.setValue(3)
+    add_rows()
+    assert bar.value() == 3
+
+
 def test_changes_are_copied_as_a_command_and_as_python_that_run(desk, cli):
     workspace = desk.open("sim://argos3d-p310", frames=False, tools=TOOLS)
     desk.edit(workspace.docks["device"], "IntegrationTime", "0.8 ms")

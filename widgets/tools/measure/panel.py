@@ -233,7 +233,7 @@ class MeasurePanel(QWidget):
         self._pages.addWidget(self.hint)
         self._pages.addWidget(self.details)
         parts = across(*adders), self.list, tools, self.caveat, self._pages
-        down(*parts, on=self, grow=self._pages, margins=(10, 2, 10, 10))
+        down(*parts, on=self, grow=self._pages, margins=(10, 2, 10, 4))
 
     def _fit_list(self) -> None:
         """The list grows with its marks, so that a low screen has room for the plot."""

@@ -96,7 +96,7 @@ class Results(QWidget):
         tabs.setCornerWidget(self.figure)
         tabs.currentChanged.connect(lambda index: self.figure.setEnabled(index == 0))
         buttons = across(self._use, self._save)
-        down(tabs, self.verdict, self.remarks, buttons, on=self, grow=tabs, margins=(0, 0, 0, 0))
+        down(self.verdict, buttons, tabs, self.remarks, on=self, grow=tabs, margins=(0, 0, 0, 0))
 
     def show_result(self, result: SweepResult, *, final: bool) -> None:
         self.result = result
