@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import threading
 import time
-from collections import deque
 from collections.abc import Iterator
-from weakref import WeakSet
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from weakref import ref
 
 from ..frames import ConnectionLost, DeviceError, EndOfStream, Frame, Hook, Progress, as_user_error
 from .kit import Driver, Level
@@ -28,8 +29,9 @@ class Receiver:
     def __init__(self, driver: Driver) -> None:
         self.driver = driver
         self.subscribers = Hook[Frame]()
-        self.queues: WeakSet[FrameQueue] = WeakSet()
-        self.changed = threading.Condition()
+        self.queues: list[ref[FrameQueue]] = []
+        self._lock = threading.RLock()
+        self.changed = threading.Condition(self._lock)
         self.dropped = 0
         self.claimed = self.ended = False
         """Whether a thread runs the loop, and whether no frame will ever come again."""
@@ -39,6 +41,7 @@ class Receiver:
         self._running = threading.RLock()
         self._started = False
         self._empty_reads = 0
+        self._expecting = 0
         self._owed = -1
         """How many frames of the last trigger are still to come. Below 0, frames came that nobody triggered."""
 
@@ -90,14 +93,14 @@ class Receiver:
         if frame is not None:
             frame = self.driver.lenses.apply(frame)
             self.subscribers.emit(frame)
-        with self.changed:
+        with self._lock:
             if frame is None:
                 self._empty_reads += 1
             else:
                 self._empty_reads, self._owed = 0, self._owed - 1
-                for queue in self.queues:
-                    queue.put(frame)
-            self.changed.notify_all()
+                self._hand_out(frame)
+            if self._expecting:
+                self.changed.notify_all()
 
     def pull(self) -> None:
         """Read a file on its reader's thread: one reader at a time, and never while it is being closed."""
@@ -119,7 +122,9 @@ class Receiver:
                 while self._owed > 0 or (self._owed < 0 and self._empty_reads < 2):
                     if self.ended or time.monotonic() > deadline_s:
                         break
+                    self._expecting += 1
                     self.changed.wait(POLL_S)
+                    self._expecting -= 1
             self._owed = count or -1
 
     def silence(self) -> str:
@@ -134,9 +139,15 @@ class Receiver:
         with self._running:
             self._end()
 
+    def _hand_out(self, frame: Frame | None) -> None:
+        for each in self.queues:
+            if (queue := each()) is not None:
+                queue.put(frame)
+
     def _end(self) -> None:
         with self.changed:
             self.ended = True
+            self._hand_out(None)
             self.changed.notify_all()
 
 
@@ -149,39 +160,53 @@ class FrameQueue(Iterator[Frame]):
         self.owner: object = None
         """It keeps the Device alive for as long as its frames are read."""
         self._receiver = receiver
-        self._frames: deque[Frame] = deque(maxlen=BACKLOG_FRAMES)
+        self._frames = SimpleQueue[Frame | None]()  # waiting on it costs far less than on a Condition
         self._overflow = 0
         self._closed = False
         with receiver.changed:
-            receiver.queues.add(self)
+            receiver.queues = [*(each for each in receiver.queues if each() is not None), ref(self)]
 
-    def put(self, frame: Frame) -> None:
-        self._overflow += len(self._frames) == BACKLOG_FRAMES
-        self._frames.append(frame)
+    def put(self, frame: Frame | None) -> None:
+        """None only wakes the reader. The caller holds the receiver's `changed`."""
+        if frame is not None and self._frames.qsize() >= BACKLOG_FRAMES:
+            with suppress(Empty):
+                self._overflow += self._frames.get_nowait() is not None
+        self._frames.put(frame)
 
     def close(self) -> None:
-        with self._receiver.changed:
-            self._receiver.queues.discard(self)
-            self._frames.clear()
+        receiver = self._receiver
+        with receiver.changed:
+            receiver.queues = [each for each in receiver.queues if each() is not self]
             self._closed = True
+            self.put(None)
+            self._frames = SimpleQueue()
 
     def __next__(self) -> Frame:
-        receiver, began_s = self._receiver, time.monotonic()
+        receiver = self._receiver
+        left_s = POLL_S if self.timeout_s is None else self.timeout_s
+        deadline_s = time.monotonic() + left_s
         while True:
             if self.progress is not None:
                 self.progress.check()
-            with receiver.changed:
-                if self._frames:  # an overflow counts only now, since a queue that nobody reads loses nothing
-                    receiver.dropped, self._overflow = receiver.dropped + self._overflow, 0
-                    return self._frames.popleft()
-                if receiver.ended or self._closed:
-                    raise StopIteration
-                if receiver.claimed:
-                    left_s = POLL_S if self.timeout_s is None else began_s + self.timeout_s - time.monotonic()
-                    if left_s <= 0:
-                        break
-                    receiver.changed.wait(min(left_s, POLL_S))
+            over = receiver.ended or self._closed
+            try:
+                frame = self._frames.get(receiver.claimed and not over and left_s > 0, min(left_s, POLL_S))
+            except Empty:
+                if over:
+                    raise StopIteration from None
+            else:
+                if frame is None:
                     continue
+                if self._overflow:  # it counts only now, since a queue that nobody reads loses nothing
+                    with receiver.changed:
+                        receiver.dropped, self._overflow = receiver.dropped + self._overflow, 0
+                return frame
+            if receiver.claimed:
+                if left_s <= 0:
+                    break
+                if self.timeout_s is not None:
+                    left_s = deadline_s - time.monotonic()
+                continue
             try:
                 receiver.pull()  # a file's frames wait for their reader
             except EndOfStream:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +16,7 @@ Z_CODES = {Reason.UNDEREXPOSED: 0x7FFF, Reason.OVEREXPOSED: 0, Reason.INCONSISTE
 # No source says what 2 to 9 mean, so they count as inconsistent.
 _CODE_COUNT = 10
 _FIRST_Z_CODE = -32768
-_TWO = np.array(2, np.uint16)
+_DARK, _BRIGHT, _ABOVE_CODES = (np.array(each, np.uint16) for each in (0xFFFF, 0, _CODE_COUNT))
 
 
 def invalid_reasons(channels: Mapping[str, Array]) -> Array:
@@ -43,17 +42,12 @@ def invalid_reasons(channels: Mapping[str, Array]) -> Array:
 
 def _stream_reasons(distance: Array) -> Array:
     """The same without masks, since each frame of a live camera comes this way."""
-    # Adding 2 turns 0xFFFF, 0 and 1 into 1, 2 and 3, which are their reasons, and 2 to 9 into 4 to 11.
-    shifted = distance + _TWO
-    twelves, threes = _limits(distance.shape)
-    reason: Array = np.minimum(shifted, twelves, out=shifted).astype(np.uint8)
-    coded = (reason < _CODE_COUNT + 2).view(np.uint8)
-    np.minimum(reason, threes, out=reason)
-    reason *= coded
+    # The reasons are 1 for 0xFFFF, 2 for 0, and 3 for the other low codes. Comparing is numpy's quickest pass.
+    reason: Array = (distance == _DARK).view(np.uint8)
+    found = distance < _ABOVE_CODES
+    ones = found.view(np.uint8)
+    for _ in range(3):
+        reason += ones
+    np.equal(distance, _BRIGHT, found)
+    reason -= ones
     return reason
-
-
-@lru_cache(maxsize=2)
-def _limits(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    # numpy's `minimum` is vectorised only between arrays.
-    return np.full(shape, _CODE_COUNT + 2, np.uint16), np.full(shape, Reason.INCONSISTENT, np.uint8)

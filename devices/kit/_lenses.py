@@ -161,6 +161,8 @@ class Lenses:
         self._lesson: _Lesson | None = None
         self._passive: _Lesson | None = _Lesson() if live else None
         self._coverage = 0.0
+        self._plain_kind: tuple[object, ...] | None = None
+        """What the last depth frame was like, unless it had points. Another like it changes nothing here."""
 
     @property
     def current(self) -> Lens | None:
@@ -204,6 +206,9 @@ class Lenses:
 
     def apply(self, frame: Frame) -> Frame:
         """The frame with the best lens. Call it once for each frame that leaves the driver."""
+        kind = (frame.reason.shape, frame.lens, frame.meta, *frame.channels)
+        if kind == self._plain_kind and self._waiting_file is None:
+            return replace(frame, lens=self._current) if self._known else frame
         # A camera's further sensors neither get the lens of its first, nor teach it.
         if not has_depth(frame) or ("lens_index" in frame.meta and lacks_lens(frame)):
             return frame
@@ -214,7 +219,8 @@ class Lenses:
                 self._choose()
             if self._waiting_file is not None:
                 self._load_waiting(*self._waiting_file)
-            if RayLearner.accepts(frame):
+            self._plain_kind = None if RayLearner.accepts(frame) else kind
+            if self._plain_kind is None:
                 self._study(frame)
             return replace(frame, lens=self._current) if self._known else frame
 

@@ -27,7 +27,7 @@ from .sorter import Sorter
 
 # A packet takes 120 µs on Fast Ethernet, and a few on loopback.
 _PACE_LIMITS_S = (2e-6, 130e-6)
-_SHORTEST_NAP_S = 200e-6
+_SHORTEST_NAP_S, _LONGEST_NAP_S = 100e-6, 16e-3
 _WAIT_SLICE_S = 0.1
 _MENDING_SLICE_S = 0.01
 _REVIEW_S = 0.25
@@ -85,6 +85,10 @@ class StreamReceiver:
         self._frames = 0
         self._drained = False
         self._pace_s = _PACE_LIMITS_S[0]
+        self._room = 0
+        """How many packets may gather during a nap: half of what the socket holds."""
+        self._poll: tuple[object, Callable[[float], object]] | None = None
+        """The sockets that were last waited for, and the function that does it."""
         self._review_at_s = 0.0
         self._backlog = 0
         self._times_full = 0
@@ -104,6 +108,7 @@ class StreamReceiver:
             self._sockets = self._sockets | {place: sock}
             self._batch = self._batch or best_batch()
             self.buffer_bytes = buffer_bytes(sock)
+            self._room = self.buffer_bytes // 2 // (PACKET_HEADER_BYTES + PAYLOAD_BYTES)
             self._count_drops()
 
     def leave(self, place: Hashable) -> None:
@@ -199,13 +204,14 @@ class StreamReceiver:
 
     def _wait(self, timeout_s: float) -> None:
         """Once an image begins to arrive, sleep until it is probably whole: waking costs more than a packet."""
-        awaited = self.sorter.awaited if self._is_readable(timeout_s) else 0
-        if (nap_s := min(awaited * self._pace_s, timeout_s)) >= _SHORTEST_NAP_S:
+        awaited = min(self.sorter.awaited, self._room) if self._is_readable(timeout_s) else 0
+        if (nap_s := min(awaited * self._pace_s, timeout_s, _LONGEST_NAP_S)) >= _SHORTEST_NAP_S:
             time.sleep(nap_s)
-        count = self._take()
+        count = self._take(spare=1)
         if awaited:
             fastest, slowest = _PACE_LIMITS_S
-            self._pace_s = min(max(self._pace_s * (1.15 if count < awaited else 0.98), fastest), slowest)
+            change = 0.99 if count >= awaited else min(1.2 * awaited / (count or 1), 2.0)
+            self._pace_s = min(max(self._pace_s * change, fastest), slowest)
 
     def _is_readable(self, timeout_s: float) -> bool:
         sockets = self._sockets
@@ -215,16 +221,19 @@ class StreamReceiver:
         try:
             if sys.platform == "win32":
                 return bool(select.select(list(sockets.values()), [], [], timeout_s)[0])
-            poll = select.poll()  # select fails for descriptors above 1023
-            for sock in sockets.values():
-                poll.register(sock, select.POLLIN)
-            return bool(poll.poll(timeout_s * 1000))
+            if self._poll is None or self._poll[0] is not sockets:
+                poll = select.poll()  # select fails for descriptors above 1023
+                for sock in sockets.values():
+                    poll.register(sock, select.POLLIN)
+                self._poll = sockets, poll.poll
+            return bool(self._poll[1](timeout_s * 1000))
         except (OSError, ValueError):
             if sockets is self._sockets:
                 raise
             return False  # it was closed meanwhile
 
-    def _take(self) -> int:
+    def _take(self, spare: int = 0) -> int:
+        """A `spare` slot that stays empty shows that nothing else waits, which saves a second look."""
         with self._lock:
             self.looks += 1
             self._drained, total = True, 0
@@ -232,7 +241,7 @@ class StreamReceiver:
                 return 0
             for place, sock in self._sockets.items():
                 # One image at a time keeps it in the processor's cache, and lets the sorter take its short cut.
-                limit, before = self.sorter.awaited or SLOTS, self.sorter.packets
+                limit, before = min((self.sorter.awaited or SLOTS) + spare, SLOTS), self.sorter.packets
                 count, now_ns = self._batch.fill(sock, limit), time.time_ns()
                 if count:
                     for image in self.sorter.sort(self._batch, count, now_ns):

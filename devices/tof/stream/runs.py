@@ -25,7 +25,7 @@ _FLAGGED = bytes(range(1, 256, 2))  # last bytes of header 1's flags that say th
 class Usual:
     """The packets of an image as the cameras send them: full, in order and without checksums.
 
-    That is nearly always so, and four comparisons of bytes then check a whole run of them.
+    That is nearly always so, and five comparisons of bytes then check a whole run of them.
     """
 
     _ORDER, _VERSION = ">", b"\x00\x01"
@@ -35,12 +35,15 @@ class Usual:
     ) -> None:
         self.name, self.image_bytes, self.payload_bytes, self.flags = name, image_bytes, payload_bytes, flags
         self.packets = -(-image_bytes // payload_bytes)
-        self._head = struct.Struct(f"{self._ORDER}2sH")  # the version and the frame counter
+        self._image_bytes = struct.pack(f"{self._ORDER}I", image_bytes)
 
     def matches(self, batch: Batch, slot: int, counter: int, first: int, run: int) -> bool:
-        head, end = self._head.pack(self._VERSION, counter), slot + run
+        starts, end = bytearray(self._starts[8 * first : 8 * (first + run)]), slot + run
+        pair = struct.pack(self._ORDER + "H", counter)
+        starts[2::8], starts[3::8] = pair[:1] * run, pair[1:] * run
         return (
-            batch.headers[slot:end].tobytes() == head + head.join(self._tails[first : first + run])
+            batch.starts[slot:end].tobytes() == starts
+            and batch.image_bytes[slot:end].tobytes() == self._image_bytes * run
             and batch.names[slot * NAME_BYTES : end * NAME_BYTES].tobytes() == self.name * run
             and batch.lengths[slot:end].tobytes() == self._lengths[4 * first : 4 * (first + run)]
             and self._rest_matches(batch, slot, first, run)
@@ -70,9 +73,10 @@ class Usual:
         return [self.payload_bytes] * whole + [rest] * bool(rest)
 
     @cached_property
-    def _tails(self) -> list[bytes]:
-        pack = struct.Struct(f"{self._ORDER}HHI").pack
-        return [pack(number, size, self.image_bytes) for number, size in enumerate(self._sizes)]
+    def _starts(self) -> bytes:
+        """Each packet's version, room for the frame counter, number and payload bytes."""
+        pack = struct.Struct(f"{self._ORDER}2s2xHH").pack
+        return b"".join(pack(self._VERSION, number, size) for number, size in enumerate(self._sizes))
 
     @cached_property
     def _lengths(self) -> bytes:

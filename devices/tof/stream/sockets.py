@@ -8,6 +8,7 @@ import mmap
 import socket
 import struct
 import sys
+from array import array
 from collections.abc import Sequence
 from contextlib import suppress
 from ctypes import c_char, c_int, c_size_t, c_uint, c_void_p
@@ -103,7 +104,8 @@ def _explain(error: OSError, host: str, port: int) -> tuple[str, str]:
     return error.strerror or str(error), "Run `tofstudio doctor`."
 
 
-SLOTS = 128
+# A frame of 352×287 has 289 packets. From 500 elements on, numpy would release the GIL to copy them.
+SLOTS = 480
 _LARGEST_DATAGRAM = 0x10000
 # Packet header 2 allows any size. The rest keeps the slots from sharing lines of the processor's cache.
 SLOT_BYTES = _LARGEST_DATAGRAM + 1536
@@ -125,14 +127,16 @@ class Batch:
         self._names = (c_char * (SLOTS * NAME_BYTES))()
         self.data = memoryview(self._memory).cast("B")
         self.names = memoryview(self._names).cast("B")
-        self.lengths = np.zeros(SLOTS, np.uint32)
+        self.lengths = memoryview(array("I", [0] * SLOTS))
         self._columns: dict[tuple[int, int | str], np.ndarray] = {}
-        self.headers = self.column(0, 12)  # up to the checksum
-        self.flags = self.column(0x13, "u1")  # the last byte of header 1's
+        # Fields of each slot's header. A memoryview gathers such small ones much sooner than numpy.
+        self.starts = self.data.cast("Q")[:: SLOT_BYTES // 8]  # version, counter, number and payload bytes
+        self.image_bytes = self.data.cast("I")[2 :: SLOT_BYTES // 4]
+        self.flags = self.data[0x13::SLOT_BYTES]  # the last byte of header 1's
         self._prepare()
 
     def datagram(self, slot: int) -> memoryview:
-        return self.data[slot * SLOT_BYTES : slot * SLOT_BYTES + self.lengths.item(slot)]
+        return self.data[slot * SLOT_BYTES : slot * SLOT_BYTES + self.lengths[slot]]
 
     def column(self, offset: int, kind: int | str) -> np.ndarray:
         """The same field of each slot, given its number of bytes or its numpy type."""
@@ -148,13 +152,13 @@ class Batch:
     def fill(self, sock: socket.socket, limit: int = SLOTS) -> int:
         """How many waiting datagrams it took. An error only ends the batch, since none of UDP's lasts."""
         handle, recvfrom, name_bytes = c_size_t(sock.fileno()), self._recvfrom, self._name_bytes
-        lengths = []
+        lengths = array("I")
         for slot, size, name in self._arguments[:limit]:
             length = recvfrom(handle, slot, size, 0, name, name_bytes)
             if length < 0:
                 break
             lengths.append(length)
-        self.lengths[: len(lengths)] = lengths
+        self.lengths[: len(lengths)] = memoryview(lengths)
         return len(lengths)
 
     def _prepare(self) -> None:
@@ -195,7 +199,8 @@ class LinuxBatch(Batch):
     """One `recvmmsg` for all slots."""
 
     def fill(self, sock: socket.socket, limit: int = SLOTS) -> int:
-        return max(0, int(self._recvmmsg(sock.fileno(), self._messages, limit, 0, None)))
+        count: int = self._recvmmsg(sock.fileno(), self._messages, limit, 0, None)
+        return count if count > 0 else 0
 
     def _prepare(self) -> None:
         self._recvmmsg = ctypes.PyDLL(None).recvmmsg
@@ -205,10 +210,8 @@ class LinuxBatch(Batch):
             vector.base, vector.length = ctypes.addressof(self._memory) + n * SLOT_BYTES, SLOT_BYTES
             name = ctypes.addressof(self._names) + n * NAME_BYTES
             message.header = _MessageHeader(name, NAME_BYTES, ctypes.addressof(vector), 1)
-        memory = memoryview(self._messages).cast("B")
-        self.lengths = np.ndarray(
-            SLOTS, np.uint32, memory, _Message.length.offset, (ctypes.sizeof(_Message),)
-        )
+        words = memoryview(self._messages).cast("B").cast("I")
+        self.lengths = words[_Message.length.offset // 4 :: ctypes.sizeof(_Message) // 4]
 
 
 def best_batch() -> Batch:
