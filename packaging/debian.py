@@ -25,10 +25,10 @@ X_PACKAGES = (
 _FOR_LICENCES = ("base-files", "libicu72", "libqt6core6")
 _PACKAGES = (*PYTHON_PACKAGES, *X_PACKAGES, *_FOR_LICENCES)
 
-# Without the other extension modules Python needs no SQLite, curses or readline (which is GPL).
-# websockets imports ssl even for plain connections, and rosbags imports bz2.
+# Without the other extension modules Python needs no curses or readline (which is GPL).
+# websockets imports ssl even for plain connections, and ROS bags need bz2 and sqlite3.
 _UNUSED_EXTENSIONS = (
-    *("_crypt", "_ctypes_test", "_curses*", "_dbm", "_hashlib", "_sqlite3", "_test*", "_uuid"),
+    *("_crypt", "_ctypes_test", "_curses*", "_dbm", "_hashlib", "_test*", "_uuid"),
     *("_xx*", "audioop", "nis", "ossaudiodev", "readline", "xx*"),
 )  # fmt: skip
 _UNUSED_MODULES = (
@@ -37,7 +37,6 @@ _UNUSED_MODULES = (
     "curses",
     "dbm",
     "pydoc_data",
-    "sqlite3",
     "test",
     "venv",
 )

@@ -32,6 +32,7 @@ _PACKAGE_OF_LIBRARY = {
     "libfreetype.": "libfreetype6",
     "libgcc_s.": "libgcc-s1",
     "liblzma.": "liblzma5",
+    "libsqlite3.": "libsqlite3-0",
     "libstdc++.": "libstdc++6",
     "libx11.": "libx11-6",
     "libxkbcommon-x11.": "libxkbcommon-x11-0",
