@@ -180,7 +180,10 @@ def find_model(name: str) -> Model:
     try:
         return known[name.strip().lower()]
     except KeyError:
-        raise UsageError(f"There is no ToF simulator {name!r}. Choose from: {', '.join(known)}.") from None
+        raise UsageError(
+            f"There is no ToF simulator {name!r}. Choose from: {', '.join(known)}. "
+            "To keep another simulator running, use `tofstudio serve sim://MODEL`."
+        ) from None
 
 
 def _sibling_maps() -> Iterator[Any]:

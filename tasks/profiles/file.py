@@ -6,6 +6,7 @@ import json
 import os
 import re
 import tomllib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -119,13 +120,16 @@ def parse_profile(text: str) -> Profile:
     register_map = load_map(model.strip().lower())
     about = {key: str(document.pop(key)) for key in _ABOUT if isinstance(document.get(key), str)}
     values: dict[Entry, int] = {}
+    by_address: dict[int, list[Entry]] = defaultdict(list)
     for section, table in document.items():
         if section not in _SECTIONS.values() or not isinstance(table, dict):
             sections = ", ".join(f"[{name}]" for name in _SECTIONS.values())
             raise UsageError(f"{section!r} is out of place. Each setting belongs under one of {sections}.")
         for name, value in _flatten(table):
             for entry, raw in _settings(register_map, name, value):
-                _refuse_overlap(entry, values)
+                for address in entry.addresses:
+                    _refuse_overlap(entry, by_address[address])
+                    by_address[address].append(entry)
                 values[entry] = raw
     if not values:
         raise UsageError("It holds no setting. It may have been cut off.")
@@ -194,7 +198,7 @@ def _raw(entry: Entry, value: object) -> int:
     return parse(entry, value)
 
 
-def _refuse_overlap(entry: Entry, earlier: dict[Entry, int]) -> None:
+def _refuse_overlap(entry: Entry, earlier: list[Entry]) -> None:
     for other in earlier:
         if any(a.address == b.address and a.mask & b.mask for a in entry.parts for b in other.parts):
             also = "" if other is entry else f", also as {other.name}"

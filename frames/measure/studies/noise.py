@@ -144,6 +144,7 @@ class Precision(Findings):
 
     alpha = FigureOf()
     beta = FigureOf()
+    noise_mm = FigureOf()
     range_mm = FigureOf()
 
     def noise_at(self, amplitude: float) -> float:
