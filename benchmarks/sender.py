@@ -81,15 +81,17 @@ class Senders:
         if not held:
             self.go()
 
-    def go(self, fps: float | None = None, frames: int | None = None) -> None:
-        """Begin, or after `wait`, send some more."""
-        print(json.dumps([fps or self._fps, frames or self._frames]), file=self._process.stdin, flush=True)
+    def go(self, fps: float | None = None, frames: int | None = None, streams: int | None = None) -> None:
+        """Begin, or after `wait`, send some more. `streams` limits it to the first so many ports."""
+        order = [fps or self._fps, frames or self._frames, streams or len(self.addresses)]
+        print(json.dumps(order), file=self._process.stdin, flush=True)
 
-    def wait(self) -> None:
-        """Until the last of `frames` has left."""
+    def wait(self) -> float:
+        """Until the last of `frames` has left. Gives the CPU seconds that sending them took."""
         assert self._process.stdout is not None
-        if not self._process.stdout.readline():
+        if not (line := self._process.stdout.readline()):
             raise RuntimeError("The sender failed.")
+        return float(line)
 
     def sent(self, stream: int = 0) -> int:
         """How many frames have left."""
@@ -128,7 +130,7 @@ def _serve(path: str, host: str, ports: list[int], model: str, gap_s: float, bun
         sock.setsockopt(socket.IPPROTO_UDP, _UDP_SEGMENT, len(pictures[0][0]))
     number = 0
 
-    def send(fps: float, count: int | None) -> None:
+    def send(fps: float, count: int | None, streams: int) -> None:
         nonlocal number
         began_s, turns = time.monotonic(), itertools.count()
         for _ in range(count) if count else itertools.count():
@@ -138,9 +140,9 @@ def _serve(path: str, host: str, ports: list[int], model: str, gap_s: float, bun
             if bundled:
                 starts = range(0, len(packets), _SEGMENTS)
                 packets = [bytearray().join(packets[start : start + _SEGMENTS]) for start in starts]
-            for stream, (sock, port) in enumerate(zip(sockets, ports, strict=True)):
+            for stream, (sock, port) in enumerate(zip(sockets[:streams], ports, strict=False)):
                 # Spread over the frame period, as cameras that run freely are.
-                _sleep_until(began_s + next(turns) / fps / len(ports))
+                _sleep_until(began_s + next(turns) / fps / streams)
                 target = (host, port)
                 for packet in packets[:-1]:
                     next_s = time.perf_counter() + gap_s
@@ -151,9 +153,9 @@ def _serve(path: str, host: str, ports: list[int], model: str, gap_s: float, bun
                 sock.sendto(packets[-1], target)
                 sent[stream, COUNTERS] += 1
             number += 1
-        print(flush=True)
+        print(time.thread_time(), flush=True)
 
-    print(flush=True)
+    print(0, flush=True)
     for line in sys.stdin:  # which ends with the benchmark, however that ends
         threading.Thread(target=send, args=json.loads(line), daemon=True).start()
 

@@ -65,7 +65,7 @@ class Frame(Mapping[str, Array]):
 
     def __post_init__(self) -> None:
         for array in (self.reason, *self.channels.values(), *self.extras.values()):
-            array.setflags(False)
+            array.setflags(write=False)
 
     def __getitem__(self, name: str) -> Array:
         if name == "valid":

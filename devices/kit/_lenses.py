@@ -207,7 +207,7 @@ class Lenses:
     def apply(self, frame: Frame) -> Frame:
         """The frame with the best lens. Call it once for each frame that leaves the driver."""
         kind = (frame.reason.shape, frame.lens, frame.meta, *frame.channels)
-        if kind == self._plain_kind and self._waiting_file is None:
+        if kind == self._plain_kind and kind[0] == self.shape and self._waiting_file is None:
             return replace(frame, lens=self._current) if self._known else frame
         # A camera's further sensors neither get the lens of its first, nor teach it.
         if not has_depth(frame) or ("lens_index" in frame.meta and lacks_lens(frame)):

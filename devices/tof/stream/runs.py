@@ -61,8 +61,8 @@ class Usual:
         return run if run > 1 else 0
 
     def payloads(self, batch: Batch, slot: int, first: int, run: int) -> memoryview:
-        full = batch.column(PACKET_HEADER_BYTES, self.payload_bytes)[slot : slot + run]
-        return memoryview(full.tobytes())[: self.image_bytes - first * self.payload_bytes]
+        full = b"".join(batch.payloads(self.payload_bytes)[slot : slot + run])
+        return memoryview(full)[: self.image_bytes - first * self.payload_bytes]
 
     def _rest_matches(self, batch: Batch, slot: int, first: int, run: int) -> bool:
         return not batch.flags[slot : slot + run].tobytes().strip(_FLAGGED)

@@ -18,6 +18,7 @@ import numpy as np
 
 from ....frames import DeviceError
 from ..host import claim_alone
+from ..protocol import PACKET_HEADER_BYTES
 
 # Over a second of the cameras' fastest stream. Linux grants no more than net.core.rmem_max.
 BUFFER_BYTES = 8 * 1024 * 1024
@@ -133,10 +134,18 @@ class Batch:
         self.starts = self.data.cast("Q")[:: SLOT_BYTES // 8]  # version, counter, number and payload bytes
         self.image_bytes = self.data.cast("I")[2 :: SLOT_BYTES // 4]
         self.flags = self.data[0x13::SLOT_BYTES]  # the last byte of header 1's
+        self._payloads = [self.data[:0]]
         self._prepare()
 
     def datagram(self, slot: int) -> memoryview:
         return self.data[slot * SLOT_BYTES : slot * SLOT_BYTES + self.lengths[slot]]
+
+    def payloads(self, size: int) -> list[memoryview]:
+        """So many bytes behind each slot's header."""
+        if len(self._payloads[0]) != size:
+            starts = range(PACKET_HEADER_BYTES, len(self.data), SLOT_BYTES)
+            self._payloads = [self.data[start : start + size] for start in starts]
+        return self._payloads
 
     def column(self, offset: int, kind: int | str) -> np.ndarray:
         """The same field of each slot, given its number of bytes or its numpy type."""

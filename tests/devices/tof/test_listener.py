@@ -3,6 +3,7 @@
 import socket
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -38,16 +39,73 @@ def drain(driver):
     return list(iter(lambda: driver.read(0.3), None))
 
 
-def test_full_size_frames_arrive_and_stay_as_they_were(port, send):
+@pytest.mark.parametrize("shape", [(120, 160), (287, 352), (480, 400)])  # the last exceeds a batch
+def test_full_size_frames_arrive_and_stay_as_they_were(port, send, shape):
+    with udp_socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, sockets.BUFFER_BYTES)
+        if sockets.buffer_bytes(probe) < 8 * shape[0] * shape[1]:
+            pytest.skip("needs a larger receive buffer")
     with open_driver(f"stream://127.0.0.1:{port}") as driver:
         frames = []
         for number in range(10):
-            send(packets(number, (120, 160), main_temp_c=38))
+            send(packets(number, shape, main_temp_c=38))
             frames.append(driver.read(10))
         assert (driver.stats().frames, driver.stats().lost) == (10, 0)
         assert [(each.label, each.text) for each in driver.status()] == [("ToF sensor", "38 °C")]
     for number, frame in enumerate(frames):
         assert_is(frame, number)
+
+
+@pytest.mark.parametrize("fault", ["loss", "reordering", "duplicate", "foreign", "other camera"])
+def test_fault_amid_large_frames_costs_only_what_is_missing(port, send, fault):
+    shape = (200, 256)  # 147 packets, which the usual buffer holds
+    with open_driver(f"stream://127.0.0.1:{port}") as driver, udp_socket() as other:
+        frames = []
+        for number in range(5):
+            own = packets(number, shape)
+            if number == 2:
+                send(own[:130])
+                if fault == "other camera":
+                    send(packets(2, shape)[130:131], other)
+                middle = {
+                    "loss": [own[131]],
+                    "reordering": [own[131], own[130]],
+                    "duplicate": [own[130], own[130], own[131]],
+                    "foreign": [own[130], bytes(1432), own[131]],
+                }
+                own = middle.get(fault, own[130:132]) + own[132:]
+            send(own)
+            frames.append(driver.read(0.05 if (number, fault) == (2, "loss") else 10))
+        stats = driver.stats()
+    counted = {"loss": "Incomplete frames", "duplicate": "Duplicate or late packets"}
+    counted |= {"foreign": "Foreign datagrams", "other camera": "Packets of other cameras"}
+    assert [stats.details[name] for name in counted.values()] == [each == fault for each in counted]
+    assert stats.lost == (fault == "loss")
+    for number, frame in enumerate(frames):
+        if (number, fault) == (2, "loss"):
+            assert frame is None
+        else:
+            assert_is(frame, number)
+
+
+def test_nap_ends_before_a_small_buffer_runs_full(port, send, monkeypatch):
+    monkeypatch.setattr(sockets, "BUFFER_BYTES", 64 * 1024)
+    monkeypatch.setattr(receiver, "_PACE_LIMITS_S", (100e-6, 100e-6))
+    coming = [each for number in range(4) for each in packets(number, (287, 352))]
+
+    def pass_time(seconds):
+        """A packet arrives every 100 µs, and time passes only while the receiver waits."""
+        count = max(1, round(seconds / 100e-6))
+        send(coming[:count])
+        del coming[:count]
+        return True
+
+    clock = SimpleNamespace(sleep=pass_time, monotonic=time.monotonic, time_ns=lambda: 1)
+    monkeypatch.setattr(receiver, "time", clock)
+    monkeypatch.setattr(receiver.StreamReceiver, "_is_readable", lambda *_: pass_time(0))
+    with open_driver(f"stream://127.0.0.1:{port}") as driver:
+        for number in range(4):
+            assert_is(driver.read(10), number)
 
 
 def test_foreign_datagrams_of_any_size_are_counted_and_named(port, send):
