@@ -7,10 +7,10 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ._errors import UsageError
 from ._frame import Array, Frame, Reason
@@ -238,7 +238,8 @@ def _flying(range_mm: Array, keep: Array, jump_mm: float) -> Array:
 def _median_channels(frame: Frame, keep: Array, size: int) -> dict[str, Array]:
     leading = _present(frame, ("distance", "z"))[:1]
     medians = {name: _median(frame[name], keep, size) for name in leading + _present(frame, _THERMAL)}
-    if has_depth(frame):  # each point slides along its own ray, so the channels still agree
+    # Each point slides along its own ray, so the channels still agree.
+    if has_depth(frame) and len(_present(frame, _GEOMETRY)) > 1:
         old = frame[leading[0]]
         ratio = np.divide(
             medians[leading[0]], old, out=np.ones(old.shape, np.float32), where=keep & (old != 0)
@@ -250,22 +251,40 @@ def _median_channels(frame: Frame, keep: Array, size: int) -> dict[str, Array]:
 def _median(values: Array, keep: Array, size: int) -> Array:
     """The median of the kept pixels around each pixel."""
     known = np.where(keep, values, np.float32(np.inf))
-    padded = np.pad(known, size // 2, constant_values=np.inf)
-    windows = sliding_window_view(padded, (size,) * known.ndim)
-    ordered = np.sort(windows.reshape(known.size, -1), axis=1)
-    count = np.maximum(_neighbour_counts(keep, size).ravel(), 1)
-    pixels = np.arange(known.size)
+    ordered, counts = _neighbours(known, size, np.inf), sum(_neighbours(keep.view(np.uint8), size, 0))
+    for low, high in _sorting_network(len(ordered)):  # far quicker than sorting each pixel's few values
+        pair = ordered[low], ordered[high]
+        ordered[low], ordered[high] = np.minimum(*pair), np.maximum(*pair)
+    half = len(ordered) // 2
+    middle = ordered[half].copy()
+    some = np.flatnonzero(keep & (counts < len(ordered)))
+    lowest = np.stack([each.take(some) for each in ordered[: half + 1]])
+    count, pixels = np.take(counts, some), np.arange(some.size)
     # Of two middle values, the mean could lie in the air between two surfaces. Stay near the pixel's own.
-    middle = np.clip(known.ravel(), ordered[pixels, (count - 1) // 2], ordered[pixels, count // 2])
-    return middle.reshape(known.shape)
+    middle.put(some, np.clip(known.take(some), lowest[(count - 1) // 2, pixels], lowest[count // 2, pixels]))
+    return middle
 
 
-def _neighbour_counts(keep: Array, size: int) -> Array:
-    counts = np.pad(keep.astype(np.uint8), size // 2)
-    for axis, length in enumerate(keep.shape):
-        lines = counts.swapaxes(0, axis)
-        counts = np.add.reduce([lines[start : start + length] for start in range(size)]).swapaxes(0, axis)
-    return counts.astype(np.intp)
+def _neighbours(values: Array, size: int, beyond: float) -> list[Array]:
+    """The picture, shifted to each place of a window."""
+    padded = np.pad(values, size // 2, constant_values=beyond)
+    return [
+        padded[
+            tuple(slice(start, start + length) for start, length in zip(corner, values.shape, strict=True))
+        ]
+        for corner in np.ndindex((size,) * values.ndim)
+    ]
+
+
+@cache
+def _sorting_network(count: int) -> list[tuple[int, int]]:
+    """Batcher's merge exchange: putting these pairs in order, one after the other, sorts any `count` values."""
+    pairs: list[tuple[int, int]] = []
+    powers = [1 << power for power in reversed(range((count - 1).bit_length()))]
+    for bit in powers:
+        for gap, wanted in [(bit, 0), *((power - bit, bit) for power in powers if power > bit)]:
+            pairs += [(index, index + gap) for index in range(count - gap) if index & bit == wanted]
+    return pairs
 
 
 def _merged(old: Array, new: Array, keep: Array) -> Array:

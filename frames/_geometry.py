@@ -108,7 +108,11 @@ def _points(frame: Frame, where: Any) -> Array:
     directions, depth = (
         (lens.rays, frame["distance"]) if "distance" in frame else (lens.rays_to_unit_z, frame["z"])
     )
-    return directions[where] * np.asarray(depth[where], np.float32)[..., None]
+    directions, depth = directions[where], np.asarray(depth[where], np.float32)
+    points = np.empty_like(directions)
+    for axis in range(3):  # numpy is slow at broadcasting over rows of three
+        np.multiply(directions[..., axis], depth, out=points[..., axis])
+    return points
 
 
 def distance_mm(frame: Frame) -> Array:
