@@ -7,7 +7,7 @@ from .._exports import lazily
 if TYPE_CHECKING:
     from ._host import collect_all_soon, prepare
     from ._start_page import StartPage
-    from ._toolbox import install_start_tools, install_tools
+    from ._toolbox import install_start_tools, install_tools, installing_steps, preloading_steps
     from ._view_area import ViewChoice
     from ._workspace import MENUS, Workspace
     from .editors import RegisterForm
@@ -22,5 +22,6 @@ else:
 __all__ = [
     "MENUS", "CloudView", "ColourView", "DistanceView", "HeightMapView", "ImageView", "ProfileView",
     "RegisterForm", "Session", "StackCloudView", "StartPage", "ThermalView", "ViewChoice", "Workspace",
-    "collect_all_soon", "install_start_tools", "install_tools", "prepare",
+    "collect_all_soon", "install_start_tools", "install_tools", "installing_steps", "preloading_steps",
+    "prepare",
 ]

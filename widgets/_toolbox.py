@@ -5,9 +5,9 @@ from __future__ import annotations
 import importlib
 import logging
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 from types import ModuleType
 
@@ -16,12 +16,29 @@ from ._workspace import Workspace
 
 
 def install_tools(workspace: Workspace) -> None:
+    for step in installing_steps(workspace):
+        step()
+
+
+def installing_steps(workspace: Workspace) -> Iterator[Callable[[], object]]:
     for _, group in groupby(_tools(), lambda tool: _order(tool) // 10):
-        workspace.begin_group()
+        yield workspace.begin_group
         for tool in group:
-            _call(tool, "install", workspace)
-    workspace.tidy_toolbar()
-    workspace.restore_layout()
+            yield partial(_call, tool, "install", workspace)
+    yield workspace.tidy_toolbar
+    yield workspace.restore_layout
+
+
+def preloading_steps() -> Iterator[Callable[[], object]]:
+    """Each imports a module that a tool needs only when it is opened."""
+    for tool in _tools():
+        for module in pkgutil.iter_modules(getattr(tool, "__path__", ())):
+            yield partial(_preload, f"{tool.__name__}.{module.name}")
+
+
+def _preload(name: str) -> None:
+    with _isolated(name):
+        importlib.import_module(name)
 
 
 def install_start_tools(page: StartPage) -> None:

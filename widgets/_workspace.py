@@ -22,7 +22,7 @@ from .parts import (
     remembered_names,
     stacked,
 )
-from .session import Session
+from .session import Session, in_turns
 from .views import View
 
 MENUS = ("File", "Edit", "Device", "View", "Tools")
@@ -154,10 +154,13 @@ class Workspace(QMainWindow):
         self._place(key)
 
         def toggle() -> None:
-            if switch.isChecked():
-                self.show_dock(key)
-            else:
+            if not switch.isChecked():
                 dock.close()
+            elif dock.built:
+                self.show_dock(key)
+            else:  # building it, and drawing the views in their new size, would be too long a stall together
+                dock.content()
+                in_turns(self, [toggle])
 
         def follow() -> None:
             frame = self.session.frame
@@ -183,6 +186,8 @@ class Workspace(QMainWindow):
         if opening and neighbours:
             self.tabifyDockWidget(neighbours[0], dock)
             dock.raise_()
+            if place == "right" and size > max(_AREAS[place][2], neighbours[0].width()):  # a wide tool
+                self.resizeDocks([dock], [size], _AREAS[place][1])
         elif opening:
             size = min(size, self.height() * 2 // 5) if place == "bottom" else size
             self.resizeDocks([dock], [size], _AREAS[place][1])

@@ -15,9 +15,9 @@ from PySide6.QtWidgets import QApplication
 
 from ...devices.kit import Level
 from ...frames import FileError, StudioError, write_whole
-from ...widgets import prepare
+from ...widgets import preloading_steps, prepare
 from ...widgets.parts import apply_theme, finish_jobs, make_timer, remembered, tell, use_settings
-from ...widgets.session import finish_workers
+from ...widgets.session import finish_workers, in_turns
 from .._system import ending_signals
 from .help import catch_unexpected
 from .main_window import MainWindow
@@ -25,6 +25,8 @@ from .main_window import MainWindow
 # Long enough to finish a recording on a slow disk. The window is gone by then.
 CLOSING_S = 30.0
 _PIXMAP_CACHE_KB = 2048
+# The tools' panels are imported once the first picture is likely to be there, with pauses for further frames.
+PRELOAD_AFTER_MS, _PRELOAD_PAUSE_MS = 1500, 50
 
 
 def run(
@@ -54,6 +56,7 @@ def run(
                 lambda tab: tab.workspace.session.device.lenses.load_later(lens_file, scale=scale_lens)
             )
     window.show()
+    preload_tools(window)
     application.exec()
     finish_jobs(CLOSING_S)
     if not finish_workers(CLOSING_S):
@@ -67,6 +70,12 @@ def run(
     if taker and taker.failure:
         raise taker.failure
     return int(any(notice.level is Level.ERROR for notice in last_words))
+
+
+def preload_tools(window: MainWindow) -> None:
+    QTimer.singleShot(
+        PRELOAD_AFTER_MS, window, lambda: in_turns(window, preloading_steps(), _PRELOAD_PAUSE_MS)
+    )
 
 
 def create_application() -> QApplication:

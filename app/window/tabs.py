@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import chain, takewhile
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
@@ -10,7 +11,7 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 from ...devices import Device, open
 from ...devices.kit import Level, Notice, file_address, split_file_address
 from ...frames import Cancelled, Progress, StudioError, without_token
-from ...widgets import Workspace, collect_all_soon, install_tools
+from ...widgets import Workspace, collect_all_soon, installing_steps
 from ...widgets.parts import (
     button,
     down,
@@ -19,7 +20,7 @@ from ...widgets.parts import (
     listen,
     stacked,
 )
-from ...widgets.session import Session, close_device
+from ...widgets.session import Session, close_device, in_turns
 
 _MOOT_WHEN_CLOSED = ("link", "receiving", "silence")
 
@@ -41,6 +42,7 @@ class DeviceTab(QWidget):
         self.address = self.title = self._device_address = without_token(address)
         self.workspace: Workspace | None = None
         self._device: Device | None = None
+        self._session: Session | None = None
         self._waiting = QWidget()
         busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
         busy.setFixedSize(260, 6)
@@ -54,7 +56,7 @@ class DeviceTab(QWidget):
         column.addStretch()
         self._column = stacked(self, self._waiting)
         self._ended = False
-        self._opening = in_background(self, self._open, self._show_workspace, self._fail)
+        self._opening = in_background(self, self._open, self._build_workspace, self._fail)
 
     def end(self) -> None:
         """Close the device in the background, or give up opening it."""
@@ -62,11 +64,11 @@ class DeviceTab(QWidget):
         self._opening.cancel()
         if (device := self._device) is not None:
             self._hear_out(device)
-            if self.workspace is None:
+            if self._session is None:
                 in_background(self, lambda _: close_device(device), None, self._fail)
             else:
-                self.workspace.session.noticed.connect(self._pass_on)
-                self.workspace.session.close()
+                self._session.noticed.connect(self._pass_on)
+                self._session.close()
                 collect_all_soon()
 
     def _open(self, progress: Progress) -> Device:
@@ -94,16 +96,22 @@ class DeviceTab(QWidget):
         if not self._ended:
             self.failed.emit(self, error)
 
-    def _show_workspace(self, device: Device) -> None:
+    def _build_workspace(self, device: Device) -> None:
         if self._ended:
             return
-        session = Session(device, owns=True)
+        self._session = Session(device, owns=True)
+        release = self._session.defer_frames()
+        workspace = Workspace(self._session)
+        workspace.setParent(self)
+        workspace.resize(self.size())
+        steps = chain(installing_steps(workspace), [lambda: self._show_workspace(workspace), release])
+        in_turns(self, takewhile(lambda _: not self._ended, steps), 0)
+
+    def _show_workspace(self, workspace: Workspace) -> None:
+        self.workspace, device = workspace, workspace.session.device
         self._waiting.hide()
         self._waiting.deleteLater()
-        self.workspace = Workspace(session)
-        self.workspace.resize(self.size())
-        install_tools(self.workspace)
-        self._column.addWidget(self.workspace)
+        self._column.addWidget(workspace)
         self._take_name(device)
         listen(self, device.link_changed, lambda _: self._follow(device))
         self.opened.emit(self)

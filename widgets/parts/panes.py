@@ -116,6 +116,10 @@ class Dock(QDockWidget):
             shown.setIconSize(QSize(16, 16))
             self._buttons.insertWidget(1 + index, shown)
 
+    @property
+    def built(self) -> bool:
+        return self._content is not None
+
     def content(self) -> QWidget:
         if self._content is None:
             self._content = self._build()

@@ -3,8 +3,10 @@
 from .reel import LENS, SEQUENCE, number_of
 from .registers import RegisterModel, Writes
 from .session import Session
+from .turns import in_turns
 from .worker import close_device, finish_workers
 
 __all__ = [
-    "LENS", "SEQUENCE", "RegisterModel", "Session", "Writes", "close_device", "finish_workers", "number_of",
+    "LENS", "SEQUENCE", "RegisterModel", "Session", "Writes", "close_device", "finish_workers", "in_turns",
+    "number_of",
 ]

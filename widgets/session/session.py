@@ -63,6 +63,7 @@ class Session(QObject):
         """Offered with the notice that no frames arrive."""
         self.closed = False
         self._worker = worker
+        self._deferred = False
         self._still: Still | None = None
         self._missed: Still | None = None
         self._new_filter: Callable[[], Filter] | None = None
@@ -71,10 +72,9 @@ class Session(QObject):
         self.registers = RegisterModel(device, self.submit, self.notify, self)
         worker.frame_waiting.connect(self._take_frame)
         worker.sources_changed.connect(self.sources_changed)
-        QTimer.singleShot(0, self, self._take_frame)  # a running device may have signalled already
         self.destroyed.connect(lambda: worker.stop())
         # Once the views exist, or a file's first frames would be played to nobody.
-        QTimer.singleShot(0, worker.begin)
+        QTimer.singleShot(0, self, self._begin)
         self._watchdog = make_timer(self, 500, self._check_stale)
         if device.live:
             self._watchdog.start()
@@ -164,8 +164,23 @@ class Session(QObject):
     def held(self) -> str:
         return " ".join(self._holds.values())
 
+    def defer_frames(self) -> Callable[[], object]:
+        """For a new session whose views take a while to build. No frame is shown until the result is called."""
+
+        def release() -> None:
+            self._deferred = False
+            self._begin()
+
+        self._deferred = True
+        return release
+
+    def _begin(self) -> None:
+        if not self._deferred:
+            self._worker.begin()
+            self._take_frame()  # a running device may have signalled already
+
     def _take_frame(self) -> None:
-        if (still := self._worker.take_still()) is None or self.closed:
+        if self._deferred or (still := self._worker.take_still()) is None or self.closed:
             return
         self._frame_at_s = time.monotonic()
         self._set_stale(False)

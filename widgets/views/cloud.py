@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QLineF, Signal
-from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QPainter, QShowEvent
+from PySide6.QtCore import QLineF, QSignalBlocker, Signal
+from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QPainter, QPixmap, QShowEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
 from ...frames import (
@@ -28,7 +28,7 @@ from ..parts import action, make_timer
 from ..session import Session
 from .base import View
 from .cloud_canvas import Cloud, CloudCanvas
-from .cloud_geometry import ROOM_TO_CANVAS, VIEWPOINTS, length_text, moved, plane_lines
+from .cloud_geometry import ROOM_TO_CANVAS, VIEWPOINTS, affine, length_text, moved, plane_lines
 from .cloud_renderer import vertices
 from .colours import ColourBar, ColourScale, packed_rgb
 from .pens import PLAIN, SELECTED, draw_span
@@ -43,6 +43,7 @@ class PointsView(View):
         self.scale = ColourScale(self, key, "viridis")
         self.bar = ColourBar(self.scale)
         self.canvas = CloudCanvas()
+        self.canvas.patient = session.in_workspace
         self.viewpoints = QMenu(self)
         for name in VIEWPOINTS:
             self.viewpoints.addAction(name, partial(self.canvas.look_from, name))
@@ -60,10 +61,16 @@ class PointsView(View):
         self.canvas.set_points(points, self._scaled(values, unit))
         self._set_note(note)
 
+    def picture(self) -> QPixmap:
+        self.canvas.patient = False
+        return super().picture()
+
     def _scaled(self, values: Array, unit: str) -> Array:
         if unit != self.scale.unit:
             self.scale.unit = unit
-            self.scale.set_automatic(True)
+            with QSignalBlocker(self.scale):  # or this frame would be drawn twice
+                self.scale.set_automatic(True)
+            self.bar.automatic.setChecked(True)
         return self.scale.colours(values)
 
     def _set_note(self, *notes: str) -> None:
@@ -91,9 +98,7 @@ class _Camera:
         return cls(placement, frame, pixels, points_mm(frame).reshape(-1, 3).take(pixels, axis=0), placing)
 
     def heights_mm(self) -> Array:
-        heights: Array = self.points @ -self.placing[1, :3].astype(np.float32)
-        heights -= self.placing[1, 3]
-        return heights
+        return affine(-self.placing[1], self.points.T)
 
 
 # What can give the colours, with its entry in the menu.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,11 @@ from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QPai
 from PySide6.QtWidgets import QApplication, QWidget
 
 from ...frames import Array, Lens
-from ..parts import set_tip, theme
+from ..parts import in_background, set_tip, theme
+from ..session import in_turns
 from .cloud_geometry import VIEWPOINTS, Guides, Orbit, focal_length, frustum, guides_for, moved
-from .cloud_renderer import NoOpenGL, renderer, vertices
+from .cloud_renderer import NoOpenGL, import_opengl, is_started, renderer, vertices
+from .cloud_splats import Splats
 
 LARGEST_POINT_PX = 6
 # A click takes the front point within the first of these distances that has one.
@@ -25,6 +28,11 @@ _ARROWS: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Down: (0, 15),
 }
 _UNMOVED = np.eye(4)
+
+
+def _nearly_farthest(depths: Array) -> float:
+    """The 99th percentile. The first call of `np.percentile` would import much."""
+    return float(np.interp(0.99, np.linspace(0, 1, len(depths)), np.sort(depths)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +69,24 @@ class CloudCanvas(QWidget):
         """Why nothing can be drawn."""
         self.message = ""
         """Stands in for the picture."""
+        self.patient = False
+        """Whether it may stay blank for a moment, so that the slow start of OpenGL gets a turn of its own."""
+        self._starting = False
         self._spacing_mm = 10.0
         self._moved_by_hand = False
         self._image = QImage()
+        self._kept: dict[object, Splats] = {}
         self._mouse = QPointF()
         self._pressed: QPointF | None = None
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAccessibleName("Point cloud")
         self.describe_mouse("")
+
+    @property
+    def drawn(self) -> bool:
+        """Whether a picture has been rendered yet."""
+        return not self._image.isNull()
 
     def describe_mouse(self, more: str) -> None:
         set_tip(
@@ -104,7 +121,7 @@ class CloudCanvas(QWidget):
         for cloud in self.clouds:
             if cloud.lens is not None:
                 sensor, depths = cloud.placing[:3, 3], cloud.vertices[::16, 2]
-                depth = 0.14 * float(np.percentile(depths, 99)) if len(depths) else 0.1 * size_mm
+                depth = 0.14 * _nearly_farthest(depths) if len(depths) else 0.1 * size_mm
                 frusta.append(moved(frustum(cloud.lens, depth), cloud.placing))
                 low, high = np.minimum(low, sensor), np.maximum(high, sensor)
         self.guides = guides_for(low, high, np.concatenate(frusta), on_floor=self.on_floor)
@@ -137,6 +154,11 @@ class CloudCanvas(QWidget):
         return None
 
     def paintEvent(self, event: QPaintEvent) -> None:
+        if self.patient and not self.message and not is_started():
+            with QPainter(self) as painter:
+                painter.fillRect(self.rect(), QColor(theme().canvas))
+            self._start_opengl()
+            return
         matrix = self.orbit.matrix(self.width(), self.height())
         try:
             if not self.message:
@@ -210,6 +232,22 @@ class CloudCanvas(QWidget):
         self._moved_by_hand = True
         self.update()
 
+    def _start_opengl(self) -> None:
+        def load(_: object) -> None:
+            with suppress(Exception):  # the renderer meets the same failure, and reports it
+                import_opengl()
+
+        def go_on(_: object) -> None:
+            in_turns(self, [renderer, stop_waiting])
+
+        def stop_waiting() -> None:
+            self.patient = False
+            self.update()
+
+        if not self._starting:
+            self._starting = True
+            in_background(self, load, go_on, go_on)
+
     def _render(self, matrix: Array) -> None:
         engine = renderer()
         if isinstance(engine, NoOpenGL):
@@ -227,7 +265,7 @@ class CloudCanvas(QWidget):
             self._spacing_mm * focal_length(self.width(), self.height()) * ratio,
             LARGEST_POINT_PX * ratio,
         )
-        engine.render(self._image, colours.canvas, points, lines, size)
+        engine.render(self._image, colours.canvas, points, lines, size, self._kept)
         self.failure = ""
 
     def _paint_labels(self, painter: QPainter, matrix: Array) -> None:

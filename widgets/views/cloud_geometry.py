@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -99,6 +100,16 @@ def moved(points: Array, matrix: Array) -> Array:
     return result
 
 
+def affine(row: Array, coordinates: Array) -> Array:
+    """One row of a 4 × 4 matrix, applied to x, y and z. `@` would wake BLAS's threads, which then spin on a core."""
+    (a, b, c, shift), (x, y, z) = row.astype(np.float32), coordinates
+    result: Array = x * a
+    result += y * b
+    result += z * c
+    result += shift
+    return result
+
+
 def guides_for(low: Array, high: Array, frusta: Array, *, on_floor: bool) -> Guides:
     """For a cloud between two corners. The grid lies on the floor, or else level with the lowest points."""
     step = round_step(max(high[0] - low[0], high[2] - low[2], 1e-3) / 10)
@@ -123,17 +134,24 @@ def plane_lines(corners: Array) -> Array:
 
 def frustum(lens: Lens, depth: float) -> Array:
     """The outline of the picture, as the lens bends it, with a line from the sensor to each corner."""
-    rows, columns = np.nonzero(lens.has_ray)
-    bottom, right = lens.shape[0] - 1, lens.shape[1] - 1
-    corners = np.array([(0, 0), (0, right), (bottom, right), (bottom, 0)])
-    border = np.linspace(corners, np.roll(corners, -1, axis=0), _STEPS_A_SIDE, endpoint=False, axis=1)
-    # A pixel without a ray is stood in for by the nearest that has one.
-    nearest = [
-        np.argmin(np.square(rows - row) + np.square(columns - column))
-        for row, column in border.reshape(-1, 2)
-    ]
-    rays = lens.rays[rows[nearest], columns[nearest]]
+    rays = _border_rays(lens)
     outline = rays * (depth / np.maximum(rays[:, 2:], 0.2))
     starts = np.concatenate([outline, np.zeros((4, 3))])
     ends = np.concatenate([np.roll(outline, 1, axis=0), outline[::_STEPS_A_SIDE]])
     return np.stack([starts, ends], axis=1).reshape(-1, 3)
+
+
+@lru_cache(maxsize=16)
+def _border_rays(lens: Lens) -> Array:
+    bottom, right = lens.shape[0] - 1, lens.shape[1] - 1
+    corners = np.array([(0, 0), (0, right), (bottom, right), (bottom, 0)])
+    border = np.linspace(corners, np.roll(corners, -1, axis=0), _STEPS_A_SIDE, endpoint=False, axis=1)
+    pixels = np.ceil(border.reshape(-1, 2) - 0.5).astype(int)
+    if (blind := np.flatnonzero(~lens.has_ray[tuple(pixels.T)])).size:  # the nearest that has a ray stands in
+        rows, columns = np.nonzero(lens.has_ray)
+        for index in blind:
+            row, column = border.reshape(-1, 2)[index]
+            nearest = np.argmin(np.square(rows - row) + np.square(columns - column))
+            pixels[index] = rows[nearest], columns[nearest]
+    rays: Array = lens.rays[tuple(pixels.T)]
+    return rays

@@ -20,6 +20,7 @@ from PySide6.QtGui import QColor, QGuiApplication, QImage, QOffscreenSurface, QO
 from PySide6.QtOpenGL import QOpenGLFramebufferObject, QOpenGLShader, QOpenGLShaderProgram
 
 from ...frames import Array
+from .cloud_splats import Splats
 
 _VERTEX_SHADER = """#version 120
 attribute vec3 position;
@@ -55,13 +56,15 @@ class Renderer:
         if self._context.isOpenGLES() or self._context.format().version() < (2, 1):
             raise NoOpenGL("the system's OpenGL is older than version 2.1")
         try:
-            self._gl = gl = _import_opengl()
+            self._gl = gl = import_opengl()
             names = map(self._context.functions().glGetString, (gl.GL_RENDERER, gl.GL_VERSION))
             self.description = ", ".join(map(str, names))
             buffer = ctypes.c_uint()
             gl.glGenBuffers(1, ctypes.byref(buffer))
         except Exception as error:
             raise NoOpenGL(f"PyOpenGL cannot use the system's OpenGL ({error})") from error
+        self.in_software = "llvmpipe" in self.description
+        """Then OpenGL draws only the lines, and only when they change."""
         self._program = program = QOpenGLShaderProgram()
         program.addShaderFromSourceCode(QOpenGLShader.ShaderTypeBit.Vertex, _VERTEX_SHADER)
         program.addShaderFromSourceCode(QOpenGLShader.ShaderTypeBit.Fragment, _FRAGMENT_SHADER)
@@ -86,12 +89,40 @@ class Renderer:
         points: Sequence[tuple[Array, Array]],
         lines: Sequence[tuple[Array, Array]],
         size: tuple[float, float],
+        kept: dict[object, Splats],
     ) -> None:
-        """Fill an RGB32 `image`. `points` and `lines` are pairs of a matrix and `vertices`. `size` is the shader's."""
-        gl, width, height = self._gl, image.width(), image.height()
+        """Fill an RGB32 `image`. `points` and `lines` are pairs of a matrix and `vertices`. `size` is the shader's.
+
+        Each canvas has a `kept` of its own, for what can be used again in its next picture.
+        """
+        pixels = np.frombuffer(image.bits(), np.uint32).reshape(image.height(), image.width())
+        if not self.in_software:
+            self._draw(pixels, background, points, lines, size)
+            return
+        key = (pixels.shape, background, size[1], *(each.tobytes() for batch in lines for each in batch))
+        if (splats := kept.get(key)) is None:
+            self._draw(pixels, background, (), lines, size)
+            depths = np.empty(pixels.shape, np.float32)
+            self._read(depths, self._gl.GL_DEPTH_COMPONENT, self._gl.GL_FLOAT)
+            kept.clear()
+            splats = kept[key] = Splats(pixels, depths, size[1])
+        splats.clear()
+        for matrix, data in points:
+            splats.draw(matrix, data, size)
+        splats.copy_to(pixels)
+
+    def _draw(
+        self,
+        pixels: Array,
+        background: str,
+        points: Sequence[tuple[Array, Array]],
+        lines: Sequence[tuple[Array, Array]],
+        size: tuple[float, float],
+    ) -> None:
+        gl, (height, width) = self._gl, pixels.shape
         if not self._context.makeCurrent(self._surface):
             raise NoOpenGL("the OpenGL context was lost")
-        self._bind_target(image.size())
+        self._bind_target(QSize(width, height))
         colour = QColor(background)
         gl.glViewport(0, 0, width, height)
         gl.glClearColor(colour.redF(), colour.greenF(), colour.blueF(), 1)
@@ -106,9 +137,11 @@ class Renderer:
                     gl.GL_ARRAY_BUFFER, data.nbytes, ctypes.c_void_p(data.ctypes.data), gl.GL_STREAM_DRAW
                 )
                 gl.glDrawArrays(mode, 0, len(data))
-        pixels = np.frombuffer(image.bits(), np.uint8)
-        gl.glReadPixels(
-            0, 0, width, height, gl.GL_BGRA, gl.GL_UNSIGNED_BYTE, ctypes.c_void_p(pixels.ctypes.data)
+        self._read(pixels, gl.GL_BGRA, gl.GL_UNSIGNED_BYTE)
+
+    def _read(self, into: Array, what: int, kind: int) -> None:
+        self._gl.glReadPixels(
+            0, 0, into.shape[1], into.shape[0], what, kind, ctypes.c_void_p(into.ctypes.data)
         )
 
     def _bind_target(self, size: QSize) -> None:
@@ -128,15 +161,21 @@ def renderer() -> Renderer | NoOpenGL:
         return error
 
 
+def is_started() -> bool:
+    return bool(renderer.cache_info().currsize)
+
+
 def vertices(points: Array, colours: Array | int) -> Array:
     """Rows of x, y, z and a 0xAARRGGBB colour."""
     packed = np.empty((len(points), 4), np.float32)
-    packed[:, :3] = points
+    for axis in range(3):  # numpy is slow at copying rows of three
+        packed[:, axis] = points[:, axis]
     packed.view(np.uint32)[:, 3] = colours
     return packed
 
 
-def _import_opengl() -> Any:
+def import_opengl() -> Any:
+    """It is slow, and any thread may do it."""
     if sys.platform == "linux":  # left alone, PyOpenGL takes EGL in a Wayland session even when Qt uses GLX
         os.environ["PYOPENGL_PLATFORM"] = (
             "egl" if QGuiApplication.platformName().startswith("wayland") else "glx"

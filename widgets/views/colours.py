@@ -191,7 +191,7 @@ class ColourBar(QWidget):
         super().__init__()
         self.scale = scale
         self._dragged: int | None = None
-        self.setFixedWidth(_TEXT_LEFT + self.fontMetrics().horizontalAdvance("00000") + 3)
+        self.setFixedWidth(_TEXT_LEFT + self.fontMetrics().horizontalAdvance("0000.0") + 3)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setCursor(Qt.CursorShape.SizeVerCursor)
         set_tip(self, "Drag an end to set the range. Double-click for the automatic range.")
@@ -285,7 +285,8 @@ class ColourBar(QWidget):
         step = round_step((high - low) / max(2, (bottom - top) / (2.2 * line)))
         digits = max(0, -math.floor(math.log10(step)))
         for index in range(math.ceil(low / step), math.floor(high / step) + 1):
-            area = QRectF(_TEXT_LEFT, self._y(index * step) - line / 2, self.width(), line)
+            y = bottom - (index * step - low) / (high - low) * (bottom - top)
+            area = QRectF(_TEXT_LEFT, y - line / 2, self.width(), line)
             painter.drawText(area, Qt.AlignmentFlag.AlignVCenter, f"{index * step:.{digits}f}")
 
     def _fill_menu(self) -> None:

@@ -97,3 +97,21 @@ def test_without_opengl_the_cloud_says_why_and_the_images_work(desk, monkeypatch
         lambda: views["cloud"].canvas.failure
     )
     assert (pixels(views["amplitude"].canvas) == 255).all(axis=-1).sum() > 500
+
+
+@pytest.mark.parametrize("zoom", [0, 6, 14])
+def test_points_drawn_by_numpy_match_those_of_opengl(cloud, monkeypatch, zoom):
+    cloud.canvas.orbit.zoom(zoom)
+    pictures = []
+    for in_software in (False, True):
+        monkeypatch.setattr(renderer(), "in_software", in_software)
+        pictures.append(pixels(cloud.canvas).copy())
+    assert (pictures[0] != pictures[0][0, 0]).any(-1).mean() > 0.1
+    assert (pictures[0] != pictures[1]).any(-1).mean() < 0.01
+
+
+def test_the_first_paint_leaves_starting_opengl_to_a_later_turn(desk, cloud, monkeypatch):
+    before = pixels(cloud.canvas).copy()
+    monkeypatch.setattr("tofstudio.widgets.views.cloud_canvas.is_started", lambda: False)
+    assert (pixels(cloud.canvas) == before[0, 0]).all()
+    desk.until(lambda: (pixels(cloud.canvas) != before[0, 0]).any())

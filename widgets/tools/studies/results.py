@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import count
 
 import pyqtgraph as pg
@@ -108,20 +109,25 @@ class Results(QWidget):
         self.verdict = label(role="strong", wrap=True, selectable=True)
         self.notes = label(role="warning", wrap=True, selectable=True)
         self.figures = FigureList()
-        self.graphs = GraphView(), GraphView()
         self._sides, self._pictures = QGridLayout(), QGridLayout()
         self._sides.setVerticalSpacing(1)
         parts = (
             self.verdict,
-            self.graphs[0],
             self.figures,
             self._sides,
             self.notes,
-            self.graphs[1],
             self._pictures,
         )
-        down(*parts, on=self, margins=(0, 0, 0, 0))
+        self._column = down(*parts, on=self, margins=(0, 0, 0, 0))
         self.hide()
+
+    @cached_property
+    def graphs(self) -> tuple[GraphView, GraphView]:
+        """Made when they are first needed, since that is slow."""
+        first, second = GraphView(), GraphView()
+        self._column.insertWidget(self._column.indexOf(self.notes) + 1, second)
+        self._column.insertWidget(1, first)
+        return first, second
 
     def show_findings(self, findings: Findings | None) -> None:
         before, self.findings = self.findings, findings
