@@ -39,7 +39,7 @@ class _Page(QTextBrowser):
             if isinstance(frame, QTextTable):
                 style = frame.format()
                 style.setCellPadding(5)
-                style.setBorder(1)
+                style.setBorderStyle(style.BorderStyle.BorderStyle_Solid)
                 style.setBorderCollapse(True)
                 style.setBorderBrush(QColor(theme().border))
                 style.setBottomMargin(10)

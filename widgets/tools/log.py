@@ -128,7 +128,7 @@ class ExchangeList(QWidget):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """A request is longer than its reply, so a narrow dock gives it most of the room."""
-        self.view.setColumnWidth(3, max(self.width() // 2 - 140, 80))
+        self.view.setColumnWidth(3, max(self.width() // 2 - 140, 115))
 
     def _set_up_view(self) -> None:
         view, metrics = self.view, self.fontMetrics()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QObject, QRectF, Signal
+from PySide6.QtGui import QPainterPath, QTransform
 
 from ...frames import Array, Frame, Reason
 from ...frames.measure import CELSIUS, UNITS, Pixel, Region, Unit
@@ -117,6 +118,15 @@ class Marker(pg.TargetItem):
     @property
     def pixel(self) -> Pixel:
         return math.floor(self.pos().x()), math.floor(self.pos().y())
+
+    def generateShape(self) -> QPainterPath | None:
+        """Upright also in a turned picture, since the way that a triangle points tells hot from cold."""
+        shape: QPainterPath | None = super().generateShape()
+        if shape is not None:
+            screen = self.sceneTransform()
+            upright = QTransform.fromTranslate(screen.dx(), screen.dy()).scale(self.scale, self.scale)
+            shape = screen.inverted()[0].map(upright.map(self._path))
+        return shape
 
     def show_at(self, pixel: Pixel, text: str, shape: tuple[int, ...]) -> None:
         if not self.moving:

@@ -150,3 +150,17 @@ def test_depth_without_a_lens_shows_in_2d_and_3d_asks_for_one(desk):
     assert next(frames.Filters(max_range_mm=1400).apply([frame])).reason.all()
     device.frames.put(replace(frame, lens=frames.Lens.pinhole(z.shape, 90, approximate=False)))
     desk.until(lambda: not views["cloud"].canvas.message and panel.marks[0].summary() == "1500.0 mm")
+
+
+def test_the_hot_marker_points_up_and_its_caption_stays_in_a_turned_thermal_view(desk):
+    workspace = desk.open("sim://vm-050", tools=["mounting"])
+    view, panel = workspace.views["thermal"], workspace.show_dock("mounting")
+    for _ in range(4):
+        desk.press(panel, "Turn right")
+        view.grab()
+        for pixel in ((0, 0), (31, 0), (0, 31), (31, 31)):
+            view.hot.show_at(pixel, "50.0 °C", (32, 32))
+            assert view.view_box.sceneBoundingRect().contains(view.hot.caption.sceneBoundingRect())
+        corners = {round(at.y()) for at in view.hot.mapToScene(view.hot.shape()).toFillPolygon()}
+        apex = min(view.hot.mapToScene(view.hot.shape()).toFillPolygon(), key=lambda at: at.y())
+        assert len(corners) == 2 and abs(apex.x() - view.hot.scenePos().x()) < 1
