@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 import time
@@ -33,6 +34,14 @@ class Trial(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.our_cores:.2f} cores for us and {self.sender_cores:.2f} for the sender"
+
+    @property
+    def cause(self) -> str:
+        if self.our_cores + self.sender_cores > 0.85 * (os.cpu_count() or 1):
+            return "all cores are busy"
+        if self.our_cores > 0.85:
+            return "Python's global lock holds the process to about one core"
+        return "the cause is not known; other programs may have taken the cores"
 
 
 def trial(senders: Senders, cameras: int, seconds: float) -> Trial:
@@ -72,10 +81,11 @@ def search(model: str, seconds: float) -> Result:
             tried = trial(senders, (good.cameras + (bad.cameras if bad else most)) // 2, seconds)
             good, bad = (good, tried) if tried.fault else (tried, bad)
     text = f"{good.cameras}, with {good}; " + (
-        f"at {bad.cameras} {bad.fault}, with {bad}" if bad else "more were not tried"
+        f"at {bad.cameras} {bad.fault}, with {bad}: {bad.cause}" if bad else "more were not tried"
     )
     return Result(f"cameras of {size} at {FPS} frames/s, headless on {os.cpu_count()} cores", "", text)
 
 
 def run(quick: bool) -> list[Result]:
+    logging.disable(logging.WARNING)  # full buffers are expected here
     return [search(model, 1.0 if quick else 3.0) for model in SEARCHES]

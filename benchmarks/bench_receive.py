@@ -6,6 +6,7 @@ Set TOFSTUDIO_VENDOR_LIBRARY to the path of BltTofApi's libbta.so to compare wit
 from __future__ import annotations
 
 import ctypes
+import logging
 import os
 import shutil
 import subprocess
@@ -78,7 +79,10 @@ def in_c(program: Path, name: str, senders: Senders, port: int, model: str) -> f
 def checked_us(name: str, senders: Senders, took_ns: int, in_order: int, counter: int, total: int) -> float:
     senders.wait()
     if in_order != FRAMES or (name != "limit" and total != senders.pixel_sum(counter)):
-        raise RuntimeError(f"The receiver {name!r} lost frames or changed pixels, so its time says nothing.")
+        raise RuntimeError(
+            f"The receiver {name!r} lost frames or changed pixels, so its time says nothing. "
+            "Close other programs, and on Linux set net.core.rmem_max to at least 4194304."
+        )
     return took_ns / FRAMES / 1000
 
 
@@ -163,6 +167,7 @@ def highest_rate(senders: Senders, seconds: float, *, portable: bool) -> tuple[f
 
 def run(quick: bool) -> list[Result]:
     rounds, seconds = (3, 1.0) if quick else (5, 2.0)
+    logging.disable(logging.WARNING)  # full buffers are expected here
     results = []
     with tempfile.TemporaryDirectory() as folder:
         ways = all_ways(Path(folder))
