@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
+from contextlib import suppress
 from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,8 @@ from PySide6.QtCore import QObject, QRectF, Signal
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QSpinBox, QWidget
 from shiboken6 import isValid
 
-from ...devices.kit import Level
-from ...frames import Frame, Reason
+from ...devices.kit import Level, Playback
+from ...frames import FileError, Frame, Reason
 from ...frames.measure import HeightMap, ProfileStack, Travel
 from ..parts import action, add_form, choose_file, drop_down, make_timer, remember, remembered, run_job
 from ..session import Session
@@ -22,6 +24,7 @@ from .image import ImageView
 
 REFRESH_MS = 125
 LONGEST_STACK = 6000
+_MOST_CAUGHT_UP = 300
 
 
 class StackModel(QObject):
@@ -42,8 +45,9 @@ class StackModel(QObject):
         unsubscribe = session.device.subscribe(self._receive)
         session.closing.connect(unsubscribe)
         self.destroyed.connect(lambda: unsubscribe())
-        if (frame := session.raw_frame) and is_profile(frame) and not session.device.live:
-            self.stack.add(frame)  # a paused file sends no other
+        self._caught_up: set[int] = set()
+        if session.device.playback is not None:
+            self._catch_up(session.device.playback)
         self._refresh = make_timer(self, REFRESH_MS, self._take_arrived, once=True)
         session.frame_ready.connect(self._schedule)
         self.hold = action(self, "Hold", icon_name="pause", tip="Stop adding profiles", checkable=True)
@@ -97,6 +101,15 @@ class StackModel(QObject):
             remember(f"stack/{name}", value)
         self.changed.emit()
 
+    def _catch_up(self, playback: Playback) -> None:
+        """A file has played on while its views were built, and a paused one sends no further profile."""
+        last = playback.position
+        for index in range(max(0, last + 1 - _MOST_CAUGHT_UP), last + 1):
+            with suppress(FileError):  # the playback reports damage
+                frame = playback[index]
+                self.stack.add(frame)
+                self._caught_up.add(frame.timestamp_us)
+
     def _receive(self, frame: Frame) -> None:
         if is_profile(frame):
             self._arrived.append(frame)
@@ -113,6 +126,8 @@ class StackModel(QObject):
         if self._session.frozen:
             return
         frames = [self._arrived.popleft() for _ in range(len(self._arrived))]
+        frames = list(dropwhile(lambda frame: frame.timestamp_us in self._caught_up, frames))
+        self._caught_up.clear()
         if frames and not self.hold.isChecked():
             for frame in frames:
                 self.stack.add(frame)
