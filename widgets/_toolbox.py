@@ -71,4 +71,5 @@ def _tools() -> list[ModuleType]:
     for module in pkgutil.iter_modules(package.__path__):
         with _isolated(module.name):
             found.append(importlib.import_module(f".{module.name}", package.__name__))
+    importlib.import_module("pyqtgraph")  # nearly every view needs it, and it is too slow for an open window
     return sorted(found, key=_order)

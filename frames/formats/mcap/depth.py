@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,9 +16,12 @@ from ..._lens_learning import fit_model
 from .topics import ROOT
 
 _MOST_PIXELS = 1 << 22
+_FEWEST_PIXELS_A_SIDE = 5
 _FARTHEST_MM = 65535
 # A model that is further than this from a ray puts its point into the wrong pixel's place.
 _CLOSE_PX = 1.0
+# A fit is slow, so recorders that share a lens wait for one fit.
+_fitting = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -66,23 +70,28 @@ def place_of(frame: Frame) -> tuple[str, str]:
 
 def fit_of(frame: Frame) -> LensFit | None:
     """For a frame with depth. None if its lens is unknown, or has too few rays for a model."""
-    return None if lacks_lens(frame) else _fit(lens_of(frame))
+    with _fitting:
+        return None if lacks_lens(frame) else _fit(lens_of(frame))
 
 
 @lru_cache(maxsize=16)
 def _fit(lens: Lens) -> LensFit | None:
-    try:
-        with np.errstate(all="ignore"):
-            model, residual = fit_model(lens.rays)
-    except (UsageError, np.linalg.LinAlgError):
-        return None
-    if not np.isfinite(residual.worst_px):
+    if lens.source == "pinhole" and lens.model is not None and min(lens.shape) >= _FEWEST_PIXELS_A_SIDE:
+        model, worst_px, rms_px = lens.model, 0.0, 0.0
+    else:
+        try:
+            with np.errstate(all="ignore"):
+                model, residual = fit_model(lens.rays)
+        except (UsageError, np.linalg.LinAlgError):
+            return None
+        worst_px, rms_px = residual.worst_px, residual.rms_px
+    if not np.isfinite(worst_px):
         return None
     # Tools take any distortion as a reason to rectify, so a pinhole's must be exactly zero.
-    distortion = tuple(round(each, 9) if abs(each) > 1e-6 else 0.0 for each in model.distortion)
+    distortion = tuple(round(each, 9) if abs(each) > 1e-6 else 0.0 for each in model.distortion or (0,) * 5)
     fx, fy, cx, cy = (round(each, 5) for each in (model.fx, model.fy, model.cx, model.cy))
     model = LensModel(fx, fy, cx, cy, distortion, model.fisheye)
-    return LensFit(model, round(residual.worst_px, 4), round(residual.rms_px, 4), lens.approximate)
+    return LensFit(model, round(worst_px, 4), round(rms_px, 4), lens.approximate)
 
 
 @lru_cache(maxsize=16)
