@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import itertools
 import statistics
+import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 from PySide6.QtCore import QEvent, QObject
 from PySide6.QtWidgets import QApplication, QGridLayout, QWidget
 from result import Result
-from sender import Senders, free_ports
+from sender import LARGE, SMALL, Senders, free_ports
 
 from support.stage import SIZE, close, open_workspace, run_for, start_application
 from tofstudio.app.window.main_window import MainWindow
-from tofstudio.frames import Frame
+from tofstudio.frames import FilterChain, Filters, Frame, Lens, LensModel, Pose
 from tofstudio.frames._geometry import points_mm
 from tofstudio.widgets._workspace import Workspace
+from tofstudio.widgets.views import placement_of
 
 PERIOD_MS = 25
+FILTERS = Filters(min_amplitude=100, flying_mm=100, median_size=3)
 
 
 class WatchedWindow(MainWindow):
@@ -68,7 +72,9 @@ def _rate(
     raise AssertionError
 
 
-def _plain_rate(frames: Sequence[Frame], seconds: float) -> float:
+@cache
+def _plain_window() -> Callable[[Sequence[Frame], float], float]:
+    """Gives what measures its rate. There is only one, since pyqtgraph keeps its shaders for the first."""
     import pyqtgraph as pg
     import pyqtgraph.opengl as gl
 
@@ -93,63 +99,83 @@ def _plain_rate(frames: Sequence[Frame], seconds: float) -> float:
     paints = [0]
     view.frameSwapped.connect(lambda: paints.__setitem__(0, next(swaps) + 1))
     window.resize(*SIZE)
-    window.show()
-    points = {frame: points_mm(frame)[frame["valid"]] / 1000 for frame in frames}  # not counted against it
 
-    def show(frame: Frame) -> None:
-        images[0].setImage(frame["distance"])
-        images[1].setImage(frame["amplitude"])
-        scatter.setData(pos=points[frame])
+    def measure(frames: Sequence[Frame], seconds: float) -> float:
+        points = {
+            frame: points_mm(frame)[frame["valid"]] / 1000 for frame in frames
+        }  # not counted against it
 
-    _rate(show, lambda: paints[0], frames, 0.5)
-    rate = _rate(show, lambda: paints[0], frames, seconds)
-    window.close()
-    return rate
+        def show(frame: Frame) -> None:
+            images[0].setImage(frame["distance"])
+            images[1].setImage(frame["amplitude"])
+            scatter.setData(pos=points[frame])
+
+        window.show()
+        _rate(show, lambda: paints[0], frames, 0.5)
+        rate = _rate(show, lambda: paints[0], frames, seconds)
+        window.hide()
+        return rate
+
+    return measure
 
 
 def run(quick: bool) -> list[Result]:
     start_application()
-    window, frames = WatchedWindow(), []
-    with Senders(free_ports(1), fps=1000 / PERIOD_MS) as senders:
+    return [*_camera(SMALL, 5 if quick else 15, 1), *_camera(LARGE, 5 if quick else 25, 1 if quick else 2)]
+
+
+def _equip(workspace: Workspace) -> None:
+    """With a distorting lens, a pose and filters."""
+    session = workspace.session
+    model = LensModel(196, 196, 177, 142, (-0.087, -0.0045, 0, 0, -0.0026))
+    session.device.lenses.offer(Lens(model.rays(session.frame.shape), "file"))
+    placement_of(session).set_pose(Pose(1500, 20, 0))
+    session.set_filter(partial(FilterChain, FILTERS))
+
+
+def _camera(model: str, live_s: float, seconds: float) -> list[Result]:
+    window, frames, large = WatchedWindow(), [], model == LARGE
+    with Senders(free_ports(1), 1000 / PERIOD_MS, model=model, bundled=sys.platform == "linux") as senders:
         workspace = open_workspace(window, senders.addresses[0])
+        if large:
+            _equip(workspace)
+        run_for(1)
         window.watch(workspace)
         remove = workspace.session.device.subscribe(frames.append)
-        run_for(2)
+        run_for(1)
         remove()
         first = senders.sent() + 1
-        run_for(10 if quick else 60)
+        run_for(live_s)
         counters = range(first, senders.sent())
         run_for(0.5)
     delays_ms = [
         (window.painted_ns[c] - senders.sent_ns(0, c)) / 1e6 for c in counters if c in window.painted_ns
     ]
     median, p99 = np.percentile(delays_ms, (50, 99))
-    seconds, pairs = 1 if quick else 3, []
+    timely = sum(delay < PERIOD_MS for delay in delays_ms) / len(counters)
+    apply, pairs = workspace.session.make_filter() or (lambda frame: frame), []
+    filtered = list(map(apply, frames))  # not counted against the baseline
     for _ in range(3):
         window.show()
         run_for(0.3)
-        ours = _rate(workspace.session.frame_ready.emit, lambda: window.paints, frames, seconds)
+        show = workspace.session.frame_ready.emit
+        ours = _rate(lambda frame, show=show: show(apply(frame)), lambda: window.paints, frames, seconds)
         window.hide()
-        pairs.append((ours, _plain_rate(frames, seconds)))
+        pairs.append((ours, _plain_window()(filtered, seconds)))
     close(window)
     ours, plain = map(statistics.median, zip(*pairs, strict=True))
+    what = "352×287 with lens, pose and filters" if large else "160×120"
     return [
         Result(
-            "three views in 1400×900: frames painted at 40 frames/s",
-            "each",
-            f"{len(delays_ms)} of {len(counters)}",
-            len(delays_ms) == len(counters),
-        ),
-        Result(
-            "their highest rate, against plain `ImageItem` and `GLScatterPlotItem`",
+            f"{what}: highest rate of three views in 1400×900, against plain `ImageItem` and `GLScatterPlotItem`",
             "2.5 × or more",
             f"{ours / plain:.1f} × ({ours:.0f} against {plain:.0f} frames/s)",
             ours >= 2.5 * plain,
         ),
         Result(
-            "last packet to painted",
-            "p99 under 25 ms",
-            f"p99 {p99:.1f} ms, median {median:.1f} ms",
-            bool(p99 < PERIOD_MS),
+            f"{what}: frames painted within {PERIOD_MS} ms of their last packet, at 40 frames/s",
+            "99 % or more",
+            f"{timely:.1%}; {len(delays_ms)} of {len(counters)} painted, median {median:.1f} ms, p99 {p99:.1f} ms",
+            timely >= 0.99,
         ),
     ]

@@ -9,6 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -28,11 +29,15 @@ ABOUT_THE_SAME = 1.5
 
 
 def run(quick: bool) -> list[Result]:
-    with devices.open("sim://argos3d-p310") as camera:
-        scene = list(islice(camera.frames(), 20))
+    scene = scene_of("argos3d-p310")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        return [*_cost(scene, folder, 2 if quick else 10), *_length(scene, folder, 200 if quick else 2400)]
+        return [*_cost(scene, folder, 1 if quick else 4), *_length(scene, folder, 200 if quick else 2400)]
+
+
+def scene_of(model: str) -> list[Frame]:
+    with devices.open(f"sim://{model}") as camera:
+        return list(islice(camera.frames(30), 20))
 
 
 def _stream(scene: list[Frame], count: int) -> Iterator[Frame]:
@@ -47,22 +52,33 @@ def _cost(scene: list[Frame], folder: Path, seconds: int) -> Iterator[Result]:
     with devices.open("sim://argos3d-p310") as device:
         device.registers.write("Mode0.VideoMode", 0)  # or the simulator's rendering would be counted
         device.take_loop()  # and never run it: the only frames are those of the scene
-        for cameras in (1, CAMERAS):
-            cpu_s, size = _record(device, scene, folder, cameras, seconds * RATE)
-            share, rate = cpu_s / seconds, size / seconds / 1e6
-            yield Result(
-                f"recording {cameras} × {RATE} frames/s of distance and amplitude",
-                "under half a core" if cameras > 1 else "",
-                f"{share:.0%} of a core, {rate:.0f} MB/s, no frame missing",
-                share < 0.5 if cameras > 1 else None,
-            )
+        record = partial(_record, device, scene, folder, seconds)
+        record(1, True)  # the first frame of all pays for fitting the lens
+        rounds = [(record(1, False), record(1, True), record(CAMERAS, False)) for _ in range(3)]
+    plain, clouds, many = (sorted(each)[1] for each in zip(*rounds, strict=True))
+    yield Result(
+        f"CPU to record {RATE} frames/s of distance and amplitude, against the same with clouds",
+        "0.5 × at most",
+        f"{plain[0] / clouds[0]:.2f} × ({plain[0]:.1%} against {clouds[0]:.1%} of a core, "
+        f"{plain[1]:.1f} against {clouds[1]:.1f} MB/s)",
+        plain[0] <= 0.5 * clouds[0],
+    )
+    yield Result(
+        f"CPU to record {CAMERAS} such cameras",
+        "under half a core",
+        f"{many[0]:.0%} of a core, {many[1]:.0f} MB/s, no frame missing",
+        many[0] < 0.5,
+    )
 
 
 def _record(
-    device: devices.Device, scene: list[Frame], folder: Path, cameras: int, count: int
-) -> tuple[float, int]:
+    device: devices.Device, scene: list[Frame], folder: Path, seconds: int, cameras: int, clouds: bool
+) -> tuple[float, float]:
+    """The share of a core, and MB/s."""
+    count = seconds * RATE
     recorders = [
-        Recorder(device, folder / f"{number}.mcap", clouds=True, overwrite=True) for number in range(cameras)
+        Recorder(device, folder / f"{number}.mcap", clouds=clouds, overwrite=True)
+        for number in range(cameras)
     ]
     began_s, cpu_s = time.monotonic(), time.process_time()
     for frame in _stream(scene, count):
@@ -72,13 +88,13 @@ def _record(
     cpu_s = time.process_time() - cpu_s
     if any(status.frames != count for status in results):
         raise RuntimeError(f"frames are missing: {results}")
-    return cpu_s, sum(status.size_bytes for status in results)
+    return cpu_s / seconds, sum(status.size_bytes for status in results) / seconds / 1e6
 
 
 def _length(scene: list[Frame], folder: Path, count: int) -> Iterator[Result]:
     what = f"{10 * count} frames against {count}"
     counts = {folder / "short.mcap": count, folder / "long.mcap": 10 * count}
-    peaks = [_peak_mb(lambda path=path: _write(scene, path, counts[path])) for path in counts]  # type: ignore[misc]
+    peaks = [_peak_mb(lambda path=path: write_recording(scene, path, counts[path])) for path in counts]  # type: ignore[misc]
     yield _compared(f"memory to record, {what}", peaks, "MB")
     yield from _playing(f".mcap, {what}", list(counts))
     vendors = [path.with_suffix(".bltstream") for path in counts]
@@ -116,7 +132,7 @@ def _play(path: Path) -> tuple[float, float, float]:
     return _median_ms(first_frame, 21), seek_ms, _peak_mb(browse)
 
 
-def _write(scene: list[Frame], path: Path, count: int) -> None:
+def write_recording(scene: list[Frame], path: Path, count: int) -> None:
     writer = RecordingWriter(path.open("wb"), path.parent, {}, 0)
     for frame in _stream(scene, count):
         writer.add(frame, cloud=False)

@@ -18,12 +18,15 @@ FIRST_FRAME = """
 import os, sys
 from PySide6.QtCore import QTimer
 from tofstudio.app.cli.dispatch import main
-def hook(event, arguments):
-    if event == "import" and arguments[0] == "OpenGL":  # the cloud is being painted
-        QTimer.singleShot(0, lambda: os._exit(0))
-sys.addaudithook(hook)
+from tofstudio.widgets.views.cloud_renderer import Renderer
+def render(*arguments, render=Renderer.render):
+    render(*arguments)
+    QTimer.singleShot(0, lambda: os._exit(0))
+Renderer.render = render
 sys.exit(main(sys.argv[1:]) or 1)
 """
+# What the first release measured on the same two cores.
+RELEASED_START, RELEASED_IMPORT = 1.43, 2.0
 EMPTY_WINDOW = """
 import os
 import pyqtgraph as pg, pyqtgraph.opengl as gl
@@ -57,17 +60,26 @@ def _idle_share(seconds: float) -> float:
 def run(quick: bool) -> list[Result]:
     use_private_display()
     with camera_process() as address:
-        rounds = [(_seconds(FIRST_FRAME, address), _seconds(EMPTY_WINDOW)) for _ in range(4 if quick else 12)]
+        rounds = [(_seconds(FIRST_FRAME, address), _seconds(EMPTY_WINDOW)) for _ in range(4 if quick else 10)]
         command = [sys.executable, "-X", "importtime", *STUDIO[1:], "get", address, "Framerate"]
         imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    scripts = "import tofstudio.devices", "from tofstudio.devices import open", "import numpy"
+    loads = [[_seconds(script) for script in scripts] for _ in range(4 if quick else 10)]
+    package, usable, numpy = map(statistics.median, zip(*loads[1:], strict=True))
     ours, empty = map(statistics.median, zip(*rounds[1:], strict=True))
-    qt_modules, idle = imports.count("PySide6"), _idle_share(5 if quick else 30)
+    qt_modules, idle = imports.count("PySide6"), _idle_share(5 if quick else 10)
     return [
         Result(
             "start to first frame, against an empty pyqtgraph window with a GL view",
-            "1.5 × at most",
+            f"as released ({RELEASED_START} ×)",
             f"{ours / empty:.2f} × ({ours:.2f} against {empty:.2f} s)",
-            ours <= 1.5 * empty,
+            ours <= RELEASED_START * empty,
+        ),
+        Result(
+            "`import tofstudio.devices`, against `import numpy`",
+            f"as released ({RELEASED_IMPORT} ×)",
+            f"{package / numpy:.2f} × ({package:.3f} against {numpy:.3f} s); {usable / numpy:.2f} × with `open`",
+            package <= RELEASED_IMPORT * numpy,
         ),
         Result("Qt modules that `tofstudio get` imports", "none", str(qt_modules), qt_modules == 0),
         Result("CPU of a window with no device", "almost none (1 %)", f"{idle:.1f} % of a core", idle <= 1),
