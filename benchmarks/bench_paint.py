@@ -121,7 +121,7 @@ def _plain_window() -> Callable[[Sequence[Frame], float], float]:
 
 def run(quick: bool) -> list[Result]:
     start_application()
-    return [*_camera(SMALL, 5 if quick else 15, 1), *_camera(LARGE, 5 if quick else 25, 1 if quick else 2)]
+    return [*_camera(SMALL, 5 if quick else 10, 1), *_camera(LARGE, 5 if quick else 20, 1 if quick else 2)]
 
 
 def _equip(workspace: Workspace) -> None:

@@ -32,7 +32,7 @@ def run(quick: bool) -> list[Result]:
     scene = scene_of("argos3d-p310")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        return [*_cost(scene, folder, 1 if quick else 4), *_length(scene, folder, 200 if quick else 2400)]
+        return [*_cost(scene, folder, 1 if quick else 3), *_length(scene, folder, 200 if quick else 1200)]
 
 
 def scene_of(model: str) -> list[Frame]:

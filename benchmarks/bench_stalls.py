@@ -126,7 +126,7 @@ def prepare_files(folder: Path, frames: int) -> tuple[Path, Path]:
 def run(quick: bool) -> list[Result]:
     use_private_display()
     with tempfile.TemporaryDirectory() as folder:
-        files = prepare_files(Path(folder), 200 if quick else 4000)
+        files = prepare_files(Path(folder), 200 if quick else 2400)
         size_mb = files[0].stat().st_size / 1e6
         with camera_process() as address:
             command = [sys.executable, __file__, address, *files]

@@ -26,7 +26,7 @@ Renderer.render = render
 sys.exit(main(sys.argv[1:]) or 1)
 """
 # What the first release measured on the same two cores.
-RELEASED_START, RELEASED_IMPORT = 1.43, 2.0
+RELEASED_START, RELEASED_IMPORT = 1.43, 1.45
 EMPTY_WINDOW = """
 import os
 import pyqtgraph as pg, pyqtgraph.opengl as gl
