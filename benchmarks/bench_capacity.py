@@ -65,7 +65,7 @@ def trial(senders: Senders, cameras: int, seconds: float) -> Trial:
         delays = list(readers)
         list(pool.map(devices.Device.close, opened))  # each takes up to 0.1 s
     if lost := cameras * count - sum(map(len, delays)):
-        fault = f"{lost} frames are lost"
+        fault = f"frames are lost ({lost} of {cameras * count})"
     elif (late_ms := max(min(each[-count // 10 :]) for each in delays)) > LATE_MS:
         fault = f"frames fall {late_ms:.0f} ms behind"
     else:
