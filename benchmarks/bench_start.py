@@ -18,11 +18,14 @@ FIRST_FRAME = """
 import os, sys
 from PySide6.QtCore import QTimer
 from tofstudio.app.cli.dispatch import main
-from tofstudio.widgets.views.cloud_renderer import Renderer
-def render(*arguments, render=Renderer.render):
-    render(*arguments)
-    QTimer.singleShot(0, lambda: os._exit(0))
-Renderer.render = render
+def hook(event, arguments):
+    if event == "import" and arguments[0] == "OpenGL":  # not sooner, or the order of imports would change
+        from tofstudio.widgets.views.cloud_renderer import Renderer
+        def render(*arguments, render=Renderer.render):
+            render(*arguments)
+            QTimer.singleShot(0, lambda: os._exit(0))
+        Renderer.render = render
+sys.addaudithook(hook)
 sys.exit(main(sys.argv[1:]) or 1)
 """
 # What the first release measured on the same two cores.
