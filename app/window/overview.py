@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from ...widgets.views import ImageView
 
 # Tiles are drawn together, and many of them less often, which leaves time for input and for recorders.
-TILES_A_SECOND = 160
+TILES_A_SECOND = 120
+_SHORTEST_TURN_MS = 25
 _SHARE_MS = 250
 _SAMPLES = 5000
 _SHARED_KEY = "overview/shared-scale"
@@ -153,7 +154,7 @@ class Overview(QWidget):
             tile = self.tiles.pop(gone)
             tile.hide()
             tile.deleteLater()
-        self._timer.setInterval(max(4, len(sessions)) * 1000 // TILES_A_SECOND)
+        self._timer.setInterval(max(_SHORTEST_TURN_MS, len(sessions) * 1000 // TILES_A_SECOND))
         columns = max(1, math.ceil(math.sqrt(len(sessions))))
         for index in range(max(self._grid.columnCount(), self._grid.rowCount(), columns)):
             self._grid.setColumnStretch(index, int(index < columns))
