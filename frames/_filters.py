@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -250,8 +251,10 @@ def _median_channels(frame: Frame, keep: Array, size: int) -> dict[str, Array]:
 
 def _median(values: Array, keep: Array, size: int) -> Array:
     """The median of the kept pixels around each pixel."""
-    known = np.where(keep, values, np.float32(np.inf))
-    ordered, counts = _neighbours(known, size, np.inf), sum(_neighbours(keep.view(np.uint8), size, 0))
+    whole = values.dtype.kind in "iu"  # these stay in their own type, which is narrower and so quicker
+    last = values.dtype.type(np.iinfo(values.dtype).max) if whole else np.float32(np.inf)
+    known = np.where(keep, values, last)
+    ordered, counts = _neighbours(known, size, last), sum(_neighbours(keep.view(np.uint8), size, 0))
     for low, high in _sorting_network(len(ordered)):  # far quicker than sorting each pixel's few values
         pair = ordered[low], ordered[high]
         ordered[low], ordered[high] = np.minimum(*pair), np.maximum(*pair)
@@ -265,7 +268,7 @@ def _median(values: Array, keep: Array, size: int) -> Array:
     return middle
 
 
-def _neighbours(values: Array, size: int, beyond: float) -> list[Array]:
+def _neighbours(values: Array, size: int, beyond: Any) -> list[Array]:
     """The picture, shifted to each place of a window."""
     padded = np.pad(values, size // 2, constant_values=beyond)
     return [
@@ -290,7 +293,7 @@ def _sorting_network(count: int) -> list[tuple[int, int]]:
 def _merged(old: Array, new: Array, keep: Array) -> Array:
     """`new` in the type of `old`. Pixels that are not kept hold what the device sent."""
     merged = np.where(keep, new, old)
-    if old.dtype.kind in "iu":
+    if old.dtype.kind in "iu" and merged.dtype != old.dtype:
         limits = np.iinfo(old.dtype)
         merged = np.clip(np.rint(merged), limits.min, limits.max)
-    return merged.astype(old.dtype)
+    return merged.astype(old.dtype, copy=False)

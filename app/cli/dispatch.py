@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import ctypes
 import difflib
+import gc
 import importlib
 import io
 import os
@@ -122,6 +123,7 @@ def _run_window(options: argparse.Namespace) -> int:
     if lens_file is not None and not addresses:
         raise UsageError("--lens-file is for the devices and files that are named with it. Add an address.")
     _check_display()
+    gc.disable()  # collecting would only slow the imports, and the window then does it by itself
     try:
         from ..window import run
     except ImportError as error:
