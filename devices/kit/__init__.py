@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ._lenses import KEPT_SOURCES, Lenses, LensStore
     from ._network import NETWORK_LABELS, SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
     from ._playback import FileDriver, Playback
-    from ._windows import close_with_console, prepare_windows
+    from ._windows import close_with_console
 else:
     __getattr__, __dir__ = lazily(__name__)
 
@@ -42,6 +42,6 @@ __all__ = [
     "Reason", "Refused", "Registers", "Rule", "Stats", "UpdateProcedure", "Updater", "UpdateReporter",
     "UpdateStep", "UsageError", "add_address", "add_route", "allow_outgoing", "allow_udp", "check_contract",
     "close_with_console", "data_folder", "file_address", "link_errors", "load_flash_image", "load_map",
-    "log_notice", "parse_address", "prepare_windows", "raise_receive_buffer", "settings_folder",
-    "spare_address", "split_file_address", "tofstudio_command", "who_connects", "who_listens",
+    "log_notice", "parse_address", "raise_receive_buffer", "settings_folder", "spare_address",
+    "split_file_address", "tofstudio_command", "who_connects", "who_listens",
 ]

@@ -22,11 +22,11 @@ def close_with_console(close: Callable[[], object], *, urgent: bool = False) -> 
     Windows then ends the process within about five seconds, without any signal handler, `finally` or `atexit`.
     """
     _closers[WeakMethod(close, lambda dead: _closers.pop(dead, None))] = urgent
-    prepare_windows()
+    _prepare_windows()
 
 
 @cache
-def prepare_windows() -> object:
+def _prepare_windows() -> object:
     """It lasts until the process ends. The cache keeps the handler alive."""
     if sys.platform != "win32":
         return None

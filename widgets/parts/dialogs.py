@@ -146,3 +146,16 @@ class Dialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.buttons = QDialogButtonBox(dismiss)
         self.buttons.rejected.connect(self.reject)
+
+
+def choose_report_file(parent: QWidget, title: str, name: str, save: Callable[[Path], object]) -> None:
+    """Ask where to save an HTML report, and whether to replace the CSV that is written beside it."""
+
+    def chosen(path: Path) -> None:
+        table = path.with_suffix(".csv")  # the file dialog has asked only about the page
+        if table != path and table.exists():
+            ask(parent, title, f"{table} already exists. Replace it?", "Replace", lambda: save(path))
+        else:
+            save(path)
+
+    choose_file(parent, title, "Web page (*.html)", chosen, save_as=name)

@@ -15,7 +15,18 @@ from ....frames.measure.studies import Findings
 from ....tasks import SweepResult, measure_quality
 from ....tasks.studies import STUDY_SUFFIX, Study
 from ..._workspace import Workspace
-from ...parts import ElidedLabel, across, ask, button, choose_file, flat_list, label, scrolled, set_tip
+from ...parts import (
+    ElidedLabel,
+    across,
+    ask,
+    button,
+    choose_file,
+    choose_report_file,
+    flat_list,
+    label,
+    scrolled,
+    set_tip,
+)
 from .page import OpenStudy, Page
 from .pages import ComparePage, LinearityPage, PrecisionPage, WarmupPage
 
@@ -139,15 +150,8 @@ class ReportPage(Page):
         def save(path: Path) -> None:
             self.run(lambda _: study.save_report(path, overwrite=True), self._saved)
 
-        def chosen(path: Path) -> None:
-            table = path.with_suffix(".csv")  # the file dialog has asked only about the page
-            if table != path and table.exists():
-                ask(self, _SAVE_REPORT, f"{table} already exists. Replace it?", "Replace", lambda: save(path))
-            else:
-                save(path)
-
         name = f"{study.path.stem if study.path else 'study'}.html"
-        choose_file(self, _SAVE_REPORT, "Web page (*.html)", chosen, save_as=name)
+        choose_report_file(self, _SAVE_REPORT, name, save)
 
     def _saved(self, paths: tuple[Path, Path]) -> None:
         page, table = paths

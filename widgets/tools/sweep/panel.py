@@ -35,7 +35,7 @@ from ...parts import (
     across,
     ask,
     button,
-    choose_file,
+    choose_report_file,
     down,
     drop_down,
     flat_list,
@@ -158,15 +158,8 @@ class Results(QWidget):
         def save(path: Path) -> None:
             run_job(self, _SAVE, lambda _: result.save_report(path, overwrite=True), self._saved)
 
-        def chosen(path: Path) -> None:
-            table = path.with_suffix(".csv")  # the file dialog has asked only about the page
-            if table != path and table.exists():
-                ask(self, _SAVE, f"{table} already exists. Replace it?", "Replace", lambda: save(path))
-            else:
-                save(path)
-
         name = f"sweep-{result.plan.entry.name}-{result.started:%Y%m%d-%H%M%S}.html"
-        choose_file(self, _SAVE, "Web page (*.html)", chosen, save_as=name)
+        choose_report_file(self, _SAVE, name, save)
 
     def _saved(self, paths: tuple[Path, Path]) -> None:
         page, table = paths
