@@ -19,7 +19,7 @@ import threading
 import time
 from binascii import crc_hqx
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -33,16 +33,21 @@ HEADER = ImageHeader(integration_time_us=1500, modulation_hz=20_000_000, main_te
 PICTURES = 16
 COUNTERS = 0x10000
 SMALL, LARGE = "argos3d-p310", "argos3d-p33x"
+_PORTS = iter(range(15_000, 20_000))
 _UDP_SEGMENT = 103
 _SEGMENTS = 45  # as many packets as fit the largest datagram
 
 
 def free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
-        for sock in sockets:
-            sock.bind(("127.0.0.1", 0))
-        return [sock.getsockname()[1] for sock in sockets]
+    """They lie below those that the system hands out by itself, so that no other socket is given one meanwhile."""
+    return list(itertools.islice(filter(_is_free, _PORTS), count))
+
+
+def _is_free(port: int) -> bool:
+    with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.bind(("127.0.0.1", port))
+        return True
+    return False
 
 
 class Senders:

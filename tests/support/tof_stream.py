@@ -1,7 +1,10 @@
 """Small ToF streams whose every pixel tells which frame it belongs to."""
 
+import itertools
+import os
 import socket
 import struct
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -12,6 +15,9 @@ from tofstudio.devices.tof.stream.sockets import NAME_BYTES, SLOT_BYTES, SLOTS, 
 
 CAMERA = ("192.168.0.10", 10002)
 PERIOD_US = 25_000
+# Each worker has its own ports, below those that any system hands to a socket that asks for none.
+_FIRST_PORT = 20_000 + 200 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 60)
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 200))
 
 
 def picture(number, shape=(30, 40)):
@@ -79,5 +85,10 @@ def require_second_loopback():
 
 
 def free_port():
-    with udp_socket() as sock:
-        return sock.getsockname()[1]
+    """A port that stays free. One that the system chose could be its next choice too, as soon as it is closed."""
+    for port in itertools.islice(_PORTS, 200):
+        with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as udp, socket.socket() as tcp:
+            for sock in (udp, tcp):
+                sock.bind(("127.0.0.1", port))
+            return port
+    pytest.fail(f"other programs use all ports from {_FIRST_PORT}")

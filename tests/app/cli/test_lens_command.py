@@ -1,10 +1,10 @@
 import json
-import socket
 
 import numpy as np
 import pytest
 from plyfile import PlyData
 
+from support.tof_stream import free_port
 from tofstudio.devices.tof.simulator import Simulator
 from tofstudio.frames._lens import Lens
 from tofstudio.frames.formats.lens_files import write_lens
@@ -84,9 +84,7 @@ def test_a_device_without_depth_has_no_lens(run):
 
 
 def test_a_bare_stream_takes_a_lens_file(run):
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     with Simulator("argos3d-p310", scene="wall") as simulator:
         simulator.start_with({"Eth0UdpStreamIp0": 1, "Eth0UdpStreamIp1": 0x7F00, "Eth0UdpStreamPort": port})
         assert source(run, f"stream://127.0.0.1:{port}") == "pinhole"
