@@ -14,7 +14,7 @@ from ...frames.measure import USUAL_FRAMES
 from ...frames.measure.studies import Findings
 from ...tasks.studies import Study, kept_by
 from ...tasks.sweep import report_paths
-from .options import _region, connect_with_lens
+from .options import connect_with_lens, region_argument
 from .terminal import add_shared, positive_float, positive_int, print_json, print_table, printable, say
 
 
@@ -29,7 +29,7 @@ def add_measuring_arguments(parser: argparse.ArgumentParser, share: float, *, fr
         )
     parser.add_argument(
         "--region",
-        type=_region,
+        type=region_argument,
         default=share,
         help=f"the centred share of each side ({share:.0%}%), or LEFT,TOP,WIDTH,HEIGHT in pixels",
     )

@@ -56,7 +56,7 @@ def add_target_arguments(parser: argparse.ArgumentParser, frames_help: str) -> N
     )
     parser.add_argument(
         "--region",
-        type=_region,
+        type=region_argument,
         default=REGION_FRACTION,
         help=f"the centred share of each side ({REGION_FRACTION:.0%}%), or LEFT,TOP,WIDTH,HEIGHT in pixels",
     )
@@ -68,7 +68,7 @@ def add_target_arguments(parser: argparse.ArgumentParser, frames_help: str) -> N
     )
 
 
-def _region(text: str) -> Region | float:
+def region_argument(text: str) -> Region | float:
     if match := re.fullmatch(r"(\d{1,5}),(\d{1,5}),(\d{1,5}),(\d{1,5})", text.replace(" ", "")):
         region = Region(*map(int, match.groups()))
         if region.width and region.height:

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
         HostCommand, add_address, add_route, allow_outgoing, allow_udp, link_errors, raise_receive_buffer,
         spare_address, tofstudio_command, who_connects, who_listens,
     )
-    from ._lenses import KEPT_SOURCES, Lenses, LensStore
+    from ._lens_store import KEPT_SOURCES, LensStore
+    from ._lenses import Lenses
     from ._network import NETWORK_LABELS, SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
     from ._playback import FileDriver, Playback
     from ._windows import close_with_console

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 from ..._exports import lazily
 
 if TYPE_CHECKING:
+    from .judging import RULE, SweepStep
     from .plan import factory_heat, sweepable
-    from .result import RULE, SweepResult, SweepStep, report_paths
+    from .result import SweepResult, report_paths
     from .run import NotRestored, Sweep
 else:
     __getattr__, __dir__ = lazily(__name__)

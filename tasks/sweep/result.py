@@ -1,4 +1,4 @@
-"""What a sweep found, the value that it recommends, and its report: one HTML file with a CSV beside it."""
+"""A sweep's result with its report: one HTML file with a CSV beside it."""
 
 from __future__ import annotations
 
@@ -7,66 +7,24 @@ import csv
 import io
 import math
 import os
-import statistics
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
-from functools import cached_property
 from html import escape
 from pathlib import Path
 
-from ...devices.kit import DeviceInfo
-from ...devices.registers import Form, show
+from ...devices.registers import show
 from ...frames import FileError, UsageError, refuse_existing, safe_cell, write_whole
-from ...frames.measure import FIGURES, MOVED, NOT_FLAT, Figure, Quality
-from .plan import SweepPlan
+from ...frames.measure import Figure
+from .judging import RULE, JudgedSweep
 
-DISTANCE_TOLERANCE = 0.05
-FILL_TOLERANCE = 0.02
-NOISE_TOLERANCE = 0.05
-
-RULE = (
-    "A value drops out if the region was not flat or something in it moved. If that holds for half of the values or "
-    f"more, nothing is recommended. A value also drops out if its distance is over {DISTANCE_TOLERANCE * 100:g} % "
-    "from the known one, or else from the median of the sweep, or if its fill rate is over "
-    f"{FILL_TOLERANCE * 100:g} percentage points below the best. Of the rest, those within "
-    f"{NOISE_TOLERANCE * 100:g} % of the lowest temporal noise count as equal, and the one with the least heat is "
-    "recommended. At equal heat, the one with less noise is."
-)
-_UNFIT_SCENE = {NOT_FLAT: "the region is not flat", MOVED: "something in the region moved"}
+_WIDTH, _HEIGHT = 460, 250
+_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 436, 12, 204
+_LONGEST_TICK = 12
 
 
-@dataclass(frozen=True)
-class SweepStep:
-    """One value of a sweep, with its quality, or a remark on why it has none."""
-
-    raw: int
-    heat: float | None
-    quality: Quality | None = None
-    remark: str = ""
-    """Why there is no quality."""
-
-    def figure(self, key: str) -> float | None:
-        return None if self.quality is None else self.quality.figures[key]
-
-
-@dataclass(frozen=True)
-class SweepResult:
-    """The figures of each value that was tried, and the value that is recommended."""
-
-    plan: SweepPlan
-    address: str
-    device: DeviceInfo
-    started: datetime
-    steps: tuple[SweepStep, ...] = ()
-    settings: tuple[tuple[str, str], ...] = ()
-    """Registers that bear on the figures, as they were before the sweep."""
-    notes: tuple[str, ...] = ()
-    range_before_mm: float | None = None
-    """The distance at which the camera wrapped around before the sweep."""
-
-    def __repr__(self) -> str:
-        return f"<SweepResult, {len(self.steps)} of {len(self.plan.values)} values. {self.verdict}>"
+@dataclass(frozen=True, repr=False)
+class SweepResult(JudgedSweep):
+    """The figures of each value that was tried, the value that is recommended, and their report."""
 
     def save_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> tuple[Path, Path]:
         """Save a web page, and a CSV of the same name. Returns both paths."""
@@ -78,193 +36,6 @@ class SweepResult:
             page.write(report_html(self).encode("utf-8", "replace"))
             table.write(report_csv(self))
         return paths
-
-    @cached_property
-    def _judgement(self) -> tuple[dict[int, str], str]:
-        return _judge(self.steps, self.plan.target.known_distance_mm)
-
-    def dropped_out(self, step: SweepStep) -> str:
-        """Why a value that was measured cannot be recommended, or ""."""
-        return self._judgement[0].get(step.raw, "")
-
-    @property
-    def best(self) -> SweepStep | None:
-        """By RULE. Only values within the heat budget were measured at all."""
-        if not (steps := [step for step in self.steps if step.quality and not self.dropped_out(step)]):
-            return None
-        quietest = min(_number(step, "temporal_noise_mm") for step in steps)
-        steps = [s for s in steps if _number(s, "temporal_noise_mm") <= quietest * (1 + NOISE_TOLERANCE)]
-        return min(steps, key=lambda step: (step.heat or 0, _number(step, "temporal_noise_mm")))
-
-    @property
-    def verdict(self) -> str:
-        if (best := self.best) is None or best.quality is None:
-            return f"No recommendation: {self._judgement[1]}"
-        noise, fill = (best.quality.text(key) for key in ("temporal_noise_mm", "fill_rate"))
-        heat = f", {self.heat_label} {best.heat:g}" if self.heat_label else ""
-        value = f"{self.plan.entry.name} = {self.value_text(best)}"
-        text = f"Recommended: {value}, with temporal noise {noise}, fill rate {fill}{heat}."
-        before, after = self.range_before_mm, best.quality.unambiguous_range_mm
-        if before and after and after != before:
-            text += f" The range {'falls' if after < before else 'rises'} from {_metres(before)} to {_metres(after)}"
-            text += ": anything further away wraps around, and reads too near." if after < before else "."
-        return text
-
-    @property
-    def remarks(self) -> list[str]:
-        """The sweep's own notes, and each note of a measurement. One that holds only for some values names them."""
-        measured = {self.value_text(step): step.quality.notes for step in self.steps if step.quality}
-        with_depth = {
-            self.value_text(step) for step in self.steps if step.figure("temporal_noise_mm") is not None
-        }
-        remarks = list(self.notes)
-        for note in dict.fromkeys(note for notes in measured.values() for note in notes):
-            values = [value for value, notes in measured.items() if note in notes]
-            remarks.append(note if with_depth <= set(values) else f"At {', '.join(values)}: {note}")
-        return remarks
-
-    def remark_on(self, step: SweepStep) -> str:
-        """Why the value has no figures, or why it dropped out, or ""."""
-        return f"Dropped out: {why}" if (why := self.dropped_out(step)) else step.remark
-
-    @property
-    def caveat(self) -> str:
-        """Why the plane's figures are approximate at some value, or ""."""
-        return next((step.quality.caveat for step in self.steps if step.quality and step.quality.caveat), "")
-
-    @property
-    def lens(self) -> str:
-        """What the points rest on."""
-        return "; ".join(dict.fromkeys(step.quality.lens for step in self.steps if step.quality))
-
-    @property
-    def heat_label(self) -> str:
-        return self.plan.budget.exposure.heat_label if self.plan.budget else ""
-
-    @property
-    def figures(self) -> list[Figure]:
-        """Those that some value gave."""
-        return [f for f in FIGURES.values() if any(step.figure(f.key) is not None for step in self.steps)]
-
-    @property
-    def numeric(self) -> bool:
-        """Whether the values lie on a scale. Otherwise a plot spaces them evenly."""
-        entry = self.plan.entry
-        return entry.form is Form.NUMBER and (bool(entry.unit) or not entry.choices)
-
-    @property
-    def axis_label(self) -> str:
-        entry = self.plan.entry
-        return (entry.label or entry.name) + (f" ({entry.unit})" if entry.unit and self.numeric else "")
-
-    def position(self, raw: int) -> float:
-        """A value's place along a plot."""
-        return self.plan.entry.physical(raw) if self.numeric else self.plan.values.index(raw)
-
-    def value_text(self, step: SweepStep) -> str:
-        return show(self.plan.entry, step.raw)
-
-    def table(self) -> list[list[str]]:
-        """For people to read: a row of headings, and one for each value."""
-        heat, best, figures = [self.heat_label] if self.heat_label else [], self.best, self.figures
-        ranges = (
-            ["Range"] if len({s.quality.unambiguous_range_mm for s in self.steps if s.quality}) > 1 else []
-        )
-        name = self.plan.entry.label or self.plan.entry.name
-        rows = [[name, *heat, *ranges, *(f.label for f in figures), "Remark"]]
-        for step in self.steps:
-            quality = step.quality
-            cells = [f"{step.heat:g}" for _ in heat]
-            cells += [_metres(quality.unambiguous_range_mm if quality else None) for _ in ranges]
-            cells += [
-                f.show(step.figure(f.key), quality.uncertainty.get(f.key) if quality else None)
-                for f in figures
-            ]
-            rows.append(
-                [self.value_text(step), *cells, "Recommended" if step is best else self.remark_on(step)]
-            )
-        return rows
-
-    def records(self) -> list[dict[str, object]]:
-        """For programs to read: the rows of the CSV and the JSON."""
-        entry, best = self.plan.entry, self.best
-        return [
-            {
-                "register": entry.name,
-                "raw": step.raw,
-                "value": round(entry.physical(step.raw), 9) if self.numeric else self.value_text(step),
-                "unit": entry.unit,
-                "heat": step.heat,
-                **{key: step.figure(key) for key in FIGURES},
-                "frames": step.quality.frames if step.quality else 0,
-                "recommended": step is best,
-                "remark": step.remark,
-                "approximate": bool(step.quality and step.quality.caveat),
-                "dropped_out": self.dropped_out(step),
-                "temporal_noise_uncertainty_mm": step.quality
-                and step.quality.uncertainty.get("temporal_noise_mm"),
-                "unambiguous_range_mm": step.quality and step.quality.unambiguous_range_mm,
-                "notes": " ".join(step.quality.notes) if step.quality else "",
-            }
-            for step in self.steps
-        ]
-
-
-def _number(step: SweepStep, key: str) -> float:
-    return step.figure(key) or 0.0
-
-
-def _metres(length_mm: float | None) -> str:
-    return "–" if length_mm is None else f"{length_mm / 1000:.1f} m"
-
-
-def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int, str], str]:
-    """By RULE: why each raw value drops out, and what to say if none is left."""
-    left = {step.raw: step.quality for step in steps if step.quality}
-    out: dict[int, str] = {}
-
-    def drop(why: Callable[[Quality], str]) -> None:
-        out.update({raw: said for raw, quality in left.items() if (said := why(quality))})
-        for raw in out:
-            left.pop(raw, None)
-
-    if not left:
-        return out, "no value was measured. The remark beside each says why."
-    drop(lambda quality: "no pixel was valid twice" * (quality.temporal_noise_mm is None))
-    if not left:
-        return out, "no value gave valid depth. Point the camera at a nearer or brighter target."
-    drop(lambda quality: "the target is beyond its range" * quality.doubts("wrapped"))
-    faults = [why for reason, why in _UNFIT_SCENE.items() if any(q.doubts(reason) for q in left.values())]
-    judged = dict(left)
-    drop(lambda quality: " and ".join(why for reason, why in _UNFIT_SCENE.items() if quality.doubts(reason)))
-    disturbed = [quality for raw, quality in judged.items() if raw not in left]
-    scene = f"{' and '.join(faults)}. Fill the region with a wall or a board, and keep it still."
-    if faults and len(left) <= len(disturbed):
-        drop(lambda _: "the other values show that the scene is not a flat, still target")
-        return out, scene
-    if distances := [quality.distance_mm for quality in left.values() if quality.distance_mm]:
-        true_mm = known_mm or statistics.median_low(distances)
-        drop(lambda quality: _why_off(quality.distance_mm, true_mm))
-    if not left:
-        return out, "no value measured the known distance. Check it, and the region."
-    # A short exposure may see only one flat thing in a room, so the disturbed values count for the best fill rate.
-    fullest = max(quality.fill_rate or 0 for quality in [*left.values(), *disturbed])
-    too_few = f"its fill rate is below the best, {fullest * 100:.1f} %"
-    drop(lambda quality: too_few * ((quality.fill_rate or 0) < fullest - FILL_TOLERANCE))
-    return out, scene
-
-
-def _why_off(distance_mm: float | None, true_mm: float) -> str:
-    if distance_mm is None:
-        return "it gave no distance"
-    return f"its distance is far from {true_mm:.0f} mm" * (
-        abs(distance_mm - true_mm) > true_mm * DISTANCE_TOLERANCE
-    )
-
-
-_WIDTH, _HEIGHT = 460, 250
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 436, 12, 204
-_LONGEST_TICK = 12
 
 
 @dataclass(frozen=True)
@@ -278,7 +49,7 @@ class _Axis:
         return round(self.start_px + share * (self.end_px - self.start_px), 1)
 
 
-def round_ticks(low: float, high: float) -> list[float]:
+def _round_ticks(low: float, high: float) -> list[float]:
     """About five round numbers that enclose both."""
     if math.isclose(low, high, abs_tol=1e-6):
         low, high = (low - 1, high + 1) if low else (0, 1)
@@ -288,14 +59,14 @@ def round_ticks(low: float, high: float) -> list[float]:
     return [round(index * step, 12) for index in range(first, last + 1)]
 
 
-def plot_svg(result: SweepResult, figure: Figure) -> str:
+def _plot_svg(result: SweepResult, figure: Figure) -> str:
     """The figure must be one of `result.figures`."""
     steps = sorted(result.steps, key=lambda step: result.position(step.raw))
     values = [value * figure.factor for step in steps if (value := step.figure(figure.key)) is not None]
     # An axis from zero keeps small differences small. A distance has no use for it.
     span = [min(values) - 1, max(values) + 1] if figure.key == "distance_mm" else [0, *values]
     x, labels = _value_axis(result)
-    y = _Axis(round_ticks(min(span), max(span)), _BOTTOM, _TOP)
+    y = _Axis(_round_ticks(min(span), max(span)), _BOTTOM, _TOP)
     parts = []
     for tick in y.ticks:
         parts.append(f'<path class="grid" d="M{_LEFT} {y.place(tick)}H{_RIGHT}"/>')
@@ -325,7 +96,7 @@ def plot_svg(result: SweepResult, figure: Figure) -> str:
 def _value_axis(result: SweepResult) -> tuple[_Axis, list[tuple[float, str]]]:
     positions = [result.position(raw) for raw in result.plan.values]
     if result.numeric:
-        ticks = round_ticks(min(positions), max(positions))
+        ticks = _round_ticks(min(positions), max(positions))
         return _Axis(ticks, _LEFT, _RIGHT), [(tick, f"{tick:.10g}") for tick in ticks]
     names = [show(result.plan.entry, raw) for raw in result.plan.values]
     names = [name if len(name) <= _LONGEST_TICK else name[: _LONGEST_TICK - 1] + "…" for name in names]
@@ -387,7 +158,7 @@ def report_html(result: SweepResult) -> str:
     device = result.device.title + (" (simulated)" if result.device.simulated else "")
     title = escape(f"Sweep of {result.plan.entry.name}")
     plots = "\n".join(
-        f"<figure><figcaption>{escape(figure.axis_label)}</figcaption>{plot_svg(result, figure)}</figure>"
+        f"<figure><figcaption>{escape(figure.axis_label)}</figcaption>{_plot_svg(result, figure)}</figure>"
         for figure in result.figures
     )
     data = base64.b64encode(report_csv(result)).decode()

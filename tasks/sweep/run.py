@@ -16,8 +16,9 @@ from ...frames import DeviceError, Frame, Progress, Refused, Region, UsageError
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
 from .._quality import camera_filters
 from .._task import Task
+from .judging import SweepStep
 from .plan import plan_sweep
-from .result import SweepResult, SweepStep
+from .result import SweepResult
 
 FRAME_TIMEOUT_S = 5.0
 # The manuals say only that a new modulation frequency may take a while.

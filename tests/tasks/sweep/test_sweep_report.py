@@ -12,7 +12,8 @@ from support.swept_camera import SweptCamera
 from tofstudio.frames import FileError, UsageError
 from tofstudio.frames.measure import QualityMeter, Target
 from tofstudio.tasks.sweep import result as report
-from tofstudio.tasks.sweep.result import SweepStep, report_html
+from tofstudio.tasks.sweep.judging import SweepStep
+from tofstudio.tasks.sweep.result import report_html
 
 MARKUP = '<i>"Café" & co</i>'
 

@@ -10,7 +10,7 @@ from support.waiting import wait_until
 from tofstudio.devices import Device, DeviceError
 from tofstudio.devices._addresses import open_driver
 from tofstudio.devices.kit import _lenses
-from tofstudio.devices.kit._lenses import LensStore
+from tofstudio.devices.kit._lens_store import LensStore
 from tofstudio.devices.tof.functions import lens as lens_function
 from tofstudio.frames import FileError
 from tofstudio.frames._errors import Cancelled
