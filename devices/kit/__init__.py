@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ._lenses import Lenses
     from ._network import NETWORK_LABELS, SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
     from ._playback import FileDriver, Playback
-    from ._windows import close_with_console
+    from ._console import close_with_console
 else:
     __getattr__, __dir__ = lazily(__name__)
 

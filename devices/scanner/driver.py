@@ -59,7 +59,11 @@ class ScannerBus:
     def _write(self, address: int, word: int) -> bytes:
         reader = self._reader
         if address in _CARD_BITS:
-            sent = self._head.switch(_CARD_BITS[address], bool(word))
+            sent = (
+                reader.light()
+                if address == LASER and word
+                else self._head.switch(_CARD_BITS[address], bool(word))
+            )
             reader.doubt_state()
             return sent
         if address > Register.RESET_HEAD:

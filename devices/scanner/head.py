@@ -82,7 +82,8 @@ class Head:
 
     @property
     def laser(self) -> bool:
-        return bool(self.control & POWER_BIT)
+        with self._lock:  # a switch that is under way ends first
+            return bool(self.control & POWER_BIT)
 
     def send(self, register: int, value: int | None = None) -> bytes:
         """Returns the bytes that went out."""

@@ -14,7 +14,7 @@ from ...frames import DeviceError, Frame, MetaValue
 from . import status
 from .fifo import Field, FifoDecoder, ProfileField
 from .framing import FieldCounter, Interlacer, profile_frame
-from .head import POWER_UP_S, Head, Register, unknown_version
+from .head import POWER_BIT, POWER_UP_S, Head, Register, unknown_version
 from .status import Eprom, StatusCycle
 
 POLL_S = 0.005
@@ -25,6 +25,8 @@ STATUS_PERIOD_S = 0.1
 BACKLOG_FRAMES = 1000
 # An image is 300 times the size of a profile.
 BACKLOG_IMAGES = 20
+# When the laser comes on, one field may wait for the next header, one is on its way, and one is being exposed.
+DARK_FIELDS = 3
 
 
 class FifoReader:
@@ -48,6 +50,9 @@ class FifoReader:
         self._needs_laser_power = needs_laser_power
         self._failed = failed
         self._asleep = False
+        self._lighting = False
+        """The laser has come on since the FIFO was last emptied."""
+        self._dark_fields = 0
         self._quiet_s = 0.0
         self._data_at_s = self._selected_at_s = 0.0
         self._stop = threading.Event()
@@ -81,9 +86,17 @@ class FifoReader:
             sent = self._head.send(register, value)
             self.written[register] = value
             if switching:
+                self._dark_fields *= not self.triggered
                 self.reset_fifo()
             self.doubt_state()
             return sent
+
+    def light(self) -> bytes:
+        """Turn the laser on. What was exposed before that, but is read after it, counts as stale."""
+        with self.changed:
+            if not self._head.laser and not self.triggered:  # a trigger's first field is dropped anyway
+                self._lighting, self._dark_fields = True, DARK_FIELDS
+            return self._head.switch(POWER_BIT, True)
 
     def reset_fifo(self) -> bytes:
         with self.changed:
@@ -118,6 +131,7 @@ class FifoReader:
                     if self.failure is None:
                         logging.getLogger("tofstudio").exception("Reading the scanner failed")
                     self._fail(DeviceError(f"Reading {self._head} failed: {error}."))
+                self._lighting = False
                 self.changed.notify_all()
 
     def _fail(self, error: DeviceError) -> None:
@@ -191,18 +205,28 @@ class FifoReader:
         if isinstance(field, ProfileField):
             if not self.wanted:
                 self.sequence.restart()  # nothing is lost while nobody wants it
-            if self.sequence.accept(counter, round(now_s * 1e6), triggered=self.triggered) and self.wanted:
+            fresh = self.sequence.accept(counter, round(now_s * 1e6), triggered=self.triggered)
+            if fresh and self._is_lit(1) and self.wanted:
                 frame = profile_frame(field, eprom, self.sequence.time_us, time.time_ns(), meta)
                 self._put(frame, BACKLOG_FRAMES)
         elif self.imaging and self.wanted:
             window = self.written.get(Register.WINDOW_BEGIN, 0), self.written.get(Register.WINDOW_END, 0x7F)
             picture = self.interlacer.add(field, eprom, window)
-            if picture is not None:
+            if picture is not None and self._is_lit(DARK_FIELDS):
                 self.sequence.restart()  # the head skips fields until its image has been read
                 self.sequence.accept(counter, round(now_s * 1e6), triggered=False)
                 valid, time_us = np.zeros(picture.shape, np.uint8), self.sequence.time_us
                 frame = Frame({"intensity": picture}, valid, counter, time_us, time.time_ns(), meta)
                 self._put(frame, BACKLOG_IMAGES)
+
+    def _is_lit(self, fields: int) -> bool:
+        """False for a frame of so many fields that may be dark, although the laser is on by now."""
+        if not self._dark_fields:
+            return True
+        if not self._lighting:
+            self._dark_fields = max(0, self._dark_fields - fields)
+        self.sequence.stale += 1
+        return False
 
     def _put(self, frame: Frame, backlog: int) -> None:
         if self.frames.qsize() < backlog:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -195,6 +196,15 @@ def same(frames, others):
 
 def test_each_trigger_delivers_its_own_frames(triggered):
     device, count, seen = triggered
+    sent, trigger = [], device.actions["trigger"]
+    device.actions["trigger"] = replace(trigger, run=lambda: sent.append(None) or trigger.run())
+
+    def hold_back(frame):
+        """A trigger's second frame stays on its way until the next trigger is sent, or waits for it."""
+        if count == 2 and len(seen) in (2, 4, 6):
+            wait_until(lambda: len(sent) > len(seen) // 2 or device._receiver._expecting)
+
+    device.subscribe(hold_back)
     for turn in range(3):
         device.trigger()
         assert next(device.frames(30)) is seen[turn * count]

@@ -72,6 +72,7 @@ class SimulatedHead:
         self._written = False
         self._stale_s: float | None = None
         self._exposed_s = 0.0
+        self._was_lit = False
 
     def pulse(self) -> None:
         """An edge on the sync input, or a software trigger."""
@@ -141,6 +142,7 @@ class SimulatedHead:
     def _send_field(self, time_s: float) -> None:
         self._exposed_s, self._stale_s = (time_s if self._stale_s is None else self._stale_s), None
         section, settings = self._conveyor.section(self._exposed_s), self._settings()
+        self._was_lit = bool(self.control & POWER_BIT)
         if not self.registers[Register.IMAGE] & 1:
             count = VERSION_1_POINTS if self._version == 1 else camera.ROWS // 2
             line = scene.illuminate(section, self.number, count)
@@ -166,7 +168,8 @@ class SimulatedHead:
     def _settings(self) -> camera.Settings:
         begin, end = self.registers[Register.WINDOW_BEGIN], self.registers[Register.WINDOW_END]
         return camera.Settings(
-            laser=bool(self.control & POWER_BIT),
+            # A free-running head exposes each field before it sends it.
+            laser=bool(self.control & POWER_BIT) and (self._was_lit or self._triggered),
             manual=bool(self.registers[Register.SHUTTER_CONTROL] & 1),
             shutter=self.pairs[Register.SHUTTER_HIGH],
             max_shutter=self.pairs[Register.MAX_SHUTTER_HIGH],

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 from itertools import islice
@@ -64,6 +65,36 @@ def test_laser_stays_off_until_asked_and_goes_off_on_close(card):
     with pytest.raises(DeviceError, match="closed"):
         scanner.registers["Laser"] = 1
     assert not laser(card)
+
+
+def test_no_profile_is_dark_that_says_that_the_laser_was_on(card):
+    with open_on(card, "laser=on") as scanner:
+        frames = scanner.frames(30)
+        assert lit(next(frames))
+        for _ in range(3):
+            scanner.registers["Laser"] = 0
+            next(frame for frame in frames if not lit(frame))
+            scanner.registers["Laser"] = 1
+            assert lit(next(frame for frame in frames if frame.meta["laser"]))
+        assert scanner.stats.details["Stale fields"] >= 4 * reader.DARK_FIELDS
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_laser_goes_off_when_a_script_is_told_to_end(name):
+    script = f"""
+import signal
+from tofstudio import devices
+signal.signal(signal.{name}, signal.SIG_DFL)
+scanner = devices.open("sim://m2df-isa?laser=on")
+card = scanner._driver.capabilities[-1]
+write = card.write_word
+card.write_word = lambda port, value: (write(port, value), print(card.heads[0].control, flush=True))
+signal.raise_signal(signal.{name})
+print("it went on")
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert (set(result.stdout.split()), result.returncode) == ({"0"}, -getattr(signal, name)), result.stderr
 
 
 def test_laser_that_was_left_on_goes_off_on_opening(card):
