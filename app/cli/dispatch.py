@@ -15,9 +15,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
+from typing import NoReturn
 
 from ... import __version__
-from ...frames import StudioError, UsageError, refuse_existing
+from ...frames import StudioError, UsageError, refuse_existing, without_token
 from .._system import ending_signals, is_broken_pipe, show_without_console
 from . import commands
 from .terminal import add_shared, printed_warnings
@@ -25,6 +26,11 @@ from .terminal import add_shared, printed_warnings
 INTERRUPTED = 130
 DEMO_ADDRESS = "sim://argos3d-p310"
 _WITHOUT_WINDOW = "The commands in `tofstudio --help` work without a window."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(without_token(message))  # it repeats the arguments that it cannot place
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -62,13 +68,13 @@ def command_names() -> list[str]:
 
 def command_parser(name: str) -> argparse.ArgumentParser:
     module = _command(name)
-    parser = argparse.ArgumentParser(prog=f"tofstudio {name}", description=module.__doc__)
+    parser = _Parser(prog=f"tofstudio {name}", description=module.__doc__)
     module.add_arguments(parser)
     return parser
 
 
 def window_parser(*, with_commands: bool = False) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="tofstudio",
         usage="tofstudio [ADDRESS ...] [--demo] [--lens-file FILE] [--screenshot FILE.png]\n"
         "       tofstudio COMMAND ...",

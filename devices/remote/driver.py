@@ -293,7 +293,12 @@ class _Counts:
 
 
 def _destination(address: Address) -> tuple[str, int, str]:
-    if not address.host or address.path.strip("/") or address.port == 0:
+    if (
+        not address.host
+        or address.path.strip("/")
+        or address.port == 0
+        or "@" in address.text.partition("?")[0]
+    ):
         raise UsageError(
             "A served device's address is remote://HOST:PORT?token=…, as `tofstudio serve` prints it."
         )

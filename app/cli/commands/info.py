@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 
+from ....frames import without_token
 from ..terminal import add_shared, connect, print_json, print_table
 
 
@@ -18,7 +19,7 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         print_json(
             {
-                "address": options.address,
+                "address": without_token(options.address),
                 "model": info.model,
                 "title": info.title,
                 "serial": info.serial,

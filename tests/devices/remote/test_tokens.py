@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from support.serving import TOKEN
-from tofstudio import devices
+from tofstudio import devices, tasks
 from tofstudio.devices.remote import find_token
 from tofstudio.frames import without_token
 
@@ -27,6 +27,7 @@ from tofstudio.frames import without_token
         f"remote://127.0.0.1:1?token={TOKEN}&x=1",
         f"remote://[::1?token={TOKEN}",
         f"sim://argos3d-p310?token={TOKEN}",
+        f"remote://{TOKEN}@127.0.0.1:1",
     ],
 )
 def test_no_error_about_an_address_repeats_its_token(address):
@@ -82,3 +83,10 @@ def test_the_command_keeps_its_token_in_a_private_file_and_needs_no_desktop_libr
             server.terminate()
         assert token not in server.stderr.read()
     assert os.name == "nt" or server.returncode == 0
+
+
+def test_no_command_prints_the_token_that_it_was_given(cli):
+    with tasks.serve("sim://argos3d-p310", port=0, token=TOKEN) as server:
+        for result in (cli("info", server.address, "--json"), cli("info", "a", server.address, status=2)):
+            said = result.stdout + result.stderr
+            assert "remote://127.0.0.1" in said and TOKEN not in said
