@@ -96,6 +96,8 @@ class Entry:
     warning: str = ""
     volatile: bool = False
     """The device changes it by itself, so the window polls it and reading back proves nothing."""
+    automatic: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """While each of these settings has one of its raw values, the device chooses this one itself."""
     keep: Keep = Keep.SETTING
     order: int = 0
     """A profile writes lower numbers first."""

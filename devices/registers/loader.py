@@ -52,6 +52,9 @@ def _build(model: str, document: Table) -> RegisterMap:
     registers = {name: _register(name, table, word_bits) for name, table in tables.items()}
     parts = registers | {each.name: each for register in registers.values() for each in register.fields}
     spans = [_span(name, table, parts) for name, table in _expand(document.get("values", {}))]
+    entries = parts | {span.name: span for span in spans}
+    for entry in entries.values():
+        _allow_keys(f"`automatic` of {entry.name}", entry.automatic, entries)
     panels = [
         Panel(name, table.get("help", ""), tuple(table["rows"]), table.get("overlay", {}))
         for name, table in sorted(
@@ -91,7 +94,7 @@ def _find(model: str) -> Traversable:
     )
 
 
-def _allow_keys(owner: str, table: Table, known: Collection[str]) -> None:
+def _allow_keys(owner: str, table: Iterable[str], known: Collection[str]) -> None:
     for key in table:
         if key not in known:
             hint = "".join(f" (is it {each!r}?)" for each in difflib.get_close_matches(key, known, n=1))
@@ -127,7 +130,7 @@ def _number(value: Any, n: int) -> Any:
     if isinstance(value, list):
         return [_number(each, n) for each in value]
     if isinstance(value, dict):
-        return {key: _number(each, n) for key, each in value.items()}
+        return {_number(key, n): _number(each, n) for key, each in value.items()}
     return value
 
 
@@ -171,6 +174,7 @@ def _entry(name: str, parts: tuple[Part, ...], table: Table, parent: Entry | Non
     for key in ("choices", "special"):
         values[key] = {int(raw, 0): text for raw, text in values.get(key, {}).items()}
     values["hazards"] = frozenset(Hazard(each) for each in values.get("hazards", ()))
+    values["automatic"] = {name: tuple(raws) for name, raws in values.get("automatic", {}).items()}
     values["form"] = Form(values.get("form", "number"))
     values["keep"] = Keep(values.get("keep", "setting"))
     values["unlock"] = tuple(values["unlock"]) if values.get("unlock") else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...devices import Device
@@ -22,10 +22,13 @@ class Comparison:
     file: int
     device: int | None
     """None where the device lacks the register, or where it is write-only and was not written yet."""
+    automatic_in_file: bool = False
+    """With the profile's settings the device chooses this value, so the file's is only that of one moment."""
+    automatic_in_device: bool = False
 
     @property
     def differs(self) -> bool:
-        return self.file != self.device
+        return not self.automatic_in_file and (self.automatic_in_device or self.file != self.device)
 
     @property
     def missing(self) -> bool:
@@ -34,7 +37,12 @@ class Comparison:
     def cells(self) -> tuple[str, ...]:
         """The name, and what the file, the device and the factory have."""
         values = (self.file, self.device, self.entry.default)
-        return (self.entry.name, *("–" if raw is None else show(self.entry, raw) for raw in values))
+        texts = ("–" if raw is None else show(self.entry, raw) for raw in values)
+        marks = (self.automatic_in_file, self.automatic_in_device, False)
+        return (
+            self.entry.name,
+            *(text + " (automatic)" * mark for text, mark in zip(texts, marks, strict=True)),
+        )
 
     def __repr__(self) -> str:
         return "<Comparison of {}: {} in the file, {} in the device>".format(*self.cells())
@@ -91,8 +99,19 @@ def compare_profile(device: Device, profile: Profile | str | os.PathLike[str]) -
         raise FileError(
             f"This profile is for the {profile.map.title}, but {device.address} is {here}. Nothing was written."
         )
-    held = own_values(device, list(profile.values))
-    return [Comparison(entry, raw, held.get(entry)) for entry, raw in profile.values.items()]
+    modes = [profile.map.find(name) for entry in profile.values for name in entry.automatic]
+    held = own_values(device, [*profile.values, *modes])
+    now, then = (
+        {entry.name: raw for entry, raw in each.items()} for each in (held, {**held, **profile.values})
+    )
+    return [
+        Comparison(entry, raw, held.get(entry), _is_automatic(entry, then), _is_automatic(entry, now))
+        for entry, raw in profile.values.items()
+    ]
+
+
+def _is_automatic(entry: Entry, values: Mapping[str, int]) -> bool:
+    return bool(entry.automatic) and all(values.get(name) in raws for name, raws in entry.automatic.items())
 
 
 def steps_of(rows: Sequence[Comparison], *, network: bool, calibration: bool) -> list[Comparison]:
@@ -122,6 +141,7 @@ class ProfileLoad(Task[ProfileResult]):
         self.remarks = _remarks([each for each in differing if each not in self.steps])
         """What differs too but is left alone, in words."""
         self.result = ProfileResult(list(self.steps))
+        self._profile = profile
         try:
             self.cautions = device.registers.review([(each.entry, each.file) for each in self.steps])
         except UsageError as error:
@@ -142,13 +162,29 @@ class ProfileLoad(Task[ProfileResult]):
                     raise DeviceError(change.describe())
 
     def _run(self, progress: Progress) -> None:
-        result = self.result = ProfileResult(list(self.steps))
+        self.result = ProfileResult([])
+        self._write(self.steps, progress)
+        if moved := self._moved():
+            self._write(moved, progress)
+
+    def _moved(self) -> list[Comparison]:
+        """Writing one mode of an automatic value may have changed another, as on a thermal module."""
+        profile, written = self._profile, {step.entry.name for step in self.steps}
+        steered = [each for each in profile.values if len(each.automatic) > 1 and written & {*each.automatic}]
+        names = {name for each in steered for name in (each.name, *each.automatic)}
+        values = {entry: raw for entry, raw in profile.values.items() if entry.name in names}
+        rows = compare_profile(self.device, Profile(profile.map, values)) if values else []
+        return steps_of(rows, network=False, calibration=False)
+
+    def _write(self, steps: list[Comparison], progress: Progress) -> None:
+        result = self.result
+        result.unwritten = list(steps)
         try:
-            for index, step in enumerate(self.steps):
-                progress.report(index / len(self.steps), step.entry.name)
+            for index, step in enumerate(steps):
+                progress.report(index / len(steps), step.entry.name)
                 result.in_doubt = True
                 result.changes.append(self.device.registers.write(step.entry, step.file, reviewed=True))
-                result.unwritten, result.in_doubt = self.steps[index + 1 :], False
+                result.unwritten, result.in_doubt = steps[index + 1 :], False
         except (Cancelled, KeyboardInterrupt):
             result.failure = Cancelled("It was interrupted.")
             raise

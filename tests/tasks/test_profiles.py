@@ -44,16 +44,42 @@ def written(device):
 
 
 @pytest.mark.parametrize("model", demos())
-def test_a_saved_profile_loads_equal_and_agrees_with_its_device(model, tmp_path, monkeypatch):
+def test_a_saved_profile_loads_equal_and_agrees_with_its_device(model, tmp_path):
     with devices.open(f"sim://{model}") as device:
-        # A thermal module moves its automatic window with each frame, so its time stands still.
-        monkeypatch.setattr(
-            "tofstudio.devices.thermal.simulator.module.SimulatedModule.advance", lambda *_: None
-        )
         profile = save_profile(device, tmp_path / "réglage 1.toml")
         loaded = read_profile(tmp_path / "réglage 1.toml")
         assert len(loaded.values) > 5 and loaded.values == profile.values
         assert not [row for row in compare_profile(device, loaded) if row.differs]
+
+
+def differing(device, profile):
+    return [row.entry.name for row in compare_profile(device, profile) if row.differs]
+
+
+def test_an_automatic_exposure_is_no_difference_until_a_profile_fixes_it(device):
+    fixed = capture(device)
+    device.registers.write("Mode1.Aec", 1)
+    automatic = capture(device)
+    assert {"IntegrationTime", "Mode1.Aec"} == set(differing(device, fixed))
+    device.registers["IntegrationTime"] = 700
+    assert not differing(device, automatic)
+    assert ProfileLoad(device, fixed).run(yes=True).complete
+    assert (device.registers["Mode1.Aec"], device.registers["IntegrationTime"]) == (0, 1500)
+
+
+def test_a_thermal_window_is_loaded_only_where_the_profile_fixes_it():
+    ends = ("TEMP_WINDOW_MIN", "TEMP_WINDOW_MAX")
+    with devices.open("sim://vm-051") as module:
+        automatic = capture(module)
+        automatic.values[module.registers.map.find(ends[0])] += 55
+        assert not differing(module, automatic)
+        module.registers["CONTROL2.AutoScaleMetering"] = 0
+        module.registers[ends[0]], module.registers[ends[1]] = 2800, 3200
+        fixed = capture(module)
+        for profile in (automatic, fixed):
+            assert ProfileLoad(module, profile).run(yes=True).complete
+            assert not differing(module, profile)
+        assert [module.registers[name] for name in ends] == [2800, 3200]
 
 
 @pytest.mark.parametrize("model", demos())
