@@ -13,7 +13,6 @@ from ...frames import FileError, StudioError
 from ...frames.measure import USUAL_FRAMES
 from ...frames.measure.studies import Findings
 from ...tasks.studies import Study, kept_by
-from ...tasks.sweep import report_paths
 from .options import connect_with_lens, region_argument
 from .terminal import add_shared, positive_float, positive_int, print_json, print_table, printable, say
 
@@ -52,10 +51,16 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> None:
 def add_modulation_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--modulation",
-        type=lambda text: positive_float(re.sub(r"(?i) ?mhz$", "", text)) * 1e6,
+        type=_hertz,
         metavar="MHZ",
         help="the modulation frequency, for recordings that do not tell it",
     )
+
+
+def _hertz(text: str) -> float:
+    if not 0.1 <= (megahertz := positive_float(re.sub(r"(?i) ?mhz$", "", text))) <= 10_000:
+        raise argparse.ArgumentTypeError(f"{text!r} is no modulation frequency in MHz. Write it like 20")
+    return megahertz * 1e6
 
 
 def connect_to(address: str, options: argparse.Namespace) -> Device:
@@ -65,9 +70,10 @@ def connect_to(address: str, options: argparse.Namespace) -> Device:
 
 def open_study(options: argparse.Namespace) -> Study:
     """Checks the files before anything is measured, so that a bad name costs no measurement."""
+    study = Study(options.study)
     if options.report:
-        report_paths(options.report, overwrite=options.force)
-    return Study(options.study)
+        study.report_paths(options.report, overwrite=options.force)
+    return study
 
 
 def hand_over(options: argparse.Namespace, study: Study, measure: Callable[[], Findings | None]) -> None:
@@ -93,7 +99,7 @@ def _keep(options: argparse.Namespace, study: Study, findings: Findings | None, 
             print_json(findings.as_json())
         else:
             print_findings(findings, without=error)
-    save_report(options, study)
+        save_report(options, study)
 
 
 def save_report(options: argparse.Namespace, study: Study) -> None:

@@ -8,8 +8,9 @@ from contextlib import ExitStack
 from dataclasses import fields
 
 from ...devices import Device
-from ...frames import MEDIAN_SIZES, Filters
+from ...frames import MEDIAN_SIZES, Filters, UsageError
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Region
+from ...frames.measure.studies import parse_distance
 from ...tasks import load_lens
 from .terminal import connect, positive_float, positive_int
 
@@ -45,11 +46,6 @@ def _zero_or_more(text: str) -> float:
     return 0.0 if text.strip() == "0" else positive_float(text)
 
 
-_MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000}
-# Nearer than any camera measures, so a smaller number was most likely meant as metres.
-_NEAREST_MM = 20
-
-
 def add_target_arguments(parser: argparse.ArgumentParser, frames_help: str) -> None:
     parser.add_argument(
         "--frames", type=positive_int, default=USUAL_FRAMES, metavar="N", help=f"{frames_help} (%(default)s)"
@@ -79,13 +75,10 @@ def region_argument(text: str) -> Region | float:
 
 
 def _length_mm(text: str) -> float:
-    match = re.fullmatch(r"([\d.,]+) ?(mm|cm|m|)", text.strip().lower())
-    length_mm = positive_float(match[1]) * _MM_PER_UNIT[match[2]] if match else 0
-    if length_mm < _NEAREST_MM:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not {_NEAREST_MM} mm or more. Write it like 1500 or 1.5m"
-        )
-    return length_mm
+    try:
+        return parse_distance(text)
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def connect_with_lens(options: argparse.Namespace) -> Device:

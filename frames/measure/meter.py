@@ -10,19 +10,26 @@ import numpy as np
 
 from .._frame import Frame
 from .._geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, points_mm
-from .quality import ALIKE_NOTE, FIGURES, MOVED, NOISE, NOT_FLAT, Quality, Target
-from .studies import unambiguous_range_mm
+from .quality import FIGURES, MOVED, NOISE, NOT_FLAT, Quality, Target
+from .studies import (
+    ALIKE,
+    FINE,
+    FINEST_NOISE_MM,
+    LEAST_FILL,
+    NOISE_DOUBTS,
+    RELIT,
+    SAME_EXPOSURE,
+    amplitude_changed,
+    unambiguous_range_mm,
+)
 from .target_plane import FEWEST_PLANE_PIXELS, TargetPlane, fit_target_plane, looks_flat
-from .temporal import FINEST_NOISE_MM, PixelNoise, RegionNoise
+from .temporal import PixelNoise, RegionNoise
 
 _OF_PLANE = ("plane_rms_mm", "distance_mm", "tilt_deg", "error_mm")
-_LEAST_FILL = 1 / 3
 _EXPOSURE = {
     "integration_time_us": ("integration time", 1, "µs"),
     "modulation_hz": ("modulation frequency", 1e6, "MHz"),
 }
-# Automatic exposure hunts a little even on a still scene. This much changes no figure by more than 2 %.
-_SAME_EXPOSURE = 0.02
 
 
 class Sameness:
@@ -43,7 +50,7 @@ class Sameness:
         first = self._first_of_place.setdefault(frame.meta.get("sequence"), frame.meta)
         for key, (name, size, unit) in _EXPOSURE.items():
             old, new = float(first.get(key, 0)) / size, float(frame.meta.get(key, 0)) / size
-            if old and new and not math.isclose(old, new, rel_tol=_SAME_EXPOSURE):
+            if old and new and not math.isclose(old, new, rel_tol=SAME_EXPOSURE):
                 return f"the {name} changes there from {old:g} to {new:g} {unit}"
         return ""
 
@@ -64,6 +71,7 @@ class QualityMeter:
         self._burst_places: set[object] = set()
         self._origins: dict[str, None] = {}
         self._caveat = ""
+        self._amplitudes: list[float] = []
         self._whole_mm = first["distance" if "distance" in first else "z"].dtype.kind in "iu"
         self._noise = PixelNoise(first.shape, self._region)
         self.add(first)
@@ -91,6 +99,7 @@ class QualityMeter:
             self._depths_mm += float(self.plane.centre_mm[2])
         if "amplitude" in frame and inside.any():
             figures["amplitude"] = float(self._region.cut(frame["amplitude"])[inside].mean())
+            self._amplitudes.append(figures["amplitude"])
         for key, value in figures.items():
             if math.isfinite(value):
                 total, count = self._totals[key]
@@ -99,7 +108,7 @@ class QualityMeter:
     def result(self) -> Quality:
         figures: dict[str, Any] = {key: total / n if n else None for key, (total, n) in self._totals.items()}
         noise, hertz = (
-            self._noise.of_region(whole_mm=self._whole_mm),
+            self._noise.of_region(whole_mm=self._whole_mm, roughness_mm=self._roughnesses_mm / self.frames),
             float(self._first.meta.get("modulation_hz", 0)),
         )
         figures[NOISE] = noise.noise_mm if noise else None
@@ -161,7 +170,7 @@ class QualityMeter:
             yield tuple(FIGURES), "mixed exposures", note
         if not self._is_flat(noise):
             yield _OF_PLANE, NOT_FLAT, "The region doesn't look flat. Fill it with a wall or a board."
-        if 0 < (quality.fill_rate or 0) < _LEAST_FILL:
+        if 0 < (quality.fill_rate or 0) < LEAST_FILL:
             note = "Most of the region is invalid, and the figures hold only for the rest."
             yield (NOISE, *_OF_PLANE, "amplitude"), "few pixels", note
         known, reach = quality.known_distance_mm, quality.unambiguous_range_mm
@@ -175,11 +184,10 @@ class QualityMeter:
                 "Something in the region moved, which counts as noise. Keep the camera and the target still."
             )
             yield (NOISE, *_OF_PLANE), MOVED, note
-        elif noise.alike:
-            yield (NOISE,), "frames alike", ALIKE_NOTE
-        if noise.noise_mm < FINEST_NOISE_MM and self._whole_mm:
-            yield (
-                (NOISE,),
-                "below 1 mm steps",
-                "The distances are whole millimetres, which hides so little noise.",
-            )
+            return
+        if noise.alike:
+            yield (NOISE,), ALIKE, NOISE_DOUBTS[ALIKE]
+        elif noise.noise_mm < FINEST_NOISE_MM and self._whole_mm:
+            yield (NOISE,), FINE, NOISE_DOUBTS[FINE]
+        if amplitude_changed(self._amplitudes):
+            yield (NOISE, "plane_rms_mm", "amplitude"), RELIT, NOISE_DOUBTS[RELIT]

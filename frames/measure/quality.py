@@ -17,6 +17,7 @@ from .._filters import Filters
 from .._frame import Array, Frame, frames_text
 from .._geometry import has_depth
 from .regions import Region
+from .studies import ALIKE, NOISE_DOUBTS
 
 # These follow RealSense's Depth Quality Tool, so that figures can be compared.
 REGION_FRACTION = 0.4
@@ -25,10 +26,6 @@ _Number = int | float | np.number
 
 NOT_FLAT, MOVED = "not flat", "moved"
 NOISE = "temporal_noise_mm"
-ALIKE_NOTE = (
-    "Each frame resembles the one before, as after averaging over time or with a slow movement. "
-    "The temporal noise is then not that of independent frames, and has no uncertainty."
-)
 
 
 @dataclass(frozen=True)
@@ -213,7 +210,7 @@ class Quality:
 
     def _smoothed(self, note: str, over_time: bool) -> Quality:
         quality = self.with_doubt((NOISE, "plane_rms_mm"), "filtered", note, sure=True)
-        return quality.with_doubt((NOISE,), "frames alike", ALIKE_NOTE) if over_time else quality
+        return quality.with_doubt((NOISE,), ALIKE, NOISE_DOUBTS[ALIKE]) if over_time else quality
 
     def as_json(self) -> dict[str, object]:
         return {

@@ -9,25 +9,19 @@ import numpy as np
 
 from .._frame import Array
 from .regions import Region
-from .studies import student_t
+from .studies import FINEST_NOISE_MM, MANY_PIXELS, frames_alike, student_t
 
 # The median of the standard deviation of 2, 3 and 4 normal samples, as a share of the true one.
 _LOW_BY = (0.67449, 0.83255, 0.88806)
 # Tiles of this many pixels a side count as independent, even behind a camera's filters.
 _TILE_PX = 12
 _FEWEST_TILES = 4
-_MANY_PIXELS = 64
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
-# Below this, distances in whole millimetres hide the noise.
-FINEST_NOISE_MM = 0.5
 # A pixel sees something move if it varies by both this many times the region's noise and this share of its depth.
 _MOVED_NOISES, _MOVED_DEPTH_SHARE = 10, 0.03
 _MOVED_PIXEL_SHARE = 0.02
 # The whole target moved if its pixels vary together by this share of their noise, and by this much.
 _TOGETHER_SHARE, _TOGETHER_MM = 0.7, 1.0
-# Independent frames differ from the one before as much as from any other, which gives 1.
-_ALIKE_BELOW = 0.75
-_FRAMES_TO_TELL_ALIKE = 5
 
 
 @dataclass(frozen=True)
@@ -69,7 +63,7 @@ class PixelNoise:
         """Each pixel's standard deviation, and NaN where it has under two samples."""
         return np.where(self._counts > 1, np.sqrt(self._squares / np.maximum(self._counts - 1, 1)), np.nan)
 
-    def of_region(self, *, whole_mm: bool) -> RegionNoise | None:
+    def of_region(self, *, whole_mm: bool, roughness_mm: float = 0) -> RegionNoise | None:
         """None if no pixel was valid twice."""
         counts, squares = self._region.cut(self._counts), self._region.cut(self._squares)
         if not (known := counts > 1).any():
@@ -89,7 +83,7 @@ class PixelNoise:
             # What all pixels do together is sampled once a frame, however many pixels there are.
             steps = len(self._together)
             shared = student_t(steps) * together**2 / noise / math.sqrt(2 * steps)
-            uncertainty = math.hypot((high - low) / 2, shared if known.sum() > _MANY_PIXELS else 0)
+            uncertainty = math.hypot((high - low) / 2, shared if known.sum() > MANY_PIXELS else 0)
         depths = self._region.cut(self._means)
         wild = noises > np.maximum(_MOVED_NOISES * noise, _MOVED_DEPTH_SHARE * depths)
         # The median of a few pixels scatters by chance.
@@ -97,9 +91,8 @@ class PixelNoise:
         moved = wild[known].mean() > _MOVED_PIXEL_SHARE or together > max(
             _TOGETHER_SHARE * noise * float(np.median(_median_share(freedom[known]))), _TOGETHER_MM, by_chance
         )
-        told = (counts >= _FRAMES_TO_TELL_ALIKE) & (squares > 0)
-        alike = told.sum() > _MANY_PIXELS and np.mean(self._steps[told] / (2 * squares[told])) < _ALIKE_BELOW
-        return RegionNoise(noise, uncertainty, bool(moved), bool(alike))
+        alike = frames_alike(counts, squares, self._steps, roughness_mm)
+        return RegionNoise(noise, uncertainty, bool(moved), alike)
 
 
 def _median_share(freedom: Array) -> Array:

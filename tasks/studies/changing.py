@@ -15,7 +15,7 @@ from .._registers import RegisterWrite
 from .._task import Task
 from ..sweep import NotRestored, sweepable
 from .measuring import keeping, measure_scene
-from .sources import offset_register
+from .sources import OFFSET_SWITCH, offset_register
 
 SETTLE_S = 0.5
 _SETTLE_FRAMES = 3
@@ -27,6 +27,11 @@ class OffsetCorrection(RegisterWrite):
     def __init__(self, device: Device, linearity: Linearity) -> None:
         if (offset_mm := linearity.offset_mm) is None:
             raise UsageError(f"There is no offset to write. {linearity.verdict}")
+        if not linearity.plausible:
+            raise UsageError(
+                f"The offset is not written, since a scale error of {linearity.estimates[1].number} means that the "
+                "known distances are not the target's. Check them and their units."
+            )
         station, registers = linearity.stations[0], device.registers
         if not device.live or registers.read_only:
             raise UsageError(f"The registers of {device.address} cannot be changed. Open the camera itself.")
@@ -47,9 +52,9 @@ class OffsetCorrection(RegisterWrite):
                 f"{name} was {then[name]} during the study, and is {show(entry, held)} now, so the offset may be "
                 "corrected already. Begin another linearity study to check it."
             )
-        if "ImgProcConfig.Offset" in registers and not registers["ImgProcConfig.Offset"]:
+        if OFFSET_SWITCH in registers and not registers[OFFSET_SWITCH]:
             raise UsageError(
-                "The camera does not apply its offset. Turn ImgProcConfig.Offset on, and measure again."
+                f"The camera does not apply its offset. Turn {OFFSET_SWITCH} on, and measure again."
             )
         wanted = f"{round(entry.physical(held) - offset_mm)} mm"
         super().__init__(device, {name: wanted})

@@ -76,11 +76,20 @@ class Study:
             self.path = Path(path)
             self._file_seen = self._file_state()
 
+    def report_paths(self, path: FilePath, *, overwrite: bool = False) -> tuple[Path, Path]:
+        """Where a report and its CSV would go. Call it before measuring too, so that a bad name costs nothing."""
+        paths = report_paths(Path(path), overwrite=overwrite)
+        if self.path is not None and self.path.resolve() in (each.resolve() for each in paths):
+            raise UsageError(
+                f"The report would replace the study {self.path}. Give one of them another name."
+            )
+        return paths
+
     def save_report(self, path: FilePath, *, overwrite: bool = False) -> tuple[Path, Path]:
         """Save one web page that needs no other file, and a CSV of the same name. Returns both paths."""
         if not (findings := self.findings):
             raise UsageError("The study is empty, so there is nothing to report. Measure something first.")
-        paths = report_paths(Path(path), overwrite=overwrite)
+        paths = self.report_paths(path, overwrite=overwrite)
         with (
             write_whole(paths[0], overwrite=overwrite) as page,
             write_whole(paths[1], overwrite=overwrite) as table,

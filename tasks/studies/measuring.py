@@ -189,11 +189,15 @@ def measure_linearity(
         progress or Progress(),
         earlier or fit_linearity(),
     )
+    given = set[str]()
     with keeping(lambda: result if result.stations else None):
         for index, (known_mm, source) in enumerate(places):
             part = _part(progress, index, len(places), f"Measuring at {known_mm:g} mm")
             scene = measure_scene(source, frames=frames, region=region, progress=part)
-            result = result.with_station(station_of(scene, known_mm, hertz))
+            station = station_of(scene, known_mm, hertz)
+            rest = result if station.fingerprint in given else result.making_way_for(station)
+            result = rest.with_station(station)
+            given.add(station.fingerprint)
     return result
 
 

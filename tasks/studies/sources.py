@@ -21,13 +21,15 @@ Source = Device | FilePath | Iterable[Frame]
 # A camera that restarts, or a cable that is plugged in again, should not end a log of hours.
 LOST_AFTER_S = 20.0
 _MOST_FRAMES_WITHOUT_DEPTH = 16
+# The studies name registers only here, and use each only where the device's map has it.
+OFFSET_SWITCH = "ImgProcConfig.Offset"
 _SETTINGS = (
     *("IntegrationTime", "ModulationFrequency", "Framerate", "ConfidenceThresLow", "ConfidenceThresHigh"),
     *(
         "DistCalibGradient",
         "ImgProcConfig.Wiggling",
         "ImgProcConfig.TemperatureCompensation",
-        "ImgProcConfig.Offset",
+        OFFSET_SWITCH,
     ),
 )
 

@@ -43,10 +43,12 @@ def run(options: argparse.Namespace) -> None:
                 **options.start,
             )
         _print(quality, options.json)
-        if options.noise_map:
-            quality.save_noise_map(options.noise_map, overwrite=options.force)
-        if options.study:
-            study.add(quality, device)
+        try:
+            if options.study:
+                study.add(quality, device)
+        finally:
+            if options.noise_map:
+                quality.save_noise_map(options.noise_map, overwrite=options.force)
 
 
 def _print(quality: Quality, as_json: bool) -> None:

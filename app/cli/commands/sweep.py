@@ -11,8 +11,8 @@ from pathlib import Path
 
 from ....frames import FileError
 from ....tasks.studies import Study
-from ....tasks.sweep import Sweep, SweepResult, report_paths
-from ..findings import add_study_argument
+from ....tasks.sweep import Sweep, SweepResult
+from ..findings import add_study_argument, open_study
 from ..options import add_target_arguments, connect_with_lens
 from ..terminal import add_shared, positive_float, print_json, print_table, printable, run_task
 
@@ -40,9 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    if options.report:
-        report_paths(options.report, overwrite=options.force)
-    study = Study(options.study)
+    study = open_study(options)
     with connect_with_lens(options) as device:
         sweep = Sweep(
             device,
@@ -67,11 +65,13 @@ def run(options: argparse.Namespace) -> None:
 
 def _hand_over(result: SweepResult, study: Study, options: argparse.Namespace) -> None:
     _print(result, options.json)
-    if options.report:
-        page, table = result.save_report(options.report, overwrite=options.force)
-        print(f"Saved {page} and {table}.", file=sys.stderr)
-    if options.study:
-        study.add(result)
+    try:
+        if options.study:
+            study.add(result)
+    finally:
+        if options.report:
+            page, table = result.save_report(options.report, overwrite=options.force)
+            print(f"Saved {page} and {table}.", file=sys.stderr)
 
 
 def _print(result: SweepResult, as_json: bool) -> None:

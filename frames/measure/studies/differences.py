@@ -9,10 +9,13 @@ import numpy as np
 
 from ..._errors import UsageError
 from ..._frame import Array
+from .conditions import ALIKE, RELIT
 from .findings import Estimate, Findings, Picture, distinct, picture, student_t
 from .scene import Sampled, Scene
 
 WITHIN_NOISE = "within the noise"
+# Each of five figures leaves its interval by chance once in 20 times. So far out, only one comparison in 20 has one.
+_CLEARLY, _BARELY = 1.35, ", but barely"
 _FIGURES = {
     "distance_mm": ("Distance", "mm"),
     "temporal_noise_mm": ("Temporal noise", "mm"),
@@ -44,6 +47,14 @@ class SideBySide(Findings):
         return {**super().as_json(), **sides, "within_noise": self.within_noise}
 
 
+def _figure(scene: Scene, key: str) -> Sampled | None:
+    """Without its error where the frames cannot tell that."""
+    found, doubts = scene.figure(key), scene.noise_doubts
+    copies = ALIKE in doubts and not np.nansum(scene.variance_mm2)
+    unsure = copies or RELIT in doubts or (bool(doubts) and key == "temporal_noise_mm")
+    return Sampled(found.value) if found and unsure else found
+
+
 def _interval(side: Sampled | None) -> tuple[float | None, float | None]:
     if side is None:
         return None, None
@@ -60,23 +71,27 @@ def _difference(a: Sampled | None, b: Sampled | None) -> tuple[float | None, flo
 
 
 def compare_scenes(a: Scene, b: Scene) -> SideBySide:
-    if a is b or (a.fingerprint, a.frames) == (b.fingerprint, b.frames):
+    if a is b or 2 * len({*a.fingerprints} & {*b.fingerprints}) >= min(
+        len({*s.fingerprints}) for s in (a, b)
+    ):
         raise UsageError(
             "Both sides hold the same frames: one recording was given twice. Choose two different ones."
         )
     moved = bool(a.movement or b.movement)
+    doubts = distinct([*a.noise_doubts, *b.noise_doubts])
     estimates, rows, within = [], [], {}
     table: list[tuple[str, ...]] = [("Figure", "A", "B", "B − A", "Verdict")]
     for key, (label, unit) in _FIGURES.items():
-        sides = a.figure(key), b.figure(key)
+        sides = _figure(a, key), _figure(b, key)
         value, spread = _difference(*sides)
         same = None if value is None or spread is None or moved else abs(value) <= spread + 1e-9
         if value is None:
             remark = "not measured on both sides"
         elif same is None:
-            remark = "the scene moved" if moved else "too few frames to tell"
+            remark = "the scene moved" if moved else ", ".join(doubts) or "too few frames to tell"
         else:
             remark = WITHIN_NOISE if same else f"B is {'higher' if value > 0 else 'lower'}"
+            remark += _BARELY * (not same and abs(value) < _CLEARLY * (spread or 0))
         within[key] = same
         estimates.append(Estimate(key, label, value, spread, unit, remark))
         shown = (Estimate(key, label, *_interval(side), unit).number for side in sides)
@@ -85,7 +100,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
     pictures = [*_on_one_scale("Distance", a.mean_mm, b.mean_mm, from_zero=False)]
     pictures += _on_one_scale("Noise", np.sqrt(a.variance_mm2), np.sqrt(b.variance_mm2), from_zero=True)
     notes, difference = _notes(a, b), None
-    verdict = _verdict(estimates, within, moved)
+    verdict = _verdict(estimates, within, "the scene moved" if moved else ", ".join(doubts))
     if a.counts.shape != b.counts.shape:
         sizes = " and ".join(f"{scene.counts.shape[1]}×{scene.counts.shape[0]}" for scene in (a, b))
         notes.append(f"The images are {sizes} pixels, so there is no difference image.")
@@ -94,7 +109,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
     elif np.isfinite(difference := b.mean_mm - a.mean_mm).any():
         reach = max(float(np.nanquantile(np.abs(difference), 0.98)), 0.1)
         pictures.append(picture("Distance, B − A", difference, -reach, reach, signed=True))
-        if not moved and (share := _share_beyond_noise(a, b, difference)) is not None:
+        if not (moved or doubts) and (share := _share_beyond_noise(a, b, difference)) is not None:
             verdict += (
                 f" {share * 100:.0f} % of the pixels differ by more than their noise, where chance gives 5 %."
             )
@@ -133,23 +148,35 @@ def _is_radial(scene: Scene) -> bool:
     return scene.view.has_lens or "distance" in scene.view.first
 
 
-def _verdict(estimates: list[Estimate], within: dict[str, bool | None], moved: bool) -> str:
+def _verdict(estimates: list[Estimate], within: dict[str, bool | None], doubt: str) -> str:
     if all(same is None for same in within.values()):
-        why = "the scene moved" if moved else "that takes two frames or more on each side"
-        return f"The differences cannot be told from noise: {why}."
-    differing = [f"{each.label.lower()} by {each.number}" for each in estimates if within[each.key] is False]
-    if not differing:
-        return "Every difference in the region is within the noise."
-    return f"B differs from A in {', '.join(differing)}." + " The rest is within the noise." * any(
-        within.values()
-    )
+        return f"The differences cannot be told from noise: {doubt or 'that takes two frames or more on each side'}."
+    differing = [each for each in estimates if within[each.key] is False]
+    # A format without amplitudes leaves nothing open.
+    untold = [
+        e.label.lower()
+        for e in estimates
+        if within[e.key] is None and (e.key, e.value) != ("amplitude", None)
+    ]
+    parts = []
+    if differing:
+        parts.append(
+            f"B differs from A in {', '.join(f'{e.label.lower()} by {e.number}' for e in differing)}."
+        )
+        if all(each.remark.endswith(_BARELY) for each in differing):
+            parts.append(
+                "Chance alone gives so slight a difference in about one comparison of six, so repeat it."
+            )
+    if untold:
+        parts.append(f"Nothing can be said of {', '.join(untold)}.")
+    if any(within.values()):
+        parts.append(f"{'The rest' if parts else 'Every difference in the region'} is within the noise.")
+    return " ".join(parts)
 
 
 def _notes(a: Scene, b: Scene) -> list[str]:
     uneven = "The region is not flat, so its distance and roughness describe the scene more than the camera."
-    first, second = (
-        distinct([*s.notes(), uneven * (not s.flat), *s.view.origin.filter_notes()]) for s in (a, b)
-    )
+    first, second = (distinct([*s.noise_notes(), uneven * (not s.flat)]) for s in (a, b))
     notes = [
         n if n in first and n in second else f"{'A' if n in first else 'B'}: {n}" for n in (*first, *second)
     ]
@@ -187,14 +214,14 @@ def _share_beyond_noise(a: Scene, b: Scene, difference: Array) -> float | None:
 def one_side(a: Scene) -> Findings:
     """What is left of a comparison whose second side was never measured."""
     estimates = tuple(
-        Estimate(key, label, *_interval(a.figure(key)), unit) for key, (label, unit) in _FIGURES.items()
+        Estimate(key, label, *_interval(_figure(a, key)), unit) for key, (label, unit) in _FIGURES.items()
     )
     return Findings(
         kind="scene",
         title="Comparison, side A alone",
         verdict="Only A was measured.",
         estimates=estimates,
-        notes=distinct([*a.notes(), *a.view.origin.filter_notes()]),
+        notes=distinct(a.noise_notes()),
         camera=a.view.origin.name,
         conditions=a.conditions(),
         method=METHOD,

@@ -6,7 +6,7 @@ import base64
 import io
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -77,9 +77,16 @@ class Estimate:
         factor, unit = (100, "%") if self.unit == "%" else (1 / 60, "min") if long else (1, self.unit)
         value, spread = self.value * factor, (self.uncertainty or 0) * factor
         size = spread or (max(abs(value) / 100, 0.1) if value else 10)
-        digits = min(max(1 - math.floor(math.log10(size)), 0), 3 if abs(value) < 10 else 2)
+        most = 2 if abs(value) >= 10 else 3 if unit else 9
+        digits = min(max(1 - math.floor(math.log10(size)), 0), most)
         interval = f" ± {max(spread, 10**-digits):.{digits}f}" if spread else ""
         return f"{value:z.{digits}f}{interval} {unit}".rstrip()
+
+    def doubted(self, *reasons: str) -> Estimate:
+        """With these reasons in its remark. A missing value keeps its own."""
+        return (
+            self if self.value is None else replace(self, remark="; ".join(distinct([self.remark, *reasons])))
+        )
 
     @property
     def text(self) -> str:

@@ -26,9 +26,12 @@ USUAL_REFLECTIVITY, USUAL_NOISE_MM, WHITE = 0.1, 10.0, 0.9
 _FEWEST_PIXELS = 200
 _BINS, _TILES_A_SIDE = 24, 12
 _MISFIT = 0.15
+_VALID_SHARE = 0.8
+# How much brighter the brightest quarter of one board may be than its darkest.
+_EVEN_BOARD = 1.5
 
 METHOD = (
-    "Each pixel that is valid in all frames gives a mean amplitude A and a standard deviation σ of distance. "
+    "Each pixel that is valid in four frames of five gives a mean amplitude A and a standard deviation σ of distance. "
     "They are fitted with σ = k·√(α·A + β) / A, where k = c₀/4πf for the modulation frequency f, α is shot noise, "
     "and β is dark and ambient noise. Pixels far above the curve, such as edges, are left out, and so is the noise "
     "of rounding to millimetres. The range assumes that amplitude grows with reflectivity and falls with the square "
@@ -49,10 +52,10 @@ class _NoiseCurve:
             )
         if scene.frames < 2:
             raise UsageError(" ".join(["Noise takes two frames or more, and there is one.", *scene.remarks]))
-        whole = (scene.counts == scene.frames) & (scene.amplitude > 0)
+        whole = (scene.counts >= max(_VALID_SHARE * scene.counts.max(), 2)) & (scene.amplitude > 0)
         if whole.sum() < _FEWEST_PIXELS:
             raise UsageError(
-                f"Only {whole.sum()} pixels were valid in all frames, and the curve takes {_FEWEST_PIXELS}. "
+                f"Only {whole.sum()} pixels were valid in most frames, and the curve takes {_FEWEST_PIXELS}. "
                 "Aim at a nearer scene, or change the integration time."
             )
         self.scene, self.amplitudes, self._variances = (
@@ -71,7 +74,7 @@ class _NoiseCurve:
         )
         self.low, self.high = map(float, np.quantile(self.amplitudes, [0.002, 0.998]))
         places = np.digitize(self.amplitudes, np.geomspace(self.low, self.high, _BINS + 1)[1:-1])
-        self._fit(places, tiles, scene.frames - 1)
+        self._fit(places, tiles, int(np.median(scene.counts[whole])) - 1)
         counts = np.bincount(places[self.kept], minlength=_BINS)
         full = counts >= min(20, counts.max())
         sums = (
@@ -177,12 +180,13 @@ class RangeWish:
 
 def fit_precision(scene: Scene, wish: RangeWish, modulation_hz: float | None = None) -> Precision:
     """`modulation_hz` stands in where the frames do not tell it."""
-    return _findings(_NoiseCurve(scene), wish, scene.view.modulation_hz or modulation_hz)
+    return _findings(_NoiseCurve(scene), wish, modulation_hz)
 
 
-def _findings(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Precision:
+def _findings(curve: _NoiseCurve, wish: RangeWish, given_hz: float | None) -> Precision:
     scene, origin = curve.scene, curve.scene.view.origin
-    notes = [*scene.notes(), *origin.filter_notes()]
+    hertz, overruled = scene.view.modulation(given_hz)
+    notes = [*scene.noise_notes(), overruled]
     doubt = ""
     if (left_out := 1 - curve.kept.mean()) > 0.05:
         notes.append(
@@ -217,7 +221,10 @@ def _findings(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Preci
             why = "the amplitudes span too little" if narrow else "the modulation frequency is not known"
             estimates.append(Estimate(key, label, None, remark=why))
     reach = _range(curve, wish, hertz)
-    reach = replace(reach, remark="; ".join(distinct([doubt, reach.remark])))
+    mixed = "the region is not one board" * (not scene.flat or _is_patchy(scene))
+    *estimates, reach = (
+        each.doubted(*scene.noise_doubts) for each in (*estimates, reach.doubted(doubt, mixed))
+    )
     if scene.movement:  # movement passes for noise
         *estimates, reach = (
             replace(each, value=None, uncertainty=None, remark="the scene moved")
@@ -233,9 +240,10 @@ def _findings(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Preci
                 f"The range assumes that the target in the region is white ({WHITE * 100:g} %). "
                 "Give its reflectivity if it is not."
             )
-        if not scene.flat:
+        if mixed:
             notes.append(
-                "The region is not flat, so the range rests on a mix of surfaces. Fill it with one board."
+                "The region is not flat or not evenly bright, so the range rests on a mix of surfaces. "
+                "Fill it with one board."
             )
     fine = np.geomspace(curve.low, curve.high, 80)
     drawn = [
@@ -262,7 +270,7 @@ def _findings(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Preci
             [curve.bin_amplitudes, curve.bin_noises, curve.noise_mm(curve.bin_amplitudes), curve.bin_counts]
         ),
         _curve=curve,
-        _modulation_hz=hertz,
+        _modulation_hz=given_hz,
     )
 
 
@@ -272,6 +280,14 @@ def _brightness(scene: Scene, wish: RangeWish) -> float | None:
     if np.isfinite(products).mean() < 0.5:
         return None
     return float(np.nanmedian(products)) * wish.reflectivity / (wish.target_reflectivity or WHITE)
+
+
+def _is_patchy(scene: Scene) -> bool:
+    products = scene.view.region.cut(scene.amplitude * scene.mean_mm**2)
+    if not np.isfinite(products).any():
+        return False
+    dark, bright = np.nanquantile(products, [0.25, 0.75])
+    return bool(bright > _EVEN_BOARD * dark)
 
 
 def _range(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Estimate:

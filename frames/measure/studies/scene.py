@@ -12,6 +12,18 @@ from ..._errors import UsageError
 from ..._frame import Array, Frame, frames_text
 from ..._geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, has_depth, lens_of
 from ..regions import Region
+from .conditions import (
+    ALIKE,
+    FINE,
+    FINEST_NOISE_MM,
+    LEAST_FILL,
+    NOISE_DOUBTS,
+    RELIT,
+    SAME_EXPOSURE,
+    amplitude_changed,
+    frames_alike,
+    robust_deviation,
+)
 from .findings import Origin, Pairs, checked_number, distinct, memory_factor
 
 LIGHT_MM_PER_S = 299_792_458_000
@@ -26,11 +38,6 @@ _MOVED_TARGET_MM = 3
 
 def unambiguous_range_mm(modulation_hz: float) -> float:
     return LIGHT_MM_PER_S / (2 * modulation_hz)
-
-
-def robust_deviation(values: Array) -> float:
-    """The standard deviation of normal values, which outliers do not change."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if values.size else 0.0
 
 
 def depth_mm(frame: Frame) -> Array:
@@ -75,7 +82,16 @@ class Viewpoint:
         self.has_lens = can_make_points(first)
         lens = geometry_origin(first) if self.has_lens else "not known"
         self.origin = replace(origin, lens=lens, exposure=exposure_text(first))
-        self.modulation_hz = float(first.meta.get("modulation_hz", 0)) or None
+
+    def modulation(self, given_hz: float | None) -> tuple[float | None, str]:
+        """The frequency that the frames tell, or else the given one, and a note if the two differ."""
+        told_hz = float(self.first.meta.get("modulation_hz", 0))
+        if told_hz and given_hz and not math.isclose(told_hz, given_hz, rel_tol=1e-3):
+            return (
+                told_hz,
+                f"The frames tell {told_hz / 1e6:g} MHz, which is used in place of {given_hz / 1e6:g} MHz.",
+            )
+        return told_hz or given_hz, ""
 
     def fits(self, frame: Frame) -> bool:
         return frame.shape == self.first.shape and frame.channels.keys() == self.first.channels.keys()
@@ -88,6 +104,14 @@ class Viewpoint:
         unit = "The file does not say its unit, so its values are taken as millimetres."
         lens = geometry_caveat(self.first) if self.has_lens else unknown
         return distinct([lens, unit * bool(self.first.meta.get("unit_assumed"))])
+
+    def angles_deg(self) -> tuple[float, float]:
+        """How far the aim lies from the optical axis, and the region's corners from the aim; 0 without a lens."""
+        rays = self.region.cut(lens_of(self.first).rays).reshape(-1, 3) if self.has_lens else np.zeros((0, 3))
+        if not (rays := rays[np.isfinite(rays[:, 2])].astype(float)).size:
+            return 0, 0
+        aim = np.array([0, 0, 1]) if self.on_axis else rays.mean(axis=0) / np.linalg.norm(rays.mean(axis=0))
+        return math.degrees(math.acos(min(aim[2], 1))), math.degrees(math.acos(min((rays @ aim).min(), 1)))
 
     def surface_terms(self) -> Array:
         """For each of the region's pixels, the terms of a quadratic surface whose constant lies at the aim."""
@@ -122,7 +146,10 @@ class Tracker:
         apart = np.abs(changes - np.median(changes))
         steady = apart <= max(_MOVED_PIXEL_MM, 12 * float(np.median(apart)))
         self.disturbed |= bool(steady.mean() < 1 - _MOVED_SHARE)
-        return self._mean_mm + float(changes[steady].mean())
+        shift = float(changes[steady].mean())
+        if steady.all():  # pixels that the first frame lacked join in
+            np.copyto(self._reference, depth - shift, where=np.isnan(self._reference))
+        return self._mean_mm + shift
 
 
 @dataclass(frozen=True)
@@ -156,10 +183,9 @@ class Scene:
         self._series: dict[str, list[float]] = {}
         self._likeness = np.zeros(3)
         self._last: Array | None = None
-        self.fingerprint = hashlib.sha256(b"%d" % first.timestamp_us + depth_mm(first).tobytes()).hexdigest()[
-            :16
-        ]
-        """It is the same for a copy of a recording."""
+        self._steps = np.zeros((self.view.region.height, self.view.region.width))
+        self.fingerprints: list[str] = []
+        """One for each frame. A copy of a recording has the same."""
         self.add(first)
 
     def __repr__(self) -> str:
@@ -169,13 +195,23 @@ class Scene:
         """Why the frame does not belong with the others, or ""."""
         if not self.view.fits(frame):
             return "the format changes there"
-        before, after = self.view.origin.exposure, exposure_text(frame)
-        return f"the exposure changes there from {before} to {after}" if before != after else ""
+        first = self.view.first.meta
+        for key in ("integration_time_us", "modulation_hz"):
+            if not math.isclose(
+                float(first.get(key, 0)), float(frame.meta.get(key, 0)), rel_tol=SAME_EXPOSURE
+            ):
+                return (
+                    f"the exposure changes there from {self.view.origin.exposure} to {exposure_text(frame)}"
+                )
+        return ""
 
     def add(self, frame: Frame) -> None:
         depth = depth_mm(frame)
         valid = np.isfinite(depth)
         self.frames += 1
+        self.fingerprints.append(
+            hashlib.sha256(b"%d" % frame.timestamp_us + depth.tobytes()).hexdigest()[:16]
+        )
         self.counts += valid
         samples = np.where(valid, depth, self._means)
         before = samples - self._means
@@ -196,7 +232,8 @@ class Scene:
             step = np.nan_to_num(inside - self._last)
             products = step * step, step[:, 1:] * step[:, :-1], step[1:] * step[:-1]
             self._likeness += [product.mean() for product in products]
-        self._last = inside
+            self._steps += products[0]
+        self._last = inside if self._last is None else np.where(seen, inside, self._last)
 
     def _surface(self, depth: Array) -> tuple[float, float]:
         """The distance at the aim, and the RMS around a smooth surface.
@@ -273,12 +310,44 @@ class Scene:
             return True
         return rough.value <= max(3 * noise.value if noise and not self.movement else 0, distance.value / 70)
 
+    @property
+    def noise_doubts(self) -> tuple[str, ...]:
+        """Those of NOISE_DOUBTS that hold. A movement would cause some of them too, and is named instead."""
+        if self.movement:
+            return ()
+        cut, first = self.view.region.cut, self.view.first
+        rough, noise = map(self.figure, ("roughness_mm", "temporal_noise_mm"))
+        alike = frames_alike(cut(self.counts), cut(self._squares), self._steps, rough.value if rough else 0)
+        whole_mm = first["distance" if "distance" in first else "z"].dtype.kind in "iu"
+        fine = whole_mm and noise is not None and noise.value < FINEST_NOISE_MM and not alike
+        return distinct(
+            [ALIKE * alike, RELIT * amplitude_changed(self._series.get("amplitude", [])), FINE * fine]
+        )
+
     def notes(self) -> tuple[str, ...]:
         moved = (
             self.movement and f"{self.movement} during the measurement. Keep the scene still, and repeat it."
         )
         few = f"Only {frames_text(self.frames)}: take {ENOUGH_FRAMES} or more for figures to rely on."
-        return distinct([moved, *self.remarks, few * (self.frames < ENOUGH_FRAMES), *self.view.notes()])
+        fill = float(np.mean(self._series["fill_rate"]))
+        sparse = f"Only {fill * 100:.0f} % of the region is valid. It may be too dark or too bright."
+        return distinct(
+            [
+                moved,
+                *self.remarks,
+                few * (self.frames < ENOUGH_FRAMES),
+                sparse * (fill < LEAST_FILL),
+                *self.view.notes(),
+            ]
+        )
+
+    def noise_notes(self) -> tuple[str, ...]:
+        """`notes`, and what else to say beside a figure of noise."""
+        return (
+            *self.notes(),
+            *map(NOISE_DOUBTS.__getitem__, self.noise_doubts),
+            *self.view.origin.filter_notes(),
+        )
 
     def conditions(self, prefix: str = "") -> Pairs:
         measured = f"{frames_text(self.frames)}, region {self.view.region}"

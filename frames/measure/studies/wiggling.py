@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..._errors import UsageError
 from ..._frame import Array, frames_text
-from .findings import Estimate, FigureOf, Findings, Graph, Origin, distinct, now, series, student_t
-from .scene import Scene, unambiguous_range_mm
+from .findings import Estimate, FigureOf, Findings, Graph, distinct, now, series, student_t
+from .scene import unambiguous_range_mm
+from .stations import ASIDE, WIDE, Station, conflict
 
 FEWEST_DISTANCES = 3
 FEWEST_FOR_WAVE = 6
 # The share of the wave that must be left once a line has taken what it can. One whole period leaves 0.39.
 _SEPARATION = 0.25
-# Nearer than any camera measures, so a smaller number was most likely meant as metres.
-_NEAREST_MM, _FURTHEST_MM = 20, 1e6
-_MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000}
-_CALIBRATION = ("Dist", "Linearization", "ImgProcConfig")
+_MOST_SCALE_ERROR = 0.1
+_MOST_SCATTER_MM = 10
 
 METHOD = (
     "At each known distance D, a smooth surface is fitted to the region's radial distances, and read where the "
@@ -30,64 +29,6 @@ METHOD = (
     "is a, the scale error b, and the wiggling √(s² + c²). The uncertainties come from the scatter of the "
     "residuals. An error that all known distances share, such as a tape's zero, goes into the offset unseen."
 )
-
-
-def parse_distance(typed: str | float) -> float:
-    """Millimetres from a number, or from text such as 1500, 1.5m, 150 cm or 1,5 m."""
-    text = " ".join(str(typed).lower().split())
-    match = re.fullmatch(r"(\d{1,3}(?: \d{3})+|\d+[.,]?\d*|[.,]\d+) ?(mm|cm|m|)", text)
-    if match and match[2] != "m" and isinstance(typed, str) and re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
-        raise UsageError(
-            f"The comma in {typed!r} could mark thousands or decimals. Write it like 1500 or 1.5m."
-        )
-    length = float(match[1].replace(" ", "").replace(",", ".")) * _MM_PER_UNIT[match[2]] if match else 0
-    if not _NEAREST_MM <= length <= _FURTHEST_MM:
-        raise UsageError(
-            f"{typed!r} is no distance from {_NEAREST_MM} mm to 1000 m. Write it like 1500, 150 cm or 1.5m."
-        )
-    return round(length, 6)
-
-
-@dataclass(frozen=True)
-class Station:
-    """What the camera measured with the target at one known distance."""
-
-    known_mm: float
-    measured_mm: float
-    standard_error_mm: float
-    frames: int
-    origin: Origin
-    modulation_hz: float | None = None
-    region: str = ""
-    fingerprint: str = ""
-    fault: str = ""
-    """Why it is left out of the fit."""
-    notes: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if not _NEAREST_MM <= self.known_mm <= _FURTHEST_MM or not 0 < (self.modulation_hz or 1) < 1e12:
-            raise ValueError("a distance or a frequency is out of range")
-
-
-def station_of(scene: Scene, known_mm: float, modulation_hz: float | None = None) -> Station:
-    """`modulation_hz` stands in where the frames do not tell it."""
-    view, distance = scene.view, scene.figure("distance_mm")
-    if distance is None:
-        raise UsageError(
-            f"At {known_mm:g} mm, the middle of the region has too few valid pixels. "
-            "Aim at the target, and change the integration time if it is too dark or too bright."
-        )
-    hertz, fault = view.modulation_hz or modulation_hz, scene.movement
-    if not fault and not scene.flat:
-        fault = "The region is not flat"
-    elif (
-        hertz and known_mm >= (reach := unambiguous_range_mm(hertz)) and distance.value < known_mm - reach / 2
-    ):
-        fault = f"Distances wrap around beyond {reach:.0f} mm"
-    notes = scene.notes()[bool(scene.movement) :]
-    region = str(view.region)
-    measured = distance.value, distance.error or 0.0, scene.frames
-    return Station(known_mm, *measured, view.origin, hertz, region, scene.fingerprint, fault, notes)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -108,33 +49,27 @@ class Linearity(Findings):
     def with_station(self, new: Station) -> Linearity:
         """It takes the place of a faulty one at the same distance. Raises UsageError if it cannot join the others."""
         for old in self.stations:
-            if why := _conflict(old, new):
+            if why := conflict(old, new):
                 raise UsageError(f"The measurement at {new.known_mm:g} mm was not added: {why}")
         faulty = [station for station, row in zip(self.stations, self.rows, strict=True) if row[-1]]
         kept = [old for old in self.stations if not (old in faulty and old.known_mm == new.known_mm)]
         return fit_linearity([*kept, new], self.began)
 
+    def making_way_for(self, new: Station) -> Linearity:
+        """Without a station of the same frames that `new` repeats, or whose mistyped distance it corrects."""
+        for index, (old, row) in enumerate(zip(self.stations, self.rows, strict=True)):
+            if old.fingerprint == new.fingerprint and (row[-1] or old.known_mm == new.known_mm):
+                return self.without(index)
+        return self
+
+    @property
+    def plausible(self) -> bool:
+        """False if the scale error is so large that the known distances cannot be the target's."""
+        return abs(self.scale_error or 0) <= _MOST_SCALE_ERROR
+
     def without(self, index: int) -> Linearity:
         """The same study without one of its `stations`."""
         return fit_linearity([s for s in self.stations if s is not self.stations[index]], self.began)
-
-
-def _conflict(old: Station, new: Station) -> str:
-    anew = f"than at {old.known_mm:g} mm. Begin another linearity study for it."
-    if old.fingerprint == new.fingerprint:
-        return (
-            f"{new.origin.address or 'it'} holds the same frames as the one at {old.known_mm:g} mm. "
-            "Each distance needs a recording of its own."
-        )
-    if old.origin.serial and new.origin.serial and old.origin.serial != new.origin.serial:
-        return f"it is from another camera (serial {new.origin.serial}) {anew}"
-    if old.modulation_hz != new.modulation_hz:
-        return f"it has another modulation frequency {anew}"
-    before = dict(old.origin.settings)
-    for name, value in new.origin.settings:
-        if name.startswith(_CALIBRATION) and before.get(name, value) != value:
-            return f"it has another {name} ({value}) {anew}"
-    return ""
 
 
 class _Fit:
@@ -243,16 +178,34 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
     used = [station for station in judged if not station.fault]
     known, fit = np.array([station.known_mm for station in used]), _fitted(used, period_mm)
     notes = [f"{s.known_mm:g} mm is left out. {s.fault}. Measure it again." for s in judged if s.fault]
-    estimates, verdict = _estimates(fit, known, period_mm)
+    doubts = [why.lower() for why in (ASIDE, WIDE) if any(n.startswith(why) for s in used for n in s.notes)]
     if fit and not fit.period_mm:
         notes.append(
             f"These distances cannot tell the wave from the line: {_why_no_wave(known, period_mm)}. "
             "The offset and the scale error may hold a part of it, beyond their uncertainties."
         )
-    if fit and abs(fit.weights[1]) > 100:
+    if fit and abs(fit.weights[1]) / 1000 > _MOST_SCALE_ERROR:
+        doubts.append("the distances may be wrong")
         notes.append(
             "The scale error is over 10 %. Check that each distance belongs to its measurement, and its unit."
         )
+    elif (
+        fit
+        and fit.period_mm
+        and fit.scatter > max(_MOST_SCATTER_MM, *(5 * s.standard_error_mm for s in used))
+    ):
+        doubts.append("the curve fits badly")
+        notes.append(
+            f"The errors lie {fit.scatter:.0f} mm off the curve, far more than their noise. Check for distances that "
+            "are mistyped or swapped, and check the modulation frequency."
+        )
+    notes += [
+        f"At {a.known_mm:g} and {b.known_mm:g} mm the camera measured the same distance, as if the target had stayed "
+        "in place, or both were parts of one recording."
+        for a, b in pairwise(used)
+        if b.known_mm - a.known_mm > max(20 * abs(b.measured_mm - a.measured_mm), 100)
+    ][:1]
+    estimates, verdict = _estimates(fit, known, doubts)
     if len(exposures := distinct(station.origin.exposure for station in used)) > 1:
         notes.append(
             f"The exposure differs between the distances ({', '.join(exposures)}), which may shift them."
@@ -312,7 +265,7 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
     )
 
 
-def _estimates(fit: _Fit | None, known: Array, period_mm: float | None) -> tuple[tuple[Estimate, ...], str]:
+def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple[Estimate, ...], str]:
     names = (
         ("offset_mm", "Offset", "mm"),
         ("scale_error", "Scale error", "%"),
@@ -342,7 +295,10 @@ def _estimates(fit: _Fit | None, known: Array, period_mm: float | None) -> tuple
     else:
         wave = replace(wave, remark="cannot be told from the line")
         verdict += ", but these distances cannot tell the wave from the line."
-    return (offset, scale, wave, Estimate("residual_mm", "Residual RMS", fit.scatter, None, "mm")), verdict
+    if doubts:
+        verdict += f" These figures are doubtful: {', and '.join(doubts)}."
+    figures = (each.doubted(*doubts) for each in (offset, scale, wave))
+    return (*figures, Estimate("residual_mm", "Residual RMS", fit.scatter, None, "mm")), verdict
 
 
 def _graphs(used: Sequence[Station], fit: _Fit | None) -> tuple[Graph, ...]:

@@ -65,7 +65,7 @@ def test_table_says_why_a_figure_is_missing(cli):
         ([WALL, "--region", "150,0,20,20"], "beyond the 160×120 image"),
         ([WALL, "--region", "0.4"], "1% to 100%"),
         ([WALL, "--start", "3"], "only a file can start later"),
-        ([WALL, "--distance", "1.5"], "like 1500 or 1.5m"),
+        ([WALL, "--distance", "1.5"], "like 1500, 150 cm or 1.5m"),
         ([WALL, "--min-range", "1,500"], "could mean"),
         ([WALL, "--noise-map", "noise.jpg"], "End the name in .tiff"),
         ([WALL, "--min-range", "9", "--max-range", "1"], "Swap them"),
