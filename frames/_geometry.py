@@ -63,7 +63,7 @@ def needs_lens(frame: Frame) -> bool:
 def geometry_caveat(frame: Frame) -> str:
     """What to say beside the frame's 3D figures, or "" if they rest on the camera's points or on a true lens."""
     if not needs_lens(frame):
-        return ""
+        return str(frame.meta.get("points_caveat", ""))  # in an exported cloud that a guessed lens made
     return NO_LENS if lacks_lens(frame) else lens_of(frame).caveat
 
 

@@ -14,10 +14,18 @@ from typing import Literal
 
 from ..devices import Device
 from ..frames import FilterChain, Filters, Frame, Pose, Progress, StudioError, UsageError, frames_text
-from ..frames.formats.export import DEPTH_KINDS, ExportJob, format_of, main_channel, targets, write_frames
+from ..frames.formats.export import (
+    DEPTH_KINDS,
+    WORLD_AXES,
+    ExportJob,
+    format_of,
+    main_channel,
+    targets,
+    write_frames,
+)
 from ..frames.measure import ProfileStack, Travel, emptiness
 from ._pose import pose_of
-from .recording import check_count, refuse_source
+from .recording import check_count, source_guard, start_index
 
 _LIVE_STACK, _LONGEST_STACK = 300, 50_000
 
@@ -64,11 +72,13 @@ def export(
     stack: bool = False,
     speed_mm_s: float | None = None,
     mm_per_count: float | None = None,
+    start_s: float | None = None,
 ) -> ExportResult:
     """Write frames in the format that the suffix of `path` names. A failure leaves the folder as it was.
 
     Without `frames`, it takes all frames that are given, all of a recording for .npz and .bltstream, and else
-    one. `start` is an index into a recording. `device` is where given frames came from, which a .bltstream names.
+    one. `start` is an index into a recording, and `start_s` a time in it. `device` is where given frames came
+    from, which a .bltstream names.
 
     A cloud takes `colour_by`, a channel's name, and a .ply also `mesh`. `posed` writes it in the room's axes, with
     the device's pose or a given one. `stack` joins a scanner's profiles into one cloud, which are spaced by
@@ -94,12 +104,15 @@ def export(
         # An average is filled with the frames before the first exported one, as far as there are some.
         run_in = int(filters.average_frames or 1) - 1
         if isinstance(source, Device) and (playback := source.playback) is not None:
+            start = start if start_s is None else start_index(source, start, start_s)
             span = _span(
                 source, start or 0, count or (None if frames or kind.archive or stack else 1), warnings
             )
+            if span.start < run_in:
+                warnings.append(_short_average(span.start + 1, run_in + 1, len(playback)))
             count, run_in = len(span), min(run_in, span.start)
             given: Iterable[Frame] = (playback[index] for index in range(span.start - run_in, span.stop))
-        elif start is not None or (live and frames == "all"):
+        elif start is not None or start_s is not None or (live and frames == "all"):
             raise UsageError("A start, and all frames, are for recordings. Give only a number of frames.")
         elif isinstance(source, Device):
             count, given = count or (_LIVE_STACK if stack else 1), _on_demand(source, watched)
@@ -111,7 +124,7 @@ def export(
         job = ExportJob(path, count, overwrite, channel, progress=watched, warn=warnings.append)
         job = replace(job, colour_by=colour_by, mesh=mesh, pose=pose)
         if device is not None:
-            refuse_source(device, path)
+            job = replace(job, guard=source_guard(device))
             job = replace(job, serial=device.info.serial, device_type=_type_of(device, path))
         lost_before = device.stats.lost if device else 0
         chain = FilterChain(filters, lambda text: warnings.append(f"Warning: {text}"))
@@ -130,7 +143,8 @@ def export(
         )
     holds = ""
     if kind.is_cloud:
-        holds = f"world axes: {pose.describe()}" if pose else "optical axes: x right, y down, z forward"
+        holds = "world axes" if seen.in_world_axes else "optical axes: x right, y down, z forward"
+        holds = f"world axes: {pose.describe()}" if pose else holds
     elif kind.one_channel:
         names = [channel] if channel else seen.main_channels
         holds = "; ".join(f"{name}: {DEPTH_KINDS[name]}" for name in names if name in DEPTH_KINDS)
@@ -199,17 +213,24 @@ def _span(recording: Device, start: int, count: int | None, warnings: list[str])
     return range(start, length)[:count]
 
 
+def _short_average(found: int, wanted: int, length: int) -> str:
+    cure = f"Start at frame {wanted} or later." if wanted <= length else f"The file has only {length}."
+    return f"The first average is of {frames_text(found)}, not {wanted}, since it takes earlier ones. {cure}"
+
+
 class _Seen:
     """What the frames that passed were like, for the report."""
 
     def __init__(self) -> None:
         self.count = 0
+        self.in_world_axes = False
         self.empty = Counter[str]()
         self.main_channels: dict[str, None] = {}
 
     def noting(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame in frames:
             self.count += 1
+            self.in_world_axes = bool(frame.meta.get(WORLD_AXES))
             self.main_channels[main_channel(frame)] = None
             if why := emptiness(frame):
                 self.empty[why] += 1

@@ -17,14 +17,16 @@ from ..frames import (
     Pose,
     Progress,
     UsageError,
+    can_make_points,
     geometry_caveat,
     has_depth,
     has_point,
     points_mm,
     refuse_existing,
 )
-from ..frames.formats.export import write_cloud
+from ..frames.formats.export import WORLD_AXES, write_cloud
 from ._pose import pose_of
+from .recording import source_guard
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,27 @@ def merge_clouds(
         raise UsageError("Give a list of open devices, or of pairs of a frame and its pose.")
     if path.suffix.lower() not in (".ply", ".pcd"):
         raise UsageError(f"A cloud cannot be saved as {path.name}. End the name with .ply or .pcd.")
+    source_guard(*(source for source in sources if isinstance(source, Device)))(path)
     if not overwrite:
         refuse_existing(path)
     poses = [_pose(source) for source in sources]
-    clouds, amplitudes, warnings = [], [], []
+    clouds, amplitudes, warnings, approximate = [], [], [], False
     for number, (source, pose) in enumerate(zip(sources, poses, strict=True), 1):
         name = source.address if isinstance(source, Device) else f"Camera {number}"
         progress.report((number - 1) / len(sources), f"Reading {name}")
         frame = _frame(source, filters or Filters(), progress)
         if not has_depth(frame):
             raise UsageError(f"{name} gives no depth images. Choose a depth format, or leave it out.")
+        if frame.meta.get(WORLD_AXES):
+            raise UsageError(
+                f"{name} is in the room's axes already. Merge the cameras that it was made from."
+            )
+        if not can_make_points(frame):
+            raise UsageError(
+                f"{name} has no lens, so it gives no 3D points. Record it with --lens-file first."
+            )
         valid = has_point(frame)
+        approximate |= bool(geometry_caveat(frame))
         clouds.append(pose.apply(points_mm(frame)[valid]))
         amplitudes += [frame["amplitude"][valid]] if "amplitude" in frame else []
         if problem := geometry_caveat(frame) if valid.any() else "The frame holds no valid point.":
@@ -73,7 +85,15 @@ def merge_clouds(
     points = np.concatenate(clouds)
     intensity = np.concatenate(amplitudes) if len(amplitudes) == len(clouds) else None
     comment = "; ".join(f"{len(c)} points from {p.describe()}" for c, p in zip(clouds, poses, strict=True))
-    write_cloud(path, points, intensity=intensity, posed=True, comment=comment, overwrite=overwrite)
+    write_cloud(
+        path,
+        points,
+        intensity=intensity,
+        posed=True,
+        comment=comment,
+        approximate=approximate,
+        overwrite=overwrite,
+    )
     return MergeResult(path, len(clouds), len(points), tuple(warnings))
 
 

@@ -17,6 +17,7 @@ from ...frames.formats.depth import (
     storage_files,
 )
 from ..kit import Address, DeviceInfo, FileDriver, Level
+from .players import inherited_doubts
 
 TOPICS = "Depth topics"
 """The label in `DeviceInfo.details` under which a bag lists them, with commas between."""
@@ -39,10 +40,8 @@ class DepthPlayer(FileDriver):
     def frame_at(self, index: int) -> Frame:
         with self._lock:
             frame = self._reader.frame_at(index)
-        if frame.meta.get("unit_assumed"):  # also in an export that was made from such a file
-            self._reader.notes.setdefault(
-                "unit", "These lengths came without a unit, and were taken as millimetres."
-            )
+        for subject, text in inherited_doubts(frame).items():
+            self._reader.notes.setdefault(subject, text)
         self._tell()
         return frame
 

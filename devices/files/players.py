@@ -36,6 +36,16 @@ def from_metadata(facts: Mapping[str, str]) -> DeviceInfo:
     )
 
 
+def inherited_doubts(frame: Frame) -> dict[str, str]:
+    """By subject, what was doubtful in the file that this one was made from, and still is."""
+    doubts = {
+        "unit_assumed": ("unit", "These lengths came without a unit, and were taken as millimetres."),
+        "world_axes": ("axes", "These points are in the room's axes, so distances are from its origin."),
+        "points_caveat": ("points", str(frame.meta.get("points_caveat"))),
+    }
+    return dict(told for key, told in doubts.items() if frame.meta.get(key))
+
+
 _HARDWARE_CONFIGURATION, _TYPICAL_LENS_ID, _DEVICE_TYPE = 0x000B, 0x5A, 0x0006
 _MOST_SEQUENCES = 4
 # What a frame's header tells: the register of the first sequence, that of a later one, and their unit.
@@ -83,6 +93,8 @@ class McapPlayer(_Player):
         frame = self._reader.frame_at(index)
         if left_out := ", ".join(sorted(self._reader.left_out)):
             self.notices.post("channels", f"Another program has removed from this recording: {left_out}.")
+        for subject, text in inherited_doubts(frame).items():
+            self.notices.post(subject, text, Level.WARNING)
         if self._reader.version == 1 and has_depth(frame):
             return replace(frame, lens=self._unrecorded_lens(frame, index))
         return frame

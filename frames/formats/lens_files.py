@@ -9,6 +9,7 @@ import re
 import struct
 import zlib
 from binascii import crc_hqx
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,8 @@ _GUESS_MARK = "tofstudio_approximate"
 _MODEL_MAGIC = b"BGTL"
 _MODEL_BYTES = {1: 356, 2: 236}
 _MOST_PIXELS = 4096 * 2160
+# p1 and p2 of real lenses are far smaller.
+_MOST_TANGENTIAL = 0.02
 _YAML_BYTES = 1 << 20
 _YAML_SUFFIXES = (".yaml", ".yml")
 _KINDS = "Give the vendor's lens table or lens model, or a ROS or OpenCV calibration in YAML."
@@ -82,7 +85,9 @@ def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None, *, scal
             return _model_lens(*_vendor_model(data), shape, scale, "file", name)
         fields = _yaml_fields(path)
         guess = fields.get(_plain(_GUESS_MARK)) == "true"
-        return _model_lens(*_yaml_model(fields), shape, scale, "file", name, guess)
+        model, size = _yaml_model(fields)
+        name += ", taken for no fisheye" * _may_be_fisheye(fields, model.distortion)
+        return _model_lens(model, size, shape, scale, "file", name, guess)
     except _Fault as fault:
         raise type(fault)(f"{path} {fault}") from None
 
@@ -206,6 +211,11 @@ def _yaml_model(fields: dict[str, Any]) -> tuple[LensModel, _Shape | None]:
         raise _Fault(
             f"has the distortion_model {kind[:40]!r}. Use plumb_bob, rational_polynomial or equidistant."
         )
+    if _may_be_fisheye(fields, distortion) and max(map(abs, distortion[2:])) > _MOST_TANGENTIAL:
+        raise _Fault(
+            "has four distortion coefficients that look like a fisheye's, and names no model. "
+            "Add the line 'distortion_model: equidistant' for a fisheye, or else 'distortion_model: plumb_bob'."
+        )
     most = 4 if fisheye else 8
     if any(distortion[most:]) or 0 < len(distortion) < 4:
         raise _Fault(
@@ -221,6 +231,12 @@ def _yaml_model(fields: dict[str, Any]) -> tuple[LensModel, _Shape | None]:
     return model, (int(size[1]), int(size[0])) if size else None
 
 
+def _may_be_fisheye(fields: dict[str, Any], distortion: Sequence[float]) -> bool:
+    """OpenCV saves a fisheye's four coefficients just as those of a plain lens."""
+    named = fields.get("distortionmodel") or "fisheyemodel" in fields
+    return not named and len(distortion) == 4 and any(distortion)
+
+
 def _yaml_fields(path: Path) -> dict[str, Any]:
     """The top-level values as text, lists and mappings, by their `_plain` names."""
     import yaml
@@ -231,8 +247,12 @@ def _yaml_fields(path: Path) -> dict[str, Any]:
         raise FileError(f"{error} {_KINDS}") from None
     if "\0" in text:
         raise _Fault(f"is not a lens file. {_KINDS}")
-    # OpenCV's first line is not YAML, and neither are the tabs and hard spaces of pasted text.
-    text = re.sub(r"(?m)^%YAML.*", "", text).replace("\t", "  ").replace("\N{NO-BREAK SPACE}", " ")
+    if "<opencv_storage" in text or "$base64$" in text or re.search(r"data: *!!binary", text):
+        raise _Fault(
+            "is in OpenCV's XML or Base64 form. Save the calibration under a .yml name, as plain numbers."
+        )
+    # OpenCV's first line and JSON comments are not YAML, and neither are the tabs and hard spaces of pasted text.
+    text = re.sub(r"(?m)^(%YAML| *//).*", "", text).replace("\t", "  ").replace("\N{NO-BREAK SPACE}", " ")
     try:
         # The base loader builds no objects, so that it passes over tags such as !!opencv-matrix.
         fields = next(yaml.load_all(text, yaml.BaseLoader), None)

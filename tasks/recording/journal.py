@@ -164,7 +164,7 @@ def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
     """Find out now what would fail at the first frame, without touching the file."""
     if path.suffix.lower() != ".mcap":
         raise UsageError(f"{path} must end with .mcap. For other formats, use `tofstudio export`.")
-    refuse_source(device, path)
+    source_guard(device)(path)
     try:
         if path.is_dir():
             raise FileError(f"{path} is a folder. Choose another name.")
@@ -176,11 +176,31 @@ def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
         raise file_error("write", path, error) from error
 
 
-def refuse_source(device: Device, path: Path) -> None:
-    """Not even --force may replace the file that the frames come from."""
-    with suppress(OSError):
-        if not device.live and os.path.samefile(split_file_address(device.address)[0], path):
+def source_guard(*devices: Device) -> Callable[[Path], None]:
+    """A check that refuses the files that the frames come from. Not even --force may replace those."""
+
+    def identity(path: Path) -> object:
+        try:
+            stat = path.stat()
+        except (OSError, ValueError):
+            return None
+        return (stat.st_dev, stat.st_ino or path.resolve())  # some network drives number no files
+
+    def check(path: Path) -> None:
+        if identity(path) in sources:
             raise UsageError(f"{path} is the file that the frames come from. Choose another name.")
+
+    opened = (Path(split_file_address(device.address)[0]) for device in devices if not device.live)
+    sources = {identity(file) for path in opened for file in _files_in(path)} - {None}
+    return check
+
+
+def _files_in(path: Path) -> list[Path]:
+    if not os.path.isdir(path):
+        return [path]
+    from ...frames.formats.depth import files_of
+
+    return files_of(path)
 
 
 def free_bytes(path: Path) -> int | None:

@@ -16,8 +16,14 @@ _SLACK_S = 1e-6
 
 def seek_start(device: Device, start: int | None = None, start_s: float | None = None) -> None:
     """Make a file go on from the frame of that index, or from the first one that many seconds after its beginning."""
+    if (index := start_index(device, start, start_s)) is not None and device.playback is not None:
+        device.playback.seek(index)
+
+
+def start_index(device: Device, start: int | None, start_s: float | None) -> int | None:
+    """The index of a file's frame that one of the two names, or None if neither is given."""
     if start is None and start_s is None:
-        return
+        return None
     if (playback := device.playback) is None:
         raise UsageError(f"{device.address} is live, and only a file can start later. Leave the start out.")
     if start is not None and start_s is not None:
@@ -33,7 +39,7 @@ def seek_start(device: Device, start: int | None = None, start_s: float | None =
         raise UsageError(
             f"The start lies after the end of {device.address}, which has {length}. Start sooner."
         )
-    playback.seek(start)
+    return start
 
 
 def find_marks(device: Device, progress: Progress | None = None) -> list[Mark]:

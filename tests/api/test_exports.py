@@ -64,9 +64,22 @@ def test_an_export_opens_again_with_the_same_points_and_facts(tmp_path, frame, n
     (again,) = read(tmp_path / name)
     assert np.abs(points(again) - points(frame)).max() <= within_mm
     assert (again.counter, again.timestamp_us, again.host_time_ns) == (7, 1234, FACTS["host_time_ns"])
-    assert again.meta == META
-    if "x" not in again:
-        assert frames.lens_of(again).approximate == frames.lens_of(frame).approximate * ("x" not in frame)
+    assert {key: again.meta[key] for key in again.meta if key != "points_caveat"} == META
+    assert bool(frames.geometry_caveat(again)) == bool(frames.geometry_caveat(frame))
+
+
+@pytest.mark.parametrize("suffix", ["npz", "csv", "ply", "pcd", "tiff"])
+def test_points_of_a_guessed_lens_stay_approximate_through_further_exports(tmp_path, suffix):
+    tasks.export(wall(frames.Lens.pinhole(SHAPE, 80)), tmp_path / "first.pcd")
+    tasks.export(read(tmp_path / "first.pcd"), tmp_path / f"a.{suffix}")
+    assert "approximate" in frames.geometry_caveat(read(tmp_path / f"a.{suffix}")[0])
+
+
+def test_a_table_keeps_the_model_that_its_temperatures_rest_on(tmp_path):
+    meta = {"emissivity": 0.8, "temperature_model": 'a "grey" body, at 20 °C'}
+    frame = replace(wall(), channels={"temperature": np.full(SHAPE, 21.5, np.float32)}, meta=meta, lens=None)
+    tasks.export([frame, frame], tmp_path / "a.csv")
+    assert [dict(each.meta) for each in read(tmp_path / "a.csv")] == [meta] * 2
 
 
 def test_a_table_opens_as_a_spreadsheet_saves_it(tmp_path):
@@ -153,6 +166,33 @@ def test_the_pose_is_applied_only_when_asked_and_the_file_says_so(tmp_path):
     assert np.abs(cloud["vertex"]["z"]).max() < 0.001 and 'axes "world"' in cloud.comments
     with devices.open(tmp_path / "a.ply") as device, pytest.raises(devices.UsageError, match="has no pose"):
         tasks.export(device, tmp_path / "c.ply", posed=True)
+
+
+def test_a_posed_cloud_opens_in_the_cameras_axes_and_a_merged_one_is_never_posed_again(tmp_path):
+    pose = frames.Pose(1500, 30, 5)
+    tasks.export(wall(), tmp_path / "a.pcd", posed=pose)
+    assert points(read(tmp_path / "a.pcd")[0]) == pytest.approx(points(wall()), abs=0.01)
+    tasks.merge_clouds([(wall(frames.Lens.pinhole(SHAPE, 80)), pose)], tmp_path / "merged.ply")
+    (merged,) = read(tmp_path / "merged.ply")
+    assert "approximate" in frames.geometry_caveat(merged)
+    assert "world axes" in tasks.export(merged, tmp_path / "b.ply").describe()
+    with pytest.raises(devices.UsageError, match="room's axes already"):
+        tasks.export(merged, tmp_path / "c.ply", posed=pose)
+
+
+def test_an_export_starts_at_a_time_names_a_short_average_and_never_replaces_its_source(tmp_path):
+    given = [replace(wall(), counter=n, host_time_ns=10**18 + n * 10**8) for n in range(4)]
+    (folder := tmp_path / "series").mkdir()
+    files = tasks.export(given, folder / "a.png").files
+    with devices.open(folder) as device:
+        tasks.export(device, tmp_path / "b.npz", start_s=0.2)
+        assert [frame.counter for frame in read(tmp_path / "b.npz")] == [2, 3]
+        result = tasks.export(device, tmp_path / "c.png", filters=frames.Filters(average_frames=3))
+        assert "first average is of 1 frame, not 3" in result.warnings[0]
+        for target, count in ((files[2], 1), (folder / "a.png", 4)):
+            with pytest.raises(devices.UsageError, match="the file that the frames come from"):
+                tasks.export(device, target, frames=count, overwrite=True)
+    assert [frame.counter for frame in read(folder)] == [0, 1, 2, 3]
 
 
 def test_confidence_phases_and_colour_export(tmp_path):

@@ -205,6 +205,55 @@ def test_camera_info_is_applied_to_the_image_as_it_was_sent(tmp_path):
     assert frames.points_mm(read(rectified)[0]) == pytest.approx(by_opencv(d=None), abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("lens", "notice"),
+    [(info(k=np.zeros((3, 3))), "uncalibrated camera"), (info(size=(24, 32)), "scale_lens=yes")],
+)
+def test_a_camera_info_that_cannot_be_used_says_why_and_costs_only_the_points(tmp_path, caplog, lens, notice):
+    (frame,) = read(bag(tmp_path / "run", (TOPIC, image(DEPTH)), (INFO, lens)))
+    assert (frame["z"] == DEPTH).all() and not frames.can_make_points(frame)
+    assert notice in caplog.text
+
+
+def test_a_camera_info_of_another_frame_id_is_doubted(tmp_path, caplog):
+    depth, lens = image(DEPTH), info()
+    depth.header.frame_id, lens.header.frame_id = "depth_optical", "color_optical"
+    read(bag(tmp_path / "run", (TOPIC, depth), (INFO, lens)))
+    assert "which is for color_optical, but the images are from depth_optical" in caplog.text
+
+
+@pytest.mark.parametrize("model", ["equidistant", "Kannala Brandt4"])
+def test_a_fisheye_without_coefficients_is_no_pinhole(tmp_path, model):
+    lens = info()
+    lens.distortion_model, lens.d = model, np.zeros(4)
+    (frame,) = read(bag(tmp_path / "run", (TOPIC, image(DEPTH)), (INFO, lens)))
+    slopes = cv2.fisheye.undistortPoints(np.array([[[1.0, 1.0]]]), K, np.zeros(4)).ravel()
+    assert frames.points_mm(frame)[1, 1, :2] == pytest.approx(slopes * DEPTH[1, 1], abs=0.05)
+
+
+def test_a_png_that_cv_bridge_packed_opens(tmp_path):
+    (frame,) = read(bag(tmp_path / "run", (TOPIC + "/compressed", packed("png", png(DEPTH)))))
+    assert (frame["z"] == DEPTH).all()
+
+
+def test_a_message_whose_number_spells_the_mark_of_bz2_is_not_unpacked(tmp_path):
+    (frame,) = read(plain_mcap(tmp_path / "a.mcap", [b"BZh\0" + ros1_bytes(DEPTH)[4:]]))
+    assert (frame["z"] == DEPTH).all()
+
+
+def test_bags_that_only_share_a_folder_are_not_joined_silently(tmp_path, caplog):
+    for name in "ab":
+        bag(tmp_path / f"{name}.bag", (TOPIC, image(DEPTH, store=ROS1)))
+    assert len(read(tmp_path)) == 2 and "are played as one bag" in caplog.text
+
+
+def test_saturated_pixels_are_invalid_and_an_unlikely_unit_is_doubted(tmp_path, caplog):
+    (frame,) = read(bag(tmp_path / "a", (TOPIC, image(np.where(DEPTH, DEPTH, 65535).astype(np.uint16)))))
+    assert (frame["valid"] == (DEPTH > 0)).all() and not caplog.text
+    read(bag(tmp_path / "b", (TOPIC, image(np.float32(DEPTH), "32FC1"))))
+    assert "all depth lies beyond 100 m" in caplog.text
+
+
 def test_the_unit_that_realsense_appends_to_an_image_is_used(tmp_path):
     (frame,) = read(plain_mcap(tmp_path / "a.mcap", [ros1_bytes(DEPTH) + struct.pack("<f", 0.00025)]))
     assert (frame["z"] == DEPTH / 4).all()
@@ -251,6 +300,40 @@ def test_the_address_can_allow_a_lens_file_of_another_size(tmp_path):
 def test_the_pages_of_a_tiff_are_frames(tmp_path):
     tifffile.imwrite(tmp_path / "a.tiff", np.array([DEPTH, DEPTH + 1]), byteorder=">")
     assert (read(tmp_path / "a.tiff")[1]["z"] == DEPTH + 1).all()
+
+
+@pytest.mark.parametrize("kind", ["i2", "i4", "f4", "u2"])
+def test_a_packed_big_endian_tiff_keeps_its_values(tmp_path, kind):
+    tifffile.imwrite(tmp_path / "a.tif", DEPTH.astype(kind), byteorder=">", compression="zlib")
+    assert (read(f"{tmp_path}/a.tif?unit=mm")[0]["z"] == DEPTH).all()
+
+
+def test_a_tiff_that_lost_its_later_pages_is_not_passed_off_as_whole(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
+        for _ in range(3):
+            tiff.write(DEPTH, metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        end = tiff.pages[2].offset
+    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:end])
+    with pytest.raises(devices.FileError, match="cut short after page 2"):
+        read(tmp_path / "a.tif")
+    tifffile.imwrite(tmp_path / "b.tif", np.array([DEPTH] * 5), imagej=True, truncate=True)
+    with pytest.raises(devices.FileError, match="only 1 of its 5 images"):
+        read(tmp_path / "b.tif")
+
+
+def test_pictures_that_are_named_like_something_else_are_left_out_of_a_folder(tmp_path, caplog):
+    for name in ("frame_1.png", "ir_1.png"):
+        cv2.imwrite(str(tmp_path / name), DEPTH)
+    assert len(read(tmp_path)) == 1 and "such as ir_1.png" in caplog.text
+
+
+def test_an_npz_with_an_axis_of_channels_is_never_read_as_many_narrow_frames(tmp_path):
+    np.savez(tmp_path / "a.npz", depth=DEPTH[..., None].astype(">u2"))
+    assert [frame["z"].tolist() for frame in read(tmp_path / "a.npz")] == [DEPTH.tolist()]
+    np.savez(tmp_path / "b.npz", depth=np.dstack([DEPTH] * 3))
+    with pytest.raises(devices.FileError, match=r"shape \(12, 16, 3\)"):
+        read(tmp_path / "b.npz")
 
 
 @pytest.mark.parametrize(
@@ -307,6 +390,16 @@ def test_what_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     for name in ("a.npz", "chunk.mcap", "message.mcap", "a.png"):
         with pytest.raises(devices.FileError, match="limit"):
             read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("limit", "options"),
+    [("containers._MOST_ENTRIES", {}), ("mcap_index._MOST_UNINDEXED", {"use_chunking": False})],
+)
+def test_a_flood_of_messages_is_refused(tmp_path, monkeypatch, limit, options):
+    monkeypatch.setattr(f"tofstudio.frames.formats.depth.{limit}", 2)
+    with pytest.raises(devices.FileError, match="limit of 2 messages"):
+        read(plain_mcap(tmp_path / "a.mcap", [ros1_bytes(DEPTH)] * 3, **options))
 
 
 def test_a_long_bag_seeks_without_being_loaded(tmp_path):

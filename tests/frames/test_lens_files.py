@@ -5,6 +5,7 @@ import struct
 import zlib
 from binascii import crc_hqx
 
+import cv2
 import numpy as np
 import pytest
 import yaml
@@ -198,3 +199,26 @@ def test_the_librarys_invalid_codes_give_no_points(shared, name, codes):
     reader.close()
     assert np.flatnonzero(~frame["valid"]).tolist() == list(range(codes))
     assert points_mm(frame)[has_point(frame), 2].min() > 0
+
+
+def test_four_coefficients_without_a_model_are_not_taken_for_a_plain_lens_silently(tmp_path):
+    unnamed = ROS.replace("distortion_model: plumb_bob\n", "").replace("cols: 5", "cols: 4")
+    (path := tmp_path / "a.yml").write_text(unnamed.replace("1e-03, 0, 0", "1e-03, 0"), "utf-8")
+    assert "taken for no fisheye" in read_lens(path).description
+    path.write_text(unnamed.replace("1e-03, 0, 0", "-0.04, 0.01"), "utf-8")
+    with pytest.raises(FileError, match="look like a fisheye's"):
+        read_lens(path)
+
+
+@pytest.mark.parametrize(("name", "flags"), [("a.xml", 0), ("a.yml", cv2.FILE_STORAGE_BASE64), ("a.json", 0)])
+def test_opencvs_other_forms_open_or_are_named(tmp_path, name, flags):
+    storage = cv2.FileStorage(str(tmp_path / name), cv2.FILE_STORAGE_WRITE | flags)
+    storage.writeComment("calibrated today")
+    storage.write("camera_matrix", np.array([[21, 0, 15.1], [0, 20, 11.4], [0, 0, 1]]))
+    storage.write("distortion_coefficients", np.array([[-0.2, 0.06, 0.001, 0, 0]]))
+    storage.release()
+    if name == "a.json":
+        assert read_lens(tmp_path / name, (24, 32)).rays == pytest.approx(LENS.rays)
+    else:
+        with pytest.raises(FileError, match="XML or Base64"):
+            read_lens(tmp_path / name, (24, 32))

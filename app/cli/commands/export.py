@@ -8,6 +8,7 @@ from pathlib import Path
 from ....frames.formats.export import format_of
 from ....tasks import export
 from ..options import add_filter_arguments, connect_with_lens, filter_from
+from ..start import add_start_argument
 from ..terminal import add_shared, positive_int, progress_line, say
 
 
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how many (default: one, or all of a recording for .npz, .bltstream and --stack)",
     )
     amount.add_argument("--all", action="store_true", help="every frame of a recording")
-    parser.add_argument("--start", type=positive_int, metavar="N", help="begin at a recording's Nth frame")
+    add_start_argument(parser)
     parser.add_argument(
         "--channel",
         metavar="NAME",
@@ -50,7 +51,6 @@ def run(options: argparse.Namespace) -> None:
             device,
             options.file,
             frames="all" if options.all else options.frames,
-            start=options.start and options.start - 1,
             channel=options.channel,
             filters=filters,
             overwrite=options.force,
@@ -61,6 +61,7 @@ def run(options: argparse.Namespace) -> None:
             stack=options.stack,
             speed_mm_s=options.speed,
             mm_per_count=options.mm_per_count,
+            **options.start,
         )
     for warning in result.warnings:
         say(warning)

@@ -56,6 +56,8 @@ def run(options: argparse.Namespace) -> None:
                 Progress(lambda done, text: line.report(done, text + " Ctrl+C stops." * device.live))
             )
     status = recorder.status
+    if not device.live and status.frames + status.dropped < (options.frames or 0):
+        say(f"The file ends after {status.frames} of the {options.frames} frames.")
     if status.dropped:
         say(f"{frames_text(status.dropped)} could not be written. Try --no-clouds, or a faster disk.")
     if status.lens_fit:

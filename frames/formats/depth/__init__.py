@@ -7,7 +7,7 @@ from ...._exports import lazily
 if TYPE_CHECKING:
     from .bags import BagReader
     from .containers import storage_files
-    from .series import SERIES_SUFFIXES, SeriesReader
+    from .series import SERIES_SUFFIXES, SeriesReader, files_of
     from .source import Choices, DepthReader
     from .tables import CsvReader, NpzReader
 else:
@@ -15,5 +15,5 @@ else:
 
 __all__ = [
     "SERIES_SUFFIXES", "BagReader", "Choices", "CsvReader", "DepthReader", "NpzReader", "SeriesReader",
-    "storage_files",
+    "files_of", "storage_files",
 ]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 import struct
-from bisect import bisect_right
 from contextlib import ExitStack, suppress
 from functools import cache, lru_cache
 from importlib.util import find_spec
@@ -17,20 +16,18 @@ from ..._files import Damage
 from ..._frame import Frame
 from ..._lens import Lens
 from ..._progress import Progress
+from ..export import CLOCKS, meta_of
 from ..lens_files import lens_of_camera_info
+from ..mcap import CLOSE_PX
 from .containers import Bag, Entry, Topic
 from .pixels import STEP_MM, decode, encoding_of, may_be_depth
-from .source import Choices, DepthReader, reading
+from .source import DEPTH_NAME, RADIAL_NAME, Choices, DepthReader, is_named_like_depth, reading
 
 _IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 _CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 _TRANSPORT = re.compile(r"/(compressedDepth|compressed)$")
-# Other images have the encodings of depth too. These words in a topic's name tell them apart.
-_NOT_DEPTH = re.compile(
-    r"(?<![a-z])(ir\d?|infra\w*|amplitudes?|intensity|confidence|disparity|noise|phase\d*|thermal|temperature"
-    r"|gr[ae]y|mono|rgb|colou?r|[xy])(?![a-z])"
-)
-_DEPTH, _RADIAL = re.compile("depth"), re.compile("distance|radial")
+_FISHEYE = re.compile("equidistant|fisheye|kannala", re.IGNORECASE)
+_OURS, _OUR_FRAMES = "/tofstudio/", "/tofstudio/frame"
 # A CameraInfo may be logged a little after the image that it belongs to.
 _INFO_LAG_NS = 10_000_000
 
@@ -45,7 +42,12 @@ class BagReader(DepthReader):
                 f"{path} needs the Python package rosbags. Install it with `pip install rosbags`."
             )
         with ExitStack() as files, reading(path):
-            self._all = Bag(path, files, progress).topics
+            bag = Bag(path, files, progress)
+            self._all = bag.topics
+            if bag.unlisted > 1:
+                self.notes["files"] = (
+                    f"The {bag.unlisted} files in {path} are played as one bag. For one of them, name that file."
+                )
             self._topic = self._choose_topic(progress)
             self._entries = self._topic.entries
             self.count, self.details["Topic"] = len(self._entries), self._topic.name
@@ -60,7 +62,8 @@ class BagReader(DepthReader):
         with reading(self.path):
             message, step_mm = _deserialize(entry.read(), self._topic.kind, self._topic.encoding)
             stored, encoding = decode(message), encoding_of(message)
-            lens = self._lens_at(entry.time_ns, stored.shape)
+            ours, approximate = self._our_description(entry.time_ns)
+            lens = self._lens_at(entry.time_ns, stored.shape, approximate)
         stamp = message.header.stamp
         clocks = {
             "counter": getattr(message.header, "seq", 0) or index,
@@ -68,12 +71,12 @@ class BagReader(DepthReader):
             "host_time_ns": entry.time_ns,
         }
         step_mm = step_mm or self._step_mm or STEP_MM.get(encoding)
-        radial = _RADIAL.search(self._topic.name.lower())
+        radial = RADIAL_NAME.search(self._topic.name.lower())
         if radial and not self.choices.channel:
             self.notes["radial"] = (
                 f"By its name, {self._topic.name} is taken as the radial distance. If it holds z, add ?channel=z."
             )
-        return self.depth_frame(stored, clocks, step_mm, lens, "distance" if radial else "z")
+        return self.depth_frame(stored, clocks | ours, step_mm, lens, "distance" if radial else "z")
 
     def time_at(self, index: int) -> float:
         return (self._entries[index].time_ns - self._entries[0].time_ns) / 1e9
@@ -81,9 +84,13 @@ class BagReader(DepthReader):
     def close(self) -> None:
         self._files.close()
 
-    def _of_kind(self, *kinds: str) -> list[Topic]:
+    def _of_kind(self, *kinds: str, named: str = "(?s).*") -> list[Topic]:
         readable = (each for each in self._all.values() if each.encoding in ("ros1", "cdr"))
-        return [each for each in readable if each.kind in kinds and each.entries]
+        return [
+            each
+            for each in readable
+            if each.kind in kinds and re.fullmatch(named, each.name) and each.entries
+        ]
 
     def _choose_topic(self, progress: Progress) -> Topic:
         fitting, damage = [], None
@@ -94,8 +101,8 @@ class BagReader(DepthReader):
             except Damage as error:  # it matters only if no other topic has depth
                 damage = error
         self.topics = sorted(
-            filter(_is_named_like_depth, fitting),
-            key=lambda name: (not _DEPTH.search(name.lower()), "_to_" in name, len(name), name),
+            filter(is_named_like_depth, fitting),
+            key=lambda name: (not DEPTH_NAME.search(name.lower()), "_to_" in name, len(name), name),
         )
         if (wanted := self.choices.topic) is not None:
             if (name := _named(wanted, fitting)) is None:
@@ -140,8 +147,13 @@ class BagReader(DepthReader):
         beside = re.sub(r"[^/]*$", "camera_info", image, count=1)
         realsense = re.sub(r"image/data$", "info/camera_info", image)
         found = [infos[name] for name in (beside, realsense, f"{image}/camera_info") if name in infos][:1]
-        if not found and len(place := _first(self._topic).header.frame_id) > 1:
-            found = [each for each in infos.values() if _first(each).header.frame_id == place]
+        if place := _place_of(self._topic):
+            found = found or [each for each in infos.values() if _place_of(each) == place]
+            if found and (other := _place_of(found[0])) not in ("", place):
+                self.notes["frame_id"] = (
+                    f"The lens is from {found[0].name}, which is for {other}, but the images are from {place}. "
+                    "If that is another camera, give the right lens with ?camera_info= or --lens-file."
+                )
         if len(found) != 1 and infos:
             self.notes["camera_info"] = (
                 f"No CameraInfo clearly belongs to {image}. "
@@ -149,34 +161,49 @@ class BagReader(DepthReader):
             )
         return found[0] if len(found) == 1 else None
 
-    def _lens_at(self, time_ns: int, shape: tuple[int, ...]) -> Lens | None:
+    def _lens_at(self, time_ns: int, shape: tuple[int, ...], approximate: bool) -> Lens | None:
         if (topic := self._info) is None:
             return None
-        index = bisect_right(topic.entries, time_ns + _INFO_LAG_NS, key=lambda entry: entry.time_ns)
-        info = self._info_at(topic.entries[max(index - 1, 0)], topic.kind, topic.encoding)
-        fields = _calibration(info, shape, rectified="rect" in re.split(r"[/_]", self._topic.name))
+        rectified = re.search(r"(?<![a-z])rect(ified)?(?![a-z])", self._topic.name.lower()) is not None
         try:
-            return _lens(json.dumps(fields), shape, topic.name, self.choices.scale_lens)
-        except FileError as error:
-            self.notes["camera_info"] = str(error).partition(", or --scale-lens")[0].rstrip(".") + "."
-            return None
+            info = self._info_at(topic.latest(time_ns + _INFO_LAG_NS), topic.kind, topic.encoding)
+            fields = _calibration(info, shape, rectified=rectified)
+            if any(fields["k"]):
+                return _lens(json.dumps(fields), shape, topic.name, self.choices.scale_lens, approximate)
+            fault = f"The CameraInfo on {topic.name} is empty, as that of an uncalibrated camera is"
+        except Damage:
+            fault = f"The CameraInfo on {topic.name} is damaged"
+        except FileError as error:  # its advice is for a file that the user can change
+            fault = str(error).partition(". ")[0]
+            fault += ". If it shows the same view, add ?scale_lens=yes to the address" * (
+                "scale_lens" in str(error)
+            )
+        self.notes["camera_info"] = f"{fault}. For 3D points, you can give a calibration with --lens-file."
+        return None
+
+    def _our_description(self, time_ns: int) -> tuple[dict[str, Any], bool]:
+        """In a converted recording of ours: the frame's facts, and whether its CameraInfo is only approximate."""
+        if not self._topic.name.startswith(_OURS):
+            return {}, False
+        with suppress(Damage, LookupError, TypeError, ValueError, AttributeError, RecursionError):
+            topic = self._all[_OUR_FRAMES]
+            if (entry := topic.latest(time_ns)).time_ns == time_ns:
+                found = json.loads(_message(entry, topic.kind, topic.encoding).data)
+                fit = found.get("camera_info") or {"approximate": False, "worst_px": 0}
+                facts = {name: found[name] for name in CLOCKS} | meta_of(found["meta"])
+                return facts, bool(fit["approximate"] or fit["worst_px"] > CLOSE_PX)
+        if self._info is not None:
+            self.notes["origin"] = (
+                f"Without its messages on {_OUR_FRAMES}, this copy of a recording does not tell "
+                "whether its lens was calibrated or only assumed."
+            )
+        return {}, False
 
     def _realsense_step_mm(self) -> float | None:
         """Intel's recorder keeps the unit as an option of the sensor, in metres."""
         sensor = self._topic.name.partition("/Depth_")[0]
-        for topic in self._of_kind("std_msgs/msg/Float32"):
-            if re.fullmatch(re.escape(sensor) + r"/option/Depth.Units/value", topic.name):
-                return _step_from_metres(_first(topic).data)
-        return None
-
-
-def _is_named_like_depth(name: str) -> bool:
-    """The last part of the name that says anything decides: `/depth/ir` is not depth, and `/ir/depth` is."""
-    for part in reversed(name.lower().split("/")):
-        other = _NOT_DEPTH.search(re.sub(r"_to_.*", "", part))
-        if other or _DEPTH.search(part) or _RADIAL.search(part):
-            return not other or (other[0] in ("rgb", "color", "colour", "mono") and "depth" in part)
-    return True
+        found = self._of_kind("std_msgs/msg/Float32", named=re.escape(sensor) + "/option/Depth.Units/value")
+        return _step_from_metres(_first(found[0]).data) if found else None
 
 
 def _named(wanted: str, names: list[str]) -> str | None:
@@ -190,10 +217,10 @@ def _step_from_metres(metres: float) -> float | None:
 def _calibration(info: Any, shape: tuple[int, ...], *, rectified: bool) -> dict[str, Any]:
     """The numbers for the image as it was sent: rectified or not, cropped and binned, as REP 104 defines it."""
     k, d, p = ([*map(float, getattr(info, n if hasattr(info, n) else n.upper()))] for n in "kdp")
-    model = info.distortion_model
+    model = "equidistant" if _FISHEYE.search(info.distortion_model) else info.distortion_model
     if rectified:
         k, d, model = [*p[:3], *p[4:7], *p[8:11]] if p[0] else k, [], ""
-    if not any(d) and model not in ("equidistant", "fisheye"):
+    if not any(d) and model != "equidistant":
         d, model = [], ""
     width, height, roi = info.width, info.height, info.roi
     across, down = max(info.binning_x, 1), max(info.binning_y, 1)
@@ -207,8 +234,17 @@ def _calibration(info: Any, shape: tuple[int, ...], *, rectified: bool) -> dict[
 
 
 @lru_cache(maxsize=4)
-def _lens(fields: str, shape: tuple[int, ...], topic: str, scale: bool) -> Lens:
-    return lens_of_camera_info(json.loads(fields), shape, topic, scale=scale)
+def _lens(fields: str, shape: tuple[int, ...], topic: str, scale: bool, approximate: bool) -> Lens:
+    lens = lens_of_camera_info(json.loads(fields), shape, topic, scale=scale)
+    return Lens(lens.rays, lens.source, lens.detail, approximate, model=lens.model) if approximate else lens
+
+
+def _place_of(topic: Topic) -> str:
+    """Its ROS frame, or "" if it names none. RealSense's recorder writes a digit there."""
+    with suppress(Damage):
+        if len(place := str(_first(topic).header.frame_id).lstrip("/")) > 1:
+            return place
+    return ""
 
 
 def _first(topic: Topic) -> Any:

@@ -10,10 +10,12 @@ import bz2
 import io
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from itertools import islice
 from pathlib import Path
 from shutil import disk_usage
 from typing import IO, Any, NamedTuple
@@ -32,6 +34,7 @@ _STORAGE = (".db3", ".mcap", ".bag", ".db3.zstd", ".mcap.zstd")
 # A whole file that is packed goes to the disk, and may grow so many times there.
 _MOST_GROWTH = 1000
 _BLOCK_BYTES = 1 << 20
+_MOST_ENTRIES = 4_000_000
 
 
 class Entry(NamedTuple):
@@ -51,17 +54,22 @@ class Topic:
     """Such as `sensor_msgs/msg/Image`."""
     encoding: str
     """`ros1`, `cdr`, or one that is not ROS's."""
-    finders: list[Callable[[], list[Entry]]] = field(default_factory=list)
+    finders: list[Callable[[], Iterable[Entry]]] = field(default_factory=list)
     _entries: list[Entry] | None = None
 
     @property
     def entries(self) -> list[Entry]:
         """In the order in which they were recorded. They are looked up when they are first needed."""
         if self._entries is None:
-            self._entries = sorted(
-                (each for find in self.finders for each in find()), key=lambda e: e.time_ns
-            )
+            found = list(islice((each for find in self.finders for each in find()), _MOST_ENTRIES + 1))
+            if len(found) > _MOST_ENTRIES:
+                raise Damage(f"{self.name} passes the limit of {_MOST_ENTRIES:,} messages. Split the bag")
+            self._entries = sorted(found, key=lambda entry: entry.time_ns)
         return self._entries
+
+    def latest(self, time_ns: int) -> Entry:
+        """The last message up to that time, or else the first one."""
+        return self.entries[max(bisect_right(self.entries, time_ns, key=lambda entry: entry.time_ns) - 1, 0)]
 
 
 def storage_files(folder: Path) -> list[Path]:
@@ -80,7 +88,11 @@ class Bag:
         # Shared by all files, so that a bag of many parts needs no more memory than one.
         self._chunk = lru_cache(maxsize=2)(lambda read, source, place: read(source, place))
         files.callback(self._chunk.cache_clear)
-        for part in _parts(path) if path.is_dir() else [path]:
+        listed = _listed_parts(path) if path.is_dir() else [path]
+        parts = listed or storage_files(path)
+        self.unlisted = len(parts) - len(listed)
+        """How many files were joined only because they share the folder."""
+        for part in parts:
             with reading(part):
                 name = part.name.lower().removesuffix(".zstd")
                 plain = self._unpacked(part) if part.suffix.lower() == ".zstd" else part
@@ -88,7 +100,7 @@ class Bag:
                     raise Damage("it is empty")
                 {".bag": self._ros1, ".db3": self._sqlite, ".mcap": self._mcap}[Path(name).suffix](plain)
 
-    def _add(self, name: str, kind: str, encoding: str, find: Callable[[], list[Entry]]) -> None:
+    def _add(self, name: str, kind: str, encoding: str, find: Callable[[], Iterable[Entry]]) -> None:
         kind = kind if "/msg/" in kind else kind.replace("/", "/msg/")
         topic = self.topics.setdefault(name, Topic(name, kind, encoding))
         if (topic.kind, topic.encoding) == (kind, encoding):
@@ -117,9 +129,11 @@ class Bag:
                 spans = {place: (chunk.datapos, chunk.datasize) for place, chunk in bag.chunks.items()}
                 found = [(each.topic, each.msgtype, bag.indexes[each.id]) for each in bag.connections]
         except Exception as error:  # rosbags also lets errors of assertions and of `struct` out
-            cause = (str(error) or type(error).__name__)[:80]
+            if "encrypt" in str(error).lower():
+                raise Damage("it is encrypted. Decrypt it with `rosbag decrypt`") from None
             raise Damage(
-                f"it is cut short or damaged ({cause}). `rosbag reindex` repairs a cut bag"
+                "the index at its end is missing or damaged, as when a recording or a copy is cut short. "
+                "Copy it again, or repair it with `rosbag reindex`"
             ) from None
 
         def fetch(place: int, offset: int) -> bytes:
@@ -142,7 +156,10 @@ class Bag:
             except sqlite3.DataError:
                 raise Damage(f"a message passes the limit of {LARGEST_PIECE_BYTES >> 20} MiB") from None
             except (sqlite3.Error, UnicodeDecodeError) as error:
-                raise Damage(f"it is cut short, damaged or not a rosbag2 database ({error})") from None
+                raise Damage(
+                    f"it is cut short, damaged or not a rosbag2 database ({error}). "
+                    "Copy it again, or repair it with sqlite3's `.recover`"
+                ) from None
 
         def fetch(row: int, _: int) -> bytes:
             ((data,),) = ask("SELECT CAST(data AS BLOB) FROM messages WHERE id = ?", row) or [(b"",)]
@@ -179,15 +196,15 @@ class Bag:
                 body = memoryview(body_at(source, offset))
             return _unpack(bytes(body[MESSAGE.size :]))
 
-        def entries(channel: int) -> list[Entry]:
-            return [Entry(time_ns, fetch, chunk, offset) for time_ns, chunk, offset in index.places(channel)]
+        def entries(channel: int) -> Iterator[Entry]:
+            return (Entry(time_ns, fetch, chunk, offset) for time_ns, chunk, offset in index.places(channel))
 
         for channel, (schema, name, encoding) in index.channels.items():
             self._add(name, index.schemas.get(schema, ""), encoding, partial(entries, channel))
 
 
-def _parts(folder: Path) -> list[Path]:
-    """Those that rosbag2's metadata names, so that a missing one is noticed. Without it, all that are there."""
+def _listed_parts(folder: Path) -> list[Path]:
+    """Those that rosbag2's metadata names, so that a missing one is noticed."""
     import yaml
 
     with suppress(FileError, yaml.YAMLError, KeyError, TypeError, RecursionError):
@@ -197,7 +214,7 @@ def _parts(folder: Path) -> list[Path]:
         ]
         if parts and all(part.name.lower().endswith(_STORAGE) for part in parts):
             return parts
-    return storage_files(folder)
+    return []
 
 
 def _mcap_chunk(source: PieceReader, offset: int) -> bytes:
@@ -211,7 +228,8 @@ def _ros1_chunk(source: PieceReader, span: tuple[int, int]) -> bytes:
 
 def _unpack(data: bytes) -> bytes:
     """No record or message begins like a packed stream, so what doesn't is taken as it is."""
-    if not data.startswith((_ZSTD, _LZ4, _BZ2)):
+    # bz2's own mark is so short that a ROS 1 message's number can equal it, so that of its first block counts too.
+    if not (data.startswith((_ZSTD, _LZ4)) or (data.startswith(_BZ2) and data[4:10] == b"1AY&SY")):
         return data
     plain = io.BytesIO()
     for block in _blocks(io.BytesIO(data)):

@@ -27,6 +27,8 @@ _SUMMARY_FROM_END = 28
 _CHUNK_INDEX = struct.Struct(
     "<QQQQI"
 )  # two times, the chunk's offset and length, the size of the list that follows
+_PLACE = struct.Struct("<QQQ")
+_MOST_UNINDEXED = 10_000_000
 _REPAIR = "`mcap recover` repairs such a file"
 
 
@@ -39,7 +41,7 @@ class McapIndex:
         """The schema, topic and encoding of each."""
         self._source = source
         self._indexed: dict[int, dict[int, int]] = {}
-        self._found = defaultdict[int, list[tuple[int, int, int]]](list)
+        self._found, self._unindexed = defaultdict[int, bytearray](bytearray), 0
         if source.read(0, len(MAGIC)) != MAGIC:
             raise Damage("it does not begin as an MCAP file does")
         if not has_footer(source):
@@ -75,14 +77,19 @@ class McapIndex:
             self.channels.update({fields.number(2): (fields.number(2), fields.text(), fields.text())})
         elif opcode == Opcode.MESSAGE:
             channel, _, time_ns, _ = fields.unpack(MESSAGE)
-            self._found[channel].append((time_ns, chunk, offset))
+            self._found[channel] += _PLACE.pack(time_ns, chunk, offset)
+            self._unindexed += 1
+            if self._unindexed > _MOST_UNINDEXED:
+                raise Damage(
+                    f"it has no index, and passes the limit of {_MOST_UNINDEXED:,} messages. `mcap recover` adds one"
+                )
         elif opcode == Opcode.CHUNK_INDEX:
             _, _, place, _, size = fields.unpack(_CHUNK_INDEX)
             self._indexed[place] = dict(struct.iter_unpack("<HQ", fields.take(size - size % 10)))
 
     def places(self, channel: int) -> Iterator[tuple[int, int, int]]:
         """Each message's time, chunk, and offset in that. Chunk 0 is the file itself."""
-        yield from self._found[channel]
+        yield from _PLACE.iter_unpack(self._found[channel])
         for chunk, indexes in self._indexed.items():
             if channel in indexes:
                 rows = body_at(self._source, indexes[channel])[6:]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import struct
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,8 @@ STEP_MM = {"16UC1": 1.0, "32FC1": 1000.0}
 """By REP 118. `mono16` has no unit."""
 _DEPTH_HEADER = struct.Struct("<iff")  # the format, and A and B of metres = A / (stored − B)
 _BITS = {"1": "a 1-bit", "L": "an 8-bit", "LA": "an 8-bit"}
+_SWAPPED = {"I;16BS": "i2", "I;32BS": "i4", "F;32BF": "f4"}
+_MOST_PAGES = 100_000
 
 
 @contextmanager
@@ -38,7 +41,9 @@ def opened_picture(stream: IO[bytes]) -> Iterator[Any]:
     except Image.DecompressionBombError:
         raise Damage("it claims more pixels than the limit of 4096×2160") from None
     except Image.UnidentifiedImageError:
-        raise Damage("it is cut short, or not a PNG or TIFF of a kind that opens here") from None
+        raise Damage(
+            "it is cut short, or not a PNG or TIFF with 16-bit or 32-bit grey values. Copy or save it again"
+        ) from None
     except (
         OSError,
         SyntaxError,
@@ -52,8 +57,32 @@ def opened_picture(stream: IO[bytes]) -> Iterator[Any]:
         raise Damage(f"the picture is cut short or damaged ({error})") from None
 
 
+def count_pages(stream: IO[bytes]) -> int:
+    """Of a TIFF. Pillow would stop without a word where the file is cut."""
+
+    def number(offset: int, size: int) -> int:
+        stream.seek(min(offset, end))
+        if len(data := stream.read(size)) < size:
+            raise Damage(f"it is cut short after page {pages}. Copy it again")
+        return int.from_bytes(data, "little" if little else "big")
+
+    end, pages, little = stream.seek(0, io.SEEK_END), 0, True
+    little = number(0, 1) == ord("I")
+    pointer, counter, entry = (8, 8, 20) if number(2, 2) == 43 else (4, 2, 12)  # BigTIFF, or the classic one
+    offset = number(pointer, pointer)
+    while offset:
+        offset = number(offset + counter + entry * number(offset, counter), pointer)
+        if (pages := pages + 1) > _MOST_PAGES:
+            raise Damage(f"it has more than {_MOST_PAGES} pages")
+    return pages
+
+
 def values_of(image: Any) -> Array:
+    # libtiff gives the computer's byte order, but for these kinds Pillow swaps the bytes once more.
+    swapped = [_SWAPPED.get(layout[0]) for codec, _, _, layout in image.tile if codec == "libtiff"]
     values = np.asarray(image)
+    if any(swapped) and sys.byteorder == "little":
+        values = values.astype(swapped[0]).byteswap()
     wide_png = image.format == "PNG" and image.mode == "I"  # older Pillows widen 16 bits
     return values.astype(np.uint16 if wide_png else values.dtype.newbyteorder("="))
 
@@ -63,6 +92,9 @@ def encoding_of(message: Any) -> str:
     if hasattr(message, "encoding"):
         return str(message.encoding)
     original, _, packing = str(message.format).partition(";")
+    head = bytes(message.data[:26])
+    if not packing and head.startswith(_PNG) and head[24:] == b"\x10\0" and original.strip() not in _TYPES:
+        return "mono16"  # cv_bridge names only the format, but the header says 16-bit grey
     return "jpeg" if "jpeg" in packing else original.strip()
 
 

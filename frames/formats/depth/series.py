@@ -14,19 +14,49 @@ import numpy as np
 from ..._errors import FileError, UsageError
 from ..._files import Damage
 from ..._frame import Array, Frame
+from ..._pose import Pose
 from ..._progress import Progress
-from ..export import RAYS_KEY, RAYS_TAG, TIFF_DESCRIPTION, Facts, check_version, frame_from, lens_in
-from .pixels import opened_picture, values_of
-from .source import Choices, DepthReader, check_bytes, check_pixels, natural_order, reading
+from ..export import (
+    POINTS_CAVEAT,
+    RAYS_KEY,
+    RAYS_TAG,
+    TIFF_DESCRIPTION,
+    WORLD_AXES,
+    Facts,
+    check_version,
+    frame_from,
+    lens_in,
+)
+from .containers import storage_files
+from .pixels import count_pages, opened_picture, values_of
+from .source import (
+    RADIAL_NAME,
+    Choices,
+    DepthReader,
+    check_bytes,
+    check_pixels,
+    is_named_like_depth,
+    natural_order,
+    reading,
+)
 
 _PICTURES, _CLOUDS = (".png", ".tif", ".tiff"), (".pcd", ".ply")
 SERIES_SUFFIXES = (*_PICTURES, *_CLOUDS)
 # The pace of pictures that tell no time.
 _PERIOD_S = 0.1
-_MOST_PAGES = 100_000
 _HEADER_BYTES = 1 << 16
 _FIELDS = {"x", "y", "z", "intensity", "red", "green", "blue", "unused"}
 _DEPTH_NAME = re.compile("depth|distance", re.IGNORECASE)
+
+
+def files_of(path: Path) -> list[Path]:
+    """Those that frames may come from when the file or folder is opened."""
+    if not path.is_dir():
+        return [path]
+    with reading(path):
+        found = sorted((each for each in path.iterdir() if each.name[0] != "."), key=natural_order)
+    kinds = ([each for each in found if each.suffix.lower() in kind] for kind in (_PICTURES, *zip(_CLOUDS)))
+    return storage_files(path) or next(filter(None, kinds), [])
 
 
 class SeriesReader(DepthReader):
@@ -50,21 +80,18 @@ class SeriesReader(DepthReader):
             self._pages += [(file, page) for page in range(pages)]
             self._times_ns += [facts.get("host_time_ns")] * pages
         self._timed = all(isinstance(time_ns, int) and 0 < time_ns < 2**63 for time_ns in self._times_ns)
+        self._timed = self._timed and self._times_ns == sorted(self._times_ns)
         self.count = len(self._pages)
         self.frame_at(0)
 
     def _files_in(self, folder: Path) -> list[Path]:
-        with reading(folder):
-            found = sorted((each for each in folder.iterdir() if each.name[0] != "."), key=natural_order)
-        kinds = (
-            [each for each in found if each.suffix.lower() in kind] for kind in (_PICTURES, *zip(_CLOUDS))
-        )
-        if not (files := next(filter(None, kinds), None)):
+        if not (files := files_of(folder)):
             raise FileError(
                 f"{folder} is a folder with no rosbag2, PNG or TIFF file in it. Name the file to open."
             )
         # Cameras' tools save depth beside other pictures of the same moment, which only the names tell apart.
-        depth = [each for each in files if _DEPTH_NAME.search(each.stem)] or files
+        likely = [each for each in files if is_named_like_depth(each.stem)] or files
+        depth = [each for each in likely if _DEPTH_NAME.search(each.stem)] or likely
         others = set(files) - set(depth)
         for each in depth:
             if (partner := each.with_stem(_DEPTH_NAME.sub("amplitude", each.stem))) in others:
@@ -73,7 +100,7 @@ class SeriesReader(DepthReader):
             self._amplitudes.clear()
         if left := sorted(others - set(self._amplitudes.values())):
             self.notes["files"] = (
-                f"Only the files with depth or distance in their names are used. That leaves out {len(left)}, "
+                f"Only the files that are named like depth are used. That leaves out {len(left)}, "
                 f"such as {left[0].name}."
             )
         return depth
@@ -88,6 +115,11 @@ class SeriesReader(DepthReader):
                 return self._cloud(file)
             stored, facts, rays = _picture(file, page)
             frame = self._ours(stored, facts, rays) if facts else self.depth_frame(stored, {"counter": index})
+        if not (facts or self.choices.channel) and RADIAL_NAME.search(file.stem.lower()):
+            self.notes["radial"] = (
+                f"{self.path.name} is taken as z, the depth along the optical axis. "
+                "If it holds the radial distance, add ?channel=distance to its address."
+            )
         if (partner := self._amplitudes.get(file)) is None:
             return frame
         with reading(partner):
@@ -102,15 +134,15 @@ class SeriesReader(DepthReader):
     def _ours(self, stored: Array, facts: Facts, rays: str) -> Frame:
         self._refuse_choices()
         name, unit, scale, offset = (facts[key] for key in ("channel", "unit", "scale", "offset"))
-        valid = np.ones(stored.shape, bool)
-        if name in ("distance", "z") or unit == "°C" or (name in ("x", "y") and offset):
-            valid = np.isfinite(stored) if stored.dtype.kind == "f" else stored != 0
+        valid = np.isfinite(stored)
+        if stored.dtype.kind != "f" and (
+            name in ("distance", "z") or unit == "°C" or (name in ("x", "y") and offset)
+        ):
+            valid = stored != 0
         values = stored if (scale, offset) == (1, 0) else (stored * float(scale) + offset).astype(np.float32)
         lens = lens_in(facts, stored.shape, rays) if name in ("distance", "z") else None
         name = "mask" if name in ("valid", "colour") else name
-        return frame_from(
-            {name: values}, valid, facts, lens, {name: unit} if unit not in ("", "mm", "°C") else {}
-        )
+        return frame_from({name: values}, valid, facts, lens, {name: unit})
 
     def _cloud(self, file: Path) -> Frame:
         self._refuse_choices()
@@ -129,22 +161,34 @@ class SeriesReader(DepthReader):
             else rows.reshape(1, -1)
         )
         with np.errstate(all="ignore"):
-            channels = {name: rows[name] * np.float32(1000) for name in "xyz"}
+            points = np.stack([rows[name] * np.float32(1000) for name in "xyz"])
+            if "pose" in facts:
+                points = _in_optical_axes(points, facts["pose"])
+        channels = dict(zip("xyz", points, strict=True))
         names = layout.names or ()
         if "intensity" in names:
             channels["amplitude" if rows.ndim == 2 else "intensity"] = rows["intensity"].copy()
         if "red" in names and rows.ndim == 2:
             channels["colour"] = np.stack([rows[name] for name in ("red", "green", "blue")], axis=-1)
-        if facts.get("axes") == "world":
+        if "pose" in facts:
             self.notes["axes"] = (
-                f"{file.name} holds points in the room's axes, so distances are from its origin."
+                f"{file.name} is in the room's axes. Its points are turned back into the camera's."
             )
-        valid = np.isfinite(channels["x"]) & np.isfinite(channels["y"]) & np.isfinite(channels["z"])
+        elif facts.get("axes") == "world":
+            facts[WORLD_AXES] = True
         if facts.get("lens_approximate") is True:
-            self.notes["lens"] = (
-                f"The points in {file.name} are approximate: they assume {facts.get('lens')}."
-            )
-        return frame_from(channels, valid, facts)
+            assumed = str(facts.get("lens", "an approximate lens"))[:120]
+            facts.setdefault(POINTS_CAVEAT, f"3D figures are approximate: these points assume {assumed}.")
+        return frame_from(channels, np.isfinite(points).all(axis=0), facts)
+
+
+def _in_optical_axes(points: Array, pose: Any) -> Array:
+    """All views and figures take points as the camera's. The axes come first in `points`."""
+    try:
+        back = np.linalg.inv(Pose(**pose).matrix)
+    except (TypeError, UsageError):
+        raise Damage("the pose in it is damaged") from None
+    return np.array([np.tensordot(row[:3], points, 1) + row[3] for row in back[:3]], np.float32)
 
 
 def _survey(file: Path) -> tuple[str, int, Facts]:
@@ -152,9 +196,12 @@ def _survey(file: Path) -> tuple[str, int, Facts]:
     if file.suffix.lower() in _CLOUDS:
         return "points", 1, _cloud_header(file)[0]
     with file.open("rb") as stream, opened_picture(stream) as image:
-        facts, pages = _facts_in(image), getattr(image, "n_frames", 1) if image.format == "TIFF" else 1
-        if pages > _MOST_PAGES:
-            raise Damage(f"it has more than {_MOST_PAGES} pages")
+        facts, pages = _facts_in(image), count_pages(stream) if image.format == "TIFF" else 1
+        stated = re.match(r"ImageJ=.*\nimages=(\d{1,9})", str(_description(image)))
+        if stated and int(stated[1]) > pages:
+            raise Damage(
+                f"ImageJ gave only {pages} of its {stated[1]} images a page. Save it as an image sequence"
+            )
         values = facts.get("channel") or ("fractions" if image.mode == "F" else "whole numbers")
         return f"{image.width}×{image.height} pixels of {values}", pages, facts
 
@@ -170,11 +217,14 @@ def _picture(file: Path, page: int) -> tuple[Array, Facts, str]:
         return values_of(image), _facts_in(image), str(rays)
 
 
+def _description(image: Any) -> Any:
+    return image.tag_v2.get(TIFF_DESCRIPTION) if image.format == "TIFF" else image.info.get("Description")
+
+
 def _facts_in(image: Any) -> Facts:
     """The description of one of our exports. That of any other picture gives nothing."""
-    text = image.tag_v2.get(TIFF_DESCRIPTION) if image.format == "TIFF" else image.info.get("Description")
     with suppress(TypeError, ValueError, KeyError, RecursionError):
-        facts: Facts = json.loads(text)
+        facts: Facts = json.loads(_description(image))
         texts = all(isinstance(facts[key], str) for key in ("channel", "unit"))
         if texts and "timestamp_us" in facts and all(abs(facts[key]) < 1e6 for key in ("scale", "offset")):
             check_version(facts)

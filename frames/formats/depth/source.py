@@ -24,6 +24,14 @@ LARGEST_PIECE_BYTES = 256 << 20
 """No more than this is unpacked into memory at once."""
 
 _MM_PER_UNIT = {"um": 0.001, "µm": 0.001, "mm": 1.0, "cm": 10.0, "m": 1000.0}
+_IMPLAUSIBLE_MM = 100_000
+
+DEPTH_NAME, RADIAL_NAME = re.compile("depth"), re.compile("distance|radial")
+# Other images have the encodings of depth too. These words in a name tell them apart.
+_NOT_DEPTH = re.compile(
+    r"(?<![a-z])(ir\d?|infra\w*|amplitudes?|intensity|confidence|disparity|noise|phase\d*|thermal|temperature"
+    r"|gr[ae]y|mono|rgb|colou?r|[xy])(?![a-z])"
+)
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,8 @@ class DepthReader(ABC):
     ) -> Frame:
         """Another program's depth image. `step_mm` is the unit that its format states, if it states one."""
         channel, step_mm = self.choices.channel or channel, self.choices.step_mm or step_mm
+        if stored.dtype.itemsize < 2:
+            raise Damage("it has 8-bit values, which hold no depth. Save the depth with 16 bits or more")
         if step_mm is None and stored.dtype.kind == "f":
             raise UsageError(
                 f"{self.path} holds fractions, and does not say their unit. Add ?unit=m or ?unit=mm to its address."
@@ -102,9 +112,24 @@ class DepthReader(ABC):
             exact = stored.dtype == np.uint16 and step_mm in (None, 1)
             values = stored if exact else (stored * np.float64(step_mm or 1)).astype(np.float32)
             valid = np.isfinite(values) & (values > 0)
-        if channel == "distance" and stored.dtype == np.uint16:
-            valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel
+        if stored.dtype == np.uint16:
+            valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel, and where others saturate
+        some = values[::4, ::4][valid[::4, ::4]]
+        if not self.choices.step_mm and some.size and some.min() > _IMPLAUSIBLE_MM:
+            self.notes["range"] = (
+                f"In {self.path.name} all depth lies beyond {_IMPLAUSIBLE_MM // 1000} m. If that is wrong, "
+                "add its true unit to its address, such as ?unit=mm."
+            )
         return frame_from({channel: values}, valid, facts, lens)
+
+
+def is_named_like_depth(name: str) -> bool:
+    """The last part of the name that says anything decides: `/depth/ir` is not depth, and `/ir/depth` is."""
+    for part in reversed(name.lower().split("/")):
+        other = _NOT_DEPTH.search(re.sub(r"_to_.*", "", part))
+        if other or DEPTH_NAME.search(part) or RADIAL_NAME.search(part):
+            return not other or (other[0] in ("rgb", "color", "colour", "mono") and "depth" in part)
+    return True
 
 
 def check_pixels(*sides: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import io
 import math
 import re
@@ -11,6 +12,7 @@ import zlib
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -21,7 +23,7 @@ from ..._errors import UsageError
 from ..._files import Damage, PieceReader, read_typed_text
 from ..._frame import Array, Frame, Reason
 from ..._lens import Lens
-from ..export import CLOCKS, VERSION_KEY, check_version, frame_from
+from ..export import CLOCKS, REMARKS, VERSION_KEY, check_version, frame_from
 from .source import LARGEST_PIECE_BYTES, MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")
@@ -54,6 +56,7 @@ class _Member:
             check_bytes(self.nbytes)
             with self._archive.open(self._info) as stream:
                 values = np.frombuffer(stream.read(self._start + self.nbytes), self.dtype, offset=self._start)
+            values = values.astype(self.dtype.newbyteorder("="), copy=False)
             self._whole = values.reshape(self.shape, order="F" if self._fortran else "C")
         return self._whole
 
@@ -64,7 +67,7 @@ class _Member:
             start = local + 30 + sum(struct.unpack("<HH", self._source.read(local + 26, 4))) + self._start
             values = np.frombuffer(self._source.read(start + index * size, size), self.dtype)
             return values.reshape(self.shape[1:]).astype(self.dtype.newbyteorder("="))
-        return np.array(self.whole()[index], self.dtype.newbyteorder("="), order="C")
+        return np.array(self.whole()[index], order="C")
 
 
 _ZIP_ERRORS = (
@@ -106,15 +109,18 @@ class NpzReader(DepthReader):
         if self._ours and (self.choices.step_mm or self.choices.channel):
             raise UsageError(f"{self.path} says its own unit and channel. Leave out the options.")
         self._main = "valid" if self._ours else next((name for name in _DEPTH_NAMES if name in arrays), "")
-        if (
-            not self._main
-            or len(arrays[self._main].shape) not in (2, 3)
-            or arrays[self._main].dtype.kind == "U"
-        ):
+        if not self._main or arrays[self._main].dtype.kind == "U":
             raise Damage(
                 f"it has no image named distance, z or depth. It has: {', '.join(arrays)[:200] or 'nothing'}"
             )
+        for each in () if self._ours else arrays.values():
+            if len(each.shape) > 2 and each.shape[-1] == 1:  # the axis of a single channel
+                each.shape = each.shape[:-1]
         whole = arrays[self._main].shape
+        if len(whole) not in (2, 3) or (not self._ours and len(whole) == 3 and whole[-1] in (3, 4)):
+            raise Damage(
+                f"its {self._main} has the shape {whole}. Save it as (height, width) or (frames, height, width)"
+            )
         self._single = len(whole) == 2 and not self._ours
         self.count, self._shape = (1, whole) if self._single else (whole[0], whole[1:])
         check_pixels(*self._shape)
@@ -186,13 +192,25 @@ def _with_plain_commas(text: str) -> str:
     return re.sub(r"\n[,\n]*(\n|\Z)", r"\1", text)
 
 
+def _remarks(text: str, headings: list[str], rows_a_frame: int) -> list[dict[str, str]]:
+    """The cells of text in each frame's first row."""
+    lines = (match[0] for match in re.finditer(r'(?m)^[" ]*\d.*', text))
+    separator = re.findall(r"[,;\t]", text[:20])[0]
+    rows = csv.reader(islice(lines, 0, None, rows_a_frame), delimiter=separator, skipinitialspace=True)
+    return [
+        {name: cell for name, cell in zip(headings, row, strict=False) if name in REMARKS} for row in rows
+    ]
+
+
 class CsvReader(DepthReader):
     title = "Exported table"
 
     def __init__(self, path: Path, choices: Choices) -> None:
         super().__init__(path, choices)
-        head, _, body = _with_plain_commas(read_typed_text(path, LARGEST_PIECE_BYTES // 4)).partition("\n")
-        names = head.lower().removesuffix(",").split(",")
+        text = read_typed_text(path, LARGEST_PIECE_BYTES // 4)
+        head, _, body = _with_plain_commas(text).partition("\n")
+        headings = head.lower().removesuffix(",").split(",")
+        names = headings[: min(map(headings.index, set(REMARKS) & set(headings)), default=None)]
         with reading(path):
             if not re.match("frame,counter,timestamp_us,(row,column|point),", head.lower()):
                 raise Damage("it does not begin with the columns of a table that ToF Studio exported")
@@ -211,7 +229,8 @@ class CsvReader(DepthReader):
                 self._rows = rows.reshape(-1, *shape)
                 if any((self._rows[n] != at).any() for n, at in zip(places, np.indices(shape), strict=True)):
                     raise ValueError
-            except (ValueError, OverflowError):
+                self._remarks = _remarks(text, headings, math.prod(shape)) if names != headings else []
+            except (ValueError, OverflowError, csv.Error):
                 raise Damage("it is cut short or reordered, or has a cell that is no plain number") from None
         self._channels, self._rest = (
             names[3 + len(places) : names.index("valid")],
@@ -231,8 +250,7 @@ class CsvReader(DepthReader):
                 match.groups() if (match := re.fullmatch(r"(.+)_(mm|c|px)", heading)) else (heading, "")
             )
             channels[name] = rows[heading].astype(np.float32)
-            if unit == "px" or (unit == "c" and name != "temperature"):
-                units[name] = "°C" if unit == "c" else unit
+            units[name] = "°C" if unit == "c" else unit
         stacks = {"colour": ("red", "green", "blue"), "rays": ("ray_x", "ray_y", "ray_z", "lens_approximate")}
         found: dict[str, Any] = {
             name: np.stack([rows[part] for part in parts], axis=-1)
@@ -249,4 +267,5 @@ class CsvReader(DepthReader):
         constant = {"counter", "timestamp_us", *self._rest} - {
             part for parts in stacks.values() for part in parts
         }
-        return frame_from(channels, rows["valid"] == 1, {n: rows[n].flat[0] for n in constant}, lens, units)
+        facts = {n: rows[n].flat[0] for n in constant} | next(iter(self._remarks[index:]), {})
+        return frame_from(channels, rows["valid"] == 1, facts, lens, units)

@@ -24,7 +24,7 @@ from ..._geometry import (
     needs_lens,
     points_mm,
 )
-from .facts import VERSION, VERSION_KEY, Facts, facts_of
+from .facts import VERSION, VERSION_KEY, WORLD_AXES, Facts, facts_of
 from .writers import ExportJob, channel_values
 
 AXES = {
@@ -88,6 +88,7 @@ def write_cloud(
     intensity: Array | None = None,
     posed: bool = False,
     comment: str = "",
+    approximate: bool = False,
     overwrite: bool = False,
 ) -> int:
     """Write points (n, 3) and their uint8 colours (n, 3) as .ply or .pcd. Returns how many were not NaN."""
@@ -96,7 +97,7 @@ def write_cloud(
         raise UsageError(f"{path} names no format for a point cloud. End it with .ply or .pcd.")
     cloud = np.column_stack([points_mm / 1000, *([] if intensity is None else [intensity])]).astype("<f4")
     kept, axes = np.isfinite(cloud[:, :3]).all(axis=1), "world" if posed else "optical"
-    comments = _comments(comment, {VERSION_KEY: VERSION, "axes": axes})
+    comments = _comments(comment, {VERSION_KEY: VERSION, "axes": axes, "lens_approximate": approximate})
     with write_whole(path, overwrite=overwrite) as stream:
         stream.write(encode(cloud[kept], None if colours is None else colours[kept], comments))
     return int(kept.sum())
@@ -104,6 +105,10 @@ def write_cloud(
 
 def _prepared(frame: Frame, job: ExportJob) -> tuple[Array, Array | None, list[str]]:
     cloud, facts = cloud_of(frame)[1], facts_of(frame) | {"axes": "optical", "shape": list(frame.shape)}
+    if facts.pop(WORLD_AXES, False):
+        if job.pose is not None:
+            raise UsageError("These points are in the room's axes already. Leave out the pose.")
+        facts["axes"] = "world"
     if job.pose is not None:
         cloud[..., :3] = job.pose.apply(cloud[..., :3] * np.float32(1000)) / np.float32(1000)
         facts |= {"axes": "world", "pose": asdict(job.pose)}

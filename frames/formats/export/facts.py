@@ -7,6 +7,7 @@ import re
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -24,6 +25,10 @@ VERSION_KEY = "tofstudio_export"
 CLOCKS = ("counter", "timestamp_us", "host_time_ns")
 RAYS_KEY, RAYS_TAG = "tofstudio.rays", 65000
 """Where a PNG and a TIFF hold `pack_rays`."""
+POINTS_CAVEAT, WORLD_AXES = "points_caveat", "world_axes"
+"""In the `meta` of an opened cloud: why its points are approximate, and that they are in the room's axes."""
+REMARKS = ("temperature_model", "doubt", POINTS_CAVEAT)
+"""The texts in `meta` that say how far a frame's values can be trusted."""
 
 Facts = dict[str, Any]
 
@@ -167,4 +172,6 @@ def frame_from(
         meta["lens_unknown"] = True
     reason = (~valid).view(np.uint8) * np.uint8(Reason.NO_RETURN)
     counter, timestamp_us, host_time_ns = clocks.values()
-    return Frame(channels, reason, counter, timestamp_us, host_time_ns, meta, units or {}, lens=lens)
+    frame = Frame(channels, reason, counter, timestamp_us, host_time_ns, meta, lens=lens)
+    unusual = {name: unit for name, unit in (units or {}).items() if unit != frame.unit(name)}
+    return replace(frame, units=unusual) if unusual else frame

@@ -158,6 +158,7 @@ def _check_targets(job: ExportJob) -> None:
             job.progress.check()
             if target.is_dir():
                 raise FileError(f"{target} is a folder. Choose another name.")
+            job.guard(target)
             if not job.overwrite:
                 refuse_existing(target)
     except OSError as error:

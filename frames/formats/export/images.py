@@ -11,7 +11,7 @@ import numpy as np
 from ..._errors import UsageError
 from ..._frame import Array, Frame
 from ..._geometry import has_depth, has_own_points, points_mm
-from .facts import RAYS_KEY, RAYS_TAG, facts_of, known_lens, pack_directions, pack_rays
+from .facts import POINTS_CAVEAT, RAYS_KEY, RAYS_TAG, facts_of, known_lens, pack_directions, pack_rays
 from .writers import ExportJob, channel_values, main_channel
 
 TIFF_DESCRIPTION, TIFF_SAMPLE_FORMAT, TIFF_SIGNED = 270, 339, 2
@@ -80,7 +80,11 @@ def _header(frame: Frame, name: str, blank: Array, scale: float, offset: float) 
                 points /= np.linalg.norm(points, axis=-1, keepdims=True)
             if (points[..., 2] > 0).any():
                 rays = pack_directions(points)
-                facts |= {"lens_source": "learned", "lens_detail": "", "lens_approximate": False}
+                facts |= {
+                    "lens_source": "learned",
+                    "lens_detail": "",
+                    "lens_approximate": POINTS_CAVEAT in facts,
+                }
         elif (lens := known_lens(frame)) is not None:
             rays = pack_rays(lens)
     return json.dumps(facts), rays

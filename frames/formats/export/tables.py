@@ -21,13 +21,14 @@ from ..._frame import Array, Frame
 from ..._geometry import needs_lens
 from ..._lens import Lens
 from .clouds import has_matching_colour
-from .facts import VERSION, VERSION_KEY, clocks_of, formula_of, known_lens, lens_names, meta_of
+from .facts import REMARKS, VERSION, VERSION_KEY, clocks_of, formula_of, known_lens, lens_names, meta_of
 from .writers import ExportJob
 
 _COPY_BYTES = 1 << 20
 # What a table repeats in each row, of all that a frame's header says.
 CONDITIONS = re.compile(
     r"integration_time_us|modulation_hz|\w+_temp(erature)?_c|sequence|lens_index|encoder|emissivity"
+    r"|unit_assumed|world_axes|stacked_profiles"
 )
 
 
@@ -122,13 +123,15 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
         )
     headings = ["frame", "counter", "timestamp_us", *place, *(_heading(n, first.unit(n)) for n in names)]
     headings += ["valid", "host_time_ns", *conditions, *["red", "green", "blue"] * with_colour]
-    _write_rows(stream, iter([(*headings, *["ray_x", "ray_y", "ray_z", "lens_approximate"] * with_rays)]))
+    remarks = [key for key in REMARKS if key in first.meta]
+    headings += [*["ray_x", "ray_y", "ray_z", "lens_approximate"] * with_rays, *remarks]
+    _write_rows(stream, iter([tuple(headings)]))
     shown: Lens | None = None
     rays: list[Any] = [repeat("")] * 4 * with_rays
     for number, frame in enumerate(_alike(chain([first], frames), job)):
         cells: list[Any] = [*map(repeat, (number, frame.counter, frame.timestamp_us)), *indices]
         cells += [*(_cells(frame[name]) for name in names), _cells(frame["valid"].view(np.uint8))]
-        cells += [repeat(frame.host_time_ns), *(repeat(safe_cell(frame.meta.get(key))) for key in conditions)]
+        cells += [repeat(frame.host_time_ns), *(_repeated(frame, key) for key in conditions)]
         if with_colour:
             cells += [_cells(frame["colour"][..., i]) if "colour" in frame else repeat("") for i in range(3)]
         if with_rays and (lens := known_lens(frame)) is not None and lens != shown:
@@ -136,7 +139,7 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
                 lens,
                 [*(_cells(lens.rays[..., i]) for i in range(3)), repeat(int(lens.approximate))],
             )
-        _write_rows(stream, zip(*cells, *rays, strict=False))
+        _write_rows(stream, zip(*cells, *rays, *(_repeated(frame, key) for key in remarks), strict=False))
 
 
 def _alike(frames: Iterator[Frame], job: ExportJob) -> Iterator[Frame]:
@@ -166,6 +169,11 @@ def _alike(frames: Iterator[Frame], job: ExportJob) -> Iterator[Frame]:
 def _heading(name: str, unit: str) -> str:
     # A recording may name its channels anything.
     return safe_cell(f"{name}_{unit.replace('°', '').lower()}" if unit else name)
+
+
+def _repeated(frame: Frame, key: str) -> Iterator[str]:
+    value = frame.meta.get(key)
+    return repeat(re.sub(r"[\r\n]", " ", safe_cell(int(value) if isinstance(value, bool) else value)))
 
 
 def _cells(array: Array) -> list[object]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._errors import UsageError
 from ..._frame import Array, Frame
-from ..._geometry import NO_LENS, can_make_points, distance_mm, has_depth, has_point, points_mm
+from ..._geometry import NO_LENS, can_make_points, distance_mm, has_depth, has_point, needs_lens, points_mm
 from ..._pose import Pose
 from ..._progress import Progress
 from ..bltstream import SEPARATOR, encode_frame, firmware_of
@@ -38,6 +38,8 @@ class ExportJob:
     mesh: bool = False
     pose: Pose | None = None
     """With one, a cloud is written in the room's axes."""
+    guard: Callable[[Path], None] = field(default=lambda target: None)
+    """Raises for a file that must not be replaced, even with `overwrite`."""
 
 
 _MAIN_CHANNELS = ("distance", "z", "temperature")
@@ -79,6 +81,8 @@ _LAST_DATE_S = 2**32
 
 def write_bltstream(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
     first = next(frames)
+    if needs_lens(first) and first.lens is not None and not first.lens.approximate:
+        job.warn("A .bltstream has no place for the lens. To keep it, save it with `tofstudio lens --save`.")
     stream.write(_header(first, job, 0))
     count = 0
     for frame in chain([first], frames):

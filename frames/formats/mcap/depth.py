@@ -19,7 +19,7 @@ _MOST_PIXELS = 1 << 22
 _FEWEST_PIXELS_A_SIDE = 5
 _FARTHEST_MM = 65535
 # A model that is further than this from a ray puts its point into the wrong pixel's place.
-_CLOSE_PX = 1.0
+CLOSE_PX = 1.0
 # A fit is slow, so recorders that share a lens wait for one fit.
 _fitting = threading.Lock()
 
@@ -36,7 +36,7 @@ class LensFit:
 
     @property
     def close(self) -> bool:
-        return self.worst_px <= _CLOSE_PX
+        return self.worst_px <= CLOSE_PX
 
     def describe(self) -> str:
         lens = "an approximate lens" if self.approximate else "the lens"

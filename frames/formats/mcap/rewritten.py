@@ -214,7 +214,9 @@ class RewrittenFile:
         try:
             messages.parse_frame(*self.messages_at(0))
         except Damage as error:
-            raise FileError(f"{path} cannot be played: {error}. Copy the original again.") from None
+            depth = topics.ROOT + topics.DEPTH
+            other = f", or open only its depth image with ?topic={depth}" * (depth in self._present)
+            raise FileError(f"{path} cannot be played: {error}. Copy the original again{other}.") from None
         held = frames_text(self.count, "complete frame")
         if damage:
             self.warning = f"Part of {path.name} is damaged, and left out: {damage}. It holds {held}."
