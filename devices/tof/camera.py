@@ -144,6 +144,11 @@ class Camera(Driver):
         """Which header or mode of the stream we don't know, if that is why it gives no frames."""
         return self._receiver.sorter.complaint if self._receiver.sorter.is_unknown else ""
 
+    @property
+    def stream_packets(self) -> int:
+        """How many of its packets have arrived."""
+        return self._receiver.sorter.packets
+
     def _ask_again(self, counter: int, numbers: list[int]) -> bool:
         stream = self._route.listening
         return stream is not None and self.link.tell(ControlRequest.resend(counter, numbers, *stream))

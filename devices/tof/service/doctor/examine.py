@@ -220,16 +220,18 @@ class CameraExaminer(_Visit):
     def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> Hearing:
         if self._camera.stream_destination != (str(way.target), way.port):
             return super()._hear(way, seconds, progress)
-        progress.sleep(
-            seconds / 4
-        )  # frames that went elsewhere before a fix count as lost when the next arrives
-        before = self._camera.stats()
+        # Frames that went elsewhere before a fix count as lost when the next arrives.
+        progress.sleep(seconds / 4)
+        before, packets = self._camera.stats(), self._camera.stream_packets
         progress.sleep(seconds)
         after = self._camera.stats()
         if unknown := self._camera.unknown_stream:
             return Hearing([way.interface.name], unknown=unknown)
         whole, lost = after.frames - before.frames, after.lost - before.lost
-        return Hearing([way.interface.name], lost / (whole + lost)) if whole + lost > 0 else Hearing([])
+        # A frame that was cut off as the stream ended is counted as lost some time later, and is no sign of life.
+        if whole + lost <= 0 or self._camera.stream_packets == packets:
+            return Hearing([])
+        return Hearing([way.interface.name], lost / (whole + lost))
 
     def _aim_here(self) -> None:
         _await_capture(self._camera.registers)

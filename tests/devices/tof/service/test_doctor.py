@@ -215,3 +215,7 @@ def test_open_camera_is_examined_through_its_own_connection(lab, p310):
     lab.host.nft(firewall("input", "udp dport 10002 drop"))
     examine()  # it may still count the last frames
     assert examine()[0] == ["firewall"]
+    # Each look at the counts now finds another frame that was given up, though nothing arrives.
+    program("import itertools; from tofstudio.devices import Stats; late = itertools.count()")
+    program("camera._driver.stats = lambda: Stats(0, next(late))")
+    assert examine()[0] == ["firewall"]
