@@ -271,3 +271,8 @@ def test_a_damaged_export_opens_or_is_refused_in_words(tmp_path, suffix):
         (tmp_path / f"a.{suffix}").write_bytes(patched.tobytes())
         with suppress(devices.StudioError):
             assert read(tmp_path / f"a.{suffix}")
+
+
+def test_a_bltstream_says_that_it_loses_a_calibrated_lens(tmp_path):
+    assert "no place for the lens" in " ".join(tasks.export([wall()], tmp_path / "a.bltstream").warnings)
+    assert not tasks.export([replace(wall(), lens=None)], tmp_path / "b.bltstream").warnings

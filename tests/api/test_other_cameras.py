@@ -13,6 +13,7 @@ import zstandard
 from mcap.writer import CompressionType, IndexType
 from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
+from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from tofstudio import devices, frames, tasks
@@ -229,6 +230,26 @@ def test_a_fisheye_without_coefficients_is_no_pinhole(tmp_path, model):
     (frame,) = read(bag(tmp_path / "run", (TOPIC, image(DEPTH)), (INFO, lens)))
     slopes = cv2.fisheye.undistortPoints(np.array([[[1.0, 1.0]]]), K, np.zeros(4)).ravel()
     assert frames.points_mm(frame)[1, 1, :2] == pytest.approx(slopes * DEPTH[1, 1], abs=0.05)
+
+
+@pytest.mark.parametrize("described", [True, False])
+def test_our_recording_as_a_ros_bag_keeps_its_facts_or_says_that_they_are_gone(tmp_path, caplog, described):
+    with devices.open("sim://argos3d-p310?lens_table=refuse") as camera:
+        tasks.record(camera, tmp_path / "a.mcap", frames=2)
+    topics = ["depth/image_raw", "depth/camera_info"] + ["frame"] * described
+    with AnyReader([tmp_path / "a.mcap"]) as source, rosbag2.Writer(tmp_path / "run", version=9) as copy:
+        kept = [source.topics[f"/tofstudio/{name}"].connections[0] for name in topics]
+        links = {each.id: copy.add_connection(each.topic, each.msgtype, typestore=ROS2) for each in kept}
+        for each, time_ns, data in source.messages(kept):
+            copy.write(links[each.id], time_ns, data)
+    original = read(tmp_path / "a.mcap")[1]
+    found = read(f"{tmp_path / 'run'}?topic=/tofstudio/depth/image_raw")[1]
+    assert original.lens.approximate
+    assert ("calibrated or only assumed" in caplog.text) is not described
+    if described:
+        assert found.lens.approximate
+        assert (found.counter, found.timestamp_us) == (original.counter, original.timestamp_us)
+        assert found.meta["integration_time_us"] == original.meta["integration_time_us"]
 
 
 def test_a_png_that_cv_bridge_packed_opens(tmp_path):

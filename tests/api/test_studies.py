@@ -72,8 +72,10 @@ def test_uncertainties_cover_the_truth_and_are_not_inflated(name, request):
     many = request.config.getoption("--hypothesis-profile") == "fuzz"
     runs = [study(seed) for seed in range({"warmup": 1000, "compare": 500}.get(name, 400) if many else 12)]
     for key, true in truth.items():
-        shares = np.array([abs(run.figures[key] - true) / run.uncertainty[key] for run in runs])
-        print(f"{name} {key}: {np.mean(shares <= 1):.1%} covered")
+        given = [run for run in runs if run.figures[key] is not None]
+        shares = np.array([abs(run.figures[key] - true) / run.uncertainty[key] for run in given])
+        print(f"{name} {key}: {np.mean(shares <= 1):.1%} covered, {len(runs) - len(given)} withheld")
+        assert len(given) >= 0.98 * len(runs), key
         assert np.mean(shares <= 1) >= (0.92 if many else 0.75), key
         assert shares.max() > 0.4, key
 

@@ -32,7 +32,8 @@ def use_private_display():
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
     )
-    server.stdout.readline()  # it is ready
+    with server.stdout:
+        server.stdout.readline()  # it is ready
     os.environ["DISPLAY"] = display
     os.environ["QT_QPA_PLATFORM"] = "xcb"
     # The server ends with its last client. Qt aborts if that happens first, so this one lasts until we exit.

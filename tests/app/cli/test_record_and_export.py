@@ -74,6 +74,12 @@ def test_a_recording_is_trimmed_from_a_frame_or_a_time(cli, tmp_path, start, fir
     assert [frame.counter for frame in played(tmp_path / "a.mcap")] == [first, first + 1]
 
 
+def test_a_trim_that_runs_past_the_end_says_so(cli, tmp_path):
+    whole = write_recording(tmp_path / "whole.mcap", [noisy_frame(index) for index in range(9)], cloud=False)
+    result = cli("record", whole, tmp_path / "a.mcap", "--start", 7, "--frames", 5)
+    assert "ends after 3 of the 5 frames" in result.stdout + result.stderr
+
+
 def test_seconds_limit_a_recording(cli, tmp_path):
     cli("record", "sim://argos3d-p310", tmp_path / "a.mcap", "--seconds", "0,2", "--no-clouds")
     assert 0 < len(played(tmp_path / "a.mcap")) < 50
