@@ -8,7 +8,7 @@ from typing import Any
 
 from PySide6.QtCore import QChildEvent, QEvent, QObject, QSize, Qt, Signal
 from PySide6.QtGui import QAction, QKeyEvent, QResizeEvent, QShowEvent
-from PySide6.QtWidgets import QAbstractButton, QMainWindow, QTabBar, QTabWidget, QToolBar, QWidget
+from PySide6.QtWidgets import QAbstractButton, QMainWindow, QTabBar, QTabWidget, QWidget
 
 from ..frames import Frame
 from ._view_area import ViewArea
@@ -21,6 +21,7 @@ from .parts import (
     remembered_layout,
     remembered_names,
     stacked,
+    tool_bar,
 )
 from .session import Session, in_turns
 from .views import View
@@ -65,11 +66,9 @@ class Workspace(QMainWindow):
         self.unsaved = False
         self.notices = NoticeBar()
         self.area = ViewArea(session)
-        self.toolbar = QToolBar("Tools")
+        self.toolbar = tool_bar(18)
         self.toolbar.setObjectName("toolbar")
         self.toolbar.setMovable(False)
-        self.toolbar.setIconSize(QSize(18, 18))
-        self.toolbar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.addToolBar(self.toolbar)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
         self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)

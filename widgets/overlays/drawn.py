@@ -218,7 +218,7 @@ class Segments(RegisterOverlay):
 
     def caption(self) -> str:
         if not self.model.value(self._names["enabled"]):
-            return f"Not measured: “{self.model.map.find(self._names['enabled']).label}” is off"
+            return f"“{self.model.map.find(self._names['enabled']).label}” is off"
         if self._hovered is not None:
             shown = (
                 UNKNOWN if (raw := self.model.value(e)) is None else show(e, raw)

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from .jobs import attempt, finish_jobs, in_background, listen, make_timer, on_gui_thread, run_job
     from .labels import (
         LEVEL_ROLES, ElidedLabel, action, add_form, button, fixed_font, form_layout, label, python_button,
-        scrolled, set_role, set_tip, stacked, tool_button, tooltip, with_window_advice, without_mnemonics,
+        scrolled, set_role, set_tip, stacked, tool_bar, tool_button, tooltip, with_window_advice,
+        without_mnemonics,
     )
     from .layouts import ACROSS, DOWN, across, arrange, down
     from .panes import VIEW_NOTICES, Buttons, Dock, NoticeBar
@@ -32,6 +33,6 @@ __all__ = [
     "flat_list", "follow_palette", "form_layout", "icon", "in_background", "label", "listen", "make_timer",
     "on_gui_thread", "python_button", "remember", "remember_layout", "remembered", "remembered_layout",
     "remembered_names", "run_job", "save_settings", "scrolled", "set_role", "set_tip", "stacked",
-    "style_roles", "tell", "theme", "tool_button", "tooltip", "use_settings", "with_window_advice",
-    "without_mnemonics",
+    "style_roles", "tell", "theme", "tool_bar", "tool_button", "tooltip", "use_settings",
+    "with_window_advice", "without_mnemonics",
 ]

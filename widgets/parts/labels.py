@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
     QMenu,
     QPushButton,
     QScrollArea,
+    QToolBar,
     QToolButton,
     QWidget,
     QWidgetAction,
@@ -128,6 +129,19 @@ def tool_button(shown: QAction) -> QToolButton:
     result.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
     result.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     return result
+
+
+def tool_bar(icon_px: int) -> QToolBar:
+    bar = QToolBar("Tools")
+    bar.setIconSize(QSize(icon_px, icon_px))
+    bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    for more in bar.findChildren(
+        QToolButton
+    ):  # it leads to the buttons that don't fit, and Qt's icon is black
+        more.setIcon(icon("more"))
+        more.setStyleSheet("padding: 0; border: 0")
+        more.setToolTip("More buttons")
+    return bar
 
 
 def form_layout(parent: QWidget | None = None, rows: Mapping[str, QWidget] | None = None) -> QFormLayout:

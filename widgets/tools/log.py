@@ -127,8 +127,12 @@ class ExchangeList(QWidget):
         self._catch_up()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        """A request is longer than its reply, so a narrow dock gives it most of the room."""
-        self.view.setColumnWidth(3, max(self.width() // 2 - 140, 115))
+        """A request is longer than its reply, so a narrow dock gives it most of the room, and two lines."""
+        view, metrics = self.view, self.fontMetrics()
+        narrow = self.width() < 90 * metrics.horizontalAdvance("0")
+        view.setColumnWidth(3, max(self.width() // 2 - 140, 115))
+        view.setWordWrap(narrow)
+        view.verticalHeader().setDefaultSectionSize(metrics.height() * (1 + narrow) + 4)
 
     def _set_up_view(self) -> None:
         view, metrics = self.view, self.fontMetrics()
@@ -136,10 +140,8 @@ class ExchangeList(QWidget):
         view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         view.setSelectionMode(QTableView.SelectionMode.SingleSelection)
         view.setShowGrid(False)
-        view.setWordWrap(False)
         view.setTabKeyNavigation(False)
         view.verticalHeader().hide()
-        view.verticalHeader().setDefaultSectionSize(metrics.height() + 4)
         view.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
         view.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         for column, digits in enumerate((12, 6)):

@@ -187,7 +187,7 @@ class CloudView(PointsView):
             self._company_note() if self.together.isChecked() and pose else "",
             "" if pose else self.placement.orientation.describe(),
             colour_note,
-            "" if has_own_points(frame) else f"Computed with {lens_of(frame).description}",
+            "" if has_own_points(frame) else f"From {lens_of(frame).description}",
         )
         self._update_probe()
 

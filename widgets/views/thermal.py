@@ -5,13 +5,12 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QPixmap
 from PySide6.QtWidgets import QToolBar, QWidget
 
 from ...frames import Frame, Reason
 from ...frames.measure import UNITS, Region, Unit
-from ..parts import action, drop_down, remember, remembered
+from ..parts import action, drop_down, remember, remembered, tool_bar
 from ..session import Session
 from .image import ImageView
 from .mark_layer import Marks
@@ -98,9 +97,7 @@ class ThermalView(ImageView):
         return switch
 
     def _tool_bar(self) -> QToolBar:
-        bar = QToolBar()
-        bar.setIconSize(QSize(16, 16))
-        bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        bar = tool_bar(16)
         # The fields come first, since a narrow bar can fold only buttons away into its menu.
         bar.addWidget(self.units)
         bar.addWidget(self.isotherm)

@@ -85,7 +85,7 @@ def test_dragging_moves_the_segments_edges_but_not_past_each_other(desk):
 def test_segments_show_what_the_camera_measures(desk):
     panel = OpenPanel(desk, P310, "Segments")
     view, overlay = distance_view(panel)
-    assert "Not measured" in overlay.caption()
+    assert overlay.caption() == "“Measure segments” is off"
     panel.edit("SegmentCount", 5)
     panel.edit("Mode1.MinMax", True)
     desk.until(

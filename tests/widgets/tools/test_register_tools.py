@@ -330,3 +330,12 @@ def test_saving_and_loading_a_profile_are_copied_as_python_that_runs(desk, tmp_p
     desk.press(desk.dialog(Preview), "Copy as Python")
     exec(QApplication.clipboard().text(), {})
     assert "Wrote 1 setting." in capsys.readouterr().out
+
+
+def test_the_value_column_widens_for_a_long_value(desk):
+    tree = desk.open("sim://argos3d-p310", tools=["registers"]).show_dock("registers").tree
+    desk.until(lambda: tree.rows["ImageDataFormat"].text(VALUE) == "Distance + amplitude")
+    wide = tree.columnWidth(VALUE)
+    assert wide > tree.fontMetrics().horizontalAdvance("Distance + amplitude")
+    tree.topLevelItem(0).setExpanded(False)
+    assert tree.columnWidth(VALUE) < wide

@@ -85,7 +85,7 @@ def test_computed_points_say_so(desk, cloud):
     computed = desk.bench(depth_frame(np.full((120, 160), 2000), hfov_deg=60, vfov_deg=45)).workspace.views[
         "cloud"
     ]
-    assert "Computed with a pinhole (60° × 45°)" in computed.footer.note
+    assert "From a pinhole (60° × 45°)" in computed.footer.note
     assert "Approximate" in computed.footer.caution and not cloud.footer.caution
 
 

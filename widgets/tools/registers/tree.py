@@ -15,6 +15,7 @@ from ...session import RegisterModel
 
 NAME, VALUE, RAW, ADDRESS = range(4)
 _ROW_PX = 24
+_DIGITS = {VALUE: (10, 21), RAW: (7, 16), ADDRESS: (8, 8)}
 
 
 def differs_from_default(model: RegisterModel, entry: Entry) -> bool:
@@ -49,11 +50,12 @@ class RegisterTree(QTreeWidget):
         self.setUniformRowHeights(True)
         self.setIndentation(14)
         self._build()
-        header, digit = self.header(), self.fontMetrics().horizontalAdvance("0")
+        header = self.header()
         header.setStretchLastSection(False)
         header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
-        for column, digits in ((VALUE, 16), (RAW, 8), (ADDRESS, 8)):
-            header.resizeSection(column, digits * digit)
+        header.setResizeContentsPrecision(0)  # only the rows on the screen count
+        for moved in (self.verticalScrollBar().valueChanged, self.itemExpanded, self.itemCollapsed):
+            moved.connect(self._fit_columns)
         self.currentItemChanged.connect(self._follow_current)
         self.itemExpanded.connect(model.poll_soon)
         model.changed.connect(self._show_words)
@@ -145,6 +147,14 @@ class RegisterTree(QTreeWidget):
         if self.isVisible():
             for row in {row.entry: row for a in addresses for row in self._by_address.get(a, ())}.values():
                 self._show(row)
+            self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """Values take what they need, within limits, and leave the rest to the names."""
+        digit = self.fontMetrics().horizontalAdvance("0")
+        for column, (fewest, most) in _DIGITS.items():
+            needed = self.sizeHintForColumn(column) + 2
+            self.setColumnWidth(column, min(max(needed, fewest * digit), most * digit))
 
     def _show(self, row: Row) -> None:
         entry, raw = row.entry, self._model.value(row.entry)
@@ -174,6 +184,7 @@ class RegisterTree(QTreeWidget):
         if self._edited is not None:
             self.setItemWidget(self._edited, VALUE, make_editor(self._model, self._edited.entry))
             self._show(self._edited)
+        self._fit_columns()
         self.chosen.emit(self.entry)
 
     def _on_screen(self) -> Iterator[Entry]:

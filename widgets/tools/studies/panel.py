@@ -81,7 +81,8 @@ class ReportPage(Page):
         self.entries.clear()
         for each in study.findings:
             when = f"{datetime.fromisoformat(each.began):%m-%d %H:%M}"
-            self.entries.addTopLevelItem(QTreeWidgetItem([each.title, when, each.camera]))
+            camera = each.camera.replace(", ", ",\n")
+            self.entries.addTopLevelItem(QTreeWidgetItem([each.title, when, camera]))
         for index in range(3):
             self.entries.resizeColumnToContents(index)
         self._report.setEnabled(bool(study.findings))
