@@ -392,11 +392,17 @@ def test_ctrl_n_selects_the_old_address_and_a_token_is_never_shown(studio, bench
 
 @pytest.mark.parametrize("key", [Key.Key_Down, Key.Key_Return])
 def test_down_and_enter_reach_the_match_of_a_search(studio, bench, key):
-    browser = bench().workspace.show_dock("registers")
-    browser.search.setFocus()
+    workspace = bench().workspace
+    studio.key(Key.Key_F, CTRL)
+    browser = workspace.docks["registers"].content()
+    assert browser.search.hasFocus()
     studio.qtbot.keyClicks(browser.search, "framerate")
     studio.key(key)
     assert browser.tree.entry.name == "Framerate" and browser.tree.hasFocus()
+    studio.until(lambda: workspace.session.registers.value("Framerate"))
+    for each in (Key.Key_Return, Key.Key_1, Key.Key_2, Key.Key_Return):
+        studio.key(each)
+    studio.until(lambda: workspace.session.device.registers.read("Framerate") == 12)
 
 
 def test_a_question_names_its_act(studio):

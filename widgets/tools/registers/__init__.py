@@ -33,6 +33,15 @@ def install(workspace: Workspace) -> None:
         assert isinstance(shown, Watch)
         shown.add(entry)
 
+    def find() -> None:
+        from .browser import RegisterBrowser
+
+        shown = workspace.show_dock("registers")
+        assert isinstance(shown, RegisterBrowser)
+        shown.activateWindow()
+        shown.search.setFocus()
+        shown.search.selectAll()
+
     tip = "Every register, with its meaning"
     workspace.add_dock(
         "registers",
@@ -47,6 +56,7 @@ def install(workspace: Workspace) -> None:
     workspace.add_dock("watch", "Watched values", plots, area="bottom", icon_name="chart")
     if not model.read_only:
         _install_undo(workspace)
+    workspace.add_action("Edit", "Find a register", find, icon_name="search", shortcut="Ctrl+F")
 
 
 def _install_undo(workspace: Workspace) -> None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 
 from PySide6.QtCore import QEvent, QObject, QPoint, Qt
-from PySide6.QtGui import QKeyEvent, QShortcut
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ....devices.registers import WARNINGS, Entry, hex_text, parse
@@ -110,7 +110,6 @@ class RegisterBrowser(QWidget):
         self.search.installEventFilter(self)
         self.tree.chosen.connect(self._describe)
         self.tree.customContextMenuRequested.connect(self._show_menu)
-        QShortcut("Ctrl+F", self, self.search.setFocus)
         self._describe(None)
         model.refresh()
 

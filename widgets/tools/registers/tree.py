@@ -176,6 +176,10 @@ class RegisterTree(QTreeWidget):
 
     def _follow_current(self) -> None:
         before, row = self._edited, self.currentItem()
+        if (
+            row is not None and row is before
+        ):  # only the column has changed, as when its editor takes the focus
+            return
         editable = isinstance(row, Row) and (row.entry.writable or not row.entry.pollable)
         self._edited = row if isinstance(row, Row) and editable and not self._model.read_only else None
         if before is not None:
