@@ -54,6 +54,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         return INTERRUPTED
+    except ImportError as error:
+        if "cannot open shared object file" not in str(error):
+            raise
+        library = str(error).partition(":")[0]
+        print(f"This needs the library {library}. Install your system's package for it.", file=sys.stderr)
+        return 1
     except OSError as error:
         if not is_broken_pipe(error):
             raise

@@ -160,3 +160,25 @@ def test_output_that_nobody_reads_is_no_error():
     result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=buffered, timeout=120)
     os.close(writer)
     assert (result.returncode, result.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize(
+    ("extension", "library", "command"),
+    [
+        ("_ssl", "libssl.so.3", ["serve", "sim://vm-050"]),
+        ("_sqlite3", "libsqlite3.so.0", ["info", "empty.db3"]),
+    ],
+)
+def test_a_missing_system_library_is_named(cli_process, tmp_path, extension, library, command):
+    """The portable archive takes these from the system. The words are those of Linux's loader."""
+    cause = f"{library}: cannot open shared object file: No such file or directory"
+    (tmp_path / "empty.db3").touch()
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys\n"
+        "class Without:\n"
+        "    def find_spec(self, name, *_):\n"
+        f"        if name == {extension!r}: raise ImportError({cause!r})\n"
+        "sys.meta_path.insert(0, Without())\n"
+    )
+    result = cli_process(*command, status=1, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert f"needs the library {library}. Install" in result.stderr
