@@ -166,6 +166,10 @@ class Camera(Driver):
     def status(self) -> list[Reading]:
         return readings(self.registers)
 
+    def restarts(self) -> int:
+        with self.registers.lock:
+            return self._connection.restarts()
+
     def silence(self) -> str:
         try:
             with self.registers.lock:
