@@ -96,6 +96,17 @@ class Device:
         """Temperatures and flags, in words. It asks the device."""
         return self._driver.status()
 
+    def restarts(self) -> int:
+        """Ask the device whether it has restarted, and so lost its unsaved settings.
+
+        A ToF camera tells by its uptime, which has whole seconds, so a restart within two seconds of the last
+        one can pass unseen. On devices without an uptime, each reset and each loss of the link counts.
+
+        :return: A count. If it differs from an earlier one, the device has restarted in between.
+        :raises DeviceError: If the device does not answer.
+        """
+        return self._driver.restarts()
+
     def silence(self) -> str:
         """Why no frame may be coming, and what to do about it. It asks the device."""
         return self._receiver.silence()

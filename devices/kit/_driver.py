@@ -94,6 +94,8 @@ class Driver(ABC):
         self.capabilities: list[object] = []
         self.linked = True
         self.link_changed = Hook[bool]()
+        self.known_restarts = 0
+        """The driver adds one when it resets the device. A lost link adds one too."""
 
     def start(self) -> None:  # noqa: B027
         """Begin to receive frames. A caller who only wants registers leaves this out."""
@@ -109,6 +111,10 @@ class Driver(ABC):
     def frames_per_trigger(self) -> int:
         """How many frames the action "trigger" causes now, or 0 while the device doesn't wait for it."""
         return 1
+
+    def restarts(self) -> int:
+        """A count that grows when the device may have restarted. A family that can ask the device does so."""
+        return self.known_restarts
 
     def silence(self) -> str:
         """Why no frame may be coming, and what to do about it."""
@@ -136,6 +142,8 @@ class Driver(ABC):
             self.notices.post("link", why, level)
         if linked != self.linked:
             self.linked = linked
+            if not linked:
+                self.known_restarts += 1
             self.link_changed.emit(linked)
 
     def __enter__(self) -> Self:

@@ -58,6 +58,7 @@ class RemoteDriver(Driver):
         self._counts = _Counts()
         self._served_notices: set[str] = set()
         self._seen: set[int] = set()
+        self._served_restarts, self._restarts = ("", 0), 0
         self._started = self._closed = False
         # Listeners may send requests, so they never run on the link's thread.
         self._events: deque[Callable[[], object]] = deque()
@@ -92,6 +93,15 @@ class RemoteDriver(Driver):
 
     def frames_per_trigger(self) -> int:
         return int(self._ask(int, "frames_per_trigger"))
+
+    def restarts(self) -> int:
+        """A new run of the server counts too, since it knows nothing of the time before it."""
+        count = self._ask(int, "restarts")
+        served = (self._hello.run if self._hello else "", count)
+        if served != self._served_restarts:
+            self._served_restarts = served
+            self._restarts += 1
+        return self._restarts
 
     def silence(self) -> str:
         try:

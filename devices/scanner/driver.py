@@ -263,6 +263,7 @@ class ScannerDriver(Driver):
             self.notices.withdraw("laser-fault")
         elif change.entry.address == Register.RESET_HEAD:
             self._turn_laser_off()
+            self.known_restarts += 1
             self.registers.forget_written()
             self._adopt_modes({})
 

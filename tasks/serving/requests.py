@@ -64,6 +64,10 @@ class Requests:
         return self._device.status()
 
     @_request
+    def restarts(self) -> int:
+        return self._device.restarts()
+
+    @_request
     def silence(self) -> str:
         return self._device.silence()
 

@@ -51,6 +51,7 @@ class Connection:
         self._uptime = Uptime(who.uptime_s)
         self._why = ""
         self._restarted = False
+        self._restarts = 0
         self._retry_at_s = 0.0
         self._adopt(link)
 
@@ -71,13 +72,12 @@ class Connection:
             link.request(ControlRequest.keep_alive(), tries=2)
         # Over UDP, a quick restart breaks nothing, and only the uptime tells of it.
         if suspicious or not self._uptime.runs:
-            with suppress(Refused):
-                asked_s = CLOCK.now()
-                if self._uptime.shows_restart(
-                    Registers(self._driver.registers.map, link).read("UpTime"), asked_s
-                ):
-                    self._restarted = True
-                    self._greet("The camera has restarted.")
+            self._ask_uptime()
+
+    def restarts(self) -> int:
+        """How often a restart was noticed, after a fresh look at the uptime. Raises ConnectionLost."""
+        self._ask_uptime()
+        return self._restarts
 
     def lose(self, why: str, *, overrule: bool = False) -> None:
         """The first cause is the telling one, unless this one is to `overrule` it."""
@@ -92,14 +92,14 @@ class Connection:
         self.link.request(ControlRequest.keep_alive())  # so that silence after the reset means it was sent
         with suppress(NoAnswer):  # it may restart before it replies
             self.link.request(ControlRequest.reset(), tries=1)
-        self._restarted = True
+        self._note_restart()
         self.lose("The camera is restarting.")
 
     def move(self, link: Link) -> None:
         self.link.close()
         link.interrupt(f"The camera has moved to {link.host}.")
         self._adopt(link)
-        self._restarted = True
+        self._note_restart()
 
     def suspend(self) -> None:
         self.state = State.SUSPENDED
@@ -119,6 +119,18 @@ class Connection:
         self.state, self._restarted = State.UP, False
         self._driver.set_link(True)
 
+    def _ask_uptime(self) -> None:
+        with suppress(Refused):
+            asked_s = CLOCK.now()
+            uptime_s = Registers(self._driver.registers.map, self.link).read("UpTime")
+            if self._uptime.shows_restart(uptime_s, asked_s):
+                self._note_restart()
+                self._greet("The camera has restarted.")
+
+    def _note_restart(self) -> None:
+        self._restarted = True
+        self._restarts += 1
+
     def _adopt(self, link: Link) -> None:
         link.names, link.greet = self._driver.registers.map, self._greet
         self.link = link
@@ -132,8 +144,8 @@ class Connection:
                 f"{self.link.host} is now another camera, with serial {who.serial} instead of {before.serial}. "
                 "Open it anew to use it."
             )
-        self._restarted |= self._uptime.shows_restart(who.uptime_s, asked_s)
-        self._restarted |= who.in_bootloader != before.in_bootloader
+        if self._uptime.shows_restart(who.uptime_s, asked_s) or who.in_bootloader != before.in_bootloader:
+            self._note_restart()
         self.who = replace(
             who, serial=who.serial or before.serial, device_type=who.device_type or before.device_type
         )
