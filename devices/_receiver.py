@@ -9,7 +9,16 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from weakref import ref
 
-from ..frames import ConnectionLost, DeviceError, EndOfStream, Frame, Hook, Progress, as_user_error
+from ..frames import (
+    ConnectionLost,
+    DeviceError,
+    EndOfStream,
+    Frame,
+    Hook,
+    Progress,
+    as_user_error,
+    frames_text,
+)
 from .kit import Driver, Level
 
 # Six seconds at the cameras' full rate, and under 45 MB in their largest format.
@@ -21,6 +30,20 @@ RETRY_S = 1.0
 EARLIER_FRAMES_S = 2.0
 # A script may take only one frame, so that should have the camera's own lens.
 _LENS_WAIT_S = 0.5
+
+
+class FramesDropped(DeviceError):
+    """A loop fell so far behind that `count` frames were dropped. The same iterator goes on after them."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self.count = count
+
+    def __str__(self) -> str:
+        return (
+            f"The loop fell more than {BACKLOG_FRAMES} frames behind, and lost {frames_text(self.count)}. "
+            "Use frames(newest=True) if only the present matters, or record first and read the recording."
+        )
 
 
 class Receiver:
@@ -160,18 +183,29 @@ class FrameQueue(Iterator[Frame]):
         self.owner: object = None
         """It keeps the Device alive for as long as its frames are read."""
         self._receiver = receiver
-        self._frames = SimpleQueue[Frame | None]()  # waiting on it costs far less than on a Condition
-        self._overflow = 0
+        # Waiting on it costs far less than on a Condition. The frames are numbered, so that a gap shows.
+        self._frames = SimpleQueue[tuple[int, Frame] | None]()
+        self._last_put = self._last_taken = 0
+        self._after_gap: Frame | None = None
+        self._newest = False
         self._closed = False
         with receiver.changed:
             receiver.queues = [*(each for each in receiver.queues if each() is not None), ref(self)]
 
     def put(self, frame: Frame | None) -> None:
         """None only wakes the reader. The caller holds the receiver's `changed`."""
-        if frame is not None and self._frames.qsize() >= BACKLOG_FRAMES:
-            with suppress(Empty):
-                self._overflow += self._frames.get_nowait() is not None
-        self._frames.put(frame)
+        if frame is None:
+            self._frames.put(None)
+            return
+        self._trim(0 if self._newest else BACKLOG_FRAMES - 1)
+        self._last_put += 1
+        self._frames.put((self._last_put, frame))
+
+    def keep_only_newest(self) -> None:
+        """From now on, a frame replaces the one that waits, and that is no loss."""
+        with self._receiver.changed:
+            self._newest = True
+            self._trim(1)
 
     def close(self) -> None:
         receiver = self._receiver
@@ -179,7 +213,7 @@ class FrameQueue(Iterator[Frame]):
             receiver.queues = [each for each in receiver.queues if each() is not self]
             self._closed = True
             self.put(None)
-            self._frames = SimpleQueue()
+            self._frames, self._after_gap = SimpleQueue(), None
 
     def __next__(self) -> Frame:
         receiver = self._receiver
@@ -188,19 +222,19 @@ class FrameQueue(Iterator[Frame]):
         while True:
             if self.progress is not None:
                 self.progress.check()
+            if self._after_gap is not None:
+                frame, self._after_gap = self._after_gap, None
+                return frame
             over = receiver.ended or self._closed
             try:
-                frame = self._frames.get(receiver.claimed and not over and left_s > 0, min(left_s, POLL_S))
+                taken = self._frames.get(receiver.claimed and not over and left_s > 0, min(left_s, POLL_S))
             except Empty:
                 if over:
                     raise StopIteration from None
             else:
-                if frame is None:
+                if taken is None:
                     continue
-                if self._overflow:  # it counts only now, since a queue that nobody reads loses nothing
-                    with receiver.changed:
-                        receiver.dropped, self._overflow = receiver.dropped + self._overflow, 0
-                return frame
+                return self._deliver(*taken)
             if receiver.claimed:
                 if left_s <= 0:
                     break
@@ -213,3 +247,18 @@ class FrameQueue(Iterator[Frame]):
                 raise StopIteration from None
         address = receiver.driver.address
         raise DeviceError(f"No frame from {address} in {self.timeout_s:g} s. {receiver.silence()}")
+
+    def _trim(self, most: int) -> None:
+        with suppress(Empty):
+            while self._frames.qsize() > most:
+                self._frames.get_nowait()
+
+    def _deliver(self, number: int, frame: Frame) -> Frame:
+        """A gap counts only here, since a queue that nobody reads loses nothing."""
+        missing, self._last_taken = number - self._last_taken - 1, number
+        if missing > 0 and not self._newest:
+            with self._receiver.changed:
+                self._receiver.dropped += missing
+            self._after_gap = frame
+            raise FramesDropped(missing)
+        return frame

@@ -148,7 +148,10 @@ def test_a_slow_reader_loses_the_oldest_frames_and_is_told():
         device.link_changed.connect(lambda linked: lost.set())
         driver.frames.put(ConnectionLost("That was all."))
         assert lost.wait(30)
-        assert (next(frames).counter, device.stats.lost) == (10, 10)
+        with pytest.raises(devices.FramesDropped, match="lost 10 frames") as caught:
+            next(frames)
+        assert (caught.value.count, device.stats.lost) == (10, 10)
+        assert [next(frames).counter for _ in range(BACKLOG_FRAMES)] == list(range(10, BACKLOG_FRAMES + 10))
 
 
 def test_a_trigger_delivers_its_own_frame_and_none_left_from_video_mode():
