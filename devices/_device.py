@@ -115,15 +115,25 @@ class Device:
         """What only some devices can do, such as take an update."""
         return self._driver.capability(kind)
 
-    def frames(self, timeout_s: float | None = 5.0, progress: Progress | None = None) -> Iterator[Frame]:
+    def frames(
+        self, timeout_s: float | None = 5.0, progress: Progress | None = None, *, newest: bool = False
+    ) -> Iterator[Frame]:
         """Each frame since the first trigger after the last call, or else from now on, or to the end of a file.
 
-        It raises DeviceError after `timeout_s` without a frame, and Cancelled once `progress` is cancelled.
+        :param timeout_s: How long to wait for each frame. None waits without limit.
+        :param progress: Cancelling it ends a wait.
+        :param newest: Give only the latest frame that has arrived, for a slow loop that wants the present.
+        :return: An iterator, which can go on after each of these errors.
+        :raises FramesDropped: Once for each gap, if the loop falls more than 256 frames behind.
+        :raises DeviceError: After `timeout_s` without a frame.
+        :raises Cancelled: Once `progress` is cancelled.
         """
         self._check_open()
         with self._receiver.changed:
             queue, self._triggered = self._triggered or FrameQueue(self._receiver), None
         queue.timeout_s, queue.progress, queue.owner = timeout_s, progress, self
+        if newest:
+            queue.keep_only_newest()
         self._receiver.start()
         return queue
 
