@@ -99,6 +99,10 @@ def heed(cautions: Sequence[Caution], yes: bool) -> None:
     if not all(caution.advisory for caution in cautions):
         reasons = " ".join(caution.text for caution in cautions)
         raise UsageError(f"{reasons} Nothing was changed. Pass yes=True to go ahead.")
+    _log(cautions)
+
+
+def _log(cautions: Sequence[Caution]) -> None:
     for caution in cautions:
         logging.getLogger("tofstudio").warning("%s", caution.text)
 
@@ -129,11 +133,12 @@ class Registers(Mapping[str, int]):
         return self.read(name)
 
     def __setitem__(self, name: Name, value: int | str) -> None:
-        """Write a raw number, or text as people type it. It warns of heat, but never asks."""
+        """Write a raw number, or text as people type it. It logs each caution as a warning, but never asks."""
         entry = self.map.find(name)
         raw = parse(entry, str(int(value) if isinstance(value, bool) else value))
-        if self.has_rules:
-            heed([caution for caution in self.review([(entry, raw)]) if caution.advisory], yes=False)
+        # A review costs requests, so it is left out where it can have nothing to say.
+        if self.has_rules or any(each.hazards for each in (entry, *entry.fields)):
+            _log(self.review([(entry, raw)]))
         if not (change := self.write(entry, raw, reviewed=True)).taken:
             raise DeviceError(change.describe())
 
@@ -234,6 +239,31 @@ class Registers(Mapping[str, int]):
         change = Change(entry, before, raw, after)
         self.changed.emit(change)
         return change
+
+    def lost(self, changes: Sequence[Change]) -> list[Change]:
+        """Read back writes, given in their order, and return those that the device no longer holds.
+
+        What a later one of them overwrote is not lost, and neither is a value that the device controls itself.
+        """
+        changes = [change for change in changes if change.before is not None and change.entry.pollable]
+        if not changes:
+            return []
+        modes = [self.map.find(name) for change in changes for name in change.entry.automatic]
+        held = self.read_words([*modes, *(change.entry for change in changes)])
+        mode_values = _values(modes, held)
+        wanted = dict(held)
+        changes = [change for change in changes if change.entry.extract(held) is not None]
+        for change in changes:
+            wanted |= change.entry.insert(wanted, change.after)
+
+        def holds(entry: Entry, words: Mapping[int, int]) -> bool:
+            asked, now = entry.extract(wanted) or 0, entry.extract(words) or 0
+            if entry.automatic:
+                return asked == now or entry.is_automatic(mode_values)
+            return Change(entry, None, asked, now).taken
+
+        own = held | self.borrowed
+        return [each for each in changes if not (holds(each.entry, held) or holds(each.entry, own))]
 
     def switch_off(self, entry: Entry) -> None:
         """Write 0 now, for safety: past the rules, and past a slow request where no other bits must be kept."""

@@ -154,6 +154,10 @@ class Entry:
     def physical(self, raw: int) -> float:
         return self.number(raw) * self.scale + self.offset
 
+    def is_automatic(self, values: Mapping[str, int]) -> bool:
+        """Whether the device chooses this value itself, given the raw values of its modes by name."""
+        return bool(self.automatic) and all(values.get(name) in raws for name, raws in self.automatic.items())
+
     def extract(self, words: Mapping[int, int]) -> int | None:
         """This entry's raw value from register contents by address, or None if one is missing."""
         raw = 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ...devices import Device
@@ -105,13 +105,9 @@ def compare_profile(device: Device, profile: Profile | str | os.PathLike[str]) -
         {entry.name: raw for entry, raw in each.items()} for each in (held, {**held, **profile.values})
     )
     return [
-        Comparison(entry, raw, held.get(entry), _is_automatic(entry, then), _is_automatic(entry, now))
+        Comparison(entry, raw, held.get(entry), entry.is_automatic(then), entry.is_automatic(now))
         for entry, raw in profile.values.items()
     ]
-
-
-def _is_automatic(entry: Entry, values: Mapping[str, int]) -> bool:
-    return bool(entry.automatic) and all(values.get(name) in raws for name, raws in entry.automatic.items())
 
 
 def steps_of(rows: Sequence[Comparison], *, network: bool, calibration: bool) -> list[Comparison]:
