@@ -77,9 +77,11 @@ def _attach_calibration(camera: Driver) -> None:
             frequency = registers.read("ModulationFrequency")
             _check_setup(registers, frequency in offsets)
             entry = registers.map.find(offsets[frequency])
-            before = registers.read(entry)
+            restarts, before = camera.restarts(), registers.read(entry)
             _calibrate(registers)
             after = registers.read(entry)
+            if camera.restarts() != restarts:
+                raise DeviceError("The camera restarted, and lost the calibration. Calibrate it again.")
         registers.changed.emit(Change(entry, before, after, after))
         return (
             f"At {frequencies[frequency]}, {entry.name} went from {show(entry, before)} to {show(entry, after)}. "

@@ -8,12 +8,12 @@ from ipaddress import IPv4Address
 
 from ....frames import DeviceError, Refused
 from ...kit import Action, Level, Readout
-from ...registers import Change, Keep, Registers
+from ...registers import Change, Entry, Keep, Registers
 from ..camera import Camera
 from ..clock import CLOCK
 from ..control import Busy, NoAnswer, PortClosed
 from ..protocol import FACTORY_HOST
-from ..stream import STREAM_HERE, STREAM_HERE_LABEL
+from ..stream import ADDRESSES, STREAM_HERE, STREAM_HERE_LABEL
 
 # As the vendor's library waits. The TIM's result is not said to clear, so an earlier read could be the last one's.
 AFTER_PASSWORD_S = 0.2
@@ -36,6 +36,8 @@ class Unsaved:
     def __init__(self, registers: Registers) -> None:
         self._first_values: dict[str, int] = {}
         self._factory_loaded = False
+        self._registers = registers
+        self._written: dict[Entry, Change] = {}  # unlike the first values, these outlast a restart
         registers.changed.connect(self.note)
 
     def note(self, change: Change) -> None:
@@ -43,10 +45,32 @@ class Unsaved:
             first = self._first_values.pop(change.entry.name, change.before)
             if first != change.after:
                 self._first_values[change.entry.name] = first
+            switched = {change.entry.name, *(field.name for field in change.entry.fields)}
+            for entry in list(self._written):  # the camera may have steered a value since it was written
+                if entry is change.entry or switched & entry.automatic.keys():
+                    del self._written[entry]
+            self._written[change.entry] = change
 
     def clear(self, *, factory_loaded: bool = False) -> None:
-        self._first_values.clear()
+        self.note_restart()
+        self._written.clear()
         self._factory_loaded = factory_loaded
+
+    def note_restart(self) -> None:
+        self._first_values.clear()
+        self._factory_loaded = False
+
+    def forget_destination(self) -> None:
+        """What was written to the stream's destination is about to be replaced on purpose."""
+        for entry in [entry for entry in self._written if set(entry.addresses) & set(ADDRESSES)]:
+            del self._written[entry]
+
+    def take_lost(self) -> list[str]:
+        """The names of the settings that were written here and that the camera has lost. Each is told once."""
+        lost = self._registers.lost(list(self._written.values()))
+        for change in lost:
+            del self._written[change.entry]
+        return [change.entry.name for change in lost]
 
     def describe(self, _: Mapping[str, int]) -> tuple[str, Level]:
         names = ["the factory settings"] * self._factory_loaded + list(self._first_values)
@@ -57,16 +81,27 @@ class Unsaved:
 
 def attach_storage(camera: Camera, unsaved: Unsaved) -> None:
     registers = camera.registers
-    camera.restarted.connect(lambda _: unsaved.clear())
+    camera.restarted.connect(lambda _: unsaved.note_restart())
 
     def save() -> str:
-        # The camera's bus gives a borrowed stream destination back around this command.
-        _execute(registers, Exec.SAVE, "save its settings")
-        unsaved.clear()
+        with registers.lock:
+            refuse_if_lost()
+            # The camera's bus gives a borrowed stream destination back around this command.
+            _execute(registers, Exec.SAVE, "save its settings")
+            refuse_if_lost()  # after a restart just before the command, it saved what it started with
+            unsaved.clear()
         return "Saved the settings to the camera's flash."
+
+    def refuse_if_lost() -> None:
+        if names := unsaved.take_lost():
+            raise DeviceError(
+                f"The camera no longer holds what was written to {', '.join(names)}, as after a restart, so "
+                "that was not saved. Write it again and save, or save again to keep the camera as it is now."
+            )
 
     def stream_here() -> str:
         with registers.lock:
+            unsaved.forget_destination()
             with camera.streaming_here() as (old, new):
                 save()
             reboot()
@@ -92,6 +127,7 @@ def attach_storage(camera: Camera, unsaved: Unsaved) -> None:
 
     def reboot() -> str:
         camera.reboot()
+        unsaved.clear()
         return "The camera is restarting."
 
     lost = "Settings that are not saved are lost."

@@ -15,7 +15,7 @@ from ..functions import save_settings
 from ..host import interface_to
 from ..models import MODELS, UNKNOWN
 from ..sibling_maps import no_manual
-from ..stream import Destination, write_destination
+from ..stream import Destination, read_destination, write_destination
 from .following import REMINDERS, CameraFollower, Timing
 from .probe import (
     FACTORY_PORTS,
@@ -120,8 +120,10 @@ class CameraNetwork(NetworkSetup):
             registers, saving = registers_of(link, self._camera.model), False
             try:
                 _write(link, registers, old, new)
+                _confirm(link, registers, old, new)  # or half an address would be saved
                 saving = True
                 _save(link, registers)
+                _confirm(link, registers, old, new)  # after a restart it saves what it started with
             except BaseException as error:
                 state = "It may hold some of the new settings, unsaved, until it restarts."
                 with suppress(DeviceError):  # or a later save would keep half an address
@@ -184,13 +186,25 @@ def _save(link: Link, registers: Registers) -> None:
     return save_settings(registers)
 
 
-def _write(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:
+def _values(link: Link, old: NetworkSettings, new: NetworkSettings) -> dict[str, int]:
     values = {"IpAddress": int(new.ip), "SubnetMask": int(new.mask), "Gateway": int(new.gateway)}
     if new.control_port != old.control_port:
         values[control_port_name(link.scheme)] = new.control_port
     if new.dhcp is not None:
         values[_DHCP] = int(new.dhcp)
-    for name, raw in values.items():
+    return values
+
+
+def _confirm(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:
+    """Over UDP a quick restart fails no request, and only takes back what was written before it."""
+    values = _values(link, old, new)
+    destination = Destination(str(new.stream_ip), new.stream_port)
+    if registers.read_values(values) != values or read_destination(link) != destination:
+        raise DeviceError("The camera has lost the new settings, as after a restart, and did not save them.")
+
+
+def _write(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:
+    for name, raw in _values(link, old, new).items():
         if not (change := registers.write(name, raw)).taken:
             raise DeviceError(change.describe())
     # Even if it is unchanged, since the camera must not save one that was only borrowed.
