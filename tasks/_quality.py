@@ -9,6 +9,8 @@ from dataclasses import replace
 from ..devices import Device
 from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError, frames_between
 from ..frames.measure import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Sameness, Target, TargetPlane
+from ._gaps import AcrossGaps
+from ._restarts import RestartWatch
 from .recording import seek_start
 
 _CAMERA_FILTERS = tuple(
@@ -38,7 +40,8 @@ def measure_quality(
     """The figures of a device's next frames, or of those given. A number as `region` is a share of each side.
 
     A file is measured from the frame of the index `start`, from `start_s` seconds after its beginning, or else
-    from its position. The measurement ends early, with a note, where the format or the exposure changes.
+    from its position. The measurement ends early, with a note, where the format or the exposure changes, and
+    where a recorded camera restarts. It fails if a live camera restarts.
     """
     target, filters, progress = Target(region, distance_mm), filters or Filters(), progress or Progress()
     if not frames >= 1 or frames % 1:
@@ -64,10 +67,13 @@ def measure_quality(
         while meter.frames < frames and (frame := next(filtered, None)) is not None:
             meter.add(frame)
             progress.report(meter.frames / frames, "Measuring")
+        stretch.restarts.finish()
     quality = meter.result()
     if meter.frames < frames:
         short = f"Measured {meter.frames} of {frames} frames: {stretch.end}."
         quality = replace(quality, notes=(short, *quality.notes))
+    for note in stretch.frames.notes:
+        quality = quality.with_note(note)
     if stretch.other_lenses:
         quality = quality.with_note("The camera has several lenses, and only the first one was measured.")
     if isinstance(source, Device):
@@ -81,21 +87,23 @@ class _Stretch:
     def __init__(self, source: Device | Iterable[Frame], progress: Progress) -> None:
         self.camera_filters: tuple[str, ...] | None = None
         self.other_lenses = False
+        self.restarts = RestartWatch(source)
         self._device = source if isinstance(source, Device) else None
         self._playback = self._device.playback if self._device else None
-        self._frames = source.frames(progress=progress) if isinstance(source, Device) else source
+        self.frames = AcrossGaps(source.frames(progress=progress) if isinstance(source, Device) else source)
         self.end = "no more were given" if self._device is None else "the file ends there"
         """Why there are no more frames, as a clause."""
 
     def __iter__(self) -> Iterator[Frame]:
         sameness, lens = None, None
-        for frame in self._frames:
+        for frame in self.frames:
             if sameness is None:
                 sameness, lens = Sameness(frame), frame.meta.get("lens_index")
                 self.camera_filters = self._filters_now()
             if frame.meta.get("lens_index") != lens:
                 self.other_lenses = True
                 continue
+            self.restarts.see(frame)
             change = sameness.change(frame)
             # A file's registers follow its frames, and cost nothing to read.
             if self._playback is not None and not change and self._filters_now() != self.camera_filters:

@@ -20,6 +20,7 @@ from .studies import (
     RELIT,
     SAME_EXPOSURE,
     amplitude_changed,
+    restarted_between,
     unambiguous_range_mm,
 )
 from .target_plane import FEWEST_PLANE_PIXELS, TargetPlane, fit_target_plane, looks_flat
@@ -38,6 +39,7 @@ class Sameness:
     def __init__(self, first: Frame) -> None:
         self._format = self._format_of(first)
         self._first_of_place = {first.meta.get("sequence"): first.meta}
+        self._last = first
 
     @staticmethod
     def _format_of(frame: Frame) -> object:
@@ -45,6 +47,9 @@ class Sameness:
 
     def change(self, frame: Frame) -> str:
         """What differs, as a clause, or "". Each place in a burst has an exposure of its own."""
+        last, self._last = self._last, frame
+        if restarted_between(last, frame):
+            return "the camera restarts there"
         if self._format_of(frame) != self._format:
             return "the format changes there"
         first = self._first_of_place.setdefault(frame.meta.get("sequence"), frame.meta)

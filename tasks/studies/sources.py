@@ -6,13 +6,14 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ...devices import Device, DeviceInfo
 from ...devices import open as open_device
 from ...devices.registers import show
 from ...frames import DeviceError, Frame, Progress, UsageError, has_depth
 from ...frames.measure.studies import Origin
+from .._gaps import AcrossGaps
 from .._quality import camera_filters
 
 FilePath = str | os.PathLike[str]
@@ -86,8 +87,15 @@ class Feed:
     frames: Iterator[Frame]
     count: float = math.inf
     """How many frames a recording has."""
-    notes: list[str] = field(default_factory=list)
     _place: object = None
+    _passed_over: bool = False
+
+    @property
+    def notes(self) -> list[str]:
+        notes = list(self.frames.notes) if isinstance(self.frames, AcrossGaps) else []
+        if self._passed_over:
+            notes.append("The camera takes several exposures in turn, and only one of them was measured.")
+        return notes
 
     @property
     def live(self) -> bool:
@@ -106,10 +114,7 @@ class Feed:
             if place == (self._place or place):
                 self._place = place
                 return frame
-            if not self.notes:
-                self.notes.append(
-                    "The camera takes several exposures in turn, and only one of them was measured."
-                )
+            self._passed_over = True
         raise StopIteration
 
     def first(self) -> Frame:
@@ -131,7 +136,7 @@ def feed_of(source: Source, progress: Progress) -> Iterator[Feed]:
         if isinstance(source, Device):
             stack.enter_context(source.running(progress))
             if source.playback is None:
-                yield Feed(source, source.frames(LOST_AFTER_S, progress))
+                yield Feed(source, AcrossGaps(source.frames(LOST_AFTER_S, progress)))
             else:
                 yield Feed(source, iter(source.playback), len(source.playback))
         elif isinstance(source, Frame) or not isinstance(source, Iterable):
@@ -139,4 +144,6 @@ def feed_of(source: Source, progress: Progress) -> Iterator[Feed]:
                 "A study takes a device, an address or several frames. Put a single one into a list."
             )
         else:
-            yield Feed(None, iter(source), len(source) if isinstance(source, list | tuple) else math.inf)
+            yield Feed(
+                None, AcrossGaps(source), len(source) if isinstance(source, list | tuple) else math.inf
+            )

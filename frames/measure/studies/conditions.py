@@ -7,10 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._frame import Array
+from ..._frame import Array, Frame
 
 LEAST_FILL = 1 / 3
 # Automatic exposure hunts a little even on a still scene. This much changes no figure by more than 2 %.
+CLOCK_WRAP_S = 2**32 / 1e6
+_CLOCKS_APART_S = 300
 SAME_EXPOSURE = 0.02
 _SAME_AMPLITUDE = 0.15
 # Below this, distances in whole millimetres hide the noise.
@@ -54,3 +56,17 @@ def amplitude_changed(means: Sequence[float]) -> bool:
     level = float(np.median(path))
     by_chance = min(8 * robust_deviation(np.diff(path)), level / 2) if path.size > 5 else level / 2
     return bool(np.ptp(path) > max(_SAME_AMPLITUDE * level, by_chance))
+
+
+def clock_began_anew(last: Frame, frame: Frame) -> bool:
+    """Whether the camera's clock went back between two frames, other than by its wrap."""
+    own_s = (frame.timestamp_us - last.timestamp_us) / 1e6
+    host_s = (frame.host_time_ns - last.host_time_ns) / 1e9
+    return own_s < 0 and not 0 <= own_s + CLOCK_WRAP_S < max(host_s, 0) + _CLOCKS_APART_S
+
+
+def restarted_between(last: Frame, frame: Frame) -> bool:
+    """Frames that are merely out of order go back on the computer's clock too, or keep counting."""
+    later = frame.host_time_ns > last.host_time_ns
+    follows = 0 <= frame.counter - last.counter <= 1
+    return later and not follows and clock_began_anew(last, frame)

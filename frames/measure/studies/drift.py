@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._frame import Array, Frame, frames_text
 from ..regions import Region
-from .conditions import robust_deviation
+from .conditions import CLOCK_WRAP_S, clock_began_anew, robust_deviation
 from .findings import (
     Estimate,
     FigureOf,
@@ -32,7 +32,6 @@ from .settling import FEWEST_BLOCKS, Course, Curve
 USUAL_TOLERANCE_MM = 2.0
 MOST_BLOCKS = 512
 _LATE_START_S = 5
-_CLOCK_WRAP_S = 2**32 / 1e6
 _HEADER_TEMPERATURES = {"led_temp_c": "Illumination", "main_temp_c": "ToF sensor", "base_temp_c": "Baseboard"}
 _LABELS = {"warmup_s": ("Warm-up time", "s"), "drift_mm": ("Drift", "mm"), "mm_per_k": ("Per kelvin", "mm/K")}
 _DOUBTS = {"moved": "the scene moved", "exposure": "the exposure changed", "clock": "the clock began anew"}
@@ -106,10 +105,10 @@ class WarmupLog:
             (frame.timestamp_us - last.timestamp_us) / 1e6,
             (frame.host_time_ns - last.host_time_ns) / 1e9,
         )
-        if own < 0 and not 0 <= own + _CLOCK_WRAP_S < max(host, 0) + 300:
+        if clock_began_anew(last, frame):
             self._note("clock", "The camera's clock began anew", "It may have restarted, and cooled.")
             return max(host, 0)
-        step = own + _CLOCK_WRAP_S * (own < 0) or max(host, 0)
+        step = own + CLOCK_WRAP_S * (own < 0) or max(host, 0)
         if step > 10 and step > self.elapsed_s / 10 and self.frames > FEWEST_BLOCKS * 2:
             self._note("gap", f"No frame came for {duration_text(step)}", "The log has a gap.")
         return step

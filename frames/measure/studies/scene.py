@@ -22,6 +22,7 @@ from .conditions import (
     SAME_EXPOSURE,
     amplitude_changed,
     frames_alike,
+    restarted_between,
     robust_deviation,
 )
 from .findings import Origin, Pairs, checked_number, distinct, memory_factor
@@ -193,6 +194,8 @@ class Scene:
 
     def change_in(self, frame: Frame) -> str:
         """Why the frame does not belong with the others, or ""."""
+        if restarted_between(self._latest, frame):
+            return "the camera restarts there"
         if not self.view.fits(frame):
             return "the format changes there"
         first = self.view.first.meta
@@ -209,6 +212,7 @@ class Scene:
         depth = depth_mm(frame)
         valid = np.isfinite(depth)
         self.frames += 1
+        self._latest = frame
         self.fingerprints.append(
             hashlib.sha256(b"%d" % frame.timestamp_us + depth.tobytes()).hexdigest()[:16]
         )
