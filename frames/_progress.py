@@ -5,18 +5,56 @@ from __future__ import annotations
 import logging
 import threading
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from contextlib import suppress
+from typing import Generic, ParamSpec, TypeVar
 
 from ._errors import Cancelled
 
 T = TypeVar("T")
+P = ParamSpec("P")
+
+_logger = logging.getLogger("tofstudio")
+
+
+def _handle_without_raising(record: logging.LogRecord) -> None:
+    try:
+        logging.Logger.handle(_logger, record)
+    except Exception:
+        with suppress(Exception):
+            logging.Handler().handleError(record)  # the standard report on stderr, which may be gone too
+
+
+# `logging` lets the error of a program's own handler or filter reach the code that logs, which may be an update.
+# A subclass would come too late, since the program may have fetched the logger before it imported us.
+_logger.handle = _handle_without_raising  # type: ignore[method-assign]
+
+
+def harmless(show: Callable[P, object]) -> Callable[P, None]:
+    """`show`, but its errors end no work, and the first of them is logged. Only Cancelled passes."""
+    failed = False
+
+    def call(*arguments: P.args, **options: P.kwargs) -> None:
+        nonlocal failed
+        try:
+            show(*arguments, **options)
+        except Cancelled:
+            raise
+        except Exception as error:
+            if not failed:
+                _logger.exception("Showing the progress failed, and the work goes on: %s", error)
+            failed = True
+
+    return call
 
 
 class Progress:
-    """The way to watch and to cancel long work. `show` gets the fraction that is done, and a few words."""
+    """The way to watch and to cancel long work. `show` gets the fraction that is done, and a few words.
+
+    An error in `show` is logged, and the work goes on.
+    """
 
     def __init__(self, show: Callable[[float | None, str], None] | None = None) -> None:
-        self._show = show
+        self._show = None if show is None else harmless(show)
         self._latest: tuple[float | None, str] = (None, "")
         self._cancelled = threading.Event()
 
@@ -66,4 +104,4 @@ class Hook(Generic[T]):
             try:
                 callback(value)
             except Exception:
-                logging.getLogger("tofstudio").exception("A listener failed")
+                _logger.exception("A listener failed")
