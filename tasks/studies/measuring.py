@@ -33,6 +33,7 @@ from ...frames.measure.studies import (
     parse_distance,
     station_of,
 )
+from .._restarts import RestartWatch
 from .sources import Feed, Source, feed_of, temperatures_c
 
 USUAL_WARMUP_S = 3600
@@ -135,17 +136,19 @@ def measure_scene(
 
 
 def _growing(source: Source, frames: int, region: Region | float, progress: Progress) -> Iterator[Scene]:
-    """The scene after each frame. It ends early where the exposure or the format changes."""
+    """The scene after each frame. It ends early where the exposure or the format changes, and fails at a restart."""
     if checked_number("The number of frames", frames) % 1:
         raise UsageError(f"A measurement takes a whole number of frames, not {frames}.")
     region = checked_region(region)
     with feed_of(source, progress) as feed:
-        first = feed.first()
+        restarts = RestartWatch(feed.device)
+        restarts.see(first := feed.first())
         scene, why = Scene(first, region, feed.origin(first)), "there are no more"
         yield scene
         for seen in range(1, int(frames) + _UNSETTLED_FRAMES):
             if scene.frames >= frames or (frame := next(feed, None)) is None:
                 break
+            restarts.see(frame)
             if not (change := scene.change_in(frame)):
                 scene.add(frame)
             elif feed.live and seen <= _UNSETTLED_FRAMES:
@@ -155,6 +158,7 @@ def _growing(source: Source, frames: int, region: Region | float, progress: Prog
                 break
             progress.report(scene.frames / frames, "Measuring")
             yield scene
+        restarts.finish()
     scene.remarks += feed.notes
     if scene.frames < frames and (why != "there are no more" or frames != USUAL_FRAMES):
         scene.remarks.append(f"Measured {scene.frames} of {frames} frames: {why}.")
