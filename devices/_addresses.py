@@ -97,10 +97,19 @@ def open_driver(text: str | os.PathLike[str], progress: Progress | None = None) 
         if address.scheme == "sim" and address.host in family.demos:
             return family.demos[address.host].open(address)
         if address.scheme in family.schemes:
-            return family.schemes[address.scheme](address)
+            return _recovered(family.schemes[address.scheme](address))
     if address.scheme == "sim":
         raise UsageError(f"There is no simulator {address.host!r}. Choose from: {', '.join(demos())}.")
     raise _not_an_address(address.text)
+
+
+def _recovered(driver: Driver) -> Driver:
+    try:
+        driver.recover()
+    except BaseException:
+        driver.close()
+        raise
+    return driver
 
 
 def locate(text: str) -> Address | Path:

@@ -17,7 +17,18 @@ from typing import Self, TypeVar
 from ..frames import Cancelled, DeviceError, Frame, Hook, Progress, UsageError
 from ._addresses import open_driver
 from ._receiver import POLL_S, FrameQueue, Receiver
-from .kit import DeviceInfo, Driver, FileDriver, Level, Reading, Stats, close_with_console, log_notice
+from .kit import (
+    DeviceInfo,
+    Driver,
+    FileDriver,
+    Level,
+    PassingChange,
+    Reading,
+    RestoreNote,
+    Stats,
+    close_with_console,
+    log_notice,
+)
 from .registers import Caution, heed
 
 T = TypeVar("T")
@@ -106,6 +117,15 @@ class Device:
         :raises DeviceError: If the device does not answer.
         """
         return self._driver.restarts()
+
+    def passing_change(self, progress: Progress | None = None, *, measuring: bool = True) -> PassingChange:
+        """A `with` block whose writes are undone at its end, or by the next contact if this process dies."""
+        self._check_open()
+        return PassingChange(self._driver, progress, measuring=measuring)
+
+    def restore_note(self) -> RestoreNote:
+        """For a server, which keeps the note of a passing change that a client makes."""
+        return self._driver.local_note()
 
     def silence(self) -> str:
         """Why no frame may be coming, and what to do about it. It asks the device."""

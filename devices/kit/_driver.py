@@ -11,6 +11,7 @@ from ...frames import DeviceError, Frame, Hook
 from ..registers import Registers
 from ._events import Level, Notices, ProtocolLog, Reading
 from ._lenses import Lenses
+from ._restore_note import NoteKeeper, RestoreNote
 
 T = TypeVar("T")
 
@@ -116,6 +117,20 @@ class Driver(ABC):
         """A count that grows when the device may have restarted. A family that can ask the device does so."""
         return self.known_restarts
 
+    def restore_note(self) -> NoteKeeper:
+        """A keeper for the note of one passing change."""
+        return self.local_note()
+
+    def local_note(self) -> RestoreNote:
+        """A note on this computer. A simulator that ends with this process needs none on disk."""
+        identity = f"{self.info.model}-{self.info.serial or self.address}"
+        on_disk = self.live and not self.info.simulated
+        return RestoreNote(self.registers, self.notices, identity, on_disk=on_disk)
+
+    def recover(self) -> None:
+        """Undo the passing changes of programs that have died. It runs at opening, and when the link is back."""
+        self.local_note().recover()
+
     def silence(self) -> str:
         """Why no frame may be coming, and what to do about it."""
         return "Check that it is streaming and not waiting for a trigger."
@@ -142,7 +157,9 @@ class Driver(ABC):
             self.notices.post("link", why, level)
         if linked != self.linked:
             self.linked = linked
-            if not linked:
+            if linked:
+                self.recover()
+            else:
                 self.known_restarts += 1
             self.link_changed.emit(linked)
 

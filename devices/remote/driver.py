@@ -30,7 +30,7 @@ from ..kit import (
 )
 from ..registers import Change
 from .link import Link
-from .standins import Figure, RemoteFigures, RemoteLens, RemoteRegisters
+from .standins import Figure, RemoteFigures, RemoteLens, RemoteNote, RemoteRegisters
 from .tokens import VARIABLE, find_token
 from .wire import DEFAULT_PORT, Array, Hello, State, typed, unpack_frame, unpack_lens
 
@@ -102,6 +102,12 @@ class RemoteDriver(Driver):
             self._served_restarts = served
             self._restarts += 1
         return self._restarts
+
+    def restore_note(self) -> RemoteNote:
+        return RemoteNote(self._ask)
+
+    def recover(self) -> None:
+        """The server does that."""
 
     def silence(self) -> str:
         try:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from types import NoneType
 from typing import Any
 
 from ...frames import DeviceError, Lens, StudioError, UsageError
-from ..kit import KEPT_SOURCES, Lenses, Level
+from ..kit import KEPT_SOURCES, Lenses, Level, Undo
 from ..registers import Caution, Change, Entry, MemoryBus, Name, RegisterMap, Registers
 
 Ask = Callable[..., Any]
@@ -85,6 +86,25 @@ class RemoteFigures:
         except DeviceError:
             return "unknown", Level.WARNING
         return asked
+
+
+class RemoteNote:
+    """The `NoteKeeper` of a served device. The server keeps the note, and follows it if this client goes."""
+
+    def __init__(self, ask: Ask) -> None:
+        self._ask, self._key = ask, os.urandom(8).hex()
+
+    def recover(self) -> None:
+        self._ask(NoneType, "recover")
+
+    def write(self, undos: Sequence[Undo]) -> None:
+        self._ask(NoneType, "write_note", self._key, [[name, old, list(raws)] for name, old, raws in undos])
+
+    def erase(self) -> None:
+        self._ask(NoneType, "end_note", self._key, True)
+
+    def leave(self) -> None:
+        self._ask(NoneType, "end_note", self._key, False)
 
 
 class RemoteLens:

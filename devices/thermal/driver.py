@@ -34,7 +34,6 @@ LOOK_S = 0.5
 # After this many queued frames the queue may have been full, so that even its last is not the module's latest.
 LONG_BACKLOG = 3
 _READINGS = ("TEMP_MIN", "TEMP_MAX", "TEMP_MEAN", "TEMP_CENTER")
-_RESETS = ("CONTROL1.ModuleReset", "CONTROL1.SensorReset")
 _CHANNELS = tuple(f"TRACK_TEMP{n}" for n in range(TRACKING_CHANNELS))
 
 
@@ -105,7 +104,7 @@ class ThermalDriver(Driver):
     def _note_write(self, change: Change) -> None:
         self._looked_s = 0.0  # a new format may stop the frames
         written = [(change.entry, change.asked), *change.entry.field_values(change.asked)]
-        if any(bits and entry.name in _RESETS for entry, bits in written):
+        if any(bits and entry.name == "CONTROL1.ModuleReset" for entry, bits in written):
             self.known_restarts += 1
         if change.entry.name.startswith("CONTROL1"):
             self.notices.withdraw("idle")

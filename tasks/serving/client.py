@@ -160,6 +160,7 @@ class Client:
                 self._lasers.release(self._requests, _GONE)
         while not self._lasers.release(self._requests, _GONE) and not stopping.wait(_RETRY_S):
             pass
+        self._requests.abandon_notes()
         try:
             self._requests.end_points()
         except StudioError as error:

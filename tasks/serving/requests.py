@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from typing import Any, TypeVar, get_type_hints
 
 from ...devices import Device
-from ...devices.kit import Exposure, Level, Reading
+from ...devices.kit import Exposure, Level, Reading, RestoreNote, Undo
 from ...devices.registers import Caution, heed
 from ...devices.remote import Malformed, decoding, typed
 from ...frames import UsageError
@@ -18,6 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _REQUESTS: dict[str, tuple[Callable[..., object], list[Any]]] = {}
 _KEPT_REVIEWS = 100_000
+_MOST_NOTES = 16
 
 
 def _request(method: F) -> F:
@@ -37,6 +38,7 @@ class Requests:
         self._outbox, self._lasers, self._refusal, self._begin = outbox, lasers, refusal, begin
         self._cleared: set[tuple[str, int]] = set()
         """Writes that passed a review as part of a whole, and those that undo this client's own."""
+        self._notes: dict[str, RestoreNote] = {}
         self._points = ExitStack()
         self._next_points: Callable[[], object] = bool
 
@@ -110,6 +112,34 @@ class Requests:
         if change.before is not None:
             self._cleared.add((entry.name, change.before))
         return change.before, change.asked, change.after
+
+    @_request
+    def recover(self) -> None:
+        self._check_may_change()
+        self._device.restore_note().recover()
+
+    @_request
+    def write_note(self, key: str, undos: list[tuple[str, int, list[int]]]) -> None:
+        self._check_may_change()
+        if key not in self._notes:
+            if len(self._notes) >= _MOST_NOTES:
+                raise UsageError(f"A client may have at most {_MOST_NOTES} passing changes at once.")
+            self._notes[key] = self._device.restore_note()
+        self._notes[key].write([Undo(name, old, tuple(passing)) for name, old, passing in undos])
+
+    @_request
+    def end_note(self, key: str, restored: bool) -> None:
+        if (note := self._notes.pop(key, None)) is None:
+            return
+        if restored:
+            note.erase()
+        else:
+            note.abandon()
+
+    def abandon_notes(self) -> None:
+        """The client is gone, so undo its passing changes."""
+        while self._notes:
+            self._notes.popitem()[1].abandon()
 
     @_request
     def do(self, name: str, yes: bool) -> str:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from ...devices import Device
-from ...devices.registers import Caution, Entry, parse, show
-from ...frames import DeviceError, Progress, Region, UsageError
+from ...devices.registers import Caution, parse, show
+from ...frames import Progress, Region, UsageError
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES
-from ...frames.measure.studies import Linearity, SideBySide, compare_scenes, one_side
+from ...frames.measure.studies import Linearity, Scene, SideBySide, compare_scenes, one_side
 from .._registers import RegisterWrite
 from .._task import Task
-from ..sweep import NotRestored, sweepable
+from ..sweep import REPEATED, sweepable
 from .measuring import keeping, measure_scene
 from .sources import OFFSET_SWITCH, offset_register
 
@@ -90,42 +91,36 @@ class SettingsComparison(Task[SideBySide | None]):
             )
         if not values:
             raise UsageError("There is nothing to compare. Name a register and its other value.")
-        self._entries, fit = [device.registers.map.find(name) for name in values], sweepable(device)
-        for entry, value in zip(self._entries, values.values(), strict=True):
-            if entry not in fit:
+        self._writes, fit = [], sweepable(device)
+        for name, value in values.items():
+            if (entry := device.registers.map.find(name)) not in fit:
                 raise UsageError(
                     f"{entry.name} cannot be changed and restored safely. Choose another register."
                 )
-            parse(entry, str(int(value) if isinstance(value, bool) else value))
-        self._change, self._frames, self._region = RegisterWrite(device, values), frames, region
-        self.cautions, self.result = self._change.cautions, None
+            self._writes.append((entry, parse(entry, str(int(value) if isinstance(value, bool) else value))))
+        self._frames, self._region = frames, region
+        self.cautions, self.result = device.registers.review(self._writes), None
 
     def _run(self, progress: Progress) -> None:
-        device = self.device
-        originals = [(entry, device.registers.read(entry)) for entry in self._entries]
-        a = measure_scene(device, frames=self._frames, region=self._region, progress=progress)
-        with keeping(lambda: one_side(a)):
-            try:
-                self._change.run(yes=True, progress=progress)
-                began_s = time.monotonic()
-                for count, _ in enumerate(device.frames(progress=progress)):
-                    if count >= _SETTLE_FRAMES and time.monotonic() - began_s >= SETTLE_S:
-                        break
-                b = measure_scene(device, frames=self._frames, region=self._region, progress=progress)
-                found = compare_scenes(a, b)
-                changes = ", ".join(f"{e.name} = {show(e, device.registers.read(e))}" for e in self._entries)
-                self.result = replace(found, conditions=(("Set for B", changes), *found.conditions))
-            finally:
-                self._restore(originals)
+        device, self.result = self.device, None
+        measure = partial(measure_scene, device, frames=self._frames, region=self._region, progress=progress)
+        change = device.passing_change(progress)
+        a: Scene | None = None
 
-    def _restore(self, originals: list[tuple[Entry, int]]) -> None:
-        try:
-            for entry, raw in reversed(originals):
-                if not (change := self.device.registers.write(entry, raw, reviewed=True)).taken:
-                    raise DeviceError(change.describe())
-        except DeviceError as error:
-            values = " ".join(f"{entry.name}={raw}" for entry, raw in reversed(originals))
-            raise NotRestored(
-                f"The camera could not be restored. {error} When it answers again, set {values}, "
-                "or turn it off and on: nothing was saved to flash."
-            ) from error
+        def measure_b() -> tuple[Scene, str]:
+            change.write_all(self._writes)
+            began_s = time.monotonic()
+            for count, _ in enumerate(device.frames(progress=progress)):
+                if count >= _SETTLE_FRAMES and time.monotonic() - began_s >= SETTLE_S:
+                    break
+            scene = measure()
+            return scene, ", ".join(
+                f"{e.name} = {show(e, device.registers.read(e))}" for e, _ in self._writes
+            )
+
+        with keeping(lambda: self.result or (None if a is None else one_side(a))), change:
+            a = change.step(measure)
+            b, changes = change.step(measure_b)
+            found = compare_scenes(a, b)
+            notes = (*found.notes, REPEATED) if change.repeats else found.notes
+            self.result = replace(found, conditions=(("Set for B", changes), *found.conditions), notes=notes)

@@ -6,11 +6,12 @@ import itertools
 import math
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 from ...devices import Device
+from ...devices.kit import NotRestored, PassingChange
 from ...devices.registers import Entry, show
 from ...frames import DeviceError, Frame, Progress, Refused, Region, UsageError
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
@@ -25,11 +26,7 @@ FRAME_TIMEOUT_S = 5.0
 ECHO_TIMEOUT_S = 10.0
 SETTLE_S = 0.5
 SETTLE_FRAMES = 3
-RESTORE_TIMEOUT_S = 10.0
-
-
-class NotRestored(DeviceError):
-    """The device may still hold a value of the sweep."""
+REPEATED = "The camera restarted or lost a setting during a measurement, so that measurement was repeated."
 
 
 class _NotMeasured(Exception):
@@ -68,29 +65,37 @@ class Sweep(Task[SweepResult]):
     def _run(self, progress: Progress) -> None:
         plan, self.result = self._plan, self._new_result()
         progress.report(0, "Waiting for a frame")
-        before = QualityMeter(plan.target, next(self._fresh(progress))).result()
+        change = self.device.passing_change(progress)
+        try:
+            with change:
+                change.step(partial(self._begin, progress))
+                if plan.automatic is not None:
+                    change.step(partial(self._turn_off, change, plan.automatic))
+                for raw in plan.values:
+                    step = change.step(partial(self._step, change, raw, progress))
+                    self.result = replace(self.result, steps=(*self.result.steps, step))
+        except NotRestored as error:
+            self._note(str(error))
+            raise
+        finally:
+            if change.repeats:
+                self._note(REPEATED)
+            if (done := len(self.result.steps)) < len(plan.values):
+                self._note(f"The sweep stopped after {done} of {len(plan.values)} values.")
+
+    def _begin(self, progress: Progress) -> None:
+        before = QualityMeter(self._plan.target, next(self._fresh(progress))).result()
         self.result = replace(
             self.result, settings=self._settings(), range_before_mm=before.unambiguous_range_mm
         )
-        originals: list[tuple[Entry, int]] = []
-        try:
-            if plan.automatic is not None and self._registers.read(plan.automatic):
-                originals.append((plan.automatic, 1))
-                if not (change := self._registers.write(plan.automatic, 0, reviewed=True)).taken:
-                    raise DeviceError(f"{change.describe()} A sweep needs automatic exposure off.")
-                self._note("Automatic exposure was off during the sweep.")
-            originals.append((plan.entry, self._registers.read(plan.entry)))
-            for raw in plan.values:
-                step = self._step(raw, progress)
-                self.result = replace(self.result, steps=(*self.result.steps, step))
-        finally:
-            try:
-                self._restore(originals)
-            finally:
-                if (done := len(self.result.steps)) < len(plan.values):
-                    self._note(f"The sweep stopped after {done} of {len(plan.values)} values.")
 
-    def _step(self, raw: int, progress: Progress) -> SweepStep:
+    def _turn_off(self, change: PassingChange, automatic: Entry) -> None:
+        if self._registers.read(automatic):
+            if not (written := change.write(automatic, 0)).taken:
+                raise DeviceError(f"{written.describe()} A sweep needs automatic exposure off.")
+            self._note("Automatic exposure was off during the sweep.")
+
+    def _step(self, change: PassingChange, raw: int, progress: Progress) -> SweepStep:
         entry, budget = self._plan.entry, self._plan.budget
         self._report(progress, raw, 0)
         heat = None
@@ -102,7 +107,7 @@ class Sweep(Task[SweepResult]):
                     if not budget.allows(heat):
                         return SweepStep(raw, heat, remark="Not tried: beyond the heat budget")
                 # The change's own `taken` trusts a register that the device may also move by itself.
-                held = self._registers.write(entry, raw, reviewed=True)
+                held = change.write(entry, raw)
             if not held.taken or (held.after != raw and not entry.fields):
                 return SweepStep(raw, heat, remark=f"The device took {show(entry, held.after)} instead")
             return SweepStep(raw, heat, self._measure(raw, progress))
@@ -164,26 +169,3 @@ class Sweep(Task[SweepResult]):
     def _note(self, text: str) -> None:
         if text not in self.result.notes:
             self.result = replace(self.result, notes=(*self.result.notes, text))
-
-    def _restore(self, originals: list[tuple[Entry, int]]) -> None:
-        """Put back in reverse order. It outlasts a short loss of the link, and an impatient second Ctrl+C."""
-        deadline, why = time.monotonic() + RESTORE_TIMEOUT_S, "It was interrupted."
-        while originals:
-            with suppress(KeyboardInterrupt):
-                try:
-                    entry, raw = originals[-1]
-                    change = self._registers.write(entry, raw, reviewed=True)
-                    if not change.taken:
-                        raise Refused(change.describe())
-                    originals.pop()
-                    continue
-                except DeviceError as error:
-                    why = str(error)
-                time.sleep(0.2)
-            if time.monotonic() > deadline:
-                values = " ".join(f"{entry.name}={raw}" for entry, raw in reversed(originals))
-                self._note(f"The device could not be restored to {values}.")
-                raise NotRestored(
-                    f"The sweep could not restore the device. {why} "
-                    f"When it answers again, set {values}, or turn it off and on: nothing was saved to flash."
-                )

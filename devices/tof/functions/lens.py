@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import IPv4Address
 
-from ....frames import Cancelled, DeviceError, Lens, Refused, StudioError
+from ....frames import Cancelled, ConnectionLost, DeviceError, Lens, Refused, StudioError
 from ....frames.formats import decode_table
-from ...kit import LensStore, Level
+from ...kit import LensStore, Level, PassingChange
 from ..camera import Camera
 from ..models import COMMON_MAP, MODELS, UNKNOWN, once_common
 
@@ -21,6 +21,7 @@ _FORMAT, _WITH_POINTS = "ImageDataFormat", 72
 _NO_LENS = "CalibrationExtended.NoLens"
 TABLE_S = 10.0
 _TRIGGER_EVERY_S = 0.1
+_CHECK_EVERY_S = 0.5
 _RESTORE_S = 1.0
 _NOTICE = "lens-table"
 
@@ -32,6 +33,7 @@ class CameraLens:
         self._camera = camera
         self._store = _store_of(camera)
         self._closing = self._unanswered = False
+        self._change: PassingChange | None = None
         self._restored = threading.Event()
         self._restored.set()
         camera.lenses.shape = MODELS.get(camera.model, UNKNOWN).shape
@@ -78,38 +80,33 @@ class CameraLens:
                 "The camera reports that it holds no lens calibration, so its points teach nothing. "
                 "Load a lens file instead."
             )
-        before, triggered = registers.read(_FORMAT), not registers.read("Mode0.VideoMode")
-        trigger_at_s = 0.0
+        triggered = not registers.read("Mode0.VideoMode")
+        change = self._change = PassingChange(self._camera, measuring=False)
+        trigger_at_s, check_at_s = 0.0, time.monotonic() + _CHECK_EVERY_S
 
         def next_frame() -> None:
-            nonlocal trigger_at_s
+            nonlocal trigger_at_s, check_at_s
             if self._closing:
                 raise Cancelled("The camera was closed before its lens was learned.")
+            if time.monotonic() >= check_at_s:  # after a restart, frames with points would never come
+                with suppress(ConnectionLost):
+                    change.check()
+                check_at_s = time.monotonic() + _CHECK_EVERY_S
             if triggered and time.monotonic() >= trigger_at_s:
                 registers.write("Mode0.Trigger", 1)
                 trigger_at_s = time.monotonic() + _TRIGGER_EVERY_S
 
         self._restored.clear()
         try:
-            if before != _WITH_POINTS and not (change := registers.write(_FORMAT, _WITH_POINTS)).taken:
-                raise DeviceError(f"The lens cannot be learned. {change.describe()}")
-            yield next_frame
+            with change:
+                if registers.read(_FORMAT) != _WITH_POINTS:
+                    registers.review([(registers.map.find(_FORMAT), _WITH_POINTS)])
+                    if not (written := change.write(_FORMAT, _WITH_POINTS)).taken:
+                        raise DeviceError(f"The lens cannot be learned. {written.describe()}")
+                yield next_frame
+                change.check()
         finally:
-            try:
-                if before != _WITH_POINTS:
-                    self._restore(before)
-            finally:
-                self._restored.set()
-
-    def _restore(self, before: int) -> None:
-        try:
-            change = self._camera.registers.write(_FORMAT, before)
-            if not change.taken:
-                raise DeviceError(change.describe())
-        except DeviceError as error:
-            raise DeviceError(
-                f"The image format could not be put back. {error} Set {_FORMAT} to {before}, or restart the camera."
-            ) from error
+            self._restored.set()
 
     def _offer_table(self, data: bytes) -> None:
         camera = self._camera
@@ -124,6 +121,8 @@ class CameraLens:
 
     def _close(self, _: None) -> None:
         self._closing = True
+        if self._change is not None:
+            self._change.patience_s = 0
         self._restored.wait(_RESTORE_S)
         self._camera.lenses.finish()
 

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import json
-import logging
-import os
 import socket
-import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from ipaddress import IPv4Address
-from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
-from ...kit import data_folder
+from ...kit import Note, Notes, Notices, data_folder
 from ..control import Link
 from ..host import interface_to, interfaces
 from ..protocol import STREAM_PORT
@@ -111,21 +106,20 @@ def open_private_socket(host: str) -> socket.socket:
     return open_stream_socket(host, 0)
 
 
-_NOTE_VERSION = 1
-_LARGEST_BYTES = 4096
-
-
 @dataclass(frozen=True)
 class Loan:
     """What one note says."""
 
-    path: Path
+    note: Note[Any]
     address: str
     """Where the camera took requests."""
     own: Destination
     lent: Destination
-    alive: bool
-    """Whether the program that borrowed it still has the camera open."""
+
+    @property
+    def alive(self) -> bool:
+        """Whether the program that borrowed it still has the camera open."""
+        return self.note.alive
 
     def led_to(self, place: Destination) -> bool:
         """Also by half: a TIM takes an address in two writes, and a kill can come between them."""
@@ -134,66 +128,29 @@ class Loan:
         return place == self.lent or (not self.alive and now in halves)
 
     def erase(self) -> None:
-        with suppress(OSError):
-            self.path.unlink()
+        self.note.erase()
 
 
 class Loans:
-    """Notes on disk of one camera's borrowed destination, by which it is given back after a kill.
+    """The notes of one camera's borrowed destination, by which it is given back after a kill."""
 
-    A borrower keeps its note locked, and the system ends that lock with the process.
-    """
-
-    def __init__(self, device_type: int, serial: int) -> None:
-        self._folder = data_folder("borrowed")
-        self._camera = f"{device_type:04X}-{serial}"
-        self._mine: tuple[Path, BinaryIO] | None = None
+    def __init__(self, device_type: int, serial: int, notices: Notices | None = None) -> None:
+        self._notes = Notes(data_folder("borrowed"), f"{device_type:04X}-{serial}", notices)
 
     def note(self, address: str, own: Destination, lent: Destination) -> None:
-        """Replaces our earlier note. A folder that cannot be written costs the note, and not the picture."""
-        path = self._folder / f"{self._camera}-{os.urandom(6).hex()}.json"
-        places = {name: place._asdict() for name, place in (("own", own), ("lent", lent))}
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            file = path.open("xb", buffering=0)
-            self.settle()
-            self._mine = (path, file)
-            _lock(file)
-            file.write(
-                json.dumps({"version": _NOTE_VERSION, "address": address, **places}, indent=2).encode()
-            )
-            os.fsync(file.fileno())
-        except OSError as error:
-            logging.getLogger("tofstudio").warning(
-                "Cannot note the camera's own stream destination in %s: %s. "
-                "If this program is killed, restart the camera before you save its settings.",
-                self._folder,
-                error.strerror,
-            )
+        """Replaces our earlier note."""
+        self._notes.write({"address": address, "own": own._asdict(), "lent": lent._asdict()})
 
     def settle(self) -> None:
         """The camera no longer has what we borrowed."""
-        mine = self._mine
-        self.leave()
-        if mine is not None:
-            with suppress(OSError):
-                mine[0].unlink()
+        self._notes.erase()
 
     def leave(self) -> None:
         """Leave our note to whoever meets the camera next."""
-        mine, self._mine = self._mine, None
-        if mine is not None:
-            mine[1].close()
+        self._notes.leave()
 
     def of_others(self) -> list[Loan]:
-        """Notes that are damaged, or of a later version, are left alone."""
-        loans = []
-        with suppress(OSError):
-            for path in sorted(self._folder.glob(f"{self._camera}-*.json")):
-                if self._mine is None or path != self._mine[0]:
-                    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-                        loans.append(_read(path))
-        return loans
+        return [Loan(note, *note.content) for note in self._notes.of_others(_parse)]
 
 
 def behind(place: Destination, loans: list[Loan]) -> list[Loan]:
@@ -205,34 +162,11 @@ def behind(place: Destination, loans: list[Loan]) -> list[Loan]:
     return chain
 
 
-def _read(path: Path) -> Loan:
-    with path.open("rb", buffering=0) as file:
-        note = json.loads(file.read(_LARGEST_BYTES))
-        if note["version"] != _NOTE_VERSION:
-            raise ValueError("another version")
-        return Loan(path, note["address"], _place(note["own"]), _place(note["lent"]), alive=not _lock(file))
+def _parse(fields: Any) -> tuple[str, Destination, Destination]:
+    return fields["address"], _place(fields["own"]), _place(fields["lent"])
 
 
 def _place(fields: Any) -> Destination:
     if type(fields["port"]) is not int or not 0 <= fields["port"] <= 0xFFFF:
         raise ValueError("no port")
     return Destination(str(IPv4Address(fields["host"])), fields["port"])
-
-
-def _lock(file: BinaryIO) -> bool:
-    """False if another holds the lock. It lasts until the file is closed."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(_LARGEST_BYTES)  # past the text, since locked bytes cannot be read there
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return not isinstance(error, BlockingIOError | PermissionError)  # some file systems have no locks
-    finally:
-        file.seek(0)
-    return True

@@ -63,6 +63,7 @@ class Route:
         self._connection = connection
         self._registers, self._notices = camera.registers, camera.notices
         self._receiver = receiver
+        self._restore_note = camera.local_note
         self._demo = camera.info.simulated
         """A demo's camera ends with us, so its borrowing needs no note, and is no news."""
         self._loans: Loans | None = None
@@ -97,7 +98,7 @@ class Route:
         if self._demo:
             return
         who = self._connection.who
-        self._loans = self._loans or Loans(who.device_type, who.serial)
+        self._loans = self._loans or Loans(who.device_type, who.serial, self._notices)
         if own := reclaim(self._connection.link, self._loans):
             self._registers.seen.emit(own.words)
             text = f"An earlier run ended without giving the camera's stream back. It goes to {own} again."
@@ -202,7 +203,11 @@ class Route:
         self._registers.borrowed.clear()
 
     def before_save(self) -> bool:
-        """Keep any borrowed destination out of the flash. Returns whether it wrote to the camera."""
+        """Keep passing values, such as a borrowed destination, out of the flash. Returns whether it wrote."""
+        restored = self._restore_note().before_save()
+        return self._own_destination_back() or restored
+
+    def _own_destination_back(self) -> bool:
         if self._keeping:
             return False
         link, borrowed = self._connection.link, bool(self._registers.borrowed)

@@ -22,7 +22,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ....devices.kit import Exposure, Level
+from ....devices.kit import Exposure, Level, Restarted
 from ....devices.registers import Form, allowed
 from ....frames import Cancelled, Progress, StudioError
 from ....frames.measure import FIGURES, Curve
@@ -322,7 +322,7 @@ class SweepPanel(QWidget):
             self._say(f"{'Cancelled' if error else 'Done'}. The camera is as it was before.")
             self._session.notify("sweep", "")
             return
-        restored = "" if isinstance(error, NotRestored) else " The camera is as it was before."
+        restored = "" if isinstance(error, NotRestored | Restarted) else " The camera is as it was before."
         self._say(f"{error}{restored}", "error")
         self._session.notify("sweep", "" if self.isVisible() else f"The sweep failed. {error}", Level.ERROR)
 
