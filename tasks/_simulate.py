@@ -33,6 +33,7 @@ def simulate(
     resend: bool = False,
     colour: str = Wire.colour,
     colour_every: int = 1,
+    sequence_byte: bool = False,
     loss: float = 0,
     reordering: float = 0,
     duplicates: float = 0,
@@ -48,7 +49,7 @@ def simulate(
     row, simulator = find_model(model), None
     start = partial(Simulator, model, host=host, scene=scene, lens=lens, noise=noise, seed=seed)
     start = partial(start, lens_table=lens_table, new_destination=new_destination, speed=speed, drift=drift)
-    wire = Wire(packet_header, image_header, payload, checksum, resend, colour, colour_every)
+    wire = Wire(packet_header, image_header, payload, checksum, resend, colour, colour_every, sequence_byte)
     start = partial(start, format=format, wire=wire)
     if port is None:
         with suppress(DeviceError):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -28,6 +27,7 @@ from .control import (
 )
 from .protocol import ControlRequest, Version
 from .stream import ADDRESSES, Destination, Route, StreamReceiver, StreamWatch, offer
+from .triggering import Triggering
 
 if TYPE_CHECKING:
     from .simulator import Simulator
@@ -80,6 +80,7 @@ class Camera(Driver):
         )
         self._route = Route(self, self._connection, self._receiver)
         self._watch = StreamWatch(self._connection, self.registers, self._receiver, self._route)
+        self.triggering = Triggering(self.registers, self._receiver)
         self._started = False
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="keep-alive", daemon=True)
@@ -154,11 +155,7 @@ class Camera(Driver):
         return stream is not None and self.link.tell(ControlRequest.resend(counter, numbers, *stream))
 
     def frames_per_trigger(self) -> int:
-        """With a stride it is the most that can come, since no register tells which frame is sent next."""
-        names = ("Mode0.VideoMode", "NofSequ", "Eth0UdpStreamStride")
-        values = self.registers.read_values(name for name in names if name in self.registers.map)
-        video, captured, stride = (values.get(name, 0) for name in names)
-        return 0 if video else math.ceil(max(captured, 1) / max(stride, 1))
+        return self.triggering.frames_per_trigger()
 
     def stats(self) -> Stats:
         return self._receiver.stats()
@@ -272,6 +269,7 @@ class Camera(Driver):
     def _open_stream(self, *, afresh: bool) -> None:
         if _STRIDE in self.registers.map:
             self.registers.read_words([_STRIDE])
+        self.triggering.read_settings()
         self._watch.reroute(afresh=afresh)
 
     def _note_stride(self, words: Mapping[int, int]) -> None:
@@ -326,6 +324,7 @@ class Camera(Driver):
             self._watch.reroute(afresh=False)
         elif streaming:
             self._watch.tend(silent=silent)
+            self.triggering.tend()
 
     def _resume(self) -> None:
         with self._connection.resuming() as restarted:

@@ -17,10 +17,12 @@ from .protocol import (
     Reassembler,
     count_frames,
     decode_frames,
+    exposure_of,
     parse_header,
     unknown_header,
 )
 from .stream import Sender, frame_losses, left_out_text, sender_text
+from .stream.bursts import BURST_SILENCE_S, Bursts, Shot
 
 MAX_SENDERS = 256
 
@@ -35,12 +37,16 @@ class _Place(NamedTuple):
     time_ns: int
     part: int
     """Which of the image's frames it is."""
+    sequence: int = 0
+    """Its place in a burst."""
 
 
 @dataclass(eq=False)
 class _Stream:
     reassembler: Reassembler = field(default_factory=lambda: Reassembler(hold_ns=ASKING_HOLD_NS))
     places: list[_Place] = field(default_factory=list)
+    bursts: Bursts[int] = field(default_factory=Bursts)
+    """Of indexes into `places`."""
 
     def note(self, images: list[Image], sender: Sender, offset: int, now_ns: int) -> None:
         for image in images:
@@ -52,7 +58,26 @@ class _Stream:
                 self.reassembler.counts.damaged += 1
             else:
                 first = cast(Position, image.mark)
-                self.places += [_Place(first, offset, sender, image.counter, now_ns, part) for part in parts]
+                if parts:
+                    self._note_burst(
+                        image,
+                        now_ns,
+                        [_Place(first, offset, sender, image.counter, now_ns, part) for part in parts],
+                    )
+
+    def end_burst(self) -> None:
+        self._number(self.bursts.pause())
+
+    def _note_burst(self, image: Image, now_ns: int, places: list[_Place]) -> None:
+        index = len(self.places)
+        if index and now_ns - self.places[-1].time_ns > BURST_SILENCE_S * 1e9:
+            self.end_burst()
+        self.places += places
+        self._number(self.bursts.add(Shot(image.counter, *exposure_of(image.data)), index))
+
+    def _number(self, sequences: list[tuple[int, int]]) -> None:
+        for index, sequence in sequences:
+            self.places[index] = self.places[index]._replace(sequence=sequence)
 
     def follows(self, other: _Stream) -> bool:
         first, last = self.places[0], other.places[-1]
@@ -119,7 +144,8 @@ class CapturePlayer(FileDriver):
                     header = parse_header(datagram.data) if datagram.sender == place.sender else None
                     ours = header is not None and header.frame_counter == place.counter
                     if header and ours and (images := reassembler.add(header, datagram.data, 0)):
-                        return decode_frames(images[0].data, place.time_ns)[place.part]
+                        meta = {"sequence": place.sequence} if place.sequence else {}
+                        return decode_frames(images[0].data, place.time_ns, meta, place.counter)[place.part]
         except OSError as error:
             raise file_error("read", self._path, error) from None
         except (Broken, ValueError, IndexError, ImageError):
@@ -159,6 +185,7 @@ class CapturePlayer(FileDriver):
             stream.reassembler.hold_ns = 0
             # That does not count the frame that the end of the capture cut short.
             stream.note(stream.reassembler.expire(now_ns), sender, offset, now_ns)
+            stream.end_burst()
         if whole := [stream for stream in streams.values() if stream.places]:
             return whole, fault
         raise FileError(f"{self._path} {self._why_empty(list(streams.values()), fault, clipped, unknown)}")

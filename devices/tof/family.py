@@ -74,6 +74,7 @@ _WIRE_OPTIONS: dict[str, type] = {
     **dict.fromkeys(("packet_header", "image_header", "checksum", "colour"), str),
     "payload": int,
     "resend": bool,
+    "sequence_byte": bool,
     "colour_every": int,
 }
 

@@ -166,6 +166,11 @@ def map_name(device_type: int) -> str:
     return model_of(device_type).name
 
 
+def has_manual(name: str) -> bool:
+    """Whether the map of this name holds all of its model's registers."""
+    return MODELS.get(name, UNKNOWN).has_manual
+
+
 def once_common(name: str) -> bool:
     """Whether earlier releases opened this model with the common map, and named its profiles after that."""
     return name == UNKNOWN.name or (name in MODELS and not MODELS[name].has_manual)

@@ -14,6 +14,29 @@ from ..registers import WARNINGS
 
 FAMILY_MAP, SIMULATED_MAP = "tof-family", "tof-simulated"
 
+# What other sources tell of single models: a part of the P320's manual, and a third party's client for the Melexis kit.
+_OWN = {
+    "argos3d-p320": """
+        registers.IntegrationTime.max = 24000
+        registers.ModulationFrequency.min = 500
+        registers.ModulationFrequency.max = 3000
+    """,
+    "evk7512x": """
+        registers.Status.fields.FirmwareRestored.bits = 8
+        registers.Status.fields.FirmwareRestored.label = "Firmware restored"
+        registers.Status.fields.FirmwareRestored.help = "The previous firmware was restored."
+        registers.Status.fields.IlluminationError.bits = 11
+        registers.Status.fields.IlluminationError.label = "Illumination fault"
+        registers.Status.fields.IlluminationError.help = "The illumination has failed."
+        registers.Status.fields.CompanionTemperatureError.bits = 14
+        registers.Status.fields.CompanionTemperatureError.label = "Chip temperature"
+        registers.Status.fields.CompanionTemperatureError.help = "The companion chip has a temperature error."
+        registers.Status.fields.PllError.bits = 15
+        registers.Status.fields.PllError.label = "PLL fault"
+        registers.Status.fields.PllError.help = "The companion chip's clock could not be set up."
+    """,
+}
+
 
 def no_manual(title: str) -> str:
     """What every question about such a model ends with, less its full stop."""
@@ -43,7 +66,8 @@ class SiblingMap:
         values["registers.ModulationFrequency.indexed"] = bool(self.frequencies)
         if self.base == FAMILY_MAP:
             values.update(self._marks())
-        return "\n".join(f"{key} = {json.dumps(value)}" for key, value in values.items())
+        lines = [f"{key} = {json.dumps(value)}" for key, value in values.items()]
+        return "\n".join([*lines, _OWN.get(self.stem.removeprefix("simulated-"), "")])
 
     def _marks(self) -> Iterator[tuple[str, str]]:
         for key, table in _shared_tables():

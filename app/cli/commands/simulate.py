@@ -55,6 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, (metavar, kind, text) in _STREAM.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
     parser.add_argument("--resend", action="store_true", help="send lost packets again on request")
+    parser.add_argument(
+        "--sequence-byte", action="store_true", help="give each frame's place in its burst in image header 3"
+    )
     for name, fate in _PACKET_FAULTS.items():
         parser.add_argument(
             f"--{name}", type=_share, default=0, metavar="PERCENT", help=f"stream packets that are {fate}"
@@ -67,7 +70,7 @@ def run(options: argparse.Namespace) -> None:
     names = ("host", "port", "stream", "scene", "lens", "lens_table", "new_destination", "noise", "seed")
     given = {
         name: getattr(options, name)
-        for name in (*names, "speed", "drift", "resend", *_STREAM, *_PACKET_FAULTS)
+        for name in (*names, "speed", "drift", "resend", "sequence_byte", *_STREAM, *_PACKET_FAULTS)
     }
     given = {name: value for name, value in given.items() if value is not None}
     with suppress(KeyboardInterrupt), simulate(options.model, **given) as simulator:

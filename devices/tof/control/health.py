@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...kit import Level, Reading
-from ...registers import Registers, show
+from ...registers import Entry, Registers, show
 
 _TEMPERATURES = ("MainboardTemp", "LedboardTemp", "BaseboardTemp")
 # The LEDs' temperature shows as a warning from this far below their limit, in 0.01 K.
@@ -16,6 +16,10 @@ _FLAGS = {
     "Status.LedSensorError": ("Illumination temperature sensor failed", Level.ERROR),
     "Status.MainSensorError": ("Main temperature sensor failed", Level.ERROR),
     "Status.BaseSensorError": ("Baseboard temperature sensor failed", Level.ERROR),
+    "Status.IlluminationError": ("Illumination failed", Level.ERROR),
+    "Status.CompanionTemperatureError": ("Temperature error in the companion chip", Level.ERROR),
+    "Status.PllError": ("PLL error in the companion chip", Level.ERROR),
+    "Status.FirmwareRestored": ("The previous firmware was restored", Level.WARNING),
     "Status.Calibrating": ("Calibrating", Level.WARNING),
 }
 
@@ -41,9 +45,18 @@ _STOPS = (
 )
 
 
+def unknown_bits(status: Entry, word: int) -> list[str]:
+    """A phrase for each set bit that has no meaning in this model's map."""
+    unknown = word & ~sum(field.parts[0].mask for field in status.fields)
+    return [
+        f"Bit {bit} is set (meaning unknown)" for bit in range(unknown.bit_length()) if unknown >> bit & 1
+    ]
+
+
 def readings(registers: Registers) -> list[Reading]:
+    known = [name for name in _FLAGS if name in registers.map]
     values = registers.read_values(
-        [*_TEMPERATURES, "MaxLedTemp", "UpTime", "Status.FactorySettings", *_FLAGS]
+        [*_TEMPERATURES, "MaxLedTemp", "UpTime", "Status", "Status.FactorySettings", *known]
     )
     lines = []
     for entry in map(registers.map.find, _TEMPERATURES):
@@ -53,8 +66,10 @@ def readings(registers: Registers) -> list[Reading]:
             text = show(entry, raw) if raw in entry.special else f"{entry.physical(raw):.1f} °C"
             lines.append(Reading(entry.label, text, Level.WARNING if hot else Level.INFO))
     if "Status.Bootloader" in values:
-        flags = [flag for name, flag in _FLAGS.items() if values[name]] or [("No faults", Level.INFO)]
-        texts, levels = zip(*flags, strict=True)
+        flags = [_FLAGS[name] for name in known if values[name]]
+        unknown = unknown_bits(registers.map.find("Status"), values["Status"])
+        flags += [(text, Level.WARNING) for text in unknown]
+        texts, levels = zip(*(flags or [("No faults", Level.INFO)]), strict=True)
         settings = "factory settings" if values["Status.FactorySettings"] else "saved settings"
         lines += [Reading("Status", ", ".join(texts), max(levels)), Reading("Started with", settings)]
     if "UpTime" in values:

@@ -60,11 +60,12 @@ def mark_unchecked(camera: Camera) -> None:
     for name, action in camera.actions.items():
         if action.warning:
             camera.actions[name] = replace(action, warning=f"{action.warning} {no_manual(model.title)}.")
-    shared = "It opens with the registers that its family shares, which are not checked for it."
+    shared = (
+        "It opens with the registers that its family shares, which are not checked for it. "
+        "Profiles and backups hold only those."
+    )
     if model is not UNKNOWN:
-        text = (
-            f"ToF Studio has no manual for the {model.title}. {shared} Any other is reached by its address."
-        )
+        text = f"ToF Studio has no manual for the {model.title}. {shared} Any other register is reached by its address."
         late = " Its stream may follow a new destination only after a save and a restart."
         camera.notices.post("model", text + late * model.late_destination)
     else:

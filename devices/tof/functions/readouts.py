@@ -93,13 +93,22 @@ def highest_heat(values: Values) -> float:
 
 
 def _attach_heat(camera: Driver) -> None:
-    """The manuals give no limit for the heat, so the factory setting's is the mark to warn at."""
+    """The manuals give no limit for the heat, so the factory setting's is the mark to warn at.
+
+    Where that is unknown, the mark is the heat that the camera had when it was opened.
+    """
     register_map = camera.registers.map
     needs = tuple(n for n in ("IntegrationTime", "Framerate", "NofSequ", "IntTimeSeq1") if n in register_map)
-    factory = heat({name: register_map.find(name).default or 0 for name in needs})  # 0 for an unknown model
+    factory = heat({name: register_map.find(name).default or 0 for name in needs})
+    mark, mark_text = factory, f"The factory setting's is {_figure(factory)}"
+    if not factory:
+        mark = heat(dict.fromkeys(needs, 0) | camera.registers.read_values(needs))
+        mark_text = f"It was {_figure(mark)} when the camera was opened"
 
     def describe(values: Values) -> tuple[str, Level]:
         now = heat(values)
+        if not factory and 0 < mark < now:
+            return f"{_figure(now)}, above the {_figure(mark)} on opening", Level.WARNING
         if not factory:
             return _figure(now), Level.INFO
         if now == factory:
@@ -110,7 +119,7 @@ def _attach_heat(camera: Driver) -> None:
 
     def judge(before: Values, after: Values) -> Caution | None:
         highest = highest_heat(after)
-        if highest <= max(factory, highest_heat(before)):
+        if highest <= max(mark, highest_heat(before)):
             return None
         cause = "Automatic exposure may raise" if after[_AEC] else "This raises"
         cure = " AecTintMax bounds it." if after[_AEC] else ""
@@ -118,7 +127,7 @@ def _attach_heat(camera: Driver) -> None:
         time_ms = sum(times_us[: max(after.get("NofSequ", 1), 1)]) / 1000
         return Caution(
             f"{cause} the heat (FITP) to {_figure(highest)}: {after['Framerate']} frames/s × {time_ms:g} ms of "
-            f"integration time × 4 phases. The factory setting's is {_figure(factory)}, and above that the camera "
+            f"integration time × 4 phases. {mark_text}, and above that the camera "
             f"may need more cooling.{cure}",
             advisory=True,
         )
@@ -129,8 +138,7 @@ def _attach_heat(camera: Driver) -> None:
         describe,
         "Frame rate × integration time in ms × 4. What is safe depends on the cooling: see the hardware manual.",
     )
-    if factory:
-        camera.registers.rules.append(Rule((*needs, _AEC, "AecTintMax"), judge))
+    camera.registers.rules.append(Rule((*needs, _AEC, "AecTintMax"), judge))
     headers = {
         "IntegrationTime": ("integration_time_us", 1),
         "ModulationFrequency": ("modulation_hz", 10_000),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ....frames import Array, Frame, MetaValue
-from .image3 import check_image3, decode_image3, encode_image3, sure_frames3
+from .image3 import check_image3, decode_image3, encode_image3, header_of3, sure_frames3
 from .image4 import check_image4, decode_image4, encode_image4, sure_frames4
 from .image_header import Buffer, ImageError, ImageHeader, Stamp, UnknownFormat
 
@@ -24,14 +24,21 @@ def check_image(start: Buffer, image_bytes: int) -> Stamp:
 
 
 def decode_frames(
-    image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue] | None = None
+    image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue] | None = None, packet_counter: int = 0
 ) -> list[Frame]:
     """A frame for each lens and sequence, or none for a sign of life. Raises ImageError.
 
     The frames share `image`'s memory, so that must not be used again. `lens` is added to their meta, in which
-    "left_out" names the channels that could not be read.
+    "left_out" names the channels that could not be read. `packet_counter` stands in if the header has no counter.
     """
-    return (decode_image3 if _version(image) == 3 else decode_image4)(image, host_time_ns, lens or {})
+    if _version(image) == 3:
+        return decode_image3(image, host_time_ns, lens or {})
+    return decode_image4(image, host_time_ns, lens or {}, packet_counter)
+
+
+def exposure_of(image: Buffer) -> tuple[int, Mapping[str, MetaValue]]:
+    """The timestamp and meta of an image with header 3. Header 4 has an exposure for each channel, and gives none."""
+    return header_of3(image) if _version(image) == 3 else (0, {})
 
 
 def count_frames(image: Buffer) -> int:

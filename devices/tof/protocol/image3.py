@@ -146,6 +146,12 @@ def sure_frames3(image: Buffer) -> int:
     return int(bool(_checked_layout(bytes(image[:IMAGE_HEADER_BYTES]), len(image)).planes))
 
 
+def header_of3(image: Buffer) -> tuple[int, Mapping[str, MetaValue]]:
+    """The timestamp and the meta, without decoding the pixels."""
+    header = bytes(image[:IMAGE_HEADER_BYTES])
+    return _CLOCK.unpack_from(header)[0], _checked_layout(header, len(image)).meta
+
+
 def decode_image3(image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue]) -> list[Frame]:
     header = bytes(image[:IMAGE_HEADER_BYTES])
     shape, planes, colour, meta = _checked_layout(header, len(image))

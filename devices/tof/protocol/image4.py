@@ -50,6 +50,8 @@ _TEMPERATURES = ("main_temp_c", "led_temp_c", "base_temp_c")
 # No source says how a missing sensor is marked, so what no sensor can read is left out.
 _PLAUSIBLE_C = (-100, 200)
 _NO_SENSOR = 0x7FFF
+# How many upper bits of a Melexis format's word are not part of the number.
+_SPARE_BITS = {0x62: 5, 0x72: 4, 0x82: 5}
 # Each colour may unpack to many times its bytes.
 _MOST_DESCRIPTORS, _MOST_COLOURS = 256, 4
 
@@ -107,7 +109,8 @@ def encode_image4(parts: Sequence[Pictures]) -> bytes:
 
 def check_image4(start: Buffer, image_bytes: int) -> Stamp:
     descriptors, info = _checked(start, image_bytes)
-    return Stamp(info[1], info[5], any(each.size and _is_readable(each) for each in descriptors))
+    has_pictures = any(each.size and _is_readable(each) for each in descriptors)
+    return Stamp(info[1], info[5], has_pictures) if info else Stamp(0, 0, has_pictures)
 
 
 def sure_frames4(image: Buffer) -> int:
@@ -117,8 +120,13 @@ def sure_frames4(image: Buffer) -> int:
     return len(groups) * sure
 
 
-def decode_image4(image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue]) -> list[Frame]:
-    descriptors, (counter, timestamp_us, *hundredths, firmware) = _checked(image, len(image))
+def decode_image4(
+    image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue], packet_counter: int
+) -> list[Frame]:
+    descriptors, info = _checked(image, len(image))
+    arrival_us = host_time_ns // 1000 & 0xFFFFFFFF
+    stand_in = (packet_counter, arrival_us, _NO_SENSOR, _NO_SENSOR, _NO_SENSOR, 0)
+    counter, timestamp_us, *hundredths, firmware = info or stand_in
     meta: dict[str, MetaValue] = {"firmware": str(Version.from_word(firmware))}
     for key, value in zip(_TEMPERATURES, hundredths, strict=True):
         if _PLAUSIBLE_C[0] < value / 100 < _PLAUSIBLE_C[1]:
@@ -140,19 +148,15 @@ def decode_image4(image: Buffer, host_time_ns: int, lens: Mapping[str, MetaValue
 
 
 def _checked(start: Buffer, image_bytes: int) -> tuple[list[_Descriptor], tuple[int, ...]]:
-    """The descriptors, and the fields of the one for the whole frame."""
+    """The descriptors, and the fields of the last one for the whole frame, if there is one."""
     descriptors = list(_descriptors(start, image_bytes))
     kinds = [each.kind for each in descriptors]
     if len(kinds) > _MOST_DESCRIPTORS or kinds.count(_COLOUR) > _MOST_COLOURS:
         raise ImageError(f"The image header describes {len(kinds)} channels, which no camera has.")
-    if set(kinds) == {_ALIVE}:
-        return [], (0,) * 6
-    if kinds.count(_FRAME) != 1:
-        raise ImageError("The image header does not have exactly one frame counter and timestamp.")
     filled = [each for each in descriptors if each.size and each.kind != _METADATA]
     if filled and not any(map(_is_readable, filled)):
         raise UnknownFormat("The camera sends only channels of an unknown kind. Choose another image mode.")
-    return descriptors, descriptors[kinds.index(_FRAME)].fields
+    return descriptors, next((each.fields for each in reversed(descriptors) if each.kind == _FRAME), ())
 
 
 def _descriptors(start: Buffer, image_bytes: int) -> Iterator[_Descriptor]:
@@ -163,7 +167,7 @@ def _descriptors(start: Buffer, image_bytes: int) -> Iterator[_Descriptor]:
     if crc_hqx(header[2:-2], 0) != int.from_bytes(header[-2:], "little"):
         raise ImageError("The image header's checksum is wrong.")
     at, offset, end = _FIRST_DESCRIPTOR, length, length - 4
-    while at + _DESCRIPTOR.size <= end:
+    while at + _DESCRIPTOR.size <= end and not header.startswith(_END_MARK, at):
         kind, own, size = _DESCRIPTOR.unpack_from(header, at)
         layout = _FIELDS.get(kind, _FIELDS[_ALIVE])
         if not _DESCRIPTOR.size + layout.size <= own <= end - at:
@@ -175,9 +179,9 @@ def _descriptors(start: Buffer, image_bytes: int) -> Iterator[_Descriptor]:
                 raise ImageError(f"A channel of {width}×{height} pixels claims {size} bytes.")
         yield _Descriptor(kind, fields, offset, size)
         at, offset = at + own, offset + size
-    if at != end or header[end:-2] != _END_MARK:
+    if not header.startswith(_END_MARK, at):
         raise ImageError("The descriptors in the image header overlap, or overrun it.")
-    if offset != image_bytes:
+    if offset > image_bytes:
         raise ImageError(f"The image header describes {offset} bytes, and the image has {image_bytes}.")
 
 
@@ -220,5 +224,7 @@ def _tof_channel(fields: tuple[int, ...], data: Array) -> VendorChannel:
         id = _TO_OPTICAL[id]
         if id != _Z and data_format in NUMBER_TYPES:
             data = (-data.view(NUMBER_TYPES[data_format])).view(np.uint8)
+    if spare_bits := _SPARE_BITS.get(data_format):
+        data = (data.view(NUMBER_TYPES[data_format]) << spare_bits >> spare_bits).view(np.uint8)
     meta = {"integration_time_us": integration_us, "modulation_hz": modulation * 10_000}
     return VendorChannel(id, width, height, data_format, unit, data, meta)

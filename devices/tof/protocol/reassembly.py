@@ -23,7 +23,8 @@ ASKING_HOLD_NS, LISTENING_HOLD_NS = 400_000_000, 60_000_000
 NEAR = 64
 # The vendor's library also asks six times, 50 ms apart.
 _ASKS, _ASK_AGAIN_NS = 6, 50_000_000
-_MOST_ASKED = 600  # so that a request fits one Ethernet frame
+_MOST_ASKED = 128  # in one request, as the vendor's library does
+_MOST_REQUESTS = 8  # at a time, so that a false packet count cannot flood the camera
 _MOST_HELD = 24
 _COUNTERS = 0x10000
 _CLOCK_US = 1 << 32
@@ -156,7 +157,9 @@ class Reassembler:
             ended = counter != newest or partial.numbers >> (partial.packets - 1)
             silent = drained and abs(now_ns - max(partial.heard_ns, partial.asked_ns)) >= _ASK_AGAIN_NS
             due = silent or (ended and not partial.asks)
-            if due and (missing := partial.missing()) and ask(counter, missing[:_MOST_ASKED]):
+            missing = partial.missing() if due else []
+            requests = [missing[at : at + _MOST_ASKED] for at in range(0, len(missing), _MOST_ASKED)]
+            if requests and all(ask(counter, numbers) for numbers in requests[:_MOST_REQUESTS]):
                 partial.asks, partial.asked_ns = partial.asks + 1, now_ns
 
     def _partial(self, header: PacketHeader, payload: bytes, now_ns: int, mark: object) -> Partial | None:

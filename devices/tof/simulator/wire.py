@@ -43,6 +43,8 @@ class Wire:
     colour: str = "rgb565"
     colour_every: int = 1
     """The frames in between have an empty colour."""
+    sequence_byte: bool = False
+    """Whether header 3 has a frame's place in its burst at 0x2A, which the TIM's manual reserves."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -83,6 +85,8 @@ class Packer:
     def pack(self, header: ImageHeader, channels: Mapping[str, Array], *, checked: bool) -> list[bytes]:
         wire = self._wire
         header = replace(header, version=wire.image_version, colour_coding=wire.colour)
+        if wire.image_version != "4" and not wire.sequence_byte:
+            header = replace(header, sequence=0)
         if (
             header.format == CHOSEN_CHANNELS
         ):  # header 4 has no mode, so each channel goes as in any that has it

@@ -9,6 +9,7 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 
 from ....frames import Frame, MetaValue
 from ...kit import Level, Notices, Stats
@@ -22,6 +23,7 @@ from ..protocol import (
     ImageError,
     decode_frames,
 )
+from .bursts import BURST_SILENCE_S, Bursts, Shot
 from .sockets import BUFFER_BYTES, SLOTS, Batch, Sender, best_batch, buffer_bytes, dropped_packets
 from .sorter import Sorter
 
@@ -64,6 +66,10 @@ class StreamReceiver:
         ask: Ask | None = None,
     ) -> None:
         self.sorter = Sorter(wanted)
+        self.bursts = Bursts[list[Frame]]()
+        self.frames_per_image = 1
+        """Of the latest image. Header 4 may bring several."""
+        self._hold_until_s = 0.0
         self._ask = ask
         if ask is not None:
             self.sorter.hold_ns = ASKING_HOLD_NS
@@ -121,6 +127,7 @@ class StreamReceiver:
     def restart(self) -> None:
         with self._lock:
             self.sorter.restart()
+            self.bursts.triggered.clear()
 
     def close(self) -> None:
         for place in self.places:
@@ -132,7 +139,9 @@ class StreamReceiver:
             if not (self._images or self._drained):
                 self._take()
             if not self._images and not self._await_image(deadline_s):
-                return None
+                if not self._end_hold():
+                    return None
+                break
             if not self._frames % 64:  # under overload, it never gets to wait
                 self._review(time.monotonic())
             self._decode(*self._images.popleft())
@@ -173,17 +182,36 @@ class StreamReceiver:
             return f"{sorter.foreign} datagrams arrived that are not a ToF camera's stream. Check the port."
         return ""
 
+    def _end_hold(self) -> bool:
+        """Deliver the frames that wait for their places in a burst, if no more are coming to tell them."""
+        if self._is_hold_over(time.monotonic()):
+            self._deliver(self.bursts.pause())
+        return bool(self._decoded)
+
+    def _is_hold_over(self, now_s: float) -> bool:
+        return self.bursts.is_holding and (now_s >= self._hold_until_s or not self.bursts.may_hold)
+
+    def _deliver(self, images: list[tuple[list[Frame], int]]) -> None:
+        for frames, place in images:
+            if place and "sequence" not in frames[0].meta:
+                frames = [replace(frames[0], meta={**frames[0].meta, "sequence": place})]
+            self._decoded += frames
+
     def _decode(self, image: Image, arrived_ns: int) -> None:
         try:
-            frames = decode_frames(image.data, arrived_ns, self.lens)
+            frames = decode_frames(image.data, arrived_ns, self.lens, image.counter)
         except ImageError as error:
             self.sorter.counts.lost += 1
             self.sorter.counts.damaged += 1
             self._undecodable = str(error)
             return
         self._undecodable = ""
-        self._decoded += frames
-        if frames and (text := left_out_text(frames[0])):
+        if not frames:
+            return
+        first, self.frames_per_image = frames[0], len(frames)
+        self._deliver(self.bursts.add(Shot(first.counter, first.timestamp_us, first.meta), frames))
+        self._hold_until_s = time.monotonic() + BURST_SILENCE_S
+        if text := left_out_text(first):
             if text != self._left_out[0]:
                 self._notices.post("channels", text, Level.WARNING)
             self._left_out = (text, time.monotonic())
@@ -199,7 +227,7 @@ class StreamReceiver:
             now_s = time.monotonic()
             if now_s >= self._review_at_s:
                 self._review(now_s)
-            if self._images or now_s >= deadline_s:
+            if self._images or now_s >= deadline_s or self._is_hold_over(now_s):
                 return bool(self._images)
 
     def _wait(self, timeout_s: float) -> None:

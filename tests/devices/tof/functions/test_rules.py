@@ -103,10 +103,10 @@ def test_camera_of_unknown_type_gets_no_invented_limit_or_offset_register():
     with Simulator(P310) as simulator:
         simulator.registers["DeviceType"] = 0x1234
         with open_driver(simulator.address) as driver:
-            assert review(driver, {"IntegrationTime": 9000}) == []
+            assert "when the camera was opened" in str(review(driver, {"IntegrationTime": 9000}))
             assert driver.readouts["heat"].compute({"IntegrationTime": 9000, "Framerate": 10}) == (
-                "360",
-                Level.INFO,
+                "360, above the 240 on opening",
+                Level.WARNING,
             )
             assert {"save", "trigger"} <= driver.actions.keys()
             assert not {"calibrate-offset", "hardware-trigger"} & driver.actions.keys()
