@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from ...frames import Cancelled, DeviceError, Progress, Region, StudioError, UsageError
+from ...frames import Cancelled, DeviceError, Progress, Region, StudioError, UsageError, harmless
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES
 from ...frames.measure.studies import (
     CENTRE_SHARE,
@@ -82,7 +82,7 @@ def measure_warmup(
     """
     limit_s = None if seconds is None else checked_number("The duration in seconds", seconds)
     tolerance_mm, region = checked_number("The tolerance", tolerance_mm), checked_region(region)
-    progress = progress or Progress()
+    progress, watch = progress or Progress(), watch and harmless(watch)
     with feed_of(source, progress) as feed:
         frame = feed.first()
         log = WarmupLog(frame, region, feed.origin(frame), tolerance_mm)
@@ -236,6 +236,7 @@ def measure_precision(
     """
     wish, hertz = RangeWish(reflectivity, noise_mm, target_reflectivity), _checked_hertz(modulation_hz)
     scene, watched_s = None, time.monotonic()
+    watch = watch and harmless(watch)
     with keeping(lambda: fit_precision(scene, wish, hertz) if scene else None):
         for scene in _growing(source, frames, region, progress or Progress()):
             if watch is not None and time.monotonic() - watched_s >= WATCH_EVERY_S:

@@ -6,15 +6,12 @@ Ctrl+C ends the log early, and keeps what was measured.
 from __future__ import annotations
 
 import argparse
-import time
 
 from ....frames.measure.studies import CENTRE_SHARE, USUAL_TOLERANCE_MM, Warmup
 from ....tasks import measure_warmup
 from ..findings import add_measuring_arguments, hand_over, open_study
 from ..options import connect_with_lens
 from ..terminal import add_shared, positive_float, progress_line
-
-_SAVE_EVERY_S = 60
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,13 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    study, saved_s = open_study(options), time.monotonic()
-
-    def save(so_far: Warmup) -> None:  # so that a power cut costs a minute, and not hours
-        nonlocal saved_s
-        if time.monotonic() - saved_s > _SAVE_EVERY_S:
-            study.add(so_far)
-            saved_s = time.monotonic()
+    study = open_study(options)
 
     def measure() -> Warmup:
         with connect_with_lens(options) as device, progress_line() as progress:
@@ -51,7 +42,7 @@ def run(options: argparse.Namespace) -> None:
                 seconds=options.seconds,
                 tolerance_mm=options.tolerance,
                 region=options.region,
-                watch=save if options.study else None,
+                watch=study.autosave() if options.study else None,
                 progress=progress,
             )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -36,10 +35,8 @@ from ....tasks.studies import (
     measure_warmup,
 )
 from ..._workspace import Workspace
-from ...parts import ElidedLabel, NumberBox, across, ask, button, down, flat_list, set_tip
+from ...parts import ElidedLabel, NumberBox, across, ask, button, down, flat_list, on_gui_thread, set_tip
 from .page import OpenStudy, Page
-
-_SAVE_EVERY_S = 60
 
 
 def _number(
@@ -78,23 +75,17 @@ class WarmupPage(Page):
         return python_for(self.session.device.address, measure_warmup, **self._options())
 
     def _start(self) -> None:
-        device, study, options, saved_s = (
-            self.session.device,
-            self.held.study,
-            self._options(),
-            time.monotonic(),
-        )
+        device, options = self.session.device, self._options()
+        save = self.held.study.autosave(lambda text: on_gui_thread(self, lambda: self.say(text, "warning")))
 
         def watch(so_far: Warmup) -> None:
-            nonlocal saved_s
             self.watch(so_far)
-            if (
-                time.monotonic() - saved_s > _SAVE_EVERY_S
-            ):  # so that a power cut costs a minute, and not hours
-                study.add(so_far)
-                saved_s = time.monotonic()
+            save(so_far)
 
-        self.run(lambda progress: measure_warmup(device, **options, watch=watch, progress=progress))
+        self.run(
+            lambda progress: measure_warmup(device, **options, watch=watch, progress=progress),
+            lambda _: self.say(""),
+        )
 
 
 class LinearityPage(Page):

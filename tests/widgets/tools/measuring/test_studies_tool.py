@@ -3,7 +3,7 @@ import pytest
 from support.recordings import write_recording
 from support.studied import wall
 from tofstudio import tasks
-from tofstudio.tasks.studies import measuring
+from tofstudio.tasks.studies import file, measuring
 
 
 @pytest.fixture
@@ -59,6 +59,21 @@ def test_a_stopped_warmup_is_kept_and_reported_with_the_other_studies(
     kinds = [each.kind for each in tasks.Study(page.held.study.path).findings]
     assert kinds == ["warmup", "precision", "compare", "sweep", "quality"]
     assert "It was cancelled" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_a_warmup_goes_on_while_its_study_cannot_be_saved(desk, turn_to, monkeypatch):
+    monkeypatch.setattr(measuring, "WATCH_EVERY_S", 0.2)
+    monkeypatch.setattr(file, "SAVE_EVERY_S", 0)
+    page = turn_to("Warm-up")
+    path = page.held.study.path
+    path.mkdir()  # it stands in the file's way
+    desk.press(page, "Start")
+    desk.until(lambda: "The run goes on" in page.status.text())
+    path.rmdir()
+    desk.until(lambda: "works again" in page.status.text())
+    assert page.job is not None and tasks.Study(path).findings[0].kind == "warmup"
+    desk.press(page, "Stop")
+    desk.until(lambda: page.job is None)
 
 
 def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspace, turn_to, tmp_path):
