@@ -18,6 +18,13 @@ def ending_signals() -> list[signal.Signals]:
     return [each for each in known if signal.getsignal(each) is not signal.SIG_IGN]
 
 
+def outlive_terminal() -> None:
+    """From now on, closing the terminal does not end the program."""
+    for number in ending_signals():
+        if number.name == "SIGHUP":
+            signal.signal(number, signal.SIG_IGN)
+
+
 _ERROR_ICON = 0x10
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import logging
 import os
 import re
 import time
@@ -135,7 +134,13 @@ class Flash(Task[FlashResult]):
         """Put the backup back, and return what happened. With `save`, it outlasts a restart."""
         if self.result.backup is None:
             raise UsageError("There is no backup of the camera's settings. Load a profile instead.")
-        self.result.restored = restore_settings(self.device, self.result.backup, save=save)
+        log = _Reporter(self.result, self.image.kind, Progress())
+        try:
+            self.result.restored = restore_settings(self.device, self.result.backup, save=save)
+        except StudioError as error:
+            log.note(f"Restoring the settings failed. {error}")
+            raise
+        log.note(f"Restored the settings. {self.result.restored}")
         return self.result.restored
 
     def _run(self, progress: Progress) -> None:
@@ -164,7 +169,7 @@ class Flash(Task[FlashResult]):
             reporter.note(f"Failed. {result.text} {result.way_back}")
             lines = filter(None, (f"The update failed. {result.text}", result.way_back, *result.files()))
             raise (Cancelled if isinstance(error, Cancelled) else DeviceError)("\n".join(lines)) from error
-        result.confirmed = True
+        result.confirmed, result.can_cancel = True, False
         reporter.note(f"Confirmed. {result.text}")
         if self._restore and self.lost_settings():
             self.restore_settings()
@@ -235,11 +240,8 @@ class _Reporter:
 
     def _show(self, fraction: float | None, text: str, *, stalled: bool) -> None:
         self.result.stalled = stalled
-        try:
-            with suppress(Cancelled):
-                self.progress.report(fraction, text)
-        except Exception:  # nor does a watcher that fails
-            logging.getLogger("tofstudio").exception("Showing the progress failed")
+        with suppress(Cancelled):
+            self.progress.report(fraction, text)
 
 
 def _keep(path: Path, data: bytes) -> Path:

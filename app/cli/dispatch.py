@@ -7,7 +7,6 @@ import ctypes
 import difflib
 import gc
 import importlib
-import io
 import os
 import pkgutil
 import signal
@@ -19,11 +18,13 @@ from typing import NoReturn
 
 from ... import __version__
 from ...frames import StudioError, UsageError, refuse_existing, without_token
-from .._system import ending_signals, is_broken_pipe, show_without_console
+from .._system import ending_signals, is_broken_pipe, outlive_terminal, show_without_console
 from . import commands
-from .terminal import add_shared, printed_warnings
+from .streams import guarded_streams
+from .terminal import add_shared, printed_warnings, say
 
 INTERRUPTED = 130
+BROKEN_PIPE = 141
 DEMO_ADDRESS = "sim://argos3d-p310"
 _WITHOUT_WINDOW = "The commands in `tofstudio --help` work without a window."
 
@@ -34,19 +35,31 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 the device or a file failed, 2 wrong usage."""
-    arguments = list(sys.argv[1:] if argv is None else argv)
-    _prepare_streams()
+    """Exit status: 0 done, 1 the device, a file or the output failed, 2 wrong usage, 141 nobody read the output."""
+    with guarded_streams() as output:
+        try:
+            status = _run(list(sys.argv[1:] if argv is None else argv))
+        except SystemExit as leaving:  # argparse ends so, also after it has printed the help
+            output.flush()
+            if leaving.code or output.failure is None:
+                raise
+            status = 0
+        output.flush()
+        if output.failure is None:
+            return status
+        if is_broken_pipe(output.failure):  # the reader, such as `head`, has had enough
+            return status or BROKEN_PIPE
+        say(
+            f"The output could not be printed: {output.failure.strerror or output.failure}. "
+            "The command's work went on without it. To see the output, send it somewhere else."
+        )
+        return status or 1
+
+
+def _run(arguments: list[str]) -> int:
     try:
         if arguments and arguments[0] in command_names():
-            # `kill` and a closed terminal unwind like Ctrl+C, so files are finished and devices left as they were.
-            for number in ending_signals():
-                signal.signal(number, signal.default_int_handler)
-            options = command_parser(arguments[0]).parse_args(arguments[1:])
-            with printed_warnings():
-                status = int(_command(arguments[0]).run(options) or 0)
-            sys.stdout.flush()  # a closed pipe must show here, and not as Python ends
-            return status
+            return _run_command(arguments[0], arguments[1:])
         return _window(arguments)
     except StudioError as error:
         print(error, file=sys.stderr)
@@ -60,12 +73,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         library = str(error).partition(":")[0]
         print(f"This needs the library {library}. Install your system's package for it.", file=sys.stderr)
         return 1
-    except OSError as error:
-        if not is_broken_pipe(error):
-            raise
-        # The reader, such as `head`, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+
+
+def _run_command(name: str, arguments: list[str]) -> int:
+    # `kill` unwinds like Ctrl+C, so files are finished and devices left as they were.
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
+    options = command_parser(name).parse_args(arguments)
+    if not _runs_until_stopped(name, options):
+        outlive_terminal()
+    with printed_warnings():
+        return int(_command(name).run(options) or 0)
+
+
+def _runs_until_stopped(name: str, options: argparse.Namespace) -> bool:
+    """Such a command ends with its terminal, since nobody could press Ctrl+C afterwards."""
+    if name == "record":
+        return not (options.seconds or options.frames or os.path.exists(options.address))
+    return name in ("serve", "simulate")
 
 
 def command_names() -> list[str]:
@@ -111,16 +136,6 @@ def _window(arguments: list[str]) -> int:
         for meant in difflib.get_close_matches(arguments[0].lower(), command_names(), n=1, cutoff=0.75):
             parser.error(f"no command {arguments[0]!r}. Did you mean {meant}? Name a host as tcp://HOST.")
     return _run_window(parser.parse_intermixed_args(arguments))
-
-
-def _prepare_streams() -> None:
-    for name in ("stdout", "stderr"):
-        stream = getattr(sys, name)
-        if stream is None:  # pythonw has no console
-            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
-        elif isinstance(stream, io.TextIOWrapper):
-            # On Windows, pipes and files would get a code page that lacks → and most of the world's file names.
-            stream.reconfigure(encoding="utf-8" if sys.platform == "win32" else None, errors="replace")
 
 
 def _run_window(options: argparse.Namespace) -> int:

@@ -93,13 +93,15 @@ def _keep(options: argparse.Namespace, study: Study, findings: Findings | None, 
     if findings is None:
         return
     try:
-        study.add(findings)
+        try:
+            findings = study.add(findings, anew=getattr(options, "anew", False))
+        finally:
+            save_report(options, study)
     finally:
         if options.json:
             print_json(findings.as_json())
         else:
             print_findings(findings, without=error)
-        save_report(options, study)
 
 
 def save_report(options: argparse.Namespace, study: Study) -> None:

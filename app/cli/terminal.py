@@ -124,7 +124,10 @@ def interactive() -> bool:
 
 def ask(question: str) -> bool:
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
+    try:
+        return sys.stdin.readline().strip().lower() in ("y", "yes")
+    except OSError:  # the terminal has gone
+        return False
 
 
 def confirm(cautions: Sequence[Caution], yes: bool) -> None:

@@ -43,13 +43,24 @@ def run(options: argparse.Namespace) -> None:
         sys.stdout.flush()  # or a pipe that takes both streams would get it last
         flash = Flash(device, image)
         confirm([replace(each, text=printable(each.text)) for each in flash.cautions], options.yes)
-        try:
-            with progress_line() as line, _watching(flash, line) as progress:
-                result = flash.run(yes=True, progress=progress)
-        except StudioError as error:
-            raise type(error)(printable(str(error))) from None
-        print(printable("\n".join((result.text, *result.files()))))
-        if result.backup is not None:
+        with ExitStack() as watched:
+            try:
+                with progress_line() as line:
+                    result = flash.run(yes=True, progress=watched.enter_context(_watching(flash, line)))
+            except StudioError as error:
+                raise type(error)(printable(str(error))) from None
+            outcome = [result.text, *result.files()]
+            try:
+                lost = flash.lost_settings()
+                if lost:
+                    outcome.append(f"These settings differ from the backup: {', '.join(lost)}.")
+                elif result.backup is not None:
+                    outcome.append("Its settings are as they were.")
+                if lost and options.restore:
+                    outcome.append(flash.restore_settings())
+            finally:
+                print(printable("\n".join(outcome)))
+        if lost and not options.restore:
             _offer_restore(flash, options)
 
 
@@ -85,7 +96,7 @@ def _watching(flash: Flash, line: Progress) -> Iterator[Progress]:
         if flash.result.can_cancel:
             progress.cancel()
         else:
-            with suppress(OSError):  # the terminal may have gone
+            with suppress(RuntimeError):  # the signal may have come in the middle of another print
                 print("\nThis step cannot be stopped safely. The update goes on.", file=sys.stderr)
 
     def no_notice(record: logging.LogRecord) -> bool:  # the steps and the outcome tell of its restarts
@@ -101,13 +112,9 @@ def _watching(flash: Flash, line: Progress) -> Iterator[Progress]:
 
 
 def _offer_restore(flash: Flash, options: argparse.Namespace) -> None:
-    if not (lost := flash.lost_settings()):
-        print("Its settings are as they were.")
-        return
-    print(f"These settings differ from the backup: {', '.join(lost)}.")
-    may_ask = interactive() and not options.yes
-    if options.restore or (may_ask and ask("Restore them, and save them to flash?")):
-        print(flash.restore_settings())
+    if interactive() and not options.yes and ask("Restore them, and save them to flash?"):
+        with _watching(flash, Progress()):
+            print(flash.restore_settings())
     else:
         load = ("load", flash.device.address, str(flash.result.backup), "--network", "--calibration")
         print(f"To restore them: {tofstudio_command('profile', *load).text}")

@@ -42,13 +42,15 @@ def run(options: argparse.Namespace) -> None:
                 progress=progress,
                 **options.start,
             )
-        _print(quality, options.json)
         try:
-            if options.study:
-                study.add(quality, device)
+            try:
+                if options.study:
+                    study.add(quality, device)
+            finally:
+                if options.noise_map:
+                    quality.save_noise_map(options.noise_map, overwrite=options.force)
         finally:
-            if options.noise_map:
-                quality.save_noise_map(options.noise_map, overwrite=options.force)
+            _print(quality, options.json)
 
 
 def _print(quality: Quality, as_json: bool) -> None:

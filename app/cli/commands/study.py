@@ -9,6 +9,7 @@ import argparse
 from pathlib import Path
 
 from ....frames import FileError, UsageError
+from ....tasks.studies import Study
 from ..findings import add_report_arguments, open_study, print_findings, save_report
 from ..terminal import positive_int, print_json, printable
 
@@ -29,13 +30,19 @@ def run(options: argparse.Namespace) -> None:
         if options.remove > len(study.findings):
             raise UsageError(f"There is no result {options.remove}: the study holds {len(study.findings)}.")
         study.remove(study.findings[options.remove - 1])
-    if options.json:
+    try:
+        save_report(options, study)
+    finally:
+        _print(study, options.json)
+
+
+def _print(study: Study, as_json: bool) -> None:
+    if as_json:
         print_json([each.as_json() for each in study.findings])
     elif not study.findings:
         print("The study is empty.")
-    for number, each in enumerate(() if options.json else study.findings, 1):
+    for number, each in enumerate(() if as_json else study.findings, 1):
         print(
             "\n" * (number > 1) + printable(f"{number}. {each.title}{': ' * bool(each.camera)}{each.camera}")
         )
         print_findings(each)
-    save_report(options, study)

@@ -57,21 +57,23 @@ def run(options: argparse.Namespace) -> None:
             if sweep.result.steps:
                 try:
                     _hand_over(sweep.result, study, options)
-                except (FileError, OSError) as error:  # it must not hide why the sweep stopped
+                except FileError as error:  # it must not hide why the sweep stopped
                     print(error, file=sys.stderr)
             raise
     _hand_over(sweep.result, study, options)
 
 
 def _hand_over(result: SweepResult, study: Study, options: argparse.Namespace) -> None:
-    _print(result, options.json)
     try:
-        if options.study:
-            study.add(result)
+        try:
+            if options.study:
+                study.add(result)
+        finally:
+            if options.report:
+                page, table = result.save_report(options.report, overwrite=options.force)
+                print(f"Saved {page} and {table}.", file=sys.stderr)
     finally:
-        if options.report:
-            page, table = result.save_report(options.report, overwrite=options.force)
-            print(f"Saved {page} and {table}.", file=sys.stderr)
+        _print(result, options.json)
 
 
 def _print(result: SweepResult, as_json: bool) -> None:

@@ -152,14 +152,14 @@ def test_a_terminated_window_gives_the_stream_back(camera):
     assert camera.registers["StreamAddress"] == before
 
 
-def test_output_that_nobody_reads_is_no_error():
+def test_output_that_nobody_reads_shows_in_the_status_alone():
     reader, writer = os.pipe()
     os.close(reader)
     buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
     command = [*STUDIO, "get", "sim://vm-050", "TEMP_MIN"]
     result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=buffered, timeout=120)
     os.close(writer)
-    assert (result.returncode, result.stderr) == (0, b"")
+    assert (result.returncode, result.stderr) == (141, b"")
 
 
 @pytest.mark.parametrize(

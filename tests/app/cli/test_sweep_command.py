@@ -49,7 +49,7 @@ def test_only_the_first_frame_of_a_burst_is_measured(cli, simulator):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_camera_is_restored_when_the_command_is_ended(simulator, tmp_path, name):
     arguments = [
         "sweep",

@@ -1,0 +1,114 @@
+"""A closed terminal, a broken pipe or a full disk under the output stops no command."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.camera_process import STUDIO
+from tofstudio import devices, tasks
+from tofstudio.app.cli import main
+from tofstudio.devices.kit._firmware import UpdateStep
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs ptys, fork and /dev/full")
+
+KINDS = ["terminal", "pipe"]
+STATUS = {"terminal": 1, "pipe": 141}
+WALL = "sim://argos3d-p310?scene=wall"
+
+
+def lose_output(folder, command, kind, moments):
+    """Yields each case's folder and outcome, after the checks that hold for all commands."""
+    subprocess.run(
+        [sys.executable, "-m", "support.lost_output", folder, command, kind, *moments],
+        env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])},
+        stdin=subprocess.DEVNULL,
+        check=True,
+        timeout=240,
+    )
+    for index, moment in enumerate(moments):
+        place = folder / str(index)
+        outcome = json.loads((place / "outcome.json").read_text())
+        assert isinstance(outcome, dict), f"{moment}: {outcome}"
+        assert outcome["struck"], f"{moment} never came"
+        assert (outcome["status"], outcome["integration_us"]) == (STATUS[kind], 321), moment
+        yield place, outcome
+
+
+def whole_result(place):
+    assert (place / "r.html").stat().st_size and (place / "r.csv").stat().st_size
+    (findings,) = tasks.Study(place / "s.tofstudy").findings
+    assert not [note for note in findings.notes if "early" in note or "not ended" in note]
+    return findings
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_update_ends_and_restores_wherever_its_output_is_lost(tmp_path, kind):
+    moments = [*(step.value for step in UpdateStep), ", begun", "restoring"]
+    for place, outcome in lose_output(tmp_path, "flash", kind, moments):
+        assert outcome["all_bytes"] and outcome["state"] == "firmware", place
+        (log,) = place.rglob("*.update.log")
+        assert "Confirmed." in log.read_text() and "Restored the settings." in log.read_text()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_sweep_ends_restores_and_saves_wherever_its_output_is_lost(tmp_path, kind):
+    for place, _ in lose_output(tmp_path, "sweep", kind, ["Waiting", "= 200", "= 300", "saving"]):
+        assert len(whole_result(place).rows) == 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_warm_up_ends_and_saves_wherever_its_output_is_lost(tmp_path, kind):
+    for place, _ in lose_output(tmp_path, "warmup", kind, [", new", ", begun", "saving"]):
+        assert whole_result(place).kind == "warmup"
+
+
+def test_a_recording_with_a_limit_outlasts_its_terminal(tmp_path):
+    ((place, _),) = lose_output(tmp_path, "record", "terminal", [", "])
+    with devices.open(place / "r.mcap") as run:
+        first, last = run.playback[0], run.playback[len(run.playback) - 1]
+    assert last.host_time_ns - first.host_time_ns > 0.25e9
+
+
+def test_a_recording_without_a_limit_ends_with_its_terminal(tmp_path):
+    ((place, _),) = lose_output(tmp_path, "record without a limit", "terminal", [", "])
+    with devices.open(place / "r.mcap") as run:
+        assert len(run.playback)
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_result_that_cannot_be_printed_is_saved_and_the_status_says_so(tmp_path, unbuffered):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [*STUDIO, "quality", WALL, "--frames", "2", "--study", tmp_path / "s"],
+            env={**os.environ, "PYTHONUNBUFFERED": unbuffered},
+            stdout=full,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    assert done.returncode == 1 and "could not be printed: No space left" in done.stderr
+    assert "Traceback" not in done.stderr and "Exception" not in done.stderr
+    assert len(tasks.Study(tmp_path / "s").findings) == 1
+
+
+@pytest.mark.parametrize(
+    ("stream", "arguments", "status"), [("stdout", ["--version"], 1), ("stderr", ["pose", WALL], 0)]
+)
+def test_only_a_lost_result_changes_the_status(monkeypatch, stream, arguments, status):
+    with open("/dev/full", "w", buffering=1) as full, monkeypatch.context() as patch:
+        patch.setattr(sys, stream, full)
+        assert main(arguments) == status
+
+
+@pytest.mark.parametrize("command", ["quality", "precision"])
+def test_files_are_saved_before_the_result_is_printed(tmp_path, monkeypatch, command):
+    """A pipe that nobody empties holds up the printing for ever."""
+    study, saved = tmp_path / "s", []
+    with open(os.devnull, "w") as output, monkeypatch.context() as patch:
+        patch.setattr(output, "write", lambda _: saved.append(study.exists()))
+        patch.setattr(sys, "stdout", output)
+        assert main([command, WALL, "--frames", "4", "--study", str(study)]) == 0
+    assert saved and all(saved)
