@@ -15,7 +15,7 @@ PROMISED = {
         write_lens Filters Region Quality Progress Cancelled can_make_points Pose FloorFit Findings Warmup Linearity
         Precision SideBySide Scene""",
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
-        Playback""",
+        Playback FramesDropped""",
     "tasks": """Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
         SweepStep NotRestored current_lens load_lens forget_lens LensLearning RegisterWrite save_profile read_profile
         Profile compare_profile Comparison ProfileLoad ProfileResult discover diagnose network_settings NetworkChange
