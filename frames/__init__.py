@@ -11,7 +11,7 @@ if TYPE_CHECKING:
         Cancelled, ConnectionLost, DeviceError, EndOfStream, FileError, Refused, StudioError, UsageError,
         as_user_error, without_token,
     )
-    from ._files import file_error, read_typed_text, refuse_existing, safe_cell, scratch_folder, write_whole
+    from ._files import file_error, read_typed_text, refuse_existing, safe_cell, write_whole
     from ._filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, frames_between, usable_filters
     from ._frame import Array, Frame, MetaValue, Reason, frames_text
     from ._geometry import (
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ._lens_learning import RayLearner, fit_model
     from ._pose import POSE_LIMITS, Pose
     from ._progress import Hook, Progress, harmless
+    from ._scratch import refuse_unfinished, scratch_folder, writing_in_place
     from ._vendor_channels import (
         CHANNEL_NAMES, COLOUR_FORMATS, COLOUR_ID, LENGTHS, MILLIMETRES, NO_UNIT, NUMBER_FORMATS, NUMBER_TYPES,
         VendorChannel, assemble_frame, channel_id, holds_its_pixels,
@@ -41,7 +42,8 @@ __all__ = [
     "Refused", "Region", "Scene", "SideBySide", "Source", "StudioError", "UsageError", "VendorChannel",
     "Warmup", "as_user_error", "assemble_frame", "can_make_points", "channel_id", "decode_colour",
     "distance_mm", "encode_colour", "file_error", "fit_model", "frames_between", "frames_text",
-    "geometry_caveat", "has_depth", "has_own_points", "has_point", "harmless", "holds_its_pixels", "invalid_reasons",
-    "lacks_lens", "lens_of", "point_at", "points_mm", "read_lens", "read_typed_text", "refuse_existing",
-    "safe_cell", "scratch_folder", "usable_filters", "without_token", "write_lens", "write_whole",
+    "geometry_caveat", "harmless", "has_depth", "has_own_points", "has_point", "holds_its_pixels",
+    "invalid_reasons", "lacks_lens", "lens_of", "point_at", "points_mm", "read_lens", "read_typed_text",
+    "refuse_existing", "refuse_unfinished", "safe_cell", "scratch_folder", "usable_filters", "without_token",
+    "write_lens", "write_whole", "writing_in_place",
 ]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import codecs
 import errno
+import io
 import os
-import shutil
 import struct
 import threading
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ._errors import FileError
+from ._scratch import refuse_unfinished, scratch_path
 
 _NEXT_STEPS = {
     errno.ENOENT: "Check the path.",
@@ -45,21 +46,45 @@ def refuse_existing(path: Path) -> None:
 @contextmanager
 def write_whole(path: Path, *, overwrite: bool = False) -> Iterator[BinaryIO]:
     """A stream that becomes `path` only when the block ends without an error."""
-    part = path.parent / f".{os.urandom(6).hex()}.part"
     try:
-        if not overwrite:
-            refuse_existing(path)
-        stream = part.open("x+b")
-        try:
-            with stream:
+        _check_free(path, overwrite)
+        with scratch_path(path.parent) as part:
+            with part.open("x+b") as stream:
                 yield stream
-            if not overwrite:
-                refuse_existing(path)
+            _check_free(path, overwrite)
             os.replace(part, path)
-        finally:
-            part.unlink(missing_ok=True)
     except OSError as error:
         raise file_error("write", path, error) from error
+
+
+def _check_free(path: Path, overwrite: bool) -> None:
+    refuse_unfinished(path)
+    if not overwrite:
+        refuse_existing(path)
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
+    if encoding is None and b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def open_typed_text(path: Path) -> io.TextIOWrapper:
+    """As `read_typed_text`, for a file of any size. Raises OSError, and its lines UnicodeError."""
+    with path.open("rb") as stream:
+        encoding = _marked_encoding(stream.read(4))
+    if encoding is not None:
+        return path.open(encoding=encoding)
+    return path.open(encoding="utf-8", errors="tofstudio-ansi")
+
+
+def _as_ansi(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("tofstudio-ansi", _as_ansi)
 
 
 def read_typed_text(path: Path, limit_bytes: int) -> str:
@@ -71,9 +96,7 @@ def read_typed_text(path: Path, limit_bytes: int) -> str:
         raise file_error("read", path, error) from error
     if len(data) > limit_bytes:
         raise FileError(f"{path} is larger than {limit_bytes // 1024} KiB. Check that it is the right file.")
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -82,17 +105,6 @@ def read_typed_text(path: Path, limit_bytes: int) -> str:
         # Notepad's "ANSI". Only µ and ° matter to us, and the Windows code pages agree on them.
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-@contextmanager
-def scratch_folder(parent: Path) -> Iterator[Path]:
-    """Raises OSError where `parent` cannot be written. There, on Windows, `tempfile` tries other names for hours."""
-    folder = parent / f".{os.urandom(6).hex()}.part"
-    folder.mkdir()
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 class PieceReader:

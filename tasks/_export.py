@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sized
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Literal
 
-from ..devices import Device
-from ..frames import FilterChain, Filters, Frame, Pose, Progress, StudioError, UsageError, frames_text
+from ..devices import Device, FramesDropped
+from ..devices.kit import Level
+from ..frames import (
+    FilterChain,
+    Filters,
+    Frame,
+    Pose,
+    Progress,
+    StudioError,
+    UsageError,
+    frames_text,
+)
 from ..frames.formats.export import (
     DEPTH_KINDS,
     WORLD_AXES,
     ExportJob,
+    check_job,
     format_of,
+    frame_check,
     main_channel,
     targets,
     write_frames,
 )
 from ..frames.measure import ProfileStack, Travel, emptiness
 from ._pose import pose_of
+from ._spool import Spool, spooled
 from .recording import check_count, source_guard, start_index
 
 _LIVE_STACK, _LONGEST_STACK = 300, 50_000
@@ -43,6 +57,8 @@ class ExportResult:
     """Which kind of depth the images hold, or which axes the points are in."""
     profiles: int = 0
     """How many were stacked into its one frame."""
+    ended_early: str = ""
+    """Why a live device gave fewer frames than were asked for, or "" if it gave all. It is among the warnings."""
 
     @property
     def files(self) -> list[Path]:
@@ -76,6 +92,10 @@ def export(
 ) -> ExportResult:
     """Write frames in the format that the suffix of `path` names. A failure leaves the folder as it was.
 
+    Several frames of a live device go into a scratch recording first. If a lost link, a new format, Ctrl+C or
+    `progress` ends that early, the frames so far are exported, and KeyboardInterrupt is raised only then. If they
+    cannot be exported, the recording is kept beside `path`, and a notice of the device names it.
+
     Without `frames`, it takes all frames that are given, all of a recording for .npz and .bltstream, and else
     one. `start` is an index into a recording, and `start_s` a time in it. `device` is where given frames came
     from, which a .bltstream names.
@@ -100,7 +120,10 @@ def export(
     device = source if isinstance(source, Device) else device
     pose = _pose(posed, device)
     live = source is device and device.live
-    with device.running(progress) if device else nullcontext(progress or Progress()) as watched:
+    watched, spool, ended_early = progress or Progress(), None, ""
+    with ExitStack() as scratch, ExitStack() as running:
+        if device is not None:
+            running.enter_context(device.running(watched))
         # An average is filled with the frames before the first exported one, as far as there are some.
         run_in = int(filters.average_frames or 1) - 1
         if isinstance(source, Device) and (playback := source.playback) is not None:
@@ -121,25 +144,42 @@ def export(
             if isinstance(given, Sized) and len(given):
                 run_in = min(run_in, len(given) - 1)
                 count = min(count or len(given), len(given) - run_in)
+            given = _until_dropped(given, warnings)
         job = ExportJob(path, count, overwrite, channel, progress=watched, warn=warnings.append)
         job = replace(job, colour_by=colour_by, mesh=mesh, pose=pose)
         if device is not None:
             job = replace(job, guard=source_guard(device))
             job = replace(job, serial=device.info.serial, device_type=_type_of(device, path))
         lost_before = device.stats.lost if device else 0
+        if device is not None and live and count is not None and run_in + count > 1:
+            check_job(replace(job, count=1) if stack else job)
+            admit = _stack_check(count) if stack else frame_check(job)
+            spool = scratch.enter_context(spooled(device, path, run_in + count, admit, watched))
+            if ended_early := _shortfall(spool, count, run_in):
+                warnings.append(ended_early)
+            if spool.restarted:
+                warnings.append(
+                    f"{device.address} restarted or lost its link meanwhile. The frames have a gap there, "
+                    "and the later ones may have other settings."
+                )
+            if watched.cancelled:  # that has ended the taking, and is not meant for the writing
+                watched = Progress()
+            job = replace(job, progress=watched)
+            given = scratch.enter_context(closing(spool.read()))
+            running.close()  # closing the device need not wait for the writing
+        lost = device.stats.lost - lost_before if device and spool else 0
         chain = FilterChain(filters, lambda text: warnings.append(f"Warning: {text}"))
         seen = _Seen()
         taken = seen.noting(islice(map(chain, given), run_in, None))
         if travel is not None:
             taken, job = _stacked(islice(taken, count), count, travel, watched), replace(job, count=1)
         written = write_frames(taken, job)
-        lost = device.stats.lost - lost_before if device and live and seen.count > 1 else 0
     if empty := seen.empty:
         which = "The frame" if seen.count == 1 else f"{empty.total()} of the {seen.count} frames"
         warnings.insert(0, f"{which} held no valid measurement: {empty.most_common()[0][0]}.")
     if lost:
         warnings.append(
-            f"The export lost {frames_text(lost)} meanwhile. Record first, and export the recording."
+            f"The export lost {frames_text(lost)} on the way. Check the link, and the disk's speed."
         )
     holds = ""
     if kind.is_cloud:
@@ -148,7 +188,31 @@ def export(
     elif kind.one_channel:
         names = [channel] if channel else seen.main_channels
         holds = "; ".join(f"{name}: {DEPTH_KINDS[name]}" for name in names if name in DEPTH_KINDS)
-    return ExportResult(path, written, lost, tuple(warnings), holds, seen.count * stack)
+    result = ExportResult(path, written, lost, tuple(warnings), holds, seen.count * stack, ended_early)
+    if device is not None and spool is not None and isinstance(spool.ended_by, KeyboardInterrupt):
+        device.notices.post("export", " ".join([f"{result.describe()}.", *warnings]), Level.WARNING)
+        raise spool.ended_by
+    return result
+
+
+def _shortfall(spool: Spool, count: int, run_in: int) -> str:
+    """Why it has fewer than `count` frames after the `run_in`, or "". With none, the cause is raised."""
+    if spool.ended_by is not None and spool.frames <= run_in:
+        raise spool.ended_by
+    if spool.frames == run_in + count:
+        return ""
+    return f"The export ended early, and keeps {spool.frames - run_in} of {frames_text(count)}. {spool.why_short}"
+
+
+def _until_dropped(frames: Iterable[Frame], warnings: list[str]) -> Iterator[Frame]:
+    try:
+        for frame in frames:  # noqa: UP028 - `yield from` would close the caller's iterator
+            yield frame
+    except FramesDropped as gap:
+        warnings.append(
+            f"The export ended early, because it fell behind and lost {frames_text(gap.count)}. "
+            "Give it the device in place of its frames(), and it loses none."
+        )
 
 
 def _pose(posed: bool | Pose, device: Device | None) -> Pose | None:
@@ -187,21 +251,31 @@ def _stacked(
     stack.travel = travel
     for number, frame in enumerate(profiles, 1):
         progress.report(count and number / count, f"Profile {number}")
-        if len(frame.shape) != 1 or "x" not in frame or "z" not in frame:
-            raise UsageError("Only a line scanner's profiles can be stacked. Leave out --stack.")
-        if max(number, count or 0) > _LONGEST_STACK:
-            raise UsageError(
-                f"A stack holds at most {_LONGEST_STACK} profiles. Choose a part with --start and --frames."
-            )
-        if not stack.goes_on_with(frame):
-            raise UsageError(
-                f"The format or the clock starts anew at profile {number}. Stack each part by itself."
-            )
-        stack.add(frame)
+        _add_profile(stack, frame, number, count)
     if travel.by_encoder and len(stack) and not stack.positions_mm().any():
         raise UsageError("The encoder did not move. Space the profiles with --speed.")
     if len(stack):
         yield stack.cloud()
+
+
+def _add_profile(stack: ProfileStack, frame: Frame, number: int, count: int | None) -> None:
+    if len(frame.shape) != 1 or "x" not in frame or "z" not in frame:
+        raise UsageError("Only a line scanner's profiles can be stacked. Leave out --stack.")
+    if max(number, count or 0) > _LONGEST_STACK:
+        raise UsageError(
+            f"A stack holds at most {_LONGEST_STACK} profiles. Choose a part with --start and --frames."
+        )
+    if not stack.goes_on_with(frame):
+        raise UsageError(
+            f"The format or the clock starts anew at profile {number}. Stack each part by itself."
+        )
+    stack.add(frame)
+
+
+def _stack_check(count: int) -> Callable[[Frame], None]:
+    """A check for each profile in turn, which raises at one that cannot join the stack."""
+    latest, numbers = ProfileStack(2), itertools.count(1)
+    return lambda frame: _add_profile(latest, frame, next(numbers), count)
 
 
 def _span(recording: Device, start: int, count: int | None, warnings: list[str]) -> range:

@@ -25,6 +25,7 @@ from ..frames import (
     refuse_existing,
 )
 from ..frames.formats.export import WORLD_AXES, write_cloud
+from ._gaps import AcrossGaps
 from ._pose import pose_of
 from .recording import source_guard
 
@@ -111,7 +112,7 @@ def _pose(source: object) -> Pose:
 def _frame(source: Device | tuple[Frame, Pose], filters: Filters, progress: Progress) -> Frame:
     if isinstance(source, Device):
         with source.running(progress):
-            frame = next(filters.apply(source.frames(progress=progress)), None)
+            frame = next(filters.apply(AcrossGaps(source.frames(progress=progress))), None)
     else:
         frame = next(filters.apply([source[0]]), None)
     if frame is None:

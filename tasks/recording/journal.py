@@ -21,6 +21,7 @@ from ...frames import (
     file_error,
     frames_text,
     refuse_existing,
+    refuse_unfinished,
     scratch_folder,
 )
 from ...frames.formats.mcap import Item, Mark, MarkKind, Words
@@ -168,6 +169,7 @@ def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
     try:
         if path.is_dir():
             raise FileError(f"{path} is a folder. Choose another name.")
+        refuse_unfinished(path)
         if not overwrite:
             refuse_existing(path)
         with scratch_folder(path.parent):

@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -27,6 +27,7 @@ from ...frames import (
     file_error,
     frames_text,
     geometry_caveat,
+    writing_in_place,
 )
 from ...frames.formats.mcap import Item, Mark, MarkKind, RecordingWriter, size_of
 from ...frames.measure import emptiness
@@ -129,11 +130,16 @@ class Recorder:
         self._began_s = math.inf
         self._first: Frame | None = None
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
-        with device.running():
+        with device.running(), ExitStack() as claim:
+            try:
+                claim.enter_context(writing_in_place(self.path))
+            except OSError as error:
+                raise file_error("write", self.path, error) from error
             self._journal = DeviceJournal(device, self._queue)
             self._journal.follow(self._take, after_registers=True)
             self._release = device.closing.connect(self._finish_unasked)
             _running.add(self)
+            self._claim = claim.pop_all()
             self._thread.start()
 
     def wait(self, progress: Progress | None = None) -> None:
@@ -271,6 +277,7 @@ class Recorder:
             _running.discard(self)
             if self._writer is not None:
                 self._writer.abandon()
+            self._claim.close()
 
     def _write_batch(self) -> bool:
         """Returns whether more may follow."""

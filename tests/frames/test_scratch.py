@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tofstudio.frames._files import scratch_folder
+from tofstudio.frames._scratch import scratch_folder
 
 
 def test_the_folder_goes_with_its_files_even_after_a_failure(tmp_path):
@@ -22,4 +22,4 @@ def test_a_refusal_is_not_tried_again(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "mkdir", refuse)
     with pytest.raises(PermissionError), scratch_folder(tmp_path):
         pass
-    assert len(tries) == 1
+    assert len([path for path in tries if str(path).endswith(".part")]) == 1

@@ -22,7 +22,7 @@ from ...frames.formats.export import (
     formats_for,
     has_matching_colour,
     main_channel,
-    targets,
+    replaced_by,
 )
 from ...tasks import ExportResult, export, pose_of, python_for
 from .._workspace import Workspace
@@ -159,6 +159,8 @@ class ExportDialog(Dialog):
         self.first.setEnabled(several)
         self.last.setEnabled(several)
         lines = [kind.help + " Each frame gets a numbered file." * (several and kind.file_per_frame)]
+        if several and self._position is None:
+            lines.append("If you cancel while the frames come, those so far are exported.")
         if kind.one_channel and self.channel.currentText() in DEPTH_KINDS:
             lines += [
                 f"{name} is {use}." for name, use in DEPTH_KINDS.items() if self.channel.findText(name) >= 0
@@ -213,17 +215,13 @@ class ExportDialog(Dialog):
 def _start(workspace: Workspace, task: Callable[..., ExportResult], count: int, path: Path) -> None:
     """The file dialog has asked about `path` itself, but not about the numbered files of a series."""
 
-    def existing(progress: Progress) -> int:
-        found = 0
-        for target in targets(path, count):
-            progress.check()
-            found += target != path and target.exists()
-        return found
+    def existing(_: Progress) -> list[Path]:
+        return sorted(replaced_by(path, count) - {path})
 
-    def confirm(found: int) -> None:
+    def confirm(found: list[Path]) -> None:
         if found:
-            text = f"{found} of the numbered files from {next(targets(path, count)).name} on already exist."
-            ask(workspace, "Replace files?", text, "Replace", run)
+            text = f"{len(found)} of the numbered files from {found[0].name} on already exist."
+            ask(workspace, "Replace files?", f"{text} The new series replaces them all.", "Replace", run)
         else:
             run()
 

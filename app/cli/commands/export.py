@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_arguments(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
     format_of(options.file)  # a wrong name is refused before the device is opened
     filters = filter_from(options)
     with connect_with_lens(options) as device, progress_line() as progress:
@@ -66,3 +66,4 @@ def run(options: argparse.Namespace) -> None:
     for warning in result.warnings:
         say(warning)
     print(result.describe())
+    return 1 if result.ended_early else 0

@@ -9,7 +9,8 @@ import re
 import struct
 import zipfile
 import zlib
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
@@ -20,14 +21,17 @@ from typing import Any
 import numpy as np
 
 from ..._errors import UsageError
-from ..._files import Damage, PieceReader, read_typed_text
+from ..._files import Damage, PieceReader, open_typed_text
 from ..._frame import Array, Frame, Reason
 from ..._lens import Lens
 from ..export import CLOCKS, REMARKS, VERSION_KEY, check_version, frame_from
-from .source import LARGEST_PIECE_BYTES, MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
+from .source import MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")
 _DEPTH_NAMES = ("distance", "z", "depth")
+_STACKS = {"colour": ("red", "green", "blue"), "rays": ("ray_x", "ray_y", "ray_z", "lens_approximate")}
+_STACKED = {column for columns in _STACKS.values() for column in columns}
+_LONGEST_ROW, _ROWS_AT_ONCE = 1 << 16, 4096
 
 
 class _Member:
@@ -184,88 +188,145 @@ class NpzReader(DepthReader):
         self._files.close()
 
 
-def _with_plain_commas(text: str) -> str:
-    """A table of numbers, whatever separators, quotes and empty rows a spreadsheet has saved it with."""
-    text = text.translate({ord('"'): None, ord(" "): None})
-    if separator := re.match(r"\w+([;\t])", text):
-        text = text.replace(",", ".").replace(separator[1], ",")
-    return re.sub(r"\n[,\n]*(\n|\Z)", r"\1", text)
-
-
-def _remarks(text: str, headings: list[str], rows_a_frame: int) -> list[dict[str, str]]:
-    """The cells of text in each frame's first row."""
-    lines = (match[0] for match in re.finditer(r'(?m)^[" ]*\d.*', text))
-    separator = re.findall(r"[,;\t]", text[:20])[0]
-    rows = csv.reader(islice(lines, 0, None, rows_a_frame), delimiter=separator, skipinitialspace=True)
-    return [
-        {name: cell for name, cell in zip(headings, row, strict=False) if name in REMARKS} for row in rows
-    ]
-
-
 class CsvReader(DepthReader):
+    """It notes where each frame begins, and parses one at a time, so a table may be larger than memory."""
+
     title = "Exported table"
 
     def __init__(self, path: Path, choices: Choices) -> None:
         super().__init__(path, choices)
-        text = read_typed_text(path, LARGEST_PIECE_BYTES // 4)
-        head, _, body = _with_plain_commas(text).partition("\n")
-        headings = head.lower().removesuffix(",").split(",")
-        names = headings[: min(map(headings.index, set(REMARKS) & set(headings)), default=None)]
-        with reading(path):
-            if not re.match("frame,counter,timestamp_us,(row,column|point),", head.lower()):
-                raise Damage("it does not begin with the columns of a table that ToF Studio exported")
-            try:
-                layout = [(n, "i8" if n in CLOCKS else "f8") for n in names]
-                if not body or "valid" not in names or not all(names):
-                    raise ValueError
-                filled = io.BytesIO(re.sub(r",(?=[,\n])", ",nan", body + "\n").encode())
-                rows = np.loadtxt(
-                    filled, layout, delimiter=",", comments=None, usecols=range(len(names)), ndmin=1
-                )
-                places = ["row", "column"] if "row" in names else ["point"]
-                shape = [int(rows[name].max()) + 1 for name in places]
-                if not 0 < math.prod(shape) <= MOST_PIXELS:
-                    raise ValueError
-                self._rows = rows.reshape(-1, *shape)
-                if any((self._rows[n] != at).any() for n, at in zip(places, np.indices(shape), strict=True)):
-                    raise ValueError
-                self._remarks = _remarks(text, headings, math.prod(shape)) if names != headings else []
-            except (ValueError, OverflowError, csv.Error):
-                raise Damage("it is cut short or reordered, or has a cell that is no plain number") from None
-        self._channels, self._rest = (
-            names[3 + len(places) : names.index("valid")],
-            names[names.index("valid") :],
-        )
-        self.count = len(self._rows)
-        self.frame_at(0)
+        self._starts: list[int] = []
+        self._clocks: list[int] = []
+        with ExitStack() as files, self._parsing():
+            self._text = files.enter_context(open_typed_text(path))
+            self._read_headings()
+            self._find_frames()
+            self.count = len(self._starts)
+            self.frame_at(0)
+            files.pop_all()
 
     def time_at(self, index: int) -> float:
-        clock, per_s = ("host_time_ns", 1e9) if "host_time_ns" in self._rest else ("timestamp_us", 1e6)
-        return (int(self._rows[clock][index].flat[0]) - int(self._rows[clock].flat[0])) / per_s
+        return (self._clocks[index] - self._clocks[0]) / (1e9 if self._clock == "host_time_ns" else 1e6)
 
     def frame_at(self, index: int) -> Frame:
-        rows, channels, units = self._rows[index], {}, {}
+        with self._parsing():
+            self._text.seek(self._starts[index])
+            facts = self._facts(next(self._rows()))
+            self._text.seek(self._starts[index])
+            images = self._images()
+        channels, units = {}, {}
         for heading in self._channels:
             name, unit = (
                 match.groups() if (match := re.fullmatch(r"(.+)_(mm|c|px)", heading)) else (heading, "")
             )
-            channels[name] = rows[heading].astype(np.float32)
+            channels[name] = images[heading]
             units[name] = "°C" if unit == "c" else unit
-        stacks = {"colour": ("red", "green", "blue"), "rays": ("ray_x", "ray_y", "ray_z", "lens_approximate")}
         found: dict[str, Any] = {
-            name: np.stack([rows[part] for part in parts], axis=-1)
-            for name, parts in stacks.items()
+            name: np.stack([images[part] for part in parts], axis=-1)
+            for name, parts in _STACKS.items()
             if set(parts) <= set(self._rest)
         }
         if "colour" in found and np.isfinite(found["colour"]).all():
             channels["colour"] = found["colour"].astype(np.uint8)
         lens = None
-        if (rays := found.get("rays")) is not None and rows.ndim == 2 and (rays[..., 2] > 0).any():
+        if (rays := found.get("rays")) is not None and rays.ndim == 3 and (rays[..., 2] > 0).any():
             lens = Lens(
                 rays[..., :3], "file", self.path.name.encode(errors="replace").decode(), rays[0, 0, 3] != 0
             )
-        constant = {"counter", "timestamp_us", *self._rest} - {
-            part for parts in stacks.values() for part in parts
+        return frame_from(channels, images["valid"] == 1, facts, lens, units)
+
+    def close(self) -> None:
+        self._text.close()
+
+    @contextmanager
+    def _parsing(self) -> Iterator[None]:
+        with reading(self.path):
+            try:
+                yield
+            except (ValueError, OverflowError, StopIteration, csv.Error):
+                raise Damage("it is cut short or reordered, or has a cell that is no plain number") from None
+
+    def _read_headings(self) -> None:
+        line = self._text.readline(_LONGEST_ROW)
+        separator = re.match(r'[\w" ]+([;\t])', line)
+        self._separator = separator[1] if separator else ","
+        head = self._with_plain_commas(line).lower().rstrip("\n")
+        if not re.match("frame,counter,timestamp_us,(row,column|point),", head):
+            raise Damage("it does not begin with the columns of a table that ToF Studio exported")
+        self._headings = headings = head.removesuffix(",").split(",")
+        names = headings[: min(map(headings.index, set(REMARKS) & set(headings)), default=None)]
+        if not all(names):
+            raise ValueError
+        self._layout = np.dtype([(name, "i8" if name in CLOCKS else "f8") for name in names])
+        self._places = ["row", "column"] if "row" in names else ["point"]
+        self._channels = names[3 + len(self._places) : names.index("valid")]
+        self._rest = names[names.index("valid") :]
+        self._clock = "host_time_ns" if "host_time_ns" in self._rest else "timestamp_us"
+
+    def _find_frames(self) -> None:
+        """The last row of the first frame gives the shape. Every frame has as many rows."""
+        start, rows = self._text.tell(), self._rows()
+        last = next(rows)
+        number = last.partition(self._separator)[0] + self._separator
+        for row in islice(rows, MOST_PIXELS):
+            if not row.startswith(number):
+                break
+            last = row
+        corner = self._numbers([last])[0]
+        self._shape = tuple(int(corner[name]) + 1 for name in self._places)
+        pixels = math.prod(self._shape)
+        if min(self._shape) < 1 or pixels > MOST_PIXELS:
+            raise ValueError
+        self._text.seek(start)
+        while first := next(rows := self._rows(), None):
+            if 1 + sum(1 for _ in islice(rows, pixels - 1)) < pixels:
+                raise ValueError
+            self._starts.append(start)
+            self._clocks.append(int(self._numbers([first])[self._clock][0]))
+            start = self._text.tell()
+
+    def _rows(self) -> Iterator[str]:
+        """The lines from here on, without the empty ones that a spreadsheet adds."""
+        while line := self._text.readline(_LONGEST_ROW):
+            if line.lstrip(',;\t" \n'):
+                yield line
+
+    def _with_plain_commas(self, text: str) -> str:
+        """Numbers, whatever separators and quotes a spreadsheet has saved them with."""
+        text = text.replace('"', "").replace(" ", "")
+        if self._separator == ",":
+            return text
+        return text.replace(",", ".").replace(self._separator, ",")
+
+    def _numbers(self, rows: Iterable[str]) -> Array:
+        text = self._with_plain_commas("".join(rows))
+        if not text:
+            raise ValueError
+        filled = io.BytesIO(re.sub(r",(?=[,\n])", ",nan", text + "\n").encode())
+        columns = range(len(self._layout))
+        return np.loadtxt(filled, self._layout, delimiter=",", comments=None, usecols=columns, ndmin=1)
+
+    def _facts(self, row: str) -> dict[str, Any]:
+        """What a frame repeats in each of its rows."""
+        numbers = self._numbers([row])[0]
+        facts = {name: numbers[name] for name in {"counter", "timestamp_us", *self._rest} - _STACKED}
+        cells = next(csv.reader([row], delimiter=self._separator, skipinitialspace=True))
+        return facts | {
+            name: cell for name, cell in zip(self._headings, cells, strict=False) if name in REMARKS
         }
-        facts = {n: rows[n].flat[0] for n in constant} | next(iter(self._remarks[index:]), {})
-        return frame_from(channels, rows["valid"] == 1, facts, lens, units)
+
+    def _images(self) -> dict[str, Array]:
+        """The columns of the next frame that differ from pixel to pixel."""
+        pixels, rows = math.prod(self._shape), self._rows()
+        names = {*self._channels, "valid", *_STACKED.intersection(self._rest)}
+        images = {name: np.empty(pixels, np.float32) for name in names}
+        for start in range(0, pixels, _ROWS_AT_ONCE):
+            stop = min(start + _ROWS_AT_ONCE, pixels)
+            numbers = self._numbers(islice(rows, stop - start))
+            expected = np.unravel_index(np.arange(start, stop), self._shape)
+            for name, places in zip(self._places, expected, strict=True):
+                if not np.array_equal(numbers[name], places):
+                    raise ValueError
+            for name, image in images.items():
+                image[start:stop] = numbers[name]
+        return {name: image.reshape(self._shape) for name, image in images.items()}

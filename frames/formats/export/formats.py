@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import io
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..._errors import FileError, UsageError
-from ..._files import file_error, refuse_existing, scratch_folder, write_whole
+from ..._files import file_error, refuse_existing, write_whole
 from ..._frame import Frame
 from ..._geometry import geometry_caveat
+from ..._scratch import scratch_folder
 from ..bltstream import check_frame
 from .clouds import check_cloud, write_pcd, write_ply
 from .images import check_image, write_png, write_tiff
-from .tables import write_csv, write_npz
+from .series import earlier_series, numbered_like, publish
+from .tables import OneFormat, describe_format, write_csv, write_npz
 from .writers import ExportJob, is_computed, write_bltstream
 
 DEPTH_KINDS = {
@@ -37,6 +39,8 @@ class Format:
     """Raises UsageError for a frame that the format cannot hold."""
     file_per_frame: bool = False
     one_channel: bool = False
+    one_format: bool = False
+    """All frames of a file have the same size and channels."""
     archive: bool = False
     """It is meant for whole recordings, so all frames of a file are exported unless a count is given."""
 
@@ -46,7 +50,9 @@ class Format:
 
 
 FORMATS = {
-    ".npz": Format("NumPy arrays", "Every channel, exactly, for Python.", write_npz, archive=True),
+    ".npz": Format(
+        "NumPy arrays", "Every channel, exactly, for Python.", write_npz, one_format=True, archive=True
+    ),
     ".ply": Format(
         "PLY point cloud",
         "The valid points in metres, for MeshLab, CloudCompare and Open3D.",
@@ -77,7 +83,7 @@ FORMATS = {
         file_per_frame=True,
         one_channel=True,
     ),
-    ".csv": Format("CSV table", "A row for each pixel, for spreadsheets.", write_csv),
+    ".csv": Format("CSV table", "A row for each pixel, for spreadsheets.", write_csv, one_format=True),
     ".bltstream": Format(
         "BltStream recording",
         "For the camera vendor's own programs.",
@@ -116,12 +122,43 @@ def targets(path: Path, count: int) -> Iterator[Path]:
     return (path.with_stem(f"{path.stem}_{number:0{digits}}") for number in range(count))
 
 
-def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
-    """Write `job.count` frames, or fewer if they end before that. Returns how many it wrote."""
+def replaced_by(path: Path, count: int) -> set[Path]:
+    """The existing files that an export of `count` frames replaces. A series replaces all of an earlier one."""
+    try:
+        earlier = earlier_series(path) if count != 1 and format_of(path).file_per_frame else []
+        return {*earlier, *filter(Path.exists, targets(path, count))}
+    except OSError as error:
+        raise file_error("write", path, error) from error
+
+
+def check_job(job: ExportJob) -> None:
+    """Raise for all that can be known to fail before the first frame."""
     kind = format_of(job.path)
     if (job.count or 0) > (most := MOST_FILES if kind.file_per_frame else _MOST_FRAMES):
         raise UsageError(f"One export to {job.path.suffix} takes at most {most} frames. Ask for fewer.")
-    _check_targets(job)
+    is_series = kind.file_per_frame and job.count != 1
+    _check_targets(job, is_series)
+
+
+def frame_check(job: ExportJob) -> Callable[[Frame], None]:
+    """A check for each frame of a range in turn, which raises at one that the export could not hold."""
+    kind, formats, tried = format_of(job.path), OneFormat(job.path), set[str]()
+
+    def check(frame: Frame) -> None:
+        kind.check(frame)
+        if kind.one_format:
+            formats.check(frame)
+        if kind.file_per_frame and (described := describe_format(frame)) not in tried:
+            tried.add(described)
+            kind.write(io.BytesIO(), iter([frame]), job)  # a trial shows whether it has the channel
+
+    return check
+
+
+def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
+    """Write `job.count` frames, or fewer if they end before that. Returns how many it wrote."""
+    kind = format_of(job.path)
+    check_job(job)
     written, caveat = 0, ""
 
     def counted() -> Iterator[Frame]:
@@ -150,17 +187,21 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
     return written
 
 
-def _check_targets(job: ExportJob) -> None:
+def _check_targets(job: ExportJob, is_series: bool) -> list[Path]:
+    """Returns the files of an earlier series that a new one replaces."""
     try:
         if not job.path.parent.is_dir():
             raise FileError(f"There is no folder {job.path.parent}. Check the path.")
-        for target in targets(job.path, job.count or 2):  # a series is checked again once its length is known
+        earlier = earlier_series(job.path) if is_series else []
+        # A series is checked again once its length is known.
+        for target in chain(targets(job.path, job.count or 2), earlier):
             job.progress.check()
             if target.is_dir():
                 raise FileError(f"{target} is a folder. Choose another name.")
             job.guard(target)
             if not job.overwrite:
                 refuse_existing(target)
+        return earlier
     except OSError as error:
         raise file_error("write", job.path, error) from error
 
@@ -173,26 +214,13 @@ def _write_series(kind: Format, frames: Iterator[Frame], job: ExportJob) -> None
             for count, frame in enumerate(frames, 1):
                 with (folder / str(count)).open("w+b") as stream:
                     kind.write(stream, iter([frame]), job)
-            _check_targets(replace(job, count=count))
-            _publish(folder, count, job.path)
+            earlier = _check_targets(replace(job, count=count), is_series=True)
+            files = list(targets(job.path, count))
+            publish(folder, files, earlier)
+        if others := sorted(set(numbered_like(job.path)) - set(files)):
+            job.warn(
+                f"The folder has other files that are named like this series, such as {others[0].name}. "
+                "They were left alone. Move them away before you open the folder as a series."
+            )
     except OSError as error:
         raise file_error("write", job.path, error) from error
-
-
-def _publish(folder: Path, count: int, path: Path) -> None:
-    def names() -> Iterator[tuple[Path, Path, Path]]:
-        for number, target in enumerate(targets(path, count), 1):
-            yield folder / str(number), target, folder / f"{number}.old"
-
-    try:
-        for new, target, old in names():
-            if target.exists():
-                os.replace(target, old)
-            os.replace(new, target)
-    except BaseException:  # such as a file that another program holds open: put everything back
-        for new, target, old in names():
-            if old.exists():
-                os.replace(old, target)
-            elif not new.exists():
-                target.unlink()
-        raise

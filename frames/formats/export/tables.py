@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain, repeat
+from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 import numpy as np
@@ -142,27 +143,42 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
         _write_rows(stream, zip(*cells, *rays, *(_repeated(frame, key) for key in remarks), strict=False))
 
 
-def _alike(frames: Iterator[Frame], job: ExportJob) -> Iterator[Frame]:
-    """The frames, as long as they have one format. Any of them may lack its colour."""
+class OneFormat:
+    """Watches that the frames of one file have one format. Any of them may lack its colour."""
 
-    def layout(frame: Frame) -> dict[str, object]:
-        arrays = {name: (a.dtype, a.shape) for name, a in frame.channels.items() if name != "colour"}
-        return {**arrays, "": (frame.shape, dict(frame.units))}
+    def __init__(self, path: Path) -> None:
+        self._count = 0
+        self._path = path
+        self._first: Frame | None = None
+        self._colour_shapes: set[tuple[int, ...]] = set()
 
-    def describe(frame: Frame) -> str:
-        channels = ", ".join(f"{name} ({array.dtype})" for name, array in frame.channels.items())
-        return f"{'×'.join(map(str, reversed(frame.shape)))} {channels}"
-
-    first, colour_shapes = next(frames), set()
-    expected = layout(first)
-    for number, frame in enumerate(chain([first], frames)):
+    def check(self, frame: Frame) -> None:
+        if self._first is None:
+            self._first = frame
+        self._count += 1
         if "colour" in frame:
-            colour_shapes.add(frame["colour"].shape)
-        if layout(frame) != expected or len(colour_shapes) > 1:
+            self._colour_shapes.add(frame["colour"].shape)
+        if _layout(frame) != _layout(self._first) or len(self._colour_shapes) > 1:
             raise FileError(
-                f"The format changes at frame {number + 1} of this range, from {describe(first)} to {describe(frame)}, "
-                f"and {job.path.name} can hold only one. Export each part by itself."
+                f"The format changes at frame {self._count} of this range, from {describe_format(self._first)} to "
+                f"{describe_format(frame)}, and {self._path.name} can hold only one. Export each part by itself."
             )
+
+
+def _layout(frame: Frame) -> dict[str, object]:
+    arrays = {name: (a.dtype, a.shape) for name, a in frame.channels.items() if name != "colour"}
+    return {**arrays, "": (frame.shape, dict(frame.units))}
+
+
+def describe_format(frame: Frame) -> str:
+    channels = ", ".join(f"{name} ({array.dtype})" for name, array in frame.channels.items())
+    return f"{'×'.join(map(str, reversed(frame.shape)))} {channels}"
+
+
+def _alike(frames: Iterator[Frame], job: ExportJob) -> Iterator[Frame]:
+    formats = OneFormat(job.path)
+    for frame in frames:
+        formats.check(frame)
         yield frame
 
 

@@ -19,6 +19,7 @@ from support.recordings import (
     write_recording,
 )
 from support.window import pixels
+from tofstudio import devices
 from tofstudio.devices import _receiver
 from tofstudio.frames._errors import ConnectionLost
 from tofstudio.frames._filters import FilterChain, Filters
@@ -248,10 +249,12 @@ def test_closing_a_live_device_ends_its_export_without_waiting_for_frames(desk, 
         device, "frames", lambda progress: [frames(None, progress), driver.frames.put(FRAMES[1])][0]
     )
     export(desk, tmp_path / "a.csv", frames_from(1, 9000))
-    desk.until(lambda: list(tmp_path.glob(".*.part")))
+    desk.until(lambda: list(tmp_path.glob(".*.part/*")))
     driver.workspace.session.close()
-    desk.until(lambda: not list(tmp_path.glob(".*.part")))
-    assert not (tmp_path / "a.csv").exists()
+    desk.until(lambda: not list(tmp_path.glob(".*.part*")))
+    (kept,) = [path for path in tmp_path.iterdir() if path.name in ("a.csv", "a-taken-1.mcap")]
+    with devices.open(kept) as taken:
+        assert [frame.counter for frame in taken.playback] == [FRAMES[1].counter]
 
 
 def test_cancel_leaves_no_file(desk, playback, tmp_path, monkeypatch):
