@@ -169,7 +169,7 @@ class Device:
     def trigger(self) -> None:
         """Capture once, on a device in software trigger mode. The next `frames()` delivers the result."""
         with self._triggering:
-            queue = self._trigger(self.frames_per_trigger())
+            queue, _ = self._trigger(self.frames_per_trigger())
             with self._receiver.changed:
                 self._triggered = self._triggered or queue
 
@@ -180,7 +180,7 @@ class Device:
                 raise UsageError(
                     f"{self.address} does not wait for a software trigger. Put it into trigger mode, or use frames()."
                 )
-            queue = self._trigger(count)
+            queue, count = self._trigger(count)
             queue.timeout_s = timeout_s
             frames = list(islice(queue, count))
         if len(frames) < count:
@@ -209,7 +209,11 @@ class Device:
             )
         heed([Caution(action.warning)] if action.warning else [], yes)
         if name.lower() == "trigger" and self._receiver.claimed:  # so that no `capture` takes its frames
-            self._receiver.expect(self._driver.frames_per_trigger())
+            count = self._driver.frames_per_trigger()
+            self._receiver.expect(count)
+            text = action.run()
+            self._recount(count)
+            return text
         return action.run()
 
     def take_loop(self) -> Callable[[], None] | None:
@@ -281,12 +285,20 @@ class Device:
                     return
                 self._tasks_changed.wait(POLL_S)
 
-    def _trigger(self, count: int) -> FrameQueue:
-        """Trigger, and give a queue that begins with the `count` frames of that trigger."""
+    def _trigger(self, count: int) -> tuple[FrameQueue, int]:
+        """Trigger, and give a queue that begins with the frames of that trigger, and their number."""
         self._receiver.expect(count)
         queue = FrameQueue(self._receiver)
         self.actions["trigger"].run()
-        return queue
+        return queue, self._recount(count)
+
+    def _recount(self, expected: int) -> int:
+        """Some cameras show only after a trigger how many frames it causes."""
+        if not expected:
+            return 0
+        count = self._driver.frames_per_trigger() or expected
+        self._receiver.expect_more(count - expected)
+        return count
 
     def _check_open(self) -> None:
         if self.closed:

@@ -150,6 +150,11 @@ class Receiver:
                     self._expecting -= 1
             self._owed = count or -1
 
+    def expect_more(self, count: int) -> None:
+        """The last trigger caused so many more frames than expected, or fewer if it is negative."""
+        with self.changed:
+            self._owed += count
+
     def silence(self) -> str:
         known = self.driver.notices.current
         notice = known.get("link") or known.get("receiving")

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from ..devices import Device
+from ..devices.tof.models import has_manual
 from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError, frames_between
 from ..frames.measure import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Sameness, Target, TargetPlane
 from ._gaps import AcrossGaps
@@ -19,11 +20,14 @@ _CAMERA_FILTERS = tuple(
 
 
 def camera_filters(device: Device) -> tuple[str, ...] | None:
-    """The camera's own smoothing filters that are on, in words, or None if the device doesn't tell."""
+    """The camera's own smoothing filters that are on, in words, or None if the device doesn't tell.
+
+    A model without a manual may have filters that its map lacks, so it is never said to have none on.
+    """
     register_map = device.registers.map
     values = device.registers.read_values(name for name in _CAMERA_FILTERS if name in register_map)
     on = tuple((register_map.find(name).label or name).lower() for name, raw in values.items() if raw)
-    return on if values else None
+    return on if on or (values and has_manual(register_map.model)) else None
 
 
 def measure_quality(

@@ -12,7 +12,9 @@ from ...kit import Action, Driver, Level, Readout
 from ...registers import Change, Registers, show
 from ..camera import Camera
 from ..clock import CLOCK
+from ..control.health import unknown_bits
 from ..protocol import FORMATS
+from ..triggering import require_trigger_mode
 from .storage import Unsaved, attach_storage
 
 if TYPE_CHECKING:
@@ -30,27 +32,22 @@ def attach_actions(camera: Camera) -> None:
         _attach_simulated(camera, camera.simulator)
 
 
-def _attach_trigger(camera: Driver) -> None:
+def _attach_trigger(camera: Camera) -> None:
     registers = camera.registers
 
     def trigger() -> str:
-        require_trigger_mode(registers)
-        registers.write("Mode0.Trigger", 1)
+        camera.triggering.trigger()
         return "Triggered."
 
     def clear_status() -> str:
         registers.write("Mode0.ClearStatus", 1)
-        flags = registers.map.find("Status").field_values(registers.read("Status"))
-        left = ", ".join(flag.label for flag, bits in flags if bits)
+        status, word = registers.map.find("Status"), registers.read("Status")
+        flags = [flag.label for flag, bits in status.field_values(word) if bits]
+        left = ", ".join(flags + unknown_bits(status, word))
         return "Cleared the status flags." + (f" Still set: {left}." if left else "")
 
     camera.actions["trigger"] = Action("Trigger now", "Capture once, while video mode is off.", trigger)
     camera.actions["clear-status"] = Action("Clear status flags", "Clear the flags in Status.", clear_status)
-
-
-def require_trigger_mode(registers: Registers) -> None:
-    if registers.read("Mode0.VideoMode"):
-        raise UsageError("In video mode the camera ignores triggers. Turn it off first: Mode0.VideoMode=0.")
 
 
 _CALIBRATE_OFFSET = 19
