@@ -21,8 +21,7 @@ from .protocol import (
     parse_header,
     unknown_header,
 )
-from .stream import Sender, frame_losses, left_out_text, sender_text
-from .stream.bursts import BURST_SILENCE_S, Bursts, Shot
+from .stream import BURST_SILENCE_S, Bursts, Sender, Shot, frame_losses, left_out_text, sender_text
 
 MAX_SENDERS = 256
 

@@ -9,8 +9,7 @@ from collections.abc import Mapping
 from ...frames import UsageError
 from ..registers import Registers
 from .models import has_manual
-from .stream import StreamReceiver
-from .stream.bursts import LONGEST_BURST, BurstSettings
+from .stream import LONGEST_BURST, BurstSettings, StreamReceiver
 
 _BURST = ("NofSequ", "IntegrationTime", "IntTimeSeq1")
 _COUNTERS = 1 << 16

@@ -127,3 +127,23 @@ def test_burst_that_another_program_turns_on_is_noticed(monkeypatch):
         camera.subscribe(frames.append)
         simulator.start_with(BURST)
         wait_until(lambda: (1, 200) in places(frames), 30)
+
+
+def test_sibling_gives_all_frames_of_its_trigger_and_no_earlier_one():
+    with Simulator(TIM, scene="wall") as simulator:
+        simulator.start_with(BURST | SIBLING | {"Mode0.VideoMode": 0})
+        with devices.open(simulator.address) as camera:
+            camera.do("trigger")
+            for length in (2, 2, 1, 2):
+                camera.registers[0x0120] = length
+                before = camera.registers["FrameCounter"]
+                frames = camera.capture(30)
+                assert [each.counter - before for each in frames] == [1, 2][:length]
+                assert places(frames) == [(0, 700), (1, 200)][:length]
+
+
+def test_served_sibling_gives_the_whole_burst_of_its_first_trigger():
+    with Simulator(TIM, scene="wall") as simulator:
+        simulator.start_with(BURST | SIBLING | {"Mode0.VideoMode": 0})
+        with tasks.serve(simulator.address, port=0) as server, devices.open(server.address) as remote:
+            assert places(remote.capture(30)) == [(0, 700), (1, 200)]

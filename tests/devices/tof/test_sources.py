@@ -8,7 +8,7 @@ import pytest
 
 from support.simulated_tof import P310, TIM
 from support.tof_stream import assert_is, image, sort
-from tofstudio import devices
+from tofstudio import devices, tasks
 from tofstudio.devices.registers import load_map
 from tofstudio.devices.registers.access import MemoryBus, Registers
 from tofstudio.devices.tof.control.health import readings
@@ -107,3 +107,13 @@ def test_p320_has_its_manuals_limits_and_warns_of_more_heat_than_on_opening():
         assert registers.review([(entry, 1500)]) == []
         (caution,) = registers.review([(entry, 24000)])
         assert "to 3840" in caution.text and "240 when the camera was opened" in caution.text
+
+
+@pytest.mark.parametrize(("model", "filters"), [(P310, ()), ("argos3d-p320", None)])
+def test_only_a_model_with_a_manual_is_said_to_have_no_filter_on(model, filters):
+    with devices.open(f"sim://{model}?scene=wall") as camera:
+        for name in ("Median", "Average", "Gauss", "Bilateral", "SlidingAverage"):
+            camera.registers[f"ImgProcConfig.{name}"] = 0
+        assert tasks.camera_filters(camera) == filters
+        camera.registers["ImgProcConfig.Median"] = 1
+        assert tasks.camera_filters(camera) == ("median filter",)
