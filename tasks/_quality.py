@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from ..devices import Device
-from ..devices.tof.models import has_manual
+from ..devices.tof import has_manual
 from ..frames import DeviceError, Filters, Frame, Progress, Quality, Region, UsageError, frames_between
 from ..frames.measure import REGION_FRACTION, USUAL_FRAMES, QualityMeter, Sameness, Target, TargetPlane
 from ._gaps import AcrossGaps

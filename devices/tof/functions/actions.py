@@ -12,7 +12,7 @@ from ...kit import Action, Driver, Level, Readout
 from ...registers import Change, Registers, show
 from ..camera import Camera
 from ..clock import CLOCK
-from ..control.health import unknown_bits
+from ..control import unknown_bits
 from ..protocol import FORMATS
 from ..triggering import require_trigger_mode
 from .storage import Unsaved, attach_storage
