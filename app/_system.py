@@ -18,11 +18,29 @@ def ending_signals() -> list[signal.Signals]:
     return [each for each in known if signal.getsignal(each) is not signal.SIG_IGN]
 
 
+class _HangUp:
+    """A handler for SIGHUP that only notes it."""
+
+    came = False
+
+    def __call__(self, *_: object) -> None:
+        self.came = True
+
+
 def outlive_terminal() -> None:
     """From now on, closing the terminal does not end the program."""
     for number in ending_signals():
         if number.name == "SIGHUP":
-            signal.signal(number, signal.SIG_IGN)
+            signal.signal(number, _HangUp())
+
+
+def end_with_terminal() -> None:
+    """Undo `outlive_terminal`. Raises KeyboardInterrupt if the terminal has closed meanwhile."""
+    for number in ending_signals():
+        if isinstance(handler := signal.getsignal(number), _HangUp):
+            signal.signal(number, signal.default_int_handler)
+            if handler.came:
+                raise KeyboardInterrupt
 
 
 _ERROR_ICON = 0x10

@@ -18,7 +18,7 @@ from ...devices import open as open_device
 from ...devices.registers import Caution, two_readings
 from ...frames import Cancelled, Progress, UsageError
 from ...tasks import Task
-from .._system import is_terminal
+from .._system import end_with_terminal, is_terminal
 
 R = TypeVar("R")
 
@@ -66,7 +66,14 @@ def positive_float(text: str) -> float:
 
 
 def connect(address: str) -> Device:
-    return open_device(address)
+    device = open_device(address)
+    try:
+        if "Laser" in device.registers:  # it must not shine on where nobody can stop it
+            end_with_terminal()
+    except KeyboardInterrupt:
+        device.close()
+        raise
+    return device
 
 
 class Warnings(logging.Handler):

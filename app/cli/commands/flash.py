@@ -105,7 +105,8 @@ def _watching(flash: Flash, line: Progress) -> Iterator[Progress]:
     progress, logger = Progress(show), logging.getLogger("tofstudio")
     with ExitStack() as stack:
         for number in ending_signals():
-            stack.callback(signal.signal, number, signal.signal(number, interrupted))
+            if number.name != "SIGHUP":  # a closed terminal cancels nothing
+                stack.callback(signal.signal, number, signal.signal(number, interrupted))
         logger.addFilter(no_notice)
         stack.callback(logger.removeFilter, no_notice)
         yield progress

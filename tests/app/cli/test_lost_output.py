@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,8 +11,9 @@ import pytest
 
 from support.camera_process import STUDIO
 from tofstudio import devices, tasks
-from tofstudio.app.cli import main
+from tofstudio.app.cli import main, terminal
 from tofstudio.devices.kit._firmware import UpdateStep
+from tofstudio.frames import Progress
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs ptys, fork and /dev/full")
 
@@ -77,6 +79,23 @@ def test_a_recording_without_a_limit_ends_with_its_terminal(tmp_path):
     ((place, _),) = lose_output(tmp_path, "record without a limit", "terminal", [", "])
     with devices.open(place / "r.mcap") as run:
         assert len(run.playback)
+
+
+@pytest.mark.parametrize("while_opening", [False, True])
+def test_a_command_on_a_laser_ends_with_its_terminal(tmp_path, monkeypatch, while_opening):
+    owner, name = (terminal, "open_device") if while_opening else (Progress, "report")
+    original = getattr(owner, name)
+
+    def hang_up(*arguments):
+        signal.raise_signal(signal.SIGHUP)
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, name, hang_up)
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
+    try:
+        assert main(["export", "sim://m2df-isa?laser=on", str(tmp_path / "a.npz"), "--frames", "50"]) == 130
+    finally:
+        signal.signal(signal.SIGHUP, before)
 
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])
