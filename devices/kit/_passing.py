@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Self, TypeVar
 
 from ...frames import DeviceError, Progress, Refused, StudioError, UsageError
 from ..registers import Change, Entry, Keep, Name, show
 from ._driver import Driver
-from ._restore_note import Undo, overlap, same_setting
+from ._restore_note import Undo
 
 T = TypeVar("T")
 
@@ -49,15 +49,18 @@ class PassingChange:
         self._progress, self._measuring = progress or Progress(), measuring
         self._note = driver.restore_note()
         self._old: dict[Entry, int] = {}
-        self._held: dict[Entry, int] = {}
-        self._settings: Mapping[int, int] = {}
+        self._held: dict[Entry, Change] = {}
+        """The latest write of each, in the order of writing."""
+        self._settings: list[Change] = []
         self._restarts = 0
 
     def __enter__(self) -> Self:
         self._note.recover()  # or a value that a killed run left would pass for the device's own
         self._restarts = self._driver.restarts()
         if self._measuring:
-            self._settings = self._registers.read_words()
+            self._settings = self._as_they_are(
+                [each for each in self._registers.map.registers if _is_setting(each)]
+            )
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -131,9 +134,8 @@ class PassingChange:
 
     def _prepare(self, writes: Sequence[tuple[Entry, int]]) -> None:
         new = [entry for entry, _ in writes if entry not in self._old and not entry.is_command]
-        words = self._registers.read_words(new) | self._registers.borrowed
         before = self._old.copy()
-        self._old |= {entry: raw for entry in new if (raw := entry.extract(words)) is not None}
+        self._old |= {each.entry: each.after for each in self._as_they_are(new)}
         try:
             self._write_note(writes)  # first, since a write whose reply is lost may have been carried out
         except BaseException:
@@ -141,7 +143,7 @@ class PassingChange:
             raise
 
     def _write_note(self, coming: Sequence[tuple[Entry, int]] = ()) -> None:
-        values = [*self._held.items(), *coming]
+        values = [*self._held_values(), *coming]
         self._note.write(
             [
                 Undo(entry.name, old, tuple(int(raw) for each, raw in values if each is entry))
@@ -151,21 +153,21 @@ class PassingChange:
 
     def _write(self, entry: Entry, raw: int) -> Change:
         change = self._registers.write(entry, raw, reviewed=True)
-        for other, held in self._held.items():
-            if overlap(entry, other):
-                words = other.insert({}, held)
-                self._held[other] = other.extract(words | entry.insert(words, change.after)) or 0
-        if not entry.is_command:
-            self._held[entry] = change.after
+        if change.before is not None:
+            self._held.pop(entry, None)
+            self._held[entry] = change
         return change
+
+    def _held_values(self) -> list[tuple[Entry, int]]:
+        return [(entry, change.after) for entry, change in self._held.items()]
 
     def _disturbance(self) -> str:
         """What has happened to the device, or "". Reading back also finds a restart that it does not tell of."""
-        words = self._registers.read_words([*self._held, *(n for each in self._held for n in each.automatic)])
+        lost = self._registers.lost(list(self._held.values()))
         if self._driver.restarts() != self._restarts:
             return "The device restarted meanwhile."
-        if lost := self._differences(self._held.items(), words):
-            return f"The device restarted, or something else changed it: it no longer has {lost}."
+        if lost:
+            return f"The device restarted, or something else changed it: it no longer has {_named(lost)}."
         return ""
 
     def _await_disturbance(self) -> str:
@@ -181,42 +183,22 @@ class PassingChange:
 
     def _resume(self, why: str) -> None:
         restarts = self._driver.restarts()
-        if self._measuring and (lost := self._lost_settings()):
+        # What was written here is written again below, so it does not count as lost.
+        if self._measuring and (
+            lost := self._registers.lost(self._settings + self._as_they_are([*self._held]))
+        ):
             raise Restarted(
                 f"{why} It has lost settings that were not saved, so further figures would not match the "
-                f"earlier ones. Set {lost} again, and start anew."
+                f"earlier ones. Set {_named(lost)} again, and start anew."
             )
-        self.write_all(list(self._held.items()))
+        self.write_all(self._held_values())
         self._restarts = restarts
         self.repeats += 1
 
-    def _lost_settings(self) -> str:
-        words, expected = self._registers.read_words(), dict(self._settings)
-        for entry in self._held:
-            expected |= entry.insert(expected, entry.extract(words) or 0)
-        settings = [
-            (entry, raw)
-            for entry in self._registers.map.registers
-            if entry.writable and not entry.is_command and entry.keep in (Keep.SETTING, Keep.CALIBRATION)
-            if (raw := entry.extract(expected)) is not None and not self._moves(entry, self._settings)
-        ]
-        return self._differences(settings, words)
-
-    def _differences(self, expected: Iterable[tuple[Entry, int]], words: Mapping[int, int]) -> str:
-        lost = []
-        for entry, raw in expected:
-            now = entry.extract(words)
-            if now is not None and not self._moves(entry, words) and not same_setting(entry, now, raw):
-                lost.append(f"{entry.name} = {show(entry, raw)}")
-        if len(lost) > _MOST_NAMED:
-            return f"{', '.join(lost[:_MOST_NAMED])} and {len(lost) - _MOST_NAMED} more"
-        return ", ".join(lost)
-
-    def _moves(self, entry: Entry, words: Mapping[int, int]) -> bool:
-        """Whether the device chooses this value itself."""
-        find = self._registers.map.find
-        switches = [find(name).extract(words) in raws for name, raws in entry.automatic.items()]
-        return entry.volatile or (bool(switches) and all(switches))
+    def _as_they_are(self, entries: list[Entry]) -> list[Change]:
+        """The present values, in the form that `Registers.lost` checks."""
+        words = self._registers.read_words(entries) | self._registers.borrowed
+        return [Change(each, raw, raw, raw) for each in entries if (raw := each.extract(words)) is not None]
 
     def _restore(self) -> None:
         """Put back in reverse order. It outlasts a short loss of the link, and an impatient second Ctrl+C."""
@@ -243,3 +225,14 @@ class PassingChange:
             if not change.taken:
                 raise Refused(change.describe())
         del self._old[entry]
+
+
+def _is_setting(entry: Entry) -> bool:
+    return entry.writable and not entry.is_command and entry.keep in (Keep.SETTING, Keep.CALIBRATION)
+
+
+def _named(changes: Sequence[Change]) -> str:
+    text = ", ".join(f"{each.entry.name} = {show(each.entry, each.after)}" for each in changes[:_MOST_NAMED])
+    if len(changes) > _MOST_NAMED:
+        text += f" and {len(changes) - _MOST_NAMED} more"
+    return text

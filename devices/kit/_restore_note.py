@@ -64,7 +64,7 @@ class RestoreNote:
         find, content = self._registers.map.find, _Content([], [])
         held = self._held_by_others()
         for undo in undos:
-            if any(overlap(find(undo.name), entry) for entry in held):
+            if any(_overlap(find(undo.name), entry) for entry in held):
                 raise DeviceError(
                     f"Another task has changed {undo.name} for the time being. Wait for its end, and try again."
                 )
@@ -130,7 +130,7 @@ class RestoreNote:
             entry = registers.map.find(undo.name)
             with registers.lock:
                 now = registers.read(entry)
-                if same_setting(entry, now, undo.old):
+                if _same_setting(entry, now, undo.old):
                     continue
                 if not _is_left_by(undo, entry, now):
                     others.append(f"{entry.name} has changed since, and stays at {show(entry, now)}.")
@@ -138,13 +138,15 @@ class RestoreNote:
                 if not (change := registers.write(entry, undo.old)).taken:
                     raise Refused(change.describe())
             restored.append(f"{entry.name} is {show(entry, undo.old)} again.")
-        if content.by_hand:
-            values = " ".join(f"{undo.name}={undo.old}" for undo in content.by_hand)
+        held = registers.read_values(undo.name for undo in content.by_hand)
+        by_hand = [undo for undo in content.by_hand if held.get(undo.name) != undo.old]
+        if by_hand:
+            values = " ".join(f"{undo.name}={undo.old}" for undo in by_hand)
             others.append(f"Some values are not safe to write unasked. To put them back, set {values}.")
         if restored or others:
             text = " ".join(["An earlier run ended without restoring the device.", *restored, *others])
             self._notices.withdraw("restored")  # so that the same words are news again
-            self._notices.post("restored", text, Level.WARNING if content.by_hand else Level.INFO)
+            self._notices.post("restored", text, Level.WARNING if by_hand else Level.INFO)
 
     def _tell_failure(self, error: Exception) -> None:
         text = f"An earlier run left the device changed, and restoring it failed. {error} The next contact tries again."
@@ -184,18 +186,18 @@ class RestoreNote:
         return ""
 
 
-def same_setting(entry: Entry, one: int, other: int) -> bool:
+def _same_setting(entry: Entry, one: int, other: int) -> bool:
     """Whether two raw values agree, apart from the fields that the device controls itself."""
     return one == other or (not entry.volatile and Change(entry, None, one, other).taken)
 
 
-def overlap(one: Entry, other: Entry) -> bool:
+def _overlap(one: Entry, other: Entry) -> bool:
     return any(a.address == b.address and a.mask & b.mask for a in one.parts for b in other.parts)
 
 
 def _is_left_by(undo: Undo, entry: Entry, now: int) -> bool:
     """Also by half: a value that spans registers takes several writes, and a kill can come between them."""
     if len(entry.parts) == 1:
-        return any(same_setting(entry, now, raw) for raw in undo.passing)
+        return any(_same_setting(entry, now, raw) for raw in undo.passing)
     known = [entry.insert({}, raw) for raw in (undo.old, *undo.passing)]
     return all(any(words[at] == word for words in known) for at, word in entry.insert({}, now).items())

@@ -34,7 +34,7 @@ from ...frames import (
 from ..kit import DeviceInfo, Notice, Stats
 from ..registers import Entry, Panel, RegisterMap
 
-VERSION = 1
+VERSION = 2
 VERSION_HEADER = "Tofstudio-Protocol"
 DEFAULT_PORT = 7450
 LARGEST_REQUEST_BYTES = 1 << 18

@@ -12,6 +12,7 @@ from ...devices.registers import Caution, parse, show
 from ...frames import Progress, Region, UsageError
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES
 from ...frames.measure.studies import Linearity, Scene, SideBySide, compare_scenes, one_side
+from .._gaps import AcrossGaps
 from .._registers import RegisterWrite
 from .._task import Task
 from ..sweep import REPEATED, sweepable
@@ -110,7 +111,7 @@ class SettingsComparison(Task[SideBySide | None]):
         def measure_b() -> tuple[Scene, str]:
             change.write_all(self._writes)
             began_s = time.monotonic()
-            for count, _ in enumerate(device.frames(progress=progress)):
+            for count, _ in enumerate(AcrossGaps(device.frames(progress=progress))):
                 if count >= _SETTLE_FRAMES and time.monotonic() - began_s >= SETTLE_S:
                     break
             scene = measure()

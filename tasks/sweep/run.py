@@ -15,6 +15,7 @@ from ...devices.kit import NotRestored, PassingChange
 from ...devices.registers import Entry, show
 from ...frames import DeviceError, Frame, Progress, Refused, Region, UsageError
 from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
+from .._gaps import AcrossGaps
 from .._quality import camera_filters
 from .._task import Task
 from .judging import SweepStep
@@ -132,6 +133,8 @@ class Sweep(Task[SweepResult]):
             echoed, waited_s = self._echoes(frame, raw), time.monotonic() - start
             if echoed or (echoed is None and count >= SETTLE_FRAMES and waited_s >= SETTLE_S):
                 return
+            if echoed is False and waited_s >= SETTLE_S and self._registers.read(self._plan.entry) != raw:
+                raise _NotMeasured("The device did not keep this value")
             if echoed is False and waited_s > ECHO_TIMEOUT_S:
                 raise _NotMeasured(f"No frame's header showed this value in {ECHO_TIMEOUT_S:g} s")
 
@@ -144,7 +147,10 @@ class Sweep(Task[SweepResult]):
     def _fresh(self, progress: Progress) -> Iterator[Frame]:
         """Of a burst, only the first frame: the others have exposures of their own."""
         first_place = math.inf
-        for frame in self.device.frames(FRAME_TIMEOUT_S, progress):
+        frames = AcrossGaps(self.device.frames(FRAME_TIMEOUT_S, progress))
+        for frame in frames:
+            if frames.dropped:
+                self._note("This computer fell behind the camera, and left out some frames.")
             place = float(frame.meta.get("sequence", 0))
             first_place = min(first_place, place)
             if place == first_place:

@@ -29,7 +29,7 @@ def message(kind, body=None, layout=(), data=b""):
 
 
 @contextmanager
-def by_hand(server, token=TOKEN, version="1", **options):
+def by_hand(server, token=TOKEN, version="2", **options):
     headers = {"Authorization": f"Bearer {token}", "Tofstudio-Protocol": version}
     uri = f"ws://127.0.0.1:{server.port}/"
     with connect(

@@ -234,7 +234,7 @@ def test_note_is_dropped_once_the_camera_has_another_destination(sim, note):
     assert (writes(sim), note.exists()) == ([], False)
 
 
-def test_damaged_or_later_note_changes_nothing(sim, note):
+def test_damaged_or_later_note_is_named_and_set_aside_and_changes_nothing(sim, note):
     sim.start_with(NOTED.words)
     edits = [
         (b'"version": 1', b'"version": 2'),
@@ -244,7 +244,9 @@ def test_damaged_or_later_note_changes_nothing(sim, note):
     ]
     for text in [b"", b"[]", NOTE[:60], *(NOTE.replace(*edit) for edit in edits)]:
         note.write_bytes(text)
-        open_driver(sim.address).close()
+        with open_driver(sim.address) as camera:
+            assert str(note) in camera.notices.current[note.name].text
+        assert (note.exists(), note.with_suffix(".set-aside").read_bytes()) == (False, text)
     assert not writes(sim)
 
 

@@ -71,9 +71,9 @@ def test_a_wrong_token_and_another_version_are_explained(server, monkeypatch):
     assert TOKEN not in str(refusal.value)
     with (
         monkeypatch.context() as patch,
-        pytest.raises(devices.DeviceError, match="version 1 of the protocol"),
+        pytest.raises(devices.DeviceError, match="version 2 of the protocol"),
     ):
-        patch.setattr(link, "VERSION", 2)
+        patch.setattr(link, "VERSION", 1)
         devices.open(server.address)
     assert goes_on(server)
 
