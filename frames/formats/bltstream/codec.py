@@ -77,6 +77,14 @@ def begins_frame(start: bytes) -> bool:
     return len(start) == 3 and int.from_bytes(start[:2], "little") == _PLAIN and start[2] in _VERSIONS
 
 
+def plain_clocks(start: bytes) -> tuple[int, int] | None:
+    """The counter and the timestamp from a frame's first bytes. None if it is compressed or damaged."""
+    if len(start) < _FRAME.size or not begins_frame(start[:3]):
+        return None
+    *_, counter, time_us = _FRAME.unpack_from(start)
+    return counter, time_us
+
+
 def frame_bytes(data: bytes) -> int:
     """The length of the plain frame with which `data` begins. Raises Damage, also if it ends too early."""
     _parse(fields := Fields(data))

@@ -13,15 +13,13 @@ from pathlib import Path
 from ..._errors import FileError
 from ..._files import Damage, PieceReader
 from ..._frame import Frame, frames_text
-from .codec import LARGEST_FRAME_BYTES, SEPARATOR, begins_frame, decode_frame, frame_bytes
+from .codec import LARGEST_FRAME_BYTES, SEPARATOR, begins_frame, decode_frame, frame_bytes, plain_clocks
+from .timeline import Clocks, Timeline
 
 _LONGEST_HEADER = 16384
 _LENGTH_BYTES = 4
 _PROBES = 16
-# The camera's clock wraps after 71 minutes, so it is read at least this often to follow it.
-_MOST_FRAMES_BETWEEN_ANCHORS = 4096
-_WRAP_US = 1 << 32
-_ASSUMED_PERIOD_US = 40_000
+_FRAME_START_BYTES = 64
 
 
 class BltstreamReader:
@@ -32,26 +30,26 @@ class BltstreamReader:
         self.left_out: list[str] = []
         """Channels of the latest frame that could not be read, each with its cause."""
         self._source = PieceReader(path)
-        self._stamps: dict[int, int | None] = {}
         self._latest: tuple[int, Frame] | None = None
         try:
             self.header, start = self._read_header()
             self._offsets = self._find_frames(start)
             self.count = len(self._offsets)
-            self._stride = min(-(-self.count // _PROBES), _MOST_FRAMES_BETWEEN_ANCHORS)
-            self._anchors = {0: 0}
-            if self._stamp(0) is None and self._stamp(self.count - 1) is None:
-                self._decode(0)  # names the cause
+            self._timeline = Timeline(self.count, self._clocks_at)
+            try:
+                self._decode(self.count - 1)
+            except FileError:
+                self._decode(0)  # if it fails too, the file is refused with that cause
         except BaseException:
             self.close()
             raise
 
     def frame_at(self, index: int) -> Frame:
         frame = self._decode(index)
-        return replace(frame, host_time_ns=self._began_ns + self._time_us(index) * 1000)
+        return replace(frame, host_time_ns=self._began_ns + self._timeline.time_us(index) * 1000)
 
     def time_at(self, index: int) -> float:
-        return self._time_us(index) / 1e6
+        return self._timeline.time_us(index) / 1e6
 
     def close(self) -> None:
         self._source.close()
@@ -159,27 +157,12 @@ class BltstreamReader:
         self._latest = (index, frame)
         return frame
 
-    def _stamp(self, index: int) -> int | None:
-        """The camera's clock. That of an anchor is remembered."""
-        if index in self._stamps:
-            return self._stamps[index]
-        stamp = None
+    def _clocks_at(self, index: int) -> Clocks | None:
         with suppress(FileError):
-            stamp = self._decode(index).timestamp_us
-        if index % self._stride == 0:
-            self._stamps[index] = stamp
-        return stamp
-
-    def _time_us(self, index: int) -> int:
-        anchor = index - index % self._stride
-        for each in range(len(self._anchors) * self._stride, anchor + 1, self._stride):
-            self._anchors[each] = self._anchors[each - self._stride] + self._between(
-                each - self._stride, each
-            )
-        return self._anchors[anchor] + self._between(anchor, index)
-
-    def _between(self, first: int, last: int) -> int:
-        began, ended = self._stamp(first), self._stamp(last)
-        if began is None or ended is None or (ended - began) % _WRAP_US >= _WRAP_US // 2:  # a reboot
-            return (last - first) * _ASSUMED_PERIOD_US
-        return (ended - began) % _WRAP_US
+            if clocks := plain_clocks(
+                self._source.read(self._offsets[index] + self._lead, _FRAME_START_BYTES)
+            ):
+                return Clocks(*clocks)
+            frame = self._decode(index)
+            return Clocks(frame.counter, frame.timestamp_us)
+        return None
