@@ -1,6 +1,7 @@
 """Finding the frames in a recording that another program has copied, trimmed, filtered or recompressed.
 
-Nothing of our layout is left in such a file. Messages belong together by their topics and log times.
+Nothing of our layout is left in such a file. Messages belong together by their topics and log times, unless
+ROS 2 has recorded them again: see regrouping.py.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ from .records import (
     records_from,
     summary_topics,
 )
+from .regrouping import Arrival, Regrouping, was_recorded_again
 
 _CACHED_RECORDS = 3
 _MOST_RAYS_TRIED = 8
@@ -49,6 +51,9 @@ class RewrittenFile:
         self._topics: dict[int, str] = {}
         self._present: set[str] = set()
         self._places: dict[int, list[Record]] = {}
+        self._regrouped: dict[tuple[int, int], int] | None = None
+        """In a file that was recorded again, the time of each message's frame, by record and place in it."""
+        self._incomplete = 0
         self._times: list[int] = []
         self._rays: list[int] = []
         self._changes: list[tuple[int, dict[int, int]]] = []
@@ -113,10 +118,11 @@ class RewrittenFile:
         texts: list[tuple[tuple[int, int], str, bytes]] = []
         frames: dict[int, int] = {}  # by log time, its place among all messages
         exposures: list[tuple[int, Mark]] = []
+        arrivals: dict[str, list[Arrival]] = {}
         watch, last_words, order = ExposureWatch(), b"", 0
         for record in records_from(self._source, len(MAGIC)):
             try:
-                for opcode, body in contents_of(self._source, record):
+                for number, (opcode, body) in enumerate(contents_of(self._source, record)):
                     if opcode == Opcode.CHANNEL:
                         self._topics.update([parse_channel(body)])
                     elif opcode == Opcode.METADATA and parse_metadata(body)[0] == messages.LIBRARY:
@@ -131,21 +137,48 @@ class RewrittenFile:
                             texts.append(((time_ns, order), topic, bytes(data)))
                             last_words = bytes(data) if topic == topics.REGISTERS else last_words
                         elif topic.startswith(topics.ROOT) and topic not in _NOT_OF_A_FRAME:
-                            self._place(time_ns, topic, record)
+                            arrival = Arrival.of(record, number, time_ns, topic, data)
+                            arrivals.setdefault(topic, []).append(arrival)
                         if topic == topics.FRAME:
                             frames[time_ns] = order
                             if mark := watch.see(messages.parse_meta(data), 0):
                                 exposures.append((time_ns, mark))
             except Damage as error:
                 damage = damage or str(error)
+        if was_recorded_again(arrivals):
+            regrouping = Regrouping(arrivals)
+            self._place_regrouped(regrouping)
+            frames = dict.fromkeys(regrouping.frames, 0)
+            texts = [
+                ((regrouping.time_of_text(time_ns), place), topic, text)
+                for (time_ns, place), topic, text in texts
+            ]
+            exposures = [(regrouping.time_of_text(time_ns), mark) for time_ns, mark in exposures]
+        else:
+            for topic, found in arrivals.items():
+                for arrival in found:
+                    self._place(arrival.log_ns, topic, arrival.record)
         self._times = sorted(frames)
         self._drop_partial_ends()
         self._place_texts(sorted(texts), [(time_ns, frames[time_ns]) for time_ns in self._times], exposures)
         return damage
 
+    def _place_regrouped(self, regrouping: Regrouping) -> None:
+        if regrouping.ambiguous:
+            raise FileError(
+                f"{self._source.path} was recorded by ROS with messages missing, and with others so late that "
+                "their frames cannot be told apart. Record it again while it plays more slowly, or open only "
+                f"its depth image with ?topic={topics.ROOT}{topics.DEPTH}."
+            )
+        self._regrouped, self._incomplete = {}, regrouping.incomplete
+        for time_ns, group in regrouping.frames.items():
+            for topic, arrival in group.items():
+                self._regrouped[arrival.record.start, arrival.number] = time_ns
+                self._place(time_ns, topic, arrival.record)
+
     def _place(self, time_ns: int, topic: str, record: Record) -> None:
         places = self._places.setdefault(time_ns, [])
-        if record not in places[-1:]:
+        if record not in places:
             places.append(record)
         if topic == topics.RAYS:
             self._rays.append(time_ns)
@@ -222,11 +255,18 @@ class RewrittenFile:
             self.warning = f"Part of {path.name} is damaged, and left out: {damage}. It holds {held}."
         elif not whole:
             self.warning = f"{path.name} was cut off. It holds {held}."
+        elif self._incomplete:
+            self.warning = (
+                f"{path.name} lacks messages of {frames_text(self._incomplete)}, which ROS did not deliver "
+                f"to its recorder in time. It holds {held}."
+            )
 
     def _read(self, record: Record) -> _Messages:
         found: _Messages = {}
-        for opcode, body in contents_of(self._source, record):
+        for number, (opcode, body) in enumerate(contents_of(self._source, record)):
             if opcode == Opcode.MESSAGE:
                 channel, time_ns, data = parse_message(body)
+                if self._regrouped is not None:
+                    time_ns = self._regrouped.get((record.start, number), -1)
                 found.setdefault((time_ns, self._topics.get(channel, "")), []).append(data)
         return found

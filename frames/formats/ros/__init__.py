@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .cdr import (
         BYTES, CAMERA_INFO, CLOUD, IMAGE, STRING, TRANSFORMS, Parts, definition_of, encode_bytes,
         encode_camera_info, encode_cloud, encode_image, encode_string, encode_upright, read_image,
-        read_string,
+        read_stamp_ns, read_string,
     )
 else:
     __getattr__, __dir__ = lazily(__name__)
@@ -16,5 +16,5 @@ else:
 __all__ = [
     "BYTES", "CAMERA_INFO", "CLOUD", "IMAGE", "STRING", "TRANSFORMS", "Parts", "definition_of",
     "encode_bytes", "encode_camera_info", "encode_cloud", "encode_image", "encode_string", "encode_upright",
-    "read_image", "read_string",
+    "read_image", "read_stamp_ns", "read_string",
 ]

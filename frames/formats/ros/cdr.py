@@ -59,6 +59,7 @@ _ENCODINGS = {
     "f8": "64FC1",
 }
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
+_DDS_ALIGNMENT = 4  # the transport of ROS 2 may pad a message to a multiple of this
 _FLOAT32 = 7
 _BODY_TO_OPTICAL = (-0.5, 0.5, -0.5, 0.5)  # REP 103: from x forward, y left, z up
 
@@ -81,9 +82,15 @@ def encode_string(text: str) -> Parts:
 
 
 def read_string(message: memoryview) -> bytes:
-    if len(message) < 9 or int.from_bytes(message[4:8], "little") != len(message) - 8:
+    end = 8 + int.from_bytes(message[4:8], "little")
+    if end < 9 or not 0 <= len(message) - end < _DDS_ALIGNMENT:
         raise Damage("a text message has a wrong length")
-    return bytes(message[8:-1])
+    return bytes(message[8 : end - 1])
+
+
+def read_stamp_ns(message: memoryview) -> int:
+    """The time in the header with which a message begins."""
+    return int.from_bytes(message[4:8], "little") * 10**9 + int.from_bytes(message[8:12], "little")
 
 
 def encode_image(array: Array, time_ns: int, frame_id: str = OPTICAL_FRAME, *, rgb: bool = False) -> Parts:
@@ -121,9 +128,10 @@ def read_image(message: memoryview, dtype: np.dtype, shape: Sequence[int]) -> Ar
     """Of an image or a byte array: in both, the data ends the message, after its length."""
     size = math.prod(shape) * dtype.itemsize
     start = len(message) - size
+    start -= start % _DDS_ALIGNMENT  # the data follows an aligned length, so what is over is padding
     if start < 8 or int.from_bytes(message[start - 4 : start], "little") != size:
         raise Damage("an image has another size than its frame says")
-    return np.frombuffer(bytes(message[start:]), dtype).reshape(shape)
+    return np.frombuffer(bytes(message[start : start + size]), dtype).reshape(shape)
 
 
 def encode_cloud(fields: Sequence[str], cloud: Array, time_ns: int, frame_id: str = OPTICAL_FRAME) -> Parts:
