@@ -12,7 +12,7 @@ import threading
 from contextlib import ExitStack, suppress
 from http import HTTPStatus
 from typing import Any, Self
-from weakref import WeakSet
+from weakref import WeakKeyDictionary
 
 from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
@@ -36,7 +36,8 @@ from .client import CLOSE_S, Client
 from .lasers import LaserGuard
 
 MOST_CLIENTS = 8
-# Connections that have not shown their token yet count here too, and have `_HANDSHAKE_S` to do so.
+# Connections that have not shown their token yet count here too, and have `_HANDSHAKE_S` to do so. The oldest
+# of them makes room for a new one, so that silent connections keep no client out.
 MOST_CONNECTIONS = 64
 _HANDSHAKE_S = 5.0
 _STOP_S = 5.0
@@ -94,7 +95,8 @@ class Server:
         self._lasers = LaserGuard(device)
         self._changed = threading.Condition()
         self._clients: tuple[Client, ...] = ()
-        self._connections: WeakSet[ServerConnection] = WeakSet()
+        self._connections: WeakKeyDictionary[ServerConnection, None] = WeakKeyDictionary()
+        """The oldest comes first."""
         self._frames = 0
         self._stopping = threading.Event()
         owned.callback(device.subscribe(self._hand_out))
@@ -136,8 +138,7 @@ class Server:
                 self._changed.wait_for(lambda: not self._clients, _STOP_S)
                 connections = list(self._connections)
             for connection in connections:
-                with suppress(OSError):
-                    connection.socket.shutdown(socket.SHUT_RDWR)
+                _cut(connection)
             closing.join(CLOSE_S)
             self._accepting.join(CLOSE_S)
 
@@ -152,9 +153,15 @@ class Server:
 
     def _connect(self, *arguments: Any, **options: Any) -> ServerConnection:
         with self._changed:
-            if sum(each.protocol.state is not State.CLOSED for each in self._connections) >= MOST_CONNECTIONS:
-                raise ConnectionRefusedError  # the library then closes the socket
-            self._connections.add(connection := ServerConnection(*arguments, **options))
+            alive = [each for each in self._connections if each.protocol.state is not State.CLOSED]
+            if len(alive) >= MOST_CONNECTIONS:
+                silent = next((each for each in alive if each.protocol.state is State.CONNECTING), None)
+                if silent is None:
+                    raise ConnectionRefusedError  # the library then closes the socket
+                del self._connections[silent]
+                _cut(silent)
+            connection = ServerConnection(*arguments, **options)
+            self._connections[connection] = None
         return connection
 
     def _admit(self, connection: ServerConnection, request: Request) -> Response | None:
@@ -208,6 +215,11 @@ class Server:
         self._frames += 1
         for client in self._clients:
             client.outbox.post_frame(frame, self._frames)
+
+
+def _cut(connection: ServerConnection) -> None:
+    with suppress(OSError):
+        connection.socket.shutdown(socket.SHUT_RDWR)
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
