@@ -50,8 +50,10 @@ def set_pose(device: Device, pose: Pose) -> Pose:
     if not isinstance(pose, Pose):
         raise UsageError(f"Give a frames.Pose, such as Pose(1200, 30, 0), not {pose!r}.")
     path = _path(device)
-    with suppress(OSError):  # writing will name the cause
+    try:
         path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise file_error("make the folder", path.parent, error) from error
     with write_whole(path, overwrite=True) as stream:
         stream.write(json.dumps({"version": VERSION, "pose": asdict(pose)}, indent=2).encode() + b"\n")
     return pose

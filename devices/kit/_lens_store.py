@@ -52,8 +52,10 @@ class LensStore:
 
     def write(self, lens: Lens, coverage: float = 1.0) -> None:
         path = self.path(lens.source)
-        with suppress(OSError):  # writing will name the cause
+        try:
             path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise file_error("make the folder", path.parent, error) from error
         with write_whole(path, overwrite=True) as stream:
             np.savez_compressed(
                 stream,

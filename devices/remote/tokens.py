@@ -30,15 +30,26 @@ def find_token(token: str | None, file: str | os.PathLike[str] | None, *, create
     path = Path(file).expanduser()
     try:
         if create and not path.exists():
-            with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
-                stream.write(new_token() + "\n")
+            _make_token_file(path)
         with path.open("rb") as stored:
             data = stored.read(16 * LONGEST)
     except OSError as error:
         raise file_error("read or make" if create else "read", path, error) from error
+    if create and not data:
+        raise UsageError(f"The token file {path} is empty. Delete it, and the server makes a new one.")
     # Windows PowerShell's `>` writes UTF-16.
     coding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
     return _checked(data.decode(coding, "replace"), f"The token in {path}")
+
+
+def _make_token_file(path: Path) -> None:
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    try:
+        with open(descriptor, "w") as stream:
+            stream.write(new_token() + "\n")
+    except BaseException:
+        path.unlink(missing_ok=True)  # a part of a token would stop the next start
+        raise
 
 
 def _checked(token: object, what: str) -> str:

@@ -10,7 +10,7 @@ import argparse
 from pathlib import Path
 
 from ....devices import Device
-from ....frames import Lens, refuse_existing, write_lens
+from ....frames import FileError, Lens, refuse_existing, write_lens
 from ....tasks import LensLearning, current_lens, forget_lens, load_lens
 from ..terminal import add_shared, connect, print_json, print_table, run_task, say
 
@@ -44,7 +44,12 @@ def run(options: argparse.Namespace) -> None:
     if options.save and not options.force:
         refuse_existing(options.save.expanduser())
     with connect(options.address) as device:
-        _change(device, options)
+        try:
+            _change(device, options)
+        except FileError as error:
+            if options.save and not options.forget:
+                _save_unkept(device, options, error)
+            raise
         lens = current_lens(device, patient=not (options.learn or options.load or options.forget))
     if options.learn and lens.source != "learned":
         say(f"Points still come from {lens.description}, which ranks before learned rays.")
@@ -65,6 +70,19 @@ def _change(device: Device, options: argparse.Namespace) -> None:
     elif options.forget:
         had_one = forget_lens(device)
         say(f"Forgot the lens that was kept for {whose}." if had_one else f"No lens was kept for {whose}.")
+
+
+def _save_unkept(device: Device, options: argparse.Namespace, cause: FileError) -> None:
+    """A lens that this computer cannot keep still goes to the user's file. The error then says both."""
+    if options.load:
+        load_lens(device, options.load, scale=options.scale_lens)
+    lens = current_lens(device, patient=False)
+    if options.load or not lens.approximate or lens.source == "learned":
+        say(write_lens(lens, options.save.expanduser(), overwrite=options.force))
+        raise FileError(
+            f"The lens is saved in {options.save}, but this computer could not keep it for the camera. {cause} "
+            "To use the lens, give the saved file to --lens-file."
+        ) from cause
 
 
 def _print(lens: Lens, as_json: bool) -> None:

@@ -57,7 +57,14 @@ def run(options: argparse.Namespace) -> None:
         elif options.from_floor:
             with progress_line() as progress:
                 fit = find_pose(device, mounted=options.mounted or "upright", progress=progress)
-            set_pose(device, replace(fit.pose, **typed))
+            found = replace(fit.pose, **typed)
+            try:
+                set_pose(device, found)
+            except FileError as error:
+                _print(found, fit, options.json)
+                raise FileError(
+                    f"The pose was found, but this computer could not keep it. {error}"
+                ) from error
         elif typed:
             set_pose(device, _changed(device, typed))
         pose = pose_of(device)
