@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...devices import Device
+from ...devices.kit import NotRestored, PassingChange
 from ...devices.registers import Caution, Change, Entry, Keep, show
 from ...devices.tof import COMMON_MAP, once_common
 from ...frames import Cancelled, DeviceError, FileError, Progress, Refused, StudioError, UsageError
+from .._lasting import all_or_nothing
 from .._task import Task
 from .file import Profile, own_values, read_profile
 
@@ -58,10 +60,12 @@ class ProfileResult:
     failure: StudioError | None = None
     in_doubt: bool = False
     """The failed write may have arrived, or a part of it."""
+    undone: bool = False
+    """The load failed, and what it had written was put back."""
 
     @property
     def complete(self) -> bool:
-        return not self.unwritten and all(change.taken for change in self.changes)
+        return not (self.unwritten or self.failure) and all(change.taken for change in self.changes)
 
     @property
     def undo_writes(self) -> list[tuple[Entry, int]]:
@@ -72,6 +76,10 @@ class ProfileResult:
         return [(entry, raw) for entry, raw in reversed(writes) if raw is not None]
 
     def describe(self) -> str:
+        if self.undone:
+            return f"{self.failure}\nThe profile was not applied, and what had been written was put back."
+        if self.failure and not self.unwritten:
+            return "All settings were written, but could not be confirmed."
         if not self.unwritten:
             altered = (change.describe() for change in self.changes if not change.taken)
             count = len(self.changes)
@@ -119,7 +127,11 @@ def steps_of(rows: Sequence[Comparison], *, network: bool, calibration: bool) ->
 
 
 class ProfileLoad(Task[ProfileResult]):
-    """Writes the settings of a profile or its file that differ. Addresses and calibration only on request."""
+    """Writes the settings of a profile or its file that differ. Addresses and calibration only on request.
+
+    It ends by reading the profile back. If that fails, a write fails, the device restarts or the load is
+    cancelled, what was written is put back.
+    """
 
     def __init__(
         self,
@@ -137,7 +149,7 @@ class ProfileLoad(Task[ProfileResult]):
         self.remarks = _remarks([each for each in differing if each not in self.steps])
         """What differs too but is left alone, in words."""
         self.result = ProfileResult(list(self.steps))
-        self._profile = profile
+        self._profile, self._network, self._calibration = profile, network, calibration
         try:
             self.cautions = device.registers.review([(each.entry, each.file) for each in self.steps])
         except UsageError as error:
@@ -151,17 +163,51 @@ class ProfileLoad(Task[ProfileResult]):
             self.cautions = [Caution(text), *self.cautions]
 
     def undo(self) -> None:
-        """Put back what `run` wrote, also after it has failed halfway."""
+        """Put back what `run` wrote."""
         with self.device.running():
             for entry, raw in self.result.undo_writes:
                 if not (change := self.device.registers.write(entry, raw, reviewed=True)).taken:
                     raise DeviceError(change.describe())
 
     def _run(self, progress: Progress) -> None:
-        self.result = ProfileResult([])
-        self._write(self.steps, progress)
-        if moved := self._moved():
-            self._write(moved, progress)
+        result = self.result = ProfileResult(list(self.steps))
+        try:
+            with all_or_nothing(self.device) as change:
+                self._write(change, self.steps, progress)
+                self._write(change, self._moved(), progress)
+                change.check()  # first, since a restart is the better explanation of what differs
+                self._read_back()
+        except NotRestored as error:
+            result.failure = result.failure or Cancelled("It was interrupted.")
+            raise NotRestored(f"{result.describe()}\n{error}") from error
+        except (Cancelled, KeyboardInterrupt):
+            self.result = ProfileResult(
+                list(self.steps), failure=Cancelled("It was interrupted."), undone=True
+            )
+            raise
+        except StudioError as error:
+            where = f"Stopped at {result.unwritten[0].entry.name}: " if result.failure else ""
+            self.result = ProfileResult(list(self.steps), failure=DeviceError(f"{where}{error}"), undone=True)
+            raise DeviceError(self.result.describe()) from error
+        if not result.complete:
+            raise DeviceError(result.describe())
+
+    def _read_back(self) -> None:
+        """The whole profile, since a restart before the first write takes settings that needed no writing."""
+        altered = {change.entry for change in self.result.changes if not change.taken}
+        rows = steps_of(
+            compare_profile(self.device, self._profile), network=self._network, calibration=self._calibration
+        )
+        names = [
+            row.entry.name
+            for row in rows
+            if row.entry not in altered and row.entry.readable and not row.entry.volatile
+        ]
+        if names:
+            raise DeviceError(
+                f"The device does not hold the profile's {', '.join(names)}. It may have restarted, or "
+                "another program may have changed it. Load the profile again."
+            )
 
     def _moved(self) -> list[Comparison]:
         """Writing one mode of an automatic value may have changed another, as on a thermal module."""
@@ -172,23 +218,22 @@ class ProfileLoad(Task[ProfileResult]):
         rows = compare_profile(self.device, Profile(profile.map, values)) if values else []
         return steps_of(rows, network=False, calibration=False)
 
-    def _write(self, steps: list[Comparison], progress: Progress) -> None:
+    def _write(self, change: PassingChange, steps: list[Comparison], progress: Progress) -> None:
         result = self.result
         result.unwritten = list(steps)
-        try:
-            for index, step in enumerate(steps):
-                progress.report(index / len(steps), step.entry.name)
-                result.in_doubt = True
-                result.changes.append(self.device.registers.write(step.entry, step.file, reviewed=True))
-                result.unwritten, result.in_doubt = steps[index + 1 :], False
-        except (Cancelled, KeyboardInterrupt):
-            result.failure = Cancelled("It was interrupted.")
-            raise
-        except StudioError as error:
-            refused_whole = isinstance(error, Refused) and len(step.entry.parts) == 1
-            result.failure, result.in_doubt = error, not (refused_whole or isinstance(error, UsageError))
-        if not result.complete:
-            raise DeviceError(result.describe()) from result.failure
+        for index, step in enumerate(steps):
+            progress.report(index / len(steps), step.entry.name)
+            result.in_doubt = True
+            try:
+                written = change.write(step.entry, step.file)
+                if not written.taken:  # the device may alter the value, or have restarted just then
+                    written = replace(change.write(step.entry, step.file), before=written.before)
+                result.changes.append(written)
+            except StudioError as error:
+                refused_whole = isinstance(error, Refused) and len(step.entry.parts) == 1
+                result.failure, result.in_doubt = error, not (refused_whole or isinstance(error, UsageError))
+                raise
+            result.unwritten, result.in_doubt = steps[index + 1 :], False
 
 
 def _remarks(left_alone: Sequence[Comparison]) -> list[str]:

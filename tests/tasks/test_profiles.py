@@ -179,7 +179,7 @@ def test_a_register_that_the_device_lacks_is_skipped_and_named(device):
     assert planned.run().complete and planned.remarks == ["The device lacks: Framerate."]
 
 
-def test_a_load_that_fails_halfway_says_what_was_written_and_can_be_undone(device):
+def test_a_load_that_fails_halfway_puts_back_what_it_wrote(device):
     before = dict(device.bus.words)
     device.bus.refused.add(0x000A)
     task = load(device, "IntegrationTime = 9\nFramerate = 5\nMode0.VideoMode = 0")
@@ -187,10 +187,8 @@ def test_a_load_that_fails_halfway_says_what_was_written_and_can_be_undone(devic
         task.run()
     assert str(raised.value).splitlines() == [
         "Stopped at Framerate: The device refused to write 0x000a.",
-        "Written: IntegrationTime = 9 µs.",
-        "Not written: Framerate, Mode0.VideoMode.",
+        "The profile was not applied, and what had been written was put back.",
     ]
-    task.undo()
     assert not task.result.complete and device.bus.words == before
 
 
@@ -205,14 +203,16 @@ def test_a_cancelled_load_stops_between_two_writes(device):
     progress = Progress(lambda *_: progress.cancel())
     with pytest.raises(Cancelled):
         task.run(progress=progress)
-    assert task.result.describe().endswith("Written: IntegrationTime = 9 µs.\nNot written: Framerate.")
+    assert device.bus.writes == [(0x0005, 9), (0x0005, 1500)] and task.result.undone
 
 
 def test_a_write_without_an_answer_is_reported_as_uncertain_and_undone_too(device, monkeypatch):
     def unanswered(address, word, once=False):
+        device.bus.words[address] = 5
         raise DeviceError("No answer.")
 
     monkeypatch.setattr(device.bus, "write", unanswered)
+    monkeypatch.setattr("tofstudio.devices.kit._passing.PATIENCE_S", 0)
     task = load(device, "Framerate = 5")
     with pytest.raises(DeviceError, match="May or may not be written: Framerate"):
         task.run()
@@ -236,9 +236,9 @@ def test_any_damage_gives_a_profile_or_our_own_error(at, cut, insert, repeat):
         assert all(0 <= raw < 1 << entry.width for entry, raw in profile.values.items())
 
 
-def test_ctrl_c_during_a_load_says_what_was_written(device, monkeypatch, tmp_path, cli):
+def test_ctrl_c_during_a_load_puts_back_what_was_written(device, monkeypatch, tmp_path, cli):
     def write(address, word, once=False):
-        if device.bus.writes:
+        if address == 0x000A:
             raise KeyboardInterrupt
         device.bus.writes.append((address, word))
         device.bus.words[address] = word
@@ -247,7 +247,7 @@ def test_ctrl_c_during_a_load_says_what_was_written(device, monkeypatch, tmp_pat
     monkeypatch.setattr(profile_command, "connect", lambda _: device)
     (path := tmp_path / "a.toml").write_text(HEAD + "IntegrationTime = 9\nFramerate = 5")
     said = cli("profile", "load", "bench://1", path, "-y", status=130).stderr
-    assert "Written: IntegrationTime = 9 µs." in said and "Framerate=40 IntegrationTime=1500" in said
+    assert "was put back" in said and device.bus.writes == [(0x0005, 9), (0x0005, 1500)]
 
 
 def test_a_folder_is_refused_as_the_file(device, tmp_path, monkeypatch):
@@ -267,12 +267,12 @@ def test_a_value_that_a_camera_held_outside_its_limits_does_not_spoil_its_backup
         assert device.bus.writes == [(0x0005, 700)]
 
 
-def test_the_command_offers_to_undo_a_load_that_failed(device, monkeypatch, tmp_path, cli):
+def test_the_command_offers_to_undo_a_load_with_an_altered_value(device, monkeypatch, tmp_path, cli):
     before = dict(device.bus.words)
-    device.bus.refused.add(0x000A)
+    device.bus.ceilings[0x000A] = 45
     monkeypatch.setattr(profile_command, "connect", lambda _: device)
     monkeypatch.setattr(profile_command, "interactive", lambda: True)
-    (path := tmp_path / "a.toml").write_text(HEAD + "IntegrationTime = 9\nFramerate = 5")
+    (path := tmp_path / "a.toml").write_text(HEAD + "IntegrationTime = 9\nFramerate = 50")
     said = cli("profile", "load", "bench://1", path, input="y\ny\n", status=1).stderr
-    assert said.count("Written: IntegrationTime = 9 µs.") == 1 and "as it was before" in said
+    assert said.count("took 45 Hz") == 1 and "as it was before" in said
     assert device.bus.words == before

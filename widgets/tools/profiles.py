@@ -145,7 +145,7 @@ def _apply(workspace: Workspace, load: ProfileLoad) -> None:
         if error is None:
             session.notify("profile", result.describe(), brief=True)
         else:
-            level = Level.ERROR if result.unwritten else Level.WARNING
+            level = Level.ERROR if result.failure else Level.WARNING
             session.notify("profile", str(error), level, [("Undo", undo)] if result.undo_writes else ())
 
     def undo() -> None:

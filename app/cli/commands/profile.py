@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ....devices import DeviceError
+from ....devices.kit import NotRestored
 from ....devices.registers import as_command
 from ....frames import Cancelled, refuse_existing
 from ....tasks.profiles import Comparison, ProfileLoad, compare_profile, read_profile, save_profile
@@ -70,15 +71,20 @@ def _load(options: argparse.Namespace) -> None:
             raise Cancelled("Nothing was changed.")
         try:
             print(run_task(load, options.yes).describe())
+        except NotRestored:
+            raise
         except DeviceError as error:
+            if load.result.undone:
+                raise
             raise DeviceError(_offer_undo(load, can_ask)) from error
         except KeyboardInterrupt:
             if load.result.failure is not None:
-                print(_offer_undo(load, can_ask=False), file=sys.stderr)
+                print(load.result.describe(), file=sys.stderr)
             raise
 
 
 def _offer_undo(load: ProfileLoad, can_ask: bool) -> str:
+    """The device has altered some values, and holds the others."""
     print(load.result.describe(), file=sys.stderr)
     if not (writes := load.result.undo_writes):
         return "The profile was not applied."

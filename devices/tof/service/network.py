@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from ipaddress import IPv4Address
 
 from ....frames import Cancelled, ConnectionLost, DeviceError, Progress, UsageError
-from ...kit import HostCommand, NetworkResult, NetworkSettings, NetworkSetup, add_address, spare_address
+from ...kit import HostCommand, NetworkResult, NetworkSettings, NetworkSetup, Undo, add_address, spare_address
 from ...registers import Caution, Registers
 from ..camera import Camera
 from ..clock import CLOCK
@@ -116,11 +116,15 @@ class CameraNetwork(NetworkSetup):
         return Place(here.scheme, str(new.ip) if new.ip.is_loopback else here.host, port)
 
     def _store(self, follower: CameraFollower, old: NetworkSettings, new: NetworkSettings) -> None:
-        with follower.link() as link:
+        note = self._camera.restore_note()
+        with follower.link() as link, ExitStack() as noted:
             registers, saving = registers_of(link, self._camera.model), False
+            noted.callback(note.erase)
+            note.write(_undos(link, registers, old, new))  # so that the next contact tells of a killed move
             try:
                 _write(link, registers, old, new)
                 _confirm(link, registers, old, new)  # or half an address would be saved
+                noted.close()
                 saving = True
                 _save(link, registers)
                 _confirm(link, registers, old, new)  # after a restart it saves what it started with
@@ -193,6 +197,15 @@ def _values(link: Link, old: NetworkSettings, new: NetworkSettings) -> dict[str,
     if new.dhcp is not None:
         values[_DHCP] = int(new.dhcp)
     return values
+
+
+def _undos(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> list[Undo]:
+    wanted = _values(link, old, new) | {
+        "StreamAddress": int(new.stream_ip),
+        "Eth0UdpStreamPort": new.stream_port,
+    }
+    held = registers.read_values(wanted)
+    return [Undo(name, raw, (wanted[name],)) for name, raw in held.items() if raw != wanted[name]]
 
 
 def _confirm(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:

@@ -252,7 +252,7 @@ def test_a_profile_is_saved_previewed_and_applied_as_one_step(desk, device, tmp_
     desk.until(lambda: (device.bus.words[0x0005], device.bus.words[0x000A]) == (100, 5))
 
 
-def test_a_profile_that_fails_halfway_offers_to_undo(desk, device, tmp_path):
+def test_a_profile_that_fails_halfway_is_put_back(desk, device, tmp_path):
     path = tmp_path / "a.toml"
     path.write_text(
         'format="tofstudio-profile"\nversion=1\nmodel="argos3d-p310"\n[settings]\nIntegrationTime=9\nFramerate=5'
@@ -260,9 +260,8 @@ def test_a_profile_that_fails_halfway_offers_to_undo(desk, device, tmp_path):
     device.bus.refused.add(0x000A)
     device.workspace.dropped[".toml"](path)
     desk.press(desk.dialog(Preview), "Apply")
-    desk.until(lambda: "Written: IntegrationTime = 9 µs" in device.workspace.notices.text())
-    desk.press(device.workspace.notices, "Undo")
-    desk.until(lambda: device.bus.words[0x0005] == 1500)
+    desk.until(lambda: "was put back" in device.workspace.notices.text())
+    assert device.bus.words[0x0005] == 1500
 
 
 def test_the_log_filters_shows_bytes_and_saves_text_as_text(desk, device, tmp_path):
