@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import io
 import os
+import select
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TextIO
 
 
@@ -16,22 +17,40 @@ class GuardedStream:
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self.failure: OSError | None = None
+        self._held: list[str] | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        try:
-            self._stream.write(text)
-        except OSError as error:
-            self.failure = error
+        if self._held is None:
+            self._write(text)
+        else:
+            self._held.append(text)
+            self.flush()
         return len(text)
 
     def flush(self) -> None:
+        if self._held is not None:
+            if self._is_stalled():
+                return
+            while self._held:
+                self._write(self._held.pop(0))
         try:
             self._stream.flush()
         except OSError as error:
             self.failure = error
+
+    @contextmanager
+    def without_waiting(self) -> Iterator[None]:
+        """Hold text back while the stream takes none, as after Ctrl+S or on a stalled link."""
+        outer, self._held = self._held, self._held or []
+        try:
+            yield
+        finally:
+            if outer is None:
+                held, self._held = self._held or [], None
+                self._write("".join(held))
 
     def finish(self) -> None:
         """Drop what cannot be written. Python would try it again as it ends, and then exit with 120."""
@@ -39,6 +58,27 @@ class GuardedStream:
         if self.failure is not None:
             with suppress(OSError), open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
+
+    def _write(self, text: str) -> None:
+        try:
+            self._stream.write(text)
+        except OSError as error:
+            self.failure = error
+
+    def _is_stalled(self) -> bool:
+        try:
+            return not select.select([], [self._stream], [], 0)[1]
+        except (OSError, ValueError):  # Windows can ask only sockets
+            return False
+
+
+@contextmanager
+def remarks_without_waiting() -> Iterator[None]:
+    """For a block whose work must not wait for the terminal."""
+    with ExitStack() as stack:
+        if isinstance(sys.stderr, GuardedStream):
+            stack.enter_context(sys.stderr.without_waiting())
+        yield
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from ...devices.registers import Caution, two_readings
 from ...frames import Cancelled, Progress, UsageError
 from ...tasks import Task
 from .._system import end_with_terminal, is_terminal
+from .streams import remarks_without_waiting
 
 R = TypeVar("R")
 
@@ -169,7 +170,8 @@ def progress_line() -> Iterator[Progress]:
             shown_at, width = time.monotonic(), len(line)
 
     try:
-        yield Progress(show if sys.stderr.isatty() else None)
+        with remarks_without_waiting():
+            yield Progress(show if sys.stderr.isatty() else None)
     finally:
         if width:
             print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)

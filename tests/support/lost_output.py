@@ -77,6 +77,7 @@ def run_case(command, kind, moment):
     files = ["--study", "s.tofstudy", "--report", "r.html"]
     arguments = {
         "flash": ["new.ldr", "--yes", "--restore"],
+        "flash a bootloader": ["new.ldr", "--yes", "--bootloader"],
         "sweep": ["IntegrationTime", "200,300", "--frames", "2", "--yes", *files],
         "warmup": ["--seconds", "0.5", *files],
         "record": ["r.mcap", "--seconds", "0.5", "--no-clouds"],
@@ -85,7 +86,7 @@ def run_case(command, kind, moment):
     with Simulator(MODEL, scene="wall", boot_s=0.05, noise=False) as simulator:
         simulator.registers["IntegrationTime"] = INTEGRATION_US
         simulator.faults.on_step = lambda step: reach(f"the camera's {step}")
-        with hurried() if command == "flash" else nullcontext():
+        with hurried() if command.startswith("flash") else nullcontext():
             status = dispatch.main([command.split()[0], simulator.address, *arguments])
         sys.stdout.flush()  # as Python does when it ends
         sys.stderr.flush()
@@ -93,6 +94,7 @@ def run_case(command, kind, moment):
             "struck": not ends,
             "status": status,
             "all_bytes": simulator.flash.application == FIRMWARE,
+            "whole_bootloader": simulator.flash.bootloader == FIRMWARE,
             "state": simulator.state,
             "integration_us": simulator.registers["IntegrationTime"],
         }

@@ -12,6 +12,7 @@ import pytest
 from support.camera_process import STUDIO
 from tofstudio import devices, tasks
 from tofstudio.app.cli import main, terminal
+from tofstudio.app.cli.streams import GuardedStream
 from tofstudio.devices.kit._firmware import UpdateStep
 from tofstudio.frames import Progress
 
@@ -36,7 +37,8 @@ def lose_output(folder, command, kind, moments):
         outcome = json.loads((place / "outcome.json").read_text())
         assert isinstance(outcome, dict), f"{moment}: {outcome}"
         assert outcome["struck"], f"{moment} never came"
-        assert (outcome["status"], outcome["integration_us"]) == (STATUS[kind], 321), moment
+        assert outcome["status"] == STATUS[kind], moment
+        assert outcome["integration_us"] == 321 or command == "flash a bootloader", moment
         yield place, outcome
 
 
@@ -54,6 +56,26 @@ def test_an_update_ends_and_restores_wherever_its_output_is_lost(tmp_path, kind)
         assert outcome["all_bytes"] and outcome["state"] == "firmware", place
         (log,) = place.rglob("*.update.log")
         assert "Confirmed." in log.read_text() and "Restored the settings." in log.read_text()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_bootloader_arrives_whole_though_the_output_is_lost_in_its_transfer(tmp_path, kind):
+    ((_, outcome),) = lose_output(tmp_path, "flash a bootloader", kind, [", begun"])
+    assert outcome["whole_bootloader"]
+
+
+def test_work_does_not_wait_for_a_stalled_terminal_and_its_remarks_come_later(monkeypatch):
+    import termios
+
+    theirs, ours = os.openpty()
+    with open(ours, "w", buffering=1) as screen, open(theirs, "rb") as shown, monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", GuardedStream(screen))
+        termios.tcflow(ours, termios.TCOOFF)  # as Ctrl+S does
+        with terminal.progress_line() as progress:
+            progress.report(0.5, "half")
+            terminal.say("a remark")
+            termios.tcflow(ours, termios.TCOON)
+        assert b"a remark" in shown.readline()
 
 
 @pytest.mark.parametrize("kind", KINDS)
