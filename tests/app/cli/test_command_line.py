@@ -63,11 +63,11 @@ def test_a_script_is_warned_of_heat_and_goes_on(cli, camera):
 
 def test_set_stops_at_a_value_that_the_device_does_not_take(cli, monkeypatch):
     driver = BenchDevice()
-    driver.bus.ceilings[0x000A] = 4
+    driver.bus.ceilings[0x000A] = 45
     monkeypatch.setattr(terminal, "open_device", lambda _: Device(driver))
-    result = cli("set", "bench://1", "IntegrationTime=9", "Framerate=5", "TriggerDelay=1", status=1)
-    assert result.stdout == "IntegrationTime = 9 µs\n" and "the device took 4 Hz" in result.stderr
-    assert len(driver.bus.writes) == 2
+    result = cli("set", "bench://1", "IntegrationTime=9", "Framerate=50", "TriggerDelay=1", status=1)
+    assert not result.stdout and "the device took 45 Hz" in result.stderr
+    assert driver.bus.writes == [(0x0005, 9), (0x000A, 50), (0x000A, 40), (0x0005, 1500)]
 
 
 def test_each_notice_is_printed_once_from_opening_to_closing(cli, monkeypatch):
