@@ -86,7 +86,7 @@ class ExportDialog(Dialog):
         self.single.setChecked(True)
         self.filtered = QCheckBox("Apply the filters, as in the views")
         self._help = label(role="muted", wrap=True)
-        self._help.setMinimumHeight(5 * self.fontMetrics().lineSpacing())
+        self._help.setMinimumHeight(7 * self.fontMetrics().lineSpacing())
         self._help.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._form = form_layout()
         self._form.addRow("Frames", self.single)

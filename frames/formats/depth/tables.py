@@ -303,7 +303,7 @@ class CsvReader(DepthReader):
         if not text:
             raise ValueError
         filled = io.BytesIO(re.sub(r",(?=[,\n])", ",nan", text + "\n").encode())
-        columns = range(len(self._layout))
+        columns = range(len(self._layout.descr))
         return np.loadtxt(filled, self._layout, delimiter=",", comments=None, usecols=columns, ndmin=1)
 
     def _facts(self, row: str) -> dict[str, Any]:
