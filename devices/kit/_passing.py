@@ -203,28 +203,36 @@ class PassingChange:
     def _restore(self) -> None:
         """Put back in reverse order. It outlasts a short loss of the link, and an impatient second Ctrl+C."""
         began_s, why = time.monotonic(), "It was interrupted."
-        while self._old:
+        waiting = list(self._old)
+        while waiting:
             with suppress(KeyboardInterrupt):
                 try:
-                    self._restore_last()
+                    self._put_back(waiting[-1])
+                    waiting.pop()
                     continue
-                except (DeviceError, UsageError) as error:
+                except (Refused, UsageError) as error:  # asking again would only keep the others waiting
+                    why = str(error)
+                    waiting.pop()
+                    continue
+                except DeviceError as error:
                     why = str(error)
                 time.sleep(_RETRY_S)
-            if self._old and time.monotonic() - began_s >= self.patience_s:
-                values = " ".join(f"{entry.name}={raw}" for entry, raw in reversed(self._old.items()))
-                raise NotRestored(
-                    f"The device could not be restored. {why} When it answers again, set {values}, or turn it "
-                    "off and on: nothing was saved to flash. ToF Studio also tries again at its next contact."
-                )
+            if time.monotonic() - began_s >= self.patience_s:
+                break
+        if self._old:
+            values = " ".join(f"{entry.name}={raw}" for entry, raw in reversed(self._old.items()))
+            raise NotRestored(
+                f"The device could not be restored. {why} When it answers again, set {values}, or turn it "
+                "off and on: nothing was saved to flash. ToF Studio also tries again at its next contact."
+            )
 
-    def _restore_last(self) -> None:
-        entry, old = next(reversed(self._old.items()))
-        if self._registers.read_values([entry]).get(entry.name) != old:
+    def _put_back(self, entry: Entry) -> None:
+        old = self._old.get(entry)  # it is gone if Ctrl+C came just after it was put back
+        if old is not None and self._registers.read_values([entry]).get(entry.name) != old:
             change = self._registers.write(entry, old, reviewed=True)
             if not change.taken:
                 raise Refused(change.describe())
-        del self._old[entry]
+        self._old.pop(entry, None)
 
 
 def _is_setting(entry: Entry) -> bool:

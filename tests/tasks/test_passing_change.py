@@ -199,6 +199,16 @@ def test_device_that_keeps_losing_the_value_fails_the_step(fake):
             change.step(lambda: fake.words.update({address: 1500}))
 
 
+def test_value_that_is_not_taken_back_is_named_and_the_others_are_restored(fake):
+    rate = fake.registers["Framerate"]
+    with pytest.raises(tasks.NotRestored, match="set IntegrationTime=1500,"):  # noqa: SIM117
+        with fake.device.passing_change() as change:
+            change.write("Framerate", 5)
+            change.write("IntegrationTime", 600)
+            fake.on_write = lambda address, word: 600 if word == 1500 else word
+    assert fake.registers["Framerate"] == rate
+
+
 def test_kept_change_stays(fake, private_home):
     with fake.device.passing_change() as change:
         change.write("IntegrationTime", 600)
