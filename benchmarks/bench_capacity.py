@@ -16,7 +16,8 @@ from result import Result
 from sender import LARGE, SMALL, Senders, free_ports
 
 from tofstudio import devices
-from tofstudio.frames import DeviceError, Frame
+from tofstudio.frames import Frame
+from tofstudio.frames.errors import DeviceError
 
 FPS = 40
 SEARCHES = {SMALL: ("160×120", 256), LARGE: ("352×287", 128)}

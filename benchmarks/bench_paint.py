@@ -17,10 +17,12 @@ from sender import LARGE, SMALL, Senders, free_ports
 
 from support.stage import SIZE, close, open_workspace, run_for, start_application
 from tofstudio.app.window.main_window import MainWindow
-from tofstudio.frames import FilterChain, Filters, Frame, Lens, LensModel, Pose
-from tofstudio.frames._geometry import points_mm
-from tofstudio.widgets._workspace import Workspace
-from tofstudio.widgets.views import placement_of
+from tofstudio.frames import Filters, Frame, Lens, Pose
+from tofstudio.frames.filters import FilterChain
+from tofstudio.frames.geometry import points_mm
+from tofstudio.frames.lens import LensModel
+from tofstudio.widgets.views.placement import placement_of
+from tofstudio.widgets.workspace import Workspace
 
 PERIOD_MS = 25
 FILTERS = Filters(min_amplitude=100, flying_mm=100, median_size=3)

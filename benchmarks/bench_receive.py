@@ -26,7 +26,8 @@ from sender import COUNTERS, LARGE, SMALL, Senders, free_ports
 
 from tofstudio import devices
 from tofstudio.devices.tof.stream import receiver, sockets
-from tofstudio.frames import DeviceError, Frame
+from tofstudio.frames import Frame
+from tofstudio.frames.errors import DeviceError
 
 VARIABLE = "TOFSTUDIO_VENDOR_LIBRARY"
 HOST = "127.0.0.2" if sys.platform == "linux" else "127.0.0.1"

@@ -16,8 +16,8 @@ from pathlib import Path
 from result import Result
 
 from tofstudio import devices
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit._playback import FileDriver
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit.playback import FileDriver
 from tofstudio.frames import Frame
 from tofstudio.frames.formats.export.formats import write_frames
 from tofstudio.frames.formats.export.writers import ExportJob

@@ -22,7 +22,7 @@ from support.display import use_private_display
 from support.stage import SIZE, close, run_for, run_until, start_application
 from tofstudio.app.window.application import PRELOAD_AFTER_MS, preload_tools
 from tofstudio.app.window.main_window import MainWindow
-from tofstudio.widgets import Workspace
+from tofstudio.widgets.workspace import Workspace
 
 LIMIT_MS = 100
 ROUNDS = 3
@@ -112,7 +112,7 @@ def prepare_files(folder: Path, frames: int) -> tuple[Path, Path]:
     from bench_recording import scene_of, write_recording
 
     from tofstudio import devices, tasks
-    from tofstudio.tasks.studies import STUDY_SUFFIX
+    from tofstudio.tasks.studies.file import STUDY_SUFFIX
 
     recording, study = folder / "large.mcap", tasks.Study(folder / f"camera{STUDY_SUFFIX}")
     write_recording(scene_of("argos3d-p33x"), recording, frames)

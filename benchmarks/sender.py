@@ -26,7 +26,9 @@ from typing import Self
 import numpy as np
 
 from tofstudio import devices
-from tofstudio.devices.tof.protocol import IMAGE_HEADER_BYTES, ImageHeader, encode_image
+from tofstudio.devices.tof.protocol.image import encode_image
+from tofstudio.devices.tof.protocol.image3 import IMAGE_HEADER_BYTES
+from tofstudio.devices.tof.protocol.image_header import ImageHeader
 from tofstudio.devices.tof.protocol.packets import PACKET_HEADER_BYTES, split_image
 
 HEADER = ImageHeader(integration_time_us=1500, modulation_hz=20_000_000, main_temp_c=39, led_temp_c=47)

@@ -25,10 +25,10 @@ from tofstudio.devices.tof.protocol.control import Version
 from tofstudio.devices.tof.simulator.board import firmware_file
 from tofstudio.frames.measure.marks import DistanceMark, LineMark, RegionMark
 from tofstudio.tasks import Study
-from tofstudio.widgets._workspace import Workspace
 from tofstudio.widgets.parts.themes import apply_theme
 from tofstudio.widgets.session.worker import finish_workers
 from tofstudio.widgets.tools.recording import RecordingBar
+from tofstudio.widgets.workspace import Workspace
 
 T = TypeVar("T", bound=QWidget)
 CAMERA = "sim://argos3d-p310"

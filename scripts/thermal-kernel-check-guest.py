@@ -21,13 +21,13 @@ from pathlib import Path
 import numpy as np
 
 from tofstudio import devices
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit._driver import Driver
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit.driver import Driver
 from tofstudio.devices.thermal.codec import LATE
 from tofstudio.devices.thermal.hardware import Linux
 from tofstudio.devices.thermal.media import Graph
 from tofstudio.frames import Frame
-from tofstudio.frames._errors import ConnectionLost
+from tofstudio.frames.errors import ConnectionLost
 
 SINGLE_PLANE, MULTI_PLANE, WEBCAM = "/dev/video0", "/dev/video1", "/dev/video2"
 # Two HDMI inputs that crop to any size, and a webcam, which cannot.
@@ -219,7 +219,7 @@ def check_damaged_and_dropped_frames_are_counted() -> None:
 
 
 def check_the_command_line_without_a_display() -> None:
-    command, address = (sys.executable, "-m", "tofstudio.app"), f"thermal://{SINGLE_PLANE}?i2c=0&address=0x94"
+    command, address = (sys.executable, "-m", "tofstudio"), f"thermal://{SINGLE_PLANE}?i2c=0&address=0x94"
     assert "Median" in run(*command, "set", address, "CONTROL6.Filter=8")
     run(*command, "export", address, "/tmp/frames.npz", "--frames", 3)
     assert np.load("/tmp/frames.npz")["temperature"].shape == (3, 32, 32)

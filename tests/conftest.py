@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from support import network_guard
 from support.display import use_private_display
-from tofstudio.app._system import ending_signals
+from tofstudio.app.system import ending_signals
 from tofstudio.devices.scanner import linux_ports, windows_ports
 
 pytest_plugins = ["support.desk", "support.fixtures"]

@@ -1,5 +1,1 @@
 """The command line. A command parses its arguments, calls a task, and prints."""
-
-from .dispatch import main
-
-__all__ = ["main"]

@@ -17,8 +17,9 @@ from types import ModuleType
 from typing import NoReturn
 
 from ... import __version__
-from ...frames import StudioError, UsageError, refuse_existing, without_token
-from .._system import ending_signals, is_broken_pipe, outlive_terminal, show_without_console
+from ...frames.errors import StudioError, UsageError, without_token
+from ...frames.files import refuse_existing
+from ..system import ending_signals, is_broken_pipe, outlive_terminal, show_without_console
 from . import commands
 from .streams import guarded_streams
 from .terminal import add_shared, printed_warnings, say
@@ -152,7 +153,7 @@ def _run_window(options: argparse.Namespace) -> int:
     _check_display()
     gc.disable()  # collecting would only slow the imports, and the window then does it by itself
     try:
-        from ..window import run
+        from ..window.application import run
     except ImportError as error:
         raise StudioError(
             f"The window cannot start: {error}. In a checkout, `./run demo` installs what Qt needs. {_WITHOUT_WINDOW}"

@@ -8,11 +8,12 @@ import textwrap
 from collections.abc import Callable
 from pathlib import Path
 
-from ...devices import Device
-from ...frames import FileError, StudioError
-from ...frames.measure import USUAL_FRAMES
-from ...frames.measure.studies import Findings
-from ...tasks.studies import Study, kept_by
+from ...devices.device import Device
+from ...frames.errors import FileError, StudioError
+from ...frames.measure.quality import USUAL_FRAMES
+from ...frames.measure.studies.findings import Findings
+from ...tasks.studies.file import Study
+from ...tasks.studies.measuring import kept_by
 from .options import connect_with_lens, region_argument
 from .terminal import add_shared, positive_float, positive_int, print_json, print_table, printable, say
 

@@ -7,11 +7,13 @@ import re
 from contextlib import ExitStack
 from dataclasses import fields
 
-from ...devices import Device
-from ...frames import MEDIAN_SIZES, Filters, UsageError
-from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Region
-from ...frames.measure.studies import parse_distance
-from ...tasks import load_lens
+from ...devices.device import Device
+from ...frames.errors import UsageError
+from ...frames.filters import MEDIAN_SIZES, Filters
+from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
+from ...frames.measure.regions import Region
+from ...frames.measure.studies.stations import parse_distance
+from ...tasks.lens import load_lens
 from .terminal import connect, positive_float, positive_int
 
 

@@ -13,12 +13,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ...devices import Device
-from ...devices import open as open_device
-from ...devices.registers import Caution, two_readings
-from ...frames import Cancelled, Progress, UsageError
-from ...tasks import Task
-from .._system import end_with_terminal, is_terminal
+from ...devices.device import Device
+from ...devices.device import open as open_device
+from ...devices.registers.access import Caution
+from ...devices.registers.text import two_readings
+from ...frames.errors import Cancelled, UsageError
+from ...frames.progress import Progress
+from ...tasks.task import Task
+from ..system import end_with_terminal, is_terminal
 from .streams import remarks_without_waiting
 
 R = TypeVar("R")

@@ -13,12 +13,18 @@ from PySide6.QtCore import QBuffer, QObject, QTimer
 from PySide6.QtGui import QPixmapCache
 from PySide6.QtWidgets import QApplication
 
-from ...devices.kit import Level
-from ...frames import FileError, StudioError, write_whole
-from ...widgets import preloading_steps, prepare
-from ...widgets.parts import apply_theme, finish_jobs, make_timer, remembered, tell, use_settings
-from ...widgets.session import finish_workers, in_turns
-from .._system import ending_signals
+from ...devices.kit.events import Level
+from ...frames.errors import FileError, StudioError
+from ...frames.files import write_whole
+from ...widgets.host import prepare
+from ...widgets.parts.dialogs import tell
+from ...widgets.parts.jobs import finish_jobs, make_timer
+from ...widgets.parts.settings import remembered, use_settings
+from ...widgets.parts.themes import apply_theme
+from ...widgets.session.turns import in_turns
+from ...widgets.session.worker import finish_workers
+from ...widgets.toolbox import preloading_steps
+from ..system import ending_signals
 from .help import catch_unexpected
 from .main_window import MainWindow
 

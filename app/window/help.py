@@ -20,11 +20,16 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QMessageBox, QWidget
 
 from ... import __version__
-from ...devices import Device
-from ...devices.kit import Level, Notice, data_folder
-from ...frames import FileError, write_whole
-from ...widgets.parts import NoticeBar, application_icon, choose_file, on_gui_thread, tell
-from ...widgets.views import NoOpenGL, renderer
+from ...devices.device import Device
+from ...devices.kit.events import Level, Notice
+from ...devices.kit.folders import data_folder
+from ...frames.errors import FileError
+from ...frames.files import write_whole
+from ...widgets.parts.dialogs import choose_file, tell
+from ...widgets.parts.jobs import on_gui_thread
+from ...widgets.parts.panes import NoticeBar
+from ...widgets.parts.themes import application_icon
+from ...widgets.views.cloud_renderer import NoOpenGL, renderer
 
 
 def log_path() -> Path:

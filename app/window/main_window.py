@@ -10,29 +10,25 @@ from PySide6.QtCore import QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
-from ...devices.kit import Level, Notice
-from ...frames import StudioError, without_token
-from ...widgets import MENUS, StartPage, Workspace, install_start_tools
-from ...widgets.parts import (
-    NoticeBar,
-    action,
-    application_icon,
-    apply_theme,
-    icon,
-    on_gui_thread,
+from ...devices.kit.events import Level, Notice
+from ...frames.errors import StudioError, without_token
+from ...widgets.parts.dialogs import tell
+from ...widgets.parts.jobs import on_gui_thread
+from ...widgets.parts.labels import action, stacked, tool_button, tooltip, without_mnemonics
+from ...widgets.parts.panes import NoticeBar
+from ...widgets.parts.settings import (
     remember,
     remember_layout,
     remembered,
     remembered_layout,
     save_settings,
-    stacked,
-    tell,
-    tool_button,
-    tooltip,
     use_settings,
-    without_mnemonics,
 )
-from ...widgets.session import Session
+from ...widgets.parts.themes import application_icon, apply_theme, icon
+from ...widgets.session.session import Session
+from ...widgets.start_page import StartPage
+from ...widgets.toolbox import install_start_tools
+from ...widgets.workspace import MENUS, Workspace
 from .help import save_diagnostics, show_about, show_manual
 from .overview import Overview
 from .tabs import DeviceTab

@@ -10,7 +10,8 @@ from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QColor, QDesktopServices, QFont, QImage, QTextCursor, QTextDocument, QTextTable
 from PySide6.QtWidgets import QDialog, QLineEdit, QListWidget, QListWidgetItem, QTextBrowser, QWidget
 
-from ...widgets.parts import across, down, theme
+from ...widgets.parts.layouts import across, down
+from ...widgets.parts.themes import theme
 
 _PICTURE_WIDTH = 700
 

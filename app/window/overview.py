@@ -12,22 +12,16 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QWidget
 from shiboken6 import isValid
 
-from ...widgets import ViewChoice
-from ...widgets.parts import (
-    across,
-    button,
-    down,
-    make_timer,
-    remember,
-    remembered,
-    stacked,
-    without_mnemonics,
-)
-from ...widgets.session import Session
-from ...widgets.views import View, ViewKind
+from ...widgets.parts.jobs import make_timer
+from ...widgets.parts.labels import button, stacked, without_mnemonics
+from ...widgets.parts.layouts import across, down
+from ...widgets.parts.settings import remember, remembered
+from ...widgets.session.session import Session
+from ...widgets.view_area import ViewChoice
+from ...widgets.views.base import View, ViewKind
 
 if TYPE_CHECKING:
-    from ...widgets.views import ImageView
+    from ...widgets.views.image import ImageView
 
 # Tiles are drawn together, and many of them less often, which leaves time for input and for recorders.
 TILES_A_SECOND = 120
@@ -172,7 +166,7 @@ class Overview(QWidget):
             tile.catch_up()
 
     def _share_scales(self) -> None:
-        from ...widgets.views import ImageView
+        from ...widgets.views.image import ImageView
 
         alike: dict[tuple[str, str], list[ImageView]] = {}
         for tile in self.tiles.values() if self.share.isChecked() else ():

@@ -8,19 +8,20 @@ from itertools import chain, takewhile
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from ...devices import Device, open
-from ...devices.kit import Level, Notice, file_address, split_file_address
-from ...frames import Cancelled, Progress, StudioError, without_token
-from ...widgets import Workspace, collect_all_soon, installing_steps
-from ...widgets.parts import (
-    button,
-    down,
-    in_background,
-    label,
-    listen,
-    stacked,
-)
-from ...widgets.session import Session, close_device, in_turns
+from ...devices.device import Device, open
+from ...devices.kit.events import Level, Notice
+from ...devices.kit.family import file_address, split_file_address
+from ...frames.errors import Cancelled, StudioError, without_token
+from ...frames.progress import Progress
+from ...widgets.host import collect_all_soon
+from ...widgets.parts.jobs import in_background, listen
+from ...widgets.parts.labels import button, label, stacked
+from ...widgets.parts.layouts import down
+from ...widgets.session.session import Session
+from ...widgets.session.turns import in_turns
+from ...widgets.session.worker import close_device
+from ...widgets.toolbox import installing_steps
+from ...widgets.workspace import Workspace
 
 _MOOT_WHEN_CLOSED = ("link", "receiving", "silence")
 

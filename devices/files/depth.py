@@ -5,18 +5,16 @@ from __future__ import annotations
 import threading
 from pathlib import Path
 
-from ...frames import Frame
-from ...frames.formats.depth import (
-    SERIES_SUFFIXES,
-    BagReader,
-    Choices,
-    CsvReader,
-    DepthReader,
-    NpzReader,
-    SeriesReader,
-    storage_files,
-)
-from ..kit import Address, DeviceInfo, FileDriver, Level
+from ...frames.formats.depth.bags import BagReader
+from ...frames.formats.depth.containers import storage_files
+from ...frames.formats.depth.series import SERIES_SUFFIXES, SeriesReader
+from ...frames.formats.depth.source import Choices, DepthReader
+from ...frames.formats.depth.tables import CsvReader, NpzReader
+from ...frames.frame import Frame
+from ..kit.driver import DeviceInfo
+from ..kit.events import Level
+from ..kit.family import Address
+from ..kit.playback import FileDriver
 from .players import inherited_doubts
 
 TOPICS = "Depth topics"

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..kit import Address, Driver, Family, FileKind
+from ..kit.driver import Driver
+from ..kit.family import Address, Family, FileKind
 
 
 def _open_mcap(path: Path, address: Address) -> Driver:
     """A file or a folder. Our recording is played whole, unless the address picks a topic of it."""
-    from ...frames.formats.depth import storage_files
-    from ...frames.formats.mcap import is_our_recording
+    from ...frames.formats.depth.containers import storage_files
+    from ...frames.formats.mcap.topics import is_our_recording
     from .players import McapPlayer
 
     parts = storage_files(path) if path.is_dir() else [path]

@@ -8,11 +8,18 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from ...frames import FileError, Frame, Lens, MetaValue, UsageError, has_depth, lens_of
-from ...frames.formats.bltstream import BltstreamReader
-from ...frames.formats.mcap import RecordingReader
-from ..kit import DeviceInfo, FileDriver, Level, Reading
-from ..registers import MemoryBus, RegisterMap, Registers, load_map
+from ...frames.errors import FileError, UsageError
+from ...frames.formats.bltstream.reader import BltstreamReader
+from ...frames.formats.mcap.reader import RecordingReader
+from ...frames.frame import Frame, MetaValue
+from ...frames.geometry import has_depth, lens_of
+from ...frames.lens import Lens
+from ..kit.driver import DeviceInfo
+from ..kit.events import Level, Reading
+from ..kit.playback import FileDriver
+from ..registers.access import MemoryBus, Registers
+from ..registers.loader import load_map
+from ..registers.map import RegisterMap
 
 _DETAIL = "detail."
 

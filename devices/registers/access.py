@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ...frames import DeviceError, Hook, Refused, UsageError
+from ...frames.errors import DeviceError, Refused, UsageError
+from ...frames.progress import Hook
 from .entry import WARNINGS, Entry, Hazard
 from .map import RegisterMap
 from .text import check, parse, show

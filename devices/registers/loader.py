@@ -13,7 +13,7 @@ from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
-from ...frames import UsageError
+from ...frames.errors import UsageError
 from .entry import Entry, Form, Hazard, Keep, Part
 from .map import Panel, RegisterMap
 

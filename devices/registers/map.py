@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...frames import UsageError
+from ...frames.errors import UsageError
 from .entry import Entry, Form, Hazard, Keep, Part
 
 

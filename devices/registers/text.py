@@ -8,7 +8,7 @@ import re
 import struct
 import unicodedata
 
-from ...frames import UsageError
+from ...frames.errors import UsageError
 from .entry import Entry, Form
 
 # Each unit in lower case: its quantity, and the factor and offset that lead to the quantity's base unit.

@@ -12,23 +12,15 @@ from functools import lru_cache, partial
 from types import NoneType
 from typing import Any
 
-from ...frames import ConnectionLost, DeviceError, Frame, StudioError, UsageError, without_token
-from ..kit import (
-    Action,
-    Address,
-    DeviceInfo,
-    Driver,
-    Exchange,
-    Exposure,
-    Lenses,
-    LensStore,
-    Level,
-    Notice,
-    Reading,
-    Readout,
-    Stats,
-)
-from ..registers import Change
+from ...frames.errors import ConnectionLost, DeviceError, StudioError, UsageError, without_token
+from ...frames.frame import Frame
+from ..kit.capabilities import Exposure
+from ..kit.driver import Action, DeviceInfo, Driver, Readout, Stats
+from ..kit.events import Exchange, Level, Notice, Reading
+from ..kit.family import Address
+from ..kit.lens_store import LensStore
+from ..kit.lenses import Lenses
+from ..registers.access import Change
 from .link import Link
 from .standins import Figure, RemoteFigures, RemoteLens, RemoteNote, RemoteRegisters
 from .tokens import VARIABLE, find_token

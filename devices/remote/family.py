@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..kit import Address, Driver, Family
+from ..kit.driver import Driver
+from ..kit.family import Address, Family
 
 
 def _open(address: Address) -> Driver:

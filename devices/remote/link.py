@@ -14,7 +14,8 @@ from typing import Any
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from ...frames import ConnectionLost, DeviceError, Progress, StudioError, UsageError, as_user_error
+from ...frames.errors import ConnectionLost, DeviceError, StudioError, UsageError, as_user_error
+from ...frames.progress import Progress
 from .wire import (
     BEAT_S,
     CUT_S,

@@ -8,9 +8,15 @@ from contextlib import contextmanager, suppress
 from types import NoneType
 from typing import Any
 
-from ...frames import DeviceError, Lens, StudioError, UsageError
-from ..kit import KEPT_SOURCES, Lenses, Level, Undo
-from ..registers import Caution, Change, Entry, MemoryBus, Name, RegisterMap, Registers
+from ...frames.errors import DeviceError, StudioError, UsageError
+from ...frames.lens import Lens
+from ..kit.events import Level
+from ..kit.lens_store import KEPT_SOURCES
+from ..kit.lenses import Lenses
+from ..kit.restore_note import Undo
+from ..registers.access import Caution, Change, MemoryBus, Name, Registers
+from ..registers.entry import Entry
+from ..registers.map import RegisterMap
 
 Ask = Callable[..., Any]
 """Takes the type of the answer, a request's name and its arguments."""

@@ -7,7 +7,8 @@ import re
 import secrets
 from pathlib import Path
 
-from ...frames import UsageError, file_error
+from ...frames.errors import UsageError
+from ...frames.files import file_error
 
 VARIABLE, FILE_VARIABLE = "TOFSTUDIO_TOKEN", "TOFSTUDIO_TOKEN_FILE"
 SHORTEST, LONGEST = 16, 256

@@ -20,19 +20,21 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from ...frames import (
+from ...frames.errors import (
     Cancelled,
     ConnectionLost,
     DeviceError,
     FileError,
-    Frame,
-    Lens,
     Refused,
     StudioError,
     UsageError,
 )
-from ..kit import DeviceInfo, Notice, Stats
-from ..registers import Entry, Panel, RegisterMap
+from ...frames.frame import Frame
+from ...frames.lens import Lens
+from ..kit.driver import DeviceInfo, Stats
+from ..kit.events import Notice
+from ..registers.entry import Entry
+from ..registers.map import Panel, RegisterMap
 
 VERSION = 2
 VERSION_HEADER = "Tofstudio-Protocol"

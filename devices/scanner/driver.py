@@ -5,9 +5,14 @@ from __future__ import annotations
 import queue
 import time
 
-from ...frames import ConnectionLost, DeviceError, Frame, Progress, Refused, UsageError
-from ..kit import Action, DeviceInfo, Driver, Exchange, Level, ProtocolLog, Reading, Stats
-from ..registers import Change, RegisterMap, Registers, load_map
+from ...frames.errors import ConnectionLost, DeviceError, Refused, UsageError
+from ...frames.frame import Frame
+from ...frames.progress import Progress
+from ..kit.driver import Action, DeviceInfo, Driver, Stats
+from ..kit.events import Exchange, Level, ProtocolLog, Reading
+from ..registers.access import Change, Registers
+from ..registers.loader import load_map
+from ..registers.map import RegisterMap
 from . import status
 from .exposure import READOUTS, RULES
 from .head import COMMANDS, INTERRUPT_BIT, POWER_BIT, TRIGGER_BIT, Found, Head, Register, laser_may_be_on

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ...frames import UsageError
-from ..kit import Level, Readout
-from ..registers import Rule
+from ...frames.errors import UsageError
+from ..kit.driver import Readout
+from ..kit.events import Level
+from ..registers.access import Rule
 from .framing import WINDOW_STEP_PX
 
 LONGEST_SHUTTER_MS = 10 * 286 / 256

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..kit import Address, Demo, Driver, Family
+from ..kit.driver import Driver
+from ..kit.family import Address, Demo, Family
 
 
 def _open_card(address: Address) -> Driver:
@@ -12,7 +13,7 @@ def _open_card(address: Address) -> Driver:
 
 
 def _open_simulator(address: Address) -> Driver:
-    from .simulator import open_simulator
+    from .simulator.card import open_simulator
 
     return open_simulator(address)
 

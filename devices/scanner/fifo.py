@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...frames import Array
+from ...frames.frame import Array
 
 VERSION_1_POINTS = 283
 VERSION_1_FULL_SCALE = 4095

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...frames import Array, Frame, MetaValue, Reason
+from ...frames.frame import Array, Frame, MetaValue, Reason
 from .fifo import COUNTER_PERIOD, ENCODER_BYTES, VERSION_1_FULL_SCALE, ImageField, ProfileField
 from .status import Eprom
 

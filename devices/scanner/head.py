@@ -9,8 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
-from ...frames import DeviceError, Progress
-from ..kit import close_with_console
+from ...frames.errors import DeviceError
+from ...frames.progress import Progress
+from ..kit.console import close_with_console
 from .fifo import EMPTY, LONGEST_PROFILE, VERSIONS, FifoDecoder, ImageField, ProfileField
 from .ports import Ports, head_ports
 

@@ -18,7 +18,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ...frames import DeviceError
+from ...frames.errors import DeviceError
 
 IOPORTS = Path("/proc/ioports")
 

@@ -7,8 +7,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
-from ...frames import DeviceError, UsageError
-from ..kit import Address, Companion
+from ...frames.errors import DeviceError, UsageError
+from ..kit.capabilities import Companion
+from ..kit.family import Address
 from .driver import ScannerDriver
 from .fifo import VERSIONS
 from .head import Head, probe

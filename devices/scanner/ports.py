@@ -7,8 +7,9 @@ import sys
 from collections.abc import Callable
 from typing import Protocol
 
-from ...frames import DeviceError, UsageError, file_error
-from ..kit import data_folder
+from ...frames.errors import DeviceError, UsageError
+from ...frames.files import file_error
+from ..kit.folders import data_folder
 
 CARD_PORTS = 8
 HEAD_PORTS = 4

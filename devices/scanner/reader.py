@@ -10,7 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...frames import DeviceError, Frame, MetaValue
+from ...frames.errors import DeviceError
+from ...frames.frame import Frame, MetaValue
 from . import status
 from .fifo import Field, FifoDecoder, ProfileField
 from .framing import FieldCounter, Interlacer, profile_frame

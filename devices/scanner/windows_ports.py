@@ -6,7 +6,7 @@ import ctypes
 import struct
 from typing import Any
 
-from ...frames import DeviceError
+from ...frames.errors import DeviceError
 
 LIBRARY = "inpoutx64.dll" if ctypes.sizeof(ctypes.c_void_p) == 8 else "inpout32.dll"
 

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
-from ...frames import ConnectionLost, Refused
-from ..kit import Exchange, ProtocolLog
-from ..registers import RegisterMap
+from ...frames.errors import ConnectionLost, Refused
+from ..kit.events import Exchange, ProtocolLog
+from ..registers.map import RegisterMap
 
 ADDRESSES = (0x4A, 0x4E, 0x5A, 0x5E)
 """In Linux's 7-bit spelling. The manual's are twice these."""

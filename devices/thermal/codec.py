@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...frames import Array, DeviceError, MetaValue, Reason
+from ...frames.errors import DeviceError
+from ...frames.frame import Array, MetaValue, Reason
 from .state import EMBEDDED_ROWS, ZERO_CELSIUS_DK, Model, State, flipped
 from .video import Layout
 

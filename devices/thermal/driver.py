@@ -6,9 +6,14 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from ...frames import ConnectionLost, DeviceError, Frame
-from ..kit import DeviceInfo, Driver, Level, Reading, Stats, data_folder
-from ..registers import Change, Registers, load_map, show
+from ...frames.errors import ConnectionLost, DeviceError
+from ...frames.frame import Frame
+from ..kit.driver import DeviceInfo, Driver, Stats
+from ..kit.events import Level, Reading
+from ..kit.folders import data_folder
+from ..registers.access import Change, Registers
+from ..registers.loader import load_map
+from ..registers.text import show
 from .bus import I2cBus
 from .codec import PATTERN, Decoder, WrongSize
 from .emissivity import HostRegisters

@@ -12,9 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...frames import FileError, MetaValue, Reason, UsageError, read_typed_text, write_whole
-from ..kit import Level, Notices
-from ..registers import RegisterMap, check, parse
+from ...frames.errors import FileError, UsageError
+from ...frames.files import read_typed_text, write_whole
+from ...frames.frame import MetaValue, Reason
+from ..kit.events import Level, Notices
+from ..registers.map import RegisterMap
+from ..registers.text import check, parse
 from .bus import I2cBus
 from .codec import Picture
 from .state import ZERO_CELSIUS_DK

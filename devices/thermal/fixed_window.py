@@ -9,8 +9,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 
-from ..kit import Level, Notices
-from ..registers import Change, Registers
+from ..kit.events import Level, Notices
+from ..registers.access import Change, Registers
 from .bus import I2cBus
 from .state import Capture, State, longest_frame_s, read_state
 

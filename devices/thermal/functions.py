@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
-from ...frames import DeviceError, UsageError
-from ..kit import Action, Level, Readout
-from ..registers import Caution, Change, Registers, Rule, show
+from ...frames.errors import DeviceError, UsageError
+from ..kit.driver import Action, Readout
+from ..kit.events import Level
+from ..registers.access import Caution, Change, Registers, Rule
+from ..registers.text import show
 from .state import (
     DEPTH_BITS,
     EMBEDDED_ROWS,

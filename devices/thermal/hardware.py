@@ -8,8 +8,8 @@ import sys
 from contextlib import suppress
 from ctypes import Structure
 
-from ...frames import ConnectionLost, DeviceError, UsageError
-from ..kit import Address
+from ...frames.errors import ConnectionLost, DeviceError, UsageError
+from ..kit.family import Address
 from .bus import ADDRESSES, I2cBus, Smbus
 from .driver import ThermalDriver
 from .emissivity import OPTIONS

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Protocol
 
-from ...frames import ConnectionLost, DeviceError
+from ...frames.errors import ConnectionLost, DeviceError
 from .state import Format
 from .video import node_error
 

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...frames import Array, DeviceError
-from ..registers import RegisterMap
+from ...frames.errors import DeviceError
+from ...frames.frame import Array
+from ..registers.map import RegisterMap
 
 EMBEDDED_ROWS = 2
 MAX_DEAD_PIXELS = 24

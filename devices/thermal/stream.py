@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from ...frames import DeviceError
-from ..registers import Change, Registers
+from ...frames.errors import DeviceError
+from ..registers.access import Change, Registers
 from .bus import I2cBus
 from .media import Pipeline
 from .state import POWER_PAUSE_S, SHADOWED_FRAMES, Capture, Format, State, longest_frame_s, read_state

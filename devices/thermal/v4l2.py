@@ -13,7 +13,7 @@ from typing import Any
 
 import videodev2 as v4l2
 
-from ...frames import ConnectionLost, DeviceError
+from ...frames.errors import ConnectionLost, DeviceError
 from .video import Buffer, Layout, node_error
 
 BUFFERS = 8

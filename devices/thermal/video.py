@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from ...frames import DeviceError
+from ...frames.errors import DeviceError
 
 
 @dataclass(frozen=True)

@@ -10,27 +10,28 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...frames import ConnectionLost, DeviceError, Frame, Hook, Refused
-from ..kit import Driver, Level, Reading, Stats
-from ..registers import Change, Registers, load_map
+from ...frames.errors import ConnectionLost, DeviceError, Refused
+from ...frames.frame import Frame
+from ...frames.progress import Hook
+from ..kit.driver import Driver, Stats
+from ..kit.events import Level, Reading
+from ..registers.access import Change, Registers
+from ..registers.loader import load_map
 from .clock import CLOCK
-from .control import (
-    WAITS_FOR_TRIGGER,
-    Connection,
-    Link,
-    OtherCamera,
-    State,
-    identify,
-    new_link,
-    readings,
-    why_stopped,
-)
-from .protocol import ControlRequest, Version
-from .stream import ADDRESSES, Destination, Route, StreamReceiver, StreamWatch, offer
+from .control.connect import new_link
+from .control.connection import Connection, OtherCamera, State
+from .control.health import WAITS_FOR_TRIGGER, readings, why_stopped
+from .control.identity import identify
+from .control.link import Link
+from .protocol.control import ControlRequest, Version
+from .stream.destination import ADDRESSES, Destination, offer
+from .stream.receiver import StreamReceiver
+from .stream.route import Route
+from .stream.watch import StreamWatch
 from .triggering import Triggering
 
 if TYPE_CHECKING:
-    from .simulator import Simulator
+    from .simulator.simulator import Simulator
 
 TICK_S = 0.25
 # How long closing waits for a request under way, and then for the stream's destination to be put back.

@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from ...frames import FileError
-from .stream import Sender
+from ...frames.errors import FileError
+from .stream.sockets import Sender
 
 # Wireshark's own limit for a block. A packet has 256 KiB at most.
 MAX_RECORD_BYTES = 16 * 1024 * 1024

@@ -7,21 +7,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from ...frames import FileError, Frame, file_error
-from ..kit import DeviceInfo, FileDriver, Level, Stats
+from ...frames.errors import FileError
+from ...frames.files import file_error
+from ...frames.frame import Frame
+from ..kit.driver import DeviceInfo, Stats
+from ..kit.events import Level
+from ..kit.playback import FileDriver
 from .capture_file import Broken, Position, Reader, open_capture
-from .protocol import (
-    ASKING_HOLD_NS,
-    Image,
-    ImageError,
-    Reassembler,
-    count_frames,
-    decode_frames,
-    exposure_of,
-    parse_header,
-    unknown_header,
-)
-from .stream import BURST_SILENCE_S, Bursts, Sender, Shot, frame_losses, left_out_text, sender_text
+from .protocol.image import count_frames, decode_frames, exposure_of
+from .protocol.image_header import ImageError
+from .protocol.packets import parse_header, unknown_header
+from .protocol.reassembly import ASKING_HOLD_NS, Image, Reassembler
+from .stream.bursts import BURST_SILENCE_S, Bursts, Shot
+from .stream.receiver import frame_losses, left_out_text, sender_text
+from .stream.sockets import Sender
 
 MAX_SENDERS = 256
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 
-from ...frames import Hook
+from ...frames.progress import Hook
 
 # How soon a wait notices that the clock has skipped.
 _GLANCE_S = 0.01

@@ -6,24 +6,29 @@ from collections.abc import Collection
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from ...frames import UsageError
-from ..kit import Address, Demo, Driver, Family, FileKind, ProtocolLog, parse_address
+from ...frames.errors import UsageError
+from ..kit.driver import Driver
+from ..kit.events import ProtocolLog
+from ..kit.family import Address, Demo, Family, FileKind, parse_address
 from .models import simulated_models
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from ...frames import Progress
-    from ..kit import Finding, FoundDevice
-    from .simulator import Simulator
+    from ...frames.progress import Progress
+    from ..kit.findings import Finding, FoundDevice
+    from .simulator.simulator import Simulator
 
 
 def _connect(address: Address, place: Address, simulator: Simulator | None = None) -> Driver:
     """Build the camera, and then attach what it knows nothing of."""
     from .camera import Camera
-    from .control import open_link
-    from .functions import CameraLens, adopt_own_list, attach_actions, attach_readouts, mark_unchecked
-    from .service import attach_service
+    from .control.connect import open_link
+    from .functions.actions import attach_actions
+    from .functions.lens import CameraLens
+    from .functions.model import adopt_own_list, mark_unchecked
+    from .functions.readouts import attach_readouts
+    from .service.attaching import attach_service
 
     with ExitStack() as on_failure:
         if simulator is not None:
@@ -50,7 +55,8 @@ def _open_camera(address: Address) -> Driver:
 
 
 def _open_simulator(address: Address) -> Driver:
-    from .simulator import Simulator, Wire
+    from .simulator.simulator import Simulator
+    from .simulator.wire import Wire
 
     address.allow_options([*_SIMULATOR_OPTIONS, *_WIRE_OPTIONS])
     _refuse_path(address)
@@ -107,13 +113,13 @@ def _open_capture(path: Path) -> Driver:
 
 
 def _discover(interfaces: Collection[str], progress: Progress) -> list[FoundDevice]:
-    from .service import discover
+    from .service.discovery import discover
 
     return discover(interfaces, progress)
 
 
 def _diagnose(address: Address | None, progress: Progress) -> list[Finding]:
-    from .service.doctor import diagnose
+    from .service.doctor.examine import diagnose
 
     return diagnose(address, progress)
 

@@ -10,7 +10,7 @@ import sys
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
-from ...frames import DeviceError, UsageError
+from ...frames.errors import DeviceError, UsageError
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from ipaddress import IPv4Address
 
-from ...frames import Frame, UsageError
-from ..kit import Address, DeviceInfo, Driver, Reading, Stats, parse_address
+from ...frames.errors import UsageError
+from ...frames.frame import Frame
+from ..kit.driver import DeviceInfo, Driver, Stats
+from ..kit.events import Reading
+from ..kit.family import Address, parse_address
 from .host import interfaces, resolve
-from .protocol import STREAM_PORT
-from .stream import StreamReceiver, open_stream_socket, sender_text
+from .protocol.packets import STREAM_PORT
+from .stream.receiver import StreamReceiver, sender_text
+from .stream.sockets import open_stream_socket
 
 _TEMPERATURES = {"main_temp_c": "ToF sensor", "led_temp_c": "Illumination", "base_temp_c": "Baseboard"}
 

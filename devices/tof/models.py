@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ...frames import UsageError
-from ..registers import MAP_FINDERS, RegisterMap, load_map
-from .protocol import FLASH_COMMANDS, Command, Version
+from ...frames.errors import UsageError
+from ..registers.loader import MAP_FINDERS, load_map
+from ..registers.map import RegisterMap
+from .protocol.control import FLASH_COMMANDS, Command, Version
 from .sibling_maps import SIMULATED_MAP, SiblingMap
 
 Shape = tuple[int, int]

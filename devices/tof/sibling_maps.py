@@ -10,7 +10,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from ..registers import WARNINGS
+from ..registers.entry import WARNINGS
 
 FAMILY_MAP, SIMULATED_MAP = "tof-family", "tof-simulated"
 

@@ -6,10 +6,11 @@ import math
 import time
 from collections.abc import Mapping
 
-from ...frames import UsageError
-from ..registers import Registers
+from ...frames.errors import UsageError
+from ..registers.access import Registers
 from .models import has_manual
-from .stream import LONGEST_BURST, BurstSettings, StreamReceiver
+from .stream.bursts import LONGEST_BURST, BurstSettings
+from .stream.receiver import StreamReceiver
 
 _BURST = ("NofSequ", "IntegrationTime", "IntTimeSeq1")
 _COUNTERS = 1 << 16

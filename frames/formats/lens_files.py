@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import FileError
-from .._files import file_error, read_typed_text, write_whole
-from .._frame import Array
-from .._lens import Lens, LensModel, Source
-from .._lens_learning import fit_model
+from ..errors import FileError
+from ..files import file_error, read_typed_text, write_whole
+from ..frame import Array
+from ..lens import Lens, LensModel, Source
+from ..lens_learning import fit_model
 
 _Shape = tuple[int, ...]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeVar
 
-from .._frame import Array
+from ..frame import Array
 
 Number = TypeVar("Number", float, Array)
 

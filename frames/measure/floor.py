@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import DeviceError, UsageError
-from .._frame import Array, Frame
-from .._geometry import geometry_caveat, has_depth, has_point, points_mm
-from .._pose import Pose, level_angles_deg
+from ..errors import DeviceError, UsageError
+from ..frame import Array, Frame
+from ..geometry import geometry_caveat, has_depth, has_point, points_mm
+from ..pose import Pose, level_angles_deg
 
 MOUNTINGS = {"upright": 0, "down": 0, "upside-down": 180, "right-side-down": 90, "left-side-down": -90}
 """How a camera may roughly be mounted, with the roll that this stands for. Points alone cannot tell floor from wall."""

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import UsageError
-from .._files import safe_cell
-from .._frame import Array, Frame
-from .._geometry import can_make_points, geometry_caveat, lens_of, needs_lens
+from ..errors import UsageError
+from ..files import safe_cell
+from ..frame import Array, Frame
+from ..geometry import can_make_points, geometry_caveat, lens_of, needs_lens
 from .degrees import CELSIUS, Unit
 from .regions import (
     Pixel,

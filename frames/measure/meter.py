@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._frame import Frame
-from .._geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, points_mm
+from ..frame import Frame
+from ..geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, points_mm
 from .quality import FIGURES, MOVED, NOISE, NOT_FLAT, Quality, Target
-from .studies import (
+from .studies.conditions import (
     ALIKE,
     FINE,
     FINEST_NOISE_MM,
@@ -21,8 +21,8 @@ from .studies import (
     SAME_EXPOSURE,
     amplitude_changed,
     restarted_between,
-    unambiguous_range_mm,
 )
+from .studies.scene import unambiguous_range_mm
 from .target_plane import FEWEST_PLANE_PIXELS, TargetPlane, fit_target_plane, looks_flat
 from .temporal import PixelNoise, RegionNoise
 

@@ -11,13 +11,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._errors import UsageError
-from .._files import refuse_existing, write_whole
-from .._filters import Filters
-from .._frame import Array, Frame, frames_text
-from .._geometry import has_depth
+from ..errors import UsageError
+from ..files import refuse_existing, write_whole
+from ..filters import Filters
+from ..frame import Array, Frame, frames_text
+from ..geometry import has_depth
 from .regions import Region
-from .studies import ALIKE, NOISE_DOUBTS
+from .studies.conditions import ALIKE, NOISE_DOUBTS
 
 # These follow RealSense's Depth Quality Tool, so that figures can be compared.
 REGION_FRACTION = 0.4

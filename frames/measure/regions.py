@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import UsageError
-from .._frame import Array, Frame, Reason
-from .._geometry import NO_LENS, can_make_points, distance_mm, has_depth, point_at
+from ..errors import UsageError
+from ..frame import Array, Frame, Reason
+from ..geometry import NO_LENS, can_make_points, distance_mm, has_depth, point_at
 
 Pixel = tuple[int, int]
 """(column, row), from the top left."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._frame import Array, Frame, Reason
+from ..frame import Array, Frame, Reason
 
 CURSOR_POINTS = 9
 # Neighbours further apart than so many usual spacings have a hole or an edge between them.

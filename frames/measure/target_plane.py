@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._frame import Array
+from ..frame import Array
 
 # At each end, as in RealSense's Depth Quality Tool.
 TRIMMED_SHARE = 0.005

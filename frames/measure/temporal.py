@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._frame import Array
+from ..frame import Array
 from .regions import Region
-from .studies import FINEST_NOISE_MM, MANY_PIXELS, frames_alike, student_t
+from .studies.conditions import FINEST_NOISE_MM, MANY_PIXELS, frames_alike
+from .studies.findings import student_t
 
 # The median of the standard deviation of 2, 3 and 4 normal samples, as a share of the true one.
 _LOW_BY = (0.67449, 0.83255, 0.88806)

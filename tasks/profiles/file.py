@@ -13,9 +13,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ...devices import Device
-from ...devices.registers import Entry, Form, Keep, RegisterMap, literal, load_map, parse, show
-from ...frames import DeviceError, FileError, UsageError, read_typed_text, write_whole
+from ...devices.device import Device
+from ...devices.registers.entry import Entry, Form, Keep
+from ...devices.registers.loader import load_map
+from ...devices.registers.map import RegisterMap
+from ...devices.registers.snippets import literal
+from ...devices.registers.text import parse, show
+from ...frames.errors import DeviceError, FileError, UsageError
+from ...frames.files import read_typed_text, write_whole
 
 FORMAT = "tofstudio-profile"
 VERSION = 1

@@ -6,13 +6,16 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from ...devices import Device
-from ...devices.kit import NotRestored, PassingChange
-from ...devices.registers import Caution, Change, Entry, Keep, show
-from ...devices.tof import COMMON_MAP, once_common
-from ...frames import Cancelled, DeviceError, FileError, Progress, Refused, StudioError, UsageError
-from .._lasting import all_or_nothing
-from .._task import Task
+from ...devices.device import Device
+from ...devices.kit.passing import NotRestored, PassingChange
+from ...devices.registers.access import Caution, Change
+from ...devices.registers.entry import Entry, Keep
+from ...devices.registers.text import show
+from ...devices.tof.models import COMMON_MAP, once_common
+from ...frames.errors import Cancelled, DeviceError, FileError, Refused, StudioError, UsageError
+from ...frames.progress import Progress
+from ..lasting import all_or_nothing
+from ..task import Task
 from .file import Profile, own_values, read_profile
 
 

@@ -9,10 +9,14 @@ from collections import deque
 from pathlib import Path
 from typing import Self
 
-from ...devices import Device
-from ...devices.files import to_metadata
-from ...frames import FileError, Frame, Progress, frames_text, write_whole
-from ...frames.formats.mcap import Item, RecordingWriter, Words, size_of
+from ...devices.device import Device
+from ...devices.files.players import to_metadata
+from ...frames.errors import FileError
+from ...frames.files import write_whole
+from ...frames.formats.mcap.messages import Item, Words, size_of
+from ...frames.formats.mcap.writer import RecordingWriter
+from ...frames.frame import Frame, frames_text
+from ...frames.progress import Progress
 from .journal import DeviceJournal, RecordingStatus, check_seconds, check_target
 
 HISTORY_S = 10

@@ -10,21 +10,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...devices import Device
-from ...devices.kit import split_file_address
-from ...devices.registers import Change
-from ...frames import (
-    FileError,
-    Frame,
-    StudioError,
-    UsageError,
-    file_error,
-    frames_text,
-    refuse_existing,
-    refuse_unfinished,
-    scratch_folder,
-)
-from ...frames.formats.mcap import Item, Mark, MarkKind, Words
+from ...devices.device import Device
+from ...devices.kit.family import split_file_address
+from ...devices.registers.access import Change
+from ...frames.errors import FileError, StudioError, UsageError
+from ...frames.files import file_error, refuse_existing
+from ...frames.formats.mcap.marks import Mark, MarkKind
+from ...frames.formats.mcap.messages import Item, Words
+from ...frames.frame import Frame, frames_text
+from ...frames.scratch import refuse_unfinished, scratch_folder
 
 # A silence is a gap when it is longer than this, and this many times the interval before it.
 SHORTEST_GAP_S = 2.0
@@ -200,7 +194,7 @@ def source_guard(*devices: Device) -> Callable[[Path], None]:
 def _files_in(path: Path) -> list[Path]:
     if not os.path.isdir(path):
         return [path]
-    from ...frames.formats.depth import files_of
+    from ...frames.formats.depth.series import files_of
 
     return files_of(path)
 

@@ -13,24 +13,19 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from ...devices import Device
-from ...devices.files import to_metadata
-from ...devices.kit import Level
-from ...frames import (
-    Cancelled,
-    DeviceError,
-    FileError,
-    Frame,
-    Progress,
-    StudioError,
-    as_user_error,
-    file_error,
-    frames_text,
-    geometry_caveat,
-    writing_in_place,
-)
-from ...frames.formats.mcap import Item, Mark, MarkKind, RecordingWriter, size_of
-from ...frames.measure import emptiness
+from ...devices.device import Device
+from ...devices.files.players import to_metadata
+from ...devices.kit.events import Level
+from ...frames.errors import Cancelled, DeviceError, FileError, StudioError, as_user_error
+from ...frames.files import file_error
+from ...frames.formats.mcap.marks import Mark, MarkKind
+from ...frames.formats.mcap.messages import Item, size_of
+from ...frames.formats.mcap.writer import RecordingWriter
+from ...frames.frame import Frame, frames_text
+from ...frames.geometry import geometry_caveat
+from ...frames.measure.regions import emptiness
+from ...frames.progress import Progress
+from ...frames.scratch import writing_in_place
 from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, check_target, free_bytes
 from .timeline import seek_start
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 from bisect import bisect_left
 from contextlib import suppress
 
-from ...devices import Device
-from ...frames import FileError, Progress, UsageError, frames_text
-from ...frames.formats.mcap import ExposureWatch, Mark, MarkKind, Marks
+from ...devices.device import Device
+from ...frames.errors import FileError, UsageError
+from ...frames.formats.mcap.marks import ExposureWatch, Mark, MarkKind, Marks
+from ...frames.frame import frames_text
+from ...frames.progress import Progress
 from .journal import clock_text
 
 # Times are differences of nanoseconds in floats, so that the frame at 0.3 s may lie a hair before it.

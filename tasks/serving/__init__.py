@@ -1,5 +1,1 @@
 """Offering a device to other computers."""
-
-from .server import Server, serve
-
-__all__ = ["Server", "serve"]

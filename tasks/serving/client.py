@@ -13,10 +13,21 @@ from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 from websockets.sync.server import ServerConnection
 
-from ...devices import Device
-from ...devices.kit import Exposure, Level
-from ...devices.remote import CUT_S, Hello, Malformed, MapParts, decoding, error_parts, pack, typed, unpack
-from ...frames import DeviceError, StudioError, as_user_error
+from ...devices.device import Device
+from ...devices.kit.capabilities import Exposure
+from ...devices.kit.events import Level
+from ...devices.remote.wire import (
+    CUT_S,
+    Hello,
+    Malformed,
+    MapParts,
+    decoding,
+    error_parts,
+    pack,
+    typed,
+    unpack,
+)
+from ...frames.errors import DeviceError, StudioError, as_user_error
 from .lasers import LaserGuard
 from .outbox import Outbox, state_of
 from .requests import Requests

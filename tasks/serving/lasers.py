@@ -6,10 +6,10 @@ import threading
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 
-from ...devices import Device
-from ...devices.kit import Level
-from ...devices.registers import Entry, Hazard
-from ...frames import DeviceError
+from ...devices.device import Device
+from ...devices.kit.events import Level
+from ...devices.registers.entry import Entry, Hazard
+from ...frames.errors import DeviceError
 
 _NOTICE = "served-laser"
 

@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ...devices import Device
-from ...devices.remote import BEAT_S, State, pack, pack_frame, pack_lens
-from ...frames import Frame, Lens, as_user_error
+from ...devices.device import Device
+from ...devices.remote.wire import BEAT_S, State, pack, pack_frame, pack_lens
+from ...frames.errors import as_user_error
+from ...frames.frame import Frame
+from ...frames.lens import Lens
 
 # Frames that wait longer, or beyond this much memory, are lost to this client.
 BACKLOG_S = 2.0

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, TypeVar, get_type_hints
 
-from ...devices import Device
-from ...devices.kit import Exposure, Level, Reading, RestoreNote, Undo
-from ...devices.registers import Caution, heed
-from ...devices.remote import Malformed, decoding, typed
-from ...frames import UsageError
+from ...devices.device import Device
+from ...devices.kit.capabilities import Exposure
+from ...devices.kit.events import Level, Reading
+from ...devices.kit.restore_note import RestoreNote, Undo
+from ...devices.registers.access import Caution, heed
+from ...devices.remote.wire import Malformed, decoding, typed
+from ...frames.errors import UsageError
 from .lasers import LaserGuard
 from .outbox import Outbox
 

@@ -20,18 +20,13 @@ from websockets.protocol import State
 from websockets.sync.server import ServerConnection
 from websockets.sync.server import serve as serve_websockets
 
-from ...devices import Device
-from ...devices import open as open_device
-from ...devices.remote import (
-    DEFAULT_PORT,
-    LARGEST_REQUEST_BYTES,
-    NO_LOG,
-    VERSION,
-    VERSION_HEADER,
-    find_token,
-    new_token,
-)
-from ...frames import DeviceError, Frame, Progress, UsageError, as_user_error, without_token
+from ...devices.device import Device
+from ...devices.device import open as open_device
+from ...devices.remote.tokens import find_token, new_token
+from ...devices.remote.wire import DEFAULT_PORT, LARGEST_REQUEST_BYTES, NO_LOG, VERSION, VERSION_HEADER
+from ...frames.errors import DeviceError, UsageError, as_user_error, without_token
+from ...frames.frame import Frame
+from ...frames.progress import Progress
 from .client import CLOSE_S, Client
 from .lasers import LaserGuard
 

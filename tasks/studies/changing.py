@@ -7,15 +7,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from ...devices import Device
-from ...devices.registers import Caution, parse, show
-from ...frames import Progress, Region, UsageError
-from ...frames.measure import REGION_FRACTION, USUAL_FRAMES
-from ...frames.measure.studies import Linearity, Scene, SideBySide, compare_scenes, one_side
-from .._gaps import AcrossGaps
-from .._registers import RegisterWrite
-from .._task import Task
-from ..sweep import REPEATED, sweepable
+from ...devices.device import Device
+from ...devices.registers.access import Caution
+from ...devices.registers.text import parse, show
+from ...frames.errors import UsageError
+from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
+from ...frames.measure.regions import Region
+from ...frames.measure.studies.differences import SideBySide, compare_scenes, one_side
+from ...frames.measure.studies.scene import Scene
+from ...frames.measure.studies.wiggling import Linearity
+from ...frames.progress import Progress
+from ..gaps import AcrossGaps
+from ..registers import RegisterWrite
+from ..sweep.plan import sweepable
+from ..sweep.run import REPEATED
+from ..task import Task
 from .measuring import keeping, measure_scene
 from .sources import OFFSET_SWITCH, offset_register
 

@@ -15,10 +15,14 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from ...devices import Device
-from ...frames import FileError, Quality, UsageError, file_error, read_typed_text, write_whole
-from ...frames.measure.studies import Findings, Linearity, Station, fit_linearity
-from ..sweep import SweepResult, report_paths
+from ...devices.device import Device
+from ...frames.errors import FileError, UsageError
+from ...frames.files import file_error, read_typed_text, write_whole
+from ...frames.measure.quality import Quality
+from ...frames.measure.studies.findings import Findings
+from ...frames.measure.studies.stations import Station
+from ...frames.measure.studies.wiggling import Linearity, fit_linearity
+from ..sweep.result import SweepResult, report_paths
 from .gathering import quality_findings, sweep_findings
 from .joining import joined
 from .report import report_csv, report_html

@@ -8,10 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...devices import Device
-from ...frames.measure import FIGURES, Quality
-from ...frames.measure.studies import Estimate, Findings, Graph, Origin, picture, series
-from ..sweep import RULE, SweepResult
+from ...devices.device import Device
+from ...frames.measure.quality import FIGURES, Quality
+from ...frames.measure.studies.findings import Estimate, Findings, Graph, Origin, picture, series
+from ..sweep.judging import RULE
+from ..sweep.result import SweepResult
 from .sources import camera_title, origin_of
 
 

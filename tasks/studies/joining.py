@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from ...frames import UsageError
-from ...frames.measure.studies import Linearity, Station, fit_linearity
+from ...frames.errors import UsageError
+from ...frames.measure.studies.stations import Station
+from ...frames.measure.studies.wiggling import Linearity, fit_linearity
 
 
 def joined(

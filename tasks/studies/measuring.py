@@ -8,32 +8,24 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from ...frames import Cancelled, DeviceError, Progress, Region, StudioError, UsageError, harmless
-from ...frames.measure import REGION_FRACTION, USUAL_FRAMES
-from ...frames.measure.studies import (
-    CENTRE_SHARE,
+from ...frames.errors import Cancelled, DeviceError, StudioError, UsageError
+from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
+from ...frames.measure.regions import Region
+from ...frames.measure.studies.differences import SideBySide, compare_scenes, one_side
+from ...frames.measure.studies.drift import USUAL_TOLERANCE_MM, Warmup, WarmupLog
+from ...frames.measure.studies.findings import Findings, checked_number, duration_text
+from ...frames.measure.studies.noise import (
     USUAL_NOISE_MM,
     USUAL_REFLECTIVITY,
-    USUAL_TOLERANCE_MM,
-    Findings,
-    Linearity,
     Precision,
     RangeWish,
-    Scene,
-    SideBySide,
-    Warmup,
-    WarmupLog,
-    checked_number,
-    checked_region,
-    compare_scenes,
-    duration_text,
-    fit_linearity,
     fit_precision,
-    one_side,
-    parse_distance,
-    station_of,
 )
-from .._restarts import RestartWatch
+from ...frames.measure.studies.scene import CENTRE_SHARE, Scene, checked_region
+from ...frames.measure.studies.stations import parse_distance, station_of
+from ...frames.measure.studies.wiggling import Linearity, fit_linearity
+from ...frames.progress import Progress, harmless
+from ..restarts import RestartWatch
 from .sources import Feed, Source, feed_of, temperatures_c
 
 USUAL_WARMUP_S = 3600

@@ -12,8 +12,8 @@ from html import escape
 from itertools import count
 
 from ... import __version__
-from ...frames import safe_cell
-from ...frames.measure.studies import PALETTES, Cell, Findings, Graph, Picture, distinct
+from ...frames.files import safe_cell
+from ...frames.measure.studies.findings import PALETTES, Cell, Findings, Graph, Picture, distinct
 
 _WIDTH, _HEIGHT = 460, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 440, 10, 206

@@ -8,13 +8,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from ...devices import Device, DeviceInfo
-from ...devices import open as open_device
-from ...devices.registers import show
-from ...frames import DeviceError, Frame, Progress, UsageError, has_depth
-from ...frames.measure.studies import Origin
-from .._gaps import AcrossGaps
-from .._quality import camera_filters
+from ...devices.device import Device
+from ...devices.device import open as open_device
+from ...devices.kit.driver import DeviceInfo
+from ...devices.registers.text import show
+from ...frames.errors import DeviceError, UsageError
+from ...frames.frame import Frame
+from ...frames.geometry import has_depth
+from ...frames.measure.studies.findings import Origin
+from ...frames.progress import Progress
+from ..gaps import AcrossGaps
+from ..quality import camera_filters
 
 FilePath = str | os.PathLike[str]
 Source = Device | FilePath | Iterable[Frame]

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
-from ...devices.kit import DeviceInfo
-from ...devices.registers import Form, show
-from ...frames.measure import FIGURES, MOVED, NOT_FLAT, Figure, Quality
+from ...devices.kit.driver import DeviceInfo
+from ...devices.registers.entry import Form
+from ...devices.registers.text import show
+from ...frames.measure.quality import FIGURES, MOVED, NOT_FLAT, Figure, Quality
 from .plan import SweepPlan
 
 DISTANCE_TOLERANCE = 0.05

@@ -8,11 +8,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from ...devices import Device
-from ...devices.kit import Exposure
-from ...devices.registers import Caution, Entry, Form, Hazard, allowed, check, parse, show
-from ...frames import DeviceError, UsageError
-from ...frames.measure import Target
+from ...devices.device import Device
+from ...devices.kit.capabilities import Exposure
+from ...devices.registers.access import Caution
+from ...devices.registers.entry import Entry, Form, Hazard
+from ...devices.registers.text import allowed, check, parse, show
+from ...frames.errors import DeviceError, UsageError
+from ...frames.measure.quality import Target
 
 MOST_VALUES = 200
 USUAL_STEPS = 8

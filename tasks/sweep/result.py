@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
-from ...devices.registers import show
-from ...frames import FileError, UsageError, refuse_existing, safe_cell, write_whole
-from ...frames.measure import Figure
+from ...devices.registers.text import show
+from ...frames.errors import FileError, UsageError
+from ...frames.files import refuse_existing, safe_cell, write_whole
+from ...frames.measure.quality import Figure
 from .judging import RULE, JudgedSweep
 
 _WIDTH, _HEIGHT = 460, 250

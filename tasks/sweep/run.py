@@ -10,14 +10,19 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
-from ...devices import Device
-from ...devices.kit import NotRestored, PassingChange
-from ...devices.registers import Entry, show
-from ...frames import DeviceError, Frame, Progress, Refused, Region, UsageError
-from ...frames.measure import REGION_FRACTION, USUAL_FRAMES, Quality, QualityMeter, Target
-from .._gaps import AcrossGaps
-from .._quality import camera_filters
-from .._task import Task
+from ...devices.device import Device
+from ...devices.kit.passing import NotRestored, PassingChange
+from ...devices.registers.entry import Entry
+from ...devices.registers.text import show
+from ...frames.errors import DeviceError, Refused, UsageError
+from ...frames.frame import Frame
+from ...frames.measure.meter import QualityMeter
+from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Quality, Target
+from ...frames.measure.regions import Region
+from ...frames.progress import Progress
+from ..gaps import AcrossGaps
+from ..quality import camera_filters
+from ..task import Task
 from .judging import SweepStep
 from .plan import plan_sweep
 from .result import SweepResult

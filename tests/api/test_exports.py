@@ -15,6 +15,7 @@ from plyfile import PlyData
 from pypcd4 import PointCloud
 
 from tofstudio import devices, frames, tasks
+from tofstudio.frames.geometry import geometry_caveat
 
 SHAPE = (24, 32)
 META = {"integration_time_us": 1500, "modulation_hz": 20_000_000, "main_temp_c": 41, "led_temp_c": 52}
@@ -65,14 +66,14 @@ def test_an_export_opens_again_with_the_same_points_and_facts(tmp_path, frame, n
     assert np.abs(points(again) - points(frame)).max() <= within_mm
     assert (again.counter, again.timestamp_us, again.host_time_ns) == (7, 1234, FACTS["host_time_ns"])
     assert {key: again.meta[key] for key in again.meta if key != "points_caveat"} == META
-    assert bool(frames.geometry_caveat(again)) == bool(frames.geometry_caveat(frame))
+    assert bool(geometry_caveat(again)) == bool(geometry_caveat(frame))
 
 
 @pytest.mark.parametrize("suffix", ["npz", "csv", "ply", "pcd", "tiff"])
 def test_points_of_a_guessed_lens_stay_approximate_through_further_exports(tmp_path, suffix):
     tasks.export(wall(frames.Lens.pinhole(SHAPE, 80)), tmp_path / "first.pcd")
     tasks.export(read(tmp_path / "first.pcd"), tmp_path / f"a.{suffix}")
-    assert "approximate" in frames.geometry_caveat(read(tmp_path / f"a.{suffix}")[0])
+    assert "approximate" in geometry_caveat(read(tmp_path / f"a.{suffix}")[0])
 
 
 def test_a_table_keeps_the_model_that_its_temperatures_rest_on(tmp_path):
@@ -174,7 +175,7 @@ def test_a_posed_cloud_opens_in_the_cameras_axes_and_a_merged_one_is_never_posed
     assert points(read(tmp_path / "a.pcd")[0]) == pytest.approx(points(wall()), abs=0.01)
     tasks.merge_clouds([(wall(frames.Lens.pinhole(SHAPE, 80)), pose)], tmp_path / "merged.ply")
     (merged,) = read(tmp_path / "merged.ply")
-    assert "approximate" in frames.geometry_caveat(merged)
+    assert "approximate" in geometry_caveat(merged)
     assert "world axes" in tasks.export(merged, tmp_path / "b.ply").describe()
     with pytest.raises(devices.UsageError, match="room's axes already"):
         tasks.export(merged, tmp_path / "c.ply", posed=pose)

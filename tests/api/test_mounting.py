@@ -10,7 +10,8 @@ from plyfile import PlyData
 from support.bench_device import BenchDevice
 from support.room import WALLS, room_frame
 from tofstudio import devices, frames, tasks
-from tofstudio.app.cli import main
+from tofstudio.app.cli.dispatch import main
+from tofstudio.frames.errors import DeviceError
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_a_table_that_fills_most_of_the_view_is_not_the_floor():
     ],
 )
 def test_a_floor_that_is_not_flat_or_not_in_view_gives_no_pose(scene, cause):
-    with pytest.raises(frames.DeviceError, match=cause):
+    with pytest.raises(DeviceError, match=cause):
         tasks.find_pose(room_frame(1200, noise=5, **scene))
 
 

@@ -12,10 +12,10 @@ import pytest
 
 from support.bench_device import BenchDevice, depth_frame
 from tofstudio import devices, frames, tasks
-from tofstudio.devices import _receiver
-from tofstudio.frames._errors import ConnectionLost
-from tofstudio.frames.formats.mcap import RecordingWriter
-from tofstudio.tasks._gaps import AcrossGaps
+from tofstudio.devices import receiver as _receiver
+from tofstudio.frames.errors import ConnectionLost
+from tofstudio.frames.formats.mcap.writer import RecordingWriter
+from tofstudio.tasks.gaps import AcrossGaps
 
 
 def walls(count, distance=1000, shape=(3, 4)):
@@ -203,7 +203,7 @@ def test_a_running_recording_is_not_replaced(camera, tmp_path):
 WRITER = """
 import sys
 from pathlib import Path
-from tofstudio.frames._scratch import scratch_folder, writing_in_place
+from tofstudio.frames.scratch import scratch_folder, writing_in_place
 
 folder = Path(sys.argv[1])
 with writing_in_place(folder / "a.mcap"), scratch_folder(folder) as scratch:

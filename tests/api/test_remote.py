@@ -9,6 +9,7 @@ from support.serving import assert_same_frame
 from support.waiting import wait_until
 from tofstudio import devices, frames, tasks
 from tofstudio.devices import kit
+from tofstudio.devices.addresses import demos
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +24,7 @@ def camera(server):
         yield device
 
 
-@pytest.mark.parametrize("model", devices.demos())
+@pytest.mark.parametrize("model", demos())
 def test_each_simulator_keeps_the_contract_with_frames_equal_bit_for_bit(model):
     with tasks.serve(f"sim://{model}" + "?laser=on" * (model == "m2df-isa"), port=0) as server:
         local, sent = server.device, []

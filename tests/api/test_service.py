@@ -8,7 +8,7 @@ import pytest
 from support.hurry import hurried
 from support.lab import Lab, Remote
 from tofstudio import devices, frames, tasks
-from tofstudio.devices.kit import UpdateStep
+from tofstudio.devices.kit.firmware import UpdateStep
 
 TIM = "sim://tim-up-19k-s3-eth?scene=wall&noise=off"
 

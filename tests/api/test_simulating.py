@@ -44,7 +44,8 @@ def test_bad_arguments_are_explained(options, words):
 
 
 def test_the_class_stays_at_its_documented_path():
-    from tofstudio.devices.tof._simulator import Fault, Simulator
+    from tofstudio.devices.tof.simulator.faults import Fault
+    from tofstudio.devices.tof.simulator.simulator import Simulator
 
     with Simulator("tim-up-19k-s3-eth", scene="wall") as simulator:
         simulator.faults.next_requests.append(Fault.DAMAGE_REQUEST)

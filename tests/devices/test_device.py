@@ -16,10 +16,12 @@ import pytest
 from support.bench_device import BenchDevice, depth_frame
 from support.waiting import wait_until
 from tofstudio import devices
-from tofstudio.devices import _device, _receiver, kit
-from tofstudio.devices._addresses import demos, locate
-from tofstudio.devices._receiver import BACKLOG_FRAMES
-from tofstudio.frames._errors import ConnectionLost
+from tofstudio.devices import device as _device
+from tofstudio.devices import kit
+from tofstudio.devices import receiver as _receiver
+from tofstudio.devices.addresses import demos, locate
+from tofstudio.devices.receiver import BACKLOG_FRAMES
+from tofstudio.frames.errors import ConnectionLost
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from tofstudio import devices
-from tofstudio.devices import _addresses, kit
+from tofstudio.devices import addresses as _addresses
+from tofstudio.devices import kit
 
 PAGE = Path(__file__).parents[2] / "docs" / "adding-a-device.md"
 

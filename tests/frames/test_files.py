@@ -1,7 +1,7 @@
 import pytest
 
 from tofstudio.frames import FileError
-from tofstudio.frames._files import write_whole
+from tofstudio.frames.files import write_whole
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_else(tmp_path):

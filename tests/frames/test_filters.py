@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from support.planes import LENS, Plane, frame_of, real_scene
 from tofstudio.frames import Reason, UsageError
-from tofstudio.frames._filters import FilterChain, Filters
+from tofstudio.frames.filters import FilterChain, Filters
 
 
 def filtered(frame, **settings):

@@ -3,7 +3,7 @@ import pytest
 
 from support.bench_device import depth_frame
 from tofstudio.frames import Frame
-from tofstudio.frames._geometry import distance_mm, lens_of, points_mm
+from tofstudio.frames.geometry import distance_mm, lens_of, points_mm
 
 
 def test_points_from_radial_distance_are_right_down_and_forward():

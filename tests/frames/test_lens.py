@@ -5,9 +5,9 @@ import pytest
 
 from support.planes import RAYS, frame_of
 from tofstudio.frames import Lens, UsageError
-from tofstudio.frames._lens import LensModel
-from tofstudio.frames._lens_learning import RayLearner, fit_model
 from tofstudio.frames.formats.lens_files import read_lens
+from tofstudio.frames.lens import LensModel
+from tofstudio.frames.lens_learning import RayLearner, fit_model
 
 SHAPE = (60, 80)
 MODELS = {

@@ -12,8 +12,6 @@ import yaml
 
 from support.planes import frame_of
 from tofstudio.frames import FileError, Lens, points_mm
-from tofstudio.frames._geometry import has_point
-from tofstudio.frames._lens import LensModel
 from tofstudio.frames.formats.bltstream.reader import BltstreamReader
 from tofstudio.frames.formats.lens_files import (
     axes_contradict,
@@ -22,6 +20,8 @@ from tofstudio.frames.formats.lens_files import (
     read_lens,
     write_lens,
 )
+from tofstudio.frames.geometry import has_point
+from tofstudio.frames.lens import LensModel
 
 ROS = """# Kamera für 90°
 image_width: 32

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tofstudio.frames._scratch import scratch_folder
+from tofstudio.frames.scratch import scratch_folder
 
 
 def test_the_folder_goes_with_its_files_even_after_a_failure(tmp_path):

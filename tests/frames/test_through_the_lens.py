@@ -11,13 +11,14 @@ from pypcd4 import PointCloud
 
 from support.planes import frame_of
 from tofstudio.frames import Lens, Reason, UsageError, points_mm
-from tofstudio.frames._codes import invalid_reasons
-from tofstudio.frames._filters import FilterChain, Filters
-from tofstudio.frames._geometry import geometry_caveat, has_point, point_at
+from tofstudio.frames.codes import invalid_reasons
+from tofstudio.frames.filters import FilterChain, Filters
 from tofstudio.frames.formats.export.formats import write_frames
 from tofstudio.frames.formats.export.writers import ExportJob
-from tofstudio.frames.measure import QualityMeter, Target
+from tofstudio.frames.geometry import geometry_caveat, has_point, point_at
 from tofstudio.frames.measure.marks import DistanceMark, RegionMark
+from tofstudio.frames.measure.meter import QualityMeter
+from tofstudio.frames.measure.quality import Target
 from tofstudio.frames.measure.regions import offset_mm
 
 RAYS = Lens.typical().rays.copy()

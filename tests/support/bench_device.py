@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 
-from tofstudio.devices.kit._driver import DeviceInfo, Driver, Stats
+from tofstudio.devices.kit.driver import DeviceInfo, Driver, Stats
 from tofstudio.devices.registers.access import Registers
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.frames import Frame
-from tofstudio.frames._errors import Refused
+from tofstudio.frames.errors import Refused
 
 
 class TableBus:

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-STUDIO = [sys.executable, "-m", "tofstudio.app"]
+STUDIO = [sys.executable, "-m", "tofstudio"]
 
 
 @contextmanager

@@ -23,8 +23,8 @@ def shared():
 @pytest.fixture
 def cli(monkeypatch):
     """Runs a command in this process, as if its streams were pipes, and checks its exit status."""
-    from tofstudio.app._system import ending_signals
     from tofstudio.app.cli.dispatch import main
+    from tofstudio.app.system import ending_signals
 
     def run(*arguments, status=0, cwd=".", env=None, input=""):
         out, err = io.StringIO(), io.StringIO()
@@ -76,7 +76,7 @@ def studio(qtbot):
 def bench(studio, monkeypatch):
     """Opens a `BenchDevice` in the window, and gives it with its `workspace`."""
     from support.bench_device import BenchDevice
-    from tofstudio.devices import _device
+    from tofstudio.devices import device as _device
 
     devices, real = {}, _device.open_driver
     monkeypatch.setattr(

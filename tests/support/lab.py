@@ -139,7 +139,7 @@ def _serve(pipe, holder_pid, environment):
 
 
 def _simulate(model, ip, seed):
-    from tofstudio.devices.tof.simulator import Simulator
+    from tofstudio.devices.tof.simulator.simulator import Simulator
 
     def readdress(ip, mask, gateway):
         lines = ["address flush dev eth0", f"address add {ip}/{mask} broadcast + dev eth0"]
@@ -163,7 +163,7 @@ def _shorten_waits():
     from tofstudio.devices.tof.service import discovery, following, network
     from tofstudio.devices.tof.service.doctor import examine
     from tofstudio.devices.tof.service.firmware import updater
-    from tofstudio.tasks import _doctor
+    from tofstudio.tasks import doctor as _doctor
 
     quick = following.Timing(chunk_gap_s=0, reply_s=30, poll_s=0.2, write_s=30, resend_s=0.1, boot_s=30)
     UdpLink.timeout_s, UdpLink.tries, TcpLink.timeout_s = 0.12, 12, 0.7

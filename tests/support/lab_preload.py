@@ -4,7 +4,7 @@ import gc
 import importlib
 
 from support.simulated_tof import MODELS
-from tofstudio.devices._addresses import families
+from tofstudio.devices.addresses import families
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.devices.tof.models import COMMON_MAP
 from tofstudio.devices.tof.simulator import scenes, sensor

@@ -20,8 +20,8 @@ from support.updating import QUICK, firmware
 from tofstudio import tasks
 from tofstudio.app.cli import dispatch
 from tofstudio.app.cli.commands import flash
-from tofstudio.devices.kit._firmware import Updater
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.kit.firmware import Updater
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import Progress
 from tofstudio.tasks.sweep import run as sweeping
 

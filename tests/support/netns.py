@@ -79,7 +79,7 @@ class Namespace:
         return self.start(sys.executable, "-u", "-c", textwrap.dedent(code), *arguments, **options)
 
     def cli(self, *arguments, **options):
-        result = self.run(sys.executable, "-m", "tofstudio.app", *arguments, **options)
+        result = self.run(sys.executable, "-m", "tofstudio", *arguments, **options)
         assert "Traceback" not in result.stderr, result.stderr
         return result
 

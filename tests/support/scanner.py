@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import islice
 
 from tofstudio.devices import Device
-from tofstudio.devices.kit._family import parse_address
+from tofstudio.devices.kit.family import parse_address
 from tofstudio.devices.scanner.head import Head
 from tofstudio.devices.scanner.opening import HeadOptions, open_head
 from tofstudio.devices.scanner.simulator.card import SimulatedCard

@@ -8,15 +8,15 @@ import numpy as np
 
 from support.waiting import wait_until
 from tofstudio.devices import Device
-from tofstudio.devices._addresses import open_driver
+from tofstudio.devices.addresses import open_driver
 from tofstudio.devices.registers.access import Registers
 from tofstudio.devices.tof.control.connect import open_link
 from tofstudio.devices.tof.protocol.control import Command, ControlRequest
 from tofstudio.devices.tof.protocol.image import decode_image
 from tofstudio.devices.tof.protocol.packets import HEADER, PACKET_HEADER_BYTES, PacketHeader
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
-from tofstudio.frames._geometry import points_mm
+from tofstudio.frames.geometry import points_mm
 
 P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"
 MODELS = (P310, TIM)

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QApplication
 from support.display import use_private_display
 from tofstudio.app.window.application import create_application
 from tofstudio.app.window.main_window import MainWindow
-from tofstudio.widgets._workspace import Workspace
 from tofstudio.widgets.session.worker import finish_workers
+from tofstudio.widgets.workspace import Workspace
 
 SIZE = (1400, 900)
 

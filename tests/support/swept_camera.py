@@ -4,8 +4,8 @@ import itertools
 
 from support.planes import Plane
 from tofstudio.devices import Device
-from tofstudio.devices.kit._capabilities import Exposure
-from tofstudio.devices.kit._driver import DeviceInfo, Driver, Stats
+from tofstudio.devices.kit.capabilities import Exposure
+from tofstudio.devices.kit.driver import DeviceInfo, Driver, Stats
 from tofstudio.devices.registers.access import Registers
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.tasks import Sweep

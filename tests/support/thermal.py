@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tofstudio.devices.kit._family import parse_address
+from tofstudio.devices.kit.family import parse_address
 from tofstudio.devices.thermal.simulator.module import SimulatedModule
 from tofstudio.devices.thermal.simulator.opening import open_simulator
 from tofstudio.devices.thermal.simulator.video import SimulatedVideo

@@ -7,16 +7,16 @@ from types import SimpleNamespace
 
 from support.hurry import hurried
 from tofstudio import devices, tasks
-from tofstudio.devices.kit._firmware import FlashImage, ImageKind, Updater
-from tofstudio.devices.kit._network import NetworkSetup
+from tofstudio.devices.kit.firmware import FlashImage, ImageKind, Updater
+from tofstudio.devices.kit.network import NetworkSetup
 from tofstudio.devices.tof.protocol.control import Version
 from tofstudio.devices.tof.service.following import Timing
-from tofstudio.devices.tof.simulator import Simulator
 from tofstudio.devices.tof.simulator.board import firmware_file
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import StudioError
-from tofstudio.frames._lens import Lens
-from tofstudio.frames._progress import Hook, Progress
 from tofstudio.frames.formats.lens_files import encode_table
+from tofstudio.frames.lens import Lens
+from tofstudio.frames.progress import Hook, Progress
 
 NEW = Version(2, 3, 4)
 QUICK = Timing(chunk_gap_s=0, reply_s=20, poll_s=0.2, write_s=60, resend_s=0.2, boot_s=60)

@@ -25,13 +25,13 @@ from PySide6.QtWidgets import (
 from support.bench_device import BenchDevice
 from tofstudio.app.window.main_window import MainWindow
 from tofstudio.devices import Device
-from tofstudio.widgets._toolbox import install_tools
-from tofstudio.widgets._workspace import Workspace
 from tofstudio.widgets.parts.jobs import finish_jobs
 from tofstudio.widgets.parts.settings import use_settings
 from tofstudio.widgets.parts.themes import apply_theme, theme
 from tofstudio.widgets.session.session import Session
 from tofstudio.widgets.session.worker import finish_workers
+from tofstudio.widgets.toolbox import install_tools
+from tofstudio.widgets.workspace import Workspace
 
 PATIENCE_MS = 30_000
 

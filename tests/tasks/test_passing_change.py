@@ -16,13 +16,16 @@ from support.simulated_tof import P310, TIM, writes
 from support.swept_camera import SweptCamera
 from support.waiting import wait_until
 from tofstudio import devices, tasks
-from tofstudio.devices.kit import Restarted, _lenses, _passing
+from tofstudio.devices.kit import lenses as _lenses
+from tofstudio.devices.kit import passing as _passing
+from tofstudio.devices.kit.passing import Restarted
 from tofstudio.devices.tof.clock import CLOCK
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.devices.tof.stream.destination import ADDRESSES
-from tofstudio.frames import ConnectionLost, DeviceError
+from tofstudio.frames.errors import ConnectionLost, DeviceError
 from tofstudio.tasks.studies import changing
-from tofstudio.tasks.sweep import REPEATED, run
+from tofstudio.tasks.sweep import run
+from tofstudio.tasks.sweep.run import REPEATED
 
 MEDIAN = "ImgProcConfig.Median"
 WATCHED = ("IntegrationTime", "ImgProcConfig", "FilterMedianConfig", "ImageDataFormat", *ADDRESSES)

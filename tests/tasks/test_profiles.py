@@ -9,9 +9,9 @@ from support.bench_device import BenchDevice
 from tofstudio import devices
 from tofstudio.app.cli.commands import profile as profile_command
 from tofstudio.devices import DeviceError, FileError, UsageError
-from tofstudio.devices._addresses import demos
+from tofstudio.devices.addresses import demos
 from tofstudio.frames import Cancelled, Progress
-from tofstudio.tasks._flash import lost_settings, restore_settings
+from tofstudio.tasks.flash import lost_settings, restore_settings
 from tofstudio.tasks.profiles.file import capture, parse_profile, profile_text, read_profile, save_profile
 from tofstudio.tasks.profiles.loading import ProfileLoad, compare_profile
 
@@ -212,7 +212,7 @@ def test_a_write_without_an_answer_is_reported_as_uncertain_and_undone_too(devic
         raise DeviceError("No answer.")
 
     monkeypatch.setattr(device.bus, "write", unanswered)
-    monkeypatch.setattr("tofstudio.devices.kit._passing.PATIENCE_S", 0)
+    monkeypatch.setattr("tofstudio.devices.kit.passing.PATIENCE_S", 0)
     task = load(device, "Framerate = 5")
     with pytest.raises(DeviceError, match="May or may not be written: Framerate"):
         task.run()

@@ -15,11 +15,12 @@ from support.hurry import hurried
 from support.recordings import assert_same_frames, noisy_frame, plain_frame, played
 from support.waiting import wait_until
 from tofstudio import devices
-from tofstudio.devices import Device, _receiver
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit._driver import Stats
+from tofstudio.devices import Device
+from tofstudio.devices import receiver as _receiver
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit.driver import Stats
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames.formats.mcap import MarkKind
+from tofstudio.frames.formats.mcap.marks import MarkKind
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.tasks.recording import history as history_module
 from tofstudio.tasks.recording import recorder as recorder_module

@@ -13,9 +13,9 @@ from support.waiting import wait_until
 from tofstudio import devices, tasks
 from tofstudio.devices import DeviceError
 from tofstudio.devices.tof.protocol.control import Command
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import Progress
-from tofstudio.tasks._flash import restore_settings
+from tofstudio.tasks.flash import restore_settings
 
 WANTED = {"IntegrationTime": 300, "Framerate": 9, "ConfidenceThresLow": 123}
 

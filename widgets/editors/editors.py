@@ -14,10 +14,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.registers import Entry, Form, allowed, as_command, as_python, parse, show
-from ...frames import UsageError
-from ..parts import button, label, make_timer, set_tip
-from ..session import RegisterModel, Writes
+from ...devices.registers.entry import Entry, Form
+from ...devices.registers.snippets import as_command, as_python
+from ...devices.registers.text import allowed, parse, show
+from ...frames.errors import UsageError
+from ..parts.jobs import make_timer
+from ..parts.labels import button, label, set_tip
+from ..session.registers import RegisterModel, Writes
 
 
 def value_menu(parent: QWidget, model: RegisterModel, entry: Entry) -> QMenu:

@@ -7,24 +7,16 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QCheckBox, QFormLayout, QLabel, QPushButton, QWidget
 
-from ...devices import Device
-from ...devices.kit import Readout
-from ...devices.registers import Panel
-from ...frames import UsageError
-from ...tasks import python_for_action
-from ..parts import (
-    LEVEL_ROLES,
-    VIEW_NOTICES,
-    NoticeBar,
-    button,
-    form_layout,
-    label,
-    set_role,
-    set_tip,
-    style_roles,
-    without_mnemonics,
-)
-from ..session import RegisterModel, Session
+from ...devices.device import Device
+from ...devices.kit.driver import Readout
+from ...devices.registers.map import Panel
+from ...frames.errors import UsageError
+from ...tasks.snippets import python_for_action
+from ..parts.labels import LEVEL_ROLES, button, form_layout, label, set_role, set_tip, without_mnemonics
+from ..parts.panes import VIEW_NOTICES, NoticeBar
+from ..parts.themes import style_roles
+from ..session.registers import RegisterModel
+from ..session.session import Session
 from .editors import UNKNOWN, make_editor
 
 

@@ -12,11 +12,12 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QTransform
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsSceneWheelEvent, QWidget
 
-from ...devices.registers import show
-from ..editors import STEP_PAUSE_MS, UNKNOWN
-from ..parts import make_timer
-from ..session import Session, Writes
-from ..views import ImageView
+from ...devices.registers.text import show
+from ..editors.editors import STEP_PAUSE_MS, UNKNOWN
+from ..parts.jobs import make_timer
+from ..session.registers import Writes
+from ..session.session import Session
+from ..views.image import ImageView
 from .pins import Pins
 
 # They lie on the picture, so they are the same in both themes.

@@ -13,10 +13,13 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
-from ...devices.registers import Entry, show
-from ...frames.measure import UNITS, Pixel, Region
-from ..session import Session
-from ..views import ImageView, Marker, Temperature
+from ...devices.registers.entry import Entry
+from ...devices.registers.text import show
+from ...frames.measure.degrees import UNITS
+from ...frames.measure.regions import Pixel, Region
+from ..session.session import Session
+from ..views.image import ImageView
+from ..views.temperatures import Marker, Temperature
 
 _COLOUR = "#7dffb0"
 

@@ -8,7 +8,7 @@ from functools import partial
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from ...devices.kit import HostCommand
+from ...devices.kit.host_commands import HostCommand
 from .labels import button, fixed_font, label, set_tip
 from .layouts import across, down
 

@@ -11,7 +11,8 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QProgressDialog, QWidget
 from shiboken6 import isValid
 
-from ...frames import Cancelled, Hook, Progress, StudioError, as_user_error
+from ...frames.errors import Cancelled, StudioError, as_user_error
+from ...frames.progress import Hook, Progress
 from .dialogs import tell
 from .labels import label
 

@@ -22,8 +22,8 @@ from PySide6.QtWidgets import (
     QWidgetAction,
 )
 
-from ...devices.kit import Level
-from ...frames import CURE
+from ...devices.kit.events import Level
+from ...frames.lens import CURE
 from .layouts import down
 from .themes import icon
 

@@ -8,7 +8,7 @@ from PySide6.QtCore import QSize, QTimer
 from PySide6.QtGui import QAction, QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QDockWidget, QFrame, QSizePolicy, QWidget
 
-from ...devices.kit import Level, Notice
+from ...devices.kit.events import Level, Notice
 from .labels import ElidedLabel, action, button, label, stacked, tool_button
 from .layouts import across
 from .themes import theme

@@ -10,7 +10,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QObject, QRectF, QSize
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from ...frames.measure import Curve
+from ...frames.measure.marks import Curve
 from .labels import stacked
 from .themes import theme
 

@@ -11,7 +11,7 @@ from PySide6.QtCore import QByteArray, QSettings
 from PySide6.QtGui import QGuiApplication, QScreen
 from PySide6.QtWidgets import QDockWidget, QWidget
 
-from ...devices.kit import settings_folder
+from ...devices.kit.folders import settings_folder
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...frames import Frame
+from ...frames.frame import Frame
 
 Filter = Callable[[Frame], Frame]
 

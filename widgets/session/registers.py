@@ -12,11 +12,15 @@ from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtWidgets import QApplication, QWidget
 from shiboken6 import isValid
 
-from ...devices import Device
-from ...devices.kit import Level
-from ...devices.registers import Caution, Change, Entry, Form, Hazard, Name, show
-from ...frames import ConnectionLost, StudioError
-from ..parts import ask, listen, make_timer, on_gui_thread, without_mnemonics
+from ...devices.device import Device
+from ...devices.kit.events import Level
+from ...devices.registers.access import Caution, Change, Name
+from ...devices.registers.entry import Entry, Form, Hazard
+from ...devices.registers.text import show
+from ...frames.errors import ConnectionLost, StudioError
+from ..parts.dialogs import ask
+from ..parts.jobs import listen, make_timer, on_gui_thread
+from ..parts.labels import without_mnemonics
 
 Writes = Sequence[tuple[Entry, int]]
 

@@ -10,10 +10,14 @@ from typing import TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from ...devices import Device, open
-from ...devices.kit import Level, Notice
-from ...frames import Frame, StudioError, can_make_points, lens_of
-from ..parts import Buttons, attempt, listen, make_timer, with_window_advice
+from ...devices.device import Device, open
+from ...devices.kit.events import Level, Notice
+from ...frames.errors import StudioError
+from ...frames.frame import Frame
+from ...frames.geometry import can_make_points, lens_of
+from ..parts.jobs import attempt, listen, make_timer
+from ..parts.labels import with_window_advice
+from ..parts.panes import Buttons
 from .reel import LENS, Filter, Still
 from .registers import RegisterModel
 from .worker import DeviceWorker

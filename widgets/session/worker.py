@@ -9,9 +9,10 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QDeadlineTimer, QThread, Signal
 
-from ...devices import Device
-from ...devices.kit import Level
-from ...frames import Frame, as_user_error
+from ...devices.device import Device
+from ...devices.kit.events import Level
+from ...frames.errors import as_user_error
+from ...frames.frame import Frame
 from .reel import Filter, Reel, Sources, Still
 
 # How long requests that were made before closing may still take.

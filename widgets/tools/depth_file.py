@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from ...devices.kit import Level, file_address, split_file_address
-from ...frames import StudioError
-from .._workspace import Workspace
-from ..parts import across, button, drop_down, label, set_tip
+from ...devices.kit.events import Level
+from ...devices.kit.family import file_address, split_file_address
+from ...frames.errors import StudioError
+from ..parts.fields import drop_down
+from ..parts.labels import button, label, set_tip
+from ..parts.layouts import across
+from ..workspace import Workspace
 
 ORDER = 33
 
@@ -71,7 +74,7 @@ class DepthFileBar(QWidget):
         self.apply.setEnabled(self._assumed or self._choices() != self._at_first)
 
     def _reopen(self) -> None:
-        from ...frames.formats.depth import Choices
+        from ...frames.formats.depth.source import Choices
 
         session, choices = self._workspace.session, self._choices()
         try:

@@ -10,11 +10,15 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
-from ...devices.kit import Companion, Level, Reading
-from .._workspace import Workspace
-from ..editors import RegisterForm, available_rows
-from ..parts import LEVEL_ROLES, FigureList, down, label, make_timer, scrolled, set_role
-from ..session import Session
+from ...devices.kit.capabilities import Companion
+from ...devices.kit.events import Level, Reading
+from ..editors.form import RegisterForm, available_rows
+from ..parts.fields import FigureList
+from ..parts.jobs import make_timer
+from ..parts.labels import LEVEL_ROLES, label, scrolled, set_role
+from ..parts.layouts import down
+from ..session.session import Session
+from ..workspace import Workspace
 
 ORDER = 0
 

@@ -6,11 +6,14 @@ from functools import partial
 
 from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
-from ...devices.kit import NO_CAMERA_FOUND, FoundDevice
-from ...frames import StudioError
-from ...tasks import discover, python_for
-from .._start_page import StartPage
-from ..parts import ACROSS, DOWN, arrange, button, in_background, label, python_button, set_role
+from ...devices.kit.findings import NO_CAMERA_FOUND, FoundDevice
+from ...frames.errors import StudioError
+from ...tasks.doctor import discover
+from ...tasks.snippets import python_for
+from ..parts.jobs import in_background
+from ..parts.labels import button, label, python_button, set_role
+from ..parts.layouts import ACROSS, DOWN, arrange
+from ..start_page import StartPage
 from .doctor import OFFER, examine_address
 
 ORDER = 40

@@ -9,25 +9,19 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFrame, QProgressBar, QWidget
 
-from ...devices import Device, families, locate
-from ...devices.kit import Examiner, Finding, Fix
-from ...frames import Progress, StudioError, UsageError
-from ...tasks import diagnose, python_for
-from .._start_page import StartPage
-from .._workspace import Workspace
-from ..parts import (
-    ACROSS,
-    DOWN,
-    CommandList,
-    arrange,
-    button,
-    in_background,
-    label,
-    python_button,
-    scrolled,
-    set_role,
-    without_mnemonics,
-)
+from ...devices.addresses import families, locate
+from ...devices.device import Device
+from ...devices.kit.findings import Examiner, Finding, Fix
+from ...frames.errors import StudioError, UsageError
+from ...frames.progress import Progress
+from ...tasks.doctor import diagnose
+from ...tasks.snippets import python_for
+from ..parts.host_commands import CommandList
+from ..parts.jobs import in_background
+from ..parts.labels import button, label, python_button, scrolled, set_role, without_mnemonics
+from ..parts.layouts import ACROSS, DOWN, arrange
+from ..start_page import StartPage
+from ..workspace import Workspace
 from .firmware import open_wizard
 
 ORDER = 41

@@ -12,34 +12,24 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QBoxLayout, QCheckBox, QComboBox, QDialogButtonBox, QRadioButton, QSpinBox
 
-from ...devices.kit import Level, split_file_address
-from ...frames import FilterChain, Progress, StudioError
-from ...frames.formats.export import (
-    DEPTH_KINDS,
-    FORMATS,
-    MOST_FILES,
-    channels_of,
-    formats_for,
-    has_matching_colour,
-    main_channel,
-    replaced_by,
-)
-from ...tasks import ExportResult, export, pose_of, python_for
-from .._workspace import Workspace
-from ..parts import (
-    Dialog,
-    across,
-    ask,
-    choose_file,
-    down,
-    drop_down,
-    form_layout,
-    label,
-    python_button,
-    remember,
-    remembered,
-    run_job,
-)
+from ...devices.kit.events import Level
+from ...devices.kit.family import split_file_address
+from ...frames.errors import StudioError
+from ...frames.filters import FilterChain
+from ...frames.formats.export.clouds import has_matching_colour
+from ...frames.formats.export.formats import DEPTH_KINDS, FORMATS, MOST_FILES, formats_for, replaced_by
+from ...frames.formats.export.writers import channels_of, main_channel
+from ...frames.progress import Progress
+from ...tasks.exporting import ExportResult, export
+from ...tasks.pose import pose_of
+from ...tasks.snippets import python_for
+from ..parts.dialogs import Dialog, ask, choose_file
+from ..parts.fields import drop_down
+from ..parts.jobs import run_job
+from ..parts.labels import form_layout, label, python_button
+from ..parts.layouts import across, down
+from ..parts.settings import remember, remembered
+from ..workspace import Workspace
 
 ORDER = 31
 

@@ -7,9 +7,12 @@ from functools import partial
 
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from ...frames import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, UsageError, usable_filters
-from .._workspace import Workspace
-from ..parts import NumberBox, button, down, label, scrolled, set_tip
+from ...frames.errors import UsageError
+from ...frames.filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, usable_filters
+from ..parts.fields import NumberBox
+from ..parts.labels import button, label, scrolled, set_tip
+from ..parts.layouts import down
+from ..workspace import Workspace
 
 ORDER = 21
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QSlider, QWidget
 
-from .._workspace import Workspace
-from ..parts import across, button, label, tool_button
+from ..parts.labels import button, label, tool_button
+from ..parts.layouts import across
+from ..workspace import Workspace
 
 ORDER = 29
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QFrame, QMainWindow
 
-from ...devices.registers import Entry, Form, Hazard
-from .._workspace import Workspace
-from ..parts import NEUTRAL, across, button, icon, label
+from ...devices.registers.entry import Entry, Form, Hazard
+from ..parts.labels import button, label
+from ..parts.layouts import across
+from ..parts.themes import NEUTRAL, icon
+from ..workspace import Workspace
 
 ORDER = 5
 

@@ -7,37 +7,21 @@ from pathlib import Path
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QGridLayout, QProgressBar, QWidget
 
-from ...devices.kit import Level
-from ...frames import (
-    Cancelled,
-    Frame,
-    Lens,
-    Progress,
-    StudioError,
-    has_depth,
-    has_own_points,
-    lacks_lens,
-    lens_of,
-    write_lens,
-)
-from ...frames.formats import NeedsScaling
-from ...tasks import LensLearning, current_lens, forget_lens, load_lens, python_for
-from .._workspace import Workspace
-from ..parts import (
-    across,
-    ask,
-    button,
-    choose_file,
-    down,
-    form_layout,
-    in_background,
-    label,
-    python_button,
-    scrolled,
-    set_role,
-    set_tip,
-)
-from ..views import View
+from ...devices.kit.events import Level
+from ...frames.errors import Cancelled, StudioError
+from ...frames.formats.lens_files import NeedsScaling, write_lens
+from ...frames.frame import Frame
+from ...frames.geometry import has_depth, has_own_points, lacks_lens, lens_of
+from ...frames.lens import Lens
+from ...frames.progress import Progress
+from ...tasks.lens import LensLearning, current_lens, forget_lens, load_lens
+from ...tasks.snippets import python_for
+from ..parts.dialogs import ask, choose_file
+from ..parts.jobs import in_background
+from ..parts.labels import button, form_layout, label, python_button, scrolled, set_role, set_tip
+from ..parts.layouts import across, down
+from ..views.base import View
+from ..workspace import Workspace
 
 ORDER = 24
 

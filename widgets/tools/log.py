@@ -23,12 +23,18 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.kit import LOG_LENGTH, Exchange, ProtocolLog
-from ...devices.registers import Change, as_command, as_python, show
-from ...frames import safe_cell, write_whole
-from .._workspace import Workspace
-from ..parts import across, button, choose_file, down, fixed_font, label, make_timer, run_job, theme, tooltip
-from ..session import RegisterModel, Writes
+from ...devices.kit.events import LOG_LENGTH, Exchange, ProtocolLog
+from ...devices.registers.access import Change
+from ...devices.registers.snippets import as_command, as_python
+from ...devices.registers.text import show
+from ...frames.files import safe_cell, write_whole
+from ..parts.dialogs import choose_file
+from ..parts.jobs import make_timer, run_job
+from ..parts.labels import button, fixed_font, label, tooltip
+from ..parts.layouts import across, down
+from ..parts.themes import theme
+from ..session.registers import RegisterModel, Writes
+from ..workspace import Workspace
 
 Index = QModelIndex | QPersistentModelIndex
 

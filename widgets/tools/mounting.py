@@ -9,36 +9,21 @@ from pathlib import Path
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QLayout, QWidget
 
-from ...frames import (
-    POSE_LIMITS,
-    Cancelled,
-    FloorFit,
-    Pose,
-    Progress,
-    StudioError,
-    can_make_points,
-    has_depth,
-)
-from ...tasks import MergeResult, find_pose, forget_pose, merge_clouds, placed_like, python_for, set_pose
-from .._workspace import Workspace
-from ..parts import (
-    NumberBox,
-    across,
-    ask,
-    button,
-    choose_file,
-    down,
-    drop_down,
-    in_background,
-    label,
-    python_button,
-    run_job,
-    scrolled,
-    set_role,
-    set_tip,
-    with_window_advice,
-)
-from ..views import placement_of
+from ...frames.errors import Cancelled, StudioError
+from ...frames.geometry import can_make_points, has_depth
+from ...frames.measure.floor import FloorFit
+from ...frames.pose import POSE_LIMITS, Pose
+from ...frames.progress import Progress
+from ...tasks.merge import MergeResult, merge_clouds
+from ...tasks.pose import find_pose, forget_pose, placed_like, set_pose
+from ...tasks.snippets import python_for
+from ..parts.dialogs import ask, choose_file
+from ..parts.fields import NumberBox, drop_down
+from ..parts.jobs import in_background, run_job
+from ..parts.labels import button, label, python_button, scrolled, set_role, set_tip, with_window_advice
+from ..parts.layouts import across, down
+from ..views.placement import placement_of
+from ..workspace import Workspace
 
 ORDER = 25
 

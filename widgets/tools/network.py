@@ -9,25 +9,23 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QWidget
 
-from ...devices.kit import NETWORK_LABELS, SAVES_ALL_SETTINGS, NetworkResult, NetworkSettings, NetworkSetup
-from ...frames import StudioError, UsageError
-from ...tasks import NetworkChange, network_settings, python_for
-from .._workspace import Workspace
-from ..parts import (
-    ACROSS,
-    DOWN,
-    CommandList,
-    arrange,
-    ask,
-    button,
-    form_layout,
-    in_background,
-    label,
-    python_button,
-    set_role,
-    tell,
+from ...devices.kit.network import (
+    NETWORK_LABELS,
+    SAVES_ALL_SETTINGS,
+    NetworkResult,
+    NetworkSettings,
+    NetworkSetup,
 )
-from ..session import Session
+from ...frames.errors import StudioError, UsageError
+from ...tasks.network import NetworkChange, network_settings
+from ...tasks.snippets import python_for
+from ..parts.dialogs import ask, tell
+from ..parts.host_commands import CommandList
+from ..parts.jobs import in_background
+from ..parts.labels import button, form_layout, label, python_button, set_role
+from ..parts.layouts import ACROSS, DOWN, arrange
+from ..session.session import Session
+from ..workspace import Workspace
 
 ORDER = 42
 

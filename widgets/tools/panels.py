@@ -7,9 +7,12 @@ from typing import Protocol, cast
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from .._workspace import Workspace
-from ..editors import RegisterForm, available_panels
-from ..parts import down, drop_down, label, remember, remembered, scrolled
+from ..editors.form import RegisterForm, available_panels
+from ..parts.fields import drop_down
+from ..parts.labels import label, scrolled
+from ..parts.layouts import down
+from ..parts.settings import remember, remembered
+from ..workspace import Workspace
 
 ORDER = 10
 
@@ -65,8 +68,8 @@ class Panels(QWidget):
         self._draw_overlays()
 
     def _draw_overlays(self) -> None:
-        from ..overlays import OVERLAYS
-        from ..views import ImageView
+        from ..overlays.drawn import OVERLAYS
+        from ..views.image import ImageView
 
         self._remove_overlays()
         parameters = self._panels[self.chooser.currentIndex()].overlay

@@ -8,9 +8,14 @@ from PySide6.QtCore import QBuffer, QIODevice, Qt
 from PySide6.QtGui import QGuiApplication, QImage
 from PySide6.QtWidgets import QDialogButtonBox, QLabel
 
-from ...frames import UsageError, write_whole
-from .._workspace import Workspace
-from ..parts import Dialog, choose_file, down, drop_down, in_background, label
+from ...frames.errors import UsageError
+from ...frames.files import write_whole
+from ..parts.dialogs import Dialog, choose_file
+from ..parts.fields import drop_down
+from ..parts.jobs import in_background
+from ..parts.labels import label
+from ..parts.layouts import down
+from ..workspace import Workspace
 
 ORDER = 32
 

@@ -10,11 +10,16 @@ from PySide6.QtCore import QEvent, QRectF, QSignalBlocker, Qt
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
 
-from ...devices.kit import Playback
-from ...frames.formats.mcap import Mark
-from ...tasks.recording import clock_text, find_marks
-from .._workspace import Workspace
-from ..parts import across, drop_down, icon, in_background, label, make_timer, tool_button, tooltip
+from ...devices.kit.playback import Playback
+from ...frames.formats.mcap.marks import Mark
+from ...tasks.recording.journal import clock_text
+from ...tasks.recording.timeline import find_marks
+from ..parts.fields import drop_down
+from ..parts.jobs import in_background, make_timer
+from ..parts.labels import label, tool_button, tooltip
+from ..parts.layouts import across
+from ..parts.themes import icon
+from ..workspace import Workspace
 
 ORDER = 30
 

@@ -7,21 +7,17 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication, QCheckBox, QDialogButtonBox, QHeaderView, QTreeWidgetItem
 
-from ...devices.kit import Level
-from ...devices.registers import Keep
-from ...frames import StudioError
-from ...tasks import python_for
-from ...tasks.profiles import (
-    Comparison,
-    Profile,
-    ProfileLoad,
-    compare_profile,
-    read_profile,
-    save_profile,
-    steps_of,
-)
-from .._workspace import Workspace
-from ..parts import Dialog, across, ask, choose_file, down, flat_list, label, python_button
+from ...devices.kit.events import Level
+from ...devices.registers.entry import Keep
+from ...frames.errors import StudioError
+from ...tasks.profiles.file import Profile, read_profile, save_profile
+from ...tasks.profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
+from ...tasks.snippets import python_for
+from ..parts.dialogs import Dialog, ask, choose_file
+from ..parts.fields import flat_list
+from ..parts.labels import label, python_button
+from ..parts.layouts import across, down
+from ..workspace import Workspace
 
 ORDER = 12
 _FILTER = "Profiles (*.toml);;All files (*)"

@@ -10,27 +10,21 @@ from pathlib import Path
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
 
-from ...devices.kit import Level
-from ...frames import FileError, Progress, StudioError, UsageError, frames_text
-from ...tasks import python_for
-from ...tasks.recording import HISTORY_S, LastSeconds, Recorder, RecordingStatus, record
-from .._workspace import Workspace
-from ..parts import (
-    ElidedLabel,
-    across,
-    ask,
-    button,
-    choose_file,
-    icon,
-    in_background,
-    label,
-    make_timer,
-    remember,
-    remembered,
-    run_job,
-    set_role,
-    set_tip,
-)
+from ...devices.kit.events import Level
+from ...frames.errors import FileError, StudioError, UsageError
+from ...frames.frame import frames_text
+from ...frames.progress import Progress
+from ...tasks.recording.history import HISTORY_S, LastSeconds
+from ...tasks.recording.journal import RecordingStatus
+from ...tasks.recording.recorder import Recorder, record
+from ...tasks.snippets import python_for
+from ..parts.dialogs import ask, choose_file
+from ..parts.jobs import in_background, make_timer, run_job
+from ..parts.labels import ElidedLabel, button, label, set_role, set_tip
+from ..parts.layouts import across
+from ..parts.settings import remember, remembered
+from ..parts.themes import icon
+from ..workspace import Workspace
 
 ORDER = 30
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QComboBox
 
-from .._workspace import Workspace
-from ..session import LENS, SEQUENCE, number_of
+from ..session.reel import LENS, SEQUENCE, number_of
+from ..workspace import Workspace
 
 ORDER = 80
 

@@ -7,11 +7,15 @@ from collections.abc import Callable, Sequence
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QMessageBox, QSizePolicy, QWidget
 
-from ...devices.kit import Level
-from ...frames import StudioError
-from ...tasks import ProfileLoad, UnsavedSettings
-from .._workspace import Workspace
-from ..parts import across, ask, button, label, listen, make_timer, set_tip
+from ...devices.kit.events import Level
+from ...frames.errors import StudioError
+from ...tasks.profiles.loading import ProfileLoad
+from ...tasks.unsaved import UnsavedSettings
+from ..parts.dialogs import ask
+from ..parts.jobs import listen, make_timer
+from ..parts.labels import button, label, set_tip
+from ..parts.layouts import across
+from ..workspace import Workspace
 
 ORDER = 90
 

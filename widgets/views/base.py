@@ -12,20 +12,13 @@ from PySide6.QtCore import QRect, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from ...frames import Frame, has_depth
-from ..parts import (
-    VIEW_NOTICES,
-    NoticeBar,
-    across,
-    label,
-    set_tip,
-    stacked,
-    style_roles,
-    theme,
-    tool_button,
-    with_window_advice,
-)
-from ..session import Session
+from ...frames.frame import Frame
+from ...frames.geometry import has_depth
+from ..parts.labels import label, set_tip, stacked, tool_button, with_window_advice
+from ..parts.layouts import across
+from ..parts.panes import VIEW_NOTICES, NoticeBar
+from ..parts.themes import style_roles, theme
+from ..session.session import Session
 
 _MARGIN = 8
 _SWATCH = 9

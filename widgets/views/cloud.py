@@ -11,9 +11,8 @@ from PySide6.QtCore import QLineF, QSignalBlocker, Signal
 from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QPainter, QPixmap, QShowEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
-from ...frames import (
-    Array,
-    Frame,
+from ...frames.frame import Array, Frame
+from ...frames.geometry import (
     can_make_points,
     geometry_caveat,
     has_depth,
@@ -23,9 +22,10 @@ from ...frames import (
     point_at,
     points_mm,
 )
-from ...frames.measure import Pixel, Region
-from ..parts import action, make_timer
-from ..session import Session
+from ...frames.measure.regions import Pixel, Region
+from ..parts.jobs import make_timer
+from ..parts.labels import action
+from ..session.session import Session
 from .base import View
 from .cloud_canvas import Cloud, CloudCanvas
 from .cloud_geometry import ROOM_TO_CANVAS, VIEWPOINTS, affine, length_text, moved, plane_lines

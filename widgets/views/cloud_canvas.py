@@ -11,9 +11,12 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
-from ...frames import Array, Lens
-from ..parts import in_background, set_tip, theme
-from ..session import in_turns
+from ...frames.frame import Array
+from ...frames.lens import Lens
+from ..parts.jobs import in_background
+from ..parts.labels import set_tip
+from ..parts.themes import theme
+from ..session.turns import in_turns
 from .cloud_geometry import VIEWPOINTS, Guides, Orbit, focal_length, frustum, guides_for, moved
 from .cloud_renderer import NoOpenGL, import_opengl, is_started, renderer, vertices
 from .cloud_splats import Splats

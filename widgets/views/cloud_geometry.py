@@ -8,7 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...frames import Array, Lens
+from ...frames.frame import Array
+from ...frames.lens import Lens
 from .colours import round_step
 
 FIELD_OF_VIEW_DEG = 40.0

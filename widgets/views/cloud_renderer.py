@@ -19,7 +19,7 @@ from PySide6.QtCore import QSize
 from PySide6.QtGui import QColor, QGuiApplication, QImage, QOffscreenSurface, QOpenGLContext
 from PySide6.QtOpenGL import QOpenGLFramebufferObject, QOpenGLShader, QOpenGLShaderProgram
 
-from ...frames import Array
+from ...frames.frame import Array
 from .cloud_splats import Splats
 
 _VERTEX_SHADER = """#version 120

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...frames import Array
+from ...frames.frame import Array
 from .cloud_geometry import affine
 
 SMALLEST_POINT_PX = 1.5

@@ -12,8 +12,11 @@ from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QAction, QColor, QIcon, QImage, QMouseEvent, QPainter, QPixmap, QPolygonF
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
-from ...frames import Array, Reason
-from ..parts import action, add_form, make_timer, remember, remembered, set_tip, theme
+from ...frames.frame import Array, Reason
+from ..parts.jobs import make_timer
+from ..parts.labels import action, add_form, set_tip
+from ..parts.settings import remember, remembered
+from ..parts.themes import theme
 
 COLOUR_MAPS = ("viridis", "turbo", "inferno", "plasma", "cividis", "ironbow", "grey")
 _OWN = {

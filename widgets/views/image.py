@@ -11,11 +11,8 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QImage, QPainter, QPainterPath, QResizeEvent, QTransform
 from PySide6.QtWidgets import QGraphicsView, QWidget
 
-from ...frames import (
-    Array,
-    Frame,
-    Reason,
-    Region,
+from ...frames.frame import Array, Frame, Reason
+from ...frames.geometry import (
     can_make_points,
     distance_mm,
     geometry_caveat,
@@ -23,8 +20,11 @@ from ...frames import (
     has_own_points,
     point_at,
 )
-from ..parts import Fitter, action, theme
-from ..session import Session
+from ...frames.measure.regions import Region
+from ..parts.labels import action
+from ..parts.plots import Fitter
+from ..parts.themes import theme
+from ..session.session import Session
 from .base import View
 from .colours import REASON_COLOURS, ColourBar, ColourScale, packed_rgb, reason_table
 from .placement import Orientation, Placement, placement_of

@@ -11,7 +11,8 @@ from PySide6.QtCore import QEvent, QLineF, QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QPainter, QPainterPath, QPainterPathStroker, QTransform
 from PySide6.QtWidgets import QWidget
 
-from ...frames.measure import DistanceMark, Mark, Pixel, RegionMark
+from ...frames.measure.marks import DistanceMark, Mark, RegionMark
+from ...frames.measure.regions import Pixel
 from .base import View
 from .cloud import CloudView
 from .image import ImageView

@@ -8,11 +8,14 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QTransform
 
-from ...devices.kit import Level
-from ...frames import Array, FileError, Frame, Pose, can_make_points, has_depth
-from ...tasks import forget_pose, mounting_name, pose_of, set_pose
-from ..parts import remember, remembered
-from ..session import Session
+from ...devices.kit.events import Level
+from ...frames.errors import FileError
+from ...frames.frame import Array, Frame
+from ...frames.geometry import can_make_points, has_depth
+from ...frames.pose import Pose
+from ...tasks.pose import forget_pose, mounting_name, pose_of, set_pose
+from ..parts.settings import remember, remembered
+from ..session.session import Session
 
 
 @dataclass(frozen=True)

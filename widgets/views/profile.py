@@ -11,10 +11,13 @@ from PySide6.QtCore import QEvent, QObject, QPointF, QRectF, QTimer, Signal
 from PySide6.QtGui import QGuiApplication, QPixmap
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
-from ...frames import Array, Frame
-from ...frames.measure import Contour, range_outline
-from ..parts import action, add_form, down, make_timer, theme, without_mnemonics
-from ..session import Session
+from ...frames.frame import Array, Frame
+from ...frames.measure.scan_lines import Contour, range_outline
+from ..parts.jobs import make_timer
+from ..parts.labels import action, add_form, without_mnemonics
+from ..parts.layouts import down
+from ..parts.themes import theme
+from ..session.session import Session
 from .base import View, is_profile
 from .colours import ColourBar, ColourScale
 from .profile_plot import DeviationPlot, Measuring, ProfilePlot, length_text

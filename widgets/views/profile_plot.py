@@ -10,9 +10,13 @@ from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
 from PySide6.QtWidgets import QDoubleSpinBox, QGraphicsView, QWidget
 
-from ...frames import Array
-from ...frames.measure import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
-from ..parts import Fitter, ThemedPlot, across, drop_down, set_tip, theme
+from ...frames.frame import Array
+from ...frames.measure.scan_lines import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
+from ..parts.fields import drop_down
+from ..parts.labels import set_tip
+from ..parts.layouts import across
+from ..parts.plots import Fitter, ThemedPlot
+from ..parts.themes import theme
 
 _AXIS_WIDTH = 52
 

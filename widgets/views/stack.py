@@ -13,11 +13,17 @@ from PySide6.QtCore import QObject, QRectF, Signal
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QSpinBox, QWidget
 from shiboken6 import isValid
 
-from ...devices.kit import Level, Playback
-from ...frames import FileError, Frame, Reason
-from ...frames.measure import HeightMap, ProfileStack, Travel
-from ..parts import action, add_form, choose_file, drop_down, make_timer, remember, remembered, run_job
-from ..session import Session
+from ...devices.kit.events import Level
+from ...devices.kit.playback import Playback
+from ...frames.errors import FileError
+from ...frames.frame import Frame, Reason
+from ...frames.measure.scan_lines import HeightMap, ProfileStack, Travel
+from ..parts.dialogs import choose_file
+from ..parts.fields import drop_down
+from ..parts.jobs import make_timer, run_job
+from ..parts.labels import action, add_form
+from ..parts.settings import remember, remembered
+from ..session.session import Session
 from .base import View, is_profile
 from .cloud import PointsView
 from .image import ImageView
@@ -134,7 +140,7 @@ class StackModel(QObject):
             self.changed.emit()
 
     def _choose_file(self) -> None:
-        from ...tasks import export
+        from ...tasks.exporting import export
 
         if self.stack.base_z() is None:
             self._session.notify(

@@ -10,10 +10,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QObject, QRectF, Signal
 from PySide6.QtGui import QPainterPath, QTransform
 
-from ...frames import Array, Frame, Reason
-from ...frames.measure import CELSIUS, UNITS, Pixel, Region, Unit
-from ..parts import remember, remembered
-from ..session import Session
+from ...frames.frame import Array, Frame, Reason
+from ...frames.measure.degrees import CELSIUS, UNITS, Unit
+from ...frames.measure.regions import Pixel, Region
+from ..parts.settings import remember, remembered
+from ..session.session import Session
 
 _KEY = "thermal/unit"
 

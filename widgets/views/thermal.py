@@ -8,10 +8,13 @@ import numpy as np
 from PySide6.QtGui import QAction, QPixmap
 from PySide6.QtWidgets import QToolBar, QWidget
 
-from ...frames import Frame, Reason
-from ...frames.measure import UNITS, Region, Unit
-from ..parts import action, drop_down, remember, remembered, tool_bar
-from ..session import Session
+from ...frames.frame import Frame, Reason
+from ...frames.measure.degrees import UNITS, Unit
+from ...frames.measure.regions import Region
+from ..parts.fields import drop_down
+from ..parts.labels import action, tool_bar
+from ..parts.settings import remember, remembered
+from ..session.session import Session
 from .image import ImageView
 from .mark_layer import Marks
 from .temperatures import Marker, degrees_choice, model_of, summarise

@@ -14,23 +14,17 @@ from PySide6.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QApplication, QCheckBox, QHeaderView, QTreeWidgetItem, QWidget
 
-from ...devices.kit import Level
-from ...frames import Frame
-from ...frames.measure import CELSIUS, FigureHistory, Mark, PixelMark, Region, RegionMark, Unit
-from ..parts import (
-    Chart,
-    NumberBox,
-    across,
-    action,
-    down,
-    drop_down,
-    flat_list,
-    make_timer,
-    on_gui_thread,
-    set_tip,
-    tool_button,
-)
-from ..session import Session
+from ...devices.kit.events import Level
+from ...frames.frame import Frame
+from ...frames.measure.degrees import CELSIUS, Unit
+from ...frames.measure.marks import FigureHistory, Mark, PixelMark, RegionMark
+from ...frames.measure.regions import Region
+from ..parts.fields import NumberBox, drop_down, flat_list
+from ..parts.jobs import make_timer, on_gui_thread
+from ..parts.labels import action, set_tip, tool_button
+from ..parts.layouts import across, down
+from ..parts.plots import Chart
+from ..session.session import Session
 from .mark_layer import Marks
 from .temperatures import Summary, Temperature, model_of, summarise, telling
 

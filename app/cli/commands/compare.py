@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import argparse
 
-from ....frames import UsageError
-from ....frames.measure import REGION_FRACTION
-from ....frames.measure.studies import SideBySide
-from ....tasks import SettingsComparison, compare
+from ....frames.errors import UsageError
+from ....frames.measure.quality import REGION_FRACTION
+from ....frames.measure.studies.differences import SideBySide
+from ....tasks.studies.changing import SettingsComparison
+from ....tasks.studies.measuring import compare
 from ..findings import add_measuring_arguments, connect_to, hand_over, open_study
 from ..options import connect_with_lens
 from ..terminal import add_shared, progress_line, run_task

@@ -6,8 +6,8 @@ import argparse
 import sys
 from dataclasses import asdict
 
-from ....devices.kit import NO_CAMERA_FOUND, FoundDevice
-from ....tasks import discover
+from ....devices.kit.findings import NO_CAMERA_FOUND, FoundDevice
+from ....tasks.doctor import discover
 from ..terminal import add_shared, print_json, print_table, progress_line
 
 

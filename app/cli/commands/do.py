@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ....devices.registers import Caution
+from ....devices.registers.access import Caution
 from ..terminal import add_shared, confirm, connect, print_table
 
 

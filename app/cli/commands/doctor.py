@@ -9,8 +9,8 @@ import argparse
 import textwrap
 from dataclasses import asdict
 
-from ....devices.kit import Finding
-from ....tasks import diagnose
+from ....devices.kit.findings import Finding
+from ....tasks.doctor import diagnose
 from ..terminal import add_shared, print_json, printable, progress_line, say
 
 _MARKS = ("ok", "warning", "fault")

@@ -11,10 +11,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ....devices.kit import FLASH_BANKS, FlashImage, UpdateStep, load_flash_image, tofstudio_command
-from ....frames import Progress, StudioError, UsageError
-from ....tasks import Flash, camera_facts
-from ..._system import ending_signals
+from ....devices.kit.firmware import FLASH_BANKS, FlashImage, UpdateStep, load_flash_image
+from ....devices.kit.host_commands import tofstudio_command
+from ....frames.errors import StudioError, UsageError
+from ....frames.progress import Progress
+from ....tasks.flash import Flash, camera_facts
+from ...system import ending_signals
 from ..terminal import add_shared, ask, confirm, connect, interactive, print_table, printable, progress_line
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ....devices.registers import hex_text, show
+from ....devices.registers.text import hex_text, show
 from ..terminal import add_shared, connect, print_json, print_table
 
 

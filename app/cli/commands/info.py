@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 
-from ....frames import without_token
+from ....frames.errors import without_token
 from ..terminal import add_shared, connect, print_json, print_table
 
 

@@ -9,9 +9,12 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ....devices import Device
-from ....frames import FileError, Lens, refuse_existing, write_lens
-from ....tasks import LensLearning, current_lens, forget_lens, load_lens
+from ....devices.device import Device
+from ....frames.errors import FileError
+from ....frames.files import refuse_existing
+from ....frames.formats.lens_files import write_lens
+from ....frames.lens import Lens
+from ....tasks.lens import LensLearning, current_lens, forget_lens, load_lens
 from ..terminal import add_shared, connect, print_json, print_table, run_task, say
 
 

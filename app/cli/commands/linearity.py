@@ -9,9 +9,12 @@ import argparse
 import re
 from contextlib import ExitStack
 
-from ....frames import UsageError
-from ....frames.measure.studies import CENTRE_SHARE, Linearity, parse_distance
-from ....tasks import OffsetCorrection, measure_linearity
+from ....frames.errors import UsageError
+from ....frames.measure.studies.scene import CENTRE_SHARE
+from ....frames.measure.studies.stations import parse_distance
+from ....frames.measure.studies.wiggling import Linearity
+from ....tasks.studies.changing import OffsetCorrection
+from ....tasks.studies.measuring import measure_linearity
 from ..findings import add_measuring_arguments, add_modulation_argument, connect_to, hand_over, open_study
 from ..terminal import add_shared, connect, progress_line, run_task, say
 

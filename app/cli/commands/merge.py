@@ -10,7 +10,7 @@ import argparse
 from contextlib import ExitStack
 from pathlib import Path
 
-from ....tasks import merge_clouds
+from ....tasks.merge import merge_clouds
 from ..options import add_filter_arguments, filter_from
 from ..terminal import add_shared, connect, printable, progress_line, say
 

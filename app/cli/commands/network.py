@@ -9,8 +9,8 @@ import argparse
 import sys
 from dataclasses import asdict
 
-from ....devices.kit import NETWORK_LABELS, NetworkSettings
-from ....tasks import NetworkChange, network_settings
+from ....devices.kit.network import NETWORK_LABELS, NetworkSettings
+from ....tasks.network import NetworkChange, network_settings
 from ..terminal import add_shared, connect, print_json, print_table, run_task
 
 _HELP = {

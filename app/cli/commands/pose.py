@@ -10,11 +10,12 @@ import argparse
 import re
 from dataclasses import asdict, fields, replace
 
-from ....devices import Device
-from ....devices.registers import two_readings
-from ....frames import FileError, Pose, UsageError
-from ....frames.measure import MOUNTINGS, FloorFit
-from ....tasks import find_pose, forget_pose, pose_of, set_pose
+from ....devices.device import Device
+from ....devices.registers.text import two_readings
+from ....frames.errors import FileError, UsageError
+from ....frames.measure.floor import MOUNTINGS, FloorFit
+from ....frames.pose import Pose
+from ....tasks.pose import find_pose, forget_pose, pose_of, set_pose
 from ..options import connect_with_lens
 from ..terminal import add_shared, connect, print_json, print_table, progress_line, say
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from ....frames.measure.studies import CENTRE_SHARE, USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision
-from ....tasks import measure_precision
+from ....frames.measure.studies.noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision
+from ....frames.measure.studies.scene import CENTRE_SHARE
+from ....tasks.studies.measuring import measure_precision
 from ..findings import add_measuring_arguments, add_modulation_argument, hand_over, open_study
 from ..options import connect_with_lens
 from ..terminal import add_shared, positive_float, progress_line

@@ -7,11 +7,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ....devices import DeviceError
-from ....devices.kit import NotRestored
-from ....devices.registers import as_command
-from ....frames import Cancelled, refuse_existing
-from ....tasks.profiles import Comparison, ProfileLoad, compare_profile, read_profile, save_profile
+from ....devices.kit.passing import NotRestored
+from ....devices.registers.snippets import as_command
+from ....frames.errors import Cancelled, DeviceError
+from ....frames.files import refuse_existing
+from ....tasks.profiles.file import read_profile, save_profile
+from ....tasks.profiles.loading import Comparison, ProfileLoad, compare_profile
 from ..terminal import add_shared, ask, connect, interactive, print_json, print_table, run_task
 
 

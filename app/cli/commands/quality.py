@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ....frames.measure import FIGURES, Quality, check_noise_map_path
-from ....tasks import measure_quality
-from ....tasks.studies import Study
+from ....frames.measure.quality import FIGURES, Quality, check_noise_map_path
+from ....tasks.quality import measure_quality
+from ....tasks.studies.file import Study
 from ..findings import add_study_argument
 from ..options import add_filter_arguments, add_target_arguments, connect_with_lens, filter_from
 from ..start import add_start_argument

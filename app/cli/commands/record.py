@@ -6,7 +6,8 @@ import argparse
 from contextlib import suppress
 from pathlib import Path
 
-from ....frames import Progress, frames_text
+from ....frames.frame import frames_text
+from ....frames.progress import Progress
 from ..options import connect_with_lens
 from ..start import add_start_argument
 from ..terminal import add_shared, positive_float, positive_int, progress_line, say
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ....tasks.recording import Recorder
+    from ....tasks.recording.recorder import Recorder
 
     with connect_with_lens(options) as device, progress_line() as line:
         recorder = Recorder(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from ....devices.registers import Entry, allowed, show
-from ....frames import UsageError
+from ....devices.registers.entry import Entry
+from ....devices.registers.text import allowed, show
+from ....frames.errors import UsageError
 from ..terminal import add_shared, connect, print_table
 
 

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from ipaddress import ip_address
 
-from ....frames import without_token
+from ....frames.errors import without_token
 from ..terminal import add_shared, say
 
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ....tasks import serve
+    from ....tasks.serving.server import serve
 
     given = {name: getattr(options, name) for name in ("host", "port", "read_only", "token_file")}
     with suppress(KeyboardInterrupt), serve(options.address, **given) as server:

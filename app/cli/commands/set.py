@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from ....frames import UsageError
-from ....tasks import RegisterWrite
+from ....frames.errors import UsageError
+from ....tasks.registers import RegisterWrite
 from ..terminal import add_shared, connect, run_task
 
 

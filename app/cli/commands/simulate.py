@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ....tasks import simulate
+    from ....tasks.simulating import simulate
 
     names = ("host", "port", "stream", "scene", "lens", "lens_table", "new_destination", "noise", "seed")
     given = {

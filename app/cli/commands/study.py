@@ -8,8 +8,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ....frames import FileError, UsageError
-from ....tasks.studies import Study
+from ....frames.errors import FileError, UsageError
+from ....tasks.studies.file import Study
 from ..findings import add_report_arguments, open_study, print_findings, save_report
 from ..terminal import positive_int, print_json, printable
 

@@ -9,9 +9,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from ....frames import FileError
-from ....tasks.studies import Study
-from ....tasks.sweep import Sweep, SweepResult
+from ....frames.errors import FileError
+from ....tasks.studies.file import Study
+from ....tasks.sweep.result import SweepResult
+from ....tasks.sweep.run import Sweep
 from ..findings import add_study_argument, open_study
 from ..options import add_target_arguments, connect_with_lens
 from ..terminal import add_shared, positive_float, print_json, print_table, printable, run_task

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import argparse
 
-from ....frames.measure.studies import CENTRE_SHARE, USUAL_TOLERANCE_MM, Warmup
-from ....tasks import measure_warmup
+from ....frames.measure.studies.drift import USUAL_TOLERANCE_MM, Warmup
+from ....frames.measure.studies.scene import CENTRE_SHARE
+from ....tasks.studies.measuring import measure_warmup
 from ..findings import add_measuring_arguments, hand_over, open_study
 from ..options import connect_with_lens
 from ..terminal import add_shared, positive_float, progress_line

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....frames import Array
+from ....frames.frame import Array
 from ..exposure import shutter_ms
 from .scene import FAR_WIDTH, FAR_Z, NEAR_Z
 

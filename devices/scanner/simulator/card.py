@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
-from ....frames import UsageError
-from ...kit import Address
+from ....frames.errors import UsageError
+from ...kit.family import Address
 from ..driver import ScannerDriver
 from ..head import Head
 from ..opening import OPTIONS, SWITCH, HeadOptions, open_head

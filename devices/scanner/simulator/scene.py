@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....frames import Array
+from ....frames.frame import Array
 
 NEAR_Z, FAR_Z = 53.0, 113.0
 NEAR_WIDTH, FAR_WIDTH = 30.0, 40.0

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ....frames import Array
+from ....frames.frame import Array
 from ..state import Metering, Scaling
 
 # Accelerated output scales a frame with the window of the one before, so that window leaves room for noise.

@@ -14,8 +14,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ....frames import Array
-from ...registers import load_map
+from ....frames.frame import Array
+from ...registers.loader import load_map
 from ..bus import ADDRESSES, swap_bytes
 from ..state import (
     DEPTH_BITS,

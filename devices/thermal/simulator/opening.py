@@ -5,7 +5,8 @@ from __future__ import annotations
 import time
 from pathlib import Path
 
-from ...kit import Action, Address
+from ...kit.driver import Action
+from ...kit.family import Address
 from ..bus import I2cBus
 from ..driver import ThermalDriver
 from ..emissivity import OPTIONS

@@ -10,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ....frames import Array, FileError, file_error
+from ....frames.errors import FileError
+from ....frames.files import file_error
+from ....frames.frame import Array
 from ..state import Model
 
 Scene = Callable[[int, float], Array]

@@ -6,7 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from ....frames import Array, ConnectionLost, DeviceError
+from ....frames.errors import ConnectionLost, DeviceError
+from ....frames.frame import Array
 from ..video import Buffer, Layout
 from .board import SimulatedBoard
 from .module import SimulatedModule

@@ -6,10 +6,11 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from ipaddress import IPv4Address
 
-from ....frames import Progress, UsageError
-from ...kit import ProtocolLog
+from ....frames.errors import UsageError
+from ....frames.progress import Progress
+from ...kit.events import ProtocolLog
 from ..host import resolve
-from ..protocol import TCP_PORT, UDP_PORT, ControlRequest
+from ..protocol.control import TCP_PORT, UDP_PORT, ControlRequest
 from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Rejected
 from .tcp import TcpLink
 from .udp import UdpLink

@@ -15,11 +15,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import Enum, auto
 
-from ....frames import ConnectionLost, DeviceError, Refused
-from ...kit import Driver, Level
-from ...registers import Registers
+from ....frames.errors import ConnectionLost, DeviceError, Refused
+from ...kit.driver import Driver
+from ...kit.events import Level
+from ...registers.access import Registers
 from ..clock import CLOCK
-from ..protocol import ControlRequest
+from ..protocol.control import ControlRequest
 from .identity import Identity, identify
 from .link import Link, NoAnswer
 

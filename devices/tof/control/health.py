@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from ...kit import Level, Reading
-from ...registers import Entry, Registers, show
+from ...kit.events import Level, Reading
+from ...registers.access import Registers
+from ...registers.entry import Entry
+from ...registers.text import show
 
 _TEMPERATURES = ("MainboardTemp", "LedboardTemp", "BaseboardTemp")
 # The LEDs' temperature shows as a warning from this far below their limit, in 0.01 K.

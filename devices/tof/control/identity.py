@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ....frames import Refused
-from ...kit import DeviceInfo
-from ...registers import Registers, load_map
+from ....frames.errors import Refused
+from ...kit.driver import DeviceInfo
+from ...registers.access import Registers
+from ...registers.loader import load_map
 from ..models import BAD_READS, COMMON_MAP, map_name, model_of
-from ..protocol import Version
+from ..protocol.control import Version
 from .link import MAX_REGISTERS, Link
 
 # From the MAC address to the gateway: registers that stand still, and differ from each other.

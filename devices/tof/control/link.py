@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network
 from typing import Self
 
-from ....frames import ConnectionLost, DeviceError, Refused
-from ...kit import Exchange, ProtocolLog
-from ...registers import RegisterMap
+from ....frames.errors import ConnectionLost, DeviceError, Refused
+from ...kit.events import Exchange, ProtocolLog
+from ...registers.map import RegisterMap
 from ..clock import CLOCK
 from ..host import interfaces_beside
 from ..models import SHARED_FORMATS
-from ..protocol import (
+from ..protocol.control import (
     FLASH_COMMANDS,
     FLASH_READS,
     Command,

@@ -6,10 +6,10 @@ import errno
 import selectors
 import socket
 
-from ....frames import ConnectionLost, DeviceError
+from ....frames.errors import ConnectionLost, DeviceError
 from ..clock import CLOCK
 from ..host import error_text, hear_refusal_soon
-from ..protocol import HEADER_BYTES, PREAMBLE, ControlReply, ControlRequest, ProtocolError
+from ..protocol.control import HEADER_BYTES, PREAMBLE, ControlReply, ControlRequest, ProtocolError
 from .link import WAIT_SLICE_S, Busy, Link, NoAnswer, PortClosed, Sent
 
 _PIECE_BYTES = 32 * 1024

@@ -8,11 +8,11 @@ import sys
 from collections import deque
 from contextlib import suppress
 
-from ....frames import ConnectionLost
-from ...kit import ProtocolLog
+from ....frames.errors import ConnectionLost
+from ...kit.events import ProtocolLog
 from ..clock import CLOCK
 from ..host import local_host_for
-from ..protocol import ControlReply, ControlRequest, ProtocolError
+from ..protocol.control import ControlReply, ControlRequest, ProtocolError
 from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Sent
 
 _IP_RECVERR = 11

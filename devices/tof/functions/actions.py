@@ -7,18 +7,20 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ....frames import DeviceError, Refused, UsageError
-from ...kit import Action, Driver, Level, Readout
-from ...registers import Change, Registers, show
+from ....frames.errors import DeviceError, Refused, UsageError
+from ...kit.driver import Action, Driver, Readout
+from ...kit.events import Level
+from ...registers.access import Change, Registers
+from ...registers.text import show
 from ..camera import Camera
 from ..clock import CLOCK
-from ..control import unknown_bits
-from ..protocol import FORMATS
+from ..control.health import unknown_bits
+from ..protocol.image_header import FORMATS
 from ..triggering import require_trigger_mode
 from .storage import Unsaved, attach_storage
 
 if TYPE_CHECKING:
-    from ..simulator import Simulator
+    from ..simulator.simulator import Simulator
 
 
 def attach_actions(camera: Camera) -> None:

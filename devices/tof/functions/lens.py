@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import IPv4Address
 
-from ....frames import Cancelled, ConnectionLost, DeviceError, Lens, Refused, StudioError
-from ....frames.formats import decode_table
-from ...kit import LensStore, Level, PassingChange
+from ....frames.errors import Cancelled, ConnectionLost, DeviceError, Refused, StudioError
+from ....frames.formats.lens_files import decode_table
+from ....frames.lens import Lens
+from ...kit.events import Level
+from ...kit.lens_store import LensStore
+from ...kit.passing import PassingChange
 from ..camera import Camera
 from ..models import COMMON_MAP, MODELS, UNKNOWN, once_common
 

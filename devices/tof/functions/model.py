@@ -7,11 +7,12 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
-from ....frames import Refused
-from ...kit import Level
-from ...registers import Entry, RegisterMap
+from ....frames.errors import Refused
+from ...kit.events import Level
+from ...registers.entry import Entry
+from ...registers.map import RegisterMap
 from ..camera import Camera
-from ..control import Link
+from ..control.link import Link
 from ..models import MODELS, UNKNOWN
 from ..sibling_maps import frequency_choices, no_manual
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 
-from ....frames import UsageError
-from ...kit import Driver, Exposure, Level, Readout
-from ...registers import Caution, RegisterMap, Registers, Rule
-from ..protocol import fitp, light_share, unambiguous_range_mm
+from ....frames.errors import UsageError
+from ...kit.capabilities import Exposure
+from ...kit.driver import Driver, Readout
+from ...kit.events import Level
+from ...registers.access import Caution, Registers, Rule
+from ...registers.map import RegisterMap
+from ..protocol.optics import fitp, light_share, unambiguous_range_mm
 
 Values = Mapping[str, int]
 

@@ -6,14 +6,16 @@ from collections.abc import Mapping
 from enum import IntEnum
 from ipaddress import IPv4Address
 
-from ....frames import DeviceError, Refused
-from ...kit import Action, Level, Readout
-from ...registers import Change, Entry, Keep, Registers
+from ....frames.errors import DeviceError, Refused
+from ...kit.driver import Action, Readout
+from ...kit.events import Level
+from ...registers.access import Change, Registers
+from ...registers.entry import Entry, Keep
 from ..camera import Camera
 from ..clock import CLOCK
-from ..control import Busy, NoAnswer, PortClosed
-from ..protocol import FACTORY_HOST
-from ..stream import ADDRESSES, STREAM_HERE, STREAM_HERE_LABEL
+from ..control.link import Busy, NoAnswer, PortClosed
+from ..protocol.control import FACTORY_HOST
+from ..stream.destination import ADDRESSES, STREAM_HERE, STREAM_HERE_LABEL
 
 # As the vendor's library waits. The TIM's result is not said to clear, so an earlier read could be the last one's.
 AFTER_PASSWORD_S = 0.2

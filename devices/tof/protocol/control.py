@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import crcmod.predefined
 
-from ....frames import DeviceError
+from ....frames.errors import DeviceError
 
 TCP_PORT = 10001
 UDP_PORT = 10003

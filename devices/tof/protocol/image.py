@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ....frames import Array, Frame, MetaValue
+from ....frames.frame import Array, Frame, MetaValue
 from .image3 import check_image3, decode_image3, encode_image3, header_of3, sure_frames3
 from .image4 import check_image4, decode_image4, encode_image4, sure_frames4
 from .image_header import Buffer, ImageError, ImageHeader, Stamp, UnknownFormat

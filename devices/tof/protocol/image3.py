@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....frames import Array, BadColour, Frame, MetaValue, decode_colour, encode_colour, invalid_reasons
+from ....frames.codes import invalid_reasons
+from ....frames.colour_codings import BadColour, decode_colour, encode_colour
+from ....frames.frame import Array, Frame, MetaValue
 from .control import Version
 from .image_header import (
     FORMATS,

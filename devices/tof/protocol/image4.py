@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....frames import (
+from ....frames.colour_codings import encode_colour
+from ....frames.frame import Array, Frame, MetaValue
+from ....frames.vendor_channels import (
     CHANNEL_NAMES,
     COLOUR_FORMATS,
     COLOUR_ID,
@@ -19,13 +21,9 @@ from ....frames import (
     NO_UNIT,
     NUMBER_FORMATS,
     NUMBER_TYPES,
-    Array,
-    Frame,
-    MetaValue,
     VendorChannel,
     assemble_frame,
     channel_id,
-    encode_colour,
     holds_its_pixels,
 )
 from .control import Version

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ....frames import Array, DeviceError
+from ....frames.errors import DeviceError
+from ....frames.frame import Array
 from .control import Version
 
 Buffer = bytes | bytearray | memoryview | Array

@@ -1,8 +1,8 @@
 """Gives an open camera its doctor, its network settings and its updater."""
 
 from ..camera import Camera
-from .doctor import CameraExaminer
-from .firmware import CameraUpdater
+from .doctor.examine import CameraExaminer
+from .firmware.updater import CameraUpdater
 from .network import CameraNetwork
 
 

@@ -11,30 +11,32 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
 
-from ....frames import DeviceError, Progress, UsageError
-from ...kit import FoundDevice
-from ...registers import load_map
+from ....frames.errors import DeviceError, UsageError
+from ....frames.progress import Progress
+from ...kit.findings import FoundDevice
+from ...registers.loader import load_map
 from ..host import Interface, interfaces
-from ..protocol import (
+from ..protocol.control import (
     DISCOVERY_PORT,
-    FACTORY_GROUP,
     FACTORY_HOST,
-    PACKET_HEADER_BYTES,
-    STREAM_PORT,
     Command,
     ControlReply,
     ControlRequest,
     Discovered,
-    ImageError,
-    PacketHeader,
     ProtocolError,
-    UnknownFormat,
     Version,
-    check_image,
+)
+from ..protocol.image import check_image
+from ..protocol.image_header import ImageError, UnknownFormat
+from ..protocol.packets import (
+    FACTORY_GROUP,
+    PACKET_HEADER_BYTES,
+    STREAM_PORT,
+    PacketHeader,
     parse_header,
     unknown_header,
 )
-from ..stream import CannotListen, open_stream_socket
+from ..stream.sockets import CannotListen, open_stream_socket
 from .probe import Place, ProbedCamera, beside, probe_all
 
 MOST_SENDERS = 256

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from ....frames import ConnectionLost, DeviceError, Progress
-from ...kit import ProtocolLog
+from ....frames.errors import ConnectionLost, DeviceError
+from ....frames.progress import Progress
+from ...kit.events import ProtocolLog
 from ..clock import CLOCK
-from ..control import Link, new_link
+from ..control.connect import new_link
+from ..control.link import Link
 from ..host import Interface
-from ..protocol import ControlRequest, ProtocolError
+from ..protocol.control import ControlRequest, ProtocolError
 from .discovery import discover_on
 from .probe import Place, ProbedCamera, identify, probe_all, registers_of
 

@@ -5,17 +5,20 @@ from __future__ import annotations
 from contextlib import ExitStack, suppress
 from ipaddress import IPv4Address
 
-from ....frames import Cancelled, ConnectionLost, DeviceError, Progress, UsageError
-from ...kit import HostCommand, NetworkResult, NetworkSettings, NetworkSetup, Undo, add_address, spare_address
-from ...registers import Caution, Registers
+from ....frames.errors import Cancelled, ConnectionLost, DeviceError, UsageError
+from ....frames.progress import Progress
+from ...kit.host_commands import HostCommand, add_address, spare_address
+from ...kit.network import NetworkResult, NetworkSettings, NetworkSetup
+from ...kit.restore_note import Undo
+from ...registers.access import Caution, Registers
 from ..camera import Camera
 from ..clock import CLOCK
-from ..control import Link, NoAnswer
-from ..functions import save_settings
+from ..control.link import Link, NoAnswer
+from ..functions.storage import save_settings
 from ..host import interface_to
 from ..models import MODELS, UNKNOWN
 from ..sibling_maps import no_manual
-from ..stream import Destination, read_destination, write_destination
+from ..stream.destination import Destination, read_destination, write_destination
 from .following import REMINDERS, CameraFollower, Timing
 from .probe import (
     FACTORY_PORTS,

@@ -7,13 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
-from ....frames import DeviceError
-from ...kit import parse_address
-from ...registers import Registers, load_map
-from ..control import Link, NoAnswer, open_link
+from ....frames.errors import DeviceError
+from ...kit.family import parse_address
+from ...registers.access import Registers
+from ...registers.loader import load_map
+from ..control.connect import open_link
+from ..control.link import Link, NoAnswer
 from ..host import Interface, interface_to, interfaces
 from ..models import COMMON_MAP, map_name
-from ..protocol import FACTORY_HOST, TCP_PORT, UDP_PORT, Version
+from ..protocol.control import FACTORY_HOST, TCP_PORT, UDP_PORT, Version
 
 FACTORY_SUBNET = IPv4Network((FACTORY_HOST, 24), strict=False)
 FACTORY_PORTS = {"tcp": TCP_PORT, "udp": UDP_PORT}

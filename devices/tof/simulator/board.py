@@ -10,12 +10,14 @@ from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 
-from ....frames import Lens
-from ....frames.formats import encode_table
-from ...registers import Keep, RegisterMap
+from ....frames.formats.lens_files import encode_table
+from ....frames.lens import Lens
+from ...registers.entry import Keep
+from ...registers.map import RegisterMap
 from ..clock import Clock
 from ..models import CHOSEN_CHANNELS, Model
-from ..protocol import Version, fitp, light_share
+from ..protocol.control import Version
+from ..protocol.optics import fitp, light_share
 from .faults import Faults
 from .scenes import Scene, factory_lens, lens_in_table
 from .wire import Wire

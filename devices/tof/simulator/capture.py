@@ -9,9 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....frames import Array, Lens
+from ....frames.frame import Array
+from ....frames.lens import Lens
 from ..models import CHOSEN_CHANNELS
-from ..protocol import FORMATS, PHASES, ControlRequest, ImageHeader, Version, fitp, unambiguous_range_mm
+from ..protocol.control import ControlRequest, Version
+from ..protocol.image_header import FORMATS, ImageHeader
+from ..protocol.optics import PHASES, fitp, unambiguous_range_mm
 from .board import Board, RegisterFile
 from .pictures import channels, coded_distance, colour
 from .ports import Ports

@@ -6,7 +6,7 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 
-from ..protocol import Command, ControlReply, ControlRequest, ProtocolError, Status, Version
+from ..protocol.control import Command, ControlReply, ControlRequest, ProtocolError, Status, Version
 from .board import Board
 from .faults import Fault
 from .firmware import Firmware

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Literal
 
-from ..protocol import ControlRequest
+from ..protocol.control import ControlRequest
 
 LensTable = Literal["answer", "refuse", "ignore"]
 NewDestination = Literal["at-once", "after-restart"]

@@ -7,8 +7,9 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
-from ...registers import Entry
-from ..protocol import FORMATS, Command, ControlReply, ControlRequest, Version
+from ...registers.entry import Entry
+from ..protocol.control import Command, ControlReply, ControlRequest, Version
+from ..protocol.image_header import FORMATS
 from .board import Board
 from .capture import Capture
 from .ports import Ports

@@ -7,7 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from ....frames import DISTANCE_CODES, Z_CODES, Array, Lens, Reason
+from ....frames.codes import DISTANCE_CODES, Z_CODES
+from ....frames.frame import Array, Reason
+from ....frames.lens import Lens
 from .scenes import WHITE_AT_1_M, View, pixel_numbers
 from .sensor import Measurement
 

@@ -13,7 +13,14 @@ from functools import lru_cache
 from ipaddress import IPv4Address
 
 from ..models import Model
-from ..protocol import DISCOVERY_PORT, HEADER_BYTES, ControlRequest, Discovered, ProtocolError, Version
+from ..protocol.control import (
+    DISCOVERY_PORT,
+    HEADER_BYTES,
+    ControlRequest,
+    Discovered,
+    ProtocolError,
+    Version,
+)
 from .board import RegisterFile, Timers
 
 IDLE_S = 10.0

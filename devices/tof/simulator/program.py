@@ -6,9 +6,9 @@ import zlib
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
-from ...registers import Entry
+from ...registers.entry import Entry
 from ..models import BAD_READS
-from ..protocol import HEADER_BYTES, Command, ControlReply, ControlRequest, Status, Version
+from ..protocol.control import HEADER_BYTES, Command, ControlReply, ControlRequest, Status, Version
 from .board import FLASH_BYTES, Board, RegisterFile, label_of
 
 _LARGEST_DATAGRAM = 65_507

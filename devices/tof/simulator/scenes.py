@@ -16,8 +16,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ....frames import Array, FileError, Lens, LensModel, RayLearner, UsageError, fit_model
-from ....frames.formats import decode_table, read_lens
+from ....frames.errors import FileError, UsageError
+from ....frames.formats.lens_files import decode_table, read_lens
+from ....frames.frame import Array
+from ....frames.lens import Lens, LensModel
+from ....frames.lens_learning import RayLearner, fit_model
 from ..models import USUAL_SHAPE, Shape
 
 # The amplitude of a white surface at 1 m, facing a camera with its factory settings.

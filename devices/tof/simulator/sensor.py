@@ -9,8 +9,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from ....frames import Array, Reason
-from ..protocol import unambiguous_range_mm
+from ....frames.frame import Array, Reason
+from ..protocol.optics import unambiguous_range_mm
 from .board import Board, RegisterFile
 from .scenes import View
 

@@ -15,12 +15,13 @@ from ipaddress import IPv4Address
 from numbers import Real
 from typing import Any, Self, TypeVar, get_args
 
-from ....frames import DeviceError, UsageError
+from ....frames.errors import DeviceError, UsageError
 from ..clock import CLOCK, Clock
 from ..host import resolve
 from ..models import find_model
-from ..protocol import STREAM_PORT, Version
-from ..stream import Destination
+from ..protocol.control import Version
+from ..protocol.packets import STREAM_PORT
+from ..stream.destination import Destination
 from .board import Board, Timers
 from .control import Control
 from .faults import LensTable, NewDestination

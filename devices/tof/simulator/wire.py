@@ -6,19 +6,13 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ....frames import Array, UsageError
+from ....frames.errors import UsageError
+from ....frames.frame import Array
 from ..models import CHOSEN_CHANNELS
-from ..protocol import (
-    FORMATS,
-    PAYLOAD_BYTES,
-    ImageHeader,
-    as_resent,
-    encode_image,
-    encode_image4,
-    gone_notice,
-    split_image,
-    split_image2,
-)
+from ..protocol.image import encode_image
+from ..protocol.image4 import encode_image4
+from ..protocol.image_header import FORMATS, ImageHeader
+from ..protocol.packets import PAYLOAD_BYTES, as_resent, gone_notice, split_image, split_image2
 
 CHOICES = {
     "packet_header": ("1", "2"),

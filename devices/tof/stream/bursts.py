@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
-from ....frames import MetaValue
-from ..protocol import PHASES
+from ....frames.frame import MetaValue
+from ..protocol.optics import PHASES
 
 T = TypeVar("T")
 

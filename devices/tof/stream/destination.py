@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
-from ...kit import Note, Notes, Notices, data_folder
-from ..control import Link
+from ...kit.events import Notices
+from ...kit.folders import data_folder
+from ...kit.notes import Note, Notes
+from ..control.link import Link
 from ..host import interface_to, interfaces
-from ..protocol import STREAM_PORT
+from ..protocol.packets import STREAM_PORT
 from .sockets import CannotListen, open_stream_socket
 
 ADDRESSES = (0x024C, 0x024D, 0x024E)  # Eth0UdpStreamIp0, Eth0UdpStreamIp1, Eth0UdpStreamPort

@@ -11,18 +11,13 @@ from collections import Counter, deque
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 
-from ....frames import Frame, MetaValue
-from ...kit import Level, Notices, Stats
-from ..protocol import (
-    ASKING_HOLD_NS,
-    PACKET_HEADER_BYTES,
-    PAYLOAD_BYTES,
-    Ask,
-    Counts,
-    Image,
-    ImageError,
-    decode_frames,
-)
+from ....frames.frame import Frame, MetaValue
+from ...kit.driver import Stats
+from ...kit.events import Level, Notices
+from ..protocol.image import decode_frames
+from ..protocol.image_header import ImageError
+from ..protocol.packets import PACKET_HEADER_BYTES, PAYLOAD_BYTES
+from ..protocol.reassembly import ASKING_HOLD_NS, Ask, Counts, Image
 from .bursts import BURST_SILENCE_S, Bursts, Shot
 from .sockets import BUFFER_BYTES, SLOTS, Batch, Sender, best_batch, buffer_bytes, dropped_packets
 from .sorter import Sorter

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ....frames import DeviceError, Refused
-from ...kit import Driver, Level
+from ....frames.errors import DeviceError, Refused
+from ...kit.driver import Driver
+from ...kit.events import Level
 from ..clock import CLOCK
-from ..control import Connection, Link
+from ..control.connection import Connection
+from ..control.link import Link
 from .destination import (
     ADDRESSES,
     NOT_SENT,

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..protocol import (
+from ..protocol.packets import (
     CHECKS_HEADER,
     CHECKS_PACKET,
     NO_CHECKSUM,

@@ -16,9 +16,9 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
-from ....frames import DeviceError
+from ....frames.errors import DeviceError
 from ..host import claim_alone
-from ..protocol import PACKET_HEADER_BYTES
+from ..protocol.packets import PACKET_HEADER_BYTES
 
 # Over a second of the cameras' fastest stream. Linux grants no more than net.core.rmem_max.
 BUFFER_BYTES = 8 * 1024 * 1024

@@ -4,16 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..protocol import (
-    LISTENING_HOLD_NS,
-    Ask,
-    Counts,
-    Image,
-    Reassembler,
-    UnknownFormat,
-    parse_header,
-    unknown_header,
-)
+from ..protocol.image_header import UnknownFormat
+from ..protocol.packets import parse_header, unknown_header
+from ..protocol.reassembly import LISTENING_HOLD_NS, Ask, Counts, Image, Reassembler
 from .runs import Usual, usual_of
 from .sockets import NAME_BYTES, SLOTS, Batch, Sender, sender_of
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from ...registers import Registers
+from ...registers.access import Registers
 from ..clock import CLOCK
-from ..control import WAITS_FOR_TRIGGER, Connection, why_stopped
+from ..control.connection import Connection
+from ..control.health import WAITS_FOR_TRIGGER, why_stopped
 from .receiver import StreamReceiver
 from .route import Route
 

@@ -9,11 +9,11 @@ import struct
 
 import numpy as np
 
-from ..._codes import DISTANCE_CODES, Z_CODES, invalid_reasons
-from ..._errors import UsageError
-from ..._files import Damage, Fields
-from ..._frame import Array, Frame, MetaValue, Reason
-from ..._vendor_channels import (
+from ...codes import DISTANCE_CODES, Z_CODES, invalid_reasons
+from ...errors import UsageError
+from ...files import Damage, Fields
+from ...frame import Array, Frame, MetaValue, Reason
+from ...vendor_channels import (
     COLOUR_FORMATS,
     LENGTHS,
     MILLIMETRES,

@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..._errors import FileError
-from ..._files import Damage, PieceReader
-from ..._frame import Frame, frames_text
+from ...errors import FileError
+from ...files import Damage, PieceReader
+from ...frame import Frame, frames_text
 from .codec import LARGEST_FRAME_BYTES, SEPARATOR, begins_frame, decode_frame, frame_bytes, plain_clocks
 from .timeline import Clocks, Timeline
 

@@ -11,14 +11,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ..._errors import FileError, UsageError
-from ..._files import Damage
-from ..._frame import Frame
-from ..._lens import Lens
-from ..._progress import Progress
-from ..export import CLOCKS, meta_of
+from ...errors import FileError, UsageError
+from ...files import Damage
+from ...frame import Frame
+from ...lens import Lens
+from ...progress import Progress
+from ..export.facts import CLOCKS, meta_of
 from ..lens_files import lens_of_camera_info
-from ..mcap import CLOSE_PX
+from ..mcap.depth import CLOSE_PX
 from .containers import Bag, Entry, Topic
 from .pixels import STEP_MM, decode, encoding_of, may_be_depth
 from .source import DEPTH_NAME, RADIAL_NAME, Choices, DepthReader, is_named_like_depth, reading

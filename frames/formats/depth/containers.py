@@ -22,10 +22,10 @@ from typing import IO, Any, NamedTuple
 
 import lz4.frame
 
-from ..._errors import FileError
-from ..._files import Damage, Fields, PieceReader, read_typed_text
-from ..._progress import Progress
-from ..mcap import MESSAGE, RECORD
+from ...errors import FileError
+from ...files import Damage, Fields, PieceReader, read_typed_text
+from ...progress import Progress
+from ..mcap.records import MESSAGE, RECORD
 from .mcap_index import McapIndex, body_at
 from .source import LARGEST_PIECE_BYTES, check_bytes, natural_order, reading
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 from mcap.opcode import Opcode
 
-from ..._files import Damage, Fields, PieceReader
-from ..._progress import Progress
-from ..mcap import (
+from ...files import Damage, Fields, PieceReader
+from ...progress import Progress
+from ..mcap.records import (
     LARGEST_CHUNK_BYTES,
     MAGIC,
     MESSAGE,

@@ -12,8 +12,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._files import Damage
-from ..._frame import Array
+from ...files import Damage
+from ...frame import Array
 from .source import check_pixels
 
 _PNG = b"\x89PNG"

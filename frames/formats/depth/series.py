@@ -11,22 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import FileError, UsageError
-from ..._files import Damage
-from ..._frame import Array, Frame
-from ..._pose import Pose
-from ..._progress import Progress
-from ..export import (
+from ...errors import FileError, UsageError
+from ...files import Damage
+from ...frame import Array, Frame
+from ...pose import Pose
+from ...progress import Progress
+from ..export.facts import (
     POINTS_CAVEAT,
     RAYS_KEY,
     RAYS_TAG,
-    TIFF_DESCRIPTION,
     WORLD_AXES,
     Facts,
     check_version,
     frame_from,
     lens_in,
 )
+from ..export.images import TIFF_DESCRIPTION
 from .containers import storage_files
 from .pixels import count_pages, opened_picture, values_of
 from .source import (

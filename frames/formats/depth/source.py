@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import FileError, UsageError
-from ..._files import Damage, file_error
-from ..._frame import Array, Frame
-from ..._lens import Lens
-from ..export import frame_from
+from ...errors import FileError, UsageError
+from ...files import Damage, file_error
+from ...frame import Array, Frame
+from ...lens import Lens
+from ..export.facts import frame_from
 
 MOST_PIXELS = 4096 * 2160
 LARGEST_PIECE_BYTES = 256 << 20

@@ -20,11 +20,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._files import Damage, PieceReader, open_typed_text
-from ..._frame import Array, Frame, Reason
-from ..._lens import Lens
-from ..export import CLOCKS, REMARKS, VERSION_KEY, check_version, frame_from
+from ...errors import UsageError
+from ...files import Damage, PieceReader, open_typed_text
+from ...frame import Array, Frame, Reason
+from ...lens import Lens
+from ..export.facts import CLOCKS, REMARKS, VERSION_KEY, check_version, frame_from
 from .source import MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")

@@ -12,10 +12,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._files import write_whole
-from ..._frame import Array, Frame
-from ..._geometry import (
+from ...errors import UsageError
+from ...files import write_whole
+from ...frame import Array, Frame
+from ...geometry import (
     NO_LENS,
     can_make_points,
     geometry_caveat,

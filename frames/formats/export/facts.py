@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._files import Damage
-from ..._frame import Array, Frame, MetaValue, Reason
-from ..._geometry import geometry_caveat, geometry_origin, has_depth, has_own_points, lacks_lens, lens_of
-from ..._lens import Lens, LensModel
-from ..._lens_learning import fit_model
+from ...errors import UsageError
+from ...files import Damage
+from ...frame import Array, Frame, MetaValue, Reason
+from ...geometry import geometry_caveat, geometry_origin, has_depth, has_own_points, lacks_lens, lens_of
+from ...lens import Lens, LensModel
+from ...lens_learning import fit_model
 
 VERSION = 2
 VERSION_KEY = "tofstudio_export"

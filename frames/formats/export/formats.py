@@ -10,12 +10,12 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
-from ..._errors import FileError, UsageError
-from ..._files import file_error, refuse_existing, write_whole
-from ..._frame import Frame
-from ..._geometry import geometry_caveat
-from ..._scratch import scratch_folder
-from ..bltstream import check_frame
+from ...errors import FileError, UsageError
+from ...files import file_error, refuse_existing, write_whole
+from ...frame import Frame
+from ...geometry import geometry_caveat
+from ...scratch import scratch_folder
+from ..bltstream.codec import check_frame
 from .clouds import check_cloud, write_pcd, write_ply
 from .images import check_image, write_png, write_tiff
 from .series import earlier_series, numbered_like, publish

@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array, Frame
-from ..._geometry import has_depth, has_own_points, points_mm
+from ...errors import UsageError
+from ...frame import Array, Frame
+from ...geometry import has_depth, has_own_points, points_mm
 from .facts import POINTS_CAVEAT, RAYS_KEY, RAYS_TAG, facts_of, known_lens, pack_directions, pack_rays
 from .writers import ExportJob, channel_values, main_channel
 

@@ -16,11 +16,11 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from ..._errors import FileError
-from ..._files import safe_cell
-from ..._frame import Array, Frame
-from ..._geometry import needs_lens
-from ..._lens import Lens
+from ...errors import FileError
+from ...files import safe_cell
+from ...frame import Array, Frame
+from ...geometry import needs_lens
+from ...lens import Lens
 from .clouds import has_matching_colour
 from .facts import REMARKS, VERSION, VERSION_KEY, clocks_of, formula_of, known_lens, lens_names, meta_of
 from .writers import ExportJob

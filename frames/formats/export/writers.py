@@ -11,12 +11,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array, Frame
-from ..._geometry import NO_LENS, can_make_points, distance_mm, has_depth, has_point, needs_lens, points_mm
-from ..._pose import Pose
-from ..._progress import Progress
-from ..bltstream import SEPARATOR, encode_frame, firmware_of
+from ...errors import UsageError
+from ...frame import Array, Frame
+from ...geometry import NO_LENS, can_make_points, distance_mm, has_depth, has_point, needs_lens, points_mm
+from ...pose import Pose
+from ...progress import Progress
+from ..bltstream.codec import SEPARATOR, encode_frame, firmware_of
 
 
 @dataclass(frozen=True)

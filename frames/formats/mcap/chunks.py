@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from mcap.opcode import Opcode
 
-from ..._errors import FileError
-from ..._files import Damage, Fields, PieceReader
-from ..._frame import Array, frames_text
-from ..ros import read_string
+from ...errors import FileError
+from ...files import Damage, Fields, PieceReader
+from ...frame import Array, frames_text
+from ..ros.cdr import read_string
 from . import messages
 from .marks import Mark, Marks
 from .messages import INDEX_ROW, LensNote, Take

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._errors import FileError
-from ..._files import Damage
-from ..._frame import Array
+from ...errors import FileError
+from ...files import Damage
+from ...frame import Array
 
 # Level 3 takes seven times as long, for files that are a tenth smaller.
 _ZSTD_LEVEL = 1

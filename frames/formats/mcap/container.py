@@ -14,7 +14,7 @@ from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 
-from ..ros import Parts, definition_of
+from ..ros.cdr import Parts, definition_of
 from .compression import choose_compression
 from .messages import LIBRARY
 from .records import CHUNK, MAGIC, MESSAGE, RECORD

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array, Frame
-from ..._geometry import has_depth, lacks_lens, lens_of
-from ..._lens import Lens, LensModel
-from ..._lens_learning import fit_model
+from ...errors import UsageError
+from ...frame import Array, Frame
+from ...geometry import has_depth, lacks_lens, lens_of
+from ...lens import Lens, LensModel
+from ...lens_learning import fit_model
 from .topics import ROOT
 
 _MOST_PIXELS = 1 << 22

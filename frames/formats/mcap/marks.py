@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from ..._frame import MetaValue
+from ...frame import MetaValue
 
 MOST_MARKS_OF_A_KIND = 500
 

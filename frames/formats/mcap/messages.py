@@ -10,10 +10,10 @@ from typing import Any, TypeVar, get_args
 
 import numpy as np
 
-from ..._files import Damage
-from ..._frame import Array, Frame, MetaValue, Reason
-from ..._lens import LensModel, Source
-from ..ros import BYTES, IMAGE, Parts, encode_bytes, encode_image, read_image, read_string
+from ...files import Damage
+from ...frame import Array, Frame, MetaValue, Reason
+from ...lens import LensModel, Source
+from ..ros.cdr import BYTES, IMAGE, Parts, encode_bytes, encode_image, read_image, read_string
 from . import topics
 from .compression import pack, unpack
 from .depth import LensFit, place_of

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from mcap.opcode import Opcode
 
-from ..._errors import FileError, UsageError
-from ..._files import Damage, Fields, PieceReader
-from ..._frame import Frame, MetaValue
-from ..._lens import Lens
+from ...errors import FileError, UsageError
+from ...files import Damage, Fields, PieceReader
+from ...frame import Frame, MetaValue
+from ...lens import Lens
 from . import messages
 from .chunks import IndexedFile, Rewritten
 from .messages import LIBRARY, VERSION, LensNote, Parsed

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from mcap.opcode import Opcode
 
-from ..._files import Damage, Fields, PieceReader
+from ...files import Damage, Fields, PieceReader
 from .compression import decompress
 
 MAGIC = b"\x89MCAP0\r\n"

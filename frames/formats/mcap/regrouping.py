@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
-from ..._files import Damage
-from ..ros import read_stamp_ns, read_string
+from ...files import Damage
+from ..ros.cdr import read_stamp_ns, read_string
 from . import topics
 from .records import Record
 

@@ -14,10 +14,10 @@ from functools import lru_cache
 
 from mcap.opcode import Opcode
 
-from ..._errors import FileError
-from ..._files import Damage, PieceReader
-from ..._frame import frames_text
-from ..ros import read_string
+from ...errors import FileError
+from ...files import Damage, PieceReader
+from ...frame import frames_text
+from ..ros.cdr import read_string
 from . import messages, topics
 from .marks import ExposureWatch, Mark, MarkKind, Marks
 from .messages import LensNote, Take

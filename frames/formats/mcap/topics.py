@@ -11,8 +11,8 @@ from pathlib import Path
 
 from mcap.opcode import Opcode
 
-from ..._errors import FileError
-from ..._files import Damage, PieceReader
+from ...errors import FileError
+from ...files import Damage, PieceReader
 from .records import MAGIC, contents_of, parse_channel, records_from, summary_topics
 
 ROOT = "/tofstudio/"

@@ -10,12 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from ..._errors import FileError
-from ..._frame import Frame
-from ..._geometry import can_make_points
-from ..._lens import Lens
-from ..export import cloud_of, has_cloud
-from ..ros import (
+from ...errors import FileError
+from ...frame import Frame
+from ...geometry import can_make_points
+from ...lens import Lens
+from ..export.clouds import cloud_of, has_cloud
+from ..ros.cdr import (
     CAMERA_INFO,
     CLOUD,
     IMAGE,

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._files import Damage
-from ..._frame import Array
-from ..._lens import LensModel
+from ...files import Damage
+from ...frame import Array
+from ...lens import LensModel
 
 STRING, IMAGE = "std_msgs/msg/String", "sensor_msgs/msg/Image"
 CLOUD, TRANSFORMS = "sensor_msgs/msg/PointCloud2", "tf2_msgs/msg/TFMessage"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._frame import Array, Frame
+from ...frame import Array, Frame
 
 LEAST_FILL = 1 / 3
 # Automatic exposure hunts a little even on a still scene. This much changes no figure by more than 2 %.

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array
+from ...errors import UsageError
+from ...frame import Array
 from .conditions import ALIKE, RELIT
 from .findings import Estimate, Findings, Picture, distinct, picture, student_t
 from .scene import Sampled, Scene

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._frame import Array, Frame, frames_text
+from ...frame import Array, Frame, frames_text
 from ..regions import Region
 from .conditions import CLOCK_WRAP_S, clock_began_anew, robust_deviation
 from .findings import (

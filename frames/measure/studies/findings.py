@@ -12,8 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array
+from ...errors import UsageError
+from ...frame import Array
 
 CONFIDENCE = 0.95
 Cell = str | float | bool | None

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array
+from ...errors import UsageError
+from ...frame import Array
 from .findings import (
     Estimate,
     FigureOf,

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array, Frame, frames_text
-from ..._geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, has_depth, lens_of
+from ...errors import UsageError
+from ...frame import Array, Frame, frames_text
+from ...geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, has_depth, lens_of
 from ..regions import Region
 from .conditions import (
     ALIKE,

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._frame import Array
+from ...frame import Array
 from .conditions import robust_deviation
 from .findings import duration_text, memory_factor, student_t
 

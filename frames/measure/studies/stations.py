@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..._errors import UsageError
+from ...errors import UsageError
 from .findings import Origin, distinct
 from .scene import Scene, Viewpoint, unambiguous_range_mm
 

@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._errors import UsageError
-from ..._frame import Array, frames_text
+from ...errors import UsageError
+from ...frame import Array, frames_text
 from .findings import Estimate, FigureOf, Findings, Graph, distinct, now, series, student_t
 from .scene import unambiguous_range_mm
 from .stations import ASIDE, WIDE, Station, conflict

@@ -16,7 +16,7 @@ from tofstudio import __version__
 from tofstudio.app.cli import terminal
 from tofstudio.app.cli.dispatch import command_names
 from tofstudio.devices import Device
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 
 
 @pytest.fixture
@@ -83,20 +83,12 @@ def test_each_notice_is_printed_once_from_opening_to_closing(cli, monkeypatch):
         assert cli("get", "bench://1", "Framerate").stderr == "It is ?old.\nThe laser may still be on.\n"
 
 
-@pytest.mark.parametrize("module", ["tofstudio", "tofstudio.app"])
-def test_the_program_starts_as_a_module(module, monkeypatch, capsys):
+def test_the_program_starts_as_a_module(monkeypatch, capsys):
+    module = "tofstudio"
     monkeypatch.setattr(sys, "argv", [module, "--version"])
     with pytest.raises(SystemExit) as ended:
         runpy.run_module(module, run_name="__main__")
     assert (ended.value.code, capsys.readouterr().out) == (0, f"ToF Studio {__version__}\n")
-
-
-def test_the_script_of_an_earlier_installation_still_starts(capsys):
-    from tofstudio.app._cli import main
-
-    with pytest.raises(SystemExit, match="0"):
-        main(["--version"])
-    assert __version__ in capsys.readouterr().out
 
 
 def test_profile_save_diff_and_load(cli, camera, tmp_path):

@@ -5,9 +5,9 @@ import pytest
 from plyfile import PlyData
 
 from support.tof_stream import free_port
-from tofstudio.devices.tof.simulator import Simulator
-from tofstudio.frames._lens import Lens
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames.formats.lens_files import write_lens
+from tofstudio.frames.lens import Lens
 
 WALL = "sim://argos3d-p310?scene=wall:1500&lens_table=refuse"
 

@@ -11,9 +11,10 @@ import pytest
 
 from support.camera_process import STUDIO
 from tofstudio import devices, tasks
-from tofstudio.app.cli import main, terminal
+from tofstudio.app.cli import terminal
+from tofstudio.app.cli.dispatch import main
 from tofstudio.app.cli.streams import GuardedStream
-from tofstudio.devices.kit._firmware import UpdateStep
+from tofstudio.devices.kit.firmware import UpdateStep
 from tofstudio.frames import Progress
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs ptys, fork and /dev/full")

@@ -13,7 +13,8 @@ from rosbags.highlevel import AnyReader
 from support.bench_device import BenchDevice
 from support.recordings import assert_same_frames, noisy_frame, played, write_recording
 from support.waiting import wait_until
-from tofstudio.devices import _device, _receiver
+from tofstudio.devices import device as _device
+from tofstudio.devices import receiver as _receiver
 from tofstudio.frames import FileError
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

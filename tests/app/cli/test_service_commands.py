@@ -11,7 +11,8 @@ from support.hurry import hurried
 from support.simulated_tof import MODELS, P310, TIM
 from support.updating import firmware, lens_table
 from tofstudio.devices.tof.protocol.control import Command
-from tofstudio.devices.tof.simulator import Fault, Simulator
+from tofstudio.devices.tof.simulator.faults import Fault
+from tofstudio.devices.tof.simulator.simulator import Simulator
 
 
 @pytest.fixture

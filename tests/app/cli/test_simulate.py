@@ -12,7 +12,7 @@ from support.simulated_tof import P310
 
 @contextmanager
 def simulate(*arguments):
-    command = [sys.executable, "-m", "tofstudio.app", "simulate", *map(str, arguments)]
+    command = [sys.executable, "-m", "tofstudio", "simulate", *map(str, arguments)]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8"
     ) as process:
@@ -37,9 +37,7 @@ def test_on_a_network_it_streams_to_the_factorys_multicast_group(tmp_path):
     with Network() as network:
         host, camera = network.namespace("host"), network.namespace("camera")
         network.cable(host, "eth0", "192.168.0.1/24", camera, "eth0", "192.168.0.10/24")
-        served = camera.start(
-            sys.executable, "-m", "tofstudio.app", "simulate", P310, "--host", "192.168.0.10"
-        )
+        served = camera.start(sys.executable, "-m", "tofstudio", "simulate", P310, "--host", "192.168.0.10")
         assert served.stdout.readline() == "tcp://192.168.0.10:10001\n"
         host.cli("export", "stream://224.0.0.1", tmp_path / "seen.npz", "--frames", 2)
     assert np.load(tmp_path / "seen.npz")["distance"].shape == (2, 120, 160)

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from support.waiting import wait_until
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def test_camera_is_restored_when_the_command_is_ended(simulator, tmp_path, name)
         "--report",
         tmp_path / "a.html",
     ]
-    command = [sys.executable, "-m", "tofstudio.app", *arguments]
+    command = [sys.executable, "-m", "tofstudio", *arguments]
 
     def heed_signal():  # a test run in the background, or under nohup, would pass on that it ignores it
         signal.signal(getattr(signal, name), signal.SIG_DFL)

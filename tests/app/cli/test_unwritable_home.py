@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tofstudio.devices.remote import find_token, tokens
+from tofstudio.devices.remote import tokens
+from tofstudio.devices.remote.tokens import find_token
 from tofstudio.frames import FileError, Lens, UsageError, read_lens, write_lens
 
 WALL = "sim://argos3d-p310?scene=wall:1500&lens_table=refuse"

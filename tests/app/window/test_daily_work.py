@@ -23,15 +23,17 @@ from PySide6.QtWidgets import (
 
 from support.bench_device import BenchDevice, depth_frame
 from support.window import Studio, pixels
-from tofstudio import devices
-from tofstudio.devices import _device
+from tofstudio.devices import device as _device
+from tofstudio.devices.addresses import demos
 from tofstudio.devices.kit import Action
-from tofstudio.widgets._view_area import ViewChoice
-from tofstudio.widgets.parts import NumberBox, icon, remember, theme
+from tofstudio.widgets.parts.fields import NumberBox
+from tofstudio.widgets.parts.settings import remember
+from tofstudio.widgets.parts.themes import icon, theme
 from tofstudio.widgets.session import reel
 from tofstudio.widgets.tools.export import ExportDialog
 from tofstudio.widgets.tools.freeze import FreezeBar
 from tofstudio.widgets.tools.recording import RecordingBar
+from tofstudio.widgets.view_area import ViewChoice
 
 Key, CTRL, LEFT = Qt.Key, Qt.KeyboardModifier.ControlModifier, Qt.MouseButton.LeftButton
 
@@ -360,9 +362,7 @@ def test_all_devices_can_share_one_colour_scale(studio, bench):
 def test_the_start_page_offers_each_simulator_and_a_wall_with_quality_open(studio):
     page = studio.window.start_page
     listed = [each.text().split("\t")[0] for menu in page.findChildren(QMenu) for each in menu.actions()]
-    assert all(
-        page.findChild(QPushButton, name) or demo.title in listed for name, demo in devices.demos().items()
-    )
+    assert all(page.findChild(QPushButton, name) or demo.title in listed for name, demo in demos().items())
     studio.qtbot.mouseClick(page.findChild(QPushButton, "wall"), LEFT)
     panel = studio.until(lambda: studio.window.workspace).docks["quality"]
     studio.until(lambda: panel.isVisible() and studio.window.workspace.session.frame)

@@ -12,9 +12,9 @@ from PySide6.QtWidgets import QPushButton
 from support.bench_device import depth_frame
 from support.window import Studio, pixels
 from tofstudio.app.window.help import catch_unexpected, log_path
-from tofstudio.devices.kit._events import Level
-from tofstudio.devices.tof.simulator import Simulator
-from tofstudio.frames._errors import ConnectionLost, DeviceError
+from tofstudio.devices.kit.events import Level
+from tofstudio.devices.tof.simulator.simulator import Simulator
+from tofstudio.frames.errors import ConnectionLost, DeviceError
 from tofstudio.widgets.parts.jobs import finish_jobs
 from tofstudio.widgets.parts.settings import remember, remembered
 from tofstudio.widgets.session import worker

@@ -6,8 +6,8 @@ import pytest
 
 from support.recordings import FIXTURES, noisy_frame, played, write_recording
 from tofstudio import devices
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit import _playback
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit import playback as _playback
 
 
 @pytest.fixture

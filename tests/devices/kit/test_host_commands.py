@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface, IPv4Network
 import ifaddr
 import pytest
 
-from tofstudio.devices.kit import _host_commands
+from tofstudio.devices.kit import host_commands as _host_commands
 from tofstudio.devices.tof.host import interfaces
 
 

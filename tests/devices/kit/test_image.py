@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tofstudio.devices.kit._firmware import (
+from tofstudio.devices.kit.firmware import (
     LARGEST_IMAGE_BYTES,
     LENS_MAGIC,
     FlashImage,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tofstudio.devices.kit._network import NETWORK_LABELS, NetworkSettings
+from tofstudio.devices.kit.network import NETWORK_LABELS, NetworkSettings
 from tofstudio.frames import UsageError
 
 FACTORY = NetworkSettings(

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from support.bench_device import BenchDevice
-from tofstudio.devices._addresses import demos
+from tofstudio.devices.addresses import demos
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.devices.registers.snippets import as_command
 from tofstudio.frames import UsageError

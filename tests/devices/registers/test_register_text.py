@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tofstudio.devices._addresses import demos
+from tofstudio.devices.addresses import demos
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.devices.registers.snippets import literal
 from tofstudio.devices.registers.text import check, parse, show

@@ -8,8 +8,8 @@ import pytest
 
 from support.serving import TOKEN
 from tofstudio import devices, tasks
-from tofstudio.devices.remote import find_token
-from tofstudio.frames import without_token
+from tofstudio.devices.remote.tokens import find_token
+from tofstudio.frames.errors import without_token
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from tofstudio.devices import DeviceError
 from tofstudio.devices.thermal.bus import I2cBus
 from tofstudio.devices.thermal.driver import ThermalDriver
 from tofstudio.frames import Reason, UsageError
-from tofstudio.frames._errors import ConnectionLost, Refused
+from tofstudio.frames.errors import ConnectionLost, Refused
 
 MANUAL = {"CONTROL2.AutoScaleMetering": 0, "TEMP_WINDOW_MAX": 3232, "TEMP_WINDOW_MIN": 2832}
 DEPTH = "OUTPUT_CONTROL.TemperatureResolution"

@@ -10,7 +10,8 @@ from support.simulated_tof import TIM
 from support.tof_stream import CAMERA, free_port, packets, udp_socket
 from support.waiting import wait_until
 from tofstudio import devices, tasks
-from tofstudio.devices.tof.simulator import Simulator, Wire
+from tofstudio.devices.tof.simulator.simulator import Simulator
+from tofstudio.devices.tof.simulator.wire import Wire
 from tofstudio.devices.tof.stream.bursts import Bursts, BurstSettings, Shot
 
 SIBLING = {"DeviceType": 0xB620}

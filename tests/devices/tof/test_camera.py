@@ -10,18 +10,19 @@ from support.simulated_tof import P310, TIM, await_frames, destination, running,
 from support.tof_stream import free_port, packets, require_second_loopback, udp_socket
 from support.waiting import wait_until
 from tofstudio import devices
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit._events import Level
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit.events import Level
 from tofstudio.devices.tof.clock import CLOCK
 from tofstudio.devices.tof.control.connection import State
 from tofstudio.devices.tof.control.tcp import TcpLink
 from tofstudio.devices.tof.control.udp import UdpLink
 from tofstudio.devices.tof.models import MODELS
 from tofstudio.devices.tof.protocol.control import Command, Version
-from tofstudio.devices.tof.simulator import Fault, Simulator
+from tofstudio.devices.tof.simulator.faults import Fault
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
-from tofstudio.frames._errors import Cancelled, DeviceError
-from tofstudio.frames._progress import Progress
+from tofstudio.frames.errors import Cancelled, DeviceError
+from tofstudio.frames.progress import Progress
 
 pytestmark = pytest.mark.usefixtures("hurry")
 FACTORY = Destination("224.0.0.1", 10002)

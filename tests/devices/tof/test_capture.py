@@ -16,8 +16,10 @@ from hypothesis import strategies as st
 
 from support.tof_stream import CAMERA, assert_is, image, packets, picture, vendor_datagrams
 from tofstudio import devices
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.tof.protocol import ImageHeader, as_resent, encode_image4, split_image2
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.tof.protocol.image4 import encode_image4
+from tofstudio.devices.tof.protocol.image_header import ImageHeader
+from tofstudio.devices.tof.protocol.packets import as_resent, split_image2
 from tofstudio.frames import FileError
 
 START_S = 1_700_000_000

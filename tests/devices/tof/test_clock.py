@@ -6,7 +6,7 @@ import pytest
 from support.simulated_tof import P310
 from support.waiting import wait_until
 from tofstudio.devices.tof.clock import Clock
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 
 
 def test_skip_ends_a_sleep_and_so_does_its_stop():

@@ -10,20 +10,20 @@ import pytest
 from support.simulated_tof import P310, TIM, await_frames, destination, running, writes
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.devices.tof.stream import watch
 from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
 from tofstudio.frames import UsageError
-from tofstudio.frames._errors import DeviceError
-from tofstudio.tasks._doctor import diagnose
+from tofstudio.frames.errors import DeviceError
+from tofstudio.tasks.doctor import diagnose
 
 FACTORY = Destination("224.0.0.1", 10002)
 NOTE = (Path(__file__).parents[2] / "fixtures" / "borrowed-v1.json").read_bytes()
 NOTED = Destination("192.168.0.1", 10004)
 BORROWER = """
 import sys
-from tofstudio.devices._addresses import open_driver
+from tofstudio.devices.addresses import open_driver
 camera = open_driver(sys.argv[1])
 camera.start()
 print("borrowed", flush=True)

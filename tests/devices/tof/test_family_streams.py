@@ -13,21 +13,13 @@ import pytest
 from PIL import Image
 
 from support.tof_stream import assert_is, image, picture, sort, vendor_datagrams
-from tofstudio.devices.tof.protocol import (
-    FORMATS,
-    Counts,
-    ImageError,
-    ImageHeader,
-    UnknownFormat,
-    count_frames,
-    decode_frames,
-    decode_image,
-    encode_image,
-    encode_image4,
-    split_image2,
-)
+from tofstudio.devices.tof.protocol.image import count_frames, decode_frames, decode_image, encode_image
+from tofstudio.devices.tof.protocol.image4 import encode_image4
+from tofstudio.devices.tof.protocol.image_header import FORMATS, ImageError, ImageHeader, UnknownFormat
+from tofstudio.devices.tof.protocol.packets import split_image2
+from tofstudio.devices.tof.protocol.reassembly import Counts
 from tofstudio.devices.tof.stream.sorter import Sorter
-from tofstudio.frames._colour_codings import decode_colour, encode_colour
+from tofstudio.frames.colour_codings import decode_colour, encode_colour
 
 RGB = np.dstack([*np.mgrid[40:200:10, 30:222:8], np.full((16, 24), 90)]).astype(np.uint8)
 DEPTH = {"distance": picture(9, (6, 8)), "amplitude": picture(10, (6, 8))}

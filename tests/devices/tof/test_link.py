@@ -9,15 +9,16 @@ import pytest
 from support.simulated_tof import writes
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
-from tofstudio.devices._addresses import open_driver
+from tofstudio.devices.addresses import open_driver
 from tofstudio.devices.tof.control.connect import open_link
 from tofstudio.devices.tof.control.identity import identify
 from tofstudio.devices.tof.control.link import Busy, Closed, Rejected
 from tofstudio.devices.tof.protocol.control import Command, ControlRequest, ProtocolError
-from tofstudio.devices.tof.simulator import Fault, Simulator
+from tofstudio.devices.tof.simulator.faults import Fault
 from tofstudio.devices.tof.simulator.program import Program
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import UsageError
-from tofstudio.frames._errors import ConnectionLost, DeviceError
+from tofstudio.frames.errors import ConnectionLost, DeviceError
 
 pytestmark = pytest.mark.usefixtures("hurry")
 THRESHOLD = 0x0010

@@ -10,12 +10,14 @@ import pytest
 
 from support.tof_stream import assert_is, free_port, packets, picture, require_second_loopback, udp_socket
 from tofstudio import devices
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.tof.protocol import ImageHeader, encode_image, split_image2
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.tof.protocol.image import encode_image
+from tofstudio.devices.tof.protocol.image_header import ImageHeader
+from tofstudio.devices.tof.protocol.packets import split_image2
 from tofstudio.devices.tof.stream import receiver, sockets
 from tofstudio.devices.tof.stream.sockets import Batch
 from tofstudio.frames import UsageError
-from tofstudio.frames._errors import DeviceError
+from tofstudio.frames.errors import DeviceError
 
 
 @pytest.fixture(params=["best", "portable"], autouse=True)

@@ -11,11 +11,14 @@ import pytest
 
 from support.simulated_tof import P310, TIM
 from tofstudio import devices, frames, tasks
-from tofstudio.devices.kit._family import parse_address
+from tofstudio.devices.kit.family import parse_address
 from tofstudio.devices.registers import loader
 from tofstudio.devices.tof.models import MODELS
-from tofstudio.devices.tof.protocol import FORMATS, Version
-from tofstudio.devices.tof.simulator import Simulator, firmware_file
+from tofstudio.devices.tof.protocol.control import Version
+from tofstudio.devices.tof.protocol.image_header import FORMATS
+from tofstudio.devices.tof.simulator.board import firmware_file
+from tofstudio.devices.tof.simulator.simulator import Simulator
+from tofstudio.frames.errors import DeviceError
 
 P320, P33X = "argos3d-p320", "argos3d-p33x"
 
@@ -77,9 +80,7 @@ def test_nonsense_at_the_lists_address_is_no_list(words):
 
 def test_mode_that_is_silently_refused_is_reported(hurry):
     with devices.open(f"sim://{P320}?scene=wall") as camera:
-        with pytest.raises(
-            frames.DeviceError, match=r"set to Raw phases, but the device took Distance \+ amp"
-        ):
+        with pytest.raises(DeviceError, match=r"set to Raw phases, but the device took Distance \+ amp"):
             camera.registers["ImageDataFormat"] = 192
         camera.registers["ImageDataFormat"] = "Four phases"
 

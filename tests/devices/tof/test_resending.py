@@ -6,15 +6,9 @@ import random
 import pytest
 
 from support.tof_stream import assert_is, image, sort
-from tofstudio.devices.tof.protocol import (
-    ASKING_HOLD_NS,
-    ControlRequest,
-    Counts,
-    Reassembler,
-    as_resent,
-    gone_notice,
-    split_image2,
-)
+from tofstudio.devices.tof.protocol.control import ControlRequest
+from tofstudio.devices.tof.protocol.packets import as_resent, gone_notice, split_image2
+from tofstudio.devices.tof.protocol.reassembly import ASKING_HOLD_NS, Counts, Reassembler
 from tofstudio.devices.tof.stream.sorter import Sorter
 
 MS = 10**6

@@ -8,13 +8,16 @@ import pytest
 
 from support.simulated_tof import P310, TIM
 from support.tof_stream import assert_is, image, sort
-from tofstudio import devices, tasks
-from tofstudio.devices.registers import load_map
+from tofstudio import devices
 from tofstudio.devices.registers.access import MemoryBus, Registers
+from tofstudio.devices.registers.loader import load_map
 from tofstudio.devices.tof.control.health import readings
-from tofstudio.devices.tof.protocol import ImageError, decode_frames, split_image2
+from tofstudio.devices.tof.protocol.image import decode_frames
+from tofstudio.devices.tof.protocol.image_header import ImageError
+from tofstudio.devices.tof.protocol.packets import split_image2
 from tofstudio.devices.tof.stream.sorter import Sorter
 from tofstudio.frames import UsageError
+from tofstudio.tasks.quality import camera_filters
 
 FRAME = struct.pack("<HHIHIhhhH", 1, 22, 0, 7, 1000, 3000, 3000, 3000, 0)
 WORDS = struct.pack("<3H", 0x0FFB, 0x0005, 0x0400)
@@ -114,6 +117,6 @@ def test_only_a_model_with_a_manual_is_said_to_have_no_filter_on(model, filters)
     with devices.open(f"sim://{model}?scene=wall") as camera:
         for name in ("Median", "Average", "Gauss", "Bilateral", "SlidingAverage"):
             camera.registers[f"ImgProcConfig.{name}"] = 0
-        assert tasks.camera_filters(camera) == filters
+        assert camera_filters(camera) == filters
         camera.registers["ImgProcConfig.Median"] = 1
-        assert tasks.camera_filters(camera) == ("median filter",)
+        assert camera_filters(camera) == ("median filter",)

@@ -14,11 +14,12 @@ from hypothesis import strategies as st
 
 from support.recordings import noisy_frame, plain_frame, played
 from tofstudio import devices
-from tofstudio.devices.tof.protocol import FORMATS, ImageHeader, decode_image, encode_image
-from tofstudio.frames import FileError, Reason, UsageError, invalid_reasons
-from tofstudio.frames._files import Damage
-from tofstudio.frames.formats.bltstream import check_frame
-from tofstudio.frames.formats.bltstream.codec import SEPARATOR, decode_frame, encode_frame
+from tofstudio.devices.tof.protocol.image import decode_image, encode_image
+from tofstudio.devices.tof.protocol.image_header import FORMATS, ImageHeader
+from tofstudio.frames import FileError, Reason, UsageError
+from tofstudio.frames.codes import invalid_reasons
+from tofstudio.frames.files import Damage
+from tofstudio.frames.formats.bltstream.codec import SEPARATOR, check_frame, decode_frame, encode_frame
 from tofstudio.frames.formats.bltstream.reader import BltstreamReader
 from tofstudio.frames.formats.export.formats import write_frames
 from tofstudio.frames.formats.export.writers import ExportJob

@@ -14,10 +14,10 @@ from pypcd4 import PointCloud
 
 from support.recordings import noisy_frame, plain_frame
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames._errors import Cancelled
-from tofstudio.frames._progress import Progress
+from tofstudio.frames.errors import Cancelled
 from tofstudio.frames.formats.export.formats import FORMATS, formats_for, write_frames
 from tofstudio.frames.formats.export.writers import ExportJob
+from tofstudio.frames.progress import Progress
 
 # The top left pixel is up and to the left, and the one beside it is underexposed.
 XYZ = plain_frame(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.planes import FOCAL_PX, Plane, frame_of, real_scene
-from tofstudio.frames._files import safe_cell
+from tofstudio.frames.files import safe_cell
 from tofstudio.frames.measure.degrees import UNITS
 from tofstudio.frames.measure.marks import HISTORY_FRAMES, DistanceMark, LineMark, PixelMark, RegionMark
 from tofstudio.frames.measure.regions import measurable

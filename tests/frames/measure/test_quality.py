@@ -7,9 +7,10 @@ import tifffile
 
 from support.planes import LENS, Plane, frame_of, real_scene
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames.measure import QualityMeter, Target
+from tofstudio.frames.measure.meter import QualityMeter
+from tofstudio.frames.measure.quality import Target
 from tofstudio.frames.measure.regions import Region
-from tofstudio.tasks._quality import LiveQuality
+from tofstudio.tasks.quality import LiveQuality
 
 
 def measure(frames, **target):

@@ -9,8 +9,10 @@ import pytest
 from support.planes import CENTRE, RAYS, TRUE_LENS, Plane, frame_of
 from tofstudio import tasks
 from tofstudio.frames import Filters, Region
-from tofstudio.frames.measure import QualityMeter, Target
+from tofstudio.frames.measure.meter import QualityMeter
+from tofstudio.frames.measure.quality import Target
 from tofstudio.frames.measure.temporal import PixelNoise
+from tofstudio.tasks.quality import LiveQuality
 
 NOISE = "temporal_noise_mm"
 
@@ -101,7 +103,7 @@ def test_noise_is_never_blended_across_a_change_of_exposure():
     quality = tasks.measure_quality(frames)
     assert (quality.frames, quality.temporal_noise_mm) == (6, pytest.approx(2.93, rel=0.03))
     assert "the integration time changes there from 1500 to 600 µs" in quality.notes[0]
-    live = tasks.LiveQuality(Target(), 40)
+    live = LiveQuality(Target(), 40)
     last = [live.add(frame) for frame in frames][-1]
     assert (last.frames, last.temporal_noise_mm) == (6, pytest.approx(7.33, rel=0.03))
 

@@ -12,10 +12,12 @@ from support.bench_device import BenchDevice, depth_frame
 from support.serving import TOKEN, Cable, ask, assert_same_frame, by_hand, message
 from support.waiting import wait_until
 from tofstudio import devices, tasks
-from tofstudio.devices import _receiver, kit
+from tofstudio.devices import kit
+from tofstudio.devices import receiver as _receiver
 from tofstudio.devices.remote import link
 from tofstudio.devices.scanner.exposure import RULES
-from tofstudio.frames import ConnectionLost, Frame, Lens
+from tofstudio.frames import Frame, Lens
+from tofstudio.frames.errors import ConnectionLost
 from tofstudio.tasks.serving import client as served_client
 from tofstudio.tasks.serving import outbox
 from tofstudio.tasks.serving import server as served

@@ -10,7 +10,8 @@ import pytest
 from support.planes import Plane
 from support.swept_camera import SweptCamera
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames.measure import QualityMeter, Target
+from tofstudio.frames.measure.meter import QualityMeter
+from tofstudio.frames.measure.quality import Target
 from tofstudio.tasks.sweep import result as report
 from tofstudio.tasks.sweep.judging import SweepStep
 from tofstudio.tasks.sweep.result import report_html

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from support.swept_camera import SweptCamera
-from tofstudio.devices.kit import _passing
+from tofstudio.devices.kit import passing as _passing
 from tofstudio.frames import UsageError
-from tofstudio.frames._errors import Cancelled, ConnectionLost, DeviceError, Refused
+from tofstudio.frames.errors import Cancelled, ConnectionLost, DeviceError, Refused
 from tofstudio.tasks.sweep import run
 from tofstudio.tasks.sweep.plan import sweepable
 

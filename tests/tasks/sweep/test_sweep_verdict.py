@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from support.swept_camera import SweptCamera
-from tofstudio.frames.measure import MOVED, NOT_FLAT
+from tofstudio.frames.measure.quality import MOVED, NOT_FLAT
 from tofstudio.tasks.sweep.result import report_html
 
 

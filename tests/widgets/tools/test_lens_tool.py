@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QApplication
 
 from support.bench_device import depth_frame
 from support.recordings import write_recording
-from tofstudio.frames._lens import Lens
 from tofstudio.frames.formats.lens_files import read_lens, write_lens
+from tofstudio.frames.lens import Lens
 from tofstudio.frames.measure.marks import DistanceMark
 from tofstudio.widgets.views.cloud_geometry import frustum as frustum_of
 
@@ -133,7 +133,7 @@ def test_learned_rays_can_be_saved_and_each_step_copied(desk, tmp_path, capsys):
 
 @pytest.mark.parametrize("closing", [False, True])
 def test_cancelling_or_closing_while_learning_restores_the_format(desk, monkeypatch, closing):
-    monkeypatch.setattr("tofstudio.devices.kit._lenses.LEARN_FRAMES", 10**6)
+    monkeypatch.setattr("tofstudio.devices.kit.lenses.LEARN_FRAMES", 10**6)
     workspace = desk.open(CAMERA, tools=["lens"])
     written = []
     workspace.session.device.registers.changed.connect(lambda change: written.append(change.after))

@@ -20,10 +20,11 @@ from support.recordings import (
 )
 from support.window import pixels
 from tofstudio import devices
-from tofstudio.devices import _receiver
-from tofstudio.frames._errors import ConnectionLost
-from tofstudio.frames._filters import FilterChain, Filters
-from tofstudio.frames.formats.mcap import Mark, MarkKind, Words
+from tofstudio.devices import receiver as _receiver
+from tofstudio.frames.errors import ConnectionLost
+from tofstudio.frames.filters import FilterChain, Filters
+from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.widgets.parts.labels import ElidedLabel
 from tofstudio.widgets.tools.export import ExportDialog

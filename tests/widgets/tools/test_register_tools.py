@@ -8,8 +8,8 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QFocusEvent, QKeyEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QLineEdit
 
-from tofstudio.devices.kit._events import Exchange
-from tofstudio.frames._errors import ConnectionLost
+from tofstudio.devices.kit.events import Exchange
+from tofstudio.frames.errors import ConnectionLost
 from tofstudio.widgets.parts.settings import remembered_names
 from tofstudio.widgets.tools.profiles import Preview
 from tofstudio.widgets.tools.registers.tree import RAW, VALUE

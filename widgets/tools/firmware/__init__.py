@@ -6,8 +6,8 @@ from functools import partial
 
 from PySide6.QtCore import QTimer
 
-from ....devices.kit import Updater
-from ..._workspace import Workspace
+from ....devices.kit.firmware import Updater
+from ...workspace import Workspace
 
 __all__ = ["open_wizard"]
 

@@ -8,24 +8,16 @@ from functools import partial
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget, QWizardPage
 
-from ....devices import Device
-from ....devices.kit import FLASH_BANKS, FlashImage, ImageKind, load_flash_image
-from ....frames import StudioError
-from ....tasks import Flash, camera_facts, made_folder, python_for, updater_of
-from ...parts import (
-    ACROSS,
-    DOWN,
-    arrange,
-    button,
-    choose_file,
-    form_layout,
-    in_background,
-    label,
-    python_button,
-    scrolled,
-    set_role,
-)
-from ...session import Session
+from ....devices.device import Device
+from ....devices.kit.firmware import FLASH_BANKS, FlashImage, ImageKind, load_flash_image
+from ....frames.errors import StudioError
+from ....tasks.flash import Flash, camera_facts, made_folder, updater_of
+from ....tasks.snippets import python_for
+from ...parts.dialogs import choose_file
+from ...parts.jobs import in_background
+from ...parts.labels import button, form_layout, label, python_button, scrolled, set_role
+from ...parts.layouts import ACROSS, DOWN, arrange
+from ...session.session import Session
 
 _FILTERS = "All files (*);;Firmware (*.ldr *.bin)"
 _RECOVERY = "This camera sits in its bootloader, so it gives no picture. Writing its firmware recovers it."

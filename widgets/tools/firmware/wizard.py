@@ -10,11 +10,15 @@ from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QCheckBox, QLabel, QProgressBar, QWidget, QWizard, QWizardPage
 
-from ....devices.kit import UpdateStep
-from ....frames import Progress, StudioError
-from ....tasks import Flash
-from ...parts import ACROSS, DOWN, arrange, ask, button, in_background, label, set_role, tell
-from ...session import Session
+from ....devices.kit.firmware import UpdateStep
+from ....frames.errors import StudioError
+from ....frames.progress import Progress
+from ....tasks.flash import Flash
+from ...parts.dialogs import ask, tell
+from ...parts.jobs import in_background
+from ...parts.labels import button, label, set_role
+from ...parts.layouts import ACROSS, DOWN, arrange
+from ...session.session import Session
 from .choose import FilePage, ReviewPage
 
 _HOLD = "A firmware update is under way. Ending it now could leave the camera without firmware."

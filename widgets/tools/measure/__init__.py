@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QWidget
 
-from ....frames.measure import measurable
-from ..._workspace import Workspace
-from ...parts import scrolled
+from ....frames.measure.regions import measurable
+from ...parts.labels import scrolled
+from ...workspace import Workspace
 
 ORDER = 20
 

@@ -11,28 +11,22 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget, QTreeWidgetItem, QWidget
 
-from ....frames import Frame, Progress, has_depth, write_whole
-from ....frames.measure import DistanceMark, LineMark, Mark, Pixel, PixelMark, RegionMark, measurable
-from ..._workspace import Workspace
-from ...parts import (
-    FigureList,
-    NumberBox,
-    Plot,
-    across,
-    action,
-    choose_file,
-    down,
-    drop_down,
-    flat_list,
-    form_layout,
-    label,
-    make_timer,
-    run_job,
-    tool_button,
-    with_window_advice,
-)
-from ...session import Session
-from ...views import Marks, degrees_choice, model_of
+from ....frames.files import write_whole
+from ....frames.frame import Frame
+from ....frames.geometry import has_depth
+from ....frames.measure.marks import DistanceMark, LineMark, Mark, PixelMark, RegionMark
+from ....frames.measure.regions import Pixel, measurable
+from ....frames.progress import Progress
+from ...parts.dialogs import choose_file
+from ...parts.fields import FigureList, NumberBox, drop_down, flat_list
+from ...parts.jobs import make_timer, run_job
+from ...parts.labels import action, form_layout, label, tool_button, with_window_advice
+from ...parts.layouts import across, down
+from ...parts.plots import Plot
+from ...session.session import Session
+from ...views.mark_layer import Marks
+from ...views.temperatures import degrees_choice, model_of
+from ...workspace import Workspace
 
 
 class Details(QWidget):

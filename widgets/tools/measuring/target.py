@@ -8,10 +8,13 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QFormLayout, QWidget
 
-from ....frames.measure import USUAL_FRAMES, Region, RegionMark, Target
-from ..._workspace import Workspace
-from ...parts import NumberBox, drop_down, set_tip
-from ...views import Marks
+from ....frames.measure.marks import RegionMark
+from ....frames.measure.quality import USUAL_FRAMES, Target
+from ....frames.measure.regions import Region
+from ...parts.fields import NumberBox, drop_down
+from ...parts.labels import set_tip
+from ...views.mark_layer import Marks
+from ...workspace import Workspace
 
 _SHARES = (0.2, 0.4, 0.6, 0.8, 1.0)
 

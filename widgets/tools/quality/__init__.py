@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QWidget
 
-from ....frames import has_depth
-from ..._workspace import Workspace
-from ...parts import scrolled
+from ....frames.geometry import has_depth
+from ...parts.labels import scrolled
+from ...workspace import Workspace
 
 ORDER = 22
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ....frames import Array
-from ....frames.measure import TargetPlane
-from ..._workspace import Workspace
-from ...parts import label, set_tip
-from ...views import CloudView
+from ....frames.frame import Array
+from ....frames.measure.target_plane import TargetPlane
+from ...parts.labels import label, set_tip
+from ...views.cloud import CloudView
+from ...workspace import Workspace
 
 _FILL = "Fill the target region with a wall or a board."
 _LIFT_SHARE = 0.02

@@ -10,41 +10,34 @@ import numpy as np
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QBoxLayout, QFormLayout, QSizePolicy, QWidget
 
-from ....devices.registers import Change
-from ....frames import (
-    DeviceError,
-    FilterChain,
-    Filters,
-    Frame,
-    Lens,
-    Progress,
-    StudioError,
-    UsageError,
-    frames_text,
-)
-from ....frames.measure import FIGURES, Quality, Target, TargetPlane
-from ....tasks import LiveQuality, camera_filters, measure_quality, python_for
-from ..._workspace import Workspace
-from ...parts import (
-    FigureList,
-    across,
+from ....devices.registers.access import Change
+from ....frames.errors import DeviceError, StudioError, UsageError
+from ....frames.filters import FilterChain, Filters
+from ....frames.frame import Frame, frames_text
+from ....frames.lens import Lens
+from ....frames.measure.quality import FIGURES, Quality, Target
+from ....frames.measure.target_plane import TargetPlane
+from ....frames.progress import Progress
+from ....tasks.quality import LiveQuality, camera_filters, measure_quality
+from ....tasks.snippets import python_for
+from ...parts.dialogs import choose_file
+from ...parts.fields import FigureList
+from ...parts.jobs import in_background, make_timer, run_job
+from ...parts.labels import (
     action,
-    choose_file,
-    down,
     form_layout,
-    in_background,
     label,
-    make_timer,
     python_button,
-    run_job,
     set_role,
     set_tip,
     tool_button,
     with_window_advice,
 )
-from ...session import Session
-from ...views import ImageView
-from ..measuring import TargetRows
+from ...parts.layouts import across, down
+from ...session.session import Session
+from ...views.image import ImageView
+from ...workspace import Workspace
+from ..measuring.target import TargetRows
 from .aim import AimGuide
 
 # A slow computer leaves frames out rather than falling behind.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QWidget
 
-from ....devices.registers import Entry
-from ..._workspace import Workspace
+from ....devices.registers.entry import Entry
+from ...workspace import Workspace
 
 ORDER = 11
 

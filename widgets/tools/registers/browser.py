@@ -9,22 +9,14 @@ from PySide6.QtCore import QEvent, QObject, QPoint, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from ....devices.registers import WARNINGS, Entry, hex_text, parse
-from ....frames import UsageError
-from ...editors import facts, value_menu
-from ...parts import (
-    across,
-    action,
-    button,
-    down,
-    fixed_font,
-    label,
-    remember,
-    remembered_names,
-    scrolled,
-    tool_button,
-)
-from ...session import RegisterModel
+from ....devices.registers.entry import WARNINGS, Entry
+from ....devices.registers.text import hex_text, parse
+from ....frames.errors import UsageError
+from ...editors.editors import facts, value_menu
+from ...parts.labels import action, button, fixed_font, label, scrolled, tool_button
+from ...parts.layouts import across, down
+from ...parts.settings import remember, remembered_names
+from ...session.registers import RegisterModel
 from .tree import RegisterTree, Row, bits_text, differs_from_default
 
 _ACCESS = {"r": "read-only", "w": "write-only", "rw": "read and write"}

@@ -8,10 +8,12 @@ from PySide6.QtCore import QPoint, QSize, Qt, Signal
 from PySide6.QtGui import QIcon, QKeyEvent, QShowEvent
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from ....devices.registers import Entry, hex_text
-from ...editors import make_editor, shown_value
-from ...parts import fixed_font, icon
-from ...session import RegisterModel
+from ....devices.registers.entry import Entry
+from ....devices.registers.text import hex_text
+from ...editors.editors import make_editor, shown_value
+from ...parts.labels import fixed_font
+from ...parts.themes import icon
+from ...session.registers import RegisterModel
 
 NAME, VALUE, RAW, ADDRESS = range(4)
 _ROW_PX = 24

@@ -10,9 +10,14 @@ import numpy as np
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QWidget
 
-from ....devices.registers import Entry, quantity, show
-from ...parts import ThemedPlot, across, action, down, label, make_timer, scrolled, theme, tool_button
-from ...session import Session
+from ....devices.registers.entry import Entry
+from ....devices.registers.text import quantity, show
+from ...parts.jobs import make_timer
+from ...parts.labels import action, label, scrolled, tool_button
+from ...parts.layouts import across, down
+from ...parts.plots import ThemedPlot
+from ...parts.themes import theme
+from ...session.session import Session
 
 SAMPLE_MS = 250
 KEPT_SAMPLES = 14_400  # an hour, which covers a camera's warm-up

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QWidget
 
-from ....frames import has_depth
-from ..._workspace import Workspace
+from ....frames.geometry import has_depth
+from ...workspace import Workspace
 
 ORDER = 24
 

@@ -10,31 +10,25 @@ from typing import TypeVar
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from ....devices import file_kinds
-from ....devices.kit import Level, data_folder
-from ....frames import Cancelled, Progress, Region, StudioError
-from ....frames.measure import USUAL_FRAMES, RegionMark
-from ....frames.measure.studies import CENTRE_SHARE, Findings, Scene
-from ....tasks.studies import STUDY_SUFFIX, Study, kept_by
-from ..._workspace import Workspace
-from ...parts import (
-    NumberBox,
-    across,
-    button,
-    choose_file,
-    down,
-    drop_down,
-    form_layout,
-    in_background,
-    label,
-    make_timer,
-    on_gui_thread,
-    python_button,
-    set_role,
-    set_tip,
-    with_window_advice,
-)
-from ...views import Marks
+from ....devices.addresses import file_kinds
+from ....devices.kit.events import Level
+from ....devices.kit.folders import data_folder
+from ....frames.errors import Cancelled, StudioError
+from ....frames.measure.marks import RegionMark
+from ....frames.measure.quality import USUAL_FRAMES
+from ....frames.measure.regions import Region
+from ....frames.measure.studies.findings import Findings
+from ....frames.measure.studies.scene import CENTRE_SHARE, Scene
+from ....frames.progress import Progress
+from ....tasks.studies.file import STUDY_SUFFIX, Study
+from ....tasks.studies.measuring import kept_by
+from ...parts.dialogs import choose_file
+from ...parts.fields import NumberBox, drop_down
+from ...parts.jobs import in_background, make_timer, on_gui_thread
+from ...parts.labels import button, form_layout, label, python_button, set_role, set_tip, with_window_advice
+from ...parts.layouts import across, down
+from ...views.mark_layer import Marks
+from ...workspace import Workspace
 from .results import Results
 
 T = TypeVar("T")

@@ -9,33 +9,31 @@ from typing import Any
 
 from PySide6.QtWidgets import QLineEdit, QTreeWidgetItem, QWidget
 
-from ....devices import Device
-from ....frames import Progress, UsageError
-from ....frames.measure import REGION_FRACTION
-from ....frames.measure.studies import (
-    USUAL_NOISE_MM,
-    USUAL_REFLECTIVITY,
-    USUAL_TOLERANCE_MM,
-    WHITE,
-    Linearity,
-    Precision,
-    Scene,
-    Warmup,
-    fit_linearity,
-    parse_distance,
-)
-from ....tasks import python_for
-from ....tasks.studies import (
+from ....devices.device import Device
+from ....frames.errors import UsageError
+from ....frames.measure.quality import REGION_FRACTION
+from ....frames.measure.studies.drift import USUAL_TOLERANCE_MM, Warmup
+from ....frames.measure.studies.noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision
+from ....frames.measure.studies.scene import Scene
+from ....frames.measure.studies.stations import parse_distance
+from ....frames.measure.studies.wiggling import Linearity, fit_linearity
+from ....frames.progress import Progress
+from ....tasks.snippets import python_for
+from ....tasks.studies.changing import OffsetCorrection
+from ....tasks.studies.measuring import (
     USUAL_WARMUP_S,
-    OffsetCorrection,
     compare,
     measure_linearity,
     measure_precision,
     measure_scene,
     measure_warmup,
 )
-from ..._workspace import Workspace
-from ...parts import ElidedLabel, NumberBox, across, ask, button, down, flat_list, on_gui_thread, set_tip
+from ...parts.dialogs import ask
+from ...parts.fields import NumberBox, flat_list
+from ...parts.jobs import on_gui_thread
+from ...parts.labels import ElidedLabel, button, set_tip
+from ...parts.layouts import across, down
+from ...workspace import Workspace
 from .page import OpenStudy, Page
 
 

@@ -9,24 +9,17 @@ from PySide6.QtCore import QUrl
 from PySide6.QtGui import QDesktopServices, QShowEvent
 from PySide6.QtWidgets import QTabWidget, QTreeWidgetItem, QWidget
 
-from ....frames import Progress
-from ....frames.measure import REGION_FRACTION
-from ....frames.measure.studies import Findings
-from ....tasks import SweepResult, measure_quality
-from ....tasks.studies import STUDY_SUFFIX, Study
-from ..._workspace import Workspace
-from ...parts import (
-    ElidedLabel,
-    across,
-    ask,
-    button,
-    choose_file,
-    choose_report_file,
-    flat_list,
-    label,
-    scrolled,
-    set_tip,
-)
+from ....frames.measure.quality import REGION_FRACTION
+from ....frames.measure.studies.findings import Findings
+from ....frames.progress import Progress
+from ....tasks.quality import measure_quality
+from ....tasks.studies.file import STUDY_SUFFIX, Study
+from ....tasks.sweep.result import SweepResult
+from ...parts.dialogs import ask, choose_file, choose_report_file
+from ...parts.fields import flat_list
+from ...parts.labels import ElidedLabel, button, label, scrolled, set_tip
+from ...parts.layouts import across
+from ...workspace import Workspace
 from .page import OpenStudy, Page
 from .pages import ComparePage, LinearityPage, PrecisionPage, WarmupPage
 

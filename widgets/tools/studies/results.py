@@ -13,8 +13,12 @@ from PySide6.QtCore import QEvent, QRect, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
-from ....frames.measure.studies import PALETTES, Findings, Graph, Picture
-from ...parts import Chart, FigureList, down, label, theme, with_window_advice
+from ....frames.measure.studies.findings import PALETTES, Findings, Graph, Picture
+from ...parts.fields import FigureList
+from ...parts.labels import label, with_window_advice
+from ...parts.layouts import down
+from ...parts.plots import Chart
+from ...parts.themes import theme
 
 
 def _looks(graph: Graph) -> list[tuple[str, str]]:

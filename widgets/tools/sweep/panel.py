@@ -22,37 +22,30 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ....devices.kit import Exposure, Level, Restarted
-from ....devices.registers import Form, allowed
-from ....frames import Cancelled, Progress, StudioError
-from ....frames.measure import FIGURES, Curve
-from ....tasks import python_for
-from ....tasks.sweep import RULE, NotRestored, Sweep, SweepResult, factory_heat, sweepable
-from ..._workspace import Workspace
-from ...parts import (
-    NumberBox,
-    Plot,
-    across,
-    ask,
-    button,
-    choose_report_file,
-    down,
-    drop_down,
-    flat_list,
-    form_layout,
-    in_background,
-    label,
-    on_gui_thread,
-    python_button,
-    run_job,
-    set_role,
-    set_tip,
-    tell,
-    theme,
-    with_window_advice,
-)
-from ...session import Session
-from ..measuring import TargetRows
+from ....devices.kit.capabilities import Exposure
+from ....devices.kit.events import Level
+from ....devices.kit.passing import NotRestored, Restarted
+from ....devices.registers.entry import Form
+from ....devices.registers.text import allowed
+from ....frames.errors import Cancelled, StudioError
+from ....frames.measure.marks import Curve
+from ....frames.measure.quality import FIGURES
+from ....frames.progress import Progress
+from ....tasks.snippets import python_for
+from ....tasks.sweep.judging import RULE
+from ....tasks.sweep.plan import factory_heat, sweepable
+from ....tasks.sweep.result import SweepResult
+from ....tasks.sweep.run import Sweep
+from ...parts.dialogs import ask, choose_report_file, tell
+from ...parts.fields import NumberBox, drop_down, flat_list
+from ...parts.jobs import in_background, on_gui_thread, run_job
+from ...parts.labels import button, form_layout, label, python_button, set_role, set_tip, with_window_advice
+from ...parts.layouts import across, down
+from ...parts.plots import Plot
+from ...parts.themes import theme
+from ...session.session import Session
+from ...workspace import Workspace
+from ..measuring.target import TargetRows
 
 _SAVE = "Save the report"
 

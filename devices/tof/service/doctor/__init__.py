@@ -1,5 +1,1 @@
 """Why a ToF camera gives no picture."""
-
-from .examine import CameraExaminer, diagnose
-
-__all__ = ["CameraExaminer", "diagnose"]

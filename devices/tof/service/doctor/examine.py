@@ -7,24 +7,20 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from ipaddress import IPv4Address
 
-from .....frames import DeviceError, Progress, Refused
-from ....kit import Address, Examiner, Finding, Fix, FoundDevice, Level
-from ....registers import Registers
+from .....frames.errors import DeviceError, Refused
+from .....frames.progress import Progress
+from ....kit.events import Level
+from ....kit.family import Address
+from ....kit.findings import Examiner, Finding, Fix, FoundDevice
+from ....registers.access import Registers
 from ...camera import Camera
 from ...clock import CLOCK
-from ...control import Link, open_link
+from ...control.connect import open_link
+from ...control.link import Link
 from ...host import interface_to, interfaces, resolve
-from ...protocol import STREAM_PORT
-from ...stream import (
-    CannotListen,
-    Destination,
-    Loans,
-    offer,
-    open_stream_socket,
-    read_destination,
-    reclaim,
-    write_destination,
-)
+from ...protocol.packets import STREAM_PORT
+from ...stream.destination import Destination, Loans, offer, read_destination, reclaim, write_destination
+from ...stream.sockets import CannotListen, open_stream_socket
 from ..discovery import datagrams, discover_on
 from ..probe import Place, identify, registers_of
 from .faults import (

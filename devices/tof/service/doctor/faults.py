@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from .....frames import Progress
-from ....kit import Finding, Fix, Level, add_route, allow_udp, link_errors, raise_receive_buffer, who_listens
+from .....frames.progress import Progress
+from ....kit.events import Level
+from ....kit.findings import Finding, Fix
+from ....kit.host_commands import add_route, allow_udp, link_errors, raise_receive_buffer, who_listens
 from ...host import Interface, interface_to, interfaces
 from ...models import USUAL_SHAPE
-from ...protocol import FACTORY_GROUP
-from ...stream import BUFFER_BYTES, CannotListen, buffer_bytes, open_stream_socket
+from ...protocol.packets import FACTORY_GROUP
+from ...stream.sockets import BUFFER_BYTES, CannotListen, buffer_bytes, open_stream_socket
 from ..discovery import listen, one_for_each, stream_socket
 from ..probe import is_this_computer
 

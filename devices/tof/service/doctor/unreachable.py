@@ -6,12 +6,12 @@ import socket
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 
-from .....frames import DeviceError, Progress
-from ....kit import (
-    Finding,
-    FoundDevice,
+from .....frames.errors import DeviceError
+from .....frames.progress import Progress
+from ....kit.events import Level
+from ....kit.findings import Finding, FoundDevice
+from ....kit.host_commands import (
     HostCommand,
-    Level,
     add_address,
     add_route,
     allow_outgoing,
@@ -20,9 +20,10 @@ from ....kit import (
     tofstudio_command,
     who_connects,
 )
-from ...control import Busy, NoAnswer, PortClosed
+from ...control.link import Busy, NoAnswer, PortClosed
 from ...host import Interface, interface_to, interfaces
-from ...protocol import DISCOVERY_PORT, FACTORY_HOST, STREAM_PORT, TCP_PORT, UDP_PORT, ControlRequest
+from ...protocol.control import DISCOVERY_PORT, FACTORY_HOST, TCP_PORT, UDP_PORT, ControlRequest
+from ...protocol.packets import STREAM_PORT
 from ..discovery import REPLY_PORTS, discover_on, one_for_each
 from ..probe import Place, beside, is_this_computer
 

@@ -1,5 +1,1 @@
 """Updating a ToF camera."""
-
-from .updater import CameraUpdater
-
-__all__ = ["CameraUpdater"]

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from .....frames import ConnectionLost, DeviceError, Refused
-from ....kit import NOTHING_WRITTEN, FlashImage, ImageKind, UpdateReporter, UpdateStep, add_address
-from ....registers import Registers, load_map, show
+from .....frames.errors import ConnectionLost, DeviceError, Refused
+from ....kit.firmware import NOTHING_WRITTEN, FlashImage, ImageKind, UpdateReporter, UpdateStep
+from ....kit.host_commands import add_address
+from ....registers.access import Registers
+from ....registers.loader import load_map
+from ....registers.text import show
 from ...clock import CLOCK
-from ...protocol import ProtocolError
+from ...protocol.control import ProtocolError
 from ..following import REMINDERS, CameraFollower
 from ..probe import Place, beside, registers_of
 from . import transfer

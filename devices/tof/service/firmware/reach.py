@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Address, IPv4Interface
 
-from .....frames import DeviceError, Progress
-from ....kit import ImageKind, add_address, add_route, spare_address, tofstudio_command
-from ....registers import Caution, Registers, load_map
+from .....frames.errors import DeviceError
+from .....frames.progress import Progress
+from ....kit.firmware import ImageKind
+from ....kit.host_commands import add_address, add_route, spare_address, tofstudio_command
+from ....registers.access import Caution, Registers
+from ....registers.loader import load_map
 from ...host import Interface, interface_to
-from ...protocol import FACTORY_HOST, Version
+from ...protocol.control import FACTORY_HOST, Version
 from ..discovery import discover_on
 from ..probe import (
     FACTORY_PORTS,

@@ -6,11 +6,11 @@ import threading
 import zlib
 from collections.abc import Callable
 
-from .....frames import ConnectionLost, DeviceError
-from ....kit import FLASH_BANKS, FlashImage, ImageKind, UpdateReporter, UpdateStep
+from .....frames.errors import ConnectionLost, DeviceError
+from ....kit.firmware import FLASH_BANKS, FlashImage, ImageKind, UpdateReporter, UpdateStep
 from ...clock import CLOCK
-from ...control import Link, NoAnswer, Rejected
-from ...protocol import HEADER_BYTES, Command, ControlRequest, ProtocolError, Status
+from ...control.link import Link, NoAnswer, Rejected
+from ...protocol.control import HEADER_BYTES, Command, ControlRequest, ProtocolError, Status
 from ..following import Timing
 
 CHUNK_BYTES = 768

@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from .....frames import FileError, write_whole
-from .....frames.formats import decode_table
-from ....kit import FlashImage, ImageKind, UpdateProcedure, Updater, UpdateReporter
-from ....registers import Caution
+from .....frames.errors import FileError
+from .....frames.files import write_whole
+from .....frames.formats.lens_files import decode_table
+from ....kit.firmware import FlashImage, ImageKind, UpdateProcedure, Updater, UpdateReporter
+from ....registers.access import Caution
 from ...camera import Camera
 from ...models import MODELS, UNKNOWN
-from ...protocol import Command, Version
+from ...protocol.control import Command, Version
 from ...sibling_maps import no_manual
 from ..following import CameraFollower, Timing
 from ..probe import Place, ProbedCamera, control_port_name, identify
@@ -58,7 +59,7 @@ class CameraUpdater(Updater):
         return self._camera.link.read_flash(Command.FLASH_LENS_CALIBRATION, timeout_s=self.timing.read_back_s)
 
     def sample_file(self, folder: Path) -> Path:
-        from ...simulator import firmware_file
+        from ...simulator.board import firmware_file
 
         model, version = self._camera.model, Version(2, 0, 0)
         path = folder / f"simulated-{model}-{version}.ldr"

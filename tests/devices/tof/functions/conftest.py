@@ -1,6 +1,6 @@
 import pytest
 
-from tofstudio.devices._addresses import open_driver
+from tofstudio.devices.addresses import open_driver
 
 
 @pytest.fixture

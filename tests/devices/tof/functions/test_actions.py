@@ -5,7 +5,7 @@ from support.waiting import wait_until
 from tofstudio.devices import DeviceError
 from tofstudio.devices.tof.functions import storage
 from tofstudio.devices.tof.protocol.control import Command
-from tofstudio.devices.tof.simulator import Fault
+from tofstudio.devices.tof.simulator.faults import Fault
 from tofstudio.frames import UsageError
 
 FACTORY_DESTINATION = [0x0001, 0xE000, 10002]

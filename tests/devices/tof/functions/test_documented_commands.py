@@ -5,7 +5,7 @@ import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
 from support.waiting import wait_until
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 
 PAGE = Path(__file__).parents[4] / "docs/tof-cameras.md"
 

@@ -8,15 +8,15 @@ import pytest
 
 from support.waiting import wait_until
 from tofstudio.devices import Device, DeviceError
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit import _lenses
-from tofstudio.devices.kit._lens_store import LensStore
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit import lenses as _lenses
+from tofstudio.devices.kit.lens_store import LensStore
 from tofstudio.devices.tof.functions import lens as lens_function
 from tofstudio.frames import FileError
-from tofstudio.frames._errors import Cancelled
-from tofstudio.frames._lens import Lens
-from tofstudio.frames._progress import Progress
+from tofstudio.frames.errors import Cancelled
 from tofstudio.frames.formats.lens_files import write_lens
+from tofstudio.frames.lens import Lens
+from tofstudio.frames.progress import Progress
 
 FIXTURE = Path(__file__).parents[3] / "fixtures" / "lens-v1.npz"
 P310, TIM = "argos3d-p310", "tim-up-19k-s3-eth"

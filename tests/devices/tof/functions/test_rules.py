@@ -1,10 +1,10 @@
 import pytest
 
 from support.simulated_tof import MODELS, P310, TIM
-from tofstudio.devices._addresses import open_driver
-from tofstudio.devices.kit._capabilities import Exposure
-from tofstudio.devices.kit._events import Level
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit.capabilities import Exposure
+from tofstudio.devices.kit.events import Level
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import UsageError
 
 

@@ -9,7 +9,7 @@ from support.hurry import hurried
 from support.simulated_tof import MODELS
 from support.updating import NEW, Update, bench, firmware, give_up_soon, hasten
 from support.waiting import wait_until
-from tofstudio.devices.kit._firmware import UpdateStep
+from tofstudio.devices.kit.firmware import UpdateStep
 from tofstudio.devices.tof.clock import CLOCK
 
 # Our own steps as each begins, the middle of the file, and the camera's steps as each begins.

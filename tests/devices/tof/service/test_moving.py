@@ -8,9 +8,9 @@ from support.updating import bench
 from support.waiting import wait_until
 from tofstudio.devices import DeviceError
 from tofstudio.devices.tof.protocol.control import Command
-from tofstudio.devices.tof.simulator import Fault
-from tofstudio.frames._errors import Cancelled
-from tofstudio.frames._progress import Progress
+from tofstudio.devices.tof.simulator.faults import Fault
+from tofstudio.frames.errors import Cancelled
+from tofstudio.frames.progress import Progress
 from tofstudio.tasks import NetworkChange, network_settings
 
 IP = "192.168.0.10"

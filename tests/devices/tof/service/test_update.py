@@ -8,18 +8,13 @@ from support.simulated_tof import MODELS, P310, TIM
 from support.updating import NEW, Update, bench, firmware, give_up_soon, hasten, lens_table
 from support.waiting import wait_until
 from tofstudio import devices
-from tofstudio.devices.kit._firmware import (
-    FlashImage,
-    ImageKind,
-    Updater,
-    UpdateStep,
-    load_flash_image,
-)
+from tofstudio.devices.kit.firmware import FlashImage, ImageKind, Updater, UpdateStep, load_flash_image
 from tofstudio.devices.tof.protocol.control import FLASH_COMMANDS, Command, Version
 from tofstudio.devices.tof.service.firmware.transfer import requests_for
-from tofstudio.devices.tof.simulator import Fault, Simulator
+from tofstudio.devices.tof.simulator.faults import Fault
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import FileError
-from tofstudio.frames._errors import DeviceError
+from tofstudio.frames.errors import DeviceError
 
 both = pytest.mark.parametrize("model", MODELS)
 NOISE = random.Random(0).randbytes(2000)

@@ -8,12 +8,12 @@ import pytest
 from support.simulated_tof import MODELS, TIM
 from support.updating import firmware
 from support.waiting import wait_until
-from tofstudio.devices.kit._firmware import FlashImage, ImageKind
+from tofstudio.devices.kit.firmware import FlashImage, ImageKind
 from tofstudio.devices.tof.control.connect import open_link
 from tofstudio.devices.tof.control.link import Rejected
 from tofstudio.devices.tof.service.firmware.transfer import requests_for
-from tofstudio.devices.tof.simulator import Simulator
-from tofstudio.frames._errors import ConnectionLost
+from tofstudio.devices.tof.simulator.simulator import Simulator
+from tofstudio.frames.errors import ConnectionLost
 
 
 def send(simulator, requests):

@@ -9,7 +9,7 @@ from support.simulated_tof import MODELS, P310, TIM, centre, depth_mm
 from support.waiting import wait_until
 from tofstudio.devices.registers.entry import Keep
 from tofstudio.devices.tof.protocol.packets import HEADER, PacketHeader, packet_checksum
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 
 SAVE, LOAD, LOAD_FACTORY, ERASE = 0xDD9E, 0x9E20, 0x909A, 0xC2AE
 

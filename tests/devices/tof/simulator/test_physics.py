@@ -6,7 +6,7 @@ import pytest
 from support.simulated_tof import MODELS, P310, TIM, centre, depth_mm
 from tofstudio.devices.tof.simulator.sensor import _median
 from tofstudio.frames import Reason
-from tofstudio.frames._geometry import distance_mm, points_mm
+from tofstudio.frames.geometry import distance_mm, points_mm
 
 
 def amplitude(camera):

@@ -17,7 +17,8 @@ from support.waiting import wait_until
 from tofstudio.devices import DeviceError
 from tofstudio.devices.tof.protocol.control import Command, ControlReply, ControlRequest, Status, Version
 from tofstudio.devices.tof.protocol.packets import HEADER
-from tofstudio.devices.tof.simulator import Fault, Simulator
+from tofstudio.devices.tof.simulator.faults import Fault
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import UsageError
 
 ALIVE = ControlRequest.keep_alive()

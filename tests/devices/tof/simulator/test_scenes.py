@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from support.simulated_tof import MODELS, P310, TIM
 from tofstudio.devices.tof.simulator.scenes import Room, find_scene
 from tofstudio.frames import FileError, UsageError
-from tofstudio.frames._geometry import points_mm
-from tofstudio.frames._lens import Lens, LensModel
 from tofstudio.frames.formats.lens_files import decode_table, encode_table, write_lens
+from tofstudio.frames.geometry import points_mm
+from tofstudio.frames.lens import Lens, LensModel
 
 
 @pytest.mark.parametrize("model", MODELS)

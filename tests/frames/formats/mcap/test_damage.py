@@ -13,8 +13,10 @@ from mcap.writer import Writer
 
 from support.recordings import assert_same_frames, essence, noisy_frame, played, write_recording
 from tofstudio.frames import FileError
-from tofstudio.frames._files import Damage
-from tofstudio.frames.formats.mcap import Mark, MarkKind, Words, messages
+from tofstudio.frames.files import Damage
+from tofstudio.frames.formats.mcap import messages
+from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.reader import RecordingReader
 from tofstudio.frames.formats.mcap.records import MAGIC
 from tofstudio.frames.formats.ros import cdr

@@ -19,7 +19,8 @@ from support.recordings import (
     write_recording,
 )
 from tofstudio import devices, tasks
-from tofstudio.frames import FileError, Lens, LensModel, read_lens
+from tofstudio.frames import FileError, Lens, read_lens
+from tofstudio.frames.lens import LensModel
 
 DEPTH, INFO = "/tofstudio/depth/image_raw", "/tofstudio/depth/camera_info"
 

@@ -9,8 +9,12 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from support.recordings import FIXTURES, assert_same_frames, noisy_frame, played, write_recording
-from tofstudio.frames import FileError, Lens, LensModel
-from tofstudio.frames.formats.mcap import Mark, MarkKind, RecordingReader, RecordingWriter, Words
+from tofstudio.frames import FileError, Lens
+from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.messages import Words
+from tofstudio.frames.formats.mcap.reader import RecordingReader
+from tofstudio.frames.formats.mcap.writer import RecordingWriter
+from tofstudio.frames.lens import LensModel
 
 SHAPE = (11, 15)  # its images need padding
 LENS = Lens(LensModel(14, 14, 7.3, 5.3, (-0.1,)).rays(SHAPE), "file", "a.yml")

@@ -6,9 +6,9 @@ from mcap.reader import make_reader
 
 from support.recordings import FIXTURES, noisy_frame, played, write_recording
 from tofstudio.frames import Lens, has_point, lens_of, points_mm
-from tofstudio.frames._lens import LensModel
 from tofstudio.frames.formats.mcap import messages, reader
 from tofstudio.frames.formats.mcap.messages import Words
+from tofstudio.frames.lens import LensModel
 
 GUESS = Lens.pinhole((12, 16), 90)
 TRUE = Lens(LensModel(9, 9, 7.8, 5.3, (-0.15,)).rays((12, 16)), "file", "Tür.yml")

@@ -12,8 +12,12 @@ from mcap.writer import CompressionType, Writer
 
 from support.recordings import FIXTURES, assert_same_frames, noisy_frame, played, write_recording
 from tofstudio import devices
-from tofstudio.frames import FileError, Lens, LensModel, points_mm
-from tofstudio.frames.formats.mcap import Mark, MarkKind, RecordingReader, Words, is_our_recording
+from tofstudio.frames import FileError, Lens, points_mm
+from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.messages import Words
+from tofstudio.frames.formats.mcap.reader import RecordingReader
+from tofstudio.frames.formats.mcap.topics import is_our_recording
+from tofstudio.frames.lens import LensModel
 
 LENS = Lens(LensModel(14, 14, 7.8, 5.3, (-0.1,)).rays((12, 16)), "file", "a.yml")
 FRAMES = [replace(noisy_frame(index, period_ms=125), lens=LENS) for index in range(10)]

@@ -81,7 +81,7 @@ def test_any_frame_is_reached_directly_with_its_time_registers_and_marks(tmp_pat
 
 
 def test_opening_and_seeking_read_no_more_of_a_ten_times_longer_file(tmp_path, monkeypatch):
-    from tofstudio.frames._files import PieceReader
+    from tofstudio.frames.files import PieceReader
 
     real, reads = PieceReader.read, []
     monkeypatch.setattr(PieceReader, "read", lambda *given: reads.append(len(data := real(*given))) or data)

@@ -2,8 +2,8 @@ import pytest
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from support.planes import Plane
-from tofstudio.devices.kit import _passing
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.kit import passing as _passing
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.tasks.sweep import run
 
 

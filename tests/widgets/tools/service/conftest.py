@@ -1,7 +1,7 @@
 import pytest
 
 from support.simulated_tof import P310
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from support.hurry import hurried
 from support.lab import Lab
 from support.simulated_tof import P310, TIM
 from support.updating import hasten
-from tofstudio.devices.tof.simulator import Simulator
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.widgets.parts.host_commands import CommandList
 from tofstudio.widgets.tools.doctor import DoctorDialog
 from tofstudio.widgets.tools.network import NetworkDialog

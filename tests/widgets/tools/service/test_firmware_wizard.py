@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QLabel, QMessageBox, QWizard
 from support.hurry import hurried
 from support.simulated_tof import MODELS, TIM
 from support.updating import NEW, firmware, hasten, lens_table
-from tofstudio.devices.kit._firmware import UpdateStep
+from tofstudio.devices.kit.firmware import UpdateStep
 from tofstudio.devices.tof.protocol.control import FLASH_COMMANDS
-from tofstudio.tasks._flash import _Reporter
+from tofstudio.tasks.flash import _Reporter
 
 
 @pytest.fixture

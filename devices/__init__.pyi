@@ -1,0 +1,13 @@
+from .device import Device as Device
+from .device import open as open
+from .kit.driver import Action as Action
+from .kit.driver import DeviceInfo as DeviceInfo
+from .kit.driver import Stats as Stats
+from .kit.events import Notice as Notice
+from .kit.playback import Playback as Playback
+from .receiver import FramesDropped as FramesDropped
+from .reexported import DeviceError as DeviceError
+from .reexported import FileError as FileError
+from .reexported import StudioError as StudioError
+from .reexported import UsageError as UsageError
+from .registers.access import Caution as Caution

@@ -1,0 +1,315 @@
+"""Which lens a device's frames carry: the best of those that it tells of, or that this computer keeps for it."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from ...frames.errors import DeviceError, FileError, StudioError, UsageError
+from ...frames.formats.lens_files import read_lens
+from ...frames.frame import Frame
+from ...frames.geometry import has_depth, lacks_lens, lens_of
+from ...frames.lens import Lens
+from ...frames.lens_learning import RayLearner
+from ...frames.progress import Hook, Progress
+from .events import Level, Notices
+from .lens_store import KEPT_SOURCES, LensStore
+
+BEST_FIRST = ("file", "camera", "learned", "typical", "pinhole")
+LEARN_FRAMES = 20
+# How long learning waits for each frame.
+LEARN_SILENCE_S = 10.0
+# How long `settle` waits for a camera's table, and for that of one which kept it waiting in vain before.
+SETTLE_S = 3.0
+SILENT_SETTLE_S = 0.3
+# Rays that were measured in this share of the pixels replace any that were learned before.
+_GOOD_COVERAGE = 0.9
+# After a scene that taught too little, this many frames pass before the next attempt.
+_PAUSE_FRAMES = 200
+_POLL_S = 0.05
+_NOTICE = "lens"
+
+
+class LensSource(Protocol):
+    """What a camera adds to `Lenses`."""
+
+    def guess(self) -> None:
+        """`offer` what the camera's registers tell of its lens."""
+
+    def read_table(self) -> None:
+        """`offer` the camera's own table. A camera that ignores the request makes it take long."""
+
+    def sending_points(self) -> AbstractContextManager[Callable[[], object]]:
+        """Meanwhile frames have distance, x, y and z. It gives a function that asks for the next frame."""
+
+
+class Lenses:
+    """A driver's lenses, for any thread. Without any, a frame keeps the lens that it came with."""
+
+    def __init__(self, notices: Notices, *, live: bool = True) -> None:
+        self.changed = Hook[Lens | None]()
+        """Gives `current` whenever that has become another."""
+        self.shape: tuple[int, ...] | None = None
+        """That of the frames, once it is known."""
+        self.trusts_points = True
+        """False while the camera computes its points without a calibration, so that they teach nothing."""
+        self.may_scale = False
+        """Whether the address allows a lens file for another image size."""
+        self._notices = notices
+        self._live = live
+        self._source: LensSource | None = None
+        self._store: LensStore | None = None
+        self._lock = threading.RLock()
+        self._known: dict[str, Lens] = {}
+        self._own: Lens | None = None
+        self._current: Lens | None = None
+        self._waiting_file: tuple[Path, bool] | None = None
+        self._asking: threading.Thread | None = None
+        self._guessed = threading.Event()
+        self._lesson: _Lesson | None = None
+        self._passive: _Lesson | None = _Lesson() if live else None
+        self._coverage = 0.0
+        self._plain_kind: tuple[object, ...] | None = None
+        """What the last depth frame was like, unless it had points. Another like it changes nothing here."""
+
+    @property
+    def current(self) -> Lens | None:
+        """None for a device without depth, and while neither a frame nor the device has told of a lens."""
+        return self._current
+
+    @property
+    def can_learn(self) -> bool:
+        return self._source is not None
+
+    @property
+    def can_keep(self) -> bool:
+        """Whether a lens is remembered for the next time, which takes a camera with a serial number."""
+        return self._store is not None
+
+    @property
+    def can_forget(self) -> bool:
+        return any(source in self._known for source in KEPT_SOURCES)
+
+    def attach(self, source: LensSource, store: LensStore | None) -> None:
+        """For a camera's driver, as it opens."""
+        self._source, self._store = source, store
+        for name in KEPT_SOURCES:
+            try:
+                if stored := store and store.read(name):
+                    self.offer(stored[0])
+                    self._coverage = stored[1] if name == "learned" else self._coverage
+            except FileError as error:
+                self._notices.post(_NOTICE, str(error), Level.WARNING)
+
+    def offer(self, lens: Lens) -> None:
+        """It replaces the lens from the same source, and is used unless a better source has one."""
+        with self._lock:
+            self._known[lens.source] = lens
+            self._choose()
+
+    def withdraw(self, source: str) -> None:
+        with self._lock:
+            self._known.pop(source, None)
+            self._choose()
+
+    def apply(self, frame: Frame) -> Frame:
+        """The frame with the best lens. Call it once for each frame that leaves the driver."""
+        kind = (frame.reason.shape, frame.lens, frame.meta, *frame.channels)
+        if kind == self._plain_kind and kind[0] == self.shape and self._waiting_file is None:
+            return replace(frame, lens=self._current) if self._known else frame
+        # A camera's further sensors neither get the lens of its first, nor teach it.
+        if not has_depth(frame) or ("lens_index" in frame.meta and lacks_lens(frame)):
+            return frame
+        with self._lock:
+            own = None if lacks_lens(frame) else lens_of(frame)
+            if frame.shape != self.shape or own != self._own:
+                self.shape, self._own = frame.shape, own
+                self._choose()
+            if self._waiting_file is not None:
+                self._load_waiting(*self._waiting_file)
+            self._plain_kind = None if RayLearner.accepts(frame) else kind
+            if self._plain_kind is None:
+                self._study(frame)
+            return replace(frame, lens=self._current) if self._known else frame
+
+    def ask(self) -> None:
+        """Begin to ask the camera, in the background. Only the first call does."""
+        with self._lock:
+            if self._asking is None:
+                self._begin_asking()
+
+    def ask_again(self) -> None:
+        """After a restart, which may have brought another table. A camera that was never asked stays so."""
+        with self._lock:
+            if self._asking is not None:
+                self._begin_asking()
+
+    def settle(self, timeout_s: float = SETTLE_S, *, patient: bool = False) -> None:
+        """Wait for the camera's table. Unless `patient`, hardly for a camera that is known to ignore that."""
+        self.ask()
+        asking, store = self._asking, self._store
+        if asking is None:
+            return
+        if store is not None and store.ignores_table and not patient:
+            self._guessed.wait(timeout_s)
+            asking.join(min(timeout_s, SILENT_SETTLE_S))
+            return
+        asking.join(timeout_s)
+        if asking.is_alive() and store is not None and timeout_s >= SETTLE_S:
+            store.ignores_table = True
+
+    def load(self, path: Path, *, keep: bool = True, scale: bool = False) -> Lens:
+        """Use the user's file, and with `keep` also in future if `can_keep`. An error changes nothing."""
+        if self.shape is None:
+            raise UsageError("No depth image has arrived yet. Load the lens once the picture shows.")
+        lens = read_lens(Path(path).expanduser(), self.shape, scale=scale or self.may_scale)
+        if keep and self._store is not None:
+            self._store.write(lens)
+        self._notices.withdraw(_NOTICE)
+        self.offer(lens)
+        return lens
+
+    def load_later(self, path: Path, *, scale: bool = False) -> None:
+        """Use the user's file from the next depth frame on, without keeping it. An error becomes a notice."""
+        self._waiting_file = path, scale
+
+    def forget(self) -> None:
+        """Drop the user's file and the learned rays, also from this computer's disk."""
+        with self._lock:
+            if self._store is not None:
+                self._store.remove()
+            for source in KEPT_SOURCES:
+                self._known.pop(source, None)
+            self._coverage, self._passive = 0.0, _Lesson() if self._live else None
+            self._notices.withdraw(_NOTICE)
+            self._choose()
+
+    def check_can_learn(self) -> LensSource:
+        if self._source is None:
+            raise UsageError("Only a ToF camera that is opened by its own address can learn its lens.")
+        return self._source
+
+    def learn(self, progress: Progress | None = None) -> Lens:
+        """Learn and keep the rays, while another thread receives frames. The format is always put back."""
+        progress, lesson = progress or Progress(), _Lesson()
+        source = self.check_can_learn()
+        with self._lock:
+            if self._lesson is not None:
+                raise UsageError("The lens is being learned already. Wait until that has finished.")
+            self._lesson = lesson
+        try:
+            progress.report(0.0, "Learning the lens")
+            with source.sending_points() as next_frame:
+                while (count := lesson.frames) < LEARN_FRAMES:
+                    progress.report(count / LEARN_FRAMES, "Learning the lens")
+                    lesson.await_more_than(count, next_frame, progress)
+        finally:
+            with self._lock:
+                self._lesson = None
+        lens = lesson.rays.lens()
+        self._adopt(lens, lesson.rays.coverage)
+        return lens
+
+    def finish(self) -> None:
+        """As the device closes: even a few frames with points teach more than none."""
+        with self._lock:
+            if self._passive is not None and self._passive.frames > 0 and "learned" not in self._known:
+                self._conclude(self._passive)
+
+    def _begin_asking(self) -> None:
+        if self._source is not None:
+            thread = threading.Thread(target=self._ask, args=(self._source,), name="lens", daemon=True)
+            thread.start()
+            self._asking = thread
+
+    def _ask(self, source: LensSource) -> None:
+        try:
+            source.guess()
+            self._guessed.set()
+            source.read_table()
+        except Exception:
+            logging.getLogger("tofstudio").exception("Asking for the lens failed")
+
+    def _choose(self) -> None:
+        known = [self._known[source] for source in BEST_FIRST if source in self._known]
+        best = next((lens for lens in known if self.shape in (None, lens.shape)), self._own)
+        if known and best is not known[0] and known[0].source == "file":
+            text = "Your lens file is for another image size, and is not used. Load one that fits."
+            self._notices.post(_NOTICE, text, Level.WARNING)
+        if best != self._current:
+            self._current = best
+            self.changed.emit(best)
+
+    def _load_waiting(self, path: Path, scale: bool) -> None:
+        self._waiting_file = None
+        try:
+            self.load(path, keep=False, scale=scale)
+        except StudioError as error:
+            self._notices.post(_NOTICE, f"The lens file is not used. {error}", Level.ERROR)
+
+    def _study(self, frame: Frame) -> None:
+        if self._lesson is not None:
+            self._lesson.add(frame)
+        elif (lesson := self._passive) is not None:
+            lesson.add(frame)
+            if lesson.frames == LEARN_FRAMES:
+                self._conclude(lesson)
+
+    def _conclude(self, lesson: _Lesson) -> None:
+        """What was learned in passing never replaces rays from a much fuller view."""
+        self._passive = _Lesson(skip=_PAUSE_FRAMES)
+        coverage = lesson.rays.coverage
+        if not self.trusts_points or (coverage <= self._coverage and coverage < _GOOD_COVERAGE):
+            return
+        try:
+            lens = lesson.rays.lens()
+        except StudioError:  # too few valid pixels
+            return
+        try:
+            self._adopt(lens, coverage)
+        except FileError as error:
+            self._notices.post(_NOTICE, f"The learned lens is used, but not kept. {error}", Level.WARNING)
+
+    def _adopt(self, lens: Lens, coverage: float) -> None:
+        with self._lock:
+            self._coverage = coverage
+            if coverage >= _GOOD_COVERAGE:
+                self._passive = None
+            self.offer(lens)
+            if self._store is not None:
+                self._store.write(lens, coverage)
+
+
+class _Lesson:
+    """The frames from which one set of rays is learned."""
+
+    def __init__(self, skip: int = 0) -> None:
+        self.rays = RayLearner()
+        self.frames = -skip
+        self._added = threading.Event()
+
+    def add(self, frame: Frame) -> None:
+        if self.frames >= 0:
+            self.rays.add(frame)
+        self.frames += 1
+        self._added.set()
+
+    def await_more_than(self, count: int, next_frame: Callable[[], object], progress: Progress) -> None:
+        deadline_s = time.monotonic() + LEARN_SILENCE_S
+        while self.frames == count:
+            if time.monotonic() > deadline_s:
+                raise DeviceError(
+                    f"No frame with points arrived in {LEARN_SILENCE_S:g} s, so the lens was not learned. "
+                    "Check that the camera shows a picture."
+                )
+            progress.check()
+            self._added.clear()
+            next_frame()
+            if self.frames == count:
+                self._added.wait(_POLL_S)

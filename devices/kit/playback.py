@@ -1,0 +1,175 @@
+"""A file of frames as a device."""
+
+from __future__ import annotations
+
+import threading
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+
+from ...frames.errors import EndOfStream, FileError, UsageError
+from ...frames.formats.mcap.marks import Mark
+from ...frames.frame import Frame
+from ..registers.access import Registers
+from .driver import DeviceInfo, Driver, Stats
+from .events import Level, Reading
+
+# A longer pause in a recording, or a clock that jumped, is shortened to this.
+LONGEST_PAUSE_S = 2.0
+# The pace where a file's clock stands still or runs backwards, as at the end of a loop.
+FALLBACK_PERIOD_S = 0.04
+
+
+class FileDriver(Driver):
+    """What a family implements for a file: its frames by their index."""
+
+    live = False
+
+    def __init__(self, address: str, info: DeviceInfo, registers: Registers | None = None) -> None:
+        super().__init__(address, info, registers)
+        self.playback = Playback(self)
+        self.marks: Sequence[Mark] = ()
+        """What a timeline shows besides the frames, in their order."""
+        self.delivered = 0
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """How many frames the file holds: at least one."""
+
+    @abstractmethod
+    def frame_at(self, index: int) -> Frame:
+        """Any frame, from any thread, without moving the position. Raises FileError if it is damaged."""
+
+    @abstractmethod
+    def time_at(self, index: int) -> float:
+        """Seconds from the first frame to this one. It never raises FileError."""
+
+    def arrive_at(self, index: int) -> None:
+        """Called as `read` delivers a frame: the place to bring recorded registers up to date."""
+
+    def stats(self) -> Stats:
+        return Stats(self.delivered)
+
+    def status(self) -> list[Reading]:
+        return [
+            Reading("Recorded frames", str(self.count)),
+            Reading("Duration", f"{self.time_at(self.count - 1):.2f} s"),
+        ]
+
+    def read(self, timeout_s: float) -> Frame | None:
+        return self.playback._read(timeout_s)
+
+
+class Playback:
+    """A recording's frames by their index, and the position from which `Device.frames` goes on."""
+
+    def __init__(self, file: FileDriver) -> None:
+        self.paced = False
+        """Whether frames come at the recorded pace, as in the window, and not as fast as they are asked for."""
+        self.speed = 1.0
+        self.loop = False
+        self.playing = True
+        self.position = -1
+        """The index of the frame that was delivered last."""
+        self.position_s = 0.0
+        """Its `time_at`."""
+        self._file = file
+        self._changed = threading.Condition()
+        self._wanted: int | None = None
+        self._shown_at_s = 0.0
+
+    def __len__(self) -> int:
+        return self._file.count
+
+    def __getitem__(self, index: int) -> Frame:
+        """Any frame, without moving the position."""
+        return self._file.lenses.apply(self._file.frame_at(self._checked(index)))
+
+    def __iter__(self) -> Iterator[Frame]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<Playback of {len(self)} frames, at {self.position}>"
+
+    @property
+    def marks(self) -> Sequence[Mark]:
+        return self._file.marks
+
+    def time_at(self, index: int) -> float:
+        """Seconds from the first frame to this one."""
+        return self._file.time_at(self._checked(index))
+
+    def _checked(self, index: int) -> int:
+        if not -len(self) <= index < len(self):
+            raise _NoSuchFrame(f"There is no frame {index}. {self._file.address} has 0 to {len(self) - 1}.")
+        return index % len(self)
+
+    def play(self, playing: bool) -> None:
+        with self._changed:
+            if playing and self.position >= len(self) - 1:
+                self._wanted = 0
+            self.playing = playing
+            self._shown_at_s = time.monotonic()
+            self._changed.notify_all()
+
+    def seek(self, index: int) -> None:
+        """Deliver this frame next, also while paused. The first is 0, and the last is also -1."""
+        with self._changed:
+            self._wanted = self._checked(index)
+            self._changed.notify_all()
+
+    def step(self, frames: int) -> None:
+        with self._changed:
+            self.playing = False
+            index = (self.position if self._wanted is None else self._wanted) + frames
+            self.seek(min(max(index, 0), len(self) - 1))
+
+    def _read(self, timeout_s: float) -> Frame | None:
+        with self._changed:
+            index = self._await_turn(timeout_s)
+            if index is None:
+                return None
+            self.position = index
+        try:
+            self.position_s = self.time_at(index)
+            frame = self._file.frame_at(index)
+            self._file.arrive_at(index)
+        except FileError as error:
+            if not self.paced:
+                raise
+            self._file.notices.post("damage", str(error), Level.WARNING)
+            return None
+        self._file.delivered += 1
+        return frame
+
+    def _await_turn(self, timeout_s: float) -> int | None:
+        deadline = time.monotonic() + timeout_s
+        while True:
+            now = time.monotonic()
+            index = self.position + 1
+            if self._wanted is not None:
+                index, self._wanted, self._shown_at_s = self._wanted, None, now
+                return index
+            if not self.paced or index == 0:
+                if index >= len(self):
+                    raise EndOfStream(f"{self._file.address} has no more frames.")
+                self._shown_at_s = now
+                return index
+            if index >= len(self) and not (self.loop and len(self) > 1):
+                self.playing = False
+            due = self._shown_at_s + self._gap_before(index) / self.speed if self.playing else float("inf")
+            if now >= due:
+                self._shown_at_s = max(due, now - 0.1)  # catch up a little, but never race after a stall
+                return index % len(self)
+            if now >= deadline:
+                return None
+            self._changed.wait(min(due, deadline) - now)
+
+    def _gap_before(self, index: int) -> float:
+        gap = self.time_at(index) - self.time_at(index - 1) if 0 < index < len(self) else 0
+        return min(gap, LONGEST_PAUSE_S) if gap > 0 else FALLBACK_PERIOD_S
+
+
+class _NoSuchFrame(UsageError, IndexError):
+    pass

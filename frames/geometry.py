@@ -1,0 +1,123 @@
+"""3D points from a depth frame, in optical axes: x right, y down, z forward."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .errors import UsageError
+from .frame import Array, Frame
+from .lens import Lens
+
+# The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
+ASSUMED_HFOV_DEG = 90.0
+NO_LENS = (
+    "This depth image comes without a lens, so it gives no 3D points. "
+    "Load the camera's calibration with --lens-file FILE, or in the window's Lens panel."
+)
+
+
+def lens_of(frame: Frame) -> Lens:
+    """The frame's lens. Without one, an approximate pinhole of its `hfov_deg` and `vfov_deg`, or of 90°.
+
+    Another maker's lens is never guessed: a frame with `meta["lens_unknown"]` and no lens raises UsageError.
+    """
+    if frame.lens is not None and frame.lens.shape == frame.shape:
+        return frame.lens
+    if lacks_lens(frame):
+        raise UsageError(NO_LENS)
+    if len(frame.shape) != 2:
+        raise UsageError("A profile has no lens. Use a frame of a depth camera.")
+    hfov, vfov = frame.meta.get("hfov_deg"), frame.meta.get("vfov_deg")
+    if isinstance(hfov, int | float) and isinstance(vfov, int | float) and 0 < hfov < 180 and 0 < vfov < 180:
+        return Lens.pinhole(frame.shape, hfov, vfov)
+    return Lens.pinhole(frame.shape, ASSUMED_HFOV_DEG)
+
+
+def lacks_lens(frame: Frame) -> bool:
+    """Whether the frame is another maker's, and nobody has told of its lens."""
+    return bool(frame.meta.get("lens_unknown")) and (frame.lens is None or frame.lens.shape != frame.shape)
+
+
+def can_make_points(frame: Frame) -> bool:
+    """Whether `points_mm` works: the frame has its own points, or depth and a lens."""
+    return has_own_points(frame) or (has_depth(frame) and not lacks_lens(frame))
+
+
+def has_depth(frame: Frame) -> bool:
+    """Whether the frame is a depth image. `can_make_points` says whether its lens is known too."""
+    return len(frame.shape) == 2 and ("distance" in frame or "z" in frame)
+
+
+def has_own_points(frame: Frame) -> bool:
+    """Whether the device sent the coordinates, so that none has to be computed."""
+    return "x" in frame and "z" in frame
+
+
+def needs_lens(frame: Frame) -> bool:
+    """Whether the frame's points are computed through its lens."""
+    return has_depth(frame) and not has_own_points(frame)
+
+
+def geometry_caveat(frame: Frame) -> str:
+    """What to say beside the frame's 3D figures, or "" if they rest on the camera's points or on a true lens."""
+    if not needs_lens(frame):
+        return str(frame.meta.get("points_caveat", ""))  # in an exported cloud that a guessed lens made
+    return NO_LENS if lacks_lens(frame) else lens_of(frame).caveat
+
+
+def geometry_origin(frame: Frame) -> str:
+    """What the frame's points rest on, in words that fit inside a sentence."""
+    if not needs_lens(frame):
+        return "the device's own coordinates"
+    return "an unknown lens" if lacks_lens(frame) else lens_of(frame).description
+
+
+def has_point(frame: Frame) -> Array:
+    """Which pixels give a point: those that are valid and have a ray."""
+    valid = frame["valid"]
+    if needs_lens(frame) and not lacks_lens(frame) and (lens := lens_of(frame)).pixels_without_ray:
+        valid &= lens.has_ray
+    return valid
+
+
+def points_mm(frame: Frame) -> Array:
+    """float32 points of shape `frame.shape + (3,)`, with NaN for no ray. Those of invalid pixels mean nothing."""
+    return _points(frame, ...)
+
+
+def point_at(frame: Frame, row: int, column: int) -> Array | None:
+    """One pixel's (x, y, z) in millimetres, or None if it is invalid or has no ray, as without a lens."""
+    if needs_lens(frame) and lacks_lens(frame):
+        return None
+    point = _points(frame, (row, column))
+    return None if frame.reason[row, column] or np.isnan(point[2]) else point
+
+
+def _points(frame: Frame, where: Any) -> Array:
+    if has_own_points(frame):
+        points = np.zeros((*frame.reason[where].shape, 3), np.float32)  # a scanner's profile lies in y = 0
+        for axis, name in enumerate("xyz"):
+            if name in frame:
+                points[..., axis] = frame[name][where]
+        return points
+    if not has_depth(frame):
+        raise UsageError(f"No 3D points can be made from {', '.join(frame.channels)}. Choose a depth format.")
+    lens = lens_of(frame)
+    directions, depth = (
+        (lens.rays, frame["distance"]) if "distance" in frame else (lens.rays_to_unit_z, frame["z"])
+    )
+    directions, depth = directions[where], np.asarray(depth[where], np.float32)
+    points = np.empty_like(directions)
+    for axis in range(3):  # numpy is slow at broadcasting over rows of three
+        np.multiply(directions[..., axis], depth, out=points[..., axis])
+    return points
+
+
+def distance_mm(frame: Frame) -> Array:
+    """The radial distance, computed from the points where the format doesn't carry it. No ray gives NaN."""
+    if "distance" in frame:
+        return frame["distance"]
+    points = points_mm(frame)
+    return np.sqrt(np.einsum("...i,...i->...", points, points))

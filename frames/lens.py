@@ -1,0 +1,237 @@
+"""Where each pixel looks: a lens as rays, and as OpenCV's formulas."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import UsageError
+
+Array = NDArray[Any]
+Source = Literal["file", "camera", "camera_info", "learned", "typical", "pinhole"]
+
+_DESCRIPTIONS: dict[str, str] = {
+    "file": "a lens file",
+    "camera": "the camera's lens table",
+    "camera_info": "the recorded CameraInfo",
+    "learned": "rays learned from the camera",
+    "typical": "a typical 19k-S3 lens",
+    "pinhole": "a pinhole",
+}
+CURE = "Load a lens calibration (--lens-file), or learn it from the camera (tofstudio lens ADDRESS --learn)."
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Lens:
+    """A ray for each pixel, and where the rays came from. It never changes, and compares by content.
+
+    `rays` is (height, width, 3) in optical axes. Vectors are scaled to length 1, and a pixel whose vector
+    is zero, NaN or not forward has no ray. `detail` is a few words, such as a file's name.
+    Typical lenses and pinholes are `approximate` unless that says otherwise.
+    """
+
+    rays: Array
+    """Read-only float32 unit vectors, with NaN where a pixel has none."""
+    has_ray: Array
+    source: Source
+    detail: str
+    approximate: bool
+    """Whether the rays are a guess, and not a calibration of this camera."""
+    model: LensModel | None
+    """The formula that the rays were computed from, if there was one."""
+
+    def __init__(
+        self,
+        rays: Array,
+        source: Source,
+        detail: str = "",
+        approximate: bool | None = None,
+        *,
+        model: LensModel | None = None,
+    ) -> None:
+        rays = np.array(rays, np.float32, order="C")
+        if rays.ndim != 3 or rays.shape[2] != 3 or not rays.size:
+            raise UsageError(f"A lens needs rays of the shape (height, width, 3), not {rays.shape}.")
+        if source not in _DESCRIPTIONS:
+            raise UsageError(f"{source!r} is no source of a lens. Use one of: {', '.join(_DESCRIPTIONS)}.")
+        with np.errstate(all="ignore"):
+            length = np.linalg.norm(rays, axis=-1, keepdims=True)
+            # Unit vectors keep their bits, so that a stored lens equals the original.
+            np.divide(rays, length, out=rays, where=abs(length - 1) > 1e-6)
+            has_ray = np.isfinite(rays).all(axis=-1) & (rays[..., 2] > 0)
+        if not has_ray.any():
+            raise UsageError("No pixel of the lens looks forward. The rays must have z forward.")
+        rays[~has_ray] = np.nan
+        rays.flags.writeable = has_ray.flags.writeable = False
+        if approximate is None:
+            approximate = source in ("typical", "pinhole")
+        vars(self).update(
+            rays=rays,
+            has_ray=has_ray,
+            source=source,
+            detail=detail,
+            approximate=bool(approximate),
+            model=model,
+        )
+
+    @staticmethod
+    def pinhole(
+        shape: tuple[int, ...], hfov_deg: float, vfov_deg: float | None = None, *, approximate: bool = True
+    ) -> Lens:
+        """A lens without distortion, whose angles span the picture's outer edges. Pixels are square by default."""
+        return _pinhole(tuple(shape), hfov_deg, vfov_deg, approximate)
+
+    @staticmethod
+    @lru_cache(maxsize=1)
+    def typical() -> Lens:
+        """A fit of one real 160×120 lens of the 19k-S3 sensor. Other units differ a little."""
+        model = LensModel(89.3, 89.3, 80.5, 59.3, (-0.087, -0.0045, 0, 0, -0.0026))
+        return Lens(model.rays((120, 160)), "typical")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.has_ray.shape
+
+    @property
+    def description(self) -> str:
+        """Where the lens came from, in words that fit inside a sentence."""
+        return _DESCRIPTIONS[self.source] + (f" ({self.detail})" if self.detail else "")
+
+    @property
+    def caveat(self) -> str:
+        """What to tell the user beside 3D figures, or "" if the lens is the camera's own."""
+        return (
+            f"3D figures are approximate: they assume {self.description}. {CURE}" if self.approximate else ""
+        )
+
+    @cached_property
+    def pixels_without_ray(self) -> int:
+        return int(self.has_ray.size - np.count_nonzero(self.has_ray))
+
+    @cached_property
+    def rays_to_unit_z(self) -> Array:
+        """The rays scaled to z = 1, for frames that carry z in place of the distance."""
+        scaled: Array = self.rays / self.rays[..., 2:]
+        scaled.flags.writeable = False
+        return scaled
+
+    @cached_property
+    def hfov_deg(self) -> float:
+        """The angle between the outer edges of the middle row."""
+        return _span_deg(self.rays_to_unit_z[self.shape[0] // 2, :, 0])
+
+    @cached_property
+    def vfov_deg(self) -> float:
+        """The angle between the outer edges of the middle column."""
+        return _span_deg(self.rays_to_unit_z[:, self.shape[1] // 2, 1])
+
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        return self.source, self.detail, self.approximate, self.shape, hashlib.sha256(self.rays.data).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Lens) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"<Lens {self.shape[1]}×{self.shape[0]}: {self.description}>"
+
+
+def _span_deg(slopes: Array) -> float:
+    known = slopes[np.isfinite(slopes)].astype(float)
+    if len(known) < 2:
+        return 0.0
+    first, last = 1.5 * known[0] - known[1] / 2, 1.5 * known[-1] - known[-2] / 2
+    return abs(math.degrees(math.atan(last) - math.atan(first)))
+
+
+@lru_cache(maxsize=16)
+def _pinhole(shape: tuple[int, ...], hfov_deg: float, vfov_deg: float | None, approximate: bool) -> Lens:
+    height, width = shape
+    if not all(0 < angle < 180 for angle in (hfov_deg, vfov_deg) if angle is not None):
+        raise UsageError("A pinhole's field of view must lie between 0° and 180°.")
+    half_x = math.tan(math.radians(hfov_deg) / 2)
+    half_y = half_x * height / width if vfov_deg is None else math.tan(math.radians(vfov_deg) / 2)
+    rays = np.ones((height, width, 3), np.float32)
+    rays[..., 0] = ((np.arange(width) + 0.5) * 2 / width - 1) * half_x
+    rays[..., 1] = ((np.arange(height)[:, None] + 0.5) * 2 / height - 1) * half_y
+    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+    return Lens(rays, "pinhole", f"{hfov_deg:.0f}° × {2 * math.degrees(math.atan(half_y)):.0f}°", approximate)
+
+
+@dataclass(frozen=True)
+class LensModel:
+    """OpenCV's formulas, in which pixel centres are whole numbers.
+
+    `distortion` has OpenCV's order: k1, k2, p1, p2, k3, k4, k5, k6, or k1 to k4 for a fisheye. Missing ones are 0.
+    """
+
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = ()
+    fisheye: bool = False
+
+    def scaled(self, across: float, down: float) -> LensModel:
+        """For the same view with so many times the pixels. The picture's edges stay, not its pixels' centres."""
+        cx, cy = (self.cx + 0.5) * across - 0.5, (self.cy + 0.5) * down - 0.5
+        return LensModel(self.fx * across, self.fy * down, cx, cy, self.distortion, self.fisheye)
+
+    def project(self, points: Array) -> Array:
+        """The (column, row) at which each point (x, y, z) appears."""
+        points = np.asarray(points, float)
+        with np.errstate(all="ignore"):
+            x, y = self._distort(points[..., 0] / points[..., 2], points[..., 1] / points[..., 2])
+        return np.stack([self.fx * x + self.cx, self.fy * y + self.cy], axis=-1)
+
+    def rays(self, shape: tuple[int, ...]) -> Array:
+        """A float32 unit ray for each pixel, or NaN where the formula folds over before it reaches the pixel."""
+        rows, columns = np.indices(shape).reshape(2, -1)
+        goal_x, goal_y = (columns - self.cx) / self.fx, (rows - self.cy) / self.fy
+        found = np.full((goal_x.size, 3), np.nan, np.float32)
+        todo, step = np.arange(goal_x.size), 1e-7
+        with np.errstate(all="ignore"):
+            # The radial curve up to its fold gives the start, so that Newton's method stays on the true branch.
+            radii = np.tan(np.linspace(0, math.radians(89.5), 2048))
+            reach = (self._distort(radii, 0 * radii)[0] - self._distort(-radii, 0 * radii)[0]) / 2
+            end = int(np.argmin(np.append(np.diff(reach) > 0, False))) + 1
+            goal = np.maximum(np.hypot(goal_x, goal_y), 1e-12)
+            scale = np.minimum(np.interp(goal, reach[:end], radii[:end]), 0.9 * radii[end - 1]) / goal
+            x, y = goal_x * scale, goal_y * scale
+            for _ in range(30):
+                u, v = self._distort(x, y)
+                (ux, vx), (uy, vy) = self._distort(x + step, y), self._distort(x, y + step)
+                a, b, c, d = (ux - u) / step, (uy - u) / step, (vx - v) / step, (vy - v) / step
+                miss_x, miss_y, determinant = u - goal_x[todo], v - goal_y[todo], a * d - b * c
+                done = np.hypot(miss_x * self.fx, miss_y * self.fy) < 1e-5
+                # On the fold itself a pixel covers over ten times the usual solid angle, and has no one ray.
+                sharp = determinant * (1 + x * x + y * y) ** 1.5 > 0.1
+                good = done & sharp & (np.hypot(x, y) < 1.1 * radii[end - 1])
+                found[todo[good]] = np.stack([x[good], y[good], np.ones(good.sum())], axis=-1)
+                x = (x - (d * miss_x - b * miss_y) / determinant)[~done]
+                y = (y - (a * miss_y - c * miss_x) / determinant)[~done]
+                if not (todo := todo[~done]).size:
+                    break
+        found /= np.linalg.norm(found, axis=-1, keepdims=True)
+        return found.reshape(*shape, 3)
+
+    def _distort(self, x: Array, y: Array) -> tuple[Array, Array]:
+        k1, k2, p1, p2, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
+        r2 = x * x + y * y
+        if self.fisheye:
+            radius = np.sqrt(np.maximum(r2, 1e-24))
+            angle = np.arctan(radius)
+            gain = angle * np.polyval([p2, p1, k2, k1, 1], angle * angle) / radius
+            return x * gain, y * gain
+        gain = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        u = x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
+        return u, y * gain + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y

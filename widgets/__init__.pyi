@@ -1,0 +1,11 @@
+from .editors.form import RegisterForm as RegisterForm
+from .host import prepare as prepare
+from .session.session import Session as Session
+from .views.cloud import CloudView as CloudView
+from .views.image import ColourView as ColourView
+from .views.image import DistanceView as DistanceView
+from .views.image import ImageView as ImageView
+from .views.profile import ProfileView as ProfileView
+from .views.stack import HeightMapView as HeightMapView
+from .views.stack import StackCloudView as StackCloudView
+from .views.thermal import ThermalView as ThermalView
