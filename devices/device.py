@@ -25,7 +25,7 @@ from .kit.passing import PassingChange
 from .kit.playback import FileDriver
 from .kit.restore_note import RestoreNote
 from .receiver import POLL_S, FrameQueue, Receiver
-from .registers.access import Caution, heed
+from .registers.access import Caution, refuse_unless_confirmed
 
 T = TypeVar("T")
 
@@ -203,7 +203,7 @@ class Device:
             raise UsageError(
                 f"A task is changing {self.address}. Wait for its end, or cancel it, and then try again."
             )
-        heed([Caution(action.warning)] if action.warning else [], yes)
+        refuse_unless_confirmed([Caution(action.warning)] if action.warning else [], yes)
         if name.lower() == "trigger" and self._receiver.claimed:  # so that no `capture` takes its frames
             count = self._driver.frames_per_trigger()
             self._receiver.expect(count)

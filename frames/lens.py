@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .errors import UsageError
 
 Array = NDArray[Any]
-Source = Literal["file", "camera", "camera_info", "learned", "typical", "pinhole"]
+LensSource = Literal["file", "camera", "camera_info", "learned", "typical", "pinhole"]
 
 _DESCRIPTIONS: dict[str, str] = {
     "file": "a lens file",
@@ -39,7 +39,7 @@ class Lens:
     rays: Array
     """Read-only float32 unit vectors, with NaN where a pixel has none."""
     has_ray: Array
-    source: Source
+    source: LensSource
     detail: str
     approximate: bool
     """Whether the rays are a guess, and not a calibration of this camera."""
@@ -49,7 +49,7 @@ class Lens:
     def __init__(
         self,
         rays: Array,
-        source: Source,
+        source: LensSource,
         detail: str = "",
         approximate: bool | None = None,
         *,

@@ -25,7 +25,7 @@ from tofstudio.devices.addresses import open_driver
 from tofstudio.devices.kit.driver import Driver
 from tofstudio.devices.thermal.codec import LATE
 from tofstudio.devices.thermal.hardware import Linux
-from tofstudio.devices.thermal.media import Graph
+from tofstudio.devices.thermal.media import MediaGraph
 from tofstudio.frames import Frame
 from tofstudio.frames.errors import ConnectionLost
 
@@ -180,7 +180,7 @@ def check_each_depth_against_v4l2_ctl() -> None:
 
 
 def check_the_media_graph_against_media_ctl() -> None:
-    graph, listing = Graph(Linux(), "/dev/media0"), run("media-ctl", "-d", "/dev/media0", "-p")
+    graph, listing = MediaGraph(Linux(), "/dev/media0"), run("media-ctl", "-d", "/dev/media0", "-p")
     names = {int(number): name for number, name in re.findall(r"- entity (\d+): (.+) \(\d+ pad", listing)}
     assert names and names == {number: each.name for number, each in graph.entities.items()}, listing
     assert len(graph.links) == listing.count("->")

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..devices.addresses import families, locate
 from ..devices.device import Device, open
 from ..devices.kit.events import Level
-from ..devices.kit.findings import Examiner, Finding, FoundDevice
+from ..devices.kit.findings import DoctorFinding, Examiner, FoundDevice
 from ..frames.errors import DeviceError
 from ..frames.progress import Progress
 
@@ -29,12 +29,12 @@ def diagnose(
     *,
     fix: bool = False,
     progress: Progress | None = None,
-) -> list[Finding]:
+) -> list[DoctorFinding]:
     """Examine an address, an open device, or else all that discovery finds. It changes nothing without `fix`.
 
     With `fix`, the faults' fixes are applied, and each leaves a finding with the key "fixed" in its place.
     """
-    fixed: dict[str, Finding] = {}
+    fixed: dict[str, DoctorFinding] = {}
     with (
         subject.running(progress)
         if isinstance(subject, Device)
@@ -52,10 +52,10 @@ def diagnose(
                     fixes[text].apply()
                 except DeviceError as error:
                     raise DeviceError("\n".join((*fixed, str(error)))) from error
-                fixed[text] = Finding("fixed", fixes[text].label, text, Level.INFO)
+                fixed[text] = DoctorFinding("fixed", fixes[text].label, text, Level.INFO)
 
 
-def _examine(subject: Device | str | os.PathLike[str] | None, progress: Progress) -> list[Finding]:
+def _examine(subject: Device | str | os.PathLike[str] | None, progress: Progress) -> list[DoctorFinding]:
     if subject is None:
         return [each for family in families() if family.diagnose for each in family.diagnose(None, progress)]
     if isinstance(subject, Device):
@@ -72,22 +72,24 @@ def _examine(subject: Device | str | os.PathLike[str] | None, progress: Progress
     return [_try_out(text, progress)]
 
 
-def _try_out(address: str, progress: Progress) -> Finding:
+def _try_out(address: str, progress: Progress) -> DoctorFinding:
     """All that can be done for any device: open it, and wait for a frame."""
     try:
         with open(address, progress) as device:
             return _first_frame(device, progress)
     except DeviceError as error:
-        return Finding("no-answer", "The device does not work", str(error))
+        return DoctorFinding("no-answer", "The device does not work", str(error))
 
 
-def _first_frame(device: Device, progress: Progress) -> Finding:
+def _first_frame(device: Device, progress: Progress) -> DoctorFinding:
     progress.report(None, "Waiting for a frame…")
     began_s = time.monotonic()
     try:
         next(device.frames(FIRST_FRAME_S, progress))
     except (DeviceError, StopIteration) as error:
         if time.monotonic() - began_s < FIRST_FRAME_S:
-            return Finding("no-answer", "The device does not work", str(error) or "It has no more frames.")
-        return Finding("no-frames", f"No frame came in {FIRST_FRAME_S:g} s", device.silence())
-    return Finding("ok", "No fault found", f"{device.info.title} delivers frames.", Level.INFO)
+            return DoctorFinding(
+                "no-answer", "The device does not work", str(error) or "It has no more frames."
+            )
+        return DoctorFinding("no-frames", f"No frame came in {FIRST_FRAME_S:g} s", device.silence())
+    return DoctorFinding("ok", "No fault found", f"{device.info.title} delivers frames.", Level.INFO)

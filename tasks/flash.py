@@ -245,7 +245,7 @@ def _keep(path: Path, data: bytes) -> Path:
     return path
 
 
-def made_folder(name: str) -> Path:
+def ensure_data_folder(name: str) -> Path:
     place = data_folder(name)
     try:
         place.mkdir(parents=True, exist_ok=True)
@@ -256,7 +256,7 @@ def made_folder(name: str) -> Path:
 
 def record_path(folder: str, info: DeviceInfo, suffix: str) -> Path:
     """A new name in one of the user's folders. A device's names sort by age."""
-    place, stem = made_folder(folder), _prefix(info) + time.strftime("%Y%m%d-%H%M%S")
+    place, stem = ensure_data_folder(folder), _prefix(info) + time.strftime("%Y%m%d-%H%M%S")
     paths = (place / f"{stem}-{number}{suffix}" for number in itertools.count(1))
     return next(path for path in paths if not path.exists())
 

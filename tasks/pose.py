@@ -90,10 +90,10 @@ def find_pose(
     if not frames:
         raise DeviceError("There is no frame to find the floor in. Choose another recording.")
     fit = fit_floor(frames, mounted)
-    return replace(fit, pose=placed_like(fit.pose, before))
+    return replace(fit, pose=with_place_and_heading(fit.pose, before))
 
 
-def placed_like(found: Pose, before: Pose | None) -> Pose:
+def with_place_and_heading(found: Pose, before: Pose | None) -> Pose:
     """A pose from the floor, with the place and the heading of an earlier one."""
     before = before or Pose(0, 0, 0)
     # Looking straight down, roll and yaw turn about one axis, and noise picks the roll. The yaw makes up for it.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from ..devices.device import Device
-from ..devices.registers.access import Caution, heed
+from ..devices.registers.access import Caution, refuse_unless_confirmed
 from ..frames.progress import Progress
 
 R = TypeVar("R")
@@ -26,7 +26,7 @@ class Task(ABC, Generic[R]):
 
     def run(self, yes: bool = False, progress: Progress | None = None) -> R:
         """Without `yes`, a hazard is refused. `progress` watches and cancels, and so does closing the device."""
-        heed(self.cautions, yes)
+        refuse_unless_confirmed(self.cautions, yes)
         with self.device.running(progress, changing=True) as watched:
             self._run(watched)
         return self.result

@@ -15,7 +15,7 @@ from ...frames.progress import Progress
 from .driver import Driver
 
 if TYPE_CHECKING:
-    from .findings import Finding, FoundDevice
+    from .findings import DoctorFinding, FoundDevice
 
 T = TypeVar("T")
 
@@ -87,7 +87,7 @@ class Family:
     """Options that act on the device as it opens, such as `laser`. Lists of recent addresses leave them out."""
     discover: Callable[[Collection[str], Progress], list[FoundDevice]] | None = None
     """Looks for devices on the named network interfaces, or on all when none is named."""
-    diagnose: Callable[[Address | None, Progress], list[Finding]] | None = None
+    diagnose: Callable[[Address | None, Progress], list[DoctorFinding]] | None = None
     """Why an address of `schemes` gives no picture. Without one, it examines what it can find."""
 
 

@@ -64,7 +64,7 @@ class Fix:
 
 
 @dataclass(frozen=True)
-class Finding:
+class DoctorFinding:
     """At `Level.ERROR` it is a fault. A warning may cost frames, and `Level.INFO` is good news."""
 
     key: str
@@ -87,5 +87,5 @@ class Examiner(ABC):
     """The capability of an open device to say why it gives no picture."""
 
     @abstractmethod
-    def examine(self, progress: Progress) -> list[Finding]:
+    def examine(self, progress: Progress) -> list[DoctorFinding]:
         """It changes nothing."""

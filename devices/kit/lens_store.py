@@ -12,11 +12,11 @@ import numpy as np
 
 from ...frames.errors import FileError
 from ...frames.files import file_error, write_whole
-from ...frames.lens import Lens, Source
+from ...frames.lens import Lens, LensSource
 from .folders import data_folder
 
 VERSION = 1
-KEPT_SOURCES: tuple[Source, ...] = ("file", "learned")
+KEPT_SOURCES: tuple[LensSource, ...] = ("file", "learned")
 
 
 class LensStore:
@@ -28,7 +28,7 @@ class LensStore:
     def path(self, source: str) -> Path:
         return self._stem.with_suffix(f".{source}.npz")
 
-    def read(self, source: Source) -> tuple[Lens, float] | None:
+    def read(self, source: LensSource) -> tuple[Lens, float] | None:
         """The lens, and the share of its rays that were measured. Raises FileError."""
         path = self.path(source)
         try:

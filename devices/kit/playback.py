@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 
 from ...frames.errors import EndOfStream, FileError, UsageError
-from ...frames.formats.mcap.marks import Mark
+from ...frames.formats.mcap.marks import TimelineMark
 from ...frames.frame import Frame
 from ..registers.access import Registers
 from .driver import DeviceInfo, Driver, Stats
@@ -28,7 +28,7 @@ class FileDriver(Driver):
     def __init__(self, address: str, info: DeviceInfo, registers: Registers | None = None) -> None:
         super().__init__(address, info, registers)
         self.playback = Playback(self)
-        self.marks: Sequence[Mark] = ()
+        self.marks: Sequence[TimelineMark] = ()
         """What a timeline shows besides the frames, in their order."""
         self.delivered = 0
 
@@ -93,7 +93,7 @@ class Playback:
         return f"<Playback of {len(self)} frames, at {self.position}>"
 
     @property
-    def marks(self) -> Sequence[Mark]:
+    def marks(self) -> Sequence[TimelineMark]:
         return self._file.marks
 
     def time_at(self, index: int) -> float:

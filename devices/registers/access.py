@@ -93,7 +93,7 @@ class Rule:
     """Given the raw values before and after. Raises UsageError to refuse the write."""
 
 
-def heed(cautions: Sequence[Caution], yes: bool) -> None:
+def refuse_unless_confirmed(cautions: Sequence[Caution], yes: bool) -> None:
     """Unless the caller has said yes, refuse a hazard, and log an advisory caution as a warning."""
     if yes:
         return

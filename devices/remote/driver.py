@@ -21,10 +21,10 @@ from ..kit.family import Address
 from ..kit.lens_store import LensStore
 from ..kit.lenses import Lenses
 from ..registers.access import Change
-from .link import Link
-from .standins import Figure, RemoteFigures, RemoteLens, RemoteNote, RemoteRegisters
+from .link import ServerLink
+from .standins import ReadoutText, RemoteFigures, RemoteLens, RemoteNote, RemoteRegisters
 from .tokens import VARIABLE, find_token
-from .wire import DEFAULT_PORT, Array, Hello, State, typed, unpack_frame, unpack_lens
+from .wire import DEFAULT_PORT, Array, Hello, ServedState, typed, unpack_frame, unpack_lens
 
 MISSED = "Lost between the computers"
 _LEAVE_S = 2.0
@@ -37,7 +37,7 @@ class RemoteDriver(Driver):
 
     def __init__(self, address: Address) -> None:
         super().__init__(without_token(address.text), DeviceInfo("", ""))
-        self._link = Link(*_destination(address), self._receive, self._lose)
+        self._link = ServerLink(*_destination(address), self._receive, self._lose)
         self.out_of_reach = (
             f"Firmware and network settings cannot be changed through {self.address}. "
             "Stop the server, and change them on its computer."
@@ -140,12 +140,12 @@ class RemoteDriver(Driver):
         elif kind == "hello":
             self._greet(typed(Hello, body))
         elif kind == "state":
-            self._take_state(typed(State, body))
+            self._take_state(typed(ServedState, body))
         elif kind == "log":
             for exchange in typed(list[Exchange], body):
                 self.log.add(exchange)
         elif kind == "readout":
-            name, values, figure = typed(tuple[str, tuple[int, ...], Figure], body)
+            name, values, figure = typed(tuple[str, tuple[int, ...], ReadoutText], body)
             self._figures[name].learn(values, figure)
         elif kind == "seen":
             self._later(self._see, typed(dict[int, int], body))
@@ -202,7 +202,7 @@ class RemoteDriver(Driver):
             if None not in values.values():
                 exposure.heat({name: raw or 0 for name, raw in values.items()})
 
-    def _take_state(self, state: State) -> None:
+    def _take_state(self, state: ServedState) -> None:
         self.info, self.registers.borrowed = state.info, dict(state.borrowed)
         self._counts.note_state(state.stats)
 

@@ -40,7 +40,7 @@ _CLOSE_S = 1.0
 _TOO_BIG = 1009
 
 
-class Link:
+class ServerLink:
     """It has a thread of its own, which gives every message but the replies to `receive`, and must not be held up.
 
     Once the first hello was taken, each failure goes to `lost`, and the link connects again by itself.

@@ -18,9 +18,9 @@ from ..registers.access import Caution, Change, MemoryBus, Name, Registers
 from ..registers.entry import Entry
 from ..registers.map import RegisterMap
 
-Ask = Callable[..., Any]
+AskServer = Callable[..., Any]
 """Takes the type of the answer, a request's name and its arguments."""
-Figure = tuple[str, Level]
+ReadoutText = tuple[str, Level]
 
 _KEPT_FIGURES = 64
 _FIGURE_S = 0.5
@@ -29,7 +29,7 @@ _FIGURE_S = 0.5
 class RemoteRegisters(Registers):
     """Each read, review and write is one request, so limits, rules and read-back are the server's own."""
 
-    def __init__(self, register_map: RegisterMap, ask: Ask, tell: Callable[[], object]) -> None:
+    def __init__(self, register_map: RegisterMap, ask: AskServer, tell: Callable[[], object]) -> None:
         """`tell` passes on the events that a request has caused."""
         super().__init__(register_map, MemoryBus())
         self.refusal = ""
@@ -76,19 +76,19 @@ class RemoteRegisters(Registers):
 class RemoteFigures:
     """One readout's results. The server sends each ahead of the values that it is for, so the window never waits."""
 
-    def __init__(self, name: str, needs: Sequence[str], ask: Ask) -> None:
+    def __init__(self, name: str, needs: Sequence[str], ask: AskServer) -> None:
         self._name, self._needs, self._ask = name, needs, ask
-        self._known: dict[tuple[int, ...], Figure] = {}
+        self._known: dict[tuple[int, ...], ReadoutText] = {}
 
-    def learn(self, values: tuple[int, ...], figure: Figure) -> None:
+    def learn(self, values: tuple[int, ...], figure: ReadoutText) -> None:
         older = [pair for pair in self._known.items() if pair[0] != values]
         self._known = dict([*older[-_KEPT_FIGURES:], (values, figure)])
 
-    def compute(self, values: Mapping[str, int]) -> Figure:
+    def compute(self, values: Mapping[str, int]) -> ReadoutText:
         if figure := self._known.get(tuple(values[name] for name in self._needs if name in values)):
             return figure
         try:  # a script's own values, which the device has never held
-            asked: Figure = self._ask(Figure, "readout", self._name, values, timeout_s=_FIGURE_S)
+            asked: ReadoutText = self._ask(ReadoutText, "readout", self._name, values, timeout_s=_FIGURE_S)
         except DeviceError:
             return "unknown", Level.WARNING
         return asked
@@ -97,7 +97,7 @@ class RemoteFigures:
 class RemoteNote:
     """The `NoteKeeper` of a served device. The server keeps the note, and follows it if this client goes."""
 
-    def __init__(self, ask: Ask) -> None:
+    def __init__(self, ask: AskServer) -> None:
         self._ask, self._key = ask, os.urandom(8).hex()
 
     def recover(self) -> None:
@@ -116,7 +116,7 @@ class RemoteNote:
 class RemoteLens:
     """The `LensSource` of a served camera. A lens that the user loads or learns stays on this computer."""
 
-    def __init__(self, lenses: Lenses, ask: Ask) -> None:
+    def __init__(self, lenses: Lenses, ask: AskServer) -> None:
         self.latest: Lens | None = None
         """The last that the server has sent."""
         self._lenses, self._ask = lenses, ask

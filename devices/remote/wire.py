@@ -100,7 +100,7 @@ class MapParts:
 
 
 @dataclass(frozen=True)
-class State:
+class ServedState:
     """What may change without an event of its own. It is the server's beat."""
 
     info: DeviceInfo
@@ -114,7 +114,7 @@ class Hello:
 
     run: str
     """Differs each time that a server starts."""
-    state: State
+    state: ServedState
     map: MapParts
     refusal: str
     """Why nothing can be changed, or "" if it can."""

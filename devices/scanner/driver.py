@@ -17,7 +17,7 @@ from . import status
 from .exposure import READOUTS, RULES
 from .head import COMMANDS, INTERRUPT_BIT, POWER_BIT, TRIGGER_BIT, Found, Head, Register, laser_may_be_on
 from .reader import FifoReader
-from .status import Eprom, State
+from .status import Eprom, HeadState
 
 # The manual numbers both sets from 0, so the map moves the status registers up.
 STATUS_BASE = 0x40
@@ -96,10 +96,10 @@ IDENTIFY_S = 15.0
 
 # The settings that status register 1 confirms, with their value while its bit is set.
 _MODES = {
-    Register.LINEARISE: (State.LINEAR, 1),
-    Register.SHUTTER_CONTROL: (State.MANUAL_SHUTTER, 1),
-    Register.IMAGE: (State.IMAGE, 1),
-    Register.TRIGGER: (State.TRIGGERED, TRIGGER_BIT),
+    Register.LINEARISE: (HeadState.LINEAR, 1),
+    Register.SHUTTER_CONTROL: (HeadState.MANUAL_SHUTTER, 1),
+    Register.IMAGE: (HeadState.IMAGE, 1),
+    Register.TRIGGER: (HeadState.TRIGGERED, TRIGGER_BIT),
 }
 # In an order that breaks no rule on the way.
 _STANDARD = (

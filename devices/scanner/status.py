@@ -25,7 +25,7 @@ HOURS_TICK_S = 0.25
 _NEAR_CARRY = 112
 
 
-class State(IntFlag):
+class HeadState(IntFlag):
     LINEAR = 0x01
     WRITTEN = 0x02
     IMAGE = 0x04

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...frames.errors import DeviceError
 from ...frames.frame import Array, MetaValue, Reason
-from .state import EMBEDDED_ROWS, ZERO_CELSIUS_DK, Model, State, flipped
-from .video import Layout
+from .state import EMBEDDED_ROWS, ZERO_CELSIUS_DK, ModuleModel, ModuleState, flipped
+from .video import BufferLayout
 
 # How far, beyond one step, the pixels may lie from the module's own readings.
 TOLERANCE_DK = 2.0
@@ -51,7 +51,7 @@ class Coding:
 
 
 @dataclass(frozen=True)
-class Picture:
+class ThermalPicture:
     temperature: Array
     raw: Array
     reason: Array
@@ -59,7 +59,7 @@ class Picture:
     extras: dict[str, Array] = field(default_factory=dict)
 
 
-def unpack(data: bytes, layout: Layout, model: Model) -> tuple[Array, Array]:
+def unpack(data: bytes, layout: BufferLayout, model: ModuleModel) -> tuple[Array, Array]:
     """The image's words and the embedded rows' words, without the padding of rows."""
     width, height, size = layout.width, layout.height, 1 if layout.bits == 8 else 2
     embedded = (width, height) == (model.width, model.height + EMBEDDED_ROWS)
@@ -77,7 +77,7 @@ def unpack(data: bytes, layout: Layout, model: Model) -> tuple[Array, Array]:
     return words[: model.height], words[model.height :]
 
 
-def codings(layout: Layout, depth_bits: int) -> list[Coding]:
+def codings(layout: BufferLayout, depth_bits: int) -> list[Coding]:
     """The likeliest first."""
     if depth_bits == 16:
         return [Coding(0, swapped, absolute) for absolute in (True, False) for swapped in (False, True)]
@@ -89,13 +89,15 @@ def codings(layout: Layout, depth_bits: int) -> list[Coding]:
 class Decoder:
     """For one stream. It remembers the coding that the module's readings last bore out."""
 
-    def __init__(self, model: Model, layout: Layout, dead_pixels: Sequence[int] = ()) -> None:
+    def __init__(self, model: ModuleModel, layout: BufferLayout, dead_pixels: Sequence[int] = ()) -> None:
         self._model, self._layout = model, layout
         self._proven: Coding | None = None
         dead = np.isin(np.arange(model.width * model.height), dead_pixels)
         self._dead = dead.reshape(model.height, model.width)
 
-    def decode(self, data: bytes, state: State, *, late: bool = False, changed: bool = False) -> Picture:
+    def decode(
+        self, data: bytes, state: ModuleState, *, late: bool = False, changed: bool = False
+    ) -> ThermalPicture:
         """`late`: the registers describe a newer frame. `changed`: the frame may have older settings."""
         words, embedded = unpack(data, self._layout, self._model)
         extras = {"embedded_rows": embedded} if embedded.size else {}
@@ -106,7 +108,9 @@ class Decoder:
         if state.pattern:
             unknown = np.full(words.shape, Reason.UNKNOWN_SCALE, np.uint8)
             nothing = np.full(words.shape, np.nan, np.float32)
-            return Picture(nothing, options[0].numbers(words), unknown, meta | {"doubt": PATTERN}, extras)
+            return ThermalPicture(
+                nothing, options[0].numbers(words), unknown, meta | {"doubt": PATTERN}, extras
+            )
 
         unsure = late or state.torn
         coding, doubt = options[0], CHANGED if changed else ""
@@ -125,9 +129,9 @@ class Decoder:
             "doubt": doubt,
         }
         temperature = ((raw * step_dk + (zero_dk - ZERO_CELSIUS_DK)) / 10).astype(np.float32)
-        return Picture(temperature, raw, reason, meta, extras)
+        return ThermalPicture(temperature, raw, reason, meta, extras)
 
-    def _prove(self, options: Sequence[Coding], words: Array, state: State) -> tuple[Coding, str]:
+    def _prove(self, options: Sequence[Coding], words: Array, state: ModuleState) -> tuple[Coding, str]:
         scaled = state.window.step_dk(state.format.depth_bits) is not None
         whole = words.shape == self._dead.shape
         for coding in options:
@@ -136,7 +140,7 @@ class Decoder:
                 return coding, ""
         return options[0], DISAGREES if scaled or options[0].absolute else NO_SCALE
 
-    def _reasons(self, raw: Array, state: State, coding: Coding, doubt: str, unsure: bool) -> Array:
+    def _reasons(self, raw: Array, state: ModuleState, coding: Coding, doubt: str, unsure: bool) -> Array:
         reason = np.full(raw.shape, Reason.UNKNOWN_SCALE if doubt else Reason.VALID, np.uint8)
         if not coding.absolute and not doubt:
             # Without this frame's own readings, any pixel at an end of the window may lie beyond it.
@@ -149,7 +153,7 @@ class Decoder:
         return reason
 
 
-def _line(coding: Coding, state: State) -> tuple[float, float]:
+def _line(coding: Coding, state: ModuleState) -> tuple[float, float]:
     """The temperature of pixel number 0 and the step. Where the factor is of no use, the ends give a guess."""
     if coding.absolute:
         return 0.0, 1.0
@@ -158,7 +162,7 @@ def _line(coding: Coding, state: State) -> tuple[float, float]:
     return float(window.low_dk), window.step_dk(depth_bits) or guess
 
 
-def _agrees(raw: Array, coding: Coding, state: State, whole: bool) -> bool:
+def _agrees(raw: Array, coding: Coding, state: ModuleState, whole: bool) -> bool:
     """Whether the pixels bear out the module's readings. A part of the image need only lie between them."""
     zero_dk, step_dk = _line(coding, state)
     lowest, highest = expected = (state.lowest_dk, state.highest_dk)

@@ -25,14 +25,14 @@ from .state import (
     MODELS,
     SHADOWED_FRAMES,
     TRACKING_CHANNELS,
-    Capture,
-    Model,
-    State,
+    CaptureMode,
+    ModuleModel,
+    ModuleState,
     Tracking,
     read_state,
 )
 from .stream import Stream
-from .video import Buffer, Video
+from .video import Video, VideoBuffer
 
 # While no frames come, the registers are looked at this often, for a new format or a lost module.
 LOOK_S = 0.5
@@ -42,7 +42,7 @@ _READINGS = ("TEMP_MIN", "TEMP_MAX", "TEMP_MEAN", "TEMP_CENTER")
 _CHANNELS = tuple(f"TRACK_TEMP{n}" for n in range(TRACKING_CHANNELS))
 
 
-def identify(bus: I2cBus) -> Model:
+def identify(bus: I2cBus) -> ModuleModel:
     """Only reads, since the address may belong to another chip."""
     common = load_map("vm-common")
     kind, width, height = (
@@ -88,7 +88,7 @@ class ThermalDriver(Driver):
         self.readouts |= functions.readouts()
         self._dead_pixels: list[int] = []
         self._decoder: Decoder | None = None
-        self._state: State | None = None
+        self._state: ModuleState | None = None
         self._looked_s = 0.0
         self._unsettled = 0
         self._backlog = 0
@@ -152,7 +152,7 @@ class ThermalDriver(Driver):
         self.start()
 
     def frames_per_trigger(self) -> int:
-        return int(self.registers.read("CONTROL2.SnapshotMode") == Capture.SOFTWARE_TRIGGER)
+        return int(self.registers.read("CONTROL2.SnapshotMode") == CaptureMode.SOFTWARE_TRIGGER)
 
     def silence(self) -> str:
         if self._stream is None:
@@ -203,7 +203,7 @@ class ThermalDriver(Driver):
             self._stream.close()
         self._bus.close()
 
-    def _follow(self, buffer: Buffer | None, arrived_ns: int) -> Frame | None:
+    def _follow(self, buffer: VideoBuffer | None, arrived_ns: int) -> Frame | None:
         if self._stream is None:
             self._bus.peek(0)
             return None
@@ -214,7 +214,7 @@ class ThermalDriver(Driver):
         self._state = state
         if state.settings != before.settings:
             # A triggered frame starts with its trigger, and so after the settings that came before it.
-            self._unsettled = SHADOWED_FRAMES if state.capture == Capture.CONTINUOUS else 0
+            self._unsettled = SHADOWED_FRAMES if state.capture == CaptureMode.CONTINUOUS else 0
         if buffer is None:
             return None
         self._window.watch(before, state)
@@ -251,11 +251,11 @@ class ThermalDriver(Driver):
         powered, sampling, capture = map(self.registers.read_values(names).get, names)
         if not powered:
             return "The sensor is off. Turn CONTROL1.SensorPowerOn on."
-        if capture == Capture.SOFTWARE_TRIGGER:
+        if capture == CaptureMode.SOFTWARE_TRIGGER:
             return "The module waits for the software trigger."
         if not sampling:
             return "Sampling is off. Turn CONTROL1.SensorEnableSampling on."
-        return "The module waits for its trigger input." if capture == Capture.HARDWARE_TRIGGER else ""
+        return "The module waits for its trigger input." if capture == CaptureMode.HARDWARE_TRIGGER else ""
 
     def _read_info(self, registers: Registers) -> DeviceInfo:
         def text(name: str) -> str:

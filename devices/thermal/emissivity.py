@@ -19,7 +19,7 @@ from ..kit.events import Level, Notices
 from ..registers.map import RegisterMap
 from ..registers.text import check, parse
 from .bus import I2cBus
-from .codec import Picture
+from .codec import ThermalPicture
 from .state import ZERO_CELSIUS_DK
 
 EMISSIVITY, REFLECTED = "EMISSIVITY", "REFLECTED_TEMP"
@@ -44,7 +44,7 @@ class Surface:
             return ""
         return f"grey body, emissivity {self.emissivity:g}, reflected {self.reflected_c:g} °C"
 
-    def correct(self, picture: Picture) -> Picture:
+    def correct(self, picture: ThermalPicture) -> ThermalPicture:
         meta: dict[str, MetaValue] = {
             **picture.meta,
             "emissivity": self.emissivity,

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from ..kit.events import Level, Notices
 from ..registers.access import Change, Registers
 from .bus import I2cBus
-from .state import Capture, State, longest_frame_s, read_state
+from .state import CaptureMode, ModuleState, longest_frame_s, read_state
 
 METERING, SCALING = "CONTROL2.AutoScaleMetering", "CONTROL2.AutoScaleMode"
 # The trial widens the window by this much, which automatic scaling would take back.
@@ -32,7 +32,7 @@ class FixedWindow:
         self._moves = 0
         registers.changed.connect(self._follow_write)
 
-    def watch(self, before: State, after: State) -> None:
+    def watch(self, before: ModuleState, after: ModuleState) -> None:
         """For each frame, since no trial is possible while the module waits for triggers."""
         moved = (before.window.low_dk, before.window.high_dk) != (after.window.low_dk, after.window.high_dk)
         if before.automatic or after.automatic or not moved:
@@ -70,7 +70,7 @@ class FixedWindow:
     def _make_sure(self) -> None:
         state = read_state(self._registers.map, self._bus.peek)
         running = self._registers.read_values(("CONTROL1.SensorPowerOn", "CONTROL1.SensorEnableSampling"))
-        if state.automatic or state.capture != Capture.CONTINUOUS or not all(running.values()):
+        if state.automatic or state.capture != CaptureMode.CONTINUOUS or not all(running.values()):
             return
         if self._way() in self._obeyed:
             return
@@ -84,7 +84,7 @@ class FixedWindow:
         finally:
             self._write_ends(state.window.low_dk, state.window.high_dk)
 
-    def _stays(self, state: State) -> bool:
+    def _stays(self, state: ModuleState) -> bool:
         ends = max(state.window.low_dk - _TRIAL_DK, 0), min(state.window.high_dk + _TRIAL_DK, 0xFFFF)
         self._write_ends(*ends)
         self._sleep(longest_frame_s(self._registers.read("CONTROL5")))

@@ -17,9 +17,9 @@ from .state import (
     EMBEDDED_ROWS,
     MAX_DEAD_PIXELS,
     POWER_PAUSE_S,
-    Capture,
+    CaptureMode,
     Metering,
-    Model,
+    ModuleModel,
     fixed_ends,
 )
 
@@ -43,7 +43,9 @@ def dead_pixels(values: Values) -> list[int]:
 
 
 class Functions:
-    def __init__(self, model: Model, registers: Registers, postpones_trigger: Callable[[], bool]) -> None:
+    def __init__(
+        self, model: ModuleModel, registers: Registers, postpones_trigger: Callable[[], bool]
+    ) -> None:
         self._model, self._registers, self._postpones_trigger = model, registers, postpones_trigger
         registers.changed.connect(self._resume_sampling)
 
@@ -102,7 +104,7 @@ class Functions:
         return ", ".join(f"({column}, {row})" for row, column in places) or "none", Level.INFO
 
     def _trigger(self) -> str:
-        if self._registers.read("CONTROL2.SnapshotMode") != Capture.SOFTWARE_TRIGGER:
+        if self._registers.read("CONTROL2.SnapshotMode") != CaptureMode.SOFTWARE_TRIGGER:
             raise UsageError(
                 "The module is not waiting for a software trigger. Set CONTROL2.SnapshotMode to 2."
             )
@@ -117,7 +119,7 @@ class Functions:
         if change.before is None or change.entry.address != mode.address:
             return
         before, after = (mode.extract(change.entry.insert({}, raw)) for raw in (change.before, change.after))
-        if before == Capture.SOFTWARE_TRIGGER != after:
+        if before == CaptureMode.SOFTWARE_TRIGGER != after:
             self._registers.write(_SAMPLING, 1)
 
     def _hold_window(self) -> str:
@@ -165,7 +167,7 @@ def _step(values: Values) -> tuple[str, Level]:
     return f"{span_dk / 10 / ((1 << bits) - 1):.2g} K", Level.INFO
 
 
-def rules(model: Model, on_pipeline: bool) -> list[Rule]:
+def rules(model: ModuleModel, on_pipeline: bool) -> list[Rule]:
     return [
         *[Rule((_DEPTH,), _depth_is_carried)] * on_pipeline,
         Rule(("RES_X", "OFFSET_X", "RES_Y", "OFFSET_Y"), partial(_image_fits, model)),
@@ -174,7 +176,7 @@ def rules(model: Model, on_pipeline: bool) -> list[Rule]:
     ]
 
 
-def _image_fits(model: Model, _: Values, after: Values) -> None:
+def _image_fits(model: ModuleModel, _: Values, after: Values) -> None:
     if after["RES_Y"] > model.height and (after["RES_X"] != model.width or after["OFFSET_Y"]):
         raise UsageError(
             f"The embedded rows (RES_Y = {after['RES_Y']}) need the whole image: RES_X = {model.width} and "

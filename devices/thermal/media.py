@@ -16,7 +16,7 @@ from pathlib import PurePosixPath
 from typing import Protocol
 
 from ...frames.errors import ConnectionLost, DeviceError
-from .state import Format
+from .state import VideoFormat
 from .video import node_error
 
 DRIVER_FOLDER = "/sys/bus/i2c/drivers/phytec-vm050"
@@ -121,7 +121,7 @@ class Entity:
 
 
 @dataclass(frozen=True)
-class Link:
+class MediaLink:
     source: int
     source_pad: int
     sink: int
@@ -138,13 +138,13 @@ def _chip_named(name: str) -> Chip | None:
     return Chip(int(match[1]), int(match[2], 16)) if match else None
 
 
-class Graph:
+class MediaGraph:
     """One media device's entities by their number, and its links with their flags, as they are now."""
 
     def __init__(self, system: System, node: str) -> None:
         self.system, self.node = system, node
         self.entities: dict[int, Entity] = {}
-        self.links: dict[Link, int] = {}
+        self.links: dict[MediaLink, int] = {}
         for found in self._entity_descs():
             sys_path = PurePosixPath(system.resolve(f"/sys/dev/char/{found.major}:{found.minor}"))
             self.entities[found.id] = Entity(
@@ -154,12 +154,14 @@ class Graph:
             system.request(node, ENUM_LINKS, LinksEnum(found.id, pads, links))
             for each in links:
                 if each.source.entity and not each.flags & _LINK_TYPE:
-                    link = Link(each.source.entity, each.source.index, each.sink.entity, each.sink.index)
+                    link = MediaLink(each.source.entity, each.source.index, each.sink.entity, each.sink.index)
                     self.links[link] = each.flags
 
-    def route(self, chip: Chip, video_node: str = "") -> list[Link]:
+    def route(self, chip: Chip, video_node: str = "") -> list[MediaLink]:
         """The fewest links from the module to that video node, or to any. It is empty if there is no way."""
-        ways = deque[tuple[int, list[Link]]]((n, []) for n, each in self.entities.items() if _is(each, chip))
+        ways = deque[tuple[int, list[MediaLink]]](
+            (n, []) for n, each in self.entities.items() if _is(each, chip)
+        )
         seen = set()
         while ways:
             number, way = ways.popleft()
@@ -172,7 +174,7 @@ class Graph:
             ]
         return []
 
-    def switch(self, link: Link, on: bool) -> None:
+    def switch(self, link: MediaLink, on: bool) -> None:
         flags = self.links[link]
         if bool(flags & ENABLED) != on and not flags & IMMUTABLE:
             ends = PadDesc(link.source, link.source_pad), PadDesc(link.sink, link.sink_pad)
@@ -205,7 +207,7 @@ class Pipeline:
         self.media_node, self.video_node = media_node, video_node
         self._system, self._chip = system, chip
 
-    def configure(self, wanted: Format) -> None:
+    def configure(self, wanted: VideoFormat) -> None:
         """Turn the links on, and give each pad the format. The kernel overwrites the module's output registers."""
         if min(wanted.width, wanted.height) < SMALLEST:
             raise DeviceError(
@@ -213,7 +215,7 @@ class Pipeline:
                 f"{wanted.width}×{wanted.height}. Raise RES_X and RES_Y."
             )
         try:
-            graph = Graph(self._system, self.media_node)
+            graph = MediaGraph(self._system, self.media_node)
             if not (route := graph.route(self._chip, self.video_node)):
                 raise ConnectionLost(
                     f"{self.media_node} no longer leads from the module to {self.video_node}."
@@ -230,7 +232,7 @@ class Pipeline:
         except OSError as error:
             raise self._explain(error) from error
 
-    def _connect(self, graph: Graph, route: list[Link]) -> None:
+    def _connect(self, graph: MediaGraph, route: list[MediaLink]) -> None:
         """A multiplexer takes one input, and the capture interface feeds one output, so rivals go off first."""
         sources, sinks = {link.source for link in route}, {link.sink for link in route}
         for link in graph.links:
@@ -239,7 +241,7 @@ class Pipeline:
         for link in route:
             graph.switch(link, True)
 
-    def _set_format(self, entity: Entity, pad: int, wanted: Format) -> None:
+    def _set_format(self, entity: Entity, pad: int, wanted: VideoFormat) -> None:
         code = BUS_CODES[wanted.depth_bits]
         taken = PadFormat(_ACTIVE, pad, wanted.width, wanted.height, code, _FIELD_NONE)
         self._system.request(entity.node, SET_PAD_FORMAT, taken)
@@ -277,7 +279,7 @@ def find_pipeline(system: System, chip: Chip, video_node: str = "") -> Pipeline 
     failure, wanted = None, video_node and system.resolve(video_node)
     for name in sorted(name for name in system.names_in("/dev") if re.fullmatch(r"media[0-9]+", name)):
         try:
-            graph = Graph(system, f"/dev/{name}")
+            graph = MediaGraph(system, f"/dev/{name}")
         except OSError as error:
             failure = node_error(f"/dev/{name}", error, "video", "")
             continue

@@ -24,17 +24,17 @@ SHADOWED_FRAMES = 2
 
 
 @dataclass(frozen=True)
-class Model:
+class ModuleModel:
     name: str
     sensor_type: int
     width: int
     height: int
 
 
-MODELS = {model.name: model for model in (Model("vm-050", 1, 32, 32), Model("vm-051", 2, 80, 64))}
+MODELS = {model.name: model for model in (ModuleModel("vm-050", 1, 32, 32), ModuleModel("vm-051", 2, 80, 64))}
 
 
-class Capture(IntEnum):
+class CaptureMode(IntEnum):
     CONTINUOUS = 0
     HARDWARE_TRIGGER = 1
     SOFTWARE_TRIGGER = 2
@@ -101,7 +101,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Format:
+class VideoFormat:
     """The settings that the video node must follow."""
 
     width: int
@@ -110,8 +110,8 @@ class Format:
 
 
 @dataclass(frozen=True)
-class State:
-    format: Format
+class ModuleState:
+    format: VideoFormat
     window: Window
     lowest_dk: int
     highest_dk: int
@@ -143,7 +143,7 @@ class State:
         return (self.format, self.left, self.top, self.flip, self.pattern, self.metering, self.scaling, ends)
 
 
-def read_state(register_map: RegisterMap, peek: Callable[[int], int]) -> State:
+def read_state(register_map: RegisterMap, peek: Callable[[int], int]) -> ModuleState:
     """What changes with each frame is read first, and the window again at the end."""
     words: dict[int, int] = {}
 
@@ -164,8 +164,8 @@ def read_state(register_map: RegisterMap, peek: Callable[[int], int]) -> State:
         raise DeviceError(
             f"OUTPUT_CONTROL.TemperatureResolution is {depth}, which is no depth. Set it again."
         )
-    return State(
-        Format(value("RES_X"), value("RES_Y"), DEPTH_BITS[depth]),
+    return ModuleState(
+        VideoFormat(value("RES_X"), value("RES_Y"), DEPTH_BITS[depth]),
         Window(low, high, struct.unpack(">f", factor.to_bytes(4))[0]),
         lowest,
         highest,

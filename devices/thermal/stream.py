@@ -9,8 +9,16 @@ from ...frames.errors import DeviceError
 from ..registers.access import Change, Registers
 from .bus import I2cBus
 from .media import Pipeline
-from .state import POWER_PAUSE_S, SHADOWED_FRAMES, Capture, Format, State, longest_frame_s, read_state
-from .video import Layout, Video
+from .state import (
+    POWER_PAUSE_S,
+    SHADOWED_FRAMES,
+    CaptureMode,
+    ModuleState,
+    VideoFormat,
+    longest_frame_s,
+    read_state,
+)
+from .video import BufferLayout, Video
 
 # In the order of restoring: the scaling mode goes before the window, and the size before the offsets.
 _SETTINGS = (
@@ -36,22 +44,22 @@ class Stream:
     ) -> None:
         self.video, self.pipeline = video, pipeline
         self._bus, self._registers, self._sleep = bus, registers, sleep
-        self._format: Format | None = None
+        self._format: VideoFormat | None = None
         """While it runs."""
         self._written = self._sampling_chosen = self._trigger_owed = False
         registers.changed.connect(self._note)
 
-    def start(self) -> tuple[Layout, State]:
+    def start(self) -> tuple[BufferLayout, ModuleState]:
         """Start, or start again, in the registers' format. No frame comes that has the kernel's settings."""
         with self._registers.lock:
             trigger, self._trigger_owed = self._trigger_owed, False
             state = read_state(self._registers.map, self._bus.peek)
             kept, control1 = {name: self._peek(name) for name in _SETTINGS}, self._peek("CONTROL1")
-            if state.capture == Capture.SOFTWARE_TRIGGER:
+            if state.capture == CaptureMode.SOFTWARE_TRIGGER:
                 control1 &= ~_SAMPLING
             elif not self._sampling_chosen:  # the end of any other program's stream leaves it off
                 control1 |= _SAMPLING
-            free_running = state.capture == Capture.CONTINUOUS and ~control1 & (_SAMPLING | _POWER) == 0
+            free_running = state.capture == CaptureMode.CONTINUOUS and ~control1 & (_SAMPLING | _POWER) == 0
             try:
                 try:
                     layout = self._start_video(state.format)
@@ -90,7 +98,7 @@ class Stream:
                 with suppress(DeviceError):
                     self._restore_control1(control1)
 
-    def _start_video(self, wanted: Format) -> Layout:
+    def _start_video(self, wanted: VideoFormat) -> BufferLayout:
         self._format = None
         self.video.stop()
         if self.pipeline is not None:
@@ -100,7 +108,7 @@ class Stream:
                     self._write(name, 0)
         return self.video.start(wanted.width, wanted.height, wanted.depth_bits)
 
-    def _restore(self, kept: dict[str, int], state: State) -> Iterable[str]:
+    def _restore(self, kept: dict[str, int], state: ModuleState) -> Iterable[str]:
         """Returns the names of those that had changed. An end of the window that the module sets is left alone."""
         low_fixed, high_fixed = state.fixed_ends
         skipped = {"TEMP_WINDOW_MIN": not low_fixed, "TEMP_WINDOW_MAX": not high_fixed}

@@ -14,7 +14,7 @@ from typing import Any
 import videodev2 as v4l2
 
 from ...frames.errors import ConnectionLost, DeviceError
-from .video import Buffer, Layout, node_error
+from .video import BufferLayout, VideoBuffer, node_error
 
 BUFFERS = 8
 # An i.MX6 node rounds its width up to a multiple of at most this.
@@ -85,7 +85,7 @@ class V4l2Video:
                 f"{self.path} is not a video capture node. `v4l2-ctl --list-devices` lists them."
             )
 
-    def start(self, width: int, height: int, depth_bits: int) -> Layout:
+    def start(self, width: int, height: int, depth_bits: int) -> BufferLayout:
         self.stop()
         self.open()
         try:
@@ -103,7 +103,7 @@ class V4l2Video:
             raise self._start_error(error, f"{width}×{height} at {depth_bits} bits") from error
         return layout
 
-    def grab(self, timeout_s: float) -> Buffer | None:
+    def grab(self, timeout_s: float) -> VideoBuffer | None:
         try:
             if not self._ready(timeout_s):
                 return None
@@ -116,7 +116,7 @@ class V4l2Video:
         except OSError as error:
             raise self._gone(error) from error
         timestamp_us = buffer.timestamp.tv_sec * 1_000_000 + buffer.timestamp.tv_usec
-        return Buffer(data, buffer.sequence, timestamp_us, bool(buffer.flags & v4l2.V4L2_BUF_FLAG_ERROR))
+        return VideoBuffer(data, buffer.sequence, timestamp_us, bool(buffer.flags & v4l2.V4L2_BUF_FLAG_ERROR))
 
     def waiting(self) -> bool:
         return self._ready(0)
@@ -145,7 +145,7 @@ class V4l2Video:
         poll.register(self._fd, select.POLLIN)
         return bool(poll.poll(timeout_s * 1000))
 
-    def _choose_format(self, width: int, height: int, depth_bits: int) -> Layout:
+    def _choose_format(self, width: int, height: int, depth_bits: int) -> BufferLayout:
         for code, (bits, big_endian) in (_FORMATS | (_BYTE_PAIRS if depth_bits == 16 else {})).items():
             if bits < depth_bits or (taken := self._set_format(code, width, height)) is None:
                 continue
@@ -155,7 +155,9 @@ class V4l2Video:
                     "Check that it is the module's node. On PHYTEC's boards, thermal:// finds it."
                 )
             stride = (taken.plane_fmt[0] if self._planar else taken).bytesperline
-            return Layout(width, height, stride or taken.width * (1 if bits == 8 else 2), bits, big_endian)
+            return BufferLayout(
+                width, height, stride or taken.width * (1 if bits == 8 else 2), bits, big_endian
+            )
         raise DeviceError(
             f"{self.path} has no grey format of {depth_bits} bits. Check that it is the module's node, "
             "or choose another OUTPUT_CONTROL.TemperatureResolution."

@@ -13,7 +13,7 @@ from ...frames.errors import DeviceError
 
 
 @dataclass(frozen=True)
-class Layout:
+class BufferLayout:
     """How a node says that it lays out its buffers."""
 
     width: int
@@ -27,7 +27,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Buffer:
+class VideoBuffer:
     data: bytes
     sequence: int
     """The node's count of frames, which starts again with each `start`."""
@@ -39,10 +39,10 @@ class Buffer:
 class Video(Protocol):
     """All but `stop` and `close` may raise DeviceError, and ConnectionLost when the node is gone."""
 
-    def start(self, width: int, height: int, depth_bits: int) -> Layout:
+    def start(self, width: int, height: int, depth_bits: int) -> BufferLayout:
         """Stream exactly this size, in a format that can carry this depth."""
 
-    def grab(self, timeout_s: float) -> Buffer | None: ...
+    def grab(self, timeout_s: float) -> VideoBuffer | None: ...
 
     def waiting(self) -> bool:
         """Whether another buffer is complete already."""

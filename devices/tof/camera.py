@@ -19,10 +19,10 @@ from ..registers.access import Change, Registers
 from ..registers.loader import load_map
 from .clock import CLOCK
 from .control.connect import new_link
-from .control.connection import Connection, OtherCamera, State
+from .control.connection import Connection, ConnectionState, OtherCamera
 from .control.health import WAITS_FOR_TRIGGER, readings, why_stopped
 from .control.identity import identify
-from .control.link import Link
+from .control.link import ControlLink
 from .protocol.control import ControlRequest, Version
 from .stream.destination import ADDRESSES, Destination, offer
 from .stream.receiver import StreamReceiver
@@ -67,7 +67,7 @@ class Camera(Driver):
     Frames and requests share no lock.
     """
 
-    def __init__(self, address: str, link: Link, simulator: Simulator | None = None) -> None:
+    def __init__(self, address: str, link: ControlLink, simulator: Simulator | None = None) -> None:
         """Takes over a link that has been answered, and the simulator behind it."""
         who = identify(link)
         info = who.info(link, simulated=simulator is not None)
@@ -92,7 +92,7 @@ class Camera(Driver):
         self._keeper.start()
 
     @property
-    def link(self) -> Link:
+    def link(self) -> ControlLink:
         return self._connection.link
 
     @property
@@ -247,7 +247,7 @@ class Camera(Driver):
         if self.simulator is not None:
             self.simulator.close()
 
-    def _give_back(self, link: Link) -> None:
+    def _give_back(self, link: ControlLink) -> None:
         link.largest_read = self.link.largest_read
         link.close_within(_CLOSE_S)
         try:
@@ -319,7 +319,7 @@ class Camera(Driver):
         streaming = self._started and not self.in_bootloader
         silent = streaming and self._watch.is_silent()
         self._connection.check(suspicious=silent)
-        if self._connection.state is State.BACK:
+        if self._connection.state is ConnectionState.BACK:
             self._resume()
         elif streaming and self._watch.due:
             self._watch.reroute(afresh=False)

@@ -67,7 +67,7 @@ class _Interface(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class CaptureLayout:
     """What the headers so far have said, which is needed to read on from any record."""
 
     order: str
@@ -77,10 +77,10 @@ class Layout:
 
 class Position(NamedTuple):
     offset: int
-    layout: Layout
+    layout: CaptureLayout
 
 
-class Datagram(NamedTuple):
+class CapturedDatagram(NamedTuple):
     position: Position
     time_ns: int
     sender: Sender
@@ -138,14 +138,16 @@ class Reader:
         self._file.seek(0)
         magic = self._file.read(4)
         if magic == _SECTION:
-            return Position(0, Layout("<", (), in_blocks=True))
+            return Position(0, CaptureLayout("<", (), in_blocks=True))
         if magic not in _PCAP:
             raise Broken("is not a pcap or pcapng capture" if magic else "is empty")
         order, ticks_per_s = _PCAP[magic]
         (link_type,) = struct.unpack(order + "16xI", self._read(20))
-        return Position(24, Layout(order, (_Interface(link_type & 0xFFFF, ticks_per_s),), in_blocks=False))
+        return Position(
+            24, CaptureLayout(order, (_Interface(link_type & 0xFFFF, ticks_per_s),), in_blocks=False)
+        )
 
-    def datagrams(self, start: Position) -> Iterator[Datagram]:
+    def datagrams(self, start: Position) -> Iterator[CapturedDatagram]:
         """From `start` to the end. Raises Broken."""
         self._file.seek(start.offset)
         records = self._blocks if start.layout.in_blocks else self._records
@@ -162,11 +164,13 @@ class Reader:
                     port, length = _UDP.unpack_from(data)
                     time_ns = ticks * 10**9 // interface.ticks_per_s + interface.offset_s * 10**9
                     time_ns = time_ns if 0 <= time_ns < 2**63 else 0
-                    yield Datagram(
+                    yield CapturedDatagram(
                         position, time_ns, (ip.source, port), data[_UDP.size : length], len(data) < length
                     )
 
-    def _records(self, offset: int, layout: Layout) -> Iterator[tuple[Position, _Interface, int, bytes]]:
+    def _records(
+        self, offset: int, layout: CaptureLayout
+    ) -> Iterator[tuple[Position, _Interface, int, bytes]]:
         (interface,) = layout.interfaces
         while head := self._read(16, or_end=True):
             seconds, ticks, length, _ = struct.unpack(layout.order + "4I", head)
@@ -174,12 +178,14 @@ class Reader:
             yield Position(offset, layout), interface, ticks, self._read(length)
             offset += 16 + length
 
-    def _blocks(self, offset: int, layout: Layout) -> Iterator[tuple[Position, _Interface, int, bytes]]:
+    def _blocks(
+        self, offset: int, layout: CaptureLayout
+    ) -> Iterator[tuple[Position, _Interface, int, bytes]]:
         while head := self._read(12, or_end=True):
             if head.startswith(_SECTION):
                 if head[8:] not in _BYTE_ORDERS:
                     raise Broken(f"is damaged at byte {offset}")
-                layout = Layout(_BYTE_ORDERS[head[8:]], (), in_blocks=True)
+                layout = CaptureLayout(_BYTE_ORDERS[head[8:]], (), in_blocks=True)
             kind, length = struct.unpack_from(layout.order + "II", head)
             block = head + self._read(max(0, length - 12))
             if length < 12 or block[-4:] != head[4:8]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pathlib import Path
 
     from ...frames.progress import Progress
-    from ..kit.findings import Finding, FoundDevice
+    from ..kit.findings import DoctorFinding, FoundDevice
     from .simulator.simulator import Simulator
 
 
@@ -118,7 +118,7 @@ def _discover(interfaces: Collection[str], progress: Progress) -> list[FoundDevi
     return discover(interfaces, progress)
 
 
-def _diagnose(address: Address | None, progress: Progress) -> list[Finding]:
+def _diagnose(address: Address | None, progress: Progress) -> list[DoctorFinding]:
     from .service.doctor.examine import diagnose
 
     return diagnose(address, progress)

@@ -172,7 +172,7 @@ def has_manual(name: str) -> bool:
     return MODELS.get(name, UNKNOWN).has_manual
 
 
-def once_common(name: str) -> bool:
+def had_common_map(name: str) -> bool:
     """Whether earlier releases opened this model with the common map, and named its profiles after that."""
     return name == UNKNOWN.name or (name in MODELS and not MODELS[name].has_manual)
 

@@ -18,7 +18,7 @@ import numpy as np
 from ..errors import FileError
 from ..files import file_error, read_typed_text, write_whole
 from ..frame import Array
-from ..lens import Lens, LensModel, Source
+from ..lens import Lens, LensModel, LensSource
 from ..lens_learning import fit_model
 
 _Shape = tuple[int, ...]
@@ -120,7 +120,7 @@ def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = Fa
     return f"{message} The lens is approximate: it is {lens.description}." if lens.approximate else message
 
 
-def decode_table(data: bytes, source: Source = "camera", detail: str = "") -> Lens:
+def decode_table(data: bytes, source: LensSource = "camera", detail: str = "") -> Lens:
     """The lens in the vendor's table, as command 121 returns it. Raises FileError with the cause."""
     try:
         return Lens(_table_rays(data)[0], source, detail)
@@ -314,7 +314,7 @@ def _model_lens(
     size: _Shape | None,
     shape: _Shape | None,
     scale: bool,
-    source: Source,
+    source: LensSource,
     detail: str,
     guess: bool = False,
 ) -> Lens:

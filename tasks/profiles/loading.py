@@ -11,7 +11,7 @@ from ...devices.kit.passing import NotRestored, PassingChange
 from ...devices.registers.access import Caution, Change
 from ...devices.registers.entry import Entry, Keep
 from ...devices.registers.text import show
-from ...devices.tof.models import COMMON_MAP, once_common
+from ...devices.tof.models import COMMON_MAP, had_common_map
 from ...frames.errors import Cancelled, DeviceError, FileError, Refused, StudioError, UsageError
 from ...frames.progress import Progress
 from ..lasting import all_or_nothing
@@ -105,7 +105,7 @@ def compare_profile(device: Device, profile: Profile | str | os.PathLike[str]) -
     """Each setting of a profile or its file, beside what the device holds."""
     profile = profile if isinstance(profile, Profile) else read_profile(profile)
     own = device.registers.map
-    if profile.map.model != own.model and not (profile.map.model == COMMON_MAP and once_common(own.model)):
+    if profile.map.model != own.model and not (profile.map.model == COMMON_MAP and had_common_map(own.model)):
         here = f"the {own.title}" if own.registers else "a source without registers"
         raise FileError(
             f"This profile is for the {profile.map.title}, but {device.address} is {here}. Nothing was written."

@@ -15,7 +15,7 @@ from ...devices.kit.family import split_file_address
 from ...devices.registers.access import Change
 from ...frames.errors import FileError, StudioError, UsageError
 from ...frames.files import file_error, refuse_existing
-from ...frames.formats.mcap.marks import Mark, MarkKind
+from ...frames.formats.mcap.marks import MarkKind, TimelineMark
 from ...frames.formats.mcap.messages import Item, Words
 from ...frames.frame import Frame, frames_text
 from ...frames.scratch import refuse_unfinished, scratch_folder
@@ -73,11 +73,11 @@ class DeviceJournal:
     def _note_missing(self, frame: Frame) -> None:
         lost = self._device.stats.lost
         if self._lost is not None and lost > self._lost:
-            self._emit(Mark(MarkKind.LOSS, f"Frames lost on the way: {lost - self._lost}"))
+            self._emit(TimelineMark(MarkKind.LOSS, f"Frames lost on the way: {lost - self._lost}"))
         if self._last_ns is not None:
             silence_s = (frame.host_time_ns - self._last_ns) / 1e9
             if silence_s > max(SHORTEST_GAP_S, _GAP_FACTOR * self._interval_s):
-                self._emit(Mark(MarkKind.GAP, f"No frames for {silence_s:.1f} s"))
+                self._emit(TimelineMark(MarkKind.GAP, f"No frames for {silence_s:.1f} s"))
             self._interval_s = silence_s
         self._lost, self._last_ns = lost, frame.host_time_ns
 
@@ -90,13 +90,13 @@ class DeviceJournal:
                 self._emit(Words(news, {each: known.at(each).name for each in news if each in known}))
 
     def _note_change(self, change: Change) -> None:
-        self._emit(Mark(MarkKind.CHANGE, change.describe()))
+        self._emit(TimelineMark(MarkKind.CHANGE, change.describe()))
 
     def _note_link(self, linked: bool) -> None:
         if linked:  # it may have rebooted with other settings, and its frames must not wait for those
             threading.Thread(target=self.read_registers, name="registers", daemon=True).start()
         else:
-            self._emit(Mark(MarkKind.GAP, "The connection was lost"))
+            self._emit(TimelineMark(MarkKind.GAP, "The connection was lost"))
 
 
 @dataclass(frozen=True)

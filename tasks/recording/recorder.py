@@ -18,7 +18,7 @@ from ...devices.files.players import to_metadata
 from ...devices.kit.events import Level
 from ...frames.errors import Cancelled, DeviceError, FileError, StudioError, as_user_error
 from ...frames.files import file_error
-from ...frames.formats.mcap.marks import Mark, MarkKind
+from ...frames.formats.mcap.marks import MarkKind, TimelineMark
 from ...frames.formats.mcap.messages import Item, size_of
 from ...frames.formats.mcap.writer import RecordingWriter
 from ...frames.frame import Frame, frames_text
@@ -246,7 +246,7 @@ class Recorder:
     def _mark_dropped(self) -> None:
         if self._unmarked:
             self._waiting.append(
-                Mark(MarkKind.LOSS, f"Frames dropped because the disk was too slow: {self._unmarked}")
+                TimelineMark(MarkKind.LOSS, f"Frames dropped because the disk was too slow: {self._unmarked}")
             )
             self._unmarked = 0
 
@@ -315,11 +315,11 @@ class Recorder:
             self._logged = True
             with self._changed:
                 self._dropped += 1
-            self._write(writer, Mark(MarkKind.LOSS, "A frame could not be recorded"))
+            self._write(writer, TimelineMark(MarkKind.LOSS, "A frame could not be recorded"))
         else:
             if isinstance(item, Frame):
                 self._in_gap = False
-            elif isinstance(item, Mark) and item.is_gap and not self._in_gap:
+            elif isinstance(item, TimelineMark) and item.is_gap and not self._in_gap:
                 self._gaps, self._in_gap = self._gaps + 1, True
         if isinstance(item, Frame):
             with self._changed:

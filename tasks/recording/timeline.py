@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ...devices.device import Device
 from ...frames.errors import FileError, UsageError
-from ...frames.formats.mcap.marks import ExposureWatch, Mark, MarkKind, Marks
+from ...frames.formats.mcap.marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
 from ...frames.frame import frames_text
 from ...frames.progress import Progress
 from .journal import clock_text
@@ -44,13 +44,13 @@ def start_index(device: Device, start: int | None, start_s: float | None) -> int
     return start
 
 
-def find_marks(device: Device, progress: Progress | None = None) -> list[Mark]:
+def find_marks(device: Device, progress: Progress | None = None) -> list[TimelineMark]:
     """A file's gaps and changes, in order. Where it doesn't list its changes of exposure, every frame is read."""
     if (playback := device.playback) is None:
         raise UsageError(f"{device.address} is live. Name a recording.")
-    if isinstance(playback.marks, Marks) and playback.marks.with_exposure:
+    if isinstance(playback.marks, TimelineMarks) and playback.marks.with_exposure:
         return list(playback.marks)
-    found, watch = Marks(), ExposureWatch()
+    found, watch = TimelineMarks(), ExposureWatch()
     with device.running(progress) as watched:
         for index in range(len(playback)):
             watched.report(index / len(playback))

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...devices.device import Device
-from ...devices.remote.wire import BEAT_S, State, pack, pack_frame, pack_lens
+from ...devices.remote.wire import BEAT_S, ServedState, pack, pack_frame, pack_lens
 from ...frames.errors import as_user_error
 from ...frames.frame import Frame
 from ...frames.lens import Lens
@@ -26,8 +26,8 @@ _LOG_EXCHANGES = 200
 _LOG_BYTES = 2048
 
 
-def state_of(device: Device) -> State:
-    return State(device.info, device.stats, device.registers.borrowed.copy())
+def state_of(device: Device) -> ServedState:
+    return ServedState(device.info, device.stats, device.registers.borrowed.copy())
 
 
 class Outbox:

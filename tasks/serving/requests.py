@@ -10,7 +10,7 @@ from ...devices.device import Device
 from ...devices.kit.capabilities import Exposure
 from ...devices.kit.events import Level, Reading
 from ...devices.kit.restore_note import RestoreNote, Undo
-from ...devices.registers.access import Caution, heed
+from ...devices.registers.access import Caution, refuse_unless_confirmed
 from ...devices.remote.wire import Malformed, decoding, typed
 from ...frames.errors import UsageError
 from .lasers import LaserGuard
@@ -106,7 +106,9 @@ class Requests:
         self._check_may_change()
         entry = self._registers.map.find(name)
         if not yes:
-            heed([each for each in self._registers.review([(entry, value)]) if not each.advisory], yes)
+            refuse_unless_confirmed(
+                [each for each in self._registers.review([(entry, value)]) if not each.advisory], yes
+            )
         with self._lasers.watching(self, entry.addresses):
             change = self._registers.write(
                 entry, value, reviewed=reviewed and (entry.name, value) in self._cleared

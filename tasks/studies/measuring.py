@@ -18,7 +18,7 @@ from ...frames.measure.studies.noise import (
     USUAL_NOISE_MM,
     USUAL_REFLECTIVITY,
     Precision,
-    RangeWish,
+    RangeQuestion,
     fit_precision,
 )
 from ...frames.measure.studies.scene import CENTRE_SHARE, Scene, checked_region
@@ -226,7 +226,7 @@ def measure_precision(
     The region holds a target of `target_reflectivity`, which is taken for white if it is not given.
     `watch` gets the findings so far about once a second. An error that ends the run has them as its `result`.
     """
-    wish, hertz = RangeWish(reflectivity, noise_mm, target_reflectivity), _checked_hertz(modulation_hz)
+    wish, hertz = RangeQuestion(reflectivity, noise_mm, target_reflectivity), _checked_hertz(modulation_hz)
     scene, watched_s = None, time.monotonic()
     watch = watch and harmless(watch)
     with keeping(lambda: fit_precision(scene, wish, hertz) if scene else None):

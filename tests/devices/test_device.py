@@ -1,7 +1,6 @@
 """The Device, and the contract that every simulator and recording keeps."""
 
 import gc
-import importlib
 import itertools
 import subprocess
 import sys
@@ -55,23 +54,6 @@ def test_the_contract_names_each_broken_promise(monkeypatch):
     monkeypatch.setattr(devices, "open", lambda address: devices.Device(driver))
     with pytest.raises(AssertionError, match=r"counts each frame; each frame has a new counter; each reason"):
         kit.check_contract("bench://1")
-
-
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [
-        ("_driver", "Driver"),
-        ("_driver", "DeviceInfo"),
-        ("_driver", "Stats"),
-        ("_addresses", "Family"),
-        ("_errors", "ConnectionLost"),
-        ("_registers.access", "Registers"),
-        ("_registers.access", "Bus"),
-        ("_registers.loader", "load_map"),
-    ],
-)
-def test_what_drivers_imported_at_first_is_still_there(module, name):
-    assert getattr(importlib.import_module(f"tofstudio.devices.{module}"), name) is getattr(kit, name)
 
 
 def test_the_public_surface_is_what_was_promised():

@@ -188,7 +188,7 @@ _GRIP_POINTS = 9
 _EDGES = ("top", "bottom")
 
 
-class Segments(RegisterOverlay):
+class SegmentsOverlay(RegisterOverlay):
     """Columns between two rows, each with a bar that spans its distances. Dragging moves the top or bottom edge.
 
     Parameters are entries' names: `enabled`, `count`, `top`, `bottom`, and `minimum` and `maximum` with {n}.
@@ -321,4 +321,4 @@ class Segments(RegisterOverlay):
 
 
 # By the `kind` that a panel names. Each has `remove()`.
-OVERLAYS = {"weights": Weights, "segments": Segments, "pins": Pins}
+OVERLAYS = {"weights": Weights, "segments": SegmentsOverlay, "pins": Pins}

@@ -6,13 +6,13 @@ from functools import partial
 
 from PySide6.QtWidgets import QBoxLayout, QLayout, QWidget
 
-Part = QWidget | QLayout | None
+LayoutItem = QWidget | QLayout | None
 ACROSS, DOWN = QBoxLayout.Direction.LeftToRight, QBoxLayout.Direction.TopToBottom
 
 
 def arrange(
     direction: QBoxLayout.Direction,
-    *parts: Part,
+    *parts: LayoutItem,
     on: QWidget | None = None,
     grow: QWidget | None = None,
     margins: tuple[int, int, int, int] | None = None,

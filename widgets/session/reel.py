@@ -18,7 +18,7 @@ LENS, SEQUENCE = "lens_index", "sequence"
 _GONE_AFTER_FRAMES = 64
 
 
-class Still(NamedTuple):
+class ShownFrame(NamedTuple):
     """A frame as it came, and as the views show it."""
 
     raw: Frame
@@ -26,15 +26,15 @@ class Still(NamedTuple):
     filter: Filter | None
 
 
-class Reel:
+class RecentFrames:
     """The newest stills, for any thread: `KEPT_S` seconds of them, or as many as fit into `KEPT_BYTES`."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._stills: deque[tuple[Still, int]] = deque()
+        self._stills: deque[tuple[ShownFrame, int]] = deque()
         self._bytes = 0
 
-    def add(self, still: Still) -> None:
+    def add(self, still: ShownFrame) -> None:
         raw, shown, _ = still
         size = _size(raw) + (0 if shown is raw else _size(shown))
         with self._lock:
@@ -46,7 +46,7 @@ class Reel:
             ):
                 self._bytes -= self._stills.popleft()[1]
 
-    def before(self, last: Still) -> list[Still]:
+    def before(self, last: ShownFrame) -> list[ShownFrame]:
         """The stills that came before `last`, oldest first."""
         with self._lock:
             stills = [still for still, _ in self._stills]

@@ -18,7 +18,7 @@ from ...frames.geometry import can_make_points, lens_of
 from ..parts.jobs import attempt, listen, make_timer
 from ..parts.labels import with_window_advice
 from ..parts.panes import Buttons
-from .reel import LENS, Filter, Still
+from .reel import LENS, Filter, ShownFrame
 from .registers import RegisterModel
 from .worker import DeviceWorker
 
@@ -57,7 +57,7 @@ class Session(QObject):
         self.frame: Frame | None = None
         self.raw_frame: Frame | None = None
         self.sources = worker.sources
-        self.stills: list[Still] = []
+        self.stills: list[ShownFrame] = []
         """While the picture is frozen, the last seconds before that, oldest first."""
         self.position = 0
         """Which of `stills` is shown."""
@@ -68,8 +68,8 @@ class Session(QObject):
         self.closed = False
         self._worker = worker
         self._deferred = False
-        self._still: Still | None = None
-        self._missed: Still | None = None
+        self._still: ShownFrame | None = None
+        self._missed: ShownFrame | None = None
         self._new_filter: Callable[[], Filter] | None = None
         self._holds: dict[object, str] = {}
         self._frame_at_s = time.monotonic()
@@ -131,7 +131,7 @@ class Session(QObject):
         self._worker.reel.clear()
         self._worker.take_still()
         if (frame := self.sources.newest()) is not None:
-            self._show_earlier(Still(frame, frame, None))
+            self._show_earlier(ShownFrame(frame, frame, None))
         self.sources_changed.emit()
 
     def set_filter(self, new_filter: Callable[[], Filter] | None) -> None:
@@ -194,7 +194,7 @@ class Session(QObject):
             self._still, self.raw_frame, self.frame = still, still.raw, still.shown
             self.frame_ready.emit(self.frame)
 
-    def _show_earlier(self, still: Still) -> None:
+    def _show_earlier(self, still: ShownFrame) -> None:
         """With the filters and the lens of now."""
         self._still, self.raw_frame, self.frame = still, still.raw, still.shown
         if self._take_lens() or still.filter is not self._worker.filter:

@@ -13,7 +13,7 @@ from ...devices.device import Device
 from ...devices.kit.events import Level
 from ...frames.errors import as_user_error
 from ...frames.frame import Frame
-from .reel import Filter, Reel, Sources, Still
+from .reel import Filter, RecentFrames, ShownFrame, Sources
 
 # How long requests that were made before closing may still take.
 DRAIN_S = 1.0
@@ -31,14 +31,14 @@ class DeviceWorker(QThread):
     def __init__(self, device: Device, *, owns: bool) -> None:
         super().__init__()
         self.filter: Filter | None = None
-        self.reel, self.sources = Reel(), Sources()
+        self.reel, self.sources = RecentFrames(), Sources()
         self._device, self._owns = device, owns
         self._loop = device.take_loop() if owns or not device.live else None
         self._requests: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._server = threading.Thread(target=self._serve, name="requests", daemon=True)
         self._closer = threading.Thread(target=self._close, name="closing", daemon=True)
         self._may_run, self._stopping = threading.Event(), threading.Event()
-        self._slot: Still | None = None
+        self._slot: ShownFrame | None = None
         self._slot_lock = threading.Lock()
         self._unsubscribe = device.subscribe(self._deliver)
         self.finished.connect(self._forget)
@@ -56,7 +56,7 @@ class DeviceWorker(QThread):
     def request(self, work: Callable[[], object]) -> None:
         self._requests.put(work)
 
-    def take_still(self) -> Still | None:
+    def take_still(self) -> ShownFrame | None:
         """The newest, unless it was taken already."""
         with self._slot_lock:
             still, self._slot = self._slot, None
@@ -103,7 +103,7 @@ class DeviceWorker(QThread):
                 self.filter = None
                 text = f"The filters are off. {as_user_error(error)}"
                 self._device.notices.post("filter", text, Level.ERROR)
-        still = Still(raw, filtered, apply)
+        still = ShownFrame(raw, filtered, apply)
         if self._device.live:
             self.reel.add(still)
         with self._slot_lock:

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QDialog, QFrame, QProgressBar, QWidget
 
 from ...devices.addresses import families, locate
 from ...devices.device import Device
-from ...devices.kit.findings import Examiner, Finding, Fix
+from ...devices.kit.findings import DoctorFinding, Examiner, Fix
 from ...frames.errors import StudioError, UsageError
 from ...frames.progress import Progress
 from ...tasks.doctor import diagnose
@@ -74,7 +74,7 @@ class DoctorDialog(QDialog):
         self.setWindowTitle("Connection doctor")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(760, 460)
-        self.findings: list[Finding] = []
+        self.findings: list[DoctorFinding] = []
         self._subject, self._recover = subject, recover
         address = subject.address if isinstance(subject, Device) else subject
         title = label("Examining " + (address or "this computer's networks"), "title", wrap=True)
@@ -90,7 +90,7 @@ class DoctorDialog(QDialog):
         self._start()
 
     def _start(self, fix: Fix | None = None) -> None:
-        def work(progress: Progress) -> list[Finding]:
+        def work(progress: Progress) -> list[DoctorFinding]:
             if fix is not None:
                 fix.apply()
             return diagnose(self._subject, progress=progress)
@@ -112,7 +112,7 @@ class DoctorDialog(QDialog):
     def _fail(self, error: StudioError) -> None:
         self._set_state(str(error), "error")
 
-    def _show(self, findings: list[Finding]) -> None:
+    def _show(self, findings: list[DoctorFinding]) -> None:
         self.findings = findings
         page = QWidget()
         arrange(DOWN, *map(self._card, findings), None, on=page, margins=(0, 0, 0, 0))
@@ -122,7 +122,7 @@ class DoctorDialog(QDialog):
         text = {0: "No fault found.", 1: "One fault found."}.get(faults, f"{faults} faults found.")
         self._set_state(text, "error" if faults else "good")
 
-    def _card(self, finding: Finding) -> QFrame:
+    def _card(self, finding: DoctorFinding) -> QFrame:
         card = QFrame()
         card.setProperty("role", "notice")
         card.setProperty("level", int(finding.level))

@@ -36,7 +36,7 @@ from ..parts.themes import theme
 from ..session.registers import RegisterModel, Writes
 from ..workspace import Workspace
 
-Index = QModelIndex | QPersistentModelIndex
+ModelIndex = QModelIndex | QPersistentModelIndex
 
 ORDER = 45
 _COLUMNS = ("Time", "ms", "Request", "Reply")
@@ -79,17 +79,17 @@ class _Table(QAbstractTableModel):
             del self.rows[:excess]
             self.endRemoveRows()
 
-    def rowCount(self, parent: Index = _ROOT) -> int:
+    def rowCount(self, parent: ModelIndex = _ROOT) -> int:
         return len(self.rows)
 
-    def columnCount(self, parent: Index = _ROOT) -> int:
+    def columnCount(self, parent: ModelIndex = _ROOT) -> int:
         return len(_COLUMNS)
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> object:
         named = orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole
         return _COLUMNS[section] if named else None
 
-    def data(self, index: Index, role: int = 0) -> object:
+    def data(self, index: ModelIndex, role: int = 0) -> object:
         each = self.rows[index.row()]
         if role == Qt.ItemDataRole.DisplayRole:
             time = datetime.fromtimestamp(each.time_s).time().isoformat("milliseconds")

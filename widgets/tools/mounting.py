@@ -15,7 +15,7 @@ from ...frames.measure.floor import FloorFit
 from ...frames.pose import POSE_LIMITS, Pose
 from ...frames.progress import Progress
 from ...tasks.merge import MergeResult, merge_clouds
-from ...tasks.pose import find_pose, forget_pose, placed_like, set_pose
+from ...tasks.pose import find_pose, forget_pose, set_pose, with_place_and_heading
 from ...tasks.snippets import python_for
 from ..parts.dialogs import ask, choose_file
 from ..parts.fields import NumberBox, drop_down
@@ -192,7 +192,7 @@ class MountingPanel(QWidget):
             found = (
                 f"The floor holds {fit.floor_share:.0%} of the points, flat to {fit.unevenness_mm:.1f} mm."
             )
-            pose = placed_like(fit.pose, self._placement.pose)
+            pose = with_place_and_heading(fit.pose, self._placement.pose)
             self._keep(pose, " ".join((found, self._kept(), *fit.notes)), "warning" if fit.notes else "good")
 
         def failed(error: StudioError) -> None:

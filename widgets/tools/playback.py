@@ -11,7 +11,7 @@ from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QStyle, QStyleOptionSlider, QToolTip, QWidget
 
 from ...devices.kit.playback import Playback
-from ...frames.formats.mcap.marks import Mark
+from ...frames.formats.mcap.marks import TimelineMark
 from ...tasks.recording.journal import clock_text
 from ...tasks.recording.timeline import find_marks
 from ..parts.fields import drop_down
@@ -38,7 +38,7 @@ def install(workspace: Workspace) -> None:
 class Timeline(QSlider):
     """Jumps to where it is clicked, and shows gaps and changes, which a tool tip explains."""
 
-    def __init__(self, count: int, marks: Sequence[Mark]) -> None:
+    def __init__(self, count: int, marks: Sequence[TimelineMark]) -> None:
         super().__init__(Qt.Orientation.Horizontal)
         self.setMaximum(count - 1)
         self.setPageStep(max(count // 20, 1))
@@ -46,7 +46,7 @@ class Timeline(QSlider):
         self.setMinimumSize(120, 26)
         self._marks = marks
 
-    def set_marks(self, marks: Sequence[Mark]) -> None:
+    def set_marks(self, marks: Sequence[TimelineMark]) -> None:
         self._marks = marks
         self.update()
 
@@ -54,7 +54,7 @@ class Timeline(QSlider):
         start, span = self._track()
         return start + QStyle.sliderPositionFromValue(0, self.maximum(), min(frame, self.maximum()), span)
 
-    def marks_near(self, x: int) -> list[Mark]:
+    def marks_near(self, x: int) -> list[TimelineMark]:
         return [mark for mark in self._marks if abs(self.x_of(mark.frame) - x) <= _NEAR_PX]
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -140,7 +140,7 @@ class PlaybackBar(QWidget):
         # It fails only when the device closes meanwhile.
         in_background(self, partial(find_marks, workspace.session.device), self._set_marks, lambda _: None)
 
-    def _set_marks(self, marks: Sequence[Mark]) -> None:
+    def _set_marks(self, marks: Sequence[TimelineMark]) -> None:
         self._marked = sorted({min(mark.frame, len(self._playback) - 1) for mark in marks})
         self.timeline.set_marks(marks)
         for action in self._skips:

@@ -170,7 +170,7 @@ _SIDES = {"No isotherm": 0, "Above": 1, "Below": -1}
 
 
 @dataclass
-class Watch:
+class AlarmState:
     """The alarm's state for one limit. `side` is 1 for above and −1 for below."""
 
     side: int
@@ -208,7 +208,7 @@ class Isotherm(QWidget):
         self.layer.setZValue(-50)
         view_box.addItem(self.layer, ignoreBounds=True)
         self._session, self._unit = session, CELSIUS
-        self._watch: Watch | None = None
+        self._watch: AlarmState | None = None
         self._last_alarm = ""
         self._unsubscribe: Callable[[], object] = lambda: None
         self.destroyed.connect(lambda: self._unsubscribe())
@@ -245,10 +245,10 @@ class Isotherm(QWidget):
             self._session.notify("alarm", "")
         self._watch, self._last_alarm = None, ""
         if side and self.alarm.isChecked():
-            self._arm(Watch(side, self.limit_c))
+            self._arm(AlarmState(side, self.limit_c))
         self.changed.emit()
 
-    def _arm(self, watch: Watch) -> None:
+    def _arm(self, watch: AlarmState) -> None:
         def look(frame: Frame) -> None:
             if "temperature" in frame and (extreme := watch.judge(frame)) is not None:
                 state, time_s = watch.state, frame.host_time_ns / 1e9
@@ -260,7 +260,9 @@ class Isotherm(QWidget):
             look(self._session.raw_frame)
         self._unsubscribe = self._session.device.subscribe(look)
 
-    def _announce(self, watch: Watch, state: str, extreme: Temperature, time_s: float, model: str) -> None:
+    def _announce(
+        self, watch: AlarmState, state: str, extreme: Temperature, time_s: float, model: str
+    ) -> None:
         if watch is not self._watch:  # the user has changed the limit since
             return
         limit, reading = Temperature(watch.limit_c).text(self._unit), extreme.text(self._unit)

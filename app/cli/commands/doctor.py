@@ -9,7 +9,7 @@ import argparse
 import textwrap
 from dataclasses import asdict
 
-from ....devices.kit.findings import Finding
+from ....devices.kit.findings import DoctorFinding
 from ....tasks.doctor import diagnose
 from ..terminal import add_shared, print_json, printable, progress_line, say
 
@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> int:
     return int(any(finding.is_fault for finding in findings))
 
 
-def _as_text(finding: Finding) -> str:
+def _as_text(finding: DoctorFinding) -> str:
     lines = textwrap.wrap(finding.text, 96, break_on_hyphens=False)
     if finding.fix is not None and finding.is_fault:
         lines.append(f"--fix will do this: {finding.fix.label}.")
@@ -47,7 +47,7 @@ def _as_text(finding: Finding) -> str:
     return "\n  ".join((f"{_MARKS[finding.level].upper()}: {finding.title}", *lines))
 
 
-def _as_json(finding: Finding) -> dict[str, object]:
+def _as_json(finding: DoctorFinding) -> dict[str, object]:
     return {
         "key": finding.key,
         "level": _MARKS[finding.level],

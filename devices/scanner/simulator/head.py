@@ -9,7 +9,7 @@ import numpy as np
 from ..fifo import COUNTER_PERIOD, SYNC, VERSION_1_POINTS
 from ..framing import WINDOW_STEP_PX
 from ..head import DATA_BIT, POWER_BIT, TRIGGER_BIT, Register
-from ..status import State
+from ..status import HeadState
 from . import camera, scene
 
 FIELD_S = 0.01
@@ -196,12 +196,12 @@ class SimulatedHead:
         if selector >= 32:
             return self.eprom[selector - 32]
         flags = {
-            State.LINEAR: self._linear,
-            State.WRITTEN: self._written,
-            State.IMAGE: self.registers[Register.IMAGE] & 1,
-            State.LASER_OFF: not self.control & POWER_BIT,
-            State.TRIGGERED: self._triggered,
-            State.MANUAL_SHUTTER: self.registers[Register.SHUTTER_CONTROL] & 1,
+            HeadState.LINEAR: self._linear,
+            HeadState.WRITTEN: self._written,
+            HeadState.IMAGE: self.registers[Register.IMAGE] & 1,
+            HeadState.LASER_OFF: not self.control & POWER_BIT,
+            HeadState.TRIGGERED: self._triggered,
+            HeadState.MANUAL_SHUTTER: self.registers[Register.SHUTTER_CONTROL] & 1,
         }
         temperature = round(36 - 9 * math.exp(-time_s / 300))
         ticks = round((1234.5 * 3600 + time_s) * 4)

@@ -61,16 +61,16 @@ class Round:
         return np.where((discriminant > 0) & (height > 0), BELT_Z - height, np.inf), root / self.radius
 
 
-Shape = Slab | Round
+PartShape = Slab | Round
 
 
-def _dome(along: float) -> tuple[Shape, ...]:
+def _dome(along: float) -> tuple[PartShape, ...]:
     squared = 12.0**2 - (along - PART_LENGTH / 2) ** 2
     return (Round(_MIDDLE, math.sqrt(squared)),) if squared > 0.01 else ()
 
 
 # Each part's cross-section, by the distance from its leading end.
-PARTS: dict[str, Callable[[float], tuple[Shape, ...]]] = {
+PARTS: dict[str, Callable[[float], tuple[PartShape, ...]]] = {
     "step": lambda _: (Slab(_MIDDLE, _MIDDLE + 22, STEP_HEIGHT, STEP_HEIGHT),),
     "cylinder": lambda _: (Round(_MIDDLE, RADIUS),),
     "wedge": lambda _: (Slab(10, 30, 0, 20 * math.tan(math.radians(WEDGE_DEG))),),
@@ -88,7 +88,7 @@ class Conveyor:
     def travel_mm(self, time_s: float) -> float:
         return 0.0 if self.part else self.speed_mm_s * time_s
 
-    def section(self, time_s: float) -> tuple[Shape, ...]:
+    def section(self, time_s: float) -> tuple[PartShape, ...]:
         if self.part:
             return PARTS[self.part](PART_LENGTH / 2)
         index, along = divmod(self.travel_mm(time_s), PART_PITCH)
@@ -96,7 +96,7 @@ class Conveyor:
 
 
 @lru_cache(maxsize=16)
-def illuminate(shapes: tuple[Shape, ...], head: int, count: int) -> tuple[Array, Array, Array]:
+def illuminate(shapes: tuple[PartShape, ...], head: int, count: int) -> tuple[Array, Array, Array]:
     """For `count` rays: x and z in the head's axes, and the share of the light that comes back."""
     across = np.linspace(-0.5, 0.5, count)
     slope = across * (FAR_WIDTH - NEAR_WIDTH) / (FAR_Z - NEAR_Z)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from .. import media
 from ..bus import swap_bytes
-from ..media import BUS_CODES, EntityDesc, Link, LinkDesc, LinksEnum, PadDesc, PadFormat, PadSelection
+from ..media import BUS_CODES, EntityDesc, LinkDesc, LinksEnum, MediaLink, PadDesc, PadFormat, PadSelection
 from ..state import DEPTH_BITS, EMBEDDED_ROWS
 from .module import SimulatedModule
 
@@ -61,8 +61,12 @@ class SimulatedBoard:
             CONVERTER: (f"{ipu}_ic_prp", "v4l-subdev0"),
             CONVERTED: (f"{ipu}_ic_prpenc capture", "video0"),
         }
-        self.route = (Link(SENSOR, 0, MUX, 1), Link(MUX, 2, CSI, 0), Link(CSI, 2, CAPTURE, 0))
-        others = (Link(MIPI, 1, MUX, 0), Link(CSI, 1, CONVERTER, 0), Link(CONVERTER, 1, CONVERTED, 0))
+        self.route = (MediaLink(SENSOR, 0, MUX, 1), MediaLink(MUX, 2, CSI, 0), MediaLink(CSI, 2, CAPTURE, 0))
+        others = (
+            MediaLink(MIPI, 1, MUX, 0),
+            MediaLink(CSI, 1, CONVERTER, 0),
+            MediaLink(CONVERTER, 1, CONVERTED, 0),
+        )
         self.links = dict.fromkeys((*others, *self.route), False)
         self.pads = {(entity, pad): (640, 480, _COLOUR) for entity in (MUX, CSI) for pad in range(3)}
         self.corner = (0, 0)
@@ -155,7 +159,7 @@ class SimulatedBoard:
 
     def _switch(self, asked: LinkDesc) -> None:
         self._refuse_while_streaming()
-        link = Link(asked.source.entity, asked.source.index, asked.sink.entity, asked.sink.index)
+        link = MediaLink(asked.source.entity, asked.source.index, asked.sink.entity, asked.sink.index)
         on = bool(asked.flags & media.ENABLED)
         rivals = (
             each

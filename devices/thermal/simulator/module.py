@@ -22,14 +22,14 @@ from ..state import (
     EMBEDDED_ROWS,
     TRACKING_CHANNELS,
     ZERO_CELSIUS_DK,
-    Capture,
-    Model,
+    CaptureMode,
+    ModuleModel,
     Tracking,
     fixed_ends,
     flipped,
 )
 from . import imaging
-from .scenes import Scene
+from .scenes import ThermalScene
 
 BLOCKS = 4
 """A frame takes this many periods of the sample timer."""
@@ -54,7 +54,7 @@ _START_VALUES = {
 }
 
 
-class Clock(Protocol):
+class TimeSource(Protocol):
     """The `time` module, or a test's own."""
 
     def monotonic(self) -> float: ...
@@ -66,7 +66,11 @@ class SimulatedModule:
     """It answers as `smbus2.SMBus` does. Hold `lock` around anything else."""
 
     def __init__(
-        self, model: Model, scene: Scene, dead_pixels: Sequence[int] = (), clock: Clock = time
+        self,
+        model: ModuleModel,
+        scene: ThermalScene,
+        dead_pixels: Sequence[int] = (),
+        clock: TimeSource = time,
     ) -> None:
         self.model, self.scene, self.clock = model, scene, clock
         self.address = ADDRESSES[0]
@@ -114,7 +118,7 @@ class SimulatedModule:
     def pulse_trigger(self) -> None:
         with self.lock:
             self.advance()
-            self._triggered = self._get("CONTROL2.SnapshotMode") == Capture.HARDWARE_TRIGGER
+            self._triggered = self._get("CONTROL2.SnapshotMode") == CaptureMode.HARDWARE_TRIGGER
             self.advance()
 
     def advance(self) -> None:
@@ -125,7 +129,7 @@ class SimulatedModule:
             end_s = self.due_s
             self._finish_frame(end_s)
             self._begin_frame(end_s)
-            if self.due_s is not None and self._get("CONTROL2.SnapshotMode") == Capture.CONTINUOUS:
+            if self.due_s is not None and self._get("CONTROL2.SnapshotMode") == CaptureMode.CONTINUOUS:
                 missed = max(0, int((now_s - self.due_s) / self._frame_s()) - _CATCH_UP_FRAMES)
                 self._number += missed
                 self.due_s += missed * self._frame_s()
@@ -172,9 +176,9 @@ class SimulatedModule:
     def _begin_frame(self, now_s: float) -> None:
         capture = self._get("CONTROL2.SnapshotMode")
         running = self._get("CONTROL1.SensorPowerOn") and self._get("CONTROL1.SensorEnableSampling")
-        if not running or (capture == Capture.HARDWARE_TRIGGER and not self._triggered):
+        if not running or (capture == CaptureMode.HARDWARE_TRIGGER and not self._triggered):
             return
-        if capture == Capture.SOFTWARE_TRIGGER:
+        if capture == CaptureMode.SOFTWARE_TRIGGER:
             self._set("CONTROL1.SensorEnableSampling", 0)
         self._live, self._triggered = dict(self._pending), False
         self.strobes += self._now("CONTROL2.StrobeMode") == 1

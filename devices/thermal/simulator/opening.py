@@ -13,8 +13,8 @@ from ..emissivity import OPTIONS
 from ..media import bound_chips, find_pipeline
 from ..state import MAX_DEAD_PIXELS, MODELS
 from .board import KERNELS, SimulatedBoard
-from .module import Clock, SimulatedModule
-from .scenes import Room, replay
+from .module import SimulatedModule, TimeSource
+from .scenes import WarmRoom, replay
 from .video import SimulatedVideo
 
 # A prime that scatters the dead pixels over both sensors, with none beside another.
@@ -22,11 +22,11 @@ _DEAD_STRIDE = 827
 _OBEYS = {"both": (True, True), "metering": (True, False), "mode": (False, True)}
 
 
-def open_simulator(address: Address, clock: Clock = time) -> ThermalDriver:
+def open_simulator(address: Address, clock: TimeSource = time) -> ThermalDriver:
     """The module, its board and its video node are the driver's capabilities, for injecting faults."""
     address.allow_options(("scene", "dead", "align", "video", "board", "fixed", *OPTIONS))
     model, path = MODELS[address.host], address.options.get("scene")
-    scene = replay(Path(path).expanduser(), model) if path else Room(model)
+    scene = replay(Path(path).expanduser(), model) if path else WarmRoom(model)
     dead = address.choice("dead", {str(n): n for n in range(MAX_DEAD_PIXELS + 1)}, 0 if path else 2)
     pixels = [(n + 1) * _DEAD_STRIDE % (model.width * model.height) for n in range(dead)]
     module = SimulatedModule(model, scene, pixels, clock)

@@ -13,19 +13,19 @@ import numpy as np
 from ....frames.errors import FileError
 from ....frames.files import file_error
 from ....frames.frame import Array
-from ..state import Model
+from ..state import ModuleModel
 
-Scene = Callable[[int, float], Array]
+ThermalScene = Callable[[int, float], Array]
 """From the frame's number and its time in seconds."""
 
 NOISE_K = 0.12
 LARGEST_SCENE_BYTES = 256 << 20
 
 
-class Room:
+class WarmRoom:
     """Someone walks to and fro between a cold window and a hot cup."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ModuleModel) -> None:
         rows, columns = np.mgrid[: model.height, : model.width] + 0.5
         self._x, self._y = (columns - model.width / 2) / model.height, rows / model.height
         self._blur = 0.45 / model.height  # the lens spreads an edge over about a pixel
@@ -60,7 +60,7 @@ class Room:
         return 0.5 - 0.5 * np.tanh(outside / self._blur)
 
 
-def replay(path: Path, model: Model) -> Scene:
+def replay(path: Path, model: ModuleModel) -> ThermalScene:
     """The `temperature` of an exported .npz, over and over. Another size is stretched to the sensor's."""
     frames = _load(path)
     rows = np.arange(model.height) * frames.shape[1] // model.height

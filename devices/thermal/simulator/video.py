@@ -8,7 +8,7 @@ import numpy as np
 
 from ....frames.errors import ConnectionLost, DeviceError
 from ....frames.frame import Array
-from ..video import Buffer, Layout
+from ..video import BufferLayout, VideoBuffer
 from .board import SimulatedBoard
 from .module import SimulatedModule
 
@@ -29,11 +29,11 @@ class SimulatedVideo:
         """A fault: each buffer is this much too short."""
         self._module, self._board = module, board
         self._align_high = align_high
-        self._queue: deque[Buffer] = deque()
+        self._queue: deque[VideoBuffer] = deque()
         self._format = (0, 0, 0)
         self._spare_columns = 0
 
-    def start(self, width: int, height: int, depth_bits: int) -> Layout:
+    def start(self, width: int, height: int, depth_bits: int) -> BufferLayout:
         with self._module.lock:
             self.stop()
             self._module.advance()
@@ -43,7 +43,7 @@ class SimulatedVideo:
                 bits = 16 if self._board.kernel.words and bits > 8 else bits
             self._format, self._spare_columns = (height, width, depth_bits), columns - width
             self._module.output = self._receive
-        return Layout(width, height, columns * (1 if bits == 8 else 2), bits, depth_bits == 16)
+        return BufferLayout(width, height, columns * (1 if bits == 8 else 2), bits, depth_bits == 16)
 
     def _start_board(self, board: SimulatedBoard, width: int, height: int, depth_bits: int) -> int:
         """Returns the node's width."""
@@ -60,7 +60,7 @@ class SimulatedVideo:
             raise DeviceError(f"{board.video_node} cannot stream ({error.strerror}).") from error
         return columns
 
-    def grab(self, timeout_s: float) -> Buffer | None:
+    def grab(self, timeout_s: float) -> VideoBuffer | None:
         module = self._module
         deadline_s = module.clock.monotonic() + timeout_s
         while not self.waiting():
@@ -95,4 +95,6 @@ class SimulatedVideo:
         numbers = np.pad(numbers, ((0, 0), (0, self._spare_columns)))
         data = numbers.astype({8: "u1", 16: ">u2"}.get(depth_bits, "<u2")).tobytes()
         data = data[: len(data) - self.missing_bytes]
-        self._queue.append(Buffer(data, number, round(time_s * 1e6), damaged=not self._module.rising_edge))
+        self._queue.append(
+            VideoBuffer(data, number, round(time_s * 1e6), damaged=not self._module.rising_edge)
+        )

@@ -11,12 +11,12 @@ from ....frames.progress import Progress
 from ...kit.events import ProtocolLog
 from ..host import resolve
 from ..protocol.control import TCP_PORT, UDP_PORT, ControlRequest
-from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Rejected
+from .link import WAIT_SLICE_S, ControlLink, NoAnswer, PortClosed, Rejected
 from .tcp import TcpLink
 from .udp import UdpLink
 
 
-def new_link(scheme: str, host: str, port: int | None = None, log: ProtocolLog | None = None) -> Link:
+def new_link(scheme: str, host: str, port: int | None = None, log: ProtocolLog | None = None) -> ControlLink:
     """A "tcp" or "udp" link to a dotted address. It has sent nothing yet."""
     return TcpLink(host, port or TCP_PORT, log) if scheme == "tcp" else UdpLink(host, port or UDP_PORT, log)
 
@@ -30,7 +30,7 @@ def open_link(
     timeout_s: float | None = None,
     tries: int | None = None,
     progress: Progress | None = None,
-) -> Link:
+) -> ControlLink:
     """A link whose first keep-alive was answered. With the scheme "", TCP and UDP are tried at once."""
     host = resolve(host)
     if IPv4Address(host).is_multicast:
@@ -41,12 +41,12 @@ def open_link(
         raise UsageError("The port must be a number from 1 to 65535.")
     links = [new_link(each, host, port, log) for each in ([scheme] if scheme else ["tcp", "udp"])]
 
-    def hail(link: Link) -> Link:
+    def hail(link: ControlLink) -> ControlLink:
         with suppress(Rejected):  # even a no shows that it speaks the protocol
             link.request(ControlRequest.keep_alive(), timeout_s=timeout_s, tries=tries)
         return link
 
-    found: Link | None = None
+    found: ControlLink | None = None
     with ThreadPoolExecutor(len(links), "connect") as pool:
         attempts = [pool.submit(hail, link) for link in links]
         try:
@@ -64,7 +64,7 @@ def open_link(
     return found
 
 
-def _most_telling(errors: list[BaseException], links: list[Link]) -> BaseException:
+def _most_telling(errors: list[BaseException], links: list[ControlLink]) -> BaseException:
     if len(errors) == 1:
         return errors[0]
     for error in errors:

@@ -22,14 +22,14 @@ from ...registers.access import Registers
 from ..clock import CLOCK
 from ..protocol.control import ControlRequest
 from .identity import Identity, identify
-from .link import Link, NoAnswer
+from .link import ControlLink, NoAnswer
 
 KEEP_ALIVE_S = 2.0
 RETRY_S = 1.0
 _SERVICED = "The camera is being serviced."
 
 
-class State(Enum):
+class ConnectionState(Enum):
     UP = auto()
     LOST = auto()
     BACK = auto()
@@ -46,8 +46,8 @@ class Connection:
     After each break it asks who answers, so that what was meant for this camera never reaches another.
     """
 
-    def __init__(self, driver: Driver, link: Link, who: Identity) -> None:
-        self.state, self.who = State.UP, who
+    def __init__(self, driver: Driver, link: ControlLink, who: Identity) -> None:
+        self.state, self.who = ConnectionState.UP, who
         self._driver = driver
         self._uptime = Uptime(who.uptime_s)
         self._why = ""
@@ -59,7 +59,7 @@ class Connection:
     @property
     def due(self) -> bool:
         """Whether the camera may be checked now."""
-        return self.state is not State.SUSPENDED and CLOCK.now() >= self._retry_at_s
+        return self.state is not ConnectionState.SUSPENDED and CLOCK.now() >= self._retry_at_s
 
     def pause(self) -> None:
         self._retry_at_s = CLOCK.now() + RETRY_S
@@ -84,8 +84,8 @@ class Connection:
         """The first cause is the telling one, unless this one is to `overrule` it."""
         self.link.interrupt(why)
         self.pause()
-        if self.state is not State.SUSPENDED:
-            self.state = State.LOST
+        if self.state is not ConnectionState.SUSPENDED:
+            self.state = ConnectionState.LOST
         if overrule or self._driver.linked:
             self._driver.set_link(False, why if overrule else f"{why} Reconnecting…")
 
@@ -96,19 +96,19 @@ class Connection:
         self._note_restart()
         self.lose("The camera is restarting.")
 
-    def move(self, link: Link) -> None:
+    def move(self, link: ControlLink) -> None:
         self.link.close()
         link.interrupt(f"The camera has moved to {link.host}.")
         self._adopt(link)
         self._note_restart()
 
     def suspend(self) -> None:
-        self.state = State.SUSPENDED
+        self.state = ConnectionState.SUSPENDED
         self.link.interrupt(_SERVICED)
         self._driver.set_link(False, _SERVICED, Level.INFO)
 
     def release(self) -> None:
-        self.state, self._retry_at_s = State.LOST, 0.0
+        self.state, self._retry_at_s = ConnectionState.LOST, 0.0
 
     @contextmanager
     def resuming(self) -> Iterator[bool]:
@@ -117,7 +117,7 @@ class Connection:
         if self._driver.linked:
             self._driver.set_link(False, f"{self._why} Reconnecting…")
         yield restarted
-        self.state, self._restarted = State.UP, False
+        self.state, self._restarted = ConnectionState.UP, False
         self._driver.set_link(True)
 
     def _ask_uptime(self) -> None:
@@ -132,12 +132,12 @@ class Connection:
         self._restarted = True
         self._restarts += 1
 
-    def _adopt(self, link: Link) -> None:
+    def _adopt(self, link: ControlLink) -> None:
         link.names, link.greet = self._driver.registers.map, self._greet
         self.link = link
 
     def _greet(self, why: str) -> None:
-        if self.state is State.SUSPENDED:
+        if self.state is ConnectionState.SUSPENDED:
             raise DeviceError(f"{_SERVICED} Try again when that has finished.")
         asked_s, before, who = CLOCK.now(), self.who, identify(self.link)
         if who.is_other_than(before):
@@ -150,8 +150,8 @@ class Connection:
         self.who = replace(
             who, serial=who.serial or before.serial, device_type=who.device_type or before.device_type
         )
-        if self.state in (State.UP, State.LOST):  # it may have been suspended meanwhile
-            self.state, self._why = State.BACK, why
+        if self.state in (ConnectionState.UP, ConnectionState.LOST):  # it may have been suspended meanwhile
+            self.state, self._why = ConnectionState.BACK, why
 
 
 class Uptime:

@@ -10,7 +10,7 @@ from ...registers.access import Registers
 from ...registers.loader import load_map
 from ..models import BAD_READS, COMMON_MAP, map_name, model_of
 from ..protocol.control import Version
-from .link import MAX_REGISTERS, Link
+from .link import MAX_REGISTERS, ControlLink
 
 # From the MAC address to the gateway: registers that stand still, and differ from each other.
 _COMPARED_START, _COMPARED_COUNT = 0x0241, 9
@@ -39,14 +39,14 @@ class Identity:
         pairs = ((self.serial, other.serial), (self.device_type, other.device_type))
         return any(mine and theirs and mine != theirs for mine, theirs in pairs)
 
-    def info(self, link: Link, *, simulated: bool) -> DeviceInfo:
+    def info(self, link: ControlLink, *, simulated: bool) -> DeviceInfo:
         details = {"Control": link.address, "MAC address": self.mac.to_bytes(6).hex(":") if self.mac else ""}
         firmware = f"{self.firmware} (bootloader)" if self.in_bootloader else str(self.firmware)
         title = load_map(self.model).title
         return DeviceInfo(self.model, title, str(self.serial or ""), firmware, simulated, details)
 
 
-def identify(link: Link) -> Identity:
+def identify(link: ControlLink) -> Identity:
     """Also tells the link how many registers this camera takes in one request."""
     registers = Registers(load_map(COMMON_MAP), link)
     first = {name: registers.read_values([name]).get(name, 0) for name in ("FirmwareInfo", "DeviceType")}
@@ -65,7 +65,7 @@ def identify(link: Link) -> Identity:
     return Identity(firmware, device_type, 0 if erased else serial, bool(bootloader), uptime_s, mac, lens)
 
 
-def _long_read_is_right(link: Link) -> bool:
+def _long_read_is_right(link: ControlLink) -> bool:
     """Whether one request for several registers gives what they give one by one."""
     together = link.try_read(_COMPARED_START, _COMPARED_COUNT)
     if together is None or len(set(together)) < 3:  # equal words would hide a mix-up

@@ -73,7 +73,7 @@ def _await_refusal(request: ControlRequest) -> None:
         CLOCK.sleep(REFUSAL_S)
 
 
-class Link(ABC):
+class ControlLink(ABC):
     """One request at a time, from any thread. After a failure, the next request connects again."""
 
     scheme: str

@@ -10,7 +10,7 @@ from ....frames.errors import ConnectionLost, DeviceError
 from ..clock import CLOCK
 from ..host import error_text, hear_refusal_soon
 from ..protocol.control import HEADER_BYTES, PREAMBLE, ControlReply, ControlRequest, ProtocolError
-from .link import WAIT_SLICE_S, Busy, Link, NoAnswer, PortClosed, Sent
+from .link import WAIT_SLICE_S, Busy, ControlLink, NoAnswer, PortClosed, Sent
 
 _PIECE_BYTES = 32 * 1024
 # A camera that has just lost its one client needs a moment before it takes the next.
@@ -24,7 +24,7 @@ _ONE_CLIENT = (
 )
 
 
-class TcpLink(Link):
+class TcpLink(ControlLink):
     """Any failure ends the connection, so that a late reply has nowhere to arrive.
 
     Only a file may stay owed, since its command tells that reply from all others.

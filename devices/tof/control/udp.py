@@ -13,14 +13,14 @@ from ...kit.events import ProtocolLog
 from ..clock import CLOCK
 from ..host import local_host_for
 from ..protocol.control import ControlReply, ControlRequest, ProtocolError
-from .link import WAIT_SLICE_S, Link, NoAnswer, PortClosed, Sent
+from .link import WAIT_SLICE_S, ControlLink, NoAnswer, PortClosed, Sent
 
 _IP_RECVERR = 11
 # While closing there is little time, so a lost datagram is sent again sooner.
 _HURRIED_TIMEOUT_S = 0.25
 
 
-class UdpLink(Link):
+class UdpLink(ControlLink):
     """Requests have no number, so each has a reply port of its own: a late reply never reaches a later one."""
 
     scheme = "udp"

@@ -16,7 +16,7 @@ from ...kit.events import Level
 from ...kit.lens_store import LensStore
 from ...kit.passing import PassingChange
 from ..camera import Camera
-from ..models import COMMON_MAP, MODELS, UNKNOWN, once_common
+from ..models import COMMON_MAP, MODELS, UNKNOWN, had_common_map
 
 _LENS_TABLE = 21
 _TYPICAL_LENS = 0x5A
@@ -139,7 +139,7 @@ def _store_of(camera: Camera) -> LensStore | None:
         LensStore(f"{'simulated-' * simulated}{model}-{camera.info.serial}")
         for model in (camera.model, COMMON_MAP)
     )
-    kept = once_common(camera.model) and any(
+    kept = had_common_map(camera.model) and any(
         os.path.exists(former.path(each)) for each in ("file", "learned")
     )
     return former if kept else own

@@ -12,7 +12,7 @@ from ...kit.events import Level
 from ...registers.entry import Entry
 from ...registers.map import RegisterMap
 from ..camera import Camera
-from ..control.link import Link
+from ..control.link import ControlLink
 from ..models import MODELS, UNKNOWN
 from ..sibling_maps import frequency_choices, no_manual
 
@@ -30,7 +30,7 @@ def adopt_own_list(camera: Camera) -> None:
         registers.map = _Amended(registers.map, entries)
 
 
-def _own_list(link: Link) -> tuple[int, ...]:
+def _own_list(link: ControlLink) -> tuple[int, ...]:
     """Empty where the camera refuses, ignores, or has something else at that address."""
     start, count, (lowest, highest) = 0x0700, 15, (100, 30_000)
     if link.try_read(start, 1):

@@ -31,7 +31,7 @@ _CLOCK_US = 1 << 32
 _CLOCKS_AGREE_US = 5_000_000
 _SHORTEST_PERIOD_US = 100
 
-Ask = Callable[[int, list[int]], bool]
+AskForResend = Callable[[int, list[int]], bool]
 """Asks the camera for these packets of the frame with this counter. False if it cannot just now."""
 
 
@@ -148,7 +148,7 @@ class Reassembler:
                 self._give_up(counter)
         return images
 
-    def chase(self, ask: Ask, now_ns: int, *, drained: bool) -> None:
+    def chase(self, ask: AskForResend, now_ns: int, *, drained: bool) -> None:
         """Ask for missing packets. Silence counts only when `drained`, as the answer may be waiting unread."""
         newest = next(reversed(self.pending), None)
         for counter, partial in self.pending.items():

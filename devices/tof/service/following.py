@@ -10,7 +10,7 @@ from ....frames.progress import Progress
 from ...kit.events import ProtocolLog
 from ..clock import CLOCK
 from ..control.connect import new_link
-from ..control.link import Link
+from ..control.link import ControlLink
 from ..host import Interface
 from ..protocol.control import ControlRequest, ProtocolError
 from .discovery import discover_on
@@ -62,7 +62,7 @@ class CameraFollower:
             seen, serial=seen.serial or who.serial, factory_mac=seen.factory_mac or who.factory_mac
         )
 
-    def link(self) -> Link:
+    def link(self) -> ControlLink:
         """To where it was seen last. The link makes sure of who answers, now and after every break."""
         link = new_link(self.place.scheme, self.place.host, self.place.port, self._log)
         registers, resend_s = registers_of(link), self.timing.resend_s

@@ -13,7 +13,7 @@ from ...kit.restore_note import Undo
 from ...registers.access import Caution, Registers
 from ..camera import Camera
 from ..clock import CLOCK
-from ..control.link import Link, NoAnswer
+from ..control.link import ControlLink, NoAnswer
 from ..functions.storage import save_settings
 from ..host import interface_to
 from ..models import MODELS, UNKNOWN
@@ -185,7 +185,7 @@ class CameraNetwork(NetworkSetup):
         return text, add_address(now.name, address)
 
 
-def _save(link: Link, registers: Registers) -> None:
+def _save(link: ControlLink, registers: Registers) -> None:
     """No command is ever repeated blindly, so a lost datagram fails it. Saving twice does no harm."""
     for _ in range(REMINDERS if link.scheme == "udp" else 0):
         with suppress(NoAnswer):
@@ -193,7 +193,7 @@ def _save(link: Link, registers: Registers) -> None:
     return save_settings(registers)
 
 
-def _values(link: Link, old: NetworkSettings, new: NetworkSettings) -> dict[str, int]:
+def _values(link: ControlLink, old: NetworkSettings, new: NetworkSettings) -> dict[str, int]:
     values = {"IpAddress": int(new.ip), "SubnetMask": int(new.mask), "Gateway": int(new.gateway)}
     if new.control_port != old.control_port:
         values[control_port_name(link.scheme)] = new.control_port
@@ -202,7 +202,7 @@ def _values(link: Link, old: NetworkSettings, new: NetworkSettings) -> dict[str,
     return values
 
 
-def _undos(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> list[Undo]:
+def _undos(link: ControlLink, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> list[Undo]:
     wanted = _values(link, old, new) | {
         "StreamAddress": int(new.stream_ip),
         "Eth0UdpStreamPort": new.stream_port,
@@ -211,7 +211,7 @@ def _undos(link: Link, registers: Registers, old: NetworkSettings, new: NetworkS
     return [Undo(name, raw, (wanted[name],)) for name, raw in held.items() if raw != wanted[name]]
 
 
-def _confirm(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:
+def _confirm(link: ControlLink, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:
     """Over UDP a quick restart fails no request, and only takes back what was written before it."""
     values = _values(link, old, new)
     destination = Destination(str(new.stream_ip), new.stream_port)
@@ -219,7 +219,7 @@ def _confirm(link: Link, registers: Registers, old: NetworkSettings, new: Networ
         raise DeviceError("The camera has lost the new settings, as after a restart, and did not save them.")
 
 
-def _write(link: Link, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:
+def _write(link: ControlLink, registers: Registers, old: NetworkSettings, new: NetworkSettings) -> None:
     for name, raw in _values(link, old, new).items():
         if not (change := registers.write(name, raw)).taken:
             raise DeviceError(change.describe())

@@ -12,7 +12,7 @@ from ...kit.family import parse_address
 from ...registers.access import Registers
 from ...registers.loader import load_map
 from ..control.connect import open_link
-from ..control.link import Link, NoAnswer
+from ..control.link import ControlLink, NoAnswer
 from ..host import Interface, interface_to, interfaces
 from ..models import COMMON_MAP, map_name
 from ..protocol.control import FACTORY_HOST, TCP_PORT, UDP_PORT, Version
@@ -33,7 +33,7 @@ class Place:
     port: int | None = None
 
     @classmethod
-    def of(cls, link: Link) -> Place:
+    def of(cls, link: ControlLink) -> Place:
         return cls(link.scheme, link.host, link.port)
 
     @classmethod
@@ -85,7 +85,7 @@ def control_port_name(scheme: str) -> str:
     return "Eth0TcpConfigPort" if scheme == "tcp" else "Eth0UdpConfigPort"
 
 
-def registers_of(link: Link, model: str = COMMON_MAP) -> Registers:
+def registers_of(link: ControlLink, model: str = COMMON_MAP) -> Registers:
     # One at a time, since the firmware is not known yet, and the TIM's 1.7.5 gets longer reads wrong.
     link.largest_read, link.names = 1, load_map(model)
     return Registers(link.names, link)

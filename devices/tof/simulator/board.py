@@ -19,7 +19,7 @@ from ..models import CHOSEN_CHANNELS, Model
 from ..protocol.control import Version
 from ..protocol.optics import fitp, light_share
 from .faults import Faults
-from .scenes import Scene, factory_lens, lens_in_table
+from .scenes import DepthScene, factory_lens, lens_in_table
 from .wire import Wire
 
 
@@ -192,7 +192,7 @@ _LABEL = re.compile(rb"SIMULATED FIRMWARE ([a-z0-9-]{1,40}) (\d{1,2})\.(\d{1,2})
 
 
 @dataclass
-class Flash:
+class FlashMemory:
     version: Version | None
     """Of the application, or None while there is no whole one."""
     bootloader_version: Version | None = Version(1, 0, 0)  # noqa: RUF009
@@ -232,7 +232,7 @@ _MAC_PREFIX = 0x02_54_4F << 24
 class Board:
     """All of a simulated camera that outlasts a reboot."""
 
-    def __init__(self, model: Model, scene: Scene, seed: int, firmware: Version, clock: Clock) -> None:
+    def __init__(self, model: Model, scene: DepthScene, seed: int, firmware: Version, clock: Clock) -> None:
         self.clock = clock
         self.model = model
         self.scene = scene
@@ -243,7 +243,7 @@ class Board:
         """What the temperature compensation leaves over."""
         self.wire = Wire()
         self.faults = Faults()
-        self.flash = Flash(firmware)
+        self.flash = FlashMemory(firmware)
         self.flash.lens = _table_of(scene.lens)
         self.factory = _factory_registers(model, scene, seed)
         self.heat = Heat(model, self.factory, clock)
@@ -283,7 +283,7 @@ def _table_of(lens: Lens) -> bytes:
     return encode_table(lens, hardware_configuration=_lens_id(lens), lens_id=_lens_id(lens))
 
 
-def _factory_registers(model: Model, scene: Scene, seed: int) -> RegisterFile:
+def _factory_registers(model: Model, scene: DepthScene, seed: int) -> RegisterFile:
     """The manual's defaults, and made-up values for those that differ from unit to unit."""
     registers, chance = RegisterFile(model.firmware_map), random.Random(seed)
     serial = _FIRST_SERIAL + seed % 100_000 + (model.scheme == "udp") * 100_000

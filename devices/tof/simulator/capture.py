@@ -17,7 +17,7 @@ from ..protocol.image_header import FORMATS, ImageHeader
 from ..protocol.optics import PHASES, fitp, unambiguous_range_mm
 from .board import Board, RegisterFile
 from .pictures import channels, coded_distance, colour
-from .ports import Ports
+from .ports import CameraSockets
 from .sensor import Measurement, Sensor
 from .wire import Packer
 
@@ -33,7 +33,7 @@ class Capture:
         self,
         board: Board,
         registers: RegisterFile,
-        ports: Ports,
+        ports: CameraSockets,
         destination: Callable[[], tuple[str, int]],
     ) -> None:
         self._board = board

@@ -12,7 +12,7 @@ from ..protocol.control import Command, ControlReply, ControlRequest, Version
 from ..protocol.image_header import FORMATS
 from .board import Board
 from .capture import Capture
-from .ports import Ports
+from .ports import CameraSockets
 from .program import Boot, Program
 
 _FLASH_PASSWORD, _TEST_PASSWORD = 0x4877, 0x5E6B
@@ -43,7 +43,9 @@ _CALIBRATIONS = {
 
 
 class Firmware(Program):
-    def __init__(self, board: Board, version: Version, restart: Callable[[Boot], None], ports: Ports) -> None:
+    def __init__(
+        self, board: Board, version: Version, restart: Callable[[Boot], None], ports: CameraSockets
+    ) -> None:
         super().__init__(board, version, {}, restart)
         self.capture = Capture(board, self.registers, ports, self._destination)
         self._report_missing()

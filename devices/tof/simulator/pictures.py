@@ -10,7 +10,7 @@ import numpy as np
 from ....frames.codes import DISTANCE_CODES, Z_CODES
 from ....frames.frame import Array, Reason
 from ....frames.lens import Lens
-from .scenes import WHITE_AT_1_M, View, pixel_numbers
+from .scenes import WHITE_AT_1_M, SceneTruth, pixel_numbers
 from .sensor import Measurement
 
 # The values below are codes for invalid pixels.
@@ -78,7 +78,7 @@ def _coded(values: Array, measurement: Measurement, codes: dict[Reason, int]) ->
     return coded
 
 
-def colour(view: View, *, for_each_pixel: bool) -> Array:
+def colour(view: SceneTruth, *, for_each_pixel: bool) -> Array:
     """The scene as RGB, in the ToF sensor's size or in that of the colour sensor, which looks through the same lens."""
     brightness = view.amplitude * np.square(view.distance_mm) * (1 / (WHITE_AT_1_M * 1e6))
     if view.albedo is None:

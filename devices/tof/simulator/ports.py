@@ -37,7 +37,7 @@ class Peer:
     discovery_only: bool = False
 
 
-class Ports:
+class CameraSockets:
     """The control port stays bound while the camera is down, so that no other program takes it meanwhile."""
 
     def __init__(

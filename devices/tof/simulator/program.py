@@ -32,7 +32,7 @@ class Program:
         self.registers["FirmwareInfo"] = version.word
         self.registers["ApplicationVersion"] = board.flash.version.word if board.flash.version else 0
         self._restart = restart
-        self._updater = Updater(board, self.registers)
+        self._updater = FlashProgram(board, self.registers)
         self._started_s = self.board.clock.now()
 
     def answer(self, request: ControlRequest) -> ControlReply | None:
@@ -120,7 +120,7 @@ _STEPS = (("erase", 8, 11), ("write", 9, 12), ("verify", 10, 13))
 _WRITING = (_RECEIVED, *(status for _, status, _ in _STEPS))
 
 
-class Updater:
+class FlashProgram:
     """Receives a file and writes it to flash, with FileUpdateStatus along the way."""
 
     def __init__(self, board: Board, registers: RegisterFile) -> None:

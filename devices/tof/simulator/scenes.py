@@ -31,7 +31,7 @@ _CHANNELS = ("distance", "amplitude", "x", "y", "z", "valid")
 
 
 @dataclass(frozen=True)
-class View:
+class SceneTruth:
     """The truth at one moment, as float32 images."""
 
     distance_mm: Array
@@ -44,10 +44,10 @@ class View:
     """In whole percent, which also picks a surface's colour. Without it, the scene is grey."""
 
 
-class Scene(Protocol):
+class DepthScene(Protocol):
     lens: Lens
 
-    def view(self, time_s: float, number: int) -> View:
+    def view(self, time_s: float, number: int) -> SceneTruth:
         """For the capture with this number, so long after power-on."""
 
 
@@ -69,9 +69,9 @@ class Wall:
         self.lens = lens or factory_lens()
         facing = self.lens.rays[..., 2]
         distance_mm = (z_mm / facing).astype(np.float32)
-        self._view = View(*dark_where_unknown(distance_mm, returned(albedo, facing, distance_mm)))
+        self._view = SceneTruth(*dark_where_unknown(distance_mm, returned(albedo, facing, distance_mm)))
 
-    def view(self, time_s: float, number: int) -> View:
+    def view(self, time_s: float, number: int) -> SceneTruth:
         return self._view
 
 
@@ -86,12 +86,12 @@ class Replay:
         self._pixels = np.ix_(_nearest(height, shape[0]), _nearest(width, shape[1]))
         self._latest = (0, self._build(0))
 
-    def view(self, time_s: float, number: int) -> View:
+    def view(self, time_s: float, number: int) -> SceneTruth:
         if self._latest[0] != (index := number % self._count):
             self._latest = (index, self._build(index))
         return self._latest[1]
 
-    def _build(self, index: int) -> View:
+    def _build(self, index: int) -> SceneTruth:
         with np.errstate(all="ignore"):
             frame = {name: a[index][self._pixels].astype(np.float32) for name, a in self._arrays.items()}
             forward = self.lens.rays[..., 2]
@@ -99,14 +99,14 @@ class Replay:
             valid = (distance > 1) & (distance < 0xFFFF) & (frame.get("valid", 1) != 0)
             distance = np.where(valid & np.isfinite(forward), distance, np.float32(np.nan))
             amplitude = frame["amplitude"] if "amplitude" in frame else returned(0.5, 1.0, distance)
-            return View(*dark_where_unknown(distance, np.nan_to_num(amplitude).clip(0, 1e6)))
+            return SceneTruth(*dark_where_unknown(distance, np.nan_to_num(amplitude).clip(0, 1e6)))
 
 
 def find_scene(
-    scene: Scene | str | os.PathLike[str] | None,
+    scene: DepthScene | str | os.PathLike[str] | None,
     lens: str | os.PathLike[str] | None = None,
     shape: Shape = USUAL_SHAPE,
-) -> Scene:
+) -> DepthScene:
     """From "room", "wall", "wall:MM" or a file's path, seen through the lens in a lens file if one is named."""
     if scene is not None and not isinstance(scene, str | os.PathLike):
         return scene
@@ -265,12 +265,12 @@ class Room:
     def __init__(self, lens: Lens | None = None) -> None:
         self.lens = lens or factory_lens()
 
-    def view(self, time_s: float, number: int) -> View:
+    def view(self, time_s: float, number: int) -> SceneTruth:
         distance_mm, amplitude, albedo = (image.copy() for image in _furniture(self.lens))
         covered = _add_spheres(self.lens, (distance_mm, amplitude, albedo), list(_moving(time_s)))
         edge = np.zeros_like(covered)
         edge[:, 1:-1] = covered[:, 1:-1] & ~(covered[:, 2:] & covered[:, :-2])
-        return View(distance_mm, amplitude, edge, albedo)
+        return SceneTruth(distance_mm, amplitude, edge, albedo)
 
 
 @lru_cache(maxsize=3)

@@ -12,7 +12,7 @@ import numpy as np
 from ....frames.frame import Array, Reason
 from ..protocol.optics import unambiguous_range_mm
 from .board import Board, RegisterFile
-from .scenes import View
+from .scenes import SceneTruth
 
 SATURATION = 20_000
 # The variance of a sample: shot noise for each count of amplitude, and the noise that is always there.
@@ -41,7 +41,7 @@ class Measurement:
     invalid: dict[Reason, Array]
     raw_mm: Array
     """The distance with its noise, before any correction, filter or code."""
-    view: View
+    view: SceneTruth
 
 
 class Sensor:
@@ -57,9 +57,9 @@ class Sensor:
             temperature: [(name, factory.physical(name)) for name in names]
             for temperature, names in _DRIFTS.items()
         }
-        self.filters = Filters(registers)
+        self.filters = CameraFilters(registers)
 
-    def measure(self, view: View, integration_us: int, light: float) -> Measurement:
+    def measure(self, view: SceneTruth, integration_us: int, light: float) -> Measurement:
         """`light` is the share of the LEDs that shine."""
         registers = self._registers
         signal = view.amplitude * (light * integration_us / self._factory["IntegrationTime"])
@@ -78,7 +78,7 @@ class Sensor:
             distance = self.filters.apply(distance)
         return Measurement(distance, amplitude.astype(np.uint16), invalid, raw_mm, view)
 
-    def _invalid(self, view: View, amplitude: Array, spread: Array) -> dict[Reason, Array]:
+    def _invalid(self, view: SceneTruth, amplitude: Array, spread: Array) -> dict[Reason, Array]:
         """Where reasons overlap, the later one holds."""
         registers, invalid = self._registers, {}
         if registers["ImgProcConfig.Plausibility"]:
@@ -91,7 +91,7 @@ class Sensor:
         invalid[Reason.OVEREXPOSED] = amplitude >= min(registers["ConfidenceThresHigh"] + 1, SATURATION)
         return invalid
 
-    def _distance(self, view: View, distance: Array) -> Array:
+    def _distance(self, view: SceneTruth, distance: Array) -> Array:
         registers, factory = self._registers, self._factory
         range_mm = unambiguous_range_mm(registers["ModulationFrequency"])
         mm_per_rad = range_mm / (2 * np.pi)
@@ -158,7 +158,7 @@ _KERNELS = {
 _SIGMA_D_MM = 20
 
 
-class Filters:
+class CameraFilters:
     """The filters that run on the camera. NaN marks an invalid pixel, and its neighbours stay unfiltered."""
 
     def __init__(self, registers: RegisterFile) -> None:

@@ -26,9 +26,9 @@ from .board import Board, Timers
 from .control import Control
 from .faults import LensTable, NewDestination
 from .firmware import Firmware
-from .ports import Ports, Readdress, Whereabouts
+from .ports import CameraSockets, Readdress, Whereabouts
 from .program import Boot, Program
-from .scenes import Scene, find_scene
+from .scenes import DepthScene, find_scene
 from .wire import Wire
 
 T = TypeVar("T")
@@ -55,7 +55,7 @@ class Simulator:
         *,
         host: str = "127.0.0.1",
         port: int | None = None,
-        scene: Scene | str | os.PathLike[str] | None = None,
+        scene: DepthScene | str | os.PathLike[str] | None = None,
         seed: int = 0,
         firmware: Version | None = None,
         boot_s: float = 0.5,
@@ -201,7 +201,7 @@ class Simulator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open_ports(self, host: str, port: int | None) -> Ports:
+    def _open_ports(self, host: str, port: int | None) -> CameraSockets:
         try:
             address = IPv4Address(resolve(host))
             if address.is_unspecified or address.is_multicast or address.is_reserved:
@@ -210,7 +210,9 @@ class Simulator:
                 port = 0 if address.is_loopback else self.model.default(self.model.port_register)
             if not 0 <= port <= 0xFFFF:
                 raise UsageError("The port must be a number from 1 to 65535, or 0 for any free one.")
-            ports = Ports(self.model.scheme, str(address), port, self._selector, Timers(self.board.clock))
+            ports = CameraSockets(
+                self.model.scheme, str(address), port, self._selector, Timers(self.board.clock)
+            )
         except BaseException as error:
             self._selector.close()
             if not isinstance(error, OSError):

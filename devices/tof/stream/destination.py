@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ...kit.events import Notices
 from ...kit.folders import data_folder
 from ...kit.notes import Note, Notes
-from ..control.link import Link
+from ..control.link import ControlLink
 from ..host import interface_to, interfaces
 from ..protocol.packets import STREAM_PORT
 from .sockets import CannotListen, open_stream_socket
@@ -47,15 +47,15 @@ class Destination(NamedTuple):
         return f"{self.host}:{self.port}"
 
 
-def read_destination(link: Link) -> Destination:
+def read_destination(link: ControlLink) -> Destination:
     return Destination.of(*link.read(ADDRESSES[0], len(ADDRESSES)))
 
 
-def write_destination(link: Link, destination: Destination) -> None:
+def write_destination(link: ControlLink, destination: Destination) -> None:
     link.write_run(ADDRESSES[0], list(destination.words.values()))
 
 
-def reclaim(link: Link, loans: Loans) -> Destination | None:
+def reclaim(link: ControlLink, loans: Loans) -> Destination | None:
     """Give back what a program that has ended left borrowed. Returns the destination that was put back."""
     if not (notes := loans.of_others()):
         return None

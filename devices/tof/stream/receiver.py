@@ -17,7 +17,7 @@ from ...kit.events import Level, Notices
 from ..protocol.image import decode_frames
 from ..protocol.image_header import ImageError
 from ..protocol.packets import PACKET_HEADER_BYTES, PAYLOAD_BYTES
-from ..protocol.reassembly import ASKING_HOLD_NS, Ask, Counts, Image
+from ..protocol.reassembly import ASKING_HOLD_NS, AskForResend, Counts, Image
 from .bursts import BURST_SILENCE_S, Bursts, Shot
 from .sockets import BUFFER_BYTES, SLOTS, Batch, Sender, best_batch, buffer_bytes, dropped_packets
 from .sorter import Sorter
@@ -58,7 +58,7 @@ class StreamReceiver:
         notices: Notices,
         wanted: Callable[[Sender], bool] = lambda _: True,
         batch: Batch | None = None,
-        ask: Ask | None = None,
+        ask: AskForResend | None = None,
     ) -> None:
         self.sorter = Sorter(wanted)
         self.bursts = Bursts[list[Frame]]()

@@ -12,7 +12,7 @@ from ...kit.driver import Driver
 from ...kit.events import Level
 from ..clock import CLOCK
 from ..control.connection import Connection
-from ..control.link import Link
+from ..control.link import ControlLink
 from .destination import (
     ADDRESSES,
     NOT_SENT,
@@ -192,7 +192,7 @@ class Route:
             Level.WARNING,
         )
 
-    def give_back(self, link: Link) -> None:
+    def give_back(self, link: ControlLink) -> None:
         """Put the camera's own destination back, if it still has ours. `establish` borrows it again."""
         if self._own is not None:
             now = self._lent if self._torn else read_destination(link)
@@ -269,7 +269,7 @@ class Route:
         if self._loans is not None:
             self._loans.leave()
 
-    def _write(self, link: Link, destination: Destination) -> None:
+    def _write(self, link: ControlLink, destination: Destination) -> None:
         self._torn = True
         write_destination(link, destination)
         self._torn = False

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ..protocol.image_header import UnknownFormat
 from ..protocol.packets import parse_header, unknown_header
-from ..protocol.reassembly import LISTENING_HOLD_NS, Ask, Counts, Image, Reassembler
+from ..protocol.reassembly import LISTENING_HOLD_NS, AskForResend, Counts, Image, Reassembler
 from .runs import Usual, usual_of
 from .sockets import NAME_BYTES, SLOTS, Batch, Sender, sender_of
 
@@ -84,7 +84,7 @@ class Sorter:
         """Whether an unfinished image may get its packets again, so that `chase` and `expire` are due soon."""
         return self.can_resend and any(each.pending for each in list(self._reassemblers.values()))
 
-    def chase(self, ask: Ask, now_ns: int, *, drained: bool) -> None:
+    def chase(self, ask: AskForResend, now_ns: int, *, drained: bool) -> None:
         for reassembler in self._reassemblers.values():
             reassembler.chase(ask, now_ns, drained=drained)
 

@@ -19,7 +19,7 @@ from ...progress import Progress
 from ..export.facts import CLOCKS, meta_of
 from ..lens_files import lens_of_camera_info
 from ..mcap.depth import CLOSE_PX
-from .containers import Bag, Entry, Topic
+from .containers import Bag, IndexedMessage, Topic
 from .pixels import STEP_MM, decode, encoding_of, may_be_depth
 from .source import DEPTH_NAME, RADIAL_NAME, Choices, DepthReader, is_named_like_depth, reading
 
@@ -251,7 +251,7 @@ def _first(topic: Topic) -> Any:
     return _message(topic.entries[0], topic.kind, topic.encoding)
 
 
-def _message(entry: Entry, kind: str, encoding: str) -> Any:
+def _message(entry: IndexedMessage, kind: str, encoding: str) -> Any:
     return _deserialize(entry.read(), kind, encoding)[0]
 
 

@@ -37,7 +37,7 @@ _BLOCK_BYTES = 1 << 20
 _MOST_ENTRIES = 4_000_000
 
 
-class Entry(NamedTuple):
+class IndexedMessage(NamedTuple):
     time_ns: int
     fetch: Callable[[int, int], bytes]
     place: int
@@ -54,11 +54,11 @@ class Topic:
     """Such as `sensor_msgs/msg/Image`."""
     encoding: str
     """`ros1`, `cdr`, or one that is not ROS's."""
-    finders: list[Callable[[], Iterable[Entry]]] = field(default_factory=list)
-    _entries: list[Entry] | None = None
+    finders: list[Callable[[], Iterable[IndexedMessage]]] = field(default_factory=list)
+    _entries: list[IndexedMessage] | None = None
 
     @property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[IndexedMessage]:
         """In the order in which they were recorded. They are looked up when they are first needed."""
         if self._entries is None:
             found = list(islice((each for find in self.finders for each in find()), _MOST_ENTRIES + 1))
@@ -67,7 +67,7 @@ class Topic:
             self._entries = sorted(found, key=lambda entry: entry.time_ns)
         return self._entries
 
-    def latest(self, time_ns: int) -> Entry:
+    def latest(self, time_ns: int) -> IndexedMessage:
         """The last message up to that time, or else the first one."""
         return self.entries[max(bisect_right(self.entries, time_ns, key=lambda entry: entry.time_ns) - 1, 0)]
 
@@ -100,7 +100,7 @@ class Bag:
                     raise Damage("it is empty")
                 {".bag": self._ros1, ".db3": self._sqlite, ".mcap": self._mcap}[Path(name).suffix](plain)
 
-    def _add(self, name: str, kind: str, encoding: str, find: Callable[[], Iterable[Entry]]) -> None:
+    def _add(self, name: str, kind: str, encoding: str, find: Callable[[], Iterable[IndexedMessage]]) -> None:
         kind = kind if "/msg/" in kind else kind.replace("/", "/msg/")
         topic = self.topics.setdefault(name, Topic(name, kind, encoding))
         if (topic.kind, topic.encoding) == (kind, encoding):
@@ -143,8 +143,8 @@ class Bag:
                 if b"\4\0\0\0op=\2" in bytes(header):
                     return bytes(data)
 
-        def entries(index: list[Any]) -> list[Entry]:
-            return [Entry(each.time, fetch, each.chunk_pos, each.offset) for each in index]
+        def entries(index: list[Any]) -> list[IndexedMessage]:
+            return [IndexedMessage(each.time, fetch, each.chunk_pos, each.offset) for each in index]
 
         for name, kind, index in found:
             self._add(name, kind, "ros1", partial(entries, index))
@@ -165,9 +165,9 @@ class Bag:
             ((data,),) = ask("SELECT CAST(data AS BLOB) FROM messages WHERE id = ?", row) or [(b"",)]
             return _unpack(data or b"")
 
-        def entries(topic: int) -> list[Entry]:
+        def entries(topic: int) -> list[IndexedMessage]:
             rows = ask("SELECT CAST(timestamp AS INTEGER), id FROM messages WHERE topic_id = ?", topic)
-            return [Entry(time_ns or 0, fetch, row, 0) for time_ns, row in rows]
+            return [IndexedMessage(time_ns or 0, fetch, row, 0) for time_ns, row in rows]
 
         path.open("rb").close()  # SQLite would not say why it cannot
         # A recorder that was killed leaves its last messages in a log, which an immutable database ignores.
@@ -196,8 +196,11 @@ class Bag:
                 body = memoryview(body_at(source, offset))
             return _unpack(bytes(body[MESSAGE.size :]))
 
-        def entries(channel: int) -> Iterator[Entry]:
-            return (Entry(time_ns, fetch, chunk, offset) for time_ns, chunk, offset in index.places(channel))
+        def entries(channel: int) -> Iterator[IndexedMessage]:
+            return (
+                IndexedMessage(time_ns, fetch, chunk, offset)
+                for time_ns, chunk, offset in index.places(channel)
+            )
 
         for channel, (schema, name, encoding) in index.channels.items():
             self._add(name, index.schemas.get(schema, ""), encoding, partial(entries, channel))

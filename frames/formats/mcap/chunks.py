@@ -17,8 +17,8 @@ from ...files import Damage, Fields, PieceReader
 from ...frame import Array, frames_text
 from ..ros.cdr import read_string
 from . import messages
-from .marks import Mark, Marks
-from .messages import INDEX_ROW, LensNote, Take
+from .marks import TimelineMark, TimelineMarks
+from .messages import INDEX_ROW, LensNote, MessageOnTopic
 from .records import (
     LARGEST_CHUNK_BYTES,
     RECORD,
@@ -57,7 +57,7 @@ class IndexedFile:
         self._rows = index.rows
         self._firsts = index.rows["first_frame"]
 
-    def messages_at(self, index: int) -> tuple[memoryview, Take]:
+    def messages_at(self, index: int) -> tuple[memoryview, MessageOnTopic]:
         row, place = self._locate(index)
         return self._chunk(row).messages_at(place)
 
@@ -94,7 +94,7 @@ class IndexedFile:
     def close(self) -> None:
         self._chunks = {}
 
-    def _without_index(self, start: int) -> Index:
+    def _without_index(self, start: int) -> ChunkIndex:
         index, path = walk(self._source, start), self._source.path
         if not index.count:
             why = "damaged" if index.damaged else "cut off"
@@ -170,7 +170,7 @@ class Chunk:
     def times_ns(self) -> list[int]:
         return [entry.time_ns for entry in self._entries]
 
-    def messages_at(self, index: int) -> tuple[memoryview, Take]:
+    def messages_at(self, index: int) -> tuple[memoryview, MessageOnTopic]:
         """Topics are declared only in the first chunk that uses them, so here the order tells them apart."""
         entry = self._entry(index)
         waiting = iter(entry.images)
@@ -191,7 +191,7 @@ class Chunk:
         self._state = (wanted, words)
         return words
 
-    def marks(self) -> list[Mark]:
+    def marks(self) -> list[TimelineMark]:
         return [messages.parse_mark(read_string(message)) for message in self._events]
 
     def _entry(self, index: int) -> _Entry:
@@ -217,10 +217,10 @@ _MOST_CHUNKS_UNPACKED = 200
 
 
 @dataclass(frozen=True)
-class Index:
+class ChunkIndex:
     rows: Array
     """Of INDEX_ROW."""
-    marks: Marks
+    marks: TimelineMarks
     damaged: bool = False
     """The walk ended before the data did."""
 
@@ -229,7 +229,7 @@ class Index:
         return int(self.rows["first_frame"][-1])
 
 
-def read_index(source: PieceReader) -> Index:
+def read_index(source: PieceReader) -> ChunkIndex:
     """Raises Damage or Rewritten."""
     if not has_footer(source) or source.size < _TAIL.size:
         raise Damage("the footer is missing")
@@ -256,15 +256,15 @@ def read_index(source: PieceReader) -> Index:
     firsts = rows["first_frame"]
     if firsts[0] or firsts[-1] > source.size or (firsts[1:] <= firsts[:-1]).any():
         raise Damage("the index is out of order")
-    marks = Marks()
+    marks = TimelineMarks()
     for line in bytes(data.rest).splitlines():
         marks.add(messages.parse_mark(line))
-    return Index(rows, marks)
+    return ChunkIndex(rows, marks)
 
 
-def walk(source: PieceReader, offset: int) -> Index:
+def walk(source: PieceReader, offset: int) -> ChunkIndex:
     """It reads only the message index after each chunk, and unpacks a chunk that lacks one."""
-    rows, marks = bytearray(), Marks()
+    rows, marks = bytearray(), TimelineMarks()
     count = last_ns = unpacked = 0
     chunk = None
     while (record := record_at(source, offset)) and record.opcode in (Opcode.CHUNK, Opcode.MESSAGE_INDEX):
@@ -290,7 +290,7 @@ def walk(source: PieceReader, offset: int) -> Index:
         damaged = has_footer(source)
     else:  # after a power cut, a file may end in zeros
         damaged = record.opcode != Opcode.ATTACHMENT and any(source.read(source.size - 64, 64))
-    return Index(np.frombuffer(rows, INDEX_ROW), marks, damaged)
+    return ChunkIndex(np.frombuffer(rows, INDEX_ROW), marks, damaged)
 
 
 def _frame_times(source: PieceReader, chunk: Record) -> tuple[list[int], bool]:

@@ -25,7 +25,7 @@ class MarkKind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Mark:
+class TimelineMark:
     """Something that happened between two frames."""
 
     kind: MarkKind
@@ -39,7 +39,7 @@ class Mark:
         return self.kind in (MarkKind.GAP, MarkKind.LOSS)
 
 
-class Marks(list[Mark]):
+class TimelineMarks(list[TimelineMark]):
     """Those that a timeline shows. A flood of one kind must not push out the others."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Marks(list[Mark]):
         """Whether changes of exposure were looked for, so that the frames need no search."""
         self._counts = Counter[MarkKind]()
 
-    def add(self, mark: Mark) -> None:
+    def add(self, mark: TimelineMark) -> None:
         self._counts[mark.kind] += 1
         count, last = self._counts[mark.kind], ". Later changes are not marked."
         if count == MOST_MARKS_OF_A_KIND and not mark.is_gap:
@@ -71,7 +71,7 @@ class ExposureWatch:
         """Whether any frame so far has told its exposure."""
         return bool(self._last)
 
-    def see(self, meta: Mapping[str, MetaValue], index: int) -> Mark | None:
+    def see(self, meta: Mapping[str, MetaValue], index: int) -> TimelineMark | None:
         changes = []
         for key, (name, scale, unit) in _EXPOSURE.items():
             # 0 stands for a value that the source didn't know.
@@ -80,4 +80,4 @@ class ExposureWatch:
                 if (before := self._last.get(stream, value)) != value:
                     changes.append(f"{name} {before / scale:g} → {value / scale:g} {unit}")
                 self._last[stream] = value
-        return Mark(MarkKind.EXPOSURE, ", ".join(changes), index) if changes else None
+        return TimelineMark(MarkKind.EXPOSURE, ", ".join(changes), index) if changes else None

@@ -12,12 +12,12 @@ import numpy as np
 
 from ...files import Damage
 from ...frame import Array, Frame, MetaValue, Reason
-from ...lens import LensModel, Source
+from ...lens import LensModel, LensSource
 from ..ros.cdr import BYTES, IMAGE, Parts, encode_bytes, encode_image, read_image, read_string
 from . import topics
 from .compression import pack, unpack
 from .depth import LensFit, place_of
-from .marks import Mark, MarkKind
+from .marks import MarkKind, TimelineMark
 
 VERSION = 2
 
@@ -50,7 +50,7 @@ class Words:
 class LensNote:
     """What a frame's description says of its lens."""
 
-    source: Source
+    source: LensSource
     detail: str
     approximate: bool
     crc: int
@@ -70,10 +70,10 @@ class Parsed:
     """The channels and extras whose topics a filter has removed."""
 
 
-Item = Frame | Words | Mark
+Item = Frame | Words | TimelineMark
 Message = tuple[str, str, Parts]
 """Its topic, type and data."""
-Take = Callable[[str], memoryview | None]
+MessageOnTopic = Callable[[str], memoryview | None]
 """Gives a frame's next message on a topic, or None if the file lacks that topic. Raises Damage."""
 
 
@@ -142,7 +142,7 @@ def describe_frame(frame: Frame, lens: LensNote | None = None, fit: LensFit | No
     return _ENCODER.encode(description)
 
 
-def parse_frame(message: memoryview, take: Take) -> Parsed:
+def parse_frame(message: memoryview, take: MessageOnTopic) -> Parsed:
     found = _table(read_string(message))
     shape = _shape(found.get("shape"))
     if len(shape) not in (1, 2) or 0 in shape:
@@ -192,13 +192,13 @@ def parse_meta(message: memoryview) -> dict[str, MetaValue]:
     return _meta(_table(read_string(message)))
 
 
-def parse_rays(message: memoryview, take: Take) -> Array:
+def parse_rays(message: memoryview, take: MessageOnTopic) -> Array:
     """The rays that follow a frame's own arrays."""
     shape = parse_frame(message, take).frame.shape
     return _array(take(topics.RAYS), ("<f4", [*shape, 3]), packed=True)
 
 
-def _with_depth_image(frame: Frame, take: Take) -> Frame:
+def _with_depth_image(frame: Frame, take: MessageOnTopic) -> Frame:
     """Where a filter has removed the exact lengths, the depth image for ROS stands in for them."""
     if (data := take(place_of(frame)[0] + topics.DEPTH)) is None:
         return frame
@@ -249,7 +249,7 @@ def _lens_note(value: object) -> LensNote | None:
             "crc": crc,
             "frame": frame,
         }:
-            if source in get_args(Source):
+            if source in get_args(LensSource):
                 return LensNote(source, detail, approximate, _whole(crc), _whole(frame))
     raise Damage("a frame's lens is malformed")
 
@@ -280,15 +280,15 @@ def parse_device(message: memoryview) -> dict[str, str]:
     return {key: _typed(text, str) for key, text in _table(read_string(message)).items()}
 
 
-def describe_mark(mark: Mark) -> str:
+def describe_mark(mark: TimelineMark) -> str:
     return _ENCODER.encode({"kind": mark.kind, "frame": mark.frame, "text": mark.text})
 
 
-def parse_mark(text: bytes) -> Mark:
+def parse_mark(text: bytes) -> TimelineMark:
     found = _table(text)
     if found.get("kind") not in list(MarkKind):
         raise Damage("an event is of an unknown kind")
-    return Mark(MarkKind(found["kind"]), _typed(found.get("text"), str), _whole(found.get("frame")))
+    return TimelineMark(MarkKind(found["kind"]), _typed(found.get("text"), str), _whole(found.get("frame")))
 
 
 def _plain(value: object) -> object:

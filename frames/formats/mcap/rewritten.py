@@ -19,8 +19,8 @@ from ...files import Damage, PieceReader
 from ...frame import frames_text
 from ..ros.cdr import read_string
 from . import messages, topics
-from .marks import ExposureWatch, Mark, MarkKind, Marks
-from .messages import LensNote, Take
+from .marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
+from .messages import LensNote, MessageOnTopic
 from .records import (
     MAGIC,
     Record,
@@ -45,7 +45,7 @@ class RewrittenFile:
 
     def __init__(self, source: PieceReader) -> None:
         self.device: dict[str, str] = {}
-        self.marks = Marks()
+        self.marks = TimelineMarks()
         self.warning = ""
         self._source = source
         self._topics: dict[int, str] = {}
@@ -69,7 +69,7 @@ class RewrittenFile:
     def count(self) -> int:
         return len(self._times)
 
-    def messages_at(self, index: int) -> tuple[memoryview, Take]:
+    def messages_at(self, index: int) -> tuple[memoryview, MessageOnTopic]:
         time_ns = self._times[index]
         found = [self._messages_in(record) for record in self._places[time_ns]]
         taken: dict[str, int] = {}
@@ -117,7 +117,7 @@ class RewrittenFile:
         damage = ""
         texts: list[tuple[tuple[int, int], str, bytes]] = []
         frames: dict[int, int] = {}  # by log time, its place among all messages
-        exposures: list[tuple[int, Mark]] = []
+        exposures: list[tuple[int, TimelineMark]] = []
         arrivals: dict[str, list[Arrival]] = {}
         watch, last_words, order = ExposureWatch(), b"", 0
         for record in records_from(self._source, len(MAGIC)):
@@ -196,7 +196,7 @@ class RewrittenFile:
         self,
         texts: list[tuple[tuple[int, int], str, bytes]],
         frames: list[tuple[int, int]],
-        exposures: list[tuple[int, Mark]],
+        exposures: list[tuple[int, TimelineMark]],
     ) -> None:
         marks = [replace(mark, frame=bisect_left(self._times, time_ns)) for time_ns, mark in exposures]
         words: dict[int, int] = {}

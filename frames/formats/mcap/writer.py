@@ -31,7 +31,7 @@ from ..ros.cdr import (
 from . import messages, topics
 from .container import Container
 from .depth import LensFit, depth_image, fit_of, place_of
-from .marks import ExposureWatch, Mark, MarkKind, Marks
+from .marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
 from .messages import Item, LensNote, Message, Words
 
 # A seek unpacks one chunk, and damage costs one.
@@ -61,7 +61,7 @@ class RecordingWriter:
         self._all_words: Parts | None = None
         self._lenses: dict[Lens, LensNote] = {}
         self._exposure = ExposureWatch()
-        self._marks = Marks()
+        self._marks = TimelineMarks()
         self._rows = bytearray()
         self._chunk_began_ns: int | None = None
 
@@ -154,7 +154,7 @@ class RecordingWriter:
                 self._all_words = self._all_words or encode_string(messages.describe_words(self._words, {}))
                 self._container.add(messages.REGISTERS_CHANNEL, self._time_ns, self._all_words)
 
-    def _add_mark(self, mark: Mark) -> None:
+    def _add_mark(self, mark: TimelineMark) -> None:
         mark = replace(mark, frame=self.frames)
         self._marks.add(mark)
         self._container.add(

@@ -27,7 +27,7 @@ from .findings import (
     student_t,
 )
 from .scene import Tracker, Viewpoint, depth_mm, exposure_text
-from .settling import FEWEST_BLOCKS, Course, Curve
+from .settling import FEWEST_BLOCKS, DriftBlocks, SettlingCurve
 
 USUAL_TOLERANCE_MM = 2.0
 MOST_BLOCKS = 512
@@ -130,7 +130,7 @@ class WarmupLog:
             ):
                 del means[name]
         notes = [*remarks, *self._notes.values(), *self.view.notes()]
-        course = Course(time, distance, counts[used], self._tolerance_mm)
+        course = DriftBlocks(time, distance, counts[used], self._tolerance_mm)
         kept, jump = course.kept, course.jump_mm
         if course.visits_s:
             notes.append(
@@ -152,7 +152,7 @@ class WarmupLog:
             estimates = [_estimate(key, remark=why) for key in _LABELS]
             verdict = f"No figures: {why}. Log a still target from a cold start, for about an hour."
         else:
-            curve = Curve(self._start_s, time[kept], distance[kept], counts[used][kept])
+            curve = SettlingCurve(self._start_s, time[kept], distance[kept], counts[used][kept])
             warmup = _estimate("warmup_s", *curve.warmup(self._tolerance_mm))
             if jump and warmup.value is None:
                 warmup = _estimate("warmup_s", remark="the target moved before the distance had settled")

@@ -158,12 +158,12 @@ class Precision(Findings):
         self, reflectivity: float, noise_mm: float, target_reflectivity: float | None = None
     ) -> Precision:
         """The same study with the range for another surface, or another allowed noise."""
-        wish = RangeWish(reflectivity, noise_mm, target_reflectivity)
+        wish = RangeQuestion(reflectivity, noise_mm, target_reflectivity)
         return replace(_findings(self._curve, wish, self._modulation_hz), began=self.began)
 
 
 @dataclass(frozen=True)
-class RangeWish:
+class RangeQuestion:
     """What a range is predicted for. Reflectivities are fractions."""
 
     reflectivity: float
@@ -178,12 +178,12 @@ class RangeWish:
             checked_number("The target's reflectivity, as a fraction,", self.target_reflectivity, 1)
 
 
-def fit_precision(scene: Scene, wish: RangeWish, modulation_hz: float | None = None) -> Precision:
+def fit_precision(scene: Scene, wish: RangeQuestion, modulation_hz: float | None = None) -> Precision:
     """`modulation_hz` stands in where the frames do not tell it."""
     return _findings(_NoiseCurve(scene), wish, modulation_hz)
 
 
-def _findings(curve: _NoiseCurve, wish: RangeWish, given_hz: float | None) -> Precision:
+def _findings(curve: _NoiseCurve, wish: RangeQuestion, given_hz: float | None) -> Precision:
     scene, origin = curve.scene, curve.scene.view.origin
     hertz, overruled = scene.view.modulation(given_hz)
     notes = [*scene.noise_notes(), overruled]
@@ -274,7 +274,7 @@ def _findings(curve: _NoiseCurve, wish: RangeWish, given_hz: float | None) -> Pr
     )
 
 
-def _brightness(scene: Scene, wish: RangeWish) -> float | None:
+def _brightness(scene: Scene, wish: RangeQuestion) -> float | None:
     """Amplitude times squared distance, for the surface that is asked about."""
     products = scene.view.region.cut(scene.amplitude * scene.mean_mm**2)
     if np.isfinite(products).mean() < 0.5:
@@ -290,7 +290,7 @@ def _is_patchy(scene: Scene) -> bool:
     return bool(bright > _EVEN_BOARD * dark)
 
 
-def _range(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Estimate:
+def _range(curve: _NoiseCurve, wish: RangeQuestion, hertz: float | None) -> Estimate:
     brightness, needed = _brightness(curve.scene, wish), curve.amplitude_for(wish.noise_mm)
     estimate = Estimate("range_mm", "Range", None, unit="mm")
     if not brightness:
@@ -311,7 +311,7 @@ def _range(curve: _NoiseCurve, wish: RangeWish, hertz: float | None) -> Estimate
     return replace(estimate, value=reach, uncertainty=reach * share / 2, remark=remark)
 
 
-def _over_distance(curve: _NoiseCurve, wish: RangeWish, reach: Estimate) -> list[Graph]:
+def _over_distance(curve: _NoiseCurve, wish: RangeQuestion, reach: Estimate) -> list[Graph]:
     if reach.value is None or not (brightness := _brightness(curve.scene, wish)):
         return []
     distances = np.linspace(reach.value / 5, reach.value, 50)

@@ -25,7 +25,7 @@ def _gaps(time: Array) -> Array:
     return np.asarray(pauses > max(5 * float(np.median(pauses)), 10))
 
 
-class Course:
+class DriftBlocks:
     """Parts the blocks that show the camera's drift from those of a passer-by, and those after the target moved."""
 
     def __init__(self, time: Array, distance: Array, counts: Array, tolerance_mm: float) -> None:
@@ -75,7 +75,7 @@ def _quick_start(steps: Array, noise: Array) -> int:
     return count if count > 2 else 0
 
 
-class Curve:
+class SettlingCurve:
     """A smooth curve through the blocks. At `times` it is `away` from the final distance, give or take `spread`."""
 
     def __init__(self, start_s: float, time: Array, distance: Array, counts: Array) -> None:

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 from tofstudio.devices import DeviceError
 from tofstudio.devices.registers.loader import load_map
 from tofstudio.devices.thermal.codec import Decoder, WrongSize, unpack
-from tofstudio.devices.thermal.state import MODELS, Format, Model, State, Window, read_state
-from tofstudio.devices.thermal.video import Layout
+from tofstudio.devices.thermal.state import MODELS, ModuleModel, ModuleState, VideoFormat, Window, read_state
+from tofstudio.devices.thermal.video import BufferLayout
 from tofstudio.frames import Reason
 
-TINY = Model("tiny", 0, 2, 2)
+TINY = ModuleModel("tiny", 0, 2, 2)
 # With a step of 0.1 K from 0.05 °C, the numbers 0, 100, 300 and 1000 are these.
 CELSIUS = np.array([[0.05, 10.05], [30.05, 100.05]])
-TEN_BITS = State(Format(2, 2, 10), Window(2732, 3755, 1.0), 2732, 3732, 3082, metering=1)
-Y10 = Layout(2, 2, 4, 10)
+TEN_BITS = ModuleState(VideoFormat(2, 2, 10), Window(2732, 3755, 1.0), 2732, 3732, 3082, metering=1)
+Y10 = BufferLayout(2, 2, 4, 10)
 LOW = bytes.fromhex("0000 6400 2c01 e803")
 
 
@@ -33,11 +33,11 @@ def decode(data, state=TEN_BITS, layout=Y10, **flags):
         (Y10, "0000 6400 2c01 e803"),
         (Y10, "0000 0019 004b 00fa"),
         (Y10, "0000 0619 124b 3efa"),  # the high bits repeated below
-        (Layout(2, 2, 4, 12), "0000 9001 b004 a00f"),
-        (Layout(2, 2, 4, 16), "0000 0019 004b 00fa"),
-        (Layout(2, 2, 4, 16), "0000 6400 2c01 e803"),
-        (Layout(2, 2, 4, 16, big_endian=True), "0000 1900 4b00 fa00"),
-        (Layout(2, 2, 6, 10), "0000 6400 ffff 2c01 e803 ffff"),
+        (BufferLayout(2, 2, 4, 12), "0000 9001 b004 a00f"),
+        (BufferLayout(2, 2, 4, 16), "0000 0019 004b 00fa"),
+        (BufferLayout(2, 2, 4, 16), "0000 6400 2c01 e803"),
+        (BufferLayout(2, 2, 4, 16, big_endian=True), "0000 1900 4b00 fa00"),
+        (BufferLayout(2, 2, 6, 10), "0000 6400 ffff 2c01 e803 ffff"),
         (Y10, "0000 6400 2c01 e803" + "00" * 4088),
     ],
     ids=range(9),
@@ -51,16 +51,16 @@ def test_each_alignment_and_padding_gives_the_same_temperatures(layout, data):
 
 @pytest.mark.parametrize("factor", [2.0, 0.5])
 def test_the_scale_factor_may_multiply_or_divide(factor):
-    state = State(Format(2, 2, 8), Window(2732, 3242, factor), 2732, 3132, 2907)
-    picture = decode(bytes([0, 50, 100, 200]), state, Layout(2, 2, 2, 8))
+    state = ModuleState(VideoFormat(2, 2, 8), Window(2732, 3242, factor), 2732, 3132, 2907)
+    picture = decode(bytes([0, 50, 100, 200]), state, BufferLayout(2, 2, 2, 8))
     assert picture.temperature.ravel() == pytest.approx([0.05, 10.05, 20.05, 40.05], abs=1e-4)
     assert not picture.reason.any()
 
 
 @pytest.mark.parametrize("data", ["0aac 0b10 0bd8 0e94", "ac0a 100b d80b 940e", "0000 03e8 0bb8 2710"])
 def test_sixteen_bits_are_tenths_of_a_kelvin_in_either_order_or_else_scaled(data):
-    state = replace(TEN_BITS, format=Format(2, 2, 16), window=Window(2732, 9285, 6553 / 65535))
-    picture = decode(bytes.fromhex(data), state, Layout(2, 2, 4, 16, big_endian=True))
+    state = replace(TEN_BITS, format=VideoFormat(2, 2, 16), window=Window(2732, 9285, 6553 / 65535))
+    picture = decode(bytes.fromhex(data), state, BufferLayout(2, 2, 4, 16, big_endian=True))
     assert picture.temperature == pytest.approx(CELSIUS, abs=0.01)
     assert not picture.reason.any()
 
@@ -104,7 +104,7 @@ def test_a_frame_of_the_wrong_size_names_both_sizes(data):
 
 
 def test_a_layout_that_claims_four_gigabytes_is_refused():
-    for layout in (Layout(65536, 32768, 131072, 16), Layout(2, 2, 1 << 31, 16)):
+    for layout in (BufferLayout(65536, 32768, 131072, 16), BufferLayout(2, 2, 1 << 31, 16)):
         with pytest.raises(WrongSize):
             unpack(LOW, layout, TINY)
 
@@ -114,15 +114,17 @@ def test_whatever_the_embedded_rows_hold_they_come_back_raw_and_leave_the_pictur
     kind, stride = ("u1", model.width) if bits == 8 else ("<u2", 2 * model.width)
     rows = data.draw(st.binary(min_size=2 * stride, max_size=2 * stride))
     number = 3000 if bits == 16 else 200
-    state = State(
-        Format(model.width, model.height + 2, bits),
+    state = ModuleState(
+        VideoFormat(model.width, model.height + 2, bits),
         Window(2800, 2799 + 2 ** min(bits, 12), 1.0),
         3000,
         3000,
         3000,
     )
     image = np.full((model.height, model.width), number, kind).tobytes()
-    picture = Decoder(model, Layout(model.width, model.height + 2, stride, bits)).decode(image + rows, state)
+    picture = Decoder(model, BufferLayout(model.width, model.height + 2, stride, bits)).decode(
+        image + rows, state
+    )
     assert picture.extras["embedded_rows"].astype(kind).tobytes() == rows
     assert picture.raw.shape == (model.height, model.width)
     assert np.allclose(picture.temperature, 26.85) and not picture.reason.any()
@@ -151,7 +153,7 @@ def test_any_bytes_and_registers_give_a_picture_or_our_error(
         state = read_state(load_map("vm-050"), lambda address: words.get(address, 0))
         if state.format.depth_bits > bits:  # no node is started like this
             state = replace(state, format=replace(state.format, depth_bits=bits))
-        picture = Decoder(TINY, Layout(width, height, stride, bits), dead).decode(content, state)
+        picture = Decoder(TINY, BufferLayout(width, height, stride, bits), dead).decode(content, state)
     except DeviceError:
         return
     assert picture.temperature.shape == picture.raw.shape == picture.reason.shape == (min(height, 2), width)

@@ -13,7 +13,7 @@ from tofstudio import devices
 from tofstudio.devices.addresses import open_driver
 from tofstudio.devices.kit.events import Level
 from tofstudio.devices.tof.clock import CLOCK
-from tofstudio.devices.tof.control.connection import State
+from tofstudio.devices.tof.control.connection import ConnectionState
 from tofstudio.devices.tof.control.tcp import TcpLink
 from tofstudio.devices.tof.control.udp import UdpLink
 from tofstudio.devices.tof.models import MODELS
@@ -419,7 +419,7 @@ def test_slow_reply_with_the_uptime_is_no_restart(sim):
             camera.link.timeout_s, sim.faults.late_s = 60, 4
             sim.faults.next_requests.extend([None, Fault.LATE_REPLY])
             connection.check(suspicious=True)
-            assert connection.state is State.UP
+            assert connection.state is ConnectionState.UP
 
 
 @both

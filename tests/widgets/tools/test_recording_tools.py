@@ -23,7 +23,7 @@ from tofstudio import devices
 from tofstudio.devices import receiver as _receiver
 from tofstudio.frames.errors import ConnectionLost
 from tofstudio.frames.filters import FilterChain, Filters
-from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
 from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.widgets.parts.labels import ElidedLabel
@@ -74,7 +74,7 @@ def recording(desk, bench, tmp_path):
 def playback(desk, tmp_path):
     """The workspace of a recording, paused at its first frame."""
     bare = [replace(frame, meta={}) for frame in FRAMES]  # so that only the registers tell the exposure
-    items = [Words({5: 1500}), *bare[:30], Words({5: 800}), Mark(MarkKind.GAP, "<b>gone"), *bare[30:]]
+    items = [Words({5: 1500}), *bare[:30], Words({5: 800}), TimelineMark(MarkKind.GAP, "<b>gone"), *bare[30:]]
     workspace = desk.open(write_recording(tmp_path / "a.mcap", items, cloud=False), tools=TOOLS)
     workspace.session.device.playback.step(-99)
     shows(desk, workspace, 0)

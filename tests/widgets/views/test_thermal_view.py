@@ -11,7 +11,7 @@ from tofstudio.frames import Frame, Reason
 from tofstudio.frames.measure.degrees import UNITS
 from tofstudio.widgets.tools import measure
 from tofstudio.widgets.views.temperatures import summarise
-from tofstudio.widgets.views.thermal_meters import Watch
+from tofstudio.widgets.views.thermal_meters import AlarmState
 
 SCALING = "Scaling and temperature window"
 
@@ -176,7 +176,7 @@ def frame_of(values, reasons):
 
 
 def test_the_alarm_ignores_dead_pixels_and_noise_and_says_when_it_is_blind():
-    watch, states = Watch(1, 40), []
+    watch, states = AlarmState(1, 40), []
     for value, reason in ((99, Reason.DEAD), (40, 0), (39.7, 0), (39.4, 0), (35, Reason.ABOVE_WINDOW)):
         watch.judge(frame_of([20, value], [0, reason]))
         states.append(watch.state)

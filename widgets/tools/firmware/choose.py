@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget, QWizardP
 from ....devices.device import Device
 from ....devices.kit.firmware import FLASH_BANKS, FlashImage, ImageKind, load_flash_image
 from ....frames.errors import StudioError
-from ....tasks.flash import Flash, camera_facts, made_folder, updater_of
+from ....tasks.flash import Flash, camera_facts, ensure_data_folder, updater_of
 from ....tasks.snippets import python_for
 from ...parts.dialogs import choose_file
 from ...parts.jobs import in_background
@@ -86,7 +86,7 @@ class FilePage(QWizardPage):
 
     def _use_sample(self) -> None:
         write, show = self._updater.sample_file, self.path.setText
-        in_background(self, lambda _: str(write(made_folder("samples"))), show, self._refuse)
+        in_background(self, lambda _: str(write(ensure_data_folder("samples"))), show, self._refuse)
 
     def _kind(self) -> ImageKind:
         return list(ImageKind)[self.kind.currentIndex()]

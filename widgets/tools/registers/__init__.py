@@ -22,15 +22,15 @@ def install(workspace: Workspace) -> None:
         return RegisterBrowser(model, watch)
 
     def plots() -> QWidget:
-        from .watch import Watch
+        from .watch import WatchedValues
 
-        return Watch(workspace.session)
+        return WatchedValues(workspace.session)
 
     def watch(entry: Entry) -> None:
-        from .watch import Watch
+        from .watch import WatchedValues
 
         shown = workspace.show_dock("watch")
-        assert isinstance(shown, Watch)
+        assert isinstance(shown, WatchedValues)
         shown.add(entry)
 
     def find() -> None:

@@ -57,7 +57,7 @@ class Trace(QWidget):
         self._curve.setPen(theme().accent)
 
 
-class Watch(QWidget):
+class WatchedValues(QWidget):
     """It goes on sampling while hidden, so that a plot has no holes."""
 
     def __init__(self, session: Session) -> None:

@@ -29,7 +29,7 @@ from ...parts.labels import button, form_layout, label, python_button, set_role,
 from ...parts.layouts import across, down
 from ...views.mark_layer import Marks
 from ...workspace import Workspace
-from .results import Results
+from .results import StudyResults
 
 T = TypeVar("T")
 
@@ -80,7 +80,7 @@ class Page(QWidget):
         self.job: Progress | None = None
         self.session, self.held = workspace.session, held
         self.region: Region | float = share
-        self.inputs, self.results = QWidget(), Results()
+        self.inputs, self.results = QWidget(), StudyResults()
         self.form = form_layout(self.inputs)
         self.frames = NumberBox("Frames", 2, 10_000)
         self.frames.setValue(USUAL_FRAMES)

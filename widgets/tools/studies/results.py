@@ -106,7 +106,7 @@ class PictureView(QWidget):
             painter.drawText(ends, align.AlignRight, f"{picture.high:.1f} mm")
 
 
-class Results(QWidget):
+class StudyResults(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.findings: Findings | None = None

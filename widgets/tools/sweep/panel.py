@@ -64,7 +64,7 @@ class SweepPlot(Plot):
         self.hollow.setBrush(theme().canvas)
 
 
-class Results(QWidget):
+class SweepResults(QWidget):
     """What a sweep has found so far, and what can be done with it at the end."""
 
     def __init__(self, session: Session) -> None:
@@ -184,7 +184,7 @@ class SweepPanel(QWidget):
         self.status = label(
             "Aim at a wall or a board. The camera is restored afterwards.", "muted", wrap=True
         )
-        self.results = Results(self._session)
+        self.results = SweepResults(self._session)
         self.results.hide()
         controls = across(self.start, self.cancel, self.bar, self._python)
         parts = self.inputs, controls, self.status, self.results, None

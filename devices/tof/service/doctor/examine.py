@@ -11,12 +11,12 @@ from .....frames.errors import DeviceError, Refused
 from .....frames.progress import Progress
 from ....kit.events import Level
 from ....kit.family import Address
-from ....kit.findings import Examiner, Finding, Fix, FoundDevice
+from ....kit.findings import DoctorFinding, Examiner, Fix, FoundDevice
 from ....registers.access import Registers
 from ...camera import Camera
 from ...clock import CLOCK
 from ...control.connect import open_link
-from ...control.link import Link
+from ...control.link import ControlLink
 from ...host import interface_to, interfaces, resolve
 from ...protocol.packets import STREAM_PORT
 from ...stream.destination import Destination, Loans, offer, read_destination, reclaim, write_destination
@@ -42,7 +42,7 @@ from .unreachable import in_bootloader, nothing_found, why_unreachable
 LISTEN_S = 1.5
 
 
-def diagnose(address: Address | None, progress: Progress) -> list[Finding]:
+def diagnose(address: Address | None, progress: Progress) -> list[DoctorFinding]:
     """Examine the camera at `address`, or all that discovery finds."""
     if address is not None:
         if address.scheme == "stream":  # it has no control port to ask
@@ -67,7 +67,7 @@ class _Visit(Examiner):
     def __init__(self, place: Place, found: Sequence[FoundDevice] | None = None) -> None:
         self.place, self._found = place, found
 
-    def examine(self, progress: Progress) -> list[Finding]:
+    def examine(self, progress: Progress) -> list[DoctorFinding]:
         progress.report(None, f"Asking {self.place.host}…")
         try:
             with self._registers() as registers:
@@ -75,7 +75,7 @@ class _Visit(Examiner):
         except DeviceError as error:
             return why_unreachable(self.place, error, progress, self._found)
 
-    def _examine(self, registers: Registers, progress: Progress) -> list[Finding]:
+    def _examine(self, registers: Registers, progress: Progress) -> list[DoctorFinding]:
         who = identify(registers)
         name = f"The {registers.map.title} at {self.place.host}"
         if who.in_bootloader:
@@ -85,7 +85,7 @@ class _Visit(Examiner):
         interface = interface_to(self.place.host)
         if interface is None or not {"StreamAddress", "Eth0UdpStreamPort"} <= values.keys():
             text = "So its stream could not be examined."
-            return [*findings, Finding("no-frames", f"{name} does not tell where it streams", text)]
+            return [*findings, DoctorFinding("no-frames", f"{name} does not tell where it streams", text)]
         way = StreamPath(
             self.place.host, interface, IPv4Address(values["StreamAddress"]), values["Eth0UdpStreamPort"]
         )
@@ -97,7 +97,7 @@ class _Visit(Examiner):
         findings = self._stream(way, registers, values, aim_here, progress)
         if not findings or all(each.level is Level.WARNING for each in findings):
             text = f"{name} answers, and its stream arrives on {interface.name}."
-            findings.append(Finding("ok", "The camera works", text, Level.INFO))
+            findings.append(DoctorFinding("ok", "The camera works", text, Level.INFO))
         return findings
 
     def _stream(
@@ -107,7 +107,7 @@ class _Visit(Examiner):
         values: Mapping[str, int],
         aim_here: Fix,
         progress: Progress,
-    ) -> list[Finding]:
+    ) -> list[DoctorFinding]:
         progress.report(None, f"Listening at {way.target}:{way.port}…")
         before = received_bytes(way.interface)
         try:
@@ -116,17 +116,19 @@ class _Visit(Examiner):
             return [port_taken(way.port, error)]
         after = received_bytes(way.interface)
         if hearing.unknown:
-            return [Finding("unknown-format", "The stream arrives, in an unknown format", hearing.unknown)]
+            return [
+                DoctorFinding("unknown-format", "The stream arrives, in an unknown format", hearing.unknown)
+            ]
         if hearing.interfaces:
             reception = reception_faults(way.interface, hearing.loss, hearing.unasked)
             return [*multicast_faults(way, hearing, aim_here), *reception]
         captured = (registers.read("FrameCounter") - values.get("FrameCounter", 0)) % 0x10000
         if not captured:
             text = "Its settings ask for frames, but FrameCounter stands still. If it is not calibrating, restart it."
-            return [Finding("no-capture", "The camera captures nothing", text)]
+            return [DoctorFinding("no-capture", "The camera captures nothing", text)]
         if way.interface.is_loopback and way.target.is_multicast:
             text = "A simulator on loopback sends no multicast, so opening it fetches its stream."
-            return [Finding("ok", "The camera answers, and captures frames", text, Level.INFO)]
+            return [DoctorFinding("ok", "The camera answers, and captures frames", text, Level.INFO)]
         arrived = None if before is None or after is None else after - before
         sent = captured // values.get("Eth0UdpStreamStride", 1)
         return [why_unheard(way, max(1, sent), arrived, aim_here)]
@@ -137,7 +139,7 @@ class _Visit(Examiner):
         if not change.taken:
             raise DeviceError(change.describe())
 
-    def _link(self) -> Link:
+    def _link(self) -> ControlLink:
         link = open_link(self.place.scheme, self.place.host, self.place.port)
         self.place = Place.of(link)
         return link
@@ -202,7 +204,7 @@ class CameraExaminer(_Visit):
         super().__init__(Place.of(camera.link))
         self._camera = camera
 
-    def examine(self, progress: Progress) -> list[Finding]:
+    def examine(self, progress: Progress) -> list[DoctorFinding]:
         self.place = Place.of(self._camera.link)
         findings = super().examine(progress)
         return [

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from .....frames.progress import Progress
 from ....kit.events import Level
-from ....kit.findings import Finding, Fix
+from ....kit.findings import DoctorFinding, Fix
 from ....kit.host_commands import add_route, allow_udp, link_errors, raise_receive_buffer, who_listens
 from ...host import Interface, interface_to, interfaces
 from ...models import USUAL_SHAPE
@@ -45,7 +45,7 @@ def frame_period_s(values: Mapping[str, int]) -> float:
     return max(1, values.get("Eth0UdpStreamStride", 1)) / max(1, values.get("Framerate", 1))
 
 
-def settings_faults(values: Mapping[str, int], write: Write) -> Iterator[Finding]:
+def settings_faults(values: Mapping[str, int], write: Write) -> Iterator[DoctorFinding]:
     """`values` holds those of `NAMES` that the camera has."""
 
     def fix(label: str, name: str, value: int) -> Fix:
@@ -53,26 +53,28 @@ def settings_faults(values: Mapping[str, int], write: Write) -> Iterator[Finding
 
     if values.get("Eth0Config.Streaming") == 0:
         turn_on = fix("Turn the stream on", "Eth0Config.Streaming", 1)
-        yield Finding("stream-off", "The stream is off", "Eth0Config.Streaming is 0.", fix=turn_on)
+        yield DoctorFinding("stream-off", "The stream is off", "Eth0Config.Streaming is 0.", fix=turn_on)
     stride = values.get("Eth0UdpStreamStride", 1)
     if stride == 0 or frame_period_s(values) > SLOWEST_PERIOD_S:
         often = f"one frame every {frame_period_s(values):.0f} s" if stride else "no frame"
         every = fix("Stream every frame", "Eth0UdpStreamStride", 1)
-        yield Finding(
+        yield DoctorFinding(
             "stream-off", f"The camera sends {often}", f"Eth0UdpStreamStride is {stride}.", fix=every
         )
     if values.get("Mode0.Sleep"):
         wake = fix("Wake the camera", "Mode0.Sleep", 0)
-        yield Finding("asleep", "The camera is asleep", "Mode0.Sleep is 1, so it captures nothing.", fix=wake)
+        yield DoctorFinding(
+            "asleep", "The camera is asleep", "Mode0.Sleep is 1, so it captures nothing.", fix=wake
+        )
     if values.get("Mode0.VideoMode") == 0:
         text = "It sends one frame for each hardware or software trigger, and none otherwise."
         video = fix("Switch to video mode", "Mode0.VideoMode", 1)
-        yield Finding("trigger-mode", "The camera waits for a trigger", text, fix=video)
+        yield DoctorFinding("trigger-mode", "The camera waits for a trigger", text, fix=video)
     if too_hot := _over_temperature(values):
         yield too_hot
 
 
-def _over_temperature(values: Mapping[str, int]) -> Finding | None:
+def _over_temperature(values: Mapping[str, int]) -> DoctorFinding | None:
     now, limit = values.get("LedboardTemp", _NO_SENSOR), values.get("MaxLedTemp")
     if now == _NO_SENSOR or limit is None or now & 0x8000:  # no sensor, or below freezing
         hot, facts = bool(values.get("Status.LedOverTemperature")), "Its status says so."
@@ -81,7 +83,7 @@ def _over_temperature(values: Mapping[str, int]) -> Finding | None:
         hot = now > limit or (bool(values.get("Status.LedOverTemperature")) and now > limit - 200)
         facts = f"Its LED board is at {now / 100:.1f} °C, and its limit is {limit / 100:.1f} °C."
     advice = "It streams again once it has cooled. Give it air, and lower IntegrationTime or Framerate."
-    return Finding("over-temperature", "The camera is too hot", f"{facts} {advice}") if hot else None
+    return DoctorFinding("over-temperature", "The camera is too hot", f"{facts} {advice}") if hot else None
 
 
 # Three of the largest frames.
@@ -151,24 +153,24 @@ def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
     )
 
 
-def aimed_elsewhere(way: StreamPath, aim_here: Fix) -> Finding:
+def aimed_elsewhere(way: StreamPath, aim_here: Fix) -> DoctorFinding:
     text = f"It streams to {way.target}, port {way.port}, and this computer is {way.interface.host}. "
     text += "Whoever receives it there loses it if it is sent here."
-    return Finding("stream-elsewhere", "The stream goes to another computer", text, fix=aim_here)
+    return DoctorFinding("stream-elsewhere", "The stream goes to another computer", text, fix=aim_here)
 
 
-def port_taken(port: int, error: CannotListen) -> Finding:
+def port_taken(port: int, error: CannotListen) -> DoctorFinding:
     title = f"The stream's UDP port {port} cannot be opened"
-    return Finding("stream-port-held", title, str(error), commands=who_listens(port))
+    return DoctorFinding("stream-port-held", title, str(error), commands=who_listens(port))
 
 
-def why_unheard(way: StreamPath, frames: int, arrived: int | None, aim_here: Fix) -> Finding:
+def why_unheard(way: StreamPath, frames: int, arrived: int | None, aim_here: Fix) -> DoctorFinding:
     """The camera sent about this many frames, and no packet of them reached us. `arrived` is in bytes."""
     name, group = way.interface.name, way.target.is_multicast
     if group and way.is_routed:
         text = f"The camera is reached through a router on {name}, and its multicast to {way.target} "
         text += "stays in its own network, where this computer has no interface."
-        return Finding(
+        return DoctorFinding(
             "multicast-interface", "The multicast stream is on another network", text, fix=aim_here
         )
     if arrived is not None and arrived < frames * _SMALLEST_FRAME_BYTES / 2:
@@ -177,14 +179,14 @@ def why_unheard(way: StreamPath, frames: int, arrived: int | None, aim_here: Fix
         if not group:
             text += " If that destination is new, the camera may take it up only after a save and a restart."
         fix = None if str(way.target) == way.interface.host else aim_here
-        return Finding("stream-lost", "The stream does not get to this computer", text, fix=fix)
+        return DoctorFinding("stream-lost", "The stream does not get to this computer", text, fix=fix)
     evidence = "The camera captures frames" if arrived is None else f"Packets pour in on {name}"
     text = f"{evidence}, but none reaches UDP port {way.port}. Let the camera's packets in."
     steps = allow_udp(IPv4Address(way.camera), way.port, way.port)
-    return Finding("firewall", "A firewall blocks the stream", text, commands=steps)
+    return DoctorFinding("firewall", "A firewall blocks the stream", text, commands=steps)
 
 
-def multicast_faults(way: StreamPath, hearing: Hearing, aim_here: Fix) -> Iterator[Finding]:
+def multicast_faults(way: StreamPath, hearing: Hearing, aim_here: Fix) -> Iterator[DoctorFinding]:
     names = hearing.interfaces
     if not way.target.is_multicast or way.interface.is_loopback:
         return
@@ -192,15 +194,15 @@ def multicast_faults(way: StreamPath, hearing: Hearing, aim_here: Fix) -> Iterat
     if way.interface.name not in names:
         text = f"It arrives on {names[0]}, while requests reach the camera through {way.interface.name}."
         steps = add_route(names[0], IPv4Address(way.camera))
-        yield Finding("multicast-interface", title, text, fix=aim_here, commands=steps)
+        yield DoctorFinding("multicast-interface", title, text, fix=aim_here, commands=steps)
     elif route and route.name not in names and (str(way.target), sys.platform) != (FACTORY_GROUP, "linux"):
         text = f"It arrives on {names[0]}, but this computer joins {way.target} on {route.name} unless a "
         text += "program says otherwise. ToF Studio does, and gets the stream. Other programs may not."
         steps = add_route(names[0], way.target)
-        yield Finding("multicast-interface", title, text, Level.WARNING, commands=steps)
+        yield DoctorFinding("multicast-interface", title, text, Level.WARNING, commands=steps)
 
 
-def reception_faults(interface: Interface, loss: float, unasked: bool = False) -> Iterator[Finding]:
+def reception_faults(interface: Interface, loss: float, unasked: bool = False) -> Iterator[DoctorFinding]:
     with open_stream_socket(interface.host, 0) as sock:
         granted = buffer_bytes(sock)
     lossy, lost = loss > WORST_LOSS, f"{loss:.0%} of the frames {'lack a packet' if unasked else 'are lost'}"
@@ -211,15 +213,15 @@ def reception_faults(interface: Interface, loss: float, unasked: bool = False) -
             Level.ERROR if lossy else Level.WARNING,
             raise_receive_buffer(BUFFER_BYTES),
         )
-        yield Finding("receive-buffer", "The receive buffer is too small", text, level, commands=steps)
+        yield DoctorFinding("receive-buffer", "The receive buffer is too small", text, level, commands=steps)
     elif lossy and unasked:
         text = "The camera sends those again when it is opened by its address, which delays the frames. "
         text += "Use a cable rather than Wi-Fi, or try another cable or switch."
-        yield Finding("packet-loss", lost, text, Level.WARNING, commands=link_errors(interface.name))
+        yield DoctorFinding("packet-loss", lost, text, Level.WARNING, commands=link_errors(interface.name))
     elif lossy:
         text = "One missing packet costs a whole frame. Use a cable rather than Wi-Fi, try another cable or "
         text += "switch, or lower Framerate."
-        yield Finding("packet-loss", lost, text, commands=link_errors(interface.name))
+        yield DoctorFinding("packet-loss", lost, text, commands=link_errors(interface.name))
 
 
 def received_bytes(interface: Interface) -> int | None:

@@ -9,7 +9,7 @@ from ipaddress import IPv4Address, IPv4Network
 from .....frames.errors import DeviceError
 from .....frames.progress import Progress
 from ....kit.events import Level
-from ....kit.findings import Finding, FoundDevice
+from ....kit.findings import DoctorFinding, FoundDevice
 from ....kit.host_commands import (
     HostCommand,
     add_address,
@@ -47,8 +47,8 @@ def join_subnet(host: str, mask: str, names: Sequence[str]) -> tuple[HostCommand
     return tuple(steps)
 
 
-def in_bootloader(address: str, name: str) -> Finding:
-    return Finding(
+def in_bootloader(address: str, name: str) -> DoctorFinding:
+    return DoctorFinding(
         "bootloader",
         f"{name} sits in its bootloader",
         "A bootloader sends no picture. An update did not finish, or the BOOT button was held. "
@@ -58,14 +58,14 @@ def in_bootloader(address: str, name: str) -> Finding:
     )
 
 
-def nothing_found() -> Finding:
+def nothing_found() -> DoctorFinding:
     adapters = one_for_each(real_interfaces())
     steps = () if beside(FACTORY_HOST) else join_subnet(FACTORY_HOST, "", [each.name for each in adapters])
     for subnet in dict.fromkeys(each.network for each in adapters):
         steps += allow_udp(subnet, STREAM_PORT, STREAM_PORT)
         steps += allow_udp(subnet, DISCOVERY_PORT, REPLY_PORTS[-1])
     looked = ", ".join(f"{each.name} ({each.host})" for each in adapters) or "none, since none has an address"
-    return Finding(
+    return DoctorFinding(
         "nothing-found",
         "No camera was found",
         f"Interfaces searched: {looked}. Check the camera's power and cable. A new camera has the address "
@@ -76,11 +76,11 @@ def nothing_found() -> Finding:
 
 def why_unreachable(
     place: Place, error: DeviceError, progress: Progress, found: Sequence[FoundDevice] | None = None
-) -> list[Finding]:
+) -> list[DoctorFinding]:
     if isinstance(error, Busy):
         return [_held(place)]
     if not isinstance(error, NoAnswer | PortClosed):
-        return [Finding("no-camera", f"{place} does not answer as it should", str(error))]
+        return [DoctorFinding("no-camera", f"{place} does not answer as it should", str(error))]
     if found is None:
         found = [] if place.is_loopback else discover_on(real_interfaces(), progress)
     if there := [device for device in found if device.ip == place.host]:
@@ -93,14 +93,16 @@ def why_unreachable(
         else:
             text = f"It is on {device.interface}, and is {device.state}. Is that the one you meant?"
             step = tofstudio_command("doctor", device.address)
-            findings.append(Finding("other-camera", f"There is a {name}", text, Level.INFO, commands=(step,)))
+            findings.append(
+                DoctorFinding("other-camera", f"There is a {name}", text, Level.INFO, commands=(step,))
+            )
     return findings
 
 
-def _heard_but_silent(place: Place, error: DeviceError, seen: FoundDevice) -> Finding:
+def _heard_but_silent(place: Place, error: DeviceError, seen: FoundDevice) -> DoctorFinding:
     host, route = IPv4Address(place.host), interface_to(place.host)
     if seen.other_subnet:
-        return Finding(
+        return DoctorFinding(
             "wrong-subnet",
             f"The camera at {host} is on another subnet",
             f"It is heard on {seen.interface}, which has no address in its subnet. Add one. "
@@ -108,7 +110,7 @@ def _heard_but_silent(place: Place, error: DeviceError, seen: FoundDevice) -> Fi
             commands=join_subnet(seen.ip, seen.mask, [seen.interface]),
         )
     if route is not None and route.name != seen.interface:
-        return Finding(
+        return DoctorFinding(
             "wrong-route",
             f"Requests to {host} leave by the wrong interface",
             f"The camera is on {seen.interface}, but this computer sends to it through {route.name}. "
@@ -118,18 +120,20 @@ def _heard_but_silent(place: Place, error: DeviceError, seen: FoundDevice) -> Fi
     if isinstance(error, PortClosed) and seen.answers and str(place) not in (seen.ip, seen.address):
         text = f"The camera is there, and takes requests at {seen.address}."
         step = tofstudio_command(seen.address, note="Opens it")
-        return Finding("wrong-port", f"{place} is not the camera's control port", text, commands=(step,))
+        return DoctorFinding(
+            "wrong-port", f"{place} is not the camera's control port", text, commands=(step,)
+        )
     if isinstance(error, PortClosed):
         return _held(place, " If none does, the camera has another control port: name it as tcp://HOST:PORT.")
     return _firewall(place, f"The camera is heard on {seen.interface}, but requests get no answer.")
 
 
-def _not_heard(place: Place, error: DeviceError) -> Finding:
+def _not_heard(place: Place, error: DeviceError) -> DoctorFinding:
     host, route = IPv4Address(place.host), interface_to(place.host)
     if isinstance(error, PortClosed) or place.is_loopback:
         own = " That is this computer's own address." if is_this_computer(place.host) else ""
         text = f"{error}".partition(" Run `")[0] + own
-        return Finding("no-camera", f"No camera answers at {place}", text)
+        return DoctorFinding("no-camera", f"No camera answers at {place}", text)
     if route is not None and _kept_in(place):
         return _firewall(place, "This computer's firewall does not let requests out.")
     adapters = [each.name for each in one_for_each(real_interfaces())]
@@ -137,22 +141,24 @@ def _not_heard(place: Place, error: DeviceError) -> Finding:
     if route is None:
         text = "No interface has an address in its subnet, and no gateway leads there. Plug in the camera, "
         text += "and give the interface that it is on an address in its subnet."
-        return Finding("no-route", f"This computer has no route to {host}", text, commands=join)
+        return DoctorFinding("no-route", f"This computer has no route to {host}", text, commands=join)
     if host not in route.network:
         text = f"Requests go to a router through {route.name} ({route.host}), and nothing answers. "
         text += "If the camera is plugged into this computer or its switch, add an address in its subnet."
-        return Finding("wrong-subnet", f"{host} is in none of this computer's subnets", text, commands=join)
+        return DoctorFinding(
+            "wrong-subnet", f"{host} is in none of this computer's subnets", text, commands=join
+        )
     text = f"{route.name} is in the right subnet. Check the camera's power, its cable and the address. "
     text += f"A camera that was reset, or that sits in its bootloader, is at {FACTORY_HOST}"
     steps = () if beside(FACTORY_HOST) else join_subnet(FACTORY_HOST, "", [route.name])
     text += ", which needs the first command below." if steps else "."
     text += " A firewall that drops all that the camera sends looks the same."
     steps += allow_udp(host, 1024, 65535)
-    return Finding("no-answer", f"Nothing answers at {host}", text, commands=steps)
+    return DoctorFinding("no-answer", f"Nothing answers at {host}", text, commands=steps)
 
 
-def _held(place: Place, otherwise: str = "") -> Finding:
-    return Finding(
+def _held(place: Place, otherwise: str = "") -> DoctorFinding:
+    return DoctorFinding(
         "control-port-held",
         f"Another program holds the control port of {place.host}",
         "The camera serves one control connection at a time. Close the other program, on this or another "
@@ -161,9 +167,9 @@ def _held(place: Place, otherwise: str = "") -> Finding:
     )
 
 
-def _firewall(place: Place, evidence: str) -> Finding:
+def _firewall(place: Place, evidence: str) -> DoctorFinding:
     host = IPv4Address(place.host)
-    return Finding(
+    return DoctorFinding(
         "firewall",
         f"A firewall blocks the control port of {host}",
         f"{evidence} Allow traffic with the camera in both directions. Its control port is TCP {TCP_PORT} "

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from .....frames.errors import ConnectionLost, DeviceError
 from ....kit.firmware import FLASH_BANKS, FlashImage, ImageKind, UpdateReporter, UpdateStep
 from ...clock import CLOCK
-from ...control.link import Link, NoAnswer, Rejected
+from ...control.link import ControlLink, NoAnswer, Rejected
 from ...protocol.control import HEADER_BYTES, Command, ControlRequest, ProtocolError, Status
 from ..following import Timing
 
@@ -45,7 +45,7 @@ def requests_for(image: FlashImage, scheme: str) -> list[ControlRequest]:
     ]
 
 
-def send(link: Link, image: FlashImage, reporter: UpdateReporter, timing: Timing) -> bool:
+def send(link: ControlLink, image: FlashImage, reporter: UpdateReporter, timing: Timing) -> bool:
     """Whether the camera acknowledged the end of the file. With that end, the step WRITE begins."""
     requests = requests_for(image, link.scheme)
     if link.scheme == "tcp":
@@ -59,7 +59,7 @@ def send(link: Link, image: FlashImage, reporter: UpdateReporter, timing: Timing
     return _send_chunks(link, requests, reporter, timing)
 
 
-def _send_frame(link: Link, request: ControlRequest, reporter: UpdateReporter, timing: Timing) -> bool:
+def _send_frame(link: ControlLink, request: ControlRequest, reporter: UpdateReporter, timing: Timing) -> bool:
     show, all_sent = _meter(request.length, reporter), False
     last_bytes, moved_s = 0, CLOCK.now()
     answered = threading.Event()
@@ -93,7 +93,7 @@ def _send_frame(link: Link, request: ControlRequest, reporter: UpdateReporter, t
 
 
 def _send_chunks(
-    link: Link, requests: list[ControlRequest], reporter: UpdateReporter, timing: Timing
+    link: ControlLink, requests: list[ControlRequest], reporter: UpdateReporter, timing: Timing
 ) -> bool:
     show = _meter(requests[0].file_size, reporter)
     for number, request in enumerate(requests[:-1], 1):
@@ -106,7 +106,7 @@ def _send_chunks(
 
 
 def _send_chunk(
-    link: Link, request: ControlRequest, reporter: UpdateReporter, timing: Timing, wait_s: float
+    link: ControlLink, request: ControlRequest, reporter: UpdateReporter, timing: Timing, wait_s: float
 ) -> bool:
     name, began_s = f"chunk {request.packet_number}", CLOCK.now()
     maybe_taken, damaged = False, 0

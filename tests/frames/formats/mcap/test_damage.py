@@ -15,7 +15,7 @@ from support.recordings import assert_same_frames, essence, noisy_frame, played,
 from tofstudio.frames import FileError
 from tofstudio.frames.files import Damage
 from tofstudio.frames.formats.mcap import messages
-from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
 from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.reader import RecordingReader
 from tofstudio.frames.formats.mcap.records import MAGIC
@@ -26,7 +26,7 @@ FRAMES = [noisy_frame(index, (3, 4), period_ms=125) for index in range(12)]  # t
 
 @pytest.fixture
 def path(tmp_path):
-    items = [Words({5: 1}), *FRAMES[:6], Mark(MarkKind.GAP, "gone"), *FRAMES[6:]]
+    items = [Words({5: 1}), *FRAMES[:6], TimelineMark(MarkKind.GAP, "gone"), *FRAMES[6:]]
     return write_recording(tmp_path / "ein Größe.mcap", items)
 
 
@@ -142,7 +142,7 @@ def test_a_chunk_that_claims_4_gb_is_refused_without_allocating(path, field):
     kept=st.just(1) | st.floats(0, 1),
 )
 def test_any_damage_gives_true_frames_or_our_error(tmp_path, edits, kept):
-    path = write_recording(tmp_path / "a.mcap", [Words({5: 1}), *FRAMES, Mark(MarkKind.GAP, "x")])
+    path = write_recording(tmp_path / "a.mcap", [Words({5: 1}), *FRAMES, TimelineMark(MarkKind.GAP, "x")])
     size, last = path.stat().st_size, chunks(path)[-1]
     for place, data in edits:
         overwrite(path, int(place * (size - 1)), data)

@@ -10,7 +10,7 @@ from mcap.writer import Writer
 
 from support.recordings import FIXTURES, assert_same_frames, noisy_frame, played, write_recording
 from tofstudio.frames import FileError, Lens
-from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
 from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.reader import RecordingReader
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
@@ -24,7 +24,7 @@ A_DAY_NS = 86_400 * 10**9
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    items = [Words({10: 40}), *FRAMES[:6], Words({10: 8}), Mark(MarkKind.GAP, "gone"), *FRAMES[6:]]
+    items = [Words({10: 40}), *FRAMES[:6], Words({10: 8}), TimelineMark(MarkKind.GAP, "gone"), *FRAMES[6:]]
     return write_recording(tmp_path_factory.mktemp("original") / "a.mcap", items, serial="77")
 
 
@@ -63,7 +63,7 @@ def test_it_has_the_frames_times_lens_registers_marks_and_identity(original, tmp
         assert_same_frames(frames_in(reader), FRAMES)
         assert reader.frame_at(9).lens == LENS and reader.time_at(11) == 0.275
         assert [reader.words_at(index)[10] for index in (0, 5, 6, 11)] == [40, 40, 8, 8]
-        assert reader.marks == [Mark(MarkKind.GAP, "gone", 6)]
+        assert reader.marks == [TimelineMark(MarkKind.GAP, "gone", 6)]
         assert (reader.device["serial"], reader.version, reader.warning) == ("77", 2, "")
 
 

@@ -13,7 +13,7 @@ from mcap.writer import CompressionType, Writer
 from support.recordings import FIXTURES, assert_same_frames, noisy_frame, played, write_recording
 from tofstudio import devices
 from tofstudio.frames import FileError, Lens, points_mm
-from tofstudio.frames.formats.mcap.marks import Mark, MarkKind
+from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
 from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.reader import RecordingReader
 from tofstudio.frames.formats.mcap.topics import is_our_recording
@@ -25,7 +25,7 @@ FRAMES = [replace(noisy_frame(index, period_ms=125), lens=LENS) for index in ran
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    items = [Words({10: 40}), *FRAMES[:6], Words({10: 8}), Mark(MarkKind.GAP, "gone"), *FRAMES[6:]]
+    items = [Words({10: 40}), *FRAMES[:6], Words({10: 8}), TimelineMark(MarkKind.GAP, "gone"), *FRAMES[6:]]
     return write_recording(tmp_path_factory.mktemp("original") / "a.mcap", items, serial="77")
 
 
@@ -77,7 +77,7 @@ def test_a_copy_has_the_frames_lens_registers_marks_and_identity(original, tmp_p
         assert_same_frames(map(reader.frame_at, range(reader.count)), FRAMES)
         assert reader.frame_at(9).lens == LENS and reader.time_at(9) == 1.125
         assert [reader.words_at(index)[10] for index in (9, 0, 4, 6)] == [8, 40, 40, 8]
-        assert reader.marks == [Mark(MarkKind.GAP, "gone", 6)]
+        assert reader.marks == [TimelineMark(MarkKind.GAP, "gone", 6)]
         assert (reader.device["serial"], reader.version, reader.warning) == ("77", 2, "")
 
 

@@ -24,7 +24,7 @@ from support.recordings import (
     write_recording,
 )
 from tofstudio.frames import Frame
-from tofstudio.frames.formats.mcap.marks import MOST_MARKS_OF_A_KIND, Mark, MarkKind
+from tofstudio.frames.formats.mcap.marks import MOST_MARKS_OF_A_KIND, MarkKind, TimelineMark
 from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.reader import RecordingReader
 from tofstudio.frames.formats.ros import cdr
@@ -68,7 +68,7 @@ def test_arrays_that_are_not_contiguous_and_numpy_scalars_come_back(tmp_path):
 @pytest.mark.parametrize("finish", [True, False])
 def test_any_frame_is_reached_directly_with_its_time_registers_and_marks(tmp_path, finish):
     frames = [noisy_frame(index) for index in range(100)]
-    gap = Mark(MarkKind.GAP, "Kabel gezogen, 5 µs")
+    gap = TimelineMark(MarkKind.GAP, "Kabel gezogen, 5 µs")
     items = [Words({5: 1500, 6: 1}), *frames[:47], Words({5: 800}), gap, *frames[47:]]
     reader = RecordingReader(write_recording(tmp_path / "a.mcap", items, finish=finish))
     for index in (99, 0, 47, 46, 20, 19, 80):
@@ -99,8 +99,8 @@ def test_opening_and_seeking_read_no_more_of_a_ten_times_longer_file(tmp_path, m
 
 
 def test_a_flood_of_changes_does_not_hide_a_gap(tmp_path):
-    changes = [Mark(MarkKind.CHANGE, "x")] * (MOST_MARKS_OF_A_KIND + 5)
-    items = [noisy_frame(0), *changes, Mark(MarkKind.GAP, "gone"), noisy_frame(1)]
+    changes = [TimelineMark(MarkKind.CHANGE, "x")] * (MOST_MARKS_OF_A_KIND + 5)
+    items = [noisy_frame(0), *changes, TimelineMark(MarkKind.GAP, "gone"), noisy_frame(1)]
     reader = RecordingReader(write_recording(tmp_path / "a.mcap", items))
     assert len(reader.marks) == MOST_MARKS_OF_A_KIND + 1 and reader.marks[-1].text == "gone"
     reader.close()
@@ -108,7 +108,7 @@ def test_a_flood_of_changes_does_not_hide_a_gap(tmp_path):
 
 def test_rosbags_reads_images_registers_and_events(tmp_path):
     frames = [noisy_frame(index) for index in range(50)]
-    items = [Words({5: 1500}, {5: "IntegrationTime"}), *frames, Mark(MarkKind.GAP, "gone")]
+    items = [Words({5: 1500}, {5: "IntegrationTime"}), *frames, TimelineMark(MarkKind.GAP, "gone")]
     found = ros_messages(write_recording(tmp_path / "a.mcap", items))
     for frame, image, text in zip(
         frames, found["/tofstudio/image/amplitude"], found["/tofstudio/frame"], strict=True
