@@ -13,7 +13,7 @@ from ...frames.progress import Hook
 from ..registers.access import Registers
 from .events import Level, Notices, ProtocolLog, Reading
 from .lenses import Lenses
-from .restore_note import NoteKeeper, RestoreNote
+from .restore_note import NoteKeeper, RestoreNote, note_identity
 
 T = TypeVar("T")
 
@@ -125,7 +125,7 @@ class Driver(ABC):
 
     def local_note(self) -> RestoreNote:
         """A note on this computer. A simulator that ends with this process needs none on disk."""
-        identity = f"{self.info.model}-{self.info.serial or self.address}"
+        identity = note_identity(self.info.model, self.info.serial, self.address)
         on_disk = self.live and not self.info.simulated
         return RestoreNote(self.registers, self.notices, identity, on_disk=on_disk)
 

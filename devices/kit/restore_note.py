@@ -16,8 +16,9 @@ from .folders import data_folder
 from .notes import BadNote, Notes
 
 _FORMAT = "tofstudio-restore"
-# Nobody is asked when a note is followed. A calibration is restored, since a wrong one would spoil every figure.
-_NEVER_UNASKED = frozenset(Hazard) - {Hazard.CALIBRATION}
+# Nobody is asked when a note is followed. These hazards lie in leaving the old value, not in going back to it.
+_SAFE_TO_UNDO = {Hazard.CALIBRATION, Hazard.HEAT, Hazard.RESERVED}
+_NEVER_UNASKED = frozenset(Hazard) - _SAFE_TO_UNDO
 
 
 class Undo(NamedTuple):
@@ -128,6 +129,7 @@ class RestoreNote:
 
     def _follow(self, content: _Content) -> None:
         registers, restored, others = self._registers, [], []
+        refusals: list[DeviceError | UsageError] = []
         for undo in reversed(content.values):
             entry = registers.map.find(undo.name)
             with registers.lock:
@@ -137,8 +139,12 @@ class RestoreNote:
                 if not _is_left_by(undo, entry, now):
                     others.append(f"{entry.name} has changed since, and stays at {show(entry, now)}.")
                     continue
-                if not (change := registers.write(entry, undo.old)).taken:
-                    raise Refused(change.describe())
+                try:
+                    if not (change := registers.write(entry, undo.old)).taken:
+                        raise Refused(change.describe())
+                except (Refused, UsageError) as error:  # the others are still put back
+                    refusals.append(error)
+                    continue
             restored.append(f"{entry.name} is {show(entry, undo.old)} again.")
         held = registers.read_values(undo.name for undo in content.by_hand)
         by_hand = [undo for undo in content.by_hand if held.get(undo.name) != undo.old]
@@ -149,6 +155,8 @@ class RestoreNote:
             text = " ".join(["An earlier run ended without restoring the device.", *restored, *others])
             self._notices.withdraw("restored")  # so that the same words are news again
             self._notices.post("restored", text, Level.WARNING if by_hand else Level.INFO)
+        if refusals:
+            raise refusals[0]
 
     def _tell_failure(self, error: Exception) -> None:
         text = f"An earlier run left the device changed, and restoring it failed. {error} The next contact tries again."
@@ -186,6 +194,11 @@ class RestoreNote:
         except UsageError as error:
             return str(error)
         return ""
+
+
+def note_identity(model: str, serial: str, address: str) -> str:
+    """What tells one device's notes from another's."""
+    return f"{model}-{serial or address}"
 
 
 def _same_setting(entry: Entry, one: int, other: int) -> bool:

@@ -11,8 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.simulated_tof import P310
 from support.studied import LARGE, MM_PER_RAD, patches, true_noise_mm, wall, warming
+from support.updating import bench
+from support.waiting import wait_until
 from tofstudio import devices, frames, tasks
+from tofstudio.devices.tof.protocol.control import Command
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "study-v1.tofstudy"
 DISTANCES = range(500, 3600, 300)
@@ -354,3 +358,29 @@ def test_the_real_boards(shared):
     assert "does not follow the model" in said(precision)
     assert "does not say its unit" in said(precision)
     assert 0.3 < precision.figures["noise_mm"] < 3
+
+
+@pytest.mark.parametrize("step", [0, 1])
+def test_an_offset_correction_across_a_restart_is_right_or_fails(step):
+    with bench(P310) as (simulator, camera):
+        before = simulator.registers["DistOffset4"]
+        correction = tasks.OffsetCorrection(camera, tasks.measure_linearity(walls()))
+
+        def restart(_):
+            if [each.command for each in simulator.requests][-1 - step] == Command.WRITE:
+                simulator.faults.on_request = None
+                simulator.cut_power()
+                simulator.restore_power()
+
+        simulator.faults.on_request = restart
+        try:
+            correction.run(yes=True)
+            shift_mm = -25
+        except devices.DeviceError:
+            shift_mm = 0
+        wait_until(lambda: simulator.state == "firmware")
+        assert simulator.faults.on_request is None
+        physical = camera.registers.map.find("DistOffset4").physical
+        assert physical(simulator.registers["DistOffset4"]) == pytest.approx(
+            physical(before) + shift_mm, abs=1
+        )

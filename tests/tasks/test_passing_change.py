@@ -19,6 +19,7 @@ from tofstudio import devices, tasks
 from tofstudio.devices.kit import lenses as _lenses
 from tofstudio.devices.kit import passing as _passing
 from tofstudio.devices.kit.passing import Restarted
+from tofstudio.devices.kit.restore_note import Undo
 from tofstudio.devices.tof.clock import CLOCK
 from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.devices.tof.stream.destination import ADDRESSES
@@ -241,8 +242,11 @@ def test_what_an_outage_left_changed_is_restored_when_the_link_is_back(fake):
         fake.set_link(False, "Unplugged.")
     fake.on_write = lambda address, word: word
     fake.set_link(True)
-    assert (fake.registers["IntegrationTime"], fake.registers["MaxLedTemp"]) == (1500, 5000)
-    assert f"set MaxLedTemp={fake.map.find('MaxLedTemp').default}" in said(fake)
+    assert (fake.registers["IntegrationTime"], fake.registers["MaxLedTemp"]) == (
+        1500,
+        fake.map.find("MaxLedTemp").default,
+    )
+    assert "MaxLedTemp is" in said(fake)
 
 
 @pytest.mark.parametrize(
@@ -263,7 +267,6 @@ def test_note_of_version_1_restores_only_what_the_run_left(fake, note, left, aft
         ('"version": 1', '"version": 2', "another version"),
         ("4711", "4712", "not about this device"),
         ("IntegrationTime", "Integration", "no register"),
-        ("IntegrationTime", "MaxLedTemp", "not safe"),
         ("IntegrationTime", "Eth0Ip0", "not safe"),
         ("IntegrationTime", "CmdExec", "not safe"),
         ("IntegrationTime", "DeviceType", "not safe"),
@@ -308,3 +311,14 @@ def test_devices_without_an_uptime_count_their_resets(address):
         mark = device.restarts()
         device.do("reset", yes=True)
         assert device.restarts() > mark
+
+
+def test_next_contact_restores_the_others_when_one_value_is_refused(fake):
+    rate, note = fake.registers["Framerate"], fake.restore_note()
+    note.write([Undo("Framerate", rate, (5,)), Undo("IntegrationTime", 1500, (600,))])
+    note.leave()
+    fake.registers["Framerate"], fake.registers["IntegrationTime"] = 5, 600
+    fake.on_write = lambda address, word: 600 if word == 1500 else word
+    fake.recover()
+    assert fake.registers["Framerate"] == rate
+    assert "IntegrationTime" in said(fake)

@@ -7,6 +7,7 @@ from itertools import count, islice
 
 import pytest
 
+from support.hurry import hurried
 from support.simulated_tof import P310, TIM
 from support.updating import bench
 from support.waiting import wait_until
@@ -143,11 +144,11 @@ def test_a_value_that_is_not_taken_puts_the_others_back():
         assert (held(simulator), write.result) == (before, [])
 
 
-def killed_at(simulator, step, *words):
+def killed_at(simulator, step, *words, program=("-m", "tofstudio")):
     """Run a command, and kill it at a step. False if it has fewer steps."""
     child = []
     happened = at_step(simulator, step, lambda: (child[0].kill(), child[0].wait()))
-    child.append(subprocess.Popen([sys.executable, "-m", "tofstudio", *words, "--yes"]))
+    child.append(subprocess.Popen([sys.executable, *program, *words, "--yes"]))
     status = child[0].wait(60)
     simulator.faults.on_request = None
     assert happened or status == 0
@@ -177,6 +178,48 @@ def test_the_next_contact_tells_how_to_undo_a_killed_move():
         assert killed_at(simulator, 0, "network", simulator.address, "--ip", "192.168.0.55")
         with devices.open(simulator.address) as camera:
             assert f"IpAddress={old}" in camera.notices.current["restored"].text
+
+
+def test_a_move_that_is_killed_later_saves_nothing_and_is_told():
+    with Simulator(TIM, noise=False) as simulator:
+        names = ("IpAddress", "Gateway")
+        old = held(simulator, names)
+        words = ("network", simulator.address, "--ip", "192.168.0.55", "--gateway", "192.168.0.7")
+        for step in (2, 5):
+            assert killed_at(simulator, step, *words)
+            with devices.open(simulator.address) as camera:
+                assert f"IpAddress={old['IpAddress']}" in camera.notices.current["restored"].text
+            restart(simulator)
+            assert held(simulator, names) == old
+
+
+def test_the_doctor_undoes_a_killed_write_of_a_heat_limit():
+    with Simulator(TIM, noise=False) as simulator:
+        before = held(simulator, ["MaxLedTemp", "Framerate"])
+        assert killed_at(simulator, 2, "set", simulator.address, "MaxLedTemp=9500", "Framerate=9")
+        wait_until(lambda: all(simulator.registers[name] != raw for name, raw in before.items()))
+        with hurried():
+            findings = tasks.diagnose(simulator.address)
+        assert held(simulator, before) == before
+        assert "MaxLedTemp is" in findings[-1].text
+
+
+RESTORE = """
+import pathlib, sys
+from tofstudio import devices
+from tofstudio.tasks.flash import restore_settings
+restore_settings(devices.open(sys.argv[1]), pathlib.Path(sys.argv[2]), save=True)
+"""
+
+
+def test_the_next_contact_undoes_a_killed_restore_of_a_backup(tmp_path):
+    with Simulator(TIM, noise=False) as simulator:
+        before, backup = held(simulator), str(profile_file(tmp_path, TIM))
+        for step in (0, 4):
+            assert killed_at(simulator, step, simulator.address, backup, program=("-c", RESTORE))
+            wait_until(lambda: held(simulator) != before)
+            devices.open(simulator.address).close()
+            assert held(simulator) == before
 
 
 @pytest.mark.parametrize("measure", [tasks.measure_quality, tasks.measure_scene])

@@ -9,9 +9,10 @@ from ipaddress import IPv4Address
 
 from .....frames.errors import DeviceError, Refused
 from .....frames.progress import Progress
-from ....kit.events import Level
+from ....kit.events import Level, Notices
 from ....kit.family import Address
 from ....kit.findings import DoctorFinding, Examiner, Fix, FoundDevice
+from ....kit.restore_note import RestoreNote, note_identity
 from ....registers.access import Registers
 from ...camera import Camera
 from ...clock import CLOCK
@@ -66,14 +67,19 @@ class _Visit(Examiner):
 
     def __init__(self, place: Place, found: Sequence[FoundDevice] | None = None) -> None:
         self.place, self._found = place, found
+        self._notices = Notices()
 
     def examine(self, progress: Progress) -> list[DoctorFinding]:
         progress.report(None, f"Asking {self.place.host}…")
         try:
             with self._registers() as registers:
-                return self._examine(registers, progress)
+                findings = self._examine(registers, progress)
         except DeviceError as error:
-            return why_unreachable(self.place, error, progress, self._found)
+            findings = why_unreachable(self.place, error, progress, self._found)
+        return findings + [
+            DoctorFinding("restored", "An earlier run left a note of its changes", each.text, each.level)
+            for each in self._notices.current.values()
+        ]
 
     def _examine(self, registers: Registers, progress: Progress) -> list[DoctorFinding]:
         who = identify(registers)
@@ -151,6 +157,8 @@ class _Visit(Examiner):
             if not who.in_bootloader:
                 with suppress(Refused):
                     reclaim(link, Loans(who.device_type, who.serial))
+                identity = note_identity(who.model, str(who.serial or ""), link.address)
+                RestoreNote(registers_of(link, who.model), self._notices, identity, on_disk=True).recover()
             yield registers_of(link, who.model)
 
     def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> Hearing:
