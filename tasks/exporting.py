@@ -15,7 +15,7 @@ from typing import Literal
 
 from ..devices.device import Device
 from ..devices.kit.events import Level
-from ..devices.receiver import FramesDropped
+from ..devices.receiver import FrameQueue, FramesDropped
 from ..frames.errors import StudioError, UsageError
 from ..frames.filters import FilterChain, Filters
 from ..frames.formats.export.facts import WORLD_AXES
@@ -115,8 +115,11 @@ def export(
     count = None if frames == "all" else frames
     check_count(count)
     device = source if isinstance(source, Device) else device
-    pose = _pose(posed, device)
     live = source is device and device.live
+    if count is not None and isinstance(source, FrameQueue) and isinstance(source.owner, Device):
+        device = device or source.owner
+        live = source.owner.live
+    pose = _pose(posed, device)
     watched, spool, ended_early = progress or Progress(), None, ""
     with ExitStack() as scratch, ExitStack() as running:
         if device is not None:
@@ -141,7 +144,8 @@ def export(
             if isinstance(given, Sized) and len(given):
                 run_in = min(run_in, len(given) - 1)
                 count = min(count or len(given), len(given) - run_in)
-            given = _until_dropped(given, warnings)
+            if not live or run_in + (count or 0) <= 1:  # or else the spool takes them
+                given = _until_dropped(given, warnings)
         job = ExportJob(path, count, overwrite, channel, progress=watched, warn=warnings.append)
         job = replace(job, colour_by=colour_by, mesh=mesh, pose=pose)
         if device is not None:
@@ -151,7 +155,7 @@ def export(
         if device is not None and live and count is not None and run_in + count > 1:
             check_job(replace(job, count=1) if stack else job)
             admit = _stack_check(count) if stack else frame_check(job)
-            spool = scratch.enter_context(spooled(device, path, run_in + count, admit, watched))
+            spool = scratch.enter_context(spooled(device, given, path, run_in + count, admit, watched))
             if ended_early := _shortfall(spool, count, run_in):
                 warnings.append(ended_early)
             if spool.restarted:
@@ -208,7 +212,7 @@ def _until_dropped(frames: Iterable[Frame], warnings: list[str]) -> Iterator[Fra
     except FramesDropped as gap:
         warnings.append(
             f"The export ended early, because it fell behind and lost {frames_text(gap.count)}. "
-            "Give it the device in place of its frames(), and it loses none."
+            "Give it the device and a number of frames, and it loses none."
         )
 
 

@@ -60,7 +60,8 @@ def merge_clouds(
     for number, (source, pose) in enumerate(zip(sources, poses, strict=True), 1):
         name = source.address if isinstance(source, Device) else f"Camera {number}"
         progress.report((number - 1) / len(sources), f"Reading {name}")
-        frame = _frame(source, filters or Filters(), progress)
+        frame, gaps = _frame(source, filters or Filters(), progress)
+        warnings += [f"{name}: {note} An average may hold fewer frames." for note in gaps]
         if not has_depth(frame):
             raise UsageError(f"{name} gives no depth images. Choose a depth format, or leave it out.")
         if frame.meta.get(WORLD_AXES):
@@ -103,12 +104,17 @@ def _pose(source: object) -> Pose:
     raise UsageError(f"{source!r} is neither an open device nor a pair of a frame and its pose.")
 
 
-def _frame(source: Device | tuple[Frame, Pose], filters: Filters, progress: Progress) -> Frame:
+def _frame(
+    source: Device | tuple[Frame, Pose], filters: Filters, progress: Progress
+) -> tuple[Frame, list[str]]:
+    """The filtered frame, and notes about frames that were dropped while its average filled."""
+    gaps = []
     if isinstance(source, Device):
         with source.running(progress):
-            frame = next(filters.apply(AcrossGaps(source.frames(progress=progress))), None)
+            frames = AcrossGaps(source.frames(progress=progress))
+            frame, gaps = next(filters.apply(frames), None), frames.notes
     else:
         frame = next(filters.apply([source[0]]), None)
     if frame is None:
         raise DeviceError("There is no frame, or fewer than the average takes. Average fewer frames.")
-    return frame
+    return frame, gaps

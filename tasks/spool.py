@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
@@ -37,13 +37,15 @@ class Spool:
         self._writer: RecordingWriter | None = None
         self._lenses: dict[Lens, Lens] = {}
 
-    def take(self, wanted: int, admit: Callable[[Frame], None], progress: Progress) -> None:
+    def take(
+        self, frames: Iterable[Frame], wanted: int, admit: Callable[[Frame], None], progress: Progress
+    ) -> None:
         """Take the next frames, until there are enough or something ends it. `admit` may do so by raising."""
         restarts = self._restarts()
         # Ctrl+C interrupts only this thread, so it never leaves half a frame in the file.
         with ThreadPoolExecutor(1, "spool") as disk:
             try:
-                for frame in islice(AcrossGaps(self._device.frames(progress=progress)), wanted):
+                for frame in islice(AcrossGaps(frames), wanted):
                     admit(frame)
                     disk.submit(self._add, frame).result()
                     progress.report(self.frames / wanted, f"Taking frame {self.frames} of {wanted}")
@@ -110,7 +112,12 @@ class Spool:
 
 @contextmanager
 def spooled(
-    device: Device, target: Path, wanted: int, admit: Callable[[Frame], None], progress: Progress
+    device: Device,
+    frames: Iterable[Frame],
+    target: Path,
+    wanted: int,
+    admit: Callable[[Frame], None],
+    progress: Progress,
 ) -> Iterator[Spool]:
     """The next frames of a live device. They cannot be had again, so the recording stays if the block fails."""
     with ExitStack() as stack:
@@ -119,7 +126,7 @@ def spooled(
         except OSError as error:
             raise file_error("write", target, error) from error
         try:
-            spool.take(wanted, admit, progress)
+            spool.take(frames, wanted, admit, progress)
             yield spool
         except BaseException:
             if spool.frames:

@@ -211,7 +211,7 @@ def _start(workspace: Workspace, task: Callable[..., ExportResult], count: int, 
     def confirm(found: list[Path]) -> None:
         if found:
             text = f"{len(found)} of the numbered files from {found[0].name} on already exist."
-            ask(workspace, "Replace files?", f"{text} The new series replaces them all.", "Replace", run)
+            ask(workspace, "Replace files?", f"{text} The new export replaces them all.", "Replace", run)
         else:
             run()
 

@@ -18,7 +18,7 @@ from ...scratch import scratch_folder
 from ..bltstream.codec import check_frame
 from .clouds import check_cloud, write_pcd, write_ply
 from .images import check_image, write_png, write_tiff
-from .series import earlier_series, numbered_like, publish
+from .series import earlier_run, earlier_series, numbered_like, publish
 from .tables import OneFormat, describe_format, write_csv, write_npz
 from .writers import ExportJob, is_computed, write_bltstream
 
@@ -123,9 +123,9 @@ def targets(path: Path, count: int) -> Iterator[Path]:
 
 
 def replaced_by(path: Path, count: int) -> set[Path]:
-    """The existing files that an export of `count` frames replaces. A series replaces all of an earlier one."""
+    """The existing files that an export of `count` frames replaces. That is all of an earlier export of that name."""
     try:
-        earlier = earlier_series(path) if count != 1 and format_of(path).file_per_frame else []
+        earlier = earlier_run(path) if format_of(path).file_per_frame else []
         return {*earlier, *filter(Path.exists, targets(path, count))}
     except OSError as error:
         raise file_error("write", path, error) from error
@@ -176,7 +176,7 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
 
     source = counted()
     source = chain([next(source)], source)
-    if kind.file_per_frame and job.count != 1:
+    if kind.file_per_frame and (job.count != 1 or set(_check_targets(job, is_series=False)) - {job.path}):
         _write_series(kind, source, job)
     else:
         with write_whole(job.path, overwrite=job.overwrite) as stream:
@@ -188,11 +188,14 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
 
 
 def _check_targets(job: ExportJob, is_series: bool) -> list[Path]:
-    """Returns the files of an earlier series that a new one replaces."""
+    """Returns the files of an earlier export that this one replaces."""
     try:
         if not job.path.parent.is_dir():
             raise FileError(f"There is no folder {job.path.parent}. Check the path.")
-        earlier = earlier_series(job.path) if is_series else []
+        if job.overwrite and format_of(job.path).file_per_frame:
+            earlier = earlier_run(job.path)
+        else:
+            earlier = earlier_series(job.path) if is_series else []
         # A series is checked again once its length is known.
         for target in chain(targets(job.path, job.count or 2), earlier):
             job.progress.check()

@@ -29,6 +29,11 @@ def earlier_series(path: Path) -> list[Path]:
     return [file for digits, file in by_digits.items() if is_in_a_run(digits) and _is_ours(file)]
 
 
+def earlier_run(path: Path) -> list[Path]:
+    """All that earlier exports to `path` wrote: a series, and a single frame."""
+    return [*earlier_series(path), *filter(_is_ours, [path])]
+
+
 def _is_ours(file: Path) -> bool:
     if not file.is_file():
         return False
