@@ -12,7 +12,7 @@ import pytest
 
 from support.bench_device import BenchDevice, depth_frame
 from tofstudio import devices, frames, tasks
-from tofstudio.devices import receiver as _receiver
+from tofstudio.devices import receiver
 from tofstudio.frames.errors import ConnectionLost
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.tasks.gaps import AcrossGaps
@@ -160,7 +160,7 @@ def test_a_wrong_channel_is_refused_at_the_first_frame(camera, tmp_path):
 def test_given_frames_are_kept_up_to_a_gap(tmp_path):
     def with_gap():
         yield from walls(2)
-        raise _receiver.FramesDropped(7)
+        raise receiver.FramesDropped(7)
 
     result = tasks.export(with_gap(), tmp_path / "a.npz", frames=9)
     assert result.frames == 2 and "lost 7 frames" in result.warnings[0]

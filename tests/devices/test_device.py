@@ -15,9 +15,9 @@ import pytest
 from support.bench_device import BenchDevice, depth_frame
 from support.waiting import wait_until
 from tofstudio import devices
-from tofstudio.devices import device as _device
+from tofstudio.devices import device as device_module
 from tofstudio.devices import kit
-from tofstudio.devices import receiver as _receiver
+from tofstudio.devices import receiver as receiver_module
 from tofstudio.devices.addresses import demos, locate
 from tofstudio.devices.receiver import BACKLOG_FRAMES
 from tofstudio.frames.errors import ConnectionLost
@@ -25,7 +25,7 @@ from tofstudio.frames.errors import ConnectionLost
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    monkeypatch.setattr(_receiver, "RETRY_S", 0.01)
+    monkeypatch.setattr(receiver_module, "RETRY_S", 0.01)
 
 
 @pytest.mark.parametrize("model", demos())
@@ -164,7 +164,7 @@ def test_an_address_may_be_one_of_numpys_integers():
 def triggered(request, monkeypatch):
     """A device that has streamed and now waits for triggers, its frames per trigger, and all that came since."""
     address, settings, count = request.param
-    monkeypatch.setattr(_receiver, "EARLIER_FRAMES_S", 30)
+    monkeypatch.setattr(receiver_module, "EARLIER_FRAMES_S", 30)
     with devices.open(address) as device:
         with pytest.raises(devices.UsageError, match="does not wait for a software trigger"):
             device.capture()
@@ -273,7 +273,7 @@ def test_an_opening_cancelled_at_its_very_end_closes_and_raises_what_went_wrong(
     driver, progress = BenchDevice(), kit.Progress()
     if fault:
         driver.close = lambda: driver.notices.post("laser", fault, kit.Level.ERROR)
-    monkeypatch.setattr(_device, "open_driver", lambda *_: progress.cancel() or driver)
+    monkeypatch.setattr(device_module, "open_driver", lambda *_: progress.cancel() or driver)
     with pytest.raises(devices.DeviceError if fault else kit.Cancelled, match=fault or "Cancelled"):
         devices.open("bench://1", progress)
     assert fault or driver.closed
@@ -285,7 +285,7 @@ def test_a_device_that_is_dropped_unclosed_warns():
     with pytest.warns(ResourceWarning, match="bench://1 was never closed"):
         del device
         gc.collect()
-    _device._shut(receiver)
+    device_module._shut(receiver)
 
 
 def test_closing_cancels_a_task_and_waits_while_it_restores_and_closes_too():

@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 from tofstudio import devices
-from tofstudio.devices import addresses as _addresses
-from tofstudio.devices import kit
+from tofstudio.devices import addresses, kit
 
 PAGE = Path(__file__).parents[2] / "docs" / "adding-a-device.md"
 
@@ -66,12 +65,12 @@ def plug_in(tmp_path, monkeypatch):
         (tmp_path / "odd_family.py").write_text(f"from tofstudio.devices.kit import *\n{source}")
         install(tmp_path, "odd", {"tofstudio.families": {"odd": "odd_family:FAMILY"}})
         monkeypatch.syspath_prepend(tmp_path)
-        _addresses.families.cache_clear()
+        addresses.families.cache_clear()
 
     yield add
     sys.modules.pop("odd_family", None)
-    _addresses.families.cache_clear()
-    _addresses.plug_in_notices.current.clear()
+    addresses.families.cache_clear()
+    addresses.plug_in_notices.current.clear()
 
 
 @pytest.mark.parametrize(
@@ -92,7 +91,7 @@ def test_a_bad_plug_in_is_read_only_when_needed_and_then_skipped_and_named(plug_
     assert not caplog.messages
     with pytest.raises(devices.UsageError, match="not an address"):
         devices.open("odd://1")
-    (notice,) = _addresses.plug_in_notices.current.values()
+    (notice,) = addresses.plug_in_notices.current.values()
     assert "plug-in odd" in notice.text and why in notice.text and caplog.messages == [notice.text]
 
 

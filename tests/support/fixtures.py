@@ -76,11 +76,13 @@ def studio(qtbot):
 def bench(studio, monkeypatch):
     """Opens a `BenchDevice` in the window, and gives it with its `workspace`."""
     from support.bench_device import BenchDevice
-    from tofstudio.devices import device as _device
+    from tofstudio.devices import device as device_module
 
-    devices, real = {}, _device.open_driver
+    devices, real = {}, device_module.open_driver
     monkeypatch.setattr(
-        _device, "open_driver", lambda address, progress: devices.get(address) or real(address, progress)
+        device_module,
+        "open_driver",
+        lambda address, progress: devices.get(address) or real(address, progress),
     )
 
     def open_device(frame=None, model="argos3d-p310"):

@@ -163,9 +163,9 @@ def _shorten_waits():
     from tofstudio.devices.tof.service import discovery, following, network
     from tofstudio.devices.tof.service.doctor import examine
     from tofstudio.devices.tof.service.firmware import updater
-    from tofstudio.tasks import doctor as _doctor
+    from tofstudio.tasks import doctor
 
     quick = following.Timing(chunk_gap_s=0, reply_s=30, poll_s=0.2, write_s=30, resend_s=0.1, boot_s=30)
     UdpLink.timeout_s, UdpLink.tries, TcpLink.timeout_s = 0.12, 12, 0.7
-    examine.LISTEN_S, discovery.ROUND_S, _doctor.FIRST_FRAME_S = 0.6, 0.08, 0.5
+    examine.LISTEN_S, discovery.ROUND_S, doctor.FIRST_FRAME_S = 0.6, 0.08, 0.5
     network.Timing = updater.Timing = lambda: quick

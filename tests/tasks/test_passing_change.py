@@ -16,8 +16,7 @@ from support.simulated_tof import P310, TIM, writes
 from support.swept_camera import SweptCamera
 from support.waiting import wait_until
 from tofstudio import devices, tasks
-from tofstudio.devices.kit import lenses as _lenses
-from tofstudio.devices.kit import passing as _passing
+from tofstudio.devices.kit import lenses, passing
 from tofstudio.devices.kit.passing import Restarted
 from tofstudio.devices.kit.restore_note import Undo
 from tofstudio.devices.tof.clock import CLOCK
@@ -36,14 +35,14 @@ NOTE = (Path(__file__).parents[1] / "fixtures" / "restore-v1.json").read_text()
 VICTIMS = """
 import itertools, os, sys
 from tofstudio import devices, tasks
-from tofstudio.devices.kit import _lenses
+from tofstudio.devices.kit import lenses
 from tofstudio.devices.registers import Registers
 from tofstudio.devices.tof import camera, functions
 from tofstudio.tasks import LensLearning, SettingsComparison, Sweep
 from tofstudio.tasks.studies import changing
 import filelock
 
-changing.SETTLE_S, _lenses.LEARN_FRAMES = 0, 2
+changing.SETTLE_S, lenses.LEARN_FRAMES = 0, 2
 TASKS = {
     "sweep": lambda camera: Sweep(camera, "IntegrationTime", [400, 600], frames=2),
     "compare": lambda camera: SettingsComparison(camera, {"FilterMedianConfig.Iterations": 4}, frames=2),
@@ -76,8 +75,8 @@ for line in sys.stdin:
 def brisk(monkeypatch):
     for module in (run, changing):
         monkeypatch.setattr(module, "SETTLE_S", 0)
-    monkeypatch.setattr(_lenses, "LEARN_FRAMES", 2)
-    monkeypatch.setattr(_passing, "_RETRY_S", 0.01)
+    monkeypatch.setattr(lenses, "LEARN_FRAMES", 2)
+    monkeypatch.setattr(passing, "_RETRY_S", 0.01)
 
 
 @pytest.fixture

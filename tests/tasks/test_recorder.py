@@ -15,8 +15,7 @@ from support.hurry import hurried
 from support.recordings import assert_same_frames, noisy_frame, plain_frame, played
 from support.waiting import wait_until
 from tofstudio import devices
-from tofstudio.devices import Device
-from tofstudio.devices import receiver as _receiver
+from tofstudio.devices import Device, receiver
 from tofstudio.devices.addresses import open_driver
 from tofstudio.devices.kit.driver import Stats
 from tofstudio.frames import FileError, UsageError
@@ -109,7 +108,7 @@ def test_each_model_replays_bit_for_bit_across_changes_of_format(path, address, 
 
 
 def test_a_recording_goes_on_after_the_cable_was_pulled_and_marks_the_gap(path, monkeypatch):
-    monkeypatch.setattr(_receiver, "RETRY_S", 0.02)
+    monkeypatch.setattr(receiver, "RETRY_S", 0.02)
     with open_driver("sim://argos3d-p310") as driver, recording(driver, path) as delivered:
         more(delivered)
         driver.simulator.pull_cable()

@@ -13,8 +13,8 @@ from rosbags.highlevel import AnyReader
 from support.bench_device import BenchDevice
 from support.recordings import assert_same_frames, noisy_frame, played, write_recording
 from support.waiting import wait_until
-from tofstudio.devices import device as _device
-from tofstudio.devices import receiver as _receiver
+from tofstudio.devices import device as device_module
+from tofstudio.devices import receiver
 from tofstudio.frames import FileError
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -124,11 +124,11 @@ def test_an_unexpected_exception_in_the_driver_does_not_end_a_recording(cli, tmp
     device = BenchDevice()
     for each in (FRAMES[0], ZeroDivisionError("a bug"), FRAMES[1]):
         device.frames.put(each)
-    real = _device.open_driver
+    real = device_module.open_driver
     monkeypatch.setattr(
-        _device, "open_driver", lambda name, *rest: device if name == "bench" else real(name, *rest)
+        device_module, "open_driver", lambda name, *rest: device if name == "bench" else real(name, *rest)
     )
-    monkeypatch.setattr(_receiver, "RETRY_S", 0.01)
+    monkeypatch.setattr(receiver, "RETRY_S", 0.01)
     assert "a bug" in cli("record", "bench", tmp_path / "a.mcap", "--frames", 2).stderr
     assert_same_frames(played(tmp_path / "a.mcap"), FRAMES[:2])
     assert "No frame from" in cli("record", "bench", tmp_path / "b.mcap", "--wait", 0.1, status=1).stderr

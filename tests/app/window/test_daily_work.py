@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
 
 from support.bench_device import BenchDevice, depth_frame
 from support.window import Studio, pixels
-from tofstudio.devices import device as _device
+from tofstudio.devices import device as device_module
 from tofstudio.devices.addresses import demos
 from tofstudio.devices.kit import Action
 from tofstudio.widgets.parts.fields import NumberBox
@@ -71,7 +71,7 @@ def benches(monkeypatch):
         device.frames.put(flat(1000))
         return device
 
-    monkeypatch.setattr(_device, "open_driver", open_driver)
+    monkeypatch.setattr(device_module, "open_driver", open_driver)
     # On a busy machine the notice that no more frames arrive would come up, and move the views.
     monkeypatch.setattr("tofstudio.widgets.session.session.STALE_AFTER_S", float("inf"))
     return opened
@@ -206,11 +206,11 @@ def test_space_freezes_after_a_number_was_entered_but_not_while_it_is_typed(stud
 def test_the_last_seconds_are_bounded_in_time_and_in_memory(monkeypatch):
     def kept(period_s):
         stills, frames = (
-            reel.Reel(),
+            reel.RecentFrames(),
             [replace(flat(1), host_time_ns=int(n * period_s * 1e9)) for n in range(99)],
         )
         for frame in frames:
-            stills.add(last := reel.Still(frame, frame, None))
+            stills.add(last := reel.ShownFrame(frame, frame, None))
         return len(stills.before(last)) + 1
 
     assert kept(0.5) == 11

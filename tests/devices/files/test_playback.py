@@ -7,7 +7,7 @@ import pytest
 from support.recordings import FIXTURES, noisy_frame, played, write_recording
 from tofstudio import devices
 from tofstudio.devices.addresses import open_driver
-from tofstudio.devices.kit import playback as _playback
+from tofstudio.devices.kit import playback
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def clock(player, monkeypatch):
             self.now_s += seconds + 1e-9
 
     clock = Clock()
-    monkeypatch.setattr(_playback, "time", clock)
+    monkeypatch.setattr(playback, "time", clock)
     monkeypatch.setattr(player.playback._changed, "wait", clock.wait)
     return clock
 

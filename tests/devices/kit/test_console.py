@@ -10,7 +10,7 @@ from tofstudio import devices
 PROGRAM = """
 import ctypes, os, sys, threading, time
 from tofstudio import devices, tasks
-from tofstudio.devices.kit import _console
+from tofstudio.devices.kit import console
 from tofstudio.devices.scanner.head import Head
 
 scanner = devices.open("sim://m2df-isa?laser=on")
@@ -23,7 +23,7 @@ for _, frame in zip(range(5), scanner.frames(60)):
 if sys.platform == "win32":  # the very function through which the system delivers the event
     deliver = lambda: ctypes.WinDLL("kernel32").CtrlRoutine(ctypes.c_void_p(2))
 else:
-    deliver = lambda: (_console._handle(2), os._exit(0))
+    deliver = lambda: (console._handle(2), os._exit(0))
 threading.Thread(target=deliver).start()
 time.sleep(120)
 print("it went on")

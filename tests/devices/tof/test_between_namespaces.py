@@ -9,7 +9,7 @@ from support.netns import Network
 CAMERA = """
     import sys
     from tofstudio.devices.tof.clock import CLOCK
-    from tofstudio.devices.tof.simulator import Simulator
+    from tofstudio.devices.tof.simulator.simulator import Simulator
     CLOCK.speed = 3  # as in each viewer, to which the uptime would otherwise look like a restart
     with Simulator(sys.argv[1], host=sys.argv[2], scene="wall:" + sys.argv[3]) as sim:
         print("ready")

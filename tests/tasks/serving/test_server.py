@@ -12,8 +12,7 @@ from support.bench_device import BenchDevice, depth_frame
 from support.serving import TOKEN, Cable, ask, assert_same_frame, by_hand, message
 from support.waiting import wait_until
 from tofstudio import devices, tasks
-from tofstudio.devices import kit
-from tofstudio.devices import receiver as _receiver
+from tofstudio.devices import kit, receiver
 from tofstudio.devices.remote import link
 from tofstudio.devices.scanner.exposure import RULES
 from tofstudio.frames import Frame, Lens
@@ -28,7 +27,7 @@ LASER = 0x80
 @pytest.fixture
 def bench(monkeypatch):
     monkeypatch.setattr(link, "RETRY_S", 0.02)
-    for module, name in ((link, "_POLL_S"), (served_client, "_POLL_S"), (_receiver, "POLL_S")):
+    for module, name in ((link, "_POLL_S"), (served_client, "_POLL_S"), (receiver, "POLL_S")):
         monkeypatch.setattr(module, name, 0.01)
     monkeypatch.setattr(served_client, "LASER_SILENCE_S", 60)
     driver = BenchDevice("m2df-isa")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.swept_camera import SweptCamera
-from tofstudio.devices.kit import passing as _passing
+from tofstudio.devices.kit import passing
 from tofstudio.frames import UsageError
 from tofstudio.frames.errors import Cancelled, ConnectionLost, DeviceError, Refused
 from tofstudio.tasks.sweep import run
@@ -142,7 +142,7 @@ def test_camera_that_cannot_be_restored_gets_instructions(camera, monkeypatch):
             raise DeviceError("No answer.")
         return word
 
-    monkeypatch.setattr(_passing, "PATIENCE_S", 0)
+    monkeypatch.setattr(passing, "PATIENCE_S", 0)
     camera.on_write = on_write
     with pytest.raises(run.NotRestored, match=r"No answer\. When it answers again, set IntegrationTime=1500"):
         camera.sweep(values="200")

@@ -20,7 +20,7 @@ from support.recordings import (
 )
 from support.window import pixels
 from tofstudio import devices
-from tofstudio.devices import receiver as _receiver
+from tofstudio.devices import receiver
 from tofstudio.frames.errors import ConnectionLost
 from tofstudio.frames.filters import FilterChain, Filters
 from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
@@ -112,7 +112,7 @@ def test_a_recording_is_unfiltered_shows_its_size_and_can_be_played(desk, record
 def test_it_outlasts_a_lost_link_and_unexpected_exceptions_and_closing_finishes_it(
     desk, recording, caplog, monkeypatch
 ):
-    monkeypatch.setattr(_receiver, "RETRY_S", 0.01)
+    monkeypatch.setattr(receiver, "RETRY_S", 0.01)
     recording.workspace.session.device.subscribe(lambda frame: 1 / 0)
     send(desk, recording, FRAMES[1], ConnectionLost("Gone."), KeyError("a bug"), FRAMES[2])
     assert len(desk.errors) == 3

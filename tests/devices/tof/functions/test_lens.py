@@ -9,7 +9,7 @@ import pytest
 from support.waiting import wait_until
 from tofstudio.devices import Device, DeviceError
 from tofstudio.devices.addresses import open_driver
-from tofstudio.devices.kit import lenses as _lenses
+from tofstudio.devices.kit import lenses
 from tofstudio.devices.kit.lens_store import LensStore
 from tofstudio.devices.tof.functions import lens as lens_function
 from tofstudio.frames import FileError
@@ -26,7 +26,7 @@ NARROW = Lens.pinhole((120, 160), 60, approximate=False)
 @pytest.fixture
 def opened(monkeypatch):
     """Opens a simulated camera before a wall, and gives its driver and its Device."""
-    monkeypatch.setattr(_lenses, "LEARN_FRAMES", 4)
+    monkeypatch.setattr(lenses, "LEARN_FRAMES", 4)
     with ExitStack() as stack:
 
         def open_camera(table="refuse", model=P310, options="", settle=True):
@@ -63,7 +63,7 @@ def test_without_a_table_the_lens_identifier_decides(opened, narrow):
 
 def test_a_camera_that_ignores_the_request_shows_frames_and_is_waited_for_once(opened, monkeypatch):
     monkeypatch.setattr(lens_function, "TABLE_S", 3600)
-    monkeypatch.setattr(_lenses, "SETTLE_S", 0.05)
+    monkeypatch.setattr(lenses, "SETTLE_S", 0.05)
     driver, device = opened("ignore", settle=False)
     driver.lenses.settle(0.05)
     wait_until(lambda: next(device.frames(30)).lens == Lens.typical())
@@ -95,7 +95,7 @@ def test_cancelling_puts_the_format_back(opened):
 
 
 def test_a_silent_stream_puts_the_format_back(opened, monkeypatch):
-    monkeypatch.setattr(_lenses, "LEARN_SILENCE_S", 0.05)
+    monkeypatch.setattr(lenses, "LEARN_SILENCE_S", 0.05)
     driver, device = opened()
     with pytest.raises(DeviceError, match="No frame with points"):
         driver.lenses.learn()
@@ -116,7 +116,7 @@ def test_a_camera_without_a_calibration_teaches_nothing(opened):
 
 @pytest.mark.parametrize("frames_needed", [4, 10_000], ids=["meanwhile", "on closing"])
 def test_frames_with_points_teach_unasked_and_only_that_camera(opened, narrow, monkeypatch, frames_needed):
-    monkeypatch.setattr(_lenses, "LEARN_FRAMES", frames_needed)
+    monkeypatch.setattr(lenses, "LEARN_FRAMES", frames_needed)
     driver, device = opened()
     device.registers["ImageDataFormat"] = 72
     last = list(islice(device.frames(30), 6))[-1]

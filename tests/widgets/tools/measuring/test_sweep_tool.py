@@ -2,7 +2,7 @@ import pytest
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from support.planes import Plane
-from tofstudio.devices.kit import passing as _passing
+from tofstudio.devices.kit import passing
 from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.tasks.sweep import run
 
@@ -86,7 +86,7 @@ def test_copied_script_sweeps_as_the_tool_is_set(desk, workspace, panel, capsys)
 
 
 def test_camera_is_restored_when_a_pulled_cable_is_plugged_in_again(desk, simulator, panel, monkeypatch):
-    monkeypatch.setattr(_passing, "PATIENCE_S", 60)
+    monkeypatch.setattr(passing, "PATIENCE_S", 60)
     monkeypatch.setattr(run, "FRAME_TIMEOUT_S", 2)
     start_long(desk, panel, simulator)
     simulator.pull_cable()
@@ -97,7 +97,7 @@ def test_camera_is_restored_when_a_pulled_cable_is_plugged_in_again(desk, simula
 
 
 def test_user_is_told_when_the_camera_stays_changed_even_after_its_tab_has_closed(studio, bench, monkeypatch):
-    monkeypatch.setattr(_passing, "PATIENCE_S", 0.5)
+    monkeypatch.setattr(passing, "PATIENCE_S", 0.5)
     device = bench(Plane().frame())
     address = device.registers.map.find("IntegrationTime").address
     panel = device.workspace.show_dock("sweep").widget()
