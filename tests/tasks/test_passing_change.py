@@ -36,7 +36,7 @@ VICTIMS = """
 import itertools, os, sys
 from tofstudio import devices, tasks
 from tofstudio.devices.kit import lenses
-from tofstudio.devices.registers import Registers
+from tofstudio.devices.registers.access import Registers
 from tofstudio.devices.tof import camera, functions
 from tofstudio.tasks import LensLearning, SettingsComparison, Sweep
 from tofstudio.tasks.studies import changing
