@@ -1,11 +1,12 @@
-"""The options that several commands share: the filters, the flat target and the lens."""
+"""The options that several commands share: typed quantities, the filters, the flat target and the lens."""
 
 from __future__ import annotations
 
 import argparse
 import re
-from contextlib import ExitStack
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, fields
 
 from ...devices.device import Device
 from ...frames.errors import UsageError
@@ -13,21 +14,90 @@ from ...frames.filters import MEDIAN_SIZES, Filters
 from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
 from ...frames.measure.regions import Region
 from ...frames.measure.studies.stations import parse_distance
+from ...frames.units import parse_quantity, split_number
 from ...tasks.lens import load_lens
-from .terminal import connect, positive_float, positive_int
+from .terminal import connect, positive_int
+
+
+@contextmanager
+def _as_argument_error() -> Iterator[None]:
+    """argparse shows only the text of its own error."""
+    try:
+        yield
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An argparse type that gives a typed value in `unit`. Unless it says otherwise, that must be above 0."""
+
+    unit: str
+    zero: bool = False
+    signed: bool = False
+
+    def __call__(self, text: str) -> float:
+        with _as_argument_error():
+            value = parse_quantity(text, self.unit)
+        if self.signed or value > 0 or (self.zero and value == 0):
+            return value
+        least = "of 0 or more" if self.zero else "above 0"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number {least}")
+
+
+positive_number = Quantity("")
+signed_number = Quantity("", signed=True)
+length_mm = Quantity("mm")
+signed_length_mm = Quantity("mm", signed=True)
+time_s = Quantity("s")
+speed_mm_s = Quantity("mm/s", signed=True)
+angle_deg = Quantity("°", signed=True)
+
+
+def size_bytes(text: str) -> int:
+    return round(Quantity("B")(text))
+
+
+def share(text: str) -> float:
+    """A typed percentage, as a fraction from 0 to 1."""
+    percent = Quantity("%", signed=True)(text)
+    if not 0 <= percent <= 100:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a percentage from 0 to 100")
+    return percent / 100
+
+
+def _range_mm(text: str) -> float:
+    """No range ends at 1.5 mm, so 1.500 without a unit is as doubtful as 1,500."""
+    number = split_number(text)
+    if number and number.may_be_thousands and not number.unit:
+        raise argparse.ArgumentTypeError(str(number.two_readings()))
+    return Quantity("mm", zero=True)(text)
 
 
 def add_filter_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("filters, which run on this computer in this order")
-    for option, name, metavar, text in (
-        ("--min-confidence", "min_confidence", "N", "remove pixels with a lower confidence"),
-        ("--min-amplitude", "min_amplitude", "N", "remove darker pixels"),
-        ("--max-amplitude", "max_amplitude", "N", "remove brighter pixels"),
-        ("--min-range", "min_range_mm", "MM", "remove nearer pixels"),
-        ("--max-range", "max_range_mm", "MM", "remove further pixels"),
-        ("--flying", "flying_mm", "MM", "remove pixels this far from the neighbours on both sides"),
+    level, gap_mm = Quantity("", zero=True), Quantity("mm", zero=True)
+    for option, name, kind, metavar, text in (
+        ("--min-confidence", "min_confidence", level, "N", "remove pixels with a lower confidence"),
+        ("--min-amplitude", "min_amplitude", level, "N", "remove darker pixels"),
+        ("--max-amplitude", "max_amplitude", level, "N", "remove brighter pixels"),
+        ("--min-range", "min_range_mm", _range_mm, "LENGTH", "remove nearer pixels"),
+        (
+            "--max-range",
+            "max_range_mm",
+            _range_mm,
+            "LENGTH",
+            "remove further pixels, such as beyond 1500 (mm) or 1.5m",
+        ),
+        (
+            "--flying",
+            "flying_mm",
+            gap_mm,
+            "LENGTH",
+            "remove pixels this far from the neighbours on both sides",
+        ),
     ):
-        group.add_argument(option, dest=name, type=_zero_or_more, metavar=metavar, help=text)
+        group.add_argument(option, dest=name, type=kind, metavar=metavar, help=text)
     group.add_argument(
         "--median",
         dest="median_size",
@@ -44,10 +114,6 @@ def filter_from(options: argparse.Namespace) -> Filters:
     return Filters(**{field.name: getattr(options, field.name) for field in fields(Filters) if field.init})
 
 
-def _zero_or_more(text: str) -> float:
-    return 0.0 if text.strip() == "0" else positive_float(text)
-
-
 def add_target_arguments(parser: argparse.ArgumentParser, frames_help: str) -> None:
     parser.add_argument(
         "--frames", type=positive_int, default=USUAL_FRAMES, metavar="N", help=f"{frames_help} (%(default)s)"
@@ -60,8 +126,8 @@ def add_target_arguments(parser: argparse.ArgumentParser, frames_help: str) -> N
     )
     parser.add_argument(
         "--distance",
-        type=_length_mm,
-        metavar="MM",
+        type=_distance_mm,
+        metavar="LENGTH",
         help="the known distance to the target along the optical axis, such as 1500 or 1.5m",
     )
 
@@ -71,16 +137,16 @@ def region_argument(text: str) -> Region | float:
         region = Region(*map(int, match.groups()))
         if region.width and region.height:
             return region
-    elif (match := re.fullmatch(r"(\d{1,3}(?:\.\d+)?) ?%?", text.strip())) and 1 <= float(match[1]) <= 100:
-        return float(match[1]) / 100
+    else:
+        with suppress(UsageError):
+            if 1 <= (percent := parse_quantity(text, "%")) <= 100 and ("," not in text or "%" in text):
+                return percent / 100
     raise argparse.ArgumentTypeError(f"{text!r} is neither 1% to 100% nor pixels like 48,36,64,48")
 
 
-def _length_mm(text: str) -> float:
-    try:
+def _distance_mm(text: str) -> float:
+    with _as_argument_error():
         return parse_distance(text)
-    except UsageError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def connect_with_lens(options: argparse.Namespace) -> Device:

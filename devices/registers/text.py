@@ -6,30 +6,14 @@ import ipaddress
 import math
 import re
 import struct
-import unicodedata
 
 from ...frames.errors import UsageError
+from ...frames.units import fold, split_number
 from .entry import Entry, Form
 
-# Each unit in lower case: its quantity, and the factor and offset that lead to the quantity's base unit.
-_UNITS = {
-    **{
-        unit: ("time", factor, 0.0) for unit, factor in {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}.items()
-    },
-    **{unit: ("time", factor, 0.0) for unit, factor in {"sec": 1.0, "min": 60.0, "h": 3600.0}.items()},
-    **{
-        unit: ("rate", factor, 0.0)
-        for unit, factor in {"hz": 1.0, "fps": 1.0, "khz": 1e3, "mhz": 1e6}.items()
-    },
-    **{unit: ("length", factor, 0.0) for unit, factor in {"mm": 1e-3, "cm": 1e-2, "m": 1.0}.items()},
-    **dict.fromkeys(("°c", "c", "degc"), ("temperature", 1.0, 273.15)),
-    **dict.fromkeys(("°f", "f", "degf"), ("temperature", 5 / 9, 459.67 * 5 / 9)),
-    "k": ("temperature", 1.0, 0.0),
-    **dict.fromkeys(("°", "deg"), ("angle", 1.0, 0.0)),
-}
 _FLAG_WORDS = dict.fromkeys(("on", "true", "yes"), 1) | dict.fromkeys(("off", "false", "no"), 0)
-_NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d{1,2})?)\s*(\D*)")
 _LONGEST_VALUE = 100
+_LARGEST_NUMBER = 1e200
 
 
 def hex_text(entry: Entry, raw: int) -> str:
@@ -108,14 +92,14 @@ def check(entry: Entry, value: int) -> int:
 
 def parse(entry: Entry, text: str, *, in_unit: bool = False) -> int:
     """The raw value for what the user typed. A number without a unit is raw, unless `in_unit`."""
-    typed = _fold(text)
+    typed = fold(text)
     if len(typed) > _LONGEST_VALUE:
         raise _unreadable(entry, text[:20] + "…")
     if re.fullmatch(r"0x[0-9a-f]+|0b[01]+", typed):
         return check(entry, int(typed, 0))
     if in_unit or not typed.isdecimal():
         for raw, name in entry.choices.items():
-            if _fold(name) == typed:
+            if fold(name) == typed:
                 return raw
     if entry.form is Form.FLAG and typed in _FLAG_WORDS:
         return _FLAG_WORDS[typed]
@@ -142,22 +126,23 @@ def _parse_address(entry: Entry, typed: str, text: str) -> int:
 
 
 def _parse_number(entry: Entry, typed: str, text: str, in_unit: bool) -> int:
-    match = _NUMBER.fullmatch(typed)
-    if match is None:
+    number = split_number(typed)
+    if number is None:
         raise _unreadable(entry, text)
-    digits, unit = match[1], match[2].replace(" ", "")
-    if doubt := two_readings(digits):
-        raise UsageError(f"{entry.name}: {doubt}")
-    value = float(digits.replace(",", "."))
-    if unit:
-        value = _convert(entry, value, unit, text)
+    try:
+        value = number.to(entry.unit)
+    except UsageError as error:
+        raise UsageError(f"{entry.name}: {error}") from None
+    if value is None or not abs(value) < _LARGEST_NUMBER:
+        raise _unreadable(entry, text)
+    digits, unit = number.digits, number.unit
     scaled = entry.scale != 1 or entry.offset != 0
     # A value without a unit has no other way than a decimal point to say that it is not raw.
     if unit or in_unit or (scaled and not entry.unit and re.search("[.,]", digits)):
         steps = (value - entry.offset) / entry.scale
         if scaled or unit:
             return _check_meaning(entry, round(steps))
-    if not value.is_integer() or re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", digits):
+    if not value.is_integer() or number.may_be_thousands:
         hint = f"Add the unit, as in '{digits} {entry.unit}'." if entry.unit else "Give a whole number."
         raise UsageError(f"{entry.name}: {text.strip()!r} is not a whole raw value. {hint}")
     return _check_meaning(entry, int(value)) if in_unit else check(entry, int(value))
@@ -171,26 +156,11 @@ def _check_meaning(entry: Entry, number: int) -> int:
     return check(entry, number)
 
 
-def _convert(entry: Entry, value: float, unit: str, text: str) -> float:
-    own = _fold(entry.unit)
-    if unit == own.replace(" ", ""):
-        return value
-    if unit not in _UNITS or own not in _UNITS or _UNITS[unit][0] != _UNITS[own][0]:
-        raise _unreadable(entry, text)
-    (_, factor, offset), (_, own_factor, own_offset) = _UNITS[unit], _UNITS[own]
-    return (value * factor + offset - own_offset) / own_factor
-
-
 def _with_unit(entry: Entry, number: int) -> str:
     digits = f"{number * entry.scale + entry.offset:.{decimals(entry)}f}"
     if "." in digits:
         digits = digits.rstrip("0").rstrip(".")
     return f"{digits}°" if entry.unit == "°" else f"{digits} {entry.unit}".rstrip()
-
-
-def _fold(text: str) -> str:
-    folded = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
-    return " ".join(folded.replace("μ", "u").replace("−", "-").replace("–", "-").split())
 
 
 def _unreadable(entry: Entry, text: str) -> UsageError:

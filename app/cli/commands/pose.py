@@ -7,19 +7,16 @@ Pitch is positive when the camera looks down, and roll when its right side is lo
 from __future__ import annotations
 
 import argparse
-import re
 from dataclasses import asdict, fields, replace
 
 from ....devices.device import Device
-from ....devices.registers.text import two_readings
 from ....frames.errors import FileError, UsageError
 from ....frames.measure.floor import MOUNTINGS, FloorFit
 from ....frames.pose import Pose
 from ....tasks.pose import find_pose, forget_pose, pose_of, set_pose
-from ..options import connect_with_lens
+from ..options import angle_deg, connect_with_lens, signed_length_mm
 from ..terminal import add_shared, connect, print_json, print_table, progress_line, say
 
-_MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000}
 _FIELDS = {
     "height_mm": "the height above the floor, such as 1200 or 1.2m",
     "pitch_deg": "the angle of the optical axis below the horizon",
@@ -43,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     typed = parser.add_argument_group("a typed pose, in which what is left out stays as it was")
     for field, text in _FIELDS.items():
         name, unit = field.split("_")
-        kind = _length_mm if unit == "mm" else _angle_deg
-        typed.add_argument(f"--{name}", dest=field, type=kind, metavar=unit.upper(), help=text)
+        kind, metavar = (signed_length_mm, "LENGTH") if unit == "mm" else (angle_deg, "DEG")
+        typed.add_argument(f"--{name}", dest=field, type=kind, metavar=metavar, help=text)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -117,20 +114,3 @@ def _print(pose: Pose | None, fit: FloorFit | None, as_json: bool) -> None:
         print_table(rows)
     for note in fit.notes if fit else ():
         say(note)
-
-
-def _number(text: str, units: dict[str, int], example: str) -> float:
-    match = re.fullmatch(r"([+-]?)(\d+(?:[.,]\d+)?|\.\d+) ?(\D*)", text.strip().lower().replace("−", "-"))
-    if match is None or match[3] not in units:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number like {example}")
-    if doubt := two_readings(match[2]):
-        raise argparse.ArgumentTypeError(doubt)
-    return float(match[1] + match[2].replace(",", ".")) * units[match[3]]
-
-
-def _length_mm(text: str) -> float:
-    return _number(text, _MM_PER_UNIT, "1200 or 1.2m")
-
-
-def _angle_deg(text: str) -> float:
-    return _number(text, dict.fromkeys(("", "°", "deg"), 1), "30 or -2.5")
