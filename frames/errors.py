@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import re
 
+from .advice import Message
+
 # On a remote address, any option but `token-file` may be a misspelt token. A sentence's punctuation is not part of it.
 _REMOTE_OPTIONS = re.compile(r"""(remote://[^\s?]*)\?(?!token=…)([^\s'"]*[^\s'".,:])""", re.IGNORECASE)
 _TOKEN = re.compile(r"""[?&/;]token=[^\s&'"…]*[^\s&'"….,:]""", re.IGNORECASE)
@@ -15,17 +17,25 @@ def without_token(text: str) -> str:
 
     def clean(match: re.Match[str]) -> str:
         kept = [each for each in match[2].split("&") if each.lower().startswith("token-file=")]
-        return match[1] + "?" * bool(kept) + "&".join(kept)
+        return f"{match[1]}?{'&'.join(kept)}" if kept else match[1]
 
     return _TOKEN.sub("", _REMOTE_OPTIONS.sub(clean, text))
 
 
 class StudioError(Exception):
-    """The base of every error that ToF Studio raises on purpose."""
+    """The base of every error that ToF Studio raises on purpose. Its text says what failed, why, and what to do.
 
-    def __init__(self, *args: object) -> None:
+    :param parts: Sentences, other errors and remedies, which are joined to its text.
+    """
+
+    def __init__(self, *parts: object) -> None:
         # Many messages repeat the address as it was typed.
-        super().__init__(*(without_token(each) if isinstance(each, str) else each for each in args))
+        cleaned = (without_token(part) if isinstance(part, str) else part for part in Message(*parts).parts)
+        super().__init__(Message(*cleaned))
+
+    def __str__(self) -> str:
+        """The Message itself, so that `str(error)` keeps the remedies."""
+        return Message(*self.args)
 
 
 class UsageError(StudioError, ValueError):
@@ -39,8 +49,8 @@ class FileError(StudioError):
 class Cancelled(StudioError):
     """The user stopped long work before its end."""
 
-    def __init__(self, message: str = "Cancelled.") -> None:
-        super().__init__(message)
+    def __init__(self, message: object = "Cancelled.", *more: object) -> None:
+        super().__init__(message, *more)
 
 
 class DeviceError(StudioError):
