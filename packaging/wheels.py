@@ -70,8 +70,8 @@ def install(system: str, site: Path) -> None:
             _unpack_crcmod(fetch(pin), site)
         else:
             shutil.unpack_archive(fetch(pin, *target(system)), site, "zip")
-    _unpack_project(site)
     remove(site, *_UNUSED)
+    _unpack_project(site)  # last, since its public packages read their .pyi files when they are imported
 
 
 def fetch(pin: str, *options: str) -> Path:

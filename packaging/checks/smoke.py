@@ -17,6 +17,7 @@ from tofstudio import devices, tasks
 
 MODELS = ("argos3d-p310", "tim-up-19k-s3-eth", "vm-050", "vm-051", "m2df-isa", "argos3d-p320")
 FRAMES = 5
+PUBLIC_PACKAGES = ("frames", "devices", "devices.kit", "tasks", "widgets")
 
 
 def import_every_module() -> None:
@@ -40,7 +41,9 @@ def main(version: str, command: str, picture: str) -> None:
     assert "record" in run("--help")
     assert files("tofstudio.docs").joinpath("index.md").is_file()
     assert files("tofstudio").joinpath("py.typed").is_file()
-    assert all(getattr(tasks, name) for name in tasks.__all__)  # they are found through the package's source
+    for package in PUBLIC_PACKAGES:  # each reads its names from its .pyi file
+        door = importlib.import_module(f"tofstudio.{package}")
+        assert door.__all__ and all(getattr(door, name) for name in door.__all__)
     assert subprocess.run([command, "get"], stderr=subprocess.DEVNULL).returncode == 2
     with tempfile.TemporaryDirectory(prefix="Größe 測定 ") as name:
         folder = Path(name)
@@ -52,6 +55,14 @@ def main(version: str, command: str, picture: str) -> None:
             run("export", folder / f"{MODELS[0]}.mcap", folder / f"room.{suffix}", "--frames", 1)
         with np.load(folder / "room.npz") as arrays:
             assert arrays["distance"].shape == (1, 120, 160) and arrays["valid"].any()
+        # A report needs its templates, and a profile needs the library that decodes saved text.
+        with devices.open("sim://argos3d-p310?scene=wall") as camera:
+            tasks.Sweep(camera, "IntegrationTime", [400, 800], frames=FRAMES).run().save_report(
+                folder / "a.html"
+            )
+            tasks.save_profile(camera, folder / "a.toml")
+        assert "<svg" in (folder / "a.html").read_text(encoding="utf-8")
+        assert tasks.read_profile(folder / "a.toml").values
     with devices.open("sim://vm-050") as module, tasks.serve(module, port=0) as server:
         assert "VM-050" in run("info", server.address)
     for library in ("rosbags.highlevel", "yaml", "zstandard"):  # we import these only when a file needs them
