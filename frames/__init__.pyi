@@ -13,12 +13,12 @@ from .geometry import has_point as has_point
 from .geometry import lens_of as lens_of
 from .geometry import points_mm as points_mm
 from .lens import Lens as Lens
+from .measure.findings import Findings as Findings
 from .measure.floor import FloorFit as FloorFit
 from .measure.quality import Quality as Quality
 from .measure.regions import Region as Region
 from .measure.studies.differences import SideBySide as SideBySide
 from .measure.studies.drift import Warmup as Warmup
-from .measure.studies.findings import Findings as Findings
 from .measure.studies.noise import Precision as Precision
 from .measure.studies.scene import Scene as Scene
 from .measure.studies.wiggling import Linearity as Linearity

@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from ..devices.device import Device
-from ..devices.tof.models import has_manual
 from ..frames.errors import DeviceError, UsageError
 from ..frames.filters import Filters, frames_between
 from ..frames.frame import Frame
@@ -17,23 +16,9 @@ from ..frames.measure.regions import Region
 from ..frames.measure.target_plane import TargetPlane
 from ..frames.progress import Progress
 from .gaps import AcrossGaps
+from .origin import camera_filters, origin_of
 from .recording.timeline import seek_start
 from .restarts import RestartWatch
-
-_CAMERA_FILTERS = tuple(
-    f"ImgProcConfig.{name}" for name in ("Median", "Average", "Gauss", "Bilateral", "SlidingAverage")
-)
-
-
-def camera_filters(device: Device) -> tuple[str, ...] | None:
-    """The camera's own smoothing filters that are on, in words, or None if the device doesn't tell.
-
-    A model without a manual may have filters that its map lacks, so it is never said to have none on.
-    """
-    register_map = device.registers.map
-    values = device.registers.read_values(name for name in _CAMERA_FILTERS if name in register_map)
-    on = tuple((register_map.find(name).label or name).lower() for name, raw in values.items() if raw)
-    return on if on or (values and has_manual(register_map.model)) else None
 
 
 def measure_quality(
@@ -87,7 +72,7 @@ def measure_quality(
     if stretch.other_lenses:
         quality = quality.with_note("The camera has several lenses, and only the first one was measured.")
     if isinstance(source, Device):
-        quality = quality.with_camera_filters(stretch.camera_filters)
+        quality = replace(quality, origin=origin_of(source)).with_camera_filters(stretch.camera_filters)
     return quality.with_filters(filters)
 
 

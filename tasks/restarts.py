@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..devices.device import Device
 from ..frames.errors import DeviceError
 from ..frames.frame import Frame
-from ..frames.measure.studies.conditions import restarted_between
+from ..frames.measure.conditions import restarted_between
 
 _VOID = (
     "The camera restarted during the measurement, and lost the settings that were not saved. "

@@ -10,18 +10,18 @@ import numpy as np
 
 from ..frame import Frame
 from ..geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, points_mm
-from .quality import FIGURES, MOVED, NOISE, NOT_FLAT, Quality, Target
-from .studies.conditions import (
+from .conditions import (
     ALIKE,
+    AMPLITUDE_CHANGED,
     FINE,
     FINEST_NOISE_MM,
     LEAST_FILL,
     NOISE_DOUBTS,
-    RELIT,
     SAME_EXPOSURE,
     amplitude_changed,
     restarted_between,
 )
+from .quality import FIGURES, MOVED, NOISE, NOT_FLAT, Quality, Target
 from .studies.scene import unambiguous_range_mm
 from .target_plane import FEWEST_PLANE_PIXELS, TargetPlane, fit_target_plane, looks_flat
 from .temporal import PixelNoise, RegionNoise
@@ -117,9 +117,16 @@ class QualityMeter:
             float(self._first.meta.get("modulation_hz", 0)),
         )
         figures[NOISE] = noise.noise_mm if noise else None
+        estimates = []
+        for key, value in figures.items():
+            if value is None:
+                estimates.append(FIGURES[key].figure(None, remark=self._why_missing(key, figures)))
+            elif key == NOISE and noise:
+                estimates.append(FIGURES[key].figure(value, noise.uncertainty_mm))
+            else:
+                estimates.append(FIGURES[key].figure(value))
         quality = Quality(
-            **figures,
-            missing={key: self._why_missing(key, figures) for key, value in figures.items() if value is None},
+            tuple(estimates),
             frames=self.frames,
             region=self._region,
             known_distance_mm=self._target.known_distance_mm,
@@ -127,7 +134,6 @@ class QualityMeter:
             notes=(self._caveat,) if self._caveat else (),
             lens=", then ".join(self._origins),
             caveat=self._caveat,
-            uncertainty={NOISE: noise.uncertainty_mm} if noise and noise.uncertainty_mm else {},
             unambiguous_range_mm=unambiguous_range_mm(hertz) if hertz > 0 else None,
         )
         for keys, reason, note in self._doubts(quality, noise):
@@ -195,4 +201,4 @@ class QualityMeter:
         elif noise.noise_mm < FINEST_NOISE_MM and self._whole_mm:
             yield (NOISE,), FINE, NOISE_DOUBTS[FINE]
         if amplitude_changed(self._amplitudes):
-            yield (NOISE, "plane_rms_mm", "amplitude"), RELIT, NOISE_DOUBTS[RELIT]
+            yield (NOISE, "plane_rms_mm", "amplitude"), AMPLITUDE_CHANGED, NOISE_DOUBTS[AMPLITUDE_CHANGED]

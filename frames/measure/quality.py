@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -16,8 +16,10 @@ from ..files import refuse_existing, write_whole
 from ..filters import Filters
 from ..frame import Array, Frame, frames_text
 from ..geometry import has_depth
+from .conditions import ALIKE, NOISE_DOUBTS
+from .figure import Figure
+from .findings import FigureOf, Findings, Origin, picture
 from .regions import Region
-from .studies.conditions import ALIKE, NOISE_DOUBTS
 
 # These follow RealSense's Depth Quality Tool, so that figures can be compared.
 REGION_FRACTION = 0.4
@@ -29,8 +31,8 @@ NOISE = "temporal_noise_mm"
 
 
 @dataclass(frozen=True)
-class Figure:
-    """How one figure is named and shown."""
+class FigureDefinition:
+    """How one figure of depth quality is named and shown, and what it means."""
 
     key: str
     label: str
@@ -43,20 +45,20 @@ class Figure:
     def axis_label(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
+    def figure(self, value: float | None, uncertainty: float | None = None, remark: str = "") -> Figure:
+        return Figure(self.key, self.label, value, uncertainty, self.unit, remark, decimals=self.decimals)
+
     def show(self, value: float | None, uncertainty: float | None = None) -> str:
-        if value is None:
-            return "–"
-        number = f"{value * self.factor:z.{self.decimals}f}"
-        if uncertainty:
-            number += f" ± {max(uncertainty * self.factor, 10**-self.decimals):.{self.decimals}f}"
-        return f"{number}{'' if self.unit in ('', '°') else ' '}{self.unit}"
+        return self.figure(value, uncertainty).number
 
 
 FIGURES = {
     figure.key: figure
     for figure in (
-        Figure("fill_rate", "Fill rate", "%", 1, "The share of the region's pixels that are valid.", 100),
-        Figure(
+        FigureDefinition(
+            "fill_rate", "Fill rate", "%", 1, "The share of the region's pixels that are valid.", 100
+        ),
+        FigureDefinition(
             "temporal_noise_mm",
             "Temporal noise",
             "mm",
@@ -64,23 +66,27 @@ FIGURES = {
             "The median over the region of each pixel's standard deviation of distance, corrected for the number of "
             "frames. The ± is its 95 % interval.",
         ),
-        Figure(
+        FigureDefinition(
             "plane_rms_mm",
             "Plane-fit RMS",
             "mm",
             2,
             "The RMS of the points' perpendicular distances to the fitted plane.",
         ),
-        Figure("distance_mm", "Distance", "mm", 1, "Where the optical axis meets the fitted plane."),
-        Figure("tilt_deg", "Tilt", "°", 2, "The angle between the plane's normal and the optical axis."),
-        Figure(
+        FigureDefinition(
+            "distance_mm", "Distance", "mm", 1, "Where the optical axis meets the fitted plane."
+        ),
+        FigureDefinition(
+            "tilt_deg", "Tilt", "°", 2, "The angle between the plane's normal and the optical axis."
+        ),
+        FigureDefinition(
             "error_mm",
             "Error",
             "mm",
             1,
             "The median error against the known distance, with the tilt taken out. Positive is too far.",
         ),
-        Figure("amplitude", "Amplitude", "", 0, "The mean amplitude of the region's valid pixels."),
+        FigureDefinition("amplitude", "Amplitude", "", 0, "The mean amplitude of the region's valid pixels."),
     )
 }
 
@@ -124,15 +130,8 @@ class Target:
 class Quality:
     """The figures of one measurement. Each is None where it cannot be had."""
 
-    fill_rate: float | None
-    temporal_noise_mm: float | None
-    plane_rms_mm: float | None
-    distance_mm: float | None
-    tilt_deg: float | None
-    error_mm: float | None
-    amplitude: float | None
-    missing: Mapping[str, str]
-    """Why, for each figure that is None."""
+    estimates: tuple[Figure, ...]
+    """One for each of FIGURES."""
     frames: int
     region: Region
     known_distance_mm: float | None
@@ -143,53 +142,121 @@ class Quality:
     """What the points rest on."""
     caveat: str = ""
     """Why the plane's figures are approximate, if they are. It is among the notes too."""
-    uncertainty: Mapping[str, float] = field(default_factory=dict)
-    """Half the width of the 95 % interval, for the temporal noise where its conditions hold."""
-    doubtful: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each figure whose conditions do not hold, the reasons in a word or two. The notes explain them."""
+    origin: Origin = field(default_factory=Origin)
+    """The camera and its settings, as far as they are known."""
     camera_filters: tuple[str, ...] | None = None
     """The camera's own filters that were on, or None if that is not known."""
     unambiguous_range_mm: float | None = None
     """Beyond it, distances wrap around. None if the frames don't tell their modulation frequency."""
 
+    fill_rate = FigureOf()
+    temporal_noise_mm = FigureOf()
+    plane_rms_mm = FigureOf()
+    distance_mm = FigureOf()
+    tilt_deg = FigureOf()
+    error_mm = FigureOf()
+    amplitude = FigureOf()
+
     def __repr__(self) -> str:
-        known = (
-            f"{FIGURES[key].label.lower()} {self.text(key)}" for key in FIGURES if key not in self.missing
-        )
+        known = (f"{each.label.lower()} {each.text}" for each in self.estimates if each.value is not None)
         return f"<Quality of {frames_text(self.frames)}: {' '.join([', '.join(known) + '.', *self.notes])}>"
 
     @property
     def figures(self) -> dict[str, float | None]:
-        return {key: getattr(self, key) for key in FIGURES}
+        """Each figure's value by its key, and None where it cannot be had."""
+        return {each.key: each.value for each in self.estimates}
+
+    @property
+    def missing(self) -> dict[str, str]:
+        """Why, for each figure that is None."""
+        return {each.key: each.missing for each in self.estimates if each.value is None}
+
+    @property
+    def uncertainty(self) -> dict[str, float]:
+        """Half the width of the 95 % interval, for the temporal noise where its conditions hold."""
+        return {each.key: each.uncertainty for each in self.estimates if each.uncertainty}
+
+    @property
+    def doubtful(self) -> dict[str, tuple[str, ...]]:
+        """For each figure whose conditions do not hold, the reasons in a word or two. The notes explain them."""
+        return {each.key: each.doubts for each in self.estimates if each.doubts}
+
+    def figure(self, key: str) -> Figure:
+        """Give one figure with its unit, its uncertainty and its doubts.
+
+        :param key: The figure's name, such as "temporal_noise_mm".
+        :return: The figure, which says why if it has no value.
+        :raises KeyError: If depth quality has no such figure.
+        """
+        return {each.key: each for each in self.estimates}[key]
+
+    def findings(self, origin: Origin | None = None) -> Findings:
+        """Give the measurement in the form that a study keeps and a report shows.
+
+        :param origin: The camera and its settings, if the measurement does not know them.
+        :return: The figures, their notes and conditions, and the map of noise.
+        """
+        origin = replace(origin or self.origin, lens=self.lens)
+        estimates = tuple(replace(each, remark=each.remark.rstrip(".")) for each in self.estimates)
+        said = ", ".join(f"{each.label} {each.text}" for each in estimates[:3] if each.value is not None)
+        conditions = [*origin.conditions(), ("Measured", f"{frames_text(self.frames)}, region {self.region}")]
+        if self.known_distance_mm:
+            conditions.append(("Known distance", f"{self.known_distance_mm:g} mm"))
+        pictures = []
+        if np.isfinite(self.noise_map_mm).any() and (top := float(np.nanquantile(self.noise_map_mm, 0.95))):
+            pictures.append(picture("Temporal noise", self.noise_map_mm, 0, top))
+        return Findings(
+            kind="quality",
+            title="Depth quality",
+            verdict=f"{said}.",
+            estimates=estimates,
+            notes=self.notes,
+            camera=origin.name,
+            conditions=tuple(conditions),
+            method=" ".join(f"{figure.label}: {figure.meaning}" for figure in FIGURES.values()),
+            pictures=tuple(pictures),
+        )
 
     def save_noise_map(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """As .tiff, .npy or .csv."""
+        """Save each pixel's temporal noise in millimetres.
+
+        :param path: A name that ends in .tiff, .npy or .csv.
+        :param overwrite: Whether to replace a file of that name.
+        :raises UsageError: If the name has another ending.
+        :raises FileError: If the file exists already, or cannot be written.
+        """
         check_noise_map_path(path := Path(path), overwrite=overwrite)
         with write_whole(path, overwrite=overwrite) as stream:
             _WRITERS[path.suffix.lower()](stream, self.noise_map_mm)
 
     def text(self, key: str) -> str:
-        """A figure with its unit, its uncertainty and any doubt, or why there is none."""
-        remark = f"({', '.join(self.doubtful[key])})" if key in self.doubtful else self.missing.get(key, "")
-        return f"{FIGURES[key].show(self.figures[key], self.uncertainty.get(key))} {remark}".rstrip()
+        """Put a figure into words.
+
+        :param key: The figure's name, such as "temporal_noise_mm".
+        :return: Its value with the unit, the uncertainty and any doubt, or why there is none.
+        :raises KeyError: If depth quality has no such figure.
+        """
+        figure = self.figure(key)
+        return f"{figure.number} {figure.missing}" if figure.missing else figure.text
 
     def doubts(self, reason: str) -> bool:
         """Whether some figure is doubtful for this reason."""
-        return any(reason in reasons for reasons in self.doubtful.values())
+        return any(reason in each.doubts for each in self.estimates)
 
     def with_note(self, note: str) -> Quality:
         return self if note in self.notes else replace(self, notes=(*self.notes, note))
 
     def with_doubt(self, keys: tuple[str, ...], reason: str, note: str, *, sure: bool = False) -> Quality:
         """Mark those of these figures that have a value. They lose their uncertainty, unless `sure`."""
-        keys = tuple(key for key in keys if key not in self.missing)
-        marks = {key: tuple(dict.fromkeys((*self.doubtful.get(key, ()), reason))) for key in keys}
-        kept = {key: value for key, value in self.uncertainty.items() if sure or key not in keys}
-        return (
-            replace(self, doubtful={**self.doubtful, **marks}, uncertainty=kept).with_note(note)
-            if keys
-            else self
-        )
+        marked = {}
+        for figure in map(self.figure, keys):
+            if figure.value is not None:
+                uncertainty = figure.uncertainty if sure else None
+                marked[figure.key] = replace(figure.doubted(reason), uncertainty=uncertainty)
+        if not marked:
+            return self
+        estimates = tuple(marked.get(each.key, each) for each in self.estimates)
+        return replace(self, estimates=estimates).with_note(note)
 
     def with_filters(self, settings: Filters) -> Quality:
         """Figures of filtered frames must say so."""
@@ -200,19 +267,23 @@ class Quality:
 
     def with_camera_filters(self, names: tuple[str, ...] | None) -> Quality:
         """So must those of a camera that filters, or that doesn't tell whether it does."""
-        if names is None:
-            return self.with_note(
-                "The source does not tell whether the camera's own filters, which lower noise, were on."
-            )
         quality = replace(self, camera_filters=names)
-        note = f"The camera's own filters were on ({', '.join(names)}), so noise is below the sensor's."
-        return quality._smoothed(note, any("sliding" in name for name in names)) if names else quality
+        for note in Origin(smoothing=names).filter_notes():
+            if names:
+                quality = quality._smoothed(note, any("sliding" in name for name in names))
+            else:
+                quality = quality.with_note(note)
+        return quality
 
     def _smoothed(self, note: str, over_time: bool) -> Quality:
         quality = self.with_doubt((NOISE, "plane_rms_mm"), "filtered", note, sure=True)
         return quality.with_doubt((NOISE,), ALIKE, NOISE_DOUBTS[ALIKE]) if over_time else quality
 
     def as_json(self) -> dict[str, object]:
+        """Give the measurement as plain values.
+
+        :return: What `tofstudio quality` prints as JSON.
+        """
         return {
             **self.figures,
             "known_distance_mm": self.known_distance_mm,

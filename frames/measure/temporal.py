@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frame import Array
+from .conditions import FINEST_NOISE_MM, MANY_PIXELS, frames_alike
+from .intervals import student_t
 from .regions import Region
-from .studies.conditions import FINEST_NOISE_MM, MANY_PIXELS, frames_alike
-from .studies.findings import student_t
 
 # The median of the standard deviation of 2, 3 and 4 normal samples, as a share of the true one.
 _LOW_BY = (0.67449, 0.83255, 0.88806)

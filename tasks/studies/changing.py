@@ -18,12 +18,12 @@ from ...frames.measure.studies.scene import Scene
 from ...frames.measure.studies.wiggling import Linearity
 from ...frames.progress import Progress
 from ..gaps import AcrossGaps
+from ..origin import OFFSET_SWITCH, offset_register
 from ..registers import RegisterWrite
 from ..sweep.plan import sweepable
 from ..sweep.run import REPEATED
 from ..task import Task
 from .measuring import keeping, measure_scene
-from .sources import OFFSET_SWITCH, offset_register
 
 SETTLE_S = 0.5
 _SETTLE_FRAMES = 3

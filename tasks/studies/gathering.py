@@ -3,44 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from ...devices.device import Device
-from ...frames.measure.quality import FIGURES, Quality
-from ...frames.measure.studies.findings import Estimate, Findings, Graph, Origin, picture, series
+from ...frames.measure.findings import Findings, Graph, Origin, series
+from ...frames.measure.quality import Quality
+from ..origin import camera_title, origin_of
 from ..sweep.judging import RULE
 from ..sweep.result import SweepResult
-from .sources import camera_title, origin_of
 
 
 def quality_findings(quality: Quality, device: Device | None) -> Findings:
-    told: dict[str, Any] = quality.as_json()
-    origin, spreads = replace(origin_of(device), lens=quality.lens), told.get("uncertainty") or {}
-    remarks = {key: ", ".join(reasons) for key, reasons in quality.doubtful.items()}
-    remarks |= {key: why.rstrip(".") for key, why in quality.missing.items()}
-    estimates = tuple(
-        Estimate(key, f.label, told[key], spreads.get(key), f.unit, remarks.get(key, ""))
-        for key, f in FIGURES.items()
-    )
-    said = ", ".join(f"{each.label} {each.text}" for each in estimates[:3] if each.value is not None)
-    known, noise = quality.known_distance_mm, quality.noise_map_mm
-    top = float(np.nanquantile(noise, 0.95)) if np.isfinite(noise).any() else 0
-    own = [("Measured", f"{quality.frames} frames, region {quality.region}")]
-    own += [("Known distance", f"{known:g} mm")] if known else []
-    return Findings(
-        kind="quality",
-        title="Depth quality",
-        verdict=f"{said}.",
-        estimates=estimates,
-        notes=quality.notes,
-        camera=origin.name,
-        conditions=(*origin.conditions(), *own),
-        method=" ".join(f"{figure.label}: {figure.meaning}" for figure in FIGURES.values()),
-        pictures=(picture("Temporal noise", noise, 0, top),) if top else (),
-    )
+    return quality.findings(origin_of(device) if device else None)
 
 
 def sweep_findings(sweep: SweepResult) -> Findings:

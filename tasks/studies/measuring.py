@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from ...frames.errors import Cancelled, DeviceError, StudioError, UsageError
+from ...frames.measure.findings import Findings, checked_number, duration_text
 from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
 from ...frames.measure.regions import Region
 from ...frames.measure.studies.differences import SideBySide, compare_scenes, one_side
 from ...frames.measure.studies.drift import USUAL_TOLERANCE_MM, Warmup, WarmupLog
-from ...frames.measure.studies.findings import Findings, checked_number, duration_text
 from ...frames.measure.studies.noise import (
     USUAL_NOISE_MM,
     USUAL_REFLECTIVITY,
@@ -25,8 +25,9 @@ from ...frames.measure.studies.scene import CENTRE_SHARE, Scene, checked_region
 from ...frames.measure.studies.stations import parse_distance, station_of
 from ...frames.measure.studies.wiggling import Linearity, fit_linearity
 from ...frames.progress import Progress, harmless
+from ..origin import temperatures_c
 from ..restarts import RestartWatch
-from .sources import Feed, Source, feed_of, temperatures_c
+from .sources import Feed, Source, feed_of
 
 USUAL_WARMUP_S = 3600
 WATCH_EVERY_S = 1.0

@@ -10,15 +10,13 @@ from dataclasses import dataclass
 
 from ...devices.device import Device
 from ...devices.device import open as open_device
-from ...devices.kit.driver import DeviceInfo
-from ...devices.registers.text import show
 from ...frames.errors import DeviceError, UsageError
 from ...frames.frame import Frame
 from ...frames.geometry import has_depth
-from ...frames.measure.studies.findings import Origin
+from ...frames.measure.findings import Origin
 from ...frames.progress import Progress
 from ..gaps import AcrossGaps
-from ..quality import camera_filters
+from ..origin import origin_of
 
 FilePath = str | os.PathLike[str]
 Source = Device | FilePath | Iterable[Frame]
@@ -26,61 +24,6 @@ Source = Device | FilePath | Iterable[Frame]
 # A camera that restarts, or a cable that is plugged in again, should not end a log of hours.
 LOST_AFTER_S = 20.0
 _MOST_FRAMES_WITHOUT_DEPTH = 16
-# The studies name registers only here, and use each only where the device's map has it.
-OFFSET_SWITCH = "ImgProcConfig.Offset"
-_SETTINGS = (
-    *("IntegrationTime", "ModulationFrequency", "Framerate", "ConfidenceThresLow", "ConfidenceThresHigh"),
-    *(
-        "DistCalibGradient",
-        "ImgProcConfig.Wiggling",
-        "ImgProcConfig.TemperatureCompensation",
-        OFFSET_SWITCH,
-    ),
-)
-
-
-def offset_register(device: Device, modulation_hz: float | None) -> str | None:
-    """The register that the camera adds to its distances at this frequency, if it has one."""
-    register_map = device.registers.map
-    if modulation_hz and "ModulationFrequency" in register_map:
-        entry = register_map.find("ModulationFrequency")
-        for index, raw in enumerate(entry.choices):
-            if abs(entry.physical(raw) * 1e6 - modulation_hz) < 1e4 and f"DistOffset{index}" in register_map:
-                return f"DistOffset{index}"
-    return None
-
-
-def camera_title(info: DeviceInfo) -> str:
-    return info.title + " (simulated)" * info.simulated
-
-
-def origin_of(device: Device | None, modulation_hz: float | None = None) -> Origin:
-    """Reads the registers that bear on a study's figures."""
-    if device is None:
-        return Origin()
-    find, info = device.registers.map.find, device.info
-    wanted = (*_SETTINGS, offset_register(device, modulation_hz))
-    values = device.registers.read_values(name for name in wanted if name and name in device.registers.map)
-    return Origin(
-        camera_title(info),
-        info.serial,
-        info.firmware,
-        device.address,
-        settings=tuple((name, show(find(name), raw)) for name, raw in values.items()),
-        smoothing=camera_filters(device),
-        lowest_amplitude=values.get("ConfidenceThresLow"),
-    )
-
-
-def temperatures_c(device: Device) -> dict[str, float]:
-    """What a live device's thermometers read now. They are finer, and more, than those in a frame's header."""
-    entries = [e for e in device.registers.map.registers if e.unit == "°C" and e.volatile and not e.writable]
-    values = device.registers.read_values(entries)
-    return {
-        entry.label or entry.name: entry.physical(raw)
-        for entry in entries
-        if (raw := values.get(entry.name)) and raw not in entry.special
-    }
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,7 +12,9 @@ from functools import cached_property
 from ...devices.kit.driver import DeviceInfo
 from ...devices.registers.entry import Form
 from ...devices.registers.text import show
-from ...frames.measure.quality import FIGURES, MOVED, NOT_FLAT, Figure, Quality
+from ...frames.measure.findings import Cell, Findings, Graph, Origin, series
+from ...frames.measure.quality import FIGURES, MOVED, NOT_FLAT, FigureDefinition, Quality
+from ..origin import camera_title
 from .plan import SweepPlan
 
 DISTANCE_TOLERANCE = 0.05
@@ -124,7 +127,7 @@ class JudgedSweep:
         return self.plan.budget.exposure.heat_label if self.plan.budget else ""
 
     @property
-    def figures(self) -> list[Figure]:
+    def figures(self) -> list[FigureDefinition]:
         """Those that some value gave."""
         return [f for f in FIGURES.values() if any(step.figure(f.key) is not None for step in self.steps)]
 
@@ -167,7 +170,7 @@ class JudgedSweep:
             )
         return rows
 
-    def records(self) -> list[dict[str, object]]:
+    def records(self) -> list[dict[str, Cell]]:
         """For programs to read: the rows of the CSV and the JSON."""
         entry, best = self.plan.entry, self.best
         return [
@@ -183,13 +186,73 @@ class JudgedSweep:
                 "remark": step.remark,
                 "approximate": bool(step.quality and step.quality.caveat),
                 "dropped_out": self.dropped_out(step),
-                "temporal_noise_uncertainty_mm": step.quality
-                and step.quality.uncertainty.get("temporal_noise_mm"),
-                "unambiguous_range_mm": step.quality and step.quality.unambiguous_range_mm,
+                "temporal_noise_uncertainty_mm": step.quality.uncertainty.get("temporal_noise_mm")
+                if step.quality
+                else None,
+                "unambiguous_range_mm": step.quality.unambiguous_range_mm if step.quality else None,
                 "notes": " ".join(step.quality.notes) if step.quality else "",
             }
             for step in self.steps
         ]
+
+    def findings(self) -> Findings:
+        """Give the sweep in the form that a study keeps and a report shows.
+
+        :return: The verdict, a graph of each figure, the table of values, and the conditions.
+        """
+        info, plan, records = self.device, self.plan, self.records()
+        origin = Origin(camera_title(info), info.serial, info.firmware, self.address, self.lens)
+        region = next((str(step.quality.region) for step in self.steps if step.quality), "")
+        measured = f"{plan.frames} frames for each value"
+        conditions = [pair for pair in origin.conditions() if pair[0] != "Camera's filters"]
+        conditions.append(("Measured", f"{measured}, region {region}" if region else measured))
+        if plan.target.known_distance_mm:
+            conditions.append(("Known distance", f"{plan.target.known_distance_mm:g} mm"))
+        if plan.budget:
+            conditions.append(("Heat budget", str(plan.budget)))
+        if self.settings:
+            conditions.append(
+                ("Before the sweep", ", ".join(f"{name} = {value}" for name, value in self.settings))
+            )
+        meanings = " ".join(f"{figure.label}: {figure.meaning}" for figure in self.figures)
+        return Findings(
+            kind="sweep",
+            title=f"Sweep of {plan.entry.name}",
+            verdict=self.verdict,
+            notes=tuple(self.remarks),
+            camera=origin.name,
+            conditions=tuple(conditions),
+            method=f"Depth quality is measured at each value. {RULE} {meanings}".rstrip(),
+            graphs=tuple(map(self._graph, self.figures)),
+            table=tuple(map(tuple, self.table())),
+            columns=tuple(records[0]) if records else (),
+            rows=tuple(tuple(record.values()) for record in records),
+            began=self.started.isoformat(),
+        )
+
+    def _graph(self, figure: FigureDefinition) -> Graph:
+        steps, best = sorted(self.steps, key=lambda step: self.position(step.raw)), self.best
+
+        def points(chosen: list[SweepStep]) -> tuple[list[float], list[float]]:
+            values = [step.figure(figure.key) for step in chosen]
+            shown = [
+                math.nan if each is None else round(each * figure.factor, figure.decimals) for each in values
+            ]
+            return [self.position(step.raw) for step in chosen], shown
+
+        groups = {
+            "Measured": [step for step in steps if step is not best and not self.dropped_out(step)],
+            "Dropped out": [step for step in steps if self.dropped_out(step)],
+            "Recommended": [step for step in steps if step is best],
+        }
+        drawn = [series(name, "dots", *points(chosen)) for name, chosen in groups.items()]
+        names: tuple[str, ...] = ()
+        if self.numeric:
+            drawn.insert(0, series("", "line", *points(steps)))
+        else:
+            names = tuple(map(self.value_text, steps))
+        shown = tuple(each for each in drawn if each.x)
+        return Graph(figure.label, self.axis_label, figure.axis_label, shown, names)
 
 
 def _number(step: SweepStep, key: str) -> float:

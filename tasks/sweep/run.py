@@ -21,7 +21,7 @@ from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Quality, Ta
 from ...frames.measure.regions import Region
 from ...frames.progress import Progress
 from ..gaps import AcrossGaps
-from ..quality import camera_filters
+from ..origin import camera_filters
 from ..task import Task
 from .judging import SweepStep
 from .plan import plan_sweep

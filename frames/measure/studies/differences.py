@@ -9,8 +9,10 @@ import numpy as np
 
 from ...errors import UsageError
 from ...frame import Array
-from .conditions import ALIKE, RELIT
-from .findings import Estimate, Findings, Picture, distinct, picture, student_t
+from ..conditions import ALIKE, AMPLITUDE_CHANGED
+from ..figure import Figure
+from ..findings import Findings, Picture, distinct, picture
+from ..intervals import student_t
 from .scene import Sampled, Scene
 
 WITHIN_NOISE = "within the noise"
@@ -51,7 +53,7 @@ def _figure(scene: Scene, key: str) -> Sampled | None:
     """Without its error where the frames cannot tell that."""
     found, doubts = scene.figure(key), scene.noise_doubts
     copies = ALIKE in doubts and not np.nansum(scene.variance_mm2)
-    unsure = copies or RELIT in doubts or (bool(doubts) and key == "temporal_noise_mm")
+    unsure = copies or AMPLITUDE_CHANGED in doubts or (bool(doubts) and key == "temporal_noise_mm")
     return Sampled(found.value) if found and unsure else found
 
 
@@ -93,8 +95,8 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
             remark = WITHIN_NOISE if same else f"B is {'higher' if value > 0 else 'lower'}"
             remark += _BARELY * (not same and abs(value) < _CLEARLY * (spread or 0))
         within[key] = same
-        estimates.append(Estimate(key, label, value, spread, unit, remark))
-        shown = (Estimate(key, label, *_interval(side), unit).number for side in sides)
+        estimates.append(Figure(key, label, value, spread, unit, remark))
+        shown = (Figure(key, label, *_interval(side), unit).number for side in sides)
         table.append((label, *shown, estimates[-1].number, remark))
         rows.append((key, *_interval(sides[0]), *_interval(sides[1]), value, spread, same))
     pictures = [*_on_one_scale("Distance", a.mean_mm, b.mean_mm, from_zero=False)]
@@ -148,7 +150,7 @@ def _is_radial(scene: Scene) -> bool:
     return scene.view.has_lens or "distance" in scene.view.first
 
 
-def _verdict(estimates: list[Estimate], within: dict[str, bool | None], doubt: str) -> str:
+def _verdict(estimates: list[Figure], within: dict[str, bool | None], doubt: str) -> str:
     if all(same is None for same in within.values()):
         return f"The differences cannot be told from noise: {doubt or 'that takes two frames or more on each side'}."
     differing = [each for each in estimates if within[each.key] is False]
@@ -214,7 +216,7 @@ def _share_beyond_noise(a: Scene, b: Scene, difference: Array) -> float | None:
 def one_side(a: Scene) -> Findings:
     """What is left of a comparison whose second side was never measured."""
     estimates = tuple(
-        Estimate(key, label, *_interval(_figure(a, key)), unit) for key, (label, unit) in _FIGURES.items()
+        Figure(key, label, *_interval(_figure(a, key)), unit) for key, (label, unit) in _FIGURES.items()
     )
     return Findings(
         kind="scene",

@@ -10,22 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...frame import Array, Frame, frames_text
+from ..conditions import CLOCK_WRAP_S, clock_began_anew
+from ..figure import Figure
+from ..findings import FigureOf, Findings, Graph, Origin, distinct, duration_text, now, number_rows, series
+from ..intervals import memory_factor, robust_deviation, student_t
 from ..regions import Region
-from .conditions import CLOCK_WRAP_S, clock_began_anew, robust_deviation
-from .findings import (
-    Estimate,
-    FigureOf,
-    Findings,
-    Graph,
-    Origin,
-    distinct,
-    duration_text,
-    memory_factor,
-    now,
-    number_rows,
-    series,
-    student_t,
-)
 from .scene import Tracker, Viewpoint, depth_mm, exposure_text
 from .settling import FEWEST_BLOCKS, DriftBlocks, SettlingCurve
 
@@ -208,15 +197,13 @@ def _key(name: str) -> str:
     return re.sub(r"\W+", "_", name.lower()).strip("_")
 
 
-def _estimate(
-    key: str, value: float | None = None, spread: float | None = None, remark: str = ""
-) -> Estimate:
+def _estimate(key: str, value: float | None = None, spread: float | None = None, remark: str = "") -> Figure:
     label, unit = _LABELS[key]
     value, spread = (None if each is None else float(each) for each in (value, spread))
-    return Estimate(key, label, value, spread, unit, remark)
+    return Figure(key, label, value, spread, unit, remark)
 
 
-def _slopes(distance: Array, temperatures: Mapping[str, Array], in_whole_degrees: set[str]) -> list[Estimate]:
+def _slopes(distance: Array, temperatures: Mapping[str, Array], in_whole_degrees: set[str]) -> list[Figure]:
     """mm_per_k, and then the slope against each other temperature."""
     fits, remarks = {}, {}
     for name in sorted(temperatures, key=lambda name: name != "Illumination"):
@@ -245,7 +232,7 @@ def _slopes(distance: Array, temperatures: Mapping[str, Array], in_whole_degrees
     least = min(variance for _, _, variance in fits.values())
     chosen = next(name for name, fit in fits.items() if fit[2] <= 3 * least)
     return [
-        Estimate(
+        Figure(
             "mm_per_k" + f"_{_key(name)}" * (name != chosen),
             f"Per kelvin, {name}",
             *fits[name][:2],

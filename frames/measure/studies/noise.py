@@ -9,17 +9,9 @@ import numpy as np
 
 from ...errors import UsageError
 from ...frame import Array
-from .findings import (
-    Estimate,
-    FigureOf,
-    Findings,
-    Graph,
-    checked_number,
-    distinct,
-    number_rows,
-    series,
-    student_t,
-)
+from ..figure import Figure
+from ..findings import FigureOf, Findings, Graph, checked_number, distinct, number_rows, series
+from ..intervals import student_t
 from .scene import Scene, unambiguous_range_mm
 
 USUAL_REFLECTIVITY, USUAL_NOISE_MM, WHITE = 0.1, 10.0, 0.9
@@ -209,27 +201,22 @@ def _findings(curve: _NoiseCurve, wish: RangeQuestion, given_hz: float | None) -
             "The modulation frequency is not known, so the range may lie beyond where distances wrap around."
         )
     typical = float(f"{np.median(curve.amplitudes):.2g}")
-    estimates = [
-        Estimate("noise_mm", f"Noise at amplitude {typical:g}", *curve.noise_at(typical), "mm", doubt)
-    ]
+    estimates = [Figure("noise_mm", f"Noise at amplitude {typical:g}", *curve.noise_at(typical), "mm", doubt)]
     for index, (key, label) in enumerate((("alpha", "Shot noise α"), ("beta", "Dark noise β"))):
         if hertz and not narrow:
             square = (unambiguous_range_mm(hertz) / (2 * math.pi)) ** 2
             found = float(curve.weights[index]) / square, curve.spread(np.eye(2)[index]) / square
-            estimates.append(Estimate(key, label, *found, remark=doubt))
+            estimates.append(Figure(key, label, *found, remark=doubt))
         else:
             why = "the amplitudes span too little" if narrow else "the modulation frequency is not known"
-            estimates.append(Estimate(key, label, None, remark=why))
+            estimates.append(Figure(key, label, None, remark=why))
     reach = _range(curve, wish, hertz)
     mixed = "the region is not one board" * (not scene.flat or _is_patchy(scene))
     *estimates, reach = (
         each.doubted(*scene.noise_doubts) for each in (*estimates, reach.doubted(doubt, mixed))
     )
     if scene.movement:  # movement passes for noise
-        *estimates, reach = (
-            replace(each, value=None, uncertainty=None, remark="the scene moved")
-            for each in (*estimates, reach)
-        )
+        *estimates, reach = (each.withheld("the scene moved") for each in (*estimates, reach))
     if reach.value is None:
         verdict = f"No range can be predicted: {reach.remark}."
     else:
@@ -290,9 +277,9 @@ def _is_patchy(scene: Scene) -> bool:
     return bool(bright > _EVEN_BOARD * dark)
 
 
-def _range(curve: _NoiseCurve, wish: RangeQuestion, hertz: float | None) -> Estimate:
+def _range(curve: _NoiseCurve, wish: RangeQuestion, hertz: float | None) -> Figure:
     brightness, needed = _brightness(curve.scene, wish), curve.amplitude_for(wish.noise_mm)
-    estimate = Estimate("range_mm", "Range", None, unit="mm")
+    estimate = Figure("range_mm", "Range", None, unit="mm")
     if not brightness:
         return replace(estimate, remark="under half of the region is valid, so aim it at a white board")
     if needed is None:
@@ -311,7 +298,7 @@ def _range(curve: _NoiseCurve, wish: RangeQuestion, hertz: float | None) -> Esti
     return replace(estimate, value=reach, uncertainty=reach * share / 2, remark=remark)
 
 
-def _over_distance(curve: _NoiseCurve, wish: RangeQuestion, reach: Estimate) -> list[Graph]:
+def _over_distance(curve: _NoiseCurve, wish: RangeQuestion, reach: Figure) -> list[Graph]:
     if reach.value is None or not (brightness := _brightness(curve.scene, wish)):
         return []
     distances = np.linspace(reach.value / 5, reach.value, 50)

@@ -11,21 +11,21 @@ import numpy as np
 from ...errors import UsageError
 from ...frame import Array, Frame, frames_text
 from ...geometry import can_make_points, distance_mm, geometry_caveat, geometry_origin, has_depth, lens_of
-from ..regions import Region
-from .conditions import (
+from ..conditions import (
     ALIKE,
+    AMPLITUDE_CHANGED,
     FINE,
     FINEST_NOISE_MM,
     LEAST_FILL,
     NOISE_DOUBTS,
-    RELIT,
     SAME_EXPOSURE,
     amplitude_changed,
     frames_alike,
     restarted_between,
-    robust_deviation,
 )
-from .findings import Origin, Pairs, checked_number, distinct, memory_factor
+from ..findings import Origin, Pairs, checked_number, distinct
+from ..intervals import memory_factor, robust_deviation
+from ..regions import Region
 
 LIGHT_MM_PER_S = 299_792_458_000
 CENTRE_SHARE = 0.2
@@ -325,7 +325,11 @@ class Scene:
         whole_mm = first["distance" if "distance" in first else "z"].dtype.kind in "iu"
         fine = whole_mm and noise is not None and noise.value < FINEST_NOISE_MM and not alike
         return distinct(
-            [ALIKE * alike, RELIT * amplitude_changed(self._series.get("amplitude", [])), FINE * fine]
+            [
+                ALIKE * alike,
+                AMPLITUDE_CHANGED * amplitude_changed(self._series.get("amplitude", [])),
+                FINE * fine,
+            ]
         )
 
     def notes(self) -> tuple[str, ...]:

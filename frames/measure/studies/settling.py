@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...frame import Array
-from .conditions import robust_deviation
-from .findings import duration_text, memory_factor, student_t
+from ..findings import duration_text
+from ..intervals import memory_factor, robust_deviation, student_t
 
 FEWEST_BLOCKS = 10
 # Cameras take tens of minutes to warm up, so a trend is followed at least this far ahead.

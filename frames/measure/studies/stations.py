@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...errors import UsageError
-from .findings import Origin, distinct
+from ..findings import Origin, distinct
 from .scene import Scene, Viewpoint, unambiguous_range_mm
 
 # Nearer than any camera measures, so a smaller number was most likely meant as metres.

@@ -11,7 +11,9 @@ import numpy as np
 
 from ...errors import UsageError
 from ...frame import Array, frames_text
-from .findings import Estimate, FigureOf, Findings, Graph, distinct, now, series, student_t
+from ..figure import Figure
+from ..findings import FigureOf, Findings, Graph, distinct, now, series
+from ..intervals import student_t
 from .scene import unambiguous_range_mm
 from .stations import ASIDE, WIDE, Station, conflict
 
@@ -265,14 +267,14 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
     )
 
 
-def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple[Estimate, ...], str]:
+def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple[Figure, ...], str]:
     names = (
         ("offset_mm", "Offset", "mm"),
         ("scale_error", "Scale error", "%"),
         ("wiggling_mm", "Wiggling", "mm"),
     )
     offset, scale, wave = (
-        Estimate(key, label, None, None, unit, "too few distances") for key, label, unit in names
+        Figure(key, label, None, None, unit, "too few distances") for key, label, unit in names
     )
     if fit is None:
         return (offset, scale, wave), (
@@ -298,7 +300,7 @@ def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple
     if doubts:
         verdict += f" These figures are doubtful: {', and '.join(doubts)}."
     figures = (each.doubted(*doubts) for each in (offset, scale, wave))
-    return (*figures, Estimate("residual_mm", "Residual RMS", fit.scatter, None, "mm")), verdict
+    return (*figures, Figure("residual_mm", "Residual RMS", fit.scatter, None, "mm")), verdict
 
 
 def _graphs(used: Sequence[Station], fit: _Fit | None) -> tuple[Graph, ...]:

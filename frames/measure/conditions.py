@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...frame import Array, Frame
+from ..frame import Array, Frame
+from .intervals import robust_deviation
 
 LEAST_FILL = 1 / 3
 # Automatic exposure hunts a little even on a still scene. This much changes no figure by more than 2 %.
@@ -21,20 +22,15 @@ FINEST_NOISE_MM = 0.5
 _ALIKE_BELOW = 0.75
 _FRAMES_TO_TELL_ALIKE = 5
 MANY_PIXELS = 64
-ALIKE, RELIT, FINE = "frames alike", "amplitude changed", "below 1 mm steps"
+ALIKE, AMPLITUDE_CHANGED, FINE = "frames alike", "amplitude changed", "below 1 mm steps"
 NOISE_DOUBTS = {
     ALIKE: "Each frame resembles the one before, as after averaging over time or with a slow movement. "
     "The temporal noise is then not that of independent frames, and has no uncertainty.",
-    RELIT: "The amplitude changed during the measurement, as it does with the exposure, so the figures mix both. "
-    "Keep the settings as they are, and automatic exposure off.",
+    AMPLITUDE_CHANGED: "The amplitude changed during the measurement, as it does with the exposure, "
+    "so the figures mix both. Keep the settings as they are, and automatic exposure off.",
     FINE: "The distances are whole millimetres, which hides so little noise.",
 }
 """Why a figure of noise may not be the camera's, each with its note."""
-
-
-def robust_deviation(values: Array) -> float:
-    """The standard deviation of normal values, which outliers do not change."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if values.size else 0.0
 
 
 def frames_alike(counts: Array, squares: Array, steps: Array, roughness_mm: float) -> bool:

@@ -1,0 +1,83 @@
+"""A figure: the one form in which depth quality, sweeps and studies give a measured value."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A value with its unit, its uncertainty and its doubts, or the reason why there is no value."""
+
+    key: str
+    """Its name in JSON, and as an attribute."""
+    label: str
+    value: float | None
+    uncertainty: float | None = None
+    """Half the width of the 95 % interval."""
+    unit: str = ""
+    """That of the value. A value in "%" is a fraction, and is shown times 100."""
+    remark: str = ""
+    """Why there is no value, or else how to read it."""
+    doubts: tuple[str, ...] = ()
+    """Each condition of the value that does not hold, in a few words."""
+    decimals: int | None = None
+    """How many to show. Without it, the uncertainty decides."""
+
+    def __post_init__(self) -> None:
+        if self.decimals is not None and not 0 <= self.decimals <= 9:
+            raise ValueError("the number of decimals is out of range")
+
+    @property
+    def missing(self) -> str:
+        """Why there is no value, or "" if there is one."""
+        return self.remark if self.value is None else ""
+
+    @property
+    def qualifier(self) -> str:
+        """The remark and the doubts, as they stand beside the number."""
+        return "; ".join(filter(None, [self.remark, ", ".join(self.doubts)]))
+
+    @property
+    def number(self) -> str:
+        """The value with its uncertainty and its unit."""
+        if self.value is None:
+            return "–"
+        factor, unit = 1.0, self.unit
+        if unit == "%":
+            factor = 100
+        elif unit == "s" and self.value >= 120:
+            factor, unit = 1 / 60, "min"
+        value, spread = self.value * factor, (self.uncertainty or 0) * factor
+        decimals = _justified_decimals(value, spread, unit) if self.decimals is None else self.decimals
+        text = f"{value:z.{decimals}f}"
+        if spread:
+            text += f" ± {max(spread, 10**-decimals):.{decimals}f}"
+        return text + unit if unit in ("", "°") else f"{text} {unit}"
+
+    @property
+    def text(self) -> str:
+        """The number, and in brackets what qualifies it."""
+        return f"{self.number} ({self.qualifier})" if self.qualifier else self.number
+
+    def doubted(self, *reasons: str) -> Figure:
+        """The figure with these doubts too. One without a value has none."""
+        if self.value is None:
+            return self
+        return replace(self, doubts=tuple(dict.fromkeys(filter(None, [*self.doubts, *reasons]))))
+
+    def withheld(self, reason: str) -> Figure:
+        """The figure without its value, for this reason."""
+        return replace(self, value=None, uncertainty=None, remark=reason, doubts=())
+
+
+def _justified_decimals(value: float, spread: float, unit: str) -> int:
+    """Enough for two digits of the uncertainty, or else for about three of the value."""
+    if not (value or spread):
+        return 0
+    size = spread or max(abs(value) / 100, 0.1)
+    most = 3 if unit else 9
+    if abs(value) >= 10:
+        most = 2
+    return min(max(1 - math.floor(math.log10(size)), 0), most)

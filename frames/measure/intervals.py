@@ -1,0 +1,32 @@
+"""The statistics behind each figure's 95 % interval."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..frame import Array
+
+CONFIDENCE = 0.95
+
+
+def student_t(freedom: float) -> float:
+    """How many standard errors reach to the edge of a 95 % interval, with these degrees of freedom."""
+    if freedom < 3:
+        return 12.706 if freedom < 2 else 4.303
+    # The Cornish-Fisher expansion, which is within 0.2 % from three degrees on.
+    return 1.95996 + 2.37227 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3 + 1.5895 / freedom**4
+
+
+def memory_factor(residuals: Array) -> float:
+    """By how much the variance of a mean grows because each value resembles the one before."""
+    if residuals.size < 8 or not (total := float(residuals @ residuals)):
+        return 1.0
+    likeness = min(float(residuals[1:] @ residuals[:-1]) / total, 0.97)
+    return (1 + likeness) / (1 - likeness) if likeness > 2 / math.sqrt(residuals.size) else 1.0
+
+
+def robust_deviation(values: Array) -> float:
+    """The standard deviation of normal values, which outliers do not change."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if values.size else 0.0
