@@ -3,7 +3,7 @@
 
 The names are those in each public package's `__init__.pyi`, and their members are those in promised.toml.
 A parameter is described by `:param name:`, a result by `:return:` and an error by `:raises Error:`. An attribute is
-described by its property's docstring, or by `:ivar name:` or `:param name:` in its class's docstring.
+described by its own docstring, or by `:ivar name:` or `:param name:` in its class's docstring.
 The script fails with a list of what is not described. With `--gaps` it gives that list, and writes nothing.
 """
 
@@ -13,12 +13,14 @@ import ast
 import enum
 import importlib
 import inspect
+import itertools
 import re
 import sys
 import textwrap
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -66,11 +68,38 @@ def definitions(cls: type, name: str) -> list[Any]:
     return [vars(each)[name] for each in our_classes(cls) if name in vars(each)]
 
 
+@cache
+def assigned_in(cls: type) -> dict[str, str]:
+    """The attributes that a class's source sets, each with the docstring that follows its assignment, if any."""
+    definition = ast.parse(textwrap.dedent(inspect.getsource(cls))).body[0]
+    assert isinstance(definition, ast.ClassDef)
+    found = {
+        node.attr: ""
+        for node in ast.walk(definition)
+        if isinstance(node, ast.Attribute)
+        and isinstance(node.ctx, ast.Store)
+        and ast.unparse(node.value) == "self"
+    }
+    constructors = [
+        each.body for each in definition.body if isinstance(each, ast.FunctionDef) and each.name == "__init__"
+    ]
+    for body in (*constructors, definition.body):
+        for statement, following in itertools.pairwise([*body, None]):
+            match statement:
+                case ast.AnnAssign(target=target) | ast.Assign(targets=[target]):
+                    name = ast.unparse(target).removeprefix("self.")
+                case _:
+                    continue
+            match following:
+                case ast.Expr(value=ast.Constant(value=str(text))):
+                    found[name] = " ".join(text.split())
+                case _:
+                    found.setdefault(name, "")
+    return found
+
+
 def has_member(cls: type, name: str) -> bool:
-    if hasattr(cls, name):
-        return True
-    pattern = rf"^    {name}:|\bself\.{name}\b"
-    return any(re.search(pattern, inspect.getsource(each), re.M) for each in our_classes(cls))
+    return hasattr(cls, name) or any(name in assigned_in(each) for each in our_classes(cls))
 
 
 def parameters_of(call: Any) -> list[inspect.Parameter]:
@@ -168,7 +197,7 @@ class Reference:
         yield doc.prose
         if not doc.prose:
             self._gap(call, name, "a docstring")
-        rows = {each.name: doc.about(each.name) for each in parameters_of(call)}
+        rows = {each.name: doc.fields.get(f"param {each.name}", "") for each in parameters_of(call)}
         if undocumented := [parameter for parameter, text in rows.items() if not text]:
             self._gap(call, name, f":param: for {', '.join(undocumented)}")
         yield from table("Parameter", rows)
@@ -186,12 +215,12 @@ class Reference:
         if "__init__" in members:
             for constructor in reversed(definitions(cls, "__init__")):
                 doc.fields = Docstring.of(constructor).fields | doc.fields
+            for each in parameters_of(cls):
+                doc.fields.setdefault(f"param {each.name}", self._attribute(cls, each.name))
             yield from self._call(cls.__name__, cls, doc)
             members = [name for name in members if name != "__init__"]
             # An attribute that only keeps a parameter is described once.
-            kept = [
-                name for name in members if f"param {name}" in doc.fields and f"ivar {name}" not in doc.fields
-            ]
+            kept = [name for name in members if doc.fields.get(f"param {name}") == self._attribute(cls, name)]
             if kept:
                 yield f"These parameters are attributes too: {', '.join(f'`{name}`' for name in kept)}."
             members = [name for name in members if name not in kept]
@@ -224,7 +253,7 @@ class Reference:
 
     def _attribute(self, cls: type, name: str) -> str:
         for each in our_classes(cls):
-            if text := Docstring.of(each).about(name):
+            if text := Docstring.of(each).about(name) or assigned_in(each).get(name):
                 return text
             member = vars(each).get(name)
             getter = getattr(member, "fget", None) or getattr(member, "func", None)

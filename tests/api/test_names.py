@@ -24,24 +24,24 @@ PROMISED = {
         SettingsComparison Study""",
     "widgets": """prepare Session DistanceView ImageView CloudView ThermalView ProfileView HeightMapView
         StackCloudView RegisterForm ColourView""",
+    "devices.kit": """Action Address Bus Cancelled Caution ConnectionLost Demo DeviceError DeviceInfo Driver EndOfStream
+        Exposure Family FileDriver FileError FileKind Frame Level Notice Playback Progress Reading Readout Reason Refused
+        Registers Rule Stats UsageError check_contract load_map""",
 }
-PAGE = (Path(__file__).parents[2] / "docs/python.md").read_text(encoding="utf-8")
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("package", PROMISED)
-def test_each_promised_name_is_exported_and_documented(package):
+def test_a_package_exports_its_promised_names_and_no_others(package):
     module = importlib.import_module(f"tofstudio.{package}")
-    for name in PROMISED[package].split():
-        assert name in module.__all__ and name in dir(module) and getattr(module, name).__doc__, name
-        assert re.search(rf"`[\w.]*\b{name}\b", PAGE), f"python.md lacks {name}"
+    assert sorted(module.__all__) == sorted(PROMISED[package].split())
+    assert all(name in dir(module) and getattr(module, name) for name in module.__all__)
 
 
-@pytest.mark.parametrize("package", ["frames", "tasks", "widgets"])
-def test_each_name_in_the_manuals_table_is_pinned(package):
-    tables = PAGE.split(f"| in `tofstudio.{package}` |")[1:]
-    table = "\n".join(each.partition("\n\n")[0] for each in tables)
-    named = {name for cell in re.findall(r"^\|(.*?)\|", table, re.M) for name in re.findall(r"`(\w+)", cell)}
-    assert named and named <= set(PROMISED[package].split())
+def test_the_page_for_drivers_names_only_what_the_kit_exports():
+    page = (ROOT / "docs/adding-a-device.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"(?<!-)\bkit\.(\w+)", page))
+    assert named and named <= set(PROMISED["devices.kit"].split())
 
 
 def test_a_misspelt_name_is_an_attribute_error():
