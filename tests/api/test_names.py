@@ -25,8 +25,8 @@ PROMISED = {
     "widgets": """prepare Session DistanceView ImageView CloudView ThermalView ProfileView HeightMapView
         StackCloudView RegisterForm ColourView""",
     "devices.kit": """Action Address Bus Cancelled Caution ConnectionLost Demo DeviceError DeviceInfo Driver EndOfStream
-        Exposure Family FileDriver FileError FileKind Frame Level Notice Playback Progress Reading Readout Reason Refused
-        Registers Rule Stats UsageError check_contract load_map""",
+        Exposure Family FileDriver FileError FileKind Frame Level Notice Playback Progress Reading Readout Reason
+        Refused Registers Rule Stats UsageError check_contract load_map""",
 }
 ROOT = Path(__file__).parents[2]
 
