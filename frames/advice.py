@@ -6,6 +6,7 @@ or `Message(...)` for a notice or a caveat, and a face shows that through `worde
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -79,6 +80,15 @@ def cause_of(said: object) -> str:
 def remedies_of(said: object) -> dict[str, Remedy]:
     """The remedies by name, for a face that offers to carry them out."""
     return {part.name: part for part in parts_of(said) if isinstance(part, Remedy)}
+
+
+def logged_message(record: logging.LogRecord) -> Message:
+    """A log record's text. It keeps its remedies if it was logged alone, or as `logger.warning("%s", message)`."""
+    if not record.args:
+        return Message(record.msg)
+    if record.msg == "%s" and isinstance(record.args, tuple):
+        return Message(*record.args)
+    return Message(record.getMessage())
 
 
 def _joined(parts: list[str | Remedy], face: Face) -> str:

@@ -43,18 +43,18 @@ class UsageError(StudioError, ValueError):
 
 
 class FileError(StudioError):
-    """A file is missing, damaged or foreign, or could not be written."""
+    """A file is missing, damaged or of another kind, or could not be written."""
 
 
 class Cancelled(StudioError):
-    """The user stopped long work before its end."""
+    """The work was cancelled before its end, by `Progress.cancel()` or by the user."""
 
     def __init__(self, message: object = "Cancelled.", *more: object) -> None:
         super().__init__(message, *more)
 
 
 class DeviceError(StudioError):
-    """A device cannot be reached, refused a request, or sent something wrong."""
+    """A device does not answer, refused a request, took another value, or sent something wrong."""
 
 
 class Refused(DeviceError):
@@ -70,6 +70,7 @@ class EndOfStream(DeviceError):
 
 
 def as_user_error(error: Exception) -> StudioError:
+    """The error itself if it was raised on purpose. Any other is logged, and described for the user."""
     if isinstance(error, StudioError):
         return error
     logging.getLogger("tofstudio").error("Unexpected error", exc_info=error)

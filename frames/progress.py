@@ -48,9 +48,10 @@ def harmless(show: Callable[P, object]) -> Callable[P, None]:
 
 
 class Progress:
-    """The way to watch and to cancel long work. `show` gets the fraction that is done, and a few words.
+    """The way to watch and to cancel long work. Long tasks take one as `progress`.
 
-    An error in `show` is logged, and the work goes on.
+    :param show: The task calls `show(fraction, text)` as it goes, with the fraction that is done (None if that
+        is unknown) and a few words. An error in `show` is logged, and the work goes on.
     """
 
     def __init__(self, show: Callable[[float | None, str], None] | None = None) -> None:
@@ -60,11 +61,20 @@ class Progress:
 
     def __repr__(self) -> str:
         fraction, text = self._latest
-        said = ["" if fraction is None else f"{fraction:.0%}", text, "cancelled" * self.cancelled]
+        said = [text]
+        if fraction is not None:
+            said.insert(0, f"{fraction:.0%}")
+        if self.cancelled:
+            said.append("cancelled")
         return f"<Progress: {', '.join(filter(None, said)) or 'nothing yet'}>"
 
     def report(self, fraction: float | None, text: str = "") -> None:
-        """Show how far the work is (None: unknown). Raises Cancelled once the user has cancelled."""
+        """Show how far the work is. The task calls this.
+
+        :param fraction: The part that is done, from 0 to 1, or None if that is unknown.
+        :param text: A few words on the present step.
+        :raises Cancelled: If the work has been cancelled.
+        """
         self.check()
         self._latest = (fraction, text)
         if self._show is not None:
@@ -72,18 +82,28 @@ class Progress:
 
     @property
     def cancelled(self) -> bool:
+        """Whether `cancel` has been called."""
         return self._cancelled.is_set()
 
     def check(self) -> None:
+        """Let the work end here if it has been cancelled.
+
+        :raises Cancelled: If it has been.
+        """
         if self._cancelled.is_set():
             raise Cancelled
 
     def sleep(self, seconds: float) -> None:
-        """Wait, but raise Cancelled as soon as the user cancels."""
+        """Wait, unless the work is cancelled.
+
+        :param seconds: How long to wait.
+        :raises Cancelled: As soon as the work is cancelled.
+        """
         self._cancelled.wait(seconds)
         self.check()
 
     def cancel(self) -> None:
+        """End the work, from any thread. The task then raises `Cancelled`."""
         self._cancelled.set()
 
 

@@ -143,13 +143,13 @@ MOUNTED_DOWN = Remedy(
     "mounted_down",
     script='If it looks straight down at the floor, say that it is mounted so (mounted="down").',
     command="If it looks straight down at the floor, say that it is mounted so (--mounted down).",
-    window="If it looks straight down at the floor, say that it is mounted so under Tools → Mounting.",
+    window="If it looks straight down at the floor, say that it is mounted so in the list above.",
 )
 SAY_MOUNTING = Remedy(
     "say_mounting",
     script="Aim it lower, or say how it is mounted (mounted=).",
     command="Aim it lower, or say how it is mounted (--mounted).",
-    window="Aim it lower, or say how it is mounted under Tools → Mounting.",
+    window="Aim it lower, or say how it is mounted in the list above.",
 )
 
 # Exports

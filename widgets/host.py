@@ -22,7 +22,12 @@ _survivors = 0
 
 
 def prepare(application: QApplication) -> None:
-    """Call it once, before the first Session. It leaves the application's style as it is."""
+    """Make your Qt application fit for the views. Call it once, before you make a Session or a view.
+
+    From then on, Python collects garbage only on Qt's main thread. The application's style stays as it is.
+
+    :param application: Your program's QApplication.
+    """
     follow_palette(application)
     # A receiving thread that wants the GIL back waits this long for a busy GUI thread. Python's default is 5 ms.
     sys.setswitchinterval(0.001)

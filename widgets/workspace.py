@@ -203,7 +203,8 @@ class Workspace(QMainWindow):
         buttons = [each for each in self.toolbar.actions() if each.isVisible() and not each.icon().isNull()]
         spare = self.width() - self.toolbar.sizeHint().width()
         for each in buttons:  # count as if all had their texts
-            spare -= self._text_px(each) * (each.priority() == QAction.Priority.LowPriority)
+            if each.priority() == QAction.Priority.LowPriority:
+                spare -= self._text_px(each)
         for each in reversed(buttons):
             each.setPriority(QAction.Priority.LowPriority if spare < 0 else QAction.Priority.NormalPriority)
             spare += self._text_px(each)
@@ -283,7 +284,7 @@ class Workspace(QMainWindow):
 
     def _name_docks(self) -> None:
         for dock in (*self.docks.values(), *self.area.docks.values()):
-            dock.set_owner(self.title + " · frozen" * self.session.frozen)
+            dock.set_owner(f"{self.title} · frozen" if self.session.frozen else self.title)
 
     def _save_layout(self) -> None:
         if self._was_shown:

@@ -17,6 +17,7 @@ from types import ModuleType
 from typing import NoReturn
 
 from ... import __version__
+from ...frames.advice import worded
 from ...frames.errors import StudioError, UsageError, without_token
 from ...frames.files import refuse_existing
 from ..system import ending_signals, is_broken_pipe, outlive_terminal, show_without_console
@@ -63,16 +64,14 @@ def _run(arguments: list[str]) -> int:
             return _run_command(arguments[0], arguments[1:])
         return _window(arguments)
     except StudioError as error:
-        print(error, file=sys.stderr)
-        show_without_console(str(error))
+        text = worded(error, "command")
+        print(text, file=sys.stderr)
+        show_without_console(text)
         return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         return INTERRUPTED
     except ImportError as error:
-        if "cannot open shared object file" not in str(error):
-            raise
-        library = str(error).partition(":")[0]
-        print(f"This needs the library {library}. Install your system's package for it.", file=sys.stderr)
+        say(f"This needs a library that cannot be loaded ({error}). Install your system's package for it.")
         return 1
 
 
@@ -146,7 +145,9 @@ def _run_window(options: argparse.Namespace) -> int:
             raise UsageError(f"--screenshot writes PNG, so {screenshot} must end in .png.")
         if not options.force:
             refuse_existing(screenshot)
-    addresses = [*options.addresses, *[DEMO_ADDRESS] * options.demo]
+    addresses = list(options.addresses)
+    if options.demo:
+        addresses.append(DEMO_ADDRESS)
     lens_file = options.lens_file.expanduser() if options.lens_file else None
     if lens_file is not None and not addresses:
         raise UsageError("--lens-file is for the devices and files that are named with it. Add an address.")

@@ -17,8 +17,10 @@ from ...devices.device import Device
 from ...devices.device import open as open_device
 from ...devices.registers.access import Caution
 from ...devices.registers.text import two_readings
+from ...frames.advice import Message, logged_message, worded
 from ...frames.errors import Cancelled, UsageError
 from ...frames.progress import Progress
+from ...frames.remedies import CONFIRM
 from ...tasks.task import Task
 from ..system import end_with_terminal, is_terminal
 from .streams import remarks_without_waiting
@@ -69,6 +71,7 @@ def positive_float(text: str) -> float:
 
 
 def connect(address: str) -> Device:
+    """Open the device. If it has a laser, the command will end when its terminal does."""
     device = open_device(address)
     try:
         if "Laser" in device.registers:  # it must not shine on where nobody can stop it
@@ -88,7 +91,7 @@ class Warnings(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if (notice := getattr(record, "notice", None)) is None:
-            say(f"Warning: {record.getMessage()}")
+            say(Message("Warning:", logged_message(record)))
             return
         self._notices.pop(notice.key, None)
         if notice.text not in self._notices.values():  # two parts of a device may report one cause
@@ -106,26 +109,34 @@ def printed_warnings() -> Iterator[None]:
         logger.removeHandler(handler)
 
 
-def printable(text: str) -> str:
-    """A device's or file's text, without the control characters that a terminal would obey."""
+def printable(said: object) -> str:
+    """A text or an error, with a command's advice, and without control characters that a terminal would obey."""
+    text = worded(said, "command")
     return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
-def say(text: str) -> None:
+def say(text: object) -> None:
     """Print a remark to stderr, where it stays out of the results."""
     print(printable(text), file=sys.stderr)
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+    print(json.dumps(_with_command_advice(value), indent=2, allow_nan=False))
+
+
+def _with_command_advice(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _with_command_advice(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_command_advice(each) for each in value]
+    return worded(value, "command") if isinstance(value, Message) else value
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print(
-            printable("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-        )
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
 def interactive() -> bool:
@@ -143,10 +154,9 @@ def ask(question: str) -> bool:
 def confirm(cautions: Sequence[Caution], yes: bool) -> None:
     """Return only if the user agrees. Without a terminal, only advisory cautions pass without --yes."""
     if not yes and not interactive() and not all(caution.advisory for caution in cautions):
-        reasons = " ".join(caution.text for caution in cautions)
-        raise UsageError(f"{reasons} Nothing was changed. Add --yes to go ahead.")
+        raise UsageError(*(caution.text for caution in cautions), "Nothing was changed.", CONFIRM)
     for caution in cautions:
-        print(f"Warning: {caution.text}", file=sys.stderr)
+        say(Message("Warning:", caution.text))
     if cautions and not yes and interactive() and not ask("Go ahead?"):
         raise Cancelled("Nothing was changed.")
 

@@ -19,6 +19,7 @@ from ...frames.files import write_whole
 from ...widgets.host import prepare
 from ...widgets.parts.dialogs import tell
 from ...widgets.parts.jobs import finish_jobs, make_timer
+from ...widgets.parts.labels import paragraphs
 from ...widgets.parts.settings import remembered, use_settings
 from ...widgets.parts.themes import apply_theme
 from ...widgets.session.turns import in_turns
@@ -69,7 +70,7 @@ def run(
         print("A device is still closing. ToF Studio waits for it.", file=sys.stderr, flush=True)
         finish_workers()
     last_words = list(window.last_words.values())
-    if text := "\n\n".join(notice.text for notice in last_words):
+    if text := paragraphs(notice.text for notice in last_words):
         print(text, file=sys.stderr, flush=True)
         if not unattended:  # a program that was started by a click has no terminal
             tell(None, "ToF Studio has closed", text).exec()

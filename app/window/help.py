@@ -23,6 +23,7 @@ from ... import __version__
 from ...devices.device import Device
 from ...devices.kit.events import Level, Notice
 from ...devices.kit.folders import data_folder
+from ...frames.advice import logged_message, worded
 from ...frames.errors import FileError
 from ...frames.files import write_whole
 from ...widgets.parts.dialogs import choose_file, tell
@@ -133,7 +134,7 @@ class _Shown(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None
-        what = f"{type(error).__name__}: {error}" if error else record.getMessage()
+        what = f"{type(error).__name__}: {error}" if error else worded(logged_message(record), "window")
         text = f"Something unexpected went wrong ({what}). Recordings and updates go on. Please report it."
         on_gui_thread(self._notices, lambda: self._show(Notice("unexpected", text, Level.ERROR)))
 

@@ -199,7 +199,10 @@ class MainWindow(QMainWindow):
 
     def _name_tab(self, tab: DeviceTab) -> None:
         taken = {other.title for other in self.device_tabs if other is not tab}
-        tab.title = next(name for n in range(1, 999) if (name := tab.title + f" {n}" * (n > 1)) not in taken)
+        name, number = tab.title, 1
+        while tab.title in taken:
+            number += 1
+            tab.title = f"{name} {number}"
         if tab.workspace is not None:
             tab.workspace.set_title(tab.title)
         self._label_tab(tab)
@@ -207,9 +210,13 @@ class MainWindow(QMainWindow):
         self._follow_tabs()
 
     def _label_tab(self, tab: DeviceTab) -> None:
-        index, unsaved = self.tabs.indexOf(tab), bool(tab.workspace and tab.workspace.unsaved)
-        self.tabs.setTabText(index, "● " * unsaved + without_mnemonics(tab.title))
-        self.tabs.setTabToolTip(index, tooltip(tab.address + "\nIt has unsaved settings." * unsaved))
+        text, tip = without_mnemonics(tab.title), tab.address
+        if tab.workspace is not None and tab.workspace.unsaved:
+            text = f"● {text}"
+            tip += "\nIt has unsaved settings."
+        index = self.tabs.indexOf(tab)
+        self.tabs.setTabText(index, text)
+        self.tabs.setTabToolTip(index, tooltip(tip))
 
     def _open_with_tool(self, address: str, key: str) -> None:
         def show_tool(tab: DeviceTab) -> None:

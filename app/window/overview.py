@@ -48,7 +48,8 @@ class Tile(QWidget):
         self.catch_up()
 
     def catch_up(self) -> None:
-        self._heading.setText(without_mnemonics(self.title) + " · frozen" * self._session.frozen)
+        title = without_mnemonics(self.title)
+        self._heading.setText(f"{title} · frozen" if self._session.frozen else title)
         frame = self._session.frame
         if frame is None or frame is self._seen:
             return

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 from ...devices.device import Device, open
 from ...devices.kit.events import Level, Notice
 from ...devices.kit.family import file_address, split_file_address
+from ...frames.advice import Message
 from ...frames.errors import Cancelled, StudioError, without_token
 from ...frames.progress import Progress
 from ...widgets.host import collect_all_soon
@@ -91,7 +92,9 @@ class DeviceTab(QWidget):
 
     def _pass_on(self, notice: Notice) -> None:
         if notice.text and notice.key not in _MOOT_WHEN_CLOSED:
-            self._report(Notice(f"{self.title} {notice.key}", f"{self.title}: {notice.text}", notice.level))
+            self._report(
+                Notice(f"{self.title} {notice.key}", Message(f"{self.title}:", notice.text), notice.level)
+            )
 
     def _fail(self, error: StudioError) -> None:
         if not self._ended:

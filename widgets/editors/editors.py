@@ -238,7 +238,7 @@ def _write_text(model: RegisterModel, entry: Entry, text: str) -> bool:
     try:
         model.write(entry, parse(entry, text, in_unit=True))
     except UsageError as error:
-        model.report(UsageError(f"{error} Nothing was written."))
+        model.report(UsageError(error, "Nothing was written."))
         return False
     return True
 

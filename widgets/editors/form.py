@@ -37,10 +37,16 @@ def available_panels(device: Device) -> list[Panel]:
 
 
 class RegisterForm(QWidget):
-    """Editors for a device's registers, which show what it holds and write what the user enters."""
+    """Editors for a device's registers, which show what it holds and write what the user enters.
+
+    :param session: The session of the device.
+    :param rows: Each is a register's name, "@readout", "!action" or "#Heading". It is also the object name of
+        its control.
+    :param parent: The widget that holds the form.
+    :raises UsageError: If the device has no such register, readout or action.
+    """
 
     def __init__(self, session: Session, rows: Sequence[str], parent: QWidget | None = None) -> None:
-        """A row is a register's name, "@readout", "!action" or "#Heading". It is its control's object name too."""
         if not session.in_workspace:
             _check_rows(session.device, rows)
         super().__init__(parent)

@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from ...frames.advice import worded
 from .settings import remember, remembered
 from .themes import icon
 
@@ -132,7 +133,7 @@ def _open(dialog: QFileDialog) -> QFileDialog:
 def _box(parent: QWidget | None, title: str, text: str) -> QMessageBox:
     box = QMessageBox(QMessageBox.Icon.Warning, title, "", parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setText(text)
+    box.setText(worded(text, "window"))
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     return box
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from PySide6.QtCore import QEvent, QSignalBlocker, Qt, QTimer
-from PySide6.QtGui import QFocusEvent, QKeyEvent, QWheelEvent
+from PySide6.QtGui import QFocusEvent, QKeyEvent, QValidator, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QTreeWidget, QWidget
 
+from ...frames.errors import UsageError
+from ...frames.units import split_number
 from .labels import form_layout, label
 
 
@@ -28,7 +30,10 @@ def flat_list(name: str = "", headings: Sequence[str] = ()) -> QTreeWidget:
 
 
 class NumberBox(QDoubleSpinBox):
-    """It reports a typed number once it is complete, and the wheel passes it by unless it has the focus."""
+    """A number, which may be typed in another unit than the box shows, as 1.5m for 1500 mm.
+
+    It reports a typed number once it is complete, and the wheel passes it by unless it has the focus.
+    """
 
     def __init__(self, name: str, low: float, high: float, unit: str = "", *, decimals: int = 0) -> None:
         super().__init__()
@@ -38,8 +43,37 @@ class NumberBox(QDoubleSpinBox):
         self.setRange(low, high)
         self.setSuffix(f" {unit}".rstrip())
         self.setKeyboardTracking(False)
-        self.setCorrectionMode(QDoubleSpinBox.CorrectionMode.CorrectToNearestValue)
+        self.setCorrectionMode(QDoubleSpinBox.CorrectionMode.CorrectToPreviousValue)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def validate(self, text: str, position: int) -> object:
+        """Anything may be typed. What is no number in the end leaves the value as it was."""
+        readable = self._read(text) is not None
+        return QValidator.State.Acceptable if readable else QValidator.State.Intermediate, text, position
+
+    def fixup(self, text: str) -> str:
+        """Qt's own would drop the comma of 1,500, and so guess what it means."""
+        return text
+
+    def valueFromText(self, text: str) -> float:
+        value = self._read(text)
+        if value is None:
+            return self.value()
+        return min(max(round(value, self.decimals()), self.minimum()), self.maximum())
+
+    def _read(self, text: str) -> float | None:
+        if text and text == self.specialValueText():
+            return self.minimum()
+        typed = text.removeprefix(self.prefix()).removesuffix(self.suffix()).strip()
+        if not typed:
+            return self.minimum() if self.specialValueText() else None
+        if typed == self.textFromValue(self.value()):  # as the box wrote it, in the desktop's language
+            return self.value()
+        number = split_number(typed)
+        try:
+            return None if number is None else number.to(self.suffix())
+        except UsageError:
+            return None
 
     def show_value(self, value: float) -> None:
         """Set it without a signal."""

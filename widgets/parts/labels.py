@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from PySide6.QtCore import QObject, QSize, Qt
 from PySide6.QtGui import QAction, QFont, QFontDatabase, QKeySequence, QPainter, QPaintEvent
@@ -23,6 +23,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...devices.kit.events import Level
+from ...frames.advice import worded
 from ...frames.lens import CURE
 from .layouts import down
 from .themes import icon
@@ -30,10 +31,20 @@ from .themes import icon
 LEVEL_ROLES = {Level.INFO: "", Level.WARNING: "warning", Level.ERROR: "error"}
 
 
+class PlainLabel(QLabel):
+    """It shows plain text, with any advice in the window's words."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+
+    def setText(self, text: str) -> None:
+        super().setText(worded(text, "window"))
+
+
 def label(text: str = "", role: str = "", *, wrap: bool = False, selectable: bool = False) -> QLabel:
     """Roles: muted, heading, strong, title, display, good, warning, error."""
-    result = QLabel()
-    result.setTextFormat(Qt.TextFormat.PlainText)
+    result = PlainLabel()
     result.setText(text)
     result.setWordWrap(wrap)
     result.setProperty("role", role)
@@ -42,12 +53,11 @@ def label(text: str = "", role: str = "", *, wrap: bool = False, selectable: boo
     return result
 
 
-class ElidedLabel(QLabel):
+class ElidedLabel(PlainLabel):
     """One line that takes the room it is given, and drops its middle if that is too little."""
 
     def __init__(self, role: str = "") -> None:
         super().__init__()
-        self.setTextFormat(Qt.TextFormat.PlainText)
         self.setProperty("role", role)
 
     def shown_text(self) -> str:
@@ -70,6 +80,7 @@ def set_role(widget: QWidget, role: str) -> None:
 
 def tooltip(text: str) -> str:
     """Plain text as a tool tip that wraps."""
+    text = worded(text, "window")
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
 
 
@@ -80,6 +91,11 @@ def set_tip(widget: QWidget, text: str) -> None:
 def with_window_advice(text: str) -> str:
     """A text that the command line shows too, with the window's way to a true lens in place of its options."""
     return text.replace(CURE, "Load or learn the camera's own lens under Tools → Lens.")
+
+
+def paragraphs(texts: Iterable[str]) -> str:
+    """Messages under each other, with their advice in the window's words."""
+    return "\n\n".join(worded(text, "window") for text in texts if text)
 
 
 def without_mnemonics(text: str) -> str:

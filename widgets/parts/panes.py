@@ -9,6 +9,7 @@ from PySide6.QtGui import QAction, QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QDockWidget, QFrame, QSizePolicy, QWidget
 
 from ...devices.kit.events import Level, Notice
+from ...frames.advice import worded
 from .labels import ElidedLabel, action, button, label, stacked, tool_button
 from .layouts import across
 from .themes import theme
@@ -59,7 +60,7 @@ class NoticeBar(QWidget):
             self.setVisible(bool(self._rows))
 
     def text(self) -> str:
-        return "\n".join(notice.text for notice in self.notices.values())
+        return "\n".join(worded(notice.text, "window") for notice in self.notices.values())
 
 
 class _Holder(QWidget):

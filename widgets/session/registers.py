@@ -20,7 +20,7 @@ from ...devices.registers.text import show
 from ...frames.errors import ConnectionLost, StudioError
 from ..parts.dialogs import ask
 from ..parts.jobs import listen, make_timer, on_gui_thread
-from ..parts.labels import without_mnemonics
+from ..parts.labels import paragraphs, without_mnemonics
 
 Writes = Sequence[tuple[Entry, int]]
 
@@ -231,7 +231,7 @@ class RegisterModel(QObject):
 
         def failed(error: StudioError) -> None:
             if isinstance(error, ConnectionLost):  # this notice outlasts the one about the link
-                error = ConnectionLost(f"Writing {writes[len(changes)][0].name} failed. {error}")
+                error = ConnectionLost(f"Writing {writes[len(changes)][0].name} failed.", error)
             self.report(error)
             end(False)
 
@@ -255,7 +255,7 @@ class RegisterModel(QObject):
         def stop_asking() -> None:
             self._ask_advisories = False
 
-        text = "\n\n".join(caution.text for caution in cautions)
+        text = paragraphs(caution.text for caution in cautions)
         always = stop_asking if all(caution.advisory for caution in cautions) else None
         ask(self._dialog_parent(), f"{act}?", text, without_mnemonics(act), yes, no, always=always)
 

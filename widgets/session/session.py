@@ -12,14 +12,15 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from ...devices.device import Device, open
 from ...devices.kit.events import Level, Notice
+from ...frames.advice import Message, worded
 from ...frames.errors import StudioError
 from ...frames.frame import Frame
 from ...frames.geometry import can_make_points, lens_of
 from ..parts.jobs import attempt, listen, make_timer
-from ..parts.labels import with_window_advice
 from ..parts.panes import Buttons
-from .reel import LENS, Filter, ShownFrame
+from .recent_frames import Filter, ShownFrame
 from .registers import RegisterModel
+from .stream_sources import LENS
 from .worker import DeviceWorker
 
 T = TypeVar("T")
@@ -28,9 +29,18 @@ STALE_AFTER_S = 2.5
 
 
 class Session(QObject):
-    """The Qt face of a Device, which views and forms share. It ends with its parent, or with the program.
+    """Brings a device's frames and registers to Qt's main thread, for all its views and forms to share.
 
-    A call that talks to `device` may take seconds, so the GUI thread gives it to `submit`.
+    A view needs only a session. It touches neither your program's style nor ToF Studio's settings, and it uses
+    the pose that is kept for its camera. A call that talks to `device` may take seconds, so give it to `submit`.
+
+    :param source: An address or path, which is opened at once and closed with the session, or an open device,
+        which stays open.
+    :param parent: The session ends with this object, or else with the program.
+    :param owns: Close an open device with the session too.
+    :raises UsageError: If the address is wrong.
+    :raises DeviceError: If the device does not answer.
+    :raises FileError: If the file is missing, damaged or of another kind.
     """
 
     frame_ready = Signal(object)
@@ -47,20 +57,21 @@ class Session(QObject):
     def __init__(
         self, source: Device | str | os.PathLike[str], parent: QObject | None = None, *, owns: bool = False
     ) -> None:
-        """An address is opened now, and closed with the session. An open Device stays open, unless it `owns` it."""
         device = source if isinstance(source, Device) else open(source)
         worker = DeviceWorker(device, owns=owns or device is not source)
         super().__init__(parent)
         self.device = device
+        """The open device."""
         self.in_workspace = False
         """A workspace feeds the views, and shows their buttons and the notices. Without one, they do that."""
         self.frame: Frame | None = None
+        """The frame that the views show, filtered. It is None until the first one arrives."""
         self.raw_frame: Frame | None = None
         self.sources = worker.sources
-        self.stills: list[ShownFrame] = []
+        self.frozen_frames: list[ShownFrame] = []
         """While the picture is frozen, the last seconds before that, oldest first."""
         self.position = 0
-        """Which of `stills` is shown."""
+        """Which of `frozen_frames` is shown."""
         self.stale = False
         """A live device has sent nothing for a while."""
         self.silence_buttons: list[tuple[str, Callable[[], object]]] = []
@@ -68,7 +79,7 @@ class Session(QObject):
         self.closed = False
         self._worker = worker
         self._deferred = False
-        self._still: ShownFrame | None = None
+        self._on_display: ShownFrame | None = None
         self._missed: ShownFrame | None = None
         self._new_filter: Callable[[], Filter] | None = None
         self._holds: dict[object, str] = {}
@@ -91,45 +102,67 @@ class Session(QObject):
         done: Callable[[T], object] | None = None,
         failed: Callable[[StudioError], object] | None = None,
     ) -> None:
-        """Run `work` on the request thread, in order. A failure becomes a notice unless `failed` takes it."""
+        """Run `work` on the request thread, after the work that was submitted before it.
+
+        :param work: The call that talks to the device.
+        :param done: Gets its result, on Qt's main thread.
+        :param failed: Gets its error, on Qt's main thread. Without it, the error becomes a notice.
+        """
         self._worker.request(lambda: attempt(self, work, done, failed or self.show_error))
 
     def subscribe(self, callback: Callable[[Frame], object]) -> Callable[[], object]:
         """Like `Device.subscribe`, but only for the chosen lens and sequence, and not while the picture is frozen."""
-        return self.device.subscribe(
-            lambda frame: not self.stills and self.sources.wants(frame) and callback(frame)
-        )
+
+        def pass_on(frame: Frame) -> None:
+            if not self.frozen and self.sources.wants(frame):
+                callback(frame)
+
+        return self.device.subscribe(pass_on)
 
     @property
     def frozen(self) -> bool:
-        return bool(self.stills)
+        """Whether the picture is held."""
+        return bool(self.frozen_frames)
 
     def freeze(self, frozen: bool = True) -> None:
-        """Hold a live device's picture in all views, or let it go on. The device and a recording go on anyway."""
-        if frozen == self.frozen or self._still is None or not self.device.live:
+        """Hold a live device's picture in all views, or let it go on. The device and a recording go on anyway.
+
+        :param frozen: True holds the picture, and False lets it go on.
+        """
+        if frozen == self.frozen or self._on_display is None or not self.device.live:
             return
-        self.stills = [*self._worker.reel.before(self._still), self._still] if frozen else []
-        self.position = max(len(self.stills) - 1, 0)
+        self.frozen_frames = (
+            [*self._worker.recent.before(self._on_display), self._on_display] if frozen else []
+        )
+        self.position = max(len(self.frozen_frames) - 1, 0)
         self.frozen_changed.emit(frozen)
-        still, self._missed = self._missed or self._still, None
-        self._show_earlier(still)
+        newest = self._missed or self._on_display
+        self._missed = None
+        self._show_earlier(newest)
 
     def step(self, frames: int) -> None:
-        """Freeze, and go this many frames on through the last seconds. A negative number goes back."""
+        """Freeze, and step through the last 5 seconds.
+
+        :param frames: How many frames to go on. A negative number goes back.
+        """
         self.freeze()
-        if self.stills:
-            self.position = min(max(self.position + frames, 0), len(self.stills) - 1)
-            self._show_earlier(self.stills[self.position])
+        if self.frozen_frames:
+            self.position = min(max(self.position + frames, 0), len(self.frozen_frames) - 1)
+            self._show_earlier(self.frozen_frames[self.position])
 
     def choose_source(self, key: str, number: int | None) -> None:
-        """Show one "lens_index" or "sequence" of a stream that has several. It ends a freeze."""
+        """Choose which lens or sequence the views show, in a stream that has several. It ends a freeze.
+
+        :param key: "lens_index" or "sequence".
+        :param number: The one to show. None shows the lowest lens, or all sequences.
+        """
         self.freeze(False)
         self.sources.chosen.pop(key, None)
         if number is not None:
             self.sources.chosen[key] = number
         self._worker.filter = self.make_filter()
-        self._worker.reel.clear()
-        self._worker.take_still()
+        self._worker.recent.clear()
+        self._worker.take_newest()
         if (frame := self.sources.newest()) is not None:
             self._show_earlier(ShownFrame(frame, frame, None))
         self.sources_changed.emit()
@@ -148,7 +181,9 @@ class Session(QObject):
         self, key: str, text: str, level: Level = Level.INFO, buttons: Buttons = (), *, brief: bool = False
     ) -> None:
         """Show a notice in place of the one with this key. Empty text withdraws it."""
-        self.noticed.emit(Notice(key, with_window_advice(text), level), buttons, brief)
+        if not self.in_workspace:  # another program's window has none of our menus
+            text = worded(text, "script")
+        self.noticed.emit(Notice(key, text, level), buttons, brief)
 
     def show_error(self, error: StudioError) -> None:
         self.notify("request", str(error), Level.ERROR)
@@ -184,20 +219,20 @@ class Session(QObject):
             self._take_frame()  # a running device may have signalled already
 
     def _take_frame(self) -> None:
-        if self._deferred or (still := self._worker.take_still()) is None or self.closed:
+        if self._deferred or (entry := self._worker.take_newest()) is None or self.closed:
             return
         self._frame_at_s = time.monotonic()
         self._set_stale(False)
         if self.frozen:
-            self._missed = still
+            self._missed = entry
         else:
-            self._still, self.raw_frame, self.frame = still, still.raw, still.shown
+            self._on_display, self.raw_frame, self.frame = entry, entry.raw, entry.shown
             self.frame_ready.emit(self.frame)
 
-    def _show_earlier(self, still: ShownFrame) -> None:
+    def _show_earlier(self, entry: ShownFrame) -> None:
         """With the filters and the lens of now."""
-        self._still, self.raw_frame, self.frame = still, still.raw, still.shown
-        if self._take_lens() or still.filter is not self._worker.filter:
+        self._on_display, self.raw_frame, self.frame = entry, entry.raw, entry.shown
+        if self._take_lens() or entry.filter is not self._worker.filter:
             self._show_again()
         else:
             self.frame_ready.emit(self.frame)
@@ -253,4 +288,4 @@ class Session(QObject):
 
     def _explain_silence(self, why: str) -> None:
         if self.stale and self.device.linked and not self.held:
-            self.notify("silence", f"No frames arrive. {why}", Level.WARNING, self.silence_buttons)
+            self.notify("silence", Message("No frames arrive.", why), Level.WARNING, self.silence_buttons)

@@ -11,9 +11,11 @@ from PySide6.QtCore import QDeadlineTimer, QThread, Signal
 
 from ...devices.device import Device
 from ...devices.kit.events import Level
+from ...frames.advice import Message
 from ...frames.errors import as_user_error
 from ...frames.frame import Frame
-from .reel import Filter, RecentFrames, ShownFrame, Sources
+from .recent_frames import Filter, RecentFrames, ShownFrame
+from .stream_sources import StreamSources
 
 # How long requests that were made before closing may still take.
 DRAIN_S = 1.0
@@ -31,7 +33,8 @@ class DeviceWorker(QThread):
     def __init__(self, device: Device, *, owns: bool) -> None:
         super().__init__()
         self.filter: Filter | None = None
-        self.reel, self.sources = RecentFrames(), Sources()
+        self.recent = RecentFrames()
+        self.sources = StreamSources()
         self._device, self._owns = device, owns
         self._loop = device.take_loop() if owns or not device.live else None
         self._requests: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
@@ -43,11 +46,8 @@ class DeviceWorker(QThread):
         self._unsubscribe = device.subscribe(self._deliver)
         self.finished.connect(self._forget)
         _alive.add(self)
-        for thread in (
-            self._server,
-            self._closer,
-            self,
-        ):  # all now, since none may start at the program's end
+        # All start now, since none may start at the program's end.
+        for thread in (self._server, self._closer, self):
             thread.start()
 
     def begin(self) -> None:
@@ -56,11 +56,11 @@ class DeviceWorker(QThread):
     def request(self, work: Callable[[], object]) -> None:
         self._requests.put(work)
 
-    def take_still(self) -> ShownFrame | None:
+    def take_newest(self) -> ShownFrame | None:
         """The newest, unless it was taken already."""
         with self._slot_lock:
-            still, self._slot = self._slot, None
-        return still
+            entry, self._slot = self._slot, None
+        return entry
 
     def stop(self) -> None:
         """It returns at once. The thread ends when the device is closed."""
@@ -76,7 +76,7 @@ class DeviceWorker(QThread):
         elif self._loop is not None and not self._stopping.is_set():
             self._loop()
         self._closer.join()
-        self.reel.clear()
+        self.recent.clear()
 
     def _serve(self) -> None:
         while (work := self._requests.get()) is not None:
@@ -101,13 +101,13 @@ class DeviceWorker(QThread):
                 filtered = apply(raw)
             except Exception as error:
                 self.filter = None
-                text = f"The filters are off. {as_user_error(error)}"
+                text = Message("The filters are off.", as_user_error(error))
                 self._device.notices.post("filter", text, Level.ERROR)
-        still = ShownFrame(raw, filtered, apply)
+        entry = ShownFrame(raw, filtered, apply)
         if self._device.live:
-            self.reel.add(still)
+            self.recent.add(entry)
         with self._slot_lock:
-            was_empty, self._slot = self._slot is None, still
+            was_empty, self._slot = self._slot is None, entry
         if was_empty:  # one signal at most is ever queued, however slow the views are
             self.frame_waiting.emit()
 
@@ -121,7 +121,7 @@ def close_device(device: Device) -> None:
     try:
         device.close()
     except Exception as error:
-        device.notices.post("closing", f"Closing failed. {as_user_error(error)}", Level.ERROR)
+        device.notices.post("closing", Message("Closing failed.", as_user_error(error)), Level.ERROR)
 
 
 @atexit.register

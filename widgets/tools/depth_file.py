@@ -39,7 +39,7 @@ class DepthFileBar(QWidget):
         self.unit.setMinimumContentsLength(8)
         self.unit.setCurrentText(details["Unit"].partition(",")[0])
         self.kind = drop_down(items=["z", "radial distance"])
-        self.kind.setCurrentIndex(details["Depth"].startswith("radial"))
+        self.kind.setCurrentIndex(1 if details["Depth"].startswith("radial") else 0)
         self.apply = button("Apply", self._reopen)
         self._at_first = self._choices()
         tips = {

@@ -81,7 +81,7 @@ class DevicePanel(QWidget):
         info = device.info
         self._title.setText(info.title)
         state, role = self._state_in_words()
-        self._state.setText(f"● {state}" + ", simulated" * info.simulated)
+        self._state.setText(f"● {state}, simulated" if info.simulated else f"● {state}")
         set_role(self._state, role)
         facts = {"Serial": info.serial, "Firmware": info.firmware, **info.details}
         self.identity.show_readings([Reading(name, text) for name, text in facts.items() if text])

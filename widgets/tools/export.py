@@ -14,6 +14,7 @@ from PySide6.QtWidgets import QBoxLayout, QCheckBox, QComboBox, QDialogButtonBox
 
 from ...devices.kit.events import Level
 from ...devices.kit.family import split_file_address
+from ...frames.advice import Message
 from ...frames.errors import StudioError
 from ...frames.filters import FilterChain
 from ...frames.formats.export.clouds import has_matching_colour
@@ -148,7 +149,9 @@ class ExportDialog(Dialog):
             widget.setEnabled(usable)
         self.first.setEnabled(several)
         self.last.setEnabled(several)
-        lines = [kind.help + " Each frame gets a numbered file." * (several and kind.file_per_frame)]
+        lines = [kind.help]
+        if several and kind.file_per_frame:
+            lines[0] += " Each frame gets a numbered file."
         if several and self._position is None:
             lines.append("If you cancel while the frames come, those so far are exported.")
         if kind.one_channel and self.channel.currentText() in DEPTH_KINDS:
@@ -222,7 +225,9 @@ def _start(workspace: Workspace, task: Callable[..., ExportResult], count: int, 
 
     def done(result: ExportResult) -> None:
         level = Level.WARNING if result.warnings else Level.INFO
-        text = ". ".join(filter(None, (result.describe(), " ".join(result.warnings))))
+        text = result.describe()
+        if result.warnings:
+            text = Message(f"{text}.", *result.warnings)
         workspace.session.notify("export", text, level, brief=not result.warnings)
 
     run_job(workspace, "Export", existing, confirm)

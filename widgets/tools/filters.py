@@ -7,6 +7,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from ...frames.advice import Message
 from ...frames.errors import UsageError
 from ...frames.filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, usable_filters
 from ..parts.fields import NumberBox
@@ -117,7 +118,7 @@ class FilterPanel(QWidget):
         try:
             settings = Filters(**chosen)
         except UsageError as error:
-            self.problem.setText(f"{error} Until then, the filters stay as they were.")
+            self.problem.setText(Message(error, "Until then, the filters stay as they were."))
             return
         self.problem.clear()
         self._session.set_filter(partial(FilterChain, settings) if settings.active else None)

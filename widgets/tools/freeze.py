@@ -60,11 +60,12 @@ class FreezeBar(QWidget):
         self.setVisible(frozen)
 
     def _show_position(self) -> None:
-        stills, position = self._session.stills, self._session.position
-        if stills:
+        frozen_frames, position = self._session.frozen_frames, self._session.position
+        if frozen_frames:
             with QSignalBlocker(self.slider):
-                self.slider.setMaximum(len(stills) - 1)
+                self.slider.setMaximum(len(frozen_frames) - 1)
                 self.slider.setValue(position)
-            frame = stills[position].raw
-            earlier_s = (stills[-1].raw.host_time_ns - frame.host_time_ns) / 1e9
-            self.clock.setText(f"{'−' * (earlier_s > 0)}{earlier_s:.2f} s · frame {frame.counter}")
+            frame = frozen_frames[position].raw
+            earlier_s = (frozen_frames[-1].raw.host_time_ns - frame.host_time_ns) / 1e9
+            sign = "−" if earlier_s > 0 else ""
+            self.clock.setText(f"{sign}{earlier_s:.2f} s · frame {frame.counter}")

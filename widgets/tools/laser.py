@@ -63,7 +63,7 @@ class LaserSwitch(QObject):
         self._strip = strip = QFrame()
         strip.setObjectName(_STRIP)
         strip.setStyleSheet(f"#{_STRIP} {{ background: {_RED}; }} QLabel {{ color: white; }}")
-        warning = label("LASER ON" + " (simulated)" * device.info.simulated, "strong")
+        warning = label("LASER ON (simulated)" if device.info.simulated else "LASER ON", "strong")
         address, off = label(device.address), button("Turn off", lambda: self._model.write(self._entry, 0))
         address.setMinimumWidth(1)
         across(warning, address, off, on=strip, grow=address, margins=(10, 2, 4, 2))

@@ -8,6 +8,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from ...devices.kit.events import Level
+from ...frames.advice import cause_of
 from ...frames.errors import Cancelled, StudioError
 from ...frames.formats.lens_files import NeedsScaling, write_lens
 from ...frames.frame import Frame
@@ -125,13 +126,15 @@ class LensPanel(QWidget):
         self.source.setText(lens.description[:1].upper() + lens.description[1:])
         self.field.setText(f"{lens.hfov_deg:.1f}° × {lens.vfov_deg:.1f}°")
         size = f"{lens.shape[1]} × {lens.shape[0]}"
-        self.pixels.setText(size + f", of which {blind} have no ray and give no point" * bool(blind))
+        if blind:
+            size += f", of which {blind} have no ray and give no point"
+        self.pixels.setText(size)
         set_role(self.verdict, "warning" if lens.approximate and not self._own_points else "good")
         if self._own_points:
             self.verdict.setText("These frames carry the camera's own x, y and z, so they need no lens.")
         elif lens.approximate:
-            cure = "Press Learn, or load" if self._lenses.can_learn else "Load"
-            self.verdict.setText(f"3D points are approximate. {cure} this camera's lens file.")
+            step = "Press Learn, or load" if self._lenses.can_learn else "Load"
+            self.verdict.setText(f"3D points are approximate. {step} this camera's lens file.")
         else:
             self.verdict.setText("3D points are computed with this calibration.")
 
@@ -152,7 +155,7 @@ class LensPanel(QWidget):
                 if not isinstance(error, NeedsScaling):
                     self._fail(error)
                     return
-                cause = str(error).partition(" Use this camera's")[0]
+                cause = cause_of(error)
                 self._report(cause, "error")
                 text = (
                     f"{cause} Scaling is right after binning, which keeps the view, and wrong after cropping."
@@ -205,8 +208,10 @@ class LensPanel(QWidget):
             self._learning = None
             if error is None:
                 better = self._lenses.current
-                unused = better is not None and better.source != "learned"
-                self._report("Learned the rays." + " The better source above stays in use." * unused)
+                text = "Learned the rays."
+                if better is not None and better.source != "learned":
+                    text += " The better source above stays in use."
+                self._report(text)
             elif isinstance(error, Cancelled):
                 self._report("Learning was cancelled.")
             else:

@@ -9,6 +9,7 @@ from pathlib import Path
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QLayout, QWidget
 
+from ...frames.advice import Message
 from ...frames.errors import Cancelled, StudioError
 from ...frames.geometry import can_make_points, has_depth
 from ...frames.measure.floor import FloorFit
@@ -20,7 +21,7 @@ from ...tasks.snippets import python_for
 from ..parts.dialogs import ask, choose_file
 from ..parts.fields import NumberBox, drop_down
 from ..parts.jobs import in_background, run_job
-from ..parts.labels import button, label, python_button, scrolled, set_role, set_tip, with_window_advice
+from ..parts.labels import button, label, python_button, scrolled, set_role, set_tip
 from ..parts.layouts import across, down
 from ..views.placement import placement_of
 from ..workspace import Workspace
@@ -92,7 +93,7 @@ class MountingPanel(QWidget):
 
     def _box(self, name: str) -> NumberBox:
         (title, tip), limit, angle = _FIELDS[name], POSE_LIMITS[name], name.endswith("deg")
-        box = NumberBox(title, -limit, limit, "°" if angle else "mm", decimals=2 * angle)
+        box = NumberBox(title, -limit, limit, "°" if angle else "mm", decimals=2 if angle else 0)
         box.setSingleStep(0.5 if angle else 10)
         box.setMinimumWidth(self.fontMetrics().horizontalAdvance("-00000 mm") + 20)
         box.valueChanged.connect(partial(self._type, name))
@@ -141,10 +142,8 @@ class MountingPanel(QWidget):
             each.setEnabled(pose is not None)
 
     def _report(self, text: str, role: str = "") -> None:
-        for option in (" (--mounted down)", " (--mounted)"):
-            text = text.replace(option, " in the list above")
         set_role(self.outcome, role)
-        self.outcome.setText(with_window_advice(text))
+        self.outcome.setText(text)
         self._show()
 
     def _turn(self, quarters: int) -> None:
@@ -193,7 +192,7 @@ class MountingPanel(QWidget):
                 f"The floor holds {fit.floor_share:.0%} of the points, flat to {fit.unevenness_mm:.1f} mm."
             )
             pose = with_place_and_heading(fit.pose, self._placement.pose)
-            self._keep(pose, " ".join((found, self._kept(), *fit.notes)), "warning" if fit.notes else "good")
+            self._keep(pose, Message(found, self._kept(), *fit.notes), "warning" if fit.notes else "good")
 
         def failed(error: StudioError) -> None:
             self._finding = None
@@ -229,7 +228,7 @@ class MountingPanel(QWidget):
 
         def done(result: MergeResult) -> None:
             self._report(
-                " ".join((f"{result.describe()}.", *result.warnings)), "warning" * bool(result.warnings)
+                Message(f"{result.describe()}.", *result.warnings), "warning" if result.warnings else ""
             )
 
         def save(path: Path) -> None:

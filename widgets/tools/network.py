@@ -22,7 +22,7 @@ from ...tasks.snippets import python_for
 from ..parts.dialogs import ask, tell
 from ..parts.host_commands import CommandList
 from ..parts.jobs import in_background
-from ..parts.labels import button, form_layout, label, python_button, set_role
+from ..parts.labels import button, form_layout, label, paragraphs, python_button, set_role
 from ..parts.layouts import ACROSS, DOWN, arrange
 from ..session.session import Session
 from ..workspace import Workspace
@@ -144,9 +144,7 @@ class NetworkDialog(QDialog):
     def _ask(self, change: NetworkChange) -> None:
         self._set_editable(True)
         self._check()
-        text = "\n\n".join(
-            filter(None, ("\n".join(change.changes), *(each.text for each in change.cautions)))
-        )
+        text = paragraphs(["\n".join(change.changes), *(each.text for each in change.cautions)])
         ask(self, "Network settings", text, "Save and restart", partial(self._start, change))
 
     def _start(self, change: NetworkChange) -> None:

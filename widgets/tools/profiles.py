@@ -15,7 +15,7 @@ from ...tasks.profiles.loading import Comparison, ProfileLoad, compare_profile, 
 from ...tasks.snippets import python_for
 from ..parts.dialogs import Dialog, ask, choose_file
 from ..parts.fields import flat_list
-from ..parts.labels import label, python_button
+from ..parts.labels import label, paragraphs, python_button
 from ..parts.layouts import across, down
 from ..workspace import Workspace
 
@@ -113,11 +113,15 @@ class Preview(Dialog):
         for row in steps:
             QTreeWidgetItem(self.table, [*row.cells(), "written"])
         for row in others:
-            fate = "skipped: not in the device" if row.missing else "left alone" if row.differs else ""
+            fate = "left alone" if row.differs else ""
+            if row.missing:
+                fate = "skipped: not in the device"
             QTreeWidgetItem(self.table, [*row.cells(), fate]).setDisabled(row.differs)
         differing = sum(row.differs for row in self._rows)
-        order = f" Apply writes {len(steps)}, in this order." * (bool(steps) and not self._apply.isHidden())
-        self.summary.setText(f"Settings that differ: {differing} of {len(self._rows)}.{order}")
+        summary = f"Settings that differ: {differing} of {len(self._rows)}."
+        if steps and not self._apply.isHidden():
+            summary += f" Apply writes {len(steps)}, in this order."
+        self.summary.setText(summary)
         self._apply.setEnabled(bool(steps))
 
     def _plan_and_apply(self) -> None:
@@ -148,6 +152,6 @@ def _apply(workspace: Workspace, load: ProfileLoad) -> None:
         model.write_many(load.result.undo_writes, lambda: session.notify("profile", "Undone.", brief=True))
 
     if load.cautions:
-        ask(workspace, "Apply the profile?", "\n".join(each.text for each in load.cautions), "Apply", write)
+        ask(workspace, "Apply the profile?", paragraphs(each.text for each in load.cautions), "Apply", write)
     else:
         write()

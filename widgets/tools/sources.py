@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QComboBox
 
-from ..session.reel import LENS, SEQUENCE, number_of
+from ..session.stream_sources import LENS, SEQUENCE, number_of
 from ..workspace import Workspace
 
 ORDER = 80

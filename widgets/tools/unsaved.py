@@ -13,7 +13,7 @@ from ...tasks.profiles.loading import ProfileLoad
 from ...tasks.unsaved import UnsavedSettings
 from ..parts.dialogs import ask
 from ..parts.jobs import listen, make_timer
-from ..parts.labels import button, label, set_tip
+from ..parts.labels import button, label, paragraphs, set_tip
 from ..parts.layouts import across
 from ..workspace import Workspace
 
@@ -110,7 +110,7 @@ class UnsavedTool(QObject):
                 session.submit(lambda: load.run(yes=True), lambda _: ended(None), ended)
 
             if load.cautions:
-                text = "\n\n".join(each.text for each in load.cautions)
+                text = paragraphs(each.text for each in load.cautions)
                 ask(self._workspace, "Write the lost settings again?", text, "Write them again", write)
             else:
                 write()
@@ -138,4 +138,5 @@ class UnsavedTool(QObject):
 
 def _listed(items: Sequence[str]) -> str:
     more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    named = ", ".join(items[:_MOST_NAMED])
+    return f"{named} and {more} more" if more > 0 else named

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ....devices.registers.access import Caution
+from ....frames.advice import worded
 from ..terminal import add_shared, confirm, connect, print_table
 
 
@@ -24,4 +25,4 @@ def run(options: argparse.Namespace) -> None:
         name = (options.action or "").lower()
         if name in device.actions and (warning := device.actions[name].warning):
             confirm([Caution(warning)], options.yes)
-        print(device.do(options.action or "", yes=True))
+        print(worded(device.do(options.action or "", yes=True), "command"))

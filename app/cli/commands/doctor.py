@@ -35,15 +35,17 @@ def run(options: argparse.Namespace) -> int:
         print_json([_as_json(finding) for finding in findings])
     else:
         print(printable("\n\n".join(map(_as_text, findings))))
-    return int(any(finding.is_fault for finding in findings))
+    return 1 if any(finding.is_fault for finding in findings) else 0
 
 
 def _as_text(finding: DoctorFinding) -> str:
-    lines = textwrap.wrap(finding.text, 96, break_on_hyphens=False)
+    lines = textwrap.wrap(printable(finding.text), 96, break_on_hyphens=False)
     if finding.fix is not None and finding.is_fault:
         lines.append(f"--fix will do this: {finding.fix.label}.")
     for command in finding.commands:
-        lines += [f"{command.note}:"] * bool(command.note) + [f"  {command.text}"]
+        if command.note:
+            lines.append(f"{command.note}:")
+        lines.append(f"  {command.text}")
     return "\n  ".join((f"{_MARKS[finding.level].upper()}: {finding.title}", *lines))
 
 

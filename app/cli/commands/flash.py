@@ -50,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
                 with progress_line() as line:
                     result = flash.run(yes=True, progress=watched.enter_context(_watching(flash, line)))
             except StudioError as error:
-                raise type(error)(printable(str(error))) from None
+                raise type(error)(printable(error)) from None
             outcome = [result.text, *result.files()]
             try:
                 lost = flash.lost_settings()
@@ -61,7 +61,7 @@ def run(options: argparse.Namespace) -> None:
                 if lost and options.restore:
                     outcome.append(flash.restore_settings())
             finally:
-                print(printable("\n".join(outcome)))
+                print("\n".join(map(printable, outcome)))
         if lost and not options.restore:
             _offer_restore(flash, options)
 
@@ -71,8 +71,9 @@ def _image(options: argparse.Namespace) -> FlashImage:
         return load_flash_image(options.file, "generic", options.bank, options.generic)
     if options.bank:
         raise UsageError("--bank belongs to a generic file. Add --generic FLASH_ADDRESS, or leave it out.")
-    kind = "bootloader" if options.bootloader else "lens" if options.lens else "application"
-    return load_flash_image(options.file, kind)
+    if options.bootloader:
+        return load_flash_image(options.file, "bootloader")
+    return load_flash_image(options.file, "lens" if options.lens else "application")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import sys
 from dataclasses import asdict
 
 from ....devices.kit.network import NETWORK_LABELS, NetworkSettings
+from ....frames.advice import worded
 from ....tasks.network import NetworkChange, network_settings
 from ..terminal import add_shared, connect, print_json, print_table, run_task
 
@@ -45,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         print_json({**asdict(result), "commands": steps})
     else:
-        print("\n  ".join((result.text, *steps)))
+        print("\n  ".join((worded(result.text, "command"), *steps)))
 
 
 def _show(settings: NetworkSettings, as_json: bool) -> None:
@@ -54,4 +55,6 @@ def _show(settings: NetworkSettings, as_json: bool) -> None:
         print_json({**settings.texts(), **ports, "dhcp": settings.dhcp})
         return
     rows = [(NETWORK_LABELS[name], text) for name, text in settings.texts().items()]
-    print_table(rows + ([] if settings.dhcp is None else [("DHCP", "on" if settings.dhcp else "off")]))
+    if settings.dhcp is not None:
+        rows.append(("DHCP", "on" if settings.dhcp else "off"))
+    print_table(rows)

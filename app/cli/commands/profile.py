@@ -9,11 +9,12 @@ from pathlib import Path
 
 from ....devices.kit.passing import NotRestored
 from ....devices.registers.snippets import as_command
+from ....frames.advice import Message
 from ....frames.errors import Cancelled, DeviceError
 from ....frames.files import refuse_existing
 from ....tasks.profiles.file import read_profile, save_profile
 from ....tasks.profiles.loading import Comparison, ProfileLoad, compare_profile
-from ..terminal import add_shared, ask, connect, interactive, print_json, print_table, run_task
+from ..terminal import add_shared, ask, connect, interactive, print_json, print_table, run_task, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,7 +95,7 @@ def _offer_undo(load: ProfileLoad, can_ask: bool) -> str:
             load.undo()
             return "The profile was not applied, and the device is as it was before."
         except DeviceError as error:
-            print(f"Undoing failed too: {error}", file=sys.stderr)
+            say(Message("Undoing failed too:", error))
     return f"The profile was applied in part. To undo it: {as_command(load.device.address, writes)}"
 
 

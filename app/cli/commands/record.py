@@ -52,10 +52,9 @@ def run(options: argparse.Namespace) -> None:
             wait_s=options.wait,
             **options.start,
         )
+        hint = " Ctrl+C stops." if device.live else ""
         with recorder, suppress(KeyboardInterrupt):  # the usual way to end it
-            recorder.wait(
-                Progress(lambda done, text: line.report(done, text + " Ctrl+C stops." * device.live))
-            )
+            recorder.wait(Progress(lambda done, text: line.report(done, text + hint)))
     status = recorder.status
     if not device.live and status.frames + status.dropped < (options.frames or 0):
         say(f"The file ends after {status.frames} of the {options.frames} frames.")

@@ -34,7 +34,8 @@ def run(options: argparse.Namespace) -> None:
     with suppress(KeyboardInterrupt), serve(options.address, **given) as server:
         hidden = server.token_is_kept and _prints_to_journal()
         print(without_token(server.address) if hidden else server.address, flush=True)
-        say(f"Serving {server.device.info.title}{', read-only' * options.read_only}. Ctrl+C ends it.")
+        access = ", read-only" if options.read_only else ""
+        say(f"Serving {server.device.info.title}{access}. Ctrl+C ends it.")
         if ip_address(server.host).is_loopback:
             tunnel = f"ssh -N -L {server.port}:{server.host}:{server.port} THIS-COMPUTER"
             say(f"From another computer, run `{tunnel}`, and then open that address.")

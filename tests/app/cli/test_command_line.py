@@ -173,4 +173,4 @@ def test_a_missing_system_library_is_named(cli_process, tmp_path, extension, lib
         "sys.meta_path.insert(0, Without())\n"
     )
     result = cli_process(*command, status=1, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
-    assert f"needs the library {library}. Install" in result.stderr
+    assert f"cannot be loaded ({cause}). Install" in result.stderr

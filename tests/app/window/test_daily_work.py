@@ -29,7 +29,7 @@ from tofstudio.devices.kit import Action
 from tofstudio.widgets.parts.fields import NumberBox
 from tofstudio.widgets.parts.settings import remember
 from tofstudio.widgets.parts.themes import icon, theme
-from tofstudio.widgets.session import reel
+from tofstudio.widgets.session import recent_frames
 from tofstudio.widgets.tools.export import ExportDialog
 from tofstudio.widgets.tools.freeze import FreezeBar
 from tofstudio.widgets.tools.recording import RecordingBar
@@ -206,15 +206,15 @@ def test_space_freezes_after_a_number_was_entered_but_not_while_it_is_typed(stud
 def test_the_last_seconds_are_bounded_in_time_and_in_memory(monkeypatch):
     def kept(period_s):
         stills, frames = (
-            reel.RecentFrames(),
+            recent_frames.RecentFrames(),
             [replace(flat(1), host_time_ns=int(n * period_s * 1e9)) for n in range(99)],
         )
         for frame in frames:
-            stills.add(last := reel.ShownFrame(frame, frame, None))
+            stills.add(last := recent_frames.ShownFrame(frame, frame, None))
         return len(stills.before(last)) + 1
 
     assert kept(0.5) == 11
-    monkeypatch.setattr(reel, "KEPT_BYTES", 20 * 48 * 5)
+    monkeypatch.setattr(recent_frames, "KEPT_BYTES", 20 * 48 * 5)
     assert kept(0.001) == 20
 
 

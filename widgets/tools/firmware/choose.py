@@ -15,7 +15,7 @@ from ....tasks.flash import Flash, camera_facts, ensure_data_folder, updater_of
 from ....tasks.snippets import python_for
 from ...parts.dialogs import choose_file
 from ...parts.jobs import in_background
-from ...parts.labels import button, form_layout, label, python_button, scrolled, set_role
+from ...parts.labels import button, form_layout, label, paragraphs, python_button, scrolled, set_role
 from ...parts.layouts import ACROSS, DOWN, arrange
 from ...session.session import Session
 
@@ -155,9 +155,11 @@ class ReviewPage(QWizardPage):
     def _pass(self, job: Flash) -> None:
         if job.image is self._image:  # or the user has gone back, and chosen another file
             fine = "The camera is ready. Its settings are backed up first, and it restarts at the end."
-            text = "\n\n".join(caution.text for caution in job.cautions[1:])
-            grave = job.image.kind in (ImageKind.BOOTLOADER, ImageKind.GENERIC)
-            self._show(job, text or fine, "error" if grave else "warning" if text else "good")
+            text = paragraphs(caution.text for caution in job.cautions[1:])
+            role = "warning" if text else "good"
+            if job.image.kind in (ImageKind.BOOTLOADER, ImageKind.GENERIC):
+                role = "error"
+            self._show(job, text or fine, role)
 
     def _refuse(self, image: FlashImage, error: StudioError) -> None:
         if image is self._image:
@@ -165,7 +167,8 @@ class ReviewPage(QWizardPage):
             self.again.show()
 
     def _show(self, job: Flash | None, text: str, role: str) -> None:
-        self.job, cautions = job, job.cautions[1:] if job else ()  # the Update button answers the first
+        self.job = job
+        cautions = job.cautions[1:] if job else ()  # the Update button answers the first
         self.verdict.setText(text)
         set_role(self.verdict, role)
         self.agree.setChecked(False)

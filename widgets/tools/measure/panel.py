@@ -11,6 +11,7 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget, QTreeWidgetItem, QWidget
 
+from ....frames.advice import worded
 from ....frames.files import write_whole
 from ....frames.frame import Frame
 from ....frames.geometry import has_depth
@@ -20,7 +21,7 @@ from ....frames.progress import Progress
 from ...parts.dialogs import choose_file
 from ...parts.fields import FigureList, NumberBox, drop_down, flat_list
 from ...parts.jobs import make_timer, run_job
-from ...parts.labels import action, form_layout, label, tool_button, with_window_advice
+from ...parts.labels import action, form_layout, label, tool_button
 from ...parts.layouts import across, down
 from ...parts.plots import Plot
 from ...session.session import Session
@@ -240,7 +241,7 @@ class MeasurePanel(QWidget):
         return model_of(frame, self._degrees.unit) if frame is not None and corrected else ""
 
     def _note(self) -> str:
-        caveat = with_window_advice(self.selected.caveat) if self.selected else ""
+        caveat = worded(self.selected.caveat, "window") if self.selected else ""
         return f"{self._model(self._frame)} {caveat}".strip()
 
     def _follow(self, frame: Frame | None) -> None:
@@ -308,7 +309,8 @@ class MeasurePanel(QWidget):
     def _copy(self) -> None:
         if mark := self.selected:
             rows = [(mark.name, mark.summary()), *mark.rows()]
-            rows += [("Note", self._note())] * bool(self._note())
+            if note := self._note():
+                rows.append(("Note", note))
             QApplication.clipboard().setText("".join(f"{name}\t{value}\n" for name, value in rows))
 
     def _remove(self) -> None:

@@ -68,8 +68,12 @@ def _install_undo(workspace: Workspace) -> None:
     def update() -> None:
         for entry, verb, steps in ((undo, "Undo", model.undo_steps), (redo, "Redo", model.redo_steps)):
             last = steps[-1] if steps else ()
-            what = f" {len(last)} settings" if len(last) > 1 else f" {last[0].entry.name}" if last else ""
-            entry.setText(verb + what)
+            if len(last) > 1:
+                entry.setText(f"{verb} {len(last)} settings")
+            elif last:
+                entry.setText(f"{verb} {last[0].entry.name}")
+            else:
+                entry.setText(verb)
             entry.setEnabled(bool(steps))
 
     model.history_changed.connect(update)

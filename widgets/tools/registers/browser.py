@@ -65,7 +65,7 @@ class RawAccess(QWidget):
             entry = self._entry()
             self._model.write_many([(entry, parse(entry, self.value.text()))], show_taken)
         except UsageError as error:
-            self._model.report(UsageError(f"{error} Nothing was written."))
+            self._model.report(UsageError(error, "Nothing was written."))
 
 
 class RegisterBrowser(QWidget):
