@@ -24,7 +24,6 @@ from PySide6.QtWidgets import (
 
 from ...devices.kit.events import Level
 from ...frames.advice import worded
-from ...frames.lens import CURE
 from .layouts import down
 from .themes import icon
 
@@ -90,7 +89,7 @@ def set_tip(widget: QWidget, text: str) -> None:
 
 def with_window_advice(text: str) -> str:
     """A text that the command line shows too, with the window's way to a true lens in place of its options."""
-    return text.replace(CURE, "Load or learn the camera's own lens under Tools → Lens.")
+    return worded(text, "window")
 
 
 def paragraphs(texts: Iterable[str]) -> str:
