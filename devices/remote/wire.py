@@ -20,6 +20,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from ...frames.advice import Message, Remedy, remedies_of
 from ...frames.errors import (
     Cancelled,
     ConnectionLost,
@@ -132,7 +133,7 @@ class Hello:
 
 def pack(kind: str, body: object = None, arrays: Sequence[Array] = ()) -> bytes:
     layout = [(array.dtype.str, array.shape) for array in arrays]
-    head = json.dumps([kind, body, layout], default=_plain, separators=(",", ":")).encode()
+    head = json.dumps([kind, _with_remedies(body), layout], default=_plain, separators=(",", ":")).encode()
     parts = [_LENGTH.pack(len(head)) + head, *(array.tobytes() for array in arrays)]
     return b"".join(piece for part in parts for piece in (part, bytes(-len(part) % _ALIGNMENT)))
 
@@ -160,6 +161,9 @@ def typed(kind: Any, data: Any) -> Any:
     """JSON's `data` as a value of the type `kind`. Call it while `decoding`."""
     if kind is Any or (type(data) is kind and kind in (str, int, bool, float, NoneType)):
         return data
+    if kind is str and isinstance(data, dict):
+        said = typed(tuple[Any, ...], data["message"])
+        return Message(*(part if isinstance(part, str) else typed(Remedy, part) for part in said))
     origin, parts = get_origin(kind), get_args(kind)
     if origin is UnionType:
         exact = type(data) in parts
@@ -186,11 +190,20 @@ def _hints(kind: type) -> dict[str, Any]:
     return get_type_hints(kind)
 
 
+def _with_remedies(value: object) -> object:
+    """A Message travels in its parts, so that the client's face words the advice. JSON would see only a string."""
+    if isinstance(value, Message) and remedies_of(value):
+        return {"message": value.parts}
+    if isinstance(value, tuple | list):
+        return [_with_remedies(each) for each in value]
+    return value
+
+
 def _plain(value: Any) -> object:
     """What JSON doesn't know by itself. Fields that have their default are left out."""
     if is_dataclass(value):
         pairs = ((each, getattr(value, each.name)) for each in fields(value))
-        return {each.name: held for each, held in pairs if held != each.default}
+        return {each.name: _with_remedies(held) for each, held in pairs if held != each.default}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, bytes | bytearray):
