@@ -117,7 +117,11 @@ _OTHERS_MS = 100
 
 
 class CloudView(PointsView):
-    """A depth image as points in 3D, over a metric grid. With a pose, that grid is the floor."""
+    """A depth image as points in 3D, over a metric grid. With a pose, that grid is the floor.
+
+    :param session: The session of a depth camera.
+    :param parent: The widget that holds the view.
+    """
 
     spanned = Signal(object, object)
     """The two pixels between which the user has measured by clicking."""

@@ -160,7 +160,13 @@ _NO_RAY = np.uint8(255)
 
 
 class ImageView(View):
-    """One channel, such as "amplitude", as a picture. A subclass may call `show_values` with something else."""
+    """One channel, such as "amplitude", as a picture. A subclass may call `show_values` with something else.
+
+    :param session: The session of a depth camera.
+    :param channel: The name of the frame's channel to show.
+    :param colour_map: The colours at the start, such as "grey", "viridis", "turbo" or "ironbow".
+    :param parent: The widget that holds the view.
+    """
 
     def __init__(
         self, session: Session, channel: str, colour_map: str = "grey", parent: QWidget | None = None
@@ -241,6 +247,9 @@ class DistanceView(ImageView):
     """The radial distance as a picture. Where the frames hold only points, it is computed from those.
 
     Depth without a lens has no known distance, and is shown as the z that it is.
+
+    :param session: The session of a depth camera.
+    :param parent: The widget that holds the view.
     """
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
@@ -278,7 +287,11 @@ class DistanceView(ImageView):
 
 
 class ColourView(View):
-    """The colour picture, in its own size. Through frames whose colour is empty, it keeps the last one and says so."""
+    """The colour picture, in its own size. Through frames whose colour is empty, it keeps the last one and says so.
+
+    :param session: The session of a depth camera.
+    :param parent: The widget that holds the view.
+    """
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, parent)

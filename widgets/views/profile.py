@@ -79,7 +79,11 @@ OTHERS_COLOUR = "#c65cf0"  # not in the colour map of the intensity
 
 
 class ProfileView(View):
-    """A line scanner's profile, coloured by intensity, with cursors, fits and a reference."""
+    """A line scanner's profile, coloured by intensity, with cursors, fits and a reference.
+
+    :param session: The session of a scanner.
+    :param parent: The widget that holds the view.
+    """
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, parent)

@@ -191,7 +191,11 @@ class _StackView(View):
 
 
 class HeightMapView(_StackView, ImageView):
-    """Successive profiles seen from the head, with the travel to the right and x upwards."""
+    """Successive profiles seen from the head, with the travel to the right and x upwards.
+
+    :param session: The session of a scanner.
+    :param parent: The widget that holds the view.
+    """
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         ImageView.__init__(self, session, "height", "viridis", parent)
@@ -223,7 +227,11 @@ class HeightMapView(_StackView, ImageView):
 
 
 class StackCloudView(_StackView, PointsView):
-    """Successive profiles as points in 3D."""
+    """Successive profiles as points in 3D.
+
+    :param session: The session of a scanner.
+    :param parent: The widget that holds the view.
+    """
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         PointsView.__init__(self, session, "stack", parent)

@@ -22,7 +22,11 @@ from .thermal_meters import Isotherm, Meters
 
 
 class ThermalView(ImageView):
-    """Temperatures as a picture, with the hot and the cold spot, meters and an isotherm."""
+    """Temperatures as a picture, with the hot and the cold spot, meters and an isotherm.
+
+    :param session: The session of a thermal module.
+    :param parent: The widget that holds the view.
+    """
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "temperature", "ironbow", parent)
