@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import codecs
 import errno
 import io
+import math
 import os
 import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
+from . import remedies
 from .errors import FileError
 from .scratch import refuse_unfinished, scratch_path
+
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
 
 _NEXT_STEPS = {
     errno.ENOENT: "Check the path.",
@@ -22,14 +26,8 @@ _NEXT_STEPS = {
     errno.ENOSPC: "Free some space or choose another disk.",
     errno.EISDIR: "Name a file, not a folder.",
 }
-# UTF-32 comes first, because its little-endian mark begins like UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_SAMPLE_BYTES = 1 << 18
 
 
 def file_error(verb: str, path: Path, error: OSError) -> FileError:
@@ -40,7 +38,7 @@ def file_error(verb: str, path: Path, error: OSError) -> FileError:
 
 def refuse_existing(path: Path) -> None:
     if path.exists():
-        raise FileError(f"{path} already exists. Choose another name, or add --force to replace it.")
+        raise FileError(f"{path} already exists.", remedies.OVERWRITE)
 
 
 @contextmanager
@@ -63,32 +61,8 @@ def _check_free(path: Path, overwrite: bool) -> None:
         refuse_existing(path)
 
 
-def _marked_encoding(start: bytes) -> str | None:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
-    if encoding is None and b"\0" in start[:2]:
-        return "utf-16-be" if start[0] == 0 else "utf-16-le"
-    return encoding
-
-
-def open_typed_text(path: Path) -> io.TextIOWrapper:
-    """As `read_typed_text`, for a file of any size. Raises OSError, and its lines UnicodeError."""
-    with path.open("rb") as stream:
-        encoding = _marked_encoding(stream.read(4))
-    if encoding is not None:
-        return path.open(encoding=encoding)
-    return path.open(encoding="utf-8", errors="tofstudio-ansi")
-
-
-def _as_ansi(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
-
-
-codecs.register_error("tofstudio-ansi", _as_ansi)
-
-
-def read_typed_text(path: Path, limit_bytes: int) -> str:
-    """A text file as an editor may have saved it: any byte-order mark or line ending."""
+def read_limited(path: Path, limit_bytes: int) -> bytes:
+    """All bytes of a small file. Raises FileError, also for one that is larger than the limit."""
     try:
         with path.open("rb") as stream:
             data = stream.read(limit_bytes + 1)
@@ -96,15 +70,34 @@ def read_typed_text(path: Path, limit_bytes: int) -> str:
         raise file_error("read", path, error) from error
     if len(data) > limit_bytes:
         raise FileError(f"{path} is larger than {limit_bytes // 1024} KiB. Check that it is the right file.")
-    encoding = _marked_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding is not None:
-            raise FileError(f"{path} is not valid {encoding} text. Save it again as UTF-8.") from None
-        # Notepad's "ANSI". Only µ and ° matter to us, and the Windows code pages agree on them.
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return data
+
+
+def read_typed_text(path: Path, limit_bytes: int) -> str:
+    """A small text file as an editor may have saved it, with any line ending. Raises FileError."""
+    text = str(_as_text(read_limited(path, limit_bytes), path))
+    return io.StringIO(text, newline=None).read()
+
+
+def open_typed_text(path: Path) -> io.TextIOWrapper:
+    """A text file of any size, in the encoding of its start. Raises OSError, and its lines UnicodeError."""
+    with path.open("rb") as stream:
+        sample = stream.read(_SAMPLE_BYTES)
+        # The sample must not end inside a character. Pairs of bytes keep UTF-16 whole.
+        while not sample[-1:].isascii() and len(sample) < 2 * _SAMPLE_BYTES and (pair := stream.read(2)):
+            sample += pair
+    encoding = _as_text(sample, path).encoding
+    return path.open(encoding="utf-8-sig" if encoding == "utf_8" else encoding)
+
+
+def _as_text(data: bytes, path: Path) -> CharsetMatch:
+    from charset_normalizer import from_bytes
+
+    # A short file of numbers, µ and ° looks nothing like prose, so no reading is dropped for being messy.
+    match = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
+    if match is None:
+        raise FileError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it again as UTF-8.")
+    return match
 
 
 class PieceReader:
