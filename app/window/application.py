@@ -76,7 +76,7 @@ def run(
             tell(None, "ToF Studio has closed", text).exec()
     if taker and taker.failure:
         raise taker.failure
-    return int(any(notice.level is Level.ERROR for notice in last_words))
+    return 1 if any(notice.level is Level.ERROR for notice in last_words) else 0
 
 
 def preload_tools(window: MainWindow) -> None:

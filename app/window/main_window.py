@@ -186,8 +186,12 @@ class MainWindow(QMainWindow):
                     return True
             return False
 
+        def ask_next_or_close() -> None:
+            if not ask_next():
+                close()
+
         def go_on() -> None:  # once the question's box is gone
-            QTimer.singleShot(0, self, lambda: ask_next() or close())
+            QTimer.singleShot(0, self, ask_next_or_close)
 
         return ask_next()
 

@@ -152,8 +152,8 @@ class Overview(QWidget):
         self._timer.setInterval(max(_SHORTEST_TURN_MS, len(sessions) * 1000 // TILES_A_SECOND))
         columns = max(1, math.ceil(math.sqrt(len(sessions))))
         for index in range(max(self._grid.columnCount(), self._grid.rowCount(), columns)):
-            self._grid.setColumnStretch(index, int(index < columns))
-            self._grid.setRowStretch(index, int(index * columns < len(sessions)))
+            self._grid.setColumnStretch(index, 1 if index < columns else 0)
+            self._grid.setRowStretch(index, 1 if index * columns < len(sessions) else 0)
         for index, (session, title) in enumerate(sessions):
             if session not in self.tiles:
                 self.tiles[session] = Tile(session, self._heading(session))

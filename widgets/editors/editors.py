@@ -182,7 +182,10 @@ class ValueEditor(QAbstractSpinBox):
         low, high = entry.limits
         # Times and amplitudes span decades, so they step by their second digit.
         coarse = entry.scale == 1 and entry.step == 1 and high - low > 5000
-        step = 10 ** max(0, len(str(abs(number) - (steps < 0))) - 2) if coarse and number else entry.step
+        step = entry.step
+        if coarse and number:
+            size = abs(number) - 1 if steps < 0 else abs(number)  # so that 1000 steps down to 990
+            step = 10 ** max(0, len(str(size)) - 2)
         number = min(max(number + steps * step, low), high)
         self.lineEdit().setText(show(entry, number & ((1 << entry.width) - 1)))
         self._typed = True

@@ -29,7 +29,7 @@ def arrange(
         elif isinstance(part, QLayout):
             layout.addLayout(part)
         else:
-            layout.addWidget(part, int(part is grow))
+            layout.addWidget(part, 1 if part is grow else 0)
     return layout
 
 

@@ -67,7 +67,7 @@ class DepthFileBar(QWidget):
         return {
             "topic": self.topic.currentText(),
             "unit": self.unit.currentText().replace(" ", ""),
-            "channel": ("z", "distance")[self.kind.currentIndex()],
+            "channel": "z" if self.kind.currentText() == "z" else "distance",
         }
 
     def _follow(self) -> None:

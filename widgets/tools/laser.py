@@ -41,7 +41,7 @@ class LaserSwitch(QObject):
 
     def _toggle(self) -> None:
         self._action.setChecked(bool(self._on))  # it shows the device's state, not the wish
-        self._model.write(self._entry, int(not self._on))
+        self._model.write(self._entry, 0 if self._on else 1)
 
     def _update(self) -> None:
         raw, session = self._model.value(self._entry), self._workspace.session

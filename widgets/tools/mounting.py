@@ -83,7 +83,7 @@ class MountingPanel(QWidget):
         self.together.clicked.connect(self._show_together)
         self._placement.changed.connect(self._show)
         workspace.views_changed.connect(self._follow_views)
-        self._session.closing.connect(lambda: self._finding and self._finding.cancel())
+        self._session.closing.connect(self._cancel_finding)
         self._follow_views()
         self._suggest_mounting()
         self._report("" if self._placement.pose else "This camera has no pose. Find it, or type it.", "muted")
@@ -140,6 +140,10 @@ class MountingPanel(QWidget):
         self.finder.setEnabled(self._finding is None)
         for each in (self.forget, self.together, self.export):
             each.setEnabled(pose is not None)
+
+    def _cancel_finding(self) -> None:
+        if self._finding is not None:
+            self._finding.cancel()
 
     def _report(self, text: str, role: str = "") -> None:
         set_role(self.outcome, role)

@@ -132,7 +132,12 @@ class UnsavedTool(QObject):
         )
         box = ask(self._workspace.window(), "Save the settings before closing?", text, _SAVE, save)
         leave = box.addButton("Close without saving", QMessageBox.ButtonRole.DestructiveRole)
-        box.finished.connect(lambda: box.clickedButton() is leave and close())
+
+        def answered() -> None:
+            if box.clickedButton() is leave:
+                close()
+
+        box.finished.connect(answered)
         return True
 
 

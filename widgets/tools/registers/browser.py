@@ -88,9 +88,12 @@ class RegisterBrowser(QWidget):
         )
         self.read_all = action(self, "Read all registers", self._reread, icon_name="refresh", shortcut="F5")
         self.favourite = action(self, "Favourite", self._toggle_favourite, icon_name="star", checkable=True)
-        self.watch = action(
-            self, "Plot over time", lambda: self.tree.entry and watch(self.tree.entry), icon_name="chart"
-        )
+
+        def watch_selected() -> None:
+            if self.tree.entry is not None:
+                watch(self.tree.entry)
+
+        self.watch = action(self, "Plot over time", watch_selected, icon_name="chart")
         self.title = label(role="strong", wrap=True)
         self.help = label(wrap=True, selectable=True)
         self.raw = RawAccess(model)
