@@ -1,21 +1,26 @@
-"""What the commands of the studies share: their options, and handing over what they found."""
+"""What the measuring commands share: their options, and handing over what they found."""
 
 from __future__ import annotations
 
 import argparse
-import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ...devices.device import Device
+from ...frames.advice import cause_of, worded
 from ...frames.errors import FileError, StudioError
+from ...frames.measure.findings import Findings
 from ...frames.measure.quality import USUAL_FRAMES
-from ...frames.measure.studies.findings import Findings
 from ...tasks.studies.file import Study
 from ...tasks.studies.measuring import kept_by
-from .options import connect_with_lens, region_argument
-from .terminal import add_shared, positive_float, positive_int, print_json, print_table, printable, say
+from ...tasks.sweep.result import SweepResult
+from .options import Quantity, connect_with_lens, region_argument
+from .terminal import add_shared, positive_int, print_json, print_table, printable, say
+
+# The conditions that are printed. A report and the JSON of a study have them all.
+_PRINTED_CONDITIONS = ("Measured", "Heat budget")
 
 
 def add_measuring_arguments(parser: argparse.ArgumentParser, share: float, *, frames: bool = True) -> None:
@@ -59,7 +64,7 @@ def add_modulation_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def _hertz(text: str) -> float:
-    if not 0.1 <= (megahertz := positive_float(re.sub(r"(?i) ?mhz$", "", text))) <= 10_000:
+    if not 0.1 <= (megahertz := Quantity("MHz")(text)) <= 10_000:
         raise argparse.ArgumentTypeError(f"{text!r} is no modulation frequency in MHz. Write it like 20")
     return megahertz * 1e6
 
@@ -78,21 +83,28 @@ def open_study(options: argparse.Namespace) -> Study:
 
 
 def hand_over(options: argparse.Namespace, study: Study, measure: Callable[[], Findings | None]) -> None:
-    """Print and keep the findings, also those of a run that ends early."""
+    """Run a study, and keep and print its findings, also those of a run that ends early."""
     try:
         findings = measure()
     except (StudioError, KeyboardInterrupt) as error:
-        try:
-            _keep(options, study, kept_by(error), str(error))
-        except FileError as second:  # it must not hide why the run ended
-            say(str(second))
+        if (so_far := kept_by(error)) is not None:
+            with saving_after_failure():
+                _keep(options, study, so_far, cause_of(error))
         raise
-    _keep(options, study, findings)
+    if findings is not None:
+        _keep(options, study, findings)
 
 
-def _keep(options: argparse.Namespace, study: Study, findings: Findings | None, error: str = "") -> None:
-    if findings is None:
-        return
+@contextmanager
+def saving_after_failure() -> Iterator[None]:
+    """A file that cannot be saved must not hide why the run ended."""
+    try:
+        yield
+    except FileError as error:
+        say(str(error))
+
+
+def _keep(options: argparse.Namespace, study: Study, findings: Findings, error: str = "") -> None:
     try:
         try:
             findings = study.add(findings, anew=getattr(options, "anew", False))
@@ -105,22 +117,27 @@ def _keep(options: argparse.Namespace, study: Study, findings: Findings | None, 
             print_findings(findings, without=error)
 
 
-def save_report(options: argparse.Namespace, study: Study) -> None:
+def save_report(options: argparse.Namespace, reported: Study | SweepResult) -> None:
     if options.report:
-        page, table = study.save_report(options.report, overwrite=options.force)
+        page, table = reported.save_report(options.report, overwrite=options.force)
         say(f"Saved {page} and {table}.")
 
 
 def print_findings(findings: Findings, without: str = "") -> None:
-    """`without` is an error that is printed anyway, so its note is left out."""
-    for rows in (findings.table if len(findings.table) > 1 else (), findings.lines()):
-        if rows:
-            print_table(rows)
-            print()
-    notes = [f"Note: {note}" for note in findings.notes if not (without and without in note)]
-    for text in (findings.verdict, *notes):
-        print(
-            textwrap.fill(
-                printable(text), 110, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-            )
-        )
+    """How each measuring command prints. `without` is an error that is printed anyway, so its note is left out."""
+    if len(findings.table) > 1:
+        print_table(findings.table)
+        print()
+    conditions = [pair for pair in findings.conditions if pair[0] in _PRINTED_CONDITIONS]
+    if lines := findings.lines() + conditions:
+        print_table(lines)
+        print()
+    _print_wrapped(findings.verdict)
+    for note in findings.notes:
+        if not (without and without in cause_of(note)):
+            _print_wrapped(f"Note: {worded(note, 'command')}")
+
+
+def _print_wrapped(text: str) -> None:
+    text = printable(text)
+    print(textwrap.fill(text, 110, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False))

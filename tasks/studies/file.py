@@ -1,54 +1,46 @@
-"""A study: the findings of an afternoon, and the file that keeps them, which docs/studies.md describes."""
+"""A study: the findings of an afternoon, kept in a file that several programs may add to."""
 
 from __future__ import annotations
 
-import base64
-import json
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, fields
-from functools import cache
 from pathlib import Path
-from types import UnionType
-from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from ...devices.device import Device
+from ...frames.advice import Message
 from ...frames.errors import FileError, UsageError
-from ...frames.files import file_error, read_typed_text, write_whole
+from ...frames.files import file_error, write_whole
+from ...frames.measure.findings import Findings
 from ...frames.measure.quality import Quality
-from ...frames.measure.studies.findings import Findings
 from ...frames.measure.studies.stations import Station
-from ...frames.measure.studies.wiggling import Linearity, fit_linearity
-from ..sweep.result import SweepResult, report_paths
-from .gathering import quality_findings, sweep_findings
+from ...frames.measure.studies.wiggling import Linearity
+from ..origin import origin_of
+from ..report.saving import report_paths, save_study_report
+from ..sweep.result import SweepResult
 from .joining import joined
-from .report import report_csv, report_html
-from .sources import FilePath
+from .stored import read_study, refuse_unreadable, study_bytes
 
-FORMAT = "tofstudio-study"
-VERSION = 1
 STUDY_SUFFIX = ".tofstudy"
 SAVE_EVERY_S = 60
-_OPENING = f'{{"format": "{FORMAT}", "version": {VERSION}, "findings": ['
 _LIMIT_BYTES = 64 * 1024 * 1024
-# Version 0.2.0 let studies grow past the limit. They open, and may shrink.
-_OVERGROWN_LIMIT_BYTES = 256 * 1024 * 1024
 _LOCK_WAIT_S = 60.0
 # An autosave holds up the measuring, and there will be another.
 _AUTOSAVE_LOCK_WAIT_S = 0.5
-_LARGEST_NUMBER = 1e15
 
 
 class Study:
-    """Findings that belong together. With a `path`, it opens or begins that file, and saves each change to it.
+    """Results that belong together, for one report. Several programs may add to one file at once.
 
-    Several programs may add to one file at once.
+    :param path: The file to open, or to begin. Each change is then saved to it. Without it, nothing is saved.
+    :raises FileError: If the file is no study or is damaged, or its folder does not exist.
+    :ivar findings: The results, as `Findings`, in the order in which they were added.
     """
 
-    def __init__(self, path: FilePath | None = None) -> None:
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = None if path is None else Path(path)
         self.findings: tuple[Findings, ...] = ()
         self._lock = threading.RLock()
@@ -67,7 +59,7 @@ class Study:
 
     @property
     def linearity(self) -> Linearity | None:
-        """The latest one, to give to `measure_linearity` as `earlier`."""
+        """The latest linearity or None, to give to `measure_linearity` as `earlier`."""
         return next((each for each in reversed(self.findings) if isinstance(each, Linearity)), None)
 
     def add(
@@ -76,19 +68,19 @@ class Study:
         """Add a result, and save the study. Later findings of a run take the place of its earlier ones.
 
         :param result: The result of a study, of `measure_quality` or of a sweep.
-        :param device: The camera that a Quality was measured on.
+        :param device: The camera that a `Quality` was measured on, if it was measured from that camera's frames.
         :param anew: Keep a study's first linearity apart from one that another program has begun meanwhile.
         :return: The findings as they are kept. A linearity includes the distances that others have added.
         :raises FileError: If the study cannot be saved. The result is then held, and saved with the next change.
         """
         if isinstance(result, Quality):
-            result = quality_findings(result, device)
+            result = result.findings(origin_of(device) if device else None)
         elif isinstance(result, SweepResult):
-            result = sweep_findings(result)
+            result = result.findings()
         elif not isinstance(result, Findings):
             raise UsageError(f"A study holds the results of studies, quality and sweeps, not {result!r}.")
         if self.path is not None:
-            _refuse_unreadable(result)
+            refuse_unreadable(result)
         return self._add(result, _LOCK_WAIT_S, anew=anew)
 
     def autosave(self, tell: Callable[[str], object] | None = None) -> Callable[[Findings], None]:
@@ -110,7 +102,7 @@ class Study:
             except FileError as error:
                 failing = True
                 if not failed_before:
-                    say(f"{error} The run goes on, and saving is tried again each minute.")
+                    say(Message(error, "The run goes on, and saving is tried again each minute."))
             else:
                 failing = False
                 if failed_before:
@@ -119,6 +111,11 @@ class Study:
         return save
 
     def remove(self, findings: Findings) -> None:
+        """Take a result out, and save the study.
+
+        :param findings: One of the study's `findings`.
+        :raises FileError: If the study cannot be saved.
+        """
         with self._lock, _locked(self.path, _LOCK_WAIT_S):
             self._follow_file()
             self._unsaved.pop(_run_of(findings), None)
@@ -126,16 +123,28 @@ class Study:
             if self.path is not None:
                 self._write(self.path, overwrite=True)
 
-    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Save it under another name, to which later changes then go."""
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the study under another name, to which later changes then go.
+
+        :param path: The new file.
+        :param overwrite: Whether to replace a file of that name.
+        :raises FileError: If the file exists, or cannot be written.
+        """
         path = Path(path)
         with self._lock, _locked(path, _LOCK_WAIT_S):
             if self.path is not None and path.resolve() == self.path.resolve():
                 self._follow_file()
             self._write(path, overwrite=overwrite)
 
-    def report_paths(self, path: FilePath, *, overwrite: bool = False) -> tuple[Path, Path]:
-        """Where a report and its CSV would go. Call it before measuring too, so that a bad name costs nothing."""
+    def report_paths(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> tuple[Path, Path]:
+        """Check a report's name before measuring, so that a bad name costs no measurement.
+
+        :param path: The page's name, which ends in .html. The CSV gets the same name with .csv.
+        :param overwrite: Whether files of these names may be replaced.
+        :return: The paths of the page and of the CSV.
+        :raises UsageError: If the name has another ending, or is the study's own.
+        :raises FileError: If one of the files exists, or its folder does not.
+        """
         paths = report_paths(Path(path), overwrite=overwrite)
         if self.path is not None and self.path.resolve() in (each.resolve() for each in paths):
             raise UsageError(
@@ -143,18 +152,19 @@ class Study:
             )
         return paths
 
-    def save_report(self, path: FilePath, *, overwrite: bool = False) -> tuple[Path, Path]:
-        """Save one web page that needs no other file, and a CSV of the same name. Returns both paths."""
+    def save_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> tuple[Path, Path]:
+        """Save one web page that needs no other file, and beside it a CSV with one value on each line.
+
+        :param path: The page's name, which ends in .html. The CSV gets the same name with .csv.
+        :param overwrite: Whether files of these names may be replaced.
+        :return: The paths of the page and of the CSV.
+        :raises UsageError: If the name has another ending, or the study is empty.
+        :raises FileError: If one of the files exists, or cannot be written.
+        """
         if not (findings := self.findings):
             raise UsageError("The study is empty, so there is nothing to report. Measure something first.")
-        paths = self.report_paths(path, overwrite=overwrite)
-        with (
-            write_whole(paths[0], overwrite=overwrite) as page,
-            write_whole(paths[1], overwrite=overwrite) as table,
-        ):
-            page.write(report_html(findings).encode("utf-8", "replace"))
-            table.write(report_csv(findings))
-        return paths
+        page, _ = self.report_paths(path, overwrite=overwrite)
+        return save_study_report(findings, page, overwrite=overwrite)
 
     def _add(self, result: Findings, wait_s: float, *, anew: bool = False) -> Findings:
         with self._lock:
@@ -187,10 +197,7 @@ class Study:
         return joined(ours, stations, now[began], self._foreign_stations)
 
     def _write(self, path: Path, *, overwrite: bool) -> None:
-        entries = ",\n".join(
-            json.dumps(_stored(each), ensure_ascii=False, allow_nan=False) for each in self.findings
-        )
-        data = f"{_OPENING}\n{entries}\n]}}\n".encode("utf-8", "replace")
+        data = study_bytes(self.findings)
         if len(data) > _LIMIT_BYTES and not (path.exists() and len(data) <= path.stat().st_size):
             raise FileError(
                 f"The study {path} was not saved, since it would be larger than {_LIMIT_BYTES / 2**20:g} MiB. "
@@ -211,7 +218,7 @@ class Study:
     def _follow_file(self) -> None:
         """Another command may have added to the file during an hour's log."""
         if self.path is not None and (state := self._file_state()) not in (None, self._file_seen):
-            stored, known = _read(self.path), _stations(self.findings)
+            stored, known = read_study(self.path, _LIMIT_BYTES), _stations(self.findings)
             self._foreign_stations += [each for each in _stations(stored) if each not in known]
             self.findings, self._file_seen = _with(stored, *self._unsaved.values()), state
 
@@ -253,93 +260,3 @@ def _stations(findings: tuple[Findings, ...]) -> list[Station]:
 
 def _run_of(findings: Findings) -> tuple[str, str]:
     return findings.kind, findings.began
-
-
-def _stored(findings: Findings) -> dict[str, object]:
-    if isinstance(findings, Linearity):  # it is fitted again when it is read
-        return {"kind": findings.kind, "began": findings.began, "stations": [*map(asdict, findings.stations)]}
-    return asdict(Findings(**{field.name: getattr(findings, field.name) for field in fields(Findings)}))
-
-
-def _refuse_unreadable(findings: Findings) -> None:
-    try:
-        _restored(json.loads(json.dumps(_stored(findings), allow_nan=False)), "the result")
-    except ValueError as error:
-        raise FileError(
-            f"The result was not added, since the study would no longer open: {error}. Measure it again."
-        ) from None
-
-
-def _read_limit_bytes(path: Path) -> int:
-    try:
-        with path.open("rb") as stream:
-            ours = stream.read(len(_OPENING)) == _OPENING.encode()
-    except OSError as error:
-        raise file_error("read", path, error) from error
-    return _OVERGROWN_LIMIT_BYTES if ours else _LIMIT_BYTES
-
-
-def _read(path: Path) -> tuple[Findings, ...]:
-    try:
-        document = json.loads(read_typed_text(path, _read_limit_bytes(path)))
-    except (ValueError, RecursionError) as error:
-        raise FileError(f"{path} is no study, or it is damaged ({error}). Choose another file.") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise FileError(f"{path} is no study of ToF Studio. Choose another file.")
-    try:
-        if (version := _typed(int, document.get("version"), "version")) > VERSION:
-            raise FileError(
-                f"{path} is a study of version {version}, from a later ToF Studio. Update the program."
-            )
-        if not isinstance(entries := document.get("findings"), list):
-            raise ValueError("findings is no list")
-        return tuple(_restored(entry, f"findings[{index}]") for index, entry in enumerate(entries))
-    except ValueError as error:
-        raise FileError(f"The study {path} is damaged: {error}. Correct that, or use a copy.") from None
-
-
-def _restored(entry: Any, where: str) -> Findings:
-    if isinstance(entry, dict) and entry.get("kind") == "linearity":
-        stations = _typed(tuple[Station, ...], entry.get("stations"), f"{where}.stations")
-        return fit_linearity(stations, _typed(str, entry.get("began"), f"{where}.began"))
-    findings: Findings = _typed(Findings, entry, where)
-    for each in findings.pictures:
-        if not base64.b64decode(each.png, validate=True).startswith(b"\x89PNG"):
-            raise ValueError(f"a picture of {where} is no PNG")
-    return findings
-
-
-@cache
-def _hints(kind: type) -> dict[str, Any]:
-    return get_type_hints(kind)
-
-
-def _typed(kind: Any, value: Any, where: str) -> Any:
-    """What JSON gave, as the annotated type. Raises ValueError that names the place where it is something else."""
-    origin, parts = get_origin(kind), get_args(kind)
-    if hasattr(kind, "__dataclass_fields__") and isinstance(value, dict):
-        given = {
-            name: _typed(hint, value[name], f"{where}.{name}")
-            for name, hint in _hints(kind).items()
-            if name in value
-        }
-        try:
-            return kind(**given)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"in {where}, {str(error).rpartition('() ')[2]}") from None
-    if origin is tuple and isinstance(value, list) and (parts[-1] is ... or len(parts) == len(value)):
-        return tuple(_typed(parts[0], item, f"{where}[{index}]") for index, item in enumerate(value))
-    if origin is UnionType:
-        if type(value) in parts and not isinstance(value, float):
-            return value
-        return _typed(float if float in parts else parts[0], value, where)
-    if (
-        kind in (int, float)
-        and type(value) in (int, float)
-        and abs(value) < _LARGEST_NUMBER
-        and kind(value) == value
-    ):
-        return value if kind is float else int(value)
-    if (kind is str and isinstance(value, str)) or (origin is Literal and value in parts):
-        return value
-    raise ValueError(f"{where} cannot be {json.dumps(value)[:40]}")

@@ -8,8 +8,8 @@ from ....frames.measure.studies.noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY,
 from ....frames.measure.studies.scene import CENTRE_SHARE
 from ....tasks.studies.measuring import measure_precision
 from ..findings import add_measuring_arguments, add_modulation_argument, hand_over, open_study
-from ..options import connect_with_lens
-from ..terminal import add_shared, positive_float, progress_line
+from ..options import Quantity, connect_with_lens, length_mm
+from ..terminal import add_shared, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,10 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--noise",
-        type=lambda text: positive_float(text.removesuffix("mm")),
+        type=length_mm,
         default=USUAL_NOISE_MM,
-        metavar="MM",
-        help="the standard deviation that is allowed there (%(default)g)",
+        metavar="LENGTH",
+        help="the standard deviation that is allowed there (%(default)g mm)",
     )
     parser.add_argument(
         "--target-reflectivity",
@@ -56,7 +56,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _fraction(text: str) -> float:
-    percent = positive_float(text.removesuffix("%"))
+    percent = Quantity("%")(text)
     if percent > 100 or (percent <= 1 and not text.endswith("%")):
         raise argparse.ArgumentTypeError(f"{text!r} is no clear percentage up to 100. Write it like 18%")
     return percent / 100

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import ExitStack
 from pathlib import Path
 
-from ....frames.measure.quality import FIGURES, Quality, check_noise_map_path
+from ....frames.errors import UsageError
+from ....frames.measure.quality import Quality, check_noise_map_path
 from ....tasks.quality import measure_quality
-from ....tasks.studies.file import Study
-from ..findings import add_study_argument
+from ..findings import add_report_arguments, add_study_argument, open_study, print_findings, save_report
 from ..options import add_filter_arguments, add_target_arguments, connect_with_lens, filter_from
 from ..start import add_start_argument
-from ..terminal import add_shared, print_json, print_table, progress_line, say
+from ..terminal import add_shared, print_json, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--noise-map", type=Path, metavar="FILE", help="save each pixel's temporal noise: .tiff, .npy or .csv"
     )
-    add_shared(parser, "--lens-file", "--force", "--json")
+    add_report_arguments(parser)
+    add_shared(parser, "--lens-file")
     add_filter_arguments(parser)
 
 
@@ -30,34 +32,32 @@ def run(options: argparse.Namespace) -> None:
     filters = filter_from(options)
     if options.noise_map:
         check_noise_map_path(options.noise_map, overwrite=options.force)
-    study = Study(options.study)
-    with connect_with_lens(options) as device:
-        with progress_line() as progress:
-            quality = measure_quality(
-                device,
-                distance_mm=options.distance,
-                frames=options.frames,
-                region=options.region,
-                filters=filters,
-                progress=progress,
-                **options.start,
+        if options.report and options.noise_map.resolve() == options.report.with_suffix(".csv").resolve():
+            raise UsageError(
+                f"The report's CSV would replace {options.noise_map}. Give one of them another name."
             )
-        try:
-            try:
-                if options.study:
-                    study.add(quality, device)
-            finally:
-                if options.noise_map:
-                    quality.save_noise_map(options.noise_map, overwrite=options.force)
-        finally:
-            _print(quality, options.json)
+    study = open_study(options)
+    with connect_with_lens(options) as device, progress_line() as progress:
+        quality = measure_quality(
+            device,
+            distance_mm=options.distance,
+            frames=options.frames,
+            region=options.region,
+            filters=filters,
+            progress=progress,
+            **options.start,
+        )
+    # Each of these is done even if one before it fails. They run from the last to the first.
+    with ExitStack() as then:
+        then.callback(_print, quality, options.json)
+        if options.noise_map:
+            then.callback(quality.save_noise_map, options.noise_map, overwrite=options.force)
+        then.callback(save_report, options, study)
+        study.add(quality)
 
 
 def _print(quality: Quality, as_json: bool) -> None:
     if as_json:
         print_json(quality.as_json())
-        return
-    rows = [(figure.label, quality.text(key)) for key, figure in FIGURES.items()]
-    print_table([*rows, ("Region", str(quality.region)), ("Frames", str(quality.frames))])
-    for note in quality.notes:
-        say(note)
+    else:
+        print_findings(quality.findings())

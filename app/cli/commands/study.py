@@ -39,10 +39,12 @@ def run(options: argparse.Namespace) -> None:
 def _print(study: Study, as_json: bool) -> None:
     if as_json:
         print_json([each.as_json() for each in study.findings])
-    elif not study.findings:
+        return
+    if not study.findings:
         print("The study is empty.")
-    for number, each in enumerate(() if as_json else study.findings, 1):
-        print(
-            "\n" * (number > 1) + printable(f"{number}. {each.title}{': ' * bool(each.camera)}{each.camera}")
-        )
+    for number, each in enumerate(study.findings, 1):
+        if number > 1:
+            print()
+        heading = f"{each.title}: {each.camera}" if each.camera else each.title
+        print(printable(f"{number}. {heading}"))
         print_findings(each)

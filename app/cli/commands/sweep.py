@@ -6,16 +6,21 @@ The camera is restored afterwards, also after an error or Ctrl+C.
 from __future__ import annotations
 
 import argparse
-import sys
-from pathlib import Path
 
-from ....frames.errors import FileError
+from ....frames.advice import cause_of
 from ....tasks.studies.file import Study
 from ....tasks.sweep.result import SweepResult
 from ....tasks.sweep.run import Sweep
-from ..findings import add_study_argument, open_study
-from ..options import add_target_arguments, connect_with_lens
-from ..terminal import add_shared, positive_float, print_json, print_table, printable, run_task
+from ..findings import (
+    add_report_arguments,
+    add_study_argument,
+    open_study,
+    print_findings,
+    save_report,
+    saving_after_failure,
+)
+from ..options import add_target_arguments, connect_with_lens, positive_number
+from ..terminal import add_shared, print_json, run_task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,14 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--budget",
-        type=positive_float,
+        type=positive_number,
         metavar="FITP",
         help="the most heat allowed, as integration ms × frames/s × 4 (that of the factory settings)",
     )
     add_target_arguments(parser, "how many frames to measure for each value")
-    parser.add_argument("--report", type=Path, metavar="FILE.html", help="save a report, and a CSV beside it")
+    add_report_arguments(parser)
     add_study_argument(parser)
-    add_shared(parser, "--lens-file", "--force", "--yes", "--json")
+    add_shared(parser, "--lens-file", "--yes")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -56,10 +61,8 @@ def run(options: argparse.Namespace) -> None:
             run_task(sweep, options.yes)
         except BaseException:
             if sweep.result.steps:
-                try:
+                with saving_after_failure():
                     _hand_over(sweep.result, study, options)
-                except FileError as error:  # it must not hide why the sweep stopped
-                    print(error, file=sys.stderr)
             raise
     _hand_over(sweep.result, study, options)
 
@@ -70,27 +73,21 @@ def _hand_over(result: SweepResult, study: Study, options: argparse.Namespace) -
             if options.study:
                 study.add(result)
         finally:
-            if options.report:
-                page, table = result.save_report(options.report, overwrite=options.force)
-                print(f"Saved {page} and {table}.", file=sys.stderr)
+            save_report(options, result)
     finally:
-        _print(result, options.json)
+        if options.json:
+            print_json(_as_json(result))
+        else:
+            print_findings(result.findings())
 
 
-def _print(result: SweepResult, as_json: bool) -> None:
+def _as_json(result: SweepResult) -> dict[str, object]:
     budget, best = result.plan.budget, result.best
-    if as_json:
-        print_json(
-            {
-                "register": result.plan.entry.name,
-                "recommended": best.raw if best else None,
-                "verdict": result.verdict,
-                "heat_budget": budget.limit if budget else None,
-                "steps": result.records(),
-                "notes": result.remarks,
-            }
-        )
-        return
-    print_table(result.table())
-    lines = [*([f"Heat budget: {budget}."] if budget else []), *result.remarks, result.verdict]
-    print("", *map(printable, lines), sep="\n")
+    return {
+        "register": result.plan.entry.name,
+        "recommended": best.raw if best else None,
+        "verdict": result.verdict,
+        "heat_budget": budget.limit if budget else None,
+        "steps": result.records(),
+        "notes": [cause_of(note) for note in result.remarks],
+    }

@@ -11,24 +11,24 @@ from ....frames.measure.studies.drift import USUAL_TOLERANCE_MM, Warmup
 from ....frames.measure.studies.scene import CENTRE_SHARE
 from ....tasks.studies.measuring import measure_warmup
 from ..findings import add_measuring_arguments, hand_over, open_study
-from ..options import connect_with_lens
-from ..terminal import add_shared, positive_float, progress_line
+from ..options import connect_with_lens, length_mm, time_s
+from ..terminal import add_shared, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address")
     parser.add_argument(
         "--seconds",
-        type=positive_float,
-        metavar="S",
-        help="how long to log (an hour, or the whole recording)",
+        type=time_s,
+        metavar="TIME",
+        help="how long to log, such as 600 or 10min (an hour, or the whole recording)",
     )
     parser.add_argument(
         "--tolerance",
-        type=lambda text: positive_float(text.removesuffix("mm")),
+        type=length_mm,
         default=USUAL_TOLERANCE_MM,
-        metavar="MM",
-        help="how near to its final distance a warm camera stays (%(default)g)",
+        metavar="LENGTH",
+        help="how near to its final distance a warm camera stays (%(default)g mm)",
     )
     add_measuring_arguments(parser, CENTRE_SHARE, frames=False)
 

@@ -55,7 +55,7 @@ def test_filters_lower_the_noise_and_are_named(cli):
 
 def test_table_says_why_a_figure_is_missing(cli):
     lines = [" ".join(line.split()) for line in cli("quality", WALL, "--frames", 1).stdout.splitlines()]
-    assert lines[:2] == ["Fill rate 100.0 %", "Temporal noise – It takes two frames or more."]
+    assert lines[:2] == ["Fill rate 100.0 %", "Temporal noise – (It takes two frames or more)"]
 
 
 @pytest.mark.parametrize(
@@ -117,3 +117,11 @@ def test_quality_and_a_sweep_join_a_study_with_their_doubts(cli, tmp_path):
     assert swept.count("Dropped out") == 3
     page = tasks.Study(path).save_report(tmp_path / "a.html")[0].read_text("utf-8")
     assert "Depth quality" in page and "No recommendation" in page and "look flat" in page
+
+
+def test_report_holds_the_figures_and_never_replaces_the_noise_map(cli, tmp_path):
+    command = ("quality", "sim://argos3d-p310?scene=wall", "--frames", 3, "--report", tmp_path / "a.html")
+    assert "another name" in cli(*command, "--noise-map", tmp_path / "a.csv", status=2).stderr
+    found = json.loads(cli(*command, "--json").stdout)
+    assert f"{found['temporal_noise_mm']:.2f}" in (tmp_path / "a.html").read_text("utf-8")
+    assert f"figure,,fill_rate,{found['fill_rate']}," in (tmp_path / "a.csv").read_text("utf-8-sig")

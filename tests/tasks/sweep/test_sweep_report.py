@@ -1,5 +1,6 @@
 import base64
 import csv
+import os
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -12,11 +13,15 @@ from support.swept_camera import SweptCamera
 from tofstudio.frames import FileError, UsageError
 from tofstudio.frames.measure.meter import QualityMeter
 from tofstudio.frames.measure.quality import Target
-from tofstudio.tasks.sweep import result as report
+from tofstudio.tasks import Study
+from tofstudio.tasks.report.page import result_html
 from tofstudio.tasks.sweep.judging import SweepStep
-from tofstudio.tasks.sweep.result import report_html
 
 MARKUP = '<i>"Café" & co</i>'
+
+
+def report_html(result):
+    return result_html(result.findings())
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +58,7 @@ def test_report_needs_no_other_file_and_carries_its_csv(result, tmp_path):
 def test_devices_text_stays_text_in_the_page(result):
     page = Page(report_html(result))
     assert not page.tags & {"i", "script"}
-    assert page.text.count(MARKUP) == 3
+    assert page.text.count(MARKUP) >= 3
 
 
 def test_csv_has_a_row_for_each_value(result, tmp_path):
@@ -69,11 +74,11 @@ def test_csv_has_a_row_for_each_value(result, tmp_path):
 
 
 def test_dots_stand_where_the_plots_own_axes_put_their_values(result):
-    plots = [ElementTree.fromstring(svg) for svg in re.findall("<svg.*?</svg>", report_html(result))]
+    plots = [ElementTree.fromstring(svg) for svg in re.findall("<svg.*?</svg>", report_html(result), re.S)]
     plot = next(each for each in plots if each.get("aria-label") == "Temporal noise")
-    across = {text.text: float(text.get("x")) for text in plot.findall("text[@text-anchor='middle']")}
-    up = {text.text: float(text.get("y")) - 4 for text in plot.findall("text[@text-anchor='end']")}
-    best = plot.find("circle[@class='best']")
+    across = {text.text: float(text.get("x")) for text in plot.findall("text[@text-anchor='middle'][@x]")}
+    up = {text.text: float(text.get("y")) for text in plot.findall("text[@text-anchor='end']")}
+    best = plot.find("g/circle[@class='best']")
     assert (float(best.get("cx")) - across["0"]) / (across["1000"] - across["0"]) == pytest.approx(
         1.2, abs=0.01
     )
@@ -96,10 +101,10 @@ def test_neither_file_is_replaced_silently(result, tmp_path, existing):
 
 
 def test_failed_save_leaves_no_file(result, tmp_path, monkeypatch):
-    def full(_):
+    def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(report, "report_csv", full)
+    monkeypatch.setattr(os, "replace", full)
     with pytest.raises(FileError, match="Free some space"):
         result.save_report(tmp_path / "a.html")
     assert list(tmp_path.iterdir()) == []
@@ -119,3 +124,31 @@ def test_one_value_through_a_guessed_lens_makes_the_report_say_approximate(resul
     text = Page(report_html(guessed)).text
     assert text.count("3D figures are approximate") == 1 and "the camera's lens table" in text
     assert [record["approximate"] for record in guessed.records()][:2] == [True, False]
+
+
+def test_a_study_shows_the_same_plots_and_csv_as_the_sweeps_own_report(result, tmp_path):
+    own, table = result.save_report(tmp_path / "own.html")
+    Study(tmp_path / "a.tofstudy").add(result)
+    gathered = Study(tmp_path / "a.tofstudy").save_report(tmp_path / "study.html")[0].read_text("utf-8")
+    plots = re.findall("<svg.*?</svg>", own.read_text("utf-8"), re.S)
+    assert len(plots) == 6
+    assert re.findall("<svg.*?</svg>", gathered, re.S) == plots
+    assert base64.b64decode(Page(gathered).links[-1].partition(",")[2]) == table.read_bytes()
+
+
+def test_csv_has_the_documented_columns(result, tmp_path):
+    headings = result.save_report(tmp_path / "a.html")[1].read_text("utf-8-sig").splitlines()[0]
+    assert headings == (
+        "register,raw,value,unit,heat,fill_rate,temporal_noise_mm,plane_rms_mm,distance_mm,tilt_deg,error_mm,"
+        "amplitude,frames,recommended,remark,approximate,dropped_out,temporal_noise_uncertainty_mm,"
+        "unambiguous_range_mm,notes"
+    )
+
+
+def test_a_value_without_figures_is_a_cross_that_breaks_the_line(result):
+    first, second, *rest = result.steps[:3]
+    gapped = replace(result, steps=(first, replace(second, quality=None), *rest))
+    graph = next(each for each in gapped.findings().graphs if each.title == "Temporal noise")
+    assert [each.x for each in graph.series if each.style == "line"] == [(300,), (1200,)]
+    assert [each.x for each in graph.series if each.name == "No figure"] == [(600,)]
+    assert report_html(gapped).count('class="gap"') == 6

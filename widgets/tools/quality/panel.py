@@ -11,6 +11,7 @@ from PySide6.QtGui import QAction, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QBoxLayout, QFormLayout, QSizePolicy, QWidget
 
 from ....devices.registers.access import Change
+from ....frames.advice import worded
 from ....frames.errors import DeviceError, StudioError, UsageError
 from ....frames.filters import FilterChain, Filters
 from ....frames.frame import Frame, frames_text
@@ -18,7 +19,8 @@ from ....frames.lens import Lens
 from ....frames.measure.quality import FIGURES, Quality, Target
 from ....frames.measure.target_plane import TargetPlane
 from ....frames.progress import Progress
-from ....tasks.quality import LiveQuality, camera_filters, measure_quality
+from ....tasks.origin import camera_filters
+from ....tasks.quality import LiveQuality, measure_quality
 from ....tasks.snippets import python_for
 from ...parts.dialogs import choose_file
 from ...parts.fields import FigureList
@@ -31,12 +33,12 @@ from ...parts.labels import (
     set_role,
     set_tip,
     tool_button,
-    with_window_advice,
 )
 from ...parts.layouts import across, down
 from ...session.session import Session
 from ...views.image import ImageView
 from ...workspace import Workspace
+from ..measuring.reports import show_notes
 from ..measuring.target import TargetRows
 from .aim import AimGuide
 
@@ -200,8 +202,11 @@ class QualityPanel(QWidget):
         for key, figure in FIGURES.items():
             doubts = set(quality.doubtful.get(key, ())) - {"filtered"} if quality else set()
             set_role(self.figures.values[figure.label], "warning" if doubts else "")
-        self.notes.setText(with_window_advice(" ".join(quality.notes)) if quality else str(found or ""))
-        self.notes.setVisible(bool(self.notes.text()))
+        if isinstance(found, StudioError):
+            self.notes.setText(worded(found, "window"))
+            self.notes.show()
+        else:
+            show_notes(self.notes, quality.notes if quality else ())
         count = f" from {frames_text(quality.frames)}" if quality else ""
         self._heading.setText(f"Figures{count}")
         for each in (self._copy, self._save):

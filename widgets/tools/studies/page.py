@@ -13,11 +13,12 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 from ....devices.addresses import file_kinds
 from ....devices.kit.events import Level
 from ....devices.kit.folders import data_folder
+from ....frames.advice import Message, worded
 from ....frames.errors import Cancelled, StudioError
+from ....frames.measure.findings import Findings
 from ....frames.measure.marks import RegionMark
 from ....frames.measure.quality import USUAL_FRAMES
 from ....frames.measure.regions import Region
-from ....frames.measure.studies.findings import Findings
 from ....frames.measure.studies.scene import CENTRE_SHARE, Scene
 from ....frames.progress import Progress
 from ....tasks.studies.file import STUDY_SUFFIX, Study
@@ -25,7 +26,7 @@ from ....tasks.studies.measuring import kept_by
 from ...parts.dialogs import choose_file
 from ...parts.fields import NumberBox, drop_down
 from ...parts.jobs import in_background, make_timer, on_gui_thread
-from ...parts.labels import button, form_layout, label, python_button, set_role, set_tip, with_window_advice
+from ...parts.labels import button, form_layout, label, python_button, set_role, set_tip
 from ...parts.layouts import across, down
 from ...views.mark_layer import Marks
 from ...workspace import Workspace
@@ -56,7 +57,8 @@ class OpenStudy(QObject):
             self.replace(Study())
             return
         name = f"study-{datetime.now():%Y%m%d-%H%M%S}"
-        paths = (folder / f"{name}{f'-{n}' * (n > 1)}{STUDY_SUFFIX}" for n in range(1, 1000))
+        names = [name, *(f"{name}-{number}" for number in range(2, 1000))]
+        paths = (folder / f"{each}{STUDY_SUFFIX}" for each in names)
         self.replace(Study(next(path for path in paths if not path.exists())))
 
     def replace(self, study: Study) -> None:
@@ -124,7 +126,7 @@ class Page(QWidget):
             self._guidance.setVisible(self.results.findings is None)
 
     def say(self, text: str, role: str = "muted") -> None:
-        self.status.setText(with_window_advice(text))
+        self.status.setText(worded(text, "window"))
         self.status.setVisible(bool(text))
         set_role(self.status, role)
 
@@ -181,13 +183,13 @@ class Page(QWidget):
 
     def _failed(self, error: StudioError) -> None:
         self._set_job(None)
-        kept = " What was measured is kept." * (kept_by(error) is not None)
+        kept = None if kept_by(error) is None else "What was measured is kept."
         if isinstance(error, Cancelled):
-            self.say(f"Stopped.{kept}")
+            self.say(Message("Stopped.", kept))
             return
-        self.say(f"{error}{kept}", "error")
+        self.say(Message(error, kept), "error")
         if not self.isVisible():
-            self.session.notify("studies", f"{self.title} ended early. {error}{kept}", Level.ERROR)
+            self.session.notify("studies", Message(f"{self.title} ended early.", error, kept), Level.ERROR)
 
     def _set_job(self, job: Progress | None) -> None:
         self.job, idle = job, job is None

@@ -130,13 +130,14 @@ class LinearityPage(Page):
         how = {"frames": int(self.frames.value()), "region": self.region}
         if targets and len({*targets.values()}) == len(targets) and here not in targets.values():
             return python_for(None, measure_linearity, targets, **how)
+        region = repr(self.region) if isinstance(self.region, float) else f"frames.{self.region!r}"
         return (
             "from tofstudio import devices, frames, tasks\n\nresult, distance = None, 500.0\n"
             f"with devices.open({here!r}) as device:\n    while distance is not None:\n"
             '        typed = input(f"Set the target near {distance:g} mm, and type its distance: ")\n'
             "        result = tasks.measure_linearity(\n"
             f"            {{typed: device}}, earlier=result, frames={how['frames']}, "
-            f"region={'frames.' * (not isinstance(self.region, float))}{self.region!r}\n"
+            f"region={region}\n"
             "        )\n        distance = result.next_distance_mm\nprint(result)\n"
         )
 

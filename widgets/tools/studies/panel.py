@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QUrl
-from PySide6.QtGui import QDesktopServices, QShowEvent
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QTabWidget, QTreeWidgetItem, QWidget
 
+from ....frames.measure.findings import Findings
 from ....frames.measure.quality import REGION_FRACTION
-from ....frames.measure.studies.findings import Findings
 from ....frames.progress import Progress
 from ....tasks.quality import measure_quality
 from ....tasks.studies.file import STUDY_SUFFIX, Study
@@ -20,11 +20,11 @@ from ...parts.fields import flat_list
 from ...parts.labels import ElidedLabel, button, label, scrolled, set_tip
 from ...parts.layouts import across
 from ...workspace import Workspace
+from ..measuring.reports import SAVE_REPORT, tell_saved
 from .page import OpenStudy, Page
 from .pages import ComparePage, LinearityPage, PrecisionPage, WarmupPage
 
 _STUDIES = f"Studies (*{STUDY_SUFFIX})"
-_SAVE_REPORT = "Save the report"
 
 
 class StudiesPanel(QTabWidget):
@@ -142,12 +142,10 @@ class ReportPage(Page):
         self._gather_sweep()
 
         def save(path: Path) -> None:
-            self.run(lambda _: study.save_report(path, overwrite=True), self._saved)
+            self.run(
+                lambda _: study.save_report(path, overwrite=True),
+                partial(tell_saved, self.session, "studies"),
+            )
 
         name = f"{study.path.stem if study.path else 'study'}.html"
-        choose_report_file(self, _SAVE_REPORT, name, save)
-
-    def _saved(self, paths: tuple[Path, Path]) -> None:
-        page, table = paths
-        show = ("Open", lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))))
-        self.session.notify("studies", f"Saved {page} and {table.name}.", buttons=[show])
+        choose_report_file(self, SAVE_REPORT, name, save)

@@ -1,24 +1,18 @@
-"""Choosing a sweep, running it, and showing what it has found."""
+"""Choosing a sweep and running it."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyqtgraph as pg
-from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QComboBox,
     QCompleter,
     QLineEdit,
     QProgressBar,
-    QTabWidget,
-    QTreeWidgetItem,
     QWidget,
 )
 
@@ -27,137 +21,21 @@ from ....devices.kit.events import Level
 from ....devices.kit.passing import NotRestored, Restarted
 from ....devices.registers.entry import Form
 from ....devices.registers.text import allowed
+from ....frames.advice import Message, worded
 from ....frames.errors import Cancelled, StudioError
-from ....frames.measure.marks import Curve
-from ....frames.measure.quality import FIGURES
 from ....frames.progress import Progress
 from ....tasks.snippets import python_for
-from ....tasks.sweep.judging import RULE
 from ....tasks.sweep.plan import factory_heat, sweepable
 from ....tasks.sweep.result import SweepResult
 from ....tasks.sweep.run import Sweep
-from ...parts.dialogs import ask, choose_report_file, tell
-from ...parts.fields import NumberBox, drop_down, flat_list
-from ...parts.jobs import in_background, on_gui_thread, run_job
-from ...parts.labels import button, form_layout, label, python_button, set_role, set_tip, with_window_advice
+from ...parts.dialogs import ask, tell
+from ...parts.fields import NumberBox
+from ...parts.jobs import in_background, on_gui_thread
+from ...parts.labels import button, form_layout, label, python_button, set_role, set_tip
 from ...parts.layouts import across, down
-from ...parts.plots import Plot
-from ...parts.themes import theme
-from ...session.session import Session
 from ...workspace import Workspace
 from ..measuring.target import TargetRows
-
-_SAVE = "Save the report"
-
-
-class SweepPlot(Plot):
-    """It draws the values that dropped out as hollow dots."""
-
-    def __init__(self) -> None:
-        self.hollow = pg.ScatterPlotItem(size=9)
-        super().__init__(dots=True)
-        self._item.addItem(self.hollow)
-
-    def _apply_theme(self) -> None:
-        super()._apply_theme()
-        self.hollow.setPen(theme().muted, width=1.5)
-        self.hollow.setBrush(theme().canvas)
-
-
-class SweepResults(QWidget):
-    """What a sweep has found so far, and what can be done with it at the end."""
-
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.result: SweepResult | None = None
-        self._session = session
-        self.figure = drop_down("Figure")
-        for key, figure in FIGURES.items():
-            self.figure.addItem(figure.label, key)
-        self.figure.setCurrentIndex(self.figure.findData("temporal_noise_mm"))
-        self.figure.currentIndexChanged.connect(self._draw)
-        self.plot = SweepPlot()
-        self.table = flat_list("Values")
-        self.verdict = label(role="strong", wrap=True, selectable=True)
-        set_tip(self.verdict, RULE)
-        self.remarks = label(role="muted", wrap=True)
-        self._use = button("Use this value", self._use_best)
-        self._save = button("Save report…", self._choose_report, icon_name="save")
-        tabs = QTabWidget()
-        tabs.addTab(self.plot, "Plot")
-        tabs.addTab(self.table, "Table")
-        tabs.setCornerWidget(self.figure)
-        tabs.currentChanged.connect(lambda index: self.figure.setEnabled(index == 0))
-        buttons = across(self._use, self._save)
-        down(self.verdict, buttons, tabs, self.remarks, on=self, grow=tabs, margins=(0, 0, 0, 0))
-
-    def show_result(self, result: SweepResult, *, final: bool) -> None:
-        self.result = result
-        self.show()
-        self.verdict.setText(result.verdict)
-        self.verdict.setVisible(final)
-        left_out = [step for step in result.steps if step.quality is None]
-        first = [f"{result.value_text(step)}: {step.remark.rstrip('.')}." for step in left_out[:1]]
-        more = [f"The table has {len(left_out) - 1} more without figures."] if len(left_out) > 1 else []
-        if dropped := [result.value_text(step) for step in result.steps if result.dropped_out(step)]:
-            which = "Every value" if len(dropped) == len(result.steps) else ", ".join(dropped)
-            more.append(f"{which} dropped out, as the hollow dots show. The table says why.")
-        self.remarks.setText(with_window_advice(" ".join([*first, *more, *result.remarks])))
-        self.remarks.setVisible(bool(self.remarks.text()))
-        self._use.setEnabled(final and result.best is not None)
-        self._save.setEnabled(final)
-        headings, *rows = result.table()
-        self.table.clear()
-        self.table.setColumnCount(len(headings))
-        self.table.setHeaderLabels(headings)
-        self.table.addTopLevelItems([QTreeWidgetItem(row) for row in rows])
-        for index in range(len(headings)):
-            self.table.resizeColumnToContents(index)
-        self._draw()
-
-    def _draw(self) -> None:
-        if (result := self.result) is None:
-            return
-        figure, best = FIGURES[self.figure.currentData()], result.best
-        steps = sorted(result.steps, key=lambda step: result.position(step.raw))
-        positions = [result.position(step.raw) for step in steps]
-        values = np.array([step.figure(figure.key) for step in steps], float) * figure.factor
-        names = [] if result.numeric else list(zip(positions, map(result.value_text, steps), strict=True))
-        curve = Curve(result.axis_label, figure.axis_label, np.array(positions, float), values)
-        hollow = [
-            index
-            for index, step in enumerate(steps)
-            if result.dropped_out(step) and np.isfinite(values[index])
-        ]
-        self.plot.show_curve(curve, chosen=steps.index(best) if best else None, names=names)
-        self.plot.hollow.setData(curve.x[hollow], curve.y[hollow])
-
-    def _use_best(self) -> None:
-        if self.result is None or (best := self.result.best) is None:
-            return
-        plan, model = self.result.plan, self._session.registers
-        # The figures hold only with automatic exposure off, as it was during the sweep.
-        manual = [(plan.automatic, 0)] if plan.automatic and model.value(plan.automatic) else []
-        text = f"{plan.entry.name} is now {self.result.value_text(best)}"
-        text += ", and automatic exposure is off." if manual else "."
-        model.write_many(
-            [*manual, (plan.entry, best.raw)], lambda: self._session.notify("sweep", text, brief=True)
-        )
-
-    def _choose_report(self) -> None:
-        if (result := self.result) is None:
-            return
-
-        def save(path: Path) -> None:
-            run_job(self, _SAVE, lambda _: result.save_report(path, overwrite=True), self._saved)
-
-        name = f"sweep-{result.plan.entry.name}-{result.started:%Y%m%d-%H%M%S}.html"
-        choose_report_file(self, _SAVE, name, save)
-
-    def _saved(self, paths: tuple[Path, Path]) -> None:
-        page, table = paths
-        show = ("Open", lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))))
-        self._session.notify("sweep", f"Saved {page} and {table.name}.", buttons=[show])
+from .results import SweepResults
 
 
 class SweepPanel(QWidget):
@@ -225,11 +103,14 @@ class SweepPanel(QWidget):
             return
         entry = register_map.find(name)
         heats = self._exposure is not None and entry.name in self._exposure.needs
-        usual = "each choice" if entry.choices else "up to the budget" if heats else ""
-        example = "FIRST..LAST" + (f" {entry.unit}" if entry.unit else "")
-        self.values.setPlaceholderText(f"{usual}, or {example}" if usual else example)
+        hint = f"FIRST..LAST {entry.unit}".rstrip()
         if entry.form is Form.FLAG:
-            self.values.setPlaceholderText("off and on")
+            hint = "off and on"
+        elif entry.choices:
+            hint = f"each choice, or {hint}"
+        elif heats:
+            hint = f"up to the budget, or {hint}"
+        self.values.setPlaceholderText(hint)
         forms = "Write a list (A, B, C), a range (FIRST..LAST), or FIRST..LAST step SIZE."
         set_tip(self.values, f"{forms}\n{entry.name} takes {allowed(entry)}.")
 
@@ -251,7 +132,7 @@ class SweepPanel(QWidget):
         self._say(str(error), "error")
 
     def _confirm(self, sweep: Sweep) -> None:
-        if text := "\n\n".join(caution.text for caution in sweep.cautions):
+        if text := "\n\n".join(worded(caution.text, "window") for caution in sweep.cautions):
             give_up = partial(self._set_busy, False)
             ask(self, "Start the sweep?", text, "Start", lambda: self._run(sweep), give_up)
         else:
@@ -261,7 +142,7 @@ class SweepPanel(QWidget):
         if self._session.closed:
             return
         if self._session.held:
-            self._refuse(StudioError(f"A sweep cannot start now. {self._session.held}"))
+            self._refuse(StudioError("A sweep cannot start now.", self._session.held))
             return
         window = self._workspace.window()  # it outlives the device's tab
 
@@ -315,9 +196,11 @@ class SweepPanel(QWidget):
             self._say(f"{'Cancelled' if error else 'Done'}. The camera is as it was before.")
             self._session.notify("sweep", "")
             return
-        restored = "" if isinstance(error, NotRestored | Restarted) else " The camera is as it was before."
-        self._say(f"{error}{restored}", "error")
-        self._session.notify("sweep", "" if self.isVisible() else f"The sweep failed. {error}", Level.ERROR)
+        restored = "" if isinstance(error, NotRestored | Restarted) else "The camera is as it was before."
+        self._say(Message(error, restored), "error")
+        self._session.notify(
+            "sweep", "" if self.isVisible() else Message("The sweep failed.", error), Level.ERROR
+        )
 
     def _set_busy(self, busy: bool) -> None:
         running = self.job is not None
@@ -332,6 +215,6 @@ class SweepPanel(QWidget):
         self.bar.setValue(0)
 
     def _say(self, text: str, role: str = "muted") -> None:
-        self.status.setText(text)
+        self.status.setText(worded(text, "window"))
         self.status.setVisible(bool(text))
         set_role(self.status, role)

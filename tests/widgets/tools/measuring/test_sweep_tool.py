@@ -39,8 +39,10 @@ def test_sweep_is_plotted_saved_and_its_best_value_used(desk, simulator, workspa
     results = panel.results
     assert simulator.registers["IntegrationTime"] == 1500
     assert results.verdict.text().startswith("Recommended: IntegrationTime = 900 µs")
-    assert results.plot.curve.x.tolist() == [300, 900, 5000]
-    assert results.plot.curve.y[0] > results.plot.curve.y[1]
+    assert results.plot.graph in results.result.findings().graphs
+    drawn = {each.name: each for each in results.plot.graph.series}
+    assert (drawn[""].x, drawn["Recommended"].x, drawn["No figure"].x) == ((300,), (900,), (5000,))
+    assert drawn[""].y > drawn["Recommended"].y
     (tmp_path / "wall.csv").write_text("mine")
     desk.press(results, "Save report")
     desk.choose_file(tmp_path / "wall.html")
