@@ -27,9 +27,19 @@ _BRIGHTNESS = ("amplitude", "intensity")
 
 @dataclass(frozen=True)
 class Filters:
-    """Cleans frames on this computer. None turns a filter off. They run in the order in which they stand here.
+    """The [filters that run on this computer](measuring.md#filters). None turns a filter off.
 
-    The one exception is `min_confidence`, which runs first.
+    `min_confidence` runs first, and the others in the order of the parameters.
+
+    :param min_amplitude: Remove darker pixels.
+    :param max_amplitude: Remove brighter pixels.
+    :param min_range_mm: Remove nearer pixels.
+    :param max_range_mm: Remove further pixels.
+    :param flying_mm: Remove a pixel that is further than this from both of two opposite neighbours.
+    :param median_size: Take the median over 3 or 5 pixels a side.
+    :param average_frames: Average the last 1 to 100 frames.
+    :param min_confidence: Remove a pixel whose `confidence` channel is lower than this.
+    :raises UsageError: If a value is out of range, or a lower limit lies above its upper one.
     """
 
     min_amplitude: float | None = None
@@ -37,11 +47,9 @@ class Filters:
     min_range_mm: float | None = None
     max_range_mm: float | None = None
     flying_mm: float | None = None
-    """Remove a pixel that is further than this from both of two opposite neighbours."""
     median_size: int | None = None
     average_frames: int | None = None
     min_confidence: float | None = None
-    """Remove a pixel whose `confidence` channel is lower than this."""
 
     def __post_init__(self) -> None:
         for name, low, high in (
@@ -66,9 +74,12 @@ class Filters:
         return f"Filters({', '.join(f'{name}={on!r}' for name, on in vars(self).items() if on is not None)})"
 
     def apply(self, frames: Iterable[Frame], warn: Callable[[str], object] | None = None) -> Iterator[Frame]:
-        """The frames, filtered. An average gives its first frame once it is full.
+        """Filter frames as they come.
 
-        `warn` hears of filters that have nothing to work on. Without it, they are logged.
+        :param frames: The frames of one stream, in their order.
+        :param warn: It hears of filters that have nothing to work on. Without it, they are logged.
+        :return: The filtered frames. An average gives its first frame once it is full.
+        :raises UsageError: If `frames` is a single frame.
         """
         if isinstance(frames, Frame):
             raise UsageError("This takes several frames. Put a single one into a list.")
@@ -92,6 +103,10 @@ class Filters:
         return {name: text for name, text in words.items() if text}
 
     def describe(self) -> str:
+        """Name the filters that are on.
+
+        :return: A text such as "median of size 3", or "" if none is on.
+        """
         return ", ".join(self.steps().values())
 
 

@@ -18,7 +18,7 @@ _USUAL_UNITS = {"distance": "mm", "x": "mm", "y": "mm", "z": "mm", "temperature"
 
 
 class Reason(IntEnum):
-    """Why a pixel holds no exact measurement. Recordings store the numbers, so they never change."""
+    """Why a pixel holds no exact measurement, or VALID. Recordings store the numbers, which never change."""
 
     VALID = 0
     UNDEREXPOSED = 1
@@ -38,30 +38,45 @@ class Reason(IntEnum):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Frame(Mapping[str, Array]):
-    """Named, read-only arrays of one shape, in physical units: a mapping of its channels and "valid".
+    """One picture from a device, with a channel for each quantity.
 
-    Invalid pixels keep whatever the device sent for them, so mask with `frame["valid"]`.
-    Points follow the optical convention: x right, y down, z forward.
-    Only "colour" may have a size of its own: it is RGB of shape (height, width, 3).
+    `frame[name]` gives a channel, and `frame["valid"]` says which pixels hold a measurement. An invalid pixel keeps
+    what the device sent, so always mask with `valid`. A frame is a mapping of its channels and `valid`, so
+    `dict(frame)` and `np.savez("a.npz", **frame)` work.
+
+    `distance` is radial: it is measured along each pixel's line of sight. Points have x to the right, y down and z
+    forward.
+
+    - A ToF camera's [image format](tof-protocol.md) decides its channels. The usual ones are `distance`,
+      `amplitude`, `x`, `y` and `z`. Others are `confidence`, `colour`, `phase0`, `phase90`, `phase180`, `phase270`,
+      `raw_phase0` and so on, `raw_distance`, `raw_i`, `raw_q`, `balance`, `intensity`, `height`, `deviation`, and
+      `test0` to `test3`.
+    - A thermal module has `temperature` and `raw`.
+    - A laser scanner has `x`, `z` and `intensity`.
+
+    :param channels: A read-only NumPy array of the frame's `shape` for each quantity. Only `colour` has a size of
+        its own: it is 8-bit RGB of the shape (height, width, 3).
+    :param reason: A `Reason` for each pixel, as uint8.
+    :param counter: The device's own frame count. It starts again from 0 when the device's does.
+    :param timestamp_us: The device's own clock, which starts again likewise.
+    :param host_time_ns: When the frame arrived, since the Unix epoch.
+    :param meta: The values of the frame's header. Keys carry their unit, such as `integration_time_us`. Some
+        streams add `lens_index`, `sequence`, `colour_coding` and `left_out`. A thermal module has [keys of its
+        own](thermal.md#frames-in-python).
+    :param units: The units of the channels that are not in their usual one: see `unit`.
+    :param extras: Arrays beside the picture, such as `colour_data`, the colour picture in the camera's own bytes.
+    :param lens: In which direction each pixel looks, or None if neither the device nor the file knows.
     """
 
     channels: Mapping[str, Array]
     reason: Array
-    """A `Reason` for each pixel, as uint8."""
     counter: int
-    """The device's own count, which wraps where the device's does."""
     timestamp_us: int
-    """The device's own clock, which wraps likewise."""
     host_time_ns: int
-    """When the frame arrived, since the Unix epoch."""
     meta: Mapping[str, MetaValue] = field(default_factory=dict)
-    """What the header said. Keys carry their unit, such as `integration_time_us`."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """Only for channels that are not in their usual unit: see `unit`."""
     extras: Mapping[str, Array] = field(default_factory=dict)
-    """Arrays that came with the frame but are not part of its picture."""
     lens: Lens | None = None
-    """Where each pixel looks, if the device or file knows. `lens_of` always gives a lens."""
 
     def __post_init__(self) -> None:
         for array in (self.reason, *self.channels.values(), *self.extras.values()):
@@ -96,9 +111,13 @@ class Frame(Mapping[str, Array]):
         return self.reason.shape
 
     def unit(self, channel: str) -> str:
-        """The channel's unit, or "" for plain counts."""
+        """Give a channel's unit.
+
+        :param channel: The channel's name.
+        :return: Such as "mm" or "°C", or "" for plain counts.
+        """
         return self.units.get(channel, _USUAL_UNITS.get(channel, ""))
 
 
 def frames_text(count: int, noun: str = "frame") -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

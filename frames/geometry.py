@@ -6,22 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from . import remedies
+from .advice import Message
 from .errors import UsageError
 from .frame import Array, Frame
 from .lens import Lens
 
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
 ASSUMED_HFOV_DEG = 90.0
-NO_LENS = (
-    "This depth image comes without a lens, so it gives no 3D points. "
-    "Load the camera's calibration with --lens-file FILE, or in the window's Lens panel."
-)
+NO_LENS = Message("This depth image comes without a lens, so it gives no 3D points.", remedies.LOAD_LENS)
 
 
 def lens_of(frame: Frame) -> Lens:
-    """The frame's lens. Without one, an approximate pinhole of its `hfov_deg` and `vfov_deg`, or of 90°.
+    """Give the lens through which a frame's points are computed.
 
-    Another maker's lens is never guessed: a frame with `meta["lens_unknown"]` and no lens raises UsageError.
+    :param frame: A depth image.
+    :return: Its lens, or else an approximate one without distortion, from the `hfov_deg` and `vfov_deg` in its
+        `meta` or of 90°.
+    :raises UsageError: For a scanner's profile, and for another maker's depth without a lens, which is never
+        guessed.
     """
     if frame.lens is not None and frame.lens.shape == frame.shape:
         return frame.lens
@@ -41,7 +44,12 @@ def lacks_lens(frame: Frame) -> bool:
 
 
 def can_make_points(frame: Frame) -> bool:
-    """Whether `points_mm` works: the frame has its own points, or depth and a lens."""
+    """Say whether `points_mm` works.
+
+    :param frame: Any frame.
+    :return: Whether it has its own points, or depth and a lens. It is false for another maker's depth without a
+        lens, where `points_mm`, `lens_of` and a computed `distance_mm` raise UsageError.
+    """
     return has_own_points(frame) or (has_depth(frame) and not lacks_lens(frame))
 
 
@@ -75,7 +83,11 @@ def geometry_origin(frame: Frame) -> str:
 
 
 def has_point(frame: Frame) -> Array:
-    """Which pixels give a point: those that are valid and have a ray."""
+    """Say which pixels give a point.
+
+    :param frame: A depth image, or a scanner's profile.
+    :return: A mask of the frame's shape, which is true where a pixel is valid and has a ray.
+    """
     valid = frame["valid"]
     if needs_lens(frame) and not lacks_lens(frame) and (lens := lens_of(frame)).pixels_without_ray:
         valid &= lens.has_ray
@@ -83,7 +95,13 @@ def has_point(frame: Frame) -> Array:
 
 
 def points_mm(frame: Frame) -> Array:
-    """float32 points of shape `frame.shape + (3,)`, with NaN for no ray. Those of invalid pixels mean nothing."""
+    """Give x, y and z of each pixel. They are the device's own, or else computed through the lens.
+
+    :param frame: A depth image, or a scanner's profile.
+    :return: float32 of the shape `frame.shape + (3,)`, with NaN where there is no ray. The points of invalid pixels
+        mean nothing, so mask with `has_point`.
+    :raises UsageError: If `can_make_points` is false.
+    """
     return _points(frame, ...)
 
 
@@ -116,7 +134,12 @@ def _points(frame: Frame, where: Any) -> Array:
 
 
 def distance_mm(frame: Frame) -> Array:
-    """The radial distance, computed from the points where the format doesn't carry it. No ray gives NaN."""
+    """Give the radial distance, also where the format has only coordinates.
+
+    :param frame: A depth image, or a scanner's profile.
+    :return: An array of the frame's shape. A computed one has NaN where there is no ray.
+    :raises UsageError: If it must be computed, and `can_make_points` is false.
+    """
     if "distance" in frame:
         return frame["distance"]
     points = points_mm(frame)

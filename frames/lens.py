@@ -11,6 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from . import remedies
+from .advice import Message
 from .errors import UsageError
 
 Array = NDArray[Any]
@@ -29,22 +31,27 @@ CURE = "Load a lens calibration (--lens-file), or learn it from the camera (tofs
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Lens:
-    """A ray for each pixel, and where the rays came from. It never changes, and compares by content.
+    """The direction in which each pixel looks, as a ray. A lens never changes, and compares by content.
 
-    `rays` is (height, width, 3) in optical axes. Vectors are scaled to length 1, and a pixel whose vector
-    is zero, NaN or not forward has no ray. `detail` is a few words, such as a file's name.
-    Typical lenses and pinholes are `approximate` unless that says otherwise.
+    `Lens(rays, "file")` makes one from your own rays, and `dataclasses.replace(frame, lens=lens)` gives it to a frame.
+
+    :param rays: Vectors of the shape (height, width, 3), in optical axes. They are scaled to length 1, and a pixel
+        whose vector is zero, NaN or not forward has no ray.
+    :param source: Where the rays came from: `file`, `camera`, `camera_info`, `learned`, `typical` or `pinhole`.
+    :param detail: A few words, such as a file's name.
+    :param approximate: Whether the rays are a guess, and not a calibration of this camera. Left out, it is true for
+        typical lenses and pinholes.
+    :param model: The formula that the rays were computed from, if there was one.
+    :raises UsageError: If the rays have another shape or none looks forward, or the source is unknown.
+    :ivar rays: Read-only float32 unit vectors of the shape (height, width, 3), with NaN for no ray.
     """
 
     rays: Array
-    """Read-only float32 unit vectors, with NaN where a pixel has none."""
     has_ray: Array
     source: LensSource
     detail: str
     approximate: bool
-    """Whether the rays are a guess, and not a calibration of this camera."""
     model: LensModel | None
-    """The formula that the rays were computed from, if there was one."""
 
     def __init__(
         self,
@@ -96,6 +103,7 @@ class Lens:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The picture's (height, width)."""
         return self.has_ray.shape
 
     @property
@@ -105,9 +113,11 @@ class Lens:
 
     @property
     def caveat(self) -> str:
-        """What to tell the user beside 3D figures, or "" if the lens is the camera's own."""
-        return (
-            f"3D figures are approximate: they assume {self.description}. {CURE}" if self.approximate else ""
+        """Sentences that say that the lens is `approximate`, and what to do about it, or "" if it is not."""
+        if not self.approximate:
+            return ""
+        return Message(
+            f"3D figures are approximate: they assume {self.description}.", remedies.LOAD_OR_LEARN_LENS
         )
 
     @cached_property
@@ -123,12 +133,12 @@ class Lens:
 
     @cached_property
     def hfov_deg(self) -> float:
-        """The angle between the outer edges of the middle row."""
+        """The horizontal field of view, between the outer edges of the middle row."""
         return _span_deg(self.rays_to_unit_z[self.shape[0] // 2, :, 0])
 
     @cached_property
     def vfov_deg(self) -> float:
-        """The angle between the outer edges of the middle column."""
+        """The vertical field of view, between the outer edges of the middle column."""
         return _span_deg(self.rays_to_unit_z[:, self.shape[1] // 2, 1])
 
     @cached_property

@@ -45,7 +45,8 @@ def _fit(points: Array, pixels: Array, fisheye: bool) -> LensModel:
         fx, fy, cx, cy, *distortion = values.tolist()
         return LensModel(fx, fy, cx, cy, tuple(distortion), fisheye)
 
-    values = np.array([1.0, 1, 0, 0, 0, 0, 0, 0] + [0] * (not fisheye))
+    coefficients = 4 if fisheye else 5
+    values = np.concatenate([[1.0, 1.0, 0.0, 0.0], np.zeros(coefficients)])
     for free in (4, *[len(values)] * 6):
         now = model(values).project(points).ravel()
         nudges = np.eye(len(values))[:free]

@@ -25,15 +25,23 @@ POSE_LIMITS = {
 
 @dataclass(frozen=True)
 class Pose:
-    """A camera's place in a room whose x points right, y forward and z up, with the floor at z = 0."""
+    """A camera's [place and direction in the room](mounting.md#the-pose).
+
+    The room's x points right, y forward and z up, and the floor is at z = 0.
+
+    :param height_mm: The height above the floor.
+    :param pitch_deg: The optical axis's angle below the horizon.
+    :param roll_deg: The turn about the optical axis. It is positive when the camera's right side is lower.
+    :param yaw_deg: The turn to the left from the room's y axis, as seen from above.
+    :param x_mm: The place to the right of the room's origin.
+    :param y_mm: The place forward of the room's origin.
+    :raises UsageError: If a value is no number, or lies beyond ±1000 m, ±90° of pitch, or ±360°.
+    """
 
     height_mm: float
     pitch_deg: float
-    """The optical axis's angle below the horizon."""
     roll_deg: float
-    """The turn about the optical axis. It is positive when the camera's right side is lower."""
     yaw_deg: float = 0
-    """The turn to the left from the room's y axis, as seen from above."""
     x_mm: float = 0
     y_mm: float = 0
 
@@ -57,7 +65,12 @@ class Pose:
         return matrix
 
     def apply(self, points_mm: Array) -> Array:
-        """Points of any shape (..., 3) in optical axes, as points in the room. float32 stays float32."""
+        """Turn points into the room's axes.
+
+        :param points_mm: Points of any shape (..., 3), in optical axes.
+        :return: The same points in the room's axes. float32 stays float32.
+        :raises UsageError: If their last axis is not x, y and z.
+        """
         points = np.asarray(points_mm)
         if points.shape[-1:] != (3,):
             raise UsageError(f"Points need x, y and z along their last axis, not the shape {points.shape}.")
@@ -66,9 +79,14 @@ class Pose:
         return moved
 
     def describe(self) -> str:
+        """Put the pose into words.
+
+        :return: A text such as "height 1200 mm, pitch 30.0°, roll 0.0°", with the yaw and place unless they are 0.
+        """
         text = f"height {self.height_mm:z.0f} mm, pitch {self.pitch_deg:z.1f}°, roll {self.roll_deg:z.1f}°"
-        place = f", yaw {self.yaw_deg:z.1f}°, at x {self.x_mm:z.0f} mm and y {self.y_mm:z.0f} mm"
-        return text + place * any((self.yaw_deg, self.x_mm, self.y_mm))
+        if self.yaw_deg or self.x_mm or self.y_mm:
+            text += f", yaw {self.yaw_deg:z.1f}°, at x {self.x_mm:z.0f} mm and y {self.y_mm:z.0f} mm"
+        return text
 
 
 def level_angles_deg(up: Array) -> tuple[float, float]:

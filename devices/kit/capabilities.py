@@ -16,14 +16,17 @@ class Companion:
 
 @dataclass(frozen=True)
 class Exposure:
-    """A driver's capability. Without it, a sweep has no heat budget and waits a fixed time for each value."""
+    """A driver's capability. Without it, a sweep has no heat budget and waits a fixed time for each value.
+
+    :param heat_label: What the manual calls the figure, such as "FITP".
+    :param needs: The names of the registers that the heat depends on.
+    :param heat: Computes the figure from the raw values of `needs`, without I/O.
+    :param automatic: The flag that turns automatic exposure on. It is ignored where the map lacks it.
+    :param headers: For each register that frames echo: its key in `Frame.meta`, and that value for a raw 1.
+    """
 
     heat_label: str
-    """What the manual calls the figure, such as "FITP"."""
     needs: tuple[str, ...]
     heat: Callable[[Mapping[str, int]], float]
-    """From the raw values of `needs`, without I/O."""
     automatic: str = ""
-    """The flag that turns automatic exposure on. It is ignored where the map lacks it."""
     headers: Mapping[str, tuple[str, int]] = field(default_factory=dict)
-    """For each register that frames echo: its key in `Frame.meta`, and that value for a raw 1."""

@@ -17,7 +17,12 @@ _FRAMES = 4
 
 
 def check_contract(address: str | os.PathLike[str], timeout_s: float = 10.0) -> None:
-    """Open a device that sends frames by itself, or a recording. AssertionError lists each broken promise."""
+    """Open a device, read a few frames, close it, and check what every driver promises.
+
+    :param address: A device that sends frames by itself, or a recording.
+    :param timeout_s: How long to wait for each frame, and for the driver's threads to end.
+    :raises AssertionError: If the driver breaks a promise. It lists each one.
+    """
     devices = importlib.import_module("tofstudio.devices")  # it meets the driver from outside, as a user does
     threads = set(threading.enumerate())
     with devices.open(address) as device:

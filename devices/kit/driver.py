@@ -20,49 +20,69 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class DeviceInfo:
-    """Who a device is. What it doesn't say is ""."""
+    """Who a device is. What it doesn't say is "".
+
+    :param model: The name of its register map, such as `argos3d-p310`. A ToF camera has a name from the [table of
+        models](tof-cameras.md#models), or `tof-unknown` if it is not in it.
+    :param title: The model's name for people.
+    :param serial: Its serial number.
+    :param firmware: The version of its firmware.
+    :param simulated: Whether it is a simulator.
+    :param details: More facts, by a label for people, such as "MAC address".
+    """
 
     model: str
-    """The name of its register map, such as `argos3d-p310`."""
     title: str
     serial: str = ""
     firmware: str = ""
     simulated: bool = False
     details: Mapping[str, str] = field(default_factory=dict)
-    """More facts, by a label for people, such as "MAC address"."""
 
 
 @dataclass(frozen=True)
 class Stats:
-    """Counts since the device was opened."""
+    """Counts since the device was opened.
+
+    :param frames: The frames that arrived.
+    :param lost: Frames that the device sent and that were not delivered, for any cause.
+    :param details: Further counts, by a label for people, such as "Damaged frames".
+    """
 
     frames: int = 0
     lost: int = 0
-    """Frames that the device sent and that were not delivered, for any cause."""
     details: Mapping[str, int] = field(default_factory=dict)
-    """Further counts, by a label for people, such as "Damaged frames"."""
 
 
 @dataclass(frozen=True)
 class Action:
-    """Something a device does on request: a button in a panel, and `tofstudio do`."""
+    """Something a device does on request: a button in a panel, and `tofstudio do`.
+
+    :param label: The text of its button.
+    :param help: What it does, in a sentence.
+    :param run: Does it, and returns what happened in words.
+    :param warning: If it is not empty, the user is asked first with this text, and a script needs `yes=True`.
+    """
 
     label: str
     help: str
     run: Callable[[], str]
-    """Does it, and returns what happened in words."""
     warning: str = ""
-    """If not empty, the user is asked first, with this text."""
 
 
 @dataclass(frozen=True)
 class Readout:
-    """A figure that a panel derives from registers, such as the heat of an exposure."""
+    """A figure that a panel derives from registers, such as the heat of an exposure.
+
+    :param label: The figure's name.
+    :param needs: The names of the registers that it depends on.
+    :param compute: Gives its text and level from the raw values of `needs`. It does no I/O, since it runs on the
+        GUI thread.
+    :param help: What the figure means.
+    """
 
     label: str
     needs: tuple[str, ...]
     compute: Callable[[Mapping[str, int]], tuple[str, Level]]
-    """From the raw values of `needs`. It does no I/O, since it runs on the GUI thread."""
     help: str = ""
 
 
@@ -71,6 +91,13 @@ class Driver(ABC):
 
     One thread calls `start`, `read` and `reconnect`. Others use `registers`, `status` and `actions`
     meanwhile, and must not hold `read` up. `stats` and the attributes do no I/O.
+
+    :param address: The address that opens this device again.
+    :param info: Who the device is.
+    :param registers: Its registers, if it has any.
+    :param log: Where its requests are logged. Without one, it gets a new log.
+    :ivar actions: Each `Action` by its name. "trigger" is the software trigger.
+    :ivar readouts: Each `Readout`, by the name under which a panel of the register map shows it.
     """
 
     live = True
@@ -92,7 +119,6 @@ class Driver(ABC):
         self.notices = Notices()
         self.lenses = Lenses(self.notices, live=self.live)
         self.actions: dict[str, Action] = {}
-        """By name. "trigger" is the software trigger."""
         self.readouts: dict[str, Readout] = {}
         self.capabilities: list[object] = []
         self.linked = True
@@ -105,18 +131,33 @@ class Driver(ABC):
 
     @abstractmethod
     def read(self, timeout_s: float) -> Frame | None:
-        """The next frame, or None if none came in time. May raise ConnectionLost or EndOfStream."""
+        """Wait for the next frame.
+
+        :param timeout_s: The longest time to wait.
+        :return: The frame, or None if none came in time.
+        :raises ConnectionLost: If the device is gone. `reconnect` is then tried.
+        :raises EndOfStream: If no frame will ever come again.
+        """
 
     def reconnect(self) -> None:
-        """Try once to resume after `read` raised ConnectionLost. Raises DeviceError if it is too early."""
+        """Try once to resume after `read` raised ConnectionLost.
+
+        :raises DeviceError: If the device is not back yet.
+        """
         raise DeviceError("Close the device and open it again.")
 
     def frames_per_trigger(self) -> int:
-        """How many frames the action "trigger" causes now, or 0 while the device doesn't wait for it."""
+        """Say how many frames the action "trigger" causes now.
+
+        :return: Their number, or 0 while the device doesn't wait for a trigger.
+        """
         return 1
 
     def restarts(self) -> int:
-        """A count that grows when the device may have restarted. A family that can ask the device does so."""
+        """Count the device's restarts. A family that can ask the device does so.
+
+        :return: A count that grows when the device may have restarted.
+        """
         return self.known_restarts
 
     def restore_note(self) -> NoteKeeper:
@@ -127,7 +168,7 @@ class Driver(ABC):
         """A note on this computer. A simulator that ends with this process needs none on disk."""
         identity = note_identity(self.info.model, self.info.serial, self.address)
         on_disk = self.live and not self.info.simulated
-        return RestoreNote(self.registers, self.notices, identity, on_disk=on_disk)
+        return RestoreNote(self.registers, self.notices, identity, on_disk=on_disk, address=self.address)
 
     def recover(self) -> None:
         """Undo the passing changes of programs that have died. It runs at opening, and when the link is back."""
@@ -138,10 +179,17 @@ class Driver(ABC):
         return "Check that it is streaming and not waiting for a trigger."
 
     @abstractmethod
-    def stats(self) -> Stats: ...
+    def stats(self) -> Stats:
+        """Count the frames that arrived and were lost, without I/O.
+
+        :return: The counts since the device was opened.
+        """
 
     def status(self) -> list[Reading]:
-        """Temperatures and flags in words. The window asks about once a second."""
+        """Temperatures and flags in words. The window asks about once a second.
+
+        :return: A `Reading` for each.
+        """
         return []
 
     @abstractmethod

@@ -22,7 +22,16 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Address:
-    """`scheme://host:port/path?options`, taken apart. A bare host has the scheme ""."""
+    """`scheme://host:port/path?options`, taken apart. A bare host has the scheme "".
+
+    :param text: The address as it was typed.
+    :param scheme: What stands before `://`, in lower case.
+    :param host: The host, or a simulator's model, in lower case.
+    :param port: The port, or None if there is none.
+    :param path: What follows the host and port.
+    :param options: The text of each option, by its name in lower case.
+    :param progress: An opening that takes long checks it, and cleans up when that raises Cancelled.
+    """
 
     text: str
     scheme: str
@@ -31,10 +40,13 @@ class Address:
     path: str = ""
     options: Mapping[str, str] = field(default_factory=dict)
     progress: Progress = field(default_factory=Progress, compare=False, repr=False)
-    """An opening that takes long checks it, and cleans up when that raises Cancelled."""
 
     def allow_options(self, known: Collection[str]) -> None:
-        """Refuse any other option, since a misspelt one would silently do nothing."""
+        """Refuse any other option, since a misspelt one would silently do nothing.
+
+        :param known: The names of the options that the device takes.
+        :raises UsageError: If the address has another.
+        """
         for name in self.options:
             if name not in known:
                 choices = f"It takes: {', '.join(known)}." if known else "It takes none."
@@ -53,7 +65,13 @@ class Address:
 
 @dataclass(frozen=True)
 class Demo:
-    """A simulator: `sim://MODEL`, and a card on the start page."""
+    """A simulator: `sim://MODEL`, and a card on the start page.
+
+    :param title: The card's heading.
+    :param blurb: A sentence about what it shows.
+    :param icon: The name of the card's icon.
+    :param open: Opens the simulator.
+    """
 
     title: str
     blurb: str
@@ -63,32 +81,45 @@ class Demo:
 
 @dataclass(frozen=True)
 class FileKind:
-    """A kind of file that opens as a device."""
+    """A kind of file that opens as a device.
+
+    :param label: Its name in file dialogs.
+    :param open: Opens such a file.
+    :param open_with: For a kind that takes options, as in `run.bag?topic=/depth`. It is called in place of `open`.
+    """
 
     label: str
     open: Callable[[Path], Driver]
     open_with: Callable[[Path, Address], Driver] | None = None
-    """For a kind that takes options, as in `run.bag?topic=/depth`. It is called in place of `open`."""
 
 
 @dataclass(frozen=True)
 class Family:
-    """What a family opens. The window's start imports each one, so import a slow driver only when it is called."""
+    """What a family opens. The window's start imports each one, so import a slow driver only when it is called.
+
+    :param order: Its place among the families. Lower numbers come first.
+    :param schemes: The function that opens an address, by its scheme.
+    :param examples: Addresses that show users what to type.
+    :param demos: Its simulators, by the MODEL of `sim://MODEL`.
+    :param files: Its kinds of file by lower-case suffix, with the dot. A suffix may have two parts, such as
+        `.pcap.gz`. The suffix "/" is a folder.
+    :param maps: A plug-in's register maps, each named MODEL.toml, so that its recordings and profiles find them.
+    :param acting_options: Options that act on the device as it opens, such as `laser`. Lists of recent addresses
+        leave them out.
+    :param discover: Looks for devices on the named network interfaces, or on all when none is named.
+    :param diagnose: Finds out why an address of `schemes` gives no picture. Given None, it examines what it can
+        find.
+    """
 
     order: int = 100
     schemes: Mapping[str, Callable[[Address], Driver]] = field(default_factory=dict)
     examples: tuple[str, ...] = ()
     demos: Mapping[str, Demo] = field(default_factory=dict)
     files: Mapping[str, FileKind] = field(default_factory=dict)
-    """By lower-case suffix, with its dot. It may have two parts, such as `.pcap.gz`. The suffix "/" is a folder."""
     maps: tuple[Path, ...] = ()
-    """A plug-in's register maps, each named MODEL.toml, so that its recordings and profiles find them."""
     acting_options: tuple[str, ...] = ()
-    """Options that act on the device as it opens, such as `laser`. Lists of recent addresses leave them out."""
     discover: Callable[[Collection[str], Progress], list[FoundDevice]] | None = None
-    """Looks for devices on the named network interfaces, or on all when none is named."""
     diagnose: Callable[[Address | None, Progress], list[DoctorFinding]] | None = None
-    """Why an address of `schemes` gives no picture. Without one, it examines what it can find."""
 
 
 def parse_address(text: str) -> Address:

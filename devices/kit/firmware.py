@@ -109,7 +109,7 @@ def load_flash_image(
         try:
             decode_table(data)
         except FileError as error:
-            raise FileError(f"{path.name} cannot be written. {error}") from None
+            raise FileError(f"{path.name} cannot be written.", error) from None
     if address + len(data) > 1 << 32:
         raise UsageError(f"{path.name} does not fit at {address:#x}. Give a lower flash address.")
     return FlashImage(path, kind, data, bank or FLASH_BANKS[0], address)

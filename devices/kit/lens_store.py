@@ -2,86 +2,80 @@
 
 from __future__ import annotations
 
-import re
-import zipfile
-import zlib
+import os
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from ...frames.errors import FileError
-from ...frames.files import file_error, write_whole
 from ...frames.lens import Lens, LensSource
+from .camera_store import Kept, camera_name
 from .folders import data_folder
 
-VERSION = 1
 KEPT_SOURCES: tuple[LensSource, ...] = ("file", "learned")
+_FOLDER = "lenses"
+
+
+def _kept_from(source: LensSource) -> Kept[tuple[Lens, float]]:
+    def to_fields(value: tuple[Lens, float]) -> dict[str, Any]:
+        lens, coverage = value
+        return {
+            "rays": lens.rays,
+            "detail": lens.detail,
+            "approximate": lens.approximate,
+            "coverage": coverage,
+        }
+
+    def from_fields(fields: Mapping[str, Any]) -> tuple[Lens, float]:
+        lens = Lens(fields["rays"], source, str(fields["detail"]), bool(fields["approximate"]))
+        return lens, float(fields["coverage"])
+
+    return Kept("lens", _FOLDER, 1, to_fields, from_fields, "Load or learn the lens again.", f".{source}.npz")
+
+
+_KEPT = {source: _kept_from(source) for source in KEPT_SOURCES}
 
 
 class LensStore:
     """One lens from each of `KEPT_SOURCES`, under a name that only this camera has."""
 
     def __init__(self, name: str) -> None:
-        self._stem = data_folder("lenses") / re.sub(r"[^\w-]", "_", name)
+        self._name = name
+        self._silent_mark = data_folder(_FOLDER) / f"{name}.silent"
 
-    def path(self, source: str) -> Path:
-        return self._stem.with_suffix(f".{source}.npz")
+    @classmethod
+    def of(cls, model: str, serial: str, simulated: bool) -> LensStore | None:
+        """None without a serial number, since another camera may come to have the same address."""
+        return cls(camera_name(model, serial, simulated)) if serial else None
+
+    def path(self, source: LensSource) -> Path:
+        return _KEPT[source].path(self._name)
+
+    @property
+    def holds_lens(self) -> bool:
+        return any(os.path.exists(self.path(source)) for source in KEPT_SOURCES)
 
     def read(self, source: LensSource) -> tuple[Lens, float] | None:
         """The lens, and the share of its rays that were measured. Raises FileError."""
-        path = self.path(source)
-        try:
-            with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
-                if int(stored["version"]) > VERSION:
-                    raise FileError(f"{path} is from a newer ToF Studio. Update this one to use that lens.")
-                lens = Lens(stored["rays"], source, str(stored["detail"]), bool(stored["approximate"]))
-                return lens, float(stored["coverage"])
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except OSError as error:
-            raise file_error("read", path, error) from error
-        except (ValueError, TypeError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
-            raise FileError(
-                f"The stored lens {path} is damaged, and is not used. Load or learn the lens again."
-            ) from None
+        return _KEPT[source].read(self._name)
 
     def write(self, lens: Lens, coverage: float = 1.0) -> None:
-        path = self.path(lens.source)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise file_error("make the folder", path.parent, error) from error
-        with write_whole(path, overwrite=True) as stream:
-            np.savez_compressed(
-                stream,
-                version=VERSION,
-                rays=lens.rays,
-                detail=lens.detail,
-                approximate=lens.approximate,
-                coverage=coverage,
-            )
+        _KEPT[lens.source].write(self._name, (lens, coverage))
 
     def remove(self) -> None:
-        for path in map(self.path, KEPT_SOURCES):
-            try:
-                path.unlink(missing_ok=True)
-            except OSError as error:
-                raise file_error("delete", path, error) from error
+        for kept in _KEPT.values():
+            kept.remove(self._name)
 
     @property
     def ignores_table(self) -> bool:
         """Whether the camera left the last request for its lens table unanswered. It is only a hint."""
-        with suppress(OSError):
-            return self._stem.with_suffix(".silent").exists()
-        return False
+        return os.path.exists(self._silent_mark)
 
     @ignores_table.setter
     def ignores_table(self, ignores: bool) -> None:
-        mark = self._stem.with_suffix(".silent")
         with suppress(OSError):
             if ignores:
-                mark.parent.mkdir(parents=True, exist_ok=True)
-                mark.touch()
+                self._silent_mark.parent.mkdir(parents=True, exist_ok=True)
+                self._silent_mark.touch()
             else:
-                mark.unlink(missing_ok=True)
+                self._silent_mark.unlink(missing_ok=True)

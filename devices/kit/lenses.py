@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
+from ...frames.advice import Message
 from ...frames.errors import DeviceError, FileError, StudioError, UsageError
 from ...frames.formats.lens_files import read_lens
 from ...frames.frame import Frame
@@ -72,10 +73,10 @@ class Lenses:
         self._waiting_file: tuple[Path, bool] | None = None
         self._asking: threading.Thread | None = None
         self._guessed = threading.Event()
-        self._lesson: _Lesson | None = None
-        self._passive: _Lesson | None = _Lesson() if live else None
+        self._requested: _LearningRun | None = None
+        self._passive: _LearningRun | None = _LearningRun() if live else None
         self._coverage = 0.0
-        self._plain_kind: tuple[object, ...] | None = None
+        self._last_depth_format: tuple[object, ...] | None = None
         """What the last depth frame was like, unless it had points. Another like it changes nothing here."""
 
     @property
@@ -103,7 +104,8 @@ class Lenses:
             try:
                 if stored := store and store.read(name):
                     self.offer(stored[0])
-                    self._coverage = stored[1] if name == "learned" else self._coverage
+                    if name == "learned":
+                        self._coverage = stored[1]
             except FileError as error:
                 self._notices.post(_NOTICE, str(error), Level.WARNING)
 
@@ -121,7 +123,7 @@ class Lenses:
     def apply(self, frame: Frame) -> Frame:
         """The frame with the best lens. Call it once for each frame that leaves the driver."""
         kind = (frame.reason.shape, frame.lens, frame.meta, *frame.channels)
-        if kind == self._plain_kind and kind[0] == self.shape and self._waiting_file is None:
+        if kind == self._last_depth_format and kind[0] == self.shape and self._waiting_file is None:
             return replace(frame, lens=self._current) if self._known else frame
         # A camera's further sensors neither get the lens of its first, nor teach it.
         if not has_depth(frame) or ("lens_index" in frame.meta and lacks_lens(frame)):
@@ -133,9 +135,9 @@ class Lenses:
                 self._choose()
             if self._waiting_file is not None:
                 self._load_waiting(*self._waiting_file)
-            self._plain_kind = None if RayLearner.accepts(frame) else kind
-            if self._plain_kind is None:
-                self._study(frame)
+            self._last_depth_format = None if RayLearner.accepts(frame) else kind
+            if self._last_depth_format is None:
+                self._learn_from(frame)
             return replace(frame, lens=self._current) if self._known else frame
 
     def ask(self) -> None:
@@ -186,7 +188,7 @@ class Lenses:
                 self._store.remove()
             for source in KEPT_SOURCES:
                 self._known.pop(source, None)
-            self._coverage, self._passive = 0.0, _Lesson() if self._live else None
+            self._coverage, self._passive = 0.0, _LearningRun() if self._live else None
             self._notices.withdraw(_NOTICE)
             self._choose()
 
@@ -197,23 +199,23 @@ class Lenses:
 
     def learn(self, progress: Progress | None = None) -> Lens:
         """Learn and keep the rays, while another thread receives frames. The format is always put back."""
-        progress, lesson = progress or Progress(), _Lesson()
+        progress, run = progress or Progress(), _LearningRun()
         source = self.check_can_learn()
         with self._lock:
-            if self._lesson is not None:
+            if self._requested is not None:
                 raise UsageError("The lens is being learned already. Wait until that has finished.")
-            self._lesson = lesson
+            self._requested = run
         try:
             progress.report(0.0, "Learning the lens")
             with source.sending_points() as next_frame:
-                while (count := lesson.frames) < LEARN_FRAMES:
+                while (count := run.frames) < LEARN_FRAMES:
                     progress.report(count / LEARN_FRAMES, "Learning the lens")
-                    lesson.await_more_than(count, next_frame, progress)
+                    run.await_more_than(count, next_frame, progress)
         finally:
             with self._lock:
-                self._lesson = None
-        lens = lesson.rays.lens()
-        self._adopt(lens, lesson.rays.coverage)
+                self._requested = None
+        lens = run.rays.lens()
+        self._adopt(lens, run.rays.coverage)
         return lens
 
     def finish(self) -> None:
@@ -251,30 +253,32 @@ class Lenses:
         try:
             self.load(path, keep=False, scale=scale)
         except StudioError as error:
-            self._notices.post(_NOTICE, f"The lens file is not used. {error}", Level.ERROR)
+            self._notices.post(_NOTICE, Message("The lens file is not used.", error), Level.ERROR)
 
-    def _study(self, frame: Frame) -> None:
-        if self._lesson is not None:
-            self._lesson.add(frame)
-        elif (lesson := self._passive) is not None:
-            lesson.add(frame)
-            if lesson.frames == LEARN_FRAMES:
-                self._conclude(lesson)
+    def _learn_from(self, frame: Frame) -> None:
+        if self._requested is not None:
+            self._requested.add(frame)
+        elif (run := self._passive) is not None:
+            run.add(frame)
+            if run.frames == LEARN_FRAMES:
+                self._conclude(run)
 
-    def _conclude(self, lesson: _Lesson) -> None:
+    def _conclude(self, run: _LearningRun) -> None:
         """What was learned in passing never replaces rays from a much fuller view."""
-        self._passive = _Lesson(skip=_PAUSE_FRAMES)
-        coverage = lesson.rays.coverage
+        self._passive = _LearningRun(skip=_PAUSE_FRAMES)
+        coverage = run.rays.coverage
         if not self.trusts_points or (coverage <= self._coverage and coverage < _GOOD_COVERAGE):
             return
         try:
-            lens = lesson.rays.lens()
+            lens = run.rays.lens()
         except StudioError:  # too few valid pixels
             return
         try:
             self._adopt(lens, coverage)
         except FileError as error:
-            self._notices.post(_NOTICE, f"The learned lens is used, but not kept. {error}", Level.WARNING)
+            self._notices.post(
+                _NOTICE, Message("The learned lens is used, but not kept.", error), Level.WARNING
+            )
 
     def _adopt(self, lens: Lens, coverage: float) -> None:
         with self._lock:
@@ -286,7 +290,7 @@ class Lenses:
                 self._store.write(lens, coverage)
 
 
-class _Lesson:
+class _LearningRun:
     """The frames from which one set of rays is learned."""
 
     def __init__(self, skip: int = 0) -> None:

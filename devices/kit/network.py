@@ -63,7 +63,9 @@ class NetworkSettings:
             for n, text in self.texts().items()
             if text != before[n]
         ]
-        return lines + ([f"DHCP: {'on' if self.dhcp else 'off'}"] if self.dhcp != old.dhcp else [])
+        if self.dhcp != old.dhcp:
+            lines.append("DHCP: on" if self.dhcp else "DHCP: off")
+        return lines
 
     def _check(self) -> None:
         subnet, loopback = self.subnet, self.on_loopback

@@ -225,8 +225,10 @@ class PassingChange:
         if self._old:
             values = " ".join(f"{entry.name}={raw}" for entry, raw in reversed(self._old.items()))
             raise NotRestored(
-                f"The device could not be restored. {why} When it answers again, set {values}, or turn it "
-                "off and on: nothing was saved to flash. ToF Studio also tries again at its next contact."
+                "The device could not be restored.",
+                why,
+                f"When it answers again, set {values}, or turn it "
+                "off and on: nothing was saved to flash. ToF Studio also tries again at its next contact.",
             )
 
     def _put_back(self, entry: Entry) -> None:

@@ -21,7 +21,12 @@ FALLBACK_PERIOD_S = 0.04
 
 
 class FileDriver(Driver):
-    """What a family implements for a file: its frames by their index."""
+    """What a family implements for a file: its frames by their index.
+
+    :param address: The file's path, with any options.
+    :param info: The device that made the file.
+    :param registers: The recorded registers, if there are any.
+    """
 
     live = False
 
@@ -39,11 +44,20 @@ class FileDriver(Driver):
 
     @abstractmethod
     def frame_at(self, index: int) -> Frame:
-        """Any frame, from any thread, without moving the position. Raises FileError if it is damaged."""
+        """Read any frame, from any thread, without moving the position.
+
+        :param index: The frame's index, from 0.
+        :return: The frame.
+        :raises FileError: If it is damaged.
+        """
 
     @abstractmethod
     def time_at(self, index: int) -> float:
-        """Seconds from the first frame to this one. It never raises FileError."""
+        """Say when a frame was taken. It never raises FileError.
+
+        :param index: The frame's index, from 0.
+        :return: The seconds from the first frame to this one.
+        """
 
     def arrive_at(self, index: int) -> None:
         """Called as `read` delivers a frame: the place to bring recorded registers up to date."""
@@ -62,7 +76,10 @@ class FileDriver(Driver):
 
 
 class Playback:
-    """A recording's frames by their index, and the position from which `Device.frames` goes on."""
+    """A recording as a sequence of frames, and the position from which `Device.frames` goes on.
+
+    `playback[i]` reads any frame, and `len(playback)` counts them. The first frame has the index 0.
+    """
 
     def __init__(self, file: FileDriver) -> None:
         self.paced = False
@@ -114,7 +131,11 @@ class Playback:
             self._changed.notify_all()
 
     def seek(self, index: int) -> None:
-        """Deliver this frame next, also while paused. The first is 0, and the last is also -1."""
+        """Make `Device.frames` go on from this frame, also while paused.
+
+        :param index: The first frame is 0, and the last is also -1.
+        :raises UsageError: If there is no such frame. It is an IndexError too.
+        """
         with self._changed:
             self._wanted = self._checked(index)
             self._changed.notify_all()

@@ -7,9 +7,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+from ...frames.advice import Message
 from ...frames.errors import DeviceError, Refused, UsageError
 from ..registers.access import Change, Registers
-from ..registers.entry import Entry, Hazard
+from ..registers.entry import Entry, Form, Hazard, Keep
 from ..registers.text import check, show
 from .events import Level, Notices
 from .folders import data_folder
@@ -49,13 +50,21 @@ class NoteKeeper(Protocol):
 class _Content(NamedTuple):
     values: list[Undo]
     by_hand: list[Undo]
-    """Those that the next contact only tells of."""
+    """Those that the next contact only tells of, unless they are network settings that are not yet in effect."""
 
 
 class RestoreNote:
-    """The `NoteKeeper` of a device that is connected to this computer."""
+    """The `NoteKeeper` of a device that is connected to this computer.
 
-    def __init__(self, registers: Registers, notices: Notices, identity: str, *, on_disk: bool) -> None:
+    :param address: Where the device answers now. Without it, no network setting is put back.
+    """
+
+    def __init__(
+        self, registers: Registers, notices: Notices, identity: str, *, on_disk: bool, address: str = ""
+    ) -> None:
+        self._address = address
+        self._unsettled = ""
+        """Why the last `recover` could not put everything back."""
         self._registers, self._notices, self._identity = registers, notices, identity
         name = (
             identity if re.fullmatch(r"[\w-]+", identity) else hashlib.sha256(identity.encode()).hexdigest()
@@ -99,6 +108,7 @@ class RestoreNote:
 
     def recover(self) -> bool:
         """Undo what programs that have ended left changed. Returns whether there was such a note."""
+        self._unsettled = ""
         if self._notes is None:
             return False
         left = [note for note in self._notes.of_others(self._parse) if not note.alive]
@@ -109,6 +119,7 @@ class RestoreNote:
             except UsageError as error:  # a rule across registers forbids the value
                 self._notes.set_aside(note.path, str(error))
             except DeviceError as error:
+                self._unsettled = str(error)
                 self._tell_failure(error)
                 break
         return bool(left)
@@ -120,7 +131,10 @@ class RestoreNote:
                 f"A task has changed {held[0].name} for the time being, and saving would store that value. "
                 "Wait for its end, and save then."
             )
-        return self.recover()
+        recovered = self.recover()
+        if self._unsettled:
+            raise Refused("Saving would store what an earlier run left changed.", self._unsettled)
+        return recovered
 
     def _held_by_others(self) -> list[Entry]:
         notes = self._notes.of_others(self._parse) if self._notes else []
@@ -130,7 +144,12 @@ class RestoreNote:
     def _follow(self, content: _Content) -> None:
         registers, restored, others = self._registers, [], []
         refusals: list[DeviceError | UsageError] = []
-        for undo in reversed(content.values):
+        network = [undo for undo in content.by_hand if self._is_network_setting(undo)]
+        if doubt := self._why_network_stays(network):
+            refusals.append(Refused(doubt))
+        if doubt or self._answers_at_new_address(network):
+            network = []
+        for undo in reversed([*content.values, *network]):
             entry = registers.map.find(undo.name)
             with registers.lock:
                 now = registers.read(entry)
@@ -147,10 +166,13 @@ class RestoreNote:
                     continue
             restored.append(f"{entry.name} is {show(entry, undo.old)} again.")
         held = registers.read_values(undo.name for undo in content.by_hand)
-        by_hand = [undo for undo in content.by_hand if held.get(undo.name) != undo.old]
+        by_hand = [
+            undo for undo in content.by_hand if undo not in network and held.get(undo.name) != undo.old
+        ]
         if by_hand:
-            values = " ".join(f"{undo.name}={undo.old}" for undo in by_hand)
-            others.append(f"Some values are not safe to write unasked. To put them back, set {values}.")
+            others.append(
+                f"Some values are not safe to write unasked. To put them back, set {_old_values(by_hand)}."
+            )
         if restored or others:
             text = " ".join(["An earlier run ended without restoring the device.", *restored, *others])
             self._notices.withdraw("restored")  # so that the same words are news again
@@ -158,8 +180,47 @@ class RestoreNote:
         if refusals:
             raise refusals[0]
 
+    def _is_network_setting(self, undo: Undo) -> bool:
+        """Writing one never cuts the link, since a new address holds only after a save and a restart."""
+        entry = self._registers.map.find(undo.name)
+        is_setting = entry.keep is Keep.NETWORK and entry.readable and entry.writable and not entry.is_command
+        return is_setting and entry.hazards <= {Hazard.CONNECTION}
+
+    def _left_changed(self, undos: Sequence[Undo]) -> list[tuple[Undo, Entry, int]]:
+        """Those of which the device holds all or half, each with what it holds."""
+        held = self._registers.read_values(undo.name for undo in undos)
+        found = [(undo, self._registers.map.find(undo.name), held.get(undo.name, undo.old)) for undo in undos]
+        return [
+            (undo, entry, now)
+            for undo, entry, now in found
+            if now != undo.old and _is_left_by(undo, entry, now)
+        ]
+
+    def _answers_at_new_address(self, network: Sequence[Undo]) -> bool:
+        """Then the change is in effect, and the old values would move the device away at its next save."""
+        hosts = re.findall(r"\d+(?:\.\d+){3}", self._address)
+        return any(
+            entry.form is Form.IPV4 and show(entry, now) in hosts
+            for _, entry, now in self._left_changed(network)
+        )
+
+    def _why_network_stays(self, network: Sequence[Undo]) -> str:
+        """Why these can be neither put back nor saved, or ""."""
+        left = self._left_changed(network)
+        if left and not self._address:
+            why = "Its network settings were changed, but not saved."
+        elif self._answers_at_new_address(network) and any(now not in undo.passing for undo, _, now in left):
+            why = "It answers at its new address, but holds only half of a network setting."
+        else:
+            return ""
+        return f"{why} Set {_old_values([undo for undo, _, _ in left])}, or restart it."
+
     def _tell_failure(self, error: Exception) -> None:
-        text = f"An earlier run left the device changed, and restoring it failed. {error} The next contact tries again."
+        text = Message(
+            "An earlier run left the device changed, and restoring it failed.",
+            error,
+            "The next contact tries again.",
+        )
         self._notices.post("restored", text, Level.WARNING)
 
     def _parse(self, fields: Any) -> _Content:
@@ -199,6 +260,10 @@ class RestoreNote:
 def note_identity(model: str, serial: str, address: str) -> str:
     """What tells one device's notes from another's."""
     return f"{model}-{serial or address}"
+
+
+def _old_values(undos: Sequence[Undo]) -> str:
+    return " ".join(f"{undo.name}={undo.old}" for undo in undos)
 
 
 def _same_setting(entry: Entry, one: int, other: int) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from ...frames import remedies
 from ...frames.errors import DeviceError, Refused, UsageError
 from ...frames.progress import Hook
 from .entry import WARNINGS, Entry, Hazard
@@ -21,12 +22,26 @@ _URGENT_S = 0.2
 
 
 class Bus(Protocol):
-    """A family's way to its registers. `once` marks a request that must not be repeated blindly."""
+    """A family's way to its registers."""
 
     def read(self, address: int, count: int, *, once: bool = False) -> Sequence[int]:
-        """`count` neighbouring registers. Raises Refused if the device doesn't have one of them."""
+        """Read neighbouring registers.
 
-    def write(self, address: int, word: int, *, once: bool = False) -> None: ...
+        :param address: That of the first.
+        :param count: How many to read.
+        :param once: Whether the request must not be repeated blindly, since it makes the device act.
+        :return: Their contents, in order.
+        :raises Refused: If the device doesn't have one of them.
+        """
+
+    def write(self, address: int, word: int, *, once: bool = False) -> None:
+        """Write one register.
+
+        :param address: The register's address.
+        :param word: Its whole new contents.
+        :param once: Whether the request must not be repeated blindly, since it makes the device act.
+        :raises Refused: If the device refuses it.
+        """
 
 
 class MemoryBus:
@@ -77,20 +92,28 @@ class Change:
 
 @dataclass(frozen=True)
 class Caution:
-    """A reason to ask before writing."""
+    """A reason to ask before writing.
+
+    :param text: The reason, in whole sentences.
+    :param advisory: Whether nothing is known to go wrong, so that a script that has not said yes is warned and goes
+        on.
+    """
 
     text: str
     advisory: bool = False
-    """Nothing is known to go wrong, so a script that cannot be asked is warned and goes on."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A condition across registers, looked at whenever a write changes one of `needs`."""
+    """A condition across registers, looked at whenever a write changes one of `needs`.
+
+    :param needs: The names of the registers that it looks at.
+    :param judge: It gets their raw values before and after the write. It returns a `Caution` or None, or raises
+        UsageError to refuse the write.
+    """
 
     needs: tuple[str, ...]
     judge: Callable[[Mapping[str, int], Mapping[str, int]], Caution | None]
-    """Given the raw values before and after. Raises UsageError to refuse the write."""
 
 
 def refuse_unless_confirmed(cautions: Sequence[Caution], yes: bool) -> None:
@@ -98,8 +121,7 @@ def refuse_unless_confirmed(cautions: Sequence[Caution], yes: bool) -> None:
     if yes:
         return
     if not all(caution.advisory for caution in cautions):
-        reasons = " ".join(caution.text for caution in cautions)
-        raise UsageError(f"{reasons} Nothing was changed. Pass yes=True to go ahead.")
+        raise UsageError(*(caution.text for caution in cautions), "Nothing was changed.", remedies.CONFIRM)
     _log(cautions)
 
 
@@ -109,7 +131,16 @@ def _log(cautions: Sequence[Caution]) -> None:
 
 
 class Registers(Mapping[str, int]):
-    """A device's registers, for any thread: raw values by the manual's name, `Name.Field` or address."""
+    """A device's registers, for any thread: raw values by the manual's name, `Name.Field` or address.
+
+    `registers[name] = value` takes a raw number, or [text as you would type it](registers.md#typing-values). It
+    checks the limits and reads the value back, and raises DeviceError if the device took another. It never asks
+    first. It logs each caution as a warning, such as that the camera would run hotter than with factory settings.
+
+    :param register_map: What `load_map` gives for the model.
+    :param bus: The way to the device's registers.
+    :param read_only: Whether every write is refused, as for a recording.
+    """
 
     def __init__(self, register_map: RegisterMap, bus: Bus, *, read_only: bool = False) -> None:
         self.map = register_map
@@ -161,7 +192,13 @@ class Registers(Mapping[str, int]):
         return bool(self.rules)
 
     def read(self, name: Name) -> int:
-        """One raw value. Only this reads a register that clears on read."""
+        """Read one value. Only this reads a register that clears on read.
+
+        :param name: The manual's name, `Name.Field`, or an address.
+        :return: The raw value.
+        :raises UsageError: If there is no such register.
+        :raises DeviceError: If the device does not answer, or the register is write-only and was never written.
+        """
         entry = self.map.find(name)
         with self.lock:
             raw = entry.extract(self._fetch(entry.addresses))
@@ -210,7 +247,15 @@ class Registers(Mapping[str, int]):
         return list(dict.fromkeys(cautions))
 
     def write(self, name: Name, value: int, *, reviewed: bool = False) -> Change:
-        """Write and read back. It never asks: callers who can, call `review` first and say so."""
+        """Write one value, and read it back. It never asks.
+
+        :param name: The manual's name, `Name.Field`, or an address.
+        :param value: The raw value.
+        :param reviewed: Whether the caller has called `review`, so that the rules are not checked again.
+        :return: The change. Its `taken` says whether the device holds what was asked.
+        :raises UsageError: If the register is unknown or read-only, or a limit or a rule forbids the value.
+        :raises DeviceError: If the device does not answer, or refuses.
+        """
         entry = self.map.find(name)
         raw = self._checked(entry, value)
         if self.rules and not reviewed:
@@ -268,9 +313,8 @@ class Registers(Mapping[str, int]):
 
     def switch_off(self, entry: Entry) -> None:
         """Write 0 now, for safety: past the rules, and past a slow request where no other bits must be kept."""
-        alone = [part.width for part in entry.parts] == [
-            self.map.at(entry.address).width
-        ] and not entry.unlock
+        fills_register = [part.width for part in entry.parts] == [self.map.at(entry.address).width]
+        alone = fills_register and not entry.unlock
         if not self.lock.acquire(timeout=_URGENT_S if alone else -1):
             self._bus.write(entry.address, 0)
             self.lock.acquire()

@@ -31,7 +31,12 @@ MAP_FINDERS: list[Callable[[], Iterable[Path]]] = []
 
 @cache
 def load_map(model: str | Path) -> RegisterMap:
-    """The map of a model, or the one in a file named MODEL.toml. A fault in it raises UsageError."""
+    """Read a register map.
+
+    :param model: The name of a built-in model, or the path of a file named MODEL.toml.
+    :return: The map, for `Registers`.
+    :raises UsageError: If the map is missing or has a fault.
+    """
     name = model.stem if isinstance(model, Path) else model
     try:
         return _build(name, _document(model))

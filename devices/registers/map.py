@@ -9,13 +9,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...frames import remedies
 from ...frames.errors import UsageError
 from .entry import Entry, Form, Hazard, Keep, Part
 
 
 class UnknownRegister(UsageError, KeyError):
-    def __str__(self) -> str:
-        return str(self.args[0])  # KeyError would quote it
+    """It is a KeyError too, since `Registers` is a mapping."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +97,8 @@ class RegisterMap:
         if re.fullmatch(r"0x[0-9a-f]+", key):
             return self.at(int(key, 16))
         nearest = self._nearest(key)
-        hint = f"Did you mean {', '.join(nearest)}?" if nearest else "`tofstudio registers` lists them all."
-        raise UnknownRegister(f"The {self.title} has no register {name.strip()!r}. {hint}")
+        hint = f"Did you mean {', '.join(nearest)}?" if nearest else remedies.LIST_REGISTERS
+        raise UnknownRegister(f"The {self.title} has no register {name.strip()!r}.", hint)
 
     def matches(self, entry: Entry, search: str) -> bool:
         """Whether each word of `search` is in the entry's name, address or description."""

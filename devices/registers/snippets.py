@@ -21,7 +21,10 @@ def as_python(address: str, writes: Sequence[tuple[Entry, int]]) -> str:
     for entry, raw in writes:
         text, meaning = literal(entry, raw), show(entry, raw)
         value = repr(text) if entry.form in (Form.IPV4, Form.MAC) else text
-        lines.append(f"    camera.registers[{entry.name!r}] = {value}" + f"  # {meaning}" * (meaning != text))
+        line = f"    camera.registers[{entry.name!r}] = {value}"
+        if meaning != text:
+            line += f"  # {meaning}"
+        lines.append(line)
     return "\n".join(lines) + "\n"
 
 

@@ -12,6 +12,8 @@ from functools import lru_cache, partial
 from types import NoneType
 from typing import Any
 
+from ...frames import remedies
+from ...frames.advice import Message
 from ...frames.errors import ConnectionLost, DeviceError, StudioError, UsageError, without_token
 from ...frames.frame import Frame
 from ..kit.capabilities import Exposure
@@ -190,9 +192,8 @@ class RemoteDriver(Driver):
             self.capabilities.append(exposure)
         if hello.can_learn_lens:
             info = hello.state.info
-            name = f"{'simulated-' * info.simulated}{info.model}-{info.serial}"  # as if it were opened here
             self.lenses.shape = hello.image_shape
-            self.lenses.attach(self._lens, LensStore(name) if info.serial else None)
+            self.lenses.attach(self._lens, LensStore.of(info.model, info.serial, info.simulated))
 
     def _learn_factory_heat(self) -> None:
         """The window asks for it on its own thread, which must not wait for the network."""
@@ -235,7 +236,7 @@ class RemoteDriver(Driver):
             self.notices.withdraw(notice.key)
 
     def _lose(self, error: StudioError) -> None:
-        self._later(self.set_link, False, f"{error} Reconnecting…", Level.ERROR)
+        self._later(self.set_link, False, Message(error, "Reconnecting…"), Level.ERROR)
 
     def _later(self, call: Callable[..., object], *arguments: object) -> None:
         self._events.append(partial(call, *arguments))
@@ -307,14 +308,13 @@ def _destination(address: Address) -> tuple[str, int, str]:
         or address.port == 0
         or "@" in address.text.partition("?")[0]
     ):
-        raise UsageError(
-            "A served device's address is remote://HOST:PORT?token=…, as `tofstudio serve` prints it."
-        )
+        raise UsageError("That is not the address of a served device.", remedies.USE_SERVED_ADDRESS)
     if set(address.options) - {"token", "token-file"}:  # it is not named, since it may be a bare token
         raise UsageError(f"{address.text} has an unknown option. It takes: token, token-file.")
     if (token := find_token(address.options.get("token"), address.options.get("token-file"))) is None:
         raise UsageError(
-            f"{address.text} needs the server's token. Give the whole address that `tofstudio serve` printed, "
-            f"or add the option token-file, or set {VARIABLE}."
+            f"{address.text} needs the server's token.",
+            remedies.USE_SERVED_ADDRESS,
+            f"Or add the option token-file, or set {VARIABLE}.",
         )
     return address.host, address.port or DEFAULT_PORT, token

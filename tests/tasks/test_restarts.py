@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from ipaddress import IPv4Address
 from itertools import count, islice
 
 import pytest
@@ -13,6 +14,7 @@ from support.updating import bench
 from support.waiting import wait_until
 from tofstudio import devices, tasks
 from tofstudio.devices import DeviceError
+from tofstudio.devices.kit.restore_note import Undo
 from tofstudio.devices.tof.protocol.control import Command
 from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames import Progress
@@ -172,25 +174,35 @@ def test_the_next_contact_undoes_what_a_killed_command_wrote(task, tmp_path):
         assert held(simulator) == WANTED
 
 
-def test_the_next_contact_tells_how_to_undo_a_killed_move():
-    with Simulator(TIM, noise=False) as simulator:
-        old = simulator.registers["IpAddress"]
-        assert killed_at(simulator, 0, "network", simulator.address, "--ip", "192.168.0.55")
-        with devices.open(simulator.address) as camera:
-            assert f"IpAddress={old}" in camera.notices.current["restored"].text
-
-
-def test_a_move_that_is_killed_later_saves_nothing_and_is_told():
+@pytest.mark.parametrize("step", [0, 2, 5])
+def test_the_next_contact_undoes_a_killed_move_so_that_no_save_stores_it(step):
     with Simulator(TIM, noise=False) as simulator:
         names = ("IpAddress", "Gateway")
         old = held(simulator, names)
-        words = ("network", simulator.address, "--ip", "192.168.0.55", "--gateway", "192.168.0.7")
-        for step in (2, 5):
-            assert killed_at(simulator, step, *words)
-            with devices.open(simulator.address) as camera:
-                assert f"IpAddress={old['IpAddress']}" in camera.notices.current["restored"].text
-            restart(simulator)
-            assert held(simulator, names) == old
+        words = ("network", simulator.address, "--ip", "10.1.2.55", "--gateway", "10.1.2.7")
+        assert killed_at(simulator, step, *words)
+        wait_until(lambda: held(simulator, names) != old)
+        with devices.open(simulator.address) as camera:
+            assert "IpAddress is 192.168.0.10 again" in camera.notices.current["restored"].text
+            camera.do("save", yes=True)
+        restart(simulator)
+        assert held(simulator, names) == old
+
+
+def test_half_an_address_that_is_in_effect_is_not_saved_until_it_is_settled():
+    with Simulator(TIM, noise=False) as simulator, devices.open(simulator.address) as camera:
+        # 127.0.0.1, where it answers, has one half of each.
+        old, new = int(IPv4Address("127.0.0.9")), int(IPv4Address("127.5.0.1"))
+        note = camera.restore_note()
+        note.write([Undo("IpAddress", old, (new,))])
+        note.leave()
+        simulator.registers["IpAddress"] = half = int(IPv4Address("127.0.0.1"))
+        for _ in range(2):
+            with pytest.raises(DeviceError, match=f"only half .* Set IpAddress={old}"):
+                camera.do("save", yes=True)
+        assert simulator.registers["IpAddress"] == half
+        camera.registers["IpAddress"] = old
+        camera.do("save", yes=True)
 
 
 def test_the_doctor_undoes_a_killed_write_of_a_heat_limit():

@@ -60,9 +60,7 @@ def run(options: argparse.Namespace) -> None:
                 set_pose(device, found)
             except FileError as error:
                 _print(found, fit, options.json)
-                raise FileError(
-                    f"The pose was found, but this computer could not keep it. {error}"
-                ) from error
+                raise FileError("The pose was found, but this computer could not keep it.", error) from error
         elif typed:
             set_pose(device, _changed(device, typed))
         pose = pose_of(device)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import IPv4Address
 
+from ....frames.advice import Message
 from ....frames.errors import Cancelled, ConnectionLost, DeviceError, Refused, StudioError
 from ....frames.formats.lens_files import decode_table
 from ....frames.lens import Lens
@@ -119,7 +119,9 @@ class CameraLens:
                 camera.lenses.offer(decode_table(data))
                 return
         except StudioError as error:
-            camera.notices.post(_NOTICE, f"The camera's own lens table is not used. {error}", Level.WARNING)
+            camera.notices.post(
+                _NOTICE, Message("The camera's own lens table is not used.", error), Level.WARNING
+            )
         camera.lenses.withdraw("camera")
 
     def _close(self, _: None) -> None:
@@ -131,15 +133,10 @@ class CameraLens:
 
 
 def _store_of(camera: Camera) -> LensStore | None:
-    """Simulators have names of their own, since a real camera may have the same serial number."""
-    if not camera.info.serial:
-        return None
+    serial = camera.info.serial
     simulated = camera.info.simulated or IPv4Address(camera.link.host).is_loopback
-    own, former = (
-        LensStore(f"{'simulated-' * simulated}{model}-{camera.info.serial}")
-        for model in (camera.model, COMMON_MAP)
-    )
-    kept = had_common_map(camera.model) and any(
-        os.path.exists(former.path(each)) for each in ("file", "learned")
-    )
-    return former if kept else own
+    if had_common_map(camera.model):  # a release kept its lenses under that map's name
+        former = LensStore.of(COMMON_MAP, serial, simulated)
+        if former and former.holds_lens:
+            return former
+    return LensStore.of(camera.model, serial, simulated)
