@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import statistics
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import groupby
 
 from ...devices.kit.driver import DeviceInfo
 from ...devices.registers.entry import Form
@@ -15,6 +15,7 @@ from ...devices.registers.text import show
 from ...frames.measure.findings import Cell, Findings, Graph, Origin, series
 from ...frames.measure.quality import FIGURES, MOVED, NOT_FLAT, FigureDefinition, Quality
 from ..origin import camera_title
+from ..report.graphs import DROPPED_OUT, NO_FIGURE, RECOMMENDED
 from .plan import SweepPlan
 
 DISTANCE_TOLERANCE = 0.05
@@ -166,7 +167,7 @@ class JudgedSweep:
                 for f in figures
             ]
             rows.append(
-                [self.value_text(step), *cells, "Recommended" if step is best else self.remark_on(step)]
+                [self.value_text(step), *cells, RECOMMENDED if step is best else self.remark_on(step)]
             )
         return rows
 
@@ -214,7 +215,7 @@ class JudgedSweep:
             conditions.append(
                 ("Before the sweep", ", ".join(f"{name} = {value}" for name, value in self.settings))
             )
-        meanings = " ".join(f"{figure.label}: {figure.meaning}" for figure in self.figures)
+        meanings = "\n".join(f"{figure.label}: {figure.meaning}" for figure in self.figures)
         return Findings(
             kind="sweep",
             title=f"Sweep of {plan.entry.name}",
@@ -222,7 +223,7 @@ class JudgedSweep:
             notes=tuple(self.remarks),
             camera=origin.name,
             conditions=tuple(conditions),
-            method=f"Depth quality is measured at each value. {RULE} {meanings}".rstrip(),
+            method=f"Depth quality is measured at each value. {RULE}\n{meanings}".rstrip(),
             graphs=tuple(map(self._graph, self.figures)),
             table=tuple(map(tuple, self.table())),
             columns=tuple(records[0]) if records else (),
@@ -232,27 +233,35 @@ class JudgedSweep:
 
     def _graph(self, figure: FigureDefinition) -> Graph:
         steps, best = sorted(self.steps, key=lambda step: self.position(step.raw)), self.best
-
-        def points(chosen: list[SweepStep]) -> tuple[list[float], list[float]]:
-            values = [step.figure(figure.key) for step in chosen]
-            shown = [
-                math.nan if each is None else round(each * figure.factor, figure.decimals) for each in values
-            ]
-            return [self.position(step.raw) for step in chosen], shown
-
-        groups = {
-            "Measured": [step for step in steps if step is not best and not self.dropped_out(step)],
-            "Dropped out": [step for step in steps if self.dropped_out(step)],
-            "Recommended": [step for step in steps if step is best],
+        shown = {
+            step.raw: round(value * figure.factor, figure.decimals)
+            for step in steps
+            if (value := step.figure(figure.key)) is not None
         }
-        drawn = [series(name, "dots", *points(chosen)) for name, chosen in groups.items()]
+        # An axis from zero keeps small differences small. A distance has no use for it.
+        floor = min(shown.values()) - 1 if figure.key == "distance_mm" else 0
+
+        def points(chosen: Iterable[SweepStep]) -> tuple[list[float], list[float]]:
+            raws = [step.raw for step in chosen]
+            return [self.position(raw) for raw in raws], [shown.get(raw, floor) for raw in raws]
+
+        planned = [self.position(raw) for raw in self.plan.values]
+        drawn = [series("", "guide", [min(planned), max(planned)], [floor, floor])]
         names: tuple[str, ...] = ()
         if self.numeric:
-            drawn.insert(0, series("", "line", *points(steps)))
+            runs = groupby(steps, key=lambda step: step.raw in shown)
+            drawn += [series("", "line", *points(run)) for has_figure, run in runs if has_figure]
         else:
-            names = tuple(map(self.value_text, steps))
-        shown = tuple(each for each in drawn if each.x)
-        return Graph(figure.label, self.axis_label, figure.axis_label, shown, names)
+            names = tuple(show(self.plan.entry, raw) for raw in self.plan.values)
+        measured = [step for step in steps if step.raw in shown]
+        groups = {
+            "": [step for step in measured if step is not best and not self.dropped_out(step)],
+            RECOMMENDED: [step for step in measured if step is best],
+            DROPPED_OUT: [step for step in measured if self.dropped_out(step)],
+            NO_FIGURE: [step for step in steps if step.raw not in shown],
+        }
+        drawn += [series(name, "dots", *points(chosen)) for name, chosen in groups.items() if chosen]
+        return Graph(figure.label, self.axis_label, figure.axis_label, tuple(drawn), names)
 
 
 def _number(step: SweepStep, key: str) -> float:

@@ -6,7 +6,7 @@ import pytest
 
 from support.swept_camera import SweptCamera
 from tofstudio.frames.measure.quality import MOVED, NOT_FLAT
-from tofstudio.tasks.sweep.result import report_html
+from tofstudio.tasks.report.page import result_html
 
 
 def swept(*arguments, **options):
@@ -36,7 +36,7 @@ def test_one_disturbed_value_drops_out_and_keeps_its_note(wall):
     assert "At 1200 µs: Look again." in result.remarks
     assert result.table()[-1][-1] == "Dropped out: something in the region moved"
     assert [bool(record["dropped_out"]) for record in result.records()] == [False, False, False, True]
-    assert report_html(result).count('class="out"') == len(result.figures)
+    assert result_html(result.findings()).count('class="out"') == len(result.figures)
 
 
 def test_values_too_noisy_to_see_that_the_scene_is_not_flat_are_not_recommended(wall):
