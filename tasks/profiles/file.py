@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import json
-import os
-import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from ...devices.registers.snippets import literal
 from ...devices.registers.text import parse, show
 from ...frames.errors import DeviceError, FileError, UsageError
 from ...frames.files import read_typed_text, write_whole
+from ..sources import DeviceSource, FilePath, opened_device
 
 FORMAT = "tofstudio-profile"
 VERSION = 1
@@ -28,18 +28,22 @@ LIMIT_BYTES = 256 * 1024
 
 _SECTIONS = {Keep.SETTING: "settings", Keep.NETWORK: "network", Keep.CALIBRATION: "calibration"}
 _ABOUT = ("serial", "firmware", "saved")
-_BARE_VALUE = re.compile(r"""^([ \t]*[\w."]{1,100}[ \t]*=)([^"'#\[{\n]{1,100})(?=#|$)""", re.MULTILINE)
+# What word processors, web pages and DOS editors leave in a text.
+_PASTED = str.maketrans("\u00a0“”", ' ""', "\ufeff\u200b\x1a")
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The settings of one model, as a file holds them."""
+    """The settings of one model, as a [file of settings](registers.md#profiles) holds them.
+
+    :param map: The model's registers.
+    :param values: The raw value of each setting.
+    :param about: Where and when it was taken: `serial`, `firmware` and `saved`.
+    """
 
     map: RegisterMap
     values: Mapping[Entry, int]
-    """Raw values."""
     about: Mapping[str, str] = field(default_factory=dict)
-    """Where and when it was taken: `serial`, `firmware` and `saved`."""
 
     def __repr__(self) -> str:
         return f"<Profile of the {self.map.title}: {len(self.values)} settings>"
@@ -78,20 +82,35 @@ def capture(device: Device) -> Profile:
     return Profile(device.registers.map, values, {key: text for key, text in about.items() if text})
 
 
-def save_profile(device: Device, path: str | os.PathLike[str], *, overwrite: bool = False) -> Profile:
-    """Write all of the device's settings to a file."""
-    profile = capture(device)
+def save_profile(device: DeviceSource, path: FilePath, *, overwrite: bool = False) -> Profile:
+    """Write all of a device's settings to a [profile](registers.md#profiles).
+
+    :param device: An open device, an address, or the path of a recording.
+    :param path: The file to write, usually with the suffix `.toml`.
+    :param overwrite: Replace an existing file.
+    :return: The settings that were written.
+    :raises UsageError: If the source has no settings.
+    :raises DeviceError: If the device does not answer.
+    :raises FileError: If the file exists already, or cannot be written.
+    """
+    with opened_device(device) as opened:
+        profile = capture(opened)
     with write_whole(Path(path), overwrite=overwrite) as stream:
         stream.write(profile_text(profile).encode())
     return profile
 
 
-def read_profile(path: str | os.PathLike[str]) -> Profile:
-    """The profile in a file, with each name and value checked."""
+def read_profile(path: FilePath) -> Profile:
+    """Read a [profile](registers.md#profiles), and check each name and value in it.
+
+    :param path: The file.
+    :return: Its settings.
+    :raises FileError: If the file is missing, is no profile, or has a fault. The message names the first one.
+    """
     try:
         return parse_profile(read_typed_text(Path(path), LIMIT_BYTES))
     except UsageError as error:
-        raise FileError(f"{path}: {error}") from None
+        raise FileError(f"{path}:", error) from None
 
 
 def profile_text(profile: Profile) -> str:
@@ -123,7 +142,7 @@ def parse_profile(text: str) -> Profile:
     if version > VERSION:
         raise UsageError(f"It is of a later version than {VERSION}. Update ToF Studio to open it.")
     register_map = load_map(model.strip().lower())
-    about = {key: str(document.pop(key)) for key in _ABOUT if isinstance(document.get(key), str)}
+    about = {key: str(document.pop(key)) for key in _ABOUT if isinstance(document.get(key), str | date)}
     values: dict[Entry, int] = {}
     by_address: dict[int, list[Entry]] = defaultdict(list)
     for section, table in document.items():
@@ -145,7 +164,9 @@ def _line(entry: Entry, raw: int) -> str:
     value, meaning = literal(entry, raw), show(entry, raw)
     if entry.form in (Form.IPV4, Form.MAC):
         return f'{entry.name} = "{value}"'
-    return f"{entry.name} = {value}" + f"  # {meaning}" * (meaning != value)
+    if meaning == value:
+        return f"{entry.name} = {value}"
+    return f"{entry.name} = {value}  # {meaning}"
 
 
 def _quoted(text: str) -> str:
@@ -153,22 +174,33 @@ def _quoted(text: str) -> str:
 
 
 def _document(text: str) -> dict[str, Any]:
-    # What word processors, web pages and DOS editors leave in a text.
-    text = text.translate(str.maketrans("\u00a0“”", ' ""', "\ufeff\u200b\x1a"))
+    with suppress(ValueError, RecursionError):
+        return _toml(text)
+    # Format 1 also allows a value without quotes, such as 1.5 ms, which is no TOML.
+    lines = text.translate(_PASTED).split("\n")
     try:
-        return tomllib.loads(_BARE_VALUE.sub(_quote_bare, text))
+        return _toml("\n".join(map(_with_quotes, lines)))
     except (ValueError, RecursionError) as error:
-        raise UsageError(f"This is not a profile, or it has a typing error: {error}.") from None
+        raise UsageError(
+            f"This is not a profile, or it has a typing error: {error}. "
+            'Give each setting once, on a line of its own, such as Framerate = 5 or IntegrationTime = "1.5 ms".'
+        ) from None
 
 
-def _quote_bare(match: re.Match[str]) -> str:
-    """People leave out the quotes around 1.5 ms. TOML would also read 1.500 differently than `set` does."""
-    value = match[2].strip()
-    return (
-        match[0]
-        if re.fullmatch(r"-?(0|[1-9][0-9]*)|0x[0-9a-fA-F]+|", value)
-        else f"{match[1]} {_quoted(value)} "
-    )
+def _toml(text: str) -> dict[str, Any]:
+    # A fraction stays as it was typed, since 1.500 may mean 1500. The line end lets each error name a line.
+    return tomllib.loads(text + "\n", parse_float=str)
+
+
+def _with_quotes(line: str) -> str:
+    """The line, with quotes around its value if it is no TOML without them."""
+    with suppress(ValueError, RecursionError):
+        _toml(line)
+        return line
+    name, _, value = line.partition("#")[0].partition("=")
+    if not value.strip() or any(mark in value for mark in "\"'[{"):
+        return line
+    return f"{name}= {_quoted(value.strip())}"
 
 
 def _flatten(table: dict[str, Any]) -> Iterator[tuple[str, object]]:
@@ -185,17 +217,20 @@ def _settings(register_map: RegisterMap, name: str, value: object) -> list[tuple
     if not is_kept(entry):
         raise UsageError(f"{entry.name} is not a setting that a profile can hold. Delete its line.")
     raw = _raw(entry, value)
+    if not entry.fields:
+        return [(entry, raw)]
     # A whole register may have command bits, which loading a profile must never set off.
-    return (
-        [(f, bits) for f, bits in entry.field_values(raw) if is_kept(f)] if entry.fields else [(entry, raw)]
-    )
+    return [(part, bits) for part, bits in entry.field_values(raw) if is_kept(part)]
 
 
 def _raw(entry: Entry, value: object) -> int:
+    if isinstance(value, bool):
+        return parse(entry, str(value).lower())
     if isinstance(value, int):
         # Limits are checked only before a write, since a device may hold a value outside of them.
         position = entry.indexed and 0 <= value < len(entry.choices)
-        if -(1 << entry.width - 1) * entry.signed <= value < 1 << entry.width and not position:
+        lowest = -(1 << entry.width - 1) if entry.signed else 0
+        if lowest <= value < 1 << entry.width and not position:
             return value & ((1 << entry.width) - 1)
         return parse(entry, str(value) if abs(value) < 1 << 64 else hex(value))
     if not isinstance(value, str):

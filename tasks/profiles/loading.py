@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -15,24 +14,31 @@ from ...devices.tof.models import COMMON_MAP, had_common_map
 from ...frames.errors import Cancelled, DeviceError, FileError, Refused, StudioError, UsageError
 from ...frames.progress import Progress
 from ..lasting import all_or_nothing
+from ..sources import DeviceSource, FilePath, opened_device
 from ..task import Task
 from .file import Profile, own_values, read_profile
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One setting's raw value in a profile and in a device."""
+    """One setting's raw value in a profile and in a device.
+
+    :ivar entry: The setting, which has a `name`.
+    :ivar file: The raw value in the profile.
+    :ivar device: The raw value in the device. It is None where the device lacks the register, or where that is
+        write-only and was not written yet.
+    """
 
     entry: Entry
     file: int
     device: int | None
-    """None where the device lacks the register, or where it is write-only and was not written yet."""
     automatic_in_file: bool = False
     """With the profile's settings the device chooses this value, so the file's is only that of one moment."""
     automatic_in_device: bool = False
 
     @property
     def differs(self) -> bool:
+        """Whether the device differs. A value that it would choose by itself under the profile never does."""
         return not self.automatic_in_file and (self.automatic_in_device or self.file != self.device)
 
     @property
@@ -41,13 +47,16 @@ class Comparison:
 
     def cells(self) -> tuple[str, ...]:
         """The name, and what the file, the device and the factory have."""
-        values = (self.file, self.device, self.entry.default)
-        texts = ("–" if raw is None else show(self.entry, raw) for raw in values)
-        marks = (self.automatic_in_file, self.automatic_in_device, False)
         return (
             self.entry.name,
-            *(text + " (automatic)" * mark for text, mark in zip(texts, marks, strict=True)),
+            self._cell(self.file, automatic=self.automatic_in_file),
+            self._cell(self.device, automatic=self.automatic_in_device),
+            self._cell(self.entry.default, automatic=False),
         )
+
+    def _cell(self, raw: int | None, *, automatic: bool) -> str:
+        text = "–" if raw is None else show(self.entry, raw)
+        return f"{text} (automatic)" if automatic else text
 
     def __repr__(self) -> str:
         return "<Comparison of {}: {} in the file, {} in the device>".format(*self.cells())
@@ -68,6 +77,7 @@ class ProfileResult:
 
     @property
     def complete(self) -> bool:
+        """Whether every setting was written, and the device took each value."""
         return not (self.unwritten or self.failure) and all(change.taken for change in self.changes)
 
     @property
@@ -79,6 +89,10 @@ class ProfileResult:
         return [(entry, raw) for entry, raw in reversed(writes) if raw is not None]
 
     def describe(self) -> str:
+        """Say how far the load got.
+
+        :return: Sentences that tell what was written, and what was not.
+        """
         if self.undone:
             return f"{self.failure}\nThe profile was not applied, and what had been written was put back."
         if self.failure and not self.unwritten:
@@ -86,7 +100,12 @@ class ProfileResult:
         if not self.unwritten:
             altered = (change.describe() for change in self.changes if not change.taken)
             count = len(self.changes)
-            done = f"Wrote {count} setting{'s' * (count != 1)}." if count else "Nothing needed to be written."
+            if count == 0:
+                done = "Nothing needed to be written."
+            elif count == 1:
+                done = "Wrote 1 setting."
+            else:
+                done = f"Wrote {count} settings."
             return " ".join((done, *altered))
         names = [each.entry.name for each in self.unwritten]
         lines = [
@@ -95,15 +114,29 @@ class ProfileResult:
         ]
         if self.in_doubt:
             lines.append(f"May or may not be written: {names.pop(0)}.")
-        return "\n".join(lines + [f"Not written: {', '.join(names)}."] * bool(names))
+        if names:
+            lines.append(f"Not written: {', '.join(names)}.")
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return f"<ProfileResult: {self.describe()}>"
 
 
-def compare_profile(device: Device, profile: Profile | str | os.PathLike[str]) -> list[Comparison]:
-    """Each setting of a profile or its file, beside what the device holds."""
+def compare_profile(device: DeviceSource, profile: Profile | FilePath) -> list[Comparison]:
+    """Compare a profile with what a device holds. Nothing is written.
+
+    :param device: An open device, an address, or the path of a recording.
+    :param profile: A profile, or the path of its file.
+    :return: A `Comparison` for each setting of the profile, whether it differs or not.
+    :raises FileError: If the file cannot be read, or the profile is for another model.
+    :raises DeviceError: If the device does not answer.
+    """
     profile = profile if isinstance(profile, Profile) else read_profile(profile)
+    with opened_device(device) as opened:
+        return _compare(opened, profile)
+
+
+def _compare(device: Device, profile: Profile) -> list[Comparison]:
     own = device.registers.map
     if profile.map.model != own.model and not (profile.map.model == COMMON_MAP and had_common_map(own.model)):
         here = f"the {own.title}" if own.registers else "a source without registers"
@@ -130,21 +163,29 @@ def steps_of(rows: Sequence[Comparison], *, network: bool, calibration: bool) ->
 
 
 class ProfileLoad(Task[ProfileResult]):
-    """Writes the settings of a profile or its file that differ. Addresses and calibration only on request.
+    """Applies a [profile](registers.md#profiles): it writes the settings that differ. `run` returns a `ProfileResult`.
 
     It ends by reading the profile back. If that fails, a write fails, the device restarts or the load is
     cancelled, what was written is put back.
+
+    :param device: An open device, or an address. For `undo` on an address, use the task in a `with` block.
+    :param profile: A profile, or the path of its file.
+    :param network: Also write the network settings, such as the device's address.
+    :param calibration: Also write the calibration.
+    :raises FileError: If the file cannot be read, is for another model, or has a value that is out of range.
+    :raises DeviceError: If the device does not answer.
     """
 
     def __init__(
         self,
-        device: Device,
-        profile: Profile | str | os.PathLike[str],
+        device: DeviceSource,
+        profile: Profile | FilePath,
         *,
         network: bool = False,
         calibration: bool = False,
     ) -> None:
         super().__init__(device)
+        device = self.device
         profile = profile if isinstance(profile, Profile) else read_profile(profile)
         differing = [each for each in compare_profile(device, profile) if each.differs]
         self.steps = steps_of(differing, network=network, calibration=calibration)
@@ -157,7 +198,7 @@ class ProfileLoad(Task[ProfileResult]):
             self.cautions = device.registers.review([(each.entry, each.file) for each in self.steps])
         except UsageError as error:
             raise FileError(
-                f"The profile cannot be applied. {error} Nothing was written. Correct or delete that line."
+                "The profile cannot be applied.", error, "Nothing was written. Correct or delete that line."
             ) from None
         serial = profile.about.get("serial", "")
         if serial != device.info.serial and any(each.entry.keep is not Keep.SETTING for each in self.steps):
@@ -166,7 +207,10 @@ class ProfileLoad(Task[ProfileResult]):
             self.cautions = [Caution(text), *self.cautions]
 
     def undo(self) -> None:
-        """Put back what `run` wrote."""
+        """Put back what `run` wrote.
+
+        :raises DeviceError: If the device does not answer, or takes another value.
+        """
         with self.device.running():
             for entry, raw in self.result.undo_writes:
                 if not (change := self.device.registers.write(entry, raw, reviewed=True)).taken:

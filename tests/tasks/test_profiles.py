@@ -113,7 +113,8 @@ def test_values_in_a_profile_are_taken_as_people_type_them(typed):
         (HEAD + 'IpAddress = "10.0.0.1"\nEth0Ip0 = 6', "also as IpAddress"),
         (HEAD + "Mode0.StartBootloader = 1", "not a setting"),
         (HEAD + "Framerate = [1]", "takes one value"),
-        (HEAD + 'Framerate = "5', "typing error"),
+        (HEAD + 'Framerate = "5', "typing error.*line 6.*such as Framerate = 5"),
+        (HEAD + "IntegrationTime = 1 ms\nFramerate: 5", "typing error.*line 7"),
         (HEAD, "holds no setting"),
         (HEAD.replace("[settings]", "Framerate = 5"), "out of place"),
         (HEAD.replace("version = 1", "version = 2"), "Update ToF Studio"),
@@ -125,6 +126,24 @@ def test_a_faulty_profile_names_its_file_and_fault(tmp_path, text, message):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(FileError, match=rf"a\.toml: .*{message}"):
         read_profile(tmp_path / "a.toml")
+
+
+def test_valid_toml_is_read_as_toml():
+    text = HEAD.replace("[settings]", "saved = 2026-05-01\n[settings]")
+    profile = parse_profile(
+        text + "IntegrationTime = '''\n1.5 ms'''\nMode1 = { Aec = true }\nFramerate = +1_0"
+    )
+    assert values(profile) == {"IntegrationTime": 1500, "Mode1.Aec": 1, "Framerate": 10}
+    assert profile.about["saved"] == "2026-05-01"
+
+
+def test_the_profile_tasks_take_an_address_or_a_recording(tmp_path):
+    address, path = "sim://vm-050", tmp_path / "a.toml"
+    saved = save_profile(address, path)
+    assert len(saved.values) > 5 and not [row for row in compare_profile(address, path) if row.differs]
+    assert ProfileLoad(address, path).run().describe() == "Nothing needed to be written."
+    recorded = save_profile(FIXTURES.parent / "recording-v1.mcap", tmp_path / "b.toml")
+    assert values(recorded)["IntegrationTime"] == 1500
 
 
 def test_a_profile_for_another_model_is_refused_by_name(device):
