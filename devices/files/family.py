@@ -10,14 +10,14 @@ from ..kit.family import Address, Family, FileKind
 
 def _open_mcap(path: Path, address: Address) -> Driver:
     """A file or a folder. Our recording is played whole, unless the address picks a topic of it."""
-    from ...frames.formats.depth.containers import storage_files
+    from ...frames.formats.imports.bag_storage import storage_files
     from ...frames.formats.mcap.topics import is_our_recording
     from .players import McapPlayer
 
     parts = storage_files(path) if path.is_dir() else [path]
     alone = len(parts) == 1 and parts[0].suffix.lower() == ".mcap"
     if not alone or "topic" in address.options or not is_our_recording(parts[0]):
-        return _open_depth(path, address)
+        return _open_import(path, address)
     address.allow_options(["topic"])
     return McapPlayer(parts[0])
 
@@ -28,14 +28,14 @@ def _open_bltstream(path: Path) -> Driver:
     return BltstreamPlayer(path)
 
 
-def _open_depth(path: Path, address: Address) -> Driver:
-    from .depth import DepthPlayer
+def _open_import(path: Path, address: Address) -> Driver:
+    from .imports import ImportPlayer
 
-    return DepthPlayer(path, address)
+    return ImportPlayer(path, address)
 
 
 def _kind(label: str, *suffixes: str) -> dict[str, FileKind]:
-    opener = _open_mcap if suffixes[0] in (".mcap", "/") else _open_depth
+    opener = _open_mcap if suffixes[0] in (".mcap", "/") else _open_import
     kind = FileKind(label, lambda path: opener(path, Address(str(path), "file", "")), opener)
     return dict.fromkeys(suffixes, kind)
 

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import remedies
 from ..errors import FileError
 from ..files import file_error, read_typed_text, write_whole
 from ..frame import Array
@@ -58,9 +59,13 @@ class NeedsScaling(_Fault):
 
 
 def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None, *, scale: bool = False) -> Lens:
-    """The lens in a file of any known kind. With the pictures' (height, width), another size is refused.
+    """Read a [lens file](lens.md): the vendor's table or model, or a ROS or OpenCV calibration in YAML.
 
-    `scale` fits a calibration of another size to the pictures, which must then show the same view.
+    :param path: The file. Its contents tell its kind.
+    :param shape: The pictures' (height, width). With it, a file for another size is refused, or scaled if you ask.
+    :param scale: Fit a calibration of another size to the pictures, which must then show the same view.
+    :return: The lens, whose `source` is `file`.
+    :raises FileError: If the file is missing, damaged, no lens file, or for another size.
     """
     path = Path(path)
     try:
@@ -86,10 +91,11 @@ def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None, *, scal
         fields = _yaml_fields(path)
         guess = fields.get(_plain(_GUESS_MARK)) == "true"
         model, size = _yaml_model(fields)
-        name += ", taken for no fisheye" * _may_be_fisheye(fields, model.distortion)
+        if _may_be_fisheye(fields, model.distortion):
+            name += ", taken for no fisheye"
         return _model_lens(model, size, shape, scale, "file", name, guess)
     except _Fault as fault:
-        raise type(fault)(f"{path} {fault}") from None
+        raise type(fault)(str(path), fault) from None
 
 
 def lens_of_camera_info(fields: dict[str, Any], shape: _Shape, topic: str, *, scale: bool = False) -> Lens:
@@ -97,11 +103,19 @@ def lens_of_camera_info(fields: dict[str, Any], shape: _Shape, topic: str, *, sc
     try:
         return _model_lens(*_yaml_model(fields), shape, scale, "camera_info", topic)
     except _Fault as fault:
-        raise FileError(f"The CameraInfo on {topic} {fault}") from None
+        raise FileError(f"The CameraInfo on {topic}", fault) from None
 
 
 def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = False) -> str:
-    """Saves ROS YAML if the name ends in .yaml or .yml, and else the vendor's table. Returns what to tell the user."""
+    """Write a [lens file](lens.md).
+
+    :param lens: The lens. An approximate one is marked, and is still approximate when it is read again.
+    :param path: A name that ends in `.yaml` or `.yml` gives a ROS calibration, whose formula is fitted to the
+        rays. Any other gives the vendor's table, which holds each ray.
+    :param overwrite: Replace an existing file.
+    :return: Sentences for the user that say what was saved, and how closely a formula fits.
+    :raises FileError: If the file exists already, or cannot be written.
+    """
     path = Path(path)
     if path.suffix.lower() in _YAML_SUFFIXES:
         model, residual = fit_model(lens.rays)
@@ -113,7 +127,9 @@ def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = Fa
         if lost := np.count_nonzero(lens.has_ray & np.isnan(model.rays(lens.shape)[..., 2])):
             message += f" It gives no ray for {lost} of the outer pixels; a .bin table keeps them."
     else:
-        data = encode_table(lens) + _GUESS_MARK.encode() * lens.approximate
+        data = encode_table(lens)
+        if lens.approximate:
+            data += _GUESS_MARK.encode()
         message = f"Saved {path} as a lens table."
     with write_whole(path, overwrite=overwrite) as stream:
         stream.write(data)
@@ -302,11 +318,10 @@ def _is_scaled(size: _Shape, shape: _Shape | None, scale: bool) -> bool:
         return True
     fault = f"is for {size[1]}×{size[0]} pixels, but the pictures have {'×'.join(map(str, reversed(shape)))}."
     if alike:
-        raise NeedsScaling(
-            f"{fault} Use this camera's calibration. If the pictures show the same view, you can have it scaled: "
-            "add ?scale_lens=yes to a depth file's address, or --scale-lens to `export` or `lens`."
-        )
-    raise _Fault(f"{fault} {'Other proportions cannot be scaled. ' * scale}Use this camera's calibration.")
+        raise NeedsScaling(f"{fault} Use this camera's calibration.", remedies.SCALE_LENS)
+    if scale:
+        fault += " Other proportions cannot be scaled."
+    raise _Fault(f"{fault} Use this camera's calibration.")
 
 
 def _model_lens(
@@ -349,7 +364,7 @@ def _ros_yaml(model: LensModel, lens: Lens) -> str:
         return f"{name}:\n  rows: {rows}\n  cols: {len(values) // rows}\n  data: [{data}]\n"
 
     fx, fy, cx, cy = model.fx, model.fy, model.cx, model.cy
-    return (
+    text = (
         f"# Fitted by ToF Studio to {json.dumps(lens.description)}\n"
         f"image_width: {lens.shape[1]}\nimage_height: {lens.shape[0]}\ncamera_name: tof\n"
         + matrix("camera_matrix", 3, fx, 0, cx, 0, fy, cy, 0, 0, 1)
@@ -357,5 +372,7 @@ def _ros_yaml(model: LensModel, lens: Lens) -> str:
         + matrix("distortion_coefficients", 1, *model.distortion)
         + matrix("rectification_matrix", 3, 1, 0, 0, 0, 1, 0, 0, 0, 1)
         + matrix("projection_matrix", 3, fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0)
-        + f"{_GUESS_MARK}: true\n" * lens.approximate
     )
+    if lens.approximate:
+        text += f"{_GUESS_MARK}: true\n"
+    return text

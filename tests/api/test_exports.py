@@ -90,6 +90,18 @@ def test_a_table_opens_as_a_spreadsheet_saves_it(tmp_path):
     assert (points(read(tmp_path / "b.csv")[0]) == points(wall())).all()
 
 
+def test_a_quoted_cell_is_one_cell(tmp_path):
+    tasks.export(wall(), tmp_path / "a.csv")
+    rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
+    for cell in (rows[1][5], "1,500"):  # a comma in it neither shifts the columns nor is guessed at
+        with (tmp_path / f"{cell}.csv").open("w", newline="") as stream:
+            changed = [*rows[1][:5], cell, *rows[1][6:]]
+            csv.writer(stream, quoting=csv.QUOTE_ALL).writerows([rows[0], changed, *rows[2:]])
+    assert (points(read(tmp_path / f"{rows[1][5]}.csv")[0]) == points(wall())).all()
+    with pytest.raises(devices.FileError, match="no plain number"):
+        read(tmp_path / "1,500.csv")
+
+
 def test_a_series_opens_as_a_folder_at_its_own_pace(tmp_path):
     (folder := tmp_path / "series").mkdir()
     given = [replace(wall(), counter=n, host_time_ns=10**18 + n * 25 * 10**6) for n in range(3)]

@@ -9,7 +9,6 @@ import cv2
 import numpy as np
 import pytest
 import tifffile
-import zstandard
 from mcap.writer import CompressionType, IndexType
 from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
@@ -96,6 +95,7 @@ def by_opencv(k=K, d=D):
 
 
 ZSTD = rosbag2.CompressionFormat.ZSTD
+EACH_MESSAGE = [rosbag2.CompressionMode.MESSAGE, ZSTD]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,8 @@ ZSTD = rosbag2.CompressionFormat.ZSTD
         ("run", "", {}),
         ("run", "run.db3", {}),
         ("run", "", {"compression": [rosbag2.CompressionMode.FILE, ZSTD]}),
-        ("run", "", {"compression": [rosbag2.CompressionMode.MESSAGE, ZSTD]}),
+        ("run", "", {"compression": EACH_MESSAGE}),
+        ("run", "run.db3", {"compression": EACH_MESSAGE}),
         ("run", "", {"storage": rosbag2.StoragePlugin.MCAP}),
     ],
 )
@@ -257,9 +258,32 @@ def test_a_png_that_cv_bridge_packed_opens(tmp_path):
     assert (frame["z"] == DEPTH).all()
 
 
-def test_a_message_whose_number_spells_the_mark_of_bz2_is_not_unpacked(tmp_path):
-    (frame,) = read(plain_mcap(tmp_path / "a.mcap", [b"BZh\0" + ros1_bytes(DEPTH)[4:]]))
+@pytest.mark.parametrize("mark", [b"BZh\0", b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18"])
+def test_a_message_whose_number_spells_the_mark_of_a_compression_is_not_unpacked(tmp_path, mark):
+    (frame,) = read(plain_mcap(tmp_path / "a.mcap", [mark + ros1_bytes(DEPTH)[4:]]))
     assert (frame["z"] == DEPTH).all()
+
+
+@pytest.mark.parametrize("storage", [rosbag2.StoragePlugin.SQLITE3, rosbag2.StoragePlugin.MCAP])
+def test_a_file_taken_out_of_its_bag_states_its_own_compression(tmp_path, storage):
+    folder = bag(tmp_path / "run", (TOPIC, image(DEPTH)), compression=EACH_MESSAGE, storage=storage)
+    (folder / "metadata.yaml").unlink()
+    assert (read(next(folder.iterdir()))[0]["z"] == DEPTH).all()
+
+
+def test_an_unknown_compression_is_named(tmp_path):
+    metadata = bag(tmp_path / "run", (TOPIC, image(DEPTH)), compression=EACH_MESSAGE) / "metadata.yaml"
+    metadata.write_text(metadata.read_text().replace("zstd", "brotli"))
+    with pytest.raises(devices.FileError, match="unknown compression 'brotli'"):
+        read(metadata.parent)
+
+
+@pytest.mark.parametrize(
+    ("unit", "step_mm"), [("0,25 MM", 0.25), ("250µm", 0.25), ("1/500 m", 2), ("cm", 10)]
+)
+def test_a_unit_is_typed_like_any_length(tmp_path, unit, step_mm):
+    cv2.imwrite(str(tmp_path / "a.png"), DEPTH)
+    assert (read(f"{tmp_path}/a.png?unit={unit}")[0]["z"] == DEPTH * step_mm).all()
 
 
 def test_bags_that_only_share_a_folder_are_not_joined_silently(tmp_path, caplog):
@@ -398,7 +422,7 @@ def test_an_npz_is_never_unpickled(tmp_path):
 
 
 def test_what_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("tofstudio.frames.formats.depth.source.LARGEST_PIECE_BYTES", 1 << 20)
+    monkeypatch.setattr("tofstudio.frames.formats.imports.reader.LARGEST_PIECE_BYTES", 1 << 20)
     monkeypatch.setattr("tofstudio.frames.formats.mcap.records.LARGEST_CHUNK_BYTES", 1 << 20)
     with (
         zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_DEFLATED) as archive,
@@ -406,19 +430,19 @@ def test_what_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     ):
         np.save(z, np.zeros((2, 1024, 1024), np.uint16))
     plain_mcap(tmp_path / "chunk.mcap", [bytes(4 << 20)])
-    plain_mcap(tmp_path / "message.mcap", [zstandard.compress(bytes(4 << 20))])
+    bag(tmp_path / "message", (TOPIC, image(np.zeros((2048, 1024), np.uint16))), compression=EACH_MESSAGE)
     cv2.imwrite(str(tmp_path / "a.png"), np.zeros((3000, 3000), np.uint16))
-    for name in ("a.npz", "chunk.mcap", "message.mcap", "a.png"):
+    for name in ("a.npz", "chunk.mcap", "message", "a.png"):
         with pytest.raises(devices.FileError, match="limit"):
             read(tmp_path / name)
 
 
 @pytest.mark.parametrize(
     ("limit", "options"),
-    [("containers._MOST_ENTRIES", {}), ("mcap_index._MOST_UNINDEXED", {"use_chunking": False})],
+    [("imports.bag_storage._MOST_ENTRIES", {}), ("mcap.index._MOST_UNINDEXED", {"use_chunking": False})],
 )
 def test_a_flood_of_messages_is_refused(tmp_path, monkeypatch, limit, options):
-    monkeypatch.setattr(f"tofstudio.frames.formats.depth.{limit}", 2)
+    monkeypatch.setattr(f"tofstudio.frames.formats.{limit}", 2)
     with pytest.raises(devices.FileError, match="limit of 2 messages"):
         read(plain_mcap(tmp_path / "a.mcap", [ros1_bytes(DEPTH)] * 3, **options))
 
@@ -450,7 +474,7 @@ def test_a_real_realsense_bag(shared, name):
 def test_real_kinect_pictures_with_their_scaled_calibration(shared):
     folder = shared / "data/kinect"
     with devices.open(folder) as device:
-        with pytest.raises(devices.FileError, match=r"1024×1024.*--scale-lens"):
+        with pytest.raises(devices.FileError, match=r"1024×1024.*scale=True"):
             tasks.load_lens(device, folder / "calib_ir.yml")
         tasks.load_lens(device, folder / "calib_ir.yml", scale=True)
         for frame, valid, axis_mm in zip(device.playback, (97_716, 96_387), (251.3, 250.6), strict=True):

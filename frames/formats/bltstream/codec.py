@@ -68,7 +68,8 @@ def decode_frame(data: bytes) -> tuple[Frame, list[str]]:
     found, counter, time_us, meta = _parse(Fields(data))
     frame, left_out = assemble_frame(found, counter, time_us, 0, meta)
     if frame is None:
-        raise Damage(f"it holds no picture{' but ' * bool(left_out)}{', '.join(left_out[:8])}")
+        others = f" but {', '.join(left_out[:8])}" if left_out else ""
+        raise Damage(f"it holds no picture{others}")
     return frame, left_out
 
 

@@ -71,7 +71,7 @@ class BltstreamReader:
                 "Play and grab it again with the vendor's program."
             )
         # Format 2 has each frame's length before and after it, and format 1 only after it.
-        self._lead = _LENGTH_BYTES * (version == "v2")
+        self._lead = _LENGTH_BYTES if version == "v2" else 0
         self._window = 1 << 16
         self._began_ns = 0
         with suppress(ValueError, OverflowError):

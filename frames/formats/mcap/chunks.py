@@ -79,7 +79,9 @@ class IndexedFile:
         if place < len(times) and start <= times[place] <= end:
             time_ns = times[place]
         else:
-            steps = int(self._firsts[row + 1] - self._firsts[row]) - (row + 2 == len(self._rows))
+            steps = int(self._firsts[row + 1] - self._firsts[row])
+            if row + 2 == len(self._rows):  # the last row has the time of the last frame, not of one after it
+                steps -= 1
             time_ns = start + (end - start) * place // max(steps, 1)
         return (time_ns - int(self._rows["time_ns"][0])) / 1e9
 

@@ -4,58 +4,38 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Sequence
-from functools import partial
 
+import lz4.frame
 import numpy as np
+import zstandard
 
-from ...errors import FileError
 from ...files import Damage
 from ...frame import Array
 
+COMPRESSION = "zstd"
+"""MCAP's name for the one that we write."""
 # Level 3 takes seven times as long, for files that are a tenth smaller.
 _ZSTD_LEVEL = 1
 
 
-def choose_compression() -> tuple[str, Callable[[bytes], bytes]]:
-    """MCAP's name for the best one that is installed, and a function for one thread that applies it."""
-    try:
-        import zstandard
-    except ImportError:
-        import lz4.frame
-
-        return "lz4", partial(lz4.frame.compress)
-    return "zstd", zstandard.ZstdCompressor(_ZSTD_LEVEL).compress
+def compressor() -> Callable[[bytes], bytes]:
+    """A function for one thread that compresses a chunk."""
+    return zstandard.ZstdCompressor(_ZSTD_LEVEL).compress
 
 
 def decompress(compression: str, data: memoryview, size: int) -> bytes:
     """At most `size` bytes, and fewer if the data is cut off."""
-    if not compression:
-        return bytes(data[:size])
-    if compression == "lz4":
-        import lz4.frame
-
-        try:
+    try:
+        if compression == "":
+            return bytes(data[:size])
+        if compression == "zstd":
+            stream = zstandard.ZstdDecompressor().stream_reader(io.BytesIO(data), read_across_frames=True)
+            return stream.read(size)
+        if compression == "lz4":
             return bytes(lz4.frame.decompress_chunk(lz4.frame.create_decompression_context(), data, size)[0])
-        except RuntimeError:
-            raise Damage("a chunk cannot be unpacked") from None
-    if compression != "zstd":
-        raise Damage(f"a chunk has the unknown compression {compression[:20]!r}")
-    try:
-        import zstandard
-    except ImportError:
-        raise MissingZstd(
-            "This recording is compressed with zstd, which is not installed. Run `pip install zstandard`."
-        ) from None
-    try:
-        return (
-            zstandard.ZstdDecompressor().stream_reader(io.BytesIO(data), read_across_frames=True).read(size)
-        )
-    except zstandard.ZstdError:
+    except (zstandard.ZstdError, RuntimeError):
         raise Damage("a chunk cannot be unpacked") from None
-
-
-class MissingZstd(FileError):
-    """The file is sound, but cannot be read on this computer."""
+    raise Damage(f"a chunk has the unknown compression {compression[:20]!r}")
 
 
 def pack(array: Array) -> Array:

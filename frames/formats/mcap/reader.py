@@ -159,6 +159,8 @@ def _stand_in(parsed: Parsed, note: LensNote) -> Lens:
     shape = parsed.frame.shape
     if (fit := parsed.fit) is not None:
         with suppress(UsageError):
-            detail = f"{note.detail}, " * bool(note.detail) + f"as a model that fits to {fit.worst_px:.2f} px"
+            detail = f"as a model that fits to {fit.worst_px:.2f} px"
+            if note.detail:
+                detail = f"{note.detail}, {detail}"
             return Lens(fit.model.rays(shape), note.source, detail, note.approximate or not fit.close)
     return Lens(Lens.pinhole(shape, _GUESSED_HFOV_DEG).rays, "pinhole", "the recorded lens is damaged")

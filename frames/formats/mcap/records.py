@@ -33,6 +33,14 @@ class Record:
     end: int
 
 
+@dataclass(frozen=True)
+class Channel:
+    id: int
+    schema: int
+    topic: str
+    encoding: str
+
+
 def record_at(source: PieceReader, offset: int) -> Record | None:
     head = source.read(offset, RECORD.size)
     if len(head) < RECORD.size:
@@ -46,6 +54,14 @@ def records_from(source: PieceReader, offset: int) -> Iterator[Record]:
     while (record := record_at(source, offset)) and record.opcode not in (0, Opcode.DATA_END, Opcode.FOOTER):
         yield record
         offset = record.end
+
+
+def summary_records(source: PieceReader) -> Iterator[Record]:
+    """Nothing for a file that has no summary, or is cut off."""
+    if has_footer(source):
+        start = _FOOTER.unpack(source.read(source.size - _FOOTER.size, _FOOTER.size))[2]
+        if start:
+            yield from records_from(source, start)
 
 
 def has_footer(source: PieceReader) -> bool:
@@ -83,15 +99,6 @@ def records_in(plain: bytes) -> Iterator[tuple[int, memoryview]]:
         yield opcode, view[start:at]
 
 
-def contents_of(source: PieceReader, record: Record) -> Iterator[tuple[int, memoryview]]:
-    """The records in a chunk of any program, or else the channel, message or metadata that the record is."""
-    if record.opcode == Opcode.CHUNK:
-        return records_in(unpack_chunk(source, record, needs_crc=False))
-    if record.opcode in (Opcode.CHANNEL, Opcode.MESSAGE, Opcode.METADATA) and record.end <= source.size:
-        return iter([(record.opcode, body_of(source, record, LARGEST_CHUNK_BYTES))])
-    return iter(())
-
-
 def parse_message(body: memoryview) -> tuple[int, int, memoryview]:
     """Its channel, log time and data."""
     if len(body) < MESSAGE.size:
@@ -100,12 +107,9 @@ def parse_message(body: memoryview) -> tuple[int, int, memoryview]:
     return channel, time_ns, body[MESSAGE.size :]
 
 
-def parse_channel(body: memoryview) -> tuple[int, str]:
-    """Its id and topic."""
+def parse_channel(body: memoryview) -> Channel:
     fields = Fields(body)
-    channel = fields.number(2)
-    fields.take(2)
-    return channel, fields.text()
+    return Channel(id=fields.number(2), schema=fields.number(2), topic=fields.text(), encoding=fields.text())
 
 
 def parse_metadata(body: memoryview) -> tuple[str, dict[str, str]]:
@@ -122,12 +126,10 @@ def parse_metadata(body: memoryview) -> tuple[str, dict[str, str]]:
 def summary_topics(source: PieceReader) -> dict[int, str]:
     """By channel id, those that the summary lists, without any that it knows to be empty. Raises Damage."""
     topics: dict[int, str] = {}
-    start = (
-        _FOOTER.unpack(source.read(source.size - _FOOTER.size, _FOOTER.size))[2] if has_footer(source) else 0
-    )
-    for record in records_from(source, start) if start else ():
+    for record in summary_records(source):
         if record.opcode == Opcode.CHANNEL:
-            topics.update([parse_channel(body_of(source, record))])
+            declared = parse_channel(body_of(source, record))
+            topics[declared.id] = declared.topic
         elif record.opcode == Opcode.STATISTICS:
             counts = body_of(source, record)[46:]
             if counts and len(counts) % 10 == 0:

@@ -18,7 +18,7 @@ from itertools import accumulate, pairwise
 from ...files import Damage
 from ..ros.cdr import read_stamp_ns, read_string
 from . import topics
-from .records import Record
+from .index import Place
 
 _STAMPED = (topics.REASON, topics.ROOT + "image/", topics.ROOT + "extra/")
 _PACKED = topics.ROOT + "packed/"
@@ -35,9 +35,7 @@ _PERIOD_OF_A_LONE_FRAME_NS = 10**9
 class Arrival:
     """One message of a frame."""
 
-    record: Record
-    number: int
-    """Its place among the contents of the record."""
+    place: Place
     log_ns: int
     stamp_ns: int | None
     """The frame's time as the message itself states it."""
@@ -45,12 +43,12 @@ class Arrival:
     """Of a description: the topics of its frame's arrays."""
 
     @classmethod
-    def of(cls, record: Record, number: int, log_ns: int, topic: str, data: memoryview) -> Arrival:
+    def of(cls, place: Place, log_ns: int, topic: str, data: memoryview) -> Arrival:
         """Raises Damage."""
         if topic == topics.FRAME:
-            return cls(record, number, log_ns, *_read_description(data))
+            return cls(place, log_ns, *_read_description(data))
         stamped = topic.startswith(_STAMPED) or topic.endswith((topics.DEPTH, topics.CAMERA_INFO))
-        return cls(record, number, log_ns, read_stamp_ns(data) if stamped else None, _NO_TOPICS)
+        return cls(place, log_ns, read_stamp_ns(data) if stamped else None, _NO_TOPICS)
 
 
 _NO_TOPICS = frozenset[str]()

@@ -6,38 +6,29 @@ ROS 2 has recorded them again: see regrouping.py.
 
 from __future__ import annotations
 
+import struct
 import threading
 from bisect import bisect_left, bisect_right
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
-from mcap.opcode import Opcode
-
+from ... import remedies
 from ...errors import FileError
 from ...files import Damage, PieceReader
 from ...frame import frames_text
+from ...progress import Progress
 from ..ros.cdr import read_string
 from . import messages, topics
+from .index import McapIndex, Place, read_chunk
 from .marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
 from .messages import LensNote, MessageOnTopic
-from .records import (
-    MAGIC,
-    Record,
-    contents_of,
-    has_footer,
-    parse_channel,
-    parse_message,
-    parse_metadata,
-    records_from,
-    summary_topics,
-)
+from .records import has_footer
 from .regrouping import Arrival, Regrouping, was_recorded_again
 
-_CACHED_RECORDS = 3
+_CACHED_CHUNKS = 3
 _MOST_RAYS_TRIED = 8
-_NOT_OF_A_FRAME = (topics.ROOT + topics.POINTS, topics.REGISTERS)
-_Messages = dict[tuple[int, str], list[memoryview]]
+_ROW = struct.Struct("<IQQ")  # the number of a topic, and a Place
 
 
 class RewrittenFile:
@@ -48,40 +39,38 @@ class RewrittenFile:
         self.marks = TimelineMarks()
         self.warning = ""
         self._source = source
-        self._topics: dict[int, str] = {}
-        self._present: set[str] = set()
-        self._places: dict[int, list[Record]] = {}
-        self._regrouped: dict[tuple[int, int], int] | None = None
-        """In a file that was recorded again, the time of each message's frame, by record and place in it."""
+        self._chunks = lru_cache(_CACHED_CHUNKS)(read_chunk)
+        self._index = McapIndex(source, self._chunks)
+        self._present: dict[str, int] = {}
+        """The topics that have messages, each with a number."""
+        self._places: dict[int, bytearray] = {}
+        """By a frame's time, its messages. They are packed as _ROW, since a file may have millions."""
         self._incomplete = 0
         self._times: list[int] = []
         self._rays: list[int] = []
         self._changes: list[tuple[int, dict[int, int]]] = []
         self._lock = threading.Lock()
         self._state: tuple[int, dict[int, int]] = (-1, {})
-        self._messages_in = lru_cache(_CACHED_RECORDS)(self._read)
         with suppress(Damage):
-            self._topics = summary_topics(source)
-        damage = self._scan()
-        self._check(damage)
+            self._index.read_summary()
+        self._check(self._scan())
 
     @property
     def count(self) -> int:
         return len(self._times)
 
     def messages_at(self, index: int) -> tuple[memoryview, MessageOnTopic]:
-        time_ns = self._times[index]
-        found = [self._messages_in(record) for record in self._places[time_ns]]
-        taken: dict[str, int] = {}
+        waiting = list(_ROW.iter_unpack(self._places[self._times[index]]))
 
         def take(topic: str) -> memoryview | None:
             if topic not in self._present:
                 return None
-            mine = [message for each in found for message in each.get((time_ns, topic), ())]
-            place = taken[topic] = taken.get(topic, -1) + 1
-            if place >= len(mine):
-                raise Damage("a frame lacks some of its images")
-            return mine[place]
+            for row in waiting:
+                number, chunk, offset = row
+                if number == self._present[topic]:
+                    waiting.remove(row)
+                    return self._index.message_at(Place(chunk, offset))
+            raise Damage("a frame lacks some of its images")
 
         description = take(topics.FRAME)
         assert description is not None
@@ -110,7 +99,7 @@ class RewrittenFile:
         return index, index + 1
 
     def close(self) -> None:
-        self._messages_in.cache_clear()
+        self._chunks.cache_clear()
 
     def _scan(self) -> str:
         """Returns what was wrong with the first part that it had to pass over."""
@@ -119,32 +108,35 @@ class RewrittenFile:
         frames: dict[int, int] = {}  # by log time, its place among all messages
         exposures: list[tuple[int, TimelineMark]] = []
         arrivals: dict[str, list[Arrival]] = {}
-        watch, last_words, order = ExposureWatch(), b"", 0
-        for record in records_from(self._source, len(MAGIC)):
+        watch, last_words = ExposureWatch(), b""
+        for order, (channel, time_ns, place) in enumerate(self._index.walk(Progress()), start=1):
+            declared = self._index.channels.get(channel)
+            if declared is None or not declared.topic.startswith(topics.ROOT):
+                continue
+            topic = declared.topic
+            self._present.setdefault(topic, len(self._present))
             try:
-                for number, (opcode, body) in enumerate(contents_of(self._source, record)):
-                    if opcode == Opcode.CHANNEL:
-                        self._topics.update([parse_channel(body)])
-                    elif opcode == Opcode.METADATA and parse_metadata(body)[0] == messages.LIBRARY:
-                        self.device = parse_metadata(body)[1]
-                    elif opcode == Opcode.MESSAGE:
-                        channel, time_ns, data = parse_message(body)
-                        topic, order = self._topics.get(channel, ""), order + 1
-                        self._present.add(topic)
-                        if topic == topics.DEVICE:
-                            self.device = self.device or messages.parse_device(data)
-                        elif topic == topics.EVENTS or (topic == topics.REGISTERS and data != last_words):
-                            texts.append(((time_ns, order), topic, bytes(data)))
-                            last_words = bytes(data) if topic == topics.REGISTERS else last_words
-                        elif topic.startswith(topics.ROOT) and topic not in _NOT_OF_A_FRAME:
-                            arrival = Arrival.of(record, number, time_ns, topic, data)
-                            arrivals.setdefault(topic, []).append(arrival)
-                        if topic == topics.FRAME:
-                            frames[time_ns] = order
-                            if mark := watch.see(messages.parse_meta(data), 0):
-                                exposures.append((time_ns, mark))
+                data = self._index.message_at(place)
+                if topic == topics.DEVICE:
+                    self.device = self.device or messages.parse_device(data)
+                elif topic == topics.EVENTS:
+                    texts.append(((time_ns, order), topic, bytes(data)))
+                elif topic == topics.REGISTERS:
+                    if data != last_words:
+                        last_words = bytes(data)
+                        texts.append(((time_ns, order), topic, last_words))
+                elif topic != topics.ROOT + topics.POINTS:
+                    arrivals.setdefault(topic, []).append(Arrival.of(place, time_ns, topic, data))
+                if topic == topics.FRAME:
+                    frames[time_ns] = order
+                    if mark := watch.see(messages.parse_meta(data), 0):
+                        exposures.append((time_ns, mark))
             except Damage as error:
                 damage = damage or str(error)
+        try:
+            self.device = self._index.metadata(messages.LIBRARY) or self.device
+        except Damage as error:
+            damage = damage or str(error)
         if was_recorded_again(arrivals):
             regrouping = Regrouping(arrivals)
             self._place_regrouped(regrouping)
@@ -157,35 +149,34 @@ class RewrittenFile:
         else:
             for topic, found in arrivals.items():
                 for arrival in found:
-                    self._place(arrival.log_ns, topic, arrival.record)
+                    self._place(arrival.log_ns, topic, arrival.place)
         self._times = sorted(frames)
         self._drop_partial_ends()
         self._place_texts(sorted(texts), [(time_ns, frames[time_ns]) for time_ns in self._times], exposures)
-        return damage
+        return self._index.damage or damage
 
     def _place_regrouped(self, regrouping: Regrouping) -> None:
         if regrouping.ambiguous:
             raise FileError(
                 f"{self._source.path} was recorded by ROS with messages missing, and with others so late that "
-                "their frames cannot be told apart. Record it again while it plays more slowly, or open only "
-                f"its depth image with ?topic={topics.ROOT}{topics.DEPTH}."
+                "their frames cannot be told apart. Record it again while it plays more slowly.",
+                remedies.OPEN_DEPTH_ONLY.filled(topic=topics.ROOT + topics.DEPTH),
             )
-        self._regrouped, self._incomplete = {}, regrouping.incomplete
+        self._incomplete = regrouping.incomplete
         for time_ns, group in regrouping.frames.items():
             for topic, arrival in group.items():
-                self._regrouped[arrival.record.start, arrival.number] = time_ns
-                self._place(time_ns, topic, arrival.record)
+                self._place(time_ns, topic, arrival.place)
 
-    def _place(self, time_ns: int, topic: str, record: Record) -> None:
-        places = self._places.setdefault(time_ns, [])
-        if record not in places:
-            places.append(record)
+    def _place(self, time_ns: int, topic: str, place: Place) -> None:
+        self._places.setdefault(time_ns, bytearray()).extend(_ROW.pack(self._present[topic], *place))
         if topic == topics.RAYS:
             self._rays.append(time_ns)
 
     def _drop_partial_ends(self) -> None:
         """A cut, or a split into several files, may run through a frame."""
-        for end in (-1, 0) if topics.REASON in self._present else ():
+        if topics.REASON not in self._present:
+            return
+        for end in (-1, 0):
             if self._times:
                 try:
                     messages.parse_frame(*self.messages_at(end))
@@ -216,7 +207,7 @@ class RewrittenFile:
                     mark := messages.parse_mark(read_string(memoryview(data)))
                 ).kind is not MarkKind.EXPOSURE:
                     # It has the time of the frame before it, and a copy may reorder messages of one time.
-                    marks.append(replace(mark, frame=mark.frame and bisect_right(self._times, key[0])))
+                    marks.append(replace(mark, frame=bisect_right(self._times, key[0]) if mark.frame else 0))
         # A trim may have taken the first values away. Each register then has the one that was first seen in it.
         self._changes.insert(0, (0, first))
         self.marks.with_exposure = True
@@ -227,11 +218,10 @@ class RewrittenFile:
 
     def _check(self, damage: str) -> None:
         path, whole = self._source.path, has_footer(self._source)
-        ours = any(topic.startswith(topics.ROOT) for topic in self._present)
         lacking = " and ".join(topic for topic in (topics.FRAME, topics.REASON) if topic not in self._present)
         if damage and (lacking or not self._times):
             raise FileError(f"{path} holds no complete frame: {damage}. Copy the file again.")
-        if whole and not ours:
+        if whole and not self._present:
             raise FileError(
                 f"{path} is an MCAP file without frames, and not a recording of ToF Studio. "
                 "Check that it is the right file."
@@ -248,8 +238,8 @@ class RewrittenFile:
             messages.parse_frame(*self.messages_at(0))
         except Damage as error:
             depth = topics.ROOT + topics.DEPTH
-            other = f", or open only its depth image with ?topic={depth}" * (depth in self._present)
-            raise FileError(f"{path} cannot be played: {error}. Copy the original again{other}.") from None
+            remedy = remedies.OPEN_DEPTH_ONLY.filled(topic=depth) if depth in self._present else None
+            raise FileError(f"{path} cannot be played: {error}. Copy the original again.", remedy) from None
         held = frames_text(self.count, "complete frame")
         if damage:
             self.warning = f"Part of {path.name} is damaged, and left out: {damage}. It holds {held}."
@@ -260,13 +250,3 @@ class RewrittenFile:
                 f"{path.name} lacks messages of {frames_text(self._incomplete)}, which ROS did not deliver "
                 f"to its recorder in time. It holds {held}."
             )
-
-    def _read(self, record: Record) -> _Messages:
-        found: _Messages = {}
-        for number, (opcode, body) in enumerate(contents_of(self._source, record)):
-            if opcode == Opcode.MESSAGE:
-                channel, time_ns, data = parse_message(body)
-                if self._regrouped is not None:
-                    time_ns = self._regrouped.get((record.start, number), -1)
-                found.setdefault((time_ns, self._topics.get(channel, "")), []).append(data)
-        return found

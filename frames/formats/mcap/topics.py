@@ -13,7 +13,7 @@ from mcap.opcode import Opcode
 
 from ...errors import FileError
 from ...files import Damage, PieceReader
-from .records import MAGIC, contents_of, parse_channel, records_from, summary_topics
+from .records import MAGIC, body_of, parse_channel, records_from, records_in, summary_topics, unpack_chunk
 
 ROOT = "/tofstudio/"
 FRAME, REGISTERS, EVENTS, DEVICE = (ROOT + name for name in ("frame", "registers", "events", "device"))
@@ -52,12 +52,15 @@ def is_our_recording(path: str | os.PathLike[str]) -> bool:
 
 
 def _first_topics(source: PieceReader) -> set[str]:
+    """Those that are declared up to the end of the first chunk."""
     topics = set()
     with suppress(Damage):
         for record in islice(records_from(source, len(MAGIC)), _MOST_RECORDS_SEARCHED):
-            topics |= {
-                parse_channel(body)[1] for code, body in contents_of(source, record) if code == Opcode.CHANNEL
-            }
-            if record.opcode == Opcode.CHUNK:
+            if record.opcode == Opcode.CHANNEL:
+                topics.add(parse_channel(body_of(source, record)).topic)
+            elif record.opcode == Opcode.CHUNK:
+                for opcode, body in records_in(unpack_chunk(source, record, needs_crc=False)):
+                    if opcode == Opcode.CHANNEL:
+                        topics.add(parse_channel(body).topic)
                 break
     return topics

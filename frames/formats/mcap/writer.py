@@ -29,7 +29,7 @@ from ..ros.cdr import (
     encode_upright,
 )
 from . import messages, topics
-from .container import Container
+from .chunk_writer import ChunkWriter
 from .depth import LensFit, depth_image, fit_of, place_of
 from .marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
 from .messages import Item, LensNote, Message, Words
@@ -52,9 +52,9 @@ class RecordingWriter:
         self.fit: LensFit | None = None
         """The worst fit of a CameraInfo so far."""
         facts = {"version": str(messages.VERSION), **device}
-        self._container = Container(stream, folder, facts)
+        self._chunk_writer = ChunkWriter(stream, folder, facts)
         for topic in (topics.FRAME, topics.REGISTERS, topics.EVENTS):  # in the order of their fixed ids
-            self._container.channel(topic, STRING)
+            self._chunk_writer.channel(topic, STRING)
         self._device = encode_string(messages.describe_device(facts))
         self._began_ns = self._time_ns = _loggable(began_ns)
         self._words: dict[int, int] = {}
@@ -67,7 +67,7 @@ class RecordingWriter:
 
     @property
     def size(self) -> int:
-        return self._container.size
+        return self._chunk_writer.size
 
     @property
     def seconds(self) -> float:
@@ -81,24 +81,24 @@ class RecordingWriter:
             self._add_words(item)
         elif item.kind is not MarkKind.EXPOSURE:  # those come from the frames themselves
             self._add_mark(item)
-        if self._container.pending_bytes >= CHUNK_BYTES:
+        if self._chunk_writer.pending_bytes >= CHUNK_BYTES:
             self.flush()
 
     def flush(self) -> None:
         """What was added so far now survives the end of this process."""
-        self._container.end_chunk()
+        self._chunk_writer.end_chunk()
         self._chunk_began_ns = None
 
     def finish(self) -> None:
         self.flush()
         rows = self._rows + _ROW.pack(self.size, self.frames, self._time_ns)
         marks = "\n".join(map(messages.describe_mark, self._marks)).encode()
-        self._container.finish(messages.INDEX_NAME, struct.pack("<Q", len(rows)) + rows + marks)
-        self._container.close()
+        self._chunk_writer.finish(messages.INDEX_NAME, struct.pack("<Q", len(rows)) + rows + marks)
+        self._chunk_writer.close()
 
     def abandon(self) -> None:
         with suppress(OSError):
-            self._container.close()
+            self._chunk_writer.close()
 
     def _add_frame(self, frame: Frame, cloud: bool, at_s: float) -> None:
         lens = frame.lens if frame.lens and frame.lens.shape == frame.shape else None
@@ -129,9 +129,9 @@ class RecordingWriter:
             self._add_mark(mark)
         self._time_ns = time_ns
         self._enter_chunk()
-        self._container.add(messages.FRAME_CHANNEL, time_ns, description)
+        self._chunk_writer.add(messages.FRAME_CHANNEL, time_ns, description)
         for topic, message_type, message in encoded + for_ros:
-            self._container.add(self._container.channel(topic, message_type), time_ns, message)
+            self._chunk_writer.add(self._chunk_writer.channel(topic, message_type), time_ns, message)
         self.frames += 1
 
     def _note_of(self, lens: Lens) -> LensNote:
@@ -149,15 +149,17 @@ class RecordingWriter:
             self._chunk_began_ns = self._time_ns
             self._rows += _ROW.pack(self.size, self.frames, self._time_ns)
             # Some programs drop the metadata record when they copy a file, and a trim may keep any part of it.
-            self._container.add(self._container.channel(topics.DEVICE, STRING), self._time_ns, self._device)
+            self._chunk_writer.add(
+                self._chunk_writer.channel(topics.DEVICE, STRING), self._time_ns, self._device
+            )
             if self._words:  # all of them again, so that a seek needs no earlier chunk
                 self._all_words = self._all_words or encode_string(messages.describe_words(self._words, {}))
-                self._container.add(messages.REGISTERS_CHANNEL, self._time_ns, self._all_words)
+                self._chunk_writer.add(messages.REGISTERS_CHANNEL, self._time_ns, self._all_words)
 
     def _add_mark(self, mark: TimelineMark) -> None:
         mark = replace(mark, frame=self.frames)
         self._marks.add(mark)
-        self._container.add(
+        self._chunk_writer.add(
             messages.EVENTS_CHANNEL, self._time_ns, encode_string(messages.describe_mark(mark))
         )
 
@@ -169,7 +171,7 @@ class RecordingWriter:
             self._words |= news
             self._all_words = None
             message = encode_string(messages.describe_words(news, words.names))
-            self._container.add(messages.REGISTERS_CHANNEL, self._time_ns, message)
+            self._chunk_writer.add(messages.REGISTERS_CHANNEL, self._time_ns, message)
 
 
 def _for_ros(frame: Frame, time_ns: int, cloud: bool) -> tuple[list[Message], LensFit | None]:

@@ -1,7 +1,6 @@
 """What ROS tools get from a recording: read with rosbags and OpenCV, and none of our code."""
 
 import json
-import sys
 from dataclasses import replace
 
 import cv2
@@ -19,7 +18,7 @@ from support.recordings import (
     write_recording,
 )
 from tofstudio import devices, tasks
-from tofstudio.frames import FileError, Lens, read_lens
+from tofstudio.frames import Lens, read_lens
 from tofstudio.frames.lens import LensModel
 
 DEPTH, INFO = "/tofstudio/depth/image_raw", "/tofstudio/depth/camera_info"
@@ -133,11 +132,8 @@ def test_the_fit_is_told_and_a_poor_one_advises_clouds(tmp_path, wobble, advice)
     assert f"fits the lens to {fit['rms_px']:.2f} px RMS" in said and ("point clouds" in said) is advice
 
 
-def test_without_zstd_it_writes_lz4_and_says_what_a_zstd_file_needs(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "zstandard", None)
-    path = write_recording(tmp_path / "a.mcap", [noisy_frame(0)])
+def test_a_recording_that_was_compressed_with_lz4_still_opens():
+    path = FIXTURES / "recording-v2-lz4.mcap"
     with path.open("rb") as stream:
         assert [chunk.compression for chunk in make_reader(stream).get_summary().chunk_indexes] == ["lz4"]
-    assert_same_frames(played(path), [noisy_frame(0)])
-    with pytest.raises(FileError, match="zstd, which is not installed"):
-        played(FIXTURES / "recording-v2.mcap")
+    assert_same_frames(played(path), [noisy_frame(0), noisy_frame(1)])

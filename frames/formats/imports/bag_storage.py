@@ -21,20 +21,29 @@ from shutil import disk_usage
 from typing import IO, Any, NamedTuple
 
 import lz4.frame
+import zstandard
 
 from ...errors import FileError
 from ...files import Damage, Fields, PieceReader, read_typed_text
 from ...progress import Progress
-from ..mcap.records import MESSAGE, RECORD
-from .mcap_index import McapIndex, body_at
-from .source import LARGEST_PIECE_BYTES, check_bytes, natural_order, reading
+from ..mcap.index import McapIndex, Place, read_chunk
+from .reader import LARGEST_PIECE_BYTES, check_bytes, natural_order, reading
 
-_ZSTD, _LZ4, _BZ2 = b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18", b"BZh"
 _STORAGE = (".db3", ".mcap", ".bag", ".db3.zstd", ".mcap.zstd")
 # A whole file that is packed goes to the disk, and may grow so many times there.
 _MOST_GROWTH = 1000
 _BLOCK_BYTES = 1 << 20
 _MOST_ENTRIES = 4_000_000
+_METADATA_BYTES = 16 << 20
+_ROS1_MESSAGE = b"\2"
+# By the name that a bag states for its compression.
+_UNPACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    "bz2": bz2.BZ2File,
+    "lz4": lz4.frame.LZ4FrameFile,
+    "zstd": lambda packed: zstandard.ZstdDecompressor().stream_reader(
+        packed, read_across_frames=True, closefd=False
+    ),
+}
 
 
 class IndexedMessage(NamedTuple):
@@ -88,7 +97,10 @@ class Bag:
         # Shared by all files, so that a bag of many parts needs no more memory than one.
         self._chunk = lru_cache(maxsize=2)(lambda read, source, place: read(source, place))
         files.callback(self._chunk.cache_clear)
-        listed = _listed_parts(path) if path.is_dir() else [path]
+        folder = path if path.is_dir() else path.parent
+        metadata = _metadata_in(folder)
+        described = _listed_parts(folder, metadata)
+        listed = described if path.is_dir() else [path]
         parts = listed or storage_files(path)
         self.unlisted = len(parts) - len(listed)
         """How many files were joined only because they share the folder."""
@@ -98,7 +110,13 @@ class Bag:
                 plain = self._unpacked(part) if part.suffix.lower() == ".zstd" else part
                 if not plain.stat().st_size:
                     raise Damage("it is empty")
-                {".bag": self._ros1, ".db3": self._sqlite, ".mcap": self._mcap}[Path(name).suffix](plain)
+                stated = metadata if part in described else {}
+                if name.endswith(".bag"):
+                    self._ros1(plain)
+                elif name.endswith(".db3"):
+                    self._sqlite(plain, stated)
+                else:
+                    self._mcap(plain, stated)
 
     def _add(self, name: str, kind: str, encoding: str, find: Callable[[], Iterable[IndexedMessage]]) -> None:
         kind = kind if "/msg/" in kind else kind.replace("/", "/msg/")
@@ -110,9 +128,10 @@ class Bag:
         folder = Path(self._files.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
         limit = min(_MOST_GROWTH * path.stat().st_size + _BLOCK_BYTES, disk_usage(folder).free // 2)
         with path.open("rb") as packed, (folder / path.stem).open("wb") as plain:
-            for block in _blocks(packed):
+            for block in _blocks(packed, "zstd"):
                 self._progress.report(packed.tell() / path.stat().st_size, f"Unpacking {path.name}")
-                if plain.write(block) and plain.tell() > limit:
+                plain.write(block)
+                if plain.tell() > limit:
                     raise Damage(
                         f"it unpacks to more than {limit >> 20} MiB. Unpack it with zstd, and open that"
                     )
@@ -126,7 +145,6 @@ class Bag:
             raise Damage("it does not begin as a ROS 1 bag of version 2.0 does")
         try:
             with Reader(path) as bag:
-                spans = {place: (chunk.datapos, chunk.datasize) for place, chunk in bag.chunks.items()}
                 found = [(each.topic, each.msgtype, bag.indexes[each.id]) for each in bag.connections]
         except Exception as error:  # rosbags also lets errors of assertions and of `struct` out
             if "encrypt" in str(error).lower():
@@ -137,10 +155,10 @@ class Bag:
             ) from None
 
         def fetch(place: int, offset: int) -> bytes:
-            fields = Fields(memoryview(self._chunk(_ros1_chunk, source, spans[place]))[offset:])
+            fields = Fields(memoryview(self._chunk(_ros1_chunk, source, place))[offset:])
             while True:  # a connection's record may stand before the message
                 header, data = fields.take(fields.number(4)), fields.take(fields.number(4))
-                if b"\4\0\0\0op=\2" in bytes(header):
+                if _ros1_header(header).get(b"op") == _ROS1_MESSAGE:
                     return bytes(data)
 
         def entries(index: list[Any]) -> list[IndexedMessage]:
@@ -149,7 +167,7 @@ class Bag:
         for name, kind, index in found:
             self._add(name, kind, "ros1", partial(entries, index))
 
-    def _sqlite(self, path: Path) -> None:
+    def _sqlite(self, path: Path, metadata: dict[str, Any]) -> None:
         def ask(query: str, *values: int) -> list[Any]:
             try:
                 return database.execute(query, values).fetchall()
@@ -163,7 +181,7 @@ class Bag:
 
         def fetch(row: int, _: int) -> bytes:
             ((data,),) = ask("SELECT CAST(data AS BLOB) FROM messages WHERE id = ?", row) or [(b"",)]
-            return _unpack(data or b"")
+            return _unpack(data or b"", compression)
 
         def entries(topic: int) -> list[IndexedMessage]:
             rows = ask("SELECT CAST(timestamp AS INTEGER), id FROM messages WHERE topic_id = ?", topic)
@@ -180,81 +198,104 @@ class Bag:
         database = sqlite3.connect(f"{uri}?{mode}", uri=True, check_same_thread=False)
         self._files.callback(database.close)
         database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, LARGEST_PIECE_BYTES)
+        if not metadata:
+            with suppress(Damage, IndexError):  # before ROS 2 Iron, a database has no copy of the metadata
+                copies = ask("SELECT CAST(metadata AS TEXT) FROM metadata ORDER BY id DESC LIMIT 1")
+                metadata = _parse_metadata(copies[0][0] or "")
+        compression = _message_compression(metadata)
         for number, *names in ask("SELECT id, name, type, serialization_format FROM topics"):
             name, kind, encoding = map(str, names)
             self._add(name, kind, encoding, partial(entries, number))
 
-    def _mcap(self, path: Path) -> None:
+    def _mcap(self, path: Path, metadata: dict[str, Any]) -> None:
         source = self._files.enter_context(closing(PieceReader(path)))
-        index = McapIndex(source, self._progress)
+        index = McapIndex(source, partial(self._chunk, read_chunk))
+        index.build(self._progress)
+        if not metadata:
+            with suppress(Damage):
+                metadata = _parse_metadata(index.metadata("rosbag2").get("serialized_metadata", ""))
+        compression = _message_compression(metadata)
 
         def fetch(chunk: int, offset: int) -> bytes:
-            if chunk:
-                fields = Fields(memoryview(self._chunk(_mcap_chunk, source, chunk))[offset:])
-                body = fields.take(fields.unpack(RECORD)[1])
-            else:
-                body = memoryview(body_at(source, offset))
-            return _unpack(bytes(body[MESSAGE.size :]))
+            return _unpack(bytes(index.message_at(Place(chunk, offset))), compression)
 
         def entries(channel: int) -> Iterator[IndexedMessage]:
-            return (
-                IndexedMessage(time_ns, fetch, chunk, offset)
-                for time_ns, chunk, offset in index.places(channel)
+            return (IndexedMessage(time_ns, fetch, *place) for time_ns, place in index.places(channel))
+
+        for each in index.channels.values():
+            self._add(
+                each.topic, index.schemas.get(each.schema, ""), each.encoding, partial(entries, each.id)
             )
 
-        for channel, (schema, name, encoding) in index.channels.items():
-            self._add(name, index.schemas.get(schema, ""), encoding, partial(entries, channel))
+
+def _metadata_in(folder: Path) -> dict[str, Any]:
+    """What rosbag2 says of the bag in a folder, or nothing."""
+    with suppress(FileError):
+        return _parse_metadata(read_typed_text(folder / "metadata.yaml", _METADATA_BYTES))
+    return {}
 
 
-def _listed_parts(folder: Path) -> list[Path]:
-    """Those that rosbag2's metadata names, so that a missing one is noticed."""
+def _parse_metadata(text: str) -> dict[str, Any]:
+    """From metadata.yaml, or from its copy within a file, which lacks the outer key."""
     import yaml
 
-    with suppress(FileError, yaml.YAMLError, KeyError, TypeError, RecursionError):
-        listed = yaml.load(read_typed_text(folder / "metadata.yaml", 16 << 20), yaml.BaseLoader)
-        parts = [
-            folder / Path(name).name for name in listed["rosbag2_bagfile_information"]["relative_file_paths"]
-        ]
-        if parts and all(part.name.lower().endswith(_STORAGE) for part in parts):
+    with suppress(yaml.YAMLError, AttributeError, TypeError, ValueError, RecursionError):
+        document = yaml.load(text, yaml.BaseLoader)
+        return dict(document.get("rosbag2_bagfile_information", document))
+    return {}
+
+
+def _listed_parts(folder: Path, metadata: dict[str, Any]) -> list[Path]:
+    """Those that rosbag2's metadata names, so that a missing one is noticed."""
+    with suppress(KeyError, TypeError):
+        parts = [folder / Path(name).name for name in metadata["relative_file_paths"]]
+        if all(part.name.lower().endswith(_STORAGE) for part in parts):
             return parts
     return []
 
 
-def _mcap_chunk(source: PieceReader, offset: int) -> bytes:
-    return body_at(source, offset, unpack=True)
+def _message_compression(metadata: dict[str, Any]) -> str:
+    if str(metadata.get("compression_mode")).lower() != "message":
+        return "none"
+    return str(metadata.get("compression_format")).lower()
 
 
-def _ros1_chunk(source: PieceReader, span: tuple[int, int]) -> bytes:
-    check_bytes(span[1])
-    return _unpack(source.read(*span))
+def _ros1_header(data: bytes | memoryview) -> dict[bytes, bytes]:
+    fields, header = Fields(data), {}
+    while fields.rest:
+        name, _, value = bytes(fields.take(fields.number(4))).partition(b"=")
+        header[name] = value
+    return header
 
 
-def _unpack(data: bytes) -> bytes:
-    """No record or message begins like a packed stream, so what doesn't is taken as it is."""
-    # bz2's own mark is so short that a ROS 1 message's number can equal it, so that of its first block counts too.
-    if not (data.startswith((_ZSTD, _LZ4)) or (data.startswith(_BZ2) and data[4:10] == b"1AY&SY")):
+def _ros1_chunk(source: PieceReader, offset: int) -> bytes:
+    header = _ros1_block(source, offset)
+    compression = _ros1_header(header).get(b"compression", b"").decode(errors="replace")
+    return _unpack(_ros1_block(source, offset + 4 + len(header)), compression)
+
+
+def _ros1_block(source: PieceReader, offset: int) -> bytes:
+    """A record's header or data, which follows its length."""
+    size = int.from_bytes(source.read(offset, 4), "little")
+    check_bytes(size)
+    return source.read(offset + 4, size)
+
+
+def _unpack(data: bytes, compression: str) -> bytes:
+    if compression == "none":
         return data
     plain = io.BytesIO()
-    for block in _blocks(io.BytesIO(data)):
+    for block in _blocks(io.BytesIO(data), compression):
         check_bytes(plain.tell() + len(block))
         plain.write(block)
     return plain.getvalue()
 
 
-def _blocks(packed: IO[bytes]) -> Iterator[bytes]:
-    magic = packed.read(4)
-    packed.seek(0)
+def _blocks(packed: IO[bytes], compression: str) -> Iterator[bytes]:
+    if compression not in _UNPACKERS:
+        raise Damage(f"it has the unknown compression {compression[:20]!r}. Convert it to zstd, or to none")
     try:
-        if magic.startswith((_LZ4, _BZ2)):
-            stream: Any = lz4.frame.LZ4FrameFile(packed) if magic == _LZ4 else bz2.BZ2File(packed)
-        else:
-            import zstandard
-
-            stream = zstandard.ZstdDecompressor().stream_reader(
-                packed, read_across_frames=True, closefd=False
-            )
+        stream = _UNPACKERS[compression](packed)
         yield from iter(partial(stream.read, _BLOCK_BYTES), b"")
-    except ImportError:
-        raise Damage("it is packed with zstd. Install the Python package zstandard") from None
     except Exception:  # each of the three has its own errors
         raise Damage("packed data in it is damaged or cut short") from None

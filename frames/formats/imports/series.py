@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ... import remedies
+from ...advice import Message
 from ...errors import FileError, UsageError
 from ...files import Damage
 from ...frame import Array, Frame
@@ -27,12 +29,12 @@ from ..export.facts import (
     lens_in,
 )
 from ..export.images import TIFF_DESCRIPTION
-from .containers import storage_files
+from .bag_storage import storage_files
 from .pixels import count_pages, opened_picture, values_of
-from .source import (
+from .reader import (
     RADIAL_NAME,
     Choices,
-    DepthReader,
+    ImportReader,
     check_bytes,
     check_pixels,
     is_named_like_depth,
@@ -59,7 +61,7 @@ def files_of(path: Path) -> list[Path]:
     return storage_files(path) or next(filter(None, kinds), [])
 
 
-class SeriesReader(DepthReader):
+class SeriesReader(ImportReader):
     def __init__(self, path: Path, choices: Choices, progress: Progress) -> None:
         super().__init__(path, choices)
         self._amplitudes: dict[Path, Path] = {}
@@ -116,9 +118,9 @@ class SeriesReader(DepthReader):
             stored, facts, rays = _picture(file, page)
             frame = self._ours(stored, facts, rays) if facts else self.depth_frame(stored, {"counter": index})
         if not (facts or self.choices.channel) and RADIAL_NAME.search(file.stem.lower()):
-            self.notes["radial"] = (
-                f"{self.path.name} is taken as z, the depth along the optical axis. "
-                "If it holds the radial distance, add ?channel=distance to its address."
+            self.notes["radial"] = Message(
+                f"{self.path.name} is taken as z, the depth along the optical axis.",
+                remedies.READ_AS_DISTANCE,
             )
         if (partner := self._amplitudes.get(file)) is None:
             return frame

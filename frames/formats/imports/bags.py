@@ -11,6 +11,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from ... import remedies
+from ...advice import Message, remedies_of
 from ...errors import FileError, UsageError
 from ...files import Damage
 from ...frame import Frame
@@ -19,9 +21,9 @@ from ...progress import Progress
 from ..export.facts import CLOCKS, meta_of
 from ..lens_files import lens_of_camera_info
 from ..mcap.depth import CLOSE_PX
-from .containers import Bag, IndexedMessage, Topic
+from .bag_storage import Bag, IndexedMessage, Topic
 from .pixels import STEP_MM, decode, encoding_of, may_be_depth
-from .source import DEPTH_NAME, RADIAL_NAME, Choices, DepthReader, is_named_like_depth, reading
+from .reader import DEPTH_NAME, RADIAL_NAME, Choices, ImportReader, is_named_like_depth, reading
 
 _IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 _CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
@@ -30,9 +32,10 @@ _FISHEYE = re.compile("equidistant|fisheye|kannala", re.IGNORECASE)
 _OURS, _OUR_FRAMES = "/tofstudio/", "/tofstudio/frame"
 # A CameraInfo may be logged a little after the image that it belongs to.
 _INFO_LAG_NS = 10_000_000
+_MOST_TOPICS_NAMED = 8
 
 
-class BagReader(DepthReader):
+class BagReader(ImportReader):
     title = "ROS depth recording"
 
     def __init__(self, path: Path, choices: Choices, progress: Progress) -> None:
@@ -73,8 +76,8 @@ class BagReader(DepthReader):
         step_mm = step_mm or self._step_mm or STEP_MM.get(encoding)
         radial = RADIAL_NAME.search(self._topic.name.lower())
         if radial and not self.choices.channel:
-            self.notes["radial"] = (
-                f"By its name, {self._topic.name} is taken as the radial distance. If it holds z, add ?channel=z."
+            self.notes["radial"] = Message(
+                f"By its name, {self._topic.name} is taken as the radial distance.", remedies.READ_AS_Z
             )
         return self.depth_frame(stored, clocks | ours, step_mm, lens, "distance" if radial else "z")
 
@@ -97,7 +100,8 @@ class BagReader(DepthReader):
         for topic in self._of_kind(*_IMAGES):
             progress.check()
             try:
-                fitting += [topic.name] * may_be_depth(_first(topic))
+                if may_be_depth(_first(topic)):
+                    fitting.append(topic.name)
             except Damage as error:  # it matters only if no other topic has depth
                 damage = error
         self.topics = sorted(
@@ -108,23 +112,20 @@ class BagReader(DepthReader):
             if (name := _named(wanted, fitting)) is None:
                 others = f"Choose from: {', '.join(self.topics or fitting)}." if fitting else self._contents()
                 raise UsageError(f"{self.path} has no depth images on {wanted}. {others}")
-            self.topics += [name] * (name not in self.topics)
+            if name not in self.topics:
+                self.topics.append(name)
             return self._all[name]
         if not self.topics:
             if damage is not None:
                 raise damage
-            cure = (
-                f" If {fitting[0]} is depth after all, add ?topic={fitting[0]} to the address."
-                if fitting
-                else ""
-            )
             raise FileError(
-                f"{self.path} has no depth topic: no ROS image in 16UC1, 32FC1, mono16 or compressedDepth. "
-                f"{self._contents()}{cure}"
+                f"{self.path} has no depth topic: no ROS image in 16UC1, 32FC1, mono16 or compressedDepth.",
+                self._contents(),
+                remedies.FORCE_TOPIC.filled(topic=fitting[0]) if fitting else None,
             )
         if others := ", ".join(self.topics[1:]):
-            self.notes["topic"] = (
-                f"This is {self.topics[0]}. For another topic, add ?topic= and one of: {others}."
+            self.notes["topic"] = Message(
+                f"This is {self.topics[0]}.", remedies.CHOOSE_TOPIC.filled(topics=others)
             )
         return self._all[self.topics[0]]
 
@@ -132,7 +133,9 @@ class BagReader(DepthReader):
         names = [
             f"{each.name} ({each.kind.rpartition('/')[2] or each.encoding})" for each in self._all.values()
         ]
-        return f"It holds {', '.join(names[:8]) or 'no messages'}{', …' * (len(names) > 8)}."
+        if len(names) > _MOST_TOPICS_NAMED:
+            names[_MOST_TOPICS_NAMED:] = ["…"]
+        return f"It holds {', '.join(names) or 'no messages'}."
 
     def _choose_info(self) -> Topic | None:
         """Never one that is only near: that of a colour camera may have the same size, and another lens."""
@@ -150,14 +153,14 @@ class BagReader(DepthReader):
         if place := _place_of(self._topic):
             found = found or [each for each in infos.values() if _place_of(each) == place]
             if found and (other := _place_of(found[0])) not in ("", place):
-                self.notes["frame_id"] = (
-                    f"The lens is from {found[0].name}, which is for {other}, but the images are from {place}. "
-                    "If that is another camera, give the right lens with ?camera_info= or --lens-file."
+                self.notes["frame_id"] = Message(
+                    f"The lens is from {found[0].name}, which is for {other}, but the images are from {place}.",
+                    remedies.CORRECT_CAMERA_INFO,
                 )
         if len(found) != 1 and infos:
-            self.notes["camera_info"] = (
-                f"No CameraInfo clearly belongs to {image}. "
-                f"To use one, add ?camera_info= and one of: {', '.join(infos)}."
+            self.notes["camera_info"] = Message(
+                f"No CameraInfo clearly belongs to {image}.",
+                remedies.CHOOSE_CAMERA_INFO.filled(topics=", ".join(infos)),
             )
         return found[0] if len(found) == 1 else None
 
@@ -165,6 +168,7 @@ class BagReader(DepthReader):
         if (topic := self._info) is None:
             return None
         rectified = re.search(r"(?<![a-z])rect(ified)?(?![a-z])", self._topic.name.lower()) is not None
+        scaling = None
         try:
             info = self._info_at(topic.latest(time_ns + _INFO_LAG_NS), topic.kind, topic.encoding)
             fields = _calibration(info, shape, rectified=rectified)
@@ -175,10 +179,11 @@ class BagReader(DepthReader):
             fault = f"The CameraInfo on {topic.name} is damaged"
         except FileError as error:  # its advice is for a file that the user can change
             fault = str(error).partition(". ")[0]
-            fault += ". If it shows the same view, add ?scale_lens=yes to the address" * (
-                "scale_lens" in str(error)
-            )
-        self.notes["camera_info"] = f"{fault}. For 3D points, you can give a calibration with --lens-file."
+            if remedies.SCALE_LENS.name in remedies_of(error):
+                scaling = remedies.SCALE_CAMERA_INFO
+        self.notes["camera_info"] = Message(
+            f"{fault}, so there are no 3D points.", scaling, remedies.LOAD_LENS
+        )
         return None
 
     def _our_description(self, time_ns: int) -> tuple[dict[str, Any], bool]:
@@ -263,7 +268,9 @@ def _deserialize(data: bytes, kind: str, encoding: str) -> tuple[Any, float | No
     if encoding == "ros1" and kind == _IMAGES[0]:
         with suppress(Exception):
             return types.deserialize_ros1(data[:-4], kind), _step_from_metres(*struct.unpack("<f", data[-4:]))
-    raise Damage(f"a message is not a whole {kind}")
+    raise Damage(
+        f"a message is not a whole {kind}. If the bag is compressed, keep its metadata.yaml beside it"
+    )
 
 
 @cache

@@ -1,19 +1,15 @@
-"""Our .npz and .csv exports as frames again. Nothing in an .npz is ever unpickled."""
+"""NumPy's .npz files as frames, whether we exported them or not. Nothing in them is ever unpickled."""
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -21,17 +17,14 @@ from typing import Any
 import numpy as np
 
 from ...errors import UsageError
-from ...files import Damage, PieceReader, open_typed_text
+from ...files import Damage, PieceReader
 from ...frame import Array, Frame, Reason
 from ...lens import Lens
-from ..export.facts import CLOCKS, REMARKS, VERSION_KEY, check_version, frame_from
-from .source import MOST_PIXELS, Choices, DepthReader, check_bytes, check_pixels, reading
+from ..export.facts import VERSION_KEY, check_version, frame_from
+from .reader import Choices, ImportReader, check_bytes, check_pixels, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")
 _DEPTH_NAMES = ("distance", "z", "depth")
-_STACKS = {"colour": ("red", "green", "blue"), "rays": ("ray_x", "ray_y", "ray_z", "lens_approximate")}
-_STACKED = {column for columns in _STACKS.values() for column in columns}
-_LONGEST_ROW, _ROWS_AT_ONCE = 1 << 16, 4096
 
 
 class _Member:
@@ -80,7 +73,7 @@ _ZIP_ERRORS = (
 )
 
 
-class NpzReader(DepthReader):
+class NpzReader(ImportReader):
     title = "Exported arrays"
 
     def __init__(self, path: Path, choices: Choices) -> None:
@@ -186,147 +179,3 @@ class NpzReader(DepthReader):
 
     def close(self) -> None:
         self._files.close()
-
-
-class CsvReader(DepthReader):
-    """It notes where each frame begins, and parses one at a time, so a table may be larger than memory."""
-
-    title = "Exported table"
-
-    def __init__(self, path: Path, choices: Choices) -> None:
-        super().__init__(path, choices)
-        self._starts: list[int] = []
-        self._clocks: list[int] = []
-        with ExitStack() as files, self._parsing():
-            self._text = files.enter_context(open_typed_text(path))
-            self._read_headings()
-            self._find_frames()
-            self.count = len(self._starts)
-            self.frame_at(0)
-            files.pop_all()
-
-    def time_at(self, index: int) -> float:
-        return (self._clocks[index] - self._clocks[0]) / (1e9 if self._clock == "host_time_ns" else 1e6)
-
-    def frame_at(self, index: int) -> Frame:
-        with self._parsing():
-            self._text.seek(self._starts[index])
-            facts = self._facts(next(self._rows()))
-            self._text.seek(self._starts[index])
-            images = self._images()
-        channels, units = {}, {}
-        for heading in self._channels:
-            name, unit = (
-                match.groups() if (match := re.fullmatch(r"(.+)_(mm|c|px)", heading)) else (heading, "")
-            )
-            channels[name] = images[heading]
-            units[name] = "°C" if unit == "c" else unit
-        found: dict[str, Any] = {
-            name: np.stack([images[part] for part in parts], axis=-1)
-            for name, parts in _STACKS.items()
-            if set(parts) <= set(self._rest)
-        }
-        if "colour" in found and np.isfinite(found["colour"]).all():
-            channels["colour"] = found["colour"].astype(np.uint8)
-        lens = None
-        if (rays := found.get("rays")) is not None and rays.ndim == 3 and (rays[..., 2] > 0).any():
-            lens = Lens(
-                rays[..., :3], "file", self.path.name.encode(errors="replace").decode(), rays[0, 0, 3] != 0
-            )
-        return frame_from(channels, images["valid"] == 1, facts, lens, units)
-
-    def close(self) -> None:
-        self._text.close()
-
-    @contextmanager
-    def _parsing(self) -> Iterator[None]:
-        with reading(self.path):
-            try:
-                yield
-            except (ValueError, OverflowError, StopIteration, csv.Error):
-                raise Damage("it is cut short or reordered, or has a cell that is no plain number") from None
-
-    def _read_headings(self) -> None:
-        line = self._text.readline(_LONGEST_ROW)
-        separator = re.match(r'[\w" ]+([;\t])', line)
-        self._separator = separator[1] if separator else ","
-        head = self._with_plain_commas(line).lower().rstrip("\n")
-        if not re.match("frame,counter,timestamp_us,(row,column|point),", head):
-            raise Damage("it does not begin with the columns of a table that ToF Studio exported")
-        self._headings = headings = head.removesuffix(",").split(",")
-        names = headings[: min(map(headings.index, set(REMARKS) & set(headings)), default=None)]
-        if not all(names):
-            raise ValueError
-        self._layout = np.dtype([(name, "i8" if name in CLOCKS else "f8") for name in names])
-        self._places = ["row", "column"] if "row" in names else ["point"]
-        self._channels = names[3 + len(self._places) : names.index("valid")]
-        self._rest = names[names.index("valid") :]
-        self._clock = "host_time_ns" if "host_time_ns" in self._rest else "timestamp_us"
-
-    def _find_frames(self) -> None:
-        """The last row of the first frame gives the shape. Every frame has as many rows."""
-        start, rows = self._text.tell(), self._rows()
-        last = next(rows)
-        number = last.partition(self._separator)[0] + self._separator
-        for row in islice(rows, MOST_PIXELS):
-            if not row.startswith(number):
-                break
-            last = row
-        corner = self._numbers([last])[0]
-        self._shape = tuple(int(corner[name]) + 1 for name in self._places)
-        pixels = math.prod(self._shape)
-        if min(self._shape) < 1 or pixels > MOST_PIXELS:
-            raise ValueError
-        self._text.seek(start)
-        while first := next(rows := self._rows(), None):
-            if 1 + sum(1 for _ in islice(rows, pixels - 1)) < pixels:
-                raise ValueError
-            self._starts.append(start)
-            self._clocks.append(int(self._numbers([first])[self._clock][0]))
-            start = self._text.tell()
-
-    def _rows(self) -> Iterator[str]:
-        """The lines from here on, without the empty ones that a spreadsheet adds."""
-        while line := self._text.readline(_LONGEST_ROW):
-            if line.lstrip(',;\t" \n'):
-                yield line
-
-    def _with_plain_commas(self, text: str) -> str:
-        """Numbers, whatever separators and quotes a spreadsheet has saved them with."""
-        text = text.replace('"', "").replace(" ", "")
-        if self._separator == ",":
-            return text
-        return text.replace(",", ".").replace(self._separator, ",")
-
-    def _numbers(self, rows: Iterable[str]) -> Array:
-        text = self._with_plain_commas("".join(rows))
-        if not text:
-            raise ValueError
-        filled = io.BytesIO(re.sub(r",(?=[,\n])", ",nan", text + "\n").encode())
-        columns = range(len(self._layout.descr))
-        return np.loadtxt(filled, self._layout, delimiter=",", comments=None, usecols=columns, ndmin=1)
-
-    def _facts(self, row: str) -> dict[str, Any]:
-        """What a frame repeats in each of its rows."""
-        numbers = self._numbers([row])[0]
-        facts = {name: numbers[name] for name in {"counter", "timestamp_us", *self._rest} - _STACKED}
-        cells = next(csv.reader([row], delimiter=self._separator, skipinitialspace=True))
-        return facts | {
-            name: cell for name, cell in zip(self._headings, cells, strict=False) if name in REMARKS
-        }
-
-    def _images(self) -> dict[str, Array]:
-        """The columns of the next frame that differ from pixel to pixel."""
-        pixels, rows = math.prod(self._shape), self._rows()
-        names = {*self._channels, "valid", *_STACKED.intersection(self._rest)}
-        images = {name: np.empty(pixels, np.float32) for name in names}
-        for start in range(0, pixels, _ROWS_AT_ONCE):
-            stop = min(start + _ROWS_AT_ONCE, pixels)
-            numbers = self._numbers(islice(rows, stop - start))
-            expected = np.unravel_index(np.arange(start, stop), self._shape)
-            for name, places in zip(self._places, expected, strict=True):
-                if not np.array_equal(numbers[name], places):
-                    raise ValueError
-            for name, image in images.items():
-                image[start:stop] = numbers[name]
-        return {name: image.reshape(self._shape) for name, image in images.items()}

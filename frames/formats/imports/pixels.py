@@ -14,7 +14,7 @@ import numpy as np
 
 from ...files import Damage
 from ...frame import Array
-from .source import check_pixels
+from .reader import check_pixels
 
 _PNG = b"\x89PNG"
 _TYPES = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}

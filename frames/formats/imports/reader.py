@@ -1,4 +1,4 @@
-"""What the readers of depth files share: the user's choices, the limits, and the way from stored values to a frame."""
+"""What all readers of imports share: the user's choices, the limits, and the way from stored values to a frame."""
 
 from __future__ import annotations
 
@@ -6,24 +6,27 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ... import remedies
+from ...advice import Message
 from ...errors import FileError, UsageError
 from ...files import Damage, file_error
 from ...frame import Array, Frame
 from ...lens import Lens
+from ...units import fold, parse_length_mm, parse_number
 from ..export.facts import frame_from
 
 MOST_PIXELS = 4096 * 2160
 LARGEST_PIECE_BYTES = 256 << 20
 """No more than this is unpacked into memory at once."""
 
-_MM_PER_UNIT = {"um": 0.001, "µm": 0.001, "mm": 1.0, "cm": 10.0, "m": 1000.0}
+_UNIT = re.compile(r"(?P<count>[^/]*?)(?:/(?P<divisor>[^/]+?))? ?(?P<unit>[umc]?m)")
 _IMPLAUSIBLE_MM = 100_000
 
 DEPTH_NAME, RADIAL_NAME = re.compile("depth"), re.compile("distance|radial")
@@ -49,9 +52,11 @@ class Choices:
     @staticmethod
     def parse_unit(text: str) -> float:
         """Millimetres, from text such as `mm`, `0.25mm` or `1/5000m`."""
-        match = re.fullmatch(r"(\d*\.?\d+)?(?:/(\d*\.?\d+))?([uµmc]?m)", text.lower().replace(" ", ""))
-        divisor = float(match[2] or 1) if match else 0
-        step_mm = float(match[1] or 1) / divisor * _MM_PER_UNIT[match[3]] if match and divisor else 0
+        step_mm = 0.0
+        if match := _UNIT.fullmatch(fold(text)):
+            with suppress(UsageError, ZeroDivisionError):
+                length_mm = parse_length_mm(f"{match['count'] or 1} {match['unit']}")
+                step_mm = length_mm / parse_number(match["divisor"] or 1)
         if not 1e-4 <= step_mm <= 1000:
             raise UsageError(
                 f"The unit {text!r} is not a length up to 1 m. Write it like mm, m, 0.25mm or 1/5000m."
@@ -59,7 +64,7 @@ class Choices:
         return step_mm
 
 
-class DepthReader(ABC):
+class ImportReader(ABC):
     """A file's frames by their index, for one thread at a time."""
 
     title: str
@@ -97,14 +102,12 @@ class DepthReader(ABC):
         if stored.dtype.itemsize < 2:
             raise Damage("it has 8-bit values, which hold no depth. Save the depth with 16 bits or more")
         if step_mm is None and stored.dtype.kind == "f":
-            raise UsageError(
-                f"{self.path} holds fractions, and does not say their unit. Add ?unit=m or ?unit=mm to its address."
-            )
+            raise UsageError(f"{self.path} holds fractions, and does not say their unit.", remedies.GIVE_UNIT)
         if step_mm is None:
             facts = {**facts, "unit_assumed": True}
-            self.notes["unit"] = (
-                f"{self.path.name} does not say its unit, so its values are taken as millimetres. "
-                "Add ?unit=mm to its address to confirm that, or another unit such as ?unit=0.25mm."
+            self.notes["unit"] = Message(
+                f"{self.path.name} does not say its unit, so its values are taken as millimetres.",
+                remedies.CONFIRM_UNIT,
             )
         self.details["Unit"] = "1 mm, assumed" if step_mm is None else f"{step_mm:g} mm"
         self.details["Depth"] = "z, along the optical axis" if channel == "z" else "radial distance"
@@ -116,9 +119,9 @@ class DepthReader(ABC):
             valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel, and where others saturate
         some = values[::4, ::4][valid[::4, ::4]]
         if not self.choices.step_mm and some.size and some.min() > _IMPLAUSIBLE_MM:
-            self.notes["range"] = (
-                f"In {self.path.name} all depth lies beyond {_IMPLAUSIBLE_MM // 1000} m. If that is wrong, "
-                "add its true unit to its address, such as ?unit=mm."
+            self.notes["range"] = Message(
+                f"In {self.path.name} all depth lies beyond {_IMPLAUSIBLE_MM // 1000} m.",
+                remedies.CORRECT_UNIT,
             )
         return frame_from({channel: values}, valid, facts, lens)
 

@@ -15,21 +15,21 @@ from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 
 from ..ros.cdr import Parts, definition_of
-from .compression import choose_compression
+from .compression import COMPRESSION, compressor
 from .messages import LIBRARY
 from .records import CHUNK, MAGIC, MESSAGE, RECORD
 
 _SPOOL_BYTES = 1 << 16
 
 
-class Container:
+class ChunkWriter:
     """Messages gather in memory until `end_chunk` hands them to the system. Raises OSError."""
 
     def __init__(self, stream: BinaryIO, folder: Path, metadata: Mapping[str, str]) -> None:
         self.size = 0
         self.pending_bytes = 0
         self._stream = stream
-        self._compression, self._compress = choose_compression()
+        self._compress = compressor()
         self._schemas: dict[str, records.Schema] = {}
         self._channels: dict[str, records.Channel] = {}
         self._declarations: list[records.McapRecord] = []
@@ -88,11 +88,7 @@ class Container:
         plain = b"".join(self._parts)
         packed = self._compress(plain)
         head = CHUNK.pack(self._chunk_first_ns, self._last_ns, len(plain), zlib.crc32(plain))
-        head += (
-            struct.pack("<I", len(self._compression))
-            + self._compression.encode()
-            + struct.pack("<Q", len(packed))
-        )
+        head += struct.pack("<I", len(COMPRESSION)) + COMPRESSION.encode() + struct.pack("<Q", len(packed))
         head = RECORD.pack(Opcode.CHUNK, len(head) + len(packed)) + head
         length = len(head) + len(packed)
         offsets, indexes = {}, b""
@@ -103,7 +99,7 @@ class Container:
         index = records.ChunkIndex(
             chunk_start_offset=self.size,
             chunk_length=length,
-            compression=self._compression,
+            compression=COMPRESSION,
             compressed_size=len(packed),
             uncompressed_size=len(plain),
             message_start_time=self._chunk_first_ns,

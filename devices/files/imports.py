@@ -5,11 +5,12 @@ from __future__ import annotations
 import threading
 from pathlib import Path
 
-from ...frames.formats.depth.bags import BagReader
-from ...frames.formats.depth.containers import storage_files
-from ...frames.formats.depth.series import SERIES_SUFFIXES, SeriesReader
-from ...frames.formats.depth.source import Choices, DepthReader
-from ...frames.formats.depth.tables import CsvReader, NpzReader
+from ...frames.formats.imports.bag_storage import storage_files
+from ...frames.formats.imports.bags import BagReader
+from ...frames.formats.imports.npz import NpzReader
+from ...frames.formats.imports.reader import Choices, ImportReader
+from ...frames.formats.imports.series import SERIES_SUFFIXES, SeriesReader
+from ...frames.formats.imports.table import CsvReader
 from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo
 from ..kit.events import Level
@@ -21,7 +22,7 @@ TOPICS = "Depth topics"
 """The label in `DeviceInfo.details` under which a bag lists them, with commas between."""
 
 
-class DepthPlayer(FileDriver):
+class ImportPlayer(FileDriver):
     def __init__(self, path: Path, address: Address) -> None:
         self._reader = reader = _reader_for(path, address)
         self._lock = threading.Lock()
@@ -57,11 +58,13 @@ class DepthPlayer(FileDriver):
                 self.notices.post(subject, text, Level.WARNING)
 
 
-def _reader_for(path: Path, address: Address) -> DepthReader:
+def _reader_for(path: Path, address: Address) -> ImportReader:
     suffix = path.suffix.lower()
     is_bag = bool(storage_files(path)) if path.is_dir() else suffix not in (*SERIES_SUFFIXES, ".npz", ".csv")
-    known = ["unit", "channel"] * (suffix != ".csv") + ["topic", "camera_info"] * is_bag + ["scale_lens"]
-    address.allow_options(known)
+    known = [] if suffix == ".csv" else ["unit", "channel"]
+    if is_bag:
+        known += ["topic", "camera_info"]
+    address.allow_options([*known, "scale_lens"])
     options = address.options
     choices = Choices(
         options.get("topic"),
