@@ -194,7 +194,7 @@ def source_guard(*devices: Device) -> Callable[[Path], None]:
 def _files_in(path: Path) -> list[Path]:
     if not os.path.isdir(path):
         return [path]
-    from ...frames.formats.depth.series import files_of
+    from ...frames.formats.imports.series import files_of
 
     return files_of(path)
 

@@ -74,7 +74,7 @@ class DepthFileBar(QWidget):
         self.apply.setEnabled(self._assumed or self._choices() != self._at_first)
 
     def _reopen(self) -> None:
-        from ...frames.formats.depth.source import Choices
+        from ...frames.formats.imports.reader import Choices
 
         session, choices = self._workspace.session, self._choices()
         try:
