@@ -122,10 +122,15 @@ class RegisterModel(QObject):
     def poll_soon(self) -> None:
         self._soon.start()
 
-    def refresh(self, names: Iterable[Name] | None = None, done: Callable[[], object] = lambda: None) -> None:
+    def refresh(self, names: Iterable[Name] | None = None, done: Callable[[], object] | None = None) -> None:
         """Read these, or all. Registers that clear on read are left out."""
         wanted = None if names is None else list(names)
-        self._submit(lambda: self._registers.read_words(wanted), lambda _: done())
+
+        def finished(_: object) -> None:
+            if done is not None:
+                done()
+
+        self._submit(lambda: self._registers.read_words(wanted), finished)
 
     def refresh_known(self) -> None:
         """Read again all that was ever read, after something that may have changed any of it."""
