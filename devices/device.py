@@ -33,7 +33,16 @@ _unclosed: set[Receiver] = set()
 
 
 def open(address: str | os.PathLike[str], progress: Progress | None = None) -> Device:
-    """Open a camera, simulator or file. Cancelling `progress` gives up, and leaves the device as it was."""
+    """Open a camera, a simulator or a file.
+
+    :param address: Any address that the command line takes, such as `192.168.0.10` or `sim://vm-050`, or a path.
+    :param progress: Cancelling it gives up, and leaves the device as it was.
+    :return: The open device. Use it in a `with` block, or call `close`.
+    :raises UsageError: If the address or one of its options is wrong.
+    :raises DeviceError: If the device does not answer, or refuses.
+    :raises FileError: If the file is missing, damaged or of another kind.
+    :raises Cancelled: If `progress` was cancelled.
+    """
     progress = progress or Progress()
     device = Device(open_driver(address, progress))
     if progress.cancelled:
@@ -47,15 +56,37 @@ def open(address: str | os.PathLike[str], progress: Progress | None = None) -> D
 
 
 class Device:
-    """An open camera, simulator or recording, for any thread. Use it in a `with` block, or call `close`."""
+    """An open camera, simulator or recording, which `open` returns. Any thread may use it.
+
+    Frames are received on a thread of their own, which reconnects by itself and goes on after an error.
+
+    Use a device in a `with` block, or call `close`. One that is never closed gives a `ResourceWarning`, and is
+    closed when Python ends. On Windows, closing the console first turns a laser off, and then closes each device,
+    which finishes its recordings. Opening a device there also sets the system's timer to a resolution of 1 ms.
+    """
 
     def __init__(self, driver: Driver) -> None:
         self.registers = driver.registers
-        self.actions, self.readouts = driver.actions, driver.readouts
-        self.notices, self.log, self.lenses = driver.notices, driver.log, driver.lenses
+        """The raw values, by name, by `Name.Field` or by address.
+
+        A write takes a raw number, or text as you would type it, such as "15 MHz". It checks the limits and reads
+        the value back. It never asks first, but logs a warning if a camera would run hotter than from the factory.
+        """
+        self.actions = driver.actions
+        """Each `Action`, such as `save`, by its name. `do` runs one."""
+        self.notices = driver.notices
+        """Its `current` has each `Notice` that still holds, and its `connect(callback)` tells of new ones.
+
+        Notices also go to the logger `tofstudio` as warnings.
+        """
+        self.readouts, self.log, self.lenses = driver.readouts, driver.log, driver.lenses
         self.live, self.link_changed = driver.live, driver.link_changed
         self.playback = driver.playback if isinstance(driver, FileDriver) else None
-        """A recording's frames by their index, and its position. It is None on a live device."""
+        """A recording's `Playback`, or None on a live device.
+
+        `playback[i]` reads any frame, `len(playback)` counts them, and `seek(i)` makes `frames()` go on from there.
+        The first frame has the index 0.
+        """
         self.closing = Hook[None]()
         """Is told when the tasks have ended, and the device still answers."""
         self.closed = False
@@ -81,6 +112,10 @@ class Device:
 
     @property
     def info(self) -> DeviceInfo:
+        """What the device is: its `model`, `title`, `serial` and `firmware`.
+
+        A ToF camera's model is its name in profiles, or `tof-unknown` for a camera that ToF Studio does not know.
+        """
         return self._driver.info
 
     @property
@@ -100,7 +135,11 @@ class Device:
         return self._driver.out_of_reach
 
     def status(self) -> list[Reading]:
-        """Temperatures and flags, in words. It asks the device."""
+        """Ask the device for its temperatures and flags.
+
+        :return: The readings, each with a `label` and a `text`.
+        :raises DeviceError: If the device does not answer.
+        """
         return self._driver.status()
 
     def restarts(self) -> int:
@@ -136,6 +175,9 @@ class Device:
     ) -> Iterator[Frame]:
         """Each frame since the first trigger after the last call, or else from now on, or to the end of a file.
 
+        Each call has its own queue, so two readers both get every frame. Up to 256 frames wait for a slow loop.
+        Beyond that, the oldest are dropped and count as lost. Ctrl+C ends a wait.
+
         :param timeout_s: How long to wait for each frame. None waits without limit.
         :param progress: Cancelling it ends a wait.
         :param newest: Give only the latest frame that has arrived, for a slow loop that wants the present.
@@ -154,7 +196,12 @@ class Device:
         return queue
 
     def subscribe(self, callback: Callable[[Frame], object]) -> Callable[[], object]:
-        """Give each frame to `callback` on the receiving thread, until the result is called. Keep it quick."""
+        """Give each frame to a function.
+
+        :param callback: It is called with each frame on the receiving thread, so keep it quick.
+        :return: A function that ends the subscription.
+        :raises DeviceError: If the device is closed.
+        """
         self._check_open()
         with ExitStack() as undo:
             unsubscribe = undo.callback(self._receiver.subscribers.connect(callback))
@@ -163,14 +210,26 @@ class Device:
         return unsubscribe
 
     def trigger(self) -> None:
-        """Capture once, on a device in software trigger mode. The next `frames()` delivers the result."""
+        """Make a device in software trigger mode take a picture. The next `frames()` begins with its frames.
+
+        A trigger first waits for the frames of the one before it.
+
+        :raises UsageError: If the device has no software trigger.
+        :raises DeviceError: If the device is closed, does not answer, or refuses.
+        """
         with self._triggering:
             queue, _ = self._trigger(self.frames_per_trigger())
             with self._receiver.changed:
                 self._triggered = self._triggered or queue
 
     def capture(self, timeout_s: float | None = 5.0) -> list[Frame]:
-        """Trigger, and return all the frames of that trigger and no others."""
+        """Trigger a device that is in software trigger mode, and wait for the result.
+
+        :param timeout_s: How long to wait for each frame. None waits without limit.
+        :return: All the frames of that trigger, and no others.
+        :raises UsageError: If the device has no software trigger, or is not in trigger mode.
+        :raises DeviceError: If the device is closed or refuses, or after `timeout_s` without a frame.
+        """
         with self._triggering:
             if not (count := self.frames_per_trigger()):
                 raise UsageError(
@@ -192,7 +251,15 @@ class Device:
         return self._driver.frames_per_trigger()
 
     def do(self, name: str, yes: bool = False) -> str:
-        """Run one of `actions`, and return what happened. One with a warning is refused without `yes`."""
+        """Run one of `actions`.
+
+        :param name: The action's name, such as `save`.
+        :param yes: Confirms an action that has a `warning`.
+        :return: What happened, in words.
+        :raises UsageError: If there is no such action. Also if it has a warning, and either `yes` is missing or
+            another thread's task is changing the device.
+        :raises DeviceError: If the device is closed, does not answer, or refuses.
+        """
         self._check_open()
         if not self.actions:
             raise UsageError(f"{self.address} has no actions. Name a live device.")
@@ -229,22 +296,27 @@ class Device:
 
         While one is `changing` the device, other threads' hazardous actions are refused.
         """
-        task = (progress or Progress(), threading.current_thread())
+        progress, thread = progress or Progress(), threading.current_thread()
+        task = (progress, thread)
         with self._tasks_changed:
             self._check_open()
             self._tasks.append(task)
-            self._changing += [task[1]] * changing
+            if changing:
+                self._changing.append(thread)
         try:
-            yield task[0]
+            yield progress
         finally:
             with self._tasks_changed:
                 self._tasks.remove(task)
                 if changing:
-                    self._changing.remove(task[1])
+                    self._changing.remove(thread)
                 self._tasks_changed.notify_all()
 
     def close(self) -> None:
-        """Cancel the running tasks, wait for them, and leave the device safe. It may be repeated."""
+        """Close the device and leave it safe, as the end of the `with` block does. It may be repeated.
+
+        It cancels the tasks that still run, and waits while they restore the device.
+        """
         caller = threading.current_thread()
         with self._tasks_changed:
             closer, self._closer = self._closer, self._closer or caller
@@ -269,7 +341,8 @@ class Device:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Device {self.info.title} at {self.address}{', closed' * self.closed}>"
+        state = ", closed" if self.closed else ""
+        return f"<Device {self.info.title} at {self.address}{state}>"
 
     def _end_tasks(self) -> None:
         with self._tasks_changed:

@@ -15,7 +15,7 @@ from ..registers.loader import load_map
 from ..registers.map import RegisterMap
 from . import status
 from .exposure import READOUTS, RULES
-from .head import COMMANDS, INTERRUPT_BIT, POWER_BIT, TRIGGER_BIT, Found, Head, Register, laser_may_be_on
+from .head import COMMANDS, INTERRUPT_BIT, POWER_BIT, TRIGGER_BIT, FoundHead, Head, Register, laser_may_be_on
 from .reader import FifoReader
 from .status import Eprom, HeadState
 
@@ -116,7 +116,7 @@ _STANDARD = (
 
 class ScannerDriver(Driver):
     def __init__(
-        self, address: str, head: Head, found: Found, progress: Progress, *, simulated: bool
+        self, address: str, head: Head, found: FoundHead, progress: Progress, *, simulated: bool
     ) -> None:
         register_map, log = load_map(MODEL), ProtocolLog()
         self._head = head
@@ -171,7 +171,9 @@ class ScannerDriver(Driver):
 
     def frames_per_trigger(self) -> int:
         """A trigger gives three fields, of which the first is stale. A camera image takes both the others."""
-        return 0 if not self.reader.triggered else 1 if self.reader.imaging else 2
+        if not self.reader.triggered:
+            return 0
+        return 1 if self.reader.imaging else 2
 
     def silence(self) -> str:
         if self.reader.unpowered:

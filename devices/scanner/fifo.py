@@ -74,7 +74,7 @@ class Header:
 
     @property
     def size(self) -> int:
-        return HEADER_BYTES + ENCODER_BYTES * (self.version >= 3)
+        return HEADER_BYTES + ENCODER_BYTES if self.version >= 3 else HEADER_BYTES
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,7 +118,8 @@ class FifoDecoder:
         while self._advance(fields):
             pass
         if len(self._buffer) > LONGEST_IMAGE + 2 * HEADER_BYTES:
-            self.damaged += self._header is not None
+            if self._header is not None:
+                self.damaged += 1
             self._begin(len(self._buffer) - HEADER_BYTES, None)
         return fields
 

@@ -107,7 +107,8 @@ class FieldCounter:
             self._backlog_us = 0
             # With a pulse for every field, dropping each first one would leave none.
             stale = pulse and (triggered or previous != 0)
-            self.stale += stale
+            if stale:
+                self.stale += 1
             return not stale
         if step > 1:
             step += COUNTER_PERIOD * max(0, round((self._backlog_us / FIELD_US - step) / COUNTER_PERIOD))

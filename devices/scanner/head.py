@@ -30,9 +30,7 @@ _POLL_S = 0.01
 
 
 class Register(IntEnum):
-    SHUTTER_LOW = 0x00
     SHUTTER_HIGH = 0x01
-    MAX_SHUTTER_LOW = 0x02
     MAX_SHUTTER_HIGH = 0x03
     WINDOW_BEGIN = 0x04
     WINDOW_END = 0x05
@@ -150,7 +148,7 @@ class _Heard(Enum):
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundHead:
     modes: dict[int, int]
     """The registers that had to change for profiles to come, with what they held."""
     needs_laser_power: bool
@@ -168,7 +166,7 @@ def unknown_version(head: Head, version: int | None) -> DeviceError:
     )
 
 
-def probe(head: Head, progress: Progress, *, may_use_laser: bool, version: int | None) -> Found:
+def probe(head: Head, progress: Progress, *, may_use_laser: bool, version: int | None) -> FoundHead:
     """Leaves the head sending profiles, or raises DeviceError. It listens before it writes anything."""
     decoder = FifoDecoder()
 
@@ -203,7 +201,7 @@ def probe(head: Head, progress: Progress, *, may_use_laser: bool, version: int |
         head.send(Register.IMAGE, 0)
         heard = listen_afresh()
     if heard is _Heard.PROFILES:
-        return Found(modes, needs_laser_power)
+        return FoundHead(modes, needs_laser_power)
     if heard is _Heard.UNKNOWN_VERSION:
         raise unknown_version(head, decoder.unknown_version)
     if heard is _Heard.NOTHING:

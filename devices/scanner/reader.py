@@ -87,7 +87,8 @@ class FifoReader:
             sent = self._head.send(register, value)
             self.written[register] = value
             if switching:
-                self._dark_fields *= not self.triggered
+                if self.triggered:
+                    self._dark_fields = 0
                 self.reset_fifo()
             self.doubt_state()
             return sent

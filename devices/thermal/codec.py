@@ -72,7 +72,8 @@ def unpack(data: bytes, layout: BufferLayout, model: ModuleModel) -> tuple[Array
             f"A frame has {len(data)} bytes, but {width}×{height} at {layout.bits} bits needs "
             f"{max(full, height * width * size)}. Check that the video pipeline has the module's format."
         )
-    kind = "u1" if size == 1 else ">u2" if layout.big_endian else "<u2"
+    byte_order = ">" if layout.big_endian else "<"
+    kind = "u1" if size == 1 else f"{byte_order}u2"
     words: Array = np.ndarray((height, width), kind, data, strides=(layout.stride, size)).astype(np.uint16)
     return words[: model.height], words[model.height :]
 

@@ -18,7 +18,7 @@ from .bus import I2cBus
 from .codec import PATTERN, Decoder, WrongSize
 from .emissivity import HostRegisters
 from .fixed_window import FixedWindow
-from .functions import DEAD_PIXEL_ENTRIES, Functions, dead_pixels, rules
+from .functions import DEAD_PIXEL_ENTRIES, ModuleFunctions, dead_pixels, rules
 from .media import Pipeline
 from .state import (
     EMBEDDED_ROWS,
@@ -83,7 +83,9 @@ class ThermalDriver(Driver):
         self._host.begin(self.notices, None if simulated else kept, options or {})
         stream = self._stream = Stream(video, pipeline, bus, registers, sleep) if video else None
         self._window = FixedWindow(bus, registers, self.notices, sleep)
-        functions = Functions(self._model, registers, stream.postpones_trigger if stream else lambda: False)
+        functions = ModuleFunctions(
+            self._model, registers, stream.postpones_trigger if stream else lambda: False
+        )
         self.actions |= functions.actions()
         self.readouts |= functions.readouts()
         self._dead_pixels: list[int] = []
@@ -240,7 +242,8 @@ class ThermalDriver(Driver):
         self.notices.withdraw("video")
         picture = self._host.surface.correct(picture)
         self._frames += 1
-        self._counts["Approximate frames"] += picture.meta["doubt"] not in ("", PATTERN)
+        if picture.meta["doubt"] not in ("", PATTERN):
+            self._counts["Approximate frames"] += 1
         channels = {"temperature": picture.temperature, "raw": picture.raw}
         times = buffer.timestamp_us, arrived_ns
         return Frame(channels, picture.reason, self._counter, *times, picture.meta, {}, picture.extras)
@@ -262,9 +265,10 @@ class ThermalDriver(Driver):
             return show(registers.map.find(name), registers.read(name))
 
         bus = self._bus
+        shared = ", shared with the kernel's driver" if bus.forced else ""
         details = {
             "Sensor": text("SENSOR_TYPE.SensorType"),
-            "Bus": f"{bus.address:#04x} on {bus.name}" + ", shared with the kernel's driver" * bus.forced,
+            "Bus": f"{bus.address:#04x} on {bus.name}{shared}",
         }
         if self._pipeline is not None:
             details["Video"] = f"{self._pipeline.video_node}, through {self._pipeline.media_node}"

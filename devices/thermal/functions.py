@@ -42,7 +42,7 @@ def dead_pixels(values: Values) -> list[int]:
     return [values[name] for name in names[: values.get(count, 0)] if name in values]
 
 
-class Functions:
+class ModuleFunctions:
     def __init__(
         self, model: ModuleModel, registers: Registers, postpones_trigger: Callable[[], bool]
     ) -> None:
@@ -168,8 +168,9 @@ def _step(values: Values) -> tuple[str, Level]:
 
 
 def rules(model: ModuleModel, on_pipeline: bool) -> list[Rule]:
+    board_rules = [Rule((_DEPTH,), _depth_is_carried)] if on_pipeline else []
     return [
-        *[Rule((_DEPTH,), _depth_is_carried)] * on_pipeline,
+        *board_rules,
         Rule(("RES_X", "OFFSET_X", "RES_Y", "OFFSET_Y"), partial(_image_fits, model)),
         Rule((_POWER, _TIMING), _timing_changes_unpowered),
         Rule((*_ENDS, _METERING, _SCALING), _window_holds),

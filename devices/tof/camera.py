@@ -337,7 +337,7 @@ class Camera(Driver):
                 self._open_stream(afresh=restarted)
             else:
                 self._reclaim()
-            what = " The camera restarted, so changes that were not saved are gone." * restarted
+            what = " The camera restarted, so changes that were not saved are gone." if restarted else ""
             self.notices.post("resumed", f"Reconnected at {time.strftime('%H:%M:%S')}.{what}")
         if restarted:
             self.restarted.emit(None)

@@ -56,7 +56,7 @@ _IP = struct.Struct(">BxHHHxB2x4s4x")  # version and header length, length, id, 
 _UDP = struct.Struct(">H2xH2x")  # source port, length
 
 
-class Broken(Exception):
+class BrokenCapture(Exception):
     """The file cannot be read on. The text follows its name in a sentence."""
 
 
@@ -140,7 +140,7 @@ class Reader:
         if magic == _SECTION:
             return Position(0, CaptureLayout("<", (), in_blocks=True))
         if magic not in _PCAP:
-            raise Broken("is not a pcap or pcapng capture" if magic else "is empty")
+            raise BrokenCapture("is not a pcap or pcapng capture" if magic else "is empty")
         order, ticks_per_s = _PCAP[magic]
         (link_type,) = struct.unpack(order + "16xI", self._read(20))
         return Position(
@@ -148,7 +148,7 @@ class Reader:
         )
 
     def datagrams(self, start: Position) -> Iterator[CapturedDatagram]:
-        """From `start` to the end. Raises Broken."""
+        """From `start` to the end. Raises BrokenCapture."""
         self._file.seek(start.offset)
         records = self._blocks if start.layout.in_blocks else self._records
         fragments = _Fragments()
@@ -184,12 +184,12 @@ class Reader:
         while head := self._read(12, or_end=True):
             if head.startswith(_SECTION):
                 if head[8:] not in _BYTE_ORDERS:
-                    raise Broken(f"is damaged at byte {offset}")
+                    raise BrokenCapture(f"is damaged at byte {offset}")
                 layout = CaptureLayout(_BYTE_ORDERS[head[8:]], (), in_blocks=True)
             kind, length = struct.unpack_from(layout.order + "II", head)
             block = head + self._read(max(0, length - 12))
             if length < 12 or block[-4:] != head[4:8]:
-                raise Broken(f"is damaged at byte {offset}")
+                raise BrokenCapture(f"is damaged at byte {offset}")
             position, body = Position(offset, layout), block[8:-4]
             try:
                 if kind == _PACKET:
@@ -200,15 +200,15 @@ class Reader:
                 elif kind == _INTERFACE and len(layout.interfaces) < MAX_INTERFACES:
                     layout = replace(layout, interfaces=(*layout.interfaces, _interface(body, layout.order)))
             except (struct.error, IndexError):
-                raise Broken(f"is damaged at byte {offset}") from None
+                raise BrokenCapture(f"is damaged at byte {offset}") from None
             offset += length
 
     def _read(self, size: int, *, or_end: bool = False) -> bytes:
         if size > MAX_RECORD_BYTES:
-            raise Broken(f"is damaged: a record before byte {self._file.tell()} claims {size} bytes")
+            raise BrokenCapture(f"is damaged: a record before byte {self._file.tell()} claims {size} bytes")
         data = self._file.read(size)
         if len(data) < size and (data or not or_end):
-            raise Broken("is cut off")
+            raise BrokenCapture("is cut off")
         return data
 
 

@@ -13,7 +13,7 @@ from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo, Stats
 from ..kit.events import Level
 from ..kit.playback import FileDriver
-from .capture_file import Broken, Position, Reader, open_capture
+from .capture_file import BrokenCapture, Position, Reader, open_capture
 from .protocol.image import count_frames, decode_frames, exposure_of
 from .protocol.image_header import ImageError
 from .protocol.packets import parse_header, unknown_header
@@ -25,7 +25,7 @@ from .stream.sockets import Sender
 MAX_SENDERS = 256
 
 
-class _Place(NamedTuple):
+class _ImageLocation(NamedTuple):
     """Where a whole image lies. Other packets may lie between its own."""
 
     first: Position
@@ -42,7 +42,7 @@ class _Place(NamedTuple):
 @dataclass(eq=False)
 class _Stream:
     reassembler: Reassembler = field(default_factory=lambda: Reassembler(hold_ns=ASKING_HOLD_NS))
-    places: list[_Place] = field(default_factory=list)
+    places: list[_ImageLocation] = field(default_factory=list)
     bursts: Bursts[int] = field(default_factory=Bursts)
     """Of indexes into `places`."""
 
@@ -60,13 +60,16 @@ class _Stream:
                     self._note_burst(
                         image,
                         now_ns,
-                        [_Place(first, offset, sender, image.counter, now_ns, part) for part in parts],
+                        [
+                            _ImageLocation(first, offset, sender, image.counter, now_ns, part)
+                            for part in parts
+                        ],
                     )
 
     def end_burst(self) -> None:
         self._number(self.bursts.pause())
 
-    def _note_burst(self, image: Image, now_ns: int, places: list[_Place]) -> None:
+    def _note_burst(self, image: Image, now_ns: int, places: list[_ImageLocation]) -> None:
         index = len(self.places)
         if index and now_ns - self.places[-1].time_ns > BURST_SILENCE_S * 1e9:
             self.end_burst()
@@ -146,7 +149,7 @@ class CapturePlayer(FileDriver):
                         return decode_frames(images[0].data, place.time_ns, meta, place.counter)[place.part]
         except OSError as error:
             raise file_error("read", self._path, error) from None
-        except (Broken, ValueError, IndexError, ImageError):
+        except (BrokenCapture, ValueError, IndexError, ImageError):
             pass
         raise FileError(f"{self._path} has changed or was closed since it was opened. Open it again.")
 
@@ -174,7 +177,7 @@ class CapturePlayer(FileDriver):
                     continue
                 stream = streams[sender]
                 stream.note(stream.reassembler.add(header, data, now_ns, position), sender, offset, now_ns)
-        except Broken as error:
+        except BrokenCapture as error:
             fault = str(error)
         except OSError as error:
             raise file_error("read", self._path, error) from None

@@ -159,9 +159,8 @@ class View(QWidget):
         )
 
     def ask_for_lens(self) -> None:
-        self.footer.set_caution(
-            "No lens" + ": see Tools → Lens" * self.session.in_workspace, self.lens_request()
-        )
+        caution = "No lens: see Tools → Lens" if self.session.in_workspace else "No lens"
+        self.footer.set_caution(caution, self.lens_request())
 
     def offer(self, frame: Frame) -> None:
         """A frame with the channels that this view was chosen for."""

@@ -119,7 +119,7 @@ _OTHERS_MS = 100
 class CloudView(PointsView):
     """A depth image as points in 3D, over a metric grid. With a pose, that grid is the floor.
 
-    :param session: The session of a depth camera.
+    :param session: The session of a depth camera. The view uses the pose that is kept for that camera.
     :param parent: The widget that holds the view.
     """
 
@@ -238,7 +238,9 @@ class CloudView(PointsView):
         count, silent = len(self._cameras), sum(c.placement.session.stale for c in self._cameras[1:])
         if count == 1:
             return "No other open camera has a pose"
-        return f"{count} cameras" + f", {silent} without new frames" * bool(silent)
+        if silent:
+            return f"{count} cameras, {silent} without new frames"
+        return f"{count} cameras"
 
     def _follow_others(self) -> None:
         if self.together.isChecked() and self.isVisible():
@@ -283,15 +285,13 @@ class CloudView(PointsView):
         if how == "colour":
             old = any(self._tints[c.placement] is not c.frame for c in cameras)
             tints = [packed_rgb(self._tints[c.placement]["colour"]).take(c.pixels) for c in cameras]
-            return tints, "Colour of an earlier frame" * old
-        values = [
-            c.points[:, 2]
-            if how == "depth"
-            else c.heights_mm()
-            if how == "height"
-            else c.frame[how].take(c.pixels)
-            for c in cameras
-        ]
+            return tints, "Colour of an earlier frame" if old else ""
+        if how == "depth":
+            values = [c.points[:, 2] for c in cameras]
+        elif how == "height":
+            values = [c.heights_mm() for c in cameras]
+        else:
+            values = [c.frame[how].take(c.pixels) for c in cameras]
         unit = {"depth": "z mm", "height": "height mm"}.get(how, "")
         shades = self._scaled(np.concatenate(values) if len(values) > 1 else values[0], unit)
         note = "No colour matches the pixels" if chosen == "colour" else ""
@@ -320,7 +320,8 @@ class CloudView(PointsView):
     def _ruler(self) -> tuple[list[Array], str]:
         """The clicked points that are valid now, and the sign that stands before their figures."""
         points = [self.point_of(pixel, placement) for placement, pixel in self._ends]
-        return [point for point in points if point is not None], "≈ " * bool(self.footer.caution)
+        sign = "≈ " if self.footer.caution else ""
+        return [point for point in points if point is not None], sign
 
     def _update_probe(self) -> None:
         points, about = self._ruler()

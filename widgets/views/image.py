@@ -322,10 +322,10 @@ class ColourView(View):
             self.footer.set_note("The colour is empty in these frames")
             return
         height, width, _ = self.shown["colour"].shape
-        earlier = newest is not None and "colour" not in newest
-        self.footer.set_note(
-            f"{width} × {height}" + f" · from the earlier frame {self.shown.counter}" * earlier
-        )
+        note = f"{width} × {height}"
+        if newest is not None and "colour" not in newest:
+            note += f" · from the earlier frame {self.shown.counter}"
+        self.footer.set_note(note)
 
     def _hover(self, pixel: tuple[int, int] | None) -> None:
         self._probed, text = pixel, ""
@@ -336,7 +336,9 @@ class ColourView(View):
 
 
 def _reason_label(code: int) -> str:
-    return "" if code == 0 else Reason(code).label if code in REASON_COLOURS else "invalid"
+    if code == 0:
+        return ""
+    return Reason(code).label if code in REASON_COLOURS else "invalid"
 
 
 def _percent(share: float) -> str:

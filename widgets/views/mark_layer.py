@@ -202,7 +202,9 @@ class Layer(pg.GraphicsObject):
         stroker = QPainterPathStroker()
         stroker.setWidth(_REACH_PX)
         outlines = [(mark, to_scene.map(_outline(mark))) for mark in marks]
-        shapes = [(mark, stroker.createStroke(path)) for mark, path in outlines] + outlines * inside
+        shapes = [(mark, stroker.createStroke(path)) for mark, path in outlines]
+        if inside:
+            shapes += outlines
         return next(((mark, None) for mark, shape in shapes if shape.contains(position)), None)
 
 

@@ -45,7 +45,8 @@ class Orientation:
 
     def describe(self) -> str:
         turn = ("", "turned right", "turned upside down", "turned left")[self.quarter_turns]
-        return " and ".join(filter(None, (turn, "mirrored" * self.mirrored))).capitalize()
+        mirror = "mirrored" if self.mirrored else ""
+        return " and ".join(filter(None, (turn, mirror))).capitalize()
 
 
 _open: list[Placement] = []

@@ -20,7 +20,7 @@ from ..parts.themes import theme
 from ..session.session import Session
 from .base import View, is_profile
 from .colours import ColourBar, ColourScale
-from .profile_plot import DeviationPlot, Measuring, ProfilePlot, length_text
+from .profile_plot import DeviationPlot, MeasuringControls, ProfilePlot, length_text
 
 _open: list[Session] = []
 
@@ -32,7 +32,7 @@ def name_of(session: Session) -> str:
     return f"head {head}" if head else session.device.info.title
 
 
-class Others(QObject):
+class OtherProfiles(QObject):
     """The profiles of other open heads and recordings, to draw into this one's plot."""
 
     changed = Signal()
@@ -96,8 +96,8 @@ class ProfileView(View):
         self.view_box = self.plot.view_box
         self.deviation = DeviationPlot(self.plot)
         self.deviation.hide()
-        self.measuring = Measuring(self.plot)
-        self.others = Others(self, session)
+        self.measuring = MeasuringControls(self.plot)
+        self.others = OtherProfiles(self, session)
         self.reference_menu = QMenu(self)
         self.reference_menu.aboutToShow.connect(self._fill_reference_menu)
         compare = action(self, "Reference", icon_name="differs", tip="Compare with a reference profile")
@@ -233,4 +233,7 @@ class ProfileView(View):
 def _note(frame: Frame, valid: int) -> str:
     if not valid:
         return "No points: the laser is off" if frame.meta.get("laser") is False else "No points in range"
-    return f"{valid} of {frame.shape[0]} points" + " · pixels, not linearised" * (frame.unit("z") == "px")
+    note = f"{valid} of {frame.shape[0]} points"
+    if frame.unit("z") == "px":
+        note += " · pixels, not linearised"
+    return note

@@ -152,7 +152,7 @@ def length_text(value: float, unit: str) -> str:
     return f"{value:z.{3 if unit == 'mm' else 1}f} {unit}"
 
 
-class Measuring(QWidget):
+class MeasuringControls(QWidget):
     """The row of controls above the plot."""
 
     changed = Signal()

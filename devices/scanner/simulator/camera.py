@@ -34,7 +34,8 @@ class Settings:
         return float(10 ** (27 * (1023 - max(self.gain, 256)) / (1023 - 256) / 20))
 
     def brightness(self, light: Array) -> Array:
-        per_ms = light * (_COUNTS_PER_MS * self.amplification * self.laser)
+        counts_per_ms = _COUNTS_PER_MS * self.amplification if self.laser else 0.0
+        per_ms = light * counts_per_ms
         if self.manual:
             return per_ms * shutter_ms(self.shutter)
         return per_ms * min(shutter_ms(self.max_shutter), _AUTOMATIC_PEAK / max(per_ms.max(), 1e-6))

@@ -190,7 +190,8 @@ class SimulatedHead:
         if not self._has_encoder:
             return bytes(4)
         count = round((self._conveyor.travel_mm(time_s) - self._encoder_zero_mm) * ENCODER_COUNTS_PER_MM)
-        return bytes(_sevens(count % 2**27 | (self._conveyor.speed_mm_s > 0) << 27, 4))
+        forward_bit = 1 << 27 if self._conveyor.speed_mm_s > 0 else 0
+        return bytes(_sevens(count % 2**27 | forward_bit, 4))
 
     def _status(self, selector: int, time_s: float) -> int:
         if selector >= 32:

@@ -47,7 +47,7 @@ class Slab:
 
 
 @dataclass(frozen=True)
-class Round:
+class HalfCircle:
     """A half circle on the belt."""
 
     centre: float
@@ -61,18 +61,18 @@ class Round:
         return np.where((discriminant > 0) & (height > 0), BELT_Z - height, np.inf), root / self.radius
 
 
-PartShape = Slab | Round
+PartShape = Slab | HalfCircle
 
 
 def _dome(along: float) -> tuple[PartShape, ...]:
     squared = 12.0**2 - (along - PART_LENGTH / 2) ** 2
-    return (Round(_MIDDLE, math.sqrt(squared)),) if squared > 0.01 else ()
+    return (HalfCircle(_MIDDLE, math.sqrt(squared)),) if squared > 0.01 else ()
 
 
 # Each part's cross-section, by the distance from its leading end.
 PARTS: dict[str, Callable[[float], tuple[PartShape, ...]]] = {
     "step": lambda _: (Slab(_MIDDLE, _MIDDLE + 22, STEP_HEIGHT, STEP_HEIGHT),),
-    "cylinder": lambda _: (Round(_MIDDLE, RADIUS),),
+    "cylinder": lambda _: (HalfCircle(_MIDDLE, RADIUS),),
     "wedge": lambda _: (Slab(10, 30, 0, 20 * math.tan(math.radians(WEDGE_DEG))),),
     "dome": _dome,
 }
@@ -104,6 +104,7 @@ def illuminate(shapes: tuple[PartShape, ...], head: int, count: int) -> tuple[Ar
     z, light = np.full(count, BELT_Z), np.full(count, _BELT_ALBEDO)
     for shape in (*shapes, _GUIDE_RAIL):
         depth, facing = shape.meet(x0 + (head - 1) * HEAD_SPACING, slope)
-        light = np.where(depth < z, _PART_ALBEDO * facing * (facing > _LEAST_FACING), light)
+        reflected = np.where(facing > _LEAST_FACING, _PART_ALBEDO * facing, 0.0)
+        light = np.where(depth < z, reflected, light)
         z = np.minimum(z, depth)
     return x0 + slope * z, z, light * (1 - 0.9 * across**2)

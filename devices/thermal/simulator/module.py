@@ -181,7 +181,8 @@ class SimulatedModule:
         if capture == CaptureMode.SOFTWARE_TRIGGER:
             self._set("CONTROL1.SensorEnableSampling", 0)
         self._live, self._triggered = dict(self._pending), False
-        self.strobes += self._now("CONTROL2.StrobeMode") == 1
+        if self._now("CONTROL2.StrobeMode") == 1:
+            self.strobes += 1
         self.due_s = max(now_s, self._ready_s) + self._frame_s()
 
     def _finish_frame(self, end_s: float) -> None:

@@ -165,7 +165,8 @@ class Uptime:
     def shows_restart(self, uptime_s: int, asked_s: float) -> bool:
         """Takes note of a fresh reading. It counts from when it was asked for, so a slow reply is no restart."""
         passed_s = max(0.0, 0.99 * (asked_s - self._at_s) - 1.5)  # it has whole seconds, and clocks drift
-        restarted = uptime_s < self._uptime_s + passed_s * self.runs
+        least_uptime_s = self._uptime_s + passed_s if self.runs else self._uptime_s
+        restarted = uptime_s < least_uptime_s
         self.runs |= uptime_s > self._uptime_s
         self._uptime_s, self._at_s = uptime_s, CLOCK.now()
         return restarted

@@ -11,7 +11,7 @@ from ...kit.driver import Driver, Readout
 from ...kit.events import Level
 from ...registers.access import Caution, Registers, Rule
 from ...registers.map import RegisterMap
-from ..protocol.optics import fitp, light_share, unambiguous_range_mm
+from ..protocol.optics import fitp, light_share, range_of_setting_mm
 
 Values = Mapping[str, int]
 
@@ -49,7 +49,7 @@ def attach_readouts(camera: Driver) -> None:
 
 def _range(values: Values) -> tuple[str, Level]:
     raw = values["ModulationFrequency"]
-    return f"{unambiguous_range_mm(raw) / 1000:.2f} m" if raw else "unknown", Level.INFO
+    return f"{range_of_setting_mm(raw) / 1000:.2f} m" if raw else "unknown", Level.INFO
 
 
 def _exposure(values: Values) -> tuple[str, Level]:

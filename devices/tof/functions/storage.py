@@ -25,7 +25,7 @@ _PASSWORD = 0x4877
 _SUCCESS = 1
 
 
-class Exec(IntEnum):
+class ExecCommand(IntEnum):
     SAVE = 0xDD9E
     LOAD = 0x9E20
     LOAD_FACTORY = 0x909A
@@ -75,7 +75,9 @@ class Unsaved:
         return [change.entry.name for change in lost]
 
     def describe(self, _: Mapping[str, int]) -> tuple[str, Level]:
-        names = ["the factory settings"] * self._factory_loaded + list(self._first_values)
+        names = list(self._first_values)
+        if self._factory_loaded:
+            names.insert(0, "the factory settings")
         if not names:
             return "nothing changed here", Level.INFO
         return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else ""), Level.WARNING
@@ -89,7 +91,7 @@ def attach_storage(camera: Camera, unsaved: Unsaved) -> None:
         with registers.lock:
             refuse_if_lost()
             # The camera's bus gives a borrowed stream destination back around this command.
-            _execute(registers, Exec.SAVE, "save its settings")
+            _execute(registers, ExecCommand.SAVE, "save its settings")
             refuse_if_lost()  # after a restart just before the command, it saved what it started with
             unsaved.clear()
         return "Saved the settings to the camera's flash."
@@ -112,17 +114,17 @@ def attach_storage(camera: Camera, unsaved: Unsaved) -> None:
         return text if old == new else f"{text} To undo it, run `{undo}`."
 
     def reload() -> str:
-        _execute(registers, Exec.LOAD, "load its saved settings", "It may have none: save them first.")
+        _execute(registers, ExecCommand.LOAD, "load its saved settings", "It may have none: save them first.")
         unsaved.clear()
         return "Loaded the saved settings."
 
     def load_factory() -> str:
-        _execute(registers, Exec.LOAD_FACTORY, "load its factory settings")
+        _execute(registers, ExecCommand.LOAD_FACTORY, "load its factory settings")
         unsaved.clear(factory_loaded=True)
         return "Loaded the factory settings. Saved ones stay in flash, and return with a reboot."
 
     def factory_reset() -> str:
-        _execute(registers, Exec.ERASE, "erase its saved settings")
+        _execute(registers, ExecCommand.ERASE, "erase its saved settings")
         reboot()
         where = "" if IPv4Address(camera.link.host).is_loopback else f", at {FACTORY_HOST}"
         return f"Erased the saved settings. The camera is restarting with the factory's{where}."
@@ -181,11 +183,11 @@ def save_settings(registers: Registers) -> None:
     with registers.lock:
         registers.write("CmdEnablePasswd", _PASSWORD)
         CLOCK.sleep(AFTER_PASSWORD_S)
-        _execute(registers, Exec.SAVE, "save its settings")
+        _execute(registers, ExecCommand.SAVE, "save its settings")
 
 
 def _execute(
-    registers: Registers, command: Exec, what: str, hint: str = "Try again, or reboot it first."
+    registers: Registers, command: ExecCommand, what: str, hint: str = "Try again, or reboot it first."
 ) -> None:
     with registers.lock:
         registers.read("CmdExecResult")  # clears an earlier command's

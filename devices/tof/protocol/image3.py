@@ -120,7 +120,9 @@ def encode_image3(header: ImageHeader, channels: Mapping[str, Array]) -> bytes:
     colour_height, colour_width = (
         channels[names[-1]].shape[:2] if colour or header.format == _INTENSITY else (0, 0)
     )
-    colour_bytes = len(parts[0] if header.format == _INTENSITY else colour) * (header.version != "3.1")
+    colour_bytes = 0  # version 3.1 has no field for it
+    if header.version != "3.1":
+        colour_bytes = len(parts[0] if header.format == _INTENSITY else colour)
     packed = _HEADER.pack(
         *(3, width, height, len(names), 2, header.format),
         *(header.timestamp_us & 0xFFFFFFFF, header.counter & 0xFFFF, 0, 0),
@@ -132,7 +134,7 @@ def encode_image3(header: ImageHeader, channels: Mapping[str, Array]) -> bytes:
             header.modulation_hz // 10_000,
         ),
         *(_temperature_byte(header.base_temp_c), coding, colour_width, colour_height, header.sequence),
-        *(colour_bytes, 0x44444444 * (header.format in _RAW), 0),
+        *(colour_bytes, 0x44444444 if header.format in _RAW else 0, 0),
     )[2:-2]
     return b"".join([b"\xff\xff", packed, crc_hqx(packed, 0).to_bytes(2, "big"), *parts, colour])
 
@@ -239,7 +241,9 @@ def _colour(fields: _Fields, offset: int, image_bytes: int) -> tuple[int, int, s
     size = rest = image_bytes - offset  # before version 3.2, no field gives it
     if fields.magic in (_MAGICS["3.2"], _MAGICS["3.3"]):
         size = fields.colour_bytes
-        claimed = size + fields.second_colour_bytes * (fields.magic == _MAGICS["3.3"])
+        claimed = size
+        if fields.magic == _MAGICS["3.3"]:
+            claimed += fields.second_colour_bytes
         if claimed > rest:
             raise ImageError(f"The image claims {claimed} bytes of colour, and has {rest}.")
     coding = _CODINGS.get(fields.coding, "")

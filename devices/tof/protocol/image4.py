@@ -115,7 +115,7 @@ def sure_frames4(image: Buffer) -> int:
     """The number of frames, or 0 where it takes decoding to know."""
     groups = _groups(image, _checked(image, len(image))[0])[0].values()
     sure = all(any(each.data_format in NUMBER_TYPES for each in channels) for channels in groups)
-    return len(groups) * sure
+    return len(groups) if sure else 0
 
 
 def decode_image4(
@@ -211,7 +211,12 @@ def _groups(
     # A colour goes with the first sequence of its own lens, or else of the first lens that has none yet.
     free = {lens: (lens, sequence) for lens, sequence in sorted(groups, reverse=True)}
     for lens, colour in sorted(colours, key=lambda each: each[0] not in free):
-        key = free.pop(lens if lens in free else min(free)) if free else (lens, 0)
+        if lens in free:
+            key = free.pop(lens)
+        elif free:
+            key = free.pop(min(free))
+        else:
+            key = (lens, 0)
         groups.setdefault(key, []).append(colour)
     return groups, unknown
 

@@ -9,8 +9,8 @@ PHASES = 4
 """The exposures that make one frame."""
 
 
-def unambiguous_range_mm(modulation_raw: int) -> float:
-    """From the register's value, which counts 10 kHz."""
+def range_of_setting_mm(modulation_raw: int) -> float:
+    """The unambiguous range for a value of the register ModulationFrequency, which counts 10 kHz."""
     return _LIGHT_MM_PER_S / (2 * modulation_raw * 10_000)
 
 

@@ -98,7 +98,10 @@ def split_image2(
     can_resend: bool = False,
 ) -> list[bytes]:
     """The same with packet header 2, whose checksum covers "none", the "header" or the whole "packet"."""
-    flags, starts = _CHECKSUM_FLAGS[checksum] | CAN_RESEND * can_resend, range(0, len(image), payload_bytes)
+    flags = _CHECKSUM_FLAGS[checksum]
+    if can_resend:
+        flags |= CAN_RESEND
+    starts = range(0, len(image), payload_bytes)
     datagrams = []
     for number, start in enumerate(starts):
         payload = image[start : start + payload_bytes]

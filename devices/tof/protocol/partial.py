@@ -9,7 +9,7 @@ from .packets import PAYLOAD_BYTES, PacketHeader
 
 
 @dataclass(slots=True)
-class Partial:
+class PartialImage:
     header: PacketHeader
     """That of its first intact packet, once it has one."""
     heard_ns: int

@@ -12,7 +12,7 @@ from .image import check_image
 from .image3 import IMAGE_HEADER_BYTES
 from .image_header import ImageError, UnknownFormat
 from .packets import PACKET_HEADER_BYTES, PacketHeader, is_intact
-from .partial import Partial
+from .partial import PartialImage
 
 MAX_PENDING = 8
 # How long an unfinished image waits for its next packet, and a finished one's stragglers are expected.
@@ -57,7 +57,7 @@ class Image(NamedTuple):
     """What came with its first packet."""
 
 
-class _Last(NamedTuple):
+class _DeliveredImage(NamedTuple):
     """The latest image that was delivered."""
 
     counter: int
@@ -74,13 +74,13 @@ class Reassembler:
         """The camera sends only every nth frame, so such steps of the counter are no loss."""
         self.complaint: ImageError | None = None
         """Why the latest whole image could not be used."""
-        self.pending: dict[int, Partial] = {}
+        self.pending: dict[int, PartialImage] = {}
         self.next_counter: int | None = None
         """That of the image that is due, while nothing else is under way."""
         self._given_up: deque[int] = deque(maxlen=_MOST_HELD)
         self._written_off = 0
         self._fresh = True
-        self._last: _Last | None = None
+        self._last: _DeliveredImage | None = None
 
     def add(
         self, header: PacketHeader, datagram: bytes | memoryview, now_ns: int, mark: object = None
@@ -127,7 +127,7 @@ class Reassembler:
             return None
         if counter is None or not stamp.has_pictures:
             return None
-        self._last = _Last(counter, start, stamp.timestamp_us, now_ns)
+        self._last = _DeliveredImage(counter, start, stamp.timestamp_us, now_ns)
         self.next_counter = (counter + 1) % _COUNTERS
         return Image(data, counter, None)
 
@@ -162,7 +162,9 @@ class Reassembler:
             if requests and all(ask(counter, numbers) for numbers in requests[:_MOST_REQUESTS]):
                 partial.asks, partial.asked_ns = partial.asks + 1, now_ns
 
-    def _partial(self, header: PacketHeader, payload: bytes, now_ns: int, mark: object) -> Partial | None:
+    def _partial(
+        self, header: PacketHeader, payload: bytes, now_ns: int, mark: object
+    ) -> PartialImage | None:
         counter = header.frame_counter
         partial = self.pending.get(counter)
         if partial is not None and abs(now_ns - partial.heard_ns) > PATIENCE_NS:
@@ -174,7 +176,7 @@ class Reassembler:
                 return None
             if len(self.pending) >= (_MOST_HELD if header.can_resend else MAX_PENDING):
                 self._give_up(next(iter(self.pending)))
-            partial = self.pending[counter] = Partial(header, now_ns, mark)
+            partial = self.pending[counter] = PartialImage(header, now_ns, mark)
             self.next_counter = None
         return partial
 
@@ -206,7 +208,7 @@ class Reassembler:
             self._give_up(counter)
         return self._release(now_ns)
 
-    def _finish(self, counter: int, partial: Partial, now_ns: int) -> list[Image]:
+    def _finish(self, counter: int, partial: PartialImage, now_ns: int) -> list[Image]:
         try:
             data = partial.join()
             stamp = check_image(data, len(data))
@@ -255,7 +257,7 @@ class Reassembler:
             if unseen > 0 and (step <= NEAR or _ran_on(last, step, stamp.timestamp_us, now_ns)):
                 self.counts.lost += unseen
                 self.counts.missing_packets += unseen * partial.packets
-        self._last = _Last(counter, data[:IMAGE_HEADER_BYTES].tobytes(), stamp.timestamp_us, now_ns)
+        self._last = _DeliveredImage(counter, data[:IMAGE_HEADER_BYTES].tobytes(), stamp.timestamp_us, now_ns)
         self._written_off, self._fresh, self.complaint = len(later), False, None
         self._given_up = deque(later, _MOST_HELD)
         self.next_counter = None if self.pending or later else (counter + 1) % _COUNTERS
@@ -283,7 +285,7 @@ class Reassembler:
             counts.missing_packets += max(0, partial.packets - partial.numbers.bit_count() - partial.damaged)
 
 
-def _ran_on(last: _Last, step: int, timestamp_us: int, now_ns: int) -> bool:
+def _ran_on(last: _DeliveredImage, step: int, timestamp_us: int, now_ns: int) -> bool:
     """Whether the camera's clock kept pace with ours across a jump of its counter. If not, it restarted."""
     its_us, our_us = (timestamp_us - last.timestamp_us) % _CLOCK_US, (now_ns - last.at_ns) // 1000
     return abs(its_us - our_us) < _CLOCKS_AGREE_US and step * _SHORTEST_PERIOD_US <= its_us

@@ -44,7 +44,7 @@ _IMAGE_MARK = b"\xff\xff\x00"
 
 
 @dataclass
-class Heard:
+class HeardStream:
     """One camera's stream on one interface."""
 
     interface: Interface
@@ -125,19 +125,23 @@ def datagrams(
                 yield key.fileobj, data, host
 
 
-def note_stream(heard: dict[tuple[str, str], Heard], interface: Interface, data: bytes, host: str) -> None:
+def note_stream(
+    heard: dict[tuple[str, str], HeardStream], interface: Interface, data: bytes, host: str
+) -> None:
     header, payload = parse_header(data), data[PACKET_HEADER_BYTES:]
     key = (interface.name, host)
     if key not in heard and len(heard) >= MOST_SENDERS:
         return
     if header is not None and not header.is_notice and header.payload_bytes <= len(payload):
-        heard.setdefault(key, Heard(interface, host)).add(header, payload)
+        heard.setdefault(key, HeardStream(interface, host)).add(header, payload)
     elif (unknown := unknown_header(data)) and key not in heard:
-        heard[key] = Heard(interface, host, unknown=unknown)
+        heard[key] = HeardStream(interface, host, unknown=unknown)
 
 
-def listen(sockets: Mapping[socket.socket, Interface], seconds: float, progress: Progress) -> list[Heard]:
-    heard: dict[tuple[str, str], Heard] = {}
+def listen(
+    sockets: Mapping[socket.socket, Interface], seconds: float, progress: Progress
+) -> list[HeardStream]:
+    heard: dict[tuple[str, str], HeardStream] = {}
     for sock, data, host in datagrams(sockets, seconds, progress):
         note_stream(heard, sockets[sock], data, host)
     return list(heard.values())
@@ -184,9 +188,9 @@ def _is_next_door(host: str, interface: str) -> bool:
     return way is not None and way.name == interface
 
 
-def _once_each(streams: list[Heard]) -> list[Heard]:
+def _once_each(streams: list[HeardStream]) -> list[HeardStream]:
     """Where two interfaces are on one network, such as by cable and Wi-Fi, both hear the same images."""
-    kept: list[Heard] = []
+    kept: list[HeardStream] = []
     for heard in sorted(streams, key=lambda each: not _is_next_door(each.host, each.interface.name)):
         if not any(heard.host == other.host and heard.image_starts & other.image_starts for other in kept):
             kept.append(heard)
@@ -195,9 +199,9 @@ def _once_each(streams: list[Heard]) -> list[Heard]:
 
 def _ask_and_listen(
     chosen: Sequence[Interface], progress: Progress
-) -> tuple[list[tuple[Discovered, Interface]], list[Heard]]:
+) -> tuple[list[tuple[Discovered, Interface]], list[HeardStream]]:
     replies: dict[tuple[str, int], tuple[Discovered, Interface]] = {}
-    streams: dict[tuple[str, str], Heard] = {}
+    streams: dict[tuple[str, str], HeardStream] = {}
     with ExitStack() as stack:
         asking = {stack.enter_context(_reply_socket(each)): each for each in chosen}
         hearing: dict[socket.socket, Interface] = {}
@@ -277,6 +281,6 @@ def _from_identity(place: Place, who: ProbedCamera, interface: str) -> FoundDevi
     )
 
 
-def _from_stream(heard: Heard) -> FoundDevice:
+def _from_stream(heard: HeardStream) -> FoundDevice:
     device = _seen_at(Place("", heard.host), heard.interface.name)
     return replace(device, firmware=str(heard.firmware or ""), answers=False)

@@ -286,7 +286,9 @@ def _table_of(lens: Lens) -> bytes:
 def _factory_registers(model: Model, scene: DepthScene, seed: int) -> RegisterFile:
     """The manual's defaults, and made-up values for those that differ from unit to unit."""
     registers, chance = RegisterFile(model.firmware_map), random.Random(seed)
-    serial = _FIRST_SERIAL + seed % 100_000 + (model.scheme == "udp") * 100_000
+    serial = _FIRST_SERIAL + seed % 100_000
+    if model.scheme == "udp":
+        serial += 100_000
     serial += 0 if model.has_manual else model.device_type * 1000
     # Another lens makes another unit, since lenses are kept by serial number.
     if scene.lens != factory_lens(model.sensor):

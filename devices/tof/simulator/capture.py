@@ -14,7 +14,7 @@ from ....frames.lens import Lens
 from ..models import CHOSEN_CHANNELS
 from ..protocol.control import ControlRequest, Version
 from ..protocol.image_header import FORMATS, ImageHeader
-from ..protocol.optics import PHASES, fitp, unambiguous_range_mm
+from ..protocol.optics import PHASES, fitp, range_of_setting_mm
 from .board import Board, RegisterFile
 from .pictures import channels, coded_distance, colour
 from .ports import CameraSockets
@@ -184,7 +184,7 @@ class Capture:
         else:
             names = FORMATS[image_format]
             for_each_pixel = "z" in names
-        range_mm = unambiguous_range_mm(registers["ModulationFrequency"])
+        range_mm = range_of_setting_mm(registers["ModulationFrequency"])
         pictures = channels(measurement, names, self._board.calibrated_lens, range_mm)
         if (
             {"colour", "overlay"} & {*names}

@@ -10,7 +10,7 @@ from ..protocol.control import Command, ControlReply, ControlRequest, ProtocolEr
 from .board import Board
 from .faults import Fault
 from .firmware import Firmware
-from .ports import CameraSockets, Peer, Whereabouts
+from .ports import CameraSockets, NetworkPresence, Peer
 from .program import Boot, Program
 
 _LAST_WORDS_S = 0.02
@@ -22,7 +22,9 @@ _ARRIVALS: dict[Fault | None, int] = {Fault.LOSE_REQUEST: 0, Fault.DUPLICATE_REQ
 class Control:
     """Powers and restarts the camera, and takes each request to its reply, with the faults asked for."""
 
-    def __init__(self, board: Board, ports: CameraSockets, whereabouts: Whereabouts, boot_s: float) -> None:
+    def __init__(
+        self, board: Board, ports: CameraSockets, whereabouts: NetworkPresence, boot_s: float
+    ) -> None:
         self._board = board
         self._ports = ports
         self._whereabouts = whereabouts

@@ -76,7 +76,10 @@ class Faults:
         for place, datagram in enumerate(datagrams):
             if chance.random() < self.damage:
                 datagram = datagram[:-1] + bytes([datagram[-1] ^ 0x10])
-            for _ in range((chance.random() >= self.loss) + (chance.random() < self.duplicates)):
+            copies = 0 if chance.random() < self.loss else 1
+            if chance.random() < self.duplicates:
+                copies += 1
+            for _ in range(copies):
                 delay = chance.uniform(1, _FARTHEST_SWAP) if chance.random() < self.reordering else 0
                 arrivals.append((place + delay, datagram))
         return [datagram for _, datagram in sorted(arrivals)]

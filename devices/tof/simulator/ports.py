@@ -244,7 +244,7 @@ Readdress = Callable[[str, str, str], object]
 """Is given the address, mask and gateway at each start, to set up the interface of a network namespace."""
 
 
-class Whereabouts:
+class NetworkPresence:
     """Where the camera listens, given its network registers, and what it says of that to a discovery.
 
     On loopback, `host` stands in for any address outside it, and `port` for the factory's port.

@@ -190,7 +190,8 @@ class FlashProgram:
     def _store(self, request: ControlRequest, data: bytes, *, whole: bool) -> None:
         """A program that is not whole doesn't start. One without a label counts as the next patch."""
         flash, label, before = self._board.flash, label_of(data), self._version_before
-        flash.updates += whole
+        if whole:
+            flash.updates += 1
         if request.command == Command.FLASH_APPLICATION:
             version = label[1] if label else before._replace(patch=(before.patch + 1) % 64)
             flash.application, flash.version = data, version if whole else None

@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from ....frames.frame import Array, Reason
-from ..protocol.optics import unambiguous_range_mm
+from ..protocol.optics import range_of_setting_mm
 from .board import Board, RegisterFile
 from .scenes import SceneTruth
 
@@ -69,7 +69,7 @@ class Sensor:
             amplitude += 60 * self._fixed_pattern
         amplitude = np.abs(amplitude).clip(max=SATURATION)
         invalid = self._invalid(view, amplitude, spread)
-        mm_per_rad = unambiguous_range_mm(registers["ModulationFrequency"]) / (2 * np.pi)
+        mm_per_rad = range_of_setting_mm(registers["ModulationFrequency"]) / (2 * np.pi)
         raw_mm = view.distance_mm + spread / np.maximum(signal, spread) * self._noise() * mm_per_rad
         distance = self._distance(view, raw_mm.copy())
         for pixels in invalid.values():
@@ -93,7 +93,7 @@ class Sensor:
 
     def _distance(self, view: SceneTruth, distance: Array) -> Array:
         registers, factory = self._registers, self._factory
-        range_mm = unambiguous_range_mm(registers["ModulationFrequency"])
+        range_mm = range_of_setting_mm(registers["ModulationFrequency"])
         mm_per_rad = range_mm / (2 * np.pi)
         true = self._wiggle(factory)
         removed = self._wiggle(registers) if registers["ImgProcConfig.Wiggling"] else (0.0, 0.0)
@@ -187,9 +187,9 @@ class CameraFilters:
         registers = self._registers
         if registers["ImgProcConfig.Median"]:
             yield _median, registers["FilterMedianConfig.Iterations"], 2.0
-        for name, kernels in _KERNELS.items():
+        for name, (small, large) in _KERNELS.items():
             if registers[f"ImgProcConfig.{name}"]:
-                kernel = kernels[bool(registers[f"Filter{name}Config.Size"])]
+                kernel = large if registers[f"Filter{name}Config.Size"] else small
                 yield partial(_blur, kernel), registers[f"Filter{name}Config.Iterations"], len(kernel) * 0.7
         if registers["ImgProcConfig.Bilateral"]:
             radius, data = (max(registers[f"FilterBilateralConfig.Sigma{each}"], 0.1) for each in "RD")

@@ -26,7 +26,7 @@ from .board import Board, Timers
 from .control import Control
 from .faults import LensTable, NewDestination
 from .firmware import Firmware
-from .ports import CameraSockets, Readdress, Whereabouts
+from .ports import CameraSockets, NetworkPresence, Readdress
 from .program import Boot, Program
 from .scenes import DepthScene, find_scene
 from .wire import Wire
@@ -78,7 +78,8 @@ class Simulator:
         self.faults.new_destination = _one_of(NewDestination, "new_destination", new_destination)
         self.board.noisy = noise
         self.board.heat.speed = _within("speed", speed, 1, _FASTEST)
-        drift = DRIFT_MM_PER_K * noise if drift is None else drift
+        if drift is None:
+            drift = DRIFT_MM_PER_K if noise else 0.0
         self.board.drift_mm_per_k = _within("drift", drift, -_MOST_DRIFT, _MOST_DRIFT)
         self.board.wire = wire or Wire()
         if format is not None:
@@ -89,7 +90,7 @@ class Simulator:
         self.registers = _Backdoor(self)
         self._selector = selectors.DefaultSelector()
         self.ports = self._open_ports(host, port)
-        whereabouts = Whereabouts(self.model, self.host, self.port, readdress)
+        whereabouts = NetworkPresence(self.model, self.host, self.port, readdress)
         self.flash.settings = whereabouts.settings_for_home(self.board.factory)
         self._control = Control(self.board, self.ports, whereabouts, boot_s)
         self.requests = self._control.requests
@@ -193,7 +194,8 @@ class Simulator:
             self._thread.join()
 
     def __repr__(self) -> str:
-        return f"<Simulator {self.model.title} at {self.address}{', closed' * self._closed}>"
+        state = ", closed" if self._closed else ""
+        return f"<Simulator {self.model.title} at {self.address}{state}>"
 
     def __enter__(self) -> Self:
         return self

@@ -74,7 +74,7 @@ class Packer:
 
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
-        self._kept: deque[tuple[int, list[bytes]]] = deque(maxlen=_KEPT_IMAGES * wire.resend)
+        self._kept: deque[tuple[int, list[bytes]]] = deque(maxlen=_KEPT_IMAGES if wire.resend else 0)
 
     def pack(self, header: ImageHeader, channels: Mapping[str, Array], *, checked: bool) -> list[bytes]:
         wire = self._wire

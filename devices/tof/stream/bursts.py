@@ -166,7 +166,8 @@ def _proven_cycle(shots: Sequence[Shot], length: int) -> list[Shot]:
     """A shot for each place, or none while too few have been seen."""
     if length == 1:
         in_a_row = shots[-1].counter - shots[0].counter == len(shots) - 1
-        return [shots[-1]] if len(shots) >= (LONGEST_BURST if in_a_row else 2 * LONGEST_BURST) else []
+        needed = LONGEST_BURST if in_a_row else 2 * LONGEST_BURST
+        return [shots[-1]] if len(shots) >= needed else []
     latest = {shot.counter % length: shot for shot in shots}
     pauses_us = {
         after.counter % length: (after.timestamp_us - shot.timestamp_us) % _CLOCK_US - PHASES * shot.time_us

@@ -274,9 +274,8 @@ class StreamReceiver:
                 self._drained &= count < limit
             self._backlog += total
             if self._drained:
-                self._times_full += (
-                    self._backlog * (PACKET_HEADER_BYTES + PAYLOAD_BYTES) >= 0.9 * self.buffer_bytes
-                )
+                if self._backlog * (PACKET_HEADER_BYTES + PAYLOAD_BYTES) >= 0.9 * self.buffer_bytes:
+                    self._times_full += 1
                 self._backlog = 0
             if self.sorter.is_mending:
                 self._mend()

@@ -22,7 +22,7 @@ _MOST_PACKETS = 4096
 _FLAGGED = bytes(range(1, 256, 2))  # last bytes of header 1's flags that say that there is no checksum
 
 
-class Usual:
+class UsualPackets:
     """The packets of an image as the cameras send them: full, in order and without checksums.
 
     That is nearly always so, and five comparisons of bytes then check a whole run of them.
@@ -70,7 +70,10 @@ class Usual:
     @cached_property
     def _sizes(self) -> list[int]:
         whole, rest = divmod(self.image_bytes, self.payload_bytes)
-        return [self.payload_bytes] * whole + [rest] * bool(rest)
+        sizes = [self.payload_bytes] * whole
+        if rest:
+            sizes.append(rest)
+        return sizes
 
     @cached_property
     def _starts(self) -> bytes:
@@ -83,7 +86,7 @@ class Usual:
         return struct.pack(f"={self.packets}I", *(PACKET_HEADER_BYTES + size for size in self._sizes))
 
 
-class _Usual2(Usual):
+class _UsualPackets2(UsualPackets):
     """The same for packet header 2, with any size of payload. Only its checksums are checked one by one."""
 
     _ORDER, _VERSION = "<", b"\x00\x02"
@@ -101,10 +104,10 @@ class _Usual2(Usual):
         return b"".join(struct.pack("<BxIH", self.flags, offset, self.packets) for offset in offsets)
 
 
-_usual1, _usual2 = lru_cache(maxsize=8)(Usual), lru_cache(maxsize=8)(_Usual2)
+_usual1, _usual2 = lru_cache(maxsize=8)(UsualPackets), lru_cache(maxsize=8)(_UsualPackets2)
 
 
-def usual_of(header: PacketHeader, name: bytes) -> Usual | None:
+def usual_of(header: PacketHeader, name: bytes) -> UsualPackets | None:
     """What the other packets of this one's image should be, if it is a usual one itself."""
     if header.version == 1:
         usual = header.flags & NO_CHECKSUM and header.image_bytes <= _MOST_PACKETS * PAYLOAD_BYTES

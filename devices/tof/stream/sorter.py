@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ..protocol.image_header import UnknownFormat
 from ..protocol.packets import parse_header, unknown_header
 from ..protocol.reassembly import LISTENING_HOLD_NS, AskForResend, Counts, Image, Reassembler
-from .runs import Usual, usual_of
+from .runs import UsualPackets, usual_of
 from .sockets import NAME_BYTES, SLOTS, Batch, Sender, sender_of
 
 MAX_SENDERS = 8
@@ -39,7 +39,7 @@ class Sorter:
         self._reassemblers: dict[bytes, Reassembler] = {}
         self._idle = False
         self._heard_beside: set[Sender] = set()
-        self._usual: Usual | None = None
+        self._usual: UsualPackets | None = None
 
     def sort(self, batch: Batch, count: int, now_ns: int) -> list[Image]:
         usual = self._usual
@@ -102,7 +102,7 @@ class Sorter:
         """The camera has restarted, so its counter begins anew, perhaps from another port."""
         self._name, self._reassemblers, self._usual = b"", {}, None
 
-    def _next_image(self, batch: Batch, usual: Usual, now_ns: int) -> Image | None:
+    def _next_image(self, batch: Batch, usual: UsualPackets, now_ns: int) -> Image | None:
         """The short cut for a batch that is just the image that is due."""
         reassembler = self._reassemblers[usual.name]
         counter = reassembler.next_counter

@@ -26,8 +26,8 @@ from ..discovery import datagrams, discover_on
 from ..probe import Place, identify, registers_of
 from .faults import (
     NAMES,
-    Hearing,
     StreamPath,
+    StreamReception,
     aimed_elsewhere,
     frame_period_s,
     hear,
@@ -161,7 +161,7 @@ class _Visit(Examiner):
                 RestoreNote(registers_of(link, who.model), self._notices, identity, on_disk=True).recover()
             yield registers_of(link, who.model)
 
-    def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> Hearing:
+    def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> StreamReception:
         return hear(way, seconds, progress)
 
     def _aim_here(self) -> None:
@@ -223,7 +223,7 @@ class CameraExaminer(_Visit):
     def _registers(self) -> Iterator[Registers]:
         yield self._camera.registers
 
-    def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> Hearing:
+    def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> StreamReception:
         if self._camera.stream_destination != (str(way.target), way.port):
             return super()._hear(way, seconds, progress)
         # Frames that went elsewhere before a fix count as lost when the next arrives.
@@ -232,12 +232,12 @@ class CameraExaminer(_Visit):
         progress.sleep(seconds)
         after = self._camera.stats()
         if unknown := self._camera.unknown_stream:
-            return Hearing([way.interface.name], unknown=unknown)
+            return StreamReception([way.interface.name], unknown=unknown)
         whole, lost = after.frames - before.frames, after.lost - before.lost
         # A frame that was cut off as the stream ended is counted as lost some time later, and is no sign of life.
         if whole + lost <= 0 or self._camera.stream_packets == packets:
-            return Hearing([])
-        return Hearing([way.interface.name], lost / (whole + lost))
+            return StreamReception([])
+        return StreamReception([way.interface.name], lost / (whole + lost))
 
     def _aim_here(self) -> None:
         _await_capture(self._camera.registers)

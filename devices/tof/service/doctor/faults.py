@@ -117,7 +117,7 @@ class StreamPath:
 
 
 @dataclass(frozen=True)
-class Hearing:
+class StreamReception:
     """What came of a camera's stream while we listened."""
 
     interfaces: Sequence[str]
@@ -130,7 +130,7 @@ class Hearing:
     """The camera can resend packets, and nobody asked it to."""
 
 
-def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
+def hear(way: StreamPath, seconds: float, progress: Progress) -> StreamReception:
     """A group is listened to on every interface, unless the camera is on loopback. Raises CannotListen."""
     others = [each for each in interfaces() if not (each.is_loopback or way.interface.is_loopback)]
     # A local program that has not bound its socket sends from 127.0.0.1.
@@ -145,7 +145,7 @@ def hear(way: StreamPath, seconds: float, progress: Progress) -> Hearing:
             with suppress(CannotListen):  # it has no multicast
                 sockets[open_on(interface)] = interface
         heard = [each for each in listen(sockets, seconds, progress) if each.host in senders]
-    return Hearing(
+    return StreamReception(
         [each.interface.name for each in heard],
         min((each.loss for each in heard), default=0),
         max((each.unknown for each in heard), default=""),
@@ -186,7 +186,7 @@ def why_unheard(way: StreamPath, frames: int, arrived: int | None, aim_here: Fix
     return DoctorFinding("firewall", "A firewall blocks the stream", text, commands=steps)
 
 
-def multicast_faults(way: StreamPath, hearing: Hearing, aim_here: Fix) -> Iterator[DoctorFinding]:
+def multicast_faults(way: StreamPath, hearing: StreamReception, aim_here: Fix) -> Iterator[DoctorFinding]:
     names = hearing.interfaces
     if not way.target.is_multicast or way.interface.is_loopback:
         return
