@@ -63,30 +63,24 @@ class Device:
     Use a device in a `with` block, or call `close`. One that is never closed gives a `ResourceWarning`, and is
     closed when Python ends. On Windows, closing the console first turns a laser off, and then closes each device,
     which finishes its recordings. Opening a device there also sets the system's timer to a resolution of 1 ms.
+
+    :ivar registers: The raw values, by name, by `Name.Field` or by address. A write takes a raw number, or text as
+        you would type it, such as "15 MHz". It checks the limits and reads the value back. It never asks first,
+        but logs a warning if a camera would run hotter than with the factory's settings.
+    :ivar actions: Each `Action`, such as `save`, by its name. `do` runs one.
+    :ivar notices: Its `current` has each `Notice` that still holds, and its `connect(callback)` tells of new ones.
+        Notices also go to the logger `tofstudio` as warnings.
+    :ivar playback: A recording's `Playback`, or None on a live device. `playback[i]` reads any frame,
+        `len(playback)` counts them, and `seek(i)` makes `frames()` go on from there. The first index is 0.
     """
 
     def __init__(self, driver: Driver) -> None:
         self.registers = driver.registers
-        """The raw values, by name, by `Name.Field` or by address.
-
-        A write takes a raw number, or text as you would type it, such as "15 MHz". It checks the limits and reads
-        the value back. It never asks first, but logs a warning if a camera would run hotter than from the factory.
-        """
         self.actions = driver.actions
-        """Each `Action`, such as `save`, by its name. `do` runs one."""
         self.notices = driver.notices
-        """Its `current` has each `Notice` that still holds, and its `connect(callback)` tells of new ones.
-
-        Notices also go to the logger `tofstudio` as warnings.
-        """
         self.readouts, self.log, self.lenses = driver.readouts, driver.log, driver.lenses
         self.live, self.link_changed = driver.live, driver.link_changed
         self.playback = driver.playback if isinstance(driver, FileDriver) else None
-        """A recording's `Playback`, or None on a live device.
-
-        `playback[i]` reads any frame, `len(playback)` counts them, and `seek(i)` makes `frames()` go on from there.
-        The first frame has the index 0.
-        """
         self.closing = Hook[None]()
         """Is told when the tasks have ended, and the device still answers."""
         self.closed = False

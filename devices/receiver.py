@@ -9,6 +9,8 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from weakref import ref
 
+from ..frames import remedies
+from ..frames.advice import Message
 from ..frames.errors import ConnectionLost, DeviceError, EndOfStream, as_user_error
 from ..frames.frame import Frame, frames_text
 from ..frames.progress import Hook, Progress
@@ -27,16 +29,20 @@ _LENS_WAIT_S = 0.5
 
 
 class FramesDropped(DeviceError):
-    """A loop fell so far behind that `count` frames were dropped. The same iterator goes on after them."""
+    """A loop fell so far behind that `count` frames were dropped. The same iterator goes on after them.
+
+    :param count: How many frames were dropped.
+    :ivar count: How many frames were dropped.
+    """
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
         self.count = count
 
     def __str__(self) -> str:
-        return (
-            f"The loop fell more than {BACKLOG_FRAMES} frames behind, and lost {frames_text(self.count)}. "
-            "Use frames(newest=True) if only the present matters, or record first and read the recording."
+        return Message(
+            f"The loop fell more than {BACKLOG_FRAMES} frames behind, and lost {frames_text(self.count)}.",
+            remedies.TAKE_NEWEST,
         )
 
 
@@ -98,7 +104,7 @@ class Receiver:
                 except Exception as error:
                     if isinstance(error, ConnectionLost) and not lost:  # the first cause is the telling one
                         lost = True
-                        driver.set_link(False, f"{error} Reconnecting…")
+                        driver.set_link(False, Message(error, "Reconnecting…"))
                     elif not (lost and isinstance(error, DeviceError)):
                         driver.notices.post("receiving", str(as_user_error(error)), Level.ERROR)
                     self._stop.wait(RETRY_S)
@@ -245,7 +251,7 @@ class FrameQueue(Iterator[Frame]):
             except EndOfStream:
                 raise StopIteration from None
         address = receiver.driver.address
-        raise DeviceError(f"No frame from {address} in {self.timeout_s:g} s. {receiver.silence()}")
+        raise DeviceError(f"No frame from {address} in {self.timeout_s:g} s.", receiver.silence())
 
     def _trim(self, most: int) -> None:
         with suppress(Empty):

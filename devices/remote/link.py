@@ -14,6 +14,7 @@ from typing import Any
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
+from ...frames import remedies
 from ...frames.errors import ConnectionLost, DeviceError, StudioError, UsageError, as_user_error
 from ...frames.progress import Progress
 from .wire import (
@@ -126,7 +127,7 @@ class ServerLink:
                 self._connection, self._why = None, str(error)
                 for reply in self._waiting.values():
                     reply.set_exception(
-                        ConnectionLost(f"{error} The request may or may not have been carried out.")
+                        ConnectionLost(error, "The request may or may not have been carried out.")
                     )
                 self._waiting.clear()
             if not self._opened.done():
@@ -204,7 +205,7 @@ class ServerLink:
 
     def _explained(self, error: Exception) -> StudioError:
         place = self.place
-        foreign = f"What answers at {place} is not `tofstudio serve`. Check the port, and any ssh tunnel."
+        foreign = f"What answers at {place} is not a ToF Studio server. Check the port, and any ssh tunnel."
         if self._stop.is_set():
             return self._closed()
         if isinstance(error, Malformed):
@@ -227,7 +228,6 @@ class ServerLink:
             return DeviceError(f"No computer is known by the name {self._target[0]!r}. Check the address.")
         if isinstance(error, OSError):
             return DeviceError(
-                f"No answer from {place} ({error.strerror or 'timed out'}). Check that `tofstudio serve` runs "
-                "there. Without its --host, it is reached only through `ssh -L`."
+                f"No answer from {place} ({error.strerror or 'timed out'}).", remedies.CHECK_SERVER
             )
         return as_user_error(error)

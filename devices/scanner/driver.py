@@ -5,6 +5,7 @@ from __future__ import annotations
 import queue
 import time
 
+from ...frames import remedies
 from ...frames.errors import ConnectionLost, DeviceError, Refused, UsageError
 from ...frames.frame import Frame
 from ...frames.progress import Progress
@@ -86,9 +87,7 @@ class ScannerBus:
 
 
 def _no_register(address: int) -> Refused:
-    return Refused(
-        f"The head has no register {address:#04x} to read or write. `tofstudio registers` lists them."
-    )
+    return Refused(f"The head has no register {address:#04x} to read or write.", remedies.LIST_REGISTERS)
 
 
 MODEL = "m2df-isa"

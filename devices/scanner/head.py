@@ -30,7 +30,11 @@ _POLL_S = 0.01
 
 
 class Register(IntEnum):
+    """The simulated head has a cell for each member, also for those that no code names."""
+
+    SHUTTER_LOW = 0x00
     SHUTTER_HIGH = 0x01
+    MAX_SHUTTER_LOW = 0x02
     MAX_SHUTTER_HIGH = 0x03
     WINDOW_BEGIN = 0x04
     WINDOW_END = 0x05

@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 from ctypes import Structure
 
+from ...frames import remedies
 from ...frames.errors import ConnectionLost, DeviceError, UsageError
 from ..kit.family import Address
 from .bus import ADDRESSES, I2cBus, Smbus
@@ -49,8 +50,7 @@ def open_hardware(address: Address) -> ThermalDriver:
     place = chip_address(address.options["address"]) if "address" in address.options else None
     if sys.platform != "linux":
         raise DeviceError(
-            "A thermal module needs Linux, for I²C and V4L2. Run `tofstudio serve thermal://` on the module's board "
-            "and open its remote:// address here, or try sim://vm-050."
+            "A thermal module needs Linux, for I²C and V4L2.", remedies.SERVE_THERMAL, "Or try sim://vm-050."
         )
     from .v4l2 import V4l2Video
 

@@ -42,7 +42,6 @@ class CaptureMode(IntEnum):
 
 class Scaling(IntEnum):
     OFF = 0
-    DYNAMIC = 1
     FIXED_MIN = 2
     FIXED_MAX = 3
     MEAN = 4

@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ...frames import remedies
+from ...frames.advice import Message
 from ...frames.errors import ConnectionLost, DeviceError, Refused
 from ...frames.frame import Frame
 from ...frames.progress import Hook
@@ -181,7 +183,7 @@ class Camera(Driver):
         return why
 
     def _why_unheard(self) -> str:
-        route, doctor = self._route, f"`tofstudio doctor {self.link.host}`"
+        route, doctor = self._route, remedies.DIAGNOSE.filled(host=self.link.host)
         if route.elsewhere:
             return f"Its stream has been sent to {route.elsewhere}. Open the camera again to fetch it here."
         if trouble := self._receiver.trouble():
@@ -189,14 +191,15 @@ class Camera(Driver):
         if self._watch.stands_still():
             return "It captures nothing: its FrameCounter stands still. If that lasts, restart it."
         if route.failures:
-            return f"Sending its stream to this computer brought nothing. {offer(self.link.address)}"
+            return Message("Sending its stream to this computer brought nothing.", offer(self.link.address))
         if route.out_of_reach:
             return "Its stream goes where it cannot be received here. It is fetched once the camera captures a frame."
         if route.has_arrived:
-            return f"Its stream to {route.listening} has stopped arriving. Check the cables, or run {doctor}."
-        return (
+            return Message(f"Its stream to {route.listening} has stopped arriving. Check the cables.", doctor)
+        return Message(
             f"It is set to send to {route.listening}, but nothing arrives. A firewall probably blocks that UDP "
-            f"port, or the camera needs a save and a restart to take up a new destination. Run {doctor}."
+            "port, or the camera needs a save and a restart to take up a new destination.",
+            doctor,
         )
 
     def reboot(self) -> None:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from ...frames.errors import UsageError
+from ...frames.units import parse_number
 from ..kit.driver import Driver
 from ..kit.events import ProtocolLog
 from ..kit.family import Address, Demo, Family, FileKind, parse_address
@@ -93,10 +94,12 @@ def _option(address: Address, name: str, kind: type) -> Any:
         return text == "on"
     if kind is int and not (text.isascii() and text.isdigit() and len(text) < 20):
         raise UsageError(f"The {name} in {address.text} must be a whole number.")
+    if kind is not float:
+        return kind(text)
     try:
-        return kind(text.replace(",", ".") if kind is float else text)
-    except ValueError:
-        raise UsageError(f"The {name} in {address.text} must be a number, such as {name}=2.") from None
+        return parse_number(text)
+    except UsageError as error:
+        raise UsageError(f"The {name} in {address.text} must be a number, such as {name}=2.", error) from None
 
 
 def _open_stream(address: Address) -> Driver:

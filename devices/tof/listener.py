@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from ipaddress import IPv4Address
 
+from ...frames import remedies
+from ...frames.advice import Message
 from ...frames.errors import UsageError
 from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo, Driver, Stats
@@ -49,11 +51,9 @@ class Listener(Driver):
         if len(sorter.others) > self._others and not self._chosen:
             self._others = len(sorter.others)
             others = [each[0] if each[0] != sorter.sender[0] else sender_text(each) for each in sorter.others]
-            self.notices.post(
-                "senders",
-                f"Several cameras send to {self._place}. This is {sender_text(sorter.sender)}. For another, add "
-                f"{' or '.join(f'?from={each}' for each in others)} to the address.",
-            )
+            text = f"Several cameras send to {self._place}. This is {sender_text(sorter.sender)}."
+            options = " or ".join(f"?from={each}" for each in others)
+            self.notices.post("senders", Message(text, remedies.CHOOSE_SENDER.filled(options=options)))
         return frame
 
     def stats(self) -> Stats:
@@ -64,9 +64,10 @@ class Listener(Driver):
         return [Reading(label, f"{meta[key]} °C") for key, label in _TEMPERATURES.items() if key in meta]
 
     def silence(self) -> str:
-        return self._receiver.trouble() or (
+        return self._receiver.trouble() or Message(
             f"Nothing arrives at {self._place}. Check that a camera streams there, and that no firewall blocks "
-            "the UDP port. `tofstudio doctor` looks for cameras."
+            "the UDP port.",
+            remedies.DIAGNOSE_NETWORK,
         )
 
     def close(self) -> None:

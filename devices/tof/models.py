@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from ...frames import remedies
 from ...frames.errors import UsageError
 from ..registers.loader import MAP_FINDERS, load_map
 from ..registers.map import RegisterMap
@@ -187,8 +188,7 @@ def find_model(name: str) -> Model:
         return known[name.strip().lower()]
     except KeyError:
         raise UsageError(
-            f"There is no ToF simulator {name!r}. Choose from: {', '.join(known)}. "
-            "To keep another simulator running, use `tofstudio serve sim://MODEL`."
+            f"There is no ToF simulator {name!r}. Choose from: {', '.join(known)}.", remedies.SERVE_SIMULATOR
         ) from None
 
 

@@ -309,8 +309,9 @@ class CloudView(PointsView):
         if hit is None:
             self.clear_ruler()
             return
-        camera = self._cameras[hit[0]]
-        row, column = divmod(int(camera.pixels[hit[1]]), camera.frame.shape[1])
+        camera_index, point_index = hit
+        camera = self._cameras[camera_index]
+        row, column = divmod(int(camera.pixels[point_index]), camera.frame.shape[1])
         self._ends = [*self._ends[: len(self._ends) % 2], (camera.placement, (column, row))]
         self._update_probe()
         self.canvas.update()

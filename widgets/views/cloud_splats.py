@@ -32,7 +32,8 @@ class Splats:
         with np.errstate(all="ignore"):
             x, y, z = (affine(row, coordinates) / w for row in matrix[:3])
             seen = (w > 0) & (abs(x) <= 1) & (abs(y) <= 1) & (abs(z) <= 1)
-            widths = np.ceil((size[0] / w).clip(SMALLEST_POINT_PX, size[1]) - 0.5)
+            size_at_unit_depth_px, largest_px = size
+            widths = np.ceil((size_at_unit_depth_px / w).clip(SMALLEST_POINT_PX, largest_px) - 0.5)
             starts = (self._margin + 0.5) - widths / 2
             left = ((x + 1) * (self._width / 2) + starts).astype(np.int32)
             top = ((y + 1) * (self._height / 2) + starts).astype(np.int32)

@@ -58,7 +58,8 @@ def measure(
     z = z + jitter * _NOISE_MM * faint * (brightness / 254).clip(1, 10)
     intensity = (brightness * (1 + 0.03 * speckle)).clip(0, 254)
     column = column_of(z)
-    seen = (intensity >= _THRESHOLD) & (settings.window_px[0] <= column) & (column < settings.window_px[1])
+    first, end = settings.window_px
+    seen = (intensity >= _THRESHOLD) & (first <= column) & (column < end)
     if linear:
         across, depth = x / FAR_WIDTH * FULL_SCALE, (z - NEAR_Z) / (FAR_Z - NEAR_Z) * FULL_SCALE
     else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -10,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from ....frames.errors import UsageError
+from ....frames.units import parse_quantity
 from ...kit.family import Address
 from ..driver import ScannerDriver
 from ..head import Head
@@ -131,10 +131,10 @@ def _card(address: Address) -> SimulatedCard:
 def _speed_mm_s(address: Address) -> float:
     given = address.options.get("speed", str(Conveyor.speed_mm_s))
     try:
-        speed = float(given)
-    except ValueError:
-        speed = math.nan
-    if not abs(speed) <= _FASTEST_MM_S:
+        speed = parse_quantity(given, "mm/s")
+    except UsageError as error:
+        raise UsageError("The option speed takes mm/s.", error) from None
+    if abs(speed) > _FASTEST_MM_S:
         raise UsageError(
             f"The option speed takes mm/s from -{_FASTEST_MM_S} to {_FASTEST_MM_S}, not {given!r}."
         )

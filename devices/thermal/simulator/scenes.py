@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ....frames import remedies
+from ....frames.advice import Message
 from ....frames.errors import FileError
 from ....frames.files import file_error
 from ....frames.frame import Array
@@ -69,7 +71,7 @@ def replay(path: Path, model: ModuleModel) -> ThermalScene:
 
 
 def _load(path: Path) -> Array:
-    advice = "Make one with `tofstudio export ADDRESS FILE.npz` from a thermal module or recording."
+    advice = Message("Give an export of a thermal module or its recording.", remedies.EXPORT_SCENE)
     try:
         with zipfile.ZipFile(path) as archive:
             with archive.open("temperature.npy") as stream:
@@ -87,13 +89,13 @@ def _load(path: Path) -> Array:
     except OSError as error:
         raise file_error("read", path, error) from error
     except KeyError:
-        raise FileError(f"{path} has no `temperature` array. {advice}") from None
+        raise FileError(f"{path} has no `temperature` array.", advice) from None
     except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        raise FileError(f"{path} is damaged, or not an .npz file. {advice}") from None
+        raise FileError(f"{path} is damaged, or not an .npz file.", advice) from None
     if frames.ndim == 2:
         frames = frames[np.newaxis]
     if frames.ndim != 3 or not frames.size or frames.dtype.kind not in "fiu":
-        raise FileError(f"`temperature` in {path} must be numbers, shaped (frames, height, width). {advice}")
+        raise FileError(f"`temperature` in {path} must be numbers, shaped (frames, height, width).", advice)
     if not np.isfinite(frames).all():
-        raise FileError(f"`temperature` in {path} has pixels without a value. {advice}")
+        raise FileError(f"`temperature` in {path} has pixels without a value.", advice)
     return frames

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from ipaddress import IPv4Address
 
+from ....frames import remedies
 from ....frames.errors import UsageError
 from ....frames.progress import Progress
 from ...kit.events import ProtocolLog
@@ -36,7 +37,7 @@ def open_link(
     if IPv4Address(host).is_multicast:
         raise UsageError(f"{host} is a multicast group, not a camera. To listen to it, open stream://{host}.")
     if host in ("0.0.0.0", "255.255.255.255"):
-        raise UsageError(f"{host} is no single camera's address. `tofstudio discover` lists the cameras.")
+        raise UsageError(f"{host} is no single camera's address.", remedies.DISCOVER)
     if port == 0:
         raise UsageError("The port must be a number from 1 to 65535.")
     links = [new_link(each, host, port, log) for each in ([scheme] if scheme else ["tcp", "udp"])]
@@ -75,5 +76,6 @@ def _most_telling(errors: list[BaseException], links: list[ControlLink]) -> Base
     tcp, udp = links
     return PortClosed(
         f"{tcp.host} is there, but no camera answers on TCP port {tcp.port} or UDP port {udp.port}. It may be "
-        f"another device, still starting, or held by another program. Run `tofstudio doctor {tcp.host}`."
+        "another device, still starting, or held by another program.",
+        remedies.DIAGNOSE.filled(host=tcp.host),
     )

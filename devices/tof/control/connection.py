@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import Enum, auto
 
+from ....frames.advice import Message
 from ....frames.errors import ConnectionLost, DeviceError, Refused
 from ...kit.driver import Driver
 from ...kit.events import Level
@@ -87,7 +88,7 @@ class Connection:
         if self.state is not ConnectionState.SUSPENDED:
             self.state = ConnectionState.LOST
         if overrule or self._driver.linked:
-            self._driver.set_link(False, why if overrule else f"{why} Reconnecting…")
+            self._driver.set_link(False, why if overrule else Message(why, "Reconnecting…"))
 
     def reset(self) -> None:
         self.link.request(ControlRequest.keep_alive())  # so that silence after the reset means it was sent
@@ -115,7 +116,7 @@ class Connection:
         """The block sets the camera up again, and is told whether it has restarted."""
         restarted = self._restarted
         if self._driver.linked:
-            self._driver.set_link(False, f"{self._why} Reconnecting…")
+            self._driver.set_link(False, Message(self._why, "Reconnecting…"))
         yield restarted
         self.state, self._restarted = ConnectionState.UP, False
         self._driver.set_link(True)

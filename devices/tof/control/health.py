@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ....frames import remedies
+from ....frames.advice import Message
 from ...kit.events import Level, Reading
 from ...registers.access import Registers
 from ...registers.entry import Entry
@@ -31,7 +33,7 @@ _STOPS = (
     (
         "Status.Bootloader",
         1,
-        "It is in its bootloader. Restart it, or give it firmware with `tofstudio flash`.",
+        Message("It is in its bootloader.", remedies.FLASH),
     ),
     (
         "Status.LedOverTemperature",

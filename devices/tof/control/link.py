@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network
 from typing import Self
 
+from ....frames import remedies
 from ....frames.errors import ConnectionLost, DeviceError, Refused
 from ...kit.events import Exchange, ProtocolLog
 from ...registers.map import RegisterMap
@@ -243,7 +244,7 @@ class ControlLink(ABC):
             hint = "Check the camera's power, cable and address."
         else:
             hint = f"This computer has no address in {IPv4Network((self.host, 24), strict=False)}."
-        return NoAnswer(f"{what}. {hint} Run `tofstudio doctor {self.host}`.")
+        return NoAnswer(f"{what}.", hint, remedies.DIAGNOSE.filled(host=self.host))
 
     def _greet_after_break(self) -> None:
         if self.greet is None or self._greeting:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from enum import IntEnum
 from ipaddress import IPv4Address
 
+from ....frames import remedies
+from ....frames.advice import Message
 from ....frames.errors import DeviceError, Refused
 from ...kit.driver import Action, Readout
 from ...kit.events import Level
@@ -109,9 +111,9 @@ def attach_storage(camera: Camera, unsaved: Unsaved) -> None:
             with camera.streaming_here() as (old, new):
                 save()
             reboot()
-        undo = f"tofstudio network {camera.link.address} --stream-ip {old.host} --stream-port {old.port}"
+        undo = remedies.RESTORE_STREAM.filled(address=camera.link.address, host=old.host, port=old.port)
         text = f"Saved {new} as the stream's destination. The camera is restarting."
-        return text if old == new else f"{text} To undo it, run `{undo}`."
+        return text if old == new else Message(text, undo)
 
     def reload() -> str:
         _execute(registers, ExecCommand.LOAD, "load its saved settings", "It may have none: save them first.")

@@ -33,8 +33,7 @@ _FRAME, _TOF, _COLOUR, _ALIVE, _METADATA = 1, 2, 4, 5, 6
 _DESCRIPTOR = struct.Struct("<HHI")  # type, its own length, bytes of its data
 _FIELDS = {
     _FRAME: struct.Struct("<HIhhhH"),  # counter, µs, main, LED and base temperature in 0.01 °C, firmware
-    # lens, flags, id, width, height, data format, unit, sequence, integration time in µs, modulation in 10 kHz
-    _TOF: struct.Struct("<BBIHHHBBHH"),
+    _TOF: struct.Struct("<BBIHHHBBHH"),  # see _TofFields
     _COLOUR: struct.Struct("<BBHHHHH"),  # lens, flags, width, height, data format, gain, integration time
     _ALIVE: struct.Struct(""),
     _METADATA: struct.Struct("<BB2xI"),  # lens, flags, id
@@ -46,12 +45,25 @@ _X, _Y, _Z = 0x04, 0x08, 0x10
 _TO_OPTICAL = {_X: _Z, _Y: _X, _Z: _Y}  # forward, left, up become z, −x, −y
 _TEMPERATURES = ("main_temp_c", "led_temp_c", "base_temp_c")
 # No source says how a missing sensor is marked, so what no sensor can read is left out.
-_PLAUSIBLE_C = (-100, 200)
+_COLDEST_C, _HOTTEST_C = -100, 200
 _NO_SENSOR = 0x7FFF
 # How many upper bits of a Melexis format's word are not part of the number.
 _SPARE_BITS = {0x62: 5, 0x72: 4, 0x82: 5}
 # Each colour may unpack to many times its bytes.
 _MOST_DESCRIPTORS, _MOST_COLOURS = 256, 4
+
+
+class _TofFields(NamedTuple):
+    lens: int
+    flags: int
+    id: int
+    width: int
+    height: int
+    data_format: int
+    unit: int
+    sequence: int
+    integration_us: int
+    modulation_10khz: int
 
 
 class _Descriptor(NamedTuple):
@@ -108,13 +120,17 @@ def encode_image4(parts: Sequence[Pictures]) -> bytes:
 def check_image4(start: Buffer, image_bytes: int) -> Stamp:
     descriptors, info = _checked(start, image_bytes)
     has_pictures = any(each.size and _is_readable(each) for each in descriptors)
-    return Stamp(info[1], info[5], has_pictures) if info else Stamp(0, 0, has_pictures)
+    if not info:
+        return Stamp(0, 0, has_pictures)
+    _, timestamp_us, *_, firmware = info
+    return Stamp(timestamp_us, firmware, has_pictures)
 
 
 def sure_frames4(image: Buffer) -> int:
     """The number of frames, or 0 where it takes decoding to know."""
-    groups = _groups(image, _checked(image, len(image))[0])[0].values()
-    sure = all(any(each.data_format in NUMBER_TYPES for each in channels) for channels in groups)
+    descriptors, _ = _checked(image, len(image))
+    groups, _ = _groups(image, descriptors)
+    sure = all(any(each.data_format in NUMBER_TYPES for each in channels) for channels in groups.values())
     return len(groups) if sure else 0
 
 
@@ -127,7 +143,7 @@ def decode_image4(
     counter, timestamp_us, *hundredths, firmware = info or stand_in
     meta: dict[str, MetaValue] = {"firmware": str(Version.from_word(firmware))}
     for key, value in zip(_TEMPERATURES, hundredths, strict=True):
-        if _PLAUSIBLE_C[0] < value / 100 < _PLAUSIBLE_C[1]:
+        if _COLDEST_C < value / 100 < _HOTTEST_C:
             meta[key] = value / 100
     groups, unknown = _groups(image, descriptors)
     frames, first_lens = [], min(groups, default=(0, 0))[0]
@@ -184,8 +200,10 @@ def _descriptors(start: Buffer, image_bytes: int) -> Iterator[_Descriptor]:
 
 
 def _is_readable(descriptor: _Descriptor) -> bool:
-    kind, fields = descriptor[:2]
-    return kind == _COLOUR or (kind == _TOF and fields[2] in CHANNEL_NAMES and fields[5] in NUMBER_TYPES)
+    if descriptor.kind != _TOF:
+        return descriptor.kind == _COLOUR
+    tof = _TofFields(*descriptor.fields)
+    return tof.id in CHANNEL_NAMES and tof.data_format in NUMBER_TYPES
 
 
 def _groups(
@@ -197,13 +215,14 @@ def _groups(
     for kind, fields, offset, size in (each for each in descriptors if each.size):
         data: Array = np.ndarray(size, np.uint8, image, offset)
         if kind == _COLOUR:
-            colours.append(
-                (fields[0], VendorChannel(COLOUR_ID, fields[2], fields[3], fields[4], NO_UNIT, data))
-            )
-        elif kind == _TOF and fields[2] in CHANNEL_NAMES:
-            groups.setdefault((fields[0], fields[7]), []).append(_tof_channel(fields, data))
+            lens, _, width, height, data_format, *_ = fields
+            colours.append((lens, VendorChannel(COLOUR_ID, width, height, data_format, NO_UNIT, data)))
         elif kind == _TOF:
-            unknown.append(f"channel {fields[2]:#x} (its id is unknown)")
+            tof = _TofFields(*fields)
+            if tof.id in CHANNEL_NAMES:
+                groups.setdefault((tof.lens, tof.sequence), []).append(_tof_channel(tof, data))
+            else:
+                unknown.append(f"channel {tof.id:#x} (its id is unknown)")
         elif kind not in _FIELDS:
             unknown.append(f"descriptor {kind} (its type is unknown)")
     for channels in groups.values():
@@ -221,7 +240,7 @@ def _groups(
     return groups, unknown
 
 
-def _tof_channel(fields: tuple[int, ...], data: Array) -> VendorChannel:
+def _tof_channel(fields: _TofFields, data: Array) -> VendorChannel:
     _, flags, id, width, height, data_format, unit, _, integration_us, modulation = fields
     if not flags & _OPTICAL and id in _TO_OPTICAL:
         id = _TO_OPTICAL[id]

@@ -94,7 +94,8 @@ class CameraFollower:
             if self._is_ours(*answer):
                 self.place, self.seen = answer
                 return True
-            self.strangers[answer[0]] = answer[1]
+            where, who = answer
+            self.strangers[where] = who
         return False
 
     def sightings(

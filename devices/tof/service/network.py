@@ -5,6 +5,8 @@ from __future__ import annotations
 from contextlib import ExitStack, suppress
 from ipaddress import IPv4Address
 
+from ....frames import remedies
+from ....frames.advice import Message
 from ....frames.errors import Cancelled, ConnectionLost, DeviceError, UsageError
 from ....frames.progress import Progress
 from ...kit.host_commands import HostCommand, add_address, spare_address
@@ -33,8 +35,9 @@ from .probe import (
 
 _DHCP = "Eth0Config.Dhcp"
 _SAVED = "The camera has saved the settings"
-_BY_DHCP = (
-    "With DHCP, the server picks the address. `tofstudio discover` finds it while it streams to 224.0.0.1."
+_BY_DHCP = Message(
+    "With DHCP, the server picks the address. The camera can be found while it streams to 224.0.0.1.",
+    remedies.DISCOVER,
 )
 
 
@@ -98,7 +101,7 @@ class CameraNetwork(NetworkSetup):
             place = follower.place if reached else there
             camera.move_to(place.scheme, place.host, place.port)
         if not reached:
-            return NetworkResult(False, str(place), f"{_SAVED}, and restarts. {text}", steps)
+            return NetworkResult(False, str(place), Message(f"{_SAVED}, and restarts.", text), steps)
         if place != there and not settings.dhcp:
             raise DeviceError(f"The camera confirmed the save, but came back at {place} instead of {there}.")
         stays = place.is_loopback and not settings.ip.is_loopback
@@ -139,7 +142,7 @@ class CameraNetwork(NetworkSetup):
                 if saving and isinstance(error, ConnectionLost):
                     state = f"It may have saved them, so after a restart look for it at {new.ip} too."
                 if isinstance(error, DeviceError):
-                    raise DeviceError(f"{error} {state}") from None
+                    raise DeviceError(error, state) from None
                 raise
 
     def _follow(

@@ -51,9 +51,10 @@ class Timers:
         """Calls that these add wait for the next round, so that requests are served in between."""
         now_s = self.now()
         for key, timer in sorted(self._pending.items(), key=lambda item: item[1][0]):
-            if timer[0] <= now_s and self._pending.get(key) is timer:
+            due_s, action = timer
+            if due_s <= now_s and self._pending.get(key) is timer:
                 del self._pending[key]
-                timer[1]()
+                action()
 
 
 _LIST_LENGTH = 15

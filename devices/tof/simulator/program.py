@@ -201,7 +201,10 @@ class FlashProgram:
             flash.bootloader, flash.bootloader_version = data, version if whole else None
         elif request.command == Command.FLASH_LENS_CALIBRATION:
             flash.lens = data
-            (flash.missing_calibration.discard if whole else flash.missing_calibration.add)("NoLens")
+            if whole:
+                flash.missing_calibration.discard("NoLens")
+            else:
+                flash.missing_calibration.add("NoLens")
         else:
             flash.generic[request.sub_command, request.header_data] = data
 

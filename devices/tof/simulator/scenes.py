@@ -16,11 +16,14 @@ from typing import Protocol
 
 import numpy as np
 
+from ....frames import remedies
+from ....frames.advice import Message
 from ....frames.errors import FileError, UsageError
 from ....frames.formats.lens_files import decode_table, read_lens
 from ....frames.frame import Array
 from ....frames.lens import Lens, LensModel
 from ....frames.lens_learning import RayLearner, fit_model
+from ....frames.units import parse_length_mm
 from ..models import USUAL_SHAPE, Shape
 
 # The amplitude of a white surface at 1 m, facing a camera with its factory settings.
@@ -117,13 +120,23 @@ def find_scene(
         return Room(mounted or factory_lens(shape))
     if name != "wall":
         return Replay(Path(text).expanduser(), mounted, shape)
-    if colon and not (distance.isdecimal() and len(distance) < 6 and 100 <= int(distance) <= 30_000):
-        raise UsageError(f"{text!r} is no wall. Give its distance from 100 to 30000 mm, like wall:2000.")
-    return Wall(int(distance) if colon else _WALL_MM, lens=mounted or factory_lens(shape))
+    distance_mm = _wall_distance_mm(text, distance) if colon else _WALL_MM
+    return Wall(distance_mm, lens=mounted or factory_lens(shape))
+
+
+def _wall_distance_mm(scene: str, typed: str) -> float:
+    advice = "Give its distance from 100 to 30000 mm, like wall:2000 or wall:2m."
+    try:
+        distance_mm = parse_length_mm(typed)
+    except UsageError as error:
+        raise UsageError(f"{scene!r} is no wall.", error, advice) from None
+    if not 100 <= distance_mm <= 30_000:
+        raise UsageError(f"{scene!r} is no wall.", advice)
+    return distance_mm
 
 
 def _read_arrays(path: Path) -> dict[str, Array]:
-    advice = "Give room, wall, or an .npz file from `tofstudio export`."
+    advice = Message("Give room, wall, or an exported .npz file.", remedies.EXPORT_SCENE)
     try:
         with zipfile.ZipFile(path) as archive:
             members = {name: f"{name}.npy" for name in _CHANNELS if f"{name}.npy" in archive.namelist()}
@@ -131,17 +144,15 @@ def _read_arrays(path: Path) -> dict[str, Array]:
                 raise FileError(f"{path} holds more than 1 GiB, too much for a scene. Export fewer frames.")
             arrays = {name: np.lib.format.read_array(archive.open(each)) for name, each in members.items()}
     except OSError as error:
-        raise FileError(f"Cannot read the scene {path}: {error.strerror or error}. {advice}") from None
+        raise FileError(f"Cannot read the scene {path}: {error.strerror or error}.", advice) from None
     except (ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        raise FileError(f"{path} is damaged or no .npz file. {advice}") from None
+        raise FileError(f"{path} is damaged or no .npz file.", advice) from None
     if not arrays.keys() & {"distance", "z"}:
-        raise FileError(f"{path} has no array named distance or z, so it holds no depth. {advice}")
+        raise FileError(f"{path} has no array named distance or z, so it holds no depth.", advice)
     arrays = {name: array[None] if array.ndim == 2 else array for name, array in arrays.items()}
     shape, *others = {array.shape for array in arrays.values()}
     if others or len(shape) != 3 or 0 in shape or any(a.dtype.kind not in "biuf" for a in arrays.values()):
-        raise FileError(
-            f"The arrays in {path} are not numbers of one shape (frames, height, width). {advice}"
-        )
+        raise FileError(f"The arrays in {path} are not numbers of one shape (frames, height, width).", advice)
     return arrays
 
 

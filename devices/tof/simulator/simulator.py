@@ -15,6 +15,7 @@ from ipaddress import IPv4Address
 from numbers import Real
 from typing import Any, Self, TypeVar, get_args
 
+from ....frames import remedies
 from ....frames.errors import DeviceError, UsageError
 from ..clock import CLOCK, Clock
 from ..host import resolve
@@ -165,8 +166,7 @@ class Simulator:
             raise UsageError(f"The port in {place} must be a number from 1 to 65535.")
         if not self.ports.reaches(host := resolve(host)):
             raise UsageError(
-                f"A simulator on loopback sends only to loopback, so not to {place}. "
-                "Stream to 127.0.0.1, or give --host."
+                f"A simulator on loopback sends only to loopback, so not to {place}.", remedies.SIMULATOR_HOST
             )
         self.start_with(Destination(host, int(port or STREAM_PORT)).words)
 

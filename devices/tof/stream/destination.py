@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
+from ....frames import remedies
+from ....frames.advice import Message
 from ...kit.events import Notices
 from ...kit.folders import data_folder
 from ...kit.notes import Note, Notes
@@ -72,11 +74,13 @@ def reclaim(link: ControlLink, loans: Loans) -> Destination | None:
 
 def offer(address: str) -> str:
     """What to do about a redirect that brought nothing."""
-    return (
-        "These cameras may take a new stream destination only after a save and a restart. For that, press "
-        f'"{STREAM_HERE_LABEL.rstrip("…")}" under Settings → Save and reset, '
-        f"or run `tofstudio do {address} {STREAM_HERE}`. "
-        f"A firewall can also be the cause: `tofstudio doctor {address}` tells."
+    return Message(
+        "These cameras may take a new stream destination only after a save and a restart.",
+        remedies.SAVE_AND_RESET_ACTION.filled(
+            address=address, action=STREAM_HERE, label=STREAM_HERE_LABEL.rstrip("…")
+        ),
+        "A firewall can also be the cause.",
+        remedies.DIAGNOSE.filled(host=address),
     )
 
 

@@ -47,7 +47,8 @@ def left_out_text(frame: Frame) -> str:
 
 
 def sender_text(sender: Sender) -> str:
-    return f"{sender[0]}:{sender[1]}"
+    host, port = sender
+    return f"{host}:{port}"
 
 
 class StreamReceiver:
@@ -305,14 +306,16 @@ class StreamReceiver:
             self._notices.post("format", self.sorter.complaint, Level.ERROR)
         else:
             self._notices.withdraw("format")
-        if self._left_out[0] and now_s - self._left_out[1] > _SHOWN_S:
+        left_out, left_out_at_s = self._left_out
+        if left_out and now_s - left_out_at_s > _SHOWN_S:
             self._left_out = ("", 0.0)
             self._notices.withdraw("channels")
         overflows = min(self._times_full, self.sorter.counts.lost) if self._dropped is None else self._dropped
-        if overflows != self._overflow_seen[0]:
+        seen_overflows, seen_at_s = self._overflow_seen
+        if overflows != seen_overflows:
             self._overflow_seen = (overflows, now_s)
             self._notices.post("overflow", self._overflow_text(), Level.WARNING)
-        elif now_s - self._overflow_seen[1] > _SHOWN_S:
+        elif now_s - seen_at_s > _SHOWN_S:
             self._notices.withdraw("overflow")
 
     def _overflow_text(self) -> str:

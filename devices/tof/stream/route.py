@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+from ....frames.advice import Message
 from ....frames.errors import DeviceError, Refused
 from ...kit.driver import Driver
 from ...kit.events import Level
@@ -160,7 +161,7 @@ class Route:
                 self.give_back(link)
             self._end_trial(own)
             raise DeviceError(
-                f"The stream goes to {own}, {why}, and cannot be pointed here. {error}"
+                f"The stream goes to {own}, {why}, and cannot be pointed here.", error
             ) from None
         self._registers.seen.emit(ours.words)
         if not self.failures:  # else the offer stays, until this attempt has worked
@@ -187,8 +188,11 @@ class Route:
         self.failures += 1
         self._notices.post(
             "stream",
-            f"The camera's stream goes to {own}, {why}. Sending it to {ours} brought nothing, "
-            f"so that was undone. {offer(self._connection.link.address)}",
+            Message(
+                f"The camera's stream goes to {own}, {why}. Sending it to {ours} brought nothing, "
+                "so that was undone.",
+                offer(self._connection.link.address),
+            ),
             Level.WARNING,
         )
 

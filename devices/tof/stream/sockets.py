@@ -16,6 +16,8 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
+from ....frames import remedies
+from ....frames.advice import Remedy
 from ....frames.errors import DeviceError
 from ..host import claim_alone
 from ..protocol.packets import PACKET_HEADER_BYTES
@@ -30,8 +32,8 @@ _MEMINFO_DROPS = struct.Struct("32xI")
 class CannotListen(DeviceError):
     """`cause` is the reason alone, as part of a sentence."""
 
-    def __init__(self, host: str, port: int, cause: str, step: str) -> None:
-        super().__init__(f"Cannot listen on {host}:{port}: {cause}. {step}")
+    def __init__(self, host: str, port: int, cause: str, step: str | Remedy) -> None:
+        super().__init__(f"Cannot listen on {host}:{port}: {cause}.", step)
         self.cause = cause
 
 
@@ -93,7 +95,7 @@ def _join(sock: socket.socket, group: str, port: int, interfaces: Sequence[str])
         raise OSError(0, "no network interface could join the group")
 
 
-def _explain(error: OSError, host: str, port: int) -> tuple[str, str]:
+def _explain(error: OSError, host: str, port: int) -> tuple[str, str | Remedy]:
     # Windows answers "access denied" for a port that another program holds exclusively.
     if error.errno == errno.EADDRINUSE or (sys.platform == "win32" and isinstance(error, PermissionError)):
         return f"another program is using UDP port {port}", "Close that program, or choose another port."
@@ -102,7 +104,7 @@ def _explain(error: OSError, host: str, port: int) -> tuple[str, str]:
             f"{host} is not an address of this computer",
             "Give the address that the camera sends to, or 0.0.0.0 for any. To open a camera, leave out stream://.",
         )
-    return error.strerror or str(error), "Run `tofstudio doctor`."
+    return error.strerror or str(error), remedies.DIAGNOSE_NETWORK
 
 
 # A frame of 352×287 has 289 packets. From 500 elements on, numpy would release the GIL to copy them.

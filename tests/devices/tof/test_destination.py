@@ -15,6 +15,7 @@ from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.devices.tof.stream import watch
 from tofstudio.devices.tof.stream.destination import ADDRESSES, Destination
 from tofstudio.frames import UsageError
+from tofstudio.frames.advice import worded
 from tofstudio.frames.errors import DeviceError
 from tofstudio.tasks.doctor import diagnose
 
@@ -87,7 +88,7 @@ def freeze(sim):
 @pytest.mark.parametrize("kind", ["after-restart"])
 def test_redirect_that_brings_nothing_is_given_back_and_the_offer_brings_the_picture(sim, private_home):
     with running(sim.address) as camera:
-        wait_until(lambda: f"tofstudio do {sim.address} stream-here" in notice(camera), 30)
+        wait_until(lambda: f"tofstudio do {sim.address} stream-here" in worded(notice(camera), "command"), 30)
         assert (destination(sim), camera.registers.borrowed) == (FACTORY, {})
         assert "stream-here" in camera.silence()
         assert camera.actions["stream-here"].warning
@@ -119,7 +120,7 @@ def test_offer_whose_save_fails_changes_nothing(sim):
 @pytest.mark.parametrize("kind", ["after-restart"])
 def test_demo_that_needs_a_restart_offers_it(sim):
     with running(f"sim://{P310}?scene=wall&new_destination=after-restart") as camera:
-        wait_until(lambda: "Save stream to here and restart" in notice(camera), 30)
+        wait_until(lambda: "Save stream to here and restart" in worded(notice(camera), "window"), 30)
         camera.actions["stream-here"].run()
         await_frames(camera)
     with pytest.raises(UsageError, match="at-once, after-restart"):

@@ -114,7 +114,7 @@ def test_closed_port_is_named(cli, scheme, words):
 def test_silent_port_is_named():
     with (
         udp_socket() as silent,
-        pytest.raises(DeviceError, match=r"No answer from 127.0.0.1:\d+.*tofstudio doctor"),
+        pytest.raises(DeviceError, match=r"No answer from 127.0.0.1:\d+.*tasks.diagnose"),
     ):
         open_link("udp", *silent.getsockname(), timeout_s=0.1)
 

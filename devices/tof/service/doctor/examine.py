@@ -186,8 +186,8 @@ class _Visit(Examiner):
                     loans.settle()
             if not arrived:
                 raise DeviceError(
-                    f"Sending the stream to {ours} brought nothing, so it goes to {own} again. "
-                    + offer(link.address)
+                    f"Sending the stream to {ours} brought nothing, so it goes to {own} again.",
+                    offer(link.address),
                 )
 
 

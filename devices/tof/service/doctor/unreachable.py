@@ -6,6 +6,7 @@ import socket
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 
+from .....frames.advice import cause_of
 from .....frames.errors import DeviceError
 from .....frames.progress import Progress
 from ....kit.events import Level
@@ -80,7 +81,7 @@ def why_unreachable(
     if isinstance(error, Busy):
         return [_held(place)]
     if not isinstance(error, NoAnswer | PortClosed):
-        return [DoctorFinding("no-camera", f"{place} does not answer as it should", str(error))]
+        return [DoctorFinding("no-camera", f"{place} does not answer as it should", cause_of(error))]
     if found is None:
         found = [] if place.is_loopback else discover_on(real_interfaces(), progress)
     if there := [device for device in found if device.ip == place.host]:
@@ -132,7 +133,7 @@ def _not_heard(place: Place, error: DeviceError) -> DoctorFinding:
     host, route = IPv4Address(place.host), interface_to(place.host)
     if isinstance(error, PortClosed) or place.is_loopback:
         own = " That is this computer's own address." if is_this_computer(place.host) else ""
-        text = f"{error}".partition(" Run `")[0] + own
+        text = cause_of(error) + own
         return DoctorFinding("no-camera", f"No camera answers at {place}", text)
     if route is not None and _kept_in(place):
         return _firewall(place, "This computer's firewall does not let requests out.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from .....frames import remedies
 from .....frames.errors import ConnectionLost, DeviceError, Refused
 from ....kit.firmware import NOTHING_WRITTEN, FlashImage, ImageKind, UpdateReporter, UpdateStep
 from ....kit.host_commands import add_address
@@ -157,7 +158,8 @@ class CameraUpdate:
                 )
             raise DeviceError(
                 f"The camera wrote the file, but did not come back in {self._timing.boot_s:g} s, so its version "
-                "is not confirmed. It may have an address in another subnet: `tofstudio discover` looks for it."
+                "is not confirmed. It may have an address in another subnet.",
+                remedies.DISCOVER,
             )
         text = f"The camera confirmed the {kind.label}, and runs {self._running()} at {follower.place}."
         if kind is ImageKind.APPLICATION and not before.in_bootloader:

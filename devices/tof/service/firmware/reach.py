@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Address, IPv4Interface
 
+from .....frames import remedies
 from .....frames.errors import DeviceError
 from .....frames.progress import Progress
 from ....kit.firmware import ImageKind
-from ....kit.host_commands import add_address, add_route, spare_address, tofstudio_command
+from ....kit.host_commands import add_address, add_route, spare_address
 from ....registers.access import Caution, Registers
 from ....registers.loader import load_map
 from ...host import Interface, interface_to
@@ -76,10 +77,9 @@ def check_return(place: Place, registers: Registers) -> tuple[Place, list[Cautio
     values = registers.read_values(name for name in names if name in registers.map)
     port = values.get(port_name, place.port)
     if port == 0:
-        mend = tofstudio_command("network", str(place), "--control-port", str(FACTORY_PORTS[place.scheme]))
         raise DeviceError(
-            f"{port_name} is 0, so after the update's restart the camera would have no control port. "
-            f"Give it one first: {mend.text}"
+            f"{port_name} is 0, so after the update's restart the camera would have no control port.",
+            remedies.GIVE_CONTROL_PORT.filled(address=place, port=FACTORY_PORTS[place.scheme]),
         )
     if place.is_loopback or values.get(_DHCP) or not {"IpAddress", "SubnetMask"} <= values.keys():
         return Place(place.scheme, place.host, port), []
@@ -90,8 +90,8 @@ def check_return(place: Place, registers: Registers) -> tuple[Place, list[Cautio
         return home, [Caution(doubt)] if home.host != place.host else []
     if obstacle := _home_obstacle(place, home, interface, values):
         raise DeviceError(
-            f"The update restarts the camera with network settings that are not in effect yet, and {obstacle}. "
-            f"Correct them first with `tofstudio network {place}`."
+            f"The update restarts the camera with network settings that are not in effect yet, and {obstacle}.",
+            remedies.CORRECT_NETWORK.filled(address=place),
         )
     return home, []
 

@@ -6,6 +6,7 @@ import threading
 import zlib
 from collections.abc import Callable
 
+from .....frames.advice import cause_of
 from .....frames.errors import ConnectionLost, DeviceError
 from ....kit.firmware import FLASH_BANKS, FlashImage, ImageKind, UpdateReporter, UpdateStep
 from ...clock import CLOCK
@@ -54,7 +55,7 @@ def send(link: ControlLink, image: FlashImage, reporter: UpdateReporter, timing:
         try:
             return _send_chunks(link, requests, reporter, timing)
         except OutOfStep as error:
-            reporter.note(f"{error} Starting again from the first chunk.")
+            reporter.note(f"{cause_of(error)} Starting again from the first chunk.")
             reporter.begin(UpdateStep.TRANSFER)
     return _send_chunks(link, requests, reporter, timing)
 
@@ -85,7 +86,7 @@ def _send_frame(link: ControlLink, request: ControlRequest, reporter: UpdateRepo
     except (ConnectionLost, ProtocolError) as error:
         if not all_sent:
             raise
-        reporter.note(f"No reply to the file: {error}")
+        reporter.note(f"No reply to the file: {cause_of(error)}")
         return False
     finally:
         answered.set()
@@ -129,7 +130,7 @@ def _send_chunk(
             silent_s = CLOCK.now() - began_s
             if silent_s >= timing.reply_s:
                 raise NoAnswer(f"The camera has not answered {name} for {silent_s:.0f} s.") from None
-            reporter.note(f"No reply to {name}: {error}")
+            reporter.note(f"No reply to {name}: {cause_of(error)}")
             if silent_s > 4 * timing.resend_s:
                 reporter.stall(_stalled(silent_s))
             if not isinstance(error, NoAnswer) or silent_s < wait_s:

@@ -301,7 +301,7 @@ def test_control_port_of_0_is_refused_before_the_first_write(model, port):
     with bench(model) as (simulator, camera):
         update = Update(camera, firmware(model))
         simulator.registers[port] = 0
-        with pytest.raises(DeviceError, match=f"{port} is 0.*--control-port"):
+        with pytest.raises(DeviceError, match=f"{port} is 0.*tasks.NetworkChange"):
             Update(camera, firmware(model))
         outcome = update.attempt()
         assert (outcome.confirmed, outcome.way_back) == (False, "Nothing was written to the camera.")
