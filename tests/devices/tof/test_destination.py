@@ -92,7 +92,8 @@ def test_redirect_that_brings_nothing_is_given_back_and_the_offer_brings_the_pic
         assert (destination(sim), camera.registers.borrowed) == (FACTORY, {})
         assert "stream-here" in camera.silence()
         assert camera.actions["stream-here"].warning
-        assert "--stream-ip 224.0.0.1 --stream-port 10002" in camera.actions["stream-here"].run()
+        done = camera.actions["stream-here"].run()
+        assert "--stream-ip 224.0.0.1 --stream-port 10002" in worded(done, "command")
         await_frames(camera)
         assert not notice(camera)
         ours = camera.stream_destination
