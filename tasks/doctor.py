@@ -14,48 +14,67 @@ from ..devices.kit.events import Level
 from ..devices.kit.findings import DoctorFinding, Examiner, FoundDevice
 from ..frames.errors import DeviceError
 from ..frames.progress import Progress
+from .sources import DeviceSource, check_device_source
 
 FIRST_FRAME_S = 5.0
 
 
 def discover(interfaces: Collection[str] = (), *, progress: Progress | None = None) -> list[FoundDevice]:
-    """The devices that answer on the network interfaces with these names or addresses, or on all."""
-    names, progress = [interfaces] if isinstance(interfaces, str) else interfaces, progress or Progress()
+    """Find the cameras on the network.
+
+    :param interfaces: The names or addresses of the network interfaces to ask on. Without any, it asks on all.
+    :param progress: Watches and cancels the search.
+    :return: The cameras that answered, each with `address`, `model` and `serial`.
+    """
+    names = [interfaces] if isinstance(interfaces, str) else interfaces
+    progress = progress or Progress()
     return [device for family in families() if family.discover for device in family.discover(names, progress)]
 
 
 def diagnose(
-    subject: Device | str | os.PathLike[str] | None = None,
+    subject: DeviceSource | None = None,
     *,
     fix: bool = False,
     progress: Progress | None = None,
 ) -> list[DoctorFinding]:
-    """Examine an address, an open device, or else all that discovery finds. It changes nothing without `fix`.
+    """Find out why there is no picture. It changes nothing without `fix`.
 
-    With `fix`, the faults' fixes are applied, and each leaves a finding with the key "fixed" in its place.
+    :param subject: An open device, an address or a path. Without one, it examines all that discovery finds.
+    :param fix: Apply the faults' fixes. Each leaves a finding with the key "fixed" in its place.
+    :param progress: Watches and cancels the examination.
+    :return: The findings, each with `title`, `text` and `is_fault`.
+    :raises UsageError: If `subject` is of another kind, or the address is malformed.
+    :raises DeviceError: If a fix fails.
     """
+    if subject is not None:
+        check_device_source(subject)
+    progress = progress or Progress()
     fixed: dict[str, DoctorFinding] = {}
-    with (
-        subject.running(progress)
-        if isinstance(subject, Device)
-        else nullcontext(progress or Progress()) as watched
-    ):
+    with subject.running(progress) if isinstance(subject, Device) else nullcontext():
         while True:  # one fault can hide another
-            findings = _examine(subject, watched)
-            fixes = {
-                f"{f.title}. Done: {f.fix.label}.": f.fix for f in findings if fix and f.fix and f.is_fault
-            }
-            if fixes.keys() <= fixed.keys():
+            findings = _examine(subject, progress)
+            if not fix or not _apply_new_fixes(findings, fixed):
                 return [*fixed.values(), *findings]
-            for text in [text for text in fixes if text not in fixed]:
-                try:
-                    fixes[text].apply()
-                except DeviceError as error:
-                    raise DeviceError("\n".join((*fixed, str(error)))) from error
-                fixed[text] = DoctorFinding("fixed", fixes[text].label, text, Level.INFO)
 
 
-def _examine(subject: Device | str | os.PathLike[str] | None, progress: Progress) -> list[DoctorFinding]:
+def _apply_new_fixes(findings: list[DoctorFinding], fixed: dict[str, DoctorFinding]) -> bool:
+    """Apply the fixes that are not in `fixed` yet, and add them to it. Returns whether there was one."""
+    count_before = len(fixed)
+    for finding in findings:
+        if not finding.is_fault or finding.fix is None:
+            continue
+        text = f"{finding.title}. Done: {finding.fix.label}."
+        if text in fixed:
+            continue
+        try:
+            finding.fix.apply()
+        except DeviceError as error:
+            raise DeviceError("\n".join((*fixed, str(error)))) from error
+        fixed[text] = DoctorFinding("fixed", finding.fix.label, text, Level.INFO)
+    return len(fixed) > count_before
+
+
+def _examine(subject: DeviceSource | None, progress: Progress) -> list[DoctorFinding]:
     if subject is None:
         return [each for family in families() if family.diagnose for each in family.diagnose(None, progress)]
     if isinstance(subject, Device):
@@ -67,8 +86,11 @@ def _examine(subject: Device | str | os.PathLike[str] | None, progress: Progress
             if findings := family.diagnose(address, progress):
                 return findings
             # It can only be listened to. If it is silent, the cause lies with one of the network's cameras.
-            trial, local = _try_out(text, progress), address.host.partition(".")[0] in ("127", "localhost")
-            return [trial, *(family.diagnose(None, progress) if trial.is_fault and not local else [])]
+            trial = _try_out(text, progress)
+            is_local = address.host.partition(".")[0] in ("127", "localhost")
+            if trial.is_fault and not is_local:
+                return [trial, *family.diagnose(None, progress)]
+            return [trial]
     return [_try_out(text, progress)]
 
 

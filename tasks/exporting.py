@@ -1,76 +1,39 @@
-"""Exporting frames, from a device or as they are given, to files that other programs open."""
+"""Exporting frames from any source to files that other programs open.
+
+An export checks its request, chooses its supply of frames, spools those of a live device, filters or stacks
+them, and hands them to the writer of its format.
+"""
 
 from __future__ import annotations
 
-import itertools
-import math
-import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Literal
 
 from ..devices.device import Device
 from ..devices.kit.events import Level
-from ..devices.receiver import FrameQueue, FramesDropped
-from ..frames.errors import StudioError, UsageError
+from ..frames.errors import StudioError
 from ..frames.filters import FilterChain, Filters
-from ..frames.formats.export.facts import WORLD_AXES
-from ..frames.formats.export.formats import (
-    DEPTH_KINDS,
-    check_job,
-    format_of,
-    frame_check,
-    targets,
-    write_frames,
-)
-from ..frames.formats.export.writers import ExportJob, main_channel
-from ..frames.frame import Frame, frames_text
-from ..frames.measure.regions import emptiness
-from ..frames.measure.scan_lines import ProfileStack, Travel
+from ..frames.formats.export.formats import check_job, frame_check, write_frames
+from ..frames.formats.export.writers import ExportJob
+from ..frames.frame import Frame
 from ..frames.pose import Pose
 from ..frames.progress import Progress
-from .pose import pose_of
-from .recording.journal import check_count, source_guard
-from .recording.timeline import start_index
-from .spool import Spool, spooled
-
-_LIVE_STACK, _LONGEST_STACK = 300, 50_000
-
-
-@dataclass(frozen=True)
-class ExportResult:
-    """What an export wrote."""
-
-    path: Path
-    frames: int
-    lost: int = 0
-    """Frames of a live device that are missing between those that were written."""
-    warnings: tuple[str, ...] = ()
-    holds: str = ""
-    """Which kind of depth the images hold, or which axes the points are in."""
-    profiles: int = 0
-    """How many were stacked into its one frame."""
-    ended_early: str = ""
-    """Why a live device gave fewer frames than were asked for, or "" if it gave all. It is among the warnings."""
-
-    @property
-    def files(self) -> list[Path]:
-        return list(targets(self.path, self.frames))
-
-    def describe(self) -> str:
-        first, *others = self.files
-        last = f" … {others[-1].name}" if others else ""
-        what = frames_text(self.profiles, "stacked profile") if self.profiles else frames_text(self.frames)
-        return f"Exported {what} to {first}{last}" + f" ({self.holds})" * bool(self.holds)
+from .exports.request import ExportRequest
+from .exports.result import ExportResult, FrameTally
+from .exports.spool import Spool, spooled
+from .exports.stacking import stack_check, stacked, travel_of
+from .exports.supply import Supply, from_file, from_frames, from_live_device
+from .recording.journal import source_guard
+from .sources import FilePath, Source, check_is_device, opened_source, streaming_device
 
 
 def export(
-    source: Device | Frame | Iterable[Frame],
-    path: str | os.PathLike[str],
+    source: Source,
+    path: FilePath,
     *,
     frames: int | Literal["all"] | None = None,
     start: int | None = None,
@@ -87,239 +50,146 @@ def export(
     mm_per_count: float | None = None,
     start_s: float | None = None,
 ) -> ExportResult:
-    """Write frames in the format that the suffix of `path` names. A failure leaves the folder as it was.
+    """Write frames to files that other programs open. A failure leaves the folder as it was.
 
     Several frames of a live device go into a scratch recording first. If a lost link, a new format, Ctrl+C or
     `progress` ends that early, the frames so far are exported, and KeyboardInterrupt is raised only then. If they
     cannot be exported, the recording is kept beside `path`, and a notice of the device names it.
 
-    Without `frames`, it takes all frames that are given, all of a recording for .npz and .bltstream, and else
-    one. `start` is an index into a recording, and `start_s` a time in it. `device` is where given frames came
-    from, which a .bltstream names.
-
-    A cloud takes `colour_by`, a channel's name, and a .ply also `mesh`. `posed` writes it in the room's axes, with
-    the device's pose or a given one. `stack` joins a scanner's profiles into one cloud, which are spaced by
-    `speed_mm_s` or by the encoder's `mm_per_count`.
+    :param source: An open device, an address, a path, a frame, or frames.
+    :param path: The file, whose suffix names the format. Several clouds or images get a numbered file each.
+    :param frames: How many frames to export, or "all" of a recording. Without it, the export takes all frames
+        that are given, all of a recording for .npz, .bltstream and a stack, and else one.
+    :param start: The index of a recording's first frame to export, from 0.
+    :param start_s: The same as a time, in seconds from the recording's beginning.
+    :param channel: The channel that a .png or .tiff holds. Without it, that is the frame's main one.
+    :param filters: The filters to run on the frames first.
+    :param overwrite: Replace an earlier export of this name, whether that was one file or a series.
+    :param device: Where given frames came from, for its pose and for the header of a .bltstream.
+    :param progress: Watches and cancels the export.
+    :param colour_by: The channel that colours the points of a cloud.
+    :param mesh: Join the neighbouring points of a .ply by triangles.
+    :param posed: Write a cloud in the room's axes: True for the device's pose, or a `Pose`.
+    :param stack: Join a scanner's profiles into one cloud.
+    :param speed_mm_s: Space the stacked profiles by this speed.
+    :param mm_per_count: Space the stacked profiles by the encoder, which travels this far for each count.
+    :return: The `files`, any `warnings`, and in `holds` the kind of depth or the axes.
+    :raises UsageError: If an option does not suit the format or the source, or the format cannot hold a frame.
+    :raises FileError: If a file exists already, or cannot be read or written.
+    :raises DeviceError: If the device cannot be reached, or sends no frame.
+    :raises Cancelled: If it was cancelled, and nothing was written.
     """
-    path, filters, warnings = Path(path).expanduser(), filters or Filters(), list[str]()
-    kind = format_of(path)
-    if isinstance(source, str | os.PathLike):
-        raise UsageError(f"Open {source} with devices.open, and export the device that it gives.")
-    if channel and not kind.one_channel:
-        raise UsageError(f"A channel is for .png and .tiff. Leave it out for {path.suffix}.")
-    if (colour_by or posed) and not kind.is_cloud:
-        raise UsageError(f"Colours and the pose are for .ply and .pcd. Leave them out for {path.suffix}.")
-    if mesh and path.suffix.lower() != ".ply":
-        raise UsageError(f"A mesh is for .ply. Leave it out for {path.suffix}.")
-    travel = _travel(stack, speed_mm_s, mm_per_count, warnings)
-    count = None if frames == "all" else frames
-    check_count(count)
-    device = source if isinstance(source, Device) else device
-    live = source is device and device.live
-    if count is not None and isinstance(source, FrameQueue) and isinstance(source.owner, Device):
-        device = device or source.owner
-        live = source.owner.live
-    pose = _pose(posed, device)
-    watched, spool, ended_early = progress or Progress(), None, ""
-    with ExitStack() as scratch, ExitStack() as running:
-        if device is not None:
-            running.enter_context(device.running(watched))
-        # An average is filled with the frames before the first exported one, as far as there are some.
-        run_in = int(filters.average_frames or 1) - 1
-        if isinstance(source, Device) and (playback := source.playback) is not None:
-            start = start if start_s is None else start_index(source, start, start_s)
-            span = _span(
-                source, start or 0, count or (None if frames or kind.archive or stack else 1), warnings
-            )
-            if span.start < run_in:
-                warnings.append(_short_average(span.start + 1, run_in + 1, len(playback)))
-            count, run_in = len(span), min(run_in, span.start)
-            given: Iterable[Frame] = (playback[index] for index in range(span.start - run_in, span.stop))
-        elif start is not None or start_s is not None or (live and frames == "all"):
-            raise UsageError("A start, and all frames, are for recordings. Give only a number of frames.")
-        elif isinstance(source, Device):
-            count, given = count or (_LIVE_STACK if stack else 1), _on_demand(source, watched)
+    if device is not None:
+        check_is_device(device, "`device`")
+    progress, warnings = progress or Progress(), list[str]()
+    request = ExportRequest(
+        path=Path(path).expanduser(),
+        frames=frames,
+        start=start,
+        start_s=start_s,
+        channel=channel,
+        filters=filters or Filters(),
+        overwrite=overwrite,
+        colour_by=colour_by,
+        mesh=mesh,
+        posed=posed,
+        travel=travel_of(stack, speed_mm_s, mm_per_count, warnings.append),
+    )
+    with opened_source(source, progress) as opened:
+        if not isinstance(opened, Device):
+            streaming = streaming_device(source)
+            device = device or streaming
+            live = streaming is not None and streaming.live
+            supply = from_frames(opened, request, warnings.append, live=live)
+        elif opened.playback is not None:
+            device, supply = opened, from_file(opened, opened.playback, request, warnings.append)
         else:
-            given = [source] if isinstance(source, Frame) else source
-            if isinstance(given, Sized) and len(given):
-                run_in = min(run_in, len(given) - 1)
-                count = min(count or len(given), len(given) - run_in)
-            if not live or run_in + (count or 0) <= 1:  # or else the spool takes them
-                given = _until_dropped(given, warnings)
-        job = ExportJob(path, count, overwrite, channel, progress=watched, warn=warnings.append)
-        job = replace(job, colour_by=colour_by, mesh=mesh, pose=pose)
-        if device is not None:
-            job = replace(job, guard=source_guard(device))
-            job = replace(job, serial=device.info.serial, device_type=_type_of(device, path))
-        lost_before = device.stats.lost if device else 0
-        if device is not None and live and count is not None and run_in + count > 1:
-            check_job(replace(job, count=1) if stack else job)
-            admit = _stack_check(count) if stack else frame_check(job)
-            spool = scratch.enter_context(spooled(device, given, path, run_in + count, admit, watched))
-            if ended_early := _shortfall(spool, count, run_in):
-                warnings.append(ended_early)
-            if spool.restarted:
-                warnings.append(
-                    f"{device.address} restarted or lost its link meanwhile. The frames have a gap there, "
-                    "and the later ones may have other settings."
-                )
-            if watched.cancelled:  # that has ended the taking, and is not meant for the writing
-                watched = Progress()
-            job = replace(job, progress=watched)
-            given = scratch.enter_context(closing(spool.read()))
-            running.close()  # closing the device need not wait for the writing
-        lost = device.stats.lost - lost_before if device and spool else 0
-        chain = FilterChain(filters, lambda text: warnings.append(f"Warning: {text}"))
-        seen = _Seen()
-        taken = seen.noting(islice(map(chain, given), run_in, None))
-        if travel is not None:
-            taken, job = _stacked(islice(taken, count), count, travel, watched), replace(job, count=1)
-        written = write_frames(taken, job)
-    if empty := seen.empty:
-        which = "The frame" if seen.count == 1 else f"{empty.total()} of the {seen.count} frames"
-        warnings.insert(0, f"{which} held no valid measurement: {empty.most_common()[0][0]}.")
-    if lost:
-        warnings.append(
-            f"The export lost {frames_text(lost)} on the way. Check the link, and the disk's speed."
-        )
-    holds = ""
-    if kind.is_cloud:
-        holds = "world axes" if seen.in_world_axes else "optical axes: x right, y down, z forward"
-        holds = f"world axes: {pose.describe()}" if pose else holds
-    elif kind.one_channel:
-        names = [channel] if channel else seen.main_channels
-        holds = "; ".join(f"{name}: {DEPTH_KINDS[name]}" for name in names if name in DEPTH_KINDS)
-    result = ExportResult(path, written, lost, tuple(warnings), holds, seen.count * stack, ended_early)
-    if device is not None and spool is not None and isinstance(spool.ended_by, KeyboardInterrupt):
-        device.notices.post("export", " ".join([f"{result.describe()}.", *warnings]), Level.WARNING)
-        raise spool.ended_by
-    return result
+            device, supply = opened, from_live_device(opened, request, progress)
+        return _Export(request, supply, device, progress, warnings).run()
 
 
-def _shortfall(spool: Spool, count: int, run_in: int) -> str:
-    """Why it has fewer than `count` frames after the `run_in`, or "". With none, the cause is raised."""
-    if spool.ended_by is not None and spool.frames <= run_in:
-        raise spool.ended_by
-    if spool.frames == run_in + count:
-        return ""
-    return f"The export ended early, and keeps {spool.frames - run_in} of {frames_text(count)}. {spool.why_short}"
+class _Export:
+    """One export, from its supply of frames to its result."""
 
-
-def _until_dropped(frames: Iterable[Frame], warnings: list[str]) -> Iterator[Frame]:
-    try:
-        for frame in frames:  # noqa: UP028 - `yield from` would close the caller's iterator
-            yield frame
-    except FramesDropped as gap:
-        warnings.append(
-            f"The export ended early, because it fell behind and lost {frames_text(gap.count)}. "
-            "Give it the device and a number of frames, and it loses none."
+    def __init__(
+        self,
+        request: ExportRequest,
+        supply: Supply,
+        device: Device | None,
+        progress: Progress,
+        warnings: list[str],
+    ) -> None:
+        self._request, self._supply, self._device, self._warnings = request, supply, device, warnings
+        self._job = ExportJob(
+            request.path,
+            1 if request.stacks else supply.count,
+            request.overwrite,
+            request.channel,
+            progress=progress,
+            warn=warnings.append,
+            colour_by=request.colour_by,
+            mesh=request.mesh,
+            pose=request.pose_for(device),
         )
 
+    def run(self) -> ExportResult:
+        if (device := self._device) is None:
+            return self._write(self._supply.frames)
+        with ExitStack() as scratch:
+            with device.running(self._job.progress):
+                self._job = _with_device(self._job, device)
+                if not self._supply.needs_spool:
+                    return self._write(self._supply.frames)
+                spool = self._fill_spool(device, scratch)
+            result = self._write_spool(spool)  # closing the device need not wait for this
+        if isinstance(spool.ended_by, KeyboardInterrupt):
+            text = " ".join([f"{result.describe()}.", *result.warnings])
+            device.notices.post("export", text, Level.WARNING)
+            raise spool.ended_by
+        return result
 
-def _pose(posed: bool | Pose, device: Device | None) -> Pose | None:
-    if isinstance(posed, Pose) or not posed:
-        return posed or None
-    if device is None:
-        raise UsageError("Frames don't know their camera's pose. Give the `device`, or a Pose as `posed`.")
-    if (pose := pose_of(device)) is None:
-        raise UsageError(
-            f"{device.address} has no pose. Give it one with `tofstudio pose`, or leave out --posed."
+    def _fill_spool(self, device: Device, scratch: ExitStack) -> Spool:
+        job, supply = self._job, self._supply
+        assert supply.count is not None
+        check_job(job)
+        admit = stack_check(supply.count) if self._request.stacks else frame_check(job)
+        wanted = supply.run_in + supply.count
+        return scratch.enter_context(spooled(device, supply.frames, job.path, wanted, admit, job.progress))
+
+    def _write_spool(self, spool: Spool) -> ExportResult:
+        assert self._supply.count is not None
+        if ended_early := spool.shortfall(self._supply.count, self._supply.run_in):
+            self._warnings.append(ended_early)
+        self._warnings.extend(spool.gap_warnings())
+        if self._job.progress.cancelled:  # that has ended the taking, and is not meant for the writing
+            self._job = replace(self._job, progress=Progress())
+        with closing(spool.read()) as frames:
+            return replace(self._write(frames), lost=spool.lost, ended_early=ended_early)
+
+    def _write(self, frames: Iterable[Frame]) -> ExportResult:
+        job, count, tally = self._job, self._supply.count, FrameTally()
+        frames = tally.noting(self._filtered(frames))
+        if (travel := self._request.travel) is not None:
+            frames = stacked(islice(frames, count), count, travel, job.progress)
+        written = write_frames(frames, job)
+        return ExportResult(
+            job.path,
+            written,
+            warnings=(*tally.warnings(), *self._warnings),
+            holds=tally.holds(job),
+            profiles=tally.count if self._request.stacks else 0,
         )
-    return pose
+
+    def _filtered(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        chain = FilterChain(self._request.filters, lambda text: self._warnings.append(f"Warning: {text}"))
+        return islice(map(chain, frames), self._supply.run_in, None)
 
 
-def _travel(
-    stack: bool, speed_mm_s: float | None, mm_per_count: float | None, warnings: list[str]
-) -> Travel | None:
-    given = [value for value in (speed_mm_s, mm_per_count) if value is not None]
-    if len(given) > stack:
-        raise UsageError("A stack is spaced by a speed or by the encoder. Give --stack, and one of the two.")
-    if not all(value and math.isfinite(value) for value in given):
-        raise UsageError("The speed, or the travel per count, must be a number other than 0.")
-    if stack and not given:
-        warnings.append(
-            f"Lengths along the travel (y) assume {Travel.speed_mm_s:g} mm/s. Give --speed or --mm-per-count."
-        )
-    travel = Travel(bool(mm_per_count), speed_mm_s or Travel.speed_mm_s, mm_per_count or Travel.mm_per_count)
-    return travel if stack else None
-
-
-def _stacked(
-    profiles: Iterable[Frame], count: int | None, travel: Travel, progress: Progress
-) -> Iterator[Frame]:
-    """The one frame that the profiles make. They are read only once the target is known to be free."""
-    stack = ProfileStack(_LONGEST_STACK)
-    stack.travel = travel
-    for number, frame in enumerate(profiles, 1):
-        progress.report(count and number / count, f"Profile {number}")
-        _add_profile(stack, frame, number, count)
-    if travel.by_encoder and len(stack) and not stack.positions_mm().any():
-        raise UsageError("The encoder did not move. Space the profiles with --speed.")
-    if len(stack):
-        yield stack.cloud()
-
-
-def _add_profile(stack: ProfileStack, frame: Frame, number: int, count: int | None) -> None:
-    if len(frame.shape) != 1 or "x" not in frame or "z" not in frame:
-        raise UsageError("Only a line scanner's profiles can be stacked. Leave out --stack.")
-    if max(number, count or 0) > _LONGEST_STACK:
-        raise UsageError(
-            f"A stack holds at most {_LONGEST_STACK} profiles. Choose a part with --start and --frames."
-        )
-    if not stack.goes_on_with(frame):
-        raise UsageError(
-            f"The format or the clock starts anew at profile {number}. Stack each part by itself."
-        )
-    stack.add(frame)
-
-
-def _stack_check(count: int) -> Callable[[Frame], None]:
-    """A check for each profile in turn, which raises at one that cannot join the stack."""
-    latest, numbers = ProfileStack(2), itertools.count(1)
-    return lambda frame: _add_profile(latest, frame, next(numbers), count)
-
-
-def _span(recording: Device, start: int, count: int | None, warnings: list[str]) -> range:
-    length = len(recording.playback or ())
-    if not 0 <= start < length:
-        raise UsageError(f"{recording.address} has {frames_text(length)}. Start at one of them.")
-    if start + (count or 0) > length:
-        warnings.append(f"{recording.address} ends after {frames_text(length)}.")
-    return range(start, length)[:count]
-
-
-def _short_average(found: int, wanted: int, length: int) -> str:
-    cure = f"Start at frame {wanted} or later." if wanted <= length else f"The file has only {length}."
-    return f"The first average is of {frames_text(found)}, not {wanted}, since it takes earlier ones. {cure}"
-
-
-class _Seen:
-    """What the frames that passed were like, for the report."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.in_world_axes = False
-        self.empty = Counter[str]()
-        self.main_channels: dict[str, None] = {}
-
-    def noting(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        for frame in frames:
-            self.count += 1
-            self.in_world_axes = bool(frame.meta.get(WORLD_AXES))
-            self.main_channels[main_channel(frame)] = None
-            if why := emptiness(frame):
-                self.empty[why] += 1
-            yield frame
-
-
-def _on_demand(device: Device, progress: Progress) -> Iterator[Frame]:
-    """The stream starts only once the target is known to be free."""
-    yield from device.frames(progress=progress)
-
-
-def _type_of(device: Device, path: Path) -> int:
-    if path.suffix.lower() == ".bltstream":
+def _with_device(job: ExportJob, device: Device) -> ExportJob:
+    """The job with a guard for the device's own file, and with what a .bltstream says of the device."""
+    job = replace(job, guard=source_guard(device), serial=device.info.serial)
+    if job.path.suffix.lower() == ".bltstream":
         with suppress(StudioError, ValueError):
             stated = device.info.details.get("Device type")
-            return int(stated, 16) if stated else device.registers.read("DeviceType")
-    return 0
+            job = replace(job, device_type=int(stated, 16) if stated else device.registers.read("DeviceType"))
+    return job

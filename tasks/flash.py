@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 import re
 import time
 import traceback
@@ -31,6 +30,7 @@ from ..frames.formats.lens_files import axes_contradict
 from ..frames.progress import Progress
 from .profiles.file import Profile, read_profile, save_profile
 from .profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
+from .sources import DeviceSource, FilePath
 from .task import Task
 
 _CAUTIONS = {
@@ -53,6 +53,7 @@ class FlashResult:
     confirmed: bool = False
     """The device said that it wrote the file, and was then found running."""
     text: str = NOTHING_WRITTEN
+    """What happened, in words."""
     way_back: str = field(default="", repr=False)
     """After a failure: the state of the device, and what to do."""
     restored: str = ""
@@ -62,6 +63,7 @@ class FlashResult:
     stalled: bool = field(default=False, repr=False)
     """The device has been silent for longer than usual."""
     backup: Path | None = None
+    """The profile with the settings from before the update."""
     calibration_backup: Path | None = field(default=None, repr=False)
     log: Path | None = field(default=None, repr=False)
 
@@ -91,15 +93,23 @@ def camera_facts(device: Device) -> list[tuple[str, str]]:
 class Flash(Task[FlashResult]):
     """Writes a file to a camera's flash. After a failure, `run` may be called again.
 
-    `kind` is "application", "bootloader", "lens" or "generic". A generic file goes to `flash_address` in `bank`.
-    With `restore`, settings that the update has reset are put back and saved.
-    A cancel takes effect in the next step that can be stopped safely. If none follows, the update is finished.
+    It backs the settings up first. A cancel takes effect in the next step that can be stopped safely. If none
+    follows, the update is finished. `run` returns a `FlashResult`.
+
+    :param device: An open camera, or its address.
+    :param file: The firmware or calibration to write.
+    :param kind: "application", "bootloader", "lens" or "generic".
+    :param flash_address: Where a generic file goes.
+    :param bank: The flash that a generic file goes to.
+    :param restore: Put back, and save, the settings that the update has reset.
+    :raises UsageError: If the device takes no firmware, or an option does not suit the kind.
+    :raises FileError: If the file cannot be read.
     """
 
     def __init__(
         self,
-        device: Device,
-        file: FlashImage | str | os.PathLike[str],
+        device: DeviceSource,
+        file: FlashImage | FilePath,
         *,
         kind: str = "application",
         flash_address: int | str | None = None,
@@ -107,26 +117,34 @@ class Flash(Task[FlashResult]):
         restore: bool = False,
     ) -> None:
         super().__init__(device)
-        self._updater, self._restore = updater_of(device), restore
+        self._updater, self._restore = updater_of(self.device), restore
         image = file if isinstance(file, FlashImage) else load_flash_image(file, kind, bank, flash_address)
         self.image = image
         self.steps = UpdateStep.for_kind(image.kind)
         self.result = FlashResult()
         self._calibration = b""
-        theirs = self._updater.review(image)
+        device_cautions = self._updater.review(image)
         texts = [f"This writes {image.path.name} to the camera's flash and restarts it."]
-        if image.kind in _CAUTIONS:
-            texts.append(_CAUTIONS[image.kind] + ("" if image.kind.is_program else self._read_calibration()))
+        if caution := _CAUTIONS.get(image.kind):
+            if not image.kind.is_program:
+                caution += self._read_calibration()
+            texts.append(caution)
         if image.kind is ImageKind.LENS and axes_contradict(image.data):
             texts.append(_AXES)
-        self.cautions = [*map(Caution, texts), *theirs]
+        self.cautions = [*map(Caution, texts), *device_cautions]
 
     def lost_settings(self) -> list[str]:
         """After the update: the names of the settings that differ from the backup."""
         return lost_settings(self.device, self.result.backup) if self.result.backup else []
 
     def restore_settings(self, *, save: bool = True) -> str:
-        """Put the backup back, and return what happened. With `save`, it outlasts a restart."""
+        """Put the backup back.
+
+        :param save: Make the camera keep the settings across a restart.
+        :return: What happened, in words.
+        :raises UsageError: If there is no backup.
+        :raises DeviceError: If the camera does not take a setting.
+        """
         if self.result.backup is None:
             raise UsageError("There is no backup of the camera's settings. Load a profile instead.")
         log = _Reporter(self.result, self.image.kind, Progress())
@@ -163,7 +181,8 @@ class Flash(Task[FlashResult]):
                 result.way_back = NOTHING_WRITTEN
             reporter.note(f"Failed. {result.text} {result.way_back}")
             lines = filter(None, (f"The update failed. {result.text}", result.way_back, *result.files()))
-            raise (Cancelled if isinstance(error, Cancelled) else DeviceError)("\n".join(lines)) from error
+            failure = Cancelled if isinstance(error, Cancelled) else DeviceError
+            raise failure("\n".join(lines)) from error
         result.confirmed, result.can_cancel = True, False
         reporter.note(f"Confirmed. {result.text}")
         if self._restore and self.lost_settings():
@@ -171,7 +190,7 @@ class Flash(Task[FlashResult]):
 
     def _back_up(self, reporter: _Reporter) -> None:
         result, info = self.result, self.device.info
-        result.log = _keep(record_path("logs", info, ".update.log"), b"")
+        result.log = _write_new(record_path("logs", info, ".update.log"), b"")
         for name, text in (*camera_facts(self.device), *self.image.facts()):
             reporter.note(f"{name}: {text}")
         for caution in self.cautions[1:]:
@@ -180,11 +199,14 @@ class Flash(Task[FlashResult]):
         if result.backup is None and self._updater.in_bootloader:
             result.backup = newest_backup(info)
         elif result.backup is None:
-            save_profile(self.device, path := record_path("backups", info, ".toml"))
+            path = record_path("backups", info, ".toml")
+            save_profile(self.device, path)
             result.backup = path
         reporter.note(f"Backup: {result.backup or 'none, since a bootloader has no settings'}")
         if self._calibration and result.calibration_backup is None:
-            result.calibration_backup = _keep(record_path("backups", info, ".lens.bin"), self._calibration)
+            result.calibration_backup = _write_new(
+                record_path("backups", info, ".lens.bin"), self._calibration
+            )
             reporter.note(f"Old lens calibration: {result.calibration_backup}")
 
     def _read_calibration(self) -> str:
@@ -209,17 +231,17 @@ class _Reporter:
 
     def begin(self, step: UpdateStep) -> None:
         if step is not UpdateStep.WRITE:  # by then the file may have left, and a cancel comes too late
-            self._heed_cancel()
+            self._stop_if_cancelled()
         self.result.step, self.result.can_cancel = step, step.can_cancel(self.kind)
         self.note(f"Step: {step.value}")
         self._show(None, step.value, stalled=False)
 
     def report(self, fraction: float | None, text: str) -> None:
-        self._heed_cancel()
+        self._stop_if_cancelled()
         self._show(fraction, text, stalled=False)
 
     def stall(self, text: str) -> None:
-        self._heed_cancel()
+        self._stop_if_cancelled()
         if not self.result.stalled:
             self.note(text)
         self._show(None, text, stalled=True)
@@ -229,7 +251,7 @@ class _Reporter:
             with suppress(OSError), log.open("a", encoding="utf-8") as stream:  # a full disk ends no flash
                 stream.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text.rstrip()}\n")
 
-    def _heed_cancel(self) -> None:
+    def _stop_if_cancelled(self) -> None:
         if self.progress.cancelled and self.result.can_cancel:
             raise Cancelled("The update was cancelled.")
 
@@ -239,7 +261,7 @@ class _Reporter:
             self.progress.report(fraction, text)
 
 
-def _keep(path: Path, data: bytes) -> Path:
+def _write_new(path: Path, data: bytes) -> Path:
     with write_whole(path, overwrite=False) as stream:
         stream.write(data)
     return path

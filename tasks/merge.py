@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,13 +16,17 @@ from ..frames.files import refuse_existing
 from ..frames.filters import Filters
 from ..frames.formats.export.clouds import write_cloud
 from ..frames.formats.export.facts import WORLD_AXES
-from ..frames.frame import Frame
+from ..frames.frame import Frame, frames_text
 from ..frames.geometry import can_make_points, geometry_caveat, has_depth, has_point, points_mm
 from ..frames.pose import Pose
 from ..frames.progress import Progress
 from .gaps import AcrossGaps
 from .pose import pose_of
 from .recording.journal import source_guard
+from .sources import DeviceSource, FilePath, is_device_source, opened_with_lens
+
+_Camera = Device | tuple[Frame, Pose]
+_NO_LIST = "Give a list of open devices, addresses or paths, or of pairs of a frame and its pose."
 
 
 @dataclass(frozen=True)
@@ -29,68 +34,112 @@ class MergeResult:
     """What `merge_clouds` wrote."""
 
     path: Path
+    """The file."""
     cameras: int
+    """How many cameras it joins."""
     points: int
+    """How many points it holds."""
     warnings: tuple[str, ...] = ()
+    """Sentences about anything that is not as the user will expect."""
 
     def describe(self) -> str:
-        cameras = f"{self.cameras} camera{'s' * (self.cameras != 1)}"
+        """The result in one line."""
+        cameras = frames_text(self.cameras, "camera")
         return f"Exported {self.points} points of {cameras} to {self.path}, in the room's axes"
 
 
 def merge_clouds(
-    sources: Iterable[Device | tuple[Frame, Pose]],
-    path: str | os.PathLike[str],
+    sources: Iterable[DeviceSource | tuple[Frame, Pose]],
+    path: FilePath,
     *,
     filters: Filters | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> MergeResult:
-    """Write a .ply or .pcd from each device's next frame and kept pose, or from frames that are given with theirs."""
+    """Write one cloud, in the room's axes, from several cameras.
+
+    :param sources: A list of open devices, addresses and paths, of which each gives its next frame and its pose.
+        An item may also be a pair of a frame and a `Pose`.
+    :param path: The .ply or .pcd file to write.
+    :param filters: The filters to run on each camera's frames first.
+    :param overwrite: Replace an existing file.
+    :param progress: Watches and cancels the work.
+    :return: How many cameras and points the file holds, and any `warnings`.
+    :raises UsageError: If a source has no pose, no depth or no lens.
+    :raises FileError: If the file exists already, or cannot be written.
+    :raises DeviceError: If a device cannot be reached, or gives too few frames.
+    """
     path, progress = Path(path).expanduser(), progress or Progress()
-    if isinstance(sources, Device | str | os.PathLike) or not (sources := list(sources)):
-        raise UsageError("Give a list of open devices, or of pairs of a frame and its pose.")
+    if is_device_source(sources) or isinstance(sources, Frame) or not isinstance(sources, Iterable):
+        raise UsageError(_NO_LIST)
+    if not (sources := list(sources)):
+        raise UsageError(_NO_LIST)
     if path.suffix.lower() not in (".ply", ".pcd"):
         raise UsageError(f"A cloud cannot be saved as {path.name}. End the name with .ply or .pcd.")
-    source_guard(*(source for source in sources if isinstance(source, Device)))(path)
-    if not overwrite:
-        refuse_existing(path)
-    poses = [_pose(source) for source in sources]
-    clouds, amplitudes, warnings, approximate = [], [], [], False
-    for number, (source, pose) in enumerate(zip(sources, poses, strict=True), 1):
-        name = source.address if isinstance(source, Device) else f"Camera {number}"
-        progress.report((number - 1) / len(sources), f"Reading {name}")
-        frame, gaps = _frame(source, filters or Filters(), progress)
+    with ExitStack() as opened:
+        cameras = [
+            opened.enter_context(opened_with_lens(source, progress))
+            if isinstance(source, Device | str | os.PathLike)
+            else source
+            for source in sources
+        ]
+        source_guard(*(camera for camera in cameras if isinstance(camera, Device)))(path)
+        if not overwrite:
+            refuse_existing(path)
+        poses = [_pose(camera) for camera in cameras]
+        frames, warnings = _take_frames(cameras, filters or Filters(), progress)
+    points = _write(frames, poses, path, overwrite)
+    return MergeResult(path, len(frames), points, tuple(warnings))
+
+
+def _take_frames(
+    cameras: list[_Camera], filters: Filters, progress: Progress
+) -> tuple[list[Frame], list[str]]:
+    """A frame of each camera, and the warnings about them."""
+    frames, warnings = [], []
+    for index, camera in enumerate(cameras):
+        name = camera.address if isinstance(camera, Device) else f"Camera {index + 1}"
+        progress.report(index / len(cameras), f"Reading {name}")
+        frame, gaps = _frame(camera, filters, progress)
+        _check_gives_points(frame, name)
+        frames.append(frame)
         warnings += [f"{name}: {note} An average may hold fewer frames." for note in gaps]
-        if not has_depth(frame):
-            raise UsageError(f"{name} gives no depth images. Choose a depth format, or leave it out.")
-        if frame.meta.get(WORLD_AXES):
-            raise UsageError(
-                f"{name} is in the room's axes already. Merge the cameras that it was made from."
-            )
-        if not can_make_points(frame):
-            raise UsageError(
-                f"{name} has no lens, so it gives no 3D points. Record it with --lens-file first."
-            )
-        valid = has_point(frame)
-        approximate |= bool(geometry_caveat(frame))
-        clouds.append(pose.apply(points_mm(frame)[valid]))
-        amplitudes += [frame["amplitude"][valid]] if "amplitude" in frame else []
-        if problem := geometry_caveat(frame) if valid.any() else "The frame holds no valid point.":
-            warnings.append(f"{name}: {problem}")
-    points = np.concatenate(clouds)
-    intensity = np.concatenate(amplitudes) if len(amplitudes) == len(clouds) else None
-    comment = "; ".join(f"{len(c)} points from {p.describe()}" for c, p in zip(clouds, poses, strict=True))
+        if not has_point(frame).any():
+            warnings.append(f"{name}: The frame holds no valid point.")
+        elif caveat := geometry_caveat(frame):
+            warnings.append(f"{name}: {caveat}")
+    return frames, warnings
+
+
+def _check_gives_points(frame: Frame, name: str) -> None:
+    if not has_depth(frame):
+        raise UsageError(f"{name} gives no depth images. Choose a depth format, or leave it out.")
+    if frame.meta.get(WORLD_AXES):
+        raise UsageError(f"{name} is in the room's axes already. Merge the cameras that it was made from.")
+    if not can_make_points(frame):
+        raise UsageError(f"{name} has no lens, so it gives no 3D points. Record it with --lens-file first.")
+
+
+def _write(frames: list[Frame], poses: list[Pose], path: Path, overwrite: bool) -> int:
+    """Returns the number of points."""
+    clouds, comments = [], []
+    for frame, pose in zip(frames, poses, strict=True):
+        cloud = pose.apply(points_mm(frame)[has_point(frame)])
+        clouds.append(cloud)
+        comments.append(f"{len(cloud)} points from {pose.describe()}")
+    points, intensity = np.concatenate(clouds), None
+    if all("amplitude" in frame for frame in frames):
+        intensity = np.concatenate([frame["amplitude"][has_point(frame)] for frame in frames])
     write_cloud(
         path,
         points,
         intensity=intensity,
         posed=True,
-        comment=comment,
-        approximate=approximate,
+        comment="; ".join(comments),
+        approximate=any(geometry_caveat(frame) for frame in frames),
         overwrite=overwrite,
     )
-    return MergeResult(path, len(clouds), len(points), tuple(warnings))
+    return len(points)
 
 
 def _pose(source: object) -> Pose:
@@ -101,12 +150,10 @@ def _pose(source: object) -> Pose:
             raise UsageError(f"{source.address} has no pose. Give it one with `tofstudio pose`.")
         case (Frame(), Pose() as given):
             return given
-    raise UsageError(f"{source!r} is neither an open device nor a pair of a frame and its pose.")
+    raise UsageError(f"{source!r} is neither an open device, an address nor a pair of a frame and its pose.")
 
 
-def _frame(
-    source: Device | tuple[Frame, Pose], filters: Filters, progress: Progress
-) -> tuple[Frame, list[str]]:
+def _frame(source: _Camera, filters: Filters, progress: Progress) -> tuple[Frame, list[str]]:
     """The filtered frame, and notes about frames that were dropped while its average filled."""
     gaps = []
     if isinstance(source, Device):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import groupby
 
-from ..devices.device import Device
 from ..devices.kit.passing import NotRestored
 from ..devices.registers.access import Change
 from ..devices.registers.entry import Entry, Hazard
@@ -15,6 +14,7 @@ from ..frames.errors import DeviceError
 from ..frames.progress import Progress
 from .lasting import all_or_nothing
 from .profiles.file import is_kept
+from .sources import DeviceSource
 from .task import Task
 
 
@@ -22,22 +22,23 @@ class RegisterWrite(Task[list[Change]]):
     """Checks all values together, and writes them in order. All of them stay, or none.
 
     If the device does not take one, or restarts, the others are put back. What cannot be undone, such as a
-    command, divides the values: those before it are confirmed first, and then stay.
+    command, divides the values: those before it are confirmed first, and then stay. `run` returns the changes.
+
+    :param device: An open device, or an address.
+    :param values: By a register's name, a raw number or text as people type it. As pairs, a name may come twice.
+    :raises UsageError: If a name is unknown, or a value is outside its limits.
     """
 
     def __init__(
-        self, device: Device, values: Mapping[str, int | str] | Iterable[tuple[str, int | str]]
+        self, device: DeviceSource, values: Mapping[str, int | str] | Iterable[tuple[str, int | str]]
     ) -> None:
-        """Each value is a raw number, or text as people type it. As pairs, a name may come twice."""
         super().__init__(device)
-        self._writes = [
-            (
-                entry := device.registers.map.find(name),
-                parse(entry, str(int(v) if isinstance(v, bool) else v)),
-            )
-            for name, v in (values.items() if isinstance(values, Mapping) else values)
-        ]
-        self.cautions = device.registers.review(self._writes)
+        self._writes: list[tuple[Entry, int]] = []
+        for name, value in values.items() if isinstance(values, Mapping) else values:
+            entry = self.device.registers.map.find(name)
+            text = str(int(value)) if isinstance(value, bool) else str(value)
+            self._writes.append((entry, parse(entry, text)))
+        self.cautions = self.device.registers.review(self._writes)
         self.result = []
 
     def _run(self, progress: Progress) -> None:

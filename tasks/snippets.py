@@ -14,24 +14,32 @@ def python_for(
 ) -> str:
     """A script that opens `address`, if there is one, and gives it to `task`. Options that are None are left out."""
     yes = options.pop("yes", False)
-    given = [*map(_literal, arguments), *(f"{k}={_literal(v)}" for k, v in options.items() if v is not None)]
-    call = f"tasks.{task.__name__}({', '.join(['device'] * (address is not None) + given)})"
+    given = [_literal(argument) for argument in arguments]
+    given += [f"{name}={_literal(value)}" for name, value in options.items() if value is not None]
+    if address is not None:
+        given.insert(0, "device")
+    call = f"tasks.{task.__name__}({', '.join(given)})"
     if isinstance(task, type):
         call += ".run(yes=True)" if yes else ".run()"
-    lines = [f"print({call})"]
+    packages, lines = [], [f"print({call})"]
     if address is not None:
+        packages.append("devices")
         lines = [f"with devices.open({address!r}) as device:", f"    {lines[0]}"]
-    packages = ["devices"] * (address is not None) + ["frames"] * ("frames." in call) + ["tasks"]
+    if "frames." in call:
+        packages.append("frames")
+    packages.append("tasks")
     return "\n".join([f"from tofstudio import {', '.join(packages)}", "", *lines, ""])
 
 
 def python_for_action(address: str, name: str, action: Action) -> str:
     """A script that runs one of a device's actions. Its warning stands above it."""
-    warning = f"    # {' '.join(action.warning.split())}\n" if action.warning else ""
-    call = f"print(device.do({name!r}{', yes=True' * bool(warning)}))"
-    return (
-        f"from tofstudio import devices\n\nwith devices.open({address!r}) as device:\n{warning}    {call}\n"
-    )
+    lines = ["from tofstudio import devices", "", f"with devices.open({address!r}) as device:"]
+    if action.warning:
+        lines.append(f"    # {' '.join(action.warning.split())}")
+        lines.append(f"    print(device.do({name!r}, yes=True))")
+    else:
+        lines.append(f"    print(device.do({name!r}))")
+    return "\n".join([*lines, ""])
 
 
 def _literal(value: object) -> str:

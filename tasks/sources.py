@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from ..devices.device import Device
 from ..devices.device import open as open_device
 from ..devices.kit.playback import Playback
+from ..devices.receiver import FrameQueue
 from ..frames.errors import UsageError
 from ..frames.frame import Frame
 from ..frames.progress import Progress
@@ -24,6 +25,11 @@ def is_device_source(source: object) -> bool:
     return isinstance(source, Device | str | os.PathLike)
 
 
+def check_device_source(source: object) -> None:
+    if not is_device_source(source):
+        raise UsageError(f"Give a device, an address or a path, not {type(source).__name__}.")
+
+
 @contextmanager
 def opened_device(source: DeviceSource, progress: Progress | None = None) -> Iterator[Device]:
     """The device for a block. An address or a path is closed again at its end, and a Device stays open.
@@ -31,33 +37,35 @@ def opened_device(source: DeviceSource, progress: Progress | None = None) -> Ite
     :param progress: Shows the opening, and cancels it.
     :raises UsageError: If `source` is anything else, frames included.
     """
+    check_device_source(source)
     if isinstance(source, Device):
         yield source
-    elif isinstance(source, str | os.PathLike):
+    else:
         with open_device(source, progress) as device:
             yield device
-    else:
-        raise UsageError(f"Give a device, an address or a path, not {type(source).__name__}.")
+
+
+@contextmanager
+def opened_with_lens(source: DeviceSource, progress: Progress | None = None) -> Iterator[Device]:
+    """As `opened_device`, for work on frames: a device that is opened here has its lens when the block begins."""
+    with opened_device(source, progress) as device:
+        if device is not source:
+            device.lenses.settle()
+        yield device
 
 
 @contextmanager
 def opened_source(source: Source, progress: Progress | None = None) -> Iterator[Device | Iterable[Frame]]:
-    """The device as `opened_device` gives it, or the frames as `given_frames` gives them.
-
-    A device that is opened here has its lens by the time the block begins.
-    """
-    if isinstance(source, Device):
-        yield source
-    elif isinstance(source, str | os.PathLike):
-        with opened_device(source, progress) as device:
-            device.lenses.settle()
+    """The device as `opened_with_lens` gives it, or the frames as `given_frames` gives them."""
+    if isinstance(source, Device | str | os.PathLike):
+        with opened_with_lens(source, progress) as device:
             yield device
     else:
         yield given_frames(source)
 
 
 def given_frames(source: Frame | Iterable[Frame]) -> Iterable[Frame]:
-    """One frame as a list, a list, tuple or playback as it is, and other frames as an iterator that checks each.
+    """One frame as a list, a collection or a playback as it is, and other frames as an iterator that checks each.
 
     :raises UsageError: If `source` or one of its items is no frame. An iterator raises when it gets there.
     """
@@ -67,12 +75,25 @@ def given_frames(source: Frame | Iterable[Frame]) -> Iterable[Frame]:
         raise _no_source(type(source).__name__)
     if isinstance(source, Playback):  # it has a length, and reads a frame only when asked
         return source
-    if isinstance(source, list | tuple):
+    if isinstance(source, Collection):
         for item in source:
             _checked(item)
         return source
     # Unlike a generator, `map` can go on after an error such as FramesDropped, and never closes its source.
     return map(_checked, source)
+
+
+def streaming_device(source: object) -> Device | None:
+    """The device whose `frames()` gave `source`, if one did."""
+    if isinstance(source, FrameQueue) and isinstance(source.owner, Device):
+        return source.owner
+    return None
+
+
+def check_is_device(device: object, taker: str) -> None:
+    """For what watches a device that its caller goes on using, so that an address would be of no use."""
+    if not isinstance(device, Device):
+        raise UsageError(f"{taker} takes a device that devices.open gave, not {type(device).__name__}.")
 
 
 def _checked(item: object) -> Frame:

@@ -14,12 +14,18 @@ from ..frames.errors import UsageError
 from ..frames.progress import Hook
 from .profiles.file import Profile, is_kept, own_values
 from .profiles.loading import ProfileLoad
+from .sources import check_is_device
 
 
 class UnsavedSettings:
-    """Watches what is written to a device from now on. Use it in a `with` block, or call `close`."""
+    """Watches what is written to a device from now on. Use it in a `with` block, or call `close`.
+
+    :param device: An open device.
+    :raises UsageError: If `device` is anything else.
+    """
 
     def __init__(self, device: Device) -> None:
+        check_is_device(device, "UnsavedSettings")
         self.device = device
         self.changed = Hook[None]()
         """Is told, on any thread, when `names` or `may_have_lost` may be new."""
@@ -30,7 +36,7 @@ class UnsavedSettings:
         self._disconnect = [
             device.registers.changed.connect(self._note),
             device.registers.seen.connect(lambda _: self._follow_device()),  # each write reads first
-            device.notices.connect(self._hear),
+            device.notices.connect(self._note_absence),
         ]
 
     @property
@@ -44,7 +50,11 @@ class UnsavedSettings:
         said = self._device_says()
         with self._lock:
             own = [entry.name for entry in self._written]
-        return own if said is None else (own or [said]) if said else []
+        if said is None:
+            return own
+        if not said:
+            return []
+        return own or [said]
 
     @property
     def may_have_lost(self) -> bool:
@@ -52,7 +62,12 @@ class UnsavedSettings:
         return bool(self._doubted)
 
     def save(self, yes: bool = False) -> str:
-        """Make the device keep all its present settings. It is refused without `yes`."""
+        """Make the device keep all its present settings.
+
+        :param yes: Confirm that the camera's flash is written.
+        :return: What happened, in words.
+        :raises UsageError: Without `yes`, or if `can_save` is false.
+        """
         if not self.can_save:
             raise UsageError(f"{self.device.info.title} cannot keep settings. Save a profile instead.")
         outcome = self.device.do("save", yes)
@@ -60,7 +75,11 @@ class UnsavedSettings:
         return outcome
 
     def lost(self) -> dict[str, str]:
-        """The values, in words and by name, that a restart took and nobody has written since. It asks the device."""
+        """Ask the device which settings a restart took, that nobody has written since.
+
+        :return: The lost values in words, by their names.
+        :raises DeviceError: If the device does not answer.
+        """
         with self._lock:
             doubted = dict(self._doubted)
         held = own_values(self.device, list(doubted)) if doubted else {}
@@ -81,7 +100,10 @@ class UnsavedSettings:
         return lost
 
     def rewrite(self) -> ProfileLoad:
-        """The task that writes the lost values again, in a safe order."""
+        """The task that writes the lost values again, in a safe order.
+
+        :return: A task, which has written nothing yet: call its `run`.
+        """
         self.lost()
         with self._lock:
             profile = Profile(
@@ -97,6 +119,7 @@ class UnsavedSettings:
         self.changed.emit(None)
 
     def close(self) -> None:
+        """Stop watching. The device stays open."""
         for disconnect in self._disconnect:
             disconnect()
         self._disconnect.clear()
@@ -142,7 +165,7 @@ class UnsavedSettings:
                         self._written[entry] = (first, raw)
         self.changed.emit(None)
 
-    def _hear(self, notice: Notice) -> None:
+    def _note_absence(self, notice: Notice) -> None:
         if notice.key in ("link", "resumed"):
             with self._lock:
                 self._doubted |= self._written

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import os
 import threading
 from collections import deque
 from pathlib import Path
@@ -17,6 +16,7 @@ from ...frames.formats.mcap.messages import Item, Words, size_of
 from ...frames.formats.mcap.writer import RecordingWriter
 from ...frames.frame import Frame, frames_text
 from ...frames.progress import Progress
+from ..sources import FilePath, check_is_device
 from .journal import DeviceJournal, RecordingStatus, check_seconds, check_target
 
 HISTORY_S = 10
@@ -26,9 +26,15 @@ _MOST_ITEMS_PER_S = 5000
 
 
 class LastSeconds:
-    """Keeps a device's last `seconds` in memory, from now until `close` or the end of its `with` block."""
+    """Keeps a device's last `seconds` in memory, from now until `close` or the end of its `with` block.
+
+    :param device: An open device. It must still be open when the frames are saved.
+    :param seconds: How far back the frames reach.
+    :raises UsageError: If `device` is no open device, or `seconds` is not above 0.
+    """
 
     def __init__(self, device: Device, seconds: float = HISTORY_S) -> None:
+        check_is_device(device, "LastSeconds")
         check_seconds(seconds)
         self.device, self.seconds = device, seconds
         self.frames = 0
@@ -50,13 +56,21 @@ class LastSeconds:
 
     def save(
         self,
-        path: str | os.PathLike[str],
+        path: FilePath,
         *,
         clouds: bool = False,
         overwrite: bool = False,
         progress: Progress | None = None,
     ) -> RecordingStatus:
-        """Write what it holds as a recording. It reads the device's registers."""
+        """Write what it holds as a recording. It reads the device's registers.
+
+        :param path: The .mcap file to write.
+        :param clouds: Add point clouds for ROS tools.
+        :param overwrite: Replace an existing file.
+        :param progress: Watches and cancels the writing.
+        :return: How much the recording holds.
+        :raises FileError: If no frame has arrived, or the file exists already or cannot be written.
+        """
         path, device, held = Path(path).expanduser(), self.device, self.snapshot()
         if not held.frames:
             raise FileError("No frame has arrived yet, so there is nothing to save.")

@@ -104,9 +104,13 @@ class RecordingStatus:
     """How much a recording holds."""
 
     frames: int = 0
+    """How many were written."""
     size_bytes: int = 0
+    """The size of the file."""
     seconds: float = 0
+    """The time since the first frame."""
     free_bytes: int | None = None
+    """The space that is left on the disk, if that is known."""
     gaps: int = 0
     """Places where frames are missing, for any cause."""
     dropped: int = 0
@@ -115,8 +119,11 @@ class RecordingStatus:
     """How well the CameraInfo for ROS tools fits the lens, as a sentence. It is empty if there is none."""
 
     def describe(self) -> str:
-        gaps = f", {self.gaps} gap{'s' * (self.gaps != 1)}" if self.gaps else ""
-        return f"{clock_text(self.seconds)}, {frames_text(self.frames)}, {size_text(self.size_bytes)}{gaps}"
+        """Its duration, frames, size and any gaps, in one line."""
+        parts = [clock_text(self.seconds), frames_text(self.frames), size_text(self.size_bytes)]
+        if self.gaps:
+            parts.append(frames_text(self.gaps, "gap"))
+        return ", ".join(parts)
 
     @property
     def seconds_left(self) -> float | None:
@@ -126,6 +133,7 @@ class RecordingStatus:
         return self.free_bytes / self.size_bytes * self.seconds
 
     def describe_space(self) -> str:
+        """The free space, and how long it lasts if that is under ten hours."""
         if self.free_bytes is None:
             return ""
         left_s = self.seconds_left
@@ -134,8 +142,10 @@ class RecordingStatus:
 
 
 def size_text(size_bytes: int) -> str:
-    unit, scale = ("GB", 1e9) if size_bytes >= 1e9 else ("MB", 1e6) if size_bytes >= 1e6 else ("kB", 1e3)
-    return f"{size_bytes / scale:.1f} {unit}"
+    for unit, scale in (("GB", 1e9), ("MB", 1e6)):
+        if size_bytes >= scale:
+            return f"{size_bytes / scale:.1f} {unit}"
+    return f"{size_bytes / 1e3:.1f} kB"
 
 
 def clock_text(seconds: float, decimals: int = 0) -> str:
@@ -155,11 +165,12 @@ def check_seconds(seconds: float | None) -> None:
         raise UsageError(f"A time must be a number of seconds above 0, not {seconds!r}.")
 
 
-def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
+def check_target(device: Device | None, path: Path, *, overwrite: bool) -> None:
     """Find out now what would fail at the first frame, without touching the file."""
     if path.suffix.lower() != ".mcap":
         raise UsageError(f"{path} must end with .mcap. For other formats, use `tofstudio export`.")
-    source_guard(device)(path)
+    if device is not None:
+        source_guard(device)(path)
     try:
         if path.is_dir():
             raise FileError(f"{path} is a folder. Choose another name.")
@@ -173,7 +184,7 @@ def check_target(device: Device, path: Path, *, overwrite: bool) -> None:
 
 
 def source_guard(*devices: Device) -> Callable[[Path], None]:
-    """A check that refuses the files that the frames come from. Not even --force may replace those."""
+    """A check that refuses the files that the frames come from. Not even `overwrite` may replace those."""
 
     def identity(path: Path) -> object:
         try:

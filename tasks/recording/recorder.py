@@ -16,7 +16,7 @@ from typing import Self
 from ...devices.device import Device
 from ...devices.files.players import to_metadata
 from ...devices.kit.events import Level
-from ...frames.errors import Cancelled, DeviceError, FileError, StudioError, as_user_error
+from ...frames.errors import Cancelled, DeviceError, FileError, StudioError, UsageError, as_user_error
 from ...frames.files import file_error
 from ...frames.formats.mcap.marks import MarkKind, TimelineMark
 from ...frames.formats.mcap.messages import Item, size_of
@@ -26,6 +26,8 @@ from ...frames.geometry import geometry_caveat
 from ...frames.measure.regions import emptiness
 from ...frames.progress import Progress
 from ...frames.scratch import writing_in_place
+from ..sources import DeviceSource, FilePath, Source, given_frames, opened_with_lens, streaming_device
+from .given import record_frames
 from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, check_target, free_bytes
 from .timeline import seek_start
 
@@ -43,7 +45,7 @@ _writing = threading.Lock()
 
 
 @contextmanager
-def _turn() -> Iterator[None]:
+def _turn_to_write() -> Iterator[None]:
     """Recorders that write at once crowd the window out of the GIL. None waits long for another's slow disk."""
     mine = _writing.acquire(timeout=FLUSH_S)
     try:
@@ -54,8 +56,8 @@ def _turn() -> Iterator[None]:
 
 
 def record(
-    device: Device,
-    path: str | os.PathLike[str],
+    device: Source,
+    path: FilePath,
     *,
     seconds: float | None = None,
     frames: int | None = None,
@@ -66,35 +68,79 @@ def record(
     wait_s: float = 5.0,
     progress: Progress | None = None,
 ) -> RecordingStatus:
-    """Record until a limit or the end of a file. Cancelling `progress` ends it sooner, and keeps the recording."""
-    recorder = Recorder(
-        device,
-        path,
-        seconds=seconds,
-        frames=frames,
-        start=start,
-        start_s=start_s,
-        clouds=clouds,
-        overwrite=overwrite,
-        wait_s=wait_s,
-    )
-    with recorder, suppress(Cancelled):
-        recorder.wait(progress)
+    """Write a recording, and return at a limit or at the end of the source.
+
+    :param device: An open device, an address, a path, a frame, or frames. Frames bring no registers.
+    :param path: The .mcap file to write.
+    :param seconds: How long to record, counted from the first frame.
+    :param frames: How many frames to record.
+    :param start: The index of a file's first frame to record, from 0. Without it, a file goes on from its position.
+    :param start_s: The same as a time, in seconds from the file's beginning.
+    :param clouds: Add point clouds for ROS tools.
+    :param overwrite: Replace an existing file.
+    :param wait_s: How long to wait for a live device's first frame.
+    :param progress: Watches the recording. Cancelling it ends the recording sooner, and keeps it.
+    :return: How much the recording holds.
+    :raises UsageError: If the source, the name, a limit or the start is wrong.
+    :raises FileError: If the file exists already, or cannot be written.
+    :raises DeviceError: If the device cannot be reached, or sends no frame.
+    """
+    if not isinstance(device, Device | str | os.PathLike):
+        check_count(frames)
+        check_seconds(seconds)
+        if start is not None or start_s is not None:
+            raise UsageError("Only a file can start later. Give only the frames that you want to record.")
+        return record_frames(
+            given_frames(device),
+            Path(path).expanduser(),
+            device=streaming_device(device),
+            seconds=seconds,
+            count=frames,
+            clouds=clouds,
+            overwrite=overwrite,
+            progress=progress or Progress(),
+        )
+    with opened_with_lens(device, progress) as opened:
+        recorder = Recorder(
+            opened,
+            path,
+            seconds=seconds,
+            frames=frames,
+            start=start,
+            start_s=start_s,
+            clouds=clouds,
+            overwrite=overwrite,
+            wait_s=wait_s,
+        )
+        with recorder, suppress(Cancelled):
+            recorder.wait(progress)
     return recorder.status
 
 
 class Recorder:
     """Records a device in the background, until `finish`, the end of its `with` block, or the device's closing.
 
-    The file is made when the first frame comes, and `seconds` count from then. `wait_s` is how long `wait`, and
-    the end of the block, wait for that frame. `clouds` adds point clouds for ROS tools. A file is recorded from
-    the frame of the index `start`, or from `start_s` seconds after its beginning, or else from its position.
+    The file is made when the first frame comes. A block that ends sooner waits for that frame.
+
+    :param device: An open device, which stays open, or an address or a path, which is closed with the recording.
+        A path is recorded when the block ends, or by `wait`.
+    :param path: The .mcap file to write.
+    :param seconds: How long to record, counted from the first frame.
+    :param frames: How many frames to record.
+    :param start: The index of a file's first frame to record, from 0. Without it, a file goes on from its position.
+    :param start_s: The same as a time, in seconds from the file's beginning.
+    :param clouds: Add point clouds for ROS tools.
+    :param overwrite: Replace an existing file.
+    :param wait_s: How long `wait`, and the end of the block, wait for the first frame.
+    :raises UsageError: If the source, the name, a limit or the start is wrong.
+    :raises FileError: If the file exists already, or cannot be written.
+    :raises DeviceError: If the device cannot be reached, or sends no frame.
     """
 
     def __init__(
         self,
-        device: Device,
-        path: str | os.PathLike[str],
+        device: DeviceSource,
+        path: FilePath,
         *,
         seconds: float | None = None,
         frames: int | None = None,
@@ -108,12 +154,11 @@ class Recorder:
         check_seconds(seconds)
         check_seconds(wait_s)
         self.path = Path(path).expanduser()
-        check_target(device, self.path, overwrite=overwrite)
-        seek_start(device, start, start_s)
         self.status = RecordingStatus(free_bytes=free_bytes(self.path))
+        """How much the recording holds so far."""
         self.failure: StudioError | None = None
         """Why it ended by itself."""
-        self._device, self._overwrite, self._clouds, self._wait_s = device, overwrite, clouds, wait_s
+        self._overwrite, self._clouds, self._wait_s = overwrite, clouds, wait_s
         self._seconds, self._frames_left = seconds or math.inf, frames or math.inf
         self._writer: RecordingWriter | None = None
         self._waiting: deque[Item] = deque()
@@ -125,6 +170,18 @@ class Recorder:
         self._began_s = math.inf
         self._first: Frame | None = None
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        with ExitStack() as opened:
+            self.device = opened.enter_context(opened_with_lens(device))
+            """The open device."""
+            self._owns_device = self.device is not device
+            check_target(self.device, self.path, overwrite=overwrite)
+            seek_start(self.device, start, start_s)
+            self._opened = ExitStack()
+            self._start()
+            self._opened.push(opened.pop_all())
+
+    def _start(self) -> None:
+        device = self.device
         with device.running(), ExitStack() as claim:
             try:
                 claim.enter_context(writing_in_place(self.path))
@@ -132,14 +189,19 @@ class Recorder:
                 raise file_error("write", self.path, error) from error
             self._journal = DeviceJournal(device, self._queue)
             self._journal.follow(self._take, after_registers=True)
-            self._release = device.closing.connect(self._finish_unasked)
+            self._release = device.closing.connect(self._finish_with_device)
             _running.add(self)
             self._claim = claim.pop_all()
             self._thread.start()
 
     def wait(self, progress: Progress | None = None) -> None:
-        """Return at a limit or a failure. A file is played to its end. However it returns, the recording ends."""
-        device, playback = self._device, self._device.playback
+        """Return at a limit or a failure. A file is played to its end. However it returns, the recording ends.
+
+        :param progress: Watches and cancels the wait.
+        :raises DeviceError: If no frame comes within `wait_s`.
+        :raises Cancelled: If it was cancelled. The frames so far are kept.
+        """
+        device, playback = self.device, self.device.playback
         try:
             with device.running(progress) as watched:
                 played = iter(()) if playback is None else device.frames(progress=watched)
@@ -158,10 +220,15 @@ class Recorder:
             self._end()
 
     def finish(self) -> RecordingStatus:
-        """Write what waits, and close the file. It may be repeated. Raises `failure`."""
+        """Write what waits, and close the file, and also a device that the recorder opened. It may be repeated.
+
+        :return: How much the recording holds.
+        :raises FileError: If no frame came, or the file could not be written.
+        """
         self._end()
         self._thread.join()
         self._release()
+        self._opened.close()
         if self.failure is not None:
             raise self.failure
         return self.status
@@ -172,6 +239,8 @@ class Recorder:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         try:
             if kind is None:
+                if self._owns_device and not self.device.live and not self._ending:
+                    self.wait()  # nobody else plays the file
                 self._await_first(Progress())  # a block may be shorter than the time between two frames
                 self.finish()
         finally:
@@ -182,7 +251,7 @@ class Recorder:
         return f"<Recorder to {self.path}: {self.status.describe()}>"
 
     def _await_first(self, progress: Progress) -> None:
-        device, deadline_s = self._device, time.monotonic() + self._wait_s
+        device, deadline_s = self.device, time.monotonic() + self._wait_s
         while device.live and self._first is None and not self._ending:
             if time.monotonic() > deadline_s:
                 raise DeviceError(f"No frame from {device.address} in {self._wait_s:g} s. {device.silence()}")
@@ -190,16 +259,17 @@ class Recorder:
 
     def _warn_of_first(self) -> None:
         if (first := self._first) is not None:
-            why = self._device.live and emptiness(first)
-            empty = f"Warning: The first frame holds no valid measurement: {why}." if why else ""
-            if text := f"{geometry_caveat(first)}\n{empty}".strip():
-                self._device.notices.post("recording", text, Level.WARNING)
+            lines = [geometry_caveat(first)]
+            if self.device.live and (why := emptiness(first)):
+                lines.append(f"Warning: The first frame holds no valid measurement: {why}.")
+            if text := "\n".join(filter(None, lines)):
+                self.device.notices.post("recording", text, Level.WARNING)
 
-    def _finish_unasked(self, _: None) -> None:
+    def _finish_with_device(self, _: None) -> None:
         try:
             self.finish()
         except StudioError as error:
-            self._device.notices.post("recording", str(error), Level.ERROR)
+            self.device.notices.post("recording", str(error), Level.ERROR)
 
     def _end(self) -> None:
         self._journal.close()
@@ -208,7 +278,7 @@ class Recorder:
             self._changed.notify_all()
 
     def _now_s(self) -> float:
-        playback = self._device.playback
+        playback = self.device.playback
         return time.monotonic() if playback is None else playback.position_s
 
     def _overdue(self) -> bool:
@@ -232,15 +302,15 @@ class Recorder:
             self._began_s, self._first = self._now_s(), frame
         if self._backlog_bytes >= BACKLOG_BYTES // 8:
             self._changed.notify_all()
-            while not self._device.live and self._backlog_bytes >= BACKLOG_BYTES // 4 and not self._ending:
+            while not self.device.live and self._backlog_bytes >= BACKLOG_BYTES // 4 and not self._ending:
                 self._changed.wait()
         if self._backlog_bytes >= BACKLOG_BYTES:
             self._unmarked += 1
             self._dropped += 1
             return False
         self._mark_dropped()
-        self._backlog_bytes += _cost(frame)
-        self._played_at_s.append(0 if self._device.live else self._now_s() - self._began_s)
+        self._backlog_bytes += _memory_bytes(frame)
+        self._played_at_s.append(0 if self.device.live else self._now_s() - self._began_s)
         return True
 
     def _mark_dropped(self) -> None:
@@ -255,7 +325,7 @@ class Recorder:
             while self._write_batch():
                 pass
             if self._writer is None:
-                raise FileError(f"No frame arrived, so {self.path} was not made. {self._device.silence()}")
+                raise FileError(f"No frame arrived, so {self.path} was not made. {self.device.silence()}")
             self._writer.finish()
             self._update_status()
         except OSError as error:
@@ -285,7 +355,7 @@ class Recorder:
         if first is not None and self._writer is None:
             self._writer = self._open(first)
         if self._writer is not None:
-            with _turn():
+            with _turn_to_write():
                 for _ in range(count):
                     self._write(self._writer, self._waiting.popleft())
                 self._writer.flush()
@@ -295,7 +365,7 @@ class Recorder:
     def _open(self, first: Frame) -> RecordingWriter:
         stream = self.path.open("wb" if self._overwrite else "xb")
         try:
-            facts = to_metadata(self._device.info, self._device.registers)
+            facts = to_metadata(self.device.info, self.device.registers)
             return RecordingWriter(stream, self.path.parent, facts, first.host_time_ns)
         except BaseException:
             with suppress(OSError):
@@ -323,19 +393,19 @@ class Recorder:
                 self._gaps, self._in_gap = self._gaps + 1, True
         if isinstance(item, Frame):
             with self._changed:
-                self._backlog_bytes -= _cost(item)
+                self._backlog_bytes -= _memory_bytes(item)
                 self._changed.notify_all()
 
     def _wants_cloud(self, index: int) -> bool:
         """A cloud costs several times its frame and only repeats it, so it gives way first."""
-        if self._device.live and self._backlog_bytes >= BACKLOG_BYTES // 4:
+        if self.device.live and self._backlog_bytes >= BACKLOG_BYTES // 4:
             return False
         sharing = len(_running)
         return self._clouds and (sharing <= _MOST_RECORDERS_WITH_ALL_CLOUDS or index % sharing == 0)
 
     def _update_status(self) -> None:
         assert self._writer is not None
-        seconds = time.monotonic() - self._began_s if self._device.live else self._writer.seconds
+        seconds = time.monotonic() - self._began_s if self.device.live else self._writer.seconds
         written = (self._writer.frames, self._writer.size)
         fit = self._writer.fit.describe() if self._writer.fit else ""
         self.status = RecordingStatus(
@@ -343,5 +413,5 @@ class Recorder:
         )
 
 
-def _cost(frame: Frame) -> int:
+def _memory_bytes(frame: Frame) -> int:
     return size_of(frame) + _FRAME_OVERHEAD_BYTES

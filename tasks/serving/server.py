@@ -21,12 +21,12 @@ from websockets.sync.server import ServerConnection
 from websockets.sync.server import serve as serve_websockets
 
 from ...devices.device import Device
-from ...devices.device import open as open_device
 from ...devices.remote.tokens import find_token, new_token
 from ...devices.remote.wire import DEFAULT_PORT, LARGEST_REQUEST_BYTES, NO_LOG, VERSION, VERSION_HEADER
 from ...frames.errors import DeviceError, UsageError, as_user_error, without_token
 from ...frames.frame import Frame
 from ...frames.progress import Progress
+from ..sources import DeviceSource, opened_device
 from .client import CLOSE_S, Client
 from .lasers import LaserGuard
 
@@ -40,7 +40,7 @@ _FULL = f"The server has its {MOST_CLIENTS} clients already. Close one of them."
 
 
 def serve(
-    source: Device | str | os.PathLike[str],
+    source: DeviceSource,
     *,
     host: str = "127.0.0.1",
     port: int | None = None,
@@ -51,9 +51,17 @@ def serve(
 ) -> Server:
     """Offer a device at the result's `address`, until that is closed or its `with` block ends.
 
-    An address is opened now, and closed with the server. An open Device stays open. Without a `port` it takes
-    7450, or else a free one. The token is the given one, that of the file (which is made if it is missing), that
-    of the environment, or else a new one.
+    :param source: An open device, which stays open, or an address or a path, which is closed with the server.
+    :param host: The address of this computer to listen on, or 0.0.0.0 for all of them.
+    :param port: The port to listen on, or 0 for a free one. Without it, that is 7450, or else a free one.
+    :param read_only: Refuse each request that would change the device.
+    :param token: What a client must know. Without it, that is the token of `token_file`, that of the
+        environment, or else a new one.
+    :param token_file: A file that holds the token. It is made if it is missing.
+    :param progress: Watches and cancels the opening of an address.
+    :return: The running server, with `address`, `port`, `device`, `clients` and `close()`.
+    :raises UsageError: If the source, the host, the port or the token is wrong.
+    :raises DeviceError: If the device cannot be reached.
     """
     if port is not None and not (isinstance(port, int) and 0 <= port <= 0xFFFF):
         raise UsageError(f"The port must be a number from 1 to 65535, or 0 for a free one, not {port!r}.")
@@ -62,24 +70,27 @@ def serve(
     kept = find_token(token, token_file, create=True)
     with ExitStack() as owned:
         listener = owned.enter_context(_listen(host.strip().strip("[]"), port))
-        device = source if isinstance(source, Device) else owned.enter_context(open_device(source, progress))
+        device = owned.enter_context(opened_device(source, progress))
         return Server(device, listener, kept, read_only, owned)
 
 
 class Server:
-    """A served device. `serve` makes it."""
+    """A served device. `serve` makes it. Use it in a `with` block, or call `close`."""
 
     def __init__(
         self, device: Device, listener: socket.socket, token: str | None, read_only: bool, owned: ExitStack
     ) -> None:
         self.device = device
+        """The device that is served."""
         self.token_is_kept = token is not None
         """False if the token was made for this run alone."""
         self._token = token or new_token()
         self.host, self.port = listener.getsockname()[:2]
         """Where it listens."""
         name = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
-        self.address = f"remote://{f'[{name}]' if ':' in name else name}:{self.port}?token={self._token}"
+        if ":" in name:  # an IPv6 address
+            name = f"[{name}]"
+        self.address = f"remote://{name}:{self.port}?token={self._token}"
         """What a client opens. It holds the token."""
         self._refusal = ""
         if not device.live:

@@ -89,11 +89,16 @@ def formula_of(lens: Lens) -> Facts:
         model, worst_px = (lens.model, 0.0) if lens.model else _fitted(lens)
     except UsageError:  # too few rays
         return {}
-    count = 4 if model.fisheye else 5 if len(model.distortion) <= 5 else 8
+    if model.fisheye:
+        name, count = "equidistant", 4
+    elif len(model.distortion) <= 5:
+        name, count = "plumb_bob", 5
+    else:
+        name, count = "rational_polynomial", 8
     matrix = (model.fx, 0, model.cx, 0, model.fy, model.cy, 0, 0, 1)
     return {
         "camera_matrix": [round(float(value), 9) for value in matrix],
-        "distortion_model": {4: "equidistant", 5: "plumb_bob", 8: "rational_polynomial"}[count],
+        "distortion_model": name,
         "distortion_coefficients": [round(float(k), 12) for k in (*model.distortion, *[0] * 8)[:count]],
         "lens_fit_px": round(worst_px, 4),
     }

@@ -18,7 +18,7 @@ from ...scratch import scratch_folder
 from ..bltstream.codec import check_frame
 from .clouds import check_cloud, write_pcd, write_ply
 from .images import check_image, write_png, write_tiff
-from .series import earlier_run, earlier_series, numbered_like, publish
+from .series import earlier_run, numbered_like, publish
 from .tables import OneFormat, describe_format, write_csv, write_npz
 from .writers import ExportJob, is_computed, write_bltstream
 
@@ -134,10 +134,10 @@ def replaced_by(path: Path, count: int) -> set[Path]:
 def check_job(job: ExportJob) -> None:
     """Raise for all that can be known to fail before the first frame."""
     kind = format_of(job.path)
-    if (job.count or 0) > (most := MOST_FILES if kind.file_per_frame else _MOST_FRAMES):
+    most = MOST_FILES if kind.file_per_frame else _MOST_FRAMES
+    if job.count is not None and job.count > most:
         raise UsageError(f"One export to {job.path.suffix} takes at most {most} frames. Ask for fewer.")
-    is_series = kind.file_per_frame and job.count != 1
-    _check_targets(job, is_series)
+    _check_targets(job)
 
 
 def frame_check(job: ExportJob) -> Callable[[Frame], None]:
@@ -164,8 +164,10 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
     def counted() -> Iterator[Frame]:
         nonlocal written, caveat
         for frame in islice(frames, job.count):
-            of = f" of {job.count}" if job.count else ""
-            job.progress.report(job.count and written / job.count, f"Frame {written + 1}{of}")
+            if job.count:
+                job.progress.report(written / job.count, f"Frame {written + 1} of {job.count}")
+            else:
+                job.progress.report(None, f"Frame {written + 1}")
             kind.check(frame)
             written += 1
             if kind.is_cloud or (kind.one_channel and is_computed(frame, job.channel)):
@@ -176,7 +178,7 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
 
     source = counted()
     source = chain([next(source)], source)
-    if kind.file_per_frame and (job.count != 1 or set(_check_targets(job, is_series=False)) - {job.path}):
+    if kind.file_per_frame and (job.count != 1 or _replaces_a_series(job)):
         _write_series(kind, source, job)
     else:
         with write_whole(job.path, overwrite=job.overwrite) as stream:
@@ -187,15 +189,19 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
     return written
 
 
-def _check_targets(job: ExportJob, is_series: bool) -> list[Path]:
-    """Returns the files of an earlier export that this one replaces."""
+def _replaces_a_series(job: ExportJob) -> bool:
+    return any(file != job.path for file in _check_targets(job))
+
+
+def _check_targets(job: ExportJob) -> list[Path]:
+    """Returns the files of an earlier export that this one replaces.
+
+    A single frame and a series of one name replace each other, since a folder with both would open as one run.
+    """
     try:
         if not job.path.parent.is_dir():
             raise FileError(f"There is no folder {job.path.parent}. Check the path.")
-        if job.overwrite and format_of(job.path).file_per_frame:
-            earlier = earlier_run(job.path)
-        else:
-            earlier = earlier_series(job.path) if is_series else []
+        earlier = earlier_run(job.path) if format_of(job.path).file_per_frame else []
         # A series is checked again once its length is known.
         for target in chain(targets(job.path, job.count or 2), earlier):
             job.progress.check()
@@ -217,7 +223,7 @@ def _write_series(kind: Format, frames: Iterator[Frame], job: ExportJob) -> None
             for count, frame in enumerate(frames, 1):
                 with (folder / str(count)).open("w+b") as stream:
                     kind.write(stream, iter([frame]), job)
-            earlier = _check_targets(replace(job, count=count), is_series=True)
+            earlier = _check_targets(replace(job, count=count))
             files = list(targets(job.path, count))
             publish(folder, files, earlier)
         if others := sorted(set(numbered_like(job.path)) - set(files)):

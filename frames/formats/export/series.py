@@ -18,7 +18,7 @@ def numbered_like(path: Path) -> list[Path]:
     return [path.with_name(name) for name in sorted(filter(pattern.fullmatch, os.listdir(path.parent)))]
 
 
-def earlier_series(path: Path) -> list[Path]:
+def _earlier_series(path: Path) -> list[Path]:
     """Those of them that an export wrote. A number without a neighbour, as in `wall_1500.png`, is the user's."""
     by_digits = {file.stem.rpartition("_")[2]: file for file in numbered_like(path)}
 
@@ -31,7 +31,7 @@ def earlier_series(path: Path) -> list[Path]:
 
 def earlier_run(path: Path) -> list[Path]:
     """All that earlier exports to `path` wrote: a series, and a single frame."""
-    return [*earlier_series(path), *filter(_is_ours, [path])]
+    return [*_earlier_series(path), *filter(_is_ours, [path])]
 
 
 def _is_ours(file: Path) -> bool:

@@ -123,12 +123,17 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
             "The colour image has another size, and is left out. Export it as .png with --channel colour."
         )
     headings = ["frame", "counter", "timestamp_us", *place, *(_heading(n, first.unit(n)) for n in names)]
-    headings += ["valid", "host_time_ns", *conditions, *["red", "green", "blue"] * with_colour]
+    headings += ["valid", "host_time_ns", *conditions]
+    if with_colour:
+        headings += ["red", "green", "blue"]
+    rays: list[Any] = []
+    if with_rays:
+        headings += ["ray_x", "ray_y", "ray_z", "lens_approximate"]
+        rays = [repeat("")] * 4
     remarks = [key for key in REMARKS if key in first.meta]
-    headings += [*["ray_x", "ray_y", "ray_z", "lens_approximate"] * with_rays, *remarks]
+    headings += remarks
     _write_rows(stream, iter([tuple(headings)]))
     shown: Lens | None = None
-    rays: list[Any] = [repeat("")] * 4 * with_rays
     for number, frame in enumerate(_alike(chain([first], frames), job)):
         cells: list[Any] = [*map(repeat, (number, frame.counter, frame.timestamp_us)), *indices]
         cells += [*(_cells(frame[name]) for name in names), _cells(frame["valid"].view(np.uint8))]
@@ -136,10 +141,8 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
         if with_colour:
             cells += [_cells(frame["colour"][..., i]) if "colour" in frame else repeat("") for i in range(3)]
         if with_rays and (lens := known_lens(frame)) is not None and lens != shown:
-            shown, rays = (
-                lens,
-                [*(_cells(lens.rays[..., i]) for i in range(3)), repeat(int(lens.approximate))],
-            )
+            shown = lens
+            rays = [*(_cells(lens.rays[..., i]) for i in range(3)), repeat(int(lens.approximate))]
         _write_rows(stream, zip(*cells, *rays, *(_repeated(frame, key) for key in remarks), strict=False))
 
 

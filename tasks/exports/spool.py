@@ -10,18 +10,18 @@ from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
 
-from ..devices.device import Device
-from ..devices.files.players import to_metadata
-from ..devices.kit.events import Level
-from ..frames.errors import Cancelled, DeviceError, StudioError
-from ..frames.files import file_error
-from ..frames.formats.mcap.reader import RecordingReader
-from ..frames.formats.mcap.writer import RecordingWriter
-from ..frames.frame import Frame
-from ..frames.lens import Lens
-from ..frames.progress import Progress
-from ..frames.scratch import scratch_folder
-from .gaps import AcrossGaps
+from ...devices.device import Device
+from ...devices.files.players import to_metadata
+from ...devices.kit.events import Level
+from ...frames.errors import Cancelled, DeviceError, StudioError
+from ...frames.files import file_error
+from ...frames.formats.mcap.reader import RecordingReader
+from ...frames.formats.mcap.writer import RecordingWriter
+from ...frames.frame import Frame, frames_text
+from ...frames.lens import Lens
+from ...frames.progress import Progress
+from ...frames.scratch import scratch_folder
+from ..gaps import AcrossGaps
 
 
 class Spool:
@@ -33,6 +33,8 @@ class Spool:
         """Why it has fewer frames than were wanted."""
         self.restarted = False
         """Whether the device restarted between its frames."""
+        self.lost = 0
+        """How many of the device's frames are missing between its own."""
         self._device, self._target, self._file = device, target, folder / "frames.mcap"
         self._writer: RecordingWriter | None = None
         self._lenses: dict[Lens, Lens] = {}
@@ -41,7 +43,7 @@ class Spool:
         self, frames: Iterable[Frame], wanted: int, admit: Callable[[Frame], None], progress: Progress
     ) -> None:
         """Take the next frames, until there are enough or something ends it. `admit` may do so by raising."""
-        restarts = self._restarts()
+        restarts, lost_before = self._restarts(), self._device.stats.lost
         # Ctrl+C interrupts only this thread, so it never leaves half a frame in the file.
         with ThreadPoolExecutor(1, "spool") as disk:
             try:
@@ -56,12 +58,32 @@ class Spool:
                 self.ended_by = error
             finally:
                 disk.submit(self._finish).result()
+        self.lost = self._device.stats.lost - lost_before
 
-    @property
-    def why_short(self) -> str:
+    def shortfall(self, wanted: int, run_in: int) -> str:
+        """Why it has fewer than `wanted` frames after the `run_in`, or "". With none, the cause is raised."""
+        kept = self.frames - run_in
+        if self.ended_by is not None and kept <= 0:
+            raise self.ended_by
+        if kept == wanted:
+            return ""
+        why = str(self.ended_by or "")
         if isinstance(self.ended_by, Cancelled | KeyboardInterrupt):
-            return "It was stopped."
-        return str(self.ended_by or "")
+            why = "It was stopped."
+        return f"The export ended early, and keeps {kept} of {frames_text(wanted)}. {why}"
+
+    def gap_warnings(self) -> list[str]:
+        warnings = []
+        if self.restarted:
+            warnings.append(
+                f"{self._device.address} restarted or lost its link meanwhile. The frames have a gap there, "
+                "and the later ones may have other settings."
+            )
+        if self.lost:
+            warnings.append(
+                f"The export lost {frames_text(self.lost)} on the way. Check the link, and the disk's speed."
+            )
+        return warnings
 
     def read(self) -> Generator[Frame, None, None]:
         with closing(RecordingReader(self._file)) as reader:

@@ -1,0 +1,1 @@
+"""The export task: its request, its supply of frames, and its result."""

@@ -1,0 +1,100 @@
+"""Which frames an export takes from each kind of source: a file, a live device, or frames that are given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sized
+from dataclasses import dataclass
+
+from ...devices.device import Device
+from ...devices.kit.playback import Playback
+from ...devices.receiver import FramesDropped
+from ...frames.errors import UsageError
+from ...frames.frame import Frame, frames_text
+from ...frames.progress import Progress
+from ..recording.timeline import start_index
+from .request import ExportRequest
+
+Warn = Callable[[str], object]
+
+_PROFILES_IN_A_LIVE_STACK = 300
+_ONLY_FOR_RECORDINGS = "A start, and all frames, are for recordings. Give only a number of frames."
+
+
+@dataclass(frozen=True)
+class Supply:
+    """The frames for an export, of which none has been read yet."""
+
+    frames: Iterable[Frame]
+    count: int | None
+    """How many are exported. None takes all that come."""
+    run_in: int
+    """How many come before those, and only fill an average."""
+    needs_spool: bool = False
+    """Whether they arrive at a live device's pace, so that a slow format would lose some."""
+
+
+def from_file(device: Device, playback: Playback, request: ExportRequest, warn: Warn) -> Supply:
+    """A range of a recording. Its position stays where it is."""
+    start, length = request.start or 0, len(playback)
+    if request.start_s is not None:
+        start = start_index(device, request.start, request.start_s) or 0
+    if not 0 <= start < length:
+        raise UsageError(f"{device.address} has {frames_text(length)}. Start at one of them.")
+    count = request.count
+    if request.frames is None and not request.kind.archive and not request.stacks:
+        count = 1
+    if count is not None and start + count > length:
+        warn(f"{device.address} ends after {frames_text(length)}.")
+    if start < request.run_in:
+        warn(_short_average(start + 1, request.run_in + 1, length))
+    span, run_in = range(start, length)[:count], min(request.run_in, start)
+    return Supply((playback[index] for index in range(start - run_in, span.stop)), len(span), run_in)
+
+
+def from_live_device(device: Device, request: ExportRequest, progress: Progress) -> Supply:
+    """The device's next frames."""
+    _refuse_start(request)
+    if request.frames == "all":
+        raise UsageError(_ONLY_FOR_RECORDINGS)
+    count = request.count or (_PROFILES_IN_A_LIVE_STACK if request.stacks else 1)
+    return Supply(_on_demand(device, progress), count, request.run_in, request.run_in + count > 1)
+
+
+def from_frames(frames: Iterable[Frame], request: ExportRequest, warn: Warn, *, live: bool) -> Supply:
+    """Frames as they are given. They are `live` if they are the result of a live device's `frames()`."""
+    _refuse_start(request)
+    count, run_in = request.count, request.run_in
+    if isinstance(frames, Sized) and (length := len(frames)):
+        run_in = min(run_in, length - 1)
+        count = min(count or length, length - run_in)
+    if live and count is not None and run_in + count > 1:
+        return Supply(frames, count, run_in, needs_spool=True)
+    return Supply(_until_dropped(frames, warn), count, run_in)
+
+
+def _refuse_start(request: ExportRequest) -> None:
+    if request.start is not None or request.start_s is not None:
+        raise UsageError(_ONLY_FOR_RECORDINGS)
+
+
+def _short_average(found: int, wanted: int, length: int) -> str:
+    advice = f"Start at frame {wanted} or later." if wanted <= length else f"The file has only {length}."
+    return (
+        f"The first average is of {frames_text(found)}, not {wanted}, since it takes earlier ones. {advice}"
+    )
+
+
+def _on_demand(device: Device, progress: Progress) -> Iterator[Frame]:
+    """The stream starts only once the target is known to be free."""
+    yield from device.frames(progress=progress)
+
+
+def _until_dropped(frames: Iterable[Frame], warn: Warn) -> Iterator[Frame]:
+    try:
+        for frame in frames:  # noqa: UP028 - `yield from` would close the caller's iterator
+            yield frame
+    except FramesDropped as gap:
+        warn(
+            f"The export ended early, because it fell behind and lost {frames_text(gap.count)}. "
+            "Give it the device and a number of frames, and it loses none."
+        )
