@@ -69,7 +69,7 @@ def _apply_new_fixes(findings: list[DoctorFinding], fixed: dict[str, DoctorFindi
         try:
             finding.fix.apply()
         except DeviceError as error:
-            raise DeviceError("\n".join((*fixed, str(error)))) from error
+            raise DeviceError(*fixed, error) from error
         fixed[text] = DoctorFinding("fixed", finding.fix.label, text, Level.INFO)
     return len(fixed) > count_before
 

@@ -15,6 +15,7 @@ from typing import Literal
 
 from ..devices.device import Device
 from ..devices.kit.events import Level
+from ..frames.advice import Message
 from ..frames.errors import StudioError
 from ..frames.filters import FilterChain, Filters
 from ..frames.formats.export.formats import check_job, frame_check, write_frames
@@ -143,7 +144,7 @@ class _Export:
                 spool = self._fill_spool(device, scratch)
             result = self._write_spool(spool)  # closing the device need not wait for this
         if isinstance(spool.ended_by, KeyboardInterrupt):
-            text = " ".join([f"{result.describe()}.", *result.warnings])
+            text = Message(f"{result.describe()}.", *result.warnings)
             device.notices.post("export", text, Level.WARNING)
             raise spool.ended_by
         return result
@@ -181,7 +182,9 @@ class _Export:
         )
 
     def _filtered(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        chain = FilterChain(self._request.filters, lambda text: self._warnings.append(f"Warning: {text}"))
+        chain = FilterChain(
+            self._request.filters, lambda text: self._warnings.append(Message("Warning:", text))
+        )
         return islice(map(chain, frames), self._supply.run_in, None)
 
 

@@ -180,9 +180,9 @@ class Flash(Task[FlashResult]):
             if result.step is UpdateStep.BACKUP:
                 result.way_back = NOTHING_WRITTEN
             reporter.note(f"Failed. {result.text} {result.way_back}")
-            lines = filter(None, (f"The update failed. {result.text}", result.way_back, *result.files()))
+            lines = [f"\n{line}" for line in (result.way_back, *result.files()) if line]
             failure = Cancelled if isinstance(error, Cancelled) else DeviceError
-            raise failure("\n".join(lines)) from error
+            raise failure("The update failed.", result.text, "".join(lines)) from error
         result.confirmed, result.can_cancel = True, False
         reporter.note(f"Confirmed. {result.text}")
         if self._restore and self.lost_settings():
@@ -310,7 +310,7 @@ def restore_settings(device: Device, backup: Path, *, save: bool) -> str:
     try:
         lines = [load.run(yes=True).describe(), *load.remarks]
     except DeviceError as error:
-        raise DeviceError(f"{error}\nNothing was saved to flash. The backup is {backup}.") from error
+        raise DeviceError(error, f"Nothing was saved to flash. The backup is {backup}.") from error
     if unwritable:
         names = ", ".join(entry.name for entry in unwritable)
         lines.append(f"Outside their limits, so not restored: {names}.")

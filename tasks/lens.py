@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..devices.device import Device
 from ..devices.kit.events import Level
+from ..frames import remedies
 from ..frames.errors import DeviceError, UsageError
 from ..frames.frame import Frame
 from ..frames.geometry import has_depth, has_own_points, lens_of
@@ -94,8 +95,8 @@ class LensLearning(Task[Lens]):
 def _check_can_keep(device: Device) -> None:
     if not device.lenses.can_keep:
         raise UsageError(
-            f"No lens is kept for {device.address}, since that takes a connected camera with a serial number. "
-            "Add --lens-file FILE to the command that computes the points, or leave out `keep` in a script."
+            f"No lens is kept for {device.address}, since that takes a connected camera with a serial number.",
+            remedies.USE_LENS_ONCE,
         )
 
 

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ..devices.device import Device
+from ..frames import remedies
+from ..frames.advice import Message
 from ..frames.errors import DeviceError, UsageError
 from ..frames.files import refuse_existing
 from ..frames.filters import Filters
@@ -43,7 +45,7 @@ class MergeResult:
     """Sentences about anything that is not as the user will expect."""
 
     def describe(self) -> str:
-        """The result in one line."""
+        """:return: The result in one line."""
         cameras = frames_text(self.cameras, "camera")
         return f"Exported {self.points} points of {cameras} to {self.path}, in the room's axes"
 
@@ -107,7 +109,7 @@ def _take_frames(
         if not has_point(frame).any():
             warnings.append(f"{name}: The frame holds no valid point.")
         elif caveat := geometry_caveat(frame):
-            warnings.append(f"{name}: {caveat}")
+            warnings.append(Message(f"{name}:", caveat))
     return frames, warnings
 
 
@@ -117,7 +119,10 @@ def _check_gives_points(frame: Frame, name: str) -> None:
     if frame.meta.get(WORLD_AXES):
         raise UsageError(f"{name} is in the room's axes already. Merge the cameras that it was made from.")
     if not can_make_points(frame):
-        raise UsageError(f"{name} has no lens, so it gives no 3D points. Record it with --lens-file first.")
+        raise UsageError(
+            f"{name} has no lens, so it gives no 3D points. Record it again with its lens.",
+            remedies.LOAD_LENS,
+        )
 
 
 def _write(frames: list[Frame], poses: list[Pose], path: Path, overwrite: bool) -> int:
@@ -147,7 +152,7 @@ def _pose(source: object) -> Pose:
         case Device() if (pose := pose_of(source)) is not None:
             return pose
         case Device():
-            raise UsageError(f"{source.address} has no pose. Give it one with `tofstudio pose`.")
+            raise UsageError(f"{source.address} has no pose.", remedies.SET_POSE)
         case (Frame(), Pose() as given):
             return given
     raise UsageError(f"{source!r} is neither an open device, an address nor a pair of a frame and its pose.")

@@ -10,6 +10,7 @@ from ..devices.kit.passing import NotRestored
 from ..devices.registers.access import Change
 from ..devices.registers.entry import Entry, Hazard
 from ..devices.registers.text import parse
+from ..frames.advice import Message
 from ..frames.errors import DeviceError
 from ..frames.progress import Progress
 from .lasting import all_or_nothing
@@ -61,7 +62,7 @@ class RegisterWrite(Task[list[Change]]):
             self.result = earlier
             if isinstance(error, DeviceError):
                 names = ", ".join(dict.fromkeys(entry.name for entry, _ in writes))
-                error.args = (f"{error} Left unchanged: {names}.",)
+                error.args = (Message(error, f"Left unchanged: {names}."),)
             raise
 
     def _write(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from ...devices.device import Device
+from ...frames import remedies
 from ...frames.errors import UsageError
 from ...frames.filters import Filters
 from ...frames.formats.export.formats import Format, format_of
@@ -72,7 +73,5 @@ class ExportRequest:
                 "Frames don't know their camera's pose. Give the `device`, or a Pose as `posed`."
             )
         if (pose := pose_of(device)) is None:
-            raise UsageError(
-                f"{device.address} has no pose. Give it one with `tofstudio pose`, or leave out --posed."
-            )
+            raise UsageError(f"{device.address} has no pose.", remedies.SET_POSE_OR_UNPOSED)
         return pose

@@ -39,7 +39,7 @@ class ExportResult:
         return list(targets(self.path, self.frames))
 
     def describe(self) -> str:
-        """The result in one line."""
+        """:return: The result in one line."""
         first, *others = self.files
         what = frames_text(self.profiles, "stacked profile") if self.profiles else frames_text(self.frames)
         text = f"Exported {what} to {first}"

@@ -13,6 +13,7 @@ from pathlib import Path
 from ...devices.device import Device
 from ...devices.files.players import to_metadata
 from ...devices.kit.events import Level
+from ...frames.advice import Message
 from ...frames.errors import Cancelled, DeviceError, StudioError
 from ...frames.files import file_error
 from ...frames.formats.mcap.reader import RecordingReader
@@ -70,7 +71,7 @@ class Spool:
         why = str(self.ended_by or "")
         if isinstance(self.ended_by, Cancelled | KeyboardInterrupt):
             why = "It was stopped."
-        return f"The export ended early, and keeps {kept} of {frames_text(wanted)}. {why}"
+        return Message(f"The export ended early, and keeps {kept} of {frames_text(wanted)}.", why)
 
     def gap_warnings(self) -> list[str]:
         warnings = []

@@ -6,6 +6,8 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 
+from ...frames import remedies
+from ...frames.advice import Message
 from ...frames.errors import UsageError
 from ...frames.frame import Frame
 from ...frames.measure.scan_lines import ProfileStack, Travel
@@ -20,14 +22,14 @@ def travel_of(
     """How the profiles are spaced, or None without `stack`."""
     given = [value for value in (speed_mm_s, mm_per_count) if value is not None]
     if len(given) > 1 or (given and not stack):
-        raise UsageError("A stack is spaced by a speed or by the encoder. Give --stack, and one of the two.")
+        raise UsageError("A stack is spaced by a speed or by the encoder.", remedies.STACK_AND_SPACING)
     if not stack:
         return None
     if not all(value and math.isfinite(value) for value in given):
         raise UsageError("The speed, or the travel per count, must be a number other than 0.")
     if not given:
         warn(
-            f"Lengths along the travel (y) assume {Travel.speed_mm_s:g} mm/s. Give --speed or --mm-per-count."
+            Message(f"Lengths along the travel (y) assume {Travel.speed_mm_s:g} mm/s.", remedies.GIVE_SPACING)
         )
     return Travel(bool(mm_per_count), speed_mm_s or Travel.speed_mm_s, mm_per_count or Travel.mm_per_count)
 
@@ -42,18 +44,16 @@ def stacked(
         progress.report(number / count if count else None, f"Profile {number}")
         _add_profile(stack, frame, number, count)
     if travel.by_encoder and len(stack) and not stack.positions_mm().any():
-        raise UsageError("The encoder did not move. Space the profiles with --speed.")
+        raise UsageError("The encoder did not move.", remedies.GIVE_SPEED)
     if len(stack):
         yield stack.cloud()
 
 
 def _add_profile(stack: ProfileStack, frame: Frame, number: int, count: int | None) -> None:
     if len(frame.shape) != 1 or "x" not in frame or "z" not in frame:
-        raise UsageError("Only a line scanner's profiles can be stacked. Leave out --stack.")
+        raise UsageError("Only a line scanner's profiles can be stacked.", remedies.NO_STACK)
     if max(number, count or 0) > _LONGEST_STACK:
-        raise UsageError(
-            f"A stack holds at most {_LONGEST_STACK} profiles. Choose a part with --start and --frames."
-        )
+        raise UsageError(f"A stack holds at most {_LONGEST_STACK} profiles.", remedies.CHOOSE_PART)
     if not stack.goes_on_with(frame):
         raise UsageError(
             f"The format or the clock starts anew at profile {number}. Stack each part by itself."

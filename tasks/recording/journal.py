@@ -13,6 +13,7 @@ from pathlib import Path
 from ...devices.device import Device
 from ...devices.kit.family import split_file_address
 from ...devices.registers.access import Change
+from ...frames import remedies
 from ...frames.errors import FileError, StudioError, UsageError
 from ...frames.files import file_error, refuse_existing
 from ...frames.formats.mcap.marks import MarkKind, TimelineMark
@@ -119,7 +120,7 @@ class RecordingStatus:
     """How well the CameraInfo for ROS tools fits the lens, as a sentence. It is empty if there is none."""
 
     def describe(self) -> str:
-        """Its duration, frames, size and any gaps, in one line."""
+        """:return: Its duration, frames, size and any gaps, in one line."""
         parts = [clock_text(self.seconds), frames_text(self.frames), size_text(self.size_bytes)]
         if self.gaps:
             parts.append(frames_text(self.gaps, "gap"))
@@ -168,7 +169,7 @@ def check_seconds(seconds: float | None) -> None:
 def check_target(device: Device | None, path: Path, *, overwrite: bool) -> None:
     """Find out now what would fail at the first frame, without touching the file."""
     if path.suffix.lower() != ".mcap":
-        raise UsageError(f"{path} must end with .mcap. For other formats, use `tofstudio export`.")
+        raise UsageError(f"{path} must end with .mcap.", remedies.EXPORT_INSTEAD)
     if device is not None:
         source_guard(device)(path)
     try:

@@ -16,6 +16,7 @@ from typing import Self
 from ...devices.device import Device
 from ...devices.files.players import to_metadata
 from ...devices.kit.events import Level
+from ...frames.advice import Message
 from ...frames.errors import Cancelled, DeviceError, FileError, StudioError, UsageError, as_user_error
 from ...frames.files import file_error
 from ...frames.formats.mcap.marks import MarkKind, TimelineMark
@@ -254,7 +255,7 @@ class Recorder:
         device, deadline_s = self.device, time.monotonic() + self._wait_s
         while device.live and self._first is None and not self._ending:
             if time.monotonic() > deadline_s:
-                raise DeviceError(f"No frame from {device.address} in {self._wait_s:g} s. {device.silence()}")
+                raise DeviceError(f"No frame from {device.address} in {self._wait_s:g} s.", device.silence())
             progress.sleep(_POLL_S)
 
     def _warn_of_first(self) -> None:
@@ -262,7 +263,7 @@ class Recorder:
             lines = [geometry_caveat(first)]
             if self.device.live and (why := emptiness(first)):
                 lines.append(f"Warning: The first frame holds no valid measurement: {why}.")
-            if text := "\n".join(filter(None, lines)):
+            if text := Message(*lines):
                 self.device.notices.post("recording", text, Level.WARNING)
 
     def _finish_with_device(self, _: None) -> None:
@@ -325,15 +326,13 @@ class Recorder:
             while self._write_batch():
                 pass
             if self._writer is None:
-                raise FileError(f"No frame arrived, so {self.path} was not made. {self.device.silence()}")
+                raise FileError(f"No frame arrived, so {self.path} was not made.", self.device.silence())
             self._writer.finish()
             self._update_status()
         except OSError as error:
             frames = self.status.frames
             kept = f" It holds at least {frames_text(frames)}, and opens." if frames else ""
-            self.failure = FileError(
-                f"{file_error('write', self.path, error)} The recording has ended.{kept}"
-            )
+            self.failure = FileError(file_error("write", self.path, error), f"The recording has ended.{kept}")
         except Exception as error:
             self.failure = as_user_error(error)
         finally:

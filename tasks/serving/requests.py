@@ -84,7 +84,7 @@ class Requests:
     def read(self, name: str) -> int:
         entry = self._registers.map.find(name)
         if self._refusal and self._device.live and not entry.pollable:
-            raise UsageError(f"Reading {entry.name} clears it. {self._refusal}")
+            raise UsageError(f"Reading {entry.name} clears it.", self._refusal)
         return self._registers.read(entry)
 
     @_request

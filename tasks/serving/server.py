@@ -23,6 +23,8 @@ from websockets.sync.server import serve as serve_websockets
 from ...devices.device import Device
 from ...devices.remote.tokens import find_token, new_token
 from ...devices.remote.wire import DEFAULT_PORT, LARGEST_REQUEST_BYTES, NO_LOG, VERSION, VERSION_HEADER
+from ...frames import remedies
+from ...frames.advice import Message
 from ...frames.errors import DeviceError, UsageError, as_user_error, without_token
 from ...frames.frame import Frame
 from ...frames.progress import Progress
@@ -85,8 +87,10 @@ class Server:
         self.token_is_kept = token is not None
         """False if the token was made for this run alone."""
         self._token = token or new_token()
-        self.host, self.port = listener.getsockname()[:2]
-        """Where it listens."""
+        self.host: str = listener.getsockname()[0]
+        """The address that it listens on."""
+        self.port: int = listener.getsockname()[1]
+        """The port that it listens on."""
         name = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
         if ":" in name:  # an IPv6 address
             name = f"[{name}]"
@@ -96,7 +100,7 @@ class Server:
         if not device.live:
             self._refusal = "The server plays a recording, which cannot be changed. Serve the device itself."
         elif read_only:
-            self._refusal = "The server is read-only, and changes nothing. Start it without --read-only."
+            self._refusal = Message("The server is read-only, and changes nothing.", remedies.SERVE_WRITABLE)
         self._run = secrets.token_hex(4)
         self._lasers = LaserGuard(device)
         self._changed = threading.Condition()
@@ -176,10 +180,7 @@ class Server:
             status, why = HTTPStatus.FORBIDDEN, "Web pages may not use this server."
         elif not hmac.compare_digest(given, f"Bearer {self._token}".encode()):
             status = HTTPStatus.UNAUTHORIZED
-            why = (
-                "The token is wrong. Use the address that `tofstudio serve` printed. "
-                "Without --token-file, each start has a new token."
-            )
+            why = Message("The token is wrong.", remedies.USE_SERVED_ADDRESS, remedies.KEEP_TOKEN)
         elif request.headers.get_all(VERSION_HEADER) != [str(VERSION)]:
             status = HTTPStatus.BAD_REQUEST
             why = (

@@ -12,6 +12,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ... import remedies
+from ...advice import cause_of
 from ...errors import UsageError
 from ...files import write_whole
 from ...frame import Array, Frame
@@ -112,7 +114,7 @@ def _prepared(frame: Frame, job: ExportJob) -> tuple[Array, Array | None, list[s
     if job.pose is not None:
         cloud[..., :3] = job.pose.apply(cloud[..., :3] * np.float32(1000)) / np.float32(1000)
         facts |= {"axes": "world", "pose": asdict(job.pose)}
-    origin = geometry_caveat(frame) or f"Points from {geometry_origin(frame)}."
+    origin = cause_of(geometry_caveat(frame)) or f"Points from {geometry_origin(frame)}."
     facts.pop("caveat", None)
     return cloud, _colours(frame, job.colour_by), _comments(origin, facts)
 
@@ -149,7 +151,7 @@ def _colours(frame: Frame, name: str | None) -> Array | None:
 def _faces(frame: Frame, kept: Array) -> Array:
     """Two triangles for each square of neighbouring pixels, facing the camera, as indices into the kept points."""
     if len(frame.shape) != 2:
-        raise UsageError("One profile gives no mesh. Add --stack to join many.")
+        raise UsageError("One profile gives no mesh.", remedies.STACK)
     points = points_mm(frame).reshape(-1, 3)
     stacked = "stacked_profiles" in frame.meta
     away = np.where(kept.ravel(), points[:, 2] if stacked else np.linalg.norm(points, axis=1), np.nan)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ...advice import cause_of
 from ...errors import UsageError
 from ...files import Damage
 from ...frame import Array, Frame, MetaValue, Reason
@@ -71,7 +72,7 @@ def facts_of(frame: Frame) -> Facts:
     """All that is needed to use the frame's values, in a form that JSON can hold."""
     facts: Facts = {VERSION_KEY: VERSION, **clocks_of(frame), **meta_of(frame.meta)}
     if has_depth(frame):
-        facts |= {"lens": geometry_origin(frame), "caveat": geometry_caveat(frame)}
+        facts |= {"lens": geometry_origin(frame), "caveat": cause_of(geometry_caveat(frame))}
     if (lens := known_lens(frame)) is not None:
         facts.pop("lens_unknown", None)
         facts |= lens_names(lens) | formula_of(lens)

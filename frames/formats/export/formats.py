@@ -10,6 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
+from ... import remedies
 from ...errors import FileError, UsageError
 from ...files import file_error, refuse_existing, write_whole
 from ...frame import Frame
@@ -97,7 +98,7 @@ FORMATS = {
 def format_of(path: Path) -> Format:
     suffix = path.suffix.lower()
     if suffix == ".mcap":
-        raise UsageError(f"{path} would be a recording. Make it with `tofstudio record`.")
+        raise UsageError(f"{path} would be a recording.", remedies.RECORD_INSTEAD)
     try:
         return FORMATS[".tiff" if suffix == ".tif" else suffix]
     except KeyError:

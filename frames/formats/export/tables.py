@@ -16,6 +16,8 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
+from ... import remedies
+from ...advice import Message
 from ...errors import FileError
 from ...files import safe_cell
 from ...frame import Array, Frame
@@ -119,9 +121,7 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
     conditions = [key for key in meta_of(first.meta) if CONDITIONS.fullmatch(key)]
     with_colour, with_rays = has_matching_colour(first), needs_lens(first) and known_lens(first) is not None
     if "colour" in first and not with_colour:
-        job.warn(
-            "The colour image has another size, and is left out. Export it as .png with --channel colour."
-        )
+        job.warn(Message("The colour image has another size, and is left out.", remedies.EXPORT_COLOUR))
     headings = ["frame", "counter", "timestamp_us", *place, *(_heading(n, first.unit(n)) for n in names)]
     headings += ["valid", "host_time_ns", *conditions]
     if with_colour:

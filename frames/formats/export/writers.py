@@ -11,6 +11,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ... import remedies
+from ...advice import Message
 from ...errors import UsageError
 from ...frame import Array, Frame
 from ...geometry import NO_LENS, can_make_points, distance_mm, has_depth, has_point, needs_lens, points_mm
@@ -70,7 +72,7 @@ def channel_values(frame: Frame, name: str) -> tuple[Array, Array]:
         return values, ~has_point(frame)
     if name not in frame:
         if name in _COORDINATES and has_depth(frame) and not can_make_points(frame):
-            raise UsageError(f"{name} cannot be computed. {NO_LENS}")
+            raise UsageError(f"{name} cannot be computed.", NO_LENS)
         raise UsageError(f"There is no channel {name!r}. Choose from: {', '.join(channels_of(frame))}.")
     measured = name in _COORDINATES or frame.unit(name) == "°C"
     return frame[name], ~frame["valid"] if measured else np.zeros(frame.shape, bool)
@@ -82,7 +84,7 @@ _LAST_DATE_S = 2**32
 def write_bltstream(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
     first = next(frames)
     if needs_lens(first) and first.lens is not None and not first.lens.approximate:
-        job.warn("A .bltstream has no place for the lens. To keep it, save it with `tofstudio lens --save`.")
+        job.warn(Message("A .bltstream has no place for the lens.", remedies.SAVE_LENS))
     stream.write(_header(first, job, 0))
     count = 0
     for frame in chain([first], frames):
