@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,7 +72,7 @@ def merge_clouds(
     :raises DeviceError: If a device cannot be reached, or gives too few frames.
     """
     path, progress = Path(path).expanduser(), progress or Progress()
-    if is_device_source(sources) or isinstance(sources, Frame) or not isinstance(sources, Iterable):
+    if is_device_source(sources) or isinstance(sources, Mapping) or not isinstance(sources, Iterable):
         raise UsageError(_NO_LIST)
     if not (sources := list(sources)):
         raise UsageError(_NO_LIST)

@@ -22,7 +22,7 @@ def in_background(source):
 
 def served(source):
     with tasks.serve(source, port=0) as server:
-        return server.device.info.model == "argos3d-p310"
+        return server.port > 0 and not server.device.closed
 
 
 ON_FRAMES = {
@@ -159,9 +159,9 @@ def test_the_seconds_of_given_frames_go_by_their_own_times(wall):
 def test_frames_before_a_failure_of_their_source_are_kept(wall):
     def failing():
         yield from wall[:3]
-        raise frames.DeviceError("It is gone.")
+        raise devices.DeviceError("It is gone.")
 
-    with pytest.raises(frames.DeviceError, match="gone"):
+    with pytest.raises(devices.DeviceError, match="gone"):
         tasks.record(failing(), "a.mcap")
     with devices.open("a.mcap") as run:
         assert len(run.playback) == 3
