@@ -135,7 +135,7 @@ def test_frames_of_unknown_number_get_the_same_names_and_replace_nothing(tmp_pat
         (tasks.record, "a.mcap", {"seconds": "10"}, "number of seconds"),
         (tasks.export, "a.npz", {"frames": -1}, "1 or more"),
         (tasks.export, "a.npz", {"start": 8}, "has 8 frames"),
-        (lambda run, name: tasks.export(run.address, name), "a.npz", {}, "with devices.open"),
+        (lambda run, name: tasks.export(7, name), "a.npz", {}, "a path or frames, not int"),
         (tasks.export, "a.txt", {}, "no export format"),
     ],
 )
