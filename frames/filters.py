@@ -27,7 +27,7 @@ _BRIGHTNESS = ("amplitude", "intensity")
 
 @dataclass(frozen=True)
 class Filters:
-    """The [filters that run on this computer](measuring.md#filters). None turns a filter off.
+    """The [filters that run on this computer](filters.md). None turns a filter off.
 
     `min_confidence` runs first, and the others in the order of the parameters.
 

@@ -1,4 +1,4 @@
-"""The figures of depth quality on a flat target. docs/measuring.md defines each figure."""
+"""The figures of depth quality on a flat target. docs/quality.md defines each figure."""
 
 from __future__ import annotations
 
