@@ -26,7 +26,6 @@ _DESCRIPTIONS: dict[str, str] = {
     "typical": "a typical 19k-S3 lens",
     "pinhole": "a pinhole",
 }
-CURE = "Load a lens calibration (--lens-file), or learn it from the camera (tofstudio lens ADDRESS --learn)."
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

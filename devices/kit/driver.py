@@ -164,11 +164,15 @@ class Driver(ABC):
         """A keeper for the note of one passing change."""
         return self.local_note()
 
+    def reached_at(self) -> str:
+        """Where the device answers now. A network device gives its IP address, and never a host name."""
+        return self.address
+
     def local_note(self) -> RestoreNote:
         """A note on this computer. A simulator that ends with this process needs none on disk."""
         identity = note_identity(self.info.model, self.info.serial, self.address)
         on_disk = self.live and not self.info.simulated
-        return RestoreNote(self.registers, self.notices, identity, on_disk=on_disk, address=self.address)
+        return RestoreNote(self.registers, self.notices, identity, on_disk=on_disk, address=self.reached_at())
 
     def recover(self) -> None:
         """Undo the passing changes of programs that have died. It runs at opening, and when the link is back."""
