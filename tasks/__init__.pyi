@@ -1,7 +1,7 @@
 from .doctor import diagnose as diagnose
 from .doctor import discover as discover
-from .exporting import export as export
 from .exports.result import ExportResult as ExportResult
+from .exports.run import export as export
 from .flash import Flash as Flash
 from .flash import FlashResult as FlashResult
 from .lens import LensLearning as LensLearning

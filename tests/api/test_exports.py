@@ -243,7 +243,7 @@ def test_profiles_stack_into_one_cloud(tmp_path):
         ([wall()], "a.ply", {"stack": True}, "Only a line scanner"),
         ([profile(1), profile(0)], "a.ply", {"stack": True}, "starts anew at profile 2"),
         ([profile(0), profile(1)], "a.ply", {"stack": True, "mm_per_count": 1}, "did not move"),
-        ([profile(0)], "a.ply", {"speed_mm_s": 5}, "Give --stack"),
+        ([profile(0)], "a.ply", {"speed_mm_s": 5}, "Pass stack=True"),
         ([wall()], "a.pcd", {"mesh": True}, "mesh is for .ply"),
         ([wall()], "a.png", {"posed": True}, "for .ply and .pcd"),
         ([replace(wall(), lens=None, meta={"lens_unknown": True})], "a.ply", {}, "without a lens"),

@@ -9,7 +9,8 @@ from tofstudio import devices, tasks
 from tofstudio.devices import receiver
 from tofstudio.frames.filters import Filters
 from tofstudio.frames.pose import Pose
-from tofstudio.tasks import exporting, merge
+from tofstudio.tasks import merge
+from tofstudio.tasks.exports import run as exporting
 
 
 @pytest.fixture

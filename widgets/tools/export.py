@@ -21,7 +21,8 @@ from ...frames.formats.export.clouds import has_matching_colour
 from ...frames.formats.export.formats import DEPTH_KINDS, FORMATS, MOST_FILES, formats_for, replaced_by
 from ...frames.formats.export.writers import channels_of, main_channel
 from ...frames.progress import Progress
-from ...tasks.exporting import ExportResult, export
+from ...tasks.exports.result import ExportResult
+from ...tasks.exports.run import export
 from ...tasks.pose import pose_of
 from ...tasks.snippets import python_for
 from ..parts.dialogs import Dialog, ask, choose_file

@@ -140,7 +140,7 @@ class StackModel(QObject):
             self.changed.emit()
 
     def _choose_file(self) -> None:
-        from ...tasks.exporting import export
+        from ...tasks.exports.run import export
 
         if self.stack.base_z() is None:
             self._session.notify(

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from ....frames.formats.export.formats import format_of
-from ....tasks.exporting import export
+from ....tasks.exports.run import export
 from ..options import add_filter_arguments, connect_with_lens, filter_from
 from ..start import add_start_argument
 from ..terminal import add_shared, positive_int, progress_line, say

@@ -192,7 +192,7 @@ def test_a_series_that_cannot_replace_one_file_puts_the_others_back(saved, tmp_p
     ("name", "frames", "options", "error", "cause"),
     [
         ("a.xyz", [XYZ], {}, UsageError, "names no export format"),
-        ("a.mcap", [XYZ], {}, UsageError, "tofstudio record"),
+        ("a.mcap", [XYZ], {}, UsageError, "tasks.record"),
         ("a.ply", [THERMAL], {}, UsageError, "needs distances"),
         ("a.png", [PROFILE], {}, UsageError, "not an image"),
         ("a.png", [XYZ], {"channel": "heat"}, UsageError, "Choose from: x, y, z"),

@@ -13,23 +13,23 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal
 
-from ..devices.device import Device
-from ..devices.kit.events import Level
-from ..frames.advice import Message
-from ..frames.errors import StudioError
-from ..frames.filters import FilterChain, Filters
-from ..frames.formats.export.formats import check_job, frame_check, write_frames
-from ..frames.formats.export.writers import ExportJob
-from ..frames.frame import Frame
-from ..frames.pose import Pose
-from ..frames.progress import Progress
-from .exports.request import ExportRequest
-from .exports.result import ExportResult, FrameTally
-from .exports.spool import Spool, spooled
-from .exports.stacking import stack_check, stacked, travel_of
-from .exports.supply import Supply, from_file, from_frames, from_live_device
-from .recording.journal import source_guard
-from .sources import FilePath, Source, check_is_device, opened_source, streaming_device
+from ...devices.device import Device
+from ...devices.kit.events import Level
+from ...frames.advice import Message
+from ...frames.errors import StudioError
+from ...frames.filters import FilterChain, Filters
+from ...frames.formats.export.formats import check_job, frame_check, write_frames
+from ...frames.formats.export.writers import ExportJob
+from ...frames.frame import Frame
+from ...frames.pose import Pose
+from ...frames.progress import Progress
+from ..recording.journal import source_guard
+from ..sources import FilePath, Source, check_is_device, opened_source, streaming_device
+from .request import ExportRequest
+from .result import ExportResult, FrameTally
+from .spool import Spool, spooled
+from .stacking import stack_check, stacked, travel_of
+from .supply import Supply, from_file, from_frames, from_live_device
 
 
 def export(
