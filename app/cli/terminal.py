@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import logging
-import math
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -16,7 +15,6 @@ from typing import Any, TypeVar
 from ...devices.device import Device
 from ...devices.device import open as open_device
 from ...devices.registers.access import Caution
-from ...devices.registers.text import two_readings
 from ...frames.advice import Message, logged_message, worded
 from ...frames.errors import Cancelled, UsageError
 from ...frames.progress import Progress
@@ -56,18 +54,6 @@ def positive_int(text: str) -> int:
     if not text.strip().isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
     return int(text)
-
-
-def positive_float(text: str) -> float:
-    if doubt := two_readings(text):
-        raise argparse.ArgumentTypeError(doubt)
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
-    return value
 
 
 def connect(address: str) -> Device:

@@ -16,6 +16,8 @@ LOG_LENGTH = 5000
 
 
 class Level(IntEnum):
+    """How serious a notice or a reading is."""
+
     INFO = 0
     WARNING = 1
     ERROR = 2
@@ -23,7 +25,12 @@ class Level(IntEnum):
 
 @dataclass(frozen=True)
 class Reading:
-    """A line of a device's state, in words."""
+    """A line of a device's state, in words.
+
+    :param label: What it is about, such as "Sensor temperature".
+    :param text: Its value, with the unit.
+    :param level: How serious that value is.
+    """
 
     label: str
     text: str
@@ -32,7 +39,12 @@ class Reading:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something the user should know. A newer one with the same key replaces it; empty text withdraws it."""
+    """Something the user should know. A newer one with the same key replaces it; empty text withdraws it.
+
+    :param key: Its subject.
+    :param text: What to tell the user.
+    :param level: How serious it is.
+    """
 
     key: str
     text: str

@@ -108,14 +108,6 @@ def parse(entry: Entry, text: str, *, in_unit: bool = False) -> int:
     return _parse_number(entry, typed, text, in_unit)
 
 
-def two_readings(digits: str) -> str:
-    """Why a number such as 1,500 cannot be taken, or "" if it is clear."""
-    if not re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits := digits.strip()):
-        return ""
-    whole, fraction = digits.replace(",", ""), float(digits.replace(",", "."))
-    return f"{digits!r} could mean {whole} or {fraction:g}. Write one of these."
-
-
 def _parse_address(entry: Entry, typed: str, text: str) -> int:
     if entry.form is Form.MAC:
         if re.fullmatch(r"[0-9a-f]{2}([:-]?[0-9a-f]{2}){5}", typed):

@@ -10,7 +10,6 @@ from ...frames.errors import ConnectionLost, DeviceError
 from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo, Driver, Stats
 from ..kit.events import Level, Reading
-from ..kit.folders import data_folder
 from ..registers.access import Change, Registers
 from ..registers.loader import load_map
 from ..registers.text import show
@@ -79,8 +78,7 @@ class ThermalDriver(Driver):
         registers = Registers(bus.names, self._host)
         registers.rules += rules(self._model, pipeline is not None)
         super().__init__(address, self._read_info(registers), registers, bus.log)
-        kept = data_folder("emissivity") / f"{self.info.model}-{self.info.serial}.json"
-        self._host.begin(self.notices, None if simulated else kept, options or {})
+        self._host.begin(self.notices, self.info, options or {})
         stream = self._stream = Stream(video, pipeline, bus, registers, sleep) if video else None
         self._window = FixedWindow(bus, registers, self.notices, sleep)
         functions = ModuleFunctions(

@@ -5,16 +5,18 @@ Its two settings appear as registers, so scripts, commands, panels, profiles and
 
 from __future__ import annotations
 
-import json
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...frames.errors import FileError, UsageError
-from ...frames.files import read_typed_text, write_whole
+from ...frames.advice import Message
+from ...frames.errors import FileError
 from ...frames.frame import MetaValue, Reason
+from ..kit.camera_store import Kept, camera_name
+from ..kit.driver import DeviceInfo
 from ..kit.events import Level, Notices
 from ..registers.map import RegisterMap
 from ..registers.text import check, parse
@@ -26,8 +28,6 @@ EMISSIVITY, REFLECTED = "EMISSIVITY", "REFLECTED_TEMP"
 OPTIONS = {"emissivity": EMISSIVITY, "reflected": REFLECTED}
 """The address options that stand for them."""
 _ZERO_CELSIUS_K = ZERO_CELSIUS_DK / 10
-_VERSION = 1
-_LARGEST_FILE_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -71,18 +71,27 @@ class HostRegisters:
         self._words = {entry.address: entry.default or 0 for entry in self._entries}
         self._kept = dict(self._words)
         """What the file holds. The address's options are for one connection, and don't go there."""
-        self._file: Path | None = None
+        self._store = Kept[dict[int, int]](
+            "emissivity",
+            folder="emissivity",
+            version=1,
+            to_fields=self._to_fields,
+            from_fields=self._from_fields,
+            if_damaged=f"Set {EMISSIVITY} again.",
+        )
+        self._name: str | None = None
         self._notices = Notices()
 
     @property
     def surface(self) -> Surface:
         return Surface(*(round(entry.physical(self._words[entry.address]), 3) for entry in self._entries))
 
-    def begin(self, notices: Notices, file: Path | None, options: Mapping[str, str]) -> None:
-        """Take the values that `file` keeps for this module, and then those of the address."""
-        self._notices, self._file = notices, file
-        if file is not None and file.exists():
-            self._kept |= self._load(file)
+    def begin(self, notices: Notices, info: DeviceInfo, options: Mapping[str, str]) -> None:
+        """Take the values that are kept for this module, unless it is simulated, and then those of the address."""
+        self._notices = notices
+        if not info.simulated:
+            self._name = camera_name(info.model, info.serial)
+            self._kept |= self._load(self._name)
         self._words |= self._kept
         for option, entry in zip(OPTIONS, self._entries, strict=True):
             if option in options:
@@ -101,8 +110,8 @@ class HostRegisters:
             return
         self._words[address] = self._kept[address] = word
         self._announce()
-        if self._file is not None:
-            self._save(self._file)
+        if self._name is not None:
+            self._save(self._name)
 
     def _announce(self) -> None:
         if model := self.surface.model:
@@ -113,27 +122,26 @@ class HostRegisters:
         else:
             self._notices.withdraw("emissivity")
 
-    def _load(self, file: Path) -> dict[int, int]:
+    def _load(self, name: str) -> dict[int, int]:
         try:
-            stored = json.loads(read_typed_text(file, _LARGEST_FILE_BYTES))
-            if stored["version"] == _VERSION and all(
-                type(stored[each.name]) is int for each in self._entries
-            ):
-                return {entry.address: check(entry, stored[entry.name]) for entry in self._entries}
-        except (FileError, UsageError, ValueError, KeyError, TypeError, RecursionError):
-            pass
-        text = f"{file} is damaged or from a newer ToF Studio, so its emissivity is not used. Set {EMISSIVITY} again."
-        self._notices.post("emissivity-file", text, Level.WARNING)
-        return {}
+            return self._store.read(name) or {}
+        except FileError as error:
+            self._notices.post("emissivity-file", str(error), Level.WARNING)
+            return {}
 
-    def _save(self, file: Path) -> None:
-        stored = {"version": _VERSION} | {entry.name: self._kept[entry.address] for entry in self._entries}
+    def _save(self, name: str) -> None:
         try:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            with write_whole(file, overwrite=True) as stream:
-                stream.write(json.dumps(stored).encode())
-        except (OSError, FileError) as error:
-            text = f"The setting holds only until the module is closed, since it cannot be saved. {error}"
+            self._store.write(name, self._kept)
+        except FileError as error:
+            text = Message(
+                "The setting holds only until the module is closed, since it cannot be saved.", error
+            )
             self._notices.post("emissivity-file", text, Level.WARNING)
         else:
             self._notices.withdraw("emissivity-file")
+
+    def _to_fields(self, words: Mapping[int, int]) -> dict[str, int]:
+        return {entry.name: words[entry.address] for entry in self._entries}
+
+    def _from_fields(self, fields: Mapping[str, Any]) -> dict[int, int]:
+        return {entry.address: check(entry, operator.index(fields[entry.name])) for entry in self._entries}

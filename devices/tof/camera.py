@@ -220,6 +220,9 @@ class Camera(Driver):
             self._connection.release()
             self._tend()
 
+    def reached_at(self) -> str:
+        return self.link.address
+
     def move_to(self, scheme: str, host: str, port: int | None = None) -> None:
         """From now on the same camera answers there."""
         with self.registers.lock:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from ...frames.errors import UsageError
-from ...frames.units import parse_number
+from ...frames.units import parse_number, parse_size_bytes
 from ..kit.driver import Driver
 from ..kit.events import ProtocolLog
 from ..kit.family import Address, Demo, Family, FileKind, parse_address
@@ -92,6 +92,8 @@ def _option(address: Address, name: str, kind: type) -> Any:
         if text not in ("on", "off"):
             raise UsageError(f"The {name} in {address.text} must be on or off.")
         return text == "on"
+    if name == "payload":
+        return parse_size_bytes(text)
     if kind is int and not (text.isascii() and text.isdigit() and len(text) < 20):
         raise UsageError(f"The {name} in {address.text} must be a whole number.")
     if kind is not float:

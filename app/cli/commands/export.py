@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ....frames.formats.export.formats import format_of
 from ....tasks.exports.run import export
-from ..options import add_filter_arguments, connect_with_lens, filter_from
+from ..options import add_filter_arguments, connect_with_lens, filter_from, signed_length_mm, speed_mm_s
 from ..start import add_start_argument
 from ..terminal import add_shared, positive_int, progress_line, say
 
@@ -37,8 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     clouds.add_argument("--posed", action="store_true", help="use the room's axes, by the camera's pose")
     clouds.add_argument("--stack", action="store_true", help="join a scanner's profiles into one cloud")
     spacing = clouds.add_mutually_exclusive_group()
-    spacing.add_argument("--speed", type=float, metavar="MM_S", help="space the stack by this speed in mm/s")
-    spacing.add_argument("--mm-per-count", type=float, metavar="MM", help="space the stack by the encoder")
+    spacing.add_argument(
+        "--speed",
+        type=speed_mm_s,
+        metavar="SPEED",
+        help="space the stack by this speed, such as 100 (mm/s) or 6m/min",
+    )
+    spacing.add_argument(
+        "--mm-per-count", type=signed_length_mm, metavar="LENGTH", help="space the stack by the encoder"
+    )
     add_shared(parser, "--lens-file", "--force")
     add_filter_arguments(parser)
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ....frames.frame import frames_text
 from ....frames.progress import Progress
-from ..options import connect_with_lens
+from ..options import connect_with_lens, time_s
 from ..start import add_start_argument
-from ..terminal import add_shared, positive_float, positive_int, progress_line, say
+from ..terminal import add_shared, positive_int, progress_line, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,14 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--frames", type=positive_int, metavar="N", help="stop after this many")
     limit.add_argument(
-        "--seconds", type=positive_float, metavar="S", help="stop this long after the first frame"
+        "--seconds",
+        type=time_s,
+        metavar="TIME",
+        help="stop this long after the first frame, such as 30 (s) or 10min",
     )
     parser.add_argument(
         "--wait",
-        type=positive_float,
+        type=time_s,
         default=5.0,
-        metavar="S",
-        help="how long to wait for the first (default: 5)",
+        metavar="TIME",
+        help="how long to wait for the first (default: 5s)",
     )
     parser.add_argument(
         "--clouds",

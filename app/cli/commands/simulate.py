@@ -7,12 +7,14 @@ import sys
 import time
 from contextlib import suppress
 
+from ..options import share, signed_number, size_bytes
+
 _PACKET_FAULTS = {"loss": "lost", "reordering": "delayed behind later ones", "duplicates": "sent twice"}
 _STREAM = {
     "format": ("N", int, "the ImageDataFormat that it starts with"),
     "packet_header": ("1|2", int, "the version of the packet header"),
     "image_header": ("3.1|3.2|3.3|4", str, "the version of the image header"),
-    "payload": ("BYTES", int, "of each packet (default: 1400; 8940 fills a jumbo frame)"),
+    "payload": ("SIZE", size_bytes, "of each packet (default: 1400; 8940 fills a jumbo frame)"),
     "checksum": ("none|header|packet", str, "what each packet's checksum covers"),
     "colour": ("CODING", str, "rgb565 (default), jpeg, yuv422, yuv444 or off"),
     "colour_every": ("N", int, "only every Nth frame has colour"),
@@ -42,10 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--no-noise", dest="noise", action="store_false", help="measure without noise")
     parser.add_argument(
-        "--speed", type=float, default=1, metavar="N", help="warm up, and count time, N times as fast"
+        "--speed", type=signed_number, default=1, metavar="N", help="warm up, and count time, N times as fast"
     )
     parser.add_argument(
-        "--drift", type=float, metavar="MM_PER_K", help="how distances follow the temperature (default: 0.5)"
+        "--drift",
+        type=signed_number,
+        metavar="MM_PER_K",
+        help="how distances follow the temperature (default: 0.5)",
     )
     parser.add_argument("--host", default="127.0.0.1", help="an address of this computer (default: loopback)")
     parser.add_argument("--stream", metavar="HOST[:PORT]", help="send frames there from the start")
@@ -60,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name, fate in _PACKET_FAULTS.items():
         parser.add_argument(
-            f"--{name}", type=_share, default=0, metavar="PERCENT", help=f"stream packets that are {fate}"
+            f"--{name}", type=share, default=0, metavar="PERCENT", help=f"stream packets that are {fate}"
         )
 
 
@@ -78,10 +83,3 @@ def run(options: argparse.Namespace) -> None:
         print(f"Open it with `tofstudio {simulator.address}`. Ctrl+C ends it.", file=sys.stderr, flush=True)
         while True:
             time.sleep(1)  # unlike waiting on a lock, Ctrl+C ends this on Windows too
-
-
-def _share(text: str) -> float:
-    with suppress(ValueError):
-        if 0 <= (percent := float(text.replace(",", ".").rstrip("% "))) <= 100:
-            return percent / 100
-    raise argparse.ArgumentTypeError(f"{text!r} is not a percentage from 0 to 100")

@@ -158,7 +158,8 @@ class _Visit(Examiner):
                 with suppress(Refused):
                     reclaim(link, Loans(who.device_type, who.serial))
                 identity = note_identity(who.model, str(who.serial or ""), link.address)
-                RestoreNote(registers_of(link, who.model), self._notices, identity, on_disk=True).recover()
+                registers = registers_of(link, who.model)
+                RestoreNote(registers, self._notices, identity, on_disk=True, address=link.address).recover()
             yield registers_of(link, who.model)
 
     def _hear(self, way: StreamPath, seconds: float, progress: Progress) -> StreamReception:
