@@ -55,16 +55,19 @@ class Interlacer:
             self.misfits += 1
             return None
         counter = field.header.counter
-        if first is None or (first[0] + 1) % COUNTER_PERIOD != counter or first[1].shape != rows.shape:
-            self._first = (counter, rows)
-            return None
-        return np.stack([first[1], rows], axis=1).reshape(-1, rows.shape[1])
+        if first is not None:
+            first_counter, first_rows = first
+            if (first_counter + 1) % COUNTER_PERIOD == counter and first_rows.shape == rows.shape:
+                return np.stack([first_rows, rows], axis=1).reshape(-1, rows.shape[1])
+        self._first = (counter, rows)
+        return None
 
 
 def _rows(pixels: bytes, eprom: Eprom, window: tuple[int, int] | None) -> Array | None:
     widths = [eprom.columns]
     if window is not None:
-        widths.append(min(window[1] * WINDOW_STEP_PX, eprom.columns) - window[0] * WINDOW_STEP_PX)
+        begin, end = window
+        widths.append(min(end * WINDOW_STEP_PX, eprom.columns) - begin * WINDOW_STEP_PX)
     for width in widths:
         for height in (eprom.rows // 2, eprom.rows):  # some EPROMs count the lines of one field
             surplus = len(pixels) - width * height

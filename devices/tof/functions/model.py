@@ -68,7 +68,9 @@ def mark_unchecked(camera: Camera) -> None:
     if model is not UNKNOWN:
         text = f"ToF Studio has no manual for the {model.title}. {shared} Any other register is reached by its address."
         late = " Its stream may follow a new destination only after a save and a restart."
-        camera.notices.post("model", text + late * model.late_destination)
+        if model.late_destination:
+            text += late
+        camera.notices.post("model", text)
     else:
         device_type = camera.registers.read_values(["DeviceType"]).get("DeviceType", 0)
         text = f"DeviceType 0x{device_type:04X} is no model that ToF Studio knows. {shared}"

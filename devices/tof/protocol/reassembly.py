@@ -96,7 +96,8 @@ class Reassembler:
         if partial is None or partial.whole or partial.numbers >> header.packet_number & 1:
             self.counts.spare_packets += 1
         elif intact and partial.fits(header):
-            self.counts.resent_packets += header.is_resent
+            if header.is_resent:
+                self.counts.resent_packets += 1
             if partial.store(header, 1, payload, now_ns):
                 return self._finish(header.frame_counter, partial, now_ns)
         else:

@@ -262,8 +262,9 @@ class NetworkPresence:
         """What the camera must have saved, to be where it was asked to be."""
         registers = RegisterFile(factory.map, factory.words)
         if not self._loopback:
-            registers["IpAddress"] = int(IPv4Address(self._home[0]))
-            registers[self._model.port_register] = self._home[1]
+            host, port = self._home
+            registers["IpAddress"] = int(IPv4Address(host))
+            registers[self._model.port_register] = port
         return registers.settings() if registers.words != factory.words else None
 
     def take_up(self, registers: RegisterFile) -> tuple[str, int]:
@@ -275,9 +276,10 @@ class NetworkPresence:
         if self._loopback:
             if not registers["Status.Bootloader"]:
                 usual = port == self._model.default(self._model.port_register)
+                home_host, home_port = self._home
                 self._last = (
-                    host if IPv4Address(host).is_loopback else self._home[0],
-                    self._home[1] if usual else port,
+                    host if IPv4Address(host).is_loopback else home_host,
+                    home_port if usual else port,
                 )
             return self._last
         if self._readdress:

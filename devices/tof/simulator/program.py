@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
+from typing import NamedTuple
 
 from ...registers.entry import Entry
 from ..models import BAD_READS
@@ -116,7 +117,15 @@ STEP_S = 0.1
 _TOO_LARGE, _FILE_CHECKSUM, _RECEIVED, _SUCCESS, _PACKET_NUMBER = 2, 6, 7, 14, 15
 _WRONG_IDENTIFIER, _PAST_THE_END, _INCONSISTENT, _RECEIVING = 18, 19, 20, 21
 # Each step: its name, its status, and its status if it fails.
-_STEPS = (("erase", 8, 11), ("write", 9, 12), ("verify", 10, 13))
+
+
+class _Step(NamedTuple):
+    name: str
+    status: int
+    failed_status: int
+
+
+_STEPS = (_Step("erase", 8, 11), _Step("write", 9, 12), _Step("verify", 10, 13))
 _WRITING = (_RECEIVED, *(status for _, status, _ in _STEPS))
 
 
@@ -177,11 +186,12 @@ class FlashProgram:
         self._board.timers.after(STEP_S, lambda: self._step(0, request, data, failure))
 
     def _step(self, index: int, request: ControlRequest, data: bytes, failure: int) -> None:
-        if index and failure == _STEPS[index - 1][2]:
+        if index and failure == _STEPS[index - 1].failed_status:
             self._report(failure)
             return
         name, status, _ = _STEPS[index] if index < len(_STEPS) else ("done", _SUCCESS, 0)
-        self._store(request, data[: (0, len(data) // 2, len(data), len(data))[index]], whole=name == "done")
+        written_bytes = {"erase": 0, "write": len(data) // 2}.get(name, len(data))
+        self._store(request, data[:written_bytes], whole=name == "done")
         self._report(status)
         if name != "done":
             self._board.timers.after(STEP_S, lambda: self._step(index + 1, request, data, failure))

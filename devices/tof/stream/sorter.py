@@ -66,7 +66,9 @@ class Sorter:
                 self.can_resend = header.can_resend
                 self.complaint = str(reassembler.complaint or "")
                 self.is_unknown = isinstance(reassembler.complaint, UnknownFormat)
-                left = (usual.packets - first - taken) % usual.packets or usual.packets if usual else 0
+                left = 0
+                if usual:
+                    left = (usual.packets - first - taken) % usual.packets or usual.packets
                 self.awaited = min(left, SLOTS)
                 if whole:
                     images += whole
