@@ -98,7 +98,7 @@ def test_a_quoted_cell_is_one_cell(tmp_path):
             changed = [*rows[1][:5], cell, *rows[1][6:]]
             csv.writer(stream, quoting=csv.QUOTE_ALL).writerows([rows[0], changed, *rows[2:]])
     assert (points(read(tmp_path / f"{rows[1][5]}.csv")[0]) == points(wall())).all()
-    with pytest.raises(devices.FileError, match="no plain number"):
+    with pytest.raises(devices.FileError, match="has '1,500', which is no plain number"):
         read(tmp_path / "1,500.csv")
 
 

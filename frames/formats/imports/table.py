@@ -86,7 +86,9 @@ class CsvReader(ImportReader):
             except UnicodeError:
                 raise Damage("its text is not in one encoding throughout. Save it again as UTF-8") from None
             except (ValueError, OverflowError, StopIteration, csv.Error):
-                raise Damage("it is cut short or reordered, or has a cell that is no plain number") from None
+                raise Damage(
+                    "it is cut short, or rows or columns are missing or reordered. Export it again"
+                ) from None
 
     def _read_headings(self) -> None:
         self._separator = max(_SEPARATORS, key=self._text.readline(_LONGEST_ROW).count)
@@ -95,7 +97,10 @@ class CsvReader(ImportReader):
         """The headings of the numbers, which stand before those of the remarks."""
         headings = [cell.strip().lower() for cell in next(self._rows(), [])]
         if not re.match("frame,counter,timestamp_us,(row,column|point),", ",".join(headings)):
-            raise Damage("it does not begin with the columns of a table that ToF Studio exported")
+            raise Damage(
+                "it does not begin with the columns of a table that ToF Studio exported. "
+                "Its first row must start with frame, counter and timestamp_us"
+            )
         while not headings[-1]:
             headings.pop()
         self._headings = headings
@@ -144,7 +149,19 @@ class CsvReader(ImportReader):
         cells = [row[place].replace(" ", "") or "nan" for row in rows]
         if self._separator != ",":  # only then can a comma be a decimal point
             cells = [cell.replace(",", ".") for cell in cells]
-        return np.array(cells, np.int64 if name in CLOCKS else np.float64)
+        kind: type = float
+        if name in CLOCKS:  # a float would lose the last digits of a time
+            kind, cells = int, [cell.removesuffix(".0") for cell in cells]
+        numbers = np.empty(len(cells), np.int64 if kind is int else np.float64)
+        try:
+            for index, cell in enumerate(cells):
+                numbers[index] = kind(cell)
+        except ValueError:
+            raise Damage(
+                f"its column {name} has {rows[index][place][:40]!r}, which is no plain number. "
+                "Correct that cell, or export the table again"
+            ) from None
+        return numbers
 
     def _facts(self, row: _Row) -> dict[str, Any]:
         """What a frame repeats in each of its rows."""
