@@ -35,6 +35,8 @@ class _Page(QTextBrowser):
         return picture.scaledToWidth(width, smooth) if picture.width() > width else picture
 
     def show_markdown(self, text: str, anchor: str) -> None:
+        # Qt lays a page out in steps, and leaves paragraphs out if their style changes between two steps.
+        self.document().setLayoutEnabled(False)
         self.setMarkdown(text)
         for frame in self.document().rootFrame().childFrames():
             if isinstance(frame, QTextTable):
@@ -53,6 +55,7 @@ class _Page(QTextBrowser):
                 QTextCursor(block).setBlockFormat(spacing)
                 target = block if heading_anchor(block.text()) == anchor else target
             block = block.next()
+        self.document().setLayoutEnabled(True)
         if target is not None:
             top = self.document().documentLayout().blockBoundingRect(target).top()
             self.verticalScrollBar().setValue(round(top) - 10)
