@@ -195,7 +195,7 @@ class Reference:
     def _call(self, name: str, call: Any, doc: Docstring) -> Iterator[str]:
         yield signature(name, call)
         yield doc.prose
-        if not doc.prose:
+        if not doc.prose and "return" not in doc.fields:
             self._gap(call, name, "a docstring")
         rows = {each.name: doc.fields.get(f"param {each.name}", "") for each in parameters_of(call)}
         if undocumented := [parameter for parameter, text in rows.items() if not text]:

@@ -92,3 +92,19 @@ def test_help_shows_and_searches_the_manual(studio):
     manual.search.setText("clears when it is read")
     assert manual.contents.currentItem().text() == "Registers and profiles"
     assert manual.page.textCursor().selectedText() == "clears when it is read"
+
+
+def test_help_shows_every_paragraph_of_a_long_page(studio):
+    studio.menu("Help", "Manual")
+    manual = studio.dialog(Manual)
+    manual.show_page("reference-tasks.md")
+    document = manual.page.document()
+    document.documentLayout().blockBoundingRect(document.lastBlock())  # lays out the whole page
+    blocks = map(document.findBlockByNumber, range(document.blockCount()))
+    assert [block.text() for block in blocks if block.text() and not block.layout().lineCount()] == []
+
+
+def test_the_architecture_names_files_that_exist():
+    folders = "frames|devices|tasks|widgets|app|scripts|resources"
+    paths = re.findall(rf"`((?:{folders})/[\w/.-]*)`", text_of("architecture.md"))
+    assert len(paths) > 30 and [path for path in paths if not (ROOT / path).exists()] == []
