@@ -6,7 +6,7 @@ import html
 import math
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, QSize, Qt
 
 from ....frames.measure.findings import Graph
 from ....tasks.report.graphs import Look, looks
@@ -44,6 +44,9 @@ class GraphView(Chart):
         low, high = graph.span("y")
         legend_rows = math.ceil(len(self._legend.items) / self._legend.columnCount)
         plot.setYRange(low, high + (high - low) * _LEGEND_ROW * legend_rows, padding=0.07)
+
+    def sizeHint(self) -> QSize:
+        return QSize(360, 170)
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)

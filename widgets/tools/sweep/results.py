@@ -113,5 +113,5 @@ def _left_out(result: SweepResult) -> list[str]:
         notes.append(f"The table has {len(without) - 1} more without figures.")
     if dropped := [result.value_text(step) for step in result.steps if result.dropped_out(step)]:
         which = "Every value" if len(dropped) == len(result.steps) else ", ".join(dropped)
-        notes.append(f"{which} dropped out, as the hollow dots show. The table says why.")
+        notes.append(f"{which} dropped out. The table says why.")
     return notes
