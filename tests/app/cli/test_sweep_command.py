@@ -45,7 +45,7 @@ def test_only_the_first_frame_of_a_burst_is_measured(cli, simulator):
     found = sweep(cli, simulator, "IntegrationTime", "200", "400")
     assert found["steps"][1]["amplitude"] == pytest.approx(2 * found["steps"][0]["amplitude"], rel=0.02)
     assert "bursts" in found["notes"][0]
-    assert "mix the exposures" in cli("quality", simulator.address, "--frames", 6).stderr
+    assert "bursts" in cli("quality", simulator.address, "--frames", 6).stdout
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -15,6 +15,8 @@ from ...parts.themes import theme
 
 # The share of the plotted span that is kept free for each row of the legend.
 _LEGEND_ROW = 0.22
+# About as many as fit across a dock, beside three signs.
+_LEGEND_LETTERS = 26
 
 
 class GraphView(Chart):
@@ -58,8 +60,9 @@ class GraphView(Chart):
         self._items, plot = [], self.getPlotItem()
         plot.clear()
         self._legend.clear()
-        named = [each for each in graph.series if each.name]
-        self._legend.setColumnCount(3 if len(named) <= 3 else 2)
+        names = [each.name for each in graph.series if each.name]
+        fit_one_row = len(names) <= 3 and sum(map(len, names)) <= _LEGEND_LETTERS
+        self._legend.setColumnCount(3 if fit_one_row else 2)
         self._legend.setLabelTextColor(theme().muted)
         for look in looks(graph):
             item = _item(look)
