@@ -59,6 +59,11 @@ class Message(str):
         return message
 
 
+def in_lines(first: object, *more: object) -> Message:
+    """A message with each of these on a line of its own."""
+    return Message(first, *(Message("\n", line) for line in more))
+
+
 def parts_of(said: object) -> tuple[str | Remedy, ...]:
     """The sentences and remedies of a message, an error or a plain text."""
     text = said if isinstance(said, str) else str(said)  # that of a StudioError is its Message
@@ -74,7 +79,7 @@ def worded(said: object, face: Face) -> str:
 
 def cause_of(said: object) -> str:
     """The text without any advice, as a saved report holds it."""
-    return " ".join(part for part in parts_of(said) if isinstance(part, str))
+    return _joined([part for part in parts_of(said) if isinstance(part, str)], "script")
 
 
 def remedies_of(said: object) -> dict[str, Remedy]:
@@ -93,4 +98,4 @@ def logged_message(record: logging.LogRecord) -> Message:
 
 def _joined(parts: list[str | Remedy], face: Face) -> str:
     sentences = (getattr(part, face) if isinstance(part, Remedy) else part for part in parts)
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, sentences)).replace(" \n ", "\n")

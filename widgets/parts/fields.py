@@ -46,7 +46,7 @@ class NumberBox(QDoubleSpinBox):
         self.setCorrectionMode(QDoubleSpinBox.CorrectionMode.CorrectToPreviousValue)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
-    def validate(self, text: str, position: int) -> object:
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         """Anything may be typed. What is no number in the end leaves the value as it was."""
         readable = self._read(text) is not None
         return QValidator.State.Acceptable if readable else QValidator.State.Intermediate, text, position

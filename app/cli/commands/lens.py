@@ -83,8 +83,9 @@ def _save_unkept(device: Device, options: argparse.Namespace, cause: FileError) 
     if options.load or not lens.approximate or lens.source == "learned":
         say(write_lens(lens, options.save.expanduser(), overwrite=options.force))
         raise FileError(
-            f"The lens is saved in {options.save}, but this computer could not keep it for the camera. {cause} "
-            "To use the lens, give the saved file to --lens-file."
+            f"The lens is saved in {options.save}, but this computer could not keep it for the camera.",
+            cause,
+            "To use the lens, give the saved file to --lens-file.",
         ) from cause
 
 

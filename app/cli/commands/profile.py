@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -81,13 +80,13 @@ def _load(options: argparse.Namespace) -> None:
             raise DeviceError(_offer_undo(load, can_ask)) from error
         except KeyboardInterrupt:
             if load.result.failure is not None:
-                print(load.result.describe(), file=sys.stderr)
+                say(load.result.describe())
             raise
 
 
 def _offer_undo(load: ProfileLoad, can_ask: bool) -> str:
     """The device has altered some values, and holds the others."""
-    print(load.result.describe(), file=sys.stderr)
+    say(load.result.describe())
     if not (writes := load.result.undo_writes):
         return "The profile was not applied."
     if can_ask and ask("Undo what was written?"):
