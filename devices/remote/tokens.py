@@ -8,7 +8,7 @@ import secrets
 from pathlib import Path
 
 from ...frames.errors import UsageError
-from ...frames.files import file_error
+from ...frames.files import file_error, read_typed_text
 
 VARIABLE, FILE_VARIABLE = "TOFSTUDIO_TOKEN", "TOFSTUDIO_TOKEN_FILE"
 SHORTEST, LONGEST = 16, 256
@@ -32,15 +32,12 @@ def find_token(token: str | None, file: str | os.PathLike[str] | None, *, create
     try:
         if create and not path.exists():
             _make_token_file(path)
-        with path.open("rb") as stored:
-            data = stored.read(16 * LONGEST)
     except OSError as error:
-        raise file_error("read or make" if create else "read", path, error) from error
-    if create and not data:
+        raise file_error("make", path, error) from error
+    text = read_typed_text(path, 16 * LONGEST)
+    if create and not text:
         raise UsageError(f"The token file {path} is empty. Delete it, and the server makes a new one.")
-    # Windows PowerShell's `>` writes UTF-16.
-    coding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    return _checked(data.decode(coding, "replace"), f"The token in {path}")
+    return _checked(text, f"The token in {path}")
 
 
 def _make_token_file(path: Path) -> None:
