@@ -50,9 +50,9 @@ def test_a_lens_compares_by_content_and_cannot_be_changed():
         lens.source = "camera"
 
 
-def test_only_a_guessed_lens_has_a_caveat_and_it_names_the_cure():
+def test_only_a_guessed_lens_has_a_caveat_and_it_names_the_remedy():
     for guess in (Lens.typical(), Lens.pinhole(SHAPE, 90)):
-        assert all(words in guess.caveat for words in ("approximate", "--lens-file", "--learn"))
+        assert all(words in guess.caveat for words in ("approximate", "load_lens", "LensLearning"))
     assert Lens(RAYS, "learned").caveat == Lens.pinhole(SHAPE, 90, approximate=False).caveat == ""
 
 

@@ -11,6 +11,7 @@ from pypcd4 import PointCloud
 
 from support.planes import frame_of
 from tofstudio.frames import Lens, Reason, UsageError, points_mm
+from tofstudio.frames.advice import cause_of
 from tofstudio.frames.codes import invalid_reasons
 from tofstudio.frames.filters import FilterChain, Filters
 from tofstudio.frames.formats.export.formats import write_frames
@@ -57,7 +58,7 @@ def test_a_ruler_is_marked_approximate_and_forgets_its_lengths_with_a_new_lens()
     ruler, region = DistanceMark("", [(5, 5), (150, 5)]), RegionMark("", [(5, 5), (9, 9)])
     for mark in (ruler, region):
         mark.follow(GUESSED, "distance")
-    assert ruler.summary().startswith("≈") and "--learn" in ruler.caveat
+    assert ruler.summary().startswith("≈") and "LensLearning" in ruler.caveat
     assert not region.caveat  # a radial distance doesn't depend on the lens
     ruler.follow(replace(WALL, counter=1), "distance")
     assert not ruler.caveat and "≈" not in ruler.summary() and ruler.rows()[-1][1] == "1 of 1"
@@ -83,7 +84,7 @@ def test_clouds_are_flat_and_name_their_lens(tmp_path):
 @pytest.mark.parametrize("name", ["a.ply", "a.pcd", "a.png", "a.tiff"])
 def test_an_export_through_a_guessed_lens_says_so_in_the_file_and_to_the_user(tmp_path, name):
     assert exported(GUESSED, tmp_path / name, "z") == [Lens.typical().caveat]
-    assert Lens.typical().caveat.encode() in (tmp_path / name).read_bytes()
+    assert cause_of(Lens.typical().caveat).encode() in (tmp_path / name).read_bytes()
 
 
 def test_z_can_be_exported_from_distances_which_themselves_are_exact(tmp_path):
