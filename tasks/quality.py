@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import replace
 
 from ..devices.device import Device
-from ..frames.errors import DeviceError, UsageError
+from ..frames.errors import UsageError
 from ..frames.filters import Filters, frames_between
 from ..frames.frame import Frame
-from ..frames.measure.meter import QualityMeter, Sameness
+from ..frames.measure.findings import Origin
+from ..frames.measure.meter import QualityMeter
 from ..frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Quality, Target
 from ..frames.measure.regions import Region
+from ..frames.measure.sameness import LONGEST_BURST, burst_place, change_at, passed_over_note
 from ..frames.measure.target_plane import TargetPlane
 from ..frames.progress import Progress
-from .gaps import AcrossGaps
-from .origin import camera_filters, origin_of
+from .feed import checked_frames, feed_of
+from .origin import camera_filters as camera_filters
 from .recording.timeline import seek_start
-from .restarts import RestartWatch
+from .sources import Source, opened_source
 
 
 def measure_quality(
-    source: Device | Iterable[Frame],
+    source: Source,
     *,
     distance_mm: float | None = None,
     frames: int = USUAL_FRAMES,
@@ -32,89 +32,50 @@ def measure_quality(
     start: int | None = None,
     start_s: float | None = None,
 ) -> Quality:
-    """The figures of a device's next frames, or of those given. A number as `region` is a share of each side.
+    """Measure fill rate, noise, flatness and error on a flat target.
 
-    A file is measured from the frame of the index `start`, from `start_s` seconds after its beginning, or else
-    from its position. The measurement ends early, with a note, where the format or the exposure changes, and
-    where a recorded camera restarts. It fails if a live camera restarts.
+    The measurement ends early, with a note, where the format or the exposure changes, and where a recorded camera
+    restarts. Of a burst, only the first frame is measured.
+
+    :param source: An open device, an address, a path, or frames. An open file goes on from its position.
+    :param distance_mm: The target's true distance along the optical axis. Without it there is no error figure.
+    :param frames: How many frames to measure.
+    :param region: Pixels, or the centred share of each side.
+    :param filters: Filters to apply first. The figures then say that they are filtered.
+    :param progress: Watches and cancels the work.
+    :param start: The index of the file's frame to begin at, from 0.
+    :param start_s: The time to begin at, in seconds from the file's beginning.
+    :return: The figures, with their uncertainty, their doubts and notes.
+    :raises UsageError: If the source has no depth, or an argument is wrong.
+    :raises DeviceError: If no frame comes, or a live camera restarts.
+    :raises FileError: If a file cannot be read.
+    :raises Cancelled: If it was cancelled.
     """
     target, filters, progress = Target(region, distance_mm), filters or Filters(), progress or Progress()
-    if not frames >= 1 or frames % 1:
-        raise UsageError(f"A measurement takes a whole number of frames, 1 or more, not {frames}.")
-    if isinstance(source, Frame):
-        raise UsageError("This takes several frames. Put a single one into a list.")
-    if isinstance(source, Device):
-        seek_start(source, start, start_s)
-    elif start is not None or start_s is not None:
-        raise UsageError(
-            "Only a file can start later. Leave the start out, and give the frames that you want."
-        )
-    with ExitStack() as stack:
-        if isinstance(source, Device):
-            stack.enter_context(source.running(progress))
-        stretch = _Stretch(source, progress)
-        filtered = filters.apply(stretch)
-        if (first := next(filtered, None)) is None:
-            raise DeviceError(
-                f"There is no frame, or fewer than the average takes: {stretch.end}. Choose a longer recording."
+    wanted, origin = checked_frames(frames), Origin()
+
+    def begin(first: Frame) -> QualityMeter:
+        nonlocal origin
+        meter, origin = QualityMeter(target, first), feed.origin(first)
+        return meter
+
+    with opened_source(source, progress) as opened:
+        if isinstance(opened, Device):
+            seek_start(opened, start, start_s)
+        elif start is not None or start_s is not None:
+            raise UsageError(
+                "Only a file can start later. Leave the start out, and give the frames that you want."
             )
-        meter = QualityMeter(target, first)
-        while meter.frames < frames and (frame := next(filtered, None)) is not None:
-            meter.add(frame)
-            progress.report(meter.frames / frames, "Measuring")
-        stretch.restarts.finish()
+        with feed_of(opened, progress) as feed:
+            for meter in feed.measure(begin, wanted, filters):
+                if meter.frames > 1:
+                    progress.report(meter.frames / wanted, "Measuring")
+            shortfall = feed.shortfall(meter.frames, wanted)
     quality = meter.result()
-    if meter.frames < frames:
-        short = f"Measured {meter.frames} of {frames} frames: {stretch.end}."
-        quality = replace(quality, notes=(short, *quality.notes))
-    for note in stretch.frames.notes:
-        quality = quality.with_note(note)
-    if stretch.other_lenses:
-        quality = quality.with_note("The camera has several lenses, and only the first one was measured.")
-    if isinstance(source, Device):
-        quality = replace(quality, origin=origin_of(source)).with_camera_filters(stretch.camera_filters)
+    quality = replace(quality, origin=origin, notes=(*shortfall, *quality.notes, *feed.notes))
+    if feed.device is not None:
+        quality = quality.with_camera_filters(origin.smoothing)
     return quality.with_filters(filters)
-
-
-class _Stretch:
-    """A source's frames, for as long as they are taken as the first one was."""
-
-    def __init__(self, source: Device | Iterable[Frame], progress: Progress) -> None:
-        self.camera_filters: tuple[str, ...] | None = None
-        self.other_lenses = False
-        self.restarts = RestartWatch(source)
-        self._device = source if isinstance(source, Device) else None
-        self._playback = self._device.playback if self._device else None
-        self.frames = AcrossGaps(source.frames(progress=progress) if isinstance(source, Device) else source)
-        self.end = "no more were given" if self._device is None else "the file ends there"
-        """Why there are no more frames, as a clause."""
-
-    def __iter__(self) -> Iterator[Frame]:
-        sameness, lens = None, None
-        for frame in self.frames:
-            if sameness is None:
-                sameness, lens = Sameness(frame), frame.meta.get("lens_index")
-                self.camera_filters = self._filters_now()
-            if frame.meta.get("lens_index") != lens:
-                self.other_lenses = True
-                continue
-            self.restarts.see(frame)
-            change = sameness.change(frame)
-            # A file's registers follow its frames, and cost nothing to read.
-            if self._playback is not None and not change and self._filters_now() != self.camera_filters:
-                change = "the camera's own filters change there"
-            if change:
-                self.end = change + self._advice()
-                return
-            yield frame
-
-    def _filters_now(self) -> tuple[str, ...] | None:
-        return None if self._device is None else camera_filters(self._device)
-
-    def _advice(self) -> str:
-        if self._playback is not None:
-            return f". Start at frame {self._playback.position + 1} to measure what follows"
-        return "" if self._device is None else ". Keep the settings as they are, and automatic exposure off"
 
 
 class LiveQuality:
@@ -124,7 +85,10 @@ class LiveQuality:
         self._target = target
         self._block_frames = block_frames
         self._meter: QualityMeter | None = None
+        self._first: Frame | None = None
         self._last: Frame | None = None
+        self._passed_over = 0
+        self._notes: dict[str, None] = {}
         self._had_full_block = False
 
     @property
@@ -137,17 +101,30 @@ class LiveQuality:
 
         A seek, or a new format or exposure, starts afresh. Raises UsageError for a frame that cannot be measured.
         """
-        last, self._last = self._last, frame
-        if last is not None and (last.counter, last.host_time_ns) == (frame.counter, frame.host_time_ns):
+        first, last = self._first, self._last
+        if first is None or last is None:
+            afresh = True
+        elif (last.counter, last.host_time_ns) == (frame.counter, frame.host_time_ns):
             return None  # counting a frame twice would lower the noise
-        step = None if last is None else frames_between(last, frame)
-        meter = self._meter
-        if meter is None or step is None or step > self._block_frames or not meter.accepts(frame):
+        elif burst_place(frame) > burst_place(first) and self._passed_over < LONGEST_BURST:
+            self._passed_over += 1
+            self._notes[passed_over_note(first, frame)] = None
+            return None
+        else:
+            step = frames_between(last, frame)
+            afresh = step is None or step > self._block_frames * (self._passed_over + 1)
+            afresh |= burst_place(frame) != burst_place(first) or bool(change_at(frame, first, last))
+        self._last, self._passed_over = frame, 0
+        if afresh:
             self._meter, self._had_full_block = None, False
         if self._meter is None or self._meter.frames == self._block_frames:
+            self._first, self._notes = frame, {}
             self._meter = QualityMeter(self._target, frame)
         else:
             self._meter.add(frame)
         full = self._meter.frames == self._block_frames
         self._had_full_block |= full
-        return self._meter.result() if full or not self._had_full_block else None
+        if self._had_full_block and not full:
+            return None
+        quality = self._meter.result()
+        return replace(quality, notes=(*quality.notes, *self._notes))

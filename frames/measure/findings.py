@@ -166,6 +166,8 @@ class Findings:
     estimates: tuple[Figure, ...] = ()
     notes: tuple[str, ...] = ()
     """Each condition of the figures that did not hold."""
+    doubts: tuple[str, ...] = ()
+    """What the frames themselves give reason to doubt, such as "moved" or "frames alike"."""
     camera: str = ""
     conditions: Pairs = ()
     method: str = ""

@@ -15,18 +15,18 @@ from ..errors import UsageError
 from ..files import refuse_existing, write_whole
 from ..filters import Filters
 from ..frame import Array, Frame, frames_text
-from ..geometry import has_depth
-from .conditions import ALIKE, NOISE_DOUBTS
 from .figure import Figure
-from .findings import FigureOf, Findings, Origin, picture
+from .findings import FigureOf, Findings, Origin, distinct, picture
 from .regions import Region
+from .stillness import ALIKE, FILTERED, NOISE_DOUBTS, averages_over_time
+from .sums import refuse_without_depth
 
 # These follow RealSense's Depth Quality Tool, so that figures can be compared.
 REGION_FRACTION = 0.4
 USUAL_FRAMES = 40
 _Number = int | float | np.number
 
-NOT_FLAT, MOVED = "not flat", "moved"
+NOT_FLAT, WRAPPED = "not flat", "wrapped"
 NOISE = "temporal_noise_mm"
 
 
@@ -111,11 +111,7 @@ class Target:
 
     def region_in(self, frame: Frame) -> Region:
         """Raises UsageError if the target cannot be measured in frames like this one."""
-        if not has_depth(frame):
-            raise UsageError(
-                f"Depth quality needs depth images, and these frames hold {', '.join(frame.channels)}"
-                f"{'' if len(frame.shape) == 2 else ' along a line'}. Choose a depth camera and a depth format."
-            )
+        refuse_without_depth(frame, "Depth quality")
         if not isinstance(self.region, Region):
             return Region.centred(frame.shape, self.region)
         if not self.region.fits(frame.shape):
@@ -181,6 +177,10 @@ class Quality:
         """For each figure whose conditions do not hold, the reasons in a word or two. The notes explain them."""
         return {each.key: each.doubts for each in self.estimates if each.doubts}
 
+    @property
+    def all_doubts(self) -> tuple[str, ...]:
+        return distinct(doubt for each in self.estimates for doubt in each.doubts)
+
     def figure(self, key: str) -> Figure:
         """Give one figure with its unit, its uncertainty and its doubts.
 
@@ -211,9 +211,10 @@ class Quality:
             verdict=f"{said}.",
             estimates=estimates,
             notes=self.notes,
+            doubts=self.all_doubts,
             camera=origin.name,
             conditions=tuple(conditions),
-            method=" ".join(f"{figure.label}: {figure.meaning}" for figure in FIGURES.values()),
+            method="\n".join(f"{figure.label}: {figure.meaning}" for figure in FIGURES.values()),
             pictures=tuple(pictures),
         )
 
@@ -241,7 +242,7 @@ class Quality:
 
     def doubts(self, reason: str) -> bool:
         """Whether some figure is doubtful for this reason."""
-        return any(reason in each.doubts for each in self.estimates)
+        return reason in self.all_doubts
 
     def with_note(self, note: str) -> Quality:
         return self if note in self.notes else replace(self, notes=(*self.notes, note))
@@ -268,15 +269,13 @@ class Quality:
     def with_camera_filters(self, names: tuple[str, ...] | None) -> Quality:
         """So must those of a camera that filters, or that doesn't tell whether it does."""
         quality = replace(self, camera_filters=names)
-        for note in Origin(smoothing=names).filter_notes():
-            if names:
-                quality = quality._smoothed(note, any("sliding" in name for name in names))
-            else:
-                quality = quality.with_note(note)
-        return quality
+        if names == ():
+            return quality
+        (note,) = Origin(smoothing=names).filter_notes()
+        return quality._smoothed(note, averages_over_time(names)) if names else quality.with_note(note)
 
     def _smoothed(self, note: str, over_time: bool) -> Quality:
-        quality = self.with_doubt((NOISE, "plane_rms_mm"), "filtered", note, sure=True)
+        quality = self.with_doubt((NOISE, "plane_rms_mm"), FILTERED, note, sure=True)
         return quality.with_doubt((NOISE,), ALIKE, NOISE_DOUBTS[ALIKE]) if over_time else quality
 
     def as_json(self) -> dict[str, object]:

@@ -99,16 +99,23 @@ def fit_target_plane(points: Array, valid: Array) -> TargetPlane | None:
     centre, normal = _fit(cloud[by_residual], pixels[by_residual]) or rough
     residuals = (cloud - centre) @ normal
     kept = residuals[by_depth]
-    bends = residuals[: -2 * _APART_PX] - 2 * residuals[_APART_PX:-_APART_PX] + residuals[2 * _APART_PX :]
     across, down = cloud[:, 0] / cloud[:, 2], cloud[:, 1] / cloud[:, 2]
     return TargetPlane(
         centre,
         normal,
         rms_mm=math.sqrt(float(np.square(kept).mean())),
         median_residual_mm=float(np.median(kept)),
-        roughness_mm=float(np.quantile(np.abs(bends), 0.25)) / _SMALLEST_QUARTER / math.sqrt(6),
+        roughness_mm=neighbour_scatter_mm(residuals),
         slopes=(across.min(), across.max(), down.min(), down.max()),
     )
+
+
+def neighbour_scatter_mm(values: Array) -> float:
+    """The noise that pixels show against their neighbours in reading order, or 0 if they are too few."""
+    if values.size <= 2 * _APART_PX:
+        return 0
+    bends = values[: -2 * _APART_PX] - 2 * values[_APART_PX:-_APART_PX] + values[2 * _APART_PX :]
+    return float(np.quantile(np.abs(bends), 0.25)) / _SMALLEST_QUARTER / math.sqrt(6)
 
 
 def _trimmed(values: Array) -> Array:

@@ -17,9 +17,10 @@ from ...frames.measure.studies.differences import SideBySide, compare_scenes, on
 from ...frames.measure.studies.scene import Scene
 from ...frames.measure.studies.wiggling import Linearity
 from ...frames.progress import Progress
-from ..gaps import AcrossGaps
+from ..feed import AcrossGaps, checked_frames
 from ..origin import OFFSET_SWITCH, offset_register
 from ..registers import RegisterWrite
+from ..sources import DeviceSource
 from ..sweep.plan import sweepable
 from ..sweep.run import REPEATED
 from ..task import Task
@@ -85,13 +86,14 @@ class SettingsComparison(Task[SideBySide | None]):
 
     def __init__(
         self,
-        device: Device,
+        device: DeviceSource,
         values: Mapping[str, int | str],
         *,
         frames: int = USUAL_FRAMES,
         region: Region | float = REGION_FRACTION,
     ) -> None:
         super().__init__(device)
+        device = self.device
         if not device.live or device.registers.read_only:
             raise UsageError(
                 f"The registers of {device.address} cannot be changed. Compare two recordings instead."
@@ -105,7 +107,7 @@ class SettingsComparison(Task[SideBySide | None]):
                     f"{entry.name} cannot be changed and restored safely. Choose another register."
                 )
             self._writes.append((entry, parse(entry, str(int(value) if isinstance(value, bool) else value))))
-        self._frames, self._region = frames, region
+        self._frames, self._region = checked_frames(frames), region
         self.cautions, self.result = device.registers.review(self._writes), None
 
     def _run(self, progress: Progress) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from ...frames.advice import Message
 from ...frames.errors import Cancelled, DeviceError, StudioError, UsageError
 from ...frames.measure.findings import Findings, checked_number, duration_text
 from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
@@ -25,15 +26,15 @@ from ...frames.measure.studies.scene import CENTRE_SHARE, Scene, checked_region
 from ...frames.measure.studies.stations import parse_distance, station_of
 from ...frames.measure.studies.wiggling import Linearity, fit_linearity
 from ...frames.progress import Progress, harmless
+from ..feed import Feed, checked_frames, feed_of
 from ..origin import temperatures_c
-from ..restarts import RestartWatch
-from .sources import Feed, Source, feed_of
+from ..sources import Source
 
 USUAL_WARMUP_S = 3600
 WATCH_EVERY_S = 1.0
 _READ_TEMPERATURES_EVERY_S = 0.5
-# A setting that was written just now may still change the first frames.
-_UNSETTLED_FRAMES = 4
+# A camera that restarts, or a cable that is plugged in again, should not end a log of hours.
+LOST_AFTER_S = 20.0
 
 
 def kept_by(error: BaseException) -> Findings | None:
@@ -55,7 +56,9 @@ def keeping(so_far: Callable[[], Findings | None]) -> Iterator[None]:
         result = None
         with suppress(UsageError):  # too little was measured
             if result := so_far():
-                result = replace(result, notes=(f"The run ended early. {_cause(error)}", *result.notes))
+                result = replace(
+                    result, notes=(Message("The run ended early.", _cause(error)), *result.notes)
+                )
         error.result = result  # type: ignore[union-attr]
         raise
 
@@ -76,7 +79,7 @@ def measure_warmup(
     limit_s = None if seconds is None else checked_number("The duration in seconds", seconds)
     tolerance_mm, region = checked_number("The tolerance", tolerance_mm), checked_region(region)
     progress, watch = progress or Progress(), watch and harmless(watch)
-    with feed_of(source, progress) as feed:
+    with feed_of(source, progress, from_start=True, timeout_s=LOST_AFTER_S) as feed:
         frame = feed.first()
         log = WarmupLog(frame, region, feed.origin(frame), tolerance_mm)
         limit_s = limit_s or (USUAL_WARMUP_S if feed.live else math.inf)
@@ -92,8 +95,9 @@ def measure_warmup(
                 if log.elapsed_s >= limit_s or (following := next(feed, None)) is None:
                     break
                 frame = following
-    short = seconds is not None and log.elapsed_s < 0.99 * seconds
-    return log.result(*feed.notes, f"The frames end after {duration_text(log.elapsed_s)}." * short)
+    if seconds is not None and log.elapsed_s < 0.99 * seconds:
+        return log.result(*feed.notes, f"The frames end after {duration_text(log.elapsed_s)}.")
+    return log.result(*feed.notes)
 
 
 class _Thermometers:
@@ -130,31 +134,17 @@ def measure_scene(
 
 def _growing(source: Source, frames: int, region: Region | float, progress: Progress) -> Iterator[Scene]:
     """The scene after each frame. It ends early where the exposure or the format changes, and fails at a restart."""
-    if checked_number("The number of frames", frames) % 1:
-        raise UsageError(f"A measurement takes a whole number of frames, not {frames}.")
-    region = checked_region(region)
-    with feed_of(source, progress) as feed:
-        restarts = RestartWatch(feed.device)
-        restarts.see(first := feed.first())
-        scene, why = Scene(first, region, feed.origin(first)), "there are no more"
-        yield scene
-        for seen in range(1, int(frames) + _UNSETTLED_FRAMES):
-            if scene.frames >= frames or (frame := next(feed, None)) is None:
-                break
-            restarts.see(frame)
-            if not (change := scene.change_in(frame)):
-                scene.add(frame)
-            elif feed.live and seen <= _UNSETTLED_FRAMES:
-                scene = Scene(frame, region, feed.origin(frame))
-            else:
-                why = change
-                break
-            progress.report(scene.frames / frames, "Measuring")
+    wanted, region = checked_frames(frames), checked_region(region)
+    with feed_of(source, progress, from_start=True, timeout_s=LOST_AFTER_S) as feed:
+        for scene in feed.measure(lambda first: Scene(first, region, feed.origin(first)), wanted):
             yield scene
-        restarts.finish()
-    scene.remarks += feed.notes
-    if scene.frames < frames and (why != "there are no more" or frames != USUAL_FRAMES):
-        scene.remarks.append(f"Measured {scene.frames} of {frames} frames: {why}.")
+            if scene.frames > 1:
+                progress.report(scene.frames / wanted, "Measuring")
+        scene.remarks += feed.notes
+        if (
+            feed.change or wanted != USUAL_FRAMES
+        ):  # a short recording is no news to someone who asked for no number
+            scene.remarks += feed.shortfall(scene.frames, wanted)
 
 
 def _checked_hertz(modulation_hz: float | None) -> float | None:
@@ -227,17 +217,20 @@ def measure_precision(
     The region holds a target of `target_reflectivity`, which is taken for white if it is not given.
     `watch` gets the findings so far about once a second. An error that ends the run has them as its `result`.
     """
-    wish, hertz = RangeQuestion(reflectivity, noise_mm, target_reflectivity), _checked_hertz(modulation_hz)
+    question, hertz = (
+        RangeQuestion(reflectivity, noise_mm, target_reflectivity),
+        _checked_hertz(modulation_hz),
+    )
     scene, watched_s = None, time.monotonic()
     watch = watch and harmless(watch)
-    with keeping(lambda: fit_precision(scene, wish, hertz) if scene else None):
+    with keeping(lambda: fit_precision(scene, question, hertz) if scene else None):
         for scene in _growing(source, frames, region, progress or Progress()):
             if watch is not None and time.monotonic() - watched_s >= WATCH_EVERY_S:
                 with suppress(UsageError):  # more frames may cure it
-                    watch(fit_precision(scene, wish, hertz))
+                    watch(fit_precision(scene, question, hertz))
                 watched_s = time.monotonic()
     assert scene is not None
-    return fit_precision(scene, wish, hertz)
+    return fit_precision(scene, question, hertz)
 
 
 def compare(

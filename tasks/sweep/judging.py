@@ -12,8 +12,10 @@ from itertools import groupby
 from ...devices.kit.driver import DeviceInfo
 from ...devices.registers.entry import Form
 from ...devices.registers.text import show
-from ...frames.measure.findings import Cell, Findings, Graph, Origin, series
-from ...frames.measure.quality import FIGURES, MOVED, NOT_FLAT, FigureDefinition, Quality
+from ...frames.advice import Message
+from ...frames.measure.findings import Cell, Findings, Graph, Origin, distinct, series
+from ...frames.measure.quality import FIGURES, NOISE, NOT_FLAT, WRAPPED, FigureDefinition, Quality
+from ...frames.measure.stillness import MOVED
 from ..origin import camera_title
 from ..report.graphs import DROPPED_OUT, NO_FIGURE, RECOMMENDED
 from .plan import SweepPlan
@@ -45,6 +47,9 @@ class SweepStep:
 
     def figure(self, key: str) -> float | None:
         return None if self.quality is None else self.quality.figures[key]
+
+    def uncertainty(self, key: str) -> float | None:
+        return None if self.quality is None else self.quality.figure(key).uncertainty
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,7 @@ class JudgedSweep:
         remarks = list(self.notes)
         for note in dict.fromkeys(note for notes in measured.values() for note in notes):
             values = [value for value, notes in measured.items() if note in notes]
-            remarks.append(note if with_depth <= set(values) else f"At {', '.join(values)}: {note}")
+            remarks.append(note if with_depth <= set(values) else Message(f"At {', '.join(values)}:", note))
         return remarks
 
     def remark_on(self, step: SweepStep) -> str:
@@ -162,10 +167,7 @@ class JudgedSweep:
             quality = step.quality
             cells = [f"{step.heat:g}" for _ in heat]
             cells += [_metres(quality.unambiguous_range_mm if quality else None) for _ in ranges]
-            cells += [
-                f.show(step.figure(f.key), quality.uncertainty.get(f.key) if quality else None)
-                for f in figures
-            ]
+            cells += [f.show(step.figure(f.key), step.uncertainty(f.key)) for f in figures]
             rows.append(
                 [self.value_text(step), *cells, RECOMMENDED if step is best else self.remark_on(step)]
             )
@@ -187,9 +189,7 @@ class JudgedSweep:
                 "remark": step.remark,
                 "approximate": bool(step.quality and step.quality.caveat),
                 "dropped_out": self.dropped_out(step),
-                "temporal_noise_uncertainty_mm": step.quality.uncertainty.get("temporal_noise_mm")
-                if step.quality
-                else None,
+                "temporal_noise_uncertainty_mm": step.uncertainty(NOISE),
                 "unambiguous_range_mm": step.quality.unambiguous_range_mm if step.quality else None,
                 "notes": " ".join(step.quality.notes) if step.quality else "",
             }
@@ -221,6 +221,9 @@ class JudgedSweep:
             title=f"Sweep of {plan.entry.name}",
             verdict=self.verdict,
             notes=tuple(self.remarks),
+            doubts=distinct(
+                doubt for step in self.steps if step.quality for doubt in step.quality.all_doubts
+            ),
             camera=origin.name,
             conditions=tuple(conditions),
             method=f"Depth quality is measured at each value. {RULE}\n{meanings}".rstrip(),
@@ -284,10 +287,10 @@ def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int
 
     if not left:
         return out, "no value was measured. The remark beside each says why."
-    drop(lambda quality: "no pixel was valid twice" * (quality.temporal_noise_mm is None))
+    drop(lambda quality: "no pixel was valid twice" if quality.temporal_noise_mm is None else "")
     if not left:
         return out, "no value gave valid depth. Point the camera at a nearer or brighter target."
-    drop(lambda quality: "the target is beyond its range" * quality.doubts("wrapped"))
+    drop(lambda quality: "the target is beyond its range" if quality.doubts(WRAPPED) else "")
     faults = [why for reason, why in _UNFIT_SCENE.items() if any(q.doubts(reason) for q in left.values())]
     judged = dict(left)
     drop(lambda quality: " and ".join(why for reason, why in _UNFIT_SCENE.items() if quality.doubts(reason)))
@@ -304,13 +307,13 @@ def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int
     # A short exposure may see only one flat thing in a room, so the disturbed values count for the best fill rate.
     fullest = max(quality.fill_rate or 0 for quality in [*left.values(), *disturbed])
     too_few = f"its fill rate is below the best, {fullest * 100:.1f} %"
-    drop(lambda quality: too_few * ((quality.fill_rate or 0) < fullest - FILL_TOLERANCE))
+    drop(lambda quality: too_few if (quality.fill_rate or 0) < fullest - FILL_TOLERANCE else "")
     return out, scene
 
 
 def _why_off(distance_mm: float | None, true_mm: float) -> str:
     if distance_mm is None:
         return "it gave no distance"
-    return f"its distance is far from {true_mm:.0f} mm" * (
-        abs(distance_mm - true_mm) > true_mm * DISTANCE_TOLERANCE
-    )
+    if abs(distance_mm - true_mm) > true_mm * DISTANCE_TOLERANCE:
+        return f"its distance is far from {true_mm:.0f} mm"
+    return ""

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
-from ...devices.device import Device
 from ...devices.kit.passing import NotRestored, PassingChange
 from ...devices.registers.entry import Entry
 from ...devices.registers.text import show
@@ -20,14 +17,14 @@ from ...frames.measure.meter import QualityMeter
 from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Quality, Target
 from ...frames.measure.regions import Region
 from ...frames.progress import Progress
-from ..gaps import AcrossGaps
+from ..feed import FRAME_TIMEOUT_S, Feed
 from ..origin import camera_filters
+from ..sources import DeviceSource
 from ..task import Task
 from .judging import SweepStep
 from .plan import plan_sweep
 from .result import SweepResult
 
-FRAME_TIMEOUT_S = 5.0
 # The manuals say only that a new modulation frequency may take a while.
 ECHO_TIMEOUT_S = 10.0
 SETTLE_S = 0.5
@@ -48,7 +45,7 @@ class Sweep(Task[SweepResult]):
 
     def __init__(
         self,
-        device: Device,
+        device: DeviceSource,
         register: str,
         values: str | Iterable[float | str] = "",
         *,
@@ -59,6 +56,7 @@ class Sweep(Task[SweepResult]):
         region: Region | float = REGION_FRACTION,
     ) -> None:
         super().__init__(device)
+        device = self.device
         self._registers = device.registers
         self._plan = plan_sweep(
             device, register, values, in_unit, budget, frames, Target(region, distance_mm)
@@ -90,7 +88,7 @@ class Sweep(Task[SweepResult]):
                 self._note(f"The sweep stopped after {done} of {len(plan.values)} values.")
 
     def _begin(self, progress: Progress) -> None:
-        before = QualityMeter(self._plan.target, next(self._fresh(progress))).result()
+        before = QualityMeter(self._plan.target, self._feed(progress).first()).result()
         self.result = replace(
             self.result, settings=self._settings(), range_before_mm=before.unambiguous_range_mm
         )
@@ -121,15 +119,24 @@ class Sweep(Task[SweepResult]):
             return SweepStep(raw, heat, remark=str(error))
 
     def _measure(self, raw: int, progress: Progress) -> Quality:
-        plan, frames = self._plan, self._fresh(progress)
-        self._settle(raw, frames)
-        meter = QualityMeter(plan.target, next(frames))
-        for frame in itertools.islice(frames, plan.frames - 1):
-            if not meter.accepts(frame) or self._echoes(frame, raw) is False:
+        plan, feed = self._plan, self._feed(progress)
+        self._settle(raw, feed)
+
+        def begin(first: Frame) -> QualityMeter:
+            if self._echoes(first, raw) is False:
                 raise _NotMeasured("Something else changed the settings meanwhile")
-            meter.add(frame)
+            return QualityMeter(plan.target, first)
+
+        for meter in feed.measure(begin, plan.frames):
             self._report(progress, raw, meter.frames / plan.frames)
-        return meter.result().with_camera_filters(camera_filters(self.device))
+        if meter.frames < plan.frames and not feed.change:
+            progress.check()
+            raise DeviceError(f"{self.device.address} was closed during the sweep.")
+        for note in feed.notes:
+            self._note(note)
+        quality = meter.result()
+        quality = replace(quality, notes=(*feed.shortfall(meter.frames, plan.frames), *quality.notes))
+        return quality.with_camera_filters(camera_filters(self.device))
 
     def _settle(self, raw: int, frames: Iterator[Frame]) -> None:
         """Use up the frames that may have been taken with the old value."""
@@ -149,21 +156,9 @@ class Sweep(Task[SweepResult]):
         key, factor = headers.get(self._plan.entry.name, ("", 0))
         return frame.meta[key] == raw * factor if key in frame.meta else None
 
-    def _fresh(self, progress: Progress) -> Iterator[Frame]:
-        """Of a burst, only the first frame: the others have exposures of their own."""
-        first_place = math.inf
-        frames = AcrossGaps(self.device.frames(FRAME_TIMEOUT_S, progress))
-        for frame in frames:
-            if frames.dropped:
-                self._note("This computer fell behind the camera, and left out some frames.")
-            place = float(frame.meta.get("sequence", 0))
-            first_place = min(first_place, place)
-            if place == first_place:
-                yield frame
-            else:
-                self._note("The camera took bursts, and only the first frame of each was measured.")
-        progress.check()
-        raise DeviceError(f"{self.device.address} was closed during the sweep.")
+    def _feed(self, progress: Progress) -> Feed:
+        """The frames from now on. After a restart, the passing change repeats the step."""
+        return Feed(self.device.frames(FRAME_TIMEOUT_S, progress), self.device, restart_fails=False)
 
     def _report(self, progress: Progress, raw: int, share: float) -> None:
         entry = self._plan.entry

@@ -54,7 +54,7 @@ def test_quality_takes_no_more_frames_than_it_needs_and_stops_at_another_format(
         ({"region": frames.Region(5, 5, 0, 8)}, "is empty"),
         ({"distance_mm": "1.5m"}, "number of millimetres"),
         ({"distance_mm": float("nan")}, "number of millimetres"),
-        ({"source": Plane().frame()}, "into a list"),
+        ({"source": 5}, "Give a device"),
     ],
 )
 def test_quality_refuses_wrong_arguments(options, why):

@@ -207,7 +207,7 @@ def test_a_measurement_that_cannot_join_keeps_the_others(third, cause):
 def test_a_guessed_lens_and_a_changed_exposure_are_noted():
     before, after = wall(1500, count=4), wall(1500, integration_time_us=200)
     found = tasks.measure_linearity({1500: [dataclasses.replace(f, lens=None) for f in before] + after})
-    for words in ("pproximate", "exposure changes there from 1000 µs at 20 MHz to 200 µs", "Only 4 frames"):
+    for words in ("pproximate", "integration time changes there from 1000 to 200 µs", "Only 4 frames"):
         assert words in said(found)
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...advice import Message
 from ...errors import UsageError
 from ...frame import Array
-from ..conditions import ALIKE, AMPLITUDE_CHANGED
 from ..figure import Figure
 from ..findings import Findings, Picture, distinct, picture
 from ..intervals import student_t
+from ..stillness import ALIKE, AMPLITUDE_CHANGED
 from .scene import Sampled, Scene
 
 WITHIN_NOISE = "within the noise"
@@ -91,9 +92,12 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
             remark = "not measured on both sides"
         elif same is None:
             remark = "the scene moved" if moved else ", ".join(doubts) or "too few frames to tell"
+        elif same:
+            remark = WITHIN_NOISE
         else:
-            remark = WITHIN_NOISE if same else f"B is {'higher' if value > 0 else 'lower'}"
-            remark += _BARELY * (not same and abs(value) < _CLEARLY * (spread or 0))
+            remark = "B is higher" if value > 0 else "B is lower"
+            if abs(value) < _CLEARLY * (spread or 0):
+                remark += _BARELY
         within[key] = same
         estimates.append(Figure(key, label, value, spread, unit, remark))
         shown = (Figure(key, label, *_interval(side), unit).number for side in sides)
@@ -125,6 +129,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
         verdict=verdict,
         estimates=tuple(estimates),
         notes=distinct(notes),
+        doubts=distinct([*a.doubts, *b.doubts]),
         camera=" and ".join(distinct(scene.view.origin.name for scene in (a, b))),
         method=METHOD,
         conditions=(*_changed_settings(a, b), *a.conditions("A: "), *b.conditions("B: ")),
@@ -176,12 +181,19 @@ def _verdict(estimates: list[Figure], within: dict[str, bool | None], doubt: str
     return " ".join(parts)
 
 
+def _side_notes(scene: Scene) -> tuple[str, ...]:
+    notes = list(scene.noise_notes())
+    if not scene.flat:
+        notes.append(
+            "The region is not flat, so its distance and roughness describe the scene more than the camera."
+        )
+    return distinct(notes)
+
+
 def _notes(a: Scene, b: Scene) -> list[str]:
-    uneven = "The region is not flat, so its distance and roughness describe the scene more than the camera."
-    first, second = (distinct([*s.noise_notes(), uneven * (not s.flat)]) for s in (a, b))
-    notes = [
-        n if n in first and n in second else f"{'A' if n in first else 'B'}: {n}" for n in (*first, *second)
-    ]
+    of_a, of_b = _side_notes(a), _side_notes(b)
+    notes = [note if note in of_b else Message("A:", note) for note in of_a]
+    notes += [Message("B:", note) for note in of_b if note not in of_a]
     if (exposures := [scene.view.origin.exposure for scene in (a, b)])[0] != exposures[1] and all(exposures):
         notes.append(f"The exposures differ: A has {exposures[0]}, and B {exposures[1]}.")
     return notes
@@ -224,6 +236,7 @@ def one_side(a: Scene) -> Findings:
         verdict="Only A was measured.",
         estimates=estimates,
         notes=distinct(a.noise_notes()),
+        doubts=a.doubts,
         camera=a.view.origin.name,
         conditions=a.conditions(),
         method=METHOD,

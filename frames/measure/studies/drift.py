@@ -10,12 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...frame import Array, Frame, frames_text
-from ..conditions import CLOCK_WRAP_S, clock_began_anew
 from ..figure import Figure
 from ..findings import FigureOf, Findings, Graph, Origin, distinct, duration_text, now, number_rows, series
 from ..intervals import memory_factor, robust_deviation, student_t
+from ..movement import PASSED, DistanceTracker
 from ..regions import Region
-from .scene import Tracker, Viewpoint, depth_mm, exposure_text
+from ..sameness import CLOCK_WRAP_S, clock_began_anew, exposure_change, exposure_text, same_format
+from ..stillness import MOVED
+from ..sums import depth_mm
+from .scene import Viewpoint
 from .settling import FEWEST_BLOCKS, DriftBlocks, SettlingCurve
 
 USUAL_TOLERANCE_MM = 2.0
@@ -53,19 +56,20 @@ class WarmupLog:
         self._start_s = 0.0
         """When the first frame with a distance came."""
         self._sums: dict[str, Array] = {}
-        self._tracker, self._last = Tracker(), first
+        self._tracker, self._last = DistanceTracker(), first
         self._notes: dict[str, str] = {}
 
     def add(self, frame: Frame, temperatures_c: Mapping[str, float] | None = None) -> None:
         """Without `temperatures_c`, those of the frame's header are logged."""
         self.elapsed_s += self._step_s(self._last, frame)
-        if (after := exposure_text(frame)) != (before := exposure_text(self._last)):
+        if exposure_change(self.view.first, frame):
+            before, after = self.view.origin.exposure, exposure_text(frame)
             self._note("exposure", f"The exposure changed from {before} to {after}", "The figures mix both.")
         self._last = frame
-        fits = self.view.fits(frame)
+        fits = same_format(self.view.first, frame)
         distance = self._tracker.follow(self.view.region.cut(depth_mm(frame))) if fits else math.nan
         if self._tracker.disturbed:
-            self._note("moved", "Something moved through the region", "Keep the scene still.")
+            self._note("moved", PASSED, "Keep the scene still.")
         if math.isnan(distance):
             cause = "The region had too few valid pixels" if fits else "The format changed"
             self._note(cause, cause, "Such frames are left out.")
@@ -97,13 +101,22 @@ class WarmupLog:
         if clock_began_anew(last, frame):
             self._note("clock", "The camera's clock began anew", "It may have restarted, and cooled.")
             return max(host, 0)
-        step = own + CLOCK_WRAP_S * (own < 0) or max(host, 0)
+        if own < 0:
+            own += CLOCK_WRAP_S
+        step = own or max(host, 0)
         if step > 10 and step > self.elapsed_s / 10 and self.frames > FEWEST_BLOCKS * 2:
             self._note("gap", f"No frame came for {duration_text(step)}", "The log has a gap.")
         return step
 
     def _note(self, key: str, what: str, advice: str) -> None:
         self._notes.setdefault(key, f"{what} at {duration_text(self.elapsed_s)}. {advice}")
+
+    def _why_no_figures(self, *, jumped: bool) -> str:
+        if not self.frames:
+            return "the region has too few valid pixels"
+        if self.frames > 1 and not self.elapsed_s:
+            return "the frames tell no time"
+        return "the target moved at once" if jumped else "the run is too short"
 
     def result(self, *remarks: str) -> Warmup:
         counts = self._sums["distance_mm"][0] if "distance_mm" in self._sums else np.zeros(0)
@@ -119,25 +132,26 @@ class WarmupLog:
             ):
                 del means[name]
         notes = [*remarks, *self._notes.values(), *self.view.notes()]
-        course = DriftBlocks(time, distance, counts[used], self._tolerance_mm)
-        kept, jump = course.kept, course.jump_mm
-        if course.visits_s:
+        blocks = DriftBlocks(time, distance, counts[used], self._tolerance_mm)
+        kept, jump = blocks.kept, blocks.jump_mm
+        if blocks.visits_s:
+            moments = ", ".join(map(duration_text, blocks.visits_s[:5]))
+            if len(blocks.visits_s) > 5:
+                moments += " and later"
             notes.append(
-                f"The distance left its course and came back at {', '.join(map(duration_text, course.visits_s[:5]))}"
-                f"{' and later' * (len(course.visits_s) > 5)}, as if something had passed. The figures leave that out."
+                f"The distance left its course and came back at {moments}, as if something had passed. "
+                "The figures leave that out."
             )
         if jump:
             notes.insert(
                 0,
-                f"The distance jumped by {jump:+.0f} mm at {duration_text(course.jump_s)}, as if the target "
+                f"The distance jumped by {jump:+.0f} mm at {duration_text(blocks.jump_s)}, as if the target "
                 "or the camera had moved. The figures use only the time before that.",
             )
         scale, unit = (60, "min") if self.elapsed_s >= 180 else (1, "s")
         drawn = [series("Measured", "line", time / scale, distance)]
         if kept.sum() < FEWEST_BLOCKS:
-            why = "the target moved at once" if jump else "the run is too short"
-            why = "the frames tell no time" if self.frames > 1 and not self.elapsed_s else why
-            why = why if self.frames else "the region has too few valid pixels"
+            why = self._why_no_figures(jumped=bool(jump))
             estimates = [_estimate(key, remark=why) for key in _LABELS]
             verdict = f"No figures: {why}. Log a still target from a cold start, for about an hour."
         else:
@@ -151,7 +165,7 @@ class WarmupLog:
             doubts = [text for key, text in _DOUBTS.items() if key in self._notes]
             if self._start_s > _LATE_START_S:
                 doubts.append(f"the first {duration_text(self._start_s)} gave no distance")
-            if course.jumped_unseen:
+            if blocks.jumped_unseen:
                 doubts.append("the distance changed during a gap in the log")
             warmup, drift, *slopes = (each.doubted(*doubts) for each in (warmup, drift, *slopes))
             estimates = [warmup, drift, *slopes]
@@ -183,10 +197,11 @@ class WarmupLog:
             verdict=verdict,
             estimates=tuple(estimates),
             notes=distinct(notes),
+            doubts=(MOVED,) if jump or blocks.visits_s or self._tracker.disturbed else (),
             camera=self.view.origin.name,
             conditions=(*self.view.origin.conditions(), *own),
             method=METHOD,
-            graphs=tuple(graphs[: 1 + bool(heat)]),
+            graphs=tuple(graph for graph in graphs if graph.series),
             columns=("time_s", "distance_mm", *(f"{_key(n)}_c" for n in means)),
             rows=number_rows([time, distance, *means.values()]),
             began=self._began,
@@ -222,7 +237,7 @@ def _slopes(distance: Array, temperatures: Mapping[str, Array], in_whole_degrees
         variance = float(residuals @ residuals) / (x.size - 2)
         error = math.sqrt(variance * memory_factor(residuals) * (guide @ guide)) / float(guide @ x)
         # Once the camera is warm, the error of rounding to whole degrees stays, and does not average out.
-        rounding = abs(slope) * 0.6 / float(np.ptp(x)) * (name in in_whole_degrees)
+        rounding = abs(slope) * 0.6 / float(np.ptp(x)) if name in in_whole_degrees else 0
         fits[name] = slope, math.hypot(student_t(x.size - 2) * error, rounding), variance
         if variance > max(float(y.var()) / 4, 2 * robust_deviation(np.diff(y)) ** 2, 0.01):
             remarks[name] = "the distance does not follow this temperature"
@@ -233,7 +248,7 @@ def _slopes(distance: Array, temperatures: Mapping[str, Array], in_whole_degrees
     chosen = next(name for name, fit in fits.items() if fit[2] <= 3 * least)
     return [
         Figure(
-            "mm_per_k" + f"_{_key(name)}" * (name != chosen),
+            "mm_per_k" if name == chosen else f"mm_per_k_{_key(name)}",
             f"Per kelvin, {name}",
             *fits[name][:2],
             "mm/K",

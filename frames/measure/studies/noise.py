@@ -12,6 +12,7 @@ from ...frame import Array
 from ..figure import Figure
 from ..findings import FigureOf, Findings, Graph, checked_number, distinct, number_rows, series
 from ..intervals import student_t
+from ..sums import in_whole_mm
 from .scene import Scene, unambiguous_range_mm
 
 USUAL_REFLECTIVITY, USUAL_NOISE_MM, WHITE = 0.1, 10.0, 0.9
@@ -59,7 +60,7 @@ class _NoiseCurve:
             raise UsageError(
                 "The frames show no noise: they are copies of one, or made without it. Record anew."
             )
-        self._rounding = (first["distance" if "distance" in first else "z"].dtype.kind in "iu") / 12
+        self._rounding = 1 / 12 if in_whole_mm(first) else 0
         rows, columns = np.nonzero(whole)
         tiles = (
             rows * _TILES_A_SIDE // whole.shape[0] * _TILES_A_SIDE + columns * _TILES_A_SIDE // whole.shape[1]
@@ -150,8 +151,8 @@ class Precision(Findings):
         self, reflectivity: float, noise_mm: float, target_reflectivity: float | None = None
     ) -> Precision:
         """The same study with the range for another surface, or another allowed noise."""
-        wish = RangeQuestion(reflectivity, noise_mm, target_reflectivity)
-        return replace(_findings(self._curve, wish, self._modulation_hz), began=self.began)
+        question = RangeQuestion(reflectivity, noise_mm, target_reflectivity)
+        return replace(_findings(self._curve, question, self._modulation_hz), began=self.began)
 
 
 @dataclass(frozen=True)
@@ -170,12 +171,12 @@ class RangeQuestion:
             checked_number("The target's reflectivity, as a fraction,", self.target_reflectivity, 1)
 
 
-def fit_precision(scene: Scene, wish: RangeQuestion, modulation_hz: float | None = None) -> Precision:
+def fit_precision(scene: Scene, question: RangeQuestion, modulation_hz: float | None = None) -> Precision:
     """`modulation_hz` stands in where the frames do not tell it."""
-    return _findings(_NoiseCurve(scene), wish, modulation_hz)
+    return _findings(_NoiseCurve(scene), question, modulation_hz)
 
 
-def _findings(curve: _NoiseCurve, wish: RangeQuestion, given_hz: float | None) -> Precision:
+def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | None) -> Precision:
     scene, origin = curve.scene, curve.scene.view.origin
     hertz, overruled = scene.view.modulation(given_hz)
     notes = [*scene.noise_notes(), overruled]
@@ -210,8 +211,8 @@ def _findings(curve: _NoiseCurve, wish: RangeQuestion, given_hz: float | None) -
         else:
             why = "the amplitudes span too little" if narrow else "the modulation frequency is not known"
             estimates.append(Figure(key, label, None, remark=why))
-    reach = _range(curve, wish, hertz)
-    mixed = "the region is not one board" * (not scene.flat or _is_patchy(scene))
+    reach = _range(curve, question, hertz)
+    mixed = "the region is not one board" if not scene.flat or _is_patchy(scene) else ""
     *estimates, reach = (
         each.doubted(*scene.noise_doubts) for each in (*estimates, reach.doubted(doubt, mixed))
     )
@@ -220,9 +221,9 @@ def _findings(curve: _NoiseCurve, wish: RangeQuestion, given_hz: float | None) -
     if reach.value is None:
         verdict = f"No range can be predicted: {reach.remark}."
     else:
-        surface = f"On {wish.reflectivity * 100:g} % reflectivity"
-        verdict = f"{surface}, noise stays below {wish.noise_mm:g} mm up to {reach.text}."
-        if wish.target_reflectivity is None:
+        surface = f"On {question.reflectivity * 100:g} % reflectivity"
+        verdict = f"{surface}, noise stays below {question.noise_mm:g} mm up to {reach.text}."
+        if question.target_reflectivity is None:
             notes.append(
                 f"The range assumes that the target in the region is white ({WHITE * 100:g} %). "
                 "Give its reflectivity if it is not."
@@ -237,21 +238,25 @@ def _findings(curve: _NoiseCurve, wish: RangeQuestion, given_hz: float | None) -
         series("Measured", "dots", curve.bin_amplitudes, curve.bin_noises),
         series("Fit", "line", fine, curve.noise_mm(fine)),
     ]
-    if wish.noise_mm < 2 * curve.bin_noises.max():
-        drawn.append(series("Allowed", "guide", fine[[0, -1]], [wish.noise_mm] * 2))
-    target = (
-        f"{(wish.target_reflectivity or WHITE) * 100:g} %{', assumed' * (wish.target_reflectivity is None)}"
-    )
+    if question.noise_mm < 2 * curve.bin_noises.max():
+        drawn.append(series("Allowed", "guide", fine[[0, -1]], [question.noise_mm] * 2))
+    target = f"{(question.target_reflectivity or WHITE) * 100:g} %"
+    if question.target_reflectivity is None:
+        target += ", assumed"
     return Precision(
         kind="precision",
         title="Precision against amplitude",
         verdict=verdict,
         estimates=(*estimates, reach),
         notes=distinct(notes),
+        doubts=scene.doubts,
         camera=origin.name,
         conditions=(*scene.conditions(), ("Target's reflectivity", target)),
         method=METHOD,
-        graphs=(Graph("Noise", "Amplitude", "Noise (mm)", tuple(drawn)), *_over_distance(curve, wish, reach)),
+        graphs=(
+            Graph("Noise", "Amplitude", "Noise (mm)", tuple(drawn)),
+            *_over_distance(curve, question, reach),
+        ),
         columns=("amplitude", "noise_mm", "fitted_noise_mm", "pixels"),
         rows=number_rows(
             [curve.bin_amplitudes, curve.bin_noises, curve.noise_mm(curve.bin_amplitudes), curve.bin_counts]
@@ -261,12 +266,12 @@ def _findings(curve: _NoiseCurve, wish: RangeQuestion, given_hz: float | None) -
     )
 
 
-def _brightness(scene: Scene, wish: RangeQuestion) -> float | None:
+def _brightness(scene: Scene, question: RangeQuestion) -> float | None:
     """Amplitude times squared distance, for the surface that is asked about."""
     products = scene.view.region.cut(scene.amplitude * scene.mean_mm**2)
     if np.isfinite(products).mean() < 0.5:
         return None
-    return float(np.nanmedian(products)) * wish.reflectivity / (wish.target_reflectivity or WHITE)
+    return float(np.nanmedian(products)) * question.reflectivity / (question.target_reflectivity or WHITE)
 
 
 def _is_patchy(scene: Scene) -> bool:
@@ -277,8 +282,8 @@ def _is_patchy(scene: Scene) -> bool:
     return bool(bright > _EVEN_BOARD * dark)
 
 
-def _range(curve: _NoiseCurve, wish: RangeQuestion, hertz: float | None) -> Figure:
-    brightness, needed = _brightness(curve.scene, wish), curve.amplitude_for(wish.noise_mm)
+def _range(curve: _NoiseCurve, question: RangeQuestion, hertz: float | None) -> Figure:
+    brightness, needed = _brightness(curve.scene, question), curve.amplitude_for(question.noise_mm)
     estimate = Figure("range_mm", "Range", None, unit="mm")
     if not brightness:
         return replace(estimate, remark="under half of the region is valid, so aim it at a white board")
@@ -294,21 +299,21 @@ def _range(curve: _NoiseCurve, wish: RangeQuestion, hertz: float | None) -> Figu
             estimate, value=reach, remark=f"beyond it the camera drops amplitudes under {lowest:g}"
         )
     outside = not curve.low / 1.2 <= amplitude <= curve.high * 1.2
-    remark = f"extrapolated to amplitude {amplitude:.0f}, which the scene lacks" * outside
+    remark = f"extrapolated to amplitude {amplitude:.0f}, which the scene lacks" if outside else ""
     return replace(estimate, value=reach, uncertainty=reach * share / 2, remark=remark)
 
 
-def _over_distance(curve: _NoiseCurve, wish: RangeQuestion, reach: Figure) -> list[Graph]:
-    if reach.value is None or not (brightness := _brightness(curve.scene, wish)):
+def _over_distance(curve: _NoiseCurve, question: RangeQuestion, reach: Figure) -> list[Graph]:
+    if reach.value is None or not (brightness := _brightness(curve.scene, question)):
         return []
     distances = np.linspace(reach.value / 5, reach.value, 50)
     drawn = (
         series(
-            f"{wish.reflectivity * 100:g} % reflectivity",
+            f"{question.reflectivity * 100:g} % reflectivity",
             "line",
             distances,
             curve.noise_mm(brightness / distances**2),
         ),
-        series("Allowed", "guide", distances[[0, -1]], [wish.noise_mm] * 2),
+        series("Allowed", "guide", distances[[0, -1]], [question.noise_mm] * 2),
     )
     return [Graph("Predicted noise", "Distance (mm)", "Noise (mm)", drawn)]

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...errors import UsageError
+from ...units import parse_length_mm
 from ..findings import Origin, distinct
 from .scene import Scene, Viewpoint, unambiguous_range_mm
 
 # Nearer than any camera measures, so a smaller number was most likely meant as metres.
 _NEAREST_MM, _FURTHEST_MM = 20, 1e6
-_MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000}
 # At this angle from the optical axis, a board is 0.1 % further away.
 _MOST_ASIDE_DEG, _WIDEST_DEG = 2.5, 22
 ASIDE, WIDE = "The region is off the optical axis", "The region is wide"
@@ -22,17 +21,13 @@ _CALIBRATION = ("Dist", "Linearization", "ImgProcConfig")
 
 def parse_distance(typed: str | float) -> float:
     """Millimetres from a number, or from text such as 1500, 1.5m, 150 cm or 1,5 m."""
-    text = " ".join(str(typed).lower().split())
-    match = re.fullmatch(r"(\d{1,3}(?: \d{3})+|\d+[.,]?\d*|[.,]\d+) ?(mm|cm|m|)", text)
-    if match and match[2] != "m" and isinstance(typed, str) and re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
-        raise UsageError(
-            f"The comma in {typed!r} could mark thousands or decimals. Write it like 1500 or 1.5m."
-        )
-    length = float(match[1].replace(" ", "").replace(",", ".")) * _MM_PER_UNIT[match[2]] if match else 0
+    advice = "Write it like 1500, 150 cm or 1.5m."
+    try:
+        length = parse_length_mm(typed)
+    except UsageError as error:
+        raise UsageError(error, advice) from None
     if not _NEAREST_MM <= length <= _FURTHEST_MM:
-        raise UsageError(
-            f"{typed!r} is no distance from {_NEAREST_MM} mm to 1000 m. Write it like 1500, 150 cm or 1.5m."
-        )
+        raise UsageError(f"{typed!r} is no distance from {_NEAREST_MM} mm to 1000 m.", advice)
     return round(length, 6)
 
 
@@ -51,6 +46,7 @@ class Station:
     fault: str = ""
     """Why it is left out of the fit."""
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not _NEAREST_MM <= self.known_mm <= _FURTHEST_MM or not 0 < (self.modulation_hz or 1) < 1e12:
@@ -72,10 +68,13 @@ def station_of(scene: Scene, known_mm: float, modulation_hz: float | None = None
         hertz and known_mm >= (reach := unambiguous_range_mm(hertz)) and distance.value < known_mm - reach / 2
     ):
         fault = f"Distances wrap around beyond {reach:.0f} mm"
-    notes = distinct([*scene.notes()[bool(scene.movement) :], overruled, *_aim_notes(view)])
+    notes = scene.notes()[1:] if scene.movement else scene.notes()  # a movement is the fault already
+    notes = distinct([*notes, overruled, *_aim_notes(view)])
     region = str(view.region)
     measured = distance.value, distance.error or 0.0, scene.frames
-    return Station(known_mm, *measured, view.origin, hertz, region, scene.fingerprints[0], fault, notes)
+    return Station(
+        known_mm, *measured, view.origin, hertz, region, scene.fingerprints[0], fault, notes, scene.doubts
+    )
 
 
 def _aim_notes(view: Viewpoint) -> Iterator[str]:

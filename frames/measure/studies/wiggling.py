@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...advice import Message
 from ...errors import UsageError
 from ...frame import Array, frames_text
 from ..figure import Figure
@@ -214,7 +215,7 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
         )
     for note in distinct(note for station in stations for note in station.notes):
         places = [f"{station.known_mm:g}" for station in stations if note in station.notes]
-        notes.append(note if len(places) == len(stations) else f"At {', '.join(places)} mm: {note}")
+        notes.append(note if len(places) == len(stations) else Message(f"At {', '.join(places)} mm:", note))
     rows, table = [], [("Known", "Measured", "Error", "Residual", "Remark")]
     for s in judged:
         error = s.measured_mm - s.known_mm
@@ -233,7 +234,13 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
         )
         left = "–" if residual is None else f"{residual:+z.1f}"
         table.append(
-            (f"{s.known_mm:g} mm", f"{s.measured_mm:.1f}", f"{error:+z.1f}", left, "Left out" * bool(s.fault))
+            (
+                f"{s.known_mm:g} mm",
+                f"{s.measured_mm:.1f}",
+                f"{error:+z.1f}",
+                left,
+                "Left out" if s.fault else "",
+            )
         )
     conditions = dict(stations[0].origin.conditions()) if stations else {}
     if stations:
@@ -245,6 +252,7 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
         verdict=verdict,
         estimates=estimates,
         notes=distinct(notes),
+        doubts=distinct(doubt for station in stations for doubt in station.doubts),
         camera=stations[0].origin.name if stations else "",
         conditions=tuple(conditions.items()),
         method=METHOD,
@@ -291,7 +299,7 @@ def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple
         size = math.hypot(*fit.weights[2:])
         spread = fit.spread([0, 0, *(fit.weights[2:] / size if size else (1, 0))])
         wave = replace(
-            wave, value=size, uncertainty=spread, remark="within the noise" * (size < 1.25 * spread)
+            wave, value=size, uncertainty=spread, remark="within the noise" if size < 1.25 * spread else ""
         )
         verdict += f", with a wiggling of {wave.text}."
     else:

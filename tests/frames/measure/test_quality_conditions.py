@@ -8,10 +8,10 @@ import pytest
 
 from support.planes import CENTRE, RAYS, TRUE_LENS, Plane, frame_of
 from tofstudio import tasks
-from tofstudio.frames import Filters, Region
+from tofstudio.frames import Filters, Frame, Region
 from tofstudio.frames.measure.meter import QualityMeter
 from tofstudio.frames.measure.quality import Target
-from tofstudio.frames.measure.temporal import PixelNoise
+from tofstudio.frames.measure.stillness import Accumulator
 from tofstudio.tasks.quality import LiveQuality
 
 NOISE = "temporal_noise_mm"
@@ -19,7 +19,7 @@ NOISE = "temporal_noise_mm"
 
 def noise_of(seed, count, smoothed, holes):
     random, shape = np.random.default_rng(seed), (48, 64)
-    pixels, wall = PixelNoise(shape, Region(0, 0, 64, 48)), 1500 + 30 * random.random(shape)
+    pixels, wall = None, 1500 + 30 * random.random(shape)
     for _ in range(count):
         wide = random.normal(0, 3.3, (50, 66))
         noise = (
@@ -27,8 +27,11 @@ def noise_of(seed, count, smoothed, holes):
             if smoothed
             else wide[2:, 2:]
         )
-        pixels.add(np.rint(wall + noise), random.random(shape) >= holes)
-    return pixels.of_region(whole_mm=True)
+        distance, invalid = np.rint(wall + noise).astype(np.uint16), random.random(shape) < holes
+        frame = Frame({"distance": distance}, invalid.astype(np.uint8), 0, 0, 0, {})
+        pixels = pixels or Accumulator(frame, Region(0, 0, 64, 48))
+        pixels.add(frame)
+    return pixels.stillness
 
 
 @pytest.mark.parametrize(
@@ -36,10 +39,11 @@ def noise_of(seed, count, smoothed, holes):
 )
 def test_noise_has_no_bias_and_its_interval_holds_the_truth_19_times_in_20(count, smoothed, holes):
     truth = math.sqrt(3.3**2 + 1 / 12)  # rounding to millimetres adds to it
-    found = [noise_of(seed, count, smoothed, holes) for seed in range(200)]
+    judged = [noise_of(seed, count, smoothed, holes) for seed in range(200)]
+    found = [each.noise for each in judged]
     assert np.mean([each.noise_mm for each in found]) == pytest.approx(truth, rel=0.01)
     assert 0.9 <= np.mean([abs(each.noise_mm - truth) <= each.uncertainty_mm for each in found]) <= 0.99
-    assert not any(each.moved or each.alike for each in found)
+    assert not any(each.doubts for each in judged)
 
 
 @pytest.mark.parametrize("channels", [("distance",), ("x", "y", "z"), ("z",)])
@@ -108,9 +112,10 @@ def test_noise_is_never_blended_across_a_change_of_exposure():
     assert (last.frames, last.temporal_noise_mm) == (6, pytest.approx(7.33, rel=0.03))
 
 
-def test_burst_is_marked_and_a_second_lens_is_left_out():
-    burst = tasks.measure_quality([exposed(n, (1500, 600)[n % 2], sequence=n % 2) for n in range(4)])
-    assert (burst.frames, burst.doubtful[NOISE], burst.uncertainty) == (4, ("mixed exposures",), {})
+def test_only_the_first_frame_of_a_burst_and_the_first_lens_are_measured():
+    burst = tasks.measure_quality([exposed(n, (1500, 600)[n % 2], sequence=n % 2) for n in range(1, 9)])
+    assert (burst.frames, burst.temporal_noise_mm) == (4, pytest.approx(2.93, rel=0.03))
+    assert "bursts" in burst.notes[-1]
     lenses = tasks.measure_quality([exposed(n, (1500, 600)[n % 2], lens_index=n % 2) for n in range(8)])
     assert (lenses.frames, lenses.temporal_noise_mm) == (4, pytest.approx(2.93, rel=0.03))
     assert "several lenses" in lenses.notes[-1]
@@ -128,7 +133,7 @@ def test_without_a_lens_the_figures_of_the_image_are_given_and_those_of_the_plan
     along_z = 5 * np.median(RAYS[CENTRE][..., 2])
     assert (quality.fill_rate, quality.temporal_noise_mm) == pytest.approx((0.8, along_z), rel=0.03)
     assert quality.text("plane_rms_mm") == quality.text("distance_mm") == "– It takes a lens."
-    assert "--lens-file" in quality.notes[-1] and "that of z" in quality.notes[-1]
+    assert "lens" in quality.notes[-1] and "that of z" in quality.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,159 @@
+"""Accumulating the frames of a still scene, and the doubts that they raise. Every measurement judges by these."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..frame import Array, Frame
+from .intervals import robust_deviation
+from .movement import PASSED, DistanceTracker, saw_passing, shakes, shift_mm
+from .regions import Region
+from .sums import PixelSums, depth_mm, in_whole_mm
+from .target_plane import neighbour_scatter_mm
+from .temporal import FINEST_NOISE_MM, MANY_PIXELS, RegionNoise, region_noise
+
+MOVED = "moved"
+ALIKE = "frames alike"
+AMPLITUDE_CHANGED = "amplitude changed"
+TOO_FINE = "below 1 mm steps"
+FEW_PIXELS = "few pixels"
+FILTERED = "filtered"
+NOISE_DOUBTS = {
+    ALIKE: "Each frame resembles the one before, as after averaging over time or with a slow movement. "
+    "The temporal noise is then not that of independent frames, and has no uncertainty.",
+    AMPLITUDE_CHANGED: "The amplitude changed during the measurement, as it does with the exposure, "
+    "so the figures mix both. Keep the settings as they are, and automatic exposure off.",
+    TOO_FINE: "The distances are whole millimetres, which hides so little noise.",
+}
+"""Why a figure of noise may not be the camera's, each with its note."""
+
+_LEAST_FILL = 1 / 3
+_SAME_AMPLITUDE = 0.15
+# Independent frames differ from the one before as much as from any other, which gives 1.
+_ALIKE_BELOW = 0.75
+_FRAMES_TO_TELL_ALIKE = 5
+
+
+@dataclass(frozen=True)
+class Stillness:
+    """What some frames show in a region: its noise, and each condition that does not hold."""
+
+    noise: RegionNoise | None
+    movement: str
+    """In words, how something moved, or "" if all stood still."""
+    doubts: dict[str, str]
+    """The note for each doubt."""
+
+
+class Accumulator:
+    """Takes the frames of a still scene one at a time. It keeps sums for each pixel, and a few numbers a frame."""
+
+    def __init__(self, first: Frame, region: Region) -> None:
+        self.frames = 0
+        self.depth = PixelSums(first.shape)
+        self.fill_rates: list[float] = []
+        self.amplitudes: list[float] = []
+        """The region's mean in each frame that has one."""
+        self._region, self._whole_mm = region, in_whole_mm(first)
+        self._tracker = DistanceTracker()
+        self._path_mm: list[float] = []
+        self._pixel_noises_mm: list[float] = []
+        self._together_mm: list[float] = []
+        self._last = np.full((region.height, region.width), np.nan, np.float32)
+        self._squared_steps = np.zeros_like(self._last)
+        self._neighbour_products = np.zeros(2)
+        self._judged: Stillness | None = None
+
+    def add(self, frame: Frame) -> Array:
+        """Gives the frame's depth, with NaN for each invalid pixel."""
+        cut, depth = self._region.cut, depth_mm(frame)
+        self.frames, self._judged = self.frames + 1, None
+        deviations, counts = cut(self.depth.add(depth)), cut(self.depth.counts)
+        inside = cut(depth)
+        valid = ~np.isnan(inside)
+        self.fill_rates.append(float(valid.mean()))
+        if "amplitude" in frame and valid.any():
+            self.amplitudes.append(float(cut(frame["amplitude"])[valid].mean(dtype=float)))
+        self._path_mm.append(self._tracker.follow(inside))
+        if (again := valid & (counts > 1)).any():
+            self._pixel_noises_mm.append(self._tracker.pixel_noise_mm)
+            self._together_mm.append(float(np.median(deviations[again] * np.sqrt(1 - 1 / counts[again]))))
+            steps = np.where(again, inside - self._last, 0)
+            self._squared_steps += steps * steps
+            self._neighbour_products += (steps[:, 1:] * steps[:, :-1]).sum(), (steps[1:] * steps[:-1]).sum()
+        np.copyto(self._last, inside, where=valid)
+        return depth
+
+    @property
+    def neighbour_likeness(self) -> Array:
+        """The correlation of the noise of neighbouring pixels, along rows and along columns."""
+        height, width = self._last.shape
+        pairs = np.maximum([height * (width - 1), (height - 1) * width], 1)
+        likeness: Array = self._neighbour_products / pairs / (float(self._squared_steps.mean()) or 1)
+        return likeness
+
+    @property
+    def stillness(self) -> Stillness:
+        if self._judged is None:
+            self._judged = self._judge()
+        return self._judged
+
+    def _judge(self) -> Stillness:
+        counts, squares = self._region.cut(self.depth.counts), self._region.cut(self.depth.squares)
+        noise = region_noise(counts, squares, self._together_mm, whole_mm=self._whole_mm)
+        doubts = {}
+        if 0 < (fill := float(np.mean(self.fill_rates))) < _LEAST_FILL:
+            doubts[FEW_PIXELS] = (
+                f"Only {fill * 100:.0f} % of the region is valid, and the figures hold only for that part. "
+                "It may be too dark or too bright."
+            )
+        if noise is None:
+            return Stillness(None, "", doubts)
+        if movement := self._movement(noise, counts > 1):
+            # A movement causes some of the other doubts too, and is named instead of them.
+            doubts[MOVED] = f"{movement} during the measurement, which counts as noise. Keep the scene still."
+            return Stillness(noise, movement, doubts)
+        if self._frames_alike(counts, squares):
+            doubts[ALIKE] = NOISE_DOUBTS[ALIKE]
+        elif self._whole_mm and noise.noise_mm < FINEST_NOISE_MM:
+            doubts[TOO_FINE] = NOISE_DOUBTS[TOO_FINE]
+        if _amplitude_changed(self.amplitudes):
+            doubts[AMPLITUDE_CHANGED] = NOISE_DOUBTS[AMPLITUDE_CHANGED]
+        return Stillness(noise, "", doubts)
+
+    def _movement(self, noise: RegionNoise, known: Array) -> str:
+        if self._tracker.disturbed or saw_passing(noise.pixels_mm, self._last[known], noise.noise_mm):
+            return PASSED
+        if shift := shift_mm(self._path_mm, float(np.median(self._pixel_noises_mm))):
+            return f"The target moved by {shift:.0f} mm"
+        if shakes(noise.together_mm, noise.uncorrected_mm, noise.pixels_mm.size):
+            return f"The target moved by about {noise.together_mm:.0f} mm"
+        return ""
+
+    def _frames_alike(self, counts: Array, squares: Array) -> bool:
+        """Whether each frame resembles the one before, or is a copy of a noisy one."""
+        if not squares.any():
+            return neighbour_scatter_mm(self._last[counts > 0]) > 2 * FINEST_NOISE_MM
+        told = (counts >= _FRAMES_TO_TELL_ALIKE) & (squares > 0)
+        if told.sum() <= MANY_PIXELS:
+            return False
+        return bool(np.mean(self._squared_steps[told] / (2 * squares[told])) < _ALIKE_BELOW)
+
+
+def averages_over_time(camera_filters: Sequence[str] | None) -> bool:
+    """Whether one of a camera's own filters makes each frame resemble the one before."""
+    return any("sliding" in name for name in camera_filters or ())
+
+
+def _amplitude_changed(means: Sequence[float]) -> bool:
+    """Whether a region's mean amplitudes betray a change of exposure that the frames' headers do not tell."""
+    path = np.array([mean for mean in means if math.isfinite(mean)])
+    if path.size < 2:
+        return False
+    level = float(np.median(path))
+    by_chance = min(8 * robust_deviation(np.diff(path)), level / 2) if path.size > 5 else level / 2
+    return bool(np.ptp(path) > max(_SAME_AMPLITUDE * level, by_chance))
