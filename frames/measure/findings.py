@@ -158,7 +158,10 @@ def now() -> str:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Findings:
-    """The result of one measurement: its figures, what limits them, and how they were measured."""
+    """The result of one measurement: its figures, what limits them, and how they were measured.
+
+    :ivar verdict: The result in a sentence or two.
+    """
 
     kind: str
     title: str

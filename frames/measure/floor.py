@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import remedies
+from ..advice import Message
 from ..errors import DeviceError, UsageError
 from ..frame import Array, Frame
 from ..geometry import geometry_caveat, has_depth, has_point, points_mm
@@ -34,7 +36,11 @@ _AIM = "Aim the camera so that more bare floor is in view, or type the pose."
 
 @dataclass(frozen=True)
 class FloorFit:
-    """A pose that was found from the floor. The floor tells nothing of yaw, x and y."""
+    """A pose that was found from the floor. The floor tells nothing of yaw, x and y.
+
+    :ivar pose: The height, pitch and roll that the floor gives.
+    :ivar notes: What to check, or why the pose is approximate.
+    """
 
     pose: Pose
     floor_share: float
@@ -70,12 +76,13 @@ def fit_floor(frames: Sequence[Frame], mounted: str = "upright") -> FloorFit:
     try:
         floor, unevenness_mm = _find(image, mounted)
     except DeviceError as error:
-        bent = (
-            f" A wrong lens also bends a flat floor. {caveat}" if caveat and "not flat" in str(error) else ""
-        )
-        raise DeviceError(f"No pose was found. {error}{bent}") from None
+        if caveat and "not flat" in str(error):
+            raise DeviceError(
+                "No pose was found.", error, "A wrong lens also bends a flat floor.", caveat
+            ) from None
+        raise DeviceError("No pose was found.", error) from None
     pitch_deg, roll_deg = level_angles_deg(floor.up)
-    notes = [caveat] * bool(caveat)
+    notes = [caveat] if caveat else []
     if pitch_deg > STEEPEST_DEG:
         notes.append("The camera looks almost straight down, where roll and yaw are the same turn.")
     elif pitch_deg > 60 and mounted != "down":
@@ -213,11 +220,11 @@ def _why_no_floor(planes: list[_Plane], mounted: str) -> str:
             f"The floor is not flat or not in view: no plane holds {_LEAST_SHARE:.0%} of the points. {_AIM}"
         )
     if any(level_angles_deg(plane.up)[0] > STEEPEST_DEG for plane in planes):
-        return (
-            "No floor is in view: the camera squarely faces a plane, which may be a wall. "
-            "If it looks straight down at the floor, say that it is mounted so (--mounted down)."
+        return Message(
+            "No floor is in view: the camera squarely faces a plane, which may be a wall.",
+            remedies.MOUNTED_DOWN,
         )
-    return (
-        f"No floor is in view: all large planes are walls or a ceiling to a camera that is mounted {mounted}. "
-        "Aim it lower, or say how it is mounted (--mounted)."
+    return Message(
+        f"No floor is in view: all large planes are walls or a ceiling to a camera that is mounted {mounted}.",
+        remedies.SAY_MOUNTING,
     )

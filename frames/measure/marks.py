@@ -118,9 +118,8 @@ class Mark(ABC):
 
     def summary(self) -> str:
         """The main figure in a few characters."""
-        return "≈ " * bool(self.caveat and math.isfinite(self._history.latest)) + self._show(
-            self._history.latest
-        )
+        shown = self._show(self._history.latest)
+        return f"≈ {shown}" if self.caveat and math.isfinite(self._history.latest) else shown
 
     @abstractmethod
     def rows(self) -> Rows:
@@ -216,7 +215,9 @@ class LineMark(Mark):
     def summary(self) -> str:
         found = statistics(self._profile()[1])
         span = f"{self._show(found.lowest).split()[0]} to {self._show(found.highest)}"
-        return "≈ " * bool(self.caveat) + span if found.valid else "–"
+        if not found.valid:
+            return "–"
+        return f"≈ {span}" if self.caveat else span
 
     def rows(self) -> Rows:
         return self._statistics_rows(statistics(self._profile()[1]), "pixels")

@@ -11,8 +11,8 @@ from ..advice import Message
 from ..frame import Frame
 from ..geometry import can_make_points, geometry_caveat, geometry_origin, points_mm
 from .quality import FIGURES, NOISE, NOT_FLAT, WRAPPED, Quality, Target
+from .sameness import wrap_distance_mm
 from .stillness import ALIKE, AMPLITUDE_CHANGED, FEW_PIXELS, MOVED, TOO_FINE, Accumulator
-from .studies.scene import unambiguous_range_mm
 from .target_plane import FEWEST_PLANE_PIXELS, TargetPlane, fit_target_plane, looks_flat
 from .temporal import RegionNoise
 
@@ -88,7 +88,7 @@ class QualityMeter:
             notes=(self._caveat,) if self._caveat else (),
             lens=", then ".join(self._origins),
             caveat=self._caveat,
-            unambiguous_range_mm=unambiguous_range_mm(hertz) if hertz > 0 else None,
+            unambiguous_range_mm=wrap_distance_mm(hertz) if hertz > 0 else None,
         )
         for keys, reason, note in self._doubts(quality, noise):
             quality = quality.with_doubt(keys, reason, note)

@@ -124,7 +124,18 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    """The figures of one measurement. Each is None where it cannot be had."""
+    """The figures of one measurement. Each is None where it cannot be had.
+
+    :ivar fill_rate: The share of the region's pixels that are valid, from 0 to 1.
+    :ivar temporal_noise_mm: The median over the region of each pixel's standard deviation of distance.
+    :ivar plane_rms_mm: The RMS of the points' distances to the fitted plane.
+    :ivar distance_mm: Where the optical axis meets the fitted plane.
+    :ivar tilt_deg: The angle between the plane's normal and the optical axis.
+    :ivar error_mm: The median error against the known distance. Positive is too far.
+    :ivar amplitude: The mean amplitude of the region's valid pixels.
+    :ivar frames: How many frames were measured.
+    :ivar notes: What limits the figures, in sentences.
+    """
 
     estimates: tuple[Figure, ...]
     """One for each of FIGURES."""

@@ -17,7 +17,13 @@ Pixel = tuple[int, int]
 
 @dataclass(frozen=True)
 class Region:
-    """A rectangle of whole pixels, from the top left."""
+    """A rectangle of whole pixels, from the top left.
+
+    :param left: The first column, from 0.
+    :param top: The first row, from 0.
+    :param width: The number of columns.
+    :param height: The number of rows.
+    """
 
     left: int
     top: int

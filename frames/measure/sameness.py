@@ -7,6 +7,7 @@ import math
 from ..frame import Frame
 from ..geometry import can_make_points
 
+_LIGHT_MM_PER_S = 299_792_458_000
 CLOCK_WRAP_S = 2**32 / 1e6
 _CLOCKS_APART_S = 300
 # Automatic exposure hunts a little even on a still scene. This much changes no figure by more than 2 %.
@@ -37,6 +38,11 @@ def passed_over_note(measured: Frame, other: Frame) -> str:
     if burst_place(other)[0] != burst_place(measured)[0]:
         return "The camera has several lenses, and only the first one was measured."
     return "The camera took bursts, and only the first frame of each was measured."
+
+
+def wrap_distance_mm(modulation_hz: float) -> float:
+    """Beyond it, the distances of this modulation frequency begin again at 0."""
+    return _LIGHT_MM_PER_S / (2 * modulation_hz)
 
 
 def exposure_text(frame: Frame) -> str:

@@ -72,9 +72,22 @@ def measure_warmup(
     watch: Callable[[Warmup], object] | None = None,
     progress: Progress | None = None,
 ) -> Warmup:
-    """Log a still target's distance and the temperatures: for an hour if the device is live, or else to the end.
+    """Log a still target's distance and the camera's temperatures.
 
-    `watch` gets the findings so far about once a second. An error that ends the run has them as its `result`.
+    An error that ends the run has the findings so far as its `result`.
+
+    :param source: An open device, an address, a path, or frames. A file is read from its start.
+    :param seconds: How long to log. Without it, a live device is logged for an hour, and any other source to its
+        end.
+    :param tolerance_mm: How near to its final value the distance of a warm camera stays.
+    :param region: Pixels, or the centred share of each side.
+    :param watch: Gets the findings so far about once a second.
+    :param progress: Watches and cancels the work.
+    :return: The warm-up time, the drift, and the log.
+    :raises UsageError: If the source has no depth, or an argument is wrong.
+    :raises DeviceError: If no frame comes for 20 seconds.
+    :raises FileError: If a file cannot be read.
+    :raises Cancelled: If it was cancelled.
     """
     limit_s = None if seconds is None else checked_number("The duration in seconds", seconds)
     tolerance_mm, region = checked_number("The tolerance", tolerance_mm), checked_region(region)
@@ -127,7 +140,18 @@ def measure_scene(
     region: Region | float = REGION_FRACTION,
     progress: Progress | None = None,
 ) -> Scene:
-    """Measure a still scene now, to `compare` it later."""
+    """Measure a still scene now, to `compare` it later.
+
+    :param source: An open device, an address, a path, or frames. A file is read from its start.
+    :param frames: How many frames to measure.
+    :param region: Pixels, or the centred share of each side.
+    :param progress: Watches and cancels the work.
+    :return: The scene, which holds sums and no frames.
+    :raises UsageError: If the source has no depth, or an argument is wrong.
+    :raises DeviceError: If no frame comes, or a live camera restarts.
+    :raises FileError: If a file cannot be read.
+    :raises Cancelled: If it was cancelled.
+    """
     *_, scene = _growing(source, frames, region, progress or Progress())
     return scene
 
@@ -165,9 +189,22 @@ def measure_linearity(
     modulation_hz: float | None = None,
     progress: Progress | None = None,
 ) -> Linearity:
-    """Fit the errors at known distances, each given with the recording or device that sees the target there.
+    """Fit the errors at known distances.
 
-    `earlier` is a result to add them to. An error that ends the run has the findings so far as its `result`.
+    An error that ends the run has the findings so far as its `result`.
+
+    :param targets: Each known distance, in millimetres or as text such as "1.5m", with the device, address, path or
+        frames that see the target there.
+    :param earlier: A result to add these distances to.
+    :param frames: How many frames to measure at each distance.
+    :param region: Pixels, or the centred share of each side.
+    :param modulation_hz: The modulation frequency, for frames that do not tell it.
+    :param progress: Watches and cancels the work.
+    :return: The offset, the scale error and the wiggling.
+    :raises UsageError: If a distance is unclear, or a measurement has no depth or cannot join the others.
+    :raises DeviceError: If no frame comes, or a live camera restarts.
+    :raises FileError: If a file cannot be read.
+    :raises Cancelled: If it was cancelled.
     """
     pairs = targets.items() if isinstance(targets, Mapping) else targets
     places = [(parse_distance(typed), source) for typed, source in pairs]
@@ -214,8 +251,22 @@ def measure_precision(
 ) -> Precision:
     """Fit noise against amplitude in a still scene, and predict the range for a reflectivity and an allowed noise.
 
-    The region holds a target of `target_reflectivity`, which is taken for white if it is not given.
-    `watch` gets the findings so far about once a second. An error that ends the run has them as its `result`.
+    An error that ends the run has the findings so far as its `result`.
+
+    :param source: An open device, an address, a path, or frames. A file is read from its start.
+    :param reflectivity: That of the surface to predict the range for, as a fraction.
+    :param noise_mm: The most noise that is allowed.
+    :param target_reflectivity: That of the target in the region. Without it, the target is taken for white.
+    :param frames: How many frames to measure.
+    :param region: Pixels, or the centred share of each side.
+    :param modulation_hz: The modulation frequency, for frames that do not tell it.
+    :param watch: Gets the findings so far about once a second.
+    :param progress: Watches and cancels the work.
+    :return: The curve of noise, and the range.
+    :raises UsageError: If the frames lack depth or amplitudes, too few pixels are valid, or an argument is wrong.
+    :raises DeviceError: If no frame comes, or a live camera restarts.
+    :raises FileError: If a file cannot be read.
+    :raises Cancelled: If it was cancelled.
     """
     question, hertz = (
         RangeQuestion(reflectivity, noise_mm, target_reflectivity),
@@ -241,7 +292,19 @@ def compare(
     region: Region | float = REGION_FRACTION,
     progress: Progress | None = None,
 ) -> SideBySide:
-    """Measure two sources alike, one after the other so that neither's light disturbs, and set them side by side."""
+    """Measure two sources alike, one after the other so that neither's light disturbs, and set them side by side.
+
+    :param a: An open device, an address, a path, frames, or a scene from `measure_scene`.
+    :param b: The other side, in any of these forms.
+    :param frames: How many frames to measure on each side.
+    :param region: Pixels, or the centred share of each side.
+    :param progress: Watches and cancels the work.
+    :return: The differences B − A, and whether each is within the noise.
+    :raises UsageError: If a side has no depth, or both hold the same frames.
+    :raises DeviceError: If no frame comes, or a live camera restarts.
+    :raises FileError: If a file cannot be read.
+    :raises Cancelled: If it was cancelled.
+    """
     progress, scenes = progress or Progress(), list[Scene]()
     with keeping(lambda: one_side(scenes[0]) if scenes else None):
         for index, side in enumerate((a, b)):

@@ -37,7 +37,11 @@ _UNFIT_SCENE = {NOT_FLAT: "the region is not flat", MOVED: "something in the reg
 
 @dataclass(frozen=True)
 class SweepStep:
-    """One value of a sweep, with its quality, or a remark on why it has none."""
+    """One value of a sweep, with its quality, or a remark on why it has none.
+
+    :ivar raw: The register's raw value.
+    :ivar quality: What was measured with it, or None.
+    """
 
     raw: int
     heat: float | None

@@ -39,8 +39,17 @@ class _NotMeasured(Exception):
 class Sweep(Task[SweepResult]):
     """Steps a register over values, measures depth quality at each, and restores the device.
 
-    `values` is a sequence, or text as people type it. Plain numbers are raw, unless `in_unit`.
-    `budget` is the most heat allowed, by default that of the factory settings.
+    :param device: An open device, or an address.
+    :param register: The name of the register to step.
+    :param values: A sequence, or text such as "200..2000 step 100". Without it, every choice is tried, or exposures
+        up to the heat budget.
+    :param in_unit: Whether plain numbers are in the register's unit, rather than raw.
+    :param budget: The most heat allowed, by default that of the factory settings.
+    :param distance_mm: The target's true distance along the optical axis.
+    :param frames: How many frames to measure for each value.
+    :param region: Pixels, or the centred share of each side.
+    :raises UsageError: If the register cannot be swept safely, or a value is wrong.
+    :raises NotRestored: From `run`, if the device could not be put back.
     """
 
     def __init__(

@@ -74,14 +74,18 @@ SEEDED = {
 def test_uncertainties_cover_the_truth_and_are_not_inflated(name, request):
     study, truth = SEEDED[name]
     many = request.config.getoption("--hypothesis-profile") == "fuzz"
-    runs = [study(seed) for seed in range({"warmup": 1000, "compare": 500}.get(name, 400) if many else 12)]
+    runs = [study(seed) for seed in range({"warmup": 1000, "compare": 500}.get(name, 400) if many else 20)]
+    covered = []
     for key, true in truth.items():
         given = [run for run in runs if run.figures[key] is not None]
         shares = np.array([abs(run.figures[key] - true) / run.uncertainty[key] for run in given])
         print(f"{name} {key}: {np.mean(shares <= 1):.1%} covered, {len(runs) - len(given)} withheld")
         assert len(given) >= 0.98 * len(runs), key
-        assert np.mean(shares <= 1) >= (0.92 if many else 0.75), key
-        assert shares.max() > 0.4, key
+        assert np.mean(shares <= 1) >= (0.92 if many else 0.85), key
+        # Half of all errors lie within about a third of a 95 % interval.
+        assert 0.15 < np.median(shares) < 0.55, key
+        covered += list(shares <= 1)
+    assert np.mean(covered) >= 0.9
 
 
 def test_warmup_log_stays_small_and_counts_across_the_clocks_wrap():

@@ -39,7 +39,12 @@ METHOD = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Warmup(Findings):
-    """How a camera's distance drifted. A figure is None where the run cannot give it."""
+    """How a camera's distance drifted. A figure is None where the run cannot give it.
+
+    :ivar warmup_s: The time after which the distance stays within the tolerance.
+    :ivar drift_mm: The final distance minus the first.
+    :ivar mm_per_k: The drift for each kelvin of the temperature that it follows best.
+    """
 
     warmup_s = FigureOf()
     drift_mm = FigureOf()

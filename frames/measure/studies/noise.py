@@ -12,8 +12,9 @@ from ...frame import Array
 from ..figure import Figure
 from ..findings import FigureOf, Findings, Graph, checked_number, distinct, number_rows, series
 from ..intervals import student_t
+from ..sameness import wrap_distance_mm
 from ..sums import in_whole_mm
-from .scene import Scene, unambiguous_range_mm
+from .scene import Scene
 
 USUAL_REFLECTIVITY, USUAL_NOISE_MM, WHITE = 0.1, 10.0, 0.9
 _FEWEST_PIXELS = 200
@@ -133,7 +134,13 @@ class _NoiseCurve:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Precision(Findings):
-    """A camera's noise against amplitude. A figure is None where the scene cannot give it."""
+    """A camera's noise against amplitude. A figure is None where the scene cannot give it.
+
+    :ivar alpha: The shot noise α of the curve σ = k·√(α·A + β) / A.
+    :ivar beta: The dark and ambient noise β of that curve.
+    :ivar noise_mm: The noise at the scene's typical amplitude.
+    :ivar range_mm: How far the noise stays below the allowed one, on the reflectivity that was asked about.
+    """
 
     _curve: _NoiseCurve = field(compare=False)
     _modulation_hz: float | None
@@ -144,13 +151,25 @@ class Precision(Findings):
     range_mm = FigureOf()
 
     def noise_at(self, amplitude: float) -> float:
-        """The curve's noise in millimetres."""
+        """Read the noise from the fitted curve.
+
+        :param amplitude: A pixel's amplitude.
+        :return: The standard deviation of its distance, in millimetres.
+        :raises UsageError: If the amplitude is not above 0.
+        """
         return float(self._curve.noise_mm(checked_number("The amplitude", amplitude)))
 
     def predict(
         self, reflectivity: float, noise_mm: float, target_reflectivity: float | None = None
     ) -> Precision:
-        """The same study with the range for another surface, or another allowed noise."""
+        """Predict the range for another surface, or another allowed noise.
+
+        :param reflectivity: That of the surface to predict the range for, as a fraction.
+        :param noise_mm: The most noise that is allowed.
+        :param target_reflectivity: That of the target in the region. Without it, the target is taken for white.
+        :return: The same measurement with the new range.
+        :raises UsageError: If a number is out of range.
+        """
         question = RangeQuestion(reflectivity, noise_mm, target_reflectivity)
         return replace(_findings(self._curve, question, self._modulation_hz), began=self.began)
 
@@ -205,7 +224,7 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
     estimates = [Figure("noise_mm", f"Noise at amplitude {typical:g}", *curve.noise_at(typical), "mm", doubt)]
     for index, (key, label) in enumerate((("alpha", "Shot noise α"), ("beta", "Dark noise β"))):
         if hertz and not narrow:
-            square = (unambiguous_range_mm(hertz) / (2 * math.pi)) ** 2
+            square = (wrap_distance_mm(hertz) / (2 * math.pi)) ** 2
             found = float(curve.weights[index]) / square, curve.spread(np.eye(2)[index]) / square
             estimates.append(Figure(key, label, *found, remark=doubt))
         else:
@@ -292,7 +311,7 @@ def _range(curve: _NoiseCurve, question: RangeQuestion, hertz: float | None) -> 
     amplitude, share = needed
     lowest = curve.scene.view.origin.lowest_amplitude or 0
     reach = math.sqrt(brightness / max(amplitude, lowest))
-    if hertz and reach > (wrap := unambiguous_range_mm(hertz)):
+    if hertz and reach > (wrap := wrap_distance_mm(hertz)):
         return replace(estimate, value=wrap, remark="where distances wrap around")
     if amplitude < lowest:
         return replace(

@@ -19,13 +19,8 @@ from ..sameness import exposure_text
 from ..stillness import ALIKE, FEW_PIXELS, FILTERED, MOVED, NOISE_DOUBTS, Accumulator, averages_over_time
 from ..sums import refuse_without_depth
 
-LIGHT_MM_PER_S = 299_792_458_000
 CENTRE_SHARE = 0.2
 ENOUGH_FRAMES = 10
-
-
-def unambiguous_range_mm(modulation_hz: float) -> float:
-    return LIGHT_MM_PER_S / (2 * modulation_hz)
 
 
 def checked_region(region: Region | float) -> Region | float:

@@ -169,6 +169,7 @@ class SettlingCurve:
                 self._last_outside(np.abs(self.away) + s * self.spread, tolerance_mm) for s in (-1, 1)
             )
             settled = self._last_outside(np.abs(self.away - coming), tolerance_mm)
-            spread = math.hypot(max(late, moment) - early, 2 * (settled - moment) * bool(coming)) / 2
+            still_to_come = 2 * (settled - moment) if coming else 0
+            spread = math.hypot(max(late, moment) - early, still_to_come) / 2
             return moment and self._start_s + moment, spread, ""
         return None, None, why

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from ...errors import UsageError
 from ...units import parse_length_mm
 from ..findings import Origin, distinct
-from .scene import Scene, Viewpoint, unambiguous_range_mm
+from ..sameness import wrap_distance_mm
+from .scene import Scene, Viewpoint
 
 # Nearer than any camera measures, so a smaller number was most likely meant as metres.
 _NEAREST_MM, _FURTHEST_MM = 20, 1e6
@@ -64,9 +65,7 @@ def station_of(scene: Scene, known_mm: float, modulation_hz: float | None = None
     (hertz, overruled), fault = view.modulation(modulation_hz), scene.movement
     if not fault and not scene.flat:
         fault = "The region is not flat"
-    elif (
-        hertz and known_mm >= (reach := unambiguous_range_mm(hertz)) and distance.value < known_mm - reach / 2
-    ):
+    elif hertz and known_mm >= (reach := wrap_distance_mm(hertz)) and distance.value < known_mm - reach / 2:
         fault = f"Distances wrap around beyond {reach:.0f} mm"
     notes = scene.notes()[1:] if scene.movement else scene.notes()  # a movement is the fault already
     notes = distinct([*notes, overruled, *_aim_notes(view)])

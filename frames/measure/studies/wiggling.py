@@ -15,7 +15,7 @@ from ...frame import Array, frames_text
 from ..figure import Figure
 from ..findings import FigureOf, Findings, Graph, distinct, now, series
 from ..intervals import student_t
-from .scene import unambiguous_range_mm
+from ..sameness import wrap_distance_mm
 from .stations import ASIDE, WIDE, Station, conflict
 
 FEWEST_DISTANCES = 3
@@ -36,7 +36,12 @@ METHOD = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Linearity(Findings):
-    """A camera's error over its range. A figure is None where the distances cannot give it."""
+    """A camera's error over its range. A figure is None where the distances cannot give it.
+
+    :ivar offset_mm: The error that all distances share. Positive is too far.
+    :ivar scale_error: The error that grows with distance, as a fraction of it.
+    :ivar wiggling_mm: The amplitude of the periodic error.
+    """
 
     stations: tuple[Station, ...] = ()
     next_distance_mm: float | None = None
@@ -173,7 +178,7 @@ def suggest_distance(
 def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearity:
     stations = sorted(stations, key=lambda station: station.known_mm)
     hertz = stations[0].modulation_hz if stations else None
-    period_mm = unambiguous_range_mm(hertz) / 4 if hertz else None
+    period_mm = wrap_distance_mm(hertz) / 4 if hertz else None
     judged = list(stations)
     while stray := _stray([station for station in judged if not station.fault], period_mm):
         fault = f"It lies {stray[1]:+.0f} mm off the other distances' curve, as if mistyped or moved"

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from support.swept_camera import SweptCamera
-from tofstudio.frames.measure.quality import MOVED, NOT_FLAT
+from tofstudio.frames.measure.quality import NOT_FLAT
+from tofstudio.frames.measure.stillness import MOVED
 from tofstudio.tasks.report.page import result_html
 
 
@@ -63,5 +64,9 @@ def test_higher_frequency_is_recommended_with_its_loss_of_range():
 
 def test_short_exposures_that_see_only_one_flat_thing_in_a_room_are_not_recommended(wall):
     *short, full = doubting(wall, NOT_FLAT, 1200).steps
-    sparse = [replace(step, quality=replace(step.quality, fill_rate=0.05)) for step in short]
+    sparse = []
+    for step in short:
+        fill, *others = step.quality.estimates
+        quality = replace(step.quality, estimates=(replace(fill, value=0.05), *others))
+        sparse.append(replace(step, quality=quality))
     assert "No recommendation: the region is not flat" in replace(wall, steps=(*sparse, full)).verdict
