@@ -11,6 +11,7 @@ from ...devices.registers.access import Caution, Change
 from ...devices.registers.entry import Entry, Keep
 from ...devices.registers.text import show
 from ...devices.tof.models import COMMON_MAP, had_common_map
+from ...frames.advice import Message, in_lines
 from ...frames.errors import Cancelled, DeviceError, FileError, Refused, StudioError, UsageError
 from ...frames.progress import Progress
 from ..lasting import all_or_nothing
@@ -94,7 +95,9 @@ class ProfileResult:
         :return: Sentences that tell what was written, and what was not.
         """
         if self.undone:
-            return f"{self.failure}\nThe profile was not applied, and what had been written was put back."
+            return in_lines(
+                self.failure, "The profile was not applied, and what had been written was put back."
+            )
         if self.failure and not self.unwritten:
             return "All settings were written, but could not be confirmed."
         if not self.unwritten:
@@ -109,14 +112,14 @@ class ProfileResult:
             return " ".join((done, *altered))
         names = [each.entry.name for each in self.unwritten]
         lines = [
-            f"Stopped at {names[0]}: {self.failure}" if self.failure else "Not finished.",
+            Message(f"Stopped at {names[0]}:", self.failure) if self.failure else "Not finished.",
             f"Written: {'; '.join(change.describe().rstrip('.') for change in self.changes) or 'nothing'}.",
         ]
         if self.in_doubt:
             lines.append(f"May or may not be written: {names.pop(0)}.")
         if names:
             lines.append(f"Not written: {', '.join(names)}.")
-        return "\n".join(lines)
+        return in_lines(*lines)
 
     def __repr__(self) -> str:
         return f"<ProfileResult: {self.describe()}>"
@@ -226,15 +229,15 @@ class ProfileLoad(Task[ProfileResult]):
                 self._read_back()
         except NotRestored as error:
             result.failure = result.failure or Cancelled("It was interrupted.")
-            raise NotRestored(f"{result.describe()}\n{error}") from error
+            raise NotRestored(in_lines(result.describe(), error)) from error
         except (Cancelled, KeyboardInterrupt):
             self.result = ProfileResult(
                 list(self.steps), failure=Cancelled("It was interrupted."), undone=True
             )
             raise
         except StudioError as error:
-            where = f"Stopped at {result.unwritten[0].entry.name}: " if result.failure else ""
-            self.result = ProfileResult(list(self.steps), failure=DeviceError(f"{where}{error}"), undone=True)
+            where = f"Stopped at {result.unwritten[0].entry.name}:" if result.failure else ""
+            self.result = ProfileResult(list(self.steps), failure=DeviceError(where, error), undone=True)
             raise DeviceError(self.result.describe()) from error
         if not result.complete:
             raise DeviceError(result.describe())

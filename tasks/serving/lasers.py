@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from ...devices.device import Device
 from ...devices.kit.events import Level
 from ...devices.registers.entry import Entry, Hazard
+from ...frames.advice import Message
 from ...frames.errors import DeviceError
 
 _NOTICE = "served-laser"
@@ -61,7 +62,11 @@ class LaserGuard:
                 with self._lock:
                     self._lit.discard((client, entry))
         except Exception as error:
-            text = f"The laser may still be ON: its client is gone, and turning it off failed. {error} Cut its power."
+            text = Message(
+                "The laser may still be ON: its client is gone, and turning it off failed.",
+                error,
+                "Cut its power.",
+            )
             self._device.notices.post(_NOTICE, text, Level.ERROR)
             return False
         if lit and why:

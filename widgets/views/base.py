@@ -12,9 +12,10 @@ from PySide6.QtCore import QRect, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
+from ...frames.advice import worded
 from ...frames.frame import Frame
 from ...frames.geometry import has_depth
-from ..parts.labels import label, set_tip, stacked, tool_button, with_window_advice
+from ..parts.labels import label, set_tip, stacked, tool_button
 from ..parts.layouts import across
 from ..parts.panes import VIEW_NOTICES, NoticeBar
 from ..parts.themes import style_roles, theme
@@ -147,9 +148,8 @@ class View(QWidget):
     def show_caveat(self, caveat: str) -> None:
         """Say why the geometry is approximate, or with no text, that it isn't."""
         caution = "Approximate: see Tools → Lens" if self.session.in_workspace else "Approximate lens"
-        self.footer.set_caution(
-            caveat and caution, with_window_advice(caveat) if self.session.in_workspace else caveat
-        )
+        explanation = worded(caveat, "window" if self.session.in_workspace else "script")
+        self.footer.set_caution(caution if caveat else "", explanation)
 
     def lens_request(self) -> str:
         """Why a depth image gives no points, and what to do."""

@@ -10,6 +10,7 @@ from typing import Any
 from PySide6.QtWidgets import QLineEdit, QTreeWidgetItem, QWidget
 
 from ....devices.device import Device
+from ....frames.advice import worded
 from ....frames.errors import UsageError
 from ....frames.measure.quality import REGION_FRACTION
 from ....frames.measure.studies.drift import USUAL_TOLERANCE_MM, Warmup
@@ -191,7 +192,7 @@ class LinearityPage(Page):
             self.session.registers.record(task.result)
             self.say(f"{task.result[0].describe()} To check it, begin anew.")
 
-        text = "\n\n".join(caution.text for caution in task.cautions)
+        text = "\n\n".join(worded(caution.text, "window") for caution in task.cautions)
         ask(self, "Write the offset?", text, "Write", lambda: self.run(lambda p: task.run(True, p), written))
 
 
