@@ -87,11 +87,6 @@ def set_tip(widget: QWidget, text: str) -> None:
     widget.setToolTip(tooltip(text))
 
 
-def with_window_advice(text: str) -> str:
-    """A text that the command line shows too, with the window's way to a true lens in place of its options."""
-    return worded(text, "window")
-
-
 def paragraphs(texts: Iterable[str]) -> str:
     """Messages under each other, with their advice in the window's words."""
     return "\n\n".join(worded(text, "window") for text in texts if text)
