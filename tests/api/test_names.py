@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -31,11 +32,27 @@ PROMISED = {
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.fixture(scope="module")
+def reference():
+    return runpy.run_path(str(ROOT / "scripts/reference.py"))["Reference"]()
+
+
 @pytest.mark.parametrize("package", PROMISED)
 def test_a_package_exports_its_promised_names_and_no_others(package):
     module = importlib.import_module(f"tofstudio.{package}")
     assert sorted(module.__all__) == sorted(PROMISED[package].split())
     assert all(name in dir(module) and getattr(module, name) for name in module.__all__)
+
+
+def test_the_reference_is_what_the_docstrings_say(reference):
+    stale = [
+        name for name, text in reference.pages.items() if (ROOT / "docs" / name).read_text("utf-8") != text
+    ]
+    assert not stale, "Run scripts/reference.py"
+
+
+def test_each_promised_parameter_result_and_attribute_is_documented(reference):
+    assert reference.gaps == []
 
 
 def test_the_page_for_drivers_names_only_what_the_kit_exports():
