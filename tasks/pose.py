@@ -12,6 +12,7 @@ from ..devices.kit.camera_store import Kept, address_name, camera_name
 from ..frames.errors import DeviceError, FileError, UsageError
 from ..frames.frame import Frame
 from ..frames.measure.floor import STEEPEST_DEG, FloorFit, check_mounting, fit_floor
+from ..frames.measure.sameness import same_format
 from ..frames.pose import Pose
 from ..frames.progress import Progress
 from .sources import DeviceSource, Source, opened_device, opened_source
@@ -86,7 +87,7 @@ def find_pose(source: Source, *, mounted: str = "upright", progress: Progress | 
             stack.enter_context(opened.running(progress))
             opened = opened.frames(progress=progress)
         for frame in islice(opened, FLOOR_FRAMES):
-            if not frames or _format(frame) == _format(frames[0]):
+            if not frames or same_format(frames[0], frame):
                 frames.append(frame)
             progress.report(len(frames) / FLOOR_FRAMES, "Finding the floor")
     if not frames:
@@ -114,7 +115,3 @@ def mounting_name(device: Device) -> str:
     if device.info.serial:  # a pose's name holds no model
         return camera_name("serial", device.info.serial, device.info.simulated)
     return address_name(device.address if device.live else str(Path(device.address).resolve()))
-
-
-def _format(frame: Frame) -> object:
-    return frame.shape, frame.channels.keys() - {"colour"}, frame.meta.get("lens_index")
