@@ -22,7 +22,7 @@ from ..frames.frame import Frame, frames_text
 from ..frames.geometry import can_make_points, geometry_caveat, has_depth, has_point, points_mm
 from ..frames.pose import Pose
 from ..frames.progress import Progress
-from .gaps import AcrossGaps
+from .feed import AcrossGaps
 from .pose import pose_of
 from .recording.journal import source_guard
 from .sources import DeviceSource, FilePath, is_device_source, opened_with_lens

@@ -22,7 +22,7 @@ from ...frames.frame import Frame, frames_text
 from ...frames.lens import Lens
 from ...frames.progress import Progress
 from ...frames.scratch import scratch_folder
-from ..gaps import AcrossGaps
+from ..feed import AcrossGaps
 
 
 class Spool:

@@ -16,7 +16,7 @@ from ...frames.formats.mcap.marks import MarkKind, TimelineMark
 from ...frames.formats.mcap.writer import RecordingWriter
 from ...frames.frame import Frame, frames_text
 from ...frames.progress import Progress
-from ..gaps import AcrossGaps
+from ..feed import AcrossGaps
 from .journal import RecordingStatus, check_target, free_bytes
 
 

@@ -15,7 +15,7 @@ from tofstudio import devices, frames, tasks
 from tofstudio.devices import receiver
 from tofstudio.frames.errors import ConnectionLost
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
-from tofstudio.tasks.gaps import AcrossGaps
+from tofstudio.tasks.feed import AcrossGaps
 
 
 def walls(count, distance=1000, shape=(3, 4)):

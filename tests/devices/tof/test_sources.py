@@ -17,7 +17,7 @@ from tofstudio.devices.tof.protocol.image_header import ImageError
 from tofstudio.devices.tof.protocol.packets import split_image2
 from tofstudio.devices.tof.stream.sorter import Sorter
 from tofstudio.frames import UsageError
-from tofstudio.tasks.quality import camera_filters
+from tofstudio.tasks.origin import camera_filters
 
 FRAME = struct.pack("<HHIHIhhhH", 1, 22, 0, 7, 1000, 3000, 3000, 3000, 0)
 WORDS = struct.pack("<3H", 0x0FFB, 0x0005, 0x0400)
