@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from ..options import share, signed_number, size_bytes
 
 _PACKET_FAULTS = {"loss": "lost", "reordering": "delayed behind later ones", "duplicates": "sent twice"}
-_STREAM = {
+_STREAM: dict[str, tuple[str, Callable[[str], object], str]] = {
     "format": ("N", int, "the ImageDataFormat that it starts with"),
     "packet_header": ("1|2", int, "the version of the packet header"),
     "image_header": ("3.1|3.2|3.3|4", str, "the version of the image header"),
