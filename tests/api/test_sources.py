@@ -28,14 +28,23 @@ def served(source):
 ON_FRAMES = {
     "export": lambda source: tasks.export(source, "a.npz", frames=2).frames == 2,
     "record": lambda source: tasks.record(source, "a.mcap", frames=2).frames == 2,
+    "measure_quality": lambda source: tasks.measure_quality(source, frames=4).frames == 4,
+    "measure_precision": lambda source: isinstance(
+        tasks.measure_precision(source, frames=10), frames.Precision
+    ),
+    "measure_scene": lambda source: isinstance(tasks.measure_scene(source, frames=10), frames.Scene),
+    "find_pose": lambda source: abs(tasks.find_pose(source, mounted="down").pose.pitch_deg) > 80,
     "current_lens": lambda source: tasks.current_lens(source).shape == (120, 160),
 }
 ON_FILES_AND_CAMERAS = {
     "Recorder": in_background,
     "serve": served,
+    "pose_of": lambda source: tasks.pose_of(source) is None,
+    "forget_pose": lambda source: tasks.forget_pose(source) is False,
 }
 ON_CAMERAS = {
     "network_settings": lambda source: tasks.network_settings(source).control_port > 0,
+    "save_profile": lambda source: tasks.save_profile(source, "a.toml").values,
     "forget_lens": lambda source: tasks.forget_lens(source) is False,
     "RegisterWrite": lambda source: (
         tasks.RegisterWrite(source, {"IntegrationTime": 700}).run()[0].after == 700
@@ -52,6 +61,12 @@ KINDS = {
 ONLY_REFUSING = {
     "merge_clouds": lambda source: tasks.merge_clouds(source, "a.ply"),
     "load_lens": lambda source: tasks.load_lens(source, "a.json", keep=True),
+    "set_pose": lambda source: tasks.set_pose(source, frames.Pose(1000, 0, 0)),
+    "measure_warmup": tasks.measure_warmup,
+    "measure_linearity": lambda source: tasks.measure_linearity({1000: source, 2000: source}),
+    "compare": lambda source: tasks.compare(source, source),
+    "Sweep": lambda source: tasks.Sweep(source, "IntegrationTime", [500, 700]),
+    "SettingsComparison": lambda source: tasks.SettingsComparison(source, {"IntegrationTime": 700}),
     "diagnose": tasks.diagnose,
     "LastSeconds": tasks.LastSeconds,
     "UnsavedSettings": tasks.UnsavedSettings,
