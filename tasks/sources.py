@@ -65,7 +65,7 @@ def opened_source(source: Source, progress: Progress | None = None) -> Iterator[
 
 
 def given_frames(source: Frame | Iterable[Frame]) -> Iterable[Frame]:
-    """One frame as a list, a collection or a playback as it is, and other frames as an iterator that checks each.
+    """One frame or a collection as a list, a playback as it is, and other frames as an iterator that checks each.
 
     :raises UsageError: If `source` or one of its items is no frame. An iterator raises when it gets there.
     """
@@ -76,9 +76,7 @@ def given_frames(source: Frame | Iterable[Frame]) -> Iterable[Frame]:
     if isinstance(source, Playback):  # it has a length, and reads a frame only when asked
         return source
     if isinstance(source, Collection):
-        for item in source:
-            _checked(item)
-        return source
+        return [_checked(item) for item in source]
     # Unlike a generator, `map` can go on after an error such as FramesDropped, and never closes its source.
     return map(_checked, source)
 
