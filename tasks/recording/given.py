@@ -67,7 +67,16 @@ def record_frames(
     if source.failure is not None and not isinstance(source.failure, Cancelled):
         raise source.failure
     fit = writer.fit.describe() if writer.fit else ""
-    return RecordingStatus(writer.frames, writer.size, writer.seconds, free_bytes(path), gaps, lens_fit=fit)
+    poor = writer.fit is not None and writer.fit.poor
+    return RecordingStatus(
+        writer.frames,
+        writer.size,
+        writer.seconds,
+        free_bytes(path),
+        gaps,
+        lens_fit=fit,
+        lens_fit_is_poor=poor,
+    )
 
 
 class _UntilFailure(Iterator[Frame]):

@@ -88,7 +88,10 @@ class LastSeconds:
             finally:
                 writer.abandon()
         fit = writer.fit.describe() if writer.fit else ""
-        return RecordingStatus(writer.frames, writer.size, writer.seconds, lens_fit=fit)
+        poor = writer.fit is not None and writer.fit.poor
+        return RecordingStatus(
+            writer.frames, writer.size, writer.seconds, lens_fit=fit, lens_fit_is_poor=poor
+        )
 
     def close(self) -> None:
         """Keep no further frames. Those that it holds can still be saved."""

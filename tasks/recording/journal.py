@@ -118,6 +118,8 @@ class RecordingStatus:
     """Frames that arrived and could not be written."""
     lens_fit: str = ""
     """How well the CameraInfo for ROS tools fits the lens, as a sentence. It is empty if there is none."""
+    lens_fit_is_poor: bool = False
+    """Whether ROS tools get inexact points, since the lens is approximate or the CameraInfo misses it."""
 
     def describe(self) -> str:
         """:return: Its duration, frames, size and any gaps, in one line."""

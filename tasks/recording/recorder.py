@@ -407,8 +407,9 @@ class Recorder:
         seconds = time.monotonic() - self._began_s if self.device.live else self._writer.seconds
         written = (self._writer.frames, self._writer.size)
         fit = self._writer.fit.describe() if self._writer.fit else ""
+        poor = self._writer.fit is not None and self._writer.fit.poor
         self.status = RecordingStatus(
-            *written, seconds, free_bytes(self.path), self._gaps, self._dropped, fit
+            *written, seconds, free_bytes(self.path), self._gaps, self._dropped, fit, poor
         )
 
 

@@ -210,7 +210,7 @@ def _announce(
 ) -> None:
     """The `script` gets a new file name, so that it spares this recording."""
     dropped = f" {frames_text(status.dropped)} could not be written." if status.dropped else ""
-    fit = f" For ROS tools: {status.lens_fit}" if status.lens_fit else ""
+    fit = f" For ROS tools: {status.lens_fit}" if status.lens_fit_is_poor else ""
     workspace.session.notify(
         "recording",
         f"Saved {path.name}: {status.describe()}.{dropped}{fit}",

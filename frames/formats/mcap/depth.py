@@ -38,6 +38,10 @@ class LensFit:
     def close(self) -> bool:
         return self.worst_px <= CLOSE_PX
 
+    @property
+    def poor(self) -> bool:
+        return self.approximate or not self.close
+
     def describe(self) -> str:
         lens = "an approximate lens" if self.approximate else "the lens"
         text = f"CameraInfo fits {lens} to {self.rms_px:.2f} px RMS and {self.worst_px:.2f} px at worst."

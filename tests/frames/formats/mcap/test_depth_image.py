@@ -126,7 +126,9 @@ def test_the_fit_is_told_and_a_poor_one_advises_clouds(tmp_path, wobble, advice)
     rays[::2, :, 0] += wobble
     source = write_recording(tmp_path / "a.mcap", [replace(noisy_frame(0), lens=Lens(rays, "file"))])
     with devices.open(source) as run:
-        said = tasks.record(run, tmp_path / "b.mcap").lens_fit
+        status = tasks.record(run, tmp_path / "b.mcap")
+    said = status.lens_fit
+    assert status.lens_fit_is_poor is advice
     fit = json.loads(ros_messages(source)["/tofstudio/frame"][0].data)["camera_info"]
     assert fit["rms_px"] == pytest.approx(wobble * 8 / 2, abs=0.15)  # half the shift, at 8 px to a slope of 1
     assert f"fits the lens to {fit['rms_px']:.2f} px RMS" in said and ("point clouds" in said) is advice
