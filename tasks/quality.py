@@ -16,7 +16,6 @@ from ..frames.measure.sameness import LONGEST_BURST, burst_place, change_at, pas
 from ..frames.measure.target_plane import TargetPlane
 from ..frames.progress import Progress
 from .feed import checked_frames, feed_of
-from .origin import camera_filters as camera_filters
 from .recording.timeline import seek_start
 from .sources import Source, opened_source
 

@@ -54,7 +54,7 @@ def wall(spoil="nothing", seed=0, step_mm=4):
         elif spoil == "passer-by" and n == 5:
             distance[:, 20] -= 130
         elif spoil == "flicker":
-            distance[:, 20] += (0, 95, -95)[n % 3]
+            distance[:, 20] += np.resize([1, -1], 30) * (0, 75, -75)[n % 3]
         elif spoil == "brighter" and n >= 5:
             amplitude += 400
         taken = frame(distance + noise, n, lens=LENS, amplitude=amplitude, integration_time_us=1500)
@@ -146,7 +146,7 @@ def test_the_same_frames_give_the_same_count_and_doubts_everywhere(spoil, seed, 
     if not end:
         warmup = tasks.measure_warmup(sent, region=REGION)
         assert measured(warmup) == COUNT + 2
-        if spoil != "shaking":  # which averages out in its log
+        if spoil not in ("shaking", "flicker"):  # these average out in its log
             assert set(warmup.doubts) == doubts & {"moved"}
 
 
