@@ -27,6 +27,15 @@ def memory_factor(residuals: Array) -> float:
     return (1 + likeness) / (1 - likeness) if likeness > 2 / math.sqrt(residuals.size) else 1.0
 
 
+def quick_median(values: Array) -> float:
+    """The median of a row of finite values. np.median takes far longer, as it looks for NaN and selects twice."""
+    middle = values.size // 2
+    parted = np.partition(values, middle)
+    if values.size % 2:
+        return float(parted[middle])
+    return (float(parted[:middle].max()) + float(parted[middle])) / 2
+
+
 def robust_deviation(values: Array) -> float:
     """The standard deviation of normal values, which outliers do not change."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if values.size else 0.0

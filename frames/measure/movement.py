@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..frame import Array
-from .intervals import robust_deviation
+from .intervals import quick_median, robust_deviation
 
 FEWEST_PIXELS = 12
 PASSED = "Something moved through the region"
@@ -42,8 +42,8 @@ class DistanceTracker:
         changes = depth - self._reference
         if (changes := changes[np.isfinite(changes)]).size < FEWEST_PIXELS:
             return math.nan
-        apart = np.abs(changes - np.median(changes))
-        steady = apart <= max(_PASSING_MM, _PASSING_DEVIATIONS * float(np.median(apart)))
+        apart = np.abs(changes - quick_median(changes))
+        steady = apart <= max(_PASSING_MM, _PASSING_DEVIATIONS * quick_median(apart))
         self.disturbed |= bool(steady.mean() < 1 - _PASSING_SHARE)
         changes = changes[steady]
         shift, self.pixel_noise_mm = float(changes.mean()), float(changes.std()) / math.sqrt(2)

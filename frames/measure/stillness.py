@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frame import Array, Frame
-from .intervals import robust_deviation
+from .intervals import quick_median, robust_deviation
 from .movement import PASSED, DistanceTracker, saw_passing, shakes, shift_mm
 from .regions import Region
 from .sums import PixelSums, depth_mm, in_whole_mm
@@ -81,7 +81,7 @@ class Accumulator:
         self._path_mm.append(self._tracker.follow(inside))
         if (again := valid & (counts > 1)).any():
             self._pixel_noises_mm.append(self._tracker.pixel_noise_mm)
-            self._together_mm.append(float(np.median(deviations[again] * np.sqrt(1 - 1 / counts[again]))))
+            self._together_mm.append(quick_median(deviations[again] * np.sqrt(1 - 1 / counts[again])))
             steps = np.where(again, inside - self._last, 0)
             self._squared_steps += steps * steps
             self._neighbour_products += (steps[:, 1:] * steps[:, :-1]).sum(), (steps[1:] * steps[:-1]).sum()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tofstudio.frames.measure.figure import Figure
-from tofstudio.frames.measure.intervals import memory_factor, student_t
+from tofstudio.frames.measure.intervals import memory_factor, quick_median, student_t
 from tofstudio.frames.measure.studies.scene import sampled
 
 # The two-sided 95 % points of Student's t, as in the NIST/SEMATECH e-Handbook, 1.3.6.7.2.
@@ -26,6 +26,12 @@ T_TABLE = {
 @pytest.mark.parametrize(("freedom", "published"), T_TABLE.items())
 def test_student_t_agrees_with_the_table(freedom, published):
     assert student_t(freedom) == pytest.approx(published, rel=0.002)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 100])
+def test_quick_median_is_the_median(count):
+    values = np.random.default_rng(count).normal(size=count)
+    assert quick_median(values) == pytest.approx(np.median(values))
 
 
 def autoregressive(likeness, count, seed):
