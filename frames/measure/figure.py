@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
+
+Bound = Literal["", "at least", "at most"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,12 @@ class Figure:
     """Each condition of the value that does not hold, in a few words."""
     decimals: int | None = None
     """How many to show. Without it, the uncertainty decides."""
+    bound: Bound = ""
+    """Set if the value only bounds the true one. The remark then says why."""
+    floor: float | None = None
+    """The least that such a figure can be, such as 0 for a noise. Its interval ends there."""
+    ceiling: float | None = None
+    """The most that such a figure can be."""
 
     def __post_init__(self) -> None:
         if self.decimals is not None and not 0 <= self.decimals <= 9:
@@ -40,8 +49,20 @@ class Figure:
         return "; ".join(filter(None, [self.remark, ", ".join(self.doubts)]))
 
     @property
+    def interval(self) -> tuple[float, float] | None:
+        """The ends of the 95 % interval, within what the figure can be, or None if it has none."""
+        if self.value is None or self.uncertainty is None or self.bound:
+            return None
+        low, high = self.value - self.uncertainty, self.value + self.uncertainty
+        if self.floor is not None:
+            low = max(low, self.floor)
+        if self.ceiling is not None:
+            high = min(high, self.ceiling)
+        return low, high
+
+    @property
     def number(self) -> str:
-        """The value with its uncertainty and its unit."""
+        """The value with its unit, and its bound or its uncertainty."""
         if self.value is None:
             return "–"
         factor, unit = 1.0, self.unit
@@ -51,10 +72,15 @@ class Figure:
             factor, unit = 1 / 60, "min"
         value, spread = self.value * factor, (self.uncertainty or 0) * factor
         decimals = _justified_decimals(value, spread, unit) if self.decimals is None else self.decimals
-        text = f"{value:z.{decimals}f}"
-        if spread:
-            text += f" ± {max(spread, 10**-decimals):.{decimals}f}"
-        return text + unit if unit in ("", "°") else f"{text} {unit}"
+        text, after = f"{value:z.{decimals}f}", unit if unit in ("", "°") else f" {unit}"
+        if self.bound:
+            return f"{self.bound} {text}{after}"
+        if not self.uncertainty or (ends := self.interval) is None:
+            return text + after
+        if ends == (self.value - self.uncertainty, self.value + self.uncertainty):
+            return f"{text} ± {max(spread, 10**-decimals):.{decimals}f}{after}"
+        low, high = (f"{end * factor:z.{decimals}f}" for end in ends)
+        return f"{text} [{low} to {high}]{after}"
 
     @property
     def text(self) -> str:
@@ -67,9 +93,17 @@ class Figure:
             return self
         return replace(self, doubts=tuple(dict.fromkeys(filter(None, [*self.doubts, *reasons]))))
 
+    def bounded(self, bound: Bound, reason: str) -> Figure:
+        """The figure as a mere bound, for this reason. It moves to the safe end of its interval, if it has one."""
+        if self.value is None or not bound:
+            return self
+        low, high = self.interval or (self.value, self.value)
+        value, remark = low if bound == "at least" else high, "; ".join(filter(None, [reason, self.remark]))
+        return replace(self, value=value, uncertainty=None, remark=remark, bound=bound)
+
     def withheld(self, reason: str) -> Figure:
         """The figure without its value, for this reason."""
-        return replace(self, value=None, uncertainty=None, remark=reason, doubts=())
+        return replace(self, value=None, uncertainty=None, remark=reason, doubts=(), bound="")
 
 
 def _justified_decimals(value: float, spread: float, unit: str) -> int:
