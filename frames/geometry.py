@@ -1,7 +1,12 @@
-"""3D points from a depth frame, in optical axes: x right, y down, z forward."""
+"""3D points from a depth frame, in optical axes: x right, y down, z forward.
+
+Points need the device's own coordinates or a true lens. An approximate lens gives them only in a frame that
+`approximated` has marked, which is for the user's own choice and for the cloud's preview.
+"""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +20,10 @@ from .lens import Lens
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
 ASSUMED_HFOV_DEG = 90.0
 NO_LENS = Message("This depth image comes without a lens, so it gives no 3D points.", remedies.LOAD_LENS)
+NO_TRUE_LENS = Message("3D needs this camera's own lens, which is not known.", remedies.LOAD_OR_LEARN_LENS)
+NO_POSE = Message("Heights need the camera's pose, which is not known.", remedies.SET_POSE)
+# This key of `meta` is true where the user chose the approximate lens. It travels with the frame into files.
+APPROXIMATION_CHOSEN = "approximation_chosen"
 
 
 def lens_of(frame: Frame) -> Lens:
@@ -43,14 +52,41 @@ def lacks_lens(frame: Frame) -> bool:
     return bool(frame.meta.get("lens_unknown")) and (frame.lens is None or frame.lens.shape != frame.shape)
 
 
+def awaits_lens(frame: Frame) -> bool:
+    """Whether the frame's lens is only approximate, and the user has not chosen to work with that."""
+    if not needs_lens(frame) or lacks_lens(frame):
+        return False
+    return lens_of(frame).approximate and not frame.meta.get(APPROXIMATION_CHOSEN)
+
+
+def lens_question(frame: Frame) -> str:
+    """Why a depth image gives no points and what to do about it, or "" if it needs no other lens."""
+    if needs_lens(frame) and lacks_lens(frame):
+        return NO_LENS
+    return NO_TRUE_LENS if awaits_lens(frame) else ""
+
+
+def require_lens(frame: Frame) -> None:
+    """Raise the frame's `lens_question` as a UsageError, if it has one."""
+    if question := lens_question(frame):
+        raise UsageError(question)
+
+
+def approximated(frame: Frame) -> Frame:
+    """The frame, allowed to give points through its approximate lens. `geometry_caveat` then marks them."""
+    if not awaits_lens(frame):
+        return frame
+    return replace(frame, meta={**frame.meta, APPROXIMATION_CHOSEN: True})
+
+
 def can_make_points(frame: Frame) -> bool:
     """Say whether `points_mm` works.
 
     :param frame: Any frame.
-    :return: Whether it has its own points, or depth and a lens. It is false for another maker's depth without a
-        lens, where `points_mm`, `lens_of` and a computed `distance_mm` raise UsageError.
+    :return: Whether it has its own points, or depth and a lens that is true or was chosen as an approximation.
+        Otherwise `points_mm` raises UsageError, as do `z_mm` and `distance_mm` where they must compute.
     """
-    return has_own_points(frame) or (has_depth(frame) and not lacks_lens(frame))
+    return has_own_points(frame) or (has_depth(frame) and not lens_question(frame))
 
 
 def has_depth(frame: Frame) -> bool:
@@ -69,17 +105,20 @@ def needs_lens(frame: Frame) -> bool:
 
 
 def geometry_caveat(frame: Frame) -> str:
-    """What to say beside the frame's 3D figures, or "" if they rest on the camera's points or on a true lens."""
+    """What to say beside the frame's 3D figures, or "" if they rest on the camera's points or on a true lens.
+
+    Where there are no 3D figures for want of a lens, it is the `lens_question`.
+    """
     if not needs_lens(frame):
         return str(frame.meta.get("points_caveat", ""))  # in an exported cloud that a guessed lens made
-    return NO_LENS if lacks_lens(frame) else lens_of(frame).caveat
+    return lens_question(frame) or lens_of(frame).caveat
 
 
 def geometry_origin(frame: Frame) -> str:
     """What the frame's points rest on, in words that fit inside a sentence."""
     if not needs_lens(frame):
         return "the device's own coordinates"
-    return "an unknown lens" if lacks_lens(frame) else lens_of(frame).description
+    return "an unknown lens" if lens_question(frame) else lens_of(frame).description
 
 
 def has_point(frame: Frame) -> Array:
@@ -106,8 +145,8 @@ def points_mm(frame: Frame) -> Array:
 
 
 def point_at(frame: Frame, row: int, column: int) -> Array | None:
-    """One pixel's (x, y, z) in millimetres, or None if it is invalid or has no ray, as without a lens."""
-    if needs_lens(frame) and lacks_lens(frame):
+    """One pixel's (x, y, z) in millimetres, or None if it is invalid or has no ray, as without a true lens."""
+    if lens_question(frame):
         return None
     point = _points(frame, (row, column))
     return None if frame.reason[row, column] or np.isnan(point[2]) else point
@@ -120,8 +159,7 @@ def _points(frame: Frame, where: Any) -> Array:
             if name in frame:
                 points[..., axis] = frame[name][where]
         return points
-    if not has_depth(frame):
-        raise UsageError(f"No 3D points can be made from {', '.join(frame.channels)}. Choose a depth format.")
+    _require_depth_and_lens(frame)
     lens = lens_of(frame)
     directions, depth = (
         (lens.rays, frame["distance"]) if "distance" in frame else (lens.rays_to_unit_z, frame["z"])
@@ -144,3 +182,40 @@ def distance_mm(frame: Frame) -> Array:
         return frame["distance"]
     points = points_mm(frame)
     return np.sqrt(np.einsum("...i,...i->...", points, points))
+
+
+def z_mm(frame: Frame) -> Array:
+    """Give the depth along the optical axis, also where the format has only the radial distance.
+
+    :param frame: A depth image, or a scanner's profile.
+    :return: An array of the frame's shape. A computed one is float32, with NaN where there is no ray. The values of
+        invalid pixels mean nothing, so mask with `has_point`.
+    :raises UsageError: If it must be computed, and `can_make_points` is false.
+    """
+    if "z" in frame:
+        return frame["z"]
+    _require_depth_and_lens(frame)
+    z: Array = np.multiply(frame["distance"], lens_of(frame).z_per_distance, dtype=np.float32)
+    return z
+
+
+def height_mm(frame: Frame) -> Array:
+    """Give each pixel's height above the floor, by the frame's `pose`.
+
+    :param frame: A depth image from a camera that has a [pose](mounting.md#the-pose).
+    :return: float32 of the frame's shape, with NaN where there is no ray. The heights of invalid pixels mean
+        nothing, so mask with `has_point`.
+    :raises UsageError: If the frame has no pose, or `can_make_points` is false.
+    """
+    points = points_mm(frame)
+    if frame.pose is None:
+        raise UsageError(NO_POSE)
+    upward = frame.pose.matrix[2].astype(np.float32)
+    heights: Array = (points.reshape(-1, 3) @ upward[:3]).reshape(frame.shape) + upward[3]
+    return heights
+
+
+def _require_depth_and_lens(frame: Frame) -> None:
+    if not has_depth(frame):
+        raise UsageError(f"No 3D points can be made from {', '.join(frame.channels)}. Choose a depth format.")
+    require_lens(frame)

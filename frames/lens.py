@@ -131,6 +131,13 @@ class Lens:
         return scaled
 
     @cached_property
+    def z_per_distance(self) -> Array:
+        """The factor that turns each pixel's radial distance into z."""
+        factors = np.ascontiguousarray(self.rays[..., 2])
+        factors.flags.writeable = False
+        return factors
+
+    @cached_property
     def hfov_deg(self) -> float:
         """The horizontal field of view, between the outer edges of the middle row."""
         return _span_deg(self.rays_to_unit_z[self.shape[0] // 2, :, 0])
