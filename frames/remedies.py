@@ -38,8 +38,14 @@ EXPORT_INSTEAD = Remedy(
 # Other cameras' depth files
 GIVE_UNIT = _in_address(
     "give_unit",
-    typed="Add ?unit=m or ?unit=mm to its address.",
-    window="Open it with its unit after its name, as ?unit=m or ?unit=mm.",
+    typed="Add the length of one count to the file's address, such as ?unit=mm, ?unit=m or ?unit=0.25mm.",
+    window="Choose the file's unit under the views.",
+)
+SCALE_TO_MM = Remedy(
+    "scale_to_mm",
+    script='Set the camera\'s registers["ImgProcConfig.Millimetres"] to 1, and take new frames.',
+    command="Run `tofstudio set ADDRESS ImgProcConfig.Millimetres=1`, and take new frames.",
+    window='Turn on "Scale to mm" under Settings, and take new frames.',
 )
 CONFIRM_UNIT = _in_address(
     "confirm_unit",
