@@ -158,6 +158,14 @@ SAY_MOUNTING = Remedy(
     window="Aim it lower, or say how it is mounted in the list above.",
 )
 
+# Studies
+GIVE_REFLECTIVITY = Remedy(
+    "give_reflectivity",
+    script="Pass it as target_reflectivity, such as 0.9 for white paper.",
+    command="Give it with --target-reflectivity, such as 90% for white paper.",
+    window="Type it as the board's reflectivity, such as 90 % for white paper.",
+)
+
 # Exports
 EXPORT_COLOUR = Remedy(
     "export_colour",
