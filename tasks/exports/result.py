@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...frames.channels import DEPTH_KINDS
 from ...frames.formats.export.facts import WORLD_AXES
-from ...frames.formats.export.formats import DEPTH_KINDS, format_of, targets
+from ...frames.formats.export.formats import format_of, targets
 from ...frames.formats.export.writers import ExportJob, main_channel
 from ...frames.frame import Frame, frames_text
 from ...frames.measure.regions import emptiness

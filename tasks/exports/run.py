@@ -63,7 +63,8 @@ def export(
         that are given, all of a recording for .npz, .bltstream and a stack, and else one.
     :param start: The index of a recording's first frame to export, from 0.
     :param start_s: The same as a time, in seconds from the recording's beginning.
-    :param channel: The channel that a .png or .tiff holds. Without it, that is the frame's main one.
+    :param channel: The channel that a .png or .tiff holds. Without it, that is z for depth, and else the
+        frame's main one. "distance" is radial, and "height" needs a pose.
     :param filters: The filters to run on the frames first.
     :param overwrite: Replace an earlier export of this name, whether that was one file or a series.
     :param device: Where given frames came from, for its pose and for the header of a .bltstream.
