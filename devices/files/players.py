@@ -16,6 +16,7 @@ from ...frames.geometry import has_depth, lens_of
 from ...frames.lens import Lens
 from ..kit.driver import DeviceInfo
 from ..kit.events import Level, Reading
+from ..kit.frame_state import current_words
 from ..kit.playback import FileDriver
 from ..registers.access import MemoryBus, Registers
 from ..registers.loader import load_map
@@ -85,6 +86,7 @@ class McapPlayer(_Player):
         self._reader = RecordingReader(path)
         self._bus = MemoryBus()
         self._recorded: dict[int, int] = {}
+        self._starting_words: dict[int, int] = {}
         facts = self._reader.device if "model" in self._reader.device else self._facts_from_registers()
         super().__init__(self._reader, from_metadata(facts))
         self.marks = self._reader.marks
@@ -94,6 +96,7 @@ class McapPlayer(_Player):
             except UsageError as error:
                 self.notices.post("map", f"The recorded registers cannot be shown. {error}")
         with suppress(FileError):  # playing it will say so
+            self._starting_words = self._reader.words_at(0)
             self.arrive_at(0)
 
     def frame_at(self, index: int) -> Frame:
@@ -106,16 +109,22 @@ class McapPlayer(_Player):
             return replace(frame, lens=self._unrecorded_lens(frame, index))
         return frame
 
+    def words_at(self, index: int) -> dict[int, int]:
+        starting = self._starting_words if index else {}
+        recorded, meta = self._reader.words_at(index), self._reader.meta_at(index)
+        return current_words(self.registers.map, recorded, starting, meta) | self._header_words(index)
+
     def arrive_at(self, index: int) -> None:
-        recorded = self._reader.words_at(index) | self._header_words(index)
+        recorded = self.words_at(index)
         if recorded != self._recorded:
-            self._recorded = recorded
+            gone, self._recorded = self._recorded.keys() - recorded.keys(), recorded
             known = self.registers.map
             self._bus.words = {
                 address: word & ((1 << known.word_bits) - 1)
                 for address, word in recorded.items()
                 if 0 <= address < 1 << known.address_bits
             }
+            self.registers.forgotten.emit(gone)
             self.registers.seen.emit(dict(self._bus.words))
 
     def status(self) -> list[Reading]:

@@ -12,12 +12,11 @@ from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo, Driver, Stats
 from ..kit.events import Reading
 from ..kit.family import Address, parse_address
+from ..kit.frame_state import temperature_readings
 from .host import interfaces, resolve
 from .protocol.packets import STREAM_PORT
 from .stream.receiver import StreamReceiver, sender_text
 from .stream.sockets import open_stream_socket
-
-_TEMPERATURES = {"main_temp_c": "ToF sensor", "led_temp_c": "Illumination", "base_temp_c": "Baseboard"}
 
 
 class Listener(Driver):
@@ -60,8 +59,7 @@ class Listener(Driver):
         return self._receiver.stats()
 
     def status(self) -> list[Reading]:
-        meta = self._latest.meta if self._latest else {}
-        return [Reading(label, f"{meta[key]} °C") for key, label in _TEMPERATURES.items() if key in meta]
+        return temperature_readings(self._latest.meta if self._latest else {})
 
     def silence(self) -> str:
         return self._receiver.trouble() or Message(

@@ -13,6 +13,7 @@ from ...frames.formats.export.formats import format_of, targets
 from ...frames.formats.export.writers import ExportJob, main_channel
 from ...frames.frame import Frame, frames_text
 from ...frames.measure.regions import emptiness
+from ...frames.measure.temperatures import Clipping
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class ExportResult:
     """How many were stacked into its one frame."""
     ended_early: str = ""
     """Why a live device gave fewer frames than were asked for, or "" if it gave all. It is among the warnings."""
+    clipped: int = 0
+    """Thermal pixels of all its frames that lie beyond the temperature window, and so give only a bound."""
 
     @property
     def files(self) -> list[Path]:
@@ -56,6 +59,7 @@ class FrameTally:
 
     def __init__(self) -> None:
         self.count = 0
+        self.clipping = Clipping()
         self._in_world_axes = False
         self._why_empty = Counter[str]()
         self._main_channels: dict[str, None] = {}
@@ -63,6 +67,7 @@ class FrameTally:
     def noting(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame in frames:
             self.count += 1
+            self.clipping.add(frame)
             self._in_world_axes = bool(frame.meta.get(WORLD_AXES))
             self._main_channels[main_channel(frame)] = None
             if why := emptiness(frame):

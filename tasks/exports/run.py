@@ -106,7 +106,7 @@ def export(
         elif opened.playback is not None:
             device, supply = opened, from_file(opened, opened.playback, request, warnings.append)
         else:
-            device, supply = opened, from_live_device(opened, request, progress)
+            device, supply = opened, from_live_device(opened, request, progress, warnings.append)
         return _Export(request, supply, device, progress, warnings).run()
 
 
@@ -177,7 +177,8 @@ class _Export:
         return ExportResult(
             job.path,
             written,
-            warnings=(*tally.warnings(), *self._warnings),
+            warnings=(*tally.warnings(), *tally.clipping.warnings(), *self._warnings),
+            clipped=tally.clipping.pixels,
             holds=tally.holds(job),
             profiles=tally.count if self._request.stacks else 0,
         )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from ...devices.device import Device
 from ...devices.kit.playback import Playback
@@ -12,6 +13,7 @@ from ...frames.errors import UsageError
 from ...frames.frame import Frame, frames_text
 from ...frames.progress import Progress
 from ..recording.timeline import start_index
+from .known_scale import ADVICE, LEFT_OUT, OfKnownScale, scale_doubt
 from .request import ExportRequest
 
 Warn = Callable[[str], object]
@@ -47,29 +49,58 @@ def from_file(device: Device, playback: Playback, request: ExportRequest, warn: 
         warn(f"{device.address} ends after {frames_text(length)}.")
     if start < request.run_in:
         warn(_short_average(start + 1, request.run_in + 1, length))
-    span, run_in = range(start, length)[:count], min(request.run_in, start)
-    return Supply((playback[index] for index in range(start - run_in, span.stop)), len(span), run_in)
+    span: Sequence[int] = range(start, length)[:count]
+    earlier: Sequence[int] = range(max(start - request.run_in, 0), start)
+    if _needs_scale(request, live=False) and "temperature" in playback[start]:
+        asked, span = span, _of_known_scale(playback, range(start, length), count)
+        if not span:
+            where = f"{device.address} has no frame with a known temperature scale from frame {start + 1} on."
+            raise UsageError(
+                where, f"{scale_doubt(playback[start])}.", "Start sooner, or record again.", ADVICE
+            )
+        if span != list(asked):
+            warn(LEFT_OUT)
+        earlier = _of_known_scale(playback, range(start)[::-1], request.run_in)[::-1]
+    return Supply((playback[index] for index in chain(earlier, span)), len(span), len(earlier))
 
 
-def from_live_device(device: Device, request: ExportRequest, progress: Progress) -> Supply:
+def from_live_device(device: Device, request: ExportRequest, progress: Progress, warn: Warn) -> Supply:
     """The device's next frames."""
     _refuse_start(request)
     if request.frames == "all":
         raise UsageError(_ONLY_FOR_RECORDINGS)
     count = request.count or (_PROFILES_IN_A_LIVE_STACK if request.stacks else 1)
-    return Supply(_on_demand(device, progress), count, request.run_in, request.run_in + count > 1)
+    frames = _on_demand(device, progress)
+    if _needs_scale(request, live=True):
+        frames = OfKnownScale(frames, warn)
+    return Supply(frames, count, request.run_in, request.run_in + count > 1)
 
 
 def from_frames(frames: Iterable[Frame], request: ExportRequest, warn: Warn, *, live: bool) -> Supply:
     """Frames as they are given. They are `live` if they are the result of a live device's `frames()`."""
     _refuse_start(request)
     count, run_in = request.count, request.run_in
+    if _needs_scale(request, live=live):
+        known = OfKnownScale(frames, warn)
+        if not isinstance(frames, Sized):
+            frames = known
+        elif "temperature" in next(iter(frames), ()):
+            frames = list(known)
     if isinstance(frames, Sized) and (length := len(frames)):
         run_in = min(run_in, length - 1)
         count = min(count or length, length - run_in)
     if live and count is not None and run_in + count > 1:
         return Supply(frames, count, run_in, needs_spool=True)
     return Supply(_until_dropped(frames, warn), count, run_in)
+
+
+def _needs_scale(request: ExportRequest, *, live: bool) -> bool:
+    """An archive of frames that exist already keeps them all, each with its reasons."""
+    return request.channel != "raw" and (live or not request.kind.archive)
+
+
+def _of_known_scale(playback: Playback, indices: range, count: int | None) -> list[int]:
+    return list(islice((index for index in indices if not scale_doubt(playback[index])), count))
 
 
 def _refuse_start(request: ExportRequest) -> None:

@@ -17,9 +17,10 @@ from ...devices.registers.entry import Entry
 from ...devices.registers.text import show
 from ...frames.measure.degrees import UNITS
 from ...frames.measure.regions import Pixel, Region
+from ...frames.measure.temperatures import Temperature
 from ..session.session import Session
 from ..views.image import ImageView
-from ..views.temperatures import Marker, Temperature
+from ..views.temperatures import Marker
 
 _COLOUR = "#7dffb0"
 

@@ -11,13 +11,14 @@ from PySide6.QtWidgets import QToolBar, QWidget
 from ...frames.frame import Frame, Reason
 from ...frames.measure.degrees import UNITS, Unit
 from ...frames.measure.regions import Region
+from ...frames.measure.temperatures import summarise
 from ..parts.fields import drop_down
 from ..parts.labels import action, tool_bar
 from ..parts.settings import remember, remembered
 from ..session.session import Session
 from .image import ImageView
 from .mark_layer import Marks
-from .temperatures import Marker, degrees_choice, model_of, summarise
+from .temperatures import Marker, degrees_choice, model_of
 from .thermal_meters import Isotherm, Meters
 
 

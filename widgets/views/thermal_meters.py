@@ -19,6 +19,7 @@ from ...frames.frame import Frame
 from ...frames.measure.degrees import CELSIUS, Unit
 from ...frames.measure.marks import FigureHistory, Mark, PixelMark, RegionMark
 from ...frames.measure.regions import Region
+from ...frames.measure.temperatures import Summary, Temperature, summarise, telling
 from ..parts.fields import NumberBox, drop_down, flat_list
 from ..parts.jobs import make_timer, on_gui_thread
 from ..parts.labels import action, set_tip, tool_button
@@ -26,7 +27,7 @@ from ..parts.layouts import across, down
 from ..parts.plots import Chart
 from ..session.session import Session
 from .mark_layer import Marks
-from .temperatures import Summary, Temperature, model_of, summarise, telling
+from .temperatures import model_of
 
 REFRESH_MS = 250
 # Ten minutes at ten frames a second.
@@ -130,7 +131,7 @@ class Meters(QWidget):
 
     def _lay_out(self) -> None:
         tools = down(tool_button(self.remove), tool_button(self.restart), None, spacing=4)
-        self.table.setMaximumWidth(4 * self.fontMetrics().horizontalAdvance("≈ 000.0 °F  "))
+        self.table.setMaximumWidth(4 * self.fontMetrics().horizontalAdvance("at most 000.0 °F "))
         row = across(tools, self.table, on=self, grow=self.table, margins=(4, 4, 0, 0), spacing=4)
         row.addWidget(self.plot, 1)
         self.setFixedHeight(9 * self.fontMetrics().height() + 8)

@@ -9,8 +9,8 @@ from support.window import pixels
 from tofstudio.devices.thermal.simulator.module import SimulatedModule
 from tofstudio.frames import Frame, Reason
 from tofstudio.frames.measure.degrees import UNITS
+from tofstudio.frames.measure.temperatures import summarise
 from tofstudio.widgets.tools import measure
-from tofstudio.widgets.views.temperatures import summarise
 from tofstudio.widgets.views.thermal_meters import AlarmState
 
 SCALING = "Scaling and temperature window"
@@ -24,7 +24,7 @@ def scene():
 
 def near(text, sign, value, symbol):
     *signs, number, unit = text.split()
-    return ("".join(signs), unit) == (sign, symbol) and abs(float(number) - value) < 0.2
+    return (" ".join(signs), unit) == (sign, symbol) and abs(float(number) - value) < 0.2
 
 
 @pytest.fixture
@@ -187,8 +187,8 @@ def test_the_alarm_ignores_dead_pixels_and_noise_and_says_when_it_is_blind():
     ("reasons", "texts"),
     [
         ([0, 0, Reason.DEAD], ["10.0 °C", "20.0 °C", "30.0 °C"]),
-        ([0, 0, Reason.ABOVE_WINDOW], ["10.0 °C", "≥ 23.3 °C", "≥ 30.0 °C"]),
-        ([Reason.BELOW_WINDOW, 0, Reason.ABOVE_WINDOW], ["≤ 10.0 °C", "≈ 23.3 °C", "≥ 30.0 °C"]),
+        ([0, 0, Reason.ABOVE_WINDOW], ["10.0 °C", "at least 23.3 °C", "at least 30.0 °C"]),
+        ([Reason.BELOW_WINDOW, 0, Reason.ABOVE_WINDOW], ["at most 10.0 °C", "≈ 23.3 °C", "at least 30.0 °C"]),
         ([Reason.UNKNOWN_SCALE] * 3, ["≈ 10.0 °C", "≈ 23.3 °C", "≈ 30.0 °C"]),
         ([Reason.FILTERED, 200, Reason.DEAD], ["–"] * 3),
     ],
@@ -207,7 +207,7 @@ def test_a_narrow_window_from_the_panel_marks_the_overflow_and_is_undone(desk, w
     panel = desk.panel(workspace, SCALING)
     desk.edit(panel, "TEMP_WINDOW_MAX", "104.1 °F")
     desk.frame(workspace, lambda frame: frame.reason[4, 25] == Reason.ABOVE_WINDOW)
-    assert near(view.hot.caption.toPlainText(), "≥", 40.05, "°C")
+    assert near(view.hot.caption.toPlainText(), "at least", 40.05, "°C")
     desk.until(lambda: desk.control(panel, "@step").text() == "0.039 K")
     workspace.session.registers.undo()
     desk.frame(workspace, lambda frame: frame["valid"][4, 25] and frame["temperature"][4, 25] > 49)
