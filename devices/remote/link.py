@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
+from http import HTTPStatus
 from typing import Any
 
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
@@ -17,6 +18,7 @@ from websockets.sync.client import ClientConnection, connect
 from ...frames import remedies
 from ...frames.errors import ConnectionLost, DeviceError, StudioError, UsageError, as_user_error
 from ...frames.progress import Progress
+from .tokens import WRONG_TOKEN, is_proof, new_nonce, proof
 from .wire import (
     BEAT_S,
     CUT_S,
@@ -139,7 +141,7 @@ class ServerLink:
         self._why = str(self._closed())
 
     def _converse(self) -> None:
-        # With a socket of our own, neither a proxy nor a redirection can take the token elsewhere.
+        # With a socket of our own, neither a proxy nor a redirection can lead elsewhere.
         with socket.create_connection(self._target, CONNECT_S) as sock:
             sock.settimeout(None)
             self._socket = sock
@@ -149,7 +151,7 @@ class ServerLink:
                 f"ws://{self.place}/",
                 sock=sock,
                 proxy=None,
-                additional_headers={"Authorization": f"Bearer {self._token}", VERSION_HEADER: str(VERSION)},
+                additional_headers={VERSION_HEADER: str(VERSION)},
                 compression=None,
                 open_timeout=CONNECT_S,
                 ping_interval=None,
@@ -158,9 +160,19 @@ class ServerLink:
                 logger=NO_LOG,
             ) as connection:
                 try:
+                    self._exchange_proofs(connection)
                     self._listen(connection)
                 finally:
                     self._cut()  # a polite goodbye would wait for a server that may be gone
+
+    def _exchange_proofs(self, connection: ClientConnection) -> None:
+        theirs, ours = _next_text(connection, "challenge"), new_nonce()
+        connection.send(pack("proof", (ours, proof(self._token, "client", theirs, ours))))
+        if not is_proof(_next_text(connection, "proof"), proof(self._token, "server", theirs, ours)):
+            raise DeviceError(
+                f"What answers at {self.place} does not know the token, so it is not your server. "
+                "Check the address, and any ssh tunnel."
+            )
 
     def _listen(self, connection: ClientConnection) -> None:
         heard_s = beat_s = time.monotonic()
@@ -213,9 +225,14 @@ class ServerLink:
         if isinstance(error, InvalidStatus):
             if VERSION_HEADER not in error.response.headers:
                 return DeviceError(foreign)
+            if error.response.status_code == HTTPStatus.UNAUTHORIZED:  # version 1 wants the token itself
+                return DeviceError(f"{place} runs an older ToF Studio. Install the same on both computers.")
             said = bytes(error.response.body or b"")[:400].decode(errors="replace").strip()
             return DeviceError(f"{place} refused the connection. {said}")
         if isinstance(error, ConnectionClosed):
+            if error.rcvd and error.rcvd.code == WRONG_TOKEN:
+                wrong = f"{place} refused the connection. The token is wrong."
+                return DeviceError(wrong, remedies.USE_SERVED_ADDRESS, remedies.KEEP_TOKEN)
             if any(close and close.code == _TOO_BIG for close in (error.sent, error.rcvd)):
                 return ConnectionLost(f"A message to or from {place} was too large. Choose a smaller image.")
             said = error.rcvd.reason if error.rcvd else ""
@@ -231,3 +248,10 @@ class ServerLink:
                 f"No answer from {place} ({error.strerror or 'timed out'}).", remedies.CHECK_SERVER
             )
         return as_user_error(error)
+
+
+def _next_text(connection: ClientConnection, expected_kind: str) -> str:
+    kind, body, _ = unpack(connection.recv(CONNECT_S))
+    if kind != expected_kind or not isinstance(body, str):
+        raise Malformed(f"The server did not send its {expected_kind}.")
+    return body

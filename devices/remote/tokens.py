@@ -1,21 +1,39 @@
-"""Where the secret comes from that a server asks of each client."""
+"""Where the secret comes from that a server and its clients share, and how each proves that it knows it."""
 
 from __future__ import annotations
 
+import hmac
 import os
 import re
 import secrets
 from pathlib import Path
+from typing import Literal
 
 from ...frames.errors import UsageError
 from ...frames.files import file_error, read_typed_text
 
 VARIABLE, FILE_VARIABLE = "TOFSTUDIO_TOKEN", "TOFSTUDIO_TOKEN_FILE"
 SHORTEST, LONGEST = 16, 256
+WRONG_TOKEN = 4401
+"""The code with which a server closes the connection after a wrong proof."""
 
 
 def new_token() -> str:
     return secrets.token_hex(16)
+
+
+def new_nonce() -> str:
+    return secrets.token_hex(32)
+
+
+def proof(token: str, role: Literal["client", "server"], server_nonce: str, client_nonce: str) -> str:
+    """It holds for one connection and one side alone, so it can be neither replayed nor sent back."""
+    text = f"tofstudio {role} {server_nonce} {client_nonce}"
+    return hmac.new(token.encode(), text.encode(errors="replace"), "sha256").hexdigest()
+
+
+def is_proof(given: str, expected: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), expected.encode())
 
 
 def find_token(token: str | None, file: str | os.PathLike[str] | None, *, create: bool = False) -> str | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import hmac
 import os
 import secrets
 import socket
@@ -14,6 +13,7 @@ from http import HTTPStatus
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
+from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
 from websockets.protocol import State
@@ -21,8 +21,19 @@ from websockets.sync.server import ServerConnection
 from websockets.sync.server import serve as serve_websockets
 
 from ...devices.device import Device
-from ...devices.remote.tokens import find_token, new_token
-from ...devices.remote.wire import DEFAULT_PORT, LARGEST_REQUEST_BYTES, NO_LOG, VERSION, VERSION_HEADER
+from ...devices.remote.tokens import WRONG_TOKEN, find_token, is_proof, new_nonce, new_token, proof
+from ...devices.remote.wire import (
+    DEFAULT_PORT,
+    LARGEST_REQUEST_BYTES,
+    NO_LOG,
+    VERSION,
+    VERSION_HEADER,
+    Malformed,
+    decoding,
+    pack,
+    typed,
+    unpack,
+)
 from ...frames import remedies
 from ...frames.advice import Message
 from ...frames.errors import DeviceError, UsageError, as_user_error, without_token
@@ -33,7 +44,7 @@ from .client import CLOSE_S, Client
 from .lasers import LaserGuard
 
 MOST_CLIENTS = 8
-# Connections that have not shown their token yet count here too, and have `_HANDSHAKE_S` to do so. The oldest
+# Connections that have not proved their token yet count here too, and have `_HANDSHAKE_S` to do so. The oldest
 # of them makes room for a new one, so that silent connections keep no client out.
 MOST_CONNECTIONS = 64
 _HANDSHAKE_S = 5.0
@@ -105,8 +116,8 @@ class Server:
         self._lasers = LaserGuard(device)
         self._changed = threading.Condition()
         self._clients: tuple[Client, ...] = ()
-        self._connections: WeakKeyDictionary[ServerConnection, None] = WeakKeyDictionary()
-        """The oldest comes first."""
+        self._connections: WeakKeyDictionary[ServerConnection, bool] = WeakKeyDictionary()
+        """Whether each has proved its token. The oldest comes first."""
         self._frames = 0
         self._stopping = threading.Event()
         owned.callback(device.subscribe(self._hand_out))
@@ -165,22 +176,18 @@ class Server:
         with self._changed:
             alive = [each for each in self._connections if each.protocol.state is not State.CLOSED]
             if len(alive) >= MOST_CONNECTIONS:
-                silent = next((each for each in alive if each.protocol.state is State.CONNECTING), None)
+                silent = next((each for each in alive if not self._connections[each]), None)
                 if silent is None:
                     raise ConnectionRefusedError  # the library then closes the socket
                 del self._connections[silent]
                 _cut(silent)
             connection = ServerConnection(*arguments, **options)
-            self._connections[connection] = None
+            self._connections[connection] = False
         return connection
 
     def _admit(self, connection: ServerConnection, request: Request) -> Response | None:
-        given = " ".join(request.headers.get_all("Authorization")).encode(errors="replace")
         if "Origin" in request.headers:
             status, why = HTTPStatus.FORBIDDEN, "Web pages may not use this server."
-        elif not hmac.compare_digest(given, f"Bearer {self._token}".encode()):
-            status = HTTPStatus.UNAUTHORIZED
-            why = Message("The token is wrong.", remedies.USE_SERVED_ADDRESS, remedies.KEEP_TOKEN)
         elif request.headers.get_all(VERSION_HEADER) != [str(VERSION)]:
             status = HTTPStatus.BAD_REQUEST
             why = (
@@ -195,7 +202,25 @@ class Server:
         response.headers[VERSION_HEADER] = str(VERSION)
         return response
 
+    def _exchange_proofs(self, connection: ServerConnection) -> bool:
+        """The client proves the token first, so that a stranger gets nothing to test guesses against."""
+        ours = new_nonce()
+        with suppress(ConnectionClosed, Malformed, TimeoutError):
+            connection.send(pack("challenge", ours))
+            kind, body, _ = unpack(connection.recv(_HANDSHAKE_S))
+            with decoding():
+                theirs, given = typed(tuple[str, str], body)
+            if kind == "proof" and is_proof(given, proof(self._token, "client", ours, theirs)):
+                with self._changed:
+                    self._connections[connection] = True
+                connection.send(pack("proof", proof(self._token, "server", ours, theirs)))
+                return True
+            connection.close(WRONG_TOKEN, "The token is wrong.")
+        return False
+
     def _attend(self, connection: ServerConnection) -> None:
+        if not self._exchange_proofs(connection):
+            return
         client = Client(connection, self.device, self._lasers, self._refusal, self._play)
         with self._changed:
             if admitted := self.clients < MOST_CLIENTS:  # several may have passed `_admit` at once

@@ -1,5 +1,6 @@
 """For tests of served devices: a client that speaks the protocol by hand, and a cable that can be cut."""
 
+import hmac
 import json
 import socket
 import struct
@@ -30,20 +31,33 @@ def message(kind, body=None, layout=(), data=b""):
 
 @contextmanager
 def by_hand(server, token=TOKEN, version="2", **options):
-    headers = {"Authorization": f"Bearer {token}", "Tofstudio-Protocol": version}
+    headers = {"Tofstudio-Protocol": version}
     uri = f"ws://127.0.0.1:{server.port}/"
     with connect(
         uri, additional_headers=headers, proxy=None, max_size=None, max_queue=None, **options
     ) as client:
+        nonce = receive(client)[1]
+        client.send(message("proof", ["ours", sign(token, f"tofstudio client {nonce} ours")]))
+        assert receive(client) == ("proof", sign(token, f"tofstudio server {nonce} ours"))
         yield client
+
+
+def sign(token, text):
+    return hmac.new(token.encode(), text.encode(), "sha256").hexdigest()
+
+
+def receive(client):
+    """The kind and the body."""
+    data = client.recv(30)
+    kind, body, _ = json.loads(data[4 : 4 + struct.unpack_from("<I", data)[0]])
+    return kind, body
 
 
 def ask(client, name, *arguments):
     """The result and the error."""
     client.send(message("request", [1, name, arguments]))
     while True:
-        data = client.recv(30)
-        kind, body, _ = json.loads(data[4 : 4 + struct.unpack_from("<I", data)[0]])
+        kind, body = receive(client)
         if kind == "reply":
             return body[1:]
 
@@ -53,6 +67,7 @@ class Cable:
 
     def __init__(self, port):
         self.silent = False
+        self.carried = bytearray()
         self._target, self._sockets = ("127.0.0.1", port), [socket.create_server(("127.0.0.1", 0))]
         self.address = f"remote://127.0.0.1:{self._sockets[0].getsockname()[1]}?token={TOKEN}"
         threading.Thread(target=self._accept, daemon=True).start()
@@ -78,6 +93,7 @@ class Cable:
         with suppress(OSError):
             while data := source.recv(65536):
                 if not self.silent:
+                    self.carried += data
                     sink.sendall(data)
             if not self.silent:
                 sink.shutdown(socket.SHUT_WR)

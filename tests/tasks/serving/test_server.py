@@ -79,8 +79,10 @@ def test_a_wrong_token_and_another_version_are_explained(server, monkeypatch):
     assert goes_on(server)
 
 
-@pytest.mark.parametrize(("options", "status"), [({"origin": "http://localhost"}, 403), ({"token": ""}, 401)])
-def test_web_pages_and_clients_without_a_token_are_refused(server, options, status):
+@pytest.mark.parametrize(
+    ("options", "status"), [({"origin": "http://localhost"}, 403), ({"version": "1"}, 400)]
+)
+def test_web_pages_and_older_clients_are_refused(server, options, status):
     with pytest.raises(InvalidStatus) as refusal, by_hand(server, **options):
         pass
     assert refusal.value.response.status_code == status
@@ -122,7 +124,7 @@ def test_a_wrong_request_gets_an_error_and_the_connection_stays(server):
 
 def test_the_server_enforces_limits_rules_and_hazards_itself(bench, server):
     with by_hand(server) as client:
-        assert "harm the eyes" in ask(client, "write", "Laser", 1, True, False)[1][1]
+        assert "harm the eyes" in str(ask(client, "write", "Laser", 1, True, False)[1][1])
         assert "Eyes!" in ask(client, "do", "light", False)[1][1]
         assert ask(client, "write", "Gain", 10**6, True, True)[1][0] == "UsageError"
         assert ask(client, "write", "WindowEnd", 20, False, True)[1] is None
@@ -147,7 +149,7 @@ def test_a_read_only_server_refuses_a_client_that_tries_anyway():
         tasks.serve(device, port=0, token=TOKEN, read_only=True) as server,
         by_hand(server) as client,
     ):
-        assert all("--read-only" in ask(client, *change)[1][1] for change in changes)
+        assert all("--read-only" in str(ask(client, *change)[1][1]) for change in changes)
     assert not bench.bus.writes and not bench.bus.reads
 
 
