@@ -116,20 +116,20 @@ def test_a_bad_message_ends_only_its_own_connection(server, bad):
 
 def test_a_wrong_request_gets_an_error_and_the_connection_stays(server):
     with by_hand(server) as client:
-        assert "no request" in ask(client, "_check_may_change")[1][1]
-        assert "malformed" in ask(client, "write", "Gain", "3", False, True)[1][1]
-        assert "malformed" in ask(client, "read")[1][1]
+        assert "no request" in str(ask(client, "_check_may_change")[1][1])
+        assert "malformed" in str(ask(client, "write", "Gain", "3", False, True)[1][1])
+        assert "malformed" in str(ask(client, "read")[1][1])
         assert ask(client, "read", "Laser") == [0, None]
 
 
 def test_the_server_enforces_limits_rules_and_hazards_itself(bench, server):
     with by_hand(server) as client:
         assert "harm the eyes" in str(ask(client, "write", "Laser", 1, True, False)[1][1])
-        assert "Eyes!" in ask(client, "do", "light", False)[1][1]
+        assert "Eyes!" in str(ask(client, "do", "light", False)[1][1])
         assert ask(client, "write", "Gain", 10**6, True, True)[1][0] == "UsageError"
         assert ask(client, "write", "WindowEnd", 20, False, True)[1] is None
         bench.bus.writes.clear()
-        assert "less than WindowEnd" in ask(client, "write", "WindowBegin", 30, True, True)[1][1]
+        assert "less than WindowEnd" in str(ask(client, "write", "WindowBegin", 30, True, True)[1][1])
         assert not bench.bus.writes
         assert ask(client, "review", [["WindowBegin", 30], ["WindowEnd", 40]]) == [[], None]
         assert ask(client, "write", "WindowBegin", 30, True, True)[1] is None
