@@ -1,11 +1,15 @@
-"""The option --start, which names a place in a recording."""
+"""The options --start and --at, which name a place in a recording."""
 
 from __future__ import annotations
 
 import argparse
+from typing import TYPE_CHECKING, Any
 
 from ...frames.errors import UsageError
 from ...frames.units import parse_time_s, split_number
+
+if TYPE_CHECKING:
+    from ...devices.device import Device
 
 
 def add_start_argument(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +20,28 @@ def add_start_argument(parser: argparse.ArgumentParser) -> None:
         metavar="N|TIME",
         help="begin at a file's Nth frame, or at a time in it such as 2.5s or 1:30",
     )
+
+
+def add_frame_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--at",
+        type=_start,
+        default={},
+        metavar="N|TIME",
+        help="read a file at its Nth frame, or at a time in it such as 2.5s (default: its first frame)",
+    )
+
+
+def go_to_frame(device: Device, place: dict[str, Any]) -> None:
+    """Play the frame that --at names, so that the file's registers and status are that frame's."""
+    if not place:
+        return
+    if device.playback is None:
+        raise UsageError(f"{device.address} is live, and --at is for files. Leave it out.")
+    from ...tasks.recording.timeline import start_index
+
+    device.playback.seek(start_index(device, place.get("start"), place.get("start_s")) or 0)
+    next(device.frames())
 
 
 def _start(text: str) -> dict[str, float]:

@@ -5,19 +5,24 @@ from __future__ import annotations
 import threading
 import time
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from ...frames.errors import EndOfStream, FileError, UsageError
 from ...frames.formats.mcap.marks import TimelineMark
-from ...frames.frame import Frame
+from ...frames.frame import Frame, MetaValue
 from ..registers.access import Registers
+from ..registers.entry import Entry
 from .driver import DeviceInfo, Driver, Stats
 from .events import Level, Reading
+from .frame_state import temperature_readings
 
 # A longer pause in a recording, or a clock that jumped, is shortened to this.
 LONGEST_PAUSE_S = 2.0
 # The pace where a file's clock stands still or runs backwards, as at the end of a loop.
 FALLBACK_PERIOD_S = 0.04
+# A register's history looks at this many frames at most, spread evenly over the file.
+HISTORY_POINTS = 500
 
 
 class FileDriver(Driver):
@@ -36,6 +41,7 @@ class FileDriver(Driver):
         self.marks: Sequence[TimelineMark] = ()
         """What a timeline shows besides the frames, in their order."""
         self.delivered = 0
+        self._arrived: tuple[int, Mapping[str, MetaValue]] | None = None
 
     @property
     @abstractmethod
@@ -62,14 +68,28 @@ class FileDriver(Driver):
     def arrive_at(self, index: int) -> None:
         """Called as `read` delivers a frame: the place to bring recorded registers up to date."""
 
+    def words_at(self, index: int) -> dict[int, int]:
+        """The contents of the recorded registers at any frame, by address. Raises FileError if it is damaged."""
+        return {}
+
     def stats(self) -> Stats:
         return Stats(self.delivered)
 
     def status(self) -> list[Reading]:
         return [
+            *self._temperatures(),
             Reading("Recorded frames", str(self.count)),
             Reading("Duration", f"{self.time_at(self.count - 1):.2f} s"),
         ]
+
+    def _temperatures(self) -> list[Reading]:
+        """Those of the frame that was delivered last, or else of the first."""
+        try:
+            index, meta = self._arrived or (0, self.frame_at(0).meta)
+        except FileError:  # playing it will say so
+            return []
+        readings = temperature_readings(meta)
+        return [Reading("At frame", str(index + 1)), *readings] if readings else []
 
     def read(self, timeout_s: float) -> Frame | None:
         return self.playback._read(timeout_s)
@@ -117,6 +137,17 @@ class Playback:
         """Seconds from the first frame to this one."""
         return self._file.time_at(self._checked(index))
 
+    def history(self, entry: Entry) -> list[tuple[float, int | None]]:
+        """A register's raw value over the file's time in seconds. It is None where the file doesn't tell it."""
+        last = len(self) - 1
+        history = []
+        for index in sorted({point * last // (HISTORY_POINTS - 1) for point in range(HISTORY_POINTS)}):
+            raw = None
+            with suppress(FileError):
+                raw = entry.extract(self._file.words_at(index))
+            history.append((self.time_at(index), raw))
+        return history
+
     def _checked(self, index: int) -> int:
         if not -len(self) <= index < len(self):
             raise _NoSuchFrame(f"There is no frame {index}. {self._file.address} has 0 to {len(self) - 1}.")
@@ -161,6 +192,7 @@ class Playback:
                 raise
             self._file.notices.post("damage", str(error), Level.WARNING)
             return None
+        self._file._arrived = index, frame.meta
         self._file.delivered += 1
         return frame
 

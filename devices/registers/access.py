@@ -54,7 +54,9 @@ class MemoryBus:
         try:
             return [self.words[address + offset] for offset in range(count)]
         except KeyError as error:
-            raise Refused(f"The recording doesn't hold register {error.args[0]:#06x}.") from None
+            raise Refused(
+                f"The recording doesn't hold register {error.args[0]:#06x} for this frame."
+            ) from None
 
     def write(self, address: int, word: int, *, once: bool = False) -> None:
         raise Refused("The registers of a recording cannot be changed.")
@@ -150,6 +152,8 @@ class Registers(Mapping[str, int]):
         """The device's own contents of registers that the driver changed for this connection only."""
         self.seen = Hook[Mapping[int, int]]()
         """Register contents by address, whenever they were read or written."""
+        self.forgotten = Hook[set[int]]()
+        """Addresses whose contents are no longer known, as when a recording has none for the current frame."""
         self.changed = Hook[Change]()
         self.lock = threading.RLock()
         """Hold it across a sequence that no other request may interrupt."""
@@ -374,6 +378,7 @@ class Registers(Mapping[str, int]):
                 return self._fetch(range(start, start + count))
         except Refused:
             if count == 1:
+                self.forgotten.emit({start})
                 return {}
         half = count // 2  # older firmware lacks some registers, and refuses any run that holds one
         return self._read_run(start, half) | self._read_run(start + half, count - half)

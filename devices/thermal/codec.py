@@ -129,6 +129,9 @@ class Decoder:
             "window_max_c": round((state.window.high_dk - ZERO_CELSIUS_DK) / 10, 2),
             "doubt": doubt,
         }
+        if not unsure:  # otherwise the module's readings may be those of another frame
+            readings = {"min": state.lowest_dk, "max": state.highest_dk, "mean": state.mean_dk}
+            meta |= {f"reading_{n}_c": round((dk - ZERO_CELSIUS_DK) / 10, 2) for n, dk in readings.items()}
         temperature = ((raw * step_dk + (zero_dk - ZERO_CELSIUS_DK)) / 10).astype(np.float32)
         return ThermalPicture(temperature, raw, reason, meta, extras)
 

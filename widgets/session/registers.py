@@ -83,7 +83,7 @@ class RegisterModel(QObject):
         self._device, self._registers = device, device.registers
         self._submit, self._notify = submit, notify
         self._bindings: dict[QObject, _Binding] = {}
-        self._arrived: dict[int, int] = {}
+        self._arrived: dict[int, int | None] = {}
         self._arrived_lock = threading.Lock()
         self._polling = False
         self._writing = 0
@@ -91,6 +91,8 @@ class RegisterModel(QObject):
         self._ask_advisories = True
         disconnect = self._registers.seen.connect(self._collect)
         self.destroyed.connect(lambda: disconnect())
+        unhook = self._registers.forgotten.connect(lambda addresses: self._collect(dict.fromkeys(addresses)))
+        self.destroyed.connect(lambda: unhook())
         listen(self, self._registers.changed, self._note)
         self._timer = make_timer(self, POLL_MS, self._poll)
         self._timer.start()
@@ -272,7 +274,7 @@ class RegisterModel(QObject):
         self.changes.append(change)
         self.written.emit()
 
-    def _collect(self, words: Mapping[int, int]) -> None:
+    def _collect(self, words: Mapping[int, int | None]) -> None:
         """On the thread that read them. Some devices read with each frame, so only news is passed on."""
         with self._arrived_lock:
             idle = not self._arrived
@@ -283,7 +285,11 @@ class RegisterModel(QObject):
     def _take_arrived(self) -> None:
         with self._arrived_lock:
             arrived, self._arrived = self._arrived, {}
-            self.words |= arrived
+            for address, word in arrived.items():
+                if word is None:
+                    self.words.pop(address, None)
+                else:
+                    self.words[address] = word
         self._announce(set(arrived))
 
     def _announce(self, addresses: set[int]) -> None:

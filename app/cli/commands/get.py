@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ....devices.registers.text import hex_text, show
+from ..start import add_frame_argument, go_to_frame
 from ..terminal import add_shared, connect, print_json, print_table
 
 
@@ -12,10 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address")
     parser.add_argument("names", nargs="+", metavar="REGISTER", help="a name, Name.Field or 0x address")
     add_shared(parser, "--json")
+    add_frame_argument(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     with connect(options.address) as device:
+        go_to_frame(device, options.at)
         entries = {name: device.registers.map.find(name) for name in options.names}
         values = {name: device.registers.read(entry) for name, entry in entries.items()}
     if options.json:

@@ -6,15 +6,18 @@ import argparse
 import re
 
 from ....frames.errors import without_token
+from ..start import add_frame_argument, go_to_frame
 from ..terminal import add_shared, connect, print_json, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address", "--json")
+    add_frame_argument(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     with connect(options.address) as device:
+        go_to_frame(device, options.at)
         info, status = device.info, device.status()
     if options.json:
         print_json(

@@ -64,7 +64,9 @@ def readings(registers: Registers) -> list[Reading]:
     )
     lines = []
     for entry in map(registers.map.find, _TEMPERATURES):
-        if (raw := values.get(entry.name)) is not None:
+        if values.get("Status.Bootloader"):  # it measures nothing, and its registers read 0
+            lines.append(Reading(entry.label, "–"))
+        elif (raw := values.get(entry.name)) is not None:
             limit = values.get("MaxLedTemp") if entry.name == "LedboardTemp" else None
             hot = limit and raw not in entry.special and entry.number(raw) >= limit - _NEAR_LIMIT
             text = show(entry, raw) if raw in entry.special else f"{entry.physical(raw):.1f} °C"
