@@ -13,8 +13,12 @@ from .frame import Frame
 
 COUNTS = "counts"
 _LENGTHS = ("distance", "x", "y", "z")
+MILLIMETRES = "ImgProcConfig.Millimetres"
+"""The setting by which a ToF camera scales its distances."""
 UNSCALED = "unscaled"
 """In the `meta` of a ToF camera's frame: the camera was set not to scale its distances to millimetres."""
+UNIT_ASSUMED = "unit_assumed"
+"""In the `meta` of files from version 0.2.0: counts that were stored under the name of millimetres."""
 
 
 def lacks_unit(frame: Frame) -> bool:
@@ -43,6 +47,16 @@ def require_mm(frame: Frame) -> None:
 def in_counts(frame: Frame) -> Frame:
     """The same values, no longer called millimetres."""
     return replace(frame, units={**frame.units, **{name: COUNTS for name in _LENGTHS if name in frame}})
+
+
+def unscaled(frame: Frame) -> Frame:
+    """The frame of a ToF camera that was set not to scale its distances."""
+    return in_counts(replace(frame, meta={**frame.meta, UNSCALED: True}))
+
+
+def unit_text(step_mm: float | None) -> str:
+    """What a stored 1 stands for, as a file's details show it."""
+    return f"{step_mm:g} mm" if step_mm else COUNTS
 
 
 def in_mm(frame: Frame, step_mm: float) -> Frame:

@@ -47,11 +47,6 @@ SCALE_TO_MM = Remedy(
     command="Run `tofstudio set ADDRESS ImgProcConfig.Millimetres=1`, and take new frames.",
     window='Turn on "Scale to mm" under Settings, and take new frames.',
 )
-CONFIRM_UNIT = _in_address(
-    "confirm_unit",
-    typed="Add ?unit=mm to its address to confirm that, or another unit such as ?unit=0.25mm.",
-    window="Confirm that, or choose another, in the Unit box.",
-)
 CORRECT_UNIT = _in_address(
     "correct_unit",
     typed="If that is wrong, add its true unit to its address, such as ?unit=mm.",
@@ -195,7 +190,7 @@ GIVE_SPACING = Remedy(
     "give_spacing",
     script="Pass speed_mm_s or mm_per_count.",
     command="Give --speed or --mm-per-count.",
-    window="Set the speed, or the encoder's step, in the stack's view.",
+    window="Set the speed, or the travel per count, under Travel in the stack's view.",
 )
 GIVE_SPEED = Remedy(
     "give_speed",

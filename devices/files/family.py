@@ -11,15 +11,17 @@ from ..kit.family import Address, Family, FileKind
 def _open_mcap(path: Path, address: Address) -> Driver:
     """A file or a folder. Our recording is played whole, unless the address picks a topic of it."""
     from ...frames.formats.imports.bag_storage import storage_files
+    from ...frames.formats.imports.reader import Choices
     from ...frames.formats.mcap.topics import is_our_recording
-    from .players import McapPlayer
+    from .unit_choice import RecordingPlayer
 
     parts = storage_files(path) if path.is_dir() else [path]
     alone = len(parts) == 1 and parts[0].suffix.lower() == ".mcap"
     if not alone or "topic" in address.options or not is_our_recording(parts[0]):
         return _open_import(path, address)
-    address.allow_options(["topic"])
-    return McapPlayer(parts[0])
+    address.allow_options(["topic", "unit"])
+    unit = address.options.get("unit")
+    return RecordingPlayer(parts[0], None if unit is None else Choices.parse_unit(unit))
 
 
 def _open_bltstream(path: Path) -> Driver:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 from ...frames.formats.imports.bag_storage import storage_files
@@ -17,6 +18,7 @@ from ..kit.events import Level
 from ..kit.family import Address
 from ..kit.playback import FileDriver
 from .players import inherited_doubts
+from .unit_choice import UnitChoice
 
 TOPICS = "Depth topics"
 """The label in `DeviceInfo.details` under which a bag lists them, with commas between."""
@@ -28,6 +30,13 @@ class ImportPlayer(FileDriver):
         self._lock = threading.Lock()
         self._told: dict[str, str] = {}
         details = reader.details | ({TOPICS: ", ".join(reader.topics)} if len(reader.topics) > 1 else {})
+        self._unit = None
+        if "Unit" not in details:  # one of our exports, which the reader gives as it is stored
+            self._unit = UnitChoice(path, reader.choices.step_mm)
+            with ExitStack() as failing:
+                failing.callback(reader.close)
+                details |= self._unit.details(reader.frame_at(0))
+                failing.pop_all()
         super().__init__(address.text, DeviceInfo("", reader.title, details=details))
         self.lenses.may_scale = reader.choices.scale_lens
         self._tell()
@@ -39,6 +48,8 @@ class ImportPlayer(FileDriver):
     def frame_at(self, index: int) -> Frame:
         with self._lock:
             frame = self._reader.frame_at(index)
+        if self._unit is not None:
+            frame = self._unit.apply(frame)
         for subject, text in inherited_doubts(frame).items():
             self._reader.notes.setdefault(subject, text)
         self._tell()
@@ -61,7 +72,7 @@ class ImportPlayer(FileDriver):
 def _reader_for(path: Path, address: Address) -> ImportReader:
     suffix = path.suffix.lower()
     is_bag = bool(storage_files(path)) if path.is_dir() else suffix not in (*SERIES_SUFFIXES, ".npz", ".csv")
-    known = [] if suffix == ".csv" else ["unit", "channel"]
+    known = ["unit"] if suffix == ".csv" else ["unit", "channel"]
     if is_bag:
         known += ["topic", "camera_info"]
     address.allow_options([*known, "scale_lens"])

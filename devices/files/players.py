@@ -47,7 +47,6 @@ def from_metadata(facts: Mapping[str, str]) -> DeviceInfo:
 def inherited_doubts(frame: Frame) -> dict[str, str]:
     """By subject, what was doubtful in the file that this one was made from, and still is."""
     doubts = {
-        "unit_assumed": ("unit", "These lengths came without a unit, and were taken as millimetres."),
         "world_axes": ("axes", "These points are in the room's axes, so distances are from its origin."),
         "points_caveat": ("points", str(frame.meta.get("points_caveat"))),
     }

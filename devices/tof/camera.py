@@ -26,6 +26,7 @@ from .control.health import WAITS_FOR_TRIGGER, readings, why_stopped
 from .control.identity import identify
 from .control.link import ControlLink
 from .protocol.control import ControlRequest, Version
+from .scaling import Scaling
 from .stream.destination import ADDRESSES, Destination, offer
 from .stream.receiver import StreamReceiver
 from .stream.route import Route
@@ -84,6 +85,7 @@ class Camera(Driver):
         self._route = Route(self, self._connection, self._receiver)
         self._watch = StreamWatch(self._connection, self.registers, self._receiver, self._route)
         self.triggering = Triggering(self.registers, self._receiver)
+        self._scaling = Scaling(self.registers)
         self._started = False
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="keep-alive", daemon=True)
@@ -141,7 +143,8 @@ class Camera(Driver):
             self._started = True
 
     def read(self, timeout_s: float) -> Frame | None:
-        return self._receiver.read(timeout_s)
+        frame = self._receiver.read(timeout_s)
+        return None if frame is None else self._scaling.apply(frame)
 
     @property
     def unknown_stream(self) -> str:
@@ -277,6 +280,7 @@ class Camera(Driver):
         if _STRIDE in self.registers.map:
             self.registers.read_words([_STRIDE])
         self.triggering.read_settings()
+        self._scaling.read_setting()
         self._watch.reroute(afresh=afresh)
 
     def _note_stride(self, words: Mapping[int, int]) -> None:

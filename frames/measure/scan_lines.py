@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import remedies
+from ..advice import Message
 from ..frame import Array, Frame, Reason
 
 CURSOR_POINTS = 9
@@ -187,9 +189,22 @@ MOST_MAP_STEPS = 1000
 
 @dataclass(frozen=True)
 class Travel:
+    """How profiles are spaced. While the chosen scale is 0, it is not known, and they are spaced by time."""
+
     by_encoder: bool = False
-    speed_mm_s: float = 50.0
-    mm_per_count: float = 0.01
+    speed_mm_s: float = 0.0
+    mm_per_count: float = 0.0
+
+    @property
+    def known(self) -> bool:
+        return bool(self.mm_per_count if self.by_encoder else self.speed_mm_s)
+
+    @property
+    def unit(self) -> str:
+        return "mm" if self.known else "s"
+
+
+NO_TRAVEL = Message("The profiles do not tell how far the part moved between them.", remedies.GIVE_SPACING)
 
 
 @dataclass(frozen=True)
@@ -254,13 +269,15 @@ class ProfileStack:
                 return
             half = ENCODER_PERIOD // 2
             count = last.count + (count - last.count + half) % ENCODER_PERIOD - half
-            if self.travel.by_encoder and count == last.count:
+            if self.travel.by_encoder and self.travel.known and count == last.count:
                 self._layers.pop()  # a belt that stands must not push the part out of the stack
         self._layers.append(_Layer(frame, count))
 
-    def positions_mm(self) -> Array:
-        """Where each profile lies along the travel. The newest is at 0."""
-        if self.travel.by_encoder:
+    def positions(self) -> Array:
+        """Where each profile lies along the travel, in `travel.unit`. The newest is at 0."""
+        if not self.travel.known:
+            raw, scale = [layer.frame.timestamp_us for layer in self._layers], 1e-6
+        elif self.travel.by_encoder:
             raw, scale = [layer.count for layer in self._layers], self.travel.mm_per_count
         else:
             raw, scale = [layer.frame.timestamp_us for layer in self._layers], self.travel.speed_mm_s / 1e6
@@ -290,17 +307,18 @@ class ProfileStack:
         frames = [layer.frame for layer in self._layers][::-stride][::-1]
         names = [name for name in ("x", "z", "intensity") if all(name in frame for frame in frames)]
         channels = {name: np.array([frame[name] for frame in frames]) for name in names}
-        travel = self.positions_mm()[::-stride][::-1].astype(np.float32)
+        travel = self.positions()[::-stride][::-1].astype(np.float32)
         channels["y"] = np.repeat(travel[:, None], frames[0].shape[0], axis=1)
         reason, last = np.array([frame.reason for frame in frames]), frames[-1]
         reason[(reason == 0) & ~np.isfinite(channels["x"] + channels["z"])] = Reason.NO_RETURN
         spacing = "mm_per_count" if self.travel.by_encoder else "speed_mm_s"
         meta = {**last.meta, "stacked_profiles": len(frames), spacing: getattr(self.travel, spacing)}
-        return Frame(channels, reason, last.counter, last.timestamp_us, last.host_time_ns, meta, last.units)
+        units = last.units if self.travel.known else {**last.units, "y": self.travel.unit}
+        return Frame(channels, reason, last.counter, last.timestamp_us, last.host_time_ns, meta, units)
 
     def height_map(self) -> HeightMap | None:
         """None until something was seen and has travelled. Lost profiles leave a gap, and are not filled in."""
-        base_z, positions = self.base_z(), self.positions_mm()
+        base_z, positions = self.base_z(), self.positions()
         if base_z is None or self._x_range is None or not np.ptp(positions):
             return None
         order = np.argsort(positions, kind="stable")

@@ -95,7 +95,7 @@ def export(
         colour_by=colour_by,
         mesh=mesh,
         posed=posed,
-        travel=travel_of(stack, speed_mm_s, mm_per_count, warnings.append),
+        travel=travel_of(stack, speed_mm_s, mm_per_count),
     )
     with opened_source(source, progress) as opened:
         if not isinstance(opened, Device):

@@ -7,18 +7,15 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from ...frames import remedies
-from ...frames.advice import Message
 from ...frames.errors import UsageError
 from ...frames.frame import Frame
-from ...frames.measure.scan_lines import ProfileStack, Travel
+from ...frames.measure.scan_lines import NO_TRAVEL, ProfileStack, Travel
 from ...frames.progress import Progress
 
 _LONGEST_STACK = 50_000
 
 
-def travel_of(
-    stack: bool, speed_mm_s: float | None, mm_per_count: float | None, warn: Callable[[str], object]
-) -> Travel | None:
+def travel_of(stack: bool, speed_mm_s: float | None, mm_per_count: float | None) -> Travel | None:
     """How the profiles are spaced, or None without `stack`."""
     given = [value for value in (speed_mm_s, mm_per_count) if value is not None]
     if len(given) > 1 or (given and not stack):
@@ -28,10 +25,8 @@ def travel_of(
     if not all(value and math.isfinite(value) for value in given):
         raise UsageError("The speed, or the travel per count, must be a number other than 0.")
     if not given:
-        warn(
-            Message(f"Lengths along the travel (y) assume {Travel.speed_mm_s:g} mm/s.", remedies.GIVE_SPACING)
-        )
-    return Travel(bool(mm_per_count), speed_mm_s or Travel.speed_mm_s, mm_per_count or Travel.mm_per_count)
+        raise UsageError(NO_TRAVEL)
+    return Travel(bool(mm_per_count), speed_mm_s or 0, mm_per_count or 0)
 
 
 def stacked(
@@ -43,7 +38,7 @@ def stacked(
     for number, frame in enumerate(profiles, 1):
         progress.report(number / count if count else None, f"Profile {number}")
         _add_profile(stack, frame, number, count)
-    if travel.by_encoder and len(stack) and not stack.positions_mm().any():
+    if travel.by_encoder and len(stack) and not stack.positions().any():
         raise UsageError("The encoder did not move.", remedies.GIVE_SPEED)
     if len(stack):
         yield stack.cloud()

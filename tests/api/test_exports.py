@@ -234,14 +234,13 @@ def test_profiles_stack_into_one_cloud(tmp_path):
         result = tasks.export(given, tmp_path / name, stack=True, **spacing)
         assert (result.files, result.warnings) == ([tmp_path / name], ()) and "4 stacked" in result.describe()
         assert points(read(tmp_path / name)[0])[::5, 1] == pytest.approx(np.arange(-3, 1) * step_mm)
-    assert "assume 50 mm/s" in tasks.export(given, tmp_path / "c.ply", stack=True).warnings[0]
 
 
 @pytest.mark.parametrize(
     ("given", "name", "options", "cause"),
     [
-        ([wall()], "a.ply", {"stack": True}, "Only a line scanner"),
-        ([profile(1), profile(0)], "a.ply", {"stack": True}, "starts anew at profile 2"),
+        ([wall()], "a.ply", {"stack": True, "speed_mm_s": 5}, "Only a line scanner"),
+        ([profile(1), profile(0)], "a.ply", {"stack": True, "speed_mm_s": 5}, "starts anew at profile 2"),
         ([profile(0), profile(1)], "a.ply", {"stack": True, "mm_per_count": 1}, "did not move"),
         ([profile(0)], "a.ply", {"speed_mm_s": 5}, "Pass stack=True"),
         ([wall()], "a.pcd", {"mesh": True}, "mesh is for .ply"),

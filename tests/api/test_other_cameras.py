@@ -309,10 +309,9 @@ def test_a_pictures_unit_is_never_assumed_silently(tmp_path, caplog):
     assert (read(f"{tmp_path}/a.png?unit=1/5000m")[0]["z"] == np.float32(DEPTH / 5)).all()
     assert not caplog.text
     assert (read(tmp_path / "a.png")[0]["z"] == DEPTH).all()
-    assert "taken as millimetres" in caplog.text
     tifffile.imwrite(tmp_path / "a.tif", np.float32(DEPTH / 1000))
+    assert [read(tmp_path / name)[0].unit("z") for name in ("a.png", "a.tif")] == ["counts", "counts"]
     for options, cause in (
-        ("", "does not say their unit"),
         ("?unit=ft", "not a length"),
         ("?unti=m", "unknown"),
     ):

@@ -1,12 +1,16 @@
-"""For another program's depth file: choosing its topic, its unit and its kind of depth."""
+"""For a depth file that leaves them open: choosing its topic, its unit and its kind of depth."""
 
 from __future__ import annotations
+
+from functools import partial
 
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from ...devices.kit.events import Level
 from ...devices.kit.family import file_address, split_file_address
 from ...frames.errors import StudioError
+from ...frames.lengths import COUNTS
+from ...frames.lens import Lens
 from ..parts.fields import drop_down
 from ..parts.labels import button, label, set_tip
 from ..parts.layouts import across
@@ -15,11 +19,16 @@ from ..workspace import Workspace
 ORDER = 33
 
 _UNITS = ("1 mm", "0.25 mm", "0.2 mm", "0.1 mm", "1 cm", "1 m")
+_USUAL_UNITS = ("1 mm", "0.25 mm", "0.2 mm", "1 m")
+_lenses_to_carry: dict[str, Lens] = {}
+"""The lens that the user had loaded, by the address under which its file is being opened again."""
 
 
 def install(workspace: Workspace) -> None:
     device = workspace.session.device
-    if not device.live and {"Unit", "Depth"} <= set(device.info.details):
+    if (lens := _lenses_to_carry.pop(device.address, None)) is not None:
+        device.lenses.offer(lens)
+    if not device.live and "Unit" in device.info.details:
         workspace.add_bar(DepthFileBar(workspace))
 
 
@@ -33,13 +42,13 @@ class DepthFileBar(QWidget):
         self.topic.setCurrentText(details.get("Topic", ""))
         self.topic.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.topic.setMinimumContentsLength(12)
-        self._assumed = details["Unit"].endswith("assumed")
+        in_counts = details["Unit"] == COUNTS
         self.unit = drop_down(items=list(_UNITS))
         self.unit.setEditable(True)
         self.unit.setMinimumContentsLength(8)
-        self.unit.setCurrentText(details["Unit"].partition(",")[0])
+        self.unit.setCurrentText("" if in_counts else details["Unit"])
         self.kind = drop_down(items=["z", "radial distance"])
-        self.kind.setCurrentIndex(1 if details["Depth"].startswith("radial") else 0)
+        self.kind.setCurrentIndex(1 if details.get("Depth", "").startswith("radial") else 0)
         self.apply = button("Apply", self._reopen)
         self._at_first = self._choices()
         tips = {
@@ -53,8 +62,13 @@ class DepthFileBar(QWidget):
         for box, name in ((self.topic, "Topic"), (self.unit, "Unit"), (self.kind, "Depth")):
             box.setAccessibleName(name)
             box.currentTextChanged.connect(self._follow)
-        unit = label("Unit (assumed)", "warning") if self._assumed else label("Unit")
-        rest = unit, self.unit, label("Depth"), self.kind, self.apply
+        rest: list[QWidget] = [label("Unit"), self.unit]
+        if in_counts:
+            usual = [button(unit, partial(self._confirm, unit)) for unit in _USUAL_UNITS]
+            rest = [label("Unit unknown. One count is", "warning"), *usual, label("or"), self.unit]
+        if "Depth" in details:
+            rest += [label("Depth"), self.kind]
+        rest.append(self.apply)
         if "Topic" in details:
             across(
                 label("Topic"), self.topic, *rest, on=self, grow=self.topic, margins=(10, 4, 10, 4), spacing=8
@@ -71,21 +85,26 @@ class DepthFileBar(QWidget):
         }
 
     def _follow(self) -> None:
-        self.apply.setEnabled(self._assumed or self._choices() != self._at_first)
+        self.apply.setEnabled(self._choices() != self._at_first)
+
+    def _confirm(self, unit: str) -> None:
+        self.unit.setCurrentText(unit)
+        self._reopen()
 
     def _reopen(self) -> None:
         from ...frames.formats.imports.reader import Choices
 
         session, choices = self._workspace.session, self._choices()
+        changed = {name: text for name, text in choices.items() if text != self._at_first[name]}
         try:
-            Choices.parse_unit(choices["unit"])
+            if "unit" in changed:
+                Choices.parse_unit(changed["unit"])
         except StudioError as error:
             session.notify("unit", str(error), Level.ERROR)
             return
         path, options = split_file_address(session.device.address)
-        changed = {name: text for name, text in choices.items() if text != self._at_first[name]}
-        if "topic" in changed:  # the other options were meant for the old topic
-            options = {}
-        elif self._assumed:
-            changed["unit"] = choices["unit"]
-        self._workspace.reopen_requested.emit(file_address(path, options | changed))
+        same_camera, lenses = "topic" not in changed, session.device.lenses
+        address = file_address(path, options | changed if same_camera else changed)
+        if same_camera and lenses.can_forget and lenses.current is not None:
+            _lenses_to_carry[address] = lenses.current
+        self._workspace.reopen_requested.emit(address)

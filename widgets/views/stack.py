@@ -17,7 +17,7 @@ from ...devices.kit.events import Level
 from ...devices.kit.playback import Playback
 from ...frames.errors import FileError
 from ...frames.frame import Frame, Reason
-from ...frames.measure.scan_lines import HeightMap, ProfileStack, Travel
+from ...frames.measure.scan_lines import NO_TRAVEL, HeightMap, ProfileStack, Travel
 from ..parts.dialogs import choose_file
 from ..parts.fields import drop_down
 from ..parts.jobs import make_timer, run_job
@@ -60,8 +60,8 @@ class StackModel(QObject):
         self.hold.toggled.connect(self._follow_hold)
         self.spacing = drop_down(items=["By speed", "By encoder"])
         self.spacing.setCurrentIndex(remembered("stack/by_encoder", False))
-        self.speed = _number("stack/speed_mm_s", Travel.speed_mm_s, " mm/s", 2)
-        self.pitch = _number("stack/mm_per_count", Travel.mm_per_count, " mm", 6)
+        self.speed = _ScaleBox(" mm/s", 2)
+        self.pitch = _ScaleBox(" mm", 6)
         self.length = QSpinBox(minimum=10, maximum=LONGEST_STACK, singleStep=100)
         self.length.setValue(min(max(remembered("stack/length", self.stack.length), 0), LONGEST_STACK))
         self.menu = QMenu()
@@ -84,7 +84,12 @@ class StackModel(QObject):
         travel = self.stack.travel
         if self.stack.base_z() is None:
             return "No points yet"
-        if travel.by_encoder and not self.stack.positions_mm().any():
+        if not travel.known:
+            missing = "travel per count" if travel.by_encoder else "speed"
+            return (
+                f"{np.ptp(self.stack.positions()):.1f} s of profiles: for mm, set the {missing} under Travel"
+            )
+        if travel.by_encoder and not self.stack.positions().any():
             return "The encoder does not move: choose spacing by speed under Travel"
         spacing = (
             f"{travel.mm_per_count:g} mm a count" if travel.by_encoder else f"{travel.speed_mm_s:g} mm/s"
@@ -103,8 +108,9 @@ class StackModel(QObject):
         self.stack.resize(self.length.value())
         self.speed.setEnabled(not travel.by_encoder)
         self.pitch.setEnabled(travel.by_encoder)
-        for name, value in {**vars(travel), "length": self.stack.length}.items():
-            remember(f"stack/{name}", value)
+        # The speed and the encoder's scale are not kept, since the next belt or recording may have others.
+        remember("stack/by_encoder", travel.by_encoder)
+        remember("stack/length", self.stack.length)
         self.changed.emit()
 
     def _catch_up(self, playback: Playback) -> None:
@@ -147,6 +153,9 @@ class StackModel(QObject):
                 "view", "The stack holds no points yet, so there is nothing to save.", Level.ERROR
             )
             return
+        if not self.stack.travel.known:
+            self._session.notify("view", NO_TRAVEL, Level.ERROR)
+            return
         cloud, parent = self.stack.cloud(), max(filter(isValid, self.views), key=QWidget.isVisible)
 
         def save(path: Path) -> None:
@@ -160,14 +169,19 @@ class StackModel(QObject):
         choose_file(parent, "Save the stack", "Points (*.ply *.pcd *.npz *.csv)", save, save_as="stack.ply")
 
 
-def _number(key: str, default: float, suffix: str, decimals: int) -> QDoubleSpinBox:
-    """Negative values turn the travel round."""
-    box = QDoubleSpinBox(decimals=decimals, minimum=-1e5, maximum=1e5, suffix=suffix)
-    box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
-    box.setValue(remembered(key, default))
-    return box
+class _ScaleBox(QDoubleSpinBox):
+    """Negative values turn the travel round, and 0 stands for not known."""
+
+    def __init__(self, suffix: str, decimals: int) -> None:
+        super().__init__(decimals=decimals, minimum=-1e5, maximum=1e5, suffix=suffix)
+        self.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+        self.setToolTip(
+            "At 0 it is not known, and the stack shows time. A negative value turns the travel round."
+        )
 
 
+# Time has no length, so it is drawn this many times as long as the profiles are wide.
+_TIME_ASPECT = 2
 # More would only slow the window down: a saved stack holds them all.
 MOST_CLOUD_PROFILES = 200
 
@@ -211,6 +225,8 @@ class HeightMapView(_StackView, ImageView):
         else:
             (left, right), (first, last) = self.map.x_range, self.map.travel_range
             heights = np.ascontiguousarray(self.map.heights.T[::-1])
+            if not stack.travel.known:
+                first, last = _TIME_ASPECT * (left - right), 0
             area = QRectF(first, -right, last - first, right - left)
         reasons = np.isnan(heights).view(np.uint8) * np.uint8(Reason.NO_RETURN)
         self.show_values(heights, reasons, stack.unit, area)
@@ -223,7 +239,8 @@ class HeightMapView(_StackView, ImageView):
         x = np.interp(rows - row - 0.5, (0, rows), self.map.x_range)
         height = self.shown[row, column]
         measured = "no return" if np.isnan(height) else f"height {height:z.2f} {unit}"
-        return f"travel {travel:z.1f} mm  x {x:.1f} {unit}  {measured}"
+        along = f"travel {travel:z.1f} mm" if self.model.stack.travel.known else f"time {travel:z.2f} s"
+        return f"{along}  x {x:.1f} {unit}  {measured}"
 
 
 class StackCloudView(_StackView, PointsView):
@@ -247,12 +264,15 @@ class StackCloudView(_StackView, PointsView):
             valid = cloud["valid"]
             # The canvas has its floor under +y, which is where a belt lies when the head looks down.
             points = np.column_stack([cloud["y"][valid], cloud["z"][valid] - base_z, cloud["x"][valid]])
+            if not stack.travel.known and len(points) and (span_s := np.ptp(cloud["y"])):
+                points[:, 0] *= _TIME_ASPECT * np.ptp(points[:, 2]) / span_s
         self.show_points(points, -points[:, 1], stack.unit, self.model.note())
         size = np.ptp(points[::16], axis=0) if len(points) else np.zeros(3)
         # It follows the stack closely while that grows, but not each part that passes.
         if (np.abs(size - self._fitted_size) > np.array([0.01, 0.2, 0.2]) * size.max()).any():
             self._fitted_size = size
             self.canvas.fit(keep_users_view=True)
-        if stack.unit != "mm" and self.canvas.guides is not None:
+        if self.canvas.guides is not None and (stack.unit != "mm" or not stack.travel.known):
             self.canvas.guides = replace(self.canvas.guides, labels=())
+        if base_z is not None and stack.unit != "mm":
             self.footer.set_note(f"Not to scale: x and z are in {stack.unit}")

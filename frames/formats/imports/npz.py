@@ -103,7 +103,7 @@ class NpzReader(ImportReader):
         self._ours = {"valid", "counter", "timestamp_us"} <= set(arrays)
         if VERSION_KEY in arrays:
             check_version({VERSION_KEY: arrays[VERSION_KEY].whole().item()})
-        if self._ours and (self.choices.step_mm or self.choices.channel):
+        if self._ours and self.choices.channel:
             raise UsageError(f"{self.path} says its own unit and channel. Leave out the options.")
         self._main = "valid" if self._ours else next((name for name in _DEPTH_NAMES if name in arrays), "")
         if not self._main or arrays[self._main].dtype.kind == "U":

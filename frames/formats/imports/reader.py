@@ -18,6 +18,7 @@ from ...advice import Message
 from ...errors import FileError, UsageError
 from ...files import Damage, file_error
 from ...frame import Array, Frame
+from ...lengths import UNIT_ASSUMED, in_counts, unit_text
 from ...lens import Lens
 from ...units import fold, parse_length_mm, parse_number
 from ..export.facts import frame_from
@@ -97,19 +98,13 @@ class ImportReader(ABC):
         lens: Lens | None = None,
         channel: str = "z",
     ) -> Frame:
-        """Another program's depth image. `step_mm` is the unit that its format states, if it states one."""
+        """Another program's depth image. `step_mm` is the unit that its format states; without any, it is counts."""
+        if facts.get(UNIT_ASSUMED):
+            facts, step_mm = {**facts, UNIT_ASSUMED: None}, None
         channel, step_mm = self.choices.channel or channel, self.choices.step_mm or step_mm
         if stored.dtype.itemsize < 2:
             raise Damage("it has 8-bit values, which hold no depth. Save the depth with 16 bits or more")
-        if step_mm is None and stored.dtype.kind == "f":
-            raise UsageError(f"{self.path} holds fractions, and does not say their unit.", remedies.GIVE_UNIT)
-        if step_mm is None:
-            facts = {**facts, "unit_assumed": True}
-            self.notes["unit"] = Message(
-                f"{self.path.name} does not say its unit, so its values are taken as millimetres.",
-                remedies.CONFIRM_UNIT,
-            )
-        self.details["Unit"] = "1 mm, assumed" if step_mm is None else f"{step_mm:g} mm"
+        self.details["Unit"] = unit_text(step_mm)
         self.details["Depth"] = "z, along the optical axis" if channel == "z" else "radial distance"
         with np.errstate(all="ignore"):
             exact = stored.dtype == np.uint16 and step_mm in (None, 1)
@@ -118,12 +113,13 @@ class ImportReader(ABC):
         if stored.dtype == np.uint16:
             valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel, and where others saturate
         some = values[::4, ::4][valid[::4, ::4]]
-        if not self.choices.step_mm and some.size and some.min() > _IMPLAUSIBLE_MM:
+        if step_mm and not self.choices.step_mm and some.size and some.min() > _IMPLAUSIBLE_MM:
             self.notes["range"] = Message(
                 f"In {self.path.name} all depth lies beyond {_IMPLAUSIBLE_MM // 1000} m.",
                 remedies.CORRECT_UNIT,
             )
-        return frame_from({channel: values}, valid, facts, lens)
+        frame = frame_from({channel: values}, valid, facts, lens)
+        return frame if step_mm else in_counts(frame)
 
 
 def is_named_like_depth(name: str) -> bool:

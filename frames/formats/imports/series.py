@@ -130,7 +130,7 @@ class SeriesReader(ImportReader):
         return replace(frame, channels={**frame.channels, "amplitude": amplitude})
 
     def _refuse_choices(self) -> None:
-        if self.choices.step_mm or self.choices.channel:
+        if self.choices.channel:
             raise UsageError(f"{self.path} says its own unit and channel. Leave out the options.")
 
     def _ours(self, stored: Array, facts: Facts, rays: str) -> Frame:

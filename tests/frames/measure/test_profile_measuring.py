@@ -110,11 +110,12 @@ def test_stack_by_encoder_crosses_its_wrap_and_waits_while_the_belt_stands():
     stack = stacked(
         (profile(time_ms=n, encoder=c) for n, c in enumerate(counts)), by_encoder=True, mm_per_count=0.1
     )
-    assert stack.positions_mm() == pytest.approx([-3, -2, -1, 0])
+    assert stack.positions() == pytest.approx([-3, -2, -1, 0])
 
 
-def test_stack_without_travel_has_no_height_map():
-    assert stacked((profile(time_ms=n) for n in range(5)), speed_mm_s=0).height_map() is None
+def test_stack_without_a_speed_is_spaced_by_time():
+    cloud = stacked(profile(time_ms=10 * n) for n in range(3)).cloud()
+    assert cloud.unit("y") == "s" and cloud["y"][:, 0] == pytest.approx([-0.02, -0.01, 0])
 
 
 def test_stack_keeps_only_the_newest_and_restarts_on_seeking_back_or_another_unit():

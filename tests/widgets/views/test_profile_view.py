@@ -180,6 +180,7 @@ def test_stack_shows_the_step_at_its_true_length_and_can_be_saved(desk, tmp_path
     view = workspace.views["height-map"]
     view.model.spacing.setCurrentText(spacing)
     view.model.speed.setValue(100)
+    view.model.pitch.setValue(0.01)
     desk.until(lambda: len(view.model.stack) == 300 and view.map and len(view.map.heights) == 300)
     view.model.hold.trigger()
     heights = view.map.heights
@@ -197,6 +198,7 @@ def test_stack_says_when_the_encoder_does_not_move(desk):
     workspace, _ = open_scanner(desk, "")
     view = workspace.views["height-map"]
     view.model.spacing.setCurrentText("By encoder")
+    view.model.pitch.setValue(0.01)
     desk.until(lambda: "encoder does not move" in view.footer.note)
 
 
