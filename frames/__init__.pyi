@@ -10,8 +10,10 @@ from .frame import Reason as Reason
 from .geometry import can_make_points as can_make_points
 from .geometry import distance_mm as distance_mm
 from .geometry import has_point as has_point
+from .geometry import height_mm as height_mm
 from .geometry import lens_of as lens_of
 from .geometry import points_mm as points_mm
+from .geometry import z_mm as z_mm
 from .lens import Lens as Lens
 from .measure.findings import Findings as Findings
 from .measure.floor import FloorFit as FloorFit

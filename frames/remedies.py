@@ -103,6 +103,12 @@ LOAD_OR_LEARN_LENS = Remedy(
     "--learn).",
     window="Load or learn the camera's own lens under Tools → Lens.",
 )
+APPROXIMATE_LENS = Remedy(
+    "approximate_lens",
+    script="If a rough shape is enough, call tasks.approximate_lens() first.",
+    command="If a rough shape is enough, add --approximate-lens.",
+    window='If a rough shape is enough, press "Use approximation" there.',
+)
 SCALE_LENS = Remedy(
     "scale_lens",
     script="If the pictures show the same view, you can have it scaled: pass scale=True, or add "

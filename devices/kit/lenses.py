@@ -15,7 +15,7 @@ from ...frames.advice import Message
 from ...frames.errors import DeviceError, FileError, StudioError, UsageError
 from ...frames.formats.lens_files import read_lens
 from ...frames.frame import Frame
-from ...frames.geometry import has_depth, lacks_lens, lens_of
+from ...frames.geometry import approximated, has_depth, lacks_lens, lens_of
 from ...frames.lens import Lens
 from ...frames.lens_learning import RayLearner
 from ...frames.progress import Hook, Progress
@@ -60,6 +60,8 @@ class Lenses:
         """That of the frames, once it is known."""
         self.trusts_points = True
         """False while the camera computes its points without a calibration, so that they teach nothing."""
+        self.approximation_chosen = False
+        """Whether the user has accepted an approximate lens for 3D figures and files."""
         self.may_scale = False
         """Whether the address allows a lens file for another image size."""
         self._notices = notices
@@ -122,6 +124,10 @@ class Lenses:
 
     def apply(self, frame: Frame) -> Frame:
         """The frame with the best lens. Call it once for each frame that leaves the driver."""
+        frame = self._with_best_lens(frame)
+        return approximated(frame) if self.approximation_chosen else frame
+
+    def _with_best_lens(self, frame: Frame) -> Frame:
         kind = (frame.reason.shape, frame.lens, frame.meta, *frame.channels)
         if kind == self._last_depth_format and kind[0] == self.shape and self._waiting_file is None:
             return replace(frame, lens=self._current) if self._known else frame

@@ -14,7 +14,7 @@ import tofstudio
 PROMISED = {
     "frames": """Frame Reason FileError StudioError UsageError points_mm distance_mm has_point Lens lens_of read_lens
         write_lens Filters Region Quality Progress Cancelled can_make_points Pose FloorFit Findings Warmup Linearity
-        Precision SideBySide Scene""",
+        Precision SideBySide Scene z_mm height_mm""",
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
         Playback FramesDropped""",
     "tasks": """Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
