@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from .advice import Message
 from .errors import UsageError
 from .frame import Array, Frame, Reason
 from .geometry import can_make_points, distance_mm, has_depth
+from .lengths import lacks_unit, require_mm, unit_request
 
 MEDIAN_SIZES = (3, 5)
 MOST_AVERAGED_FRAMES = 100
@@ -116,7 +118,9 @@ def usable_filters(frame: Frame) -> set[str]:
     if _present(frame, _BRIGHTNESS):
         usable |= {"amplitude", "average"}
     if "distance" in frame or "z" in frame:
-        usable |= {"range", "flying", "median", "average"}
+        usable |= {"median", "average"}
+        if not lacks_unit(frame):
+            usable |= {"range", "flying"}
     if _present(frame, _THERMAL):
         usable |= {"median", "average"}
     return usable
@@ -157,12 +161,16 @@ class FilterChain:
         current = (frame.shape, layout, frame.meta.get("modulation_hz"))
         if current == self._format:
             return
+        needs_unit = lacks_unit(frame) and bool(self._steps.keys() & {"range", "flying"})
+        if needs_unit and self._warn is None:
+            require_mm(frame)
         self._format = current
         self._average.clear()
         self._usable = usable_filters(frame) & self._steps.keys()
         idle = [text for name, text in self._steps.items() if name not in self._usable]
         if idle and self._warn is not None:
-            self._warn(f"Not applied to frames of {', '.join(frame.channels)}: {', '.join(idle)}.")
+            text = f"Not applied to frames of {', '.join(frame.channels)}: {', '.join(idle)}."
+            self._warn(Message(text, unit_request(frame)) if needs_unit else text)
 
     def _kept(self, frame: Frame, valid: Array) -> Array:
         settings, keep = self.settings, valid.copy()

@@ -15,6 +15,7 @@ from . import remedies
 from .advice import Message
 from .errors import UsageError
 from .frame import Array, Frame
+from .lengths import lacks_unit, require_mm, unit_request
 from .lens import Lens
 
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
@@ -60,7 +61,9 @@ def awaits_lens(frame: Frame) -> bool:
 
 
 def lens_question(frame: Frame) -> str:
-    """Why a depth image gives no points and what to do about it, or "" if it needs no other lens."""
+    """Why a depth image gives no points and what to do about it, or "" if it lacks neither unit nor lens."""
+    if lacks_unit(frame):
+        return unit_request(frame)
     if needs_lens(frame) and lacks_lens(frame):
         return NO_LENS
     return NO_TRUE_LENS if awaits_lens(frame) else ""
@@ -74,7 +77,9 @@ def require_lens(frame: Frame) -> None:
 
 def approximated(frame: Frame) -> Frame:
     """The frame, allowed to give points through its approximate lens. `geometry_caveat` then marks them."""
-    if not awaits_lens(frame):
+    if not has_depth(frame) or lacks_lens(frame) or not lens_of(frame).approximate:
+        return frame
+    if frame.meta.get(APPROXIMATION_CHOSEN):
         return frame
     return replace(frame, meta={**frame.meta, APPROXIMATION_CHOSEN: True})
 
@@ -83,10 +88,11 @@ def can_make_points(frame: Frame) -> bool:
     """Say whether `points_mm` works.
 
     :param frame: Any frame.
-    :return: Whether it has its own points, or depth and a lens that is true or was chosen as an approximation.
-        Otherwise `points_mm` raises UsageError, as do `z_mm` and `distance_mm` where they must compute.
+    :return: Whether it has its own points, or depth and a lens that is true or was chosen as an approximation,
+        and these are in millimetres. Otherwise `points_mm` raises UsageError, as do `z_mm` and `distance_mm`
+        where they must compute.
     """
-    return has_own_points(frame) or (has_depth(frame) and not lens_question(frame))
+    return (has_own_points(frame) or has_depth(frame)) and not lens_question(frame)
 
 
 def has_depth(frame: Frame) -> bool:
@@ -109,16 +115,18 @@ def geometry_caveat(frame: Frame) -> str:
 
     Where there are no 3D figures for want of a lens, it is the `lens_question`.
     """
+    if question := lens_question(frame):
+        return question
     if not needs_lens(frame):
         return str(frame.meta.get("points_caveat", ""))  # in an exported cloud that a guessed lens made
-    return lens_question(frame) or lens_of(frame).caveat
+    return lens_of(frame).caveat
 
 
 def geometry_origin(frame: Frame) -> str:
     """What the frame's points rest on, in words that fit inside a sentence."""
     if not needs_lens(frame):
         return "the device's own coordinates"
-    return "an unknown lens" if lens_question(frame) else lens_of(frame).description
+    return "an unknown lens" if lacks_lens(frame) or awaits_lens(frame) else lens_of(frame).description
 
 
 def has_point(frame: Frame) -> Array:
@@ -153,6 +161,7 @@ def point_at(frame: Frame, row: int, column: int) -> Array | None:
 
 
 def _points(frame: Frame, where: Any) -> Array:
+    require_mm(frame)
     if has_own_points(frame):
         points = np.zeros((*frame.reason[where].shape, 3), np.float32)  # a scanner's profile lies in y = 0
         for axis, name in enumerate("xyz"):
@@ -176,8 +185,9 @@ def distance_mm(frame: Frame) -> Array:
 
     :param frame: A depth image, or a scanner's profile.
     :return: An array of the frame's shape. A computed one has NaN where there is no ray.
-    :raises UsageError: If it must be computed, and `can_make_points` is false.
+    :raises UsageError: If the depth is not in millimetres, or it must be computed and `can_make_points` is false.
     """
+    require_mm(frame)
     if "distance" in frame:
         return frame["distance"]
     points = points_mm(frame)
@@ -190,8 +200,9 @@ def z_mm(frame: Frame) -> Array:
     :param frame: A depth image, or a scanner's profile.
     :return: An array of the frame's shape. A computed one is float32, with NaN where there is no ray. The values of
         invalid pixels mean nothing, so mask with `has_point`.
-    :raises UsageError: If it must be computed, and `can_make_points` is false.
+    :raises UsageError: If the depth is not in millimetres, or it must be computed and `can_make_points` is false.
     """
+    require_mm(frame)
     if "z" in frame:
         return frame["z"]
     _require_depth_and_lens(frame)

@@ -151,6 +151,10 @@ def _run_window(options: argparse.Namespace) -> int:
     lens_file = options.lens_file.expanduser() if options.lens_file else None
     if lens_file is not None and not addresses:
         raise UsageError("--lens-file is for the devices and files that are named with it. Add an address.")
+    if options.approximate_lens and not addresses:
+        raise UsageError(
+            "--approximate-lens is for the devices and files that are named with it. Add an address."
+        )
     _check_display()
     gc.disable()  # collecting would only slow the imports, and the window then does it by itself
     try:
@@ -159,7 +163,9 @@ def _run_window(options: argparse.Namespace) -> int:
         raise StudioError(
             f"The window cannot start: {error}. In a checkout, `./run demo` installs what Qt needs. {_WITHOUT_WINDOW}"
         ) from error
-    return run(addresses, screenshot, lens_file, scale_lens=options.scale_lens)
+    return run(
+        addresses, screenshot, lens_file, scale_lens=options.scale_lens, approximate=options.approximate_lens
+    )
 
 
 def _check_display() -> None:

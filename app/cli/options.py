@@ -15,6 +15,7 @@ from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES
 from ...frames.measure.regions import Region
 from ...frames.measure.studies.stations import parse_distance
 from ...frames.units import parse_quantity, split_number
+from ...tasks.approximation import approximate_lens
 from ...tasks.lens import load_lens
 from .terminal import connect, positive_int
 
@@ -152,6 +153,8 @@ def _distance_mm(text: str) -> float:
 def connect_with_lens(options: argparse.Namespace) -> Device:
     with ExitStack() as on_failure:
         device = on_failure.enter_context(connect(options.address))
+        if options.approximate_lens:
+            approximate_lens(device)
         if options.lens_file is None:
             device.lenses.settle()
         else:

@@ -39,6 +39,10 @@ _SHARED: dict[str, dict[str, Any]] = {
         "action": "store_true",
         "help": "scale a calibration that was made for another image size",
     },
+    "--approximate-lens": {
+        "action": "store_true",
+        "help": "without a true lens, compute 3D with a typical one, and mark the result as approximate",
+    },
 }
 
 
@@ -47,7 +51,7 @@ def add_shared(parser: argparse.ArgumentParser, *names: str) -> None:
     for name in names:
         parser.add_argument(name, *["-y"] if name == "--yes" else [], **_SHARED[name])
         if name == "--lens-file":
-            add_shared(parser, "--scale-lens")
+            add_shared(parser, "--scale-lens", "--approximate-lens")
 
 
 def positive_int(text: str) -> int:

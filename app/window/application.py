@@ -16,6 +16,7 @@ from PySide6.QtWidgets import QApplication
 from ...devices.kit.events import Level
 from ...frames.errors import FileError, StudioError
 from ...frames.files import write_whole
+from ...tasks.approximation import approximate_lens
 from ...widgets.host import prepare
 from ...widgets.parts.dialogs import tell
 from ...widgets.parts.jobs import finish_jobs, make_timer
@@ -42,6 +43,7 @@ def run(
     lens_file: Path | None = None,
     *,
     scale_lens: bool = False,
+    approximate: bool = False,
 ) -> int:
     application = create_application()
     window = MainWindow()
@@ -58,6 +60,8 @@ def run(
     taker = Screenshot(window, screenshot) if screenshot else None
     for address in addresses:
         tab = window.open_address(address)
+        if approximate:
+            tab.opened.connect(lambda tab: approximate_lens(tab.workspace.session.device))
         if lens_file is not None:
             tab.opened.connect(
                 lambda tab: tab.workspace.session.device.lenses.load_later(lens_file, scale=scale_lens)

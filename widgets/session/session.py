@@ -15,7 +15,7 @@ from ...devices.kit.events import Level, Notice
 from ...frames.advice import Message, worded
 from ...frames.errors import StudioError
 from ...frames.frame import Frame
-from ...frames.geometry import can_make_points, lens_of
+from ...frames.geometry import approximated, lacks_lens, lens_of
 from ..parts.jobs import attempt, listen, make_timer
 from ..parts.panes import Buttons
 from .recent_frames import Filter, ShownFrame
@@ -257,14 +257,18 @@ class Session(QObject):
             self._show_again()
 
     def _take_lens(self) -> bool:
-        """Give the frame on display the device's lens. True if it had another."""
-        frame, lens = self.raw_frame, self.device.lenses.current
-        if self.closed or frame is None or lens is None or lens.shape != frame.shape:
+        """Give the frame on display the device's lens, and the user's choice of it. True if that changed it."""
+        shown, lens = self.raw_frame, self.device.lenses.current
+        if self.closed or shown is None:
             return False
-        if len(self.sources.offered[LENS]) > 1 or (can_make_points(frame) and lens == lens_of(frame)):
-            return False
-        self.raw_frame = replace(frame, lens=lens)
-        return True
+        frame = shown
+        fits = lens is not None and lens.shape == frame.shape and len(self.sources.offered[LENS]) <= 1
+        if fits and (lacks_lens(frame) or lens != lens_of(frame)):
+            frame = replace(frame, lens=lens)
+        if self.device.lenses.approximation_chosen:
+            frame = approximated(frame)
+        self.raw_frame = frame
+        return frame is not shown
 
     def _relay(self, notice: Notice) -> None:
         if notice.key == "link":

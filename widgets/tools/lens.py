@@ -12,9 +12,10 @@ from ...frames.advice import cause_of
 from ...frames.errors import Cancelled, StudioError
 from ...frames.formats.lens_files import NeedsScaling, write_lens
 from ...frames.frame import Frame
-from ...frames.geometry import has_depth, has_own_points, lacks_lens, lens_of
+from ...frames.geometry import APPROXIMATION_CHOSEN, has_depth, has_own_points, lacks_lens, lens_of
 from ...frames.lens import Lens
 from ...frames.progress import Progress
+from ...tasks.approximation import approximate_lens
 from ...tasks.lens import LensLearning, current_lens, forget_lens, load_lens
 from ...tasks.snippets import python_for
 from ..parts.dialogs import ask, choose_file
@@ -57,11 +58,12 @@ class LensPanel(QWidget):
         self.learn = button("Learn", self._learn, icon_name="lens")
         self.save = button("Save…", self._choose_name, icon_name="save")
         self.forget = button("Forget", self._ask_to_forget, icon_name="trash")
+        self.approximate = button("Use approximation", self._approximate)
         self._session, self._lenses = workspace.session, workspace.session.device.lenses
         self._device = workspace.session.device
         self._snippet = python_for(self._device.address, current_lens)
         self._python = python_button(lambda: self._snippet)
-        self._own_points = False
+        self._own_points = self._chosen = False
         self._learning: Progress | None = None
         self._bar = QProgressBar(textVisible=False)
         self._running = QWidget()
@@ -88,6 +90,8 @@ class LensPanel(QWidget):
         for index, (each, tip) in enumerate(tips.items()):
             set_tip(each, tip)
             buttons.addWidget(each, *divmod(index, 2))
+        set_tip(self.approximate, "Measure and export with this lens, and mark the results as approximate.")
+        buttons.addWidget(self.approximate, 3, 0, 1, 2)
         cancel = button("Cancel", self._cancel)
         across(self._bar, cancel, on=self._running, grow=self._bar, margins=(0, 0, 0, 0))
         purpose = "The lens gives each pixel its direction. The cloud, measurements and exports all use it."
@@ -100,8 +104,9 @@ class LensPanel(QWidget):
         known = frame is not None and has_depth(frame) and not lacks_lens(frame)
         lens = lens_of(frame) if frame is not None and known else self._lenses.current
         own_points = frame is not None and has_own_points(frame)
-        if lens is not self.lens or own_points != self._own_points:
-            self.lens, self._own_points = lens, own_points
+        chosen = frame is not None and bool(frame.meta.get(APPROXIMATION_CHOSEN))
+        if lens is not self.lens or (own_points, chosen) != (self._own_points, self._chosen):
+            self.lens, self._own_points, self._chosen = lens, own_points, chosen
             self._show()
 
     def _show(self) -> None:
@@ -111,6 +116,8 @@ class LensPanel(QWidget):
         self.learn.setEnabled(idle and self._lenses.can_learn)
         self.save.setEnabled(idle and lens is not None and not lens.approximate)
         self.forget.setEnabled(idle and self._lenses.can_forget)
+        guessed = lens is not None and lens.approximate and not self._own_points
+        self.approximate.setVisible(guessed and not self._chosen)
         if lens is None:
             for each in (self.source, self.field, self.pixels):
                 each.setText("–")
@@ -129,12 +136,15 @@ class LensPanel(QWidget):
         if blind:
             size += f", of which {blind} have no ray and give no point"
         self.pixels.setText(size)
-        set_role(self.verdict, "warning" if lens.approximate and not self._own_points else "good")
+        set_role(self.verdict, "warning" if guessed else "good")
         if self._own_points:
             self.verdict.setText("These frames carry the camera's own x, y and z, so they need no lens.")
         elif lens.approximate:
             step = "Press Learn, or load" if self._lenses.can_learn else "Load"
-            self.verdict.setText(f"3D points are approximate. {step} this camera's lens file.")
+            state = "This lens is a guess, so the cloud is a preview, and there are no 3D figures or files."
+            if self._chosen:
+                state = "3D points are approximate, and what is made from them is marked so."
+            self.verdict.setText(f"{state} {step} this camera's lens file.")
         else:
             self.verdict.setText("3D points are computed with this calibration.")
 
@@ -145,6 +155,11 @@ class LensPanel(QWidget):
 
     def _fail(self, error: StudioError) -> None:
         self._report(str(error), "error")
+
+    def _approximate(self) -> None:
+        self._snippet = python_for(self._device.address, approximate_lens)
+        approximate_lens(self._device)
+        self._report("The approximation is used until there is a true lens, or this tab is closed.")
 
     def _choose_file(self) -> None:
         kept = self._lenses.can_keep

@@ -11,17 +11,21 @@ from PySide6.QtCore import QLineF, QSignalBlocker, Signal
 from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QPainter, QPixmap, QShowEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
+from ...frames.advice import Face, worded
 from ...frames.frame import Array, Frame
 from ...frames.geometry import (
-    can_make_points,
+    approximated,
+    awaits_lens,
     geometry_caveat,
     has_depth,
     has_own_points,
     has_point,
     lens_of,
+    lens_question,
     point_at,
     points_mm,
 )
+from ...frames.lengths import lacks_unit
 from ...frames.measure.regions import Pixel, Region
 from ..parts.jobs import make_timer
 from ..parts.labels import action
@@ -95,7 +99,8 @@ class _Camera:
     def of(cls, placement: Placement, frame: Frame) -> _Camera:
         pixels, pose = np.flatnonzero(has_point(frame)), placement.pose
         placing = placement.orientation.matrix if pose is None else ROOM_TO_CANVAS @ pose.matrix
-        return cls(placement, frame, pixels, points_mm(frame).reshape(-1, 3).take(pixels, axis=0), placing)
+        points = points_mm(approximated(frame))  # `frame` stays as it is, so a preview gives no figures
+        return cls(placement, frame, pixels, points.reshape(-1, 3).take(pixels, axis=0), placing)
 
     def heights_mm(self) -> Array:
         return affine(-self.placing[1], self.points.T)
@@ -159,14 +164,18 @@ class CloudView(PointsView):
         return "" if len(frame.shape) == 2 and has_depth(frame) else "a depth image"
 
     def show_frame(self, frame: Frame) -> None:
-        self.canvas.message = "" if can_make_points(frame) else self.lens_request()
+        face: Face = "window" if self.session.in_workspace else "script"
+        self.canvas.message = worded(lens_question(approximated(frame)), face)
         self.together.setEnabled(self._posed)
         if self.canvas.message:
             self._cameras = []
             self.bar.hide()
             self.canvas.set_clouds(())
             self.footer.set_note("")
-            self.ask_for_lens()
+            if lacks_unit(frame):
+                self.footer.set_caution("", "")
+            else:
+                self.ask_for_lens()
             return
         others = self._others()
         self._cameras = cameras = [self._camera(*each) for each in ((self.placement, frame), *others)]
@@ -186,7 +195,11 @@ class CloudView(PointsView):
         self._layout = layout
         pose = self.placement.pose
         self.canvas.viewpoints["From the sensor"] = (-pose.yaw_deg, pose.pitch_deg) if pose else (0, 0)
-        self.show_caveat(next(filter(None, (geometry_caveat(camera.frame) for camera in cameras)), ""))
+        if awaits_lens(frame):
+            caution = "Preview only: see Tools → Lens" if self.session.in_workspace else "Preview only"
+            self.footer.set_caution(caution, worded(lens_question(frame), face))
+        else:
+            self.show_caveat(next(filter(None, (geometry_caveat(camera.frame) for camera in cameras)), ""))
         self._set_note(
             self._company_note() if self.together.isChecked() and pose else "",
             "" if pose else self.placement.orientation.describe(),
@@ -326,7 +339,11 @@ class CloudView(PointsView):
 
     def _update_probe(self) -> None:
         points, about = self._ruler()
-        if len(points) < len(self._ends):
+        if self._ends and self._cameras and awaits_lens(self._cameras[0].frame):
+            self.footer.set_probe(
+                "A preview gives no coordinates or lengths. They need the camera's own lens."
+            )
+        elif len(points) < len(self._ends):
             self.footer.set_probe("A clicked pixel has no point in this frame")
         elif points:
             # Turning and mirroring change the picture, and never a figure.

@@ -18,13 +18,11 @@ from ...errors import UsageError
 from ...files import write_whole
 from ...frame import Array, Frame
 from ...geometry import (
-    NO_LENS,
     can_make_points,
     geometry_caveat,
     geometry_origin,
-    lacks_lens,
-    needs_lens,
     points_mm,
+    require_lens,
 )
 from .facts import VERSION, VERSION_KEY, WORLD_AXES, Facts, facts_of
 from .writers import ExportJob, channel_values
@@ -42,13 +40,11 @@ _SCALE = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (2
 
 
 def has_cloud(frame: Frame) -> bool:
-    in_mm = all(frame.unit(name) == "mm" for name in ("distance", "x", "y", "z") if name in frame)
-    return in_mm and can_make_points(frame)
+    return can_make_points(frame)
 
 
 def check_cloud(frame: Frame) -> None:
-    if needs_lens(frame) and lacks_lens(frame):
-        raise UsageError(NO_LENS)
+    require_lens(frame)
     if not has_cloud(frame):
         raise UsageError(
             f"A point cloud needs distances in mm, and this frame has only {', '.join(frame.channels)}. "

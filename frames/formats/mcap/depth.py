@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import UsageError
 from ...frame import Array, Frame
-from ...geometry import has_depth, lacks_lens, lens_of
+from ...geometry import APPROXIMATION_CHOSEN, has_depth, lacks_lens, lens_of, lens_question, z_mm
 from ...lens import Lens, LensModel
 from ...lens_learning import fit_model
 from .topics import ROOT
@@ -45,22 +45,29 @@ class LensFit:
     def describe(self) -> str:
         lens = "an approximate lens" if self.approximate else "the lens"
         text = f"CameraInfo fits {lens} to {self.rms_px:.2f} px RMS and {self.worst_px:.2f} px at worst."
-        return text if self.close else f"{text} For exact points in ROS tools, record point clouds too."
+        if self.close:
+            return text
+        return (
+            f"{text} The depth image leaves out the pixels that it misses by more than {CLOSE_PX:g} px. "
+            "For exact points in ROS tools, record point clouds too."
+        )
 
 
 def depth_image(frame: Frame) -> Array | None:
-    """z in whole millimetres as uint16, with 0 where there is none. None if the frame cannot tell z."""
+    """z in whole millimetres as uint16, with 0 where there is none. None if the frame cannot tell z.
+
+    A pixel whose ray the CameraInfo misses is 0 too, since other programs would put its point in a wrong place.
+    """
     name = "z" if "z" in frame else "distance"
     if not has_depth(frame) or frame.unit(name) != "mm" or frame.reason.size > _MOST_PIXELS:
         return None
-    if name == "distance" and lacks_lens(frame):
+    if name == "distance" and lens_question(frame):
         return None
     with np.errstate(all="ignore"):
-        z = frame[name].astype(np.float32)
-        if name == "distance":
-            z *= _forward_parts(lens_of(frame))
-        z += 0.5
+        z = np.add(z_mm(frame), 0.5, dtype=np.float32)
         known = (frame.reason == 0) & (z >= 1) & (z < _FARTHEST_MM + 1)
+        if (fit := fit_of(frame)) and not fit.close:
+            known &= _close_to_model(lens_of(frame), fit.model)
         return z.astype("<u2") * known
 
 
@@ -73,9 +80,11 @@ def place_of(frame: Frame) -> tuple[str, str]:
 
 
 def fit_of(frame: Frame) -> LensFit | None:
-    """For a frame with depth. None if its lens is unknown, or has too few rays for a model."""
+    """For a frame with depth. None if its lens is unknown, an unchosen guess, or has too few rays for a model."""
+    if lacks_lens(frame) or (lens_of(frame).approximate and not frame.meta.get(APPROXIMATION_CHOSEN)):
+        return None
     with _fitting:
-        return None if lacks_lens(frame) else _fit(lens_of(frame))
+        return _fit(lens_of(frame))
 
 
 @lru_cache(maxsize=16)
@@ -99,5 +108,9 @@ def _fit(lens: Lens) -> LensFit | None:
 
 
 @lru_cache(maxsize=16)
-def _forward_parts(lens: Lens) -> Array:
-    return np.ascontiguousarray(lens.rays[..., 2])
+def _close_to_model(lens: Lens, model: LensModel) -> Array:
+    """The pixels whose ray the model puts in its place, and can find again from that place."""
+    rows, columns = np.indices(lens.shape)
+    misses_px = np.linalg.norm(model.project(lens.rays) - np.stack([columns, rows], axis=-1), axis=-1)
+    close: Array = (misses_px <= CLOSE_PX) & np.isfinite(model.rays(lens.shape)[..., 2])
+    return close
