@@ -21,7 +21,11 @@ from .lens import Lens
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
 ASSUMED_HFOV_DEG = 90.0
 NO_LENS = Message("This depth image comes without a lens, so it gives no 3D points.", remedies.LOAD_LENS)
-NO_TRUE_LENS = Message("3D needs this camera's own lens, which is not known.", remedies.LOAD_OR_LEARN_LENS)
+NO_TRUE_LENS = Message(
+    "3D needs this camera's own lens, which is not known.",
+    remedies.LOAD_OR_LEARN_LENS,
+    remedies.APPROXIMATE_LENS,
+)
 NO_POSE = Message("Heights need the camera's pose, which is not known.", remedies.SET_POSE)
 # This key of `meta` is true where the user chose the approximate lens. It travels with the frame into files.
 APPROXIMATION_CHOSEN = "approximation_chosen"
