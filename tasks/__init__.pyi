@@ -1,3 +1,4 @@
+from .approximation import approximate_lens as approximate_lens
 from .doctor import diagnose as diagnose
 from .doctor import discover as discover
 from .exports.result import ExportResult as ExportResult

@@ -18,7 +18,8 @@ PROMISED = {
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
         Playback FramesDropped""",
     "tasks": """Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
-        SweepStep NotRestored current_lens load_lens forget_lens LensLearning RegisterWrite save_profile read_profile
+        SweepStep NotRestored current_lens approximate_lens
+        load_lens forget_lens LensLearning RegisterWrite save_profile read_profile
         Profile compare_profile Comparison ProfileLoad ProfileResult discover diagnose network_settings NetworkChange
         Flash FlashResult simulate serve Server UnsavedSettings pose_of set_pose forget_pose find_pose merge_clouds
         MergeResult measure_warmup measure_linearity measure_precision measure_scene compare OffsetCorrection
