@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Protocol, TypeVar
 
 from ..devices.device import Device
+from ..devices.kit.playback import Playback
 from ..devices.receiver import FramesDropped
 from ..frames.errors import DeviceError, UsageError
 from ..frames.filters import Filters
@@ -25,7 +26,7 @@ from ..frames.measure.sameness import (
 )
 from ..frames.progress import Progress
 from .origin import camera_filters, origin_of
-from .sources import Source, opened_source
+from .sources import Source, opened_device, opened_source
 
 FRAME_TIMEOUT_S = 5.0
 # A setting that was written just now may still change the first frames.
@@ -227,11 +228,17 @@ def checked_frames(frames: object) -> int:
 
 @contextmanager
 def feed_of(
-    source: Source, progress: Progress, *, from_start: bool = False, timeout_s: float = FRAME_TIMEOUT_S
+    source: Source,
+    progress: Progress,
+    *,
+    from_start: bool = False,
+    last_frames: int = 0,
+    timeout_s: float = FRAME_TIMEOUT_S,
 ) -> Iterator[Feed]:
     """The feed of any source, for a block. An address or a path is closed again at its end.
 
     :param from_start: Read an open file from its start and leave its position, rather than go on from there.
+    :param last_frames: How many frames to go back in a file that has been read to its end.
     :param timeout_s: How long to wait for each frame of a live device.
     """
     with ExitStack() as stack:
@@ -241,9 +248,34 @@ def feed_of(
             return
         stack.enter_context(opened.running(progress))
         if from_start and opened is source and opened.playback is not None:
-            yield Feed(opened.playback, opened)
-            return
-        feed = Feed(opened.frames(timeout_s, progress), opened, follows_registers=opened.playback is not None)
+            if camera_filters(opened) is None:
+                yield Feed(opened.playback, opened)
+                return
+            # Its registers stay at its position, so those of a second opening follow the frames.
+            twin = stack.enter_context(opened_device(opened.address))
+            feed = Feed(_followed_by(twin, opened.playback), twin, follows_registers=True)
+        else:
+            frames: Iterable[Frame] = opened.frames(timeout_s, progress)
+            if last_frames and opened.playback is not None and not opened.playback.paced:
+                frames = _or_last(opened, opened.playback, last_frames, progress)
+            feed = Feed(frames, opened, follows_registers=opened.playback is not None)
         if opened.playback is not None:
             feed.count = len(opened.playback)
         yield feed
+
+
+def _followed_by(twin: Device, playback: Playback) -> Iterator[Frame]:
+    """The frames of `playback`, which have its lens and pose, while the same file in `twin` keeps step."""
+    for frame, _ in zip(playback, twin.frames(), strict=False):
+        yield frame
+
+
+def _or_last(file: Device, playback: Playback, count: int, progress: Progress) -> Iterator[Frame]:
+    """The frames from the file's position on, or its last ones if none is left."""
+    frames = file.frames(progress=progress)
+    if (first := next(frames, None)) is None:
+        playback.seek(max(len(playback) - count, 0))
+        frames = file.frames(progress=progress)
+    else:
+        yield first
+    yield from frames

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ..devices.device import Device
+from ..devices.kit.playback import Playback
 from ..frames.errors import UsageError
 from ..frames.filters import Filters, frames_between
 from ..frames.frame import Frame
@@ -36,7 +38,8 @@ def measure_quality(
     The measurement ends early, with a note, where the format or the exposure changes, and where a recorded camera
     restarts. Of a burst, only the first frame is measured.
 
-    :param source: An open device, an address, a path, or frames. An open file goes on from its position.
+    :param source: An open device, an address, a path, or frames. An open file goes on from its position. If it has
+        been read to its end, its last frames are measured.
     :param distance_mm: The target's true distance along the optical axis. Without it there is no error figure.
     :param frames: How many frames to measure.
     :param region: Pixels, or the centred share of each side.
@@ -65,7 +68,7 @@ def measure_quality(
             raise UsageError(
                 "Only a file can start later. Leave the start out, and give the frames that you want."
             )
-        with feed_of(opened, progress) as feed:
+        with feed_of(opened, progress, last_frames=wanted) as feed:
             for meter in feed.measure(begin, wanted, filters):
                 if meter.frames > 1:
                     progress.report(meter.frames / wanted, "Measuring")
@@ -75,6 +78,26 @@ def measure_quality(
     if feed.device is not None:
         quality = quality.with_camera_filters(origin.smoothing)
     return quality.with_filters(filters)
+
+
+def frames_around(playback: Playback, wanted: int) -> Iterator[Frame]:
+    """The block that ends at a file's position, filled up with later frames if need be. It spans no change."""
+    position = max(playback.position, 0)
+    shown, ends, count = playback[position], [], 1
+    for indices in (range(position - 1, -1, -1), range(position + 1, len(playback))):
+        end, last = position, shown
+        for index in indices:
+            if count >= wanted or abs(index - end) > LONGEST_BURST:
+                break
+            frame = playback[index]
+            if burst_place(frame) != burst_place(shown):
+                continue
+            earlier, later = (frame, last) if index < position else (last, frame)
+            if change_at(later, earlier, earlier):
+                break
+            end, last, count = index, frame, count + 1
+        ends.append(end)
+    return (playback[index] for index in range(ends[0], ends[1] + 1))
 
 
 class LiveQuality:

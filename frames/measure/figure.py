@@ -61,6 +61,14 @@ class Figure:
         return low, high
 
     @property
+    def plus_minus(self) -> float | None:
+        """The uncertainty, unless the interval is cut short, so that a ± would reach an impossible value."""
+        if self.value is None or self.uncertainty is None:
+            return None
+        whole = self.interval == (self.value - self.uncertainty, self.value + self.uncertainty)
+        return self.uncertainty if whole else None
+
+    @property
     def number(self) -> str:
         """The value with its unit, and its bound or its uncertainty."""
         if self.value is None:
@@ -77,7 +85,7 @@ class Figure:
             return f"{self.bound} {text}{after}"
         if not self.uncertainty or (ends := self.interval) is None:
             return text + after
-        if ends == (self.value - self.uncertainty, self.value + self.uncertainty):
+        if self.plus_minus:
             return f"{text} ± {max(spread, 10**-decimals):.{decimals}f}{after}"
         low, high = (f"{end * factor:z.{decimals}f}" for end in ends)
         return f"{text} [{low} to {high}]{after}"

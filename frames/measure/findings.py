@@ -12,6 +12,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from ..advice import cause_of
 from ..errors import UsageError
 from ..frame import Array
 from .figure import Figure
@@ -199,8 +200,18 @@ class Findings:
 
     @property
     def uncertainty(self) -> dict[str, float | None]:
-        """The half-width of each figure's 95 % interval."""
-        return {each.key: each.uncertainty for each in self.estimates}
+        """The half-width of each figure's 95 % interval, or None where only `intervals` can give it."""
+        return {each.key: each.plus_minus for each in self.estimates}
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The two ends of the 95 % interval, for each figure that has one."""
+        return intervals_of(self.estimates)
+
+    @property
+    def bounds(self) -> dict[str, str]:
+        """For each figure whose value only bounds the true one, "at least" or "at most"."""
+        return {each.key: each.bound for each in self.estimates if each.bound}
 
     @property
     def doubtful(self) -> dict[str, tuple[str, ...]]:
@@ -221,15 +232,21 @@ class Findings:
             "kind": self.kind,
             **self.figures,
             "uncertainty": self.uncertainty,
+            "intervals": {key: list(ends) for key, ends in self.intervals.items()},
+            "bounds": self.bounds,
             "confidence": CONFIDENCE,
             "missing": {each.key: each.qualifier for each in remarked if each.value is None},
             "remarks": {each.key: each.qualifier for each in remarked if each.value is not None},
             "verdict": self.verdict,
-            "notes": list(self.notes),
+            "notes": [cause_of(note) for note in self.notes],
             "conditions": dict(self.conditions),
             "began": self.began,
             "data": [dict(zip(self.columns, row, strict=True)) for row in self.rows],
         }
+
+
+def intervals_of(figures: Iterable[Figure]) -> dict[str, tuple[float, float]]:
+    return {each.key: each.interval for each in figures if each.interval}
 
 
 class _HasFigures(Protocol):

@@ -17,7 +17,7 @@ _PASSING_SHARE = 0.02
 _PASSING_MM, _PASSING_DEVIATIONS = 100, 12
 # Over all frames, a pixel sees it if it varies by both this many times the region's noise and this share of its depth.
 _VARYING_NOISES, _VARYING_DEPTH_SHARE = 10, 0.03
-_SHIFT_MM = 3
+_SHIFT_MM, _SHIFT_JITTERS = 3, 8
 # The target shakes if its pixels vary together by this share of their noise, and by this much.
 _SHAKING_SHARE, _SHAKING_MM = 0.7, 1.0
 
@@ -59,7 +59,12 @@ def shift_mm(path_mm: list[float], pixel_noise_mm: float) -> float:
         return 0
     jitter = robust_deviation(np.diff(path)) if path.size > 5 else math.inf
     reach = float(np.ptp(path))
-    return reach if reach > max(_SHIFT_MM, min(8 * jitter, 3 * pixel_noise_mm)) else 0
+    return reach if reach > least_shift_mm(min(jitter, 3 * pixel_noise_mm / _SHIFT_JITTERS)) else 0
+
+
+def least_shift_mm(jitter_mm: Array | float) -> Array:
+    """What a distance must change by to have moved, if its steps scatter by `jitter_mm`."""
+    return np.asarray(np.maximum(_SHIFT_MM, _SHIFT_JITTERS * jitter_mm))
 
 
 def saw_passing(noises_mm: Array, depths_mm: Array, noise_mm: float) -> bool:

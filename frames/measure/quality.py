@@ -16,7 +16,7 @@ from ..files import refuse_existing, write_whole
 from ..filters import Filters
 from ..frame import Array, Frame, frames_text
 from .figure import Figure
-from .findings import FigureOf, Findings, Origin, distinct, picture
+from .findings import FigureOf, Findings, Origin, distinct, intervals_of, picture
 from .regions import Region
 from .stillness import ALIKE, FILTERED, NOISE_DOUBTS, averages_over_time
 from .sums import refuse_without_depth
@@ -26,7 +26,7 @@ REGION_FRACTION = 0.4
 USUAL_FRAMES = 40
 _Number = int | float | np.number
 
-NOT_FLAT, WRAPPED = "not flat", "wrapped"
+WRAPPED = "wrapped"
 NOISE = "temporal_noise_mm"
 
 
@@ -46,7 +46,10 @@ class FigureDefinition:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
     def figure(self, value: float | None, uncertainty: float | None = None, remark: str = "") -> Figure:
-        return Figure(self.key, self.label, value, uncertainty, self.unit, remark, decimals=self.decimals)
+        floor = None if self.key == "error_mm" else 0
+        return Figure(
+            self.key, self.label, value, uncertainty, self.unit, remark, decimals=self.decimals, floor=floor
+        )
 
     def show(self, value: float | None, uncertainty: float | None = None) -> str:
         return self.figure(value, uncertainty).number
@@ -155,6 +158,8 @@ class Quality:
     """The camera's own filters that were on, or None if that is not known."""
     unambiguous_range_mm: float | None = None
     """Beyond it, distances wrap around. None if the frames don't tell their modulation frequency."""
+    distance_without_lens_mm: float | None = None
+    """The distance at the region's middle, where no lens gives a plane. A sweep checks its values by it."""
 
     fill_rate = FigureOf()
     temporal_noise_mm = FigureOf()
@@ -181,7 +186,12 @@ class Quality:
     @property
     def uncertainty(self) -> dict[str, float]:
         """Half the width of the 95 % interval, for the temporal noise where its conditions hold."""
-        return {each.key: each.uncertainty for each in self.estimates if each.uncertainty}
+        return {each.key: each.plus_minus for each in self.estimates if each.plus_minus}
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The two ends of the 95 % interval. One that ends at 0 is here, and not in `uncertainty`."""
+        return intervals_of(self.estimates)
 
     @property
     def doubtful(self) -> dict[str, tuple[str, ...]]:
@@ -303,6 +313,7 @@ class Quality:
             "approximate": bool(self.caveat),
             "missing": dict(self.missing),
             "uncertainty": dict(self.uncertainty),
+            "intervals": {key: list(ends) for key, ends in self.intervals.items()},
             "doubtful": {key: list(reasons) for key, reasons in self.doubtful.items()},
             "camera_filters": None if self.camera_filters is None else list(self.camera_filters),
             "unambiguous_range_mm": self.unambiguous_range_mm,

@@ -5,15 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..frame import Array, Frame
+from ..geometry import points_mm
+from ..lengths import lacks_unit
 from .intervals import quick_median, robust_deviation
 from .movement import PASSED, DistanceTracker, saw_passing, shakes, shift_mm
 from .regions import Region
-from .sums import PixelSums, depth_mm, in_whole_mm
-from .target_plane import neighbour_scatter_mm
+from .sums import PixelSums, depth_mm, has_points, in_whole_mm
+from .surface import fit_surface, looks_flat, neighbour_scatter_mm, surface_terms
+from .target_plane import TargetPlane, fit_target_plane
 from .temporal import FINEST_NOISE_MM, MANY_PIXELS, RegionNoise, region_noise
 
 MOVED = "moved"
@@ -22,6 +26,7 @@ AMPLITUDE_CHANGED = "amplitude changed"
 TOO_FINE = "below 1 mm steps"
 FEW_PIXELS = "few pixels"
 FILTERED = "filtered"
+NOT_FLAT = "not flat"
 NOISE_DOUBTS = {
     ALIKE: "Each frame resembles the one before, as after averaging over time or with a slow movement. "
     "The temporal noise is then not that of independent frames, and has no uncertainty.",
@@ -65,36 +70,60 @@ class Accumulator:
         self._together_mm: list[float] = []
         self._last = np.full((region.height, region.width), np.nan, np.float32)
         self._squared_steps = np.zeros_like(self._last)
-        self._neighbour_products = np.zeros(2)
+        self.plane: TargetPlane | None = None
+        """That of the latest frame, if it has a lens."""
+        self._flatness_mm: list[tuple[float, float, float]] = []
+        """Each frame's RMS around the target, its scatter between neighbours, and its depth."""
         self._judged: Stillness | None = None
 
-    def add(self, frame: Frame) -> Array:
-        """Gives the frame's depth, with NaN for each invalid pixel."""
+    def add(self, frame: Frame, drift_mm: float = 0) -> Array:
+        """Gives the frame's depth less `drift_mm`, with NaN for each invalid pixel."""
         cut, depth = self._region.cut, depth_mm(frame)
+        if drift_mm:
+            depth -= drift_mm
         self.frames, self._judged = self.frames + 1, None
-        deviations, counts = cut(self.depth.add(depth)), cut(self.depth.counts)
         inside = cut(depth)
         valid = ~np.isnan(inside)
         self.fill_rates.append(float(valid.mean()))
         if "amplitude" in frame and valid.any():
             self.amplitudes.append(float(cut(frame["amplitude"])[valid].mean(dtype=float)))
+        if lacks_unit(frame):  # all the rest are lengths
+            return depth
+        deviations, counts = cut(self.depth.add(depth)), cut(self.depth.counts)
         self._path_mm.append(self._tracker.follow(inside))
         if (again := valid & (counts > 1)).any():
             self._pixel_noises_mm.append(self._tracker.pixel_noise_mm)
             self._together_mm.append(quick_median(deviations[again] * np.sqrt(1 - 1 / counts[again])))
             steps = np.where(again, inside - self._last, 0)
             self._squared_steps += steps * steps
-            self._neighbour_products += (steps[:, 1:] * steps[:, :-1]).sum(), (steps[1:] * steps[:-1]).sum()
         np.copyto(self._last, inside, where=valid)
+        self._fit_target(frame, inside)
         return depth
 
+    def _fit_target(self, frame: Frame, depth: Array) -> None:
+        if has_points(frame):
+            self.plane = plane = fit_target_plane(self._region.cut(points_mm(frame)), ~np.isnan(depth))
+            if plane is not None:
+                self._flatness_mm.append((plane.rms_mm, plane.roughness_mm, float(plane.centre_mm[2])))
+        elif surface := fit_surface(self._surface_terms, depth):
+            scatter_mm = neighbour_scatter_mm(surface.residuals_mm)
+            self._flatness_mm.append((surface.rms_mm, scatter_mm, surface.distance_mm))
+
+    @cached_property
+    def _surface_terms(self) -> Array:
+        return surface_terms((self._region.height, self._region.width))
+
     @property
-    def neighbour_likeness(self) -> Array:
-        """The correlation of the noise of neighbouring pixels, along rows and along columns."""
-        height, width = self._last.shape
-        pairs = np.maximum([height * (width - 1), (height - 1) * width], 1)
-        likeness: Array = self._neighbour_products / pairs / (float(self._squared_steps.mean()) or 1)
-        return likeness
+    def target_mm(self) -> float | None:
+        """About how far the target is, which needs no lens."""
+        return float(np.mean(self._flatness_mm, axis=0)[2]) if self._flatness_mm else None
+
+    def _is_flat(self, noise: RegionNoise | None) -> bool:
+        """Movement raises the temporal noise, and clutter the scatter, so the lower of them is the true noise."""
+        if not self._flatness_mm:
+            return True
+        rms_mm, scatter_mm, distance_mm = np.mean(self._flatness_mm, axis=0).tolist()
+        return looks_flat(rms_mm, min(scatter_mm, noise.noise_mm if noise else math.inf), distance_mm)
 
     @property
     def stillness(self) -> Stillness:
@@ -106,6 +135,8 @@ class Accumulator:
         counts, squares = self._region.cut(self.depth.counts), self._region.cut(self.depth.squares)
         noise = region_noise(counts, squares, self._together_mm, whole_mm=self._whole_mm)
         doubts = {}
+        if not self._is_flat(noise):
+            doubts[NOT_FLAT] = "The region doesn't look flat. Fill it with a wall or a board."
         if 0 < (fill := float(np.mean(self.fill_rates))) < _LEAST_FILL:
             doubts[FEW_PIXELS] = (
                 f"Only {fill * 100:.0f} % of the region is valid, and the figures hold only for that part. "
@@ -147,6 +178,14 @@ class Accumulator:
 def averages_over_time(camera_filters: Sequence[str] | None) -> bool:
     """Whether one of a camera's own filters makes each frame resemble the one before."""
     return any("sliding" in name for name in camera_filters or ())
+
+
+def filter_doubts(camera_filters: Sequence[str] | None) -> list[str]:
+    """What a camera's own filters give reason to doubt."""
+    doubts = [FILTERED] if camera_filters else []
+    if averages_over_time(camera_filters):
+        doubts.append(ALIKE)
+    return doubts
 
 
 def _amplitude_changed(means: Sequence[float]) -> bool:

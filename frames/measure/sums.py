@@ -7,11 +7,17 @@ import numpy as np
 from ..errors import UsageError
 from ..frame import Array, Frame
 from ..geometry import can_make_points, distance_mm, has_depth
+from ..lengths import lacks_unit
+
+
+def has_points(frame: Frame) -> bool:
+    """Whether both the lens and the unit are known."""
+    return can_make_points(frame) and not lacks_unit(frame)
 
 
 def depth_mm(frame: Frame) -> Array:
     """The radial distance, or z where no lens gives one, as float32 with NaN for each invalid pixel."""
-    given = distance_mm(frame) if "distance" in frame or can_make_points(frame) else frame["z"]
+    given = distance_mm(frame) if has_points(frame) else frame["distance" if "distance" in frame else "z"]
     depth: Array = given.astype(np.float32)
     np.copyto(depth, np.nan, where=~(frame["valid"] & (depth > 0) & (depth < np.inf)))
     return depth

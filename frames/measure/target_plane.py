@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frame import Array
+from .surface import looks_flat, neighbour_scatter_mm
 
 # At each end, as in RealSense's Depth Quality Tool.
 TRIMMED_SHARE = 0.005
@@ -15,12 +16,6 @@ FEWEST_PLANE_PIXELS = 10
 # Beyond this, the optical axis meets the plane so far away that the place means nothing.
 STEEPEST_TILT_DEG = 85.0
 SQUARE_WITHIN_DEG = 1.0
-# A flat target's RMS stays below this share of its depth, or else below this many times its noise.
-_FLAT_SHARE, _FLAT_NOISES = 0.02, 3
-# Pixels this far apart share little through a camera's 3×3 or 5×5 filter.
-_APART_PX = 4
-# A quarter of normal values lie within this many deviations. In a room, most pixels may be near some edge.
-_SMALLEST_QUARTER = 0.3186
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +74,6 @@ class TargetPlane:
         return f"Turn the camera {said}."
 
 
-def looks_flat(rms_mm: float, noise_mm: float, depth_mm: float) -> bool:
-    """Whether a flat target at this depth, and with this noise, could give this RMS."""
-    return rms_mm <= max(_FLAT_NOISES * noise_mm, _FLAT_SHARE * depth_mm)
-
-
 def fit_target_plane(points: Array, valid: Array) -> TargetPlane | None:
     """The plane of a region's valid points, or None if they are too few or lie in one line."""
     valid = valid & (points[..., 2] > 0)
@@ -108,14 +98,6 @@ def fit_target_plane(points: Array, valid: Array) -> TargetPlane | None:
         roughness_mm=neighbour_scatter_mm(residuals),
         slopes=(across.min(), across.max(), down.min(), down.max()),
     )
-
-
-def neighbour_scatter_mm(values: Array) -> float:
-    """The noise that pixels show against their neighbours in reading order, or 0 if they are too few."""
-    if values.size <= 2 * _APART_PX:
-        return 0
-    bends = values[: -2 * _APART_PX] - 2 * values[_APART_PX:-_APART_PX] + values[2 * _APART_PX :]
-    return float(np.quantile(np.abs(bends), 0.25)) / _SMALLEST_QUARTER / math.sqrt(6)
 
 
 def _trimmed(values: Array) -> Array:

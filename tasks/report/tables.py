@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ...frames.advice import cause_of
 from ...frames.files import safe_cell
+from ...frames.measure.figure import Figure
 from ...frames.measure.findings import Cell, Findings
 
 _COLUMNS = ("section", "study", "part", "row", "name", "value", "uncertainty", "unit", "remark")
@@ -35,9 +36,9 @@ def _lines(findings: Findings) -> Iterator[dict[str, Cell]]:
             "part": "figure",
             "name": figure.key,
             "value": figure.value,
-            "uncertainty": figure.uncertainty,
+            "uncertainty": figure.plus_minus,
             "unit": "fraction" if figure.unit == "%" else figure.unit,
-            "remark": figure.qualifier,
+            "remark": _remark(figure),
         }
     for note in findings.notes:
         yield {"part": "note", "remark": cause_of(note)}
@@ -46,6 +47,12 @@ def _lines(findings: Findings) -> Iterator[dict[str, Cell]]:
     for number, row in enumerate(findings.rows, 1):
         for name, value in zip(findings.columns, row, strict=True):
             yield {"part": "data", "row": number, "name": name, "value": value}
+
+
+def _remark(figure: Figure) -> str:
+    """A bound, and an interval that is cut short, have no column of their own."""
+    cut_short = figure.interval is not None and figure.plus_minus is None
+    return figure.text if figure.bound or cut_short else figure.qualifier
 
 
 def _csv(rows: Iterable[Iterable[Cell]]) -> bytes:

@@ -256,7 +256,7 @@ def measure_precision(
     :param source: An open device, an address, a path, or frames. A file is read from its start.
     :param reflectivity: That of the surface to predict the range for, as a fraction.
     :param noise_mm: The most noise that is allowed.
-    :param target_reflectivity: That of the target in the region. Without it, the target is taken for white.
+    :param target_reflectivity: That of the target in the region. Without it, the range is a lower bound.
     :param frames: How many frames to measure.
     :param region: Pixels, or the centred share of each side.
     :param modulation_hz: The modulation frequency, for frames that do not tell it.

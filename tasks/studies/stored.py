@@ -19,8 +19,9 @@ from ...frames.measure.studies.stations import Station
 from ...frames.measure.studies.wiggling import Linearity, fit_linearity
 
 FORMAT = "tofstudio-study"
-VERSION = 1
-_OPENING = f'{{"format": "{FORMAT}", "version": {VERSION}, "findings": ['
+VERSION = 2
+_BEFORE_VERSION = f'{{"format": "{FORMAT}", "version": '
+_OPENING = f'{_BEFORE_VERSION}{VERSION}, "findings": ['
 # Version 0.2.0 let studies grow past the limit of saving. They open, and may shrink.
 _OVERGROWN_LIMIT_BYTES = 256 * 1024 * 1024
 _LARGEST_NUMBER = 1e15
@@ -67,7 +68,7 @@ def read_study(path: Path, limit_bytes: int) -> tuple[Findings, ...]:
 def _is_as_we_wrote_it(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
-            return stream.read(len(_OPENING)) == _OPENING.encode()
+            return stream.read(len(_BEFORE_VERSION)) == _BEFORE_VERSION.encode()
     except OSError as error:
         raise file_error("read", path, error) from error
 

@@ -12,10 +12,10 @@ from itertools import groupby
 from ...devices.kit.driver import DeviceInfo
 from ...devices.registers.entry import Form
 from ...devices.registers.text import show
-from ...frames.advice import Message
+from ...frames.advice import Message, cause_of
 from ...frames.measure.findings import Cell, Findings, Graph, Origin, distinct, series
-from ...frames.measure.quality import FIGURES, NOISE, NOT_FLAT, WRAPPED, FigureDefinition, Quality
-from ...frames.measure.stillness import MOVED
+from ...frames.measure.quality import FIGURES, NOISE, WRAPPED, FigureDefinition, Quality
+from ...frames.measure.stillness import MOVED, NOT_FLAT
 from ..origin import camera_title
 from ..report.graphs import DROPPED_OUT, NO_FIGURE, RECOMMENDED
 from .plan import SweepPlan
@@ -53,7 +53,10 @@ class SweepStep:
         return None if self.quality is None else self.quality.figures[key]
 
     def uncertainty(self, key: str) -> float | None:
-        return None if self.quality is None else self.quality.figure(key).uncertainty
+        return None if self.quality is None else self.quality.figure(key).plus_minus
+
+    def number(self, key: str) -> str:
+        return "–" if self.quality is None else self.quality.figure(key).number
 
 
 @dataclass(frozen=True)
@@ -171,9 +174,13 @@ class JudgedSweep:
             quality = step.quality
             cells = [f"{step.heat:g}" for _ in heat]
             cells += [_metres(quality.unambiguous_range_mm if quality else None) for _ in ranges]
-            cells += [f.show(step.figure(f.key), step.uncertainty(f.key)) for f in figures]
+            cells += [step.number(f.key) for f in figures]
             rows.append(
-                [self.value_text(step), *cells, RECOMMENDED if step is best else self.remark_on(step)]
+                [
+                    self.value_text(step),
+                    *cells,
+                    RECOMMENDED if step is best else cause_of(self.remark_on(step)),
+                ]
             )
         return rows
 
@@ -190,12 +197,12 @@ class JudgedSweep:
                 **{key: step.figure(key) for key in FIGURES},
                 "frames": step.quality.frames if step.quality else 0,
                 "recommended": step is best,
-                "remark": step.remark,
+                "remark": cause_of(step.remark),
                 "approximate": bool(step.quality and step.quality.caveat),
                 "dropped_out": self.dropped_out(step),
                 "temporal_noise_uncertainty_mm": step.uncertainty(NOISE),
                 "unambiguous_range_mm": step.quality.unambiguous_range_mm if step.quality else None,
-                "notes": " ".join(step.quality.notes) if step.quality else "",
+                "notes": cause_of(Message(*step.quality.notes)) if step.quality else "",
             }
             for step in self.steps
         ]
@@ -303,9 +310,9 @@ def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int
     if faults and len(left) <= len(disturbed):
         drop(lambda _: "the other values show that the scene is not a flat, still target")
         return out, scene
-    if distances := [quality.distance_mm for quality in left.values() if quality.distance_mm]:
+    if distances := list(filter(None, map(_distance_mm, left.values()))):
         true_mm = known_mm or statistics.median_low(distances)
-        drop(lambda quality: _why_off(quality.distance_mm, true_mm))
+        drop(lambda quality: _why_off(_distance_mm(quality), true_mm))
     if not left:
         return out, "no value measured the known distance. Check it, and the region."
     # A short exposure may see only one flat thing in a room, so the disturbed values count for the best fill rate.
@@ -313,6 +320,10 @@ def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int
     too_few = f"its fill rate is below the best, {fullest * 100:.1f} %"
     drop(lambda quality: too_few if (quality.fill_rate or 0) < fullest - FILL_TOLERANCE else "")
     return out, scene
+
+
+def _distance_mm(quality: Quality) -> float | None:
+    return quality.distance_mm or quality.distance_without_lens_mm
 
 
 def _why_off(distance_mm: float | None, true_mm: float) -> str:

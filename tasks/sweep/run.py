@@ -13,6 +13,7 @@ from ...devices.registers.entry import Entry
 from ...devices.registers.text import show
 from ...frames.errors import DeviceError, Refused, UsageError
 from ...frames.frame import Frame
+from ...frames.lengths import require_mm
 from ...frames.measure.meter import QualityMeter
 from ...frames.measure.quality import REGION_FRACTION, USUAL_FRAMES, Quality, Target
 from ...frames.measure.regions import Region
@@ -97,7 +98,9 @@ class Sweep(Task[SweepResult]):
                 self._note(f"The sweep stopped after {done} of {len(plan.values)} values.")
 
     def _begin(self, progress: Progress) -> None:
-        before = QualityMeter(self._plan.target, self._feed(progress).first()).result()
+        first = self._feed(progress).first()
+        before = QualityMeter(self._plan.target, first).result()
+        require_mm(first)  # a sweep judges by the noise
         self.result = replace(
             self.result, settings=self._settings(), range_before_mm=before.unambiguous_range_mm
         )
@@ -134,6 +137,7 @@ class Sweep(Task[SweepResult]):
         def begin(first: Frame) -> QualityMeter:
             if self._echoes(first, raw) is False:
                 raise _NotMeasured("Something else changed the settings meanwhile")
+            require_mm(first)
             return QualityMeter(plan.target, first)
 
         for meter in feed.measure(begin, plan.frames):

@@ -208,10 +208,10 @@ def test_a_measurement_that_cannot_join_keeps_the_others(third, cause):
     assert len(caught.value.result.stations) == 2
 
 
-def test_a_guessed_lens_and_a_changed_exposure_are_noted():
+def test_an_unknown_lens_and_a_changed_exposure_are_noted():
     before, after = wall(1500, count=4), wall(1500, integration_time_us=200)
-    found = tasks.measure_linearity({1500: [dataclasses.replace(f, lens=None) for f in before] + after})
-    for words in ("pproximate", "integration time changes there from 1000 to 200 µs", "Only 4 frames"):
+    found = tasks.measure_linearity({1500: [dataclasses.replace(f, lens=None) for f in before + after]})
+    for words in ("lens is not known", "integration time changes there from 1000 to 200 µs", "Only 4 frames"):
         assert words in said(found)
 
 
@@ -224,8 +224,8 @@ def test_precision_ignores_edges_and_predicts_for_other_surfaces():
     ]
     found = tasks.measure_precision(scene)
     assert found.noise_at(500) == pytest.approx(true_noise_mm(500), rel=0.03)
-    assert "assumes that the target in the region is white" in said(found)
-    assert found.predict(0.4, 10).range_mm == pytest.approx(2 * found.range_mm)
+    assert found.bounds == {"range_mm": "at least"}
+    assert found.predict(0.4, 10).range_mm == pytest.approx(2 * found.range_mm, rel=0.01)
     assert "wrap around" in found.predict(1, 500).verdict
     assert "extrapolated" in found.predict(0.1, 1).verdict
 
@@ -325,7 +325,7 @@ def test_the_first_version_of_the_file_opens(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "later ToF Studio"),
+        ('"version": 1', '"version": 3', "later ToF Studio"),
         ("tofstudio-study", "other", "no study"),
         ('"known_mm": 500.0', '"known_mm": "far"', r"findings\[1\].stations\[0\].known_mm"),
         ('"known_mm": 500.0', '"known_mm": NaN', "known_mm"),
@@ -345,7 +345,7 @@ def test_the_real_boards(shared):
 
     folder, boards = shared / "data" / "kinect", []
     for name in "ab":
-        with devices.open(folder / f"board_{name}_depth.png") as board:
+        with devices.open(f"{folder}/board_{name}_depth.png?unit=mm") as board:
             tasks.load_lens(board, folder / "calib_ir.yml", scale=True)
             frame = board.playback[0]
         amplitude = np.array(Image.open(folder / f"board_{name}_amplitude.png"))
@@ -360,7 +360,6 @@ def test_the_real_boards(shared):
     precision = tasks.measure_precision(boards)
     assert "Only 2 frames" in said(precision)
     assert "does not follow the model" in said(precision)
-    assert "does not say its unit" in said(precision)
     assert 0.3 < precision.figures["noise_mm"] < 3
 
 

@@ -31,6 +31,7 @@ SPOILS = {
     "brighter": {"amplitude changed"},
     "quiet": {"below 1 mm steps"},
     "holes": {"few pixels"},
+    "box": {"not flat"},
 }
 ENDS = ("integration time", "format", "restart")
 
@@ -55,6 +56,8 @@ def wall(spoil="nothing", seed=0, step_mm=4):
             distance[:, 20] -= 130
         elif spoil == "flicker":
             distance[:, 20] += np.resize([1, -1], 30) * (0, 75, -75)[n % 3]
+        elif spoil == "box":
+            distance[10:20, 14:22] -= 300
         elif spoil == "brighter" and n >= 5:
             amplitude += 400
         taken = frame(distance + noise, n, lens=LENS, amplitude=amplitude, integration_time_us=1500)
@@ -142,12 +145,12 @@ def test_the_same_frames_give_the_same_count_and_doubts_everywhere(spoil, seed, 
         assert (frame_count, set(findings.doubts) - {"filtered"}) == (count, doubts), name
         if end and name != "live":
             assert f"Measured 14 of {COUNT} frames" in " ".join(findings.notes), name
-    # A warm-up takes no noise, and goes on past a change. It can tell only a movement from the drift.
+    # A warm-up goes on past a change.
     if not end:
         warmup = tasks.measure_warmup(sent, region=REGION)
         assert measured(warmup) == COUNT + 2
-        if spoil not in ("shaking", "flicker"):  # these average out in its log
-            assert set(warmup.doubts) == doubts & {"moved"}
+        assert set(warmup.doubts) == doubts
+    assert compared.as_json()["a"]["temporal_noise_mm"] == quality.temporal_noise_mm
 
 
 @pytest.mark.parametrize(("step_mm", "moved"), [(1, False), (4, True), (6, True), (8, True)])

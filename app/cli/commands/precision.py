@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ....frames.measure.studies.noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision
+from ....frames.measure.studies.noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, Precision
 from ....frames.measure.studies.scene import CENTRE_SHARE
 from ....tasks.studies.measuring import measure_precision
 from ..findings import add_measuring_arguments, add_modulation_argument, hand_over, open_study
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--target-reflectivity",
         type=_fraction,
         metavar="PERCENT",
-        help=f"of what is in the region ({WHITE:.0%}%)",
+        help="of what is in the region; without it, the range is only a lower bound",
     )
     add_modulation_argument(parser)
     add_measuring_arguments(parser, CENTRE_SHARE)

@@ -10,6 +10,7 @@ import numpy as np
 from ...advice import Message
 from ...errors import UsageError
 from ...frame import Array
+from ...lengths import lacks_unit
 from ..figure import Figure
 from ..findings import Findings, Picture, distinct, picture
 from ..intervals import student_t
@@ -29,7 +30,7 @@ _FIGURES = {
 
 METHOD = (
     "Both sides are measured alike, in the region. The distance is read from a smooth surface through it, and the "
-    "roughness is the RMS of one frame around that surface. The temporal noise is the mean of the pixels' standard "
+    "roughness is the RMS of one frame around that surface. The temporal noise is the median of the pixels' standard "
     "deviations, corrected for the number of frames. A difference B − A is within the noise if its 95 % interval, by "
     "Welch's method, includes 0. That covers noise from frame to frame, but neither drift nor a change of place "
     "between the two measurements."
@@ -58,10 +59,12 @@ def _figure(scene: Scene, key: str) -> Sampled | None:
     return Sampled(found.value) if found and unsure else found
 
 
-def _interval(side: Sampled | None) -> tuple[float | None, float | None]:
+def _of_side(key: str, side: Sampled | None) -> Figure:
+    label, unit = _FIGURES[key]
     if side is None:
-        return None, None
-    return side.value, None if side.error is None else student_t(side.freedom) * side.error
+        return Figure(key, label, None, unit=unit)
+    spread = None if side.error is None else student_t(side.freedom) * side.error
+    return Figure(key, label, side.value, spread, unit, floor=0, ceiling=1 if unit == "%" else None)
 
 
 def _difference(a: Sampled | None, b: Sampled | None) -> tuple[float | None, float | None]:
@@ -82,6 +85,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
         )
     moved = bool(a.movement or b.movement)
     doubts = distinct([*a.noise_doubts, *b.noise_doubts])
+    unitless = any(lacks_unit(scene.view.first) for scene in (a, b))
     estimates, rows, within = [], [], {}
     table: list[tuple[str, ...]] = [("Figure", "A", "B", "B − A", "Verdict")]
     for key, (label, unit) in _FIGURES.items():
@@ -89,7 +93,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
         value, spread = _difference(*sides)
         same = None if value is None or spread is None or moved else abs(value) <= spread + 1e-9
         if value is None:
-            remark = "not measured on both sides"
+            remark = "it takes the unit" if unit == "mm" and unitless else "not measured on both sides"
         elif same is None:
             remark = "the scene moved" if moved else ", ".join(doubts) or "too few frames to tell"
         elif same:
@@ -100,9 +104,11 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
                 remark += _BARELY
         within[key] = same
         estimates.append(Figure(key, label, value, spread, unit, remark))
-        shown = (Figure(key, label, *_interval(side), unit).number for side in sides)
-        table.append((label, *shown, estimates[-1].number, remark))
-        rows.append((key, *_interval(sides[0]), *_interval(sides[1]), value, spread, same))
+        a_side, b_side = (_of_side(key, side) for side in sides)
+        table.append((label, a_side.number, b_side.number, estimates[-1].number, remark))
+        rows.append(
+            (key, a_side.value, a_side.plus_minus, b_side.value, b_side.plus_minus, value, spread, same)
+        )
     pictures = [*_on_one_scale("Distance", a.mean_mm, b.mean_mm, from_zero=False)]
     pictures += _on_one_scale("Noise", np.sqrt(a.variance_mm2), np.sqrt(b.variance_mm2), from_zero=True)
     notes, difference = _notes(a, b), None
@@ -227,9 +233,7 @@ def _share_beyond_noise(a: Scene, b: Scene, difference: Array) -> float | None:
 
 def one_side(a: Scene) -> Findings:
     """What is left of a comparison whose second side was never measured."""
-    estimates = tuple(
-        Figure(key, label, *_interval(_figure(a, key)), unit) for key, (label, unit) in _FIGURES.items()
-    )
+    estimates = tuple(_of_side(key, _figure(a, key)) for key in _FIGURES)
     return Findings(
         kind="scene",
         title="Comparison, side A alone",

@@ -10,14 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...frame import Array, Frame, frames_text
+from ...lengths import require_mm
 from ..figure import Figure
 from ..findings import FigureOf, Findings, Graph, Origin, distinct, duration_text, now, number_rows, series
 from ..intervals import memory_factor, robust_deviation, student_t
 from ..movement import PASSED, DistanceTracker
 from ..regions import Region
 from ..sameness import CLOCK_WRAP_S, clock_began_anew, exposure_change, exposure_text, same_format
-from ..stillness import MOVED
+from ..stillness import AMPLITUDE_CHANGED, FEW_PIXELS, MOVED, filter_doubts
 from ..sums import depth_mm
+from .samples import RunSamples
 from .scene import Viewpoint
 from .settling import FEWEST_BLOCKS, DriftBlocks, SettlingCurve
 
@@ -56,12 +58,14 @@ class WarmupLog:
 
     def __init__(self, first: Frame, region: Region | float, origin: Origin, tolerance_mm: float) -> None:
         self.view = Viewpoint(first, region, origin)
+        require_mm(first)
         self.frames, self.elapsed_s = 0, 0.0
         self._tolerance_mm, self._began, self._block_s = tolerance_mm, now(), 1 / 64
         self._start_s = 0.0
         """When the first frame with a distance came."""
         self._sums: dict[str, Array] = {}
         self._tracker, self._last = DistanceTracker(), first
+        self._samples = RunSamples(self.view.region)
         self._notes: dict[str, str] = {}
 
     def add(self, frame: Frame, temperatures_c: Mapping[str, float] | None = None) -> None:
@@ -82,6 +86,7 @@ class WarmupLog:
         if not self.frames:
             self._start_s = self.elapsed_s
         self.frames += 1
+        self._samples.add(frame, self.elapsed_s, distance)
         while self.elapsed_s >= self._block_s * MOST_BLOCKS:
             self._block_s *= 2
             for sums in self._sums.values():
@@ -137,8 +142,15 @@ class WarmupLog:
             ):
                 del means[name]
         notes = [*remarks, *self._notes.values(), *self.view.notes()]
-        blocks = DriftBlocks(time, distance, counts[used], self._tolerance_mm)
+        blocks = DriftBlocks(time, distance, counts[used])
         kept, jump = blocks.kept, blocks.jump_mm
+        sampled = self._samples.doubts()
+        moved = bool(jump or blocks.visits_s or self._tracker.disturbed)
+        # The other doubts concern noise and planes, which a warm-up does not give. A movement is named once.
+        weighing = [each for each in (MOVED, AMPLITUDE_CHANGED, FEW_PIXELS) if each in sampled]
+        if moved and MOVED in weighing:
+            weighing.remove(MOVED)
+        notes += [sampled[each] for each in weighing]
         if blocks.visits_s:
             moments = ", ".join(map(duration_text, blocks.visits_s[:5]))
             if len(blocks.visits_s) > 5:
@@ -167,7 +179,7 @@ class WarmupLog:
             whole = {name for name in means if not self._sums[name][2].any()}
             slopes = _slopes(distance[kept], {name: each[kept] for name, each in means.items()}, whole)
             drift = _estimate("drift_mm", -curve.away[0], curve.spread[0])
-            doubts = [text for key, text in _DOUBTS.items() if key in self._notes]
+            doubts = [text for key, text in _DOUBTS.items() if key in self._notes] + weighing
             if self._start_s > _LATE_START_S:
                 doubts.append(f"the first {duration_text(self._start_s)} gave no distance")
             if blocks.jumped_unseen:
@@ -202,7 +214,7 @@ class WarmupLog:
             verdict=verdict,
             estimates=tuple(estimates),
             notes=distinct(notes),
-            doubts=(MOVED,) if jump or blocks.visits_s or self._tracker.disturbed else (),
+            doubts=distinct([MOVED if moved else "", *sampled, *filter_doubts(self.view.origin.smoothing)]),
             camera=self.view.origin.name,
             conditions=(*self.view.origin.conditions(), *own),
             method=METHOD,
@@ -220,7 +232,7 @@ def _key(name: str) -> str:
 def _estimate(key: str, value: float | None = None, spread: float | None = None, remark: str = "") -> Figure:
     label, unit = _LABELS[key]
     value, spread = (None if each is None else float(each) for each in (value, spread))
-    return Figure(key, label, value, spread, unit, remark)
+    return Figure(key, label, value, spread, unit, remark, floor=0 if key == "warmup_s" else None)
 
 
 def _slopes(distance: Array, temperatures: Mapping[str, Array], in_whole_degrees: set[str]) -> list[Figure]:

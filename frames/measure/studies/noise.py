@@ -7,8 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ... import remedies
+from ...advice import Message
 from ...errors import UsageError
 from ...frame import Array
+from ...lengths import require_mm
 from ..figure import Figure
 from ..findings import FigureOf, Findings, Graph, checked_number, distinct, number_rows, series
 from ..intervals import student_t
@@ -16,10 +19,13 @@ from ..sameness import wrap_distance_mm
 from ..sums import in_whole_mm
 from .scene import Scene
 
-USUAL_REFLECTIVITY, USUAL_NOISE_MM, WHITE = 0.1, 10.0, 0.9
+USUAL_REFLECTIVITY, USUAL_NOISE_MM = 0.1, 10.0
+# No matt target reflects more, so a range that is worked out with this is the least that can be true.
+_BRIGHTEST = 1.0
 _FEWEST_PIXELS = 200
 _BINS, _TILES_A_SIDE = 24, 12
 _MISFIT = 0.15
+_AT_WRAP = "where distances wrap around"
 _VALID_SHARE = 0.8
 # How much brighter the brightest quarter of one board may be than its darkest.
 _EVEN_BOARD = 1.5
@@ -40,6 +46,7 @@ class _NoiseCurve:
 
     def __init__(self, scene: Scene) -> None:
         first = scene.view.first
+        require_mm(first)
         if "amplitude" not in first:
             raise UsageError(
                 "Precision needs amplitudes, and these frames have none. Choose a format with both."
@@ -140,6 +147,7 @@ class Precision(Findings):
     :ivar beta: The dark and ambient noise β of that curve.
     :ivar noise_mm: The noise at the scene's typical amplitude.
     :ivar range_mm: How far the noise stays below the allowed one, on the reflectivity that was asked about.
+        It is only a bound if `bounds` names it.
     """
 
     _curve: _NoiseCurve = field(compare=False)
@@ -166,7 +174,7 @@ class Precision(Findings):
 
         :param reflectivity: That of the surface to predict the range for, as a fraction.
         :param noise_mm: The most noise that is allowed.
-        :param target_reflectivity: That of the target in the region. Without it, the target is taken for white.
+        :param target_reflectivity: That of the target in the region. Without it, the range is a lower bound.
         :return: The same measurement with the new range.
         :raises UsageError: If a number is out of range.
         """
@@ -181,7 +189,7 @@ class RangeQuestion:
     reflectivity: float
     noise_mm: float
     target_reflectivity: float | None
-    """That of the target in the region, or None to assume a white one."""
+    """That of the target in the region, or None if it is not known."""
 
     def __post_init__(self) -> None:
         checked_number("The reflectivity, as a fraction,", self.reflectivity, 1)
@@ -216,21 +224,19 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
             f"The amplitudes span only {curve.low:.0f} to {curve.high:.0f}, too little to tell shot noise "
             "from dark noise. Put dark and bright things into the scene."
         )
-    if not hertz:
-        notes.append(
-            "The modulation frequency is not known, so the range may lie beyond where distances wrap around."
-        )
     typical = float(f"{np.median(curve.amplitudes):.2g}")
-    estimates = [Figure("noise_mm", f"Noise at amplitude {typical:g}", *curve.noise_at(typical), "mm", doubt)]
+    estimates = [
+        Figure("noise_mm", f"Noise at amplitude {typical:g}", *curve.noise_at(typical), "mm", doubt, floor=0)
+    ]
     for index, (key, label) in enumerate((("alpha", "Shot noise α"), ("beta", "Dark noise β"))):
         if hertz and not narrow:
             square = (wrap_distance_mm(hertz) / (2 * math.pi)) ** 2
             found = float(curve.weights[index]) / square, curve.spread(np.eye(2)[index]) / square
-            estimates.append(Figure(key, label, *found, remark=doubt))
+            estimates.append(Figure(key, label, *found, remark=doubt, floor=0))
         else:
             why = "the amplitudes span too little" if narrow else "the modulation frequency is not known"
             estimates.append(Figure(key, label, None, remark=why))
-    reach = _range(curve, question, hertz)
+    reach = _bounded(_range(curve, question, hertz), question, hertz)
     mixed = "the region is not one board" if not scene.flat or _is_patchy(scene) else ""
     *estimates, reach = (
         each.doubted(*scene.noise_doubts) for each in (*estimates, reach.doubted(doubt, mixed))
@@ -242,10 +248,12 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
     else:
         surface = f"On {question.reflectivity * 100:g} % reflectivity"
         verdict = f"{surface}, noise stays below {question.noise_mm:g} mm up to {reach.text}."
-        if question.target_reflectivity is None:
+        if reach.bound == "at least":
             notes.append(
-                f"The range assumes that the target in the region is white ({WHITE * 100:g} %). "
-                "Give its reflectivity if it is not."
+                Message(
+                    "The range itself takes the reflectivity of the target in the region.",
+                    remedies.GIVE_REFLECTIVITY,
+                )
             )
         if mixed:
             notes.append(
@@ -259,9 +267,7 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
     ]
     if question.noise_mm < 2 * curve.bin_noises.max():
         drawn.append(series("Allowed", "guide", fine[[0, -1]], [question.noise_mm] * 2))
-    target = f"{(question.target_reflectivity or WHITE) * 100:g} %"
-    if question.target_reflectivity is None:
-        target += ", assumed"
+    target = f"{question.target_reflectivity * 100:g} %" if question.target_reflectivity else "not known"
     return Precision(
         kind="precision",
         title="Precision against amplitude",
@@ -290,7 +296,9 @@ def _brightness(scene: Scene, question: RangeQuestion) -> float | None:
     products = scene.view.region.cut(scene.amplitude * scene.mean_mm**2)
     if np.isfinite(products).mean() < 0.5:
         return None
-    return float(np.nanmedian(products)) * question.reflectivity / (question.target_reflectivity or WHITE)
+    return (
+        float(np.nanmedian(products)) * question.reflectivity / (question.target_reflectivity or _BRIGHTEST)
+    )
 
 
 def _is_patchy(scene: Scene) -> bool:
@@ -303,7 +311,7 @@ def _is_patchy(scene: Scene) -> bool:
 
 def _range(curve: _NoiseCurve, question: RangeQuestion, hertz: float | None) -> Figure:
     brightness, needed = _brightness(curve.scene, question), curve.amplitude_for(question.noise_mm)
-    estimate = Figure("range_mm", "Range", None, unit="mm")
+    estimate = Figure("range_mm", "Range", None, unit="mm", floor=0)
     if not brightness:
         return replace(estimate, remark="under half of the region is valid, so aim it at a white board")
     if needed is None:
@@ -312,7 +320,7 @@ def _range(curve: _NoiseCurve, question: RangeQuestion, hertz: float | None) -> 
     lowest = curve.scene.view.origin.lowest_amplitude or 0
     reach = math.sqrt(brightness / max(amplitude, lowest))
     if hertz and reach > (wrap := wrap_distance_mm(hertz)):
-        return replace(estimate, value=wrap, remark="where distances wrap around")
+        return replace(estimate, value=wrap, remark=_AT_WRAP)
     if amplitude < lowest:
         return replace(
             estimate, value=reach, remark=f"beyond it the camera drops amplitudes under {lowest:g}"
@@ -320,6 +328,17 @@ def _range(curve: _NoiseCurve, question: RangeQuestion, hertz: float | None) -> 
     outside = not curve.low / 1.2 <= amplitude <= curve.high * 1.2
     remark = f"extrapolated to amplitude {amplitude:.0f}, which the scene lacks" if outside else ""
     return replace(estimate, value=reach, uncertainty=reach * share / 2, remark=remark)
+
+
+def _bounded(reach: Figure, question: RangeQuestion, hertz: float | None) -> Figure:
+    """A darker target would lengthen the range, and a wrap-around at an unknown distance would shorten it."""
+    if reach.value is None or reach.remark == _AT_WRAP:
+        return reach
+    if question.target_reflectivity is not None:
+        return reach if hertz else reach.bounded("at most", "the modulation frequency is not known")
+    if hertz:
+        return reach.bounded("at least", "the target's reflectivity is not known")
+    return reach.withheld("it takes the target's reflectivity, or the modulation frequency")
 
 
 def _over_distance(curve: _NoiseCurve, question: RangeQuestion, reach: Figure) -> list[Graph]:
@@ -335,4 +354,5 @@ def _over_distance(curve: _NoiseCurve, question: RangeQuestion, reach: Figure) -
         ),
         series("Allowed", "guide", distances[[0, -1]], [question.noise_mm] * 2),
     )
-    return [Graph("Predicted noise", "Distance (mm)", "Noise (mm)", drawn)]
+    title = "Predicted noise" if question.target_reflectivity else "Predicted noise, at most"
+    return [Graph(title, "Distance (mm)", "Noise (mm)", drawn)]

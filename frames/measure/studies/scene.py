@@ -11,13 +11,14 @@ import numpy as np
 from ...errors import UsageError
 from ...frame import Array, Frame, frames_text
 from ...geometry import can_make_points, geometry_caveat, geometry_origin, lens_of
+from ...lengths import lacks_unit, unit_request
 from ..findings import Origin, Pairs, checked_number, distinct
-from ..intervals import memory_factor
-from ..movement import FEWEST_PIXELS
+from ..intervals import memory_factor, student_t
 from ..regions import Region
 from ..sameness import exposure_text
-from ..stillness import ALIKE, FEW_PIXELS, FILTERED, MOVED, NOISE_DOUBTS, Accumulator, averages_over_time
+from ..stillness import FEW_PIXELS, MOVED, NOISE_DOUBTS, NOT_FLAT, Accumulator, filter_doubts
 from ..sums import refuse_without_depth
+from ..surface import fit_surface, surface_terms
 
 CENTRE_SHARE = 0.2
 ENOUGH_FRAMES = 10
@@ -59,14 +60,13 @@ class Viewpoint:
         return told_hz or given_hz, ""
 
     def notes(self) -> tuple[str, ...]:
-        """What had to be assumed about the frames."""
-        unknown = (
-            "The lens is not known, so the image's middle stands for the optical axis, and z for distance."
-        )
-        notes = [geometry_caveat(self.first) if self.has_lens else unknown]
-        if self.first.meta.get("unit_assumed"):
-            notes.append("The file does not say its unit, so its values are taken as millimetres.")
-        return distinct(notes)
+        """What the frames lack, and what that means for the figures."""
+        if lacks_unit(self.first):
+            return (unit_request(self.first),)
+        if self.has_lens:
+            return distinct([geometry_caveat(self.first)])
+        kind = "" if "distance" in self.first else ", and they are z"
+        return (f"The lens is not known, so distances are those at the middle of the region{kind}.",)
 
     def angles_deg(self) -> tuple[float, float]:
         """How far the aim lies from the optical axis, and the region's corners from the aim; 0 without a lens."""
@@ -78,14 +78,12 @@ class Viewpoint:
 
     def surface_terms(self) -> Array:
         """For each of the region's pixels, the terms of a quadratic surface whose constant lies at the aim."""
-        rows, columns = np.mgrid[: self.region.height, : self.region.width]
-        x, y = columns - columns.mean(), rows - rows.mean()
-        if self.on_axis and self.has_lens:
-            rays = self.region.cut(lens_of(self.first).rays).astype(float)
-            if np.isfinite(rays).all():
-                x, y = rays[..., 0] / rays[..., 2], rays[..., 1] / rays[..., 2]
-        x, y = x.ravel() / np.abs(x).max(), y.ravel() / np.abs(y).max()
-        return np.column_stack([np.ones(x.size), x, y, x * x, x * y, y * y])
+        rays = (
+            self.region.cut(lens_of(self.first).rays).astype(float)
+            if self.on_axis and self.has_lens
+            else None
+        )
+        return surface_terms((self.region.height, self.region.width), rays)
 
 
 @dataclass(frozen=True)
@@ -139,31 +137,11 @@ class Scene:
         fingerprint = hashlib.sha256(b"%d" % frame.timestamp_us)
         fingerprint.update(np.ascontiguousarray(depth).data)
         self.fingerprints.append(fingerprint.hexdigest()[:16])
-        distance, roughness = self._surface(self.view.region.cut(depth).ravel())
-        self._series["distance_mm"].append(distance)
-        self._series["roughness_mm"].append(roughness)
+        if not lacks_unit(frame) and (surface := fit_surface(self._terms, self.view.region.cut(depth))):
+            self._series["distance_mm"].append(surface.distance_mm)
+            self._series["roughness_mm"].append(surface.rms_mm)
         if "amplitude" in frame:
             np.add(self._amplitudes, frame["amplitude"], out=self._amplitudes, where=np.isfinite(depth))
-
-    def _surface(self, depth: Array) -> tuple[float, float]:
-        """The distance at the aim, and the RMS around a smooth surface.
-
-        A wall's squared distance is quadratic across the image, so this needs no exact lens.
-        """
-        used = np.isfinite(depth)
-        for last in (False, True):
-            terms, values = self._terms[used], depth[used]
-            if values.size < FEWEST_PIXELS:
-                return math.nan, math.nan
-            inverse = np.linalg.pinv(terms.T @ terms, hermitian=True)
-            if not 0 < inverse[0, 0] < 2 or inverse[0] @ terms.T @ terms[:, 0] < 0.999:
-                return math.nan, math.nan  # the valid pixels do not surround the aim
-            weights = inverse @ (values**2 @ terms)
-            residuals = values - np.sqrt(np.maximum(terms @ weights, 0))
-            if not last:
-                roughness = math.sqrt(float(residuals @ residuals) / (values.size - 6))
-                used[used] = np.abs(residuals) <= 4 * roughness + 1e-6
-        return math.sqrt(weights[0]) if weights[0] > 0 else math.nan, roughness
 
     @property
     def counts(self) -> Array:
@@ -186,22 +164,11 @@ class Scene:
         return self._noise() if key == "temporal_noise_mm" else sampled(self._series.get(key, []))
 
     def _noise(self) -> Sampled | None:
-        counts, variances = self.view.region.cut(self.counts), self.view.region.cut(self.variance_mm2)
-        used = counts >= max(2, self.frames / 2)
-        if used.sum() < FEWEST_PIXELS:
+        if (noise := self._sums.stillness.noise) is None:
             return None
-        # The standard deviation of n samples is low by a known factor.
-        sizes, places = np.unique(counts[used].astype(int), return_inverse=True)
-        low = [
-            math.sqrt(2 / (n - 1)) * math.exp(math.lgamma(n / 2) - math.lgamma((n - 1) / 2)) for n in sizes
-        ]
-        factors = np.array(low)[places]
-        noises = np.sqrt(variances[used]) / factors
-        kept = noises <= max(6 * float(np.median(noises)), 2)  # edges are far noisier than any surface
-        # Filters make neighbours alike, so there are fewer independent pixels than there seem to be.
-        alike = np.prod(1 + 2.5 * self._sums.neighbour_likeness**2)
-        variance = float((noises**2 * (1 - factors**2))[kept].sum() * alike) / kept.sum() ** 2
-        return Sampled(float(noises[kept].mean()), math.sqrt(variance), math.inf)
+        if noise.uncertainty_mm is None:
+            return Sampled(noise.noise_mm)
+        return Sampled(noise.noise_mm, noise.uncertainty_mm / student_t(math.inf), math.inf)
 
     @property
     def movement(self) -> str:
@@ -210,20 +177,12 @@ class Scene:
 
     @property
     def flat(self) -> bool:
-        rough, distance, noise = map(self.figure, ("roughness_mm", "distance_mm", "temporal_noise_mm"))
-        if rough is None or distance is None:
-            return True
-        return rough.value <= max(3 * noise.value if noise and not self.movement else 0, distance.value / 70)
+        return NOT_FLAT not in self._sums.stillness.doubts
 
     @property
     def doubts(self) -> tuple[str, ...]:
         """What the frames, and the camera's own filters, give reason to doubt."""
-        doubts, smoothing = list(self._sums.stillness.doubts), self.view.origin.smoothing
-        if smoothing:
-            doubts.append(FILTERED)
-        if averages_over_time(smoothing):
-            doubts.append(ALIKE)
-        return distinct(doubts)
+        return distinct([*self._sums.stillness.doubts, *filter_doubts(self.view.origin.smoothing)])
 
     @property
     def noise_doubts(self) -> tuple[str, ...]:

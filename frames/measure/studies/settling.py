@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...frame import Array
 from ..findings import duration_text
 from ..intervals import memory_factor, robust_deviation, student_t
+from ..movement import least_shift_mm
 
 FEWEST_BLOCKS = 10
 # Cameras take tens of minutes to warm up, so a trend is followed at least this far ahead.
@@ -28,7 +29,7 @@ def _gaps(time: Array) -> Array:
 class DriftBlocks:
     """Parts the blocks that show the camera's drift from those of a passer-by, and those after the target moved."""
 
-    def __init__(self, time: Array, distance: Array, counts: Array, tolerance_mm: float) -> None:
+    def __init__(self, time: Array, distance: Array, counts: Array) -> None:
         self.kept = np.ones(time.size, bool)
         self.visits_s: list[float] = []
         self.jump_mm = self.jump_s = 0.0
@@ -40,7 +41,7 @@ class DriftBlocks:
         usual = np.median(sliding_window_view(np.pad(steps, 3, "reflect"), 7), axis=1)
         shakiness = np.sqrt(1 / counts[1:] + 1 / counts[:-1])  # a block of few frames is noisier
         noise = robust_deviation(steps / shakiness) * shakiness
-        limit = np.maximum(np.maximum(tolerance_mm, 7 * noise), 2 * np.abs(usual))
+        limit = np.maximum(least_shift_mm(noise), 2 * np.abs(usual))  # a steep drift is uneven too
         sudden, gaps = np.abs(steps - usual) > limit, _gaps(time)
         sudden[: _quick_start(steps, noise)] = False
         for at in map(int, np.flatnonzero(sudden)):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...errors import UsageError
+from ...lengths import require_mm
 from ...units import parse_length_mm
 from ..findings import Origin, distinct
 from ..sameness import wrap_distance_mm
@@ -56,6 +57,7 @@ class Station:
 
 def station_of(scene: Scene, known_mm: float, modulation_hz: float | None = None) -> Station:
     """`modulation_hz` stands in where the frames do not tell it."""
+    require_mm(scene.view.first)
     view, distance = scene.view, scene.figure("distance_mm")
     if distance is None:
         raise UsageError(
@@ -84,6 +86,14 @@ def _aim_notes(view: Viewpoint) -> Iterator[str]:
             f"{ASIDE}: its middle lies {aside_deg:.0f}° aside, where a board that faces the camera is "
             f"{longer * 100:.1f} % further away. Centre the region, or lay the tape to that spot."
         )
+    height, width = view.first.shape
+    region = view.region
+    off_middle = not (
+        region.left <= width / 2 <= region.left + region.width
+        and region.top <= height / 2 <= region.top + region.height
+    )
+    if off_middle and not view.has_lens and "distance" in view.first:
+        yield f"{ASIDE}, where a board that faces the camera is further away. Centre the region, or lay the tape to it."
     if reach_deg > _WIDEST_DEG:
         yield f"{WIDE}: its edges lie at other places of the wave than its middle. Choose a smaller one."
 

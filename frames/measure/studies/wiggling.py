@@ -304,7 +304,11 @@ def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple
         size = math.hypot(*fit.weights[2:])
         spread = fit.spread([0, 0, *(fit.weights[2:] / size if size else (1, 0))])
         wave = replace(
-            wave, value=size, uncertainty=spread, remark="within the noise" if size < 1.25 * spread else ""
+            wave,
+            value=size,
+            uncertainty=spread,
+            floor=0,
+            remark="within the noise" if size < 1.25 * spread else "",
         )
         verdict += f", with a wiggling of {wave.text}."
     else:

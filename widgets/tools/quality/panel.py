@@ -10,9 +10,10 @@ import numpy as np
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QBoxLayout, QFormLayout, QSizePolicy, QWidget
 
+from ....devices.kit.playback import Playback
 from ....devices.registers.access import Change
 from ....frames.advice import worded
-from ....frames.errors import DeviceError, StudioError, UsageError
+from ....frames.errors import DeviceError, FileError, StudioError, UsageError
 from ....frames.filters import FilterChain, Filters
 from ....frames.frame import Frame, frames_text
 from ....frames.lens import Lens
@@ -20,7 +21,7 @@ from ....frames.measure.quality import FIGURES, Quality, Target
 from ....frames.measure.target_plane import TargetPlane
 from ....frames.progress import Progress
 from ....tasks.origin import camera_filters
-from ....tasks.quality import LiveQuality, measure_quality
+from ....tasks.quality import LiveQuality, frames_around, measure_quality
 from ....tasks.snippets import python_for
 from ...parts.dialogs import choose_file
 from ...parts.fields import FigureList
@@ -62,11 +63,11 @@ class LiveMeasurement:
     def __init__(self, session: Session, target: Target, block_frames: int) -> None:
         self.latest: Quality | StudioError | None = None
         self.plane: TargetPlane | None = None
-        self._device = session.device
+        self._device, self._wants = session.device, session.sources.wants
         self._camera_filters: tuple[str, ...] | None = None
         self.conditions = (target, block_frames, filter_settings(session), lens_in_use(session))
         self._written = False
-        # A paused recording sends nothing, so begin with the frame on display.
+        # A camera in manual mode sends nothing, so begin with the frame on display.
         self._waiting = deque([session.raw_frame] if session.raw_frame else [], _BACKLOG_FRAMES)
         self._disconnect = (
             session.subscribe(self._waiting.append),
@@ -89,6 +90,7 @@ class LiveMeasurement:
     def _run(self, progress: Progress) -> None:
         target, block_frames, settings, _ = self.conditions
         live, chain = LiveQuality(target, block_frames), FilterChain(settings)
+        playback, rested_at = self._device.playback, None
         self._read_camera_filters()
         while True:
             progress.sleep(0 if self._waiting else _IDLE_S)
@@ -96,8 +98,27 @@ class LiveMeasurement:
                 self._written, live, chain = False, LiveQuality(target, block_frames), FilterChain(settings)
                 self._read_camera_filters()
                 self._waiting.clear()
-            if self._waiting:
+            if playback is not None and not playback.playing:
+                self._waiting.clear()
+                if rested_at != playback.position:  # a file at rest sends nothing, so its frames are read
+                    rested_at = playback.position
+                    self._measure_at_rest(playback, progress)
+                    live, chain = LiveQuality(target, block_frames), FilterChain(settings)
+            elif self._waiting:
+                rested_at = None
                 self._measure(live, chain, self._waiting.popleft())
+
+    def _measure_at_rest(self, playback: Playback, progress: Progress) -> None:
+        target, block_frames, settings, _ = self.conditions
+        live, chain, position = LiveQuality(target, block_frames), FilterChain(settings), playback.position
+        try:
+            for frame in filter(self._wants, frames_around(playback, block_frames)):
+                progress.check()
+                if playback.position != position:
+                    return
+                self._measure(live, chain, frame)
+        except FileError as error:
+            self.latest = error
 
     def _read_camera_filters(self) -> None:
         try:

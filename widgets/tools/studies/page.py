@@ -104,9 +104,15 @@ class Page(QWidget):
         self._show_region()
 
     def lay_out(
-        self, buttons: list[QWidget], below: list[QWidget] | None = None, *, frames: bool = True
+        self,
+        buttons: list[QWidget],
+        below: list[QWidget] | None = None,
+        *,
+        region: bool = True,
+        frames: bool = True,
     ) -> None:
-        self.form.addRow("Region", self._regions)
+        if region:
+            self.form.addRow("Region", self._regions)
         if frames:
             self.form.addRow("Frames", self.frames)
         across(*buttons, python_button(self.snippet), on=self._controls, margins=(0, 0, 0, 0))

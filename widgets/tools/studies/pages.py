@@ -10,11 +10,11 @@ from typing import Any
 from PySide6.QtWidgets import QLineEdit, QTreeWidgetItem, QWidget
 
 from ....devices.device import Device
-from ....frames.advice import worded
+from ....frames.advice import Message, worded
 from ....frames.errors import UsageError
 from ....frames.measure.quality import REGION_FRACTION
 from ....frames.measure.studies.drift import USUAL_TOLERANCE_MM, Warmup
-from ....frames.measure.studies.noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, WHITE, Precision
+from ....frames.measure.studies.noise import USUAL_NOISE_MM, USUAL_REFLECTIVITY, Precision
 from ....frames.measure.studies.scene import Scene
 from ....frames.measure.studies.stations import parse_distance
 from ....frames.measure.studies.wiggling import Linearity, fit_linearity
@@ -145,16 +145,19 @@ class LinearityPage(Page):
     def _suggest(self, _: object = None) -> None:
         found = self.held.study.linearity or fit_linearity()
         following = found.next_distance_mm
-        self.distance.setText("" if following is None else f"{following:g} mm")
-        self.distance.selectAll()
+        self.distance.clear()  # only the tape knows where the board is
         enough = "These distances are enough. More of them narrow the uncertainties."
         self.say(enough if following is None else f"Next, set the target at about {following:g} mm.")
 
     def _with_distance(self, then: Callable[[float], object]) -> None:
+        if not self.distance.text().strip():
+            self.say("Measure the board's distance with a tape, and type it as the known distance.", "error")
+            self.distance.setFocus()
+            return
         try:
             known_mm = parse_distance(self.distance.text())
         except UsageError as error:
-            self.say(str(error), "error")
+            self.say(Message(error), "error")
         else:
             then(known_mm)
 
@@ -209,7 +212,7 @@ class PrecisionPage(Page):
             "Reflectivity", USUAL_REFLECTIVITY * 100, 1, 100, "%", "Of the surface to predict"
         )
         self.noise = _number("Allowed noise", USUAL_NOISE_MM, 0.1, 1000, "mm", "As a standard deviation", 1)
-        tip = f"Of the board in the region. If it is not known, {WHITE * 100:g} % is assumed."
+        tip = "Of the board in the region. While it is not known, the range is only a lower bound."
         self.target = _number("Board's reflectivity", 0, 0, 100, "%", tip)
         self.target.setSpecialValueText("not known")
         for box in (self.reflectivity, self.noise, self.target):

@@ -10,9 +10,9 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QTabWidget, QTreeWidgetItem, QWidget
 
 from ....frames.measure.findings import Findings
-from ....frames.measure.quality import REGION_FRACTION
 from ....frames.progress import Progress
-from ....tasks.quality import measure_quality
+from ....tasks.origin import camera_filters
+from ....tasks.quality import frames_around, measure_quality
 from ....tasks.studies.file import STUDY_SUFFIX, Study
 from ....tasks.sweep.result import SweepResult
 from ...parts.dialogs import ask, choose_file, choose_report_file
@@ -21,6 +21,8 @@ from ...parts.labels import ElidedLabel, button, label, scrolled, set_tip
 from ...parts.layouts import across
 from ...workspace import Workspace
 from ..measuring.reports import SAVE_REPORT, tell_saved
+from ..measuring.target import TargetRows
+from ..quality.panel import filter_settings
 from .page import OpenStudy, Page
 from .pages import ComparePage, LinearityPage, PrecisionPage, WarmupPage
 
@@ -45,7 +47,7 @@ class ReportPage(Page):
 
     def __init__(self, workspace: Workspace, held: OpenStudy) -> None:
         guidance = "Each result joins this study, and is saved at once. So does this tab's latest sweep."
-        super().__init__(workspace, held, guidance, REGION_FRACTION)
+        super().__init__(workspace, held, guidance)
         self._workspace = workspace
         self._gathered: SweepResult | None = None
         self.file = ElidedLabel()
@@ -58,7 +60,11 @@ class ReportPage(Page):
         quality = label("To add depth quality, fill the region with a wall.", "muted", wrap=True)
         for row in (self.file, across(*files), self.entries, across(self._report, self._remove), quality):
             self.form.addRow(row)
-        self.lay_out([button("Add quality", self._add_quality)])
+        self.target = TargetRows(self, workspace, self.form)
+        self.lay_out([button("Add quality", self._add_quality)], region=False, frames=False)
+
+    def _show_region(self) -> None:
+        """The region is that of Quality, and `target` draws it."""
 
     def showEvent(self, event: QShowEvent) -> None:
         self._gather_sweep()
@@ -104,16 +110,15 @@ class ReportPage(Page):
             self.run(lambda _: study.add(sweep))
 
     def _add_quality(self) -> None:
-        device, study, frames, region = (
-            self.session.device,
-            self.held.study,
-            int(self.frames.value()),
-            self.region,
-        )
+        device, study = self.session.device, self.held.study
+        options = {**self.target.choice.options(), "filters": filter_settings(self.session)}
 
         def work(progress: Progress) -> Findings:
-            source = device if device.playback is None else device.playback
-            return study.add(measure_quality(source, frames=frames, region=region, progress=progress), device)
+            if device.playback is None:
+                return study.add(measure_quality(device, **options, progress=progress))
+            block = frames_around(device.playback, options["frames"])
+            quality = measure_quality(block, **options, progress=progress)
+            return study.add(quality.with_camera_filters(camera_filters(device)), device)
 
         self.run(
             work,

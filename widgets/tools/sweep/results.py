@@ -7,6 +7,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QSizePolicy, QTabWidget, QTreeWidgetItem, QWidget
 
+from ....frames.advice import Message
 from ....frames.measure.findings import Graph
 from ....frames.measure.quality import FIGURES
 from ....tasks.sweep.judging import RULE
@@ -106,9 +107,9 @@ class SweepResults(QWidget):
 
 def _left_out(result: SweepResult) -> list[str]:
     """What the table says of the values that cannot be recommended, in short, since the plot may hide it."""
-    notes = []
+    notes: list[str] = []
     if without := [step for step in result.steps if step.quality is None]:
-        notes.append(f"{result.value_text(without[0])}: {without[0].remark.rstrip('.')}.")
+        notes.append(Message(f"{result.value_text(without[0])}:", without[0].remark))
     if len(without) > 1:
         notes.append(f"The table has {len(without) - 1} more without figures.")
     if dropped := [result.value_text(step) for step in result.steps if result.dropped_out(step)]:

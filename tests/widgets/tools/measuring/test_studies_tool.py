@@ -81,7 +81,7 @@ def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspac
     desk.type(page.distance, "1.5")
     assert "Write it like" in page.status.text()
     desk.type(page.distance, "1,08 m")
-    desk.until(lambda: page.distance.text() == "1380 mm")
+    desk.until(lambda: "about 1380 mm" in page.status.text())
     report, path = turn_to("Report"), page.held.study.path
     desk.press(report, "New")
     assert not page.results.findings
@@ -93,7 +93,7 @@ def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspac
         page.distance.setText(str(mm))
         desk.press(page, "From file")
         desk.choose_file(write_recording(tmp_path / f"{mm}.mcap", wall(mm, offset_mm=20), registers="false"))
-        desk.until(lambda mm=mm: page.distance.text() == f"{mm + 300} mm")
+        desk.until(lambda mm=mm: f"about {mm + 300} mm" in page.status.text())
     registers = workspace.session.device.registers
     before = registers["DistOffset4"]
     desk.press(page, "Write offset")
@@ -102,3 +102,34 @@ def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspac
     assert before - registers["DistOffset4"] == round(page.latest().offset_mm)
     desk.press(page, "Write offset")
     desk.until(lambda: "corrected already" in page.status.text())
+
+
+def test_precision_is_a_bound_until_the_reflectivity_is_typed_and_linearity_asks_for_the_tape(desk, turn_to):
+    page = turn_to("Linearity")
+    desk.press(page, "Measure")
+    assert "with a tape" in page.status.text() and page.job is None
+    page = turn_to("Precision")
+    desk.press(page, "Measure")
+    desk.until(lambda: page.job is None and "up to at least" in page.results.verdict.text())
+    assert "Type it as the board's reflectivity" in page.results.notes.text()
+    bound = page.latest().range_mm
+    desk.type(page.target, 40)
+    desk.until(lambda: not page.latest().bounds)
+    assert page.latest().range_mm > 1.5 * bound
+
+
+def test_the_report_has_the_error_that_quality_showed_at_a_files_end(desk, tmp_path):
+    path = write_recording(tmp_path / "a.mcap", wall(1500, offset_mm=7), registers="false")
+    workspace = desk.open(str(path), tools=["quality", "studies"])
+    playback = workspace.session.device.playback
+    desk.until(lambda: playback.position == 9 and not playback.playing)
+    panel = workspace.show_dock("quality").widget()
+    desk.type(panel.target.distance, 1500)
+    desk.until(lambda: panel.quality and panel.quality.frames == 10 and panel.quality.error_mm)
+    shown = panel.quality.error_mm
+    studies = workspace.show_dock("studies")
+    studies.setCurrentIndex(4)
+    page = studies.pages["Report"]
+    desk.press(page, "Add quality")
+    desk.until(lambda: page.held.study.findings)
+    assert page.held.study.findings[0].figures["error_mm"] == shown == pytest.approx(7, abs=0.5)
