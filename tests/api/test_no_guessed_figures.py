@@ -24,7 +24,7 @@ def test_the_range_is_a_bound_that_holds_for_every_target_until_its_reflectivity
     assert grey.range_mm == pytest.approx(white.range_mm / math.sqrt(0.4)) and not grey.bounds
     tasks.Study(tmp_path / "a.tofstudy").add(found)
     for path in tasks.Study(tmp_path / "a.tofstudy").save_report(tmp_path / "a.html"):
-        assert path.read_text("utf-8").count(f"at least {found.range_mm:.0f} mm") >= 2
+        assert path.read_text("utf-8").count(f"at least {found.range_mm:.1f} mm") >= 2
 
 
 def test_an_unknown_wrap_around_bounds_the_range_from_above():
@@ -52,8 +52,8 @@ def test_without_a_lens_the_plane_asks_and_the_rest_is_measured():
     assert quality.missing["error_mm"] == "It takes a lens." and "LensLearning" in " ".join(quality.notes)
     assert quality.temporal_noise_mm == pytest.approx(2, rel=0.1) and not quality.doubtful
     assert quality.distance_without_lens_mm == pytest.approx(1500, rel=0.01)
-    for each in scene:
-        each["distance"][:, 18:] -= 600
+    step = np.where(np.arange(32) < 18, 0, 600).astype(np.uint16)
+    scene = [replace(each, channels={"distance": each["distance"] - step}) for each in scene]
     assert tasks.measure_quality(scene).doubts("not flat") and not tasks.measure_scene(scene, region=0.4).flat
 
 

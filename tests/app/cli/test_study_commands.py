@@ -53,3 +53,10 @@ def test_a_study_gathers_and_reports(cli, record, tmp_path):
     assert "no study" in cli("precision", a, "--study", a, status=1).stderr
     assert a.read_bytes() == before
     assert "18%" in cli("precision", a, "--reflectivity", "0.18", status=2).stderr
+
+
+def test_precision_is_a_bound_until_the_reflectivity_is_given(cli, record):
+    path = record("a.mcap", patches(count=5))
+    shown = " ".join(cli("precision", path).stdout.split())
+    assert "up to at least" in shown and "Give it with --target-reflectivity" in shown
+    assert json.loads(cli("precision", path, "--target-reflectivity", "40%", "--json").stdout)["bounds"] == {}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from support.swept_camera import SweptCamera
-from tofstudio.frames.measure.stillness import MOVED
+from tofstudio.frames.measure.stillness import MOVED, NOT_FLAT
 from tofstudio.tasks.report.page import result_html
 
 
@@ -40,7 +40,7 @@ def test_one_disturbed_value_drops_out_and_keeps_its_note(wall):
 
 
 def test_values_too_noisy_to_see_that_the_scene_is_not_flat_are_not_recommended(wall):
-    result = doubting(wall, 900, 1200)
+    result = doubting(wall, NOT_FLAT, 900, 1200)
     assert result.best is None
     assert result.verdict.startswith("No recommendation: the region is not flat.")
     assert all(record["dropped_out"] for record in result.records())
@@ -62,7 +62,7 @@ def test_higher_frequency_is_recommended_with_its_loss_of_range():
 
 
 def test_short_exposures_that_see_only_one_flat_thing_in_a_room_are_not_recommended(wall):
-    *short, full = doubting(wall, 1200).steps
+    *short, full = doubting(wall, NOT_FLAT, 1200).steps
     sparse = []
     for step in short:
         fill, *others = step.quality.estimates
