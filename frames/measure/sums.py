@@ -17,10 +17,14 @@ def has_points(frame: Frame) -> bool:
 
 def depth_mm(frame: Frame) -> Array:
     """The radial distance, or z where no lens gives one, as float32 with NaN for each invalid pixel."""
-    given = distance_mm(frame) if has_points(frame) else frame["distance" if "distance" in frame else "z"]
+    given = distance_mm(frame) if has_points(frame) else _stored_depth(frame)
     depth: Array = given.astype(np.float32)
     np.copyto(depth, np.nan, where=~(frame["valid"] & (depth > 0) & (depth < np.inf)))
     return depth
+
+
+def _stored_depth(frame: Frame) -> Array:
+    return frame["distance" if "distance" in frame else "z"]
 
 
 def refuse_without_depth(frame: Frame, measurement: str) -> None:
@@ -34,7 +38,7 @@ def refuse_without_depth(frame: Frame, measurement: str) -> None:
 
 
 def in_whole_mm(frame: Frame) -> bool:
-    return frame["distance" if "distance" in frame else "z"].dtype.kind in "iu"
+    return _stored_depth(frame).dtype.kind in "iu"
 
 
 class PixelSums:

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import tifffile
 
-from support.planes import LENS, Plane, frame_of, real_scene
+from support.planes import LENS, TRUE_LENS, Plane, frame_of, real_scene
 from tofstudio.frames import FileError, UsageError
+from tofstudio.frames.geometry import approximated
 from tofstudio.frames.measure.meter import QualityMeter
 from tofstudio.frames.measure.quality import Target
 from tofstudio.frames.measure.regions import Region
@@ -62,7 +63,7 @@ def test_noise_map_is_each_pixels_deviation_over_its_valid_samples():
 
 def test_fixed_pattern_counts_for_flatness_and_not_as_temporal_noise():
     distance = Plane(noise_mm=10).frame()["distance"]
-    figures = measure([frame_of(n, meta=LENS, distance=distance) for n in range(5)]).figures
+    figures = measure([frame_of(n, meta=LENS, lens=TRUE_LENS, distance=distance) for n in range(5)]).figures
     assert figures["temporal_noise_mm"] == 0
     assert figures["plane_rms_mm"] > 9
 
@@ -70,7 +71,7 @@ def test_fixed_pattern_counts_for_flatness_and_not_as_temporal_noise():
 def test_a_few_wild_pixels_do_not_spoil_the_plane():
     distance = Plane(tilt_deg=10).frame()["distance"].copy()
     distance[40, 50:60], distance[80, 100:110] = 7000, 100
-    figures = measure([frame_of(meta=LENS, distance=distance)]).figures
+    figures = measure([frame_of(meta=LENS, lens=TRUE_LENS, distance=distance)]).figures
     assert figures["plane_rms_mm"] < 0.5
     assert figures["tilt_deg"] == pytest.approx(10, abs=0.02)
 
@@ -99,10 +100,10 @@ def test_real_office_is_said_not_to_be_flat(shared):
     assert "doesn't look flat" in " ".join(measure([real_scene(shared, "office")], region=0.8).notes)
 
 
-def test_assumed_lens_is_mentioned():
+def test_a_chosen_approximation_is_mentioned():
     assert (
         "approximate: they assume a pinhole (90° × 74°)"
-        in measure([frame_of(distance=Plane().radial_mm)]).notes[0]
+        in measure([approximated(frame_of(distance=Plane().radial_mm))]).notes[0]
     )
 
 

@@ -11,6 +11,7 @@ import pytest
 from support.planes import Plane
 from support.swept_camera import SweptCamera
 from tofstudio.frames import FileError, UsageError
+from tofstudio.frames.geometry import approximated
 from tofstudio.frames.measure.meter import QualityMeter
 from tofstudio.frames.measure.quality import Target
 from tofstudio.tasks import Study
@@ -119,7 +120,7 @@ def test_wrong_suffix_and_missing_folder_are_named(result, tmp_path):
 
 def test_one_value_through_a_guessed_lens_makes_the_report_say_approximate(result):
     assert "approximate" not in Page(report_html(result)).text
-    quality = QualityMeter(Target(), Plane().frame(lens=None)).result()
+    quality = QualityMeter(Target(), approximated(Plane().frame(lens=None))).result()
     guessed = replace(result, steps=(replace(result.steps[0], quality=quality), *result.steps[1:]))
     text = Page(report_html(guessed)).text
     assert text.count("3D figures are approximate") == 1 and "the camera's lens table" in text
