@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from .lens import Lens
+
+if TYPE_CHECKING:
+    from .pose import Pose
 
 Array = NDArray[Any]
 MetaValue = bool | int | float | str
@@ -66,6 +69,7 @@ class Frame(Mapping[str, Array]):
     :param units: The units of the channels that are not in their usual one: see `unit`.
     :param extras: Arrays beside the picture, such as `colour_data`, the colour picture in the camera's own bytes.
     :param lens: In which direction each pixel looks, or None if neither the device nor the file knows.
+    :param pose: Where the camera was mounted when it took the frame, or None if that is not known.
     """
 
     channels: Mapping[str, Array]
@@ -77,6 +81,7 @@ class Frame(Mapping[str, Array]):
     units: Mapping[str, str] = field(default_factory=dict)
     extras: Mapping[str, Array] = field(default_factory=dict)
     lens: Lens | None = None
+    pose: Pose | None = None
 
     def __post_init__(self) -> None:
         for array in (self.reason, *self.channels.values(), *self.extras.values()):
