@@ -240,14 +240,30 @@ class LensModel:
         found /= np.linalg.norm(found, axis=-1, keepdims=True)
         return found.reshape(*shape, 3)
 
+    def slopes_in_five_steps(self, shape: tuple[int, ...]) -> Array:
+        """Each pixel's (x / z, y / z) as OpenCV finds it for a plain lens: it stops after five steps, done or not."""
+        rows, columns = np.indices(shape, np.float32)
+        goal_x, goal_y = (columns - self.cx) / self.fx, (rows - self.cy) / self.fy
+        x, y = goal_x, goal_y
+        with np.errstate(all="ignore"):
+            for _ in range(5):
+                (u, v), gain = self._distort(x, y), self._radial_gain(x * x + y * y)
+                x, y = x + (goal_x - u) / gain, y + (goal_y - v) / gain
+        return np.stack([x, y], axis=-1)
+
+    def _radial_gain(self, r2: Array) -> Array:
+        k1, k2, _, _, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
+        gain: Array = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        return gain
+
     def _distort(self, x: Array, y: Array) -> tuple[Array, Array]:
-        k1, k2, p1, p2, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
+        k1, k2, p1, p2 = (*self.distortion, *[0.0] * 4)[:4]
         r2 = x * x + y * y
         if self.fisheye:
             radius = np.sqrt(np.maximum(r2, 1e-24))
             angle = np.arctan(radius)
             gain = angle * np.polyval([p2, p1, k2, k1, 1], angle * angle) / radius
             return x * gain, y * gain
-        gain = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        gain = self._radial_gain(r2)
         u = x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
         return u, y * gain + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y

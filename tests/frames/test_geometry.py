@@ -3,12 +3,12 @@ import pytest
 
 from support.bench_device import depth_frame
 from tofstudio.frames import Frame
-from tofstudio.frames.geometry import distance_mm, lens_of, points_mm
+from tofstudio.frames.geometry import approximated, distance_mm, lens_of, points_mm
 
 
 def test_points_from_radial_distance_are_right_down_and_forward():
     # With 90° both ways, the centres of 2 × 2 pixels lie at (±½, ±½, 1), which has the length √1.5.
-    points = points_mm(depth_frame(np.full((2, 2), 1225), hfov_deg=90, vfov_deg=90))
+    points = points_mm(approximated(depth_frame(np.full((2, 2), 1225), hfov_deg=90, vfov_deg=90)))
     expected = [[(-500, -500, 1000), (500, -500, 1000)], [(-500, 500, 1000), (500, 500, 1000)]]
     np.testing.assert_allclose(points, expected, atol=0.3)
 

@@ -16,7 +16,7 @@ from tofstudio.frames.codes import invalid_reasons
 from tofstudio.frames.filters import FilterChain, Filters
 from tofstudio.frames.formats.export.formats import write_frames
 from tofstudio.frames.formats.export.writers import ExportJob
-from tofstudio.frames.geometry import geometry_caveat, has_point, point_at
+from tofstudio.frames.geometry import approximated, geometry_caveat, has_point, point_at
 from tofstudio.frames.measure.marks import DistanceMark, RegionMark
 from tofstudio.frames.measure.meter import QualityMeter
 from tofstudio.frames.measure.quality import Target
@@ -26,7 +26,7 @@ RAYS = Lens.typical().rays.copy()
 DISTANCE = np.rint(2000 / RAYS[..., 2]).astype(np.uint16)
 RAYS[0, 0] = np.nan
 WALL = frame_of(distance=DISTANCE, lens=Lens(RAYS, "file", "Tür\nend_header.yml"))
-GUESSED = replace(WALL, lens=Lens.typical())
+GUESSED = approximated(replace(WALL, lens=Lens.typical()))
 
 
 def test_a_pixel_without_a_ray_gives_no_point():
@@ -88,7 +88,7 @@ def test_an_export_through_a_guessed_lens_says_so_in_the_file_and_to_the_user(tm
 
 
 def test_z_can_be_exported_from_distances_which_themselves_are_exact(tmp_path):
-    assert exported(GUESSED, tmp_path / "a.png") == exported(WALL, tmp_path / "a.png", "z") == []
+    assert exported(GUESSED, tmp_path / "a.png", "distance") == exported(WALL, tmp_path / "a.png", "z") == []
     with Image.open(tmp_path / "a.png") as image:
         assert np.asarray(image).ravel().tolist() == [0] + [2000] * 19199
         assert json.loads(image.info["Description"])["caveat"] == ""

@@ -66,7 +66,7 @@ def depth_image(frame: Frame) -> Array | None:
     with np.errstate(all="ignore"):
         z = np.add(z_mm(frame), 0.5, dtype=np.float32)
         known = (frame.reason == 0) & (z >= 1) & (z < _FARTHEST_MM + 1)
-        if (fit := fit_of(frame)) and not fit.close:
+        if (fit := fit_of(frame)) and (any(fit.model.distortion) or not fit.close):
             known &= _close_to_model(lens_of(frame), fit.model)
         return z.astype("<u2") * known
 
@@ -109,8 +109,12 @@ def _fit(lens: Lens) -> LensFit | None:
 
 @lru_cache(maxsize=16)
 def _close_to_model(lens: Lens, model: LensModel) -> Array:
-    """The pixels whose ray the model puts in its place, and can find again from that place."""
-    rows, columns = np.indices(lens.shape)
-    misses_px = np.linalg.norm(model.project(lens.rays) - np.stack([columns, rows], axis=-1), axis=-1)
-    close: Array = (misses_px <= CLOSE_PX) & np.isfinite(model.rays(lens.shape)[..., 2])
+    """The pixels whose point other programs rebuild from z and the model, to within a pixel's angle."""
+    if model.fisheye:
+        rays = model.rays(lens.shape)
+        slopes = rays[..., :2] / rays[..., 2:]
+    else:
+        slopes = model.slopes_in_five_steps(lens.shape)
+    misses = np.linalg.norm(slopes - lens.rays_to_unit_z[..., :2], axis=-1) * lens.z_per_distance
+    close: Array = misses * abs(model.fx) <= CLOSE_PX
     return close

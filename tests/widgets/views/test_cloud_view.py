@@ -86,7 +86,7 @@ def test_computed_points_say_so(desk, cloud):
         "cloud"
     ]
     assert "From a pinhole (60° × 45°)" in computed.footer.note
-    assert "Approximate" in computed.footer.caution and not cloud.footer.caution
+    assert "Preview" in computed.footer.caution and not cloud.footer.caution
 
 
 def test_without_opengl_the_cloud_says_why_and_the_images_work(desk, monkeypatch):

@@ -19,6 +19,7 @@ from support.recordings import (
 )
 from tofstudio import devices, tasks
 from tofstudio.frames import Lens, read_lens
+from tofstudio.frames.geometry import approximated
 from tofstudio.frames.lens import LensModel
 
 DEPTH, INFO = "/tofstudio/depth/image_raw", "/tofstudio/depth/camera_info"
@@ -40,9 +41,9 @@ def rebuilt(found):
 
 
 def worst_miss(points, true):
-    """In the central 80 % of the picture, as a share of the distance."""
-    middle = np.s_[len(true) // 10 : -len(true) // 10, true.shape[1] // 10 : -true.shape[1] // 10]
-    return (np.linalg.norm(points - true, axis=-1) / np.linalg.norm(true, axis=-1))[middle].max()
+    """Of all the pixels that have depth, as a share of the distance."""
+    misses = np.linalg.norm(points - true, axis=-1) / np.linalg.norm(true, axis=-1)
+    return misses[points[..., 2] > 0].max()
 
 
 @pytest.mark.parametrize(("z_mm", "name"), [(2000, "19k-S3_S30.bin"), (1500, "calib.yml")])
@@ -53,8 +54,18 @@ def test_a_wall_is_rebuilt_through_a_real_lens(shared, tmp_path, record_property
     points = rebuilt(ros_messages(write_recording(tmp_path / "a.mcap", [frame], cloud=False)))
     worst = worst_miss(points, lens.rays_to_unit_z * z_mm)
     record_property("worst", str(worst))  # a worker cannot send numpy's numbers
-    assert worst < 0.01
-    assert np.abs(points[frame["valid"] & lens.has_ray, 2] - z_mm).max() <= 1
+    assert worst < 0.012  # one pixel
+    given = points[..., 2] > 0
+    assert given.sum() > 0.99 * (frame["valid"] & lens.has_ray).sum()
+    assert np.abs(points[given, 2] - z_mm).max() <= 1
+
+
+def test_a_pixel_where_opencv_does_not_converge_has_no_depth(tmp_path):
+    lens = Lens(LensModel(60, 60, 79.5, 59.5, (-0.25, 0.035)).rays((120, 160)), "file")
+    frame = replace(plain_frame(distance=np.full((120, 160), 3000, np.uint16)), lens=lens)
+    points = rebuilt(ros_messages(write_recording(tmp_path / "a.mcap", [frame], cloud=False)))
+    assert 0.3 < np.mean(points[lens.has_ray, 2] > 0) < 1
+    assert worst_miss(points, lens.rays * 3000) < 1.05 / 60
 
 
 def test_a_fisheye_gets_the_equidistant_model(tmp_path):
@@ -66,7 +77,9 @@ def test_a_fisheye_gets_the_equidistant_model(tmp_path):
 
 
 def test_a_pinhole_has_its_known_matrices_and_no_distortion(tmp_path):
-    (info,) = ros_messages(write_recording(tmp_path / "a.mcap", [noisy_frame(0, (120, 160))]))[INFO]
+    (info,) = ros_messages(write_recording(tmp_path / "a.mcap", [approximated(noisy_frame(0, (120, 160)))]))[
+        INFO
+    ]
     assert info.k == pytest.approx([80, 0, 79.5, 0, 80, 59.5, 0, 0, 1], abs=1e-4)
     assert np.array_equal(info.p.reshape(3, 4), np.c_[info.k.reshape(3, 3), [0, 0, 0]])
     assert info.d.tolist() == [0] * 5 and np.array_equal(info.r.reshape(3, 3), np.eye(3))
@@ -84,7 +97,9 @@ def test_depth_is_0_where_there_is_none_and_no_lens_is_guessed(tmp_path):
 def test_the_radial_distance_is_no_image_and_unpacks_as_the_manual_says(tmp_path):
     frame = noisy_frame(0)
     found = ros_messages(
-        write_recording(tmp_path / "a.mcap", [replace(frame, lens=Lens.pinhole((12, 16), 90))])
+        write_recording(
+            tmp_path / "a.mcap", [replace(frame, lens=Lens.pinhole((12, 16), 90, approximate=False))]
+        )
     )
     images = {topic for topic, (first, *_) in found.items() if first.__msgtype__.endswith("/Image")}
     assert images == {DEPTH, "/tofstudio/reason", "/tofstudio/image/amplitude"}
@@ -102,11 +117,11 @@ def test_the_radial_distance_is_no_image_and_unpacks_as_the_manual_says(tmp_path
 
 def test_colour_phases_and_further_lenses_come_back_and_ros_gets_them_too(tmp_path):
     colour = np.random.default_rng(0).integers(0, 256, (5, 7, 3), np.uint8)
-    base = noisy_frame(0)
+    base = approximated(noisy_frame(0))
     extras = {"colour_data": colour.ravel()[:50]}
     frames = [
         replace(base, channels={**base.channels, "confidence": base.reason, "colour": colour}, extras=extras),
-        replace(noisy_frame(1), meta={"lens_index": 1, "sequence": 1}),
+        approximated(replace(noisy_frame(1), meta={"lens_index": 1, "sequence": 1})),
         replace(noisy_frame(2), channels={f"phase{90 * n}": base["amplitude"] + n for n in range(4)}),
         plain_frame(np.zeros((5, 7)), colour=colour),
         replace(noisy_frame(4), channels={}, extras=extras),

@@ -28,6 +28,7 @@ from tofstudio.frames.formats.mcap.marks import MOST_MARKS_OF_A_KIND, MarkKind, 
 from tofstudio.frames.formats.mcap.messages import Words
 from tofstudio.frames.formats.mcap.reader import RecordingReader
 from tofstudio.frames.formats.ros import cdr
+from tofstudio.frames.geometry import approximated
 
 DTYPES = st.sampled_from(
     ["?", "u1", "i1", "<u2", ">u2", "<i2", "<u4", "<i4", "<i8", "<f2", "<f4", ">f4", "<f8"]
@@ -127,7 +128,7 @@ def test_rosbags_finds_the_cloud_in_metres_and_the_right_way_up(tmp_path):
         z=np.full((2, 4), 2000, np.int16), amplitude=np.arange(8, dtype=np.uint16).reshape(2, 4)
     )
     wall = replace(wall, reason=np.array([[0, 0, 0, 0], [0, 1, 0, 0]], np.uint8))
-    found = ros_messages(write_recording(tmp_path / "a.mcap", [wall]))
+    found = ros_messages(write_recording(tmp_path / "a.mcap", [approximated(wall)]))
     (cloud,), (transforms,) = found["/tofstudio/points"], found["/tf"]
     assert all(field.datatype == field.FLOAT32 for field in cloud.fields) and not cloud.is_dense
     layout = {"names": [f.name for f in cloud.fields], "offsets": [f.offset for f in cloud.fields]}
@@ -155,7 +156,7 @@ def test_the_schemas_are_those_of_ros(name):
 
 @pytest.mark.filterwarnings("ignore:start_time is deprecated")  # its successor is not in mcap 1.2
 def test_the_mcap_library_accepts_checksums_indexes_and_schemas(tmp_path):
-    path = write_recording(tmp_path / "a.mcap", [noisy_frame(index) for index in range(50)])
+    path = write_recording(tmp_path / "a.mcap", [approximated(noisy_frame(index)) for index in range(50)])
     stream = io.BytesIO(path.read_bytes())
     reader = make_reader(stream, validate_crcs=True, decoder_factories=[DecoderFactory()])
     late = list(reader.iter_decoded_messages("/tofstudio/points", start_time=BEGAN_NS + 10**9))
