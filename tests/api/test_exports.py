@@ -15,11 +15,11 @@ from plyfile import PlyData
 from pypcd4 import PointCloud
 
 from tofstudio import devices, frames, tasks
-from tofstudio.frames.geometry import geometry_caveat
+from tofstudio.frames.geometry import approximated, geometry_caveat
 
 SHAPE = (24, 32)
 META = {"integration_time_us": 1500, "modulation_hz": 20_000_000, "main_temp_c": 41, "led_temp_c": 52}
-FACTS = {"counter": 7, "timestamp_us": 1234, "host_time_ns": 1_750_000_000_123_456_789, **META}
+FACTS = {"counter": 7, "timestamp_us": 1234, "host_time_ns": 1_750_000_000_123_450_000, **META}
 RANDOM = np.random.default_rng(2)
 # No formula gives these rays.
 LENS = frames.Lens(frames.Lens.pinhole(SHAPE, 70).rays + RANDOM.normal(0, 0.002, (*SHAPE, 3)), "camera")
@@ -51,7 +51,7 @@ def points(frame):
     return frames.points_mm(frame)[frame["valid"]]
 
 
-@pytest.mark.parametrize("frame", [wall(), wall(frames.Lens.pinhole(SHAPE, 80)), own_points()])
+@pytest.mark.parametrize("frame", [wall(), approximated(wall(frames.Lens.pinhole(SHAPE, 80))), own_points()])
 @pytest.mark.parametrize(
     ("name", "channel", "within_mm"),
     [
@@ -65,13 +65,15 @@ def test_an_export_opens_again_with_the_same_points_and_facts(tmp_path, frame, n
     (again,) = read(tmp_path / name)
     assert np.abs(points(again) - points(frame)).max() <= within_mm
     assert (again.counter, again.timestamp_us, again.host_time_ns) == (7, 1234, FACTS["host_time_ns"])
-    assert {key: again.meta[key] for key in again.meta if key != "points_caveat"} == META
+    assert {
+        key: again.meta[key] for key in again.meta if key not in ("points_caveat", "approximation_chosen")
+    } == META
     assert bool(geometry_caveat(again)) == bool(geometry_caveat(frame))
 
 
 @pytest.mark.parametrize("suffix", ["npz", "csv", "ply", "pcd", "tiff"])
 def test_points_of_a_guessed_lens_stay_approximate_through_further_exports(tmp_path, suffix):
-    tasks.export(wall(frames.Lens.pinhole(SHAPE, 80)), tmp_path / "first.pcd")
+    tasks.export(approximated(wall(frames.Lens.pinhole(SHAPE, 80))), tmp_path / "first.pcd")
     tasks.export(read(tmp_path / "first.pcd"), tmp_path / f"a.{suffix}")
     assert "approximate" in geometry_caveat(read(tmp_path / f"a.{suffix}")[0])
 
@@ -93,13 +95,13 @@ def test_a_table_opens_as_a_spreadsheet_saves_it(tmp_path):
 def test_a_quoted_cell_is_one_cell(tmp_path):
     tasks.export(wall(), tmp_path / "a.csv")
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
-    for cell in (rows[1][5], "1,500"):  # a comma in it neither shifts the columns nor is guessed at
+    for cell in (rows[1][5], "1,5,0"):  # a comma in it neither shifts the columns nor is guessed at
         with (tmp_path / f"{cell}.csv").open("w", newline="") as stream:
             changed = [*rows[1][:5], cell, *rows[1][6:]]
             csv.writer(stream, quoting=csv.QUOTE_ALL).writerows([rows[0], changed, *rows[2:]])
     assert (points(read(tmp_path / f"{rows[1][5]}.csv")[0]) == points(wall())).all()
-    with pytest.raises(devices.FileError, match="has '1,500', which is no plain number"):
-        read(tmp_path / "1,500.csv")
+    with pytest.raises(devices.FileError, match="has '1,5,0', which is no plain number"):
+        read(tmp_path / "1,5,0.csv")
 
 
 def test_a_series_opens_as_a_folder_at_its_own_pace(tmp_path):
@@ -129,9 +131,11 @@ def test_other_libraries_find_the_facts_in_each_format(tmp_path):
 
 
 def test_opencv_makes_a_flat_wall_of_z_and_its_description(tmp_path):
-    frame = wall(frames.Lens.pinhole(SHAPE, 80))
-    assert "(distance: the radial" in tasks.export(frame, tmp_path / "radial.png").describe()
-    assert "(z: the depth along" in tasks.export(frame, tmp_path / "z.png", channel="z").describe()
+    frame = approximated(wall(frames.Lens.pinhole(SHAPE, 80)))
+    assert (
+        "(distance: the radial" in tasks.export(frame, tmp_path / "radial.png", channel="distance").describe()
+    )
+    assert "(z: the depth along" in tasks.export(frame, tmp_path / "z.png").describe()
     assert np.abs(cv2.imread(str(tmp_path / "z.png"), -1)[frame["valid"]] - 1500.0).max() <= 1
     with Image.open(tmp_path / "z.png") as png:
         facts = json.loads(png.info["Description"])
@@ -185,7 +189,7 @@ def test_a_posed_cloud_opens_in_the_cameras_axes_and_a_merged_one_is_never_posed
     pose = frames.Pose(1500, 30, 5)
     tasks.export(wall(), tmp_path / "a.pcd", posed=pose)
     assert points(read(tmp_path / "a.pcd")[0]) == pytest.approx(points(wall()), abs=0.01)
-    tasks.merge_clouds([(wall(frames.Lens.pinhole(SHAPE, 80)), pose)], tmp_path / "merged.ply")
+    tasks.merge_clouds([(approximated(wall(frames.Lens.pinhole(SHAPE, 80))), pose)], tmp_path / "merged.ply")
     (merged,) = read(tmp_path / "merged.ply")
     assert "approximate" in geometry_caveat(merged)
     assert "world axes" in tasks.export(merged, tmp_path / "b.ply").describe()
@@ -263,11 +267,12 @@ def test_what_cannot_be_exported_is_refused(tmp_path, given, name, options, caus
 EXPORTS = Path(__file__).parents[1] / "fixtures/exports"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("suffix", ["npz", "csv", "png", "tiff", "ply", "pcd"])
 def test_the_exports_of_each_release_open(version, suffix):
     (frame,) = read(EXPORTS / f"v{version}.{suffix}")
     assert frame["valid"].sum() == 47
+    assert frame.pose == (frames.Pose(2500, 90, 0) if version == 3 else None)
     if frames.can_make_points(frame):
         assert points(frame)[:, 2] == pytest.approx(1500, abs=0.6)
     else:  # version 1 did not say its lens
@@ -276,7 +281,7 @@ def test_the_exports_of_each_release_open(version, suffix):
 
 @pytest.mark.parametrize("suffix", ["npz", "csv", "png", "tiff", "ply", "pcd"])
 def test_a_damaged_export_opens_or_is_refused_in_words(tmp_path, suffix):
-    data, random = (EXPORTS / f"v2.{suffix}").read_bytes(), np.random.default_rng(3)
+    data, random = (EXPORTS / f"v3.{suffix}").read_bytes(), np.random.default_rng(3)
     for _ in range(25):
         patched = np.frombuffer(data, np.uint8).copy()
         patched[random.integers(len(data), size=3)] = random.integers(256, size=3)

@@ -15,10 +15,11 @@ from PySide6.QtWidgets import QBoxLayout, QCheckBox, QComboBox, QDialogButtonBox
 from ...devices.kit.events import Level
 from ...devices.kit.family import split_file_address
 from ...frames.advice import Message
+from ...frames.channels import DEPTH_KINDS
 from ...frames.errors import StudioError
 from ...frames.filters import FilterChain
 from ...frames.formats.export.clouds import has_matching_colour
-from ...frames.formats.export.formats import DEPTH_KINDS, FORMATS, MOST_FILES, formats_for, replaced_by
+from ...frames.formats.export.formats import FORMATS, MOST_FILES, formats_for, replaced_by
 from ...frames.formats.export.writers import channels_of, main_channel
 from ...frames.progress import Progress
 from ...tasks.exports.result import ExportResult
@@ -71,14 +72,16 @@ class ExportDialog(Dialog):
         for suffix in formats_for(self._shown):
             self.format.addItem(f"{FORMATS[suffix].label} ({suffix})", suffix)
         self.format.setCurrentIndex(max(self.format.findData(remembered("export/format", "")), 0))
-        self.channel = drop_down(items=channels_of(self._shown))
-        self.channel.setCurrentText(main_channel(self._shown))
+        # z is offered even without a lens, so that the export asks for one and holds no other depth unasked.
+        usual = main_channel(self._shown)
+        self.channel = drop_down(items=list(dict.fromkeys([*channels_of(self._shown), usual])))
+        self.channel.setCurrentText(usual)
         self._add_cloud_choices()
         self.single = QRadioButton("The frame on display")
         self.single.setChecked(True)
         self.filtered = QCheckBox("Apply the filters, as in the views")
         self._help = label(role="muted", wrap=True)
-        self._help.setMinimumHeight(7 * self.fontMetrics().lineSpacing())
+        self._help.setMinimumHeight(8 * self.fontMetrics().lineSpacing())
         self._help.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._form = form_layout()
         self._form.addRow("Frames", self.single)

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--channel",
         metavar="NAME",
-        help="for .png and .tiff, such as distance (radial) or z (for ROS and Open3D); default: the main one",
+        help="for .png and .tiff, such as distance (radial), height or amplitude (default: z or temperature)",
     )
     clouds = parser.add_argument_group("point clouds")
     clouds.add_argument(

@@ -1,4 +1,4 @@
-"""What an export says about its frame and lens, and how both are read back. docs/export.md lists the keys."""
+"""What an export says about its frame, lens and pose, and how they are read back. docs/export.md lists the keys."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import lru_cache
 from typing import Any
 
@@ -17,15 +17,28 @@ from ...advice import cause_of
 from ...errors import UsageError
 from ...files import Damage
 from ...frame import Array, Frame, MetaValue, Reason
-from ...geometry import geometry_caveat, geometry_origin, has_depth, has_own_points, lacks_lens, lens_of
+from ...geometry import (
+    awaits_lens,
+    geometry_caveat,
+    geometry_origin,
+    has_depth,
+    has_own_points,
+    lacks_lens,
+    lens_of,
+)
 from ...lens import Lens, LensModel
 from ...lens_learning import fit_model
+from ...pose import POSE_LIMITS, Pose
 
-VERSION = 2
+VERSION = 3
 VERSION_KEY = "tofstudio_export"
 CLOCKS = ("counter", "timestamp_us", "host_time_ns")
 RAYS_KEY, RAYS_TAG = "tofstudio.rays", 65000
 """Where a PNG and a TIFF hold `pack_rays`."""
+POSE_KEYS = tuple(f"pose_{name}" for name in POSE_LIMITS)
+"""The camera's pose, in the order of the fields of `Pose`."""
+REASONS = "reasons"
+"""The key of `pack_reasons`. A header with short lines goes on under `reasons_1`, `reasons_2` and so on."""
 POINTS_CAVEAT, WORLD_AXES = "points_caveat", "world_axes"
 """In the `meta` of an opened cloud: why its points are approximate, and that they are in the room's axes."""
 REMARKS = ("temperature_model", "doubt", POINTS_CAVEAT)
@@ -35,7 +48,8 @@ Facts = dict[str, Any]
 
 # A frame's `meta` stands beside these keys, so it may not use them.
 _RESERVED = re.compile(
-    "|".join((*CLOCKS, VERSION_KEY))
+    "|".join((*CLOCKS, *POSE_KEYS, VERSION_KEY))
+    + r"|reasons(_\d+)?|holds"
     + "|channel|unit|scale|offset|axes|pose|shape|caveat|valid|reason|rays|rays_index|has_colour"
     + "|lens|lens_(source|detail|approximate|fit_px)|camera_matrix|distortion_(model|coefficients)"
 )
@@ -43,6 +57,8 @@ _RESERVED = re.compile(
 _EXACT_PX = 0.002
 # Packed rays are rounded to one part in this many, which is 0.04 mm at 10 m.
 _RAY_STEPS = 1 << 17
+# A cloud's header has short lines, and its readers expect it to be small.
+_PIECE, _MOST_PIECES = 220, 200
 
 
 def meta_of(values: Mapping[str, Any]) -> dict[str, MetaValue]:
@@ -60,9 +76,58 @@ def clocks_of(frame: Frame) -> dict[str, int]:
     return {name: int(getattr(frame, name)) for name in CLOCKS}
 
 
+def pose_facts(frame: Frame) -> dict[str, float]:
+    return {} if frame.pose is None else dict(zip(POSE_KEYS, astuple(frame.pose), strict=True))
+
+
+def pose_in(facts: Mapping[str, Any]) -> Pose | None:
+    """The pose that was applied to a cloud, or else the reverse of `pose_facts`. Raises Damage."""
+    try:
+        if "pose" in facts:
+            return Pose(**facts["pose"])
+        missing = [key for key in POSE_KEYS if np.isnan(facts.get(key, np.nan))]
+        if 0 < len(missing) < len(POSE_KEYS):
+            raise Damage(f"its pose lacks {missing[0]}. Fill that in, or remove the whole pose")
+        return None if missing else Pose(*(facts[key] for key in POSE_KEYS))
+    except (TypeError, ValueError, UsageError):
+        raise Damage("the pose in it is damaged") from None
+
+
+def pack_reasons(frame: Frame, blank: Array) -> str:
+    """Why pixels are invalid, as text for a header, or "" if none is. `blank` ones are invalid in any case."""
+    reasons = np.where(blank & frame["valid"], np.uint8(Reason.NO_RETURN), frame.reason).astype(np.uint8)
+    return base64.b64encode(zlib.compress(reasons.tobytes())).decode() if reasons.any() else ""
+
+
+def reasons_in_pieces(frame: Frame) -> Facts:
+    """`pack_reasons` for the short lines of a cloud's header, or nothing if that has no room for them."""
+    text = pack_reasons(frame, ~frame["valid"])
+    pieces = [text[start : start + _PIECE] for start in range(0, len(text), _PIECE)]
+    return dict(zip(_reason_keys(), pieces, strict=False)) if len(pieces) <= _MOST_PIECES else {}
+
+
+def _reason_keys() -> list[str]:
+    return [REASONS, *(f"{REASONS}_{number}" for number in range(1, _MOST_PIECES))]
+
+
+def _unpack_reasons(facts: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+    try:
+        text = "".join(facts.get(key, "") for key in _reason_keys())
+        data = zlib.decompressobj().decompress(base64.b64decode(text), int(np.prod(shape)))
+        return np.frombuffer(data, np.uint8).reshape(shape)
+    except (TypeError, ValueError, zlib.error):
+        raise Damage("its list of invalid pixels is damaged, or is of an image of another size") from None
+
+
+def with_reasons(frame: Frame, reasons: Array) -> Frame:
+    """The frame with these reasons for its invalid pixels. Its mask decides, since a user may have changed that."""
+    known = ~frame["valid"] & (reasons >= 1) & (reasons <= max(Reason))
+    return replace(frame, reason=np.where(known, reasons, frame.reason).astype(np.uint8))
+
+
 def known_lens(frame: Frame) -> Lens | None:
-    """The lens to export. One that is only assumed says nothing beside the device's own points."""
-    if not has_depth(frame) or lacks_lens(frame):
+    """The lens to export. An approximate one must have been chosen, and says nothing beside the device's points."""
+    if not has_depth(frame) or lacks_lens(frame) or awaits_lens(frame):
         return None
     lens = lens_of(frame)
     return None if lens.approximate and has_own_points(frame) else lens
@@ -70,7 +135,7 @@ def known_lens(frame: Frame) -> Lens | None:
 
 def facts_of(frame: Frame) -> Facts:
     """All that is needed to use the frame's values, in a form that JSON can hold."""
-    facts: Facts = {VERSION_KEY: VERSION, **clocks_of(frame), **meta_of(frame.meta)}
+    facts: Facts = {VERSION_KEY: VERSION, **clocks_of(frame), **meta_of(frame.meta), **pose_facts(frame)}
     if has_depth(frame):
         facts |= {"lens": geometry_origin(frame), "caveat": cause_of(geometry_caveat(frame))}
     if (lens := known_lens(frame)) is not None:
@@ -168,7 +233,7 @@ def frame_from(
     lens: Lens | None = None,
     units: Mapping[str, str] | None = None,
 ) -> Frame:
-    """A frame of a file that has a mask in place of reasons. No lens is guessed for it."""
+    """A frame of a file. Invalid pixels whose reason the facts don't give had no return. No lens is guessed."""
     clocks = dict.fromkeys(CLOCKS, 0)
     for name in CLOCKS:
         with suppress(KeyError, TypeError, ValueError, OverflowError):
@@ -177,7 +242,10 @@ def frame_from(
     if lens is None and valid.ndim == 2 and "x" not in channels and {"distance", "z"} & set(channels):
         meta["lens_unknown"] = True
     reason = (~valid).view(np.uint8) * np.uint8(Reason.NO_RETURN)
+    if REASONS in facts:
+        stated = _unpack_reasons(facts, valid.shape)
+        reason = np.where(stated != 0, stated, reason)
     counter, timestamp_us, host_time_ns = clocks.values()
-    frame = Frame(channels, reason, counter, timestamp_us, host_time_ns, meta, lens=lens)
+    frame = Frame(channels, reason, counter, timestamp_us, host_time_ns, meta, lens=lens, pose=pose_in(facts))
     unusual = {name: unit for name, unit in (units or {}).items() if unit != frame.unit(name)}
     return replace(frame, units=unusual) if unusual else frame

@@ -21,12 +21,8 @@ from .clouds import check_cloud, write_pcd, write_ply
 from .images import check_image, write_png, write_tiff
 from .series import earlier_run, numbered_like, publish
 from .tables import OneFormat, describe_format, write_csv, write_npz
-from .writers import ExportJob, is_computed, write_bltstream
+from .writers import ExportJob, main_channel, write_bltstream
 
-DEPTH_KINDS = {
-    "distance": "the radial distance from the lens, as a ToF camera measures it",
-    "z": "the depth along the optical axis, which ROS, Open3D and OpenCV expect",
-}
 MOST_FILES = 1_000_000
 _MOST_FRAMES = 1_000_000_000
 
@@ -70,7 +66,7 @@ FORMATS = {
     ),
     ".png": Format(
         "16-bit PNG",
-        "One channel's values, not its colours: distances in mm, temperatures in 0.1 K.",
+        "One channel's values, not its colours: lengths in mm, temperatures in 0.1 K.",
         write_png,
         check_image,
         file_per_frame=True,
@@ -78,7 +74,7 @@ FORMATS = {
     ),
     ".tiff": Format(
         "TIFF",
-        "One channel's values, not its colours: distances in mm, temperatures in °C.",
+        "One channel's values, not its colours: lengths in mm, temperatures in °C.",
         write_tiff,
         check_image,
         file_per_frame=True,
@@ -171,7 +167,7 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
                 job.progress.report(None, f"Frame {written + 1}")
             kind.check(frame)
             written += 1
-            if kind.is_cloud or (kind.one_channel and is_computed(frame, job.channel)):
+            if kind.is_cloud or (kind.one_channel and (job.channel or main_channel(frame)) not in frame):
                 caveat = geometry_caveat(frame) or caveat
             yield frame
         if not written:

@@ -8,10 +8,21 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...channels import DEPTH_KINDS, unit_of
 from ...errors import UsageError
 from ...frame import Array, Frame
 from ...geometry import has_depth, has_own_points, points_mm
-from .facts import POINTS_CAVEAT, RAYS_KEY, RAYS_TAG, facts_of, known_lens, pack_directions, pack_rays
+from .facts import (
+    POINTS_CAVEAT,
+    RAYS_KEY,
+    RAYS_TAG,
+    REASONS,
+    facts_of,
+    known_lens,
+    pack_directions,
+    pack_rays,
+    pack_reasons,
+)
 from .writers import ExportJob, channel_values, main_channel
 
 TIFF_DESCRIPTION, TIFF_SAMPLE_FORMAT, TIFF_SIGNED = 270, 339, 2
@@ -29,7 +40,7 @@ def write_png(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
     name = job.channel or main_channel(frame)
     values, blank = channel_values(frame, name)
     # PNG holds only whole numbers from 0 to 65535.
-    if frame.unit(name) == "°C":
+    if unit_of(frame, name) == "°C":
         scale, offset = 0.1, -273.15
     else:
         scale, offset = 1, -32768 if values.dtype.kind in "if" and name not in ("distance", "z") else 0
@@ -71,7 +82,13 @@ def write_tiff(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> Non
 
 def _header(frame: Frame, name: str, blank: Array, scale: float, offset: float) -> tuple[str, str]:
     """The description, and for a depth image the rays that its formula doesn't give."""
-    facts = {"channel": name, "unit": frame.unit(name), "scale": scale, "offset": offset} | facts_of(frame)
+    facts = {"channel": name, "unit": unit_of(frame, name), "scale": scale, "offset": offset} | facts_of(
+        frame
+    )
+    if name in DEPTH_KINDS and unit_of(frame, name) == "mm":
+        facts["holds"] = DEPTH_KINDS[name]
+    if name != "colour" and (reasons := pack_reasons(frame, blank)):
+        facts[REASONS] = reasons
     rays = ""
     if name in ("distance", "z") and has_depth(frame):
         if has_own_points(frame):  # their directions, so that the image gives the device's points again

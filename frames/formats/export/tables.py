@@ -24,14 +24,27 @@ from ...frame import Array, Frame
 from ...geometry import needs_lens
 from ...lens import Lens
 from .clouds import has_matching_colour
-from .facts import REMARKS, VERSION, VERSION_KEY, clocks_of, formula_of, known_lens, lens_names, meta_of
+from .facts import (
+    POSE_KEYS,
+    REMARKS,
+    VERSION,
+    VERSION_KEY,
+    clocks_of,
+    formula_of,
+    known_lens,
+    lens_names,
+    meta_of,
+    pose_facts,
+)
 from .writers import ExportJob
 
 _COPY_BYTES = 1 << 20
+# A spreadsheet keeps this many digits of a number.
+_SPREADSHEET_DIGITS = 15
 # What a table repeats in each row, of all that a frame's header says.
 CONDITIONS = re.compile(
     r"integration_time_us|modulation_hz|\w+_temp(erature)?_c|sequence|lens_index|encoder|emissivity"
-    r"|unit_assumed|world_axes|stacked_profiles"
+    r"|unit_assumed|world_axes|stacked_profiles|approximation_chosen"
 )
 
 
@@ -49,7 +62,12 @@ def write_npz(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
                     spools[name] = stack.enter_context(tempfile.TemporaryFile(dir=job.path.parent)), array
                 spools[name][0].seek(count * array.nbytes)  # a colour image that is missing stays black
                 spools[name][0].write(array.tobytes())
-            values = {**clocks_of(frame), **meta_of(frame.meta), "has_colour": "colour" in frame}
+            values = {
+                **clocks_of(frame),
+                **meta_of(frame.meta),
+                **pose_facts(frame),
+                "has_colour": "colour" in frame,
+            }
             if (lens := known_lens(frame)) is not None:
                 values["rays_index"] = lenses.setdefault(lens, len(lenses))
                 values.pop("lens_unknown", None)
@@ -131,19 +149,27 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
         headings += ["ray_x", "ray_y", "ray_z", "lens_approximate"]
         rays = [repeat("")] * 4
     remarks = [key for key in REMARKS if key in first.meta]
-    headings += remarks
+    pose_keys = POSE_KEYS if first.pose is not None else ()
+    headings += ["reason", *pose_keys, *remarks]
     _write_rows(stream, iter([tuple(headings)]))
     shown: Lens | None = None
     for number, frame in enumerate(_alike(chain([first], frames), job)):
         cells: list[Any] = [*map(repeat, (number, frame.counter, frame.timestamp_us)), *indices]
         cells += [*(_cells(frame[name]) for name in names), _cells(frame["valid"].view(np.uint8))]
-        cells += [repeat(frame.host_time_ns), *(_repeated(frame, key) for key in conditions)]
+        cells += [repeat(_short_clock(frame.host_time_ns)), *(_repeated(frame, key) for key in conditions)]
         if with_colour:
             cells += [_cells(frame["colour"][..., i]) if "colour" in frame else repeat("") for i in range(3)]
         if with_rays and (lens := known_lens(frame)) is not None and lens != shown:
             shown = lens
             rays = [*(_cells(lens.rays[..., i]) for i in range(3)), repeat(int(lens.approximate))]
-        _write_rows(stream, zip(*cells, *rays, *(_repeated(frame, key) for key in remarks), strict=False))
+        pose = pose_facts(frame)
+        cells += [*rays, _cells(frame.reason), *(repeat(pose.get(key, "")) for key in pose_keys)]
+        _write_rows(stream, zip(*cells, *(_repeated(frame, key) for key in remarks), strict=False))
+
+
+def _short_clock(time_ns: int) -> int:
+    """Rounded to what a spreadsheet keeps, which is 10 µs."""
+    return round(int(time_ns), _SPREADSHEET_DIGITS - len(str(time_ns)))
 
 
 class OneFormat:

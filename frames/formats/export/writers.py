@@ -13,9 +13,10 @@ import numpy as np
 
 from ... import remedies
 from ...advice import Message
-from ...errors import UsageError
+from ...channels import COORDINATES, derived_channels, values_of
 from ...frame import Array, Frame
-from ...geometry import NO_LENS, can_make_points, distance_mm, has_depth, has_point, needs_lens, points_mm
+from ...geometry import has_depth, has_point, needs_lens
+from ...lengths import lacks_unit
 from ...pose import Pose
 from ...progress import Progress
 from ..bltstream.codec import SEPARATOR, encode_frame, firmware_of
@@ -44,38 +45,25 @@ class ExportJob:
     """Raises for a file that must not be replaced, even with `overwrite`."""
 
 
-_MAIN_CHANNELS = ("distance", "z", "temperature")
-_COORDINATES = ("distance", "x", "y", "z")
-
-
 def main_channel(frame: Frame) -> str:
-    return next(name for name in (*_MAIN_CHANNELS, *frame.channels, "valid") if name in frame)
-
-
-def is_computed(frame: Frame, name: str | None) -> bool:
-    """Whether `name` is a length that the frame lacks, and that its points give."""
-    in_mm = all(frame.unit(each) == "mm" for each in _COORDINATES)
-    return (
-        name in _COORDINATES and name not in frame and in_mm and has_depth(frame) and can_make_points(frame)
-    )
+    """What an image holds unless another channel is asked for. Readers of depth images expect z."""
+    if has_depth(frame) and not lacks_unit(frame):
+        return "z"
+    return next(name for name in ("z", "distance", "temperature", *frame.channels, "valid") if name in frame)
 
 
 def channels_of(frame: Frame) -> list[str]:
-    """Those that can be exported: the frame's own, the computed ones, and the mask."""
-    return [*frame.channels, *(name for name in _COORDINATES if is_computed(frame, name)), "valid"]
+    """Those that can be exported: the frame's own, the derived ones, and the mask."""
+    return [*frame.channels, *derived_channels(frame), "valid"]
 
 
 def channel_values(frame: Frame, name: str) -> tuple[Array, Array]:
     """The values, and the pixels to blank: an image has no mask to say that they are invalid."""
-    if is_computed(frame, name):
-        values = distance_mm(frame) if name == "distance" else points_mm(frame)[..., "xyz".index(name)]
-        return values, ~has_point(frame)
+    values = values_of(frame, name)
     if name not in frame:
-        if name in _COORDINATES and has_depth(frame) and not can_make_points(frame):
-            raise UsageError(f"{name} cannot be computed.", NO_LENS)
-        raise UsageError(f"There is no channel {name!r}. Choose from: {', '.join(channels_of(frame))}.")
-    measured = name in _COORDINATES or frame.unit(name) == "°C"
-    return frame[name], ~frame["valid"] if measured else np.zeros(frame.shape, bool)
+        return values, ~has_point(frame)
+    measured = name in COORDINATES or frame.unit(name) in ("mm", "°C")
+    return values, ~frame["valid"] if measured else np.zeros(frame.shape, bool)
 
 
 _LAST_DATE_S = 2**32

@@ -17,6 +17,7 @@ from tofstudio.frames import FileError, UsageError
 from tofstudio.frames.errors import Cancelled
 from tofstudio.frames.formats.export.formats import FORMATS, formats_for, write_frames
 from tofstudio.frames.formats.export.writers import ExportJob
+from tofstudio.frames.geometry import approximated
 from tofstudio.frames.progress import Progress
 
 # The top left pixel is up and to the left, and the one beside it is underexposed.
@@ -53,7 +54,7 @@ def test_ply_holds_the_valid_points_in_metres(saved):
 
 
 def test_points_computed_from_distances_lie_at_those_distances(saved):
-    frame = noisy_frame(1)
+    frame = approximated(noisy_frame(1))
     points = np.array(PlyData.read(saved("a.ply", frame))["vertex"].data.tolist())[:, :3]
     assert np.linalg.norm(points, axis=1) == pytest.approx(frame["distance"][frame["valid"]] / 1000, rel=1e-5)
     assert (np.sign(points[0]).tolist(), np.sign(points[-1]).tolist()) == ([-1, -1, 1], [1, 1, 1])
@@ -94,7 +95,11 @@ def test_tiff_keeps_the_type_and_the_values(saved):
     same(tifffile.imread(saved("a.tiff", XYZ, channel="amplitude")), XYZ["amplitude"], strict=True)
     same(tifffile.imread(saved("t.TIFF", THERMAL)), np.float32([[-12.34, 36.6, np.nan]]), strict=True)
     frame = noisy_frame(3)
-    same(tifffile.imread(saved("d.tiff", frame)), frame["distance"] * frame["valid"], strict=True)
+    same(
+        tifffile.imread(saved("d.tiff", frame, channel="distance")),
+        frame["distance"] * frame["valid"],
+        strict=True,
+    )
 
 
 def test_npz_stacks_each_channel_with_the_clocks(saved):
@@ -127,7 +132,8 @@ def test_csv_has_a_row_for_each_pixel_and_units_in_its_headings(saved):
         "1",
     ]
     assert (
-        saved("p.csv", PROFILE).read_text().splitlines()[3] == "0,7,1234,2,3.1,120.0,9,1,1750000000000000000"
+        saved("p.csv", PROFILE).read_text().splitlines()[3]
+        == "0,7,1234,2,3.1,120.0,9,1,1750000000000000000,0"
     )
 
 
@@ -139,7 +145,7 @@ def test_a_channels_name_stays_text(saved):
 
 
 def test_a_range_of_clouds_gets_numbered_files(saved, tmp_path):
-    saved("wall.ply", XYZ, noisy_frame(0))
+    saved("wall.ply", XYZ, approximated(noisy_frame(0)))
     counts = {path.name: PlyData.read(path)["vertex"].count for path in tmp_path.iterdir()}
     assert counts == {"wall_0000.ply": 5, "wall_0001.ply": 191}
 
