@@ -160,6 +160,7 @@ class ViewArea(QMainWindow):
         view.setWindowTitle(kind.title)
         view.setMinimumHeight(_LOWEST_PX)
         dock = self.docks[kind.key] = Dock(kind.key, kind.title, lambda: view)
+        view.windowTitleChanged.connect(dock.set_title)
         dock.content()
         dock.add_title_actions(view.title_actions)
         self.addDockWidget(_LEFT, dock)

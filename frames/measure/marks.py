@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..advice import worded
+from ..channels import DEPTH_TITLES, unit_of
 from ..errors import UsageError
 from ..files import safe_cell
 from ..frame import Array, Frame
@@ -138,14 +140,15 @@ class Mark(ABC):
 
     def _quantity(self, frame: Frame, channel: str) -> tuple[str, str]:
         """The name and unit of the samples."""
-        return channel, frame.unit(channel)
+        return channel, unit_of(frame, channel)
 
     def _uses_lens(self, frame: Frame, channel: str) -> bool:
         return channel not in frame and needs_lens(frame)
 
     def _basis(self, frame: Frame, channel: str) -> object:
         """Samples are comparable for as long as this stays the same."""
-        return self._quantity(frame, channel), lens_of(frame) if self._uses_lens(frame, channel) else None
+        lens = lens_of(frame) if self._uses_lens(frame, channel) else None
+        return self._quantity(frame, channel), lens, frame.pose if channel == "height" else None
 
     def _shown_unit(self) -> Unit:
         """Only temperatures are converted."""
@@ -154,7 +157,7 @@ class Mark(ABC):
 
     def _axis_label(self) -> str:
         name, symbol = self._quantity(*self._current())[0], self._shown_unit().symbol
-        return name.capitalize() + (f" ({symbol})" if symbol else "")
+        return DEPTH_TITLES.get(name, name.capitalize()) + (f" ({symbol})" if symbol else "")
 
     def _curve(self, x_label: str, x: Array, samples: Array) -> Curve:
         return Curve(x_label, self._axis_label(), x, self._shown_unit().from_celsius(samples))
@@ -259,7 +262,7 @@ class DistanceMark(Mark):
         try:
             offset = offset_mm(self._current()[0], self.pixels[0], self.pixels[1])
         except UsageError as error:
-            return [("", str(error)), mean, deviation, valid]
+            return [("", worded(error, "window")), mean, deviation, valid]
         axes = zip(("Δx, right", "Δy, down", "Δz, forward"), map(self._show, offset), strict=True)
         return [*axes, mean, deviation, valid]
 

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..channels import depth_channels, values_of
 from ..errors import UsageError
 from ..frame import Array, Frame, Reason
-from ..geometry import NO_LENS, can_make_points, distance_mm, has_depth, point_at
+from ..geometry import point_at, require_lens
+from ..lengths import require_mm
 
 Pixel = tuple[int, int]
 """(column, row), from the top left."""
@@ -62,16 +64,14 @@ class Statistics:
 
 
 def measurable(frame: Frame) -> list[str]:
-    """The channels of an image that can be measured. Points give a distance even where the format has none."""
+    """The channels of an image that can be measured: each kind of depth that it offers, and then its others."""
     names = [name for name in frame.channels if name != "colour"] if len(frame.shape) == 2 else []
-    computed = has_depth(frame) and can_make_points(frame) and "distance" not in frame
-    return ["distance", *names] if computed else names
+    return list(dict.fromkeys([*depth_channels(frame), *names]))
 
 
 def readings(frame: Frame, channel: str) -> Array:
     """A channel as floats, with NaN for each invalid pixel."""
-    values = distance_mm(frame) if channel == "distance" else frame[channel]
-    return np.where(frame["valid"], values, np.float64(np.nan))
+    return np.where(frame["valid"], values_of(frame, channel), np.float64(np.nan))
 
 
 def statistics(values: Array) -> Statistics:
@@ -104,7 +104,7 @@ def pixel_reading(frame: Frame, channel: str, pixel: Pixel) -> float:
     column, row = pixel
     if not Region(column, row, 1, 1).fits(frame.shape) or frame.reason[row, column] != Reason.VALID:
         return math.nan
-    return float((distance_mm(frame) if channel == "distance" else frame[channel])[row, column])
+    return float(values_of(frame, channel)[row, column])
 
 
 def reason_text(code: int) -> str:
@@ -123,8 +123,8 @@ def emptiness(frame: Frame) -> str:
 
 def offset_mm(frame: Frame, start: Pixel, end: Pixel) -> tuple[float, float, float]:
     """The way from one pixel's point to another's. Raises UsageError if either has none."""
-    if has_depth(frame) and not can_make_points(frame):
-        raise UsageError(NO_LENS)
+    require_mm(frame)
+    require_lens(frame)
     points = []
     for column, row in (start, end):
         if not Region(column, row, 1, 1).fits(frame.shape):

@@ -100,6 +100,10 @@ class Dock(QDockWidget):
         self.visibilityChanged.connect(self._follow)
         self.topLevelChanged.connect(self._name)
 
+    def set_title(self, title: str) -> None:
+        self._title = title
+        self._name()
+
     def set_owner(self, owner: str) -> None:
         """The name of the device that it belongs to."""
         self._owner = owner

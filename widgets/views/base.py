@@ -13,6 +13,7 @@ from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, Q
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ...frames.advice import worded
+from ...frames.channels import DEPTH_TITLES, depth_channels
 from ...frames.frame import Frame
 from ...frames.geometry import has_depth
 from ..parts.labels import label, set_tip, stacked, tool_button
@@ -239,7 +240,7 @@ def views_for(frame: Frame) -> tuple[ViewKind, ...]:
         kinds.append(ViewKind("colour", "Colour", "image.ColourView"))
     if not depth:
         return tuple(replace(kind, column=index % 2) for index, kind in enumerate(kinds))
-    title = "Depth" if frame.meta.get("lens_unknown") else "Distance"
+    title = DEPTH_TITLES[depth_channels(frame)[0]]
     kinds.insert(0, ViewKind("distance", title, "image.DistanceView"))
     kinds.append(ViewKind("cloud", "Point cloud", "cloud.CloudView"))
     # The cloud takes the room of two pictures, and has the last column to itself where it can.

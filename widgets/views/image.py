@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QImage, QPainter, QPainterPath, QResizeEvent, QTransform
-from PySide6.QtWidgets import QGraphicsView, QWidget
+from PySide6.QtGui import QActionGroup, QImage, QPainter, QPainterPath, QResizeEvent, QTransform
+from PySide6.QtWidgets import QGraphicsView, QMenu, QWidget
 
+from ...frames.channels import DEPTH_KINDS, DEPTH_TITLES, depth_channels, unit_of, values_of
 from ...frames.frame import Array, Frame, Reason
 from ...frames.geometry import (
     can_make_points,
-    distance_mm,
     geometry_caveat,
     has_depth,
-    has_own_points,
+    lacks_lens,
     point_at,
 )
+from ...frames.lengths import lacks_unit
 from ...frames.measure.regions import Region
 from ..parts.labels import action
 from ..parts.plots import Fitter
@@ -157,6 +159,9 @@ class ImageCanvas(pg.GraphicsView):
 
 # Not one of `Reason`, so such a pixel is painted grey and left out of the legend.
 _NO_RAY = np.uint8(255)
+# These are measured even where the depth is not.
+_BRIGHTNESS = ("amplitude", "intensity")
+_DEPTH_NOTES = {"distance": "Radial", "z": "z along the optical axis", "height": "Above the floor"}
 
 
 class ImageView(View):
@@ -183,7 +188,7 @@ class ImageView(View):
         self._reasons: Array | None = None
         self._probed: tuple[int, int] | None = None
         self.mark_invalid = action(self, "Mark invalid pixels", self.redraw, checkable=True)
-        self.mark_invalid.setChecked(True)
+        self.mark_invalid.setChecked(channel not in _BRIGHTNESS)
         self.bar.extra_actions.append(self.mark_invalid)
         fit = action(
             self, "Fit", self.canvas.fit, icon_name="fit", tip="Show the whole picture. The wheel zooms."
@@ -206,7 +211,8 @@ class ImageView(View):
             self.scale.restart()
         self.shown, self._reasons = values, reasons
         valid = reasons == 0
-        colours = self.scale.colours(values, valid)
+        shows_all = self.channel in _BRIGHTNESS and not self.mark_invalid.isChecked()
+        colours = self.scale.colours(values, None if shows_all else valid)
         if self.mark_invalid.isChecked():
             invalid = np.flatnonzero(~valid)
             colours.ravel()[invalid] = reason_table().take(reasons.take(invalid))
@@ -244,9 +250,9 @@ class ImageView(View):
 
 
 class DistanceView(ImageView):
-    """The radial distance as a picture. Where the frames hold only points, it is computed from those.
+    """Depth as a picture: the radial distance, z, or with a pose the height. Its title and its footer say which.
 
-    Depth without a lens has no known distance, and is shown as the z that it is.
+    It starts with the radial distance, or with z where the frames hold only that. A button chooses another.
 
     :param session: The session of a depth camera.
     :param parent: The widget that holds the view.
@@ -254,36 +260,79 @@ class DistanceView(ImageView):
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "distance", "viridis", parent)
+        self._chosen = ""
+        menu, group = QMenu(self), QActionGroup(self)
+        menu.setToolTipsVisible(True)
+        self.choices = {
+            name: action(
+                self, title, partial(self._choose, name), tip=f"Show {DEPTH_KINDS[name]}", checkable=True
+            )
+            for name, title in DEPTH_TITLES.items()
+        }
+        for choice in self.choices.values():
+            menu.addAction(group.addAction(choice))
+        self.title_actions.insert(0, action(self, "Distance, z or height", icon_name="layers", menu=menu))
+        self._offered: list[str] = []
 
     def lacks(self, frame: Frame) -> str:
         return "" if len(frame.shape) == 2 and has_depth(frame) else "a depth image"
 
     def show_frame(self, frame: Frame) -> None:
-        if "distance" not in frame and not can_make_points(frame):
-            self.footer.set_note("z along the optical axis")
+        self._offer_choices(frame)
+        name = self.channel
+        self.footer.set_note(_DEPTH_NOTES[name])
+        if lacks_lens(frame) and not lacks_unit(frame):
             self.ask_for_lens()
-            self.show_values(frame["z"], frame.reason, f"z {frame.unit('z')}")
-            return
-        source = "XYZ" if has_own_points(frame) else "z"
-        self.footer.set_note("" if "distance" in frame else f"Computed from {source}")
-        caveat = "" if "distance" in frame else geometry_caveat(frame)
-        self.show_caveat(caveat)
-        values, reasons = distance_mm(frame), frame.reason
+        else:
+            self.show_caveat("" if name in frame else geometry_caveat(frame))
+        values, reasons = values_of(frame, name), frame.reason
         if values.dtype.kind == "f" and (blind := np.isnan(values) & (reasons == 0)).any():
             values, reasons = np.nan_to_num(values), np.where(blind, _NO_RAY, reasons)
-        self.show_values(values, reasons, frame.unit("distance"))
+        self.show_values(values, reasons, unit_of(frame, name))
 
     def probe_text(self, column: int, row: int) -> str:
         text, frame = super().probe_text(column, row), self.frame
-        if frame is None or frame.reason[row, column] or not can_make_points(frame):
+        if frame is None or frame.reason[row, column]:
             return text
+        if not can_make_points(frame):
+            return f"{text} {self.channel}"
         if (point := point_at(frame, row, column)) is None:
             return f"{text}    no point: the lens has no ray here"
-        x, y, z = point
+        lengths = dict(zip("xyz", point, strict=True))
+        if frame.pose is not None:
+            lengths["height"] = frame.pose.apply(point)[2]
+        lengths["distance"] = math.hypot(*point)
+        others = "  ".join(f"{name} {value:z.0f}" for name, value in lengths.items() if name != self.channel)
         about = "≈ " if geometry_caveat(frame) else ""
-        pose = placement_of(self.session).pose
-        height = "" if pose is None else f"  height {pose.apply(point)[2]:z.0f}"
-        return f"{text}    {about}x {x:.0f}  y {y:.0f}  z {z:.0f}{height}"
+        return f"{text} {self.channel}    {about}{others}"
+
+    def _choose(self, name: str) -> None:
+        self._chosen = name
+        self.redraw()
+
+    def _offer_choices(self, frame: Frame) -> None:
+        """Show the chosen kind of depth, or while the frames don't give that, their own under its own title."""
+        offered = depth_channels(frame)
+        name = self._chosen if self._chosen in offered else offered[0]
+        if (name, offered) == (self.channel, self._offered):
+            return
+        if name != self.channel:
+            self.channel = name
+            self.scale.set_automatic(True)  # a held range was meant for the other quantity
+        self._offered = offered
+        self.setWindowTitle(DEPTH_TITLES[name])
+        self.choices[name].setChecked(True)
+        for each, choice in self.choices.items():
+            choice.setEnabled(each in offered)
+            choice.setText(DEPTH_TITLES[each] + ("" if each in offered else _lacking(frame)))
+
+
+def _lacking(frame: Frame) -> str:
+    if lacks_unit(frame):
+        return " – needs the unit"
+    if not can_make_points(frame):
+        return " – needs the lens"
+    return " – needs a pose" if frame.pose is None else " – the camera sends its own"
 
 
 class ColourView(View):

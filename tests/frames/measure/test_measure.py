@@ -7,6 +7,7 @@ import pytest
 
 from support.planes import FOCAL_PX, Plane, frame_of, real_scene
 from tofstudio.frames.files import safe_cell
+from tofstudio.frames.geometry import approximated
 from tofstudio.frames.measure.degrees import UNITS
 from tofstudio.frames.measure.marks import HISTORY_FRAMES, DistanceMark, LineMark, PixelMark, RegionMark
 from tofstudio.frames.measure.regions import measurable
@@ -96,8 +97,9 @@ def test_distance_in_a_real_scene_is_that_between_its_points(shared):
 
 
 def test_distance_says_when_it_is_a_guess_or_has_an_invalid_end():
-    assert placed(DistanceMark, [(0, 0), (2, 0)], GRID).summary().startswith("≈ ")
-    mark = placed(DistanceMark, [(0, 0), (1, 1)], GRID)
+    assert "own lens" in placed(DistanceMark, [(0, 0), (2, 0)], GRID).rows()[0][1]
+    assert placed(DistanceMark, [(0, 0), (2, 0)], approximated(GRID)).summary().startswith("≈ ")
+    mark = placed(DistanceMark, [(0, 0), (1, 1)], approximated(GRID))
     assert mark.summary() == "–"
     assert "Pixel 1, 1 has no distance (underexposed)" in mark.rows()[0][1]
 
@@ -111,7 +113,7 @@ def test_mark_left_outside_by_a_smaller_format_has_no_figure(kind):
 
 
 def test_points_offer_a_distance_and_profiles_offer_nothing():
-    assert measurable(Plane().frame(channels="xyz")) == ["distance", "x", "y", "z"]
+    assert measurable(Plane().frame(channels="xyz")) == ["distance", "z", "x", "y"]
     assert measurable(frame_of(x=[1], z=[1])) == []
 
 

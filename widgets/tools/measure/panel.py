@@ -25,6 +25,8 @@ from ...parts.labels import action, form_layout, label, tool_button
 from ...parts.layouts import across, down
 from ...parts.plots import Plot
 from ...session.session import Session
+from ...views.base import View
+from ...views.image import DistanceView
 from ...views.mark_layer import Marks
 from ...views.temperatures import degrees_choice, model_of
 from ...workspace import Workspace
@@ -125,7 +127,7 @@ class MeasurePanel(QWidget):
         self.drawn.begin = self._begin
         self.details = Details(workspace.session)
         self.channel = drop_down("Channel")
-        self.channel.setToolTip("The channel to measure")
+        self.channel.setToolTip("Distance is radial, z is along the optical axis, and height needs a pose")
         self.list = flat_list("Marks", ["Mark", "Figure"])
         self.list.setHeaderHidden(True)
         self.list.setColumnWidth(0, self.fontMetrics().horizontalAdvance("Distance 10") + 24)
@@ -159,6 +161,10 @@ class MeasurePanel(QWidget):
         self.drawn.spanned.connect(lambda *ends: self._draw(DistanceMark, ends))
         self._degrees.changed.connect(self._refresh)
         self._session.frame_ready.connect(self._follow)
+        self._area = workspace.area
+        self._area.view_added.connect(self._watch)
+        for view in self._area.views.values():
+            self._watch(view)
 
     @property
     def selected(self) -> Mark | None:
@@ -261,8 +267,23 @@ class MeasurePanel(QWidget):
             if not self._refresh_soon.isActive():
                 self._refresh_soon.start()
 
+    def _watch(self, view: View) -> None:
+        if isinstance(view, DistanceView):
+            view.windowTitleChanged.connect(self._take_depth_shown)
+
+    def _depth_shown(self) -> str:
+        view = self._area.views.get("distance")
+        return view.channel if isinstance(view, DistanceView) else ""
+
+    def _take_depth_shown(self) -> None:
+        """A mark on the view of heights is expected to give heights."""
+        self.channel.setCurrentText(self._depth_shown())
+        self._follow(self._session.frame)
+
     def _offer(self, channels: list[str]) -> None:
         chosen, frame = self.channel.currentText(), self._frame
+        if chosen not in channels:
+            chosen = self._depth_shown()
         self.channel.clear()
         self.channel.addItems(channels)
         self.channel.setCurrentText(chosen)
@@ -309,6 +330,8 @@ class MeasurePanel(QWidget):
     def _copy(self) -> None:
         if mark := self.selected:
             rows = [(mark.name, mark.summary()), *mark.rows()]
+            if not isinstance(mark, DistanceMark):
+                rows.append(("Channel", self.channel.currentText()))
             if note := self._note():
                 rows.append(("Note", note))
             QApplication.clipboard().setText("".join(f"{name}\t{value}\n" for name, value in rows))
