@@ -24,7 +24,7 @@ from ...geometry import (
     points_mm,
     require_lens,
 )
-from .facts import VERSION, VERSION_KEY, WORLD_AXES, Facts, facts_of
+from .facts import VERSION, VERSION_KEY, WORLD_AXES, Facts, facts_of, reasons_in_pieces
 from .writers import ExportJob, channel_values
 
 AXES = {
@@ -112,6 +112,8 @@ def _prepared(frame: Frame, job: ExportJob) -> tuple[Array, Array | None, list[s
         facts |= {"axes": "world", "pose": asdict(job.pose)}
     origin = cause_of(geometry_caveat(frame)) or f"Points from {geometry_origin(frame)}."
     facts.pop("caveat", None)
+    if job.path.suffix.lower() == ".pcd":  # a PLY file leaves invalid pixels out
+        facts |= reasons_in_pieces(frame)
     return cloud, _colours(frame, job.colour_by), _comments(origin, facts)
 
 

@@ -20,7 +20,7 @@ from ...errors import UsageError
 from ...files import Damage, PieceReader
 from ...frame import Array, Frame, Reason
 from ...lens import Lens
-from ..export.facts import VERSION_KEY, check_version, frame_from
+from ..export.facts import VERSION_KEY, check_version, frame_from, with_reasons
 from .reader import Choices, ImportReader, check_bytes, check_pixels, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")
@@ -160,11 +160,7 @@ class NpzReader(ImportReader):
             images["colour"] = colour[index].astype(np.uint8)
         which = int(facts.get("rays_index", -1))
         frame = frame_from(images, valid, facts, self._lens(which) if which >= 0 else None, units)
-        if reason is None:
-            return frame
-        # `valid` decides, since a user may have changed it.
-        known = ~valid & (reason > 0) & (reason <= max(Reason))
-        return replace(frame, reason=np.where(known, reason, frame.reason).astype(np.uint8))
+        return frame if reason is None else with_reasons(frame, reason)
 
     def _read_lens(self, which: int) -> Lens:
         source, detail, approximate = (
