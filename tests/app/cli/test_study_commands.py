@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from PIL import Image
 
 from support.recordings import write_recording
 from support.studied import patches, wall, warming
@@ -60,3 +61,11 @@ def test_precision_is_a_bound_until_the_reflectivity_is_given(cli, record):
     shown = " ".join(cli("precision", path).stdout.split())
     assert "up to at least" in shown and "Give it with --target-reflectivity" in shown
     assert json.loads(cli("precision", path, "--target-reflectivity", "40%", "--json").stdout)["bounds"] == {}
+
+
+def test_a_picture_without_a_unit_gives_its_fill_rate_and_asks_for_the_rest(cli, tmp_path):
+    Image.fromarray(wall(1500)[0]["distance"]).save(path := tmp_path / "depth.png")
+    found = json.loads(cli("quality", path, "--json").stdout)
+    assert found["fill_rate"] == 1 and "unit" in found["missing"]["temporal_noise_mm"]
+    assert "?unit=mm" in cli("warmup", path, status=2).stderr
+    assert "lens" in json.loads(cli("quality", f"{path}?unit=mm", "--json").stdout)["missing"]["tilt_deg"]

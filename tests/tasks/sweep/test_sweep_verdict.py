@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from support.planes import Plane
 from support.swept_camera import SweptCamera
+from tofstudio.frames.advice import worded
 from tofstudio.frames.measure.stillness import MOVED, NOT_FLAT
+from tofstudio.tasks import measure_quality
 from tofstudio.tasks.report.page import result_html
 
 
@@ -69,3 +72,15 @@ def test_short_exposures_that_see_only_one_flat_thing_in_a_room_are_not_recommen
         quality = replace(step.quality, estimates=(replace(fill, value=0.05), *others))
         sparse.append(replace(step, quality=quality))
     assert "No recommendation: the region is not flat" in replace(wall, steps=(*sparse, full)).verdict
+
+
+def test_without_a_lens_a_value_at_the_wrong_distance_still_drops_out():
+    wall = swept(values="400,800,1200")
+    steps = [
+        replace(step, quality=measure_quality(Plane(mm, noise_mm=3).frames(4, lens=None)))
+        for step, mm in zip(wall.steps, (1500, 1500, 700), strict=True)
+    ]
+    result = replace(wall, steps=tuple(steps))
+    assert result.best.quality.distance_mm is None and "far from" in result.dropped_out(steps[2])
+    assert any("Tools → Lens" in worded(note, "window") for note in result.remarks)
+    assert "tasks." not in result.records()[0]["notes"]

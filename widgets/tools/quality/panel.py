@@ -18,6 +18,7 @@ from ....frames.filters import FilterChain, Filters
 from ....frames.frame import Frame, frames_text
 from ....frames.lens import Lens
 from ....frames.measure.quality import FIGURES, Quality, Target
+from ....frames.measure.sums import has_points
 from ....frames.measure.target_plane import TargetPlane
 from ....frames.progress import Progress
 from ....tasks.origin import camera_filters
@@ -53,8 +54,10 @@ def filter_settings(session: Session) -> Filters:
     return chain.settings if isinstance(chain, FilterChain) else Filters()
 
 
-def lens_in_use(session: Session) -> Lens | None:
-    return session.raw_frame.lens if session.raw_frame else None
+def geometry_in_use(session: Session) -> tuple[Lens | None, bool]:
+    """The lens, and whether it gives points. Choosing a unit or an approximation changes only the latter."""
+    frame = session.raw_frame
+    return (frame.lens, has_points(frame)) if frame else (None, False)
 
 
 class LiveMeasurement:
@@ -65,7 +68,7 @@ class LiveMeasurement:
         self.plane: TargetPlane | None = None
         self._device, self._wants = session.device, session.sources.wants
         self._camera_filters: tuple[str, ...] | None = None
-        self.conditions = (target, block_frames, filter_settings(session), lens_in_use(session))
+        self.conditions = (target, block_frames, filter_settings(session), geometry_in_use(session))
         self._written = False
         # A camera in manual mode sends nothing, so begin with the frame on display.
         self._waiting = deque([session.raw_frame] if session.raw_frame else [], _BACKLOG_FRAMES)
@@ -205,7 +208,7 @@ class QualityPanel(QWidget):
             choice.target,
             choice.frames,
             filter_settings(self._session),
-            lens_in_use(self._session),
+            geometry_in_use(self._session),
         ):
             if watch is not None:
                 watch.stop()
