@@ -98,9 +98,9 @@ def test_recording_is_measured_only_up_to_a_change_and_from_its_start(cli, tmp_p
 @pytest.mark.parametrize(("start", "axis_mm"), [(1, 251.3), (2, 250.6)])
 def test_real_kinect_boards_give_their_published_plane(cli, shared, tmp_path, start, axis_mm):
     folder = shared / "data" / "kinect"
-    board = (folder, "--region", "151,167,211,130", "--start", start, "--frames", 1)
+    board = (f"{folder}?unit=mm", "--region", "151,167,211,130", "--start", start, "--frames", 1)
     assert quality(cli, *board)["missing"]["tilt_deg"] == "It takes a lens."
-    with devices.open(folder) as images:
+    with devices.open(f"{folder}?unit=mm") as images:
         tasks.load_lens(images, folder / "calib_ir.yml", scale=True)
         frames.write_lens(images.playback[0].lens, tmp_path / "halved.yaml")
     found = quality(cli, *board, "--lens-file", tmp_path / "halved.yaml")
