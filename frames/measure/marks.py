@@ -7,7 +7,7 @@ import io
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..advice import worded
 from ..channels import DEPTH_TITLES, unit_of
 from ..errors import UsageError
 from ..files import safe_cell
-from ..frame import Array, Frame
+from ..frame import Array, Frame, Reason
 from ..geometry import can_make_points, geometry_caveat, lens_of, needs_lens
 from .degrees import CELSIUS, Unit
 from .regions import (
@@ -170,13 +170,32 @@ class Mark(ABC):
         number = value * unit.factor if spread else unit.from_celsius(value)
         return f"{number:z.{(2 if unit is self.degrees else 1) + spread}f} {unit.symbol}".rstrip()
 
-    def _statistics_rows(self, found: Statistics, counted: str) -> Rows:
+    def _extremes(self, found: Statistics, pick: Callable[[Array], Array] | None) -> tuple[str, str]:
+        """The lowest and the highest. Each is a bound if `pick` takes a pixel beyond that end of the window."""
+        frame, channel = self._current()
+        lowest, highest = self._show(found.lowest), self._show(found.highest)
+        if pick is None or channel != "temperature":
+            return lowest, highest
+        below, above = (
+            statistics(pick(np.where(frame.reason == reason, frame[channel], np.nan)))
+            for reason in (Reason.BELOW_WINDOW, Reason.ABOVE_WINDOW)
+        )
+        if below.valid:
+            lowest = f"at most {self._show(below.lowest)}"
+        if above.valid:
+            highest = f"at least {self._show(above.highest)}"
+        return lowest, highest
+
+    def _statistics_rows(
+        self, found: Statistics, counted: str, pick: Callable[[Array], Array] | None = None
+    ) -> Rows:
+        lowest, highest = self._extremes(found, pick)
         return [
             ("Mean", self._show(found.mean)),
             ("Median", self._show(found.median)),
             ("Std deviation", self._show(found.deviation, spread=True)),
-            ("Lowest", self._show(found.lowest)),
-            ("Highest", self._show(found.highest)),
+            ("Lowest", lowest),
+            ("Highest", highest),
             (f"Valid {counted}", f"{found.valid} of {found.samples}"),
         ]
 
@@ -200,7 +219,8 @@ class RegionMark(Mark):
         return Region(left, top, right - left + 1, bottom - top + 1)
 
     def rows(self) -> Rows:
-        return self._statistics_rows(statistics(self.region.cut(readings(*self._current()))), "pixels")
+        found = statistics(self.region.cut(readings(*self._current())))
+        return self._statistics_rows(found, "pixels", self.region.cut)
 
     def _sample(self, frame: Frame, channel: str) -> float:
         values = self.region.cut(readings(frame, channel))
@@ -217,16 +237,20 @@ class LineMark(Mark):
 
     def summary(self) -> str:
         found = statistics(self._profile()[1])
-        span = f"{self._show(found.lowest).split()[0]} to {self._show(found.highest)}"
+        lowest, highest = self._extremes(found, self._along)
+        span = f"{lowest.removesuffix(self._shown_unit().symbol).rstrip()} to {highest}"
         if not found.valid:
             return "–"
         return f"≈ {span}" if self.caveat else span
 
     def rows(self) -> Rows:
-        return self._statistics_rows(statistics(self._profile()[1]), "pixels")
+        return self._statistics_rows(statistics(self._profile()[1]), "pixels", self._along)
 
     def curve(self) -> Curve:
         return self._curve("Along the line (pixels)", *self._profile())
+
+    def _along(self, image: Array) -> Array:
+        return line_profile(image, self.pixels[0], self.pixels[1])[1]
 
     def _profile(self) -> tuple[Array, Array]:
         return line_profile(readings(*self._current()), self.pixels[0], self.pixels[1])

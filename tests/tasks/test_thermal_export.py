@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PySide6.QtWidgets import QMessageBox
 
 from tofstudio import devices, tasks
 from tofstudio.devices.thermal.codec import LATE
 from tofstudio.devices.thermal.driver import ThermalDriver
 from tofstudio.frames.frame import Frame, Reason
+from tofstudio.frames.measure.marks import LineMark, RegionMark
 from tofstudio.tasks.exports import known_scale
+from tofstudio.widgets.tools.export import ExportDialog
 
 
 def picture(number, reason=Reason.VALID):
@@ -81,15 +84,53 @@ def test_a_recording_gives_its_next_known_frames_and_an_archive_keeps_all(tmp_pa
         tasks.export(path, tmp_path / "b.tiff", start=6)
 
 
-def test_clipped_pixels_are_counted_and_give_bounds(cli, tmp_path):
+def clipped_picture():
     frame = picture(5)
     temperature, reason = frame["temperature"].copy(), frame.reason.copy()
     temperature[0, :3], reason[0, :3] = 37.5, Reason.ABOVE_WINDOW
     temperature[3, 0], reason[3, 0] = 10, Reason.BELOW_WINDOW
-    frame = replace(frame, channels={"temperature": temperature}, reason=reason)
+    return replace(frame, channels={"temperature": temperature}, reason=reason)
+
+
+def test_clipped_pixels_are_counted_and_give_bounds(cli, tmp_path):
+    frame = clipped_picture()
     assert tasks.export([frame, frame], tmp_path / "a.npz").clipped == 8
     assert tasks.export(picture(1), tmp_path / "b.npz").warnings == ()
     tasks.record([frame], tmp_path / "run.mcap")
     said = cli("export", tmp_path / "run.mcap", tmp_path / "a.tiff").stderr
     assert "3 pixels lay above" in said and "highest temperature is at least 37.5 °C" in said
     assert "1 pixel lay below" in said and "lowest temperature is at most 10.0 °C" in said
+
+
+def test_marks_over_clipped_pixels_give_bounds():
+    region, line = RegionMark("all", [(0, 0), (3, 3)]), LineMark("top", [(0, 0), (3, 0)])
+    for mark in (region, line):
+        mark.follow(clipped_picture(), "temperature")
+    rows = dict(region.rows())
+    assert (rows["Lowest"], rows["Highest"]) == ("at most 10.00 °C", "at least 37.50 °C")
+    assert line.summary() == "25.00 to at least 37.50 °C"
+
+
+@pytest.mark.parametrize(
+    ("frames", "said"),
+    [
+        (every_second_unknown(1), "read too late"),
+        (every_second_unknown(2), "were left out"),
+        ([clipped_picture()], "at least 37.5 °C"),
+    ],
+)
+def test_the_window_says_what_an_export_lacks(desk, tmp_path, frames, said):
+    tasks.record(frames, tmp_path / "run.mcap")
+    workspace = desk.open(str(tmp_path / "run.mcap"), tools=["export"])
+    playback = workspace.session.device.playback
+    playback.step(-len(frames))
+    desk.until(lambda: workspace.session.frame.counter == frames[0].counter and playback.position == 0)
+    desk.menu("File", "Export")
+    dialog = desk.dialog(ExportDialog)
+    dialog.format.setCurrentIndex(dialog.format.findData(".tiff"))
+    desk.press(dialog, "Export")
+    desk.choose_file(tmp_path / "a.tiff")
+    if frames[-1].meta["doubt"]:
+        assert said in desk.dialog(QMessageBox).text()
+    else:
+        desk.until(lambda: said in workspace.notices.text())

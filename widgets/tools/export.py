@@ -22,6 +22,7 @@ from ...frames.formats.export.clouds import has_matching_colour
 from ...frames.formats.export.formats import FORMATS, MOST_FILES, formats_for, replaced_by
 from ...frames.formats.export.writers import channels_of, main_channel
 from ...frames.progress import Progress
+from ...tasks.exports.known_scale import scale_doubt
 from ...tasks.exports.result import ExportResult
 from ...tasks.exports.run import export
 from ...tasks.pose import pose_of
@@ -197,7 +198,8 @@ class ExportDialog(Dialog):
         workspace, suffix = self._workspace, self.format.currentData()
         options = {key: value for key, value in self._options().items() if value is not None}
         name = self._name()
-        if self.several.isChecked():
+        lacks_scale = scale_doubt(self._raw) and options.get("channel") != "raw"
+        if self.several.isChecked() or lacks_scale:  # the export then takes a further frame in its place
             task = partial(export, workspace.session.device, **options)
         else:
             shown = self._shown if self.filtered.isChecked() else self._raw
