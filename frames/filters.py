@@ -81,11 +81,11 @@ class Filters:
         :param frames: The frames of one stream, in their order.
         :param warn: It hears of filters that have nothing to work on. Without it, they are logged.
         :return: The filtered frames. An average gives its first frame once it is full.
-        :raises UsageError: If `frames` is a single frame.
+        :raises UsageError: If `frames` is a single frame, or a filter in millimetres meets depth in counts.
         """
         if isinstance(frames, Frame):
             raise UsageError("This takes several frames. Put a single one into a list.")
-        chain = FilterChain(self, warn or logging.getLogger("tofstudio").warning)
+        chain = FilterChain(self, warn or logging.getLogger("tofstudio").warning, insist=True)
         return islice(map(chain, frames), int(self.average_frames or 1) - 1, None)
 
     @property
@@ -129,9 +129,15 @@ def usable_filters(frame: Frame) -> set[str]:
 class FilterChain:
     """Filters at work: frame in, frame out. The average remembers frames, so each stream needs a chain of its own."""
 
-    def __init__(self, settings: Filters, warn: Callable[[str], object] | None = None) -> None:
-        """`warn` hears, once for each format, of filters that are on and have nothing to work on."""
+    def __init__(
+        self, settings: Filters, warn: Callable[[str], object] | None = None, *, insist: bool = False
+    ) -> None:
+        """`warn` hears, once for each format, of filters that are on and have nothing to work on.
+
+        With `insist`, a filter in millimetres raises UsageError at depth in counts. Otherwise it is left out.
+        """
         self.settings = settings
+        self._insist = insist
         self._warn = warn
         self._steps = settings.steps()
         self._format: object = None
@@ -162,7 +168,7 @@ class FilterChain:
         if current == self._format:
             return
         needs_unit = lacks_unit(frame) and bool(self._steps.keys() & {"range", "flying"})
-        if needs_unit and self._warn is None:
+        if needs_unit and self._insist:
             require_mm(frame)
         self._format = current
         self._average.clear()

@@ -185,7 +185,7 @@ class _Export:
 
     def _filtered(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         chain = FilterChain(
-            self._request.filters, lambda text: self._warnings.append(Message("Warning:", text))
+            self._request.filters, lambda text: self._warnings.append(Message("Warning:", text)), insist=True
         )
         return islice(map(chain, frames), self._supply.run_in, None)
 

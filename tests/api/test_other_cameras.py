@@ -472,7 +472,7 @@ def test_a_real_realsense_bag(shared, name):
 
 def test_real_kinect_pictures_with_their_scaled_calibration(shared):
     folder = shared / "data/kinect"
-    with devices.open(folder) as device:
+    with devices.open(f"{folder}?unit=mm") as device:
         with pytest.raises(devices.FileError, match=r"1024×1024.*scale=True"):
             tasks.load_lens(device, folder / "calib_ir.yml")
         tasks.load_lens(device, folder / "calib_ir.yml", scale=True)

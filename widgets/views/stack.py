@@ -87,7 +87,7 @@ class StackModel(QObject):
         if not travel.known:
             missing = "travel per count" if travel.by_encoder else "speed"
             return (
-                f"{np.ptp(self.stack.positions()):.1f} s of profiles: for mm, set the {missing} under Travel"
+                f"Along time, {np.ptp(self.stack.positions()):.1f} s: for mm, set the {missing} under Travel"
             )
         if travel.by_encoder and not self.stack.positions().any():
             return "The encoder does not move: choose spacing by speed under Travel"
@@ -274,5 +274,6 @@ class StackCloudView(_StackView, PointsView):
             self.canvas.fit(keep_users_view=True)
         if self.canvas.guides is not None and (stack.unit != "mm" or not stack.travel.known):
             self.canvas.guides = replace(self.canvas.guides, labels=())
+            self.footer.set_note(self.model.note())  # without the size of the grid
         if base_z is not None and stack.unit != "mm":
             self.footer.set_note(f"Not to scale: x and z are in {stack.unit}")

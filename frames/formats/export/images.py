@@ -12,6 +12,7 @@ from ...channels import DEPTH_KINDS, unit_of
 from ...errors import UsageError
 from ...frame import Array, Frame
 from ...geometry import has_depth, has_own_points, points_mm
+from ...lengths import COUNTS
 from .facts import (
     POINTS_CAVEAT,
     RAYS_KEY,
@@ -47,7 +48,9 @@ def write_png(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
     if name != "colour":
         stored = np.rint((values.astype(np.float64) - offset) / scale)
         stored[blank | np.isnan(stored)] = 0
-        if stored.min(initial=0) < 0 or stored.max(initial=0) > 65535:
+        # Counts may be metres, which rounding would destroy.
+        loses_counts = frame.unit(name) == COUNTS and (stored != values)[~blank].any()
+        if loses_counts or stored.min(initial=0) < 0 or stored.max(initial=0) > 65535:
             raise UsageError(f"The values of {name} don't fit a 16-bit PNG. Export them as .tiff or .npz.")
         values = stored.astype("<u2")
     description, rays = _header(frame, name, blank, scale, offset)

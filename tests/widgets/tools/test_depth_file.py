@@ -28,7 +28,7 @@ def test_the_bar_opens_the_file_again_with_the_chosen_unit(desk, tmp_path):
 
 def test_a_calibration_of_another_size_is_scaled_after_a_question(desk, tmp_path):
     frames.write_lens(frames.Lens.pinhole((24, 32), 60, approximate=False), tmp_path / "lens.yaml")
-    workspace = desk.open(picture(tmp_path), tools=["lens"])
+    workspace = desk.open(f"{picture(tmp_path)}?unit=mm", tools=["lens"])
     desk.until(lambda: workspace.session.frame is not None)
     desk.press(workspace.show_dock("lens"), "Load file…")
     desk.choose_file(tmp_path / "lens.yaml")
