@@ -72,9 +72,8 @@ class Receiver:
         """Start a thread for a live device, unless one runs the loop already. A failure to start is raised."""
         with self._starting:
             if self.driver.live and not self.claimed and not self._stop.is_set():
-                self.driver.lenses.settle(_LENS_WAIT_S)
-                self.driver.start()
-                self._started = self.claimed = True
+                self._begin()
+                self.claimed = True
                 threading.Thread(target=self.run, name="frames", daemon=True).start()
 
     def claim(self) -> bool:
@@ -89,9 +88,7 @@ class Receiver:
             while not self._stop.is_set():
                 try:
                     if not self._started:
-                        driver.start()
-                        driver.lenses.ask()
-                        self._started = True
+                        self._begin()
                     elif lost:
                         driver.reconnect()
                     if lost:
@@ -113,6 +110,8 @@ class Receiver:
     def step(self) -> None:
         """Read once, and hand out what came."""
         frame = self.driver.read(POLL_S)
+        if frame is not None and self.driver.lenses.is_left_over(frame):
+            return
         if frame is not None:
             frame = self.driver.lenses.apply(frame)
             self.subscribers.emit(frame)
@@ -166,6 +165,12 @@ class Receiver:
             pass
         with self._running:
             self._end()
+
+    def _begin(self) -> None:
+        self.driver.lenses.settle(_LENS_WAIT_S)
+        self.driver.start()
+        self._started = True
+        self.driver.lenses.learn_first(self.driver.read)
 
     def _hand_out(self, frame: Frame | None) -> None:
         for each in self.queues:

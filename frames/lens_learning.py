@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,6 @@ class RayLearner:
     """Coordinates are whole millimetres, so nearer points give too coarse a direction."""
     _LEAST_COVERAGE = 0.5
     _WORST_FIT_PX = 0.5
-    _MOST_GUESSED = 0.02
 
     def __init__(self) -> None:
         self.count = 0
@@ -70,6 +70,20 @@ class RayLearner:
         self._sums: Array = np.zeros((3, 1, 1))
         self._valid: Array = np.zeros((1, 1), bool)
         self._far: Array = np.zeros((1, 1), bool)
+
+    def state(self) -> dict[str, Array]:
+        """What has been seen so far, for `resumed`."""
+        return {"count": np.array(self.count), "sums": self._sums, "valid": self._valid, "far": self._far}
+
+    @classmethod
+    def resumed(cls, state: Mapping[str, Array]) -> RayLearner:
+        """A learner that goes on from a `state`. Raises ValueError if that is inconsistent."""
+        learner = cls()
+        learner.count, learner._sums = int(state["count"]), state["sums"].astype(float)
+        learner._valid, learner._far = state["valid"].astype(bool), state["far"].astype(bool)
+        if not learner._sums.shape == (3, *learner._valid.shape) == (3, *learner._far.shape):
+            raise ValueError("The arrays differ in shape.")
+        return learner
 
     @staticmethod
     def accepts(frame: Frame) -> bool:
@@ -99,7 +113,7 @@ class RayLearner:
         return True
 
     def lens(self) -> Lens:
-        """The rays seen, and a fitted model's for the other pixels. Raises UsageError if too little was seen."""
+        """The rays seen, and a fitted model's for pixels beside them. Raises UsageError if too little was seen."""
         seen = self._sums[2] > 0
         if refusal := self._refusal(seen):
             raise UsageError(f"The lens cannot be learned: {refusal}")
@@ -112,11 +126,12 @@ class RayLearner:
                 f"The lens cannot be learned: the points miss the best lens model by {residual.rms_px:.1f} px, "
                 "so the invalid pixels cannot be filled in. Try again with every pixel valid, or load a lens file."
             )
-        rays[~seen] = model.rays(seen.shape)[~seen]
+        pixels = np.moveaxis(np.indices(seen.shape)[::-1], 0, -1)
+        missed = np.linalg.norm(model.project(rays) - pixels, axis=-1) > self._WORST_FIT_PX
         # The model bridges single pixels well, but inside a large gap it can miss a real lens by centimetres.
-        beside_seen = np.lib.stride_tricks.sliding_window_view(np.pad(seen, 2), (5, 5)).any(axis=(2, 3))
-        guessed = bool(np.mean(~beside_seen) > self._MOST_GUESSED)
-        return Lens(rays, "learned", f"{np.count_nonzero(~seen):,} of {seen.size:,} fitted", guessed)
+        fitted = ~seen & _beside(seen) & ~_beside(missed)
+        rays[fitted] = model.rays(seen.shape)[fitted]
+        return Lens(rays, "learned", f"{np.count_nonzero(fitted):,} of {seen.size:,} fitted")
 
     def _refusal(self, seen: Array) -> str:
         aim = "Point the camera at a plain wall 1 to 3 m away that fills the picture, and try again."
@@ -133,3 +148,8 @@ class RayLearner:
                 if np.count_nonzero(cell) < 0.2 * cell.size and (height, side) != ("middle", "centre"):
                     return f"the {height} {side} of the picture had too few usable pixels. {aim}"
         return ""
+
+
+def _beside(mask: Array) -> Array:
+    """The pixels that are at most two away from one of the mask's."""
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(np.pad(mask, 2), (5, 5)).any(axis=(2, 3)))

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..devices.device import Device
 from ..devices.kit.driver import DeviceInfo
+from ..devices.kit.events import Level
 from ..devices.kit.firmware import (
     NOTHING_WRITTEN,
     FlashImage,
@@ -24,9 +25,10 @@ from ..devices.kit.folders import data_folder
 from ..devices.registers.access import Caution
 from ..devices.registers.entry import Keep
 from ..devices.registers.text import check
+from ..frames.advice import Message
 from ..frames.errors import Cancelled, DeviceError, FileError, StudioError, UsageError, as_user_error
 from ..frames.files import file_error, write_whole
-from ..frames.formats.lens_files import axes_contradict
+from ..frames.formats.lens_files import axes_contradict, decode_table
 from ..frames.progress import Progress
 from .profiles.file import Profile, read_profile, save_profile
 from .profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
@@ -179,14 +181,30 @@ class Flash(Task[FlashResult]):
             result.text = str(as_user_error(error))
             if result.step is UpdateStep.BACKUP:
                 result.way_back = NOTHING_WRITTEN
+            else:
+                self._replace_kept_lens(written=False)
             reporter.note(f"Failed. {result.text} {result.way_back}")
             lines = [f"\n{line}" for line in (result.way_back, *result.files()) if line]
             failure = Cancelled if isinstance(error, Cancelled) else DeviceError
             raise failure("The update failed.", result.text, "".join(lines)) from error
         result.confirmed, result.can_cancel = True, False
         reporter.note(f"Confirmed. {result.text}")
+        self._replace_kept_lens(written=True)
         if self._restore and self.lost_settings():
             self.restore_settings()
+
+    def _replace_kept_lens(self, *, written: bool) -> None:
+        if self.image.kind is not ImageKind.LENS:
+            return
+        table = None
+        if written:
+            with suppress(StudioError):  # the lens is then learned anew
+                table = decode_table(self.image.data)
+        try:
+            self.device.lenses.replace_calibration(table)
+        except FileError as error:
+            text = Message("The lens that this computer keeps for the camera is out of date.", error)
+            self.device.notices.post("lens", text, Level.ERROR)
 
     def _back_up(self, reporter: _Reporter) -> None:
         result, info = self.result, self.device.info

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...frames.errors import FileError, UsageError
 from ...frames.formats.bltstream.reader import BltstreamReader
+from ...frames.formats.lens_files import lens_beside
 from ...frames.formats.mcap.reader import RecordingReader
 from ...frames.frame import Frame, MetaValue
 from ...frames.geometry import has_depth, lens_of
@@ -17,6 +18,7 @@ from ...frames.lens import Lens
 from ..kit.driver import DeviceInfo
 from ..kit.events import Level, Reading
 from ..kit.frame_state import current_words
+from ..kit.lens_store import LensStore
 from ..kit.playback import FileDriver
 from ..registers.access import MemoryBus, Registers
 from ..registers.loader import load_map
@@ -66,6 +68,7 @@ class _Player(FileDriver):
     def __init__(self, reader: RecordingReader | BltstreamReader, info: DeviceInfo) -> None:
         super().__init__(str(reader.path), info)
         self._file = reader
+        self.lenses.fall_back_on(LensStore.of(info.model, info.serial, info.simulated))
         if reader.warning:
             self.notices.post("cut", reader.warning, Level.WARNING)
 
@@ -181,6 +184,8 @@ class BltstreamPlayer(_Player):
     def __init__(self, path: Path) -> None:
         self._reader = BltstreamReader(path)
         super().__init__(self._reader, _identity(self._reader.header))
+        if (beside := lens_beside(path)).is_file():
+            self.lenses.load_later(beside)
 
     def frame_at(self, index: int) -> Frame:
         frame = self._reader.frame_at(index)

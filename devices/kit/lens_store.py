@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...frames.lens import Lens, LensSource
+from ...frames.lens_learning import RayLearner
 from .camera_store import Kept, camera_name
 from .folders import data_folder
 
@@ -34,6 +35,9 @@ def _kept_from(source: LensSource) -> Kept[tuple[Lens, float]]:
 
 
 _KEPT = {source: _kept_from(source) for source in KEPT_SOURCES}
+_PARTIAL = Kept(
+    "rays", _FOLDER, 1, RayLearner.state, RayLearner.resumed, "Learn the lens again.", ".partial.npz"
+)
 
 
 class LensStore:
@@ -46,7 +50,7 @@ class LensStore:
     @classmethod
     def of(cls, model: str, serial: str, simulated: bool) -> LensStore | None:
         """None without a serial number, since another camera may come to have the same address."""
-        return cls(camera_name(model, serial, simulated)) if serial else None
+        return cls(camera_name(model, serial, simulated)) if serial.strip("0") else None
 
     def path(self, source: LensSource) -> Path:
         return _KEPT[source].path(self._name)
@@ -62,9 +66,17 @@ class LensStore:
     def write(self, lens: Lens, coverage: float = 1.0) -> None:
         _KEPT[lens.source].write(self._name, (lens, coverage))
 
-    def remove(self) -> None:
-        for kept in _KEPT.values():
-            kept.remove(self._name)
+    def read_partial(self) -> RayLearner | None:
+        """What earlier tries saw, if they left the lens incomplete. Raises FileError."""
+        return _PARTIAL.read(self._name)
+
+    def write_partial(self, rays: RayLearner) -> None:
+        _PARTIAL.write(self._name, rays)
+
+    def remove(self, sources: tuple[LensSource, ...] = KEPT_SOURCES) -> None:
+        for source in sources:
+            _KEPT[source].remove(self._name)
+        _PARTIAL.remove(self._name)
 
     @property
     def ignores_table(self) -> bool:

@@ -6,16 +6,18 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
+from ...frames import remedies
 from ...frames.advice import Message
 from ...frames.errors import DeviceError, FileError, StudioError, UsageError
 from ...frames.formats.lens_files import read_lens
 from ...frames.frame import Frame
 from ...frames.geometry import approximated, has_depth, lacks_lens, lens_of
+from ...frames.lengths import lacks_unit
 from ...frames.lens import Lens
 from ...frames.lens_learning import RayLearner
 from ...frames.progress import Hook, Progress
@@ -24,6 +26,12 @@ from .lens_store import KEPT_SOURCES, LensStore
 
 BEST_FIRST = ("file", "camera", "learned", "typical", "pinhole")
 LEARN_FRAMES = 20
+# A try before the first frames takes so many, or as many as come in time. Putting the format back takes the rest of
+# a second.
+TRY_FRAMES = 8
+TRY_S = 0.8
+# A learned lens that lacks the rays of more than this share of the pixels gets another try.
+_MOST_WITHOUT_RAY = 0.01
 # How long learning waits for each frame.
 LEARN_SILENCE_S = 10.0
 # How long `settle` waits for a camera's table, and for that of one which kept it waiting in vain before.
@@ -35,6 +43,7 @@ _GOOD_COVERAGE = 0.9
 _PAUSE_FRAMES = 200
 _POLL_S = 0.05
 _NOTICE = "lens"
+_MISSING_NOTICE = "lens-missing"
 
 
 class LensSource(Protocol):
@@ -48,6 +57,19 @@ class LensSource(Protocol):
 
     def sending_points(self) -> AbstractContextManager[Callable[[], object]]:
         """Meanwhile frames have distance, x, y and z. It gives a function that asks for the next frame."""
+
+
+class UnaskedSource(LensSource, Protocol):
+    """A camera that may have its lens learned before its first frames."""
+
+    def why_not_unasked(self) -> str | None:
+        """Why a change of format might disturb someone now, or "". None if there is nothing to try or to tell."""
+
+    def is_left_over(self, frame: Frame) -> bool:
+        """Whether the frame is in the format of a try that has ended."""
+
+    def trying(self) -> AbstractContextManager[object]:
+        """As `sending_points`, but its frames are for nobody else."""
 
 
 class Lenses:
@@ -64,6 +86,9 @@ class Lenses:
         """Whether the user has accepted an approximate lens for 3D figures and files."""
         self.may_scale = False
         """Whether the address allows a lens file for another image size."""
+        self.unasked: UnaskedSource | None = None
+        """The camera that `learn_first` tries, unless its address forbids that."""
+        self._stand_in: Lens | None = None
         self._notices = notices
         self._live = live
         self._source: LensSource | None = None
@@ -111,6 +136,15 @@ class Lenses:
             except FileError as error:
                 self._notices.post(_NOTICE, str(error), Level.WARNING)
 
+    def fall_back_on(self, store: LensStore | None) -> None:
+        """For a file: frames without a true lens of their own get the one that is kept for their camera."""
+        for name in KEPT_SOURCES:
+            try:
+                if (stored := store and store.read(name)) and not stored[0].approximate:
+                    self._stand_in = self._stand_in or stored[0]
+            except FileError as error:
+                self._notices.post(_NOTICE, str(error), Level.WARNING)
+
     def offer(self, lens: Lens) -> None:
         """It replaces the lens from the same source, and is used unless a better source has one."""
         with self._lock:
@@ -128,9 +162,10 @@ class Lenses:
         return approximated(frame) if self.approximation_chosen else frame
 
     def _with_best_lens(self, frame: Frame) -> Frame:
+        replaces = bool(self._known) or self._stand_in is not None
         kind = (frame.reason.shape, frame.lens, frame.meta, *frame.channels)
         if kind == self._last_depth_format and kind[0] == self.shape and self._waiting_file is None:
-            return replace(frame, lens=self._current) if self._known else frame
+            return replace(frame, lens=self._current) if replaces else frame
         # A camera's further sensors neither get the lens of its first, nor teach it.
         if not has_depth(frame) or ("lens_index" in frame.meta and lacks_lens(frame)):
             return frame
@@ -144,7 +179,7 @@ class Lenses:
             self._last_depth_format = None if RayLearner.accepts(frame) else kind
             if self._last_depth_format is None:
                 self._learn_from(frame)
-            return replace(frame, lens=self._current) if self._known else frame
+            return replace(frame, lens=self._current) if replaces or self._known else frame
 
     def ask(self) -> None:
         """Begin to ask the camera, in the background. Only the first call does."""
@@ -198,6 +233,72 @@ class Lenses:
             self._notices.withdraw(_NOTICE)
             self._choose()
 
+    def replace_calibration(self, table: Lens | None) -> None:
+        """The camera's flash has this table now, so what was kept is stale. None stands for a write that failed."""
+        with self._lock:
+            tells_table = self._known.pop("camera", None) is not None
+            stale = KEPT_SOURCES if table is not None else KEPT_SOURCES[1:]
+            for source in stale:
+                self._known.pop(source, None)
+            self._coverage, self._passive = 0.0, _LearningRun()
+            if table is not None:
+                table = Lens(table.rays, "camera") if tells_table else Lens(table.rays, "file", "as flashed")
+                self._known[table.source] = table
+            self._choose()
+            if self._store is not None:
+                self._store.remove(stale)
+                if table is not None and not tells_table:
+                    self._store.write(table)
+
+    def learn_first(self, read: Callable[[float], Frame | None]) -> None:
+        """Before the first frames: one try to learn a lens that is missing, where harmless. A failure is a notice.
+
+        :param read: The driver's, which no other thread is calling.
+        """
+        if self.unasked is None or not self._wants_rays():
+            return
+        try:
+            why = self.unasked.why_not_unasked()
+            if why == "":
+                self._try(self.unasked, read)
+        except StudioError as error:
+            why = str(error)
+        if why and (self._current is None or self._current.approximate):
+            text = Message("3D still needs this camera's lens.", why, remedies.LOAD_OR_LEARN_LENS)
+            self._notices.post(_MISSING_NOTICE, text)
+
+    def is_left_over(self, frame: Frame) -> bool:
+        """Whether the frame belongs to `learn_first`, and so to no reader."""
+        return self.unasked is not None and self.unasked.is_left_over(frame)
+
+    def _wants_rays(self) -> bool:
+        lens = self._current
+        if lens is None or lens.approximate:
+            return True
+        return lens.source == "learned" and not _is_complete(lens)
+
+    def _try(self, source: UnaskedSource, read: Callable[[float], Frame | None]) -> None:
+        deadline_s, rays = time.monotonic() + TRY_S, RayLearner()
+        with suppress(FileError):  # it only gives a head start
+            rays = (self._store and self._store.read_partial()) or rays
+        added = 0
+        with source.trying():
+            while added < TRY_FRAMES and (left_s := deadline_s - time.monotonic()) > 0:
+                frame = read(left_s)
+                if frame is not None and not (lacks_lens(frame) or lacks_unit(frame)):
+                    added += rays.add(frame)
+        if not added:
+            raise DeviceError("No frame with points arrived in time to learn it.")
+        lens = None
+        try:
+            lens = rays.lens()
+        finally:
+            if self._store is not None and (lens is None or not _is_complete(lens)):
+                with suppress(FileError):
+                    self._store.write_partial(rays)
+        if rays.coverage > self._coverage or self._current is None or self._current.approximate:
+            self._adopt_in_passing(lens, rays.coverage)
+
     def check_can_learn(self) -> LensSource:
         if self._source is None:
             raise UsageError("Only a ToF camera that is opened by its own address can learn its lens.")
@@ -246,7 +347,12 @@ class Lenses:
 
     def _choose(self) -> None:
         known = [self._known[source] for source in BEST_FIRST if source in self._known]
-        best = next((lens for lens in known if self.shape in (None, lens.shape)), self._own)
+        own, stand_in = self._own, self._stand_in
+        if stand_in is not None and stand_in.shape == self.shape and (own is None or own.approximate):
+            own = stand_in
+        best = next((lens for lens in known if self.shape in (None, lens.shape)), own)
+        if best is not None and not best.approximate:
+            self._notices.withdraw(_MISSING_NOTICE)
         if known and best is not known[0] and known[0].source == "file":
             text = "Your lens file is for another image size, and is not used. Load one that fits."
             self._notices.post(_NOTICE, text, Level.WARNING)
@@ -279,6 +385,9 @@ class Lenses:
             lens = run.rays.lens()
         except StudioError:  # too few valid pixels
             return
+        self._adopt_in_passing(lens, coverage)
+
+    def _adopt_in_passing(self, lens: Lens, coverage: float) -> None:
         try:
             self._adopt(lens, coverage)
         except FileError as error:
@@ -294,6 +403,10 @@ class Lenses:
             self.offer(lens)
             if self._store is not None:
                 self._store.write(lens, coverage)
+
+
+def _is_complete(lens: Lens) -> bool:
+    return lens.pixels_without_ray <= _MOST_WITHOUT_RAY * lens.has_ray.size
 
 
 class _LearningRun:

@@ -116,6 +116,11 @@ class Camera(Driver):
         """Where we listen, once started."""
         return self._route.listening
 
+    @property
+    def streams_only_here(self) -> bool:
+        """Whether the stream goes to this computer's own address, so that no other computer receives it."""
+        return self._route.is_direct and not (self._route.elsewhere or self._route.out_of_reach)
+
     def fetch_stream(self) -> None:
         """Point the stream straight at this computer, until closing. It is undone if it brings nothing."""
         with self.registers.lock:

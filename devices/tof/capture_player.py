@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass, field
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -12,8 +13,10 @@ from ...frames.files import file_error
 from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo, Stats
 from ..kit.events import Level
+from ..kit.lens_store import LensStore
 from ..kit.playback import FileDriver
 from .capture_file import BrokenCapture, Position, Reader, open_capture
+from .capture_identity import CapturedIdentities
 from .protocol.image import count_frames, decode_frames, exposure_of
 from .protocol.image_header import ImageError
 from .protocol.packets import parse_header, unknown_header
@@ -91,6 +94,7 @@ class CapturePlayer(FileDriver):
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lock = threading.Lock()
+        self._identities = CapturedIdentities()
         try:
             self._file, self._unpacking_fault = open_capture(path)
         except OSError as error:
@@ -106,9 +110,11 @@ class CapturePlayer(FileDriver):
             self._file.close()
             raise
         host = self._places[0].sender[0]
+        model, serial = self._identities.of(host)
         super().__init__(
-            str(path), DeviceInfo("tof-stream", "ToF capture", "", firmware, False, {"Camera": host})
+            str(path), DeviceInfo("tof-stream", "ToF capture", serial, firmware, False, {"Camera": host})
         )
+        self.lenses.fall_back_on(LensStore.of(model, serial, IPv4Address(host).is_loopback))
         if fault:
             self.notices.post(
                 "cut-off",
@@ -172,6 +178,8 @@ class CapturePlayer(FileDriver):
             for position, now_ns, sender, data, is_clipped in self._reader.datagrams(self._reader.first()):
                 clipped += is_clipped
                 header, offset = parse_header(data), position.offset
+                if header is None:
+                    self._identities.note(sender[0], data)
                 unknown = unknown or (unknown_header(data) if header is None else "")
                 if header is None or (sender not in streams and not _make_room(streams, sender)):
                     continue

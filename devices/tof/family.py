@@ -34,6 +34,7 @@ def _connect(address: Address, place: Address, simulator: Simulator | None = Non
     with ExitStack() as on_failure:
         if simulator is not None:
             on_failure.enter_context(simulator)
+        may_learn = address.choice("learn", {"yes": True, "no": False}, True)
         link = open_link(place.scheme, place.host, place.port, ProtocolLog(), progress=address.progress)
         camera = on_failure.enter_context(Camera(address.text, on_failure.enter_context(link), simulator))
         for attach in (
@@ -45,12 +46,14 @@ def _connect(address: Address, place: Address, simulator: Simulator | None = Non
             mark_unchecked,
         ):
             attach(camera)
+        if not may_learn:
+            camera.lenses.unasked = None
         on_failure.pop_all()
     return camera
 
 
 def _open_camera(address: Address) -> Driver:
-    address.allow_options([])
+    address.allow_options(["learn"])
     _refuse_path(address)
     return _connect(address, address)
 
@@ -59,7 +62,7 @@ def _open_simulator(address: Address) -> Driver:
     from .simulator.simulator import Simulator
     from .simulator.wire import Wire
 
-    address.allow_options([*_SIMULATOR_OPTIONS, *_WIRE_OPTIONS])
+    address.allow_options([*_SIMULATOR_OPTIONS, *_WIRE_OPTIONS, "learn"])
     _refuse_path(address)
     own, wire = (
         {name: _option(address, name, kind) for name, kind in kinds.items() if name in address.options}

@@ -376,3 +376,8 @@ def _ros_yaml(model: LensModel, lens: Lens) -> str:
     if lens.approximate:
         text += f"{_GUESS_MARK}: true\n"
     return text
+
+
+def lens_beside(recording: Path) -> Path:
+    """Where the lens table of a recording lies, if its format has no place for one."""
+    return recording.with_name(f"{recording.name}.lens.bin")

@@ -11,12 +11,15 @@ from ipaddress import IPv4Address
 from ....frames.advice import Message
 from ....frames.errors import Cancelled, ConnectionLost, DeviceError, Refused, StudioError
 from ....frames.formats.lens_files import decode_table
+from ....frames.frame import Frame
 from ....frames.lens import Lens
 from ...kit.events import Level
 from ...kit.lens_store import LensStore
-from ...kit.passing import PassingChange
+from ...kit.passing import NotRestored, PassingChange
+from ...registers.access import Change
 from ..camera import Camera
 from ..models import COMMON_MAP, MODELS, UNKNOWN, had_common_map
+from ..stream.destination import ADDRESSES
 
 _LENS_TABLE = 21
 _TYPICAL_LENS = 0x5A
@@ -26,6 +29,9 @@ TABLE_S = 10.0
 _TRIGGER_EVERY_S = 0.1
 _CHECK_EVERY_S = 0.5
 _RESTORE_S = 1.0
+# For this long after a try, frames in its format may still be on their way.
+_LEFT_OVER_S = 3.0
+_FACTORY = "Status.FactorySettings"
 _NOTICE = "lens-table"
 
 
@@ -41,6 +47,9 @@ class CameraLens:
         self._restored.set()
         camera.lenses.shape = MODELS.get(camera.model, UNKNOWN).shape
         camera.lenses.attach(self, self._store)
+        camera.lenses.unasked = self
+        self._left_over_until_s = 0.0
+        camera.registers.changed.connect(self._follow_format)
         camera.restarted.connect(lambda _: camera.lenses.ask_again())
         camera.closing.connect(self._close)
 
@@ -110,6 +119,47 @@ class CameraLens:
                 change.check()
         finally:
             self._restored.set()
+
+    def why_not_unasked(self) -> str | None:
+        camera = self._camera
+        if camera.in_bootloader or self._closing or _FORMAT not in camera.registers.map:
+            return None
+        values = camera.registers.read_values((_FORMAT, "Mode0.VideoMode"))
+        if values.get(_FORMAT) == _WITH_POINTS:  # its frames teach as they pass
+            return None
+        if not values.get("Mode0.VideoMode"):
+            return "It is not learned unasked while the camera waits for triggers."
+        if not (camera.streams_only_here or self._has_factory_settings()):
+            return "It is not learned unasked, since other computers may receive the camera's stream."
+        return ""
+
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        try:
+            with self.sending_points():
+                if self._change is not None:
+                    self._change.patience_s = _RESTORE_S
+                yield
+        except NotRestored as error:
+            self._camera.notices.post("lens-format", str(error), Level.ERROR)
+        finally:
+            self._left_over_until_s = time.monotonic() + _LEFT_OVER_S
+
+    def is_left_over(self, frame: Frame) -> bool:
+        return frame.meta.get("format") == _WITH_POINTS and time.monotonic() < self._left_over_until_s
+
+    def _follow_format(self, change: Change) -> None:
+        if change.after == _WITH_POINTS and change.entry.name == _FORMAT:
+            self._left_over_until_s = 0.0
+
+    def _has_factory_settings(self) -> bool:
+        """Nobody has set such a camera up, so nobody relies on its stream to the factory's group."""
+        registers = self._camera.registers
+        if not registers.read_values([_FACTORY]).get(_FACTORY):
+            return False
+        entries = [registers.map.find(_FORMAT), *(registers.map.at(address) for address in ADDRESSES)]
+        words = registers.read_words(entries)
+        return all(entry.extract(words) == entry.default for entry in entries)
 
     def _offer_table(self, data: bytes) -> None:
         camera = self._camera

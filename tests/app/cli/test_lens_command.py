@@ -9,7 +9,7 @@ from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames.formats.lens_files import write_lens
 from tofstudio.frames.lens import Lens
 
-WALL = "sim://argos3d-p310?scene=wall:1500&lens_table=refuse"
+WALL = "sim://argos3d-p310?scene=wall:1500&lens_table=refuse&learn=no"
 
 
 @pytest.fixture

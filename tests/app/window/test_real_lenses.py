@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 import numpy as np
 import pytest
 
+from tofstudio import devices, frames
 from tofstudio.app.cli.dispatch import main
 from tofstudio.widgets.tools.export import ExportDialog
 
@@ -25,6 +26,8 @@ class Wall:
             ("argos3d-p310", "answer") if source == "camera" else ("tim-up-19k-s3-eth", "refuse")
         )
         options = {"scene": self.scene, "lens": self.lens, "noise": "off", "lens_table": lens_table}
+        if source in ("learned", "none"):
+            options["learn"] = "no"
         return f"sim://{model}?{urlencode(options)}"
 
     def true_points(self):
@@ -82,7 +85,7 @@ def ply_mm(path):
     return np.stack([rows[axis] for axis in "xyz"], axis=-1) * 1000.0
 
 
-@pytest.mark.parametrize("source", ["camera", "file", "learned"])
+@pytest.mark.parametrize("source", ["camera", "file", "learned", "default"])
 def test_export_gives_a_flat_wall(wall, source, tmp_path, record_property):
     address = wall.address(source)
     if source == "learned":
@@ -93,16 +96,22 @@ def test_export_gives_a_flat_wall(wall, source, tmp_path, record_property):
 
 
 def test_export_without_the_lens_is_bent_and_says_so(wall, tmp_path):
-    said = run("export", wall.address(), tmp_path / "wall.ply")
+    said = run("export", wall.address("none"), tmp_path / "wall.ply")
     assert "approximate" in said and "--lens-file" in said
     assert np.abs(ply_mm(tmp_path / "wall.ply")[:, 2] - wall.z_mm).max() > 2
+
+
+def test_a_script_gets_a_flat_wall_with_no_option(wall, record_property):
+    with devices.open(wall.address()) as camera:
+        frame = next(camera.frames(30))
+    wall.check(frames.points_mm(frame)[frame["valid"]], record_property)
 
 
 def cloud_mm(workspace):
     return workspace.views["cloud"].canvas.clouds[0].vertices[:, :3].astype(float)
 
 
-@pytest.mark.parametrize("source", ["camera", "file", "learned"])
+@pytest.mark.parametrize("source", ["camera", "file", "learned", "default"])
 def test_window_shows_and_exports_a_flat_wall(studio, wall, source, tmp_path, record_property):
     workspace = studio.open(wall.address(source))
     panel = workspace.show_dock("lens").widget()
@@ -113,7 +122,11 @@ def test_window_shows_and_exports_a_flat_wall(studio, wall, source, tmp_path, re
         studio.press(panel, "Learn")
 
     def ready(frame):
-        return frame.meta["format"] == 0 and frame.lens and frame.lens.source == source
+        return (
+            frame.meta["format"] == 0
+            and frame.lens
+            and frame.lens.source == source.replace("default", "learned")
+        )
 
     studio.until(lambda: (cloud := workspace.views.get("cloud")) and cloud.frame and ready(cloud.frame))
     wall.check(cloud_mm(workspace), record_property)

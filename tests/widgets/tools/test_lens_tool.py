@@ -13,7 +13,7 @@ from tofstudio.frames.measure.marks import DistanceMark
 from tofstudio.widgets.views.cloud_geometry import frustum as frustum_of
 
 SHAPE = (120, 160)
-CAMERA = "sim://tim-up-19k-s3-eth?scene=wall&lens_table=refuse"
+CAMERA = "sim://tim-up-19k-s3-eth?scene=wall&lens_table=refuse&learn=no"
 
 
 @pytest.fixture

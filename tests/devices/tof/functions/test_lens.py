@@ -30,7 +30,7 @@ def opened(monkeypatch):
     with ExitStack() as stack:
 
         def open_camera(table="refuse", model=P310, options="", settle=True):
-            driver = open_driver(f"sim://{model}?scene=wall&lens_table={table}{options}")
+            driver = open_driver(f"sim://{model}?scene=wall&lens_table={table}&learn=no{options}")
             device = stack.enter_context(Device(driver))
             if settle:
                 driver.lenses.settle(60)
