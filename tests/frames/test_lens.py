@@ -83,11 +83,12 @@ def test_learned_rays_give_a_flat_wall_also_where_pixels_were_invalid(shared, fi
     assert learner.add(sent(true.rays, distance, invalid))
     assert learner.count == 1 and learner.coverage == (true.has_ray & ~invalid).mean()
     lens = learner.lens()
-    assert (lens.source, lens.approximate) == ("learned", holes), "a gap of 5 % of the picture is a guess"
+    assert (lens.source, lens.approximate) == ("learned", False)
+    assert lens.has_ray[48:67, 33:67].any() != holes, "a ray inside a large gap would be a guess"
     misses = np.abs(lens.rays[..., 2] * distance - z_mm)
     assert misses[~invalid].max() < 1
     if holes:  # the vendor's table itself jumps by half a pixel in places, which no model follows
-        assert np.percentile(misses[invalid & valid], 100 if file == "calib.yml" else 95) < 2
+        assert np.percentile(misses[invalid & valid & lens.has_ray], 100 if file == "calib.yml" else 95) < 2
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def test_learning_loading_and_forgetting_last_from_command_to_command(run):
     ids=lambda command: command[0],
 )
 def test_commands_say_once_that_figures_are_approximate_unless_given_a_lens(run, tmp_path, command):
-    assert said(run(*command)).count("are approximate") == 1
+    assert said(run(*command, "--approximate-lens")).count("are approximate") == 1
     assert "approximate" not in said(run(*command, "--force", "--lens-file", "narrow.bin"))
     assert "32×24" in run(*command, "--force", "--lens-file", "small.bin", status=1).stderr
     assert source(run, WALL) == "typical"

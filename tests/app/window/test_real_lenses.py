@@ -96,7 +96,7 @@ def test_export_gives_a_flat_wall(wall, source, tmp_path, record_property):
 
 
 def test_export_without_the_lens_is_bent_and_says_so(wall, tmp_path):
-    said = run("export", wall.address("none"), tmp_path / "wall.ply")
+    said = run("export", wall.address("none"), tmp_path / "wall.ply", "--approximate-lens")
     assert "approximate" in said and "--lens-file" in said
     assert np.abs(ply_mm(tmp_path / "wall.ply")[:, 2] - wall.z_mm).max() > 2
 
