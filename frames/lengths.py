@@ -26,6 +26,11 @@ def lacks_unit(frame: Frame) -> bool:
     return any(name in frame and frame.unit(name) != "mm" for name in _LENGTHS)
 
 
+def is_from_scanner(frame: Frame) -> bool:
+    """Whether the frame is a profile, or a stack of them. No single unit turns those into millimetres."""
+    return len(frame.shape) == 1 or "stacked_profiles" in frame.meta
+
+
 def unit_request(frame: Frame) -> Message:
     """Why a frame that `lacks_unit` gives no lengths, and what to do about it."""
     if frame.meta.get(UNSCALED):
@@ -33,8 +38,8 @@ def unit_request(frame: Frame) -> Message:
             "The camera was set not to scale its distances to millimetres, so they give no lengths.",
             remedies.SCALE_TO_MM,
         )
-    if frame.unit("z") == "px":
-        return Message("These points are in the sensor's pixels, not in mm, so they give no lengths.")
+    if is_from_scanner(frame):
+        return Message("The scanner did not send these points in millimetres, so they give no lengths.")
     return Message("This depth is in counts of an unknown unit, so it gives no lengths.", remedies.GIVE_UNIT)
 
 

@@ -9,7 +9,16 @@ from pathlib import Path
 from ...frames.errors import FileError, UsageError
 from ...frames.frame import Frame
 from ...frames.geometry import has_depth
-from ...frames.lengths import MILLIMETRES, UNIT_ASSUMED, in_counts, in_mm, lacks_unit, unit_text, unscaled
+from ...frames.lengths import (
+    MILLIMETRES,
+    UNIT_ASSUMED,
+    in_counts,
+    in_mm,
+    is_from_scanner,
+    lacks_unit,
+    unit_text,
+    unscaled,
+)
 from .players import McapPlayer
 
 # In a recording of another program's file, these details tell of that file, and are no longer choices.
@@ -66,5 +75,5 @@ class RecordingPlayer(McapPlayer):
 
 
 def _holds_counts(frame: Frame) -> bool:
-    is_stack = "stacked_profiles" in frame.meta
-    return has_depth(frame) and not is_stack and (lacks_unit(frame) or bool(frame.meta.get(UNIT_ASSUMED)))
+    is_picture = has_depth(frame) and not is_from_scanner(frame)
+    return is_picture and (lacks_unit(frame) or bool(frame.meta.get(UNIT_ASSUMED)))

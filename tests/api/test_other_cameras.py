@@ -236,6 +236,7 @@ def test_a_fisheye_without_coefficients_is_no_pinhole(tmp_path, model):
 @pytest.mark.parametrize("described", [True, False])
 def test_our_recording_as_a_ros_bag_keeps_its_facts_or_says_that_they_are_gone(tmp_path, caplog, described):
     with devices.open("sim://argos3d-p310?lens_table=refuse") as camera:
+        tasks.approximate_lens(camera)
         tasks.record(camera, tmp_path / "a.mcap", frames=2)
     topics = ["depth/image_raw", "depth/camera_info"] + ["frame"] * described
     with AnyReader([tmp_path / "a.mcap"]) as source, rosbag2.Writer(tmp_path / "run", version=9) as copy:
@@ -459,9 +460,11 @@ def test_a_long_bag_seeks_without_being_loaded(tmp_path):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("name", ["single_depth_color_640x480.bag", "depth_ros2.mcap"])
-def test_a_real_realsense_bag(shared, name):
-    found = read(shared / "data/realsense" / name)
+@pytest.mark.parametrize(
+    ("name", "options"), [("single_depth_color_640x480.bag", ""), ("depth_ros2.mcap", "?unit=mm")]
+)
+def test_a_real_realsense_bag(shared, name, options):
+    found = read(f"{shared}/data/realsense/{name}{options}")
     assert [(each["valid"].sum(), each["z"][240, 320]) for each in found] == [
         (286_520, 1536),
         (286_603, 1540),
