@@ -122,12 +122,6 @@ SCALE_CAMERA_INFO = _in_address(
     typed="If it shows the same view, add ?scale_lens=yes to the address.",
     window="If it shows the same view, open the file with ?scale_lens=yes after its name.",
 )
-SAVE_LENS = Remedy(
-    "save_lens",
-    script="To keep it, save it with frames.write_lens().",
-    command="To keep it, save it with `tofstudio lens --save`.",
-    window="To keep it, save it under Tools → Lens.",
-)
 USE_LENS_ONCE = Remedy(
     "use_lens_once",
     script="Leave out keep=True.",

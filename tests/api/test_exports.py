@@ -290,6 +290,10 @@ def test_a_damaged_export_opens_or_is_refused_in_words(tmp_path, suffix):
             assert read(tmp_path / f"a.{suffix}")
 
 
-def test_a_bltstream_says_that_it_loses_a_calibrated_lens(tmp_path):
+def test_a_bltstream_has_its_lens_beside_it(tmp_path):
     assert "no place for the lens" in " ".join(tasks.export([wall()], tmp_path / "a.bltstream").warnings)
-    assert not tasks.export([replace(wall(), lens=None)], tmp_path / "b.bltstream").warnings
+    with devices.open(tmp_path / "a.bltstream") as exported:
+        lens = exported.playback[0].lens
+    assert not lens.approximate and np.abs(lens.rays - wall().lens.rays).max() < 1e-3
+    assert not tasks.export([replace(wall(), lens=None)], tmp_path / "a.bltstream", overwrite=True).warnings
+    assert not (tmp_path / "a.bltstream.lens.bin").exists()

@@ -78,7 +78,7 @@ def test_camera_is_measured_and_swept(tmp_path):
 
 
 def test_lens_is_learned_saved_loaded_once_or_for_good_and_forgotten(tmp_path):
-    address, path = f"{WALL}&lens_table=refuse", str(tmp_path / "lens.bin")
+    address, path = f"{WALL}&lens_table=refuse&learn=no", str(tmp_path / "lens.bin")
     with devices.open(address) as camera:
         assert tasks.current_lens(camera).source == "typical"
         learned = tasks.LensLearning(camera).run()

@@ -235,7 +235,7 @@ def test_a_fisheye_without_coefficients_is_no_pinhole(tmp_path, model):
 
 @pytest.mark.parametrize("described", [True, False])
 def test_our_recording_as_a_ros_bag_keeps_its_facts_or_says_that_they_are_gone(tmp_path, caplog, described):
-    with devices.open("sim://argos3d-p310?lens_table=refuse") as camera:
+    with devices.open("sim://argos3d-p310?lens_table=refuse&learn=no") as camera:
         tasks.approximate_lens(camera)
         tasks.record(camera, tmp_path / "a.mcap", frames=2)
     topics = ["depth/image_raw", "depth/camera_info"] + ["frame"] * described

@@ -11,8 +11,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ... import remedies
-from ...advice import Message
 from ...channels import COORDINATES, derived_channels, values_of
 from ...frame import Array, Frame
 from ...geometry import has_depth, has_point, needs_lens
@@ -20,6 +18,7 @@ from ...lengths import lacks_unit
 from ...pose import Pose
 from ...progress import Progress
 from ..bltstream.codec import SEPARATOR, encode_frame, firmware_of
+from ..lens_files import lens_beside, write_lens
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,6 @@ _LAST_DATE_S = 2**32
 
 def write_bltstream(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
     first = next(frames)
-    if needs_lens(first) and first.lens is not None and not first.lens.approximate:
-        job.warn(Message("A .bltstream has no place for the lens.", remedies.SAVE_LENS))
     stream.write(_header(first, job, 0))
     count = 0
     for frame in chain([first], frames):
@@ -82,6 +79,19 @@ def write_bltstream(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -
         count += 1
     stream.seek(0)
     stream.write(_header(first, job, count))
+    _write_lens_beside(first, job)
+
+
+def _write_lens_beside(first: Frame, job: ExportJob) -> None:
+    """The format has no place for a lens. That of an earlier export must not pass for this one's."""
+    beside = lens_beside(job.path)
+    if needs_lens(first) and first.lens is not None and not first.lens.approximate:
+        write_lens(first.lens, beside, overwrite=True)
+        job.warn(
+            f"A .bltstream has no place for the lens, so it is in {beside.name}. Keep both files together."
+        )
+    else:
+        beside.unlink(missing_ok=True)
 
 
 def _header(first: Frame, job: ExportJob, count: int) -> bytes:
