@@ -79,6 +79,7 @@ class Device:
         self.actions = driver.actions
         self.notices = driver.notices
         self.readouts, self.log, self.lenses = driver.readouts, driver.log, driver.lenses
+        self.poses = driver.poses
         self.live, self.link_changed = driver.live, driver.link_changed
         self.playback = driver.playback if isinstance(driver, FileDriver) else None
         self.closing = Hook[None]()

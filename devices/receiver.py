@@ -113,7 +113,7 @@ class Receiver:
         if frame is not None and self.driver.lenses.is_left_over(frame):
             return
         if frame is not None:
-            frame = self.driver.lenses.apply(frame)
+            frame = self.driver.poses.apply(self.driver.lenses.apply(frame))
             self.subscribers.emit(frame)
         with self._lock:
             if frame is None:

@@ -19,7 +19,7 @@ from ..frames.filters import Filters
 from ..frames.formats.export.clouds import write_cloud
 from ..frames.formats.export.facts import WORLD_AXES
 from ..frames.frame import Frame, frames_text
-from ..frames.geometry import can_make_points, geometry_caveat, has_depth, has_point, points_mm
+from ..frames.geometry import geometry_caveat, has_depth, has_point, lens_question, points_mm
 from ..frames.pose import Pose
 from ..frames.progress import Progress
 from .feed import AcrossGaps
@@ -90,6 +90,10 @@ def merge_clouds(
             refuse_existing(path)
         poses = [_pose(camera) for camera in cameras]
         frames, warnings = _take_frames(cameras, filters or Filters(), progress)
+    # A recording's frame has the pose of its own time.
+    for index, (camera, frame) in enumerate(zip(cameras, frames, strict=True)):
+        if isinstance(camera, Device) and frame.pose is not None:
+            poses[index] = frame.pose
     points = _write(frames, poses, path, overwrite)
     return MergeResult(path, len(frames), points, tuple(warnings))
 
@@ -118,11 +122,8 @@ def _check_gives_points(frame: Frame, name: str) -> None:
         raise UsageError(f"{name} gives no depth images. Choose a depth format, or leave it out.")
     if frame.meta.get(WORLD_AXES):
         raise UsageError(f"{name} is in the room's axes already. Merge the cameras that it was made from.")
-    if not can_make_points(frame):
-        raise UsageError(
-            f"{name} has no lens, so it gives no 3D points. Record it again with its lens.",
-            remedies.LOAD_LENS,
-        )
+    if question := lens_question(frame):
+        raise UsageError(f"{name}:", question)
 
 
 def _write(frames: list[Frame], poses: list[Pose], path: Path, overwrite: bool) -> int:

@@ -1,14 +1,12 @@
-"""A camera's pose: kept on this computer for its serial number, and typed or found from the floor."""
+"""The pose of a camera or of a file, which is typed or found from the floor."""
 
 from __future__ import annotations
 
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 from ..devices.device import Device
-from ..devices.kit.camera_store import Kept, address_name, camera_name
 from ..frames.errors import DeviceError, FileError, UsageError
 from ..frames.frame import Frame
 from ..frames.measure.floor import STEEPEST_DEG, FloorFit, check_mounting, fit_floor
@@ -18,29 +16,26 @@ from ..frames.progress import Progress
 from .sources import DeviceSource, Source, opened_device, opened_source
 
 FLOOR_FRAMES = 10
-_POSES = Kept[Pose](
-    "pose",
-    folder="poses",
-    version=1,
-    to_fields=lambda pose: {"pose": asdict(pose)},
-    from_fields=lambda fields: Pose(**fields["pose"]),
-    if_damaged="Set the pose again, or forget it.",
-)
 
 
 def pose_of(device: DeviceSource) -> Pose | None:
-    """The pose that this computer keeps for the camera, or for the camera that made the recording.
+    """The pose that is kept for a camera or a file, or else the one that a recording holds at its position.
 
     :param device: An open device, an address or a path.
-    :return: The pose, or None if none is kept.
+    :return: The pose, or None if there is none.
     :raises FileError: If the stored pose is damaged, or from a newer ToF Studio.
     """
     with opened_device(device) as opened:
-        return _POSES.read(mounting_name(opened))
+        pose = opened.poses.kept()
+        if pose is None and opened.playback is not None:
+            return opened.playback[max(opened.playback.position, 0)].pose
+        return pose
 
 
 def set_pose(device: DeviceSource, pose: Pose) -> Pose:
-    """Keep a pose on this computer for the device's serial number, or for its address if it has none.
+    """Keep a pose on this computer for a camera, or for one file. Frames carry it from now on.
+
+    A camera's pose never changes its earlier recordings, and a file's never changes its camera's.
 
     :param device: An open device, an address or a path. It is not changed.
     :param pose: The camera's place and direction in the room.
@@ -51,19 +46,19 @@ def set_pose(device: DeviceSource, pose: Pose) -> Pose:
     if not isinstance(pose, Pose):
         raise UsageError(f"Give a frames.Pose, such as Pose(1200, 30, 0), not {pose!r}.")
     with opened_device(device) as opened:
-        _POSES.write(mounting_name(opened), pose)
+        opened.poses.keep(pose)
     return pose
 
 
 def forget_pose(device: DeviceSource) -> bool:
-    """Delete the pose that this computer keeps for the camera.
+    """Delete the pose that this computer keeps for a camera or a file. A recording then has its own again.
 
     :param device: An open device, an address or a path.
     :return: Whether there was one.
     :raises FileError: If its file cannot be deleted.
     """
     with opened_device(device) as opened:
-        return _POSES.remove(mounting_name(opened))
+        return opened.poses.forget()
 
 
 def find_pose(source: Source, *, mounted: str = "upright", progress: Progress | None = None) -> FloorFit:
@@ -110,8 +105,6 @@ def with_place_and_heading(found: Pose, before: Pose | None) -> Pose:
     return replace(found, yaw_deg=round(yaw_deg, 2), x_mm=before.x_mm, y_mm=before.y_mm)
 
 
-def mounting_name(device: Device) -> str:
-    """The name under which a device's mounting is kept. It is safe as a file name."""
-    if device.info.serial:  # a pose's name holds no model
-        return camera_name("serial", device.info.serial, device.info.simulated)
-    return address_name(device.address if device.live else str(Path(device.address).resolve()))
+def pose_owner(device: Device) -> str:
+    """What a device's pose is kept for, in words."""
+    return f"serial number {device.info.serial}" if device.poses.by_serial else device.address

@@ -92,6 +92,7 @@ class McapPlayer(_Player):
         facts = self._reader.device if "model" in self._reader.device else self._facts_from_registers()
         super().__init__(self._reader, from_metadata(facts))
         self.marks = self._reader.marks
+        self.poses.recorded = self._reader.holds_poses
         if facts.get("registers") == "true":
             try:
                 self.registers = Registers(load_map(self.info.model), self._bus, read_only=True)

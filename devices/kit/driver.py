@@ -13,6 +13,7 @@ from ...frames.progress import Hook
 from ..registers.access import Registers
 from .events import Level, Notices, ProtocolLog, Reading
 from .lenses import Lenses
+from .poses import Poses
 from .restore_note import NoteKeeper, RestoreNote, note_identity
 
 T = TypeVar("T")
@@ -117,6 +118,7 @@ class Driver(ABC):
         self.registers = Registers.none() if registers is None else registers
         self.log = log or ProtocolLog()
         self.notices = Notices()
+        self.poses = Poses(self)
         self.lenses = Lenses(self.notices, live=self.live)
         self.actions: dict[str, Action] = {}
         self.readouts: dict[str, Readout] = {}

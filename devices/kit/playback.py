@@ -121,7 +121,7 @@ class Playback:
 
     def __getitem__(self, index: int) -> Frame:
         """Any frame, without moving the position."""
-        return self._file.lenses.apply(self._file.frame_at(self._checked(index)))
+        return self._file.poses.apply(self._file.lenses.apply(self._file.frame_at(self._checked(index))))
 
     def __iter__(self) -> Iterator[Frame]:
         return (self[index] for index in range(len(self)))

@@ -12,13 +12,15 @@ from .. import remedies
 from ..advice import Message
 from ..errors import DeviceError, UsageError
 from ..frame import Array, Frame
-from ..geometry import geometry_caveat, has_depth, has_point, points_mm
+from ..geometry import geometry_caveat, has_depth, has_point, points_mm, require_lens
 from ..pose import Pose, level_angles_deg
 
 MOUNTINGS = {"upright": 0, "down": 0, "upside-down": 180, "right-side-down": 90, "left-side-down": -90}
 """How a camera may roughly be mounted, with the roll that this stands for. Points alone cannot tell floor from wall."""
 
 STEEPEST_DEG = 85
+# Beyond this pitch noise picks the roll. Taking it as straight down moves a point by under 4 mm for each metre.
+_STRAIGHT_DOWN_DEG = 89.8
 """A plane that the camera faces more squarely than this passes for a floor only if the camera looks down."""
 _LEAST_SHARE = 0.08
 _MOST_BENEATH = 0.1
@@ -71,6 +73,7 @@ def fit_floor(frames: Sequence[Frame], mounted: str = "upright") -> FloorFit:
     check_mounting(mounted)
     if not has_depth(frames[0]):
         raise UsageError("The floor is found in depth images, and these frames hold none. Type the pose.")
+    require_lens(frames[0])
     caveat = geometry_caveat(frames[0])
     image = _steady_points(frames)
     try:
@@ -82,6 +85,8 @@ def fit_floor(frames: Sequence[Frame], mounted: str = "upright") -> FloorFit:
             ) from None
         raise DeviceError("No pose was found.", error) from None
     pitch_deg, roll_deg = level_angles_deg(floor.up)
+    if pitch_deg > _STRAIGHT_DOWN_DEG:
+        pitch_deg, roll_deg = 90.0, 0.0
     notes = [caveat] if caveat else []
     if pitch_deg > STEEPEST_DEG:
         notes.append("The camera looks almost straight down, where roll and yaw are the same turn.")

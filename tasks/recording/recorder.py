@@ -23,7 +23,7 @@ from ...frames.formats.mcap.marks import MarkKind, TimelineMark
 from ...frames.formats.mcap.messages import Item, size_of
 from ...frames.formats.mcap.writer import RecordingWriter
 from ...frames.frame import Frame, frames_text
-from ...frames.geometry import geometry_caveat
+from ...frames.geometry import geometry_caveat, has_depth, lens_question
 from ...frames.measure.regions import emptiness
 from ...frames.progress import Progress
 from ...frames.scratch import writing_in_place
@@ -261,6 +261,8 @@ class Recorder:
     def _warn_of_first(self) -> None:
         if (first := self._first) is not None:
             lines = [geometry_caveat(first)]
+            if has_depth(first) and lens_question(first):
+                lines.append("The recording keeps all data, but has no depth image for other programs.")
             if self.device.live and (why := emptiness(first)):
                 lines.append(f"Warning: The first frame holds no valid measurement: {why}.")
             if text := Message(*lines):

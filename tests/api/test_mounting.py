@@ -12,6 +12,7 @@ from support.room import WALLS, room_frame
 from tofstudio import devices, frames, tasks
 from tofstudio.app.cli.dispatch import main
 from tofstudio.frames.errors import DeviceError
+from tofstudio.frames.geometry import approximated
 
 
 @pytest.mark.parametrize(
@@ -54,7 +55,7 @@ def test_a_floor_that_is_not_flat_or_not_in_view_gives_no_pose(scene, cause):
 
 
 def test_an_approximate_lens_is_said():
-    fit = tasks.find_pose(room_frame(1200, 30, own_points=False))
+    fit = tasks.find_pose(approximated(room_frame(1200, 30, own_points=False)))
     assert fit.approximate and "approximate" in fit.notes[0]
     assert not tasks.find_pose(room_frame(1200, 30)).notes
 
@@ -89,7 +90,7 @@ def test_a_stored_pose_opens_and_a_damaged_one_says_so():
         for text, cause in (
             (good[:50], "damaged"),
             (good.replace("31.5", "NaN"), "damaged"),
-            ('{"version": 2}', "newer"),
+            ('{"version": 3}', "newer"),
         ):
             path.write_text(text)
             with pytest.raises(frames.FileError, match=cause):

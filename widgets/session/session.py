@@ -16,6 +16,7 @@ from ...frames.advice import Message, worded
 from ...frames.errors import StudioError
 from ...frames.frame import Frame
 from ...frames.geometry import approximated, lacks_lens, lens_of
+from ...frames.pose import Pose
 from ..parts.jobs import attempt, listen, make_timer
 from ..parts.panes import Buttons
 from .recent_frames import Filter, ShownFrame
@@ -244,6 +245,12 @@ class Session(QObject):
             self.closed = self.registers.paused = True
             self._watchdog.stop()
             self._worker.stop()
+
+    def show_pose(self, pose: Pose | None) -> None:
+        """Give the frame on display a new pose, so that a paused picture follows it too."""
+        if self.raw_frame is not None:
+            self.raw_frame = replace(self.raw_frame, pose=pose)
+            self._show_again()
 
     def _show_again(self) -> None:
         """So that a paused picture shows a change too."""

@@ -16,7 +16,7 @@ from ...frames.measure.floor import FloorFit
 from ...frames.pose import POSE_LIMITS, Pose
 from ...frames.progress import Progress
 from ...tasks.merge import MergeResult, merge_clouds
-from ...tasks.pose import find_pose, forget_pose, set_pose, with_place_and_heading
+from ...tasks.pose import find_pose, forget_pose, pose_owner, set_pose, with_place_and_heading
 from ...tasks.snippets import python_for
 from ..parts.dialogs import ask, choose_file
 from ..parts.fields import NumberBox, drop_down
@@ -167,8 +167,7 @@ class MountingPanel(QWidget):
             self._report(text, role)
 
     def _kept(self) -> str:
-        serial = self._device.info.serial
-        return f"The pose is kept for {f'serial number {serial}' if serial else 'this address'}."
+        return f"The pose is kept for {pose_owner(self._device)}."
 
     def _type(self, name: str, value: float) -> None:
         pose = replace(self._placement.pose or Pose(0, 0, 0), **{name: value})

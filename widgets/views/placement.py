@@ -13,7 +13,7 @@ from ...frames.errors import FileError
 from ...frames.frame import Array, Frame
 from ...frames.geometry import can_make_points, has_depth
 from ...frames.pose import Pose
-from ...tasks.pose import forget_pose, mounting_name, pose_of, set_pose
+from ...tasks.pose import forget_pose, pose_of, set_pose
 from ..parts.settings import remember, remembered
 from ..session.session import Session
 
@@ -53,14 +53,14 @@ _open: list[Placement] = []
 
 
 class Placement(QObject):
-    """One for each session. Sessions of one camera, such as the camera and its recording, follow each other."""
+    """One for each session. A camera and its recordings share the turn of their pictures, but not their pose."""
 
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.session = session
-        self.name = mounting_name(session.device)
+        self.name = session.device.poses.shared_name
         self.pose: Pose | None = None
         turns = remembered(f"mounting/{self.name}/turns", 0) % 4
         self.orientation = Orientation(turns, remembered(f"mounting/{self.name}/mirrored", False))
@@ -68,6 +68,8 @@ class Placement(QObject):
             self.pose = pose_of(session.device)
         except FileError as error:
             session.notify("view", str(error), Level.WARNING)
+        if not session.device.live:
+            session.frame_ready.connect(self._follow_recording)
         _open.append(self)
         self.destroyed.connect(lambda: _open.remove(self))
 
@@ -84,9 +86,19 @@ class Placement(QObject):
             forget_pose(self.session.device)
         else:
             set_pose(self.session.device, pose)
-        for each in self._twins():
-            each.pose = pose
-            each.changed.emit()
+        name = self.session.device.poses.name
+        for each in (self, *self._others()):
+            if each.session.device.poses.name == name:
+                each.pose = pose or pose_of(each.session.device)
+                each.session.show_pose(each.pose)
+                each.changed.emit()
+
+    def _follow_recording(self, frame: Frame) -> None:
+        """The camera may have moved while it recorded."""
+        pose = self.session.device.poses.apply(frame).pose
+        if pose != self.pose:
+            self.pose = pose
+            self.changed.emit()
 
     @property
     def title(self) -> str:

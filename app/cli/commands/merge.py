@@ -10,6 +10,7 @@ import argparse
 from contextlib import ExitStack
 from pathlib import Path
 
+from ....tasks.approximation import approximate_lens
 from ....tasks.merge import merge_clouds
 from ..options import add_filter_arguments, filter_from
 from ..terminal import add_shared, connect, printable, progress_line, say
@@ -18,7 +19,7 @@ from ..terminal import add_shared, connect, printable, progress_line, say
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("addresses", nargs="+", metavar="ADDRESS", help="devices or files that have a pose")
     parser.add_argument("file", type=Path, metavar="FILE", help="the .ply or .pcd to write")
-    add_shared(parser, "--force")
+    add_shared(parser, "--approximate-lens", "--force")
     add_filter_arguments(parser)
 
 
@@ -28,6 +29,8 @@ def run(options: argparse.Namespace) -> None:
         devices = [stack.enter_context(connect(address)) for address in options.addresses]
         for device in devices:
             device.lenses.settle()
+            if options.approximate_lens:
+                approximate_lens(device)
         with progress_line() as progress:
             result = merge_clouds(
                 devices, options.file, filters=filters, overwrite=options.force, progress=progress

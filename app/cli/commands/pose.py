@@ -1,6 +1,6 @@
 """Show a camera's pose, type it, or find it from the floor.
 
-The pose is kept on this computer for the camera's serial number, and the camera is never changed.
+The pose is kept on this computer for that camera or that file alone, and neither is changed.
 Pitch is positive when the camera looks down, and roll when its right side is lower.
 """
 
@@ -13,7 +13,7 @@ from ....devices.device import Device
 from ....frames.errors import FileError, UsageError
 from ....frames.measure.floor import MOUNTINGS, FloorFit
 from ....frames.pose import Pose
-from ....tasks.pose import find_pose, forget_pose, pose_of, set_pose
+from ....tasks.pose import find_pose, forget_pose, pose_of, pose_owner, set_pose
 from ..options import angle_deg, connect_with_lens, signed_length_mm
 from ..terminal import add_shared, connect, print_json, print_table, progress_line, say
 
@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> None:
     _check(options, typed)
     fit = None
     with connect_with_lens(options) if options.from_floor else connect(options.address) as device:
-        whose = f"serial number {device.info.serial}" if device.info.serial else device.address
+        whose = pose_owner(device)
         if options.forget:
             say(f"Forgot the pose of {whose}." if forget_pose(device) else f"No pose was kept for {whose}.")
         elif options.from_floor:

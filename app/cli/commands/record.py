@@ -35,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--clouds",
         action=argparse.BooleanOptionalAction,
-        default=True,
-        help="add point clouds for ROS tools, as is the default, or leave them out for a far smaller file",
+        default=False,
+        help="add point clouds for ROS tools, which makes the file far larger (default: none)",
     )
     add_shared(parser, "--lens-file", "--force")
 
@@ -62,7 +62,8 @@ def run(options: argparse.Namespace) -> None:
     if not device.live and status.frames + status.dropped < (options.frames or 0):
         say(f"The file ends after {status.frames} of the {options.frames} frames.")
     if status.dropped:
-        say(f"{frames_text(status.dropped)} could not be written. Try --no-clouds, or a faster disk.")
+        advice = "Leave out --clouds, or try a faster disk." if options.clouds else "Try a faster disk."
+        say(f"{frames_text(status.dropped)} could not be written. {advice}")
     if status.lens_fit:
         say(status.lens_fit)
     print(f"Recorded {recorder.path}: {status.describe()}")

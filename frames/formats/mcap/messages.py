@@ -10,16 +10,18 @@ from typing import Any, TypeVar, get_args
 
 import numpy as np
 
+from ...errors import UsageError
 from ...files import Damage
 from ...frame import Array, Frame, MetaValue, Reason
 from ...lens import LensModel, LensSource
+from ...pose import Pose
 from ..ros.cdr import BYTES, IMAGE, Parts, encode_bytes, encode_image, read_image, read_string
 from . import topics
 from .compression import pack, unpack
 from .depth import LensFit, place_of
 from .marks import MarkKind, TimelineMark
 
-VERSION = 2
+VERSION = 3
 
 LIBRARY = "tofstudio"
 """In the MCAP header, and the name of the metadata record that follows it."""
@@ -137,6 +139,7 @@ def describe_frame(frame: Frame, lens: LensNote | None = None, fit: LensFit | No
         "units": dict(frame.units),
         "meta": dict(frame.meta),
         "lens": lens and vars(lens),
+        "pose": frame.pose and vars(frame.pose),
         "camera_info": fit and vars(fit) | {"model": vars(fit.model)},
     }
     return _ENCODER.encode(description)
@@ -177,6 +180,7 @@ def parse_frame(message: memoryview, take: MessageOnTopic) -> Parsed:
         meta=_meta(found),
         units={name: _typed(unit, str) for name, unit in _typed(found.get("units"), dict).items()},
         extras=arrays("extra", _typed(found.get("extras"), dict)),
+        pose=_pose(found.get("pose")),
     )
     colour = frame.channels.get(_COLOUR, reason)
     if colour.shape != frame.shape and not _is_rgb(colour):
@@ -224,6 +228,13 @@ def _meta(description: dict[str, Any]) -> dict[str, MetaValue]:
     if not all(isinstance(value, int | float | str) for value in meta.values()):
         raise Damage("a frame's description is malformed")
     return meta
+
+
+def _pose(value: Any) -> Pose | None:
+    try:
+        return None if value is None else Pose(**value)
+    except (TypeError, OverflowError, UsageError):
+        raise Damage("a frame's pose is malformed") from None
 
 
 def _lens_fit(value: Any) -> LensFit | None:

@@ -49,6 +49,10 @@ class RecordingReader:
         # In a file without its index, not all marks are found.
         self.marks.with_exposure |= self.version > 1 and not self.warning
 
+    @property
+    def holds_poses(self) -> bool:
+        return self.version >= 3
+
     def frame_at(self, index: int) -> Frame:
         with self._reading(index):
             parsed = messages.parse_frame(*self._file.messages_at(index))

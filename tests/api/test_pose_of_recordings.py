@@ -1,0 +1,65 @@
+"""A pose belongs to its camera or to its recording, and neither changes the other's."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tofstudio import devices, tasks
+from tofstudio.devices.kit.folders import data_folder
+from tofstudio.frames import Pose
+
+CAMERA = "sim://argos3d-p310"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIRST, SECOND = Pose(2500, 45, 0), Pose(1000, 10, 0, x_mm=3000)
+
+
+def poses_in(path):
+    with devices.open(path) as device:
+        return [frame.pose for frame in device.playback]
+
+
+def recorded(path, pose):
+    tasks.set_pose(CAMERA, pose)
+    tasks.record(CAMERA, path, frames=2)
+    return path
+
+
+def test_a_recording_and_its_camera_keep_their_own_poses(tmp_path):
+    old = recorded(tmp_path / "old.mcap", FIRST)
+    tasks.set_pose(CAMERA, SECOND)
+    assert poses_in(old) == [FIRST, FIRST]
+    given = tasks.set_pose(old, Pose(700, 0, 0))
+    tasks.record(old, tmp_path / "trim.mcap", frames=1)
+    assert (tasks.pose_of(CAMERA), tasks.pose_of(old)) == (SECOND, given)
+    assert tasks.forget_pose(old)
+    assert (tasks.pose_of(old), poses_in(tmp_path / "trim.mcap")) == (FIRST, [given])
+
+
+def test_frames_follow_a_new_pose_at_once():
+    with devices.open(CAMERA) as device:
+        assert next(device.frames()).pose is None
+        tasks.set_pose(device, FIRST)
+        frames = device.frames()
+        next(frames)  # it may have been on its way
+        assert next(frames).pose == FIRST
+
+
+def test_a_merge_places_each_recording_by_its_own_pose(tmp_path):
+    both = [recorded(tmp_path / "a.mcap", FIRST), recorded(tmp_path / "b.mcap", SECOND)]
+    written = tasks.merge_clouds(both, tmp_path / "room.ply").path.read_bytes()
+    assert b"height 2500 mm" in written
+    assert b"height 1000 mm" in written
+
+
+@pytest.mark.parametrize("name", ["recording-v1.mcap", "recording-v2.mcap"])
+def test_an_old_recording_keeps_the_pose_of_format_1(name):
+    with devices.open(FIXTURES / name) as old:
+        data_folder("poses").mkdir(parents=True, exist_ok=True)
+        shutil.copy(FIXTURES / "pose-v1.json", data_folder("poses") / f"{old.poses.shared_name}.json")
+        tasks.set_pose(CAMERA, SECOND)
+        assert old.playback[0].pose == Pose(1250.5, 31.5, -2.25, 90, 400, -150)
+
+
+def test_format_3_holds_a_change_of_pose():
+    assert poses_in(FIXTURES / "recording-v3.mcap") == [None, FIRST, SECOND]
