@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..advice import worded
+from ..advice import cause_of
 from ..channels import DEPTH_TITLES, unit_of
 from ..errors import UsageError
 from ..files import safe_cell
@@ -115,7 +115,7 @@ class Mark(ABC):
 
     @property
     def caveat(self) -> str:
-        """Why the figures are approximate and how to cure that, or ""."""
+        """Why the figures are approximate or missing and how to cure that, or ""."""
         return geometry_caveat(self._last[0]) if self._last and self._uses_lens(*self._last) else ""
 
     def summary(self) -> str:
@@ -147,7 +147,7 @@ class Mark(ABC):
 
     def _basis(self, frame: Frame, channel: str) -> object:
         """Samples are comparable for as long as this stays the same."""
-        lens = lens_of(frame) if self._uses_lens(frame, channel) else None
+        lens = lens_of(frame) if self._uses_lens(frame, channel) and can_make_points(frame) else None
         return self._quantity(frame, channel), lens, frame.pose if channel == "height" else None
 
     def _shown_unit(self) -> Unit:
@@ -286,7 +286,7 @@ class DistanceMark(Mark):
         try:
             offset = offset_mm(self._current()[0], self.pixels[0], self.pixels[1])
         except UsageError as error:
-            return [("", worded(error, "window")), mean, deviation, valid]
+            return [("", cause_of(error)), mean, deviation, valid]
         axes = zip(("Δx, right", "Δy, down", "Δz, forward"), map(self._show, offset), strict=True)
         return [*axes, mean, deviation, valid]
 
@@ -300,4 +300,4 @@ class DistanceMark(Mark):
         return "length", "mm"
 
     def _uses_lens(self, frame: Frame, channel: str) -> bool:
-        return needs_lens(frame) and can_make_points(frame)
+        return needs_lens(frame)
