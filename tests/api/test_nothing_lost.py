@@ -168,7 +168,7 @@ def test_given_frames_are_kept_up_to_a_gap(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["png", "tiff", "ply", "pcd"])
 def test_force_replaces_a_whole_series_and_nothing_else(tmp_path, suffix):
-    given = [replace(frame, lens=frames.Lens.pinhole((3, 4), 80)) for frame in walls(8)]
+    given = [replace(frame, lens=frames.Lens.pinhole((3, 4), 80, approximate=False)) for frame in walls(8)]
     tasks.export(given, tmp_path / f"a.{suffix}")
     tasks.export(given[:2], tmp_path / f"a_b.{suffix}")
     tasks.export(given[0], tmp_path / f"a_1500.{suffix}")

@@ -62,7 +62,7 @@ def test_a_ruler_is_marked_approximate_and_forgets_its_lengths_with_a_new_lens()
     assert not region.caveat  # a radial distance doesn't depend on the lens
     ruler.follow(replace(WALL, counter=1), "distance")
     assert not ruler.caveat and "≈" not in ruler.summary() and ruler.rows()[-1][1] == "1 of 1"
-    region.follow(frame_of(z=DISTANCE), "distance")
+    region.follow(approximated(frame_of(z=DISTANCE)), "distance")
     assert region.summary().startswith("≈")
 
 

@@ -21,6 +21,7 @@ from tofstudio.devices.kit.driver import Stats
 from tofstudio.frames import FileError, UsageError
 from tofstudio.frames.formats.mcap.marks import MarkKind
 from tofstudio.frames.formats.mcap.writer import RecordingWriter
+from tofstudio.frames.geometry import approximated
 from tofstudio.tasks.recording import history as history_module
 from tofstudio.tasks.recording import recorder as recorder_module
 from tofstudio.tasks.recording.history import LastSeconds
@@ -199,7 +200,7 @@ def test_without_a_frame_not_even_force_touches_the_old_file(device, path):
 
 def test_many_recorders_share_the_clouds_and_each_keeps_all_frames(device, tmp_path):
     recorders = [Recorder(device, tmp_path / f"{number}.mcap", clouds=True) for number in range(4)]
-    deliver(device, *map(noisy_frame, range(8)))
+    deliver(device, *(approximated(noisy_frame(index)) for index in range(8)))
     wait_until(lambda: all(recorder.status.frames == 8 for recorder in recorders))
     for recorder in recorders:
         recorder.finish()

@@ -44,7 +44,7 @@ def test_a_pose_that_cannot_be_kept_names_the_cause(run):
 
 
 def test_a_found_pose_that_cannot_be_kept_is_still_shown(run):
-    result = run("pose", WALL, "--from-floor", "--mounted", "down", "--json", status=1)
+    result = run("pose", WALL, "--from-floor", "--mounted", "down", "--json", "--approximate-lens", status=1)
     assert "Read-only file system" in result.stderr
     assert json.loads(result.stdout)["height_mm"] == pytest.approx(1500, abs=60)
 

@@ -1,6 +1,7 @@
 """Without a true lens the cloud is a preview, and one click chooses the approximation."""
 
 import numpy as np
+from PySide6.QtWidgets import QLabel
 
 from support.bench_device import depth_frame
 from tofstudio.frames.measure.marks import DistanceMark
@@ -15,7 +16,7 @@ def test_the_preview_gives_no_figures_until_the_approximation_is_chosen(desk):
     measure = measure if hasattr(measure, "marks") else measure.widget()
     measure.add(DistanceMark)
     assert measure.selected.summary() == "–"
-    assert "Use approximation" in measure.caveat.text()
+    desk.until(lambda: any("Use approximation" in each.text() for each in measure.findChildren(QLabel)))
 
     panel = workspace.show_dock("lens").widget()
     desk.press(panel, "Use approximation")
