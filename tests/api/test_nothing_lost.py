@@ -19,7 +19,10 @@ from tofstudio.tasks.feed import AcrossGaps
 
 
 def walls(count, distance=1000, shape=(3, 4)):
-    return [depth_frame(np.full(shape, distance), counter=number) for number in range(count)]
+    lens = frames.Lens.pinhole(shape, 90, approximate=False)
+    return [
+        replace(depth_frame(np.full(shape, distance), counter=number), lens=lens) for number in range(count)
+    ]
 
 
 def counters(path):

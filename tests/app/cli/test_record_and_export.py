@@ -141,7 +141,8 @@ def test_a_range_is_exported_with_filters_whose_average_is_already_full(cli, sou
         assert found["counter"].tolist() == [2, 3]
         mean = (FRAMES[1]["amplitude"] + FRAMES[2]["amplitude"]) / 2
         assert found["amplitude"][0, 1:] == pytest.approx(mean[1:], abs=0.5)
-    assert "a_0000.png … a_0005.png" in cli("export", source, tmp_path / "a.png", "--all").stdout
+    series = cli("export", source, tmp_path / "a.png", "--all", "--channel", "distance")
+    assert "a_0000.png … a_0005.png" in series.stdout
 
 
 @pytest.mark.parametrize(
