@@ -120,10 +120,12 @@ def test_export_takes_a_device_a_frame_or_frames(run, given, options, expected):
 
 @pytest.mark.parametrize(("count", "names"), [(1, ["a.png"]), (2, ["a_0000.png", "a_0001.png"])])
 def test_frames_of_unknown_number_get_the_same_names_and_replace_nothing(tmp_path, count, names):
-    assert [path.name for path in tasks.export(iter(FRAMES[:count]), "a.png").files] == names
+    assert [
+        path.name for path in tasks.export(iter(FRAMES[:count]), "a.png", channel="distance").files
+    ] == names
     assert sorted(path.name for path in tmp_path.iterdir()) == names
     with pytest.raises(frames.FileError, match="already exists"):
-        tasks.export(iter(FRAMES[:count]), "a.png")
+        tasks.export(iter(FRAMES[:count]), "a.png", channel="distance")
 
 
 @pytest.mark.parametrize(

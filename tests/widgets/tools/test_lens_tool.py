@@ -100,6 +100,7 @@ def test_distances_from_z_leave_out_pixels_without_a_ray(desk, lens):
     frame = depth_frame(np.full(SHAPE, 2000))
     frame = type(frame)({"z": frame["distance"]}, frame.reason, 0, 0, 0, lens=lens)
     view = desk.bench(frame).workspace.views["distance"]
+    view.choices["distance"].trigger()
     assert 2000 <= view.scale.levels[0] < view.scale.levels[1] < 2500
     assert "nan" not in view.probe_text(0, 0) and "no ray" in view.probe_text(0, 0)
 

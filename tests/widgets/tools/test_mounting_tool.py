@@ -143,7 +143,7 @@ def test_depth_without_a_lens_shows_in_2d_and_3d_asks_for_one(desk):
     frame = frames.Frame({"z": z}, np.zeros(z.shape, np.uint8), 0, 0, 0, {"lens_unknown": True})
     device = desk.bench(frame, tools=["measure"])
     views, panel = device.workspace.views, tool(desk, device.workspace, "measure")
-    assert views["distance"].probe_text(3, 4) == "(3, 4)  1500 z mm"
+    assert views["distance"].probe_text(3, 4) == "(3, 4)  1500 mm z"
     assert "Tools → Lens" in views["cloud"].canvas.message
     desk.press(panel, "Distance")
     assert "without a lens" in panel.details.figures.values[""].text()

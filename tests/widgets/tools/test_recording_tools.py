@@ -213,10 +213,17 @@ def frames_from(first, last):
 
 
 def test_the_frame_on_display_is_exported_with_or_without_the_filters(desk, playback, tmp_path):
+    def radial(dialog):
+        dialog.channel.setCurrentText("distance")
+
+    def unfiltered(dialog):
+        radial(dialog)
+        dialog.filtered.click()
+
     near_only(playback)
-    export(desk, tmp_path / "near.png")
+    export(desk, tmp_path / "near.png", radial)
     notice(desk, playback, "near.png")
-    export(desk, tmp_path / "all.png", lambda dialog: dialog.filtered.click())
+    export(desk, tmp_path / "all.png", unfiltered)
     notice(desk, playback, "all.png")
     valid = FRAMES[0]["distance"] * FRAMES[0]["valid"]
     assert np.array_equal(Image.open(tmp_path / "all.png"), valid)
