@@ -71,7 +71,7 @@ def export(
     :param progress: Watches and cancels the export.
     :param colour_by: The channel that colours the points of a cloud.
     :param mesh: Join the neighbouring points of a .ply by triangles.
-    :param posed: Write a cloud in the room's axes: True for the device's pose, or a `Pose`.
+    :param posed: Write a cloud in the room's axes: True for each frame's pose, or a `Pose`.
     :param stack: Join a scanner's profiles into one cloud.
     :param speed_mm_s: Space the stacked profiles by this speed.
     :param mm_per_count: Space the stacked profiles by the encoder, which travels this far for each count.
@@ -132,6 +132,7 @@ class _Export:
             colour_by=request.colour_by,
             mesh=request.mesh,
             pose=request.pose_for(device),
+            own_poses=request.posed is True,
         )
 
     def run(self) -> ExportResult:

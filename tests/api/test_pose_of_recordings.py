@@ -1,11 +1,14 @@
 """A pose belongs to its camera or to its recording, and neither changes the other's."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from support.room import room_frame
 from tofstudio import devices, tasks
+from tofstudio.app.cli.dispatch import main
 from tofstudio.devices.kit.folders import data_folder
 from tofstudio.frames import Pose
 
@@ -63,3 +66,25 @@ def test_an_old_recording_keeps_the_pose_of_format_1(name):
 
 def test_format_3_holds_a_change_of_pose():
     assert poses_in(FIXTURES / "recording-v3.mcap") == [None, FIRST, SECOND]
+
+
+def test_a_posed_export_follows_a_move_in_mid_recording(tmp_path):
+    with devices.open(recorded(tmp_path / "a.mcap", FIRST)) as device:
+        first, second = device.playback
+        tasks.record([first, replace(second, pose=SECOND)], tmp_path / "moved.mcap")
+    tasks.export(tmp_path / "moved.mcap", tmp_path / "cloud.pcd", frames=2, posed=True)
+    assert [poses_in(path) for path in sorted(tmp_path.glob("cloud*.pcd"))] == [[FIRST], [SECOND]]
+
+
+def test_the_commands_keep_a_recording_apart_from_its_camera(tmp_path):
+    tasks.set_pose(CAMERA, FIRST)
+    path = tmp_path / "old.mcap"
+    assert main(["record", CAMERA, str(path), "--frames", "2"]) == 0
+    assert b"PointCloud2" not in path.read_bytes()
+    assert main(["pose", str(path), "--height", "700"]) == 0
+    assert (tasks.pose_of(path), tasks.pose_of(CAMERA)) == (replace(FIRST, height_mm=700), FIRST)
+
+
+def test_looking_straight_down_gives_a_roll_of_0():
+    pose = tasks.find_pose(room_frame(1200, 90), mounted="down").pose
+    assert (pose.pitch_deg, pose.roll_deg, pose.yaw_deg) == (90, 0, 0)

@@ -108,8 +108,9 @@ def _prepared(frame: Frame, job: ExportJob) -> tuple[Array, Array | None, list[s
             raise UsageError("These points are in the room's axes already. Leave out the pose.")
         facts["axes"] = "world"
     if job.pose is not None:
-        cloud[..., :3] = job.pose.apply(cloud[..., :3] * np.float32(1000)) / np.float32(1000)
-        facts |= {"axes": "world", "pose": asdict(job.pose)}
+        pose = frame.pose if job.own_poses and frame.pose else job.pose
+        cloud[..., :3] = pose.apply(cloud[..., :3] * np.float32(1000)) / np.float32(1000)
+        facts |= {"axes": "world", "pose": asdict(pose)}
     origin = cause_of(geometry_caveat(frame)) or f"Points from {geometry_origin(frame)}."
     facts.pop("caveat", None)
     if job.path.suffix.lower() == ".pcd":  # a PLY file leaves invalid pixels out

@@ -39,6 +39,8 @@ class ExportJob:
     """The channel that colours a cloud. None takes the camera's colour image, if it has a matching one."""
     mesh: bool = False
     pose: Pose | None = None
+    own_poses: bool = False
+    """A frame that has a pose is placed by it, and not by `pose`."""
     """With one, a cloud is written in the room's axes."""
     guard: Callable[[Path], None] = field(default=lambda target: None)
     """Raises for a file that must not be replaced, even with `overwrite`."""

@@ -122,8 +122,8 @@ def test_another_programs_empty_mcap_says_so(path):
 
 
 def test_a_newer_format_is_refused(path):
-    with pytest.raises(FileError, match=r"format 3.*newer ToF Studio"):
-        RecordingReader(write_recording(path, FRAMES, version="3"))
+    with pytest.raises(FileError, match=r"format 4.*newer ToF Studio"):
+        RecordingReader(write_recording(path, FRAMES, version="4"))
 
 
 @pytest.mark.parametrize("field", [1, 25], ids=["record length", "plain size"])

@@ -78,7 +78,7 @@ def test_a_copy_has_the_frames_lens_registers_marks_and_identity(original, tmp_p
         assert reader.frame_at(9).lens == LENS and reader.time_at(9) == 1.125
         assert [reader.words_at(index)[10] for index in (9, 0, 4, 6)] == [8, 40, 40, 8]
         assert reader.marks == [TimelineMark(MarkKind.GAP, "gone", 6)]
-        assert (reader.device["serial"], reader.version, reader.warning) == ("77", 2, "")
+        assert (reader.device["serial"], reader.version, reader.warning) == ("77", 3, "")
 
 
 def test_a_trimmed_copy_keeps_its_points_though_the_rays_are_gone(original, tmp_path):

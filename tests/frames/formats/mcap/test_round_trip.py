@@ -161,7 +161,7 @@ def test_the_mcap_library_accepts_checksums_indexes_and_schemas(tmp_path):
     reader = make_reader(stream, validate_crcs=True, decoder_factories=[DecoderFactory()])
     late = list(reader.iter_decoded_messages("/tofstudio/points", start_time=BEGAN_NS + 10**9))
     assert [message.decoded_message.width for message in late] == [16] * 10
-    assert next(reader.iter_metadata()).metadata["version"] == "2"
+    assert next(reader.iter_metadata()).metadata["version"] == "3"
     assert [each.name for each in reader.iter_attachments()] == ["tofstudio.index"]
     counted = reader.get_summary().statistics.message_count
     stream.seek(0)
