@@ -20,5 +20,6 @@ def test_a_recording_on_display_takes_a_pose_and_leaves_its_camera_alone(qtbot, 
         played.set_pose(None)
         assert (played.pose, file.frame.pose) == (recorded, recorded)
     finally:
-        camera.close()
-        file.close()
+        for session in (camera, file):
+            session.close()
+            session.device.close()
