@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import NDArray
 
 from .lens import Lens
-
-if TYPE_CHECKING:
-    from .pose import Pose
+from .pose import Pose
 
 Array = NDArray[Any]
 MetaValue = bool | int | float | str

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, fields
 from numbers import Real
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .errors import UsageError
-from .frame import Array
 
 FURTHEST_MM = 1_000_000
 POSE_LIMITS = {
@@ -53,7 +54,7 @@ class Pose:
             object.__setattr__(self, field.name, float(value) + 0.0)
 
     @property
-    def matrix(self) -> Array:
+    def matrix(self) -> NDArray[Any]:
         """The 4 × 4 matrix that takes (x, y, z, 1) in optical axes to the room's axes, in millimetres."""
         angles = np.radians([self.pitch_deg, self.roll_deg, self.yaw_deg])
         (cos_p, cos_r, cos_y), (sin_p, sin_r, sin_y) = np.cos(angles), np.sin(angles)
@@ -64,7 +65,7 @@ class Pose:
         matrix[:3, :3], matrix[:3, 3] = yaw @ pitch @ roll, (self.x_mm, self.y_mm, self.height_mm)
         return matrix
 
-    def apply(self, points_mm: Array) -> Array:
+    def apply(self, points_mm: NDArray[Any]) -> NDArray[Any]:
         """Turn points into the room's axes.
 
         :param points_mm: Points of any shape (..., 3), in optical axes.
@@ -75,7 +76,7 @@ class Pose:
         if points.shape[-1:] != (3,):
             raise UsageError(f"Points need x, y and z along their last axis, not the shape {points.shape}.")
         matrix = self.matrix.astype(np.float32 if points.dtype == np.float32 else float)
-        moved: Array = points @ matrix[:3, :3].T + matrix[:3, 3]
+        moved: NDArray[Any] = points @ matrix[:3, :3].T + matrix[:3, 3]
         return moved
 
     def describe(self) -> str:
@@ -89,7 +90,7 @@ class Pose:
         return text
 
 
-def level_angles_deg(up: Array) -> tuple[float, float]:
+def level_angles_deg(up: NDArray[Any]) -> tuple[float, float]:
     """The pitch and roll of a camera that sees the room's vertical along the unit vector `up`."""
     pitch = math.atan2(-up[2], math.hypot(up[0], up[1]))
     return math.degrees(pitch), math.degrees(math.atan2(-up[0], -up[1]))
