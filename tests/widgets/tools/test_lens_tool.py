@@ -56,7 +56,7 @@ def test_approximate_cloud_leads_to_the_tool_and_a_file_cures_the_still_picture(
 ):
     cloud, distance = workspace.views["cloud"], workspace.views["distance"]
     assert "Tools → Lens" in cloud.footer.explanation and "--lens-file" not in cloud.footer.explanation
-    assert "≈ x" in distance.probe_text(159, 60)
+    assert distance.probe_text(159, 60) == "(159, 60)  2000 mm distance"
     qtbot.mouseClick(cloud.footer, Qt.MouseButton.LeftButton)
     assert workspace.docks["lens"].isVisible()
     panel = load(desk, workspace, lens_file)
@@ -69,7 +69,7 @@ def test_approximate_cloud_leads_to_the_tool_and_a_file_cures_the_still_picture(
     desk.press(panel, "Forget")
     desk.answer()
     desk.until(lambda: cloud.footer.caution)
-    assert "approximate" in panel.verdict.text() and not panel.forget.isEnabled()
+    assert "is a guess" in panel.verdict.text() and not panel.forget.isEnabled()
 
 
 def test_damaged_file_is_named_and_the_lens_stays(desk, workspace, lens_file, tmp_path):
@@ -80,17 +80,16 @@ def test_damaged_file_is_named_and_the_lens_stays(desk, workspace, lens_file, tm
     assert "mine.bin" in panel.source.text()
 
 
-def test_ruler_and_quality_say_approximate_until_a_lens_is_loaded(desk, workspace, lens_file):
+def test_ruler_and_quality_ask_until_a_lens_is_loaded(desk, workspace, lens_file):
     measure = workspace.show_dock("measure")
     measure = measure if hasattr(measure, "marks") else measure.widget()
     measure.add(DistanceMark)
-    guessed = measure.selected.summary()
-    assert guessed.startswith("≈") and "Tools → Lens" in measure.caveat.text()
+    assert measure.selected.summary() == "–" and "Tools → Lens" in measure.caveat.text()
     quality = workspace.show_dock("quality").widget()
     desk.until(lambda: "Tools → Lens" in quality.notes.text())
     load(desk, workspace, lens_file)
     workspace.show_dock("quality")
-    desk.until(lambda: quality.quality and "approximate" not in quality.notes.text())
+    desk.until(lambda: quality.quality and "Tools → Lens" not in quality.notes.text())
     workspace.show_dock("measure")
     desk.until(lambda: not measure.caveat.text())
     assert float(measure.selected.summary().split()[0]) == pytest.approx(1080, abs=1)
