@@ -21,6 +21,10 @@ Name = str | int | Entry
 _URGENT_S = 0.2
 
 
+class NoValue(Refused):
+    """The register exists, but what it holds is not known now."""
+
+
 class Bus(Protocol):
     """A family's way to its registers."""
 
@@ -271,7 +275,7 @@ class Registers(Mapping[str, int]):
         )
         with self.lock:
             whole = all(part.width == self.map.at(part.address).width for part in entry.parts)
-            old = {} if whole and (entry.is_command or not entry.pollable) else self._fetch(entry.addresses)
+            old = self._before_write(entry, whole)
             before = None if acting else entry.extract(old | self.borrowed)
             if before is not None:
                 self._held_before.add((entry.name, before))
@@ -332,6 +336,17 @@ class Registers(Mapping[str, int]):
     def forget_written(self) -> None:
         """After a reset, what was last written to write-only registers no longer holds."""
         self._last_written.clear()
+
+    def _before_write(self, entry: Entry, whole: bool) -> dict[int, int]:
+        """The old contents. A whole register can be written even while it has no value to read."""
+        if whole and (entry.is_command or not entry.pollable):
+            return {}
+        try:
+            return self._fetch(entry.addresses)
+        except NoValue:
+            if not whole:
+                raise
+            return {}
 
     def _checked(self, entry: Entry, value: int) -> int:
         if self.read_only:

@@ -19,6 +19,7 @@ from .emissivity import HostRegisters
 from .fixed_window import FixedWindow
 from .functions import DEAD_PIXEL_ENTRIES, ModuleFunctions, dead_pixels, rules
 from .media import Pipeline
+from .readings import READINGS, FreshReadings
 from .state import (
     EMBEDDED_ROWS,
     MODELS,
@@ -37,7 +38,6 @@ from .video import Video, VideoBuffer
 LOOK_S = 0.5
 # After this many queued frames the queue may have been full, so that even its last is not the module's latest.
 LONG_BACKLOG = 3
-_READINGS = ("TEMP_MIN", "TEMP_MAX", "TEMP_MEAN", "TEMP_CENTER")
 _CHANNELS = tuple(f"TRACK_TEMP{n}" for n in range(TRACKING_CHANNELS))
 
 
@@ -75,7 +75,7 @@ class ThermalDriver(Driver):
         self._model = identify(bus)
         bus.names = load_map(self._model.name)
         self._host = HostRegisters(bus, bus.names)
-        registers = Registers(bus.names, self._host)
+        registers = Registers(bus.names, FreshReadings(self._host, bus.names))
         registers.rules += rules(self._model, pipeline is not None)
         super().__init__(address, self._read_info(registers), registers, bus.log)
         self._host.begin(self.notices, self.info, options or {})
@@ -173,14 +173,14 @@ class ThermalDriver(Driver):
     def status(self) -> list[Reading]:
         find = self.registers.map.find
         words = self.registers.read_words(
-            [*_READINGS, *_CHANNELS, *(f"{each}_CONF" for each in _CHANNELS), "OUTPUT_CONTROL"]
+            [*READINGS, *_CHANNELS, *(f"{each}_CONF" for each in _CHANNELS), "OUTPUT_CONTROL"]
         )
 
         def text(name: str) -> str:
             raw = find(name).extract(words)
             return "unknown" if raw is None else show(find(name), raw)
 
-        readings = [Reading(find(name).label, text(name)) for name in _READINGS]
+        readings = [Reading(find(name).label, text(name)) for name in READINGS]
         for number, name in enumerate(_CHANNELS):
             mode = find(f"{name}_CONF.TrackingMode").extract(words)
             if mode == Tracking.PIXEL:
@@ -192,7 +192,9 @@ class ThermalDriver(Driver):
                 readings.append(Reading(f"Channel {number}", f"{limit} {state}", level))
         overflow = find("OUTPUT_CONTROL.OverflowFlag").extract(words)
         readings.append(Reading("Overflow", "yes", Level.WARNING) if overflow else Reading("Overflow", "no"))
-        if model := self._host.surface.model:
+        if self._host.question:
+            readings.append(Reading("Pixel model", self._host.question, Level.WARNING))
+        elif model := self._host.surface.model:
             readings.append(Reading("Pixel model", f"{model}; the readings above are not corrected"))
         if idle := self._idle():
             readings.append(Reading("Old readings", idle, Level.WARNING))
@@ -238,7 +240,7 @@ class ThermalDriver(Driver):
             self._counts["Wrong size"] += 1
             raise
         self.notices.withdraw("video")
-        picture = self._host.surface.correct(picture)
+        picture = self._host.correct(picture)
         self._frames += 1
         if picture.meta["doubt"] not in ("", PATTERN):
             self._counts["Approximate frames"] += 1

@@ -18,6 +18,7 @@ from ...frames.frame import MetaValue, Reason
 from ..kit.camera_store import Kept, camera_name
 from ..kit.driver import DeviceInfo
 from ..kit.events import Level, Notices
+from ..registers.access import NoValue
 from ..registers.map import RegisterMap
 from ..registers.text import check, parse
 from .bus import I2cBus
@@ -77,14 +78,31 @@ class HostRegisters:
             version=1,
             to_fields=self._to_fields,
             from_fields=self._from_fields,
-            if_damaged=f"Set {EMISSIVITY} again.",
+            if_damaged=f"Set {EMISSIVITY} and {REFLECTED} again.",
         )
+        self._lost: set[int] = set()
+        """The addresses whose kept values could not be read, and have not been set since."""
+        self._from_address: set[int] = set()
         self._name: str | None = None
         self._notices = Notices()
 
     @property
     def surface(self) -> Surface:
         return Surface(*(round(entry.physical(self._words[entry.address]), 3) for entry in self._entries))
+
+    @property
+    def question(self) -> str:
+        """What must be set before pixels have temperatures, or ""."""
+        unknown = self._unknown()
+        names = " and ".join(entry.name for entry in self._entries if entry.address in unknown)
+        return f"The kept emissivity settings cannot be read, so set {names}" if names else ""
+
+    def correct(self, picture: ThermalPicture) -> ThermalPicture:
+        """Without the surface's settings the picture stays, but none of its pixels is valid."""
+        if not self.question:
+            return self.surface.correct(picture)
+        reason = np.where(picture.reason == Reason.DEAD, Reason.DEAD, Reason.UNKNOWN_SCALE).astype(np.uint8)
+        return replace(picture, reason=reason, meta={**picture.meta, "doubt": self.question})
 
     def begin(self, notices: Notices, info: DeviceInfo, options: Mapping[str, str]) -> None:
         """Take the values that are kept for this module, unless it is simulated, and then those of the address."""
@@ -96,9 +114,12 @@ class HostRegisters:
         for option, entry in zip(OPTIONS, self._entries, strict=True):
             if option in options:
                 self._words[entry.address] = parse(entry, options[option], in_unit=True)
+                self._from_address.add(entry.address)
         self._announce()
 
     def read(self, address: int, count: int, *, once: bool = False) -> list[int]:
+        if self._unknown().intersection(range(address, address + count)):
+            raise NoValue(f"{self.question}.")
         return [
             self._words[each] if each in self._words else self._bus.read(each, 1, once=once)[0]
             for each in range(address, address + count)
@@ -109,12 +130,27 @@ class HostRegisters:
             self._bus.write(address, word, once=once)
             return
         self._words[address] = self._kept[address] = word
+        self._lost.discard(address)
+        if self._is_black(self._kept, self._lost):
+            self._lost.clear()
         self._announce()
-        if self._name is not None:
+        # Half an answer is not saved, since the other half would pass for the user's own.
+        if self._name is not None and not self._lost:
             self._save(self._name)
 
+    def _unknown(self) -> set[int]:
+        lost = self._lost - self._from_address
+        return set() if self._is_black(self._words, lost) else lost
+
+    def _is_black(self, words: Mapping[int, int], lost: set[int]) -> bool:
+        """Whether the emissivity is known to be 1, so that the surface reflects nothing."""
+        entry = self._entries[0]
+        return entry.address not in lost and round(entry.physical(words[entry.address]), 3) == 1
+
     def _announce(self) -> None:
-        if model := self.surface.model:
+        if self.question:
+            self._notices.post("emissivity", f"Temperatures are unknown. {self.question}.", Level.WARNING)
+        elif model := self.surface.model:
             text = (
                 f"Pixel temperatures come from a model: {model}. The module's own readings are not corrected."
             )
@@ -127,6 +163,7 @@ class HostRegisters:
             return self._store.read(name) or {}
         except FileError as error:
             self._notices.post("emissivity-file", str(error), Level.WARNING)
+            self._lost = set(self._words)
             return {}
 
     def _save(self, name: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from tofstudio import devices, tasks
+from tofstudio.devices import DeviceError
 from tofstudio.frames import Reason
 
 # A surface at 400 K with emissivity 0.5, in a room at 300 K, radiates as a black body at ⁴√16 850 000 000 K.
@@ -64,5 +65,24 @@ def test_a_real_module_keeps_them_between_commands(cli, monkeypatch, private_hom
     assert values() == [950, 2982]
     for damage in ("", "[]", '{"version": 1, "EMISSIVITY": 0, "REFLECTED_TEMP": 2982}'):
         file.write_text(damage)
-        result = cli("get", "thermal://", "EMISSIVITY")
-        assert "damaged" in result.stderr and "1" in result.stdout
+        with devices.open("thermal://") as module:
+            assert "damaged" in module.notices.current["emissivity-file"].text
+            with pytest.raises(DeviceError, match="set EMISSIVITY and REFLECTED_TEMP"):
+                module.registers["EMISSIVITY"]
+    assert values("thermal://?emissivity=0.5&reflected=26.85") == [500, 3000]
+    with devices.open("thermal://") as module:
+        module.registers["EMISSIVITY"] = 0.9
+        frame = next(module.frames(60))
+        assert not frame["valid"].any() and np.isfinite(frame["temperature"]).all()
+        assert frame.meta["doubt"].endswith("set REFLECTED_TEMP") and file.read_text() == damage
+        with pytest.raises(DeviceError, match="set REFLECTED_TEMP"):
+            tasks.export([frame], private_home / "a.csv")
+        module.registers["REFLECTED_TEMP"] = "300 K"
+        assert next(each for each in module.frames(60) if each["valid"].any()).meta["emissivity"] == 0.9
+    assert values() == [900, 3000]
+    file.write_text("")
+    cli("set", "thermal://", "EMISSIVITY=1.0")
+    assert values() == [1000, 2932]
+    file.write_text("")
+    cli("set", "thermal://", "EMISSIVITY=0.7", "REFLECTED_TEMP=26.85C")
+    assert values() == [700, 3000]
