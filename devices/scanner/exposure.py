@@ -1,4 +1,4 @@
-"""Shutter times, and the conditions that tie registers together."""
+"""The read-out window, and the conditions that tie registers together."""
 
 from __future__ import annotations
 
@@ -10,22 +10,8 @@ from ..kit.events import Level
 from ..registers.access import Rule
 from .framing import WINDOW_STEP_PX
 
-LONGEST_SHUTTER_MS = 10 * 286 / 256
-DARK_SHUTTER = 1023
-# About 4.5 ms, which leaves the other head its half of the field.
+# An exposure this short leaves the other head its half of the field.
 ALTERNATING_SHUTTER = 130
-
-
-def shutter_ms(value: int) -> float:
-    """Our reading of the manual's garbled formula."""
-    return float(LONGEST_SHUTTER_MS * (1 - (value / DARK_SHUTTER) ** 0.25))
-
-
-def _shutter_readout(label: str, name: str) -> Readout:
-    def compute(values: Mapping[str, int]) -> tuple[str, Level]:
-        return f"≈ {shutter_ms(values[name]):.3g} ms", Level.INFO
-
-    return Readout(label, (name,), compute, "Approximate: the manual's formula is garbled.")
 
 
 def _window_text(values: Mapping[str, int]) -> tuple[str, Level]:
@@ -47,15 +33,13 @@ def _judge_alternating(_: Mapping[str, int], new: Mapping[str, int]) -> None:
     name = "Shutter" if new["ShutterControl"] else "MaxShutter"
     if new["Sync"] and new[name] < ALTERNATING_SHUTTER:
         raise UsageError(
-            f"Alternating heads need {name} at {ALTERNATING_SHUTTER} or more (at most about "
-            f"{shutter_ms(ALTERNATING_SHUTTER):.1f} ms), or each sees the other's line. "
+            f"Alternating heads need {name} at {ALTERNATING_SHUTTER} or more (a higher value is a shorter exposure), "
+            "or each sees the other's line. "
             f"Raise {name} first, or keep Sync synchronous."
         )
 
 
 READOUTS = {
-    "shutter": _shutter_readout("Shutter time", "Shutter"),
-    "max-shutter": _shutter_readout("Longest time", "MaxShutter"),
     "window": Readout("Camera columns", ("WindowBegin", "WindowEnd"), _window_text),
 }
 RULES = (

@@ -17,12 +17,12 @@ from ...frames.frame import Frame
 from ...frames.progress import Hook
 from ..kit.driver import Driver, Stats
 from ..kit.events import Level, Reading
-from ..registers.access import Change, Registers
+from ..registers.access import Change, NoValue, Registers
 from ..registers.loader import load_map
 from .clock import CLOCK
 from .control.connect import new_link
 from .control.connection import Connection, ConnectionState, OtherCamera
-from .control.health import WAITS_FOR_TRIGGER, readings, why_stopped
+from .control.health import TEMPERATURES, WAITS_FOR_TRIGGER, readings, why_stopped
 from .control.identity import identify
 from .control.link import ControlLink
 from .protocol.control import ControlRequest, Version
@@ -53,6 +53,13 @@ class _Bus:
     def read(self, address: int, count: int, *, once: bool = False) -> list[int]:
         words = self._camera.link.read(address, count, once=once)
         self._camera._watch.after_read(address, words)
+        if self._camera.in_bootloader:  # it measures nothing, and answers 0
+            for entry in map(self._camera.registers.map.find, TEMPERATURES):
+                if address <= entry.address < address + count:
+                    raise NoValue(
+                        f"{entry.name} is not measured while the camera is in its bootloader. "
+                        "Restart it, or update its firmware."
+                    )
         return words
 
     def write(self, address: int, word: int, *, once: bool = False) -> None:

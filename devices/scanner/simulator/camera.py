@@ -7,16 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....frames.frame import Array
-from ..exposure import shutter_ms
 from .scene import FAR_WIDTH, FAR_Z, NEAR_Z
 
 COLUMNS, ROWS = 752, 580
 FULL_SCALE = 4095
+LONGEST_SHUTTER_MS = 10 * 286 / 256
+DARK_SHUTTER = 1023
 
 _COUNTS_PER_MS = 170.0
 _AUTOMATIC_PEAK = 200.0
 _THRESHOLD = 15
 _NOISE_MM = 0.006
+
+
+def shutter_ms(value: int) -> float:
+    """Our reading of the manual's garbled formula."""
+    return float(LONGEST_SHUTTER_MS * (1 - (value / DARK_SHUTTER) ** 0.25))
 
 
 @dataclass(frozen=True)

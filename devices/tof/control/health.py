@@ -9,7 +9,7 @@ from ...registers.access import Registers
 from ...registers.entry import Entry
 from ...registers.text import show
 
-_TEMPERATURES = ("MainboardTemp", "LedboardTemp", "BaseboardTemp")
+TEMPERATURES = ("MainboardTemp", "LedboardTemp", "BaseboardTemp")
 # The LEDs' temperature shows as a warning from this far below their limit, in 0.01 K.
 _NEAR_LIMIT = 500
 
@@ -60,10 +60,10 @@ def unknown_bits(status: Entry, word: int) -> list[str]:
 def readings(registers: Registers) -> list[Reading]:
     known = [name for name in _FLAGS if name in registers.map]
     values = registers.read_values(
-        [*_TEMPERATURES, "MaxLedTemp", "UpTime", "Status", "Status.FactorySettings", *known]
+        [*TEMPERATURES, "MaxLedTemp", "UpTime", "Status", "Status.FactorySettings", *known]
     )
     lines = []
-    for entry in map(registers.map.find, _TEMPERATURES):
+    for entry in map(registers.map.find, TEMPERATURES):
         if values.get("Status.Bootloader"):  # it measures nothing, and its registers read 0
             lines.append(Reading(entry.label, "–"))
         elif (raw := values.get(entry.name)) is not None:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from support.scanner import header
-from tofstudio.devices.scanner.exposure import shutter_ms
+from tofstudio.devices.scanner.exposure import READOUTS
 from tofstudio.devices.scanner.fifo import FifoDecoder, Header, ImageField
 from tofstudio.devices.scanner.framing import Interlacer, profile_frame
+from tofstudio.devices.scanner.simulator.camera import shutter_ms
 from tofstudio.devices.scanner.status import HOURS, Eprom, StatusCycle, number, temperature_c
 
 # By hand: 752 × 582 pixels, serial 1234567, from 53.0 mm for 60.0 mm, 30.0 to 40.0 mm wide, full scale 16383 and 8191.
@@ -94,3 +95,7 @@ def test_two_fields_in_a_row_are_woven_into_one_picture():
 def test_shutter_runs_from_the_manuals_longest_time_to_nothing():
     assert (shutter_ms(0), shutter_ms(1023)) == pytest.approx((11.17, 0), abs=0.005)
     assert shutter_ms(130) < 5  # the limit for alternating heads leaves each its half of a field
+
+
+def test_no_readout_gives_a_shutter_time():
+    assert not any("Shutter" in name for readout in READOUTS.values() for name in readout.needs)

@@ -266,6 +266,9 @@ def test_bootloader_opens_and_says_why_there_are_no_frames(sim):
         assert camera.in_bootloader
         assert "bootloader" in camera.silence()
         assert any("bootloader" in each.text for each in camera.status())
+        with pytest.raises(DeviceError, match="not measured while the camera is in its bootloader"):
+            camera.registers["LedboardTemp"]
+        assert list(camera.registers.read_values(["MainboardTemp", "MaxLedTemp"])) == ["MaxLedTemp"]
         camera.reboot()
         await_frames(camera)
         assert not camera.in_bootloader
