@@ -15,16 +15,13 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from ...frames.errors import FileError
 from ...frames.formats.export.facts import WORLD_AXES
 from ...frames.frame import Frame
 from ...frames.pose import Pose
 from .camera_store import Kept, address_name, camera_name
-
-if TYPE_CHECKING:
-    from .driver import Driver
 
 # A pose that another program sets reaches the frames within this time.
 _REREAD_S = 1.0
@@ -53,13 +50,21 @@ _STORE = Kept[_Entry](
 )
 
 
+class _Source(Protocol):
+    """What a pose's name is made of. A Driver has it."""
+
+    live: bool
+    address: str
+    info: Any
+
+
 class Poses:
     """One for each driver, and for any thread."""
 
     _changes = 0
     """Counts the changes in this process, since several devices may be open on one camera or file."""
 
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: _Source) -> None:
         self.recorded = False
         """The file states each frame's pose, or that it had none."""
         self._driver = driver
@@ -82,7 +87,7 @@ class Poses:
     def shared_name(self) -> str:
         """The name that a camera shares with its recordings, and under which format 1 kept the pose."""
         driver = self._driver
-        if driver.info.serial:
+        if driver.info.serial.strip("0"):
             return camera_name("serial", driver.info.serial, driver.info.simulated)
         return address_name(driver.address if driver.live else str(Path(driver.address).resolve()))
 

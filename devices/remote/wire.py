@@ -12,7 +12,7 @@ import math
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import astuple, dataclass, fields, is_dataclass
 from enum import Enum
 from functools import cache
 from types import NoneType, UnionType
@@ -32,6 +32,7 @@ from ...frames.errors import (
 )
 from ...frames.frame import Frame
 from ...frames.lens import Lens
+from ...frames.pose import Pose
 from ..kit.driver import DeviceInfo, Stats
 from ..kit.events import Notice
 from ..registers.entry import Entry
@@ -222,12 +223,15 @@ class _FrameHead:
     host_time_ns: int
     meta: Mapping[str, bool | int | float | str]
     units: Mapping[str, str]
+    pose: tuple[float, ...]
+    """Empty for none."""
 
 
 def pack_frame(frame: Frame, number: int, lost: int) -> bytes:
     """`number` counts the server's frames, and `lost` those that never reached it. The lens travels apart."""
     names, times = (tuple(frame.channels), tuple(frame.extras)), (frame.timestamp_us, frame.host_time_ns)
-    head = _FrameHead(number, lost, *names, frame.counter, *times, frame.meta, frame.units)
+    pose = () if frame.pose is None else tuple(map(float, astuple(frame.pose)))
+    head = _FrameHead(number, lost, *names, frame.counter, *times, frame.meta, frame.units, pose)
     return pack("frame", head, [frame.reason, *frame.channels.values(), *frame.extras.values()])
 
 
@@ -240,7 +244,8 @@ def unpack_frame(body: Any, arrays: Sequence[Array], lens: Lens | None) -> tuple
     if any(each.shape != arrays[0].shape for name, each in channels.items() if name != "colour"):
         raise ValueError("a frame's channels differ in size")
     times = head.timestamp_us, head.host_time_ns
-    frame = Frame(channels, arrays[0], head.counter, *times, head.meta, head.units, extras, lens)
+    pose = Pose(*head.pose) if head.pose else None
+    frame = Frame(channels, arrays[0], head.counter, *times, head.meta, head.units, extras, lens, pose)
     return frame, head.number, head.lost
 
 

@@ -88,3 +88,10 @@ def test_the_commands_keep_a_recording_apart_from_its_camera(tmp_path):
 def test_looking_straight_down_gives_a_roll_of_0():
     pose = tasks.find_pose(room_frame(1200, 90), mounted="down").pose
     assert (pose.pitch_deg, pose.roll_deg, pose.yaw_deg) == (90, 0, 0)
+
+
+def test_a_served_recording_keeps_its_pose(tmp_path):
+    with tasks.serve(recorded(tmp_path / "a.mcap", FIRST), port=0, token="a-long-enough-token") as server:
+        tasks.set_pose(CAMERA, SECOND)
+        with devices.open(f"remote://127.0.0.1:{server.port}?token=a-long-enough-token") as device:
+            assert next(device.frames()).pose == FIRST
