@@ -73,7 +73,7 @@ class Poses:
     @property
     def by_serial(self) -> bool:
         """Whether the pose is kept for a camera's serial number, and not for a file or an address."""
-        return self._driver.live and bool(self._driver.info.serial.strip("0"))
+        return self._driver.live and not self.recorded and bool(self._driver.info.serial.strip("0"))
 
     @property
     def name(self) -> str:

@@ -167,6 +167,7 @@ class RemoteDriver(Driver):
                 + ". Close this one, and open the address again."
             )
         self._hello, self._lens.latest = hello, None
+        self.poses.recorded = hello.is_recording
         self.registers.refusal, self.registers.read_only = hello.refusal, bool(hello.refusal)
         self._counts.note_server(hello.run, hello.state.stats)
         self._take_state(hello.state)

@@ -130,6 +130,7 @@ class Hello:
     """All of an Exposure but its function."""
     can_learn_lens: bool
     image_shape: tuple[int, ...] | None
+    is_recording: bool
 
 
 def pack(kind: str, body: object = None, arrays: Sequence[Array] = ()) -> bytes:

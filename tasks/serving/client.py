@@ -146,6 +146,7 @@ class Client:
             (heat.heat_label, heat.needs, heat.automatic, heat.headers) if heat else None,
             device.lenses.can_learn,
             device.lenses.shape,
+            not device.live,
         )
 
     def _hang_up(self, code: CloseCode, why: str) -> None:
