@@ -109,6 +109,12 @@ def has_own_points(frame: Frame) -> bool:
     return "x" in frame and "z" in frame
 
 
+def is_unorganised(frame: Frame) -> bool:
+    """Whether the frame is a cloud without rows and columns. Its points are one row, which is no picture."""
+    is_one_row = len(frame.shape) == 2 and frame.shape[0] == 1
+    return is_one_row and has_own_points(frame) and "stacked_profiles" not in frame.meta
+
+
 def needs_lens(frame: Frame) -> bool:
     """Whether the frame's points are computed through its lens."""
     return has_depth(frame) and not has_own_points(frame)
