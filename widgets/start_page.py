@@ -23,6 +23,7 @@ from PySide6.QtWidgets import (
 )
 
 from ..devices.addresses import families, file_kinds, plug_in_notices
+from ..devices.examples import EXAMPLES
 from ..devices.kit.events import Level, Notice
 from ..frames.errors import without_token
 from .parts.dialogs import choose_file, choose_folder
@@ -99,7 +100,8 @@ class StartPage(QWidget):
                 each for each in query.split("&") if unquote(each).partition("=")[0].lower() not in acting
             ]
             address = f"{place}?{'&'.join(options)}" if options else place
-        if address != _WALL and (not address.startswith("sim://") or "?" in address):
+        on_a_card = address in (_WALL, *(example.address for example in EXAMPLES))
+        if not on_a_card and (not address.startswith("sim://") or "?" in address):
             others = [each for each in remembered_names("recent") if each != address]
             remember("recent", [address, *others][:RECENT_COUNT])
             self._show_recent()
@@ -170,6 +172,9 @@ class StartPage(QWidget):
         cards.append(
             _card("wall", "Flat wall", blurb, "target", partial(self.tool_requested.emit, _WALL, "quality"))
         )
+        for example in EXAMPLES:
+            chosen = partial(self.tool_requested.emit, example.address, "measure")
+            cards.append(_card(example.name, example.title, example.blurb, example.icon, chosen))
         grid = QGridLayout()
         for index, card in enumerate(cards):
             grid.addWidget(card, *divmod(index, _CARDS_IN_A_ROW))

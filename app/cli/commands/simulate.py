@@ -29,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--port", type=int, metavar="N", help="the control port (default: the factory's, or else a free one)"
     )
-    parser.add_argument("--scene", metavar="FILE.npz", help="depth data to replay, or room, wall or wall:MM")
+    parser.add_argument(
+        "--scene", metavar="FILE.npz", help="depth data to replay, or room, ceiling, covered, wall or wall:MM"
+    )
     parser.add_argument("--lens", metavar="FILE", help="a lens file for the camera to see through")
     parser.add_argument(
         "--lens-table",

@@ -19,6 +19,7 @@ HEAD_SPACING = 30.0
 STEP_HEIGHT = 5.0
 RADIUS = 10.0
 WEDGE_DEG = 30.0
+GAP_LEFT, GAP_WIDTH, GAP_STEP = 23.0, 4.0, 1.0
 PART_LENGTH, PART_PITCH = 30.0, 45.0
 
 _MIDDLE = FAR_WIDTH / 2
@@ -35,6 +36,7 @@ class Slab:
     right: float
     left_height: float
     right_height: float
+    albedo: float = _PART_ALBEDO
 
     def meet(self, x0: Array, slope: Array) -> tuple[Array, Array]:
         """For rays x = x0 + slope · z: the z at which each meets it, or infinity, and how squarely."""
@@ -52,6 +54,7 @@ class HalfCircle:
 
     centre: float
     radius: float
+    albedo: float = _PART_ALBEDO
 
     def meet(self, x0: Array, slope: Array) -> tuple[Array, Array]:
         aside, a = x0 + slope * BELT_Z - self.centre, 1 + slope**2
@@ -75,7 +78,13 @@ PARTS: dict[str, Callable[[float], tuple[PartShape, ...]]] = {
     "cylinder": lambda _: (HalfCircle(_MIDDLE, RADIUS),),
     "wedge": lambda _: (Slab(10, 30, 0, 20 * math.tan(math.radians(WEDGE_DEG))),),
     "dome": _dome,
+    # A bright plate, and a dark one that is a little lower.
+    "gap": lambda _: (
+        Slab(8, GAP_LEFT, STEP_HEIGHT, STEP_HEIGHT),
+        Slab(GAP_LEFT + GAP_WIDTH, 35, STEP_HEIGHT - GAP_STEP, STEP_HEIGHT - GAP_STEP, albedo=0.25),
+    ),
 }
+_ON_THE_BELT = ("step", "cylinder", "wedge", "dome")
 _GUIDE_RAIL = Slab(58, 63, 8, 8)
 
 
@@ -92,7 +101,7 @@ class Conveyor:
         if self.part:
             return PARTS[self.part](PART_LENGTH / 2)
         index, along = divmod(self.travel_mm(time_s), PART_PITCH)
-        return list(PARTS.values())[int(index) % len(PARTS)](along) if along < PART_LENGTH else ()
+        return PARTS[_ON_THE_BELT[int(index) % len(_ON_THE_BELT)]](along) if along < PART_LENGTH else ()
 
 
 @lru_cache(maxsize=16)
@@ -104,7 +113,7 @@ def illuminate(shapes: tuple[PartShape, ...], head: int, count: int) -> tuple[Ar
     z, light = np.full(count, BELT_Z), np.full(count, _BELT_ALBEDO)
     for shape in (*shapes, _GUIDE_RAIL):
         depth, facing = shape.meet(x0 + (head - 1) * HEAD_SPACING, slope)
-        reflected = np.where(facing > _LEAST_FACING, _PART_ALBEDO * facing, 0.0)
+        reflected = np.where(facing > _LEAST_FACING, shape.albedo * facing, 0.0)
         light = np.where(depth < z, reflected, light)
         z = np.minimum(z, depth)
     return x0 + slope * z, z, light * (1 - 0.9 * across**2)

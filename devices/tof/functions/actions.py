@@ -240,6 +240,18 @@ def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
         simulator.faults.loss = 0 if simulator.faults.loss else _LOSS
         return f"The network now loses {simulator.faults.loss * 100:g} % of the stream's packets."
 
+    uncovered = simulator.board.scene
+
+    def cover_lens() -> str:
+        from ..simulator.scenes import Wall
+
+        simulator.board.scene = Wall(albedo=0, lens=uncovered.lens)
+        return "Covered the lens."
+
+    def uncover_lens() -> str:
+        simulator.board.scene = uncovered
+        return "Uncovered the lens."
+
     def pull_cable() -> str:
         simulator.pull_cable()
         simulator.later(_OUTAGE_S, simulator.plug_cable)
@@ -262,6 +274,8 @@ def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
         "lose-packets": Action(
             "Packet loss on or off", "Simulate a network that loses packets.", lose_packets
         ),
+        "cover-lens": Action("Cover the lens", "Simulate a cap that lets no light in.", cover_lens),
+        "uncover-lens": Action("Uncover the lens", "Take the simulated cap off.", uncover_lens),
         "pull-cable": Action("Pull the cable", "Simulate a short break in the network.", pull_cable),
         "cut-power": Action("Cut the power", "Simulate a short power cut.", cut_power),
         "overheat": Action("Overheat the LEDs", "Simulate over-temperature.", overheat),

@@ -110,7 +110,7 @@ def find_scene(
     lens: str | os.PathLike[str] | None = None,
     shape: Shape = USUAL_SHAPE,
 ) -> DepthScene:
-    """From "room", "wall", "wall:MM" or a file's path, seen through the lens in a lens file if one is named."""
+    """From a scene's name, "wall:MM" or a file's path, seen through the lens in a lens file if one is named."""
     if scene is not None and not isinstance(scene, str | os.PathLike):
         return scene
     mounted = read_lens(Path(lens).expanduser(), shape) if lens else None
@@ -118,6 +118,12 @@ def find_scene(
     name, colon, distance = text.lower().partition(":")
     if name == "room" and not colon:
         return Room(mounted or factory_lens(shape))
+    if name == "ceiling" and not colon:
+        from .ceiling import Ceiling  # it builds on this module
+
+        return Ceiling(mounted or factory_lens(shape))
+    if name == "covered" and not colon:
+        return Wall(albedo=0, lens=mounted or factory_lens(shape))
     if name != "wall":
         return Replay(Path(text).expanduser(), mounted, shape)
     distance_mm = _wall_distance_mm(text, distance) if colon else _WALL_MM
@@ -136,7 +142,7 @@ def _wall_distance_mm(scene: str, typed: str) -> float:
 
 
 def _read_arrays(path: Path) -> dict[str, Array]:
-    advice = Message("Give room, wall, or an exported .npz file.", remedies.EXPORT_SCENE)
+    advice = Message("Give room, ceiling, wall, or an exported .npz file.", remedies.EXPORT_SCENE)
     try:
         with zipfile.ZipFile(path) as archive:
             members = {name: f"{name}.npy" for name in _CHANNELS if f"{name}.npy" in archive.namelist()}
@@ -278,7 +284,7 @@ class Room:
 
     def view(self, time_s: float, number: int) -> SceneTruth:
         distance_mm, amplitude, albedo = (image.copy() for image in _furniture(self.lens))
-        covered = _add_spheres(self.lens, (distance_mm, amplitude, albedo), list(_moving(time_s)))
+        covered = add_spheres(self.lens, (distance_mm, amplitude, albedo), list(_moving(time_s)))
         edge = np.zeros_like(covered)
         edge[:, 1:-1] = covered[:, 1:-1] & ~(covered[:, 2:] & covered[:, :-2])
         return SceneTruth(distance_mm, amplitude, edge, albedo)
@@ -302,11 +308,11 @@ def _furniture(lens: Lens) -> tuple[Array, Array, Array]:
         facing[hit] = np.abs(directions[hit, entries[:, hit].argmax(axis=0)])
     distance_mm, amplitude = dark_where_unknown(distance * 1000, returned(albedo, facing, distance * 1000))
     images = distance_mm, amplitude, np.rint(np.nan_to_num(albedo) * 100).astype(np.uint8)
-    _add_spheres(lens, images, [((0, -1.15, 2.4), 0.17, 0.75), ((-0.92, 0.2, 1.95), 0.1, 0.5)])
+    add_spheres(lens, images, [((0, -1.15, 2.4), 0.17, 0.75), ((-0.92, 0.2, 1.95), 0.1, 0.5)])
     return images
 
 
-def _add_spheres(
+def add_spheres(
     lens: Lens, images: tuple[Array, Array, Array], spheres: list[tuple[Point, float, float]]
 ) -> Array:
     """Draws them into the distances, amplitudes and albedos in one pass, and returns the pixels that they cover."""
