@@ -1,0 +1,1 @@
+"""Checks: named places with figures and limits, which pass, fail or are unknown in each frame."""
