@@ -52,6 +52,11 @@ CORRECT_UNIT = _in_address(
     typed="If that is wrong, add its true unit to its address, such as ?unit=mm.",
     window="If that is wrong, choose its true unit in the Unit box.",
 )
+GIVE_KIND = _in_address(
+    "give_kind",
+    typed="Add ?channel=z to the file's address, or ?channel=distance for the radial distance.",
+    window="Choose its kind in the Depth box under the views.",
+)
 READ_AS_Z = _in_address(
     "read_as_z",
     typed="If it holds z, add ?channel=z to its address.",
@@ -70,7 +75,7 @@ CHOOSE_TOPIC = _in_address(
 FORCE_TOPIC = _in_address(
     "force_topic",
     typed="If {topic} is depth after all, add ?topic={topic} to the address.",
-    window="If {topic} is depth after all, open the file with ?topic={topic} after its name.",
+    window="Record the camera's depth topic or its cloud.",
 )
 OPEN_DEPTH_ONLY = _in_address(
     "open_depth_only",
@@ -80,7 +85,7 @@ OPEN_DEPTH_ONLY = _in_address(
 CHOOSE_CAMERA_INFO = _in_address(
     "choose_camera_info",
     typed="To use one, add ?camera_info= and one of: {topics}.",
-    window="To use one, open the file with ?camera_info= after its name, and one of: {topics}.",
+    window="To use one, choose it in the Lens box under the views.",
 )
 CORRECT_CAMERA_INFO = Remedy(
     "correct_camera_info",
