@@ -17,6 +17,8 @@ MILLIMETRES = "ImgProcConfig.Millimetres"
 """The setting by which a ToF camera scales its distances."""
 UNSCALED = "unscaled"
 """In the `meta` of a ToF camera's frame: the camera was set not to scale its distances to millimetres."""
+KIND_UNKNOWN = "kind_unknown"
+"""In the `meta` of another program's depth: nothing tells whether it is z or the radial distance."""
 UNIT_ASSUMED = "unit_assumed"
 """In the `meta` of files from version 0.2.0: counts that were stored under the name of millimetres."""
 
@@ -37,6 +39,10 @@ def unit_request(frame: Frame) -> Message:
         return Message(
             "The camera was set not to scale its distances to millimetres, so they give no lengths.",
             remedies.SCALE_TO_MM,
+        )
+    if frame.meta.get(KIND_UNKNOWN):
+        return Message(
+            "This depth may be z or the radial distance, so it gives no lengths.", remedies.GIVE_KIND
         )
     if is_from_scanner(frame):
         return Message("The scanner did not send these points in millimetres, so they give no lengths.")

@@ -11,6 +11,7 @@ from ...frames.formats.imports.bags import BagReader
 from ...frames.formats.imports.npz import NpzReader
 from ...frames.formats.imports.reader import Choices, ImportReader
 from ...frames.formats.imports.series import SERIES_SUFFIXES, SeriesReader
+from ...frames.formats.imports.stored_unit import parse_step_k
 from ...frames.formats.imports.table import CsvReader
 from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo
@@ -77,12 +78,14 @@ def _reader_for(path: Path, address: Address) -> ImportReader:
         known += ["topic", "camera_info"]
     address.allow_options([*known, "scale_lens"])
     options = address.options
+    step_k = parse_step_k(options["unit"]) if "unit" in options else None
     choices = Choices(
         options.get("topic"),
         options.get("camera_info"),
-        Choices.parse_unit(options["unit"]) if "unit" in options else None,
+        Choices.parse_unit(options["unit"]) if "unit" in options and step_k is None else None,
         address.choice("channel", {"z": "z", "distance": "distance"}, None),
         address.choice("scale_lens", {"yes": True, "no": False}, False),
+        step_k,
     )
     if is_bag:
         return BagReader(path, choices, address.progress)

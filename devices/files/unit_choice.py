@@ -22,7 +22,7 @@ from ...frames.lengths import (
 from .players import McapPlayer
 
 # In a recording of another program's file, these details tell of that file, and are no longer choices.
-_OF_THE_SOURCE = ("Unit", "Depth", "Topic", "Depth topics")
+_OF_THE_SOURCE = ("Unit", "Depth", "Topic", "Depth topics", "CameraInfo topics")
 
 
 class UnitChoice:

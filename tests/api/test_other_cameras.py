@@ -217,11 +217,13 @@ def test_a_camera_info_that_cannot_be_used_says_why_and_costs_only_the_points(tm
     assert notice in caplog.text
 
 
-def test_a_camera_info_of_another_frame_id_is_doubted(tmp_path, caplog):
+def test_a_camera_info_of_another_frame_id_is_used_only_when_chosen(tmp_path, caplog):
     depth, lens = image(DEPTH), info()
     depth.header.frame_id, lens.header.frame_id = "depth_optical", "color_optical"
-    read(bag(tmp_path / "run", (TOPIC, depth), (INFO, lens)))
-    assert "which is for color_optical, but the images are from depth_optical" in caplog.text
+    path = bag(tmp_path / "run", (TOPIC, depth), (INFO, lens))
+    assert not frames.can_make_points(read(path)[0])
+    assert frames.can_make_points(read(f"{path}?camera_info={INFO}")[0])
+    assert "is for color_optical, but the images are from depth_optical" in caplog.text
 
 
 @pytest.mark.parametrize("model", ["equidistant", "Kannala Brandt4"])
@@ -293,11 +295,11 @@ def test_bags_that_only_share_a_folder_are_not_joined_silently(tmp_path, caplog)
     assert len(read(tmp_path)) == 2 and "are played as one bag" in caplog.text
 
 
-def test_saturated_pixels_are_invalid_and_an_unlikely_unit_is_doubted(tmp_path, caplog):
+def test_saturated_pixels_are_invalid_and_an_unlikely_unit_is_asked_for(tmp_path, caplog):
     (frame,) = read(bag(tmp_path / "a", (TOPIC, image(np.where(DEPTH, DEPTH, 65535).astype(np.uint16)))))
     assert (frame["valid"] == (DEPTH > 0)).all() and not caplog.text
-    read(bag(tmp_path / "b", (TOPIC, image(np.float32(DEPTH), "32FC1"))))
-    assert "all depth lies beyond 100 m" in caplog.text
+    (frame,) = read(bag(tmp_path / "b", (TOPIC, image(np.float32(DEPTH), "32FC1"))))
+    assert frame.unit("z") == "counts" and "all depth lies beyond 100 m" in caplog.text
 
 
 def test_the_unit_that_realsense_appends_to_an_image_is_used(tmp_path):

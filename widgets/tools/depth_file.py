@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
 from ...devices.kit.events import Level
 from ...devices.kit.family import file_address, split_file_address
@@ -18,8 +19,10 @@ from ..workspace import Workspace
 
 ORDER = 33
 
-_UNITS = ("1 mm", "0.25 mm", "0.2 mm", "0.1 mm", "1 cm", "1 m")
-_USUAL_UNITS = ("1 mm", "0.25 mm", "0.2 mm", "1 m")
+_UNITS = ("1 mm", "0.25 mm", "0.2 mm", "0.1 mm", "1 cm", "1 m", "0.01 K", "0.1 K")
+_USUAL_UNITS = ("1 mm", "0.25 mm", "0.2 mm", "1 m", "0.01 K")
+_KINDS = {"z": "z", "radial distance": "distance"}
+_REASONS = {"Topic": "Why this topic", "Unit": "Why this unit", "Depth": "Why this depth"}
 _lenses_to_carry: dict[str, Lens] = {}
 """The lens that the user had loaded, by the address under which its file is being opened again."""
 
@@ -47,19 +50,35 @@ class DepthFileBar(QWidget):
         self.unit.setEditable(True)
         self.unit.setMinimumContentsLength(8)
         self.unit.setCurrentText("" if in_counts else details["Unit"])
-        self.kind = drop_down(items=["z", "radial distance"])
-        self.kind.setCurrentIndex(1 if details.get("Depth", "").startswith("radial") else 0)
+        self.kind = drop_down(items=list(_KINDS))
+        self.kind.setPlaceholderText("Choose…")
+        self.kind.setCurrentIndex(self.kind.findText(details.get("Depth", "z").partition(",")[0]))
+        self.lens = drop_down(items=details.get("CameraInfo topics", "").split(", "))
+        self.lens.setPlaceholderText("Choose…")
+        self.lens.setCurrentIndex(-1)
+        self.lens.setSizeAdjustPolicy(self.topic.sizeAdjustPolicy())
+        self.lens.setMinimumContentsLength(12)
+        reasons = [f"{name}: {details[key]}." for name, key in _REASONS.items() if key in details]
+        self.reasons = label("  ".join(reasons))
+        self.reasons.setTextFormat(Qt.TextFormat.PlainText)
+        self.reasons.setWordWrap(True)
         self.apply = button("Apply", self._reopen)
         self._at_first = self._choices()
         tips = {
             self.topic: "The depth topic that is shown.",
             self.unit: "The length that a stored 1 stands for. You can type another, such as 1/5000 m.",
             self.kind: "ROS and most cameras store z, along the optical axis. ToF cameras measure radially.",
+            self.lens: "The CameraInfo topic that holds this camera's lens.",
             self.apply: "Open the file again with these choices.",
         }
         for widget, tip in tips.items():
             set_tip(widget, tip)
-        for box, name in ((self.topic, "Topic"), (self.unit, "Unit"), (self.kind, "Depth")):
+        for box, name in (
+            (self.topic, "Topic"),
+            (self.unit, "Unit"),
+            (self.kind, "Depth"),
+            (self.lens, "Lens"),
+        ):
             box.setAccessibleName(name)
             box.currentTextChanged.connect(self._follow)
         rest: list[QWidget] = [label("Unit"), self.unit]
@@ -68,20 +87,29 @@ class DepthFileBar(QWidget):
             rest = [label("Unit unknown. One count is", "warning"), *usual, label("or"), self.unit]
         if "Depth" in details:
             rest += [label("Depth"), self.kind]
+        if "CameraInfo topics" in details:
+            rest += [label("Lens"), self.lens]
         rest.append(self.apply)
+        row, column = QWidget(), QVBoxLayout(self)
+        column.setContentsMargins(10, 4, 10, 4)
+        column.setSpacing(2)
+        column.addWidget(row)
+        if reasons:
+            column.addWidget(self.reasons)
         if "Topic" in details:
             across(
-                label("Topic"), self.topic, *rest, on=self, grow=self.topic, margins=(10, 4, 10, 4), spacing=8
+                label("Topic"), self.topic, *rest, on=row, grow=self.topic, margins=(0, 0, 0, 0), spacing=8
             )
         else:
-            across(*rest, None, on=self, margins=(10, 4, 10, 4), spacing=8)
+            across(*rest, None, on=row, margins=(0, 0, 0, 0), spacing=8)
         self._follow()
 
     def _choices(self) -> dict[str, str]:
         return {
             "topic": self.topic.currentText(),
             "unit": self.unit.currentText().replace(" ", ""),
-            "channel": "z" if self.kind.currentText() == "z" else "distance",
+            "channel": _KINDS.get(self.kind.currentText(), ""),
+            "camera_info": self.lens.currentText(),
         }
 
     def _follow(self) -> None:
@@ -93,11 +121,12 @@ class DepthFileBar(QWidget):
 
     def _reopen(self) -> None:
         from ...frames.formats.imports.reader import Choices
+        from ...frames.formats.imports.stored_unit import parse_step_k
 
         session, choices = self._workspace.session, self._choices()
         changed = {name: text for name, text in choices.items() if text != self._at_first[name]}
         try:
-            if "unit" in changed:
+            if "unit" in changed and parse_step_k(changed["unit"]) is None:
                 Choices.parse_unit(changed["unit"])
         except StudioError as error:
             session.notify("unit", str(error), Level.ERROR)

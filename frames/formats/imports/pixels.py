@@ -17,7 +17,9 @@ from ...frame import Array
 from .reader import check_pixels
 
 _PNG = b"\x89PNG"
+_TIFF = (b"II*\0", b"MM\0*")
 _TYPES = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
+_GREY_TYPES = _TYPES | {"mono8": "u1", "8UC1": "u1"}
 STEP_MM = {"16UC1": 1.0, "32FC1": 1000.0}
 """By REP 118. `mono16` has no unit."""
 _DEPTH_HEADER = struct.Struct("<iff")  # the format, and A and B of metres = A / (stored − B)
@@ -102,22 +104,25 @@ def may_be_depth(message: Any) -> bool:
     return encoding_of(message) in _TYPES
 
 
-def decode(message: Any) -> Array:
-    """The uint16 or float32 values of an Image or CompressedImage."""
-    if (encoding := encoding_of(message)) not in _TYPES:
+def decode(message: Any, *, grey: bool = False) -> Array:
+    """The uint16 or float32 values of an Image or CompressedImage. With `grey`, a plain Image may have 8 bits."""
+    if (encoding := encoding_of(message)) not in (_GREY_TYPES if grey else _TYPES):
         raise Damage(f"an image has the encoding {encoding[:30]!r}, which holds no depth")
     if not hasattr(message, "encoding"):
         return _decompress(bytes(message.data), encoding, str(message.format))
     height, width = message.height, message.width
     check_pixels(height, width)
-    kind = np.dtype(_TYPES[encoding]).newbyteorder(">" if message.is_bigendian else "<")
+    kind = np.dtype(_GREY_TYPES[encoding]).newbyteorder(">" if message.is_bigendian else "<")
     if message.step < width * kind.itemsize or len(message.data) < height * message.step:
         raise Damage(f"an image of {width}×{height} pixels has only {len(message.data)} bytes")
     values = np.ndarray((height, width), kind, bytes(message.data), strides=(message.step, kind.itemsize))
-    return values.astype(_TYPES[encoding])
+    return values.astype(_GREY_TYPES[encoding])
 
 
 def _decompress(data: bytes, encoding: str, packing: str) -> Array:
+    if data.startswith(_TIFF):
+        with opened_picture(io.BytesIO(data)) as image:
+            return values_of(image)
     header = b"" if data.startswith(_PNG) else data[: _DEPTH_HEADER.size]
     body = data[len(header) :]
     if body.startswith(_PNG):
@@ -126,7 +131,7 @@ def _decompress(data: bytes, encoding: str, packing: str) -> Array:
     elif "rvl" in packing and len(body) >= 8:
         stored = _rvl(body)
     else:
-        raise Damage("a compressed depth image is neither PNG nor RVL")
+        raise Damage("a compressed depth image is not PNG, TIFF or RVL")
     if encoding != "32FC1":
         return stored
     if not header:

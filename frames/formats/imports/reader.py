@@ -13,8 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from ... import remedies
-from ...advice import Message
 from ...errors import FileError, UsageError
 from ...files import Damage, file_error
 from ...frame import Array, Frame
@@ -22,18 +20,19 @@ from ...lengths import UNIT_ASSUMED, in_counts, unit_text
 from ...lens import Lens
 from ...units import fold, parse_length_mm, parse_number
 from ..export.facts import frame_from
+from .stored_unit import thermal_frame
 
 MOST_PIXELS = 4096 * 2160
 LARGEST_PIECE_BYTES = 256 << 20
 """No more than this is unpacked into memory at once."""
 
 _UNIT = re.compile(r"(?P<count>[^/]*?)(?:/(?P<divisor>[^/]+?))? ?(?P<unit>[umc]?m)")
-_IMPLAUSIBLE_MM = 100_000
+_NEAREST_MM, _FARTHEST_MM = 30, 100_000
 
 DEPTH_NAME, RADIAL_NAME = re.compile("depth"), re.compile("distance|radial")
 # Other images have the encodings of depth too. These words in a name tell them apart.
 _NOT_DEPTH = re.compile(
-    r"(?<![a-z])(ir\d?|infra\w*|amplitudes?|intensity|confidence|disparity|noise|phase\d*|thermal|temperature"
+    r"(?<![a-z])(ab|conf|statemap|ir\d?|infra\w*|amplitudes?|intensity|confidence|disparity|noise|phase\d*|thermal|temperature"
     r"|gr[ae]y|mono|rgb|colou?r|[xy])(?![a-z])"
 )
 
@@ -49,6 +48,8 @@ class Choices:
     channel: str | None = None
     """ "z" or "distance"."""
     scale_lens: bool = False
+    step_k: float | None = None
+    """The temperature that a stored 1 stands for, if the file is thermal."""
 
     @staticmethod
     def parse_unit(text: str) -> float:
@@ -99,6 +100,9 @@ class ImportReader(ABC):
         channel: str = "z",
     ) -> Frame:
         """Another program's depth image. `step_mm` is the unit that its format states; without any, it is counts."""
+        if step_k := self.choices.step_k:
+            self.details["Unit"] = f"{step_k:g} K"
+            return thermal_frame(stored, facts, step_k)
         if facts.get(UNIT_ASSUMED):
             facts, step_mm = {**facts, UNIT_ASSUMED: None}, None
         channel, step_mm = self.choices.channel or channel, self.choices.step_mm or step_mm
@@ -112,14 +116,21 @@ class ImportReader(ABC):
             valid = np.isfinite(values) & (values > 0)
         if stored.dtype == np.uint16:
             valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel, and where others saturate
-        some = values[::4, ::4][valid[::4, ::4]]
-        if step_mm and not self.choices.step_mm and some.size and some.min() > _IMPLAUSIBLE_MM:
-            self.notes["range"] = Message(
-                f"In {self.path.name} all depth lies beyond {_IMPLAUSIBLE_MM // 1000} m.",
-                remedies.CORRECT_UNIT,
-            )
         frame = frame_from({channel: values}, valid, facts, lens)
         return frame if step_mm else in_counts(frame)
+
+
+def implausible_range(stored: Array, step_mm: float) -> str:
+    """Why no camera measures these values in this unit, or "" if one may."""
+    with np.errstate(all="ignore"):
+        some = stored[np.isfinite(stored) & (stored > 0) & (stored != 0xFFFF)]
+    if not some.size:
+        return ""
+    if float(np.quantile(some, 0.1, method="nearest")) * step_mm > _FARTHEST_MM:
+        return f"nearly all depth lies beyond {_FARTHEST_MM // 1000} m"
+    if float(np.quantile(some, 0.9, method="nearest")) * step_mm < _NEAREST_MM:
+        return f"nearly all depth lies within {_NEAREST_MM} mm"
+    return ""
 
 
 def is_named_like_depth(name: str) -> bool:

@@ -1,0 +1,126 @@
+"""The unit and the kind of a bag's depth, from the strongest evidence for each. No I/O."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ...frame import Array, Frame
+from ...geometry import points_mm
+from .bag_drivers import RosDriver
+from .pixels import STEP_MM
+from .reader import Choices, implausible_range
+
+Value = TypeVar("Value")
+
+_USUAL_STEPS_MM = (0.1, 0.125, 0.2, 0.25, 0.5, 1.0, 10.0, 1000.0)
+_FEWEST_PIXELS = 20
+# Depth and cloud agree if their ratio is this steady over nine tenths of the pixels.
+_AGREEMENT = 0.01
+_USERS_CHOICE = "your choice"
+
+
+@dataclass(frozen=True)
+class Verdict(Generic[Value]):
+    value: Value | None
+    """None if the user must be asked."""
+    reason: str
+
+
+@dataclass(frozen=True)
+class CloudMatch:
+    """An organised cloud that was made from the depth image."""
+
+    topic: str
+    step_mm: float
+    channel: str | None
+    """None if the view is too narrow to tell z from the radial distance."""
+    off_axis: Array
+    """Each pixel's angle from the optical axis in radians, or NaN. No flip of x or y changes it."""
+
+
+def match_cloud(stored: Array, cloud: Frame, topic: str) -> CloudMatch | None:
+    """None if the cloud is another camera's, or was moved into another frame."""
+    if cloud.shape != stored.shape:
+        return None
+    points = points_mm(cloud).astype(float)
+    with np.errstate(all="ignore"):
+        both = cloud["valid"] & np.isfinite(stored) & (stored > 0) & (stored != 0xFFFF) & (points[..., 2] > 0)
+        if np.count_nonzero(both) < _FEWEST_PIXELS:
+            return None
+        lengths = {"z": points[..., 2], "distance": np.linalg.norm(points, axis=-1)}
+        off_axis = np.where(both, np.arccos(lengths["z"] / lengths["distance"]), np.nan)
+    fits = []
+    for channel, length_mm in lengths.items():
+        ratios = length_mm[both] / stored[both]
+        step_mm = float(np.median(ratios))
+        fits.append((float(np.quantile(abs(ratios / step_mm - 1), 0.9)), step_mm, channel))
+    (spread, step_mm, channel), (other_spread, _, _) = sorted(fits)
+    if spread > _AGREEMENT:
+        return None
+    usual = (each for each in _USUAL_STEPS_MM if math.isclose(each, step_mm, rel_tol=_AGREEMENT))
+    is_clear = other_spread > 2 * spread + 0.001
+    return CloudMatch(topic, next(usual, float(f"{step_mm:.4g}")), channel if is_clear else None, off_axis)
+
+
+def choose_unit(
+    choices: Choices,
+    stored: Array,
+    encoding: str,
+    stated_mm: float | None,
+    cloud: CloudMatch | None,
+    driver: RosDriver | None,
+) -> Verdict[float]:
+    if choices.step_mm:
+        return Verdict(choices.step_mm, _USERS_CHOICE)
+    if stated_mm and cloud and not math.isclose(stated_mm, cloud.step_mm, rel_tol=2 * _AGREEMENT):
+        return Verdict(
+            None, f"the file states {stated_mm:g} mm, but {cloud.topic} shows {cloud.step_mm:g} mm"
+        )
+    if stated_mm:
+        return Verdict(stated_mm, "the file states it")
+    if driver and driver.step_mm is None:
+        return Verdict(None, f"{driver.name} scales this image by settings that are not recorded")
+    if cloud:
+        step_mm, reason = cloud.step_mm, f"the cloud on {cloud.topic} shows it"
+    elif driver and driver.step_mm and encoding != "32FC1":
+        step_mm, reason = driver.step_mm, f"{driver.name} publishes it so"
+    elif encoding in STEP_MM:
+        step_mm, reason = STEP_MM[encoding], f"ROS defines it for {encoding} (REP 118)"
+    else:
+        return Verdict(None, f"{encoding} has no unit")
+    return _if_plausible(stored, step_mm, reason)
+
+
+def choose_cloud_unit(choices: Choices, points: Array) -> Verdict[float]:
+    if choices.step_mm:
+        return Verdict(choices.step_mm, _USERS_CHOICE)
+    with np.errstate(all="ignore"):
+        distances = np.linalg.norm(points.astype(float), axis=-1)
+    return _if_plausible(distances, 1000.0, "ROS defines it for clouds (REP 103)")
+
+
+def choose_kind(
+    choices: Choices, name: str, is_stated_z: bool, cloud: CloudMatch | None, driver: RosDriver | None
+) -> Verdict[str]:
+    if choices.channel:
+        return Verdict(choices.channel, _USERS_CHOICE)
+    if is_stated_z:
+        return Verdict("z", "the file states it")
+    if cloud and cloud.channel:
+        return Verdict(cloud.channel, f"the cloud on {cloud.topic} shows it")
+    if driver:
+        return Verdict(driver.channel, f"{driver.name} publishes it so")
+    if re.search(r"distance|radial|(?<![a-z])range", name.lower()):
+        return Verdict(None, "the topic's name suggests the radial distance, but ROS defines z")
+    return Verdict("z", "ROS defines it (REP 118)")
+
+
+def _if_plausible(stored: Array, step_mm: float, reason: str) -> Verdict[float]:
+    if fault := implausible_range(stored, step_mm):
+        return Verdict(None, f"in units of {step_mm:g} mm {fault}")
+    return Verdict(step_mm, reason)
