@@ -226,6 +226,13 @@ class FrameQueue(Iterator[Frame]):
             self._frames, self._after_gap = SimpleQueue(), None
 
     def __next__(self) -> Frame:
+        if (frame := self.poll()) is None:
+            address = self._receiver.driver.address
+            raise DeviceError(f"No frame from {address} in {self.timeout_s:g} s.", self._receiver.silence())
+        return frame
+
+    def poll(self) -> Frame | None:
+        """As `next`, but None after the timeout, without asking the device why it is silent."""
         receiver = self._receiver
         left_s = POLL_S if self.timeout_s is None else self.timeout_s
         deadline_s = time.monotonic() + left_s
@@ -247,7 +254,7 @@ class FrameQueue(Iterator[Frame]):
                 return self._deliver(*taken)
             if receiver.claimed:
                 if left_s <= 0:
-                    break
+                    return None
                 if self.timeout_s is not None:
                     left_s = deadline_s - time.monotonic()
                 continue
@@ -255,8 +262,6 @@ class FrameQueue(Iterator[Frame]):
                 receiver.pull()  # a file's frames wait for their reader
             except EndOfStream:
                 raise StopIteration from None
-        address = receiver.driver.address
-        raise DeviceError(f"No frame from {address} in {self.timeout_s:g} s.", receiver.silence())
 
     def _trim(self, most: int) -> None:
         with suppress(Empty):

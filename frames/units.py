@@ -41,6 +41,7 @@ _FACTORS: dict[str, dict[str, float]] = {
     "size": {"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12}
     | {"kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40},
     "frequency": {"hz": 1, "fps": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
+    "volume": {"ml": 1e-3, **dict.fromkeys(("l", "litre", "litres", "liter", "liters"), 1)},
     "angle": {"°": 1, "deg": 1},
     "percentage": {"%": 1},
 }
@@ -61,6 +62,7 @@ _EXAMPLES = {
     "speed": "a speed like 100 mm/s or 6 m/min",
     "size": "a size like 500MB or 20GB",
     "frequency": "a frequency like 25 Hz or 20 MHz",
+    "volume": "a volume like 20 l or 500 ml",
     "angle": "an angle like 30 or -2.5°",
     "percentage": "a percentage like 18 or 2.5%",
     "temperature": "a temperature like 21.5 °C, 70 °F or 295 K",

@@ -57,7 +57,12 @@ def _judged(check: Check, reading: Reading, limits: dict[str, HeldLimit], clock_
         if key not in figures or not math.isfinite(figures[key].value or 0):
             figures[key] = blank.withheld(reading.unknown or f"{blank.label} could not be measured.")
     figures = {key: figures[key] for key in check.figures}
-    verdicts = {key: limit.judge(figures[key], clock_us) for key, limit in limits.items()}
+    verdicts = {}
+    for key, limit in limits.items():
+        figure, unit = figures[key], check.figures[key].unit
+        if figure.unit != unit:
+            figure = figure.withheld(f"{figure.label} is in {figure.unit}, and its limit is in {unit}.")
+        verdicts[key] = limit.judge(figure, clock_us)
     parts = [(State.UNKNOWN if reading.unknown else State.PASS, reading.unknown), *verdicts.values()]
     state = worst([each for each, _ in parts])
     reason = Message(*dict.fromkeys(why for each, why in parts if each is state))

@@ -62,7 +62,15 @@ class Limit:
             )
 
     def judge(self, figure: Figure, *, failing: bool = False) -> tuple[State, str]:
-        """The verdict on one figure, with the reason unless it passes. `failing` brings in the hysteresis."""
+        """The verdict on one figure, with the reason unless it passes. `failing` brings in the hysteresis.
+
+        A bound without a value lies beyond every number, as the nearest point of an empty zone does.
+        """
+        if figure.value is None and figure.bound:
+            other_end = self.max if figure.bound == "at least" else self.min
+            if other_end is None:
+                return State.PASS, ""
+            return State.FAIL, figure.remark or f"{figure.label} has no value, since nothing is there."
         if figure.value is None:
             return State.UNKNOWN, figure.remark or f"{figure.label} was not measured."
         low, high = self._ends(self.hysteresis if failing else 0)

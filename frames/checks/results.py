@@ -70,7 +70,7 @@ class CheckResult:
             "uncertainties": {
                 key: plain_number(each.uncertainty) for key, each in figures if each.uncertainty
             },
-            "bounds": {key: each.bound for key, each in figures if each.bound},
+            "bounds": {key: each.bound for key, each in figures if each.bound and each.value is not None},
             "doubts": {key: list(each.doubts) for key, each in figures if each.doubts},
         }
         return found | {name: values for name, values in remarks.items() if values}

@@ -86,13 +86,20 @@ def statistics(values: Array) -> Statistics:
     )
 
 
+def line_pixels(start: Pixel, end: Pixel) -> tuple[Array, Array]:
+    """The columns and rows of the pixels nearest to a line."""
+    count = max(abs(end[0] - start[0]), abs(end[1] - start[1])) + 1
+    columns, rows = np.rint(np.linspace(start, end, count)).astype(np.intp).T
+    return columns, rows
+
+
 def line_profile(values: Array, start: Pixel, end: Pixel) -> tuple[Array, Array]:
     """Positions in pixels from `start`, and the nearest pixel's reading at each.
 
     Nothing is interpolated, since that would invent a surface between the two sides of an edge.
     """
-    count = max(abs(end[0] - start[0]), abs(end[1] - start[1])) + 1
-    columns, rows = np.rint(np.linspace(start, end, count)).astype(np.intp).T
+    columns, rows = line_pixels(start, end)
+    count = len(columns)
     inside = (columns >= 0) & (columns < values.shape[1]) & (rows >= 0) & (rows < values.shape[0])
     profile = np.full(count, np.nan)
     profile[inside] = values[rows[inside], columns[inside]]

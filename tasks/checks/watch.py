@@ -1,0 +1,157 @@
+"""Gives a stream's frames to a Checker, and makes its checks unknown where frames are overdue or lost."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import cast
+
+from ...devices.device import Device
+from ...devices.kit.playback import Playback
+from ...devices.receiver import POLL_S, FrameQueue, FramesDropped
+from ...frames.checks.checker import Checker
+from ...frames.checks.results import FrameResult
+from ...frames.errors import DeviceError, FileError
+from ...frames.frame import Frame, frames_text
+from ...frames.measure.sameness import LONGEST_BURST, burst_place, passed_over_note
+from ...frames.progress import Progress
+
+STALE_S = 1.0
+FIRST_FRAME_S = 5.0
+_STALE_PERIODS = 3
+# How many frames a playing file may be ahead of the checks, for a pause in it to be told from a seek.
+_PLAYED_AHEAD = 16
+
+
+class _Stream:
+    """Knows a stream's pace, and which of its frames are checked."""
+
+    def __init__(self, checker: Checker) -> None:
+        self.checker = checker
+        self.last_ns: int | None = None
+        self._periods_s: deque[float] = deque(maxlen=2 * LONGEST_BURST)
+        self._passed_over = 0
+        self._checked: Frame | None = None
+        self._told = False
+
+    @property
+    def stale_s(self) -> float:
+        """After so long without a frame, the last one no longer counts."""
+        if not self._periods_s:
+            return FIRST_FRAME_S
+        # The longest period may be a stall. The pause between bursts comes more than once.
+        return max(STALE_S, _STALE_PERIODS * sorted(self._periods_s)[-2:][0])
+
+    def pause_before(self, frame: Frame) -> float:
+        return 0 if self.last_ns is None else (frame.host_time_ns - self.last_ns) / 1e9
+
+    def stall_before(self, frame: Frame) -> Iterator[FrameResult]:
+        """The unknown result that a live run gave, if frames were overdue before this one."""
+        if self.last_ns is not None and (pause_s := self.pause_before(frame)) > self.stale_s:
+            overdue_ns = self.last_ns + round(self.stale_s * 1e9)
+            yield self.checker.missing(f"No frame came for {pause_s:.1f} s.", overdue_ns)
+
+    def take(self, frame: Frame) -> Iterator[FrameResult]:
+        if (pause_s := self.pause_before(frame)) > 0:
+            self._periods_s.append(pause_s)
+        self.last_ns = frame.host_time_ns
+        # A place belongs to one lens and one exposure. A stream that has no such frames is checked as it is.
+        if burst_place(frame) == (0, 0) and frame.channels.keys() != {"colour"}:
+            self._passed_over, self._checked = 0, frame
+        elif self._passed_over < LONGEST_BURST:
+            self._passed_over += 1
+            if self._checked is not None and burst_place(frame) != (0, 0) and not self._told:
+                self._told = True
+                logging.getLogger("tofstudio").warning("%s", passed_over_note(self._checked, frame))
+            return
+        yield self.checker.add(frame)
+
+    def lose(self, reason: str) -> FrameResult:
+        return self.checker.missing(reason, self.last_ns or time.time_ns())
+
+    def dropped(self, gap: FramesDropped) -> FrameResult:
+        result = self.lose(f"This computer fell behind the camera, and left out {frames_text(gap.count)}.")
+        self.last_ns = None
+        return result
+
+
+def watch(
+    device: Device, checker: Checker, stop: threading.Event | None = None, progress: Progress | None = None
+) -> Iterator[FrameResult]:
+    """A result for each frame from now on, until `stop` is set or the device closes.
+
+    While a live device's frames are overdue, an unknown result comes each second. In a file that is being played,
+    a seek restarts the checker.
+    """
+    stream = _Stream(checker)
+    with closing(cast(FrameQueue, device.frames(POLL_S, progress))) as frames:
+        heard_s = reported_s = time.monotonic()
+        stale = False
+        while stop is None or not stop.is_set():
+            try:
+                frame = frames.poll()
+            except StopIteration:
+                return
+            except FramesDropped as gap:
+                yield stream.dropped(gap)
+                continue
+            now_s = time.monotonic()
+            if frame is not None:
+                if device.playback is not None and _is_seek(stream, frame, device.playback):
+                    checker.restart()
+                    stream = _Stream(checker)
+                if not stale:
+                    yield from stream.stall_before(frame)
+                heard_s, stale = now_s, False
+                yield from stream.take(frame)
+            elif (
+                device.live
+                and now_s - heard_s > stream.stale_s
+                and (not stale or now_s - reported_s >= STALE_S)
+            ):
+                reported_s, stale = now_s, True
+                yield checker.missing(_silence(device, now_s - heard_s), time.time_ns())
+
+
+def _silence(device: Device, seconds: float) -> str:
+    link = "" if device.linked else " The link to the device is lost."
+    return f"No frame has come for {seconds:.0f} s.{link}"
+
+
+def _is_seek(stream: _Stream, frame: Frame, playback: Playback) -> bool:
+    pause_s = stream.pause_before(frame)
+    if pause_s <= stream.stale_s:
+        return pause_s < 0
+    recent = range(max(playback.position - _PLAYED_AHEAD, 1), playback.position + 1)
+    return not any(playback.time_at(index) - playback.time_at(index - 1) > STALE_S for index in recent)
+
+
+def replay(frames: Iterable[Frame], checker: Checker, progress: Progress) -> Iterator[FrameResult]:
+    """A result for each of these frames, and an unknown one for each stall, gap or damaged frame among them."""
+    stream = _Stream(checker)
+    count = len(frames) if isinstance(frames, Playback) else 0
+    # Unlike a generator, `map` goes on after an error.
+    source = map(frames.__getitem__, range(count)) if isinstance(frames, Playback) else iter(frames)
+    done = 0
+    while True:
+        progress.check()
+        if count:
+            progress.report(done / count, f"Checked {done} of {frames_text(count)}")
+        done += 1
+        try:
+            frame = next(source)
+        except StopIteration:
+            return
+        except FramesDropped as gap:
+            yield stream.dropped(gap)
+        except (FileError, DeviceError) as error:
+            yield stream.lose(str(error))
+            if not count:
+                return
+        else:
+            yield from stream.stall_before(frame)
+            yield from stream.take(frame)
