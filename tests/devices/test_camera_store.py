@@ -43,6 +43,6 @@ def test_the_pose_tasks_take_an_address_and_a_path(tmp_path):
     with devices.open(address) as camera:
         tasks.record(camera, path, frames=2)
     pose = tasks.set_pose(address, tasks.find_pose(path).pose)
-    assert tasks.pose_of(path) == pose
+    assert tasks.pose_of(path) is None and tasks.set_pose(path, pose) == tasks.pose_of(path)
     assert pose.height_mm == pytest.approx(tasks.find_pose(address).pose.height_mm, abs=20)
-    assert tasks.forget_pose(str(path)) and tasks.pose_of(address) is None
+    assert tasks.forget_pose(str(path)) and tasks.pose_of(address) == pose

@@ -36,10 +36,10 @@ def test_each_simulator_and_its_recording_keep_the_contract(model, cli, tmp_path
     kit.check_contract(recorded)
     with devices.open(recorded) as device:
         assert device.info.model == model
-        frames = list(device.frames())
-        assert len(frames) == 5 and frames[-1]["valid"].any()
         name = next(iter(device.registers))
         assert name in device.registers and device.registers[name.upper()] >= 0
+        frames = list(device.frames())
+        assert len(frames) == 5 and frames[-1]["valid"].any()
         with pytest.raises(KeyError, match="no register"):
             device.registers["NoSuchRegister"]
     with pytest.raises(devices.DeviceError, match="closed"):

@@ -110,3 +110,8 @@ def destination(simulator):
 
 def writes(simulator):
     return [each for each in list(simulator.requests) if each.command == Command.WRITE]
+
+
+def without_learning(address):
+    """For tests that count writes, to which learning the lens would add its own."""
+    return f"{address}{'&' if '?' in address else '?'}learn=no"

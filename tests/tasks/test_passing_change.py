@@ -12,7 +12,7 @@ import pytest
 
 from support.hurry import hurried
 from support.serving import TOKEN
-from support.simulated_tof import P310, TIM, writes
+from support.simulated_tof import P310, TIM, without_learning, writes
 from support.swept_camera import SweptCamera
 from support.waiting import wait_until
 from tofstudio import devices, tasks
@@ -184,7 +184,7 @@ def test_restart_at_each_step_gives_the_right_result_or_none(sim, hurry):
 
 @pytest.mark.parametrize("model", [TIM])
 def test_step_is_not_repeated_with_other_settings_than_the_earlier_ones(sim, hurry):
-    with devices.open(sim.address) as camera:
+    with devices.open(without_learning(sim.address)) as camera:
         camera.registers["IntegrationTime"] = 300
         age(camera)
         restart_after_write(camera, sim, 1)

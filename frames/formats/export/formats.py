@@ -14,7 +14,7 @@ from ... import remedies
 from ...errors import FileError, UsageError
 from ...files import file_error, refuse_existing, write_whole
 from ...frame import Frame
-from ...geometry import geometry_caveat
+from ...geometry import approximated, geometry_caveat
 from ...scratch import scratch_folder
 from ..bltstream.codec import check_frame
 from .clouds import check_cloud, write_pcd, write_ply
@@ -102,11 +102,11 @@ def format_of(path: Path) -> Format:
 
 
 def formats_for(frame: Frame) -> list[str]:
-    """The suffixes of the formats that can hold it."""
+    """The suffixes of the formats that can hold it. Those that lack only a true lens are among them, and ask for it."""
     usable = []
     for suffix, kind in FORMATS.items():
         with suppress(UsageError):
-            kind.check(frame)
+            kind.check(approximated(frame))
             usable.append(suffix)
     return usable
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from support.simulated_tof import P310, TIM, await_frames, destination, running, writes
+from support.simulated_tof import P310, TIM, await_frames, destination, running, without_learning, writes
 from support.tof_stream import free_port, packets, require_second_loopback, udp_socket
 from support.waiting import wait_until
 from tofstudio import devices
@@ -88,7 +88,7 @@ def test_firmware_that_gets_long_reads_wrong_is_read_one_register_at_a_time():
 
 @both
 def test_stream_is_borrowed_once_and_given_back(sim):
-    with running(sim.address) as camera:
+    with running(without_learning(sim.address)) as camera:
         await_frames(camera)
         assert destination(sim) == camera.stream_destination != FACTORY
         assert camera.registers.borrowed == FACTORY.words

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support.simulated_tof import P310, TIM, await_frames, destination, running, writes
+from support.simulated_tof import P310, TIM, await_frames, destination, running, without_learning, writes
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
 from tofstudio.devices.addresses import open_driver
@@ -144,7 +144,7 @@ def test_stream_out_of_reach_is_tried_again_after_a_late_start(sim, monkeypatch)
 def test_late_start_stall_and_restart_cost_no_write(sim):
     sim.start_with(Destination("127.0.0.1", free_port()).words)
     sim.faults.loss = 1
-    with running(sim.address) as camera:
+    with running(without_learning(sim.address)) as camera:
         wait_until(lambda: camera._watch._missed > 10, 30)
         sim.faults.loss = 0
         await_frames(camera)

@@ -19,6 +19,7 @@ from tofstudio.devices.tof.protocol.image_header import FORMATS
 from tofstudio.devices.tof.simulator.board import firmware_file
 from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames.errors import DeviceError
+from tofstudio.frames.geometry import approximated
 
 P320, P33X = "argos3d-p320", "argos3d-p33x"
 
@@ -158,7 +159,7 @@ def test_new_model_is_one_map_and_one_row(monkeypatch, tmp_path, like, shape, sc
     assert frame.shape == frame.lens.shape == shape
     assert frame["valid"].mean() > 0.5
     if scene == "wall":
-        assert np.nanmedian(frames.points_mm(frame)[..., 2]) == pytest.approx(1500, rel=0.05)
+        assert np.nanmedian(frames.points_mm(approximated(frame))[..., 2]) == pytest.approx(1500, rel=0.05)
 
 
 def test_sibling_takes_firmware_only_after_a_yes(hurry, tmp_path):

@@ -19,7 +19,7 @@ from support.recordings import (
     write_recording,
 )
 from support.window import pixels
-from tofstudio import devices
+from tofstudio import devices, tasks
 from tofstudio.devices import receiver
 from tofstudio.frames.errors import ConnectionLost
 from tofstudio.frames.filters import FilterChain, Filters
@@ -232,6 +232,7 @@ def test_the_frame_on_display_is_exported_with_or_without_the_filters(desk, play
 
 def test_a_range_asks_before_it_replaces_numbered_files(desk, playback, tmp_path):
     (tmp_path / "c_0001.ply").write_text("mine")
+    tasks.approximate_lens(playback.session.device)
     export(desk, tmp_path / "c.ply", frames_from(11, 13))
     assert "1 of the numbered files" in desk.answer(False)
     assert (tmp_path / "c_0001.ply").read_text() == "mine"

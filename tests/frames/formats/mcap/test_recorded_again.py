@@ -64,7 +64,7 @@ def test_it_has_the_frames_times_lens_registers_marks_and_identity(original, tmp
         assert reader.frame_at(9).lens == LENS and reader.time_at(11) == 0.275
         assert [reader.words_at(index)[10] for index in (0, 5, 6, 11)] == [40, 40, 8, 8]
         assert reader.marks == [TimelineMark(MarkKind.GAP, "gone", 6)]
-        assert (reader.device["serial"], reader.version, reader.warning) == ("77", 2, "")
+        assert (reader.device["serial"], reader.version, reader.warning) == ("77", 3, "")
 
 
 @pytest.mark.parametrize(
