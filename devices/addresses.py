@@ -21,7 +21,7 @@ from .registers.loader import MAP_FINDERS
 _OWN_FAMILIES = ("tof", "thermal", "scanner", "files", "remote")
 _HOST = re.compile(r"[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:\d+)?")
 # No host's name ends in one of these, so a missing file of such a kind is not looked up on the network.
-_OTHER_SUFFIXES = "bag bin csv db3 gz html jpg json ldr log npy npz pcd ply png tif tiff toml txt yaml"
+_OTHER_SUFFIXES = "bag bin csv db3 gz html jpg json ldr log npy npz pcd ply png tif tiff toml txt xml yaml"
 
 plug_in_notices = Notices()
 """Names each plug-in that was skipped, once `families` has been called."""

@@ -48,8 +48,11 @@ FAMILY = Family(
         **_kind("Recording", ".mcap"),
         ".bltstream": FileKind("BltStream recording", _open_bltstream),
         **_kind("ROS bag", ".bag", ".db3"),
-        **_kind("Depth image", ".png", ".tif", ".tiff"),
-        **_kind("Export of ToF Studio", ".npz", ".ply", ".pcd", ".csv"),
+        **_kind("Depth image", ".png", ".tif", ".tiff", ".pgm", ".pfm"),
+        **_kind("RealSense snapshot", ".raw"),
+        **_kind("NumPy array", ".npy", ".npz"),
+        **_kind("Point cloud", ".ply", ".pcd"),
+        **_kind("Export of ToF Studio", ".csv"),
         **_kind("Folder", "/"),
     },
 )

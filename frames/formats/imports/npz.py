@@ -21,7 +21,8 @@ from ...files import Damage, PieceReader
 from ...frame import Array, Frame, Reason
 from ...lens import Lens
 from ..export.facts import VERSION_KEY, check_version, frame_from, with_reasons
-from .reader import Choices, ImportReader, check_bytes, check_pixels, reading
+from .arrays import image_shape, npy_header
+from .reader import Choices, ImportReader, check_bytes, check_pixels, is_named_like_depth, reading
 
 _LENS_ARRAYS = re.compile(r"rays|camera_matrix|distortion_\w+|lens_(source|detail|approximate|fit_px)")
 _DEPTH_NAMES = ("distance", "z", "depth")
@@ -32,9 +33,7 @@ class _Member:
 
     def __init__(self, archive: zipfile.ZipFile, info: zipfile.ZipInfo, source: PieceReader) -> None:
         with archive.open(info) as stream:
-            first = np.lib.format.read_magic(stream) == (1, 0)
-            header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-            self.shape, self._fortran, self.dtype = header(stream)
+            self.shape, self._fortran, self.dtype = npy_header(stream)
             self._start = stream.tell()
         if self.dtype.kind not in "biufU" or not self.dtype.itemsize:
             raise Damage(f"its {info.filename} holds Python objects or records, which are never loaded")
@@ -106,24 +105,27 @@ class NpzReader(ImportReader):
         if self._ours and self.choices.channel:
             raise UsageError(f"{self.path} says its own unit and channel. Leave out the options.")
         self._main = "valid" if self._ours else next((name for name in _DEPTH_NAMES if name in arrays), "")
+        if not self._main and len(arrays) == 1:
+            (self._main,) = arrays
         if not self._main or arrays[self._main].dtype.kind == "U":
             raise Damage(
-                f"it has no image named distance, z or depth. It has: {', '.join(arrays)[:200] or 'nothing'}"
+                f"it has no image named distance, z or depth. It has: {', '.join(arrays)[:200] or 'nothing'}. "
+                "Save the depth under one of these names, or alone"
             )
         for each in () if self._ours else arrays.values():
             if len(each.shape) > 2 and each.shape[-1] == 1:  # the axis of a single channel
                 each.shape = each.shape[:-1]
         whole = arrays[self._main].shape
-        if len(whole) not in (2, 3) or (not self._ours and len(whole) == 3 and whole[-1] in (3, 4)):
-            raise Damage(
-                f"its {self._main} has the shape {whole}. Save it as (height, width) or (frames, height, width)"
-            )
+        if not self._ours:
+            image_shape(whole, self._main)
+        elif len(whole) not in (2, 3):
+            raise Damage(f"its {self._main} has the shape {whole}, which no export has. Export it again")
         self._single = len(whole) == 2 and not self._ours
         self.count, self._shape = (1, whole) if self._single else (whole[0], whole[1:])
         check_pixels(*self._shape)
         if not self.count:
             raise Damage("it holds no frames")
-        fitting = {n: each for n, each in arrays.items() if not _LENS_ARRAYS.fullmatch(n)}
+        fitting = {n: each for n, each in arrays.items() if n == self._main or not _LENS_ARRAYS.fullmatch(n)}
         self._images = [n for n, each in fitting.items() if each.shape == whole and each.dtype.kind != "U"]
         self._columns = {n: each.whole() for n, each in fitting.items() if each.shape == (self.count,)}
         clock = self._columns.get("host_time_ns", np.zeros(1))
@@ -148,6 +150,10 @@ class NpzReader(ImportReader):
             n: arrays[n].whole() if self._single else arrays[n][index] for n in self._images
         }
         if not self._ours:
+            if self._main not in _DEPTH_NAMES and not is_named_like_depth(self._main):
+                self.notes["name"] = (
+                    f"The only array in {self.path.name} is {self._main}, which may be no depth."
+                )
             channel = "distance" if self._main == "distance" else "z"
             frame = self.depth_frame(images[self._main], {"counter": index}, channel=channel)
             amplitude = {"amplitude": images["amplitude"]} if "amplitude" in images else {}

@@ -1,4 +1,4 @@
-"""Files that hold one frame each, alone or as a folder: depth pictures, and the clouds that we export."""
+"""Files that hold one frame each, alone or as a folder: depth pictures, arrays and clouds."""
 
 from __future__ import annotations
 
@@ -16,26 +16,19 @@ from ...advice import Message
 from ...errors import FileError, UsageError
 from ...files import Damage
 from ...frame import Array, Frame
-from ...pose import Pose
+from ...lengths import unit_text
 from ...progress import Progress
-from ..export.facts import (
-    POINTS_CAVEAT,
-    RAYS_KEY,
-    RAYS_TAG,
-    WORLD_AXES,
-    Facts,
-    check_version,
-    frame_from,
-    lens_in,
-)
+from ..export.facts import RAYS_KEY, RAYS_TAG, Facts, check_version, frame_from, lens_in
 from ..export.images import TIFF_DESCRIPTION
+from .arrays import ARRAY_SUFFIXES, is_byte_swapped, metadata_of, survey_array
 from .bag_storage import storage_files
+from .clouds import foreign_frame, our_facts, our_frame, read_cloud, unit_of_cloud
 from .pixels import count_pages, opened_picture, values_of
+from .points import TURNED_FROM
 from .reader import (
     RADIAL_NAME,
     Choices,
     ImportReader,
-    check_bytes,
     check_pixels,
     is_named_like_depth,
     natural_order,
@@ -43,11 +36,9 @@ from .reader import (
 )
 
 _PICTURES, _CLOUDS = (".png", ".tif", ".tiff"), (".pcd", ".ply")
-SERIES_SUFFIXES = (*_PICTURES, *_CLOUDS)
+SERIES_SUFFIXES = (*_PICTURES, *ARRAY_SUFFIXES, *_CLOUDS)
 # The pace of pictures that tell no time.
 _PERIOD_S = 0.1
-_HEADER_BYTES = 1 << 16
-_FIELDS = {"x", "y", "z", "intensity", "red", "green", "blue", "unused"}
 _DEPTH_NAME = re.compile("depth|distance", re.IGNORECASE)
 
 
@@ -57,14 +48,24 @@ def files_of(path: Path) -> list[Path]:
         return [path]
     with reading(path):
         found = sorted((each for each in path.iterdir() if each.name[0] != "."), key=natural_order)
-    kinds = ([each for each in found if each.suffix.lower() in kind] for kind in (_PICTURES, *zip(_CLOUDS)))
-    return storage_files(path) or next(filter(None, kinds), [])
+    snapshots = [each for each in found if each.suffix.lower() == ".raw" and metadata_of(each).is_file()]
+    pictures, *arrays = (
+        [each for each in found if each.suffix.lower() in kind]
+        for kind in (_PICTURES, (".pgm",), (".pfm",), (".npy",))
+    )
+    clouds = [[each for each in found if each.suffix.lower() == suffix] for suffix in _CLOUDS]
+    # A snapshot's PNG is only a coloured preview. Data sets keep colour as PNG beside depth of another kind.
+    images = [snapshots, pictures, *arrays]
+    named = [kind for kind in images if any(_DEPTH_NAME.search(each.stem) for each in kind)]
+    return storage_files(path) or next(filter(None, [*named, pictures, *clouds, *images]), [])
 
 
 class SeriesReader(ImportReader):
     def __init__(self, path: Path, choices: Choices, progress: Progress) -> None:
         super().__init__(path, choices)
         self._amplitudes: dict[Path, Path] = {}
+        self._last_cloud: tuple[int, Frame] | None = None
+        self._cloud_unit: tuple[float | None, str] | None = None
         files = self._files_in(path) if path.is_dir() else [path]
         self.title = "Point cloud" if files[0].suffix.lower() in _CLOUDS else "Depth image"
         self._pages: list[tuple[Path, int]] = []
@@ -89,7 +90,7 @@ class SeriesReader(ImportReader):
     def _files_in(self, folder: Path) -> list[Path]:
         if not (files := files_of(folder)):
             raise FileError(
-                f"{folder} is a folder with no rosbag2, PNG or TIFF file in it. Name the file to open."
+                f"{folder} is a folder with no rosbag2, depth image or point cloud in it. Name the file to open."
             )
         # Cameras' tools save depth beside other pictures of the same moment, which only the names tell apart.
         likely = [each for each in files if is_named_like_depth(each.stem)] or files
@@ -114,9 +115,22 @@ class SeriesReader(ImportReader):
         file, page = self._pages[index]
         with reading(file):
             if file.suffix.lower() in _CLOUDS:
-                return self._cloud(file)
-            stored, facts, rays = _picture(file, page)
-            frame = self._ours(stored, facts, rays) if facts else self.depth_frame(stored, {"counter": index})
+                if self._last_cloud is None or self._last_cloud[0] != index:
+                    self._last_cloud = index, self._cloud(file, index)
+                return self._last_cloud[1]
+            if file.suffix.lower() in ARRAY_SUFFIXES:
+                frame, facts = self._array(file, page, index), Facts()
+            else:
+                stored, facts, rays = _picture(file, page)
+                if facts:
+                    frame = self._ours(stored, facts, rays)
+                else:
+                    frame = self.depth_frame(stored, {"counter": index})
+        if not facts and re.search(r"(?<![a-z])disp(arity|[^a-z]|$)", file.stem.lower()):
+            self.notes["disparity"] = (
+                f"{file.name} is named like a disparity image. No unit turns disparity into depth, "
+                "so convert it first: depth = focal length × baseline / disparity."
+            )
         if not (facts or self.choices.channel) and RADIAL_NAME.search(file.stem.lower()):
             self.notes["radial"] = Message(
                 f"{self.path.name} is taken as z, the depth along the optical axis.",
@@ -125,7 +139,11 @@ class SeriesReader(ImportReader):
         if (partner := self._amplitudes.get(file)) is None:
             return frame
         with reading(partner):
-            if (amplitude := _picture(partner, page)[0]).shape != frame.shape:
+            if partner.suffix.lower() in ARRAY_SUFFIXES:
+                amplitude = survey_array(partner).values(page)
+            else:
+                amplitude = _picture(partner, page)[0]
+            if amplitude.shape != frame.shape:
                 raise Damage(f"it has another size than {file.name}")
         return replace(frame, channels={**frame.channels, "amplitude": amplitude})
 
@@ -146,57 +164,48 @@ class SeriesReader(ImportReader):
         name = "mask" if name in ("valid", "colour") else name
         return frame_from({name: values}, valid, facts, lens, {name: unit})
 
-    def _cloud(self, file: Path) -> Frame:
-        self._refuse_choices()
-        facts, layout, count, start = _cloud_header(file)
-        check_bytes(count * layout.itemsize)
-        if not count:
-            raise Damage("it holds no points")
-        if file.stat().st_size < start + count * layout.itemsize:
-            raise Damage("it is cut short")
-        rows = np.fromfile(file, layout, count, offset=start)
-        with suppress(KeyError, TypeError, ValueError):  # a PLY file has left the invalid pixels out
-            rows = rows.reshape(facts["shape"][:2])
-        rows = (
-            rows
-            if rows.ndim == 2 or (rows.ndim == 1 and facts.get("shape") == [count])
-            else rows.reshape(1, -1)
-        )
-        with np.errstate(all="ignore"):
-            points = np.stack([rows[name] * np.float32(1000) for name in "xyz"])
+    def _array(self, file: Path, page: int, index: int) -> Frame:
+        stored = survey_array(file)
+        values = stored.values(page)
+        if file.suffix.lower() == ".pgm" and stored.form == "rows" and is_byte_swapped(values):
+            values = values.byteswap()
+            self.notes["order"] = f"{file.name} has its low bytes first, against PGM's rule, and is read so."
+        return self.depth_frame(values, {"counter": index}, lens=stored.read_lens())
+
+    def _cloud(self, file: Path, index: int) -> Frame:
+        kind, cloud = read_cloud(file)
+        if (facts := our_facts(cloud)) is not None:
+            self._refuse_choices()
             if "pose" in facts:
-                points = _in_optical_axes(points, facts["pose"])
-        channels = dict(zip("xyz", points, strict=True))
-        names = layout.names or ()
-        if "intensity" in names:
-            channels["amplitude" if rows.ndim == 2 else "intensity"] = rows["intensity"].copy()
-        if "red" in names and rows.ndim == 2:
-            channels["colour"] = np.stack([rows[name] for name in ("red", "green", "blue")], axis=-1)
-        if "pose" in facts:
-            self.notes["axes"] = (
-                f"{file.name} is in the room's axes. Its points are turned back into the camera's."
+                self.notes["axes"] = (
+                    f"{file.name} is in the room's axes. Its points are turned back into the camera's."
+                )
+            return our_frame(cloud, facts)
+        if self.choices.channel or self.choices.step_k:
+            raise UsageError(f"{self.path} holds points. Give it no channel, and only a length as its unit.")
+        if self._cloud_unit is None:  # the first cloud decides for a whole folder
+            given = self.choices.step_mm
+            self._cloud_unit = (given, "you said so") if given else unit_of_cloud(kind, cloud)
+        step_mm, reason = self._cloud_unit
+        frame = foreign_frame(cloud, step_mm, index)
+        self.details |= {"Unit": unit_text(step_mm), "Reason for the unit": reason}
+        if turned := frame.meta.get(TURNED_FROM):
+            self.details["Axes"] = f"turned into optical axes from {turned}"
+        if cloud.sensor_elsewhere:
+            self.notes["viewpoint"] = (
+                f"The sensor of {file.name} was not at the origin. Distances are measured from the origin."
             )
-        elif facts.get("axes") == "world":
-            facts[WORLD_AXES] = True
-        if facts.get("lens_approximate") is True:
-            assumed = str(facts.get("lens", "an approximate lens"))[:120]
-            facts.setdefault(POINTS_CAVEAT, f"3D figures are approximate: these points assume {assumed}.")
-        return frame_from(channels, np.isfinite(points).all(axis=0), facts)
-
-
-def _in_optical_axes(points: Array, pose: Any) -> Array:
-    """All views and figures take points as the camera's. The axes come first in `points`."""
-    try:
-        back = np.linalg.inv(Pose(**pose).matrix)
-    except (TypeError, UsageError):
-        raise Damage("the pose in it is damaged") from None
-    return np.array([np.tensordot(row[:3], points, 1) + row[3] for row in back[:3]], np.float32)
+        return frame
 
 
 def _survey(file: Path) -> tuple[str, int, Facts]:
     """What must be alike in a folder, the number of pages, and our facts. It reads no pixels."""
     if file.suffix.lower() in _CLOUDS:
-        return "points", 1, _cloud_header(file)[0]
+        facts = our_facts(read_cloud(file, header_only=True)[1])
+        return "another program's points" if facts is None else "points", 1, facts or {}
+    if file.suffix.lower() in ARRAY_SUFFIXES:
+        stored = survey_array(file)
+        return f"{stored.shape[1]}×{stored.shape[0]} pixels of {stored.kind.name}", stored.pages, {}
     with file.open("rb") as stream, opened_picture(stream) as image:
         facts, pages = _facts_in(image), count_pages(stream) if image.format == "TIFF" else 1
         stated = re.match(r"ImageJ=.*\nimages=(\d{1,9})", str(_description(image)))
@@ -232,34 +241,3 @@ def _facts_in(image: Any) -> Facts:
             check_version(facts)
             return facts
     return {}
-
-
-def _cloud_header(file: Path) -> tuple[Facts, np.dtype[Any], int, int]:
-    """The facts, the layout of a point, the number of points, and where they begin."""
-    with file.open("rb") as stream:
-        head = stream.read(_HEADER_BYTES).decode("latin-1")
-    if not re.match(r"(ply\nformat binary_little_endian 1.0\ncomment|# .PCD v0.7 -) metres; ", head):
-        raise Damage("only the clouds that ToF Studio exported open here")
-    if (end := re.search(r"\n(end_header|DATA binary)\n", head)) is None:
-        raise Damage("it is cut short")
-    head, facts = head[: end.end()], dict[str, Any]()
-    for key, text in re.findall(r"(?m)^(?:comment|#) (\w+) (.+)$", head):
-        with suppress(ValueError, RecursionError):
-            facts[key] = json.loads(text)
-    check_version(facts)
-    fields = [
-        (name, "<f4" if kind == "float" else "u1")
-        for kind, name in re.findall(r"property (float|uchar) (\w+)", head)
-    ]
-    if listed := re.search(r"(?m)^FIELDS (.+)$", head):
-        packed = [(name, "u1") for name in ("blue", "green", "red", "unused")]
-        fields = [
-            each for name in listed[1].split() for each in (packed if name == "rgb" else [(name, "<f4")])
-        ]
-    if size := re.search(r"\nWIDTH (\d{1,9})\nHEIGHT (\d{1,9})\n", head):
-        facts.setdefault("shape", [int(size[2]), int(size[1])])
-    count = re.search(r"(?m)^(?:element vertex|POINTS) (\d{1,12})$", head)
-    names = "".join(name[0] for name, _ in fields)
-    if count is None or not re.fullmatch("xyzi?(rgb|bgru)?", names) or not {n for n, _ in fields} <= _FIELDS:
-        raise Damage("its header is damaged")
-    return facts, np.dtype(fields), int(count[1]), end.end()
