@@ -14,10 +14,11 @@ from typing import Protocol
 from ...frames import remedies
 from ...frames.advice import Message
 from ...frames.errors import DeviceError, FileError, StudioError, UsageError
+from ...frames.formats.calibration_text import depth_unit_mm
 from ...frames.formats.lens_files import read_lens
 from ...frames.frame import Frame
 from ...frames.geometry import approximated, has_depth, lacks_lens, lens_of
-from ...frames.lengths import lacks_unit
+from ...frames.lengths import UNSCALED, in_mm, lacks_unit, unit_text
 from ...frames.lens import Lens
 from ...frames.lens_learning import RayLearner
 from ...frames.progress import Hook, Progress
@@ -89,6 +90,8 @@ class Lenses:
         self.unasked: UnaskedSource | None = None
         """The camera that `learn_first` tries, unless its address forbids that."""
         self._stand_in: Lens | None = None
+        self._step_mm: float | None = None
+        """The length of one count, if the user's calibration states it."""
         self._notices = notices
         self._live = live
         self._source: LensSource | None = None
@@ -159,6 +162,8 @@ class Lenses:
     def apply(self, frame: Frame) -> Frame:
         """The frame with the best lens. Call it once for each frame that leaves the driver."""
         frame = self._with_best_lens(frame)
+        if self._step_mm and has_depth(frame) and lacks_unit(frame) and not frame.meta.get(UNSCALED):
+            frame = in_mm(frame, self._step_mm)
         return approximated(frame) if self.approximation_chosen else frame
 
     def _with_best_lens(self, frame: Frame) -> Frame:
@@ -215,6 +220,10 @@ class Lenses:
         if keep and self._store is not None:
             self._store.write(lens)
         self._notices.withdraw(_NOTICE)
+        self._step_mm = None if self._live else depth_unit_mm(Path(path).expanduser())
+        if self._step_mm:
+            text = f"{Path(path).name} says that one count is {unit_text(self._step_mm)}."
+            self._notices.post(_NOTICE, f"{text} That is used where the depth has no unit.", Level.INFO)
         self.offer(lens)
         return lens
 
@@ -229,6 +238,7 @@ class Lenses:
                 self._store.remove()
             for source in KEPT_SOURCES:
                 self._known.pop(source, None)
+            self._step_mm = None
             self._coverage, self._passive = 0.0, _LearningRun() if self._live else None
             self._notices.withdraw(_NOTICE)
             self._choose()

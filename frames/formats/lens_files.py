@@ -1,11 +1,9 @@
-"""Lens calibrations on disk: the ToF vendor's tables and models, and ROS's and OpenCV's YAML."""
+"""Lens calibrations on disk: the ToF vendor's tables and models, and other programs' calibrations."""
 
 from __future__ import annotations
 
 import json
-import math
 import os
-import re
 import struct
 import zlib
 from binascii import crc_hqx
@@ -17,10 +15,11 @@ import numpy as np
 
 from .. import remedies
 from ..errors import FileError
-from ..files import file_error, read_typed_text, write_whole
+from ..files import file_error, write_whole
 from ..frame import Array
 from ..lens import Lens, LensModel, LensSource
 from ..lens_learning import fit_model
+from .calibration_text import KINDS, RETYPE, LensFault, calibration_fields, entry, numbers, plain
 
 _Shape = tuple[int, ...]
 
@@ -44,24 +43,19 @@ _MODEL_BYTES = {1: 356, 2: 236}
 _MOST_PIXELS = 4096 * 2160
 # p1 and p2 of real lenses are far smaller.
 _MOST_TANGENTIAL = 0.02
-_YAML_BYTES = 1 << 20
 _YAML_SUFFIXES = (".yaml", ".yml")
-_KINDS = "Give the vendor's lens table or lens model, or a ROS or OpenCV calibration in YAML."
 _AGAIN = "Copy or export the file again."
 
 
-class _Fault(FileError):
-    """What is wrong with a lens, as the end of a sentence whose subject the caller knows."""
-
-
-class NeedsScaling(_Fault):
+class NeedsScaling(LensFault):
     """A calibration is for the pictures' proportions, but for another size."""
 
 
 def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None, *, scale: bool = False) -> Lens:
-    """Read a [lens file](lens.md): the vendor's table or model, or a ROS or OpenCV calibration in YAML.
+    """Read a [lens file](lens.md): the vendor's table or model, or another program's calibration.
 
-    :param path: The file. Its contents tell its kind.
+    :param path: The file. Its contents tell its kind: a calibration of ROS, OpenCV, Kalibr, Open3D or BOP, or a
+        plain 3×3 matrix.
     :param shape: The pictures' (height, width). With it, a file for another size is refused, or scaled if you ask.
     :param scale: Fit a calibration of another size to the pictures, which must then show the same view.
     :return: The lens, whose `source` is `file`.
@@ -77,7 +71,7 @@ def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None, *, scal
         raise file_error("read", path, error) from error
     try:
         if not data:
-            raise _Fault(f"is empty. {_AGAIN}")
+            raise LensFault(f"is empty. {_AGAIN}")
         # A name that the file system could not decode would fail wherever the lens is described.
         name = path.name.encode(errors="replace").decode()
         if data.startswith(_TABLE_MAGIC):
@@ -88,21 +82,24 @@ def read_lens(path: str | os.PathLike[str], shape: _Shape | None = None, *, scal
             return _model_lens(fit_model(table.rays)[0], table.shape, shape, scale, "file", name, guess)
         if data.startswith(_MODEL_MAGIC):
             return _model_lens(*_vendor_model(data), shape, scale, "file", name)
-        fields = _yaml_fields(path)
-        guess = fields.get(_plain(_GUESS_MARK)) == "true"
-        model, size = _yaml_model(fields)
+        fields = calibration_fields(path, shape)
+        guess = fields.get(plain(_GUESS_MARK)) == "true"
+        model, size = _stated_model(fields)
+        if size is None and shape is None:
+            width, height = entry(fields, "image_width", "640"), entry(fields, "image_height", "480")
+            raise LensFault(f"does not say its picture's size. Add it, like {width} and {height}.")
         if _may_be_fisheye(fields, model.distortion):
             name += ", taken for no fisheye"
         return _model_lens(model, size, shape, scale, "file", name, guess)
-    except _Fault as fault:
+    except LensFault as fault:
         raise type(fault)(str(path), fault) from None
 
 
 def lens_of_camera_info(fields: dict[str, Any], shape: _Shape, topic: str, *, scale: bool = False) -> Lens:
     """The lens in the `k`, `d`, `distortionmodel`, `width` and `height` of a ROS message. Raises FileError."""
     try:
-        return _model_lens(*_yaml_model(fields), shape, scale, "camera_info", topic)
-    except _Fault as fault:
+        return _model_lens(*_stated_model(fields), shape, scale, "camera_info", topic)
+    except LensFault as fault:
         raise FileError(f"The CameraInfo on {topic}", fault) from None
 
 
@@ -140,7 +137,7 @@ def decode_table(data: bytes, source: LensSource = "camera", detail: str = "") -
     """The lens in the vendor's table, as command 121 returns it. Raises FileError with the cause."""
     try:
         return Lens(_table_rays(data)[0], source, detail)
-    except _Fault as fault:
+    except LensFault as fault:
         raise FileError(f"The lens table {fault}") from None
 
 
@@ -155,30 +152,32 @@ def axes_contradict(data: bytes) -> bool:
     """Whether `data` is a sound lens table whose axes field disagrees with its vectors."""
     try:
         return _table_rays(data)[1]
-    except _Fault:
+    except LensFault:
         return False
 
 
 def _table_rays(data: bytes) -> tuple[Array, bool]:
     """The vectors in optical axes, and whether the axes field is wrong, as it is in the vendor's own file."""
     if not data.startswith(_TABLE_MAGIC):
-        raise _Fault("does not begin as the vendor's tables do.")
+        raise LensFault("does not begin as the vendor's tables do.")
     _need_bytes(data, _TABLE.size)
     _, version, _, _, width, height, component_bytes, divisor, axes = _TABLE.unpack_from(data)
     if version not in (1, 2):
-        raise _Fault(f"has version {version}, and only lens tables 1 and 2 are known. {_KINDS}")
+        raise LensFault(f"has version {version}, and only lens tables 1 and 2 are known. {KINDS}")
     if component_bytes != 2 or not (divisor and width and height):
-        raise _Fault(f"has a damaged header. {_AGAIN}")
+        raise LensFault(f"has a damaged header. {_AGAIN}")
     _need_bytes(data, _TABLE.size + 6 * width * height)
     vectors = np.frombuffer(data, "<i2", 3 * width * height, _TABLE.size).reshape(height, width, 3) / divisor
     lengths = np.linalg.norm(vectors, axis=-1)
     given = lengths > 0
     if wrong := np.count_nonzero(given & (abs(lengths - 1) > 0.01)) if given.any() else given.size:
-        raise _Fault(f"does not hold unit vectors: {wrong:,} of {given.size:,} have another length. {_AGAIN}")
+        raise LensFault(
+            f"does not hold unit vectors: {wrong:,} of {given.size:,} have another length. {_AGAIN}"
+        )
     mean = vectors[given].mean(axis=0)
     forward = int(np.argmax(abs(mean)))
     if forward == 1 or mean[forward] <= 0:
-        raise _Fault(f"has vectors that don't look forward in either of the vendor's axes. {_AGAIN}")
+        raise LensFault(f"has vectors that don't look forward in either of the vendor's axes. {_AGAIN}")
     if forward == 0:
         vectors = vectors[..., [1, 2, 0]] * [-1, -1, 1]
     return vectors, (forward == 0) != (axes == 0)
@@ -186,63 +185,71 @@ def _table_rays(data: bytes) -> tuple[Array, bool]:
 
 def _need_bytes(data: bytes, count: int) -> None:
     if len(data) < count:
-        raise _Fault(f"is cut short: it has {len(data):,} bytes, and needs {count:,}. {_AGAIN}")
+        raise LensFault(f"is cut short: it has {len(data):,} bytes, and needs {count:,}. {_AGAIN}")
 
 
 def _vendor_model(data: bytes) -> tuple[LensModel, _Shape]:
     _need_bytes(data, 64)
     version, _, _, width, height, kind, contents, contents_v1 = struct.unpack_from("<8H", data, 4)
     if version not in _MODEL_BYTES:
-        raise _Fault(f"has version {version}, and only lens models 1 and 2 are known. {_KINDS}")
+        raise LensFault(f"has version {version}, and only lens models 1 and 2 are known. {KINDS}")
     _need_bytes(data, _MODEL_BYTES[version])
     header_crc, file_crc = int.from_bytes(data[62:64], "little"), int.from_bytes(data[-4:], "little")
     if crc_hqx(data[:62], 0) != header_crc or zlib.crc32(data[:-4]) != file_crc:
-        raise _Fault(f"is damaged: its checksum is wrong. {_AGAIN}")
+        raise LensFault(f"is damaged: its checksum is wrong. {_AGAIN}")
     if version == 1:
         contents, kind = contents_v1, contents_v1 >> 2 & 1
     if not contents & 1 or kind > 1:
-        raise _Fault(f"holds no pinhole or fisheye model of the depth sensor. {_KINDS}")
+        raise LensFault(f"holds no pinhole or fisheye model of the depth sensor. {KINDS}")
     fx, fy, cx, cy = struct.unpack_from("<4f", data, 64)
     k1, k2, k3, k4, k5, k6, p1, p2 = struct.unpack_from("<8f", data, 96 if version == 1 else 80)
     distortion = (k1, k2, k3, k4) if kind else (k1, k2, p1, p2, k3, k4, k5, k6)
     return LensModel(fx, fy, cx, cy, distortion, bool(kind)), (height, width)
 
 
-def _yaml_model(fields: dict[str, Any]) -> tuple[LensModel, _Shape | None]:
-    def numbers(*names: str) -> list[float] | None:
+def _stated_model(fields: dict[str, Any]) -> tuple[LensModel, _Shape | None]:
+    def first_of(*names: str) -> list[float] | None:
         name = next((name for name in names if name in fields), None)
-        return None if name is None else _numbers(name, fields[name])
+        return None if name is None else numbers(name, fields[name])
 
-    matrix = numbers("cameramatrix", "k", "intrinsicmatrix", "intrinsics", "mtx")
+    matrix = first_of("cameramatrix", "k", "intrinsicmatrix", "intrinsics", "mtx")
     if matrix is None:
-        raise _Fault(f"has no camera_matrix, so it is not a lens calibration, or is cut short. {_KINDS}")
-    distortion = numbers("distortioncoefficients", "d", "dist", "distcoeffs", "distcoeff", "distortion")
-    if distortion is None:
-        raise _Fault("has no distortion_coefficients. If it is not cut short, add them, as zeros for none.")
+        raise LensFault(f"has no camera_matrix, so it is not a lens calibration, or is cut short. {KINDS}")
+    distortion = first_of("distortioncoefficients", "d", "dist", "distcoeffs", "distcoeff", "distortion")
     if len(matrix) != 9 or any(matrix[at] for at in (1, 3, 6, 7)) or matrix[8] != 1:
-        raise _Fault("has a camera_matrix that is not [fx, 0, cx, 0, fy, cy, 0, 0, 1]. Correct it.")
-    kind = str(fields.get("distortionmodel") or "plumb_bob")
-    fisheye = _plain(kind) in ("equidistant", "fisheye") or fields.get("fisheyemodel") in ("1", "true")
-    if not fisheye and _plain(kind) not in ("plumbbob", "rationalpolynomial", "brownconrady", "radtan"):
-        raise _Fault(
+        raise LensFault(f"has a camera_matrix of another form, such as a transposed or skewed one. {RETYPE}")
+    if distortion is None:
+        zeros = entry(fields, "distortion_coefficients", "0 0 0 0 0")
+        raise LensFault(
+            f"has no distortion_coefficients. If it is not cut short, add them: {zeros} for none."
+        )
+    kind = fields.get("distortionmodel") or "plumb_bob"
+    if not isinstance(kind, str):
+        raise LensFault(
+            "has a distortion_model that is no name. Use plumb_bob, rational_polynomial or equidistant."
+        )
+    fisheye = plain(kind) in ("equidistant", "fisheye") or fields.get("fisheyemodel") in ("1", "true")
+    if not fisheye and plain(kind) not in ("plumbbob", "rationalpolynomial", "brownconrady", "radtan"):
+        raise LensFault(
             f"has the distortion_model {kind[:40]!r}. Use plumb_bob, rational_polynomial or equidistant."
         )
     if _may_be_fisheye(fields, distortion) and max(map(abs, distortion[2:])) > _MOST_TANGENTIAL:
-        raise _Fault(
+        raise LensFault(
             "has four distortion coefficients that look like a fisheye's, and names no model. "
-            "Add the line 'distortion_model: equidistant' for a fisheye, or else 'distortion_model: plumb_bob'."
+            f"Add {entry(fields, 'distortion_model', 'equidistant')} for a fisheye, "
+            f"or else {entry(fields, 'distortion_model', 'plumb_bob')}."
         )
     most = 4 if fisheye else 8
     if any(distortion[most:]) or 0 < len(distortion) < 4:
-        raise _Fault(
+        raise LensFault(
             f"has {len(distortion)} distortion coefficients. Calibrate with 4, 5 or 8, or with 4 for a fisheye."
         )
-    size = numbers("imgsize", "imagesize", "resolution") or [
-        *(numbers("imagewidth", "width") or ()),
-        *(numbers("imageheight", "height") or ()),
+    size = first_of("imgsize", "imagesize", "resolution") or [
+        *(first_of("imagewidth", "width") or ()),
+        *(first_of("imageheight", "height") or ()),
     ]
     if size and (len(size) != 2 or not all(side.is_integer() for side in size)):
-        raise _Fault("does not give its size as two whole numbers. Correct image_width and image_height.")
+        raise LensFault("does not give its size as two whole numbers. Correct image_width and image_height.")
     model = LensModel(matrix[0], matrix[4], matrix[2], matrix[5], tuple(distortion[:most]), fisheye)
     return model, (int(size[1]), int(size[0])) if size else None
 
@@ -251,62 +258,6 @@ def _may_be_fisheye(fields: dict[str, Any], distortion: Sequence[float]) -> bool
     """OpenCV saves a fisheye's four coefficients just as those of a plain lens."""
     named = fields.get("distortionmodel") or "fisheyemodel" in fields
     return not named and len(distortion) == 4 and any(distortion)
-
-
-def _yaml_fields(path: Path) -> dict[str, Any]:
-    """The top-level values as text, lists and mappings, by their `_plain` names."""
-    import yaml
-
-    try:
-        text = read_typed_text(path, _YAML_BYTES)
-    except FileError as error:
-        raise FileError(f"{error} {_KINDS}") from None
-    if "\0" in text:
-        raise _Fault(f"is not a lens file. {_KINDS}")
-    if "<opencv_storage" in text or "$base64$" in text or re.search(r"data: *!!binary", text):
-        raise _Fault(
-            "is in OpenCV's XML or Base64 form. Save the calibration under a .yml name, as plain numbers."
-        )
-    # OpenCV's first line and JSON comments are not YAML, and neither are the tabs and hard spaces of pasted text.
-    text = re.sub(r"(?m)^(%YAML| *//).*", "", text).replace("\t", "  ").replace("\N{NO-BREAK SPACE}", " ")
-    try:
-        # The base loader builds no objects, so that it passes over tags such as !!opencv-matrix.
-        fields = next(yaml.load_all(text, yaml.BaseLoader), None)
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f" at line {mark.line + 1}" if mark else ""
-        raise _Fault(f"is cut short or is not valid YAML{where}. {_KINDS}") from None
-    if not isinstance(fields, dict):
-        raise _Fault(f"is not a lens file. {_KINDS}")
-    return {_plain(name): value for name, value in fields.items()}
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).lower()
-
-
-def _numbers(name: str, value: Any) -> list[float]:
-    """From a number, a list, a list of rows, or a matrix with `data`."""
-    expected = None
-    try:
-        if isinstance(value, dict):
-            if "rows" in value and "cols" in value:
-                expected = int(value["rows"]) * int(value["cols"])
-            value = value["data"]
-        rows = value if isinstance(value, list) else [value]
-        if len(rows) > 16:
-            raise ValueError
-        numbers = [float(item) for row in rows for item in (row if isinstance(row, list) else [row])]
-    except (KeyError, TypeError, ValueError):
-        numbers = [math.nan]
-    if not all(map(math.isfinite, numbers)) or expected not in (None, len(numbers)):
-        raise _Fault(f"is cut short or has wrong numbers in {_FIELD_NAMES.get(name, name)}. Correct them.")
-    return numbers
-
-
-_FIELD_NAMES = {
-    _plain(name): name for name in ("camera_matrix", "distortion_coefficients", "image_width", "image_height")
-}
 
 
 def _is_scaled(size: _Shape, shape: _Shape | None, scale: bool) -> bool:
@@ -321,7 +272,7 @@ def _is_scaled(size: _Shape, shape: _Shape | None, scale: bool) -> bool:
         raise NeedsScaling(f"{fault} Use this camera's calibration.", remedies.SCALE_LENS)
     if scale:
         fault += " Other proportions cannot be scaled."
-    raise _Fault(f"{fault} Use this camera's calibration.")
+    raise LensFault(f"{fault} Use this camera's calibration.")
 
 
 def _model_lens(
@@ -335,25 +286,25 @@ def _model_lens(
 ) -> Lens:
     stated = size is not None
     if (size := size or shape) is None:
-        raise _Fault("does not say its picture's size. Add image_width and image_height.")
+        raise LensFault("does not say its picture's size. Add image_width and image_height.")
     if _is_scaled(size := tuple(size), shape, scale) and shape is not None:
         detail += f", scaled from {size[1]}×{size[0]}"
         model, size = model.scaled(shape[1] / size[1], shape[0] / size[0]), tuple(shape)
     height, width = size
     if min(size) < 1 or height * width > _MOST_PIXELS:
-        raise _Fault(f"is for {width}×{height} pixels, which no depth camera has. Correct its size.")
+        raise LensFault(f"is for {width}×{height} pixels, which no depth camera has. Correct its size.")
     if not (0 < model.fx < 1e6 and 0 < model.fy < 1e6):
-        raise _Fault("has no usable focal length, as happens before a camera is calibrated. Calibrate it.")
+        raise LensFault("has no usable focal length, as happens before a camera is calibrated. Calibrate it.")
     # Without a stated size, only the centre can show that the file is for another one.
     margin = 0.5 if stated else 0.15
     if not (abs(model.cx / width - 0.5) < margin and abs(model.cy / height - 0.5) < margin):
-        raise _Fault(
+        raise LensFault(
             f"has its centre at ({model.cx:g}, {model.cy:g}), so it is not for {width}×{height} pixels. "
             "Use this camera's calibration, with its image_width and image_height."
         )
     rays = model.rays(size)
     if np.isnan(rays[..., 2]).mean() > 0.5:
-        raise _Fault("gives no ray for most pixels. Check its distortion coefficients and their order.")
+        raise LensFault("gives no ray for most pixels. Check its distortion coefficients and their order.")
     return Lens(rays, source, detail, guess, model=model)
 
 

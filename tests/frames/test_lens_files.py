@@ -217,8 +217,8 @@ def test_opencvs_other_forms_open_or_are_named(tmp_path, name, flags):
     storage.write("camera_matrix", np.array([[21, 0, 15.1], [0, 20, 11.4], [0, 0, 1]]))
     storage.write("distortion_coefficients", np.array([[-0.2, 0.06, 0.001, 0, 0]]))
     storage.release()
-    if name == "a.json":
+    if not flags:
         assert read_lens(tmp_path / name, (24, 32)).rays == pytest.approx(LENS.rays)
     else:
-        with pytest.raises(FileError, match="XML or Base64"):
+        with pytest.raises(FileError, match="without the flag FILE_STORAGE_BASE64"):
             read_lens(tmp_path / name, (24, 32))

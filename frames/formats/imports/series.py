@@ -122,10 +122,9 @@ class SeriesReader(ImportReader):
                 frame, facts = self._array(file, page, index), Facts()
             else:
                 stored, facts, rays = _picture(file, page)
-                if facts:
-                    frame = self._ours(stored, facts, rays)
-                else:
-                    frame = self.depth_frame(stored, {"counter": index})
+                frame = (
+                    self._ours(stored, facts, rays) if facts else self.depth_frame(stored, {"counter": index})
+                )
         if not facts and re.search(r"(?<![a-z])disp(arity|[^a-z]|$)", file.stem.lower()):
             self.notes["disparity"] = (
                 f"{file.name} is named like a disparity image. No unit turns disparity into depth, "
