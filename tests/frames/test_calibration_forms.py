@@ -115,7 +115,7 @@ def test_bops_calibration_gives_counts_their_unit(tmp_path):
     (tmp_path / "scene_camera.json").write_text(FORMS["bop scene"], "utf-8")
     with devices.open(tmp_path / "0.png") as device:
         tasks.load_lens(device, tmp_path / "scene_camera.json")
-        assert points_mm(device.frame_at(0))[0, 0, ::2] == pytest.approx([-787.5, 1500])
+        assert points_mm(next(device.frames()))[0, 0, ::2] == pytest.approx([-787.5, 1500])
 
 
 @pytest.mark.parametrize(

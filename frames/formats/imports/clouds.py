@@ -26,6 +26,7 @@ _STATED_UNIT = re.compile(
     r"(?i)(?:\bunits?\W{1,4}(?:(?:is|are|in) )?|\b(?:coordinates|vertices|points|xyz) (?:are )?in )"
     r"(mm|cm|m|millimet(?:er|re)s?|centimet(?:er|re)s?|met(?:er|re)s?)\b"
 )
+BY_SIZE_ALONE = "it states no unit, and in millimetres it would be too small for a camera's scene"
 _REALSENSE = "realsense viewer"
 # Nine points in ten lie within so many stored units if those are metres. In millimetres, that would be nearer
 # than a depth camera measures. PCD has metres as its convention, and PLY has none, so it needs more evidence.
@@ -41,6 +42,8 @@ def read_cloud(file: Path, *, header_only: bool = False) -> tuple[str, StoredClo
         stream.seek(0)
         if start.lower().split()[:1] == [b"ply"]:
             return "ply", read_ply(stream, header_only=header_only)
+        if start.startswith(b"version https://git-lfs"):
+            raise Damage("it is only Git LFS's pointer to the cloud. Fetch that with `git lfs pull`")
         if _PCD_START.search(start):
             return "pcd", read_pcd(stream, header_only=header_only)
     if not start:
@@ -107,7 +110,7 @@ def unit_of_cloud(kind: str, cloud: StoredCloud) -> tuple[float | None, str]:
         return None, f"it states no unit, and its coordinates of about {most:.0f} need not be metres"
     if kind == "pcd":
         return 1000.0, "PCD files are in metres by convention, and its size fits that"
-    return 1000.0, "it states no unit, and in millimetres it would be too small for a camera's scene"
+    return 1000.0, BY_SIZE_ALONE
 
 
 def foreign_frame(cloud: StoredCloud, step_mm: float | None, index: int) -> Frame:

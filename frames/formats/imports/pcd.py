@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...files import Damage
 from ...frame import Array
 from .cloud_rows import (
     WANTED,
+    Places,
     StoredCloud,
     binary_columns,
     check_points,
@@ -71,29 +73,43 @@ def _fields(header: dict[str, list[str]]) -> list[_Field]:
 
 
 def _columns(stream: IO[bytes], form: str, fields: list[_Field], count: int) -> dict[str, Array]:
-    if form != "binary":  # only that form stores the padding
-        fields = [each for each in fields if each[0] != "_"]
-    places, end = {}, 0
-    for name, kind, repeats in fields:
-        if name in WANTED:
-            places[name] = kind, end
-        end += repeats if form == "ascii" else repeats * kind.itemsize
     if form == "ascii":
-        columns = text_columns(text_rows(stream, count), end, places)
+        rows = text_rows(stream, count)
+        first = next(rows)
+        places, end = _places(fields, len(first.split()), in_words=True)
+        columns = text_columns(chain([first], rows), end, places)
         for name in {"rgb", "rgba"} & set(columns):
             columns[name] = _packed_colour(columns[name])
         return columns
     if form == "binary":
+        places, end = _places(fields)
         return binary_columns(read_bytes(stream, count * end), count, places)
     if form != "binary_compressed":
         raise Damage(f"its DATA is {form[:30]!r}. Save it as ascii, binary or binary_compressed")
     packed_size, size = struct.unpack("<II", read_bytes(stream, 8))
     check_bytes(size)
+    places, end = _places(fields, size // count)
     if size != count * end:
         raise Damage(f"it unpacks to {size:,} bytes, but its header describes {count * end:,}. Save it again")
     data = unpack_lzf(read_bytes(stream, packed_size), size)
     # Here all values of one field come before those of the next.
     return {name: np.frombuffer(data, kind, count, count * at).copy() for name, (kind, at) in places.items()}
+
+
+def _places(fields: list[_Field], found: int | None = None, *, in_words: bool = False) -> tuple[Places, int]:
+    """Where the fields are in a row, and its length. PCL leaves out the padding `_` in two forms, and others don't.
+
+    :param found: The length that the file's rows have, which settles that.
+    """
+    lengths = [repeats if in_words else repeats * kind.itemsize for _, kind, repeats in fields]
+    is_padded = found in (None, sum(lengths))
+    places, end = {}, 0
+    for (name, kind, _), length in zip(fields, lengths, strict=True):
+        if name in WANTED:
+            places[name] = kind, end
+        if is_padded or name != "_":
+            end += length
+    return places, end
 
 
 def _packed_colour(values: Array) -> Array:

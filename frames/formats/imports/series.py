@@ -22,7 +22,7 @@ from ..export.facts import RAYS_KEY, RAYS_TAG, Facts, check_version, frame_from,
 from ..export.images import TIFF_DESCRIPTION
 from .arrays import ARRAY_SUFFIXES, is_byte_swapped, metadata_of, survey_array
 from .bag_storage import storage_files
-from .clouds import foreign_frame, our_facts, our_frame, read_cloud, unit_of_cloud
+from .clouds import BY_SIZE_ALONE, foreign_frame, our_facts, our_frame, read_cloud, unit_of_cloud
 from .pixels import count_pages, opened_picture, values_of
 from .points import TURNED_FROM
 from .reader import (
@@ -188,6 +188,10 @@ class SeriesReader(ImportReader):
         step_mm, reason = self._cloud_unit
         frame = foreign_frame(cloud, step_mm, index)
         self.details |= {"Unit": unit_text(step_mm), "Reason for the unit": reason}
+        if reason == BY_SIZE_ALONE:
+            self.notes["unit"] = Message(
+                f"{self.path.name} is taken as metres: {reason}.", remedies.CORRECT_UNIT
+            )
         if turned := frame.meta.get(TURNED_FROM):
             self.details["Axes"] = f"turned into optical axes from {turned}"
         if cloud.sensor_elsewhere:

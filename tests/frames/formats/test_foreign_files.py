@@ -29,7 +29,7 @@ SNAPSHOT = "Format,Z16\nResolution x,8\nResolution y,6\nFx,10\nFy,10\nPPx,3.5\nP
 
 def first(address):
     with devices.open(str(address)) as device:
-        return device.frame_at(0)
+        return next(device.frames())
 
 
 def opened(folder, name, data, options=""):
@@ -87,6 +87,13 @@ def test_a_cloud_gives_its_points(tmp_path, name):
     np.testing.assert_allclose(points_mm(frame)[0], POINTS * 1000)
     if name != "ascii.pcd":  # its writer rounds the packed colour to 0
         assert frame["colour"][0, 5].tolist() == [16, 32, 48]
+
+
+@pytest.mark.parametrize("row", [b"1 2 3", b"1 0 2 3"])
+def test_padding_in_text_may_be_there_or_not(tmp_path, row):
+    assert points_mm(opened(tmp_path, "a.pcd", b"FIELDS x _ y z\nPOINTS 1\nDATA ascii\n" + row)).tolist() == [
+        [[1000, 2000, 3000]]
+    ]
 
 
 @pytest.mark.parametrize("shape", [(6, 8, 3), (48, 3)])
@@ -154,6 +161,7 @@ BAD = [
     ("a.pcd", HEADER % (1, b"ascii") + b"1 2 x", "point 1 is '1 2 x'"),
     ("a.ply", ply().replace(b"face 2", b"face 9999999999"), "the limit of"),
     ("a.ply", PICTURES["a.pgm"], "does not begin as a PLY"),
+    ("a.pcd", b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
     ("a.npy", ply(), "does not begin as a .npy"),
     ("a.npy", saved(np.save, np.array([[{}]])), "Python objects"),
     ("a.npy", saved(np.save, POINTS), "a list of points"),
@@ -204,7 +212,7 @@ def test_a_changed_file_opens_or_is_refused(tmp_path_factory, name, at, removed,
         ("pictures/depth.npy?unit=m", (48, 64), 3063, (20, 30), (1610,)),
         ("pictures/depth16.pgm?unit=mm", (48, 64), 3063, (20, 30), (1610,)),
         ("pictures/snap_Depth.raw?unit=mm", (48, 64), 3063, (20, 30), (1610,)),
-        ("pictures/jsk_depth_image_raw.npz?unit=m", (480, 640), 186221, (400, 300), (1653,)),
+        ("pictures/jsk_depth_image_raw.npz?unit=mm", (480, 640), 186221, (400, 300), (1653,)),
         ("pictures/Lepton_Capture.tiff?unit=0.01K", (48, 64), 3072, (0, 0), (22,)),
     ],
 )
