@@ -14,7 +14,7 @@ from .bag_storage import Topic
 
 @dataclass(frozen=True)
 class Signs:
-    """What a driver is recognised by. Users rename nodes, so no row rests on a node's name alone."""
+    """What a driver is recognised by."""
 
     name: str
     """The image's topic, without a transport's suffix."""
@@ -34,7 +34,7 @@ class Signs:
 class RosDriver:
     name: str
     recognises: Callable[[Signs], bool]
-    channel: str
+    channel: str | None
     step_mm: float | None
     """The unit of its 16-bit images. None if that depends on settings which no message holds."""
     reverse_distortion: bool = False
@@ -76,11 +76,15 @@ _DRIVERS = (
     # analogdevicesinc/adi_3dtof_adtf31xx, include/image_proc_utils.h: a point is the depth times a unit ray.
     RosDriver(
         "ADI's ADTF31xx driver",
-        lambda signs: (
-            signs.leaf == "depth_image"
-            and (signs.mention("adtf|adi_") or bool({"ab_image", "conf_image"} & signs.beside))
-        ),
+        lambda signs: signs.leaf == "depth_image" and signs.mention("adtf|adi_"),
         "distance",
+        1.0,
+    ),
+    # Other nodes pass ADI's images on under the same names, so the names alone do not give the kind.
+    RosDriver(
+        "a driver with ADI's topic names",
+        lambda signs: signs.leaf == "depth_image" and bool({"ab_image", "conf_image"} & signs.beside),
+        None,
         1.0,
     ),
 )

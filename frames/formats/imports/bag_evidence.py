@@ -21,6 +21,7 @@ _USUAL_STEPS_MM = (0.1, 0.125, 0.2, 0.25, 0.5, 1.0, 10.0, 1000.0)
 _FEWEST_PIXELS = 20
 # Depth and cloud agree if their ratio is this steady over nine tenths of the pixels.
 _AGREEMENT = 0.01
+_NEAREST_CM = 7  # no depth camera measures closer
 _USERS_CHOICE = "your choice"
 
 
@@ -69,6 +70,7 @@ def match_cloud(stored: Array, cloud: Frame, topic: str) -> CloudMatch | None:
 
 def choose_unit(
     choices: Choices,
+    name: str,
     stored: Array,
     encoding: str,
     stated_mm: float | None,
@@ -89,6 +91,8 @@ def choose_unit(
         step_mm, reason = cloud.step_mm, f"the cloud on {cloud.topic} shows it"
     elif driver and driver.step_mm and encoding != "32FC1":
         step_mm, reason = driver.step_mm, f"{driver.name} publishes it so"
+    elif encoding == "16UC1" and "depth" in name.lower() and _are_whole_metres(stored):
+        return Verdict(1000.0, "the values are so small that they can only be whole metres")
     elif encoding in STEP_MM:
         step_mm, reason = STEP_MM[encoding], f"ROS defines it for {encoding} (REP 118)"
     else:
@@ -113,11 +117,21 @@ def choose_kind(
         return Verdict("z", "the file states it")
     if cloud and cloud.channel:
         return Verdict(cloud.channel, f"the cloud on {cloud.topic} shows it")
-    if driver:
+    if driver and driver.channel:
         return Verdict(driver.channel, f"{driver.name} publishes it so")
     if re.search(r"distance|radial|(?<![a-z])range", name.lower()):
         return Verdict(None, "the topic's name suggests the radial distance, but ROS defines z")
+    if driver:
+        return Verdict(
+            "z", "ROS defines it (REP 118), though ADI's own driver would publish the radial distance"
+        )
     return Verdict("z", "ROS defines it (REP 118)")
+
+
+def _are_whole_metres(stored: Array) -> bool:
+    """A single value may be a mask, and is no evidence."""
+    values = np.unique(stored[(stored > 0) & (stored != 0xFFFF)])
+    return bool(len(values) > 1 and values[-1] < _NEAREST_CM)
 
 
 def _if_plausible(stored: Array, step_mm: float, reason: str) -> Verdict[float]:

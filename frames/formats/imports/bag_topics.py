@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from contextlib import suppress
 
@@ -91,8 +90,8 @@ def amplitude_beside(depth: Topic, shape: tuple[int, ...], topics: Topics) -> To
 
 def clouds_beside(depth: Topic, topics: Topics) -> list[Topic]:
     """All clouds, the nearest by name first. Only their points can show that they are the same camera's."""
-    clouds = of_kind(topics, CLOUD)
-    return sorted(clouds, key=lambda each: -len(os.path.commonprefix([each.name, depth.name])))
+    parts = set(depth.name.split("/"))
+    return sorted(of_kind(topics, CLOUD), key=lambda each: -len(parts.intersection(each.name.split("/"))))
 
 
 def is_rectified(name: str) -> bool:

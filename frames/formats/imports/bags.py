@@ -126,11 +126,10 @@ class BagReader(ImportReader):
         first = message_of(topic, self._entries[0])
         shape = decode(first).shape
         stored = np.concatenate([each.ravel() for each in samples])
-        self._settle_unit(choose_unit(choices, stored, encoding_of(first), stated_mm, cloud, driver))
+        name = without_transport(topic.name)
+        self._settle_unit(choose_unit(choices, name, stored, encoding_of(first), stated_mm, cloud, driver))
         self._unit_is_stated = stated_mm is not None and self._unit.value is not None
-        self._kind = choose_kind(
-            choices, without_transport(topic.name), is_realsense_depth(topic), cloud, driver
-        )
+        self._kind = choose_kind(choices, name, is_realsense_depth(topic), cloud, driver)
         self.details["Why this depth"] = self._kind.reason
         if self._kind.value is None and not choices.step_k:
             self.notes["kind"] = Message(

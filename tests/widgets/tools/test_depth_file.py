@@ -8,6 +8,8 @@ from tofstudio import devices, frames
 from tofstudio.widgets.tools.depth_file import DepthFileBar
 from tofstudio.widgets.tools.export import ExportDialog
 
+from ...api.test_other_cameras import DEPTH, bag, image, info
+
 
 def picture(tmp_path):
     Image.fromarray(np.full((12, 16), 4000, np.uint16)).save(tmp_path / "a.png")
@@ -52,3 +54,16 @@ def test_the_dialog_explains_both_depths_and_writes_a_coloured_mesh(desk, tmp_pa
     desk.until(lambda: "optical axes" in workspace.notices.text())
     mesh = PlyData.read(tmp_path / "a.ply", mmap=False)
     assert len(mesh["face"]) > len(mesh["vertex"]["red"])
+
+
+def test_the_bar_says_why_and_asks_for_the_kind_and_the_lens(desk, tmp_path):
+    path = bag(tmp_path / "run", ("/c/distance", image(DEPTH)), ("/other/camera_info", info()))
+    workspace, asked = desk.open(path, tools=["depth_file"]), []
+    workspace.reopen_requested.connect(asked.append)
+    bar = workspace.findChild(DepthFileBar)
+    assert "REP 118" in bar.reasons.text() and bar.kind.currentIndex() == -1
+    bar.kind.setCurrentText("radial distance")
+    bar.lens.setCurrentIndex(0)
+    bar.apply.click()
+    with devices.open(asked[0]) as device:
+        assert "distance" in device.playback[0] and frames.can_make_points(device.playback[0])
