@@ -1,4 +1,4 @@
-"""The tab that shows all devices side by side, with one colour scale if the user wants it."""
+"""The tab that shows all devices in a table and side by side, with one colour scale if the user wants it."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from shiboken6 import isValid
 
 from ...widgets.parts.jobs import make_timer
 from ...widgets.parts.labels import button, stacked, without_mnemonics
-from ...widgets.parts.layouts import across, down
+from ...widgets.parts.layouts import down
 from ...widgets.parts.settings import remember, remembered
 from ...widgets.session.session import Session
 from ...widgets.view_area import ViewChoice
 from ...widgets.views.base import View, ViewKind
+from .camera_table import CameraTable
 
 if TYPE_CHECKING:
     from ...widgets.views.image import ImageView
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 TILES_A_SECOND = 120
 _SHORTEST_TURN_MS = 25
 _SHARE_MS = 250
+_WIDTH_TO_HEIGHT = 3.3
 _SAMPLES = 5000
 _SHARED_KEY = "overview/shared-scale"
 
@@ -131,7 +133,9 @@ class Overview(QWidget):
         self._scales: list[SharedScale] = []
         self._grid = QGridLayout()
         self._grid.setSpacing(4)
-        down(across(None, self.share), on=self, margins=(4, 4, 4, 4), spacing=2).addLayout(self._grid, 1)
+        self.cameras = CameraTable()
+        self.cameras.bar.addWidget(self.share)
+        down(self.cameras, on=self, margins=(4, 4, 4, 4), spacing=2).addLayout(self._grid, 1)
         self._timer = make_timer(self, 0, self._catch_up)
         self._sharing = make_timer(self, _SHARE_MS, self._share_scales)
 
@@ -145,12 +149,14 @@ class Overview(QWidget):
 
     def show_sessions(self, sessions: Sequence[tuple[Session, str]]) -> None:
         """Each with its title."""
+        self.cameras.show_sessions(sessions)
         for gone in self.tiles.keys() - {session for session, _ in sessions}:
             tile = self.tiles.pop(gone)
             tile.hide()
             tile.deleteLater()
         self._timer.setInterval(max(_SHORTEST_TURN_MS, len(sessions) * 1000 // TILES_A_SECOND))
-        columns = max(1, math.ceil(math.sqrt(len(sessions))))
+        # The table leaves a wide, low space.
+        columns = max(1, min(len(sessions), math.ceil(math.sqrt(_WIDTH_TO_HEIGHT * len(sessions)))))
         for index in range(max(self._grid.columnCount(), self._grid.rowCount(), columns)):
             self._grid.setColumnStretch(index, 1 if index < columns else 0)
             self._grid.setRowStretch(index, 1 if index * columns < len(sessions) else 0)

@@ -33,10 +33,12 @@ class FoundList(QWidget):
         self.search.setToolTip("Ask on every network interface")
         self.status = label(wrap=True)
         self._why = button(OFFER, lambda: examine_address(page, None))
+        self._ready: list[str] = []
+        self.open_all = button("Open all", self._open_all)
         self._table = QWidget()
         heading = label("Cameras on your networks", "heading")
         python = python_button(lambda: python_for(None, discover))
-        line = arrange(ACROSS, heading, self._why, python, grow=heading)
+        line = arrange(ACROSS, heading, self._why, self.open_all, python, grow=heading)
         self._column = arrange(DOWN, line, self.status, self._table, on=self, margins=(0, 0, 0, 0))
         self.hide()
 
@@ -44,9 +46,14 @@ class FoundList(QWidget):
         self.search.setEnabled(False)
         self._say("Looking for cameras…", "muted")
         self._why.hide()
+        self.open_all.hide()
         self._table.hide()
         self.show()
         in_background(self, lambda progress: discover(progress=progress), self._show, self._fail)
+
+    def _open_all(self) -> None:
+        for address in self._ready:
+            self._page.open_requested.emit(address)
 
     def _say(self, text: str, role: str) -> None:
         self.status.setText(text)
@@ -61,6 +68,9 @@ class FoundList(QWidget):
         self.search.setEnabled(True)
         self._say("" if devices else NO_CAMERA_FOUND, "warning")
         self._why.setVisible(not devices)
+        self._ready = [each.address for each in devices if each.opens and not each.in_bootloader]
+        self.open_all.setText(f"Open all {len(self._ready)}")
+        self.open_all.setVisible(len(self._ready) > 1)
         self._table.deleteLater()
         self._table = QWidget()
         grid = QGridLayout(self._table)

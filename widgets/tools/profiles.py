@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from PySide6.QtWidgets import QApplication, QCheckBox, QDialogButtonBox, QHeaderView, QTreeWidgetItem
+from PySide6.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QDialogButtonBox,
+    QHeaderView,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QWidget,
+)
 
 from ...devices.kit.events import Level
 from ...devices.registers.entry import Keep
 from ...frames.errors import StudioError
+from ...tasks.fleet.names import file_stem
+from ...tasks.profiles.differences import ProfileDifference, compare_profiles
 from ...tasks.profiles.file import Profile, read_profile, save_profile
 from ...tasks.profiles.loading import Comparison, ProfileLoad, compare_profile, steps_of
 from ...tasks.snippets import python_for
-from ..parts.dialogs import Dialog, ask, choose_file
+from ..parts.dialogs import Dialog, ask, choose_file, tell
 from ..parts.fields import flat_list
+from ..parts.jobs import in_background
 from ..parts.labels import label, paragraphs, python_button
 from ..parts.layouts import across, down
 from ..workspace import Workspace
@@ -46,7 +57,9 @@ def install(workspace: Workspace) -> None:
     workspace.add_action(
         "File",
         "Save profile…",
-        lambda: choose_file(workspace, "Save profile", _FILTER, save, save_as=f"{model.map.model}.toml"),
+        lambda: choose_file(
+            workspace, "Save profile", _FILTER, save, save_as=f"{file_stem(session.device)}.toml"
+        ),
         icon_name="save",
         shortcut="Ctrl+S",
         tip="Save the device's settings to a file",
@@ -54,11 +67,58 @@ def install(workspace: Workspace) -> None:
     workspace.add_action(
         "File",
         "Compare with a profile…" if model.read_only else "Load profile…",
-        lambda: choose_file(workspace, "Open profile", _FILTER, preview),
+        lambda: choose_profile(workspace, "Open profile", preview),
         icon_name="file",
         shortcut="Ctrl+Shift+O",
     )
     workspace.dropped[".toml"] = preview
+
+
+def padded_table(headings: Sequence[str]) -> QTreeWidget:
+    table = flat_list(headings=headings)
+    table.setUniformRowHeights(True)
+    table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+    table.setStyleSheet("QTreeView::item { padding: 3px 14px 3px 2px; }")
+    return table
+
+
+def choose_profile(parent: QWidget, title: str, chosen: Callable[[Path], object]) -> None:
+    choose_file(parent, title, _FILTER, chosen)
+
+
+def compare_two_profiles(parent: QWidget) -> None:
+    def compare(first: Path, second: Path) -> None:
+        in_background(
+            parent,
+            lambda _: compare_profiles(first, second),
+            lambda rows: TwoProfiles(parent, first, second, rows).open(),
+            lambda error: tell(parent, "Compare two profiles", str(error)),
+        )
+
+    def choose_second(first: Path) -> None:
+        choose_profile(parent, f"Compare {first.name} with", lambda second: compare(first, second))
+
+    choose_profile(parent, "Choose the first profile", choose_second)
+
+
+class TwoProfiles(Dialog):
+    def __init__(self, parent: QWidget, first: Path, second: Path, rows: Sequence[ProfileDifference]) -> None:
+        super().__init__(parent, "Compare two profiles", QDialogButtonBox.StandardButton.Close)
+        self._rows = rows
+        names = [first.name, second.name] if first.name != second.name else [str(first), str(second)]
+        self.table = padded_table(["Setting", *names, "Factory"])
+        self.summary = label(f"Settings that differ: {sum(row.differs for row in rows)} of {len(rows)}.")
+        self.everything = QCheckBox("List what agrees too")
+        self.everything.toggled.connect(self._fill)
+        down(self.table, self.summary, self.everything, self.buttons, on=self, grow=self.table)
+        self.resize(720, 420)
+        self._fill()
+
+    def _fill(self) -> None:
+        self.table.clear()
+        for row in sorted(self._rows, key=lambda row: not row.differs):
+            if row.differs or self.everything.isChecked():
+                QTreeWidgetItem(self.table, list(row.cells())).setDisabled(not row.differs)
 
 
 class Preview(Dialog):
@@ -67,10 +127,7 @@ class Preview(Dialog):
     ) -> None:
         super().__init__(workspace, "Profile", QDialogButtonBox.StandardButton.Close)
         self._workspace, self._path, self._profile, self._rows = workspace, path, profile, rows
-        self.table = flat_list(headings=["Setting", "Profile", "Device", "Factory", "Will be"])
-        self.table.setUniformRowHeights(True)
-        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.table.setStyleSheet("QTreeView::item { padding: 3px 14px 3px 2px; }")
+        self.table = padded_table(["Setting", "Profile", "Device", "Factory", "Will be"])
         self.summary = label(wrap=True)
         self.network = QCheckBox("Include network settings")
         self.calibration = QCheckBox("Include calibration")

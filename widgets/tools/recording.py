@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
 
@@ -14,6 +16,7 @@ from ...devices.kit.events import Level
 from ...frames.errors import FileError, StudioError, UsageError
 from ...frames.frame import frames_text
 from ...frames.progress import Progress
+from ...tasks.fleet.names import file_stem
 from ...tasks.recording.history import HISTORY_S, LastSeconds
 from ...tasks.recording.journal import RecordingStatus
 from ...tasks.recording.recorder import Recorder, record
@@ -54,6 +57,8 @@ def install(workspace: Workspace) -> None:
 class RecordingBar(QWidget):
     """Under the views, for as long as a recording runs."""
 
+    started = Signal()
+
     def __init__(self, workspace: Workspace, with_clouds: Callable[[], bool]) -> None:
         super().__init__(workspace)
         self.recorder: Recorder | None = None
@@ -76,8 +81,8 @@ class RecordingBar(QWidget):
         self._timer = make_timer(self, 250, self._follow)
         self.hide()
 
-    def start(self, path: Path) -> None:
-        """It replaces a file at `path`, which the file dialog has asked about."""
+    def start(self, path: Path, *, overwrite: bool = True) -> None:
+        """Usually it replaces a file at `path`, which the file dialog has asked about."""
         session, clouds = self._session, self._with_clouds()
 
         def begun(recorder: Recorder) -> None:
@@ -86,12 +91,24 @@ class RecordingBar(QWidget):
             set_tip(self, str(path))
             self._show_state()
             self._follow()
+            self.started.emit()
 
         self._switch.setEnabled(False)
         session.notify("recording", "")
         session.submit(
-            lambda: Recorder(session.device, path, overwrite=True, clouds=clouds), begun, self._fail
+            lambda: Recorder(session.device, path, overwrite=overwrite, clouds=clouds), begun, self._fail
         )
+
+    def start_in(self, folder: Path, taken: set[str]) -> Path:
+        """Record under a new name. `taken` has those of the recordings that start with it, and gets this one."""
+        first = path = folder / _new_name(self._workspace)
+        number = 1
+        while path.name.casefold() in taken or os.path.exists(path):
+            number += 1
+            path = first.with_stem(f"{first.stem}-{number}")
+        taken.add(path.name.casefold())
+        self.start(path, overwrite=False)
+        return path
 
     def stop(self) -> None:
         if (recorder := self.recorder) is None:
@@ -202,7 +219,7 @@ def _option(workspace: Workspace, text: str, key: str, default: bool) -> QAction
 
 
 def _new_name(workspace: Workspace) -> str:
-    return f"{workspace.session.device.info.model or 'stream'}-{time.strftime('%Y%m%d-%H%M%S')}.mcap"
+    return f"{file_stem(workspace.session.device)}-{time.strftime('%Y%m%d-%H%M%S')}.mcap"
 
 
 def _announce(

@@ -1,4 +1,4 @@
-"""Update a camera's firmware, or recover one that sits in its bootloader."""
+"""Update the firmware of one camera or several, or recover one that sits in its bootloader."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import argparse
 import logging
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +16,24 @@ from ....devices.kit.host_commands import tofstudio_command
 from ....frames.errors import StudioError, UsageError
 from ....frames.progress import Progress
 from ....tasks.flash import Flash, camera_facts
+from ....tasks.fleet.firmware import FleetFlash
 from ...system import ending_signals
-from ..terminal import add_shared, ask, confirm, connect, interactive, print_table, printable, progress_line
+from ..cameras import confirmed_and_reported
+from ..terminal import (
+    add_shared,
+    ask,
+    confirm,
+    connect,
+    interactive,
+    print_table,
+    printable,
+    progress_line,
+    say,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_shared(parser, "address")
+    parser.add_argument("addresses", nargs="+", metavar="ADDRESS", help="one camera, or several of one model")
     parser.add_argument(
         "file", metavar="FILE", type=Path, help="the firmware, unless an option says otherwise"
     )
@@ -40,7 +52,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     image = _image(options)
-    with connect(options.address) as device:
+    if len(options.addresses) > 1:
+        _update_several(image, options)
+    else:
+        _update_one(image, options)
+
+
+def _update_several(image: FlashImage, options: argparse.Namespace) -> None:
+    with FleetFlash(options.addresses, image, restore=options.restore) as task:
+        latest = task.result[0]
+
+        def running() -> Flash:
+            nonlocal latest
+            latest = task.current or latest
+            return task.flashes[latest]
+
+        if task.ready:
+            facts = [camera_facts(task.flashes[each].device) for each in task.result]
+            print_table([[name for name, _ in facts[0]], *([text for _, text in row] for row in facts)])
+            print_table(image.facts())
+            print(flush=True)
+        with (
+            confirmed_and_reported(task, options.yes),
+            progress_line() as line,
+            _watching(running, line, task) as progress,
+        ):
+            task.run(yes=True, progress=progress)
+
+
+def _update_one(image: FlashImage, options: argparse.Namespace) -> None:
+    with connect(options.addresses[0]) as device:
         print_table([*camera_facts(device), *image.facts()])
         sys.stdout.flush()  # or a pipe that takes both streams would get it last
         flash = Flash(device, image)
@@ -48,7 +89,9 @@ def run(options: argparse.Namespace) -> None:
         with ExitStack() as watched:
             try:
                 with progress_line() as line:
-                    result = flash.run(yes=True, progress=watched.enter_context(_watching(flash, line)))
+                    result = flash.run(
+                        yes=True, progress=watched.enter_context(_watching(lambda: flash, line))
+                    )
             except StudioError as error:
                 raise type(error)(printable(error)) from None
             outcome = [result.text, *result.files()]
@@ -77,18 +120,23 @@ def _image(options: argparse.Namespace) -> FlashImage:
 
 
 @contextmanager
-def _watching(flash: Flash, line: Progress) -> Iterator[Progress]:
+def _watching(
+    running: Callable[[], Flash], line: Progress, several: FleetFlash | None = None
+) -> Iterator[Progress]:
     """Prints each step and stall once, and lets Ctrl+C cancel only where that is safe."""
-    announced: set[UpdateStep] = set()
+    announced: set[tuple[Flash, UpdateStep]] = set()
     stalled = False
 
     def show(fraction: float | None, text: str) -> None:
         nonlocal stalled
+        flash = running()
         step, terminal = flash.result.step, sys.stderr.isatty()
-        if step not in announced:
-            announced.add(step)
+        if (flash, step) not in announced:
+            announced.add((flash, step))
             advice = f" {step.power_advice(flash.image.kind)}" if step.needs_power else ""
             heading = f"{flash.steps.index(step) + 1}/{len(flash.steps)} {step.value}.{advice}"
+            if several is not None and several.current is not None:
+                heading = printable(f"{several.current.label}: {heading}")
             print(f"\r{heading:<79}" if terminal else heading, file=sys.stderr)
         if flash.result.stalled and not stalled and not terminal:  # a terminal has it in the progress line
             print(text, file=sys.stderr)
@@ -96,11 +144,15 @@ def _watching(flash: Flash, line: Progress) -> Iterator[Progress]:
         line.report(fraction, text)
 
     def interrupted(*_: object) -> None:
-        if flash.result.can_cancel:
+        if several is not None:
+            several.stop()
+        if running().result.can_cancel:
             progress.cancel()
         else:
             with suppress(RuntimeError):  # the signal may have come in the middle of another print
                 print("\nThis step cannot be stopped safely. The update goes on.", file=sys.stderr)
+                if several is not None:
+                    say("The cameras after this one are left untouched.")
 
     def no_notice(record: logging.LogRecord) -> bool:  # the steps and the outcome tell of its restarts
         return not hasattr(record, "notice")
@@ -117,7 +169,7 @@ def _watching(flash: Flash, line: Progress) -> Iterator[Progress]:
 
 def _offer_restore(flash: Flash, options: argparse.Namespace) -> None:
     if interactive() and not options.yes and ask("Restore them, and save them to flash?"):
-        with _watching(flash, Progress()):
+        with _watching(lambda: flash, Progress()):
             print(flash.restore_settings())
     else:
         load = ("load", flash.device.address, str(flash.result.backup), "--network", "--calibration")

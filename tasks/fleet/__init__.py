@@ -1,0 +1,1 @@
+"""Several cameras at once: their names, and the tasks that treat them alike."""
