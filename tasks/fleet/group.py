@@ -183,7 +183,10 @@ class FleetTask(ABC):
         states = [each.state for each in self.result]
         counts = ", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(states))
         if "failed" in states and not self._began:
-            return f"Nothing was written, since not all cameras passed the check ({counts}). Mend or leave out those that failed."
+            return (
+                f"Nothing was written, since not all cameras passed the check ({counts}). "
+                "Mend or leave out those that failed."
+            )
         return f"Cameras: {counts}."
 
     def run(self, yes: bool = False, progress: Progress | None = None) -> list[CameraOutcome]:

@@ -25,6 +25,7 @@ from ...frames.progress import Progress
 from ...tasks.exports.known_scale import scale_doubt
 from ...tasks.exports.result import ExportResult
 from ...tasks.exports.run import export
+from ...tasks.fleet.names import file_stem
 from ...tasks.pose import pose_of
 from ...tasks.snippets import python_for
 from ..parts.dialogs import Dialog, ask, choose_file
@@ -184,9 +185,7 @@ class ExportDialog(Dialog):
 
     def _name(self) -> str:
         device = self._workspace.session.device
-        source = (
-            (device.info.model or "stream") if device.live else split_file_address(device.address)[0].stem
-        )
+        source = file_stem(device) if device.live else split_file_address(device.address)[0].stem
         which = "frames" if self.several.isChecked() else str(self._shown.counter)
         stem = "-".join(filter(None, (source, self._options()["channel"], which)))
         return f"{stem}{self.format.currentData()}"

@@ -16,6 +16,7 @@ from ...frames.geometry import APPROXIMATION_CHOSEN, has_depth, has_own_points, 
 from ...frames.lens import Lens
 from ...frames.progress import Progress
 from ...tasks.approximation import approximate_lens
+from ...tasks.fleet.names import file_stem
 from ...tasks.lens import LensLearning, current_lens, forget_lens, load_lens
 from ...tasks.snippets import python_for
 from ..parts.dialogs import ask, choose_file
@@ -193,7 +194,7 @@ class LensPanel(QWidget):
         def save(path: Path) -> None:
             in_background(self, lambda _: write_lens(lens, path, overwrite=True), self._report, self._fail)
 
-        name = "-".join(filter(None, ("lens", self._device.info.model, self._device.info.serial)))
+        name = "-".join(filter(None, ("lens", file_stem(self._device), self._device.info.serial)))
         kinds = "Lens table (*.bin);;ROS calibration (*.yaml *.yml)"
         choose_file(self, "Save the lens", kinds, save, save_as=f"{name}.bin")
 
