@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 TILES_A_SECOND = 120
 _SHORTEST_TURN_MS = 25
 _SHARE_MS = 250
-_WIDTH_TO_HEIGHT = 3.3
 _SAMPLES = 5000
 _SHARED_KEY = "overview/shared-scale"
 
@@ -155,8 +154,7 @@ class Overview(QWidget):
             tile.hide()
             tile.deleteLater()
         self._timer.setInterval(max(_SHORTEST_TURN_MS, len(sessions) * 1000 // TILES_A_SECOND))
-        # The table leaves a wide, low space.
-        columns = max(1, min(len(sessions), math.ceil(math.sqrt(_WIDTH_TO_HEIGHT * len(sessions)))))
+        columns = max(1, math.ceil(math.sqrt(len(sessions))))
         for index in range(max(self._grid.columnCount(), self._grid.rowCount(), columns)):
             self._grid.setColumnStretch(index, 1 if index < columns else 0)
             self._grid.setRowStretch(index, 1 if index * columns < len(sessions) else 0)

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, Self
+from urllib.parse import urlsplit
 
+from ...devices.addresses import locate
 from ...devices.device import Device
 from ...devices.device import open as open_device
 from ...devices.registers.access import Caution, refuse_unless_confirmed
+from ...devices.tof.host import resolve
+from ...devices.tof.protocol.control import TCP_PORT, UDP_PORT
 from ...frames.advice import Message, in_lines
 from ...frames.errors import Cancelled, DeviceError, StudioError, UsageError, as_user_error, without_token
 from ...frames.progress import Progress
 from ..profiles.loading import Comparison
-from ..sources import DeviceSource, check_device_source, is_device_source
+from ..sources import DeviceSource, check_device_source
 from .names import name_of
 
 MOST_CAMERAS = 256
@@ -56,11 +61,27 @@ def failure_of(outcomes: Sequence[CameraOutcome], *text: object) -> StudioError:
     return DeviceError(*text)
 
 
+def _control_port(source: DeviceSource) -> Hashable:
+    """The same for all spellings of a ToF camera's address, and None for any other source."""
+    if not isinstance(source, str) or isinstance(locate(source), Path):
+        return None
+    try:
+        parts = urlsplit(source.strip() if "://" in source else f"//{source.strip()}")
+        port = parts.port
+    except ValueError:  # opening it says what is wrong
+        return None
+    if parts.scheme not in ("", "tcp", "udp") or not parts.hostname:
+        return None
+    if port in (None, TCP_PORT, UDP_PORT):
+        return resolve(parts.hostname)
+    return resolve(parts.hostname), port, parts.scheme == "udp"
+
+
 class CameraGroup:
     """Cameras that are open together. One that fails has the reason in its outcome, and is passed over from then on."""
 
     def __init__(self, sources: Iterable[DeviceSource]) -> None:
-        given = [sources] if is_device_source(sources) else list(sources)
+        given: list[DeviceSource] = [sources] if isinstance(sources, str) else list(sources)
         if not 1 <= len(given) <= MOST_CAMERAS:
             raise UsageError(f"Name from 1 to {MOST_CAMERAS} cameras, not {len(given)}.")
         self.devices: dict[CameraOutcome, Device] = {}
@@ -73,11 +94,15 @@ class CameraGroup:
             outcome = CameraOutcome(address)
             if source in self._sources.values():
                 outcome.fail(UsageError("It is named twice. Name each camera once."))
-            self._sources[outcome] = source  # type: ignore[assignment]
+            self._sources[outcome] = source
         self.outcomes = list(self._sources)
         try:
+            # A camera may take only one connection, so a second one could not learn its serial number.
+            places: dict[CameraOutcome, Hashable] = {}
+            self.together(lambda each: places.update({each: _control_port(self._sources[each])}))
+            self._refuse_doubles(places.get)
             self.together(self._open)
-            self._refuse_doubles()
+            self._refuse_doubles(self._identity)
         except BaseException:
             self.close()
             raise
@@ -115,17 +140,17 @@ class CameraGroup:
             self._owned.append(device)
         self.devices[outcome], outcome.name = device, name_of(device)
 
-    def _refuse_doubles(self) -> None:
-        seen: dict[str, CameraOutcome] = {}
+    def _identity(self, outcome: CameraOutcome) -> Hashable:
+        """Each sim:// is a camera of its own, whatever its serial number."""
+        device = self.devices[outcome]
+        return device.poses.name if device.live and not outcome.address.startswith("sim://") else None
+
+    def _refuse_doubles(self, identity: Callable[[CameraOutcome], Hashable]) -> None:
+        seen: dict[Hashable, CameraOutcome] = {}
         for outcome in self.sound:
-            device = self.devices[outcome]
-            # Each sim:// is a camera of its own, whatever its serial number.
-            if device.live and not outcome.address.startswith("sim://"):
-                first = seen.setdefault(device.poses.name, outcome)
-                if first is not outcome:
-                    outcome.fail(
-                        UsageError(f"It is the same camera as {first.address}. Name each camera once.")
-                    )
+            key = identity(outcome)
+            if key is not None and (first := seen.setdefault(key, outcome)) is not outcome:
+                outcome.fail(UsageError(f"It is the same camera as {first.address}. Name each camera once."))
 
 
 class FleetTask(ABC):
