@@ -5,6 +5,14 @@ from .exports.result import ExportResult as ExportResult
 from .exports.run import export as export
 from .flash import Flash as Flash
 from .flash import FlashResult as FlashResult
+from .fleet.firmware import FleetFlash as FleetFlash
+from .fleet.group import CameraOutcome as CameraOutcome
+from .fleet.group import FleetTask as FleetTask
+from .fleet.names import name_of as name_of
+from .fleet.names import set_name as set_name
+from .fleet.settings import FleetProfileLoad as FleetProfileLoad
+from .fleet.settings import FleetSave as FleetSave
+from .fleet.settings import check_profile as check_profile
 from .lens import LensLearning as LensLearning
 from .lens import current_lens as current_lens
 from .lens import forget_lens as forget_lens
@@ -17,6 +25,8 @@ from .pose import find_pose as find_pose
 from .pose import forget_pose as forget_pose
 from .pose import pose_of as pose_of
 from .pose import set_pose as set_pose
+from .profiles.differences import ProfileDifference as ProfileDifference
+from .profiles.differences import compare_profiles as compare_profiles
 from .profiles.file import Profile as Profile
 from .profiles.file import read_profile as read_profile
 from .profiles.file import save_profile as save_profile

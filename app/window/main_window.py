@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QSize, Qt, QTimer, Signal
+from PySide6.QtCore import QPoint, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
@@ -28,6 +28,8 @@ from ...widgets.parts.themes import application_icon, apply_theme, icon
 from ...widgets.session.session import Session
 from ...widgets.start_page import StartPage
 from ...widgets.toolbox import install_start_tools
+from ...widgets.tools.profiles import compare_two_profiles
+from ...widgets.tools.rename import ask_for_name
 from ...widgets.workspace import MENUS, Workspace
 from .help import save_diagnostics, show_about, show_manual
 from .overview import Overview
@@ -65,6 +67,8 @@ class MainWindow(QMainWindow):
         self.start_page.tool_requested.connect(self._open_with_tool)
         self.overview.chosen.connect(self._show_session)
         self.tabs.currentChanged.connect(self._follow_tabs)
+        self.tabs.tabBar().setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.tabs.tabBar().customContextMenuRequested.connect(self._show_tab_menu)
         install_start_tools(self.start_page)
         self._follow_tabs()
         if not self.restoreGeometry(remembered_layout("window/geometry")):
@@ -201,15 +205,30 @@ class MainWindow(QMainWindow):
             tell(self, "Cannot close now", "\n\n".join(reasons))
         return bool(reasons)
 
+    def _show_tab_menu(self, place: QPoint) -> None:
+        tab = self.tabs.widget(self.tabs.tabBar().tabAt(place))
+        if not isinstance(tab, DeviceTab):
+            return
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        if tab.workspace is not None and (device := tab.workspace.session.device).live:
+            menu.addAction(action(menu, "Rename…", lambda: ask_for_name(tab, device)))
+        menu.addAction(action(menu, "Close", lambda: self.ask_to_close(tab)))
+        menu.popup(self.tabs.tabBar().mapToGlobal(place))
+
     def _name_tab(self, tab: DeviceTab) -> None:
-        taken = {other.title for other in self.device_tabs if other is not tab}
-        name, number = tab.title, 1
-        while tab.title in taken:
-            number += 1
-            tab.title = f"{name} {number}"
-        if tab.workspace is not None:
-            tab.workspace.set_title(tab.title)
-        self._label_tab(tab)
+        """Tabs of one name are numbered from the left, in whatever order their devices opened."""
+        taken = {each.title for each in self.device_tabs if each.name != tab.name}
+        for each in self.device_tabs:
+            if each.workspace is None or each.name != tab.name:
+                continue
+            each.title, number = each.name, 1
+            while each.title in taken:
+                number += 1
+                each.title = f"{each.name} {number}"
+            taken.add(each.title)
+            each.workspace.set_title(each.title)
+            self._label_tab(each)
         self.start_page.add_recent(tab.address)
         self._follow_tabs()
 
@@ -277,7 +296,8 @@ class Menus:
             window, "Open a file…", window.start_page.choose_file, icon_name="folder", shortcut="Ctrl+O"
         )
         folder = action(window, "Open a folder…", window.start_page.choose_folder)
-        self._first = {"File": [connect, choose, folder]}
+        compare = action(window, "Compare two profiles…", lambda: compare_two_profiles(window))
+        self._first = {"File": [connect, choose, folder, compare]}
         self._last = {
             "File": [self._close, action(window, "Quit", window.close, shortcut="Ctrl+Q")],
             "View": [

@@ -14,6 +14,7 @@ from ...devices.kit.family import file_address, split_file_address
 from ...frames.advice import Message
 from ...frames.errors import Cancelled, StudioError, without_token
 from ...frames.progress import Progress
+from ...tasks.fleet.names import name_of, renamed
 from ...widgets.host import collect_all_soon
 from ...widgets.parts.jobs import in_background, listen
 from ...widgets.parts.labels import button, label, stacked
@@ -34,14 +35,14 @@ class DeviceTab(QWidget):
     failed = Signal(object, object)
     cancelled = Signal(object)
     moved = Signal(object)
-    """The device answers at a new address."""
+    """The device answers at a new address, or has a new name."""
 
     def __init__(self, address: str, report: Callable[[Notice], object]) -> None:
         """`report` gets what the device has to say after `end`, on any thread."""
         super().__init__()
         self._report = report
         self._typed = address  # it may hold a token, which is never shown or stored
-        self.address = self.title = self._device_address = without_token(address)
+        self.address = self.name = self.title = self._device_address = without_token(address)
         self.workspace: Workspace | None = None
         self._device: Device | None = None
         self._session: Session | None = None
@@ -118,16 +119,22 @@ class DeviceTab(QWidget):
         self._column.addWidget(workspace)
         self._take_name(device)
         listen(self, device.link_changed, lambda _: self._follow(device))
+        listen(self, renamed, self._follow_name)
         self.opened.emit(self)
 
     def _take_name(self, device: Device) -> None:
         self._device_address = device.address
         if not device.live:
             path, options = split_file_address(device.address)
-            self.address, self.title = file_address(path.absolute(), options), path.absolute().name
+            self.address, self.name = file_address(path.absolute(), options), path.absolute().name
         else:
             place = "simulated" if self.is_demo else self.address.split("://")[-1]
-            self.title = f"{device.info.title} · {place}"
+            self.name = name_of(device) or f"{device.info.title} · {place}"
+
+    def _follow_name(self, device: Device) -> None:
+        if not self._ended and device is self._device:
+            self._take_name(device)
+            self.moved.emit(self)
 
     def _follow(self, device: Device) -> None:
         if not self._ended and device.address != self._device_address:

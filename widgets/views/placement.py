@@ -13,6 +13,7 @@ from ...frames.errors import FileError
 from ...frames.frame import Array, Frame
 from ...frames.geometry import can_make_points, has_depth
 from ...frames.pose import Pose
+from ...tasks.fleet.names import name_of
 from ...tasks.pose import forget_pose, pose_of, set_pose
 from ..parts.settings import remember, remembered
 from ..session.session import Session
@@ -103,7 +104,7 @@ class Placement(QObject):
     @property
     def title(self) -> str:
         info = self.session.device.info
-        return f"{info.title} {info.serial}".strip()
+        return name_of(self.session.device) or f"{info.title} {info.serial}".strip()
 
     def posed_others(self) -> list[tuple[Placement, Frame]]:
         """All other open sessions that have a pose and points, each with the frame that it shows."""

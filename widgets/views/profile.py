@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
 from ...frames.frame import Array, Frame
 from ...frames.measure.scan_lines import Contour, range_outline
+from ...tasks.fleet import names
 from ..parts.jobs import make_timer
 from ..parts.labels import action, add_form, without_mnemonics
 from ..parts.layouts import down
@@ -28,6 +29,8 @@ _open: list[Session] = []
 def name_of(session: Session) -> str:
     if not session.device.live:
         return Path(session.device.address).name
+    if own := names.name_of(session.device):
+        return own
     head = session.frame.meta.get("head") if session.frame else None
     return f"head {head}" if head else session.device.info.title
 
