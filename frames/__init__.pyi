@@ -1,3 +1,9 @@
+from .checks.limits import Limit as Limit
+from .checks.results import CheckResult as CheckResult
+from .checks.results import FrameResult as FrameResult
+from .checks.results import StateChange as StateChange
+from .checks.setup import Check as Check
+from .checks.setup import Setup as Setup
 from .errors import Cancelled as Cancelled
 from .errors import FileError as FileError
 from .errors import StudioError as StudioError

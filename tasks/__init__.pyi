@@ -1,4 +1,7 @@
 from .approximation import approximate_lens as approximate_lens
+from .checks.file import read_setup as read_setup
+from .checks.file import save_setup as save_setup
+from .checks.run import check as check
 from .doctor import diagnose as diagnose
 from .doctor import discover as discover
 from .exports.result import ExportResult as ExportResult

@@ -37,7 +37,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 the device, a file or the output failed, 2 wrong usage, 141 nobody read the output."""
+    """Run a command or the window, and give the exit status.
+
+    0: done. 1: the device, a file or the output failed. 2: wrong usage. 3: it worked, and the answer is no.
+    141: nobody read the output.
+    """
     with guarded_streams() as output:
         try:
             status = _run(list(sys.argv[1:] if argv is None else argv))
@@ -88,7 +92,7 @@ def _run_command(name: str, arguments: list[str]) -> int:
 
 def _runs_until_stopped(name: str, options: argparse.Namespace) -> bool:
     """Such a command ends with its terminal, since nobody could press Ctrl+C afterwards."""
-    if name == "record":
+    if name in ("record", "check"):
         return not (options.seconds or options.frames or os.path.exists(options.address))
     return name in ("serve", "simulate")
 

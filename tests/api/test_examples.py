@@ -37,6 +37,8 @@ SCRIPTS = {
     "export": "assert tasks.export(camera, 'a.ply').frames == 1",
     "quality": "assert abs(tasks.measure_quality(camera, distance_mm=1500, frames=4).error_mm) < 50",
     "sweep": "assert len(tasks.Sweep(camera, 'IntegrationTime', [500, 1000], frames=3).run().steps) == 2",
+    "check": "spot = frames.Check('a', 'spot', {'at': (80, 60)}, {'value': frames.Limit(max=100)})\n"
+    "assert [result.state for result in tasks.check('a.mcap', frames.Setup([spot]))] == ['fail'] * 3",
     "lens": "assert tasks.current_lens(camera).source == 'camera'",
     "pose": "tasks.set_pose(camera, frames.Pose(1200, 10, 0)); assert tasks.pose_of(camera).height_mm == 1200",
     "merge": "tasks.merge_clouds([camera], 'room.ply'); assert os.path.getsize('room.ply') > 100_000",
@@ -102,6 +104,17 @@ def test_the_designs_script_runs(shared, tmp_path):
 
 def test_the_designs_qt_program_runs(shared, tmp_path):
     run(HOST_PROGRAM + examples(shared / "design.md")[1] + "assert layout.count() == 2", tmp_path)
+
+
+def test_the_designs_checks_run_on_its_set_up(shared, tmp_path):
+    design = shared / "design.md"
+    setup = re.search(r"^```toml\n(.*?)^```", design.read_text(encoding="utf-8"), re.M | re.S)[1]
+    (tmp_path / "line.toml").write_text(setup, encoding="utf-8")
+    wall = (
+        "from tofstudio import tasks\ntasks.record('sim://argos3d-p310?scene=wall', 'wall.mcap', frames=4)\n"
+    )
+    checks = re.sub(r".*tuning.*\n", "", examples(design)[2])
+    run(wall + checks + "assert abs(result['parcel'].length_mm - 600) < 30", tmp_path)
 
 
 def test_each_command_has_a_script():

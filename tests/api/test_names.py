@@ -14,7 +14,7 @@ import tofstudio
 PROMISED = {
     "frames": """Frame Reason FileError StudioError UsageError points_mm distance_mm has_point Lens lens_of read_lens
         write_lens Filters Region Quality Progress Cancelled can_make_points Pose FloorFit Findings Warmup Linearity
-        Precision SideBySide Scene z_mm height_mm""",
+        Precision SideBySide Scene z_mm height_mm Check Limit Setup FrameResult CheckResult StateChange""",
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
         Playback FramesDropped""",
     "tasks": """Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
@@ -25,7 +25,7 @@ PROMISED = {
         compare_profiles ProfileDifference
         Flash FlashResult simulate serve Server UnsavedSettings pose_of set_pose forget_pose find_pose merge_clouds
         MergeResult measure_warmup measure_linearity measure_precision measure_scene compare OffsetCorrection
-        SettingsComparison Study""",
+        SettingsComparison Study check read_setup save_setup""",
     "widgets": """prepare Session DistanceView ImageView CloudView ThermalView ProfileView HeightMapView
         StackCloudView RegisterForm ColourView""",
     "devices.kit": """Action Address Bus Cancelled Caution ConnectionLost Demo DeviceError DeviceInfo Driver EndOfStream
