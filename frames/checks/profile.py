@@ -185,14 +185,23 @@ class Width(_OnProfile):
         if max(x[first] - x[first - 1], x[last + 1] - x[last]) > height + _HOLE_SPACINGS * spacing:
             raise UsageError("An edge of the part is dark or hidden.")
         left, right = _edge(x[first], x[first - 1], spacing), _edge(x[last], x[last + 1], spacing)
+        left_spread = spacing / 2 + _unseen_mm(scene.frame, x[first], x[first - 1])
+        right_spread = spacing / 2 + _unseen_mm(scene.frame, x[last], x[last + 1])
         figures = self.filled(
             place,
-            width_mm=(right - left, spacing),
+            width_mm=(right - left, left_spread + right_spread),
             height_mm=height,
-            left_mm=(left, spacing / 2),
-            right_mm=(right, spacing / 2),
+            left_mm=(left, left_spread),
+            right_mm=(right, right_spread),
         )
         return Reading(figures, (_trace((left, z[first]), (right, z[last])),))
+
+
+def _unseen_mm(frame: Frame, on_x: float, off_x: float) -> float:
+    """The space between two neighbours, if rays between them brought nothing. A steep, dark side may stand there."""
+    valid = frame["valid"]
+    first, last = sorted(int((valid & (frame["x"] == x)).argmax()) for x in (on_x, off_x))
+    return 0.0 if valid[first:last].all() else abs(off_x - on_x)
 
 
 def _edge(on_x: float, off_x: float, spacing: float) -> float:
