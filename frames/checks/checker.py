@@ -12,7 +12,7 @@ from ..advice import Message
 from ..errors import UsageError
 from ..filters import FilterChain
 from ..frame import Frame
-from ..geometry import geometry_caveat
+from ..geometry import geometry_caveat, needs_lens
 from ..measure.figure import Figure
 from .history import History
 from .kind import Reading
@@ -39,7 +39,7 @@ def read(check: Check, scene: Scene) -> Reading:
         reading = kind.measure(scene, check.place)
     except UsageError as error:
         return Reading((), unknown=str(error))
-    if kind.space == "room" and geometry_caveat(scene.frame):
+    if kind.space == "room" and scene.shared(geometry_caveat):
         return replace(reading, figures=tuple(each.doubted("approximate lens") for each in reading.figures))
     return reading
 
@@ -65,7 +65,9 @@ def _judged(check: Check, reading: Reading, limits: dict[str, HeldLimit], clock_
         verdicts[key] = limit.judge(figure, clock_us)
     parts = [(State.UNKNOWN if reading.unknown else State.PASS, reading.unknown), *verdicts.values()]
     state = worst([each for each, _ in parts])
-    reason = Message(*dict.fromkeys(why for each, why in parts if each is state))
+    reason = ""
+    if state is not State.PASS:
+        reason = Message(*dict.fromkeys(why for each, why in parts if each is state))
     states = {key: verdict[0] for key, verdict in verdicts.items()}
     return CheckResult(check, state, reason, figures, states, reading.outlines, reading.curve)
 
@@ -159,6 +161,12 @@ class Checker:
         with self._lock:
             return list(self._changes)
 
+    def clear_histories(self) -> None:
+        """Begin the histories and counts anew. The states, hold times and averages go on."""
+        with self._lock:
+            for running in self._running.values():
+                running.history, running.counts = History(running.check.figures), Counter()
+
     def clear_changes(self) -> None:
         with self._lock:
             self._changes.clear()
@@ -172,8 +180,10 @@ class Checker:
         self._last = frame
 
     def _follow_basis(self, frame: Frame) -> None:
-        """Figures from before a change of the picture's size, its units or the pose are not comparable."""
-        basis = (frame.shape[1:], dict(frame.units), frame.pose)
+        """Figures from before a change of the size, units, pose, lens or emissivity are not comparable."""
+        lens = frame.lens if needs_lens(frame) else None
+        correction = frame.meta.get("emissivity"), frame.meta.get("reflected_temp_c")
+        basis = (frame.shape[1:], dict(frame.units), frame.pose, lens, correction)
         if self._basis not in (None, basis):
             for running in self._running.values():
                 running.history = History(running.check.figures)

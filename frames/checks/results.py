@@ -38,7 +38,7 @@ class CheckResult:
     :param check: The check.
     :param state: "pass", "fail" or "unknown".
     :param reason: Why it fails or is unknown, or "" if it passes.
-    :param figures: Each figure with its unit and uncertainty, by its key.
+    :param figures: Each figure by its key, with its `value`, `unit`, `uncertainty`, `bound` and `text`.
     """
 
     check: Check
