@@ -11,7 +11,7 @@ from .kit.family import parse_address
 
 @dataclass(frozen=True)
 class Example:
-    """A card on the start page. `name` is also that of its file in resources/setups."""
+    """A card on the start page. `name` is that of its scene or part, and of its file in resources/setups."""
 
     name: str
     title: str
@@ -29,7 +29,11 @@ EXAMPLES = (
         "sim://argos3d-p310?scene=ceiling",
     ),
     Example(
-        "gap", "Part with a gap", "Check a gap with the laser scanner", "ruler", "sim://m2df-isa?part=gap"
+        "gap",
+        "Part with a gap",
+        "Check a gap with the laser scanner",
+        "ruler",
+        "sim://m2df-isa?part=gap&laser=on",
     ),
 )
 
@@ -40,6 +44,6 @@ def example_setup(address: str) -> Path | None:
         return None
     options = {name: value.lower() for name, value in parse_address(address).options.items()}
     for example in EXAMPLES:
-        if parse_address(example.address).options.items() <= options.items():
+        if example.name in (options.get("scene"), options.get("part")):
             return Path(resources.__file__).parent / "setups" / f"{example.name}.toml"
     return None

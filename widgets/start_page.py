@@ -93,6 +93,8 @@ class StartPage(QWidget):
         )
 
     def add_recent(self, address: str) -> None:
+        if address in (_WALL, *(example.address for example in EXAMPLES)):
+            return  # it has a card
         if "://" in address:  # a click in the list must never turn a laser on
             place, _, query = without_token(address).partition("?")
             acting = {"", *(name for family in families() for name in family.acting_options)}
@@ -100,8 +102,7 @@ class StartPage(QWidget):
                 each for each in query.split("&") if unquote(each).partition("=")[0].lower() not in acting
             ]
             address = f"{place}?{'&'.join(options)}" if options else place
-        on_a_card = address in (_WALL, *(example.address for example in EXAMPLES))
-        if not on_a_card and (not address.startswith("sim://") or "?" in address):
+        if not address.startswith("sim://") or "?" in address:
             others = [each for each in remembered_names("recent") if each != address]
             remember("recent", [address, *others][:RECENT_COUNT])
             self._show_recent()

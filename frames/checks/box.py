@@ -39,8 +39,10 @@ class Box(Kind):
         if unseen := look.blind_spot(sight.onto_bottom):
             raise UsageError(unseen)
         z_mm = look.distance_mm * sight.rays[2] + sight.origin[2]
-        lowest_mm = max(_LOWEST_MM, 4 * look.noise_mm(np.flatnonzero(sight.onto_bottom)))
+        lowest_mm = max(_LOWEST_MM, 4 * look.noise_mm(sight.bottom_pixels))
         things = find_things(look, look.inside() & (z_mm > bottom_mm + lowest_mm))
+        if not things and sight.plan_in_view < 1:
+            raise UsageError(PARTLY_OUT_OF_VIEW)
         if not things:
             raise UsageError(f"Nothing higher than {lowest_mm:.0f} mm stands in the place.")
         thing = things[0]
@@ -50,7 +52,7 @@ class Box(Kind):
             raise UsageError("The camera does not see the thing's top. Mount it higher.")
         rim = _Rim(look, thing, z_mm, (bottom_mm + top_mm) / 2, top_mm)
         shape, spread_mm = fitted(rim.at_top, rim.at_half, rim.footprint_mm), rim.spread_mm
-        is_box = rim.is_closed and _holds(shape, thing, top_mm, 2 * rim.footprint_mm, 4 * noise_mm + 10)
+        is_box = rim.is_closed and _holds(look, shape, thing, top_mm, 2 * rim.footprint_mm, 4 * noise_mm + 10)
         if not is_box:
             plan = thing.points[:2, :: len(thing.pixels) // 2000 + 1]
             shape, spread_mm = enclosing(plan, plan), 2 * rim.footprint_mm + 4 * noise_mm
@@ -153,16 +155,24 @@ def _near(thing: Thing, plan: Array) -> Array:
     return near
 
 
-def _holds(shape: Rectangle, thing: Thing, top_mm: float, aside_mm: float, noise_mm: float) -> bool:
-    """Whether nearly all points lie on the top or the walls of this box."""
-    points = thing.points[:, :: len(thing.pixels) // 400 + 1]
+def _holds(
+    look: Look, shape: Rectangle, thing: Thing, top_mm: float, aside_mm: float, noise_mm: float
+) -> bool:
+    """Whether nearly all points lie on the top or the walls of this box, or are mixed pixels along its rim."""
+    every = len(thing.pixels) // 400 + 1
+    points, rays = (
+        thing.points[:, ::every],
+        look.sight.rays.reshape(3, -1).take(thing.pixels[::every], axis=1),
+    )
+    at_top = _at_height(rays, look.sight.origin, top_mm)
+    on_rim = np.abs((shape.normals @ at_top - shape.reaches_mm[:, None]).max(axis=0)) < aside_mm
     out_mm = (shape.normals @ points[:2] - shape.reaches_mm[:, None]).max(axis=0)
     on_wall = np.abs(out_mm) < aside_mm + noise_mm
     on_top = (np.abs(points[2] - top_mm) < noise_mm) & (out_mm < 0)
-    return bool(np.count_nonzero(on_wall | on_top) >= 0.95 * len(out_mm))
+    return bool(np.count_nonzero(on_wall | on_top | on_rim) >= 0.95 * len(out_mm))
 
 
 def _edges(corners: Array, bottom_mm: float, top_mm: float) -> tuple[Outline, ...]:
-    top, bottom = (np.column_stack([corners, np.full(4, z_mm)]) for z_mm in (top_mm, bottom_mm))
-    uprights = (Outline("room", ends) for ends in np.stack([top, bottom], axis=1))
-    return Outline("room", top, closed=True), Outline("room", bottom, closed=True), *uprights
+    ends = np.array([[(x, y, top_mm), (x, y, bottom_mm)] for x, y in corners.tolist()])
+    faces = (Outline("room", ends[:, level], closed=True) for level in (0, 1))
+    return *faces, *(Outline("room", upright) for upright in ends)

@@ -26,7 +26,8 @@ class Thing:
     @property
     def place_mm(self) -> tuple[float, float, float]:
         """Its median x and y, and its top."""
-        return middle(self.points[0]), middle(self.points[1]), float(self.corners_mm[1][2])
+        x_mm, y_mm = self.points[:2, :: len(self.pixels) // 1000 + 1]
+        return middle(x_mm), middle(y_mm), float(self.corners_mm[1][2])
 
     @cached_property
     def corners_mm(self) -> tuple[Array, Array]:
@@ -69,11 +70,11 @@ def find_things(look: Look, candidates: Array) -> list[Thing]:
     width = int(columns.max()) + 2  # an empty column keeps the rows apart
     cells = rows * width + columns
     cell_labels, count = _label_cells(np.bincount(cells) > 0, width)
-    areas_mm2 = np.square(look.distance_mm.take(pixels) * np.float32(look.sight.pixel_rad))
+    widths_mm = look.distance_mm.take(pixels) * np.float32(look.sight.pixel_rad)
     if count == 1:
-        return [Thing(pixels, points, cell_mm)] if areas_mm2.sum() >= SMALLEST_MM**2 else []
+        return [Thing(pixels, points, cell_mm)] if widths_mm @ widths_mm >= SMALLEST_MM**2 else []
     labels = cell_labels.take(cells)
-    areas_mm2 = np.bincount(labels, areas_mm2) * (np.bincount(labels) >= _FEWEST_POINTS)
+    areas_mm2 = np.bincount(labels, np.square(widths_mm)) * (np.bincount(labels) >= _FEWEST_POINTS)
     things = []
     for label in np.argsort(-areas_mm2)[: np.count_nonzero(areas_mm2 >= SMALLEST_MM**2)]:
         own = np.flatnonzero(labels == label)

@@ -31,6 +31,7 @@ PARTLY_OUT_OF_VIEW = "Part of the place is out of the camera's view. Make it sma
 # Neighbours lie on one surface if their distances differ by less than this, plus so many footprints.
 _STEP_MM, _STEP_FOOTPRINTS = 30.0, 3.0
 _MARGIN_PX = 3
+_TWO_APART = np.array([[-2], [0], [2]])
 _MOST_BLIND_SHARE = 0.1
 
 
@@ -79,6 +80,15 @@ class Sight:
         return onto
 
     @cached_property
+    def bottom_pixels(self) -> Array:
+        return np.flatnonzero(self.onto_bottom)
+
+    @cached_property
+    def pixel_numbers(self) -> Array:
+        """Each pixel's flat index into the window."""
+        return np.arange(self.enter_mm.size).reshape(self.enter_mm.shape)
+
+    @cached_property
     def plan_in_view(self) -> float:
         """The share of the place's floor plan above which the camera sees some height of it."""
         stride = max(1, min(self._all_rays.shape[1:]) // 60)
@@ -114,8 +124,8 @@ class Look:
 
     def points(self, pixels: Array) -> Array:
         """(3, n) in the room's axes, for flat indices into the window."""
-        points: Array = self.sight.rays.reshape(3, -1).take(pixels, axis=1)
-        points *= self.distance_mm.take(pixels)
+        points: Array = self.sight.rays.reshape(3, -1).take(pixels, axis=1, mode="clip")
+        points *= self.distance_mm.take(pixels, mode="clip")
         points += self.sight.origin[:, None]
         return points
 
@@ -128,28 +138,30 @@ class Look:
 
         A pixel between two surfaces has no neighbour at its own distance across the edge.
         """
-        pixels = np.flatnonzero(candidates)
-        if not len(pixels):
-            return pixels
-        width = candidates.shape[1]
-        # Only the rows that hold candidates, as one long row. The window's margin keeps their ends apart.
-        start, end = max(pixels[0] - width, 0), pixels[-1] + width + 1
-        line = self.distance_mm.reshape(-1)[start:end]
+        rows = candidates.any(axis=1).nonzero()[0]
+        if not len(rows):
+            return rows
+        columns = candidates[rows[0] : rows[-1] + 1].any(axis=0).nonzero()[0]
+        top, left = max(rows[0] - 1, 0), max(columns[0] - 1, 0)
+        around = np.s_[top : rows[-1] + 2, left : columns[-1] + 2]
+        # The rectangle around the candidates is taken as one long row, which NumPy runs through fastest.
+        solid = candidates[around].copy()
+        line, flat = self.distance_mm[around].ravel(), solid.reshape(-1)
         step_mm = line * np.float32(_STEP_FOOTPRINTS * self.sight.pixel_rad) + np.float32(_STEP_MM)
-        solid = candidates.reshape(-1)[start:end].copy()
-        for apart in (1, width):
+        for apart in (1, solid.shape[1]):
             joined = np.abs(line[apart:] - line[:-apart]) < step_mm[apart:]
             has_neighbour = np.zeros(len(line), bool)
             has_neighbour[apart:] = joined
             has_neighbour[:-apart] |= joined
-            solid &= has_neighbour
-        return np.flatnonzero(solid) + start
+            flat &= has_neighbour
+        pixels: Array = self.sight.pixel_numbers[around][solid]
+        return pixels
 
     def noise_mm(self, pixels: Array) -> float:
         """The standard deviation of the distance at these pixels, from how they differ from their neighbours."""
         sample = pixels[:: len(pixels) // 200 + 1]
         # Two pixels apart, because a camera's own filter makes next neighbours alike.
-        before, here, after = self.distance_mm.take(sample + np.array([[-2], [0], [2]]), mode="clip")
+        before, here, after = self.distance_mm.take(sample + _TWO_APART, mode="clip")
         bends = np.abs(before + after - 2 * here)
         bends = bends[np.isfinite(bends)]
         return 1.4826 * middle(bends) / math.sqrt(6) if len(bends) else 0.0
@@ -172,16 +184,9 @@ class Look:
 def look_at(scene: Scene, place: Place) -> Look:
     """Raises UsageError if the frame lacks a fact, or the place is out of view."""
     frame = scene.frame
-    if not has_depth(frame):
-        raise UsageError("This picture has no depth. Choose a format with distances.")
-    if is_unorganised(frame):
-        raise UsageError(
-            "A cloud without rows and columns does not say where the camera saw nothing. Use its depth images."
-        )
-    require_lens(frame)
+    lens, distances = scene.shared(_rays_and_distances)
     if frame.pose is None:
         raise UsageError(NO_POSE)
-    lens, distances = scene.shared(_rays_and_distances)
     bounds = (tuple(place["x_mm"]), tuple(place["y_mm"]), tuple(place["z_mm"]))
     if lens.source == "learned" and lens.detail == _FROM_POINTS:
         sight = Sight(lens, frame.pose, bounds)  # these rays change with each frame
@@ -192,14 +197,23 @@ def look_at(scene: Scene, place: Place) -> Look:
 
 def middle(values: Array) -> float:
     """The upper median, which is several times quicker than NumPy's for a few values."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    ordered = values.copy()
+    ordered.partition(len(values) // 2)
+    return float(ordered[len(values) // 2])
 
 
-_kept_sight = lru_cache(maxsize=128)(Sight)
+_kept_sight = lru_cache(maxsize=100)(Sight)  # a set-up has at most so many checks
 _FROM_POINTS = "one frame's points"
 
 
 def _rays_and_distances(frame: Frame) -> tuple[Lens, Array]:
+    if not has_depth(frame):
+        raise UsageError("This picture has no depth. Choose a format with distances.")
+    if is_unorganised(frame):
+        raise UsageError(
+            "A cloud without rows and columns does not say where the camera saw nothing. Use its depth images."
+        )
+    require_lens(frame)
     distances = distance_mm(frame).astype(np.float32)
     distances[frame.reason != 0] = np.nan
     if not has_own_points(frame):
