@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
@@ -14,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from .advice import Message
+from .averaging import Average, in_type_of
+from .bursts import MERGED, BurstMerger
 from .errors import UsageError
 from .frame import Array, Frame, Reason
 from .geometry import can_make_points, distance_mm, has_depth
@@ -31,7 +32,7 @@ _BRIGHTNESS = ("amplitude", "intensity")
 class Filters:
     """The [filters that run on this computer](filters.md). None turns a filter off.
 
-    `min_confidence` runs first, and the others in the order of the parameters.
+    `merge_bursts` runs first, then `min_confidence`, and the others in the order of the parameters.
 
     :param min_amplitude: Remove darker pixels.
     :param max_amplitude: Remove brighter pixels.
@@ -39,8 +40,9 @@ class Filters:
     :param max_range_mm: Remove further pixels.
     :param flying_mm: Remove a pixel that is further than this from both of two opposite neighbours.
     :param median_size: Take the median over 3 or 5 pixels a side.
-    :param average_frames: Average the last 1 to 100 frames.
+    :param average_frames: Average the last 1 to 100 frames. A pixel that moves starts again.
     :param min_confidence: Remove a pixel whose `confidence` channel is lower than this.
+    :param merge_bursts: Merge the exposures of each burst into one frame.
     :raises UsageError: If a value is out of range, or a lower limit lies above its upper one.
     """
 
@@ -52,6 +54,7 @@ class Filters:
     median_size: int | None = None
     average_frames: int | None = None
     min_confidence: float | None = None
+    merge_bursts: bool | None = None
 
     def __post_init__(self) -> None:
         for name, low, high in (
@@ -63,6 +66,8 @@ class Filters:
                 raise UsageError(f"The {name} limits must be numbers.")
             if low is not None and high is not None and low > high:
                 raise UsageError(f"The lowest {name}, {low:g}, is above the highest, {high:g}. Swap them.")
+        if self.merge_bursts not in (None, True, False):
+            raise UsageError(f"Merging bursts is either true or false, not {self.merge_bursts!r}.")
         if self.flying_mm is not None and not 0 < self.flying_mm < math.inf:
             raise UsageError(f"The jump of a flying pixel must be above 0 mm, not {self.flying_mm:g}.")
         if self.median_size not in (None, *MEDIAN_SIZES):
@@ -80,13 +85,15 @@ class Filters:
 
         :param frames: The frames of one stream, in their order.
         :param warn: It hears of filters that have nothing to work on. Without it, they are logged.
-        :return: The filtered frames. An average gives its first frame once it is full.
+        :return: The filtered frames. An average gives its first frame once it is full, and a merged burst is one.
         :raises UsageError: If `frames` is a single frame, or a filter in millimetres meets depth in counts.
         """
         if isinstance(frames, Frame):
             raise UsageError("This takes several frames. Put a single one into a list.")
-        chain = FilterChain(self, warn or logging.getLogger("tofstudio").warning, insist=True)
-        return islice(map(chain, frames), int(self.average_frames or 1) - 1, None)
+        running = FilterChain(self, warn or logging.getLogger("tofstudio").warning, insist=True)
+        # Unlike a generator, `map` can go on after an error of the source, such as dropped frames.
+        filtered = running.stream(frames) if self.merge_bursts else map(running, frames)
+        return islice(filtered, int(self.average_frames or 1) - 1, None)
 
     @property
     def active(self) -> bool:
@@ -95,6 +102,7 @@ class Filters:
     def steps(self) -> dict[str, str]:
         """The filters that are on, in words, by the names that `usable_filters` gives."""
         words = {
+            "merge": "bursts merged" if self.merge_bursts else "",
             "confidence": _limits_text("confidence", self.min_confidence, None, ""),
             "amplitude": _limits_text("amplitude", self.min_amplitude, self.max_amplitude, ""),
             "range": _limits_text("range", self.min_range_mm, self.max_range_mm, " mm"),
@@ -121,6 +129,8 @@ def usable_filters(frame: Frame) -> set[str]:
         usable |= {"median", "average"}
         if not lacks_unit(frame):
             usable |= {"range", "flying"}
+    if has_depth(frame):
+        usable.add("merge")
     if _present(frame, _THERMAL):
         usable |= {"median", "average"}
     return usable
@@ -142,13 +152,34 @@ class FilterChain:
         self._steps = settings.steps()
         self._format: object = None
         self._usable: set[str] = set()
-        self._average = _Average(settings.average_frames or 1)
+        self._average = Average(settings.average_frames or 1)
+        self._merger = BurstMerger()
+        self._shown: Frame | None = None
 
     def __call__(self, frame: Frame) -> Frame:
+        """The picture to show now. In the middle of a burst, that is the burst before it."""
+        if ready := self.take(frame):
+            self._shown = ready[-1]
+        elif self._shown is None or not self._merger.awaits_rest:
+            self._shown = self._filtered(self._merger.so_far(frame))
+        return self._shown
+
+    def take(self, frame: Frame) -> list[Frame]:
+        """The frames to measure that this one completes. While bursts are merged, each gives just one."""
+        ready = self._merger.add(frame) if self.settings.merge_bursts else [frame]
+        return [self._filtered(each) for each in ready]
+
+    def stream(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """What `take` gives for all of a stream."""
+        for frame in frames:
+            yield from self.take(frame)
+        yield from map(self._filtered, self._merger.finish())
+
+    def _filtered(self, frame: Frame) -> Frame:
         if not self._steps:
             return frame
         self._follow_format(frame)
-        if not self._usable:
+        if self._usable <= {"merge"}:
             return frame
         valid = frame["valid"]
         keep = self._kept(frame, valid)
@@ -156,8 +187,9 @@ class FilterChain:
         if "median" in self._usable:
             channels |= _median_channels(frame, keep, self.settings.median_size or 1)
         if "average" in self._usable:
-            names = _present(frame, _GEOMETRY + _THERMAL + _BRIGHTNESS)
-            channels |= self._average.add(frame, {name: channels[name] for name in names}, keep)
+            names = _present(frame, ("distance", "z", "x", "y", *_THERMAL, *_BRIGHTNESS))
+            averaged = {name: channels[name] for name in names}
+            channels |= self._average.add(frame, averaged, keep, int(frame.meta.get(MERGED, 1)))
         reason = np.where(valid & ~keep, np.uint8(Reason.FILTERED), frame.reason)
         return replace(frame, channels=channels, reason=reason)
 
@@ -195,50 +227,6 @@ class FilterChain:
             if settings.flying_mm:
                 keep &= ~_flying(range_mm, keep, settings.flying_mm)
         return keep
-
-
-class _Average:
-    """Running sums of each pixel's valid samples among the last `length` frames that the device took."""
-
-    def __init__(self, length: int) -> None:
-        self._length = length
-        self._history: deque[tuple[int, Array]] = deque()
-        self._sums: Array = np.zeros(0)
-        self._last: Frame | None = None
-        self._position = 0
-
-    def clear(self) -> None:
-        self._last = None
-
-    def add(self, frame: Frame, channels: Mapping[str, Array], keep: Array) -> dict[str, Array]:
-        sample = np.where(keep, np.stack([keep, *channels.values()], dtype=np.float32), np.float32(0))
-        step = None if self._last is None else frames_between(self._last, frame)
-        if step is None:
-            self._history.clear()
-            self._sums = np.zeros(sample.shape)
-        self._last = frame
-        self._position += step or 0
-        # Counting by the device's frames, not ours, also forgets the past after a seek forwards.
-        while self._history and self._history[0][0] <= self._position - self._length:
-            self._sums -= self._history.popleft()[1]
-        self._history.append((self._position, sample))
-        self._sums += sample
-        means = self._sums[1:] / np.maximum(self._sums[0], 1)
-        return {
-            name: _merged(old, mean, keep) for (name, old), mean in zip(channels.items(), means, strict=True)
-        }
-
-
-def frames_between(earlier: Frame, later: Frame) -> int | None:
-    """How far the stream moved on, or None if it went back or stood still."""
-    step = later.counter - earlier.counter
-    if later.host_time_ns < earlier.host_time_ns or (
-        later.host_time_ns == earlier.host_time_ns and step <= 0
-    ):
-        return None
-    if step < 0:  # the counter wrapped, at a width that differs between devices
-        step += 1 << earlier.counter.bit_length()
-    return max(step, 1)
 
 
 def _present(frame: Frame, names: tuple[str, ...]) -> list[str]:
@@ -321,8 +309,4 @@ def _sorting_network(count: int) -> list[tuple[int, int]]:
 
 def _merged(old: Array, new: Array, keep: Array) -> Array:
     """`new` in the type of `old`. Pixels that are not kept hold what the device sent."""
-    merged = np.where(keep, new, old)
-    if old.dtype.kind in "iu" and merged.dtype != old.dtype:
-        limits = np.iinfo(old.dtype)
-        merged = np.clip(np.rint(merged), limits.min, limits.max)
-    return merged.astype(old.dtype, copy=False)
+    return in_type_of(old, np.where(keep, new, old))

@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar
 from ..devices.device import Device
 from ..devices.kit.playback import Playback
 from ..devices.receiver import FramesDropped
+from ..frames.bursts import merged_bursts
 from ..frames.errors import DeviceError, UsageError
 from ..frames.filters import Filters
 from ..frames.frame import Frame, frames_text
@@ -93,7 +94,8 @@ class Feed(Iterator[Frame]):
         """How many frames the source has."""
         self.change = ""
         """What ended a measurement early, as a clause, or "" if nothing changed."""
-        self._frames = AcrossGaps(frames)
+        self._given = AcrossGaps(frames)
+        self._frames: Iterator[Frame] = self._given
         self._restart_fails = restart_fails and self.live
         self._file = device if follows_registers else None
         self._ahead: deque[Frame] = deque()
@@ -104,7 +106,7 @@ class Feed(Iterator[Frame]):
     @property
     def notes(self) -> list[str]:
         """What a result should say about the frames that were left out."""
-        return [*self._frames.notes, *self._passed_over]
+        return [*self._given.notes, *self._passed_over]
 
     def __next__(self) -> Frame:
         if self._first is None:
@@ -134,6 +136,8 @@ class Feed(Iterator[Frame]):
 
         :raises DeviceError: If there is no frame to measure, or a live device restarts.
         """
+        if filters and filters.merge_bursts:
+            self._frames = merged_bursts(self._frames)
         restarts = self._restarts()
         meter, unsettled = None, _UNSETTLED_FRAMES if self.live else 0
         self._begin_again = self.first()

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from ..devices.device import Device
 from ..devices.kit.playback import Playback
+from ..frames.averaging import frames_between
 from ..frames.errors import UsageError
-from ..frames.filters import Filters, frames_between
+from ..frames.filters import Filters
 from ..frames.frame import Frame
 from ..frames.measure.findings import Origin
 from ..frames.measure.meter import QualityMeter

@@ -77,6 +77,12 @@ def _range_mm(text: str) -> float:
 
 def add_filter_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("filters, which run on this computer in this order")
+    group.add_argument(
+        "--merge-bursts",
+        action="store_const",
+        const=True,
+        help="merge the exposures of each burst into one frame",
+    )
     level, gap_mm = Quantity("", zero=True), Quantity("mm", zero=True)
     for option, name, kind, metavar, text in (
         ("--min-confidence", "min_confidence", level, "N", "remove pixels with a lower confidence"),

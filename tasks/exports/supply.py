@@ -9,9 +9,12 @@ from itertools import chain, islice
 from ...devices.device import Device
 from ...devices.kit.playback import Playback
 from ...devices.receiver import FramesDropped
+from ...frames.bursts import merged_bursts
 from ...frames.errors import UsageError
 from ...frames.frame import Frame, frames_text
+from ...frames.measure.sameness import LONGEST_BURST, burst_place
 from ...frames.progress import Progress
+from ..feed import AcrossGaps
 from ..recording.timeline import start_index
 from .known_scale import ADVICE, LEFT_OUT, OfKnownScale, scale_doubt
 from .request import ExportRequest
@@ -45,6 +48,8 @@ def from_file(device: Device, playback: Playback, request: ExportRequest, warn: 
     count = request.count
     if request.frames is None and not request.kind.archive and not request.stacks:
         count = 1
+    if request.filters.merge_bursts and (burst := _burst_length(playback, start)) > 1:
+        return _merged_from_file(playback, start, count, burst, request.run_in, warn)
     if count is not None and start + count > length:
         warn(f"{device.address} ends after {frames_text(length)}.")
     if start < request.run_in:
@@ -64,6 +69,29 @@ def from_file(device: Device, playback: Playback, request: ExportRequest, warn: 
     return Supply((playback[index] for index in chain(earlier, span)), len(span), len(earlier))
 
 
+def _burst_length(playback: Playback, start: int) -> int:
+    around = range(max(start - 1, 0), min(start + LONGEST_BURST, len(playback)))
+    return 1 + max(burst_place(playback[index])[1] for index in around)
+
+
+def _merged_from_file(
+    playback: Playback, start: int, count: int | None, burst: int, run_in: int, warn: Warn
+) -> Supply:
+    """From the burst that holds the frame `start` on. The counts are of bursts."""
+    start = max(start - burst_place(playback[start])[1], 0)
+    earlier = list(merged_bursts(playback[index] for index in range(max(start - run_in * burst, 0), start)))
+    if len(earlier) < run_in:
+        warn(
+            f"The first average is of {frames_text(len(earlier) + 1, 'burst')}, not {run_in + 1}. Start later."
+        )
+    left = (len(playback) - start) // burst
+    if count is not None and count > left:
+        warn(f"The recording ends after {frames_text(left, 'burst')}.")
+        count = max(left, 1)
+    merged = merged_bursts(playback[index] for index in range(start, len(playback)))
+    return Supply(chain(earlier, islice(merged, count)), count, len(earlier))
+
+
 def from_live_device(device: Device, request: ExportRequest, progress: Progress, warn: Warn) -> Supply:
     """The device's next frames."""
     _refuse_start(request)
@@ -71,6 +99,8 @@ def from_live_device(device: Device, request: ExportRequest, progress: Progress,
         raise UsageError(_ONLY_FOR_RECORDINGS)
     count = request.count or (_PROFILES_IN_A_LIVE_STACK if request.stacks else 1)
     frames = _on_demand(device, progress)
+    if request.filters.merge_bursts:
+        frames = merged_bursts(AcrossGaps(frames))
     if _needs_scale(request, live=True):
         frames = OfKnownScale(frames, warn)
     return Supply(frames, count, request.run_in, request.run_in + count > 1)
@@ -80,6 +110,8 @@ def from_frames(frames: Iterable[Frame], request: ExportRequest, warn: Warn, *, 
     """Frames as they are given. They are `live` if they are the result of a live device's `frames()`."""
     _refuse_start(request)
     count, run_in = request.count, request.run_in
+    if request.filters.merge_bursts:
+        frames = list(merged_bursts(frames)) if isinstance(frames, Sized) else merged_bursts(frames)
     if _needs_scale(request, live=live):
         known = OfKnownScale(frames, warn)
         if not isinstance(frames, Sized):

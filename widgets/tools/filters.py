@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
@@ -55,7 +56,7 @@ _ROWS = {
     "average_frames": _Row(
         "average",
         "Temporal average",
-        "Lowers the noise of a still scene, and smears what moves.",
+        "Lowers the noise of what stands still, and starts again in pixels that move.",
         8,
         1,
         "frames",
@@ -84,8 +85,12 @@ class FilterPanel(QWidget):
         self.problem = label(role="error", wrap=True)
         self._session = workspace.session
         self._off = button("Turn all off", self.turn_off)
+        self.merge = QCheckBox("Merge bursts")
+        self.merge.clicked.connect(self._apply)
+        set_tip(self.merge, "Makes one picture of a burst's exposures, with both dark and bright things.")
         grid = QGridLayout()
-        for index, (name, row) in enumerate(_ROWS.items()):
+        grid.addWidget(self.merge, 0, 0, 1, 2)
+        for index, (name, row) in enumerate(_ROWS.items(), 1):
             switch = self.switches[name] = QCheckBox(row.label)
             box = self.boxes[name] = NumberBox(row.label, *row.limits, row.unit)
             box.setSingleStep(row.step)
@@ -102,8 +107,12 @@ class FilterPanel(QWidget):
         self._off.setEnabled(False)
 
     def turn_off(self) -> None:
-        for switch in self.switches.values():
+        for switch in (self.merge, *self.switches.values()):
             switch.setChecked(False)
+        self._apply()
+
+    def merge_bursts(self) -> None:
+        self.merge.setChecked(True)
         self._apply()
 
     def _turn_on(self, name: str, _value: float) -> None:
@@ -111,9 +120,11 @@ class FilterPanel(QWidget):
         self._apply()
 
     def _apply(self) -> None:
-        chosen = {
+        chosen: dict[str, Any] = {
             name: int(box.value()) for name, box in self.boxes.items() if self.switches[name].isChecked()
         }
+        if self.merge.isChecked():
+            chosen["merge_bursts"] = True
         self._off.setEnabled(bool(chosen))
         try:
             settings = Filters(**chosen)
@@ -128,6 +139,7 @@ class FilterPanel(QWidget):
 
     def _offer_usable(self) -> None:
         frame = self._session.raw_frame
+        self.merge.setEnabled(frame is None or "merge" in usable_filters(frame))
         for name, row in _ROWS.items():
             usable = frame is None or row.filter in usable_filters(frame)
             for control in (self.switches[name], self.boxes[name]):

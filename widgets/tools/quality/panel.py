@@ -130,8 +130,12 @@ class LiveMeasurement:
             self._camera_filters = None
 
     def _measure(self, live: LiveQuality, chain: FilterChain, frame: Frame) -> None:
+        for filtered in chain.take(frame):
+            self._add(live, chain, filtered)
+
+    def _add(self, live: LiveQuality, chain: FilterChain, frame: Frame) -> None:
         try:
-            quality = live.add(chain(frame))
+            quality = live.add(frame)
         except UsageError as error:
             self.latest, self.plane = error, None
             return
