@@ -226,7 +226,7 @@ def plan_sweep(
         raise UsageError(f"{entry.name} {why}. Choose another register to sweep.")
     if not frames >= 2 or frames % 1:
         raise UsageError("Temporal noise takes two frames or more for each value.")
-    budget = _budget(device, limit)
+    budget = heat_budget(device, limit)
     words = registers.read_words(budget.exposure.needs) if budget else {}
     if not isinstance(wanted, str):
         values = _listed_values(entry, wanted, in_unit)
@@ -266,7 +266,7 @@ def _heat(exposure: Exposure, device: Device, words: Mapping[int, int]) -> float
     return exposure.heat(values) if len(values) == len(exposure.needs) else None
 
 
-def _budget(device: Device, limit: float | None) -> Budget | None:
+def heat_budget(device: Device, limit: float | None) -> Budget | None:
     exposure, factory = device.capability(Exposure), factory_heat(device)
     if exposure is None:
         if limit is not None:

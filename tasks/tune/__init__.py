@@ -1,0 +1,1 @@
+"""Finding the integration time and the modulation frequency that suit a scene."""

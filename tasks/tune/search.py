@@ -1,0 +1,163 @@
+"""Choosing the frequency, and then the exposure, from a few trials."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ...frames.bursts import merge_exposures
+from ...frames.errors import DeviceError
+from ...frames.frame import Array
+from ...frames.measure.exposure import NEAR_EQUAL, Prediction, Trial
+from ...frames.measure.sameness import wrap_distance_mm
+from ...frames.measure.wrapping import AGREEMENT_MM, wrapped_pixels, wraps_and_mismatch
+from .trials import Trials
+
+CONFIRMING_FRAMES = 10
+BURST_GAIN = 0.01
+"""A burst must add this much to the fill rate, since it doubles the data and needs merging."""
+
+_TRIAL_FRAMES = 4
+_LADDER_RATIO = 5
+_MOST_ROUNDS = 6
+_MOST_HALVINGS = 12
+_SAME_TIME = 0.03
+# Mixed pixels at an edge may read a range apart by chance.
+_STRAY_SHARE = 0.0002
+_MOVED_SHARE = 0.02
+_KEEP_STILL = "Keep the scene and the camera still, or choose a region in which nothing moves."
+
+
+class Search:
+    """It raises DeviceError for a scene that moves, or that has no valid pixel."""
+
+    def __init__(self, trials: Trials, least_us: int, most_us: int, thresholds: tuple[float, float]) -> None:
+        self.reference_mm: Array | None = None
+        """Each pixel's distance at the lowest frequency, if the camera has several."""
+        self.frequency = 0
+        self._trials, self._thresholds = trials, thresholds
+        self._least_us, self._most_us = least_us, most_us
+        self._taken: list[Trial] = []
+        """Those at `frequency`."""
+
+    @property
+    def prediction(self) -> Prediction:
+        return Prediction(self._taken, *self._thresholds)
+
+    def choose_frequency(self, frequencies_hz: dict[int, float]) -> None:
+        """Of these raw values, the highest at which nothing reads nearer than at the lowest."""
+        lowest, *higher = sorted(frequencies_hz)
+        self._descend(lowest)
+        at_lowest, region = self._taken, self._taken[0].region
+        if not any(trial.fill_rate for trial in at_lowest):
+            raise DeviceError(self._why_nothing_is_valid())
+        if not higher:
+            return
+        reference = np.full(at_lowest[0].mean_mm.shape, np.nan, np.float32)
+        for trial in at_lowest:  # the longest comes first, and has the least noise
+            np.copyto(reference, trial.mean_mm, where=np.isnan(reference))
+        self.reference_mm = reference
+        for frequency in reversed(higher):
+            beyond = region.cut(reference) > wrap_distance_mm(frequencies_hz[frequency]) + AGREEMENT_MM
+            if beyond.mean() <= _STRAY_SHARE and self._descend(frequency):
+                return
+        self.frequency, self._taken = lowest, at_lowest
+
+    def choose_exposure(self, bursts: bool) -> tuple[tuple[int, ...], Trial]:
+        """The integration times, and the measurement that confirms them."""
+        bursts = bursts and self._most_us >= 2 * self._least_us
+        if not self.prediction.has_amplitude:
+            self._halve_gaps()
+        for _ in range(_MOST_ROUNDS):
+            if not (
+                untried := [time_us for time_us in self._predict(bursts) if not self._was_tried(time_us)]
+            ):
+                break
+            for time_us in untried:
+                self._take(time_us)
+        best_fill = max(trial.fill_rate for trial in self._taken)
+        if len(times_us := self._predict(bursts)) > 1:
+            burst = self._confirm(times_us)
+            if burst.fill_rate >= best_fill + BURST_GAIN:
+                return times_us, burst
+        times_us = (max(t.time_us for t in self._taken if t.fill_rate >= best_fill - 1.5 * NEAR_EQUAL),)
+        return times_us, self._confirm(times_us)
+
+    def wrapped_share(self, trial: Trial) -> float | None:
+        if self.reference_mm is None:
+            return None
+        wrapped = wrapped_pixels(trial.nearest_mm, trial.modulation_hz, self.reference_mm)
+        return float(trial.region.cut(wrapped).mean())
+
+    def _predict(self, bursts: bool) -> tuple[int, ...]:
+        prediction = self.prediction
+        time_us, fill = prediction.best(self._least_us, self._most_us)
+        if bursts and fill < 1 - BURST_GAIN:
+            pair_us, merged_fill = prediction.best_pair(self._least_us, self._most_us)
+            if merged_fill >= fill + BURST_GAIN:
+                return pair_us
+        return (time_us,)
+
+    def _halve_gaps(self) -> None:
+        """Without amplitudes, try between the two neighbouring trials that leave room for the best fill rate."""
+        for _ in range(_MOST_HALVINGS):
+            gaps = [
+                (float(np.mean((1 - short.bright) * (1 - long.dark))), middle_us)
+                for short, long in pairwise(sorted(self._taken, key=lambda trial: trial.time_us))
+                if not self._was_tried(middle_us := round(math.sqrt(short.time_us * long.time_us)))
+            ]
+            bound, time_us = max(gaps, default=(0, 0))
+            if bound <= max(trial.fill_rate for trial in self._taken) + 2 * NEAR_EQUAL:
+                return
+            self._take(time_us)
+
+    def _was_tried(self, time_us: int) -> bool:
+        return any(abs(trial.time_us - time_us) <= _SAME_TIME * time_us for trial in self._taken)
+
+    def _descend(self, frequency: int) -> bool:
+        """Try ever shorter times from the longest, until nothing is too bright. False if something wraps."""
+        self.frequency, self._taken, time_us = frequency, [], self._most_us
+        while True:
+            trial = self._take(time_us)
+            if (self.wrapped_share(trial) or 0) > _STRAY_SHARE:
+                return False
+            if trial.bright.mean() <= _STRAY_SHARE or time_us == self._least_us:
+                return True
+            time_us = max(time_us // _LADDER_RATIO, self._least_us)
+
+    def _take(self, time_us: int, frames: int = _TRIAL_FRAMES) -> Trial:
+        trial = self._trials.take(time_us, self.frequency, frames)
+        if self.reference_mm is not None:
+            _, mismatch_mm = wraps_and_mismatch(trial.nearest_mm, trial.modulation_hz, self.reference_mm)
+            if (trial.region.cut(mismatch_mm) > AGREEMENT_MM).mean() > _MOVED_SHARE:
+                raise DeviceError(
+                    "The scene cannot be tuned, because it changed between two trials.", _KEEP_STILL
+                )
+        self._taken.append(trial)
+        return trial
+
+    def _confirm(self, times_us: tuple[int, ...]) -> Trial:
+        exposures = [self._take(time_us, CONFIRMING_FRAMES) for time_us in times_us]
+        for trial in exposures:
+            refuse_movement(trial)
+        merged = [
+            merge_exposures(burst) for burst in zip(*(trial.frames for trial in exposures), strict=True)
+        ]
+        return Trial(merged, exposures[0].region, times_us[0], exposures[0].modulation_hz)
+
+    def _why_nothing_is_valid(self) -> str:
+        said = "The scene cannot be tuned, because no pixel of the region is valid at any integration time."
+        if self._taken[0].dark.mean() > 0.5:
+            return f"{said} It is too dark even at {self._most_us} µs. Check that the camera's light is on."
+        if self._taken[-1].bright.mean() > 0.5:
+            return (
+                f"{said} It is too bright even at {self._least_us} µs. Check that nothing covers the camera."
+            )
+        return f"{said} Check the camera's confidence thresholds and its plausibility check."
+
+
+def refuse_movement(trial: Trial) -> None:
+    if movement := trial.movement():
+        raise DeviceError(f"{movement}, so the scene cannot be tuned.", _KEEP_STILL)
