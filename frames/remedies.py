@@ -321,3 +321,11 @@ SERVE_WRITABLE = _everywhere(
     "serve_writable",
     "Start the server without --read-only.",
 )
+
+# Tuning
+TUNE_INSTEAD = Remedy(
+    "tune_instead",
+    script="To find the exposure for the scene as it is, use tasks.Tune.",
+    command="To find the exposure for the scene as it is, run `tofstudio tune`.",
+    window="To find the exposure for the scene as it is, use Tools → Tune.",
+)

@@ -59,4 +59,7 @@ from .sweep.judging import SweepStep as SweepStep
 from .sweep.result import SweepResult as SweepResult
 from .sweep.run import Sweep as Sweep
 from .task import Task as Task
+from .tune.result import TuneFigures as TuneFigures
+from .tune.result import Tuning as Tuning
+from .tune.run import Tune as Tune
 from .unsaved import UnsavedSettings as UnsavedSettings

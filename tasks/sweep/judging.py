@@ -16,6 +16,7 @@ from ...frames.advice import Message, cause_of
 from ...frames.measure.findings import Cell, Findings, Graph, Origin, distinct, series
 from ...frames.measure.quality import FIGURES, NOISE, WRAPPED, FigureDefinition, Quality
 from ...frames.measure.stillness import MOVED, NOT_FLAT
+from ...frames.remedies import TUNE_INSTEAD
 from ..origin import camera_title
 from ..report.graphs import DROPPED_OUT, NO_FIGURE, RECOMMENDED
 from .plan import SweepPlan
@@ -97,7 +98,7 @@ class JudgedSweep:
     @property
     def verdict(self) -> str:
         if (best := self.best) is None or best.quality is None:
-            return f"No recommendation: {self._judgement[1]}"
+            return Message("No recommendation:", self._judgement[1])
         noise, fill = (best.quality.text(key) for key in ("temporal_noise_mm", "fill_rate"))
         heat = f", {self.heat_label} {best.heat:g}" if self.heat_label else ""
         value = f"{self.plan.entry.name} = {self.value_text(best)}"
@@ -307,6 +308,8 @@ def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int
     drop(lambda quality: " and ".join(why for reason, why in _UNFIT_SCENE.items() if quality.doubts(reason)))
     disturbed = [quality for raw, quality in judged.items() if raw not in left]
     scene = f"{' and '.join(faults)}. Fill the region with a wall or a board, and keep it still."
+    if _UNFIT_SCENE[NOT_FLAT] in faults:
+        scene = Message(scene, TUNE_INSTEAD)
     if faults and len(left) <= len(disturbed):
         drop(lambda _: "the other values show that the scene is not a flat, still target")
         return out, scene

@@ -18,7 +18,7 @@ PROMISED = {
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
         Playback FramesDropped""",
     "tasks": """Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
-        SweepStep NotRestored current_lens approximate_lens
+        SweepStep Tune Tuning TuneFigures NotRestored current_lens approximate_lens
         load_lens forget_lens LensLearning RegisterWrite save_profile read_profile
         Profile compare_profile Comparison ProfileLoad ProfileResult discover diagnose network_settings NetworkChange
         FleetTask FleetFlash FleetProfileLoad FleetSave CameraOutcome check_profile name_of set_name
