@@ -176,10 +176,16 @@ def _of_kalibr(fields: Fields, shape: tuple[int, ...] | None) -> Fields | None:
         )
     camera = cameras[fitting[0]]
     intrinsics = numbers("intrinsics", camera["intrinsics"])
-    kind = camera.get("distortionmodel")
-    if camera.get("cameramodel", "pinhole") != "pinhole" or kind == "fov":
-        raise LensFault("has a model that is not read. Run Kalibr with pinhole-radtan or pinhole-equi.")
-    if len(intrinsics) != 4 or kind not in ("radtan", "equidistant", "equi", "none", "plumb_bob"):
+    projection, kind = (
+        plain(name) if isinstance(name, str) else ""
+        for name in (camera.get("cameramodel", "pinhole"), camera.get("distortionmodel"))
+    )
+    if projection != "pinhole" or kind == "fov":
+        raise LensFault(
+            f"has the camera_model {projection[:30]!r} with the distortion_model {kind[:30]!r}, which is not read. "
+            "Run Kalibr with pinhole-radtan or pinhole-equi."
+        )
+    if len(intrinsics) != 4 or kind not in ("radtan", "equidistant", "equi", "none", "plumbbob"):
         raise LensFault("is cut short, or lacks four intrinsics or a distortion_model. Run Kalibr again.")
     fx, fy, cx, cy = intrinsics
     found = {"cameramatrix": [fx, 0, cx, 0, fy, cy, 0, 0, 1], "resolution": camera.get("resolution", [])}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import UsageError
 from ..frame import Array, Frame
-from ..geometry import can_make_points, distance_mm, has_depth
+from ..geometry import can_make_points, distance_mm, has_depth, is_unorganised
 from ..lengths import lacks_unit
 
 
@@ -28,6 +28,11 @@ def _stored_depth(frame: Frame) -> Array:
 
 
 def refuse_without_depth(frame: Frame, measurement: str) -> None:
+    if is_unorganised(frame):
+        raise UsageError(
+            f"{measurement} needs pixels, and this cloud has no rows and columns. Open the camera's depth image "
+            "or an organised cloud, or measure between points in the window."
+        )
     if not has_depth(frame):
         held = ", ".join(frame.channels)
         if len(frame.shape) != 2:

@@ -21,6 +21,7 @@ from ...geometry import (
     can_make_points,
     geometry_caveat,
     geometry_origin,
+    is_unorganised,
     points_mm,
     require_lens,
 )
@@ -151,6 +152,8 @@ def _faces(frame: Frame, kept: Array) -> Array:
     """Two triangles for each square of neighbouring pixels, facing the camera, as indices into the kept points."""
     if len(frame.shape) != 2:
         raise UsageError("One profile gives no mesh.", remedies.STACK)
+    if is_unorganised(frame):
+        raise UsageError("A cloud without rows and columns gives no mesh. Export it as points.")
     points = points_mm(frame).reshape(-1, 3)
     stacked = "stacked_profiles" in frame.meta
     away = np.where(kept.ravel(), points[:, 2] if stacked else np.linalg.norm(points, axis=1), np.nan)

@@ -68,6 +68,8 @@ class SeriesReader(ImportReader):
         self._cloud_unit: tuple[float | None, str] | None = None
         files = self._files_in(path) if path.is_dir() else [path]
         self.title = "Point cloud" if files[0].suffix.lower() in _CLOUDS else "Depth image"
+        if choices.step_k:
+            self.title = "Thermal image"
         self._pages: list[tuple[Path, int]] = []
         self._times_ns: list[Any] = []
         first = None
@@ -184,16 +186,16 @@ class SeriesReader(ImportReader):
             raise UsageError(f"{self.path} holds points. Give it no channel, and only a length as its unit.")
         if self._cloud_unit is None:  # the first cloud decides for a whole folder
             given = self.choices.step_mm
-            self._cloud_unit = (given, "you said so") if given else unit_of_cloud(kind, cloud)
+            self._cloud_unit = (given, "your choice") if given else unit_of_cloud(kind, cloud)
         step_mm, reason = self._cloud_unit
         frame = foreign_frame(cloud, step_mm, index)
-        self.details |= {"Unit": unit_text(step_mm), "Reason for the unit": reason}
+        self.details |= {"Unit": unit_text(step_mm), "Why this unit": reason}
         if reason == BY_SIZE_ALONE:
             self.notes["unit"] = Message(
                 f"{self.path.name} is taken as metres: {reason}.", remedies.CORRECT_UNIT
             )
         if turned := frame.meta.get(TURNED_FROM):
-            self.details["Axes"] = f"turned into optical axes from {turned}"
+            self.details["Axes"] = f"turned from {turned}"
         if cloud.sensor_elsewhere:
             self.notes["viewpoint"] = (
                 f"The sensor of {file.name} was not at the origin. Distances are measured from the origin."

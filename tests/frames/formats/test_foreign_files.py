@@ -118,6 +118,14 @@ def test_an_unorganised_cloud_is_exported(tmp_path, suffix):
     np.testing.assert_allclose(points_mm(first(tmp_path / f"b{suffix}"))[0], POINTS * 1000)
 
 
+def test_what_needs_pixels_refuses_an_unorganised_cloud(tmp_path):
+    (tmp_path / "a.ply").write_bytes(ply())
+    with pytest.raises(UsageError, match="rows and columns"):
+        tasks.measure_quality(tmp_path / "a.ply")
+    with pytest.raises(UsageError, match="rows and columns"):
+        tasks.export(tmp_path / "a.ply", tmp_path / "b.ply", mesh=True)
+
+
 @pytest.mark.parametrize("name", PICTURES)
 def test_a_picture_gives_its_values_and_asks_for_their_unit(tmp_path, name):
     frame = opened(tmp_path, name, PICTURES[name])
