@@ -33,7 +33,7 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--lens-file": {
         "type": Path,
         "metavar": "FILE",
-        "help": "compute points with this calibration: the vendor's table or model, or ROS or OpenCV YAML",
+        "help": "compute points with this calibration: the vendor's table or model, or another program's file",
     },
     "--scale-lens": {
         "action": "store_true",

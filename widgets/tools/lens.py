@@ -28,7 +28,7 @@ from ..workspace import Workspace
 
 ORDER = 24
 
-_FILES = "Lens files (*.bin *.yml *.yaml);;All files (*)"
+_FILES = "Lens files (*.bin *.yml *.yaml *.json *.xml *.txt);;All files (*)"
 
 
 def install(workspace: Workspace) -> None:
@@ -79,7 +79,7 @@ class LensPanel(QWidget):
     def _lay_out(self) -> None:
         form = form_layout(rows={"Source": self.source, "Field of view": self.field, "Pixels": self.pixels})
         tips = {
-            self.load: "Use the vendor's lens table or model, or a ROS or OpenCV calibration.",
+            self.load: "Use the vendor's lens table or model, or another program's calibration.",
             self.learn: "Switch the camera to an XYZ format for a moment, and take each pixel's ray from it."
             if self._lenses.can_learn
             else "Only a connected camera can be asked for its rays.",

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--load",
         type=Path,
         metavar="FILE",
-        help="use this calibration from now on: the vendor's table or model, or ROS or OpenCV YAML",
+        help="use this calibration from now on: the vendor's table or model, or another program's file",
     )
     change.add_argument("--forget", action="store_true", help="drop the loaded and the learned lens")
     parser.add_argument(
