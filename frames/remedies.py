@@ -57,11 +57,6 @@ GIVE_KIND = _in_address(
     typed="Add ?channel=z to the file's address, or ?channel=distance for the radial distance.",
     window="Choose its kind in the Depth box under the views.",
 )
-READ_AS_Z = _in_address(
-    "read_as_z",
-    typed="If it holds z, add ?channel=z to its address.",
-    window="If it holds z, choose that in the Depth box.",
-)
 READ_AS_DISTANCE = _in_address(
     "read_as_distance",
     typed="If it holds the radial distance, add ?channel=distance to its address.",
@@ -86,12 +81,6 @@ CHOOSE_CAMERA_INFO = _in_address(
     "choose_camera_info",
     typed="To use one, add ?camera_info= and one of: {topics}.",
     window="To use one, choose it in the Lens box under the views.",
-)
-CORRECT_CAMERA_INFO = Remedy(
-    "correct_camera_info",
-    script="If that is another camera, give the right lens with ?camera_info= or tasks.load_lens().",
-    command="If that is another camera, give the right lens with ?camera_info= or --lens-file.",
-    window="If that is another camera, load the right lens under Tools → Lens.",
 )
 
 # Lenses and poses
