@@ -72,6 +72,11 @@ def unit_text(step_mm: float | None) -> str:
 
 def in_mm(frame: Frame, step_mm: float) -> Frame:
     """A frame that `lacks_unit`, once the user has said which length a count stands for."""
+    if frame.meta.get(KIND_UNKNOWN):
+        raise UsageError(
+            "This depth was saved before its kind was known, so a unit gives it no lengths. "
+            "Open the original bag, choose z or the radial distance, and save it again."
+        )
     scaled = {name: frame[name] for name in _LENGTHS if name in frame}
     if step_mm != 1:
         scaled = {name: (values * np.float64(step_mm)).astype(np.float32) for name, values in scaled.items()}

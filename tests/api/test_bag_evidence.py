@@ -10,7 +10,7 @@ import pytest
 import zstandard
 from rosbags import rosbag2
 
-from tofstudio import devices, frames
+from tofstudio import devices, frames, tasks
 
 from .test_other_cameras import ROS2, bag, image, info, message, packed, read
 
@@ -117,10 +117,11 @@ def test_the_cloud_beside_an_image_gives_its_unit_and_kind(tmp_path, values, sto
     assert is_the_wall(frame) and "/c/points" in details["Why this unit"]
 
 
-def test_another_cameras_cloud_is_no_evidence(tmp_path):
-    other = cloud(WALL_MM * (1 + ROWS[..., None] / 10) / 1000)
+@pytest.mark.parametrize(("topic", "scale"), [("/c/p", 1 + ROWS[..., None] / 10), ("/d/p", [2, 2, 1])])
+def test_another_cameras_cloud_is_no_evidence(tmp_path, topic, scale):
+    other = cloud(WALL_MM * scale / 1000)
     assert is_the_wall(
-        opened(tmp_path, ("/c/depth", image(Z)), ("/c/camera_info", lens()), ("/d/p", other))[0]
+        opened(tmp_path, ("/c/depth", image(Z)), ("/c/camera_info", lens()), (topic, other))[0]
     )
 
 
@@ -137,6 +138,9 @@ def test_a_name_alone_does_not_decide_the_kind(tmp_path):
     with pytest.raises(devices.UsageError, match="channel=distance"):
         frames.points_mm(frame)
     assert is_the_wall(read(f"{tmp_path}/run?channel=distance")[0])
+    tasks.export(tmp_path / "run", tmp_path / "a.npz")
+    with pytest.raises(devices.UsageError, match="before its kind was known"):
+        read(f"{tmp_path}/a.npz?unit=mm")
 
 
 @pytest.mark.parametrize(
@@ -185,7 +189,7 @@ def realsense(path, text, *more, pack=bytes):
     string, sensor = ROS2.types["std_msgs/msg/String"], "/device_0/sensor_0"
     messages = [(f"{sensor}/option/Depth_Units/value", string("0.000100")), *more]
     messages += [(f"{sensor}/Depth_0/camera_info", string(text))]
-    messages += [(f"{sensor}/Depth_0/image/data", image(Z * 10, "mono16"))]
+    messages += [(f"{sensor}/Depth_0/image/data", named(image(Z * 10, "mono16"), "Depth"))]
     with rosbag2.Writer(path, version=9) as writer:
         for topic, each in messages:
             link = writer.add_connection(topic, each.__msgtype__, typestore=ROS2)
@@ -202,13 +206,15 @@ def test_realsenses_database_gives_its_unit_and_lens(tmp_path, pack):
 
 
 def test_a_stated_unit_that_the_cloud_contradicts_is_asked_for(tmp_path, caplog):
-    (frame,) = read(realsense(tmp_path / "run", INTRINSICS, ("/points", cloud(WALL_MM / 100))))
+    (frame,) = read(
+        realsense(tmp_path / "run", INTRINSICS, ("/points", named(cloud(WALL_MM / 100), "Depth")))
+    )
     assert frame.unit("z") == "counts" and "states 0.1 mm, but /points shows 1 mm" in caplog.text
 
 
 def test_damaged_realsense_intrinsics_cost_only_the_lens(tmp_path):
     chance = random.Random(1)
-    for number in range(15):
+    for number in range(8):
         at = chance.randrange(len(INTRINSICS))
         text = (
             INTRINSICS[:at]

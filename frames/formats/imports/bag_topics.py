@@ -89,9 +89,18 @@ def amplitude_beside(depth: Topic, shape: tuple[int, ...], topics: Topics) -> To
 
 
 def clouds_beside(depth: Topic, topics: Topics) -> list[Topic]:
-    """All clouds, the nearest by name first. Only their points can show that they are the same camera's."""
+    """Those in the image's ROS frame or namespace, the nearest by name first.
+
+    On a flat wall, another camera's cloud would fit the depth too.
+    """
+    frame_id, namespace = frame_id_of(depth), without_transport(depth.name).rpartition("/")[0]
+    clouds = [
+        each
+        for each in of_kind(topics, CLOUD)
+        if (frame_id and frame_id_of(each) == frame_id) or each.name.rpartition("/")[0] == namespace
+    ]
     parts = set(depth.name.split("/"))
-    return sorted(of_kind(topics, CLOUD), key=lambda each: -len(parts.intersection(each.name.split("/"))))
+    return sorted(clouds, key=lambda each: -len(parts.intersection(each.name.split("/"))))
 
 
 def is_rectified(name: str) -> bool:

@@ -35,6 +35,7 @@ from .reader import Choices, ImportReader, reading
 
 _OURS, _OUR_FRAMES = "/tofstudio/", "/tofstudio/frame"
 _MOST_CLOUDS_TRIED = 4
+_FIRST_DETAILS = ("Topic", "Why this topic", "Unit", "Why this unit", "Depth", "Why this depth")
 
 
 class BagReader(ImportReader):
@@ -67,6 +68,9 @@ class BagReader(ImportReader):
             else:
                 self._examine_images()
             self.frame_at(0)
+            self.details = {
+                name: self.details[name] for name in _FIRST_DETAILS if name in self.details
+            } | self.details
             self._files = files.pop_all()
 
     def frame_at(self, index: int) -> Frame:
@@ -171,7 +175,7 @@ class BagReader(ImportReader):
         # The camera's codes pass through the driver as if they were millimetres.
         z = np.rint(frame["z"])
         coded = (z < 0) | (np.isin(z, list(Z_CODES.values())) & (frame["x"] == 0) & (frame["y"] == 0))
-        return replace(frame, reason=np.where(coded, invalid_reasons({"z": z}), 0).astype(np.uint8))
+        return replace(frame, reason=np.where(coded, invalid_reasons({"z": z}), frame.reason))
 
     def _image_frame(
         self, message: Any, entry: IndexedMessage, clocks: dict[str, Any], appended_m: float | None
