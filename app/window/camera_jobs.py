@@ -26,8 +26,9 @@ from ...widgets.tools.profiles import choose_profile
 from ...widgets.tools.recording import RecordingBar
 
 _HOLD = "Several cameras are being changed. Wait for the end, or press Stop under All devices."
-_MOST_PLANNED = 8
-_LONGEST_PLAN = 160
+_MOST_PLANNED = 4
+_HINT = "The buttons work on the selected cameras. Double-click a name to change it."
+_LONGEST_PLAN = 400
 
 
 class CameraJobs(QWidget):
@@ -57,7 +58,7 @@ class CameraJobs(QWidget):
         self._stop = button("Stop after this camera", self._stop_soon)
         across(self.status, self._stop, on=self, grow=self.status, margins=(2, 0, 0, 0))
         self._stop.hide()
-        self.hide()
+        self._say(_HINT, "muted")
 
     @property
     def busy(self) -> bool:
@@ -101,7 +102,7 @@ class CameraJobs(QWidget):
             if not task.ready:
                 self._end(None)
                 return
-            self._say("", "")
+            self._say(_HINT, "muted")
             text = paragraphs([f"{what} to {len(sessions)} of the cameras?", *_consequences(task)])
             ask(self, what, text, verb, partial(self._run, task), self._release)
 
@@ -166,7 +167,6 @@ class CameraJobs(QWidget):
     def _say(self, text: str, role: str) -> None:
         self.status.setText(text)
         set_role(self.status, role)
-        self.setVisible(bool(text))
 
     def _bars(self) -> dict[Session, RecordingBar]:
         """Each tab's own recorder is used, so that the tab shows the recording, and its closing finishes it."""
@@ -185,7 +185,7 @@ class CameraJobs(QWidget):
 
     def record_into(self, folder: Path) -> None:
         taken: set[str] = set()
-        self._say("", "")
+        self._say(_HINT, "muted")
         for session, bar in self._bars().items():
             if session not in self._heard:
                 self._heard.add(session)
@@ -209,11 +209,9 @@ def _consequences(task: FleetTask) -> list[str]:
     """What the user should know before agreeing."""
     texts = []
     if isinstance(task, FleetProfileLoad):
-        lines = [
-            textwrap.shorten(f"{who}: {what}", _LONGEST_PLAN, placeholder=" …") for who, what in task.plan()
-        ]
+        lines = [textwrap.shorten(line, _LONGEST_PLAN, placeholder=" …") for line in task.plan()]
         if len(lines) > _MOST_PLANNED:
-            lines[_MOST_PLANNED:] = [f"and {len(lines) - _MOST_PLANNED} more"]
+            lines[_MOST_PLANNED:] = ["and more, which the column Differences shows"]
         texts += ["\n".join(lines), "Network settings and calibration are left alone."]
     if isinstance(task, FleetFlash):
         texts.append("\n".join(f"{name}: {text}" for name, text in task.image.facts()[2:4]))

@@ -37,6 +37,7 @@ from .camera_jobs import CameraJobs
 COLUMNS = ("Name", "Model", "Serial", "Address", "Firmware", "Temp.", "Lost frames", "Differences", "Result")
 _MOST_ROWS_SHOWN = 8
 _POLL_MS = 2000
+_NO_LINK = "no link"
 _RED = "#e5484d"
 _CELSIUS = re.compile(r"-?\d+(\.\d+)?(?= °C)")
 
@@ -63,8 +64,10 @@ class CameraRow(QTreeWidgetItem):
         self.show("Firmware", device.info.firmware or "–")
         self.show("Lost frames", str(device.stats.lost))
         if not device.linked:
-            self.show("Temp.", "no link")
+            self.show("Temp.", _NO_LINK)
             self.show("Differences", "–")
+        elif self.text(COLUMNS.index("Temp.")) == _NO_LINK:
+            self.show("Temp.", "–")
 
     def show_temperature(self, readings: Sequence[Reading]) -> None:
         """The hottest, with all of them as the tip."""
@@ -160,7 +163,8 @@ class CameraTable(QWidget):
             self.rows[session].title = title
             self.rows[session].show_facts()
         self.rows = {session: self.rows[session] for session in live}
-        self.table.setVisible(bool(live))
+        for part in (self.table, self.jobs):
+            part.setVisible(bool(live))
         self._fit_rows()
         self.jobs.follow()
 

@@ -165,8 +165,6 @@ class FleetTask(ABC):
 
     result: list[CameraOutcome]
     """A `CameraOutcome` for each camera in the given order, also after `run` has raised."""
-    cautions: Sequence[Caution]
-    """The reasons to think twice, each with a `text`."""
 
     _stops_at_failure = False
 
@@ -174,21 +172,25 @@ class FleetTask(ABC):
         self._group = group = CameraGroup(devices)
         self.result = group.outcomes
         self._began = self._stopping = self._in_block = False
-        found: dict[CameraOutcome, Sequence[Caution]] = {}
+        self._cautions: dict[CameraOutcome, Sequence[Caution]] = {}
         try:
             self._check_all()
-            group.together(lambda each: found.update({each: self._check(each, group.devices[each])}))
+            group.together(lambda each: self._cautions.update({each: self._check(each, group.devices[each])}))
         except BaseException:
             self.close()
             raise
-        concerned: dict[Caution, list[str]] = {}
-        for outcome in group.sound:
-            for caution in found[outcome]:
-                concerned.setdefault(caution, []).append(outcome.name or outcome.address)
-        self.cautions = []
-        for caution, names in concerned.items():
-            who = "Each camera" if len(names) == len(self.result) > 1 else ", ".join(names)
-            self.cautions.append(Caution(Message(f"{who}:", caution.text), caution.advisory))
+
+    @property
+    def cautions(self) -> Sequence[Caution]:
+        """The reasons to think twice, each with a `text` that names the cameras it concerns."""
+        concerned: dict[Caution, list[CameraOutcome]] = {}
+        for outcome in self._group.sound:
+            for caution in self._cautions[outcome]:
+                concerned.setdefault(caution, []).append(outcome)
+        return [
+            Caution(Message(f"{self._who(outcomes)}:", caution.text), caution.advisory)
+            for caution, outcomes in concerned.items()
+        ]
 
     @property
     def ready(self) -> bool:
@@ -256,6 +258,11 @@ class FleetTask(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {', '.join(each.address for each in self.result)}>"
+
+    def _who(self, outcomes: Sequence[CameraOutcome]) -> str:
+        if len(outcomes) == len(self.result) > 1:
+            return "Each camera"
+        return ", ".join(each.name or each.address for each in outcomes)
 
     def _take_turns(self, progress: Progress) -> None:
         for outcome in self.result:

@@ -79,13 +79,13 @@ class FleetProfileLoad(FleetTask):
         self.loads: dict[CameraOutcome, ProfileLoad] = {}
         super().__init__(devices)
 
-    def plan(self) -> list[tuple[str, str]]:
-        """For each camera that passed the check, its label and what would be written."""
-        rows = []
+    def plan(self) -> list[str]:
+        """What would be written, in words. Cameras that get the same changes share a line."""
+        cameras: dict[str, list[CameraOutcome]] = {}
         for outcome in self._group.sound:
             changes = ("{0} {2} → {1}".format(*step.cells()) for step in self.loads[outcome].steps)
-            rows.append((outcome.name or outcome.address, ", ".join(changes) or "nothing to write"))
-        return rows
+            cameras.setdefault(", ".join(changes) or "nothing to write", []).append(outcome)
+        return [f"{self._who(outcomes)}: {changes}" for changes, outcomes in cameras.items()]
 
     def _check(self, outcome: CameraOutcome, device: Device) -> Sequence[Caution]:
         _refuse_silent(compare_profile(device, self.profile))

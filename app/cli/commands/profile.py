@@ -24,6 +24,7 @@ from ..terminal import (
     interactive,
     print_json,
     print_table,
+    printable,
     progress_line,
     run_task,
     say,
@@ -132,8 +133,7 @@ def _load_several(options: argparse.Namespace) -> None:
         )
     with FleetProfileLoad(options.addresses, options.file) as task:
         if task.ready:
-            print_table(task.plan())
-            print(flush=True)
+            print(printable("\n".join(task.plan())), end="\n\n", flush=True)
             writes = any(load.steps for load in task.loads.values())
             if interactive() and not options.yes and writes and not task.cautions and not ask("Apply these?"):
                 raise Cancelled("Nothing was changed.")
