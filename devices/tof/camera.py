@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...frames import remedies
 from ...frames.advice import Message
@@ -23,7 +23,7 @@ from .clock import CLOCK
 from .control.connect import new_link
 from .control.connection import Connection, ConnectionState, OtherCamera
 from .control.health import TEMPERATURES, WAITS_FOR_TRIGGER, readings, why_stopped
-from .control.identity import identify
+from .control.identity import Identity, identify
 from .control.link import ControlLink
 from .protocol.control import ControlRequest, Version
 from .scaling import Scaling
@@ -31,6 +31,7 @@ from .stream.destination import ADDRESSES, Destination, offer
 from .stream.receiver import StreamReceiver
 from .stream.route import Route
 from .stream.watch import StreamWatch
+from .traits import keep_traits
 from .triggering import Triggering
 
 if TYPE_CHECKING:
@@ -86,12 +87,12 @@ class Camera(Driver):
         self.simulator = simulator
         self.closing = Hook[None]()
         self.restarted = Hook[None]()
-        self._receiver = StreamReceiver(
-            self.notices, lambda sender: sender[0] == self.link.host, ask=self._ask_again
+        self.receiver = StreamReceiver(
+            self.notices, lambda sender: sender[0] == self.link.host, ask=self.ask_again
         )
-        self._route = Route(self, self._connection, self._receiver)
-        self._watch = StreamWatch(self._connection, self.registers, self._receiver, self._route)
-        self.triggering = Triggering(self.registers, self._receiver)
+        self.route = Route(self, self._connection, self.receiver)
+        self._watch = StreamWatch(self._connection, self.registers, self.receiver, self.route)
+        self.triggering = Triggering(self.registers, self.receiver)
         self._scaling = Scaling(self.registers)
         self._started = False
         self._closed = threading.Event()
@@ -111,6 +112,10 @@ class Camera(Driver):
         return self.registers.map.model
 
     @property
+    def identity(self) -> Identity:
+        return self._connection.who
+
+    @property
     def firmware(self) -> Version:
         return self._connection.who.firmware
 
@@ -121,30 +126,44 @@ class Camera(Driver):
     @property
     def stream_destination(self) -> Destination | None:
         """Where we listen, once started."""
-        return self._route.listening
+        return self.route.listening
 
     @property
     def streams_only_here(self) -> bool:
         """Whether the stream goes to this computer's own address, so that no other computer receives it."""
-        return self._route.is_direct and not (self._route.elsewhere or self._route.out_of_reach)
+        return self.route.is_direct and not (self.route.elsewhere or self.route.out_of_reach)
+
+    def note_traits(self, **found: Any) -> None:
+        """Act on what a survey has found, now and at each later opening."""
+        with self.registers.lock:
+            traits = replace(self.identity.traits, **found)
+            if traits == self.identity.traits:
+                return
+            if traits.single_reads != self.identity.traits.single_reads:
+                self.link.single_reads = traits.single_reads
+                self._connection.who = identify(self.link)  # longer reads may have garbled it
+                self.route.note_new_identity()
+            self._connection.who = replace(self.identity, traits=traits)
+            self._publish_identity()
+            keep_traits(self.identity.model, self.identity.serial, self.link.host, traits)
 
     def fetch_stream(self) -> None:
         """Point the stream straight at this computer, until closing. It is undone if it brings nothing."""
         with self.registers.lock:
             self.start()
-            if not self._route.is_direct or self._route.elsewhere or self._route.out_of_reach:
-                self._route.borrow("and was asked for here", asked=True)
+            if not self.route.is_direct or self.route.elsewhere or self.route.out_of_reach:
+                self.route.borrow("and was asked for here", asked=True)
 
     @contextmanager
     def streaming_here(self) -> Iterator[tuple[Destination, Destination]]:
         """A block in which saving keeps this computer as the stream's destination. Gives the old and the new."""
         with self.registers.lock:
             try:
-                with self._route.made_own() as change:
+                with self.route.made_own() as change:
                     yield change
             finally:
                 if not self._started:
-                    self._receiver.close()  # the port is for whoever shows the picture
+                    self.receiver.close()  # the port is for whoever shows the picture
 
     def start(self) -> None:
         with self.registers.lock:
@@ -155,28 +174,28 @@ class Camera(Driver):
             self._started = True
 
     def read(self, timeout_s: float) -> Frame | None:
-        frame = self._receiver.read(timeout_s)
+        frame = self.receiver.read(timeout_s)
         return None if frame is None else self._scaling.apply(frame)
 
     @property
     def unknown_stream(self) -> str:
         """Which header or mode of the stream we don't know, if that is why it gives no frames."""
-        return self._receiver.sorter.complaint if self._receiver.sorter.is_unknown else ""
+        return self.receiver.sorter.complaint if self.receiver.sorter.is_unknown else ""
 
     @property
     def stream_packets(self) -> int:
         """How many of its packets have arrived."""
-        return self._receiver.sorter.packets
+        return self.receiver.sorter.packets
 
-    def _ask_again(self, counter: int, numbers: list[int]) -> bool:
-        stream = self._route.listening
+    def ask_again(self, counter: int, numbers: list[int]) -> bool:
+        stream = self.route.listening
         return stream is not None and self.link.tell(ControlRequest.resend(counter, numbers, *stream))
 
     def frames_per_trigger(self) -> int:
         return self.triggering.frames_per_trigger()
 
     def stats(self) -> Stats:
-        return self._receiver.stats()
+        return self.receiver.stats()
 
     def status(self) -> list[Reading]:
         return readings(self.registers)
@@ -191,17 +210,17 @@ class Camera(Driver):
                 why = why_stopped(self.registers) or self._why_unheard()
         except DeviceError as error:
             return str(error)
-        if why == WAITS_FOR_TRIGGER and (stride := self._receiver.sorter.stride) > 1:
+        if why == WAITS_FOR_TRIGGER and (stride := self.receiver.sorter.stride) > 1:
             return (
                 f"It waits for triggers, and sends only one frame in {stride}. Set Eth0UdpStreamStride to 1."
             )
         return why
 
     def _why_unheard(self) -> str:
-        route, doctor = self._route, remedies.DIAGNOSE.filled(host=self.link.host)
+        route, doctor = self.route, remedies.DIAGNOSE.filled(host=self.link.host)
         if route.elsewhere:
             return f"Its stream has been sent to {route.elsewhere}. Open the camera again to fetch it here."
-        if trouble := self._receiver.trouble():
+        if trouble := self.receiver.trouble():
             return trouble
         if self._watch.stands_still():
             return "It captures nothing: its FrameCounter stands still. If that lasts, restart it."
@@ -227,7 +246,7 @@ class Camera(Driver):
         """Leave the camera to others for a while, with its own destination and a free control port."""
         with self.registers.lock:
             with suppress(ConnectionLost):
-                self._route.give_back(self.link)
+                self.route.give_back(self.link)
             self._connection.suspend()
         try:
             yield
@@ -245,7 +264,7 @@ class Camera(Driver):
             if link.address == self.link.address or self._closed.is_set():
                 return
             self._connection.move(link)
-            self._receiver.sorter.sender = None
+            self.receiver.sorter.sender = None
             if self.simulator is None:
                 self.address = link.address
 
@@ -264,7 +283,7 @@ class Camera(Driver):
                 self.registers.lock.release()
         if self._keeper is not threading.current_thread():
             self._keeper.join(_CLOSE_S)
-        self._receiver.close()
+        self.receiver.close()
         if self.simulator is not None:
             self.simulator.close()
 
@@ -273,20 +292,20 @@ class Camera(Driver):
         link.close_within(_CLOSE_S)
         try:
             if self.registers.borrowed and self.simulator is None:
-                self._route.give_back(link)
+                self.route.give_back(link)
         except DeviceError:
             text = (
                 f"{link.host} did not answer, so its stream may go to this computer until it restarts, "
                 "or is opened here again."
             )
             self.notices.post("stream", text, Level.WARNING)
-        self._route.close()
+        self.route.close()
         link.close()
 
     def _reclaim(self) -> None:
         if not self.in_bootloader:
             with suppress(Refused):
-                self._route.reclaim()
+                self.route.reclaim()
 
     def _open_stream(self, *, afresh: bool) -> None:
         if _STRIDE in self.registers.map:
@@ -297,17 +316,18 @@ class Camera(Driver):
 
     def _note_stride(self, words: Mapping[int, int]) -> None:
         if _STRIDE in words and _STRIDE in self.registers.map:
-            self._receiver.sorter.stride = max(1, words[_STRIDE])
+            self.receiver.sorter.stride = max(1, words[_STRIDE])
 
     def _follow_destination(self, change: Change) -> None:
         if self._started and set(change.entry.addresses) & set(ADDRESSES):
             with self.registers.lock, suppress(ConnectionLost):
-                self._route.follow_user(change.entry.addresses)
+                self.route.follow_user(change.entry.addresses)
 
     def _publish_identity(self) -> None:
         who = self._connection.who
         self.info = replace(who.info(self.link, simulated=self.simulator is not None), model=self.model)
-        self._receiver.lens = who.lens
+        self.receiver.lens = who.lens
+        self.receiver.bursts.header_tells = who.traits.sequence_byte
         if self.in_bootloader:
             text = "The camera is in its bootloader, and sends no frames. Restart it, or update its firmware."
             self.notices.post("bootloader", text, Level.WARNING)
@@ -354,7 +374,7 @@ class Camera(Driver):
             self._publish_identity()
             if restarted:
                 self.registers.forget_written()
-                self._receiver.restart()
+                self.receiver.restart()
             if self._started and not self.in_bootloader:
                 self._open_stream(afresh=restarted)
             else:

@@ -30,6 +30,7 @@ def _connect(address: Address, place: Address, simulator: Simulator | None = Non
     from .functions.model import adopt_own_list, mark_unchecked
     from .functions.readouts import attach_readouts
     from .service.attaching import attach_service
+    from .survey.surveyor import CameraSurveyor
 
     with ExitStack() as on_failure:
         if simulator is not None:
@@ -46,6 +47,7 @@ def _connect(address: Address, place: Address, simulator: Simulator | None = Non
             mark_unchecked,
         ):
             attach(camera)
+        camera.capabilities.append(CameraSurveyor(camera))
         if not may_learn:
             camera.lenses.unasked = None
         on_failure.pop_all()
@@ -73,7 +75,7 @@ def _open_simulator(address: Address) -> Driver:
 
 
 _SIMULATOR_OPTIONS: dict[str, type] = {
-    **dict.fromkeys(("scene", "lens", "lens_table", "new_destination"), str),
+    **dict.fromkeys(("scene", "lens", "lens_table", "new_destination", "quirks"), str),
     "seed": int,
     "noise": bool,
     "speed": float,
@@ -120,6 +122,12 @@ def _open_capture(path: Path) -> Driver:
     return CapturePlayer(path)
 
 
+def _open_survey(path: Path) -> Driver:
+    from .survey.player import SurveyPlayer
+
+    return SurveyPlayer(path)
+
+
 def _discover(interfaces: Collection[str], progress: Progress) -> list[FoundDevice]:
     from .service.discovery import discover
 
@@ -149,7 +157,10 @@ FAMILY = Family(
         name: Demo(each.title, each.blurb, each.icon, _open_simulator)
         for name, each in simulated_models().items()
     },
-    files=dict.fromkeys((".pcap", ".pcapng", ".cap", ".pcap.gz", ".pcapng.gz"), _CAPTURE),
+    files={
+        **dict.fromkeys((".pcap", ".pcapng", ".cap", ".pcap.gz", ".pcapng.gz"), _CAPTURE),
+        ".zip": FileKind("Survey", _open_survey),
+    },
     discover=_discover,
     diagnose=_diagnose,
 )

@@ -23,6 +23,7 @@ from ..parts.layouts import ACROSS, DOWN, arrange
 from ..start_page import StartPage
 from ..workspace import Workspace
 from .firmware import open_wizard
+from .survey import TIP, SurveyDialog
 
 ORDER = 41
 OFFER = "Find out why…"
@@ -75,7 +76,7 @@ class DoctorDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(760, 460)
         self.findings: list[DoctorFinding] = []
-        self._subject, self._recover = subject, recover
+        self._owner, self._subject, self._recover = parent, subject, recover
         address = subject.address if isinstance(subject, Device) else subject
         title = label("Examining " + (address or "this computer's networks"), "title", wrap=True)
         self.status = label(wrap=True, selectable=True)
@@ -85,8 +86,11 @@ class DoctorDialog(QDialog):
         self._busy.setFixedHeight(6)
         self._cards = scrolled(QWidget())
         python = python_button(lambda: python_for(None, diagnose, *filter(None, [address])))
-        buttons = arrange(ACROSS, python, None, self.again, button("Close", self.reject))
+        self.survey = button("Survey…", self._open_survey)
+        self.survey.setToolTip(TIP)
+        buttons = arrange(ACROSS, python, self.survey, None, self.again, button("Close", self.reject))
         arrange(DOWN, title, self.status, self._busy, self._cards, buttons, on=self, grow=self._cards)
+        self.survey.setVisible(subject is not None)
         self._start()
 
     def _start(self, fix: Fix | None = None) -> None:
@@ -107,6 +111,7 @@ class DoctorDialog(QDialog):
         set_role(self.status, role)
         self._busy.setVisible(busy)
         self.again.setEnabled(not busy)
+        self.survey.setEnabled(not busy)
         self._cards.setEnabled(not busy)
 
     def _fail(self, error: StudioError) -> None:
@@ -136,6 +141,11 @@ class DoctorDialog(QDialog):
         if finding.commands:
             column.addWidget(CommandList(finding.commands))
         return card
+
+    def _open_survey(self) -> None:
+        if self._subject is not None:
+            self.accept()
+            SurveyDialog(self._owner, self._subject).show()
 
     def _hand_over(self, address: str) -> None:
         self.accept()

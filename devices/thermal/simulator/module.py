@@ -81,6 +81,10 @@ class SimulatedModule:
         self.held_by_kernel = False
         self.obeys = (True, True)
         """Whether AutoScaleMetering 0, and whether AutoScaleMode 0, fixes the window."""
+        self.counts_per_k = 10
+        """A fault unless it is 10: the unit of all its temperatures."""
+        self.pixel_gain = 1.0
+        """A fault unless it is 1: its pixels are not scaled as its registers say."""
         self.strobes = 0
         """Pulses at the STROBE pin so far."""
         self.due_s: float | None = None
@@ -189,7 +193,9 @@ class SimulatedModule:
         image = self._sample(end_s)
         self._measure(image)
         depth_bits = self._depth_bits(self._live)
-        numbers = flipped(self._quantise(image, depth_bits), self._now("CONTROL3.FlipImage"))
+        numbers = flipped(
+            self._quantise(image, depth_bits) * self.pixel_gain, self._now("CONTROL3.FlipImage")
+        )
         if kind := self._now("CONTROL3.TestPattern"):
             numbers = imaging.pattern(kind, image.shape, depth_bits)
         numbers = self._cut(numbers)
@@ -201,7 +207,7 @@ class SimulatedModule:
     def _sample(self, time_s: float) -> Array:
         """In 0.1 K, as the sensor sees it: mirrored, which the factory's horizontal flip undoes."""
         scene = self.scene(self._number, time_s - self._began_s)
-        image = np.clip(scene[:, ::-1] * 10 + ZERO_CELSIUS_DK, 0, 0xFFFF)
+        image = np.clip((scene[:, ::-1] * 10 + ZERO_CELSIUS_DK) * (self.counts_per_k / 10), 0, 0xFFFF)
         image.flat[self._dead] = DEAD_READS_DK
         if self._dead and self._now("CONTROL3.DeadPixelCorrection"):
             image.flat[self._dead] = imaging.filtered(image, imaging.MEDIAN).flat[self._dead]

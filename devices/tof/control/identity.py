@@ -10,10 +10,11 @@ from ...registers.access import Registers
 from ...registers.loader import load_map
 from ..models import BAD_READS, COMMON_MAP, map_name, model_of
 from ..protocol.control import Version
+from ..traits import Traits, any_kept, kept_traits
 from .link import MAX_REGISTERS, ControlLink
 
 # From the MAC address to the gateway: registers that stand still, and differ from each other.
-_COMPARED_START, _COMPARED_COUNT = 0x0241, 9
+_COMPARED_START, COMPARED_COUNT = 0x0241, 9
 
 _WHO = ("SerialNumber", "Status.Bootloader", "UpTime", "MacAddress", "HorizontalFov", "VerticalFov")
 
@@ -29,6 +30,7 @@ class Identity:
     uptime_s: int
     mac: int
     lens: dict[str, float]
+    traits: Traits
 
     @property
     def model(self) -> str:
@@ -51,26 +53,33 @@ def identify(link: ControlLink) -> Identity:
     registers = Registers(load_map(COMMON_MAP), link)
     first = {name: registers.read_values([name]).get(name, 0) for name in ("FirmwareInfo", "DeviceType")}
     firmware = Version.from_word(first["FirmwareInfo"])
+    model, traits = map_name(first["DeviceType"]), Traits(str(firmware))
+    if any_kept(model, link.host):
+        link.largest_read = 1  # a longer read may give a wrong serial number
+        serial = registers.read_values(["SerialNumber"]).get("SerialNumber", 0)
+        traits = kept_traits(model, serial, link.host, firmware)
+    single_reads = link.single_reads or traits.single_reads
     # A bootloader may not tell its type, and only TIMs are known to be controlled over UDP.
     if model_of(first["DeviceType"]).single_registers or link.scheme == "udp":
         link.largest_read = link.largest_write = 1
-        if firmware != BAD_READS and _long_read_is_right(link):
-            link.largest_read = _COMPARED_COUNT
+        if not single_reads and firmware != BAD_READS and _long_read_is_right(link):
+            link.largest_read = COMPARED_COUNT
     else:
-        link.largest_read = link.largest_write = MAX_REGISTERS
+        link.largest_read, link.largest_write = 1 if single_reads else MAX_REGISTERS, MAX_REGISTERS
     values = registers.read_values(_WHO)
     serial, bootloader, uptime_s, mac, hfov, vfov = (values.get(name, 0) for name in _WHO)
     lens = {"hfov_deg": hfov / 100, "vfov_deg": vfov / 100} if 0 < hfov < 18000 and 0 < vfov < 18000 else {}
     device_type, erased = first["DeviceType"], serial == 0xFFFFFFFF
-    return Identity(firmware, device_type, 0 if erased else serial, bool(bootloader), uptime_s, mac, lens)
+    serial = 0 if erased else serial
+    return Identity(firmware, device_type, serial, bool(bootloader), uptime_s, mac, lens, traits)
 
 
 def _long_read_is_right(link: ControlLink) -> bool:
     """Whether one request for several registers gives what they give one by one."""
-    together = link.try_read(_COMPARED_START, _COMPARED_COUNT)
+    together = link.try_read(_COMPARED_START, COMPARED_COUNT)
     if together is None or len(set(together)) < 3:  # equal words would hide a mix-up
         return False
     try:
-        return together == link.read(_COMPARED_START, _COMPARED_COUNT)
+        return together == link.read(_COMPARED_START, COMPARED_COUNT)
     except Refused:
         return False

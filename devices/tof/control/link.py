@@ -12,6 +12,7 @@ from typing import Self
 
 from ....frames import remedies
 from ....frames.errors import ConnectionLost, DeviceError, Refused
+from ....frames.progress import Hook
 from ...kit.events import Exchange, ProtocolLog
 from ...registers.map import RegisterMap
 from ..clock import CLOCK
@@ -27,6 +28,7 @@ from ..protocol.control import (
     Status,
     status_text,
 )
+from ..traffic import Endpoint, Packet
 
 # Well inside one Ethernet frame, and the small buffers that the cameras may have.
 MAX_REGISTERS = 64
@@ -92,6 +94,10 @@ class ControlLink(ABC):
         self.largest_read = MAX_REGISTERS
         self.largest_write = 1
         """With `largest_read`, how many registers one request may hold. `identify` sets both."""
+        self.single_reads = False
+        """Whether a survey has found longer reads wrong, so that `identify` allows none."""
+        self.traffic = Hook[Packet]()
+        """Is told each request and each reply, as it passes a socket."""
         self.greet: Callable[[str], object] | None = None
         """Runs before the first request after a break, and is told its cause. It may send requests."""
         self.answered_at_s = 0.0
@@ -232,6 +238,9 @@ class ControlLink(ABC):
 
     @abstractmethod
     def _disconnect(self) -> None: ...
+
+    def _note_sent(self, local: Endpoint, data: bytes) -> None:
+        self.traffic.emit(Packet(self.scheme, local, (self.host, self.port), data))
 
     def _wait_slice(self, deadline_s: float) -> float:
         """How long to block next: 0 once the deadline has passed. Raises Closed."""

@@ -10,6 +10,7 @@ from ....frames.errors import ConnectionLost, DeviceError
 from ..clock import CLOCK
 from ..host import error_text, hear_refusal_soon
 from ..protocol.control import HEADER_BYTES, PREAMBLE, ControlReply, ControlRequest, ProtocolError
+from ..traffic import Packet
 from .link import WAIT_SLICE_S, Busy, ControlLink, NoAnswer, PortClosed, Sent
 
 _PIECE_BYTES = 32 * 1024
@@ -96,6 +97,7 @@ class TcpLink(ControlLink):
                     deadline_s = CLOCK.now() + timeout_s
                 if sent is not None:
                     sent(done)
+            self._note_sent(sock.getsockname(), frame)
         except BaseException as error:
             self._fail(str(error))
             raise
@@ -130,6 +132,8 @@ class TcpLink(ControlLink):
         frame = self._read_until(b"", HEADER_BYTES, deadline_s, timeout_s)
         frame = self._read_until(frame, ControlReply.frame_bytes(frame), deadline_s, timeout_s)
         self._served, self._file_due_s = True, 0.0
+        assert self._socket is not None
+        self.traffic.emit(Packet(self.scheme, (self.host, self.port), self._socket.getsockname(), frame))
         if self._owed is not None and ControlReply.decode_header(frame).answers(self._owed):
             self._file = frame
         return frame

@@ -13,6 +13,7 @@ from ...kit.events import ProtocolLog
 from ..clock import CLOCK
 from ..host import local_host_for
 from ..protocol.control import ControlReply, ControlRequest, ProtocolError
+from ..traffic import Packet
 from .link import WAIT_SLICE_S, ControlLink, NoAnswer, PortClosed, Sent
 
 _IP_RECVERR = 11
@@ -41,7 +42,8 @@ class UdpLink(ControlLink):
     def tell(self, request: ControlRequest) -> bool:
         # From a port of its own, and with the request's own callback.
         with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as sock:
-            sock.sendto(request.encode(), (self.host, self.port))
+            sock.sendto(frame := request.encode(), (self.host, self.port))
+            self._note_sent((self.local_host or "0.0.0.0", sock.getsockname()[1]), frame)
             return True
         return False
 
@@ -59,6 +61,7 @@ class UdpLink(ControlLink):
             frame = request.with_callback(*sock.getsockname()).encode()
             with suppress(PermissionError):  # this computer's firewall dropped it: a loss like any other
                 sock.sendto(frame, (self.host, self.port))
+                self._note_sent(sock.getsockname(), frame)
         except OSError as error:
             raise self._failure(error) from None
         if sent is not None:
@@ -73,7 +76,7 @@ class UdpLink(ControlLink):
         while True:
             last_look = not self._wait_slice(deadline_s)
             try:
-                frame, (host, _) = self._socket.recvfrom(0x10000)
+                frame, host = self._take(self._socket)
                 if host == self.host:
                     reply = ControlReply.decode_header(frame)
                     if reply.answers(request):
@@ -100,7 +103,7 @@ class UdpLink(ControlLink):
         sock = self._file_socket
         try:
             if sock is not None:
-                frame, (host, _) = sock.recvfrom(0x10000)
+                frame, host = self._take(sock)
                 ours = host == self.host and ControlReply.decode_header(frame).answers(request)
                 return frame if ours else None
         except TimeoutError:
@@ -108,6 +111,12 @@ class UdpLink(ControlLink):
         except OSError:
             pass
         raise NoAnswer(f"The connection to {self.host} ended before the file had arrived.")
+
+    def _take(self, sock: socket.socket) -> tuple[bytes, str]:
+        frame, sender = sock.recvfrom(0x10000)
+        if sender[0] == self.host:
+            self.traffic.emit(Packet(self.scheme, sender, sock.getsockname(), frame))
+        return frame, sender[0]
 
     def _disconnect(self) -> None:
         self._begin()

@@ -225,6 +225,7 @@ def label_of(data: bytes) -> tuple[str, Version] | None:
 
 
 _SIBLING_FREQUENCY = 2000
+_DISTANCE_ALONE = 96
 _FIRST_SERIAL = 100_001
 # Locally administered, so that it is no real device's.
 _MAC_PREFIX = 0x02_54_4F << 24
@@ -262,7 +263,8 @@ class Board:
     def formats(self) -> frozenset[int]:
         """The values of ImageDataFormat that it takes. Only image header 4 can describe chosen channels."""
         choosy = self.wire.image_version == "4" and not self.model.has_manual
-        return self.model.formats | {CHOSEN_CHANNELS} if choosy else self.model.formats
+        formats = self.model.formats | {CHOSEN_CHANNELS} if choosy else self.model.formats
+        return formats - {_DISTANCE_ALONE} if "formats" in self.faults.quirks else formats
 
     def stop_timers(self) -> None:
         self.timers.clear()

@@ -18,6 +18,7 @@ from ..protocol.optics import PHASES, fitp, range_of_setting_mm
 from .board import Board, RegisterFile
 from .pictures import channels, coded_distance, colour
 from .ports import CameraSockets
+from .quirks import missealed, odd_pictures
 from .sensor import Measurement, Sensor
 from .wire import Packer
 
@@ -161,6 +162,9 @@ class Capture:
         self, measurement: Measurement, at_s: float, integration_us: int, sequence: int
     ) -> list[bytes]:
         registers = self._registers
+        quirks = self._board.faults.quirks
+        if "exposure" in quirks:
+            integration_us = self._board.factory["IntegrationTime"]
         header = ImageHeader(
             format=self.format,
             counter=registers["FrameCounter"],
@@ -173,8 +177,9 @@ class Capture:
             base_temp_c=registers.physical("BaseboardTemp"),
             sequence=sequence,
         )
-        pictures = self._pictures(measurement, header.format)
-        return self._packer.pack(header, pictures, checked=not registers["Eth0Config.IgnoreCrc"])
+        pictures = odd_pictures(quirks, self._pictures(measurement, header.format))
+        datagrams = self._packer.pack(header, pictures, checked=not registers["Eth0Config.IgnoreCrc"])
+        return [missealed(each) for each in datagrams] if "packet-checksum" in quirks else datagrams
 
     def _pictures(self, measurement: Measurement, image_format: int) -> dict[str, Array]:
         registers, wire = self._registers, self._board.wire

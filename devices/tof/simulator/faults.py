@@ -13,6 +13,12 @@ from ..protocol.control import ControlRequest
 
 LensTable = Literal["answer", "refuse", "ignore"]
 NewDestination = Literal["at-once", "after-restart"]
+Quirk = Literal[
+    "long-reads", "registers", "read-across", "frame-counter", "resend", "formats", "test-pattern", "point-length",
+    "point-direction", "invalid-points", "distance-codes", "unsigned-phases", "exposure", "packet-checksum",
+    "trigger",
+]  # fmt: skip
+"""Each breaks the assumption that has this key in the survey. docs/survey.md says how."""
 
 _FARTHEST_SWAP = 8
 
@@ -58,6 +64,7 @@ class Faults:
     """How it treats command 121, which asks for its lens table."""
     new_destination: NewDestination = "at-once"
     """When the stream follows its destination registers. With "after-restart", only what was saved counts."""
+    quirks: set[Quirk] = field(default_factory=set)
 
     def fate(self, request: ControlRequest) -> Fault | None:
         if self.next_requests:

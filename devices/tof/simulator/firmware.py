@@ -67,7 +67,8 @@ class Firmware(Program):
     def answer(self, request: ControlRequest) -> ControlReply | None:
         if request.command != Command.RESEND or not self.board.wire.resend:
             return super().answer(request)
-        self.capture.resend(request)
+        if "resend" not in self.board.faults.quirks:
+            self.capture.resend(request)
         return None
 
     def written(self, entry: Entry) -> None:
@@ -109,7 +110,7 @@ class Firmware(Program):
             self.board.timers.after(_REFUSAL_S, settle, "format")
 
     def _mode(self) -> None:
-        if self._take("Mode0.Trigger"):
+        if self._take("Mode0.Trigger") and "trigger" not in self.board.faults.quirks:
             self.capture.trigger()
         if self._take("Mode0.ClearStatus"):
             self.registers["Status"] = 0

@@ -11,6 +11,7 @@ from ...registers.entry import Entry
 from ..models import BAD_READS
 from ..protocol.control import HEADER_BYTES, Command, ControlReply, ControlRequest, Status, Version
 from .board import FLASH_BYTES, Board, RegisterFile, label_of
+from .quirks import misread, refuses_read
 
 _LARGEST_DATAGRAM = 65_507
 
@@ -82,6 +83,7 @@ class Program:
             registers.map.at(a).name.startswith(self.board.model.lacks) for a in addresses
         )
         if request.command == Command.READ:
+            known = known and not refuses_read(self.board.faults.quirks, addresses)
             return request.reply(words=self._read(addresses)) if known else request.reply(Status.REGISTER_END)
         if not known or not all(registers.map.at(address).writable for address in addresses):
             return request.reply(Status.ILLEGAL_WRITE)
@@ -97,6 +99,7 @@ class Program:
         for entry in (self.registers.map.at(a) for a in addresses if a in self.registers.words):
             if not entry.pollable and self.board.model.result_clears_on_read:
                 self.registers.words[entry.address] = 0
+        words = misread(self.board.faults.quirks, addresses, words)
         garbled = self.version == BAD_READS and self.board.model.scheme == "udp"
         return words[:1] * len(words) if garbled else words
 

@@ -25,7 +25,7 @@ from ..protocol.packets import STREAM_PORT
 from ..stream.destination import Destination
 from .board import Board, Timers
 from .control import Control
-from .faults import LensTable, NewDestination
+from .faults import LensTable, NewDestination, Quirk
 from .firmware import Firmware
 from .ports import CameraSockets, NetworkPresence, Readdress
 from .program import Boot, Program
@@ -47,7 +47,7 @@ class Simulator:
     serial number and distance offsets. `lens` is a lens file to see through. `lens_table` and
     `new_destination` are explained in `Faults`. `clock` times its heat, uptime and delays, but not its frames.
     `speed` hurries only its warming, timestamps and uptime. `drift` is in millimetres per kelvin.
-    `format` is the ImageDataFormat that it leaves the factory with.
+    `format` is the ImageDataFormat that it leaves the factory with. `quirks` are names of `Quirk`, with commas.
     """
 
     def __init__(
@@ -64,6 +64,7 @@ class Simulator:
         lens: str | os.PathLike[str] | None = None,
         lens_table: str = "answer",
         new_destination: str = "at-once",
+        quirks: str = "",
         noise: bool = True,
         speed: float = 1,
         drift: float | None = None,
@@ -77,6 +78,7 @@ class Simulator:
         self.faults, self.flash = self.board.faults, self.board.flash
         self.faults.lens_table = _one_of(LensTable, "lens_table", lens_table)
         self.faults.new_destination = _one_of(NewDestination, "new_destination", new_destination)
+        self.faults.quirks = {_one_of(Quirk, "quirks", each) for each in quirks.split(",") if each}
         self.board.noisy = noise
         self.board.heat.speed = _within("speed", speed, 1, _FASTEST)
         if drift is None:

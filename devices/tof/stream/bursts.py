@@ -69,7 +69,7 @@ class Bursts(Generic[T]):
         """The latest shot of each place."""
         self._counter = 0
         self._place: int | None = None
-        self._header_tells = False
+        self.header_tells = False
         self._timestamp_us = self._since_silence = 0
 
     @property
@@ -81,8 +81,8 @@ class Bursts(Generic[T]):
         step = (shot.counter - self._counter) % _COUNTERS
         self._counter += step
         if "sequence" in shot.meta:
-            self._header_tells = True
-        if self._header_tells or not shot.time_us:
+            self.header_tells = True
+        if self.header_tells or not shot.time_us:
             self._place = int(shot.meta.get("sequence", 0))
         elif (place := self.triggered.pop(shot.counter, None)) is not None:
             self._place = place

@@ -18,8 +18,19 @@ from ..protocol.image import decode_frames
 from ..protocol.image_header import ImageError
 from ..protocol.packets import PACKET_HEADER_BYTES, PAYLOAD_BYTES
 from ..protocol.reassembly import ASKING_HOLD_NS, AskForResend, Counts, Image
+from ..traffic import Packet
 from .bursts import BURST_SILENCE_S, Bursts, Shot
-from .sockets import BUFFER_BYTES, SLOTS, Batch, Sender, best_batch, buffer_bytes, dropped_packets
+from .sockets import (
+    BUFFER_BYTES,
+    NAME_BYTES,
+    SLOTS,
+    Batch,
+    Sender,
+    best_batch,
+    buffer_bytes,
+    dropped_packets,
+    sender_of,
+)
 from .sorter import Sorter
 
 # A packet takes 120 µs on Fast Ethernet, and a few on loopback.
@@ -51,6 +62,14 @@ def sender_text(sender: Sender) -> str:
     return f"{host}:{port}"
 
 
+def _packets(batch: Batch, count: int, sock: socket.socket, now_ns: int) -> list[Packet]:
+    senders = (sender_of(bytes(batch.names[slot * NAME_BYTES :][:NAME_BYTES])) for slot in range(count))
+    place = sock.getsockname()
+    return [
+        Packet("udp", each, place, bytes(batch.datagram(slot)), now_ns) for slot, each in enumerate(senders)
+    ]
+
+
 class StreamReceiver:
     """One thread calls `read`. Any other may give it more sockets, take them away, or close it."""
 
@@ -75,6 +94,8 @@ class StreamReceiver:
         """How often it has looked for packets, which tells a silent camera from an idle reader."""
         self.heard = Counter[Hashable]()
         """How many of the camera's packets have arrived at each place."""
+        self.tap: Callable[[Packet], object] | None = None
+        """Is given each datagram, on the reading thread."""
         self._notices = notices
         self._batch = batch
         self._lock = threading.Lock()
@@ -268,6 +289,9 @@ class StreamReceiver:
                 limit, before = min((self.sorter.awaited or SLOTS) + spare, SLOTS), self.sorter.packets
                 count, now_ns = self._batch.fill(sock, limit), time.time_ns()
                 if count:
+                    if (tap := self.tap) is not None:
+                        for packet in _packets(self._batch, count, sock, now_ns):
+                            tap(packet)
                     for image in self.sorter.sort(self._batch, count, now_ns):
                         self._images.append((image, now_ns))
                     self.heard[place] += self.sorter.packets - before

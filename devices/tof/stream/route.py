@@ -148,6 +148,13 @@ class Route:
         """Point the stream at this computer, on trial until a packet of it comes."""
         link = self._connection.link
         own = self._own or read_destination(link)
+        if self._connection.who.traits.late_destination and not asked and self._own is None:
+            self.failures += 1
+            text = (
+                f"The camera's stream goes to {own}, {why}. Its survey showed that a redirect brings nothing."
+            )
+            self._notices.post("stream", Message(text, offer(link.address)), Level.WARNING)
+            return
         ours = self._listen_privately(link.local_host)
         proven = self._own is not None and self.trial is None and ours == self._lent
         # Noted first, since a write whose reply is lost may have been carried out.
@@ -255,6 +262,28 @@ class Route:
         self.failures = 0
         self._follow(ours)
         self._registers.seen.emit(ours.words)
+
+    @contextmanager
+    def diverted(self) -> Iterator[Destination]:
+        """Point the stream at a new port of this computer for the block. It listens at the old place too."""
+        link = self._connection.link
+        own = self._own or read_destination(link)
+        sock = open_private_socket(link.local_host)
+        ours = Destination(*sock.getsockname())
+        self._use(sock, ours)
+        try:
+            self._lend(own, ours, "and was asked for here")
+            self._write(link, ours)
+            yield ours
+        finally:
+            self._take_back()
+
+    def note_new_identity(self) -> None:
+        """Notes are found by the serial number, so a loan that has yet to begin uses the new one."""
+        if not self.borrowing:
+            self.close()
+            self._loans = None
+            self.reclaim()
 
     def follow_user(self, written: tuple[int, ...]) -> None:
         """The user has written some of the destination, which is then the camera's own."""
