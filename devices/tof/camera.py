@@ -145,7 +145,8 @@ class Camera(Driver):
                 self.route.note_new_identity()
             self._connection.who = replace(self.identity, traits=traits)
             self._publish_identity()
-            keep_traits(self.identity.model, self.identity.serial, self.link.host, traits)
+            if self.simulator is None:  # the next demo may have other options
+                keep_traits(self.identity.model, self.identity.serial, self.link.host, traits)
 
     def fetch_stream(self) -> None:
         """Point the stream straight at this computer, until closing. It is undone if it brings nothing."""

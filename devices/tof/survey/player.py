@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -27,7 +28,10 @@ class SurveyPlayer(FileDriver):
         with ExitStack() as on_failure:
             self._pictures = _open_pictures(path, archive, on_failure)
             on_failure.callback(self._pictures.close)
-            details = {f"Survey: {each.key}": str(each.outcome) for each in archive.verdicts}
+            counts = Counter(verdict.outcome for verdict in archive.verdicts)
+            details = {
+                outcome.capitalize(): f"{count} of {counts.total()}" for outcome, count in counts.items()
+            }
             info = replace(archive.info, details=details)
             super().__init__(str(path), info)
             self._words = dict(archive.words)
