@@ -110,11 +110,11 @@ def test_the_designs_checks_run_on_its_set_up(shared, tmp_path):
     design = shared / "design.md"
     setup = re.search(r"^```toml\n(.*?)^```", design.read_text(encoding="utf-8"), re.M | re.S)[1]
     (tmp_path / "line.toml").write_text(setup, encoding="utf-8")
-    wall = (
-        "from tofstudio import tasks\ntasks.record('sim://argos3d-p310?scene=wall', 'wall.mcap', frames=4)\n"
-    )
-    checks = re.sub(r".*tuning.*\n", "", examples(design)[2])
-    run(wall + checks + "assert abs(result['parcel'].length_mm - 600) < 30", tmp_path)
+    before = """from tofstudio import frames, tasks
+tasks.record("sim://argos3d-p310?scene=wall", "wall.mcap", frames=4)
+tasks.set_pose("sim://argos3d-p310?scene=ceiling", frames.Pose(2500, 90, 0))
+"""
+    run(before + examples(design)[2] + "assert abs(result['parcel'].length_mm - 600) < 30", tmp_path)
 
 
 def test_each_command_has_a_script():
