@@ -134,14 +134,19 @@ class Checker:
             self._running = running
 
     def add(self, frame: Frame) -> FrameResult:
-        """Check the next frame, as the device gave it."""
+        """Check the next frame, as the device gave it. Within a burst that is merged, the one before is checked."""
         with self._lock:
-            self._advance(frame)
-            if self.setup.pose is not None:
-                frame = replace(frame, pose=self.setup.pose)
-            self._follow_basis(frame)
-            scene = Scene(self._filters(frame))
-            return self._result(lambda check: read(check, scene), frame.host_time_ns, scene.frame)
+            return self._check(self._filters(self._posed(frame)))
+
+    def take(self, frame: Frame) -> list[FrameResult]:
+        """As `add`, but a burst that is merged gives just one result, once it is complete."""
+        with self._lock:
+            return [self._check(each) for each in self._filters.take(self._posed(frame))]
+
+    def finish(self) -> list[FrameResult]:
+        """At the end of a stream, check the burst that is still being merged."""
+        with self._lock:
+            return [self._check(each) for each in self._filters.stream([])]
 
     def missing(self, reason: str, time_ns: int) -> FrameResult:
         """Frames are overdue or were lost, so every check is unknown."""
@@ -170,6 +175,15 @@ class Checker:
     def clear_changes(self) -> None:
         with self._lock:
             self._changes.clear()
+
+    def _posed(self, frame: Frame) -> Frame:
+        return frame if self.setup.pose is None else replace(frame, pose=self.setup.pose)
+
+    def _check(self, frame: Frame) -> FrameResult:
+        self._advance(frame)
+        self._follow_basis(frame)
+        scene = Scene(frame)
+        return self._result(lambda check: read(check, scene), frame.host_time_ns, frame)
 
     def _advance(self, frame: Frame) -> None:
         if self._last is not None:

@@ -82,11 +82,11 @@ class Limit:
             most = figure.value
         if low <= least and most <= high:
             return State.PASS, ""
-        said = f"{figure.label} is {figure.number}"
+        said = f"{figure.label}: {figure.number}"
         if least > high:
-            return State.FAIL, f"{said}, which is above {_amount(high, figure.unit)}."
+            return State.FAIL, f"{said} is above {_amount(high, figure.unit)}."
         if most < low:
-            return State.FAIL, f"{said}, which is below {_amount(low, figure.unit)}."
+            return State.FAIL, f"{said} is below {_amount(low, figure.unit)}."
         why = f" ({figure.remark.rstrip('.')})" if figure.remark else ""
         return State.UNKNOWN, f"{said}{why}, so it may or may not be {self.describe(figure.unit)}."
 

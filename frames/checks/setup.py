@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,6 +20,8 @@ from .limits import Limit
 
 MOST_CHECKS = 100
 LONGEST_NAME = 100
+# Control characters, surrogates, and the separators of lines and paragraphs.
+_NO_TEXT = ("Cc", "Cs", "Zl", "Zp")
 
 
 def known_word(typed: object, words: Collection[str], noun: str) -> str:
@@ -29,6 +32,15 @@ def known_word(typed: object, words: Collection[str], noun: str) -> str:
     close = difflib.get_close_matches(word[:LONGEST_NAME], words, 1)
     guess = f" Did you mean {close[0]}?" if close else ""
     raise UsageError(f"There is no {noun} {typed!r:.60}.{guess} Choose from: {', '.join(words)}.")
+
+
+def checked_name(typed: object) -> str:
+    name = typed.strip() if isinstance(typed, str) else ""
+    if not 0 < len(name) <= LONGEST_NAME or any(unicodedata.category(char) in _NO_TEXT for char in name):
+        raise UsageError(
+            f"A check needs a name of 1 to {LONGEST_NAME} characters, on one line and without tabs."
+        )
+    return name
 
 
 def kind_named(name: object) -> Kind:
@@ -52,11 +64,7 @@ class Check:
     limits: Mapping[str, Limit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        name = self.name.strip() if isinstance(self.name, str) else ""
-        if not 0 < len(name) <= LONGEST_NAME or not name.replace("\xa0", " ").isprintable():
-            raise UsageError(
-                f"A check needs a name of 1 to {LONGEST_NAME} printable characters, on one line."
-            )
+        name = checked_name(self.name)
         kind = kind_named(self.kind)
         keys = {key.name: key for key in kind.keys}
         given = {known_word(key, keys, f"{kind.name} key"): value for key, value in self.place.items()}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...frames.checks.limits import Limit
-from ...frames.checks.setup import MOST_CHECKS, Check, Setup, kind_named, known_word
+from ...frames.checks.setup import MOST_CHECKS, Check, Setup, checked_name, kind_named, known_word
 from ...frames.errors import FileError, UsageError
 from ...frames.files import read_typed_text, write_whole
 from ...frames.filters import Filters
@@ -24,6 +24,7 @@ T = TypeVar("T", Pose, Filters)
 FORMAT = "tofstudio-setup"
 VERSION = 1
 LIMIT_BYTES = 256 * 1024
+_SWITCH = {"true": True, "false": False}
 
 
 def read_setup(path: FilePath) -> Setup:
@@ -74,7 +75,7 @@ def _toml(value: Any) -> str:
         return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
     if isinstance(value, tuple):
         return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, str):
+    if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False)
     return repr(float(value)).removesuffix(".0")
 
@@ -118,6 +119,9 @@ def _settings(kind: type[T], table: Table) -> T:
     values: dict[str, Any] = {}
     for key, typed in table.values.items():
         with table.at(key):
+            if key == "merge_bursts":
+                values[key] = _SWITCH.get(fold(str(typed)), typed)
+                continue
             number = parse_quantity(typed, {"mm": "mm", "deg": "°"}.get(key.rpartition("_")[2], ""))
             values[key] = int(number) if number.is_integer() else number
     with table.at():
@@ -140,9 +144,11 @@ def _check(table: Table) -> Check:
         if key.name in table.values:
             with table.at(key.name):
                 place[key.name] = key.parse(table.values[key.name])
-    name = table.values["name"]
+    with table.at("name"):
+        name = table.values["name"]
+        name = checked_name(str(name) if type(name) is int else name)
     with table.at():
-        check = Check(str(name) if type(name) is int else name, kind.name, place)
+        check = Check(name, kind.name, place)
     typed_limits, limits = table.table("limits", "limits.objects = { max = 0 }"), {}
     for typed in typed_limits.values:
         with typed_limits.at(typed):

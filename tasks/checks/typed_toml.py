@@ -132,4 +132,6 @@ def _repaired(line: str) -> str:
             return match[0]
         return f"{match['before']}'{match['value'].strip()}'"
 
+    if line.startswith("```"):  # the fence around a text that was copied from a manual or a chat
+        return ""
     return line if _loads([line]) is not None else _WITHOUT_QUOTES.sub(quoted, line.translate(_PASTED))

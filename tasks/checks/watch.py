@@ -60,15 +60,17 @@ class _Stream:
             self._periods_s.append(pause_s)
         self.last_ns = frame.host_time_ns
         # A place belongs to one lens and one exposure. A stream that has no such frames is checked as it is.
-        if burst_place(frame) == (0, 0) and frame.channels.keys() != {"colour"}:
+        lens, exposure = burst_place(frame)
+        wanted = lens == 0 and (exposure == 0 or self.checker.setup.filters.merge_bursts)
+        if wanted and frame.channels.keys() != {"colour"}:
             self._passed_over, self._checked = 0, frame
         elif self._passed_over < LONGEST_BURST:
             self._passed_over += 1
-            if self._checked is not None and burst_place(frame) != (0, 0) and not self._told:
+            if self._checked is not None and not wanted and not self._told:
                 self._told = True
                 logging.getLogger("tofstudio").warning("%s", passed_over_note(self._checked, frame))
             return
-        yield self.checker.add(frame)
+        yield from self.checker.take(frame)
 
     def lose(self, reason: str) -> FrameResult:
         return self.checker.missing(reason, self.last_ns or time.time_ns())
@@ -145,6 +147,7 @@ def replay(frames: Iterable[Frame], checker: Checker, progress: Progress) -> Ite
         try:
             frame = next(source)
         except StopIteration:
+            yield from checker.finish()
             return
         except FramesDropped as gap:
             yield stream.dropped(gap)

@@ -84,6 +84,7 @@ def test_version_1_opens_and_survives_saving(saved):
         ("2.5", "2,5"),
         ("[-500, 500]", "[-50 cm, 0,5 m]"),
         ("[-500, 500]", "[−500,500]"),
+        ("format", "```toml\nformat"),
         ('kind = "zone"', "Kind = Zone"),
         ("[[check]]", "[[Check]]"),
         ("limits.objects = { max", "LIMITS.Objects = { Max"),
@@ -143,6 +144,33 @@ def test_a_stall_in_recorded_frames_is_unknown():
     assert [result.counter for result in results] == [0, 1, 2, None, 3]
     assert (results[3].state, results[3]["a"].reason) == ("unknown", "No frame came for 5.3 s.")
     assert [len(result.changes) for result in results] == [1, 0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("merge", [None, True])
+def test_a_burst_gives_one_result(saved, merge):
+    setup = tasks.read_setup(saved(replace(spot("👩‍🔧"), filters=Filters(merge_bursts=merge))))
+    assert setup.filters.merge_bursts is merge
+    bursts = [
+        replace(
+            frame,
+            channels={**frame.channels, "amplitude": frame["distance"]},
+            meta={"sequence": frame.counter % 2},
+        )
+        for frame in series(100, 104, 100, 104, 100, 104)
+    ]
+    values = [result["👩‍🔧"].value for result in tasks.check(bursts, setup)]
+    assert values == pytest.approx([102 if merge else 100] * 3, abs=0.5)
+
+
+def test_a_playing_file_begins_anew_after_a_seek(tmp_path):
+    tasks.record(series(1, 2, 3), tmp_path / "a.mcap")
+    checker = Checker(spot())
+    with devices.open(tmp_path / "a.mcap") as file:
+        results = watch.watch(file, checker)
+        assert [result["a"].value for result in islice(results, 3)] == [1, 2, 3]
+        file.playback.seek(1)
+        assert [result["a"].value for result in results] == [2, 3]
+    assert checker.history("a").statistics("value").mean == 2.5
 
 
 def test_a_slow_camera_is_not_stale():
@@ -237,13 +265,13 @@ def test_a_pulled_cable_is_unknown_and_exits_with_3(saved, capsys, monkeypatch):
     monkeypatch.setattr(watch, "FIRST_FRAME_S", 0.2)
     monkeypatch.setattr(run, "FRAME_TIMEOUT_S", 0.4)
     with Simulator("argos3d-p310", scene="wall") as simulator:
-        add = Checker.add
+        take = Checker.take
 
-        def add_and_pull(checker, frame):
+        def take_and_pull(checker, frame):
             simulator.faults.loss = 1
-            return add(checker, frame)
+            return take(checker, frame)
 
-        monkeypatch.setattr(Checker, "add", add_and_pull)
+        monkeypatch.setattr(Checker, "take", take_and_pull)
         assert main(["check", simulator.address, saved(middle(min=0)), "--frames", "999", "--json"]) == 3
     last = json.loads(capsys.readouterr().out.splitlines()[-1])
     assert (last["counter"], last["state"], last["checks"]["wall"]["mean"]) == (None, "unknown", None)
