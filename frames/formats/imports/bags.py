@@ -111,7 +111,7 @@ class BagReader(ImportReader):
             points = points_of(message)
             if (valid := np.isfinite(points).all(axis=-1) & points.any(axis=-1)).any():
                 break
-        self._axes = evident_axes(points, valid)
+        self._axes = evident_axes(points, np.asarray(valid))
         self._settle_unit(choose_cloud_unit(self.choices, points))
         self.details["Unit"] = unit_text(self._unit.value)
         if self._axes:
