@@ -17,13 +17,14 @@ from .averaging import Average, in_type_of
 from .bursts import MERGED, BurstMerger
 from .errors import UsageError
 from .frame import Array, Frame, Reason
-from .geometry import can_make_points, distance_mm, has_depth
+from .geometry import can_make_points, distance_mm, has_depth, is_unorganised
 from .lengths import lacks_unit, require_mm, unit_request
 
 MEDIAN_SIZES = (3, 5)
 MOST_AVERAGED_FRAMES = 100
 
 _GEOMETRY = ("distance", "x", "y", "z")
+_NEED_NEIGHBOURS = {"median", "flying"}
 _THERMAL = ("temperature", "raw")
 _BRIGHTNESS = ("amplitude", "intensity")
 
@@ -133,6 +134,8 @@ def usable_filters(frame: Frame) -> set[str]:
         usable.add("merge")
     if _present(frame, _THERMAL):
         usable |= {"median", "average"}
+    if is_unorganised(frame):
+        usable -= _NEED_NEIGHBOURS
     return usable
 
 
@@ -202,6 +205,11 @@ class FilterChain:
         needs_unit = lacks_unit(frame) and bool(self._steps.keys() & {"range", "flying"})
         if needs_unit and self._insist:
             require_mm(frame)
+        if self._insist and is_unorganised(frame) and self._steps.keys() & _NEED_NEIGHBOURS:
+            raise UsageError(
+                "This cloud has no rows and columns, so its points have no neighbours. "
+                "Leave out the median and the filter for flying pixels."
+            )
         self._format = current
         self._average.clear()
         self._usable = usable_filters(frame) & self._steps.keys()

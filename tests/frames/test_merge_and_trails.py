@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from support.mixed_camera import TIM, MixedCamera, scene
+from support.planes import frame_of
 from tofstudio import devices, tasks
-from tofstudio.frames import Filters
+from tofstudio.frames import Filters, UsageError
 from tofstudio.frames.filters import FilterChain
 
 MIXED = scene((8, 500, 50_000), (8, 1500, (1700, 4500)), (8, 3000, 200))
@@ -93,3 +94,9 @@ def test_average_leaves_no_trail_and_still_lowers_the_noise():
     still = np.zeros((24, 32), bool)
     still[:, 16:] = True
     assert noise_mm(averaged, still) < noise_mm(frames, still) / 3.8
+
+
+def test_cloud_without_rows_takes_no_median():
+    cloud = frame_of(x=[[0, 5, 9]], y=[[0, 0, 0]], z=[[900, 2000, 900]])
+    with pytest.raises(UsageError, match="no neighbours"):
+        list(Filters(median_size=3).apply([cloud]))

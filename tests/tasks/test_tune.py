@@ -194,6 +194,12 @@ def test_command_tunes_a_simulated_camera(capsys):
     assert said["fill_rate"] > 0.99 and said["wrapped_share"] == 0
 
 
+def test_sweep_of_a_mixed_scene_points_to_tuning():
+    with MixedCamera(P310, HALL).opened() as device:
+        result = tasks.Sweep(device, "IntegrationTime", [1500], frames=4, region=1.0).run()
+    assert "tasks.Tune" in result.verdict
+
+
 def test_command_refuses_a_thermal_module(capsys):
     assert main(["tune", "sim://vm-050"]) == 2
     assert "no exposure that can be tuned" in capsys.readouterr().err
