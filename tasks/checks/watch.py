@@ -13,6 +13,7 @@ from typing import cast
 from ...devices.device import Device
 from ...devices.kit.playback import Playback
 from ...devices.receiver import POLL_S, FrameQueue, FramesDropped
+from ...frames.bursts import BurstMerger
 from ...frames.checks.checker import Checker
 from ...frames.checks.results import FrameResult
 from ...frames.errors import DeviceError, FileError
@@ -37,6 +38,7 @@ class _Stream:
         self._passed_over = 0
         self._checked: Frame | None = None
         self._told = False
+        self._merger = BurstMerger()
 
     @property
     def stale_s(self) -> float:
@@ -59,6 +61,11 @@ class _Stream:
         if (pause_s := self.pause_before(frame)) > 0:
             self._periods_s.append(pause_s)
         self.last_ns = frame.host_time_ns
+        merges = self.checker.setup.filters.merge_bursts
+        for whole in self._merger.add(frame) if merges else [frame]:
+            yield from self._check(whole)
+
+    def _check(self, frame: Frame) -> Iterator[FrameResult]:
         # A place belongs to one lens and one exposure. A stream that has no such frames is checked as it is.
         lens, exposure = burst_place(frame)
         wanted = lens == 0 and (exposure == 0 or self.checker.setup.filters.merge_bursts)
