@@ -10,7 +10,7 @@ from support.camera_process import camera_process
 from tofstudio import devices, tasks
 
 # A near wall is overexposed at first, so it takes the most trials.
-SCENES = ("ceiling", "wall:300")
+SCENES = ("wall", "wall:300")
 
 
 def run(quick: bool) -> list[Result]:

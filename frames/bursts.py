@@ -10,7 +10,6 @@ import numpy as np
 from .averaging import frames_between, in_type_of
 from .frame import Array, Frame
 from .geometry import has_depth
-from .measure.sameness import burst_place, same_format
 
 MERGED = "merged_exposures"
 """The key in a merged frame's `meta` that counts its exposures."""
@@ -57,13 +56,17 @@ def _time_us(frame: Frame) -> float:
     return float(frame.meta.get("integration_time_us", 0)) or 1.0
 
 
+def _layout(frame: Frame) -> object:
+    return frame.shape, frame.channels.keys() - {"colour"}
+
+
 class BurstMerger:
     """Takes a stream's frames, and gives one for each whole burst. A burst that has lost a frame is left out."""
 
     def __init__(self) -> None:
         self.awaits_rest = False
         """Whether the latest frame directly follows a finished burst, or carries its successor on."""
-        self._by_lens: dict[int, _Burst] = {}
+        self._by_lens: dict[object, _Burst] = {}
         self._last: Frame | None = None
 
     def add(self, frame: Frame) -> list[Frame]:
@@ -72,14 +75,14 @@ class BurstMerger:
         self._last = frame
         if MERGED in frame.meta or not has_depth(frame):
             return [frame]
-        burst = self._by_lens.setdefault(burst_place(frame)[0], _Burst())
+        burst = self._by_lens.setdefault(frame.meta.get("lens_index", 0), _Burst())
         ready = burst.add(frame, follows)
         self.awaits_rest = follows and (bool(ready) or self.awaits_rest)
         return ready
 
     def so_far(self, frame: Frame) -> Frame:
         """What has come of the burst of the latest frame, merged."""
-        return merge_exposures(self._by_lens[burst_place(frame)[0]].held or [frame])
+        return merge_exposures(self._by_lens[frame.meta.get("lens_index", 0)].held or [frame])
 
     def finish(self) -> list[Frame]:
         """At the end of the stream: what was held only because more might have followed."""
@@ -95,13 +98,13 @@ class _Burst:
         self._length_known = self._given = False
 
     def add(self, frame: Frame, follows: bool) -> list[Frame]:
-        place, ready = burst_place(frame)[1], []
+        place, ready = int(frame.meta.get("sequence", 0)), []
         if place == 0:
             if follows and self.held:
                 self._length = len(self.held)
             ready = self.take_whole()
             self.held, self._length_known = [frame], self._length > 0
-        elif follows and len(self.held) == place and same_format(self.held[0], frame):
+        elif follows and len(self.held) == place and _layout(self.held[0]) == _layout(frame):
             self.held.append(frame)
         else:
             self.held = []

@@ -13,6 +13,7 @@ def test_scene_is_tuned_marked_applied_and_undone(desk, simulator):
     workspace = desk.open(simulator.address, tools=["tune", "filters"])
     panel = workspace.show_dock("tune").widget()
     workspace.session.device.registers["ModulationFrequency"] = 3000
+    workspace.session.device.registers["ConfidenceThresLow"] = 120
     desk.press(panel, "Tune for this scene")
     desk.until(lambda: panel.tuning)
     assert simulator.registers["ModulationFrequency"] == 3000
