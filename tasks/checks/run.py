@@ -89,12 +89,13 @@ def _results(
             results = replay(opened.playback, checker, progress)
         else:
             results = watch(opened, checker, progress=progress)
-            stack.callback(_tell_losses, opened, opened.stats.lost)
         checked, first_s, heard_s = 0, None, time.monotonic()
         for result in results:
             now_s = time.monotonic() if live else result.time_ns / 1e9
             if first_s is None:
                 first_s = now_s
+                if live and isinstance(opened, Device):  # a stream that begins within a frame loses that one
+                    stack.callback(_tell_losses, opened, opened.stats.lost)
             over = seconds is not None and now_s - first_s >= seconds
             if result.frame is not None:
                 if over:
