@@ -11,8 +11,9 @@ from functools import partial
 from pathlib import Path
 
 from ... import __version__
-from ...devices.addresses import families, locate
+from ...devices.addresses import locate
 from ...devices.device import Device
+from ...devices.kit.family import Address
 from ...devices.kit.passing import NotRestored, Restarted
 from ...devices.kit.survey import CannotTry, Outcome, Question, Surveyor, Verdict
 from ...devices.kit.survey_archive import CAPTURE, CONTENTS, RECORDING, SurveyArchive
@@ -107,10 +108,9 @@ def check_survey_path(given: FilePath, *, overwrite: bool) -> Path:
 
 @contextmanager
 def opened_for_survey(source: DeviceSource, progress: Progress | None = None) -> Iterator[Device]:
-    if isinstance(source, str) and not isinstance(address := locate(source), Path):
-        for option in (option for family in families() for option in family.acting_options):
-            if address.options.get(option, "off") != "off":
-                raise UsageError(f"A survey switches no {option} on. Leave {option}= out of the address.")
+    address = locate(source) if isinstance(source, str) else None
+    if isinstance(address, Address) and address.options.get("laser", "off") != "off":
+        raise UsageError("A survey switches no laser on. Leave laser= out of the address.")
     with opened_device(source, progress) as device:
         if not device.live:
             raise UsageError(f"{device.address} is a file, and a survey asks a device. Give its address.")

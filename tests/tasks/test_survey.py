@@ -15,7 +15,7 @@ from typing import get_args
 import dpkt
 import pytest
 
-from tofstudio import devices
+from tofstudio import devices, tasks
 from tofstudio.devices.kit import survey_archive
 from tofstudio.devices.kit.survey import Outcome
 from tofstudio.devices.kit.survey_archive import read_archive
@@ -339,6 +339,15 @@ def test_each_fault_of_a_thermal_module_flips_its_own_verdict(fault, value, key,
     with devices.open("sim://vm-050") as device:
         setattr(device.capability(SimulatedModule), fault, value)
         assert not_holding(outcomes(device, tmp_path / "s.zip")) == {key: FAILS}
+
+
+def test_a_remote_device_is_surveyed_and_its_token_stays_out_of_the_archive(tmp_path):
+    with devices.open("sim://vm-050") as device, tasks.serve(device, port=0) as server:
+        token = server.address.partition("token=")[2]
+        found = outcomes(server.address, tmp_path / "s.zip")
+    assert found == dict.fromkeys(("registers", "frames", "temperature-unit", "pixel-scale"), HOLDS)
+    with zipfile.ZipFile(tmp_path / "s.zip") as archive:
+        assert token.encode() not in b"".join(map(archive.read, archive.namelist()))
 
 
 def test_bad_requests_are_refused_before_anything_is_touched(tmp_path):
