@@ -40,7 +40,12 @@ class SurveyArchive:
 
     def write(self, stream: BinaryIO, names: Mapping[int, str], program: str) -> None:
         device = {key: getattr(self.info, key) for key in (*_IDENTITY, "simulated")}
-        verdicts = {"format": FORMAT, "version": VERSION, "program": program, "contents": CONTENTS}
+        verdicts: dict[str, object] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "program": program,
+            "contents": CONTENTS,
+        }
         verdicts |= {"device": device, "verdicts": [asdict(verdict) for verdict in self.verdicts]}
         registers = [
             {"address": f"0x{address:04X}", "name": names[address], "value": word}

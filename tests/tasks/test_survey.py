@@ -344,6 +344,7 @@ def test_each_fault_of_a_thermal_module_flips_its_own_verdict(fault, value, key,
 def test_a_remote_device_is_surveyed_and_its_token_stays_out_of_the_archive(tmp_path):
     with devices.open("sim://vm-050") as device, tasks.serve(device, port=0) as server:
         token = server.address.partition("token=")[2]
+        assert token
         found = outcomes(server.address, tmp_path / "s.zip")
     assert found == dict.fromkeys(("registers", "frames", "temperature-unit", "pixel-scale"), HOLDS)
     with zipfile.ZipFile(tmp_path / "s.zip") as archive:
