@@ -1,4 +1,4 @@
-"""How marks are drawn, on pictures and in the cloud alike. All places are points of the screen."""
+"""How places are drawn, on pictures and in the cloud alike. All places are points of the screen."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 _HANDLE_PX = 3.5
 # Light on dark shows on every colour map, in either theme.
 _SHADOW = QColor(0, 0, 0, 170)
-PLAIN, SELECTED = QColor("#ffffff"), QColor("#ffb347")
+PLAIN, SELECTED, FOUND = QColor("#ffffff"), QColor("#ffb347"), QColor("#5ce1ff")
 
 
 def draw_outline(painter: QPainter, outline: QPainterPath, colour: QColor, *, dashed: bool) -> None:
@@ -31,6 +31,7 @@ def draw_tag(painter: QPainter, beside: QPointF, text: str, colour: QColor) -> N
     size = painter.fontMetrics().size(0, text)
     tag = QRectF(0, 0, size.width() + 6, size.height())
     tag.moveBottomLeft(beside + QPointF(5, -4))
+    tag.moveRight(min(tag.right(), painter.window().right()))
     painter.fillRect(tag, _SHADOW)
     painter.setPen(colour)
     painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text)

@@ -21,7 +21,7 @@ from ..parts.themes import theme
 from ..session.session import Session
 from .base import View, is_profile
 from .colours import ColourBar, ColourScale
-from .profile_plot import DeviationPlot, MeasuringControls, ProfilePlot, length_text
+from .profile_plot import DeviationPlot, ProfilePlot, length_text
 
 _open: list[Session] = []
 
@@ -82,7 +82,7 @@ OTHERS_COLOUR = "#c65cf0"  # not in the colour map of the intensity
 
 
 class ProfileView(View):
-    """A line scanner's profile, coloured by intensity, with cursors, fits and a reference.
+    """A line scanner's profile, coloured by intensity, with its deviation from a reference.
 
     :param session: The session of a scanner.
     :param parent: The widget that holds the view.
@@ -99,7 +99,6 @@ class ProfileView(View):
         self.view_box = self.plot.view_box
         self.deviation = DeviationPlot(self.plot)
         self.deviation.hide()
-        self.measuring = MeasuringControls(self.plot)
         self.others = OtherProfiles(self, session)
         self.reference_menu = QMenu(self)
         self.reference_menu.aboutToShow.connect(self._fill_reference_menu)
@@ -108,7 +107,7 @@ class ProfileView(View):
         self.title_actions = [
             compare,
             self.others.title_action,
-            action(self, "Copy the results", self._copy, icon_name="copy"),
+            action(self, "Copy the deviation", self._copy, icon_name="copy"),
             *self.bar.title_actions,
             action(
                 self,
@@ -120,12 +119,11 @@ class ProfileView(View):
         ]
         plots = QWidget()
         down(self.plot, self.deviation, on=plots, grow=self.plot, margins=(0, 0, 0, 0), spacing=0)
-        self.body.addWidget(self.measuring)
         self.place(plots, self.bar)
         self.setMinimumSize(280, 240)
         self._seen = QRectF()
         self._pause = make_timer(self, PAINT_MS, self._catch_up, once=True)
-        for source in (self.scale, self.measuring, self.others):
+        for source in (self.scale, self.others):
             source.changed.connect(self.redraw)
         self.plot.scene().sigMouseMoved.connect(self._probe)
 
@@ -155,13 +153,10 @@ class ProfileView(View):
         beside = np.hstack([np.zeros((2, 0)), *([other.x, other.z] for _, other in overlays)])
         self.plot.others.set_points(beside[0], beside[1], OTHERS_COLOUR)
         self._frame_range(range_outline(frame), contour, beside.T)
-        self.plot.set_lines([*self.measuring.measure(contour), *self._compare(contour)])
+        self.plot.set_lines(self._compare(contour))
         legend = [(colours.muted, "reference")] if self.deviation.isVisibleTo(self) else []
         self.footer.set_legend(legend + [(OTHERS_COLOUR, name) for name, _ in overlays])
         self.footer.set_note(_note(frame, len(contour.x)))
-
-    def picture(self) -> QPixmap:
-        return self.grab(self.rect().adjusted(0, self.measuring.height(), 0, 0))
 
     def leaveEvent(self, event: QEvent) -> None:
         self.footer.set_probe("")
@@ -222,7 +217,7 @@ class ProfileView(View):
         if self.plot.lines:
             QGuiApplication.clipboard().setText("\n".join(self.plot.lines))
         else:
-            self.session.notify("view", "Choose a measurement or a reference first.", brief=True)
+            self.session.notify("view", "Choose a reference first.", brief=True)
 
     def _probe(self, position: QPointF) -> None:
         contour, at = self.contour, self.view_box.mapSceneToView(position)

@@ -1,4 +1,4 @@
-"""The picture in degrees, with its hot and cold spot, meters and isotherm."""
+"""The picture in degrees, with its hot and cold spot and an isotherm."""
 
 from __future__ import annotations
 
@@ -17,13 +17,12 @@ from ..parts.labels import action, tool_bar
 from ..parts.settings import remember, remembered
 from ..session.session import Session
 from .image import ImageView
-from .mark_layer import Marks
+from .isotherm import Isotherm
 from .temperatures import Marker, degrees_choice, model_of
-from .thermal_meters import Isotherm, Meters
 
 
 class ThermalView(ImageView):
-    """Temperatures as a picture, with the hot and the cold spot, meters and an isotherm.
+    """Temperatures as a picture, with the hot and the cold spot, and an isotherm.
 
     :param session: The session of a thermal module.
     :param parent: The widget that holds the view.
@@ -34,20 +33,15 @@ class ThermalView(ImageView):
         self.scale.clip_percent = 0  # a hot spot of one pixel is what users look for
         self.hot = Marker(self.view_box, "t1", "#ff8a7a")
         self.cold = Marker(self.view_box, "t", "#8fd0ff")
-        self.isotherm = Isotherm(session, self.view_box)
-        self.meters = Meters(Marks(self))
+        self.isotherm = Isotherm(self.view_box)
         self.units = drop_down("Unit", UNITS)
         self._degrees = degrees_choice(session)
         self.smooth = self._switch("smooth", "Smooth", "Blend the pixels into one another", False)
         self.extremes = self._switch("extremes", "Hot, cold", "Mark the hottest and the coldest pixel", True)
-        spot, area = partial(self.meters.add, area=False), partial(self.meters.add, area=True)
-        self.add_spot = action(self, "Spot", spot, icon_name="point", tip="Add a meter for one pixel")
-        self.add_area = action(self, "Area", area, icon_name="region", tip="Add a meter for a rectangle")
         self._locked_c: tuple[float, ...] | None = None
         """A locked range, kept while the picture is in another unit or holds no temperatures."""
         self._controls = self._tool_bar()
         self.body.insertWidget(0, self._controls)
-        self.body.addWidget(self.meters)
         self.units.currentTextChanged.connect(self._degrees.choose)
         self._degrees.changed.connect(self._apply_unit)
         self.isotherm.changed.connect(self.redraw)
@@ -56,10 +50,6 @@ class ThermalView(ImageView):
     @property
     def degrees(self) -> Unit:
         return self._degrees.unit
-
-    def offer(self, frame: Frame) -> None:
-        self.meters.follow(frame)
-        super().offer(frame)
 
     def show_frame(self, frame: Frame) -> None:
         summary = summarise(frame)
@@ -110,14 +100,12 @@ class ThermalView(ImageView):
         bar.addWidget(self.units)
         bar.addWidget(self.isotherm)
         bar.addSeparator()
-        bar.addActions([self.add_spot, self.add_area, self.extremes, self.smooth])
+        bar.addActions([self.extremes, self.smooth])
         return bar
 
     def _apply_unit(self) -> None:
         self.units.setCurrentText(self.degrees.symbol)
         self.isotherm.set_unit(self.degrees)
-        self.meters.unit = self.degrees
-        self.meters.refresh()
         self.redraw()
 
     def _carry_range(self, symbol: str) -> None:
