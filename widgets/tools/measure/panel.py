@@ -1,345 +1,362 @@
-"""The list of marks, the buttons that add them, and the figures of the selected one."""
+"""The state, the list of checks with the buttons that add them, and the pages of the selected one."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QAction, QActionGroup, QHideEvent, QShowEvent
-from PySide6.QtWidgets import QApplication, QStackedWidget, QTreeWidgetItem, QWidget
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QColor, QShowEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QGridLayout,
+    QHeaderView,
+    QSizePolicy,
+    QStackedWidget,
+    QTabWidget,
+    QToolButton,
+    QTreeWidgetItem,
+    QWidget,
+)
 
-from ....frames.advice import worded
-from ....frames.files import write_whole
+from ....frames.advice import Message, cause_of, worded
+from ....frames.checks.kind import Kind
+from ....frames.checks.kinds import KINDS
+from ....frames.checks.limits import State
+from ....frames.checks.results import CheckResult
+from ....frames.checks.setup import Check
+from ....frames.errors import UsageError
 from ....frames.frame import Frame
 from ....frames.geometry import has_depth
-from ....frames.measure.marks import DistanceMark, LineMark, Mark, PixelMark, RegionMark
 from ....frames.measure.regions import Pixel, measurable
-from ....frames.progress import Progress
-from ...parts.dialogs import choose_file
-from ...parts.fields import FigureList, NumberBox, drop_down, flat_list
-from ...parts.jobs import make_timer, run_job
-from ...parts.labels import action, form_layout, label, tool_button
+from ...parts.fields import flat_list
+from ...parts.labels import action, label, set_role, set_tip, tool_button
 from ...parts.layouts import across, down
-from ...parts.plots import Plot
-from ...session.session import Session
-from ...views.base import View
+from ...parts.themes import state_colour, theme
+from ...session.checks import checks_of
+from ...views.base import View, is_profile
+from ...views.cloud import CloudView
 from ...views.image import DistanceView
-from ...views.mark_layer import Marks
+from ...views.pens import STATE_PENS
+from ...views.sketch import Shape, Sketch
+from ...views.sketch_layers import SketchLayers
 from ...views.temperatures import degrees_choice, model_of
 from ...workspace import Workspace
+from .figures import FiguresPage
+from .needs import NeedStrip, need_of
+from .place_form import PlacePage
+from .places import new_check, parts_of, place_of, shapes_of
+from .records import ChangesPage, HistoryPage
+from .setups import SetupKeeper
+from .wording import colour_of, summary, verdict_of
 
-
-class Details(QWidget):
-    moved = Signal()
-
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.mark: Mark | None = None
-        self.figures, self.plot = FigureList(), Plot()
-        self.boxes = [
-            (NumberBox(f"Column {number}", 0, 0), NumberBox(f"Row {number}", 0, 0)) for number in (1, 2)
-        ]
-        self._session = session
-        self._places = form_layout()
-        self._places.setVerticalSpacing(2)
-        self._names = [label(), label()]
-        for name, pair in zip(self._names, self.boxes, strict=True):
-            for box, prefix in zip(pair, ("column ", "row "), strict=True):
-                box.setPrefix(prefix)
-                box.valueChanged.connect(self._move)
-            self._places.addRow(name, across(*pair, spacing=6))
-        down(self._places, self.figures, self.plot, on=self, grow=self.plot, margins=(0, 0, 0, 0))
-
-    def show_place(self, mark: Mark, shape: tuple[int, ...]) -> None:
-        self.mark = mark
-        self._places.setRowVisible(1, len(mark.pixels) > 1)
-        for index, (name, pixel) in enumerate(zip(mark.point_names, mark.pixels, strict=True)):
-            self._names[index].setText(name)
-            for box, value, size in zip(self.boxes[index], pixel, shape[::-1], strict=True):
-                with QSignalBlocker(box):
-                    box.setMaximum(max(size - 1, value))
-                    box.show_value(value)
-
-    def refresh(self) -> None:
-        if self.mark is not None:
-            self.figures.show_rows(self.mark.rows())
-            self.plot.show_curve(self.mark.curve())
-
-    def save_curve(self) -> None:
-        """What the plot shows at this moment, however long the user takes to choose a name."""
-        if self.mark is None:
-            return
-        curve = self.mark.curve()
-
-        def save(path: Path) -> None:
-            def write(_: Progress) -> None:
-                with write_whole(path, overwrite=True) as stream:
-                    stream.write(curve.as_csv())
-
-            saved = partial(self._session.notify, "measure", f"Saved {path}.", brief=True)
-            run_job(self, "Save the curve", write, lambda _: saved())
-
-        name = f"{self.mark.name.lower().replace(' ', '-')}.csv"
-        choose_file(self, "Save the curve", "CSV (*.csv)", save, save_as=name)
-
-    def _move(self) -> None:
-        if self.mark is not None:
-            pixels = [(int(column.value()), int(row.value())) for column, row in self.boxes]
-            self.mark.move(pixels[: len(self.mark.pixels)])
-            self.moved.emit()
-
-
-REFRESH_MS = 200
-
-# Each kind's icon, its tip, and where the first one starts out, in shares of the image.
-_KINDS: dict[type[Mark], tuple[str, str, tuple[tuple[float, float], ...]]] = {
-    RegionMark: (
-        "region",
-        "Add a rectangle, for its statistics, or drag to draw it",
-        ((0.38, 0.38), (0.62, 0.62)),
-    ),
-    LineMark: (
-        "line",
-        "Add a line, for the profile along it, or drag to draw it",
-        ((0.1, 0.72), (0.9, 0.72)),
-    ),
-    PixelMark: ("point", "Add a pixel, for its history. A click on an image moves it", ((0.5, 0.5),)),
-    DistanceMark: (
-        "ruler",
-        "Add two points, for the distance between them in 3D. Drag on an image, or click both in the cloud",
-        ((0.25, 0.22), (0.75, 0.22)),
-    ),
+# Each kind's icon, what it is for, and how to draw it, in the order of the buttons.
+_KINDS = {
+    "box": ("cube", "The size of a parcel", "Drag on the floor around the parcel, in a picture or the cloud."),
+    "zone": ("target", "Objects in a part of the room", "Drag the zone on the floor, in a picture or the cloud."),
+    "level": ("layers", "How full a bin is", "Drag along the bin's floor. Type its heights under Place."),
+    "distance": ("ruler", "The way between two points", "Drag on a picture, or click two points in the cloud."),
+    "region": ("region", "Statistics of a rectangle", "Drag a rectangle on a picture."),
+    "line": ("line", "The values along a line", "Drag a line on a picture."),
+    "spot": ("point", "One pixel's value", "Click a pixel of a picture."),
 }
-_HINT = (
-    "Drag on an image to draw the kind of mark that is chosen above. Shift-drag pans meanwhile. "
-    "For a distance, you can also click two points in the cloud."
-)
+_ON_PROFILE = ("", "", "Drag across the part on the profile.")
+_FACES = ("Drag along the first face on the profile.", "Now drag along the second face.")
+_HINT = "Press a button above to add a check, and drag it into place. Any of its figures can have limits."
+_BUTTONS_IN_A_ROW = 4
 
 
 class MeasurePanel(QWidget):
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, keeper: SetupKeeper) -> None:
         super().__init__()
-        self.marks: list[Mark] = []
-        self.drawn = Marks(self, workspace)
-        self.drawn.begin = self._begin
-        self.details = Details(workspace.session)
-        self.channel = drop_down("Channel")
-        self.channel.setToolTip("Distance is radial, z is along the optical axis, and height needs a pose")
-        self.list = flat_list("Marks", ["Mark", "Figure"])
-        self.list.setHeaderHidden(True)
-        self.list.setColumnWidth(0, self.fontMetrics().horizontalAdvance("Distance 10") + 24)
-        self.hint = label(_HINT, "muted", wrap=True)
-        self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.caveat = label(role="warning", wrap=True)
-        self._session = workspace.session
-        self._degrees = degrees_choice(workspace.session)
-        self._frame: Frame | None = None
-        self._added: Counter[type[Mark]] = Counter()
-        self._adders = {
-            kind: action(self, kind.title, partial(self.add, kind), icon_name=icon, tip=tip, checkable=True)
-            for kind, (icon, tip, _) in _KINDS.items()
-        }
-        kinds = QActionGroup(self)
-        for adder in self._adders.values():
-            kinds.addAction(adder)
-        self._adders[RegionMark].setChecked(True)
-        self._unplaced: tuple[Mark, tuple[Pixel, ...]] | None = None
-        """The mark that a button has added last, and where."""
-        self._editors = self._make_editors()
-        self._pages = QStackedWidget()
-        self._lay_out()
-        self._refresh_soon = make_timer(self, REFRESH_MS, self._refresh, once=True)
-        self.list.currentItemChanged.connect(self._show_selected)
-        self.channel.activated.connect(lambda: self._follow(self._session.frame))
-        self.details.moved.connect(self._show_selected)
-        self.drawn.moved.connect(self._show_selected)
-        self.drawn.picked.connect(self._select)
-        self.drawn.clicked_beside.connect(self._move_pixel)
-        self.drawn.spanned.connect(lambda *ends: self._draw(DistanceMark, ends))
+        session = self._session = workspace.session
+        self.running, self.sketch = checks_of(session), Sketch(self)
+        self.state, self.reason = label(role="display"), label(wrap=True)
+        self.needs = NeedStrip(workspace)
+        self.list = flat_list("Checks", ["Check", "Figure", "State"])
+        self.figures, self.place = FiguresPage(), PlacePage()
+        self.history, self.changes = HistoryPage(session), ChangesPage(session)
+        self.pages = QTabWidget(documentMode=True)
+        self.hint, self.caveat = label(_HINT, "muted", wrap=True), label(role="warning", wrap=True)
+        self._workspace, self._degrees = workspace, degrees_choice(session)
+        self._adders = {name: self._adder(KINDS[name]) for name in dict.fromkeys([*_KINDS, *KINDS])}
+        self._buttons, self._lower = QGridLayout(), QStackedWidget()
+        self._offered: list[str] = []
+        self._wanted: Kind | None = None
+        """The kind that is added as soon as the frames have what it needs."""
+        self._remove = action(self, "Remove the check", self._remove_selected, icon_name="trash", shortcut="Del")
+        self._copier = action(self, "Copy the figures", self._copy, icon_name="copy")
+        self._lay_out(keeper)
+        SketchLayers(self.sketch, self, workspace)
+        self.sketch.picked.connect(self.select)
+        self.sketch.dropped.connect(self._take_shape)
+        self.list.currentItemChanged.connect(self._follow_selection)
+        self.pages.currentChanged.connect(self._refresh)
+        self.figures.limits_chosen.connect(lambda limits: self._edit(limits=limits))
+        self.place.edited.connect(lambda name, place: self._edit(name=name, place=place))
+        self.place.redraw_requested.connect(self._draw_selected)
+        self.running.refreshed.connect(self._refresh)
         self._degrees.changed.connect(self._refresh)
-        self._session.frame_ready.connect(self._follow)
-        self._area = workspace.area
-        self._area.view_added.connect(self._watch)
-        for view in self._area.views.values():
+        session.frame_ready.connect(self._follow_frame)
+        workspace.view_added.connect(self._watch)
+        for view in workspace.views.values():
             self._watch(view)
 
     @property
-    def selected(self) -> Mark | None:
-        index = self.list.currentIndex().row()
-        return self.marks[index] if 0 <= index < len(self.marks) else None
+    def selected(self) -> Check | None:
+        index, checks = self.list.currentIndex().row(), self.running.checks
+        return checks[index] if 0 <= index < len(checks) else None
 
-    def add(self, kind: type[Mark]) -> None:
-        assert self._frame is not None
-        height, width = self._frame.shape
-        aside = 0.05 * (self._added[kind] % 5)  # so that it doesn't hide the one before
-        pixels = [(int(x * width), int((y + aside) * height)) for x, y in _KINDS[kind][2]]
-        mark = self._append(kind, pixels)
-        self._unplaced = mark, mark.pixels
+    def select(self, name: str) -> None:
+        names = [check.name for check in self.running.checks]
+        self.list.setCurrentIndex(self.list.model().index(names.index(name), 0))
 
-    def _begin(self, pixel: Pixel) -> Mark | None:
-        kind = next(
-            (kind for kind, adder in self._adders.items() if adder.isChecked() and adder.isEnabled()), None
-        )
-        return None if kind is None or kind is PixelMark else self._draw(kind, (pixel, pixel))
-
-    def _draw(self, kind: type[Mark], pixels: Sequence[Pixel]) -> Mark:
-        """Pressing a button and then drawing gives one mark, not two."""
-        (mark, first_place), self._unplaced = self._unplaced or (None, ()), None
-        if mark is not self.selected or not isinstance(mark, kind) or mark.pixels != first_place:
-            return self._append(kind, pixels)
-        mark.move(pixels)
-        self._show_selected()
-        return mark
-
-    def _append(self, kind: type[Mark], pixels: Sequence[Pixel]) -> Mark:
-        assert self._frame is not None
-        self._added[kind] += 1
-        mark = kind(f"{kind.title} {self._added[kind]}", pixels)
-        mark.follow(self._frame, self.channel.currentText())
-        self.marks.append(mark)
-        self.list.addTopLevelItem(QTreeWidgetItem([mark.name]))
-        self._select(mark)
-        return mark
+    def add(self, kind: Kind) -> None:
+        """The next drag draws it. If the frames lack something for it, the user is asked for that first."""
+        frame = self._session.frame
+        self._wanted = kind if self._need_for(kind) else None
+        if frame is None or self._wanted is not None:
+            self._refresh()
+            return
+        try:
+            check = new_check(kind, self.running.checks, frame, self._channel_shown(frame))
+            self.running.set_checks([*self.running.checks, check])
+        except UsageError as error:
+            self._session.show_error(error)
+            return
+        self.select(check.name)
+        self.pages.setCurrentWidget(self.history if kind.name == "line" else self.figures)
+        self._draw_selected()
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._follow(self._session.frame)
-        for mark in self.marks:  # nothing was kept while the panel was hidden
-            mark.restart()
-        self._show_selected()
+        self._follow_frame(self._session.frame)
+        self._refresh()
 
-    def hideEvent(self, event: QHideEvent) -> None:
-        self._refresh_soon.stop()
+    def _adder(self, kind: Kind) -> QToolButton:
+        icon_name, tip, _ = _KINDS.get(kind.name, _ON_PROFILE)
+        tip = tip or ", ".join(figure.label for figure in kind.figures({}))
+        adder = tool_button(action(self, kind.title, partial(self.add, kind), icon_name=icon_name, tip=tip))
+        adder.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        adder.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        adder.setProperty("role", "outlined")
+        adder.setParent(self)
+        adder.hide()
+        return adder
 
-    def _make_editors(self) -> list[QAction]:
-        remove = action(self, "Remove", self._remove, icon_name="trash", shortcut="Del")
-        remove.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
-        self.list.addAction(remove)
-        return [
-            action(self, "Start the history again", self._restart, icon_name="refresh"),
-            action(self, "Copy the figures", self._copy, icon_name="copy"),
-            action(self, "Save the curve as CSV", self.details.save_curve, icon_name="save"),
-            remove,
-        ]
-
-    def _lay_out(self) -> None:
-        adders = [tool_button(each) for each in self._adders.values()]
-        for adder in adders:
-            adder.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        editors = map(tool_button, self._editors)
-        tools = across(label("Channel"), self.channel, *editors, grow=self.channel)
-        self._fit_list()
-        self._pages.addWidget(self.hint)
-        self._pages.addWidget(self.details)
-        parts = across(*adders), self.list, tools, self.caveat, self._pages
-        down(*parts, on=self, grow=self._pages, margins=(10, 2, 10, 4))
-
-    def _fit_list(self) -> None:
-        """The list grows with its marks, so that a low screen has room for the plot."""
-        rows = min(max(len(self.marks), 2), 6)
-        self.list.setFixedHeight(max(self.list.sizeHintForRow(0), self.fontMetrics().height()) * rows + 8)
-
-    def _model(self, frame: Frame | None) -> str:
-        """The correction for emissivity that the measured channel has had, or ""."""
-        corrected = self.channel.currentText() == "temperature"
-        return model_of(frame, self._degrees.unit) if frame is not None and corrected else ""
-
-    def _note(self) -> str:
-        caveat = worded(self.selected.caveat, "window") if self.selected else ""
-        return f"{self._model(self._frame)} {caveat}".strip()
-
-    def _follow(self, frame: Frame | None) -> None:
-        if not self.isVisible():
-            return
-        channels = measurable(frame) if frame is not None else []
-        before, self._frame = self._frame, frame if channels else None
-        if before is None or channels != measurable(before) or (frame and frame.shape != before.shape):
-            self._offer(channels)
-        if self._frame is not None and self.marks:
-            for mark in self.marks:
-                mark.follow(self._frame, self.channel.currentText())
-                if self._model(before) != self._model(
-                    frame
-                ):  # the step would pass for a change of temperature
-                    mark.restart()
-            if not self._refresh_soon.isActive():
-                self._refresh_soon.start()
+    def _lay_out(self, keeper: SetupKeeper) -> None:
+        self.list.setHeaderHidden(True)
+        header = self.list.header()
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
+        for column, text in ((0, "Distance 100"), (2, "unknown")):
+            self.list.setColumnWidth(column, self.fontMetrics().horizontalAdvance(text) + 14)
+        self._remove.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        self.list.addAction(self._remove)
+        self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.state.setFixedWidth(160)
+        # Its words change with the frames, which must not move the controls under the mouse.
+        self.reason.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.reason.setFixedHeight(4 * self.fontMetrics().height())
+        pages = {"Figures": self.figures, "Place": self.place, "History": self.history, "Changes": self.changes}
+        for title, page in pages.items():
+            self.pages.addTab(page, title)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._lower.addWidget(self.hint)
+        self._lower.addWidget(self.pages)
+        self._buttons.setSpacing(4)
+        load = action(self, "Load a set-up", keeper.choose_to_load, icon_name="folder")
+        save = action(self, "Save the set-up", keeper.choose_to_save, icon_name="save")
+        tools = map(tool_button, (self._remove, self._copier, load, save))
+        foot = across(label("This is no safety device.", "muted"), None, *tools, spacing=2)
+        banner = across(self.state, self.reason, grow=self.reason, spacing=8)
+        parts = banner, self._buttons, self.needs, self.list, self.caveat, self._lower, foot
+        down(*parts, on=self, grow=self._lower, margins=(8, 2, 8, 2), spacing=5)
 
     def _watch(self, view: View) -> None:
-        if isinstance(view, DistanceView):
-            view.windowTitleChanged.connect(self._take_depth_shown)
+        if isinstance(view, CloudView):
+            view.spanned.connect(partial(self._take_span, view))
 
-    def _depth_shown(self) -> str:
-        view = self._area.views.get("distance")
-        return view.channel if isinstance(view, DistanceView) else ""
+    def _channel_shown(self, frame: Frame) -> str:
+        """A check on the view of heights is expected to give heights."""
+        channels, view = measurable(frame), self._workspace.views.get("distance")
+        if isinstance(view, DistanceView) and view.channel in channels:
+            return view.channel
+        return "temperature" if "temperature" in channels else next(iter(channels), "")
 
-    def _take_depth_shown(self) -> None:
-        """A mark on the view of heights is expected to give heights."""
-        self.channel.setCurrentText(self._depth_shown())
-        self._follow(self._session.frame)
+    def _need_for(self, kind: Kind) -> str:
+        if kind.space != "room" and kind.name != "distance":
+            return ""
+        return need_of(self._session.frame, in_room=kind.space == "room")
 
-    def _offer(self, channels: list[str]) -> None:
-        chosen, frame = self.channel.currentText(), self._frame
-        if chosen not in channels:
-            chosen = self._depth_shown()
-        self.channel.clear()
-        self.channel.addItems(channels)
-        self.channel.setCurrentText(chosen)
-        for kind, adder in self._adders.items():
-            adder.setEnabled(frame is not None and (kind is not DistanceMark or has_depth(frame)))
-        self._show_selected()
+    def _follow_frame(self, frame: Frame | None) -> None:
+        if frame is None or not self.isVisible():
+            return
+        offered = [name for name in self._adders if _suits(KINDS[name], frame)]
+        if offered != self._offered:
+            self._offered = offered
+            for name, adder in self._adders.items():
+                self._buttons.removeWidget(adder)
+                adder.setVisible(name in offered)
+            for index, name in enumerate(offered):
+                self._buttons.addWidget(self._adders[name], *divmod(index, _BUTTONS_IN_A_ROW))
+        if self._wanted is not None:
+            self.add(self._wanted)
 
-    def _select(self, mark: Mark) -> None:
-        if mark in self.marks:
-            self.list.setCurrentIndex(self.list.model().index(self.marks.index(mark), 0))
+    def _follow_selection(self) -> None:
+        self.sketch.drawing, self._wanted = "", None
+        self._refresh()
 
-    def _show_selected(self) -> None:
-        mark = self.selected if self._frame else None
-        self.drawn.show(self.marks, mark)
-        self._fit_list()
-        self.caveat.hide()
-        self.hint.setText(_HINT if self._frame else "Measuring needs an image, and none has arrived.")
-        self._pages.setCurrentWidget(self.details if mark else self.hint)
-        for each in self._editors:
-            each.setEnabled(mark is not None)
-        if mark is not None and self._frame is not None:
-            self.details.show_place(mark, self._frame.shape)
+    def _draw_selected(self) -> None:
+        if (check := self.selected) is not None:
+            self.sketch.drawing = parts_of(KINDS[check.kind])[0]
             self._refresh()
 
-    def _refresh(self) -> None:
-        for index, mark in enumerate(self.marks):
-            mark.degrees = self._degrees.unit
-            if item := self.list.topLevelItem(index):
-                item.setText(1, mark.summary())
-        self.details.refresh()
-        self.caveat.setText(self._note() if self.selected else "")
-        self.caveat.setVisible(bool(self.caveat.text()))
+    def _take_shape(self, shape: Shape) -> None:
+        """A drag that encloses nothing changes nothing."""
+        drawing = self.sketch.drawing
+        if (check := self.selected) is None or check.name != shape.name:
+            return
+        if self._edit(place=place_of(check, shape)) and drawing:
+            parts = [*parts_of(KINDS[check.kind]), ""]
+            self.sketch.drawing = parts[parts.index(drawing) + 1]
+        self._refresh()
 
-    def _move_pixel(self, column: int, row: int) -> None:
-        if isinstance(mark := self.selected, PixelMark):
-            mark.move([(column, row)])
-            self._show_selected()
+    def _take_span(self, cloud: CloudView, start: Pixel, end: Pixel) -> None:
+        if not self.isVisible():
+            return
+        cloud.clear_ruler()
+        if not (self.sketch.drawing and self.selected and self.selected.kind == "distance"):
+            self.add(KINDS["distance"])
+        if self.sketch.drawing and self.selected and self.selected.kind == "distance":
+            self._take_shape(Shape(self.selected.name, "span", (start, end)))
 
-    def _restart(self) -> None:
-        if mark := self.selected:
-            mark.restart()
-            self._refresh()
+    def _edit(self, **changes: Any) -> bool:
+        """Change the selected check. False if that is refused, and the Place page then says why."""
+        if (old := self.selected) is None:
+            return False
+        drawing, self.sketch.drawing = self.sketch.drawing, ""
+        try:
+            new = replace(old, **changes)
+            self.running.set_checks([new if check is old else check for check in self.running.checks])
+        except UsageError as error:
+            self.sketch.drawing = drawing
+            self.place.problem.setText(Message(error, "Until then, the check stays as it was."))
+            return False
+        return True
+
+    def _remove_selected(self) -> None:
+        gone, self.sketch.drawing = self.selected, ""
+        self.running.set_checks([check for check in self.running.checks if check is not gone])
 
     def _copy(self) -> None:
-        if mark := self.selected:
-            rows = [(mark.name, mark.summary()), *mark.rows()]
-            if not isinstance(mark, DistanceMark):
-                rows.append(("Channel", self.channel.currentText()))
-            if note := self._note():
-                rows.append(("Note", note))
-            QApplication.clipboard().setText("".join(f"{name}\t{value}\n" for name, value in rows))
+        if (check := self.selected) is None:
+            return
+        self.figures.show_result(self._results()[self.list.currentIndex().row()], self._degrees.unit)
+        rows = [("Check", check.name), *self.figures.rows().items()]
+        if "channel" in check.place:
+            rows.append(("Channel", check.place["channel"]))
+        if self.caveat.text():
+            rows.append(("Note", self.caveat.text()))
+        QApplication.clipboard().setText("".join(f"{safe_cell(name)}\t{value}\n" for name, value in rows))
 
-    def _remove(self) -> None:
-        if mark := self.selected:
-            index = self.marks.index(mark)
-            with QSignalBlocker(self.list):
-                self.list.takeTopLevelItem(index)
-            del self.marks[index]
-            self._show_selected()
+    def _results(self) -> list[CheckResult]:
+        return self.running.results(on_display=True)
+
+    def _refresh(self) -> None:
+        if not self.isVisible():
+            return
+        results, degrees = self._results(), self._degrees.unit
+        self._show_list(results)
+        check, shapes = self.selected, []
+        for result in results:
+            shapes += shapes_of(result, summary(result, degrees), STATE_PENS.get(verdict_of(result)))
+        self.sketch.show(shapes, check.name if check else "")
+        kinds = [self._wanted] if self._wanted else [KINDS[each.kind] for each in self.running.checks]
+        self.needs.ask_for(next(filter(None, map(self._need_for, kinds)), ""))
+        self._show_state()
+        self._lower.setCurrentWidget(self.pages if check else self.hint)
+        for each in (self._remove, self._copier):
+            each.setEnabled(check is not None)
+        self._show_page(results[self.list.currentIndex().row()] if check else None)
+
+    def _show_list(self, results: list[CheckResult]) -> None:
+        with QSignalBlocker(self.list):
+            while self.list.topLevelItemCount() > len(results):
+                self.list.takeTopLevelItem(len(results))
+            while self.list.topLevelItemCount() < len(results):
+                self.list.addTopLevelItem(QTreeWidgetItem())
+            if self.selected is None:
+                self.list.setCurrentIndex(self.list.model().index(0, 0))
+        for row, result in enumerate(results):
+            item, verdict = self.list.topLevelItem(row), verdict_of(result)
+            assert item is not None
+            for column, text in enumerate((result.check.name, summary(result, self._degrees.unit), verdict or "")):
+                item.setText(column, str(text))
+                item.setToolTip(column, tooltip(Message(f"{result.check.name}:", result.reason or text)))
+            item.setForeground(2, QColor(colour_of(verdict)))
+        rows = min(max(len(results), 2), 5)
+        self.list.setFixedHeight(max(self.list.sizeHintForRow(0), self.fontMetrics().height()) * rows + 8)
+
+    def _show_state(self) -> None:
+        state = self.running.state
+        ink, paper = (theme().canvas, state_colour(state)) if state else (theme().muted, theme().raised)
+        style = f"color: {ink}; background: {paper}; border-radius: 6px; font-size: 19pt"
+        if self.state.styleSheet() != style:
+            self.state.setStyleSheet(style)
+        self.state.setText(state.upper() if state else "No limits")
+        text, role = self._instruction(), "strong"
+        if not text:
+            text, role = self._cause(state), ""
+        self.reason.setText(text)
+        set_role(self.reason, role)
+        set_tip(self.reason, text)
+
+    def _instruction(self) -> str:
+        if not self.sketch.drawing or self.selected is None:
+            return ""
+        parts = parts_of(KINDS[self.selected.kind])
+        if len(parts) > 1:
+            return _FACES[parts.index(self.sketch.drawing)]
+        return _KINDS.get(self.selected.kind, _ON_PROFILE)[2]
+
+    def _cause(self, state: State | None) -> str:
+        causes = [each for each in self.running.results() if each.state is (state or State.UNKNOWN)]
+        causes.sort(key=lambda each: each.check is not self.selected)
+        if causes and causes[0].reason:
+            return Message(f"{causes[0].check.name}:", causes[0].reason)
+        if state is None:
+            return "To get a verdict, choose a figure and tick a limit." if self.running.checks else ""
+        return "Every figure is within its limits."
+
+    def _show_page(self, result: CheckResult | None) -> None:
+        frame, page, notes = self._session.frame, self.pages.currentWidget(), []
+        if result is not None and frame is not None:
+            if result.check.place.get("channel") == "temperature":
+                notes.append(model_of(frame, self._degrees.unit))
+            if any(figure.doubts for figure in result.figures.values()):
+                notes.append(geometry_caveat(frame))
+            if self._session.frozen:
+                notes.append("These are the frozen picture's figures. The state above stays live.")
+        self.caveat.setText(Message(*notes))
+        self.caveat.setVisible(any(notes))
+        if result is None:
+            return
+        if page is self.place:
+            self.place.show_check(result.check, measurable(frame) if frame else [])
+        elif page is self.changes:
+            self.changes.refresh()
+        elif page is self.history:
+            self.history.show_result(result, self._degrees.unit)
+        else:
+            self.figures.show_result(result, self._degrees.unit)
+
+
+def _suits(kind: Kind, frame: Frame) -> bool:
+    if kind.space == "profile" or is_profile(frame):
+        return kind.space == "profile" and is_profile(frame)
+    if kind.space == "room":
+        return has_depth(frame)
+    if is_unorganised(frame):
+        return kind.name == "distance"
+    return has_depth(frame) if kind.name == "distance" else bool(measurable(frame))

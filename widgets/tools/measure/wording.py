@@ -1,0 +1,52 @@
+"""Figures and states as the tool shows them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ....frames.checks.limits import State
+from ....frames.checks.results import CheckResult
+from ....frames.measure.degrees import CELSIUS, Unit
+from ....frames.measure.figure import Figure
+from ...parts.themes import state_colour, theme
+
+_DIFFERENCES = ("deviation",)
+
+
+def shown_unit(figure: Figure, degrees: Unit) -> Unit:
+    """Temperatures are in the thermal view's unit, and shares in per cent."""
+    if figure.unit == "%":
+        return Unit("%", 100, 0)
+    if figure.unit != CELSIUS.symbol:
+        return Unit(figure.unit, 1, 0)
+    return replace(degrees, zero=0) if figure.key in _DIFFERENCES else degrees
+
+
+def number_text(figure: Figure, degrees: Unit) -> str:
+    if figure.unit == CELSIUS.symbol and figure.value is not None:
+        unit = shown_unit(figure, degrees)
+        spread = None if figure.uncertainty is None else figure.uncertainty * unit.factor
+        value = unit.from_celsius(figure.value)
+        figure = replace(figure, value=value, uncertainty=spread, unit=unit.symbol, floor=None, ceiling=None)
+    return f"≈ {figure.number}" if figure.doubts else figure.number
+
+
+def summary(result: CheckResult, degrees: Unit) -> str:
+    """The main figure in a few characters, or a box's three sides."""
+    sides = [result.figures.get(key) for key in ("length_mm", "width_mm", "height_mm")]
+    known = [side for side in sides if side is not None and side.value is not None and not side.bound]
+    if len(known) == len(sides):
+        about = "≈ " if any(side.doubts for side in known) else ""
+        return about + " × ".join(f"{side.value:.0f}" for side in known) + " mm"
+    main = next(iter(result.figures.values()))
+    text = number_text(main, degrees)
+    return text if main.unit or main.value is None else f"{main.label.lower()} {text}"
+
+
+def verdict_of(result: CheckResult) -> State | None:
+    """A check without limits only measures, so it does not claim to pass."""
+    return result.state if result.check.limits or result.state is State.UNKNOWN else None
+
+
+def colour_of(state: State | None) -> str:
+    return theme().text if state is None else state_colour(state)
