@@ -37,6 +37,7 @@ class Workspace(QMainWindow):
     views_changed = Signal()
     actions_changed = Signal()
     unsaved_changed = Signal()
+    state_changed = Signal()
     open_requested = Signal(str)
     """Open this address in another tab."""
     reopen_requested = Signal(str)
@@ -57,6 +58,8 @@ class Workspace(QMainWindow):
         """Each gets a function that goes on closing. It returns True if it has asked the user, and calls that later."""
         self.title = session.device.info.title
         self.unsaved = False
+        self.state: str | None = None
+        """That of its checks: "pass", "fail" or "unknown", or None while none has a limit."""
         self.notices = NoticeBar()
         self.area = ViewArea(session)
         self.toolbar = tool_bar(18)
@@ -98,6 +101,11 @@ class Workspace(QMainWindow):
         if unsaved != self.unsaved:
             self.unsaved = unsaved
             self.unsaved_changed.emit()
+
+    def set_state(self, state: str | None) -> None:
+        if state != self.state:
+            self.state = state
+            self.state_changed.emit()
 
     def begin_group(self) -> None:
         """Set the buttons and menu entries that follow apart from those before."""

@@ -7,7 +7,16 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QPoint, QSize, Qt, QTimer, Signal
-from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtGui import (
+    QAction,
+    QActionGroup,
+    QCloseEvent,
+    QColor,
+    QDragEnterEvent,
+    QDropEvent,
+    QIcon,
+    QPixmap,
+)
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
 from ...devices.kit.events import Level, Notice
@@ -24,7 +33,7 @@ from ...widgets.parts.settings import (
     save_settings,
     use_settings,
 )
-from ...widgets.parts.themes import application_icon, apply_theme, icon
+from ...widgets.parts.themes import application_icon, apply_theme, icon, state_colour
 from ...widgets.session.session import Session
 from ...widgets.start_page import StartPage
 from ...widgets.toolbox import install_start_tools
@@ -237,8 +246,9 @@ class MainWindow(QMainWindow):
         if tab.workspace is not None and tab.workspace.unsaved:
             text = f"● {text}"
             tip += "\nIt has unsaved settings."
-        index = self.tabs.indexOf(tab)
-        self.tabs.setTabText(index, text)
+        index, state = self.tabs.indexOf(tab), tab.state
+        self.tabs.setTabIcon(index, _lamp(state) if state else QIcon())
+        self.tabs.setTabText(index, f"{text} · {state.upper()}" if state else text)
         self.tabs.setTabToolTip(index, tooltip(tip))
 
     def _open_with_tool(self, address: str, key: str) -> None:
@@ -254,6 +264,8 @@ class MainWindow(QMainWindow):
         tab.workspace.reopen_requested.connect(lambda address: self._reopen(tab, address))
         tab.workspace.actions_changed.connect(self.menus.rebuild)
         tab.workspace.unsaved_changed.connect(lambda: self._label_tab(tab))
+        tab.workspace.state_changed.connect(lambda: self._label_tab(tab))
+        tab.workspace.state_changed.connect(self._name_window)
         self._name_tab(tab)
         self.opened.emit(tab.workspace)
 
@@ -276,9 +288,25 @@ class MainWindow(QMainWindow):
         sessions = [(tab.workspace.session, tab.title) for tab in self.device_tabs if tab.workspace]
         self.overview.show_sessions(sessions)
         self.tabs.setTabVisible(self.tabs.indexOf(self.overview), len(sessions) > 1)
-        tab = self.tabs.currentWidget()
-        self.setWindowTitle(f"{tab.title} – ToF Studio" if isinstance(tab, DeviceTab) else "ToF Studio")
+        self._name_window()
         self.menus.rebuild()
+
+    def _name_window(self) -> None:
+        """The worst state of all tabs comes first, where a task bar shows it."""
+        front = self.tabs.currentWidget()
+        parts = [front.title, "ToF Studio"] if isinstance(front, DeviceTab) else ["ToF Studio"]
+        for state in ("fail", "unknown", "pass"):
+            if tabs := [tab for tab in self.device_tabs if tab.state == state]:
+                where = "" if tabs == [front] else f": {', '.join(tab.title for tab in tabs)}"
+                parts.insert(0, state.upper() + where)
+                break
+        self.setWindowTitle(" – ".join(parts))
+
+
+def _lamp(state: str) -> QIcon:
+    square = QPixmap(12, 12)
+    square.fill(QColor(state_colour(state)))
+    return QIcon(square)
 
 
 class Menus:

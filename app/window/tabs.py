@@ -143,6 +143,11 @@ class DeviceTab(QWidget):
             self.moved.emit(self)
 
     @property
+    def state(self) -> str | None:
+        """That of its checks, if any has a limit."""
+        return None if self.workspace is None else self.workspace.state
+
+    @property
     def is_demo(self) -> bool:
         return self.address.startswith("sim://")
 

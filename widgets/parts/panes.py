@@ -19,7 +19,7 @@ Buttons = Sequence[tuple[str, Callable[[], object]]]
 BRIEF_MS = 6000
 _LONGEST_NAME_PX = 400
 # Without a workspace, the views show the notices with these keys, and the forms all others.
-VIEW_NOTICES = ("view", "alarm")
+VIEW_NOTICES = ("view",)
 
 
 class NoticeBar(QWidget):

@@ -103,6 +103,7 @@ QPushButton[role="primary"]:hover, QPushButton[role="primary"]:focus {{ border-c
 QPushButton[role="primary"]:disabled {{ background: {raised}; border-color: {border}; color: {muted}; }}
 QPushButton[role="card"] {{ background: {base}; border: 1px solid {border}; border-radius: 7px; }}
 QPushButton[role="card"]:hover, QPushButton[role="card"]:focus {{ border-color: {accent}; }}
+QToolButton[role="outlined"] {{ border: 1px solid {border}; }}
 QFrame[role="notice"] {{ background: {raised}; border: 0; border-left: 3px solid {accent}; }}
 QFrame[role="notice"][level="1"] {{ border-left-color: {warning}; }}
 QFrame[role="notice"][level="2"] {{ border-left-color: {error}; }}
@@ -113,6 +114,11 @@ _current = THEMES["dark"]
 
 def theme() -> Theme:
     return _current
+
+
+def state_colour(state: str) -> str:
+    """That of a check that passes, fails or is unknown."""
+    return {"pass": _current.good, "fail": _current.error}.get(state, _current.warning)
 
 
 def follow_palette(application: QApplication) -> None:

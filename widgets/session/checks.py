@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import queue
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from PySide6.QtCore import QObject, Signal
@@ -15,7 +14,7 @@ from ...frames.checks.checker import Checker, preview
 from ...frames.checks.limits import State, worst
 from ...frames.checks.results import CheckResult, FrameResult
 from ...frames.checks.setup import Check, Setup
-from ...frames.errors import StudioError
+from ...frames.errors import Cancelled, StudioError
 from ...frames.frame import Frame
 from ...frames.progress import Hook, Progress
 from ...tasks.checks.watch import watch
@@ -23,9 +22,6 @@ from ..parts.jobs import in_background, make_timer, on_gui_thread
 from .session import Session
 
 REFRESH_MS = 100
-# A recording waits for the checks once they are this many frames behind.
-_MOST_WAITING = 8
-_LOOK_S = 0.1
 
 
 class RunningChecks(QObject):
@@ -92,6 +88,8 @@ class RunningChecks(QObject):
             return _unknown(check, self._failure)
         if newest is not None and not still:
             result = newest.checks.get(check.name)
+            if result is not None and newest.frame is None:
+                return _unknown(check, result.reason)
             if result is not None and result.check is check:
                 return result
         if frame is None or (self._session.stale and not still):
@@ -107,15 +105,13 @@ class RunningChecks(QObject):
     def _begin(self) -> None:
         stop = self._stop = threading.Event()
         device, self._failure, self._newest = self._session.device, "", None
-        self.destroyed.connect(lambda: stop.set())
 
-        def run(_: Progress) -> None:
-            results = watch(device, self.checker, stop=stop) if device.live else self._played(stop)
-            for result in results:
+        def run(progress: Progress) -> None:
+            for result in watch(device, self.checker, stop, progress):
                 self._take(result)
 
         def failed(error: StudioError) -> None:
-            if not stop.is_set():
+            if not stop.is_set() and not isinstance(error, Cancelled):
                 self._end()
                 self._failure = Message("The checks have stopped.", error)
                 again = [("Start them again", lambda: self.set_checks(self.checks))]
@@ -134,42 +130,13 @@ class RunningChecks(QObject):
 
     def _take(self, result: FrameResult) -> None:
         self._newest = result
-        self.checked(result)
+        self.checked.emit(result)
         if result.changes:
             on_gui_thread(self, lambda: self._announce(result))
 
     def _announce(self, result: FrameResult) -> None:
         for change in result.changes:
             self.state_changed.emit(change)
-
-    def _played(self, stop: threading.Event) -> Iterator[FrameResult]:
-        """The results of a recording as it plays. After a jump, the checks begin afresh."""
-        device, playback = self._session.device, self._session.device.playback
-        waiting: queue.Queue[tuple[int | None, Frame]] = queue.Queue(_MOST_WAITING)
-        ended = threading.Event()
-
-        def put(frame: Frame) -> None:
-            position = None if playback is None else playback.position
-            while not ended.is_set():
-                try:
-                    return waiting.put((position, frame), timeout=_LOOK_S)
-                except queue.Full:
-                    continue
-
-        unsubscribe, last = device.subscribe(put), None
-        try:
-            while not (stop.is_set() or self._session.closed):
-                try:
-                    position, frame = waiting.get(timeout=_LOOK_S)
-                except queue.Empty:
-                    continue
-                if last is not None and position != last + 1:
-                    self.checker.restart()
-                last = position
-                yield self.checker.add(frame)
-        finally:
-            ended.set()
-            unsubscribe()
 
 
 def _unknown(check: Check, reason: str) -> CheckResult:

@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -14,6 +15,7 @@ from ...devices.device import Device, open
 from ...devices.kit.events import Level, Notice
 from ...frames.advice import Message, worded
 from ...frames.errors import StudioError
+from ...frames.filters import FilterChain, Filters
 from ...frames.frame import Frame
 from ...frames.geometry import approximated, lacks_lens, lens_of
 from ...frames.pose import Pose
@@ -48,6 +50,7 @@ class Session(QObject):
     """The newest frame, filtered. Frames are skipped while the GUI thread is busy."""
     stale_changed = Signal(bool)
     frozen_changed = Signal(bool)
+    filters_changed = Signal()
     sources_changed = Signal()
     """The stream has other lenses or sequences than before, or another one was chosen."""
     noticed = Signal(object, object, bool)
@@ -68,6 +71,7 @@ class Session(QObject):
         self.frame: Frame | None = None
         """The frame that the views show, filtered. It is None until the first one arrives."""
         self.raw_frame: Frame | None = None
+        self.filters = Filters()
         self.sources = worker.sources
         self.frozen_frames: list[ShownFrame] = []
         """While the picture is frozen, the last seconds before that, oldest first."""
@@ -167,6 +171,17 @@ class Session(QObject):
         if (frame := self.sources.newest()) is not None:
             self._show_earlier(ShownFrame(frame, frame, None))
         self.sources_changed.emit()
+
+    def use_filters(self, filters: Filters) -> None:
+        """Run host filters before the views and the checks."""
+        if filters == self.filters:
+            return
+        self.filters = filters
+        self.set_filter(partial(FilterChain, filters) if filters.active else None)
+        # A filtered picture must not pass for the camera's own.
+        text = f"Filtered: {filters.describe()}." if filters.active else ""
+        self.notify("filters", text, buttons=[("Turn off", partial(self.use_filters, Filters()))])
+        self.filters_changed.emit()
 
     def set_filter(self, new_filter: Callable[[], Filter] | None) -> None:
         """Filter what the views show. Filters keep state, so this takes a function that makes one."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ from ..parts.fields import NumberBox, drop_down
 from ..parts.jobs import in_background, run_job
 from ..parts.labels import button, label, python_button, scrolled, set_role, set_tip
 from ..parts.layouts import across, down
+from ..session.session import Session
 from ..views.placement import placement_of
 from ..workspace import Workspace
 
@@ -37,7 +39,7 @@ _FIELDS = {
     "yaw_deg": ("Yaw", "Positive when the camera is turned to the left, seen from above."),
 }
 # The first four are in the order of the clockwise turns that set their pictures upright.
-_MOUNTINGS = {
+MOUNTINGS = {
     "upright": "Upright",
     "right-side-down": "Right side down",
     "upside-down": "Upside down",
@@ -59,6 +61,13 @@ def install(workspace: Workspace) -> None:
     )
 
 
+def floor_finder(session: Session, mounted: str) -> Callable[[Progress], FloorFit]:
+    # A recording must not move on, and a frozen or triggered camera has only the picture on display.
+    still = not session.device.live or session.frozen or session.stale
+    source = session.raw_frame if still and session.raw_frame is not None else session.device
+    return lambda progress: find_pose(source, mounted=mounted, progress=progress)
+
+
 class MountingPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
@@ -67,7 +76,7 @@ class MountingPanel(QWidget):
         self.turn = label(role="muted", wrap=True)
         self.mirror = QCheckBox("Mirror")
         self.boxes = {name: self._box(name) for name in _FIELDS}
-        self.mounted = drop_down("How the camera roughly sits", _MOUNTINGS.values())
+        self.mounted = drop_down("How the camera roughly sits", MOUNTINGS.values())
         self.finder = button("Find from the floor", self._find, icon_name="floor")
         self.forget = button("Forget", self._ask_to_forget, icon_name="trash")
         self.outcome = label(wrap=True, selectable=True)
@@ -155,7 +164,7 @@ class MountingPanel(QWidget):
         self._suggest_mounting()
 
     def _suggest_mounting(self) -> None:
-        if self.mounted.currentText() != _MOUNTINGS["down"]:
+        if self.mounted.currentText() != MOUNTINGS["down"]:
             self.mounted.setCurrentIndex(self._placement.orientation.quarter_turns)
 
     def _keep(self, pose: Pose | None, text: str, role: str = "") -> None:
@@ -184,10 +193,7 @@ class MountingPanel(QWidget):
         )
 
     def _find(self) -> None:
-        mounted, session = list(_MOUNTINGS)[self.mounted.currentIndex()], self._session
-        # A recording must not move on, and a frozen or triggered camera has only the picture on display.
-        still = not self._device.live or session.frozen or session.stale
-        source = session.raw_frame if still and session.raw_frame is not None else self._device
+        mounted = list(MOUNTINGS)[self.mounted.currentIndex()]
 
         def done(fit: FloorFit) -> None:
             self._finding = None
@@ -202,9 +208,7 @@ class MountingPanel(QWidget):
             self._report(str(error), "" if isinstance(error, Cancelled) else "error")
 
         self._snippet = self._finding_script(mounted)
-        self._finding = in_background(
-            self, lambda progress: find_pose(source, mounted=mounted, progress=progress), done, failed
-        )
+        self._finding = in_background(self, floor_finder(self._session, mounted), done, failed)
         self._report("Finding the floor…")
 
     def _ask_to_forget(self) -> None:

@@ -11,6 +11,7 @@ _HANDLE_PX = 3.5
 # Light on dark shows on every colour map, in either theme.
 _SHADOW = QColor(0, 0, 0, 170)
 PLAIN, SELECTED, FOUND = QColor("#ffffff"), QColor("#ffb347"), QColor("#5ce1ff")
+STATE_PENS: dict[str | None, QColor] = {"pass": QColor("#5dff8f"), "fail": QColor("#ff6b6b")}
 
 
 def draw_outline(painter: QPainter, outline: QPainterPath, colour: QColor, *, dashed: bool) -> None:

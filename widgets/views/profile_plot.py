@@ -6,15 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
-from PySide6.QtWidgets import QDoubleSpinBox, QGraphicsView, QWidget
+from PySide6.QtWidgets import QGraphicsView
 
 from ...frames.frame import Array
-from ...frames.measure.scan_lines import Circle, Contour, Line, Span, fit_circle, fit_line, span_between
-from ..parts.fields import drop_down
-from ..parts.labels import set_tip
-from ..parts.layouts import across
 from ..parts.plots import Fitter, ThemedPlot
 from ..parts.themes import theme
 

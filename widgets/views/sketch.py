@@ -17,6 +17,8 @@ Space = Literal["pixels", "room", "profile"]
 Form = Literal["point", "line", "span", "rectangle", "prism", "band"]
 Point = tuple[float, float]
 
+WHOLE = "whole"
+
 _REACH_PX = 8
 # A lens bends straight edges, so each is drawn in this many pieces.
 _PIECES = 12
@@ -37,6 +39,8 @@ class Shape:
     colour: QColor | None = None
     found: Sequence[Array] = ()
     """Lines around what was found there, each as rows of points in the shape's space."""
+    part: str = WHOLE
+    """It tells the shapes of one name apart."""
 
     @property
     def space(self) -> Space:
@@ -82,8 +86,8 @@ class Sketch(QObject):
         super().__init__(parent)
         self.shapes: Sequence[Shape] = ()
         self.selected = ""
-        self.drawing = False
-        """Whether the next drag, wherever it begins, draws the selected shape anew."""
+        self.drawing = ""
+        """The part of the selected shape that the next drag draws anew, wherever it begins."""
         self.movable = True
         self._drag: tuple[Shape, int | None, Point] | None = None
         self._dragged: Shape | None = None
@@ -105,6 +109,9 @@ class Sketch(QObject):
             outline = _outline(surface, shape)
             draw_outline(painter, outline, colour, dashed=shape.form in ("span", "band"))
             draw_outline(painter, _path(surface, shape.space, shape.found), FOUND, dashed=False)
+            for line in shape.found:
+                if len(line) == 1 and np.isfinite(at := surface.project(shape.space, line)[0]).all():
+                    draw_handles(painter, [QPointF(*at)], FOUND)
             handles = [each for each in _handles(surface, shape) if each is not None]
             if self.movable and (chosen or shape.space == "pixels"):
                 draw_handles(painter, handles, SELECTED if chosen else colour)
@@ -163,13 +170,12 @@ class Sketch(QObject):
             self.changed.emit()
 
     def _shown(self, surface: Surface) -> list[Shape]:
-        dragged = self._dragged
-        shapes = [dragged if dragged and dragged.name == each.name else each for each in self.shapes]
-        return [shape for shape in shapes if surface.shows(shape)]
+        shapes = {(shape.name, shape.part): shape for shape in (*self.shapes, self._dragged) if shape}
+        return [shape for shape in shapes.values() if surface.shows(shape)]
 
     def _to_draw(self, surface: Surface) -> Shape | None:
-        shapes = self._shown(surface) if self.drawing else []
-        return next((shape for shape in shapes if shape.name == self.selected), None)
+        wanted = self.selected, self.drawing
+        return next((shape for shape in self._shown(surface) if (shape.name, shape.part) == wanted), None)
 
     def _hit(self, surface: Surface, position: QPointF, inside: bool) -> tuple[Shape, int | None] | None:
         """The shape at a place of the screen, and which of its handles. Handles win over lines, lines over areas."""

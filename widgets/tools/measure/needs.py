@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtWidgets import QFrame, QPushButton, QWidget
+from PySide6.QtWidgets import QFrame, QWidget
 
 from ....frames.advice import Message
 from ....frames.errors import StudioError
@@ -22,9 +21,10 @@ from ...parts.labels import button, label, set_role
 from ...parts.layouts import across, down
 from ...views.placement import placement_of
 from ...workspace import Workspace
-from ..depth_file import USUAL_UNITS, DepthFileBar
+from ..depth_file import DepthFileBar
 from ..mounting import MOUNTINGS, floor_finder
 
+_UNITS = ("1 mm", "0.25 mm", "0.2 mm", "1 m")
 _QUESTIONS = {
     "unit": "This needs the file's unit. One count is:",
     "lens": "This needs the camera's own lens.",
@@ -57,7 +57,7 @@ class NeedStrip(QFrame):
         self._approximate = button("Approximate", partial(approximate_lens, self._device))
         self._finding: Progress | None = None
         self._rows = {
-            "unit": _row(*(button(unit, partial(self._choose_unit, unit)) for unit in USUAL_UNITS)),
+            "unit": _row(*(button(unit, partial(self._choose_unit, unit)) for unit in _UNITS)),
             "lens": _row(self._learner, button("Load a file…", self._show_lens_tool), self._approximate),
             "pose": _row(self.mounted, self._finder),
         }
@@ -83,7 +83,8 @@ class NeedStrip(QFrame):
 
     def _choose_unit(self, unit: str) -> None:
         if (bar := self._workspace.findChild(DepthFileBar)) is not None:
-            bar.confirm(unit)
+            bar.unit.setCurrentText(unit)
+            bar.apply.click()
 
     def _show_lens_tool(self) -> None:
         self._workspace.show_dock("lens")
@@ -99,7 +100,9 @@ class NeedStrip(QFrame):
                 failed(error)
                 return
             self._finder.setEnabled(True)
-            text = Message(f"Found the floor: {fit.pose.describe()}. Tools → Mounting changes that.", *fit.notes)
+            text = Message(
+                f"Found the floor: {fit.pose.describe()}. Tools → Mounting changes that.", *fit.notes
+            )
             self._session.notify("measure", text, brief=True)
 
         def failed(error: StudioError) -> None:

@@ -20,18 +20,19 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ....frames.advice import Message, cause_of, worded
+from ....frames.advice import Message
 from ....frames.checks.kind import Kind
 from ....frames.checks.kinds import KINDS
 from ....frames.checks.limits import State
 from ....frames.checks.results import CheckResult
 from ....frames.checks.setup import Check
 from ....frames.errors import UsageError
+from ....frames.files import safe_cell
 from ....frames.frame import Frame
-from ....frames.geometry import has_depth
+from ....frames.geometry import geometry_caveat, has_depth, is_unorganised
 from ....frames.measure.regions import Pixel, measurable
 from ...parts.fields import flat_list
-from ...parts.labels import action, label, set_role, set_tip, tool_button
+from ...parts.labels import action, label, set_role, set_tip, tool_button, tooltip
 from ...parts.layouts import across, down
 from ...parts.themes import state_colour, theme
 from ...session.checks import checks_of
@@ -53,10 +54,22 @@ from .wording import colour_of, summary, verdict_of
 
 # Each kind's icon, what it is for, and how to draw it, in the order of the buttons.
 _KINDS = {
-    "box": ("cube", "The size of a parcel", "Drag on the floor around the parcel, in a picture or the cloud."),
-    "zone": ("target", "Objects in a part of the room", "Drag the zone on the floor, in a picture or the cloud."),
+    "box": (
+        "cube",
+        "The size of a parcel",
+        "Drag on the floor around the parcel, in a picture or the cloud.",
+    ),
+    "zone": (
+        "target",
+        "Objects in a part of the room",
+        "Drag the zone on the floor, in a picture or the cloud.",
+    ),
     "level": ("layers", "How full a bin is", "Drag along the bin's floor. Type its heights under Place."),
-    "distance": ("ruler", "The way between two points", "Drag on a picture, or click two points in the cloud."),
+    "distance": (
+        "ruler",
+        "The way between two points",
+        "Drag on a picture, or click two points in the cloud.",
+    ),
     "region": ("region", "Statistics of a rectangle", "Drag a rectangle on a picture."),
     "line": ("line", "The values along a line", "Drag a line on a picture."),
     "spot": ("point", "One pixel's value", "Click a pixel of a picture."),
@@ -85,7 +98,9 @@ class MeasurePanel(QWidget):
         self._offered: list[str] = []
         self._wanted: Kind | None = None
         """The kind that is added as soon as the frames have what it needs."""
-        self._remove = action(self, "Remove the check", self._remove_selected, icon_name="trash", shortcut="Del")
+        self._remove = action(
+            self, "Remove the check", self._remove_selected, icon_name="trash", shortcut="Del"
+        )
         self._copier = action(self, "Copy the figures", self._copy, icon_name="copy")
         self._lay_out(keeper)
         SketchLayers(self.sketch, self, workspace)
@@ -158,7 +173,12 @@ class MeasurePanel(QWidget):
         # Its words change with the frames, which must not move the controls under the mouse.
         self.reason.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.reason.setFixedHeight(4 * self.fontMetrics().height())
-        pages = {"Figures": self.figures, "Place": self.place, "History": self.history, "Changes": self.changes}
+        pages = {
+            "Figures": self.figures,
+            "Place": self.place,
+            "History": self.history,
+            "Changes": self.changes,
+        }
         for title, page in pages.items():
             self.pages.addTab(page, title)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -253,12 +273,12 @@ class MeasurePanel(QWidget):
         if (check := self.selected) is None:
             return
         self.figures.show_result(self._results()[self.list.currentIndex().row()], self._degrees.unit)
-        rows = [("Check", check.name), *self.figures.rows().items()]
+        rows = [("Check", safe_cell(check.name)), *self.figures.rows().items()]
         if "channel" in check.place:
             rows.append(("Channel", check.place["channel"]))
         if self.caveat.text():
             rows.append(("Note", self.caveat.text()))
-        QApplication.clipboard().setText("".join(f"{safe_cell(name)}\t{value}\n" for name, value in rows))
+        QApplication.clipboard().setText("".join(f"{name}\t{value}\n" for name, value in rows))
 
     def _results(self) -> list[CheckResult]:
         return self.running.results(on_display=True)
@@ -291,7 +311,9 @@ class MeasurePanel(QWidget):
         for row, result in enumerate(results):
             item, verdict = self.list.topLevelItem(row), verdict_of(result)
             assert item is not None
-            for column, text in enumerate((result.check.name, summary(result, self._degrees.unit), verdict or "")):
+            for column, text in enumerate(
+                (result.check.name, summary(result, self._degrees.unit), verdict or "")
+            ):
                 item.setText(column, str(text))
                 item.setToolTip(column, tooltip(Message(f"{result.check.name}:", result.reason or text)))
             item.setForeground(2, QColor(colour_of(verdict)))

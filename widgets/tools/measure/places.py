@@ -68,7 +68,9 @@ def shapes_of(result: CheckResult, caption: str, colour: QColor | None) -> list[
         shapes = []
         for part in parts_of(kind):
             ends = tuple((x, 0) for x in place[part])
-            shapes.append(Shape(check.name, "band", ends, caption=caption, colour=colour, found=found, part=part))
+            shapes.append(
+                Shape(check.name, "band", ends, caption=caption, colour=colour, found=found, part=part)
+            )
             caption, found = "", []
         return shapes
     if kind.space == "room":

@@ -149,7 +149,9 @@ class ChangesPage(QWidget):
 
 def _row_of(change: StateChange) -> QTreeWidgetItem:
     time, reason = change.time, worded(change.reason, "window")
-    item = QTreeWidgetItem([f"{time:%H:%M:%S}.{time.microsecond // 100_000}", change.name, change.state.value, reason])
+    item = QTreeWidgetItem(
+        [f"{time:%H:%M:%S}.{time.microsecond // 100_000}", change.name, change.state.value, reason]
+    )
     item.setForeground(2, QColor(colour_of(change.state)))
     for column in range(item.columnCount()):
         item.setToolTip(column, tooltip(f"{time:%Y-%m-%d %H:%M:%S}  {change.name}\n{reason}".strip()))

@@ -10,20 +10,18 @@ from ....frames.measure.degrees import CELSIUS, Unit
 from ....frames.measure.figure import Figure
 from ...parts.themes import state_colour, theme
 
-_DIFFERENCES = ("deviation",)
-
 
 def shown_unit(figure: Figure, degrees: Unit) -> Unit:
     """Temperatures are in the thermal view's unit, and shares in per cent."""
     if figure.unit == "%":
         return Unit("%", 100, 0)
-    if figure.unit != CELSIUS.symbol:
-        return Unit(figure.unit, 1, 0)
-    return replace(degrees, zero=0) if figure.key in _DIFFERENCES else degrees
+    if figure.unit == "K" and degrees.factor != 1:  # a difference of temperatures
+        return replace(degrees, zero=0)
+    return degrees if figure.unit == CELSIUS.symbol else Unit(figure.unit, 1, 0)
 
 
 def number_text(figure: Figure, degrees: Unit) -> str:
-    if figure.unit == CELSIUS.symbol and figure.value is not None:
+    if figure.unit in (CELSIUS.symbol, "K") and figure.value is not None:
         unit = shown_unit(figure, degrees)
         spread = None if figure.uncertainty is None else figure.uncertainty * unit.factor
         value = unit.from_celsius(figure.value)
