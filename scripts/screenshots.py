@@ -23,7 +23,8 @@ from tofstudio.app.cli.dispatch import main as command
 from tofstudio.app.window.main_window import MainWindow
 from tofstudio.devices.tof.protocol.control import Version
 from tofstudio.devices.tof.simulator.board import firmware_file
-from tofstudio.frames.measure.marks import DistanceMark, LineMark, RegionMark
+from tofstudio.frames.checks.kinds import KINDS
+from tofstudio.frames.checks.limits import Limit
 from tofstudio.tasks import Study
 from tofstudio.widgets.parts.themes import apply_theme
 from tofstudio.widgets.session.worker import finish_workers
@@ -95,8 +96,27 @@ def exposure(scene: Scene) -> None:
 def measure(scene: Scene) -> None:
     panel = scene.open().show_dock("measure").widget()
     run_for(0.3)
-    for kind in (RegionMark, DistanceMark, LineMark):
-        panel.add(kind)
+    for kind in ("region", "distance", "line"):
+        panel.add(KINDS[kind])
+    panel.sketch.drawing = ""
+
+
+def checks(scene: Scene) -> None:
+    workspace = scene.open(f"{CAMERA}?scene=ceiling")
+    workspace.docks["device"].close()
+    workspace.area.docks["amplitude"].close()
+    panel = workspace.show_dock("measure").widget()
+    workspace.views["distance"].choices["height"].trigger()
+    workspace.views["distance"].scale.set_levels(-100, 700)
+    run_for(1)
+    panel.select("parcel")
+    sides = {"width_mm": Limit(380, 420), "height_mm": Limit(max=320)}
+    panel.figures.limits_chosen.emit(panel.selected.limits | sides)
+    canvas = workspace.views["cloud"].canvas
+    canvas.orbit.elevation_deg, canvas.orbit.distance = 38.0, 5200.0
+    canvas.orbit.centre = np.array([0.0, -750.0, 0.0])
+    run_until(lambda: workspace.state == "fail", 60)
+    run_until(lambda: workspace.state == "pass", 60)
 
 
 def quality(scene: Scene) -> None:
@@ -167,7 +187,7 @@ def scanner(scene: Scene) -> None:
 
 
 SCENES: tuple[Callable[[Scene], QWidget | None], ...] = (
-    *(start, window, registers, profile, exposure, measure),
+    *(start, window, registers, profile, exposure, measure, checks),
     *(quality, report, record, sweep, recording, doctor, firmware, thermal, scanner),
 )
 

@@ -15,7 +15,7 @@ from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 from ...frames.advice import worded
 from ...frames.channels import DEPTH_TITLES, depth_channels
 from ...frames.frame import Frame
-from ...frames.geometry import has_depth
+from ...frames.geometry import has_depth, is_unorganised
 from ..parts.labels import label, set_tip, stacked, tool_button
 from ..parts.layouts import across
 from ..parts.panes import VIEW_NOTICES, NoticeBar
@@ -231,6 +231,8 @@ def views_for(frame: Frame) -> tuple[ViewKind, ...]:
         )
     if len(frame.shape) == 1:
         return ()
+    if is_unorganised(frame):
+        return (ViewKind("cloud", "Point cloud", "cloud.CloudView"),)
     if "temperature" in frame:
         return (ViewKind("thermal", "Temperature", "thermal.ThermalView"),)
     depth = has_depth(frame)

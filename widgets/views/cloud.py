@@ -20,12 +20,14 @@ from ...frames.geometry import (
     has_depth,
     has_own_points,
     has_point,
+    is_unorganised,
     lens_of,
     lens_question,
     point_at,
     points_mm,
 )
 from ...frames.lengths import lacks_unit
+from ...frames.lens import Lens
 from ...frames.measure.regions import Pixel, Region
 from ..parts.jobs import make_timer
 from ..parts.labels import action
@@ -101,6 +103,11 @@ class _Camera:
         placing = placement.orientation.matrix if pose is None else ROOM_TO_CANVAS @ pose.matrix
         points = points_mm(approximated(frame))  # `frame` stays as it is, so a preview gives no figures
         return cls(placement, frame, pixels, points.reshape(-1, 3).take(pixels, axis=0), placing)
+
+    @property
+    def lens(self) -> Lens | None:
+        """A cloud without rows and columns has none."""
+        return None if is_unorganised(self.frame) else lens_of(self.frame)
 
     def heights_mm(self) -> Array:
         return affine(-self.placing[1], self.points.T)
@@ -183,7 +190,7 @@ class CloudView(PointsView):
         self.canvas.on_floor = self._posed
         self.canvas.set_clouds(
             [
-                Cloud(vertices(camera.points, shades), camera.placing, lens_of(camera.frame))
+                Cloud(vertices(camera.points, shades), camera.placing, camera.lens)
                 for camera, shades in zip(cameras, colours, strict=True)
             ]
         )

@@ -18,6 +18,7 @@ from ...frames.geometry import (
     can_make_points,
     geometry_caveat,
     has_depth,
+    is_unorganised,
     lacks_lens,
     point_at,
 )
@@ -200,7 +201,7 @@ class ImageView(View):
         self.canvas.hovered.connect(self._hover)
 
     def lacks(self, frame: Frame) -> str:
-        return "" if len(frame.shape) == 2 and self.channel in frame else f"an image of {self.channel}"
+        return "" if _is_picture(frame) and self.channel in frame else f"an image of {self.channel}"
 
     def show_frame(self, frame: Frame) -> None:
         self.show_values(frame[self.channel], frame.reason, frame.unit(self.channel))
@@ -275,7 +276,7 @@ class DistanceView(ImageView):
         self._offered: list[str] = []
 
     def lacks(self, frame: Frame) -> str:
-        return "" if len(frame.shape) == 2 and has_depth(frame) else "a depth image"
+        return "" if _is_picture(frame) and has_depth(frame) else "a depth image"
 
     def show_frame(self, frame: Frame) -> None:
         self._offer_choices(frame)
@@ -325,6 +326,10 @@ class DistanceView(ImageView):
         for each, choice in self.choices.items():
             choice.setEnabled(each in offered)
             choice.setText(DEPTH_TITLES[each] + ("" if each in offered else _lacking(frame)))
+
+
+def _is_picture(frame: Frame) -> bool:
+    return len(frame.shape) == 2 and not is_unorganised(frame)
 
 
 def _lacking(frame: Frame) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
@@ -28,14 +28,20 @@ def draw_handles(painter: QPainter, handles: Iterable[QPointF], colour: QColor) 
             painter.drawEllipse(handle, _HANDLE_PX, _HANDLE_PX)
 
 
-def draw_tag(painter: QPainter, beside: QPointF, text: str, colour: QColor) -> None:
+def draw_tag(
+    painter: QPainter, beside: QPointF, text: str, colour: QColor, taken: Sequence[QRectF] = ()
+) -> QRectF:
+    """It moves up until it is clear of the areas that are `taken`. The result is its own."""
     size = painter.fontMetrics().size(0, text)
     tag = QRectF(0, 0, size.width() + 6, size.height())
     tag.moveBottomLeft(beside + QPointF(5, -4))
     tag.moveRight(min(tag.right(), painter.window().right()))
+    while any(tag.intersects(other) for other in taken):
+        tag.translate(0, -tag.height() / 2)
     painter.fillRect(tag, _SHADOW)
     painter.setPen(colour)
     painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text)
+    return tag
 
 
 def draw_span(painter: QPainter, line: QLineF, text: str, colour: QColor) -> None:

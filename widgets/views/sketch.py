@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 import numpy as np
-from PySide6.QtCore import QLineF, QObject, QPointF, Qt, Signal
+from PySide6.QtCore import QLineF, QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, QPen
 
 from ...frames.frame import Array
@@ -99,6 +99,7 @@ class Sketch(QObject):
     def paint(self, painter: QPainter, surface: Surface, *, solid: bool = False) -> None:
         """With `solid`, every prism has its sides and top, and otherwise only the selected one."""
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        tags: list[tuple[QPointF, str, QColor]] = []
         for shape in self._shown(surface):
             chosen = shape.name == self.selected
             colour = shape.colour or (SELECTED if chosen else PLAIN)
@@ -116,8 +117,11 @@ class Sketch(QObject):
             if self.movable and (chosen or shape.space == "pixels"):
                 draw_handles(painter, handles, SELECTED if chosen else colour)
             if handles:
-                text = f"{shape.name}  {shape.caption}".strip()
-                draw_tag(painter, _tag_place(shape, handles, outline), text, colour)
+                text = f"{shape.name}  {shape.caption}".strip() if chosen else shape.name
+                tags.append((_tag_place(shape, handles, outline), text, colour))
+        taken: list[QRectF] = []
+        for tag in sorted(tags, key=lambda tag: len(tag[1])):
+            taken.append(draw_tag(painter, *tag, taken))
 
     def cursor(self, surface: Surface, position: QPointF, *, inside: bool) -> Qt.CursorShape | None:
         if self._to_draw(surface) is not None:
@@ -278,7 +282,7 @@ def _path(surface: Surface, space: Space, lines: Sequence[Array]) -> QPainterPat
 
 def _tag_place(shape: Shape, handles: Sequence[QPointF], outline: QPainterPath) -> QPointF:
     if shape.form in ("rectangle", "prism"):
-        return outline.boundingRect().topLeft()
+        return outline.boundingRect().topLeft() - QPointF(5, 0)
     if shape.form == "band":
         return min(handles, key=QPointF.x)
     return handles[0]

@@ -23,6 +23,8 @@ from .profile import ProfileView
 from .room_geometry import on_level, pixels_of, seen_on_level
 from .sketch import Point, Shape, Sketch, Space
 
+# A place in the room is drawn up to this share of the picture's size beyond its edge.
+_BEYOND = 0.08
 _ANYWHERE = (-FURTHEST_MM, -FURTHEST_MM), (FURTHEST_MM, FURTHEST_MM)
 
 
@@ -132,7 +134,10 @@ class _PictureLayer(_PlotLayer):
 
     def project(self, space: Space, points: Array) -> Array:
         assert self._view.frame is not None
-        return self._on_screen(pixels_of(self._view.frame, points) + 0.5 if space == "room" else points)
+        if space == "room":
+            points, size = pixels_of(self._view.frame, points) + 0.5, np.array(self._view.frame.shape[::-1])
+            points[(np.abs(points / size - 0.5) > 0.5 + _BEYOND).any(axis=1)] = np.nan
+        return self._on_screen(points)
 
     def locate(self, shape: Shape, position: QPointF) -> Point | None:
         """A place beside the picture counts as its edge."""

@@ -1,10 +1,8 @@
 """Without a true lens the cloud is a preview, and one click chooses the approximation."""
 
 import numpy as np
-from PySide6.QtWidgets import QLabel
 
 from support.bench_device import depth_frame
-from tofstudio.frames.measure.marks import DistanceMark
 
 
 def test_the_preview_gives_no_figures_until_the_approximation_is_chosen(desk):
@@ -12,15 +10,12 @@ def test_the_preview_gives_no_figures_until_the_approximation_is_chosen(desk):
     cloud, distance = workspace.views["cloud"], workspace.views["distance"]
     assert "Preview" in cloud.footer.caution and len(cloud.canvas.clouds[0].vertices) == 120 * 160
     assert cloud.point_of((80, 60)) is None and " x " not in distance.probe_text(159, 60)
-    measure = workspace.show_dock("measure")
-    measure = measure if hasattr(measure, "marks") else measure.widget()
-    measure.add(DistanceMark)
-    assert measure.selected.summary() == "–"
-    desk.until(lambda: any("Use approximation" in each.text() for each in measure.findChildren(QLabel)))
+    measure = workspace.show_dock("measure").widget()
+    desk.press(measure, "Distance")
+    assert measure.needs.need == "lens" and not measure.running.checks
 
-    panel = workspace.show_dock("lens").widget()
-    desk.press(panel, "Use approximation")
-    desk.until(lambda: "Approximate" in cloud.footer.caution and not panel.approximate.isVisible())
+    desk.press(measure, "Approximate")
+    desk.until(lambda: "Approximate" in cloud.footer.caution and measure.running.checks)
     assert cloud.point_of((80, 60)) is not None and "≈ x" in distance.probe_text(159, 60)
-    workspace.show_dock("measure")
-    desk.until(lambda: measure.selected.summary().startswith("≈"))
+    assert measure.list.currentItem().text(1).startswith("≈") and "approximate" in measure.caveat.text()
+    assert not workspace.show_dock("lens").widget().approximate.isVisible()

@@ -9,7 +9,6 @@ from support.bench_device import depth_frame
 from support.recordings import write_recording
 from tofstudio.frames.formats.lens_files import read_lens, write_lens
 from tofstudio.frames.lens import Lens
-from tofstudio.frames.measure.marks import DistanceMark
 from tofstudio.widgets.views.cloud_geometry import frustum as frustum_of
 
 SHAPE = (120, 160)
@@ -81,18 +80,17 @@ def test_damaged_file_is_named_and_the_lens_stays(desk, workspace, lens_file, tm
 
 
 def test_ruler_and_quality_ask_until_a_lens_is_loaded(desk, workspace, lens_file):
-    measure = workspace.show_dock("measure")
-    measure = measure if hasattr(measure, "marks") else measure.widget()
-    measure.add(DistanceMark)
-    assert measure.selected.summary() == "–" and "Tools → Lens" in measure.caveat.text()
+    measure = workspace.show_dock("measure").widget()
+    desk.press(measure, "Distance")
+    assert measure.needs.need == "lens"
     quality = workspace.show_dock("quality").widget()
     desk.until(lambda: "Tools → Lens" in quality.notes.text())
     load(desk, workspace, lens_file)
     workspace.show_dock("quality")
     desk.until(lambda: quality.quality and "Tools → Lens" not in quality.notes.text())
     workspace.show_dock("measure")
-    desk.until(lambda: not measure.caveat.text())
-    assert float(measure.selected.summary().split()[0]) == pytest.approx(1080, abs=1)
+    desk.until(lambda: measure.selected and not measure.needs.isVisible())
+    assert float(measure.list.currentItem().text(1).split()[0]) == pytest.approx(1080, abs=1)
 
 
 def test_distances_from_z_leave_out_pixels_without_a_ray(desk, lens):

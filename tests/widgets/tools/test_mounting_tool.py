@@ -68,12 +68,13 @@ def test_turned_and_mirrored_views_keep_their_pixels_and_marks(desk):
     desk.press(panel, "Turn right")
     assert bright_corner() == (True, True)
     measure = tool(desk, workspace, "measure")
+    desk.press(measure, "Region")
     drag(desk, view, (30, 40), (100, 90))
-    assert np.allclose(measure.marks[0].pixels, [(30, 40), (100, 90)], atol=1)
+    assert np.allclose(measure.sketch.shapes[0].ends, [(30, 40), (100, 90)], atol=1)
     desk.press(measure, "Line")
     drag(desk, view, (140, 10), (120, 60))
-    assert [mark.title for mark in measure.marks] == ["Region", "Line"]
-    assert np.allclose(measure.marks[1].pixels, [(140, 10), (120, 60)], atol=1)
+    assert [check.kind for check in measure.running.checks] == ["region", "line"]
+    assert np.allclose(measure.sketch.shapes[1].ends, [(140, 10), (120, 60)], atol=1)
 
 
 def test_the_pose_is_found_or_typed_and_the_cloud_is_measured_in_the_room(desk, opengl):
@@ -97,7 +98,7 @@ def test_the_pose_is_found_or_typed_and_the_cloud_is_measured_in_the_room(desk, 
     measure = tool(desk, device.workspace, "measure")
     click_in_room(desk, cloud, -500, 800, 0)
     click_in_room(desk, cloud, 500, 800, 0)
-    assert float(measure.marks[0].summary().split()[0]) == pytest.approx(1000, abs=40)
+    assert float(measure.list.currentItem().text(1).split()[0]) == pytest.approx(1000, abs=40)
 
 
 def test_posed_cameras_share_a_cloud_which_exports(desk, opengl, tmp_path):
@@ -146,10 +147,12 @@ def test_depth_without_a_lens_shows_in_2d_and_3d_asks_for_one(desk):
     assert views["distance"].probe_text(3, 4) == "(3, 4)  1500 mm z"
     assert "Tools → Lens" in views["cloud"].canvas.message
     desk.press(panel, "Distance")
-    assert "without a lens" in panel.details.figures.values[""].text()
+    assert panel.needs.need == "lens"
     assert next(frames.Filters(max_range_mm=1400).apply([frame])).reason.all()
     device.frames.put(replace(frame, lens=frames.Lens.pinhole(z.shape, 90, approximate=False)))
-    desk.until(lambda: not views["cloud"].canvas.message and panel.marks[0].summary() == "1500.0 mm")
+    desk.until(
+        lambda: not views["cloud"].canvas.message and panel.figures.rows().get("Length") == "1500.0 mm"
+    )
 
 
 def test_the_hot_marker_points_up_and_its_caption_stays_in_a_turned_thermal_view(desk):

@@ -5,7 +5,6 @@ import pytest
 
 from support.ceiling import BOX, FLOOR, box_under_ceiling
 from tofstudio.frames.geometry import z_mm
-from tofstudio.frames.measure.marks import RegionMark
 from tofstudio.widgets.tools.export import ExportDialog
 
 
@@ -21,13 +20,11 @@ def test_the_view_the_probe_and_measure_give_a_boxs_height(desk):
         )
     assert "mm height" in view.probe_text(5, 5) and "z 2200" in view.probe_text(5, 5)
     panel = workspace.show_dock("measure").widget()
-    desk.until(lambda: panel.channel.count())
-    assert panel.channel.currentText() == "height"
-    panel.add(RegionMark)
-    panel.selected.move([(4, 4), (9, 9)])
-    assert float(panel.selected.summary().removesuffix(" mm")) == pytest.approx(300, abs=0.3)
-    view.choices["z"].trigger()
-    assert float(panel.selected.summary().removesuffix(" mm")) == pytest.approx(2200, abs=0.3)
+    for channel, expected in (("height", 300), ("z", 2200)):
+        view.choices[channel].trigger()
+        desk.press(panel, "Spot")
+        desk.click_pixel(view, 5, 5)
+        assert float(panel.list.currentItem().text(1).split()[0]) == pytest.approx(expected, abs=0.6)
     assert ExportDialog(workspace).channel.currentText() == "z"
 
 

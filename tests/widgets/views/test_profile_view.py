@@ -5,10 +5,9 @@ import re
 import numpy as np
 import pytest
 from plyfile import PlyData
-from PySide6.QtCore import QPointF, Qt
+from PySide6.QtCore import QPointF
 from PySide6.QtWidgets import QFrame
 
-from support.scanner import RESOLUTION_MM
 from support.window import Studio, pixels
 from tofstudio.devices.scanner.simulator.card import SimulatedCard
 
@@ -19,12 +18,6 @@ def open_scanner(studio, options):
     view = workspace.views["profile"]
     studio.until(lambda: view.contour and len(view.contour.x))
     return workspace, view
-
-
-def measure(studio, view, mode, a, b):
-    view.measuring.mode.setCurrentText(mode)
-    for box, x in zip(view.measuring.boxes, (a, b), strict=True):
-        studio.type(box, x)
 
 
 def shown(view, name):
@@ -52,48 +45,13 @@ def choose(menu, text):
     next(each for each in menu.actions() if each.text().startswith(text)).trigger()
 
 
-def test_step_of_5_mm_measures_right(desk):
-    _, view = open_scanner(desk, "part=step")
-    measure(desk, view, "Height, width, angle", 15, 25)
-    assert readings(desk, view, "Height") == pytest.approx(5, abs=RESOLUTION_MM)
-    assert shown(view, "Width") == 10
-
-
-def test_radius_of_10_mm_measures_right(desk):
-    _, view = open_scanner(desk, "part=cylinder")
-    measure(desk, view, "Fit a circle", 11, 29)
-    assert readings(desk, view, "Radius") == pytest.approx(10, abs=RESOLUTION_MM)
-
-
-def test_wedge_of_30_degrees_measures_right_and_is_no_circle(desk):
-    _, view = open_scanner(desk, "part=wedge")
-    measure(desk, view, "Fit a line", 12, 28)
-    assert shown(view, "Angle") == pytest.approx(30, abs=0.05)
-    view.measuring.mode.setCurrentText("Fit a circle")
-    assert view.plot.lines == ["No arc between the cursors"]
-
-
-def test_profile_is_painted_at_true_aspect_and_a_cursor_can_be_dragged(desk, qtbot):
+def test_profile_is_painted_at_true_aspect(desk):
     _, view = open_scanner(desk, "part=step")
     origin, corner = on_screen(view, 0, 60), on_screen(view, 40, 100)
     assert corner.x() - origin.x() == pytest.approx(corner.y() - origin.y(), abs=2)
     picture = pixels(view.plot.viewport())
     belt, top, air = (picture[at.y(), at.x()] for at in (on_screen(view, 10, z) for z in (100, 95, 80)))
     assert (top == air).all() and np.ptp(belt) > 80
-    measure(desk, view, "Height, width, angle", 5, 15)
-    port = view.plot.viewport()
-
-    def hovers():
-        # Through the window, since Qt would otherwise move the real pointer, which not every display allows.
-        for z in (80, 81):
-            qtbot.mouseMove(port.window().windowHandle(), port.mapTo(port.window(), on_screen(view, 15, z)))
-        return view.measuring.cursors[1].mouseHovering
-
-    desk.until(hovers)
-    qtbot.mousePress(port, Qt.MouseButton.LeftButton, pos=on_screen(view, 15, 81))
-    desk.until(lambda: qtbot.mouseMove(port, on_screen(view, 30, 81)) or view.measuring.boxes[1].value() > 29)
-    qtbot.mouseRelease(port, Qt.MouseButton.LeftButton, pos=on_screen(view, 30, 81))
-    assert shown(view, "Height") == pytest.approx(5, abs=0.05)
 
 
 def test_deviation_from_a_reference_of_this_or_another_source(studio):
@@ -124,10 +82,9 @@ def test_second_head_opens_with_its_laser_off_and_shows_in_the_same_plot(studio)
 
 def test_pixels_are_labelled_as_pixels(desk):
     workspace, view = open_scanner(desk, "part=step")
-    view.measuring.mode.setCurrentText("Height, width, angle")
     desk.edit(desk.panel(workspace, "Read-out"), "Linearise", False)
     desk.until(lambda: view.contour.unit == "px")
-    assert view.plot.getAxis("left").labelText == "z (px)" and view.plot.lines[0].endswith(" px")
+    assert view.plot.getAxis("left").labelText == "z (px)"
 
 
 def test_camera_image_replaces_the_profile_and_gives_way_again(desk):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, Qt
 
 from support.thermal import slope
 from support.window import pixels
@@ -10,8 +9,6 @@ from tofstudio.devices.thermal.simulator.module import SimulatedModule
 from tofstudio.frames import Frame, Reason
 from tofstudio.frames.measure.degrees import UNITS
 from tofstudio.frames.measure.temperatures import summarise
-from tofstudio.widgets.tools import measure
-from tofstudio.widgets.views.thermal_meters import AlarmState
 
 SCALING = "Scaling and temperature window"
 
@@ -57,18 +54,6 @@ def colour_at(desk, view, column, row, shift=0):
     return tuple(pixels(view.canvas.viewport())[at.y(), at.x() + shift])
 
 
-def drag(desk, view, start, end):
-    viewport, left = view.canvas.viewport(), Qt.MouseButton.LeftButton
-    a, b = desk.position(view, *start), desk.position(view, *end)
-    desk.qtbot.mouseMove(viewport, a)
-    desk.qtbot.wait(30)  # pyqtgraph ignores moves that follow each other too closely
-    desk.qtbot.mousePress(viewport, left, pos=a)
-    for at in (a + QPoint(8, 8), b):
-        desk.qtbot.wait(30)
-        desk.qtbot.mouseMove(viewport, at)
-    desk.qtbot.mouseRelease(viewport, left, pos=b)
-
-
 def test_the_picture_is_ironbow_with_its_extremes_and_dead_pixel_marked(desk, view):
     assert view.scale.colour_map == "ironbow"
     assert (view.hot.pixel, view.cold.pixel) == ((25, 4), (6, 27))
@@ -86,26 +71,13 @@ def test_the_picture_is_ironbow_with_its_extremes_and_dead_pixel_marked(desk, vi
 )
 def test_a_unit_changes_every_figure_and_keeps_a_locked_range(desk, view, symbol, hot, levels):
     view.scale.set_levels(15, 35)
-    view.add_spot.trigger()
     before = colour_at(desk, view, 10, 10)
     view.units.setCurrentText(symbol)
     assert view.scale.levels == pytest.approx(levels) and not view.scale.automatic
     assert colour_at(desk, view, 10, 10) == before
     assert near(view.hot.caption.toPlainText(), "", hot, symbol)
     assert near(view.probe_text(25, 4).split(")")[1], "", hot, symbol)
-    assert view.meters.table.topLevelItem(0).text(1).endswith(symbol)
     assert view.isotherm.limit.value() == pytest.approx(UNITS[symbol].from_celsius(30), abs=0.06)
-
-
-def test_measure_follows_the_unit_of_the_view(desk, workspace, view):
-    measure.install(workspace)
-    view.units.setCurrentText("K")
-    panel = workspace.show_dock("measure").widget()
-    desk.press(panel, "Pixel")
-    assert near(panel.details.figures.values["Mean"].text(), "", 303.2, "K")
-    view.units.setCurrentText("°F")
-    assert near(panel.details.figures.values["Mean"].text(), "", 86.1, "°F")
-    assert panel.details.plot.curve.y_label == "Temperature (°F)"
 
 
 def test_a_picture_has_the_controls_only_while_they_explain_an_isotherm(view):
@@ -123,26 +95,6 @@ def test_smooth_blends_an_edge_that_blocky_keeps(desk, view):
     assert colours_across_the_edge() > 4
 
 
-def test_meters_measure_move_plot_and_go(desk, workspace, view):
-    view.add_area.trigger()
-    view.add_spot.trigger()
-    area, spot = view.meters.all
-    desk.frame(workspace)
-    inside = area.mark.region.cut(scene())
-    texts = [view.meters.table.topLevelItem(0).text(column) for column in (1, 2, 3)]
-    assert all(near(t, "", v, "°C") for t, v in zip(texts, (inside.mean(), 20.05, 30.05), strict=True))
-    drag(desk, view, spot.mark.pixels[0], (25, 4))
-    assert spot.mark.pixels == ((25, 4),)
-    assert near(view.meters.table.topLevelItem(1).text(1), "", 50.05, "°C")
-    look_at(workspace, scene() - 5)
-    desk.until(lambda: spot.line.yData[-1] < 46)
-    assert spot.line.yData[0] == pytest.approx(50.05, abs=0.1) and spot.line.xData[0] < 0
-    view.meters.remove.trigger()
-    assert view.meters.all == [area]
-    view.meters.remove.trigger()
-    assert not view.meters.isVisible()
-
-
 def test_the_isotherm_colours_one_side_of_its_limit(desk, view):
     def green(column):
         red, green, blue = colour_at(desk, view, column, 16)
@@ -156,31 +108,8 @@ def test_the_isotherm_colours_one_side_of_its_limit(desk, view):
     assert green(10) and not green(20)
 
 
-def test_the_alarm_rings_for_a_hidden_view_and_leaves_a_note(desk, workspace, view):
-    view.isotherm.side.setCurrentText("Above")
-    desk.type(view.isotherm.limit, 55)
-    view.isotherm.alarm.click()
-    desk.frame(workspace)
-    assert "alarm" not in workspace.notices.notices
-    workspace.area.docks["thermal"].hide()
-    look_at(workspace, scene() + 7)
-    desk.until(lambda: "Alarm: pixel (25, 4) read 57." in workspace.notices.text())
-    look_at(workspace, scene())
-    desk.until(lambda: "The alarm is over" in workspace.notices.text())
-    view.isotherm.alarm.click()
-    assert "alarm" not in workspace.notices.notices
-
-
 def frame_of(values, reasons):
     return Frame({"temperature": np.array([values], np.float32)}, np.array([reasons], np.uint8), 0, 0, 0)
-
-
-def test_the_alarm_ignores_dead_pixels_and_noise_and_says_when_it_is_blind():
-    watch, states = AlarmState(1, 40), []
-    for value, reason in ((99, Reason.DEAD), (40, 0), (39.7, 0), (39.4, 0), (35, Reason.ABOVE_WINDOW)):
-        watch.judge(frame_of([20, value], [0, reason]))
-        states.append(watch.state)
-    assert states == ["clear", "alarm", "alarm", "clear", "blind"]
 
 
 @pytest.mark.parametrize(
@@ -289,10 +218,7 @@ def test_a_recording_gets_the_same_view(desk, cli, tmp_path):
     cli("record", f"sim://vm-050?scene={tmp_path / 'scene.npz'}", tmp_path / "a.mcap", "--frames", 5)
     workspace = desk.open(tmp_path / "a.mcap", tools=["panels"])
     view = workspace.views["thermal"]
-    view.add_spot.trigger()
-    assert view.hot.pixel == (25, 4) and view.meters.all[0].summary.mean.celsius == pytest.approx(
-        30.05, abs=0.1
-    )
+    assert view.hot.pixel == (25, 4)
     assert not desk.panel(workspace, "Tracking").overlays["thermal"].pins[0].movable
 
 

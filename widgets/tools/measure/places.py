@@ -14,6 +14,7 @@ from ....frames.checks.kinds import KINDS
 from ....frames.checks.results import CheckResult
 from ....frames.checks.setup import Check
 from ....frames.frame import Array, Frame
+from ....frames.geometry import has_point, is_unorganised, points_mm
 from ....frames.measure.scan_lines import Contour
 from ...views.room_geometry import seen_on_level
 from ...views.sketch import WHOLE, Form, Shape
@@ -99,6 +100,10 @@ def _keys(kind: Kind, form: str) -> list[Key]:
 
 
 def _floor_in_view(frame: Frame) -> tuple[float, float]:
+    if is_unorganised(frame):
+        assert frame.pose is not None
+        x, y, _ = np.median(frame.pose.apply(points_mm(frame)[has_point(frame)]), axis=0).tolist()
+        return x, y
     height, width = frame.shape
     for pixel in ((width // 2, height // 2), (width // 2, height - 1)):
         if (point := seen_on_level(frame, pixel, 0)) is not None:

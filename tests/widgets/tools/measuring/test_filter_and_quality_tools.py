@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
 from support.planes import Plane, frame_of
+from tofstudio.frames.measure.marks import RegionMark
 from tofstudio.frames.measure.regions import Region
 from tofstudio.widgets.tools.quality.panel import QualityPanel
 
@@ -78,9 +79,7 @@ def test_quality_follows_the_filters_and_the_region_while_no_frame_comes(desk):
     desk.until(lambda: panel.quality)
     assert shown(panel, "Fill rate") < 50
     assert "Filtered: range up to 1520 mm." in panel.notes.text()
-    (mark,) = panel.target.marks.all
-    mark.move([(75, 55), (84, 64)])
-    panel.target.marks.moved.emit(mark)
+    panel.target.marks.moved.emit(RegionMark("Target", [(75, 55), (84, 64)]))
     desk.until(lambda: panel.quality.region == Region(75, 55, 10, 10))
     assert shown(panel, "Fill rate") == 100
     assert workspace.show_dock("sweep").widget().target.region.currentText() == "10×10 at 75, 55"
