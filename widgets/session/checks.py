@@ -14,11 +14,11 @@ from ...frames.checks.checker import Checker, preview
 from ...frames.checks.limits import State, worst
 from ...frames.checks.results import CheckResult, FrameResult
 from ...frames.checks.setup import Check, Setup
-from ...frames.errors import Cancelled, StudioError
+from ...frames.errors import StudioError
 from ...frames.frame import Frame
-from ...frames.progress import Hook, Progress
+from ...frames.progress import Hook
 from ...tasks.checks.watch import watch
-from ..parts.jobs import in_background, make_timer, on_gui_thread
+from ..parts.jobs import attempt, make_timer, on_gui_thread
 from .session import Session
 
 REFRESH_MS = 100
@@ -104,14 +104,16 @@ class RunningChecks(QObject):
 
     def _begin(self) -> None:
         stop = self._stop = threading.Event()
-        device, self._failure, self._newest = self._session.device, "", None
+        self._failure, self._newest = "", None
+        self.destroyed.connect(lambda: stop.set())
+        results = watch(self._session.device, self.checker, stop)
 
-        def run(progress: Progress) -> None:
-            for result in watch(device, self.checker, stop, progress):
+        def run() -> None:
+            for result in results:
                 self._take(result)
 
         def failed(error: StudioError) -> None:
-            if not stop.is_set() and not isinstance(error, Cancelled):
+            if not stop.is_set():
                 self._end()
                 self._failure = Message("The checks have stopped.", error)
                 again = [("Start them again", lambda: self.set_checks(self.checks))]
@@ -119,7 +121,7 @@ class RunningChecks(QObject):
                 self.refreshed.emit()
 
         self._session.notify("checks", "")
-        in_background(self, run, None, failed)
+        threading.Thread(target=attempt, args=(self, run, None, failed), name="checks", daemon=True).start()
         self._refresh.start()
 
     def _end(self) -> None:

@@ -10,6 +10,8 @@ from PySide6.QtWidgets import QFrame
 
 from support.window import Studio, pixels
 from tofstudio.devices.scanner.simulator.card import SimulatedCard
+from tofstudio.frames.checks.setup import Check
+from tofstudio.widgets.session.checks import checks_of
 
 
 def open_scanner(studio, options):
@@ -164,6 +166,7 @@ def test_recording_gets_the_same_views_and_no_laser_switch(studio, cli, tmp_path
     workspace = studio.open(tmp_path / "step.mcap")
     view = workspace.views["profile"]
     studio.until(lambda: workspace.views["height-map"].map)
-    measure(studio, view, "Height, width, angle", 15, 25)
-    assert shown(view, "Height") == pytest.approx(5, abs=0.03) and len(view.plot.outline.xData) == 5
+    running = checks_of(workspace.session)
+    running.set_checks([Check("step", "step", {"a_mm": (12, 17), "b_mm": (23, 28)})])
+    assert running.results()[0].height_mm == pytest.approx(5, abs=0.03) and len(view.plot.outline.xData) == 5
     assert not strips(studio) and not any("Laser" in each.text() for each in workspace.toolbar.actions())

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PySide6.QtCore import QPoint, Qt
 
 from support.thermal import slope
 from support.window import pixels
@@ -52,6 +53,18 @@ def look_at(workspace, image):
 def colour_at(desk, view, column, row, shift=0):
     at = desk.position(view, column, row)
     return tuple(pixels(view.canvas.viewport())[at.y(), at.x() + shift])
+
+
+def drag(desk, view, start, end):
+    viewport, left = view.canvas.viewport(), Qt.MouseButton.LeftButton
+    a, b = desk.position(view, *start), desk.position(view, *end)
+    desk.qtbot.mouseMove(viewport, a)
+    desk.qtbot.wait(30)  # pyqtgraph ignores moves that follow each other too closely
+    desk.qtbot.mousePress(viewport, left, pos=a)
+    for at in (a + QPoint(8, 8), b):
+        desk.qtbot.wait(30)
+        desk.qtbot.mouseMove(viewport, at)
+    desk.qtbot.mouseRelease(viewport, left, pos=b)
 
 
 def test_the_picture_is_ironbow_with_its_extremes_and_dead_pixel_marked(desk, view):

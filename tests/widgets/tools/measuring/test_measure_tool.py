@@ -80,7 +80,7 @@ def place(desk, panel, *numbers):
 
 
 def send(desk, device, frame):
-    """Until the checks have seen it. Their thread may still be starting."""
+    """Until the checks have seen it."""
     running, seen = checks_of(device.workspace.session), []
     disconnect = running.checked.connect(lambda result: seen.append(result.counter))
     device.frames.put(frame)
@@ -112,7 +112,7 @@ def test_region_is_drawn_moved_and_resized_on_any_image_and_stays_inside(desk, d
     assert np.allclose(corners(), [(60, 69), (130, 10)], atol=2)
     drag(desk, views["distance"], (120, 40), (5, 40))
     before, left = corners(), views["distance"].view_box.viewRect().left()
-    assert before[0][0] == 0 and number(panel, "Lowest") == 1000 + before[1][1]
+    assert before[0][0] == 0 and number(panel, "Lowest") == 1000 + min(row for _, row in before)
     drag(desk, views["distance"], (10, 40), (40, 40), Qt.KeyboardModifier.ShiftModifier)
     assert views["distance"].view_box.viewRect().left() == pytest.approx(left - 30, abs=2)
     assert corners() == before
@@ -244,7 +244,7 @@ def test_a_set_up_comes_back_with_its_camera_and_goes_through_a_file(desk, devic
     assert read_setup(desk.until(lambda: next(tmp_path.glob("out.toml"), None))) == setup
 
 
-def test_a_box_asks_for_the_floor_and_is_then_drawn_in_2d_and_3d(desk, opengl):
+def test_a_box_asks_for_the_floor_and_is_then_drawn_in_2d_and_3d(desk):
     device = desk.bench(frame := room_frame(1200, 30, 5), tools=["measure"])
     panel, views = opened(desk, device.workspace), device.workspace.views
     desk.press(panel, "Box")
@@ -339,13 +339,13 @@ def test_a_paused_recording_shows_the_state_of_the_frame_on_display(desk, tmp_pa
     workspace = desk.open(tmp_path / "ramp.mcap", tools=["measure"])
     playback = workspace.session.device.playback
     checks_of(workspace.session).set_checks([NEAR])
-    playback.pause()
+    playback.play(False)
     for index, state in ((5, "fail"), (1, "pass")):
         playback.seek(index)
         desk.until(lambda state=state: workspace.state == state)
 
 
-def test_a_cloud_without_rows_opens_in_3d_alone(desk, opengl):
+def test_a_cloud_without_rows_opens_in_3d_alone(desk):
     x, y, z = np.random.default_rng(1).uniform(-500, 500, (3, 1, 400)).astype(np.float32)
     workspace = desk.bench(frame_of(0, x=x, y=y, z=z), tools=["measure"]).workspace
     (cloud,) = workspace.views["cloud"].canvas.clouds
