@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from tofstudio import devices
+from tofstudio import devices, frames, tasks
 from tofstudio.devices.examples import EXAMPLES, example_setup
 from tofstudio.devices.tof.simulator.scenes import find_scene
 from tofstudio.frames import Frame
@@ -34,6 +34,15 @@ def test_other_scenes_have_no_setup_and_are_another_unit():
     assert example_setup("sim://argos3d-p310") is None
     with devices.open("sim://argos3d-p310") as room, devices.open(CEILING) as ceiling:
         assert room.info.serial != ceiling.info.serial
+
+
+def test_ceiling_knows_its_pose_until_another_is_set():
+    with devices.open(CEILING) as camera:
+        frame = next(camera.frames())
+        assert np.median(frames.height_mm(frame)[frame["valid"]]) == pytest.approx(0, abs=10)
+        assert tasks.pose_of(camera) == frame.pose
+        other = tasks.set_pose(camera, frames.Pose(2000, 80, 0))
+        assert other in (each.pose for each in islice(camera.frames(), 200))
 
 
 def test_people_cross_while_the_bin_fills_and_the_parcel_stays():

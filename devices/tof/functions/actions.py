@@ -225,7 +225,7 @@ _OVERHEAT_K = 5
 
 
 def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
-    """A simulated camera's pins, cable and power switch."""
+    """A simulated camera's pins, cable, lens cap and power switch, and the pose that its scene states."""
 
     def hardware_trigger() -> str:
         require_trigger_mode(camera.registers)
@@ -241,6 +241,7 @@ def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
         return f"The network now loses {simulator.faults.loss * 100:g} % of the stream's packets."
 
     uncovered = simulator.board.scene
+    camera.poses.own = getattr(uncovered, "pose", None)
 
     def cover_lens() -> str:
         from ..simulator.scenes import Wall

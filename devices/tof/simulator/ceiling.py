@@ -14,7 +14,8 @@ import numpy as np
 
 from ....frames.frame import Array
 from ....frames.lens import Lens
-from .scenes import Point, SceneTruth, add_spheres, dark_where_unknown, returned
+from ....frames.pose import Pose
+from .rendering import Point, SceneTruth, add_spheres, dark_where_unknown, returned
 
 HEIGHT_MM = 2500.0
 PARCEL_MM = (600.0, 400.0, 300.0)
@@ -80,6 +81,8 @@ def _people(time_s: float) -> Iterator[tuple[Point, float, float]]:
 
 class Ceiling:
     """What a camera sees that looks straight down from `HEIGHT_MM`."""
+
+    pose = Pose(HEIGHT_MM, 90, 0)
 
     def __init__(self, lens: Lens) -> None:
         # A lens of its own makes it another unit, so that its pose and checks never pass to another scene.

@@ -10,7 +10,7 @@ import numpy as np
 from ....frames.codes import DISTANCE_CODES, Z_CODES
 from ....frames.frame import Array, Reason
 from ....frames.lens import Lens
-from .scenes import WHITE_AT_1_M, SceneTruth, pixel_numbers
+from .rendering import WHITE_AT_1_M, SceneTruth, pixel_numbers
 from .sensor import Measurement
 
 # The values below are codes for invalid pixels.

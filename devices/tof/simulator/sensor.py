@@ -12,7 +12,7 @@ import numpy as np
 from ....frames.frame import Array, Reason
 from ..protocol.optics import range_of_setting_mm
 from .board import Board, RegisterFile
-from .scenes import SceneTruth
+from .rendering import SceneTruth
 
 SATURATION = 20_000
 # The variance of a sample: shot noise for each count of amplitude, and the noise that is always there.
