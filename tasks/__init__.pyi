@@ -55,6 +55,9 @@ from .studies.measuring import measure_linearity as measure_linearity
 from .studies.measuring import measure_precision as measure_precision
 from .studies.measuring import measure_scene as measure_scene
 from .studies.measuring import measure_warmup as measure_warmup
+from .surveys.run import SurveyResult as SurveyResult
+from .surveys.run import plan_survey as plan_survey
+from .surveys.run import survey as survey
 from .sweep.judging import SweepStep as SweepStep
 from .sweep.result import SweepResult as SweepResult
 from .sweep.run import Sweep as Sweep
