@@ -26,7 +26,7 @@ def pose_of(device: DeviceSource) -> Pose | None:
     :raises FileError: If the stored pose is damaged, or from a newer ToF Studio.
     """
     with opened_device(device) as opened:
-        pose = opened.poses.kept()
+        pose = opened.poses.kept() or opened.poses.own
         if pose is None and opened.playback is not None:
             return opened.playback[max(opened.playback.position, 0)].pose
         return pose

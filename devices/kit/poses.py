@@ -67,6 +67,8 @@ class Poses:
     def __init__(self, driver: _Source) -> None:
         self.recorded = False
         """The file states each frame's pose, or that it had none."""
+        self.own: Pose | None = None
+        """The pose that the device itself knows, as a simulator may. A kept one comes first."""
         self._driver = driver
         self._cached: tuple[int, float, Pose | None] = (-1, 0.0, None)
 
@@ -116,13 +118,14 @@ class Poses:
         return had_one
 
     def apply(self, frame: Frame) -> Frame:
-        """The frame with the kept pose, or else as it is."""
+        """The frame with the kept pose or the device's own, or else as it is."""
         changes, read_s, pose = self._cached
         if changes != Poses._changes or time.monotonic() - read_s > _REREAD_S:
             changes, pose = Poses._changes, None
             with suppress(FileError):  # the picture runs on, and whatever asks for the pose names the cause
                 pose = self.kept()
             self._cached = (changes, time.monotonic(), pose)
+        pose = pose or self.own
         if pose is None or frame.meta.get(WORLD_AXES):
             return frame
         return replace(frame, pose=pose)

@@ -108,7 +108,7 @@ class _Rim:
         own_rays = rays.take(pixels, axis=1)
         # A mixed pixel lies behind the thing, but its ray passes the top beside it.
         own = _near(thing, look.points(pixels)[:2]) | _near(thing, _at_height(own_rays, origin, top_mm))
-        member = np.zeros(high.shape, bool)
+        member: Array = np.zeros(high.shape, bool)
         member.reshape(-1)[pixels[own]] = True
         if member[0].any() or member[-1].any() or member[:, 0].any() or member[:, -1].any():
             at_border = any(each.start == 0 for each in sight.window) or sight.plan_in_view < 1
@@ -132,7 +132,7 @@ class _Rim:
             *(_at_height(inner_rays, origin, top_mm) - _at_height(outer_rays, origin, top_mm))
         )
         self.footprint_mm = max(middle(steps_mm[:across]), middle(steps_mm[across:]))
-        self.spread_mm = self.footprint_mm * (1 + np.count_nonzero(unmeasured) / len(outside))
+        self.spread_mm: float = self.footprint_mm * (1 + float(unmeasured.mean()))
         goes_on = high.take(outside)
         self.is_closed = np.count_nonzero(goes_on) <= 0.05 * len(outside)
         hidden = np.count_nonzero(goes_on & (z_mm.take(outside) > top_mm + 2 * _LOWEST_MM))

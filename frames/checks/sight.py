@@ -138,10 +138,10 @@ class Look:
 
         A pixel between two surfaces has no neighbour at its own distance across the edge.
         """
-        rows = candidates.any(axis=1).nonzero()[0]
+        rows = np.flatnonzero(candidates.any(axis=1))
         if not len(rows):
             return rows
-        columns = candidates[rows[0] : rows[-1] + 1].any(axis=0).nonzero()[0]
+        columns = np.flatnonzero(candidates[rows[0] : rows[-1] + 1].any(axis=0))
         top, left = max(rows[0] - 1, 0), max(columns[0] - 1, 0)
         around = np.s_[top : rows[-1] + 2, left : columns[-1] + 2]
         # The rectangle around the candidates is taken as one long row, which NumPy runs through fastest.
