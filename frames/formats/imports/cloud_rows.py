@@ -103,6 +103,7 @@ def text_rows(stream: IO[bytes], count: int) -> Iterator[str]:
 
 def text_columns(rows: Iterator[str], words: int, places: Places) -> dict[str, Array]:
     """Whole numbers get their stated type if they fit it. Fractions stay float64."""
+    number, row = 0, ""
 
     def checked() -> Iterator[str]:
         nonlocal number, row
@@ -116,7 +117,6 @@ def text_columns(rows: Iterator[str], words: int, places: Places) -> dict[str, A
             # Some writers follow the computer's language, or spell NaN as Microsoft's C library does.
             yield re.sub(r"-?(1\.#\w+|nan\(\w*\))", "nan", row.replace(",", "."))
 
-    number, row = 0, ""
     try:
         table = np.loadtxt(checked(), usecols=[at for _, at in places.values()], comments=None, ndmin=2)
     except ValueError:

@@ -82,7 +82,7 @@ def our_frame(cloud: StoredCloud, facts: Facts) -> Frame:
     if facts.get("lens_approximate") is True:
         assumed = str(facts.get("lens", "an approximate lens"))[:120]
         facts.setdefault(POINTS_CAVEAT, f"3D figures are approximate: these points assume {assumed}.")
-    return frame_from(channels, np.isfinite(points).all(axis=0), facts)
+    return frame_from(channels, np.asarray(np.isfinite(points).all(axis=0)), facts)
 
 
 def _in_optical_axes(points: Array, pose: Any) -> Array:

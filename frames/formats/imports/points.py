@@ -44,7 +44,7 @@ def cloud_frame(
     """
     if points.ndim == 2 or points.shape[1] == 1:
         points = points.reshape(1, -1, 3)
-    valid = np.isfinite(points).all(axis=-1)
+    valid = np.asarray(np.isfinite(points).all(axis=-1))
     at_origin = ~points.any(axis=-1)
     if not is_mesh and (len(points) > 1 or np.count_nonzero(at_origin) > 1):
         valid &= ~at_origin  # many drivers mark a missing point so
@@ -52,7 +52,7 @@ def cloud_frame(
         axes = evident_axes(points, valid)
     order, signs = _TURNS.get(axes, ((0, 1, 2), (1, 1, 1)))
     with np.errstate(all="ignore"):
-        channels = {
+        channels: dict[str, Array] = {
             name: (points[..., axis] * np.float64(sign * (step_mm or 1)) + 0.0).astype(np.float32)
             for name, axis, sign in zip("xyz", order, signs, strict=True)
         }
