@@ -56,7 +56,7 @@ class History:
         return times_ns, values[:, self._columns[key]]
 
     def statistics(self, key: str) -> Statistics:
-        """Over the whole run, also beyond the values that are kept. It has no median."""
+        """Over the whole run, also beyond the values that are kept."""
         column = self._columns[key]
         with self._lock:
             count = int(self._count[column])
@@ -64,4 +64,4 @@ class History:
                 return Statistics(self._added, 0)
             deviation = float(np.sqrt(self._squares[column] / (count - 1))) if count > 1 else None
             lowest, highest = float(self._lowest[column]), float(self._highest[column])
-            return Statistics(self._added, count, float(self._mean[column]), None, deviation, lowest, highest)
+            return Statistics(self._added, count, float(self._mean[column]), deviation, lowest, highest)

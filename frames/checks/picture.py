@@ -202,8 +202,7 @@ class Rectangle(_ManyPixels):
 
 
 def region_of(place: Place) -> Region:
-    (left, right), (top, bottom) = map(sorted, zip(place["corner"], place["opposite"], strict=True))
-    return Region(left, top, right - left + 1, bottom - top + 1)
+    return Region.between(place["corner"], place["opposite"])
 
 
 class Line(_ManyPixels):

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..channels import depth_channels, values_of
+from ..channels import depth_channels
 from ..errors import UsageError
 from ..frame import Array, Frame, Reason
 from ..geometry import point_at, require_lens
@@ -37,6 +36,12 @@ class Region:
         height, width = (max(1, round(side * fraction)) for side in shape)
         return cls((shape[1] - width) // 2, (shape[0] - height) // 2, width, height)
 
+    @classmethod
+    def between(cls, corner: Pixel, opposite: Pixel) -> Region:
+        """Both corners belong to it."""
+        (left, right), (top, bottom) = map(sorted, zip(corner, opposite, strict=True))
+        return cls(left, top, right - left + 1, bottom - top + 1)
+
     def __str__(self) -> str:
         return f"{self.width}×{self.height} at {self.left}, {self.top}"
 
@@ -56,7 +61,6 @@ class Statistics:
     samples: int
     valid: int
     mean: float | None = None
-    median: float | None = None
     deviation: float | None = None
     """The sample standard deviation, which divides by n − 1."""
     lowest: float | None = None
@@ -69,49 +73,14 @@ def measurable(frame: Frame) -> list[str]:
     return list(dict.fromkeys([*depth_channels(frame), *names]))
 
 
-def readings(frame: Frame, channel: str) -> Array:
-    """A channel as floats, with NaN for each invalid pixel."""
-    return np.where(frame["valid"], values_of(frame, channel), np.float64(np.nan))
-
-
-def statistics(values: Array) -> Statistics:
-    """Of any part of `readings`."""
-    known = values[np.isfinite(values)]
-    if not known.size:
-        return Statistics(values.size, 0)
-    deviation = float(known.std(ddof=1)) if known.size > 1 else None
-    mean, median = float(known.mean()), float(np.median(known))
-    return Statistics(
-        values.size, known.size, mean, median, deviation, float(known.min()), float(known.max())
-    )
-
-
 def line_pixels(start: Pixel, end: Pixel) -> tuple[Array, Array]:
-    """The columns and rows of the pixels nearest to a line."""
-    count = max(abs(end[0] - start[0]), abs(end[1] - start[1])) + 1
-    columns, rows = np.rint(np.linspace(start, end, count)).astype(np.intp).T
-    return columns, rows
-
-
-def line_profile(values: Array, start: Pixel, end: Pixel) -> tuple[Array, Array]:
-    """Positions in pixels from `start`, and the nearest pixel's reading at each.
+    """The columns and rows of the pixels nearest to a line.
 
     Nothing is interpolated, since that would invent a surface between the two sides of an edge.
     """
-    columns, rows = line_pixels(start, end)
-    count = len(columns)
-    inside = (columns >= 0) & (columns < values.shape[1]) & (rows >= 0) & (rows < values.shape[0])
-    profile = np.full(count, np.nan)
-    profile[inside] = values[rows[inside], columns[inside]]
-    return np.linspace(0, math.dist(start, end), count), profile
-
-
-def pixel_reading(frame: Frame, channel: str, pixel: Pixel) -> float:
-    """One pixel of `readings`, and NaN outside the image."""
-    column, row = pixel
-    if not Region(column, row, 1, 1).fits(frame.shape) or frame.reason[row, column] != Reason.VALID:
-        return math.nan
-    return float(values_of(frame, channel)[row, column])
+    count = max(abs(end[0] - start[0]), abs(end[1] - start[1])) + 1
+    columns, rows = np.rint(np.linspace(start, end, count)).astype(np.intp).T
+    return columns, rows
 
 
 def reason_text(code: int) -> str:

@@ -12,7 +12,6 @@ from .. import remedies
 from ..advice import Message
 from ..frame import Array, Frame, Reason
 
-CURSOR_POINTS = 9
 # Neighbours further apart than so many usual spacings have a hole or an edge between them.
 _GAP_SPACINGS = 4
 _EDGE_SPACINGS = 10
@@ -45,18 +44,6 @@ class Contour:
         inside = (min(one, other) <= self.x) & (self.x <= max(one, other))
         return self.x[inside], self.z[inside]
 
-    def level_at(self, x: float) -> float | None:
-        """z under a cursor, from a line through the nearest points on its side of any edge. None over a hole."""
-        if len(self.x) < 2:
-            return None
-        nearest, spacing = int(np.abs(self.x - x).argmin()), self.spacing
-        if abs(self.x[nearest] - x) > _GAP_SPACINGS * spacing / 2:
-            return None
-        pieces = np.concatenate([[0], np.cumsum(~self._joined(spacing))])
-        near = (pieces == pieces[nearest]) & (np.abs(np.arange(len(pieces)) - nearest) <= CURSOR_POINTS // 2)
-        offsets, z = self.x[near] - x, self.z[near]
-        return float(np.polyfit(offsets, z, 1)[1] if np.ptp(offsets) else z.mean())
-
     def sample(self, x: Array) -> Array:
         """z at each of `x`, and NaN outside the profile, over its holes and across its edges."""
         if len(self.x) < 2:
@@ -77,28 +64,6 @@ class Contour:
 
 
 @dataclass(frozen=True)
-class Span:
-    """From cursor A to cursor B."""
-
-    a: tuple[float, float]
-    b: tuple[float, float]
-
-    @property
-    def height(self) -> float:
-        return self.a[1] - self.b[1]
-
-    @property
-    def width(self) -> float:
-        return abs(self.b[0] - self.a[0])
-
-    @property
-    def angle_deg(self) -> float:
-        """Positive where the surface rises to the right."""
-        left, right = sorted((self.a, self.b))
-        return math.degrees(math.atan2(left[1] - right[1], self.width))
-
-
-@dataclass(frozen=True)
 class Line:
     ends: tuple[tuple[float, float], tuple[float, float]]
     angle_deg: float
@@ -114,11 +79,6 @@ class Circle:
     radius: float
     rms: float
     count: int
-
-
-def span_between(contour: Contour, a: float, b: float) -> Span | None:
-    z_a, z_b = contour.level_at(a), contour.level_at(b)
-    return None if z_a is None or z_b is None else Span((a, z_a), (b, z_b))
 
 
 def fit_line(x: Array, z: Array) -> Line | None:

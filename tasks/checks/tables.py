@@ -15,7 +15,6 @@ from ...frames.checks.history import History
 from ...frames.checks.results import FrameResult, StateChange, plain_number, time_text
 from ...frames.checks.setup import Setup
 from ...frames.files import file_error, refuse_existing, safe_cell
-from ...frames.frame import Array
 from ...frames.measure.figure import Figure
 from ...frames.scratch import refuse_unfinished
 
@@ -47,11 +46,6 @@ def history_csv(history: History) -> bytes:
     return _csv(
         [("time", *history.figures), *((time_text(time_ns), *_numbers(row)) for time_ns, row in rows)]
     )
-
-
-def curve_csv(labels: tuple[str, str], x: Array, y: Array) -> bytes:
-    """The values along a line. A gap is an empty cell."""
-    return _csv([labels, *map(_numbers, zip(x.tolist(), y.tolist(), strict=True))])
 
 
 class ResultTable:

@@ -10,14 +10,14 @@ from plyfile import PlyData
 from pypcd4 import PointCloud
 
 from support.planes import frame_of
-from tofstudio.frames import Lens, Reason, UsageError, points_mm
+from tofstudio.frames import Check, Lens, Reason, UsageError, points_mm
 from tofstudio.frames.advice import cause_of
+from tofstudio.frames.checks.checker import preview
 from tofstudio.frames.codes import invalid_reasons
 from tofstudio.frames.filters import FilterChain, Filters
 from tofstudio.frames.formats.export.formats import write_frames
 from tofstudio.frames.formats.export.writers import ExportJob
 from tofstudio.frames.geometry import approximated, geometry_caveat, has_point, point_at
-from tofstudio.frames.measure.marks import DistanceMark, RegionMark
 from tofstudio.frames.measure.meter import QualityMeter
 from tofstudio.frames.measure.quality import Target
 from tofstudio.frames.measure.regions import offset_mm
@@ -55,15 +55,12 @@ def test_quality_finds_the_wall_flat_and_says_what_it_rests_on():
 
 
 def test_a_ruler_is_marked_approximate_and_forgets_its_lengths_with_a_new_lens():
-    ruler, region = DistanceMark("", [(5, 5), (150, 5)]), RegionMark("", [(5, 5), (9, 9)])
-    for mark in (ruler, region):
-        mark.follow(GUESSED, "distance")
-    assert ruler.summary().startswith("≈") and "LensLearning" in ruler.caveat
-    assert not region.caveat  # a radial distance doesn't depend on the lens
-    ruler.follow(replace(WALL, counter=1), "distance")
-    assert not ruler.caveat and "≈" not in ruler.summary() and ruler.rows()[-1][1] == "1 of 1"
-    region.follow(approximated(frame_of(z=DISTANCE)), "distance")
-    assert region.summary().startswith("≈")
+    ruler = Check("a", "distance", {"start": (5, 5), "end": (150, 5)})
+    region = Check("a", "region", {"corner": (5, 5), "opposite": (9, 9)})
+    assert preview(ruler, GUESSED).figures["length_mm"].doubts == ("approximate lens",)
+    assert not preview(ruler, WALL).figures["length_mm"].doubts
+    assert not preview(region, GUESSED).figures["mean"].doubts  # a radial distance doesn't depend on the lens
+    assert preview(region, approximated(frame_of(z=DISTANCE))).figures["mean"].doubts == ("approximate lens",)
 
 
 def exported(frame, path, channel=None):

@@ -11,7 +11,6 @@ from tofstudio import devices, tasks
 from tofstudio.devices.thermal.codec import LATE
 from tofstudio.devices.thermal.driver import ThermalDriver
 from tofstudio.frames.frame import Frame, Reason
-from tofstudio.frames.measure.marks import LineMark, RegionMark
 from tofstudio.tasks.exports import known_scale
 from tofstudio.widgets.tools.export import ExportDialog
 
@@ -100,15 +99,6 @@ def test_clipped_pixels_are_counted_and_give_bounds(cli, tmp_path):
     said = cli("export", tmp_path / "run.mcap", tmp_path / "a.tiff").stderr
     assert "3 pixels lay above" in said and "highest temperature is at least 37.5 °C" in said
     assert "1 pixel lay below" in said and "lowest temperature is at most 10.0 °C" in said
-
-
-def test_marks_over_clipped_pixels_give_bounds():
-    region, line = RegionMark("all", [(0, 0), (3, 3)]), LineMark("top", [(0, 0), (3, 0)])
-    for mark in (region, line):
-        mark.follow(clipped_picture(), "temperature")
-    rows = dict(region.rows())
-    assert (rows["Lowest"], rows["Highest"]) == ("at most 10.00 °C", "at least 37.50 °C")
-    assert line.summary() == "25.00 to at least 37.50 °C"
 
 
 @pytest.mark.parametrize(

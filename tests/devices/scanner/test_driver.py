@@ -49,7 +49,9 @@ def test_each_format_shows_the_step_in_millimetres_and_in_pixels(card, version, 
         frame = first(scanner, lit)
         assert (frame.shape, frame.meta["format_version"]) == ((points,), version)
         contour = Contour.of(frame)
-        assert (contour.level_at(10), contour.level_at(30)) == pytest.approx((100, 95), abs=RESOLUTION_MM)
+        assert (contour.between(9, 11)[1].mean(), contour.between(29, 31)[1].mean()) == pytest.approx(
+            (100, 95), abs=RESOLUTION_MM
+        )
         scanner.registers["Linearise"] = 0
         assert first(scanner, lambda frame: frame.unit("z") == "px")["z"][10] == 665
 

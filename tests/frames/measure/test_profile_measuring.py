@@ -9,7 +9,6 @@ from tofstudio.frames.measure.scan_lines import (
     fit_circle,
     fit_line,
     range_outline,
-    span_between,
 )
 
 X = np.linspace(0, 40, 401)
@@ -21,26 +20,9 @@ def profile(z=STEP, time_ms=0, invalid=None, units=None, **meta):
     return Frame({"x": X.copy(), "z": z + 0 * X}, reason, 0, time_ms * 1000, 0, meta, units or {})
 
 
-def test_cursors_give_height_width_and_angle():
-    span = span_between(Contour.of(profile()), 17, 22)
-    assert (span.height, span.width, span.angle_deg) == pytest.approx((5, 5, 45))
-    swapped = span_between(Contour.of(profile()), 22, 17)
-    assert (swapped.height, swapped.width, swapped.angle_deg) == pytest.approx((-5, 5, 45))
-
-
-def test_cursor_beside_an_edge_does_not_blur_it():
-    contour = Contour.of(profile())
-    assert (contour.level_at(19.9), contour.level_at(20.0)) == pytest.approx((100, 95))
-
-
-def test_cursor_over_a_hole_or_outside_measures_nothing():
-    contour = Contour.of(profile(invalid=(X > 5) & (X < 9)))
-    assert contour.level_at(7) is contour.level_at(45) is span_between(contour, 7, 30) is None
-
-
 def test_profile_without_points_measures_nothing():
     contour = Contour.of(profile(invalid=X >= 0))
-    assert contour.level_at(3) is fit_line(contour.x, contour.z) is fit_circle(contour.x, contour.z) is None
+    assert fit_line(contour.x, contour.z) is fit_circle(contour.x, contour.z) is None
     assert np.isnan(Contour.of(profile()).deviation_from(contour)).all()
 
 
