@@ -112,7 +112,6 @@ def test_the_designs_checks_run_on_its_set_up(shared, tmp_path):
     (tmp_path / "line.toml").write_text(setup, encoding="utf-8")
     before = """from tofstudio import frames, tasks
 tasks.record("sim://argos3d-p310?scene=wall", "wall.mcap", frames=4)
-tasks.set_pose("sim://argos3d-p310?scene=ceiling", frames.Pose(2500, 90, 0))
 """
     run(before + examples(design)[2] + "assert abs(result['parcel'].length_mm - 600) < 30", tmp_path)
 

@@ -135,7 +135,9 @@ def test_pixels_that_a_lens_file_gives_no_ray_stay_dark(bench, tmp_path, scene):
 def test_spheres_are_whole_through_any_lens(monkeypatch):
     scene = Room(Lens(LensModel(103.9, 103.9, 77.2, 59.6, (-0.224, 0.066)).rays((120, 160)), "file"))
     quick = scene.view(3.0, 0).distance_mm
-    monkeypatch.setattr(f"{Room.__module__}._pixels_around", lambda *_: np.arange(120 * 160))
+    monkeypatch.setattr(
+        "tofstudio.devices.tof.simulator.rendering._pixels_around", lambda *_: np.arange(120 * 160)
+    )
     assert np.array_equal(quick, scene.view(3.0, 0).distance_mm)
 
 
