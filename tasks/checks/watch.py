@@ -96,8 +96,15 @@ def watch(
     While a live device's frames are overdue, an unknown result comes each second. In a file that is being played,
     a seek restarts the checker.
     """
+    # It subscribes at once, so that no frame is missed while another thread gets ready to take the results.
+    return _watched(cast(FrameQueue, device.frames(POLL_S, progress)), device, checker, stop)
+
+
+def _watched(
+    frames: FrameQueue, device: Device, checker: Checker, stop: threading.Event | None
+) -> Iterator[FrameResult]:
     stream = _Stream(checker)
-    with closing(cast(FrameQueue, device.frames(POLL_S, progress))) as frames:
+    with closing(frames):
         heard_s = reported_s = time.monotonic()
         stale = False
         while stop is None or not stop.is_set():

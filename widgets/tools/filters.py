@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from ...frames.advice import Message
 from ...frames.errors import UsageError
-from ...frames.filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, FilterChain, Filters, usable_filters
+from ...frames.filters import MEDIAN_SIZES, MOST_AVERAGED_FRAMES, Filters, usable_filters
 from ..parts.fields import NumberBox
 from ..parts.labels import button, label, scrolled, set_tip
 from ..parts.layouts import down
@@ -104,7 +104,8 @@ class FilterPanel(QWidget):
         down(hint, grid, self._off, self.problem, None, on=self, margins=(10, 2, 10, 10))
         workspace.area.views_changed.connect(self._offer_usable)
         self._offer_usable()
-        self._off.setEnabled(False)
+        self._session.filters_changed.connect(self._show_filters)
+        self._show_filters()
 
     def turn_off(self) -> None:
         for switch in (self.merge, *self.switches.values()):
@@ -132,10 +133,17 @@ class FilterPanel(QWidget):
             self.problem.setText(Message(error, "Until then, the filters stay as they were."))
             return
         self.problem.clear()
-        self._session.set_filter(partial(FilterChain, settings) if settings.active else None)
-        # The dock may be closed, and a filtered picture must not pass for the camera's own.
-        text = f"Filtered: {settings.describe()}." if settings.active else ""
-        self._session.notify("filters", text, buttons=[("Turn off", self.turn_off)])
+        self._session.use_filters(settings)
+
+    def _show_filters(self) -> None:
+        """A set-up brings its own."""
+        filters, off = self._session.filters, Filters()
+        self.merge.setChecked(filters.merge_bursts)
+        for name, switch in self.switches.items():
+            switch.setChecked(getattr(filters, name) != getattr(off, name))
+            if switch.isChecked():
+                self.boxes[name].show_value(getattr(filters, name))
+        self._off.setEnabled(filters.active)
 
     def _offer_usable(self) -> None:
         frame = self._session.raw_frame
