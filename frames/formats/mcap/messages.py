@@ -15,7 +15,7 @@ from ...files import Damage
 from ...frame import Array, Frame, MetaValue, Reason
 from ...lens import LensModel, LensSource
 from ...pose import Pose
-from ..ros.cdr import BYTES, IMAGE, Parts, encode_bytes, encode_image, read_image, read_string
+from ..ros.cdr import BYTES, FRAME_PREFIX, IMAGE, Parts, encode_bytes, encode_image, read_image, read_string
 from . import topics
 from .compression import pack, unpack
 from .depth import LensFit, place_of
@@ -94,9 +94,9 @@ _PACKED = ("distance", "raw_distance", "x", "y", "z")
 _COLOUR = "colour"
 
 
-def encode_arrays(frame: Frame, time_ns: int) -> list[Message]:
+def encode_arrays(frame: Frame, time_ns: int, prefix: str = FRAME_PREFIX) -> list[Message]:
     """In the order in which they follow the frame's description."""
-    frame_id, packed = place_of(frame)[1], _packed_of(frame)
+    frame_id, packed = place_of(frame, prefix)[1], _packed_of(frame)
     encoded: list[Message] = [(topics.REASON, IMAGE, encode_image(frame.reason, time_ns, frame_id))]
     for name, array in frame.channels.items():
         rgb = name == _COLOUR and _is_rgb(array)
@@ -110,6 +110,12 @@ def encode_arrays(frame: Frame, time_ns: int) -> list[Message]:
     for name, array in frame.extras.items():
         encoded.append((topics.topic_of("extra", name), IMAGE, encode_image(array, time_ns, frame_id)))
     return encoded
+
+
+def encode_pictures(frame: Frame, time_ns: int, prefix: str) -> list[Message]:
+    """Those of `encode_arrays` that a ROS tool can show: the reasons, and the channels that are not lengths."""
+    pictures = {name: array for name, array in frame.channels.items() if name not in _packed_of(frame)}
+    return encode_arrays(replace(frame, channels=pictures, extras={}), time_ns, prefix)
 
 
 def encode_packed(topic: str, array: Array) -> Message:

@@ -12,32 +12,22 @@ from typing import BinaryIO
 
 from ...errors import FileError
 from ...frame import Frame
-from ...geometry import can_make_points
 from ...lens import Lens
-from ..export.clouds import cloud_of, has_cloud
 from ..ros.cdr import (
-    CAMERA_INFO,
-    CLOUD,
-    IMAGE,
     STRING,
-    TRANSFORMS,
     Parts,
-    encode_camera_info,
-    encode_cloud,
-    encode_image,
     encode_string,
-    encode_upright,
 )
 from . import messages, topics
 from .chunk_writer import ChunkWriter
-from .depth import LensFit, depth_image, fit_of, place_of
+from .depth import LensFit
+from .for_ros import encode_for_ros
 from .marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
-from .messages import Item, LensNote, Message, Words
+from .messages import Item, LensNote, Words
 
 # A seek unpacks one chunk, and damage costs one.
 CHUNK_BYTES = 2 << 20
 CHUNK_SPAN_NS = 500_000_000
-_MOST_CLOUD_POINTS = 1 << 20
 _MOST_LENSES = 8
 _LAST_ROS_TIME_NS = (2**31 - 1) * 10**9
 _ROW = struct.Struct("<QQQ")
@@ -117,7 +107,7 @@ class RecordingWriter:
         note = self._note_of(lens) if lens else None
         if lens and note and note.frame == self.frames:
             encoded.append(messages.encode_packed(topics.RAYS, lens.rays))
-        for_ros, fit = _for_ros(frame, time_ns, cloud)
+        for_ros, fit = encode_for_ros(frame, time_ns, cloud=cloud)
         description = encode_string(messages.describe_frame(frame, note, fit))
         if lens and note and note.frame == self.frames:
             self._lenses = dict([*self._lenses.items(), (lens, note)][-_MOST_LENSES:])
@@ -172,24 +162,6 @@ class RecordingWriter:
             self._all_words = None
             message = encode_string(messages.describe_words(news, words.names))
             self._chunk_writer.add(messages.REGISTERS_CHANNEL, self._time_ns, message)
-
-
-def _for_ros(frame: Frame, time_ns: int, cloud: bool) -> tuple[list[Message], LensFit | None]:
-    """The messages that only other programs read, and the fit of the CameraInfo among them."""
-    encoded: list[Message] = []
-    root, frame_id = place_of(frame)
-    depth, fit = depth_image(frame), None
-    if depth is not None:
-        encoded.append((root + topics.DEPTH, IMAGE, encode_image(depth, time_ns, frame_id)))
-        if fit := fit_of(frame):
-            info = encode_camera_info(fit.model, frame.shape, time_ns, frame_id)
-            encoded.append((root + topics.CAMERA_INFO, CAMERA_INFO, info))
-    cloud = cloud and has_cloud(frame) and can_make_points(frame) and frame.reason.size <= _MOST_CLOUD_POINTS
-    if cloud or fit:
-        encoded.append(("/tf", TRANSFORMS, encode_upright(time_ns, frame_id)))
-    if cloud:
-        encoded.append((root + topics.POINTS, CLOUD, encode_cloud(*cloud_of(frame), time_ns, frame_id)))
-    return encoded, fit
 
 
 def _loggable(time_ns: int) -> int:
