@@ -13,6 +13,7 @@ from ...frame import Array, Frame
 from ...geometry import APPROXIMATION_CHOSEN, has_depth, lacks_lens, lens_of, lens_question, z_mm
 from ...lens import Lens, LensModel
 from ...lens_learning import fit_model
+from ..ros.cdr import FRAME_PREFIX
 from .topics import ROOT
 
 _MOST_PIXELS = 1 << 22
@@ -71,12 +72,12 @@ def depth_image(frame: Frame) -> Array | None:
         return z.astype("<u2") * known
 
 
-def place_of(frame: Frame) -> tuple[str, str]:
+def place_of(frame: Frame, prefix: str = FRAME_PREFIX) -> tuple[str, str]:
     """How the frame's depth topics begin, and its ROS frame. Each further lens is a camera of its own to ROS."""
     index = frame.meta.get("lens_index")
     if isinstance(index, int | np.integer) and 0 < index < 256:
-        return f"{ROOT}lens{index:d}/", f"tofstudio_lens{index:d}_optical"
-    return ROOT, "tofstudio_optical"
+        return f"{ROOT}lens{index:d}/", f"{prefix}_lens{index:d}_optical"
+    return ROOT, f"{prefix}_optical"
 
 
 def fit_of(frame: Frame) -> LensFit | None:

@@ -11,10 +11,12 @@ import numpy as np
 from ...files import Damage
 from ...frame import Array
 from ...lens import LensModel
+from ...pose import Pose
 
 STRING, IMAGE = "std_msgs/msg/String", "sensor_msgs/msg/Image"
 CLOUD, TRANSFORMS = "sensor_msgs/msg/PointCloud2", "tf2_msgs/msg/TFMessage"
 CAMERA_INFO, BYTES = "sensor_msgs/msg/CameraInfo", "std_msgs/msg/UInt8MultiArray"
+FRAME_PREFIX = "tofstudio"
 BODY_FRAME, OPTICAL_FRAME = "tofstudio_link", "tofstudio_optical"
 
 _FIELDS = {
@@ -143,10 +145,28 @@ def encode_cloud(fields: Sequence[str], cloud: Array, time_ns: int, frame_id: st
     return [head.data, _bytes_of(cloud), b"\0"]  # not dense: invalid points are NaN
 
 
-def encode_upright(time_ns: int, frame_id: str = OPTICAL_FRAME) -> Parts:
+def encode_upright(time_ns: int, frame_id: str = OPTICAL_FRAME, body_frame: str = BODY_FRAME) -> Parts:
     """The transform that lets a viewer, whose z is up, show the optical axes the right way round."""
-    message = _Cdr().put("I", 1).header(time_ns, BODY_FRAME).text(frame_id)
-    return [message.put("d", 0, 0, 0, *_BODY_TO_OPTICAL).data]
+    return _encode_transform(time_ns, body_frame, frame_id, (0, 0, 0, *_BODY_TO_OPTICAL))
+
+
+def encode_pose(pose: Pose, time_ns: int, room_frame: str, body_frame: str) -> Parts:
+    """The transform from the room's axes to the camera's body, whose x is forward, y left and z up."""
+    # Without yaw the camera looks along the room's y, which is a quarter turn from x.
+    halves = np.radians([pose.roll_deg, pose.pitch_deg, pose.yaw_deg + 90]) / 2
+    (cos_r, cos_p, cos_y), (sin_r, sin_p, sin_y) = np.cos(halves), np.sin(halves)
+    quaternion = (
+        sin_r * cos_p * cos_y - cos_r * sin_p * sin_y,
+        cos_r * sin_p * cos_y + sin_r * cos_p * sin_y,
+        cos_r * cos_p * sin_y - sin_r * sin_p * cos_y,
+        cos_r * cos_p * cos_y + sin_r * sin_p * sin_y,
+    )
+    place_m = (pose.x_mm / 1000, pose.y_mm / 1000, pose.height_mm / 1000)
+    return _encode_transform(time_ns, room_frame, body_frame, (*place_m, *quaternion))
+
+
+def _encode_transform(time_ns: int, parent: str, child: str, place_and_turn: Sequence[float]) -> Parts:
+    return [_Cdr().put("I", 1).header(time_ns, parent).text(child).put("d", *place_and_turn).data]
 
 
 class _Cdr:
