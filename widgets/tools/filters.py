@@ -138,7 +138,7 @@ class FilterPanel(QWidget):
     def _show_filters(self) -> None:
         """A set-up brings its own."""
         filters, off = self._session.filters, Filters()
-        self.merge.setChecked(filters.merge_bursts)
+        self.merge.setChecked(bool(filters.merge_bursts))
         for name, switch in self.switches.items():
             switch.setChecked(getattr(filters, name) != getattr(off, name))
             if switch.isChecked():
