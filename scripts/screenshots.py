@@ -176,7 +176,12 @@ def firmware(scene: Scene) -> QWidget:
 
 
 def thermal(scene: Scene) -> None:
-    scene.open("sim://vm-051").show_dock("panels")
+    panel = scene.open("sim://vm-051").show_dock("measure").widget()
+    run_for(0.3)
+    panel.add(KINDS["region"])
+    panel.place.edited.emit("Board", {**panel.selected.place, "corner": (8, 8), "opposite": (71, 55)})
+    panel.figures.limits_chosen.emit({"highest": Limit(max=45, hysteresis=0.5)})
+    panel.figures.table.setCurrentItem(panel.figures.table.topLevelItem(3))
 
 
 def scanner(scene: Scene) -> None:

@@ -346,7 +346,7 @@ class MeasurePanel(QWidget):
         causes = [each for each in self.running.results() if each.state is (state or State.UNKNOWN)]
         causes.sort(key=lambda each: each.check is not self.selected)
         if causes and causes[0].reason:
-            return Message(f"{causes[0].check.name}:", causes[0].reason)
+            return Message(f"{causes[0].check.name} –", causes[0].reason)
         if state is None:
             return "To get a verdict, choose a figure and tick a limit." if self.running.checks else ""
         return "Every figure is within its limits."

@@ -174,7 +174,7 @@ def test_checks_are_renamed_as_text_and_removed_and_outlast_another_format(desk,
     assert "Two checks are named" in panel.place.problem.text()
     desk.type(panel.place.name, "<b>a&b")
     send(desk, device, frame_of(1, test0=np.zeros((4, 4), np.uint16)))
-    assert panel.reason.text().startswith("<b>a&b: ") and panel.list.currentItem().text(2) == "unknown"
+    assert panel.reason.text().startswith("<b>a&b – ") and panel.list.currentItem().text(2) == "unknown"
     panel.select("Line 1")
     desk.press(panel, "Remove")
     assert [check.name for check in panel.running.checks] == ["Region 1", "<b>a&b"]
