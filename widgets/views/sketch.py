@@ -103,12 +103,13 @@ class Sketch(QObject):
         for shape in self._shown(surface):
             chosen = shape.name == self.selected
             colour = shape.colour or (SELECTED if chosen else PLAIN)
-            if shape.form == "prism" and (solid or chosen):
-                faint = QColor(colour)
-                faint.setAlpha(110)
-                painter.strokePath(_path(surface, "room", _sides(shape)), QPen(faint, 1))
             outline = _outline(surface, shape)
-            draw_outline(painter, outline, colour, dashed=shape.form in ("span", "band"))
+            if shape.form == "prism" and (solid or chosen):
+                painter.strokePath(_path(surface, "room", _sides(shape)), QPen(_faint(colour, 110), 1))
+            if shape.form == "band":
+                painter.fillRect(outline.boundingRect(), _faint(colour, 36 if chosen else 16))
+            if shape.form != "band" or chosen:
+                draw_outline(painter, outline, colour, dashed=shape.form in ("span", "band"))
             draw_outline(painter, _path(surface, shape.space, shape.found), FOUND, dashed=False)
             for line in shape.found:
                 if len(line) == 1 and np.isfinite(at := surface.project(shape.space, line)[0]).all():
@@ -203,6 +204,10 @@ class Sketch(QObject):
             if area.contains(position):
                 return shape, None
         return None
+
+
+def _faint(colour: QColor, alpha: int) -> QColor:
+    return QColor(colour.red(), colour.green(), colour.blue(), alpha)
 
 
 def _shifted(shape: Shape, handle: int | None, way: Array, bounds: tuple[Point, Point]) -> Shape:

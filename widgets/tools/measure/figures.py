@@ -39,7 +39,8 @@ class FiguresPage(QWidget):
         super().__init__()
         self.table = flat_list("Figures", ["Figure", "Value", "Limits"])
         self.table.header().setSectionResizeMode(0, QHeaderView.ResizeMode.ResizeToContents)
-        self.table.setColumnWidth(1, self.fontMetrics().horizontalAdvance("0000.0 ± 00.0 mm") + 10)
+        self.table.setColumnWidth(1, self.fontMetrics().horizontalAdvance("00.000 ± 0.000 mm") + 12)
+        self.table.header().resizeSection(2, 40)  # it stretches
         self.table.setMinimumHeight(4 * self.fontMetrics().height())
         self.heading, self.problem = label(role="strong"), label(role="error", wrap=True)
         self.switches = {"min": QCheckBox("At least"), "max": QCheckBox("At most")}

@@ -48,7 +48,7 @@ class NeedStrip(QFrame):
         super().__init__()
         self.setProperty("role", "notice")
         self.need = ""
-        self.question = label(wrap=True)
+        self.question, self.outcome = label(wrap=True), label(wrap=True)
         self.mounted = drop_down("How the camera roughly sits", MOUNTINGS.values())
         self._workspace, self._session = workspace, workspace.session
         self._placement, self._device = placement_of(workspace.session), workspace.session.device
@@ -61,7 +61,7 @@ class NeedStrip(QFrame):
             "lens": _row(self._learner, button("Load a file…", self._show_lens_tool), self._approximate),
             "pose": _row(self.mounted, self._finder),
         }
-        down(self.question, *self._rows.values(), on=self, margins=(10, 6, 6, 6), spacing=4)
+        down(self.question, *self._rows.values(), self.outcome, on=self, margins=(10, 6, 6, 6), spacing=4)
         self._session.closing.connect(lambda: self._finding and self._finding.cancel())
         self.hide()
 
@@ -72,14 +72,16 @@ class NeedStrip(QFrame):
         self.setVisible(bool(need))
         for name, row in self._rows.items():
             row.setVisible(name == need)
-        self._say(_QUESTIONS.get(need, ""))
+        self.question.setText(_QUESTIONS.get(need, ""))
+        self._say("")
         self._learner.setVisible(self._device.lenses.can_learn)
         self._approximate.setVisible(frame is not None and awaits_lens(frame))
         self.mounted.setCurrentIndex(self._placement.orientation.quarter_turns)
 
     def _say(self, text: str, role: str = "") -> None:
-        set_role(self.question, role)
-        self.question.setText(text)
+        set_role(self.outcome, role)
+        self.outcome.setText(text)
+        self.outcome.setVisible(bool(text))
 
     def _choose_unit(self, unit: str) -> None:
         if (bar := self._workspace.findChild(DepthFileBar)) is not None:

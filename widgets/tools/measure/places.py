@@ -55,8 +55,8 @@ def new_check(kind: Kind, others: Sequence[Check], frame: Frame, channel: str) -
             place[name] = round(middle, -2) - _FIRST_REACH_MM, round(middle, -2) + _FIRST_REACH_MM
         place["z_mm"] = _FIRST_Z_MM[kind.name]
     else:
-        parts, x = parts_of(kind), Contour.of(frame).x
-        low, high = (x.min(), x.max()) if len(x) > 1 else (0, 40)
+        parts, seen = parts_of(kind), Contour.of(frame).x
+        low, high = (seen.min(), seen.max()) if len(seen) > 1 else (0, 40)
         edges = np.linspace(low, max(high, low + 1), 2 * len(parts) + 2)[1:-1].round(1)
         place = dict(zip(parts, edges.reshape(-1, 2).tolist(), strict=True))
     return Check(f"{kind.title} {number}", kind.name, place)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from PySide6.QtWidgets import QCheckBox, QHeaderView, QTreeWidgetItem, QWidget
 from ....frames.advice import worded
 from ....frames.checks.results import CheckResult, StateChange
 from ....frames.files import write_whole
+from ....frames.frame import Array
 from ....frames.measure.degrees import CELSIUS, Unit
 from ....frames.measure.marks import Curve
 from ....frames.measure.regions import Statistics
@@ -31,6 +33,7 @@ from .wording import colour_of, shown_unit
 
 _ALONG = "Along the line"
 _MOST_LISTED = 500
+_MOST_STRETCHES = 400
 
 
 def _save_table(page: QWidget, session: Session, title: str, name: str, table: bytes) -> None:
@@ -85,7 +88,7 @@ class HistoryPage(QWidget):
             return
         history = self._checker.history(result.check.name)
         times_ns, values = history.series(key)
-        seconds = (times_ns - times_ns[-1:]) / 1e9
+        seconds, values = _thinned((times_ns - times_ns[-1:]) / 1e9, values)
         self.plot.show_curve(Curve("Time (s)", figure.label + symbol, seconds, unit.from_celsius(values)))
         self.statistics.setText(_statistics_text(history.statistics(key), unit))
 
@@ -100,6 +103,15 @@ class HistoryPage(QWidget):
         else:
             table = self.plot.curve.as_csv()
         _save_table(self, self._session, "Save the history", f"{self._result.check.kind}.csv", table)
+
+
+def _thinned(seconds: Array, values: Array) -> tuple[Array, Array]:
+    """A long history as the lowest and the highest of each stretch, which draws fast and keeps every spike."""
+    if len(values) <= 2 * _MOST_STRETCHES:
+        return seconds, values
+    starts = np.arange(0, len(values), math.ceil(len(values) / _MOST_STRETCHES))
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    return seconds[starts].repeat(2), extremes.ravel()
 
 
 def _statistics_text(found: Statistics, unit: Unit) -> str:

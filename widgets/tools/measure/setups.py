@@ -77,7 +77,8 @@ class SetupKeeper(QObject):
     def _bring_back(self) -> None:
         device = self._session.device
         setup = kept_setup(device)
-        if setup is None and (example := example_setup(device.address)) is not None:
+        example = example_setup(device.address)
+        if example is not None and (setup is None or not setup.checks):
             setup = read_setup(example)
         if setup is not None:
             has_pose = placement_of(self._session).pose is not None

@@ -30,15 +30,18 @@ def number_text(figure: Figure, degrees: Unit) -> str:
 
 
 def summary(result: CheckResult, degrees: Unit) -> str:
-    """The main figure in a few characters, or a box's three sides."""
+    """A box's three sides, or else the first figure that has a limit, or the main one."""
     sides = [result.figures.get(key) for key in ("length_mm", "width_mm", "height_mm")]
     known = [side for side in sides if side is not None and side.value is not None and not side.bound]
     if len(known) == len(sides):
         about = "≈ " if any(side.doubts for side in known) else ""
         return about + " × ".join(f"{side.value:.0f}" for side in known) + " mm"
-    main = next(iter(result.figures.values()))
-    text = number_text(main, degrees)
-    return text if main.unit or main.value is None else f"{main.label.lower()} {text}"
+    main = next(iter(result.figures))
+    limited = [key for key in result.figures if key in result.check.limits]
+    figure = result.figures[limited[0] if limited else main]
+    text = number_text(figure, degrees)
+    plain = figure.value is None or (figure.key == main and figure.unit)
+    return text if plain else f"{figure.label[:1].lower()}{figure.label[1:]} {text}"
 
 
 def verdict_of(result: CheckResult) -> State | None:

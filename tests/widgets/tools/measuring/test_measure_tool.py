@@ -19,6 +19,8 @@ from tofstudio.frames.checks.setup import Check, Setup
 from tofstudio.tasks.checks import watch
 from tofstudio.tasks.checks.file import read_setup, save_setup
 from tofstudio.widgets.session.checks import checks_of
+from tofstudio.widgets.tools.filters import FilterPanel
+from tofstudio.widgets.tools.measure.records import _thinned
 from tofstudio.widgets.views.room_geometry import pixels_of
 
 ROWS, COLUMNS = np.mgrid[:120, :160]
@@ -180,7 +182,7 @@ def test_checks_are_renamed_as_text_and_removed_and_outlast_another_format(desk,
     assert [check.name for check in panel.running.checks] == ["Region 1", "<b>a&b"]
     for _ in range(2):
         desk.press(panel, "Remove")
-    assert panel.hint.isVisible()
+    assert panel.hint.isVisible() and panel.minimumSizeHint().width() <= 360
 
 
 def test_limits_give_a_state_and_a_list_of_changes_and_a_stale_stream_is_unknown(
@@ -239,6 +241,7 @@ def test_a_set_up_comes_back_with_its_camera_and_goes_through_a_file(desk, devic
     again.frames.put(ramp())
     workspace = desk.open(again, tools=["measure"])
     assert checks_of(workspace.session).setup == setup and "Filtered" in workspace.notices.text()
+    assert FilterPanel(workspace).switches["median_size"].isChecked()
     desk.press(opened(desk, workspace), "Save the set-up")
     desk.choose_file(tmp_path / "out.toml")
     assert read_setup(desk.until(lambda: next(tmp_path.glob("out.toml"), None))) == setup
@@ -343,6 +346,23 @@ def test_a_paused_recording_shows_the_state_of_the_frame_on_display(desk, tmp_pa
     for index, state in ((5, "fail"), (1, "pass")):
         playback.seek(index)
         desk.until(lambda state=state: workspace.state == state)
+
+
+def test_a_long_history_is_thinned_without_losing_a_spike():
+    values = np.zeros(24_000)
+    values[[12_345, 23_999]] = 9, -4
+    _, shown = _thinned(np.arange(24_000.0), values)
+    assert len(shown) <= 800 and (shown.max(), shown.min()) == (9, -4)
+
+
+def test_a_served_camera_is_checked_like_a_local_one(desk):
+    with tasks.serve("sim://vm-050", port=0) as server:
+        workspace = desk.open(server.address, tools=["measure"])
+        place = {"at": (3, 3), "channel": "temperature"}
+        checks_of(workspace.session).set_checks([Check("cold", "spot", place, {"value": Limit(max=-50)})])
+        desk.until(lambda: checks_of(workspace.session).checker.counts("cold")["fail"])
+        desk.until(lambda: workspace.state == "fail")
+    desk.until(lambda: workspace.state == "unknown")
 
 
 def test_a_cloud_without_rows_opens_in_3d_alone(desk):
