@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..frame import Array, Frame, Reason
 from .regions import Region
 from .sameness import wrap_distance_mm
-from .stillness import Accumulator
 from .sums import PixelSums, depth_mm
 
 NEAR_EQUAL = 0.005
@@ -21,23 +19,31 @@ _CANDIDATES = 160
 _MOST_PIXELS = 12_000
 # A prediction keeps this far from overexposure, since noise carries pixels across it.
 _MARGIN = 1.02
-# Pixels this much darker than the median are so noisy that they would pass for moving.
-_TOO_DIM_TO_JUDGE = 3
+_FAR_OFF = 1.2
+_LEAST_MOVEMENT_MM = 20
 _NEAR_THE_WRAP = 0.04
+_STEADY_MM, _SCATTERED_MM = 150, 2000
+_ALIKE_IN_A_MOVEMENT = 0.5
 
 
 class Trial:
     """Some frames of one setting. Its images are of the whole picture, and its figures of the region."""
 
-    def __init__(self, frames: Sequence[Frame], region: Region, time_us: int, modulation_hz: float) -> None:
-        self.frames, self.region = frames, region
+    def __init__(
+        self, frames: Sequence[Frame], region: Region, time_us: int, modulation_hz: float, counted: Array
+    ) -> None:
+        self.frames, self.region, self.counted = frames, region, counted
+        """`counted` is True where nothing has moved in the region. All trials share it, so their figures compare."""
         self.time_us, self.modulation_hz = time_us, modulation_hz
         depths, sums = [depth_mm(frame) for frame in frames], PixelSums(frames[0].shape)
         for depth in depths:
             sums.add(depth)
         self.nearest_mm: Array = np.fmin.reduce(depths)
         """A pixel that wraps in any frame does so here."""
-        self.mean_mm = sums.mean
+        self.mean_mm: Array = np.where(sums.variance > _SCATTERED_MM**2, np.nan, sums.mean)
+        """NaN also where noise has carried a pixel across the end of the range."""
+        self.steady_mm: Array = np.where(sums.variance < _STEADY_MM**2, self.mean_mm, np.nan)
+        """The mean of the pixels that have little noise."""
         self.valid = region.cut(sums.counts) / len(frames)
         """In the region, the share of the frames in which each pixel is valid. `dark` and `bright` are alike."""
         reasons = np.stack([region.cut(frame.reason) for frame in frames])
@@ -46,23 +52,49 @@ class Trial:
         self.amplitude: Array = np.full(self.valid.shape, np.nan)
         if "amplitude" in frames[0]:
             self.amplitude = np.mean([region.cut(frame["amplitude"]) for frame in frames], axis=0)
-        self.fill_rate = float(self.valid.mean())
-        variances = region.cut(sums.variance)
-        known = variances[np.isfinite(variances)]
-        self.noise_mm = math.sqrt(np.median(known)) if known.size else None
+        self._variances = region.cut(sums.variance)
+        turn = np.array([region.cut(depth) for depth in depths]) / wrap_distance_mm(modulation_hz)
+        flickers = (np.abs(turn - np.rint(turn)) < _NEAR_THE_WRAP).any(axis=0)
+        changes = np.nan_to_num([region.cut(depth - self.mean_mm) for depth in depths])
+        self.moving = _moving(changes * ~flickers)
+        """The region's pixels in which something moved during these frames."""
 
-    def movement(self) -> str:
-        """In words, how something moved, or "". Pixels that jump about on a still scene have no say."""
-        lit = self.amplitude[self.valid > 0.5]
-        dimmest = float(np.median(lit)) / _TOO_DIM_TO_JUDGE if lit.size else 0
-        accumulator = Accumulator(self.frames[0], self.region)
-        for frame in self.frames:
-            turn = depth_mm(frame) / wrap_distance_mm(self.modulation_hz)
-            unfit = np.abs(turn - np.rint(turn)) < _NEAR_THE_WRAP
-            if "amplitude" in frame:
-                unfit |= frame["amplitude"] < dimmest
-            accumulator.add(replace(frame, reason=np.where(unfit, np.uint8(Reason.FILTERED), frame.reason)))
-        return accumulator.stillness.movement
+    def share(self, pixels: Array) -> float:
+        """The mean of an image of the region, over the pixels that count."""
+        return float(pixels[self.counted].mean())
+
+    @property
+    def fill_rate(self) -> float:
+        return self.share(self.valid)
+
+    @property
+    def noise_mm(self) -> float | None:
+        known = self._variances[self.counted & np.isfinite(self._variances)]
+        return math.sqrt(np.median(known)) if known.size else None
+
+
+def _moving(changes: Array) -> Array:
+    """From each frame's deviations from the mean. A movement changes neighbours alike, and noise does not."""
+    energy = _around(np.mean(changes**2, axis=0), 2)
+    # Two pixels apart, since the camera's own filters make next neighbours alike.
+    alike = np.maximum(*(_around(np.mean(changes * np.roll(changes, 2, axis), axis=0), 2) for axis in (1, 2)))
+    moving: Array = (alike > _ALIKE_IN_A_MOVEMENT * energy) & (alike > _LEAST_MOVEMENT_MM**2)
+    return moving
+
+
+def patches_with_margin(pixels: Array) -> Array:
+    """Grow the patches of an image by two pixels, and drop its lone pixels."""
+    grown: Array = _around(_around(pixels, 1) > 0.5, 2) > 0
+    return grown
+
+
+def _around(image: Array, reach: int) -> Array:
+    """The mean over each pixel's square of neighbours."""
+    side, (height, width) = 2 * reach + 1, image.shape
+    padded = np.pad(image.astype(np.float32), reach, mode="edge")
+    rows = np.sum([padded[start : start + height] for start in range(side)], axis=0)
+    mean: Array = np.sum([rows[:, start : start + width] for start in range(side)], axis=0) / side**2
+    return mean
 
 
 class Prediction:
@@ -75,8 +107,8 @@ class Prediction:
     def __init__(self, trials: Iterable[Trial], lowest: float, highest: float) -> None:
         """`lowest` and `highest` are the amplitudes between which a pixel is valid, or NaN if they are not known."""
         ordered = sorted(trials, key=lambda trial: trial.time_us)
-        size, chance = ordered[0].valid.size, np.random.default_rng(0)
-        pixels = chance.permutation(size)[:_MOST_PIXELS]
+        chance = np.random.default_rng(0)
+        pixels = chance.permutation(np.flatnonzero(ordered[0].counted))[:_MOST_PIXELS]
         rate = np.full(pixels.size, np.nan)
         last_dark, last_not_bright = np.full((2, pixels.size), 0.5)
         first_not_dark, first_bright = np.full((2, pixels.size), np.inf)
@@ -102,6 +134,9 @@ class Prediction:
             longest < first_bright, longest, last_not_bright * (first_bright / last_not_bright) ** between
         )
         self._shortest[faulty] = np.inf
+        overruled = np.isfinite(first_bright) & (longest > first_bright * _FAR_OFF)
+        self.is_reliable = bool(self.has_amplitude and overruled.mean() <= 2 * NEAR_EQUAL)
+        """False where amplitudes are missing, or sunlight overexposes pixels well before their amplitude would."""
 
     def best(self, least_us: int, most_us: int) -> tuple[int, float]:
         """The integration time with the best fill rate, the longest among near equals, and that fill rate."""

@@ -19,7 +19,7 @@ from ..sweep.run import REPEATED
 from ..task import Task
 from .offer import can_tune
 from .result import TuneFigures, Tuning, percent
-from .search import BURST_GAIN, CONFIRMING_FRAMES, Search, refuse_movement
+from .search import BURST_GAIN, CONFIRMING_FRAMES, Search
 from .trials import BURST_LENGTH, FREQUENCY, RATE, SECOND_TIME, TIME, Trials
 
 _THRESHOLDS = ("ConfidenceThresLow", "ConfidenceThresHigh")
@@ -28,7 +28,7 @@ _WORTH_SAYING = 0.001
 
 
 class Tune(Task[Tuning]):
-    """Finds the [integration time and frequency that suit a still scene](tuning.md), and restores the camera.
+    """Finds the [integration time and frequency that suit a scene](tuning.md), and restores the camera.
 
     `run` gives a `Tuning`, whose `settings` go into `RegisterWrite`.
 
@@ -36,7 +36,7 @@ class Tune(Task[Tuning]):
     :param region: Pixels, or the centred share of each side. By default it is the whole picture.
     :param budget: The most heat allowed, by default that of the factory settings.
     :raises UsageError: If the device has no exposure to tune, or no integration time fits the budget.
-    :raises DeviceError: From `run`, if the scene moves or has no valid pixel, or the camera refuses a value.
+    :raises DeviceError: From `run`, if most of the scene moves or it has no valid pixel, or the camera refuses a value.
     :raises NotRestored: From `run`, if the camera could not be put back.
     """
 
@@ -69,7 +69,6 @@ class Tune(Task[Tuning]):
                     trials.write(name, 0)
             own = switches | {TIME: change.step(self._read)[TIME]}
             before = trials.as_it_is(CONFIRMING_FRAMES)
-            refuse_movement(before)
             if own.get(BURST_LENGTH, 1) > 1:
                 trials.write(BURST_LENGTH, 1)
             lowest, highest = (own.get(name, math.nan) for name in _THRESHOLDS)
@@ -79,8 +78,12 @@ class Tune(Task[Tuning]):
         settings = self._settings(own, times_us, search.frequency)
         figures = self._figures(after, own | settings, search)
         notes = [*self._shortcomings(figures, own, search.prediction), *self._remarks(figures, own)]
+        if (moved := 1 - float(after.counted.mean())) > 0:
+            notes.append(f"Something moved in {percent(moved)} of the region. The figures are of the rest.")
         if change.repeats:
             notes.append(REPEATED)
+        if search.reference_mm is not None:
+            after.region.cut(search.reference_mm)[~after.counted] = math.nan
         self.result = Tuning(
             settings,
             self._figures(before, own, search),
@@ -144,8 +147,8 @@ class Tune(Task[Tuning]):
             self._exposure.heat(values),
             trial.fill_rate,
             search.wrapped_share(trial),
-            float(trial.dark.mean()),
-            float(trial.bright.mean()),
+            trial.share(trial.dark),
+            trial.share(trial.bright),
             trial.noise_mm,
         )
 

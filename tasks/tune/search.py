@@ -13,7 +13,7 @@ from ...frames.frame import Array
 from ...frames.measure.exposure import NEAR_EQUAL, Prediction, Trial
 from ...frames.measure.sameness import wrap_distance_mm
 from ...frames.measure.wrapping import AGREEMENT_MM, wrapped_pixels, wraps_and_mismatch
-from .trials import Trials
+from .trials import Trials, leave_out
 
 CONFIRMING_FRAMES = 10
 BURST_GAIN = 0.01
@@ -26,8 +26,7 @@ _MOST_HALVINGS = 12
 _SAME_TIME = 0.03
 # Mixed pixels at an edge may read a range apart by chance.
 _STRAY_SHARE = 0.0002
-_MOVED_SHARE = 0.02
-_KEEP_STILL = "Keep the scene and the camera still, or choose a region in which nothing moves."
+_MOVED_MM = 500
 
 
 class Search:
@@ -36,6 +35,7 @@ class Search:
     def __init__(self, trials: Trials, least_us: int, most_us: int, thresholds: tuple[float, float]) -> None:
         self.reference_mm: Array | None = None
         """Each pixel's distance at the lowest frequency, if the camera has several."""
+        self._steady_mm: Array | None = None
         self.frequency = 0
         self._trials, self._thresholds = trials, thresholds
         self._least_us, self._most_us = least_us, most_us
@@ -50,6 +50,9 @@ class Search:
         """Of these raw values, the highest at which nothing reads nearer than at the lowest."""
         lowest, *higher = sorted(frequencies_hz)
         self._descend(lowest)
+        if max(trial.fill_rate for trial in self._taken) < 0.5 and not self.prediction.is_reliable:
+            self._halve_gaps()
+        self._taken.sort(key=lambda trial: -trial.time_us)
         at_lowest, region = self._taken, self._taken[0].region
         if not any(trial.fill_rate for trial in at_lowest):
             raise DeviceError(self._why_nothing_is_valid())
@@ -59,16 +62,18 @@ class Search:
         for trial in at_lowest:  # the longest comes first, and has the least noise
             np.copyto(reference, trial.mean_mm, where=np.isnan(reference))
         self.reference_mm = reference
+        self._steady_mm = np.fmin.reduce([trial.steady_mm for trial in at_lowest])
+        steady_mm = region.cut(self._steady_mm)
         for frequency in reversed(higher):
-            beyond = region.cut(reference) > wrap_distance_mm(frequencies_hz[frequency]) + AGREEMENT_MM
-            if beyond.mean() <= _STRAY_SHARE and self._descend(frequency):
+            beyond = steady_mm > wrap_distance_mm(frequencies_hz[frequency]) + AGREEMENT_MM
+            if at_lowest[0].share(beyond) <= _STRAY_SHARE and self._descend(frequency):
                 return
         self.frequency, self._taken = lowest, at_lowest
 
     def choose_exposure(self, bursts: bool) -> tuple[tuple[int, ...], Trial]:
         """The integration times, and the measurement that confirms them."""
         bursts = bursts and self._most_us >= 2 * self._least_us
-        if not self.prediction.has_amplitude:
+        if not self.prediction.is_reliable:
             self._halve_gaps()
         for _ in range(_MOST_ROUNDS):
             if not (
@@ -89,7 +94,7 @@ class Search:
         if self.reference_mm is None:
             return None
         wrapped = wrapped_pixels(trial.nearest_mm, trial.modulation_hz, self.reference_mm)
-        return float(trial.region.cut(wrapped).mean())
+        return trial.share(trial.region.cut(wrapped))
 
     def _predict(self, bursts: bool) -> tuple[int, ...]:
         prediction = self.prediction
@@ -101,10 +106,10 @@ class Search:
         return (time_us,)
 
     def _halve_gaps(self) -> None:
-        """Without amplitudes, try between the two neighbouring trials that leave room for the best fill rate."""
+        """Where amplitudes say too little, try between the two trials that leave room for the best fill rate."""
         for _ in range(_MOST_HALVINGS):
             gaps = [
-                (float(np.mean((1 - short.bright) * (1 - long.dark))), middle_us)
+                (short.share((1 - short.bright) * (1 - long.dark)), middle_us)
                 for short, long in pairwise(sorted(self._taken, key=lambda trial: trial.time_us))
                 if not self._was_tried(middle_us := round(math.sqrt(short.time_us * long.time_us)))
             ]
@@ -129,23 +134,19 @@ class Search:
 
     def _take(self, time_us: int, frames: int = _TRIAL_FRAMES) -> Trial:
         trial = self._trials.take(time_us, self.frequency, frames)
-        if self.reference_mm is not None:
-            _, mismatch_mm = wraps_and_mismatch(trial.nearest_mm, trial.modulation_hz, self.reference_mm)
-            if (trial.region.cut(mismatch_mm) > AGREEMENT_MM).mean() > _MOVED_SHARE:
-                raise DeviceError(
-                    "The scene cannot be tuned, because it changed between two trials.", _KEEP_STILL
-                )
+        if self._steady_mm is not None:
+            _, mismatch_mm = wraps_and_mismatch(trial.steady_mm, trial.modulation_hz, self._steady_mm)
+            leave_out(trial, trial.region.cut(mismatch_mm) > _MOVED_MM)
         self._taken.append(trial)
         return trial
 
     def _confirm(self, times_us: tuple[int, ...]) -> Trial:
         exposures = [self._take(time_us, CONFIRMING_FRAMES) for time_us in times_us]
-        for trial in exposures:
-            refuse_movement(trial)
+        longest = exposures[0]
         merged = [
             merge_exposures(burst) for burst in zip(*(trial.frames for trial in exposures), strict=True)
         ]
-        return Trial(merged, exposures[0].region, times_us[0], exposures[0].modulation_hz)
+        return Trial(merged, longest.region, longest.time_us, longest.modulation_hz, longest.counted)
 
     def _why_nothing_is_valid(self) -> str:
         said = "The scene cannot be tuned, because no pixel of the region is valid at any integration time."
@@ -156,8 +157,3 @@ class Search:
                 f"{said} It is too bright even at {self._least_us} µs. Check that nothing covers the camera."
             )
         return f"{said} Check the camera's confidence thresholds and its plausibility check."
-
-
-def refuse_movement(trial: Trial) -> None:
-    if movement := trial.movement():
-        raise DeviceError(f"{movement}, so the scene cannot be tuned.", _KEEP_STILL)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import time
 from functools import partial
 
+import numpy as np
+
 from ...devices.device import Device
 from ...devices.kit.passing import PassingChange
 from ...frames.errors import DeviceError, Refused, UsageError
 from ...frames.filters import Filters
-from ...frames.frame import Frame
+from ...frames.frame import Array, Frame
 from ...frames.lengths import require_mm
-from ...frames.measure.exposure import Trial
+from ...frames.measure.exposure import Trial, patches_with_margin
 from ...frames.measure.quality import Target
 from ...frames.measure.sums import has_points, refuse_without_depth
 from ...frames.progress import Progress
@@ -22,6 +24,17 @@ from ..sweep.run import ECHO_TIMEOUT_S, SETTLE_FRAMES, SETTLE_S
 TIME, FREQUENCY, RATE = "IntegrationTime", "ModulationFrequency", "Framerate"
 BURST_LENGTH, SECOND_TIME = "NofSequ", "IntTimeSeq1"
 _USUAL_TRIALS = 12
+_LEAST_STILL_SHARE = 1 / 3
+
+
+def leave_out(trial: Trial, moving: Array) -> None:
+    """Count these pixels in no trial. Raises DeviceError if too few are left."""
+    trial.counted[patches_with_margin(moving)] = False
+    if trial.counted.mean() < _LEAST_STILL_SHARE:
+        raise DeviceError(
+            "The scene cannot be tuned, because most of the region moved. "
+            "Keep the scene and the camera still, or choose a region in which less moves."
+        )
 
 
 class _Kept:
@@ -51,6 +64,7 @@ class Trials:
         self._device, self._change, self._budget = device, change, budget
         self._target, self._progress = target, progress
         self._taken = 0
+        self._counted: Array | None = None
 
     def write(self, name: str, raw: int) -> None:
         self._change.step(partial(self._write, name, raw))
@@ -102,7 +116,12 @@ class Trials:
             )
         values = self._device.registers.read_values([TIME, FREQUENCY])
         modulation_hz = values[FREQUENCY] * self._budget.exposure.headers[FREQUENCY][1]
-        return Trial(kept.all, self._target.region_in(first), values[TIME], modulation_hz)
+        region = self._target.region_in(first)
+        if self._counted is None:
+            self._counted = np.ones((region.height, region.width), bool)
+        trial = Trial(kept.all, region, values[TIME], modulation_hz, self._counted)
+        leave_out(trial, trial.moving)
+        return trial
 
     def _settle(self, wanted: dict[str, int], feed: Feed) -> None:
         """Use up the frames that may have been taken with the old values."""

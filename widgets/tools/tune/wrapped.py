@@ -13,7 +13,7 @@ from ...workspace import Workspace
 
 # Stripes tell the marks from every colour map, and from the colours of invalid pixels.
 _STRIPES = np.array([(255, 0, 200, 255), (255, 255, 255, 255)], np.uint8)
-_NOTICED_SHARE = 0.0005
+_NOTICED_SHARE = 0.001
 
 
 class WrapMarks(QObject):
@@ -51,7 +51,9 @@ class WrapMarks(QObject):
                 view.view_box.addItem(self.layers[view], ignoreBounds=True)
             self.layers[view].setImage(colours, autoLevels=False)
             self.layers[view].show()
-        self._tell(self._marking or bool(wrapped.mean() >= _NOTICED_SHARE))
+        # The notice must not come and go with the noise.
+        least = _NOTICED_SHARE / 2 if self._marking else _NOTICED_SHARE
+        self._tell(bool(wrapped.mean() >= least))
 
     def _tell(self, marking: bool) -> None:
         if marking != self._marking:
