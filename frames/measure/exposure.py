@@ -23,7 +23,7 @@ _FAR_OFF = 1.2
 _LEAST_MOVEMENT_MM = 20
 _NEAR_THE_WRAP = 0.04
 _STEADY_MM, _SCATTERED_MM = 150, 2000
-_ALIKE_IN_A_MOVEMENT = 0.5
+_ALIKE_IN_A_MOVEMENT = 0.6
 
 
 class Trial:
@@ -55,7 +55,8 @@ class Trial:
         self._variances = region.cut(sums.variance)
         turn = np.array([region.cut(depth) for depth in depths]) / wrap_distance_mm(modulation_hz)
         flickers = (np.abs(turn - np.rint(turn)) < _NEAR_THE_WRAP).any(axis=0)
-        changes = np.nan_to_num([region.cut(depth - self.mean_mm) for depth in depths])
+        mean_mm = sums.mean
+        changes = np.nan_to_num([region.cut(depth - mean_mm) for depth in depths])
         self.moving = _moving(changes * ~flickers)
         """The region's pixels in which something moved during these frames."""
 
@@ -75,10 +76,13 @@ class Trial:
 
 def _moving(changes: Array) -> Array:
     """From each frame's deviations from the mean. A movement changes neighbours alike, and noise does not."""
-    energy = _around(np.mean(changes**2, axis=0), 2)
-    # Two pixels apart, since the camera's own filters make next neighbours alike.
-    alike = np.maximum(*(_around(np.mean(changes * np.roll(changes, 2, axis), axis=0), 2) for axis in (1, 2)))
-    moving: Array = (alike > _ALIKE_IN_A_MOVEMENT * energy) & (alike > _LEAST_MOVEMENT_MM**2)
+    moving: Array = np.zeros(changes.shape[1:], bool)
+    for axis in (1, 2):
+        # Two pixels apart, since the camera's own filters make next neighbours alike.
+        beside = np.roll(changes, 2, axis)
+        alike = _around(np.mean(changes * beside, axis=0), 2)
+        energy = _around(np.mean(changes**2 + beside**2, axis=0) / 2, 2)
+        moving |= (alike > _ALIKE_IN_A_MOVEMENT * energy) & (alike > _LEAST_MOVEMENT_MM**2)
     return moving
 
 

@@ -23,7 +23,7 @@ _TRIAL_FRAMES = 4
 _LADDER_RATIO = 5
 _MOST_ROUNDS = 6
 _MOST_HALVINGS = 12
-_SAME_TIME = 0.03
+_SAME_TIME = 0.01
 # Mixed pixels at an edge may read a range apart by chance.
 _STRAY_SHARE = 0.0002
 _MOVED_MM = 500
