@@ -1,10 +1,12 @@
 """Without a true lens the cloud is a preview, and one click chooses the approximation."""
 
 import numpy as np
+import pytest
 
 from support.bench_device import depth_frame
 
 
+@pytest.mark.usefixtures("never_stale")
 def test_the_preview_gives_no_figures_until_the_approximation_is_chosen(desk):
     workspace = desk.bench(depth_frame(np.full((120, 160), 2000)), tools=["lens", "measure"]).workspace
     cloud, distance = workspace.views["cloud"], workspace.views["distance"]

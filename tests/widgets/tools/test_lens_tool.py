@@ -79,6 +79,7 @@ def test_damaged_file_is_named_and_the_lens_stays(desk, workspace, lens_file, tm
     assert "mine.bin" in panel.source.text()
 
 
+@pytest.mark.usefixtures("never_stale")
 def test_ruler_and_quality_ask_until_a_lens_is_loaded(desk, workspace, lens_file):
     measure = workspace.show_dock("measure").widget()
     desk.press(measure, "Distance")

@@ -77,6 +77,7 @@ def test_turned_and_mirrored_views_keep_their_pixels_and_marks(desk):
     assert np.allclose(measure.sketch.shapes[1].ends, [(140, 10), (120, 60)], atol=1)
 
 
+@pytest.mark.usefixtures("never_stale")
 def test_the_pose_is_found_or_typed_and_the_cloud_is_measured_in_the_room(desk, opengl):
     device = desk.bench(frame := room_frame(1200, 30, 5), tools=["measure", "mounting"])
     panel, cloud = tool(desk, device.workspace, "mounting"), device.workspace.views["cloud"]
@@ -139,6 +140,7 @@ def test_colour_has_a_view_and_tints_the_cloud_only_where_it_matches(desk, openg
     desk.until(lambda: "earlier frame" in views["colour"].footer.note)
 
 
+@pytest.mark.usefixtures("never_stale")
 def test_depth_without_a_lens_shows_in_2d_and_3d_asks_for_one(desk):
     z = np.full((30, 40), 1500, np.uint16)
     frame = frames.Frame({"z": z}, np.zeros(z.shape, np.uint8), 0, 0, 0, {"lens_unknown": True})

@@ -8,6 +8,7 @@ from tofstudio.frames.geometry import z_mm
 from tofstudio.widgets.tools.export import ExportDialog
 
 
+@pytest.mark.usefixtures("never_stale")
 def test_the_view_the_probe_and_measure_give_a_boxs_height(desk):
     workspace = desk.bench(box_under_ceiling(), tools=["measure"]).workspace
     view, dock = workspace.area.views["distance"], workspace.area.docks["distance"]

@@ -35,7 +35,7 @@ def ramp(counter=0):
 
 
 @pytest.fixture
-def device(desk):
+def device(desk, never_stale):
     return desk.bench(ramp(), tools=["measure"])
 
 
@@ -194,8 +194,6 @@ def test_limits_give_a_state_and_a_list_of_changes_and_a_stale_stream_is_unknown
     desk.type(panel.figures.ends["max"], "1.005 m")
     desk.type(panel.figures.hysteresis, 3)
     assert panel.selected.limits == {"value": Limit(max=1005, hysteresis=3)}
-    monkeypatch.setattr(watch, "STALE_S", 1e6)
-    monkeypatch.setattr(watch, "FIRST_FRAME_S", 1e6)
     states = []
     for counter in (1, 6, 4, 2):
         send(desk, device, ramp(counter))
@@ -247,6 +245,7 @@ def test_a_set_up_comes_back_with_its_camera_and_goes_through_a_file(desk, devic
     assert read_setup(desk.until(lambda: next(tmp_path.glob("out.toml"), None))) == setup
 
 
+@pytest.mark.usefixtures("never_stale")
 def test_a_box_asks_for_the_floor_and_is_then_drawn_in_2d_and_3d(desk):
     device = desk.bench(frame := room_frame(1200, 30, 5), tools=["measure"])
     panel, views = opened(desk, device.workspace), device.workspace.views
