@@ -90,6 +90,13 @@ FORMATS = {
     ),
 }
 
+CLIPS = {".webp": "WebP clip", ".gif": "GIF clip"}
+"""These hold the views' colours and no measurements, so they have a writer of another kind."""
+
+
+def is_clip(path: Path) -> bool:
+    return path.suffix.lower() in CLIPS
+
 
 def format_of(path: Path) -> Format:
     suffix = path.suffix.lower()
@@ -98,7 +105,8 @@ def format_of(path: Path) -> Format:
     try:
         return FORMATS[".tiff" if suffix == ".tif" else suffix]
     except KeyError:
-        raise UsageError(f"{path} names no export format. End it with one of: {' '.join(FORMATS)}") from None
+        suffixes = " ".join([*FORMATS, *CLIPS])
+        raise UsageError(f"{path} names no export format. End it with one of: {suffixes}") from None
 
 
 def formats_for(frame: Frame) -> list[str]:
@@ -113,7 +121,7 @@ def formats_for(frame: Frame) -> list[str]:
 
 def targets(path: Path, count: int) -> Iterator[Path]:
     """The files that an export of `count` frames makes."""
-    if count == 1 or not format_of(path).file_per_frame:
+    if count == 1 or is_clip(path) or not format_of(path).file_per_frame:
         return iter([path])
     digits = max(4, len(str(count - 1)))
     return (path.with_stem(f"{path.stem}_{number:0{digits}}") for number in range(count))
@@ -122,7 +130,7 @@ def targets(path: Path, count: int) -> Iterator[Path]:
 def replaced_by(path: Path, count: int) -> set[Path]:
     """The existing files that an export of `count` frames replaces. That is all of an earlier export of that name."""
     try:
-        earlier = earlier_run(path) if format_of(path).file_per_frame else []
+        earlier = earlier_run(path) if not is_clip(path) and format_of(path).file_per_frame else []
         return {*earlier, *filter(Path.exists, targets(path, count))}
     except OSError as error:
         raise file_error("write", path, error) from error

@@ -1,0 +1,1 @@
+"""Animated WebP and GIF clips, which show frames as the views do, without Qt."""
