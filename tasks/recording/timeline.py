@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from contextlib import suppress
+from dataclasses import replace
 
 from ...devices.device import Device
+from ...frames.checks.setup import Setup
 from ...frames.errors import FileError, UsageError
-from ...frames.formats.mcap.marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
+from ...frames.formats.mcap.marks import ExposureWatch, MarkKind, Standing, TimelineMark, TimelineMarks
 from ...frames.frame import frames_text
 from ...frames.progress import Progress
+from ..checks.file import parse_setup
+from ..sources import DeviceSource, opened_device
 from .journal import clock_text
 
 # Times are differences of nanoseconds in floats, so that the frame at 0.3 s may lie a hair before it.
@@ -42,6 +46,52 @@ def start_index(device: Device, start: int | None, start_s: float | None) -> int
             f"The start lies after the end of {device.address}, which has {length}. Start sooner."
         )
     return start
+
+
+def list_events(recording: DeviceSource, progress: Progress | None = None) -> list[TimelineMark]:
+    """List a recording's [events](events.md): faults, changes of the checks' states, bookmarks, gaps and settings.
+
+    :param recording: The path of a recording, or an open one.
+    :param progress: Watches and cancels the search, which reads every frame of some older files.
+    :return: The events in order, each with its `frame`, `time`, `kind` and `text`.
+    :raises UsageError: If it is a live device.
+    :raises FileError: If the file cannot be read.
+    """
+    with opened_device(recording, progress) as device:
+        marks = find_marks(device, progress)
+        playback = device.playback
+        assert playback is not None
+        began_ns = 0
+        if not all(mark.time_ns for mark in marks):
+            with suppress(FileError):  # playing it will say so
+                began_ns = playback[0].host_time_ns
+        events, standing = [], Standing()
+        for mark in marks:
+            # Each part of a recording repeats what still holds.
+            if any(replace(each, frame=mark.frame) == mark for each in standing.marks()):
+                continue
+            standing.see(mark)
+            index = min(mark.frame, len(playback) - 1)
+            time_ns = mark.time_ns or began_ns + round(playback.time_at(index) * 1e9)
+            events.append(replace(mark, frame=index, time_ns=time_ns))
+    return sorted(events, key=lambda event: (event.frame, event.time_ns))
+
+
+def recorded_setup(recording: DeviceSource) -> Setup | None:
+    """Give the set-up that was in use last while a recording was made.
+
+    :param recording: The path of a recording, or an open one.
+    :return: The set-up, or None if the recording holds none, or the device is live.
+    :raises FileError: If the file, or the set-up in it, cannot be read.
+    """
+    with opened_device(recording) as device:
+        marks = device.playback.marks if device.playback is not None else ()
+        if not (texts := [mark.setup for mark in marks if mark.setup]):
+            return None
+        try:
+            return parse_setup(texts[-1])
+        except UsageError as error:
+            raise FileError(f"The set-up in {device.address} cannot be read.", error) from None
 
 
 def find_marks(device: Device, progress: Progress | None = None) -> list[TimelineMark]:

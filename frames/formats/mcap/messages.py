@@ -202,6 +202,12 @@ def parse_meta(message: memoryview) -> dict[str, MetaValue]:
     return _meta(_table(read_string(message)))
 
 
+def parse_header(message: memoryview) -> tuple[int, int, dict[str, MetaValue]]:
+    """A frame's counter, host time and `meta`."""
+    found = _table(read_string(message))
+    return _whole(found.get("counter"), -(2**63)), _whole(found.get("host_time_ns"), -(2**63)), _meta(found)
+
+
 def parse_rays(message: memoryview, take: MessageOnTopic) -> Array:
     """The rays that follow a frame's own arrays."""
     shape = parse_frame(message, take).frame.shape
@@ -298,14 +304,23 @@ def parse_device(message: memoryview) -> dict[str, str]:
 
 
 def describe_mark(mark: TimelineMark) -> str:
-    return _ENCODER.encode({"kind": mark.kind, "frame": mark.frame, "text": mark.text})
+    further = {"time_ns": mark.time_ns, "subject": mark.subject, "setup": mark.setup}
+    given = {key: value for key, value in further.items() if value}
+    return _ENCODER.encode({"kind": mark.kind, "frame": mark.frame, "text": mark.text} | given)
 
 
 def parse_mark(text: bytes) -> TimelineMark:
     found = _table(text)
     if found.get("kind") not in list(MarkKind):
         raise Damage("an event is of an unknown kind")
-    return TimelineMark(MarkKind(found["kind"]), _typed(found.get("text"), str), _whole(found.get("frame")))
+    return TimelineMark(
+        MarkKind(found["kind"]),
+        _typed(found.get("text"), str),
+        _whole(found.get("frame")),
+        _whole(found.get("time_ns", 0)),
+        _typed(found.get("subject", ""), str),
+        _typed(found.get("setup", ""), str),
+    )
 
 
 def _plain(value: object) -> object:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import zlib
+from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -22,13 +23,15 @@ from . import messages, topics
 from .chunk_writer import ChunkWriter
 from .depth import LensFit
 from .for_ros import encode_for_ros
-from .marks import ExposureWatch, MarkKind, TimelineMark, TimelineMarks
+from .marks import ExposureWatch, MarkKind, Standing, TimelineMark, TimelineMarks
 from .messages import Item, LensNote, Words
 
 # A seek unpacks one chunk, and damage costs one.
 CHUNK_BYTES = 2 << 20
 CHUNK_SPAN_NS = 500_000_000
 _MOST_LENSES = 8
+# A check may report this many frames late.
+_MOST_FRAMES_LATE = 512
 _LAST_ROS_TIME_NS = (2**31 - 1) * 10**9
 _ROW = struct.Struct("<QQQ")
 
@@ -52,6 +55,9 @@ class RecordingWriter:
         self._lenses: dict[Lens, LensNote] = {}
         self._exposure = ExposureWatch()
         self._marks = TimelineMarks()
+        self.standing = Standing()
+        """What a recording that goes on from this one begins with."""
+        self._recent_ns: deque[int] = deque(maxlen=_MOST_FRAMES_LATE)
         self._rows = bytearray()
         self._chunk_began_ns: int | None = None
 
@@ -82,7 +88,8 @@ class RecordingWriter:
     def finish(self) -> None:
         self.flush()
         rows = self._rows + _ROW.pack(self.size, self.frames, self._time_ns)
-        marks = "\n".join(map(messages.describe_mark, self._marks)).encode()
+        in_order = sorted(self._marks, key=lambda mark: mark.frame)
+        marks = "\n".join(map(messages.describe_mark, in_order)).encode()
         self._chunk_writer.finish(messages.INDEX_NAME, struct.pack("<Q", len(rows)) + rows + marks)
         self._chunk_writer.close()
 
@@ -116,7 +123,8 @@ class RecordingWriter:
         ):
             self.fit = fit
         if mark := self._exposure.see(frame.meta, self.frames):
-            self._add_mark(mark)
+            self._add_mark(replace(mark, time_ns=time_ns))
+        self._recent_ns.append(frame.host_time_ns)
         self._time_ns = time_ns
         self._enter_chunk()
         self._chunk_writer.add(messages.FRAME_CHANNEL, time_ns, description)
@@ -147,7 +155,11 @@ class RecordingWriter:
                 self._chunk_writer.add(messages.REGISTERS_CHANNEL, self._time_ns, self._all_words)
 
     def _add_mark(self, mark: TimelineMark) -> None:
-        mark = replace(mark, frame=self.frames)
+        index = self.frames
+        if mark.kind in (MarkKind.FAIL, MarkKind.CHECK) and mark.time_ns in self._recent_ns:
+            index -= len(self._recent_ns) - self._recent_ns.index(mark.time_ns)
+        mark = replace(mark, frame=index, time_ns=_loggable(mark.time_ns) or self._time_ns)
+        self.standing.see(mark)
         self._marks.add(mark)
         self._chunk_writer.add(
             messages.EVENTS_CHANNEL, self._time_ns, encode_string(messages.describe_mark(mark))
