@@ -16,9 +16,10 @@ from typing import Literal
 from ...devices.device import Device
 from ...devices.kit.events import Level
 from ...frames.advice import Message
-from ...frames.errors import StudioError
+from ...frames.checks.setup import Setup
+from ...frames.errors import StudioError, UsageError
 from ...frames.filters import FilterChain, Filters
-from ...frames.formats.export.formats import check_job, frame_check, write_frames
+from ...frames.formats.export.formats import check_job, frame_check, is_clip, write_frames
 from ...frames.formats.export.writers import ExportJob
 from ...frames.frame import Frame
 from ...frames.pose import Pose
@@ -50,6 +51,9 @@ def export(
     speed_mm_s: float | None = None,
     mm_per_count: float | None = None,
     start_s: float | None = None,
+    seconds: float | None = None,
+    setup: Setup | FilePath | None = None,
+    time_lapse: float | None = None,
 ) -> ExportResult:
     """Write frames to files that other programs open. A failure leaves the folder as it was.
 
@@ -60,11 +64,12 @@ def export(
     :param source: An open device, an address, a path, a frame, or frames.
     :param path: The file, whose suffix names the format. Several clouds or images get a numbered file each.
     :param frames: How many frames to export, or "all" of a recording. Without it, the export takes all frames
-        that are given, all of a recording for .npz, .bltstream and a stack, and else one.
+        that are given, all of a recording for .npz, .bltstream, a clip and a stack, and else one.
     :param start: The index of a recording's first frame to export, from 0.
     :param start_s: The same as a time, in seconds from the recording's beginning.
     :param channel: The channel that a .png or .tiff holds. Without it, that is z for depth, and else the
-        frame's main one. "distance" is radial, and "height" needs a pose.
+        frame's main one. "distance" is radial, and "height" needs a pose. For a
+        [clip](export.md#clips), its views, such as "distance,cloud".
     :param filters: The filters to run on the frames first.
     :param overwrite: Replace an earlier export of this name, whether that was one file or a series.
     :param device: Where given frames came from, for its pose and for the header of a .bltstream.
@@ -75,8 +80,12 @@ def export(
     :param stack: Join a scanner's profiles into one cloud.
     :param speed_mm_s: Space the stacked profiles by this speed.
     :param mm_per_count: Space the stacked profiles by the encoder, which travels this far for each count.
+    :param seconds: How much of the recording a clip shows, instead of `frames`.
+    :param setup: The checks that a clip shows, or their file. Without it, those that were recorded.
+    :param time_lapse: How many times faster than the recording a clip plays.
     :return: The `files`, any `warnings`, and in `holds` the kind of depth or the axes.
     :raises UsageError: If an option does not suit the format or the source, or the format cannot hold a frame.
+        Also before a clip that would be huge.
     :raises FileError: If a file exists already, or cannot be read or written.
     :raises DeviceError: If the device cannot be reached, or sends no frame.
     :raises Cancelled: If it was cancelled, and nothing was written.
@@ -96,8 +105,13 @@ def export(
         mesh=mesh,
         posed=posed,
         travel=travel_of(stack, speed_mm_s, mm_per_count),
+        seconds=seconds,
+        setup=setup,
+        time_lapse=time_lapse,
     )
     with opened_source(source, progress) as opened:
+        if is_clip(request.path):
+            return _export_clip(opened, request, progress)
         if not isinstance(opened, Device):
             streaming = streaming_device(source)
             device = device or streaming
@@ -108,6 +122,15 @@ def export(
         else:
             device, supply = opened, from_live_device(opened, request, progress, warnings.append)
         return _Export(request, supply, device, progress, warnings).run()
+
+
+def _export_clip(opened: object, request: ExportRequest, progress: Progress) -> ExportResult:
+    if not isinstance(opened, Device) or opened.playback is None:
+        raise UsageError("A clip is made from a recording. Record the frames first, and export that file.")
+    from .clip import ClipExport  # no other import of the tasks needs Pillow
+
+    with opened.running(progress):
+        return ClipExport(opened, request, progress).run()
 
 
 class _Export:

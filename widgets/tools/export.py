@@ -16,10 +16,11 @@ from ...devices.kit.events import Level
 from ...devices.kit.family import split_file_address
 from ...frames.advice import Message
 from ...frames.channels import DEPTH_KINDS
+from ...frames.checks.setup import Setup
 from ...frames.errors import StudioError
 from ...frames.filters import FilterChain
 from ...frames.formats.export.clouds import has_matching_colour
-from ...frames.formats.export.formats import FORMATS, MOST_FILES, formats_for, replaced_by
+from ...frames.formats.export.formats import CLIPS, FORMATS, MOST_FILES, formats_for, replaced_by
 from ...frames.formats.export.writers import channels_of, main_channel
 from ...frames.progress import Progress
 from ...tasks.exports.known_scale import scale_doubt
@@ -34,9 +35,15 @@ from ..parts.jobs import run_job
 from ..parts.labels import form_layout, label, python_button
 from ..parts.layouts import across, down
 from ..parts.settings import remember, remembered
+from ..session.checks import checks_of
 from ..workspace import Workspace
 
 ORDER = 31
+
+_CLIP_HELP = (
+    "The views with their colour scales, the checks, the events and the time of day, as an animation that any "
+    "browser plays. It holds colours and no measurements. A WebP is smaller than a GIF."
+)
 
 
 def install(workspace: Workspace) -> None:
@@ -61,7 +68,8 @@ def install(workspace: Workspace) -> None:
 class ExportDialog(Dialog):
     """Chooses what to export. It offers only the formats that can hold the frame on display."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, span: tuple[int, int] | None = None) -> None:
+        """`span` holds the indices of the first and the last frame of a range to start with."""
         super().__init__(workspace, "Export", QDialogButtonBox.StandardButton.Cancel)
         self.setMinimumWidth(480)
         self._workspace = workspace
@@ -73,6 +81,10 @@ class ExportDialog(Dialog):
         self.format = QComboBox()
         for suffix in formats_for(self._shown):
             self.format.addItem(f"{FORMATS[suffix].label} ({suffix})", suffix)
+        if playback is not None:
+            for suffix, name in CLIPS.items():
+                self.format.addItem(f"{name} ({suffix})", suffix)
+        self.time_lapse = QSpinBox(minimum=1, maximum=100_000, suffix=" × the recorded speed")
         self.format.setCurrentIndex(max(self.format.findData(remembered("export/format", "")), 0))
         # z is offered even without a lens, so that the export asks for one and holds no other depth unasked.
         usual = main_channel(self._shown)
@@ -93,6 +105,7 @@ class ExportDialog(Dialog):
         self._form.addRow("Colours", self.colours)
         self._form.addRow("Mesh", self.mesh)
         self._form.addRow("Axes", self.posed)
+        self._form.addRow("Time lapse", self.time_lapse)
         self._form.addRow("Filters", self.filtered)
         self._form.addRow("", self._help)
         self.filtered.setChecked(True)
@@ -107,6 +120,10 @@ class ExportDialog(Dialog):
         self.several.toggled.connect(self._explain)
         self.channel.currentIndexChanged.connect(self._explain)
         self.posed.toggled.connect(self._explain)
+        if span is not None:
+            self.several.setChecked(True)
+            self.first.setValue(span[0] + 1)
+            self.last.setValue(span[1] + 1)
         self._explain()
 
     def _add_cloud_choices(self) -> None:
@@ -148,13 +165,25 @@ class ExportDialog(Dialog):
         return across(self.several, self.last, label("frames"), None, spacing=8)
 
     def _explain(self) -> None:
+        is_clip = self.format.currentData() in CLIPS
+        self._form.setRowVisible(self.time_lapse, is_clip)
+        self.single.setEnabled(not is_clip)
+        if is_clip:
+            self.several.setChecked(True)
+            for widget in (self.channel, self.colours, self.mesh, self.posed):
+                widget.setEnabled(False)
+            self._help.setText(_CLIP_HELP)
+        else:
+            self._explain_data()
+        self.first.setEnabled(self.several.isChecked())
+        self.last.setEnabled(self.several.isChecked())
+
+    def _explain_data(self) -> None:
         kind, several = FORMATS[self.format.currentData()], self.several.isChecked()
         meshable = self.format.currentData() == ".ply" and len(self._shown.shape) == 2
         rows = {self.channel: kind.one_channel, self.colours: kind.is_cloud, self.mesh: meshable}
         for widget, usable in (rows | {self.posed: kind.is_cloud and self._has_pose}).items():
             widget.setEnabled(usable)
-        self.first.setEnabled(several)
-        self.last.setEnabled(several)
         lines = [kind.help]
         if several and kind.file_per_frame:
             lines[0] += " Each frame gets a numbered file."
@@ -173,6 +202,7 @@ class ExportDialog(Dialog):
     def _options(self) -> dict[str, Any]:
         """The choices, as arguments of `export`."""
         first, several = self.first.value() - 1, self.several.isChecked()
+        lapse = self.time_lapse.value()
         return {
             "frames": self.last.value() - first if several else 1,
             "start": first if several and self._position is not None else self._position,
@@ -181,6 +211,7 @@ class ExportDialog(Dialog):
             "colour_by": self.colours.currentData() if self.colours.isEnabled() else None,
             "mesh": (self.mesh.isEnabled() and self.mesh.isChecked()) or None,
             "posed": (self.posed.isEnabled() and self.posed.isChecked()) or None,
+            "time_lapse": lapse if lapse > 1 and self.format.currentData() in CLIPS else None,
         }
 
     def _name(self) -> str:
@@ -198,6 +229,8 @@ class ExportDialog(Dialog):
         options = {key: value for key, value in self._options().items() if value is not None}
         name = self._name()
         lacks_scale = scale_doubt(self._raw) and options.get("channel") != "raw"
+        if suffix in CLIPS and (checks := checks_of(workspace.session).checks):
+            options["setup"] = Setup(checks)
         if self.several.isChecked() or lacks_scale:  # the export then takes a further frame in its place
             task = partial(export, workspace.session.device, **options)
         else:
@@ -207,7 +240,8 @@ class ExportDialog(Dialog):
         remember("export/format", suffix)
         self.accept()
         start = partial(_start, workspace, task, options["frames"])
-        choose_file(workspace, "Export", f"{FORMATS[suffix].label} (*{suffix})", start, save_as=name)
+        kind = CLIPS.get(suffix) or FORMATS[suffix].label
+        choose_file(workspace, "Export", f"{kind} (*{suffix})", start, save_as=name)
 
 
 def _start(workspace: Workspace, task: Callable[..., ExportResult], count: int, path: Path) -> None:

@@ -1,13 +1,21 @@
-"""Save frames as .npz, .ply, .pcd, .png, .tiff, .csv or .bltstream."""
+"""Save frames as .npz, .ply, .pcd, .png, .tiff, .csv or .bltstream, or as a .webp or .gif clip."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-from ....frames.formats.export.formats import format_of
+from ....frames.formats.export.formats import format_of, is_clip
 from ....tasks.exports.run import export
-from ..options import add_filter_arguments, connect_with_lens, filter_from, signed_length_mm, speed_mm_s
+from ..options import (
+    add_filter_arguments,
+    connect_with_lens,
+    filter_from,
+    positive_number,
+    signed_length_mm,
+    speed_mm_s,
+    time_s,
+)
 from ..start import add_start_argument
 from ..terminal import add_shared, positive_int, progress_line, say
 
@@ -20,15 +28,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--frames",
         type=positive_int,
         metavar="N",
-        help="how many (default: one, or all of a recording for .npz, .bltstream and --stack)",
+        help="how many (default: one, or all of a recording for .npz, .bltstream, clips and --stack)",
     )
     amount.add_argument("--all", action="store_true", help="every frame of a recording")
+    amount.add_argument("--seconds", type=time_s, metavar="TIME", help="a clip's length, such as 20 or 2min")
     add_start_argument(parser)
     parser.add_argument(
         "--channel",
         metavar="NAME",
-        help="for .png and .tiff, such as distance (radial), height or amplitude (default: z or temperature)",
+        help="for .png and .tiff, such as distance (radial), height or amplitude (default: z or temperature); "
+        "for a clip its views, such as distance,cloud",
     )
+    clips = parser.add_argument_group("clips (.webp and .gif)")
+    clips.add_argument("--setup", type=Path, metavar="FILE", help="show these checks, not the recorded ones")
+    clips.add_argument("--time-lapse", type=positive_number, metavar="N", help="play N times faster")
     clouds = parser.add_argument_group("point clouds")
     clouds.add_argument(
         "--colour-by", metavar="NAME", help="a channel that colours the points, such as amplitude"
@@ -51,7 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    format_of(options.file)  # a wrong name is refused before the device is opened
+    if not is_clip(options.file):
+        format_of(options.file)  # a wrong name is refused before the device is opened
     filters = filter_from(options)
     with connect_with_lens(options) as device, progress_line() as progress:
         result = export(
@@ -68,6 +82,9 @@ def run(options: argparse.Namespace) -> int:
             stack=options.stack,
             speed_mm_s=options.speed,
             mm_per_count=options.mm_per_count,
+            seconds=options.seconds,
+            setup=options.setup,
+            time_lapse=options.time_lapse,
             **options.start,
         )
     for warning in result.warnings:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ... import remedies
 from ...advice import cause_of
+from ...colours import BRIGHTNESS, automatic_range, coloured, sorted_sample, unpacked_rgb
 from ...errors import UsageError
 from ...files import write_whole
 from ...frame import Array, Frame
@@ -36,8 +37,6 @@ AXES = {
 MESH_JUMP = 0.08
 # The readers of these headers have short buffers.
 _LONGEST_LINE = 250
-# Points of the viridis scale, from low to high.
-_SCALE = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
 
 
 def has_cloud(frame: Frame) -> bool:
@@ -140,12 +139,9 @@ def _colours(frame: Frame, name: str | None) -> Array | None:
             "This frame has no colour image that matches it pixel for pixel. Colour the cloud by another channel."
         )
     values, blank = channel_values(frame, name)
-    shown = values[~blank & np.isfinite(values) & frame["valid"]]
-    low, high = np.percentile(shown.astype(float), (1, 99)) if shown.size else (0, 1)
-    share = np.nan_to_num((values.astype(float) - low) / ((high - low) or 1))
-    scale = np.array([(0, 0, 0), (255, 255, 255)]) if name in ("amplitude", "intensity") else _SCALE
-    stops = np.linspace(0, 1, len(scale))
-    return np.stack([np.interp(share, stops, part) for part in scale.T], axis=-1).round().astype(np.uint8)
+    sample = sorted_sample(values, ~blank & frame["valid"])
+    levels = automatic_range(sample, 1) if sample.size else (0, 1)
+    return unpacked_rgb(coloured(values, levels, "grey" if name in BRIGHTNESS else "viridis"))
 
 
 def _faces(frame: Frame, kept: Array) -> Array:

@@ -309,6 +309,13 @@ def test_the_copied_recording_script_makes_another_file(desk, tmp_path, monkeypa
     assert "temperature" in played(made)[0]
 
 
+def test_a_range_is_exported_as_a_clip(desk, playback, tmp_path):
+    export(desk, tmp_path / "clip.webp", frames_from(11, 13))
+    notice(desk, playback, "a clip of")
+    with Image.open(tmp_path / "clip.webp") as clip:
+        assert clip.n_frames > 1
+
+
 def test_only_formats_that_fit_are_offered(desk, bench):
     bench(plain_frame(temperature=np.zeros((4, 4), np.float32)))
     desk.menu("File", "Export")
