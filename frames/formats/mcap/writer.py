@@ -80,6 +80,13 @@ class RecordingWriter:
         if self._chunk_writer.pending_bytes >= CHUNK_BYTES:
             self.flush()
 
+    def go_on_from(self, previous: RecordingWriter) -> None:
+        """Before the first frame: begin with the registers, the set-up and the faults that `previous` ended with."""
+        self.fit, self._exposure = previous.fit, previous._exposure
+        self._words = dict(previous._words)
+        for mark in previous.standing.marks():
+            self._add_mark(mark)
+
     def flush(self) -> None:
         """What was added so far now survives the end of this process."""
         self._chunk_writer.end_chunk()
