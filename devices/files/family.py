@@ -12,16 +12,25 @@ def _open_mcap(path: Path, address: Address) -> Driver:
     """A file or a folder. Our recording is played whole, unless the address picks a topic of it."""
     from ...frames.formats.imports.bag_storage import storage_files
     from ...frames.formats.imports.reader import Choices
+    from ...frames.formats.mcap.parts import list_parts
+    from ...frames.formats.mcap.parts_reader import PartsReader
+    from ...frames.formats.mcap.reader import RecordingReader
     from ...frames.formats.mcap.topics import is_our_recording
     from .unit_choice import RecordingPlayer
 
-    parts = storage_files(path) if path.is_dir() else [path]
-    alone = len(parts) == 1 and parts[0].suffix.lower() == ".mcap"
-    if not alone or "topic" in address.options or not is_our_recording(parts[0]):
+    def step_mm() -> float | None:
+        address.allow_options(["topic", "unit"])
+        unit = address.options.get("unit")
+        return None if unit is None else Choices.parse_unit(unit)
+
+    if "topic" in address.options:
         return _open_import(path, address)
-    address.allow_options(["topic", "unit"])
-    unit = address.options.get("unit")
-    return RecordingPlayer(parts[0], None if unit is None else Choices.parse_unit(unit))
+    if path.is_dir() and (listing := list_parts(path)).parts:
+        return RecordingPlayer(step_mm=step_mm(), reader=PartsReader(path, listing))
+    files = storage_files(path) if path.is_dir() else [path]
+    if len(files) == 1 and files[0].suffix.lower() == ".mcap" and is_our_recording(files[0]):
+        return RecordingPlayer(step_mm=step_mm(), reader=RecordingReader(files[0]))
+    return _open_import(path, address)
 
 
 def _open_bltstream(path: Path) -> Driver:

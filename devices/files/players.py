@@ -11,6 +11,8 @@ from pathlib import Path
 from ...frames.errors import FileError, UsageError
 from ...frames.formats.bltstream.reader import BltstreamReader
 from ...frames.formats.lens_files import lens_beside
+from ...frames.formats.mcap.parts import PartLabel
+from ...frames.formats.mcap.parts_reader import PartsReader
 from ...frames.formats.mcap.reader import RecordingReader
 from ...frames.frame import Frame, MetaValue
 from ...frames.geometry import has_depth, lens_of
@@ -65,7 +67,7 @@ _IN_HEADERS = {
 
 
 class _Player(FileDriver):
-    def __init__(self, reader: RecordingReader | BltstreamReader, info: DeviceInfo) -> None:
+    def __init__(self, reader: RecordingReader | PartsReader | BltstreamReader, info: DeviceInfo) -> None:
         super().__init__(str(reader.path), info)
         self._file = reader
         self.lenses.fall_back_on(LensStore.of(info.model, info.serial, info.simulated))
@@ -84,8 +86,8 @@ class _Player(FileDriver):
 
 
 class McapPlayer(_Player):
-    def __init__(self, path: Path) -> None:
-        self._reader = RecordingReader(path)
+    def __init__(self, reader: RecordingReader | PartsReader) -> None:
+        self._reader = reader
         self._bus = MemoryBus()
         self._recorded: dict[int, int] = {}
         self._starting_words: dict[int, int] = {}
@@ -93,6 +95,9 @@ class McapPlayer(_Player):
         super().__init__(self._reader, from_metadata(facts))
         self.marks = self._reader.marks
         self.poses.recorded = self._reader.holds_poses
+        if isinstance(reader, RecordingReader) and (label := PartLabel.of(facts)):
+            text = f"This is part {label.number} of a recording. Open its folder to play all parts as one."
+            self.notices.post("part", text)
         if facts.get("registers") == "true":
             try:
                 self.registers = Registers(load_map(self.info.model), self._bus, read_only=True)
@@ -111,6 +116,13 @@ class McapPlayer(_Player):
         if self._reader.version == 1 and has_depth(frame):
             return replace(frame, lens=self._unrecorded_lens(frame, index))
         return frame
+
+    def header_at(self, index: int) -> tuple[int, int, Mapping[str, MetaValue]]:
+        return self._reader.header_at(index)
+
+    def words_before(self, index: int) -> list[dict[int, int]]:
+        """Each message of register contents since the previous frame."""
+        return self._reader.words_before(index)
 
     def words_at(self, index: int) -> dict[int, int]:
         starting = self._starting_words if index else {}

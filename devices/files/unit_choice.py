@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...frames.errors import FileError, UsageError
+from ...frames.formats.mcap.parts_reader import PartsReader
+from ...frames.formats.mcap.reader import RecordingReader
 from ...frames.frame import Frame
 from ...frames.geometry import has_depth
 from ...frames.lengths import (
@@ -48,9 +50,9 @@ class UnitChoice:
 class RecordingPlayer(McapPlayer):
     """Our recording, whose depth is called millimetres only where that is known."""
 
-    def __init__(self, path: Path, step_mm: float | None) -> None:
-        self._unit = UnitChoice(path, step_mm)
-        super().__init__(path)
+    def __init__(self, reader: RecordingReader | PartsReader, step_mm: float | None) -> None:
+        self._unit = UnitChoice(reader.path, step_mm)
+        super().__init__(reader)
         details = {
             f"Source {label.lower()}" if label in _OF_THE_SOURCE else label: text
             for label, text in self.info.details.items()

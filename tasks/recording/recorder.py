@@ -14,22 +14,20 @@ from pathlib import Path
 from typing import Self
 
 from ...devices.device import Device
-from ...devices.files.players import to_metadata
 from ...devices.kit.events import Level
 from ...frames.advice import Message
 from ...frames.errors import Cancelled, DeviceError, FileError, StudioError, UsageError, as_user_error
 from ...frames.files import file_error
 from ...frames.formats.mcap.marks import MarkKind, TimelineMark
 from ...frames.formats.mcap.messages import Item, size_of
-from ...frames.formats.mcap.writer import RecordingWriter
 from ...frames.frame import Frame, frames_text
 from ...frames.geometry import geometry_caveat, has_depth, lens_question
 from ...frames.measure.regions import emptiness
 from ...frames.progress import Progress
-from ...frames.scratch import writing_in_place
 from ..sources import DeviceSource, FilePath, Source, given_frames, opened_with_lens, streaming_device
 from .given import record_frames
-from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, check_target, free_bytes
+from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, free_bytes
+from .output import FileOutput, PartsOutput
 from .timeline import seek_start
 
 # What a kill can cost. Writing in batches also spares the receiving thread a wake-up for each frame.
@@ -64,6 +62,8 @@ def record(
     frames: int | None = None,
     start: int | None = None,
     start_s: float | None = None,
+    split_s: float | None = None,
+    keep_bytes: int | None = None,
     clouds: bool = False,
     overwrite: bool = False,
     wait_s: float = 5.0,
@@ -72,11 +72,14 @@ def record(
     """Write a recording, and return at a limit or at the end of the source.
 
     :param device: An open device, an address, a path, a frame, or frames. Frames bring no registers.
-    :param path: The .mcap file to write.
+    :param path: The .mcap file to write, or with `split_s` or `keep_bytes` a folder, which opens as one recording.
     :param seconds: How long to record, counted from the first frame.
     :param frames: How many frames to record.
     :param start: The index of a file's first frame to record, from 0. Without it, a file goes on from its position.
     :param start_s: The same as a time, in seconds from the file's beginning.
+    :param split_s: Record in parts of this length. A recording of this device that is in the folder goes on.
+    :param keep_bytes: Delete the oldest parts that this call wrote, once they are larger than this together.
+        Without `split_s`, a part lasts ten minutes.
     :param clouds: Add point clouds for ROS tools.
     :param overwrite: Replace an existing file.
     :param wait_s: How long to wait for a live device's first frame.
@@ -91,6 +94,10 @@ def record(
         check_seconds(seconds)
         if start is not None or start_s is not None:
             raise UsageError("Only a file can start later. Give only the frames that you want to record.")
+        if split_s is not None or keep_bytes is not None:
+            raise UsageError(
+                "Only a device or a file can be recorded in parts. Give that in place of its frames."
+            )
         return record_frames(
             given_frames(device),
             Path(path).expanduser(),
@@ -109,6 +116,8 @@ def record(
             frames=frames,
             start=start,
             start_s=start_s,
+            split_s=split_s,
+            keep_bytes=keep_bytes,
             clouds=clouds,
             overwrite=overwrite,
             wait_s=wait_s,
@@ -125,11 +134,14 @@ class Recorder:
 
     :param device: An open device, which stays open, or an address or a path, which is closed with the recording.
         A path is recorded when the block ends, or by `wait`.
-    :param path: The .mcap file to write.
+    :param path: The .mcap file to write, or with `split_s` or `keep_bytes` a folder, which opens as one recording.
     :param seconds: How long to record, counted from the first frame.
     :param frames: How many frames to record.
     :param start: The index of a file's first frame to record, from 0. Without it, a file goes on from its position.
     :param start_s: The same as a time, in seconds from the file's beginning.
+    :param split_s: Record in parts of this length. A recording of this device that is in the folder goes on.
+    :param keep_bytes: Delete the oldest parts that this call wrote, once they are larger than this together.
+        Without `split_s`, a part lasts ten minutes.
     :param clouds: Add point clouds for ROS tools.
     :param overwrite: Replace an existing file.
     :param wait_s: How long `wait`, and the end of the block, wait for the first frame.
@@ -147,6 +159,8 @@ class Recorder:
         frames: int | None = None,
         start: int | None = None,
         start_s: float | None = None,
+        split_s: float | None = None,
+        keep_bytes: int | None = None,
         clouds: bool = False,
         overwrite: bool = False,
         wait_s: float = 5.0,
@@ -159,12 +173,11 @@ class Recorder:
         """How much the recording holds so far."""
         self.failure: StudioError | None = None
         """Why it ended by itself."""
-        self._overwrite, self._clouds, self._wait_s = overwrite, clouds, wait_s
+        self._clouds, self._wait_s = clouds, wait_s
         self._seconds, self._frames_left = seconds or math.inf, frames or math.inf
-        self._writer: RecordingWriter | None = None
         self._waiting: deque[Item] = deque()
-        self._played_at_s: deque[float] = deque()
-        """For each waiting frame of a file, its time since the first."""
+        self._times_s: deque[float] = deque()
+        """For each waiting frame, its time since the first."""
         self._changed = threading.Condition()
         self._ending = self._in_gap = self._logged = False
         self._backlog_bytes = self._unmarked = self._dropped = self._gaps = 0
@@ -175,7 +188,10 @@ class Recorder:
             self.device = opened.enter_context(opened_with_lens(device))
             """The open device."""
             self._owns_device = self.device is not device
-            check_target(self.device, self.path, overwrite=overwrite)
+            self._output = FileOutput(self.device, self.path, overwrite=overwrite)
+            if split_s is not None or keep_bytes is not None:
+                self._output = PartsOutput(self.device, self.path, split_s, keep_bytes)
+            self._output.check()
             seek_start(self.device, start, start_s)
             self._opened = ExitStack()
             self._start()
@@ -185,7 +201,7 @@ class Recorder:
         device = self.device
         with device.running(), ExitStack() as claim:
             try:
-                claim.enter_context(writing_in_place(self.path))
+                claim.enter_context(self._output.claimed())
             except OSError as error:
                 raise file_error("write", self.path, error) from error
             self._journal = DeviceJournal(device, self._queue)
@@ -313,7 +329,7 @@ class Recorder:
             return False
         self._mark_dropped()
         self._backlog_bytes += _memory_bytes(frame)
-        self._played_at_s.append(0 if self.device.live else self._now_s() - self._began_s)
+        self._times_s.append(self._now_s() - self._began_s)
         return True
 
     def _mark_dropped(self) -> None:
@@ -327,13 +343,15 @@ class Recorder:
         try:
             while self._write_batch():
                 pass
-            if self._writer is None:
+            if not self._output.begun:
                 raise FileError(f"No frame arrived, so {self.path} was not made.", self.device.silence())
-            self._writer.finish()
+            self._output.finish()
             self._update_status()
         except OSError as error:
             frames = self.status.frames
             kept = f" It holds at least {frames_text(frames)}, and opens." if frames else ""
+            if frames and isinstance(self._output, PartsOutput):  # some of those frames may have been deleted
+                kept = " The folder opens."
             self.failure = FileError(file_error("write", self.path, error), f"The recording has ended.{kept}")
         except Exception as error:
             self.failure = as_user_error(error)
@@ -341,8 +359,7 @@ class Recorder:
             self._end()
             self._waiting.clear()
             _running.discard(self)
-            if self._writer is not None:
-                self._writer.abandon()
+            self._output.close()
             self._claim.close()
 
     def _write_batch(self) -> bool:
@@ -353,31 +370,21 @@ class Recorder:
             if ending:
                 self._mark_dropped()
             count, first = len(self._waiting), self._first
-        if first is not None and self._writer is None:
-            self._writer = self._open(first)
-        if self._writer is not None:
+        if first is not None and not self._output.begun:
+            self._output.begin(first)
+        if self._output.begun:
             with _turn_to_write():
                 for _ in range(count):
-                    self._write(self._writer, self._waiting.popleft())
-                self._writer.flush()
+                    self._write(self._waiting.popleft())
+                self._output.writer.flush()
+            self._output.settle()
             self._update_status()
         return not ending
 
-    def _open(self, first: Frame) -> RecordingWriter:
-        stream = self.path.open("wb" if self._overwrite else "xb")
+    def _write(self, item: Item) -> None:
+        at_s = self._times_s.popleft() if isinstance(item, Frame) else 0
         try:
-            facts = to_metadata(self.device.info, self.device.registers)
-            return RecordingWriter(stream, self.path.parent, facts, first.host_time_ns)
-        except BaseException:
-            with suppress(OSError):
-                stream.close()
-            self.path.unlink()
-            raise
-
-    def _write(self, writer: RecordingWriter, item: Item) -> None:
-        at_s = self._played_at_s.popleft() if isinstance(item, Frame) else 0
-        try:
-            writer.add(item, cloud=self._wants_cloud(writer.frames), at_s=at_s)
+            self._output.add(item, cloud=self._wants_cloud(self._output.frames), at_s=at_s)
         except Exception as error:  # one odd frame must not end the recording
             if isinstance(error, OSError | StudioError) or not isinstance(item, Frame):
                 raise
@@ -386,7 +393,7 @@ class Recorder:
             self._logged = True
             with self._changed:
                 self._dropped += 1
-            self._write(writer, TimelineMark(MarkKind.LOSS, "A frame could not be recorded"))
+            self._write(TimelineMark(MarkKind.LOSS, "A frame could not be recorded"))
         else:
             if isinstance(item, Frame):
                 self._in_gap = False
@@ -405,11 +412,11 @@ class Recorder:
         return self._clouds and (sharing <= _MOST_RECORDERS_WITH_ALL_CLOUDS or index % sharing == 0)
 
     def _update_status(self) -> None:
-        assert self._writer is not None
-        seconds = time.monotonic() - self._began_s if self.device.live else self._writer.seconds
-        written = (self._writer.frames, self._writer.size)
-        fit = self._writer.fit.describe() if self._writer.fit else ""
-        poor = self._writer.fit is not None and self._writer.fit.poor
+        output, worst = self._output, self._output.writer.fit
+        seconds = time.monotonic() - self._began_s if self.device.live else output.seconds
+        written = (output.frames, output.size)
+        fit = worst.describe() if worst else ""
+        poor = worst is not None and worst.poor
         self.status = RecordingStatus(
             *written, seconds, free_bytes(self.path), self._gaps, self._dropped, fit, poor
         )

@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QDialogButtonBox, QSizePolicy, QWidget
 
 from ...devices.kit.events import Level
 from ...frames.errors import FileError, StudioError, UsageError
@@ -19,11 +20,13 @@ from ...frames.progress import Progress
 from ...tasks.fleet.names import file_stem
 from ...tasks.recording.history import HISTORY_S, LastSeconds
 from ...tasks.recording.journal import RecordingStatus
+from ...tasks.recording.output import DEFAULT_SPLIT_S
 from ...tasks.recording.recorder import Recorder, record
 from ...tasks.snippets import python_for
-from ..parts.dialogs import ask, choose_file
+from ..parts.dialogs import Dialog, ask, choose_file, choose_folder
+from ..parts.fields import NumberBox
 from ..parts.jobs import in_background, make_timer, run_job
-from ..parts.labels import ElidedLabel, button, label, set_role, set_tip
+from ..parts.labels import ElidedLabel, button, form_layout, label, set_role, set_tip
 from ..parts.layouts import across
 from ..parts.settings import remember, remembered
 from ..parts.themes import icon
@@ -73,6 +76,9 @@ class RecordingBar(QWidget):
             checkable=True,
             toolbar=True,
         )
+        self._in_parts = workspace.add_action("File", "Record in parts…", self._ask_for_parts)
+        self._parts: dict[str, Any] = {}
+        """The options that make the running recording one in parts."""
         self._progress, self._space, self._name = label(), ElidedLabel("muted"), ElidedLabel("muted")
         self._name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         stop = button("Stop", self.stop, icon_name="stop")
@@ -81,8 +87,12 @@ class RecordingBar(QWidget):
         self._timer = make_timer(self, 250, self._follow)
         self.hide()
 
-    def start(self, path: Path, *, overwrite: bool = True) -> None:
-        """Usually it replaces a file at `path`, which the file dialog has asked about."""
+    def start(self, path: Path, *, overwrite: bool = True, **parts: Any) -> None:
+        """Usually it replaces a file at `path`, which the file dialog has asked about.
+
+        With `split_s` or `keep_bytes` as `parts`, it records into the folder `path`.
+        """
+        self._parts = parts
         session, clouds = self._session, self._with_clouds()
 
         def begun(recorder: Recorder) -> None:
@@ -94,9 +104,12 @@ class RecordingBar(QWidget):
             self.started.emit()
 
         self._switch.setEnabled(False)
+        self._in_parts.setEnabled(False)
         session.notify("recording", "")
         session.submit(
-            lambda: Recorder(session.device, path, overwrite=overwrite, clouds=clouds), begun, self._fail
+            lambda: Recorder(session.device, path, overwrite=overwrite, clouds=clouds, **parts),
+            begun,
+            self._fail,
         )
 
     def start_in(self, folder: Path, taken: set[str]) -> Path:
@@ -116,7 +129,9 @@ class RecordingBar(QWidget):
 
         def finished(status: RecordingStatus) -> None:
             self._show_state()
-            script = partial(python_for, self._session.device.address, record, clouds=self._with_clouds())
+            script = partial(
+                python_for, self._session.device.address, record, clouds=self._with_clouds(), **self._parts
+            )
             _announce(
                 self._workspace, recorder.path, status, partial(script, seconds=round(status.seconds) or 1)
             )
@@ -133,6 +148,9 @@ class RecordingBar(QWidget):
         else:
             self.stop()
 
+    def _ask_for_parts(self) -> None:
+        PartsDialog(self._workspace, self.start).open()
+
     def _fail(self, error: StudioError) -> None:
         self._show_state()
         self._session.notify("recording", str(error), Level.ERROR)
@@ -140,6 +158,7 @@ class RecordingBar(QWidget):
     def _show_state(self) -> None:
         running = self.recorder is not None
         self._switch.setEnabled(True)
+        self._in_parts.setEnabled(not running)
         self._switch.setChecked(running)
         self._switch.setText("Stop recording" if running else "Record…")
         self._switch.setIconText("Record")
@@ -160,6 +179,45 @@ class RecordingBar(QWidget):
         self._space.setText(status.describe_space())
         low = status.seconds_left is not None and status.seconds_left < _LOW_SPACE_S
         set_role(self._space, "warning" if low else "muted")
+
+
+class PartsDialog(Dialog):
+    """Asks how long a part is and how much to keep, and then for the place of the recording's own folder."""
+
+    def __init__(self, workspace: Workspace, start: Callable[..., None]) -> None:
+        super().__init__(workspace, "Record in parts", QDialogButtonBox.StandardButton.Cancel)
+        self._workspace, self._start = workspace, start
+        self.minutes = NumberBox("Length of a part", 0.1, 1440, "min", decimals=1)
+        self.minutes.setValue(DEFAULT_SPLIT_S / 60)
+        self.deletes = QCheckBox("Delete the oldest parts beyond")
+        self.gigabytes = NumberBox("Size to keep", 0.1, 100_000, "GB", decimals=1)
+        self.gigabytes.setValue(20)
+        self.gigabytes.setEnabled(False)
+        self.deletes.toggled.connect(self.gigabytes.setEnabled)
+        self.buttons.addButton("Choose a place…", QDialogButtonBox.ButtonRole.AcceptRole)
+        self.buttons.accepted.connect(self._choose)
+        about = (
+            "The parts go into a new folder at the place that you choose. That folder opens as one recording."
+        )
+        form = form_layout(self)
+        form.setContentsMargins(12, 12, 12, 12)
+        form.setVerticalSpacing(10)
+        form.addRow(label(about, "muted", wrap=True))
+        form.addRow("Length of a part", self.minutes)
+        form.addRow(self.deletes, self.gigabytes)
+        form.addRow(self.buttons)
+
+    def _choose(self) -> None:
+        workspace, start = self._workspace, self._start
+        parts: dict[str, float] = {"split_s": self.minutes.value() * 60}
+        if self.deletes.isChecked():
+            parts["keep_bytes"] = round(self.gigabytes.value() * 1e9)
+        self.accept()
+        choose_folder(
+            workspace,
+            "Record into a new folder in",
+            lambda place: start(place / _new_name(workspace).removesuffix(".mcap"), **parts),
+        )
 
 
 class _LastSecondsMenu:
@@ -226,6 +284,9 @@ def _announce(
     workspace: Workspace, path: Path, status: RecordingStatus, script: Callable[[str], str]
 ) -> None:
     """The `script` gets a new file name, so that it spares this recording."""
+    new_name = _new_name(workspace)
+    if path.is_dir():
+        new_name = new_name.removesuffix(".mcap")
     dropped = f" {frames_text(status.dropped)} could not be written." if status.dropped else ""
     fit = f" For ROS tools: {status.lens_fit}" if status.lens_fit_is_poor else ""
     workspace.session.notify(
@@ -234,6 +295,6 @@ def _announce(
         Level.WARNING if status.gaps else Level.INFO,
         [
             ("Play", lambda: workspace.open_requested.emit(str(path))),
-            ("Copy as Python", lambda: QApplication.clipboard().setText(script(_new_name(workspace)))),
+            ("Copy as Python", lambda: QApplication.clipboard().setText(script(new_name))),
         ],
     )

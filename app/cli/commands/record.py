@@ -1,4 +1,4 @@
-"""Record every frame and the registers to an .mcap file, or trim or convert a file."""
+"""Record every frame and the registers to an .mcap file or a folder of parts, or trim or convert a file."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from pathlib import Path
 
 from ....frames.frame import frames_text
 from ....frames.progress import Progress
-from ..options import connect_with_lens, time_s
+from ..options import connect_with_lens, size_bytes, time_s
 from ..start import add_start_argument
 from ..terminal import add_shared, positive_int, progress_line, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "address")
-    parser.add_argument("file", type=Path, metavar="FILE.mcap")
+    parser.add_argument("file", type=Path, metavar="FILE.mcap|FOLDER")
     add_start_argument(parser)
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--frames", type=positive_int, metavar="N", help="stop after this many")
@@ -24,6 +24,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=time_s,
         metavar="TIME",
         help="stop this long after the first frame, such as 30 (s) or 10min",
+    )
+    parser.add_argument(
+        "--split",
+        type=time_s,
+        metavar="TIME",
+        help="record into a folder, in parts of this length, such as 10min",
+    )
+    parser.add_argument(
+        "--keep",
+        type=size_bytes,
+        metavar="SIZE",
+        help="delete this run's oldest parts beyond this size, such as 20GB (default: keep all)",
     )
     parser.add_argument(
         "--wait",
@@ -50,6 +62,8 @@ def run(options: argparse.Namespace) -> None:
             options.file,
             seconds=options.seconds,
             frames=options.frames,
+            split_s=options.split,
+            keep_bytes=options.keep,
             clouds=options.clouds,
             overwrite=options.force,
             wait_s=options.wait,

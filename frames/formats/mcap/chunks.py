@@ -65,6 +65,18 @@ class IndexedFile:
         row, place = self._locate(index)
         return self._chunk(row).words(place)
 
+    def words_before(self, index: int) -> list[dict[int, int]]:
+        row, place = self._locate(index)
+        found = []
+        if row and not place:
+            found += self._chunk(row - 1).words_between(index - 1 - int(self._firsts[row - 1]), None)
+            offset, end = map(int, self._rows["offset"][row - 1 : row + 1])
+            record = record_at(self._source, offset)
+            while record and record.end < end and (record := record_at(self._source, record.end)):
+                if record.opcode == Opcode.CHUNK:  # it was written while no frames came
+                    found += Chunk(self._source, record.start).words_between(None, None)
+        return found + self._chunk(row).words_between(place - 1 if place else None, place)
+
     def time_at(self, index: int) -> float:
         """Where the file is damaged, it is estimated."""
         row, place = self._locate(index)
@@ -92,6 +104,10 @@ class IndexedFile:
         """The range of frames that share this one's chunk, and so its damage."""
         row, _ = self._locate(index)
         return int(self._firsts[row]), int(self._firsts[row + 1])
+
+    def keep_only_latest_chunk(self) -> None:
+        with self._lock:
+            self._chunks = dict([*self._chunks.items()][-1:])
 
     def close(self) -> None:
         self._chunks = {}
@@ -193,6 +209,12 @@ class Chunk:
         self._state = (wanted, words)
         return words
 
+    def words_between(self, after: int | None, before: int | None) -> list[dict[int, int]]:
+        """The register messages between two frames. None stands for the chunk's start, or its end."""
+        start = None if after is None else self._entry(after).words_before
+        end = None if before is None else self._entry(before).words_before
+        return [messages.parse_words(message) for message in self._words[start:end]]
+
     def marks(self) -> list[TimelineMark]:
         return [messages.parse_mark(read_string(message)) for message in self._events]
 
@@ -214,8 +236,6 @@ def listed_times(source: PieceReader, record: Record | None) -> list[int]:
 
 # The last summary offset, which is that of the attachment's index, and the footer.
 _TAIL = struct.Struct("<BQ BQQ BQ QQI 8s")
-# Marks stand inside chunks, so a walk must unpack those. This keeps it short.
-_MOST_CHUNKS_UNPACKED = 200
 
 
 @dataclass(frozen=True)
@@ -265,9 +285,9 @@ def read_index(source: PieceReader) -> ChunkIndex:
 
 
 def walk(source: PieceReader, offset: int) -> ChunkIndex:
-    """It reads only the message index after each chunk, and unpacks a chunk that lacks one."""
+    """It reads only the message index after each chunk, and unpacks a chunk that lacks one or holds marks."""
     rows, marks = bytearray(), TimelineMarks()
-    count = last_ns = unpacked = 0
+    count = last_ns = 0
     chunk = None
     while (record := record_at(source, offset)) and record.opcode in (Opcode.CHUNK, Opcode.MESSAGE_INDEX):
         if record.opcode == Opcode.CHUNK:
@@ -278,8 +298,7 @@ def walk(source: PieceReader, offset: int) -> ChunkIndex:
                 count, last_ns = count + len(times), times[-1]
         else:
             with_marks = source.read(record.body, 2) == messages.EVENTS_CHANNEL.to_bytes(2, "little")
-        if with_marks and chunk is not None and unpacked < _MOST_CHUNKS_UNPACKED:
-            unpacked += 1
+        if with_marks and chunk is not None:
             with suppress(Damage):
                 for mark in Chunk(source, chunk.start).marks():
                     marks.add(mark)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -67,6 +67,16 @@ class RecordingReader:
         with self._reading(index):
             return messages.parse_meta(self._file.messages_at(index)[0])
 
+    def header_at(self, index: int) -> tuple[int, int, dict[str, MetaValue]]:
+        """A frame's counter, host time and `meta`, without the cost of its images."""
+        with self._reading(index):
+            return messages.parse_header(self._file.messages_at(index)[0])
+
+    def words_before(self, index: int) -> list[dict[int, int]]:
+        """Each message of register contents since the previous frame. Another program's copy gives none."""
+        with self._reading(index):
+            return self._file.words_before(index) if isinstance(self._file, IndexedFile) else []
+
     def words_at(self, index: int) -> dict[int, int]:
         """Register contents by address."""
         with self._reading(index):
@@ -76,6 +86,11 @@ class RecordingReader:
         """Seconds since the first frame."""
         with self._reading(index):
             return self._file.time_at(index)
+
+    def save_memory(self) -> None:
+        """Forget all that was unpacked, except for the latest."""
+        if isinstance(self._file, IndexedFile):
+            self._file.keep_only_latest_chunk()
 
     def close(self) -> None:
         self._source.close()
@@ -128,23 +143,11 @@ class RecordingReader:
 
     def _read_head(self) -> int:
         """Returns where the first chunk stands. Raises Damage or Rewritten."""
-        header = record_at(self._source, len(MAGIC))
-        if header is None or header.opcode != Opcode.HEADER:
-            raise Damage("its header is missing")
-        fields = Fields(body_of(self._source, header))
-        fields.text()
-        if fields.text() != LIBRARY:
-            raise Rewritten
-        metadata = record_at(self._source, header.end)
-        if metadata is None or metadata.opcode != Opcode.METADATA:
-            raise Rewritten
-        name, facts = parse_metadata(body_of(self._source, metadata))
-        if name != LIBRARY:
-            raise Rewritten
+        facts, end = _our_metadata(self._source)
         self._adopt(facts)
-        if (first := record_at(self._source, metadata.end)) and first.opcode in _NOT_OURS_FIRST:
+        if (first := record_at(self._source, end)) and first.opcode in _NOT_OURS_FIRST:
             raise Rewritten
-        return metadata.end
+        return end
 
     def _adopt(self, facts: dict[str, str]) -> None:
         version = facts.pop("version", "")
@@ -156,6 +159,31 @@ class RecordingReader:
                 "Open it with a newer ToF Studio."
             )
         self.device, self.version = facts, int(version)
+
+
+def facts_at_start(path: Path) -> dict[str, str]:
+    """The metadata of a file that starts as we write one. It is empty for any other file."""
+    with suppress(FileError, Damage, Rewritten), closing(PieceReader(path)) as source:
+        return _our_metadata(source)[0]
+    return {}
+
+
+def _our_metadata(source: PieceReader) -> tuple[dict[str, str], int]:
+    """And where it ends. Raises Damage or Rewritten."""
+    header = record_at(source, len(MAGIC))
+    if header is None or header.opcode != Opcode.HEADER:
+        raise Damage("its header is missing")
+    fields = Fields(body_of(source, header))
+    fields.text()
+    if fields.text() != LIBRARY:
+        raise Rewritten
+    metadata = record_at(source, header.end)
+    if metadata is None or metadata.opcode != Opcode.METADATA:
+        raise Rewritten
+    name, facts = parse_metadata(body_of(source, metadata))
+    if name != LIBRARY:
+        raise Rewritten
+    return facts, metadata.end
 
 
 def _stand_in(parsed: Parsed, note: LensNote) -> Lens:
