@@ -83,6 +83,8 @@ def _run_command(name: str, arguments: list[str]) -> int:
     # `kill` unwinds like Ctrl+C, so files are finished and devices left as they were.
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
+    if "--ros-args" in arguments and arguments[-1] == "--":  # ROS allows this end, which argparse refuses
+        arguments = arguments[:-1]
     options = command_parser(name).parse_args(arguments)
     if not _runs_until_stopped(name, options):
         outlive_terminal()
@@ -94,7 +96,7 @@ def _runs_until_stopped(name: str, options: argparse.Namespace) -> bool:
     """Such a command ends with its terminal, since nobody could press Ctrl+C afterwards."""
     if name in ("record", "check"):
         return not (options.seconds or options.frames or os.path.exists(options.address))
-    return name in ("serve", "simulate")
+    return name in ("ros", "serve", "simulate")
 
 
 def command_names() -> list[str]:
