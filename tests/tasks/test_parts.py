@@ -158,7 +158,7 @@ def test_a_clock_set_back_and_a_swapped_file_mislead_neither_order_nor_deletion(
     assert (night / "part-000001.mcap").read_bytes() == source.read_bytes()
     kept = counters(night)
     assert kept[0] > 1
-    assert len((night / parts.SUMMARY_NAME).read_text().strip().splitlines()) == len(kept)
+    assert len((night / parts.SUMMARY_NAME).read_text().strip().splitlines()) == len(names(night))
     assert kept == list(range(kept[0], 60))
     assert gaps(night) == []
     with devices.open(night) as run:
