@@ -22,10 +22,15 @@ _TEMPERATURES = (
 )
 
 
-def temperature_readings(meta: Mapping[str, MetaValue]) -> list[Reading]:
-    """The temperatures that came with a frame, as lines of a status."""
+def temperatures_c(meta: Mapping[str, MetaValue]) -> dict[str, float]:
+    """The temperatures that came with a frame, by their labels."""
     told = ((label, _celsius(meta, key)) for key, _, label in _TEMPERATURES)
-    return [Reading(label, f"{round(celsius, 2):g} °C") for label, celsius in told if celsius is not None]
+    return {label: celsius for label, celsius in told if celsius is not None}
+
+
+def temperature_readings(meta: Mapping[str, MetaValue]) -> list[Reading]:
+    """The same as lines of a status."""
+    return [Reading(label, f"{round(celsius, 2):g} °C") for label, celsius in temperatures_c(meta).items()]
 
 
 def current_words(

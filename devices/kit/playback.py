@@ -6,13 +6,11 @@ import threading
 import time
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 
 from ...frames.errors import EndOfStream, FileError, UsageError
 from ...frames.formats.mcap.marks import TimelineMark
 from ...frames.frame import Frame, MetaValue
 from ..registers.access import Registers
-from ..registers.entry import Entry
 from .driver import DeviceInfo, Driver, Stats
 from .events import Level, Reading
 from .frame_state import temperature_readings
@@ -21,8 +19,6 @@ from .frame_state import temperature_readings
 LONGEST_PAUSE_S = 2.0
 # The pace where a file's clock stands still or runs backwards, as at the end of a loop.
 FALLBACK_PERIOD_S = 0.04
-# A register's history looks at this many frames at most, spread evenly over the file.
-HISTORY_POINTS = 500
 
 
 class FileDriver(Driver):
@@ -64,6 +60,16 @@ class FileDriver(Driver):
         :param index: The frame's index, from 0.
         :return: The seconds from the first frame to this one.
         """
+
+    def header_at(self, index: int) -> tuple[int, int, Mapping[str, MetaValue]]:
+        """Read what a frame tells besides its pictures. Override it where that is cheaper than `frame_at`.
+
+        :param index: The frame's index, from 0.
+        :return: The frame's `counter`, `host_time_ns` and `meta`.
+        :raises FileError: If it is damaged.
+        """
+        frame = self.frame_at(index)
+        return frame.counter, frame.host_time_ns, frame.meta
 
     def arrive_at(self, index: int) -> None:
         """Called as `read` delivers a frame: the place to bring recorded registers up to date."""
@@ -137,16 +143,13 @@ class Playback:
         """Seconds from the first frame to this one."""
         return self._file.time_at(self._checked(index))
 
-    def history(self, entry: Entry) -> list[tuple[float, int | None]]:
-        """A register's raw value over the file's time in seconds. It is None where the file doesn't tell it."""
-        last = len(self) - 1
-        history = []
-        for index in sorted({point * last // (HISTORY_POINTS - 1) for point in range(HISTORY_POINTS)}):
-            raw = None
-            with suppress(FileError):
-                raw = entry.extract(self._file.words_at(index))
-            history.append((self.time_at(index), raw))
-        return history
+    def header_at(self, index: int) -> tuple[int, int, Mapping[str, MetaValue]]:
+        """A frame's `counter`, `host_time_ns` and `meta`. Raises FileError if it is damaged."""
+        return self._file.header_at(self._checked(index))
+
+    def words_at(self, index: int) -> dict[int, int]:
+        """The recorded registers at a frame, by address. Raises FileError if it is damaged."""
+        return self._file.words_at(self._checked(index))
 
     def _checked(self, index: int) -> int:
         if not -len(self) <= index < len(self):

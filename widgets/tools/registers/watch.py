@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 import time
-from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from array import array
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QWidget
-from shiboken6 import isValid
 
 from ....devices.kit.playback import Playback
 from ....devices.registers.entry import Entry
-from ....devices.registers.text import quantity, show
-from ...parts.jobs import make_timer
+from ....devices.registers.text import show
+from ....frames.checks.results import time_text
+from ....frames.errors import Cancelled, StudioError
+from ....frames.progress import Progress
+from ....tasks.recording.series import (
+    Series,
+    heading,
+    number_cell,
+    read_series,
+    register_value,
+    save_series,
+    write_table,
+)
+from ....tasks.recording.thinning import Sample, ThinnedCurve
+from ...parts.dialogs import choose_file
+from ...parts.jobs import in_background, make_timer, run_job
 from ...parts.labels import action, label, scrolled, tool_button
 from ...parts.layouts import across, down
 from ...parts.plots import ThemedPlot
@@ -23,33 +37,69 @@ from ...parts.themes import theme
 from ...session.session import Session
 
 SAMPLE_MS = 250
-KEPT_SAMPLES = 14_400  # an hour, which covers a camera's warm-up
+KEPT_SAMPLES = 7 * 24 * 14_400  # a week, in 58 MB
+_DROPPED_AT_ONCE = 14_400
+_PLOTTED_STRETCHES = 1000
 
 
 class Trace(QWidget):
-    def __init__(self, entry: Entry, remove: Callable[[], object]) -> None:
+    def __init__(self, entry: Entry, remove: Callable[[], object], session: Session) -> None:
         super().__init__()
         self.entry = entry
-        self.times_s: deque[float] = deque(maxlen=KEPT_SAMPLES)
-        self.values: deque[float] = deque(maxlen=KEPT_SAMPLES)
+        self.times_s, self.values = array("d"), array("d")
+        self._times_ns = array("q")
+        self._session = session
+        self._thinned = ThinnedCurve(_PLOTTED_STRETCHES)
+        self._began_s, self._count = time.monotonic(), 0
         self.reading = label(entry.name)
         self._plot = ThemedPlot()
         self._name_time_axis()
         self._plot.showGrid(y=True, alpha=0.2)
-        self._curve = self._plot.plot(connect="finite", autoDownsample=True)
+        self._curve = self._plot.plot(connect="finite")
         stop = tool_button(action(self, "Stop watching", remove, icon_name="trash"))
-        top = across(self.reading, stop, grow=self.reading)
+        self.save = action(self, "Save as CSV…", self._choose_file, icon_name="save")
+        top = across(self.reading, tool_button(self.save), stop, grow=self.reading)
         down(top, self._plot, on=self, grow=self._plot, margins=(0, 0, 0, 0), spacing=0)
         self.setMinimumWidth(230)
         self._apply_theme()
 
     def add(self, raw: int | None) -> None:
-        now = time.monotonic()
-        self.times_s.append(now)
-        self.values.append(self._plotted(raw))
+        now_s, value = time.monotonic() - self._began_s, register_value(self.entry, raw)
+        self._thinned.add(Sample(self._count, now_s, value))
+        self._count += 1
+        self.times_s.append(now_s)
+        self.values.append(value)
+        self._times_ns.append(time.time_ns())
+        if len(self.values) >= KEPT_SAMPLES + _DROPPED_AT_ONCE:
+            del self.times_s[:-KEPT_SAMPLES], self.values[:-KEPT_SAMPLES], self._times_ns[:-KEPT_SAMPLES]
         self._show_reading(raw)
         if self.isVisible():
-            self._curve.setData(now - np.array(self.times_s), np.array(self.values))
+            _, times_s, values = np.array(self._thinned.samples()).T
+            self._curve.setData(now_s - times_s, values)
+
+    def _choose_file(self) -> None:
+        def chosen(path: Path) -> None:
+            def saved(_: object) -> None:
+                self._session.notify("watch", f"Saved {path.name}.", brief=True)
+
+            run_job(self, "Save as CSV", self._saving(path), saved)
+
+        choose_file(self, "Save as CSV", "Table (*.csv)", chosen, save_as=f"{self.entry.name}.csv")
+
+    def _saving(self, path: Path) -> Callable[[Progress], None]:
+        """The work for another thread, on a copy of the samples."""
+        samples, count = (
+            zip(self._times_ns[:], self.times_s[:], self.values[:], strict=True),
+            len(self.values),
+        )
+        headings = ["time", "seconds", heading(self.entry.name, self.entry.unit)]
+
+        def rows(progress: Progress) -> Iterator[Sequence[object]]:
+            for done, (time_ns, time_s, value) in enumerate(samples):
+                progress.report(done / count)
+                yield time_text(time_ns), round(time_s, 3), number_cell(value)
+
+        return lambda progress: write_table(path, headings, rows(progress), overwrite=True)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange:
@@ -62,9 +112,6 @@ class Trace(QWidget):
         self._plot.setLabel("bottom", "seconds ago")
         self._plot.invertX(True)
 
-    def _plotted(self, raw: int | None) -> float:
-        return np.nan if raw is None or raw in self.entry.special else quantity(self.entry, raw)
-
     def _show_reading(self, raw: int | None) -> None:
         self.reading.setText(f"{self.entry.name} = {'–' if raw is None else show(self.entry, raw)}")
 
@@ -75,11 +122,17 @@ class RecordedTrace(Trace):
     def __init__(
         self, entry: Entry, remove: Callable[[], object], session: Session, playback: Playback
     ) -> None:
-        super().__init__(entry, remove)
+        super().__init__(entry, remove, session)
         self._playback = playback
         self.cursor_line = pg.InfiniteLine(pen=theme().muted)
         self._plot.addItem(self.cursor_line, ignoreBounds=True)
-        session.submit(lambda: playback.history(entry), self._show_history)
+        in_background(
+            self,
+            lambda progress: read_series(session.device, entry.name, progress=progress),
+            self._show_history,
+            self._show_failure,
+            lambda done, _: self._plot.name_axis("bottom", f"reading the recording, {done or 0:.0%}"),
+        )
 
     def add(self, raw: int | None) -> None:
         self.cursor_line.setValue(self._playback.position_s)
@@ -88,11 +141,18 @@ class RecordedTrace(Trace):
     def _name_time_axis(self) -> None:
         self._plot.setLabel("bottom", "seconds into the recording")
 
-    def _show_history(self, history: Sequence[tuple[float, int | None]]) -> None:
-        if not isValid(self):  # it was removed meanwhile
-            return
-        self.times_s.extend(time_s for time_s, _ in history)
-        self.values.extend(self._plotted(raw) for _, raw in history)
+    def _saving(self, path: Path) -> Callable[[Progress], None]:
+        device, name = self._session.device, self.entry.name
+        return lambda progress: save_series(device, name, path, overwrite=True, progress=progress)
+
+    def _show_failure(self, error: StudioError) -> None:
+        if not isinstance(error, Cancelled):
+            self._session.show_error(error)
+
+    def _show_history(self, found: Sequence[Series]) -> None:
+        self._name_time_axis()
+        self.times_s.extend(found[0].times_s)
+        self.values.extend(found[0].values)
         known = np.isfinite(self.values).sum()
         if known:  # a line needs two points, so a value that was stored only at the start is a dot
             symbol = "o" if known == 1 else None
@@ -122,7 +182,7 @@ class WatchedValues(QWidget):
                 self._remove(entry.name)
 
             if (playback := self._session.device.playback) is None:
-                self.traces[entry.name] = Trace(entry, remove)
+                self.traces[entry.name] = Trace(entry, remove, self._session)
             else:
                 self.traces[entry.name] = RecordedTrace(entry, remove, self._session, playback)
             self._row.addWidget(self.traces[entry.name], 1)
