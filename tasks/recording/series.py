@@ -153,10 +153,12 @@ def write_table(
 ) -> None:
     if path.suffix.lower() != ".csv":
         raise UsageError(f"A plot is saved as CSV, so end the name {path.name} in .csv.")
-    with write_whole(path, overwrite=overwrite) as stream:
+    with (
+        write_whole(path, overwrite=overwrite) as stream,
         # Without the mark, Excel garbles °.
-        with io.TextIOWrapper(stream, "utf-8-sig", "replace", newline="") as text:
-            csv.writer(text).writerows(map(safe_cell, row) for row in chain([headings], rows))
+        io.TextIOWrapper(stream, "utf-8-sig", "replace", newline="") as text,
+    ):
+        csv.writer(text).writerows(map(safe_cell, row) for row in chain([headings], rows))
 
 
 def time_of_day_ns(playback: Playback, index: int) -> int | None:

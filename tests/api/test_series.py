@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.recordings import noisy_frame, write_recording
 
-from tests.support.recordings import noisy_frame, write_recording
 from tofstudio import devices
 from tofstudio.frames.checks.setup import Check, Setup
 from tofstudio.frames.errors import Cancelled, FileError, UsageError
@@ -61,7 +61,7 @@ def test_a_device_with_another_counter_has_the_losses_that_were_marked(tmp_path)
 
 
 def test_a_checks_figure_is_saved_for_every_frame_and_its_name_stays_text(run, tmp_path):
-    setup, path = Setup([Check("=a", "region", {"region": (0, 0, 8, 8)})]), tmp_path / "a.csv"
+    setup, path = Setup([Check("=a", "region", {"corner": (0, 0), "opposite": (7, 7)})]), tmp_path / "a.csv"
     save_series(run, "=a.mean", path, setup=setup)
     head, *rows = csv.reader(path.open(encoding="utf-8-sig"))
     corners = [(noisy_frame(n)["distance"][:8, :8], noisy_frame(n)["valid"][:8, :8]) for n in range(8)]
