@@ -7,6 +7,7 @@ from datetime import datetime
 
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
+from support.hurry import hurried
 from support.recordings import assert_same_frames, noisy_frame, played, write_recording
 from support.waiting import wait_until
 
@@ -19,7 +20,9 @@ from tofstudio.widgets.tools.registers import watch
 LEFT = Qt.MouseButton.LeftButton
 MIDNIGHT_NS = round(datetime(2024, 3, 5).timestamp()) * 10**9
 FRAMES = [
-    replace(noisy_frame(n), host_time_ns=MIDNIGHT_NS + (n - 10) * 10**9, meta={"led_temp_c": 40 + 30 * (n == 13)})
+    replace(
+        noisy_frame(n), host_time_ns=MIDNIGHT_NS + (n - 10) * 10**9, meta={"led_temp_c": 40 + 30 * (n == 13)}
+    )
     for n in range(20)
 ]
 
@@ -38,8 +41,12 @@ def night(desk, tmp_path):
     return paused(desk, write_recording(tmp_path / "night.mcap", items, cloud=False))
 
 
-def test_an_overheated_camera_is_found_in_two_clicks_with_its_cause_and_time(desk, tmp_path, hurry):
-    with devices.open("sim://argos3d-p310") as camera, tasks.Recorder(camera, tmp_path / "a.mcap") as recorder:
+def test_an_overheated_camera_is_found_in_two_clicks_with_its_cause_and_time(desk, tmp_path):
+    with (
+        hurried(),
+        devices.open("sim://argos3d-p310") as camera,
+        tasks.Recorder(camera, tmp_path / "a.mcap") as recorder,
+    ):
         wait_until(lambda: recorder.status.frames)
         before = datetime.now()
         camera.do("overheat")
@@ -126,9 +133,10 @@ def test_a_marked_range_is_saved_as_a_recording_and_offered_as_an_animation(desk
 def test_a_live_history_drops_its_oldest_samples_and_saves_as_csv(desk, tmp_path, monkeypatch):
     monkeypatch.setattr(watch, "KEPT_SAMPLES", 3)
     monkeypatch.setattr(watch, "_DROPPED_AT_ONCE", 1)
-    session = desk.bench(FRAMES[0]).workspace.session
+    workspace = desk.bench(FRAMES[0]).workspace
+    session = workspace.session
     trace = watch.Trace(session.device.registers.map.find("MaxLedTemp"), lambda: None, session)
-    desk.qtbot.addWidget(trace)
+    workspace.add_bar(trace)
     for raw in (1, 7000, None, 5550):
         trace.add(raw)
     trace.save.trigger()
