@@ -42,6 +42,9 @@ from .recording.history import LastSeconds as LastSeconds
 from .recording.journal import RecordingStatus as RecordingStatus
 from .recording.recorder import Recorder as Recorder
 from .recording.recorder import record as record
+from .recording.series import Series as Series
+from .recording.series import read_series as read_series
+from .recording.series import save_series as save_series
 from .reexported import NotRestored as NotRestored
 from .registers import RegisterWrite as RegisterWrite
 from .serving.server import Server as Server

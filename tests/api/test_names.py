@@ -17,7 +17,8 @@ PROMISED = {
         Precision SideBySide Scene z_mm height_mm Check Limit Setup FrameResult CheckResult StateChange""",
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
         Playback FramesDropped""",
-    "tasks": """Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
+    "tasks": """Series read_series save_series
+        Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
         SweepStep Tune Tuning TuneFigures NotRestored current_lens approximate_lens
         load_lens forget_lens LensLearning RegisterWrite save_profile read_profile
         Profile compare_profile Comparison ProfileLoad ProfileResult discover diagnose network_settings NetworkChange

@@ -29,7 +29,7 @@ from tofstudio.frames.formats.mcap.writer import RecordingWriter
 from tofstudio.widgets.parts.labels import ElidedLabel
 from tofstudio.widgets.tools.export import ExportDialog
 from tofstudio.widgets.tools.picture import PictureDialog
-from tofstudio.widgets.tools.playback import PlaybackBar
+from tofstudio.widgets.tools.playback.bar import PlaybackBar
 from tofstudio.widgets.tools.recording import RecordingBar
 
 FRAMES = [noisy_frame(index) for index in range(60)]
@@ -165,7 +165,7 @@ def test_the_timeline_steps_seeks_and_brings_the_registers_along(desk, playback)
     desk.qtbot.mouseClick(bar.timeline, Qt.MouseButton.LeftButton, pos=at)
     shows(desk, playback, 45)
     desk.until(lambda: registers.value("IntegrationTime") == 800 and "46 of 60" in bar.clock.text())
-    desk.menu("Device", "Previous gap")
+    desk.menu("Device", "Previous event")
     shows(desk, playback, 30)
     desk.menu("Device", "Previous frame")
     desk.until(lambda: registers.value("IntegrationTime") == 1500)
