@@ -47,6 +47,7 @@ from .recording.series import read_series as read_series
 from .recording.series import save_series as save_series
 from .reexported import NotRestored as NotRestored
 from .registers import RegisterWrite as RegisterWrite
+from .ros.node import run_ros_node as run_ros_node
 from .serving.server import Server as Server
 from .serving.server import serve as serve
 from .simulating import simulate as simulate

@@ -23,7 +23,7 @@ PROMISED = {
         load_lens forget_lens LensLearning RegisterWrite save_profile read_profile
         Profile compare_profile Comparison ProfileLoad ProfileResult discover diagnose network_settings NetworkChange
         FleetTask FleetFlash FleetProfileLoad FleetSave CameraOutcome check_profile name_of set_name
-        compare_profiles ProfileDifference survey plan_survey SurveyResult
+        compare_profiles ProfileDifference run_ros_node survey plan_survey SurveyResult
         Flash FlashResult simulate serve Server UnsavedSettings pose_of set_pose forget_pose find_pose merge_clouds
         MergeResult measure_warmup measure_linearity measure_precision measure_scene compare OffsetCorrection
         SettingsComparison Study check read_setup save_setup""",
