@@ -52,7 +52,7 @@ class Series:
     :param unit: Such as "°C", or "".
     :param frames: The index of each point's frame, from 0.
     :param times_s: The seconds from the recording's first frame to each point.
-    :param values: Each point's value, or NaN where the recording does not tell it.
+    :param values: Each point's value, or NaN where the recording does not tell it, as in a gap between frames.
     """
 
     label: str
@@ -91,9 +91,12 @@ def read_series(
         playback = _playback_of(device)
         subject = _subject(device, name, setup)
         curves = defaultdict[str, ThinnedCurve](ThinnedCurve)
+        after_gaps = {mark.frame for mark in playback.marks if mark.kind is MarkKind.GAP and mark.frame}
         for index, values in _rows(playback, subject, watched):
             time_s = playback.time_at(index)
             for label, value in zip(subject.labels, values, strict=True):
+                if index in after_gaps:  # a line across it would claim values that nobody measured
+                    curves[label].add(Sample(index, (playback.time_at(index - 1) + time_s) / 2, math.nan))
                 curves[label].add(Sample(index, time_s, value))
     found = []
     for label, curve in curves.items():

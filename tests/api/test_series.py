@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.recordings import noisy_frame, write_recording
 
+from support.recordings import noisy_frame, write_recording
 from tofstudio import devices
 from tofstudio.frames.checks.setup import Check, Setup
 from tofstudio.frames.errors import Cancelled, FileError, UsageError

@@ -1,16 +1,17 @@
 """Finding a fault in a recording: the time of day, the list of events, the plot and the marked range."""
 
 import csv
+import math
 import threading
 from dataclasses import replace
 from datetime import datetime
 
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
+
 from support.hurry import hurried
 from support.recordings import assert_same_frames, noisy_frame, played, write_recording
 from support.waiting import wait_until
-
 from tofstudio import devices, tasks
 from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
 from tofstudio.widgets.tools.export import ExportDialog
@@ -87,9 +88,12 @@ def test_a_click_on_a_spike_goes_to_its_frame_and_the_plot_saves_as_csv(desk, ni
     assert bar.height() < 70
     desk.menu("View", "Plot over time")
     desk.until(lambda: bar.plot.series and bar.plot.status.text() == "40 to 70 °C")
+    assert bar.height() < 220 and math.isnan(bar.plot.series[0].values[5])
     chart = bar.plot.chart
     chart.grab()
-    tip = chart.mapFromScene(chart.view_box.mapViewToScene(QPointF(bar.plot.series[0].times_s[13], 70)))
+    tip = chart.mapFromScene(
+        chart.view_box.mapViewToScene(QPointF(workspace.session.device.playback.time_at(13), 70))
+    )
     desk.qtbot.mouseClick(chart.viewport(), LEFT, pos=tip)
     desk.until(lambda: workspace.session.frame.counter == 13)
     bar.plot.save.trigger()

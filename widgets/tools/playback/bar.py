@@ -95,7 +95,7 @@ class PlaybackBar(QWidget):
         bottom.insertSpacing(1, 6)
         self._panels = QSplitter()
         self._panels.setChildrenCollapsible(False)
-        self._panels.setFixedHeight(_PANELS_PX)
+        self.events.setFixedHeight(_PANELS_PX)
         self._panels.addWidget(self.events)
         # The buttons come last, so that they stay under the pointer when a panel opens.
         down(self._panels, top, bottom, on=self, margins=(6, 2, 6, 2), spacing=0)
@@ -107,6 +107,7 @@ class PlaybackBar(QWidget):
             from .plot import SeriesPlot  # pyqtgraph is slow to import
 
             self.plot = SeriesPlot(self._workspace, self._playback)
+            self.plot.setFixedHeight(_PANELS_PX)
             self.plot.clicked.connect(self._go_to)
             self._panels.addWidget(self.plot)
             self._panels.setSizes([self.width() // 2] * 2)
