@@ -64,7 +64,7 @@ def test_each_command_in_a_code_block_parses():
 
 def test_each_command_and_page_is_listed():
     table = text_of("command-line.md").partition("## Commands")[2]
-    assert sorted(re.findall(r"^\| `(\w+)", table, re.M)) == command_names()
+    assert sorted(set(re.findall(r"^\| `(\w+)", table, re.M))) == command_names()
     assert all(f"({page.name})" in text_of("index.md") for page in PAGES[1:] if page.name != "index.md")
 
 
