@@ -15,11 +15,13 @@ from itertools import islice
 from typing import Self, TypeVar
 
 from ..frames.errors import Cancelled, DeviceError, UsageError
+from ..frames.formats.mcap.marks import MarkKind, TimelineMark
 from ..frames.frame import Frame
 from ..frames.progress import Hook, Progress
 from .addresses import open_driver
 from .kit.console import close_with_console
 from .kit.driver import DeviceInfo, Driver, Stats
+from .kit.event_log import EventLog
 from .kit.events import Level, Reading, log_notice
 from .kit.passing import PassingChange
 from .kit.playback import FileDriver
@@ -28,6 +30,8 @@ from .receiver import POLL_S, FrameQueue, Receiver
 from .registers.access import Caution, refuse_unless_confirmed
 
 T = TypeVar("T")
+
+MOST_BOOKMARK_CHARACTERS = 1000
 
 _unclosed: set[Receiver] = set()
 
@@ -70,6 +74,8 @@ class Device:
     :ivar actions: Each `Action`, such as `save`, by its name. `do` runs one.
     :ivar notices: Its `current` has each `Notice` that still holds, and its `connect(callback)` tells of new ones.
         Notices also go to the logger `tofstudio` as warnings.
+    :ivar events: A live device's [events](events.md). `recent()` lists them, and `follow(callback)` tells of each,
+        and watches for faults, until the function that it returns is called.
     :ivar playback: A recording's `Playback`, or None on a live device. `playback[i]` reads any frame,
         `len(playback)` counts them, and `seek(i)` makes `frames()` go on from there. The first index is 0.
     """
@@ -94,6 +100,8 @@ class Device:
         self._tasks: list[tuple[Progress, threading.Thread]] = []
         self._changing: list[threading.Thread] = []
         self._tasks_changed = threading.Condition()
+        changing = self._changing  # the log must not keep a forgotten device alive
+        self.events = EventLog(driver, lambda: bool(changing))
         self._reminder = weakref.finalize(self, warnings.warn, _never_closed(driver), ResourceWarning)
         self._reminder.atexit = False
         self._stop_logging = self.notices.connect(log_notice)
@@ -136,6 +144,22 @@ class Device:
         :raises DeviceError: If the device does not answer.
         """
         return self._driver.status()
+
+    def bookmark(self, text: str = "") -> TimelineMark:
+        """Mark this moment in the device's events, and so in each recording that runs. `tasks.Clips` saves a clip.
+
+        :param text: What to remember it by, in up to 1000 characters.
+        :return: The event.
+        :raises UsageError: If the device is a file, or the text is too long.
+        :raises DeviceError: If the device is closed.
+        """
+        self._check_open()
+        if not self.live:
+            raise UsageError(f"{self.address} is a file. Bookmarks are set while a live device runs.")
+        if not isinstance(text, str) or len(text) > MOST_BOOKMARK_CHARACTERS:
+            raise UsageError(f"A bookmark takes a text of up to {MOST_BOOKMARK_CHARACTERS} characters.")
+        line = " ".join(text.encode(errors="replace").decode().split())
+        return self.events.post(TimelineMark(MarkKind.BOOKMARK, f"Bookmark: {line}" if line else "Bookmark"))
 
     def restarts(self) -> int:
         """Ask the device whether it has restarted, and so lost its unsaved settings.
@@ -326,6 +350,7 @@ class Device:
             last.callback(self._stop_logging)
             last.callback(_shut, self._receiver)
             last.callback(setattr, self, "closed", True)
+            self.events.close()
             self._end_tasks()
             self.closing.emit(None)
 

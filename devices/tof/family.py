@@ -80,6 +80,7 @@ _SIMULATOR_OPTIONS: dict[str, type] = {
     "noise": bool,
     "speed": float,
     "drift": float,
+    "overheat_after": float,
     "format": int,
 }
 _WIRE_OPTIONS: dict[str, type] = {

@@ -20,6 +20,7 @@ from ...frames.errors import DeviceError, FileError
 from ...frames.frame import Frame, frames_text
 from ...frames.measure.sameness import LONGEST_BURST, burst_place, passed_over_note
 from ...frames.progress import Progress
+from .events import logged
 
 STALE_S = 1.0
 FIRST_FRAME_S = 5.0
@@ -97,7 +98,8 @@ def watch(
     a seek restarts the checker.
     """
     # It subscribes at once, so that no frame is missed while another thread gets ready to take the results.
-    return _watched(cast(FrameQueue, device.frames(POLL_S, progress)), device, checker, stop)
+    results = _watched(cast(FrameQueue, device.frames(POLL_S, progress)), device, checker, stop)
+    return logged(results, checker, device.events) if device.live else results
 
 
 def _watched(

@@ -12,10 +12,11 @@ from ...devices.device import Device
 from ...devices.files.players import to_metadata
 from ...frames.errors import FileError
 from ...frames.files import write_whole
+from ...frames.formats.mcap.marks import Standing, TimelineMark
 from ...frames.formats.mcap.messages import Item, Words, size_of
 from ...frames.formats.mcap.writer import RecordingWriter
 from ...frames.frame import Frame, frames_text
-from ...frames.progress import Progress
+from ...frames.progress import Hook, Progress
 from ..sources import FilePath, check_is_device
 from .journal import DeviceJournal, RecordingStatus, check_seconds, check_target
 
@@ -39,10 +40,14 @@ class LastSeconds:
         self.device, self.seconds = device, seconds
         self.frames = 0
         """How many it holds."""
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._items: deque[Item] = deque()
         self._words: dict[int, int] = {}
         """The registers before the oldest item."""
+        self._standing = Standing()
+        """The events that still held before the oldest item."""
+        self.kept = Hook[Item]()
+        """Hears of each item once it is held, and before any other is."""
         self._bytes = self._newest_ns = 0
         self._journal = DeviceJournal(device, self._keep)
         self._journal.follow(self._journal.put)
@@ -52,7 +57,19 @@ class LastSeconds:
         with self._lock:
             held = copy.copy(self)
             held._items, held._words = self._items.copy(), self._words.copy()
+            held._standing = Standing(self._standing.marks())
         return held
+
+    def items(self, most_bytes: int) -> list[Item]:
+        """What a recording of it begins with, without I/O. Older frames beyond `most_bytes` are left out."""
+        held = self.snapshot()
+        while held._bytes > most_bytes and held.frames > 1:
+            held._drop_oldest()
+        return [self._named(held._words), *held._standing.marks(), *held._items]
+
+    def read_registers(self) -> None:
+        """Learn all registers now, for `items`."""
+        self._journal.read_registers()
 
     def save(
         self,
@@ -81,6 +98,8 @@ class LastSeconds:
             writer = RecordingWriter(stream, path.parent, facts, first.host_time_ns)
             try:
                 writer.add(held._first_words())
+                for mark in held._standing.marks():
+                    writer.add(mark)
                 for index, item in enumerate(held._items):
                     watched.report(index / len(held._items))
                     writer.add(item, cloud=clouds)
@@ -116,6 +135,9 @@ class LastSeconds:
         for item in reversed([Words(self._words), *self._items, *now]):
             if isinstance(item, Words):
                 words |= item.by_address
+        return self._named(words)
+
+    def _named(self, words: dict[int, int]) -> Words:
         return Words(words, {entry.address: entry.name for entry in self.device.registers.map.registers})
 
     def _keep(self, item: Item) -> None:
@@ -126,12 +148,18 @@ class LastSeconds:
                 self._bytes += size_of(item)
                 self._newest_ns = item.host_time_ns
             while self._items and self._outlived(self._items[0]):
-                oldest = self._items.popleft()
-                if isinstance(oldest, Frame):
-                    self.frames -= 1
-                    self._bytes -= size_of(oldest)
-                elif isinstance(oldest, Words):
-                    self._words |= oldest.by_address
+                self._drop_oldest()
+            self.kept.emit(item)
+
+    def _drop_oldest(self) -> None:
+        oldest = self._items.popleft()
+        if isinstance(oldest, Frame):
+            self.frames -= 1
+            self._bytes -= size_of(oldest)
+        elif isinstance(oldest, TimelineMark):
+            self._standing.see(oldest)
+        else:
+            self._words |= oldest.by_address
 
     def _outlived(self, oldest: Item) -> bool:
         if not isinstance(oldest, Frame):

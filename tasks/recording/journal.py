@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import threading
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from ...devices.registers.access import Change
 from ...frames import remedies
 from ...frames.errors import FileError, StudioError, UsageError
 from ...frames.files import file_error, refuse_existing
-from ...frames.formats.mcap.marks import MarkKind, TimelineMark
+from ...frames.formats.mcap.marks import MarkKind, Standing, TimelineMark, with_cause
 from ...frames.formats.mcap.messages import Item, Words
 from ...frames.frame import Frame, frames_text
 from ...frames.scratch import refuse_unfinished, scratch_folder
@@ -24,6 +25,8 @@ from ...frames.scratch import refuse_unfinished, scratch_folder
 # A silence is a gap when it is longer than this, and this many times the interval before it.
 SHORTEST_GAP_S = 2.0
 _GAP_FACTOR = 3
+# A fault may be reported this long before the frames stop.
+_CAUSE_BEFORE_NS = 2 * 10**9
 
 
 class DeviceJournal:
@@ -37,6 +40,8 @@ class DeviceJournal:
         self._lost: int | None = None
         self._last_ns: int | None = None
         self._interval_s = 0.0
+        self._faults: deque[TimelineMark] = deque(maxlen=16)
+        self._recorded: dict[int, list[TimelineMark]] | None = None
         self._disconnects = [
             device.registers.seen.connect(self._see),
             device.registers.changed.connect(self._note_change),
@@ -48,19 +53,29 @@ class DeviceJournal:
         try:
             if after_registers:
                 self.read_registers()
+            self._disconnects.append(self._device.events.follow(self._note_event))
             self._disconnects.append(self._device.subscribe(take))
         except BaseException:
             self.close()
             raise
 
     def put(self, frame: Frame) -> None:
-        if (playback := self._device.playback) is not None:
-            for mark in playback.marks:
-                if mark.frame == playback.position:
-                    self._emit(mark)
-        else:
+        if (playback := self._device.playback) is None:
             self._note_missing(frame)
-        self._emit(frame)
+            self._emit(frame)
+            return
+        position = playback.position
+        if self._recorded is None:
+            self._recorded = defaultdict(list)
+            for mark in playback.marks:
+                self._recorded[mark.frame].append(mark)
+            earlier = Standing(mark for mark in playback.marks if mark.frame < position)
+            self._recorded[position][:0] = earlier.marks()
+        items: list[Item] = [*self._recorded.get(position, ()), frame]
+        if position == len(playback) - 1:  # what happened after the last frame
+            items += self._recorded.get(len(playback), ())
+        for item in items:
+            self._emit(item)
 
     def read_registers(self) -> None:
         """It talks to the device. Frames are worth recording even when that doesn't answer."""
@@ -78,7 +93,10 @@ class DeviceJournal:
         if self._last_ns is not None:
             silence_s = (frame.host_time_ns - self._last_ns) / 1e9
             if silence_s > max(SHORTEST_GAP_S, _GAP_FACTOR * self._interval_s):
-                self._emit(TimelineMark(MarkKind.GAP, f"No frames for {silence_s:.1f} s"))
+                since_ns = self._last_ns - _CAUSE_BEFORE_NS
+                faults = [fault.subject for fault in self._faults.copy() if fault.time_ns >= since_ns]
+                text = with_cause(f"No frames for {silence_s:.1f} s", faults)
+                self._emit(TimelineMark(MarkKind.GAP, text, time_ns=self._last_ns))
             self._interval_s = silence_s
         self._lost, self._last_ns = lost, frame.host_time_ns
 
@@ -90,14 +108,17 @@ class DeviceJournal:
                 known = self._device.registers.map
                 self._emit(Words(news, {each: known.at(each).name for each in news if each in known}))
 
+    def _note_event(self, event: TimelineMark) -> None:
+        if event.kind is MarkKind.FAULT:
+            self._faults.append(event)
+        self._emit(event)
+
     def _note_change(self, change: Change) -> None:
         self._emit(TimelineMark(MarkKind.CHANGE, change.describe()))
 
     def _note_link(self, linked: bool) -> None:
         if linked:  # it may have rebooted with other settings, and its frames must not wait for those
             threading.Thread(target=self.read_registers, name="registers", daemon=True).start()
-        else:
-            self._emit(TimelineMark(MarkKind.GAP, "The connection was lost"))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import sys
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from ....devices.device import Device
 from ....frames.advice import Message, worded
 from ....frames.checks.checker import Checker
 from ....frames.checks.limits import State
@@ -17,9 +18,12 @@ from ....frames.files import refuse_existing
 from ....frames.measure.figure import Figure
 from ....tasks.checks.run import checker_for, run_checker
 from ....tasks.checks.tables import ResultTable
+from ....tasks.recording.clips import KEEP_BYTES, Clips
+from ....tasks.recording.history import HISTORY_S
 from ...system import is_broken_pipe
-from ..options import connect_with_lens, time_s
-from ..terminal import add_shared, positive_int, print_table, printable
+from ..bookmarks import bookmark_on_enter
+from ..options import connect_with_lens, size_bytes, time_s
+from ..terminal import add_shared, positive_int, print_table, printable, say
 
 NOT_PASSED = 3
 
@@ -39,15 +43,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--changes", action="store_true", help="print only the frames in which a state changes"
     )
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write every frame's figures to this file")
+    parser.add_argument(
+        "--clips",
+        type=Path,
+        metavar="FOLDER",
+        help="save the seconds around each failure, fault, lost link and press of Enter",
+    )
+    parser.add_argument(
+        "--before", type=time_s, metavar="TIME", help="how far a clip reaches back (default: 10s)"
+    )
+    parser.add_argument(
+        "--after", type=time_s, metavar="TIME", help="how long a clip goes on after its event (default: 10s)"
+    )
+    parser.add_argument(
+        "--keep", type=size_bytes, metavar="SIZE", help="delete the oldest clips beyond this (default: 2GB)"
+    )
     add_shared(parser, "--lens-file", "--force")
 
 
 def run(options: argparse.Namespace) -> int:
     checker = checker_for(options.setup)
     _check_csv_path(options)
+    if options.clips is None and {options.before, options.after, options.keep} != {None}:
+        raise UsageError("--before, --after and --keep are about clips. Add --clips FOLDER.")
     states = set()
     with ExitStack() as stack:
         device = stack.enter_context(connect_with_lens(options))
+        if options.clips is not None:
+            stack.enter_context(_start_clips(device, options))
         table = None
         if options.csv:
             table = stack.enter_context(ResultTable(options.csv, checker.setup, overwrite=options.force))
@@ -64,11 +87,25 @@ def run(options: argparse.Namespace) -> int:
                 print(
                     _json_line(result) if options.json else _text_lines(result, options.changes), flush=True
                 )
-            if _nobody_listens(saving=table is not None, endless=endless):
+            if _nobody_listens(saving=bool(options.csv or options.clips), endless=endless):
                 break
     if not options.json:
         _print_summary(checker)
     return 0 if states == {State.PASS} else NOT_PASSED
+
+
+def _start_clips(device: Device, options: argparse.Namespace) -> Clips:
+    clips = Clips(
+        device,
+        options.clips,
+        before_s=HISTORY_S if options.before is None else options.before,
+        after_s=HISTORY_S if options.after is None else options.after,
+        keep=KEEP_BYTES if options.keep is None else options.keep,
+    )
+    clips.saved.connect(lambda path: say(f"Saved {path}."))
+    say(clips.describe())
+    bookmark_on_enter(device)
+    return clips
 
 
 def _check_csv_path(options: argparse.Namespace) -> None:

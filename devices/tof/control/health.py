@@ -5,6 +5,7 @@ from __future__ import annotations
 from ....frames import remedies
 from ....frames.advice import Message
 from ...kit.events import Level, Reading
+from ...kit.faults import FAULT_FLAGS
 from ...registers.access import Registers
 from ...registers.entry import Entry
 from ...registers.text import show
@@ -15,14 +16,7 @@ _NEAR_LIMIT = 500
 
 _FLAGS = {
     "Status.Bootloader": ("In its bootloader", Level.WARNING),
-    "Status.LedOverTemperature": ("Illumination too hot", Level.ERROR),
-    "Status.CalibrationMissing": ("Calibration data missing", Level.ERROR),
-    "Status.LedSensorError": ("Illumination temperature sensor failed", Level.ERROR),
-    "Status.MainSensorError": ("Main temperature sensor failed", Level.ERROR),
-    "Status.BaseSensorError": ("Baseboard temperature sensor failed", Level.ERROR),
-    "Status.IlluminationError": ("Illumination failed", Level.ERROR),
-    "Status.CompanionTemperatureError": ("Temperature error in the companion chip", Level.ERROR),
-    "Status.PllError": ("PLL error in the companion chip", Level.ERROR),
+    **{name: (text, Level.ERROR) for name, text in FAULT_FLAGS.items()},
     "Status.FirmwareRestored": ("The previous firmware was restored", Level.WARNING),
     "Status.Calibrating": ("Calibrating", Level.WARNING),
 }

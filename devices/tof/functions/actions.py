@@ -221,7 +221,6 @@ class Watchdog:
 
 _OUTAGE_S = 8
 _LOSS = 0.01
-_OVERHEAT_K = 5
 
 
 def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
@@ -264,7 +263,7 @@ def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
         return f"Cut the power for {_OUTAGE_S} s."
 
     def overheat() -> str:
-        simulator.set_led_temperature(min(simulator.registers["MaxLedTemp"] / 100 + _OVERHEAT_K, 300))
+        simulator.overheat()
         return "The LEDs are above their limit, and will take a few seconds to cool."
 
     camera.actions |= {

@@ -36,6 +36,9 @@ T = TypeVar("T")
 
 DRIFT_MM_PER_K = 0.5
 # At one frame a second, a higher speed would let the timestamp wrap between two frames.
+_OVERHEAT_K = 5
+_OVERHEAT_S = 8
+_LATEST_OVERHEAT_S = 1_000_000
 _FASTEST = 3600
 _MOST_DRIFT = 100
 
@@ -69,6 +72,7 @@ class Simulator:
         speed: float = 1,
         drift: float | None = None,
         format: int | None = None,
+        overheat_after: float | None = None,
         wire: Wire | None = None,
         clock: Clock = CLOCK,
     ) -> None:
@@ -84,6 +88,8 @@ class Simulator:
         if drift is None:
             drift = DRIFT_MM_PER_K if noise else 0.0
         self.board.drift_mm_per_k = _within("drift", drift, -_MOST_DRIFT, _MOST_DRIFT)
+        if overheat_after is not None:
+            _within("overheat_after", overheat_after, 0, _LATEST_OVERHEAT_S)
         self.board.wire = wire or Wire()
         if format is not None:
             if format not in self.board.formats:
@@ -107,6 +113,8 @@ class Simulator:
         self._thread = threading.Thread(target=self._run, name=f"simulated {self.model.name}", daemon=True)
         self._thread.start()
         self._leave_clock = clock.skipped.connect(self._catch_up)
+        if overheat_after is not None:
+            self.later(overheat_after, self.overheat)
 
     @property
     def host(self) -> str:
@@ -180,6 +188,16 @@ class Simulator:
         """It warms or cools from there."""
         self._call(lambda: setattr(self.board.heat, "led_c", temp_c))
         self._in_firmware(Firmware.watch_heat)
+
+    def overheat(self) -> None:
+        """Put the LEDs above their limit. They take a few seconds to cool, whatever the `speed` of the warm-up."""
+        if self.state != "firmware":
+            return
+        heat = self.board.heat
+        if (speed := heat.speed) != 1:
+            heat.speed = 1
+            self.later(_OVERHEAT_S, lambda: setattr(heat, "speed", speed))
+        self.set_led_temperature(min(self.registers["MaxLedTemp"] / 100 + _OVERHEAT_K, 300))
 
     def later(self, delay_s: float, call: Callable[[], object]) -> None:
         """Call it on the simulator's thread, unless that is closed first."""

@@ -13,6 +13,7 @@ from ....frames.checks.setup import Setup
 from ....frames.errors import StudioError
 from ....tasks.checks.file import read_setup, save_setup
 from ....tasks.checks.kept import keep_setup, kept_setup
+from ....tasks.recording.timeline import recorded_setup
 from ...parts.dialogs import ask, choose_file, tell
 from ...session.checks import checks_of
 from ...views.placement import placement_of
@@ -76,7 +77,7 @@ class SetupKeeper(QObject):
 
     def _bring_back(self) -> None:
         device = self._session.device
-        setup = kept_setup(device)
+        setup = kept_setup(device) or recorded_setup(device)
         example = example_setup(device.address)
         if example is not None and (setup is None or not setup.checks):
             setup = read_setup(example)
