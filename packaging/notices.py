@@ -18,7 +18,8 @@ Part = tuple[str, Sequence[Path]]  # a title, and the files with its terms
 
 
 def write_notices(folder: Path, site: Path, runtime: Sequence[Part]) -> None:
-    parts = [*_qt(site), *runtime, *python_packages(site)]
+    font = ("DejaVu Sans, the font of clips", [ROOT / "resources/fonts/LICENSE.md"])
+    parts = [*_qt(site), *runtime, *python_packages(site), font]
     text = "ToF Studio comes with the following parts, each under its own terms.\n\n"
     text += "".join(f"- {title}\n" for title, _ in parts)
     for title, files in parts:

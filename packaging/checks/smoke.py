@@ -51,8 +51,10 @@ def main(version: str, command: str, picture: str) -> None:
             run("record", f"sim://{model}", folder / f"{model}.mcap", "--frames", FRAMES)
             with devices.open(str(folder / f"{model}.mcap")) as recording:
                 assert len(list(recording.frames())) == FRAMES
-        for suffix in ("npz", "ply", "png", "tiff", "csv", "bltstream"):
+        for suffix in ("npz", "ply", "png", "tiff", "csv", "bltstream", "gif"):
             run("export", folder / f"{MODELS[0]}.mcap", folder / f"room.{suffix}", "--frames", 1)
+        # A clip needs the font, and Pillow's FreeType and WebP.
+        run("export", folder / f"{MODELS[0]}.mcap", folder / "room.webp")
         with np.load(folder / "room.npz") as arrays:
             assert arrays["distance"].shape == (1, 120, 160) and arrays["valid"].any()
         # A report needs its templates, and a profile needs the library that decodes saved text.

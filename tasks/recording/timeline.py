@@ -112,12 +112,16 @@ def recorded_setup(recording: DeviceSource) -> Setup | None:
     """
     with opened_device(recording) as device:
         marks = device.playback.marks if device.playback is not None else ()
-        if not (texts := [mark.setup for mark in marks if mark.setup]):
-            return None
-        try:
-            return parse_setup(texts[-1])
-        except UsageError as error:
-            raise FileError(f"The set-up in {device.address} cannot be read.", error) from None
+        setups = [mark for mark in marks if mark.setup]
+        return setup_in(setups[-1], device) if setups else None
+
+
+def setup_in(mark: TimelineMark, device: Device) -> Setup:
+    """That of a mark of the kind "setup". Raises FileError."""
+    try:
+        return parse_setup(mark.setup)
+    except UsageError as error:
+        raise FileError(f"The set-up in {device.address} cannot be read.", error) from None
 
 
 def find_marks(device: Device, progress: Progress | None = None) -> list[TimelineMark]:

@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...frames.colours import round_step
 from ...frames.frame import Array
 from ...frames.lens import Lens
-from .colours import round_step
 
 FIELD_OF_VIEW_DEG = 40.0
 # A room has y forward and z up.

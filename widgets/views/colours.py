@@ -1,58 +1,21 @@
-"""From values to colours: the maps, the range, and the colour bar with its histogram."""
+"""A view's colour scale, which follows the values, and the colour bar with its histogram."""
 
 from __future__ import annotations
 
-import math
 from collections import deque
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QAction, QColor, QIcon, QImage, QMouseEvent, QPainter, QPixmap, QPolygonF
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
-from ...frames.frame import Array, Reason
+from ...frames.colours import COLOUR_MAPS, automatic_range, colour_table, coloured, sorted_sample, ticks
+from ...frames.frame import Array
 from ..parts.jobs import make_timer
 from ..parts.labels import action, add_form, set_tip
 from ..parts.settings import remember, remembered
 from ..parts.themes import theme
-
-COLOUR_MAPS = ("viridis", "turbo", "inferno", "plasma", "cividis", "ironbow", "grey")
-_OWN = {
-    "grey": ("#000000", "#ffffff"),
-    "ironbow": ("#00000a", "#2a008c", "#8f009c", "#cc2f72", "#ea6a10", "#fba800", "#ffe13c", "#fffff6"),
-}
-# None of these occurs in the maps that the views start with.
-REASON_COLOURS = {
-    Reason.UNDEREXPOSED: "#5e4636",
-    Reason.OVEREXPOSED: "#ff4757",
-    Reason.INCONSISTENT: "#ff7bea",
-    Reason.FILTERED: "#46515f",
-    Reason.NO_RETURN: "#3a3f47",
-    Reason.BELOW_WINDOW: "#2f8cff",
-    Reason.ABOVE_WINDOW: "#35e06f",
-    Reason.UNKNOWN_SCALE: "#8b949e",
-    Reason.DEAD: "#00e5ff",
-}
-
-
-@cache
-def colour_table(name: str) -> Array:
-    own = _OWN.get(name)
-    colour_map = pg.ColorMap(None, list(own)) if own else pg.colormap.get(name)
-    rgb = colour_map.getLookupTable(nPts=256, alpha=False).astype(np.uint32)
-    table: Array = 0xFF000000 | rgb[:, 0] << 16 | rgb[:, 1] << 8 | rgb[:, 2]
-    return table
-
-
-@cache
-def reason_table() -> Array:
-    """By reason code. Codes of a later release show as grey."""
-    table = np.full(256, 0xFF808080, np.uint32)
-    for reason, colour in REASON_COLOURS.items():
-        table[reason] = 0xFF000000 | int(colour[1:], 16)
-    return table
 
 
 def packed_rgb(picture: Array) -> Array:
@@ -67,7 +30,6 @@ def packed_rgb(picture: Array) -> Array:
 HISTOGRAM_BINS = 64
 # The range and histogram follow at this pace, which spares the eye and the CPU.
 FOLLOW_MS = 250
-_SAMPLES = 5000
 _REMEMBERED_RANGES = 24
 
 
@@ -124,12 +86,7 @@ class ColourScale(QObject):
             self._unmeasured = (values, valid)
         else:
             self._measure(values, valid)
-        low, high = self.levels
-        steps = np.subtract(values, low, dtype=np.float32)
-        steps *= 256 / (high - low)
-        with np.errstate(invalid="ignore"):  # NaN takes any colour, and is painted over
-            indices = steps.clip(0, 255, out=steps).astype(np.uint8)
-        return colour_table(self.colour_map).take(indices)
+        return coloured(values, self.levels, self.colour_map)
 
     def _catch_up(self) -> None:
         if self._unmeasured is not None:
@@ -141,15 +98,8 @@ class ColourScale(QObject):
     def _measure(self, values: Array, valid: Array | None) -> None:
         self._unmeasured = None
         self._pause.start()
-        sample = values.ravel() if valid is None else values[valid]
-        sample = np.sort(sample[:: (len(sample) // _SAMPLES) | 1].astype(np.float32))
-        sample = sample[np.isfinite(sample)]
-        if len(sample):
-            cut = int(len(sample) * self.clip_percent / 100)
-            low, high = float(sample[cut]), float(sample[-1 - cut])
-            if high <= low:
-                low, high = low - 5, high + 5
-            low, high = self._steadied(low, high)
+        if len(sample := sorted_sample(values, valid)):
+            low, high = self._steadied(*automatic_range(sample, self.clip_percent))
             if self.automatic and self._drifted(self.levels, low, high):
                 self.levels = (low, high)
             low, high = min(low, self.levels[0]), max(high, self.levels[1])
@@ -179,12 +129,6 @@ _HISTOGRAM_WIDTH = 20
 _BAR_LEFT = _HISTOGRAM_WIDTH + 4
 _BAR_WIDTH = 11
 _TEXT_LEFT = _BAR_LEFT + _BAR_WIDTH + 6
-
-
-def round_step(at_least: float) -> float:
-    """The next of 1, 2, 5, 10, 20, …"""
-    decade = 10.0 ** math.floor(math.log10(at_least))
-    return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= at_least)
 
 
 class ColourBar(QWidget):
@@ -285,12 +229,10 @@ class ColourBar(QWidget):
         painter.drawText(
             QRectF(0, 4, self.width(), line), Qt.AlignmentFlag.AlignCenter, self.scale.unit or "counts"
         )
-        step = round_step((high - low) / max(2, (bottom - top) / (2.2 * line)))
-        digits = max(0, -math.floor(math.log10(step)))
-        for index in range(math.ceil(low / step), math.floor(high / step) + 1):
-            y = bottom - (index * step - low) / (high - low) * (bottom - top)
+        for value, text in ticks(low, high, (bottom - top) / (2.2 * line)):
+            y = self._y(value)
             area = QRectF(_TEXT_LEFT, y - line / 2, self.width(), line)
-            painter.drawText(area, Qt.AlignmentFlag.AlignVCenter, f"{index * step:.{digits}f}")
+            painter.drawText(area, Qt.AlignmentFlag.AlignVCenter, text)
 
     def _fill_menu(self) -> None:
         self.menu.clear()

@@ -13,6 +13,7 @@ from PySide6.QtGui import QActionGroup, QImage, QPainter, QPainterPath, QResizeE
 from PySide6.QtWidgets import QGraphicsView, QMenu, QWidget
 
 from ...frames.channels import DEPTH_KINDS, DEPTH_TITLES, depth_channels, unit_of, values_of
+from ...frames.colours import BRIGHTNESS, NO_RAY, REASON_COLOURS, reason_table
 from ...frames.frame import Array, Frame, Reason
 from ...frames.geometry import (
     can_make_points,
@@ -29,7 +30,7 @@ from ..parts.plots import Fitter
 from ..parts.themes import theme
 from ..session.session import Session
 from .base import View
-from .colours import REASON_COLOURS, ColourBar, ColourScale, packed_rgb, reason_table
+from .colours import ColourBar, ColourScale, packed_rgb
 from .placement import Orientation, Placement, placement_of
 
 
@@ -158,10 +159,6 @@ class ImageCanvas(pg.GraphicsView):
             self.clicked.emit(*pixel)
 
 
-# Not one of `Reason`, so such a pixel is painted grey and left out of the legend.
-_NO_RAY = np.uint8(255)
-# These are measured even where the depth is not.
-_BRIGHTNESS = ("amplitude", "intensity")
 _DEPTH_NOTES = {"distance": "Radial", "z": "z along the optical axis", "height": "Above the floor"}
 
 
@@ -189,7 +186,7 @@ class ImageView(View):
         self._reasons: Array | None = None
         self._probed: tuple[int, int] | None = None
         self.mark_invalid = action(self, "Mark invalid pixels", self.redraw, checkable=True)
-        self.mark_invalid.setChecked(channel not in _BRIGHTNESS)
+        self.mark_invalid.setChecked(channel not in BRIGHTNESS)
         self.bar.extra_actions.append(self.mark_invalid)
         fit = action(
             self, "Fit", self.canvas.fit, icon_name="fit", tip="Show the whole picture. The wheel zooms."
@@ -212,7 +209,7 @@ class ImageView(View):
             self.scale.restart()
         self.shown, self._reasons = values, reasons
         valid = reasons == 0
-        shows_all = self.channel in _BRIGHTNESS and not self.mark_invalid.isChecked()
+        shows_all = self.channel in BRIGHTNESS and not self.mark_invalid.isChecked()
         colours = self.scale.colours(values, None if shows_all else valid)
         if self.mark_invalid.isChecked():
             invalid = np.flatnonzero(~valid)
@@ -288,7 +285,7 @@ class DistanceView(ImageView):
             self.show_caveat("" if name in frame else geometry_caveat(frame))
         values, reasons = values_of(frame, name), frame.reason
         if values.dtype.kind == "f" and (blind := np.isnan(values) & (reasons == 0)).any():
-            values, reasons = np.nan_to_num(values), np.where(blind, _NO_RAY, reasons)
+            values, reasons = np.nan_to_num(values), np.where(blind, NO_RAY, reasons)
         self.show_values(values, reasons, unit_of(frame, name))
 
     def probe_text(self, column: int, row: int) -> str:

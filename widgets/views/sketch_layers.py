@@ -15,12 +15,12 @@ from PySide6.QtWidgets import QWidget
 from ...frames.frame import Array
 from ...frames.geometry import can_make_points
 from ...frames.pose import FURTHEST_MM
+from ...frames.room_geometry import on_level, pixels_of, seen_on_level
 from .base import View
 from .cloud import CloudView
 from .cloud_geometry import ROOM_TO_CANVAS, focal_length, moved
 from .image import ImageView
 from .profile import ProfileView
-from .room_geometry import on_level, pixels_of, seen_on_level
 from .sketch import Point, Shape, Sketch, Space
 
 # A place in the room is drawn up to this share of the picture's size beyond its edge.

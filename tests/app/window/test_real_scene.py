@@ -5,8 +5,8 @@ import pytest
 
 from support.camera_process import camera_process
 from support.window import pixels
+from tofstudio.frames.colours import colour_table
 from tofstudio.widgets.views.cloud_renderer import NoOpenGL, renderer
-from tofstudio.widgets.views.colours import colour_table
 
 
 def values_on_screen(view, places):

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication
 from support.bench_device import depth_frame
 from support.window import pixels
 from tofstudio.frames import Frame, Reason
-from tofstudio.widgets.views.colours import REASON_COLOURS
+from tofstudio.frames.colours import REASON_COLOURS
 
 # The ends of viridis, as matplotlib publishes them.
 NEAR, FAR = (68, 1, 84), (253, 231, 37)

@@ -12,13 +12,14 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QHeaderView, QTreeWidgetIt
 
 from ....frames.checks.limits import Limit
 from ....frames.checks.results import CheckResult
+from ....frames.checks.wording import number_text, shown_unit
 from ....frames.errors import UsageError
 from ....frames.measure.degrees import CELSIUS, Unit
 from ....frames.measure.figure import Figure
 from ...parts.fields import NumberBox, flat_list
 from ...parts.labels import label, set_tip, tooltip
 from ...parts.layouts import down
-from .wording import colour_of, number_text, shown_unit
+from .wording import colour_of
 
 _LARGEST = 1e9
 _DECIMALS = 3

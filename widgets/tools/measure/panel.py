@@ -26,6 +26,7 @@ from ....frames.checks.kinds import KINDS
 from ....frames.checks.limits import State
 from ....frames.checks.results import CheckResult
 from ....frames.checks.setup import Check
+from ....frames.checks.wording import summary, verdict_of
 from ....frames.errors import UsageError
 from ....frames.files import safe_cell
 from ....frames.frame import Frame
@@ -50,7 +51,7 @@ from .place_form import PlacePage
 from .places import new_check, parts_of, place_of, shapes_of
 from .records import ChangesPage, HistoryPage
 from .setups import SetupKeeper
-from .wording import colour_of, summary, verdict_of
+from .wording import colour_of
 
 # Each kind's icon, what it is for, and how to draw it, in the order of the buttons.
 _KINDS = {

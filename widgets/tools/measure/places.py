@@ -16,7 +16,7 @@ from ....frames.checks.setup import Check
 from ....frames.frame import Array, Frame
 from ....frames.geometry import has_point, is_unorganised, points_mm
 from ....frames.measure.scan_lines import Contour
-from ...views.room_geometry import seen_on_level
+from ....frames.room_geometry import seen_on_level
 from ...views.sketch import WHOLE, Form, Shape
 
 _PICTURE_FORMS: dict[str, Form] = {"spot": "point", "region": "rectangle", "line": "line", "distance": "span"}

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QCheckBox, QHeaderView, QTreeWidgetItem, QWidget
 
 from ....frames.advice import worded
 from ....frames.checks.results import CheckResult, StateChange
+from ....frames.checks.wording import shown_unit
 from ....frames.files import write_whole
 from ....frames.frame import Array
 from ....frames.measure.degrees import CELSIUS, Unit
@@ -29,7 +30,7 @@ from ...parts.settings import remember, remembered
 from ...session.checks import checks_of
 from ...session.session import Session
 from .setups import SOUND
-from .wording import colour_of, shown_unit
+from .wording import colour_of
 
 _ALONG = "Along the line"
 _MOST_LISTED = 500

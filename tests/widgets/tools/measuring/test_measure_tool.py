@@ -16,12 +16,12 @@ from tofstudio import frames, tasks
 from tofstudio.devices.thermal.simulator.module import SimulatedModule
 from tofstudio.frames.checks.limits import Limit
 from tofstudio.frames.checks.setup import Check, Setup
+from tofstudio.frames.room_geometry import pixels_of
 from tofstudio.tasks.checks import watch
 from tofstudio.tasks.checks.file import read_setup, save_setup
 from tofstudio.widgets.session.checks import checks_of
 from tofstudio.widgets.tools.filters import FilterPanel
 from tofstudio.widgets.tools.measure.records import _thinned
-from tofstudio.widgets.views.room_geometry import pixels_of
 
 ROWS, COLUMNS = np.mgrid[:120, :160]
 CEILING = "sim://argos3d-p310?scene=ceiling"
@@ -252,7 +252,7 @@ def test_a_box_asks_for_the_floor_and_is_then_drawn_in_2d_and_3d(desk):
     desk.press(panel, "Box")
     assert not panel.running.checks
     desk.press(panel, "Find the floor")
-    desk.until(lambda: device.frames.put(frame) or panel.selected)
+    desk.until(lambda: device.frames.put(frame) or (panel.selected and device.workspace.session.frame.pose))
     ends = pixels_of(device.workspace.session.frame, np.array([(-400, 1000, 0), (300, 1500, 0)]))
     drag(desk, views["distance"], *ends)
     assert np.allclose(
