@@ -23,11 +23,12 @@ from ...frames.filters import Filters
 from ...frames.formats.clip.animation import write_gif, write_webp
 from ...frames.formats.clip.page import Page
 from ...frames.formats.clip.panes import Pane, chosen_views, offered_views, pane_named, usual_views
+from ...frames.formats.mcap.marks import MarkKind, Standing, TimelineMark
 from ...frames.frame import Frame, frames_text
 from ...frames.progress import Progress
 from ..checks.file import read_setup
 from ..recording.journal import clock_text, size_text, source_guard
-from ..recording.timeline import start_index
+from ..recording.timeline import list_events, setup_in, start_index
 from .clip_pace import SHORTEST_S, Shot, shots_of
 from .request import ExportRequest
 from .result import ExportResult
@@ -50,7 +51,8 @@ class ClipExport:
         self._warnings: dict[str, None] = {}
         self._lapse = request.time_lapse or 1
         self._span = self._range()
-        self._setup = self._chosen_setup()
+        self._events = list_events(device, progress)
+        self._setups = self._chosen_setups()
         self._shots = list(islice(shots_of(self._playback, self._span, self._lapse), MOST_PICTURES + 1))
 
     def run(self) -> ExportResult:
@@ -61,8 +63,8 @@ class ClipExport:
         source_guard(self._device)(path)
         with write_whole(path, overwrite=self._request.overwrite) as stream:
             self._check_size()
-            page = self._page(self._shown(shots, replace(self._setup, checks=()), 0, 0.2))
-            self._write(stream, page, self._shown(shots, self._setup, 0.2, 1), shots)
+            page = self._page(self._shown(0, 0.2, checked=False))
+            self._write(stream, page, self._shown(0.2, 1, checked=True), shots)
             size = size_text(stream.tell())
         seconds = (shots[-1].start_ms + shots[-1].duration_ms) / 1000
         holds = f"a clip of {seconds:.1f} s, {size}"
@@ -78,13 +80,18 @@ class ClipExport:
             self._warn(f"{self._device.address} ends after {frames_text(len(playback))}.")
         return span[: request.count]
 
-    def _chosen_setup(self) -> Setup:
-        setup, filters = self._request.setup, self._request.filters
-        if setup is None:
-            setup = Setup()
-        elif not isinstance(setup, Setup):
-            setup = read_setup(setup)
-        return setup if filters == Filters() else replace(setup, filters=filters)
+    def _chosen_setups(self) -> dict[int, Setup]:
+        """Each by the frame from which it holds. That of the range's start is the first."""
+        given, filters, first = self._request.setup, self._request.filters, self._span[0]
+        if given is not None:
+            setups = {first: given if isinstance(given, Setup) else read_setup(given)}
+        else:
+            marks = (mark for mark in self._events if mark.setup and mark.frame <= self._span[-1])
+            recorded = {max(mark.frame, first): mark for mark in marks}
+            setups = {first: Setup()} | {at: setup_in(mark, self._device) for at, mark in recorded.items()}
+        if filters == Filters():
+            return setups
+        return {at: replace(setup, filters=filters) for at, setup in setups.items()}
 
     def _warn(self, text: str) -> None:
         self._warnings[text] = None
@@ -130,15 +137,19 @@ class ClipExport:
             )
             return None
 
-    def _shown(self, shots: Sequence[Shot], setup: Setup, begin: float, end: float) -> Iterator[Shown]:
+    def _shown(self, begin: float, end: float, *, checked: bool) -> Iterator[Shown]:
         """Checks and filters see every frame, and enough before the range to fill averages and hold times."""
+        setups = {at: each if checked else replace(each, checks=()) for at, each in self._setups.items()}
+        shots, setup = self._shots, setups[self._span[0]]
         checker = Checker(setup, lambda text: self._warn(Message("Warning:", text)))
-        sees_all = bool(setup.checks) or setup.filters != Filters()
+        sees_all = list(setups.values()) != [Setup(pose=setup.pose)]
         following, result = self._run_in_start(setup), None
         for number, shot in enumerate(shots):
             self._progress.report(begin + (end - begin) * number / len(shots), f"Frame {shot.index + 1}")
             frame = None
             for index in range(following if sees_all else shot.index, shot.index + 1):
+                if index in setups:
+                    checker.update(setups[index])
                 if (frame := self._read(index)) is not None:
                     result = checker.add(frame)
             following, result = shot.index + 1, result or checker.add(self._readable(shot.index))
@@ -166,8 +177,8 @@ class ClipExport:
         return list(panes.values())
 
     def _page(self, shown: Iterator[Shown]) -> Page:
-        info = self._device.info
-        return Page(f"{info.title} {info.serial}", self._panes(shown, insist=True), len(self._setup.checks))
+        info, checks = self._device.info, max(len(setup.checks) for setup in self._setups.values())
+        return Page(f"{info.title} {info.serial}", self._panes(shown, insist=True), checks)
 
     def _write(self, stream: BinaryIO, page: Page, shown: Iterator[Shown], shots: Sequence[Shot]) -> None:
         pictures, durations_ms = self._pictures(page, shown), [shot.duration_ms for shot in shots]
@@ -177,17 +188,22 @@ class ClipExport:
             write_webp(stream, pictures, durations_ms)
 
     def _pictures(self, page: Page, shown: Iterator[Shown]) -> Iterator[Image.Image]:
-        marks = sorted(self._playback.marks, key=lambda mark: mark.frame)
+        marks = [mark for mark in self._events if mark.kind is not MarkKind.SETUP]
         told = bisect_left(marks, self._span[0], key=lambda mark: mark.frame)
-        recent: list[tuple[int, str]] = []
+        standing = Standing(marks[:told])
+        recent: list[tuple[int, TimelineMark]] = []
         for shot, frame, results in shown:
             # What happened in a gap is told while the clip waits in it.
             reached = shot.index + 1 if shot.gap_s else shot.index
             while told < len(marks) and marks[told].frame <= reached:
-                recent.append((shot.start_ms, marks[told].text))
+                recent.append((shot.start_ms, marks[told]))
+                standing.see(marks[told])
                 told += 1
             recent = [each for each in recent if shot.start_ms - each[0] < _EVENT_STAYS_MS]
-            events = [text for _, text in recent]
+            faults = [mark for mark in standing.marks() if mark.kind is MarkKind.FAULT]
+            # The page shows the last few, so the faults come last.
+            passing = [mark for _, mark in recent if mark not in faults]
+            events = [f"{mark.time:%H:%M:%S}  ·  {mark.text}" for mark in (*passing, *faults)]
             if shot.gap_s:
                 events.append(f"The next frame comes {shot.gap_s:.1f} s later. The clip shortens the wait.")
             if shot.damaged:
