@@ -38,6 +38,7 @@ from .profiles.loading import ProfileLoad as ProfileLoad
 from .profiles.loading import ProfileResult as ProfileResult
 from .profiles.loading import compare_profile as compare_profile
 from .quality import measure_quality as measure_quality
+from .recording.clips import Clips as Clips
 from .recording.history import LastSeconds as LastSeconds
 from .recording.journal import RecordingStatus as RecordingStatus
 from .recording.recorder import Recorder as Recorder
@@ -45,6 +46,8 @@ from .recording.recorder import record as record
 from .recording.series import Series as Series
 from .recording.series import read_series as read_series
 from .recording.series import save_series as save_series
+from .recording.timeline import list_events as list_events
+from .recording.timeline import recorded_setup as recorded_setup
 from .reexported import NotRestored as NotRestored
 from .registers import RegisterWrite as RegisterWrite
 from .ros.node import run_ros_node as run_ros_node

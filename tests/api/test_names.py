@@ -17,7 +17,7 @@ PROMISED = {
         Precision SideBySide Scene z_mm height_mm Check Limit Setup FrameResult CheckResult StateChange""",
     "devices": """open Device DeviceError FileError StudioError UsageError DeviceInfo Stats Notice Caution Action
         Playback FramesDropped""",
-    "tasks": """Series read_series save_series
+    "tasks": """Series read_series save_series Clips list_events recorded_setup
         Task record Recorder RecordingStatus LastSeconds export ExportResult measure_quality Sweep SweepResult
         SweepStep Tune Tuning TuneFigures NotRestored current_lens approximate_lens
         load_lens forget_lens LensLearning RegisterWrite save_profile read_profile

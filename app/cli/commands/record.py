@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ....frames.frame import frames_text
 from ....frames.progress import Progress
+from ..bookmarks import bookmark_on_enter
 from ..options import connect_with_lens, size_bytes, time_s
 from ..start import add_start_argument
 from ..terminal import add_shared, positive_int, progress_line, say
@@ -69,6 +70,7 @@ def run(options: argparse.Namespace) -> None:
             wait_s=options.wait,
             **options.start,
         )
+        bookmark_on_enter(device)
         hint = " Ctrl+C stops." if device.live else ""
         with recorder, suppress(KeyboardInterrupt):  # the usual way to end it
             recorder.wait(Progress(lambda done, text: line.report(done, text + hint)))
