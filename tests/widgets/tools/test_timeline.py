@@ -44,15 +44,15 @@ def night(desk, tmp_path):
 
 def test_an_overheated_camera_is_found_in_two_clicks_with_its_cause_and_time(desk, tmp_path):
     with (
-        hurried(),
         devices.open("sim://argos3d-p310") as camera,
         tasks.Recorder(camera, tmp_path / "a.mcap") as recorder,
     ):
         wait_until(lambda: recorder.status.frames)
         before = datetime.now()
         camera.do("overheat")
-        for fault in (True, False):
-            wait_until(lambda fault=fault: camera.registers.read("Status.LedOverTemperature") == fault)
+        wait_until(lambda: camera.registers.read("Status.LedOverTemperature"))
+        with hurried():
+            wait_until(lambda: not camera.registers.read("Status.LedOverTemperature"))
         count = recorder.status.frames
         wait_until(lambda: recorder.status.frames > count + 10)
     workspace, bar = paused(desk, tmp_path / "a.mcap")
@@ -66,7 +66,7 @@ def test_an_overheated_camera_is_found_in_two_clicks_with_its_cause_and_time(des
     assert view.viewport().rect().contains(place)
     desk.qtbot.mouseClick(view.viewport(), LEFT, pos=place)
     desk.until(lambda: workspace.session.device.playback.position == fault.frame > 0)
-    assert "temperature" in rows.index(row, 1).data().lower()
+    assert "too hot" in rows.index(row, 1).data()
     assert f"{fault.time:%H:%M:%S}" in rows.index(row, 0).data() and fault.time >= before.astimezone()
 
 

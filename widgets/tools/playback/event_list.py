@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import QColor, QShowEvent
+from PySide6.QtGui import QColor, QFont, QShowEvent
 from PySide6.QtWidgets import QTreeView, QWidget
 
 from ....devices.kit.playback import Playback
@@ -71,6 +71,10 @@ class _Rows(QAbstractTableModel):
             return tooltip(f"{event.text}\nBefore frame {event.frame + 1}")
         if role == _Role.ForegroundRole and index.column() and is_trouble(event):
             return QColor(theme().error)
+        if role == _Role.FontRole and index.column() and event.kind is MarkKind.FAULT:
+            font = QFont()
+            font.setBold(True)
+            return font
         return None
 
 

@@ -91,7 +91,9 @@ class SeriesPlot(QWidget):
         self.quantity.setMaxVisibleItems(20)
         self.quantity.activated.connect(self._start)
         self.status = ElidedLabel("muted")
-        self.progress = QProgressBar(maximum=100, visible=False, maximumWidth=110)
+        self.progress = QProgressBar()
+        self.progress.setMaximumWidth(110)
+        self.progress.hide()
         self.stop = action(self, "Stop reading", self._stop, icon_name="close")
         self.save = action(self, "Save the plot as CSV…", self._choose_file, icon_name="save")
         self._stopper = tool_button(self.stop)
@@ -225,7 +227,7 @@ class SeriesPlot(QWidget):
             return
         low, high = values.min(), values.max()
         margin = (high - low) / 10 or 1
-        room_for_legend = 4 * margin if len(self.series) > 1 else 0
+        room_for_legend = 5 * margin if len(self.series) > 1 else 0
         self.chart.setYRange(low - margin - room_for_legend, high + margin, padding=0)
         self._say(f"{low:g} to {high:g} {self.series[0].unit}")
 
