@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import logging
 import statistics
 import tempfile
 import time
@@ -24,7 +25,8 @@ ROUNDS = 15
 
 
 def run(quick: bool) -> Iterator[Result]:
-    frames_in_a_part = 20 if quick else 200
+    logging.disable(logging.WARNING)  # each opening of a single part says that it is one
+    frames_in_a_part = 60 if quick else 200
     with tempfile.TemporaryDirectory() as scratch:
         night = Path(scratch, "night")
         early, late = _record(night, frames_in_a_part)

@@ -191,7 +191,7 @@ def test_a_spoilt_summary_is_rebuilt_and_then_spares_opening_parts(night, monkey
     monkeypatch.setattr(
         parts_reader.RecordingReader,
         "__init__",
-        lambda self, path: opened.append(path.name) or real(self, path),
+        lambda self, path, *more: opened.append(path.name) or real(self, path, *more),
     )
     with devices.open(night) as run:
         assert run.playback[-1].counter == 19

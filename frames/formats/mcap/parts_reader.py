@@ -12,7 +12,9 @@ from pathlib import Path
 
 from ...errors import FileError
 from ...frame import Frame, MetaValue
+from ...lens import Lens
 from .marks import MarkKind, Standing, TimelineMark, TimelineMarks
+from .messages import LensNote
 from .parts import Listing, Part, PartLabel
 from .reader import RecordingReader
 
@@ -30,6 +32,7 @@ class PartsReader:
         self._firsts = [0, *accumulate(part.count for part in self._parts)]
         self._lock = threading.Lock()
         self._readers: dict[str, RecordingReader] = {}
+        self._lenses: dict[LensNote, Lens] = {}
         self._closed = False
         self.count = self._firsts[-1]
         self.marks = TimelineMarks()
@@ -134,7 +137,7 @@ class PartsReader:
     def _open(self, part: Part) -> RecordingReader:
         path = self.path / part.name
         if path.exists():
-            reader = RecordingReader(path)
+            reader = RecordingReader(path, self._lenses)
             if PartLabel.of(reader.device) == part.label and reader.count >= part.count:
                 return reader
             reader.close()

@@ -29,8 +29,10 @@ _OTHER_KINDS = {b"#ROSBAG": "a ROS 1 bag", b"SQLite format": "an SQLite database
 class RecordingReader:
     """For any thread."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, shared_lenses: dict[LensNote, Lens] | None = None) -> None:
+        """The parts of one recording have `shared_lenses`, so that a lens is unpacked once for all of them."""
         self.path = path
+        self._shared_lenses = {} if shared_lenses is None else shared_lenses
         self.device: dict[str, str] = {}
         self.version = 1
         """Only a copy of format 1 can have lost the statement of its version."""
@@ -118,11 +120,18 @@ class RecordingReader:
         return lens
 
     def _stored_lens(self, index: int, note: LensNote, shape: tuple[int, ...]) -> Lens | None:
+        anywhere = replace(note, frame=0)
+        if (lens := self._shared_lenses.get(anywhere)) is not None and lens.shape == shape:
+            return lens
         for carrier in self._file.frames_with_rays(index, note):
             with suppress(FileError, IndexError, UsageError), self._reading(carrier):
                 rays = messages.parse_rays(*self._file.messages_at(carrier))
                 if rays.shape[:2] == shape and zlib.crc32(rays.tobytes()) == note.crc:
-                    return Lens(rays, note.source, note.detail, note.approximate)
+                    lens = Lens(rays, note.source, note.detail, note.approximate)
+                    if len(self._shared_lenses) >= _CACHED_LENSES:
+                        self._shared_lenses.clear()
+                    self._shared_lenses[anywhere] = lens
+                    return lens
         return None
 
     def _open(self) -> IndexedFile | RewrittenFile:
