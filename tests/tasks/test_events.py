@@ -48,11 +48,11 @@ def camera():
         yield device
 
 
-def test_overheating_is_listed_with_its_time_and_names_the_gap(tmp_path, monkeypatch):
+def test_overheating_is_listed_with_its_time_and_names_the_gap(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(event_log, "POLL_S", 0.05)
     monkeypatch.setattr(journal, "SHORTEST_GAP_S", 0.1)
     path = tmp_path / "night.mcap"
-    with devices.open(f"{SIMULATOR}&overheat_after=10") as camera, tasks.Recorder(camera, path):
+    with devices.open(f"{SIMULATOR}&overheat_after=10&speed=100") as camera, tasks.Recorder(camera, path):
         frames = camera.frames(newest=True)
         next(frames), next(frames)
         began_ns = time.time_ns()
@@ -64,6 +64,7 @@ def test_overheating_is_listed_with_its_time_and_names_the_gap(tmp_path, monkeyp
             )
         next(frames), next(frames), next(frames)
     events = list_events(path)
+    assert "restarted" not in caplog.text
     (fault,) = [event for event in events if event.kind == "fault"]
     assert fault.text == "Illumination too hot" and began_ns < fault.time_ns < time.time_ns()
     assert any(event.kind == "gap" and event.text.endswith(" s: Illumination too hot") for event in events)

@@ -121,6 +121,8 @@ class Heat:
         self.speed = 1.0
         """How much faster than its clock it warms."""
         self.ambient_c = 25.0
+        self.held_c: float | None = None
+        """The LEDs stay at this temperature while it is set."""
         self._housing_k = self._light_k = 0.0
         time_us = factory["IntegrationTime"] + factory.get("IllPreheatingTime")
         self._light_k = self._first_light_k = self._settled_k(factory, fitp([time_us], factory["Framerate"]))
@@ -152,6 +154,8 @@ class Heat:
             -passed_s / _LIGHT_S
         )
         self._housing_k = WARMUP_K * -math.expm1(-age_s / WARMUP_S)
+        if self.held_c is not None:
+            self.led_c = self.held_c
         self._updated_s = max(now_s, self._updated_s)
         self._report(registers)
 

@@ -37,7 +37,7 @@ T = TypeVar("T")
 DRIFT_MM_PER_K = 0.5
 # At one frame a second, a higher speed would let the timestamp wrap between two frames.
 _OVERHEAT_K = 5
-_OVERHEAT_S = 8
+_OVERHEAT_S = 5
 _LATEST_OVERHEAT_S = 1_000_000
 _FASTEST = 3600
 _MOST_DRIFT = 100
@@ -193,11 +193,11 @@ class Simulator:
         """Put the LEDs above their limit. They take a few seconds to cool, whatever the `speed` of the warm-up."""
         if self.state != "firmware":
             return
-        heat = self.board.heat
-        if (speed := heat.speed) != 1:
-            heat.speed = 1
-            self.later(_OVERHEAT_S, lambda: setattr(heat, "speed", speed))
-        self.set_led_temperature(min(self.registers["MaxLedTemp"] / 100 + _OVERHEAT_K, 300))
+        heat, hot_c = self.board.heat, min(self.registers["MaxLedTemp"] / 100 + _OVERHEAT_K, 300)
+        if heat.speed > 1:
+            heat.held_c = hot_c
+            self.later(_OVERHEAT_S, lambda: setattr(heat, "held_c", None))
+        self.set_led_temperature(hot_c)
 
     def later(self, delay_s: float, call: Callable[[], object]) -> None:
         """Call it on the simulator's thread, unless that is closed first."""
