@@ -53,14 +53,15 @@ def label(text: str = "", role: str = "", *, wrap: bool = False, selectable: boo
 
 
 class ElidedLabel(PlainLabel):
-    """One line that takes the room it is given, and drops its middle if that is too little."""
+    """One line that takes the room it is given, and drops its middle or an end if that is too little."""
 
-    def __init__(self, role: str = "") -> None:
+    def __init__(self, role: str = "", elide: Qt.TextElideMode = Qt.TextElideMode.ElideMiddle) -> None:
         super().__init__()
+        self._elide = elide
         self.setProperty("role", role)
 
     def shown_text(self) -> str:
-        return self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, self.width())
+        return self.fontMetrics().elidedText(self.text(), self._elide, self.width())
 
     def minimumSizeHint(self) -> QSize:
         return QSize(0, super().minimumSizeHint().height())
