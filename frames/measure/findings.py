@@ -109,6 +109,15 @@ def picture(title: str, values: Array, low: float, high: float, *, signed: bool 
     return Picture(title, low, high, palette, base64.b64encode(stream.getvalue()).decode())
 
 
+def scene_picture(depth_mm: Array | None) -> Picture | None:
+    """The whole image's distances, for a report's first page. None if there are none."""
+    if depth_mm is None or not np.isfinite(depth_mm).any():
+        return None
+    low, high = map(float, np.nanquantile(depth_mm, [0.01, 0.99]))
+    low, high = math.floor(low / 10) * 10, math.ceil(high / 10) * 10
+    return picture("The scene, by distance", depth_mm, low, max(high, low + 100))
+
+
 @dataclass(frozen=True)
 class Origin:
     """The camera that frames came from, and how it was set."""
@@ -182,6 +191,10 @@ class Findings:
     columns: tuple[str, ...] = ()
     rows: tuple[tuple[Cell, ...], ...] = ()
     """For programs to read: the data behind the figures, under `columns`."""
+    scene: Picture | None = None
+    """What the camera saw."""
+    target_mm: float | None = None
+    """How far away the camera measured the target, if it stood at one distance."""
     began: str = field(default_factory=now)
     """In ISO 8601. Later findings of the same run have the same."""
 

@@ -80,6 +80,7 @@ class QualityMeter:
             frames=self.frames,
             region=self._region,
             known_distance_mm=self._target.known_distance_mm,
+            mean_map_mm=self._sums.depth.mean,
             noise_map_mm=np.sqrt(self._sums.depth.variance, dtype=np.float32),
             notes=(self._caveat,) if self._caveat else (),
             lens=", then ".join(self._origins),

@@ -16,7 +16,7 @@ from ..files import refuse_existing, write_whole
 from ..filters import Filters
 from ..frame import Array, Frame, frames_text
 from .figure import Figure
-from .findings import FigureOf, Findings, Origin, distinct, intervals_of, picture
+from .findings import FigureOf, Findings, Origin, distinct, intervals_of, picture, scene_picture
 from .regions import Region
 from .stillness import ALIKE, FILTERED, NOISE_DOUBTS, averages_over_time
 from .sums import refuse_without_depth
@@ -160,6 +160,8 @@ class Quality:
     """Beyond it, distances wrap around. None if the frames don't tell their modulation frequency."""
     distance_without_lens_mm: float | None = None
     """The distance at the region's middle, where no lens gives a plane. A sweep checks its values by it."""
+    mean_map_mm: Array | None = None
+    """The mean distance of each pixel of the whole image."""
 
     fill_rate = FigureOf()
     temporal_noise_mm = FigureOf()
@@ -237,6 +239,8 @@ class Quality:
             conditions=tuple(conditions),
             method="\n".join(f"{figure.label}: {figure.meaning}" for figure in FIGURES.values()),
             pictures=tuple(pictures),
+            scene=scene_picture(self.mean_map_mm),
+            target_mm=self.distance_mm or self.distance_without_lens_mm,
         )
 
     def save_noise_map(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -8,19 +8,26 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...devices.device import Device
 from ...frames.advice import Message
 from ...frames.errors import FileError, UsageError
 from ...frames.files import file_error, write_whole
-from ...frames.measure.findings import Findings
+from ...frames.frame import Frame
+from ...frames.measure.findings import Findings, Picture, scene_picture
 from ...frames.measure.quality import Quality
 from ...frames.measure.studies.stations import Station
 from ...frames.measure.studies.wiggling import Linearity
+from ...frames.measure.sums import depth_mm, refuse_without_depth
 from ..origin import origin_of
+from ..report.cover import Cover
 from ..report.saving import report_paths, save_study_report
+from ..requirements import Requirement, parse_requirement
 from ..sweep.result import SweepResult
+from ..verdicts import Outcome, Step, Verdict, judge, overall, still_to_measure
 from .joining import joined
 from .stored import read_study, refuse_unreadable, study_bytes
 
@@ -43,6 +50,7 @@ class Study:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = None if path is None else Path(path)
         self.findings: tuple[Findings, ...] = ()
+        self.cover = Cover()
         self._lock = threading.RLock()
         self._file_seen: object = None
         self._unsaved: dict[tuple[str, str], Findings] = {}
@@ -61,6 +69,98 @@ class Study:
     def linearity(self) -> Linearity | None:
         """The latest linearity or None, to give to `measure_linearity` as `earlier`."""
         return next((each for each in reversed(self.findings) if isinstance(each, Linearity)), None)
+
+    @property
+    def title(self) -> str:
+        """The report's title, or ""."""
+        return self.cover.title
+
+    @property
+    def name(self) -> str:
+        """The name of whoever made the study, or ""."""
+        return self.cover.name
+
+    @property
+    def remark(self) -> str:
+        """The remark on the report's first page, or ""."""
+        return self.cover.remark
+
+    @property
+    def scene(self) -> Picture | None:
+        """The picture on the report's first page, or None."""
+        return self.cover.picture(self.findings)
+
+    @property
+    def requirements(self) -> tuple[Requirement, ...]:
+        """The requirements, in the order in which they were stated."""
+        return self.cover.requirements
+
+    @property
+    def verdicts(self) -> tuple[Verdict, ...]:
+        """A `Verdict` for each requirement."""
+        return tuple(judge(each, self.findings) for each in self.requirements)
+
+    @property
+    def met(self) -> bool:
+        """Whether there are requirements, and all of them are met."""
+        return overall(self.verdicts) is Outcome.MET
+
+    @property
+    def to_measure(self) -> tuple[Step, ...]:
+        """The measurements that could settle the requirements that are not shown. `str` gives each in words."""
+        return still_to_measure(self.verdicts)
+
+    def require(self, *requirements: Requirement | str) -> None:
+        """State requirements, and save the study. Each replaces one for the same figure, distance and side.
+
+        :param requirements: Each a `Requirement`, or text such as "noise <= 5 mm at 2 m".
+        :raises UsageError: If one is unclear or names an unknown figure. None is then added.
+        :raises FileError: If the study cannot be saved.
+        """
+        new = [_as_requirement(each) for each in requirements]
+
+        def stated(cover: Cover) -> Cover:
+            by_subject = {_subject_of(each): each for each in (*cover.requirements, *new)}
+            return replace(cover, requirements=tuple(by_subject.values()))
+
+        self._change_cover(stated)
+
+    def remove_requirement(self, requirement: Requirement | str) -> None:
+        """Take a requirement out, and save the study.
+
+        :param requirement: One of the study's `requirements`, or its text.
+        :raises UsageError: If the study has no such requirement.
+        :raises FileError: If the study cannot be saved.
+        """
+        if (gone := _as_requirement(requirement)) not in self.requirements:
+            raise UsageError(f'The study has no requirement "{gone}".')
+        self._change_cover(
+            lambda cover: replace(cover, requirements=tuple(e for e in cover.requirements if e != gone))
+        )
+
+    def describe(
+        self,
+        *,
+        title: str | None = None,
+        name: str | None = None,
+        remark: str | None = None,
+        scene: Frame | None = None,
+    ) -> None:
+        """Set what the report's first page shows, and save the study. What is left out stays as it is.
+
+        :param title: The report's title, of up to 120 characters.
+        :param name: The name of whoever made the study, of up to 120 characters.
+        :param remark: A remark of up to 1500 characters, in up to 12 lines.
+        :param scene: A frame to show in place of the latest result's picture.
+        :raises UsageError: If a text is too long, or the frame has no depth.
+        :raises FileError: If the study cannot be saved.
+        """
+        texts = {"title": title, "name": name, "remark": remark}
+        changes: dict[str, Any] = {part: text for part, text in texts.items() if text is not None}
+        if scene is not None:
+            refuse_without_depth(scene, "The picture of the scene")
+            changes["scene"] = scene_picture(depth_mm(scene))
+        self._change_cover(lambda cover: replace(cover, **changes))
 
     def add(
         self, result: Findings | Quality | SweepResult, device: Device | None = None, *, anew: bool = False
@@ -166,6 +266,17 @@ class Study:
         page, _ = self.report_paths(path, overwrite=overwrite)
         return save_study_report(findings, page, overwrite=overwrite)
 
+    def _change_cover(self, change: Callable[[Cover], Cover]) -> None:
+        with self._lock, _locked(self.path, _LOCK_WAIT_S):
+            self._follow_file()
+            before, self.cover = self.cover, change(self.cover)
+            if self.path is not None and self.cover != before:
+                try:
+                    self._write(self.path, overwrite=True)
+                except FileError:
+                    self.cover = before
+                    raise
+
     def _add(self, result: Findings, wait_s: float, *, anew: bool = False) -> Findings:
         with self._lock:
             before = self.findings
@@ -197,7 +308,7 @@ class Study:
         return joined(ours, stations, now[began], self._foreign_stations)
 
     def _write(self, path: Path, *, overwrite: bool) -> None:
-        data = study_bytes(self.findings)
+        data = study_bytes(self.findings, self.cover)
         if len(data) > _LIMIT_BYTES and not (path.exists() and len(data) <= path.stat().st_size):
             raise FileError(
                 f"The study {path} was not saved, since it would be larger than {_LIMIT_BYTES / 2**20:g} MiB. "
@@ -218,7 +329,8 @@ class Study:
     def _follow_file(self) -> None:
         """Another command may have added to the file during an hour's log."""
         if self.path is not None and (state := self._file_state()) not in (None, self._file_seen):
-            stored, known = read_study(self.path, _LIMIT_BYTES), _stations(self.findings)
+            stored, self.cover = read_study(self.path, _LIMIT_BYTES)
+            known = _stations(self.findings)
             self._foreign_stations += [each for each in _stations(stored) if each not in known]
             self.findings, self._file_seen = _with(stored, *self._unsaved.values()), state
 
@@ -244,6 +356,15 @@ def _locked(path: Path | None, wait_s: float) -> Iterator[None]:
         raise file_error("write", path, error) from error
     with held:
         yield
+
+
+def _as_requirement(given: Requirement | str) -> Requirement:
+    return given if isinstance(given, Requirement) else parse_requirement(given)
+
+
+def _subject_of(requirement: Requirement) -> tuple[object, ...]:
+    limit = requirement.limit
+    return requirement.figure, requirement.distance_mm, limit.min is None, limit.max is None
 
 
 def _with(findings: tuple[Findings, ...], *later: Findings) -> tuple[Findings, ...]:

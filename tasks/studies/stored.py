@@ -12,25 +12,27 @@ from types import UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from ...frames.advice import cause_of
-from ...frames.errors import FileError
+from ...frames.errors import FileError, UsageError
 from ...frames.files import file_error, read_limited
-from ...frames.measure.findings import Findings
+from ...frames.measure.findings import Findings, Picture
 from ...frames.measure.studies.stations import Station
 from ...frames.measure.studies.wiggling import Linearity, fit_linearity
+from ..report.cover import Cover
 
 FORMAT = "tofstudio-study"
 VERSION = 2
 _BEFORE_VERSION = f'{{"format": "{FORMAT}", "version": '
-_OPENING = f'{_BEFORE_VERSION}{VERSION}, "findings": ['
 # Version 0.2.0 let studies grow past the limit of saving. They open, and may shrink.
 _OVERGROWN_LIMIT_BYTES = 256 * 1024 * 1024
 _LARGEST_NUMBER = 1e15
 
 
-def study_bytes(study: Iterable[Findings]) -> bytes:
+def study_bytes(study: Iterable[Findings], cover: Cover) -> bytes:
     """The whole file, with each result on a line of its own."""
     entries = ",\n".join(json.dumps(_stored(each), ensure_ascii=False, allow_nan=False) for each in study)
-    return f"{_OPENING}\n{entries}\n]}}\n".encode("utf-8", "replace")
+    front = json.dumps(asdict(cover), ensure_ascii=False)
+    opening = f'{_BEFORE_VERSION}{VERSION},\n"cover": {front},\n"findings": ['
+    return f"{opening}\n{entries}\n]}}\n".encode("utf-8", "replace")
 
 
 def refuse_unreadable(findings: Findings) -> None:
@@ -43,7 +45,7 @@ def refuse_unreadable(findings: Findings) -> None:
         ) from None
 
 
-def read_study(path: Path, limit_bytes: int) -> tuple[Findings, ...]:
+def read_study(path: Path, limit_bytes: int) -> tuple[tuple[Findings, ...], Cover]:
     """Raises FileError, which names the place of any damage."""
     if _is_as_we_wrote_it(path):
         limit_bytes = _OVERGROWN_LIMIT_BYTES
@@ -60,7 +62,8 @@ def read_study(path: Path, limit_bytes: int) -> tuple[Findings, ...]:
             )
         if not isinstance(entries := document.get("findings"), list):
             raise ValueError("findings is no list")
-        return tuple(_restored(entry, f"findings[{index}]") for index, entry in enumerate(entries))
+        cover: Cover = _checked(Cover, document.get("cover", {}), "cover")
+        return tuple(_restored(entry, f"findings[{index}]") for index, entry in enumerate(entries)), cover
     except ValueError as error:
         raise FileError(f"The study {path} is damaged: {error}. Correct that, or use a copy.") from None
 
@@ -91,9 +94,6 @@ def _restored(entry: Any, where: str) -> Findings:
         stations = _checked(tuple[Station, ...], entry.get("stations"), f"{where}.stations")
         return fit_linearity(stations, _checked(str, entry.get("began"), f"{where}.began"))
     findings: Findings = _checked(Findings, entry, where)
-    for each in findings.pictures:
-        if not base64.b64decode(each.png, validate=True).startswith(b"\x89PNG"):
-            raise ValueError(f"a picture of {where} is no PNG")
     return findings
 
 
@@ -124,8 +124,12 @@ def _record(kind: type, values: dict[str, Any], where: str) -> Any:
         for name, hint in _field_types(kind).items()
         if name in values
     }
+    if kind is Picture and not base64.b64decode(given.get("png", ""), validate=True).startswith(b"\x89PNG"):
+        raise ValueError(f"the picture {where} is no PNG")
     try:
         return kind(**given)
+    except UsageError as error:
+        raise ValueError(f"in {where}: {cause_of(error).rstrip('.')}") from None
     except (TypeError, ValueError) as error:
         cause = str(error).rpartition("() ")[2]  # Python begins it with the name of __init__
         raise ValueError(f"in {where}, {cause}") from None

@@ -12,7 +12,7 @@ from ...errors import UsageError
 from ...frame import Array
 from ...lengths import lacks_unit
 from ..figure import Figure
-from ..findings import Findings, Picture, distinct, picture
+from ..findings import Findings, Picture, distinct, picture, scene_picture
 from ..intervals import student_t
 from ..stillness import ALIKE, AMPLITUDE_CHANGED
 from .scene import Sampled, Scene
@@ -142,6 +142,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
         pictures=tuple(pictures),
         table=tuple(table),
         rows=tuple(rows),
+        scene=scene_picture(a.mean_mm),
         within_noise=within,
         difference_mm=difference,
         columns=(

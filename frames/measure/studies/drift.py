@@ -12,7 +12,18 @@ import numpy as np
 from ...frame import Array, Frame, frames_text
 from ...lengths import require_mm
 from ..figure import Figure
-from ..findings import FigureOf, Findings, Graph, Origin, distinct, duration_text, now, number_rows, series
+from ..findings import (
+    FigureOf,
+    Findings,
+    Graph,
+    Origin,
+    distinct,
+    duration_text,
+    now,
+    number_rows,
+    scene_picture,
+    series,
+)
 from ..intervals import memory_factor, robust_deviation, student_t
 from ..movement import PASSED, DistanceTracker
 from ..regions import Region
@@ -67,6 +78,7 @@ class WarmupLog:
         self._tracker, self._last = DistanceTracker(), first
         self._samples = RunSamples(self.view.region)
         self._notes: dict[str, str] = {}
+        self._scene = scene_picture(depth_mm(first))
 
     def add(self, frame: Frame, temperatures_c: Mapping[str, float] | None = None) -> None:
         """Without `temperatures_c`, those of the frame's header are logged."""
@@ -221,6 +233,8 @@ class WarmupLog:
             graphs=tuple(graph for graph in graphs if graph.series),
             columns=("time_s", "distance_mm", *(f"{_key(n)}_c" for n in means)),
             rows=number_rows([time, distance, *means.values()]),
+            scene=self._scene,
+            target_mm=float(np.median(distance)) if distance.size else None,
             began=self._began,
         )
 

@@ -13,7 +13,7 @@ from ...errors import UsageError
 from ...frame import Array
 from ...lengths import require_mm
 from ..figure import Figure
-from ..findings import FigureOf, Findings, Graph, checked_number, distinct, number_rows, series
+from ..findings import FigureOf, Findings, Graph, checked_number, distinct, number_rows, scene_picture, series
 from ..intervals import student_t
 from ..sameness import wrap_distance_mm
 from ..sums import in_whole_mm
@@ -286,6 +286,7 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
         rows=number_rows(
             [curve.bin_amplitudes, curve.bin_noises, curve.noise_mm(curve.bin_amplitudes), curve.bin_counts]
         ),
+        scene=scene_picture(scene.mean_mm),
         _curve=curve,
         _modulation_hz=given_hz,
     )

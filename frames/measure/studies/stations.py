@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...errors import UsageError
 from ...lengths import require_mm
 from ...units import parse_length_mm
-from ..findings import Origin, distinct
+from ..findings import Origin, Picture, distinct, scene_picture
 from ..sameness import wrap_distance_mm
 from .scene import Scene, Viewpoint
 
@@ -49,6 +49,7 @@ class Station:
     """Why it is left out of the fit."""
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    scene: Picture | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not _NEAREST_MM <= self.known_mm <= _FURTHEST_MM or not 0 < (self.modulation_hz or 1) < 1e12:
@@ -74,7 +75,16 @@ def station_of(scene: Scene, known_mm: float, modulation_hz: float | None = None
     region = str(view.region)
     measured = distance.value, distance.error or 0.0, scene.frames
     return Station(
-        known_mm, *measured, view.origin, hertz, region, scene.fingerprints[0], fault, notes, scene.doubts
+        known_mm,
+        *measured,
+        view.origin,
+        hertz,
+        region,
+        scene.fingerprints[0],
+        fault,
+        notes,
+        scene.doubts,
+        scene_picture(scene.mean_mm),
     )
 
 

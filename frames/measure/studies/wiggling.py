@@ -24,6 +24,7 @@ FEWEST_FOR_WAVE = 6
 _SEPARATION = 0.25
 _MOST_SCALE_ERROR = 0.1
 _MOST_SCATTER_MM = 10
+HOLDS_WAVE = "may hold a part of the wave"
 
 METHOD = (
     "At each known distance D, a smooth surface is fitted to the region's radial distances, and read where the "
@@ -266,6 +267,7 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
         rows=tuple(rows),
         began=began or now(),
         stations=tuple(stations),
+        scene=stations[-1].scene if stations else None,
         columns=(
             "known_mm",
             "measured_mm",
@@ -294,7 +296,7 @@ def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple
             f"Too few distances: {np.unique(known).size} can be used. A line takes {FEWEST_DISTANCES}, "
             f"and the wave {FEWEST_FOR_WAVE}. Measure more."
         )
-    doubt = "" if fit.period_mm else "may hold a part of the wave"
+    doubt = "" if fit.period_mm else HOLDS_WAVE
     offset = replace(offset, value=float(fit.weights[0]), uncertainty=fit.spread([1]), remark=doubt)
     scale = replace(
         scale, value=float(fit.weights[1]) / 1000, uncertainty=fit.spread([0, 1]) / 1000, remark=doubt
