@@ -86,6 +86,8 @@ class Entry:
     max: int | None = None
     step: int = 1
     """Allowed values lie this far apart, counted from the lowest."""
+    slider: tuple[int, int] | None = None
+    """The ends of its slider in Settings, as far as the limits allow. Values beyond them can still be typed."""
     choices: Mapping[int, str] = field(default_factory=dict)
     """The only values allowed. With `min` or `max`, they are allowed besides that range."""
     indexed: bool = False

@@ -183,6 +183,10 @@ def _entry(name: str, parts: tuple[Part, ...], table: Table, parent: Entry | Non
     values["form"] = Form(values.get("form", "number"))
     values["keep"] = Keep(values.get("keep", "setting"))
     values["unlock"] = tuple(values["unlock"]) if values.get("unlock") else None
+    if "slider" in values:
+        ends = values["slider"] = tuple(values["slider"])
+        if [type(end) for end in ends] != [int, int] or ends[0] >= ends[1]:
+            raise ValueError(f"`slider` of {name} must be two rising raw values, such as [1, 100]")
     return Entry(name, parts, **values)
 
 

@@ -29,6 +29,16 @@ class Panel:
     overlay: Mapping[str, Any] = field(default_factory=dict)
     """What is drawn on the image while the panel is open: a `kind` and its parameters."""
 
+    def words_of(self, row: str) -> str:
+        """The panel's name and the heading above one of its rows."""
+        headings = [each[1:] for each in self.rows[: self.rows.index(row)] if each.startswith("#")]
+        return " ".join((self.name, *headings[-1:]))
+
+
+def has_words(text: str, search: str) -> bool:
+    """Whether each word of `search` is in `text`, in any letter case."""
+    return all(word in text.lower() for word in search.lower().split())
+
 
 class RegisterMap:
     def __init__(
@@ -50,7 +60,7 @@ class RegisterMap:
         self.spans = tuple(spans)
         self.panels = tuple(panels)
         self.quick = tuple(quick)
-        """The rows that stand beside the views at all times."""
+        """The everyday rows, which come first in Settings."""
         self.word_bits = word_bits
         self.address_bits = address_bits
         self.aliases = dict(aliases or {})
@@ -101,11 +111,12 @@ class RegisterMap:
         raise UnknownRegister(f"The {self.title} has no register {name.strip()!r}.", hint)
 
     def matches(self, entry: Entry, search: str) -> bool:
-        """Whether each word of `search` is in the entry's name, address or description."""
+        """Whether each word of `search` is in the entry's name, address or description, or its panels' words."""
         places = (entry.name, entry.label, entry.help, *map(self.hex_address, entry.addresses))
-        text = " ".join((*places, *entry.choices.values())).lower()
+        panels = (panel.words_of(entry.name) for panel in self.panels if entry.name in panel.rows)
+        text = " ".join((*places, *entry.choices.values(), *panels))
         return all(
-            int(word, 16) in entry.addresses if re.fullmatch(r"0x[0-9a-f]+", word) else word in text
+            int(word, 16) in entry.addresses if re.fullmatch(r"0x[0-9a-f]+", word) else has_words(text, word)
             for word in search.lower().split()
         )
 

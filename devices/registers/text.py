@@ -40,6 +40,19 @@ def show(entry: Entry, raw: int) -> str:
     return _with_unit(entry, entry.number(raw))
 
 
+def set_bits(entry: Entry, raw: int) -> list[str]:
+    """What is set in a register of fields: flags by name, wider fields with their value, other bits by number."""
+    if not entry.fields or entry.form is not Form.HEX:
+        return []
+    names = []
+    for field, value in entry.field_values(raw):
+        raw &= ~field.parts[0].mask
+        if value:
+            name = field.name.rpartition(".")[2]
+            names.append(name if field.form is Form.FLAG else f"{name}: {show(field, value)}")
+    return names + [f"bit {bit}" for bit in range(entry.width) if raw >> bit & 1]
+
+
 def quantity(entry: Entry, raw: int) -> float:
     """What a raw value means as a number, in the entry's unit."""
     return (

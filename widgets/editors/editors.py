@@ -192,10 +192,7 @@ class ValueEditor(QAbstractSpinBox):
         self._pause.start()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        if self.hasFocus():
-            super().wheelEvent(event)
-        else:
-            event.ignore()  # scrolling past a value must not change it
+        event.ignore()  # scrolling past a value must not change it, even one that has the keyboard
 
     def event(self, event: QEvent) -> bool:
         return False if _is_shortcut(event) and not self._typed else super().event(event)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QCheckBox, QFormLayout, QLabel, QPushButton, QWidget
@@ -13,11 +13,13 @@ from ...devices.registers.map import Panel
 from ...frames.errors import UsageError
 from ...tasks.snippets import python_for_action
 from ..parts.labels import LEVEL_ROLES, button, form_layout, label, set_role, set_tip, without_mnemonics
+from ..parts.layouts import down
 from ..parts.panes import VIEW_NOTICES, NoticeBar
 from ..parts.themes import style_roles
 from ..session.registers import RegisterModel
 from ..session.session import Session
 from .editors import UNKNOWN, make_editor
+from .slider import ValueSlider
 
 
 def available_rows(device: Device, rows: Sequence[str]) -> list[str]:
@@ -53,8 +55,9 @@ class RegisterForm(QWidget):
         self._form = form_layout(self)
         self._form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
         model, device = session.registers, session.device
+        self._lines: dict[str, range] = {}
         for row in available_rows(device, rows):
-            name = row[1:].strip()
+            name, first = row[1:].strip(), self._form.rowCount()
             if row.startswith("#"):
                 self._form.addRow(label(name, "heading"))
             elif row.startswith("@"):
@@ -64,6 +67,11 @@ class RegisterForm(QWidget):
             else:
                 entry = model.map.find(row)
                 self._add(row, entry.label, make_editor(model, entry))
+                if entry.slider and entry.writable and not model.read_only:
+                    slider, holder = ValueSlider(model, entry), QWidget()
+                    down(slider, slider.caution, on=holder, margins=(0, 0, 0, 2), spacing=2)
+                    self._form.addRow(holder)
+            self._lines[row] = range(first, self._form.rowCount())
         if not session.in_workspace:
             notices = NoticeBar(lambda key: key not in VIEW_NOTICES)
             session.noticed.connect(notices.post)
@@ -81,6 +89,19 @@ class RegisterForm(QWidget):
         caption = label(text, "muted")
         caption.setToolTip(control.toolTip())
         self._form.addRow(caption, control)
+
+
+def show_only(form: RegisterForm, rows: Collection[str] | None) -> None:
+    """Hide all of a form but these rows and the headings above them. None shows all."""
+    wanted_below = False
+    for row, lines in reversed(form._lines.items()):
+        if row.startswith("#"):
+            shown, wanted_below = wanted_below, False
+        else:
+            shown = rows is None or row in rows
+            wanted_below |= shown
+        for line in lines:
+            form._form.setRowVisible(line, shown)
 
 
 def _check_rows(device: Device, rows: Sequence[str]) -> None:

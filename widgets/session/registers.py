@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, Signal
@@ -17,7 +17,7 @@ from ...devices.kit.events import Level
 from ...devices.registers.access import Caution, Change, Name
 from ...devices.registers.entry import Entry, Form, Hazard
 from ...devices.registers.text import show
-from ...frames.errors import ConnectionLost, StudioError
+from ...frames.errors import ConnectionLost, StudioError, UsageError
 from ..parts.dialogs import ask
 from ..parts.jobs import listen, make_timer, on_gui_thread
 from ..parts.labels import paragraphs, without_mnemonics
@@ -156,6 +156,32 @@ class RegisterModel(QObject):
 
         self._review_and_write(writes, finished)
 
+    def slide(
+        self,
+        entry: Entry,
+        raw: int,
+        step: list[Change],
+        done: Callable[[bool], object],
+        held: Callable[[str], object] | None = None,
+    ) -> None:
+        """Write one value of a slider's movement. All that are given the same `step` are undone together.
+
+        With `held`, nothing is asked: a value that needs a question or breaks a rule is not written, and `held`
+        gets the reason. `done` is told whether the value was written.
+        """
+
+        def finished(changes: Sequence[Change], complete: bool) -> None:
+            for change in changes:
+                if step and self.undo_steps and self.undo_steps[-1][0] is step[0]:
+                    self.undo_steps.pop()
+                    change = replace(change, before=step[0].before)
+                step[:] = [change]
+                self.record(step)
+                self.history_changed.emit()
+            done(complete)
+
+        self._review_and_write([(entry, raw)], finished, held)
+
     def record(self, changes: Sequence[Change]) -> None:
         """Make writes one step to undo."""
         if step := [change for change in changes if change.before not in (None, change.after)]:
@@ -214,7 +240,12 @@ class RegisterModel(QObject):
             [(c.entry, c.before) for c in reversed(step) if c.before is not None], finished
         )
 
-    def _review_and_write(self, writes: Writes, finished: Callable[[Sequence[Change], bool], object]) -> None:
+    def _review_and_write(
+        self,
+        writes: Writes,
+        finished: Callable[[Sequence[Change], bool], object],
+        held: Callable[[str], object] | None = None,
+    ) -> None:
         changes: list[Change] = []
 
         def perform() -> list[Caution]:
@@ -239,10 +270,17 @@ class RegisterModel(QObject):
         def failed(error: StudioError) -> None:
             if isinstance(error, ConnectionLost):  # this notice outlasts the one about the link
                 error = ConnectionLost(f"Writing {writes[len(changes)][0].name} failed.", error)
-            self.report(error)
+            if held is not None and isinstance(error, UsageError):
+                held(str(error))
+            else:
+                self.report(error)
             end(False)
 
         def reviewed(cautions: list[Caution]) -> None:
+            if cautions and held is not None:
+                held(paragraphs(caution.text for caution in cautions))
+                end(False)
+                return
             if cautions:
                 act = act_of(writes)
                 self._confirm(

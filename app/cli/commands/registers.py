@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ....devices.registers.entry import Entry
-from ....devices.registers.text import allowed, show
+from ....devices.registers.text import allowed, set_bits, show
 from ....frames.errors import UsageError
 from ..terminal import add_shared, connect, print_table
 
@@ -27,6 +27,8 @@ def run(options: argparse.Namespace) -> None:
     def row(entry: Entry) -> tuple[str, ...]:
         raw = entry.extract(words)
         value = "(not read)" if raw is None else show(entry, raw)
+        if raw is not None and (names := set_bits(entry, raw)):
+            value += f" ({', '.join(names)})"
         return register_map.hex_address(entry.address), entry.name, entry.access, value
 
     if not search:

@@ -33,15 +33,6 @@ def install(workspace: Workspace) -> None:
         assert isinstance(shown, WatchedValues)
         shown.add(entry)
 
-    def find() -> None:
-        from .browser import RegisterBrowser
-
-        shown = workspace.show_dock("registers")
-        assert isinstance(shown, RegisterBrowser)
-        shown.activateWindow()
-        shown.search.setFocus()
-        shown.search.selectAll()
-
     tip = "Every register, with its meaning"
     workspace.add_dock(
         "registers",
@@ -56,7 +47,22 @@ def install(workspace: Workspace) -> None:
     workspace.add_dock("watch", "Watched values", plots, area="bottom", icon_name="chart")
     if not model.read_only:
         _install_undo(workspace)
-    workspace.add_action("Edit", "Find a register", find, icon_name="search", shortcut="Ctrl+F")
+    workspace.add_action(
+        "Edit", "Find a register", lambda: find_register(workspace), icon_name="search", shortcut="Ctrl+F"
+    )
+
+
+def find_register(workspace: Workspace, search: str = "") -> None:
+    """Open Registers with the keyboard in its search, which keeps its words unless others are given."""
+    from .browser import RegisterBrowser
+
+    shown = workspace.show_dock("registers")
+    assert isinstance(shown, RegisterBrowser)
+    if search:
+        shown.search.setText(search)
+    shown.activateWindow()
+    shown.search.setFocus()
+    shown.search.selectAll()
 
 
 def _install_undo(workspace: Workspace) -> None:

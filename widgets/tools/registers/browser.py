@@ -10,9 +10,9 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ....devices.registers.entry import WARNINGS, Entry
-from ....devices.registers.text import hex_text, parse
+from ....devices.registers.text import hex_text, parse, set_bits
 from ....frames.errors import UsageError
-from ...editors.editors import facts, value_menu
+from ...editors.editors import facts, shown_value, value_menu
 from ...parts.labels import action, button, fixed_font, label, scrolled, tool_button
 from ...parts.layouts import across, down
 from ...parts.settings import remember, remembered_names
@@ -76,7 +76,7 @@ class RegisterBrowser(QWidget):
         self.tree = RegisterTree(model)
         self.tree.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.favourites = {name for name in remembered_names(self._key) if name in self.tree.rows}
-        self.search = QLineEdit(placeholderText="Search names, addresses and help", clearButtonEnabled=True)
+        self.search = QLineEdit(placeholderText="Search registers", clearButtonEnabled=True)
         self.search.setAccessibleName("Search registers")
         self.only_favourites = action(self, "Only favourites", self._narrow, icon_name="star", checkable=True)
         self.only_changed = action(
@@ -96,6 +96,7 @@ class RegisterBrowser(QWidget):
         self.watch = action(self, "Plot over time", watch_selected, icon_name="chart")
         self.title = label(role="strong", wrap=True)
         self.help = label(wrap=True, selectable=True)
+        self.held = label(role="muted", wrap=True, selectable=True)
         self.raw = RawAccess(model)
         self._nothing = label("No register matches.", "muted")
         self._lay_out()
@@ -105,6 +106,7 @@ class RegisterBrowser(QWidget):
         self.search.installEventFilter(self)
         self.tree.chosen.connect(self._describe)
         self.tree.customContextMenuRequested.connect(self._show_menu)
+        model.changed.connect(self._show_raw)
         self._describe(None)
         model.refresh()
 
@@ -136,8 +138,8 @@ class RegisterBrowser(QWidget):
         heading = across(self.title, *uses, grow=self.title, spacing=2)
         self.help.setAlignment(Qt.AlignmentFlag.AlignTop)
         explanation = scrolled(self.help)
-        explanation.setFixedHeight(5 * self.fontMetrics().lineSpacing())
-        parts = (top, self._nothing, self.tree, heading, explanation, self.raw)
+        explanation.setFixedHeight(4 * self.fontMetrics().lineSpacing())
+        parts = (top, self._nothing, self.tree, heading, self.held, explanation, self.raw)
         down(*parts, on=self, grow=self.tree, margins=(10, 2, 10, 8), spacing=4)
         self._nothing.hide()
 
@@ -160,7 +162,16 @@ class RegisterBrowser(QWidget):
         count = self.tree.narrow(keep if narrowed else None)
         self._nothing.setVisible(narrowed and not count)
 
+    def _show_raw(self, *_: object) -> None:
+        entry = self.tree.entry
+        raw = None if entry is None else self._model.value(entry)
+        self.held.setVisible(raw is not None)
+        if entry is not None and raw is not None:
+            meaning = ", ".join(set_bits(entry, raw)) or shown_value(self._model, entry)
+            self.held.setText(f"Holds {hex_text(entry, raw)}: {meaning}")
+
     def _describe(self, entry: Entry | None) -> None:
+        self._show_raw()
         self.favourite.setEnabled(entry is not None)
         self.favourite.setChecked(entry is not None and entry.name in self.favourites)
         self.watch.setEnabled(entry is not None and entry.readable and entry.pollable)

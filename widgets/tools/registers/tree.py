@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 
 from PySide6.QtCore import QPoint, QSize, Qt, Signal
-from PySide6.QtGui import QIcon, QKeyEvent, QShowEvent
+from PySide6.QtGui import QIcon, QKeyEvent, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
 from ....devices.registers.entry import Entry
-from ....devices.registers.text import hex_text
+from ....devices.registers.text import hex_text, set_bits
 from ...editors.editors import make_editor, shown_value
 from ...parts.labels import fixed_font
 from ...parts.themes import icon
@@ -17,7 +17,9 @@ from ...session.registers import RegisterModel
 
 NAME, VALUE, RAW, ADDRESS = range(4)
 _ROW_PX = 24
-_DIGITS = {VALUE: (10, 21), RAW: (7, 16), ADDRESS: (8, 8)}
+# A narrower tree has only names and values. The rest of the current row stands below it.
+_ALL_COLUMNS_DIGITS = 70
+_DIGITS = {VALUE: (10, 26), RAW: (7, 16), ADDRESS: (8, 8)}
 
 
 def differs_from_default(model: RegisterModel, entry: Entry) -> bool:
@@ -49,8 +51,8 @@ class RegisterTree(QTreeWidget):
         self._drawn: dict[str, object] = {}
         self.setAccessibleName("Registers")
         self.setHeaderLabels(["Name", "Value", "Raw", "Address"])
-        self.setUniformRowHeights(True)
-        self.setIndentation(14)
+        self.setVerticalScrollMode(QTreeWidget.ScrollMode.ScrollPerPixel)
+        self.setIndentation(12)
         self._build()
         header = self.header()
         header.setStretchLastSection(False)
@@ -94,6 +96,13 @@ class RegisterTree(QTreeWidget):
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         self._show_words(self._by_address)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        narrow = self.width() < _ALL_COLUMNS_DIGITS * self.fontMetrics().horizontalAdvance("0")
+        for column in (RAW, ADDRESS):
+            self.setColumnHidden(column, narrow)
+        self._fit_columns()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         editor = self.itemWidget(self._edited, VALUE) if self._edited else None
@@ -156,7 +165,8 @@ class RegisterTree(QTreeWidget):
         digit = self.fontMetrics().horizontalAdvance("0")
         for column, (fewest, most) in _DIGITS.items():
             needed = self.sizeHintForColumn(column) + 2
-            self.setColumnWidth(column, min(max(needed, fewest * digit), most * digit))
+            widest = min(most * digit, self.viewport().width() // 2)
+            self.setColumnWidth(column, min(max(needed, fewest * digit), widest))
 
     def _show(self, row: Row) -> None:
         entry, raw = row.entry, self._model.value(row.entry)
@@ -166,6 +176,8 @@ class RegisterTree(QTreeWidget):
         self._drawn[entry.name] = state
         unread = "clears on read" if raw is None and not entry.pollable else ""
         text = "command" if entry.is_command and entry.is_field else unread or shown_value(self._model, entry)
+        if raw is not None and (names := set_bits(entry, raw)):
+            text = "\n".join(names)
         row.setText(VALUE, "" if row is self._edited else text)
         row.setToolTip(VALUE, text)
         row.setText(RAW, "" if raw is None else hex_text(entry, raw))

@@ -51,7 +51,7 @@ class Trace(QWidget):
         self._session = session
         self._thinned = ThinnedCurve(_PLOTTED_STRETCHES)
         self._began_s, self._count = time.monotonic(), 0
-        self.reading = label(entry.name)
+        self.reading = label(entry.name, wrap=True)
         self._plot = ThemedPlot()
         self._name_time_axis()
         self._plot.showGrid(y=True, alpha=0.2)
@@ -60,7 +60,7 @@ class Trace(QWidget):
         self.save = action(self, "Save as CSV…", self._choose_file, icon_name="save")
         top = across(self.reading, tool_button(self.save), stop, grow=self.reading)
         down(top, self._plot, on=self, grow=self._plot, margins=(0, 0, 0, 0), spacing=0)
-        self.setMinimumWidth(230)
+        self.setMinimumSize(230, 160)
         self._apply_theme()
 
     def add(self, raw: int | None) -> None:
@@ -168,10 +168,10 @@ class WatchedValues(QWidget):
         self.traces: dict[str, Trace] = {}
         self._session = session
         self._asking = False
-        self._hint = label("To plot a value over time, right-click it in Registers.", "muted")
+        self._hint = label("To plot a value over time, right-click it in Registers.", "muted", wrap=True)
         self._hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         strip = QWidget()
-        self._row = across(self._hint, on=strip, margins=(10, 0, 10, 6))
+        self._column = down(self._hint, on=strip, margins=(10, 0, 10, 6))
         down(scrolled(strip), on=self, margins=(0, 0, 0, 0))
         self._timer = make_timer(self, SAMPLE_MS, self._sample)
 
@@ -185,7 +185,7 @@ class WatchedValues(QWidget):
                 self.traces[entry.name] = Trace(entry, remove, self._session)
             else:
                 self.traces[entry.name] = RecordedTrace(entry, remove, self._session, playback)
-            self._row.addWidget(self.traces[entry.name], 1)
+            self._column.addWidget(self.traces[entry.name], 1)
             self._hint.hide()
             self._timer.start()
 
