@@ -90,7 +90,7 @@ def profile(scene: Scene) -> QWidget:
 
 
 def exposure(scene: Scene) -> None:
-    scene.open().show_dock("panels").chooser.setCurrentText("Automatic exposure")
+    scene.open().show_dock("panels").open_group("Automatic exposure")
 
 
 def measure(scene: Scene) -> None:

@@ -149,8 +149,7 @@ class Desk(logging.Handler):
     def panel(self, workspace, name):
         """Opens a panel of the Settings dock, and returns the dock's content."""
         panels = workspace.show_dock("panels")
-        assert panels.chooser.findText(name) >= 0, f"no panel {name}"
-        panels.chooser.setCurrentText(name)
+        panels.open_group(name)
         self.qtbot.wait(1)
         self.settle(workspace)
         return panels
