@@ -10,8 +10,8 @@ def _everywhere(name: str, wording: str) -> Remedy:
     return Remedy(name, script=wording, command=wording, window=wording)
 
 
-def _in_address(name: str, typed: str, window: str) -> Remedy:
-    """An option of an address, which scripts and commands type alike."""
+def _typed_alike(name: str, typed: str, window: str) -> Remedy:
+    """What scripts and commands type alike, such as an option of an address."""
     return Remedy(name, script=typed, command=typed, window=window)
 
 
@@ -36,7 +36,7 @@ EXPORT_INSTEAD = Remedy(
 )
 
 # Other cameras' depth files
-GIVE_UNIT = _in_address(
+GIVE_UNIT = _typed_alike(
     "give_unit",
     typed="Add the length of one count to the file's address, such as ?unit=mm, ?unit=m or ?unit=0.25mm.",
     window="Choose the file's unit under the views.",
@@ -47,37 +47,37 @@ SCALE_TO_MM = Remedy(
     command="Run `tofstudio set ADDRESS ImgProcConfig.Millimetres=1`, and take new frames.",
     window='Turn on "Scale to mm" under Settings, and take new frames.',
 )
-CORRECT_UNIT = _in_address(
+CORRECT_UNIT = _typed_alike(
     "correct_unit",
     typed="If that is wrong, add its true unit to its address, such as ?unit=mm.",
     window="If that is wrong, choose its true unit in the Unit box.",
 )
-GIVE_KIND = _in_address(
+GIVE_KIND = _typed_alike(
     "give_kind",
     typed="Add ?channel=z to the file's address, or ?channel=distance for the radial distance.",
     window="Choose its kind in the Depth box under the views.",
 )
-READ_AS_DISTANCE = _in_address(
+READ_AS_DISTANCE = _typed_alike(
     "read_as_distance",
     typed="If it holds the radial distance, add ?channel=distance to its address.",
     window="If it holds the radial distance, choose that in the Depth box.",
 )
-CHOOSE_TOPIC = _in_address(
+CHOOSE_TOPIC = _typed_alike(
     "choose_topic",
     typed="For another topic, add ?topic= and one of: {topics}.",
     window="The Topic box has the others: {topics}.",
 )
-FORCE_TOPIC = _in_address(
+FORCE_TOPIC = _typed_alike(
     "force_topic",
     typed="If {topic} is depth after all, add ?topic={topic} to the address.",
     window="Record the camera's depth topic or its cloud.",
 )
-OPEN_DEPTH_ONLY = _in_address(
+OPEN_DEPTH_ONLY = _typed_alike(
     "open_depth_only",
     typed="You can open only its depth image with ?topic={topic}.",
-    window="To see only its depth image, open the file with ?topic={topic} after its name.",
+    window='To see only its depth image, press "Open the depth image".',
 )
-CHOOSE_CAMERA_INFO = _in_address(
+CHOOSE_CAMERA_INFO = _typed_alike(
     "choose_camera_info",
     typed="To use one, add ?camera_info= and one of: {topics}.",
     window="To use one, choose it in the Lens box under the views.",
@@ -111,10 +111,10 @@ SCALE_LENS = Remedy(
     "?scale_lens=yes to a depth file's address.",
     window="If the pictures show the same view, load it under Tools → Lens, which offers to scale it.",
 )
-SCALE_CAMERA_INFO = _in_address(
+SCALE_CAMERA_INFO = _typed_alike(
     "scale_camera_info",
     typed="If it shows the same view, add ?scale_lens=yes to the address.",
-    window="If it shows the same view, open the file with ?scale_lens=yes after its name.",
+    window='If it shows the same view, press "Scale the lens".',
 )
 USE_LENS_ONCE = Remedy(
     "use_lens_once",
@@ -266,9 +266,10 @@ SAVE_AND_RESET_ACTION = Remedy(
     command="For that, run `tofstudio do {address} {action}`.",
     window='For that, press "{label}" under Settings → Save and reset.',
 )
-CHOOSE_SENDER = _everywhere(
+CHOOSE_SENDER = _typed_alike(
     "choose_sender",
-    "To hear another, add {options} to the address.",
+    typed="To hear another, add {options} to the address.",
+    window="You can show another instead: {senders}.",
 )
 
 # Simulators and servers
@@ -294,21 +295,25 @@ SERVE_THERMAL = _everywhere(
     "serve_thermal",
     "Run `tofstudio serve thermal://` on the module's board, and open the address that it prints.",
 )
-USE_SERVED_ADDRESS = _everywhere(
+USE_SERVED_ADDRESS = _typed_alike(
     "use_served_address",
-    "Give the whole address that `tofstudio serve` printed, as remote://HOST:PORT?token=….",
+    typed="Give the whole address that `tofstudio serve` printed, as remote://HOST:PORT?token=….",
+    window="Paste the whole address that the server printed when it started.",
 )
-KEEP_TOKEN = _everywhere(
+KEEP_TOKEN = _typed_alike(
     "keep_token",
-    "Without --token-file, each start of the server has a new token.",
+    typed="Without --token-file, each start of the server has a new token.",
+    window="If the server was started again, it may have a new address, which it printed then.",
 )
-CHECK_SERVER = _everywhere(
+CHECK_SERVER = _typed_alike(
     "check_server",
-    "Check that `tofstudio serve` runs there. Without its --host, it is reached only through `ssh -L`.",
+    typed="Check that `tofstudio serve` runs there. Without its --host, it is reached only through `ssh -L`.",
+    window="Check that the server runs there, and that it is open to other computers or reached through SSH.",
 )
-SERVE_WRITABLE = _everywhere(
+SERVE_WRITABLE = _typed_alike(
     "serve_writable",
-    "Start the server without --read-only.",
+    typed="Start the server without --read-only.",
+    window="Have the server started again, with changes allowed.",
 )
 
 # Tuning

@@ -21,6 +21,17 @@ def heading_anchor(heading: str) -> str:
     return re.sub(r"[^\w -]", "", heading.strip().lower()).replace(" ", "-")
 
 
+def manual_folder() -> Path:
+    return Path(str(files("tofstudio.docs")))
+
+
+def page_titles() -> dict[str, str]:
+    """By their files' names, in the order of the index."""
+    index = (manual_folder() / "index.md").read_text(encoding="utf-8")
+    links = re.findall(r"\[(.+?)\]\(([\w-]+\.md)\)", index)
+    return {"index.md": "Contents"} | {name: title for title, name in links}
+
+
 class _Page(QTextBrowser):
     def __init__(self, folder: Path) -> None:
         super().__init__(openLinks=False)
@@ -65,11 +76,7 @@ class Manual(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("ToF Studio manual")
-        self._folder = Path(str(files("tofstudio.docs")))
-        index = self._read("index.md")
-        self._titles = {"index.md": "Contents"} | {
-            n: t for t, n in re.findall(r"\[(.+?)\]\(([\w-]+\.md)\)", index)
-        }
+        self._folder, self._titles = manual_folder(), page_titles()
         self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
         self.contents = QListWidget()
         self.contents.setFixedWidth(220)

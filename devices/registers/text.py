@@ -137,7 +137,7 @@ def _parse_number(entry: Entry, typed: str, text: str, in_unit: bool) -> int:
     try:
         value = number.to(entry.unit)
     except UsageError as error:
-        raise UsageError(f"{entry.name}: {error}") from None
+        raise UsageError(f"{entry.name}:", error) from None
     if value is None or not abs(value) < _LARGEST_NUMBER:
         raise _unreadable(entry, text)
     digits, unit = number.digits, number.unit

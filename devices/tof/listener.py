@@ -52,7 +52,8 @@ class Listener(Driver):
             others = [each[0] if each[0] != sorter.sender[0] else sender_text(each) for each in sorter.others]
             text = f"Several cameras send to {self._place}. This is {sender_text(sorter.sender)}."
             options = " or ".join(f"?from={each}" for each in others)
-            self.notices.post("senders", Message(text, remedies.CHOOSE_SENDER.filled(options=options)))
+            remedy = remedies.CHOOSE_SENDER.filled(options=options, senders=", ".join(others))
+            self.notices.post("senders", Message(text, remedy))
         return frame
 
     def stats(self) -> Stats:

@@ -64,9 +64,9 @@ class BagLens:
                 fields = _calibration(info, shape, rectified=is_rectified(self._depth.name))
             return self._checked(json.dumps(fields), shape, approximate)
         except Damage:
-            fault = f"The CameraInfo on {self.topic.name} is damaged"
+            fault = f"The calibration on {self.topic.name} is damaged"
         except _Impossible as error:
-            fault = f"The CameraInfo on {self.topic.name} {error}"
+            fault = f"The calibration on {self.topic.name} {error}"
         except FileError as error:  # its advice is for a file that the user can change
             fault = str(error).partition(". ")[0]
             if remedies.SCALE_LENS.name in remedies_of(error):
@@ -86,7 +86,7 @@ class BagLens:
         if (wanted := self._choices.camera_info) is not None:
             if (name := named(wanted, list(infos))) is None:
                 raise UsageError(
-                    f"The bag has no CameraInfo on {wanted}. It has: {', '.join(infos) or 'none'}."
+                    f"The bag has no calibration on {wanted}. It has: {', '.join(infos) or 'none'}."
                 )
             return infos[name]
         image = without_transport(self._depth.name)
@@ -98,7 +98,7 @@ class BagLens:
             f"{image}/camera_info",
         )
         found = [infos[name] for name in names if name in infos][:1]
-        doubt = f"No CameraInfo clearly belongs to {image}."
+        doubt = f"No calibration clearly belongs to {image}."
         # The vendor's driver sends one CameraInfo under two frame ids.
         if (ours := frame_id_of(self._depth)) and self._driver is not TOF_VENDOR:
             if found and (theirs := frame_id_of(found[0])) not in ("", ours) and self._cloud is None:

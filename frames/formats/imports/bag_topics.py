@@ -61,7 +61,7 @@ def choose_topic(
     if damage is not None:
         raise damage
     raise FileError(
-        f"{file} has no depth topic: no PointCloud2, and no depth image in 16UC1, 32FC1 or mono16.",
+        f"{file} has no depth topic: no point cloud, and no depth image of 16-bit counts or floats.",
         _contents(topics),
         remedies.FORCE_TOPIC.filled(topic=next(iter(reasons))) if reasons else None,
     )
