@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QMainWindow, QTabWidget
+from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtGui import QResizeEvent, QShowEvent
+from PySide6.QtWidgets import QMainWindow, QTabWidget, QWidget
 
 from ..frames.frame import Frame
-from .parts.labels import label
+from .parts.labels import action, label
 from .parts.panes import Dock
-from .parts.settings import remember_layout, remembered_layout
+from .parts.settings import remember, remember_layout, remembered, remembered_layout
 from .session.session import Session
+from .view_plan import Plan, Shape, plan_views
 from .views.base import View, ViewKind, views_for
+from .views.placement import placement_of
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
-# A column has one view for each so much of the screen's height, and tabs for the others.
-_ROW_PX = 320
+_ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+# In the screen's own pixels. It leaves a picture of 560 after the canvas's margin.
+_LARGE_PICTURE_PX = 590
 _LOWEST_PX = 100  # so that notices and bars never push the window off a low screen
 # A channel that is back within this many frames comes and goes. One that stays away longer is said to be missing.
 _BRIEFLY_FRAMES = 12
@@ -68,10 +71,14 @@ class ViewChoice:
 
 
 class ViewArea(QMainWindow):
-    """The views that the frames call for, each in a dock."""
+    """The views that the frames call for, each in a dock.
+
+    They follow the room and their pictures' shapes, until the user drags one or a border between them.
+    """
 
     view_added = Signal(object)
     views_changed = Signal()
+    arranged = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -83,48 +90,137 @@ class ViewArea(QMainWindow):
         self._session = session
         self._choice = ViewChoice()
         self._kinds: tuple[ViewKind, ...] = ()
-        self._restored = False
+        self._restored = self._by_hand = self._arranging = False
+        self._order: list[str] = []  # the large view comes first
+        self._aspects: dict[str, float | None] = {}
+        self._enlargers: dict[str, QWidget] = {}
+        self._structure: object = None
+        self._placement = placement_of(session)
+        self._placement.changed.connect(self._follow_shapes)
         self._waiting = label("Waiting for the first frame…", "muted")
         self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setCentralWidget(self._waiting)
         session.frame_ready.connect(self._show_frame)
         session.closing.connect(self._save_layout)
 
-    def arrange(self) -> None:
-        """The first layout: columns side by side, and the views of each above one another."""
-        columns: dict[int, list[Dock]] = {}
-        for kind in self._kinds:
-            dock = self.docks[kind.key]
+    @property
+    def shown(self) -> list[str]:
+        """The keys of the views that are open in the window, with the large one first."""
+        docks = ((key, self.docks[key]) for key in self._order)
+        return [key for key, dock in docks if not dock.isHidden() and not dock.isFloating()]
+
+    def show_views(self, count: int | None) -> None:
+        """Show the large view and the next, so many in all, or every one. Those that are popped out stay so."""
+        docked = [key for key in self._order if not self.docks[key].isFloating()]
+        shown = self.shown
+        # After the large one come the views without a shape, which leave no empty bars in any room.
+        ranked = sorted(docked, key=lambda key: (key not in shown[:1], self._aspects.get(key) is not None))
+        self._arranging = True
+        for key in docked:
+            self.docks[key].setVisible(key in ranked[:count])
+        self._arranging = False
+        self._arrange_afresh()
+
+    def enlarge(self, key: str) -> None:
+        """Make a view the large one. It changes places with the one that was."""
+        was, now = self._order.index((self.shown or self._order)[0]), self._order.index(key)
+        self._order[was], self._order[now] = self._order[now], self._order[was]
+        self._order.insert(0, self._order.pop(was))
+        self.docks[key].setFloating(False)
+        self.docks[key].show()
+        self._arrange_afresh()
+
+    def reset(self) -> None:
+        self._order = list(self.views)
+        self._arranging = True
+        for dock in self.docks.values():
             dock.setFloating(False)
-            self.removeDockWidget(dock)
-            columns.setdefault(kind.column, []).append(dock)
-        tops = [column[0] for column in columns.values()]
-        for top in tops:
-            self.addDockWidget(_LEFT, top, Qt.Orientation.Horizontal)
-            top.show()
-        for column in columns.values():
-            self._fill(column)
-        self.resizeDocks(tops, [1000] * len(tops), Qt.Orientation.Horizontal)
+            dock.show()
+        self._arranging = False
+        self._arrange_afresh()
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self._restored:
             self._restore_layout()
 
-    def _fill(self, column: Sequence[Dock]) -> None:
-        count = max(2, self.screen().availableSize().height() // _ROW_PX)
-        rows = list(column[:count])
-        for above, below in pairwise(rows):
-            self.splitDockWidget(above, below, Qt.Orientation.Vertical)
-            below.show()
-        for behind in column[count:]:
-            self.tabifyDockWidget(rows[-1], behind)
-            behind.show()
-        rows[-1].raise_()
-        self.resizeDocks(rows, [1000] * len(rows), Qt.Orientation.Vertical)
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._arrange()
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.MouseButtonPress and self.testAttribute(
+            Qt.WidgetAttribute.WA_SetCursor
+        ):
+            self._leave_to_user()  # Qt sets the cursor over a border between two views
+        return super().event(event)
+
+    def _leave_to_user(self) -> None:
+        self._by_hand = True
+
+    def _arrange_afresh(self) -> None:
+        self._by_hand, self._structure = False, None
+        self._arrange()
+
+    def _arrange(self) -> None:
+        if self._arranging or self._session.closed:
+            return
+        shown = self.shown
+        if shown and not self._by_hand:
+            wanted_px = round(_LARGE_PICTURE_PX / self.devicePixelRatioF())
+            plan = plan_views([self._shape(key) for key in shown], self.width(), self.height(), wanted_px)
+            self._arranging = True
+            if plan.structure != self._structure:
+                self._structure = plan.structure
+                self._split(plan)
+            self._size(plan)
+            self._arranging = False
+        for key, enlarger in self._enlargers.items():
+            enlarger.setVisible(self._by_hand or key not in shown[:1])
+        self.arranged.emit()
+
+    def _shape(self, key: str) -> Shape:
+        view = self.views[key]
+        above_px = self.docks[key].titleBarWidget().sizeHint().height() + view.footer.height()
+        return Shape(key, self._aspects.get(key), view.bar_px, above_px)
+
+    def _split(self, plan: Plan) -> None:
+        between, within = (_DOWN, _ACROSS) if plan.in_rows else (_ACROSS, _DOWN)
+        for key in self.shown:
+            self.removeDockWidget(self.docks[key])
+        for line in plan.lines:
+            self.addDockWidget(_LEFT, self.docks[line[0].keys[0]], between)
+            self.docks[line[0].keys[0]].show()
+        for line in plan.lines:
+            for before, after in pairwise(self.docks[cell.keys[0]] for cell in line):
+                self.splitDockWidget(before, after, within)
+                after.show()
+            for cell in line:
+                front, *others = (self.docks[key] for key in cell.keys)
+                for behind in others:
+                    self.tabifyDockWidget(front, behind)
+                    behind.show()
+                front.raise_()
+
+    def _size(self, plan: Plan) -> None:
+        cells = [cell for line in plan.lines for cell in line]
+        docks = [self.docks[cell.keys[0]] for cell in cells]
+        self.resizeDocks(docks, [cell.width for cell in cells], _ACROSS)
+        self.resizeDocks(docks, [cell.height for cell in cells], _DOWN)
+
+    def _follow_shapes(self) -> None:
+        if (frame := self._session.frame) is None:
+            return
+        turn = self._placement.orientation.transform
+        present = [kind for kind in self._kinds if kind.key not in self._choice.missing]
+        aspects = self._aspects | {kind.key: kind.aspect_in(frame, turn) for kind in present}
+        if aspects != self._aspects:
+            self._aspects = aspects
+            self._arrange()
 
     def _show_frame(self, frame: Frame) -> None:
         if self._choice.follow(frame) or not self.views:
             self._choose_views(self._choice.kinds)
+        self._follow_shapes()
         playback = self._session.device.playback
         still = self._session.frozen or (playback is not None and not playback.playing)
         for key, view in self.views.items():
@@ -142,13 +238,14 @@ class ViewArea(QMainWindow):
         if kinds == self._kinds:
             return
         self._save_layout()
-        self._kinds = kinds
+        self._kinds, self._order = kinds, []
         for key in self.views.keys() - {kind.key for kind in kinds}:
-            del self.views[key]
+            del self.views[key], self._enlargers[key]
             self.removeDockWidget(self.docks[key])
             self.docks.pop(key).deleteLater()
         added = [self._add(kind) for kind in kinds if kind.key not in self.views]
         self.views = {kind.key: self.views[kind.key] for kind in kinds}
+        self._follow_shapes()
         self._restore_layout()
         for view in added:
             self.view_added.emit(view)
@@ -162,20 +259,32 @@ class ViewArea(QMainWindow):
         dock = self.docks[kind.key] = Dock(kind.key, kind.title, lambda: view)
         view.windowTitleChanged.connect(dock.set_title)
         dock.content()
-        dock.add_title_actions(view.title_actions)
+        enlarge = partial(self.enlarge, kind.key)
+        enlarger = action(dock, "Make this the large view", enlarge, icon_name="enlarge")
+        (self._enlargers[kind.key],) = dock.add_title_actions([enlarger])
+        dock.add_folding_actions(view.title_actions)
+        dock.dragged.connect(self._leave_to_user)
+        dock.topLevelChanged.connect(self._arrange, Qt.ConnectionType.QueuedConnection)
+        dock.toggleViewAction().toggled.connect(self._arrange, Qt.ConnectionType.QueuedConnection)
         self.addDockWidget(_LEFT, dock)
         return view
 
     def _layout_key(self) -> str:
-        return "views/" + "-".join(kind.key for kind in self._kinds)
+        return "pictures/" + "-".join(kind.key for kind in self._kinds)
 
     def _restore_layout(self) -> None:
         """Qt squeezes a layout into the size of the moment, which is right only once the area is on the screen."""
         self._restored = self.isVisible()
-        self.arrange()
-        if self._restored:
-            self.restoreState(remembered_layout(self._layout_key()))
+        self.reset()
+        key = self._layout_key()
+        if self._restored and self.restoreState(remembered_layout(key)):
+            if (large := remembered(f"large/{key}", "")) in self._order:
+                self._order.insert(0, self._order.pop(self._order.index(large)))
+            self._by_hand, self._structure = remembered(f"by-hand/{key}", False), None
+            self._arrange()
 
     def _save_layout(self) -> None:
         if self._kinds and self._restored:
             remember_layout(self._layout_key(), self.saveState(), self)
+            remember(f"large/{self._layout_key()}", self._order[0])
+            remember(f"by-hand/{self._layout_key()}", self._by_hand)

@@ -1,4 +1,4 @@
-"""The tab of one open device: its views in the middle, and the tools around them."""
+"""The tab of one open device: its views, the side panel of its tools, and its status bar."""
 
 from __future__ import annotations
 
@@ -12,23 +12,17 @@ from PySide6.QtWidgets import QAbstractButton, QMainWindow, QTabBar, QTabWidget,
 
 from ..frames.frame import Frame
 from .parts.labels import action, stacked, tool_bar
-from .parts.panes import Dock, NoticeBar
-from .parts.settings import remember, remember_layout, remembered_layout, remembered_names
+from .parts.notices import NoticeBar
+from .parts.panes import Dock
+from .parts.settings import remember_layout, remembered_layout
+from .parts.status_bar import StatusBar
 from .session.session import Session
 from .session.turns import in_turns
+from .side_panel import PANEL_PX, SidePanel
 from .view_area import ViewArea
 from .views.base import View
 
 MENUS = ("File", "Edit", "Device", "View", "Tools")
-_AREAS = {
-    "left": (Qt.DockWidgetArea.LeftDockWidgetArea, Qt.Orientation.Horizontal, 270),
-    "right": (Qt.DockWidgetArea.RightDockWidgetArea, Qt.Orientation.Horizontal, 390),
-    "bottom": (Qt.DockWidgetArea.BottomDockWidgetArea, Qt.Orientation.Vertical, 230),
-}
-# Two columns of pictures with their colour bars need this. With less, the left docks make way for a tool.
-_USABLE_PX = 600
-# A lower screen has no room for a tool under two rows of pictures, so that tool goes to the right.
-_LOW_SCREEN_PX = 700
 
 
 class Workspace(QMainWindow):
@@ -50,7 +44,6 @@ class Workspace(QMainWindow):
         session.setParent(self)
         session.in_workspace = True
         session.registers.dialog_parents.append(self)
-        self.docks: dict[str, Dock] = {}
         self.menu_actions: dict[str, list[QAction]] = {name: [] for name in MENUS}
         self.dropped: dict[str, Callable[[Path], object]] = {}
         """By lower-case suffix, what a tool does with a file that is dropped on the window."""
@@ -60,7 +53,7 @@ class Workspace(QMainWindow):
         self.unsaved = False
         self.state: str | None = None
         """That of its checks: "pass", "fail" or "unknown", or None while none has a limit."""
-        self.notices = NoticeBar()
+        self.notices = NoticeBar(fixed=True)
         self.area = ViewArea(session)
         self.toolbar = tool_bar(18)
         self.toolbar.setObjectName("toolbar")
@@ -71,12 +64,14 @@ class Workspace(QMainWindow):
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
         centre = QWidget()
-        self._column = stacked(centre, self.notices, self.area)
+        self._column = stacked(centre, self.area)
         self.setCentralWidget(centre)
-        self._places: dict[str, tuple[str, bool, int]] = {}
-        self._layout_key = f"tools/{session.device.info.model or 'stream'}"
+        self.side_panel = SidePanel(self)
+        self.docks = self.side_panel.docks
+        self.setStatusBar(StatusBar(self.notices))
+        self._starting_empty: list[Dock] = []
+        self._layout_key = f"side-panel/{session.device.info.model or 'stream'}"
         session.noticed.connect(self.notices.post)
-        self._aside: list[str] = []
         self._restore_when_shown = self._was_shown = False
         self._tabbed_to: QWidget | None = None
         session.closing.connect(self._save_layout)
@@ -134,28 +129,26 @@ class Workspace(QMainWindow):
         title: str,
         build: Callable[[], QWidget],
         *,
-        area: str = "right",
-        shown: bool = False,
-        size: int = 0,
         fits: Callable[[Frame], object] | None = None,
-        **looks: Any,
+        starts_empty: bool = False,
+        icon_name: str = "tool",
+        shortcut: str = "",
+        tip: str = "",
+        **_: Any,
     ) -> None:
-        """A tool's dock at the "left", "right" or "bottom", and its entry in Tools, with `add_action`'s keywords.
+        """A tool in the side panel, with its icon in the rail and its entry in Tools.
 
-        With `fits`, its button and entry show only while the frames are of a kind that it can work on.
+        With `fits`, these show only while the frames are of a kind that it can work on. One that `starts_empty`
+        is not opened again with the layout.
         """
-        if area == "bottom" and self.screen().availableSize().height() < _LOW_SCREEN_PX:
-            area, size = "right", 480
-        size = size or _AREAS[area][2]
-        wish = QSize(700, size) if area == "bottom" else QSize(size, 500)
-        dock = self.docks[key] = Dock(key, title, build, wish)
-        self._places[key] = (area, shown, size)
+        dock = Dock(key, title, build, QSize(PANEL_PX, 500))
         dock.set_owner(self.title)
-        self._place(key)
+        if starts_empty:
+            self._starting_empty.append(dock)
 
         def toggle() -> None:
             if not switch.isChecked():
-                dock.close()
+                self.side_panel.close(key)
             elif dock.built:
                 self.show_dock(key)
             else:  # building it, and drawing the views in their new size, would be too long a stall together
@@ -166,32 +159,17 @@ class Workspace(QMainWindow):
             frame = self.session.frame
             switch.setVisible(not fits or frame is None or bool(fits(frame)) or not dock.isHidden())
 
-        switch = self.add_action("Tools", title, toggle, checkable=True, **looks)
+        switch = self.add_action(
+            "Tools", title, toggle, checkable=True, icon_name=icon_name, shortcut=shortcut
+        )
+        self.side_panel.add(dock, switch, tip)
         dock.visibilityChanged.connect(switch.setChecked)
-        dock.toggleViewAction().toggled.connect(self._return_aside, Qt.ConnectionType.QueuedConnection)
-        dock.topLevelChanged.connect(self._return_aside, Qt.ConnectionType.QueuedConnection)
         self.area.views_changed.connect(follow)
 
     def show_dock(self, key: str) -> QWidget:
-        """Bring a dock to the front, and return its content."""
-        dock, (place, _, size) = self.docks[key], self._places[key]
-        neighbours = [self.docks[other] for other in self._docked(self.dockWidgetArea(dock)) if other != key]
-        opening = dock.isHidden() and not dock.isFloating()
+        """Open a tool, and return its content."""
         self._restore_when_shown = False
-        if key in self._aside:
-            self._aside.remove(key)
-        elif opening and not neighbours and place == "right":
-            self._make_way(size)
-        content = dock.reveal()
-        if opening and neighbours:
-            self.tabifyDockWidget(neighbours[0], dock)
-            dock.raise_()
-            if place == "right" and size > max(_AREAS[place][2], neighbours[0].width()):  # a wide tool
-                self.resizeDocks([dock], [size], _AREAS[place][1])
-        elif opening:
-            size = min(size, self.height() * 2 // 5) if place == "bottom" else size
-            self.resizeDocks([dock], [size], _AREAS[place][1])
-        return content
+        return self.side_panel.show(key)
 
     def add_bar(self, bar: QWidget) -> None:
         """A strip under the views, such as a timeline."""
@@ -220,14 +198,13 @@ class Workspace(QMainWindow):
     def restore_layout(self) -> None:
         """Qt squeezes a layout into the size of the moment, so it is restored again once that is the real one."""
         self._restore_when_shown = not self._was_shown
-        if self.restoreState(remembered_layout(self._layout_key)):
-            self._aside = [key for key in remembered_names(f"aside/{self._layout_key}") if key in self.docks]
+        self.restoreState(remembered_layout(self._layout_key))
+        for dock in self._starting_empty:
+            dock.close()
 
     def reset_layout(self) -> None:
-        self._aside = []
-        for key in self.docks:
-            self._place(key)
-        self.area.arrange()
+        self.side_panel.reset()
+        self.area.reset()
 
     def showEvent(self, event: QShowEvent) -> None:
         self._was_shown = True
@@ -236,6 +213,7 @@ class Workspace(QMainWindow):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
+        self.side_panel.fit_rail()
         self.tidy_toolbar()
 
     def event(self, event: QEvent) -> bool:
@@ -250,7 +228,7 @@ class Workspace(QMainWindow):
         return super().event(event)
 
     def childEvent(self, event: QChildEvent) -> None:
-        """With many tools open, their tabs scroll. Qt would shorten them to "Sw…" and "Stu…"."""
+        """Where the user has docked tools as tabs, these scroll. Qt would shorten them to "Re…" and "Me…"."""
         if event.polished() and isinstance(bar := event.child(), QTabBar):
             bar.setElideMode(Qt.TextElideMode.ElideNone)
         super().childEvent(event)
@@ -271,25 +249,6 @@ class Workspace(QMainWindow):
     def _text_px(self, shown: QAction) -> int:
         return self.fontMetrics().horizontalAdvance(f" {shown.iconText()} ") + 4
 
-    def _docked(self, area: Qt.DockWidgetArea) -> list[str]:
-        shown = (
-            (key, dock) for key, dock in self.docks.items() if not dock.isHidden() and not dock.isFloating()
-        )
-        return [key for key, dock in shown if self.dockWidgetArea(dock) == area]
-
-    def _make_way(self, needed_px: int) -> None:
-        left = self._docked(_AREAS["left"][0])
-        widths = [self.docks[key].width() if self._was_shown else self._places[key][2] for key in left]
-        if self.width() - max(widths, default=0) - needed_px < _USABLE_PX:
-            for key in left:
-                self._aside.append(key)
-                self.docks[key].close()
-
-    def _return_aside(self) -> None:
-        if self._aside and not self.session.closed and not self._docked(_AREAS["right"][0]):
-            for key in list(self._aside):
-                self.show_dock(key)
-
     def _name_docks(self) -> None:
         for dock in (*self.docks.values(), *self.area.docks.values()):
             dock.set_owner(f"{self.title} · frozen" if self.session.frozen else self.title)
@@ -297,13 +256,3 @@ class Workspace(QMainWindow):
     def _save_layout(self) -> None:
         if self._was_shown:
             remember_layout(self._layout_key, self.saveState(), self)
-            remember(f"aside/{self._layout_key}", self._aside)
-
-    def _place(self, key: str) -> None:
-        dock, (place, shown, size) = self.docks[key], self._places[key]
-        area, orientation, _ = _AREAS[place]
-        dock.setFloating(False)
-        self.addDockWidget(area, dock)
-        dock.setVisible(shown)
-        if shown:
-            self.resizeDocks([dock], [size], orientation)

@@ -28,7 +28,7 @@ from ...frames.errors import FileError
 from ...frames.files import write_whole
 from ...widgets.parts.dialogs import choose_file, tell
 from ...widgets.parts.jobs import on_gui_thread
-from ...widgets.parts.panes import NoticeBar
+from ...widgets.parts.notices import NoticeBar
 from ...widgets.parts.themes import application_icon
 from ...widgets.views.cloud_renderer import NoOpenGL, renderer
 

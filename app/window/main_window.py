@@ -24,7 +24,7 @@ from ...frames.errors import StudioError, without_token
 from ...widgets.parts.dialogs import tell
 from ...widgets.parts.jobs import on_gui_thread
 from ...widgets.parts.labels import action, stacked, tool_button, tooltip, without_mnemonics
-from ...widgets.parts.panes import NoticeBar
+from ...widgets.parts.notices import NoticeBar
 from ...widgets.parts.settings import (
     remember,
     remember_layout,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from PySide6.QtCore import QSize, QTimer
-from PySide6.QtGui import QAction, QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QDockWidget, QFrame, QSizePolicy, QWidget
+from PySide6.QtCore import QEvent, QSize, QTimer, Signal
+from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QDockWidget, QFrame, QMenu, QSizePolicy, QWidget
 
 from ...devices.kit.events import Level, Notice
 from ...frames.advice import worded
@@ -18,6 +18,7 @@ Buttons = Sequence[tuple[str, Callable[[], object]]]
 
 BRIEF_MS = 6000
 _LONGEST_NAME_PX = 400
+_AROUND_TITLE_PX = 20
 # Without a workspace, the views show the notices with these keys, and the forms all others.
 VIEW_NOTICES = ("view",)
 
@@ -78,6 +79,10 @@ class Dock(QDockWidget):
     Out of the window it has a frame, and names its device.
     """
 
+    dragged = Signal()
+    """The user is moving it by its title."""
+    docked_by_button = Signal()
+
     def __init__(self, key: str, title: str, build: Callable[[], QWidget], size: QSize | None = None) -> None:
         super().__init__(title)
         self.setObjectName(key)
@@ -92,10 +97,10 @@ class Dock(QDockWidget):
         caption.setText(title)
         caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._buttons = across(caption, on=bar, grow=caption, margins=(10, 2, 4, 2), spacing=0)
-        undock = action(
-            self, "Undock or dock", lambda: self.setFloating(not self.isFloating()), icon_name="float"
-        )
+        undock = action(self, "Undock or dock", self._undock_or_dock, icon_name="float")
         self.add_title_actions([undock, action(self, "Close", self.close, icon_name="close")])
+        self._foldable: list[QWidget] = []
+        self._more: QWidget | None = None
         self.setTitleBarWidget(bar)
         self.visibilityChanged.connect(self._follow)
         self.topLevelChanged.connect(self._name)
@@ -109,17 +114,38 @@ class Dock(QDockWidget):
         self._owner = owner
         self._name()
 
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseMove and event.buttons():
+            self.dragged.emit()
+        return super().event(event)
+
     def paintEvent(self, event: QPaintEvent) -> None:
         if self.isFloating():  # with a title bar of its own, the desktop gives it no frame
             with QPainter(self) as painter:
                 painter.fillRect(self.rect(), QColor(theme().accent))
                 painter.fillRect(self.rect().adjusted(2, 2, -2, -2), self.palette().window())
 
-    def add_title_actions(self, actions: Sequence[QAction]) -> None:
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._fold()
+
+    def add_title_actions(self, actions: Sequence[QAction]) -> list[QWidget]:
+        """Buttons for the title bar, before those that it has."""
+        buttons: list[QWidget] = []
         for index, each in enumerate(actions):
             shown = tool_button(each)
             shown.setIconSize(QSize(16, 16))
             self._buttons.insertWidget(1 + index, shown)
+            buttons.append(shown)
+        return buttons
+
+    def add_folding_actions(self, actions: Sequence[QAction]) -> None:
+        """Buttons that become one menu while they would leave no room for the title."""
+        menu = QMenu(self)
+        menu.addActions(actions)
+        more = action(self, "More buttons", icon_name="more", menu=menu)
+        *self._foldable, self._more = self.add_title_actions([*actions, more])
+        self._fold()
 
     @property
     def built(self) -> bool:
@@ -137,6 +163,21 @@ class Dock(QDockWidget):
         self.show()
         self.raise_()
         return content
+
+    def _fold(self) -> None:
+        if self._more is None:
+            return
+        count = self._buttons.count() - 2  # without the caption and the menu's button
+        title_px = self.caption.fontMetrics().horizontalAdvance(self._title) + _AROUND_TITLE_PX
+        folded = self.width() < title_px + count * self._more.sizeHint().width()
+        self._more.setVisible(folded)
+        for each in self._foldable:
+            each.setVisible(not folded)
+
+    def _undock_or_dock(self) -> None:
+        self.setFloating(not self.isFloating())
+        if not self.isFloating():
+            self.docked_by_button.emit()
 
     def _name(self) -> None:
         name = f"{self._title} – {self._owner}" if self.isFloating() and self._owner else self._title

@@ -63,6 +63,10 @@ THEMES = {
 _STYLE = """
 QToolBar {{ border: 0; border-bottom: 1px solid {border}; padding: 3px 6px; spacing: 2px; }}
 QToolBar::separator {{ background: {border}; width: 1px; margin: 5px 6px; }}
+QToolBar#rail {{ border: 0; border-left: 1px solid {border}; padding: 3px; }}
+QToolBar#rail QToolButton:checked {{ border-color: {accent}; }}
+QStatusBar {{ border-top: 1px solid {border}; }}
+QStatusBar::item {{ border: 0; }}
 QToolButton {{ border: 1px solid transparent; border-radius: 4px; padding: 3px; }}
 QToolButton:hover, QToolButton:pressed {{ background: {raised}; }}
 QToolButton:checked {{ background: {raised}; border-color: {border}; }}

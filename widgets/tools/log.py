@@ -55,7 +55,12 @@ def install(workspace: Workspace) -> None:
 
     if session.device.live and session.registers.map.registers:
         workspace.add_dock(
-            "log", "Protocol log", build, area="bottom", icon_name="log", shortcut="Ctrl+7", size=270
+            "log",
+            "Protocol log",
+            build,
+            icon_name="log",
+            shortcut="Ctrl+7",
+            tip="Each request to the device, and its reply",
         )
 
 
@@ -95,7 +100,9 @@ class _Table(QAbstractTableModel):
             time = datetime.fromtimestamp(each.time_s).time().isoformat("milliseconds")
             return (time, f"{each.duration_s * 1000:.1f}", each.summary, each.outcome)[index.column()]
         if role == Qt.ItemDataRole.ToolTipRole:
-            return tooltip(f"{each.summary}\n{each.outcome}\nChoose it to see its bytes.")
+            return tooltip(
+                f"{each.summary}\n{each.outcome}\nIt took {each.duration_s * 1000:.1f} ms. Choose it to see its bytes."
+            )
         return QColor(theme().error) if role == Qt.ItemDataRole.ForegroundRole and not each.ok else None
 
 
@@ -117,14 +124,14 @@ class ExchangeList(QWidget):
         self.bytes.setFont(fixed_font())
         self.bytes.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self._set_up_view()
-        halves = QSplitter()
+        halves = QSplitter(Qt.Orientation.Vertical)
         halves.addWidget(self.view)
         halves.addWidget(self.bytes)
         halves.setSizes([600, 400])
         self.bytes.hide()
         buttons = (button("Clear", self._clear), button("Save…", self._save))
-        top = across(self.filter, self.only_failures, self.paused, *buttons, grow=self.filter)
-        down(top, halves, on=self, grow=halves, margins=_MARGINS)
+        choices = across(self.only_failures, self.paused, None, *buttons)
+        down(self.filter, choices, halves, on=self, grow=halves, margins=_MARGINS)
         self.filter.textChanged.connect(self._refill)
         self.only_failures.toggled.connect(self._refill)
         make_timer(self, 300, self._catch_up).start()
@@ -136,7 +143,8 @@ class ExchangeList(QWidget):
         """A request is longer than its reply, so a narrow dock gives it most of the room, and two lines."""
         view, metrics = self.view, self.fontMetrics()
         narrow = self.width() < 90 * metrics.horizontalAdvance("0")
-        view.setColumnWidth(3, max(self.width() // 2 - 140, 115))
+        view.setColumnHidden(1, narrow)  # the tool tip has the duration too
+        view.setColumnWidth(3, max(self.width() // 2 - 140, 110))
         view.setWordWrap(narrow)
         view.verticalHeader().setDefaultSectionSize(metrics.height() * (1 + narrow) + 4)
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import importlib
-import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from PySide6.QtCore import QRect, QSize, Qt, QTimer, Signal
-from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent
+from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QShowEvent, QTransform
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ...frames.advice import worded
@@ -18,14 +17,14 @@ from ...frames.frame import Frame
 from ...frames.geometry import has_depth, is_unorganised
 from ..parts.labels import label, set_tip, stacked, tool_button
 from ..parts.layouts import across
-from ..parts.panes import VIEW_NOTICES, NoticeBar
+from ..parts.notices import NoticeBar
+from ..parts.panes import VIEW_NOTICES
 from ..parts.themes import style_roles, theme
 from ..session.session import Session
 
 _MARGIN = 8
 _SWATCH = 9
 _GEOMETRY = ("distance", "x", "y", "z")
-_MOST_ABOVE_ANOTHER = 3
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 
 
@@ -121,6 +120,7 @@ class View(QWidget):
         column.addWidget(self.lacking, 1)
         self.lacking.hide()
         self._newest: Frame | None = None
+        self._bar: QWidget | None = None
         self.setMinimumSize(200, 140)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         session.stale_changed.connect(self._mark_stale)
@@ -137,7 +137,15 @@ class View(QWidget):
 
     def place(self, canvas: QWidget, bar: QWidget) -> None:
         """Fill `body` with a canvas, and its colour bar to the right."""
+        self._bar = bar
         self.body.addLayout(across(canvas, bar, grow=canvas, spacing=0), 1)
+
+    @property
+    def bar_px(self) -> int:
+        """The width that its colour bar takes from the picture."""
+        if self._bar is None or self._bar.isHidden():
+            return 0
+        return max(self._bar.minimumWidth(), self._bar.sizeHint().width())
 
     def lacks(self, frame: Frame) -> str:
         """What this view needs and `frame` doesn't have, in words, or else nothing."""
@@ -207,8 +215,16 @@ class ViewKind:
     source: str
     """`module.Class` in this package, imported when it is first needed."""
     arguments: tuple[str, ...] = ()
-    column: int = 0
-    """Where it starts out. Views of one column stand above each other."""
+    aspect: float | None = None
+    """The width over the height that suits a view that is no image. Without it, that view fills any room."""
+
+    def aspect_in(self, frame: Frame, turn: QTransform) -> float | None:
+        """The width over the height of what it shows of `frame`, which is turned by `turn`."""
+        if not self.source.startswith(("image.", "thermal.")) or len(frame.shape) != 2:
+            return self.aspect
+        height, width = frame[self.key].shape[:2] if self.key in frame else frame.shape
+        turned = turn.mapRect(QRect(0, 0, max(1, width), max(1, height)))
+        return turned.width() / turned.height()
 
     def build(self, session: Session) -> View:
         module, name = self.source.split(".")
@@ -225,9 +241,9 @@ def views_for(frame: Frame) -> tuple[ViewKind, ...]:
     """The main view comes first."""
     if is_profile(frame):
         return (
-            ViewKind("profile", "Profile", "profile.ProfileView"),
-            ViewKind("height-map", "Height map", "stack.HeightMapView", column=1),
-            ViewKind("stack", "3D stack", "stack.StackCloudView", column=1),
+            ViewKind("profile", "Profile", "profile.ProfileView", aspect=2.6),
+            ViewKind("height-map", "Height map", "stack.HeightMapView"),
+            ViewKind("stack", "3D stack", "stack.StackCloudView"),
         )
     if len(frame.shape) == 1:
         return ()
@@ -241,14 +257,11 @@ def views_for(frame: Frame) -> tuple[ViewKind, ...]:
     if "colour" in frame or "colour_coding" in frame.meta:
         kinds.append(ViewKind("colour", "Colour", "image.ColourView"))
     if not depth:
-        return tuple(replace(kind, column=index % 2) for index, kind in enumerate(kinds))
+        return tuple(kinds)
     title = DEPTH_TITLES[depth_channels(frame)[0]]
     kinds.insert(0, ViewKind("distance", title, "image.DistanceView"))
     kinds.append(ViewKind("cloud", "Point cloud", "cloud.CloudView"))
-    # The cloud takes the room of two pictures, and has the last column to itself where it can.
-    columns = max(2, math.ceil((len(kinds) + 1) / _MOST_ABOVE_ANOTHER))
-    places = [min(index // _MOST_ABOVE_ANOTHER, columns - 1) for index in range(len(kinds) - 1)]
-    return tuple(replace(kind, column=at) for kind, at in zip(kinds, [*places, columns - 1], strict=True))
+    return tuple(kinds)
 
 
 def _title(channel: str) -> str:
