@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -22,6 +23,7 @@ from ..workspace import Workspace
 
 ORDER = 0
 _LONGEST_PX = 220
+_CELSIUS = re.compile(r"-?\d+(\.\d+)? °C")
 
 
 def install(workspace: Workspace) -> None:
@@ -128,7 +130,7 @@ class _StateViewer(QWidget):
 
 
 class StatusFigures(_StateViewer):
-    """Rate, loss, a temperature, and the status's worst warning. A click opens the Device tool."""
+    """Rate, loss, the highest temperature, and the status's worst warning. A click opens the Device tool."""
 
     def __init__(self, state: DeviceState, clicked: Callable[[], object]) -> None:
         super().__init__(state)
@@ -150,7 +152,8 @@ class StatusFigures(_StateViewer):
         self.loss.setText(f"{loss.text} lost")
         set_role(self.loss, LEVEL_ROLES[loss.level])
         status = self._state.status
-        temperatures = [each for each in status if each.text.endswith("°C")]
+        temperatures = [each for each in status if _CELSIUS.fullmatch(each.text)]
+        temperatures.sort(key=lambda each: float(each.text.split()[0]), reverse=True)
         self._show_worst(self.temperature, temperatures)
         self._show_worst(self.warning, [each for each in status if each.level and each not in temperatures])
         set_tip(self, "\n".join(f"{each.label}: {each.text}" for each in status))

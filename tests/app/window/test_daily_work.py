@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QColor
+from PySide6.QtCore import QEvent, QPoint, Qt
+from PySide6.QtGui import QColor, QHoverEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
@@ -79,7 +79,7 @@ def benches(monkeypatch):
 
 def change_a_setting(studio, address):
     workspace = studio.open(address)
-    studio.edit(workspace.docks["device"], "IntegrationTime", "0.4 ms")
+    studio.edit(workspace.show_dock("device"), "IntegrationTime", "0.4 ms")
     studio.until(lambda: workspace.unsaved)
     return workspace
 
@@ -188,7 +188,7 @@ def test_space_ticks_a_box_that_tab_has_reached_but_not_one_that_was_clicked(stu
 
 def test_space_freezes_after_a_number_was_entered_but_not_while_it_is_typed(studio):
     workspace = studio.open("sim://argos3d-p310")
-    setting = workspace.docks["device"].findChild(QAbstractSpinBox, "IntegrationTime")
+    setting = workspace.show_dock("device").findChild(QAbstractSpinBox, "IntegrationTime")
     number = NumberBox("Nearest", 0, 5000, "mm")
     workspace.add_bar(number)
     for field, typed, shown in ((setting, "1 ms", "1000 µs"), (number, "70", "70 mm")):
@@ -304,11 +304,20 @@ def test_five_restarts_leave_the_layout_as_it_was(qtbot, benches):
             qtbot.mouseMove(workspace, grip - QPoint(40, 0))
             studio.until(lambda: workspace.docks["filters"].width() == 430)  # noqa: B023
             qtbot.mouseRelease(workspace, LEFT, pos=grip - QPoint(40, 0))
-            workspace.area.resizeDocks([workspace.area.docks["cloud"]], [260], Qt.Orientation.Horizontal)
+            studio.settle(workspace)
+            area, before = workspace.area, workspace.area.docks["distance"].width()
+            grip = QPoint(before, 100)
+            QApplication.sendEvent(
+                area, QHoverEvent(QEvent.Type.HoverMove, grip, area.mapToGlobal(grip), grip)
+            )
+            qtbot.mousePress(area, LEFT, pos=grip)
+            qtbot.mouseMove(area, grip - QPoint(150, 0))
+            studio.until(lambda: area.docks["distance"].width() == before - 150)  # noqa: B023
+            qtbot.mouseRelease(area, LEFT, pos=grip - QPoint(150, 0))
         layouts.append(layout_of(studio, workspace))
         studio.key(Key.Key_Q, CTRL)
         studio.end()
-    assert len(layouts[0][1]) == 5 and all(each == layouts[0] for each in layouts)
+    assert len(layouts[0][1]) == 4 and all(each == layouts[0] for each in layouts)
 
 
 def test_a_layout_for_a_screen_that_is_gone_falls_back_to_the_default(qtbot, benches):
@@ -319,7 +328,7 @@ def test_a_layout_for_a_screen_that_is_gone_falls_back_to_the_default(qtbot, ben
     workspace.show_dock("filters")
     studio.window.resize(900, 700)
     studio.window.close()
-    for key in ("window/geometry", "tools/argos3d-p310", "views/distance-amplitude-cloud"):
+    for key in ("window/geometry", "side-panel/argos3d-p310", "pictures/distance-amplitude-cloud"):
         remember(f"screens/{key}", ["HDMI-2 3840x2160"])
     studio.end()
     studio = Studio(qtbot)
@@ -327,14 +336,13 @@ def test_a_layout_for_a_screen_that_is_gone_falls_back_to_the_default(qtbot, ben
     studio.end()
 
 
-def test_on_a_small_screen_the_device_dock_makes_way_for_a_tool_and_the_toolbar_fits(studio, bench):
+def test_on_a_small_screen_a_tool_leaves_the_picture_room_and_the_toolbar_fits(studio, bench):
     studio.window.resize(1093, 570)  # 1366 × 768 at 125 %
     workspace = bench(flat(1000)).workspace
     studio.key(Key.Key_4, CTRL)
     studio.settle(workspace)
-    assert workspace.views["distance"].canvas.width() > 240 and studio.window.width() == 1093
+    assert workspace.views["distance"].canvas.width() > 450 and studio.window.width() == 1093
     studio.key(Key.Key_4, CTRL)
-    studio.until(workspace.docks["device"].isVisible)
     added = [
         workspace.add_action("Tools", f"Another tool {n}", icon_name="?", toolbar=True) for n in range(6)
     ]
@@ -411,7 +419,7 @@ def test_a_question_names_its_act(studio):
     studio.click(studio.dialog(QMessageBox), "Turn the laser on")
     studio.until(lambda: "Laser is on" in [each.text() for each in workspace.menu_actions["Device"]])
     workspace = studio.open("sim://argos3d-p310", frames=False)
-    studio.edit(workspace.docks["device"], "IntegrationTime", "2 ms")
+    studio.edit(workspace.show_dock("device"), "IntegrationTime", "2 ms")
     box = studio.dialog(QMessageBox)
     assert "320: 40 frames/s × 2 ms" in box.text()
     studio.click(box, "Set Integration time to 2000 µs")

@@ -46,7 +46,7 @@ def test_a_typed_address_shows_the_camera_and_its_controls_act(studio, model):
     with Simulator(model) as camera:
         studio.type(studio.window.start_page.address, camera.address)
         workspace = studio.until(lambda: studio.window.workspace)
-        panel = studio.until(lambda: workspace.findChild(DevicePanel))
+        panel = workspace.show_dock("device").findChild(DevicePanel)
         studio.edit(panel, "IntegrationTime", "0.4 ms")
         studio.edit(panel, "ModulationFrequency", "15 MHz")
         studio.frame(
@@ -193,7 +193,7 @@ def test_settings_of_version_1_are_read_and_damaged_ones_are_passed_over(private
     recent = json.dumps(json.dumps(["tcp://127.0.0.1:5", 7]))
     text = f"[General]\nversion=1\nrecent={recent}\ntheme=\\x00{{\n[window]\ngeometry=42\n[views]\nx"
     (private_home / "settings.ini").write_text(text)
-    remember("views/distance-amplitude-cloud", "not a layout")
+    remember("pictures/distance-amplitude-cloud", "not a layout")
     studio = Studio(qtbot)
     assert [studio.window.start_page.recent.item(0).text()] == ["tcp://127.0.0.1:5"]
     assert len(studio.open("sim://argos3d-p310").views) == 3
