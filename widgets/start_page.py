@@ -30,7 +30,7 @@ from .parts.dialogs import choose_file, choose_folder
 from .parts.jobs import listen
 from .parts.labels import action, button, label, scrolled, set_tip, stacked, without_mnemonics
 from .parts.layouts import across, down
-from .parts.panes import NoticeBar
+from .parts.notices import NoticeBar
 from .parts.settings import remember, remembered_names
 from .parts.themes import application_icon, icon
 

@@ -40,6 +40,7 @@ from ...widgets.toolbox import install_start_tools
 from ...widgets.tools.profiles import compare_two_profiles
 from ...widgets.tools.rename import ask_for_name
 from ...widgets.workspace import MENUS, Workspace
+from .find import find_action
 from .help import save_diagnostics, show_about, show_manual
 from .overview import Overview
 from .tabs import DeviceTab
@@ -334,6 +335,7 @@ class Menus:
                 self._themes(),
             ],
             "Help": [
+                find_action(window),
                 action(window, "Manual", lambda: show_manual(window), icon_name="help", shortcut="F1"),
                 action(window, "Save diagnostics…", window.save_diagnostics),
                 action(window, "About ToF Studio", lambda: show_about(window)),

@@ -14,7 +14,8 @@ from ...frames.errors import UsageError
 from ...tasks.snippets import python_for_action
 from ..parts.labels import LEVEL_ROLES, button, form_layout, label, set_role, set_tip, without_mnemonics
 from ..parts.layouts import down
-from ..parts.panes import VIEW_NOTICES, NoticeBar
+from ..parts.notices import NoticeBar
+from ..parts.panes import VIEW_NOTICES
 from ..parts.themes import style_roles
 from ..session.registers import RegisterModel
 from ..session.session import Session

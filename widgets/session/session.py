@@ -20,7 +20,7 @@ from ...frames.frame import Frame
 from ...frames.geometry import approximated, lacks_lens, lens_of
 from ...frames.pose import Pose
 from ..parts.jobs import attempt, listen, make_timer
-from ..parts.panes import Buttons
+from ..parts.notices import Buttons
 from .recent_frames import Filter, ShownFrame
 from .registers import RegisterModel
 from .stream_sources import LENS
