@@ -21,7 +21,7 @@ LensSource = Literal["file", "camera", "camera_info", "learned", "typical", "pin
 _DESCRIPTIONS: dict[str, str] = {
     "file": "a lens file",
     "camera": "the camera's lens table",
-    "camera_info": "the recorded CameraInfo",
+    "camera_info": "the recorded calibration",
     "learned": "rays learned from the camera",
     "typical": "a typical 19k-S3 lens",
     "pinhole": "a pinhole",

@@ -153,7 +153,7 @@ class Flash(Task[FlashResult]):
         try:
             self.result.restored = restore_settings(self.device, self.result.backup, save=save)
         except StudioError as error:
-            log.note(f"Restoring the settings failed. {error}")
+            log.note(Message("Restoring the settings failed.", error))
             raise
         log.note(f"Restored the settings. {self.result.restored}")
         return self.result.restored

@@ -17,7 +17,7 @@ from tofstudio.devices.kit.events import Notice
 from tofstudio.frames import remedies
 from tofstudio.frames.advice import Message, Remedy, cause_of, remedies_of, worded
 from tofstudio.widgets.parts.dialogs import tell
-from tofstudio.widgets.parts.panes import NoticeBar
+from tofstudio.widgets.parts.notices import NoticeBar
 
 ROOT = Path(__file__).parents[1]
 REMEDIES = {name: each for name, each in vars(remedies).items() if isinstance(each, Remedy)}
@@ -25,6 +25,19 @@ FLAG = re.compile(r"(?<![\w-])--[a-z]")
 COMMAND = re.compile(rf"\btofstudio ({'|'.join(command_names())})\b")
 KEYWORD = re.compile(r"\b[a-z_]+=True\b")
 ADDRESS_OPTION = re.compile(r"(?i)\b(add|with) \?\w+=")
+ROS_MESSAGE = re.compile(r"CameraInfo|PointCloud2|sensor_msgs|16UC1|32FC1")
+OLD_TOOL = re.compile(r"Tools → (Quality|Sweep|Studies)|(Quality|Sweep|Studies) (tool|panel)")
+NOT_FOR_THE_WINDOW = re.compile(
+    rf"{FLAG.pattern}|\?\w+=|{{options}}|{ROS_MESSAGE.pattern}|{OLD_TOOL.pattern}"
+)
+OUR_ERROR = re.compile(r"\b(StudioError|UsageError|FileError|DeviceError|ConnectionLost)\b")
+WINDOW_SOURCES = [
+    path
+    for layer in ("frames", "devices", "tasks", "widgets", "app/window")
+    for path in (ROOT / layer).rglob("*.py")
+]
+# Only `tofstudio record` and a script's result say how well the lens for ROS tools fits.
+FOR_ROS_USERS = {"frames/formats/mcap/depth.py"}
 STYLE_SHEET = re.compile(r"var\(--|:root")
 # They hold the wordings, other programs' commands, and Python for the user to copy.
 EXEMPT = {"frames/remedies.py", "devices/kit/host_commands.py", "tasks/snippets.py"}
@@ -66,12 +79,43 @@ def test_no_message_below_the_faces_names_a_flag_a_command_or_a_keyword():
 def test_each_wording_keeps_to_its_face(name):
     remedy = REMEDIES[name]
     assert remedy.name == name.lower()
-    if remedy.script == remedy.command == remedy.window:  # a step on another computer, or in an address
+    if remedy.script == remedy.command:  # a step on another computer, or in an address
         return
     for wording in (remedy.script, remedy.window):
         assert not FLAG.search(wording) and not COMMAND.search(wording)
     for wording in (remedy.command, remedy.window):
         assert not KEYWORD.search(wording) and "tasks." not in wording
+
+
+@pytest.mark.parametrize("name", REMEDIES)
+def test_the_window_names_no_flag_address_option_or_ros_message(name):
+    assert not NOT_FOR_THE_WINDOW.search(REMEDIES[name].window)
+
+
+def test_no_sentence_that_can_reach_the_window_names_a_ros_message_or_a_tool_that_is_gone():
+    assert ROS_MESSAGE.search("The CameraInfo on /depth is damaged")
+    found = [
+        f"{path.relative_to(ROOT)}:{line}: {text}"
+        for path in WINDOW_SOURCES
+        if path.relative_to(ROOT).as_posix() not in FOR_ROS_USERS
+        for line, text in texts_in(path)
+        if len(text.split()) > 2 and ";" not in text and (ROS_MESSAGE.search(text) or OLD_TOOL.search(text))
+    ]
+    assert not found
+
+
+def test_no_error_that_may_hold_advice_is_put_into_an_f_string():
+    found = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in WINDOW_SOURCES
+        for handler in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(handler, ast.ExceptHandler)
+        and handler.type
+        and OUR_ERROR.search(ast.unparse(handler.type))
+        for node in ast.walk(handler)
+        if isinstance(node, ast.FormattedValue) and getattr(node.value, "id", "") == handler.name
+    ]
+    assert not found, "Join them with Message(...)."
 
 
 def test_each_call_that_a_remedy_names_exists():

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
+from ...frames.advice import Message
 from ...frames.errors import FileError, UsageError
 from ...frames.formats.bltstream.reader import BltstreamReader
 from ...frames.formats.lens_files import lens_beside
@@ -102,7 +103,7 @@ class McapPlayer(_Player):
             try:
                 self.registers = Registers(load_map(self.info.model), self._bus, read_only=True)
             except UsageError as error:
-                self.notices.post("map", f"The recorded registers cannot be shown. {error}")
+                self.notices.post("map", Message("The recorded registers cannot be shown.", error))
         with suppress(FileError):  # playing it will say so
             self._starting_words = self._reader.words_at(0)
             self.arrive_at(0)

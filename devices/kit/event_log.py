@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from ...frames.advice import worded
+from ...frames.advice import cause_of
 from ...frames.errors import StudioError
 from ...frames.formats.mcap.marks import MarkKind, Standing, TimelineMark
 from ...frames.progress import Hook
@@ -107,7 +107,7 @@ class EventLog(Hook[TimelineMark]):
 
     def _see_notice(self, notice: Notice) -> None:
         if fault := FAULT_NOTICES.get(notice.key):
-            self._set_fault(fault, f"{fault}: {worded(notice.text, 'script')}" if notice.text else "")
+            self._set_fault(fault, f"{fault}: {cause_of(notice.text)}" if notice.text else "")
 
     def _set_fault(self, subject: str, text: str) -> None:
         """Empty text clears it."""

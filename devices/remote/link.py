@@ -221,7 +221,7 @@ class ServerLink:
         if self._stop.is_set():
             return self._closed()
         if isinstance(error, Malformed):
-            return DeviceError(f"{place} sent what this ToF Studio cannot read. {error} Update both sides.")
+            return DeviceError(f"{place} sent what this ToF Studio cannot read.", error, "Update both sides.")
         if isinstance(error, InvalidStatus):
             if VERSION_HEADER not in error.response.headers:
                 return DeviceError(foreign)

@@ -6,6 +6,7 @@ import queue
 import time
 
 from ...frames import remedies
+from ...frames.advice import Message
 from ...frames.errors import ConnectionLost, DeviceError, Refused, UsageError
 from ...frames.frame import Frame
 from ...frames.progress import Progress
@@ -286,7 +287,7 @@ class ScannerDriver(Driver):
     def _fail(self, error: DeviceError) -> None:
         if self._head.laser and self._turn_laser_off():
             self.notices.post(
-                "laser-fault", f"The laser was turned off after a fault. {error}", Level.WARNING
+                "laser-fault", Message("The laser was turned off after a fault.", error), Level.WARNING
             )
 
     def _turn_laser_off(self) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
+from ...frames.advice import Message
 from ...frames.errors import DeviceError
 from ...frames.progress import Progress
 from ..kit.console import close_with_console
@@ -160,7 +161,9 @@ class FoundHead:
 
 
 def laser_may_be_on(error: Exception) -> str:
-    return f"The laser could not be turned off, and may still be on: {error} Switch the computer off."
+    return Message(
+        "The laser could not be turned off, and may still be on:", error, "Switch the computer off."
+    )
 
 
 def unknown_version(head: Head, version: int | None) -> DeviceError:

@@ -69,7 +69,7 @@ def open_hardware(address: Address) -> ThermalDriver:
     except BaseException as error:
         bus.close()
         if isinstance(error, ConnectionLost):
-            raise DeviceError(f"{error} Its jumpers choose one of {_ADDRESS_LIST}.") from error
+            raise DeviceError(error, f"Its jumpers choose one of {_ADDRESS_LIST}.") from error
         raise
     return driver
 

@@ -42,7 +42,7 @@ def calibration_fields(path: Path, shape: tuple[int, ...] | None = None) -> Fiel
     try:
         text = read_typed_text(path, _TEXT_BYTES)
     except FileError as error:
-        raise FileError(f"{error} {KINDS}") from None
+        raise FileError(error, KINDS) from None
     if "\0" in text:
         raise LensFault(f"is not a lens file. {KINDS}")
     if "$base64$" in text or re.search(r'data: *!!binary|type_id="binary"', text):

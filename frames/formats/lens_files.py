@@ -100,7 +100,7 @@ def lens_of_camera_info(fields: dict[str, Any], shape: _Shape, topic: str, *, sc
     try:
         return _model_lens(*_stated_model(fields), shape, scale, "camera_info", topic)
     except LensFault as fault:
-        raise FileError(f"The CameraInfo on {topic}", fault) from None
+        raise FileError(f"The calibration on {topic}", fault) from None
 
 
 def write_lens(lens: Lens, path: str | os.PathLike[str], *, overwrite: bool = False) -> str:

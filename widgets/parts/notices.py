@@ -141,7 +141,7 @@ class NoticeBar(QWidget):
             self.show_list()
 
     def _ranked(self) -> list[_Posted]:
-        return sorted(reversed(self._posted.values()), key=lambda each: each.gravity, reverse=True)
+        return sorted(self._posted.values(), key=lambda each: each.gravity)[::-1]
 
     def _expire(self, posted: _Posted) -> None:
         if self._posted.get(posted.notice.key) is posted:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
+from PySide6.QtGui import QCursor
+from PySide6.QtWidgets import QComboBox, QMenu, QVBoxLayout, QWidget
 
 from ...devices.kit.events import Level
 from ...devices.kit.family import file_address, split_file_address
+from ...frames import remedies
 from ...frames.errors import StudioError
 from ...frames.lengths import COUNTS
 from ...frames.lens import Lens
@@ -32,7 +34,9 @@ def install(workspace: Workspace) -> None:
     if (lens := _lenses_to_carry.pop(device.address, None)) is not None:
         device.lenses.offer(lens)
     if not device.live and "Unit" in device.info.details:
-        workspace.add_bar(DepthFileBar(workspace))
+        bar = DepthFileBar(workspace)
+        workspace.add_bar(bar)
+        workspace.notices.offer(remedies.GIVE_UNIT, lambda _: [("Give the unit…", bar.ask_for_unit)])
 
 
 class DepthFileBar(QWidget):
@@ -68,7 +72,7 @@ class DepthFileBar(QWidget):
             self.topic: "The depth topic that is shown.",
             self.unit: "The length that a stored 1 stands for. You can type another, such as 1/5000 m.",
             self.kind: "ROS and most cameras store z, along the optical axis. ToF cameras measure radially.",
-            self.lens: "The CameraInfo topic that holds this camera's lens.",
+            self.lens: "The topic that holds this camera's lens.",
             self.apply: "Open the file again with these choices.",
         }
         for widget, tip in tips.items():
@@ -103,6 +107,14 @@ class DepthFileBar(QWidget):
         else:
             across(*rest, None, on=row, margins=(0, 0, 0, 0), spacing=8)
         self._follow()
+
+    def ask_for_unit(self) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        for unit in _UNITS:
+            menu.addAction(f"One count is {unit}", partial(self._confirm, unit))
+        menu.addAction("Type another", self.unit.setFocus)
+        menu.popup(QCursor.pos())
 
     def _choices(self) -> dict[str, str]:
         return {

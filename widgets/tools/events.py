@@ -1,20 +1,18 @@
-"""A live device's list of events, its bookmarks, and the switch for clips."""
+"""The list of notices and events, a live device's bookmarks, and the switch for clips."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
 from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QListView, QWidget
 
 from ...devices.kit.events import Level
+from ...devices.kit.faults import FAULT_NOTICES
 from ...frames.errors import StudioError
 from ...frames.formats.mcap.marks import MarkKind, TimelineMark
 from ...tasks.recording.clips import Clips
 from ..parts.dialogs import choose_folder
 from ..parts.jobs import in_background, listen
-from ..parts.labels import label
-from ..parts.layouts import down
 from ..session.event_list import EventList
 from ..workspace import Workspace
 
@@ -22,27 +20,22 @@ ORDER = 30
 
 
 def install(workspace: Workspace) -> None:
-    session = workspace.session
+    session, notices = workspace.session, workspace.notices
+    tip = "All notices in full, and the faults, lost links and bookmarks so far"
+    workspace.add_action("View", "Notices and events", notices.show_list, shortcut="Ctrl+J", tip=tip)
     if not session.device.live:
         return
     events = EventList(session)
 
-    def build() -> QWidget:
-        panel, view = QWidget(), QListView(uniformItemSizes=True)
-        view.setModel(events)
-        about = "Faults, lost links, changes of the checks' states and bookmarks (Ctrl+B), newest first."
-        down(label(about, "muted", wrap=True), view, on=panel, grow=view, margins=(10, 6, 10, 6))
-        return panel
-
     def announce(event: TimelineMark) -> None:
-        show = [("Show events", lambda: workspace.show_dock("events"))]
         if event.kind is MarkKind.FAULT:
-            session.notify("fault", f"Fault at {event.time:%H:%M:%S}: {event.text}", Level.WARNING, show)
+            session.notify("fault", f"Fault at {event.time:%H:%M:%S}: {event.text}", Level.WARNING)
         elif event.kind is MarkKind.BOOKMARK:
             session.notify("bookmark", f"Bookmark at {event.time:%H:%M:%S}.", brief=True)
 
     events.happened.connect(announce)
-    workspace.add_dock("events", "Events", build, area="bottom", icon_name="history")
+    events.changed.connect(notices.refresh_list)
+    notices.list_events(events.lines, {"fault", "bookmark", "link", *FAULT_NOTICES})
     workspace.add_action(
         "File",
         "Set a bookmark",

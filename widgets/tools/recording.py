@@ -288,7 +288,7 @@ def _announce(
     if path.is_dir():
         new_name = new_name.removesuffix(".mcap")
     dropped = f" {frames_text(status.dropped)} could not be written." if status.dropped else ""
-    fit = f" For ROS tools: {status.lens_fit}" if status.lens_fit_is_poor else ""
+    fit = " Other programs get only a rough lens from it." if status.lens_fit_is_poor else ""
     workspace.session.notify(
         "recording",
         f"Saved {path.name}: {status.describe()}.{dropped}{fit}",

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from ....frames.advice import Message
 from ....frames.errors import FileError, UsageError
 from ....frames.files import file_error
 from ....frames.formats.mcap.reader import RecordingReader
@@ -38,7 +39,7 @@ class SurveyPlayer(FileDriver):
             try:
                 self.registers = Registers(load_map(info.model), MemoryBus(self._words), read_only=True)
             except UsageError as error:
-                self.notices.post("map", f"The surveyed registers cannot be shown. {error}")
+                self.notices.post("map", Message("The surveyed registers cannot be shown.", error))
             self.lenses.fall_back_on(LensStore.of(info.model, info.serial, info.simulated))
             self._open = on_failure.pop_all()
 

@@ -5,7 +5,6 @@ from tofstudio.devices.kit.events import Level
 from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
 from tofstudio.tasks.recording.timeline import list_events
 from tofstudio.widgets.session.checks import checks_of
-from tofstudio.widgets.session.event_list import EventList
 from tofstudio.widgets.tools.events import ClipSwitch
 
 SETUP = """format = "tofstudio-setup"
@@ -21,13 +20,14 @@ z_mm = [0, 2000]
 
 def test_fault_that_has_passed_stays_in_the_list(desk):
     workspace = desk.bench(noisy_frame(0), tools=["events"]).workspace
-    notices, model = workspace.session.device.notices, workspace.findChild(EventList)
+    notices = workspace.session.device.notices
     notices.post("video", "<b>gone", Level.ERROR)
     notices.withdraw("video")
-    desk.until(lambda: model.rowCount() == 2)
-    fault = model.events[1]
-    assert model.data(model.index(1)) == f"{fault.time:%Y-%m-%d %H:%M:%S}   Video fault: <b>gone"
-    assert f"Fault at {fault.time:%H:%M:%S}" in workspace.notices.text()
+    desk.until(lambda: "Fault at" in workspace.notices.text() and "video" not in workspace.notices.notices)
+    (_, cleared), (time, fault) = workspace.notices.past()
+    assert (cleared, fault) == ("Cleared: Video fault", "Video fault: <b>gone")
+    assert f"{time:%Y-%m-%d %H:%M:%S}   {fault}" in workspace.notices.show_list().past.toPlainText()
+    assert f"Fault at {time:%H:%M:%S}" in workspace.notices.text()
 
 
 def test_bookmark_saves_a_clip(desk, tmp_path):

@@ -10,6 +10,7 @@ from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QHeaderView, QTreeWidgetItem, QWidget
 
+from ....frames.advice import Message
 from ....frames.checks.limits import Limit
 from ....frames.checks.results import CheckResult
 from ....frames.checks.wording import number_text, shown_unit
@@ -145,7 +146,7 @@ class FiguresPage(QWidget):
                 stored = {name: round(unit.to_celsius(value), 6) for name, value in ends.items()}
                 limits[key] = replace(typed, hysteresis=round(typed.hysteresis / unit.factor, 6), **stored)
         except UsageError as error:
-            self.problem.setText(f"{error} Until then, the limits stay as they were.")
+            self.problem.setText(Message(error, "Until then, the limits stay as they were."))
             self.problem.show()
             return
         self.problem.hide()
