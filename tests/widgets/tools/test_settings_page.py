@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox, QWidget
 from tofstudio.widgets.editors import slider as sliders
 from tofstudio.widgets.editors.search import find_settings
 from tofstudio.widgets.tools.panels import show_setting
+from tofstudio.widgets.tools.registers.tree import VALUE, RegisterTree
 
 
 class Page:
@@ -99,3 +100,15 @@ def test_the_wheel_passes_a_control_that_has_the_keyboard(page, row):
     wheel = QWheelEvent(QPointF(5, 5), QPointF(5, 5), QPoint(), QPoint(0, -120), *keys)
     QApplication.sendEvent(control, wheel)
     assert not wheel.isAccepted()
+
+
+def test_a_narrow_tree_names_set_bits_and_cuts_no_name_off(desk):
+    workspace = desk.open("sim://argos3d-p310?scene=wall", tools=[])
+    tree = RegisterTree(workspace.session.registers)
+    desk.qtbot.addWidget(tree)
+    tree.resize(300, 500)
+    tree.show()
+    desk.until(lambda: "VideoMode" in tree.rows["Mode0"].text(VALUE).split("\n"))
+    tree.narrow(lambda entry: entry.name in ("Framerate", "AkfPlausibilityCheckAmpLimit"))
+    short, long = (tree.visualItemRect(row).height() for row in tree.matches)
+    assert long > short and tree.horizontalScrollBar().maximum() == 0

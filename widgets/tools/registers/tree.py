@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 
-from PySide6.QtCore import QPoint, QSize, Qt, Signal
+from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QIcon, QKeyEvent, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
@@ -14,9 +14,9 @@ from ...editors.editors import make_editor, shown_value
 from ...parts.labels import fixed_font
 from ...parts.themes import icon
 from ...session.registers import RegisterModel
+from .cells import ROW_PX, WrappingCells
 
 NAME, VALUE, RAW, ADDRESS = range(4)
-_ROW_PX = 24
 # A narrower tree has only names and values. The rest of the current row stands below it.
 _ALL_COLUMNS_DIGITS = 70
 _DIGITS = {VALUE: (10, 26), RAW: (7, 16), ADDRESS: (8, 8)}
@@ -49,6 +49,9 @@ class RegisterTree(QTreeWidget):
         self._edited: Row | None = None
         self._font = fixed_font()
         self._drawn: dict[str, object] = {}
+        self._cells = WrappingCells(self)
+        self.setItemDelegate(self._cells)
+        self.setAlternatingRowColors(True)
         self.setAccessibleName("Registers")
         self.setHeaderLabels(["Name", "Value", "Raw", "Address"])
         self.setVerticalScrollMode(QTreeWidget.ScrollMode.ScrollPerPixel)
@@ -100,9 +103,12 @@ class RegisterTree(QTreeWidget):
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         narrow = self.width() < _ALL_COLUMNS_DIGITS * self.fontMetrics().horizontalAdvance("0")
+        self._cells.wraps = narrow
         for column in (RAW, ADDRESS):
             self.setColumnHidden(column, narrow)
         self._fit_columns()
+        if event.size().width() != event.oldSize().width():
+            self.scheduleDelayedItemsLayout()  # the rows wrap anew
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         editor = self.itemWidget(self._edited, VALUE) if self._edited else None
@@ -120,7 +126,6 @@ class RegisterTree(QTreeWidget):
             if entry.group not in groups:
                 group = groups[entry.group] = QTreeWidgetItem(self, [entry.group or "Other"])
                 group.setFirstColumnSpanned(True)
-                group.setSizeHint(NAME, QSize(0, _ROW_PX))
                 font = self.font()
                 font.setBold(True)
                 group.setFont(NAME, font)
@@ -162,11 +167,13 @@ class RegisterTree(QTreeWidget):
 
     def _fit_columns(self) -> None:
         """Values take what they need, within limits, and leave the rest to the names."""
+        if self._cells.wraps:
+            self.setColumnWidth(VALUE, round(0.42 * self.viewport().width()))
+            return
         digit = self.fontMetrics().horizontalAdvance("0")
         for column, (fewest, most) in _DIGITS.items():
             needed = self.sizeHintForColumn(column) + 2
-            widest = min(most * digit, self.viewport().width() // 2)
-            self.setColumnWidth(column, min(max(needed, fewest * digit), widest))
+            self.setColumnWidth(column, min(max(needed, fewest * digit), most * digit))
 
     def _show(self, row: Row) -> None:
         entry, raw = row.entry, self._model.value(row.entry)
@@ -207,7 +214,7 @@ class RegisterTree(QTreeWidget):
 
     def _on_screen(self) -> Iterator[Entry]:
         item = self.itemAt(QPoint(0, 0))
-        for _ in range(self.viewport().height() // _ROW_PX + 2):
+        for _ in range(self.viewport().height() // ROW_PX + 2):
             if item is None:
                 return
             if isinstance(item, Row):
