@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import tomllib
+from collections import deque
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
 
-from .frame import Array, Reason
+from .frame import Array, Frame, Reason
+from .geometry import is_unorganised
 
 COLOUR_MAPS = ("viridis", "turbo", "inferno", "plasma", "cividis", "ironbow", "grey")
 # None of these occurs in the maps that the views start with.
@@ -79,6 +81,103 @@ def automatic_range(sample: Array, clip_percent: float) -> tuple[float, float]:
     cut = int(len(sample) * clip_percent / 100)
     low, high = float(sample[cut]), float(sample[-1 - cut])
     return (low, high) if low < high else (low - 5, high + 5)
+
+
+_SLOT_US = 250_000
+_SLOTS = 32
+"""A pixel's usual value is its median over these 8 s, so a change counts once it has lasted 4 s."""
+_NEW_SCENE_SHARE = 0.6
+_NEW_EXPOSURE_SHARE = 0.1
+_QUANTILES = 1000
+_REMEMBERED_RANGES = 24
+
+
+class SteadyRange:
+    """The automatic range of what stays in a scene, on the frames' own clock.
+
+    It is the range of each pixel's usual value, so whoever passes does not count, however busy the scene is. It
+    begins anew at another exposure, when the clock jumps, and when most of the picture changes.
+    """
+
+    def __init__(self) -> None:
+        self._history: Array = np.zeros((0, _SLOTS), np.float32)
+        self._usual: Array = np.zeros(0, np.float32)
+        self._first: Frame | None = None
+        self._last: Frame | None = None
+        self._clock_us = 0
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_RANGES)
+
+    def restart(self) -> None:
+        """The next values mean something else."""
+        self._first = self._last = None
+        self._recent.clear()
+
+    def is_new_setting(self, frame: Frame | None) -> bool:
+        """Whether a frame was taken with another exposure, frequency or lens than those before it."""
+        if frame is None or self._first is None:
+            return False
+        old, new = self._first.meta, frame.meta
+        old_us, new_us = (float(meta.get("integration_time_us", 0)) for meta in (old, new))
+        if abs(new_us - old_us) > _NEW_EXPOSURE_SHARE * old_us:
+            return True
+        return any(old.get(key) != new.get(key) for key in ("modulation_hz", "lens_index"))
+
+    def follow(self, sample: Array, frame: Frame | None, clip_percent: float) -> tuple[float, float] | None:
+        """The range after a frame's `pixel_sample`, or None if that has no valid value."""
+        if not len(present := sorted_sample(sample)):
+            return None
+        if frame is None or len(frame.shape) == 1:
+            return self._spanning_recent(*automatic_range(present, clip_percent))
+        if is_unorganised(frame):  # its points have no fixed places, so their ranks stand in
+            sample = present[np.linspace(0, len(present) - 1, _QUANTILES).astype(int)]
+        if frame is not self._last or len(sample) != len(self._usual):
+            self._add(sample, frame)
+        usual = sorted_sample(self._usual)
+        return automatic_range(usual if len(usual) else present, clip_percent)
+
+    def _add(self, sample: Array, frame: Frame) -> None:
+        last, self._last, passed_us = self._last, frame, 0
+        if last is not None:  # some sources have no clock of their own
+            passed_us = frame.timestamp_us - last.timestamp_us
+            passed_us = passed_us or (frame.host_time_ns - last.host_time_ns) // 1000
+        if not 0 < passed_us < _SLOTS * _SLOT_US or self.is_new_setting(frame) or self._is_new_scene(sample):
+            self._history = np.repeat(sample[:, None], _SLOTS, axis=1)
+            self._first, self._usual = frame, sample
+            return
+        slots = np.arange(self._clock_us // _SLOT_US, (self._clock_us + passed_us) // _SLOT_US)
+        self._clock_us += passed_us
+        if len(slots):
+            self._history[:, slots % _SLOTS] = sample[:, None]
+            self._usual = np.sort(self._history)[:, _SLOTS // 2]  # NaN sorts last: mostly invalid stays so
+
+    def _is_new_scene(self, sample: Array) -> bool:
+        if len(sample) != len(self._usual) or not len(usual := sorted_sample(self._usual)):
+            return True
+        low, high = automatic_range(usual, 1)
+        roughness = sorted_sample(abs(np.diff(self._usual)))  # on a plain wall, this is the noise
+        tolerance = max(0.05 * (high - low), 3 * roughness[len(roughness) // 2] if len(roughness) else 0)
+        unchanged = np.count_nonzero(abs(sample - self._usual) <= tolerance)
+        return bool(unchanged < (1 - _NEW_SCENE_SHARE) * np.count_nonzero(np.isfinite(sample)))
+
+    def _spanning_recent(self, low: float, high: float) -> tuple[float, float]:
+        """Under a scanner, what passes is what users look at. So the range widens at once, and narrows late."""
+        self._recent.append((low, high))
+        lowest, highest = min(each[0] for each in self._recent), max(each[1] for each in self._recent)
+        if high - low > 0.6 * (highest - lowest):
+            return lowest, highest
+        self._recent = deque([(low, high)], _REMEMBERED_RANGES)
+        return low, high
+
+
+def pixel_sample(values: Array, valid: Array | None = None) -> Array:
+    """The values of some thousands of pixels, the same ones in each frame, with NaN where they are invalid."""
+    step = (values.size // _SAMPLES) | 1
+    if valid is not None and not valid.flat[::step].any():
+        step = 1  # a few valid pixels still need a range
+    sample = values.flat[::step].astype(np.float32)
+    if valid is not None:
+        sample[~valid.flat[::step]] = np.nan
+    return sample
 
 
 def round_step(at_least: float) -> float:

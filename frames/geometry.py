@@ -162,6 +162,11 @@ def points_mm(frame: Frame) -> Array:
     return _points(frame, ...)
 
 
+def thinned_points_mm(frame: Frame, kept: tuple[slice, slice]) -> Array:
+    """`points_mm(frame)[kept]`, without the work for the other pixels."""
+    return _points(frame, kept)
+
+
 def point_at(frame: Frame, row: int, column: int) -> Array | None:
     """One pixel's (x, y, z) in millimetres, or None if it is invalid or has no ray, as without a true lens."""
     if lens_question(frame):

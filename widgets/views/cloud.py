@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -24,7 +25,7 @@ from ...frames.geometry import (
     lens_of,
     lens_question,
     point_at,
-    points_mm,
+    thinned_points_mm,
 )
 from ...frames.lengths import lacks_unit
 from ...frames.lens import Lens
@@ -53,6 +54,9 @@ class PointsView(View):
         self.viewpoints = QMenu(self)
         for name in VIEWPOINTS:
             self.viewpoints.addAction(name, partial(self.canvas.look_from, name))
+        self.shading = action(self, "Shading", self._shade, checkable=True)
+        self.shading.setChecked(True)
+        self.bar.extra_actions.append(self.shading)
         choose = action(self, "Viewpoint", icon_name="cube", menu=self.viewpoints)
         self.title_actions = [
             choose,
@@ -64,19 +68,24 @@ class PointsView(View):
 
     def show_points(self, points: Array, values: Array, unit: str, note: str = "") -> None:
         """(n, 3) valid points in millimetres, coloured by `values`."""
-        self.canvas.set_points(points, self._scaled(values, unit))
+        self.canvas.set_points(points, self._scaled(values, None, unit))
         self._set_note(note)
 
     def picture(self) -> QPixmap:
         self.canvas.patient = False
         return super().picture()
 
-    def _scaled(self, values: Array, unit: str) -> Array:
+    def _shade(self) -> None:
+        self.canvas.shaded = self.shading.isChecked()
+        self.canvas.update()
+
+    def _scaled(self, values: Array, valid: Array | None, unit: str) -> Array:
         if unit != self.scale.unit:
             self.scale.unit = unit
             with QSignalBlocker(self.scale):  # or this frame would be drawn twice
                 self.scale.set_automatic(True)
             self.bar.automatic.setChecked(True)
+        self.scale.follow(values, valid, self.frame)
         return self.scale.colours(values)
 
     def _set_note(self, *notes: str) -> None:
@@ -92,17 +101,32 @@ class _Camera:
 
     placement: Placement
     frame: Frame
-    pixels: Array
-    """The flat index of each point's pixel."""
+    thinning: int
+    kept: tuple[slice, slice]
+    """The rows and columns that are drawn."""
+    valid: Array
+    """Which of the kept pixels have a point, flattened like `points`."""
     points: Array
     placing: Array
 
     @classmethod
-    def of(cls, placement: Placement, frame: Frame) -> _Camera:
-        pixels, pose = np.flatnonzero(has_point(frame)), placement.pose
+    def of(cls, placement: Placement, frame: Frame, thinning: int) -> _Camera:
+        pose, step = placement.pose, thinning**2 if is_unorganised(frame) else thinning
+        kept = np.s_[::step, ::step]
         placing = placement.orientation.matrix if pose is None else ROOM_TO_CANVAS @ pose.matrix
-        points = points_mm(approximated(frame))  # `frame` stays as it is, so a preview gives no figures
-        return cls(placement, frame, pixels, points.reshape(-1, 3).take(pixels, axis=0), placing)
+        # `frame` stays as it is, so a preview gives no figures.
+        points = thinned_points_mm(approximated(frame), kept).reshape(-1, 3)
+        return cls(placement, frame, thinning, kept, has_point(frame)[kept].ravel(), points, placing)
+
+    def cloud(self, colours: Array | int) -> Cloud:
+        return Cloud(vertices(self.points, colours).compress(self.valid, axis=0), self.placing, self.lens)
+
+    def pixel_of(self, point_index: int) -> Pixel:
+        step = self.kept[0].step
+        row, column = divmod(
+            int(np.flatnonzero(self.valid)[point_index]), math.ceil(self.frame.shape[1] / step)
+        )
+        return column * step, row * step
 
     @property
     def lens(self) -> Lens | None:
@@ -121,7 +145,9 @@ _COLOURINGS = {
     "confidence": "By confidence",
     "colour": "From the colour picture",
     "camera": "One colour for each camera",
+    "plain": "One plain colour",
 }
+_PLAIN_COLOUR = 0xFFB8C2CE
 _CAMERA_COLOURS = (0xFF3D9BE9, 0xFFE69F00, 0xFF00B386, 0xFFCC79A7, 0xFFD55E00, 0xFF9C8CF0, 0xFFB5B52A)
 # Colour may be empty in any frame. The last picture tints the cloud for this long, so that it doesn't flicker.
 _TINT_LASTS_NS = 1_000_000_000
@@ -150,7 +176,7 @@ class CloudView(PointsView):
         self.together.toggled.connect(self._follow_others)
         self.menu.addActions(group.actions())
         self.menu.addSeparator()
-        self.menu.addAction(self.together)
+        self.menu.addActions([self.shading, self.together])
         self.title_actions.insert(
             1, action(self, "Colouring and cameras", icon_name="layers", menu=self.menu)
         )
@@ -158,11 +184,14 @@ class CloudView(PointsView):
         self._cameras: list[_Camera] = []
         self._ends: list[tuple[Placement, Pixel]] = []
         self._tints: dict[Placement, Frame] = {}
+        self._marks: Array | None = None
         self._layout: object = None
+        self._framed_levels: object = None
         self._frame_at_last_look: Frame | None = None
         self._posed = self.placement.pose is not None
         self._others_timer = make_timer(self, _OTHERS_MS, self._catch_up)
         self.placement.changed.connect(self._follow_placement)
+        self.canvas.rescaled.connect(self._follow_zoom)
         self.canvas.clicked.connect(self._pick)
         self.canvas.cleared.connect(self.clear_ruler)
         self.canvas.decorations.append(self._paint_ruler)
@@ -184,16 +213,20 @@ class CloudView(PointsView):
             else:
                 self.ask_for_lens()
             return
-        others = self._others()
-        self._cameras = cameras = [self._camera(*each) for each in ((self.placement, frame), *others)]
+        sources = [(self.placement, frame), *self._others()]
+        thinning = self.canvas.thinning(sum(each.reason.size for _, each in sources))
+        self._cameras = cameras = [self._camera(*each, thinning) for each in sources]
         colours, colour_note = self._colours(cameras)
+        if self._marks is not None and self._marks.shape == frame.shape:
+            marks = self._marks[cameras[0].kept].ravel()
+            colours = [np.where(marks, marks, colours[0]), *colours[1:]]
         self.canvas.on_floor = self._posed
         self.canvas.set_clouds(
-            [
-                Cloud(vertices(camera.points, shades), camera.placing, camera.lens)
-                for camera, shades in zip(cameras, colours, strict=True)
-            ]
+            [camera.cloud(shades) for camera, shades in zip(cameras, colours, strict=True)]
         )
+        if self.scale.unit and self.scale.levels != self._framed_levels:  # only a lasting change moves these
+            self._framed_levels = self.scale.levels
+            self.canvas.fit_if_lost()
         layout = [(cloud.lens, cloud.placing.tobytes()) for cloud in self.canvas.clouds]
         if self._layout not in (None, layout):
             self.canvas.fit(
@@ -223,6 +256,13 @@ class CloudView(PointsView):
             self.canvas.lines[key] = vertices(plane_lines(np.asarray(corners_mm, float)), SELECTED.rgba())
         self.canvas.update()
 
+    def mark_pixels(self, colours: Array | None) -> None:
+        """Give this camera's points these 0xAARRGGBB colours, except where they are 0. None takes them away."""
+        changed = (colours is None) != (self._marks is None)
+        self._marks = colours
+        if changed:  # otherwise the next frame shows them, and none is drawn twice
+            self.redraw()
+
     def point_of(self, pixel: Pixel, placement: Placement | None = None) -> Array | None:
         """What a pixel sees now, in the canvas's axes."""
         camera = next((c for c in self._cameras if c.placement is (placement or self.placement)), None)
@@ -245,14 +285,20 @@ class CloudView(PointsView):
     def _others(self) -> list[tuple[Placement, Frame]]:
         return self.placement.posed_others() if self._posed and self.together.isChecked() else []
 
-    def _camera(self, placement: Placement, frame: Frame) -> _Camera:
+    def _camera(self, placement: Placement, frame: Frame, thinning: int) -> _Camera:
         """Another camera's points are computed once for each of its frames."""
         if placement is not self.placement and placement.pose is not None:
             placing = ROOM_TO_CANVAS @ placement.pose.matrix
             for old in self._cameras:
-                if old.placement is placement and old.frame is frame and (old.placing == placing).all():
+                same = old.placement is placement and old.frame is frame and old.thinning == thinning
+                if same and (old.placing == placing).all():
                     return old
-        return _Camera.of(placement, frame)
+        return _Camera.of(placement, frame, thinning)
+
+    def _follow_zoom(self) -> None:
+        count = sum(camera.frame.reason.size for camera in self._cameras)
+        if self._cameras and self.canvas.thinning(count) != self._cameras[0].thinning:
+            self.redraw()
 
     def _company_note(self) -> str:
         count, silent = len(self._cameras), sum(c.placement.session.stale for c in self._cameras[1:])
@@ -291,29 +337,31 @@ class CloudView(PointsView):
         """For each camera, and what the footer must say of them."""
         self._tints = {c.placement: tint for c in cameras if (tint := self._tint(c)) is not None}
         possible = {name: all(name in c.frame for c in cameras) for name in ("amplitude", "confidence")}
-        possible |= {"depth": True, "height": self._posed, "camera": len(cameras) > 1}
+        possible |= {"depth": True, "plain": True, "height": self._posed, "camera": len(cameras) > 1}
         possible["colour"] = len(self._tints) == len(cameras)
         for key, entry in self.colourings.items():
             entry.setEnabled(possible[key])
         chosen = next(key for key, entry in self.colourings.items() if entry.isChecked())
         how = chosen if possible[chosen] else "depth"
-        self.bar.setVisible(how not in ("camera", "colour"))
+        self.bar.setVisible(how not in ("camera", "colour", "plain"))
         legend = [(c, _CAMERA_COLOURS[n % len(_CAMERA_COLOURS)]) for n, c in enumerate(cameras)]
         self.footer.set_legend([(f"#{rgb:x}", c.placement.title) for c, rgb in legend if how == "camera"])
+        if how == "plain":
+            return [_PLAIN_COLOUR] * len(cameras), ""
         if how == "camera":
             return [rgb for _, rgb in legend], ""
         if how == "colour":
             old = any(self._tints[c.placement] is not c.frame for c in cameras)
-            tints = [packed_rgb(self._tints[c.placement]["colour"]).take(c.pixels) for c in cameras]
+            tints = [packed_rgb(self._tints[c.placement]["colour"][c.kept]).ravel() for c in cameras]
             return tints, "Colour of an earlier frame" if old else ""
         if how == "depth":
             values = [c.points[:, 2] for c in cameras]
         elif how == "height":
             values = [c.heights_mm() for c in cameras]
         else:
-            values = [c.frame[how].take(c.pixels) for c in cameras]
+            values = [c.frame[how][c.kept].ravel() for c in cameras]
         unit = {"depth": "z mm", "height": "height mm"}.get(how, "")
-        shades = self._scaled(np.concatenate(values) if len(values) > 1 else values[0], unit)
+        shades = self._scaled(np.concatenate(values), np.concatenate([c.valid for c in cameras]), unit)
         note = "No colour matches the pixels" if chosen == "colour" else ""
         return np.split(shades, np.cumsum([len(each) for each in values])[:-1]), note
 
@@ -331,8 +379,7 @@ class CloudView(PointsView):
             return
         camera_index, point_index = hit
         camera = self._cameras[camera_index]
-        row, column = divmod(int(camera.pixels[point_index]), camera.frame.shape[1])
-        self._ends = [*self._ends[: len(self._ends) % 2], (camera.placement, (column, row))]
+        self._ends = [*self._ends[: len(self._ends) % 2], (camera.placement, camera.pixel_of(point_index))]
         self._update_probe()
         self.canvas.update()
         if [placement for placement, _ in self._ends] == [self.placement] * 2:

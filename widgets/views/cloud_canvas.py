@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PySide6.QtCore import QPointF, Qt, Signal
@@ -17,11 +18,22 @@ from ..parts.jobs import in_background
 from ..parts.labels import set_tip
 from ..parts.themes import theme
 from ..session.turns import in_turns
-from .cloud_geometry import VIEWPOINTS, Guides, Orbit, focal_length, frustum, guides_for, moved
+from .cloud_geometry import (
+    VIEWPOINTS,
+    Guides,
+    Orbit,
+    focal_length,
+    frustum,
+    guides_for,
+    moved,
+    without_strays,
+)
 from .cloud_renderer import NoOpenGL, import_opengl, is_started, renderer, vertices
 from .cloud_splats import Splats
 
-LARGEST_POINT_PX = 6
+LARGEST_POINT_PX = 8
+_PIXELS_A_POINT = 10
+_ALWAYS_WHOLE_POINTS = 30_000
 # A click takes the front point within the first of these distances that has one.
 _REACHES_PX = (3, 10)
 _ARROWS: dict[int, tuple[int, int]] = {
@@ -55,6 +67,8 @@ class CloudCanvas(QWidget):
     """The number of the cloud and of its point under the mouse, or None."""
     cleared = Signal()
     """The user wants no more of what the clicks have marked."""
+    rescaled = Signal()
+    """The cloud appears in another size, so `thinning` may have changed."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -75,10 +89,15 @@ class CloudCanvas(QWidget):
         self.patient = False
         """Whether it may stay blank for a moment, so that the slow start of OpenGL gets a turn of its own."""
         self._starting = False
-        self._spacing_mm = 10.0
+        self.shaded = True
+        self._size_mm = 1000.0
+        self._usual_count = 1
+        self._fitted_distance = self.orbit.distance
         self._moved_by_hand = False
         self._image = QImage()
         self._kept: dict[object, Splats] = {}
+        self._labels: list[tuple[QPointF, str]] = []
+        self._labelled: tuple[Guides | None, object] = (None, None)
         self._mouse = QPointF()
         self._pressed: QPointF | None = None
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -103,9 +122,20 @@ class CloudCanvas(QWidget):
     def set_clouds(self, clouds: Sequence[Cloud]) -> None:
         """The first ones set the viewpoint and grid: see `fit`."""
         self.clouds = clouds
+        count = max(1, sum(len(cloud.vertices) for cloud in clouds))
+        if not 0.8 < count / self._usual_count < 1.25:  # the points' size must not flicker
+            self._usual_count = count
         if self.guides is None:
             self.fit(keep_users_view=True)
         self.update()
+
+    def thinning(self, count: int) -> int:
+        """Of how many rows and columns one is enough, because the picture has no room for more points."""
+        if count <= _ALWAYS_WHOLE_POINTS:
+            return 1
+        zoom = self._fitted_distance / self.orbit.distance
+        room = self.width() * self.height() * max(1.0, zoom) ** 2 / _PIXELS_A_POINT
+        return max(1, round(math.sqrt(count / max(room, _ALWAYS_WHOLE_POINTS))))
 
     def look_from(self, viewpoint: str) -> None:
         self.orbit.azimuth_deg, self.orbit.elevation_deg = self.viewpoints[viewpoint]
@@ -113,13 +143,10 @@ class CloudCanvas(QWidget):
 
     def fit(self, *, keep_users_view: bool = False) -> None:
         """Lay the grid under the present points, and bring them into view."""
-        samples = [moved(c.vertices[:: len(c.vertices) // 4000 + 1, :3], c.placing) for c in self.clouds]
-        if sum(map(len, samples)) < 3:
+        if (points := self._body()) is None:
             return
-        points = np.concatenate(samples)
-        low, high = np.sort(points, axis=0)[[len(points) // 200, -1 - len(points) // 200]]
-        points, size_mm = points.clip(low, high), float(np.linalg.norm(high - low))
-        self._spacing_mm = 0.8 * size_mm / sum(len(cloud.vertices) for cloud in self.clouds) ** 0.5
+        low, high = points.min(axis=0), points.max(axis=0)
+        self._size_mm = size_mm = float(np.linalg.norm(high - low))
         frusta = [np.zeros((0, 3))]
         for cloud in self.clouds:
             if cloud.lens is not None:
@@ -129,9 +156,26 @@ class CloudCanvas(QWidget):
                 low, high = np.minimum(low, sensor), np.maximum(high, sensor)
         self.guides = guides_for(low, high, np.concatenate(frusta), on_floor=self.on_floor)
         if not (keep_users_view and self._moved_by_hand):
-            self.orbit.enclose(np.concatenate([points, *frusta]), self.width(), self.height())
-            self._moved_by_hand = False
+            self.orbit.enclose(points, self.width(), self.height())
+            self._moved_by_hand, self._fitted_distance = False, self.orbit.distance
         self.update()
+
+    def fit_if_lost(self) -> None:
+        """After a lasting change: fit again if the cloud has shrunk, grown or moved by much."""
+        if self._moved_by_hand or (points := self._body()) is None:
+            return
+        fitting = replace(self.orbit)
+        fitting.enclose(points, self.width(), self.height())
+        shift = np.linalg.norm(fitting.centre - self.orbit.centre) + abs(
+            fitting.distance - self.orbit.distance
+        )
+        if shift > 0.3 * self.orbit.distance:
+            self.fit()
+
+    def _body(self) -> Array | None:
+        """Some thousands of the points, without strays."""
+        samples = [moved(c.vertices[:: len(c.vertices) // 4000 | 1, :3], c.placing) for c in self.clouds]
+        return without_strays(np.concatenate(samples)) if sum(map(len, samples)) >= 3 else None
 
     def project(self, point: Array, matrix: Array | None = None) -> QPointF | None:
         """Where a point appears in this widget, or None if it is behind the viewer."""
@@ -186,6 +230,7 @@ class CloudCanvas(QWidget):
     def resizeEvent(self, event: object) -> None:
         if not self._moved_by_hand:
             self.fit()
+        self.rescaled.emit()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._mouse = event.position()
@@ -232,6 +277,7 @@ class CloudCanvas(QWidget):
 
     def _zoom(self, notches: float) -> None:
         self.orbit.zoom(notches)
+        self.rescaled.emit()
         self._moved_by_hand = True
         self.update()
 
@@ -264,21 +310,39 @@ class CloudCanvas(QWidget):
         if self.guides is not None:
             parts = ((self.guides.grid, colours.border), (self.guides.frustum, colours.accent))
             lines += [(matrix, vertices(ends, QColor(colour).rgba())) for ends, colour in parts]
+        spacing_mm = self._size_mm / math.sqrt(self._usual_count)
         size = (
-            self._spacing_mm * focal_length(self.width(), self.height()) * ratio,
+            spacing_mm * focal_length(self.width(), self.height()) * ratio,
             LARGEST_POINT_PX * ratio,
         )
-        engine.render(self._image, colours.canvas, points, lines, size, self._kept)
+        engine.render(
+            self._image,
+            colours.canvas,
+            points,
+            lines,
+            size,
+            self._kept,
+            self.orbit.depth_limits(),
+            self.shaded,
+        )
         self.failure = ""
 
     def _paint_labels(self, painter: QPainter, matrix: Array) -> None:
         if self.guides is None:
             return
-        metrics, previous = self.fontMetrics(), None
-        for point, text in self.guides.labels:
+        seen_as = (matrix.tobytes(), self.size())
+        if self._labelled[0] is not self.guides or self._labelled[1] != seen_as:
+            self._labelled, self._labels = (self.guides, seen_as), self._placed_labels(self.guides, matrix)
+        for at, text in self._labels:
+            painter.drawText(at, text)
+
+    def _placed_labels(self, guides: Guides, matrix: Array) -> list[tuple[QPointF, str]]:
+        metrics, previous, labels = self.fontMetrics(), None, []
+        for point, text in guides.labels:
             at = self.project(point, matrix)
             if at is None or at.x() < metrics.horizontalAdvance(text) + 5:
                 continue
             if previous is None or (at - previous).manhattanLength() > 2.2 * metrics.height():
-                painter.drawText(at + QPointF(-metrics.horizontalAdvance(text) - 5, metrics.ascent()), text)
+                labels.append((at + QPointF(-metrics.horizontalAdvance(text) - 5, metrics.ascent()), text))
                 previous = at
+        return labels

@@ -13,6 +13,7 @@ from ...frames.frame import Array
 from ...frames.lens import Lens
 
 FIELD_OF_VIEW_DEG = 40.0
+_FILLED_SHARE = 0.94
 # A room has y forward and z up.
 ROOM_TO_CANVAS = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 # Turn to the left of the sensor's axis, and height above it, in degrees. All keep the scene's left on the left.
@@ -45,13 +46,17 @@ class Orbit:
         view = np.eye(4)
         view[:3, :3] = axes = self.axes()
         view[:3, 3] = -axes @ (self.centre - axes[2] * self.distance)
-        near, far = self.distance / 100, self.distance * 100
+        near, far = self.depth_limits()
         focal = focal_length(width, height)
         projection = np.zeros((4, 4))
         projection[0, 0], projection[1, 1] = 2 * focal / width, 2 * focal / height
         projection[2, 2:] = (far + near) / (far - near), -2 * far * near / (far - near)
         projection[3, 2] = 1
         return projection @ view
+
+    def depth_limits(self) -> tuple[float, float]:
+        """Nothing nearer or farther is drawn."""
+        return self.distance / 100, self.distance * 100
 
     def turn(self, dx: float, dy: float) -> None:
         self.azimuth_deg += 0.35 * dx
@@ -67,12 +72,26 @@ class Orbit:
     def enclose(self, points: Array, width: int, height: int) -> None:
         """Move so that `points` fill the picture, from the same direction."""
         axes = self.axes()
-        seen = points @ axes.T
-        middle = (seen.min(axis=0) + seen.max(axis=0)) / 2
-        seen = seen - middle
-        half = np.array([width, height]) / 2 / focal_length(width, height) * 0.92
-        self.centre = middle @ axes
-        self.distance = max(float((np.abs(seen[:, :2]) / half - seen[:, 2:]).max()), 1.0)
+        seen = np.einsum("ij,kj->ik", axes, points)
+        sideways, depths = seen[:2], seen[2]
+        slopes = np.array([width, height]) / 2 / focal_length(width, height) * _FILLED_SHARE
+        # Each of the picture's four edges is a plane, which is moved in until it touches a point.
+        spread = slopes[:, None] * depths
+        high, low = (sideways - spread).max(axis=1), (sideways + spread).min(axis=1)
+        eye_depth = min(
+            float(((low - high) / (2 * slopes)).min()), float(depths.min() - 0.1 * np.ptp(depths))
+        )
+        self.distance = max(float(depths.mean()) - eye_depth, 1.0)
+        self.centre = np.array([*(high + low) / 2, depths.mean()]) @ axes
+
+
+def without_strays(points: Array) -> Array:
+    """Leaves out the few points that lie far from the rest."""
+    cut = len(points) // 50
+    low, high = np.sort(points, axis=0)[[cut, -1 - cut]]
+    reach = 0.15 * (high - low).max()
+    near: Array = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
+    return near
 
 
 def focal_length(width: int, height: int) -> float:

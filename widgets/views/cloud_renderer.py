@@ -20,6 +20,7 @@ from PySide6.QtGui import QColor, QGuiApplication, QImage, QOffscreenSurface, QO
 from PySide6.QtOpenGL import QOpenGLFramebufferObject, QOpenGLShader, QOpenGLShaderProgram
 
 from ...frames.frame import Array
+from .cloud_shading import Projected, shade
 from .cloud_splats import Splats
 
 _VERTEX_SHADER = """#version 120
@@ -90,13 +91,20 @@ class Renderer:
         lines: Sequence[tuple[Array, Array]],
         size: tuple[float, float],
         kept: dict[object, Splats],
+        depth_limits: tuple[float, float],
+        shaded: bool,
     ) -> None:
         """Fill an RGB32 `image`. `points` and `lines` are pairs of a matrix and `vertices`. `size` is the shader's.
 
         Each canvas has a `kept` of its own, for what can be used again in its next picture.
         """
         pixels = np.frombuffer(image.bits(), np.uint32).reshape(image.height(), image.width())
+        points = points or [(np.eye(4), np.zeros((0, 4), np.float32))]
+        projected = Projected.of(points, image.width(), image.height())
+        if shaded:
+            shade(projected, image.width(), image.height(), size[0])
         if not self.in_software:
+            points = _recoloured(points, projected)
             self._draw(pixels, background, points, lines, size)
             return
         key = (pixels.shape, background, size[1], *(each.tobytes() for batch in lines for each in batch))
@@ -105,11 +113,12 @@ class Renderer:
             depths = np.empty(pixels.shape, np.float32)
             self._read(depths, self._gl.GL_DEPTH_COMPONENT, self._gl.GL_FLOAT)
             kept.clear()
-            splats = kept[key] = Splats(pixels, depths, size[1])
-        splats.clear()
-        for matrix, data in points:
-            splats.draw(matrix, data, size)
-        splats.copy_to(pixels)
+            near, far = depth_limits
+            lined = depths < 1
+            log_depths = np.full(pixels.shape, np.inf, np.float32)
+            log_depths[lined] = np.log(near * far / (far - depths[lined].astype(float) * (far - near)))
+            splats = kept[key] = Splats(pixels, log_depths, QColor(background).rgb(), size[1])
+        splats.draw(pixels, projected, size)
 
     def _draw(
         self,
@@ -150,6 +159,13 @@ class Renderer:
             if not self._target.bind():
                 self._target = None
                 raise NoOpenGL("OpenGL cannot draw off screen")
+
+
+def _recoloured(points: Sequence[tuple[Array, Array]], projected: Projected) -> list[tuple[Array, Array]]:
+    joined = np.concatenate([data for _, data in points])
+    joined.view(np.uint32)[projected.indices, 3] = projected.colours
+    parts = np.split(joined, np.cumsum([len(data) for _, data in points])[:-1])
+    return [(matrix, part) for (matrix, _), part in zip(points, parts, strict=True)]
 
 
 @cache

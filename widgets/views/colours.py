@@ -2,16 +2,34 @@
 
 from __future__ import annotations
 
-from collections import deque
 from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QAction, QColor, QIcon, QImage, QMouseEvent, QPainter, QPixmap, QPolygonF
+from PySide6.QtGui import (
+    QAction,
+    QColor,
+    QFont,
+    QFontMetrics,
+    QIcon,
+    QImage,
+    QMouseEvent,
+    QPainter,
+    QPixmap,
+    QPolygonF,
+)
 from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QWidget
 
-from ...frames.colours import COLOUR_MAPS, automatic_range, colour_table, coloured, sorted_sample, ticks
-from ...frames.frame import Array
+from ...frames.colours import (
+    COLOUR_MAPS,
+    SteadyRange,
+    colour_table,
+    coloured,
+    pixel_sample,
+    sorted_sample,
+    ticks,
+)
+from ...frames.frame import Array, Frame
 from ..parts.jobs import make_timer
 from ..parts.labels import action, add_form, set_tip
 from ..parts.settings import remember, remembered
@@ -30,7 +48,6 @@ def packed_rgb(picture: Array) -> Array:
 HISTOGRAM_BINS = 64
 # The range and histogram follow at this pace, which spares the eye and the CPU.
 FOLLOW_MS = 250
-_REMEMBERED_RANGES = 24
 
 
 class ColourScale(QObject):
@@ -54,8 +71,10 @@ class ColourScale(QObject):
         """What the histogram spans: the range and some more."""
         self.histogram: Array = np.zeros(HISTOGRAM_BINS)
         self._fresh = True
-        self._recent: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_RANGES)
-        self._unmeasured: tuple[Array, Array | None] | None = None
+        self.steady_levels: tuple[float, float] | None = None
+        """What the automatic range would be, also while another is held."""
+        self._steady = SteadyRange()
+        self._unmeasured: tuple[Array, Array | None, Frame | None] | None = None
         self._pause = make_timer(self, FOLLOW_MS, self._catch_up, once=True)
 
     def set_colour_map(self, name: str) -> None:
@@ -78,14 +97,20 @@ class ColourScale(QObject):
     def restart(self) -> None:
         """The next values mean something else, so measure them at once."""
         self._fresh = True
+        self._steady.restart()
         self._pause.stop()
 
-    def colours(self, values: Array, valid: Array | None = None) -> Array:
-        """0xAARRGGBB for each value. Only `valid` ones count for the range."""
+    def follow(self, values: Array, valid: Array | None = None, frame: Frame | None = None) -> None:
+        """Let the `valid` values count for the range. With their `frame`, what passes through it does not."""
+        if self._steady.is_new_setting(frame):
+            self.restart()
         if self._pause.isActive():
-            self._unmeasured = (values, valid)
+            self._unmeasured = (values, valid, frame)
         else:
-            self._measure(values, valid)
+            self._measure(values, valid, frame)
+
+    def colours(self, values: Array) -> Array:
+        """0xAARRGGBB for each value."""
         return coloured(values, self.levels, self.colour_map)
 
     def _catch_up(self) -> None:
@@ -95,11 +120,13 @@ class ColourScale(QObject):
             if self.levels != before:
                 self.changed.emit()
 
-    def _measure(self, values: Array, valid: Array | None) -> None:
+    def _measure(self, values: Array, valid: Array | None, frame: Frame | None) -> None:
         self._unmeasured = None
         self._pause.start()
-        if len(sample := sorted_sample(values, valid)):
-            low, high = self._steadied(*automatic_range(sample, self.clip_percent))
+        sample = pixel_sample(values, valid)
+        self.steady_levels = self._steady.follow(sample, frame, self.clip_percent)
+        if self.steady_levels is not None:
+            low, high = self.steady_levels
             if self.automatic and self._drifted(self.levels, low, high):
                 self.levels = (low, high)
             low, high = min(low, self.levels[0]), max(high, self.levels[1])
@@ -108,27 +135,18 @@ class ColourScale(QObject):
                 self.extent = (low, high)
             self._fresh = False
         edges = np.linspace(self.extent[0], self.extent[1], HISTOGRAM_BINS + 1)
-        self.histogram = np.diff(np.searchsorted(sample, edges))
+        self.histogram = np.diff(np.searchsorted(sorted_sample(sample), edges))
         self.measured.emit()
-
-    def _steadied(self, low: float, high: float) -> tuple[float, float]:
-        """Someone who walks past the farthest spot must not recolour the picture. A real change shows at once."""
-        self._recent.append((low, high))
-        lowest, highest = min(each[0] for each in self._recent), max(each[1] for each in self._recent)
-        if not self._fresh and high - low > 0.6 * (highest - lowest):
-            return lowest, highest
-        self._recent = deque([(low, high)], _REMEMBERED_RANGES)
-        return low, high
 
     def _drifted(self, held: tuple[float, float], low: float, high: float) -> bool:
         """Noise alone must not make the colours flicker."""
         return self._fresh or max(abs(low - held[0]), abs(high - held[1])) > 0.04 * (high - low)
 
 
-_HISTOGRAM_WIDTH = 20
-_BAR_LEFT = _HISTOGRAM_WIDTH + 4
-_BAR_WIDTH = 11
-_TEXT_LEFT = _BAR_LEFT + _BAR_WIDTH + 6
+_BAR_LEFT = 4
+_BAR_WIDTH = 9
+_TEXT_LEFT = _BAR_LEFT + _BAR_WIDTH + 4
+_TEXT_SIZE = 0.85
 
 
 class ColourBar(QWidget):
@@ -138,7 +156,7 @@ class ColourBar(QWidget):
         super().__init__()
         self.scale = scale
         self._dragged: int | None = None
-        self.setFixedWidth(_TEXT_LEFT + self.fontMetrics().horizontalAdvance("0000.0") + 3)
+        self.setFixedWidth(_TEXT_LEFT + self._metrics().horizontalAdvance("00000") + 3)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setCursor(Qt.CursorShape.SizeVerCursor)
         set_tip(self, "Drag an end to set the range. Double-click for the automatic range.")
@@ -157,6 +175,7 @@ class ColourBar(QWidget):
     def paintEvent(self, event: object) -> None:
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(theme().canvas))
+            painter.setFont(self._font())
             self._paint_histogram(painter)
             self._paint_bar(painter)
             self._paint_ticks(painter)
@@ -184,52 +203,69 @@ class ColourBar(QWidget):
         self.automatic.setChecked(self.scale.automatic)
         self.update()
 
+    def _font(self) -> QFont:
+        font = self.font()
+        font.setPointSizeF(self.fontInfo().pointSizeF() * _TEXT_SIZE)
+        return font
+
+    def _metrics(self) -> QFontMetrics:
+        return QFontMetrics(self._font())
+
+    def _heading(self) -> str:
+        """A unit such as "height mm" takes two lines."""
+        unit = self.scale.unit or "counts"
+        return unit if self._metrics().horizontalAdvance(unit) < self.width() else unit.replace(" ", "\n")
+
     def _ends(self) -> tuple[float, float]:
-        return self.fontMetrics().height() + 12, self.height() - 8
+        return self._metrics().height() * len(self._heading().splitlines()) + 12, self.height() - 8
 
     def _y(self, value: float) -> float:
         (low, high), (top, bottom) = self.scale.extent, self._ends()
         return bottom - (value - low) / (high - low) * (bottom - top)
 
     def _paint_histogram(self, painter: QPainter) -> None:
+        """It lies behind the numbers, where it takes no room."""
         top, bottom = self._ends()
         counts = self.scale.histogram
         # The square root keeps a small object visible beside a large wall.
-        widths = (counts / max(counts.max(), 1)) ** 0.5 * _HISTOGRAM_WIDTH
-        step, right = (bottom - top) / len(counts), _BAR_LEFT - 2
+        widths = (counts / max(counts.max(), 1)) ** 0.5 * (self.width() - _TEXT_LEFT)
+        step, left = (bottom - top) / len(counts), _BAR_LEFT + _BAR_WIDTH + 1
         outline = [
-            QPointF(right - width, bottom - (index + 0.5) * step)
+            QPointF(left + width, bottom - (index + 0.5) * step)
             for index, width in enumerate(widths.tolist())
         ]
         colour = QColor(theme().muted)
-        colour.setAlpha(120)
+        colour.setAlpha(60)
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(colour)
-        painter.drawPolygon(QPolygonF([QPointF(right, bottom), *outline, QPointF(right, top)]))
+        painter.drawPolygon(QPolygonF([QPointF(left, bottom), *outline, QPointF(left, top)]))
 
     def _paint_bar(self, painter: QPainter) -> None:
         top, bottom = self._ends()
-        table = colour_table(self.scale.colour_map)[::-1].copy()
         y_low, y_high = (min(max(self._y(level), top), bottom) for level in self.scale.levels)
-        painter.fillRect(QRectF(_BAR_LEFT, top, _BAR_WIDTH, y_high - top + 1), QColor(int(table[0])))
-        painter.fillRect(QRectF(_BAR_LEFT, y_low - 1, _BAR_WIDTH, bottom - y_low + 1), QColor(int(table[-1])))
-        gradient = QImage(table.data, 1, 256, 4, QImage.Format.Format_RGB32)
-        painter.drawImage(QRectF(_BAR_LEFT, y_high, _BAR_WIDTH, y_low - y_high), gradient)
+        rows = max(1, round((bottom - top) * self.devicePixelRatioF()))
+        colours = self.scale.colours(np.linspace(self.scale.extent[1], self.scale.extent[0], rows))
+        gradient = QImage(colours.data, 1, rows, 4, QImage.Format.Format_RGB32)
+        # Qt would stretch a picture that is one pixel wide in coarse steps.
+        gradient = gradient.scaled(4 * _BAR_WIDTH, rows)
+        painter.drawImage(QRectF(_BAR_LEFT, top, _BAR_WIDTH, bottom - top), gradient)
         painter.setPen(QColor(theme().border))
         painter.setBrush(Qt.BrushStyle.NoBrush)
         painter.drawRect(QRectF(_BAR_LEFT, top, _BAR_WIDTH, bottom - top))
         handle = QColor(theme().muted if self.scale.automatic else theme().accent)
         for y in (y_low, y_high):
-            painter.fillRect(QRectF(_BAR_LEFT - 4, y - 1, _BAR_WIDTH + 7, 3), handle)
+            painter.fillRect(QRectF(_BAR_LEFT - 2, y - 1, _BAR_WIDTH + 5, 3), handle)
 
     def _paint_ticks(self, painter: QPainter) -> None:
         (low, high), (top, bottom) = self.scale.extent, self._ends()
-        line = self.fontMetrics().height()
+        line = self._metrics().height()
         painter.setPen(QColor(theme().muted))
-        painter.drawText(
-            QRectF(0, 4, self.width(), line), Qt.AlignmentFlag.AlignCenter, self.scale.unit or "counts"
-        )
-        for value, text in ticks(low, high, (bottom - top) / (2.2 * line)):
+        painter.drawText(QRectF(0, 4, self.width(), top), Qt.AlignmentFlag.AlignHCenter, self._heading())
+        marks = ticks(low, high, (bottom - top) / (2.6 * line))
+        widest = max((self._metrics().horizontalAdvance(text) for _, text in marks), default=0)
+        if _TEXT_LEFT + widest > self.width():  # it never narrows again, so that the picture holds still
+            self.setFixedWidth(_TEXT_LEFT + widest + 3)
+        for value, text in marks:
             y = self._y(value)
             area = QRectF(_TEXT_LEFT, y - line / 2, self.width(), line)
             painter.drawText(area, Qt.AlignmentFlag.AlignVCenter, text)

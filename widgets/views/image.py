@@ -33,6 +33,8 @@ from .base import View
 from .colours import ColourBar, ColourScale, packed_rgb
 from .placement import Orientation, Placement, placement_of
 
+_ALWAYS_WHOLE_PIXELS = 30_000
+
 
 class _Picture(pg.GraphicsObject):
     """Ready colours, painted as they are. Qt scales its native RGB32 several times faster than ImageItem's formats."""
@@ -96,10 +98,19 @@ class ImageCanvas(pg.GraphicsView):
         self.scene().sigMouseMoved.connect(lambda position: self.hovered.emit(self.pixel_at(position)))
         self.scene().sigMouseClicked.connect(self._clicked)
 
-    def set_colours(self, colours: Array, area: QRectF | None = None) -> None:
-        """Show 0xAARRGGBB values. `area` places them in other coordinates than pixels."""
-        self._shape = colours.shape
-        area = area or QRectF(0, 0, colours.shape[1], colours.shape[0])
+    def thinning(self, shape: tuple[int, ...]) -> int:
+        """Of how many rows and columns one is enough, because the screen has no pixels for the others."""
+        if shape != self._shape or self._picture.area.isEmpty() or math.prod(shape) <= _ALWAYS_WHOLE_PIXELS:
+            return 1
+        seen, room, area = self.view_box.viewRect(), self.view_box.rect(), self._picture.area
+        shown_px = room.width() * self.devicePixelRatioF() / seen.width()
+        return max(1, int(min(shape[1] / area.width(), shape[0] / area.height()) / max(shown_px, 0.01)))
+
+    def set_colours(self, colours: Array, area: QRectF | None = None, shape: tuple[int, ...] = ()) -> None:
+        """Show 0xAARRGGBB values, thinned from a picture of `shape`. `area` places them in other units than pixels."""
+        height, width = shape or colours.shape
+        self._shape = (height, width)
+        area = area or QRectF(0, 0, width, height)
         self._picture.set_colours(colours, area)
         self._fitter.set_area(area)
 
@@ -185,7 +196,8 @@ class ImageView(View):
         self.view_box = self.canvas.view_box
         self._reasons: Array | None = None
         self._probed: tuple[int, int] | None = None
-        self.mark_invalid = action(self, "Mark invalid pixels", self.redraw, checkable=True)
+        self._thinning = 1
+        self.mark_invalid = action(self, "Mark invalid pixels", self._recolour, checkable=True)
         self.mark_invalid.setChecked(channel not in BRIGHTNESS)
         self.bar.extra_actions.append(self.mark_invalid)
         fit = action(
@@ -196,6 +208,7 @@ class ImageView(View):
         self.scale.changed.connect(self.redraw)
         self.scale.measured.connect(self._update_legend)
         self.canvas.hovered.connect(self._hover)
+        self.view_box.sigTransformChanged.connect(self._follow_zoom, Qt.ConnectionType.QueuedConnection)
 
     def lacks(self, frame: Frame) -> str:
         return "" if _is_picture(frame) and self.channel in frame else f"an image of {self.channel}"
@@ -210,11 +223,14 @@ class ImageView(View):
         self.shown, self._reasons = values, reasons
         valid = reasons == 0
         shows_all = self.channel in BRIGHTNESS and not self.mark_invalid.isChecked()
-        colours = self.scale.colours(values, None if shows_all else valid)
+        self.scale.follow(values, None if shows_all else valid, self.frame)
+        self._thinning = step = self.canvas.thinning(values.shape)
+        kept = np.s_[step // 2 :: step, step // 2 :: step] if min(values.shape) > step else np.s_[:, :]
+        colours = self.scale.colours(values[kept])
         if self.mark_invalid.isChecked():
-            invalid = np.flatnonzero(~valid)
-            colours.ravel()[invalid] = reason_table().take(reasons.take(invalid))
-        self.canvas.set_colours(colours, area)
+            invalid = np.flatnonzero(~valid[kept])
+            colours.ravel()[invalid] = reason_table().take(reasons[kept].take(invalid))
+        self.canvas.set_colours(colours, area, values.shape)
         self._update_probe()
 
     def probe_text(self, column: int, row: int) -> str:
@@ -225,6 +241,14 @@ class ImageView(View):
         if reason and self.scale.unit:  # the number is the device's code for the reason, not a measurement
             return f"({column}, {row})  {_reason_label(reason)}"
         return f"({column}, {row})  {number} {self.scale.unit or _reason_label(reason)}".rstrip()
+
+    def _recolour(self) -> None:
+        self.scale.restart()
+        self.redraw()
+
+    def _follow_zoom(self) -> None:
+        if self.shown is not None and self.canvas.thinning(self.shown.shape) != self._thinning:
+            self.redraw()
 
     def _hover(self, pixel: tuple[int, int] | None) -> None:
         self._probed = pixel

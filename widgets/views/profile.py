@@ -148,6 +148,7 @@ class ProfileView(View):
             self.plot.name_axis("left", f"z ({contour.unit})")
             self.plot.fitter.fit()
         self.contour = contour
+        self.scale.follow(contour.intensity)
         self.plot.dots.set_points(contour.x, contour.z, self.scale.colours(contour.intensity))
         overlays = self.others.overlays(contour.unit)
         beside = np.hstack([np.zeros((2, 0)), *([other.x, other.z] for _, other in overlays)])

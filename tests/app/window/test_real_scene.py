@@ -41,6 +41,7 @@ def test_a_real_scene_shows_upright_in_all_three_views(studio, shared, model, na
         if isinstance(renderer(), NoOpenGL):
             pytest.skip("the cloud needs OpenGL")
         cloud = workspace.views["cloud"]
+        cloud.shading.trigger()
         cloud.canvas.look_from("From the sensor")
         points = np.stack([scene[axis][rows, columns] for axis in "xyz"], axis=-1)
         places = [cloud.canvas.project(point) for point in points]

@@ -131,6 +131,7 @@ def test_colour_has_a_view_and_tints_the_cloud_only_where_it_matches(desk, openg
 
     device = desk.bench(coloured(120, 160))
     views = device.workspace.views
+    views["cloud"].shading.trigger()
     views["cloud"].colourings["colour"].trigger()
     assert red(views["cloud"]) > 1000 and views["phase90"].windowTitle() == "Phase 90"
     device.frames.put(coloured(240, 320))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -19,8 +21,14 @@ def block_before_wall():
     )
 
 
+def unshade(view):
+    if view.shading.isChecked():
+        view.shading.trigger()
+
+
 def centres(view):
     """Where the purple (low) and yellow (high) points are on the screen, as (row, column)."""
+    unshade(view)
     picture = pixels(view.canvas)
     found = [np.argwhere(abs(picture - colour).sum(-1) < 12) for colour in ((68, 1, 84), (253, 231, 37))]
     assert min(map(len, found)) > 150
@@ -99,7 +107,7 @@ def test_without_opengl_the_cloud_says_why_and_the_images_work(desk, monkeypatch
     assert (pixels(views["amplitude"].canvas) == 255).all(axis=-1).sum() > 500
 
 
-@pytest.mark.parametrize("zoom", [0, 6, 14])
+@pytest.mark.parametrize("zoom", [0, 5, 11])
 def test_points_drawn_by_numpy_match_those_of_opengl(cloud, monkeypatch, zoom):
     cloud.canvas.orbit.zoom(zoom)
     pictures = []
@@ -115,3 +123,86 @@ def test_the_first_paint_leaves_starting_opengl_to_a_later_turn(desk, cloud, mon
     monkeypatch.setattr("tofstudio.widgets.views.cloud_canvas.is_started", lambda: False)
     assert (pixels(cloud.canvas) == before[0, 0]).all()
     desk.until(lambda: (pixels(cloud.canvas) != before[0, 0]).any())
+
+
+def points_frame(x, y, z, shape=None):
+    shape = shape or z.shape
+    channels = {
+        name: each.astype(np.float32).reshape(shape) for name, each in zip("xyz", (x, y, z), strict=True)
+    }
+    return Frame(channels, np.zeros(shape, np.uint8), 0, 0, 0)
+
+
+def ball_on_wall():
+    y, x = np.mgrid[-60:60, -80:80] * 20.0
+    return x, y, 3000 - np.sqrt(np.maximum(700**2 - x * x - y * y, 0))
+
+
+@pytest.mark.parametrize("in_software", [False, True])
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_ball_reads_in_one_plain_colour(desk, cloud, monkeypatch, in_software, shuffled):
+    monkeypatch.setattr(renderer(), "in_software", in_software)
+    frame = points_frame(*ball_on_wall())
+    if shuffled:
+        order = np.random.default_rng(1).permutation(120 * 160)
+        frame = points_frame(*(each.ravel()[order] for each in ball_on_wall()), shape=(1, 120 * 160))
+    view = desk.bench(frame).workspace.views["cloud"]
+    view.colourings["plain"].trigger()
+    look(view, "From the sensor")
+
+    def lit_and_shadowed():
+        picture = pixels(view.canvas)
+        places = [view.canvas.project(np.array([at, at, 2540])).toPoint() for at in (-370, 370)]
+        return [np.median(picture[at.y() - 3 : at.y() + 3, at.x() - 3 : at.x() + 3, 1]) for at in places]
+
+    lit, shadowed = lit_and_shadowed()
+    assert lit > 1.5 * shadowed
+    unshade(view)
+    assert lit_and_shadowed() == [0xC2, 0xC2]
+
+
+@pytest.mark.parametrize("size", [(600, 300), (300, 500)])
+def test_the_cloud_fills_its_view_despite_strays(desk, cloud, size):
+    x, y, z = ball_on_wall()
+    strayed = z.copy()
+    strayed.ravel()[::101] = 30_000
+    canvas = desk.bench(points_frame(x, y, strayed)).workspace.views["cloud"].canvas
+    canvas.setFixedSize(*size)
+    corners = [canvas.project(np.array([x[at], y[at], z[at]])) for at in ((0, 0), (0, -1), (-1, 0), (-1, -1))]
+    shares = np.array([(at.x(), at.y()) for at in corners]) / size
+    assert shares.min() > 0 and shares.max() < 1 and np.ptp(shares, axis=0).max() > 0.88
+
+
+def test_the_view_holds_still_for_a_passer_by_and_follows_a_new_scene(desk, cloud):
+    x, y, z = ball_on_wall()
+    cloud.offer(points_frame(x * 4, y * 4, z * 4))
+    desk.until(lambda: cloud.canvas.orbit.centre[2] > 10_000)
+    before, measured = cloud.canvas.orbit.matrix(400, 300), []
+    cloud.scale.measured.connect(lambda: measured.append(True))
+    cloud.offer(replace(points_frame(x * 4, y * 4, np.where(abs(x) < 300, 900, z * 4)), timestamp_us=500_000))
+    desk.until(lambda: measured)
+    assert (cloud.canvas.orbit.matrix(400, 300) == before).all()
+
+
+def test_a_large_cloud_is_thinned_until_it_is_zoomed_and_a_click_finds_its_pixel(desk, qtbot, cloud):
+    y, x = np.mgrid[:500, :701] * 4.0
+    view = desk.bench(points_frame(x, y, np.full(x.shape, 3000))).workspace.views["cloud"]
+    view.canvas.setFixedSize(400, 300)
+    assert len(view.canvas.clouds[0].vertices) < 50_000
+    view.canvas.clicked.emit(view.canvas.point_under(view.canvas.project(np.array([2400, 1200, 3000]))))
+    assert view.footer.probe.startswith("x 2400  y 1200")
+    qtbot.keyClicks(view.canvas, "+" * 9)
+    assert len(view.canvas.clouds[0].vertices) == x.size
+
+
+def test_marked_pixels_show_in_the_cloud(cloud):
+    def pink():
+        return (pixels(cloud.canvas) == (255, 0, 200)).all(-1).sum()
+
+    unshade(cloud)
+    marks = np.zeros((120, 160), np.uint32)
+    marks[60:, 80:] = 0xFFFF00C8
+    cloud.mark_pixels(marks)
+    assert pink() > 1000
+    cloud.mark_pixels(None)
+    assert not pink()

@@ -69,12 +69,32 @@ def test_a_range_dragged_by_hand_holds_until_a_double_click(desk, qtbot, device)
 
 def test_the_automatic_range_rides_out_a_passer_by_but_follows_a_new_scene(desk, device):
     view = device.workspace.views["distance"]
-    for farthest, expected in ((2600, 3000), (1300, 1300)):
+    passing = view.shown.copy()
+    passing[:, 60:100] = 400
+    scenes = ((passing, (1000, 3000)), (np.tile(np.repeat([400, 1300], 80), (120, 1)), (400, 1300)))
+    for counter, (distance, expected) in enumerate(scenes, 1):
         measured = []
-        view.scale.measured.connect(lambda seen=measured: seen.append(view.shown.max()))
-        device.frames.put(depth_frame(np.tile(np.repeat([1000, farthest], 80), (120, 1))))
-        desk.until(lambda seen=measured, wanted=farthest: wanted in seen)
-        assert view.scale.levels == (1000, expected)
+        view.scale.measured.connect(lambda seen=measured: seen.append(view.frame.counter))
+        device.frames.put(depth_frame(distance, counter=counter))
+        desk.until(lambda seen=measured, wanted=counter: wanted in seen)
+        assert view.scale.levels == expected
+
+
+def test_the_colour_bar_is_narrow_and_smooth(device):
+    bar = device.workspace.views["distance"].bar
+    column = pixels(bar)[bar.height() // 4 : -bar.height() // 4, 8].astype(int)
+    assert bar.width() < 60
+    assert len(np.unique(column, axis=0)) > 0.8 * min(len(column), 128)
+
+
+def test_a_large_picture_is_thinned_to_the_screen_until_it_is_zoomed(desk):
+    distance = np.tile(np.arange(1000, 2280), (720, 1))
+    view = desk.bench(depth_frame(distance)).workspace.views["distance"]
+    view.canvas.setFixedSize(400, 300)
+    desk.until(lambda: view.canvas._picture._image.width() < 640)
+    assert view.canvas.pixel_at(view.view_box.mapViewToScene(QPointF(1200.5, 700.5))) == (1200, 700)
+    view.view_box.setRange(xRange=(0, 100), yRange=(0, 100))
+    desk.until(lambda: view.canvas._picture._image.width() == 1280)
 
 
 def test_the_wheel_zooms_and_fit_goes_back(desk, device):

@@ -1,4 +1,4 @@
-"""Marking the pixels that wrap around, on every image view."""
+"""Marking the pixels that wrap around, on every image view and in the cloud."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject
 
 from ....devices.kit.events import Level
 from ....tasks.tune.result import Tuning
+from ...views.cloud import CloudView
 from ...views.image import ImageView
 from ...workspace import Workspace
 
@@ -36,7 +37,10 @@ class WrapMarks(QObject):
         wrapped = self._tuning.wrapped(frame) if self._tuning and frame is not None else None
         views = [view for view in self._workspace.views.values() if isinstance(view, ImageView)]
         self.layers = {view: layer for view, layer in self.layers.items() if view in views}
+        clouds = [view for view in self._workspace.views.values() if isinstance(view, CloudView)]
         if wrapped is None or not wrapped.any():
+            for cloud in clouds:
+                cloud.mark_pixels(None)
             for layer in self.layers.values():
                 layer.hide()
             self._tell(False)
@@ -44,6 +48,8 @@ class WrapMarks(QObject):
         rows, columns = np.nonzero(wrapped)
         colours = np.zeros((*wrapped.shape, 4), np.uint8)
         colours[rows, columns] = _STRIPES[(rows + columns) // 2 % 2]
+        for cloud in clouds:
+            cloud.mark_pixels(colours[..., [2, 1, 0, 3]].copy().view(np.uint32)[..., 0])
         for view in views:
             if view not in self.layers:
                 self.layers[view] = pg.ImageItem(axisOrder="row-major")
