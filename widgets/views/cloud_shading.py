@@ -17,7 +17,7 @@ from .cloud_geometry import affine, focal_length
 # Towards the lamp, which is above the viewer and to the left.
 _LAMP_X, _LAMP_Y, _LAMP_Z = -0.36, -0.48, -0.8
 _AMBIENT, _DIRECT = 0.36, 0.7
-_SMALLEST_CELL_PX = 4.0
+_SMALLEST_CELL_PX = 3.0
 _STEEPEST = 4.0
 
 

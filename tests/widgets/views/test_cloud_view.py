@@ -191,7 +191,7 @@ def test_a_large_cloud_is_thinned_until_it_is_zoomed_and_a_click_finds_its_pixel
     assert len(view.canvas.clouds[0].vertices) < 50_000
     view.canvas.clicked.emit(view.canvas.point_under(view.canvas.project(np.array([2400, 1200, 3000]))))
     assert view.footer.probe.startswith("x 2400  y 1200")
-    qtbot.keyClicks(view.canvas, "+" * 9)
+    qtbot.keyClicks(view.canvas, "+" * 12)
     assert len(view.canvas.clouds[0].vertices) == x.size
 
 
