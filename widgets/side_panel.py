@@ -11,8 +11,8 @@ from .parts.panes import Dock
 
 PANEL_PX = 390
 _SIDE = Qt.DockWidgetArea.RightDockWidgetArea
-_LARGEST_ICON_PX, _SMALLEST_ICON_PX = 22, 14
-_AROUND_ICON_PX = 13  # a button's padding and border, and the gap to the next
+_LARGEST_ICON_PX, _SMALLEST_ICON_PX = 22, 12
+_GAP_PX, _MARGINS_PX = 2, 12
 
 
 class SidePanel(QObject):
@@ -38,7 +38,6 @@ class SidePanel(QObject):
         key = switch.shortcut().toString()
         name = f"{switch.iconText()} ({key})" if key else switch.iconText()
         switch.setToolTip(tooltip(f"{name}\n{tip}".strip()))
-        switch.visibleChanged.connect(self.fit_rail)
         self.rail.addAction(switch)
         button = self.rail.widgetForAction(switch)
         button.setAccessibleName(switch.iconText())
@@ -71,12 +70,14 @@ class SidePanel(QObject):
             self._window.addDockWidget(_SIDE, dock)
             dock.hide()
 
-    def fit_rail(self) -> None:
+    def fit_rail(self, height: int) -> None:
         """On a low screen the icons shrink, so that each tool keeps its place."""
-        count = sum(each.isVisible() for each in self.rail.actions())
-        room = self._window.centralWidget().height() if self._window.isVisible() else self._window.height()
-        room = max(room, self.rail.height()) - _AROUND_ICON_PX
-        size = max(_SMALLEST_ICON_PX, min(_LARGEST_ICON_PX, room // max(1, count) - _AROUND_ICON_PX))
+        buttons = [self.rail.widgetForAction(each) for each in self.rail.actions() if each.isVisible()]
+        if not buttons:
+            return
+        around = buttons[0].sizeHint().height() - self.rail.iconSize().height() + _GAP_PX
+        fitting = (height - _MARGINS_PX) // len(buttons) - around
+        size = max(_SMALLEST_ICON_PX, min(_LARGEST_ICON_PX, fitting))
         self.rail.setIconSize(QSize(size, size))
 
     def _is_inside(self, dock: Dock) -> bool:

@@ -14,6 +14,7 @@ from .parts.labels import action, label
 from .parts.panes import Dock
 from .parts.settings import remember, remember_layout, remembered, remembered_layout
 from .session.session import Session
+from .session.turns import in_turns
 from .view_plan import Plan, Shape, plan_views
 from .views.base import View, ViewKind, views_for
 from .views.placement import placement_of
@@ -100,7 +101,9 @@ class ViewArea(QMainWindow):
         self._waiting = label("Waiting for the first frame…", "muted")
         self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setCentralWidget(self._waiting)
-        session.frame_ready.connect(self._show_frame)
+        self._prepared: dict[ViewKind, View] = {}
+        self._preparing = False
+        session.frame_ready.connect(self._take_frame)
         session.closing.connect(self._save_layout)
 
     @property
@@ -217,6 +220,30 @@ class ViewArea(QMainWindow):
             self._aspects = aspects
             self._arrange()
 
+    def _take_frame(self, frame: Frame) -> None:
+        """The first views are built one in each turn, since all at once would stall the window."""
+        if self._preparing:
+            return
+        if self.views or len(kinds := views_for(frame)) < 2:
+            self._show_frame(frame)
+        else:
+            self._preparing = True
+            in_turns(self, [*(partial(self._prepare, kind) for kind in kinds), self._show_prepared], 0)
+
+    def _prepare(self, kind: ViewKind) -> None:
+        if not self._session.closed:
+            view = self._prepared[kind] = kind.build(self._session)
+            view.setParent(self)
+            view.ensurePolished()
+
+    def _show_prepared(self) -> None:
+        self._preparing = False
+        if not self._session.closed and self._session.frame is not None:
+            self._show_frame(self._session.frame)
+        for unused in self._prepared.values():  # the format has changed meanwhile
+            unused.deleteLater()
+        self._prepared.clear()
+
     def _show_frame(self, frame: Frame) -> None:
         if self._choice.follow(frame) or not self.views:
             self._choose_views(self._choice.kinds)
@@ -252,7 +279,7 @@ class ViewArea(QMainWindow):
         self.views_changed.emit()
 
     def _add(self, kind: ViewKind) -> View:
-        view = self.views[kind.key] = kind.build(self._session)
+        view = self.views[kind.key] = self._prepared.pop(kind, None) or kind.build(self._session)
         view.setObjectName(kind.key)
         view.setWindowTitle(kind.title)
         view.setMinimumHeight(_LOWEST_PX)

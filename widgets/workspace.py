@@ -163,6 +163,7 @@ class Workspace(QMainWindow):
             "Tools", title, toggle, checkable=True, icon_name=icon_name, shortcut=shortcut
         )
         self.side_panel.add(dock, switch, tip)
+        switch.visibleChanged.connect(self._fit_rail)
         dock.visibilityChanged.connect(switch.setChecked)
         self.area.views_changed.connect(follow)
 
@@ -213,7 +214,7 @@ class Workspace(QMainWindow):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
-        self.side_panel.fit_rail()
+        self._fit_rail()
         self.tidy_toolbar()
 
     def event(self, event: QEvent) -> bool:
@@ -248,6 +249,10 @@ class Workspace(QMainWindow):
 
     def _text_px(self, shown: QAction) -> int:
         return self.fontMetrics().horizontalAdvance(f" {shown.iconText()} ") + 4
+
+    def _fit_rail(self) -> None:
+        bars_px = self.toolbar.sizeHint().height() + self.statusBar().sizeHint().height()
+        self.side_panel.fit_rail(self.height() - bars_px)
 
     def _name_docks(self) -> None:
         for dock in (*self.docks.values(), *self.area.docks.values()):

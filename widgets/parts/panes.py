@@ -1,67 +1,21 @@
-"""What surrounds the views: the bar of notices, and the docks."""
+"""The dock that holds a view or a tool."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from PySide6.QtCore import QEvent, QSize, QTimer, Signal
+from PySide6.QtCore import QEvent, QSize, Signal
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QDockWidget, QFrame, QMenu, QSizePolicy, QWidget
+from PySide6.QtWidgets import QDockWidget, QMenu, QSizePolicy, QWidget
 
-from ...devices.kit.events import Level, Notice
-from ...frames.advice import worded
-from .labels import ElidedLabel, action, button, label, stacked, tool_button
+from .labels import ElidedLabel, action, stacked, tool_button
 from .layouts import across
 from .themes import theme
 
-Buttons = Sequence[tuple[str, Callable[[], object]]]
-
-BRIEF_MS = 6000
 _LONGEST_NAME_PX = 400
 _AROUND_TITLE_PX = 20
 # Without a workspace, the views show the notices with these keys, and the forms all others.
 VIEW_NOTICES = ("view",)
-
-
-class NoticeBar(QWidget):
-    """Messages that stay until they no longer hold, or the user closes them."""
-
-    def __init__(self, wanted: Callable[[str], bool] = lambda key: True) -> None:
-        super().__init__()
-        self._wanted = wanted
-        self.notices: dict[str, Notice] = {}
-        self._rows: dict[str, QFrame] = {}
-        self._column = stacked(self)
-        self._column.setSpacing(1)
-        self.hide()
-
-    def post(self, notice: Notice, buttons: Buttons = (), brief: bool = False) -> None:
-        """Show it in place of the one with its key. A brief one goes away by itself."""
-        self.withdraw(notice.key)
-        if not notice.text or not self._wanted(notice.key):
-            return
-        row = QFrame()
-        row.setProperty("role", "notice")
-        row.setProperty("level", int(notice.level))
-        words = label(notice.text, wrap=True, selectable=True)
-        dismiss = tool_button(action(row, "Dismiss", lambda: self.withdraw(notice.key), icon_name="close"))
-        offers = [button(text, clicked) for text, clicked in buttons]
-        across(words, *offers, dismiss, on=row, grow=words, margins=(10, 4, 4, 4))
-        if brief:
-            QTimer.singleShot(BRIEF_MS, row, lambda: self.withdraw(notice.key))  # ends with its row
-        self.notices[notice.key], self._rows[notice.key] = notice, row
-        self._column.insertWidget(0 if notice.level is Level.ERROR else -1, row)
-        self.show()
-
-    def withdraw(self, key: str) -> None:
-        if self.notices.pop(key, None) is not None:
-            row = self._rows.pop(key)
-            row.hide()
-            row.deleteLater()
-            self.setVisible(bool(self._rows))
-
-    def text(self) -> str:
-        return "\n".join(worded(notice.text, "window") for notice in self.notices.values())
 
 
 class _Holder(QWidget):
@@ -145,6 +99,8 @@ class Dock(QDockWidget):
         menu.addActions(actions)
         more = action(self, "More buttons", icon_name="more", menu=menu)
         *self._foldable, self._more = self.add_title_actions([*actions, more])
+        for each in self._foldable:
+            each.setMinimumWidth(1)  # or the dock could never get narrow enough to fold them
         self._fold()
 
     @property
@@ -168,7 +124,7 @@ class Dock(QDockWidget):
         if self._more is None:
             return
         count = self._buttons.count() - 2  # without the caption and the menu's button
-        title_px = self.caption.fontMetrics().horizontalAdvance(self._title) + _AROUND_TITLE_PX
+        title_px = self.caption.fontMetrics().horizontalAdvance(self.caption.text()) + _AROUND_TITLE_PX
         folded = self.width() < title_px + count * self._more.sizeHint().width()
         self._more.setVisible(folded)
         for each in self._foldable:
@@ -190,6 +146,7 @@ class Dock(QDockWidget):
             self.resize(max(self.width(), self._buttons.minimumSize().width() + 8), self.height())
         else:
             self.caption.setMinimumWidth(0)
+        self._fold()
 
     def _follow(self, in_front: bool) -> None:
         # Qt only moves a dock behind another tab off the screen. Hiding its content lets that rest.

@@ -267,7 +267,8 @@ def test_a_pop_out_view_has_a_frame_and_names_its_camera(studio, bench):
 def test_a_narrow_view_pops_out_wide_enough_to_name_its_camera(studio, bench):
     workspace = bench(flat(1000)).workspace
     workspace.set_title("The camera above the second conveyor")
-    studio.window.resize(800, 600)
+    workspace.area.enlarge("cloud")
+    studio.window.resize(1000, 600)
     dock = workspace.area.docks["distance"]
     studio.until(lambda: dock.width() < 400)
     studio.click(dock, "Undock or dock")

@@ -146,12 +146,12 @@ def test_a_lost_connection_is_said_and_then_withdrawn(studio, bench):
 
 def test_a_pulled_cable_is_said_and_the_picture_comes_back(studio):
     workspace = studio.open("sim://argos3d-p310")
-    simulator, notices = workspace.session.device._driver.simulator, workspace.notices.notices
+    simulator, notices = workspace.session.device._driver.simulator, workspace.notices
     simulator.pull_cable()
-    assert studio.until(lambda: notices.get("link")).level is Level.ERROR
+    assert studio.until(lambda: notices.notices.get("link")).level is Level.ERROR
     simulator.plug_cable()
     studio.frame(workspace)
-    studio.until(lambda: "link" not in notices and not workspace.session.stale)
+    studio.until(lambda: "link" not in notices.notices and not workspace.session.stale)
 
 
 @pytest.mark.qt_no_exception_capture
