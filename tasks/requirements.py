@@ -29,7 +29,7 @@ _COMPARISON = re.compile(rf"(.+?) ?({_SIGNS}) ?(.+)")
 _RANGE = re.compile(r"(.+?) (?:from |between )?([\d.,]+[^\d<>]*?) (?:to|and) ([\d.,].*)")
 _DISTANCE = re.compile(r"(?: at |@ ?)([\d.,][\d., ]*(?:[a-z]{1,2}\b)?)")
 _OF_A_CHECK = re.compile(rf"{REPEATABILITY} (?:of )?(.+)\.(\w+)")
-_UNITS_BY_ENDING = {"mm": "mm", "deg": "°", "l": "l", "c": "°C"}
+_UNITS_BY_ENDING = {"mm": "mm", "deg": "°", "l": "l", "c": "°C", "fill": "%", "seen": "%"}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from enum import StrEnum
 
 from ..frames.checks.limits import State
 from ..frames.measure.figure import Figure
-from ..frames.measure.findings import Findings
+from ..frames.measure.findings import Findings, listed
 from ..frames.measure.stillness import FILTERED
 from ..frames.measure.studies.wiggling import HOLDS_WAVE
 from .requirements import MEASUREMENTS, Requirement
@@ -116,9 +116,8 @@ def summary(verdicts: Sequence[Verdict]) -> str:
             "Both requirements are met." if len(states) == 2 else f"All {len(states)} requirements are met."
         )
     counts = {state: states.count(state) for state in Outcome if state in states}
-    *first, last = (f"{count} {'is' if count == 1 else 'are'} {state}" for state, count in counts.items())
-    listed = f"{', '.join(first)} and {last}" if first else last
-    return f"Of {len(states)} requirements, {listed}."
+    parts = [f"{count} {'is' if count == 1 else 'are'} {state}" for state, count in counts.items()]
+    return f"Of {len(states)} requirements, {listed(parts)}."
 
 
 def still_to_measure(verdicts: Iterable[Verdict]) -> tuple[Step, ...]:
@@ -126,13 +125,26 @@ def still_to_measure(verdicts: Iterable[Verdict]) -> tuple[Step, ...]:
     groups: dict[tuple[str, float | None], list[Verdict]] = {}
     for each in verdicts:
         if each.state is Outcome.NOT_SHOWN:
-            asked = each.requirement
-            groups.setdefault((asked.known.measurement, asked.distance_mm), []).append(each)
+            groups.setdefault((each.requirement.known.measurement, _where_to_measure(each)), []).append(each)
     for kind, distance_mm in list(groups):
         placed = [key for key in groups if key[0] == kind and key[1] is not None]
-        if distance_mm is None and placed and all(each.result is None for each in groups[kind, None]):
+        if distance_mm is None and placed:
             groups[placed[0]] += groups.pop((kind, None))  # any distance will do for these
     return tuple(Step(*key, tuple(members)) for key, members in groups.items())
+
+
+def _where_to_measure(verdict: Verdict) -> float | None:
+    """An unclear figure counts until another is measured at its distance."""
+    if verdict.requirement.distance_mm is not None:
+        return verdict.requirement.distance_mm
+    if verdict.distance_mm is None or _was_not_asked(verdict):
+        return None
+    return round(verdict.distance_mm, -1)
+
+
+def _was_not_asked(verdict: Verdict) -> bool:
+    """A measurement without a known distance gives no error, and takes nothing from one that did."""
+    return verdict.figure is not None and (verdict.figure.key, verdict.figure.value) == ("error_mm", None)
 
 
 def judge(requirement: Requirement, study: Sequence[Findings]) -> Verdict:
@@ -149,12 +161,9 @@ def judge(requirement: Requirement, study: Sequence[Findings]) -> Verdict:
     here = [pair for pair in found if wanted_mm is None or _same_place(pair[1].distance_mm, wanted_mm)]
     if not here:
         places = sorted(each.distance_mm for _, each in found if each.distance_mm)
-        listed = ", ".join(dict.fromkeys(map(_metres, places))) or "a distance that is not known"
-        return Verdict(requirement, Outcome.NOT_SHOWN, f"It was measured only at {listed}.")
-    with_value = [pair for pair in here if pair[1].figure and pair[1].figure.value is not None]
-    # A measurement without a known distance did not ask for the error, so it takes nothing away.
-    if known.key == "error_mm" and with_value:
-        here = with_value
+        where = listed(list(dict.fromkeys(map(_metres, places)))) or "a distance that is not known"
+        return Verdict(requirement, Outcome.NOT_SHOWN, f"It was measured only at {where}.")
+    here = [pair for pair in here if not _was_not_asked(pair[1])] or here
     counted: list[tuple[str, Verdict]] = []
     for camera, verdict in reversed(here):
         later = [each.distance_mm for name, each in counted if name == camera]
@@ -200,6 +209,8 @@ def _judged(requirement: Requirement, figure: Figure, number: int, findings: Fin
 def _outcome(requirement: Requirement, figure: Figure) -> tuple[Outcome, str]:
     if figure.value is None:
         return Outcome.NOT_SHOWN, f"There is no figure: {_clause(figure.remark or 'it was not measured')}."
+    if requirement.known.unit not in ("", figure.unit):
+        return Outcome.NOT_SHOWN, f"The figure is in {figure.unit or 'no unit'}, and its limit is not."
     # Filters are a setting like the exposure: the figure is true of the camera as it was set.
     doubts = [each for each in figure.doubts if each != FILTERED]
     if figure.remark == HOLDS_WAVE:

@@ -26,7 +26,7 @@ class Figure:
     doubts: tuple[str, ...] = ()
     """Each condition of the value that does not hold, in a few words."""
     decimals: int | None = None
-    """How many to show. Without it, the uncertainty decides."""
+    """How many to show, unless the uncertainty allows fewer. Without it, the uncertainty decides."""
     bound: Bound = ""
     """Set if the value only bounds the true one. The remark then says why."""
     floor: float | None = None
@@ -79,15 +79,17 @@ class Figure:
         elif unit == "s" and self.value >= 120:
             factor, unit = 1 / 60, "min"
         value, spread = self.value * factor, (self.uncertainty or 0) * factor
-        decimals = _justified_decimals(value, spread, unit) if self.decimals is None else self.decimals
-        text, after = f"{value:z.{decimals}f}", unit if unit in ("", "°") else f" {unit}"
+        decimals = _justified_decimals(value, spread, unit)
+        if self.decimals is not None:
+            decimals = min(decimals, self.decimals) if spread else self.decimals
+        text, after = _rounded(value, decimals), unit if unit in ("", "°") else f" {unit}"
         if self.bound:
             return f"{self.bound} {text}{after}"
         if not self.uncertainty or (ends := self.interval) is None:
             return text + after
         if self.plus_minus:
-            return f"{text} ± {max(spread, 10**-decimals):.{decimals}f}{after}"
-        low, high = (f"{end * factor:z.{decimals}f}" for end in ends)
+            return f"{text} ± {_rounded(max(spread, 10**-decimals), decimals)}{after}"
+        low, high = (_rounded(end * factor, decimals) for end in ends)
         return f"{text} [{low} to {high}]{after}"
 
     @property
@@ -114,12 +116,21 @@ class Figure:
         return replace(self, value=None, uncertainty=None, remark=reason, doubts=(), bound="")
 
 
+def _rounded(value: float, decimals: int) -> str:
+    """With negative decimals, to tens or hundreds."""
+    return f"{round(value, decimals):z.{max(decimals, 0)}f}"
+
+
 def _justified_decimals(value: float, spread: float, unit: str) -> int:
-    """Enough for two digits of the uncertainty, or else for about three of the value."""
+    """Enough for one digit of the uncertainty (two if it begins with 1), or else for about three of the value."""
     if not (value or spread):
         return 0
-    size = spread or max(abs(value) / 100, 0.1)
     most = 3 if unit else 9
     if abs(value) >= 10:
         most = 2
+    if abs(value) >= 1000:
+        most = 1
+    if spread:
+        return min(-math.floor(math.log10(spread / 2)), most)
+    size = max(abs(value) / 100, 0.1)
     return min(max(1 - math.floor(math.log10(size)), 0), most)

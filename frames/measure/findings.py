@@ -233,7 +233,11 @@ class Findings:
 
     def lines(self) -> list[tuple[str, str]]:
         """Each figure's label and text, unless the table shows them."""
-        return [] if self.kind == "compare" else [(each.label, each.text) for each in self.estimates]
+        return (
+            []
+            if self.kind in ("compare", "repeatability")
+            else [(each.label, each.text) for each in self.estimates]
+        )
 
     def as_json(self) -> dict[str, object]:
         """Give the findings as plain values.
@@ -281,6 +285,11 @@ def number_rows(columns: Sequence[Any]) -> tuple[tuple[Cell, ...], ...]:
     """Columns of numbers as rows, with None for NaN."""
     rows = np.transpose(np.array(columns, float)).round(4).tolist()
     return tuple(tuple(cell if math.isfinite(cell) else None for cell in row) for row in rows)
+
+
+def listed(parts: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def distinct(texts: Iterable[str]) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from ..files import refuse_existing, write_whole
 from ..filters import Filters
 from ..frame import Array, Frame, frames_text
 from .figure import Figure
-from .findings import FigureOf, Findings, Origin, distinct, intervals_of, picture, scene_picture
+from .findings import FigureOf, Findings, Origin, distinct, intervals_of, listed, picture, scene_picture
 from .regions import Region
 from .stillness import ALIKE, FILTERED, NOISE_DOUBTS, averages_over_time
 from .sums import refuse_without_depth
@@ -221,7 +221,6 @@ class Quality:
         """
         origin = replace(origin or self.origin, lens=self.lens)
         estimates = tuple(replace(each, remark=each.remark.rstrip(".")) for each in self.estimates)
-        said = ", ".join(f"{each.label} {each.text}" for each in estimates[:3] if each.value is not None)
         conditions = [*origin.conditions(), ("Measured", f"{frames_text(self.frames)}, region {self.region}")]
         if self.known_distance_mm:
             conditions.append(("Known distance", f"{self.known_distance_mm:g} mm"))
@@ -231,7 +230,7 @@ class Quality:
         return Findings(
             kind="quality",
             title="Depth quality",
-            verdict=f"{said}.",
+            verdict=self._in_a_sentence(),
             estimates=estimates,
             notes=self.notes,
             doubts=self.all_doubts,
@@ -242,6 +241,22 @@ class Quality:
             scene=scene_picture(self.mean_map_mm),
             target_mm=self.distance_mm or self.distance_without_lens_mm,
         )
+
+    def _in_a_sentence(self) -> str:
+        clauses = {
+            "fill_rate": "{} of the pixels are valid",
+            NOISE: "the noise is {}",
+            "plane_rms_mm": "the points lie {} (RMS) from a plane",
+            "error_mm": "the error is {}",
+        }
+        said = [
+            clause.format(self.figure(key).text)
+            for key, clause in clauses.items()
+            if self.figure(key).value is not None
+        ]
+        distance_mm = self.distance_mm or self.distance_without_lens_mm
+        place = f"At {distance_mm / 1000:.2f} m" if distance_mm else "In the region"
+        return f"{place}, {listed(said) or 'nothing could be measured'}."
 
     def save_noise_map(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save each pixel's temporal noise in millimetres.

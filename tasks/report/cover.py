@@ -11,7 +11,7 @@ from ..requirements import Requirement
 
 LONGEST = {"title": 120, "name": 120, "remark": 1500}
 """In characters. With these, the first page holds eight requirements."""
-MOST_REMARK_LINES = 12
+MOST_REMARK_LINES = 10
 MOST_REQUIREMENTS = 100
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from ...frames.errors import FileError, UsageError
 from ...frames.files import refuse_existing, write_whole
 from ...frames.measure.findings import Findings
+from ..verdicts import judge
+from .cover import Cover
 from .page import result_html, study_html
 from .tables import data_csv, study_csv
 
@@ -32,9 +34,12 @@ def save_result_report(findings: Findings, path: Path, *, overwrite: bool) -> tu
     return _save(path, result_html(findings), data_csv(findings), overwrite)
 
 
-def save_study_report(study: Sequence[Findings], path: Path, *, overwrite: bool) -> tuple[Path, Path]:
+def save_study_report(
+    study: Sequence[Findings], cover: Cover, path: Path, *, overwrite: bool
+) -> tuple[Path, Path]:
     """The report of several results, whose CSV has one value on each line."""
-    return _save(path, study_html(study), study_csv(study), overwrite)
+    verdicts = [judge(each, study) for each in cover.requirements]
+    return _save(path, study_html(study, cover), study_csv(study, verdicts), overwrite)
 
 
 def _save(path: Path, html: str, csv: bytes, overwrite: bool) -> tuple[Path, Path]:

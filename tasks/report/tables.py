@@ -10,6 +10,7 @@ from ...frames.advice import cause_of
 from ...frames.files import safe_cell
 from ...frames.measure.figure import Figure
 from ...frames.measure.findings import Cell, Findings
+from ..verdicts import Verdict
 
 _COLUMNS = ("section", "study", "part", "row", "name", "value", "uncertainty", "unit", "remark")
 
@@ -19,13 +20,17 @@ def data_csv(findings: Findings) -> bytes:
     return _csv([findings.columns, *findings.rows])
 
 
-def study_csv(study: Sequence[Findings]) -> bytes:
+def study_csv(study: Sequence[Findings], verdicts: Sequence[Verdict] = ()) -> bytes:
     """All of several results. Their data have different columns, so each line holds one value."""
     rows: list[Sequence[Cell]] = [_COLUMNS]
     for number, findings in enumerate(study, 1):
         for line in _lines(findings):
             cells = {"section": number, "study": findings.kind, **line}
             rows.append([cells.get(column) for column in _COLUMNS])
+    for verdict in verdicts:
+        asked, remark = verdict.requirement, f"{verdict.measured}. {verdict.reason}".strip("–. ")
+        kind, state = asked.known.measurement, str(verdict.state)
+        rows.append([verdict.result, kind, "requirement", None, str(asked), state, None, None, remark])
     return _csv(rows)
 
 

@@ -150,7 +150,7 @@ class Study:
 
         :param title: The report's title, of up to 120 characters.
         :param name: The name of whoever made the study, of up to 120 characters.
-        :param remark: A remark of up to 1500 characters, in up to 12 lines.
+        :param remark: A remark of up to 1500 characters, in up to 10 lines.
         :param scene: A frame to show in place of the latest result's picture.
         :raises UsageError: If a text is too long, or the frame has no depth.
         :raises FileError: If the study cannot be saved.
@@ -264,7 +264,7 @@ class Study:
         if not (findings := self.findings):
             raise UsageError("The study is empty, so there is nothing to report. Measure something first.")
         page, _ = self.report_paths(path, overwrite=overwrite)
-        return save_study_report(findings, page, overwrite=overwrite)
+        return save_study_report(findings, self.cover, page, overwrite=overwrite)
 
     def _change_cover(self, change: Callable[[Cover], Cover]) -> None:
         with self._lock, _locked(self.path, _LOCK_WAIT_S):

@@ -13,7 +13,7 @@ from ...devices.kit.driver import DeviceInfo
 from ...devices.registers.entry import Form
 from ...devices.registers.text import show
 from ...frames.advice import Message, cause_of
-from ...frames.measure.findings import Cell, Findings, Graph, Origin, distinct, series
+from ...frames.measure.findings import Cell, Findings, Graph, Origin, distinct, scene_picture, series
 from ...frames.measure.quality import FIGURES, NOISE, WRAPPED, FigureDefinition, Quality
 from ...frames.measure.stillness import MOVED, NOT_FLAT
 from ...frames.remedies import TUNE_INSTEAD
@@ -228,6 +228,7 @@ class JudgedSweep:
                 ("Before the sweep", ", ".join(f"{name} = {value}" for name, value in self.settings))
             )
         meanings = "\n".join(f"{figure.label}: {figure.meaning}" for figure in self.figures)
+        shown = self.best or next((step for step in self.steps if step.quality), None)
         return Findings(
             kind="sweep",
             title=f"Sweep of {plan.entry.name}",
@@ -243,6 +244,7 @@ class JudgedSweep:
             table=tuple(map(tuple, self.table())),
             columns=tuple(records[0]) if records else (),
             rows=tuple(tuple(record.values()) for record in records),
+            scene=scene_picture(shown.quality.mean_map_mm) if shown and shown.quality else None,
             began=self.started.isoformat(),
         )
 

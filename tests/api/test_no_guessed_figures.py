@@ -43,7 +43,7 @@ def test_an_interval_of_noise_ends_at_zero():
     scene[1] = replace(scene[1], channels={"distance": scene[1]["distance"] + np.uint16(1)})
     quality = tasks.measure_quality(scene)
     assert quality.intervals["temporal_noise_mm"][0] == 0 and not quality.uncertainty
-    assert "[0.00 to " in quality.text("temporal_noise_mm")
+    assert "[0 to " in quality.text("temporal_noise_mm")
 
 
 def test_without_a_lens_the_plane_asks_and_the_rest_is_measured():

@@ -60,7 +60,7 @@ def test_saved_notes_hold_no_advice_for_one_face(tmp_path):
     study = Study(tmp_path / "a.tofstudy")
     study.add(Findings(kind="quality", title="Depth quality", verdict="Fine.", notes=(note,)))
     page, table = study.save_report(tmp_path / "a.html")
-    assert "<li>The lens is a guess.</li>" in page.read_text("utf-8")
+    assert ">The lens is a guess.</li>" in page.read_text("utf-8")
     assert (
         list(csv.DictReader(table.read_text("utf-8-sig").splitlines()))[-1]["remark"]
         == "The lens is a guess."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...errors import UsageError
 from ...frame import Array
 from ...lengths import lacks_unit
 from ..figure import Figure
-from ..findings import Findings, Picture, distinct, picture, scene_picture
+from ..findings import Findings, Picture, distinct, listed, picture, scene_picture
 from ..intervals import student_t
 from ..stillness import ALIKE, AMPLITUDE_CHANGED
 from .scene import Sampled, Scene
@@ -27,6 +27,14 @@ _FIGURES = {
     "fill_rate": ("Fill rate", "%"),
     "amplitude": ("Amplitude", ""),
 }
+_COMPARATIVES = {
+    "distance_mm": ("nearer", "further away"),
+    "temporal_noise_mm": ("less noisy", "noisier"),
+    "roughness_mm": ("smoother", "rougher"),
+    "fill_rate": ("less complete", "more complete"),
+    "amplitude": ("darker", "brighter"),
+}
+_QUALITIES = {"temporal_noise_mm": "noisy", "roughness_mm": "rough", "amplitude": "bright"}
 
 METHOD = (
     "Both sides are measured alike, in the region. The distance is read from a smooth surface through it, and the "
@@ -111,8 +119,10 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
         )
     pictures = [*_on_one_scale("Distance", a.mean_mm, b.mean_mm, from_zero=False)]
     pictures += _on_one_scale("Noise", np.sqrt(a.variance_mm2), np.sqrt(b.variance_mm2), from_zero=True)
-    notes, difference = _notes(a, b), None
-    verdict = _verdict(estimates, within, "the scene moved" if moved else ", ".join(doubts))
+    notes, difference, by_pixel = _notes(a, b), None, []
+    changes = [_change_text(each, _figure(a, each.key)) for each in estimates if within[each.key] is False]
+    contrast = _contrast(a, b, changes) if changes else ""
+    verdict = _verdict(contrast, estimates, within, "the scene moved" if moved else ", ".join(doubts))
     if a.counts.shape != b.counts.shape:
         sizes = " and ".join(f"{scene.counts.shape[1]}×{scene.counts.shape[0]}" for scene in (a, b))
         notes.append(f"The images are {sizes} pixels, so there is no difference image.")
@@ -122,9 +132,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
         reach = max(float(np.nanquantile(np.abs(difference), 0.98)), 0.1)
         pictures.append(picture("Distance, B − A", difference, -reach, reach, signed=True))
         if not (moved or doubts) and (share := _share_beyond_noise(a, b, difference)) is not None:
-            verdict += (
-                f" {share * 100:.0f} % of the pixels differ by more than their noise, where chance gives 5 %."
-            )
+            by_pixel = [("Pixels that differ", f"{share * 100:.0f} % beyond their noise (chance gives 5 %)")]
         if a.view.origin.serial != b.view.origin.serial:
             notes.append(
                 "The difference image pairs pixels by their place, and two cameras never see quite the same."
@@ -138,7 +146,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
         doubts=distinct([*a.doubts, *b.doubts]),
         camera=" and ".join(distinct(scene.view.origin.name for scene in (a, b))),
         method=METHOD,
-        conditions=(*_changed_settings(a, b), *a.conditions("A: "), *b.conditions("B: ")),
+        conditions=(*_changed_settings(a, b), *by_pixel, *a.conditions("A: "), *b.conditions("B: ")),
         pictures=tuple(pictures),
         table=tuple(table),
         rows=tuple(rows),
@@ -162,7 +170,39 @@ def _is_radial(scene: Scene) -> bool:
     return scene.view.has_lens or "distance" in scene.view.first
 
 
-def _verdict(estimates: list[Figure], within: dict[str, bool | None], doubt: str) -> str:
+def _change_text(difference: Figure, before: Sampled | None) -> str:
+    """What B's picture is, beside A's, such as "50 % noisier"."""
+    change = difference.value or 0.0
+    size, less, more = replace(difference, value=abs(change)), *_COMPARATIVES[difference.key]
+    word = more if change > 0 else less
+    if difference.key == "fill_rate":
+        return f"{size.number.removesuffix(' %')} percentage points {word}"
+    if difference.key == "distance_mm" or before is None or not before.value:
+        return f"{size.number} {word}"
+    ratio = 1 + change / before.value
+    quality = _QUALITIES[difference.key]
+    if abs(ratio - 0.5) < 0.04:
+        return f"about half as {quality}"
+    if ratio >= 1.95:
+        times = f"{float(f'{ratio:.2g}'):g} times"
+        return f"{'twice' if times == '2 times' else times} as {quality}"
+    percent, unsure = abs(ratio - 1) * 100, (difference.uncertainty or 0) / before.value * 100
+    digits = 1 if unsure >= 5 or percent < 10 else 2
+    return f"{float(f'{percent:.{digits}g}'):g} % {word}"
+
+
+def _contrast(a: Scene, b: Scene, changes: list[str]) -> str:
+    """The sides are named by their setting, if just one differs."""
+    before, after = (dict(scene.view.origin.settings) for scene in (a, b))
+    changed = [name for name in after if before.get(name, after[name]) != after[name]]
+    if len(changed) != 1 or a.view.origin.serial != b.view.origin.serial:
+        return f"Compared with A, the picture of B is {listed(changes)}."
+    (name,) = changed
+    setting = "at" if name in ("IntegrationTime", "ModulationFrequency", "Framerate") else f"with {name} ="
+    return f"Compared with {before[name]} (A), the picture {setting} {after[name]} (B) is {listed(changes)}."
+
+
+def _verdict(contrast: str, estimates: list[Figure], within: dict[str, bool | None], doubt: str) -> str:
     if all(same is None for same in within.values()):
         return f"The differences cannot be told from noise: {doubt or 'that takes two frames or more on each side'}."
     differing = [each for each in estimates if within[each.key] is False]
@@ -174,13 +214,9 @@ def _verdict(estimates: list[Figure], within: dict[str, bool | None], doubt: str
     ]
     parts = []
     if differing:
-        parts.append(
-            f"B differs from A in {', '.join(f'{e.label.lower()} by {e.number}' for e in differing)}."
-        )
+        parts.append(contrast)
         if all(each.remark.endswith(_BARELY) for each in differing):
-            parts.append(
-                "Chance alone gives so slight a difference in about one comparison of six, so repeat it."
-            )
+            parts.append("Chance alone gives so slight a difference in about one comparison of six.")
     if untold:
         parts.append(f"Nothing can be said of {', '.join(untold)}.")
     if any(within.values()):

@@ -195,7 +195,7 @@ class Scene:
         notes = [doubts.get(MOVED, ""), *self.remarks]
         if self.frames < ENOUGH_FRAMES:
             notes.append(
-                f"Only {frames_text(self.frames)}: take {ENOUGH_FRAMES} or more for figures to rely on."
+                f"Only {frames_text(self.frames)}, where figures to rely on take {ENOUGH_FRAMES} or more."
             )
         return distinct([*notes, doubts.get(FEW_PIXELS, ""), *self.view.notes()])
 

@@ -13,7 +13,7 @@ def test_a_bound_lies_at_the_safe_end_of_the_interval(bound, shown):
 
 
 def test_an_interval_ends_where_the_figure_must():
-    assert Figure("a", "A", 0.86, 5.2, "mm", decimals=2, floor=0).number == "0.86 [0.00 to 6.06] mm"
-    assert Figure("a", "A", 0.86, 5.2, "mm", decimals=2).number == "0.86 ± 5.20 mm"
-    assert Figure("a", "A", 6, 5.2, "mm", floor=0).number == "6.0 ± 5.2 mm"
-    assert Figure("a", "A", 0.99, 0.05, "%", floor=0, ceiling=1).number == "99.0 [94.0 to 100.0] %"
+    assert Figure("a", "A", 0.86, 5.2, "mm", decimals=2, floor=0).number == "1 [0 to 6] mm"
+    assert Figure("a", "A", 0.86, 5.2, "mm", decimals=2).number == "1 ± 5 mm"
+    assert Figure("a", "A", 6, 5.2, "mm", floor=0).number == "6 ± 5 mm"
+    assert Figure("a", "A", 0.99, 0.05, "%", floor=0, ceiling=1).number == "99 [94 to 100] %"

@@ -59,7 +59,9 @@ def test_interval_of_a_mean_holds_the_truth_19_times_in_20(likeness, count):
 @pytest.mark.parametrize(
     ("figure", "text"),
     [
-        (Figure("a", "A", 4.1234, 0.301, "mm"), "4.12 ± 0.30 mm"),
+        (Figure("a", "A", 4.1234, 0.301, "mm"), "4.1 ± 0.3 mm"),
+        (Figure("a", "A", 4.1234, 0.14, "mm"), "4.12 ± 0.14 mm"),
+        (Figure("a", "A", 4723, 312, "mm"), "4700 ± 300 mm"),
         (Figure("a", "A", 0.987, unit="%", decimals=1), "98.7 %"),
         (Figure("a", "A", 1380, 60, "s"), "23.0 ± 1.0 min"),
         (
