@@ -38,7 +38,6 @@ def install(workspace: Workspace) -> None:
             icon_name="sliders",
             shortcut="Ctrl+1",
             tip="The device's functions, task by task",
-            toolbar=True,
         )
 
 

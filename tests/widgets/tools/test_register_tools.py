@@ -12,9 +12,9 @@ from tofstudio.devices.kit.events import Exchange
 from tofstudio.frames.errors import ConnectionLost
 from tofstudio.widgets.parts.settings import remembered_names
 from tofstudio.widgets.tools.profiles import Preview
-from tofstudio.widgets.tools.registers.tree import RAW, VALUE
+from tofstudio.widgets.tools.registers.tree import RAW, VALUE, RegisterTree
 
-TOOLS = ["device", "registers", "profiles", "log"]
+TOOLS = ["panels", "registers", "profiles", "log"]
 
 
 @pytest.fixture
@@ -79,14 +79,14 @@ def test_all_editors_of_a_value_show_what_the_device_took(desk, device):
     device.bus.ceilings[0x000A] = 30
     edit(desk, device, "Framerate", "35")
     assert "the device took 30 Hz" in device.workspace.notices.text()
-    for parent in (device.browser, device.workspace.docks["device"]):
-        assert desk.control(parent, "Framerate").text() == "30 Hz"
+    for tool in ("registers", "panels"):
+        assert desk.control(device.workspace.show_dock(tool), "Framerate").text() == "30 Hz"
 
 
 def test_scrolling_past_a_value_does_not_change_it(desk, device):
     keys = (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False)
     for name in ("Framerate", "ImageDataFormat"):
-        editor = desk.control(device.workspace.docks["device"], name)
+        editor = desk.control(device.workspace.show_dock("panels"), name)
         editor.clearFocus()
         wheel = QWheelEvent(QPointF(5, 5), QPointF(5, 5), QPoint(), QPoint(0, -120), *keys)
         QApplication.sendEvent(editor, wheel)
@@ -300,7 +300,7 @@ def test_the_log_follows_new_rows_through_a_resize_until_it_is_scrolled_back(des
 
 def test_changes_are_copied_as_a_command_and_as_python_that_run(desk, cli):
     workspace = desk.open("sim://argos3d-p310", frames=False, tools=TOOLS)
-    desk.edit(workspace.docks["device"], "IntegrationTime", "0.8 ms")
+    desk.edit(workspace.show_dock("panels"), "IntegrationTime", "0.8 ms")
     tabs = workspace.show_dock("log")
     tabs.setCurrentIndex(1)
     desk.press(tabs, "Copy as command")
@@ -332,7 +332,10 @@ def test_saving_and_loading_a_profile_are_copied_as_python_that_runs(desk, tmp_p
 
 
 def test_the_value_column_widens_for_a_long_value(desk):
-    tree = desk.open("sim://argos3d-p310", tools=["registers"]).show_dock("registers").tree
+    tree = RegisterTree(desk.open("sim://argos3d-p310", tools=[]).session.registers)
+    desk.qtbot.addWidget(tree)
+    tree.resize(800, 500)
+    tree.show()
     desk.until(lambda: tree.rows["ImageDataFormat"].text(VALUE) == "Distance + amplitude")
     wide = tree.columnWidth(VALUE)
     assert wide > tree.fontMetrics().horizontalAdvance("Distance + amplitude")

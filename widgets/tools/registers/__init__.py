@@ -41,10 +41,8 @@ def install(workspace: Workspace) -> None:
         icon_name="chip",
         shortcut="Ctrl+2",
         tip=tip,
-        toolbar=True,
-        size=480,
     )
-    workspace.add_dock("watch", "Watched values", plots, area="bottom", icon_name="chart")
+    workspace.add_dock("watch", "Watched values", plots, starts_empty=True, icon_name="chart")
     if not model.read_only:
         _install_undo(workspace)
     workspace.add_action(
