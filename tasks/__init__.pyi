@@ -1,6 +1,7 @@
 from .approximation import approximate_lens as approximate_lens
 from .checks.file import read_setup as read_setup
 from .checks.file import save_setup as save_setup
+from .checks.repeatability import measure_repeatability as measure_repeatability
 from .checks.run import check as check
 from .doctor import diagnose as diagnose
 from .doctor import discover as discover
@@ -50,6 +51,7 @@ from .recording.timeline import list_events as list_events
 from .recording.timeline import recorded_setup as recorded_setup
 from .reexported import NotRestored as NotRestored
 from .registers import RegisterWrite as RegisterWrite
+from .requirements import Requirement as Requirement
 from .ros.node import run_ros_node as run_ros_node
 from .serving.server import Server as Server
 from .serving.server import serve as serve
@@ -73,3 +75,4 @@ from .tune.result import TuneFigures as TuneFigures
 from .tune.result import Tuning as Tuning
 from .tune.run import Tune as Tune
 from .unsaved import UnsavedSettings as UnsavedSettings
+from .verdicts import Verdict as Verdict

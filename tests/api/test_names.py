@@ -26,7 +26,7 @@ PROMISED = {
         compare_profiles ProfileDifference run_ros_node survey plan_survey SurveyResult
         Flash FlashResult simulate serve Server UnsavedSettings pose_of set_pose forget_pose find_pose merge_clouds
         MergeResult measure_warmup measure_linearity measure_precision measure_scene compare OffsetCorrection
-        SettingsComparison Study check read_setup save_setup""",
+        SettingsComparison Study Requirement Verdict measure_repeatability check read_setup save_setup""",
     "widgets": """prepare Session DistanceView ImageView CloudView ThermalView ProfileView HeightMapView
         StackCloudView RegisterForm ColourView""",
     "devices.kit": """Action Address Bus Cancelled Caution ConnectionLost Demo DeviceError DeviceInfo Driver EndOfStream

@@ -190,3 +190,12 @@ def test_the_command_keeps_requirements_and_ends_with_3_unless_all_are_met(cli, 
     last = json.loads(cli("study", path, "--require", "noise<0.01", "--json", status=3).stdout)[-1]
     assert [each["state"] for each in last["requirements"]] == ["met", "not met"]
     cli("study", path, "--remove-requirement", 2)
+
+
+def test_check_adds_its_repeatability_to_a_study(cli, tmp_path):
+    recording = write_recording(tmp_path / "a.mcap", list(wall(1000, count=20)))
+    tasks.save_setup(Setup([Check("Spot", "spot", {"at": (16, 12)})]), setup := tmp_path / "a.toml")
+    cli("check", recording, setup, "--study", path := tmp_path / "a.tofstudy")
+    assert tasks.Study(path).scene is not None
+    cli("study", path, "--require", "repeatability of spot.value < 6")
+    cli("study", path, "--require", "repeatability of spot.value < 0.5", status=3)

@@ -16,10 +16,13 @@ from ....frames.checks.results import FrameResult
 from ....frames.errors import UsageError
 from ....frames.files import refuse_existing
 from ....frames.measure.figure import Figure
+from ....tasks.checks.repeatability import repeatability_of
 from ....tasks.checks.run import checker_for, run_checker
 from ....tasks.checks.tables import ResultTable
+from ....tasks.origin import origin_of
 from ....tasks.recording.clips import KEEP_BYTES, Clips
 from ....tasks.recording.history import HISTORY_S
+from ....tasks.studies.file import Study
 from ...system import is_broken_pipe
 from ..bookmarks import bookmark_on_enter
 from ..options import connect_with_lens, size_bytes, time_s
@@ -58,6 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep", type=size_bytes, metavar="SIZE", help="delete the oldest clips beyond this (default: 2GB)"
     )
+    parser.add_argument(
+        "--study",
+        type=Path,
+        metavar="FILE",
+        help="add each figure's repeatability to this study, or begin it",
+    )
     add_shared(parser, "--lens-file", "--force")
 
 
@@ -66,11 +75,13 @@ def run(options: argparse.Namespace) -> int:
     _check_csv_path(options)
     if options.clips is None and {options.before, options.after, options.keep} != {None}:
         raise UsageError("--before, --after and --keep are about clips. Add --clips FOLDER.")
-    states = set()
+    study = Study(options.study) if options.study else None
+    states, last_frame = set(), None
     with ExitStack() as stack:
         device = stack.enter_context(connect_with_lens(options))
         if options.clips is not None:
             stack.enter_context(_start_clips(device, options))
+        origin = origin_of(device) if study else None
         table = None
         if options.csv:
             table = stack.enter_context(ResultTable(options.csv, checker.setup, overwrite=options.force))
@@ -81,6 +92,8 @@ def run(options: argparse.Namespace) -> int:
             stack.enter_context(suppress(KeyboardInterrupt))  # the usual way to end it
         for result in results:
             states.add(result.state)
+            if result.frame is not None:
+                last_frame = result.frame
             if table is not None:
                 table.add(result)
             if result.changes or not options.changes:
@@ -89,6 +102,9 @@ def run(options: argparse.Namespace) -> int:
                 )
             if _nobody_listens(saving=bool(options.csv or options.clips), endless=endless):
                 break
+    if study is not None:
+        study.add(repeatability_of(checker, origin, last_frame))
+        say(f"Added the checks' repeatability to {study.path}.")
     if not options.json:
         _print_summary(checker)
     return 0 if states == {State.PASS} else NOT_PASSED
@@ -113,6 +129,8 @@ def _check_csv_path(options: argparse.Namespace) -> None:
         return
     if options.csv.resolve() in (options.setup.resolve(), Path(options.address).resolve()):
         raise UsageError(f"The CSV would replace {options.csv}, which is being read. Give it another name.")
+    if options.study and options.csv.resolve() == options.study.resolve():
+        raise UsageError(f"The CSV would replace the study {options.study}. Give it another name.")
     if not options.force:
         refuse_existing(options.csv)
 
