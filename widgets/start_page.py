@@ -50,6 +50,7 @@ class StartPage(QWidget):
         self.failure_buttons: list[Callable[[str], tuple[str, Callable[[], object]] | None]] = []
         """Tools add functions that, given an address which did not open, may offer a button's text and action."""
         self.notices = NoticeBar()
+        self.notices.keep_place()
         self.address = QLineEdit()
         self.address.setAccessibleName("Address")
         self.address.setPlaceholderText("A camera's address, such as 192.168.0.10")

@@ -16,6 +16,7 @@ from PySide6.QtGui import (
     QDropEvent,
     QIcon,
     QPixmap,
+    QResizeEvent,
 )
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabBar, QTabWidget, QWidget
 
@@ -23,7 +24,7 @@ from ...devices.kit.events import Level, Notice
 from ...frames.errors import StudioError, without_token
 from ...widgets.parts.dialogs import tell
 from ...widgets.parts.jobs import on_gui_thread
-from ...widgets.parts.labels import action, stacked, tool_button, tooltip, without_mnemonics
+from ...widgets.parts.labels import action, tool_button, tooltip, without_mnemonics
 from ...widgets.parts.notices import NoticeBar
 from ...widgets.parts.settings import (
     remember,
@@ -69,9 +70,9 @@ class MainWindow(QMainWindow):
         self.tabs = QTabWidget(documentMode=True, elideMode=Qt.TextElideMode.ElideMiddle)
         self.tabs.addTab(self.start_page, icon("home"), "Start")
         self.tabs.addTab(self.overview, icon("grid"), "All devices")
-        centre = QWidget()
-        stacked(centre, self.notices, self.tabs)
-        self.setCentralWidget(centre)
+        self.setCentralWidget(self.tabs)
+        self.notices.setParent(self)
+        self.notices.setAutoFillBackground(True)
         self.menus = Menus(self)
         self.start_page.open_requested.connect(self.open_address)
         self.start_page.tool_requested.connect(self._open_with_tool)
@@ -154,6 +155,13 @@ class MainWindow(QMainWindow):
         devices = [tab.workspace.session.device for tab in self.device_tabs if tab.workspace]
         save_diagnostics(self, devices, self.notices)
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """The window's own notices lie over the free end of the menu bar, where they move nothing."""
+        super().resizeEvent(event)
+        left = self.fontMetrics().horizontalAdvance("      ".join((*MENUS, "Help"))) + 40
+        self.notices.setGeometry(left, 0, self.width() - left, self.notices.height())
+        self.notices.raise_()
+
     def closeEvent(self, event: QCloseEvent) -> None:
         tabs = self.device_tabs
         if self._refuses_to_close(tabs) or (not self._agreed and self._asks(tabs, self.close_unasked)):
@@ -177,7 +185,7 @@ class MainWindow(QMainWindow):
                 self.open_address(str(path))
 
     def _report_closing(self, notice: Notice) -> None:
-        """From any thread. It is shown above the tabs, or at the program's end if the window is gone."""
+        """From any thread. It is shown beside the menus, or at the program's end if the window is gone."""
 
         def show() -> None:
             if self.isVisible() and notice.level > Level.INFO:
