@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence, QTextDocumentFragment
-from PySide6.QtWidgets import QApplication, QMenu, QWidget, QWidgetAction
+from PySide6.QtWidgets import QApplication, QFormLayout, QLabel, QMenu, QWidget, QWidgetAction
 from shiboken6 import isValid
 
 from ...devices.examples import EXAMPLES
@@ -87,14 +87,31 @@ def _trigger(chosen: QAction) -> None:
 
 def _of_workspace(workspace: Workspace) -> Iterator[Findable]:
     for key, view in workspace.views.items():
+        title = workspace.area.docks[key].windowTitle()
         for each in view.title_actions:
-            if isinstance(menu := each.menu(), QMenu):
+            if isinstance(menu := each.menu(), QMenu) and each.isVisible():
                 menu.aboutToShow.emit()  # some are filled only then
-        yield from _of_actions(view.title_actions, (workspace.area.docks[key].windowTitle(),))
+                yield from _of_fields(menu, view, f"{title} → {_name(each)}")
+        yield from _of_actions(view.title_actions, (title,))
     session = workspace.session
     for name, offered in session.device.actions.items():
         run = partial(session.registers.run_action, name)  # which asks first, if there is a warning
         yield Findable(offered.label, "Device action", run, about=offered.help)
+
+
+def _of_fields(menu: QMenu, view: QWidget, place: str) -> Iterator[Findable]:
+    """The labelled boxes in a view's menu, such as the ends of its colour range."""
+
+    def show(field: QWidget) -> None:
+        if isValid(field):
+            menu.popup(view.mapToGlobal(view.rect().topLeft()))
+            field.setFocus()
+
+    for form in menu.findChildren(QFormLayout):
+        for row in range(form.rowCount()):
+            item = form.itemAt(row, QFormLayout.ItemRole.FieldRole)
+            if item and (field := item.widget()) and isinstance(name := form.labelForField(field), QLabel):
+                yield Findable(name.text(), place, partial(show, field), enabled=field.isEnabled())
 
 
 def _of_settings(workspace: Workspace, text: str) -> Iterator[Findable]:
@@ -111,7 +128,7 @@ def _of_settings(workspace: Workspace, text: str) -> Iterator[Findable]:
         for entry in register_map:
             if register_map.matches(entry, text):
                 run = partial(find_register, workspace, entry.name)
-                yield Findable(entry.name, "Registers", run, about=entry.help)
+                yield Findable(entry.name, "Registers", run, about=entry.help, expert=True)
 
 
 def _of_addresses(window: MainWindow) -> Iterator[Findable]:

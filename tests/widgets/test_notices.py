@@ -90,4 +90,4 @@ def test_one_click_takes_the_approximate_lens(studio, monkeypatch):
     monkeypatch.setattr("tofstudio.widgets.tools.lens.approximate_lens", asked.append)
     workspace.session.notify("request", Message("No lens.", remedies.APPROXIMATE_LENS), Level.ERROR)
     studio.press(workspace.notices, "Use approximation")
-    assert asked == [workspace.session.device]
+    assert asked == [workspace.session.device] and not workspace.notices.text()

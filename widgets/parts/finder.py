@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...devices.registers.map import has_words
-from .labels import ElidedLabel
+from .labels import ElidedLabel, outline
 from .layouts import down
 from .themes import theme
 
@@ -35,6 +35,8 @@ class Findable:
     shortcut: str = ""
     about: str = ""
     enabled: bool = True
+    expert: bool = False
+    """It comes after plainer things that fit as well."""
 
 
 def matching(things: Iterable[Findable], text: str) -> list[Findable]:
@@ -44,10 +46,12 @@ def matching(things: Iterable[Findable], text: str) -> list[Findable]:
 
 
 def nearest_first(things: Iterable[Findable], text: str) -> list[Findable]:
-    """The very name comes first, then names that hold the words, and then the rest."""
+    """The very name comes first, and what has the words only in its description comes last."""
 
-    def distance(thing: Findable) -> tuple[bool, bool]:
-        return thing.name.lower().rstrip("…") != text.lower().strip(), not has_words(thing.name, text)
+    def distance(thing: Findable) -> tuple[bool, ...]:
+        is_named = thing.name.lower().rstrip("…") == text.lower().strip()
+        in_name, in_place = has_words(thing.name, text), has_words(f"{thing.name} {thing.place}", text)
+        return not is_named, not in_place, thing.expert, not in_name
 
     return sorted(things, key=distance)
 
@@ -58,7 +62,7 @@ class Finder(QFrame):
     def __init__(self, window: QWidget, find: Callable[[str], Sequence[Findable]]) -> None:
         super().__init__(window, Qt.WindowType.Popup)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setFrameShape(QFrame.Shape.StyledPanel)
+        outline(self)
         self._find = find
         self.found: Sequence[Findable] = ()
         self.search = QLineEdit(placeholderText="Find an action, a tool, a setting or a page of the manual")
@@ -66,10 +70,13 @@ class Finder(QFrame):
         self.list = QTreeWidget(
             columnCount=3, rootIsDecorated=False, headerHidden=True, uniformRowHeights=True
         )
+        self.list.setStyleSheet(
+            "QTreeView::item { padding: 3px; } QTreeView::item:selected { color: white; }"
+        )
         self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.list.header().setStretchLastSection(False)
         self.list.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.list.setColumnWidth(1, 240)
+        self.list.setColumnWidth(1, 290)
         self.list.setColumnWidth(2, 100)
         self.about = ElidedLabel("muted", Qt.TextElideMode.ElideRight)
         down(self.search, self.list, self.about, on=self, grow=self.list)

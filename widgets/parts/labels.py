@@ -25,7 +25,7 @@ from PySide6.QtWidgets import (
 from ...devices.kit.events import Level
 from ...frames.advice import worded
 from .layouts import down
-from .themes import icon
+from .themes import icon, theme
 
 LEVEL_ROLES = {Level.INFO: "", Level.WARNING: "warning", Level.ERROR: "error"}
 
@@ -76,6 +76,12 @@ def set_role(widget: QWidget, role: str) -> None:
         widget.setProperty("role", role)
         widget.style().unpolish(widget)
         widget.style().polish(widget)
+
+
+def outline(popup: QFrame) -> None:
+    """Set a pop-up apart from what lies under it."""
+    popup.setObjectName("outlined")
+    popup.setStyleSheet(f"#outlined {{ border: 1px solid {theme().muted}; }}")
 
 
 def tooltip(text: str) -> str:

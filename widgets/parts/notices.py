@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QFrame, QPlainTextEdit, QSizePolicy, QToolButton, 
 
 from ...devices.kit.events import Level, Notice
 from ...frames.advice import Remedy, cause_of, remedies_of, worded
-from .labels import ElidedLabel, action, button, label, scrolled, set_tip, stacked, tool_button
+from .labels import ElidedLabel, action, button, label, outline, scrolled, set_tip, stacked, tool_button
 from .layouts import across, down
 from .themes import icon
 
@@ -25,7 +25,7 @@ BRIEF_MS = 6000
 _MOST_PASSED = 200
 _LINE_PX = 28
 _LIST_SIZE = QSize(720, 460)
-_LEAST_TEXT_PX = 220
+_LEAST_TEXT_PX = 300
 _SLIM = "QPushButton, QToolButton { padding: 1px 8px; min-height: 0; }"
 
 
@@ -115,6 +115,12 @@ class NoticeBar(QWidget):
         lines = [line for key, line in self._passed if key not in self._told_by_events]
         return sorted([*lines, *self._events()], reverse=True)
 
+    def keep_place(self) -> None:
+        """While it is hidden, leave its room in the layout free."""
+        policy = self.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.setSizePolicy(policy)
+
     def show_list(self) -> NoticeList:
         if self._list is None:
             self._list = NoticeList(self)
@@ -198,10 +204,15 @@ class NoticeBar(QWidget):
         shown.fill(cards, self.past())
 
     def _buttons(self, posted: _Posted) -> Buttons:
+        def remedy_with(clicked: Callable[[], object]) -> None:
+            if posted.notice.level is Level.ERROR:  # it would keep the line after its cause is gone
+                self._expire(posted)
+            clicked()
+
         buttons = dict(posted.buttons)
         for name, remedy in remedies_of(posted.notice.text).items():
             if name in self._offers:
-                buttons.update(self._offers[name](remedy))
+                buttons |= {text: partial(remedy_with, each) for text, each in self._offers[name](remedy)}
         return list(buttons.items())
 
     def _dismissal(self, parent: QWidget, posted: _Posted) -> QAction:
@@ -228,7 +239,7 @@ class NoticeList(QFrame):
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Popup)
-        self.setFrameShape(QFrame.Shape.StyledPanel)
+        outline(self)
         self.standing = scrolled(QWidget())
         self.past = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
         self.past.setPlaceholderText("Nothing yet. Notices that have passed, faults and bookmarks come here.")

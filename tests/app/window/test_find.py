@@ -34,8 +34,7 @@ def test_tools_registers_and_view_options_are_found(studio):
     workspace = studio.open("sim://argos3d-p310")
     finder = find(studio, "threshold")
     assert {"ConfidenceThresLow"} <= {each.name for each in finder.found}
-    assert any(each.place.startswith("Settings") for each in finder.found)
-    finder.search.setText("")
+    assert finder.found[0].place.startswith("Settings")
     title = workspace.area.docks["distance"].windowTitle()
     finder.search.setText(title)
     assert any(each.place.startswith(title) for each in finder.found)
