@@ -37,6 +37,7 @@ def test_notices_move_nothing(studio):
     before = places()
     for level in Level:
         workspace.session.notify(level.name, LONG, level, [("A long button " * 5, print)] * 3)
+        studio.window.notices.post(Notice(level.name, LONG, level))
     assert places() == before
     for level in Level:
         workspace.session.notify(level.name, "")
