@@ -62,12 +62,13 @@ def _open(window: MainWindow, stalls: Stalls, address: str) -> float:
 def _report(workspace: Workspace, stalls: Stalls, path: Path) -> float:
     from tofstudio.tasks import Study
 
-    panel, saved = workspace.show_dock("studies"), []
-    page = panel.pages["Report"]
+    panel, saved = workspace.show_dock("evaluate"), []
+    page = panel.show_page("Report")
+    panel.show_page("Verdict")
     run_for(0.2)
 
     def begin() -> None:
-        panel.setCurrentIndex(panel.count() - 1)
+        panel.show_page("Report")
         page.run(lambda _: Study(path), page.held.replace)
 
     def save() -> None:

@@ -120,18 +120,25 @@ def checks(scene: Scene) -> None:
 
 
 def quality(scene: Scene) -> None:
-    panel = scene.open(WALL).show_dock("quality").widget()
+    panel = scene.open(WALL).show_dock("evaluate").show_page("Live")
     run_until(lambda: getattr(panel, "quality", None))
     run_for(2)
 
 
-def report(scene: Scene) -> None:
-    studies = scene.open(WALL).show_dock("studies")
-    page = studies.pages["Report"]
+def verdict(scene: Scene) -> None:
+    page = scene.open(WALL).show_dock("evaluate").show_page("Verdict")
     page.held.replace(Study("wall.tofstudy"))
-    studies.setCurrentIndex(list(studies.pages).index("Report"))
-    next(each for each in page.findChildren(QPushButton) if each.text() == "Add quality").click()
-    run_until(page.latest)
+    page.held.study.require("noise <= 5 mm at 2 m", "fill rate >= 95 % at 2 m", "error <= 10 mm at 2 m")
+    page.refresh()
+    next(each for each in page.findChildren(QPushButton) if each.text() == "Measure").click()
+    run_until(lambda: page.held.study.findings and page.job is None)
+
+
+def report(scene: Scene) -> None:
+    verdict(scene)
+    page = scene.window.workspace.show_dock("evaluate").show_page("Report")
+    page.heading.setText("Camera for the packing line")
+    run_for(1)
 
 
 def record(scene: Scene) -> None:
@@ -140,7 +147,7 @@ def record(scene: Scene) -> None:
 
 
 def sweep(scene: Scene) -> None:
-    panel = scene.open(f"{CAMERA}?scene=wall:2500").show_dock("sweep").widget()
+    panel = scene.open(f"{CAMERA}?scene=wall:2500").show_dock("evaluate").show_page("Sweep")
     panel.start.click()
     run_until(lambda: panel.status.text().startswith("Done"), 120)
 
@@ -193,7 +200,7 @@ def scanner(scene: Scene) -> None:
 
 SCENES: tuple[Callable[[Scene], QWidget | None], ...] = (
     *(start, window, registers, profile, exposure, measure, checks),
-    *(quality, report, record, sweep, recording, doctor, firmware, thermal, scanner),
+    *(quality, verdict, report, record, sweep, recording, doctor, firmware, thermal, scanner),
 )
 
 

@@ -170,9 +170,9 @@ class StartPage(QWidget):
                 else:
                     text = without_mnemonics(f"{demo.title}\t{demo.blurb}")
                     siblings.addAction(action(siblings, text, chosen, icon_name=demo.icon))
-        blurb = "A wall at 1.5 m, with the Quality tool open"
+        blurb = "A wall at 1.5 m, with the Evaluate tool open"
         cards.append(
-            _card("wall", "Flat wall", blurb, "target", partial(self.tool_requested.emit, _WALL, "quality"))
+            _card("wall", "Flat wall", blurb, "target", partial(self.tool_requested.emit, _WALL, "evaluate"))
         )
         for example in EXAMPLES:
             chosen = partial(self.tool_requested.emit, example.address, "measure")

@@ -1,4 +1,4 @@
-"""Small things that a driver may offer: a second sensor, and what a sweep must know of its exposure."""
+"""Small things that a driver may offer: a second sensor, a simulated wall, and what a sweep must know of exposure."""
 
 from __future__ import annotations
 
@@ -12,6 +12,20 @@ class Companion:
 
     label: str
     address: str
+
+
+@dataclass(frozen=True)
+class MovableWall:
+    """A simulator's capability: a flat wall that takes the place of its scene.
+
+    :param distance_mm: Gives the wall's true distance along the optical axis, or None while no wall is in view.
+    :param move: Puts the wall at a distance in millimetres.
+    :param put_back: Brings back the scene that the simulator began with.
+    """
+
+    distance_mm: Callable[[], float | None]
+    move: Callable[[float], None]
+    put_back: Callable[[], None]
 
 
 @dataclass(frozen=True)

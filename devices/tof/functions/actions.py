@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ....frames.errors import DeviceError, Refused, UsageError
+from ...kit.capabilities import MovableWall
 from ...kit.driver import Action, Driver, Readout
 from ...kit.events import Level
 from ...registers.access import Change, Registers
@@ -224,7 +225,7 @@ _LOSS = 0.01
 
 
 def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
-    """A simulated camera's pins, cable, lens cap and power switch, and the pose that its scene states."""
+    """A simulated camera's pins, cable, lens cap, wall and power switch, and the pose that its scene states."""
 
     def hardware_trigger() -> str:
         require_trigger_mode(camera.registers)
@@ -239,17 +240,18 @@ def _attach_simulated(camera: Driver, simulator: Simulator) -> None:
         simulator.faults.loss = 0 if simulator.faults.loss else _LOSS
         return f"The network now loses {simulator.faults.loss * 100:g} % of the stream's packets."
 
-    uncovered = simulator.board.scene
-    camera.poses.own = getattr(uncovered, "pose", None)
+    from ..simulator.staging import Stage
+
+    stage = Stage(simulator.board)
+    camera.poses.own = getattr(simulator.board.scene, "pose", None)
+    camera.capabilities.append(MovableWall(stage.wall_distance_mm, stage.move_wall, stage.put_back))
 
     def cover_lens() -> str:
-        from ..simulator.scenes import Wall
-
-        simulator.board.scene = Wall(albedo=0, lens=uncovered.lens)
+        stage.cover_lens()
         return "Covered the lens."
 
     def uncover_lens() -> str:
-        simulator.board.scene = uncovered
+        stage.uncover_lens()
         return "Uncovered the lens."
 
     def pull_cable() -> str:

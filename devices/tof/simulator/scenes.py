@@ -29,6 +29,7 @@ from .rendering import Point, SceneTruth, add_spheres, dark_where_unknown, retur
 
 MAX_SCENE_BYTES = 1 << 30
 _WALL_MM = 1500.0
+NEAREST_WALL_MM, FURTHEST_WALL_MM = 100, 30_000
 _CHANNELS = ("distance", "amplitude", "x", "y", "z", "valid")
 
 
@@ -44,6 +45,7 @@ class Wall:
 
     def __init__(self, z_mm: float = _WALL_MM, albedo: float = 0.4, lens: Lens | None = None) -> None:
         self.lens = lens or factory_lens()
+        self.z_mm, self.albedo = z_mm, albedo
         facing = self.lens.rays[..., 2]
         distance_mm = (z_mm / facing).astype(np.float32)
         self._view = SceneTruth(*dark_where_unknown(distance_mm, returned(albedo, facing, distance_mm)))
@@ -103,12 +105,12 @@ def find_scene(
 
 
 def _wall_distance_mm(scene: str, typed: str) -> float:
-    advice = "Give its distance from 100 to 30000 mm, like wall:2000 or wall:2m."
+    advice = f"Give its distance from {NEAREST_WALL_MM} to {FURTHEST_WALL_MM} mm, like wall:2000 or wall:2m."
     try:
         distance_mm = parse_length_mm(typed)
     except UsageError as error:
         raise UsageError(f"{scene!r} is no wall.", error, advice) from None
-    if not 100 <= distance_mm <= 30_000:
+    if not NEAREST_WALL_MM <= distance_mm <= FURTHEST_WALL_MM:
         raise UsageError(f"{scene!r} is no wall.", advice)
     return distance_mm
 

@@ -32,7 +32,7 @@ def lens_file(lens, tmp_path):
 @pytest.fixture
 def workspace(desk):
     """It has shown one frame without a lens, and no other will come."""
-    return desk.bench(depth_frame(np.full(SHAPE, 2000)), tools=["lens", "measure", "quality"]).workspace
+    return desk.bench(depth_frame(np.full(SHAPE, 2000)), tools=["lens", "measure", "evaluate"]).workspace
 
 
 def load(desk, workspace, path):
@@ -84,10 +84,10 @@ def test_ruler_and_quality_ask_until_a_lens_is_loaded(desk, workspace, lens_file
     measure = workspace.show_dock("measure").widget()
     desk.press(measure, "Distance")
     assert measure.needs.need == "lens"
-    quality = workspace.show_dock("quality").widget()
+    quality = workspace.show_dock("evaluate").show_page("Live")
     desk.until(lambda: "Tools → Lens" in quality.notes.text())
     load(desk, workspace, lens_file)
-    workspace.show_dock("quality")
+    workspace.show_dock("evaluate").show_page("Live")
     desk.until(lambda: quality.quality and "Tools → Lens" not in quality.notes.text())
     workspace.show_dock("measure")
     desk.until(lambda: measure.selected and not measure.needs.isVisible())

@@ -8,18 +8,17 @@ from tofstudio.tasks.studies import file, measuring
 
 @pytest.fixture
 def workspace(desk):
-    workspace = desk.open("sim://argos3d-p310?scene=wall:1100&speed=100", tools=["sweep", "studies"])
+    workspace = desk.open("sim://argos3d-p310?scene=wall:1100&speed=100", tools=["evaluate"])
     workspace.area.hide()  # painting the views would take most of the time
     return workspace
 
 
 @pytest.fixture
 def turn_to(workspace):
-    panel = workspace.show_dock("studies")
+    panel = workspace.show_dock("evaluate")
 
     def turn(title):
-        panel.setCurrentIndex(list(panel.pages).index(title))
-        page = panel.pages[title]
+        page = panel.show_page(title)
         page.frames.setValue(3)
         compile(page.snippet(), title, "exec")
         return page
@@ -46,13 +45,14 @@ def test_a_stopped_warmup_is_kept_and_reported_with_the_other_studies(
     desk.press(page, "Measure A")
     desk.press(page, "Measure B")
     desk.until(lambda: page.results.findings)
-    sweep = workspace.show_dock("sweep").widget()
+    sweep = workspace.show_dock("evaluate").show_page("Sweep")
     desk.type(sweep.target.frames, 2)
     desk.type(sweep.values, "900")
     desk.until(lambda: sweep.status.text().startswith("Done"))
-    workspace.show_dock("studies")
+    desk.until(lambda: len(page.held.study.findings) == 4)
+    desk.press(workspace.show_dock("evaluate").show_page("Live"), "Add to the report")
+    desk.until(lambda: len(page.held.study.findings) == 5)
     page = turn_to("Report")
-    desk.press(page, "Add quality")
     desk.press(page, "Save report")
     desk.choose_file(tmp_path / "a.html")
     desk.until(lambda: "Saved" in workspace.notices.text())
@@ -120,16 +120,14 @@ def test_precision_is_a_bound_until_the_reflectivity_is_typed_and_linearity_asks
 
 def test_the_report_has_the_error_that_quality_showed_at_a_files_end(desk, tmp_path):
     path = write_recording(tmp_path / "a.mcap", wall(1500, offset_mm=7), registers="false")
-    workspace = desk.open(str(path), tools=["quality", "studies"])
+    workspace = desk.open(str(path), tools=["evaluate"])
     playback = workspace.session.device.playback
     desk.until(lambda: playback.position == 9 and not playback.playing)
-    panel = workspace.show_dock("quality").widget()
+    panel = workspace.show_dock("evaluate").show_page("Live")
     desk.type(panel.target.distance, 1500)
     desk.until(lambda: panel.quality and panel.quality.frames == 10 and panel.quality.error_mm)
     shown = panel.quality.error_mm
-    studies = workspace.show_dock("studies")
-    studies.setCurrentIndex(4)
-    page = studies.pages["Report"]
-    desk.press(page, "Add quality")
+    desk.press(panel, "Add to the report")
+    page = workspace.show_dock("evaluate")
     desk.until(lambda: page.held.study.findings)
     assert page.held.study.findings[0].figures["error_mm"] == shown == pytest.approx(7, abs=0.5)

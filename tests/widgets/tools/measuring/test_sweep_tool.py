@@ -15,12 +15,12 @@ def simulator():
 
 @pytest.fixture
 def workspace(simulator, desk):
-    return desk.open(simulator.address, tools=["sweep"])
+    return desk.open(simulator.address, tools=["evaluate"])
 
 
 @pytest.fixture
 def panel(workspace):
-    return workspace.show_dock("sweep").widget()
+    return workspace.show_dock("evaluate").show_page("Sweep")
 
 
 def start(desk, panel, values, frames=4):
@@ -71,7 +71,7 @@ def test_cancel_restores_the_camera(desk, simulator, panel):
 
 @pytest.mark.parametrize("what", ["tab", "window"])
 def test_closing_restores_the_camera(studio, simulator, what):
-    start_long(studio, studio.open(simulator.address).show_dock("sweep").widget(), simulator)
+    start_long(studio, studio.open(simulator.address).show_dock("evaluate").show_page("Sweep"), simulator)
     studio.window.close() if what == "window" else studio.window.close_tab(studio.window.device_tabs[0])
     studio.until(lambda: not studio.window.device_tabs)  # with no offer to save the sweep's value
     studio.until(lambda: simulator.registers["IntegrationTime"] == 1500)
@@ -102,7 +102,7 @@ def test_user_is_told_when_the_camera_stays_changed_even_after_its_tab_has_close
     monkeypatch.setattr(passing, "PATIENCE_S", 0.5)
     device = bench(Plane().frame())
     address = device.registers.map.find("IntegrationTime").address
-    panel = device.workspace.show_dock("sweep").widget()
+    panel = device.workspace.show_dock("evaluate").show_page("Sweep")
     panel.register.setCurrentText("IntegrationTime")
     start(studio, panel, "300")
     studio.until(lambda: device.frames.put(Plane().frame()) or device.bus.words[address] == 300)
@@ -123,7 +123,7 @@ def test_more_heat_than_the_factorys_is_asked_about_and_bad_values_are_explained
 
 
 def test_no_heat_budget_is_made_up_for_a_camera_whose_factory_heat_is_unknown(desk):
-    panel = desk.open("sim://argos3d-p320", tools=["sweep"]).show_dock("sweep").widget()
+    panel = desk.open("sim://argos3d-p320", tools=["evaluate"]).show_dock("evaluate").show_page("Sweep")
     assert panel.budget.text() == "not set"
     start(desk, panel, "300")
     desk.until(lambda: "is not known. Set a heat budget." in panel.status.text())

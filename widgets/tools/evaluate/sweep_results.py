@@ -18,8 +18,8 @@ from ...parts.jobs import run_job
 from ...parts.labels import button, label, set_tip
 from ...parts.layouts import across, down
 from ...session.session import Session
-from ..measuring.graph import GraphView
-from ..measuring.reports import SAVE_REPORT, show_notes, tell_saved
+from .graph import GraphView
+from .notes import SAVE_REPORT, show_notes, tell_saved
 
 
 class SweepResults(QWidget):

@@ -34,13 +34,15 @@ from ...parts.jobs import in_background, on_gui_thread
 from ...parts.labels import button, form_layout, label, python_button, set_role, set_tip
 from ...parts.layouts import across, down
 from ...workspace import Workspace
-from ..measuring.target import TargetRows
-from .results import SweepResults
+from .page import OpenStudy
+from .sweep_results import SweepResults
+from .target import TargetRows
 
 
-class SweepPanel(QWidget):
-    def __init__(self, workspace: Workspace) -> None:
+class SweepPage(QWidget):
+    def __init__(self, workspace: Workspace, held: OpenStudy) -> None:
         super().__init__()
+        self._held = held
         self.job: Progress | None = None
         """That of the running sweep."""
         self._workspace, self._session = workspace, workspace.session
@@ -66,7 +68,7 @@ class SweepPanel(QWidget):
         self.results.hide()
         controls = across(self.start, self.cancel, self.bar, self._python)
         parts = self.inputs, controls, self.status, self.results, None
-        down(*parts, on=self, grow=self.results, margins=(10, 2, 10, 10))
+        down(*parts, on=self, grow=self.results, margins=(8, 6, 8, 8))
         self.values.returnPressed.connect(self._plan)
         self.register.currentTextChanged.connect(self._describe_values)
         self._session.closing.connect(self._cancel)
@@ -129,7 +131,7 @@ class SweepPanel(QWidget):
 
     def _refuse(self, error: StudioError) -> None:
         self._set_busy(False)
-        self._say(str(error), "error")
+        self._say(Message(error), "error")
 
     def _confirm(self, sweep: Sweep) -> None:
         if text := "\n\n".join(worded(caution.text, "window") for caution in sweep.cautions):
@@ -192,6 +194,8 @@ class SweepPanel(QWidget):
             close()
         if result.steps:
             self.results.show_result(result, final=True)
+            held, study = self._held, self._held.study
+            in_background(held, lambda _: study.add(result), lambda _: held.changed.emit(), self._not_kept)
         if error is None or isinstance(error, Cancelled):
             self._say(f"{'Cancelled' if error else 'Done'}. The camera is as it was before.")
             self._session.notify("sweep", "")
@@ -200,6 +204,11 @@ class SweepPanel(QWidget):
         self._say(Message(error, restored), "error")
         self._session.notify(
             "sweep", "" if self.isVisible() else Message("The sweep failed.", error), Level.ERROR
+        )
+
+    def _not_kept(self, error: StudioError) -> None:
+        self._session.notify(
+            "evaluate", Message("The sweep is not in the study's file yet.", error), Level.ERROR
         )
 
     def _set_busy(self, busy: bool) -> None:

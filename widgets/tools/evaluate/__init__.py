@@ -1,11 +1,10 @@
-"""Depth quality on a flat target, live."""
+"""The Evaluate tool: requirements and their verdict, live depth quality, the studies, and the report."""
 
 from __future__ import annotations
 
 from PySide6.QtWidgets import QWidget
 
 from ....frames.geometry import has_depth
-from ...parts.labels import scrolled
 from ...workspace import Workspace
 
 ORDER = 22
@@ -13,17 +12,17 @@ ORDER = 22
 
 def install(workspace: Workspace) -> None:
     def build() -> QWidget:
-        from .panel import QualityPanel
+        from .panel import EvaluatePanel
 
-        return scrolled(QualityPanel(workspace))
+        return EvaluatePanel(workspace)
 
     workspace.add_dock(
-        "quality",
-        "Quality",
+        "evaluate",
+        "Evaluate",
         build,
         icon_name="target",
         shortcut="Ctrl+5",
-        tip="Fill rate, noise, flatness and error on a flat target",
+        tip="Judge the camera against requirements: depth quality, sweep, warm-up, linearity and report",
         toolbar=True,
         fits=has_depth,
     )

@@ -7,15 +7,22 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPixmap
-from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
+from PySide6.QtWidgets import QGridLayout, QLayout, QSizePolicy, QWidget
 
 from ....frames.measure.findings import PALETTES, Findings, Graph, Picture
 from ...parts.fields import FigureList
 from ...parts.labels import label
 from ...parts.layouts import down
 from ...parts.themes import theme
-from ..measuring.graph import GraphView
-from ..measuring.reports import show_notes
+from .graph import GraphView
+from .notes import show_notes
+
+
+def clear_layout(layout: QLayout) -> None:
+    while (item := layout.takeAt(0)) is not None:
+        if (old := item.widget()) is not None:
+            old.hide()
+            old.deleteLater()
 
 
 class PictureView(QWidget):
@@ -90,18 +97,13 @@ class StudyResults(QWidget):
         self.figures.show_rows(findings.lines())
         self._show_sides(findings.table if findings.kind == "compare" else ())
         self._show_graphs(findings.graphs)
-        for old in self.findChildren(PictureView):
-            old.hide()
-            old.deleteLater()
+        clear_layout(self._pictures)
         for index, picture in enumerate(findings.pictures):
             self._pictures.addWidget(PictureView(picture), *divmod(index, 2))
 
     def _show_sides(self, table: Sequence[Sequence[str]]) -> None:
         """A beside B, with their difference on a line below, since a dock is too narrow for five columns."""
-        while (item := self._sides.takeAt(0)) is not None:
-            if (old := item.widget()) is not None:
-                old.hide()
-                old.deleteLater()
+        clear_layout(self._sides)
         for row, cells in enumerate(table):
             for column, text in enumerate(cells[:3]):
                 cell = label(text, "" if row and column else "muted", wrap=not column, selectable=True)

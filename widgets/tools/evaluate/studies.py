@@ -36,6 +36,7 @@ from ...parts.labels import ElidedLabel, button, set_tip
 from ...parts.layouts import across, down
 from ...workspace import Workspace
 from .page import OpenStudy, Page
+from .target import place_wall, target_of
 
 
 def _number(
@@ -95,7 +96,11 @@ class LinearityPage(Page):
             "Warm the camera up. Set a flat board square to it at the suggested distance, type what your tape "
             "shows from the camera's front, and measure. Then move the board on."
         )
+        target = target_of(workspace)
+        if target.wall is not None:
+            guidance = "Each time you measure, the simulated wall moves to the distance in the field."
         super().__init__(workspace, held, guidance)
+        self._target = target
         self.distance = QLineEdit(placeholderText="such as 1500, 150 cm or 1.5 m")
         self.distance.setAccessibleName("Known distance")
         self.distance.returnPressed.connect(self._measure_here)
@@ -145,7 +150,9 @@ class LinearityPage(Page):
     def _suggest(self, _: object = None) -> None:
         found = self.held.study.linearity or fit_linearity()
         following = found.next_distance_mm
-        self.distance.clear()  # only the tape knows where the board is
+        self.distance.clear()  # only the tape knows where a real board is
+        if self._target.wall is not None and following is not None:
+            self.distance.setText(f"{following:g} mm")
         enough = "These distances are enough. More of them narrow the uncertainties."
         self.say(enough if following is None else f"Next, set the target at about {following:g} mm.")
 
@@ -170,10 +177,13 @@ class LinearityPage(Page):
     def _measure(self, known_mm: float, source: Device | Path) -> None:
         how: dict[str, Any] = {"frames": int(self.frames.value()), "region": self.region}
         earlier = self.held.study.linearity
-        self.run(
-            lambda p: measure_linearity([(known_mm, source)], earlier=earlier, progress=p, **how),
-            self._suggest,
-        )
+
+        def work(progress: Progress) -> Linearity:
+            if isinstance(source, Device):
+                place_wall(self._target, source, known_mm, progress)
+            return measure_linearity([(known_mm, source)], earlier=earlier, progress=progress, **how)
+
+        self.run(work, self._suggest)
 
     def _remove(self) -> None:
         found, row = self.held.study.linearity, self.stations.currentIndex().row()
@@ -241,8 +251,7 @@ class PrecisionPage(Page):
         if isinstance(found := self.latest(), Precision):
             predicted = found.predict(**self._wish())
             self.results.show_findings(predicted)
-            study, held = self.held.study, self.held
-            self.session.submit(lambda: study.add(predicted), lambda _: held.changed.emit())
+            self.change(lambda study: study.add(predicted))
         elif found is not None:
             self.say(
                 "The results below are from the study's file. Measure again to predict with these values."

@@ -1,4 +1,4 @@
-"""What the pages of the studies share: the open study, the region, and running a measurement."""
+"""What the pages share: the open study, the region, and running a measurement."""
 
 from __future__ import annotations
 
@@ -49,6 +49,11 @@ class OpenStudy(QObject):
         self.sides: dict[str, Scene] = {}
         """A and B of the comparison, which may come from different tabs."""
         self.begin()
+
+    @property
+    def file_name(self) -> str:
+        """For a script."""
+        return str(self.study.path or f"bench{STUDY_SUFFIX}")
 
     def begin(self) -> None:
         try:
@@ -179,6 +184,15 @@ class Page(QWidget):
         self.say("")
         self._set_job(in_background(self, keep, succeeded, self._failed, show))
 
+    def change(self, edit: Callable[[Study], object]) -> None:
+        """Edit and save the study off the GUI thread, in order, and also while a measurement runs."""
+        held, study = self.held, self.held.study
+        self.session.submit(
+            lambda: edit(study),
+            lambda _: held.changed.emit(),
+            lambda error: self.say(Message(error), "error"),
+        )
+
     def stop(self) -> None:
         if self.job is not None:
             self.job.cancel()
@@ -195,7 +209,7 @@ class Page(QWidget):
             return
         self.say(Message(error, kept), "error")
         if not self.isVisible():
-            self.session.notify("studies", Message(f"{self.title} ended early.", error, kept), Level.ERROR)
+            self.session.notify("evaluate", Message(f"{self.title} ended early.", error, kept), Level.ERROR)
 
     def _set_job(self, job: Progress | None) -> None:
         self.job, idle = job, job is None

@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 from collections import deque
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QBoxLayout, QFormLayout, QSizePolicy, QWidget
 
+from ....devices.device import Device
 from ....devices.kit.playback import Playback
 from ....devices.registers.access import Change
 from ....frames.advice import worded
@@ -17,11 +19,12 @@ from ....frames.errors import DeviceError, FileError, StudioError, UsageError
 from ....frames.filters import FilterChain, Filters
 from ....frames.frame import Frame, frames_text
 from ....frames.lens import Lens
+from ....frames.measure.findings import Findings
 from ....frames.measure.quality import FIGURES, Quality, Target
 from ....frames.measure.sums import has_points
 from ....frames.measure.target_plane import TargetPlane
 from ....frames.progress import Progress
-from ....tasks.origin import camera_filters
+from ....tasks.origin import camera_filters, origin_of
 from ....tasks.quality import LiveQuality, frames_around, measure_quality
 from ....tasks.snippets import python_for
 from ...parts.dialogs import choose_file
@@ -29,6 +32,7 @@ from ...parts.fields import FigureList
 from ...parts.jobs import in_background, make_timer, run_job
 from ...parts.labels import (
     action,
+    button,
     form_layout,
     label,
     python_button,
@@ -40,9 +44,10 @@ from ...parts.layouts import across, down
 from ...session.session import Session
 from ...views.image import ImageView
 from ...workspace import Workspace
-from ..measuring.reports import show_notes
-from ..measuring.target import TargetRows
 from .aim import AimGuide
+from .notes import show_notes
+from .page import OpenStudy
+from .target import TargetRows
 
 # A slow computer leaves frames out rather than falling behind.
 _BACKLOG_FRAMES = 32
@@ -52,6 +57,14 @@ _IDLE_S = 0.05
 def filter_settings(session: Session) -> Filters:
     chain = session.make_filter()
     return chain.settings if isinstance(chain, FilterChain) else Filters()
+
+
+def quality_here(device: Device, options: dict[str, Any], progress: Progress) -> Findings:
+    """Depth quality from a camera's next frames, or from those around a recording's position."""
+    if device.playback is None:
+        return measure_quality(device, **options, progress=progress).findings()
+    quality = measure_quality(frames_around(device.playback, options["frames"]), **options, progress=progress)
+    return quality.with_camera_filters(camera_filters(device)).findings(origin_of(device))
 
 
 def geometry_in_use(session: Session) -> tuple[Lens | None, bool]:
@@ -151,9 +164,10 @@ REFRESH_MS = 250
 _NO_FIGURE = np.uint8(255)
 
 
-class QualityPanel(QWidget):
-    def __init__(self, workspace: Workspace) -> None:
+class LivePage(QWidget):
+    def __init__(self, workspace: Workspace, held: OpenStudy) -> None:
         super().__init__()
+        self._held = held
         self.quality: Quality | None = None
         """The figures on display."""
         self._session = workspace.session
@@ -170,7 +184,8 @@ class QualityPanel(QWidget):
         self._heading = label(role="heading")
         self._copy = action(self, "Copy the figures as JSON", self._copy_figures, icon_name="copy")
         self._save = action(self, "Save the noise map", self._save_map, icon_name="save")
-        self._lay_out(form, workspace)
+        self._keep = button("Add to the report", self._add_to_study)
+        self._lay_out(form)
         self._timer = make_timer(self, REFRESH_MS, self._refresh)
         self._session.closing.connect(self._stop)
         self._show(None)
@@ -185,14 +200,28 @@ class QualityPanel(QWidget):
     def hideEvent(self, event: QHideEvent) -> None:
         self._stop()
 
-    def _lay_out(self, form: QFormLayout, workspace: Workspace) -> None:
-        sweep = action(self, "Sweep a register…", lambda: workspace.show_dock("sweep"), icon_name="chart")
-        title = _title_row(self._heading, [sweep, self._copy] if "sweep" in workspace.docks else [self._copy])
+    def _lay_out(self, form: QFormLayout) -> None:
+        title = _title_row(self._heading, [self._copy])
         heading = label("Temporal noise of each pixel", "heading")
         map_title = _title_row(heading, [*self.noise_map.title_actions, self._save])
         parts = form, self.aim.label, title, self.figures, self.notes, map_title, self.noise_map
-        column = down(*parts, on=self, grow=self.noise_map, margins=(10, 2, 10, 6), spacing=4)
-        column.addWidget(python_button(self._snippet))
+        column = down(*parts, on=self, grow=self.noise_map, margins=(8, 8, 8, 6), spacing=4)
+        column.insertLayout(column.indexOf(self.notes), across(self._keep, python_button(self._snippet)))
+
+    def _add_to_study(self) -> None:
+        session, held, study = self._session, self._held, self._held.study
+        options = {**self.target.choice.options(), "filters": filter_settings(session)}
+
+        def added(_: object) -> None:
+            held.changed.emit()
+            session.notify("evaluate", "Depth quality is now in the report.", brief=True)
+
+        run_job(
+            self,
+            "Measure depth quality",
+            lambda progress: study.add(quality_here(session.device, options, progress)),
+            added,
+        )
 
     def _snippet(self) -> str:
         filters, options = filter_settings(self._session), self.target.choice.options()
@@ -237,7 +266,7 @@ class QualityPanel(QWidget):
             show_notes(self.notes, quality.notes if quality else ())
         count = f" from {frames_text(quality.frames)}" if quality else ""
         self._heading.setText(f"Figures{count}")
-        for each in (self._copy, self._save):
+        for each in (self._copy, self._save, self._keep):
             each.setEnabled(quality is not None)
         if quality is not None:
             noise = quality.noise_map_mm
@@ -259,7 +288,7 @@ class QualityPanel(QWidget):
                 self,
                 title,
                 lambda _: quality.save_noise_map(path, overwrite=True),
-                lambda _: self._session.notify("quality", f"Saved {path}.", brief=True),
+                lambda _: self._session.notify("evaluate", f"Saved {path}.", brief=True),
             )
 
         choose_file(

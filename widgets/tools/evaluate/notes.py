@@ -1,4 +1,4 @@
-"""How the measuring tools show a result's notes, and tell of a saved report."""
+"""How the pages show a result's notes, and tell of a saved report."""
 
 from __future__ import annotations
 
@@ -20,7 +20,11 @@ def show_notes(label: QLabel, notes: Sequence[str]) -> None:
     label.setVisible(bool(notes))
 
 
+def open_report(page: Path) -> None:
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(page.resolve())))
+
+
 def tell_saved(session: Session, topic: str, paths: tuple[Path, Path]) -> None:
     page, table = paths
-    show = ("Open", lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))))
+    show = ("Open", lambda: open_report(page))
     session.notify(topic, f"Saved {page} and {table.name}.", buttons=[show])

@@ -23,7 +23,7 @@ class AimGuide:
     def show_plane(self, plane: TargetPlane | None) -> None:
         self.label.setText(plane.aim if plane else _FILL)
         if isinstance(cloud := self._workspace.views.get("cloud"), CloudView):
-            cloud.show_plane("quality", _in_front(plane) if plane and plane.flat else None)
+            cloud.show_plane("evaluate", _in_front(plane) if plane and plane.flat else None)
 
 
 def _in_front(plane: TargetPlane) -> Array | None:

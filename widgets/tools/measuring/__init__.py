@@ -1,1 +1,0 @@
-"""Parts that the measuring tools share: Quality and Sweep."""
