@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTreeWidgetItem, QWidge
 
 from ....frames.measure.findings import Findings, Picture
 from ....frames.progress import Progress
+from ....tasks.checks.repeatability import repeatability_of
 from ....tasks.report.cover import LONGEST
 from ....tasks.studies.file import STUDY_SUFFIX, Study
-from ....tasks.studies.repeating import measure_repeatability
 from ...parts.dialogs import ask, choose_file, choose_report_file
 from ...parts.fields import flat_list
 from ...parts.jobs import make_timer
@@ -29,12 +29,12 @@ _SAVE_AFTER_MS = 600
 
 
 def add_repeatability(page: Page) -> None:
-    """Measure how the figures of the running checks scatter, and add that to the study."""
-    device, setup = page.session.device, checks_of(page.session).checker.setup
-    if not setup.checks:
+    """Add to the study how the figures of the running checks have scattered."""
+    running = checks_of(page.session)
+    if not running.checks:
         page.say("No checks are running. Add one in the Measure tool first.", "error")
         return
-    page.run(lambda progress: measure_repeatability(device, setup, progress=progress))
+    page.run(lambda _: repeatability_of(running.checker))
 
 
 class ReportPage(Page):
@@ -74,7 +74,7 @@ class ReportPage(Page):
         retake = button("Take the picture now", self._take_picture)
         set_tip(retake, "Show the present frame on the first page, in place of the latest result's scene")
         repeat = button("Add repeatability", lambda: add_repeatability(self))
-        set_tip(repeat, "Measure how much the figures of the Measure tool's checks scatter in a still scene")
+        set_tip(repeat, "Add how much the figures of the Measure tool's checks have scattered")
         files = button("New", self._begin), button("Open…", self._open), button("Save as…", self._save_as)
         self._files = QWidget()
         across(*files, on=self._files, margins=(0, 0, 0, 0))

@@ -4,6 +4,7 @@ from support.recordings import write_recording
 from support.studied import wall
 from tofstudio import tasks
 from tofstudio.tasks.studies import file, measuring
+from tofstudio.widgets.tools.evaluate import report
 
 
 @pytest.fixture
@@ -53,7 +54,8 @@ def test_a_stopped_warmup_is_kept_and_reported_with_the_other_studies(
     desk.press(workspace.show_dock("evaluate").show_page("Live"), "Add to the report")
     desk.until(lambda: len(page.held.study.findings) == 5)
     page = turn_to("Report")
-    desk.press(page, "Save report")
+    monkeypatch.setattr(report, "open_report", lambda path: None)
+    desk.press(page, "Save and open")
     desk.choose_file(tmp_path / "a.html")
     desk.until(lambda: "Saved" in workspace.notices.text())
     kinds = [each.kind for each in tasks.Study(page.held.study.path).findings]
@@ -80,12 +82,12 @@ def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspac
     page = turn_to("Linearity")
     desk.type(page.distance, "1.5")
     assert "Write it like" in page.status.text()
-    desk.type(page.distance, "1,08 m")
-    desk.until(lambda: "about 1380 mm" in page.status.text())
-    report, path = turn_to("Report"), page.held.study.path
-    desk.press(report, "New")
+    desk.type(page.distance, "1,1 m")
+    desk.until(lambda: "about 1400 mm" in page.status.text())
+    files, path = turn_to("Report"), page.held.study.path
+    desk.press(files, "New")
     assert not page.results.findings
-    desk.press(report, "Open")
+    desk.press(files, "Open")
     desk.choose_file(path)
     desk.until(lambda: page.results.findings)
     turn_to("Linearity")
@@ -106,6 +108,7 @@ def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspac
 
 def test_precision_is_a_bound_until_the_reflectivity_is_typed_and_linearity_asks_for_the_tape(desk, turn_to):
     page = turn_to("Linearity")
+    page.distance.clear()
     desk.press(page, "Measure")
     assert "with a tape" in page.status.text() and page.job is None
     page = turn_to("Precision")
