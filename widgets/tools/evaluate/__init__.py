@@ -23,6 +23,5 @@ def install(workspace: Workspace) -> None:
         icon_name="target",
         shortcut="Ctrl+5",
         tip="Judge the camera against requirements: depth quality, sweep, warm-up, linearity and report",
-        toolbar=True,
         fits=has_depth,
     )

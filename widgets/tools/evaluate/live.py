@@ -226,7 +226,7 @@ class LivePage(QWidget):
     def _snippet(self) -> str:
         filters, options = filter_settings(self._session), self.target.choice.options()
         options["filters"] = filters if filters.active else None
-        return python_for(self._session.device.address, measure_quality, **options)
+        return python_for(self.target.choice.address, measure_quality, **options)
 
     def _stop(self) -> None:
         self._timer.stop()

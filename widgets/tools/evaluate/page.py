@@ -31,6 +31,7 @@ from ...parts.layouts import across, down
 from ...views.mark_layer import Marks
 from ...workspace import Workspace
 from .results import StudyResults
+from .target import target_of
 
 T = TypeVar("T")
 
@@ -86,6 +87,7 @@ class Page(QWidget):
         super().__init__()
         self.job: Progress | None = None
         self.session, self.held = workspace.session, held
+        self.choice = target_of(workspace)
         self.region: Region | float = share
         self.inputs, self.results = QWidget(), StudyResults()
         self.form = form_layout(self.inputs)

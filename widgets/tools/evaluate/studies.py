@@ -72,7 +72,7 @@ class WarmupPage(Page):
         return {"seconds": seconds, "tolerance_mm": self.tolerance.value(), "region": self.region}
 
     def snippet(self) -> str:
-        return python_for(self.session.device.address, measure_warmup, **self._options())
+        return python_for(self.choice.address, measure_warmup, **self._options())
 
     def _start(self) -> None:
         device, options = self.session.device, self._options()
@@ -96,11 +96,9 @@ class LinearityPage(Page):
             "Warm the camera up. Set a flat board square to it at the suggested distance, type what your tape "
             "shows from the camera's front, and measure. Then move the board on."
         )
-        target = target_of(workspace)
-        if target.wall is not None:
+        if target_of(workspace).wall is not None:
             guidance = "Each time you measure, the simulated wall moves to the distance in the field."
         super().__init__(workspace, held, guidance)
-        self._target = target
         self.distance = QLineEdit(placeholderText="such as 1500, 150 cm or 1.5 m")
         self.distance.setAccessibleName("Known distance")
         self.distance.returnPressed.connect(self._measure_here)
@@ -151,7 +149,7 @@ class LinearityPage(Page):
         found = self.held.study.linearity or fit_linearity()
         following = found.next_distance_mm
         self.distance.clear()  # only the tape knows where a real board is
-        if self._target.wall is not None and following is not None:
+        if self.choice.wall is not None and following is not None:
             self.distance.setText(f"{following:g} mm")
         enough = "These distances are enough. More of them narrow the uncertainties."
         self.say(enough if following is None else f"Next, set the target at about {following:g} mm.")
@@ -180,7 +178,7 @@ class LinearityPage(Page):
 
         def work(progress: Progress) -> Linearity:
             if isinstance(source, Device):
-                place_wall(self._target, source, known_mm, progress)
+                place_wall(self.choice, source, known_mm, progress)
             return measure_linearity([(known_mm, source)], earlier=earlier, progress=progress, **how)
 
         self.run(work, self._suggest)
@@ -241,7 +239,7 @@ class PrecisionPage(Page):
         return {**self._wish(), "frames": int(self.frames.value()), "region": self.region}
 
     def snippet(self) -> str:
-        return python_for(self.session.device.address, measure_precision, **self._options())
+        return python_for(self.choice.address, measure_precision, **self._options())
 
     def _start(self) -> None:
         device, options = self.session.device, self._options()

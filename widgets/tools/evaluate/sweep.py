@@ -122,7 +122,7 @@ class SweepPage(QWidget):
         return {**named, "budget": budget, **self.target.choice.options()}
 
     def _snippet(self) -> str:
-        return python_for(self._session.device.address, Sweep, **self._options())
+        return python_for(self.target.choice.address, Sweep, **self._options())
 
     def _plan(self) -> None:
         options = self._options()

@@ -36,7 +36,19 @@ class TargetChoice(QObject):
         self.target = Target()
         self.frames = USUAL_FRAMES
         self.wall = workspace.session.device.capability(MovableWall)
+        self._device = workspace.session.device
+        self._first_wall_mm = self.wall.distance_mm() if self.wall else None
         self.follow_wall()
+
+    @property
+    def address(self) -> str:
+        """For a script, whose own simulator must begin with the wall where it stands now."""
+        wall_mm = self.wall.distance_mm() if self.wall else None
+        if wall_mm in (None, self._first_wall_mm):
+            return self._device.address
+        model, _, query = self._device.address.partition("?")
+        others = [each for each in query.split("&") if each and not each.startswith("scene=")]
+        return f"{model}?{'&'.join([*others, f'scene=wall:{wall_mm:g}'])}"
 
     def follow_wall(self) -> None:
         """A simulator knows how far away its wall is."""

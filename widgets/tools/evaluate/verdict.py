@@ -128,14 +128,14 @@ class VerdictPage(Page):
     def _show_step(self, index: int) -> None:
         step = self._step = self.steps[index]
         self.instruction.setText(self._instruction(step))
-        self.tape.setVisible(step.needs_known_distance and self.target.choice.wall is None)
+        self.tape.setVisible(step.needs_known_distance and self.choice.wall is None)
         self.tape.clear()
         self._go.setText(f"Go to {_PAGES[step.measurement]}" if step.measurement in _PAGES else "Measure")
 
     def _instruction(self, step: Step) -> str:
         if step.measurement in _GUIDANCE:
             return _GUIDANCE[step.measurement]
-        if self.target.choice.wall is not None:
+        if self.choice.wall is not None:
             return f"The simulator will put a flat wall {self._wall_mm(step) / 1000:g} m from the camera."
         place = "in front of" if step.distance_mm is None else f"{step.distance_mm / 1000:g} m from"
         if self.session.device.playback is not None:
@@ -147,7 +147,7 @@ class VerdictPage(Page):
         return text
 
     def _wall_mm(self, step: Step) -> float:
-        return step.distance_mm or self.target.choice.target.known_distance_mm or _USUAL_WALL_MM
+        return step.distance_mm or self.choice.target.known_distance_mm or _USUAL_WALL_MM
 
     def _take_step(self) -> None:
         step = self._step
@@ -156,13 +156,13 @@ class VerdictPage(Page):
         elif step.measurement == "quality":
             self._measure_quality(step)
         elif step.measurement == "warmup":
-            place = partial(place_wall, self.target.choice, self.session.device, self._wall_mm(step))
+            place = partial(place_wall, self.choice, self.session.device, self._wall_mm(step))
             self.run(place, lambda _: self._show_page(_PAGES["warmup"]))
         else:
             self._show_page(_PAGES[step.measurement])
 
     def _measure_quality(self, step: Step) -> None:
-        device, choice = self.session.device, self.target.choice
+        device, choice = self.session.device, self.choice
         try:
             known_mm = self._known_mm(step)
         except UsageError as error:
@@ -180,7 +180,7 @@ class VerdictPage(Page):
 
     def _known_mm(self, step: Step) -> float | None:
         """Never the distance that was asked for, unless a simulator makes it true."""
-        if self.target.choice.wall is not None:
+        if self.choice.wall is not None:
             return self._wall_mm(step)
         if not step.needs_known_distance:
             return None
@@ -189,10 +189,10 @@ class VerdictPage(Page):
         return parse_distance(self.tape.text())
 
     def snippet(self) -> str:
-        study, choice = self.held.study, self.target.choice
+        study, choice = self.held.study, self.choice
         lines = ["from tofstudio import tasks", "", f"study = tasks.Study({self.held.file_name!r})"]
         lines += [f"study.require({str(each)!r})" for each in study.requirements]
-        measure = f"tasks.measure_quality({self.session.device.address!r}, frames={choice.frames})"
+        measure = f"tasks.measure_quality({choice.address!r}, frames={choice.frames})"
         lines += [f"# To measure again: study.add({measure})", "for verdict in study.verdicts:"]
         lines += ["    print(verdict.requirement, verdict.state, verdict.measured, verdict.reason)", ""]
         return "\n".join(lines)
