@@ -179,7 +179,7 @@ class LivePage(QWidget):
         self.notes = label(role="warning", wrap=True)
         self.noise_map = ImageView(self._session, "noise", "plasma")
         self.noise_map.scale.clip_percent = 5  # edges and moving things are far noisier than any surface
-        self.noise_map.setMinimumHeight(170)
+        self.noise_map.setMinimumHeight(150)
         self.noise_map.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self._heading = label(role="heading")
         self._copy = action(self, "Copy the figures as JSON", self._copy_figures, icon_name="copy")

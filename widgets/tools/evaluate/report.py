@@ -10,13 +10,14 @@ from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTreeWidgetItem, QWidge
 
 from ....frames.measure.findings import Findings, Picture
 from ....frames.progress import Progress
-from ....tasks.checks.repeatability import repeatability_of
+from ....tasks.checks.repeatability import measure_repeatability, repeatability_of
+from ....tasks.origin import origin_of
 from ....tasks.report.cover import LONGEST
 from ....tasks.studies.file import STUDY_SUFFIX, Study
 from ...parts.dialogs import ask, choose_file, choose_report_file
 from ...parts.fields import flat_list
 from ...parts.jobs import make_timer
-from ...parts.labels import ElidedLabel, button, label, python_button, set_tip
+from ...parts.labels import ElidedLabel, button, label, python_button, set_tip, tooltip
 from ...parts.layouts import across, down
 from ...session.checks import checks_of
 from ...workspace import Workspace
@@ -29,12 +30,19 @@ _SAVE_AFTER_MS = 600
 
 
 def add_repeatability(page: Page) -> None:
-    """Add to the study how the figures of the running checks have scattered."""
+    """Add to the study how the figures of the running checks scatter."""
     running = checks_of(page.session)
     if not running.checks:
         page.say("No checks are running. Add one in the Measure tool first.", "error")
         return
-    page.run(lambda _: repeatability_of(running.checker))
+    device, frame, checker = page.session.device, page.session.raw_frame, running.checker
+    if device.playback is None:  # afresh, since their histories include the time when the scene was set up
+        count = page.choice.frames
+        page.run(
+            lambda progress: measure_repeatability(device, checker.setup, frames=count, progress=progress)
+        )
+    else:
+        page.run(lambda _: repeatability_of(checker, origin_of(device), frame))
 
 
 class ReportPage(Page):
@@ -59,6 +67,7 @@ class ReportPage(Page):
         self.file = ElidedLabel("muted")
         self.entries = flat_list("Results", ["Result", "Time", "Camera"])
         self.entries.setFixedHeight(110)
+        self.entries.header().resizeSection(2, 40)  # it stretches to take the rest
         self.entries.currentItemChanged.connect(self._show_chosen)
         self._report = button("Save and open…", self._choose_report, "primary")
         self._remove = button("Remove", self._remove_chosen)
@@ -74,7 +83,7 @@ class ReportPage(Page):
         retake = button("Take the picture now", self._take_picture)
         set_tip(retake, "Show the present frame on the first page, in place of the latest result's scene")
         repeat = button("Add repeatability", lambda: add_repeatability(self))
-        set_tip(repeat, "Add how much the figures of the Measure tool's checks have scattered")
+        set_tip(repeat, "Add how much the figures of the Measure tool's checks scatter in a still scene")
         files = button("New", self._begin), button("Open…", self._open), button("Save as…", self._save_as)
         self._files = QWidget()
         across(*files, on=self._files, margins=(0, 0, 0, 0))
@@ -132,8 +141,10 @@ class ReportPage(Page):
         self.entries.clear()
         for each in study.findings:
             when = f"{datetime.fromisoformat(each.began):%m-%d %H:%M}"
-            self.entries.addTopLevelItem(QTreeWidgetItem([each.title, when, each.camera]))
-        for index in range(3):
+            item = QTreeWidgetItem([each.title, when, each.camera])
+            item.setToolTip(2, tooltip(each.camera))
+            self.entries.addTopLevelItem(item)
+        for index in range(2):
             self.entries.resizeColumnToContents(index)
         self.entries.setVisible(bool(study.findings))
         self._guidance.setVisible(not study.findings)

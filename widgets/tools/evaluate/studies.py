@@ -38,6 +38,9 @@ from ...workspace import Workspace
 from .page import OpenStudy, Page
 from .target import place_wall, target_of
 
+# Nearer than this, the factory settings may overexpose the simulated wall.
+_FIRST_WALL_MM = 1100.0
+
 
 def _number(
     name: str, value: float, low: float, high: float, unit: str, tip: str, decimals: int = 0
@@ -99,7 +102,7 @@ class LinearityPage(Page):
         if target_of(workspace).wall is not None:
             guidance = "Each time you measure, the simulated wall moves to the distance in the field."
         super().__init__(workspace, held, guidance)
-        self.distance = QLineEdit(placeholderText="such as 1500, 150 cm or 1.5 m")
+        self.distance = QLineEdit()
         self.distance.setAccessibleName("Known distance")
         self.distance.returnPressed.connect(self._measure_here)
         self.form.addRow("Known distance", self.distance)
@@ -148,9 +151,13 @@ class LinearityPage(Page):
     def _suggest(self, _: object = None) -> None:
         found = self.held.study.linearity or fit_linearity()
         following = found.next_distance_mm
+        self._next_wall_mm: float | None = None
+        self.distance.setPlaceholderText("such as 1500, 150 cm or 1.5 m")
         self.distance.clear()  # only the tape knows where a real board is
         if self.choice.wall is not None and following is not None:
-            self.distance.setText(f"{following:g} mm")
+            following = following if found.stations else _FIRST_WALL_MM
+            self._next_wall_mm = following
+            self.distance.setPlaceholderText(f"{following:g} mm, or type another")
         enough = "These distances are enough. More of them narrow the uncertainties."
         self.say(enough if following is None else f"Next, set the target at about {following:g} mm.")
 
@@ -167,7 +174,10 @@ class LinearityPage(Page):
             then(known_mm)
 
     def _measure_here(self) -> None:
-        self._with_distance(lambda known_mm: self._measure(known_mm, self.session.device))
+        if self._next_wall_mm is not None and not self.distance.text().strip():
+            self._measure(self._next_wall_mm, self.session.device)
+        else:
+            self._with_distance(lambda known_mm: self._measure(known_mm, self.session.device))
 
     def _from_file(self, known_mm: float) -> None:
         self.choose_recording(partial(self._measure, known_mm))

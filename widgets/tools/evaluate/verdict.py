@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QButtonGroup, QLineEdit, QRadioButton, QWidget
 
 from ....frames.advice import Message
 from ....frames.errors import UsageError
-from ....frames.measure.findings import Findings
+from ....frames.measure.findings import Findings, distinct
 from ....frames.measure.studies.stations import parse_distance
 from ....frames.progress import Progress
 from ....tasks.requirements import REPEATABILITY
@@ -19,6 +19,7 @@ from ...parts.layouts import across, down
 from ...session.checks import checks_of
 from ...workspace import Workspace
 from .live import filter_settings, quality_here
+from .notes import show_notes
 from .page import OpenStudy, Page
 from .report import add_repeatability
 from .requirement_form import RequirementForm
@@ -40,7 +41,9 @@ class VerdictPage(Page):
     title = "The measurement"
 
     def __init__(self, workspace: Workspace, held: OpenStudy, show_page: Callable[[str], object]) -> None:
-        guidance = "Say what the camera must do, and press Add. You are then guided through the measuring."
+        guidance = (
+            "Say above what the camera must do, and press Add. You are then guided through the measuring."
+        )
         super().__init__(workspace, held, guidance)
         self._show_page = show_page
         self.steps: Sequence[Step] = ()
@@ -48,16 +51,17 @@ class VerdictPage(Page):
         self.requirement = RequirementForm(checks_of(self.session))
         self.requirement.stated.connect(lambda stated: self.change(lambda study: study.require(stated)))
         self.summary, self.rows = label(wrap=True), QWidget()
+        self.notes = label(role="muted", wrap=True)
         font = self.summary.font()
         font.setBold(True)
         self.summary.setFont(font)
         self._rows = down(on=self.rows, margins=_NO_MARGINS, spacing=6)
         self._work = self._make_steps()
         self._ending = QWidget()
-        report = button("Go to the report", partial(show_page, "Report"))
-        across(report, python_button(self.snippet), on=self._ending, margins=_NO_MARGINS)
-        stating = label("Requirements", "heading"), self._guidance, self.requirement
-        judging = self.summary, self.rows, self._work, self._running, self.status, self._ending
+        self._report = button("Go to the report", partial(show_page, "Report"))
+        across(self._report, python_button(self.snippet), on=self._ending, margins=_NO_MARGINS)
+        stating = label("Requirements", "heading"), self.requirement, self._guidance
+        judging = self.summary, self.rows, self._work, self._running, self.status, self._ending, self.notes
         target = label("Target", "heading"), self.inputs
         down(*stating, *judging, None, *target, on=self, margins=(8, 4, 8, 8))
         self.refresh()
@@ -79,11 +83,15 @@ class VerdictPage(Page):
         """The region is that of depth quality, and `target` draws it."""
 
     def refresh(self) -> None:
-        verdicts = self.held.study.verdicts
+        findings = self.held.study.findings  # a working thread may change the study meanwhile
+        verdicts = [judge(each, findings) for each in self.held.study.requirements]
         self._guidance.setVisible(not verdicts)
-        for part in (self.summary, self.rows, self._work, self._ending):
+        for part in (self.rows, self._work, self._ending):
             part.setVisible(bool(verdicts))
         self.summary.setText(summary(verdicts))
+        self.summary.setVisible(bool(verdicts and findings))
+        deciding = [findings[each.result - 1] for each in verdicts if each.result]
+        show_notes(self.notes, distinct(note for each in deciding for note in each.notes))
         set_role(self.summary, _ROLES[overall(verdicts)])
         clear_layout(self._rows)
         for each in verdicts:
@@ -102,6 +110,8 @@ class VerdictPage(Page):
         state = label(verdict.state.capitalize(), _ROLES[verdict.state])
         if verdict.figure is not None and verdict.figure.value is not None:
             state.setText(f"{state.text()}: {verdict.measured}")
+        elif not self.held.study.findings:
+            state.setText("Not shown: it is still to measure")
         state.setWordWrap(True)
         column = down(across(name, closer, grow=name), state, on=row, margins=_NO_MARGINS, spacing=0)
         if verdict.state is Outcome.NOT_SHOWN and self.held.study.findings:
@@ -122,6 +132,7 @@ class VerdictPage(Page):
             self._choices.addWidget(choice)
             choice.setChecked(index == 0)
         set_role(self._go, "primary" if remaining else "")
+        set_role(self._report, "" if remaining else "primary")
         if self.steps:
             self._show_step(0)
 

@@ -6,6 +6,7 @@ from support.studied import wall
 from tofstudio import devices, tasks
 from tofstudio.devices.kit.capabilities import MovableWall
 from tofstudio.frames.errors import UsageError
+from tofstudio.widgets.session.checks import checks_of
 from tofstudio.widgets.tools.evaluate import report
 
 
@@ -68,7 +69,7 @@ def test_a_recordings_error_is_judged_only_by_a_typed_distance(desk, tmp_path):
     desk.until(lambda: page.summary.text() == "The requirement is not met.")
     assert page.held.study.verdicts[0].figure.value == pytest.approx(7, abs=0.5)
     desk.press(page, "Remove this requirement")
-    desk.until(lambda: not page.summary.isVisible())
+    desk.until(lambda: not page.rows.isVisible())
     assert not tasks.Study(page.held.study.path).requirements
 
 
@@ -82,6 +83,17 @@ def test_an_unclear_requirement_is_explained_and_a_study_is_led_to(desk):
     page = panel.show_page("Report")
     desk.press(page, "Add repeatability")
     assert "Measure tool" in page.status.text()
+
+
+def test_a_running_checks_repeatability_is_required_and_measured(desk):
+    panel, page = evaluate(desk, "sim://argos3d-p310?scene=wall")
+    checks_of(page.session).set_checks([CHECK])
+    panel.show_page("Report")
+    panel.show_page("Verdict")
+    require(desk, page, "Repeatability of top plate.mean", "50", "")
+    desk.press(page, "Measure")
+    desk.until(lambda: page.held.study.findings)
+    assert 0 < page.held.study.verdicts[0].figure.value < 50
 
 
 def test_the_simulated_wall_survives_the_lens_cap_and_gives_way_to_the_first_scene():

@@ -108,9 +108,12 @@ def test_linearity_is_guided_reopened_and_its_offset_written_once(desk, workspac
 
 def test_precision_is_a_bound_until_the_reflectivity_is_typed_and_linearity_asks_for_the_tape(desk, turn_to):
     page = turn_to("Linearity")
-    page.distance.clear()
-    desk.press(page, "Measure")
+    desk.press(page, "From file")
     assert "with a tape" in page.status.text() and page.job is None
+    for count in (1, 2):  # the simulated wall needs no tape
+        desk.press(page, "Measure")
+        desk.until(lambda count=count: page.job is None and page.stations.topLevelItemCount() == count)
+    assert [each.measured_mm for each in page.latest().stations] == pytest.approx([1100, 1400], abs=20)
     page = turn_to("Precision")
     desk.press(page, "Measure")
     desk.until(lambda: page.job is None and "up to at least" in page.results.verdict.text())
