@@ -10,6 +10,7 @@ from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPixma
 from PySide6.QtWidgets import QGridLayout, QLayout, QSizePolicy, QWidget
 
 from ....frames.measure.findings import PALETTES, Findings, Graph, Picture
+from ....tasks.requirements import REPEATABILITY
 from ...parts.fields import FigureList
 from ...parts.labels import label
 from ...parts.layouts import down
@@ -94,7 +95,10 @@ class StudyResults(QWidget):
             return
         self.verdict.setText(findings.verdict)
         show_notes(self.notes, findings.notes)
-        self.figures.show_rows(findings.lines())
+        if findings.kind == REPEATABILITY:  # its table is too wide for the panel
+            self.figures.show_rows([(each.label, each.text) for each in findings.estimates])
+        else:
+            self.figures.show_rows(findings.lines())
         self._show_sides(findings.table if findings.kind == "compare" else ())
         self._show_graphs(findings.graphs)
         clear_layout(self._pictures)

@@ -5,7 +5,7 @@ from support.recordings import write_recording
 from support.studied import wall
 from tofstudio import devices, tasks
 from tofstudio.devices.kit.capabilities import MovableWall
-from tofstudio.frames.errors import UsageError
+from tofstudio.frames import Check, UsageError
 from tofstudio.widgets.session.checks import checks_of
 from tofstudio.widgets.tools.evaluate import report
 
@@ -87,7 +87,9 @@ def test_an_unclear_requirement_is_explained_and_a_study_is_led_to(desk):
 
 def test_a_running_checks_repeatability_is_required_and_measured(desk):
     panel, page = evaluate(desk, "sim://argos3d-p310?scene=wall")
-    checks_of(page.session).set_checks([CHECK])
+    checks_of(page.session).set_checks(
+        [Check("Top plate", "region", {"corner": (70, 50), "opposite": (90, 70)})]
+    )
     panel.show_page("Report")
     panel.show_page("Verdict")
     require(desk, page, "Repeatability of top plate.mean", "50", "")
