@@ -368,12 +368,12 @@ def test_all_devices_can_share_one_colour_scale(studio, bench):
     assert near.scale.levels == (995, 1005)
 
 
-def test_the_start_page_offers_each_simulator_and_a_wall_with_quality_open(studio):
+def test_the_start_page_offers_each_simulator_and_a_wall_with_evaluate_open(studio):
     page = studio.window.start_page
     listed = [each.text().split("\t")[0] for menu in page.findChildren(QMenu) for each in menu.actions()]
     assert all(page.findChild(QPushButton, name) or demo.title in listed for name, demo in demos().items())
     studio.qtbot.mouseClick(page.findChild(QPushButton, "wall"), LEFT)
-    panel = studio.until(lambda: studio.window.workspace).docks["quality"]
+    panel = studio.until(lambda: studio.window.workspace).docks["evaluate"]
     studio.until(lambda: panel.isVisible() and studio.window.workspace.session.frame)
     assert studio.window.device_tabs[0].address.endswith("scene=wall")
 
