@@ -95,7 +95,8 @@ class DeviceState(QObject):
 
     def _stream_readings(self) -> list[Reading]:
         stats = self.session.device.stats
-        self._counts.append((time.monotonic(), stats.frames))
+        if not self._counts or time.monotonic() - self._counts[-1][0] > 0.5:  # opening the tool also asks
+            self._counts.append((time.monotonic(), stats.frames))
         (began_s, first), (now_s, last) = self._counts[0], self._counts[-1]
         rate = f"{(last - first) / (now_s - began_s):.1f} frames/s" if now_s - began_s > 0.5 else "–"
         return [
