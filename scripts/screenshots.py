@@ -103,7 +103,6 @@ def measure(scene: Scene) -> None:
 
 def checks(scene: Scene) -> None:
     workspace = scene.open(f"{CAMERA}?scene=ceiling")
-    workspace.docks["device"].close()
     workspace.area.docks["amplitude"].close()
     panel = workspace.show_dock("measure").widget()
     workspace.views["distance"].choices["height"].trigger()

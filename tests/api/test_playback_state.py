@@ -62,12 +62,14 @@ def test_the_window_shows_the_frame_and_plots_the_recording(desk, warm):
     desk.until(lambda: model.value("UpTime") is not None)
     playback.seek(-1)
     desk.until(lambda: (model.value("LedboardTemp"), model.value("UpTime")) == (celsius[-1] * 100, None))
+    panel = workspace.show_dock("device").findChild(DevicePanel)
     desk.until(
         lambda: (
-            "Illumination" in (values := workspace.findChild(DevicePanel).status.values)
+            "Illumination" in (values := panel.status.values)
             and values["Illumination"].text() == f"{celsius[-1]} °C"
         )
     )
+    workspace.show_dock("registers")
     browser.tree.setCurrentItem(browser.tree.rows["LedboardTemp"])
     browser.watch.trigger()
     trace = workspace.docks["watch"].content().traces["LedboardTemp"]

@@ -38,7 +38,6 @@ def install(workspace: Workspace) -> None:
         icon_name="ruler",
         shortcut="Ctrl+3",
         tip="Measure sizes, zones, levels, regions and profiles, and check them against limits",
-        toolbar=True,
         fits=lambda frame: is_profile(frame) or measurable(frame),
     )
     running.refreshed.connect(lambda: workspace.set_state(running.state))

@@ -42,7 +42,7 @@ def install(workspace: Workspace) -> None:
         shortcut="Ctrl+2",
         tip=tip,
     )
-    workspace.add_dock("watch", "Watched values", plots, starts_empty=True, icon_name="chart")
+    workspace.add_dock("watch", "Watched values", plots, icon_name="eye", starts_empty=True)
     if not model.read_only:
         _install_undo(workspace)
     workspace.add_action(

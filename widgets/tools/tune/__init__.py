@@ -22,4 +22,4 @@ def install(workspace: Workspace) -> None:
         return scrolled(TunePanel(workspace))
 
     tip = "Find the integration time and the frequency that suit this scene"
-    workspace.add_dock("tune", "Tune", build, icon_name="sliders", shortcut="Ctrl+T", tip=tip, fits=has_depth)
+    workspace.add_dock("tune", "Tune", build, icon_name="wand", shortcut="Ctrl+T", tip=tip, fits=has_depth)
