@@ -50,10 +50,10 @@ def shade(points: Projected, width: int, height: int, point_px: float) -> None:
     if not len(points.colours):
         return
     cell_px = max(_SMALLEST_CELL_PX, 0.9 * point_px / float(np.exp(points.log_depths.mean())))
-    rows, columns = int(height / cell_px) + 7, int(width / cell_px) + 7  # with a border of three cells
-    cells = (points.y_px / cell_px).astype(np.int32) * columns + (points.x_px / cell_px).astype(np.int32)
-    cells = cells.astype(np.intp) + 3 * columns + 3
-    nearest = np.full(rows * columns, np.inf, np.float32)
+    row, column = ((each / cell_px).astype(np.int32) for each in (points.y_px, points.x_px))
+    top, columns = int(row.min()), int(width / cell_px) + 7  # with a border of three cells
+    cells = (row * columns + column + ((3 - top) * columns + 3)).astype(np.intp)
+    nearest = np.full((int(row.max()) - top + 7) * columns, np.inf, np.float32)
     np.minimum.at(nearest, cells, points.log_depths)
     light = _light(nearest, columns, focal_length(width, height) / cell_px).take(cells)
     red_and_blue = (points.colours & 0xFF00FF) * light & 0xFF00FF00
