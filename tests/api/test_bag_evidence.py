@@ -309,3 +309,36 @@ def test_the_collected_bags_give_their_known_values(shared, name, z_mm, valid, p
         assert (frame["amplitude"] == 700).all()
     if "ifm_amplitude" in name:
         assert (frame["distance"] == 1500).all()
+
+
+def named_as_by_adi(tmp_path, values):
+    depth, infrared = named(counts(values), "renamed"), named(counts(Z), "renamed")
+    topics = {"depth_image": depth, "ab_image": infrared, "camera_info": lens()}
+    return opened(tmp_path, *((f"/cam1/{name}", each) for name, each in topics.items()))
+
+
+@pytest.mark.parametrize("kind", ["z", "distance"])
+def test_flat_surfaces_give_the_kind_of_a_renamed_adi_bag(tmp_path, kind):
+    z = 1500 / (SLOPES @ [0.3, 0.2, 1])
+    z[2:9, 3:10] = 900
+    values = {"z": z, "distance": z * RADIAL_MM / 1500}[kind] + np.random.default_rng(0).normal(0, 3, SHAPE)
+    frame, _ = named_as_by_adi(tmp_path, values)
+    assert frames.points_mm(frame)[..., 2] == pytest.approx(z, abs=15)
+
+
+def test_renamed_adi_bag_without_a_flat_surface_asks(tmp_path):
+    frame, details = named_as_by_adi(tmp_path, 1500 + 200 * np.sin(ROWS) * np.cos(COLUMNS))
+    assert details["Depth"] == "not known" and frame.unit("z") == "counts"
+
+
+@pytest.mark.parametrize("stored_in", ["the room", "the sensor"])
+def test_pcd_is_seen_from_its_viewpoint_however_it_was_stored(tmp_path, stored_in):
+    seen = SLOPES * np.where(COLUMNS < 12, 1.0, 1.5)[..., None]
+    turn, place = np.array([0.3, -0.5, 0.2]), np.array([0.4, -0.2, 0.1])
+    stored = seen @ cv2.Rodrigues(turn)[0].T + place if stored_in == "the room" else seen
+    angle = np.linalg.norm(turn)
+    viewpoint = " ".join(map(str, [*place, np.cos(angle / 2), *(np.sin(angle / 2) * turn / angle)]))
+    header = f"FIELDS x y z\nWIDTH 32\nHEIGHT 24\nVIEWPOINT {viewpoint}\nDATA ascii"
+    np.savetxt(tmp_path / "a.pcd", stored.reshape(-1, 3), header=header, comments="")
+    with devices.open(tmp_path / "a.pcd") as device:
+        assert frames.points_mm(device.playback[0]) == pytest.approx(seen * 1000, abs=0.1)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -23,6 +25,9 @@ _FEWEST_PIXELS = 20
 _AGREEMENT = 0.01
 _NEAREST_CM = 7  # no depth camera measures closer
 _USERS_CHOICE = "your choice"
+# A part of the picture is flat within this share of its depth, and bent if it is so many times further off.
+_FLAT, _BENT = 0.005, 2
+_MOST_SAMPLES_A_SIDE = 128
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,12 @@ def choose_cloud_unit(choices: Choices, points: Array) -> Verdict[float]:
 
 
 def choose_kind(
-    choices: Choices, name: str, is_stated_z: bool, cloud: CloudMatch | None, driver: RosDriver | None
+    choices: Choices,
+    name: str,
+    is_stated_z: bool,
+    cloud: CloudMatch | None,
+    driver: RosDriver | None,
+    flat_kind: Callable[[], str | None],
 ) -> Verdict[str]:
     if choices.channel:
         return Verdict(choices.channel, _USERS_CHOICE)
@@ -121,11 +131,39 @@ def choose_kind(
         return Verdict(driver.channel, f"{driver.name} publishes it so")
     if re.search(r"distance|radial|(?<![a-z])range", name.lower()):
         return Verdict(None, "the topic's name suggests the radial distance, but ROS defines z")
-    if driver:
-        return Verdict(
-            "z", "ROS defines it (REP 118), though ADI's own driver would publish the radial distance"
-        )
-    return Verdict("z", "ROS defines it (REP 118)")
+    if driver is None:
+        return Verdict("z", "ROS defines it (REP 118)")
+    if kind := flat_kind():
+        return Verdict(kind, "only then are the flat surfaces in the picture flat")
+    return Verdict(
+        None, "the topics are named as by ADI's driver, which gives the radial distance, but ROS defines z"
+    )
+
+
+def kind_that_is_flat(stored: Array, rays_to_unit_z: Array) -> str | None:
+    """The one kind of depth in which large parts of the picture are planes, if there is one."""
+    every = math.ceil(max(stored.shape) / _MOST_SAMPLES_A_SIDE)
+    values, rays = stored[::every, ::every].astype(float), rays_to_unit_z[::every, ::every].astype(float)
+    valid = np.isfinite(values) & (values > 0) & (values != 0xFFFF) & np.isfinite(rays).all(axis=-1)
+    kinds = set()
+    for parts in (1, 2, 3):
+        rows, columns = (np.array_split(np.arange(size), parts) for size in values.shape)
+        for part in (np.ix_(*each) for each in product(rows, columns)):
+            seen = valid[part]
+            if np.count_nonzero(seen) < max(_FEWEST_PIXELS, seen.size / 2):
+                continue
+            depths, slopes = values[part][seen], rays[part][seen]
+            as_z = {"z": depths, "distance": depths / np.linalg.norm(slopes, axis=-1)}
+            (least, kind), (other, _) = sorted((_bend(z, slopes), kind) for kind, z in as_z.items())
+            if least < _FLAT and other > _BENT * least + 0.001:
+                kinds.add(kind)
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _bend(z: Array, rays_to_unit_z: Array) -> float:
+    """How far the points are from their plane, as a share of their depth. On a plane, 1 / z is linear in the ray."""
+    plane = np.linalg.lstsq(rays_to_unit_z, 1 / z, rcond=None)[0]
+    return float(np.sqrt(np.mean((rays_to_unit_z @ plane * z - 1) ** 2)))
 
 
 def _are_whole_metres(stored: Array) -> bool:

@@ -24,7 +24,15 @@ from ..export.facts import CLOCKS, meta_of
 from ..mcap.depth import CLOSE_PX
 from .bag_clouds import frame_of_cloud, points_of
 from .bag_drivers import TOF_VENDOR, driver_of, is_realsense_depth, realsense_step_mm, step_from_metres
-from .bag_evidence import CloudMatch, Verdict, choose_cloud_unit, choose_kind, choose_unit, match_cloud
+from .bag_evidence import (
+    CloudMatch,
+    Verdict,
+    choose_cloud_unit,
+    choose_kind,
+    choose_unit,
+    kind_that_is_flat,
+    match_cloud,
+)
 from .bag_lens import BagLens
 from .bag_messages import CLOUD, deserialize, message_of, partner_of, stamp_ns, without_transport
 from .bag_storage import Bag, IndexedMessage
@@ -133,13 +141,13 @@ class BagReader(ImportReader):
         name = without_transport(topic.name)
         self._settle_unit(choose_unit(choices, name, stored, encoding_of(first), stated_mm, cloud, driver))
         self._unit_is_stated = stated_mm is not None and self._unit.value is not None
-        self._kind = choose_kind(choices, name, is_realsense_depth(topic), cloud, driver)
+        self._lens = BagLens(topic, self._all, choices, driver, cloud, self.notes)
+        self._kind = choose_kind(choices, name, is_realsense_depth(topic), cloud, driver, self._flat_kind)
         self.details["Why this depth"] = self._kind.reason
         if self._kind.value is None and not choices.step_k:
             self.notes["kind"] = Message(
                 f"The kind of depth is not known: {self._kind.reason}.", remedies.GIVE_KIND
             )
-        self._lens = BagLens(topic, self._all, choices, driver, cloud, self.notes)
         if self._lens.topic is not None:
             self.details["CameraInfo"] = self._lens.topic.name
         elif self._lens.offered:
@@ -147,6 +155,17 @@ class BagReader(ImportReader):
         self._amplitude = amplitude_beside(topic, shape, self._all)
         if self._amplitude is not None:
             self.details["Amplitude"] = self._amplitude.name
+
+    def _flat_kind(self) -> str | None:
+        kinds = set()
+        for entry, message, _ in self._samples():
+            with suppress(Damage):
+                stored = decode(message)
+                lens = self._lens.at(entry.time_ns, stored.shape, False)
+                if lens is not None and not lens.approximate and lens.shape == stored.shape:
+                    kinds.add(kind_that_is_flat(stored, lens.rays_to_unit_z))
+        kinds.discard(None)
+        return kinds.pop() if len(kinds) == 1 else None
 
     def _settle_unit(self, unit: Verdict[float]) -> None:
         self._unit = unit

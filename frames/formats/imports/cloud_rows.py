@@ -32,7 +32,8 @@ class StoredCloud:
     columns: dict[str, Array] = field(default_factory=dict)
     shape: tuple[int, int] | None = None
     is_mesh: bool = False
-    sensor_elsewhere: bool = False
+    viewpoint: tuple[float, ...] | None = None
+    """The sensor's place, and its turn as a quaternion with w first. None if it is at the origin and not turned."""
 
 
 def header_lines(stream: IO[bytes], last: str) -> list[str]:

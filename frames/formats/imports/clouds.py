@@ -18,7 +18,7 @@ from ..export.facts import POINTS_CAVEAT, WORLD_AXES, Facts, check_version, fram
 from .cloud_rows import COLOUR_NAMES, INTENSITY_NAMES, StoredCloud
 from .pcd import read_pcd
 from .ply import read_ply
-from .points import Z_BACKWARD, cloud_frame
+from .points import SEEN_FROM_VIEWPOINT, Z_BACKWARD, cloud_frame, seen_from
 
 _OURS = re.compile(r"(\.PCD v0\.7 - )?metres; (x right|world axes)")
 _PCD_START = re.compile(rb"(?mi)^\s*(# \.PCD|VERSION |FIELDS |COLUMNS )")
@@ -115,6 +115,9 @@ def unit_of_cloud(kind: str, cloud: StoredCloud) -> tuple[float | None, str]:
 
 def foreign_frame(cloud: StoredCloud, step_mm: float | None, index: int) -> Frame:
     points = _points(cloud)
+    facts = {"counter": index}
+    if cloud.viewpoint and (seen := seen_from(points, cloud.viewpoint)) is not None:
+        points, facts[SEEN_FROM_VIEWPOINT] = seen, True
     if step_mm and points.dtype == np.float64:
         reach = abs(points).max(axis=-1)
         if (finite := reach[np.isfinite(reach)]).size and np.median(finite) > _FURTHEST_MM / step_mm:
@@ -124,7 +127,7 @@ def foreign_frame(cloud: StoredCloud, step_mm: float | None, index: int) -> Fram
             )
     return cloud_frame(
         points,
-        {"counter": index},
+        facts,
         step_mm,
         intensity=_intensity(cloud),
         colour=_colour(cloud),

@@ -49,10 +49,20 @@ def read_pcd(stream: IO[bytes], *, header_only: bool = False) -> StoredCloud:
     if width * height != count:
         raise Damage(f"its header is damaged: it claims {count:,} points, but also {width}×{height}")
     cloud = StoredCloud([line[1:].strip() for line in lines if line[0] == "#"], count, shape=(height, width))
-    cloud.sensor_elsewhere = any(word.strip("-+0.e") for word in header.get("VIEWPOINT", [])[:3])
+    cloud.viewpoint = _viewpoint(header.get("VIEWPOINT", []))
     if not header_only:
         cloud.columns = _columns(stream, " ".join(header["DATA"]).lower(), fields, count)
     return cloud
+
+
+def _viewpoint(words: list[str]) -> tuple[float, ...] | None:
+    try:
+        numbers = tuple(float(word.replace(",", ".")) for word in words)
+    except ValueError:  # the points are good without it
+        return None
+    if len(numbers) != 7 or not np.isfinite(numbers).all() or not any(numbers[:3] + numbers[4:]):
+        return None
+    return numbers
 
 
 def _fields(header: dict[str, list[str]]) -> list[_Field]:

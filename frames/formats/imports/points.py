@@ -20,6 +20,9 @@ _NEARLY_ALL = 0.98
 # No depth camera sees further to the side than 68°, whose tangent this is.
 _WIDEST = 2.5
 _SAMPLE = 20_000
+_LEAST_ORDER = 0.98
+SEEN_FROM_VIEWPOINT = "seen_from_viewpoint"
+"""In the `meta` of a cloud that was moved into the axes of the sensor whose pose its file states."""
 
 
 def cloud_frame(
@@ -92,6 +95,39 @@ def evident_axes(points: Array, valid: Array) -> str:
         if fits:
             return axes
     return ""
+
+
+def seen_from(points: Array, viewpoint: tuple[float, ...]) -> Array | None:
+    """Organised points in the sensor's axes, or None unless they are evidently not in those already.
+
+    :param viewpoint: The sensor's place, and its turn as a quaternion with w first.
+    """
+    rows, columns = np.nonzero(np.isfinite(points).all(axis=-1) & points.any(axis=-1))
+    if min(points.shape[:2]) < 2 or len(rows) < 12:
+        return None
+    with np.errstate(all="ignore"):
+        w, *axis = np.divide(viewpoint[3:], np.linalg.norm(viewpoint[3:]))
+        shifted = points[rows, columns].astype(float) - viewpoint[:3]
+        across = 2 * np.cross(shifted, axis)
+        moved = shifted + w * across + np.cross(across, axis)
+        before, after = (_disorder(each, rows, columns) for each in (points[rows, columns], moved))
+    if after > 1 - _LEAST_ORDER or before < 4 * after + 1e-4:
+        return None
+    seen = np.full(points.shape, np.nan)
+    seen[rows, columns] = moved
+    return seen
+
+
+def _disorder(points: Array, rows: Array, columns: Array) -> float:
+    """0 if the directions follow the pixels as a pinhole camera's do, in any of the usual axes. At most 1."""
+    least = 1.0
+    for order, signs in (((0, 1, 2), (1, 1, 1)), *_TURNS.values()):
+        x, y, z = (points[:, order].astype(float) * signs).T
+        if (ahead := z > 0).mean() >= _NEARLY_ALL:
+            pairs = ((x / z, columns), (y / z, rows))
+            fit = np.min([np.corrcoef(slopes[ahead], pixels[ahead])[0, 1] for slopes, pixels in pairs])
+            least = float(np.fmin(least, 1 - fit))
+    return least
 
 
 def _follows(tangents: Array, pixels: Array) -> bool:

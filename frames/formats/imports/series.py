@@ -24,7 +24,7 @@ from .arrays import ARRAY_SUFFIXES, is_byte_swapped, metadata_of, survey_array
 from .bag_storage import storage_files
 from .clouds import BY_SIZE_ALONE, foreign_frame, our_facts, our_frame, read_cloud, unit_of_cloud
 from .pixels import count_pages, opened_picture, values_of
-from .points import TURNED_FROM
+from .points import SEEN_FROM_VIEWPOINT, TURNED_FROM
 from .reader import (
     RADIAL_NAME,
     Choices,
@@ -196,7 +196,9 @@ class SeriesReader(ImportReader):
             )
         if turned := frame.meta.get(TURNED_FROM):
             self.details["Axes"] = f"turned from {turned}"
-        if cloud.sensor_elsewhere:
+        if frame.meta.get(SEEN_FROM_VIEWPOINT):
+            self.details["Origin"] = "the sensor, at the file's VIEWPOINT"
+        elif cloud.viewpoint and any(cloud.viewpoint[:3]):
             self.notes["viewpoint"] = (
                 f"The sensor of {file.name} was not at the origin. Distances are measured from the origin."
             )
