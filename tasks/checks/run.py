@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import time
 from collections.abc import Generator, Iterator
@@ -22,6 +23,7 @@ from .file import read_setup
 from .watch import replay, watch
 
 _log = logging.getLogger("tofstudio")
+_TELL_LOSSES_EVERY_S = 10
 
 
 def check(
@@ -90,12 +92,16 @@ def _results(
         else:
             results = watch(opened, checker, progress=progress)
         checked, first_s, heard_s = 0, None, time.monotonic()
+        losses = None
         for result in results:
             now_s = time.monotonic() if live else result.time_ns / 1e9
             if first_s is None:
                 first_s = now_s
                 if live and isinstance(opened, Device):  # a stream that begins within a frame loses that one
-                    stack.callback(_tell_losses, opened, opened.stats.lost)
+                    losses = _Losses(opened)
+                    stack.callback(losses.tell)
+            if losses is not None and now_s - losses.told_s >= _TELL_LOSSES_EVERY_S:
+                losses.tell()
             over = seconds is not None and now_s - first_s >= seconds
             if result.frame is not None:
                 if over:
@@ -114,6 +120,14 @@ def _results(
             _log.warning("Checked %d of %d frames: there are no more.", checked, frames)
 
 
-def _tell_losses(device: Device, lost_before: int) -> None:
-    if not device.closed and (lost := device.stats.lost - lost_before) > 0:
-        _log.warning("%s got lost on the way, and could not be checked.", frames_text(lost))
+class _Losses:
+    """Warns of the frames that got lost since the last warning."""
+
+    def __init__(self, device: Device) -> None:
+        self._device, self._told = device, device.stats.lost
+        self.told_s = -math.inf
+
+    def tell(self) -> None:
+        if not self._device.closed and (lost := self._device.stats.lost - self._told) > 0:
+            _log.warning("%s got lost on the way, and could not be checked.", frames_text(lost))
+            self._told, self.told_s = self._told + lost, time.monotonic()

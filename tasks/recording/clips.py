@@ -17,8 +17,8 @@ from ...devices.kit.events import Level
 from ...frames.advice import Message
 from ...frames.errors import StudioError, UsageError, as_user_error
 from ...frames.files import file_error
-from ...frames.formats.mcap.marks import MarkKind, TimelineMark
-from ...frames.formats.mcap.messages import Item, size_of
+from ...frames.formats.mcap.marks import MarkKind, Standing, TimelineMark
+from ...frames.formats.mcap.messages import Item, Words, size_of
 from ...frames.formats.mcap.writer import CHUNK_BYTES, RecordingWriter
 from ...frames.frame import Frame
 from ...frames.progress import Hook
@@ -43,6 +43,11 @@ class _Clip:
     ends_s: float
     waiting: deque[Item] = field(default_factory=deque)
     dropped: int = 0
+    words: Words = field(default_factory=lambda: Words({}))
+    standing: Standing = field(default_factory=Standing)
+    """With `words`, what held when the last item was written."""
+    goes_on: bool = False
+    """Whether its file was full before an event, which then gets the next file."""
 
 
 class Clips:
@@ -163,6 +168,8 @@ class Clips:
                     return
             try:
                 self._save(clip)
+                while clip.goes_on:
+                    self._save(clip)
             except Exception as error:
                 self.failure = as_user_error(error)
                 text = Message(
@@ -179,13 +186,14 @@ class Clips:
         with self._changed:
             left_s = clip.ends_s - time.monotonic()
             self._changed.wait_for(lambda: self._closed, min(left_s, _WRITE_EVERY_S))
-            if self._closed or time.monotonic() >= clip.ends_s:
+            if self._clip is clip and (self._closed or time.monotonic() >= clip.ends_s):
                 self._clip = None
             batch, self._backlog_bytes = list(clip.waiting), 0
             clip.waiting.clear()
             return batch
 
     def _save(self, clip: _Clip) -> None:
+        clip.goes_on = False
         batch = self._next_batch(clip)
         while not _frames(batch) and self._clip is clip:
             batch += self._next_batch(clip)
@@ -202,7 +210,7 @@ class Clips:
                 writer = RecordingWriter(stream, self.folder, facts, frames[0].host_time_ns)
                 stack.callback(writer.abandon)
                 del frames
-                while self._write(writer, batch) and self._clip is clip:
+                while self._write(writer, clip, batch) and self._clip is clip:
                     batch = self._next_batch(clip)
                 writer.finish()
         except OSError as error:
@@ -211,15 +219,32 @@ class Clips:
         self.device.notices.withdraw("clips")
         self.saved.emit(path)
 
-    def _write(self, writer: RecordingWriter, batch: list[Item]) -> bool:
+    def _write(self, writer: RecordingWriter, clip: _Clip, batch: list[Item]) -> bool:
         """False once the clip has half of the cap, so that one long clip never costs all the others."""
-        for item in batch:
-            if writer.size >= self._keep_bytes // 2:
+        for index, item in enumerate(batch):
+            if isinstance(item, Words):
+                clip.words = Words(
+                    {**clip.words.by_address, **item.by_address}, {**clip.words.names, **item.names}
+                )
+            elif isinstance(item, TimelineMark):
+                clip.standing.see(item)
+            elif writer.size >= self._keep_bytes // 2:
+                self._cut(clip, batch[index:])
                 return False
             self._files.make_room(writer.size + 2 * CHUNK_BYTES)
             writer.add(item, cloud=False)
         writer.flush()
         return True
+
+    def _cut(self, clip: _Clip, unwritten: list[Item]) -> None:
+        """End the clip, unless an event still waits. Then it goes on in the next file."""
+        with self._changed:
+            marks = (item for item in [*unwritten, *clip.waiting] if isinstance(item, TimelineMark))
+            if event := next(filter(_starts_clip, marks), None):
+                clip.waiting.extendleft(reversed([clip.words, *clip.standing.marks(), *unwritten]))
+                clip.event, clip.goes_on = event, True
+            elif self._clip is clip:
+                self._clip = None
 
 
 def _starts_clip(event: TimelineMark) -> bool:

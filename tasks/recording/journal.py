@@ -6,13 +6,16 @@ import os
 import shutil
 import threading
 from collections import defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...devices.device import Device
+from ...devices.files.players import McapPlayer
 from ...devices.kit.family import split_file_address
+from ...devices.kit.faults import fault_flags
+from ...devices.kit.playback import Playback
 from ...devices.registers.access import Change
 from ...frames import remedies
 from ...frames.errors import FileError, StudioError, UsageError
@@ -67,7 +70,7 @@ class DeviceJournal:
         position = playback.position
         if self._recorded is None:
             self._recorded = defaultdict(list)
-            for mark in playback.marks:
+            for mark in with_causes(playback, playback.marks):
                 self._recorded[mark.frame].append(mark)
             earlier = Standing(mark for mark in playback.marks if mark.frame < position)
             self._recorded[position][:0] = earlier.marks()
@@ -119,6 +122,23 @@ class DeviceJournal:
     def _note_link(self, linked: bool) -> None:
         if linked:  # it may have rebooted with other settings, and its frames must not wait for those
             threading.Thread(target=self.read_registers, name="registers", daemon=True).start()
+
+
+def with_causes(playback: Playback, marks: Iterable[TimelineMark]) -> list[TimelineMark]:
+    """Formats 1 and 2 have no times and no faults, but the registers that were read during a gap may tell its cause."""
+    if not isinstance(file := playback._file, McapPlayer):
+        return list(marks)
+    named = []
+    for mark in marks:
+        faults: list[str] = []
+        if mark.kind is MarkKind.GAP and not mark.time_ns and 0 < mark.frame < file.count:
+            with suppress(FileError):  # playing it will say so
+                always = fault_flags(file.registers.map, file.words_at(0))
+                for words in [file.words_at(mark.frame - 1), *file.words_before(mark.frame)]:
+                    flags = fault_flags(file.registers.map, words)
+                    faults += [fault for fault, is_set in flags.items() if is_set and not always.get(fault)]
+        named.append(replace(mark, text=with_cause(mark.text, faults)))
+    return named
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...devices.device import Device
-from ...devices.files.players import McapPlayer
-from ...devices.kit.faults import fault_flags
 from ...frames.checks.setup import Setup
 from ...frames.errors import FileError, UsageError
 from ...frames.formats.mcap.marks import (
@@ -17,13 +15,12 @@ from ...frames.formats.mcap.marks import (
     Standing,
     TimelineMark,
     TimelineMarks,
-    with_cause,
 )
 from ...frames.frame import frames_text
 from ...frames.progress import Progress
 from ..checks.file import parse_setup
 from ..sources import DeviceSource, opened_device
-from .journal import clock_text
+from .journal import clock_text, with_causes
 
 # Times are differences of nanoseconds in floats, so that the frame at 0.3 s may lie a hair before it.
 _SLACK_S = 1e-6
@@ -70,8 +67,7 @@ def list_events(recording: DeviceSource, progress: Progress | None = None) -> li
         marks = find_marks(device, progress)
         playback = device.playback
         assert playback is not None
-        if isinstance(playback._file, McapPlayer):
-            marks = _with_causes(playback._file, marks)
+        marks = with_causes(playback, marks)
         began_ns = 0
         if not all(mark.time_ns for mark in marks):
             with suppress(FileError):  # playing it will say so
@@ -86,21 +82,6 @@ def list_events(recording: DeviceSource, progress: Progress | None = None) -> li
             time_ns = mark.time_ns or began_ns + round(playback.time_at(index) * 1e9)
             events.append(replace(mark, frame=index, time_ns=time_ns))
     return sorted(events, key=lambda event: (event.frame, event.time_ns))
-
-
-def _with_causes(file: McapPlayer, marks: list[TimelineMark]) -> list[TimelineMark]:
-    """Formats 1 and 2 have no times and no faults, but the registers that were read during a gap may tell its cause."""
-    named = []
-    for mark in marks:
-        faults: list[str] = []
-        if mark.kind is MarkKind.GAP and not mark.time_ns and 0 < mark.frame < file.count:
-            with suppress(FileError):  # playing it will say so
-                always = fault_flags(file.registers.map, file.words_at(0))
-                for words in [file.words_at(mark.frame - 1), *file.words_before(mark.frame)]:
-                    flags = fault_flags(file.registers.map, words)
-                    faults += [fault for fault, is_set in flags.items() if is_set and not always.get(fault)]
-        named.append(replace(mark, text=with_cause(mark.text, faults)))
-    return named
 
 
 def recorded_setup(recording: DeviceSource) -> Setup | None:

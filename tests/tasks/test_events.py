@@ -11,6 +11,7 @@ from support.recordings import noisy_frame, write_recording
 from tofstudio import devices, tasks
 from tofstudio.devices.kit import event_log
 from tofstudio.devices.registers.loader import load_map
+from tofstudio.devices.tof.simulator.simulator import Simulator
 from tofstudio.frames.errors import UsageError
 from tofstudio.frames.formats.mcap import messages
 from tofstudio.frames.formats.mcap.marks import MarkKind, TimelineMark
@@ -87,6 +88,9 @@ def test_gap_of_an_older_file_names_the_fault_in_its_registers(tmp_path, monkeyp
         writer.finish()
     (gap,) = list_events(tmp_path / "old.mcap")
     assert (gap.text, gap.time_ns) == ("No frames for 5.3 s: Illumination too hot", second.host_time_ns)
+    monkeypatch.undo()
+    tasks.record(tmp_path / "old.mcap", tmp_path / "trimmed.mcap")
+    assert list_events(tmp_path / "trimmed.mcap") == [gap]
 
 
 def test_recording_holds_the_set_up_the_failure_and_a_bookmark(camera, tmp_path):
@@ -153,3 +157,32 @@ def test_clips_refuse_limits_out_of_range(camera, tmp_path, wrong):
     with pytest.raises(UsageError):
         Clips(camera, tmp_path / "clips", **wrong)
     assert not (tmp_path / "clips").exists()
+
+
+def test_event_beyond_a_full_clip_gets_the_next_clip(camera, tmp_path):
+    with Clips(camera, tmp_path, after_s=60) as clips:
+        clips._last.close()
+        while clips._last._items:
+            clips._last._drop_oldest()
+        clips._keep_bytes = 200_000
+        with clips._changed:  # the disk is slower than all this
+            camera_frames = [noisy_frame(index, (60, 80)) for index in range(60)]
+            first, late = (TimelineMark(MarkKind.BOOKMARK, text) for text in ("first", "late"))
+            for item in (first, *camera_frames[:-1], late, camera_frames[-1]):
+                clips._take(item)
+    counters = []
+    for path in clips.paths:
+        with devices.open(path) as clip:
+            counters += [frame.counter for frame in clip.playback]
+            assert clip.registers["Framerate"] == camera.registers["Framerate"]
+    assert len(clips.paths) > 1 and counters == [frame.counter for frame in camera_frames]
+    assert "late" in [event.text for event in list_events(clips.paths[-1])]
+
+
+def test_check_tells_of_lost_frames_while_it_runs(caplog):
+    with Simulator("argos3d-p310", scene="wall") as simulator:
+        for count, _ in enumerate(tasks.check(simulator.address, parse_setup(SETUP))):
+            simulator.faults.loss = 0.02
+            assert count < 200
+            if "got lost on the way" in caplog.text:
+                break
