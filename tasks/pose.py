@@ -19,7 +19,7 @@ FLOOR_FRAMES = 10
 
 
 def pose_of(device: DeviceSource) -> Pose | None:
-    """The pose that is kept for a camera or a file, or else the one that a recording holds at its position.
+    """The pose that is kept for a camera or a file, or else the one that a recording holds or a server gives.
 
     :param device: An open device, an address or a path.
     :return: The pose, or None if there is none.
@@ -29,7 +29,7 @@ def pose_of(device: DeviceSource) -> Pose | None:
         pose = opened.poses.kept() or opened.poses.own
         if pose is None and opened.playback is not None:
             return opened.playback[max(opened.playback.position, 0)].pose
-        return pose
+        return pose or opened.poses.stated
 
 
 def set_pose(device: DeviceSource, pose: Pose) -> Pose:

@@ -69,6 +69,8 @@ class Poses:
         """The file states each frame's pose, or that it had none."""
         self.own: Pose | None = None
         """The pose that the device itself knows, as a simulator may. A kept one comes first."""
+        self.stated: Pose | None = None
+        """The pose that the source's frames came with last, as a served device's do."""
         self._driver = driver
         self._cached: tuple[int, float, Pose | None] = (-1, 0.0, None)
 
@@ -119,6 +121,7 @@ class Poses:
 
     def apply(self, frame: Frame) -> Frame:
         """The frame with the kept pose or the device's own, or else as it is."""
+        self.stated = frame.pose
         changes, read_s, pose = self._cached
         if changes != Poses._changes or time.monotonic() - read_s > _REREAD_S:
             changes, pose = Poses._changes, None

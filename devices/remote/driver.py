@@ -16,6 +16,7 @@ from ...frames import remedies
 from ...frames.advice import Message
 from ...frames.errors import ConnectionLost, DeviceError, StudioError, UsageError, without_token
 from ...frames.frame import Frame
+from ...frames.pose import Pose
 from ..kit.capabilities import Exposure
 from ..kit.driver import Action, DeviceInfo, Driver, Readout, Stats
 from ..kit.events import Exchange, Level, Notice, Reading
@@ -168,6 +169,7 @@ class RemoteDriver(Driver):
             )
         self._hello, self._lens.latest = hello, None
         self.poses.recorded = hello.is_recording
+        self.poses.stated = Pose(*hello.pose) if hello.pose else None
         self.registers.refusal, self.registers.read_only = hello.refusal, bool(hello.refusal)
         self._counts.note_server(hello.run, hello.state.stats)
         self._take_state(hello.state)

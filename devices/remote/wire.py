@@ -131,6 +131,12 @@ class Hello:
     can_learn_lens: bool
     image_shape: tuple[int, ...] | None
     is_recording: bool
+    pose: tuple[float, ...]
+    """Empty if the device has none."""
+
+
+def pose_numbers(pose: Pose | None) -> tuple[float, ...]:
+    return () if pose is None else tuple(map(float, astuple(pose)))
 
 
 def pack(kind: str, body: object = None, arrays: Sequence[Array] = ()) -> bytes:
@@ -231,7 +237,7 @@ class _FrameHead:
 def pack_frame(frame: Frame, number: int, lost: int) -> bytes:
     """`number` counts the server's frames, and `lost` those that never reached it. The lens travels apart."""
     names, times = (tuple(frame.channels), tuple(frame.extras)), (frame.timestamp_us, frame.host_time_ns)
-    pose = () if frame.pose is None else tuple(map(float, astuple(frame.pose)))
+    pose = pose_numbers(frame.pose)
     head = _FrameHead(number, lost, *names, frame.counter, *times, frame.meta, frame.units, pose)
     return pack("frame", head, [frame.reason, *frame.channels.values(), *frame.extras.values()])
 

@@ -24,10 +24,12 @@ from ...devices.remote.wire import (
     decoding,
     error_parts,
     pack,
+    pose_numbers,
     typed,
     unpack,
 )
-from ...frames.errors import DeviceError, StudioError, as_user_error
+from ...frames.errors import DeviceError, FileError, StudioError, as_user_error
+from ..pose import pose_of
 from .lasers import LaserGuard
 from .outbox import Outbox, state_of
 from .requests import Requests
@@ -134,6 +136,9 @@ class Client:
 
     def _hello(self, run: str) -> Hello:
         device, heat = self._device, self._device.capability(Exposure)
+        pose = None
+        with suppress(FileError):  # the frames then come without one too
+            pose = pose_of(device)
         return Hello(
             run,
             state_of(device),
@@ -147,6 +152,7 @@ class Client:
             device.lenses.can_learn,
             device.lenses.shape,
             not device.live,
+            pose_numbers(pose),
         )
 
     def _hang_up(self, code: CloseCode, why: str) -> None:

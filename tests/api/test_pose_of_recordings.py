@@ -94,4 +94,14 @@ def test_a_served_recording_keeps_its_pose(tmp_path):
     with tasks.serve(recorded(tmp_path / "a.mcap", FIRST), port=0, token="a-long-enough-token") as server:
         tasks.set_pose(CAMERA, SECOND)
         with devices.open(f"remote://127.0.0.1:{server.port}?token=a-long-enough-token") as device:
+            assert tasks.pose_of(device) == FIRST
             assert next(device.frames()).pose == FIRST
+
+
+def test_last_seconds_and_arrays_keep_the_pose_of_their_time(tmp_path):
+    tasks.set_pose(CAMERA, FIRST)
+    with devices.open(CAMERA) as camera, tasks.LastSeconds(camera) as last:
+        tasks.export(camera, tmp_path / "a.npz", frames=2)
+        last.save(tmp_path / "a.mcap")
+    tasks.set_pose(CAMERA, SECOND)
+    assert {*poses_in(tmp_path / "a.npz"), *poses_in(tmp_path / "a.mcap")} == {FIRST}
