@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -138,3 +139,27 @@ def test_stored_name_opens_and_a_damaged_one_costs_only_the_name(private_home):
     stored.write_text('{"version": 1, "name": 5}')
     with devices.open(f"sim://{P310}") as camera:
         assert tasks.name_of(camera) == "" and "damaged" in camera.notices.current["name"].text
+
+
+@pytest.mark.usefixtures("hurry")
+@pytest.mark.parametrize("can_cancel", [True, False])
+def test_ctrl_c_while_flashing_leaves_the_later_cameras_untouched(
+    cli, sims, addresses, tmp_path, monkeypatch, can_cancel
+):
+    file, pressed, report = tmp_path / "new.ldr", [], Progress.report
+    file.write_bytes(firmware(P310).data)
+    run = tasks.Flash.run
+
+    def run_and_press(flash, yes, progress):
+        def pressing(self, *told):
+            if self is progress and not pressed and flash.result.can_cancel == can_cancel:
+                pressed.append(signal.raise_signal(signal.SIGINT))
+            report(self, *told)
+
+        monkeypatch.setattr(Progress, "report", pressing)
+        return run(flash, yes=yes, progress=progress)
+
+    monkeypatch.setattr(tasks.Flash, "run", run_and_press)
+    first, second = cli("flash", *addresses[:2], file, "--yes", status=1).stdout.splitlines()[-2:]
+    assert ("done" in first) != can_cancel and "untouched" in second
+    assert (sims[0].boots == 1) == can_cancel and sims[1].boots == 1

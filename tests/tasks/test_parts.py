@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -240,3 +241,12 @@ def test_wrong_targets_are_refused_and_change_nothing(night, source, tmp_path):
         tasks.record(source, tmp_path / "new", keep_bytes=20)
     assert len(names(night)) == 5
     assert not list(tmp_path.glob("new*"))
+
+
+def test_stored_folder_of_format_1_opens(tmp_path):
+    night = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "parts-v1", tmp_path / "night")
+    with devices.open(night) as run:
+        assert [(frame.counter, frame["distance"][0, 0]) for frame in run.playback] == [
+            (number, 1000 + number) for number in range(8)
+        ]
+    assert [(event.frame, event.text) for event in tasks.list_events(night)] == [(5, "Gain 1 → 2")]

@@ -15,12 +15,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.tof_stream import CAMERA, assert_is, image, packets, picture, vendor_datagrams
-from tofstudio import devices
+from tofstudio import devices, tasks
 from tofstudio.devices.addresses import open_driver
+from tofstudio.devices.kit.lens_store import LensStore
+from tofstudio.devices.tof.protocol.control import ControlRequest
 from tofstudio.devices.tof.protocol.image4 import encode_image4
 from tofstudio.devices.tof.protocol.image_header import ImageHeader
 from tofstudio.devices.tof.protocol.packets import as_resent, split_image2
 from tofstudio.frames import FileError
+from tofstudio.frames.lens import Lens
 
 START_S = 1_700_000_000
 LINKS = {
@@ -250,3 +253,18 @@ def test_fragment_that_was_left_over_does_not_complete_a_later_datagram_with_its
         writer.writepkt(packet, START_S)
     with devices.open(save(file.getvalue())) as device:
         assert_is(device.playback[0], 2)
+
+
+def test_capture_and_bltstream_use_the_lens_that_is_kept_for_their_camera(tmp_path):
+    words = ((0x6, b"\x79\x5c"), (0xC, b"\x00\x02"), (0xD, b"\x00\x01"))
+    replies = [ControlRequest.read(address, 1).reply(data=word).encode() for address, word in words]
+    (tmp_path / "a.pcap").write_bytes(capture([*replies, *stream([1, 2])]))
+    with devices.open(tmp_path / "a.pcap") as device:
+        shape = device.playback[0].shape
+        device.info.details["Device type"] = "0x795c"
+        tasks.export(device, tmp_path / "a.bltstream")
+    kept = Lens(Lens.pinhole(shape, 60).rays, "file", "narrow")
+    LensStore.of("tim-up-19k-s3-eth", "65538", simulated=False).write(kept)
+    for name in ("a.pcap", "a.bltstream"):
+        with devices.open(tmp_path / name) as device:
+            assert np.array_equal(device.playback[0].lens.rays, kept.rays), name
