@@ -65,7 +65,7 @@ class LastSeconds:
         held = self.snapshot()
         while held._bytes > most_bytes and held.frames > 1:
             held._drop_oldest()
-        return [self._named(held._words), *held._standing.marks(), *held._items]
+        return [held._earliest_words([]), *held._standing.marks(), *held._items]
 
     def read_registers(self) -> None:
         """Learn all registers now, for `items`."""
@@ -126,11 +126,14 @@ class LastSeconds:
         return f"<LastSeconds: {frames_text(self.frames)} of {self.device.address}>"
 
     def _first_words(self) -> Words:
-        """A register that nobody had read at the start is taken to have held what was first seen in it."""
         now: list[Item] = []
         journal = DeviceJournal(self.device, now.append)
         journal.read_registers()
         journal.close()
+        return self._earliest_words(now)
+
+    def _earliest_words(self, now: list[Item]) -> Words:
+        """A register that nobody had read at the start is taken to have held what was first seen in it."""
         words: dict[int, int] = {}
         for item in reversed([Words(self._words), *self._items, *now]):
             if isinstance(item, Words):
