@@ -24,6 +24,7 @@ _LEAST_MOVEMENT_MM = 20
 _NEAR_THE_WRAP = 0.04
 _STEADY_MM, _SCATTERED_MM = 150, 2000
 _ALIKE_IN_A_MOVEMENT = 0.6
+_BEYOND_CHANCE = 3
 
 
 class Trial:
@@ -76,14 +77,19 @@ class Trial:
 
 def _moving(changes: Array) -> Array:
     """From each frame's deviations from the mean. A movement changes neighbours alike, and noise does not."""
+    # The border of zeros keeps a pixel at the edge from counting several times, or as the far edge's neighbour.
+    changes = np.pad(changes, ((0, 0), (2, 2), (2, 2)))
     moving: Array = np.zeros(changes.shape[1:], bool)
     for axis in (1, 2):
         # Two pixels apart, since the camera's own filters make next neighbours alike.
         beside = np.roll(changes, 2, axis)
         alike = _around(np.mean(changes * beside, axis=0), 2)
         energy = _around(np.mean(changes**2 + beside**2, axis=0) / 2, 2)
-        moving |= (alike > _ALIKE_IN_A_MOVEMENT * energy) & (alike > _LEAST_MOVEMENT_MM**2)
-    return moving
+        # Where few pixels are valid, or a few are far noisier than the rest, they are often alike by chance.
+        by_chance = np.sqrt(_around(np.mean((changes * beside) ** 2, axis=0), 2) / (25 * len(changes)))
+        least = np.maximum(_ALIKE_IN_A_MOVEMENT * energy, _BEYOND_CHANCE * by_chance)
+        moving |= (alike > least) & (alike > _LEAST_MOVEMENT_MM**2)
+    return moving[2:-2, 2:-2]
 
 
 def patches_with_margin(pixels: Array) -> Array:

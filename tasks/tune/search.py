@@ -27,6 +27,11 @@ _SAME_TIME = 0.01
 # Mixed pixels at an edge may read a range apart by chance.
 _STRAY_SHARE = 0.0002
 _MOVED_MM = 500
+# A sensor's response bends, so a bright pixel may stay valid for so much longer than a short trial predicts.
+_BEND = 1.15
+_FAR_END_MM = 2000
+_FREQUENCY_GAIN = 0.01
+"""A lower frequency must add this much to the fill rate, since it has more noise."""
 
 
 class Search:
@@ -37,6 +42,8 @@ class Search:
         """Each pixel's distance at the lowest frequency, if the camera has several."""
         self._steady_mm: Array | None = None
         self.frequency = 0
+        self._frequencies: list[int] = []
+        self._at_lowest: list[Trial] = []
         self._trials, self._thresholds = trials, thresholds
         self._least_us, self._most_us = least_us, most_us
         self._taken: list[Trial] = []
@@ -46,9 +53,15 @@ class Search:
     def prediction(self) -> Prediction:
         return Prediction(self._taken, *self._thresholds)
 
+    @property
+    def _hopeful(self) -> Prediction:
+        lowest, highest = self._thresholds
+        return Prediction(self._taken, lowest, highest * _BEND)
+
     def choose_frequency(self, frequencies_hz: dict[int, float]) -> None:
         """Of these raw values, the highest at which nothing reads nearer than at the lowest."""
-        lowest, *higher = sorted(frequencies_hz)
+        self._frequencies = sorted(frequencies_hz)
+        lowest, *higher = self._frequencies
         self._descend(lowest)
         if max(trial.fill_rate for trial in self._taken) < 0.5 and not self.prediction.is_reliable:
             self._halve_gaps()
@@ -59,9 +72,12 @@ class Search:
         if not higher:
             return
         reference = np.full(at_lowest[0].mean_mm.shape, np.nan, np.float32)
+        far_mm = wrap_distance_mm(frequencies_hz[lowest]) - _FAR_END_MM
         for trial in at_lowest:  # the longest comes first, and has the least noise
-            np.copyto(reference, trial.mean_mm, where=np.isnan(reference))
-        self.reference_mm = reference
+            # Noise carries a near pixel below 0, where it reads almost the whole range.
+            below_zero = (trial.mean_mm > far_mm) & np.isnan(trial.steady_mm)
+            np.copyto(reference, trial.mean_mm, where=np.isnan(reference) & ~below_zero)
+        self.reference_mm, self._at_lowest = reference, at_lowest
         self._steady_mm = np.fmin.reduce([trial.steady_mm for trial in at_lowest])
         steady_mm = region.cut(self._steady_mm)
         for frequency in reversed(higher):
@@ -71,10 +87,50 @@ class Search:
         self.frequency, self._taken = lowest, at_lowest
 
     def choose_exposure(self, bursts: bool) -> tuple[tuple[int, ...], Trial]:
-        """The integration times, and the measurement that confirms them."""
+        """The integration times, and the measurement that confirms them. That may lower the frequency."""
         bursts = bursts and self._most_us >= 2 * self._least_us
+        times_us, confirmed = self._best_exposure(bursts)
+        if not (lower := [each for each in self._frequencies if each < self.frequency]):
+            return times_us, confirmed
+        frequency, taken, least_fill = self.frequency, self._taken, 0.0
+        if confirmed.fill_rate < 1 - _FREQUENCY_GAIN:  # the lowest frequency has the most contrast
+            self.frequency, self._taken = lower[0], self._at_lowest
+            if self._predicted_fill(bursts) > confirmed.fill_rate + _FREQUENCY_GAIN:
+                its_times_us, at_lowest = self._best_exposure(bursts)
+            else:
+                its_times_us, at_lowest = times_us, self._confirm(times_us)
+            least_fill = at_lowest.fill_rate - _FREQUENCY_GAIN
+            if confirmed.fill_rate < least_fill and its_times_us != times_us:
+                times_us = its_times_us
+                lower.append(frequency)
+        while lower and (confirmed.fill_rate < least_fill or self._wraps(confirmed)):
+            frequency = lower.pop()
+            self.frequency, self._taken = frequency, []
+            confirmed = self._confirm(times_us)
+        # The trials at the first frequency cover more times, so they predict better.
+        self.frequency, self._taken = frequency, taken
+        return times_us, confirmed
+
+    def _predicted_fill(self, bursts: bool) -> float:
+        prediction = self._hopeful
+        _, fill = prediction.best(self._least_us, self._most_us)
+        if bursts:
+            return max(fill, prediction.best_pair(self._least_us, self._most_us)[1])
+        return fill
+
+    def _wraps(self, trial: Trial) -> bool:
+        return (self.wrapped_share(trial) or 0) > _STRAY_SHARE
+
+    def _best_exposure(self, bursts: bool) -> tuple[tuple[int, ...], Trial]:
         if not self.prediction.is_reliable:
             self._halve_gaps()
+            if bursts:
+                self._halve_gaps(beside=max(self._taken, key=lambda trial: trial.fill_rate).valid)
+        time_us, fill = self._hopeful.best(self._least_us, self._most_us)
+        if fill > self.prediction.best(self._least_us, self._most_us)[
+            1
+        ] + 2 * NEAR_EQUAL and not self._was_tried(time_us):
+            self._take(time_us)
         for _ in range(_MOST_ROUNDS):
             if not (
                 untried := [time_us for time_us in self._predict(bursts) if not self._was_tried(time_us)]
@@ -105,16 +161,20 @@ class Search:
                 return pair_us
         return (time_us,)
 
-    def _halve_gaps(self) -> None:
-        """Where amplitudes say too little, try between the two trials that leave room for the best fill rate."""
+    def _halve_gaps(self, beside: Array | float = 0.0) -> None:
+        """Where amplitudes say too little, try between the two trials that leave room for the best fill rate.
+
+        :param beside: The pixels that a burst's other exposure already has.
+        """
         for _ in range(_MOST_HALVINGS):
             gaps = [
-                (short.share((1 - short.bright) * (1 - long.dark)), middle_us)
+                (short.share(np.maximum((1 - short.bright) * (1 - long.dark), beside)), middle_us)
                 for short, long in pairwise(sorted(self._taken, key=lambda trial: trial.time_us))
                 if not self._was_tried(middle_us := round(math.sqrt(short.time_us * long.time_us)))
             ]
             bound, time_us = max(gaps, default=(0, 0))
-            if bound <= max(trial.fill_rate for trial in self._taken) + 2 * NEAR_EQUAL:
+            best_fill = max(trial.share(np.maximum(trial.valid, beside)) for trial in self._taken)
+            if bound <= best_fill + 2 * NEAR_EQUAL:
                 return
             self._take(time_us)
 
@@ -126,7 +186,7 @@ class Search:
         self.frequency, self._taken, time_us = frequency, [], self._most_us
         while True:
             trial = self._take(time_us)
-            if (self.wrapped_share(trial) or 0) > _STRAY_SHARE:
+            if self._wraps(trial):
                 return False
             if trial.bright.mean() <= _STRAY_SHARE or time_us == self._least_us:
                 return True

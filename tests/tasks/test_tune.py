@@ -8,6 +8,7 @@ from tofstudio import frames, tasks
 from tofstudio.app.cli.dispatch import main
 from tofstudio.devices import DeviceError, kit
 from tofstudio.frames import Filters, Region, UsageError
+from tofstudio.frames.measure.exposure import Trial, patches_with_margin
 
 WALL = scene((24, 2000, 2000))
 HALL = scene((16, 2500, (400, 4000)), (8, 8600, 500))
@@ -26,6 +27,16 @@ CASES = {
         P310,
         scene((18, 900, 8000), (6, 9000, 260)),
         {"amplitude": False},
+    ),
+    "dark only at high frequencies": (
+        P310,
+        scene((6, 825, (731, 3180)), (6, 882, (60_409, 120_578)), (6, 2660, (2048, 3246)), (6, 2163, 10_000)),
+        {"Framerate": 10},
+    ),
+    "narrow window in a burst": (
+        TIM,
+        scene((6, 2638, (207, 1063)), (18, 900, 80_000)),
+        {"Framerate": 10, "ambient": 30_000, "amplitude": False},
     ),
     "gradient": (P310, GRADIENT, {}),
     "two worlds": (TIM, TWO_WORLDS, {"Framerate": 4}),
@@ -221,3 +232,14 @@ def test_scene_with_passers_by_is_tuned():
 def test_command_refuses_a_thermal_module(capsys):
     assert main(["tune", "sim://vm-050"]) == 2
     assert "no exposure that can be tuned" in capsys.readouterr().err
+
+
+def test_few_very_noisy_pixels_do_not_pass_for_moving():
+    chance, region = np.random.default_rng(0), Region(0, 0, 32, 24)
+    for _ in range(20):
+        depths = chance.normal(7000, 600, (4, 24, 32))
+        shots = [
+            frames.Frame({"distance": each}, (chance.random((24, 32)) > 0.4).astype(np.uint8), 0, 0, 0)
+            for each in depths
+        ]
+        assert not patches_with_margin(Trial(shots, region, 500, 5e6, np.ones((24, 32), bool)).moving).any()
