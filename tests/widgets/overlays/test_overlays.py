@@ -100,8 +100,8 @@ def test_overlay_leaves_with_its_panel(desk, name):
     panel = OpenPanel(desk, P310, name)
     view, overlay = distance_view(panel)
     assert overlay.scene() is view.canvas.scene()
-    desk.panel(panel.workspace, "Exposure")
-    assert overlay.scene() is None
+    panel.widget.groups[name].heading.click()
+    assert overlay.scene() is None and not panel.widget.overlays
     panel.frame()
 
 

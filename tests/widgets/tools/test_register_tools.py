@@ -207,6 +207,7 @@ def test_a_register_that_clears_on_read_is_read_only_on_request(desk, device):
     choose(device, entry.name)
     device.browser.read_all.trigger()
     polls, model = device.bus.reads.count(0x0005), device.workspace.session.registers
+    model.bind(device.browser, ["IntegrationTime"], lambda: None)  # its reads count the polls
     desk.until(lambda: model.poll_soon() or device.bus.reads.count(0x0005) > polls + 2)
     assert entry.address not in device.bus.reads and not device.browser.watch.isEnabled()
     desk.press(device.browser, "Read and clear")

@@ -210,7 +210,7 @@ def test_pins_fill_up_move_free_themselves_and_leave_with_their_panel(desk, work
     desk.click_pixel(view, 5, 13)
     desk.until(lambda: not pins[2].isVisible())
     assert workspace.session.device.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0
-    desk.panel(workspace, SCALING)
+    desk.panel(workspace, "Tracking").groups["Tracking"].heading.click()
     desk.click_pixel(view, 20, 20)
     desk.settle(workspace)
     assert workspace.session.device.registers.read("TRACK_TEMP2_CONF.TrackingMode") == 0

@@ -38,7 +38,7 @@ class WrappingCells(QStyledItemDelegate):
         room_px = self._tree.columnWidth(index.column()) - _PADDING_PX
         if not option.icon.isNull():
             room_px -= option.decorationSize.width() + _PADDING_PX
-        above = QModelIndex(index)
+        above: Index = index
         while index.column() == 0 and above.isValid():
             room_px -= self._tree.indentation()
             above = above.parent()
