@@ -124,7 +124,7 @@ def test_close_events_share_a_clip_with_frames_before_and_after(camera, tmp_path
         camera.bookmark("one")
         list(tasks.check(camera, parse_setup(SETUP), frames=3))
     (path,) = clips.paths
-    bookmark, _, failure = (event for event in list_events(path) if not event.is_gap)
+    bookmark, failure = (event for event in list_events(path) if event.kind in ("bookmark", "fail"))
     with devices.open(path) as clip:
         assert 0 < bookmark.frame <= failure.frame < len(clip.playback) - 1
         assert clip.registers["Framerate"] == camera.registers["Framerate"]
