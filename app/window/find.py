@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol, cast
 
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence, QTextDocumentFragment
-from PySide6.QtWidgets import QApplication, QFormLayout, QLabel, QMenu, QWidget, QWidgetAction
+from PySide6.QtWidgets import QApplication, QFormLayout, QLabel, QMainWindow, QMenu, QWidget, QWidgetAction
 from shiboken6 import isValid
 
 from ...devices.examples import EXAMPLES
@@ -22,26 +22,33 @@ from ...widgets.tools.registers import find_register
 from ...widgets.workspace import Workspace
 from .manual import Manual, heading_anchor, manual_folder, page_titles
 
-if TYPE_CHECKING:
-    from .main_window import MainWindow
-
 _Key = QKeySequence.StandardKey
 _EDITING_KEYS = (_Key.Copy, _Key.Cut, _Key.Paste, _Key.SelectAll, _Key.Undo, _Key.Redo)
 
 
-def find_action(window: MainWindow) -> QAction:
+class _Tabs(Protocol):
+    """What the main window has beyond its menus."""
+
+    @property
+    def workspace(self) -> Workspace | None: ...
+
+    def open_address(self, address: str) -> object: ...
+
+
+def find_action(window: QMainWindow) -> QAction:
     _ShortcutsFirst(window)
     return action(
         window, "Find anything…", lambda: show_finder(window), icon_name="search", shortcut="Ctrl+K"
     )
 
 
-def show_finder(window: MainWindow) -> Finder:
+def show_finder(window: QMainWindow) -> Finder:
     things = list(_of_actions(window.menuBar().actions()))
-    workspace = window.workspace
+    tabs = cast(_Tabs, window)
+    workspace = tabs.workspace
     if workspace is not None:
         things += _of_workspace(workspace)
-    things += _of_addresses(window)
+    things += _of_addresses(tabs)
     pages = list(_of_manual(window))
 
     def find(text: str) -> list[Findable]:
@@ -131,12 +138,12 @@ def _of_settings(workspace: Workspace, text: str) -> Iterator[Findable]:
                 yield Findable(entry.name, "Registers", run, about=entry.help, expert=True)
 
 
-def _of_addresses(window: MainWindow) -> Iterator[Findable]:
+def _of_addresses(tabs: _Tabs) -> Iterator[Findable]:
     for example in EXAMPLES:
-        run = partial(window.open_address, example.address)
+        run = partial(tabs.open_address, example.address)
         yield Findable(example.title, "Start → Simulated device", run, about=example.blurb)
     for address in remembered_names("recent"):
-        yield Findable(address, "Start → Recent", partial(window.open_address, address))
+        yield Findable(address, "Start → Recent", partial(tabs.open_address, address))
 
 
 def _of_manual(window: QWidget) -> Iterator[Findable]:
@@ -157,7 +164,7 @@ def _of_manual(window: QWidget) -> Iterator[Findable]:
 class _ShortcutsFirst(QObject):
     """On Linux a text box takes Ctrl+E, Ctrl+K and others for editing, unless it is kept from claiming them."""
 
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: QMainWindow) -> None:
         super().__init__(window)
         self._window = window
         application = QApplication.instance()
