@@ -67,9 +67,10 @@ class Finder(QFrame):
         self.found: Sequence[Findable] = ()
         self.search = QLineEdit(placeholderText="Find an action, a tool, a setting or a page of the manual")
         self.search.setAccessibleName("Find")
-        self.list = QTreeWidget(
-            columnCount=3, rootIsDecorated=False, headerHidden=True, uniformRowHeights=True
-        )
+        self.list = QTreeWidget(columnCount=3)
+        self.list.setRootIsDecorated(False)
+        self.list.setHeaderHidden(True)
+        self.list.setUniformRowHeights(True)
         self.list.setStyleSheet(
             "QTreeView::item { padding: 3px; } QTreeView::item:selected { color: white; }"
         )
