@@ -134,7 +134,6 @@ class Workspace(QMainWindow):
         icon_name: str = "tool",
         shortcut: str = "",
         tip: str = "",
-        **_: Any,
     ) -> None:
         """A tool in the side panel, with its icon in the rail and its entry in Tools.
 
