@@ -59,6 +59,11 @@ class Message(str):
         return message
 
 
+def advised(cause: object, advice: str) -> Message:
+    """A cause with a next step that every face words alike, such as what to change in the scene."""
+    return Message(cause, Remedy(advice, script=advice, command=advice, window=advice))
+
+
 def in_lines(first: object, *more: object) -> Message:
     """A message with each of these on a line of its own."""
     return Message(first, *(Message("\n", line) for line in more))

@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar
 from ..devices.device import Device
 from ..devices.kit.playback import Playback
 from ..devices.receiver import FramesDropped
+from ..frames.advice import Message, advised
 from ..frames.bursts import merged_bursts
 from ..frames.errors import DeviceError, UsageError
 from ..frames.filters import Filters
@@ -157,23 +158,29 @@ class Feed(Iterator[Frame]):
             raise DeviceError(_RESTARTED)
         if meter is None:
             raise DeviceError(
-                f"There are fewer frames than the average takes: {self._why_no_more()}. Choose a longer recording."
+                advised(
+                    Message("There are fewer frames than the average takes:", self._why_no_more()),
+                    "Choose a longer recording.",
+                )
             )
 
     def shortfall(self, measured: int, wanted: int) -> list[str]:
         """What to say if a measurement has fewer frames than were wanted."""
         if measured >= wanted:
             return []
-        return [f"Measured {measured} of {wanted} frames: {self._why_no_more()}."]
+        return [Message(f"Measured {measured} of {wanted} frames:", self._why_no_more())]
 
     def _why_no_more(self) -> str:
         if not self.change:
-            return "no more were given" if self.device is None else "the file ends there"
+            return "no more were given." if self.device is None else "the file ends there."
         if self._file is not None and self._file.playback is not None:
-            return f"{self.change}. Start at frame {self._file.playback.position + 1} to measure what follows"
+            return advised(
+                f"{self.change}.",
+                f"Start at frame {self._file.playback.position + 1} to measure what follows.",
+            )
         if self.live:
-            return f"{self.change}. Keep the settings as they are, and automatic exposure off"
-        return self.change
+            return advised(f"{self.change}.", "Keep the settings as they are, and automatic exposure off.")
+        return f"{self.change}."
 
     def _unchanged(self, first: Frame, unsettled: int) -> Iterator[Frame]:
         """`first` and the frames that were taken as it was. A change within `unsettled` frames is a new beginning."""

@@ -176,6 +176,8 @@ class Findings:
     kind: str
     title: str
     verdict: str
+    headline: str = ""
+    """The verdict for a report, with bare numbers, if the verdict has remarks beside its figures."""
     estimates: tuple[Figure, ...] = ()
     notes: tuple[str, ...] = ()
     """Each condition of the figures that did not hold."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..advice import Message
+from ..advice import Message, advised
 from ..frame import Frame
 from ..geometry import can_make_points, geometry_caveat, geometry_origin
 from ..lengths import lacks_unit, unit_request
@@ -127,7 +127,7 @@ class QualityMeter:
         known, reach = quality.known_distance_mm, quality.unambiguous_range_mm
         if known and reach and known > reach:
             note = f"The target is beyond the {reach / 1000:.1f} m at which distances wrap around."
-            yield _OF_PLANE, WRAPPED, f"{note} Lower the modulation frequency."
+            yield _OF_PLANE, WRAPPED, advised(note, "Lower the modulation frequency.")
         for reason, note in self._sums.stillness.doubts.items():
             yield _DOUBTED_FIGURES[reason], reason, note
 

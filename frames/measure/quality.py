@@ -230,7 +230,8 @@ class Quality:
         return Findings(
             kind="quality",
             title="Depth quality",
-            verdict=self._in_a_sentence(),
+            verdict=self._in_a_sentence(lambda figure: figure.text),
+            headline=self._in_a_sentence(lambda figure: figure.number),
             estimates=estimates,
             notes=self.notes,
             doubts=self.all_doubts,
@@ -242,7 +243,7 @@ class Quality:
             target_mm=self.distance_mm or self.distance_without_lens_mm,
         )
 
-    def _in_a_sentence(self) -> str:
+    def _in_a_sentence(self, shown: Callable[[Figure], str]) -> str:
         clauses = {
             "fill_rate": "{} of the pixels are valid",
             NOISE: "the noise is {}",
@@ -250,7 +251,7 @@ class Quality:
             "error_mm": "the error is {}",
         }
         said = [
-            clause.format(self.figure(key).text)
+            clause.format(shown(self.figure(key)))
             for key, clause in clauses.items()
             if self.figure(key).value is not None
         ]

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ..advice import advised
 from ..frame import Array, Frame
 from ..geometry import points_mm
 from ..lengths import lacks_unit
+from .figure import Figure
 from .intervals import quick_median, robust_deviation
 from .movement import PASSED, DistanceTracker, saw_passing, shakes, shift_mm
 from .regions import Region
@@ -27,11 +29,15 @@ TOO_FINE = "below 1 mm steps"
 FEW_PIXELS = "few pixels"
 FILTERED = "filtered"
 NOT_FLAT = "not flat"
-NOISE_DOUBTS = {
+KEEP_STILL = "Keep the scene still."
+NOISE_DOUBTS: dict[str, str] = {
     ALIKE: "Each frame resembles the one before, as after averaging over time or with a slow movement. "
     "The temporal noise is then not that of independent frames, and has no uncertainty.",
-    AMPLITUDE_CHANGED: "The amplitude changed during the measurement, as it does with the exposure, "
-    "so the figures mix both. Keep the settings as they are, and automatic exposure off.",
+    AMPLITUDE_CHANGED: advised(
+        "The amplitude changed during the measurement, as it does with the exposure, "
+        "so the figures mix both.",
+        "Keep the settings as they are, and automatic exposure off.",
+    ),
     TOO_FINE: "The distances are whole millimetres, which hides so little noise.",
 }
 """Why a figure of noise may not be the camera's, each with its note."""
@@ -134,9 +140,9 @@ class Accumulator:
     def _judge(self) -> Stillness:
         counts, squares = self._region.cut(self.depth.counts), self._region.cut(self.depth.squares)
         noise = region_noise(counts, squares, self._together_mm, whole_mm=self._whole_mm)
-        doubts = {}
+        doubts: dict[str, str] = {}
         if not self._is_flat(noise):
-            doubts[NOT_FLAT] = "The region doesn't look flat. Fill it with a wall or a board."
+            doubts[NOT_FLAT] = advised("The region doesn't look flat.", "Fill it with a wall or a board.")
         if 0 < (fill := float(np.mean(self.fill_rates))) < _LEAST_FILL:
             doubts[FEW_PIXELS] = (
                 f"Only {fill * 100:.0f} % of the region is valid, and the figures hold only for that part. "
@@ -146,7 +152,7 @@ class Accumulator:
             return Stillness(None, "", doubts)
         if movement := self._movement(noise, counts > 1):
             # A movement causes some of the other doubts too, and is named instead of them.
-            doubts[MOVED] = f"{movement} during the measurement, which counts as noise. Keep the scene still."
+            doubts[MOVED] = advised(f"{movement} during the measurement, which counts as noise.", KEEP_STILL)
             return Stillness(noise, movement, doubts)
         if self._frames_alike(counts, squares):
             doubts[ALIKE] = NOISE_DOUBTS[ALIKE]
@@ -186,6 +192,11 @@ def filter_doubts(camera_filters: Sequence[str] | None) -> list[str]:
     if averages_over_time(camera_filters):
         doubts.append(ALIKE)
     return doubts
+
+
+def without_filter_doubt(figure: Figure) -> Figure:
+    """For a report, where filters have a caveat of their own and are not named beside each figure."""
+    return replace(figure, doubts=tuple(each for each in figure.doubts if each != FILTERED))
 
 
 def _amplitude_changed(means: Sequence[float]) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ... import __version__
+from ...frames.advice import cause_of
 from ...frames.measure.findings import PALETTES, Findings, distinct
 from ..verdicts import judge, overall, summary
 from . import graphs, wording
@@ -58,7 +59,9 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(version=__version__, graphs=graphs, wording=wording, palettes=PALETTES, zip=zip)
+    templates.globals.update(
+        version=__version__, graphs=graphs, wording=wording, cause_of=cause_of, palettes=PALETTES, zip=zip
+    )
     templates.filters.update(data_csv=data_csv, base64=_base64, minute=_minute, scale_end=_scale_end)
     return templates
 

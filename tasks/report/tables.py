@@ -35,7 +35,7 @@ def study_csv(study: Sequence[Findings], verdicts: Sequence[Verdict] = ()) -> by
 
 
 def _lines(findings: Findings) -> Iterator[dict[str, Cell]]:
-    yield {"part": "verdict", "remark": findings.verdict}
+    yield {"part": "verdict", "remark": cause_of(findings.verdict)}
     for figure in findings.estimates:
         yield {
             "part": "figure",

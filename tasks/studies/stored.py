@@ -5,13 +5,13 @@ from __future__ import annotations
 import base64
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from ...frames.advice import cause_of
+from ...frames.advice import Face, Message, Remedy, cause_of, remedies_of, worded
 from ...frames.errors import FileError, UsageError
 from ...frames.files import file_error, read_limited
 from ...frames.measure.findings import Findings, Picture
@@ -78,15 +78,37 @@ def _is_as_we_wrote_it(path: Path) -> bool:
 
 def _stored(findings: Findings) -> dict[str, object]:
     if isinstance(findings, Linearity):  # it is fitted again when it is read
-        stations = [{**asdict(each), "notes": _causes(each.notes)} for each in findings.stations]
+        stations = [_apart(asdict(each)) for each in findings.stations]
         return {"kind": findings.kind, "began": findings.began, "stations": stations}
     shown = Findings(**{field.name: getattr(findings, field.name) for field in fields(Findings)})
-    return {**asdict(shown), "notes": _causes(shown.notes)}
+    return {
+        name: value if name in ("rows", "graphs") else _apart(value) for name, value in asdict(shown).items()
+    }
 
 
-def _causes(notes: Iterable[str]) -> list[str]:
-    """Advice is worded for one face, and any face may open the file."""
-    return [cause_of(note) for note in notes]
+@dataclass(frozen=True)
+class _Advised:
+    """A text with advice. Any face may open the file, so it has the wording of each."""
+
+    cause: str
+    script: str
+    command: str
+    window: str
+
+    def message(self) -> Message:
+        return Message(self.cause, Remedy(self.script, self.script, self.command, self.window))
+
+
+def _apart(value: Any) -> Any:
+    """The same values, with the cause of each text apart from its advice."""
+    if isinstance(value, dict):
+        return {name: _apart(each) for name, each in value.items()}
+    if isinstance(value, tuple | list):
+        return [_apart(each) for each in value]
+    if isinstance(value, Message) and (remedies := remedies_of(value)):
+        advice = Message(*remedies.values())
+        return asdict(_Advised(cause_of(value), *(worded(advice, face) for face in get_args(Face))))
+    return value
 
 
 def _restored(entry: Any, where: str) -> Findings:
@@ -109,6 +131,8 @@ def _checked(kind: Any, value: Any, where: str) -> Any:
             return int(value) if kind is int else value
     elif (kind is str and isinstance(value, str)) or (origin is Literal and value in parts):
         return value
+    elif kind is str and isinstance(value, dict) and "cause" in value:
+        return _record(_Advised, value, where).message()
     elif origin is tuple and isinstance(value, list):
         if parts[-1] is ... or len(parts) == len(value):
             return tuple(_checked(parts[0], item, f"{where}[{index}]") for index, item in enumerate(value))

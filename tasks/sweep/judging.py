@@ -12,10 +12,11 @@ from itertools import groupby
 from ...devices.kit.driver import DeviceInfo
 from ...devices.registers.entry import Form
 from ...devices.registers.text import show
-from ...frames.advice import Message, cause_of
+from ...frames.advice import Message, advised, cause_of
+from ...frames.measure.figure import Figure
 from ...frames.measure.findings import Cell, Findings, Graph, Origin, distinct, scene_picture, series
 from ...frames.measure.quality import FIGURES, NOISE, WRAPPED, FigureDefinition, Quality
-from ...frames.measure.stillness import MOVED, NOT_FLAT
+from ...frames.measure.stillness import MOVED, NOT_FLAT, without_filter_doubt
 from ...frames.remedies import TUNE_INSTEAD
 from ..origin import camera_title
 from ..report.graphs import DROPPED_OUT, NO_FIGURE, RECOMMENDED
@@ -97,9 +98,12 @@ class JudgedSweep:
 
     @property
     def verdict(self) -> str:
+        return self._verdict(lambda figure: figure.text)
+
+    def _verdict(self, shown: Callable[[Figure], str]) -> str:
         if (best := self.best) is None or best.quality is None:
             return Message("No recommendation:", self._judgement[1])
-        noise, fill = (best.quality.text(key) for key in ("temporal_noise_mm", "fill_rate"))
+        noise, fill = (shown(best.quality.figure(key)) for key in ("temporal_noise_mm", "fill_rate"))
         heat = f", {self.heat_label} {best.heat:g}" if self.heat_label else ""
         value = f"{self.plan.entry.name} = {self.value_text(best)}"
         text = f"Recommended: {value}, with temporal noise {noise}, fill rate {fill}{heat}."
@@ -233,6 +237,7 @@ class JudgedSweep:
             kind="sweep",
             title=f"Sweep of {plan.entry.name}",
             verdict=self.verdict,
+            headline=cause_of(self._verdict(lambda figure: without_filter_doubt(figure).text)),
             notes=tuple(self.remarks),
             doubts=distinct(
                 doubt for step in self.steps if step.quality for doubt in step.quality.all_doubts
@@ -303,13 +308,13 @@ def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int
         return out, "no value was measured. The remark beside each says why."
     drop(lambda quality: "no pixel was valid twice" if quality.temporal_noise_mm is None else "")
     if not left:
-        return out, "no value gave valid depth. Point the camera at a nearer or brighter target."
+        return out, advised("no value gave valid depth.", "Point the camera at a nearer or brighter target.")
     drop(lambda quality: "the target is beyond its range" if quality.doubts(WRAPPED) else "")
     faults = [why for reason, why in _UNFIT_SCENE.items() if any(q.doubts(reason) for q in left.values())]
     judged = dict(left)
     drop(lambda quality: " and ".join(why for reason, why in _UNFIT_SCENE.items() if quality.doubts(reason)))
     disturbed = [quality for raw, quality in judged.items() if raw not in left]
-    scene = f"{' and '.join(faults)}. Fill the region with a wall or a board, and keep it still."
+    scene = advised(f"{' and '.join(faults)}.", "Fill the region with a wall or a board, and keep it still.")
     if _UNFIT_SCENE[NOT_FLAT] in faults:
         scene = Message(scene, TUNE_INSTEAD)
     if faults and len(left) <= len(disturbed):
@@ -319,7 +324,7 @@ def _judge(steps: Iterable[SweepStep], known_mm: float | None) -> tuple[dict[int
         true_mm = known_mm or statistics.median_low(distances)
         drop(lambda quality: _why_off(_distance_mm(quality), true_mm))
     if not left:
-        return out, "no value measured the known distance. Check it, and the region."
+        return out, advised("no value measured the known distance.", "Check it, and the region.")
     # A short exposure may see only one flat thing in a room, so the disturbed values count for the best fill rate.
     fullest = max(quality.fill_rate or 0 for quality in [*left.values(), *disturbed])
     too_few = f"its fill rate is below the best, {fullest * 100:.1f} %"

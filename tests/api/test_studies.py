@@ -107,7 +107,7 @@ def test_warmup_log_stays_small_and_counts_across_the_clocks_wrap():
 def test_a_run_that_may_still_drift_has_no_warmup_time(run):
     found = tasks.measure_warmup(warming(count=120, **run))
     assert found.warmup_s is None
-    assert "log for longer" in found.verdict
+    assert "Log for longer" in found.verdict
     assert "warmup_s" in found.as_json()["missing"]
 
 

@@ -12,9 +12,9 @@ from support.recordings import write_recording
 from support.studied import wall
 from tofstudio import tasks
 from tofstudio.frames import Check, FileError, Findings, Limit, Setup, UsageError
+from tofstudio.frames.advice import advised, cause_of
 from tofstudio.frames.measure.figure import Figure
 from tofstudio.tasks.checks.repeatability import measure_repeatability
-from tofstudio.tasks.report.wording import statements
 from tofstudio.tasks.requirements import KNOWN_FIGURES, Requirement, parse_requirement
 
 NOISE_AT_2_M = Requirement("temporal_noise_mm", Limit(max=5), 2000)
@@ -146,7 +146,7 @@ def test_a_damaged_requirement_is_named(tmp_path):
 
 
 def test_the_report_has_the_users_text_as_text_and_each_caveat_once(tmp_path):
-    note = "The target moved. Keep the scene still."
+    note = advised("The target moved.", "Keep the scene still.")
     study = study_of("fill>90", result("fill_rate", 1, notes=(note,)), result("drift_mm", 1, notes=(note,)))
     texts = {part: f"<x-{part}>&amp; {{{{ 7 }}}}" for part in ("title", "name", "remark")}
     study.describe(**texts, scene=next(iter(wall(1000))))
@@ -157,11 +157,18 @@ def test_the_report_has_the_users_text_as_text_and_each_caveat_once(tmp_path):
     assert (page.count("The target moved."), page.count("Keep the")) == (1, 0)
 
 
-def test_orders_go_and_statements_stay():
-    assert (
-        statements("It is left out. Measure it again. Fill rate is low.")
-        == "It is left out. Fill rate is low."
-    )
+def test_orders_go_and_statements_stay_after_a_study_is_opened_again(tmp_path):
+    study = tasks.Study()
+    study.add(tasks.measure_quality([*wall(1500, 1), *wall(1530)], frames=60))
+    study.add(tasks.measure_warmup(wall(1500)))
+    study.save(tmp_path / "a.tofstudy")
+    opened = tasks.Study(tmp_path / "a.tofstudy")
+    quality, warmup = opened.findings
+    assert any(note.endswith("Keep the scene still.") for note in quality.notes)
+    assert "Choose " in warmup.verdict and "Choose " not in cause_of(warmup.verdict)
+    page = opened.save_report(tmp_path / "a.html")[0].read_text("utf-8")
+    assert "counts as noise." in page and "Keep the" not in page
+    assert "(moved" in quality.verdict and "(moved" not in quality.headline and quality.headline in page
 
 
 def test_a_comparison_is_a_plain_sentence():

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...advice import Message, advised, cause_of, remedies_of
 from ...frame import Array, Frame, frames_text
 from ...lengths import require_mm
 from ..figure import Figure
@@ -28,7 +29,7 @@ from ..intervals import memory_factor, robust_deviation, student_t
 from ..movement import PASSED, DistanceTracker
 from ..regions import Region
 from ..sameness import CLOCK_WRAP_S, clock_began_anew, exposure_change, exposure_text, same_format
-from ..stillness import AMPLITUDE_CHANGED, FEW_PIXELS, MOVED, filter_doubts
+from ..stillness import AMPLITUDE_CHANGED, FEW_PIXELS, KEEP_STILL, MOVED, filter_doubts
 from ..sums import depth_mm
 from .samples import RunSamples
 from .scene import Viewpoint
@@ -90,7 +91,7 @@ class WarmupLog:
         fits = same_format(self.view.first, frame)
         distance = self._tracker.follow(self.view.region.cut(depth_mm(frame))) if fits else math.nan
         if self._tracker.disturbed:
-            self._note("moved", PASSED, "Keep the scene still.")
+            self._note("moved", PASSED, advised(None, KEEP_STILL))
         if math.isnan(distance):
             cause = "The region had too few valid pixels" if fits else "The format changed"
             self._note(cause, cause, "Such frames are left out.")
@@ -130,8 +131,19 @@ class WarmupLog:
             self._note("gap", f"No frame came for {duration_text(step)}", "The log has a gap.")
         return step
 
-    def _note(self, key: str, what: str, advice: str) -> None:
-        self._notes.setdefault(key, f"{what} at {duration_text(self.elapsed_s)}. {advice}")
+    def _note(self, key: str, what: str, sequel: str) -> None:
+        self._notes.setdefault(key, Message(f"{what} at {duration_text(self.elapsed_s)}.", sequel))
+
+    def _verdict(self, warmup: Figure, drift: Figure, shown: Callable[[Figure], str]) -> str:
+        if warmup.value is None:
+            return f"No warm-up time: {warmup.remark}. The drift so far is {shown(drift)}."
+        stays, drifts = (
+            f"The distance stays within {self._tolerance_mm:g} mm",
+            f"It drifts by {shown(drift)}.",
+        )
+        if warmup.value:
+            return f"{stays} after {shown(warmup)}. {drifts}"
+        return f"{stays} from the start. {drifts} The camera may have been warm already."
 
     def _why_no_figures(self, *, jumped: bool) -> str:
         if not self.frames:
@@ -182,12 +194,18 @@ class WarmupLog:
         if kept.sum() < FEWEST_BLOCKS:
             why = self._why_no_figures(jumped=bool(jump))
             estimates = [_estimate(key, remark=why) for key in _LABELS]
-            verdict = f"No figures: {why}. Log a still target from a cold start, for about an hour."
+            verdict = advised(
+                f"No figures: {why}.", "Log a still target from a cold start, for about an hour."
+            )
+            headline = ""
         else:
             curve = SettlingCurve(self._start_s, time[kept], distance[kept], counts[used][kept])
-            warmup = _estimate("warmup_s", *curve.warmup(self._tolerance_mm))
+            settled_s, spread_s, remark = curve.warmup(self._tolerance_mm)
+            warmup = _estimate("warmup_s", settled_s, spread_s, cause_of(remark))
+            advice = [*remedies_of(remark).values()]
             if jump and warmup.value is None:
                 warmup = _estimate("warmup_s", remark="the target moved before the distance had settled")
+                advice = []
             whole = {name for name in means if not self._sums[name][2].any()}
             slopes = _slopes(distance[kept], {name: each[kept] for name, each in means.items()}, whole)
             drift = _estimate("drift_mm", -curve.away[0], curve.spread[0])
@@ -198,17 +216,14 @@ class WarmupLog:
                 doubts.append("the distance changed during a gap in the log")
             warmup, drift, *slopes = (each.doubted(*doubts) for each in (warmup, drift, *slopes))
             estimates = [warmup, drift, *slopes]
-            if warmup.value is None:
-                verdict = f"No warm-up time: {warmup.remark}. The drift so far is {drift.text}."
-            elif warmup.value:
-                verdict = f"The distance stays within {self._tolerance_mm:g} mm after {warmup.text}."
-                verdict += f" It drifts by {drift.text}."
-            else:
-                verdict = f"The distance stays within {self._tolerance_mm:g} mm from the start."
-                verdict += f" It drifts by {drift.text}. The camera may have been warm already."
+            verdict = Message(self._verdict(warmup, drift, lambda figure: figure.text), *advice)
+            headline = self._verdict(warmup, drift, lambda figure: figure.number)
             if sum(each.value is not None for each in slopes) > 1:
                 notes.append(
-                    "The temperatures rise together, so each slope holds the whole drift. Do not add them."
+                    advised(
+                        "The temperatures rise together, so each slope holds the whole drift.",
+                        "Do not add them.",
+                    )
                 )
             for name, side in (("Tolerance", 1), ("", -1)):
                 level = curve.final + side * self._tolerance_mm
@@ -224,6 +239,7 @@ class WarmupLog:
             kind="warmup",
             title="Warm-up",
             verdict=verdict,
+            headline=headline,
             estimates=tuple(estimates),
             notes=distinct(notes),
             doubts=distinct([MOVED if moved else "", *sampled, *filter_doubts(self.view.origin.smoothing)]),

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ... import remedies
-from ...advice import Message
+from ...advice import Message, advised
 from ...errors import UsageError
 from ...frame import Array
 from ...lengths import require_mm
@@ -25,6 +25,7 @@ _BRIGHTEST = 1.0
 _FEWEST_PIXELS = 200
 _BINS, _TILES_A_SIDE = 24, 12
 _MISFIT = 0.15
+_MOSTLY_INVALID = "under half of the region is valid"
 _AT_WRAP = "where distances wrap around"
 _VALID_SHARE = 0.8
 # How much brighter the brightest quarter of one board may be than its darkest.
@@ -216,13 +217,19 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
     if curve.misfit > _MISFIT:
         doubt = "the curve fits badly"
         notes.append(
-            f"The noise lies {curve.misfit * 100:.0f} % or more off the curve, so the camera or the scene "
-            "does not follow the model. Trust the dots, not the curve."
+            advised(
+                f"The noise lies {curve.misfit * 100:.0f} % or more off the curve, so the camera or the scene "
+                "does not follow the model.",
+                "Trust the dots, not the curve.",
+            )
         )
     if narrow := curve.high < 2 * curve.low:
         notes.append(
-            f"The amplitudes span only {curve.low:.0f} to {curve.high:.0f}, too little to tell shot noise "
-            "from dark noise. Put dark and bright things into the scene."
+            advised(
+                f"The amplitudes span only {curve.low:.0f} to {curve.high:.0f}, too little to tell shot noise "
+                "from dark noise.",
+                "Put dark and bright things into the scene.",
+            )
         )
     typical = float(f"{np.median(curve.amplitudes):.2g}")
     estimates = [
@@ -244,10 +251,13 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
     if scene.movement:  # movement passes for noise
         *estimates, reach = (each.withheld("the scene moved") for each in (*estimates, reach))
     if reach.value is None:
-        verdict = f"No range can be predicted: {reach.remark}."
+        verdict = headline = f"No range can be predicted: {reach.remark}."
+        if reach.remark == _MOSTLY_INVALID:
+            verdict = advised(verdict, "Aim it at a white board.")
     else:
         surface = f"On {question.reflectivity * 100:g} % reflectivity"
-        verdict = f"{surface}, noise stays below {question.noise_mm:g} mm up to {reach.text}."
+        quiet = f"{surface}, noise stays below {question.noise_mm:g} mm"
+        verdict, headline = f"{quiet} up to {reach.text}.", f"{quiet} up to {reach.number}."
         if reach.bound == "at least":
             notes.append(
                 Message(
@@ -257,8 +267,10 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
             )
         if mixed:
             notes.append(
-                "The region is not flat or not evenly bright, so the range rests on a mix of surfaces. "
-                "Fill it with one board."
+                advised(
+                    "The region is not flat or not evenly bright, so the range rests on a mix of surfaces.",
+                    "Fill it with one board.",
+                )
             )
     fine = np.geomspace(curve.low, curve.high, 80)
     drawn = [
@@ -272,6 +284,7 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
         kind="precision",
         title="Precision against amplitude",
         verdict=verdict,
+        headline=headline,
         estimates=(*estimates, reach),
         notes=distinct(notes),
         doubts=scene.doubts,
@@ -314,7 +327,7 @@ def _range(curve: _NoiseCurve, question: RangeQuestion, hertz: float | None) -> 
     brightness, needed = _brightness(curve.scene, question), curve.amplitude_for(question.noise_mm)
     estimate = Figure("range_mm", "Range", None, unit="mm", floor=0)
     if not brightness:
-        return replace(estimate, remark="under half of the region is valid, so aim it at a white board")
+        return replace(estimate, remark=_MOSTLY_INVALID)
     if needed is None:
         return replace(estimate, remark="the curve never reaches that noise")
     amplitude, share = needed

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...advice import advised
 from ...frame import Array
 from ..findings import duration_text
 from ..intervals import memory_factor, robust_deviation, student_t
@@ -157,14 +158,20 @@ class SettlingCurve:
         )
         moment = max(moment, self._time[clearly].max(initial=0))
         gaps = _gaps(self._time)
+        why: str
         if math.isinf(coming) or ((self._time[:-1] <= moment) & (moment < self._time[1:]) & gaps).any():
-            why = "the log has a gap where the distance may have settled, so repeat it"
+            why = advised("the log has a gap where the distance may have settled", "Repeat the run.")
         elif abs(self._still_to_come(1.5)) > tolerance_mm / 2 or moment > 0.8 * self._length:
-            why = "the distance still drifts at the end of the run, so log for longer"
+            why = advised("the distance still drifts at the end of the run", "Log for longer.")
         elif np.interp(np.linspace(moment, self._length), self.times, self.spread).mean() > tolerance_mm / 2:
-            why = "the distance is too unsteady for this tolerance, so choose a larger one or a brighter, still target"
+            why = advised(
+                "the distance is too unsteady for this tolerance",
+                "Choose a larger tolerance or a brighter, still target.",
+            )
         elif not moment and self._length < _SHORTEST_STEADY_S:
-            why = f"{duration_text(self._length)} are too short to show a slow drift, so log for longer"
+            why = advised(
+                f"{duration_text(self._length)} are too short to show a slow drift", "Log for longer."
+            )
         else:
             early, late = (
                 self._last_outside(np.abs(self.away) + s * self.spread, tolerance_mm) for s in (-1, 1)

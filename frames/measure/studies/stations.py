@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from ...advice import advised
 from ...errors import UsageError
 from ...lengths import require_mm
 from ...units import parse_length_mm
@@ -92,9 +93,10 @@ def _aim_notes(view: Viewpoint) -> Iterator[str]:
     aside_deg, reach_deg = view.angles_deg()
     if aside_deg > _MOST_ASIDE_DEG:
         longer = 1 / math.cos(math.radians(aside_deg)) - 1
-        yield (
+        yield advised(
             f"{ASIDE}: its middle lies {aside_deg:.0f}° aside, where a board that faces the camera is "
-            f"{longer * 100:.1f} % further away. Centre the region, or lay the tape to that spot."
+            f"{longer * 100:.1f} % further away.",
+            "Centre the region, or lay the tape to that spot.",
         )
     height, width = view.first.shape
     region = view.region
@@ -103,9 +105,14 @@ def _aim_notes(view: Viewpoint) -> Iterator[str]:
         and region.top <= height / 2 <= region.top + region.height
     )
     if off_middle and not view.has_lens and "distance" in view.first:
-        yield f"{ASIDE}, where a board that faces the camera is further away. Centre the region, or lay the tape to it."
+        yield advised(
+            f"{ASIDE}, where a board that faces the camera is further away.",
+            "Centre the region, or lay the tape to it.",
+        )
     if reach_deg > _WIDEST_DEG:
-        yield f"{WIDE}: its edges lie at other places of the wave than its middle. Choose a smaller one."
+        yield advised(
+            f"{WIDE}: its edges lie at other places of the wave than its middle.", "Choose a smaller one."
+        )
 
 
 def conflict(old: Station, new: Station) -> str:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...advice import Message
+from ...advice import Message, advised
 from ...errors import UsageError
 from ...frame import Array, frames_text
 from ..figure import Figure
@@ -186,7 +186,9 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
         judged = [replace(station, fault=fault) if station is stray[0] else station for station in judged]
     used = [station for station in judged if not station.fault]
     known, fit = np.array([station.known_mm for station in used]), _fitted(used, period_mm)
-    notes = [f"{s.known_mm:g} mm is left out. {s.fault}. Measure it again." for s in judged if s.fault]
+    notes: list[str] = [
+        advised(f"{s.known_mm:g} mm is left out. {s.fault}.", "Measure it again.") for s in judged if s.fault
+    ]
     doubts = [why.lower() for why in (ASIDE, WIDE) if any(n.startswith(why) for s in used for n in s.notes)]
     if fit and not fit.period_mm:
         notes.append(
@@ -196,7 +198,10 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
     if fit and abs(fit.weights[1]) / 1000 > _MOST_SCALE_ERROR:
         doubts.append("the distances may be wrong")
         notes.append(
-            "The scale error is over 10 %. Check that each distance belongs to its measurement, and its unit."
+            advised(
+                "The scale error is over 10 %.",
+                "Check that each distance belongs to its measurement, and its unit.",
+            )
         )
     elif (
         fit
@@ -205,8 +210,10 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
     ):
         doubts.append("the curve fits badly")
         notes.append(
-            f"The errors lie {fit.scatter:.0f} mm off the curve, far more than their noise. Check for distances that "
-            "are mistyped or swapped, and check the modulation frequency."
+            advised(
+                f"The errors lie {fit.scatter:.0f} mm off the curve, far more than their noise.",
+                "Check for distances that are mistyped or swapped, and check the modulation frequency.",
+            )
         )
     notes += [
         f"At {a.known_mm:g} and {b.known_mm:g} mm the camera measured the same distance, as if the target had stayed "
@@ -214,7 +221,7 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
         for a, b in pairwise(used)
         if b.known_mm - a.known_mm > max(20 * abs(b.measured_mm - a.measured_mm), 100)
     ][:1]
-    estimates, verdict = _estimates(fit, known, doubts)
+    estimates, verdict, headline = _estimates(fit, known, doubts)
     if len(exposures := distinct(station.origin.exposure for station in used)) > 1:
         notes.append(
             f"The exposure differs between the distances ({', '.join(exposures)}), which may shift them."
@@ -256,6 +263,7 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
         kind="linearity",
         title="Linearity",
         verdict=verdict,
+        headline=headline,
         estimates=estimates,
         notes=distinct(notes),
         doubts=distinct(doubt for station in stations for doubt in station.doubts),
@@ -282,7 +290,8 @@ def fit_linearity(stations: Sequence[Station] = (), began: str = "") -> Linearit
     )
 
 
-def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple[Figure, ...], str]:
+def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple[Figure, ...], str, str]:
+    """The figures, the verdict and the headline."""
     names = (
         ("offset_mm", "Offset", "mm"),
         ("scale_error", "Scale error", "%"),
@@ -292,16 +301,21 @@ def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple
         Figure(key, label, None, None, unit, "too few distances") for key, label, unit in names
     )
     if fit is None:
-        return (offset, scale, wave), (
-            f"Too few distances: {np.unique(known).size} can be used. A line takes {FEWEST_DISTANCES}, "
-            f"and the wave {FEWEST_FOR_WAVE}. Measure more."
+        return (
+            (offset, scale, wave),
+            advised(
+                f"Too few distances: {np.unique(known).size} can be used. A line takes {FEWEST_DISTANCES}, "
+                f"and the wave {FEWEST_FOR_WAVE}.",
+                "Measure more.",
+            ),
+            "",
         )
     doubt = "" if fit.period_mm else HOLDS_WAVE
     offset = replace(offset, value=float(fit.weights[0]), uncertainty=fit.spread([1]), remark=doubt)
     scale = replace(
         scale, value=float(fit.weights[1]) / 1000, uncertainty=fit.spread([0, 1]) / 1000, remark=doubt
     )
-    verdict = f"The offset is {offset.number} and the scale error {scale.number}"
+    opening = f"The offset is {offset.number} and the scale error {scale.number}"
     if fit.period_mm:
         size = math.hypot(*fit.weights[2:])
         spread = fit.spread([0, 0, *(fit.weights[2:] / size if size else (1, 0))])
@@ -312,14 +326,17 @@ def _estimates(fit: _Fit | None, known: Array, doubts: list[str]) -> tuple[tuple
             floor=0,
             remark="within the noise" if size < 1.25 * spread else "",
         )
-        verdict += f", with a wiggling of {wave.text}."
+        verdict, headline = (
+            f"{opening}, with a wiggling of {size_text}." for size_text in (wave.text, wave.number)
+        )
     else:
         wave = replace(wave, remark="cannot be told from the line")
-        verdict += ", but these distances cannot tell the wave from the line."
+        verdict = headline = f"{opening}, but these distances cannot tell the wave from the line."
     if doubts:
-        verdict += f" These figures are doubtful: {', and '.join(doubts)}."
+        warning = f" These figures are doubtful: {', and '.join(doubts)}."
+        verdict, headline = verdict + warning, headline + warning
     figures = (each.doubted(*doubts) for each in (offset, scale, wave))
-    return (*figures, Figure("residual_mm", "Residual RMS", fit.scatter, None, "mm")), verdict
+    return (*figures, Figure("residual_mm", "Residual RMS", fit.scatter, None, "mm")), verdict, headline
 
 
 def _graphs(used: Sequence[Station], fit: _Fit | None) -> tuple[Graph, ...]:
