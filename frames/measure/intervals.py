@@ -27,6 +27,16 @@ def memory_factor(residuals: Array) -> float:
     return (1 + likeness) / (1 - likeness) if likeness > 2 / math.sqrt(residuals.size) else 1.0
 
 
+def uncertainty_of_mean(values: Array) -> float | None:
+    """Half the width of the 95 % interval of a series' mean, or None if its values show no scatter."""
+    values = values[np.isfinite(values)]
+    if values.size < 2 or not np.ptp(values):
+        return None
+    memory = memory_factor(values - values.mean())
+    error = float(values.std(ddof=1)) * math.sqrt(memory / values.size)
+    return student_t(values.size / memory - 1) * error
+
+
 def quick_median(values: Array) -> float:
     """The median of a row of finite values. np.median takes far longer, as it looks for NaN and selects twice."""
     middle = values.size // 2

@@ -11,12 +11,15 @@ from ..advice import Message, advised
 from ..frame import Frame
 from ..geometry import can_make_points, geometry_caveat, geometry_origin
 from ..lengths import lacks_unit, unit_request
+from .intervals import uncertainty_of_mean
 from .quality import FIGURES, NOISE, WRAPPED, Quality, Target
 from .sameness import wrap_distance_mm
 from .stillness import ALIKE, AMPLITUDE_CHANGED, FEW_PIXELS, MOVED, NOT_FLAT, TOO_FINE, Accumulator
 from .target_plane import FEWEST_PLANE_PIXELS, TargetPlane
 
 _OF_PLANE = ("plane_rms_mm", "distance_mm", "tilt_deg", "error_mm")
+# Noise makes a small tilt read high, so the scatter of the tilt would give an interval that misses the truth.
+_WITH_SCATTER = ("plane_rms_mm", "distance_mm", "error_mm")
 _DOUBTED_FIGURES = {
     NOT_FLAT: _OF_PLANE,
     FEW_PIXELS: (NOISE, *_OF_PLANE, "amplitude"),
@@ -73,6 +76,8 @@ class QualityMeter:
                 estimates.append(FIGURES[key].figure(None, remark=self._why_missing(key, figures)))
             elif key == NOISE and noise:
                 estimates.append(FIGURES[key].figure(value, noise.uncertainty_mm))
+            elif key in _WITH_SCATTER:
+                estimates.append(FIGURES[key].figure(value, uncertainty_of_mean(np.array(per_frame[key]))))
             else:
                 estimates.append(FIGURES[key].figure(value))
         quality = Quality(

@@ -187,7 +187,7 @@ class Quality:
 
     @property
     def uncertainty(self) -> dict[str, float]:
-        """Half the width of the 95 % interval, for the temporal noise where its conditions hold."""
+        """Half the width of the 95 % interval, for the noise, plane RMS, distance and error, where they have one."""
         return {each.key: each.plus_minus for each in self.estimates if each.plus_minus}
 
     @property

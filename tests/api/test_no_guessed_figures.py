@@ -42,7 +42,7 @@ def test_an_interval_of_noise_ends_at_zero():
     scene = wall(1500, count=2, noise_mm=1, view=LARGE)
     scene[1] = replace(scene[1], channels={"distance": scene[1]["distance"] + np.uint16(1)})
     quality = tasks.measure_quality(scene)
-    assert quality.intervals["temporal_noise_mm"][0] == 0 and not quality.uncertainty
+    assert quality.intervals["temporal_noise_mm"][0] == 0 and "temporal_noise_mm" not in quality.uncertainty
     assert "[0 to " in quality.text("temporal_noise_mm")
 
 

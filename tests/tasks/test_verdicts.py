@@ -171,6 +171,17 @@ def test_orders_go_and_statements_stay_after_a_study_is_opened_again(tmp_path):
     assert "(moved" in quality.verdict and "(moved" not in quality.headline and quality.headline in page
 
 
+def test_the_intervals_of_the_plane_cover_what_many_frames_give():
+    runs = [
+        tasks.measure_quality(wall(1000, seed, noise_mm=4, count=8), frames=8, distance_mm=1000)
+        for seed in range(100)
+    ]
+    for key in ("error_mm", "distance_mm", "plane_rms_mm"):
+        truth = sum(run.figures[key] for run in runs) / len(runs)
+        covered = sum(run.intervals[key][0] <= truth <= run.intervals[key][1] for run in runs)
+        assert 89 <= covered <= 99
+
+
 def test_a_comparison_is_a_plain_sentence():
     found = tasks.compare(wall(1000, noise_mm=4), wall(1000, noise_mm=8, seed=5))
     assert re.match(r"Compared with A, the picture of B is .*(twice|[\d.]+ times) as noisy", found.verdict)

@@ -50,7 +50,7 @@ def test_filters_lower_the_noise_and_are_named(cli):
     assert smooth["temporal_noise_mm"] < plain["temporal_noise_mm"] / 2
     assert "Filtered: average of 9 frames." in smooth["notes"]
     assert "frames alike" in smooth["doubtful"]["temporal_noise_mm"]
-    assert (list(plain["uncertainty"]), smooth["uncertainty"]) == (["temporal_noise_mm"], {})
+    assert "temporal_noise_mm" in plain["uncertainty"] and "temporal_noise_mm" not in smooth["uncertainty"]
 
 
 def test_table_says_why_a_figure_is_missing(cli):
