@@ -5,6 +5,8 @@ import support.thrift  # noqa: F401  # isort: skip
 import gc
 import os
 import signal
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -59,9 +61,14 @@ def pytest_collection_modifyitems(items):
     items[:] = rest
 
 
+@pytest.fixture(scope="session")
+def homes(tmp_path_factory):
+    return tmp_path_factory.mktemp("homes")
+
+
 @pytest.fixture(autouse=True)
-def private_home(tmp_path_factory, monkeypatch):
-    home = tmp_path_factory.mktemp("home")
+def private_home(homes, monkeypatch):
+    home = Path(tempfile.mkdtemp(prefix="home", dir=homes))  # pytest's numbering lists all earlier folders
     monkeypatch.setenv("TOFSTUDIO_HOME", str(home))
     return home
 

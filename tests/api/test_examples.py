@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from support.forked import run_python
 from support.lab import Lab, Remote
 from tofstudio.app.cli.dispatch import command_names
 
@@ -23,6 +24,18 @@ app = QApplication([])
 window = QWidget()
 layout = QVBoxLayout(window)
 """
+STAND_IN_FOR_ROS = """
+import pytest, support.ros_stand_in
+nodes = support.ros_stand_in.install(pytest.MonkeyPatch())
+"""
+STOP_AT_THE_FIRST_FRAME = """
+from tofstudio.frames.errors import Cancelled
+from tofstudio.tasks.ros.topics import Topics
+def publish(*arguments, publish=Topics.publish):
+    publish(*arguments)
+    raise Cancelled()
+Topics.publish = publish
+"""
 
 SCRIPTS = {
     "info": "assert camera.info.model == 'argos3d-p310' and camera.status()",
@@ -37,6 +50,7 @@ SCRIPTS = {
     "export": "assert tasks.export(camera, 'a.ply').frames == 1",
     "quality": "assert abs(tasks.measure_quality(camera, distance_mm=1500, frames=4).error_mm) < 50",
     "sweep": "assert len(tasks.Sweep(camera, 'IntegrationTime', [500, 1000], frames=3).run().steps) == 2",
+    "tune": "assert tasks.Tune(camera).run().fill_rate > 0.9 and camera.registers[5] == 1400",
     "check": "spot = frames.Check('a', 'spot', {'at': (80, 60)}, {'value': frames.Limit(max=100)})\n"
     "assert [result.state for result in tasks.check('a.mcap', frames.Setup([spot]))] == ['fail'] * 3",
     "lens": "assert tasks.current_lens(camera).source == 'camera'",
@@ -50,6 +64,7 @@ SCRIPTS = {
     "assert precision.title in open('a.html', encoding='utf-8').read()",
     "serve": "with tasks.serve(camera, port=0) as server, devices.open(server.address) as far:\n"
     "    assert far.registers['IntegrationTime'] == 1400",
+    "ros": STAND_IN_FOR_ROS + "assert tasks.run_ros_node('a.mcap') == 3",
     "discover": "assert [found.ip for found in tasks.discover()] == ['192.168.0.10']",
     "doctor": "assert not any(finding.is_fault for finding in tasks.diagnose(camera))",
     "network": "assert tasks.NetworkChange(camera, ip='192.168.0.55').run(yes=True).reached",
@@ -60,6 +75,9 @@ SCRIPTS = {
 
 def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+FIRST_EXAMPLES = [*examples(ROOT / "README.md"), examples(ROOT / "docs/python.md")[0]]
 
 
 def beside_a_camera(folder, *pieces):
@@ -73,16 +91,24 @@ def beside_a_camera(folder, *pieces):
             script(piece)
 
 
-def run(code, folder):
+def run(code, folder, cold=True):
+    """`cold` takes a new interpreter, which has imported nothing yet."""
     assert not re.search(r"\._(?!_|simulator )|tofstudio\.(app|(frames|tasks|widgets)\.)", code), (
         "a private name"
     )
+    if "run_ros_node" in code:
+        return beside_a_camera(
+            folder, STAND_IN_FOR_ROS, STOP_AT_THE_FIRST_FRAME, code, "assert nodes[0].destroyed"
+        )
     if re.search(r"\d+\.\d+\.\d+\.\d+|discover\(|diagnose\(\)", code.replace("127.0.0.1", "")):
         return beside_a_camera(folder, code)
     program = code if "widgets" in code else NO_QT + code
-    result = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, cwd=folder, timeout=150
-    )
+    if cold or "widgets" in code:
+        result = subprocess.run(
+            [sys.executable, "-c", program], capture_output=True, text=True, cwd=folder, timeout=150
+        )
+    else:
+        result = run_python(program, cwd=folder)
     assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
     return None
 
@@ -92,7 +118,7 @@ def run(code, folder):
     [pytest.param(code, id=f"{page.stem}-{n}") for page in PAGES for n, code in enumerate(examples(page), 1)],
 )
 def test_the_manuals_examples_run(code, tmp_path):
-    run(code, tmp_path)
+    run(code, tmp_path, cold=code in FIRST_EXAMPLES)
 
 
 def test_the_designs_script_runs(shared, tmp_path):

@@ -3,25 +3,20 @@
 eth0 is the cameras' interface. eth1 leads to an office, and has the default route.
 """
 
-import ctypes
 import io
 import json
 import multiprocessing
-import os
 import shlex
 import subprocess
 import traceback
 from contextlib import redirect_stderr, redirect_stdout
 
-from support.netns import Network, _environment
+from support.forked import fork
+from support.netns import Network
 
 TEN_PERCENT_LOSS = (
     "table inet lossy { chain in { type filter hook input priority 0; numgen random mod 10 0 drop; }; }"
 )
-_PRELOADED = [
-    "pytest",
-    "support.lab_preload",
-]
 
 
 class Lab(Network):
@@ -74,18 +69,11 @@ class Lab(Network):
 
 
 class Remote:
-    """A process in a namespace. Call it with Python to run there, and an expression's value comes back.
-
-    It is forked from a server that has imported the program already, which saves most of a start.
-    """
+    """A process in a namespace. Call it with Python to run there, and an expression's value comes back."""
 
     def __init__(self, space):
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(_PRELOADED)
-        os.environ.setdefault("PYTHONPATH", _environment()["PYTHONPATH"])  # for the server to find `support`
-        self.space, (self._pipe, theirs) = space, context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, space.pid, _environment()), daemon=True)
-        self._process.start()
+        self.space, (self._pipe, theirs) = space, multiprocessing.Pipe()
+        self._process = fork(_serve, theirs, beside=space.pid)
         theirs.close()
         space.at_close.append(self.kill)
 
@@ -117,13 +105,9 @@ class RemoteCamera(Remote):
         self(f"wait_until(lambda: sim.state == {state!r})")
 
 
-def _serve(pipe, holder_pid, environment):
+def _serve(pipe):
     from support.waiting import wait_until
 
-    with open(f"/proc/{holder_pid}/ns/net") as space:
-        if ctypes.CDLL(None).setns(space.fileno(), 0) != 0:
-            raise SystemExit("could not enter the namespace")
-    os.environ.update(environment)
     _shorten_waits()
     names = {"command": _command, "simulate": _simulate, "wait_until": wait_until}
     while True:

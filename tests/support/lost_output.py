@@ -1,6 +1,6 @@
 """Runs commands whose terminal closes, or whose pipe breaks, at a given step.
 
-It is a program of its own, so that it can fork for each case while it has no threads, and import only once.
+`main` needs a process of its own, which has no threads, since it forks for each case.
 """
 
 import fcntl
@@ -101,8 +101,6 @@ def run_case(command, kind, moment):
 
 
 def main(folder, command, kind, *moments):
-    for name in dispatch.command_names():
-        dispatch.command_parser(name)
     children = []
     for index, moment in enumerate(moments):
         if child := os.fork():
@@ -123,7 +121,3 @@ def main(folder, command, kind, *moments):
             os._exit(0)
     for child in children:
         os.waitpid(child, 0)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -13,17 +13,15 @@ import subprocess
 import sys
 import textwrap
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
-_TESTS = str(Path(__file__).resolve().parents[1])
-_PATH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/sbin"])
+from support.forked import environment, run_python, start_python
 
 
 def require(*programs):
     for program in programs:
-        if shutil.which(program, path=_PATH) is None:
+        if shutil.which(program, path=environment()["PATH"]) is None:
             pytest.skip(f"needs the program {program}")
 
 
@@ -60,7 +58,7 @@ class Namespace:
             capture_output=True,
             encoding="utf-8",
             timeout=timeout,
-            env=_environment(),
+            env=environment(),
             **options,
         )
         assert status in (None, result.returncode), result.stdout + result.stderr
@@ -69,14 +67,19 @@ class Namespace:
     def start(self, *arguments, **options):
         """A process with text pipes for stdin and stdout, which ends with the namespace."""
         options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"} | options
-        self._processes.append(subprocess.Popen(self.command(*arguments), env=_environment(), **options))
+        self._processes.append(subprocess.Popen(self.command(*arguments), env=environment(), **options))
         return self._processes[-1]
 
     def python(self, code, *arguments, **options):
         return self.run(sys.executable, "-c", textwrap.dedent(code), *arguments, **options)
 
-    def start_python(self, code, *arguments, **options):
-        return self.start(sys.executable, "-u", "-c", textwrap.dedent(code), *arguments, **options)
+    def forked_python(self, code, *arguments):
+        """Like `python`, without the cost of a new interpreter."""
+        return run_python(code, *arguments, beside=self.pid)
+
+    def start_python(self, code, *arguments):
+        self._processes.append(start_python(code, *arguments, beside=self.pid))
+        return self._processes[-1]
 
     def cli(self, *arguments, **options):
         result = self.run(sys.executable, "-m", "tofstudio", *arguments, **options)
@@ -146,9 +149,3 @@ class Network:
     def __exit__(self, *_):
         for namespace in self._namespaces:
             namespace.close()
-
-
-def _environment():
-    """Snippets can import `support`, and find the administrator's programs."""
-    python_path = os.pathsep.join(filter(None, [_TESTS, os.environ.get("PYTHONPATH")]))
-    return os.environ | {"PATH": _PATH, "PYTHONPATH": python_path}

@@ -3,13 +3,12 @@
 import itertools
 import os
 import signal
-import subprocess
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from support.forked import start_python
 from support.hurry import hurried
 from support.serving import TOKEN
 from support.simulated_tof import P310, TIM, without_learning, writes
@@ -138,9 +137,9 @@ def said(camera):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="The victims are forked.")
 def test_next_contact_restores_after_a_kill_at_each_step(sim, private_home):
-    before, command = settings(sim), [sys.executable, "-c", VICTIMS, sim.address]
+    before = settings(sim)
     deaths = itertools.cycle((signal.SIGKILL, signal.SIGTERM))
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as victims:
+    with start_python(VICTIMS, sim.address) as victims:
         for task, moments in (("sweep", 6), ("compare", 4), ("lens", 4)):
             for moment in range(moments):
                 print(task, moment, int(death := next(deaths)), file=victims.stdin, flush=True)

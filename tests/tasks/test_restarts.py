@@ -1,13 +1,12 @@
 """A restart of the camera, or the death of our process, at each step of the tasks whose changes last."""
 
-import subprocess
-import sys
 from dataclasses import replace
 from ipaddress import IPv4Address
 from itertools import count, islice
 
 import pytest
 
+from support.forked import COMMAND, start_python
 from support.hurry import hurried
 from support.simulated_tof import P310, TIM
 from support.updating import bench
@@ -146,12 +145,13 @@ def test_a_value_that_is_not_taken_puts_the_others_back():
         assert (held(simulator), write.result) == (before, [])
 
 
-def killed_at(simulator, step, *words, program=("-m", "tofstudio")):
+def killed_at(simulator, step, *words, program=COMMAND):
     """Run a command, and kill it at a step. False if it has fewer steps."""
-    child = []
-    happened = at_step(simulator, step, lambda: (child[0].kill(), child[0].wait()))
-    child.append(subprocess.Popen([sys.executable, *program, *words, "--yes"]))
-    status = child[0].wait(60)
+    with start_python(f"input()\n{program}", *words, "--yes") as child:
+        happened = at_step(simulator, step, lambda: (child.kill(), child.wait()))
+        print(file=child.stdin, flush=True)
+        child.stdout.read()
+        status = child.wait(60)
     simulator.faults.on_request = None
     assert happened or status == 0
     return bool(happened)
@@ -228,7 +228,7 @@ def test_the_next_contact_undoes_a_killed_restore_of_a_backup(tmp_path):
     with Simulator(TIM, noise=False) as simulator:
         before, backup = held(simulator), str(profile_file(tmp_path, TIM))
         for step in (0, 4):
-            assert killed_at(simulator, step, simulator.address, backup, program=("-c", RESTORE))
+            assert killed_at(simulator, step, simulator.address, backup, program=RESTORE)
             wait_until(lambda: held(simulator) != before)
             devices.open(simulator.address).close()
             assert held(simulator) == before

@@ -5,7 +5,6 @@ import json
 import shutil
 import socket
 import subprocess
-import sys
 import zipfile
 from contextlib import contextmanager
 from itertools import combinations
@@ -15,6 +14,7 @@ from typing import get_args
 import dpkt
 import pytest
 
+from support.forked import start_python
 from tofstudio import devices, tasks
 from tofstudio.devices.kit import survey_archive
 from tofstudio.devices.kit.survey import Outcome
@@ -230,7 +230,7 @@ def test_a_killed_survey_is_undone_at_the_next_opening(key, name, tmp_path):
         "import sys; from tofstudio.devices.tof.survey.surveyor import CameraSurveyor as S\n"
         "from tofstudio.tasks.surveys.run import survey\n"
         "every = S.questions; S.questions = lambda *a: [q for q in every(*a) if q.key == sys.argv[3]]\n"
-        "survey(sys.argv[1] + '?learn=no', sys.argv[2])"
+        "input(); survey(sys.argv[1] + '?learn=no', sys.argv[2])"
     )
     with camera(TIM) as sim:
         before, address = settings(sim), sim.model.map.find(name).address
@@ -241,8 +241,9 @@ def test_a_killed_survey_is_undone_at_the_next_opening(key, name, tmp_path):
                 process.kill()
 
         sim.faults.on_request = kill_at_the_write
-        process = subprocess.Popen([sys.executable, "-c", script, sim.address, tmp_path / "s.zip", key])
-        assert process.wait(60) != 0
+        with start_python(script, sim.address, tmp_path / "s.zip", key) as process:
+            print(file=process.stdin, flush=True)
+            assert process.wait(60) != 0
         assert settings(sim)[address] != before[address]
         devices.open(sim.address).close()
         assert settings(sim) == before

@@ -5,11 +5,11 @@ import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from support.camera_process import STUDIO
+from support.forked import run_python
 from tofstudio import devices, tasks
 from tofstudio.app.cli import terminal
 from tofstudio.app.cli.dispatch import main
@@ -26,12 +26,8 @@ WALL = "sim://argos3d-p310?scene=wall"
 
 def lose_output(folder, command, kind, moments):
     """Yields each case's folder and outcome, after the checks that hold for all commands."""
-    subprocess.run(
-        [sys.executable, "-m", "support.lost_output", folder, command, kind, *moments],
-        env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])},
-        stdin=subprocess.DEVNULL,
-        check=True,
-        timeout=240,
+    run_python(
+        "import sys, support.lost_output as cases; cases.main(*sys.argv[1:])", folder, command, kind, *moments
     )
     for index, moment in enumerate(moments):
         place = folder / str(index)

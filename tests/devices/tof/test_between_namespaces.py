@@ -66,7 +66,7 @@ def ask(process, line):
 
 
 def view(host, *addresses):
-    return json.loads(host.python(VIEWER, *addresses).stdout)
+    return json.loads(host.forked_python(VIEWER, *addresses).stdout)
 
 
 def test_each_camera_is_heard_on_its_own_interface_without_a_write(network, host):

@@ -1,12 +1,11 @@
 """The stream's destination, with cameras that take a new one at once and only after a restart."""
 
-import subprocess
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
+from support.forked import start_python
 from support.simulated_tof import P310, TIM, await_frames, destination, running, without_learning, writes
 from support.tof_stream import free_port, udp_socket
 from support.waiting import wait_until
@@ -63,8 +62,7 @@ def note(sim, private_home):
 @contextmanager
 def borrower(sim):
     """Another process that has the stream, and is killed at the end of the block."""
-    command = [sys.executable, "-c", BORROWER, sim.address]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+    with start_python(BORROWER, sim.address) as process:
         try:
             assert process.stdout.readline() == "borrowed\n"
             yield
