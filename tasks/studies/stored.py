@@ -105,8 +105,8 @@ def _apart(value: Any) -> Any:
         return {name: _apart(each) for name, each in value.items()}
     if isinstance(value, tuple | list):
         return [_apart(each) for each in value]
-    if isinstance(value, Message) and (remedies := remedies_of(value)):
-        advice = Message(*remedies.values())
+    if isinstance(value, Message) and (steps := remedies_of(value)):
+        advice = Message(*steps.values())
         return asdict(_Advised(cause_of(value), *(worded(advice, face) for face in get_args(Face))))
     return value
 

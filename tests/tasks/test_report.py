@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tofstudio.frames import remedies
-from tofstudio.frames.advice import Message
+from tofstudio.frames.advice import Message, cause_of, worded
 from tofstudio.frames.measure.figure import Figure
 from tofstudio.frames.measure.findings import Findings, Graph, picture, series
 from tofstudio.tasks import Study
@@ -55,7 +55,7 @@ def test_every_text_reaches_the_page_as_text(findings, render):
     assert "&lt;x-tick&gt;" in page
 
 
-def test_saved_notes_hold_no_advice_for_one_face(tmp_path):
+def test_saved_notes_keep_the_advice_of_each_face_apart(tmp_path):
     note = Message("The lens is a guess.", remedies.LOAD_LENS)
     study = Study(tmp_path / "a.tofstudy")
     study.add(Findings(kind="quality", title="Depth quality", verdict="Fine.", notes=(note,)))
@@ -65,7 +65,9 @@ def test_saved_notes_hold_no_advice_for_one_face(tmp_path):
         list(csv.DictReader(table.read_text("utf-8-sig").splitlines()))[-1]["remark"]
         == "The lens is a guess."
     )
-    assert Study(study.path).findings[0].notes == ("The lens is a guess.",)
+    (kept,) = Study(study.path).findings[0].notes
+    assert cause_of(kept) == "The lens is a guess."
+    assert "load_lens" in worded(kept, "script") and "load_lens" not in worded(kept, "window")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
