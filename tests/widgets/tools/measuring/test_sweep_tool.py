@@ -4,7 +4,6 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from support.planes import Plane
 from tofstudio.devices.kit import passing
 from tofstudio.devices.tof.simulator.simulator import Simulator
-from tofstudio.tasks.report.wording import figure_text
 from tofstudio.tasks.sweep import run
 
 
@@ -49,7 +48,7 @@ def test_sweep_is_plotted_saved_and_its_best_value_used(desk, simulator, workspa
     desk.choose_file(tmp_path / "wall.html")
     assert "wall.csv already exists" in desk.answer()
     desk.until(lambda: "Saved" in workspace.notices.text())
-    assert figure_text(results.verdict.text()) in (tmp_path / "wall.html").read_text("utf-8")
+    assert results.verdict.text().partition(" (")[0] in (tmp_path / "wall.html").read_text("utf-8")
     desk.press(results, "Use this value")
     desk.until(lambda: simulator.registers["IntegrationTime"] == 900)
 
