@@ -117,7 +117,9 @@ def test_copied_script_measures_as_the_tool_is_set(desk, capsys):
     desk.press(panel, "Copy as Python")
     workspace.session.close()
     exec(QApplication.clipboard().text(), {})
-    assert re.match(r"<Quality of 3 frames: .*error -?\d(\.\d+)? mm.*up to 2900 mm", capsys.readouterr().out)
+    assert re.match(
+        r"<Quality of 3 frames: .*error -?[\d.]+ ± [\d.]+ mm.*up to 2900 mm", capsys.readouterr().out
+    )
 
 
 def test_quality_guides_the_aim_and_draws_its_plane_in_the_cloud_while_it_is_open(desk):
