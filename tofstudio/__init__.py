@@ -3,4 +3,4 @@
 A script begins with `from tofstudio import devices, frames, tasks`. A Qt program also uses `widgets`.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
