@@ -25,11 +25,11 @@ def _open_mcap(path: Path, address: Address) -> Driver:
 
     if "topic" in address.options:
         return _open_import(path, address)
-    if path.is_dir() and (listing := list_parts(path)).parts:
+    if path.is_dir() and (listing := list_parts(path, address.progress)).parts:
         return RecordingPlayer(step_mm=step_mm(), reader=PartsReader(path, listing))
     files = storage_files(path) if path.is_dir() else [path]
     if len(files) == 1 and files[0].suffix.lower() == ".mcap" and is_our_recording(files[0]):
-        return RecordingPlayer(step_mm=step_mm(), reader=RecordingReader(files[0]))
+        return RecordingPlayer(step_mm=step_mm(), reader=RecordingReader(files[0], progress=address.progress))
     return _open_import(path, address)
 
 

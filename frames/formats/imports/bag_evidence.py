@@ -168,8 +168,8 @@ def _bend(z: Array, rays_to_unit_z: Array) -> float:
 
 def _are_whole_metres(stored: Array) -> bool:
     """A single value may be a mask, and is no evidence."""
-    values = np.unique(stored[(stored > 0) & (stored != 0xFFFF)])
-    return bool(len(values) > 1 and values[-1] < _NEAREST_CM)
+    values = stored[(stored > 0) & (stored != 0xFFFF)]
+    return bool(values.size and values.min() < values.max() < _NEAREST_CM)
 
 
 def _if_plausible(stored: Array, step_mm: float, reason: str) -> Verdict[float]:

@@ -115,7 +115,7 @@ def decode(message: Any, *, grey: bool = False) -> Array:
     kind = np.dtype(_GREY_TYPES[encoding]).newbyteorder(">" if message.is_bigendian else "<")
     if message.step < width * kind.itemsize or len(message.data) < height * message.step:
         raise Damage(f"an image of {width}×{height} pixels has only {len(message.data)} bytes")
-    values = np.ndarray((height, width), kind, bytes(message.data), strides=(message.step, kind.itemsize))
+    values = np.ndarray((height, width), kind, message.data, strides=(message.step, kind.itemsize))
     return values.astype(_GREY_TYPES[encoding])
 
 

@@ -113,7 +113,9 @@ class ImportReader(ABC):
         with np.errstate(all="ignore"):
             exact = stored.dtype == np.uint16 and step_mm in (None, 1)
             values = stored if exact else (stored * np.float64(step_mm or 1)).astype(np.float32)
-            valid = np.isfinite(values) & (values > 0)
+            valid = values > 0
+        if not exact:
+            valid &= np.isfinite(values)
         if stored.dtype == np.uint16:
             valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel, and where others saturate
         frame = frame_from({channel: values}, valid, facts, lens)
@@ -124,11 +126,15 @@ def implausible_range(stored: Array, step_mm: float) -> str:
     """Why no camera measures these values in this unit, or "" if one may."""
     with np.errstate(all="ignore"):
         some = stored[np.isfinite(stored) & (stored > 0) & (stored != 0xFFFF)]
-    if not some.size:
+    if (
+        not some.size
+        or _NEAREST_MM <= float(some.min()) * step_mm <= float(some.max()) * step_mm <= _FARTHEST_MM
+    ):
         return ""
-    if float(np.quantile(some, 0.1, method="nearest")) * step_mm > _FARTHEST_MM:
+    near, far = np.quantile(some, [0.1, 0.9], method="nearest").tolist()
+    if near * step_mm > _FARTHEST_MM:
         return f"nearly all depth lies beyond {_FARTHEST_MM // 1000} m"
-    if float(np.quantile(some, 0.9, method="nearest")) * step_mm < _NEAREST_MM:
+    if far * step_mm < _NEAREST_MM:
         return f"nearly all depth lies within {_NEAREST_MM} mm"
     return ""
 

@@ -7,6 +7,7 @@ import tempfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,10 +17,33 @@ from mcap.opcode import Opcode
 
 from ..ros.cdr import Parts, definition_of
 from .compression import COMPRESSION, compressor
-from .messages import LIBRARY
-from .records import CHUNK, MAGIC, MESSAGE, RECORD
+from .messages import FRAME_CHANNEL, LIBRARY, REGISTERS_CHANNEL
+from .records import CHUNK, MAGIC, MESSAGE, RECORD, TEXTS
 
 _SPOOL_BYTES = 1 << 16
+# A smaller chunk is unpacked so quickly that a copy of its texts would only take room.
+_LEAST_BYTES_FOR_TEXTS = 1 << 17
+
+
+@dataclass
+class _OpenChunk:
+    parts: list[bytes | bytearray | memoryview] = field(default_factory=list)
+    size: int = 0
+    first_ns: int = 0
+    last_ns: int = 0
+    entries: dict[int, list[int]] = field(default_factory=dict)
+    """By channel, the log time and the offset of each message in turn."""
+
+    def add(self, channel: int, time_ns: int, record: Parts) -> None:
+        if not self.entries:
+            self.first_ns = time_ns
+        self.last_ns = time_ns
+        self.entries.setdefault(channel, []).extend((time_ns, self.size))
+        self.append(record)
+
+    def append(self, parts: Parts) -> None:
+        self.parts += parts
+        self.size += sum(map(len, parts))
 
 
 class ChunkWriter:
@@ -27,24 +51,26 @@ class ChunkWriter:
 
     def __init__(self, stream: BinaryIO, folder: Path, metadata: Mapping[str, str]) -> None:
         self.size = 0
-        self.pending_bytes = 0
         self._stream = stream
-        self._compress = compressor()
+        self._compress = compressor(threads=2)
         self._schemas: dict[str, records.Schema] = {}
         self._channels: dict[str, records.Channel] = {}
         self._declarations: list[records.McapRecord] = []
-        self._parts: list[bytes | bytearray | memoryview] = []
-        self._entries: dict[int, list[int]] = {}
+        self._main, self._aside, self._texts = _OpenChunk(), _OpenChunk(), _OpenChunk()
         self._counts = Counter[int]()
         self._chunks = 0
         self._first_ns: int | None = None
-        self._chunk_first_ns = self._last_ns = 0
+        self._last_ns = 0
         # Beside the recording, because the system's temporary folder may be in memory.
         self._chunk_indexes = tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=str(folder))  # noqa: SIM115
         head = MAGIC + _encode([records.Header("ros2", LIBRARY)])
         described = _encode([records.Metadata(LIBRARY, dict(metadata))])
         self._metadata_index = records.MetadataIndex(len(head), len(described), LIBRARY)
         self._write(head + described)
+
+    @property
+    def pending_bytes(self) -> int:
+        return self._main.size + self._aside.size
 
     def channel(self, topic: str, message_type: str) -> int:
         """The topic's id. Ids count from 1, in the order of first use."""
@@ -67,50 +93,30 @@ class ChunkWriter:
             self._declarations.append(self._channels[topic])
         return self._channels[topic].id
 
-    def add(self, channel: int, time_ns: int, message: Parts) -> None:
-        """Times must not fall."""
+    def add(self, channel: int, time_ns: int, message: Parts, *, aside: bool = False) -> None:
+        """Times must not fall. Messages that are put `aside` get a chunk of their own, after that of the others."""
         if self._declarations:
-            self._append([_encode(self._declarations)])
+            self._main.append([_encode(self._declarations)])
             self._declarations.clear()
-        if not self._entries:
-            self._chunk_first_ns = time_ns
         if self._first_ns is None:
             self._first_ns = time_ns
         self._last_ns = time_ns
-        self._entries.setdefault(channel, []).extend((time_ns, self.pending_bytes))
         head = MESSAGE.pack(channel, self._counts[channel] & 0xFFFFFFFF, time_ns, time_ns)
         self._counts[channel] += 1
-        self._append([RECORD.pack(Opcode.MESSAGE, len(head) + sum(map(len, message))) + head, *message])
+        record = [RECORD.pack(Opcode.MESSAGE, len(head) + sum(map(len, message))) + head, *message]
+        (self._aside if aside else self._main).add(channel, time_ns, record)
+        if channel in (FRAME_CHANNEL, REGISTERS_CHANNEL):
+            self._texts.add(channel, time_ns, record)
 
     def end_chunk(self) -> None:
-        if not self._entries:
-            return
-        plain = b"".join(self._parts)
-        packed = self._compress(plain)
-        head = CHUNK.pack(self._chunk_first_ns, self._last_ns, len(plain), zlib.crc32(plain))
-        head += struct.pack("<I", len(COMPRESSION)) + COMPRESSION.encode() + struct.pack("<Q", len(packed))
-        head = RECORD.pack(Opcode.CHUNK, len(head) + len(packed)) + head
-        length = len(head) + len(packed)
-        offsets, indexes = {}, b""
-        for channel, entries in sorted(self._entries.items()):
-            offsets[channel] = self.size + length + len(indexes)
-            body = struct.pack(f"<HI{len(entries)}Q", channel, 8 * len(entries), *entries)
-            indexes += RECORD.pack(Opcode.MESSAGE_INDEX, len(body)) + body
-        index = records.ChunkIndex(
-            chunk_start_offset=self.size,
-            chunk_length=length,
-            compression=COMPRESSION,
-            compressed_size=len(packed),
-            uncompressed_size=len(plain),
-            message_start_time=self._chunk_first_ns,
-            message_end_time=self._last_ns,
-            message_index_offsets=offsets,
-            message_index_length=len(indexes),
-        )
-        self._parts, self._entries, self.pending_bytes = [], {}, 0
-        self._write(head, packed, indexes)
-        self._chunk_indexes.write(_encode([index]))
-        self._chunks += 1
+        main, aside, texts = self._main, self._aside, self._texts
+        self._main, self._aside, self._texts = _OpenChunk(), _OpenChunk(), _OpenChunk()
+        if main.entries:
+            self._write_chunk(main)
+        if texts.entries and main.size >= _LEAST_BYTES_FOR_TEXTS:
+            self._write(*self._packed(TEXTS, texts))
+        if aside.entries:
+            self._write_chunk(aside)
 
     def finish(self, name: str, attachment: bytes) -> None:
         """Write one attachment, the summary and the footer."""
@@ -163,9 +169,36 @@ class ChunkWriter:
             message_end_time=self._last_ns,
         )
 
-    def _append(self, parts: Parts) -> None:
-        self._parts += parts
-        self.pending_bytes += sum(map(len, parts))
+    def _packed(self, opcode: int, chunk: _OpenChunk) -> tuple[bytes, bytes]:
+        """The record's head, and its compressed messages."""
+        plain = b"".join(chunk.parts)
+        packed = self._compress(plain)
+        head = CHUNK.pack(chunk.first_ns, chunk.last_ns, len(plain), zlib.crc32(plain))
+        head += struct.pack("<I", len(COMPRESSION)) + COMPRESSION.encode() + struct.pack("<Q", len(packed))
+        return RECORD.pack(opcode, len(head) + len(packed)) + head, packed
+
+    def _write_chunk(self, chunk: _OpenChunk) -> None:
+        head, packed = self._packed(Opcode.CHUNK, chunk)
+        length = len(head) + len(packed)
+        offsets, indexes = {}, b""
+        for channel, entries in sorted(chunk.entries.items()):
+            offsets[channel] = self.size + length + len(indexes)
+            body = struct.pack(f"<HI{len(entries)}Q", channel, 8 * len(entries), *entries)
+            indexes += RECORD.pack(Opcode.MESSAGE_INDEX, len(body)) + body
+        index = records.ChunkIndex(
+            chunk_start_offset=self.size,
+            chunk_length=length,
+            compression=COMPRESSION,
+            compressed_size=len(packed),
+            uncompressed_size=chunk.size,
+            message_start_time=chunk.first_ns,
+            message_end_time=chunk.last_ns,
+            message_index_offsets=offsets,
+            message_index_length=len(indexes),
+        )
+        self._write(head, packed, indexes)
+        self._chunk_indexes.write(_encode([index]))
+        self._chunks += 1
 
     def _write(self, *blocks: bytes) -> None:
         for block in blocks:

@@ -15,6 +15,7 @@ from mcap.opcode import Opcode
 from ...errors import FileError
 from ...files import Damage, Fields, PieceReader
 from ...frame import Array, frames_text
+from ...progress import Progress
 from ..ros.cdr import read_string
 from . import messages
 from .marks import TimelineMark, TimelineMarks
@@ -22,6 +23,7 @@ from .messages import INDEX_ROW, LensNote, MessageOnTopic
 from .records import (
     LARGEST_CHUNK_BYTES,
     RECORD,
+    TEXTS,
     Record,
     has_footer,
     parse_message,
@@ -31,6 +33,7 @@ from .records import (
 )
 
 _CACHED_CHUNKS = 3  # the player's, an export's and a search's
+_AMONG_CHUNKS = (Opcode.CHUNK, Opcode.MESSAGE_INDEX, TEXTS)
 
 
 class Rewritten(Exception):
@@ -40,42 +43,50 @@ class Rewritten(Exception):
 class IndexedFile:
     """For any thread."""
 
-    def __init__(self, source: PieceReader, start: int) -> None:
+    def __init__(self, source: PieceReader, start: int, progress: Progress) -> None:
         """`start` is the offset of the first chunk. Raises Rewritten."""
         self.warning = ""
         self._source = source
         self._lock = threading.Lock()
         self._chunks: dict[int, Chunk | str] = {}
+        self._latest_texts: tuple[int, Chunk] | None = None
         self._times: tuple[int, list[int]] = (-1, [])
         try:
             index = read_index(source)
         except Damage:
-            index = self._without_index(start)
+            index = self._without_index(start, progress)
         self.count = index.count
         self.marks = index.marks
         self.marks[:] = [mark for mark in index.marks if mark.frame <= index.count]
         self._rows = index.rows
         self._firsts = index.rows["first_frame"]
+        self._latest_row = (0, 0, 0)
+        """A row, its first frame, and that of the next."""
 
     def messages_at(self, index: int) -> tuple[memoryview, MessageOnTopic]:
         row, place = self._locate(index)
         return self._chunk(row).messages_at(place)
 
+    def description_at(self, index: int) -> memoryview:
+        row, place = self._locate(index)
+        return self._texts(row).messages_at(place)[0]
+
     def words_at(self, index: int) -> dict[int, int]:
         row, place = self._locate(index)
-        return self._chunk(row).words(place)
+        return self._texts(row).words(place)
 
     def words_before(self, index: int) -> list[dict[int, int]]:
         row, place = self._locate(index)
         found = []
         if row and not place:
-            found += self._chunk(row - 1).words_between(index - 1 - int(self._firsts[row - 1]), None)
+            found += self._texts(row - 1).words_between(index - 1 - int(self._firsts[row - 1]), None)
             offset, end = map(int, self._rows["offset"][row - 1 : row + 1])
             record = record_at(self._source, offset)
             while record and record.end < end and (record := record_at(self._source, record.end)):
-                if record.opcode == Opcode.CHUNK:  # it was written while no frames came
+                # Such a chunk was written while no frames came.
+                if record.opcode == Opcode.CHUNK and _holds_words(self._source, record):
                     found += Chunk(self._source, record.start).words_between(None, None)
-        return found + self._chunk(row).words_between(place - 1 if place else None, place)
+        return found + self._texts(row).words_between(place - 1 if place else None, place)
 
     def time_at(self, index: int) -> float:
         """Where the file is damaged, it is estimated."""
@@ -110,10 +121,10 @@ class IndexedFile:
             self._chunks = dict([*self._chunks.items()][-1:])
 
     def close(self) -> None:
-        self._chunks = {}
+        self._chunks, self._latest_texts = {}, None
 
-    def _without_index(self, start: int) -> ChunkIndex:
-        index, path = walk(self._source, start), self._source.path
+    def _without_index(self, start: int, progress: Progress) -> ChunkIndex:
+        index, path = walk(self._source, start, progress), self._source.path
         if not index.count:
             why = "damaged" if index.damaged else "cut off"
             raise FileError(f"{path} holds no complete frame: it is {why} before the first one.")
@@ -130,8 +141,28 @@ class IndexedFile:
         return index
 
     def _locate(self, index: int) -> tuple[int, int]:
-        row = bisect_right(self._firsts, index) - 1
-        return row, index - int(self._firsts[row])
+        row, first, end = self._latest_row
+        if not first <= index < end:
+            row = bisect_right(self._firsts, index) - 1
+            first, end = self._firsts[row : row + 2].tolist()
+            self._latest_row = row, first, end
+        return row, index - first
+
+    def _texts(self, row: int) -> Chunk:
+        """A chunk's descriptions and registers, from their copy if that spares unpacking the pictures."""
+        if (latest := self._latest_texts) and latest[0] == row:
+            return latest[1]
+        if row not in self._chunks:
+            record = record_at(self._source, int(self._rows["offset"][row]))
+            while record and (record := record_at(self._source, record.end)):
+                if record.opcode != Opcode.MESSAGE_INDEX:
+                    break
+            if record and record.opcode == TEXTS and record.end <= self._source.size:
+                with suppress(Damage):  # the chunk itself may be whole
+                    texts = Chunk(self._source, record.start, TEXTS)
+                    self._latest_texts = row, texts
+                    return texts
+        return self._chunk(row)
 
     def _chunk(self, row: int) -> Chunk:
         with self._lock:
@@ -158,12 +189,12 @@ class _Entry:
 class Chunk:
     """The messages of one chunk. Of one that the file's end cuts through, those that are whole."""
 
-    def __init__(self, source: PieceReader, offset: int) -> None:
+    def __init__(self, source: PieceReader, offset: int, opcode: int = Opcode.CHUNK) -> None:
         self._entries: list[_Entry] = []
         self._words: list[memoryview] = []
         self._events: list[memoryview] = []
         record = record_at(source, offset)
-        if record is None or record.opcode != Opcode.CHUNK:
+        if record is None or record.opcode != opcode:
             raise Damage("no chunk stands where the index says")
         records = records_in(unpack_chunk(source, record))
         for channel, time_ns, message in (
@@ -222,6 +253,11 @@ class Chunk:
         if index >= len(self._entries):
             raise Damage("a chunk holds fewer frames than the index says")
         return self._entries[index]
+
+
+def _holds_words(source: PieceReader, chunk: Record) -> bool:
+    """Whether a chunk without frames has register contents. Its message indexes are in the order of their channels."""
+    return source.read(chunk.end + RECORD.size, 2) == messages.REGISTERS_CHANNEL.to_bytes(2, "little")
 
 
 def listed_times(source: PieceReader, record: Record | None) -> list[int]:
@@ -284,20 +320,23 @@ def read_index(source: PieceReader) -> ChunkIndex:
     return ChunkIndex(rows, marks)
 
 
-def walk(source: PieceReader, offset: int) -> ChunkIndex:
+def walk(source: PieceReader, offset: int, progress: Progress) -> ChunkIndex:
     """It reads only the message index after each chunk, and unpacks a chunk that lacks one or holds marks."""
     rows, marks = bytearray(), TimelineMarks()
     count = last_ns = 0
     chunk = None
-    while (record := record_at(source, offset)) and record.opcode in (Opcode.CHUNK, Opcode.MESSAGE_INDEX):
+    while (record := record_at(source, offset)) and record.opcode in _AMONG_CHUNKS:
         if record.opcode == Opcode.CHUNK:
+            progress.report(offset / source.size, "Finding the frames")
             chunk = record
             times, with_marks = _frame_times(source, chunk)
             if times:
                 rows += struct.pack("<QQQ", offset, count, times[0])
                 count, last_ns = count + len(times), times[-1]
-        else:
+        elif record.opcode == Opcode.MESSAGE_INDEX:
             with_marks = source.read(record.body, 2) == messages.EVENTS_CHANNEL.to_bytes(2, "little")
+        else:
+            with_marks = False
         if with_marks and chunk is not None:
             with suppress(Damage):
                 for mark in Chunk(source, chunk.start).marks():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable, Sequence
 
 import lz4.frame
@@ -16,11 +15,15 @@ COMPRESSION = "zstd"
 """MCAP's name for the one that we write."""
 # Level 3 takes seven times as long, for files that are a tenth smaller.
 _ZSTD_LEVEL = 1
+_JOB_BYTES = 1 << 19  # the smallest share that zstd gives to a thread
 
 
-def compressor() -> Callable[[bytes], bytes]:
-    """A function for one thread that compresses a chunk."""
-    return zstandard.ZstdCompressor(_ZSTD_LEVEL).compress
+def compressor(threads: int = 0) -> Callable[[bytes], bytes]:
+    """A function for one thread that compresses a chunk. Further `threads` share the work on a large one."""
+    settings = zstandard.ZstdCompressionParameters.from_level(
+        _ZSTD_LEVEL, threads=threads, job_size=_JOB_BYTES, write_content_size=True
+    )
+    return zstandard.ZstdCompressor(compression_params=settings).compress
 
 
 def decompress(compression: str, data: memoryview, size: int) -> bytes:
@@ -29,7 +32,7 @@ def decompress(compression: str, data: memoryview, size: int) -> bytes:
         if compression == "":
             return bytes(data[:size])
         if compression == "zstd":
-            stream = zstandard.ZstdDecompressor().stream_reader(io.BytesIO(data), read_across_frames=True)
+            stream = zstandard.ZstdDecompressor().stream_reader(data, read_across_frames=True)
             return stream.read(size)
         if compression == "lz4":
             return bytes(lz4.frame.decompress_chunk(lz4.frame.create_decompression_context(), data, size)[0])
@@ -44,15 +47,28 @@ def pack(array: Array) -> Array:
     values = np.ascontiguousarray(array).reshape(-1).view(f"<i{size}")
     steps = values.copy()
     steps[1:] -= values[:-1]
-    zigzag = ((steps << 1) ^ (steps >> (8 * size - 1))).astype(f"<i{size}", copy=False)
-    return np.ascontiguousarray(zigzag.view(np.uint8).reshape(-1, size).T).reshape(size, *array.shape)
+    signs = steps >> (8 * size - 1)
+    steps <<= 1
+    steps ^= signs  # zigzag: small steps of either sign become small numbers
+    planes = np.empty((size, steps.size), np.uint8)
+    for plane in planes:
+        np.copyto(plane, steps, casting="unsafe")  # it keeps the lowest byte
+        steps >>= 8
+    return planes.reshape(size, *array.shape)
 
 
 def unpack(planes: Array, dtype: np.dtype, shape: Sequence[int]) -> Array:
     """The array that `pack` was given."""
     size = dtype.itemsize
-    zigzag = np.zeros(planes.size // size, f"<u{size}")
-    for place, plane in enumerate(planes.reshape(size, -1)):
-        zigzag.view(np.uint8)[place::size] = plane
-    steps = (zigzag >> 1) ^ -(zigzag & 1)
-    return np.cumsum(steps, dtype=zigzag.dtype).view(dtype).reshape(shape)
+    *lower, highest = planes.reshape(size, -1)
+    steps = highest.astype(f"<u{size}")
+    for plane in reversed(lower):
+        steps <<= 8
+        steps |= plane
+    signs = steps & 1
+    steps >>= 1
+    steps ^= np.negative(signs, out=signs)
+    # A processor sums 32-bit numbers in turn three times as fast as 16-bit ones, and the low bits are the same.
+    sums = steps.astype(f"<u{max(size, 4)}", copy=False)
+    np.cumsum(sums, dtype=sums.dtype, out=sums)
+    return sums.astype(steps.dtype, copy=False).view(dtype).reshape(shape)

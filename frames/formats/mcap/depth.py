@@ -64,12 +64,15 @@ def depth_image(frame: Frame) -> Array | None:
         return None
     if name == "distance" and lens_question(frame):
         return None
+    known = frame.reason == 0
+    if (fit := fit_of(frame)) and (any(fit.model.distortion) or not fit.close):
+        known &= _close_to_model(lens_of(frame), fit.model)
+    if name == "z" and frame["z"].dtype == np.dtype("<u2"):  # there is nothing to round
+        return np.asarray(frame["z"] * known)
     with np.errstate(all="ignore"):
         z = np.add(z_mm(frame), 0.5, dtype=np.float32)
-        known = (frame.reason == 0) & (z >= 1) & (z < _FARTHEST_MM + 1)
-        if (fit := fit_of(frame)) and (any(fit.model.distortion) or not fit.close):
-            known &= _close_to_model(lens_of(frame), fit.model)
-        return z.astype("<u2") * known
+        known &= (z >= 1) & (z < _FARTHEST_MM + 1)
+        return np.asarray(z.astype("<u2") * known)
 
 
 def place_of(frame: Frame, prefix: str = FRAME_PREFIX) -> tuple[str, str]:
@@ -90,8 +93,10 @@ def fit_of(frame: Frame) -> LensFit | None:
 
 @lru_cache(maxsize=16)
 def _fit(lens: Lens) -> LensFit | None:
-    if lens.source == "pinhole" and lens.model is not None and min(lens.shape) >= _FEWEST_PIXELS_A_SIDE:
-        model, worst_px, rms_px = lens.model, 0.0, 0.0
+    known = lens.model
+    is_pinhole = known is not None and not known.fisheye and not any(known.distortion)
+    if known is not None and is_pinhole and min(lens.shape) >= _FEWEST_PIXELS_A_SIDE:
+        model, worst_px, rms_px = known, 0.0, 0.0
     else:
         try:
             with np.errstate(all="ignore"):
@@ -111,11 +116,12 @@ def _fit(lens: Lens) -> LensFit | None:
 @lru_cache(maxsize=16)
 def _close_to_model(lens: Lens, model: LensModel) -> Array:
     """The pixels whose point other programs rebuild from z and the model, to within a pixel's angle."""
-    if model.fisheye:
-        rays = model.rays(lens.shape)
-        slopes = rays[..., :2] / rays[..., 2:]
-    else:
-        slopes = model.slopes_in_five_steps(lens.shape)
-    misses = np.linalg.norm(slopes - lens.rays_to_unit_z[..., :2], axis=-1) * lens.z_per_distance
+    with np.errstate(all="ignore"):
+        if model.fisheye:
+            rays = model.rays(lens.shape)
+            slopes = rays[..., :2] / rays[..., 2:]
+        else:
+            slopes = model.slopes_in_five_steps(lens.shape)
+        misses = np.linalg.norm(slopes - lens.rays_to_unit_z[..., :2], axis=-1) * lens.z_per_distance
     close: Array = misses * abs(model.fx) <= CLOSE_PX
     return close

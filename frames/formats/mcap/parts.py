@@ -14,6 +14,7 @@ from pathlib import Path
 
 from ...errors import FileError
 from ...files import Damage, file_error, write_whole
+from ...progress import Progress
 from . import messages
 from .marks import TimelineMark
 from .reader import RecordingReader, facts_at_start
@@ -84,14 +85,17 @@ def part_name(number: int) -> str:
     return f"part-{number:06}.mcap"
 
 
-def list_parts(folder: Path) -> Listing:
+def list_parts(folder: Path, progress: Progress | None = None) -> Listing:
     """The folder's recording, or the one with the most parts. What the summary lacked is added to it."""
     summarised = {part.name: part for part in _read_summary(folder)}
     found, fresh, unreadable = [], [], {}
-    for name, stamp in _mcap_files(folder):
+    files = _mcap_files(folder)
+    for done, (name, stamp) in enumerate(files):
         if (known := summarised.get(name)) is not None and known.stamp == stamp:
             found.append(known)
             continue
+        if progress is not None:
+            progress.report(done / len(files), f"Checking {name}")
         named = _PART_NAME.fullmatch(name)
         try:
             if (named or label_in(folder / name)) and (part := describe_part(folder / name)):

@@ -14,6 +14,7 @@ from ...errors import FileError, UsageError
 from ...files import Damage, Fields, PieceReader
 from ...frame import Frame, MetaValue
 from ...lens import Lens
+from ...progress import Progress
 from . import messages
 from .chunks import IndexedFile, Rewritten
 from .messages import LIBRARY, VERSION, LensNote, Parsed
@@ -29,7 +30,9 @@ _OTHER_KINDS = {b"#ROSBAG": "a ROS 1 bag", b"SQLite format": "an SQLite database
 class RecordingReader:
     """For any thread."""
 
-    def __init__(self, path: Path, shared_lenses: dict[LensNote, Lens] | None = None) -> None:
+    def __init__(
+        self, path: Path, shared_lenses: dict[LensNote, Lens] | None = None, progress: Progress | None = None
+    ) -> None:
         """The parts of one recording have `shared_lenses`, so that a lens is unpacked once for all of them."""
         self.path = path
         self._shared_lenses = {} if shared_lenses is None else shared_lenses
@@ -41,7 +44,7 @@ class RecordingReader:
         self._source = PieceReader(path)
         self._lenses: dict[LensNote, Lens] = {}
         try:
-            self._file = self._open()
+            self._file = self._open(progress or Progress())
         except BaseException:
             self._source.close()
             raise
@@ -67,12 +70,12 @@ class RecordingReader:
     def meta_at(self, index: int) -> dict[str, MetaValue]:
         """A frame's `meta`, without the cost of its images."""
         with self._reading(index):
-            return messages.parse_meta(self._file.messages_at(index)[0])
+            return messages.parse_meta(self._file.description_at(index))
 
     def header_at(self, index: int) -> tuple[int, int, dict[str, MetaValue]]:
         """A frame's counter, host time and `meta`, without the cost of its images."""
         with self._reading(index):
-            return messages.parse_header(self._file.messages_at(index)[0])
+            return messages.parse_header(self._file.description_at(index))
 
     def words_before(self, index: int) -> list[dict[int, int]]:
         """Each message of register contents since the previous frame. Another program's copy gives none."""
@@ -126,7 +129,7 @@ class RecordingReader:
         for carrier in self._file.frames_with_rays(index, note):
             with suppress(FileError, IndexError, UsageError), self._reading(carrier):
                 rays = messages.parse_rays(*self._file.messages_at(carrier))
-                if rays.shape[:2] == shape and zlib.crc32(rays.tobytes()) == note.crc:
+                if rays.shape[:2] == shape and zlib.crc32(rays.data) == note.crc:
                     lens = Lens(rays, note.source, note.detail, note.approximate)
                     if len(self._shared_lenses) >= _CACHED_LENSES:
                         self._shared_lenses.clear()
@@ -134,7 +137,7 @@ class RecordingReader:
                     return lens
         return None
 
-    def _open(self) -> IndexedFile | RewrittenFile:
+    def _open(self, progress: Progress) -> IndexedFile | RewrittenFile:
         head = self._source.read(0, 16)
         if not head:
             raise FileError(f"{self.path} is empty. Check that it is the right file.")
@@ -143,8 +146,8 @@ class RecordingReader:
             raise FileError(f"{self.path} is {kind}not an MCAP file. Check that it is the right file.")
         try:
             with suppress(Rewritten):
-                return IndexedFile(self._source, self._read_head())
-            file = RewrittenFile(self._source)
+                return IndexedFile(self._source, self._read_head(), progress)
+            file = RewrittenFile(self._source, progress)
             self._adopt({"version": "1"} | file.device)
         except Damage as damage:
             raise FileError(f"The start of {self.path} is cut off or damaged: {damage}.") from None

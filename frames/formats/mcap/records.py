@@ -18,6 +18,10 @@ MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 CHUNK = struct.Struct("<QQQI")  # first and last log time, plain size, CRC-32 of the plain records
 _FOOTER = struct.Struct("<BQ QQI 8s")  # where the summary and its offsets start, a CRC-32, and the magic
 
+TEXTS = 0x80
+"""The opcode of our private record, which other programs pass over. It has a chunk's layout, and repeats the
+descriptions and register contents of the chunk before it, so that those can be read without the pictures."""
+
 LARGEST_CHUNK_BYTES = 64 << 20
 LARGEST_TEXT_BYTES = 1 << 20
 

@@ -34,7 +34,7 @@ _ROW = struct.Struct("<IQQ")  # the number of a topic, and a Place
 class RewrittenFile:
     """It reads the file once as it opens, and keeps only where each frame is. For any thread."""
 
-    def __init__(self, source: PieceReader) -> None:
+    def __init__(self, source: PieceReader, progress: Progress) -> None:
         self.device: dict[str, str] = {}
         self.marks = TimelineMarks()
         self.warning = ""
@@ -53,7 +53,7 @@ class RewrittenFile:
         self._state: tuple[int, dict[int, int]] = (-1, {})
         with suppress(Damage):
             self._index.read_summary()
-        self._check(self._scan())
+        self._check(self._scan(progress))
 
     @property
     def count(self) -> int:
@@ -75,6 +75,9 @@ class RewrittenFile:
         description = take(topics.FRAME)
         assert description is not None
         return description, take
+
+    def description_at(self, index: int) -> memoryview:
+        return self.messages_at(index)[0]
 
     def words_at(self, index: int) -> dict[int, int]:
         wanted = bisect_right(self._changes, index, key=lambda change: change[0])
@@ -101,7 +104,7 @@ class RewrittenFile:
     def close(self) -> None:
         self._chunks.cache_clear()
 
-    def _scan(self) -> str:
+    def _scan(self, progress: Progress) -> str:
         """Returns what was wrong with the first part that it had to pass over."""
         damage = ""
         texts: list[tuple[tuple[int, int], str, bytes]] = []
@@ -109,7 +112,7 @@ class RewrittenFile:
         exposures: list[tuple[int, TimelineMark]] = []
         arrivals: dict[str, list[Arrival]] = {}
         watch, last_words = ExposureWatch(), b""
-        for order, (channel, time_ns, place) in enumerate(self._index.walk(Progress()), start=1):
+        for order, (channel, time_ns, place) in enumerate(self._index.walk(progress), start=1):
             declared = self._index.channels.get(channel)
             if declared is None or not declared.topic.startswith(topics.ROOT):
                 continue

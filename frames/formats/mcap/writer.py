@@ -15,6 +15,7 @@ from ...errors import FileError
 from ...frame import Frame
 from ...lens import Lens
 from ..ros.cdr import (
+    CLOUD,
     STRING,
     Parts,
     encode_string,
@@ -29,6 +30,8 @@ from .messages import Item, LensNote, Words
 # A seek unpacks one chunk, and damage costs one.
 CHUNK_BYTES = 2 << 20
 CHUNK_SPAN_NS = 500_000_000
+# A frame of this size gets a chunk to itself, and another for all that only other programs read.
+_LARGE_FRAME_BYTES = CHUNK_BYTES // 4
 _MOST_LENSES = 8
 # A check may report this many frames late.
 _MOST_FRAMES_LATE = 512
@@ -135,17 +138,21 @@ class RecordingWriter:
         self._time_ns = time_ns
         self._enter_chunk()
         self._chunk_writer.add(messages.FRAME_CHANNEL, time_ns, description)
-        for topic, message_type, message in encoded + for_ros:
+        large = messages.size_of(frame) >= _LARGE_FRAME_BYTES
+        for topic, message_type, message in encoded:
             self._chunk_writer.add(self._chunk_writer.channel(topic, message_type), time_ns, message)
+        for topic, message_type, message in for_ros:
+            channel = self._chunk_writer.channel(topic, message_type)
+            self._chunk_writer.add(channel, time_ns, message, aside=large or message_type == CLOUD)
         self.frames += 1
+        if large:
+            self.flush()
 
     def _note_of(self, lens: Lens) -> LensNote:
         note = self._lenses.get(lens)
         if note is not None and self.frames - note.frame < messages.LENS_REPEAT_FRAMES:
             return note
-        return LensNote(
-            lens.source, lens.detail, lens.approximate, zlib.crc32(lens.rays.tobytes()), self.frames
-        )
+        return LensNote(lens.source, lens.detail, lens.approximate, zlib.crc32(lens.rays.data), self.frames)
 
     def _enter_chunk(self) -> None:
         if self._chunk_began_ns is not None and self._time_ns - self._chunk_began_ns >= CHUNK_SPAN_NS:
