@@ -16,7 +16,7 @@ from ..frames.advice import Message
 from ..frames.errors import DeviceError, UsageError
 from ..frames.files import refuse_existing
 from ..frames.filters import Filters
-from ..frames.formats.export.clouds import write_cloud
+from ..frames.formats.export.clouds import rows_where, write_cloud
 from ..frames.formats.export.facts import WORLD_AXES
 from ..frames.frame import Frame, frames_text
 from ..frames.geometry import geometry_caveat, has_depth, has_point, lens_question, points_mm
@@ -130,7 +130,7 @@ def _write(frames: list[Frame], poses: list[Pose], path: Path, overwrite: bool) 
     """Returns the number of points."""
     clouds, comments = [], []
     for frame, pose in zip(frames, poses, strict=True):
-        cloud = pose.apply(points_mm(frame)[has_point(frame)])
+        cloud = pose.apply(rows_where(points_mm(frame), has_point(frame)))
         clouds.append(cloud)
         comments.append(f"{len(cloud)} points from {pose.describe()}")
     points, intensity = np.concatenate(clouds), None

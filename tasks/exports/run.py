@@ -211,7 +211,10 @@ class _Export:
         chain = FilterChain(
             self._request.filters, lambda text: self._warnings.append(Message("Warning:", text)), insist=True
         )
-        return islice(map(chain, frames), self._supply.run_in, None)
+        filtered, run_in = map(chain, frames), self._supply.run_in
+        for number, _ in enumerate(islice(filtered, run_in), 1):
+            self._job.progress.report(None, f"Filling the average: frame {number} of {run_in + 1}")
+        yield from filtered
 
 
 def _with_device(job: ExportJob, device: Device) -> ExportJob:

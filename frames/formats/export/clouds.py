@@ -12,7 +12,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ... import remedies
 from ...advice import cause_of
 from ...colours import BRIGHTNESS, automatic_range, coloured, sorted_sample, unpacked_rgb
 from ...errors import UsageError
@@ -22,19 +21,17 @@ from ...geometry import (
     can_make_points,
     geometry_caveat,
     geometry_origin,
-    is_unorganised,
     points_mm,
     require_lens,
 )
 from .facts import VERSION, VERSION_KEY, WORLD_AXES, Facts, facts_of, reasons_in_pieces
+from .mesh import faces_of
 from .writers import ExportJob, channel_values
 
 AXES = {
     "optical": "metres; x right, y down, z forward",
     "world": "metres; world axes: x right, y forward, z up, with the floor at z = 0",
 }
-# Corners whose distances differ by more than this share lie on both sides of an edge, and get no triangle.
-MESH_JUMP = 0.08
 # The readers of these headers have short buffers.
 _LONGEST_LINE = 250
 
@@ -56,26 +53,42 @@ def cloud_of(frame: Frame) -> tuple[tuple[str, ...], Array]:
     """The names of the fields, and their float32 values for each pixel. Where there is no point, it is NaN."""
     intensity = next((frame[name] for name in ("amplitude", "intensity") if name in frame), None)
     fields = ("x", "y", "z") if intensity is None else ("x", "y", "z", "intensity")
-    cloud = np.empty((*frame.shape, len(fields)), "<f4")
-    points = points_mm(frame)
-    divisor = np.where(frame.reason, np.float32("nan"), np.float32(1000))
-    for axis in range(3):  # an axis at a time, since numpy is slow on rows of three
-        np.divide(points[..., axis], divisor, out=cloud[..., axis])
-    if intensity is not None:
-        cloud[..., 3] = intensity
+    cloud = _in_metres(points_mm(frame), intensity)
+    cloud.reshape(-1, len(fields))[np.flatnonzero(frame.reason != 0), :3] = np.nan
     return fields, cloud
+
+
+def _in_metres(points: Array, intensity: Array | None) -> Array:
+    cloud = np.empty((*points.shape[:-1], 3 if intensity is None else 4), "<f4")
+    if intensity is None:
+        return np.divide(points, 1000, out=cloud)
+    for axis in range(3):  # an axis at a time, since numpy is slow on rows of three
+        np.divide(points[..., axis], 1000, out=cloud[..., axis])
+    cloud[..., 3] = intensity
+    return cloud
+
+
+def rows_where(rows: Array, kept: Array) -> Array:
+    """`rows[kept]` for a mask over all axes but the last. Each row moves as one item, which is several times faster."""
+    items = np.ascontiguousarray(rows).view(f"V{rows.shape[-1] * rows.itemsize}")[..., 0]
+    chosen: Array = items[kept].view(rows.dtype).reshape(-1, rows.shape[-1])
+    return chosen
 
 
 def write_ply(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
     frame = next(frames)
     cloud, colours, comments = _prepared(frame, job)
     kept = np.isfinite(cloud[..., 2])
-    faces = _faces(frame, kept) if job.mesh else None
-    stream.write(_ply(cloud[kept], None if colours is None else colours[kept], comments, faces))
+    faces = faces_of(frame, kept) if job.mesh else None
+    _write_ply(stream, *_only(kept, cloud, colours), comments, faces)
 
 
 def write_pcd(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
-    stream.write(_pcd(*_prepared(next(frames), job)))
+    _write_pcd(stream, *_prepared(next(frames), job))
+
+
+def _only(kept: Array, cloud: Array, colours: Array | None) -> tuple[Array, Array | None]:
+    return rows_where(cloud, kept), None if colours is None else rows_where(colours, kept)
 
 
 def write_cloud(
@@ -91,14 +104,14 @@ def write_cloud(
 ) -> int:
     """Write points (n, 3) and their uint8 colours (n, 3) as .ply or .pcd. Returns how many were not NaN."""
     path = Path(path)
-    if (encode := {".ply": _ply, ".pcd": _pcd}.get(path.suffix.lower())) is None:
+    if (write := {".ply": _write_ply, ".pcd": _write_pcd}.get(path.suffix.lower())) is None:
         raise UsageError(f"{path} names no format for a point cloud. End it with .ply or .pcd.")
-    cloud = np.column_stack([points_mm / 1000, *([] if intensity is None else [intensity])]).astype("<f4")
-    kept, axes = np.isfinite(cloud[:, :3]).all(axis=1), "world" if posed else "optical"
+    cloud, axes = _in_metres(points_mm, intensity), "world" if posed else "optical"
+    kept = np.isfinite(cloud[:, 0]) & np.isfinite(cloud[:, 1]) & np.isfinite(cloud[:, 2])
     comments = _comments(comment, {VERSION_KEY: VERSION, "axes": axes, "lens_approximate": approximate})
     with write_whole(path, overwrite=overwrite) as stream:
-        stream.write(encode(cloud[kept], None if colours is None else colours[kept], comments))
-    return int(kept.sum())
+        write(stream, *_only(kept, cloud, colours), comments)
+    return int(np.count_nonzero(kept))
 
 
 def _prepared(frame: Frame, job: ExportJob) -> tuple[Array, Array | None, list[str]]:
@@ -144,47 +157,31 @@ def _colours(frame: Frame, name: str | None) -> Array | None:
     return unpacked_rgb(coloured(values, levels, "grey" if name in BRIGHTNESS else "viridis"))
 
 
-def _faces(frame: Frame, kept: Array) -> Array:
-    """Two triangles for each square of neighbouring pixels, facing the camera, as indices into the kept points."""
-    if len(frame.shape) != 2:
-        raise UsageError("One profile gives no mesh.", remedies.STACK)
-    if is_unorganised(frame):
-        raise UsageError("A cloud without rows and columns gives no mesh. Export it as points.")
-    points = points_mm(frame).reshape(-1, 3)
-    stacked = "stacked_profiles" in frame.meta
-    away = np.where(kept.ravel(), points[:, 2] if stacked else np.linalg.norm(points, axis=1), np.nan)
-    pixel = np.arange(kept.size).reshape(kept.shape)
-    a, b, c, d = pixel[:-1, :-1], pixel[:-1, 1:], pixel[1:, :-1], pixel[1:, 1:]
-    faces = np.stack([a, c, b, b, c, d], axis=-1).reshape(-1, 3)
-    nearest, furthest = away[faces].min(axis=1), away[faces].max(axis=1)
-    faces = faces[furthest - nearest <= MESH_JUMP * nearest]
-    first, second, third = (points[faces[:, corner]] for corner in range(3))
-    backwards = (np.cross(second - first, third - first) * ((0, 0, 1) if stacked else first)).sum(axis=1) > 0
-    faces[backwards] = faces[backwards, ::-1]
-    numbered: Array = (np.cumsum(kept) - 1)[faces]
-    return numbered
-
-
 def _fields(cloud: Array) -> list[str]:
     return ["x", "y", "z", "intensity"][: cloud.shape[-1]]
 
 
-def _ply(cloud: Array, colours: Array | None, comments: list[str], faces: Array | None = None) -> bytes:
+def _write_ply(
+    stream: BinaryIO,
+    cloud: Array,
+    colours: Array | None,
+    comments: list[str],
+    faces: list[Array] | None = None,
+) -> None:
     lines = ["ply", "format binary_little_endian 1.0", *(f"comment {line}" for line in comments)]
     lines += [f"element vertex {len(cloud)}", *(f"property float {name}" for name in _fields(cloud))]
     rows = np.ascontiguousarray(cloud).view(np.uint8)
     if colours is not None:
         lines += [f"property uchar {name}" for name in ("red", "green", "blue")]
         rows = np.hstack([rows, colours.astype(np.uint8)])
-    body = rows.tobytes()
     if faces is not None:
-        lines += [f"element face {len(faces)}", "property list uchar int vertex_indices"]
-        corners = np.ascontiguousarray(faces, "<i4").view(np.uint8)
-        body += np.hstack([np.full((len(faces), 1), 3, np.uint8), corners]).tobytes()
-    return "\n".join([*lines, "end_header", ""]).encode() + body
+        lines += [f"element face {sum(map(len, faces))}", "property list uchar int vertex_indices"]
+    stream.write("\n".join([*lines, "end_header", ""]).encode())
+    for part in (rows, *(faces or [])):
+        stream.write(part.ravel().view(np.uint8).data)
 
 
-def _pcd(cloud: Array, colours: Array | None, comments: list[str]) -> bytes:
+def _write_pcd(stream: BinaryIO, cloud: Array, colours: Array | None, comments: list[str]) -> None:
     fields = _fields(cloud)
     if colours is not None:
         # PCL's convention: the bytes blue, green, red and 0, declared as one float.
@@ -207,4 +204,5 @@ def _pcd(cloud: Array, colours: Array | None, comments: list[str]) -> bytes:
         "DATA binary",
         "",
     ]
-    return "\n".join(lines).encode() + cloud.tobytes()
+    stream.write("\n".join(lines).encode())
+    stream.write(cloud.ravel().data)

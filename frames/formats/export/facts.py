@@ -29,6 +29,7 @@ from ...geometry import (
 from ...lens import Lens, LensModel
 from ...lens_learning import fit_model
 from ...pose import POSE_LIMITS, Pose
+from .png import pack_runs
 
 VERSION = 3
 VERSION_KEY = "tofstudio_export"
@@ -93,15 +94,21 @@ def pose_in(facts: Mapping[str, Any]) -> Pose | None:
         raise Damage("the pose in it is damaged") from None
 
 
-def pack_reasons(frame: Frame, blank: Array) -> str:
-    """Why pixels are invalid, as text for a header, or "" if none is. `blank` ones are invalid in any case."""
-    reasons = np.where(blank & frame["valid"], np.uint8(Reason.NO_RETURN), frame.reason).astype(np.uint8)
-    return base64.b64encode(zlib.compress(reasons.tobytes())).decode() if reasons.any() else ""
+def pack_reasons(frame: Frame, blank: Array, *, holes_show: bool) -> str:
+    """Why pixels are invalid, as text for a header, or "" if none is. `blank` ones are invalid in any case.
+
+    Where the `holes_show` in the file, a reader takes each for no return. If that is all there is to say, it is "" too.
+    """
+    no_return = blank.view(np.uint8) * np.uint8(Reason.NO_RETURN)
+    reasons = frame.reason.astype(np.uint8, copy=False) + no_return * frame["valid"]
+    if not reasons.any() or (holes_show and np.array_equal(reasons, no_return)):
+        return ""
+    return base64.b64encode(pack_runs(reasons)).decode()
 
 
 def reasons_in_pieces(frame: Frame) -> Facts:
     """`pack_reasons` for the short lines of a cloud's header, or nothing if that has no room for them."""
-    text = pack_reasons(frame, ~frame["valid"])
+    text = pack_reasons(frame, ~frame["valid"], holes_show=True)
     pieces = [text[start : start + _PIECE] for start in range(0, len(text), _PIECE)]
     return dict(zip(_reason_keys(), pieces, strict=False)) if len(pieces) <= _MOST_PIECES else {}
 
@@ -180,14 +187,15 @@ def pack_rays(lens: Lens) -> str:
     """The rays as text for an image's header, or "" if the formula gives them."""
     if lens.model or (not lens.pixels_without_ray and formula_of(lens).get("lens_fit_px", 1) < _EXACT_PX):
         return ""
-    return pack_directions(lens.rays)
+    return pack_directions(np.moveaxis(lens.rays, -1, 0)[:2])
 
 
-def pack_directions(rays: Array) -> str:
-    """x and y of unit vectors. Second differences along a row are tiny, so they pack well."""
-    steps = np.rint(np.nan_to_num(rays[..., :2], nan=1).transpose(2, 0, 1) * _RAY_STEPS).astype(np.int32)
-    differences = np.diff(np.diff(steps, prepend=0), prepend=0).astype("<i4")
-    return base64.b64encode(zlib.compress(differences.tobytes(), 3)).decode()
+def pack_directions(planes: Array) -> str:
+    """The planes x and y of unit vectors. Second differences along a row are tiny, so they pack well."""
+    steps = np.rint(np.where(np.isnan(planes), 1, planes) * _RAY_STEPS).astype("<i4", order="C")
+    for _ in range(2):
+        steps[..., 1:] = np.diff(steps)
+    return base64.b64encode(zlib.compress(steps.data, 1)).decode()
 
 
 @lru_cache(maxsize=2)

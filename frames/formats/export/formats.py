@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -15,6 +15,7 @@ from ...errors import FileError, UsageError
 from ...files import file_error, refuse_existing, write_whole
 from ...frame import Frame
 from ...geometry import approximated, geometry_caveat
+from ...parallel import map_in_order
 from ...scratch import scratch_folder
 from ..bltstream.codec import check_frame
 from .clouds import check_cloud, write_pcd, write_ply
@@ -169,10 +170,7 @@ def write_frames(frames: Iterable[Frame], job: ExportJob) -> int:
     def counted() -> Iterator[Frame]:
         nonlocal written, caveat
         for frame in islice(frames, job.count):
-            if job.count:
-                job.progress.report(written / job.count, f"Frame {written + 1} of {job.count}")
-            else:
-                job.progress.report(None, f"Frame {written + 1}")
+            job.report_frame(written)
             kind.check(frame)
             written += 1
             if kind.is_cloud or (kind.one_channel and (job.channel or main_channel(frame)) not in frame):
@@ -224,10 +222,14 @@ def _write_series(kind: Format, frames: Iterator[Frame], job: ExportJob) -> None
     """The files get their names only when all are written."""
     try:
         with scratch_folder(job.path.parent) as folder:
-            count = 0
-            for count, frame in enumerate(frames, 1):
-                with (folder / str(count)).open("w+b") as stream:
+
+            def write_file(numbered: tuple[int, Frame]) -> None:
+                number, frame = numbered
+                with (folder / str(number)).open("w+b") as stream:
                     kind.write(stream, iter([frame]), job)
+
+            with closing(map_in_order(write_file, enumerate(frames, 1))) as written:
+                count = sum(1 for _ in written)
             earlier = _check_targets(replace(job, count=count))
             files = list(targets(job.path, count))
             publish(folder, files, earlier)

@@ -24,6 +24,7 @@ from .facts import (
     pack_rays,
     pack_reasons,
 )
+from .png import write_picture
 from .writers import ExportJob, channel_values, main_channel
 
 TIFF_DESCRIPTION, TIFF_SAMPLE_FORMAT, TIFF_SIGNED = 270, 339, 2
@@ -35,8 +36,6 @@ def check_image(frame: Frame) -> None:
 
 
 def write_png(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
-    from PIL import Image, PngImagePlugin
-
     frame = next(frames)
     name = job.channel or main_channel(frame)
     values, blank = channel_values(frame, name)
@@ -46,19 +45,28 @@ def write_png(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
     else:
         scale, offset = 1, -32768 if values.dtype.kind in "if" and name not in ("distance", "z") else 0
     if name != "colour":
-        stored = np.rint((values.astype(np.float64) - offset) / scale)
-        stored[blank | np.isnan(stored)] = 0
+        stored = _whole_steps(values, blank, scale, offset)
         # Counts may be metres, which rounding would destroy.
         loses_counts = frame.unit(name) == COUNTS and (stored != values)[~blank].any()
         if loses_counts or stored.min(initial=0) < 0 or stored.max(initial=0) > 65535:
             raise UsageError(f"The values of {name} don't fit a 16-bit PNG. Export them as .tiff or .npz.")
-        values = stored.astype("<u2")
+        values = stored
     description, rays = _header(frame, name, blank, scale, offset)
-    text = PngImagePlugin.PngInfo()
-    text.add_text("Description", description)
+    texts = {"Description": description}
     if rays:
-        text.add_text(RAYS_KEY, rays)
-    Image.fromarray(values).save(stream, "PNG", pnginfo=text, compress_level=3)
+        texts[RAYS_KEY] = rays
+    write_picture(stream, values, texts)
+
+
+def _whole_steps(values: Array, blank: Array, scale: float, offset: float) -> Array:
+    """The values to store, with 0 for those that are blank or NaN. Most need no detour through float64."""
+    if (scale, offset) != (1, 0):
+        values = (values.astype(np.float64) - offset) / scale
+    if values.dtype.kind != "f":
+        return np.asarray(values * ~blank)
+    steps: Array = np.rint(values)
+    steps[blank | np.isnan(steps)] = 0
+    return steps
 
 
 def write_tiff(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None:
@@ -72,9 +80,9 @@ def write_tiff(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> Non
     if name == "colour":
         stored = values
     elif np.can_cast(values.dtype, np.uint16):
-        stored = np.where(blank, 0, values).astype("<u2")
+        stored = (values * ~blank).astype("<u2", copy=False)
     elif np.can_cast(values.dtype, np.int16):
-        stored = np.where(blank, 0, values).astype("<i2").view("<u2")  # Pillow would widen it to 32 bits
+        stored = (values * ~blank).astype("<i2").view("<u2")  # Pillow would widen it to 32 bits
         tags[TIFF_SAMPLE_FORMAT] = TIFF_SIGNED
     else:
         stored = np.where(blank, np.nan, values).astype("<f4")
@@ -90,16 +98,15 @@ def _header(frame: Frame, name: str, blank: Array, scale: float, offset: float) 
     )
     if name in DEPTH_KINDS and unit_of(frame, name) == "mm":
         facts["holds"] = DEPTH_KINDS[name]
-    if name != "colour" and (reasons := pack_reasons(frame, blank)):
+    is_depth = name in ("distance", "z")
+    if name != "colour" and (reasons := pack_reasons(frame, blank, holes_show=is_depth)):
         facts[REASONS] = reasons
     rays = ""
-    if name in ("distance", "z") and has_depth(frame):
+    if is_depth and has_depth(frame):
         if has_own_points(frame):  # their directions, so that the image gives the device's points again
-            points = np.where(blank[..., None], np.nan, points_mm(frame))
-            with np.errstate(all="ignore"):
-                points /= np.linalg.norm(points, axis=-1, keepdims=True)
-            if (points[..., 2] > 0).any():
-                rays = pack_directions(points)
+            directions = _directions(frame, blank)
+            if (directions[2] > 0).any():
+                rays = pack_directions(directions[:2])
                 facts |= {
                     "lens_source": "learned",
                     "lens_detail": "",
@@ -108,3 +115,12 @@ def _header(frame: Frame, name: str, blank: Array, scale: float, offset: float) 
         elif (lens := known_lens(frame)) is not None:
             rays = pack_rays(lens)
     return json.dumps(facts), rays
+
+
+def _directions(frame: Frame, blank: Array) -> Array:
+    """The planes x, y and z of the unit vectors to the frame's points, with NaN for blank ones."""
+    planes = x, y, z = np.moveaxis(points_mm(frame), -1, 0).copy()  # numpy is slow on rows of three
+    with np.errstate(all="ignore"):
+        lengths = np.sqrt(x * x + y * y + z * z)
+        lengths[blank] = np.nan
+        return np.asarray(planes / lengths)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 import tempfile
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from itertools import chain, repeat
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
@@ -23,6 +22,7 @@ from ...files import safe_cell
 from ...frame import Array, Frame
 from ...geometry import needs_lens
 from ...lens import Lens
+from . import csv_rows
 from .clouds import has_matching_colour
 from .facts import (
     POSE_KEYS,
@@ -39,6 +39,7 @@ from .facts import (
 from .writers import ExportJob
 
 _COPY_BYTES = 1 << 20
+_BLOCK_ROWS = 1 << 13  # their text stays in the processor's cache
 # A spreadsheet keeps this many digits of a number.
 _SPREADSHEET_DIGITS = 15
 # What a table repeats in each row, of all that a frame's header says.
@@ -61,7 +62,7 @@ def write_npz(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
                     # Beside the target, because the system's temporary folder may be in memory.
                     spools[name] = stack.enter_context(tempfile.TemporaryFile(dir=job.path.parent)), array
                 spools[name][0].seek(count * array.nbytes)  # a colour image that is missing stays black
-                spools[name][0].write(array.tobytes())
+                spools[name][0].write(array.ravel().view(np.uint8).data)
             values = {
                 **clocks_of(frame),
                 **meta_of(frame.meta),
@@ -135,7 +136,7 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
     first = next(frames)
     names = [name for name in first.channels if name != "colour"]
     place = ["row", "column"] if len(first.shape) == 2 else ["point"]
-    indices = [axis.ravel().tolist() for axis in np.indices(first.shape)]
+    indices = [_Column(axis.ravel()) for axis in np.indices(first.shape, np.int32)]
     conditions = [key for key in meta_of(first.meta) if CONDITIONS.fullmatch(key)]
     with_colour, with_rays = has_matching_colour(first), needs_lens(first) and known_lens(first) is not None
     if "colour" in first and not with_colour:
@@ -144,27 +145,50 @@ def write_csv(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
     headings += ["valid", "host_time_ns", *conditions]
     if with_colour:
         headings += ["red", "green", "blue"]
-    rays: list[Any] = []
+    rays: list[object] = []
     if with_rays:
         headings += ["ray_x", "ray_y", "ray_z", "lens_approximate"]
-        rays = [repeat("")] * 4
+        rays = [""] * 4
     remarks = [key for key in REMARKS if key in first.meta]
     pose_keys = POSE_KEYS if first.pose is not None else ()
     headings += ["reason", *pose_keys, *remarks]
-    _write_rows(stream, iter([tuple(headings)]))
-    shown: Lens | None = None
+    stream.write(csv_rows.line_of(headings))
     for number, frame in enumerate(_alike(chain([first], frames), job)):
-        cells: list[Any] = [*map(repeat, (number, frame.counter, frame.timestamp_us)), *indices]
-        cells += [*(_cells(frame[name]) for name in names), _cells(frame["valid"].view(np.uint8))]
-        cells += [repeat(_short_clock(frame.host_time_ns)), *(_repeated(frame, key) for key in conditions)]
+        columns: list[object] = [number, frame.counter, frame.timestamp_us, *indices]
+        columns += [_Column(frame[name].ravel()) for name in names]
+        columns += [_Column(frame["valid"].view(np.uint8).ravel()), _short_clock(frame.host_time_ns)]
+        columns += [_meta_text(frame, key) for key in conditions]
         if with_colour:
-            cells += [_cells(frame["colour"][..., i]) if "colour" in frame else repeat("") for i in range(3)]
-        if with_rays and (lens := known_lens(frame)) is not None and lens != shown:
-            shown = lens
-            rays = [*(_cells(lens.rays[..., i]) for i in range(3)), repeat(int(lens.approximate))]
+            columns += map(_Column, frame["colour"].reshape(-1, 3).T) if "colour" in frame else [""] * 3
+        if with_rays and (lens := known_lens(frame)) is not None:
+            rays = [_Column(axis, csv_rows.unit_decimals) for axis in lens.rays.reshape(-1, 3).T]
+            rays.append(int(lens.approximate))
         pose = pose_facts(frame)
-        cells += [*rays, _cells(frame.reason), *(repeat(pose.get(key, "")) for key in pose_keys)]
-        _write_rows(stream, zip(*cells, *(_repeated(frame, key) for key in remarks), strict=False))
+        columns += [*rays, _Column(frame.reason.ravel()), *(pose.get(key, "") for key in pose_keys)]
+        columns += [_meta_text(frame, key) for key in remarks]
+        for share in _write_rows(stream, columns, frame.reason.size):
+            job.report_frame(number, share)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A value for each row of a frame, and the way in which some of them become text."""
+
+    values: Array
+    text_of: Callable[[Array], csv_rows.Cell] = csv_rows.numbers
+
+
+def _write_rows(stream: BinaryIO, columns: list[object], count: int) -> Iterator[float]:
+    """What is no `_Column` stands in every row. Between blocks of rows, it yields the share that is written."""
+    prepared = [each if isinstance(each, _Column) else csv_rows.constant(each) for each in columns]
+    for start in range(0, count, _BLOCK_ROWS):
+        if start:
+            yield start / count
+        end = min(start + _BLOCK_ROWS, count)
+        cells = [
+            each.text_of(each.values[start:end]) if isinstance(each, _Column) else each for each in prepared
+        ]
+        stream.write(csv_rows.rows_of(cells, end - start))
 
 
 def _short_clock(time_ns: int) -> int:
@@ -216,17 +240,6 @@ def _heading(name: str, unit: str) -> str:
     return safe_cell(f"{name}_{unit.replace('°', '').lower()}" if unit else name)
 
 
-def _repeated(frame: Frame, key: str) -> Iterator[str]:
+def _meta_text(frame: Frame, key: str) -> str:
     value = frame.meta.get(key)
-    return repeat(re.sub(r"[\r\n]", " ", safe_cell(int(value) if isinstance(value, bool) else value)))
-
-
-def _cells(array: Array) -> list[object]:
-    # As text, a float32 has its shortest exact digits, where Python's float would add eight of noise.
-    return (array.astype(str) if array.dtype.kind == "f" else array).ravel().tolist()
-
-
-def _write_rows(stream: BinaryIO, rows: Iterator[tuple[object, ...]]) -> None:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    stream.write(text.getvalue().encode(errors="replace"))
+    return re.sub(r"[\r\n]", " ", safe_cell(int(value) if isinstance(value, bool) else value))

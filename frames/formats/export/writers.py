@@ -39,11 +39,18 @@ class ExportJob:
     """The channel that colours a cloud. None takes the camera's colour image, if it has a matching one."""
     mesh: bool = False
     pose: Pose | None = None
+    """With one, a cloud is written in the room's axes."""
     own_poses: bool = False
     """A frame that has a pose is placed by it, and not by `pose`."""
-    """With one, a cloud is written in the room's axes."""
     guard: Callable[[Path], None] = field(default=lambda target: None)
     """Raises for a file that must not be replaced, even with `overwrite`."""
+
+    def report_frame(self, index: int, share: float = 0) -> None:
+        """Show that this share of the frame is written. Raises Cancelled."""
+        if self.count:
+            self.progress.report((index + share) / self.count, f"Frame {index + 1} of {self.count}")
+        else:
+            self.progress.report(None, f"Frame {index + 1}")
 
 
 def main_channel(frame: Frame) -> str:
