@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from .frame import Array, Frame
+from .strips import strips
 
 # A pixel's mean step between frames is 1.13 deviations of its noise, so a jump is about five deviations.
 _JUMP_STEPS = 4
@@ -17,89 +19,166 @@ _NOISIEST_AT_FIRST = 5
 _SAMPLED_PIXELS = 1000
 
 
+class _Sample(NamedTuple):
+    """What one frame has added to the sums. Its arrays are flat."""
+
+    position: int
+    kept_bits: Array
+    channels: list[Array]
+
+
 class Average:
     """Running sums of each pixel's valid samples among the last `length` frames that the device took."""
 
     def __init__(self, length: int) -> None:
         self._length = length
-        self._history: deque[tuple[int, Array]] = deque()
-        self._sums: Array = np.zeros(0)
-        self._since: Array = np.zeros(0)
-        """The position at which each pixel last started again."""
-        self._jumps = _Jumps((0,), whole=False)
         self._last: Frame | None = None
         self._position = 0
+        self._start([np.zeros(0)])
 
     def clear(self) -> None:
         self._last = None
+
+    def _start(self, channels: list[Array]) -> None:
+        pixels = channels[0].size
+        self._history: deque[_Sample] = deque()
+        self._sums = [
+            np.zeros(pixels, np.float32 if _is_narrow(channel) else np.float64) for channel in channels
+        ]
+        self._counts = np.zeros(pixels, np.uint8)
+        self._ages = np.zeros(pixels, np.uint8)
+        """How many positions ago each pixel last started again. Beyond `length`, it is not exact."""
+        self._jumps = _Jumps(pixels, whole=channels[0].dtype.kind in "iu")
 
     def add(
         self, frame: Frame, channels: Mapping[str, Array], keep: Array, exposures: int = 1
     ) -> dict[str, Array]:
         """Each channel's mean. The first tells what has moved. A frame stands for `exposures` of the device's."""
-        sample = np.stack([keep, *channels.values()], dtype=np.float32)
-        np.copyto(sample, 0, where=~keep)
+        sent, kept = [channel.ravel() for channel in channels.values()], keep.ravel()
         step = None if self._last is None else frames_between(self._last, frame)
         if step is None or step >= self._length * exposures:
-            self._history.clear()
-            self._sums = np.zeros(sample.shape)  # float32 would drift over hours of adding and taking away
-            self._since = np.zeros(keep.shape, np.int64)
-            self._jumps = _Jumps(keep.shape, whole=next(iter(channels.values())).dtype.kind in "iu")
+            self._start(sent)
+        else:
+            self._move_on(max(step // exposures, 1))
         self._last = frame
-        self._position += max((step or 0) // exposures, 1)
-        # Counting by the device's frames, not ours, also forgets the past after a seek forwards.
-        while self._history and self._history[0][0] <= self._position - self._length:
-            position, oldest = self._history.popleft()
-            oldest *= self._since <= position
-            self._sums -= oldest
-        counts = self._sums[0]
-        mean_before = np.divide(self._sums[1], np.maximum(counts, 1), dtype=np.float32)
-        moved = np.flatnonzero(self._jumps.find(sample[1], mean_before, keep, counts > 0))
-        self._sums.reshape(len(sample), -1)[:, moved] = 0
-        self._since.put(moved, self._position)
-        self._history.append((self._position, sample))
-        self._sums += sample
-        means = self._sums[1:] / np.maximum(counts, 1)
-        return {
-            name: in_type_of(old, np.where(keep, mean, old))
-            for (name, old), mean in zip(channels.items(), means, strict=True)
-        }
+        samples = [_zero_unless(kept, channel) for channel in sent]
+        self._history.append(_Sample(self._position, np.packbits(kept), samples))
+        known = kept & (self._counts > 0)
+        sampled = _evenly_among(known)
+        self._jumps.begin(samples[0], sampled)
+        means = [np.empty_like(channel) for channel in sent]
+        for strip in strips(kept.size):
+            values = [sample[strip].astype(np.float32, copy=False) for sample in samples]
+            self._add_strip(strip, values, kept[strip], known[strip], [mean[strip] for mean in means])
+        self._jumps.finish(sampled)
+        dropped = ~kept
+        for mean, channel in zip(means, sent, strict=True):
+            np.copyto(mean, channel, where=dropped)
+        return {name: mean.reshape(keep.shape) for name, mean in zip(channels, means, strict=True)}
+
+    def _move_on(self, positions: int) -> None:
+        """Counting by the device's frames, not ours, also forgets the past after a seek forwards."""
+        self._position += positions
+        np.minimum(self._ages, np.full_like(self._ages, self._length), out=self._ages)
+        self._ages += np.uint8(positions)
+        while self._history and self._history[0].position <= self._position - self._length:
+            oldest = self._history.popleft()
+            counted = self._ages >= self._position - oldest.position
+            self._counts -= np.unpackbits(oldest.kept_bits, count=counted.size) & counted.view(np.uint8)
+            for sums, sample in zip(self._sums, oldest.channels, strict=True):
+                sums -= _zero_unless(counted, sample)
+
+    def _add_strip(
+        self, strip: slice, values: list[Array], kept: Array, known: Array, means: list[Array]
+    ) -> None:
+        counts, sums = self._counts[strip], [each[strip] for each in self._sums]
+        with np.errstate(divide="ignore", invalid="ignore"):  # the mean of no samples is never used
+            mean_before = counts.astype(np.float32)
+            np.divide(sums[0], mean_before, out=mean_before, dtype=np.float32)
+            moved = np.flatnonzero(self._jumps.find(strip, values[0], mean_before, kept, known))
+            for each in (counts, self._ages[strip], *sums):
+                each[moved] = 0
+            counts += kept.view(np.uint8)
+            for total, value, mean in zip(sums, values, means, strict=True):
+                total += value
+                exact = counts.astype(total.dtype)
+                np.divide(total, exact, out=exact)
+                mean[:] = np.rint(exact, out=exact) if _is_narrow(mean) else in_type_of(mean, exact)
+
+
+def _is_narrow(channel: Array) -> bool:
+    """Whether float32 holds the sum of 100 of its values exactly. With others it would drift over the hours."""
+    return channel.dtype.kind in "iu" and channel.itemsize <= 2
+
+
+def _zero_unless(kept: Array, values: Array) -> Array:
+    """A copy with 0 in the other pixels. Narrow whole numbers stay so, which keeps the history small."""
+    if _is_narrow(values):
+        return np.asarray(values * kept)
+    copy = values.astype(np.float32)
+    np.copyto(copy, 0, where=~kept)
+    return copy
+
+
+def _evenly_among(mask: Array) -> Array:
+    """The places of up to `_SAMPLED_PIXELS` of the mask's pixels, found from its gaps, which are usually fewer."""
+    gaps = np.flatnonzero(~mask)
+    count = mask.size - gaps.size
+    ranks = np.arange(0, count, 1 + count // _SAMPLED_PIXELS)
+    return ranks + np.searchsorted(gaps - np.arange(gaps.size), ranks, side="right")
 
 
 class _Jumps:
     """Learns each pixel's noise from its steps between frames, to tell a movement from it."""
 
-    def __init__(self, shape: tuple[int, ...], *, whole: bool) -> None:
-        self._previous, self._noise, self._steps, self._limit = np.zeros((4, *shape), np.float32)
+    def __init__(self, pixels: int, *, whole: bool) -> None:
+        self._previous, self._noise = np.zeros((2, pixels), np.float32)
+        self._steps = np.zeros(pixels, np.uint8)
         self._finest = 0.5 if whole else 0.001
-        self._usual: float | None = None
+        self._usual = 0.0
         """The median step in the picture, which a pixel's own few steps may fall short of by chance."""
 
-    def find(self, values: Array, mean: Array, keep: Array, has_past: Array) -> Array:
-        known = keep & has_past
-        step = np.abs(values - self._previous)
-        np.copyto(self._previous, values, where=keep)
-        if not known.any():
-            return known
-        if self._usual is None:
-            self._usual = self._median(step, known)
-        doubt = 1 / (self._steps + 1)
-        limit = np.maximum(self._noise, self._usual, out=self._limit)
-        np.maximum(limit, self._usual * _NOISIEST_AT_FIRST * doubt, out=limit)
+    def begin(self, values: Array, sampled: Array) -> None:
+        """Before a frame's strips. `sampled` are some of the pixels that have both a value and a past."""
+        if not self._usual:
+            self._take_usual(np.abs(values[sampled] - self._previous[sampled]))
+
+    def finish(self, sampled: Array) -> None:
+        self._take_usual(self._noise[sampled])
+
+    def find(self, strip: slice, values: Array, mean: Array, kept: Array, known: Array) -> Array:
+        """Which pixels of the strip have moved. It overwrites `mean`."""
+        previous, noise, steps = self._previous[strip], self._noise[strip], self._steps[strip]
+        # Most lines work in place, which takes half the time of filling a new array.
+        unkept = np.flatnonzero(~kept)
+        last_seen = previous[unkept]
+        step = values - previous
+        np.abs(step, out=step)
+        previous[:] = values
+        previous[unkept] = last_seen
+        learning = known & (steps < _STEPS_REMEMBERED)
+        # Once all have their full number of steps, one number does for the strip.
+        before = after = np.float32(_STEPS_REMEMBERED)
+        if learning.any():
+            before = steps.astype(np.float32)
+            steps += learning.view(np.uint8)
+            after = (steps + (steps == 0)).astype(np.float32)
+        doubt = 1 / (before + 1)
+        limit = np.full_like(noise, np.maximum(self._usual * _NOISIEST_AT_FIRST * doubt, self._usual))
+        np.maximum(limit, noise, out=limit)
         limit *= _JUMP_STEPS * (1 + 2 * doubt)
-        moved: Array = known & (np.abs(values - mean) > limit)
-        self._steps += known & (self._steps < _STEPS_REMEMBERED)
+        mean -= values
+        moved: Array = known & (np.abs(mean, out=mean) > limit)
         np.minimum(step, limit, out=step)
-        step -= self._noise
-        step *= known
-        step /= np.maximum(self._steps, 1)
-        self._noise += step
-        self._usual = self._median(self._noise, known)
+        step -= noise
+        step /= after
+        np.copyto(step, 0, where=~known)
+        noise += step
         return moved
 
-    def _median(self, steps: Array, known: Array) -> float:
-        some = steps[known]
-        return max(float(np.median(some[:: 1 + some.size // _SAMPLED_PIXELS])), self._finest)
+    def _take_usual(self, steps: Array) -> None:
+        if steps.size:
+            self._usual = max(float(np.median(steps)), self._finest)
 
 
 def frames_between(earlier: Frame, later: Frame) -> int | None:

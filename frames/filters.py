@@ -6,9 +6,8 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,10 @@ from .averaging import Average, in_type_of
 from .bursts import MERGED, BurstMerger
 from .errors import UsageError
 from .frame import Array, Frame, Reason
-from .geometry import can_make_points, distance_mm, has_depth, is_unorganised
+from .geometry import can_make_points, distances_by_strip, has_depth, is_unorganised
 from .lengths import lacks_unit, require_mm, unit_request
+from .median import median
+from .strips import strips
 
 MEDIAN_SIZES = (3, 5)
 MOST_AVERAGED_FRAMES = 100
@@ -178,23 +179,39 @@ class FilterChain:
             yield from self.take(frame)
         yield from map(self._filtered, self._merger.finish())
 
+    def deferred(self, frame: Frame) -> Callable[[], Frame]:
+        """Work that gives what calling the chain gives. Several such may run at once, in any threads.
+
+        This call itself takes the frames in their order. Filters that remember frames do their work in it.
+        """
+        if self._steps.keys() & {"merge", "average"} or not self._steps:
+            filtered = self(frame)
+            return lambda: filtered
+        self._follow_format(frame)
+        return partial(self._applied, frame, self._usable)
+
     def _filtered(self, frame: Frame) -> Frame:
         if not self._steps:
             return frame
         self._follow_format(frame)
-        if self._usable <= {"merge"}:
+        return self._applied(frame, self._usable)
+
+    def _applied(self, frame: Frame, usable: set[str]) -> Frame:
+        if usable <= {"merge"}:
             return frame
         valid = frame["valid"]
-        keep = self._kept(frame, valid)
+        keep = _kept(frame, valid, self.settings, usable)
         channels = dict(frame.channels)
-        if "median" in self._usable:
+        if "median" in usable:
             channels |= _median_channels(frame, keep, self.settings.median_size or 1)
-        if "average" in self._usable:
+        if "average" in usable:
             names = _present(frame, ("distance", "z", "x", "y", *_THERMAL, *_BRIGHTNESS))
             averaged = {name: channels[name] for name in names}
             channels |= self._average.add(frame, averaged, keep, int(frame.meta.get(MERGED, 1)))
-        reason = np.where(valid & ~keep, np.uint8(Reason.FILTERED), frame.reason)
-        return replace(frame, channels=channels, reason=reason)
+        # A valid pixel's reason is 0, so adding does what np.where would, in a tenth of its time.
+        reason = np.not_equal(valid, keep, out=valid).view(np.uint8)
+        reason *= np.uint8(Reason.FILTERED)
+        return replace(frame, channels=channels, reason=reason + frame.reason)
 
     def _follow_format(self, frame: Frame) -> None:
         # The colour is left out: it may be missing from single frames, which must not restart the average.
@@ -218,23 +235,20 @@ class FilterChain:
             text = f"Not applied to frames of {', '.join(frame.channels)}: {', '.join(idle)}."
             self._warn(Message(text, unit_request(frame)) if needs_unit else text)
 
-    def _kept(self, frame: Frame, valid: Array) -> Array:
-        settings, keep = self.settings, valid.copy()
-        for array in frame.channels.values():
-            if array.dtype.kind == "f":
-                keep &= np.isfinite(array)
-        if "confidence" in self._usable:
-            keep &= _within(frame["confidence"], settings.min_confidence, None)
-        if "amplitude" in self._usable:
-            brightness = frame[_present(frame, _BRIGHTNESS)[0]]
-            keep &= _within(brightness, settings.min_amplitude, settings.max_amplitude)
-        if self._usable & {"range", "flying"}:
-            radial = "distance" in frame or (has_depth(frame) and can_make_points(frame))
-            range_mm = distance_mm(frame) if radial else frame["z"]
-            keep &= _within(range_mm, settings.min_range_mm, settings.max_range_mm)
-            if settings.flying_mm:
-                keep &= ~_flying(range_mm, keep, settings.flying_mm)
-        return keep
+
+def _kept(frame: Frame, valid: Array, settings: Filters, usable: set[str]) -> Array:
+    keep = valid.copy()
+    for array in frame.channels.values():
+        if array.dtype.kind == "f":
+            keep &= np.isfinite(array)
+    if "confidence" in usable:
+        _keep_within(keep, frame["confidence"], settings.min_confidence, None)
+    if "amplitude" in usable:
+        brightness = frame[_present(frame, _BRIGHTNESS)[0]]
+        _keep_within(keep, brightness, settings.min_amplitude, settings.max_amplitude)
+    if usable & {"range", "flying"}:
+        _keep_by_range(keep, frame, settings)
+    return keep
 
 
 def _present(frame: Frame, names: tuple[str, ...]) -> list[str]:
@@ -247,74 +261,67 @@ def _limits_text(name: str, low: float | None, high: float | None, unit: str) ->
     return f"{name} from {low:g}{unit}" if high is None else f"{name} {low:g} to {high:g}{unit}"
 
 
-def _within(values: Array, low: float | None, high: float | None) -> Array:
-    return (values >= (-math.inf if low is None else low)) & (values <= (math.inf if high is None else high))
+def _keep_within(keep: Array, values: Array, low: float | None, high: float | None) -> None:
+    if values.dtype.kind in "iu":  # against a whole limit, they need not be turned into floats
+        low = None if low is None else math.ceil(low)
+        high = None if high is None else math.floor(high)
+    if low is not None:
+        keep &= values >= low
+    if high is not None:
+        keep &= values <= high
 
 
-def _flying(range_mm: Array, keep: Array, jump_mm: float) -> Array:
-    """A pixel on a true edge agrees with its neighbour on one side. A mixed one agrees with neither."""
-    known = np.where(keep, range_mm, np.float32(np.nan))
-    flying = np.zeros(known.shape, bool)
-    for axis in range(known.ndim):
-        jumps = np.abs(np.diff(known.swapaxes(0, axis), axis=0)) > jump_mm
-        flying.swapaxes(0, axis)[1:-1] |= jumps[:-1] & jumps[1:]
+def _keep_by_range(keep: Array, frame: Frame, settings: Filters) -> None:
+    """Take the pixels out of `keep` that are out of range, and then those that fly."""
+    radial = "distance" in frame or (has_depth(frame) and can_make_points(frame))
+    ranges_in = distances_by_strip(frame) if radial else frame["z"].ravel().__getitem__
+    low, high = settings.min_range_mm, settings.max_range_mm
+    if low is None and high is None:
+        low = -math.inf if radial and "distance" not in frame else None  # NaN, for no ray, is within no limit
+    steps, kept = keep.strides, keep.ravel()  # a step leads to a neighbour in the flattened picture
+    reach = max(steps) if settings.flying_mm else 0
+    flying = np.zeros(kept.size, bool)
+    for strip in strips(kept.size):
+        around = slice(max(strip.start - reach, 0), strip.stop + reach)
+        range_mm = ranges_in(around)
+        _keep_within(kept[around], range_mm, low, high)
+        if settings.flying_mm:
+            range_mm = range_mm.astype(np.result_type(range_mm, np.float32), copy=False)
+            for axis, step in enumerate(steps):
+                found = _flying(range_mm, kept[around], step, settings.flying_mm)
+                if axis == keep.ndim - 1:  # a row's first and last pixels have a neighbour on one side only
+                    width = keep.shape[-1]
+                    found[(-around.start - 1) % width :: width] = False
+                    found[(-around.start - 2) % width :: width] = False
+                flying[around][step:-step] |= found
+    if settings.flying_mm:
+        kept &= ~flying
+
+
+def _flying(range_mm: Array, kept: Array, step: int, jump_mm: float) -> Array:
+    """Which pixels fly between those `step` before and after them, for all that have both.
+
+    A pixel on a true edge agrees with its neighbour on one side. A mixed one agrees with neither.
+    """
+    with np.errstate(invalid="ignore"):  # a hole may be infinite
+        apart = range_mm[step:] - range_mm[:-step]
+    jumps = np.abs(apart, out=apart) > jump_mm
+    jumps &= kept[step:]
+    jumps &= kept[:-step]
+    flying: Array = jumps[step:] & jumps[:-step]
     return flying
 
 
 def _median_channels(frame: Frame, keep: Array, size: int) -> dict[str, Array]:
     leading = _present(frame, ("distance", "z"))[:1]
-    medians = {name: _median(frame[name], keep, size) for name in leading + _present(frame, _THERMAL)}
+    medians = {name: median(frame[name], keep, size) for name in leading + _present(frame, _THERMAL)}
     # Each point slides along its own ray, so the channels still agree.
     if has_depth(frame) and len(_present(frame, _GEOMETRY)) > 1:
         old = frame[leading[0]]
         ratio = np.divide(
             medians[leading[0]], old, out=np.ones(old.shape, np.float32), where=keep & (old != 0)
         )
-        medians = {name: frame[name] * ratio for name in _present(frame, _GEOMETRY)} | medians
-    return {name: _merged(frame[name], values, keep) for name, values in medians.items()}
-
-
-def _median(values: Array, keep: Array, size: int) -> Array:
-    """The median of the kept pixels around each pixel."""
-    whole = values.dtype.kind in "iu"  # these stay in their own type, which is narrower and so quicker
-    last = values.dtype.type(np.iinfo(values.dtype).max) if whole else np.float32(np.inf)
-    known = np.where(keep, values, last)
-    ordered, counts = _neighbours(known, size, last), sum(_neighbours(keep.view(np.uint8), size, 0))
-    for low, high in _sorting_network(len(ordered)):  # far quicker than sorting each pixel's few values
-        pair = ordered[low], ordered[high]
-        ordered[low], ordered[high] = np.minimum(*pair), np.maximum(*pair)
-    half = len(ordered) // 2
-    middle = ordered[half].copy()
-    some = np.flatnonzero(keep & (counts < len(ordered)))
-    lowest = np.stack([each.take(some) for each in ordered[: half + 1]])
-    count, pixels = np.take(counts, some), np.arange(some.size)
-    # Of two middle values, the mean could lie in the air between two surfaces. Stay near the pixel's own.
-    middle.put(some, np.clip(known.take(some), lowest[(count - 1) // 2, pixels], lowest[count // 2, pixels]))
-    return middle
-
-
-def _neighbours(values: Array, size: int, beyond: Any) -> list[Array]:
-    """The picture, shifted to each place of a window."""
-    padded = np.pad(values, size // 2, constant_values=beyond)
-    return [
-        padded[
-            tuple(slice(start, start + length) for start, length in zip(corner, values.shape, strict=True))
-        ]
-        for corner in np.ndindex((size,) * values.ndim)
-    ]
-
-
-@cache
-def _sorting_network(count: int) -> list[tuple[int, int]]:
-    """Batcher's merge exchange: putting these pairs in order, one after the other, sorts any `count` values."""
-    pairs: list[tuple[int, int]] = []
-    powers = [1 << power for power in reversed(range((count - 1).bit_length()))]
-    for bit in powers:
-        for gap, wanted in [(bit, 0), *((power - bit, bit) for power in powers if power > bit)]:
-            pairs += [(index, index + gap) for index in range(count - gap) if index & bit == wanted]
-    return pairs
-
-
-def _merged(old: Array, new: Array, keep: Array) -> Array:
-    """`new` in the type of `old`. Pixels that are not kept hold what the device sent."""
-    return in_type_of(old, np.where(keep, new, old))
+        for name in _present(frame, _GEOMETRY):
+            if name not in leading:
+                medians[name] = in_type_of(frame[name], frame[name] * ratio)
+    return medians

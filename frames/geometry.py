@@ -6,6 +6,7 @@ Points need the device's own coordinates or a true lens. An approximate lens giv
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from .errors import UsageError
 from .frame import Array, Frame
 from .lengths import lacks_unit, require_mm, unit_request
 from .lens import Lens
+from .strips import strips
 
 # The factory lens of both cameras. Bare streams and captures don't say which lens they saw through.
 ASSUMED_HFOV_DEG = 90.0
@@ -162,6 +164,14 @@ def points_mm(frame: Frame) -> Array:
     return _points(frame, ...)
 
 
+def valid_points_mm(frame: Frame) -> Array:
+    """`points_mm(frame)[has_point(frame)]`, several times as quickly."""
+    # Seen as one item of 12 bytes each, the points are copied in whole runs.
+    points = points_mm(frame).view("V12")[..., 0]
+    valid: Array = points[has_point(frame)].view(np.float32).reshape(-1, 3)
+    return valid
+
+
 def thinned_points_mm(frame: Frame, kept: tuple[slice, slice]) -> Array:
     """`points_mm(frame)[kept]`, without the work for the other pixels."""
     return _points(frame, kept)
@@ -205,8 +215,44 @@ def distance_mm(frame: Frame) -> Array:
     require_mm(frame)
     if "distance" in frame:
         return frame["distance"]
-    points = points_mm(frame)
-    return np.sqrt(np.einsum("...i,...i->...", points, points))
+    distances_in, distances = distances_by_strip(frame), np.empty(frame.shape, np.float32)
+    for strip in strips(distances.size):
+        distances.ravel()[strip] = distances_in(strip)
+    return distances
+
+
+def thinned_distance_mm(frame: Frame, kept: tuple[slice, slice]) -> Array:
+    """`distance_mm(frame)[kept]`, without the work for the other pixels."""
+    formula, pictures = _distance_formula(frame)
+    return formula(*(picture[kept] for picture in pictures))
+
+
+def distances_by_strip(frame: Frame) -> Callable[[slice], Array]:
+    """A function that gives `distance_mm(frame).ravel()[strip]`, without the work for the other pixels."""
+    formula, pictures = _distance_formula(frame)
+    flat = [picture.ravel() for picture in pictures]
+    return lambda strip: formula(*(picture[strip] for picture in flat))
+
+
+def _distance_formula(frame: Frame) -> tuple[Callable[..., Array], list[Array]]:
+    """The function that gives the radial distance pixel by pixel, and the pictures that it takes."""
+    require_mm(frame)
+    if "distance" in frame:
+        return np.asarray, [frame["distance"]]
+    if has_own_points(frame):
+        return _length, [frame[name] for name in "xyz" if name in frame]
+    _require_depth_and_lens(frame)
+    return _along_rays, [frame["z"], lens_of(frame).distance_per_z]
+
+
+def _length(*axes: Array) -> Array:
+    return np.sqrt(sum(np.square(axis, dtype=np.float32) for axis in axes))
+
+
+def _along_rays(z: Array, distance_per_z: Array) -> Array:
+    distances = z.astype(np.float32)
+    distances *= distance_per_z
+    return distances if z.dtype.kind == "u" else np.abs(distances, out=distances)
 
 
 def z_mm(frame: Frame) -> Array:

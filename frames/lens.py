@@ -138,6 +138,13 @@ class Lens:
         return factors
 
     @cached_property
+    def distance_per_z(self) -> Array:
+        """The factor that turns each pixel's z into its radial distance."""
+        factors = _lengths(self.rays_to_unit_z)
+        factors.flags.writeable = False
+        return factors
+
+    @cached_property
     def hfov_deg(self) -> float:
         """The horizontal field of view, between the outer edges of the middle row."""
         return _span_deg(self.rays_to_unit_z[self.shape[0] // 2, :, 0])
@@ -159,6 +166,13 @@ class Lens:
 
     def __repr__(self) -> str:
         return f"<Lens {self.shape[1]}×{self.shape[0]}: {self.description}>"
+
+
+def _lengths(vectors: Array) -> Array:
+    """As np.linalg.norm along the last axis, which is slow over rows of three."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    lengths: Array = np.sqrt(x * x + y * y + z * z)
+    return lengths
 
 
 def _span_deg(slopes: Array) -> float:
