@@ -25,6 +25,9 @@ from .streams import remarks_without_waiting
 
 R = TypeVar("R")
 
+_LINE_PERIOD_S = 0.1
+_QUICK_S = 0.3  # most devices open sooner, and a line would only flicker
+
 _SHARED: dict[str, dict[str, Any]] = {
     "address": {"metavar": "ADDRESS", "help": "a device, sim://MODEL or a file"},
     "--json": {"action": "store_true", "help": "print JSON"},
@@ -62,7 +65,8 @@ def positive_int(text: str) -> int:
 
 def connect(address: str) -> Device:
     """Open the device. If it has a laser, the command will end when its terminal does."""
-    device = open_device(address)
+    with progress_line(after_s=_QUICK_S) as progress:
+        device = open_device(address, progress)
     try:
         if "Laser" in device.registers:  # it must not shine on where nobody can stop it
             end_with_terminal()
@@ -159,15 +163,15 @@ def run_task(task: Task[R], yes: bool) -> R:
 
 
 @contextmanager
-def progress_line() -> Iterator[Progress]:
-    """Progress as one line on a terminal, and silent elsewhere."""
-    shown_at = 0.0
+def progress_line(after_s: float = 0) -> Iterator[Progress]:
+    """Progress as one line on a terminal, and silent elsewhere. It begins only `after_s` from now."""
+    shown_at = time.monotonic() + after_s - _LINE_PERIOD_S
     width = 0
 
     def show(fraction: float | None, text: str) -> None:
         nonlocal shown_at, width
-        if time.monotonic() - shown_at > 0.1:
-            line = text if fraction is None else f"{fraction:4.0%} {text}"
+        if time.monotonic() - shown_at >= _LINE_PERIOD_S:
+            line = printable(text if fraction is None else f"{fraction:4.0%} {text}").replace("\n", " ")
             print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
             shown_at, width = time.monotonic(), len(line)
 

@@ -33,10 +33,11 @@ def _open_mcap(path: Path, address: Address) -> Driver:
     return _open_import(path, address)
 
 
-def _open_bltstream(path: Path) -> Driver:
+def _open_bltstream(path: Path, address: Address) -> Driver:
     from .players import BltstreamPlayer
 
-    return BltstreamPlayer(path)
+    address.allow_options([])
+    return BltstreamPlayer(path, address.progress)
 
 
 def _open_import(path: Path, address: Address) -> Driver:
@@ -46,7 +47,9 @@ def _open_import(path: Path, address: Address) -> Driver:
 
 
 def _kind(label: str, *suffixes: str) -> dict[str, FileKind]:
-    opener = _open_mcap if suffixes[0] in (".mcap", "/") else _open_import
+    opener = {".mcap": _open_mcap, "/": _open_mcap, ".bltstream": _open_bltstream}.get(
+        suffixes[0], _open_import
+    )
     kind = FileKind(label, lambda path: opener(path, Address(str(path), "file", "")), opener)
     return dict.fromkeys(suffixes, kind)
 
@@ -55,7 +58,7 @@ FAMILY = Family(
     order=90,
     files={
         **_kind("Recording", ".mcap"),
-        ".bltstream": FileKind("BltStream recording", _open_bltstream),
+        **_kind("BltStream recording", ".bltstream"),
         **_kind("ROS bag", ".bag", ".db3"),
         **_kind("Depth image", ".png", ".tif", ".tiff", ".pgm", ".pfm"),
         **_kind("RealSense snapshot", ".raw"),

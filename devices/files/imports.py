@@ -91,4 +91,4 @@ def _reader_for(path: Path, address: Address) -> ImportReader:
         return BagReader(path, choices, address.progress)
     if path.is_dir() or suffix in SERIES_SUFFIXES:
         return SeriesReader(path, choices, address.progress)
-    return NpzReader(path, choices) if suffix == ".npz" else CsvReader(path, choices)
+    return NpzReader(path, choices) if suffix == ".npz" else CsvReader(path, choices, address.progress)

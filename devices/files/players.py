@@ -18,6 +18,7 @@ from ...frames.formats.mcap.reader import RecordingReader
 from ...frames.frame import Frame, MetaValue
 from ...frames.geometry import has_depth, lens_of
 from ...frames.lens import Lens
+from ...frames.progress import Progress
 from ..kit.driver import DeviceInfo
 from ..kit.events import Level, Reading
 from ..kit.frame_state import current_words
@@ -195,8 +196,8 @@ _MODELS = ("argos3d-p310", "tim-up-19k-s3-eth")
 
 
 class BltstreamPlayer(_Player):
-    def __init__(self, path: Path) -> None:
-        self._reader = BltstreamReader(path)
+    def __init__(self, path: Path, progress: Progress) -> None:
+        self._reader = BltstreamReader(path, progress)
         super().__init__(self._reader, _identity(self._reader.header))
         if (beside := lens_beside(path)).is_file():
             self.lenses.load_later(beside)

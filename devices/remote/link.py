@@ -188,7 +188,7 @@ class ServerLink:
                         f"Nothing has come from {self.place} for {CUT_S:g} s. Check the network."
                     ) from None
                 continue
-            kind, body, arrays = unpack(message)
+            kind, body, arrays = unpack(message, LARGEST_MESSAGE_BYTES)
             if (kind == "hello") != (self._connection is None):
                 raise Malformed("The server did not begin with its one hello.")
             with decoding():

@@ -1,6 +1,6 @@
 """The messages between a server and its clients, without I/O. docs/remote.md describes them.
 
-A message is JSON, followed by the bytes of its arrays. A value is only ever rebuilt as the type that its
+A message is JSON, followed by its compressed arrays. A value is only ever rebuilt as the type that its
 receiver expects, so nothing that arrives can name a class or a file.
 """
 
@@ -30,6 +30,8 @@ from ...frames.errors import (
     StudioError,
     UsageError,
 )
+from ...frames.files import Damage
+from ...frames.formats.mcap import compression
 from ...frames.frame import Frame
 from ...frames.lens import Lens
 from ...frames.pose import Pose
@@ -75,6 +77,7 @@ def decoding() -> Iterator[None]:
         ArithmeticError,
         RecursionError,
         struct.error,
+        Damage,
     ) as error:
         raise Malformed(f"The message is malformed ({type(error).__name__}: {str(error)[:60]}).") from error
 
@@ -142,27 +145,55 @@ def pose_numbers(pose: Pose | None) -> tuple[float, ...]:
 def pack(kind: str, body: object = None, arrays: Sequence[Array] = ()) -> bytes:
     layout = [(array.dtype.str, array.shape) for array in arrays]
     head = json.dumps([kind, _with_remedies(body), layout], default=_plain, separators=(",", ":")).encode()
-    parts = [_LENGTH.pack(len(head)) + head, *(array.tobytes() for array in arrays)]
-    return b"".join(piece for part in parts for piece in (part, bytes(-len(part) % _ALIGNMENT)))
+    head = _LENGTH.pack(len(head)) + head
+    head += bytes(-len(head) % _ALIGNMENT)
+    if not arrays:
+        return head
+    planes = (compression.pack(array) if _is_packed(array.dtype) else array for array in arrays)
+    return head + compression.compressor()(b"".join(each.tobytes() for each in planes))
 
 
-def unpack(message: bytes | str) -> tuple[str, Any, list[Array]]:
-    """A message's kind, body and arrays. Raises Malformed."""
+def unpack(message: bytes | str, most_bytes: int = LARGEST_REQUEST_BYTES) -> tuple[str, Any, list[Array]]:
+    """A message's kind, body and arrays, which may unpack to `most_bytes`. Raises Malformed."""
     with decoding():
         if not isinstance(message, bytes):
             raise TypeError("it is text")
         end = _LENGTH.size + _LENGTH.unpack_from(message)[0]
         kind, body, layout = json.loads(message[_LENGTH.size : end])
-        arrays = []
-        for code, shape in typed(tuple[tuple[str, tuple[int, ...]], ...], layout):
-            if len(code) > 4 or code[1] not in "biufc" or min(shape, default=0) < 0:
-                raise ValueError("an array is not one of numbers")
-            end += -end % _ALIGNMENT
-            arrays.append(np.frombuffer(message, code, math.prod(shape), end).reshape(shape))
-            end += arrays[-1].nbytes
-        if end + -end % _ALIGNMENT != len(message):
+        end += -end % _ALIGNMENT
+        if layout == [] and end != len(message):
             raise ValueError("its length is wrong")
-        return typed(str, kind), body, arrays
+        return typed(str, kind), body, _unpack_arrays(layout, memoryview(message)[end:], most_bytes)
+
+
+def _unpack_arrays(layout: Any, data: memoryview, most_bytes: int) -> list[Array]:
+    stated = []
+    for code, shape in typed(tuple[tuple[str, tuple[int, ...]], ...], layout):
+        if len(code) > 4 or code[1] not in "biufc" or min(shape, default=0) < 0:
+            raise ValueError("an array is not one of numbers")
+        stated.append((np.dtype(code), shape))
+    if not stated:
+        return []
+    sizes = [math.prod(shape) * dtype.itemsize for dtype, shape in stated]
+    if sum(sizes) > most_bytes:
+        raise ValueError("its arrays are too large")
+    # One byte more shows whether the data goes on, without unpacking the rest.
+    plain = compression.decompress(compression.COMPRESSION, data, sum(sizes) + 1)
+    if len(plain) != sum(sizes):
+        raise ValueError("its length is wrong")
+    arrays, start = [], 0
+    for (dtype, shape), size in zip(stated, sizes, strict=True):
+        stored = np.frombuffer(plain, np.uint8, size, start)
+        if _is_packed(dtype):
+            arrays.append(compression.unpack(stored, dtype, shape))
+        else:
+            arrays.append(stored.copy().view(dtype).reshape(shape))
+        start += size
+    return arrays
+
+
+def _is_packed(dtype: np.dtype[Any]) -> bool:
+    return dtype.itemsize in (2, 4, 8)
 
 
 def typed(kind: Any, data: Any) -> Any:

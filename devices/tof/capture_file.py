@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ...frames.errors import FileError
+from ...frames.progress import Progress
 from .stream.sockets import Sender
 
 # Wireshark's own limit for a block. A packet has 256 KiB at most.
@@ -89,7 +90,7 @@ class CapturedDatagram(NamedTuple):
     """The capture kept only its beginning."""
 
 
-def open_capture(path: Path) -> tuple[BinaryIO, str]:
+def open_capture(path: Path, progress: Progress) -> tuple[BinaryIO, str]:
     """The capture, unpacked if it is in gzip, and what ended the unpacking early. Raises OSError and FileError."""
     with path.open("rb") as packed:
         if packed.read(2) != _GZIP:
@@ -97,16 +98,18 @@ def open_capture(path: Path) -> tuple[BinaryIO, str]:
         packed.seek(0)
         plain = tempfile.TemporaryFile()  # noqa: SIM115
         try:
-            return plain, _unpack(path, packed, plain)
+            return plain, _unpack(path, packed, plain, progress)
         except BaseException:
             plain.close()
             raise
 
 
-def _unpack(path: Path, packed: BinaryIO, plain: BinaryIO) -> str:
+def _unpack(path: Path, packed: BinaryIO, plain: BinaryIO, progress: Progress) -> str:
+    packed_bytes = path.stat().st_size
     try:
         with gzip.GzipFile(fileobj=packed) as source:
             while piece := source.read1(1 << 20):
+                progress.report(packed.tell() / packed_bytes, f"Unpacking {path.name}")
                 size = plain.tell() + len(piece)
                 if size > min(MAX_UNPACKED_BYTES, max(ANY_GROWTH_BYTES, MAX_GROWTH * packed.tell())):
                     raise FileError(

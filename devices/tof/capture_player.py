@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import threading
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
@@ -11,6 +12,7 @@ from typing import NamedTuple, cast
 from ...frames.errors import FileError
 from ...frames.files import file_error
 from ...frames.frame import Frame
+from ...frames.progress import Progress
 from ..kit.driver import DeviceInfo, Stats
 from ..kit.events import Level
 from ..kit.lens_store import LensStore
@@ -26,6 +28,7 @@ from .stream.receiver import frame_losses, left_out_text, sender_text
 from .stream.sockets import Sender
 
 MAX_SENDERS = 256
+_REPORT_BYTES = 1 << 20
 
 
 class _ImageLocation(NamedTuple):
@@ -91,17 +94,18 @@ class _Stream:
 class CapturePlayer(FileDriver):
     """It reads the file once to find the frames, and keeps only their places."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, progress: Progress | None = None) -> None:
+        progress = progress or Progress()
         self._path = path
         self._lock = threading.Lock()
         self._identities = CapturedIdentities()
         try:
-            self._file, self._unpacking_fault = open_capture(path)
+            self._file, self._unpacking_fault = open_capture(path, progress)
         except OSError as error:
             raise file_error("read", path, error) from None
         try:
             self._reader = Reader(self._file)
-            streams, fault = self._scan()
+            streams, fault = self._scan(progress)
             chosen = _one_camera(streams)
             self._places = [place for stream in chosen for place in stream.places]
             self._counts = [stream.reassembler.counts for stream in chosen]
@@ -170,14 +174,18 @@ class CapturePlayer(FileDriver):
         with self._lock:
             self._file.close()
 
-    def _scan(self) -> tuple[list[_Stream], str]:
+    def _scan(self, progress: Progress) -> tuple[list[_Stream], str]:
         """The streams that have frames, and what ended the file early, if anything."""
         streams: dict[Sender, _Stream] = {}
         fault, unknown, clipped, now_ns, offset = "", "", 0, 0, 0
         try:
+            size, reported = self._file.seek(0, io.SEEK_END), -_REPORT_BYTES
             for position, now_ns, sender, data, is_clipped in self._reader.datagrams(self._reader.first()):
                 clipped += is_clipped
                 header, offset = parse_header(data), position.offset
+                if offset - reported >= _REPORT_BYTES:
+                    progress.report(offset / size, "Finding the frames")
+                    reported = offset
                 if header is None:
                     self._identities.note(sender[0], data)
                 unknown = unknown or (unknown_header(data) if header is None else "")

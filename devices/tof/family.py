@@ -117,10 +117,13 @@ def _open_stream(address: Address) -> Driver:
     return Listener(address)
 
 
-def _open_capture(path: Path) -> Driver:
+def _open_capture(path: Path, address: Address | None = None) -> Driver:
     from .capture_player import CapturePlayer
 
-    return CapturePlayer(path)
+    if address is None:
+        return CapturePlayer(path)
+    address.allow_options([])
+    return CapturePlayer(path, address.progress)
 
 
 def _open_survey(path: Path) -> Driver:
@@ -148,7 +151,7 @@ def _refuse_path(address: Address) -> None:
         )
 
 
-_CAPTURE = FileKind("Wireshark capture", _open_capture)
+_CAPTURE = FileKind("Wireshark capture", _open_capture, _open_capture)
 
 FAMILY = Family(
     order=10,

@@ -12,6 +12,7 @@ from typing import Any
 from ...devices.device import Device
 from ...devices.remote.wire import BEAT_S, ServedState, pack, pack_frame, pack_lens
 from ...frames.errors import as_user_error
+from ...frames.formats.mcap.messages import size_of
 from ...frames.frame import Frame
 from ...frames.lens import Lens
 
@@ -21,6 +22,8 @@ BACKLOG_BYTES = 1 << 25
 # This much may be on its way and not yet taken, so that replies never queue behind seconds of frames.
 WINDOW_BYTES = 1 << 18
 WINDOW_FRAMES = 2
+# A fast link with a long round trip needs more: as much as the client has taken in this time.
+WINDOW_S = 0.3
 MOST_EVENTS = 5000
 _LOG_EXCHANGES = 200
 _LOG_BYTES = 2048
@@ -41,6 +44,8 @@ class Outbox:
         self._frames: deque[tuple[float, int, int, Frame]] = deque()
         self._waiting_bytes = 0
         self._on_the_way: deque[int] = deque()
+        self._taken: deque[tuple[float, int]] = deque()
+        """The time and size of each frame that the client has lately taken."""
         self._closed = False
         self._lens: Lens | None = None
         self._log_mark = 0
@@ -69,15 +74,15 @@ class Outbox:
         with self._changed:
             now_s, waiting = time.monotonic(), self._frames
             while waiting and (now_s - waiting[0][0] > BACKLOG_S or self._waiting_bytes > BACKLOG_BYTES):
-                self._waiting_bytes -= _size(waiting.popleft()[-1])
+                self._waiting_bytes -= size_of(waiting.popleft()[-1])
             waiting.append((now_s, number, self._device.stats.lost, frame))
-            self._waiting_bytes += _size(frame)
+            self._waiting_bytes += size_of(frame)
             self._changed.notify()
 
     def note_taken(self) -> None:
         with self._changed:
             if self._on_the_way:
-                self._on_the_way.popleft()
+                self._taken.append((time.monotonic(), self._on_the_way.popleft()))
             self._changed.notify()
 
     def close(self) -> None:
@@ -97,8 +102,8 @@ class Outbox:
                     return
                 events, self._events = self._events, deque()
                 if due := self._frames.popleft() if self._frame_is_due() else None:
-                    self._waiting_bytes -= _size(due[-1])
-                    self._on_the_way.append(_size(due[-1]))
+                    self._waiting_bytes -= size_of(due[-1])
+                    self._on_the_way.append(size_of(due[-1]))
             if time.monotonic() - beat_s >= BEAT_S:
                 events.append(("state", state_of(self._device)))
                 beat_s = time.monotonic()
@@ -111,8 +116,13 @@ class Outbox:
                     send(message)
 
     def _frame_is_due(self) -> bool:
+        while self._taken and time.monotonic() - self._taken[0][0] > WINDOW_S:
+            self._taken.popleft()
+        if not self._frames:
+            return False
+        lately_bytes = min(sum(size for _, size in self._taken), BACKLOG_BYTES)
         sent = self._on_the_way
-        return bool(self._frames) and (len(sent) < WINDOW_FRAMES or sum(sent) < WINDOW_BYTES)
+        return len(sent) < WINDOW_FRAMES or sum(sent) < max(WINDOW_BYTES, lately_bytes)
 
     def _messages(self, kind: str, body: Any) -> Iterator[bytes]:
         if kind == "lens":
@@ -155,7 +165,3 @@ class Outbox:
             if figure != self._figures.get(name):
                 self._figures[name] = figure
                 yield pack("readout", (name, *figure))
-
-
-def _size(frame: Frame) -> int:
-    return sum(each.nbytes for each in (frame.reason, *frame.channels.values(), *frame.extras.values()))

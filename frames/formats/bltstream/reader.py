@@ -13,6 +13,7 @@ from pathlib import Path
 from ...errors import FileError
 from ...files import Damage, PieceReader
 from ...frame import Frame, frames_text
+from ...progress import Progress
 from .codec import LARGEST_FRAME_BYTES, SEPARATOR, begins_frame, decode_frame, frame_bytes, plain_clocks
 from .timeline import Clocks, Timeline
 
@@ -23,8 +24,9 @@ _FRAME_START_BYTES = 64
 
 
 class BltstreamReader:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, progress: Progress | None = None) -> None:
         self.path = path
+        self._progress = progress or Progress()
         self.warning = ""
         """Why the file holds less than was recorded."""
         self.left_out: list[str] = []
@@ -113,6 +115,7 @@ class BltstreamReader:
     def _walk(self, offset: int) -> Sequence[int]:
         offsets = array("Q")
         while size := self._record_size(offset):
+            self._progress.report(offset / self._source.size, "Finding the frames")
             offsets.append(offset)
             offset += size
         return offsets

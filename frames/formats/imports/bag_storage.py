@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import bz2
 import io
+import os
 import sqlite3
 import tempfile
 from bisect import bisect_right
@@ -84,8 +85,8 @@ class Topic:
 def storage_files(folder: Path) -> list[Path]:
     """The files of a bag that is a folder, in their order."""
     with reading(folder):
-        found = (path for path in folder.iterdir() if path.name.lower().endswith(_STORAGE))
-        return sorted((path for path in found if not path.name.startswith(".")), key=natural_order)
+        names = (name for name in os.listdir(folder) if name.lower().endswith(_STORAGE))
+        return sorted((folder / name for name in names if not name.startswith(".")), key=natural_order)
 
 
 class Bag:
@@ -104,7 +105,8 @@ class Bag:
         parts = listed or storage_files(path)
         self.unlisted = len(parts) - len(listed)
         """How many files were joined only because they share the folder."""
-        for part in parts:
+        for done, part in enumerate(parts):
+            progress.report(done / len(parts) or None, f"Reading the index of {part.name}")
             with reading(part):
                 name = part.name.lower().removesuffix(".zstd")
                 plain = self._unpacked(part) if part.suffix.lower() == ".zstd" else part

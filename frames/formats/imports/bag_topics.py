@@ -40,7 +40,7 @@ def choose_topic(
     """The topic to open, the reason for it, and all that may be depth, the likeliest first."""
     reasons, damage = dict[str, str](), None
     for topic in of_kind(topics, IMAGE, COMPRESSED_IMAGE, CLOUD):
-        progress.check()
+        progress.report(None, f"Looking at {topic.name}")
         try:
             fits = has_points if topic.kind == CLOUD else may_be_depth
             if fits(first_message(topic)):

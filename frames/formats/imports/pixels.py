@@ -25,12 +25,14 @@ STEP_MM = {"16UC1": 1.0, "32FC1": 1000.0}
 _DEPTH_HEADER = struct.Struct("<iff")  # the format, and A and B of metres = A / (stored − B)
 _BITS = {"1": "a 1-bit", "L": "an 8-bit", "LA": "an 8-bit"}
 _SWAPPED = {"I;16BS": "i2", "I;32BS": "i4", "F;32BF": "f4"}
-_MOST_PAGES = 100_000
 
 
 @contextmanager
-def opened_picture(stream: IO[bytes]) -> Iterator[Any]:
-    """A PNG or TIFF with one channel of 16 bits or more. Only its header is read so far."""
+def opened_picture(stream: IO[bytes], wrong_kind: str = "") -> Iterator[Any]:
+    """A PNG or TIFF with one channel of 16 bits or more. Only its header is read so far.
+
+    :param wrong_kind: What to say of any other kind of picture, in place of naming it.
+    """
     from PIL import Image
 
     try:
@@ -38,7 +40,9 @@ def opened_picture(stream: IO[bytes]) -> Iterator[Any]:
             check_pixels(image.height, image.width)
             if not image.mode.startswith(("I", "F")):
                 kind = _BITS.get(image.mode, "a colour")
-                raise Damage(f"it is {kind} picture, which holds no depth. Save the depth as 16-bit grey")
+                raise Damage(
+                    wrong_kind or f"it is {kind} picture, which holds no depth. Save the depth as 16-bit grey"
+                )
             yield image
     except Image.DecompressionBombError:
         raise Damage("it claims more pixels than the limit of 4096×2160") from None
@@ -57,26 +61,6 @@ def opened_picture(stream: IO[bytes]) -> Iterator[Any]:
         struct.error,
     ) as error:
         raise Damage(f"the picture is cut short or damaged ({error})") from None
-
-
-def count_pages(stream: IO[bytes]) -> int:
-    """Of a TIFF. Pillow would stop without a word where the file is cut."""
-
-    def number(offset: int, size: int) -> int:
-        stream.seek(min(offset, end))
-        if len(data := stream.read(size)) < size:
-            raise Damage(f"it is cut short after page {pages}. Copy it again")
-        return int.from_bytes(data, "little" if little else "big")
-
-    end, pages, little = stream.seek(0, io.SEEK_END), 0, True
-    little = number(0, 1) == ord("I")
-    pointer, counter, entry = (8, 8, 20) if number(2, 2) == 43 else (4, 2, 12)  # BigTIFF, or the classic one
-    offset = number(pointer, pointer)
-    while offset:
-        offset = number(offset + counter + entry * number(offset, counter), pointer)
-        if (pages := pages + 1) > _MOST_PAGES:
-            raise Damage(f"it has more than {_MOST_PAGES} pages")
-    return pages
 
 
 def values_of(image: Any) -> Array:

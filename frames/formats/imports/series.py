@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import re
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,41 +25,45 @@ from ..export.images import TIFF_DESCRIPTION
 from .arrays import ARRAY_SUFFIXES, is_byte_swapped, metadata_of, survey_array
 from .bag_storage import storage_files
 from .clouds import BY_SIZE_ALONE, foreign_frame, our_facts, our_frame, read_cloud, unit_of_cloud
-from .pixels import count_pages, opened_picture, values_of
+from .pixels import opened_picture, values_of
 from .points import SEEN_FROM_VIEWPOINT, TURNED_FROM
 from .reader import (
     RADIAL_NAME,
     Choices,
     ImportReader,
-    check_pixels,
     is_named_like_depth,
     natural_order,
     reading,
 )
+from .tiff_pages import TiffPages, find_pages
 
 _PICTURES, _CLOUDS = (".png", ".tif", ".tiff"), (".pcd", ".ply")
 SERIES_SUFFIXES = (*_PICTURES, *ARRAY_SUFFIXES, *_CLOUDS)
 # The pace of pictures that tell no time.
 _PERIOD_S = 0.1
 _DEPTH_NAME = re.compile("depth|distance", re.IGNORECASE)
+# A PNG begins with its signature and its header. The length and the name of the next part follow.
+_PNG_HEADER, _PNG_NEXT_NAME = slice(0, 33), slice(37, 41)
 
 
 def files_of(path: Path) -> list[Path]:
     """Those that frames may come from when the file or folder is opened."""
     if not path.is_dir():
         return [path]
+    by_kind = defaultdict[str, list[Path]](list)
     with reading(path):
-        found = sorted((each for each in path.iterdir() if each.name[0] != "."), key=natural_order)
-    snapshots = [each for each in found if each.suffix.lower() == ".raw" and metadata_of(each).is_file()]
-    pictures, *arrays = (
-        [each for each in found if each.suffix.lower() in kind]
-        for kind in (_PICTURES, (".pgm",), (".pfm",), (".npy",))
-    )
-    clouds = [[each for each in found if each.suffix.lower() == suffix] for suffix in _CLOUDS]
+        for each in path.iterdir():
+            if each.name[0] != ".":
+                suffix = each.suffix.lower()
+                by_kind["picture" if suffix in _PICTURES else suffix].append(each)
+    snapshots = [each for each in by_kind[".raw"] if metadata_of(each).is_file()]
+    pictures, *arrays = (by_kind[kind] for kind in ("picture", ".pgm", ".pfm", ".npy"))
+    clouds = [by_kind[suffix] for suffix in _CLOUDS]
     # A snapshot's PNG is only a coloured preview. Data sets keep colour as PNG beside depth of another kind.
     images = [snapshots, pictures, *arrays]
     named = [kind for kind in images if any(_DEPTH_NAME.search(each.stem) for each in kind)]
-    return storage_files(path) or next(filter(None, [*named, pictures, *clouds, *images]), [])
+    chosen = next(filter(None, [*named, pictures, *clouds, *images]), [])
+    return storage_files(path) or sorted(chosen, key=natural_order)
 
 
 class SeriesReader(ImportReader):
@@ -66,6 +72,7 @@ class SeriesReader(ImportReader):
         self._amplitudes: dict[Path, Path] = {}
         self._last_cloud: tuple[int, Frame] | None = None
         self._cloud_unit: tuple[float | None, str] | None = None
+        self._stack = lru_cache(maxsize=2)(_stack_of)  # the depth's and the amplitude's
         files = self._files_in(path) if path.is_dir() else [path]
         self.title = "Point cloud" if files[0].suffix.lower() in _CLOUDS else "Depth image"
         if choices.step_k:
@@ -73,10 +80,11 @@ class SeriesReader(ImportReader):
         self._pages: list[tuple[Path, int]] = []
         self._times_ns: list[Any] = []
         first = None
+        surveys: dict[bytes, tuple[str, int, Facts]] = {}
         for number, file in enumerate(files):
             progress.report(number / len(files), f"Checking {file.name}")
             with reading(file):
-                kind, pages, facts = _survey(file)
+                kind, pages, facts = _survey_once(file, surveys)
             if kind != (first := first or kind):
                 raise FileError(
                     f"The pictures in {path} differ: {files[0].name} has {first}, and {file.name} has {kind}. "
@@ -97,6 +105,8 @@ class SeriesReader(ImportReader):
         # Cameras' tools save depth beside other pictures of the same moment, which only the names tell apart.
         likely = [each for each in files if is_named_like_depth(each.stem)] or files
         depth = [each for each in likely if _DEPTH_NAME.search(each.stem)] or likely
+        if len(depth) == len(files):
+            return depth
         others = set(files) - set(depth)
         for each in depth:
             if (partner := each.with_stem(_DEPTH_NAME.sub("amplitude", each.stem))) in others:
@@ -123,7 +133,7 @@ class SeriesReader(ImportReader):
             if file.suffix.lower() in ARRAY_SUFFIXES:
                 frame, facts = self._array(file, page, index), Facts()
             else:
-                stored, facts, rays = _picture(file, page)
+                stored, facts, rays = self._picture(file, page)
                 frame = (
                     self._ours(stored, facts, rays) if facts else self.depth_frame(stored, {"counter": index})
                 )
@@ -143,10 +153,23 @@ class SeriesReader(ImportReader):
             if partner.suffix.lower() in ARRAY_SUFFIXES:
                 amplitude = survey_array(partner).values(page)
             else:
-                amplitude = _picture(partner, page)[0]
+                amplitude = self._picture(partner, page)[0]
             if amplitude.shape != frame.shape:
                 raise Damage(f"it has another size than {file.name}")
         return replace(frame, channels={**frame.channels, "amplitude": amplitude})
+
+    def _picture(self, file: Path, page: int) -> tuple[Array, Facts, str]:
+        if page == 0:
+            with file.open("rb") as stream, opened_picture(stream) as image:
+                return _contents_of(image)
+        size, pages = self._stack(file)
+        if pages is None or page >= len(pages.offsets):
+            raise Damage(f"it has no page {page + 1}")
+        unlike = f"its page {page + 1} has another size or kind than the first"
+        with pages.open(file, page) as stream, opened_picture(stream, unlike) as image:
+            if image.size != size:
+                raise Damage(unlike)
+            return _contents_of(image)
 
     def _refuse_choices(self) -> None:
         if self.choices.channel:
@@ -205,6 +228,19 @@ class SeriesReader(ImportReader):
         return frame
 
 
+def _survey_once(file: Path, surveys: dict[bytes, tuple[str, int, Facts]]) -> tuple[str, int, Facts]:
+    """PNGs with the same header, and nothing between that and their pixels, share one survey."""
+    if file.suffix.lower() != ".png":
+        return _survey(file)
+    with file.open("rb", buffering=0) as stream:
+        start = stream.read(_PNG_NEXT_NAME.stop)
+    if start[_PNG_NEXT_NAME] != b"IDAT":
+        return _survey(file)
+    if (header := start[_PNG_HEADER]) not in surveys:
+        surveys[header] = _survey(file)
+    return surveys[header]
+
+
 def _survey(file: Path) -> tuple[str, int, Facts]:
     """What must be alike in a folder, the number of pages, and our facts. It reads no pixels."""
     if file.suffix.lower() in _CLOUDS:
@@ -214,7 +250,7 @@ def _survey(file: Path) -> tuple[str, int, Facts]:
         stored = survey_array(file)
         return f"{stored.shape[1]}×{stored.shape[0]} pixels of {stored.kind.name}", stored.pages, {}
     with file.open("rb") as stream, opened_picture(stream) as image:
-        facts, pages = _facts_in(image), count_pages(stream) if image.format == "TIFF" else 1
+        facts, pages = _facts_in(image), len(find_pages(stream).offsets) if image.format == "TIFF" else 1
         stated = re.match(r"ImageJ=.*\nimages=(\d{1,9})", str(_description(image)))
         if stated and int(stated[1]) > pages:
             raise Damage(
@@ -224,15 +260,15 @@ def _survey(file: Path) -> tuple[str, int, Facts]:
         return f"{image.width}×{image.height} pixels of {values}", pages, facts
 
 
-def _picture(file: Path, page: int) -> tuple[Array, Facts, str]:
+def _stack_of(file: Path) -> tuple[tuple[int, int], TiffPages | None]:
+    """The size of the first page, and where all are, if it is a TIFF."""
     with file.open("rb") as stream, opened_picture(stream) as image:
-        size = image.size
-        image.seek(page)
-        check_pixels(image.height, image.width)
-        if image.size != size or len(image.getbands()) > 1 or not image.mode.startswith(("I", "F")):
-            raise Damage(f"its page {page + 1} has another size or kind than the first")
-        rays = image.tag_v2.get(RAYS_TAG, "") if image.format == "TIFF" else image.info.get(RAYS_KEY, "")
-        return values_of(image), _facts_in(image), str(rays)
+        return image.size, find_pages(stream) if image.format == "TIFF" else None
+
+
+def _contents_of(image: Any) -> tuple[Array, Facts, str]:
+    rays = image.tag_v2.get(RAYS_TAG, "") if image.format == "TIFF" else image.info.get(RAYS_KEY, "")
+    return values_of(image), _facts_in(image), str(rays)
 
 
 def _description(image: Any) -> Any:

@@ -17,6 +17,7 @@ import numpy as np
 from ...files import Damage, open_typed_text
 from ...frame import Array, Frame
 from ...lens import Lens
+from ...progress import Progress
 from ..export.facts import CLOCKS, POSE_KEYS, REMARKS, frame_from, with_reasons
 from ..export.tables import CONDITIONS
 from .cells import Cells, Row, split
@@ -40,20 +41,23 @@ class CsvReader(ImportReader):
 
     title = "Exported table"
 
-    def __init__(self, path: Path, choices: Choices) -> None:
+    def __init__(self, path: Path, choices: Choices, progress: Progress) -> None:
         super().__init__(path, choices)
+        self._progress, self._size = progress, 1
         self._starts: list[tuple[int, int]] = []
         """For each frame, its place in the file and the number of rows before it."""
         self._times_s: list[float] = []
         self._frame = lru_cache(maxsize=1)(self._read_frame)
         with ExitStack() as files, self._parsing():
             self._text = files.enter_context(open_typed_text(path))
+            self._size = max(path.stat().st_size, 1)
             start = self._read_headings()
             self._sort_columns(list(islice(self._rows(start), _SAMPLE_ROWS)))
             self._shape = self._find_shape(start)
             self._find_frames(start)
             self.count = len(self._starts)
             self.frame_at(0)
+            self._progress = Progress()  # the file is open, and later frames are no part of that work
             files.pop_all()
 
     def time_at(self, index: int) -> float:
@@ -90,6 +94,26 @@ class CsvReader(ImportReader):
                 text = f"{text.rstrip()} {more}"
             if text[0].isdigit() or text.strip(' ,;\t\n"'):
                 yield Row(number, text)
+
+    def _report(self, step: str) -> None:
+        self._progress.report(min(self._text.buffer.tell() / self._size, 1), step)
+
+    def _pass_rows(self, number: int, count: int) -> tuple[int, int]:
+        """Read on past so many rows after row `number`. Returns how many there were, and the last one's number."""
+        passed = 0
+        while wanted := min(count - passed, _ROWS_AT_ONCE):
+            self._report("Finding the frames")
+            place = self._text.tell()
+            lines = list(islice(iter(partial(self._text.readline, _LONGEST_ROW), ""), wanted))
+            if not lines:
+                break
+            # Lines that all begin with a digit, and leave no quote open, are one row each.
+            quote_is_open = '"' in "".join(lines) and any(line.count('"') % 2 for line in lines)
+            if min(lines)[0] >= "0" and max(lines)[0] <= "9" and not quote_is_open:
+                passed, number = passed + len(lines), number + len(lines)
+            elif rows := list(islice(self._rows((place, number)), wanted)):
+                passed, number = passed + len(rows), rows[-1].number
+        return passed, number
 
     def _read_headings(self) -> tuple[int, int]:
         """Returns where the rows of pixels start."""
@@ -145,6 +169,7 @@ class CsvReader(ImportReader):
         rows, largest = islice(self._rows(start), MOST_PIXELS), np.zeros(len(self._places))
         first = None
         while some := list(islice(rows, _ROWS_AT_ONCE)):
+            self._report("Finding the size of a frame")
             numbers = self._cells.numbers(some, ["frame", *self._places])
             first = numbers[0, 0] if first is None else first
             places = np.nan_to_num(numbers[1:, numbers[0] == first])
@@ -157,17 +182,15 @@ class CsvReader(ImportReader):
         return shape
 
     def _find_frames(self, start: tuple[int, int]) -> None:
-        pixels, rows, clocks = math.prod(self._shape), self._rows(start), []
-        for first in rows:
-            last, count = first, 1
-            for last in islice(rows, pixels - 1):  # noqa: B007
-                count += 1
-            if count < pixels:
+        pixels, clocks = math.prod(self._shape), []
+        while first := next(self._rows(start), None):
+            others, last = self._pass_rows(first.number, pixels - 1)
+            if 1 + others < pixels:
                 for each in (*self._starts, start):  # these name the row at which the order breaks
                     self._images(each, [])
             self._starts.append(start)
             clocks.append(self._clocks(first))
-            start = self._text.tell(), last.number
+            start = self._text.tell(), last
         host_ns = [each.get("host_time_ns", 0) for each in clocks]
         device_us = [each["timestamp_us"] for each in clocks]
         # Excel saves only six digits of the computer's clock, which then no longer tells frames apart.
@@ -192,6 +215,7 @@ class CsvReader(ImportReader):
         pixels, rows = math.prod(self._shape), self._rows(start)
         images, last = np.empty((len(names), pixels), np.float32), start[1]
         for done in range(0, pixels, _ROWS_AT_ONCE):
+            self._progress.report(done / pixels, "Reading the first frame")
             wanted = min(_ROWS_AT_ONCE, pixels - done)
             if some := list(islice(rows, wanted)):
                 numbers, last = self._cells.numbers(some, [*self._places, *names]), some[-1].number

@@ -119,7 +119,8 @@ def test_rosbags_reads_images_registers_and_events(tmp_path):
         assert image.header.stamp.sec * 10**9 + image.header.stamp.nanosec == frame.host_time_ns
         assert json.loads(text.data)["counter"] == frame.counter
     assert json.loads(found["/tofstudio/registers"][0].data)["named"] == {"IntegrationTime": 1500}
-    assert json.loads(found["/tofstudio/events"][0].data) == {"kind": "gap", "frame": 50, "text": "gone"}
+    gap = {"kind": "gap", "frame": 50, "text": "gone", "time_ns": BEGAN_NS + 49 * 25 * 10**6}
+    assert json.loads(found["/tofstudio/events"][0].data) == gap
 
 
 def test_rosbags_finds_the_cloud_in_metres_and_the_right_way_up(tmp_path):
