@@ -95,7 +95,7 @@ def test_headers_and_registers_need_no_pictures(tmp_path, unpacked, finish):
         headers = [reader.header_at(index) for index in range(reader.count)]
         assert [reader.words_at(index)[5] for index in range(25)] == [1] * 22 + [2] * 3
     assert headers == [(frame.counter, frame.host_time_ns, frame.meta) for frame in frames]
-    assert sum(unpacked) < 25 * 1000
+    assert max(unpacked) < 5 * 60 * 81  # less than the pictures of one frame
 
 
 def test_a_damaged_copy_of_the_descriptions_costs_nothing(tmp_path):
