@@ -295,6 +295,11 @@ SERVE_THERMAL = _everywhere(
     "serve_thermal",
     "Run `tofstudio serve thermal://` on the module's board, and open the address that it prints.",
 )
+FIND_VIDEO_NODE = _typed_alike(
+    "find_video_node",
+    typed="Open thermal:// without i2c to have the node found, or name it, as in thermal:///dev/video0?i2c=1.",
+    window="Close this tab, and connect to thermal:// with nothing after it, which looks for the node.",
+)
 USE_SERVED_ADDRESS = _typed_alike(
     "use_served_address",
     typed="Give the whole address that `tofstudio serve` printed, as remote://HOST:PORT?token=….",
