@@ -11,13 +11,16 @@ from dataclasses import replace
 import cv2
 import inputs
 import numpy as np
+import open3d
 import pyrealsense2 as rs
 from inputs import LARGE, SHAPES, SMALL, size_text
 from released import against_release
 from result import Result
 from timing import in_turns, ratio_row
 
-from tofstudio.frames import Filters, Frame
+from tofstudio.frames import Filters, Frame, Lens, points_mm
+from tofstudio.frames.geometry import valid_points_mm
+from tofstudio.frames.lens import LensModel
 
 Shape = tuple[int, int]
 FRAMES = 8
@@ -41,6 +44,14 @@ def run(quick: bool) -> list[Result]:
             results.append(
                 ratio_row(f"{size_text(shape)}: {what}", seconds, None if shape == SMALL else target)
             )
+    frames = list(inputs.frames(LARGE, FRAMES))
+    for what, seconds in (
+        ("all points, against OpenCV", _all_points(frames, rounds)),
+        ("valid points, against Open3D", _valid_points(frames, rounds)),
+        ("a lens without distortion, against OpenCV", _lens((0,) * 5)),
+        ("a lens with five coefficients, against OpenCV", _lens((-0.1, 0.02, 0.001, -0.001, 0.003))),
+    ):
+        results.append(ratio_row(f"{size_text(LARGE)}: {what}", seconds, None))
     return [*results, _long_average()]
 
 
@@ -152,6 +163,57 @@ def _median(shape: Shape, size: int, rounds: int) -> tuple[float, float]:
     compared = against_release(_median_work, shape, size, rounds=rounds)
     np.testing.assert_array_equal(*compared.results)
     return _each(compared.seconds, 4)
+
+
+def _all_points(frames: list[Frame], rounds: int) -> tuple[float, float]:
+    slopes = frames[0].lens.rays_to_unit_z
+
+    def theirs(frame: Frame) -> np.ndarray:
+        return cv2.multiply(slopes, cv2.cvtColor(frame["z"].astype(np.float32), cv2.COLOR_GRAY2RGB))
+
+    np.testing.assert_array_equal(points_mm(frames[0]), theirs(frames[0]))
+    return _each(
+        in_turns(lambda: _use_up(map(points_mm, frames)), lambda: _use_up(map(theirs, frames)), rounds)
+    )
+
+
+def _valid_points(frames: list[Frame], rounds: int) -> tuple[float, float]:
+    focal, column, row = inputs.intrinsics(LARGE)
+    lens = open3d.camera.PinholeCameraIntrinsic(*LARGE[::-1], focal, focal, column, row)
+    images = [open3d.geometry.Image(frame["z"].copy()) for frame in frames]
+
+    def theirs(image: object) -> np.ndarray:
+        return np.asarray(open3d.geometry.PointCloud.create_from_depth_image(image, lens).points)
+
+    np.testing.assert_allclose(valid_points_mm(frames[0]), theirs(images[0]) * 1000, atol=0.01)
+    return _each(
+        in_turns(lambda: _use_up(map(valid_points_mm, frames)), lambda: _use_up(map(theirs, images)), rounds)
+    )
+
+
+def _lens(distortion: tuple[float, ...]) -> tuple[float, float]:
+    """Both go on until each ray is within 0.00001 px, and both scale the rays to length 1."""
+    focal, column, row = inputs.intrinsics(LARGE)
+    matrix = np.array([[focal, 0, column], [0, focal, row], [0, 0, 1]])
+    until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-5)
+    rays = {}
+
+    def ours() -> None:
+        rays["ours"] = Lens(LensModel(focal, focal, column, row, distortion).rays(LARGE), "file").rays
+
+    def theirs() -> None:
+        pixels = cv2.merge(list(np.indices(LARGE, np.float32)[::-1])).reshape(-1, 1, 2)
+        x, y = cv2.split(
+            cv2.undistortPoints(pixels, matrix, np.array(distortion, float), criteria=until).reshape(
+                *LARGE, 2
+            )
+        )
+        z = 1 / np.sqrt(x * x + y * y + 1)
+        rays["theirs"] = cv2.merge([x * z, y * z, z])
+
+    seconds = in_turns(ours, theirs, 1)
+    np.testing.assert_allclose(rays["ours"], rays["theirs"], atol=1e-6)
+    return seconds
 
 
 def _long_average() -> Result:

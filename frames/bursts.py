@@ -35,20 +35,25 @@ def merge_exposures(burst: Sequence[Frame]) -> Frame:
         fills = frame["valid"] & (weights == 0)
         apart = np.abs(frame[leading] - values[leading])
         agrees = frame["valid"] & ~fills & (apart <= _SAME_SURFACE * values[leading])
-        weights[fills | agrees] += weight
-        share = weight / weights[agrees]
-        for name, merged in values.items():
-            merged[fills] = frame[name][fills]
-            if name == "amplitude":
-                merged[fills] /= ratio
-            elif name in _GEOMETRY:
-                merged[agrees] += share * (frame[name][agrees] - merged[agrees])
+        weights += weight * (fills | agrees)
+        # Whole pictures are much quicker to compute than pixels that a mask picks out. The others are not used.
+        with np.errstate(all="ignore"):
+            share = weight / weights
+            for name, merged in values.items():
+                sent = frame[name].astype(np.float32)
+                if name == "amplitude":
+                    sent /= ratio
+                np.copyto(merged, sent, where=fills)
+                if name in _GEOMETRY:
+                    sent -= merged
+                    sent *= share
+                    np.add(merged, sent, out=merged, where=agrees)
     channels: dict[str, Array] = {name: in_type_of(longest[name], values[name]) for name in names}
     for frame in burst:
         if "colour" in frame:
             channels["colour"] = frame["colour"]
     meta = {key: value for key, value in longest.meta.items() if key != "sequence"}
-    reason = np.where(weights > 0, np.uint8(0), longest.reason)
+    reason = longest.reason * (weights == 0)
     return replace(burst[0], channels=channels, reason=reason, meta=meta | {MERGED: len(burst)})
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from . import remedies
 from .advice import Message
 from .errors import UsageError
+from .strips import strips
 
 Array = NDArray[Any]
 LensSource = Literal["file", "camera", "camera_info", "learned", "typical", "pinhole"]
@@ -26,6 +27,8 @@ _DESCRIPTIONS: dict[str, str] = {
     "typical": "a typical 19k-S3 lens",
     "pinhole": "a pinhole",
 }
+# Newton's method holds some twenty arrays of float64 at a time, so its strips are short.
+_NEWTON_PIXELS = 1 << 14
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -67,10 +70,11 @@ class Lens:
         if source not in _DESCRIPTIONS:
             raise UsageError(f"{source!r} is no source of a lens. Use one of: {', '.join(_DESCRIPTIONS)}.")
         with np.errstate(all="ignore"):
-            length = np.linalg.norm(rays, axis=-1, keepdims=True)
+            length = _lengths(rays)
             # Unit vectors keep their bits, so that a stored lens equals the original.
-            np.divide(rays, length, out=rays, where=abs(length - 1) > 1e-6)
-            has_ray = np.isfinite(rays).all(axis=-1) & (rays[..., 2] > 0)
+            if (too_long_or_short := abs(length - 1) > 1e-6).any():
+                _divide(rays, np.where(too_long_or_short, length, np.float32(1)))
+            has_ray = np.isfinite(length) & (length > 0) & (rays[..., 2] > 0)
         if not has_ray.any():
             raise UsageError("No pixel of the lens looks forward. The rays must have z forward.")
         rays[~has_ray] = np.nan
@@ -126,7 +130,7 @@ class Lens:
     @cached_property
     def rays_to_unit_z(self) -> Array:
         """The rays scaled to z = 1, for frames that carry z in place of the distance."""
-        scaled: Array = self.rays / self.rays[..., 2:]
+        scaled = _divide(self.rays.copy(), self.rays[..., 2])
         scaled.flags.writeable = False
         return scaled
 
@@ -175,6 +179,13 @@ def _lengths(vectors: Array) -> Array:
     return lengths
 
 
+def _divide(vectors: Array, divisors: Array) -> Array:
+    """In place, and one axis at a time, for the same reason."""
+    for axis in range(3):
+        vectors[..., axis] /= divisors
+    return vectors
+
+
 def _span_deg(slopes: Array) -> float:
     known = slopes[np.isfinite(slopes)].astype(float)
     if len(known) < 2:
@@ -193,7 +204,7 @@ def _pinhole(shape: tuple[int, ...], hfov_deg: float, vfov_deg: float | None, ap
     rays = np.ones((height, width, 3), np.float32)
     rays[..., 0] = ((np.arange(width) + 0.5) * 2 / width - 1) * half_x
     rays[..., 1] = ((np.arange(height)[:, None] + 0.5) * 2 / height - 1) * half_y
-    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+    _divide(rays, _lengths(rays))
     return Lens(rays, "pinhole", f"{hfov_deg:.0f}° × {2 * math.degrees(math.atan(half_y)):.0f}°", approximate)
 
 
@@ -225,34 +236,52 @@ class LensModel:
 
     def rays(self, shape: tuple[int, ...]) -> Array:
         """A float32 unit ray for each pixel, or NaN where the formula folds over before it reaches the pixel."""
-        rows, columns = np.indices(shape).reshape(2, -1)
-        goal_x, goal_y = (columns - self.cx) / self.fx, (rows - self.cy) / self.fy
-        found = np.full((goal_x.size, 3), np.nan, np.float32)
-        todo, step = np.arange(goal_x.size), 1e-7
+        goal_x, goal_y = np.empty((2, *shape))
+        rays = np.ones((*shape, 3), np.float32)
         with np.errstate(all="ignore"):
-            # The radial curve up to its fold gives the start, so that Newton's method stays on the true branch.
-            radii = np.tan(np.linspace(0, math.radians(89.5), 2048))
-            reach = (self._distort(radii, 0 * radii)[0] - self._distort(-radii, 0 * radii)[0]) / 2
-            end = int(np.argmin(np.append(np.diff(reach) > 0, False))) + 1
-            goal = np.maximum(np.hypot(goal_x, goal_y), 1e-12)
-            scale = np.minimum(np.interp(goal, reach[:end], radii[:end]), 0.9 * radii[end - 1]) / goal
-            x, y = goal_x * scale, goal_y * scale
-            for _ in range(30):
-                u, v = self._distort(x, y)
-                (ux, vx), (uy, vy) = self._distort(x + step, y), self._distort(x, y + step)
-                a, b, c, d = (ux - u) / step, (uy - u) / step, (vx - v) / step, (vy - v) / step
-                miss_x, miss_y, determinant = u - goal_x[todo], v - goal_y[todo], a * d - b * c
-                done = np.hypot(miss_x * self.fx, miss_y * self.fy) < 1e-5
-                # On the fold itself a pixel covers over ten times the usual solid angle, and has no one ray.
-                sharp = determinant * (1 + x * x + y * y) ** 1.5 > 0.1
-                good = done & sharp & (np.hypot(x, y) < 1.1 * radii[end - 1])
-                found[todo[good]] = np.stack([x[good], y[good], np.ones(good.sum())], axis=-1)
-                x = (x - (d * miss_x - b * miss_y) / determinant)[~done]
-                y = (y - (a * miss_y - c * miss_x) / determinant)[~done]
-                if not (todo := todo[~done]).size:
-                    break
-        found /= np.linalg.norm(found, axis=-1, keepdims=True)
-        return found.reshape(*shape, 3)
+            goal_x[:] = (np.arange(shape[1]) - self.cx) / self.fx
+            goal_y[:] = (np.arange(shape[0])[:, None] - self.cy) / self.fy
+            if self.fisheye or any(self.distortion):
+                for strip in strips(goal_x.size, _NEWTON_PIXELS):
+                    slopes = self._undistort(goal_x.ravel()[strip], goal_y.ravel()[strip])
+                    goal_x.ravel()[strip], goal_y.ravel()[strip] = slopes
+            rays[..., 0], rays[..., 1] = goal_x, goal_y
+            return _divide(rays, _lengths(rays))
+
+    @cached_property
+    def _radial_curve(self) -> tuple[Array, Array]:
+        """Radii up to the formula's fold, and where it takes each."""
+        radii = np.tan(np.linspace(0, math.radians(89.5), 2048))
+        reach = (self._distort(radii, 0 * radii)[0] - self._distort(-radii, 0 * radii)[0]) / 2
+        end = int(np.argmin(np.append(np.diff(reach) > 0, False))) + 1
+        return radii[:end], reach[:end]
+
+    def _undistort(self, goal_x: Array, goal_y: Array) -> Array:
+        """The x and y that `_distort` takes to each goal, or NaN."""
+        found = np.full((2, goal_x.size), np.nan)
+        todo, step = np.arange(goal_x.size), 1e-7
+        # The radial curve up to its fold gives the start, so that Newton's method stays on the true branch.
+        radii, reach = self._radial_curve
+        goal = np.maximum(np.sqrt(goal_x * goal_x + goal_y * goal_y), 1e-12)
+        scale = np.minimum(np.interp(goal, reach, radii), 0.9 * radii[-1]) / goal
+        x, y = goal_x * scale, goal_y * scale
+        for _ in range(30):
+            u, v = self._distort(x, y)
+            (ux, vx), (uy, vy) = self._distort(x + step, y), self._distort(x, y + step)
+            a, b, c, d = (ux - u) / step, (uy - u) / step, (vx - v) / step, (vy - v) / step
+            miss_x, miss_y, determinant = u - goal_x, v - goal_y, a * d - b * c
+            done = (miss_x * self.fx) ** 2 + (miss_y * self.fy) ** 2 < 1e-5**2
+            # On the fold itself a pixel covers over ten times the usual solid angle, and has no one ray.
+            square = 1 + x * x + y * y
+            sharp = determinant * square * np.sqrt(square) > 0.1
+            good = done & sharp & (square < 1 + (1.1 * radii[-1]) ** 2)
+            found[0, todo[good]], found[1, todo[good]] = x[good], y[good]
+            if done.all():
+                break
+            x = (x - (d * miss_x - b * miss_y) / determinant)[~done]
+            y = (y - (a * miss_y - c * miss_x) / determinant)[~done]
+            todo, goal_x, goal_y = todo[~done], goal_x[~done], goal_y[~done]
+        return found
 
     def slopes_in_five_steps(self, shape: tuple[int, ...]) -> Array:
         """Each pixel's (x / z, y / z) as OpenCV finds it for a plain lens: it stops after five steps, done or not."""
@@ -267,7 +296,9 @@ class LensModel:
 
     def _radial_gain(self, r2: Array) -> Array:
         k1, k2, _, _, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
-        gain: Array = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        gain: Array = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
+        if k4 or k5 or k6:
+            gain = gain / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
         return gain
 
     def _distort(self, x: Array, y: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from .errors import UsageError
 from .frame import Array, Frame
 from .lens import Lens, LensModel
+from .strips import strips
 
 
 class Residual(NamedTuple):
@@ -24,19 +25,32 @@ def fit_model(rays: Array) -> tuple[LensModel, Residual]:
 
     It is ROS's usual one with five coefficients, unless the fisheye fits at least twice as well.
     """
-    rows, columns = np.nonzero(np.isfinite(rays).all(axis=-1))
-    if len(rows) < 20 or len(set(rows.tolist())) < 3 or len(set(columns.tolist())) < 3:
+    seen = np.isfinite(rays[..., 0] + rays[..., 1] + rays[..., 2])
+    places = np.flatnonzero(seen)
+    if len(places) < 20 or seen.any(axis=0).sum() < 3 or seen.any(axis=1).sum() < 3:
         raise UsageError(
-            f"A lens model cannot be fitted to these {len(rows)} rays. It needs a whole picture."
+            f"A lens model cannot be fitted to these {len(places)} rays. It needs a whole picture."
         )
-    points, pixels = rays[rows, columns].astype(float), np.stack([columns, rows], axis=-1)
-    sample = np.random.default_rng(0).permutation(len(rows))[:3000]
-    fits = []
-    for fisheye in (False, True):
-        model = _fit(points[sample], pixels[sample], fisheye)
-        misses = np.linalg.norm(model.project(points) - pixels, axis=-1)
-        fits.append((model, Residual(float(misses.max()), float(np.sqrt(np.mean(misses**2))))))
-    return fits[fits[0][1].rms_px > max(2 * fits[1][1].rms_px, 0.01)]
+    flat = rays.reshape(-1, 3)
+
+    def points_and_pixels(some: Array) -> tuple[Array, Array]:
+        rows, columns = np.divmod(some, seen.shape[1])
+        return flat.take(some, axis=0).astype(float), np.stack([columns, rows], axis=-1)
+
+    def fitted(fisheye: bool) -> tuple[LensModel, Residual]:
+        model, squares = _fit(*sample, fisheye), np.empty(len(places))
+        for strip in strips(len(places), 1 << 14):
+            points, pixels = points_and_pixels(places[strip])
+            across, down = (model.project(points) - pixels).T
+            squares[strip] = across * across + down * down
+        return model, Residual(float(np.sqrt(squares.max())), float(np.sqrt(squares.mean())))
+
+    sample = points_and_pixels(np.random.default_rng(0).permutation(places)[:3000])
+    usual = fitted(fisheye=False)
+    if usual[1].rms_px <= 0.01:
+        return usual
+    fisheye = fitted(fisheye=True)
+    return fisheye if usual[1].rms_px > 2 * fisheye[1].rms_px else usual
 
 
 def _fit(points: Array, pixels: Array, fisheye: bool) -> LensModel:
