@@ -47,19 +47,23 @@ class DeviceTab(QWidget):
         self._device: Device | None = None
         self._session: Session | None = None
         self._waiting = QWidget()
-        busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
-        busy.setFixedSize(260, 6)
+        self._busy = QProgressBar(minimum=0, maximum=0, textVisible=False)
+        self._busy.setFixedSize(260, 6)
+        self._step = label("", "muted")
         column = down(None, on=self._waiting, spacing=14)
         for part in (
             label(f"Opening {self.title}…"),
-            busy,
+            self._busy,
+            self._step,
             button("Cancel", lambda: self.cancelled.emit(self)),
         ):
             column.addWidget(part, 0, Qt.AlignmentFlag.AlignHCenter)
         column.addStretch()
         self._column = stacked(self, self._waiting)
         self._ended = False
-        self._opening = in_background(self, self._open, self._build_workspace, self._fail)
+        self._opening = in_background(
+            self, self._open, self._build_workspace, self._fail, self._show_progress
+        )
 
     def end(self) -> None:
         """Close the device in the background, or give up opening it."""
@@ -73,6 +77,12 @@ class DeviceTab(QWidget):
                 self._session.noticed.connect(self._pass_on)
                 self._session.close()
                 collect_all_soon()
+
+    def _show_progress(self, fraction: float | None, text: str) -> None:
+        if self.workspace is None:
+            self._busy.setMaximum(0 if fraction is None else 1000)  # without a maximum, it runs to and fro
+            self._busy.setValue(round(1000 * (fraction or 0)))
+            self._step.setText(text)
 
     def _open(self, progress: Progress) -> Device:
         try:
