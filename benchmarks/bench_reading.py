@@ -12,6 +12,7 @@ from pathlib import Path
 import cv2
 import inputs
 import numpy as np
+import polars
 import tifffile
 from result import Result
 from timing import in_turns, ratio_row
@@ -103,6 +104,13 @@ def picture_folder(folder: Path, count: int) -> Result:
     )
 
 
+def table(folder: Path, count: int) -> Result:
+    path = folder / "frames.csv"
+    tasks.export(inputs.frames(inputs.SMALL, count), path, frames=count)
+    seconds = in_turns(lambda: devices.open(path).close(), lambda: polars.read_csv(path), 3)
+    return ratio_row(f"Opening a CSV of {count} small frames: CPU against polars reading it", seconds, None)
+
+
 def timeline(folder: Path, count: int) -> Result:
     with devices.open(inputs.write_recording(folder / "run.mcap", inputs.SMALL, count)) as run:
         seconds = in_turns(
@@ -124,5 +132,6 @@ def run(quick: bool) -> list[Result]:
         rows += [playing(folder(), shape, 200 if shape == inputs.SMALL else 10) for shape in inputs.SHAPES]
         rows.append(tiff_pages(folder(), 2000))
         rows.append(picture_folder(folder(), 5000))
+        rows.append(table(folder(), 30))
         rows.append(timeline(folder(), 1000))
     return rows

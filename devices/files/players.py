@@ -90,6 +90,7 @@ class _Player(FileDriver):
 class McapPlayer(_Player):
     def __init__(self, reader: RecordingReader | PartsReader) -> None:
         self._reader = reader
+        self._meta_at = lru_cache(2 * _MOST_SEQUENCES)(reader.meta_at)  # each frame looks back over its burst
         self._bus = MemoryBus()
         self._recorded: dict[int, int] = {}
         self._starting_words: dict[int, int] = {}
@@ -127,8 +128,10 @@ class McapPlayer(_Player):
         return self._reader.words_before(index)
 
     def words_at(self, index: int) -> dict[int, int]:
+        if not self.registers.map.registers:
+            return self._reader.words_at(index)
         starting = self._starting_words if index else {}
-        recorded, meta = self._reader.words_at(index), self._reader.meta_at(index)
+        recorded, meta = self._reader.words_at(index), self._meta_at(index)
         return current_words(self.registers.map, recorded, starting, meta) | self._header_words(index)
 
     def arrive_at(self, index: int) -> None:
@@ -155,7 +158,7 @@ class McapPlayer(_Player):
     def _header_words(self, index: int) -> dict[int, int]:
         """The exposure that a frame really had. The recorded registers miss what the camera changed by itself."""
         words: dict[int, int] = {}
-        known, meta = self.registers.map, self._reader.meta_at(index)
+        known, meta = self.registers.map, self._meta_at(index)
         for each in [*self._earlier_in_burst(index), meta]:
             sequence = each.get("sequence")
             for key, (first, later, unit) in _IN_HEADERS.items():
@@ -169,7 +172,7 @@ class McapPlayer(_Player):
         if "IntTimeSeq1" not in self.registers.map:
             return []
         with suppress(FileError):
-            return [self._reader.meta_at(each) for each in range(max(index - _MOST_SEQUENCES + 1, 0), index)]
+            return [self._meta_at(each) for each in range(max(index - _MOST_SEQUENCES + 1, 0), index)]
         return []
 
     def _facts_from_registers(self) -> dict[str, str]:
