@@ -64,7 +64,7 @@ def run(quick: bool) -> list[Result]:
     rate_hz = (len(times_s) - 1) / (times_s[-1] - times_s[0])
     return [
         Result(
-            f"{size_text(LARGE)} bag with range, flying pixels and 3 × 3 median: frames painted in {len(paints.views)} views",
+            f"{size_text(LARGE)} bag, with range, flying pixels and 3 × 3 median, in {len(paints.views)} views",
             f"{RATE_HZ} frames/s, within 1 %",
             f"{rate_hz:.1f} frames/s; {len(times_s)} of {count - RUN_IN_FRAMES} frames, {cpu_ms:.0f} ms of CPU each",
             rate_hz >= 0.99 * RATE_HZ,

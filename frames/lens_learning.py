@@ -65,8 +65,13 @@ def _fit(points: Array, pixels: Array, fisheye: bool) -> LensModel:
     for free in (4, *[len(values)] * 6):
         now = model(values).project(points).ravel()
         nudges = np.eye(len(values))[:free]
-        slopes = np.stack([model(values + nudge).project(points).ravel() - now for nudge in nudges], axis=-1)
-        values[:free] += np.linalg.lstsq(slopes, pixels.ravel() - now, rcond=None)[0]
+        slopes = np.stack([model(values + nudge).project(points).ravel() - now for nudge in nudges])
+        # The normal equations are too small for the threads of BLAS, which would spin for longer than they work.
+        # Slopes of one length keep them well conditioned.
+        lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
+        slopes /= lengths[:, None]
+        normal, goal = np.einsum("ip,jp", slopes, slopes), np.einsum("ip,p", slopes, pixels.ravel() - now)
+        values[:free] += np.linalg.lstsq(normal, goal, rcond=None)[0] / lengths
     return model(values)
 
 

@@ -84,5 +84,6 @@ def _merged(first: list[Array], second: list[Array], wanted: int) -> list[Array]
     for one, other in zip(first, second, strict=False):
         merged.append(np.minimum(one, other))
         if len(merged) < wanted:
-            merged.append(np.maximum(one, other))
+            # Reusing an array is quicker than filling a new one. Only views are shared with other lists.
+            merged.append(np.maximum(one, other, out=one if one.flags.owndata else None))
     return (merged + first[len(second) :] + second[len(first) :])[:wanted]

@@ -9,16 +9,20 @@ import pytest
 import tofstudio.frames.strips as strips
 from support.planes import frame_of
 from tofstudio.frames import Filters, Lens, Reason, distance_mm, has_point, points_mm
+from tofstudio.frames.bursts import merge_exposures
 from tofstudio.frames.filters import FilterChain
-from tofstudio.frames.geometry import valid_points_mm
+from tofstudio.frames.geometry import thinned_distance_mm, valid_points_mm
+from tofstudio.frames.lens import LensModel
+from tofstudio.frames.lens_learning import fit_model
 
 SHAPES = [(1, 1), (1, 9), (9, 1), (2, 2), (3, 40), (13, 11), (1,), (2,), (45,)]
 TYPES = [np.uint16, np.int16, np.uint32, np.float32]
 
 
-@pytest.fixture(autouse=True, params=[17, strips.STRIP_PIXELS], ids=["many strips", "one strip"])
-def strip_size(request, monkeypatch):
-    monkeypatch.setattr(strips, "STRIP_PIXELS", request.param)
+@pytest.fixture(autouse=True)
+def short_strips(monkeypatch):
+    """The smallest pictures are then one strip, and the others several, which end in the middle of a row."""
+    monkeypatch.setattr(strips, "STRIP_PIXELS", 17)
 
 
 def pictures(dtype, shapes=SHAPES):
@@ -93,6 +97,8 @@ def test_distances_and_valid_points(dtype):
             frame = frame_of(invalid=invalid, lens=lens, **channels)
             points = points_mm(frame)
             np.testing.assert_allclose(distance_mm(frame), np.linalg.norm(points, axis=-1), rtol=3e-7)
+            kept = np.s_[::2, 1::3]
+            np.testing.assert_array_equal(thinned_distance_mm(frame, kept), distance_mm(frame)[kept])
             np.testing.assert_array_equal(valid_points_mm(frame), points[has_point(frame)], strict=True)
 
 
@@ -156,3 +162,50 @@ def test_deferred_work_gives_the_same_frames_in_any_order_and_thread(average):
         results = list(pool.map(lambda work: work(), reversed(works)))
     for result, expected in zip(reversed(results), map(FilterChain(filters), frames), strict=True):
         np.testing.assert_equal(dict(result), dict(expected))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        LensModel(150, 140, 70, 66, (0, 0, 0, 0, 0)),
+        LensModel(150, 140, 70, 66, (-0.1, 0.02, 0.001, -0.002, 0.003)),
+        LensModel(900, 900, 70, 66, (-0.1, 0.02, 0, 0, 0)),
+        LensModel(70, 70, 70, 66, (0.02, -0.003, 0, 0), fisheye=True),
+    ],
+)
+def test_rays_project_onto_their_pixels_and_give_their_model_back(model):
+    rays = Lens(model.rays((131, 139)) * 3, "file").rays.copy()
+    pixels = np.moveaxis(np.indices((131, 139))[::-1], 0, -1)
+    np.testing.assert_allclose(model.project(rays), pixels, atol=1e-3)
+    np.testing.assert_allclose(np.linalg.norm(rays, axis=-1), 1, atol=1e-6)
+    rays[::3, ::2] = np.nan
+    fitted, residual = fit_model(rays)
+    misses = np.linalg.norm(fitted.project(rays) - pixels, axis=-1)
+    assert (fitted.fisheye, fitted.fx) == (model.fisheye, pytest.approx(model.fx))
+    assert residual == pytest.approx((np.nanmax(misses), np.sqrt(np.nanmean(misses**2))))
+
+
+def test_merged_burst_is_the_weighted_mean_of_the_exposures_that_agree():
+    random, shape = np.random.default_rng(0), (7, 9)
+    burst = [
+        frame_of(
+            invalid=random.random(shape) < 0.4,
+            meta={"integration_time_us": time_us},
+            distance=random.integers(950, 1050, shape, np.uint16),
+            amplitude=random.integers(0, 30000, shape, np.uint16),
+        )
+        for time_us in (1000, 250)
+    ]
+    (long, short), merged = burst, merge_exposures(burst)
+    for place in np.ndindex(shape):
+        distance, amplitude, other = (
+            int(long["distance"][place]),
+            long["amplitude"][place],
+            int(short["distance"][place]),
+        )
+        if short["valid"][place] and not long["valid"][place]:
+            distance, amplitude = other, min(4 * int(short["amplitude"][place]), 65535)
+        elif short["valid"][place] and abs(other - distance) <= 0.05 * distance:
+            distance = round((16 * distance + other) / 17)
+        assert (merged["distance"][place], merged["amplitude"][place]) == (distance, amplitude)
+    np.testing.assert_array_equal(merged["valid"], long["valid"] | short["valid"])
