@@ -55,20 +55,16 @@ def filtered(z: np.ndarray, radial_per_z: np.ndarray) -> np.ndarray:
 def bag_to_ply(source: Path, folder: Path) -> None:
     import open3d as o3d
 
-    camera, radial_per_z, number = None, None, 0
-    for message in messages(source, "camera_info", "image_rect_raw"):
-        if hasattr(message, "encoding"):
-            image = o3d.geometry.Image(filtered(depth_of(message), radial_per_z))
-            cloud = o3d.geometry.PointCloud.create_from_depth_image(image, camera)
-            o3d.io.write_point_cloud(str(folder / f"frame_{number:04}.ply"), cloud)
-            number += 1
-        elif camera is None:
-            fx, _, cx, _, fy, cy, *_ = message.K
-            camera = o3d.camera.PinholeCameraIntrinsic(message.width, message.height, fx, fy, cx, cy)
-            rows, columns = np.indices((message.height, message.width))
-            radial_per_z = np.sqrt(((columns - cx) / fx) ** 2 + ((rows - cy) / fy) ** 2 + 1).astype(
-                np.float32
-            )
+    info = next(messages(source, "camera_info"))
+    fx, _, cx, _, fy, cy, *_ = info.K
+    camera = o3d.camera.PinholeCameraIntrinsic(info.width, info.height, fx, fy, cx, cy)
+    matrix = o3d.core.Tensor(camera.intrinsic_matrix)
+    rows, columns = np.indices((info.height, info.width))
+    radial_per_z = np.sqrt(((columns - cx) / fx) ** 2 + ((rows - cy) / fy) ** 2 + 1).astype(np.float32)
+    for number, message in enumerate(messages(source, "image_rect_raw")):
+        image = o3d.t.geometry.Image(o3d.core.Tensor.from_numpy(filtered(depth_of(message), radial_per_z)))
+        cloud = o3d.t.geometry.PointCloud.create_from_depth_image(image, matrix, depth_max=np.inf)
+        o3d.t.io.write_point_cloud(str(folder / f"frame_{number:04}.ply"), cloud)
 
 
 if __name__ == "__main__":
