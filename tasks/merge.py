@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +16,10 @@ from ..frames.advice import Message
 from ..frames.errors import DeviceError, UsageError
 from ..frames.files import refuse_existing
 from ..frames.filters import Filters
-from ..frames.formats.export.clouds import rows_where, write_cloud
+from ..frames.formats.export.clouds import write_cloud
 from ..frames.formats.export.facts import WORLD_AXES
 from ..frames.frame import Frame, frames_text
-from ..frames.geometry import geometry_caveat, has_depth, has_point, lens_question, points_mm
+from ..frames.geometry import geometry_caveat, has_depth, has_point, lens_question, valid_points_mm
 from ..frames.pose import Pose
 from ..frames.progress import Progress
 from .feed import AcrossGaps
@@ -130,7 +130,7 @@ def _write(frames: list[Frame], poses: list[Pose], path: Path, overwrite: bool) 
     """Returns the number of points."""
     clouds, comments = [], []
     for frame, pose in zip(frames, poses, strict=True):
-        cloud = pose.apply(rows_where(points_mm(frame), has_point(frame)))
+        cloud = pose.apply(valid_points_mm(frame))
         clouds.append(cloud)
         comments.append(f"{len(cloud)} points from {pose.describe()}")
     points, intensity = np.concatenate(clouds), None
@@ -165,9 +165,17 @@ def _frame(source: _Camera, filters: Filters, progress: Progress) -> tuple[Frame
     if isinstance(source, Device):
         with source.running(progress):
             frames = AcrossGaps(source.frames(progress=progress))
-            frame, gaps = next(filters.apply(frames), None), frames.notes
+            frame, gaps = next(filters.apply(_reported(frames, filters, progress)), None), frames.notes
     else:
         frame = next(filters.apply([source[0]]), None)
     if frame is None:
         raise DeviceError("There is no frame, or fewer than the average takes. Average fewer frames.")
     return frame, gaps
+
+
+def _reported(frames: Iterable[Frame], filters: Filters, progress: Progress) -> Iterator[Frame]:
+    wanted = filters.average_frames or 1
+    for number, frame in enumerate(frames, 1):
+        if number < wanted:
+            progress.report(None, f"Filling the average: frame {number} of {wanted}")
+        yield frame

@@ -5,9 +5,12 @@ from __future__ import annotations
 import io
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import islice
+from operator import call
 from typing import BinaryIO
 
 from PIL import Image
@@ -25,6 +28,7 @@ from ...frames.formats.clip.page import Page
 from ...frames.formats.clip.panes import Pane, chosen_views, offered_views, pane_named, usual_views
 from ...frames.formats.mcap.marks import MarkKind, Standing, TimelineMark
 from ...frames.frame import Frame, frames_text
+from ...frames.parallel import map_in_order
 from ...frames.progress import Progress
 from ..checks.file import read_setup
 from ..recording.journal import clock_text, size_text, source_guard
@@ -181,13 +185,15 @@ class ClipExport:
         return Page(f"{info.title} {info.serial}", self._panes(shown, insist=True), checks)
 
     def _write(self, stream: BinaryIO, page: Page, shown: Iterator[Shown], shots: Sequence[Shot]) -> None:
-        pictures, durations_ms = self._pictures(page, shown), [shot.duration_ms for shot in shots]
-        if self._request.path.suffix.lower() == ".gif":
-            write_gif(stream, pictures, durations_ms, page.palette())
-        else:
-            write_webp(stream, pictures, durations_ms)
+        durations_ms = [shot.duration_ms for shot in shots]
+        with closing(map_in_order(call, self._drawings(page, shown))) as pictures:
+            if self._request.path.suffix.lower() == ".gif":
+                write_gif(stream, pictures, durations_ms, page.palette())
+            else:
+                write_webp(stream, pictures, durations_ms)
 
-    def _pictures(self, page: Page, shown: Iterator[Shown]) -> Iterator[Image.Image]:
+    def _drawings(self, page: Page, shown: Iterator[Shown]) -> Iterator[Callable[[], Image.Image]]:
+        """A call that draws each picture, on any thread."""
         marks = [mark for mark in self._events if mark.kind is not MarkKind.SETUP]
         told = bisect_left(marks, self._span[0], key=lambda mark: mark.frame)
         standing = Standing(marks[:told])
@@ -211,4 +217,5 @@ class ClipExport:
             place = f"frame {shot.index + 1}"
             if self._lapse != 1:
                 place += f"  ·  {self._lapse:g} × speed"
-            yield page.draw(frame, results, place, events, shot.start_ms / max(self._shots[-1].start_ms, 1))
+            share = shot.start_ms / max(self._shots[-1].start_ms, 1)
+            yield partial(page.draw, frame, results, place, events, share)

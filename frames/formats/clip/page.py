@@ -103,9 +103,9 @@ class Page:
 
 
 def _draw_legend(cell: Sheet, top: int, reasons: Array) -> None:
-    counts, left = np.bincount(reasons.ravel(), minlength=256), 0
+    left = 0
     for reason, colour in REASON_COLOURS.items():
-        if counts[reason]:
+        if (reasons == int(reason)).any():
             cell.draw.rectangle((left, top + 5, left + 9, top + 14), colour)
             left = cell.text(left + 14, top, reason.label, MUTED) + 10
 

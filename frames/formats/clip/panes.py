@@ -23,7 +23,7 @@ from ...colours import (
 )
 from ...errors import UsageError
 from ...frame import Array, Frame, Reason
-from ...geometry import can_make_points, geometry_caveat, has_depth, has_point, is_unorganised, points_mm
+from ...geometry import can_make_points, geometry_caveat, has_depth, is_unorganised, valid_points_mm
 from ...measure.degrees import CELSIUS
 from ...measure.temperatures import summarise
 from ...room_geometry import pixels_of
@@ -187,7 +187,7 @@ class ProfilePane(_PointPane):
             sheet.draw.line((0, z * zoom + origin[1], width, z * zoom + origin[1]), BORDER)
             sheet.text(3, z * zoom + origin[1] - LINE_PX, text, MUTED)
         points, values = self._points(frame)
-        sheet.dots(points * zoom + origin - 1, unpacked_rgb(self._colours(values)), 3)
+        sheet.dots(points * zoom + origin - 1, self._colours(values), 3)
         draw_checks(sheet, results, {"profile": lambda places: places * zoom + origin})
 
     def _points(self, frame: Frame) -> tuple[Array, Array]:
@@ -215,21 +215,24 @@ class CloudPane(_PointPane):
     def draw(self, sheet: Sheet, frame: Frame, results: Sequence[CheckResult]) -> None:
         (zoom, origin), (points, distances) = self._fit(sheet), self._points(frame)
         order = np.argsort(-points[:, 2])
-        sheet.dots(points[order, :2] * zoom + origin, unpacked_rgb(self._colours(distances[order])), 2)
+        places = points.T[:2].take(order, axis=1) * zoom + origin[:, None]
+        sheet.dots(places.T, self._colours(distances.take(order)), 2)
         if frame.pose is not None:
             draw_checks(sheet, results, {"room": partial(_room_on_sheet, zoom, origin)})
 
     def _points(self, frame: Frame) -> tuple[Array, Array]:
-        points = points_mm(frame)[has_point(frame)]
-        upright = points[:, [0, 2, 1]] * (1, 1, -1) if frame.pose is None else frame.pose.apply(points)
-        return _viewed(upright), np.linalg.norm(points, axis=1)
+        points = valid_points_mm(frame)
+        x, y, z = points.T  # an axis at a time, since numpy is slow on rows of three
+        upright = np.stack([x, z, -y]).T if frame.pose is None else frame.pose.apply(points)
+        return _viewed(upright), np.sqrt(x * x + y * y + z * z)
 
 
 def _viewed(points: Array) -> Array:
     """The room's points as right, down and away, for an eye that is turned by 25° and looks down by 25°."""
     cos, sin = np.cos(np.radians(25)), np.sin(np.radians(25))
     axes = np.array([(cos, sin, 0), (sin * sin, -cos * sin, -cos), (-sin * cos, cos * cos, -sin)])
-    return np.asarray(points @ axes.T)
+    x, y, z = points.T.astype(float, order="C")
+    return np.stack([along_x * x + along_y * y + along_z * z for along_x, along_y, along_z in axes]).T
 
 
 def _room_on_sheet(zoom: float, origin: Array, points: Array) -> Array:

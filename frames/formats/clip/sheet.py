@@ -77,10 +77,16 @@ class Sheet:
                     self.draw.ellipse((x - reach, y - reach, x + reach, y + reach), None, ink, width)
 
     def dots(self, points: Array, colours: Array, size_px: int) -> None:
-        """Squares of (n, 3) colours at (n, 2) points. Later ones cover earlier ones."""
-        pixels = np.array(self.image)
-        inside = ((points >= 0) & (points < np.array(self.image.size) - size_px)).all(axis=1)
-        columns, rows = points[inside].astype(int).T
-        down, across = np.indices((size_px, size_px)).reshape(2, -1)
-        pixels[rows[:, None] + down, columns[:, None] + across] = colours[inside, None]
-        self.image.paste(Image.fromarray(pixels))
+        """Squares of packed colours at (n, 2) points. Later ones cover earlier ones."""
+        (width, height), (x, y) = self.image.size, points.T
+        inside = (x >= 0) & (x < width - size_px) & (y >= 0) & (y < height - size_px)
+        # Each pixel holds the number of the last dot on it, from 1. So only the corners are set one by one.
+        corners = np.zeros((height, width), np.int32)
+        corners.put(y[inside].astype(int) * width + x[inside].astype(int), np.flatnonzero(inside) + 1)
+        last = corners.copy()
+        for down, across in np.ndindex(size_px, size_px):
+            covered = last[down:, across:]
+            np.maximum(covered, corners[: height - down, : width - across], out=covered)
+        packed = np.insert(colours, 0, 0).take(last).astype("<u4", copy=False)
+        dots = Image.frombytes("RGB", self.image.size, packed.tobytes(), "raw", "BGRX")
+        self.image.paste(dots, mask=Image.fromarray(last > 0))

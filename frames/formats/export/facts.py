@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import re
+import threading
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -60,6 +61,8 @@ _EXACT_PX = 0.002
 _RAY_STEPS = 1 << 17
 # A cloud's header has short lines, and its readers expect it to be small.
 _PIECE, _MOST_PIECES = 220, 200
+# A fit is slow, so the threads that write a series wait for one fit.
+_fitting = threading.Lock()
 
 
 def meta_of(values: Mapping[str, Any]) -> dict[str, MetaValue]:
@@ -100,8 +103,10 @@ def pack_reasons(frame: Frame, blank: Array, *, holes_show: bool) -> str:
     Where the `holes_show` in the file, a reader takes each for no return. If that is all there is to say, it is "" too.
     """
     no_return = blank.view(np.uint8) * np.uint8(Reason.NO_RETURN)
+    if holes_show and np.array_equal(frame.reason, no_return):
+        return ""
     reasons = frame.reason.astype(np.uint8, copy=False) + no_return * frame["valid"]
-    if not reasons.any() or (holes_show and np.array_equal(reasons, no_return)):
+    if not reasons.any():
         return ""
     return base64.b64encode(pack_runs(reasons)).decode()
 
@@ -147,7 +152,8 @@ def facts_of(frame: Frame) -> Facts:
         facts |= {"lens": geometry_origin(frame), "caveat": cause_of(geometry_caveat(frame))}
     if (lens := known_lens(frame)) is not None:
         facts.pop("lens_unknown", None)
-        facts |= lens_names(lens) | formula_of(lens)
+        with _fitting:
+            facts |= lens_names(lens) | formula_of(lens)
     return facts
 
 

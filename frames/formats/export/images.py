@@ -48,7 +48,8 @@ def write_png(stream: BinaryIO, frames: Iterator[Frame], job: ExportJob) -> None
         stored = _whole_steps(values, blank, scale, offset)
         # Counts may be metres, which rounding would destroy.
         loses_counts = frame.unit(name) == COUNTS and (stored != values)[~blank].any()
-        if loses_counts or stored.min(initial=0) < 0 or stored.max(initial=0) > 65535:
+        fits = stored.dtype == np.uint16 or 0 <= stored.min(initial=0) <= stored.max(initial=0) <= 65535
+        if loses_counts or not fits:
             raise UsageError(f"The values of {name} don't fit a 16-bit PNG. Export them as .tiff or .npz.")
         values = stored
     description, rays = _header(frame, name, blank, scale, offset)
