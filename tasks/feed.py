@@ -277,7 +277,10 @@ def feed_of(
 
 def _followed_by(twin: Device, playback: Playback) -> Iterator[Frame]:
     """The frames of `playback`, which have its lens and pose, while the same file in `twin` keeps step."""
-    for frame, _ in zip(playback, twin.frames(), strict=False):
+    assert twin.playback is not None
+    for index in range(min(len(playback), len(twin.playback))):
+        frame = playback[index]
+        twin.playback.pass_to(index)
         yield frame
 
 

@@ -180,6 +180,13 @@ class Playback:
             index = (self.position if self._wanted is None else self._wanted) + frames
             self.seek(min(max(index, 0), len(self) - 1))
 
+    def pass_to(self, index: int) -> None:
+        """Move the position and the recorded registers to a frame, without reading its pictures."""
+        with self._changed:
+            self.position = self._checked(index)
+        self.position_s = self.time_at(index)
+        self._file.arrive_at(self.position)
+
     def _read(self, timeout_s: float) -> Frame | None:
         with self._changed:
             index = self._await_turn(timeout_s)

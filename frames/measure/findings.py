@@ -16,7 +16,7 @@ from ..advice import cause_of
 from ..errors import UsageError
 from ..frame import Array
 from .figure import Figure
-from .intervals import CONFIDENCE
+from .intervals import CONFIDENCE, image_quantiles
 
 Cell = str | float | bool | None
 Pairs = tuple[tuple[str, str], ...]
@@ -113,7 +113,7 @@ def scene_picture(depth_mm: Array | None) -> Picture | None:
     """The whole image's distances, for a report's first page. None if there are none."""
     if depth_mm is None or not np.isfinite(depth_mm).any():
         return None
-    low, high = map(float, np.nanquantile(depth_mm, [0.01, 0.99]))
+    low, high = image_quantiles(depth_mm, 0.01, 0.99)
     low, high = math.floor(low / 10) * 10, math.ceil(high / 10) * 10
     return picture("The scene, by distance", depth_mm, low, max(high, low + 100))
 

@@ -12,8 +12,9 @@ from .. import remedies
 from ..advice import Message
 from ..errors import DeviceError, UsageError
 from ..frame import Array, Frame
-from ..geometry import geometry_caveat, has_depth, has_point, points_mm, require_lens
+from ..geometry import geometry_caveat, has_depth, has_point, require_lens, thinned_points_mm
 from ..pose import Pose, level_angles_deg
+from .intervals import quick_median
 
 MOUNTINGS = {"upright": 0, "down": 0, "upside-down": 180, "right-side-down": 90, "left-side-down": -90}
 """How a camera may roughly be mounted, with the roll that this stands for. Points alone cannot tell floor from wall."""
@@ -104,7 +105,8 @@ def check_mounting(mounted: str) -> None:
 def _steady_points(frames: Sequence[Frame]) -> Array:
     """Each pixel's median point, which a passer-by does not move. It is NaN where most frames have none."""
     step = math.ceil(math.sqrt(frames[0].reason.size / _MOST_POINTS))
-    thinned = [np.where(has_point(f)[..., None], points_mm(f), np.nan)[::step, ::step] for f in frames]
+    kept = np.s_[::step, ::step]
+    thinned = [np.where(has_point(f)[kept][..., None], thinned_points_mm(f, kept), np.nan) for f in frames]
     ordered = np.sort(thinned, axis=0).astype(float)  # NaN comes last
     count = np.isfinite(ordered).sum(axis=0, keepdims=True)
     middle = sum(np.take_along_axis(ordered, at, axis=0) for at in ((count - 1) // 2, count // 2)) / 2
@@ -170,7 +172,7 @@ def _planes(points: Array, tolerance_mm: float) -> list[_Plane]:
         gaps = np.abs(plane.above(rest))
         if (share := np.count_nonzero(gaps < tolerance_mm) / len(points)) >= _LEAST_SHARE:
             found.append(_Plane(plane.up, plane.height_mm, share))
-        rest = rest[gaps > 1.5 * tolerance_mm]
+        rest = rest.compress(gaps > 1.5 * tolerance_mm, axis=0)
     return found
 
 
@@ -180,7 +182,7 @@ def _refined(plane: _Plane, points: Array, tolerance_mm: float) -> _Plane:
         near = np.abs(above) < min(tolerance_mm, plane.height_mm / 2)
         if np.count_nonzero(near) < 10:
             break
-        seen, above = points[near], above[near]
+        seen, above = points.compress(near, axis=0), above[near]
         # Noise lies along the rays. Weighing by where each ray meets the plane keeps it from tilting the fit.
         weights = (1 - (above / tolerance_mm) ** 2) ** 2 / (1 - above / plane.height_mm)
         met = seen * weights[:, None]
@@ -215,7 +217,7 @@ def _unevenness_mm(above: Array) -> float:
     )
     near = ((cell[np.abs(cell) < _NEAR_MM], cell.size) for cell in cells)
     # A cell that only touches the floor holds the foot of a wall or a box.
-    medians = [abs(np.median(values)) for values, size in near if values.size > size / 3]
+    medians = [abs(quick_median(values)) for values, size in near if values.size > size / 3]
     return float(np.percentile(medians, 70)) if medians else 0.0
 
 

@@ -37,13 +37,31 @@ def uncertainty_of_mean(values: Array) -> float | None:
     return student_t(values.size / memory - 1) * error
 
 
+def quick_quantile(values: Array, share: float) -> float:
+    """np.quantile of a row of finite values. That takes far longer, as it looks for NaN and selects twice."""
+    place = share * (values.size - 1)
+    rank = math.ceil(place)
+    parted = np.partition(values, rank)
+    above = float(parted[rank])
+    if rank == place:
+        return above
+    return above - (rank - place) * (above - float(parted[:rank].max()))
+
+
 def quick_median(values: Array) -> float:
-    """The median of a row of finite values. np.median takes far longer, as it looks for NaN and selects twice."""
-    middle = values.size // 2
-    parted = np.partition(values, middle)
-    if values.size % 2:
-        return float(parted[middle])
-    return (float(parted[:middle].max()) + float(parted[middle])) / 2
+    """The median of a row of finite values."""
+    return quick_quantile(values, 0.5)
+
+
+def image_quantiles(image: Array, *shares: float) -> list[float]:
+    """Those of an image's finite values, of which it needs one."""
+    values = image[np.isfinite(image)]
+    return [quick_quantile(values, share) for share in shares]
+
+
+def sum_of_products(one: Array, other: Array) -> float:
+    """`one @ other` for long rows. BLAS would wake threads, which then spin on every core."""
+    return float(np.einsum("i,i", one, other))
 
 
 def robust_deviation(values: Array) -> float:

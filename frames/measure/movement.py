@@ -42,13 +42,17 @@ class DistanceTracker:
         changes = depth - self._reference
         if (changes := changes[np.isfinite(changes)]).size < FEWEST_PIXELS:
             return math.nan
-        apart = np.abs(changes - quick_median(changes))
-        steady = apart <= max(_PASSING_MM, _PASSING_DEVIATIONS * quick_median(apart))
-        self.disturbed |= bool(steady.mean() < 1 - _PASSING_SHARE)
-        changes = changes[steady]
+        all_steady = True
+        if (
+            np.ptp(changes) > _PASSING_MM
+        ):  # otherwise none is so far from the median, which takes time to find
+            apart = np.abs(changes - quick_median(changes))
+            steady = changes[apart <= max(_PASSING_MM, _PASSING_DEVIATIONS * quick_median(apart))]
+            self.disturbed |= steady.size / changes.size < 1 - _PASSING_SHARE
+            all_steady, changes = steady.size == changes.size, steady
         shift, self.pixel_noise_mm = float(changes.mean()), float(changes.std()) / math.sqrt(2)
-        if steady.all():  # pixels that the first frame lacked join in
-            np.copyto(self._reference, depth - shift, where=np.isnan(self._reference))
+        if all_steady:  # pixels that the first frame lacked join in
+            np.subtract(depth, shift, out=self._reference, where=np.isnan(self._reference))
         return self._mean_mm + shift
 
 

@@ -48,10 +48,15 @@ class Region:
     def fits(self, shape: tuple[int, ...]) -> bool:
         return 0 <= self.left <= shape[1] - self.width and 0 <= self.top <= shape[0] - self.height
 
+    @property
+    def window(self) -> tuple[slice, slice]:
+        """Its rows and its columns."""
+        rows = slice(max(self.top, 0), max(self.top + self.height, 0))
+        return rows, slice(max(self.left, 0), max(self.left + self.width, 0))
+
     def cut(self, image: Array) -> Array:
         """The part of the region that lies inside `image`."""
-        rows = slice(max(self.top, 0), max(self.top + self.height, 0))
-        return image[rows, max(self.left, 0) : max(self.left + self.width, 0)]
+        return image[self.window]
 
 
 @dataclass(frozen=True)

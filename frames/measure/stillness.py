@@ -11,14 +11,14 @@ import numpy as np
 
 from ..advice import advised
 from ..frame import Array, Frame
-from ..geometry import points_mm
+from ..geometry import thinned_points_mm
 from ..lengths import lacks_unit
 from .figure import Figure
 from .intervals import quick_median, robust_deviation
 from .movement import PASSED, DistanceTracker, saw_passing, shakes, shift_mm
 from .regions import Region
 from .sums import PixelSums, depth_mm, has_points, in_whole_mm
-from .surface import fit_surface, looks_flat, neighbour_scatter_mm, surface_terms
+from .surface import SurfaceFitter, looks_flat, neighbour_scatter_mm
 from .target_plane import TargetPlane, fit_target_plane
 from .temporal import FINEST_NOISE_MM, MANY_PIXELS, RegionNoise, region_noise
 
@@ -63,9 +63,12 @@ class Stillness:
 class Accumulator:
     """Takes the frames of a still scene one at a time. It keeps sums for each pixel, and a few numbers a frame."""
 
-    def __init__(self, first: Frame, region: Region) -> None:
+    def __init__(self, first: Frame, region: Region, *, whole_image: bool = True) -> None:
+        """Without `whole_image`, `depth` and what `add` gives cover only the region."""
         self.frames = 0
-        self.depth = PixelSums(first.shape)
+        self._part = None if whole_image else region
+        self._cut = region.cut if whole_image else np.asarray
+        self.depth = PixelSums(first.shape if whole_image else (region.height, region.width))
         self.fill_rates: list[float] = []
         self.amplitudes: list[float] = []
         """The region's mean in each frame that has one."""
@@ -84,15 +87,15 @@ class Accumulator:
 
     def add(self, frame: Frame, drift_mm: float = 0) -> Array:
         """Gives the frame's depth less `drift_mm`, with NaN for each invalid pixel."""
-        cut, depth = self._region.cut, depth_mm(frame)
+        cut, depth = self._cut, depth_mm(frame, self._part)
         if drift_mm:
             depth -= drift_mm
         self.frames, self._judged = self.frames + 1, None
-        inside = cut(depth)
+        inside = np.ascontiguousarray(cut(depth))
         valid = ~np.isnan(inside)
-        self.fill_rates.append(float(valid.mean()))
+        self.fill_rates.append(np.count_nonzero(valid) / valid.size)
         if "amplitude" in frame and valid.any():
-            self.amplitudes.append(float(cut(frame["amplitude"])[valid].mean(dtype=float)))
+            self.amplitudes.append(float(self._region.cut(frame["amplitude"])[valid].mean(dtype=float)))
         if lacks_unit(frame):  # all the rest are lengths
             return depth
         deviations, counts = cut(self.depth.add(depth)), cut(self.depth.counts)
@@ -100,24 +103,27 @@ class Accumulator:
         if (again := valid & (counts > 1)).any():
             self._pixel_noises_mm.append(self._tracker.pixel_noise_mm)
             self._together_mm.append(quick_median(deviations[again] * np.sqrt(1 - 1 / counts[again])))
-            steps = np.where(again, inside - self._last, 0)
-            self._squared_steps += steps * steps
+            steps = np.square(inside - self._last)
+            np.copyto(steps, 0, where=~again)
+            self._squared_steps += steps
         np.copyto(self._last, inside, where=valid)
         self._fit_target(frame, inside)
         return depth
 
     def _fit_target(self, frame: Frame, depth: Array) -> None:
         if has_points(frame):
-            self.plane = plane = fit_target_plane(self._region.cut(points_mm(frame)), ~np.isnan(depth))
+            self.plane = plane = fit_target_plane(
+                thinned_points_mm(frame, self._region.window), ~np.isnan(depth)
+            )
             if plane is not None:
                 self._flatness_mm.append((plane.rms_mm, plane.roughness_mm, float(plane.centre_mm[2])))
-        elif surface := fit_surface(self._surface_terms, depth):
+        elif surface := self._surfaces.fit(depth):
             scatter_mm = neighbour_scatter_mm(surface.residuals_mm)
             self._flatness_mm.append((surface.rms_mm, scatter_mm, surface.distance_mm))
 
     @cached_property
-    def _surface_terms(self) -> Array:
-        return surface_terms((self._region.height, self._region.width))
+    def _surfaces(self) -> SurfaceFitter:
+        return SurfaceFitter((self._region.height, self._region.width))
 
     @property
     def target_mm(self) -> float | None:
@@ -138,7 +144,7 @@ class Accumulator:
         return self._judged
 
     def _judge(self) -> Stillness:
-        counts, squares = self._region.cut(self.depth.counts), self._region.cut(self.depth.squares)
+        counts, squares = self._cut(self.depth.counts), self._cut(self.depth.squares)
         noise = region_noise(counts, squares, self._together_mm, whole_mm=self._whole_mm)
         doubts: dict[str, str] = {}
         if not self._is_flat(noise):

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..errors import UsageError
 from ..frame import Array, Frame
-from ..geometry import can_make_points, distance_mm, has_depth, is_unorganised
+from ..geometry import can_make_points, has_depth, is_unorganised, thinned_distance_mm
 from ..lengths import lacks_unit
+from ..strips import strips
+from .regions import Region
 
 
 def has_points(frame: Frame) -> bool:
@@ -15,11 +19,22 @@ def has_points(frame: Frame) -> bool:
     return can_make_points(frame) and not lacks_unit(frame)
 
 
-def depth_mm(frame: Frame) -> Array:
-    """The radial distance, or z where no lens gives one, as float32 with NaN for each invalid pixel."""
-    given = distance_mm(frame) if has_points(frame) else _stored_depth(frame)
-    depth: Array = given.astype(np.float32)
-    np.copyto(depth, np.nan, where=~(frame["valid"] & (depth > 0) & (depth < np.inf)))
+def depth_mm(frame: Frame, region: Region | None = None) -> Array:
+    """The radial distance, or z where no lens gives one, as float32 with NaN for each invalid pixel.
+
+    :param region: The part to give, without the work for the other pixels.
+    """
+    kept = np.s_[:, :] if region is None else region.window
+    if has_points(frame) and "distance" not in frame:
+        given = depth = np.ascontiguousarray(thinned_distance_mm(frame, kept), np.float32)
+    else:
+        given = _stored_depth(frame)[kept]
+        depth = given.astype(np.float32, order="C")
+    valid = frame.reason[kept] == 0
+    valid &= given > 0
+    if given.dtype.kind == "f":
+        valid &= depth < np.inf
+    np.copyto(depth, np.nan, where=~valid)
     return depth
 
 
@@ -53,31 +68,50 @@ class PixelSums:
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.counts, self.squares, self._firsts, self._means = np.zeros((4, *shape), np.float32)
-        self._step = np.empty(shape, np.float32)
+        self._sums = np.zeros((4, *shape), np.float32)
+        self.counts, self.squares, self._firsts, self._means = self._sums
+        self._deviations = np.empty(shape, np.float32)
 
     def add(self, values: Array) -> Array:
-        """Add an image, with NaN where it has no value. Gives each value's distance from the mean before, or 0."""
-        invalid, step = np.isnan(values), self._step
-        if not self.counts.all():
-            np.copyto(self._firsts, values, where=(self.counts == 0) & ~invalid)
-        self.counts += ~invalid
-        deviations: Array = np.subtract(values, self._firsts, dtype=np.float32)
-        deviations -= self._means
-        np.copyto(deviations, 0, where=invalid)
-        np.divide(deviations, np.maximum(self.counts, 1, out=step), out=step)
-        self._means += step
-        np.subtract(deviations, step, out=step)
-        self.squares += np.multiply(deviations, step, out=step)
+        """Add an image, with NaN where it has no value.
+
+        :return: Each value's distance from the mean before, or 0. The next call overwrites it.
+        """
+        flat, deviations = values.ravel(), self._deviations
+        for strip in strips(flat.size):
+            self._add_strip(strip, flat[strip], deviations.ravel()[strip])
+        for outdated in ("mean", "variance"):
+            vars(self).pop(outdated, None)
         return deviations
 
-    @property
+    def _add_strip(self, strip: slice, values: Array, deviations: Array) -> None:
+        counts, squares, firsts, means = self._sums.reshape(4, -1)[:, strip]
+        invalid = np.isnan(values)
+        valid = ~invalid
+        if (new := valid & (counts == 0)).any():
+            np.copyto(firsts, values, where=new)
+        counts += valid
+        np.subtract(values, firsts, out=deviations, dtype=np.float32)
+        deviations -= means
+        np.copyto(deviations, 0, where=invalid)
+        step = counts + invalid  # any count but 0 does for an invalid pixel
+        np.divide(deviations, step, out=step)
+        means += step
+        np.subtract(deviations, step, out=step)
+        step *= deviations
+        squares += step
+
+    @cached_property
     def mean(self) -> Array:
         """NaN for a pixel without a value."""
-        return np.where(self.counts > 0, np.add(self._firsts, self._means, dtype=float), np.nan)
+        mean: Array = np.add(self._firsts, self._means, dtype=float)
+        np.copyto(mean, np.nan, where=self.counts == 0)
+        return mean
 
-    @property
+    @cached_property
     def variance(self) -> Array:
         """NaN for a pixel with under two values."""
-        freedom = np.maximum(self.counts - 1, 1)
-        return np.where(self.counts > 1, np.divide(self.squares, freedom, dtype=float), np.nan)
+        freedom = self.counts - 1
+        np.copyto(freedom, np.nan, where=freedom < 1)
+        variance: Array = np.divide(self.squares, freedom, dtype=float)
+        return variance

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frame import Array
-from .intervals import student_t
+from .intervals import quick_median, quick_quantile, student_t
 
 # Below this, distances in whole millimetres hide the noise.
 FINEST_NOISE_MM = 0.5
@@ -43,23 +43,24 @@ def region_noise(
     if not (known := counts > 1).any():
         return None
     freedom = np.maximum(counts - 1, 1).astype(float)
-    low_by = median_share(freedom)
+    low_by = median_share(np.arange(1.0, freedom.max() + 1))[freedom.astype(np.intp) - 1]
     noises = np.sqrt(squares / freedom) / low_by
-    if whole_mm and np.median(noises[known]) >= FINEST_NOISE_MM:
+    if whole_mm and quick_median(noises[known]) >= FINEST_NOISE_MM:
         # Whole millimetres allow few frames only a few deviations, between which a median would jump.
         # So the pixels are spread evenly over the step that each deviation stands for.
-        spread = (np.arange(noises.size).reshape(noises.shape) * _GOLDEN_RATIO) % 1 - 0.5
+        turns = np.arange(noises.size).reshape(noises.shape) * _GOLDEN_RATIO
+        spread = turns - np.floor(turns) - 0.5  # % 1 takes many times as long
         noises = np.abs(noises + spread / np.sqrt(2 * freedom) / low_by)
-    noise = float(np.median(noises[known]))
+    noise = quick_median(noises[known])
     together = math.sqrt(float(np.mean(np.square(together_mm))))
     uncertainty = None
     if (reach := _rank_interval(noises > noise, known)) and noise:
-        low, high = np.quantile(noises[known], np.clip([0.5 - reach, 0.5 + reach], 0, 1))
+        low, high = (quick_quantile(noises[known], end) for end in np.clip([0.5 - reach, 0.5 + reach], 0, 1))
         # What all pixels do together is sampled once a frame, however many pixels there are.
         steps = len(together_mm)
         shared = student_t(steps) * together**2 / noise / math.sqrt(2 * steps)
         uncertainty = math.hypot((high - low) / 2, shared if known.sum() > MANY_PIXELS else 0)
-    uncorrected = noise * float(np.median(low_by[known]))
+    uncorrected = noise * quick_median(low_by[known])
     return RegionNoise(noise, uncertainty, noises[known], uncorrected, together)
 
 

@@ -13,7 +13,7 @@ from ...frame import Array
 from ...lengths import lacks_unit
 from ..figure import Figure
 from ..findings import Findings, Picture, distinct, listed, picture, scene_picture
-from ..intervals import student_t
+from ..intervals import image_quantiles, student_t
 from ..stillness import ALIKE, AMPLITUDE_CHANGED
 from .scene import Sampled, Scene
 
@@ -129,7 +129,7 @@ def compare_scenes(a: Scene, b: Scene) -> SideBySide:
     elif _is_radial(a) != _is_radial(b):
         notes.append("One side has radial distances and the other only z, so there is no difference image.")
     elif np.isfinite(difference := b.mean_mm - a.mean_mm).any():
-        reach = max(float(np.nanquantile(np.abs(difference), 0.98)), 0.1)
+        reach = max(*image_quantiles(np.abs(difference), 0.98), 0.1)
         pictures.append(picture("Distance, B − A", difference, -reach, reach, signed=True))
         if not (moved or doubts) and (share := _share_beyond_noise(a, b, difference)) is not None:
             by_pixel = [("Pixels that differ", f"{share * 100:.0f} % beyond their noise (chance gives 5 %)")]
@@ -253,7 +253,7 @@ def _changed_settings(a: Scene, b: Scene) -> list[tuple[str, str]]:
 def _on_one_scale(name: str, a: Array, b: Array, *, from_zero: bool) -> list[Picture]:
     if not (np.isfinite(a).any() and np.isfinite(b).any()):
         return []
-    ends = np.array([np.nanquantile(side, [0.01, 0.95 if from_zero else 0.99]) for side in (a, b)])
+    ends = np.array([image_quantiles(side, 0.01, 0.95 if from_zero else 0.99) for side in (a, b)])
     low = 0.0 if from_zero else float(ends.min())
     high = max(float(ends.max()), low + 0.1)
     return [picture(f"{name}, {side}", values, low, high) for side, values in (("A", a), ("B", b))]

@@ -89,7 +89,7 @@ class WarmupLog:
             self._note("exposure", f"The exposure changed from {before} to {after}", "The figures mix both.")
         self._last = frame
         fits = same_format(self.view.first, frame)
-        distance = self._tracker.follow(self.view.region.cut(depth_mm(frame))) if fits else math.nan
+        distance = self._tracker.follow(depth_mm(frame, self.view.region)) if fits else math.nan
         if self._tracker.disturbed:
             self._note("moved", PASSED, advised(None, KEEP_STILL))
         if math.isnan(distance):

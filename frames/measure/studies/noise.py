@@ -14,7 +14,7 @@ from ...frame import Array
 from ...lengths import require_mm
 from ..figure import Figure
 from ..findings import FigureOf, Findings, Graph, checked_number, distinct, number_rows, scene_picture, series
-from ..intervals import student_t
+from ..intervals import quick_median, quick_quantile, student_t, sum_of_products
 from ..sameness import wrap_distance_mm
 from ..sums import in_whole_mm
 from .scene import Scene
@@ -42,6 +42,13 @@ METHOD = (
 )
 
 
+def _inverse(products: Array) -> Array:
+    """Of the two terms' products. Where all amplitudes are the same, nothing tells the terms apart."""
+    if products[0, 1] ** 2 >= (1 - 1e-11) * products[0, 0] * products[1, 1]:
+        return np.linalg.pinv(products, 1e-9, hermitian=True)
+    return np.linalg.inv(products)
+
+
 class _NoiseCurve:
     """The variance a / A + b / A² in mm², fitted to a scene's pixels."""
 
@@ -54,35 +61,29 @@ class _NoiseCurve:
             )
         if scene.frames < 2:
             raise UsageError(" ".join(["Noise takes two frames or more, and there is one.", *scene.remarks]))
-        whole = (scene.counts >= max(_VALID_SHARE * scene.counts.max(), 2)) & (scene.amplitude > 0)
+        amplitudes = scene.amplitude()
+        whole = (scene.counts >= max(_VALID_SHARE * scene.counts.max(), 2)) & (amplitudes > 0)
         if whole.sum() < _FEWEST_PIXELS:
             raise UsageError(
                 f"Only {whole.sum()} pixels were valid in most frames, and the curve takes {_FEWEST_PIXELS}. "
                 "Aim at a nearer scene, or change the integration time."
             )
-        self.scene, self.amplitudes, self._variances = (
-            scene,
-            scene.amplitude[whole],
-            scene.variance_mm2[whole],
-        )
+        self.scene, self.amplitudes, self._variances = scene, amplitudes[whole], scene.variance_mm2[whole]
         if np.mean(self._variances > 0) < 0.1:
             raise UsageError(
                 "The frames show no noise: they are copies of one, or made without it. Record anew."
             )
         self._rounding = 1 / 12 if in_whole_mm(first) else 0
-        rows, columns = np.nonzero(whole)
-        tiles = (
-            rows * _TILES_A_SIDE // whole.shape[0] * _TILES_A_SIDE + columns * _TILES_A_SIDE // whole.shape[1]
-        )
-        self.low, self.high = map(float, np.quantile(self.amplitudes, [0.002, 0.998]))
-        places = np.digitize(self.amplitudes, np.geomspace(self.low, self.high, _BINS + 1)[1:-1])
-        self._fit(places, tiles, int(np.median(scene.counts[whole])) - 1)
-        counts = np.bincount(places[self.kept], minlength=_BINS)
+        rows, columns = (np.arange(side) * _TILES_A_SIDE // side for side in whole.shape)
+        tiles = np.add.outer(rows * _TILES_A_SIDE, columns)[whole]
+        self.low, self.high = (quick_quantile(self.amplitudes, share) for share in (0.002, 0.998))
+        edges = np.geomspace(self.low, self.high, _BINS + 1)[1:-1]
+        places = np.digitize(self.amplitudes, edges).astype(np.uint8)
+        self._fit(places, tiles, int(quick_median(scene.counts[whole])) - 1)
+        places = places[self.kept].astype(np.intp)
+        counts = np.bincount(places, minlength=_BINS)
         full = counts >= min(20, counts.max())
-        sums = (
-            np.bincount(places[self.kept], each[self.kept], _BINS)
-            for each in (self.amplitudes, self._variances)
-        )
+        sums = (np.bincount(places, each[self.kept], _BINS) for each in (self.amplitudes, self._variances))
         self.bin_amplitudes, variances = (each[full] / counts[full] for each in sums)
         self.bin_noises, self.bin_counts = np.sqrt(np.maximum(variances - self._rounding, 0)), counts[full]
 
@@ -91,32 +92,40 @@ class _NoiseCurve:
             return (1 - 2 / (9 * freedom) + normal * math.sqrt(2 / (9 * freedom))) ** 3
 
         # The medians of pixels of like amplitude give a start that outliers cannot spoil.
-        medians = [np.median(self._variances[places == n]) if n in places else 0 for n in range(_BINS)]
-        expected = np.maximum(np.array(medians)[places] / quantile(0), 0.25)
+        groups = (self._variances[places == place] for place in range(_BINS))
+        medians = np.array([quick_median(group) if group.size else 0 for group in groups])
+        expected = np.maximum(medians / quantile(0), 0.25)[places]
         terms, own = self._terms(self.amplitudes), self._variances - self._rounding
+        # An image has up to millions of pixels, so the rounds share their arrays and solve normal equations.
+        scaled, spare = np.empty_like(terms), np.empty_like(own)
         for _ in range(6):
-            self.kept = self._variances <= expected * quantile(4.5)
-            scaled = terms[self.kept] / expected[self.kept, None]
-            solver = np.linalg.pinv(scaled)
-            self.weights = solver @ (own / expected)[self.kept]
+            self.kept = self._variances <= np.multiply(expected, quantile(4.5), out=spare)
+            scales = np.divide(self.kept, expected, out=expected)
+            np.multiply(terms, scales, out=scaled)
+            products = np.array([[sum_of_products(one, other) for other in scaled] for one in scaled])
+            sums = np.einsum("ti,i->t", scaled, np.multiply(own, scales, out=spare))
+            inverse = _inverse(products)
+            self.weights = inverse @ sums
             if self.weights.min() < 0:  # no noise is negative, so the other kind explains it all
-                alone = self.weights > 0
-                self.weights = alone * (np.linalg.pinv(scaled * alone) @ (own / expected)[self.kept])
-            expected = np.maximum(terms @ self.weights, float(own[self.kept].mean()) / 1000) + self._rounding
+                self.weights = np.where(self.weights > 0, sums / products.diagonal(), 0)
+            np.einsum("ti,t->i", terms, self.weights, out=expected)
+            np.maximum(expected, float(own.mean(where=self.kept)) / 1000, out=expected)
+            expected += self._rounding
         # Filters make neighbours alike, so the scatter is taken between tiles of the image, not between pixels.
-        pulls = solver * (self._variances / expected - 1)[self.kept]
-        by_tile = np.array([np.bincount(tiles[self.kept], pull) for pull in pulls])
-        leverage = np.bincount(tiles[self.kept], (solver * scaled.T).sum(axis=0))
+        misses = self._variances / expected - 1
+        by_tile = inverse @ [np.bincount(tiles, each * misses) for each in scaled]
+        solver = np.einsum("st,ti->si", inverse, scaled)
+        leverage = np.bincount(tiles, np.einsum("ti,ti->i", solver, scaled))
         by_tile = by_tile / np.maximum(1 - leverage, 0.2)  # the curve bends towards a heavy tile
-        count = max(np.unique(tiles[self.kept]).size, 3)
+        count = max(int(np.count_nonzero(np.bincount(tiles[self.kept]))), 3)
         self._covariance, self._t = by_tile @ by_tile.T * count / (count - 2), student_t(count - 2)
 
     @staticmethod
     def _terms(amplitude: Array | float) -> Array:
-        return np.stack([1 / np.asarray(amplitude), 1 / np.square(amplitude)], axis=-1)
+        return np.array([1 / np.asarray(amplitude), 1 / np.square(amplitude)])
 
     def noise_mm(self, amplitude: Array | float) -> Array:
-        return np.sqrt(np.maximum(self._terms(amplitude) @ self.weights, 0))
+        return np.sqrt(np.maximum(self.weights @ self._terms(amplitude), 0))
 
     def spread(self, gradient: Array) -> float:
         return self._t * math.sqrt(max(gradient @ self._covariance @ gradient, 0))
@@ -231,7 +240,7 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
                 "Put dark and bright things into the scene.",
             )
         )
-    typical = float(f"{np.median(curve.amplitudes):.2g}")
+    typical = float(f"{quick_median(curve.amplitudes):.2g}")
     estimates = [
         Figure("noise_mm", f"Noise at amplitude {typical:g}", *curve.noise_at(typical), "mm", doubt, floor=0)
     ]
@@ -305,9 +314,15 @@ def _findings(curve: _NoiseCurve, question: RangeQuestion, given_hz: float | Non
     )
 
 
+def _amplitudes_at_unit_distance(scene: Scene) -> Array:
+    region = scene.view.region
+    products: Array = scene.amplitude(region) * region.cut(scene.mean_mm) ** 2
+    return products
+
+
 def _brightness(scene: Scene, question: RangeQuestion) -> float | None:
     """Amplitude times squared distance, for the surface that is asked about."""
-    products = scene.view.region.cut(scene.amplitude * scene.mean_mm**2)
+    products = _amplitudes_at_unit_distance(scene)
     if np.isfinite(products).mean() < 0.5:
         return None
     return (
@@ -316,7 +331,7 @@ def _brightness(scene: Scene, question: RangeQuestion) -> float | None:
 
 
 def _is_patchy(scene: Scene) -> bool:
-    products = scene.view.region.cut(scene.amplitude * scene.mean_mm**2)
+    products = _amplitudes_at_unit_distance(scene)
     if not np.isfinite(products).any():
         return False
     dark, bright = np.nanquantile(products, [0.25, 0.75])

@@ -37,7 +37,7 @@ class RunSamples:
         frames, times, distances = zip(*self._sample, strict=True)
         since_s = np.subtract(times, times[0])
         slope = np.polyfit(since_s, distances, 1)[0] if since_s.any() else 0
-        sums = Accumulator(frames[0], self._region)
+        sums = Accumulator(frames[0], self._region, whole_image=False)
         for frame, drift_mm in zip(frames, slope * since_s, strict=True):
             sums.add(frame, float(drift_mm))
         return sums.stillness.doubts | self._doubts

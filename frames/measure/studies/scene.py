@@ -17,8 +17,8 @@ from ..intervals import memory_factor, student_t
 from ..regions import Region
 from ..sameness import exposure_text
 from ..stillness import FEW_PIXELS, MOVED, NOISE_DOUBTS, NOT_FLAT, Accumulator, filter_doubts
-from ..sums import refuse_without_depth
-from ..surface import fit_surface, surface_terms
+from ..sums import depth_mm, refuse_without_depth
+from ..surface import SurfaceFitter
 
 CENTRE_SHARE = 0.2
 ENOUGH_FRAMES = 10
@@ -76,14 +76,14 @@ class Viewpoint:
         aim = np.array([0, 0, 1]) if self.on_axis else rays.mean(axis=0) / np.linalg.norm(rays.mean(axis=0))
         return math.degrees(math.acos(min(aim[2], 1))), math.degrees(math.acos(min((rays @ aim).min(), 1)))
 
-    def surface_terms(self) -> Array:
-        """For each of the region's pixels, the terms of a quadratic surface whose constant lies at the aim."""
+    def surface_fitter(self) -> SurfaceFitter:
+        """For surfaces through the region whose constant lies at the aim."""
         rays = (
             self.region.cut(lens_of(self.first).rays).astype(float)
             if self.on_axis and self.has_lens
             else None
         )
-        return surface_terms((self.region.height, self.region.width), rays)
+        return SurfaceFitter((self.region.height, self.region.width), rays)
 
 
 @dataclass(frozen=True)
@@ -111,11 +111,11 @@ class Scene:
         self.view = Viewpoint(first, region, origin)
         self.remarks: list[str] = []
         """What the reader of the frames has to add to the notes."""
-        self.fingerprints: list[str] = []
+        self.fingerprints: list[tuple[int, int]] = []
         """One for each frame. A copy of a recording has the same."""
         self._sums = Accumulator(first, self.view.region)
         self._amplitudes = np.zeros(first.shape)
-        self._terms = self.view.surface_terms()
+        self._surfaces = self.view.surface_fitter()
         self._series: dict[str, list[float]] = {
             "distance_mm": [],
             "roughness_mm": [],
@@ -133,15 +133,26 @@ class Scene:
         return self._sums.frames
 
     def add(self, frame: Frame) -> None:
-        depth = self._sums.add(frame).astype(float)  # study files hold fingerprints of float64
-        fingerprint = hashlib.sha256(b"%d" % frame.timestamp_us)
-        fingerprint.update(np.ascontiguousarray(depth).data)
-        self.fingerprints.append(fingerprint.hexdigest()[:16])
-        if not lacks_unit(frame) and (surface := fit_surface(self._terms, self.view.region.cut(depth))):
+        depth = self._sums.add(frame)
+        # The sums of the rows and of the columns tell pictures apart, in a tenth of the time of a hash.
+        bits = depth.view(np.uint32)
+        outline = b"".join(bits.sum(axis, np.uint32).tobytes() for axis in (0, 1))
+        self.fingerprints.append((frame.timestamp_us, hash(outline)))
+        if not lacks_unit(frame) and (surface := self._surfaces.fit(self.view.region.cut(depth))):
             self._series["distance_mm"].append(surface.distance_mm)
             self._series["roughness_mm"].append(surface.rms_mm)
         if "amplitude" in frame:
-            np.add(self._amplitudes, frame["amplitude"], out=self._amplitudes, where=np.isfinite(depth))
+            amplitudes = frame["amplitude"].copy()
+            np.copyto(amplitudes, 0, where=np.isnan(depth))
+            self._amplitudes += amplitudes
+
+    @property
+    def stored_fingerprint(self) -> str:
+        """That of the first frame, as study files hold it."""
+        first = self.view.first
+        fingerprint = hashlib.sha256(b"%d" % first.timestamp_us)
+        fingerprint.update(depth_mm(first).astype(float).data)
+        return fingerprint.hexdigest()[:16]
 
     @property
     def counts(self) -> Array:
@@ -155,9 +166,12 @@ class Scene:
     def variance_mm2(self) -> Array:
         return self._sums.depth.variance
 
-    @property
-    def amplitude(self) -> Array:
-        return np.where(self.counts > 0, self._amplitudes / np.maximum(self.counts, 1), np.nan)
+    def amplitude(self, region: Region | None = None) -> Array:
+        """Each pixel's mean in the region, or else in the whole image. NaN for a pixel that was never valid."""
+        window = ... if region is None else region.window
+        with np.errstate(invalid="ignore"):
+            means: Array = self._amplitudes[window] / self.counts[window]
+        return means
 
     def figure(self, key: str) -> Sampled | None:
         """distance_mm, roughness_mm, temporal_noise_mm, fill_rate or amplitude of the region."""

@@ -81,7 +81,7 @@ def station_of(scene: Scene, known_mm: float, modulation_hz: float | None = None
         view.origin,
         hertz,
         region,
-        scene.fingerprints[0],
+        scene.stored_fingerprint,
         fault,
         notes,
         scene.doubts,
