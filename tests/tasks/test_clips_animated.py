@@ -11,6 +11,7 @@ from PIL import Image, ImageSequence
 
 from support.recordings import write_recording
 from tofstudio import tasks
+from tofstudio.frames import parallel
 from tofstudio.frames.checks.limits import Limit
 from tofstudio.frames.checks.setup import Check, Setup
 from tofstudio.frames.errors import Cancelled, FileError, UsageError
@@ -56,6 +57,7 @@ def texts(monkeypatch):
         return draw(self, x, y, text, *others, **options)
 
     monkeypatch.setattr(Sheet, "text", noting)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 1)  # so that the pictures' texts don't mingle
     return drawn
 
 
@@ -167,3 +169,16 @@ def test_the_command_needs_no_qt(tmp_path):
     options = ["--start", "2", "--seconds", "0.15", "--time-lapse", "2"]
     subprocess.run([sys.executable, "-c", script, "export", run, tmp_path / "a.webp", *options], check=True)
     assert [duration for _, duration in opened(tmp_path / "a.webp")] == [50, 1000]
+
+
+@pytest.mark.parametrize("size_px", [2, 3])
+def test_dots_cover_each_other_as_if_drawn_one_by_one(size_px):
+    random = np.random.default_rng(size_px)
+    points, colours = random.uniform(-3, 30, (300, 2)), random.integers(0, 2**32, 300, np.uint32)
+    sheet, plain = Sheet((27, 19), CANVAS), Sheet((27, 19), CANVAS)
+    sheet.dots(points, colours, size_px)
+    for (x, y), colour in zip(points, colours.tolist(), strict=True):
+        if 0 <= x < 27 - size_px and 0 <= y < 19 - size_px:
+            square = int(x), int(y), int(x) + size_px, int(y) + size_px
+            plain.image.paste(tuple(colour.to_bytes(4)[1:]), square)
+    assert np.array_equal(sheet.image, plain.image)
