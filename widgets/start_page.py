@@ -91,6 +91,7 @@ class StartPage(QWidget):
             self,
             "Open a ROS 2 bag or a folder of depth images",
             lambda path: self.open_requested.emit(str(path)),
+            to_open=True,
         )
 
     def add_recent(self, address: str) -> None:

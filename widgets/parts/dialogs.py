@@ -98,13 +98,16 @@ def choose_file(
     return _open(dialog)
 
 
-def choose_folder(parent: QWidget, title: str, chosen: Callable[[Path], object]) -> QFileDialog:
+def choose_folder(
+    parent: QWidget, title: str, chosen: Callable[[Path], object], *, to_open: bool = False
+) -> QFileDialog:
+    """The next dialog starts in a folder that was chosen to write into, but beside one that was chosen `to_open`."""
     dialog = _file_dialog(parent, title, "")
     dialog.setFileMode(QFileDialog.FileMode.Directory)
 
     def accepted() -> None:
         path = Path(dialog.selectedFiles()[0])
-        remember("folder", str(path.parent))
+        remember("folder", str(path.parent if to_open else path))
         chosen(path)
 
     dialog.accepted.connect(accepted)
