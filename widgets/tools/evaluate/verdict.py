@@ -9,9 +9,10 @@ from PySide6.QtWidgets import QButtonGroup, QLineEdit, QRadioButton, QWidget
 
 from ....frames.advice import Message
 from ....frames.errors import UsageError
-from ....frames.measure.findings import Findings, distinct
+from ....frames.measure.findings import Findings, Origin, distinct
 from ....frames.measure.studies.stations import parse_distance
 from ....frames.progress import Progress
+from ....tasks.origin import camera_title
 from ....tasks.requirements import REPEATABILITY
 from ....tasks.verdicts import Outcome, Step, Verdict, judge, overall, still_to_measure, summary
 from ...parts.labels import action, button, label, python_button, set_role, tool_button
@@ -46,6 +47,8 @@ class VerdictPage(Page):
         )
         super().__init__(workspace, held, guidance)
         self._show_page = show_page
+        device = self.session.device
+        self._camera = Origin(camera_title(device.info), device.info.serial, address=device.address).name
         self.steps: Sequence[Step] = ()
         self.target = TargetRows(self, workspace, self.form, tape=False)
         self.requirement = RequirementForm(checks_of(self.session))
@@ -88,20 +91,26 @@ class VerdictPage(Page):
         self._guidance.setVisible(not verdicts)
         for part in (self.rows, self._work, self._ending):
             part.setVisible(bool(verdicts))
-        self.summary.setText(summary(verdicts))
         self.summary.setVisible(bool(verdicts and findings))
         deciding = [findings[each.result - 1] for each in verdicts if each.result]
+        self.summary.setText(summary(verdicts))
+        own = [each for each in findings if each.camera == self._camera]
+        verdicts_here = [judge(each.requirement, own) for each in verdicts]
+        role = _ROLES[overall(verdicts)]
+        if overall(verdicts) is Outcome.MET and overall(verdicts_here) is not Outcome.MET:
+            self.summary.setText(f"{summary(verdicts)} That is not yet shown for this tab's camera.")
+            role = _ROLES[Outcome.NOT_SHOWN]
         show_notes(self.notes, distinct(note for each in deciding for note in each.notes))
-        set_role(self.summary, _ROLES[overall(verdicts)])
+        set_role(self.summary, role)
         clear_layout(self._rows)
         for each in verdicts:
-            self._rows.addWidget(self._row(each))
+            self._rows.addWidget(self._row(each, findings))
         self.target.marks.movable = self.job is None
         self.target.marks.redraw()
         if self.job is None:
-            self._list_steps(verdicts)
+            self._list_steps(verdicts_here)
 
-    def _row(self, verdict: Verdict) -> QWidget:
+    def _row(self, verdict: Verdict, findings: Sequence[Findings]) -> QWidget:
         row, asked = QWidget(), verdict.requirement
         remove = partial(self.change, lambda study: study.remove_requirement(asked))
         closer = tool_button(action(row, "Remove this requirement", remove, icon_name="close"))
@@ -116,6 +125,8 @@ class VerdictPage(Page):
         column = down(across(name, closer, grow=name), state, on=row, margins=_NO_MARGINS, spacing=0)
         if verdict.state is Outcome.NOT_SHOWN and self.held.study.findings:
             column.addWidget(label(verdict.reason, "muted", wrap=True))
+        if verdict.result and (camera := findings[verdict.result - 1].camera) not in ("", self._camera):
+            column.addWidget(label(f"Measured with another camera: {camera}", "warning", wrap=True))
         return row
 
     def _list_steps(self, verdicts: Sequence[Verdict]) -> None:

@@ -111,3 +111,18 @@ def test_the_simulated_wall_survives_the_lens_cap_and_gives_way_to_the_first_sce
             movable.move(5)
         movable.put_back()
         assert movable.distance_mm() is None
+
+
+def test_one_cameras_verdict_is_not_passed_off_as_anothers(desk):
+    _, page = evaluate(desk, "sim://argos3d-p310?seed=1")
+    desk.type(page.target.frames, 12)
+    require(desk, page, "Temporal noise", "5 cm", "1 m")
+    desk.press(page, "Measure")
+    desk.until(lambda: page.job is None and page.summary.text() == "The requirement is met.")
+    assert not any("another camera" in text for text in shown(page))
+    study = page.held.study
+    _, other = evaluate(desk, "sim://argos3d-p310?seed=2")
+    other.held.replace(study)
+    desk.until(lambda: "not yet shown for this tab's camera" in other.summary.text())
+    desk.until(lambda: f"Measured with another camera: {study.findings[0].camera}" in shown(other))
+    assert other._heading.text() == "Still to measure"
