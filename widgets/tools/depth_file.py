@@ -86,9 +86,6 @@ class DepthFileBar(QWidget):
             box.setAccessibleName(name)
             box.currentTextChanged.connect(self._follow)
         rest: list[QWidget] = [label("Unit"), self.unit]
-        if in_counts:
-            usual = [button(unit, partial(self._confirm, unit)) for unit in _USUAL_UNITS]
-            rest = [label("Unit unknown. One count is", "warning"), *usual, label("or"), self.unit]
         if "Depth" in details:
             rest += [label("Depth"), self.kind]
         if "CameraInfo topics" in details:
@@ -97,6 +94,9 @@ class DepthFileBar(QWidget):
         row, column = QWidget(), QVBoxLayout(self)
         column.setContentsMargins(10, 4, 10, 4)
         column.setSpacing(2)
+        if in_counts:  # in a row of its own, since a wider bar would squeeze the side panel
+            usual = [button(unit, partial(self._confirm, unit)) for unit in _USUAL_UNITS]
+            column.addLayout(across(label("Unit unknown. One count is", "warning"), *usual, None))
         column.addWidget(row)
         if reasons:
             column.addWidget(self.reasons)

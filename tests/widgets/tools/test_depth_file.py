@@ -5,6 +5,7 @@ from PIL import Image
 from plyfile import PlyData
 
 from tofstudio import devices, frames
+from tofstudio.widgets.side_panel import PANEL_PX
 from tofstudio.widgets.tools.depth_file import DepthFileBar
 from tofstudio.widgets.tools.export import ExportDialog
 
@@ -67,3 +68,9 @@ def test_the_bar_says_why_and_asks_for_the_kind_and_the_lens(desk, tmp_path):
     bar.apply.click()
     with devices.open(asked[0]) as device:
         assert "distance" in device.playback[0] and frames.can_make_points(device.playback[0])
+
+
+def test_the_question_for_the_unit_leaves_the_side_panel_its_width(desk, tmp_path):
+    bar = desk.open(picture(tmp_path), tools=["depth_file"]).findChild(DepthFileBar)
+    rail_px = 50
+    assert bar.minimumSizeHint().width() <= 1366 - PANEL_PX - rail_px
