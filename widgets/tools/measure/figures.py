@@ -26,6 +26,7 @@ _LARGEST = 1e9
 _DECIMALS = 3
 # A new limit lies this share away from the present value, so that the part at hand passes.
 _FIRST_MARGIN = 0.03
+_ZONE_COUNTS = ("objects", "points")
 
 
 class _LimitBox(NumberBox):
@@ -154,8 +155,11 @@ class FiguresPage(QWidget):
 
 
 def _suggested(figure: Figure, unit: Unit, side: int) -> float:
-    """A round number just beyond the present value. A count is suggested as it is."""
-    if figure.value is None:
+    """A round number just beyond the present value. A count is suggested as it is.
+
+    A zone is meant to be empty, whoever is passing through it as its limit is ticked.
+    """
+    if figure.value is None or (figure.key in _ZONE_COUNTS and side > 0):
         return 0
     value = unit.from_celsius(figure.value)
     if figure.decimals == 0 and not figure.unit:
