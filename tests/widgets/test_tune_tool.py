@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from tofstudio.devices.tof.simulator.simulator import Simulator
@@ -32,3 +34,17 @@ def test_scene_is_tuned_marked_applied_and_undone(desk, simulator):
     desk.press(panel, "Apply")
     desk.until(lambda: "frame rate has changed" in panel.status.text())
     assert simulator.registers["ModulationFrequency"] == 3000
+
+
+def test_undo_and_redo_take_along_the_merging_that_apply_turned_on(desk):
+    workspace = desk.open("sim://tim-up-19k-s3-eth?scene=wall", tools=["tune", "filters"])
+    panel = workspace.show_dock("tune").widget()
+    settings = {"IntegrationTime": 300, "IntTimeSeq1": 100, "NofSequ": 2}
+    panel.tuning = SimpleNamespace(settings=settings, assumed={}, is_burst=True)
+    panel._apply()
+    merge = panel._filters().merge
+    desk.until(merge.isChecked)
+    workspace.session.registers.undo()
+    desk.until(lambda: not merge.isChecked())
+    workspace.session.registers.redo()
+    desk.until(merge.isChecked)

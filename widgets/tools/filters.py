@@ -112,8 +112,8 @@ class FilterPanel(QWidget):
             switch.setChecked(False)
         self._apply()
 
-    def merge_bursts(self) -> None:
-        self.merge.setChecked(True)
+    def merge_bursts(self, on: bool = True) -> None:
+        self.merge.setChecked(on)
         self._apply()
 
     def _turn_on(self, name: str, _value: float) -> None:

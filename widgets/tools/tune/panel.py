@@ -40,6 +40,9 @@ class TunePanel(QWidget):
         self.wrap_marks = WrapMarks(workspace)
         self._workspace, self._session = workspace, workspace.session
         self._applied: list[Change] = []
+        self._merged_for: list[Change] = []
+        """The step of the history for which Apply turned the merging of bursts on."""
+        self._merging = False
         self._then_close: Callable[[], object] | None = None
         self._region: Region | None = None
         self._marks = Marks(self, workspace)
@@ -80,6 +83,7 @@ class TunePanel(QWidget):
         down(self.inputs, controls, self.status, self.results, None, on=self, margins=(10, 2, 10, 10))
         self._session.closing.connect(self._cancel)
         self._session.registers.history_changed.connect(self._offer_buttons)
+        self._session.registers.history_changed.connect(self._merge_while_applied)
         workspace.closing_questions.insert(0, self._restore_before_closing)
         self._set_busy(False)
 
@@ -193,13 +197,22 @@ class TunePanel(QWidget):
                 if self._applied
                 else "The camera has these settings."
             )
-            if tuning.is_burst and (
-                filters := self._workspace.docks["filters"].content().findChild(FilterPanel)
-            ):
+            if tuning.is_burst and (filters := self._filters()) and not filters.merge.isChecked():
+                self._merged_for, self._merging = self._applied, True
                 filters.merge_bursts()
 
         self._set_busy(True)
         self._session.submit(write, written, self._fail)
+
+    def _filters(self) -> FilterPanel | None:
+        return self._workspace.docks["filters"].content().findChild(FilterPanel)
+
+    def _merge_while_applied(self) -> None:
+        """Undo and Redo take the filter along, since Apply turned it on."""
+        applied = self._merged_for in self._session.registers.undo_steps
+        if self._merged_for and applied != self._merging and (filters := self._filters()):
+            self._merging = applied
+            filters.merge_bursts(applied)
 
     def _undo(self) -> None:
         self._session.registers.undo()
