@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .frame import Array, Frame
-from .strips import strips
+from .strips import replace_unless, strips
 
 # A pixel's mean step between frames is 1.13 deviations of its noise, so a jump is about five deviations.
 _JUMP_STEPS = 4
@@ -48,7 +49,7 @@ class Average:
         self._counts = np.zeros(pixels, np.uint8)
         self._ages = np.zeros(pixels, np.uint8)
         """How many positions ago each pixel last started again. Beyond `length`, it is not exact."""
-        self._jumps = _Jumps(pixels, whole=channels[0].dtype.kind in "iu")
+        self._jumps = _Jumps(channels[0])
 
     def add(
         self, frame: Frame, channels: Mapping[str, Array], keep: Array, exposures: int = 1
@@ -70,10 +71,9 @@ class Average:
         for strip in strips(kept.size):
             values = [sample[strip].astype(np.float32, copy=False) for sample in samples]
             self._add_strip(strip, values, kept[strip], known[strip], [mean[strip] for mean in means])
-        self._jumps.finish(sampled)
-        dropped = ~kept
+        self._jumps.finish(samples[0], kept, sampled)
         for mean, channel in zip(means, sent, strict=True):
-            np.copyto(mean, channel, where=dropped)
+            replace_unless(kept, mean, channel)
         return {name: mean.reshape(keep.shape) for name, mean in zip(channels, means, strict=True)}
 
     def _move_on(self, positions: int) -> None:
@@ -95,7 +95,7 @@ class Average:
         with np.errstate(divide="ignore", invalid="ignore"):  # the mean of no samples is never used
             mean_before = counts.astype(np.float32)
             np.divide(sums[0], mean_before, out=mean_before, dtype=np.float32)
-            moved = np.flatnonzero(self._jumps.find(strip, values[0], mean_before, kept, known))
+            moved = np.flatnonzero(self._jumps.find(strip, values[0], mean_before, known))
             for each in (counts, self._ages[strip], *sums):
                 each[moved] = 0
             counts += kept.view(np.uint8)
@@ -108,16 +108,18 @@ class Average:
 
 def _is_narrow(channel: Array) -> bool:
     """Whether float32 holds the sum of 100 of its values exactly. With others it would drift over the hours."""
-    return channel.dtype.kind in "iu" and channel.itemsize <= 2
+    return channel.dtype.kind in "iu" and channel.itemsize <= 2 and channel.dtype.isnative
+
+
+def _sample_type(channel: Array) -> DTypeLike:
+    """Narrow whole numbers stay so, which keeps the history small."""
+    return channel.dtype if _is_narrow(channel) else np.float32
 
 
 def _zero_unless(kept: Array, values: Array) -> Array:
-    """A copy with 0 in the other pixels. Narrow whole numbers stay so, which keeps the history small."""
-    if _is_narrow(values):
-        return np.asarray(values * kept)
-    copy = values.astype(np.float32)
-    np.copyto(copy, 0, where=~kept)
-    return copy
+    """A copy with 0 in the other pixels, even for NaN, since it is the bits that are multiplied."""
+    values = values.astype(_sample_type(values), copy=False)
+    return np.asarray(values.view(f"u{values.itemsize}") * kept).view(values.dtype)
 
 
 def _evenly_among(mask: Array) -> Array:
@@ -131,31 +133,33 @@ def _evenly_among(mask: Array) -> Array:
 class _Jumps:
     """Learns each pixel's noise from its steps between frames, to tell a movement from it."""
 
-    def __init__(self, pixels: int, *, whole: bool) -> None:
-        self._previous, self._noise = np.zeros((2, pixels), np.float32)
-        self._steps = np.zeros(pixels, np.uint8)
-        self._finest = 0.5 if whole else 0.001
+    def __init__(self, channel: Array) -> None:
+        self._previous = np.zeros(channel.size, _sample_type(channel))
+        """Each pixel's last valid sample."""
+        self._noise = np.zeros(channel.size, np.float32)
+        self._steps = np.zeros(channel.size, np.uint8)
+        self._finest = 0.5 if channel.dtype.kind in "iu" else 0.001
         self._usual = 0.0
         """The median step in the picture, which a pixel's own few steps may fall short of by chance."""
 
     def begin(self, values: Array, sampled: Array) -> None:
         """Before a frame's strips. `sampled` are some of the pixels that have both a value and a past."""
         if not self._usual:
-            self._take_usual(np.abs(values[sampled] - self._previous[sampled]))
+            self._take_usual(np.abs(values[sampled].astype(np.float32) - self._previous[sampled]))
 
-    def finish(self, sampled: Array) -> None:
+    def finish(self, values: Array, kept: Array, sampled: Array) -> None:
+        """After a frame's strips. `values` are 0 where they are not kept."""
+        self._previous *= ~kept
+        self._previous += values
         self._take_usual(self._noise[sampled])
 
-    def find(self, strip: slice, values: Array, mean: Array, kept: Array, known: Array) -> Array:
+    def find(self, strip: slice, values: Array, mean: Array, known: Array) -> Array:
         """Which pixels of the strip have moved. It overwrites `mean`."""
         previous, noise, steps = self._previous[strip], self._noise[strip], self._steps[strip]
         # Most lines work in place, which takes half the time of filling a new array.
-        unkept = np.flatnonzero(~kept)
-        last_seen = previous[unkept]
-        step = values - previous
+        step = previous.astype(np.float32)
+        step -= values
         np.abs(step, out=step)
-        previous[:] = values
-        previous[unkept] = last_seen
         learning = known & (steps < _STEPS_REMEMBERED)
         # Once all have their full number of steps, one number does for the strip.
         before = after = np.float32(_STEPS_REMEMBERED)
@@ -172,7 +176,7 @@ class _Jumps:
         np.minimum(step, limit, out=step)
         step -= noise
         step /= after
-        np.copyto(step, 0, where=~known)
+        step *= known
         noise += step
         return moved
 

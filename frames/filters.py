@@ -208,10 +208,10 @@ class FilterChain:
             names = _present(frame, ("distance", "z", "x", "y", *_THERMAL, *_BRIGHTNESS))
             averaged = {name: channels[name] for name in names}
             channels |= self._average.add(frame, averaged, keep, int(frame.meta.get(MERGED, 1)))
-        # A valid pixel's reason is 0, so adding does what np.where would, in a tenth of its time.
-        reason = np.not_equal(valid, keep, out=valid).view(np.uint8)
-        reason *= np.uint8(Reason.FILTERED)
-        return replace(frame, channels=channels, reason=reason + frame.reason)
+        reason, removed = frame.reason, np.not_equal(valid, keep, out=valid)
+        if removed.any():  # their reason is 0, so adding does what np.where would, in a tenth of its time
+            reason = reason + removed.view(np.uint8) * np.uint8(Reason.FILTERED)
+        return replace(frame, channels=channels, reason=reason)
 
     def _follow_format(self, frame: Frame) -> None:
         # The colour is left out: it may be missing from single frames, which must not restart the average.

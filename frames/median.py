@@ -9,19 +9,19 @@ from __future__ import annotations
 import numpy as np
 
 from .frame import Array
-from .strips import strips
+from .strips import replace_unless, strips
 
 
 def median(values: Array, keep: Array, size: int) -> Array:
     """The median of the kept pixels in a square around each kept pixel. The others keep their values."""
-    rim, dropped = size // 2, ~keep
+    rim = size // 2
     inside = tuple(slice(rim, rim + length) for length in values.shape)
     shape = tuple(length + 2 * rim for length in values.shape)
     # Holes and the rim get the highest value, so that they come last in the order.
     highest = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else np.inf
-    padded, kept = np.full(shape, highest, values.dtype), np.zeros(shape, np.uint8)
+    padded, kept = np.empty(shape, values.dtype), np.zeros(shape, bool)
     padded[inside], kept[inside] = values, keep
-    np.copyto(padded[inside], highest, where=dropped)
+    replace_unless(kept, padded, highest)
     # In the flattened picture, a neighbour is a fixed number of places away. A window's centre is `centre` places
     # after its first pixel, and as many before its last.
     steps = [stride // padded.itemsize for stride in padded.strides]
@@ -31,27 +31,33 @@ def median(values: Array, keep: Array, size: int) -> Array:
         # A median takes the place of its window's first pixel, which no later window needs.
         padded.ravel()[strip] = _middles(padded.ravel()[windows], kept.ravel()[windows], size, steps)
     result = padded[tuple(map(slice, values.shape))].copy()
-    np.copyto(result, values, where=dropped)
+    replace_unless(keep, result, values)
     return result
 
 
 def _middles(values: Array, kept: Array, size: int, steps: list[int]) -> Array:
     """The median of each window that lies wholly in these flat arrays."""
     area = size ** len(steps)
-    ordered, counts = [values], kept
+    ordered, counts = [values], kept.view(np.uint8)
     for step in steps:
         ordered = _lowest_in_line(ordered, size, step, area // 2 + 1)
         first, *others = (counts[place * step :][: len(ordered[0])] for place in range(size))
         counts = sum(others, first)
-    middles = ordered[-1]
-    centres = slice(size // 2 * sum(steps), None)
-    # Where a window has holes, its middle comes earlier in the order.
-    some = np.flatnonzero((counts < area) & kept[centres][: len(middles)].view(bool))
-    count, ranks = counts.take(some), np.concatenate(ordered)
-    lower = ranks.take(((count - 1) // 2).astype(np.intp) * len(middles) + some)
-    upper = ranks.take((count // 2).astype(np.intp) * len(middles) + some)
-    # Of two middle values, the mean could lie in the air between two surfaces. Stay near the pixel's own.
-    middles[some] = np.minimum(np.maximum(values[centres].take(some), lower), upper)
+    centres = slice(size // 2 * sum(steps), size // 2 * sum(steps) + len(counts))
+    own = values[centres]
+    # A window with holes has its middle earlier in the order. Of two middle values, the mean could lie in the air
+    # between two surfaces, so the pixel stays as near to its own value as those two allow.
+    # A single hole is common, and done for all pixels at once. Only windows with more are picked out.
+    middles: Array = np.maximum(own, ordered[-2])
+    np.minimum(middles, ordered[-1], out=middles)
+    replace_unless(counts < area, middles, ordered[-1])
+    some = np.flatnonzero((counts < area - 1) & kept[centres])
+    ranks, count, each = (
+        np.stack([rank.take(some) for rank in ordered]),
+        counts.take(some),
+        np.arange(some.size),
+    )
+    middles[some] = np.clip(own.take(some), ranks[(count - 1) // 2, each], ranks[count // 2, each])
     return middles
 
 
