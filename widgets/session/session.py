@@ -29,6 +29,8 @@ from .worker import DeviceWorker
 T = TypeVar("T")
 
 STALE_AFTER_S = 2.5
+# Each frame costs the GUI thread time, also if no view is in sight. This pace still serves the overview's tiles.
+_HIDDEN_PAUSE_MS = 60
 
 
 class Session(QObject):
@@ -83,7 +85,8 @@ class Session(QObject):
         """Offered with the notice that no frames arrive."""
         self.closed = False
         self._worker = worker
-        self._deferred = False
+        self._deferred = self._hidden = False
+        self._pause = make_timer(self, _HIDDEN_PAUSE_MS, self._take_frame, once=True)
         self._on_display: ShownFrame | None = None
         self._missed: ShownFrame | None = None
         self._new_filter: Callable[[], Filter] | None = None
@@ -229,14 +232,22 @@ class Session(QObject):
         self._deferred = True
         return release
 
+    def set_hidden(self, hidden: bool) -> None:
+        """While its views are hidden, fewer of a live device's frames come to the GUI thread."""
+        self._hidden = hidden and self.device.live
+
     def _begin(self) -> None:
         if not self._deferred:
             self._worker.begin()
             self._take_frame()  # a running device may have signalled already
 
     def _take_frame(self) -> None:
-        if self._deferred or (entry := self._worker.take_newest()) is None or self.closed:
+        if self._deferred or self._pause.isActive():
             return
+        if (entry := self._worker.take_newest()) is None or self.closed:
+            return
+        if self._hidden:
+            self._pause.start()
         self._frame_at_s = time.monotonic()
         self._set_stale(False)
         if self.frozen:
