@@ -207,7 +207,8 @@ class FrameQueue(Iterator[Frame]):
         if frame is None:
             self._frames.put(None)
             return
-        self._trim(0 if self._newest else BACKLOG_FRAMES - 1)
+        if not self._frames.empty():
+            self._trim(0 if self._newest else BACKLOG_FRAMES - 1)
         self._last_put += 1
         self._frames.put((self._last_put, frame))
 

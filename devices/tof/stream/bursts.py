@@ -35,6 +35,8 @@ class Shot(NamedTuple):
         return int(self.meta.get("integration_time_us", 0))
 
     def is_like(self, other: Shot) -> bool:
+        if self.meta == other.meta:  # nearly always, and much quicker to tell
+            return True
         same_frequency = self.meta.get("modulation_hz") == other.meta.get("modulation_hz")
         return same_frequency and math.isclose(self.time_us, other.time_us, rel_tol=_SAME_TIME)
 
@@ -89,7 +91,7 @@ class Bursts(Generic[T]):
         elif self.settings is not None:
             self._place = self._by_settings(self.settings, shot.time_us, step)
         else:
-            return self._by_cycle(shot._replace(counter=self._counter), item)
+            return self._by_cycle(Shot(self._counter, shot.timestamp_us, shot.meta), item)
         return [*self._release(), (item, self._place)]
 
     def pause(self) -> list[tuple[T, int]]:
