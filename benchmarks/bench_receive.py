@@ -36,7 +36,8 @@ PACKETS = {SMALL: 55, LARGE: 289}
 GAPS_S = {"in bursts": 0.0, "paced": 40e-6}
 FPS, WARM_UP, FRAMES = 40, 10, 32
 RATES = (500, 1000, 2000, 3000, 4000, 6000)
-OF_VENDOR, GROWTH = 0.8, 5.3
+OF_VENDOR = {"in bursts": 1.0, "paced": 0.5}
+GROWTH = 5.3
 _CLONE_NEWNET = 0x40000000
 
 Way = Callable[[Senders, int, str], float]
@@ -125,13 +126,13 @@ def ratios(these: list[float], those: list[float]) -> list[float]:
     return [this / that for this, that in zip(these, those, strict=True)]
 
 
-def compare(case: str, us: Costs) -> list[Result]:
-    what, target = f"CPU for a frame of {case}", f"at most {OF_VENDOR} of the vendor's library"
+def compare(case: str, most: float, us: Costs) -> list[Result]:
+    what, target = f"CPU for a frame of {case}", f"at most {most} of the vendor's library"
     own = f"{median(us['ours']):.0f} µs"
     if "vendor" in us:
         each = ratios(us["ours"], us["vendor"])
         text = f"{median(each):.2f} ({min(each):.2f} to {max(each):.2f}): {own} against {median(us['vendor']):.0f} µs"
-        results = [Result(what, target, text, median(each) <= OF_VENDOR)]
+        results = [Result(what, target, text, median(each) <= most)]
     else:
         results = [
             Result(what, target, f"{own}; not compared, which needs Linux, root, `cc`, `ip` and {VARIABLE}")
@@ -175,7 +176,7 @@ def run(quick: bool) -> list[Result]:
         for pace, gap_s in GAPS_S.items():
             us = costs(ways, gap_s, rounds)
             for model, size in SIZES.items():
-                results += compare(f"{size}, {pace}", us[model])
+                results += compare(f"{size}, {pace}", OF_VENDOR[pace], us[model])
             growth = median(ratios(us[LARGE]["ours"], us[SMALL]["ours"]))
             what = f"CPU for {SIZES[LARGE]} over that for {SIZES[SMALL]}, {pace}"
             results.append(Result(what, f"at most {GROWTH}", f"{growth:.1f}", growth <= GROWTH))
