@@ -7,6 +7,19 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_unpaused = threading.Event()
+_unpaused.set()
+
+
+@contextmanager
+def turns_paused() -> Iterator[None]:
+    """Hold back new turns during short work of the window, which would wait for the GIL after each call into Qt."""
+    _unpaused.clear()
+    try:
+        yield
+    finally:
+        _unpaused.set()
+
 
 class Turns:
     """Threads that work at once finish no sooner, since they share the GIL, and they crowd the window out of it.
@@ -17,7 +30,7 @@ class Turns:
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
         self._lock = threading.Lock()
-        self._taken_s = 0.0
+        self._taken_s = time.monotonic()
 
     @contextmanager
     def take(self) -> Iterator[None]:
@@ -27,6 +40,8 @@ class Turns:
         if mine:
             self._taken_s = time.monotonic()
         try:
+            if not _unpaused.is_set():
+                _unpaused.wait(self._patience_s)
             yield
         finally:
             if mine:

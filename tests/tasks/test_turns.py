@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tofstudio.tasks.turns import Turns
+from tofstudio.tasks.turns import Turns, turns_paused
 
 
 def test_only_one_thread_works_at_a_time():
@@ -36,6 +36,20 @@ def test_a_stuck_turn_is_waited_for_once_and_not_for_each_frame():
 
     with ThreadPoolExecutor(1) as pool, turns.take():
         assert pool.submit(work).result(timeout=20)
+
+
+def test_no_turn_begins_during_a_pause():
+    turns, worked = Turns(patience_s=60), threading.Event()
+
+    def work():
+        with turns.take():
+            worked.set()
+
+    with ThreadPoolExecutor(1) as pool:
+        with turns_paused():
+            pool.submit(work)
+            assert not worked.wait(0.05)
+        assert worked.wait(20)
 
 
 def test_an_error_ends_the_turn():
