@@ -142,7 +142,12 @@ class ViewArea(QMainWindow):
         self._arranging = False
         self._arrange_afresh()
 
+    def hideEvent(self, event: object) -> None:
+        self._session.set_hidden(True)
+
     def showEvent(self, event: QShowEvent) -> None:
+        self._session.set_hidden(False)
+        self._follow_shapes()
         if not self._restored:
             self._restore_layout()
 
@@ -247,7 +252,8 @@ class ViewArea(QMainWindow):
     def _show_frame(self, frame: Frame) -> None:
         if self._choice.follow(frame) or not self.views:
             self._choose_views(self._choice.kinds)
-        self._follow_shapes()
+        if self.isVisible():
+            self._follow_shapes()
         playback = self._session.device.playback
         still = self._session.frozen or (playback is not None and not playback.playing)
         for key, view in self.views.items():

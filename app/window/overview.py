@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QWidget
+from PySide6.QtCore import QEvent, Signal
+from PySide6.QtWidgets import QApplication, QCheckBox, QGridLayout, QPushButton, QWidget
 from shiboken6 import isValid
 
+from ...tasks.turns import turns_paused
 from ...widgets.parts.jobs import make_timer
 from ...widgets.parts.labels import button, stacked, without_mnemonics
 from ...widgets.parts.layouts import down
@@ -24,9 +26,11 @@ from .camera_table import CameraTable
 if TYPE_CHECKING:
     from ...widgets.views.image import ImageView
 
-# Tiles are drawn together, and many of them less often, which leaves time for input and for recorders.
+# Tiles are drawn one at a time, and many of them less often, which leaves time for input and for recorders.
 TILES_A_SECOND = 120
-_SHORTEST_TURN_MS = 25
+_SHORTEST_ROUND_MS = 25
+# After a tile, the window rests so many times as long as that took, which is longer on a busy computer.
+_REST, _LONGEST_REST_MS = 3, 100
 _SHARE_MS = 250
 _SAMPLES = 5000
 _SHARED_KEY = "overview/shared-scale"
@@ -135,6 +139,7 @@ class Overview(QWidget):
         self.cameras = CameraTable()
         self.cameras.bar.addWidget(self.share)
         down(self.cameras, on=self, margins=(4, 4, 4, 4), spacing=2).addLayout(self._grid, 1)
+        self._turn = 0
         self._timer = make_timer(self, 0, self._catch_up)
         self._sharing = make_timer(self, _SHARE_MS, self._share_scales)
 
@@ -153,7 +158,6 @@ class Overview(QWidget):
             tile = self.tiles.pop(gone)
             tile.hide()
             tile.deleteLater()
-        self._timer.setInterval(max(_SHORTEST_TURN_MS, len(sessions) * 1000 // TILES_A_SECOND))
         columns = max(1, math.ceil(math.sqrt(len(sessions))))
         for index in range(max(self._grid.columnCount(), self._grid.rowCount(), columns)):
             self._grid.setColumnStretch(index, 1 if index < columns else 0)
@@ -167,8 +171,16 @@ class Overview(QWidget):
             self._scales.clear()
 
     def _catch_up(self) -> None:
-        for tile in self.tiles.values():
-            tile.catch_up()
+        tiles, began_s = list(self.tiles.values()), time.monotonic()
+        if tiles:
+            self._turn = (self._turn + 1) % len(tiles)
+            with turns_paused():
+                tiles[self._turn].catch_up()
+                # Paint now, so that it counts towards the time that is taken here.
+                QApplication.sendPostedEvents(self.window(), QEvent.Type.UpdateRequest)
+        took_ms = 1000 * (time.monotonic() - began_s)
+        period_ms = max(_SHORTEST_ROUND_MS / (len(tiles) or 1), 1000 / TILES_A_SECOND)
+        self._timer.setInterval(round(max(period_ms - took_ms, min(_REST * took_ms, _LONGEST_REST_MS))))
 
     def _share_scales(self) -> None:
         from ...widgets.views.image import ImageView

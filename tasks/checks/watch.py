@@ -20,6 +20,7 @@ from ...frames.errors import DeviceError, FileError
 from ...frames.frame import Frame, frames_text
 from ...frames.measure.sameness import LONGEST_BURST, burst_place, passed_over_note
 from ...frames.progress import Progress
+from ..turns import Turns
 from .events import logged
 
 STALE_S = 1.0
@@ -27,6 +28,8 @@ FIRST_FRAME_S = 5.0
 _STALE_PERIODS = 3
 # How many frames a playing file may be ahead of the checks, for a pause in it to be told from a seek.
 _PLAYED_AHEAD = 16
+
+_checking = Turns(patience_s=0.25)
 
 
 class _Stream:
@@ -125,7 +128,9 @@ def _watched(
                 if not stale:
                     yield from stream.stall_before(frame)
                 heard_s, stale = now_s, False
-                yield from stream.take(frame)
+                with _checking.take():
+                    results = list(stream.take(frame))
+                yield from results
             elif (
                 device.live
                 and now_s - heard_s > stream.stale_s

@@ -8,8 +8,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
@@ -25,6 +24,7 @@ from ...frames.geometry import geometry_caveat, has_depth, lens_question
 from ...frames.measure.regions import emptiness
 from ...frames.progress import Progress
 from ..sources import DeviceSource, FilePath, Source, given_frames, opened_with_lens, streaming_device
+from ..turns import Turns
 from .given import record_frames
 from .journal import DeviceJournal, RecordingStatus, check_count, check_seconds, free_bytes
 from .output import FileOutput, PartsOutput
@@ -40,18 +40,7 @@ _POLL_S = 0.05
 _SLACK_S = 1e-9  # against rounding, where a frame of a file lies exactly at the limit
 
 _running: set[Recorder] = set()
-_writing = threading.Lock()
-
-
-@contextmanager
-def _turn_to_write() -> Iterator[None]:
-    """Recorders that write at once crowd the window out of the GIL. None waits long for another's slow disk."""
-    mine = _writing.acquire(timeout=FLUSH_S)
-    try:
-        yield
-    finally:
-        if mine:
-            _writing.release()
+_writing = Turns(patience_s=FLUSH_S)
 
 
 def record(
@@ -373,9 +362,10 @@ class Recorder:
         if first is not None and not self._output.begun:
             self._output.begin(first)
         if self._output.begun:
-            with _turn_to_write():
-                for _ in range(count):
+            for _ in range(count):
+                with _writing.take():
                     self._write(self._waiting.popleft())
+            with _writing.take():
                 self._output.writer.flush()
             self._output.settle()
             self._update_status()
