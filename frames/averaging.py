@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .frame import Array, Frame
+from .progress import Progress
 from .strips import replace_unless, strips
 
 # A pixel's mean step between frames is 1.13 deviations of its noise, so a jump is about five deviations.
@@ -183,6 +184,14 @@ class _Jumps:
     def _take_usual(self, steps: Array) -> None:
         if steps.size:
             self._usual = max(float(np.median(steps)), self._finest)
+
+
+def showing_fill(frames: Iterable[Frame], length: int | None, progress: Progress) -> Iterator[Frame]:
+    """The frames on their way into an average of this length. Those that only fill it are reported."""
+    for number, frame in enumerate(frames, 1):
+        if number < (length or 1):
+            progress.report(None, f"Filling the average: frame {number} of {length}")
+        yield frame
 
 
 def frames_between(earlier: Frame, later: Frame) -> int | None:
