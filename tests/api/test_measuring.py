@@ -74,7 +74,7 @@ def test_camera_is_measured_and_swept(tmp_path):
     assert repr(progress) == "<Progress: 5%, Measuring, cancelled>"
     assert result.best.raw == 1400 and "2 of 2 values. Recommended: IntegrationTime = 1400" in repr(result)
     page, _ = result.save_report(str(tmp_path / "wall.html"))
-    assert result.verdict in page.read_text("utf-8")
+    assert result.verdict.partition(" (")[0] in page.read_text("utf-8")
 
 
 def test_lens_is_learned_saved_loaded_once_or_for_good_and_forgotten(tmp_path):

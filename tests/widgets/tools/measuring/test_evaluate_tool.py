@@ -43,7 +43,7 @@ def test_the_simulated_room_is_judged_at_two_distances_and_reported(desk, tmp_pa
     assert page.summary.text() == "Of 2 requirements, 1 is met and 1 is not shown."
     desk.press(page, "Measure")
     desk.until(lambda: page.summary.text() == "Of 2 requirements, 1 is met and 1 is not met.")
-    assert any(text.startswith("Not met: ") for text in shown(page))
+    desk.until(lambda: any(text.startswith("Not met: ") for text in shown(page)))
     distances = [each.figures["distance_mm"] for each in page.held.study.findings]
     assert distances == pytest.approx([2000, 1000], abs=10)
     assert page.target.distance.value() == 1000
