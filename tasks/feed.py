@@ -13,6 +13,7 @@ from ..devices.device import Device
 from ..devices.kit.playback import Playback
 from ..devices.receiver import FramesDropped
 from ..frames.advice import Message, advised
+from ..frames.averaging import showing_fill
 from ..frames.bursts import merged_bursts
 from ..frames.errors import DeviceError, UsageError
 from ..frames.filters import Filters
@@ -128,12 +129,16 @@ class Feed(Iterator[Frame]):
         return origin_of(self.device, float(first.meta.get("modulation_hz", 0)))
 
     def measure(
-        self, begin: Callable[[Frame], M], wanted: int, filters: Filters | None = None
+        self,
+        begin: Callable[[Frame], M],
+        wanted: int,
+        filters: Filters | None = None,
+        progress: Progress | None = None,
     ) -> Iterator[M]:
         """Give frames to the meter that `begin` makes from the first, and yield it after each.
 
         It ends after `wanted` frames, with the source, or where the frames change. A live device whose very first
-        frames change gets a new meter.
+        frames change gets a new meter. `progress` hears of the frames that only fill an average.
 
         :raises DeviceError: If there is no frame to measure, or a live device restarts.
         """
@@ -145,7 +150,9 @@ class Feed(Iterator[Frame]):
         while (first := self._begin_again) is not None:
             meter, self._begin_again = None, None
             frames = self._unchanged(first, unsettled)
-            for frame in filters.apply(frames) if filters else frames:
+            if filters:
+                frames = filters.apply(showing_fill(frames, filters.average_frames, progress or Progress()))
+            for frame in frames:
                 if meter is None:
                     meter = begin(frame)
                 else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 from ..devices.device import Device
 from ..frames import remedies
 from ..frames.advice import Message
+from ..frames.averaging import showing_fill
 from ..frames.errors import DeviceError, UsageError
 from ..frames.files import refuse_existing
 from ..frames.filters import Filters
@@ -165,17 +166,10 @@ def _frame(source: _Camera, filters: Filters, progress: Progress) -> tuple[Frame
     if isinstance(source, Device):
         with source.running(progress):
             frames = AcrossGaps(source.frames(progress=progress))
-            frame, gaps = next(filters.apply(_reported(frames, filters, progress)), None), frames.notes
+            filtered = filters.apply(showing_fill(frames, filters.average_frames, progress))
+            frame, gaps = next(filtered, None), frames.notes
     else:
         frame = next(filters.apply([source[0]]), None)
     if frame is None:
         raise DeviceError("There is no frame, or fewer than the average takes. Average fewer frames.")
     return frame, gaps
-
-
-def _reported(frames: Iterable[Frame], filters: Filters, progress: Progress) -> Iterator[Frame]:
-    wanted = filters.average_frames or 1
-    for number, frame in enumerate(frames, 1):
-        if number < wanted:
-            progress.report(None, f"Filling the average: frame {number} of {wanted}")
-        yield frame

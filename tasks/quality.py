@@ -70,7 +70,7 @@ def measure_quality(
                 "Only a file can start later. Leave the start out, and give the frames that you want."
             )
         with feed_of(opened, progress, last_frames=wanted) as feed:
-            for meter in feed.measure(begin, wanted, filters):
+            for meter in feed.measure(begin, wanted, filters, progress):
                 if meter.frames > 1:
                     progress.report(meter.frames / wanted, "Measuring")
             shortfall = feed.shortfall(meter.frames, wanted)

@@ -27,6 +27,17 @@ def test_average_gives_its_first_frame_once_it_is_full_and_keeps_nothing_between
     assert "Not applied to frames of distance: amplitude from 5." in caplog.text
 
 
+def test_quality_shows_progress_while_its_average_fills():
+    texts = []
+    progress, filters = frames.Progress(lambda _, text: texts.append(text)), frames.Filters(average_frames=3)
+    tasks.measure_quality(Plane(noise_mm=8).frames(8), frames=4, filters=filters, progress=progress)
+    assert texts[:3] == [
+        "Filling the average: frame 1 of 3",
+        "Filling the average: frame 2 of 3",
+        "Measuring",
+    ]
+
+
 def test_quality_of_given_frames_finds_the_plane_and_saves_its_noise(tmp_path):
     given = Plane(1500, 20, noise_mm=8, holes=0.1).frames(30)
     quality = tasks.measure_quality(given, distance_mm=1450, region=frames.Region(48, 36, 64, 48))
