@@ -19,7 +19,7 @@ from support.stage import SIZE, close, open_workspace, run_for, start_applicatio
 from tofstudio.app.window.main_window import MainWindow
 from tofstudio.frames import Filters, Frame, Lens, Pose
 from tofstudio.frames.filters import FilterChain
-from tofstudio.frames.geometry import points_mm
+from tofstudio.frames.geometry import approximated, points_mm
 from tofstudio.frames.lens import LensModel
 from tofstudio.widgets.views.placement import placement_of
 from tofstudio.widgets.workspace import Workspace
@@ -103,9 +103,8 @@ def _plain_window() -> Callable[[Sequence[Frame], float], float]:
     window.resize(*SIZE)
 
     def measure(frames: Sequence[Frame], seconds: float) -> float:
-        points = {
-            frame: points_mm(frame)[frame["valid"]] / 1000 for frame in frames
-        }  # not counted against it
+        # This is not counted against it.
+        points = {frame: points_mm(approximated(frame))[frame["valid"]] / 1000 for frame in frames}
 
         def show(frame: Frame) -> None:
             images[0].setImage(frame["distance"])

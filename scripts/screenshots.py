@@ -125,9 +125,9 @@ def quality(scene: Scene) -> None:
 
 
 def verdict(scene: Scene) -> None:
-    page = scene.open(WALL).show_dock("evaluate").show_page("Verdict")
+    page = scene.open().show_dock("evaluate").show_page("Verdict")
     page.held.replace(Study("wall.tofstudy"))
-    page.held.study.require("noise <= 5 mm at 2 m", "fill rate >= 95 % at 2 m", "error <= 10 mm at 2 m")
+    page.held.study.require("noise <= 5 mm at 2 m")
     page.refresh()
     next(each for each in page.findChildren(QPushButton) if each.text() == "Measure").click()
     run_until(lambda: page.held.study.findings and page.job is None)

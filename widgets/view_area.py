@@ -296,7 +296,10 @@ class ViewArea(QMainWindow):
         enlarger = action(dock, "Make this the large view", enlarge, icon_name="enlarge")
         (self._enlargers[kind.key],) = dock.add_title_actions([enlarger])
         dock.add_folding_actions(view.title_actions)
+        if view.controls is not None:
+            dock.add_title_controls(view.controls)
         dock.dragged.connect(self._leave_to_user)
+        dock.docked_by_button.connect(self._arrange_afresh)  # moving it outside has cost it its place
         dock.topLevelChanged.connect(self._arrange, Qt.ConnectionType.QueuedConnection)
         dock.toggleViewAction().toggled.connect(self._arrange, Qt.ConnectionType.QueuedConnection)
         self.addDockWidget(_LEFT, dock)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from PySide6.QtCore import QEvent, Signal
 from PySide6.QtWidgets import QApplication, QCheckBox, QGridLayout, QPushButton, QWidget
 from shiboken6 import isValid
@@ -32,7 +31,6 @@ _SHORTEST_ROUND_MS = 25
 # After a tile, the window rests so many times as long as that took, which is longer on a busy computer.
 _REST, _LONGEST_REST_MS = 3, 100
 _SHARE_MS = 250
-_SAMPLES = 5000
 _SHARED_KEY = "overview/shared-scale"
 
 
@@ -98,7 +96,7 @@ class SharedScale:
 
     def _range(self) -> tuple[float, float] | None:
         """It spans what each picture's own automatic range would."""
-        ends = [end for view in self.views for end in _ends(view)]
+        ends = [end for view in self.views for end in view.scale.steady_levels or ()]
         if not ends:
             return None
         low, high = min(ends), max(ends)
@@ -106,16 +104,6 @@ class SharedScale:
         if self._given and max(abs(low - self._given[0]), abs(high - self._given[1])) < 0.04 * (high - low):
             return self._given  # noise alone must not make the colours flicker
         return low, high
-
-
-def _ends(view: ImageView) -> list[float]:
-    values, frame = view.shown, view.frame
-    if values is None or frame is None:
-        return []
-    sample = values[frame["valid"]] if values.shape == frame.shape else values.ravel()
-    sample = sample[:: (len(sample) // _SAMPLES) | 1]
-    sample, clip = sample[np.isfinite(sample)], view.scale.clip_percent
-    return list(map(float, np.percentile(sample, (clip, 100 - clip)))) if len(sample) else []
 
 
 class Overview(QWidget):

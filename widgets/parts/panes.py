@@ -93,6 +93,13 @@ class Dock(QDockWidget):
             buttons.append(shown)
         return buttons
 
+    def add_title_controls(self, controls: QWidget) -> None:
+        """Fields for the title bar, straight after the title."""
+        self.caption.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
+        self.caption.setContentsMargins(0, 0, 10, 0)
+        self._buttons.setStretch(0, 0)
+        self._buttons.insertWidget(1, controls, 1)
+
     def add_folding_actions(self, actions: Sequence[QAction]) -> None:
         """Buttons that become one menu while they would leave no room for the title."""
         menu = QMenu(self)

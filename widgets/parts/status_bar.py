@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QSizePolicy, QStatusBar, QWidget
 
 from .labels import stacked
 
-LINE_PX = 30
+LINE_PX = 28
 
 
 class StatusBar(QStatusBar):

@@ -61,7 +61,7 @@ THEMES = {
 
 # A label's or button's "role" property picks its style: see labels.py.
 _STYLE = """
-QToolBar {{ border: 0; border-bottom: 1px solid {border}; padding: 3px 6px; spacing: 2px; }}
+QToolBar {{ border: 0; border-bottom: 1px solid {border}; padding: 2px; spacing: 2px; }}
 QToolBar::separator {{ background: {border}; width: 1px; margin: 5px 6px; }}
 QToolBar#rail {{ border: 0; border-left: 1px solid {border}; padding: 3px; }}
 QToolBar#rail QToolButton:checked {{ border-color: {accent}; }}
@@ -77,7 +77,7 @@ QMainWindow::separator:hover {{ background: {accent}; }}
 QDockWidget {{ border: 3px solid {accent}; }}
 QTabWidget::pane {{ border: 0; border-top: 1px solid {border}; }}
 QTabBar {{ qproperty-drawBase: 0; }}
-QTabBar::tab {{ padding: 6px 11px; color: {muted}; border: 0; border-bottom: 2px solid transparent; }}
+QTabBar::tab {{ padding: 4px 11px; color: {muted}; border: 0; border-bottom: 2px solid transparent; }}
 QTabBar::tab:hover {{ color: {text}; }}
 QTabBar::tab:selected {{ color: {text}; border-bottom-color: {accent}; }}
 QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
@@ -102,7 +102,7 @@ QLabel[role="good"] {{ color: {good}; }}
 QLabel[role="warning"] {{ color: {warning}; }}
 QLabel[role="error"] {{ color: {error}; }}
 QPushButton[role="primary"] {{ background: {accent}; color: white; border: 1px solid {accent};
-    border-radius: 4px; padding: 5px 16px; font-weight: 600; }}
+    border-radius: 4px; padding: 4px 16px; font-weight: 600; }}
 QPushButton[role="primary"]:hover, QPushButton[role="primary"]:focus {{ border-color: {text}; }}
 QPushButton[role="primary"]:disabled {{ background: {raised}; border-color: {border}; color: {muted}; }}
 QPushButton[role="card"] {{ background: {base}; border: 1px solid {border}; border-radius: 7px; }}

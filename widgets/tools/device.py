@@ -1,4 +1,4 @@
-"""The device's state in the status bar, and a tool with its facts and the settings that are changed most."""
+"""The device's state in the status bar, and a tool with its facts and its status in full."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from PySide6.QtWidgets import QLabel, QWidget
 from ...devices.kit.capabilities import Companion
 from ...devices.kit.events import Level, Reading
 from ...frames.advice import worded
-from ..editors.form import RegisterForm, available_rows
 from ..parts.fields import FigureList
 from ..parts.jobs import make_timer
 from ..parts.labels import LEVEL_ROLES, label, scrolled, set_role, set_tip
@@ -35,7 +34,7 @@ def install(workspace: Workspace) -> None:
         lambda: scrolled(DevicePanel(state), min_width=250),
         icon_name="info",
         shortcut="Ctrl+I",
-        tip="Its facts, its status and the most used settings",
+        tip="Its facts, the stream's counts and its status",
     )
     other = workspace.session.device.capability(Companion)
     if other is not None:  # a second sensor gets its own tab
@@ -171,15 +170,11 @@ class StatusFigures(_StateViewer):
 class DevicePanel(_StateViewer):
     def __init__(self, state: DeviceState) -> None:
         super().__init__(state)
-        session = state.session
         self.identity, self.stream, self.status = ReadingList(), CountList(), ReadingList()
         self._title = label(role="title", wrap=True)
         self._status_heading = label("Status", "heading")
         self._status_heading.hide()
         parts: list[QWidget] = [self._title, self.link, self.identity]
-        if rows := available_rows(session.device, session.registers.map.quick):
-            heading = "Controls" if session.device.live else "Recorded settings"
-            parts += [label(heading, "heading"), RegisterForm(session, rows)]
         parts += [label("Stream", "heading"), self.stream, self._status_heading, self.status]
         down(*parts, None, on=self, margins=(10, 2, 10, 10), spacing=5)
 

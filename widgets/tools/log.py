@@ -68,6 +68,7 @@ class _Table(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[Exchange] = []
+        self.narrow = False
 
     def replace(self, rows: list[Exchange]) -> None:
         self.beginResetModel()
@@ -96,13 +97,15 @@ class _Table(QAbstractTableModel):
 
     def data(self, index: ModelIndex, role: int = 0) -> object:
         each = self.rows[index.row()]
+        sent = datetime.fromtimestamp(each.time_s).time()
         if role == Qt.ItemDataRole.DisplayRole:
-            time = datetime.fromtimestamp(each.time_s).time().isoformat("milliseconds")
+            time = sent.isoformat("seconds" if self.narrow else "milliseconds")
             return (time, f"{each.duration_s * 1000:.1f}", each.summary, each.outcome)[index.column()]
         if role == Qt.ItemDataRole.ToolTipRole:
-            return tooltip(
-                f"{each.summary}\n{each.outcome}\nIt took {each.duration_s * 1000:.1f} ms. Choose it to see its bytes."
+            when = (
+                f"It went out at {sent.isoformat('milliseconds')} and took {each.duration_s * 1000:.1f} ms."
             )
+            return tooltip(f"{each.summary}\n{each.outcome}\n{when} Choose it to see its bytes.")
         return QColor(theme().error) if role == Qt.ItemDataRole.ForegroundRole and not each.ok else None
 
 
@@ -143,7 +146,9 @@ class ExchangeList(QWidget):
         """A request is longer than its reply, so a narrow dock gives it most of the room, and two lines."""
         view, metrics = self.view, self.fontMetrics()
         narrow = self.width() < 90 * metrics.horizontalAdvance("0")
-        view.setColumnHidden(1, narrow)  # the tool tip has the duration too
+        self.table.narrow = narrow
+        view.setColumnHidden(1, narrow)  # the tool tip has the duration and the exact time too
+        view.setColumnWidth(0, metrics.horizontalAdvance("0") * (9 if narrow else 12))
         view.setColumnWidth(3, max(self.width() // 2 - 140, 110))
         view.setWordWrap(narrow)
         view.verticalHeader().setDefaultSectionSize(metrics.height() * (1 + narrow) + 4)
@@ -158,8 +163,7 @@ class ExchangeList(QWidget):
         view.verticalHeader().hide()
         view.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
         view.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
-        for column, digits in enumerate((12, 6)):
-            view.setColumnWidth(column, digits * metrics.horizontalAdvance("0"))
+        view.setColumnWidth(1, 6 * metrics.horizontalAdvance("0"))
         view.verticalScrollBar().rangeChanged.connect(self._keep_to_end)
         view.selectionModel().currentRowChanged.connect(self._show_bytes)
 

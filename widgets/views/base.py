@@ -107,6 +107,8 @@ class View(QWidget):
         """The frame on display."""
         self.title_actions: list[QAction] = []
         """Buttons for the dock's title bar, or else for beside the footer. Each needs an icon."""
+        self.controls: QWidget | None = None
+        """A row of fields above the picture. A dock takes it into its title bar, which leaves the picture more room."""
         self.footer = Footer()
         self.lacking = label(role="muted", wrap=True)
         """Stands in for the picture while the frames are not of this view's kind."""

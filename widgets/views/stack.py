@@ -86,9 +86,7 @@ class StackModel(QObject):
             return "No points yet"
         if not travel.known:
             missing = "travel per count" if travel.by_encoder else "speed"
-            return (
-                f"Along time, {np.ptp(self.stack.positions()):.1f} s: for mm, set the {missing} under Travel"
-            )
+            return f"Along time, {np.ptp(self.stack.positions()):.1f} s: Travel has no {missing}"
         if travel.by_encoder and not self.stack.positions().any():
             return "The encoder does not move: choose spacing by speed under Travel"
         spacing = (

@@ -5,7 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from PySide6.QtGui import QAction, QPixmap
+from PySide6.QtCore import QPoint
+from PySide6.QtGui import QAction, QPainter, QPixmap
 from PySide6.QtWidgets import QToolBar, QWidget
 
 from ...frames.frame import Frame, Reason
@@ -40,8 +41,8 @@ class ThermalView(ImageView):
         self.extremes = self._switch("extremes", "Hot, cold", "Mark the hottest and the coldest pixel", True)
         self._locked_c: tuple[float, ...] | None = None
         """A locked range, kept while the picture is in another unit or holds no temperatures."""
-        self._controls = self._tool_bar()
-        self.body.insertWidget(0, self._controls)
+        self.controls = self._tool_bar()
+        self.body.insertWidget(0, self.controls)
         self.units.currentTextChanged.connect(self._degrees.choose)
         self._degrees.changed.connect(self._apply_unit)
         self.isotherm.changed.connect(self.redraw)
@@ -76,9 +77,19 @@ class ThermalView(ImageView):
                 marker.hide()
 
     def picture(self) -> QPixmap:
-        """Without the controls, unless they explain an isotherm's colour."""
-        top = 0 if self.isotherm.layer.isVisible() else self._controls.height()
-        return self.grab(self.rect().adjusted(0, top, 0, 0))
+        """Without the controls, but with the isotherm's fields above it while they explain a colour."""
+        top = self.canvas.mapTo(self, QPoint()).y()
+        picture = self.grab(self.rect().adjusted(0, top, 0, 0))
+        if not self.isotherm.layer.isVisible():
+            return picture
+        fields = self.isotherm.grab()
+        whole = QPixmap(picture.width(), fields.height() + picture.height())
+        whole.setDevicePixelRatio(picture.devicePixelRatio())
+        whole.fill(self.palette().window().color())
+        with QPainter(whole) as painter:
+            painter.drawPixmap(0, 0, fields)
+            painter.drawPixmap(0, self.isotherm.height(), picture)
+        return whole
 
     def probe_text(self, column: int, row: int) -> str:
         assert self.frame is not None
@@ -96,6 +107,7 @@ class ThermalView(ImageView):
 
     def _tool_bar(self) -> QToolBar:
         bar = tool_bar(16)
+        bar.setStyleSheet("QToolBar { border: 0; padding: 0; }")
         # The fields come first, since a narrow bar can fold only buttons away into its menu.
         bar.addWidget(self.units)
         bar.addWidget(self.isotherm)

@@ -79,7 +79,7 @@ def benches(monkeypatch):
 
 def change_a_setting(studio, address):
     workspace = studio.open(address)
-    studio.edit(workspace.show_dock("device"), "IntegrationTime", "0.4 ms")
+    studio.edit(workspace.show_dock("panels"), "IntegrationTime", "0.4 ms")
     studio.until(lambda: workspace.unsaved)
     return workspace
 
@@ -188,7 +188,7 @@ def test_space_ticks_a_box_that_tab_has_reached_but_not_one_that_was_clicked(stu
 
 def test_space_freezes_after_a_number_was_entered_but_not_while_it_is_typed(studio):
     workspace = studio.open("sim://argos3d-p310")
-    setting = workspace.show_dock("device").findChild(QAbstractSpinBox, "IntegrationTime")
+    setting = workspace.show_dock("panels").findChild(QAbstractSpinBox, "IntegrationTime")
     number = NumberBox("Nearest", 0, 5000, "mm")
     workspace.add_bar(number)
     for field, typed, shown in ((setting, "1 ms", "1000 µs"), (number, "70", "70 mm")):
@@ -420,7 +420,7 @@ def test_a_question_names_its_act(studio):
     studio.click(studio.dialog(QMessageBox), "Turn the laser on")
     studio.until(lambda: "Laser is on" in [each.text() for each in workspace.menu_actions["Device"]])
     workspace = studio.open("sim://argos3d-p310", frames=False)
-    studio.edit(workspace.show_dock("device"), "IntegrationTime", "2 ms")
+    studio.edit(workspace.show_dock("panels"), "IntegrationTime", "2 ms")
     box = studio.dialog(QMessageBox)
     assert "320: 40 frames/s × 2 ms" in box.text()
     studio.click(box, "Set Integration time to 2000 µs")

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QScrollArea
 from support.window import Studio
 from tofstudio.devices.kit.events import Level, Notice
 from tofstudio.widgets.tools.device import StatusFigures
+from tofstudio.widgets.view_area import ViewArea
 from tofstudio.widgets.views.base import ViewKind
 from tofstudio.widgets.views.placement import Orientation, placement_of
 
@@ -63,6 +64,23 @@ def test_with_any_tool_open_on_a_laptop_the_main_picture_is_large_and_nothing_is
     assert not faults
 
 
+def test_at_125_percent_on_a_laptop_the_picture_keeps_560_of_the_screens_pixels(studio, monkeypatch):
+    monkeypatch.setattr(ViewArea, "devicePixelRatioF", lambda _: 1.25)
+    workspace = opened(studio, size=LAPTOP_AT_125)
+    workspace.show_dock("panels")
+    studio.settle(workspace)
+    assert painted(workspace.views["distance"]).width() * 1.25 >= 560
+
+
+def test_a_square_thermal_picture_has_the_whole_height_under_its_title(studio):
+    workspace = opened(studio, "sim://vm-050", (1366, 768))
+    workspace.show_dock("measure")
+    studio.settle(workspace)
+    view = workspace.views["thermal"]
+    assert workspace.area.docks["thermal"].titleBarWidget().isAncestorOf(view.units)
+    assert view.units.isVisible() and painted(view).width() >= 560
+
+
 def test_the_rail_shows_every_tool_with_its_own_icon_and_name_on_a_low_screen(studio):
     workspace = opened(studio, size=LAPTOP_AT_125)
     buttons, rail = rail_buttons(workspace), workspace.side_panel.rail
@@ -84,6 +102,16 @@ def test_a_popped_out_tool_stays_open_and_takes_the_panel_when_it_returns(studio
     assert open_tools(workspace) == ["filters"] and not workspace.docks["filters"].isFloating()
     rail_buttons(workspace)["Filters"].click()
     assert not open_tools(workspace)
+
+
+def test_a_view_that_was_moved_outside_the_window_returns_to_its_place(studio):
+    workspace = opened(studio)
+    distance, cloud = workspace.area.docks["distance"], workspace.area.docks["cloud"]
+    studio.click(cloud, "Undock or dock")
+    cloud.dragged.emit()
+    workspace.area.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, distance)
+    studio.click(cloud, "Undock or dock")
+    studio.until(lambda: distance.x() == 0 and painted(workspace.views["distance"]).width() >= 560)
 
 
 def test_any_view_can_be_the_large_one_alone_or_beside_others_and_stays_so(qtbot):

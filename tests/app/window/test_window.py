@@ -46,9 +46,10 @@ def test_a_typed_address_shows_the_camera_and_its_controls_act(studio, model):
     with Simulator(model) as camera:
         studio.type(studio.window.start_page.address, camera.address)
         workspace = studio.until(lambda: studio.window.workspace)
+        settings = workspace.show_dock("panels")
+        studio.edit(settings, "IntegrationTime", "0.4 ms")
+        studio.edit(settings, "ModulationFrequency", "15 MHz")
         panel = workspace.show_dock("device").findChild(DevicePanel)
-        studio.edit(panel, "IntegrationTime", "0.4 ms")
-        studio.edit(panel, "ModulationFrequency", "15 MHz")
         studio.frame(
             workspace, lambda f: (f.meta["integration_time_us"], f.meta["modulation_hz"]) == (400, 15e6)
         )

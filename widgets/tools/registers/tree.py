@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QIcon, QKeyEvent, QResizeEvent, QShowEvent
@@ -14,11 +15,13 @@ from ...editors.editors import make_editor, shown_value
 from ...parts.labels import fixed_font
 from ...parts.themes import icon
 from ...session.registers import RegisterModel
+from ...session.turns import in_turns
 from .cells import ROW_PX, WrappingCells
 
 NAME, VALUE, RAW, ADDRESS = range(4)
 # A narrower tree has only names and values. The rest of the current row stands below it.
 _ALL_COLUMNS_DIGITS = 70
+_BATCH_ROWS = 60
 _DIGITS = {VALUE: (10, 26), RAW: (7, 16), ADDRESS: (8, 8)}
 
 
@@ -125,7 +128,6 @@ class RegisterTree(QTreeWidget):
         def place(entry: Entry) -> Row:
             if entry.group not in groups:
                 group = groups[entry.group] = QTreeWidgetItem(self, [entry.group or "Other"])
-                group.setFirstColumnSpanned(True)
                 font = self.font()
                 font.setBold(True)
                 group.setFont(NAME, font)
@@ -138,6 +140,8 @@ class RegisterTree(QTreeWidget):
                 self._add(row, field)
         for span in register_map.spans:  # those that are made of fields
             place(span)
+        for group in groups.values():  # only now, since each call lays out what was added before it
+            group.setFirstColumnSpanned(True)
         self._open_first()
 
     def _open_first(self) -> None:
@@ -160,10 +164,20 @@ class RegisterTree(QTreeWidget):
         return row
 
     def _show_words(self, addresses: Iterable[int]) -> None:
-        if self.isVisible():
-            for row in {row.entry: row for a in addresses for row in self._by_address.get(a, ())}.values():
-                self._show(row)
-            self._fit_columns()
+        """Hundreds of rows at once would stall the window, so those that are folded away follow in batches."""
+        if not self.isVisible():
+            return
+        rows = {row.entry: row for a in addresses for row in self._by_address.get(a, ())}.values()
+        waiting = sorted(rows, key=_is_folded_away)
+        at_once = max(_BATCH_ROWS, sum(not _is_folded_away(row) for row in waiting))
+        self._show_rows(waiting[:at_once])
+        if starts := range(at_once, len(waiting), _BATCH_ROWS):
+            in_turns(self, [partial(self._show_rows, waiting[at : at + _BATCH_ROWS]) for at in starts])
+
+    def _show_rows(self, rows: Iterable[Row]) -> None:
+        for row in rows:
+            self._show(row)
+        self._fit_columns()
 
     def _fit_columns(self) -> None:
         """Values take what they need, within limits, and leave the rest to the names."""
@@ -225,6 +239,11 @@ class RegisterTree(QTreeWidget):
 def bits_text(field: Entry) -> str:
     part = field.parts[0]
     return f"bit {part.shift}" if part.width == 1 else f"{part.shift + part.width - 1}…{part.shift}"
+
+
+def _is_folded_away(item: QTreeWidgetItem) -> bool:
+    parent = item.parent()
+    return parent is not None and (not parent.isExpanded() or _is_folded_away(parent))
 
 
 def _children(item: QTreeWidgetItem) -> list[QTreeWidgetItem]:
