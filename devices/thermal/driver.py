@@ -6,6 +6,8 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from ...frames import remedies
+from ...frames.advice import Message
 from ...frames.errors import ConnectionLost, DeviceError
 from ...frames.frame import Frame
 from ..kit.driver import DeviceInfo, Driver, Stats
@@ -156,10 +158,8 @@ class ThermalDriver(Driver):
 
     def silence(self) -> str:
         if self._stream is None:
-            return (
-                "There is no video node, so there are only registers and the module's own readings. "
-                "Open thermal:// without i2c to have the node found, or name it, as in thermal:///dev/video0?i2c=1."
-            )
+            cause = "There is no video node, so there are only registers and the module's own readings."
+            return Message(cause, remedies.FIND_VIDEO_NODE)
         if problem := self.notices.current.get("video"):
             return problem.text
         return (

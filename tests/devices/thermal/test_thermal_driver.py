@@ -12,6 +12,7 @@ from tofstudio.devices import DeviceError
 from tofstudio.devices.thermal.bus import I2cBus
 from tofstudio.devices.thermal.driver import ThermalDriver
 from tofstudio.frames import Reason, UsageError
+from tofstudio.frames.advice import worded
 from tofstudio.frames.errors import ConnectionLost, Refused
 
 MANUAL = {"CONTROL2.AutoScaleMetering": 0, "TEMP_WINDOW_MAX": 3232, "TEMP_WINDOW_MIN": 2832}
@@ -238,6 +239,7 @@ def test_readings_and_tracking_work_without_a_video_node():
         "Overflow": "no",
     }
     assert bench.driver.read(0.01) is None and "no video node" in bench.driver.silence()
+    assert "i2c" not in worded(bench.driver.silence(), "window")
 
 
 @pytest.mark.parametrize(("mode", "action"), [(1, "hardware-trigger"), (2, "trigger")])
