@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -181,7 +182,7 @@ class ColourBar(QWidget):
             self._paint_ticks(painter)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        distances = [abs(event.position().y() - self._y(level)) for level in self.scale.levels]
+        distances = [abs(event.position().y() - y) for y in self._heights(self.scale.levels)]
         self._dragged = distances.index(min(distances))
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -219,9 +220,9 @@ class ColourBar(QWidget):
     def _ends(self) -> tuple[float, float]:
         return self._metrics().height() * len(self._heading().splitlines()) + 12, self.height() - 8
 
-    def _y(self, value: float) -> float:
+    def _heights(self, values: Iterable[float]) -> list[float]:
         (low, high), (top, bottom) = self.scale.extent, self._ends()
-        return bottom - (value - low) / (high - low) * (bottom - top)
+        return [bottom - (value - low) / (high - low) * (bottom - top) for value in values]
 
     def _paint_histogram(self, painter: QPainter) -> None:
         """It lies behind the numbers, where it takes no room."""
@@ -242,7 +243,7 @@ class ColourBar(QWidget):
 
     def _paint_bar(self, painter: QPainter) -> None:
         top, bottom = self._ends()
-        y_low, y_high = (min(max(self._y(level), top), bottom) for level in self.scale.levels)
+        y_low, y_high = (min(max(y, top), bottom) for y in self._heights(self.scale.levels))
         rows = max(1, round((bottom - top) * self.devicePixelRatioF()))
         colours = self.scale.colours(np.linspace(self.scale.extent[1], self.scale.extent[0], rows))
         gradient = QImage(colours.data, 1, rows, 4, QImage.Format.Format_RGB32)
@@ -258,15 +259,15 @@ class ColourBar(QWidget):
 
     def _paint_ticks(self, painter: QPainter) -> None:
         (low, high), (top, bottom) = self.scale.extent, self._ends()
-        line = self._metrics().height()
+        metrics = self._metrics()
+        line = metrics.height()
         painter.setPen(QColor(theme().muted))
         painter.drawText(QRectF(0, 4, self.width(), top), Qt.AlignmentFlag.AlignHCenter, self._heading())
         marks = ticks(low, high, (bottom - top) / (2.6 * line))
-        widest = max((self._metrics().horizontalAdvance(text) for _, text in marks), default=0)
+        widest = max((metrics.horizontalAdvance(text) for _, text in marks), default=0)
         if _TEXT_LEFT + widest > self.width():  # it never narrows again, so that the picture holds still
             self.setFixedWidth(_TEXT_LEFT + widest + 3)
-        for value, text in marks:
-            y = self._y(value)
+        for y, (_, text) in zip(self._heights(value for value, _ in marks), marks, strict=True):
             area = QRectF(_TEXT_LEFT, y - line / 2, self.width(), line)
             painter.drawText(area, Qt.AlignmentFlag.AlignVCenter, text)
 
