@@ -61,7 +61,7 @@ class Scene:
 
 
 def start(scene: Scene) -> None:
-    scene.window.resize(1000, 560)
+    scene.window.resize(1000, 600)
 
 
 def window(scene: Scene) -> None:
@@ -71,11 +71,8 @@ def window(scene: Scene) -> None:
 def registers(scene: Scene) -> None:
     workspace = scene.open()
     browser = workspace.show_dock("registers")
-    browser.tree.setCurrentItem(browser.tree.rows["LedboardTemp"])
-    browser.watch.trigger()
     workspace.session.registers.write("IntegrationTime", 900)
     browser.tree.setCurrentItem(browser.tree.rows["IntegrationTime"])
-    run_for(6)
 
 
 def profile(scene: Scene) -> QWidget:
@@ -90,7 +87,10 @@ def profile(scene: Scene) -> QWidget:
 
 
 def exposure(scene: Scene) -> None:
-    scene.open().show_dock("panels").open_group("Automatic exposure")
+    page = scene.open().show_dock("panels")
+    page.groups["Everyday"].heading.click()
+    page.open_group("Automatic exposure")
+    run_for(3)
 
 
 def measure(scene: Scene) -> None:

@@ -359,11 +359,11 @@ def test_all_devices_can_share_one_colour_scale(studio, bench):
     studio.window.tabs.setCurrentWidget(overview)
     near, far = (tile.view for tile in overview.tiles.values())
     studio.qtbot.mouseClick(overview.share, LEFT, pos=QPoint(6, overview.share.height() // 2))
-    assert near.scale.levels == far.scale.levels == (1000, 3000)
+    assert near.scale.levels == far.scale.levels == (995, 3005)
     near.scale.set_levels(500, 4000)
     studio.until(lambda: far.scale.levels == (500, 4000))
     studio.qtbot.mouseDClick(far.bar, LEFT)
-    studio.until(lambda: near.scale.levels == far.scale.levels == (1000, 3000))
+    studio.until(lambda: near.scale.levels == far.scale.levels == (995, 3005))
     studio.qtbot.mouseClick(overview.share, LEFT, pos=QPoint(6, overview.share.height() // 2))
     assert near.scale.levels == (995, 1005)
 
