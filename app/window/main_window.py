@@ -46,6 +46,7 @@ from .help import save_diagnostics, show_about, show_manual
 from .overview import Overview
 from .tabs import DeviceTab
 
+_LONGEST_TAB_PX = 360
 _FIRST_SIZE = QSize(1400, 900)
 _FRAME_SIZE = QSize(16, 48)  # what a window manager may add
 
@@ -67,7 +68,9 @@ class MainWindow(QMainWindow):
         self.start_page = StartPage()
         self.overview = Overview()
         self.notices = NoticeBar()
-        self.tabs = QTabWidget(documentMode=True, elideMode=Qt.TextElideMode.ElideMiddle)
+        # Many tabs scroll. Qt would shorten the short names first, to "L…e".
+        self.tabs = QTabWidget(documentMode=True, elideMode=Qt.TextElideMode.ElideNone)
+        self.tabs.setUsesScrollButtons(True)
         self.tabs.addTab(self.start_page, icon("home"), "Start")
         self.tabs.addTab(self.overview, icon("grid"), "All devices")
         self.setCentralWidget(self.tabs)
@@ -251,7 +254,8 @@ class MainWindow(QMainWindow):
         self._follow_tabs()
 
     def _label_tab(self, tab: DeviceTab) -> None:
-        text, tip = without_mnemonics(tab.title), tab.address
+        title = self.fontMetrics().elidedText(tab.title, Qt.TextElideMode.ElideMiddle, _LONGEST_TAB_PX)
+        text, tip = without_mnemonics(title), tab.address
         if tab.workspace is not None and tab.workspace.unsaved:
             text = f"● {text}"
             tip += "\nIt has unsaved settings."
