@@ -225,10 +225,10 @@ def job_rows(shape: tuple[int, int], count: int, rounds: int) -> Iterator[Result
 
 
 def run(quick: bool) -> list[Result]:
-    rounds = 1 if quick else 5
-    results = [row for shape in inputs.SHAPES for row in format_rows(shape, rounds)]
+    rounds, shapes = (2, [inputs.LARGE]) if quick else (5, inputs.SHAPES)
+    results = [row for shape in shapes for row in format_rows(shape, rounds)]
     results += tof_rows(rounds)
-    for shape in inputs.SHAPES:
+    for shape in shapes:
         count = 300 if shape == inputs.SMALL else 100
-        results += job_rows(shape, count // 5 if quick else count, min(rounds, 3))
+        results += job_rows(shape, 20, 1) if quick else job_rows(shape, count, 3)
     return results
