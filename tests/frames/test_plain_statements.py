@@ -9,6 +9,7 @@ import pytest
 import tofstudio.frames.strips as strips
 from support.planes import frame_of
 from tofstudio.frames import Filters, Lens, Reason, distance_mm, has_point, points_mm
+from tofstudio.frames.averaging import _evenly_among
 from tofstudio.frames.bursts import merge_exposures
 from tofstudio.frames.filters import FilterChain
 from tofstudio.frames.geometry import thinned_distance_mm, valid_points_mm
@@ -209,3 +210,10 @@ def test_merged_burst_is_the_weighted_mean_of_the_exposures_that_agree():
             distance = round((16 * distance + other) / 17)
         assert (merged["distance"][place], merged["amplitude"][place]) == (distance, amplitude)
     np.testing.assert_array_equal(merged["valid"], long["valid"] | short["valid"])
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 1])
+def test_usual_noise_is_sampled_evenly_among_the_known_pixels(share):
+    known = np.random.default_rng(0).random(7001) < share
+    places = np.flatnonzero(known)
+    np.testing.assert_array_equal(_evenly_among(known), places[:: 1 + len(places) // 1000])
