@@ -34,22 +34,26 @@ CHECKS = [
     Check("aside", "spot", {"at": (130, 180), "channel": "height"}),
     Check("span", "distance", {"start": (150, 143), "end": (200, 143)}),
 ]
+IN_THE_ROOM = [
+    replace(check, name=f"{check.name}-{n}") for n, check in enumerate(islice(cycle(CHECKS[:3]), 10))
+]
 
 
-def speed(quick: bool) -> Result:
+def speed(what: str, checks: list[Check], quick: bool) -> Result:
     with devices.open(ADDRESS) as camera:
         frames = list(islice(camera.frames(), 0, 80, 4))
     assert frames[0].shape == (287, 352)
-    checker, costs_s = Checker(Setup(CHECKS, pose=Pose(2500, 90, 0))), []
+    checker, costs_s = Checker(Setup(checks, pose=Pose(2500, 90, 0))), []
     for frame in islice(cycle(frames), 100 if quick else 1000):
         began_s = time.process_time()
         result = checker.add(frame)
         costs_s.append(time.process_time() - began_s)
-    assert result["parcel"].length_mm, result["parcel"].reason
+    parcel = result[checks[1].name]
+    assert parcel.length_mm, parcel.reason
     cost_s = statistics.median(costs_s)
     measured = f"{cost_s / PERIOD_S:.0%} ({cost_s * 1000:.1f} ms of CPU, the median)"
     return Result(
-        "Ten checks on 352 × 287, of the period at 40 frames/s", "≤ 20 %", measured, cost_s <= PERIOD_S / 5
+        f"{what} on 352 × 287, of the period at 40 frames/s", "≤ 20 %", measured, cost_s <= PERIOD_S / 5
     )
 
 
@@ -73,4 +77,8 @@ def memory(quick: bool) -> Result:
 
 
 def run(quick: bool) -> list[Result]:
-    return [speed(quick), memory(quick)]
+    return [
+        speed("Ten checks", CHECKS, quick),
+        speed("Four zones, three boxes and three levels", IN_THE_ROOM, quick),
+        memory(quick),
+    ]

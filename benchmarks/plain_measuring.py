@@ -20,12 +20,15 @@ def read_bag(path: str) -> Iterator[tuple[np.ndarray, Camera]]:
     from rosbags.highlevel import AnyReader
 
     with AnyReader([Path(path)]) as reader:
-        for connection, _, data in reader.messages():
-            message = reader.deserialize(data, connection.msgtype)
-            if connection.msgtype.endswith("CameraInfo"):
-                camera = (message.K[0], message.K[2], message.K[5])
-            else:
-                yield message.data.view(np.uint16).reshape(message.height, message.width), camera
+
+        def messages(kind: str) -> Iterator:
+            wanted = [each for each in reader.connections if each.msgtype == f"sensor_msgs/msg/{kind}"]
+            return (reader.deserialize(data, each.msgtype) for each, _, data in reader.messages(wanted))
+
+        matrix = next(messages("CameraInfo")).K
+        camera = (matrix[0], matrix[2], matrix[5])
+        for image in messages("Image"):
+            yield image.data.view(np.uint16).reshape(image.height, image.width), camera
 
 
 @cache

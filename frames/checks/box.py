@@ -40,7 +40,7 @@ class Box(Kind):
             raise UsageError(unseen)
         z_mm = look.distance_mm * sight.rays[2] + sight.origin[2]
         lowest_mm = max(_LOWEST_MM, 4 * look.noise_mm(sight.bottom_pixels))
-        things = find_things(look, look.inside() & (z_mm > bottom_mm + lowest_mm))
+        things = find_things(look, look.inside & (z_mm > bottom_mm + lowest_mm))
         if not things and sight.plan_in_view < 1:
             raise UsageError(PARTLY_OUT_OF_VIEW)
         if not things:
@@ -138,7 +138,7 @@ class _Rim:
         hidden = np.count_nonzero(goes_on & (z_mm.take(outside) > top_mm + 2 * _LOWEST_MM))
         if hidden > 0.05 * len(outside):
             raise UsageError("Part of the thing is hidden behind something.")
-        self.leaves_place = np.count_nonzero(goes_on & ~look.inside().take(outside)) > 0.05 * len(outside)
+        self.leaves_place = np.count_nonzero(goes_on & ~look.inside.take(outside)) > 0.05 * len(outside)
 
 
 def _at_height(rays: Array, origin: Array, z_mm: float) -> Array:

@@ -53,18 +53,19 @@ def fitted(at_top: Array, at_half: Array, footprint_mm: float) -> Rectangle:
     """The rectangle whose sides run through the middle of the rim's rays. Rays of holes and corners are left out."""
     every = at_top.shape[1] // 100 + 1
     found = enclosing(at_top[:, ::every], at_half[:, ::every])
-    turns = np.array([1, 2, 3, 0])
+    at_top, at_half, turns = at_top.astype(float), at_half.astype(float), np.array([1, 2, 3, 0])
     for tolerance_mm in (1.5 * footprint_mm + 0.03 * max(found.sides_mm), 1.2 * footprint_mm, footprint_mm):
         normals = found.normals
         top, half = normals @ at_top, normals @ at_half
         out = np.minimum(top, half)
         close = np.abs(out - found.reaches_mm[:, None]) < tolerance_mm
         alone = close & (close.sum(axis=0) == 1)
-        members = np.where(alone.any(axis=1, keepdims=True), alone, close).astype(float)
+        alone_on_side = alone.any(axis=1, keepdims=True)
+        members = (alone if alone_on_side.all() else np.where(alone_on_side, alone, close)).astype(float)
         counts = members.sum(axis=1)
         if not counts.all():
             break
-        along = np.where(top < half, top[turns], half[turns])
+        along = np.where(top < half, top.take(turns, axis=0), half.take(turns, axis=0))
         mean_out, mean_along = (out * members).sum(axis=1) / counts, (along * members).sum(axis=1) / counts
         along = (along - mean_along[:, None]) * members
         turn = -math.atan(np.vdot(along, out) / (np.vdot(along, along) + footprint_mm**2))

@@ -6,7 +6,7 @@ import math
 import threading
 from collections import Counter, deque
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ..advice import Message
 from ..errors import UsageError
@@ -23,6 +23,8 @@ from .scene import Scene
 from .setup import Check, Setup
 
 MOST_CHANGES = 10_000
+# On smaller frames, threads would mostly wait for Python's lock.
+_READ_AHEAD_FROM_PIXELS = 250_000
 
 
 def read(check: Check, scene: Scene) -> Reading:
@@ -70,6 +72,14 @@ def _judged(check: Check, reading: Reading, limits: dict[str, HeldLimit], clock_
         reason = Message(*dict.fromkeys(why for each, why in parts if each is state))
     states = {key: verdict[0] for key, verdict in verdicts.items()}
     return CheckResult(check, state, reason, figures, states, reading.outlines, reading.curve)
+
+
+@dataclass(frozen=True)
+class ReadAhead:
+    """What a set-up's checks read in a frame whose turn has not come yet."""
+
+    setup: Setup
+    readings: dict[str, Reading]
 
 
 class _Running:
@@ -138,10 +148,20 @@ class Checker:
         with self._lock:
             return self._check(self._filters(self._posed(frame)))
 
-    def take(self, frame: Frame) -> list[FrameResult]:
+    def read_ahead(self, frame: Frame) -> ReadAhead | None:
+        """The costly part of `take`, for any thread. None for a small frame, and with filters, which need the order."""
+        setup = self.setup
+        if setup.filters.active or setup.filters.merge_bursts or frame.reason.size < _READ_AHEAD_FROM_PIXELS:
+            return None
+        scene = Scene(self._posed(frame))
+        return ReadAhead(setup, {check.name: read(check, scene) for check in setup.checks})
+
+    def take(self, frame: Frame, ahead: ReadAhead | None = None) -> list[FrameResult]:
         """As `add`, but a burst that is merged gives just one result, once it is complete."""
         with self._lock:
-            return [self._check(each) for each in self._filters.take(self._posed(frame))]
+            if ahead is not None and ahead.setup is not self.setup:
+                ahead = None
+            return [self._check(each, ahead) for each in self._filters.take(self._posed(frame))]
 
     def finish(self) -> list[FrameResult]:
         """At the end of a stream, check the burst that is still being merged."""
@@ -179,9 +199,11 @@ class Checker:
     def _posed(self, frame: Frame) -> Frame:
         return frame if self.setup.pose is None else replace(frame, pose=self.setup.pose)
 
-    def _check(self, frame: Frame) -> FrameResult:
+    def _check(self, frame: Frame, ahead: ReadAhead | None = None) -> FrameResult:
         self._advance(frame)
         self._follow_basis(frame)
+        if ahead is not None:
+            return self._result(lambda check: ahead.readings[check.name], frame.host_time_ns, frame)
         scene = Scene(frame)
         return self._result(lambda check: read(check, scene), frame.host_time_ns, frame)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Mapping
 
@@ -15,6 +16,23 @@ from ..measure.regions import Statistics
 HISTORY_FRAMES = 24_000
 
 
+class _Summary:
+    """One figure's statistics. For so few numbers, plain floats are quicker than NumPy."""
+
+    def __init__(self) -> None:
+        self.count, self.mean, self.squares = 0, 0.0, 0.0
+        self.lowest, self.highest = math.inf, -math.inf
+
+    def add(self, value: float) -> None:
+        # Welford's method, which loses no digits over a long run.
+        self.count += 1
+        off = value - self.mean
+        step = off / self.count
+        self.mean += step
+        self.squares += off * (off - step)
+        self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
+
+
 class History:
     """Any thread may read it. A figure that is missing, or only a bound, is a gap."""
 
@@ -25,23 +43,19 @@ class History:
         self._times_ns = np.zeros(most_frames, np.int64)
         self._values = np.zeros((most_frames, len(blanks)))
         self._added = 0
-        self._count, self._mean, self._squares = np.zeros((3, len(blanks)))
-        self._lowest, self._highest = np.full((2, len(blanks)), np.nan)
+        self._summaries = [_Summary() for _ in blanks]
 
     def add(self, time_ns: int, figures: Mapping[str, Figure]) -> None:
-        values = np.array([None if each.bound else each.value for each in figures.values()], float)
-        known = np.isfinite(values)
+        values = [
+            math.nan if each.bound or each.value is None else float(each.value) for each in figures.values()
+        ]
         with self._lock:
             row = self._added % len(self._times_ns)
             self._times_ns[row], self._values[row] = time_ns, values
             self._added += 1
-            # Welford's method, which loses no digits over a long run.
-            self._count += known
-            off = np.where(known, values - self._mean, 0)
-            step = off / np.maximum(self._count, 1)
-            self._mean += step
-            self._squares += off * (off - step)
-            self._lowest, self._highest = np.fmin(self._lowest, values), np.fmax(self._highest, values)
+            for summary, value in zip(self._summaries, values, strict=True):
+                if math.isfinite(value):
+                    summary.add(value)
 
     def table(self) -> tuple[Array, Array]:
         """The newest times in nanoseconds since the epoch, oldest first, and a column for each figure."""
@@ -57,11 +71,9 @@ class History:
 
     def statistics(self, key: str) -> Statistics:
         """Over the whole run, also beyond the values that are kept."""
-        column = self._columns[key]
+        summary = self._summaries[self._columns[key]]
         with self._lock:
-            count = int(self._count[column])
-            if not count:
+            if not (count := summary.count):
                 return Statistics(self._added, 0)
-            deviation = float(np.sqrt(self._squares[column] / (count - 1))) if count > 1 else None
-            lowest, highest = float(self._lowest[column]), float(self._highest[column])
-            return Statistics(self._added, count, float(self._mean[column]), deviation, lowest, highest)
+            deviation = math.sqrt(summary.squares / (count - 1)) if count > 1 else None
+            return Statistics(self._added, count, summary.mean, deviation, summary.lowest, summary.highest)

@@ -129,6 +129,7 @@ class Look:
         points += self.sight.origin[:, None]
         return points
 
+    @cached_property
     def inside(self) -> Array:
         inside: Array = (self.distance_mm >= self.sight.enter_mm) & (self.distance_mm <= self.sight.leave_mm)
         return inside
@@ -214,8 +215,8 @@ def _rays_and_distances(frame: Frame) -> tuple[Lens, Array]:
             "A cloud without rows and columns does not say where the camera saw nothing. Use its depth images."
         )
     require_lens(frame)
-    distances = distance_mm(frame).astype(np.float32)
-    distances[frame.reason != 0] = np.nan
+    distances = distance_mm(frame).astype(np.float32, copy="distance" in frame)
+    np.copyto(distances, np.nan, where=frame.reason != 0)
     if not has_own_points(frame):
         return lens_of(frame), distances
     lens = frame.lens

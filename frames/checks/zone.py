@@ -40,7 +40,7 @@ class Zone(Kind):
 
     def measure(self, scene: Scene, place: Place) -> Reading:
         look = look_at(scene, place)
-        things = find_things(look, look.inside())
+        things = find_things(look, look.inside)
         unseen = look.blind_spot(look.sight.through)
         if not unseen and look.sight.plan_in_view < 1:
             unseen = PARTLY_OUT_OF_VIEW

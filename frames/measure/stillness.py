@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from ..advice import advised
 from ..frame import Array, Frame
 from ..geometry import thinned_points_mm
 from ..lengths import lacks_unit
+from ..parallel import usable_cores
 from .figure import Figure
 from .intervals import quick_median, robust_deviation
 from .movement import PASSED, DistanceTracker, saw_passing, shakes, shift_mm
@@ -47,6 +49,8 @@ _SAME_AMPLITUDE = 0.15
 # Independent frames differ from the one before as much as from any other, which gives 1.
 _ALIKE_BELOW = 0.75
 _FRAMES_TO_TELL_ALIKE = 5
+# For a smaller image, a second thread costs more than it saves.
+_TWO_CORES_FROM_PIXELS = 400_000
 
 
 @dataclass(frozen=True)
@@ -87,28 +91,41 @@ class Accumulator:
 
     def add(self, frame: Frame, drift_mm: float = 0) -> Array:
         """Gives the frame's depth less `drift_mm`, with NaN for each invalid pixel."""
-        cut, depth = self._cut, depth_mm(frame, self._part)
+        depth = depth_mm(frame, self._part)
         if drift_mm:
             depth -= drift_mm
         self.frames, self._judged = self.frames + 1, None
-        inside = np.ascontiguousarray(cut(depth))
+        inside = np.ascontiguousarray(self._cut(depth))
         valid = ~np.isnan(inside)
         self.fill_rates.append(np.count_nonzero(valid) / valid.size)
         if "amplitude" in frame and valid.any():
             self.amplitudes.append(float(self._region.cut(frame["amplitude"])[valid].mean(dtype=float)))
         if lacks_unit(frame):  # all the rest are lengths
             return depth
-        deviations, counts = cut(self.depth.add(depth)), cut(self.depth.counts)
+        if depth.size < _TWO_CORES_FROM_PIXELS or usable_cores() < 2:
+            self._sum_up(depth, inside, valid)
+            self._fit_target(frame, inside)
+        else:  # neither changes what the other uses
+            fitting = self._second_core.submit(self._fit_target, frame, inside)
+            self._sum_up(depth, inside, valid)
+            fitting.result()
+        return depth
+
+    @cached_property
+    def _second_core(self) -> ThreadPoolExecutor:
+        """Its thread ends when the accumulator is dropped."""
+        return ThreadPoolExecutor(1, "measure")
+
+    def _sum_up(self, depth: Array, inside: Array, valid: Array) -> None:
+        deviations, counts = self._cut(self.depth.add(depth)), self._cut(self.depth.counts)
         self._path_mm.append(self._tracker.follow(inside))
         if (again := valid & (counts > 1)).any():
             self._pixel_noises_mm.append(self._tracker.pixel_noise_mm)
             self._together_mm.append(quick_median(deviations[again] * np.sqrt(1 - 1 / counts[again])))
-            steps = np.square(inside - self._last)
+            steps = inside - self._last
             np.copyto(steps, 0, where=~again)
-            self._squared_steps += steps
+            self._squared_steps += np.square(steps, out=steps)
         np.copyto(self._last, inside, where=valid)
-        self._fit_target(frame, inside)
-        return depth
 
     def _fit_target(self, frame: Frame, depth: Array) -> None:
         if has_points(frame):

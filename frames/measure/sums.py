@@ -88,8 +88,7 @@ class PixelSums:
         counts, squares, firsts, means = self._sums.reshape(4, -1)[:, strip]
         invalid = np.isnan(values)
         valid = ~invalid
-        if (new := valid & (counts == 0)).any():
-            np.copyto(firsts, values, where=new)
+        np.copyto(firsts, values, where=valid & (counts == 0))
         counts += valid
         np.subtract(values, firsts, out=deviations, dtype=np.float32)
         deviations -= means

@@ -42,26 +42,31 @@ def region_noise(
     """From the sums of a region's pixels, and their median deviation in each frame. None if none was valid twice."""
     if not (known := counts > 1).any():
         return None
-    freedom = np.maximum(counts - 1, 1).astype(float)
-    low_by = median_share(np.arange(1.0, freedom.max() + 1))[freedom.astype(np.intp) - 1]
-    noises = np.sqrt(squares / freedom) / low_by
+    counts = counts.astype(np.intp)
+    # Few counts occur, so what depends on the count alone is looked up.
+    freedoms = np.maximum(np.arange(-1.0, counts.max()), 1)
+    low_by = median_share(freedoms)
+    scales = (1 / np.sqrt(freedoms) / low_by).take(counts)
+    noises = np.sqrt(squares, dtype=float)
+    noises *= scales
     if whole_mm and quick_median(noises[known]) >= FINEST_NOISE_MM:
         # Whole millimetres allow few frames only a few deviations, between which a median would jump.
         # So the pixels are spread evenly over the step that each deviation stands for.
         turns = np.arange(noises.size).reshape(noises.shape) * _GOLDEN_RATIO
         spread = turns - np.floor(turns) - 0.5  # % 1 takes many times as long
-        noises = np.abs(noises + spread / np.sqrt(2 * freedom) / low_by)
-    noise = quick_median(noises[known])
+        noises = np.abs(noises + spread * scales * math.sqrt(0.5))
+    pixels_mm = noises[known]
+    noise = quick_median(pixels_mm)
     together = math.sqrt(float(np.mean(np.square(together_mm))))
     uncertainty = None
     if (reach := _rank_interval(noises > noise, known)) and noise:
-        low, high = (quick_quantile(noises[known], end) for end in np.clip([0.5 - reach, 0.5 + reach], 0, 1))
+        low, high = (quick_quantile(pixels_mm, end) for end in np.clip([0.5 - reach, 0.5 + reach], 0, 1))
         # What all pixels do together is sampled once a frame, however many pixels there are.
         steps = len(together_mm)
         shared = student_t(steps) * together**2 / noise / math.sqrt(2 * steps)
         uncertainty = math.hypot((high - low) / 2, shared if known.sum() > MANY_PIXELS else 0)
-    uncorrected = noise * quick_median(low_by[known])
-    return RegionNoise(noise, uncertainty, noises[known], uncorrected, together)
+    uncorrected = noise * quick_median(low_by.take(counts[known]))
+    return RegionNoise(noise, uncertainty, pixels_mm, uncorrected, together)
 
 
 def median_share(freedom: Array) -> Array:

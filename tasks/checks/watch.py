@@ -6,7 +6,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from typing import cast
 
@@ -14,11 +14,12 @@ from ...devices.device import Device
 from ...devices.kit.playback import Playback
 from ...devices.receiver import POLL_S, FrameQueue, FramesDropped
 from ...frames.bursts import BurstMerger
-from ...frames.checks.checker import Checker
+from ...frames.checks.checker import Checker, ReadAhead
 from ...frames.checks.results import FrameResult
 from ...frames.errors import DeviceError, FileError
 from ...frames.frame import Frame, frames_text
 from ...frames.measure.sameness import LONGEST_BURST, burst_place, passed_over_note
+from ...frames.parallel import map_in_order
 from ...frames.progress import Progress
 from ..turns import Turns
 from .events import logged
@@ -61,15 +62,15 @@ class _Stream:
             overdue_ns = self.last_ns + round(self.stale_s * 1e9)
             yield self.checker.missing(f"No frame came for {pause_s:.1f} s.", overdue_ns)
 
-    def take(self, frame: Frame) -> Iterator[FrameResult]:
+    def take(self, frame: Frame, ahead: ReadAhead | None = None) -> Iterator[FrameResult]:
         if (pause_s := self.pause_before(frame)) > 0:
             self._periods_s.append(pause_s)
         self.last_ns = frame.host_time_ns
         merges = self.checker.setup.filters.merge_bursts
         for whole in self._merger.add(frame) if merges else [frame]:
-            yield from self._check(whole)
+            yield from self._check(whole, ahead)
 
-    def _check(self, frame: Frame) -> Iterator[FrameResult]:
+    def _check(self, frame: Frame, ahead: ReadAhead | None) -> Iterator[FrameResult]:
         # A place belongs to one lens and one exposure. A stream that has no such frames is checked as it is.
         lens, exposure = burst_place(frame)
         wanted = lens == 0 and (exposure == 0 or self.checker.setup.filters.merge_bursts)
@@ -81,7 +82,7 @@ class _Stream:
                 self._told = True
                 logging.getLogger("tofstudio").warning("%s", passed_over_note(self._checked, frame))
             return
-        yield from self.checker.take(frame)
+        yield from self.checker.take(frame, ahead)
 
     def lose(self, reason: str) -> FrameResult:
         return self.checker.missing(reason, self.last_ns or time.time_ns())
@@ -156,26 +157,54 @@ def _is_seek(stream: _Stream, frame: Frame, playback: Playback) -> bool:
 def replay(frames: Iterable[Frame], checker: Checker, progress: Progress) -> Iterator[FrameResult]:
     """A result for each of these frames, and an unknown one for each stall, gap or damaged frame among them."""
     stream = _Stream(checker)
-    count = len(frames) if isinstance(frames, Playback) else 0
-    # Unlike a generator, `map` goes on after an error.
-    source = map(frames.__getitem__, range(count)) if isinstance(frames, Playback) else iter(frames)
-    done = 0
+    source = (
+        _of_file(frames, checker, progress) if isinstance(frames, Playback) else _as_given(frames, progress)
+    )
+    with closing(source):
+        for item, ahead in source:
+            if isinstance(item, Frame):
+                yield from stream.stall_before(item)
+                yield from stream.take(item, ahead)
+            elif isinstance(item, FramesDropped):
+                yield stream.dropped(item)
+            else:
+                yield stream.lose(str(item))
+                if not isinstance(frames, Playback):
+                    return
+    yield from checker.finish()
+
+
+_Item = tuple[Frame | Exception, ReadAhead | None]
+
+
+def _as_given(frames: Iterable[Frame], progress: Progress) -> Generator[_Item, None, None]:
+    """Each frame, or the error in its place. None is taken before its turn, as it may come from a camera."""
+    source = iter(frames)
     while True:
         progress.check()
-        if count:
-            progress.report(done / count, f"Checked {done} of {frames_text(count)}")
-        done += 1
         try:
             frame = next(source)
         except StopIteration:
-            yield from checker.finish()
             return
-        except FramesDropped as gap:
-            yield stream.dropped(gap)
-        except (FileError, DeviceError) as error:
-            yield stream.lose(str(error))
-            if not count:
-                return
+        except (FramesDropped, FileError, DeviceError) as error:
+            yield error, None
         else:
-            yield from stream.stall_before(frame)
-            yield from stream.take(frame)
+            yield frame, None
+
+
+def _of_file(playback: Playback, checker: Checker, progress: Progress) -> Generator[_Item, None, None]:
+    """As `_as_given`, while all cores read the checks in the next few frames."""
+
+    def read_ahead(item: _Item) -> _Item:
+        frame, _ = item
+        return frame, checker.read_ahead(frame) if isinstance(frame, Frame) else None
+
+    count = len(playback)
+    # Unlike a generator, `map` goes on after an error.
+    items = _as_given(map(playback.__getitem__, range(count)), progress)
+    with closing(map_in_order(read_ahead, items)) as ready:
+        for done in range(count + 1):
+            progress.check()
+            progress.report(done / count, f"Checked {done} of {frames_text(count)}")
+            if done < count:
+                yield next(ready)

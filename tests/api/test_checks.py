@@ -267,7 +267,7 @@ def test_a_pulled_cable_is_unknown_and_exits_with_3(saved, capsys, monkeypatch):
     with Simulator("argos3d-p310", scene="wall") as simulator:
         take = Checker.take
 
-        def take_and_pull(checker, frame):
+        def take_and_pull(checker, frame, ahead=None):
             simulator.faults.loss = 1
             return take(checker, frame)
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from tofstudio import devices, tasks
-from tofstudio.frames import Frame, Lens, Region
+from tofstudio.frames import Check, Frame, Lens, Pose, Region, Setup
+from tofstudio.frames.checks import checker
+from tofstudio.frames.measure import stillness
 from tofstudio.frames.measure.intervals import image_quantiles
 from tofstudio.frames.measure.studies.noise import _NoiseCurve
 from tofstudio.frames.measure.sums import PixelSums, depth_mm
@@ -145,3 +147,28 @@ def test_a_study_of_an_open_recording_decodes_each_frame_once(tmp_path, monkeypa
         monkeypatch.setattr(driver, "frame_at", lambda self, at: decoded.append(at) or frame_at(self, at))
         assert tasks.measure_scene(file).frames == 4
     assert [index for index in decoded if index] == [1, 2, 3]  # opening may look at the first
+
+
+def test_two_cores_give_the_quality_that_one_gives(monkeypatch):
+    frames = list(frames_of((41, 57), 6, 500.0))
+    plain = tasks.measure_quality(frames, frames=6).as_json()
+    monkeypatch.setattr(stillness, "_TWO_CORES_FROM_PIXELS", 0)
+    assert tasks.measure_quality(frames, frames=6).as_json() == plain
+
+
+def test_checks_that_are_read_ahead_give_the_same_results_in_order(tmp_path, monkeypatch):
+    tasks.record(frames_of((41, 57), 12, 500.0), tmp_path / "wall.mcap")
+    zone = Check("zone", "zone", {"x_mm": (-300, 300), "y_mm": (-300, 300), "z_mm": (200, 900)})
+    region = Check("part", "region", {"corner": (3, 3), "opposite": (20, 30)})
+    setup = Setup([zone, region], pose=Pose(2500, 90, 0))
+
+    def results():
+        return [
+            (result.frame.counter, result["zone"].top_mm, result["part"].mean, result.changes)
+            for result in tasks.check(tmp_path / "wall.mcap", setup)
+        ]
+
+    plain = results()
+    assert len(plain) == 12 and all(top_mm > 500 for _, top_mm, _, _ in plain)
+    monkeypatch.setattr(checker, "_READ_AHEAD_FROM_PIXELS", 0)
+    assert results() == plain
