@@ -79,8 +79,8 @@ class FileOutput:
         self.writer.add(item, cloud=cloud, at_s=0 if self._device.live else at_s)
 
     def settle(self) -> None:
-        """After a batch was flushed: have the system put it on the disk, if that is due."""
-        if time.monotonic() - self._synced_s >= SYNC_S:
+        """After a batch was flushed: have the system put it on the disk, if that is due. A file can be read again."""
+        if self._device.live and time.monotonic() - self._synced_s >= SYNC_S:
             self._sync()
 
     def finish(self) -> None:

@@ -70,7 +70,11 @@ class ChunkWriter:
 
     @property
     def pending_bytes(self) -> int:
-        return self._main.size + self._aside.size
+        return self._main.size
+
+    @property
+    def bytes_aside(self) -> int:
+        return self._aside.size
 
     def channel(self, topic: str, message_type: str) -> int:
         """The topic's id. Ids count from 1, in the order of first use."""

@@ -32,6 +32,8 @@ CHUNK_BYTES = 2 << 20
 CHUNK_SPAN_NS = 500_000_000
 # A frame of this size gets a chunk to itself, and another for all that only other programs read.
 _LARGE_FRAME_BYTES = CHUNK_BYTES // 4
+# Clouds are several times as large as their frames, whose chunks should not shrink for them.
+_MOST_BYTES_ASIDE = 4 * CHUNK_BYTES
 _MOST_LENSES = 8
 # A check may report this many frames late.
 _MOST_FRAMES_LATE = 512
@@ -80,7 +82,10 @@ class RecordingWriter:
             self._add_words(item)
         elif item.kind is not MarkKind.EXPOSURE:  # those come from the frames themselves
             self._add_mark(item)
-        if self._chunk_writer.pending_bytes >= CHUNK_BYTES:
+        if (
+            self._chunk_writer.pending_bytes >= CHUNK_BYTES
+            or self._chunk_writer.bytes_aside >= _MOST_BYTES_ASIDE
+        ):
             self.flush()
 
     def go_on_from(self, previous: RecordingWriter) -> None:
