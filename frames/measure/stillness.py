@@ -6,14 +6,15 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..advice import advised
 from ..frame import Array, Frame
-from ..geometry import thinned_points_mm
+from ..geometry import lens_of, needs_lens, thinned_points_mm
 from ..lengths import lacks_unit
+from ..lens import Lens
 from ..parallel import usable_cores
 from .figure import Figure
 from .intervals import quick_median, robust_deviation
@@ -129,14 +130,17 @@ class Accumulator:
 
     def _fit_target(self, frame: Frame, depth: Array) -> None:
         if has_points(frame):
-            self.plane = plane = fit_target_plane(
-                thinned_points_mm(frame, self._region.window), ~np.isnan(depth)
-            )
+            self.plane = plane = fit_target_plane(self._points(frame, depth), ~np.isnan(depth))
             if plane is not None:
                 self._flatness_mm.append((plane.rms_mm, plane.roughness_mm, float(plane.centre_mm[2])))
         elif surface := self._surfaces.fit(depth):
             scatter_mm = neighbour_scatter_mm(surface.residuals_mm)
             self._flatness_mm.append((surface.rms_mm, scatter_mm, surface.distance_mm))
+
+    def _points(self, frame: Frame, depth: Array) -> Array:
+        if not needs_lens(frame):
+            return thinned_points_mm(frame, self._region.window)
+        return np.moveaxis(_ray_images(lens_of(frame), self._region) * depth, 0, -1)
 
     @cached_property
     def _surfaces(self) -> SurfaceFitter:
@@ -202,6 +206,12 @@ class Accumulator:
         if told.sum() <= MANY_PIXELS:
             return False
         return bool(np.mean(self._squared_steps[told] / (2 * squares[told])) < _ALIKE_BELOW)
+
+
+@lru_cache(maxsize=2)
+def _ray_images(lens: Lens, region: Region) -> Array:
+    """The x, y and z of a region's rays as three images, which NumPy runs through faster than rows of three."""
+    return np.moveaxis(region.cut(lens.rays), -1, 0).copy()
 
 
 def averages_over_time(camera_filters: Sequence[str] | None) -> bool:

@@ -13,6 +13,8 @@ from ..lengths import lacks_unit
 from ..strips import strips
 from .regions import Region
 
+_TINY = np.float32(1e-20)
+
 
 def has_points(frame: Frame) -> bool:
     """Whether both the lens and the unit are known."""
@@ -26,15 +28,14 @@ def depth_mm(frame: Frame, region: Region | None = None) -> Array:
     """
     kept = np.s_[:, :] if region is None else region.window
     if has_points(frame) and "distance" not in frame:
-        given = depth = np.ascontiguousarray(thinned_distance_mm(frame, kept), np.float32)
+        depth: Array = np.ascontiguousarray(thinned_distance_mm(frame, kept), np.float32)
     else:
-        given = _stored_depth(frame)[kept]
-        depth = given.astype(np.float32, order="C")
-    valid = frame.reason[kept] == 0
-    valid &= given > 0
-    if given.dtype.kind == "f":
-        valid &= depth < np.inf
-    np.copyto(depth, np.nan, where=~valid)
+        depth = _stored_depth(frame)[kept].astype(np.float32, order="C")
+    invalid = frame.reason[kept] != 0
+    invalid |= depth <= 0
+    if not in_whole_mm(frame):
+        invalid |= depth == np.inf
+    np.copyto(depth, np.nan, where=invalid)
     return depth
 
 
@@ -93,7 +94,7 @@ class PixelSums:
         np.subtract(values, firsts, out=deviations, dtype=np.float32)
         deviations -= means
         np.copyto(deviations, 0, where=invalid)
-        step = counts + invalid  # any count but 0 does for an invalid pixel
+        step = counts + _TINY  # this changes only a count of 0, where there is no deviation to divide
         np.divide(deviations, step, out=step)
         means += step
         np.subtract(deviations, step, out=step)
