@@ -223,7 +223,7 @@ class MainWindow(QMainWindow):
     def _refuses_to_close(self, tabs: list[DeviceTab]) -> bool:
         reasons = [tab.workspace.session.held for tab in tabs if tab.workspace and tab.workspace.session.held]
         if reasons:
-            tell(self, "Cannot close now", "\n\n".join(reasons))
+            tell(self, "Cannot close now", "\n\n".join(dict.fromkeys(reasons)))
         return bool(reasons)
 
     def _show_tab_menu(self, place: QPoint) -> None:

@@ -14,7 +14,7 @@ from shiboken6 import isValid
 
 from ...tasks.turns import turns_paused
 from ...widgets.parts.jobs import make_timer
-from ...widgets.parts.labels import button, stacked, without_mnemonics
+from ...widgets.parts.labels import button, scrolled, stacked, without_mnemonics
 from ...widgets.parts.layouts import down
 from ...widgets.parts.settings import remember, remembered
 from ...widgets.session.session import Session
@@ -122,11 +122,14 @@ class Overview(QWidget):
         self.share.toggled.connect(partial(remember, _SHARED_KEY))
         self.share.toggled.connect(self._share_scales)
         self._scales: list[SharedScale] = []
-        self._grid = QGridLayout()
+        page = QWidget()
+        self._grid = QGridLayout(page)
+        self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(4)
         self.cameras = CameraTable()
         self.cameras.bar.addWidget(self.share)
-        down(self.cameras, on=self, margins=(4, 4, 4, 4), spacing=2).addLayout(self._grid, 1)
+        tiles = scrolled(page)  # or many tiles would push the window off a low screen
+        down(self.cameras, tiles, on=self, grow=tiles, margins=(4, 4, 4, 4), spacing=2)
         self._turn = 0
         self._timer = make_timer(self, 0, self._catch_up)
         self._sharing = make_timer(self, _SHARE_MS, self._share_scales)

@@ -368,6 +368,16 @@ def test_all_devices_can_share_one_colour_scale(studio, bench):
     assert near.scale.levels == (995, 1005)
 
 
+def test_many_devices_do_not_push_the_window_off_a_low_screen(studio, bench):
+    for _ in range(7):
+        bench(flat(1000))
+    overview = studio.window.overview
+    studio.window.tabs.setCurrentWidget(overview)
+    studio.until(lambda: all(tile.view for tile in overview.tiles.values()))
+    overview.layout().activate()
+    assert overview.minimumSizeHint().height() < 480
+
+
 def test_the_start_page_offers_each_simulator_and_a_wall_with_evaluate_open(studio):
     page = studio.window.start_page
     listed = [each.text().split("\t")[0] for menu in page.findChildren(QMenu) for each in menu.actions()]

@@ -286,7 +286,7 @@ def test_the_log_follows_new_rows_through_a_resize_until_it_is_scrolled_back(des
 
     def add_rows():
         before = bar.maximum()
-        for _ in range(40):
+        for _ in range(80):
             device.log.add(Exchange("Read Status", "0x0040", b"", b"", 0.001))
         desk.until(lambda: bar.maximum() > before + 20)
 
