@@ -178,6 +178,7 @@ def firmware(scene: Scene) -> QWidget:
     wizard.currentPage().findChild(QLineEdit).setText("firmware.ldr")
     run_until(wizard.currentPage().isComplete)
     wizard.next()
+    run_until(wizard.currentPage().isComplete)
     return wizard
 
 
