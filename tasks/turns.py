@@ -33,14 +33,15 @@ class Turns:
         self._taken_s = time.monotonic()
 
     @contextmanager
-    def take(self) -> Iterator[None]:
+    def take(self, *, is_late: bool = False) -> Iterator[None]:
+        """Work that `is_late` does not pause for the window."""
         mine = self._lock.acquire(blocking=False)
         while not mine and (left_s := self._taken_s + self._patience_s - time.monotonic()) > 0:
             mine = self._lock.acquire(timeout=left_s)
         if mine:
             self._taken_s = time.monotonic()
         try:
-            if not _unpaused.is_set():
+            if not (is_late or _unpaused.is_set()):
                 _unpaused.wait(self._patience_s)
             yield
         finally:

@@ -52,6 +52,12 @@ def test_no_turn_begins_during_a_pause():
         assert worked.wait(20)
 
 
+def test_late_work_does_not_pause():
+    began_s = time.monotonic()
+    with turns_paused(), Turns(patience_s=20).take(is_late=True):
+        assert time.monotonic() - began_s < 10
+
+
 def test_an_error_ends_the_turn():
     turns = Turns(patience_s=20)
     with pytest.raises(OSError, match="full"), turns.take():
