@@ -85,7 +85,8 @@ class Average:
         while self._history and self._history[0].position <= self._position - self._length:
             oldest = self._history.popleft()
             counted = self._ages >= self._position - oldest.position
-            self._counts -= np.unpackbits(oldest.kept_bits, count=counted.size) & counted.view(np.uint8)
+            leaving = np.unpackbits(oldest.kept_bits, count=counted.size) & counted.view(np.uint8)
+            np.subtract(self._counts, leaving, out=self._counts)
             for sums, sample in zip(self._sums, oldest.channels, strict=True):
                 sums -= _zero_unless(counted, sample)
 
@@ -99,7 +100,7 @@ class Average:
             moved = np.flatnonzero(self._jumps.find(strip, values[0], mean_before, known))
             for each in (counts, self._ages[strip], *sums):
                 each[moved] = 0
-            counts += kept.view(np.uint8)
+            np.add(counts, kept.view(np.uint8), out=counts)
             for total, value, mean in zip(sums, values, means, strict=True):
                 total += value
                 exact = counts.astype(total.dtype)
@@ -163,6 +164,8 @@ class _Jumps:
         np.abs(step, out=step)
         learning = known & (steps < _STEPS_REMEMBERED)
         # Once all have their full number of steps, one number does for the strip.
+        before: Array | np.float32
+        after: Array | np.float32
         before = after = np.float32(_STEPS_REMEMBERED)
         if learning.any():
             before = steps.astype(np.float32)

@@ -37,6 +37,8 @@ def fit_model(rays: Array) -> tuple[LensModel, Residual]:
         rows, columns = np.divmod(some, seen.shape[1])
         return flat.take(some, axis=0).astype(float), np.stack([columns, rows], axis=-1)
 
+    sample = points_and_pixels(np.random.default_rng(0).permutation(places)[:3000])
+
     def fitted(fisheye: bool) -> tuple[LensModel, Residual]:
         model, squares = _fit(*sample, fisheye), np.empty(len(places))
         for strip in strips(len(places), 1 << 14):
@@ -45,7 +47,6 @@ def fit_model(rays: Array) -> tuple[LensModel, Residual]:
             squares[strip] = across * across + down * down
         return model, Residual(float(np.sqrt(squares.max())), float(np.sqrt(squares.mean())))
 
-    sample = points_and_pixels(np.random.default_rng(0).permutation(places)[:3000])
     usual = fitted(fisheye=False)
     if usual[1].rms_px <= 0.01:
         return usual

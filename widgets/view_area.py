@@ -285,7 +285,8 @@ class ViewArea(QMainWindow):
         self.views_changed.emit()
 
     def _add(self, kind: ViewKind) -> View:
-        view = self.views[kind.key] = self._prepared.pop(kind, None) or kind.build(self._session)
+        prepared = self._prepared.pop(kind, None)
+        view = self.views[kind.key] = prepared or kind.build(self._session)
         view.setObjectName(kind.key)
         view.setWindowTitle(kind.title)
         view.setMinimumHeight(_LOWEST_PX)

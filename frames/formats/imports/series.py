@@ -166,7 +166,7 @@ class SeriesReader(ImportReader):
         if pages is None or page >= len(pages.offsets):
             raise Damage(f"it has no page {page + 1}")
         unlike = f"its page {page + 1} has another size or kind than the first"
-        with pages.open(file, page) as stream, opened_picture(stream, unlike) as image:
+        with pages.open(file, page) as one_page, opened_picture(one_page, unlike) as image:
             if image.size != size:
                 raise Damage(unlike)
             return _contents_of(image)

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -96,7 +96,8 @@ class CsvReader(ImportReader):
                 yield Row(number, text)
 
     def _report(self, step: str) -> None:
-        self._progress.report(min(self._text.buffer.tell() / self._size, 1), step)
+        position = cast(BinaryIO, self._text.buffer).tell()
+        self._progress.report(min(position / self._size, 1), step)
 
     def _pass_rows(self, number: int, count: int) -> tuple[int, int]:
         """Read on past so many rows after row `number`. Returns how many there were, and the last one's number."""
