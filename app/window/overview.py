@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 TILES_A_SECOND = 120
 _SHORTEST_ROUND_MS = 25
 # After a tile, the window rests so many times as long as that took, which is longer on a busy computer.
-_REST, _LONGEST_REST_MS = 3, 100
+_REST, _LONGEST_REST_MS = 3, 250
 _SHARE_MS = 250
 _SHARED_KEY = "overview/shared-scale"
 

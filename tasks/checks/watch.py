@@ -29,6 +29,8 @@ FIRST_FRAME_S = 5.0
 _STALE_PERIODS = 3
 # How many frames a playing file may be ahead of the checks, for a pause in it to be told from a seek.
 _PLAYED_AHEAD = 16
+# Checks that are so far behind matter more than a smooth window.
+_LATE_NS = 250_000_000
 
 _checking = Turns(patience_s=0.25)
 
@@ -129,7 +131,7 @@ def _watched(
                 if not stale:
                     yield from stream.stall_before(frame)
                 heard_s, stale = now_s, False
-                with _checking.take():
+                with _checking.take(is_late=time.time_ns() - frame.host_time_ns > _LATE_NS):
                     results = list(stream.take(frame))
                 yield from results
             elif (
