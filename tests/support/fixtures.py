@@ -98,7 +98,7 @@ def bench(studio, monkeypatch):
 
 @pytest.fixture
 def never_stale(monkeypatch):
-    """A bench's last frame keeps its figures, however long a busy machine takes over the test."""
+    """A bench's last frame keeps its figures, however long the test takes."""
     monkeypatch.setattr("tofstudio.widgets.session.session.STALE_AFTER_S", 1e6)
     for name in ("STALE_S", "FIRST_FRAME_S"):
         monkeypatch.setattr(f"tofstudio.tasks.checks.watch.{name}", 1e6)

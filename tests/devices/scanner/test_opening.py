@@ -242,7 +242,7 @@ def test_loader_calls_machine_code_with_its_arguments_in_place(monkeypatch):
 
 @pytest.fixture
 def inpout(monkeypatch):
-    """The card's time passes only when its FIFO is empty, since a busy machine could not keep up word by word."""
+    """The card's time passes only when its FIFO is empty, so that the test need not keep up word by word."""
     time = SimpleNamespace(now_s=0.0)
     card = WatchedCard(clock=lambda: time.now_s)
 

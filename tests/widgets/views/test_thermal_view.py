@@ -29,7 +29,7 @@ def near(text, sign, value, symbol):
 def workspace(desk, tmp_path):
     np.savez(tmp_path / "scene.npz", temperature=scene())
     workspace = desk.open(f"sim://vm-050?scene={tmp_path / 'scene.npz'}&dead=1", tools=["panels"])
-    # A busy machine reads frames late, and only a fixed window keeps those exact.
+    # Frames may be read late, and only a fixed window keeps those exact.
     registers = workspace.session.device.registers
     for name, raw in (
         ("CONTROL2.AutoScaleMetering", 0),
