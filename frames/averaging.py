@@ -85,10 +85,9 @@ class Average:
         while self._history and self._history[0].position <= self._position - self._length:
             oldest = self._history.popleft()
             counted = self._ages >= self._position - oldest.position
-            leaving = np.unpackbits(oldest.kept_bits, count=counted.size) & counted.view(np.uint8)
-            np.subtract(self._counts, leaving, out=self._counts)
+            self._counts -= np.unpackbits(oldest.kept_bits, count=counted.size) & counted.view(np.uint8)
             for sums, sample in zip(self._sums, oldest.channels, strict=True):
-                sums -= _zero_unless(counted, sample)
+                np.subtract(sums, _zero_unless(counted, sample), out=sums)
 
     def _add_strip(
         self, strip: slice, values: list[Array], kept: Array, known: Array, means: list[Array]
@@ -100,9 +99,9 @@ class Average:
             moved = np.flatnonzero(self._jumps.find(strip, values[0], mean_before, known))
             for each in (counts, self._ages[strip], *sums):
                 each[moved] = 0
-            np.add(counts, kept.view(np.uint8), out=counts)
+            counts += kept.view(np.uint8)
             for total, value, mean in zip(sums, values, means, strict=True):
-                total += value
+                np.add(total, value, out=total)
                 exact = counts.astype(total.dtype)
                 np.divide(total, exact, out=exact)
                 mean[:] = np.rint(exact, out=exact) if _is_narrow(mean) else in_type_of(mean, exact)
