@@ -72,7 +72,7 @@ def benches(monkeypatch):
         return device
 
     monkeypatch.setattr(device_module, "open_driver", open_driver)
-    # On a busy machine the notice that no more frames arrive would come up, and move the views.
+    # The notice that no more frames arrive must not come up during the test.
     monkeypatch.setattr("tofstudio.widgets.session.session.STALE_AFTER_S", float("inf"))
     return opened
 
