@@ -23,7 +23,8 @@ from ...frames.files import refuse_existing
 from ..system import ending_signals, is_broken_pipe, outlive_terminal, show_without_console
 from . import commands
 from .streams import guarded_streams
-from .terminal import add_shared, printed_warnings, say
+
+# `terminal` is imported where it is used, since it loads NumPy, which must wait for `_load_quickly`.
 
 INTERRUPTED = 130
 BROKEN_PIPE = 141
@@ -42,9 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     0: done. 1: the device, a file or the output failed. 2: wrong usage. 3: it worked, and the answer is no.
     141: nobody read the output.
     """
+    arguments = list(sys.argv[1:] if argv is None else argv)
     with guarded_streams() as output:
         try:
-            status = _run(list(sys.argv[1:] if argv is None else argv))
+            status = _run(arguments, own_process=argv is None)
         except SystemExit as leaving:  # argparse ends so, also after it has printed the help
             output.flush()
             if leaving.code or output.failure is None:
@@ -55,16 +57,18 @@ def main(argv: Sequence[str] | None = None) -> int:
             return status
         if is_broken_pipe(output.failure):  # the reader, such as `head`, has had enough
             return status or BROKEN_PIPE
-        say(
+        _say(
             f"The output could not be printed: {output.failure.strerror or output.failure}. "
             "The command's work went on without it. To see the output, send it somewhere else."
         )
         return status or 1
 
 
-def _run(arguments: list[str]) -> int:
+def _run(arguments: list[str], *, own_process: bool) -> int:
     try:
         if arguments and arguments[0] in command_names():
+            if own_process:
+                _load_quickly(arguments[0])
             return _run_command(arguments[0], arguments[1:])
         return _window(arguments)
     except StudioError as error:
@@ -75,11 +79,31 @@ def _run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except ImportError as error:
-        say(f"This needs a library that cannot be loaded ({error}). Install your system's package for it.")
+        _say(f"This needs a library that cannot be loaded ({error}). Install your system's package for it.")
         return 1
 
 
+def _say(text: str) -> None:
+    from .terminal import say
+
+    say(text)
+
+
+def _load_quickly(name: str) -> None:
+    """Import a command. These settings hold for the whole process, so a program that calls `main` is spared them."""
+    # NumPy's idle OpenBLAS threads spin for a tenth of a second, on cores that we need. This makes it 2^20 cycles.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    gc.disable()
+    try:
+        _command(name)
+    finally:
+        gc.freeze()  # what the imports made stays anyway, so no collection need search it, nor the exit
+        gc.enable()
+
+
 def _run_command(name: str, arguments: list[str]) -> int:
+    from .terminal import printed_warnings
+
     # `kill` unwinds like Ctrl+C, so files are finished and devices left as they were.
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
@@ -111,6 +135,8 @@ def command_parser(name: str) -> argparse.ArgumentParser:
 
 
 def window_parser(*, with_commands: bool = False) -> argparse.ArgumentParser:
+    from .terminal import add_shared
+
     parser = _Parser(
         prog="tofstudio",
         usage="tofstudio [ADDRESS ...] [--demo] [--lens-file FILE] [--screenshot FILE.png]\n"
