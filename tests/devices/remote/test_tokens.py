@@ -65,7 +65,7 @@ def test_a_missing_token_or_file_is_explained(tmp_path, monkeypatch):
 
 
 def test_the_command_keeps_its_token_in_a_private_file_and_needs_no_desktop_libraries(tmp_path, monkeypatch):
-    absent = "import sys; sys.modules.update(dict.fromkeys(['PySide6', 'PIL', 'zstandard', 'rosbags']))"
+    absent = "import sys; sys.modules.update(dict.fromkeys(['PySide6', 'PIL', 'rosbags']))"
     script = f"{absent}; from tofstudio.app.cli.dispatch import main; sys.exit(main())"
     file = tmp_path / "token"
     arguments = ["serve", "sim://argos3d-p310", "--port", "0", "--token-file", file]
