@@ -64,14 +64,14 @@ def test_a_script_is_warned_of_heat_and_goes_on(cli, camera):
 def test_set_stops_at_a_value_that_the_device_does_not_take(cli, monkeypatch):
     driver = BenchDevice()
     driver.bus.ceilings[0x000A] = 45
-    monkeypatch.setattr(terminal, "open_device", lambda _: Device(driver))
+    monkeypatch.setattr(terminal, "open_device", lambda *_: Device(driver))
     result = cli("set", "bench://1", "IntegrationTime=9", "Framerate=50", "TriggerDelay=1", status=1)
     assert not result.stdout and "the device took 45 Hz" in result.stderr
     assert driver.bus.writes == [(0x0005, 9), (0x000A, 50), (0x000A, 40), (0x0005, 1500)]
 
 
 def test_each_notice_is_printed_once_from_opening_to_closing(cli, monkeypatch):
-    def talkative(_):
+    def talkative(*_):
         driver = BenchDevice()
         driver.notices.post("opening", "It is \x1bold.")
         driver.notices.post("again", "It is \x1bold.")
