@@ -53,7 +53,7 @@ def merge_exposures(burst: Sequence[Frame]) -> Frame:
         if "colour" in frame:
             channels["colour"] = frame["colour"]
     meta = {key: value for key, value in longest.meta.items() if key != "sequence"}
-    reason = longest.reason * (weights == 0)
+    reason = np.where(weights == 0, longest.reason, np.uint8(0))
     return replace(burst[0], channels=channels, reason=reason, meta=meta | {MERGED: len(burst)})
 
 

@@ -74,7 +74,8 @@ def find_things(look: Look, candidates: Array) -> list[Thing]:
     if count == 1:
         return [Thing(pixels, points, cell_mm)] if widths_mm @ widths_mm >= SMALLEST_MM**2 else []
     labels = cell_labels.take(cells)
-    areas_mm2 = np.bincount(labels, np.square(widths_mm)) * (np.bincount(labels) >= _FEWEST_POINTS)
+    areas_mm2 = np.bincount(labels, np.square(widths_mm))
+    areas_mm2[np.bincount(labels) < _FEWEST_POINTS] = 0
     things = []
     for label in np.argsort(-areas_mm2)[: np.count_nonzero(areas_mm2 >= SMALLEST_MM**2)]:
         own = np.flatnonzero(labels == label)

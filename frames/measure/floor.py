@@ -161,8 +161,9 @@ def _planes(points: Array, tolerance_mm: float) -> list[_Plane]:
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
         heights = -np.sum(normals * a, axis=1)
         misses = rest[random.integers(len(rest), size=1500)] @ normals.T + heights
+        scores = np.maximum(1 - np.abs(misses) / tolerance_mm, 0).sum(axis=0)
         # A plane through the camera holds whole rows of pixels, whatever they see.
-        scores = np.maximum(1 - np.abs(misses) / tolerance_mm, 0).sum(axis=0) * (np.abs(heights) > 30)
+        scores = np.where(np.abs(heights) > 30, scores, 0)
         if not scores.any():
             break
         best = scores.argmax()

@@ -119,7 +119,8 @@ class SettlingCurve:
 
     def _mean_of(self, start: float, end: float) -> Array:
         """The weights that average the blocks in this share of the run. They are 0 where it has none."""
-        weights = self._counts * (self._time > start * self._length) * (self._time <= end * self._length)
+        inside = (self._time > start * self._length) & (self._time <= end * self._length)
+        weights = np.where(inside, self._counts, 0)
         return weights / (weights.sum() or 1)
 
     def _still_to_come(self, errors: float = 0) -> float:
