@@ -57,11 +57,6 @@ GIVE_KIND = _typed_alike(
     typed="Add ?channel=z to the file's address, or ?channel=distance for the radial distance.",
     window="Choose its kind in the Depth box under the views.",
 )
-READ_AS_DISTANCE = _typed_alike(
-    "read_as_distance",
-    typed="If it holds the radial distance, add ?channel=distance to its address.",
-    window="If it holds the radial distance, choose that in the Depth box.",
-)
 CHOOSE_TOPIC = _typed_alike(
     "choose_topic",
     typed="For another topic, add ?topic= and one of: {topics}.",

@@ -18,7 +18,7 @@ from ...codes import Z_CODES, invalid_reasons
 from ...errors import FileError
 from ...files import Damage
 from ...frame import Array, Frame
-from ...lengths import KIND_UNKNOWN, in_counts, unit_text
+from ...lengths import unit_text
 from ...progress import Progress
 from ..export.facts import CLOCKS, meta_of
 from ..mcap.depth import CLOSE_PX
@@ -210,8 +210,7 @@ class BagReader(ImportReader):
         if self._is_vendors and stored.dtype == np.uint16:
             frame = replace(frame, reason=invalid_reasons({"distance": stored}))
         if self._kind.value is None:
-            self.details["Depth"] = "not known"
-            frame = in_counts(replace(frame, meta={**frame.meta, KIND_UNKNOWN: True}))
+            frame = self.of_unknown_kind(frame)
         if self._amplitude is not None:
             amplitude = self._amplitude_of(message, entry, stored.shape)
             frame = replace(frame, channels={**frame.channels, "amplitude": amplitude})

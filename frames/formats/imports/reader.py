@@ -7,7 +7,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 from ...errors import FileError, UsageError
 from ...files import Damage, file_error
 from ...frame import Array, Frame
-from ...lengths import UNIT_ASSUMED, in_counts, unit_text
+from ...lengths import KIND_UNKNOWN, UNIT_ASSUMED, in_counts, unit_text
 from ...lens import Lens
 from ...units import fold, parse_length_mm, parse_number
 from ..export.facts import frame_from
@@ -120,6 +120,11 @@ class ImportReader(ABC):
             valid &= stored != 0xFFFF  # a ToF camera's code for a dark pixel, and where others saturate
         frame = frame_from({channel: values}, valid, facts, lens)
         return frame if step_mm else in_counts(frame)
+
+    def of_unknown_kind(self, frame: Frame) -> Frame:
+        """Depth that may be z or the radial distance gives no lengths, until the user says which it is."""
+        self.details["Depth"] = "not known"
+        return in_counts(replace(frame, meta={**frame.meta, KIND_UNKNOWN: True}))
 
 
 def implausible_range(stored: Array, step_mm: float) -> str:

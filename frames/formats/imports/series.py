@@ -142,11 +142,12 @@ class SeriesReader(ImportReader):
                 f"{file.name} is named like a disparity image. No unit turns disparity into depth, "
                 "so convert it first: depth = focal length × baseline / disparity."
             )
-        if not (facts or self.choices.channel) and RADIAL_NAME.search(file.stem.lower()):
-            self.notes["radial"] = Message(
-                f"{self.path.name} is taken as z, the depth along the optical axis.",
-                remedies.READ_AS_DISTANCE,
+        if not (facts or self.choices.channel) and "z" in frame and RADIAL_NAME.search(file.stem.lower()):
+            self.notes["kind"] = Message(
+                f"The kind of depth is not known: {file.name} is named like a radial distance.",
+                remedies.GIVE_KIND,
             )
+            frame = self.of_unknown_kind(frame)
         if (partner := self._amplitudes.get(file)) is None:
             return frame
         with reading(partner):
